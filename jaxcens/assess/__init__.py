@@ -1,0 +1,1 @@
+"""Functions of a result: summaries, criteria, residuals and forecasts."""

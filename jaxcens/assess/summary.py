@@ -1,0 +1,102 @@
+"""Tables of the posterior."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.data.description import describe_data
+from jaxcens.data.errors import InputError, require_number
+from jaxcens.data.transform import log_base
+from jaxcens.inference import convergence
+from jaxcens.inference.arviz_io import Result, fitted, groups_of
+from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.result import from_groups, split_series
+
+
+def hdi(draws: Float[np.ndarray, "parameter sample"], prob: float) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest interval that holds `prob` of each row's draws."""
+    ordered, inside = np.sort(draws), int(prob * draws.shape[1])
+    first = (ordered[:, inside:] - ordered[:, : ordered.shape[1] - inside]).argmin(1)
+    rows = np.arange(len(ordered))
+    return ordered[rows, first], ordered[rows, first + inside]
+
+
+def with_trends(fit: Fitted) -> tuple[list[str], convergence.Draws]:
+    """The scalar parameters, and each trend of a logged response as percent a year."""
+    names, draws = fit.scalars()
+    base = log_base(fit.data.y.transform)
+    trends = [
+        i for i, name in enumerate(fit.data.names) if name.startswith("trend(") and ":" not in name
+    ]
+    if base is None or not trends:
+        return names, draws
+    percent = [f"percent_a_year[{fit.data.names[i]}]" for i in trends]
+    return names + percent, np.concatenate([draws, 100 * (base ** draws[trends] - 1)])
+
+
+def _table(fit: Fitted, prob: float) -> pd.DataFrame:
+    names, draws = with_trends(fit)
+    flat = draws.reshape(len(names), -1)
+    low, high = hdi(flat, prob)
+    columns = {
+        "mean": flat.mean(1),
+        "median": np.median(flat, 1),
+        "sd": flat.std(1, ddof=1) if fit.size > 1 else np.nan,
+        f"hdi_{50 * (1 - prob):.6g}%": low,
+        f"hdi_{50 * (1 + prob):.6g}%": high,
+    }
+    return pd.DataFrame(
+        columns | convergence.diagnose(draws, tail=True), pd.Index(names, name="parameter")
+    )
+
+
+def summary(idata: Result, prob: float = 0.95) -> pd.DataFrame:
+    """A row a parameter: mean, median, sd, highest-density interval, ESS and R-hat.
+
+    With 32 chains or more it adds nested R-hat. For `fit_many` the index is (series, parameter),
+    and a series that was not fitted has NaN.
+    """
+    prob = require_number("prob", prob, 0, 1)
+    groups = groups_of(idata)
+    if "series" not in groups["constant_data"].dims:
+        return _table(from_groups(groups), prob)
+    fits = split_series(groups)
+    tables: dict[Any, pd.DataFrame] = {
+        label: _table(f, prob) for label, f in fits.items() if isinstance(f, Fitted)
+    }
+    if not tables:
+        raise InputError("None of these series was fitted; see the warning that fit_many gave.")
+    blank = next(iter(tables.values())) * np.nan
+    return pd.concat({label: tables.get(label, blank) for label in fits}, names=["series"])
+
+
+def describe(idata: Result) -> str:
+    """What was understood of the data: rows, times, counts and limits."""
+    return "\n".join(describe_data(fitted(idata).data))
+
+
+def geweke_scores(
+    draws: convergence.Draws, first: float = 0.1, last: float = 0.5
+) -> Float[np.ndarray, "parameter chain"]:
+    length = draws.shape[-1]
+    if min(first, last) * length < 10:
+        raise InputError(
+            f"Geweke's test needs at least 10 draws in each part, and a chain has {length}; raise draws."
+        )
+    early, late = draws[..., : int(first * length)], draws[..., length - int(last * length) :]
+    variance = sum(
+        part.var(-1, ddof=1) / convergence.effective_size(part[..., None, :])
+        for part in (early, late)
+    )
+    return (early.mean(-1) - late.mean(-1)) / np.sqrt(variance)
+
+
+def geweke(idata: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:
+    """For each chain, the z-score of its early mean against its late one, beside ESS and R-hat."""
+    first = require_number("first", first, 0, 1)
+    last = require_number("last", last, 0, 1 - first + 1e-9)
+    names, draws = fitted(idata).scalars()
+    scores = {f"z[{chain}]": z for chain, z in enumerate(geweke_scores(draws, first, last).T)}
+    return pd.DataFrame(scores | convergence.diagnose(draws), pd.Index(names, name="parameter"))

@@ -1,0 +1,1 @@
+"""NumPy and pandas: censored values, designs, time axes, formulas, files and their checks."""

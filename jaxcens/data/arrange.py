@@ -1,0 +1,185 @@
+"""From the user's rows to `Observations`: check, sort, combine repeats, fill the grid."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.data import spacing as grids
+from jaxcens.data.censored import Censored
+from jaxcens.data.censoring import as_censored
+from jaxcens.data.dates import as_times, show_time
+from jaxcens.data.errors import (
+    InputError,
+    counted,
+    listed,
+    name_rows,
+    refuse_rows,
+    require_choice,
+    warn,
+)
+from jaxcens.data.observations import Observations, design
+
+_MAX_GRID = 20_000_000
+
+
+def arrange(
+    y: Any,
+    X: Any = None,
+    *,
+    intercept: bool = True,
+    time: Any = None,
+    freq: Any = None,
+    group: Any = None,
+    repeats: str = "refuse",
+) -> Observations:
+    require_choice("repeats", repeats, ("refuse", "mean"))
+    _check_indexes(y, X, time)
+    response = as_censored(y)
+    if response.lower.ndim != 1:
+        raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")
+    if not len(response):
+        raise InputError("y has no rows; give at least one series of values.")
+    matrix, names = design(X, len(response), intercept)
+    unusable = np.isinf(matrix) | np.isnan(matrix) & ~response.missing[:, None]
+    refuse_rows(
+        unusable.any(1),
+        f"X is NaN or infinite in {{rows}}, in {listed(np.array(names)[unusable.any(0)])}; "
+        "fill it in, or make y NaN there to treat the row as a missing step.",
+    )
+    codes, group_names = _group_codes(group, len(response))
+    data = Observations(response, matrix, names, np.arange(len(response)), codes, group_names)
+    if time is None:
+        if freq is not None:
+            raise InputError("freq states the grid of the times; give time= too.")
+        return _sorted(data)
+    data = dataclasses.replace(data, time=_checked_times(time, len(response)))
+    if freq is None or freq == grids.UNEVEN:
+        data = _sorted(data)
+        data = _without_repeats(data, data.time, repeats)
+        assert data.time is not None
+        spacing = None if freq else grids.recognised(data.time, data.age > 0)
+        return data if spacing is None else _on_grid(data, spacing, _steps(data, spacing))
+    assert data.time is not None
+    spacing = grids.stated(freq, data.time)
+    steps = _steps(data, spacing)
+    data = _sorted(data)
+    data = _without_repeats(data, steps[data.source], repeats)
+    return _on_grid(data, spacing, steps[data.source])
+
+
+def _check_indexes(y: Any, X: Any, time: Any) -> None:
+    """Rows are matched by position, which pandas users may not expect."""
+    indexes = [item.index for item in (y, X) if isinstance(item, pd.Series | pd.DataFrame)]
+    if len(indexes) == 2 and len(y) == len(X) and not indexes[0].equals(indexes[1]):
+        warn("y and X have different indexes; their rows were matched by position.")
+    if time is None and indexes and isinstance(indexes[0], pd.DatetimeIndex):
+        if indexes[0].inferred_freq is None or not indexes[0].is_monotonic_increasing:
+            warn("The index holds uneven dates, but rows were taken as consecutive; pass time=.")
+
+
+def _checked_times(time: Any, rows: int) -> np.ndarray:
+    times = as_times(time)
+    if len(times) != rows:
+        raise InputError(f"time has {len(times)} entries but y has {rows}; give one for each row.")
+    refuse_rows(~np.isfinite(times), "There is no time in {rows}; fill it in or remove the row.")
+    return times
+
+
+def _group_codes(group: Any, rows: int) -> tuple[np.ndarray, tuple[str, ...]]:
+    if group is None:
+        return np.zeros(rows, int), ()
+    if np.shape(group) != (rows,):
+        raise InputError(
+            f"group has shape {np.shape(group)} but y has {rows} rows; give one label a row."
+        )
+    codes, labels = pd.factorize(np.asarray(group, dtype=object))
+    refuse_rows(codes < 0, "There is no group in {rows}; fill it in or remove the row.")
+    return codes, tuple(str(label) for label in labels)
+
+
+def _noted(data: Observations, note: str) -> Observations:
+    return dataclasses.replace(data, notes=(*data.notes, note))
+
+
+def _sorted(data: Observations) -> Observations:
+    order = np.lexsort([data.group] if data.time is None else [data.time, data.group])
+    if (np.diff(order) > 0).all():
+        return data
+    keys = ["group"] * bool(data.group_names) + ["time"] * (data.time is not None)
+    return _noted(data.take(order), f"The rows were sorted by {' and '.join(keys)}.")
+
+
+def _steps(data: Observations, spacing: grids.Spacing) -> grids.Steps:
+    assert data.time is not None
+    origin = pd.Series(data.time).groupby(data.group).transform("min").to_numpy()
+    return grids.steps_on(spacing, data.time, origin)
+
+
+def _without_repeats(data: Observations, moment: Any, repeats: str) -> Observations:
+    """Rows at one time become their mean, which lies between the means of their bounds."""
+    assert data.time is not None
+    again = np.append(False, moment[1:] == moment[:-1]) & (data.age > 0)
+    if not again.any():
+        return data
+    involved = again | np.append(again[1:], False)
+    where = f"{listed(dict.fromkeys(map(show_time, data.time[again])))} ({name_rows(data.source[involved])})"
+    if repeats == "refuse":
+        raise InputError(
+            f"Several rows share a time: {where}. To replace them with their mean, censored where "
+            "any of them is, pass repeats='mean' (--repeats mean). If they are different series, "
+            "use group=, by= or where=."
+        )
+    if data.y.unknown_limit[involved].any():
+        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}; keep one a time.")
+    first, seen = np.flatnonzero(~again), ~data.y.missing
+    count = np.add.reduceat(seen.astype(float), first)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(np.where(seen, values.T, 0), first, axis=-1) / count
+
+    kept = data.take(first)
+    y = Censored(
+        mean(data.y.lower),
+        mean(data.y.upper),
+        floor=kept.y.floor,
+        ceiling=kept.y.ceiling,
+        unknown_limit=kept.y.unknown_limit,
+        transform=data.y.transform,
+    )
+    if (lost := y.missing & (count > 0)).any():
+        raise InputError(
+            f"Rows at one time are censored on opposite sides, from {name_rows(kept.source[lost])}; "
+            "correct or remove one of them."
+        )
+    note = f"Rows that share a time were replaced with their mean: {where}."
+    return _noted(dataclasses.replace(kept, y=y, X=mean(data.X).T), note)
+
+
+def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> Observations:
+    assert data.time is not None
+    lengths = steps[data.ends] + 1
+    if lengths.sum() > max(_MAX_GRID, len(data)):
+        raise InputError(
+            f"The grid ({spacing}) would have {lengths.sum():,} steps; give a longer freq."
+        )
+    group, offsets = np.repeat(np.arange(len(lengths)), lengths), np.cumsum(lengths) - lengths
+    rows = np.full(len(group), -1)
+    rows[offsets[data.group] + steps] = np.arange(len(data))
+    absent = rows < 0
+    grid = spacing.after(data.time[data.starts][group], np.arange(len(group)) - offsets[group])
+    constant = np.ptp(data.X[~data.y.missing], axis=0) == 0 if not data.y.missing.all() else False
+    filler = np.where(constant, data.X[np.argmin(data.y.missing)], np.nan)
+    filled = dataclasses.replace(
+        data,
+        y=data.y.take(rows),
+        X=np.where(absent[:, None], filler, data.X[rows]),
+        source=np.where(absent, -1, data.source[rows]),
+        group=group,
+        time=np.where(absent, grid, data.time[rows]),
+        spacing=spacing,
+    )
+    note = f"Missing values stand in for {counted(int(absent.sum()), 'absent step')}."
+    return _noted(filled, note) if absent.any() else filled

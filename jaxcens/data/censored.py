@@ -1,0 +1,173 @@
+"""Every observation is an interval."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
+
+from jaxcens.data.errors import InputError, as_floats, per_row, refuse_rows
+from jaxcens.data.transform import Step, Transform, forward
+
+Mask = Bool[np.ndarray, "*series row"]
+Values = Float[np.ndarray, "*series row"]
+
+# What each of a Censored's arrays holds on a row with no observation.
+BLANK = {
+    "lower": -np.inf,
+    "upper": np.inf,
+    "floor": np.nan,
+    "ceiling": np.nan,
+    "unknown_limit": False,
+}
+
+
+class Censored:
+    """A response known to lie between `lower` and `upper`, row by row.
+
+    Equal bounds: measured. One infinite bound: censored. Two finite bounds: interval-censored.
+    Two infinite bounds, or two NaNs: missing.
+
+    `floor` and `ceiling` are the instrument's limits where they are known; predictive checks use
+    them. Rows in `unknown_limit` are censored at one limit that is to be estimated, and their
+    finite bound is the most extreme measured value. `transform` records what was applied.
+    """
+
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        floor: ArrayLike = np.nan,
+        ceiling: ArrayLike = np.nan,
+        unknown_limit: ArrayLike = False,
+        transform: Transform = (),
+    ) -> None:
+        low, high = as_floats("lower", lower), as_floats("upper", upper)
+        if low.shape != high.shape or low.ndim not in (1, 2):
+            raise InputError(
+                f"lower has shape {low.shape} and upper has shape {high.shape}; "
+                "give one of each for every row."
+            )
+        refuse_rows(
+            np.isnan(low) != np.isnan(high),
+            "One bound is NaN in {rows}; write -inf or inf for an open end, "
+            "or NaN in both for a missing value.",
+        )
+        refuse_rows(low > high, "lower is above upper in {rows}; swap or correct the bounds.")
+        refuse_rows(
+            (low == np.inf) | (high == -np.inf),
+            "The value is infinite in {rows}; give its limit, or NaN if it is missing.",
+        )
+        self.lower: Values = np.where(np.isnan(low), -np.inf, low)
+        self.upper: Values = np.where(np.isnan(high), np.inf, high)
+        self.floor: Values = per_row("floor", floor, low.shape)
+        self.ceiling: Values = per_row("ceiling", ceiling, low.shape)
+        self.unknown_limit: Mask = per_row("unknown_limit", unknown_limit, low.shape) != 0
+        self.transform = transform
+        if self.unknown_limit.any():
+            self._bound_unknown_limit()
+
+    def _bound_unknown_limit(self) -> None:
+        left, right = self.unknown_limit & self.left, self.unknown_limit & self.right
+        if left.any() and right.any():
+            raise InputError("Limits are unknown on both sides; give the limit of one side.")
+        if (self.unknown_limit.any(-1) & ~self.measured.any(-1)).any():
+            raise InputError("A limit cannot be estimated with no measured value; give the limit.")
+        least = np.where(self.measured, self.lower, np.inf).min(-1, keepdims=True)
+        most = np.where(self.measured, self.lower, -np.inf).max(-1, keepdims=True)
+        self.lower, self.upper = (
+            np.where(right, most, self.lower),
+            np.where(left, least, self.upper),
+        )
+        self.unknown_limit = left | right
+
+    @property
+    def measured(self) -> Mask:
+        return self.lower == self.upper
+
+    @property
+    def left(self) -> Mask:
+        return np.isinf(self.lower) & np.isfinite(self.upper)
+
+    @property
+    def right(self) -> Mask:
+        return np.isfinite(self.lower) & np.isinf(self.upper)
+
+    @property
+    def interval(self) -> Mask:
+        return np.isfinite(self.lower) & np.isfinite(self.upper) & ~self.measured
+
+    @property
+    def missing(self) -> Mask:
+        return np.isinf(self.lower) & np.isinf(self.upper)
+
+    @property
+    def recorded(self) -> Values:
+        """One number a row: the value, the limit, the middle of the interval, or NaN."""
+        low = np.where(np.isinf(self.lower), self.upper, self.lower)
+        high = np.where(np.isinf(self.upper), self.lower, self.upper)
+        return np.where(self.missing, np.nan, low) / 2 + high / 2
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.lower.shape
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in BLANK}
+
+    def log(self) -> "Censored":
+        """The natural logarithm. An interval from 0 becomes left-censored."""
+        return self.transformed(("log", math.e))
+
+    def transformed(self, step: Step) -> "Censored":
+        name, constant = step
+        lower, upper = forward(step, self.lower), forward(step, self.upper)
+        if name in ("log", "power"):
+            refuse_rows(
+                self.upper <= 0 if name == "log" else self.upper < 0,
+                f"The response has no {'logarithm' if name == 'log' else 'root or power'} in "
+                "{rows}; if these are non-detects, censor them at their detection limit "
+                "(limit=), or else fit the response untransformed.",
+                self.upper if self.upper.ndim == 1 else None,
+            )
+            lower = np.where((self.lower <= 0) & ~self.measured, -np.inf, lower)
+        floor, ceiling = forward(step, self.floor), forward(step, self.ceiling)
+        if name == "multiply" and constant < 0:
+            lower, upper, floor, ceiling = upper, lower, ceiling, floor
+        return Censored(
+            lower,
+            upper,
+            floor=floor,
+            ceiling=ceiling,
+            unknown_limit=self.unknown_limit,
+            transform=(*self.transform, step),
+        )
+
+    def take(self, rows: np.ndarray) -> "Censored":
+        """The given rows of one series, with a missing value for each -1."""
+        arrays = {k: np.where(rows < 0, BLANK[k], v[rows]) for k, v in self.arrays().items()}
+        return Censored(**arrays, transform=self.transform)
+
+    def __getitem__(self, index: Any) -> "Censored":
+        arrays = {name: np.atleast_1d(array[index]) for name, array in self.arrays().items()}
+        return Censored(**arrays, transform=self.transform)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __iter__(self) -> Iterator["Censored"]:
+        return (self[index] for index in range(len(self)))
+
+    def __neg__(self) -> "Censored":
+        return self.transformed(("multiply", -1.0))
+
+    def counts(self) -> dict[str, int]:
+        kinds = ("measured", "left", "right", "interval", "missing")
+        return {kind: int(getattr(self, kind).sum()) for kind in kinds}
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {kind}" for kind, count in self.counts().items() if count)
+        return f"Censored(shape {self.shape}: {counts})"

@@ -1,0 +1,61 @@
+"""Say what was understood of the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxcens.data.dates import is_dated, show_time
+from jaxcens.data.errors import counted, listed
+from jaxcens.data.observations import Observations
+from jaxcens.data.transform import undo
+
+_SHOWN = 10
+_KINDS = {"left": "left-censored", "right": "right-censored", "interval": "interval-censored"}
+
+
+def describe_data(data: Observations) -> list[str]:
+    counts = [
+        f"{n:,} {_KINDS.get(kind, kind)}"
+        for kind, n in data.y.counts().items()
+        if n or kind not in _KINDS
+    ]
+    groups = f" in {counted(len(data.group_names), 'group')}" if data.group_names else ""
+    return [
+        f"{counted(len(data), 'row')}{groups}: {', '.join(counts)}.",
+        _times(data),
+        *_limits(data),
+        *data.notes,
+    ]
+
+
+def _times(data: Observations) -> str:
+    if data.time is None:
+        return "No times were given, so the rows are consecutive steps."
+    span = f"From {show_time(data.time.min())} to {show_time(data.time.max())}"
+    if data.spacing is not None:
+        return f"{span}, {data.spacing}."
+    gaps, unit = data.gaps[data.age > 0], " days" if is_dated(data.time) else ""
+    if not len(gaps):
+        return f"{span}."
+    return f"{span}, unevenly: gaps of {gaps.min():.4g} to {gaps.max():.4g}{unit}, median {np.median(gaps):.4g}."
+
+
+def _limits(data: Observations) -> list[str]:
+    y, lines = data.y, []
+    for side, rows in (("Left", y.left), ("Right", y.right)):
+        limits = np.unique(undo(y.transform, y.recorded[rows & ~y.unknown_limit]))
+        if len(limits):
+            shown = dict.fromkeys(f"{limit:.6g}" for limit in limits)
+            lines.append(f"{side} limit{'s' * (len(shown) > 1)}: {listed(shown, 8)}.")
+    if y.unknown_limit.any():
+        lines.append(f"The limit of {counted(int(y.unknown_limit.sum()), 'row')} is estimated.")
+    return lines
+
+
+def describe_batch(datasets: Mapping[Any, Observations]) -> list[str]:
+    shown = [
+        f"{label}: {' '.join(describe_data(data))}"
+        for label, data in list(datasets.items())[:_SHOWN]
+    ]
+    return shown + [f"… and {len(datasets) - _SHOWN:,} more series."] * (len(datasets) > _SHOWN)

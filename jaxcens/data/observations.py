@@ -1,0 +1,107 @@
+"""One data set as it is fitted: in order of group and time, with absent steps filled in."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxcens.data.censored import Censored
+from jaxcens.data.dates import as_numbers
+from jaxcens.data.errors import InputError, as_floats, listed
+from jaxcens.data.spacing import Spacing
+
+INTERCEPT = "Intercept"
+
+
+@dataclasses.dataclass(frozen=True)
+class Observations:
+    y: Censored
+    X: Float[np.ndarray, "row coef"]  # NaN only where y is missing
+    names: tuple[str, ...]
+    source: Int[np.ndarray, " row"]  # the position among the user's rows; -1 for an absent step
+    group: Int[np.ndarray, " row"]
+    group_names: tuple[str, ...] = ()
+    time: np.ndarray | None = None
+    spacing: Spacing | None = None
+    notes: tuple[str, ...] = ()  # what was done to the user's rows
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def uneven(self) -> bool:
+        return self.time is not None and self.spacing is None
+
+    @property
+    def starts(self) -> Int[np.ndarray, " group"]:
+        return np.flatnonzero(np.diff(self.group, prepend=-1))
+
+    @property
+    def ends(self) -> Int[np.ndarray, " group"]:
+        """Each group's last row."""
+        return np.append(self.starts[1:], len(self)) - 1
+
+    @property
+    def age(self) -> Int[np.ndarray, " row"]:
+        return np.arange(len(self)) - self.starts[self.group]
+
+    @property
+    def gaps(self) -> Float[np.ndarray, " row"]:
+        """The time since the row before; NaN on a group's first row."""
+        assert self.time is not None
+        return np.where(self.age > 0, np.diff(as_numbers(self.time), prepend=np.nan), np.nan)
+
+    @property
+    def filled_X(self) -> Float[np.ndarray, "row coef"]:
+        """X with its holes interpolated. The posterior ignores them, but mixes best this way."""
+        holes = np.isnan(self.X)
+        return (
+            pd.DataFrame(self.X).interpolate(limit_direction="both").to_numpy()
+            if holes.any()
+            else self.X
+        )
+
+    def take(self, rows: np.ndarray) -> "Observations":
+        return dataclasses.replace(
+            self,
+            y=self.y.take(rows),
+            X=self.X[rows],
+            source=self.source[rows],
+            group=self.group[rows],
+            time=None if self.time is None else self.time[rows],
+        )
+
+
+def design(
+    X: Any, rows: int, intercept: bool
+) -> tuple[Float[np.ndarray, "row coef"], tuple[str, ...]]:
+    """The predictors as a matrix, with their names."""
+    names: Sequence[Any] = ()
+    if isinstance(X, dict | pd.Series):
+        X = pd.DataFrame({"x1" if X.name is None else X.name: X} if isinstance(X, pd.Series) else X)
+    if isinstance(X, pd.DataFrame):
+        names = list(X.columns)
+        text = [name for name, kind in X.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+        if text:
+            raise InputError(
+                f"X has columns that are not numbers: {listed(text)}; convert them, or use "
+                "fit_table, whose formulas encode categories and dates."
+            )
+    matrix = np.empty((rows, 0)) if X is None else as_floats("X", X)
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2 or len(matrix) != rows:
+        raise InputError(
+            f"X has shape {matrix.shape} but {rows} rows are needed; give one row of predictors for each."
+        )
+    names = [str(name) for name in names] or [f"x{j + 1}" for j in range(matrix.shape[1])]
+    if intercept:
+        matrix, names = np.column_stack([np.ones(rows), matrix]), [INTERCEPT, *names]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError(
+            f"X names {listed(sorted(repeated))} twice; rename the column, or pass "
+            "intercept=False if X holds the intercept."
+        )
+    return matrix, tuple(names)

@@ -1,0 +1,44 @@
+"""Monotone transforms of the response, which apply to its limits too and can be undone."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+Step = tuple[str, float]
+Transform = tuple[Step, ...]
+
+_Function = Callable[[np.ndarray, float], np.ndarray]
+_STEPS: dict[str, tuple[_Function, _Function]] = {
+    "add": (lambda x, c: x + c, lambda x, c: x - c),
+    "multiply": (lambda x, c: x * c, lambda x, c: x / c),
+    "log": (lambda x, base: np.log(x) / math.log(base), lambda x, base: base**x),
+    "power": (lambda x, c: x**c, lambda x, c: np.maximum(x, 0) ** (1 / c)),
+}
+
+
+def forward(step: Step, values: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _STEPS[step[0]][0](values, step[1])
+
+
+def apply(transform: Transform, values: np.ndarray) -> np.ndarray:
+    for step in transform:
+        values = forward(step, values)
+    return values
+
+
+def undo(transform: Transform, values: np.ndarray) -> np.ndarray:
+    """Back to the units of the user's file."""
+    for name, constant in reversed(transform):
+        with np.errstate(over="ignore"):
+            values = _STEPS[name][1](values, constant)
+    return values
+
+
+def log_base(transform: Transform) -> float | None:
+    """The base, if a change in the transformed response is a ratio in the original one."""
+    if transform and transform[-1][0] == "log":
+        plain = all(name == "multiply" and c > 0 for name, c in transform[:-1])
+        return transform[-1][1] if plain else None
+    return None

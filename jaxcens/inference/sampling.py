@@ -1,0 +1,75 @@
+"""Sample checked data sets, and bring the draws back to the user's units."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxcens.data.errors import InputError
+from jaxcens.data.observations import Observations
+from jaxcens.data.settings import Settings
+from jaxcens.inference.fitted import Fitted, imputed_rows
+from jaxcens.inference.packing import pick
+from jaxcens.inference.preparation import default_warmup, prepare
+from jaxcens.inference.runner import run_chains
+from jaxcens.inference.scaling import Scaling
+from jaxcens.sampler.driver import Draw
+
+
+def sample(
+    datasets: Sequence[Observations],
+    settings: Settings,
+    numbers: Sequence[int] | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+) -> list[Fitted | InputError]:
+    """All the data sets as one batch. `numbers` name their random streams."""
+    prepared = prepare(datasets, settings)
+    if settings.warmup is None:
+        settings = settings.changed(warmup=default_warmup(prepared.plan))
+    streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
+    draws = run_chains(prepared, settings, streams, progress, workers)
+    places = np.asarray(prepared.problem.layout.place)
+    return [
+        _restored(data, settings, pick(draws, i), prepared.scalings[i], places[i])
+        for i, data in enumerate(datasets)
+    ]
+
+
+def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
+    (fit,) = sample([data], settings, progress=progress)
+    if isinstance(fit, InputError):
+        raise fit
+    return fit
+
+
+def _restored(
+    data: Observations, settings: Settings, draw: Draw, scaling: Scaling, place: np.ndarray
+) -> Fitted | InputError:
+    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
+        precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
+        return InputError(
+            "The sampler gave draws that are not finite, which happens when the data barely bound "
+            f"the posterior; {precision}give a tighter prior or a simpler model."
+        )
+    y, imputed, log_likelihood = data.y, None, None
+    if draw.imputed is not None:
+        rows = imputed_rows(data)
+        imputed = np.take(draw.imputed, place[rows], -1)
+        imputed *= scaling.scale
+        imputed += scaling.centre
+        np.clip(imputed, y.lower[rows], y.upper[rows], out=imputed)
+    if draw.log_likelihood is not None:
+        log_likelihood = np.take(draw.log_likelihood, np.flatnonzero(~y.missing), -1)
+        log_likelihood -= np.log(scaling.scale) * y.measured[~y.missing]
+    parameters = scaling.restore(draw.parameters)
+    return Fitted(
+        data,
+        settings,
+        parameters if y.unknown_limit.any() else parameters._replace(limit=None),
+        np.asarray(draw.accepted),
+        np.asarray(draw.last_error[:, :, : len(data.starts)] * scaling.scale),
+        imputed,
+        None if draw.weight is None else np.asarray(draw.weight[..., : len(data)]),
+        log_likelihood,
+    )

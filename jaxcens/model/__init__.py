@@ -1,0 +1,1 @@
+"""Pure JAX: the band, error processes, priors, the truncated normal and likelihoods."""

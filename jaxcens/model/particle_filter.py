@@ -1,0 +1,94 @@
+"""The observed-data likelihood, by a fully adapted particle filter.
+
+Sorting the particles by predictive mean, systematic resampling and lattice uniforms make it
+quasi-Monte Carlo. Its estimate of the likelihood is unbiased.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, Key
+
+from jaxcens.model import innovations, truncated_normal
+from jaxcens.model.band import Recursion, push, recursion
+from jaxcens.model.process import bandwidth, process_band
+from jaxcens.model.variables import Rows, Series, State, bounds, regression_mean
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Prediction(NamedTuple):
+    """Log probabilities of each row's value, given all that was observed before it."""
+
+    below: Rows
+    within: Rows  # a density for a measured row
+    above: Rows
+
+
+def _argsort(x: Float[Array, " particle"]) -> Int[Array, " particle"]:
+    """Nearly ascending order. Packing rank and index in one integer sorts five times faster."""
+    size = 1 << (len(x) - 1).bit_length()
+    share = (x - x.min()) / jnp.maximum(jnp.ptp(x), jnp.finfo(x.dtype).tiny)
+    packed = (share * (2**30 // size)).astype(jnp.int32) * size
+    return jax.lax.sort(packed + jnp.arange(len(x), dtype=jnp.int32), is_stable=False) & (size - 1)
+
+
+def _split(mean: Array, sd: Array, lower: Array, upper: Array) -> Prediction:
+    infinite = jnp.full_like(lower, jnp.inf)
+    below = truncated_normal.log_probability(mean, sd, -infinite, lower)
+    above = truncated_normal.log_probability(mean, sd, upper, infinite)
+    return Prediction(
+        jnp.where(jnp.isinf(lower), -jnp.inf, below),
+        truncated_normal.log_probability(mean, sd, lower, upper),
+        jnp.where(jnp.isinf(upper), -jnp.inf, above),
+    )
+
+
+def predict(
+    key: Key[Array, ""], series: Series, state: State, rows: Int[Array, " chosen"], particles: int
+) -> Prediction:
+    """One-step predictions with earlier latent values integrated out.
+
+    `rows` lists, in order, those that are latent or follow a latent one within p; the others
+    need no particles.
+    """
+    centre = regression_mean(series, state)
+    lower, upper = (bound - centre for bound in bounds(series, state))
+    known = jnp.where(lower == upper, lower, 0)
+    band = process_band(series, state)
+    log_weight, scale = innovations.normal_mixture(state.sigma2, state.nu)
+    index = jnp.arange(particles)
+    eps = jnp.finfo(centre.dtype).eps
+
+    def advance(
+        past: Array, row: tuple[Recursion, Array, Array, Array]
+    ) -> tuple[Array, Prediction]:
+        law, low, high, noise = row
+        mean = law.offset + (law.slope[:, None] * past).sum(0)
+        order = _argsort(mean)
+        parts = _split(mean[order], law.sd * scale[:, None], low, high)
+        parts = Prediction(*((part + log_weight[:, None]).ravel() for part in parts))
+        reached = jnp.cumsum(jax.nn.softmax(parts.within))
+        wanted = (index + noise[0]) / particles * reached[-1]
+        picked = jnp.searchsorted(reached, wanted, method="scan_unrolled")
+        parent, sd = order[picked % particles], law.sd * scale[picked // particles]
+        u = jnp.clip((index * _GOLDEN + noise[1]) % 1, eps, 1 - eps)
+        value = jnp.where(low == high, 0, truncated_normal.quantile(u, mean[parent], sd, low, high))
+        averages = (jax.nn.logsumexp(part) - math.log(particles) for part in parts)
+        return push(past[:, parent], value), Prediction(*averages)
+
+    start = jnp.zeros((bandwidth(state), particles), centre.dtype)
+    noise = jax.random.uniform(key, (len(rows), 2), centre.dtype)
+    steps = (recursion(band, known, rows), lower[rows], upper[rows], noise)
+    filtered = jax.lax.scan(advance, start, steps)[1]
+
+    law = recursion(band, known, jnp.arange(len(known)))
+    direct = _split(law.offset, law.sd * scale[:, None], lower, upper)
+    return Prediction(
+        *(
+            jax.nn.logsumexp(part + log_weight[:, None], 0).at[rows].set(better)
+            for part, better in zip(direct, filtered, strict=True)
+        )
+    )

@@ -1,0 +1,73 @@
+"""Prior densities."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxcens.model.variables import Scalar, State
+
+NU_FLOOR = 2.0  # an estimated ν keeps the variance finite
+_NU_RATE = 0.1  # of Juárez and Steel's Gamma(2, 0.1)
+
+
+class Hyperparameters(NamedTuple):
+    """A prior as arrays. Zero precision, shape and scale give the paper's flat prior."""
+
+    beta_mean: Float[Array, " coef"]
+    beta_precision: Float[Array, "coef coef"]
+    conjugate_rank: Scalar  # 0, or the precision's rank when it is in units of 1 / σ²
+    sigma2_shape: Scalar
+    sigma2_scale: Scalar
+    log_tau_mean: Scalar
+    log_tau_sd: Scalar
+    group_sd_scale: Scalar
+    limit_range: Float[Array, " 2"]
+
+
+def beta_precision(prior: Hyperparameters, sigma2: Scalar) -> Float[Array, "coef coef"]:
+    return prior.beta_precision / jnp.where(prior.conjugate_rank > 0, sigma2, 1)
+
+
+def sigma2_prior(prior: Hyperparameters, beta: Float[Array, " coef"]) -> tuple[Scalar, Scalar]:
+    """The shape and scale of the inverse gamma prior of σ² given β."""
+    distance = beta - prior.beta_mean
+    spread = (distance[:, None] * prior.beta_precision * distance).sum()
+    return (
+        prior.sigma2_shape + prior.conjugate_rank / 2,
+        prior.sigma2_scale + jnp.where(prior.conjugate_rank > 0, spread / 2, 0),
+    )
+
+
+def log_prior_correlation(
+    prior: Hyperparameters, state: State, free: Float[Array, " lag"]
+) -> Scalar:
+    """The normalised prior density of `process.free_correlation`.
+
+    τ is log-normal. ρ is uniform on the stationarity region, which makes the partial
+    autocorrelations independent shifted beta variables (Jones 1987).
+    """
+    if state.tau is not None:
+        return jax.scipy.stats.norm.logpdf(free[0], prior.log_tau_mean, prior.log_tau_sd)
+    lag = np.arange(1, len(free) + 1)
+    a, b = (lag + 1) // 2, lag // 2 + 1
+    constant = sum(
+        math.log(2) + math.lgamma(i + j) - math.lgamma(i) - math.lgamma(j)
+        for i, j in zip(a, b, strict=True)
+    )
+    return constant + (2 * free * a - jax.nn.softplus(2 * free) * (a + b)).sum()
+
+
+def log_prior_nu(free: Scalar) -> Scalar:
+    """The normalised density of log(ν - 2), for ν ~ Gamma(2, 0.1) above 2."""
+    nu = NU_FLOOR + jnp.exp(free)
+    mass = (1 + _NU_RATE * NU_FLOOR) * math.exp(-_NU_RATE * NU_FLOOR)
+    return jnp.log(nu * _NU_RATE**2 / mass) - _NU_RATE * nu + free
+
+
+def log_prior_group_sd(prior: Hyperparameters, free: Scalar) -> Scalar:
+    """The density of the log of a half-Cauchy variable, up to a constant."""
+    return free - jax.nn.softplus(2 * (free - jnp.log(prior.group_sd_scale)))

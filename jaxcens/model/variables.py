@@ -1,0 +1,71 @@
+"""The data and the unknowns of the model, as pytrees.
+
+    w_t = x_t β + u_t,    Q u = ε,    ε_t ~ N(0, σ² / weight_t),    lower_t ≤ w_t ≤ upper_t
+
+A field that is None is absent from the model, so a pytree's structure says which model it is.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+Scalar = Float[Array, ""]
+Rows = Float[Array, " row"]
+
+
+class Series(NamedTuple):
+    """What is known, with groups laid end to end and at least one row of padding after them."""
+
+    lower: Rows
+    upper: Rows
+    X: Float[Array, "coef row"]
+    age: Int[Array, " row"]  # how many rows of its own group come before; -1 on padding
+    gap: Rows | None = None  # time since the row before, where times are uneven
+    group: Int[Array, " row"] | None = None  # where each group has its own intercept
+    unknown_limit: Bool[Array, " row"] | None = None  # censored at `State.limit`
+
+
+class State(NamedTuple):
+    """One value of every unknown."""
+
+    beta: Float[Array, " coef"]
+    sigma2: Scalar
+    rho: Float[Array, " lag"]  # empty where `tau` takes its place
+    tau: Scalar | None = None
+    nu: Scalar | None = None
+    group_effect: Float[Array, " group"] | None = None
+    group_sd: Scalar | None = None
+    limit: Scalar | None = None
+    latent: Rows | None = None  # w
+    weight: Rows | None = None  # Student-t innovations are normal given these
+
+
+def regression_mean(series: Series, state: State) -> Rows:
+    """x_t β, plus the group's own intercept."""
+    mean = (state.beta[:, None] * series.X).sum(0)
+    return mean if state.group_effect is None else mean + state.group_effect[series.group]
+
+
+def errors(series: Series, state: State) -> Rows:
+    """u = w - X β."""
+    assert state.latent is not None
+    return state.latent - regression_mean(series, state)
+
+
+def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
+    """Each row's interval, with an estimated limit at its current value."""
+    if state.limit is None or series.unknown_limit is None:
+        return series.lower, series.upper
+    return (
+        jnp.where(series.unknown_limit & jnp.isinf(series.upper), state.limit, series.lower),
+        jnp.where(series.unknown_limit & jnp.isinf(series.lower), state.limit, series.upper),
+    )
+
+
+def is_missing(series: Series) -> Bool[Array, " row"]:
+    return jnp.isinf(series.lower) & jnp.isinf(series.upper)
+
+
+def row_count(series: Series) -> Scalar:
+    return (series.age >= 0).sum(dtype=series.lower.dtype)

@@ -1,0 +1,1 @@
+"""Pure JAX: the full conditionals, the sweeps and their driver."""

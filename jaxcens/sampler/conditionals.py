@@ -1,0 +1,130 @@
+"""The full conditionals of β, σ² and the correlation, which both samplers share."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxcens.model import priors, process
+from jaxcens.model.band import log_determinant, shift, whiten
+from jaxcens.model.priors import Hyperparameters
+from jaxcens.model.process import Lags, weighted_band
+from jaxcens.model.variables import Rows, Scalar, Series, State, errors, row_count
+from jaxcens.sampler.lattice import lattice_move, random_step
+from jaxcens.sampler.linear import Matrix, gaussian, gram, times
+from jaxcens.sampler.noise import Noise
+from jaxcens.sampler.problem import Problem
+
+
+def whitened_columns(series: Series, state: State) -> Float[Array, "column row"]:
+    """Q X, and Q u after it."""
+    columns = jnp.concatenate([series.X, errors(series, state)[None]])
+    return whiten(weighted_band(series, state), columns)
+
+
+def sum_of_squares(series: Series, state: State) -> Scalar:
+    """|Q u|²."""
+    return (whiten(weighted_band(series, state), errors(series, state)) ** 2).sum()
+
+
+def draw_beta(noise: Noise, prior: Hyperparameters, state: State, products: Matrix) -> State:
+    """β ~ N(A⁻¹ (X'Q'Q w / σ² + P b), A⁻¹), with A = X'Q'Q X / σ² + P, for a prior N(b, P⁻¹).
+
+    `products` is the Gram matrix of `whitened_columns`. Drawing the step from the current β
+    loses fewer digits than drawing β.
+    """
+    precision = priors.beta_precision(prior, state.sigma2)
+    pull = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
+    step = gaussian(noise.normal(len(pull)), products[:-1, :-1] / state.sigma2 + precision, pull)
+    return state._replace(beta=state.beta + step)
+
+
+def draw_sigma2(
+    noise: Noise, prior: Hyperparameters, state: State, count: Scalar, squares: Scalar
+) -> State:
+    """σ² ~ InverseGamma(a + T / 2, b + |Q u|² / 2), for a prior InverseGamma(a, b)."""
+    shape, scale = priors.sigma2_prior(prior, state.beta)
+    return state._replace(sigma2=(scale + squares / 2) / noise.gamma(shape + count / 2))
+
+
+def without_sigma2(prior: Hyperparameters, state: State, count: Scalar, squares: Scalar) -> Scalar:
+    """The log density's dependence on |Q u|² once σ² is integrated out."""
+    shape, scale = priors.sigma2_prior(prior, state.beta)
+    return -(shape + count / 2) * jnp.log(scale + squares / 2)
+
+
+def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[Array, ""]]:
+    """p(ρ) ∝ |Q| exp(-|Q u|² / 2σ²) on the stationarity region.
+
+    Rows after the start make a Gaussian regression of u on its lags, which is the proposal;
+    Metropolis-Hastings corrects for the start. Near a unit root few proposals are stationary,
+    so a lattice move follows.
+    """
+    series, order = problem.series, len(state.rho)
+    u = errors(series, state)
+    lags = [shift(u, lag) for lag in range(order + 1)]
+    weight = (jnp.ones_like(u) if state.weight is None else state.weight) / state.sigma2
+    steady = jnp.where(series.age >= order, jnp.sqrt(weight), 0)
+    innovation = u - sum(state.rho[j] * lags[j + 1] for j in range(order))
+    products = gram([steady * column for column in [*lags[1:], innovation]])
+    precision, pull = products[:-1, :-1], products[:-1, -1]
+    log_start = _start_density(problem, u, weight)
+
+    # A N(0, I) factor keeps the proposal proper however short the series.
+    ridge = jnp.eye(order, dtype=u.dtype)
+    proposal = state.rho + gaussian(noise.normal(order), precision + ridge, pull - state.rho)
+    pair = jnp.stack([state.rho, proposal])
+    partial = jax.vmap(process.partial_autocorrelations)(pair)
+    old, new = jax.vmap(log_start)(partial) + (pair**2).sum(1) / 2
+    accepted = (jnp.abs(partial[1]) < 1).all() & (noise.uniform() < jnp.exp(new - old))
+
+    def log_likelihood(candidate: State) -> Scalar:
+        step = candidate.rho - state.rho
+        start = log_start(process.partial_autocorrelations(candidate.rho))
+        return start + (step * (pull - times(precision, step) / 2)).sum()
+
+    moved = state._replace(rho=jnp.where(accepted, proposal, state.rho))
+    return walk_correlation(noise, problem, moved, log_likelihood), accepted
+
+
+def _start_density(problem: Problem, u: Rows, weight: Rows) -> Callable[[Lags], Scalar]:
+    """The log density of every group's first p errors, as a function of the partials."""
+    first = problem.layout.first
+    present = problem.series.age[first] >= 0
+    past = u[jnp.maximum(first[:, :, None] - jnp.arange(first.shape[1] + 1), 0)]
+    weighted = jnp.where(present, weight[first], 0)[:, :, None] * past
+    products = (weighted[:, :, :, None] * past[:, :, None, :]).sum(0)
+
+    def log_density(partial: Lags) -> Scalar:
+        rows = process.rows_by_age(partial)[:-1]
+        squares = (rows[:, :, None] * products * rows[:, None, :]).sum()
+        return (present.sum(0) * jnp.log(rows[:, 0])).sum() - squares / 2
+
+    return log_density
+
+
+def draw_tau(noise: Noise, problem: Problem, state: State) -> State:
+    """p(τ) ∝ prior(τ) |Q| (b + |Q u|² / 2)^-(a + T / 2), and then σ², which is tied to it."""
+    series, prior, count = problem.series, problem.prior, row_count(problem.series)
+
+    def log_likelihood(candidate: State) -> Scalar:
+        fit = without_sigma2(prior, candidate, count, sum_of_squares(series, candidate))
+        return log_determinant(process.process_band(series, candidate)) + fit
+
+    state = walk_correlation(noise, problem, state, log_likelihood)
+    return draw_sigma2(noise, prior, state, count, sum_of_squares(series, state))
+
+
+def walk_correlation(
+    noise: Noise, problem: Problem, state: State, log_likelihood: Callable[[State], Scalar]
+) -> State:
+    """A lattice move of ρ or τ, on the scale where they have no bounds."""
+
+    def log_density(free: Lags) -> Scalar:
+        prior = priors.log_prior_correlation(problem.prior, state, free)
+        return prior + log_likelihood(process.with_correlation(state, free))
+
+    current = process.free_correlation(state)
+    step = random_step(noise, row_count(problem.series), len(current))
+    return process.with_correlation(state, lattice_move(noise, log_density, current, step))

@@ -1,0 +1,103 @@
+"""Run chains: `lax.scan` over draws and `vmap` over chains."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, UInt32
+
+from jaxcens.model.likelihood import leave_one_out_log_likelihood
+from jaxcens.model.variables import Rows, State, errors
+from jaxcens.sampler.problem import Plan, Problem
+from jaxcens.sampler.sweeps import Info, disperse, sweep
+
+# Doubles the speed where AVX-512 exists, and changes nothing elsewhere.
+COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+
+class Program(NamedTuple):
+    """What is fixed when `advance` is compiled."""
+
+    plan: Plan
+    store: tuple[str, ...]
+    block: int  # room for this many draws a call
+    shared: bool  # all chains have the same data
+
+
+class Draw(NamedTuple):
+    """What is kept of a state."""
+
+    parameters: State
+    accepted: Bool[Array, ""]
+    last_error: Float[Array, "group lag"]  # all that a forecast needs of the latent values
+    imputed: Float[Array, " slot"] | None
+    weight: Rows | None
+    log_likelihood: Rows | None
+
+
+class Stretch(NamedTuple):
+    """A part of a run. These are arguments, so that no length needs its own program."""
+
+    done: Int[Array, ""]  # sweeps so far
+    draws: Int[Array, ""]
+    thin: Int[Array, ""]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _record(store: tuple[str, ...], problem: Problem, state: State, accepted: Array) -> Draw:
+    assert state.latent is not None
+    series, imputed = problem.series, "imputed" in store
+    return Draw(
+        state._replace(latent=None, weight=None),
+        accepted,
+        errors(series, state)[problem.layout.last],
+        state.latent[problem.layout.slots.ravel()] if imputed else None,
+        state.weight if imputed else None,
+        leave_one_out_log_likelihood(series, state) if "log_likelihood" in store else None,
+    )
+
+
+def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
+    return _record.eval_shape(store, problem, state, True)
+
+
+def _advance_chain(
+    program: Program, problem: Problem, seed: UInt32[Array, " 2"], state: State, stretch: Stretch
+) -> tuple[State, Draw]:
+    def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
+        # Threefry's streams are independent for any two keys, so counting is as good as hashing.
+        key = jax.random.wrap_key_data(
+            seed.at[1].add(count.astype(seed.dtype)), impl="threefry2x32"
+        )
+        return sweep(program.plan, problem, key, carry[0])
+
+    def draw(state: State, index: Array) -> tuple[State, Draw]:
+        first = stretch.done + index * stretch.thin
+        state, info = jax.lax.fori_loop(first, first + stretch.thin, step, (state, untouched))
+        return state, _record(program.store, problem, state, info.accepted)
+
+    def draw_if_wanted(state: State, index: Array) -> tuple[State, Draw]:
+        return jax.lax.cond(index < stretch.draws, draw, lambda s, _: (s, blank), state, index)
+
+    untouched = Info(jnp.array(True))
+    blank = jax.tree.map(jnp.zeros_like, draw_shapes(program.store, problem, state))
+    return jax.lax.scan(draw_if_wanted, state, jnp.arange(program.block, dtype=jnp.int32))
+
+
+@functools.partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+def advance(
+    program: Program,
+    problem: Problem,
+    seeds: UInt32[Array, "chain 2"],
+    states: State,
+    stretch: Stretch,
+) -> tuple[State, Draw]:
+    """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
+    axes = (None if program.shared else 0, 0, 0, None)
+    return jax.vmap(functools.partial(_advance_chain, program), axes)(
+        problem, seeds, states, stretch
+    )
+
+
+scatter = jax.jit(jax.vmap(disperse))

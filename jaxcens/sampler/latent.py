@@ -1,0 +1,130 @@
+"""Updates of the latent values."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxcens.model import truncated_normal
+from jaxcens.model.band import (
+    Recursion,
+    conditional_mean,
+    precision_diagonal,
+    push,
+    recursion,
+    whiten,
+)
+from jaxcens.model.process import bandwidth, weighted_band
+from jaxcens.model.variables import Rows, Scalar, State, bounds, errors, regression_mean, row_count
+from jaxcens.sampler.conditionals import without_sigma2
+from jaxcens.sampler.lattice import lattice_move
+from jaxcens.sampler.linear import gram
+from jaxcens.sampler.noise import Noise
+from jaxcens.sampler.problem import Layout, Problem
+
+
+def _put(layout: Layout, colour: Array | int, values: Float[Array, " slot"], w: Rows) -> Rows:
+    """Write one colour's values into the series, as a gather, which is faster than a scatter."""
+    slot = layout.place - colour * len(values)
+    return jnp.where((slot >= 0) & (slot < len(values)), values.take(slot, mode="clip"), w)
+
+
+def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
+    """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
+
+    Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
+    colours is one vector draw.
+    """
+    series, slots = problem.series, problem.layout.slots
+    band, centre = weighted_band(series, state), regression_mean(series, state)
+    precision = precision_diagonal(band)
+    lower, upper = bounds(series, state)
+
+    def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
+        index, rows, u, sd, low, high = colour
+        mean = (centre + conditional_mean(band, precision, w - centre))[rows]
+        return _put(
+            problem.layout, index, truncated_normal.quantile(u, mean, sd, low, high), w
+        ), None
+
+    sd = jnp.sqrt(state.sigma2 / precision[slots])
+    index = jnp.arange(len(slots), dtype=slots.dtype)
+    colours = (index, slots, noise.uniform(*slots.shape), sd, lower[slots], upper[slots])
+    return state._replace(latent=jax.lax.scan(draw_colour, state.latent, colours)[0])
+
+
+def reflect_latent(problem: Problem, state: State, passes: int) -> State:
+    """Over-relaxation: mirror each latent value in its conditional mean, if its interval allows.
+
+    A mirror image has the same density. Repeated, the mirrors send waves along a run of latent
+    rows, which cross n rows in about n passes where Gibbs draws need n².
+    """
+    series = problem.series
+    band, centre = weighted_band(series, state), regression_mean(series, state)
+    precision = precision_diagonal(band)
+    lower, upper = bounds(series, state)
+    colour = jnp.arange(len(centre), dtype=jnp.int32) % len(band)
+
+    def reflect(turn: Array, w: Rows) -> Rows:
+        image = 2 * (centre + conditional_mean(band, precision, w - centre)) - w
+        return jnp.where((colour == turn % len(band)) & (lower < image) & (image < upper), image, w)
+
+    return state._replace(latent=jax.lax.fori_loop(0, passes * len(band), reflect, state.latent))
+
+
+def stretch_latent(noise: Noise, problem: Problem, state: State) -> tuple[State, Scalar]:
+    """Multiply every distance past a limit by one factor (Liu and Sabatti 2000).
+
+    The imputed values pin σ², and σ² pins them. This frees both: σ² is integrated out, so it
+    must be drawn next, from the |Q u|² returned here.
+    """
+    assert state.latent is not None
+    series, count = problem.series, row_count(problem.series)
+    lower, upper = bounds(series, state)
+    censored = jnp.isinf(lower) != jnp.isinf(upper)
+    limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
+    excess, moving = state.latent - limit, censored.sum(dtype=count.dtype)
+    band = weighted_band(series, state)
+    products = gram([whiten(band, errors(series, state)), whiten(band, excess)])
+
+    def squares(log_factor: Scalar) -> Scalar:
+        gain = jnp.expm1(log_factor)
+        return products[0, 0] + gain * (2 * products[0, 1] + gain * products[1, 1])
+
+    def log_density(log_factor: Scalar) -> Scalar:
+        return moving * log_factor + without_sigma2(
+            problem.prior, state, count, squares(log_factor)
+        )
+
+    step = (0.5 + noise.uniform()) / jnp.sqrt(moving + 1)
+    log_factor = lattice_move(noise, log_density, jnp.zeros_like(step), step)
+    return state._replace(latent=limit + jnp.exp(log_factor) * excess), squares(log_factor)
+
+
+def impute_from_past(noise: Noise, problem: Problem, state: State, m: int) -> State:
+    """The paper's step: in time order, the mean of m draws of w_t given the values before it."""
+    assert state.latent is not None
+    series, (rows,) = problem.series, problem.layout.slots
+    centre = regression_mean(series, state)
+    lower, upper = series.lower - centre, series.upper - centre
+    law = recursion(weighted_band(series, state), jnp.where(lower == upper, lower, 0), rows)
+
+    def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
+        law, u, low, high = row
+        mean, sd = law.offset + (law.slope * past).sum(), law.sd * jnp.sqrt(state.sigma2)
+        value = truncated_normal.quantile(u, mean, sd, low, high).mean()
+        return push(past, value), value
+
+    steps = (law, noise.uniform(len(rows), m), lower[rows], upper[rows])
+    values = jax.lax.scan(impute, jnp.zeros(bandwidth(state), centre.dtype), steps)[1]
+    imputed = _put(problem.layout, 0, centre[rows] + values, state.latent)
+    return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))
+
+
+def draw_limit(noise: Noise, problem: Problem, state: State) -> State:
+    """An unknown limit is uniform between the values censored at it and the measured ones."""
+    series, (least, most) = problem.series, problem.prior.limit_range
+    assert state.latent is not None and series.unknown_limit is not None
+    left = jnp.isinf(series.lower)
+    low = jnp.where(series.unknown_limit, jnp.where(left, state.latent, series.lower), least)
+    high = jnp.where(series.unknown_limit, jnp.where(left, series.upper, state.latent), most)
+    return state._replace(limit=low.max() + noise.uniform() * (high.min() - low.max()))

@@ -1,0 +1,54 @@
+"""Random numbers for one sweep.
+
+Each call to `jax.random` adds a loop to the program and a third of a second to compiling it,
+and `jax.random.gamma` adds two seconds. So a sweep draws one block of uniforms and makes all
+it needs from those.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Key
+
+from jaxcens.model.special import fast_log
+
+# Marsaglia and Tsang's method rejects under 5% of proposals at shape 1, and 0.03% at shape 100.
+_GAMMA_TRIES = 5
+
+
+class Noise:
+    """A stream of random numbers. It is used up while tracing, so the sweep stays pure."""
+
+    def __init__(self, key: Key[Array, ""], dtype: jnp.dtype, reserve: int) -> None:
+        self._key, self._dtype, self._blocks = key, dtype, 0
+        self._spare = self._block(reserve)
+
+    def _block(self, size: int) -> Float[Array, " size"]:
+        key = jax.random.fold_in(self._key, self._blocks) if self._blocks else self._key
+        self._blocks += 1
+        # JAX's uniforms are multiples of eps from 0; the midpoints avoid both ends.
+        return jax.random.uniform(key, (size,), self._dtype) + jnp.finfo(self._dtype).eps / 2
+
+    def uniform(self, *shape: int) -> Float[Array, "*shape"]:
+        size = math.prod(shape)
+        if size > len(self._spare):
+            return self._block(size).reshape(shape)
+        taken, self._spare = self._spare[:size], self._spare[size:]
+        return taken.reshape(shape)
+
+    def normal(self, *shape: int) -> Float[Array, "*shape"]:
+        radius, angle = self.uniform(2, *shape)
+        return jnp.sqrt(jnp.abs(2 * fast_log(radius))) * jnp.cos(2 * math.pi * angle)
+
+    def gamma(self, concentration: Float[Array, ""], *shape: int) -> Float[Array, "*shape"]:
+        """Gamma(concentration ≥ 1, rate 1): the first accepted of a fixed number of proposals."""
+        d = concentration - 1 / 3
+        z = self.normal(_GAMMA_TRIES, *shape)
+        cube = jnp.maximum(1 + z / jnp.sqrt(9 * d), 1e-9) ** 3
+        log_ratio = z**2 / 2 + d * (1 - cube + fast_log(cube))
+        accepted = self.uniform(_GAMMA_TRIES, *shape) < jnp.exp(log_ratio)
+        value = jnp.ones(shape, self._dtype)
+        for attempt in reversed(range(_GAMMA_TRIES)):
+            value = jnp.where(accepted[attempt], cube[attempt], value)
+        return d * value

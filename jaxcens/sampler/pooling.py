@@ -1,0 +1,43 @@
+"""The step that partially pooled intercepts add."""
+
+import jax
+import jax.numpy as jnp
+
+from jaxcens.model import priors
+from jaxcens.model.band import whiten
+from jaxcens.model.process import weighted_band
+from jaxcens.model.variables import Scalar, State
+from jaxcens.sampler import conditionals
+from jaxcens.sampler.lattice import lattice_move, random_step
+from jaxcens.sampler.linear import gram, times
+from jaxcens.sampler.noise import Noise
+from jaxcens.sampler.problem import Problem
+
+
+def draw_beta_and_groups(noise: Noise, problem: Problem, state: State) -> State:
+    """β and the groups' sd with the effects a_g ~ N(0, sd²) integrated out; then the effects."""
+    series, prior = problem.series, problem.prior
+    assert state.group_effect is not None and state.group_sd is not None
+    assert series.group is not None
+    groups = len(state.group_effect)
+    columns = conditionals.whitened_columns(series, state._replace(group_effect=None))
+    ones = whiten(weighted_band(series, state), jnp.ones_like(series.lower))
+    by_row = jnp.concatenate([columns, ones[None]]) * ones / state.sigma2
+    by_group = jax.ops.segment_sum(by_row.T, series.group, groups, indices_are_sorted=True)
+    overlap, information = by_group[:, :-1], by_group[:, -1]
+
+    explained = gram(overlap.T * jnp.sqrt(state.sigma2 / (information + state.group_sd**-2)))
+    moved = conditionals.draw_beta(noise, prior, state, gram(columns) - explained)
+    pull = overlap[:, -1] - times(overlap[:, :-1], moved.beta - state.beta)
+
+    def log_density(log_sd: Scalar) -> Scalar:
+        variance = jnp.exp(2 * log_sd)
+        gain = variance * information
+        fit = (pull**2 * variance / (1 + gain) - jnp.log1p(gain)).sum() / 2
+        return fit + priors.log_prior_group_sd(prior, log_sd)
+
+    step = random_step(noise, jnp.asarray(groups, pull.dtype))
+    sd = jnp.exp(lattice_move(noise, log_density, jnp.log(state.group_sd), step))
+    precision = information + sd**-2
+    effect = pull / precision + noise.normal(groups) / jnp.sqrt(precision)
+    return moved._replace(group_effect=effect, group_sd=sd)

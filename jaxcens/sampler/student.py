@@ -1,0 +1,44 @@
+"""The steps that Student-t innovations add."""
+
+import jax.numpy as jnp
+
+from jaxcens.model import innovations, priors
+from jaxcens.model.band import whiten
+from jaxcens.model.process import process_band
+from jaxcens.model.variables import Scalar, State, errors, row_count
+from jaxcens.sampler.lattice import lattice_move, random_step
+from jaxcens.sampler.noise import Noise
+from jaxcens.sampler.problem import Problem
+
+
+def draw_nu(noise: Noise, problem: Problem, state: State) -> State:
+    """Move ν with the weights integrated out, so they must be drawn next.
+
+    σ² moves with it so as to keep σ (1 + 1 / ν) fixed, which is orthogonal to ν.
+    """
+    assert state.nu is not None
+    series = problem.series
+    innovation = whiten(process_band(series, state), errors(series, state))
+    shape, scale = priors.sigma2_prior(problem.prior, state.beta)
+    spread = state.sigma2 * (1 + 1 / state.nu) ** 2
+
+    def at(free: Scalar) -> State:
+        nu = priors.NU_FLOOR + jnp.exp(free)
+        return state._replace(nu=nu, sigma2=spread / (1 + 1 / nu) ** 2)
+
+    def log_density(free: Scalar) -> Scalar:
+        candidate = at(free)
+        fit = jnp.where(series.age >= 0, innovations.log_density(candidate, innovation), 0).sum()
+        prior_sigma2 = -shape * jnp.log(candidate.sigma2) - scale / candidate.sigma2
+        return fit + prior_sigma2 + priors.log_prior_nu(free)
+
+    step = random_step(noise, row_count(series) / 16)
+    return at(lattice_move(noise, log_density, jnp.log(state.nu - priors.NU_FLOOR), step))
+
+
+def draw_weights(noise: Noise, problem: Problem, state: State) -> State:
+    """weight_t ~ Gamma((ν + 1) / 2, rate (ν + ε_t² / σ²) / 2)."""
+    assert state.nu is not None
+    innovation = whiten(process_band(problem.series, state), errors(problem.series, state))
+    rate = (state.nu + innovation**2 / state.sigma2) / 2
+    return state._replace(weight=noise.gamma((state.nu + 1) / 2, len(rate)) / rate)

@@ -1,0 +1,97 @@
+"""The sweeps: pure functions from a key and a state to the next state."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Key
+
+from jaxcens.model import process
+from jaxcens.model.variables import State, row_count
+from jaxcens.sampler import conditionals, latent, missing, pooling, student
+from jaxcens.sampler.linear import gram
+from jaxcens.sampler.noise import Noise
+from jaxcens.sampler.problem import Plan, Problem
+
+
+class Info(NamedTuple):
+    accepted: Bool[Array, ""]  # whether ρ took its regression proposal
+
+
+def _exact(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+    """Every step leaves the posterior invariant."""
+    state = _draw_mean(noise, problem, state)
+    state, squares = latent.stretch_latent(noise, problem, state)
+    state = conditionals.draw_sigma2(
+        noise, problem.prior, state, row_count(problem.series), squares
+    )
+    state, info = _draw_correlation(noise, problem, state)
+    if plan.integrate_missing:
+        state = missing.redraw_without_missing(noise, problem, state)
+    if plan.estimate_nu:
+        state = student.draw_nu(noise, problem, state)
+    if state.limit is not None:
+        state = latent.draw_limit(noise, problem, state)
+    return _augment(noise, plan, problem, state)[0], info
+
+
+def _augment(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+    """Draw all that is not a parameter."""
+    if state.nu is not None:
+        state = student.draw_weights(noise, problem, state)
+    if plan.reflections:
+        state = latent.reflect_latent(problem, state, plan.reflections)
+    return latent.draw_latent(noise, problem, state), Info(jnp.array(True))
+
+
+def _gda_msm(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+    """The paper's Algorithm 1. Its last step does not leave the posterior invariant."""
+    state = _draw_mean(noise, problem, state)
+    squares = conditionals.sum_of_squares(problem.series, state)
+    state = conditionals.draw_sigma2(
+        noise, problem.prior, state, row_count(problem.series), squares
+    )
+    state, info = _draw_correlation(noise, problem, state)
+    return latent.impute_from_past(noise, problem, state, plan.m), info
+
+
+def _draw_mean(noise: Noise, problem: Problem, state: State) -> State:
+    if state.group_effect is not None:
+        return pooling.draw_beta_and_groups(noise, problem, state)
+    products = gram(conditionals.whitened_columns(problem.series, state))
+    return conditionals.draw_beta(noise, problem.prior, state, products)
+
+
+def _draw_correlation(noise: Noise, problem: Problem, state: State) -> tuple[State, Info]:
+    accepted = jnp.array(True)
+    if state.tau is not None:
+        state = conditionals.draw_tau(noise, problem, state)
+    elif len(state.rho):
+        state, accepted = conditionals.draw_rho(noise, problem, state)
+    return state, Info(accepted)
+
+
+_SWEEPS = {"exact": _exact, "gda-msm": _gda_msm, "augment": _augment}
+
+
+def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tuple[State, Info]:
+    """One sweep of the sampler that the plan names."""
+    per_slot = plan.m if plan.method == "gda-msm" else 1
+    parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
+    noise = Noise(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
+    return _SWEEPS[plan.method](noise, plan, problem, state)
+
+
+def disperse(state: State, u: Array) -> State:
+    """Scatter a starting point, given `scatter_size` uniforms."""
+    jitter, coefs = 2 * u - 1, len(state.beta)
+    state = state._replace(
+        beta=state.beta + jnp.sqrt(state.sigma2) * jitter[1 : 1 + coefs] / 2,
+        sigma2=state.sigma2 * jnp.exp(jitter[0]),
+    )
+    return process.with_correlation(
+        state, process.free_correlation(state) + jitter[1 + coefs :] / 2
+    )
+
+
+def scatter_size(state: State) -> int:
+    return 1 + state.beta.shape[-1] + process.bandwidth(state)
