@@ -99,5 +99,6 @@ def gibbs(
     settings = Settings(order=order, method=method, **options)
     data = arrange(y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats)
     check_model(data, settings)
-    plan, problem, start, (scaling,) = prepare([data], settings)
-    return Kernel(plan, pick(problem, 0), pick(start, 0), scaling, len(data))
+    prepared = prepare([data], settings)
+    start = pick(prepared.start, 0)
+    return Kernel(prepared.plan, prepared.problem(0), start, prepared.scalings[0], len(data))

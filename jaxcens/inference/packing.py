@@ -54,15 +54,14 @@ def pack_layout(
     data: Observations, length: int, order: int, colours: int, slots: int, groups: int
 ) -> Layout:
     padding = length - 1
-    table, place = np.full((colours, slots), padding), np.full(length, -1)
+    table = np.full((colours, slots), padding)
     for colour, rows in enumerate(by_colour(~data.y.measured, colours)):
         table[colour, : len(rows)] = rows
-        place[rows] = colour * slots + np.arange(len(rows))
     first, last = np.full((2, groups, order), padding)
     starts, ends, lags = data.starts[:, None], data.ends[:, None], np.arange(order)
     first[: len(starts)] = np.where(starts + lags <= ends, starts + lags, padding)
     last[: len(starts)] = np.where(starts + lags <= ends, ends - lags, padding)
-    indices: Any = [array.astype(np.int32) for array in (table, place, first, last)]
+    indices: Any = [array.astype(np.int32) for array in (table, first, last)]
     return Layout(*indices)
 
 

@@ -15,7 +15,8 @@ from jaxcens.data.settings import Settings
 from jaxcens.inference import machine
 from jaxcens.inference.convergence import SUPERCHAINS
 from jaxcens.inference.packing import pick
-from jaxcens.inference.preparation import Prepared, default_warmup
+from jaxcens.inference.preparation import Prepared
+from jaxcens.inference.tuning import default_warmup
 from jaxcens.inference.progress import Progress
 from jaxcens.sampler import driver
 from jaxcens.sampler.driver import Draw, Program, Stretch
@@ -55,13 +56,13 @@ class _Run:
         self, prepared: Prepared, settings: Settings, numbers: np.ndarray, workers: int
     ) -> None:
         self.prepared, self.settings, self.numbers = prepared, settings, numbers
-        self.warmup = default_warmup(prepared.plan) if settings.warmup is None else settings.warmup
+        self.warmup = default_warmup(prepared.plan, prepared.stacked.effort) if settings.warmup is None else settings.warmup
         self.total = len(numbers) * settings.chains
-        self.rows = prepared.problem.series.age.shape[-1]
+        self.rows = prepared.stacked.series.age.shape[-1]
         self.lanes = _lane_count(self.total, self.rows, workers)
         self.stop = threading.Event()
         shapes = driver.draw_shapes(
-            settings.store, pick(prepared.problem, 0), pick(prepared.start, 0)
+            settings.store, prepared.problem(0), pick(prepared.start, 0)
         )
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
@@ -85,7 +86,7 @@ class _Run:
         keys, uniforms = _streams(
             self.settings.seed, self.numbers[series], chain, scatter_size(start)
         )
-        problem = pick(self.prepared.problem, 0 if self.program.shared else series)
+        problem = self.prepared.problem(0 if self.program.shared else series)
         devices = jax.local_devices()
         problem, keys, start, uniforms = jax.device_put(
             (problem, keys, start, uniforms.astype(self.settings.dtype)),

@@ -10,7 +10,8 @@ from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
 from jaxcens.inference.fitted import Fitted, imputed_rows
 from jaxcens.inference.packing import pick
-from jaxcens.inference.preparation import default_warmup, prepare
+from jaxcens.inference.preparation import prepare
+from jaxcens.inference.tuning import default_warmup
 from jaxcens.inference.runner import run_chains
 from jaxcens.inference.scaling import Scaling
 from jaxcens.sampler.driver import Draw
@@ -26,12 +27,12 @@ def sample(
     """All the data sets as one batch. `numbers` name their random streams."""
     prepared = prepare(datasets, settings)
     if settings.warmup is None:
-        settings = settings.changed(warmup=default_warmup(prepared.plan))
+        settings = settings.changed(warmup=default_warmup(prepared.plan, prepared.stacked.effort))
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     draws = run_chains(prepared, settings, streams, progress, workers)
-    places = np.asarray(prepared.problem.layout.place)
+    slots = np.asarray(prepared.stacked.layout.slots)
     return [
-        _restored(data, settings, pick(draws, i), prepared.scalings[i], places[i])
+        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i].ravel())
         for i, data in enumerate(datasets)
     ]
 
@@ -44,7 +45,7 @@ def sample_one(data: Observations, settings: Settings, progress: bool = False) -
 
 
 def _restored(
-    data: Observations, settings: Settings, draw: Draw, scaling: Scaling, place: np.ndarray
+    data: Observations, settings: Settings, draw: Draw, scaling: Scaling, slots: np.ndarray
 ) -> Fitted | InputError:
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
         precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
@@ -55,7 +56,8 @@ def _restored(
     y, imputed, log_likelihood = data.y, None, None
     if draw.imputed is not None:
         rows = imputed_rows(data)
-        imputed = np.take(draw.imputed, place[rows], -1)
+        order = np.argsort(slots)
+        imputed = np.take(draw.imputed, order[np.searchsorted(slots[order], rows)], -1)
         imputed *= scaling.scale
         imputed += scaling.centre
         np.clip(imputed, y.lower[rows], y.upper[rows], out=imputed)

@@ -72,8 +72,9 @@ def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[
     log_start = _start_density(problem, u, weight)
 
     # A N(0, I) factor keeps the proposal proper however short the series.
-    ridge = jnp.eye(order, dtype=u.dtype)
-    proposal = state.rho + gaussian(noise.normal(order), precision + ridge, pull - state.rho)
+    ridge, swing = jnp.eye(order, dtype=u.dtype), problem.effort.relaxation
+    normals = jnp.sqrt(1 - swing**2) * noise.normal(order)
+    proposal = state.rho + gaussian(normals, precision + ridge, (1 + swing) * (pull - state.rho))
     pair = jnp.stack([state.rho, proposal])
     partial = jax.vmap(process.partial_autocorrelations)(pair)
     old, new = jax.vmap(log_start)(partial) + (pair**2).sum(1) / 2
@@ -85,7 +86,13 @@ def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[
         return start + (step * (pull - times(precision, step) / 2)).sum()
 
     moved = state._replace(rho=jnp.where(accepted, proposal, state.rho))
-    return walk_correlation(noise, problem, moved, log_likelihood), accepted
+    spare = noise.part(2 * order + 2)
+    rho = jax.lax.cond(
+        problem.effort.walk,
+        lambda: walk_correlation(spare, problem, moved, log_likelihood).rho,
+        lambda: moved.rho,
+    )
+    return state._replace(rho=rho), accepted
 
 
 def _start_density(problem: Problem, u: Rows, weight: Rows) -> Callable[[Lags], Scalar]:

@@ -13,7 +13,7 @@ from jaxcens.sampler.problem import Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse, sweep
 
 # Doubles the speed where AVX-512 exists, and changes nothing elsewhere.
-COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 class Program(NamedTuple):
@@ -94,7 +94,7 @@ def advance(
     stretch: Stretch,
 ) -> tuple[State, Draw]:
     """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
-    axes = (None if program.shared else 0, 0, 0, None)
+    axes = (None if program.shared else problem._make([0, 0, 0, None]), 0, 0, None)
     return jax.vmap(functools.partial(_advance_chain, program), axes)(
         problem, seeds, states, stretch
     )

@@ -24,8 +24,7 @@ from jaxcens.sampler.problem import Layout, Problem
 
 def _put(layout: Layout, colour: Array | int, values: Float[Array, " slot"], w: Rows) -> Rows:
     """Write one colour's values into the series, as a gather, which is faster than a scatter."""
-    slot = layout.place - colour * len(values)
-    return jnp.where((slot >= 0) & (slot < len(values)), values.take(slot, mode="clip"), w)
+    return w.at[layout.slots[colour]].set(values, mode="promise_in_bounds")
 
 
 def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
@@ -52,7 +51,7 @@ def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     return state._replace(latent=jax.lax.scan(draw_colour, state.latent, colours)[0])
 
 
-def reflect_latent(problem: Problem, state: State, passes: int) -> State:
+def reflect_latent(problem: Problem, state: State) -> State:
     """Over-relaxation: mirror each latent value in its conditional mean, if its interval allows.
 
     A mirror image has the same density. Repeated, the mirrors send waves along a run of latent
@@ -68,7 +67,8 @@ def reflect_latent(problem: Problem, state: State, passes: int) -> State:
         image = 2 * (centre + conditional_mean(band, precision, w - centre)) - w
         return jnp.where((colour == turn % len(band)) & (lower < image) & (image < upper), image, w)
 
-    return state._replace(latent=jax.lax.fori_loop(0, passes * len(band), reflect, state.latent))
+    turns = problem.effort.reflections * len(band)
+    return state._replace(latent=jax.lax.fori_loop(0, turns, reflect, state.latent))
 
 
 def stretch_latent(noise: Noise, problem: Problem, state: State) -> tuple[State, Scalar]:

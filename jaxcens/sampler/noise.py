@@ -5,6 +5,7 @@ and `jax.random.gamma` adds two seconds. So a sweep draws one block of uniforms 
 it needs from those.
 """
 
+import copy
 import math
 
 import jax
@@ -21,10 +22,12 @@ class Noise:
     """A stream of random numbers. It is used up while tracing, so the sweep stays pure."""
 
     def __init__(self, key: Key[Array, ""], dtype: jnp.dtype, reserve: int) -> None:
-        self._key, self._dtype, self._blocks = key, dtype, 0
+        self._key: Key[Array, ""] | None = key
+        self._dtype, self._blocks = dtype, 0
         self._spare = self._block(reserve)
 
     def _block(self, size: int) -> Float[Array, " size"]:
+        assert self._key is not None, "a part has been used up"
         key = jax.random.fold_in(self._key, self._blocks) if self._blocks else self._key
         self._blocks += 1
         # JAX's uniforms are multiples of eps from 0; the midpoints avoid both ends.
@@ -36,6 +39,12 @@ class Noise:
             return self._block(size).reshape(shape)
         taken, self._spare = self._spare[:size], self._spare[size:]
         return taken.reshape(shape)
+
+    def part(self, size: int) -> "Noise":
+        """A stream of just `size` uniforms, which a branch or a loop may use up."""
+        part = copy.copy(self)
+        part._spare, part._key = self.uniform(size), None
+        return part
 
     def normal(self, *shape: int) -> Float[Array, "*shape"]:
         radius, angle = self.uniform(2, *shape)

@@ -2,25 +2,33 @@
 
 from typing import NamedTuple
 
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 
 from jaxcens.model.priors import Hyperparameters
-from jaxcens.model.variables import Series
+from jaxcens.model.variables import Scalar, Series
 
 
 class Layout(NamedTuple):
     """Indices of the rows that some step treats apart. Spare places point at padding."""
 
     slots: Int[Array, "colour slot"]  # latent rows, ascending; those of a colour are independent
-    place: Int[Array, " row"]  # each latent row's index in the flattened slots, or -1
     first: Int[Array, "group lag"]  # the rows of each group's stationary start
     last: Int[Array, "group lag"]  # each group's last rows, latest first
+
+
+class Effort(NamedTuple):
+    """How much of each optional move a sweep makes. Any values leave the posterior invariant."""
+
+    reflections: Int[Array, ""]  # passes along runs of latent rows
+    walk: Bool[Array, ""]  # a lattice move of ρ, for where its regression proposal is poor
+    relaxation: Scalar  # in [0, 1): how far that proposal swings to the other side of its mean
 
 
 class Problem(NamedTuple):
     series: Series
     prior: Hyperparameters
     layout: Layout
+    effort: Effort  # the same for all chains of a batch, so that a move left out costs nothing
 
 
 class Plan(NamedTuple):
@@ -28,6 +36,5 @@ class Plan(NamedTuple):
 
     method: str = "exact"
     m: int = 5  # draws averaged by gda-msm
-    reflections: int = 0  # for long runs of latent rows
     integrate_missing: bool = False  # for mostly missing series
     estimate_nu: bool = False

@@ -38,8 +38,7 @@ def _augment(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[
     """Draw all that is not a parameter."""
     if state.nu is not None:
         state = student.draw_weights(noise, problem, state)
-    if plan.reflections:
-        state = latent.reflect_latent(problem, state, plan.reflections)
+    state = latent.reflect_latent(problem, state)
     return latent.draw_latent(noise, problem, state), Info(jnp.array(True))
 
 
