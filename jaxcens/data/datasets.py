@@ -1,4 +1,4 @@
-"""The real series that the documentation uses, which cannot ship with the package."""
+"""The series that the documentation uses. The real ones cannot ship with the package."""
 
 import os
 from pathlib import Path
@@ -14,10 +14,19 @@ SHA256 = {
     "phosphorus.txt.gz": "87b3189fbb4f7568df79ad29aeca9031c4a61fcbe908b95fc08aa0d17c752737",
 }
 
+EXAMPLE = Path(__file__).with_name("simulated_river.csv")
+
 Folder = str | os.PathLike[str] | None
 
 
-def load_cloud_ceiling(folder: Folder = None) -> pd.DataFrame:
+def load_example() -> pd.DataFrame:
+    """A simulated laboratory file: monthly `date`, `flow` and `conc`, with cells like "<0.05"."""
+    return read_table(EXAMPLE)
+
+
+def load_cloud_ceiling(folder: EXAMPLE = Path(__file__).with_name("simulated_river.csv")
+
+Folder = None) -> pd.DataFrame:
     """Hourly log cloud ceiling `y` at San Francisco, March 1989, right-censored where `cc` is 1.
 
     Collected by NCAR; from the R package ARCensReg (GPL >= 2). Read from `folder`, or from the
@@ -26,7 +35,9 @@ def load_cloud_ceiling(folder: Folder = None) -> pd.DataFrame:
     return _load("CloudCeiling.txt.gz", folder)
 
 
-def load_phosphorus(folder: Folder = None) -> pd.DataFrame:
+def load_phosphorus(folder: EXAMPLE = Path(__file__).with_name("simulated_river.csv")
+
+Folder = None) -> pd.DataFrame:
     """Monthly log phosphorus `lP` and log discharge `lQ`, left-censored where `cc` is 1.
 
     West Fork Cedar River, collected by Iowa DNR and USGS; from the R package ARCensReg (GPL >= 2).

@@ -108,9 +108,9 @@ class Encoding:
     @classmethod
     def learn(cls, response: str, terms: str, table: pd.DataFrame, time: Any) -> "Encoding":
         columns = _columns(terms, table)
-        time_column = next(
-            (n for n in columns if isinstance(time, str) and n.casefold() == time.casefold()), None
-        )
+        time_column = None
+        if isinstance(time, str):
+            time_column = next((n for n in columns if n.casefold() == time.casefold()), time)
         return cls(response, terms, columns.dropna(), time_column)
 
     def predictors(self, table: pd.DataFrame) -> pd.DataFrame:

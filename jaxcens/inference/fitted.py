@@ -10,8 +10,8 @@ from jaxtyping import Float
 from jaxcens.data.formula import Encoding
 from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
-from jaxcens.inference.packing import pack_series, padded_length, pick
-from jaxcens.model.variables import Series, State
+from jaxcens.inference.packing import pick
+from jaxcens.model.variables import State
 
 ByRow = Float[np.ndarray, "chain draw kept"]
 
@@ -30,10 +30,6 @@ class Fitted:
     weight: ByRow | None = None  # on every row
     log_likelihood: ByRow | None = None  # on the rows that are not missing
     encoding: Encoding | None = None
-
-    @property
-    def series(self) -> Series:
-        return pack_series(self.data, padded_length(len(self.data)), self.settings)
 
     @property
     def size(self) -> int:
@@ -86,6 +82,10 @@ class Fitted:
         values = np.tile(self.data.y.recorded, (len(chain), 1))
         values[:, imputed_rows(self.data)] = self.imputed[chain, draw]
         return values
+
+    def augmented(self) -> Float[np.ndarray, " row"]:
+        """The paper's augmented series: w in the last draw."""
+        return self.latent(np.array([0]), np.array([-1]))[0]
 
 
 def imputed_rows(data: Observations) -> np.ndarray:

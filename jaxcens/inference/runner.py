@@ -16,7 +16,6 @@ from jaxcens.inference import machine
 from jaxcens.inference.convergence import SUPERCHAINS
 from jaxcens.inference.packing import pick
 from jaxcens.inference.preparation import Prepared
-from jaxcens.inference.tuning import default_warmup
 from jaxcens.inference.progress import Progress
 from jaxcens.sampler import driver
 from jaxcens.sampler.driver import Draw, Program, Stretch
@@ -56,11 +55,11 @@ class _Run:
         self, prepared: Prepared, settings: Settings, numbers: np.ndarray, workers: int
     ) -> None:
         self.prepared, self.settings, self.numbers = prepared, settings, numbers
-        self.warmup = default_warmup(prepared.plan, prepared.stacked.effort) if settings.warmup is None else settings.warmup
+        self.warmup = prepared.warmup(settings)
         self.total = len(numbers) * settings.chains
         self.rows = prepared.stacked.series.age.shape[-1]
         self.lanes = _lane_count(self.total, self.rows, workers)
-        self.stop = threading.Event()
+        self.stop, self.compiling = threading.Event(), threading.Lock()
         shapes = driver.draw_shapes(
             settings.store, prepared.problem(0), pick(prepared.start, 0)
         )
@@ -86,6 +85,8 @@ class _Run:
         keys, uniforms = _streams(
             self.settings.seed, self.numbers[series], chain, scatter_size(start)
         )
+        if self.prepared.plan.method == "augment":
+            uniforms[:] = 0.5  # the parameters stay where they were put
         problem = self.prepared.problem(0 if self.program.shared else series)
         devices = jax.local_devices()
         problem, keys, start, uniforms = jax.device_put(
@@ -118,7 +119,11 @@ class _Run:
             done, kept = done + draws * sweeps, kept if place is None else kept + draws
 
     def run_batch(self, batch: int, progress: Progress) -> None:
-        problem, keys, states = self.arguments(batch)
+        with self.compiling:  # or each thread would compile the same program
+            problem, keys, states = self.arguments(batch)
+            if batch < len(jax.local_devices()):
+                nothing: Any = np.zeros(3, np.int32)
+                driver.advance(self.program, problem, keys, states, Stretch(*nothing))
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
         count = chains.stop - chains.start
         for stretch, place in self.stretches():

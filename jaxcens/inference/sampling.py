@@ -1,5 +1,6 @@
 """Sample checked data sets, and bring the draws back to the user's units."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import jax
@@ -7,11 +8,10 @@ import numpy as np
 
 from jaxcens.data.errors import InputError
 from jaxcens.data.observations import Observations
-from jaxcens.data.settings import Settings
+from jaxcens.data.settings import STORABLE, Settings
 from jaxcens.inference.fitted import Fitted, imputed_rows
 from jaxcens.inference.packing import pick
 from jaxcens.inference.preparation import prepare
-from jaxcens.inference.tuning import default_warmup
 from jaxcens.inference.runner import run_chains
 from jaxcens.inference.scaling import Scaling
 from jaxcens.sampler.driver import Draw
@@ -26,8 +26,7 @@ def sample(
 ) -> list[Fitted | InputError]:
     """All the data sets as one batch. `numbers` name their random streams."""
     prepared = prepare(datasets, settings)
-    if settings.warmup is None:
-        settings = settings.changed(warmup=default_warmup(prepared.plan, prepared.stacked.effort))
+    settings = settings.changed(warmup=prepared.warmup(settings))
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     draws = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.slots)
@@ -42,6 +41,14 @@ def sample_one(data: Observations, settings: Settings, progress: bool = False) -
     if isinstance(fit, InputError):
         raise fit
     return fit
+
+
+def with_stored(fit: Fitted) -> Fitted:
+    """The fit with its imputed values and log likelihood, sampled again if they were not kept."""
+    if fit.imputed is not None and fit.log_likelihood is not None:
+        return fit
+    again = sample_one(fit.data, fit.settings.changed(store=STORABLE))
+    return dataclasses.replace(again, encoding=fit.encoding)
 
 
 def _restored(

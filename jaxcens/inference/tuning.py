@@ -7,11 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
+from jaxcens.model.process import bandwidth
+from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Effort, Plan
+
+_MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
 
 
 def choose_plan(datasets: Sequence[Observations], settings: Settings) -> Plan:
@@ -28,10 +32,30 @@ def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
 
 
 def choose_effort(
-    datasets: Sequence[Observations], rho: Float[np.ndarray, "series lag"], plan: Plan, settings: Settings
+    datasets: Sequence[Observations], start: State, plan: Plan, dtype: str
 ) -> Effort:
-    values: Any = [np.int32(0), np.bool_(False), np.array(0, settings.dtype)]
+    """`start` holds each data set's first estimates, which censoring pulls towards zero."""
+    rho = np.asarray(start.rho)
+    memory = np.abs(rho).sum(1) if start.tau is None else np.exp(-1 / np.asarray(start.tau))
+    rows = np.array([data.y.measured.sum() + 1 for data in datasets])
+    runs = np.array([_run_length(_slow_rows(data, plan)) for data in datasets])
+    wanted = 2.8 * np.sqrt(runs) * memory**2 / (bandwidth(start) + 1)
+    reflections = int(np.minimum(wanted, _MOST_REFLECTIONS).mean())
+    latent_share = np.mean([1 - data.y.measured.mean() for data in datasets])
+    near_unit_root = (1 - np.abs(rho.sum(1)) < 2 / np.sqrt(rows)).any() or rows.min() < 50
+    exact = plan.method != "gda-msm"
+    values: Any = (
+        np.bool_(latent_share > 0),
+        np.int32(reflections * exact),
+        np.bool_(near_unit_root or reflections > 4),
+        np.array(exact * min(0.9, 2.5 * latent_share * memory.mean()), dtype),
+    )
     return Effort(*values)
+
+
+def _slow_rows(data: Observations, plan: Plan) -> Bool[np.ndarray, " row"]:
+    """The latent rows that are drawn one at a time."""
+    return ~(data.y.measured | data.y.missing & plan.integrate_missing)
 
 
 def default_warmup(plan: Plan, effort: Effort) -> int:

@@ -72,7 +72,9 @@ def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[
     log_start = _start_density(problem, u, weight)
 
     # A N(0, I) factor keeps the proposal proper however short the series.
-    ridge, swing = jnp.eye(order, dtype=u.dtype), problem.effort.relaxation
+    ridge = jnp.eye(order, dtype=u.dtype)
+    # Adler's over-relaxation, with rests: a swing can keep landing outside the stationary region.
+    swing = problem.effort.relaxation * (noise.uniform() > 1 / 8)
     normals = jnp.sqrt(1 - swing**2) * noise.normal(order)
     proposal = state.rho + gaussian(normals, precision + ridge, (1 + swing) * (pull - state.rho))
     pair = jnp.stack([state.rho, proposal])
@@ -119,12 +121,19 @@ def draw_tau(noise: Noise, problem: Problem, state: State) -> State:
         fit = without_sigma2(prior, candidate, count, sum_of_squares(series, candidate))
         return log_determinant(process.process_band(series, candidate)) + fit
 
+    # Every τ well below the gaps fits alike, so a coarse move crosses that plateau.
+    coarse = 0.5 + noise.uniform(1)
+    state = walk_correlation(noise, problem, state, log_likelihood, coarse)
     state = walk_correlation(noise, problem, state, log_likelihood)
     return draw_sigma2(noise, prior, state, count, sum_of_squares(series, state))
 
 
 def walk_correlation(
-    noise: Noise, problem: Problem, state: State, log_likelihood: Callable[[State], Scalar]
+    noise: Noise,
+    problem: Problem,
+    state: State,
+    log_likelihood: Callable[[State], Scalar],
+    step: Lags | None = None,
 ) -> State:
     """A lattice move of ρ or τ, on the scale where they have no bounds."""
 
@@ -133,5 +142,6 @@ def walk_correlation(
         return prior + log_likelihood(process.with_correlation(state, free))
 
     current = process.free_correlation(state)
-    step = random_step(noise, row_count(problem.series), len(current))
+    if step is None:
+        step = random_step(noise, row_count(problem.series), len(current))
     return process.with_correlation(state, lattice_move(noise, log_density, current, step))

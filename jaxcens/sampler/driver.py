@@ -12,8 +12,13 @@ from jaxcens.model.variables import Rows, State, errors
 from jaxcens.sampler.problem import Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse, sweep
 
-# Doubles the speed where AVX-512 exists, and changes nothing elsewhere.
-COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+# Each was measured on the benchmark; other back ends ignore them.
+COMPILER_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,  # twice the speed where AVX-512 exists
+    "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cost more than these small sums
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # reuses cached buffers
+    "xla_disable_hlo_passes": "small-while-loop-hoisting",  # JAX 0.12 takes a sweep for small
+}
 
 
 class Program(NamedTuple):

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxcens.model import truncated_normal
 from jaxcens.model.band import (
@@ -19,12 +19,7 @@ from jaxcens.sampler.conditionals import without_sigma2
 from jaxcens.sampler.lattice import lattice_move
 from jaxcens.sampler.linear import gram
 from jaxcens.sampler.noise import Noise
-from jaxcens.sampler.problem import Layout, Problem
-
-
-def _put(layout: Layout, colour: Array | int, values: Float[Array, " slot"], w: Rows) -> Rows:
-    """Write one colour's values into the series, as a gather, which is faster than a scatter."""
-    return w.at[layout.slots[colour]].set(values, mode="promise_in_bounds")
+from jaxcens.sampler.problem import Problem
 
 
 def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
@@ -39,15 +34,18 @@ def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     lower, upper = bounds(series, state)
 
     def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
-        index, rows, u, sd, low, high = colour
+        rows, u, sd, low, high = colour
         mean = (centre + conditional_mean(band, precision, w - centre))[rows]
-        return _put(
-            problem.layout, index, truncated_normal.quantile(u, mean, sd, low, high), w
-        ), None
+        # The branch also keeps XLA from fusing the draw into the scatter, where it is slower.
+        drawn = jax.lax.cond(
+            problem.effort.impute,
+            lambda: truncated_normal.quantile(u, mean, sd, low, high),
+            lambda: w[rows],
+        )
+        return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
     sd = jnp.sqrt(state.sigma2 / precision[slots])
-    index = jnp.arange(len(slots), dtype=slots.dtype)
-    colours = (index, slots, noise.uniform(*slots.shape), sd, lower[slots], upper[slots])
+    colours = (slots, noise.uniform(*slots.shape), sd, lower[slots], upper[slots])
     return state._replace(latent=jax.lax.scan(draw_colour, state.latent, colours)[0])
 
 
@@ -116,7 +114,7 @@ def impute_from_past(noise: Noise, problem: Problem, state: State, m: int) -> St
 
     steps = (law, noise.uniform(len(rows), m), lower[rows], upper[rows])
     values = jax.lax.scan(impute, jnp.zeros(bandwidth(state), centre.dtype), steps)[1]
-    imputed = _put(problem.layout, 0, centre[rows] + values, state.latent)
+    imputed = state.latent.at[rows].set(centre[rows] + values)
     return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))
 
 

@@ -1,0 +1,135 @@
+"""Information criteria, and the comparison of fits by them."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.special
+from jaxtyping import Float
+
+from jaxcens.assess.filtering import Filter
+from jaxcens.data.censored import Censored
+from jaxcens.data.errors import InputError, require_choice, require_whole
+from jaxcens.inference.arviz_io import Result, fitted, psis_loo
+from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.sampling import with_stored
+
+ByRow = Float[np.ndarray, " row"]
+RANKINGS = ("elpd_loo", "waic", "dic")
+DRAWS = 2000
+
+
+class _Terms(NamedTuple):
+    """Each row's share of what the criteria are made of."""
+
+    at_mean: ByRow  # log p(y_t | θ̂)
+    mean_log: ByRow
+    log_mean: ByRow
+    variance: ByRow
+
+    @classmethod
+    def of(cls, fit: Fitted, draws: int, seed: int) -> "_Terms":
+        likelihood, mean = Filter(fit.data, fit.settings, seed), fit.mean()
+        particles, draws = likelihood.sizes(mean, draws)
+        seen = ~fit.data.y.missing
+        each = likelihood.at_each(fit.thinned(draws), particles)[:, seen]
+        log_mean = scipy.special.logsumexp(each, 0) - np.log(len(each))
+        return cls(likelihood.at(mean)[seen], each.mean(0), log_mean, each.var(0, ddof=1))
+
+    @property
+    def dic(self) -> ByRow:
+        return 2 * self.at_mean - 4 * self.mean_log
+
+    @property
+    def waic(self) -> ByRow:
+        return 2 * (self.variance - self.log_mean)
+
+    @property
+    def waic_paper_penalty(self) -> ByRow:
+        return 2 * self.log_mean - 4 * self.mean_log
+
+
+def _augmented(fit: Fitted) -> Fitted:
+    w = fit.augmented()
+    data = dataclasses.replace(fit.data, y=Censored(w, w))
+    return dataclasses.replace(fit, data=data, draws=fit.draws._replace(limit=None))
+
+
+def _by_row(fit: Fitted, draws: int, seed: int) -> tuple[pd.DataFrame, float]:
+    """Each observed row's share of each criterion, and the largest Pareto k."""
+    draws, seed = require_whole("draws", draws, 2), require_whole("seed", seed, 0)
+    if fit.size < 100:
+        raise InputError(f"The criteria need at least 100 draws, not {fit.size}; raise draws.")
+    terms, loo = _Terms.of(fit, draws, seed), psis_loo(fit)
+    shares = {
+        "elpd_loo": loo.elpd,
+        "waic": terms.waic,
+        "dic": terms.dic,
+        "p_waic": terms.variance,
+        "p_dic": 2 * (terms.at_mean - terms.mean_log),
+        "waic_paper_penalty": terms.waic_paper_penalty,
+        "log_likelihood": terms.at_mean,
+    }
+    return pd.DataFrame(shares), float(np.nanmax(loo.pareto_k))
+
+
+def criteria(idata: Result, *, draws: int = DRAWS, seed: int = 0) -> pd.Series:
+    """How well a fit predicts. Higher `elpd_loo`, and lower `waic` and `dic`, are better.
+
+    `dic`, `waic` and `waic_paper_penalty` use the observed-data likelihood at up to `draws`
+    posterior draws. `elpd_loo` is PSIS leave-one-out, which is doubtful for rows whose Pareto k
+    is above 0.7. `paper_dic` and `paper_waic` are the paper's: they take one augmented series as
+    if it had been measured, so they are random and cannot rank models.
+    """
+    fit = with_stored(fitted(idata))
+    shares, pareto_k = _by_row(fit, draws, seed)
+    paper = _Terms.of(_augmented(fit), draws, seed)
+    others = {
+        "max_pareto_k": pareto_k,
+        "paper_dic": paper.dic.sum(),
+        "paper_waic": paper.waic_paper_penalty.sum(),
+    }
+    return pd.Series({**shares.sum(), **others}, name="criteria")
+
+
+def require_same_data(fits: Mapping[Any, Fitted]) -> None:
+    bounds = {
+        name: np.stack([fit.data.y.lower, fit.data.y.upper])[:, ~fit.data.y.missing]
+        for name, fit in fits.items()
+    }
+    (first, wanted), *others = bounds.items()
+    for name, found in others:
+        if found.shape != wanted.shape or not np.allclose(found, wanted, 1e-12, 0):
+            raise InputError(
+                f"{name!r} and {first!r} were fitted to different data, so they cannot be "
+                "compared; fit both to the same rows, in the same order, with the same limits "
+                "and transform."
+            )
+
+
+def compare(
+    fits: Mapping[Any, Result], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
+) -> pd.DataFrame:
+    """Fits of the same data, best first by "elpd_loo", "waic" or "dic".
+
+    Each criterion has its difference from the first row's, and that difference's standard error.
+    """
+    require_choice("by", by, RANKINGS)
+    if not isinstance(fits, Mapping) or not fits or "posterior" in fits:
+        raise InputError("Give the results by name, as in compare({'AR(1)': a, 'AR(2)': b}).")
+    found = {name: fitted(idata) for name, idata in fits.items()}
+    require_same_data(found)
+    scores = {name: _by_row(with_stored(fit), draws, seed) for name, fit in found.items()}
+    names = sorted(scores, key=lambda name: scores[name][0][by].sum(), reverse=by == "elpd_loo")
+    table = []
+    for name in names:
+        (shares, pareto_k), row = scores[name], {}
+        for criterion in RANKINGS:
+            difference = shares[criterion] - scores[names[0]][0][criterion]
+            row[criterion] = shares[criterion].sum()
+            row[f"{criterion}_diff"] = difference.sum()
+            row[f"{criterion}_diff_se"] = difference.std() * np.sqrt(len(difference))
+        table.append(row | {"p_waic": shares["p_waic"].sum(), "max_pareto_k": pareto_k})
+    return pd.DataFrame(table, pd.Index(names, name="model"))

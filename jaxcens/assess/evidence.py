@@ -1,0 +1,123 @@
+"""Marginal likelihoods by importance sampling, and Bayes factors."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.special
+import scipy.stats
+from jaxtyping import Array, Float
+
+from jaxcens.assess.criteria import require_same_data
+from jaxcens.assess.filtering import Filter
+from jaxcens.assess.free import Ellipse, Free, from_free
+from jaxcens.data.errors import ConvergenceWarning, InputError, require_whole, warn
+from jaxcens.inference.arviz_io import Result, fitted
+from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.scaling import Scaling
+from jaxcens.model import priors, process
+from jaxcens.model.priors import Hyperparameters
+from jaxcens.model.variables import Scalar, State
+
+_SAMPLES, _TAILS = 4000, 5.0  # the proposal is Student-t with this many degrees of freedom
+
+
+class Evidence(NamedTuple):
+    log: float
+    se: float
+
+
+def _state_and_log_prior(prior: Hyperparameters, like: State, free: Free) -> tuple[State, Scalar]:
+    """The prior of the free vector, but for the constants of β's and σ²'s."""
+    state, start = from_free(like, free), len(like.beta) + 1
+    end = start + process.bandwidth(like)
+    distance = state.beta - prior.beta_mean
+    density = (
+        priors.log_prior_correlation(prior, state, free[start:end])
+        - distance @ priors.beta_precision(prior, state.sigma2) @ distance / 2
+        - (prior.sigma2_shape + prior.conjugate_rank / 2) * jnp.log(state.sigma2)
+        - prior.sigma2_scale / state.sigma2
+    )
+    return state, density + priors.log_prior_nu(free[end:]).sum()
+
+
+@jax.jit
+def _each_with_prior(
+    prior: Hyperparameters, like: State, free: Float[Array, "sample free"]
+) -> tuple[State, Float[Array, " sample"]]:
+    return jax.vmap(_state_and_log_prior, (None, None, 0))(prior, like, free)
+
+
+def _log_prior_constant(fit: Fitted) -> float:
+    prior, names = fit.settings.prior, fit.data.names
+    proper = ~prior.is_flat(names)
+    constant = np.linalg.slogdet(prior.precision(names)[proper][:, proper] / (2 * np.pi))[1] / 2
+    if prior.sigma2_shape:
+        shape = prior.sigma2_shape
+        constant += shape * np.log(prior.sigma2_scale) - scipy.special.gammaln(shape)
+    return float(constant)
+
+
+def evidence(fit: Fitted, seed: int) -> Evidence:
+    """log p(y), with an improper prior's density taken as 1, or 1 / σ²."""
+    data, settings, mean = fit.data, fit.settings, fit.mean()
+    likelihood = Filter(data, settings, seed)
+    particles, samples = likelihood.sizes(mean, _SAMPLES)
+    ellipse = Ellipse.around(fit.thinned(_SAMPLES), settings.estimates_nu)
+    size = len(ellipse.centre)
+    proposal = scipy.stats.multivariate_t(np.zeros(size), df=_TAILS, seed=seed)
+    z = proposal.rvs(samples).reshape(samples, size)
+    units = Scaling.identity(len(data.names))
+    prior = units.prior(settings.prior, data, Scaling.of(data, settings.prior))
+    with jax.enable_x64(True):
+        found = _each_with_prior(prior, mean, ellipse.centre + z @ ellipse.root)
+    states, log_prior = jax.device_get(found)
+    log_weight = likelihood.at_each(states, particles).sum(1) + log_prior - proposal.logpdf(z)
+    log_weight[np.isnan(log_weight)] = -np.inf  # overflow, far out in the proposal's tails
+    weight = np.exp(log_weight - log_weight.max())
+    constant = _log_prior_constant(fit) + np.linalg.slogdet(ellipse.root)[1]
+    se = weight.std() / weight.mean() / np.sqrt(samples)
+    if se > 0.2:
+        warn(
+            f"A log marginal likelihood has a Monte Carlo error of {se:.1f}; prefer the criteria.",
+            ConvergenceWarning,
+        )
+    return Evidence(log_weight.max() + np.log(weight.mean()) + constant, se)
+
+
+def require_evidence(fit: Fitted) -> None:
+    if fit.settings.method != "exact":
+        raise InputError("A Bayes factor needs the true posterior; fit with method='exact'.")
+    if fit.settings.pooled or fit.data.y.unknown_limit.any():
+        raise InputError(
+            "There are no Bayes factors with pooled intercepts or an estimated limit; use compare."
+        )
+    if fit.size < 100:
+        raise InputError(f"A Bayes factor needs at least 100 draws, not {fit.size}; raise draws.")
+
+
+def _flat_columns(fit: Fitted) -> list[bytes]:
+    flat = fit.data.X[~fit.data.y.missing][:, fit.settings.prior.is_flat(fit.data.names)]
+    return sorted(column.tobytes() for column in flat.T)
+
+
+def log_bayes_factor(idata: Result, against: Result, *, seed: int = 0) -> float:
+    """log p(y | one model) - log p(y | the other). Positive values favour the first.
+
+    An improper prior has an arbitrary constant, so it is allowed only where it cancels: on σ² in
+    both models, and on the coefficients of predictors that both have.
+    """
+    seed = require_whole("seed", seed, 0)
+    first, second = fitted(idata), fitted(against)
+    require_same_data({"idata": first, "against": second})
+    for fit in (first, second):
+        require_evidence(fit)
+    proper = [bool(fit.settings.prior.sigma2_shape) for fit in (first, second)]
+    if _flat_columns(first) != _flat_columns(second) or proper[0] != proper[1]:
+        raise InputError(
+            "These models differ in a parameter that has an improper prior, whose arbitrary "
+            "constant makes a Bayes factor meaningless; give such parameters a proper prior, as "
+            "in Prior(beta_sd={'x1': 1}), or use compare."
+        )
+    return float(evidence(first, seed).log - evidence(second, seed).log)

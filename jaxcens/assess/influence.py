@@ -1,0 +1,47 @@
+"""Rows that move the estimates, and rows that heavy tails play down."""
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.assess.arguments import row_table
+from jaxcens.data.errors import InputError, require_number
+from jaxcens.inference.arviz_io import Result, fitted, smoothed_weights
+from jaxcens.inference.sampling import with_stored
+
+
+def influence(idata: Result) -> pd.DataFrame:
+    """For each observed row, how far each posterior mean would move without it, in posterior sds.
+
+    `influence` is the length of that move, and `pareto_k` says whether the importance weights
+    can be trusted: above 0.7 the row matters, and the move is probably understated.
+    """
+    fit = with_stored(fitted(idata))
+    assert fit.log_likelihood is not None
+    if fit.size < 100:
+        raise InputError(f"Influence needs at least 100 draws, not {fit.size}; raise draws.")
+    names, draws = fit.scalars()
+    shared = [i for i, name in enumerate(names) if not name.startswith("group_effect")]
+    flat = draws[shared].reshape(len(shared), -1).T
+    scores = (flat - flat.mean(0)) / flat.std(0)
+    weights, pareto_k = smoothed_weights(fit.log_likelihood.reshape(fit.size, -1).T)
+    # Mahalanobis length, so that correlated coefficients do not count twice.
+    length = np.linalg.norm(weights @ np.linalg.qr(scores)[0], axis=1) * np.sqrt(fit.size)
+    moves = {names[i]: move for i, move in zip(shared, (weights @ scores).T, strict=True)}
+    rows = np.flatnonzero(~fit.data.y.missing)
+    return row_table(fit.data, rows, {"influence": length, "pareto_k": pareto_k, **moves})
+
+
+def downweighted(idata: Result, below: float = 0.5) -> pd.DataFrame:
+    """The rows whose Student-t weight has a posterior mean under `below`, lowest first.
+
+    An ordinary row has a weight near 1. The weight belongs to the innovation, so the row after
+    a lone outlier may have a low one too.
+    """
+    fit, below = fitted(idata), require_number("below", below)
+    if fit.settings.innovations != "t":
+        raise InputError("Normal innovations have no weights; fit with innovations='t'.")
+    weights = with_stored(fit).weight if fit.weight is None else fit.weight
+    assert weights is not None
+    mean = weights.mean((0, 1))
+    rows = np.flatnonzero((mean < below) & ~fit.data.y.missing)
+    return row_table(fit.data, rows, {"weight": mean[rows]}).sort_values("weight")

@@ -1,0 +1,117 @@
+"""The paper's jackknife: refit on the past alone, and predict the next row."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import scipy.special
+from jaxtyping import Float
+
+from jaxcens.assess.arguments import row_table
+from jaxcens.data.checks import check_model
+from jaxcens.data.errors import InputError, require_whole
+from jaxcens.inference.arviz_io import Result, fitted
+from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.packing import pick
+from jaxcens.inference.sampling import sample, with_stored
+
+BySample = Float[np.ndarray, " sample"]
+_BATCH_ROWS = 2**21  # rows times refits that are held at once
+
+
+@dataclasses.dataclass(frozen=True)
+class Jackknife:
+    """`table` has each row from `start` on: its prediction, residual and log score."""
+
+    table: pd.DataFrame
+
+    @property
+    def residuals(self) -> Float[np.ndarray, " row"]:
+        return self.table["residual"].to_numpy()
+
+    @property
+    def ssjr(self) -> float:
+        """The sum of the squared residuals."""
+        return float((self.table["residual"] ** 2).sum())
+
+    @property
+    def log_score(self) -> float:
+        """The sum of log p(y_t | y_<t), with the parameters integrated out. Higher is better."""
+        return float(self.table["log_score"].sum())
+
+    def __repr__(self) -> str:
+        scores = f"SSJR {self.ssjr:.1f}, log score {self.log_score:.1f}"
+        return f"Jackknife of {self.table['residual'].count()} rows: {scores}"
+
+
+def jackknife(
+    idata: Result, start: int | None = None, *, draws: int = 500, progress: bool = True
+) -> Jackknife:
+    """Leave-future-out residuals and log score, with all the refits as one batch.
+
+    The parameters for row t come from the rows before it. The residuals are the paper's: they
+    standardise one augmented series, so they are random where rows are censored. The log score
+    uses the observations alone.
+
+    Args:
+        start: how many rows the first refit sees; by default four fifths of them.
+        draws: for each of a refit's two chains.
+    """
+    fit = fitted(idata)
+    data, settings = fit.data, fit.settings.changed(chains=2, draws=draws, store=())
+    if len(data.starts) > 1 or data.y.unknown_limit.any():
+        raise InputError(
+            "The jackknife needs one series with known limits; use residuals or criteria."
+        )
+    start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
+    if start >= len(data):
+        raise InputError(f"start is {start} but there are {len(data)} rows; give a smaller one.")
+    try:
+        check_model(data.take(np.arange(start)), settings)
+    except InputError as error:
+        raise InputError(f"The first {start} rows cannot be fitted; raise start. {error}") from None
+    augmented, X = with_stored(fit).augmented(), data.filled_X
+    rows, scores = np.arange(start, len(data)), []
+    for some in np.array_split(rows, -(-len(rows) * len(data) // _BATCH_ROWS)):
+        pasts = [data.take(np.arange(row)) for row in some]
+        for row, refit in zip(some, sample(pasts, settings, some.tolist(), progress), strict=True):
+            if isinstance(refit, InputError):
+                raise refit
+            scores.append(_score(fit, refit, X, augmented, row))
+    columns = dict(zip(("mean", "sd", "residual", "log_score"), np.array(scores).T, strict=True))
+    return Jackknife(row_table(data, rows, columns))
+
+
+def _score(
+    fit: Fitted, refit: Fitted, X: np.ndarray, augmented: np.ndarray, row: int
+) -> tuple[float, float, float, float]:
+    y, everything = fit.data.y, refit.spread(refit.size)
+    state = pick(refit.draws, everything)
+    beta, slope, variance = np.asarray(state.beta), np.asarray(state.rho), np.asarray(state.sigma2)
+    if state.tau is not None:
+        slope = np.exp(-fit.data.gaps[row] / np.asarray(state.tau))[:, None]
+        variance = variance * (1 - slope[:, 0] ** 2)
+    own_past = refit.last_error[everything][:, 0]
+    lags = row - 1 - np.arange(slope.shape[1])
+    past = np.where(np.isnan(augmented[lags]), own_past, augmented[lags] - beta @ X[lags].T)
+    mean = beta @ X[row] + (slope * past).sum(1)
+    nu = np.inf if state.nu is None else float(np.median(state.nu))
+    sd = np.sqrt(variance.mean() / (1 - 2 / nu) + mean.var()) if nu > 2 else np.nan
+    centre = beta @ X[row] + (slope * own_past).sum(1)
+    each = _log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
+    score = scipy.special.logsumexp(each) - np.log(len(each))
+    return mean.mean(), sd, (augmented[row] - mean.mean()) / sd, score
+
+
+def _log_probability(
+    lower: float, upper: float, centre: BySample, scale: BySample, nu: object
+) -> BySample:
+    import scipy.stats
+
+    law, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
+    low, high = (lower - centre) / scale, (upper - centre) / scale
+    if lower == upper:
+        return law.logpdf(low, *shape) - np.log(scale)
+    # Mirror the interval into the left tail, where probabilities keep their digits.
+    near, far = law.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
+    return near + np.log1p(-np.exp(far - near))

@@ -1,0 +1,49 @@
+"""`select_order`: fit each order of autocorrelation, and score them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.special
+
+from jaxcens.assess.arguments import data_and_settings
+from jaxcens.assess.criteria import compare
+from jaxcens.assess.evidence import evidence, require_evidence
+from jaxcens.data.checks import check_model
+from jaxcens.data.errors import InputError, require_whole, warn
+from jaxcens.data.settings import STORABLE
+from jaxcens.inference.fit import fit_observations
+
+
+def select_order(
+    y: Any, X: Any = None, *, max_order: int | None = None, progress: bool = True, **options: Any
+) -> pd.DataFrame:
+    """A row for each order from 0 to `max_order`, with the columns of `compare`.
+
+    It adds the log Bayes factor against order 0, its Monte Carlo error, and each order's posterior
+    probability when all are equally likely beforehand.
+
+    Args:
+        y, X, options: as for `fit`; or a result in place of y.
+        max_order: by default 3, or 1 on uneven times.
+    """
+    if "order" in options:
+        raise InputError("select_order tries several orders; give max_order in place of order.")
+    data, settings = data_and_settings(y, X, options)
+    usual = 1 if data.uneven else 3
+    most = usual if max_order is None else require_whole("max_order", max_order, 1)
+    each = [settings.changed(order=order, store=STORABLE) for order in range(most + 1)]
+    check_model(data, each[-1])
+    fits = {one.order: fit_observations(data, one, progress and not one.order) for one in each}
+    table = compare(fits, seed=settings.seed).sort_index().rename_axis("order")
+    try:
+        require_evidence(fits[0])
+    except InputError as error:
+        warn(f"The Bayes factors are left out. {error}")
+        return table
+    log, se = np.array([evidence(fit, settings.seed) for fit in fits.values()]).T
+    return table.assign(
+        log_bayes_factor=log - log[0],
+        log_bayes_factor_mcse=np.append(0, np.hypot(se[1:], se[0])),
+        probability=scipy.special.softmax(log),
+    )

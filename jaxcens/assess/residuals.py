@@ -1,0 +1,82 @@
+"""Randomised quantile residuals (Dunn and Smyth 1996), one step ahead."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.special
+from jaxtyping import Float
+
+from jaxcens.assess.arguments import row_table
+from jaxcens.assess.filtering import Filter
+from jaxcens.data.errors import require_whole
+from jaxcens.inference.arviz_io import Result, fitted
+
+
+class LjungBox(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Residuals:
+    """`table` has a row for each fitted row. A missing row's residual is NaN."""
+
+    table: pd.DataFrame
+    acf: pd.Series
+    ljung_box: LjungBox
+
+    @property
+    def values(self) -> Float[np.ndarray, " row"]:
+        return self.table["residual"].to_numpy()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __repr__(self) -> str:
+        z, test = self.table["residual"], self.ljung_box
+        return (
+            f"{z.count()} residuals: mean {z.mean():.3f}, sd {z.std():.3f}; Ljung-Box "
+            f"{test.statistic:.1f} on {test.df} degrees of freedom, p = {test.p_value:.3g}"
+        )
+
+
+def _autocorrelation(
+    z: Float[np.ndarray, " row"], age: np.ndarray, lags: int, order: int
+) -> tuple[pd.Series, LjungBox]:
+    """From the pairs of rows that are both observed and in one group."""
+    centred, count = (z - np.nanmean(z)) / np.nanstd(z), np.isfinite(z).sum()
+    products = [(centred[lag:] * centred[:-lag])[age[lag:] >= lag] for lag in range(1, lags + 1)]
+    pairs = np.array([np.isfinite(product).sum() for product in products])
+    acf = np.array([np.nansum(product) for product in products]) / count
+    statistic = count * (count + 2) * np.sum(acf**2 / np.maximum(pairs, 1))
+    df = max(int((pairs > 0).sum()) - order, 1)
+    test = LjungBox(float(statistic), df, float(scipy.special.chdtrc(df, statistic)))
+    return pd.Series(acf, pd.RangeIndex(1, lags + 1, name="lag"), name="acf"), test
+
+
+def residuals(idata: Result, *, lags: int | None = None, seed: int = 0) -> Residuals:
+    """Residuals that are independent standard normal under the model, censored or not.
+
+    Each is the normal score of the row's place in its law given all earlier rows, at the posterior
+    mean. A censored row takes a random place within its interval's probability. The Ljung-Box
+    test uses `lags` lags: by default 10 more than the order.
+    """
+    fit, seed = fitted(idata), require_whole("seed", seed, 0)
+    data, order = fit.data, fit.settings.order
+    lags = order + 10 if lags is None else require_whole("lags", lags, order + 1)
+    found = Filter(data, fit.settings, seed).predictions(fit.mean())
+    share = np.random.default_rng([seed, 1]).random(len(data))
+    within = np.where(data.y.measured, -np.inf, found.within)
+    below = np.logaddexp(found.below, within + np.log(share))
+    above = np.logaddexp(found.above, within + np.log1p(-share))
+    # The smaller tail keeps its digits.
+    z = np.where(below < above, 1, -1) * scipy.special.ndtri_exp(np.minimum(below, above))
+    z[data.y.missing] = np.nan
+    table = row_table(data, np.arange(len(data)), {"residual": z})
+    return Residuals(table, *_autocorrelation(z, data.age, lags, order))
