@@ -56,7 +56,9 @@ class Forecast:
         tail, draws = (1 - require_number("prob", prob, 0, 1)) / 2, getattr(self, scale)
         lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 0)
         moments = {"mean": draws.mean(0), "sd": draws.std(0)}
-        return pd.DataFrame(moments | {"median": median, "lower": lower, "upper": upper}, self.index)
+        return pd.DataFrame(
+            moments | {"median": median, "lower": lower, "upper": upper}, self.index
+        )
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -46,9 +46,7 @@ def log_likelihood(
         data, settings, state = arranged_for(
             y, X, given_state(**given), intercept=intercept, time=time, freq=freq, group=group
         )
-        present = data.source >= 0
-        values = Filter(data, settings, seed).at(state, particles)
-        return values[present][np.argsort(data.source[present])]
+        return data.in_source_order(Filter(data, settings, seed).at(state, particles))
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
     fit = fitted(y)

@@ -12,7 +12,7 @@ from jaxcens.data.transform import log_base
 from jaxcens.inference import convergence
 from jaxcens.inference.arviz_io import Result, fitted, groups_of
 from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.result import from_groups, split_series
+from jaxcens.inference.result import each_series
 
 
 def hdi(draws: Float[np.ndarray, "parameter sample"], prob: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,13 +59,12 @@ def summary(idata: Result, prob: float = 0.95) -> pd.DataFrame:
     and a series that was not fitted has NaN.
     """
     prob = require_number("prob", prob, 0, 1)
-    groups = groups_of(idata)
-    if "series" not in groups["constant_data"].dims:
-        return _table(from_groups(groups), prob)
-    fits = split_series(groups)
+    fits = each_series(groups_of(idata))
     tables: dict[Any, pd.DataFrame] = {
         label: _table(f, prob) for label, f in fits.items() if isinstance(f, Fitted)
     }
+    if None in tables:
+        return tables[None]
     if not tables:
         raise InputError("None of these series was fitted; see the warning that fit_many gave.")
     blank = next(iter(tables.values())) * np.nan
@@ -83,7 +82,8 @@ def geweke_scores(
     length = draws.shape[-1]
     if min(first, last) * length < 10:
         raise InputError(
-            f"Geweke's test needs at least 10 draws in each part, and a chain has {length}; raise draws."
+            f"Geweke's test needs at least 10 draws in each part, and a chain has {length}; "
+            "raise draws."
         )
     early, late = draws[..., : int(first * length)], draws[..., length - int(last * length) :]
     variance = sum(

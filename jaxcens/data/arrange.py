@@ -151,7 +151,8 @@ def _without_repeats(data: Observations, moment: Any, repeats: str) -> Observati
     )
     if (lost := y.missing & (count > 0)).any():
         raise InputError(
-            f"Rows at one time are censored on opposite sides, from {name_rows(kept.source[lost])}; "
+            "Rows at one time are censored on opposite sides, from "
+            f"{name_rows(kept.source[lost])}; "
             "correct or remove one of them."
         )
     note = f"Rows that share a time were replaced with their mean: {where}."

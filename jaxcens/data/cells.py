@@ -12,7 +12,8 @@ from jaxcens.data.numerals import NUMBER, choose_mark, decimal_marks, is_ambiguo
 from jaxcens.data.words import how_to_map, meaning, plain
 
 _RANGE = re.compile(
-    rf"[\[(]? *({NUMBER.pattern}?) *(?:-|to|\.\.+|;|, |<=? *[a-z]* *<=?) *({NUMBER.pattern}) *[\])]?"
+    rf"[\[(]? *({NUMBER.pattern}?) *(?:-|to|\.\.+|;|, |<=? *[a-z]* *<=?) "
+    rf"*({NUMBER.pattern}) *[\])]?"
 )
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t", "censored"}, {"0", "false", "no", "n", "f"}
 

@@ -74,7 +74,8 @@ def _check_rank(data: Observations) -> None:
     X = _unit_columns(data.X[~data.y.missing])
     if len(X) < X.shape[1]:
         raise InputError(
-            f"There are too few values: {len(X)} for {X.shape[1]} coefficients; use fewer predictors."
+            f"There are too few values: {len(X)} for {X.shape[1]} coefficients; use "
+            "fewer predictors."
         )
     null = _null_space(X)
     if null.size:

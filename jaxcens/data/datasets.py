@@ -24,9 +24,7 @@ def load_example() -> pd.DataFrame:
     return read_table(EXAMPLE)
 
 
-def load_cloud_ceiling(folder: EXAMPLE = Path(__file__).with_name("simulated_river.csv")
-
-Folder = None) -> pd.DataFrame:
+def load_cloud_ceiling(folder: Folder = None) -> pd.DataFrame:
     """Hourly log cloud ceiling `y` at San Francisco, March 1989, right-censored where `cc` is 1.
 
     Collected by NCAR; from the R package ARCensReg (GPL >= 2). Read from `folder`, or from the
@@ -35,9 +33,7 @@ Folder = None) -> pd.DataFrame:
     return _load("CloudCeiling.txt.gz", folder)
 
 
-def load_phosphorus(folder: EXAMPLE = Path(__file__).with_name("simulated_river.csv")
-
-Folder = None) -> pd.DataFrame:
+def load_phosphorus(folder: Folder = None) -> pd.DataFrame:
     """Monthly log phosphorus `lP` and log discharge `lQ`, left-censored where `cc` is 1.
 
     West Fork Cedar River, collected by Iowa DNR and USGS; from the R package ARCensReg (GPL >= 2).

@@ -38,7 +38,7 @@ def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
     if len(names) > 1 or any(len(part) not in (1, 2, 4) for part in digits):
         return None
     month = next((i for i, s in enumerate(_MONTHS, 1) if names and re.match(s, names[0])), None)
-    if names and month is None or len(digits) + len(names) not in (2, 3):
+    if (names and month is None) or len(digits) + len(names) not in (2, 3):
         return None
     year = digits.pop(0 if len(digits[0]) == 4 else -1)
     if month is not None:

@@ -52,7 +52,8 @@ def read_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[list
     for row in rows:
         if any("\n" in cell for cell in row.cells):
             raise InputError(
-                f"A quote that opens on line {row.line} of {path} is not closed; close or remove it."
+                f"A quote that opens on line {row.line} of {path} is not closed; close "
+                "or remove it."
             )
     return rows, separator
 
@@ -164,14 +165,16 @@ def _spreadsheet_rows(path: Path, content: bytes, sheet: str | None) -> list[Row
             f"{path} is not an xlsx file that can be read ({error}); save it again as xlsx or CSV."
         ) from None
     filled = {page.title: page for page in book.worksheets if page.max_row > 1}
-    if not filled or sheet is not None and sheet not in filled:
+    if not filled or (sheet is not None and sheet not in filled):
         raise InputError(
-            f"{path} has no such sheet with a table; those with one are: {listed(filled) or 'none'}."
+            f"{path} has no such sheet with a table; those with one are: "
+            f"{listed(filled) or 'none'}."
         )
     name = sheet or max(filled, key=lambda title: filled[title].max_row)
     if sheet is None and len(filled) > 1:
         warn(
-            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with sheet= (--sheet)."
+            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
+            "sheet= (--sheet)."
         )
     return [
         Row(line, [_cell_text(cell) for cell in cells])

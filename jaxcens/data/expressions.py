@@ -79,14 +79,16 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
         tree = ast.parse(re.sub("`([^`]*)`", alias, text).strip(), mode="eval")
     except (SyntaxError, ValueError, RecursionError):
         raise InputError(
-            f"Cannot read {text!r}; check its brackets, and put `backticks` round unusual column names."
+            f"Cannot read {text!r}; check its brackets, and put `backticks` round unusual "
+            "column names."
         ) from None
     called = set()
     for node in ast.walk(tree):
         if not _is_allowed(node):
             raise InputError(
                 f"{text!r} holds something that a formula may not; use columns, numbers, "
-                f"arithmetic, comparisons and {listed([*_TERMS, *FUNCTIONS], 30)}, or add the column to the table first."
+                f"arithmetic, comparisons and {listed([*_TERMS, *FUNCTIONS], 30)}, or add the "
+                "column to the table first."
             )
         if isinstance(node, ast.Call | ast.Attribute):
             called.add(node.func if isinstance(node, ast.Call) else node.value)

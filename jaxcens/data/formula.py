@@ -19,7 +19,8 @@ def _years(values: Any) -> np.ndarray:
     if not is_dated(times):
         refuse_rows(
             (times < 1000) | (times > 3000),
-            "trend() and season() need dates or calendar years, unlike {rows}; use the column itself as a predictor.",
+            "trend() and season() need dates or calendar years, unlike {rows}; use the column "
+            "itself as a predictor.",
             times,
         )
         return times
@@ -89,7 +90,8 @@ def _checked_column(name: str, column: pd.Series, use: str) -> pd.Series:
         odd = ~number & column.notna().to_numpy()
         refuse_rows(
             odd if odd.any() else number,
-            f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells or "
+            f"The predictor {name} is text and not a plain number in {{rows}}; correct "
+            "the cells or "
             f"name the decimal mark, or write C({name}) if it holds categories.",
             column,
         )

@@ -64,6 +64,11 @@ class Observations:
             else self.X
         )
 
+    def in_source_order(self, values: np.ndarray) -> np.ndarray:
+        """Values whose last axis is these rows, for the user's rows in the user's order."""
+        present = np.flatnonzero(self.source >= 0)
+        return values[..., present[np.argsort(self.source[present])]]
+
     def take(self, rows: np.ndarray) -> "Observations":
         return dataclasses.replace(
             self,
@@ -94,7 +99,8 @@ def design(
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or len(matrix) != rows:
         raise InputError(
-            f"X has shape {matrix.shape} but {rows} rows are needed; give one row of predictors for each."
+            f"X has shape {matrix.shape} but {rows} rows are needed; give one row of "
+            "predictors for each."
         )
     names = [str(name) for name in names] or [f"x{j + 1}" for j in range(matrix.shape[1])]
     if intercept:

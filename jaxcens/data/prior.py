@@ -98,6 +98,7 @@ def _by_coefficient(name: str, value: Any, names: Sequence[str], default: float)
         value = [value.get(coefficient, default) for coefficient in names]
     if np.shape(value) not in ((), (len(names),)):
         raise InputError(
-            f"{name} has {np.size(value)} entries; give one, or one for each of {listed(names, 20)}."
+            f"{name} has {np.size(value)} entries; give one, or one for each of "
+            f"{listed(names, 20)}."
         )
     return np.broadcast_to(np.array(value, float), len(names))

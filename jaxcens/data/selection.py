@@ -64,7 +64,8 @@ def pick_rows(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
             )
         if not chosen.any():
             raise InputError(
-                f"No row has {name} = {wanted!r}; its values are {listed(column.dropna().unique(), 12)}."
+                f"No row has {name} = {wanted!r}; its values are "
+                f"{listed(column.dropna().unique(), 12)}."
             )
         table = table[chosen]
     return table
@@ -140,7 +141,8 @@ def _response(table: pd.DataFrame, response: str, roles: Roles) -> Censored:
         cells = read_cells(values, {})
         refuse_rows(
             ~np.isin(cells.kind, ("", "measured", "missing")),
-            "With lower=, the response must hold plain upper bounds, unlike {rows}; leave out lower.",
+            "With lower=, the response must hold plain upper bounds, unlike {rows}; "
+            "leave out lower.",
             values,
         )
         y = between(
@@ -186,8 +188,8 @@ def _is_flag(name: str, column: pd.Series) -> bool:
         )
     coded = [meaning(word, {}) for word in words if not re.search(r"\d", word)]
     censoring = sum(kind in ("left", "right", "interval") for kind in coded)
-    return (
-        censoring > 0 and len(coded) == len(words) <= 12 or bool({"negative", "positive"} <= words)
+    return (censoring > 0 and len(coded) == len(words) <= 12) or bool(
+        {"negative", "positive"} <= words
     )
 
 

@@ -117,7 +117,7 @@ def recognised(times: np.ndarray, follows: np.ndarray) -> Spacing | None:
         on_grid = np.abs(gaps / size - steps).max() <= (1e-6 if whole else _TOLERANCE)
         # Any dates lie on the grid of days, so a grid must also be mostly used.
         used = len(gaps) / steps.sum()
-        if on_grid and (used >= 0.5 or used >= 0.05 and np.mean(steps == 1) >= 0.5):
+        if on_grid and (used >= 0.5 or (used >= 0.05 and np.mean(steps == 1) >= 0.5)):
             return Spacing(unit, float(f"{size:.12g}"))
     return None
 

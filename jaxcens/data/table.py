@@ -171,7 +171,9 @@ def _check_widths(path: Path, header: list[str], body: list[Row], separator: str
     """Cells may have slipped into the wrong columns where a row is too long, or too short."""
     width = len(header)
     wrong = [
-        row for row in body if any(row.cells[width:]) or separator == " " and len(row.cells) < width
+        row
+        for row in body
+        if any(row.cells[width:]) or (separator == " " and len(row.cells) < width)
     ]
     if wrong:
         raise InputError(
@@ -224,7 +226,7 @@ def _typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Seri
     def settle(found: re.Match[str]) -> str:
         """Write a number so that it reads the same without the rest of the file."""
         value = to_number(found[0], decimal)
-        if value is None or "," not in found[0] and decimal != ",":
+        if value is None or ("," not in found[0] and decimal != ","):
             return found[0]
         return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
 

@@ -71,7 +71,8 @@ def require_memory(size: float, remedy: str) -> None:
     """Building a result copies it once, so it may take half of the memory."""
     if 2 * size > _memory():
         raise InputError(
-            f"The output would take {size / 2**30:,.1f} GiB, and twice that while it is built, on a "
+            f"The output would take {size / 2**30:,.1f} GiB, and twice that while it is "
+            "built, on a "
             f"machine with {_memory() / 2**30:,.1f} GiB of memory; {remedy}."
         )
 

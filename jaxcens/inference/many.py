@@ -55,11 +55,13 @@ def fit_many(
     settings = Settings.of({"store": (), **options})
     if isinstance(y, pd.DataFrame):
         raise InputError(
-            "A DataFrame's series could be its rows or its columns; pass dict(y) for columns, or y.to_numpy() for rows."
+            "A DataFrame's series could be its rows or its columns; pass dict(y) for columns, or "
+            "y.to_numpy() for rows."
         )
-    if not len(y) or not isinstance(y, Mapping) and not _is_nested(y, 1):
+    if not len(y) or (not isinstance(y, Mapping) and not _is_nested(y, 1)):
         raise InputError(
-            "y must hold several series: shape (series, T), a list or a dict. For one series use fit."
+            "y must hold several series: shape (series, T), a list or a dict. For one "
+            "series use fit."
         )
     series = dict(y) if isinstance(y, Mapping) else dict(enumerate(y))
     others = {"X": (X, 2), "time": (time, 1), "group": (group, 1)}
@@ -97,14 +99,16 @@ def _for_each(name: str, value: Any, axes: int, labels: list[Any]) -> list[Any]:
         return [value] * len(labels)
     if len(value) != len(labels):
         raise InputError(
-            f"{name} is given for {len(value)} series but y has {len(labels)}; give one for each, or one to share."
+            f"{name} is given for {len(value)} series but y has {len(labels)}; give one for each, "
+            "or one to share."
         )
     return list(value)
 
 
-def _usable(
+def checked(
     builders: Mapping[Any, Builder], freq: Any, settings: Settings
 ) -> dict[Any, Observations | InputError]:
+    """Each series' observations, or why it cannot be fitted."""
     found: dict[Any, Observations | InputError] = {}
     for label, build in builders.items():
         try:
@@ -140,11 +144,11 @@ def fit_batch(
     progress: bool,
     encoding: Encoding | None = None,
 ) -> Fits:
-    datasets = _usable(builders, freq, settings)
+    datasets = checked(builders, freq, settings)
     if len({data.uneven for data in datasets.values() if isinstance(data, Observations)}) > 1:
         if settings.order:
             warn("Some series are on uneven times, so all get continuous-time errors and τ.")
-        datasets = _usable(builders, UNEVEN, settings)
+        datasets = checked(builders, UNEVEN, settings)
     usable = {label: data for label, data in datasets.items() if isinstance(data, Observations)}
     if not usable:
         label, error = next(iter(datasets.items()))
@@ -155,7 +159,8 @@ def fit_batch(
     }
     if len(kinds) > 1:
         raise InputError(
-            "The series differ in their predictors, kind of time or pooled groups; give them all the same, or fit them apart."
+            "The series differ in their predictors, kind of time or pooled groups; give them all "
+            "the same, or fit them apart."
         )
     if progress:
         announce(describe_batch(usable))
@@ -184,6 +189,7 @@ def _report(fits: Fits) -> None:
     if doubts:
         label, messages = next(iter(doubts.items()))
         warn(
-            f"{len(doubts)} of {len(fits)} series need a look ({listed(doubts)}). Series {label!r}: {' '.join(messages)}",
+            f"{len(doubts)} of {len(fits)} series need a look ({listed(doubts)}). Series "
+            f"{label!r}: {' '.join(messages)}",
             ConvergenceWarning,
         )

@@ -56,4 +56,6 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     start = packing.stack(starts, settings.dtype)
     plan = choose_plan(datasets, settings)
     effort = choose_effort(datasets, start, plan, settings.dtype)
-    return Prepared(plan, Problem(*packing.stack(problems, settings.dtype), effort), start, scalings)
+    return Prepared(
+        plan, Problem(*packing.stack(problems, settings.dtype), effort), start, scalings
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from jaxcens.data.censored import BLANK, Censored
-from jaxcens.data.errors import InputError
+from jaxcens.data.errors import InputError, listed
 from jaxcens.data.formula import Encoding
 from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
@@ -223,15 +223,25 @@ def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, first.attrs)
 
 
-def split_series(groups: Mapping[str, xr.Dataset]) -> dict[Any, Fitted | InputError]:
-    """The parameters of each series of a batch, or why it was not fitted."""
-    light = {name: groups[name] for name in ("posterior", "sample_stats", "constant_data")}
+def each_series(groups: Mapping[str, xr.Dataset]) -> dict[Any, Fitted | InputError]:
+    """Each series of a batch, or why it was not fitted. A single fit has the label None."""
+    if "series" not in groups["constant_data"].dims:
+        return {None: from_groups(groups)}
     fits: dict[Any, Fitted | InputError] = {}
     for index, label in enumerate(groups["constant_data"]["series"].values.tolist()):
         try:
-            fits[label] = from_groups(
-                {name: group.isel(series=index) for name, group in light.items()}
-            )
+            fits[label] = from_groups({k: group.isel(series=index) for k, group in groups.items()})
         except InputError as error:
             fits[label] = error
     return fits
+
+
+def take_series(groups: Mapping[str, xr.Dataset], label: str | None) -> Fitted:
+    """The series of that name; a single fit has none."""
+    fits = {name if name is None else str(name): fit for name, fit in each_series(groups).items()}
+    if label not in fits:
+        remedy = "leave it out" if None in fits else f"choose from {listed(fits, 12)}"
+        raise InputError(f"--series is {label!r}; {remedy}.")
+    if isinstance(fit := fits[label], InputError):
+        raise fit
+    return fit

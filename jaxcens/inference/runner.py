@@ -60,9 +60,7 @@ class _Run:
         self.rows = prepared.stacked.series.age.shape[-1]
         self.lanes = _lane_count(self.total, self.rows, workers)
         self.stop, self.compiling = threading.Event(), threading.Lock()
-        shapes = driver.draw_shapes(
-            settings.store, prepared.problem(0), pick(prepared.start, 0)
-        )
+        shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
             8 * values * self.total * settings.draws,

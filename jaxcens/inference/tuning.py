@@ -31,9 +31,7 @@ def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
     return float(((edges[1::2] - edges[::2]) ** 2.0).sum() / len(rows))
 
 
-def choose_effort(
-    datasets: Sequence[Observations], start: State, plan: Plan, dtype: str
-) -> Effort:
+def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dtype: str) -> Effort:
     """`start` holds each data set's first estimates, which censoring pulls towards zero."""
     rho = np.asarray(start.rho)
     memory = np.abs(rho).sum(1) if start.tau is None else np.exp(-1 / np.asarray(start.tau))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxcens.model.variables import Scalar, State
 
@@ -42,18 +42,22 @@ def sigma2_prior(prior: Hyperparameters, beta: Float[Array, " coef"]) -> tuple[S
     )
 
 
+def partial_shapes(order: int) -> tuple[Int[np.ndarray, " lag"], Int[np.ndarray, " lag"]]:
+    """ρ is uniform when each (1 + partial autocorrelation) / 2 is beta with these (Jones 1987)."""
+    lag = np.arange(1, order + 1)
+    return (lag + 1) // 2, lag // 2 + 1
+
+
 def log_prior_correlation(
     prior: Hyperparameters, state: State, free: Float[Array, " lag"]
 ) -> Scalar:
     """The normalised prior density of `process.free_correlation`.
 
-    τ is log-normal. ρ is uniform on the stationarity region, which makes the partial
-    autocorrelations independent shifted beta variables (Jones 1987).
+    τ is log-normal. ρ is uniform on the stationarity region.
     """
     if state.tau is not None:
         return jax.scipy.stats.norm.logpdf(free[0], prior.log_tau_mean, prior.log_tau_sd)
-    lag = np.arange(1, len(free) + 1)
-    a, b = (lag + 1) // 2, lag // 2 + 1
+    a, b = partial_shapes(len(free))
     constant = sum(
         math.log(2) + math.lgamma(i + j) - math.lgamma(i) - math.lgamma(j)
         for i, j in zip(a, b, strict=True)

@@ -1,0 +1,72 @@
+"""What every command does around its work: check outputs, show warnings, print results."""
+
+import contextlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+
+from jaxcens.data.atomic import require_writable
+from jaxcens.data.errors import ConvergenceWarning, DataWarning, InputError
+from jaxcens.report.tables import records, rounded, write_csv
+
+
+@contextlib.contextmanager
+def running(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> Iterator[list[str]]:
+    """Turn bad input into a short message and exit status 1. Yields the warnings given so far."""
+    given: list[str] = []
+
+    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, DataWarning | ConvergenceWarning) and str(message) not in given:
+            given.append(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    os.environ["MPLBACKEND"] = "agg"  # plots go to files, with or without a display
+    try:
+        _check_outputs([path for path in inputs if path], [path for path in outputs if path])
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.showwarning = show
+            _use_cache()
+            yield given
+    except (InputError, MemoryError) as error:
+        print(f"Error: {str(error) or 'Out of memory; keep fewer draws.'}", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
+    taken = {path.resolve() for path in inputs}
+    for path in outputs:
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or an output; choose another path.")
+        taken.add(path.resolve())
+        require_writable(path)
+
+
+def _use_cache() -> None:
+    from jaxcens.inference.machine import enable_cache
+
+    with contextlib.suppress(OSError):  # a read-only home only costs time
+        enable_cache()
+
+
+def deliver(
+    tables: Mapping[str, pd.DataFrame], as_json: bool, csv: Path | None, **facts: Any
+) -> None:
+    """The first table is the result; the others are printed under their names."""
+    first, *others = tables
+    if csv:
+        write_csv(tables[first].reset_index(), csv)
+    if as_json:
+        print(json.dumps({name: records(t) for name, t in tables.items()} | facts, indent=2))
+        return
+    print(rounded(tables[first]).to_string())
+    for name in others:
+        shown = rounded(tables[name]).to_string() if len(tables[name]) else "No rows."
+        print(f"\n{name.capitalize()}:\n{shown}")

@@ -1,0 +1,84 @@
+"""The commands that take saved results: `compare` and `forecast`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import jaxcens as jc
+from jaxcens.cli import options as o
+
+
+def compare(
+    results: Annotated[list[Path], typer.Argument(help="Results that fit saved with --out.")],
+    max_order: Annotated[
+        int | None, typer.Option(help="Refit one result with each order up to this.")
+    ] = None,
+    by: Annotated[str, typer.Option(help="Rank by elpd_loo, waic or dic.")] = "elpd_loo",
+    as_json: o.Json = False,
+    csv: o.Csv = None,
+    report: o.Report = None,
+) -> None:
+    """Compare saved fits of the same data, or the orders of one."""
+    from jaxcens.cli.console import deliver, running
+
+    with running(results, [csv, report]) as warned:
+        if len(results) == 1:
+            table = jc.select_order(results[0], max_order=max_order)
+        elif max_order is None:
+            table = jc.compare({str(path): path for path in results}, by=by)
+        else:
+            raise jc.InputError("--max-order refits one result; give one, or leave it out.")
+        deliver({"comparison": table}, as_json, csv, warnings=warned)
+        if report:
+            from jaxcens.report.page import write_comparison
+
+            write_comparison(table, report)
+
+
+def forecast(
+    result: o.Saved,
+    steps: Annotated[int | None, typer.Option(help="How many steps of the grid.")] = None,
+    time: Annotated[o.Texts, typer.Option(help="A date or time to forecast.")] = None,
+    future: Annotated[
+        Path | None, typer.Option(help="A file of future predictors, and times, a row a step.")
+    ] = None,
+    group: Annotated[o.Text, typer.Option(help="Which group of a fit with --group.")] = None,
+    series: Annotated[o.Text, typer.Option(help="Which series of a fit with --by.")] = None,
+    scale: Annotated[str, typer.Option(help="original, latent or recorded.")] = "original",
+    prob: Annotated[float, typer.Option(help="The interval's probability.")] = 0.95,
+    threshold: Annotated[
+        float | None, typer.Option(help="Add the chance of exceeding this, in original units.")
+    ] = None,
+    floor: Annotated[float | None, typer.Option(help="The future detection limit.")] = None,
+    ceiling: Annotated[float | None, typer.Option(help="The future ceiling.")] = None,
+    seed: o.Seed = 0,
+    dates: o.Dates = None,
+    as_json: o.Json = False,
+    csv: o.Csv = None,
+    report: o.Report = None,
+) -> None:
+    """Forecast from a saved fit."""
+    from jaxcens.cli.console import deliver, running
+    from jaxcens.data.dates import as_times
+    from jaxcens.inference.arviz_io import groups_of
+    from jaxcens.inference.result import take_series
+
+    with running([result, future], [csv, report]) as warned:
+        fit = take_series(groups_of(result), series)
+        found = jc.forecast(
+            fit,
+            steps,
+            jc.read_table(future, dates=dates) if future else None,
+            time=as_times(time, dates) if time else None,
+            group=group,
+            floor=floor,
+            ceiling=ceiling,
+            seed=seed,
+        )
+        table = found.summary(prob, scale)
+        if threshold is not None:
+            table["exceedance"] = found.exceedance(threshold).to_numpy()
+        deliver({"forecast": table}, as_json, csv, scale=scale, warnings=warned)
+        if report:
+            jc.write_report(fit, report, forecast=found)

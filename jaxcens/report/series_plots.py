@@ -1,0 +1,134 @@
+"""Plots along the rows of a fit. Each returns a matplotlib figure."""
+
+from typing import Any
+
+import numpy as np
+import scipy.special
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxcens.assess.forecast import Forecast
+from jaxcens.assess.future import group_index
+from jaxcens.assess.influence import influence
+from jaxcens.assess.predictive import replicate
+from jaxcens.assess.residuals import Residuals, residuals
+from jaxcens.data.instrument import instrument_limits
+from jaxcens.data.observations import Observations
+from jaxcens.inference.arviz_io import Result, fitted
+from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.sampling import with_stored
+from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
+
+
+def _positions(data: Observations, one_group: bool) -> tuple[np.ndarray, str]:
+    """Groups overlap in time, so several are laid end to end by row."""
+    if data.time is None or not one_group:
+        return np.arange(len(data)), "row"
+    return data.time, "time"
+
+
+def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
+    data, y = fit.data, fit.data.y[rows]
+    x, label = _positions(data, np.ptp(data.group[rows]) == 0)
+    x, size = x[rows], 4 if len(rows) < 1000 else 1.5
+    latent = with_stored(fit) if fit.imputed is None else fit
+    low, high = np.quantile(latent.latent(*latent.spread(500))[:, rows], [0.025, 0.975], 0)
+    if (hidden := ~y.measured & np.isfinite(low)).any():
+        width = float(np.clip(500 / len(rows), 0.6, 3))
+        band: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "lw": width, "label": "imputed, 95%"}
+        ax.vlines(x[hidden], low[hidden], high[hidden], **band)
+    for name, limits in zip(("limit", None), instrument_limits(data), strict=True):
+        finite = np.where(np.isfinite(limits), limits, np.nan)[rows]
+        if np.isfinite(finite).any():
+            ax.step(x, finite, where="mid", color=ORANGE, lw=0.8, ls="--", label=name or "ceiling")
+    marks = {"measured": "o", "left": "v", "right": "^", "interval": "s"}
+    for kind, marker in marks.items():
+        if (chosen := getattr(y, kind)).any():
+            name, colour = (kind, GREY) if kind == "measured" else (f"{kind}-censored", ORANGE)
+            ax.plot(x[chosen], y.recorded[chosen], marker, ms=size, mew=0, c=colour, label=name)
+    ax.set(
+        xlabel=label, ylabel=text(fit.encoding.response.replace("`", "")) if fit.encoding else "y"
+    )
+    return x
+
+
+def plot_series(idata: Result, *, group: Any = None, ax: Axes | None = None) -> Figure:
+    """The series as fitted, with its limits, its censored rows and their imputed intervals."""
+    fit, (figure, ax) = fitted(idata), one_panel(ax)
+    chosen = True if group is None else fit.data.group == group_index(fit, group)
+    _draw_series(ax, fit, np.flatnonzero(np.broadcast_to(chosen, len(fit.data))))
+    legend_above(ax)
+    return figure
+
+
+def plot_forecast(idata: Result, forecast: Forecast, *, ax: Axes | None = None) -> Figure:
+    """The last rows and the forecast's fan, on the scale that was fitted."""
+    fit, (figure, ax) = fitted(idata), one_panel(ax)
+    rows = np.flatnonzero(fit.data.group == group_index(fit, forecast.group))
+    past = _draw_series(ax, fit, rows[-max(60, 4 * len(forecast.index)) :])
+    order = forecast.index.argsort()
+    x = forecast.index.to_numpy()[order]
+    x = x + past[-1] if fit.data.time is None else x
+    for prob in (0.95, 0.8, 0.5):
+        band = forecast.summary(prob).iloc[order]
+        draw = ax.fill_between if len(x) > 1 else ax.vlines
+        draw(x, band["lower"], band["upper"], color=BLUE, alpha=0.2, lw=0 if len(x) > 1 else 8)
+    ax.plot(x, band["median"], ".-", color=BLUE, label="forecast: 50, 80, 95%")
+    legend_above(ax)
+    return figure
+
+
+def plot_residuals(idata: Result | Residuals) -> Figure:
+    """The quantile residuals in order, their autocorrelations and their normal Q-Q plot."""
+    found = idata if isinstance(idata, Residuals) else residuals(idata)
+    table, (figure, (along, acf, qq)) = found.table.dropna(subset="residual"), panels(3, 3, 3)
+    dated = "time" in table
+    for censored, part in table.groupby("censored"):
+        x, colour = part["time"] if dated else part.index, ORANGE if censored else GREY
+        label = "censored" if censored else "measured"
+        along.plot(x, part["residual"], ".", ms=3, color=colour, label=label)
+    along.set(xlabel="time" if dated else "row", ylabel="residual")
+    along.tick_params("x", labelrotation=45 * dated)
+    legend_above(along)
+    acf.bar(found.acf.index, found.acf, 0.4, color=BLUE)
+    acf.axhspan(-1.96 / np.sqrt(len(table)), 1.96 / np.sqrt(len(table)), color=GREY, alpha=0.15)
+    title = f"Ljung-Box p = {found.ljung_box.p_value:.2g}"
+    acf.set(xlabel="lag", ylabel="autocorrelation", title=title)
+    normal = scipy.special.ndtri((np.arange(len(table)) + 0.5) / len(table))
+    qq.plot(normal, np.sort(table["residual"]), ".", ms=3, color=BLUE)
+    qq.axline((0, 0), slope=1, color=GREY, lw=0.8)
+    qq.set(xlabel="normal quantile", ylabel="residual quantile")
+    return figure
+
+
+def plot_predictive(idata: Result, *, seed: int = 0) -> Figure:
+    """The recorded values and the share censored, against replicates censored in the same way."""
+    fit, (figure, (values, shares)) = fitted(idata), panels(2, 2, 3.2)
+    replicates, y = replicate(fit, 400, seed), fit.data.y[~fit.data.y.missing]
+    for index, recorded in enumerate(replicates.recorded[::8]):
+        values.ecdf(recorded, color=BLUE, alpha=0.2, lw=0.7, label=None if index else "replicates")
+    values.ecdf(y.recorded, color="black", label="data")
+    values.set(xlabel="recorded value (a censored row is at its limit)", ylabel="share at or below")
+    legend_above(values)
+    shares.hist(replicates.censored.mean(1), 15, color=BLUE, alpha=0.5, label="replicates")
+    shares.axvline(1 - y.measured.mean(), color="black", label="data")
+    shares.set(xlabel="share of rows censored", yticks=[])
+    legend_above(shares)
+    return figure
+
+
+def plot_influence(idata: Result, *, ax: Axes | None = None) -> Figure:
+    """How far each row moves the estimates, with the three largest named by row."""
+    fit, (figure, ax) = fitted(idata), one_panel(ax, 3)
+    table = influence(fit)
+    x, label = _positions(fit.data, len(fit.data.starts) == 1)
+    for censored, part in table.groupby("censored"):
+        colour, name = (ORANGE, "censored") if censored else (GREY, "measured")
+        ax.vlines(x[part.index], 0, part["influence"], color=colour, lw=1, label=name)
+    if len(doubtful := table[table["pareto_k"] > 0.7]):
+        ax.plot(x[doubtful.index], doubtful["influence"], "x", c=BLUE, label="Pareto k above 0.7")
+    for row, size in table["influence"].nlargest(3).items():
+        ax.annotate(f" row {row}", (x[row], size), fontsize="small", va="top")
+    ax.set(xlabel=label, ylabel="influence, in posterior sds", ylim=(0, None))
+    legend_above(ax)
+    return figure

@@ -1,0 +1,61 @@
+"""Plots of simulation studies. Each returns a matplotlib figure."""
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+from matplotlib.figure import Figure
+
+from jaxcens.data.errors import InputError
+from jaxcens.data.settings import require_known
+from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
+from jaxcens.studies.calibration import BINS, Calibration
+
+
+def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
+    """Bias and coverage in each scenario, with two Monte Carlo errors, a colour a method.
+
+    Scenarios are grouped by the column `by`: by default `censoring` if that varies.
+    """
+    if "bias" not in table:
+        raise InputError("No series of this study could be fitted; see the warning that it gave.")
+    if by is None:
+        by = (
+            "censoring" if "censoring" in table and table["censoring"].nunique() > 1 else "scenario"
+        )
+    require_known("column", [by], list(table))
+    table = table.dropna(subset="bias")
+    level, levels = pd.factorize(table[by], sort=True, use_na_sentinel=False)
+    method, methods = pd.factorize(table["method"])
+    within = table.groupby([level, method, "parameter"])["scenario"]
+    offset = (method + (within.cumcount() + 2) / (within.transform("size") + 3)) / len(methods)
+    table = table.assign(place=level + 0.8 * offset - 0.4)
+    names = table["parameter"].unique()
+    figure, axes = panels(2 * len(names), 2, 2)
+    for index, (ax, measure) in enumerate(
+        zip(axes, ["bias", "coverage"] * len(names), strict=True)
+    ):
+        own = table[table["parameter"] == names[index // 2]]
+        for colour, name in zip(COLOURS, methods, strict=False):
+            rows = own[own["method"] == name]
+            x, y, error = rows["place"], rows[measure], 2 * rows[f"{measure}_mcse"]
+            ax.errorbar(x, y, error, fmt=".", ms=4, elinewidth=0.4, color=colour, label=name)
+        ax.axhline(0 if measure == "bias" else 0.95, color=GREY, lw=0.8)
+        step = -(-len(levels) // 12)
+        ax.set_xticks(np.arange(len(levels))[::step], map(text, levels[::step]))
+        ax.set_title(f"{text(names[index // 2])}: {measure}", fontsize="medium", loc="left")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.supxlabel(text(by), fontsize="medium")
+    return figure
+
+
+def plot_ranks(calibration: Calibration) -> Figure:
+    """Each parameter's ranks, with the band that holds 99% of the bars under calibration."""
+    counts = calibration.counts
+    figure, axes = panels(counts.shape[1], 3 if counts.shape[1] != 4 else 4)
+    for ax, name in zip(axes, counts, strict=True):
+        ax.bar((np.arange(BINS) + 0.5) / BINS, counts[name], 0.9 / BINS, color=BLUE)
+        band = scipy.stats.binom.interval(0.99, len(calibration.ranks), 1 / BINS)
+        ax.axhspan(*band, color=GREY, alpha=0.25, lw=0)
+        ax.set_title(f"{text(name)}: p = {calibration.p_values[name]:.2g}", fontsize="medium")
+        ax.set(xlabel="rank of the truth")
+    return figure

@@ -1,0 +1,44 @@
+"""What the plots share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any colour vision tell apart.
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+COLOURS = (BLUE, ORANGE, GREEN, PINK)
+
+
+def text(label: Any) -> str:
+    """A user's words, which matplotlib must not read as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def _tidy(axes: Iterable[Axes]) -> list[Axes]:
+    for ax in (found := list(axes)):
+        ax.spines[["top", "right"]].set_visible(False)
+    return found
+
+
+def one_panel(ax: Axes | None, height: float = 3.6) -> tuple[Any, Axes]:
+    if ax is None:
+        ax = _tidy([plt.subplots(figsize=(9, height), layout="constrained")[1]])[0]
+    return ax.figure, ax
+
+
+def panels(count: int, columns: int, height: float = 2.5) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    size = (max(9 if columns > 1 else 5, 2.2 * columns), height * rows + 0.3)
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    for spare in axes.ravel()[count:]:
+        spare.remove()
+    return figure, _tidy(np.ravel(axes)[:count])
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")

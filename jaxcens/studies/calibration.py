@@ -1,0 +1,110 @@
+"""Simulation-based calibration (Talts and others 2018)."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import scipy.special
+
+from jaxcens.data.arrange import arrange
+from jaxcens.data.errors import InputError, require_whole
+from jaxcens.data.observations import Observations, design
+from jaxcens.data.prior import Prior
+from jaxcens.data.settings import Settings
+from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.many import checked, fit_checked
+from jaxcens.model import process
+from jaxcens.model.priors import partial_shapes
+from jaxcens.model.variables import State
+from jaxcens.studies.simulation import draw_rows, observe
+
+DRAWS, BINS = 99, 10
+_USUAL_PRIOR = Prior(beta_sd=1, sigma2_shape=4, sigma2_scale=3)
+
+
+@dataclasses.dataclass(frozen=True)
+class Calibration:
+    """`ranks` has a row a replicate: how many of 99 posterior draws lie below each true value."""
+
+    ranks: pd.DataFrame
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """Replicates in each tenth of the ranks."""
+        return self.ranks.apply(lambda r: np.bincount(r * BINS // (DRAWS + 1), minlength=BINS))
+
+    @property
+    def p_values(self) -> pd.Series:
+        """For each parameter, the chi-squared test that its ranks are uniform."""
+        expected = len(self.ranks) / BINS
+        return scipy.special.chdtrc(BINS - 1, ((self.counts - expected) ** 2 / expected).sum())
+
+    @property
+    def passed(self) -> bool:
+        """Whether no test rejects at 1%, shared among the parameters."""
+        return bool(self.p_values.min() > 0.01 / self.ranks.shape[1])
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "failed"
+        return f"Calibration {verdict}; p-values:\n{self.p_values.to_string()}"
+
+
+def calibrate(
+    n: int = 100,
+    *,
+    order: int = 1,
+    method: str = "exact",
+    prior: Prior = _USUAL_PRIOR,
+    X: Any = None,
+    limit: Any = -0.3,
+    side: str = "left",
+    missing: Any = 0.0,
+    replicates: int = 1000,
+    thin: int = 10,
+    seed: int = 0,
+    progress: bool = True,
+) -> Calibration:
+    """Draw parameters from the prior, simulate, fit, and rank the truth among the draws.
+
+    The ranks are uniform if the sampler is right. The prior must be proper, and the limit is
+    fixed, since the model takes it as given. The defaults censor about 40% of the rows.
+    """
+    n, count = require_whole("n", n, 1), require_whole("replicates", replicates, 5 * BINS)
+    settings = Settings(
+        order=order, method=method, prior=prior, chains=1, draws=DRAWS, thin=thin, seed=seed
+    ).changed(warmup=50 * thin, store=())
+    random, data = np.random.default_rng(seed), arrange(np.zeros(n), X)
+    truth = _draw_prior(random, data, settings, count)
+    latent = draw_rows(random, data, settings, truth, design(X, n, True)[0][None])
+    y = observe(random, latent, 0 if limit is None else None, limit, side, missing).y
+    builders = {index: functools.partial(arrange, y[index], X) for index in range(count)}
+    fits = fit_checked(checked(builders, None, settings), settings, progress)
+    values, ranks = np.column_stack([truth.beta, truth.sigma2, truth.rho]), []
+    for index, fit in fits.items():
+        if not isinstance(fit, Fitted):
+            raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {fit}")
+        names, draws = fit.scalars()
+        ranks.append((draws[:, 0] < values[index, :, None]).sum(1))
+    return Calibration(pd.DataFrame(ranks, columns=names))
+
+
+def _draw_prior(
+    random: np.random.Generator, data: Observations, settings: Settings, count: int
+) -> State:
+    prior, names = settings.prior, data.names
+    if prior.is_flat(names).any() or not prior.sigma2_shape:
+        raise InputError(
+            "Calibration draws from the prior, so it must be proper; give beta_sd, sigma2_shape "
+            "and sigma2_scale."
+        )
+    sigma2 = prior.sigma2_scale / random.gamma(prior.sigma2_shape, size=count)
+    root = np.linalg.cholesky(np.linalg.inv(prior.precision(names)))
+    step = random.normal(size=(count, len(names))) @ root.T
+    beta = prior.mean(names) + step * (np.sqrt(sigma2)[:, None] if prior.conjugate else 1)
+    partial = 2 * random.beta(*partial_shapes(settings.order), (count, settings.order)) - 1
+    with jax.enable_x64(True):
+        values: Any = (beta, sigma2, np.asarray(jax.jit(jax.vmap(process.from_partial))(partial)))
+    return State(*values)

@@ -1,0 +1,168 @@
+"""A study's design: its scenarios, methods and fitting options, checked and in plain JSON."""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.data.dates import as_times, is_dated, show_time
+from jaxcens.data.errors import InputError, require_choice, require_whole
+from jaxcens.data.prior import Prior
+from jaxcens.data.settings import METHODS, Settings, require_known
+from jaxcens.studies.simulation import Simulation, simulate
+
+BASELINES = ("limit", "half-limit")
+_SIMULATED = (
+    *("n", "beta", "sigma2", "rho", "tau", "nu", "X", "intercept", "censoring", "limit", "side"),
+    *("missing", "time", "freq", "group", "group_sd", "hide_limit"),
+)
+_SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
+_FIT_KEYS = ("chains", "draws", "warmup", "thin", "m", "prior", "dtype")
+_FIT_DEFAULTS = {"chains": 2, "draws": 500}
+_LAW = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
+
+Scenario = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Design:
+    scenarios: list[Scenario]
+    methods: list[str]
+    replicates: int
+    seed: int
+    fit: dict[str, Any]
+
+    def settings(self, scenario: Scenario, method: str) -> Settings:
+        """The model that generated the scenario, fitted by `method`."""
+        return Settings(
+            order=1 if "tau" in scenario else np.size(scenario.get("rho", ())),
+            method="exact" if method in BASELINES else method,
+            innovations="t" if "nu" in scenario else "normal",
+            pooled="group_sd" in scenario,
+            store=(),
+            **self.fit,
+        )
+
+
+def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
+    options = {key: value for key, value in scenario.items() if key in _SIMULATED}
+    laws = np.atleast_1d(options.get("X", 0))
+    if laws.dtype.kind == "U":
+        random = np.random.default_rng([seed, 1])
+        shape = (replicates, require_whole("n", options["n"], 1))
+        options["X"] = np.stack([_draw_predictor(random, str(law), shape) for law in laws], -1)
+    return simulate(**options, replicates=replicates, seed=seed)
+
+
+def _draw_predictor(random: np.random.Generator, law: str, shape: tuple[int, int]) -> np.ndarray:
+    if law == "trend":
+        return np.broadcast_to(np.linspace(0, 1, shape[1]), shape)
+    found = _LAW.fullmatch(law)
+    if not found or float(found[3]) <= (float(found[2]) if found[1] == "uniform" else 0):
+        raise InputError(
+            f"X is {law!r}; give numbers, 'trend', 'uniform(low, high)' or 'normal(mean, sd)'."
+        )
+    return getattr(random, found[1])(float(found[2]), float(found[3]), shape)
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {place}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    def convert(item: Any) -> Any:
+        if isinstance(item, Prior):
+            return dataclasses.asdict(item)
+        if hasattr(item, "__array__") or isinstance(item, range):
+            return np.asarray(item).tolist()
+        raise InputError(f"A design cannot hold {item!r}; use numbers, text, lists and arrays.")
+
+    return json.loads(json.dumps(value, default=convert))
+
+
+def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} is {value!r}; give a table of keys and values.")
+    with _within(name):
+        require_known("key", value, keys)
+    return {key: item for key, item in value.items() if item is not None}
+
+
+def _scenarios(scenarios: Any, grid: Any) -> list[Scenario]:
+    listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
+    bases = [_table(f"scenario {i + 1}", one, _SCENARIO_KEYS) for i, one in enumerate(listed)]
+    axes = _table("grid", {} if grid is None else grid, _SCENARIO_KEYS)
+    for key, values in axes.items():
+        if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
+            raise InputError(f"In grid: {key} is {values!r}; give a list of the values to try.")
+        if any(key in base for base in bases):
+            raise InputError(f"{key} is both in a scenario and in grid; keep one of them.")
+    if not bases:
+        raise InputError("scenarios is empty; give at least one.")
+    cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    return [base | cell for base in bases for cell in cells]
+
+
+def _checked(scenario: Scenario, methods: list[str]) -> Scenario:
+    if "time" in scenario:
+        times = as_times(scenario["time"])
+        text = [show_time(time) for time in times] if is_dated(times) else times
+        scenario = {"n": len(times)} | scenario | {"time": text}
+    for key in ("n", "beta", "sigma2"):
+        if key not in scenario:
+            raise InputError(f"{key} is not given; add it to the scenario or to grid.")
+    scenario = _plain(scenario)
+    y = simulate_scenario(scenario, 1, 0).y
+    if "half-limit" in methods and y.right.any():
+        raise InputError("half-limit is for left-censored data; take it out of methods.")
+    if scenario.get("hide_limit") and methods != ["exact"]:
+        raise InputError("With hide_limit only the method 'exact' applies; set methods to it.")
+    return scenario
+
+
+def make_design(
+    scenarios: Any, grid: Any, methods: Any, replicates: int, seed: int, fit: Any
+) -> Design:
+    methods = list(methods) if isinstance(methods, list | tuple) else [methods]
+    for method in methods or [None]:
+        require_choice("An entry of methods", method, (*METHODS, *BASELINES))
+    design = Design(
+        [],
+        list(dict.fromkeys(methods)),
+        require_whole("replicates", replicates, 2),
+        require_whole("seed", seed, 0),
+        _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, _FIT_KEYS)),
+    )
+    with _within("fit"):
+        require_whole("draws", design.settings({}, "exact").draws, 4)
+    for number, scenario in enumerate(_scenarios(scenarios, grid), 1):
+        with _within(f"scenario {number}" + f" ({scenario.get('name')})" * ("name" in scenario)):
+            design.scenarios.append(_checked(scenario, design.methods))
+            for method in design.methods:
+                design.settings(design.scenarios[-1], method)
+    return design
+
+
+def scenario_labels(design: Design) -> pd.DataFrame:
+    """A row a scenario, with those of its settings that are short enough for a table's cell."""
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
+        return value[0] if len(value) == 1 else ", ".join(map(str, value))
+
+    rows = [
+        {key: cell(v) for key, v in scenario.items() if np.ndim(v) < 2 and np.size(v) <= 8}
+        for scenario in design.scenarios
+    ]
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="scenario"))

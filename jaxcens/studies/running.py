@@ -1,0 +1,94 @@
+"""`study`: run the pieces that a folder lacks, on threads or on a Dask cluster."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxcens.data.errors import InputError
+from jaxcens.inference import machine
+from jaxcens.inference.progress import Progress
+from jaxcens.studies.design import Design, make_design
+from jaxcens.studies.folder import Folder
+from jaxcens.studies.pieces import Piece, Sums, list_pieces, task
+from jaxcens.studies.tally import tally
+
+Keep = Callable[[Piece, Sums], None]
+
+
+def study(
+    scenarios: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+    *,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    methods: str | Sequence[str] = "exact",
+    replicates: int = 100,
+    seed: int = 0,
+    fit: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Simulate each scenario many times, fit it by each method, and tabulate how they did.
+
+    Args:
+        scenarios: one or several dicts of `simulate`'s arguments. Each may have a `name`, and
+            `logged=True` if its response is a logarithm. `X` may name laws, as in
+            ["uniform(0, 3)", "normal(0, 1)", "trend"].
+        grid: lists of values; each scenario is run with every combination of them.
+        methods: "exact", "gda-msm", or the baselines "limit" and "half-limit", which put that
+            number in as measured.
+        fit: `fit`'s chains (2), draws (500), warmup, thin, m, prior and dtype.
+        out: a folder for the finished pieces, from which the same call resumes.
+        client: a Dask client to run the pieces on.
+
+    Returns:
+        A row for each scenario, method and parameter: the mean, bias, sd and MSE of the posterior
+        mean; the coverage and width of the 95% interval, and how often it excludes 0
+        (`detected`); each with its Monte Carlo error; and the shares of fits that did not
+        converge or could not be made.
+    """
+    design = make_design(scenarios, grid, methods, replicates, seed, fit)
+    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as path:
+        folder = Folder(Path(path))
+        folder.claim(design)
+        pieces = [piece for piece in list_pieces(design) if not folder.has(piece)]
+        cost = {piece: piece.count * design.scenarios[piece.scenario]["n"] for piece in pieces}
+        with Progress("Study", sum(cost.values()), progress) as bar:
+
+            def keep(piece: Piece, sums: Sums) -> None:
+                folder.write(piece, sums)
+                bar.add(cost[piece])
+
+            if client is None:
+                machine.in_threads(lambda p: keep(p, task(design, p)()), pieces, progress=bar)
+            else:
+                _on_cluster(client, design, pieces, keep, bar)
+        return tally(folder.design(), folder.read)
+
+
+def _on_cluster(
+    client: Any, design: Design, pieces: list[Piece], keep: Keep, bar: Progress
+) -> None:
+    """Workers only compute, so they need no shared disk, and Dask reruns what a lost one held."""
+    from distributed import as_completed
+
+    waiting = {client.submit(task(design, piece), pure=False): piece for piece in pieces}
+    try:
+        for future in as_completed(list(waiting), loop=client.loop):
+            keep(waiting.pop(future), future.result())
+            bar.show()
+    finally:
+        client.cancel(list(waiting))
+
+
+def load_study(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The table of the finished study in a folder."""
+    folder = Folder(Path(path))
+    design = folder.design()
+    if lacking := sum(not folder.has(piece) for piece in list_pieces(design)):
+        raise InputError(f"The study in {path} lacks {lacking} of its pieces; run it again.")
+    return tally(design, folder.read)

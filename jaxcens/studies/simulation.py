@@ -1,0 +1,164 @@
+"""`simulate`: censored series from the model."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.data.censored import Censored
+from jaxcens.data.errors import (
+    InputError,
+    as_floats,
+    per_row,
+    require_choice,
+    require_number,
+    require_whole,
+)
+from jaxcens.data.observations import Observations, design
+from jaxcens.data.settings import Settings
+from jaxcens.inference import machine, packing
+from jaxcens.inference.drawing import draw_like
+from jaxcens.inference.given import arranged_for, given_state
+from jaxcens.model.variables import State
+
+Latent = Float[np.ndarray, "*replicate row"]
+_USUAL_CENSORING = 0.4
+
+
+@dataclasses.dataclass(frozen=True)
+class Simulation:
+    """`y` is what was observed of `latent`. Rows are in the order of the arguments."""
+
+    y: Censored
+    latent: Latent
+    X: Any
+    limit: Latent
+
+
+def simulate(
+    n: int,
+    *,
+    beta: Any,
+    sigma2: float,
+    rho: Any = None,
+    X: Any = None,
+    censoring: float | None = None,
+    limit: Any = None,
+    side: str = "left",
+    missing: Any = 0.0,
+    replicates: int | None = 100,
+    seed: int = 0,
+    intercept: bool = True,
+    tau: float | None = None,
+    nu: float | None = None,
+    time: Any = None,
+    freq: Any = None,
+    group: Any = None,
+    group_sd: float | None = None,
+    hide_limit: bool = False,
+) -> Simulation:
+    """Draw series of n rows from a stationary start, and censor them.
+
+    Args:
+        beta, sigma2, rho, tau, nu: the parameters, as for `log_likelihood`.
+        X: predictors without the intercept: shape (n, k), or (replicates, n, k).
+        censoring: the share of each series to censor, at its own quantile. With no `limit` the
+            default is 0.4.
+        limit: a fixed limit, or one a row, in place of `censoring`.
+        missing: the chance that a row is missing, or a mask of the missing rows.
+        replicates: how many series; None gives one, without the leading axis.
+        time, freq, group: as for `fit`.
+        group_sd: give each group a normal intercept with this sd.
+        hide_limit: report the censored rows with no limit, as `limit="estimate"` does.
+    """
+    n, random = require_whole("n", n, 1), np.random.default_rng(require_whole("seed", seed, 0))
+    count = 1 if replicates is None else require_whole("replicates", replicates, 1)
+    machine.require_memory(64 * count * n, "simulate fewer replicates at a time, or use study")
+    each = _each_design(X, count, n, intercept)
+    data, settings, state = arranged_for(
+        np.zeros(n),
+        X[0] if np.ndim(X) == 3 else X,
+        given_state(beta, sigma2, rho, tau, nu),
+        intercept=intercept,
+        time=time,
+        freq=freq,
+        group=group,
+    )
+    states = packing.stack([state] * count)
+    if group_sd is not None:
+        if group is None:
+            raise InputError("group_sd is the spread of the groups' intercepts; give group= too.")
+        spread = require_number("group_sd", group_sd)
+        effects: Any = random.normal(0, spread, (count, len(data.starts)))
+        settings, states = settings.changed(pooled=True), states._replace(group_effect=effects)
+    latent = draw_rows(random, data, settings, states, each)
+    found = observe(random, latent, censoring, limit, side, missing, hide_limit)
+    one = 0 if replicates is None else slice(None)
+    return Simulation(found.y[one], latent[one], X, found.limit[one])
+
+
+def _each_design(X: Any, count: int, n: int, intercept: bool) -> np.ndarray:
+    if np.ndim(X) < 3:
+        return design(X, n, intercept)[0][None]
+    if len(X) != count:
+        raise InputError(f"X is given for {len(X)} replicates, not {count}; give one for each.")
+    each = np.stack([design(one, n, intercept)[0] for one in X])
+    if not np.isfinite(each).all():
+        raise InputError("X is NaN or infinite in some replicate; fill it in.")
+    return each
+
+
+def draw_rows(
+    random: np.random.Generator,
+    data: Observations,
+    settings: Settings,
+    states: State,
+    X: Float[np.ndarray, "replicate row coef"],
+) -> Latent:
+    """Latent series in the order of the user's rows, as X is."""
+    errors = draw_like(random, data, settings, states._replace(beta=0 * states.beta))
+    return data.in_source_order(errors) + (X @ np.asarray(states.beta)[:, :, None])[:, :, 0]
+
+
+def observe(
+    random: np.random.Generator,
+    latent: Latent,
+    censoring: float | None,
+    limit: Any,
+    side: str,
+    missing: Any,
+    hide_limit: bool = False,
+) -> Simulation:
+    """What an instrument and a patchy record leave of latent series."""
+    require_choice("side", side, ("left", "right"))
+    sign = 1 if side == "left" else -1
+    if limit is not None and censoring is not None:
+        raise InputError("Both censoring and limit are given; give a share or a limit.")
+    if limit is None:
+        share = _share("censoring", _USUAL_CENSORING if censoring is None else censoring)
+        floor = np.quantile(sign * latent, share, axis=1, keepdims=True) if share else np.nan
+        limit = np.broadcast_to(sign * floor, latent.shape)
+    limits = per_row("limit", limit, latent.shape)
+    if np.ndim(missing):
+        absent = per_row("missing", missing, latent.shape) != 0
+    else:
+        absent = random.random(latent.shape) < _share("missing", missing)
+    censored = sign * latent <= sign * limits
+    if hide_limit and pd.DataFrame(limits).nunique(axis=1, dropna=False).max() > 1:
+        raise InputError("Only one limit a series can be hidden; give one number as the limit.")
+    near = np.where(absent, np.nan, np.where(censored, limits, latent))
+    far = np.where(censored & ~absent, -sign * np.inf, near)
+    stated = as_floats("limit", np.nan if hide_limit else limits)
+    y = Censored(
+        *((far, near) if side == "left" else (near, far)),
+        floor=stated if side == "left" else np.nan,
+        ceiling=np.nan if side == "left" else stated,
+        unknown_limit=censored & ~absent & hide_limit,
+    )
+    return Simulation(y, latent, None, limits)
+
+
+def _share(name: str, value: Any) -> float:
+    return 0.0 if value == 0 else require_number(name, value, 0, 1)
