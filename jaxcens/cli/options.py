@@ -15,7 +15,8 @@ def _switch(panel: str, flag: str, words: str) -> Any:
     return typer.Option(flag, help=words, rich_help_panel=panel)
 
 
-Text, Texts = str | None, list[str] | None
+Text = str | None
+Texts = list[str] | None
 
 File = Annotated[Path, typer.Argument(help="A CSV, TSV, RDB or xlsx file, gzipped or not.")]
 Formula = Annotated[str, typer.Argument(help='Such as "log(conc) ~ log(flow) + trend(date)".')]

@@ -74,9 +74,9 @@ def _check_indexes(y: Any, X: Any, time: Any) -> None:
     indexes = [item.index for item in (y, X) if isinstance(item, pd.Series | pd.DataFrame)]
     if len(indexes) == 2 and len(y) == len(X) and not indexes[0].equals(indexes[1]):
         warn("y and X have different indexes; their rows were matched by position.")
-    if time is None and indexes and isinstance(indexes[0], pd.DatetimeIndex):
-        if indexes[0].inferred_freq is None or not indexes[0].is_monotonic_increasing:
-            warn("The index holds uneven dates, but rows were taken as consecutive; pass time=.")
+    dates = indexes[0] if indexes and isinstance(indexes[0], pd.DatetimeIndex) else None
+    if time is None and dates is not None and not (dates.inferred_freq and dates[0] < dates[-1]):
+        warn("The index holds uneven dates, but rows were taken as consecutive; pass time=.")
 
 
 def _checked_times(time: Any, rows: int) -> np.ndarray:
@@ -124,7 +124,8 @@ def _without_repeats(data: Observations, moment: Any, repeats: str) -> Observati
     if not again.any():
         return data
     involved = again | np.append(again[1:], False)
-    where = f"{listed(dict.fromkeys(map(show_time, data.time[again])))} ({name_rows(data.source[involved])})"
+    shared = listed(dict.fromkeys(map(show_time, data.time[again])))
+    where = f"{shared} ({name_rows(data.source[involved])})"
     if repeats == "refuse":
         raise InputError(
             f"Several rows share a time: {where}. To replace them with their mean, censored where "

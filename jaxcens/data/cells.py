@@ -85,13 +85,13 @@ def read_flags(flag: Any, side: str, own: Mapping[str, str]) -> np.ndarray:
     words = [plain(item) for item in uniques]
     yes_or_no = [word in _TRUE | _FALSE and word not in own for word in words]
     name = str(getattr(flag, "name", "")).casefold()
-    if any(yes_or_no) and re.search("detect|uncen|observed|measured", name):
-        if not re.search("non|not|below|under|undetect", name):
-            raise InputError(
-                f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "
-                "say which it is, as in words={0: 'left', 1: 'measured'} (--word 0=left "
-                "--word 1=measured)."
-            )
+    says_measured = re.search("detect|uncen|observed|measured", name)
+    if any(yes_or_no) and says_measured and not re.search("non|not|below|under|undetect", name):
+        raise InputError(
+            f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "
+            "say which it is, as in words={0: 'left', 1: 'measured'} (--word 0=left "
+            "--word 1=measured)."
+        )
     kinds = [
         (side if word in _TRUE else "measured") if simple else meaning(word, own)
         for word, simple in zip(words, yes_or_no, strict=True)

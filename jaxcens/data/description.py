@@ -38,7 +38,8 @@ def _times(data: Observations) -> str:
     gaps, unit = data.gaps[data.age > 0], " days" if is_dated(data.time) else ""
     if not len(gaps):
         return f"{span}."
-    return f"{span}, unevenly: gaps of {gaps.min():.4g} to {gaps.max():.4g}{unit}, median {np.median(gaps):.4g}."
+    least, median, most = np.quantile(gaps, [0, 0.5, 1])
+    return f"{span}, unevenly: gaps of {least:.4g} to {most:.4g}{unit}, median {median:.4g}."
 
 
 def _limits(data: Observations) -> list[str]:

@@ -64,7 +64,8 @@ def starting_state(
         values |= {"group_effect": np.zeros(len(data.group_names)), "group_sd": 0.5}
     if series.unknown_limit is not None:
         bound = data.y.recorded[data.y.unknown_limit]
-        limit = np.clip(bound[0] if len(bound) else 0, *settings.prior.limit_range)
+        least, most = settings.prior.limit_range
+        limit = np.clip(bound[0] if len(bound) else 0, least, most)
         values["limit"] = (limit - scaling.centre) / scaling.scale
         latent[np.asarray(series.unknown_limit)] = values["limit"]
     return State(**{name: np.asarray(value, float) for name, value in values.items()})  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """Special functions written so that the CPU back end vectorises them."""
 
 import functools
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +13,7 @@ _KNEE = 5.0  # of the map from [0, inf) to (0, 1]; this one needs the fewest ter
 
 @functools.cache
 def _tail_polynomial(degree: int) -> list[float]:
-    def ratio(t: np.ndarray) -> np.ndarray:
+    def ratio(t: Any) -> Any:
         v = (t + 1) / 2
         return scipy.special.erfcx(_KNEE * (1 / v - 1) / np.sqrt(2)) / (2 * v)
 

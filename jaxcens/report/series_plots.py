@@ -94,6 +94,7 @@ def plot_residuals(idata: Result | Residuals) -> Figure:
     acf.axhspan(-1.96 / np.sqrt(len(table)), 1.96 / np.sqrt(len(table)), color=GREY, alpha=0.15)
     title = f"Ljung-Box p = {found.ljung_box.p_value:.2g}"
     acf.set(xlabel="lag", ylabel="autocorrelation", title=title)
+    acf.locator_params("x", integer=True)
     normal = scipy.special.ndtri((np.arange(len(table)) + 0.5) / len(table))
     qq.plot(normal, np.sort(table["residual"]), ".", ms=3, color=BLUE)
     qq.axline((0, 0), slope=1, color=GREY, lw=0.8)

@@ -38,7 +38,8 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
 def estimates_in_words(fit: Fitted) -> list[str]:
     """Trends first. Seasonal and spline terms mean little one at a time, so they are left out."""
     names, draws = with_trends(fit)
-    flat, sentences = draws.reshape(len(names), -1), []
+    flat = draws.reshape(len(names), -1)
+    sentences: list[str | None] = []
     for name, values, low, high in zip(names, flat, *hdi(flat, 0.95), strict=True):
         if not name.startswith(tuple(f"beta[{f}(" for f in ("season", "bs", "cr", "cc", "poly"))):
             value = f"{np.median(values):.3g} (95% interval {low:.3g} to {high:.3g})"

@@ -1,7 +1,7 @@
 """Run chains: `lax.scan` over draws and `vmap` over chains."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -99,7 +99,8 @@ def advance(
     stretch: Stretch,
 ) -> tuple[State, Draw]:
     """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
-    axes = (None if program.shared else problem._make([0, 0, 0, None]), 0, 0, None)
+    own_data: Any = (0, 0, 0, None)  # the effort is always shared
+    axes = (None if program.shared else Problem(*own_data), 0, 0, None)
     return jax.vmap(functools.partial(_advance_chain, program), axes)(
         problem, seeds, states, stretch
     )

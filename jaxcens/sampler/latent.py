@@ -28,6 +28,7 @@ def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
     colours is one vector draw.
     """
+    assert state.latent is not None
     series, slots = problem.series, problem.layout.slots
     band, centre = weighted_band(series, state), regression_mean(series, state)
     precision = precision_diagonal(band)

@@ -29,7 +29,7 @@ class Piece(NamedTuple):
     scenario: int
     method: str
     first: int
-    count: int
+    size: int
 
     @property
     def name(self) -> str:
@@ -66,14 +66,14 @@ def task(design: Design, piece: Piece) -> Callable[[], Sums]:
 
 
 def _run_piece(scenario: Scenario, settings: Settings, piece: Piece, seed: int) -> Sums:
-    simulation = simulate_scenario(scenario, piece.count, seed)
+    simulation = simulate_scenario(scenario, piece.size, seed)
     y, X = simulation.y, simulation.X
     if piece.method in BASELINES:
         y = _substituted(y, piece.method, scenario.get("logged", False))
     options = {key: scenario[key] for key in ("intercept", "time", "group") if key in scenario}
     builders = {
         index: functools.partial(arrange, y[index], X[index] if np.ndim(X) == 3 else X, **options)
-        for index in range(piece.count)
+        for index in range(piece.size)
     }
     freq = UNEVEN if "tau" in scenario else scenario.get("freq")
     fits = fit_checked(checked(builders, freq, settings), settings, workers=1)

@@ -56,7 +56,7 @@ def study(
         folder = Folder(Path(path))
         folder.claim(design)
         pieces = [piece for piece in list_pieces(design) if not folder.has(piece)]
-        cost = {piece: piece.count * design.scenarios[piece.scenario]["n"] for piece in pieces}
+        cost = {piece: piece.size * design.scenarios[piece.scenario]["n"] for piece in pieces}
         with Progress("Study", sum(cost.values()), progress) as bar:
 
             def keep(piece: Piece, sums: Sums) -> None:

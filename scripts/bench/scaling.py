@@ -1,0 +1,85 @@
+"""Mixing on hard series, growth with size, peak memory, and the cost of batches."""
+
+import concurrent.futures
+import multiprocessing
+import resource
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from bench.cases import compared, fitting, simulated, timed, warm
+
+import jaxcens as jc
+
+
+def mixing(data: Path) -> pd.DataFrame:
+    student = simulated(3000, 0.6, 1, nu=4, censoring=0.3) | {"innovations": "t", "draws": 2000}
+    hard = {
+        "JFK visibility": compared(data)["JFK visibility"],
+        "rho 0.98, 70% censored, T = 1,000": simulated(1000, 0.98, censoring=0.7),
+        "rho 0.8, 90% missing, T = 2,000": simulated(2000, 0.8, censoring=0, missing=0.9),
+        "t with nu 4, 30% censored, T = 3,000": student,
+    }
+    rows = {}
+    for name, case in hard.items():
+        result, seconds, _ = warm(fitting(case), 1)
+        ess, draws = jc.summary(result)["ess_bulk"], result["posterior"]["sigma2"].size
+        rows[name] = {"worst": ess.idxmin(), "ESS": ess.min(), "a draw": ess.min() / draws}
+        rows[name]["seconds"] = seconds
+    return pd.DataFrame.from_dict(rows, "index")
+
+
+def costs(data: Path) -> pd.DataFrame:
+    short, rho = {"draws": 200, "warmup": 100}, [0.5, 0.2]
+    sized = {n: simulated(n, rho) for n in (1000, 10_000, 100_000)}
+    many = jc.simulate(1000, beta=0, sigma2=1, rho=rho, replicates=100).y
+    cloud = compared(data)["cloud AR(2)"]
+    single = fitting(cloud, store=("imputed", "log_likelihood"))
+    result, group = single(), np.arange(10_000) // 20
+    pairs = {
+        "rows: 10,000 over 1,000": (fitting(sized[10_000], **short), fitting(sized[1000], **short)),
+        "rows: 100,000 over 10,000": (
+            fitting(sized[100_000], **short),
+            fitting(sized[10_000], **short),
+        ),
+        "chains: 320 over 32": (fitting(cloud, chains=320), fitting(cloud, chains=32)),
+        "100 series of 2 chains over 200 chains of one": (
+            lambda: jc.fit_many(many, order=2, chains=2, progress=False),
+            fitting({"y": many[0], "order": 2}, chains=200),
+        ),
+        "500 groups of 20 over one series of 10,000": (
+            fitting(simulated(10_000, rho, group=group), group=group),
+            fitting(sized[10_000]),
+        ),
+        "cloud jackknife of 116 refits over one fit": (
+            lambda: jc.jackknife(result, 600, progress=False),
+            single,
+        ),
+    }
+    table = pd.DataFrame.from_dict(
+        {name: [warm(call)[1] for call in calls] for name, calls in pairs.items()},
+        "index",
+        columns=["seconds", "against"],
+    )
+    return table.assign(ratio=table["seconds"] / table["against"])
+
+
+def _peak(rows: int, chains: int, draws: int) -> tuple[float, float]:
+    warnings.simplefilter("ignore", jc.ConvergenceWarning)
+    call = fitting(simulated(rows, [0.5, 0.2]), chains=chains, draws=draws)
+    seconds = timed(call)[1]
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, seconds
+
+
+def memory() -> pd.DataFrame:
+    rows = {}
+    for name, sizes in {
+        "T = 1,000,000; 4 chains of 100 draws": (10**6, 4, 100),
+        "T = 716; 4,096 chains of 1,000 draws": (716, 4096, 1000),
+    }.items():
+        with concurrent.futures.ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn")
+        ) as pool:
+            rows[name] = pool.submit(_peak, *sizes).result()
+    return pd.DataFrame.from_dict(rows, "index", columns=["peak GiB", "seconds"])

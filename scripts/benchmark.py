@@ -1,0 +1,47 @@
+"""Measure jaxcens against NumPyro's NUTS and JAGS, and against itself as problems grow.
+
+It needs the extra jaxcens[benchmark], and a machine with nothing else to do.
+"""
+
+import argparse
+import platform
+import warnings
+from pathlib import Path
+
+import jax
+from bench import first_answer, scaling, throughput
+
+import jaxcens as jc
+from jaxcens.inference.machine import core_count
+
+PARTS = ("memory", "throughput", "first-answer", "mixing", "costs")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the real series")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--case", default="", help="throughput: only cases with this in the name")
+    parser.add_argument("--chains", type=int, default=32)
+    parser.add_argument("--dtype", default="float64")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", jc.ConvergenceWarning)
+    data = options.data
+    parts = {
+        "memory": scaling.memory,
+        "throughput": lambda: throughput.measure(data, options.chains, options.dtype, options.case),
+        "first-answer": lambda: first_answer.measure(data),
+        "mixing": lambda: scaling.mixing(data),
+        "costs": lambda: scaling.costs(data),
+    }
+    print(f"Python {platform.python_version()}, JAX {jax.__version__}, {core_count()} cores")
+    print(f"Devices: {jax.local_devices()}")
+    for name in options.parts:
+        table = parts[name]()
+        print(f"\n{name}\n{table.to_string(float_format='{:.2f}'.format, na_rep='')}", flush=True)
+        if "means agree" in table and (table["means agree"] == "NO").any():
+            raise SystemExit("The samplers' means disagree, so the speeds cannot be compared.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcens as jc
+from tests import oracles
+
+ROOT = Path(__file__).parents[1]
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_cache(tmp_path_factory):
+    """One cache for the workers and their subprocesses, apart from the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["XDG_CACHE_HOME"] = str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
+    jc.enable_cache()
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the real series in ../shared cannot be distributed, and are absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cloud(shared):
+    table = jc.load_cloud_ceiling(shared / "data")
+    return {"y": jc.censor(table.y, table.cc, side="right")}
+
+
+@pytest.fixture(scope="session")
+def phosphorus(shared):
+    table = jc.load_phosphorus(shared / "data")
+    return {"y": jc.censor(table.lP, table.cc), "X": table.lQ}
+
+
+@pytest.fixture(scope="session")
+def series():
+    """120 rows with β = (1, 0.5), σ² = 1 and ρ = 0.6, about 30% of them left-censored."""
+    x = np.random.default_rng(1).normal(size=120)
+    latent = 1 + 0.5 * x + oracles.ar_series(2, 120, [0.6])
+    latent[[40, 41]] = np.nan
+    return {"y": jc.censor(latent, limit=0.3), "X": x}
+
+
+@pytest.fixture(scope="session")
+def result(series):
+    return jc.fit(**series)
+
+
+@pytest.fixture(scope="session")
+def river():
+    formula = "log(conc) ~ log(flow) + trend(date)"
+    return jc.fit_table(formula, jc.load_example(), time="date")
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run a fresh interpreter, and return what it printed."""
+
+    def run(*arguments, **environment):
+        done = subprocess.run(
+            [sys.executable, *map(str, arguments)],
+            cwd=tmp_path,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run

@@ -1,0 +1,31 @@
+"""Small problems in the sampler's own form, with no scaling."""
+
+import numpy as np
+
+from jaxcens.data.arrange import arrange
+from jaxcens.data.settings import Settings
+from jaxcens.inference import packing
+from jaxcens.inference.scaling import Scaling
+from jaxcens.sampler.problem import Effort, Problem
+
+PLAIN = Effort(np.True_, np.int32(0), np.False_, np.float64(0))
+EVERY_MOVE = Effort(np.True_, np.int32(2), np.True_, np.float64(0.9))
+
+
+def make_problem(y, X=None, *, time=None, group=None, effort=PLAIN, **options):
+    settings = Settings(**options)
+    data = arrange(y, X, time=time, freq=None if time is None else "uneven", group=group)
+    length, order = len(data) + 2, settings.order
+    colours = order + 1 if settings.method == "exact" else 1
+    units = Scaling.identity(len(data.names))
+    return Problem(
+        packing.pack_series(data, length, settings),
+        units.prior(settings.prior, data, units),
+        packing.pack_layout(data, length, order, colours, -(-length // colours), len(data.starts)),
+        effort,
+    )
+
+
+def padded(values, fill=0.0):
+    widths = [(0, 0)] * (np.ndim(values) - 1) + [(0, 2)]
+    return np.pad(values, widths, constant_values=fill)

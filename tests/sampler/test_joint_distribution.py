@@ -1,0 +1,227 @@
+"""Geweke's test: simulating data and sweeping, in turn, must leave the prior as it is.
+
+The parameters and the data come from the dense oracle. Many independent replicates of a short
+chain give exact standard errors.
+"""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcens as jc
+from jaxcens.model.variables import State
+from jaxcens.sampler import conditionals, latent, missing, pooling, student
+from jaxcens.sampler.problem import Plan, Problem
+from jaxcens.sampler.sweeps import sweep
+from tests import oracles
+from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
+
+pytestmark = pytest.mark.usefixtures("x64")
+N, COUNT, ROUNDS, SWEEPS, MOST_Z = 12, 20_000, 6, 3, 4
+X = np.column_stack([np.ones(N), np.sin(np.arange(N))])
+TIME = np.cumsum(np.random.default_rng(0).exponential(size=N))
+GROUP = np.repeat([0, 1, 2], [6, 1, 5])
+FLOOR = np.linspace(-0.6, 0.4, N)
+
+
+@dataclasses.dataclass
+class Model:
+    order: int = 2
+    method: str = "exact"
+    effort: tuple = EVERY_MOVE
+    conjugate: bool = False
+    uneven: bool = False
+    student: bool = False
+    grouped: bool = False
+    pooled: bool = False
+    unknown_limit: str = ""
+    integrate_missing: bool = False
+
+
+def draw_prior(random, model):
+    sigma2 = 2 / random.gamma(3, size=COUNT)
+    spread = 0.7 * (np.sqrt(sigma2)[:, None] if model.conjugate else 1)
+    rho = oracles.stationary_uniform(random, COUNT, 0 if model.uneven else model.order)
+    state = State(0.2 + spread * random.normal(size=(COUNT, 2)), sigma2, rho)
+    if model.uneven:
+        state = state._replace(tau=1.5 * random.lognormal(size=COUNT))
+    if model.student:
+        nu = random.gamma(2, 10, 2 * COUNT)
+        state = state._replace(nu=nu[nu > 2][:COUNT])
+    if model.pooled:
+        sd = 0.5 * np.abs(random.standard_cauchy(COUNT))
+        state = state._replace(
+            group_sd=sd, group_effect=sd[:, None] * random.normal(size=(COUNT, 3))
+        )
+    return state._replace(limit=random.uniform(-1, 1, COUNT) if model.unknown_limit else None)
+
+
+def mean_and_root(model, state):
+    cov = oracles.covariance(N, state.rho, state.tau, TIME, GROUP if model.grouped else None)
+    mean = state.beta @ X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
+    return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
+
+
+def draw_data(random, model, state):
+    mean, root = mean_and_root(model, state)
+    noise = random.normal(size=(COUNT, N))
+    if model.student:
+        weight = random.gamma(state.nu[:, None] / 2, 2 / state.nu[:, None], (COUNT, N))
+        noise, state = noise / np.sqrt(weight), state._replace(weight=padded(weight, 1))
+    return state._replace(latent=padded(mean + (root @ noise[:, :, None])[:, :, 0]))
+
+
+def observe(model, state):
+    """Every kind of censoring at once; or one unknown limit. Returns bounds and the limit's range."""
+    w = state.latent[:, :N]
+    if model.unknown_limit:
+        sign = 1 if model.unknown_limit == "left" else -1
+        hidden = sign * w < sign * state.limit[:, None]
+        edge = np.where(hidden, 1, np.minimum(sign * w, 1)).min(1, keepdims=True)
+        bounds = sign * np.where(hidden, -np.inf, sign * w), sign * np.where(hidden, edge, sign * w)
+        return *bounds[::sign], hidden, np.sort(sign * np.hstack([-np.ones_like(edge), edge]))
+    lower, upper = np.where(w < FLOOR, -np.inf, w), np.maximum(w, FLOOR)
+    lower, upper = np.minimum(lower, 1.5), np.where(w > 1.5, np.inf, upper)
+    lower[:, 8], upper[:, 8] = np.floor(w[:, 8]), np.floor(w[:, 8]) + 1
+    absent = [0, 3, 4, 5, 9, 11] if model.integrate_missing else [3]
+    lower[:, absent], upper[:, absent] = -np.inf, np.inf
+    return lower, upper, None, np.zeros((COUNT, 2))
+
+
+def sweeper(model):
+    prior = jc.Prior(
+        beta_mean=0.2,
+        beta_sd=0.7,
+        conjugate=model.conjugate,
+        sigma2_shape=3,
+        sigma2_scale=2,
+        tau_median=1.5,
+        tau_log_sd=1,
+        group_sd_scale=0.5,
+    )
+    base = make_problem(
+        np.full(N, np.nan),
+        X[:, 1],
+        time=TIME if model.uneven else None,
+        group=GROUP if model.grouped else None,
+        order=model.order,
+        method=model.method,
+        prior=prior,
+        pooled=model.pooled,
+    )
+    plan = Plan(model.method, 5, model.integrate_missing, model.student)
+
+    def run(key, state, lower, upper, hidden, limit_range):
+        series, hyper, layout, effort = jax.tree.map(jax.numpy.asarray, (*base[:3], model.effort))
+        slots = jax.numpy.where(lower[layout.slots] < upper[layout.slots], layout.slots, N + 1)
+        problem = Problem(
+            series._replace(lower=lower, upper=upper, unknown_limit=hidden),
+            hyper._replace(limit_range=limit_range),
+            layout._replace(slots=slots.sort()),
+            effort,
+        )
+        keys = jax.random.split(key, SWEEPS)
+        return jax.lax.scan(lambda state, key: sweep(plan, problem, key, state), state, keys)[0]
+
+    return jax.jit(jax.vmap(run))
+
+
+def statistics(model, state):
+    """Bounded functions of the parameters, and of how well they fit the latent series."""
+    mean, root = mean_and_root(model, state)
+    innovation = np.linalg.solve(root, (state.latent[:, :N] - mean)[:, :, None])[:, :, 0]
+    positive = [
+        state.sigma2,
+        state.tau,
+        state.group_sd,
+        None if state.nu is None else state.nu / 15,
+    ]
+    columns = [state.beta, state.rho, state.group_effect, state.limit]
+    columns += [np.log(value) for value in positive if value is not None]
+    columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
+    columns += [np.log((innovation**2).mean(1))]
+    values = np.tanh(np.column_stack([column for column in columns if column is not None]))
+    return np.hstack([values, values**2])
+
+
+def largest_z(model):
+    random, run = np.random.default_rng(0), sweeper(model)
+    state = draw_data(random, model, draw_prior(random, model))
+    before = statistics(model, state)
+    for key in jax.random.split(jax.random.key(0), ROUNDS):
+        state = draw_data(random, model, state)
+        lower, upper, hidden, limit_range = observe(model, state)
+        data = padded(lower), padded(upper), None if hidden is None else padded(hidden), limit_range
+        state = jax.device_get(run(jax.random.split(key, COUNT), state, *data))
+    return np.abs(oracles.z_score(statistics(model, state) - before)).max()
+
+
+MODELS = {
+    "AR(2)": Model(effort=PLAIN),
+    "AR(3), every move, conjugate": Model(order=3, conjugate=True),
+    "missing rows integrated out": Model(integrate_missing=True, conjugate=True),
+    "uneven times in groups": Model(order=1, uneven=True, grouped=True),
+    "Student-t": Model(student=True, conjugate=True),
+    "pooled intercepts": Model(grouped=True, pooled=True),
+    "unknown floor": Model(unknown_limit="left"),
+}
+COMBINED = {
+    "independent errors": Model(order=0),
+    "unknown ceiling, t": Model(order=1, unknown_limit="right", student=True),
+    "uneven, missing": Model(order=1, uneven=True, integrate_missing=True, conjugate=True),
+    "pooled, t, missing": Model(student=True, grouped=True, pooled=True, integrate_missing=True),
+    "pooled, t, uneven": Model(order=1, student=True, grouped=True, pooled=True, uneven=True),
+}
+
+
+@pytest.mark.parametrize(
+    "name", [*MODELS, *(pytest.param(n, marks=pytest.mark.slow) for n in COMBINED)]
+)
+def test_exact_sampler_keeps_the_joint_distribution(name):
+    assert largest_z((MODELS | COMBINED)[name]) < MOST_Z
+
+
+def test_the_papers_sampler_does_not():
+    assert largest_z(Model(method="gda-msm", effort=PLAIN)) > 5 * MOST_Z
+
+
+def _tilted(lattice_move):
+    """A density that is wrong by one Jacobian."""
+    return lambda noise, f, *rest: lattice_move(noise, lambda x: f(x) + x.sum(), *rest)
+
+
+FAULTS = {
+    "no stationary start": (
+        "AR(2)",
+        conditionals,
+        "_start_density",
+        lambda _: lambda *_: lambda p: 0 * p[0],
+    ),
+    "stretch": ("AR(2)", latent, "lattice_move", _tilted),
+    "walk": ("AR(3), every move, conjugate", conditionals, "lattice_move", _tilted),
+    "determinant": (
+        "missing rows integrated out",
+        missing,
+        "log_determinant",
+        lambda _: lambda band: 0,
+    ),
+    "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
+    "nu": ("Student-t", student, "lattice_move", _tilted),
+    "group sd": ("pooled intercepts", pooling, "lattice_move", _tilted),
+    "limit at the edge": (
+        "unknown floor",
+        latent,
+        "draw_limit",
+        lambda _: lambda noise, problem, state: state._replace(limit=problem.prior.limit_range[1]),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_wrong_step_is_caught(fault, monkeypatch):
+    name, module, step, spoil = FAULTS[fault]
+    monkeypatch.setattr(module, step, spoil(getattr(module, step)))
+    assert largest_z(MODELS[name]) > 2 * MOST_Z
