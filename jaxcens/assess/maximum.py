@@ -153,7 +153,9 @@ def _latent_draws(
         latent=prepared.start.latent, weight=prepared.start.weight
     )
     effort = choose_effort([data], start, plan, settings.dtype)
-    fixed = Prepared(plan, prepared.stacked._replace(effort=effort), start, prepared.scalings)
+    fixed = prepared._replace(
+        plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start
+    )
     count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
     short = settings.changed(draws=count, thin=4, store=("imputed",))
     imputed: Any = run_chains(fixed, short, np.array([stream + 1])).imputed

@@ -10,9 +10,8 @@ from jaxcens.data.description import describe_data
 from jaxcens.data.errors import InputError, require_number
 from jaxcens.data.transform import log_base
 from jaxcens.inference import convergence
-from jaxcens.inference.arviz_io import Result, fitted, groups_of
+from jaxcens.inference.arviz_io import Result, each_series, fitted
 from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.result import each_series
 
 
 def hdi(draws: Float[np.ndarray, "parameter sample"], prob: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +58,7 @@ def summary(idata: Result, prob: float = 0.95) -> pd.DataFrame:
     and a series that was not fitted has NaN.
     """
     prob = require_number("prob", prob, 0, 1)
-    fits = each_series(groups_of(idata))
+    fits = each_series(idata)
     tables: dict[Any, pd.DataFrame] = {
         label: _table(f, prob) for label, f in fits.items() if isinstance(f, Fitted)
     }

@@ -1,5 +1,6 @@
 """The `jaxcens` command. Each command imports its work when it runs, so that help is quick."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -39,4 +40,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks Greek letters
-    app()
+    # Collecting garbage while JAX imports, and again at exit, takes a fifth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        app()
+    finally:
+        gc.freeze()

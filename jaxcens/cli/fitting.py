@@ -55,7 +55,6 @@ def fit(
     from jaxcens.data.selection import Roles, pick_rows
     from jaxcens.data.settings import STORABLE, Settings
     from jaxcens.data.table import read_lines
-    from jaxcens.inference.result import each_series
     from jaxcens.inference.tables import fit_rows
 
     with running([file], [out, csv, report]) as warned:
@@ -106,7 +105,7 @@ def fit(
             tables["downweighted"] = jc.downweighted(result).head(_LISTED_ROWS)
         read = {
             label: [str(one)] if isinstance(one, Exception) else describe_data(one.data)
-            for label, one in each_series(result).items()
+            for label, one in result.items()
         }
         deliver(tables, as_json, csv, read=read if by else read[None], warnings=warned)
         if report:

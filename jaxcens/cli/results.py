@@ -1,7 +1,7 @@
 """The commands that take saved results: `compare` and `forecast`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,6 +36,19 @@ def compare(
             write_comparison(table, report)
 
 
+def _take_series(result: Path, label: str | None) -> Any:
+    from jaxcens.data.errors import listed
+    from jaxcens.inference.arviz_io import each_series
+
+    fits = {name if name is None else str(name): fit for name, fit in each_series(result).items()}
+    if label not in fits:
+        remedy = "leave it out" if None in fits else f"choose from {listed(fits, 12)}"
+        raise jc.InputError(f"--series is {label!r}; {remedy}.")
+    if isinstance(fit := fits[label], jc.InputError):
+        raise fit
+    return fit
+
+
 def forecast(
     result: o.Saved,
     steps: Annotated[int | None, typer.Option(help="How many steps of the grid.")] = None,
@@ -61,11 +74,9 @@ def forecast(
     """Forecast from a saved fit."""
     from jaxcens.cli.console import deliver, running
     from jaxcens.data.dates import as_times
-    from jaxcens.inference.arviz_io import groups_of
-    from jaxcens.inference.result import take_series
 
     with running([result, future], [csv, report]) as warned:
-        fit = take_series(groups_of(result), series)
+        fit = _take_series(result, series)
         found = jc.forecast(
             fit,
             steps,

@@ -15,7 +15,8 @@ from jaxtyping import Float
 
 from jaxcens.data.atomic import replacing
 from jaxcens.data.errors import InputError
-from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.batches import join_series, split_series
+from jaxcens.inference.fitted import Fits, Fitted
 from jaxcens.inference.result import Groups, check_format, from_groups, to_groups
 
 Result = Any  # arviz.InferenceData with ArviZ 0.23, xarray.DataTree with 1.x
@@ -40,6 +41,8 @@ def groups_of(idata: Result) -> Groups:
     """From either ArviZ's object, the path of a saved one, or the package's own forms."""
     if isinstance(idata, Fitted):
         return to_groups(idata)
+    if isinstance(idata, Fits):
+        return join_series(idata)
     if isinstance(idata, str | os.PathLike):
         groups = _read(Path(idata))
     elif isinstance(idata, xr.DataTree):
@@ -56,6 +59,12 @@ def groups_of(idata: Result) -> Groups:
 
 def fitted(idata: Result) -> Fitted:
     return idata if isinstance(idata, Fitted) else from_groups(groups_of(idata))
+
+
+def each_series(idata: Result) -> Fits:
+    if isinstance(idata, Fitted):
+        return Fits({None: idata})
+    return idata if isinstance(idata, Fits) else split_series(groups_of(idata))
 
 
 def _read(path: Path) -> Groups:

@@ -62,7 +62,7 @@ def fit(
         innovations: "normal", or "t" for heavy tails.
         nu: fixed degrees of freedom for "t". By default they are estimated.
         chains, draws, thin: each chain keeps `draws` draws, one every `thin` sweeps.
-        warmup: sweeps to discard first. The default is 200, or 500 for series that mix slowly.
+        warmup: sweeps to discard first. The default is 100, or 500 for series that mix slowly.
         seed: with a chain's index, it fixes the chain's random stream.
         dtype: "float64", or "float32" for a GPU.
         store: which of "imputed" and "log_likelihood" to keep beside the parameters.

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxcens.data.errors import InputError
 from jaxcens.data.formula import Encoding
 from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
@@ -86,6 +87,10 @@ class Fitted:
     def augmented(self) -> Float[np.ndarray, " row"]:
         """The paper's augmented series: w in the last draw."""
         return self.latent(np.array([0]), np.array([-1]))[0]
+
+
+class Fits(dict[Any, Fitted | InputError]):
+    """Each series of a batch by its label, or why it was not fitted. A lone fit is under None."""
 
 
 def imputed_rows(data: Observations) -> np.ndarray:

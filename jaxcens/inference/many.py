@@ -19,14 +19,13 @@ from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
 from jaxcens.data.spacing import UNEVEN
 from jaxcens.inference.arviz_io import Result, native
+from jaxcens.inference.batches import join_series
 from jaxcens.inference.fit import announce
-from jaxcens.inference.fitted import Fitted
+from jaxcens.inference.fitted import Fits, Fitted
 from jaxcens.inference.health import concerns
-from jaxcens.inference.result import join_series
 from jaxcens.inference.sampling import sample
 
 Builder = Callable[..., Observations]  # takes `freq` by keyword
-Fits = dict[Any, Fitted | InputError]
 
 
 def fit_many(
@@ -131,10 +130,10 @@ def fit_checked(
     fits = iter(
         sample(list(usable.values()), settings, numbers, progress, workers) if usable else ()
     )
-    return {
-        label: data if isinstance(data, InputError) else next(fits)
+    return Fits(
+        (label, data if isinstance(data, InputError) else next(fits))
         for label, data in datasets.items()
-    }
+    )
 
 
 def fit_batch(
@@ -166,10 +165,10 @@ def fit_batch(
         announce(describe_batch(usable))
     fits = fit_checked(datasets, settings, progress)
     _report(fits)
-    return {
-        label: dataclasses.replace(f, encoding=encoding) if isinstance(f, Fitted) else f
-        for label, f in fits.items()
-    }
+    return Fits(
+        (label, dataclasses.replace(fit, encoding=encoding) if isinstance(fit, Fitted) else fit)
+        for label, fit in fits.items()
+    )
 
 
 def _report(fits: Fits) -> None:

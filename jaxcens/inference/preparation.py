@@ -10,7 +10,7 @@ from jaxcens.data.settings import Settings
 from jaxcens.inference import packing
 from jaxcens.inference.scaling import Scaling
 from jaxcens.inference.start import starting_state
-from jaxcens.inference.tuning import choose_effort, choose_plan, default_warmup
+from jaxcens.inference.tuning import choose_effort, choose_plan, choose_warmup
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Plan, Problem
 
@@ -22,14 +22,11 @@ class Prepared(NamedTuple):
     stacked: Problem
     start: State
     scalings: list[Scaling]
+    warmup: int
 
     def problem(self, index: Any) -> Problem:
         series, prior, layout = packing.pick(self.stacked[:3], index)
         return Problem(series, prior, layout, self.stacked.effort)
-
-    def warmup(self, settings: Settings) -> int:
-        usual = default_warmup(self.plan, self.stacked.effort)
-        return usual if settings.warmup is None else settings.warmup
 
 
 def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
@@ -56,6 +53,7 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     start = packing.stack(starts, settings.dtype)
     plan = choose_plan(datasets, settings)
     effort = choose_effort(datasets, start, plan, settings.dtype)
+    stacked = Problem(*packing.stack(problems, settings.dtype), effort)
     return Prepared(
-        plan, Problem(*packing.stack(problems, settings.dtype), effort), start, scalings
+        plan, stacked, start, scalings, choose_warmup(datasets, start, effort, settings)
     )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from jaxcens.data.censored import BLANK, Censored
-from jaxcens.data.errors import InputError, listed
+from jaxcens.data.errors import InputError
 from jaxcens.data.formula import Encoding
 from jaxcens.data.observations import Observations
 from jaxcens.data.settings import Settings
@@ -20,27 +20,27 @@ from jaxcens.model.variables import State
 FORMAT = 1
 Groups = dict[str, xr.Dataset]
 
-_SAMPLE = ("chain", "draw")
+SAMPLE = ("chain", "draw")
 
 
 def to_groups(fit: Fitted) -> Groups:
     data, rows = fit.data, np.arange(len(fit.data))
-    sample = {axis: np.arange(size) for axis, size in zip(_SAMPLE, fit.accepted.shape, strict=True)}
+    sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
     parameters = fit.parameters()
     posterior = xr.Dataset(
         {
-            name: ((*_SAMPLE, AXES[name]) if name in AXES else _SAMPLE, draws)
+            name: ((*SAMPLE, AXES[name]) if name in AXES else SAMPLE, draws)
             for name, draws in parameters.items()
         },
         sample | {AXES[name]: fit.labels(AXES[name]) for name in parameters if name in AXES},
         {"inference_library": "jaxcens"},
     )
-    statistics: dict[str, Any] = {"accepted": (_SAMPLE, fit.accepted)}
+    statistics: dict[str, Any] = {"accepted": (SAMPLE, fit.accepted)}
     if fit.last_error.size:
-        statistics["last_error"] = ((*_SAMPLE, "segment", "lag"), fit.last_error)
+        statistics["last_error"] = ((*SAMPLE, "segment", "lag"), fit.last_error)
 
     def by_row(values: np.ndarray, index: np.ndarray, name: str = "y") -> xr.Dataset:
-        return xr.Dataset({name: ((*_SAMPLE, "row"), values)}, sample | {"row": index})
+        return xr.Dataset({name: ((*SAMPLE, "row"), values)}, sample | {"row": index})
 
     seen = ~data.y.missing
     groups = {
@@ -130,7 +130,7 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
     shape = (posterior.sizes["chain"], posterior.sizes["draw"])
     draws: dict[str, Any] = dict.fromkeys(("beta", "rho"), np.empty((*shape, 0)))
     draws |= {
-        name: posterior[name].transpose(*_SAMPLE, ...).values
+        name: posterior[name].transpose(*SAMPLE, ...).values
         for name in PARAMETERS
         if name in posterior
     }
@@ -143,7 +143,7 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         """A group's values, for the draws that the user has kept in the posterior."""
         kept = {
             axis: posterior[axis]
-            for axis in _SAMPLE
+            for axis in SAMPLE
             if groups[group].sizes[axis] != posterior.sizes[axis]
         }
         return groups[group].sel(kept | rows)
@@ -172,76 +172,3 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         if "encoding" in constant.attrs
         else None,
     )
-
-
-def join_series(fits: Mapping[Any, Fitted | InputError]) -> Groups:
-    """One result with the dimension "series". What a series lacks is NaN."""
-    parts = [to_groups(fit) if isinstance(fit, Fitted) else {} for fit in fits.values()]
-    names = dict.fromkeys(name for part in parts for name in part)
-    groups = {name: _join([part.get(name) for part in parts], list(fits)) for name in names}
-    about = groups["constant_data"]["about"].values
-    for index, fit in enumerate(fits.values()):
-        if isinstance(fit, InputError):
-            about[index] = json.dumps({"problem": str(fit)})
-    return groups
-
-
-def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
-    """What `xarray.concat` does, in a hundredth of the time."""
-    present = {index: part for index, part in enumerate(parts) if part is not None}
-    first = next(iter(present.values()))
-    coordinates = {name: first[name].values for name in first.coords} | {"series": labels}
-    if "row" in first.coords:
-        coordinates["row"] = np.unique(
-            np.concatenate([part.variables["row"].values for part in present.values()])
-        )
-    variables = {}
-    for name in dict.fromkeys(name for part in present.values() for name in part.data_vars):
-        pieces = {
-            index: part.variables[name] for index, part in present.items() if name in part.variables
-        }
-        dims, dtype = next((piece.dims, piece.dtype) for piece in pieces.values())
-        shape = [
-            len(coordinates[dim])
-            if dim in coordinates
-            else max(p.sizes[dim] for p in pieces.values())
-            for dim in dims
-        ]
-        blank = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}.get(dtype.kind, False)
-        joined = np.full((len(parts), *shape), blank, dtype)
-        for index, piece in pieces.items():
-            place = [
-                np.searchsorted(coordinates[dim], present[index].variables[dim].values)
-                if dim == "row"
-                else slice(size)
-                for dim, size in piece.sizes.items()
-            ]
-            joined[index : index + 1][(slice(None), *place)] = piece.values
-        variables[name] = xr.Variable(("series", *dims), joined).transpose(
-            *_SAMPLE, ..., missing_dims="ignore"
-        )
-    return xr.Dataset(variables, coordinates, first.attrs)
-
-
-def each_series(groups: Mapping[str, xr.Dataset]) -> dict[Any, Fitted | InputError]:
-    """Each series of a batch, or why it was not fitted. A single fit has the label None."""
-    if "series" not in groups["constant_data"].dims:
-        return {None: from_groups(groups)}
-    fits: dict[Any, Fitted | InputError] = {}
-    for index, label in enumerate(groups["constant_data"]["series"].values.tolist()):
-        try:
-            fits[label] = from_groups({k: group.isel(series=index) for k, group in groups.items()})
-        except InputError as error:
-            fits[label] = error
-    return fits
-
-
-def take_series(groups: Mapping[str, xr.Dataset], label: str | None) -> Fitted:
-    """The series of that name; a single fit has none."""
-    fits = {name if name is None else str(name): fit for name, fit in each_series(groups).items()}
-    if label not in fits:
-        remedy = "leave it out" if None in fits else f"choose from {listed(fits, 12)}"
-        raise InputError(f"--series is {label!r}; {remedy}.")
-    if isinstance(fit := fits[label], InputError):
-        raise fit
-    return fit

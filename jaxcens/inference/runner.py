@@ -55,7 +55,6 @@ class _Run:
         self, prepared: Prepared, settings: Settings, numbers: np.ndarray, workers: int
     ) -> None:
         self.prepared, self.settings, self.numbers = prepared, settings, numbers
-        self.warmup = prepared.warmup(settings)
         self.total = len(numbers) * settings.chains
         self.rows = prepared.stacked.series.age.shape[-1]
         self.lanes = _lane_count(self.total, self.rows, workers)
@@ -98,7 +97,7 @@ class _Run:
         thin, done, kept = self.settings.thin, 0, 0
         budget = max(1, 2**22 // (self.lanes * self.rows))
         while kept < self.settings.draws and not self.stop.is_set():
-            until_draw = self.warmup + (kept + 1) * thin - done
+            until_draw = self.prepared.warmup + (kept + 1) * thin - done
             if until_draw > budget or until_draw > thin:
                 draws, sweeps, place = 1, min(budget, until_draw - min(thin, budget)), None
             elif until_draw < thin:
@@ -154,7 +153,7 @@ def run_chains(
         run = _Run(prepared, settings, numbers, workers)
     batches = range(math.ceil(run.total / run.lanes))
     with Progress(
-        "Sampling", run.total * (run.warmup + settings.draws * settings.thin), progress
+        "Sampling", run.total * (prepared.warmup + settings.draws * settings.thin), progress
     ) as bar:
         machine.in_threads(
             functools.partial(run.run_batch, progress=bar), batches, workers, bar, run.stop

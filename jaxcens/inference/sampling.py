@@ -26,7 +26,7 @@ def sample(
 ) -> list[Fitted | InputError]:
     """All the data sets as one batch. `numbers` name their random streams."""
     prepared = prepare(datasets, settings)
-    settings = settings.changed(warmup=prepared.warmup(settings))
+    settings = settings.changed(warmup=prepared.warmup)
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     draws = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.slots)

@@ -15,9 +15,10 @@ from jaxcens.data.selection import Roles, observe, pick_rows, split_rows, warn_o
 from jaxcens.data.settings import Settings
 from jaxcens.data.table import read_lines
 from jaxcens.inference.arviz_io import Result, native
+from jaxcens.inference.batches import join_series
 from jaxcens.inference.fit import fit_observations
+from jaxcens.inference.fitted import Fits
 from jaxcens.inference.many import Builder, fit_batch
-from jaxcens.inference.result import Groups, join_series, to_groups
 
 
 def fit_table(
@@ -70,11 +71,8 @@ def fit_table(
     )
     if isinstance(table, str | os.PathLike):
         table = read_lines(Path(table), None, None, None, None)
-    return native(
-        fit_rows(
-            formula, pick_rows(pd.DataFrame(table), where or {}), roles, by, settings, progress
-        )
-    )
+    rows = pick_rows(pd.DataFrame(table), where or {})
+    return native(join_series(fit_rows(formula, rows, roles, by, settings, progress)))
 
 
 def _encode(
@@ -103,10 +101,10 @@ def fit_rows(
     by: str | list[str] | None,
     settings: Settings,
     progress: bool,
-) -> Groups:
+) -> Fits:
     if not by:
         data, encoding = observe_table(formula, table, roles, settings.order)
-        return to_groups(fit_observations(data, settings, progress, encoding))
+        return Fits({None: fit_observations(data, settings, progress, encoding)})
     encoding, X = _encode(formula, table, roles, settings.order)
 
     def builder(rows: Any) -> Builder:
@@ -116,4 +114,4 @@ def fit_rows(
 
     with rows_labelled(table.index):
         builders = {label: builder(rows) for label, rows in split_rows(table, by).items()}
-    return join_series(fit_batch(builders, roles.freq, settings, progress, encoding))
+    return fit_batch(builders, roles.freq, settings, progress, encoding)

@@ -56,6 +56,12 @@ def _slow_rows(data: Observations, plan: Plan) -> Bool[np.ndarray, " row"]:
     return ~(data.y.measured | data.y.missing & plan.integrate_missing)
 
 
-def default_warmup(plan: Plan, effort: Effort) -> int:
-    """At least twenty times the autocorrelation time that such a sweep typically has."""
-    return 500 if effort.reflections > 4 or plan.integrate_missing or plan.estimate_nu else 200
+def choose_warmup(
+    datasets: Sequence[Observations], start: State, effort: Effort, settings: Settings
+) -> int:
+    """By default, over twenty times the autocorrelation time that such a series typically has."""
+    if settings.warmup is not None:
+        return settings.warmup
+    mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
+    walks = any(part is not None for part in (start.tau, start.nu, start.group_sd, start.limit))
+    return 500 if mostly_latent or walks or effort.reflections > 4 else 100

@@ -17,9 +17,8 @@ from jaxcens.assess.residuals import residuals
 from jaxcens.assess.summary import summary
 from jaxcens.data.atomic import require_writable, write_text
 from jaxcens.data.description import describe_data
-from jaxcens.inference.arviz_io import Result, groups_of
+from jaxcens.inference.arviz_io import Result, each_series
 from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.result import each_series
 from jaxcens.inference.sampling import with_stored
 from jaxcens.report import chain_plots, series_plots
 from jaxcens.report.tables import rounded
@@ -138,13 +137,12 @@ def write_report(
     `notes` are added to what was read. Of a batch, the first 12 series get a plot.
     """
     require_writable(Path(path))
-    groups = groups_of(idata)
-    fits = each_series(groups)
+    fits = each_series(idata)
     first = next(fit for fit in fits.values() if isinstance(fit, Fitted))
     if None in fits:
         parts = _one_series(first, notes, forecast)
     else:
-        parts = [_items([*notes, _model(first)]), _heading("Estimates"), _table(summary(groups))]
+        parts = [_items([*notes, _model(first)]), _heading("Estimates"), _table(summary(fits))]
         for number, (label, fit) in enumerate(fits.items()):
             parts.append(_heading(str(label)))
             parts += _one_of_many(number, fit) if isinstance(fit, Fitted) else [_items([str(fit)])]

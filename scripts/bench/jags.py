@@ -29,7 +29,7 @@ model {
   }
   for (t in (p + 1):n) { w[t] ~ dnorm(mu[t] + STEADY, precision) }
   for (i in 1:length(row)) { above[i] ~ dinterval(w[row[i]], limit[i]) }
-  parameters <- c(beta, 1 / precision, phi[p, ])
+  theta <- c(beta, 1 / precision, phi[p, ])
 }
 """
 
@@ -57,7 +57,7 @@ def chain(arrays: tuple, start: dict[str, Any], draws: int, seed: int) -> tuple[
         "data": _dump(data),
         "start": _dump(start) + stream,
         "script": 'model in "model"\ndata in "data"\ncompile\nparameters in "start"\ninitialize\n'
-        f"update {draws // 5}\nmonitor parameters\nupdate {draws}\ncoda *\n",
+        f"update {draws // 5}\nmonitor theta\nupdate {draws}\ncoda *\n",
     }
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():

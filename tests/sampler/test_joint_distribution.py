@@ -74,7 +74,7 @@ def draw_data(random, model, state):
 
 
 def observe(model, state):
-    """Every kind of censoring at once; or one unknown limit. Returns bounds and the limit's range."""
+    """Every kind of censoring at once; or one unknown limit, with the range left to it."""
     w = state.latent[:, :N]
     if model.unknown_limit:
         sign = 1 if model.unknown_limit == "left" else -1
