@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxcens as jc
+
+INF = np.inf
+
+
+def bounds(y):
+    return list(zip(y.lower.tolist(), y.upper.tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        *[(cell, (-INF, 0.05)) for cell in ("<0.05", "< 0,05", "≤0.05", "<=.05", "ND<0.05")],
+        *[(cell, (-INF, 0.05)) for cell in ("0.05 U", "ND (0.05)", "<5e-2", "LT 0.05", "＜0.05")],
+        *[(cell, (400, INF)) for cell in (">400", "≥ 400", "GT 400")],
+        *[(cell, (0.07, 0.07)) for cell in ("0.07", "E0.07", "0.07 J", " 0,07 ", 0.07)],
+        *[(cell, (0.1, 0.3)) for cell in ("0.1-0.3", "0.1 to 0.3", "[0.1, 0.3]")],
+        *[(cell, (-INF, INF)) for cell in ("", "NA", "n/a", "---", None, "not sampled")],
+        ("−1.5", (-1.5, -1.5)),
+    ],
+)
+def test_cells(cell, expected):
+    assert bounds(jc.censor([cell, "2"]))[0] == expected
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        [True, False],
+        [1, 0],
+        [1.0, np.nan],
+        ["TRUE", "FALSE"],
+        ["<", ""],
+        ["U", "J"],
+        ["left", "none"],
+    ]
+    + [["Not Detected", None], ["Below Reporting Limit", "V"], ["<LOD", "E"], ["yes", "no"]],
+)
+def test_flags(flag):
+    assert bounds(jc.censor([1, 2], flag)) == [(-INF, 1), (2, 2)]
+
+
+def test_a_limit_censors_without_a_flag_and_serves_flagged_rows_with_one():
+    assert bounds(jc.censor([1, 5, 9], limit=5, side="right")) == [(1, 1), (5, INF), (5, INF)]
+    assert bounds(jc.censor([np.nan, 1], [1, 0], [3, 3])) == [(-INF, 3), (1, 1)]
+
+
+def test_own_words():
+    words = {"Neg": "left", "DNQ": "interval", "bust": "missing"}
+    y = jc.censor([0, 0, 7], ["neg", "DNQ", "Bust"], 2, quantitation_limit=5, words=words)
+    assert bounds(y) == [(-INF, 2), (2, 5), (-INF, INF)]
+
+
+def test_log_makes_an_interval_from_zero_left_censored():
+    assert bounds(jc.Censored([0, 1], [1, np.e]).log()) == [(-INF, 0), (0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: jc.Censored([0, 2], [1, 1]), "above upper in row 1"),
+        (lambda: jc.Censored([0, 2], [1]), "shape"),
+        (lambda: jc.censor([1, INF]), "infinite in row 1"),
+        (lambda: jc.censor(["1", "ND"]), r"no limit for the censored row 1.*estimate"),
+        (lambda: jc.censor([np.nan, 1], [1, 0]), "no limit for the censored row 0"),
+        (lambda: jc.censor(["1", "0.O7"]), r"row 1 \('0.O7'\)"),
+        (lambda: jc.censor([1, 2], ["", "XQ"]), "words={'XQ': 'left'}"),
+        (lambda: jc.censor(["<1"], [">"]), "contradicts"),
+        (lambda: jc.censor([1, 2], pd.Series([1, 0], name="detected")), "suggests the opposite"),
+        (lambda: jc.censor([1, 0]).log(), "no logarithm in row 1"),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(jc.InputError, match=message):
+        make()

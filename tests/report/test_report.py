@@ -1,0 +1,47 @@
+import html.parser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import jaxcens as jc
+from jaxcens.report.tables import write_csv
+
+
+def test_series_plot_marks_every_censored_row(result, series):
+    (ax,) = jc.plot_series(result).axes
+    lines, y = {line.get_label(): line for line in ax.lines}, series["y"]
+    assert lines["left-censored"].get_xdata().tolist() == np.flatnonzero(y.left).tolist()
+    assert set(lines["limit"].get_ydata()) == {0.3}
+    assert len(ax.collections[0].get_segments()) == (~y.measured).sum()
+    plt.close("all")
+
+
+def test_page_is_self_contained_and_keeps_the_users_text_as_text(tmp_path):
+    nasty = "<script>alert(1)</script> $x^$"
+    table = jc.load_example().assign(lab=lambda t: np.where(t.index % 2, nasty, "!"))
+    result = jc.fit_table("log(conc) ~ lab + trend(date)", table, time="date")
+    forecast = jc.forecast(result, X={"lab": ["!"] * 3})
+    jc.write_report(result, tmp_path / "page.html", forecast=forecast, notes=[nasty])
+    tags, words = [], []
+    parser = html.parser.HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = words.append
+    parser.feed((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert not {"script", "link", "a"} & {tag for tag, _ in tags}
+    assert [a["src"][:14] for tag, a in tags if tag == "img"] == ["data:image/png"] * 7
+    assert nasty in words
+    assert any(word.startswith("The trend, in percent a year, is -") for word in words)
+    assert not plt.get_fignums()
+
+
+def test_csv_cells_cannot_run_in_a_spreadsheet(tmp_path):
+    write_csv(
+        pd.DataFrame({"site": ["=1+1", "@A1", "ok"], "mean": [-1.5, 2, 3]}), tmp_path / "t.csv"
+    )
+    assert (tmp_path / "t.csv").read_text().split() == [
+        "site,mean",
+        "'=1+1,-1.5",
+        "'@A1,2.0",
+        "ok,3.0",
+    ]
