@@ -9,9 +9,9 @@ import warnings
 from pathlib import Path
 
 import jax
-from bench import first_answer, scaling, throughput
 
 import jaxcens as jc
+from bench import first_answer, scaling, throughput
 from jaxcens.inference.machine import core_count
 
 PARTS = ("memory", "throughput", "first-answer", "mixing", "costs")

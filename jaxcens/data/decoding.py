@@ -23,7 +23,9 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SEPARATORS = ("\t", ";", "|", ",", " ")
+# Commas and spaces also occur inside cells, so they count for less.
+_SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.96, " ": 0.7}
+_NUMERIC_LINE = re.compile(r"[^,]{0,4}\d,\d+[^,]{0,4}")
 
 
 class Row(NamedTuple):
@@ -127,29 +129,20 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
 
 def _separator(text: str) -> str:
     """The separator that cuts the most lines into one number of cells."""
-    lines = [line for line in text[: 2**20].split("\n") if line.strip() and line[0] != "#"]
-    sample = "\n".join(lines[:300])
+    lines = [line for line in text[: 2**20].split("\n") if line.strip() and line[0] != "#"][:300]
 
-    def agreement(separator: str) -> float:
+    def score(separator: str) -> float:
         try:
-            widths = [len(row.cells) for row in _split(sample, separator)]
+            widths = [len(row.cells) for row in _split("\n".join(lines), separator)]
         except csv.Error:
             return 0
         width, count = Counter(widths).most_common(1)[0] if widths else (1, 0)
-        # A header with no separator means one column, whose commas are decimal marks.
-        lone = widths[:1] == [1] and not re.search(
-            r"[^\d\W]{2}.*\n",
-            sample.partition("\n")[2][:200].upper().replace("ND", "").replace("NA", ""),
-        )
-        return 0 if width == 1 or lone else count if separator != " " else count * 0.7
+        return 0 if width == 1 else count / len(lines) * _SEPARATORS[separator]
 
-    best = max(
-        _SEPARATORS,
-        key=lambda separator: round(
-            agreement(separator) / max(len(lines[:300]), 1) + 0.04 * (separator in "\t;|"), 2
-        ),
-    )
-    return best if agreement(best) else "\t"
+    best = max(_SEPARATORS, key=score)
+    # Where no row of names has a comma, the commas are the decimal marks of a single column.
+    lone = best == "," and all(_NUMERIC_LINE.fullmatch(line) for line in lines if best in line)
+    return best if score(best) and not (lone and best not in lines[0]) else "\t"
 
 
 def _spreadsheet_rows(path: Path, content: bytes, sheet: str | None) -> list[Row]:

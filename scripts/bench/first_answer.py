@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from bench import cases
 
+from bench import cases
 from jaxcens.inference.machine import core_count
 
 _REPEATS, _WANTED_ESS = 5, 1000

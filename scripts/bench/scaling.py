@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from bench.cases import compared, fitting, simulated, timed, warm
 
 import jaxcens as jc
+from bench.cases import compared, fitting, simulated, timed, warm
 
 
 def mixing(data: Path) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from bench import cases, jags, nuts
 
+from bench import cases, jags, nuts
 from jaxcens.inference import convergence, machine
 from jaxcens.inference.arviz_io import fitted
 from jaxcens.inference.fitted import Fitted

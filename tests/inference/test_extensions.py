@@ -74,7 +74,7 @@ def test_forecast_returns_to_the_mean(case):
 
 @pytest.mark.slow
 def test_criteria_count_the_parameters(case):
-    known, result = case
+    result = case[1]
     found, count = jc.criteria(result, draws=400), len(jc.summary(result))
     assert found["waic"] == pytest.approx(found["dic"], abs=max(3, count / 4))
     assert count / 2 < found["p_dic"] < count + 1.5

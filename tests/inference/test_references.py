@@ -1,4 +1,4 @@
-"""Posteriors that were computed with no code of ours: by quadrature, other samplers or the paper."""
+"""Posteriors computed with no code of ours: by quadrature, other samplers or the paper."""
 
 import numpy as np
 import pytest

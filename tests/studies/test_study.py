@@ -79,7 +79,7 @@ def test_monte_carlo_errors_match_theory():
 
 def test_series_that_cannot_be_fitted_are_counted():
     scenario = {"n": 20, "beta": 0, "sigma2": 1, "limit": 50}
-    with pytest.warns(jc.DataWarning, match="could not be fitted.*Every value is censored"):
+    with pytest.warns(jc.DataWarning, match=r"could not be fitted.*Every value is censored"):
         assert jc.study(scenario, replicates=3)["failed"].tolist() == [1]
 
 
@@ -142,7 +142,7 @@ def test_a_folder_of_another_design_is_refused(design, tmp_path, monkeypatch):
         jc.study(**design, seed=1, out=tmp_path)
     saved = json.loads((tmp_path / "design.json").read_text())
     (tmp_path / "design.json").write_text(json.dumps(saved | {"jaxcens_study_format": 99}))
-    with pytest.raises(ValueError, match="format 99.*upgrade"):
+    with pytest.raises(ValueError, match=r"format 99.*upgrade"):
         jc.load_study(tmp_path)
 
 

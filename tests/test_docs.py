@@ -1,0 +1,62 @@
+"""Run the manual's examples: its Python blocks, and its shell lines that start with jaxcens.
+
+A block fenced as `py` needs a cluster, and is only compiled.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from typer.testing import CliRunner
+
+import jaxcens as jc
+from jaxcens.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def blocks(page):
+    return re.findall(
+        r"^```(python|py|sh|toml)\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S
+    )
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p != "README.md")) for p in PAGES if blocks(p)],
+)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, code in blocks(page):
+        if language == "toml":
+            Path("design.toml").write_text(code)
+        elif language == "py":
+            compile(code, page, "exec")
+        elif language == "python":
+            exec(code, namespace)
+        else:
+            if "$DATA" in code:
+                code = code.replace(
+                    "$DATA", (request.getfixturevalue("shared") / "data").as_posix()
+                )
+            for line in re.findall(r"^jaxcens (.*)", code.replace("\\\n", " "), re.M):
+                done = CliRunner().invoke(
+                    app, shlex.split(line, comments=True), catch_exceptions=False
+                )
+                assert done.exit_code == 0, done.output
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", PAGES[page].read_text("utf-8")):
+        assert (PAGES[page].parent / target).exists()
+
+
+def test_api_page_lists_every_name():
+    listed = set(re.findall(r"`(\w+)", PAGES["api.md"].read_text("utf-8")))
+    assert set(jc.__all__) <= listed

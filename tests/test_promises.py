@@ -1,0 +1,81 @@
+"""Programs keep working, and stored data keep opening. Add to the fixtures; never change them."""
+
+import dataclasses
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer.main
+
+import jaxcens as jc
+from jaxcens.cli.app import app
+from jaxcens.data.settings import Settings
+
+FIXTURES = Path(__file__).parent / "fixtures"
+FORMAT_1 = FIXTURES / "format_1"
+
+
+def surface():
+    """Each public name with its arguments and attributes, and each command with its flags."""
+
+    def arguments(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [
+            f"{place if p.kind < p.VAR_POSITIONAL else '*'}:{p.replace(annotation=p.empty)}"
+            for place, p in enumerate(parameters)
+            if not isinstance(p.default, jc.Prior)
+        ]
+
+    found = {"options": [field.name for field in dataclasses.fields(Settings)]}
+    for name in jc.__all__:
+        thing = getattr(jc, name)
+        found[name] = (
+            [] if inspect.isclass(thing) and issubclass(thing, Exception) else arguments(thing)
+        )
+        if inspect.isclass(thing):
+            found[name] += [f".{member}" for member in vars(thing) if not member.startswith("_")]
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"jaxcens {name}"] = [flag for option in command.params for flag in option.opts]
+    return found
+
+
+def test_public_names_arguments_and_flags_are_kept():
+    pinned, found = json.loads((FIXTURES / "surface.json").read_text()), surface()
+    assert {name: sorted(set(parts) - set(found[name])) for name, parts in pinned.items()} == {
+        name: [] for name in found
+    }
+
+
+@pytest.mark.parametrize("name", ["arviz_0", "arviz_1", "batch"])
+def test_saved_results_open_whole(name):
+    result = jc.load(FORMAT_1 / f"{name}.nc")
+    expected = pd.read_csv(FORMAT_1 / f"{name}.csv")
+    np.testing.assert_allclose(jc.summary(result)["mean"], expected["mean"])
+    for group in ("observed_data", "imputed", "log_likelihood"):
+        assert result[group]["y"].notnull().any()
+    if name == "batch":
+        one = result.sel(series=1)
+        assert "in 2 groups" in jc.describe(one)
+        assert len(jc.forecast(one, time=[99.0], group=1).index) == 1
+        assert len(jc.downweighted(one, 2)) == 24
+    else:
+        assert jc.describe(result).startswith("62 rows")
+        assert jc.forecast(result, X={"flow": [9]}).index[0] == pd.Timestamp("2015-03-15")
+        assert np.isfinite(jc.log_likelihood(result)).all()
+
+
+def test_saved_study_opens_whole():
+    expected = pd.read_csv(FORMAT_1 / "study" / "table.csv")
+    found = jc.load_study(FORMAT_1 / "study")
+    pd.testing.assert_frame_equal(found[list(expected)], expected, check_dtype=False)
+
+
+def test_a_newer_format_gets_a_clear_message(tmp_path):
+    result = jc.load(FORMAT_1 / "arviz_0.nc")
+    result["constant_data"].attrs["jaxcens_format"] = 99
+    result.to_netcdf(tmp_path / "newer.nc")
+    with pytest.raises(ValueError, match=r"format 99.*upgrade jaxcens"):
+        jc.load(tmp_path / "newer.nc")
