@@ -13,14 +13,15 @@ def influence(idata: Result) -> pd.DataFrame:
     """For each observed row, how far each posterior mean would move without it, in posterior sds.
 
     `influence` is the length of that move, and `pareto_k` says whether the importance weights
-    can be trusted: above 0.7 the row matters, and the move is probably understated.
+    can be trusted: above 0.7 the row matters, and the move is probably understated. An estimated
+    limit is left out, since weights cannot show it moving past the measured value that bounds it.
     """
     fit = with_stored(fitted(idata))
     assert fit.log_likelihood is not None
     if fit.size < 100:
         raise InputError(f"Influence needs at least 100 draws, not {fit.size}; raise draws.")
     names, draws = fit.scalars()
-    shared = [i for i, name in enumerate(names) if not name.startswith("group_effect")]
+    shared = [i for i, name in enumerate(names) if not name.startswith(("group_effect", "limit"))]
     flat = draws[shared].reshape(len(shared), -1).T
     scores = (flat - flat.mean(0)) / flat.std(0)
     weights, pareto_k = smoothed_weights(fit.log_likelihood.reshape(fit.size, -1).T)

@@ -32,7 +32,7 @@ class Jackknife:
     @property
     def ssjr(self) -> float:
         """The sum of the squared residuals."""
-        return float((self.table["residual"] ** 2).sum())
+        return float((self.table["residual"] ** 2).sum(min_count=1))
 
     @property
     def log_score(self) -> float:
@@ -50,8 +50,8 @@ def jackknife(
     """Leave-future-out residuals and log score, with all the refits as one batch.
 
     The parameters for row t come from the rows before it. The residuals are the paper's: they
-    standardise one augmented series, so they are random where rows are censored. The log score
-    uses the observations alone.
+    standardise one augmented series, so they are random where rows are censored or missing, and
+    they are NaN if ν ≤ 2. The log score uses the observations alone.
 
     Args:
         start: how many rows the first refit sees; by default four fifths of them.

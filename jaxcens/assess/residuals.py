@@ -12,6 +12,7 @@ from jaxcens.assess.arguments import row_table
 from jaxcens.assess.filtering import Filter
 from jaxcens.data.errors import require_whole
 from jaxcens.inference.arviz_io import Result, fitted
+from jaxcens.inference.packing import pick
 
 
 class LjungBox(NamedTuple):
@@ -64,13 +65,17 @@ def residuals(idata: Result, *, lags: int | None = None, seed: int = 0) -> Resid
     """Residuals that are independent standard normal under the model, censored or not.
 
     Each is the normal score of the row's place in its law given all earlier rows, at the posterior
-    mean. A censored row takes a random place within its interval's probability. The Ljung-Box
-    test uses `lags` lags: by default 10 more than the order.
+    mean or, with groups, at one posterior draw. A censored row takes a random place within its
+    interval's probability. The Ljung-Box test uses `lags` lags: by default 10 more than the order.
     """
     fit, seed = fitted(idata), require_whole("seed", seed, 0)
     data, order = fit.data, fit.settings.order
     lags = order + 10 if lags is None else require_whole("lags", lags, order + 1)
-    found = Filter(data, fit.settings, seed).predictions(fit.mean())
+    # At the mean, a term for each short group would make every autocorrelation negative. A
+    # posterior draw has the law of the truth, so it needs no correction for what was fitted.
+    grouped = len(data.starts) > 1
+    state = pick(fit.draws, (0, -1)) if grouped else fit.mean()
+    found = Filter(data, fit.settings, seed).predictions(state)
     share = np.random.default_rng([seed, 1]).random(len(data))
     within = np.where(data.y.measured, -np.inf, found.within)
     below = np.logaddexp(found.below, within + np.log(share))
@@ -79,4 +84,4 @@ def residuals(idata: Result, *, lags: int | None = None, seed: int = 0) -> Resid
     z = np.where(below < above, 1, -1) * scipy.special.ndtri_exp(np.minimum(below, above))
     z[data.y.missing] = np.nan
     table = row_table(data, np.arange(len(data)), {"residual": z})
-    return Residuals(table, *_autocorrelation(z, data.age, lags, order))
+    return Residuals(table, *_autocorrelation(z, data.age, lags, 0 if grouped else order))

@@ -43,6 +43,7 @@ def fit(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    header_line: o.HeaderLine = None,
     out: o.Out = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
@@ -93,7 +94,7 @@ def fit(
         wanted: dict[str, list[str]] = {}
         for column, value in o.pairs("--where", where):
             wanted.setdefault(column, []).append(value)
-        table = pick_rows(read_lines(file, dates, decimal, encoding, sheet), wanted)
+        table = pick_rows(read_lines(file, dates, decimal, encoding, sheet, header_line), wanted)
         result = fit_rows(formula, table, roles, by, settings, progress=True)
 
         if out:

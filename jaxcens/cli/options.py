@@ -62,6 +62,7 @@ Dates = Annotated[Text, _option(_F, "day-first or month-first, if unclear.", "OR
 Decimal = Annotated[Text, _option(_F, "The decimal mark, if unclear.", "MARK")]
 Encoding = Annotated[Text, _option(_F, "The text encoding, if misread.", "NAME")]
 Sheet = Annotated[Text, _option(_F, "The spreadsheet's sheet.", "NAME")]
+HeaderLine = Annotated[int | None, _option(_F, "The line of the column names, if misread.")]
 
 _O = "Output"
 Out = Annotated[Path | None, _option(_O, "Save the result as netCDF.")]

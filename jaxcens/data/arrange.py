@@ -18,6 +18,7 @@ from jaxcens.data.errors import (
     refuse_rows,
     require_choice,
     warn,
+    warn_of_indexes,
 )
 from jaxcens.data.observations import Observations, design
 
@@ -35,7 +36,7 @@ def arrange(
     repeats: str = "refuse",
 ) -> Observations:
     require_choice("repeats", repeats, ("refuse", "mean"))
-    _check_indexes(y, X, time)
+    warn_of_indexes(y=y, X=X, time=time, group=group)
     response = as_censored(y)
     if response.lower.ndim != 1:
         raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")
@@ -53,6 +54,7 @@ def arrange(
     if time is None:
         if freq is not None:
             raise InputError("freq states the grid of the times; give time= too.")
+        _warn_of_dated_index(y, X)
         return _sorted(data)
     data = dataclasses.replace(data, time=_checked_times(time, len(response)))
     if freq is None or freq == grids.UNEVEN:
@@ -69,13 +71,10 @@ def arrange(
     return _on_grid(data, spacing, steps[data.source])
 
 
-def _check_indexes(y: Any, X: Any, time: Any) -> None:
-    """Rows are matched by position, which pandas users may not expect."""
+def _warn_of_dated_index(y: Any, X: Any) -> None:
     indexes = [item.index for item in (y, X) if isinstance(item, pd.Series | pd.DataFrame)]
-    if len(indexes) == 2 and len(y) == len(X) and not indexes[0].equals(indexes[1]):
-        warn("y and X have different indexes; their rows were matched by position.")
     dates = indexes[0] if indexes and isinstance(indexes[0], pd.DatetimeIndex) else None
-    if time is None and dates is not None and not (dates.inferred_freq and dates[0] < dates[-1]):
+    if dates is not None and not (dates.inferred_freq and dates[0] < dates[-1]):
         warn("The index holds uneven dates, but rows were taken as consecutive; pass time=.")
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.data.errors import InputError, as_floats, refuse_rows
+from jaxcens.data.errors import InputError, as_floats, name_rows, refuse_rows, warn
 from jaxcens.data.numerals import NUMBER, choose_mark, decimal_marks, is_ambiguous, tidy, to_number
 from jaxcens.data.words import how_to_map, meaning, plain
 
@@ -16,6 +16,9 @@ _RANGE = re.compile(
     rf"*({NUMBER.pattern}) *[\])]?"
 )
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t", "censored"}, {"0", "false", "no", "n", "f"}
+
+
+_PLACEHOLDERS = (-999, -9999, -99999, -999.9, -999.99)
 
 
 class Cells(NamedTuple):
@@ -29,7 +32,7 @@ def read_cell(
 ) -> tuple[str | None, float, float]:
     """One cell's kind, number and top. The kind is None where it cannot be read."""
     text = tidy(text)
-    if plain(text) in own or not NUMBER.search(text):
+    if own.get(plain(text), "measured") != "measured" or not NUMBER.search(text):
         kind = "" if plain(text) == "none" and "none" not in own else meaning(text, own)
         return None if kind == "measured" else kind, np.nan, np.nan
     if not NUMBER.fullmatch(text) and (found := _RANGE.fullmatch(text.casefold())):
@@ -51,17 +54,32 @@ def _distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
     return codes.reshape(np.shape(values)), ["" if pd.isna(item) else item for item in uniques]
 
 
+def warn_of_placeholders(name: str, numbers: np.ndarray, remedy: str) -> None:
+    if (rows := np.isin(numbers, _PLACEHOLDERS)).any():
+        warn(
+            f"{name} is {numbers[rows][0]:g} in {name_rows(rows)}, which was read as a number; "
+            f"if it stands for a missing value, {remedy}."
+        )
+
+
 def read_cells(values: Any, own: Mapping[str, str]) -> Cells:
     """Read a column of numbers, of text, or of both."""
     if np.asarray(values).dtype.kind in "fiubmMc":
         number = as_floats("The response", values)
         kind = np.where(np.isnan(number), "", "measured").astype(object)
-        for word, meant in own.items():
-            if NUMBER.fullmatch(word):
-                coded = number == to_number(word, ".")
-                kind[coded], number[coded] = meant, np.nan
-        return Cells(kind, number, np.full_like(number, np.nan))
+        cells = Cells(kind, number, np.full_like(number, np.nan))
+    else:
+        cells = _read_text(values, own)
+    for word, meant in own.items():
+        if NUMBER.fullmatch(word) and meant != "measured":
+            coded = (cells.number == to_number(word, ".")) & (cells.kind == "measured")
+            cells.kind[coded], cells.number[coded] = meant, np.nan
+    remedy = "pass it as in words={-999: 'missing'} (--word=-999=missing)"
+    warn_of_placeholders("The value", cells.number, remedy)
+    return cells
 
+
+def _read_text(values: Any, own: Mapping[str, str]) -> Cells:
     codes, uniques = _distinct(values)
     decimal = choose_mark(decimal_marks(tidy(item) for item in uniques if isinstance(item, str)))
     read = [
@@ -72,9 +90,11 @@ def read_cells(values: Any, own: Mapping[str, str]) -> Cells:
     if unread.any():
         example = str(np.asarray(values, dtype=object)[unread][0])
         if any(is_ambiguous(token) for token in NUMBER.findall(example)):
-            remedy = "if a separator could be either, name the decimal mark (decimal=, --decimal)"
+            remedy = "name the decimal mark (read_table's decimal=, --decimal)"
         else:
-            remedy = f"correct the cell, or {how_to_map(example)}"
+            beside = [part.strip() for part in NUMBER.split(example) if part.strip()]
+            word = beside[0] if len(NUMBER.findall(example)) == len(beside) == 1 else example
+            remedy = f"correct the cell, or {how_to_map(word)}"
         refuse_rows(unread, f"The response cannot be read in {{rows}}; {remedy}.", values)
     return Cells(kind, number.astype(float), top.astype(float))
 
@@ -85,12 +105,19 @@ def read_flags(flag: Any, side: str, own: Mapping[str, str]) -> np.ndarray:
     words = [plain(item) for item in uniques]
     yes_or_no = [word in _TRUE | _FALSE and word not in own for word in words]
     name = str(getattr(flag, "name", "")).casefold()
-    says_measured = re.search("detect|uncen|observed|measured", name)
-    if any(yes_or_no) and says_measured and not re.search("non|not|below|under|undetect", name):
+    opposite = "above|over" if side == "left" else "below|under"
+    says_measured = re.search(rf"detect|uncen|observed|measured|quantif|\bhit|{opposite}", name)
+    denies = re.search("non|not|undetect|" + ("below|under" if side == "left" else "above"), name)
+    if any(yes_or_no) and says_measured and not denies:
+        meant = {
+            str(item): "measured" if word in _TRUE else side
+            for item, word, simple in zip(uniques, words, yes_or_no, strict=True)
+            if simple
+        }
+        options = " ".join(f"--word {word}={kind}" for word, kind in meant.items())
         raise InputError(
             f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "
-            "say which it is, as in words={0: 'left', 1: 'measured'} (--word 0=left "
-            "--word 1=measured)."
+            f"say which it is, as in words={meant} ({options})."
         )
     kinds = [
         (side if word in _TRUE else "measured") if simple else meaning(word, own)

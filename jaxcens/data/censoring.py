@@ -7,11 +7,18 @@ import numpy as np
 
 from jaxcens.data.cells import Cells, read_cells, read_flags
 from jaxcens.data.censored import Censored
-from jaxcens.data.errors import InputError, name_rows, per_row, refuse_rows, require_choice, warn
+from jaxcens.data.errors import (
+    InputError,
+    name_rows,
+    per_row,
+    refuse_rows,
+    require_choice,
+    warn,
+    warn_of_indexes,
+)
 from jaxcens.data.words import user_words
 
 ESTIMATE = "estimate"
-_PLACEHOLDERS = (-999, -9999, -99999, -999.9, -999.99)
 
 
 def censor(
@@ -39,6 +46,7 @@ def censor(
     require_choice("side", side, ("left", "right"))
     if np.ndim(values) not in (1, 2):
         raise InputError(f"The response has shape {np.shape(values)}; give one value a row.")
+    warn_of_indexes(values=values, flag=flag, limit=limit)
     own = user_words(words)
     cells = read_cells(values, own)
     shape = cells.number.shape
@@ -57,6 +65,13 @@ def censor(
         in_cell | np.isnan(limits) | other & (~np.isnan(cells.number) | (np.ndim(limit) == 0))
     )
     bound = np.where(keeps_own, cells.number, limits)
+    beyond = np.where(left, cells.number > bound, cells.number < bound)
+    beyond &= ~np.isclose(cells.number, bound, 0.01, 0)
+    if flag is not None and (overruled := (left | right) & beyond).any():
+        warn(
+            f"The limit was used for the flagged {name_rows(overruled, values)}, whose own number "
+            "says less; if that number is the row's limit, leave out limit or give one a row."
+        )
     unknown = (left | right) & ~in_cell & ~other & estimate
     bound[unknown] = 0  # Censored puts the most extreme measured value here
     if estimate and not unknown.any():
@@ -78,11 +93,6 @@ def censor(
         values,
     )
     measured = kind == "measured"
-    if (placeholder := measured & np.isin(cells.number, _PLACEHOLDERS)).any():
-        warn(
-            f"{name_rows(placeholder, values)} may stand for missing values but were read as "
-            "measured; if so, pass words={-999: 'missing'} (--word=-999=missing)."
-        )
     sided = "right" if right.any() and not left.any() else side
     return Censored(
         np.select([measured, right | interval], [cells.number, bound], -np.inf),

@@ -1,6 +1,7 @@
 """Refuse, before any compiling, a model that the data cannot support."""
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.data.errors import InputError, counted, listed, name_rows
@@ -41,6 +42,8 @@ def check_model(data: Observations, settings: Settings) -> None:
     _check_separation(data, flat)
     if not settings.prior.sigma2_scale:
         _check_exact_fit(data)
+        if settings.pooled:
+            _check_spread_within_groups(data)
 
 
 def _check_unknown_limit(data: Observations, settings: Settings) -> None:
@@ -124,6 +127,18 @@ def _check_separation(data: Observations, flat: np.ndarray) -> None:
             f"Nothing bounds the effect of {_involved(np.array(data.names)[flat], null @ found)}: "
             f"the {name_rows(rows)} that inform it are all censored on one side, so the flat prior "
             f"gives no proper posterior. Remove or merge the term, or {_PROPER}."
+        )
+
+
+def _check_spread_within_groups(data: Observations) -> None:
+    rows = data.y.measured | data.y.interval
+    columns = pd.DataFrame(_unit_columns(np.column_stack([data.X, data.y.recorded])[rows]))
+    within = (columns - columns.groupby(data.group[rows]).transform("mean")).to_numpy()
+    X, y = within[:, :-1].round(14), within[:, -1]
+    if np.abs(y - X @ np.linalg.lstsq(X, y)[0]).max() < 1e-13:
+        raise InputError(
+            "The groups' intercepts and the predictors fit the measured values exactly, so σ² has "
+            f"no proper posterior; leave out pooled, or {_PROPER}."
         )
 
 

@@ -1,5 +1,6 @@
 """Dates as people write them."""
 
+import datetime
 import re
 import unicodedata
 from typing import Any
@@ -13,11 +14,21 @@ from jaxcens.data.words import is_blank
 
 DATE_ORDERS = ("day-first", "month-first")
 
-# How the months begin in English, German, French, Spanish, Italian and Dutch.
+# In English, German, French, Spanish, Italian and Dutch. Three letters or more of a name will do.
 _MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|dic",
-)  # fmt: skip
+    "january januar janvier enero gennaio januari",
+    "february februar fevrier febrero febbraio februari",
+    "march marz maerz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
+)
 _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? *([ap]m)? *(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
@@ -25,7 +36,14 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 
 
 def _year(digits: str) -> int:
-    return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 69 else 1900)
+    """Two digits mean the latest such year that is at most ten years ahead."""
+    latest = datetime.date.today().year + 10
+    return int(digits) if len(digits) == 4 else latest - (latest - int(digits)) % 100
+
+
+def _month(name: str) -> int | None:
+    found = [number for number, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
+    return found[0] if len(found) == 1 and len(name) >= 3 else None
 
 
 def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
@@ -37,11 +55,14 @@ def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
     digits, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
     if len(names) > 1 or any(len(part) not in (1, 2, 4) for part in digits):
         return None
-    month = next((i for i, s in enumerate(_MONTHS, 1) if names and re.match(s, names[0])), None)
+    month = _month(names[0]) if names else None
     if (names and month is None) or len(digits) + len(names) not in (2, 3):
         return None
     year = digits.pop(0 if len(digits[0]) == 4 else -1)
     if month is not None:
+        # Jan-21 is how spreadsheets write a month; 21-Jan and Jan 21 are days with no year.
+        if not digits and len(year) < 4 and not re.fullmatch(r"[a-z]+\.?-\d\d", text):
+            return None
         return (_year(year), month, int(digits[0]) if digits else 1) if len(year) > 1 else None
     if len(digits) == 1:
         return (int(year), int(digits[0]), 1) if len(year) == 4 and "." not in text else None
@@ -54,6 +75,8 @@ def _as_iso(text: str, order: str) -> str | None:
     text = unicodedata.normalize("NFKD", text.casefold())
     text = _WEEKDAY.sub("", "".join(c for c in text if not unicodedata.combining(c)))
     clock = "00:00"
+    if found := re.fullmatch(r"(\d{8})(\d\d)(\d\d)?(\d\d)?", text):
+        text = f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}"
     if found := _CLOCK.search(text):
         hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
         zone = "Z" if (found[5] or "").isalpha() else found[5] or ""
@@ -88,6 +111,9 @@ def parse_dates(cells: Any, dates: str | None = None) -> np.ndarray:
     codes, uniques = pd.factorize(pd.Series(np.asarray(cells, dtype=object)).fillna(""))
     texts = [tidy(str(item)) for item in uniques]
     filled = np.array([not is_blank(text) for text in texts])
+    spans = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in texts if not is_blank(text)]
+    if len(spans) > 2 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        raise InputError(f"Times such as {texts[0]} span two years; give the first year alone.")
     open_order = any(re.match(r"\d\d?[-/ ]\d\d?[-/ ]\d", text) for text in texts)
     orders = [dates] if dates else DATE_ORDERS if open_order else DATE_ORDERS[:1]
     readings = sorted((_read(texts, order) for order in orders), key=lambda r: np.isnat(r).sum())
@@ -101,8 +127,8 @@ def parse_dates(cells: Any, dates: str | None = None) -> np.ndarray:
         if differ.any():
             raise InputError(
                 f"The dates read equally well day first and month first, as in "
-                f"{name_rows(differ, cells)}; say which with dates='day-first' or "
-                "dates='month-first' (--dates)."
+                f"{name_rows(differ, cells)}; say which with read_table's dates='day-first' or "
+                "'month-first' (--dates)."
             )
     return readings[0][codes]
 
@@ -111,10 +137,16 @@ def _are_compact_dates(numbers: np.ndarray) -> bool:
     """Whether these are dates such as 20210225 or 202102, whose differences are not gaps."""
     if not len(numbers) or (numbers % 1).any():
         return False
-    day = numbers % 100 if numbers.min() > 1e7 else np.ones_like(numbers)
-    months = numbers // 100 if numbers.min() > 1e7 else numbers
-    valid = (months // 100 >= 1800) & (months // 100 <= 2200) & (day >= 1) & (day <= 31)
-    return bool((valid & (months % 100 >= 1) & (months % 100 <= 12)).all())
+    digits = len(f"{numbers.min():.0f}")
+    if digits not in (6, 8, 10, 12, 14):
+        return False
+    # Year, month, day, hour and minute, for as many as there are digits.
+    ranges = [(1800, 2200), (1, 12), (1, 31), (0, 23), (0, 59)][: digits // 2 - 1]
+    for place, (least, most) in enumerate(ranges):
+        part = numbers // 10 ** (digits - 4 - 2 * place) % (100 if place else np.inf)
+        if part.min() < least or part.max() > most:
+            return False
+    return True
 
 
 def as_times(values: Any, dates: str | None = None) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import datetime
 import gzip
 import io
 import re
@@ -11,10 +10,10 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxcens.data.errors import InputError, listed, warn
-from jaxcens.data.numerals import is_ambiguous
+from jaxcens.data.spreadsheet import cell_text
 
 SIZE_LIMIT = 200 * 2**20  # bytes, after unpacking
 _BOMS = (
@@ -170,17 +169,6 @@ def _spreadsheet_rows(path: Path, content: bytes, sheet: str | None) -> list[Row
             "sheet= (--sheet)."
         )
     return [
-        Row(line, [_cell_text(cell) for cell in cells])
+        Row(line, [cell_text(cell) for cell in cells])
         for line, cells in enumerate(filled[name].iter_rows(), 1)
     ]
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    if isinstance(value, float | int) and not isinstance(value, bool):
-        # Some laboratories keep the "<" in the number's display format.
-        sign = re.match(r'(?:"|\\)? *([<>≤≥])', cell.number_format or "")
-        return (sign[1] if sign else "") + repr(value) + "0" * is_ambiguous(repr(value))
-    return "" if value is None else str(value)

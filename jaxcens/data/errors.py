@@ -3,9 +3,10 @@
 import contextlib
 import contextvars
 import inspect
+import itertools
 import numbers
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,20 @@ def refuse_rows(rows: np.ndarray, message: str, cells: Any = None) -> None:
     """Raise if the mask holds any row. `{rows}` in the message stands for their names."""
     if rows.any():
         raise InputError(message.replace("{rows}", name_rows(rows, cells)))
+
+
+def warn_of_indexes(**arguments: Any) -> None:
+    """Rows are matched by position, which users of pandas may not expect."""
+    indexed = {name: item.index for name, item in arguments.items() if hasattr(item, "iloc")}
+    for (one, index), (other, second) in itertools.pairwise(indexed.items()):
+        if len(index) == len(second) and not index.equals(second):
+            warn(f"{one} and {other} have different indexes; their rows were matched by position.")
+
+
+def require_mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(f"{name} is {value!r}; give a dict, such as {example}.")
+    return value or {}
 
 
 def require_choice(name: str, value: Any, choices: Collection[Any]) -> None:

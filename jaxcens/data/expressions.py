@@ -121,6 +121,13 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
 
 def lookup(option: Any, table: pd.DataFrame) -> Any:
     """What an option stands for: a column, an expression of columns, or itself."""
+    if isinstance(option, pd.Series) and not option.index.equals(table.index):
+        if not (option.index.is_unique and table.index.isin(option.index).all()):
+            raise InputError(
+                f"The index of {option.name!r} does not match the table's; make it a column of "
+                "the table, and give its name."
+            )
+        return option.loc[table.index]
     if not isinstance(option, str):
         return option
     if option in table:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.data import expressions
+from jaxcens.data.cells import read_cell, warn_of_placeholders
 from jaxcens.data.dates import as_times, is_dated, looks_like_date
 from jaxcens.data.errors import InputError, listed, refuse_rows, require_whole
 from jaxcens.data.numerals import NUMBER
@@ -78,6 +79,9 @@ def _checked_column(name: str, column: pd.Series, use: str) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
     if use in ("trend", "season"):
         return pd.Series(as_times(column), column.index)
+    column = column.infer_objects()
+    if column.dtype.kind in "if" and use != "C":
+        warn_of_placeholders(name, column.to_numpy(float, na_value=np.nan), "empty the cell")
     if pd.api.types.is_numeric_dtype(column) or use == "C" or column.dtype == "category":
         return column
     text = column.astype("str")
@@ -86,7 +90,9 @@ def _checked_column(name: str, column: pd.Series, use: str) -> pd.Series:
             f"{name} holds dates; write trend({name}) for a trend per year, or season({name})."
         )
     number = text.str.fullmatch(NUMBER.pattern, na=False).to_numpy()
-    if text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False).sum() > text.count() / 2:
+    readable = {cell: bool(read_cell(cell, ".", {})[0]) for cell in text.dropna().unique()}
+    signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
+    if signed.any() and (signed | text.map(readable).eq(True)).sum() > text.count() / 2:
         odd = ~number & column.notna().to_numpy()
         refuse_rows(
             odd if odd.any() else number,

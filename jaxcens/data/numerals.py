@@ -19,6 +19,7 @@ _WITH_MARK = {
 def tidy(text: str) -> str:
     """Plain spaces and signs, without the marks that spreadsheets put around text."""
     if not text.isascii():
+        text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁻₀-₉])", "^", text)  # or 10³ would become 103
         text = re.sub("[−–—]", "-", unicodedata.normalize("NFKC", text))
         text = re.sub("[\u200b\ufeff]", "", text)
     text = text.strip()

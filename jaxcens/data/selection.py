@@ -19,16 +19,19 @@ from jaxcens.data.errors import (
     listed,
     name_rows,
     refuse_rows,
+    require_mapping,
     rows_labelled,
     warn,
 )
 from jaxcens.data.expressions import find_column, lookup, response_of
 from jaxcens.data.formula import Encoding
+from jaxcens.data.numerals import NUMBER
 from jaxcens.data.observations import Observations
-from jaxcens.data.words import meaning, plain
+from jaxcens.data.words import meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
-    r"cens|flag|remark|qualif|detect|(?<![a-z])(?:cc|nd|bdl|lt)(?![a-z])", re.IGNORECASE
+    r"cens|flag|remark|qualif|detect|below|[<>]|(?<![a-z])(?:cc|nd|bdl|lt|lo[dq]|mdl)(?![a-z])",
+    re.IGNORECASE,
 )
 
 
@@ -48,9 +51,12 @@ class Roles:
     repeats: str = "refuse"
 
 
-def pick_rows(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+def pick_rows(table: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataFrame:
     """The rows whose columns hold the given values, whatever their letter case."""
-    for name, wanted in where.items():
+    if table.columns.has_duplicates:
+        repeated = listed(table.columns[table.columns.duplicated()])
+        raise InputError(f"Several columns are called {repeated}; rename them.")
+    for name, wanted in require_mapping("where", where, "{'site': 'A'}").items():
         column = table[find_column(name, table.columns)]
         choices = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
         if pd.api.types.is_numeric_dtype(column) and column.dtype != bool:
@@ -98,7 +104,7 @@ def observe(table: pd.DataFrame, encoding: Encoding, X: pd.DataFrame, roles: Rol
         time = lookup(roles.time, table)
         data = arrange(
             y.take(np.where(lacking, -1, np.arange(len(y)))),
-            X.reset_index(drop=True),
+            X,
             intercept=False,
             time=None if time is None else as_times(time),
             freq=roles.freq,
@@ -110,6 +116,12 @@ def observe(table: pd.DataFrame, encoding: Encoding, X: pd.DataFrame, roles: Rol
 
 def _numbers(name: str, option: Any, table: pd.DataFrame) -> Any:
     """A number or column of numbers. A limit may be written with its sign, as in '<0.05'."""
+    if (
+        isinstance(option, str)
+        and option not in table
+        and NUMBER.fullmatch(option.lstrip("<>≤≥= "))
+    ):
+        return float(read_cells([option], {}).number[0])
     values = lookup(option, table)
     if np.ndim(values) == 0:
         return values
@@ -117,6 +129,17 @@ def _numbers(name: str, option: Any, table: pd.DataFrame) -> Any:
         cells = read_cells(values, {})
     except InputError as error:
         raise InputError(str(error).replace("The response", name)) from None
+    return cells.number
+
+
+def _plain_bounds(values: Any, roles: Roles) -> np.ndarray:
+    cells = read_cells(values, user_words(roles.words))
+    refuse_rows(
+        ~np.isin(cells.kind, ("", "measured", "missing")),
+        "With lower=, both columns must hold plain bounds, unlike {rows}; leave an open end empty, "
+        "or leave out lower.",
+        values,
+    )
     return cells.number
 
 
@@ -138,16 +161,9 @@ def _response(table: pd.DataFrame, response: str, roles: Roles) -> Censored:
             "With lower=, the two columns give the censoring; leave out flag and limit."
         )
     else:
-        cells = read_cells(values, {})
-        refuse_rows(
-            ~np.isin(cells.kind, ("", "measured", "missing")),
-            "With lower=, the response must hold plain upper bounds, unlike {rows}; "
-            "leave out lower.",
-            values,
-        )
-        y = between(
-            np.broadcast_to(_numbers("lower", roles.lower, table), len(table)), cells.number
-        )
+        low = lookup(roles.lower, table)
+        ends = (np.full(len(table), low) if np.ndim(low) == 0 else low, values)
+        y = between(*(_plain_bounds(end, roles) for end in ends))
     for step in transform:
         y = y.transformed(step)
     return y
@@ -197,4 +213,4 @@ def _is_dates(column: pd.Series) -> bool:
     sample = column.dropna().head(20)
     if pd.api.types.is_numeric_dtype(column) or sample.empty:
         return False
-    return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).all())
+    return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).mean() > 0.5)

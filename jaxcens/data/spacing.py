@@ -123,10 +123,13 @@ def recognised(times: np.ndarray, follows: np.ndarray) -> Spacing | None:
 
 
 def steps_on(spacing: Spacing, times: np.ndarray, origin: np.ndarray) -> Steps:
-    """How many steps each time lies after its origin. A date takes the step that it falls in."""
+    """How many steps each time lies after its origin. Calendar steps bin, and others round."""
     position, start = spacing.position(times), spacing.position(origin)
     if spacing.unit == "month" and 12 % spacing.size == 0:
         return (position // spacing.size - start // spacing.size).astype(int)
+    if spacing == ("second", _SECONDS["week"]):
+        monday, week = 4 * _SECONDS["day"], spacing.size  # 1970 began on a Thursday
+        return ((position - monday) // week - (start - monday) // week).astype(int)
     exact = (position - start) / spacing.size
     if spacing.unit == "number":
         refuse_rows(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from jaxcens.data.errors import require_choice
+from jaxcens.data.errors import require_choice, require_mapping
 from jaxcens.data.numerals import tidy
 
 KINDS = ("measured", "left", "right", "interval", "missing")
@@ -44,9 +44,10 @@ def is_blank(text: str) -> bool:
 
 
 def user_words(words: Mapping[Any, str] | None) -> dict[str, str]:
-    for word, kind in (words or {}).items():
+    words = require_mapping("words", words, "{'ND': 'left'}")
+    for word, kind in words.items():
         require_choice(f"The meaning of {word!r}", kind, KINDS)
-    return {plain(word): kind for word, kind in (words or {}).items()}
+    return {plain(word): kind for word, kind in words.items()}
 
 
 def meaning(text: str, own: Mapping[str, str]) -> str | None:

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -69,9 +68,9 @@ def fit_table(
         group=group,
         repeats=repeats,
     )
-    if isinstance(table, str | os.PathLike):
-        table = read_lines(Path(table), None, None, None, None)
-    rows = pick_rows(pd.DataFrame(table), where or {})
+    if not isinstance(table, pd.DataFrame | Mapping):
+        table = read_lines(table)
+    rows = pick_rows(pd.DataFrame(table), where)
     return native(join_series(fit_rows(formula, rows, roles, by, settings, progress)))
 
 

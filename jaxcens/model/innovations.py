@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcens.model.special import fast_log
-from jaxcens.model.variables import Rows, Scalar, State
+from jaxcens.model.variables import Rows, State
 
-Components = Float[Array, " component"]
+Components = Float[Array, "component row"]
 
 
 def log_density(state: State, innovation: Rows) -> Rows:
@@ -22,13 +22,17 @@ def log_density(state: State, innovation: Rows) -> Rows:
     return constant - (nu + 1) / 2 * fast_log(1 + square / nu)
 
 
-def normal_mixture(sigma2: Scalar, nu: Scalar | None) -> tuple[Components, Components]:
-    """The innovations' law as the log weights and the sds of a mixture of normals.
+def normal_mixture(state: State, innovation: Rows) -> tuple[Components, Components]:
+    """The innovations' law as the log weights and sds of normals, accurate around `innovation`.
 
-    For Student-t this is the trapezoid rule over the log of the gamma weight. It is good to
-    three digits out to 30 scales from the centre, and much further for small ν.
+    For Student-t this is the trapezoid rule over the log of the gamma weight, with its nodes
+    where that weight lies given such an innovation. It is good to three digits at any distance.
     """
+    sigma2, nu, size = state.sigma2, state.nu, jnp.abs(innovation)[None]
     if nu is None:
-        return jnp.zeros(1, sigma2.dtype), jnp.sqrt(sigma2)[None]
-    node = (3.6 - 1.1 * jnp.arange(24, dtype=nu.dtype)) * jnp.sqrt(2 / (nu + 1.5))
-    return jax.nn.log_softmax(nu / 2 * (node - jnp.expm1(node))), jnp.sqrt(sigma2 / jnp.exp(node))
+        return jnp.zeros_like(size), jnp.full_like(size, jnp.sqrt(sigma2))
+    node = (3.6 - 1.1 * jnp.arange(24, dtype=nu.dtype)[:, None]) * jnp.sqrt(2 / (nu + 1.5))
+    total = jax.nn.logsumexp(nu / 2 * (node - jnp.expm1(node)))
+    growth = 1 + size**2 / (nu * sigma2)
+    weight = jnp.exp(node) / growth
+    return nu / 2 * (node - fast_log(growth) + 1 - weight) - total, jnp.sqrt(sigma2 / weight)

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array
 
 from jaxcens.model import innovations, truncated_normal
 from jaxcens.model.band import diagonal, whiten, whiten_transposed
@@ -31,13 +32,23 @@ def leave_one_out_log_likelihood(series: Series, state: State) -> Rows:
     future_precision = whiten_transposed(later**2, jnp.ones_like(u)) / state.sigma2
     future_pull = -whiten_transposed(later, whiten(weighted, u)) / state.sigma2
 
-    log_weight, sd = innovations.normal_mixture(state.sigma2, state.nu)
-    past_precision = (diagonal(band) / sd[:, None]) ** 2
-    precision = past_precision + future_precision
     conflict = future_pull - future_precision * past_step
-    mean = state.latent + past_step + conflict / precision
-    log_p = truncated_normal.log_probability(mean, precision**-0.5, *bounds(series, state))
+    past_mean, (lower, upper) = state.latent + past_step, bounds(series, state)
+
+    def mixture(innovation: Rows) -> tuple[Array, Array]:
+        """Each normal component's weight given the future, and its log probability of the row."""
+        log_weight, sd = innovations.normal_mixture(state, innovation)
+        past_precision = (diagonal(band) / sd) ** 2
+        precision = past_precision + future_precision
+        evidence = (fast_log(past_precision / precision) + conflict**2 / precision) / 2
+        mean = past_mean + conflict / precision
+        return log_weight + evidence, truncated_normal.log_probability(
+            mean, precision**-0.5, lower, upper
+        )
+
+    log_weight, log_p = mixture((jnp.clip(past_mean, lower, upper) - past_mean) * diagonal(band))
     if state.nu is None:
         return log_p[0]
-    evidence = (fast_log(past_precision / precision) + conflict**2 / precision) / 2
-    return jax.nn.logsumexp(jax.nn.log_softmax(log_weight[:, None] + evidence, 0) + log_p, 0)
+    # The mass may lie near the row's value or near the past's prediction; a miss only loses some.
+    totals = (jax.nn.logsumexp(part, 0) for part in (log_weight, mixture(0 * u)[0]))
+    return jax.nn.logsumexp(log_weight + log_p, 0) - jnp.maximum(*totals)

@@ -35,15 +35,20 @@ def _argsort(x: Float[Array, " particle"]) -> Int[Array, " particle"]:
     return jax.lax.sort(packed + jnp.arange(len(x), dtype=jnp.int32), is_stable=False) & (size - 1)
 
 
-def _split(mean: Array, sd: Array, lower: Array, upper: Array) -> Prediction:
-    infinite = jnp.full_like(lower, jnp.inf)
-    below = truncated_normal.log_probability(mean, sd, -infinite, lower)
-    above = truncated_normal.log_probability(mean, sd, upper, infinite)
-    return Prediction(
-        jnp.where(jnp.isinf(lower), -jnp.inf, below),
-        truncated_normal.log_probability(mean, sd, lower, upper),
-        jnp.where(jnp.isinf(upper), -jnp.inf, above),
-    )
+def _split(
+    state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
+) -> tuple[Prediction, Array]:
+    """The prediction's share from each normal component of the innovations, and their sds."""
+    nearest = (jnp.clip(mean, lower, upper) - mean) / unit_sd
+    log_weight, scale = innovations.normal_mixture(state, nearest)
+    sd, infinite = unit_sd * scale, jnp.full_like(lower, jnp.inf)
+
+    def share(low: Array, high: Array) -> Array:
+        return log_weight + truncated_normal.log_probability(mean, sd, low, high)
+
+    below = jnp.where(jnp.isinf(lower), -jnp.inf, share(-infinite, lower))
+    above = jnp.where(jnp.isinf(upper), -jnp.inf, share(upper, infinite))
+    return Prediction(below, share(lower, upper), above), sd
 
 
 def predict(
@@ -58,7 +63,6 @@ def predict(
     lower, upper = (bound - centre for bound in bounds(series, state))
     known = jnp.where(lower == upper, lower, 0)
     band = process_band(series, state)
-    log_weight, scale = innovations.normal_mixture(state.sigma2, state.nu)
     index = jnp.arange(particles)
     eps = jnp.finfo(centre.dtype).eps
 
@@ -68,12 +72,12 @@ def predict(
         law, low, high, noise = row
         mean = law.offset + (law.slope[:, None] * past).sum(0)
         order = _argsort(mean)
-        parts = _split(mean[order], law.sd * scale[:, None], low, high)
-        parts = Prediction(*((part + log_weight[:, None]).ravel() for part in parts))
+        parts, sds = _split(state, mean[order], law.sd, low, high)
+        parts = Prediction(*(part.ravel() for part in parts))
         reached = jnp.cumsum(jax.nn.softmax(parts.within))
         wanted = (index + noise[0]) / particles * reached[-1]
         picked = jnp.searchsorted(reached, wanted, method="scan_unrolled")
-        parent, sd = order[picked % particles], law.sd * scale[picked // particles]
+        parent, sd = order[picked % particles], sds.ravel()[picked]
         u = jnp.clip((index * _GOLDEN + noise[1]) % 1, eps, 1 - eps)
         value = jnp.where(low == high, 0, truncated_normal.quantile(u, mean[parent], sd, low, high))
         averages = (jax.nn.logsumexp(part) - math.log(particles) for part in parts)
@@ -85,10 +89,10 @@ def predict(
     filtered = jax.lax.scan(advance, start, steps)[1]
 
     law = recursion(band, known, jnp.arange(len(known)))
-    direct = _split(law.offset, law.sd * scale[:, None], lower, upper)
+    direct, _ = _split(state, law.offset, law.sd, lower, upper)
     return Prediction(
         *(
-            jax.nn.logsumexp(part + log_weight[:, None], 0).at[rows].set(better)
+            jax.nn.logsumexp(part, 0).at[rows].set(better)
             for part, better in zip(direct, filtered, strict=True)
         )
     )

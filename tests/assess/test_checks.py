@@ -96,3 +96,12 @@ def test_student_t_plays_an_outlier_down(series, result):
     assert "nu" not in heavy["posterior"]
     with pytest.raises(ValueError, match="innovations='t'"):
         jc.downweighted(result)
+
+
+def test_short_pooled_groups_do_not_look_autocorrelated():
+    group = np.arange(400) // 10
+    y = jc.simulate(400, beta=0, sigma2=1, rho=0.5, group=group, group_sd=2, censoring=0.1).y[:20]
+    with pytest.warns(jc.ConvergenceWarning):
+        fits = jc.fit_many(y, group=group, pooled=True, chains=1, draws=10, progress=False)
+    p = [jc.residuals(fits.sel(series=index)).ljung_box.p_value for index in range(20)]
+    assert scipy.stats.kstest(p, "uniform").pvalue > 0.01

@@ -1,10 +1,14 @@
+import jax
 import numpy as np
 import pytest
 import scipy.stats
 
 import jaxcens as jc
 from jaxcens.inference.arviz_io import fitted
+from jaxcens.model.likelihood import leave_one_out_log_likelihood
+from jaxcens.model.variables import State
 from tests import oracles
+from tests.problems import make_problem, padded
 
 INF = np.inf
 LOWER = np.array([-INF, 0.3, -INF, 1.0, 0.2, -INF, 0.9, 0.4, -0.5, 1.1, 0.5])
@@ -96,3 +100,20 @@ def test_stored_terms_are_the_full_conditionals(result):
 def test_wrong_parameters_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         jc.log_likelihood(Y, **{"beta": 0, "sigma2": 1, "rho": 0.5} | changes)
+
+
+@pytest.mark.parametrize("outlier", [2, 300])
+def test_student_t_terms_for_leaving_out_match_quadrature(outlier, x64):
+    w, weight, t = np.array([0.5, outlier, -1.0]), np.array([1, 1, 0.8]), scipy.stats.t(5)
+    state = State(
+        np.zeros(1), 1.0, np.array([0.6]), nu=5.0, latent=padded(w), weight=padded(weight, 1)
+    )
+    found = jax.jit(leave_one_out_log_likelihood)(make_problem(w).series, state)[1]
+
+    def log_joint(value):
+        return t.logpdf(value - 0.6 * w[0]) - weight[2] * (w[2] - 0.6 * value) ** 2 / 2
+
+    total = scipy.integrate.quad(lambda value: np.exp(log_joint(value)), -30, 30)[0]
+    assert found == pytest.approx(
+        log_joint(outlier) - np.log(total), rel=0.02 if outlier > 9 else 1e-3
+    )

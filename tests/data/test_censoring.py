@@ -77,3 +77,30 @@ def test_log_makes_an_interval_from_zero_left_censored():
 def test_refusals(make, message):
     with pytest.raises(jc.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("cell", ["10³", "0.3¹", "<0.05¹", "1½", "5 ng"])
+def test_raised_digits_and_units_are_not_taken_for_something_else(cell):
+    with pytest.raises(ValueError, match="cannot be read"):
+        jc.censor([cell, "1"])
+
+
+def test_the_remedy_in_a_message_works():
+    flag = pd.Series(["Y", "N"], name="Above_LOD")
+    with pytest.raises(ValueError, match="'Y': 'measured', 'N': 'left'"):
+        jc.censor([1, 2], flag)
+    assert jc.censor([1, 2], flag, words={"Y": "measured", "N": "left"}).left.tolist() == [
+        False,
+        True,
+    ]
+    with pytest.raises(ValueError, match="'mg/L=left'"):
+        jc.censor(["0.3 mg/L"])
+    assert bounds(jc.censor(["0.3 mg/L"], words={"mg/L": "measured"})) == [(0.3, 0.3)]
+    with pytest.warns(jc.DataWarning, match="-999: 'missing'"):
+        jc.censor(["-999.00", "<1"])
+    assert jc.censor(["-999.00", "<1"], words={-999: "missing"}).missing[0]
+
+
+def test_a_limit_that_overrules_a_rows_own_gets_a_warning():
+    with pytest.warns(jc.DataWarning, match=r"flagged row 1 \('0.5'\)"):
+        jc.censor([0.3, 0.5, 0.05], ["", "<", "<"], 0.05)

@@ -28,6 +28,7 @@ ROW = np.arange(30)
         ({"time": np.minimum(ROW, 28)}, r"share a time: 28 \(rows 28, 29\).*repeats='mean'"),
         ({"method": "gibbs"}, "'exact', 'gda-msm'"),
         ({"method": "gda-msm", "innovations": "t"}, "use method='exact'"),
+        ({"pooled": True, "group": ROW, "order": 0}, "intercepts and the predictors fit"),
         ({"pooled": True}, "give group="),
         ({"prior": jc.Prior(beta_sd={"slope": 1})}, "slope; choose from Intercept"),
         ({"store": ["latent"]}, "'imputed', 'log_likelihood'"),

@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -120,3 +121,51 @@ def test_broken_files_are_refused(content, message, tmp_path, monkeypatch):
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(jc.InputError, match=message):
         jc.read_table(tmp_path / "file")
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "rows"),
+    [
+        ("Site:,Avon\nAnalyte:,Zinc\n\nn,conc\n" + "1,2\n" * 9, ["n", "conc"], 9),
+        ("Site,Avon\n\nn,conc\n" + "1,2\n" * 9, ["n", "conc"], 9),
+        ("n,Zn,,Cu,\n,mg/L,flag,mg/L,flag\n" + "1,2,<,3,<\n" * 9, ["n", "Zn mg/L", "Zn flag"], 9),
+        ("q,conc\n1,1\n#N/A,ND\n4,3\n# a note, with a comma\n", ["q", "conc"], 3),
+        ("id,conc\n#1,1\n#2,ND\n#3,3\n", ["id", "conc"], 3),
+        ("q conc\n1 0.5 1\n2 0.7 3\n", ["column_1", "q", "conc"], 2),
+    ],
+)
+def test_headers_and_rows_are_found(text, columns, rows, tmp_path):
+    (tmp_path / "file").write_text(text)
+    table = jc.read_table(tmp_path / "file")
+    assert (list(table)[: len(columns)], len(table)) == (columns, rows)
+
+
+def test_what_a_file_leaves_open_can_be_stated(tmp_path):
+    (tmp_path / "file").write_text("1;00608\n1;1.200\n2;350\n")
+    with pytest.raises(ValueError, match="--header-line"):
+        jc.read_table(tmp_path / "file")
+    with pytest.warns(jc.DataWarning, match="--decimal"):
+        jc.read_table(tmp_path / "file", header_line=1)
+    assert jc.read_table(tmp_path / "file", header_line=1, decimal=",")["00608"].tolist() == [
+        1200,
+        350,
+    ]
+
+
+def test_censoring_in_a_spreadsheets_display_format(tmp_path):
+    formats = [
+        '0.00" U"',
+        '[Red]"<"0.00',
+        r"\<0.00",
+        '[<0.05]"<0.05";0.00',
+        '[>1]">1";0.00',
+        '0.0" mg/L"',
+    ]
+    book = openpyxl.Workbook()
+    book.active.append(["conc"])
+    for row, code in enumerate(formats, 2):
+        book.active.cell(row, 1, 0.02).number_format = code
+    book.save(tmp_path / "book.xlsx")
+    y = jc.censor(jc.read_table(tmp_path / "book.xlsx")["conc"])
+    assert y.upper.tolist() == [0.02, 0.02, 0.02, 0.05, 0.02, 0.02]
+    assert y.left.tolist() == [True] * 4 + [False] * 2

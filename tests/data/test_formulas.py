@@ -77,3 +77,24 @@ def test_a_saved_formula_cannot_run_code(river, tmp_path, code):
     with pytest.raises(ValueError, match="a formula may not"):
         jc.forecast(jc.load(tmp_path / "fit.nc"), X={"flow": [1]})
     assert not list(tmp_path.glob("made*"))
+
+
+def test_a_series_is_matched_to_the_table_by_its_index():
+    table = TABLE.assign(y=[1, 2, 3, 4])
+    data = observed("y ~ 1", table[::-1], flag=table.y == 1, time=table.day)
+    assert (data.y.upper.tolist(), data.y.left.tolist()) == (
+        [1, 2, 3, 4],
+        [True, False, False, False],
+    )
+    with pytest.raises(ValueError, match="does not match the table's"):
+        observed("y ~ 1", table, flag=pd.Series([1, 0, 0, 0], list("abcd")))
+
+
+def test_censored_cells_are_refused_as_predictors_and_as_bounds():
+    table = TABLE.assign(y=[1, 2, 3, 4], z=["ND", "ND", "ND", "0.3"])
+    with pytest.raises(ValueError, match="not a plain number"):
+        observed("y ~ z", table)
+    with pytest.raises(ValueError, match="plain bounds"):
+        observed("y ~ 1", table, lower="z")
+    with pytest.warns(jc.DataWarning, match="z is -999 in row 1"):
+        observed("y ~ z", table.assign(z=[1, -999, 2, 3]))

@@ -62,3 +62,21 @@ def test_day_or_month_is_never_guessed():
     with pytest.raises(ValueError, match="day-first"):
         as_times(["01/02/2021", "03/04/2021"])
     assert as_times(["01/02/2021"], "day-first")[0] == np.datetime64("2021-02-01")
+
+
+@pytest.mark.parametrize(
+    "times", [["01-Jan", "02-Jan"], ["Jan 15"], ["Marsh 12"], ["2001-02", "2002-03", "2003-04"]]
+)
+def test_what_is_not_a_whole_date_is_refused(times):
+    with pytest.raises(ValueError, match=r"cannot be read|span two years"):
+        as_times(times)
+
+
+def test_short_years_and_compact_hours():
+    assert as_times(["01/15/65"])[0] == np.datetime64("1965-01-15")
+    assert np.diff(as_times([2021013123, 2021020100])) == np.timedelta64(1, "h")
+
+
+def test_weeks_are_the_calendars():
+    data = arrange([1, 2, 3], time=["2021-01-04", "2021-01-15", "2021-01-18"], freq="week")
+    assert data.y.recorded.tolist() == [1, 2, 3]

@@ -5,6 +5,7 @@ import scipy.stats
 
 from jaxcens.model import innovations
 from jaxcens.model.truncated_normal import log_probability, quantile
+from jaxcens.model.variables import State
 
 pytestmark = pytest.mark.usefixtures("x64")
 INF = np.inf
@@ -51,7 +52,8 @@ def test_equal_bounds_give_the_density():
 
 @pytest.mark.parametrize("nu", [1.5, 2.1, 4, 10, 50, 1000])
 def test_normal_mixture_is_student_t(nu):
-    log_weight, sd = map(np.asarray, innovations.normal_mixture(np.float64(1), np.float64(nu)))
-    x = np.array([0, 1, 3, 6, 10.0])
-    found = scipy.special.logsumexp(log_weight + scipy.stats.norm.logpdf(x[:, None], 0, sd), 1)
+    x = np.array([0, 1, 3, 6, 10, 300, 3000.0])
+    state = State(None, np.float64(1), None, nu=jax.numpy.float64(nu))
+    log_weight, sd = map(np.asarray, innovations.normal_mixture(state, x))
+    found = scipy.special.logsumexp(log_weight + scipy.stats.norm.logpdf(x, 0, sd), 0)
     np.testing.assert_allclose(found, scipy.stats.t.logpdf(x, nu), atol=2e-3)
