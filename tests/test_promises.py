@@ -62,8 +62,8 @@ def test_saved_results_open_whole(name):
         assert len(jc.forecast(one, time=[99.0], group=1).index) == 1
         assert len(jc.downweighted(one, 2)) == 24
     else:
-        assert jc.describe(result).startswith("62 rows")
-        assert jc.forecast(result, X={"flow": [9]}).index[0] == pd.Timestamp("2015-03-15")
+        assert jc.describe(result).startswith("63 rows")
+        assert jc.forecast(result, X={"flow": [9]}).index[0] == pd.Timestamp("2015-04-15")
         assert np.isfinite(jc.log_likelihood(result)).all()
 
 

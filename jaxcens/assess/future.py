@@ -31,10 +31,12 @@ def group_index(fit: Fitted, group: Any) -> int:
 
 
 def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Future:
+    if isinstance(X, dict):
+        X = pd.DataFrame({name: pd.Series(np.ravel(column)) for name, column in X.items()})
     if time is None and np.ndim(steps) == 1:
         steps, time = None, steps
     column = fit.encoding and fit.encoding.time_column
-    if time is None and column and isinstance(X, pd.DataFrame | dict):
+    if time is None and column and isinstance(X, pd.DataFrame):
         time = next((X[name] for name in X if str(name).casefold() == column.casefold()), None)
     if time is not None:
         times, ahead = _given_times(fit, group, time)
@@ -75,7 +77,7 @@ def _predictors(fit: Fitted, X: Any, times: np.ndarray | None, count: int) -> np
     else:
         intercept = names[:1] == (INTERCEPT,)
         wanted = names[intercept:]
-        if isinstance(X, pd.DataFrame | dict) and wanted:
+        if isinstance(X, pd.DataFrame) and wanted:
             named = {str(name): X[name] for name in X}
             X = pd.DataFrame({name: named[find_column(name, named)] for name in wanted})
         matrix = design(X, count, intercept)[0]

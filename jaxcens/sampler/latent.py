@@ -21,6 +21,19 @@ from jaxcens.sampler.linear import gram
 from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Problem
 
+_VECTOR = 8  # draws that a CPU makes at once
+
+
+def _truncated(
+    problem: Problem, u: Array, mean: Array, sd: Array, low: Array, high: Array
+) -> Array:
+    """Truncated normals from uniforms. The branch keeps XLA from fusing them into slower loops."""
+    return jax.lax.cond(
+        problem.effort.impute,
+        lambda: truncated_normal.quantile(u, mean, sd, low, high),
+        lambda: jnp.clip(u, low, high),
+    )
+
 
 def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
@@ -37,12 +50,7 @@ def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
         rows, u, sd, low, high = colour
         mean = (centre + conditional_mean(band, precision, w - centre))[rows]
-        # The branch also keeps XLA from fusing the draw into the scatter, where it is slower.
-        drawn = jax.lax.cond(
-            problem.effort.impute,
-            lambda: truncated_normal.quantile(u, mean, sd, low, high),
-            lambda: w[rows],
-        )
+        drawn = _truncated(problem, u, mean, sd, low, high)
         return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
     sd = jnp.sqrt(state.sigma2 / precision[slots])
@@ -110,10 +118,11 @@ def impute_from_past(noise: Noise, problem: Problem, state: State, m: int) -> St
     def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
         law, u, low, high = row
         mean, sd = law.offset + (law.slope * past).sum(), law.sd * jnp.sqrt(state.sigma2)
-        value = truncated_normal.quantile(u, mean, sd, low, high).mean()
+        value = _truncated(problem, u, mean, sd, low, high)[:m].mean()
         return push(past, value), value
 
-    steps = (law, noise.uniform(len(rows), m), lower[rows], upper[rows])
+    uniforms = jnp.pad(noise.uniform(len(rows), m), ((0, 0), (0, -m % _VECTOR)), "edge")
+    steps = (law, uniforms, lower[rows], upper[rows])
     values = jax.lax.scan(impute, jnp.zeros(bandwidth(state), centre.dtype), steps)[1]
     imputed = state.latent.at[rows].set(centre[rows] + values)
     return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))

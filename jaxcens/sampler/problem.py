@@ -17,9 +17,9 @@ class Layout(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How much of each optional move a sweep makes. Any values leave the posterior invariant."""
+    """How much of each optional move a sweep makes. Each leaves the posterior invariant."""
 
-    impute: Bool[Array, ""]  # draw the latent rows, which a series may lack
+    impute: Bool[Array, ""]  # false only where no row is latent
     reflections: Int[Array, ""]  # passes along runs of latent rows
     walk: Bool[Array, ""]  # a lattice move of ρ, for where its regression proposal is poor
     relaxation: Scalar  # in [0, 1): how far that proposal swings to the other side of its mean

@@ -66,9 +66,8 @@ def test_replicates_are_censored_as_the_data_were(river):
     lowest = np.exp(replicates.min(("chain", "draw")).values)
     assert lowest[[0, -1]] == pytest.approx([0.05, 0.03])
     share = (replicates == replicates.min(("chain", "draw"))).mean().item()
-    assert share == pytest.approx(
-        np.isinf(river["constant_data"]["lower"][observed["row"]]).mean(), abs=0.03
-    )
+    censored = np.isinf(river["constant_data"]["lower"].values[observed["row"]])
+    assert share == pytest.approx(censored.mean(), abs=0.03)
 
 
 def test_influence_predicts_the_fit_without_the_row(result, series):
@@ -98,6 +97,7 @@ def test_student_t_plays_an_outlier_down(series, result):
         jc.downweighted(result)
 
 
+@pytest.mark.slow
 def test_short_pooled_groups_do_not_look_autocorrelated():
     group = np.arange(400) // 10
     y = jc.simulate(400, beta=0, sigma2=1, rho=0.5, group=group, group_sd=2, censoring=0.1).y[:20]

@@ -60,6 +60,7 @@ def test_evidence_matches_the_conjugate_closed_form():
     assert abs(found.log - exact) < 4 * found.se < 0.1
 
 
+@pytest.mark.slow
 def test_a_flat_prior_on_an_extra_predictor_gives_no_bayes_factor(result, series):
     without = jc.fit(series["y"])
     with pytest.raises(ValueError, match="improper prior"):

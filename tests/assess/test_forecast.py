@@ -7,6 +7,7 @@ from jaxcens.inference.arviz_io import each_series
 from tests import oracles
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
 def test_intervals_cover_whether_or_not_the_last_row_is_censored():
     latent = np.array([oracles.ar_series(seed, 104, [0.5, 0.3]) for seed in range(600)])

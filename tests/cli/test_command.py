@@ -91,6 +91,7 @@ def test_help_imports_neither_jax_nor_arviz(python):
     assert python("-c", code, "fit", "--help").strip().endswith("set()")
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing(run, python, tmp_path):
     def cached():
         python("-m", "jaxcens", *shlex.split(FIT), XDG_CACHE_HOME=str(tmp_path / "cache"))

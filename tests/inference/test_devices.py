@@ -1,3 +1,5 @@
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -36,10 +38,11 @@ def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     export = jax.export.export(driver.advance, platforms=["cuda"])
     text = export(run.program, *run.arguments(0), stretch).mlir_module()
     assert "stablehlo.while" in text
-    assert not any(word in text for word in ("callback", "infeed", "outfeed", "stablehlo.send"))
+    assert not re.search(r"custom_call @\w*callback|stablehlo\.(?:infeed|outfeed|send|recv)", text)
     assert ("xf64>" in text) == (settings.dtype == "float64")
 
 
+@pytest.mark.slow
 def test_several_devices_share_the_chains_and_give_the_same_draws(python):
     code = """if True:
         import numpy as np, jaxcens as jc

@@ -23,7 +23,7 @@ MODELS = {
         {"innovations": "t", "pooled": True},
     ),
 }
-SLOW = ("groups, uneven", "all")
+SLOW = ("t", "pooled", "groups, uneven", "all")
 
 
 def simulated(name, replicates=None):

@@ -154,6 +154,7 @@ def test_ctrl_c_stops_a_run_of_hours():
         import signal, numpy as np, jaxcens as jc
         signal.signal(signal.SIGINT, signal.default_int_handler)
         y = np.random.default_rng(0).normal(size=30)
+        jc.enable_cache()
         jc.fit(y, order=0)
         print(flush=True)
         jc.fit(y, order=0, thin=10**6)"""

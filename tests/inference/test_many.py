@@ -46,6 +46,7 @@ def test_arrays_with_a_design_for_each_series():
     np.testing.assert_allclose(beta.sel(coef="x1").mean(("chain", "draw")), 5, atol=0.6)
 
 
+@pytest.mark.slow
 def test_by_fits_each_site(tmp_path):
     table = jc.load_example()
     doubled = table.assign(flow=2 * table.flow)

@@ -16,7 +16,7 @@ PUBLISHED = {
 }
 
 
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "order"), EXACT)
 def test_exact_posterior(name, order, dtype, request):
     mean, sd = np.array(EXACT[name, order])

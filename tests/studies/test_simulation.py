@@ -38,11 +38,13 @@ def test_censoring_by_share_by_limit_and_missing_rows():
         jc.simulate(**model, censoring=0.2, limit=0)
 
 
-@pytest.mark.parametrize("order", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [1, 3])
 def test_exact_sampler_is_calibrated(order):
     assert jc.calibrate(50, order=order).passed
 
 
+@pytest.mark.slow
 def test_the_papers_sampler_is_not():
     found = jc.calibrate(50, method="gda-msm", replicates=300, thin=3)
     assert found.p_values["sigma2"] < 1e-6

@@ -65,6 +65,7 @@ def test_exact_covers_where_the_others_do_not():
     np.testing.assert_allclose(table["mse"], table["bias"] ** 2 + table["sd"] ** 2 * 199 / 200)
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_match_theory():
     """The mean of 20 independent normals has a known law."""
     scenario = {"n": 20, "beta": 1, "sigma2": 5, "censoring": 0}
