@@ -11,17 +11,22 @@ class Progress:
     def __init__(self, label: str, total: float, wanted: bool) -> None:
         self._label, self._total, self._done = label, total, 0.0
         self._wanted = wanted and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-        self._began, self._shown, self._lock = time.monotonic(), 0, threading.Lock()
+        self._shown, self._lock = 0, threading.Lock()
+        self._first: tuple[float, float] | None = None  # the pace counts from here, after compiling
 
     def add(self, amount: float) -> None:
         with self._lock:
             self._done += amount
+            self._first = self._first or (time.monotonic(), self._done)
 
     def show(self) -> None:
-        elapsed, share = time.monotonic() - self._began, self._done / max(self._total, 1)
-        if self._wanted and elapsed > _DELAY and share > 0:
+        if not self._wanted or self._first is None:
+            return
+        elapsed, since = time.monotonic() - self._first[0], self._done - self._first[1]
+        if elapsed > _DELAY and since > 0:
+            share, left = self._done / self._total, elapsed * (self._total - self._done) / since
             bar = ("#" * round(share * _WIDTH)).ljust(_WIDTH, ".")
-            line = f"{self._label} [{bar}] {share:4.0%}, {elapsed * (1 / share - 1):.0f} s left  "
+            line = f"{self._label} [{bar}] {share:4.0%}, {left:.0f} s left  "
             self._shown = max(self._shown, len(line))
             print(f"\r{line}", end="", file=sys.stderr, flush=True)
 
