@@ -53,7 +53,8 @@ def fit(
     """Fit a formula to a file, and print the posterior's summary."""
     from jaxcens.cli.console import deliver, running
     from jaxcens.data.description import describe_data
-    from jaxcens.data.selection import Roles, pick_rows
+    from jaxcens.data.roles import Roles
+    from jaxcens.data.selection import pick_rows
     from jaxcens.data.settings import STORABLE, Settings
     from jaxcens.data.table import read_lines
     from jaxcens.inference.tables import fit_rows

@@ -17,6 +17,7 @@ _HEADER_SEARCH = 200  # rows
 _HASHED_DATUM = re.compile(
     r"#(?:\d|N/A$|[A-Z/0]+[!?]$)"
 )  # a sample's number, a spreadsheet's error
+_TOTAL = re.compile(r"(?:(?:grand )?total|sum|mean|average|median|min|max|count):?", re.IGNORECASE)
 _UNIT = re.compile(r"[/%°(\[]|^(?:pp[mbt]|[nf][tn]u|cfs|su|units?|deg ?c|mm|cm|ft)$", re.IGNORECASE)
 
 
@@ -109,30 +110,31 @@ def _merged(upper: Row, lower: Row) -> Row:
 
 
 def _without_margins(body: list[Row]) -> list[Row]:
-    """Drop RDB's row of formats, a row of units under the header, and notes under the table."""
+    """Drop RDB's row of formats, a row of units under the header, and notes or totals under the table."""
     if body and all(re.fullmatch(r"\d*[sdn]", cell, re.IGNORECASE) for cell in body[0].cells):
         return body[1:]
 
     def is_remark(row: Row) -> bool:
         return not any(_is_datum(cell) or read_cell(cell, ".", {})[0] for cell in row.cells if cell)
 
-    def is_note(row: Row) -> bool:
-        return len(body[0].cells) > 1 and not any(row.cells[1:]) and is_remark(row)
+    def is_units(row: Row) -> bool:
+        words = [cell for cell in row.cells if not is_blank(cell)]
+        dashes = not words and not row.cells[0] and "-" in row.cells
+        return dashes or (is_remark(row) and any(map(_UNIT.search, words)))
 
-    skipped = []
-    if (
-        len(body) > 1
-        and is_remark(body[0])
-        and any(_UNIT.search(c) and not is_blank(c) for c in body[0].cells)
-    ):
-        skipped.append(body.pop(0))
-    while len(body) > 1 and is_note(body[-1]) and not is_blank(body[-1].cells[0]):
+    def is_note(row: Row) -> bool:
+        alone = not any(row.cells[1:]) and is_remark(row) and not is_blank(row.cells[0])
+        total = _TOTAL.fullmatch(row.cells[0]) and _is_datum(body[0].cells[0])
+        return len(body[0].cells) > 1 and bool(alone or total)
+
+    skipped = [body.pop(0)] if len(body) > 1 and is_units(body[0]) else []
+    while len(body) > 1 and is_note(body[-1]):
         skipped.append(body.pop())
     if skipped:
         lines = listed(
             f"{row.line} ({' '.join(row.cells).strip()[:40]!r})" for row in sorted(skipped)
         )
-        warn(f"Skipped as units or notes: line {lines}.")
+        warn(f"Skipped as units, notes or totals: line {lines}.")
     return body
 
 

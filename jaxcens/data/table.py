@@ -15,6 +15,8 @@ from jaxcens.data.header import find_table, unique_names
 from jaxcens.data.numerals import NUMBER, choose_mark, decimal_marks, is_ambiguous, tidy, to_number
 from jaxcens.data.words import is_blank, meaning
 
+_DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
+_SERIALS = (18_264, 73_051)  # 1950 to 2100
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -75,7 +77,7 @@ def read_lines(
         if mark is None or (not mark and separator == ";"):
             _warn_of_points(name, text[i])
         if header[i] or text[i].any():
-            columns[name] = _typed(text[i], mark, dates)
+            columns[name] = _from_serials(name, _typed(text[i], mark, dates))
     return pd.DataFrame(columns, text.index)
 
 
@@ -87,6 +89,21 @@ def _warn_of_points(name: str, column: pd.Series) -> None:
             f"In {name}, {example} was read with a decimal point; if the point groups thousands, "
             "pass decimal=',' to read_table (--decimal ,)."
         )
+
+
+def _from_serials(name: str, column: pd.Series) -> pd.Series:
+    """A spreadsheet that loses a date's format leaves its count of days since 1899-12-30."""
+    numbers = column.dropna()
+    if not _DATE_NAME.search(name) or column.dtype.kind not in "if" or numbers.empty:
+        return column
+    if not numbers.between(*_SERIALS).all():
+        return column
+    found = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
+    warn(
+        f"The numbers in {name} were read as a spreadsheet's dates, from {found.min():%Y-%m-%d}; "
+        "if they are not, rename the column."
+    )
+    return found
 
 
 def _marks_of(column: pd.Series) -> set[str]:

@@ -10,9 +10,11 @@ import pandas as pd
 from jaxcens.data.errors import InputError, rows_labelled
 from jaxcens.data.formula import Encoding, split_formula
 from jaxcens.data.observations import Observations
-from jaxcens.data.selection import Roles, observe, pick_rows, split_rows, warn_of_unused_columns
+from jaxcens.data.roles import Roles, observe
+from jaxcens.data.selection import pick_rows, split_rows
 from jaxcens.data.settings import Settings
 from jaxcens.data.table import read_lines
+from jaxcens.data.unused import warn_of_unused_columns
 from jaxcens.inference.arviz_io import Result, native
 from jaxcens.inference.batches import join_series
 from jaxcens.inference.fit import fit_observations

@@ -10,7 +10,8 @@ import pytest
 import jaxcens as jc
 from jaxcens.data import decoding
 from jaxcens.data.datasets import EXAMPLE
-from jaxcens.data.selection import Roles, pick_rows
+from jaxcens.data.roles import Roles
+from jaxcens.data.selection import pick_rows
 from jaxcens.inference.tables import observe_table
 
 INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
@@ -89,6 +90,26 @@ SAVED_AGAIN = {
 def test_the_example_saved_again(way, tmp_path):
     (tmp_path / "file").write_bytes(SAVED_AGAIN[way])
     pd.testing.assert_frame_equal(observed(tmp_path / "file"), observed(EXAMPLE))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT.replace("conc\n", "conc\n,m3/s,mg/L\n"),
+        TEXT.replace("conc\n", "conc\n,-,\n"),
+        TEXT + "Total,2500,11\nSource: nowhere\n",
+        re.sub(
+            r"\d{4}-\d\d-\d\d",
+            lambda d: str((np.datetime64(d[0]) - np.datetime64("1899-12-30")).astype(int)),
+            TEXT,
+        ),
+    ],
+    ids=["units", "dashes", "total", "serial dates"],
+)
+def test_what_is_skipped_or_reinterpreted_gets_a_warning(text, tmp_path):
+    (tmp_path / "file").write_text(text)
+    with pytest.warns(jc.DataWarning, match="Skipped|spreadsheet's dates"):
+        pd.testing.assert_frame_equal(observed(tmp_path / "file"), observed(EXAMPLE))
 
 
 def test_the_example_as_a_spreadsheet(tmp_path):

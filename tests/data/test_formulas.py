@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.data.selection import Roles
+from jaxcens.data.roles import Roles
 from jaxcens.inference.tables import observe_table
 
 TABLE = pd.DataFrame(
