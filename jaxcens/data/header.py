@@ -110,7 +110,7 @@ def _merged(upper: Row, lower: Row) -> Row:
 
 
 def _without_margins(body: list[Row]) -> list[Row]:
-    """Drop RDB's row of formats, a row of units under the header, and notes or totals under the table."""
+    """Drop RDB's row of formats, units under the header, and notes or totals under the table."""
     if body and all(re.fullmatch(r"\d*[sdn]", cell, re.IGNORECASE) for cell in body[0].cells):
         return body[1:]
 

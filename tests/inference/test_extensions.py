@@ -39,7 +39,8 @@ def simulated(name, replicates=None):
 def case(request, tmp_path_factory):
     known, arguments = simulated(request.param)
     path = tmp_path_factory.mktemp("extension") / "fit.nc"
-    jc.save(jc.fit(**arguments), path)
+    # With every extension at once, ν gets about 0.04 effective draws a sweep.
+    jc.save(jc.fit(**arguments, thin=5 if request.param == "all" else 1), path)
     return known, jc.load(path)
 
 
@@ -77,7 +78,9 @@ def test_criteria_count_the_parameters(case):
     result = case[1]
     found, count = jc.criteria(result, draws=400), len(jc.summary(result))
     assert found["waic"] == pytest.approx(found["dic"], abs=max(3, count / 4))
-    assert count / 2 < found["p_dic"] < count + 1.5
+    # Pooled effects may shrink to nothing.
+    shared = count - result["posterior"].sizes.get("group", 0)
+    assert shared / 2 < found["p_dic"] < count + 1.5
 
 
 @pytest.mark.slow
