@@ -70,7 +70,8 @@ def test_forecast_returns_to_the_mean(case):
     expected = mean["beta"][0] + (mean["group_effect"][29] if "group_sd" in known else 0)
     last = found.latent[:, -1]
     assert abs(last.mean() - expected) < 4 * last.std() / np.sqrt(len(last))
-    assert found.recorded.min() == pytest.approx(0.2, abs=0.06)
+    floor = result["posterior"]["limit"].values.reshape(-1, 1) if "hide_limit" in known else 0.2
+    np.testing.assert_array_equal(found.recorded, np.maximum(found.latent, floor))
 
 
 @pytest.mark.slow
