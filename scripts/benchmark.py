@@ -24,12 +24,15 @@ def main() -> None:
     parser.add_argument("--case", default="", help="throughput: only cases with this in the name")
     parser.add_argument("--chains", type=int, default=32)
     parser.add_argument("--dtype", default="float64")
+    parser.add_argument("--patience", type=float, default=40, help="seconds for JAGS to start")
     options = parser.parse_args()
     warnings.simplefilter("ignore", jc.ConvergenceWarning)
     data = options.data
     parts = {
         "memory": scaling.memory,
-        "throughput": lambda: throughput.measure(data, options.chains, options.dtype, options.case),
+        "throughput": lambda: throughput.measure(
+            data, options.chains, options.dtype, options.case, options.patience
+        ),
         "first-answer": lambda: first_answer.measure(data),
         "mixing": lambda: scaling.mixing(data),
         "costs": lambda: scaling.costs(data),

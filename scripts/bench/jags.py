@@ -44,7 +44,9 @@ def _dump(values: dict[str, Any]) -> str:
     return "".join(f'"{name}" <- {written(value)}\n' for name, value in values.items())
 
 
-def chain(arrays: tuple, start: dict[str, Any], draws: int, seed: int) -> tuple[np.ndarray, float]:
+def chain(
+    arrays: tuple, start: dict[str, Any], draws: int, seed: int, limit: float | None
+) -> tuple[np.ndarray, float]:
     """One chain's draws, after a fifth as many for adapting, and the seconds that it all took."""
     lower, upper, X, order = arrays
     rows = np.flatnonzero(np.isinf(lower) != np.isinf(upper))
@@ -64,7 +66,9 @@ def chain(arrays: tuple, start: dict[str, Any], draws: int, seed: int) -> tuple[
         for name, text in files.items():
             Path(folder, name).write_text(text)
         command = ["jags", "script"]
-        done, seconds = timed(lambda: subprocess.run(command, cwd=folder, capture_output=True))
+        done, seconds = timed(
+            lambda: subprocess.run(command, cwd=folder, capture_output=True, timeout=limit)
+        )
         if not Path(folder, "CODAchain1.txt").exists():
             raise RuntimeError(f"JAGS failed: {(done.stdout + done.stderr).decode()}")
         return np.loadtxt(Path(folder, "CODAchain1.txt"))[:, 1].reshape(-1, draws).T, seconds

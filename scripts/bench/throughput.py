@@ -1,6 +1,9 @@
 """Effective draws a second, against NUTS and JAGS on the same cores."""
 
+import functools
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -26,7 +29,7 @@ def _arrays(fit: Fitted) -> tuple:
 
 def _nuts(fit: Fitted) -> Run:
     with jax.enable_x64(True):
-        draws = 4000 if len(fit.data) < 1000 else 1000
+        draws = 4000 if len(fit.data) < 1000 else 500
         chain, compiling = cases.timed(lambda: nuts.chain(_arrays(fit), draws))
 
     def run() -> list[np.ndarray]:
@@ -37,8 +40,8 @@ def _nuts(fit: Fitted) -> Run:
     return np.moveaxis(found, 2, 0), seconds, compiling
 
 
-def _jags(fit: Fitted) -> Run:
-    """It starts from one of our draws, so that it needs no long burn-in."""
+def _jags(patience: float, fit: Fitted) -> Run | None:
+    """It starts from one of our draws, so that it needs no long burn-in. None if it never starts."""
     state = jax.tree.map(lambda draws: draws[0, -1], fit.draws)
     start = {
         "beta": state.beta,
@@ -49,11 +52,16 @@ def _jags(fit: Fitted) -> Run:
     draws, cores = min(20_000, 10**7 // fit.data.X.size), machine.core_count()
     draws = max(draws, 300)
 
-    def run(count: int) -> list[tuple[np.ndarray, float]]:
+    def run(count: int, limit: float | None = None) -> list[tuple[np.ndarray, float]]:
         with ThreadPoolExecutor(cores) as pool:
-            return list(pool.map(lambda i: jags.chain(_arrays(fit), start, count, i), range(cores)))
+            return list(
+                pool.map(lambda i: jags.chain(_arrays(fit), start, count, i, limit), range(cores))
+            )
 
-    compiling = max(seconds for _, seconds in run(1))
+    try:
+        compiling = max(seconds for _, seconds in run(1, patience))
+    except subprocess.TimeoutExpired:
+        return None
     found, seconds = zip(*run(draws), strict=True)
     return np.moveaxis(found, 2, 0), max(seconds) - compiling, compiling
 
@@ -76,9 +84,11 @@ def _floor(latent: int, chains: int, sweeps: int, dtype: str) -> float:
     )[1]
 
 
-def measure(data: Path, chains: int, dtype: str, only: str) -> pd.DataFrame:
-    peers = {"NUTS": _nuts} | ({"JAGS": _jags} if shutil.which("jags") else {})
-    if "JAGS" not in peers:
+def measure(data: Path, chains: int, dtype: str, only: str, patience: float) -> pd.DataFrame:
+    peers: dict[str, Any] = {"NUTS": _nuts}
+    if shutil.which("jags"):
+        peers["JAGS"] = functools.partial(_jags, patience)
+    else:
         print("JAGS is not installed, so it is left out.")
     rows: list[dict[str, Any]] = []
     for name, case in cases.compared(data).items():
@@ -89,11 +99,16 @@ def measure(data: Path, chains: int, dtype: str, only: str) -> pd.DataFrame:
         result, *seconds = cases.warm(cases.fitting(case, chains=chains, dtype=dtype), repeats)
         ours, whole = fitted(result), fitted(cases.fitting(case, store="imputed", draws=200)())
         runs = {"jaxcens": (ours.scalars()[1], *seconds)}
-        runs |= {peer: run(whole) for peer, run in peers.items()}
+        for peer, run in peers.items():
+            if found := run(whole):
+                runs[peer] = found
+            else:
+                print(f"{peer} made no draw on {name} within {patience:.0f} s.", flush=True)
         sweeps = ours.settings.draws + (ours.settings.warmup or 0)
         floor = _floor(int((~ours.data.y.measured).sum()), chains, sweeps, dtype)
         rows += _rows(name, runs)
         rows[-len(runs)]["times floor"] = seconds[0] / floor
+        print(pd.DataFrame(rows[-len(runs) :]).round(2).to_string(), file=sys.stderr, flush=True)
     return pd.DataFrame(rows).set_index(["case", "sampler"])
 
 
