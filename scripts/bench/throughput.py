@@ -41,7 +41,7 @@ def _nuts(fit: Fitted) -> Run:
 
 
 def _jags(patience: float, fit: Fitted) -> Run | None:
-    """It starts from one of our draws, so that it needs no long burn-in. None if it never starts."""
+    """It starts from one of our draws, to need no long burn-in. None if it is too slow to start."""
     state = jax.tree.map(lambda draws: draws[0, -1], fit.draws)
     start = {
         "beta": state.beta,
