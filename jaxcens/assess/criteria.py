@@ -60,8 +60,7 @@ def _augmented(fit: Fitted) -> Fitted:
 def _by_row(fit: Fitted, draws: int, seed: int) -> tuple[pd.DataFrame, float]:
     """Each observed row's share of each criterion, and the largest Pareto k."""
     draws, seed = require_whole("draws", draws, 2), require_whole("seed", seed, 0)
-    if fit.size < 100:
-        raise InputError(f"The criteria need at least 100 draws, not {fit.size}; raise draws.")
+    fit.require_draws("Each criterion")
     terms, loo = _Terms.of(fit, draws, seed), psis_loo(fit)
     shares = {
         "elpd_loo": loo.elpd,

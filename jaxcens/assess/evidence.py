@@ -93,8 +93,7 @@ def require_evidence(fit: Fitted) -> None:
         raise InputError(
             "There are no Bayes factors with pooled intercepts or an estimated limit; use compare."
         )
-    if fit.size < 100:
-        raise InputError(f"A Bayes factor needs at least 100 draws, not {fit.size}; raise draws.")
+    fit.require_draws("A Bayes factor")
 
 
 def _flat_columns(fit: Fitted) -> list[bytes]:

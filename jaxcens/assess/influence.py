@@ -18,8 +18,7 @@ def influence(idata: Result) -> pd.DataFrame:
     """
     fit = with_stored(fitted(idata))
     assert fit.log_likelihood is not None
-    if fit.size < 100:
-        raise InputError(f"Influence needs at least 100 draws, not {fit.size}; raise draws.")
+    fit.require_draws("Influence")
     names, draws = fit.scalars()
     shared = [i for i, name in enumerate(names) if not name.startswith(("group_effect", "limit"))]
     flat = draws[shared].reshape(len(shared), -1).T

@@ -36,6 +36,11 @@ class Fitted:
     def size(self) -> int:
         return self.accepted.size
 
+    def require_draws(self, what: str) -> None:
+        """Importance weights mean nothing on a handful of draws."""
+        if self.size < 100:
+            raise InputError(f"{what} needs at least 100 draws, not {self.size}; raise draws.")
+
     def parameters(self) -> dict[str, np.ndarray]:
         """The draws of what was estimated."""
         found = {name: getattr(self.draws, name) for name in PARAMETERS}

@@ -67,3 +67,9 @@ def test_a_flat_prior_on_an_extra_predictor_gives_no_bayes_factor(result, series
         jc.log_bayes_factor(result, without)
     proper = jc.fit(**series, prior=jc.Prior(beta_sd={"x1": 1}))
     assert jc.log_bayes_factor(proper, without) > 3
+
+
+@pytest.mark.parametrize("score", [jc.criteria, jc.influence, lambda r: jc.log_bayes_factor(r, r)])
+def test_too_few_draws_are_refused(score, result):
+    with pytest.raises(ValueError, match="at least 100 draws, not 40"):
+        score(result.sel(draw=slice(0, 9)))
