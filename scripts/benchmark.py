@@ -12,7 +12,7 @@ import jax
 
 import jaxcens as jc
 from bench import first_answer, scaling, throughput
-from jaxcens.inference.machine import core_count
+from jaxcens.engine.machine import core_count
 
 PARTS = ("memory", "throughput", "first-answer", "mixing", "costs")
 

@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / os.environ.get("JAXCENS_VENV", ".venv")
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
-EXAMPLE = ("jaxcens/data/simulated_river.csv", "log(conc) ~ log(flow) + trend(date)")
+EXAMPLE = ("jaxcens/files/simulated_river.csv", "log(conc) ~ log(flow) + trend(date)")
 
 
 def run(tool: str, *arguments: str) -> None:

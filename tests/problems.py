@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
-from jaxcens.data.settings import Settings
-from jaxcens.inference import packing
-from jaxcens.inference.scaling import Scaling
+from jaxcens.engine import packing
+from jaxcens.engine.scaling import Scaling
 from jaxcens.sampler.problem import Effort, Problem
 
 PLAIN = Effort(np.True_, np.int32(0), np.False_, np.float64(0))

@@ -11,8 +11,8 @@ import pytest
 import typer.main
 
 import jaxcens as jc
+from jaxcens.base.settings import Settings
 from jaxcens.cli.app import app
-from jaxcens.data.settings import Settings
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format_1"

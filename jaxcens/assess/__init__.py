@@ -1,1 +1,1 @@
-"""Functions of a result: summaries, criteria, residuals and forecasts."""
+"""Summaries, checks and comparisons of results."""

@@ -9,12 +9,13 @@ import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from jaxcens.assess.filtering import Filter
+from jaxcens.base.arguments import require_choice, require_whole
+from jaxcens.base.errors import InputError
 from jaxcens.data.censored import Censored
-from jaxcens.data.errors import InputError, require_choice, require_whole
-from jaxcens.inference.arviz_io import Result, fitted, psis_loo
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.sampling import with_stored
+from jaxcens.fitting.sampling import with_stored
+from jaxcens.likelihood.filtering import Filter
+from jaxcens.results.arviz_io import Result, fitted, psis_loo
+from jaxcens.results.fitted import Fitted
 
 ByRow = Float[np.ndarray, " row"]
 RANKINGS = ("elpd_loo", "waic", "dic")

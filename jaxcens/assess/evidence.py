@@ -10,15 +10,16 @@ import scipy.stats
 from jaxtyping import Array, Float
 
 from jaxcens.assess.criteria import require_same_data
-from jaxcens.assess.filtering import Filter
-from jaxcens.assess.free import Ellipse, Free, from_free
-from jaxcens.data.errors import ConvergenceWarning, InputError, require_whole, warn
-from jaxcens.inference.arviz_io import Result, fitted
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.scaling import Scaling
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import ConvergenceWarning, InputError, warn
+from jaxcens.engine.scaling import Scaling
+from jaxcens.likelihood.filtering import Filter
+from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
 from jaxcens.model import priors, process
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Scalar, State
+from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.fitted import Fitted
 
 _SAMPLES, _TAILS = 4000, 5.0  # the proposal is Student-t with this many degrees of freedom
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from jaxcens.assess.arguments import row_table
-from jaxcens.data.errors import InputError, require_number
-from jaxcens.inference.arviz_io import Result, fitted, smoothed_weights
-from jaxcens.inference.sampling import with_stored
+from jaxcens.assess.row_table import row_table
+from jaxcens.base.arguments import require_number
+from jaxcens.base.errors import InputError
+from jaxcens.fitting.sampling import with_stored
+from jaxcens.results.arviz_io import Result, fitted, smoothed_weights
 
 
 def influence(idata: Result) -> pd.DataFrame:

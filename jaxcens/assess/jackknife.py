@@ -7,13 +7,14 @@ import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from jaxcens.assess.arguments import row_table
+from jaxcens.assess.row_table import row_table
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError
 from jaxcens.data.checks import check_model
-from jaxcens.data.errors import InputError, require_whole
-from jaxcens.inference.arviz_io import Result, fitted
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.packing import pick
-from jaxcens.inference.sampling import sample, with_stored
+from jaxcens.engine.packing import pick
+from jaxcens.fitting.sampling import sample, with_stored
+from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.fitted import Fitted
 
 BySample = Float[np.ndarray, " sample"]
 _BATCH_ROWS = 2**21  # rows times refits that are held at once

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import scipy.special
 
-from jaxcens.assess.arguments import data_and_settings
 from jaxcens.assess.criteria import compare
 from jaxcens.assess.evidence import evidence, require_evidence
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError, warn
+from jaxcens.base.settings import STORABLE
 from jaxcens.data.checks import check_model
-from jaxcens.data.errors import InputError, require_whole, warn
-from jaxcens.data.settings import STORABLE
-from jaxcens.inference.fit import fit_observations
+from jaxcens.fitting.one_series import fit_observations
+from jaxcens.fitting.result_or_data import data_and_settings
 
 
 def select_order(

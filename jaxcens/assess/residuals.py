@@ -8,11 +8,11 @@ import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from jaxcens.assess.arguments import row_table
-from jaxcens.assess.filtering import Filter
-from jaxcens.data.errors import require_whole
-from jaxcens.inference.arviz_io import Result, fitted
-from jaxcens.inference.packing import pick
+from jaxcens.assess.row_table import row_table
+from jaxcens.base.arguments import require_whole
+from jaxcens.engine.packing import pick
+from jaxcens.likelihood.filtering import Filter
+from jaxcens.results.arviz_io import Result, fitted
 
 
 class LjungBox(NamedTuple):

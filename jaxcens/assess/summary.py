@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxcens.base.arguments import require_number
+from jaxcens.base.errors import InputError
 from jaxcens.data.description import describe_data
-from jaxcens.data.errors import InputError, require_number
 from jaxcens.data.transform import log_base
-from jaxcens.inference import convergence
-from jaxcens.inference.arviz_io import Result, each_series, fitted
-from jaxcens.inference.fitted import Fitted
+from jaxcens.results import convergence
+from jaxcens.results.arviz_io import Result, each_series, fitted
+from jaxcens.results.fitted import Fitted
 
 
 def hdi(draws: Float[np.ndarray, "parameter sample"], prob: float) -> tuple[np.ndarray, np.ndarray]:

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 import typer
 
-from jaxcens.data.atomic import require_writable
-from jaxcens.data.errors import ConvergenceWarning, DataWarning, InputError
+from jaxcens.base.atomic import require_writable
+from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
 from jaxcens.report.tables import records, rounded, write_csv
 
 
@@ -50,7 +50,7 @@ def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
 
 
 def _use_cache() -> None:
-    from jaxcens.inference.machine import enable_cache
+    from jaxcens.engine.machine import enable_cache
 
     with contextlib.suppress(OSError):  # a read-only home only costs time
         enable_cache()

@@ -51,13 +51,13 @@ def fit(
     influence: o.Influence = False,
 ) -> None:
     """Fit a formula to a file, and print the posterior's summary."""
+    from jaxcens.base.settings import STORABLE, Settings
     from jaxcens.cli.console import deliver, running
     from jaxcens.data.description import describe_data
-    from jaxcens.data.roles import Roles
-    from jaxcens.data.selection import pick_rows
-    from jaxcens.data.settings import STORABLE, Settings
-    from jaxcens.data.table import read_lines
-    from jaxcens.inference.tables import fit_rows
+    from jaxcens.files.reading import read_lines
+    from jaxcens.fitting.from_table import fit_rows
+    from jaxcens.formulas.roles import Roles
+    from jaxcens.formulas.selection import pick_rows
 
     with running([file], [out, csv, report]) as warned:
         if by and influence:
@@ -118,9 +118,9 @@ def example(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("simulated_river.csv"),
 ) -> None:
     """Write a simulated laboratory file to try the other commands on."""
+    from jaxcens.base.atomic import write_text
     from jaxcens.cli.console import running
-    from jaxcens.data.atomic import write_text
-    from jaxcens.data.datasets import EXAMPLE
+    from jaxcens.files.datasets import EXAMPLE
 
     with running([], [file]):
         text = EXAMPLE.read_text(encoding="utf-8")

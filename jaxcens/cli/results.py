@@ -37,8 +37,8 @@ def compare(
 
 
 def _take_series(result: Path, label: str | None) -> Any:
-    from jaxcens.data.errors import listed
-    from jaxcens.inference.arviz_io import each_series
+    from jaxcens.base.errors import listed
+    from jaxcens.results.arviz_io import each_series
 
     fits = {name if name is None else str(name): fit for name, fit in each_series(result).items()}
     if label not in fits:
@@ -73,7 +73,7 @@ def forecast(
 ) -> None:
     """Forecast from a saved fit."""
     from jaxcens.cli.console import deliver, running
-    from jaxcens.data.dates import as_times
+    from jaxcens.text.dates import as_times
 
     with running([result, future], [csv, report]) as warned:
         fit = _take_series(result, series)

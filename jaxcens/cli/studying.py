@@ -15,7 +15,7 @@ _SHOWN = ["truth", "bias", "sd", "coverage", "width", "detected", "not_converged
 
 
 def _read_design(path: Path) -> dict[str, Any]:
-    from jaxcens.data.settings import require_known
+    from jaxcens.base.arguments import require_known
 
     try:
         design = tomllib.loads(path.read_text(encoding="utf-8-sig"))
@@ -45,8 +45,8 @@ def study(
     as_json: o.Json = False,
 ) -> None:
     """Run a simulation study, or finish one that was stopped."""
+    from jaxcens.base.atomic import replacing
     from jaxcens.cli.console import deliver, running
-    from jaxcens.data.atomic import replacing
     from jaxcens.report.tables import write_csv
 
     with running([design], []) as warned:

@@ -1,1 +1,1 @@
-"""NumPy and pandas: censored values, designs, time axes, formulas, files and their checks."""
+"""Censored values and their times become checked observations."""

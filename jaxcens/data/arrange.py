@@ -6,21 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arguments import require_choice, warn_of_indexes
+from jaxcens.base.errors import InputError, counted, listed, name_rows, refuse_rows, warn
 from jaxcens.data import spacing as grids
 from jaxcens.data.censored import Censored
 from jaxcens.data.censoring import as_censored
-from jaxcens.data.dates import as_times, show_time
-from jaxcens.data.errors import (
-    InputError,
-    counted,
-    listed,
-    name_rows,
-    refuse_rows,
-    require_choice,
-    warn,
-    warn_of_indexes,
-)
 from jaxcens.data.observations import Observations, design
+from jaxcens.text.dates import as_times, show_time
 
 _MAX_GRID = 20_000_000
 

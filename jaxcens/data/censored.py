@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
-from jaxcens.data.errors import InputError, as_floats, per_row, refuse_rows
+from jaxcens.base.arguments import as_floats, per_row
+from jaxcens.base.errors import InputError, refuse_rows
 from jaxcens.data.transform import Step, Transform, forward
 
 Mask = Bool[np.ndarray, "*series row"]

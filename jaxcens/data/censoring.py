@@ -5,18 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxcens.data.cells import Cells, read_cells, read_flags
+from jaxcens.base.arguments import per_row, require_choice, warn_of_indexes
+from jaxcens.base.errors import InputError, name_rows, refuse_rows, warn
 from jaxcens.data.censored import Censored
-from jaxcens.data.errors import (
-    InputError,
-    name_rows,
-    per_row,
-    refuse_rows,
-    require_choice,
-    warn,
-    warn_of_indexes,
-)
-from jaxcens.data.words import user_words
+from jaxcens.text.cells import Cells, read_cells, read_flags
+from jaxcens.text.vocabulary import user_words
 
 ESTIMATE = "estimate"
 

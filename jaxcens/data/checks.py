@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.data.errors import InputError, counted, listed, name_rows
+from jaxcens.base.errors import InputError, counted, listed, name_rows
+from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
-from jaxcens.data.settings import Settings
 
 Matrix = Float[np.ndarray, "row coef"]
 

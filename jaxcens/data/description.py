@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxcens.data.dates import is_dated, show_time
-from jaxcens.data.errors import counted, listed
+from jaxcens.base.errors import counted, listed
 from jaxcens.data.observations import Observations
 from jaxcens.data.transform import undo
+from jaxcens.text.dates import is_dated, show_time
 
 _SHOWN = 10
 _KINDS = {"left": "left-censored", "right": "right-censored", "interval": "interval-censored"}

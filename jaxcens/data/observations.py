@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxcens.base.arguments import as_floats
+from jaxcens.base.errors import InputError, listed
 from jaxcens.data.censored import Censored
-from jaxcens.data.dates import as_numbers
-from jaxcens.data.errors import InputError, as_floats, listed
 from jaxcens.data.spacing import Spacing
+from jaxcens.text.dates import as_numbers
 
 INTERCEPT = "Intercept"
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxcens.data.dates import is_dated
-from jaxcens.data.errors import InputError, refuse_rows, require_number
+from jaxcens.base.arguments import require_number
+from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.text.dates import is_dated
 
 UNEVEN = "uneven"
 _TOLERANCE = 0.06  # of a step: decimal years are rounded, and months differ in length

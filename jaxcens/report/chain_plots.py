@@ -5,8 +5,8 @@ import scipy.ndimage
 from matplotlib.figure import Figure
 
 from jaxcens.assess.summary import geweke_scores, hdi
-from jaxcens.inference.arviz_io import Result, fitted
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
+from jaxcens.results.arviz_io import Result, fitted
 
 _MOST_PANELS = 16
 

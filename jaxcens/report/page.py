@@ -11,18 +11,18 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxcens.assess.forecast import Forecast
 from jaxcens.assess.influence import downweighted
 from jaxcens.assess.residuals import residuals
 from jaxcens.assess.summary import summary
-from jaxcens.data.atomic import require_writable, write_text
+from jaxcens.base.atomic import require_writable, write_text
 from jaxcens.data.description import describe_data
-from jaxcens.inference.arviz_io import Result, each_series
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.sampling import with_stored
+from jaxcens.fitting.sampling import with_stored
+from jaxcens.prediction.forecast import Forecast
 from jaxcens.report import chain_plots, series_plots
+from jaxcens.report.sentences import checks_in_words, estimates_in_words
 from jaxcens.report.tables import rounded
-from jaxcens.report.words import checks_in_words, estimates_in_words
+from jaxcens.results.arviz_io import Result, each_series
+from jaxcens.results.fitted import Fitted
 
 _PLOTTED_SERIES = 12
 _STYLE = """

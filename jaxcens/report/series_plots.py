@@ -7,17 +7,17 @@ import scipy.special
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcens.assess.forecast import Forecast
-from jaxcens.assess.future import group_index
 from jaxcens.assess.influence import influence
-from jaxcens.assess.predictive import replicate
 from jaxcens.assess.residuals import Residuals, residuals
 from jaxcens.data.instrument import instrument_limits
 from jaxcens.data.observations import Observations
-from jaxcens.inference.arviz_io import Result, fitted
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.sampling import with_stored
+from jaxcens.fitting.sampling import with_stored
+from jaxcens.prediction.forecast import Forecast
+from jaxcens.prediction.future_rows import group_index
+from jaxcens.prediction.replicates import replicate
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
+from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.fitted import Fitted
 
 
 def _positions(data: Observations, one_group: bool) -> tuple[np.ndarray, str]:

@@ -5,8 +5,8 @@ import pandas as pd
 import scipy.stats
 from matplotlib.figure import Figure
 
-from jaxcens.data.errors import InputError
-from jaxcens.data.settings import require_known
+from jaxcens.base.arguments import require_known
+from jaxcens.base.errors import InputError
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
 from jaxcens.studies.calibration import BINS, Calibration
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.data.atomic import write_text
+from jaxcens.base.atomic import write_text
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

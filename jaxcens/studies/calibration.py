@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import scipy.special
 
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
+from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
-from jaxcens.data.errors import InputError, require_whole
 from jaxcens.data.observations import Observations, design
-from jaxcens.data.prior import Prior
-from jaxcens.data.settings import Settings
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.many import checked, fit_checked
+from jaxcens.fitting.many_series import checked, fit_checked
 from jaxcens.model import process
 from jaxcens.model.priors import partial_shapes
 from jaxcens.model.variables import State
+from jaxcens.results.fitted import Fitted
 from jaxcens.studies.simulation import draw_rows, observe
 
 DRAWS, BINS = 99, 10

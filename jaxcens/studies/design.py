@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.data.dates import as_times, is_dated, show_time
-from jaxcens.data.errors import InputError, require_choice, require_whole
-from jaxcens.data.prior import Prior
-from jaxcens.data.settings import METHODS, Settings, require_known
+from jaxcens.base.arguments import require_choice, require_known, require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
+from jaxcens.base.settings import METHODS, Settings
 from jaxcens.studies.simulation import Simulation, simulate
+from jaxcens.text.dates import as_times, is_dated, show_time
 
 BASELINES = ("limit", "half-limit")
 _SIMULATED = (

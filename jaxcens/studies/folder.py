@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from jaxcens.data.atomic import require_writable, write_text
-from jaxcens.data.errors import InputError, listed
+from jaxcens.base.atomic import require_writable, write_text
+from jaxcens.base.errors import InputError, listed
 from jaxcens.studies.design import Design
 from jaxcens.studies.pieces import Piece, Sums
 

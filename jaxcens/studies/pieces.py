@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
-from jaxcens.data.errors import InputError
-from jaxcens.data.settings import Settings
 from jaxcens.data.spacing import UNEVEN
-from jaxcens.inference import convergence
-from jaxcens.inference.fitted import Fitted
-from jaxcens.inference.many import checked, fit_checked
+from jaxcens.fitting.many_series import checked, fit_checked
+from jaxcens.results import convergence
+from jaxcens.results.fitted import Fitted
 from jaxcens.studies.design import BASELINES, Design, Scenario, simulate_scenario
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcens.data.errors import InputError
-from jaxcens.inference import machine
-from jaxcens.inference.progress import Progress
+from jaxcens.base.errors import InputError
+from jaxcens.engine import machine
+from jaxcens.engine.progress import Progress
 from jaxcens.studies.design import Design, make_design
 from jaxcens.studies.folder import Folder
 from jaxcens.studies.pieces import Piece, Sums, list_pieces, task

@@ -7,20 +7,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxcens.base.arguments import as_floats, per_row, require_choice, require_number, require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
 from jaxcens.data.censored import Censored
-from jaxcens.data.errors import (
-    InputError,
-    as_floats,
-    per_row,
-    require_choice,
-    require_number,
-    require_whole,
-)
 from jaxcens.data.observations import Observations, design
-from jaxcens.data.settings import Settings
-from jaxcens.inference import machine, packing
-from jaxcens.inference.drawing import draw_like
-from jaxcens.inference.given import arranged_for, given_state
+from jaxcens.engine import machine, packing
+from jaxcens.engine.simulated_series import draw_like
+from jaxcens.fitting.stated_parameters import arranged_for, given_state
 from jaxcens.model.variables import State
 
 Latent = Float[np.ndarray, "*replicate row"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.data.errors import warn
+from jaxcens.base.errors import warn
 from jaxcens.studies.design import Design, scenario_labels
 from jaxcens.studies.pieces import Piece, Sums, list_pieces
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from bench import cases
-from jaxcens.inference.machine import core_count
+from jaxcens.engine.machine import core_count
 
 _REPEATS, _WANTED_ESS = 5, 1000
 

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from bench import cases, jags, nuts
-from jaxcens.inference import convergence, machine
-from jaxcens.inference.arviz_io import fitted
-from jaxcens.inference.fitted import Fitted
+from jaxcens.engine import machine
 from jaxcens.model import process, truncated_normal
+from jaxcens.results import convergence
+from jaxcens.results.arviz_io import fitted
+from jaxcens.results.fitted import Fitted
 from jaxcens.sampler.driver import COMPILER_OPTIONS
 
 Run = tuple[np.ndarray, float, float]  # draws (parameter, chain, draw), seconds, compile seconds

@@ -4,7 +4,7 @@ import scipy.stats
 
 import jaxcens as jc
 from jaxcens.assess.evidence import evidence
-from jaxcens.inference.arviz_io import fitted
+from jaxcens.results.arviz_io import fitted
 from tests import oracles
 
 

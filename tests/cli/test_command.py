@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.cli.app import app
-from jaxcens.inference import sampling
+from jaxcens.fitting import sampling
 
 FIT = 'fit simulated_river.csv "log(conc) ~ log(flow) + trend(date)" --time date'
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.inference import sampling
+from jaxcens.fitting import sampling
 
 W, X = np.random.default_rng(0).normal(size=(2, 30))
 ROW = np.arange(30)

@@ -4,7 +4,7 @@ import pytest
 
 import jaxcens as jc
 from jaxcens.data.arrange import arrange
-from jaxcens.data.dates import as_times
+from jaxcens.text.dates import as_times
 
 
 @pytest.mark.parametrize(

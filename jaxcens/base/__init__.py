@@ -1,0 +1,1 @@
+"""What every layer uses: errors, options, priors and atomic writes."""

@@ -1,0 +1,105 @@
+"""Priors, as the user states them."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcens.base.arguments import as_floats, require_number
+from jaxcens.base.errors import InputError, listed
+
+PerCoefficient = float | Sequence[float] | Mapping[str, float]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Prior:
+    """A prior, in the units of the response as fitted. The default is the paper's.
+
+    Attributes:
+        beta_mean, beta_sd: a normal prior on β: one number, one a coefficient with the intercept
+            first, or a dict by name. An infinite sd is flat.
+        beta_covariance: a full matrix, in place of `beta_sd`.
+        conjugate: multiply β's prior covariance by σ², which gives the normal-inverse-gamma prior.
+        sigma2_shape, sigma2_scale: an inverse gamma prior on σ². Zeros give 1 / σ².
+        tau_median, tau_log_sd: a log-normal prior on τ. The default median is the median gap.
+        group_sd_scale: a half-Cauchy prior on the sd of pooled intercepts. The default scale is
+            the sd of the least-squares residuals.
+        limit_range: a uniform prior on an unknown limit.
+    """
+
+    beta_mean: PerCoefficient = 0.0
+    beta_sd: PerCoefficient = np.inf
+    beta_covariance: Sequence[Sequence[float]] | None = None
+    conjugate: bool = False
+    sigma2_shape: float = 0.0
+    sigma2_scale: float = 0.0
+    tau_median: float | None = None
+    tau_log_sd: float = 2.0
+    group_sd_scale: float | None = None
+    limit_range: Sequence[float] = (-np.inf, np.inf)
+
+    def __post_init__(self) -> None:
+        # Plain lists and floats compare and save as they are.
+        for name in ("beta_mean", "beta_sd", "beta_covariance", "limit_range"):
+            value = getattr(self, name)
+            if isinstance(value, Mapping):
+                object.__setattr__(
+                    self, name, {k: as_floats(name, v).item() for k, v in value.items()}
+                )
+            elif value is not None:
+                object.__setattr__(self, name, as_floats(name, value).tolist())
+        inverse_gamma = (
+            ("sigma2_shape", "sigma2_scale") if self.sigma2_shape or self.sigma2_scale else ()
+        )
+        for name in (*inverse_gamma, "tau_median", "tau_log_sd", "group_sd_scale"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, require_number(name, getattr(self, name)))
+        if np.shape(self.limit_range) != (2,) or not self.limit_range[0] < self.limit_range[1]:
+            raise InputError(f"limit_range is {self.limit_range}; give (lowest, highest).")
+        if self.beta_covariance is not None and self.beta_sd != np.inf:
+            raise InputError("The prior has both beta_sd and beta_covariance; give one of them.")
+        if self.conjugate and self.beta_covariance is None and self.beta_sd == np.inf:
+            raise InputError("A conjugate prior needs a spread; give beta_sd or beta_covariance.")
+
+    def mean(self, names: Sequence[str]) -> Float[np.ndarray, " coef"]:
+        mean = _by_coefficient("beta_mean", self.beta_mean, names, 0.0)
+        if not np.isfinite(mean).all():
+            raise InputError(f"beta_mean is {self.beta_mean}; give finite numbers.")
+        return mean
+
+    def precision(self, names: Sequence[str]) -> Float[np.ndarray, "coef coef"]:
+        if self.beta_covariance is None:
+            sd = _by_coefficient("beta_sd", self.beta_sd, names, np.inf)
+            if not (sd > 0).all():
+                raise InputError(f"beta_sd is {self.beta_sd}; give positive numbers.")
+            return np.diag(sd**-2.0)
+        covariance = np.array(self.beta_covariance)
+        square = covariance.shape == (len(names),) * 2 and np.allclose(
+            covariance, covariance.T, atol=0
+        )
+        if not square or not np.linalg.eigvalsh(covariance).min() > 0:
+            raise InputError(
+                "beta_covariance must be symmetric and positive definite, with a row for each of "
+                f"{listed(names, 20)}."
+            )
+        return np.linalg.inv(covariance)
+
+    def is_flat(self, names: Sequence[str]) -> np.ndarray:
+        return np.diag(self.precision(names)) == 0
+
+
+def _by_coefficient(name: str, value: Any, names: Sequence[str], default: float) -> np.ndarray:
+    if isinstance(value, Mapping):
+        if unknown := set(value) - set(names):
+            raise InputError(
+                f"{name} names {listed(sorted(unknown))}; choose from {listed(names, 20)}."
+            )
+        value = [value.get(coefficient, default) for coefficient in names]
+    if np.shape(value) not in ((), (len(names),)):
+        raise InputError(
+            f"{name} has {np.size(value)} entries; give one, or one for each of "
+            f"{listed(names, 20)}."
+        )
+    return np.broadcast_to(np.array(value, float), len(names))

@@ -1,0 +1,1 @@
+"""Scale, pad, compile, and run on cores and devices."""

@@ -1,0 +1,94 @@
+"""Cores, memory and the compile cache."""
+
+import concurrent.futures
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import jax
+import platformdirs
+
+from jaxcens.base.errors import InputError
+from jaxcens.engine.progress import Progress
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count() -> int:
+    """One CPU device runs a call on one core, so it takes a thread a core."""
+    devices = jax.local_devices()
+    return max(len(devices), core_count() if devices[0].platform == "cpu" else 1)
+
+
+def in_threads(
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: int | None = None,
+    progress: Progress | None = None,
+    stop: threading.Event | None = None,
+) -> list[Result]:
+    """Map with 64-bit JAX. The calling thread only waits, so Ctrl-C reaches it and sets `stop`."""
+
+    def run(task: Task) -> Result:
+        with jax.enable_x64(True):
+            return work(task)
+
+    pool = concurrent.futures.ThreadPoolExecutor(workers or worker_count())
+    try:
+        futures = [pool.submit(run, task) for task in tasks]
+        waiting = set(futures)
+        while waiting:
+            done, waiting = concurrent.futures.wait(waiting, 0.1, "FIRST_EXCEPTION")
+            for future in done:
+                future.result()
+            if progress is not None:
+                progress.show()
+        return [future.result() for future in futures]
+    finally:
+        if stop is not None:
+            stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _memory() -> float:
+    sizes = [float("inf")]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(ValueError, OSError):
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(sizes)
+
+
+def require_memory(size: float, remedy: str) -> None:
+    """Building a result copies it once, so it may take half of the memory."""
+    if 2 * size > _memory():
+        raise InputError(
+            f"The output would take {size / 2**30:,.1f} GiB, and twice that while it is "
+            "built, on a "
+            f"machine with {_memory() / 2**30:,.1f} GiB of memory; {remedy}."
+        )
+
+
+def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
+    """Keep compiled programs on disk, so that later processes start faster.
+
+    This sets JAX's compilation cache for the whole process. The default folder is `jaxcens` in
+    the user's cache folder, or in XDG_CACHE_HOME. Returns the folder.
+    """
+    home = os.environ.get("XDG_CACHE_HOME") or platformdirs.user_cache_dir()
+    path = Path(home) / "jaxcens" / "compiled" if folder is None else Path(folder)
+    path.mkdir(parents=True, exist_ok=True)
+    from jax.experimental.compilation_cache import compilation_cache
+
+    compilation_cache.reset_cache()
+    jax.config.update("jax_compilation_cache_dir", str(path))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    return path

@@ -1,0 +1,80 @@
+"""Lay observations out as padded arrays, in few enough sizes that programs are reused."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Int
+
+from jaxcens.base.settings import Settings
+from jaxcens.data.observations import Observations
+from jaxcens.model.variables import Series
+from jaxcens.sampler.problem import Layout
+
+Tree = TypeVar("Tree")
+
+
+def padded_length(rows: int) -> int:
+    """Room for the rows and one of padding: at least 64, then four sizes to each doubling."""
+    step = max(64, 2 ** (rows.bit_length() - 3))
+    return (rows // step + 1) * step
+
+
+def slot_count(needed: int, most: int) -> int:
+    """Room for `needed` of `most` rows, as an eighth or some quarters of them."""
+    return next(size for size in (-(-most * k // 8) for k in (1, 2, 4, 6, 8)) if size >= needed)
+
+
+def pack_series(
+    data: Observations, length: int, settings: Settings, unknown_limit: bool = False
+) -> Series:
+    def padded(array: np.ndarray, fill: Any = 0) -> Any:
+        out = np.full((*array.shape[:-1], length), fill, array.dtype)
+        out[..., : len(data)] = array
+        return out
+
+    continuous = data.uneven and settings.order > 0
+    return Series(
+        padded(data.y.lower),
+        padded(data.y.upper),
+        padded(data.filled_X.T),
+        padded(data.age.astype(np.int32), -1),
+        padded(np.nan_to_num(data.gaps, nan=1), 1) if continuous else None,
+        padded(data.group.astype(np.int32), data.group[-1]) if settings.pooled else None,
+        padded(data.y.unknown_limit) if unknown_limit or data.y.unknown_limit.any() else None,
+    )
+
+
+def by_colour(latent: Bool[np.ndarray, " row"], colours: int) -> list[Int[np.ndarray, " slot"]]:
+    return [colour + colours * np.flatnonzero(latent[colour::colours]) for colour in range(colours)]
+
+
+def pack_layout(
+    data: Observations, length: int, order: int, colours: int, slots: int, groups: int
+) -> Layout:
+    padding = length - 1
+    table = np.full((colours, slots), padding)
+    for colour, rows in enumerate(by_colour(~data.y.measured, colours)):
+        table[colour, : len(rows)] = rows
+    first, last = np.full((2, groups, order), padding)
+    starts, ends, lags = data.starts[:, None], data.ends[:, None], np.arange(order)
+    first[: len(starts)] = np.where(starts + lags <= ends, starts + lags, padding)
+    last[: len(starts)] = np.where(starts + lags <= ends, ends - lags, padding)
+    indices: Any = [array.astype(np.int32) for array in (table, first, last)]
+    return Layout(*indices)
+
+
+def stack(trees: Sequence[Tree], dtype: str = "float64") -> Tree:
+    """Pytrees of NumPy arrays as one, with a leading axis."""
+
+    def stacked(*leaves: Any) -> np.ndarray:
+        array = np.array(leaves)
+        return array.astype(dtype, copy=False) if array.dtype.kind == "f" else array
+
+    return jax.tree.map(stacked, *trees)
+
+
+def pick(tree: Tree, index: Any) -> Tree:
+    """Index every array of a pytree."""
+    return jax.tree.map(lambda leaf: leaf[index], tree)

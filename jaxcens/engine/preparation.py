@@ -1,0 +1,59 @@
+"""From checked observations to the arrays and the plan that the sampler runs on."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens.base.settings import Settings
+from jaxcens.data.observations import Observations
+from jaxcens.engine import packing
+from jaxcens.engine.scaling import Scaling
+from jaxcens.engine.starting_point import starting_state
+from jaxcens.engine.tuning import choose_effort, choose_plan, choose_warmup
+from jaxcens.model.variables import State
+from jaxcens.sampler.problem import Plan, Problem
+
+
+class Prepared(NamedTuple):
+    """Data sets of one shape. The arrays, but for the effort, have a leading axis over them."""
+
+    plan: Plan
+    stacked: Problem
+    start: State
+    scalings: list[Scaling]
+    warmup: int
+
+    def problem(self, index: Any) -> Problem:
+        series, prior, layout = packing.pick(self.stacked[:3], index)
+        return Problem(series, prior, layout, self.stacked.effort)
+
+
+def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
+    order = settings.order
+    length = packing.padded_length(max(map(len, datasets)))
+    colours = order + 1 if settings.method == "exact" else 1
+    needed = max(len(rows) for d in datasets for rows in packing.by_colour(~d.y.measured, colours))
+    slots = packing.slot_count(needed, -(-length // colours))
+    groups = max(len(data.starts) for data in datasets)
+    unknown_limit = any(data.y.unknown_limit.any() for data in datasets)
+
+    problems, starts, scalings = [], [], []
+    for data in datasets:
+        scaling = Scaling.of(data, settings.prior)
+        series = scaling.series(packing.pack_series(data, length, settings, unknown_limit))
+        prior = scaling.prior(settings.prior, data, scaling)
+        if not data.y.unknown_limit.any():
+            nothing: Any = np.zeros(2)
+            prior = prior._replace(limit_range=nothing)
+        layout = packing.pack_layout(data, length, order, colours, slots, groups)
+        problems.append((series, prior, layout))
+        starts.append(starting_state(data, series, scaling, settings))
+        scalings.append(scaling)
+    start = packing.stack(starts, settings.dtype)
+    plan = choose_plan(datasets, settings)
+    effort = choose_effort(datasets, start, plan, settings.dtype)
+    stacked = Problem(*packing.stack(problems, settings.dtype), effort)
+    return Prepared(
+        plan, stacked, start, scalings, choose_warmup(datasets, start, effort, settings)
+    )

@@ -1,0 +1,162 @@
+"""Run chains in batches over cores and devices, in stretches short enough to interrupt."""
+
+import functools
+import math
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from jaxcens.base.settings import Settings
+from jaxcens.engine import machine
+from jaxcens.engine.packing import pick
+from jaxcens.engine.preparation import Prepared
+from jaxcens.engine.progress import Progress
+from jaxcens.sampler import driver
+from jaxcens.sampler.driver import Draw, Program, Stretch
+from jaxcens.sampler.sweeps import scatter_size
+
+SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
+_BATCH_ROWS = {"cpu": 2**14}  # rows times chains: a batch that stays in a core's cache
+_DEVICE_BATCH_ROWS = 2**23
+_BLOCK_VALUES = 2**20  # kept values that one call may return
+_CALL_SECONDS = 0.25
+
+
+def _lane_count(total: int, rows: int, workers: int) -> int:
+    """Chains in a batch: as few batches as fit the cache, and the same number for each worker."""
+    most = max(1, _BATCH_ROWS.get(jax.default_backend(), _DEVICE_BATCH_ROWS) // rows)
+    return math.ceil(total / (workers * math.ceil(total / (most * workers))))
+
+
+@functools.lru_cache(maxsize=4096)
+def _random_words(seed: int, series: int, chain: int, count: int) -> np.ndarray:
+    return np.random.SeedSequence(seed, spawn_key=(series, chain)).generate_state(count)
+
+
+def _streams(
+    seed: int, series: np.ndarray, chain: np.ndarray, scatter: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each chain's key, and the uniforms that scatter its start, which a superchain shares."""
+    pairs = list(zip(series.tolist(), chain.tolist(), strict=True))
+    keys = [_random_words(seed, s, c, 2) for s, c in pairs]
+    words = [_random_words(seed, s, c % SUPERCHAINS, 2 + scatter)[2:] for s, c in pairs]
+    return np.array(keys), np.array(words) / 2**32
+
+
+class _Run:
+    """Chains numbered series by series, and the arrays that their draws go into."""
+
+    def __init__(
+        self, prepared: Prepared, settings: Settings, numbers: np.ndarray, workers: int
+    ) -> None:
+        self.prepared, self.settings, self.numbers = prepared, settings, numbers
+        self.total = len(numbers) * settings.chains
+        self.rows = prepared.stacked.series.age.shape[-1]
+        self.lanes = _lane_count(self.total, self.rows, workers)
+        self.stop, self.compiling = threading.Event(), threading.Lock()
+        shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
+        values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
+        machine.require_memory(
+            8 * values * self.total * settings.draws,
+            "keep the parameters alone with store=(), or keep fewer draws and raise thin",
+        )
+        block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
+        self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1)
+        self.output: Draw = jax.tree.map(
+            lambda leaf: np.empty(
+                (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
+            ),
+            shapes,
+        )
+
+    def arguments(self, batch: int) -> tuple[Any, ...]:
+        """A short last batch repeats its last chain, to keep the shape."""
+        lanes = np.minimum(batch * self.lanes + np.arange(self.lanes), self.total - 1)
+        series, chain = np.divmod(lanes, self.settings.chains)
+        start = pick(self.prepared.start, series)
+        keys, uniforms = _streams(
+            self.settings.seed, self.numbers[series], chain, scatter_size(start)
+        )
+        if self.prepared.plan.method == "augment":
+            uniforms[:] = 0.5  # the parameters stay where they were put
+        problem = self.prepared.problem(0 if self.program.shared else series)
+        devices = jax.local_devices()
+        problem, keys, start, uniforms = jax.device_put(
+            (problem, keys, start, uniforms.astype(self.settings.dtype)),
+            devices[batch % len(devices)],
+        )
+        return problem, keys, driver.scatter(start, uniforms)
+
+    def stretches(self) -> Iterator[tuple[Stretch, int | None]]:
+        """Each stretch, and where its draws go (None to discard them), sized by the clock."""
+        thin, done, kept = self.settings.thin, 0, 0
+        budget = max(1, 2**22 // (self.lanes * self.rows))
+        while kept < self.settings.draws and not self.stop.is_set():
+            until_draw = self.prepared.warmup + (kept + 1) * thin - done
+            if until_draw > budget or until_draw > thin:
+                draws, sweeps, place = 1, min(budget, until_draw - min(thin, budget)), None
+            elif until_draw < thin:
+                draws, sweeps, place = 1, until_draw, kept
+            else:
+                draws, sweeps, place = (
+                    min(budget // thin, self.program.block, self.settings.draws - kept),
+                    thin,
+                    kept,
+                )
+            began = time.perf_counter()
+            counts: Any = np.array([done, draws, sweeps], np.int32)
+            yield Stretch(*counts), place
+            seconds = max(time.perf_counter() - began, 1e-6)
+            budget = max(1, min(8 * budget, int(draws * sweeps * _CALL_SECONDS / seconds)))
+            done, kept = done + draws * sweeps, kept if place is None else kept + draws
+
+    def run_batch(self, batch: int, progress: Progress) -> None:
+        with self.compiling:  # or each thread would compile the same program
+            problem, keys, states = self.arguments(batch)
+            if batch < len(jax.local_devices()):
+                nothing: Any = np.zeros(3, np.int32)
+                driver.advance(self.program, problem, keys, states, Stretch(*nothing))
+        chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
+        count = chains.stop - chains.start
+        for stretch, place in self.stretches():
+            states, draws = jax.block_until_ready(
+                driver.advance(self.program, problem, keys, states, stretch)
+            )
+            if place is not None:
+                for whole, part in zip(
+                    jax.tree.leaves(self.output), jax.tree.leaves(draws), strict=True
+                ):
+                    whole[chains, place : place + stretch.draws] = np.asarray(part)[
+                        :count, : stretch.draws
+                    ]
+            progress.add(count * int(stretch.draws * stretch.thin))
+
+
+def run_chains(
+    prepared: Prepared,
+    settings: Settings,
+    numbers: Int[np.ndarray, " series"],
+    progress: bool = False,
+    workers: int | None = None,
+) -> Draw:
+    """Draws in scaled units, with leading axes (series, chain, draw).
+
+    A chain's random stream depends on the seed, its series' number and its own index alone.
+    """
+    workers = workers or machine.worker_count()
+    with jax.enable_x64(True):
+        run = _Run(prepared, settings, numbers, workers)
+    batches = range(math.ceil(run.total / run.lanes))
+    with Progress(
+        "Sampling", run.total * (prepared.warmup + settings.draws * settings.thin), progress
+    ) as bar:
+        machine.in_threads(
+            functools.partial(run.run_batch, progress=bar), batches, workers, bar, run.stop
+        )
+    shape = (len(numbers), settings.chains)
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)

@@ -1,0 +1,71 @@
+"""The starting point: feasible generalised least squares, with the limits taken as values."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcens.base.settings import Settings
+from jaxcens.data.observations import Observations
+from jaxcens.engine.scaling import Scaling
+from jaxcens.model.variables import Series, State
+
+Vector = Float[np.ndarray, " size"]
+
+_FIRST_NU = 8.0
+
+
+def _yule_walker(u: Vector, order: int) -> Vector:
+    """The biased autocovariances make this estimate stationary."""
+    covariance = np.array([u[lag:] @ u[: len(u) - lag] for lag in range(order + 1)])
+    covariance[0] = covariance[0] * (1 + 1e-6) + 1e-12
+    lags = np.arange(order)
+    return np.linalg.solve(covariance[np.abs(lags[:, None] - lags)], covariance[1:])
+
+
+def feasible_gls(
+    y: Vector, X: Float[np.ndarray, "coef row"], order: int
+) -> tuple[Vector, float, Vector]:
+    """β, σ² and ρ by Cochrane-Orcutt, for orthonormal predictors and NaN where y is missing."""
+    seen = ~np.isnan(y)
+    beta = X[:, seen] @ y[seen] / seen.sum()
+    u = np.where(seen, y - beta @ X, 0)
+    rho = _yule_walker(u, order)
+    columns = np.vstack([X, u])
+    filtered = columns[:, order:] - sum(
+        r * columns[:, order - lag : -lag] for lag, r in enumerate(rho, 1)
+    )
+    products = filtered @ filtered.T
+    # A hundredth of a row keeps a column that the filter wipes out at its first estimate.
+    step = np.linalg.solve(products[:-1, :-1] + 0.01 * np.eye(len(X)), products[:-1, -1])
+    sigma2 = np.sum((filtered[-1] - step @ filtered[:-1]) ** 2) / seen.sum()
+    return (
+        beta + step,
+        float(sigma2) if sigma2 > 1e-12 else 1.0,
+        _yule_walker(u - seen * (step @ X), order),
+    )
+
+
+def starting_state(
+    data: Observations, series: Series, scaling: Scaling, settings: Settings
+) -> State:
+    """In the units of `series`, which `scaling` has been applied to."""
+    y = (data.y.recorded - scaling.centre) / scaling.scale
+    X = np.asarray(series.X)
+    beta, sigma2, rho = feasible_gls(y, X[:, : len(y)], settings.order)
+    latent = np.clip(beta @ X, series.lower, series.upper)
+    latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)], y)
+    values: dict[str, Any] = {"beta": beta, "sigma2": sigma2, "rho": rho, "latent": latent}
+    if series.gap is not None:
+        values |= {"sigma2": 1.0, "rho": rho[:0], "tau": -1 / np.log(np.clip(rho[0], 0.2, 0.99))}
+    if settings.innovations == "t":
+        values |= {"nu": settings.nu or _FIRST_NU, "weight": np.ones_like(latent)}
+    if settings.pooled:
+        values |= {"group_effect": np.zeros(len(data.group_names)), "group_sd": 0.5}
+    if series.unknown_limit is not None:
+        bound = data.y.recorded[data.y.unknown_limit]
+        least, most = settings.prior.limit_range
+        limit = np.clip(bound[0] if len(bound) else 0, least, most)
+        values["limit"] = (limit - scaling.centre) / scaling.scale
+        latent[np.asarray(series.unknown_limit)] = values["limit"]
+    return State(**{name: np.asarray(value, float) for name, value in values.items()})  # type: ignore[arg-type]

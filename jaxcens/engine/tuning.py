@@ -1,0 +1,67 @@
+"""Choose the optional moves from the data, so that an easy series pays for none of them.
+
+These choices change how fast the chains mix, never what they converge to.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+
+from jaxcens.base.settings import Settings
+from jaxcens.data.observations import Observations
+from jaxcens.model.process import bandwidth
+from jaxcens.model.variables import State
+from jaxcens.sampler.problem import Effort, Plan
+
+_MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
+
+
+def choose_plan(datasets: Sequence[Observations], settings: Settings) -> Plan:
+    if settings.method != "exact":
+        return Plan(settings.method, settings.m)
+    missing = max(data.y.missing.mean() for data in datasets)
+    return Plan(integrate_missing=bool(missing > 0.75), estimate_nu=settings.estimates_nu)
+
+
+def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
+    """The mean over all rows of the length of the run of these rows that it is in."""
+    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False))
+    return float(((edges[1::2] - edges[::2]) ** 2.0).sum() / len(rows))
+
+
+def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dtype: str) -> Effort:
+    """`start` holds each data set's first estimates, which censoring pulls towards zero."""
+    rho = np.asarray(start.rho)
+    memory = np.abs(rho).sum(1) if start.tau is None else np.exp(-1 / np.asarray(start.tau))
+    rows = np.array([data.y.measured.sum() + 1 for data in datasets])
+    runs = np.array([_run_length(_slow_rows(data, plan)) for data in datasets])
+    wanted = 2.8 * np.sqrt(runs) * memory**2 / (bandwidth(start) + 1)
+    reflections = int(np.minimum(wanted, _MOST_REFLECTIONS).mean())
+    latent_share = np.mean([1 - data.y.measured.mean() for data in datasets])
+    near_unit_root = (1 - np.abs(rho.sum(1)) < 2 / np.sqrt(rows)).any() or rows.min() < 50
+    exact = plan.method != "gda-msm"
+    values: Any = (
+        np.bool_(latent_share > 0),
+        np.int32(reflections * exact),
+        np.bool_(near_unit_root or reflections > 4),
+        np.array(exact * min(0.9, 2.5 * latent_share * memory.mean()), dtype),
+    )
+    return Effort(*values)
+
+
+def _slow_rows(data: Observations, plan: Plan) -> Bool[np.ndarray, " row"]:
+    """The latent rows that are drawn one at a time."""
+    return ~(data.y.measured | data.y.missing & plan.integrate_missing)
+
+
+def choose_warmup(
+    datasets: Sequence[Observations], start: State, effort: Effort, settings: Settings
+) -> int:
+    """By default, over twenty times the autocorrelation time that such a series typically has."""
+    if settings.warmup is not None:
+        return settings.warmup
+    mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
+    walks = any(part is not None for part in (start.tau, start.nu, start.group_sd, start.limit))
+    return 500 if mostly_latent or walks or effort.reflections > 4 else 100

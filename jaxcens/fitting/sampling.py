@@ -1,0 +1,84 @@
+"""Sample checked data sets, and bring the draws back to the user's units."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import STORABLE, Settings
+from jaxcens.data.observations import Observations
+from jaxcens.engine.packing import pick
+from jaxcens.engine.preparation import prepare
+from jaxcens.engine.runner import run_chains
+from jaxcens.engine.scaling import Scaling
+from jaxcens.results.fitted import Fitted, imputed_rows
+from jaxcens.sampler.driver import Draw
+
+
+def sample(
+    datasets: Sequence[Observations],
+    settings: Settings,
+    numbers: Sequence[int] | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+) -> list[Fitted | InputError]:
+    """All the data sets as one batch. `numbers` name their random streams."""
+    prepared = prepare(datasets, settings)
+    settings = settings.changed(warmup=prepared.warmup)
+    streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
+    draws = run_chains(prepared, settings, streams, progress, workers)
+    slots = np.asarray(prepared.stacked.layout.slots)
+    return [
+        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i].ravel())
+        for i, data in enumerate(datasets)
+    ]
+
+
+def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
+    (fit,) = sample([data], settings, progress=progress)
+    if isinstance(fit, InputError):
+        raise fit
+    return fit
+
+
+def with_stored(fit: Fitted) -> Fitted:
+    """The fit with its imputed values and log likelihood, sampled again if they were not kept."""
+    if fit.imputed is not None and fit.log_likelihood is not None:
+        return fit
+    again = sample_one(fit.data, fit.settings.changed(store=STORABLE))
+    return dataclasses.replace(again, encoding=fit.encoding)
+
+
+def _restored(
+    data: Observations, settings: Settings, draw: Draw, scaling: Scaling, slots: np.ndarray
+) -> Fitted | InputError:
+    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
+        precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
+        return InputError(
+            "The sampler gave draws that are not finite, which happens when the data barely bound "
+            f"the posterior; {precision}give a tighter prior or a simpler model."
+        )
+    y, imputed, log_likelihood = data.y, None, None
+    if draw.imputed is not None:
+        rows = imputed_rows(data)
+        order = np.argsort(slots)
+        imputed = np.take(draw.imputed, order[np.searchsorted(slots[order], rows)], -1)
+        imputed *= scaling.scale
+        imputed += scaling.centre
+        np.clip(imputed, y.lower[rows], y.upper[rows], out=imputed)
+    if draw.log_likelihood is not None:
+        log_likelihood = np.take(draw.log_likelihood, np.flatnonzero(~y.missing), -1)
+        log_likelihood -= np.log(scaling.scale) * y.measured[~y.missing]
+    parameters = scaling.restore(draw.parameters)
+    return Fitted(
+        data,
+        settings,
+        parameters if y.unknown_limit.any() else parameters._replace(limit=None),
+        np.asarray(draw.accepted),
+        np.asarray(draw.last_error[:, :, : len(data.starts)] * scaling.scale),
+        imputed,
+        None if draw.weight is None else np.asarray(draw.weight[..., : len(data)]),
+        log_likelihood,
+    )

@@ -1,1 +1,0 @@
-"""`fit` and its kin: scaling, batching over cores and devices, and the result."""

@@ -1,0 +1,1 @@
+"""The observed-data likelihood and its maximum."""

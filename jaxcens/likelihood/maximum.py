@@ -1,0 +1,165 @@
+"""`maximum_likelihood`: point estimates with standard errors."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from jaxcens.base.arguments import require_known
+from jaxcens.base.errors import ConvergenceWarning, InputError, warn
+from jaxcens.base.prior import Prior
+from jaxcens.base.settings import Settings
+from jaxcens.data.censored import Censored
+from jaxcens.data.checks import check_model
+from jaxcens.data.observations import Observations
+from jaxcens.engine import packing
+from jaxcens.engine.preparation import Prepared, prepare
+from jaxcens.engine.runner import run_chains
+from jaxcens.engine.scaling import Scaling
+from jaxcens.engine.tuning import choose_effort
+from jaxcens.fitting.result_or_data import data_and_settings
+from jaxcens.fitting.sampling import sample_one
+from jaxcens.likelihood.filtering import Filter
+from jaxcens.likelihood.monte_carlo_ascent import Augmented, climb, information
+from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
+from jaxcens.model.variables import State
+from jaxcens.sampler.problem import Plan
+
+_OPTIONS = ("order", "innovations", "nu", "seed", "intercept", "time", "freq", "repeats", "group")
+_ROUNDS, _SETTLED = 8, 0.1  # a round that gains less log likelihood than this is the last
+
+
+@dataclasses.dataclass(frozen=True)
+class MaximumLikelihood:
+    """The estimates. `table` has each with its standard error from the observed information."""
+
+    beta: Float[np.ndarray, " coef"]
+    sigma2: float
+    rho: Float[np.ndarray, " lag"]
+    tau: float | None
+    nu: float | None
+    log_likelihood: float
+    aic: float
+    bic: float
+    table: pd.DataFrame
+
+    @property
+    def standard_errors(self) -> pd.Series:
+        return self.table["se"]
+
+    def __repr__(self) -> str:
+        scores = f"log likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        return f"{self.table}\n{scores}"
+
+
+def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikelihood:
+    """Maximise the observed-data likelihood.
+
+    Args:
+        y, X: as for `fit`; or a result in place of y, for its data and model.
+        options: `fit`'s order, innovations, nu, seed, intercept, time, freq, repeats and group.
+    """
+    require_known("option", options, _OPTIONS)
+    data, asked = data_and_settings(y, X, options)
+    if asked.pooled:
+        raise InputError(
+            "There is no maximum likelihood with pooled intercepts; use the posterior, or give "
+            "each group its own coefficient."
+        )
+    settings = Settings(
+        order=asked.order, innovations=asked.innovations, nu=asked.nu, seed=asked.seed
+    )
+    check_model(data, settings)
+    # An unknown limit is most likely at the most extreme measured value, which its rows hold.
+    limit = data.y.recorded[data.y.unknown_limit][:1]
+    data = dataclasses.replace(data, y=Censored(data.y.lower, data.y.upper))
+    start = sample_one(data, settings.changed(store=()))
+    scaling = Scaling.of(data, Prior())
+    draws = scaling.inverse().restore(start.thinned(start.size))
+    like, ellipse = packing.pick(draws, 0), Ellipse.around(draws, settings.estimates_nu)
+    with jax.enable_x64(True):
+        free, covariance = _maximise(data, settings, like, ellipse)
+        jacobian, state = jax.device_get(_natural(scaling, like, free))
+    slope = jacobian[: len(free)] @ ellipse.root.T
+    se = np.sqrt(np.einsum("ij,jk,ik->i", slope, covariance, slope))
+    table = pd.DataFrame(
+        {"estimate": np.hstack(jax.tree.leaves(state))[: len(free)], "se": se},
+        pd.Index(start.scalars()[0], name="parameter"),
+    )
+    if len(limit):
+        table.loc["limit"] = [limit[0], np.nan]
+    total = float(Filter(data, settings, settings.seed).at(state).sum())
+    return MaximumLikelihood(
+        state.beta,
+        float(state.sigma2),
+        state.rho,
+        None if state.tau is None else float(state.tau),
+        None if state.nu is None else float(state.nu),
+        total,
+        2 * len(table) - 2 * total,
+        float(len(table) * np.log((~data.y.missing).sum()) - 2 * total),
+        table,
+    )
+
+
+@jax.jit
+def _natural(scaling: Scaling, like: State, free: Free) -> tuple[Float[Array, "all free"], State]:
+    """The parameters in the user's units, after their Jacobian."""
+
+    def flat(free: Free) -> tuple[Array, State]:
+        state = scaling.restore(from_free(like, free))
+        return jnp.hstack(jax.tree.leaves(state)), state
+
+    return jax.jacfwd(flat, has_aux=True)(free)
+
+
+def _maximise(
+    data: Observations, settings: Settings, like: State, ellipse: Ellipse
+) -> tuple[np.ndarray, np.ndarray]:
+    """The free vector at the maximum, and its covariance in the ellipse's units."""
+    prepared = prepare([data], settings)
+    series = prepared.problem(0).series
+    latent = np.asarray(series.lower != series.upper)
+    depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
+    run: Any = np.cumsum(depends_on_past == 0) - 1
+    for number in range(_ROUNDS):
+        state = jax.jit(from_free)(like, ellipse.centre)
+        draws = _latent_draws(data, settings, prepared, state, number)
+        sample = Augmented(series, like, ellipse, draws, run)
+        z, gain = jax.device_get(climb(sample))
+        ellipse = ellipse._replace(centre=ellipse.centre + z @ ellipse.root)
+        if gain < _SETTLED:
+            break
+    curvature = np.asarray(information(sample, z))
+    if gain < _SETTLED and np.linalg.eigvalsh(curvature).min() > 0:
+        return ellipse.centre, np.linalg.inv(curvature)
+    warn(
+        "The likelihood has no clear maximum, so there are no standard errors; use a simpler "
+        "model, or the posterior.",
+        ConvergenceWarning,
+    )
+    return ellipse.centre, curvature * np.nan
+
+
+def _latent_draws(
+    data: Observations, settings: Settings, prepared: Prepared, state: State, stream: int
+) -> Any:
+    """Draws of the whole latent series at fixed parameters."""
+    plan, problem = Plan("augment"), prepared.problem(0)
+    start = packing.stack([state])._replace(
+        latent=prepared.start.latent, weight=prepared.start.weight
+    )
+    effort = choose_effort([data], start, plan, settings.dtype)
+    fixed = prepared._replace(
+        plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start
+    )
+    count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
+    short = settings.changed(draws=count, thin=4, store=("imputed",))
+    imputed: Any = run_chains(fixed, short, np.array([stream + 1])).imputed
+    latent = np.tile(problem.series.lower, (short.chains * count, 1))
+    latent[:, np.ravel(problem.layout.slots)] = imputed.reshape(len(latent), -1)
+    return latent

@@ -1,0 +1,61 @@
+"""`log_likelihood`: the observed-data likelihood at given parameters."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.fitting.result_or_data import is_result
+from jaxcens.fitting.stated_parameters import arranged_for, given_state
+from jaxcens.likelihood.filtering import PRECISE, Filter
+from jaxcens.results.arviz_io import fitted
+
+
+def log_likelihood(
+    y: Any,
+    X: Any = None,
+    *,
+    beta: Any = None,
+    sigma2: float | None = None,
+    rho: Any = None,
+    tau: float | None = None,
+    nu: float | None = None,
+    intercept: bool = True,
+    time: Any = None,
+    freq: Any = None,
+    group: Any = None,
+    particles: int = PRECISE,
+    seed: int = 0,
+) -> Float[np.ndarray, " row"]:
+    """log p(y_t | y_<t) for each row, with earlier censored and missing values integrated out.
+
+    The values sum to the log likelihood, and a missing row gives 0. They are in the order of your
+    rows. With a result in place of y they are in the order of its rows, and parameters that are
+    not given take their posterior means.
+
+    Args:
+        beta: the coefficients, with the intercept first.
+        rho, tau: the AR coefficients, or on uneven times the correlation's time scale.
+        nu: degrees of freedom, for Student-t innovations.
+        particles: the filter's size. It is used only where a row follows a latent one.
+    """
+    particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
+    given = {"beta": beta, "sigma2": sigma2, "rho": rho, "tau": tau, "nu": nu}
+    if not is_result(y):
+        data, settings, state = arranged_for(
+            y, X, given_state(**given), intercept=intercept, time=time, freq=freq, group=group
+        )
+        return data.in_source_order(Filter(data, settings, seed).at(state, particles))
+    if any(option is not None for option in (X, time, freq, group)):
+        raise InputError("A result holds its own data; leave out X, time, freq and group.")
+    fit = fitted(y)
+    mean = fit.mean()
+    state = given_state(**{k: getattr(mean, k) if v is None else v for k, v in given.items()})
+    if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
+        (state.tau is None) != (mean.tau is None)
+    ):
+        raise InputError("These parameters belong to another model; pass y and X, not the result.")
+    state = mean._replace(**{name: getattr(state, name) for name in given})
+    return Filter(fit.data, fit.settings, seed).at(state, particles)

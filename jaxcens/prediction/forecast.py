@@ -1,0 +1,133 @@
+"""`forecast`: what comes after the last row."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.base.arguments import per_row, require_choice, require_number, require_whole
+from jaxcens.data import transform
+from jaxcens.engine.packing import padded_length, pick
+from jaxcens.engine.simulated_series import draw_latent
+from jaxcens.model.variables import Series, State
+from jaxcens.prediction.future_rows import Future, future_rows, group_index
+from jaxcens.prediction.replicates import limits_by_draw
+from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.fitted import Fitted
+from jaxcens.text.dates import as_numbers
+
+Draws = Float[np.ndarray, "sample step"]
+SCALES = ("latent", "original", "recorded")
+_LEAST_DRAWS = 4000
+
+
+@dataclasses.dataclass(frozen=True)
+class Forecast:
+    """Draws of the future, on three scales.
+
+    Attributes:
+        latent: the response as it was fitted, with no limits.
+        original: the same with the response's transform undone, in the units of the file.
+        recorded: `original` as the instrument would record it, held at its limits.
+        index: the times, or the steps from 1.
+        group: the group that was forecast.
+    """
+
+    latent: Draws
+    original: Draws
+    recorded: Draws
+    index: pd.Index
+    group: str | None = None
+
+    @property
+    def draws(self) -> Draws:
+        return self.latent
+
+    def exceedance(self, threshold: Any) -> pd.Series:
+        """The probability that the true value is above `threshold`, in the original units."""
+        above = self.original > per_row("threshold", threshold, (len(self.index),))
+        return pd.Series(above.mean(0), self.index, name="exceedance")
+
+    def summary(self, prob: float = 0.95, scale: str = "latent") -> pd.DataFrame:
+        """A row a step: mean, sd, median, and an interval with equal tails."""
+        require_choice("scale", scale, SCALES)
+        tail, draws = (1 - require_number("prob", prob, 0, 1)) / 2, getattr(self, scale)
+        lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 0)
+        moments = {"mean": draws.mean(0), "sd": draws.std(0)}
+        return pd.DataFrame(
+            moments | {"median": median, "lower": lower, "upper": upper}, self.index
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+def forecast(
+    idata: Result,
+    steps: Any = None,
+    X: Any = None,
+    *,
+    time: Any = None,
+    group: Any = None,
+    floor: Any = None,
+    ceiling: Any = None,
+    seed: int = 0,
+) -> Forecast:
+    """Simulate the future, with the uncertainty of the parameters and of censored last rows.
+
+    Args:
+        steps: how many steps of the grid.
+        X: future predictors, a row a step. After `fit_table` it is a table of the columns that the
+            formula uses, where the time column is filled in for you.
+        time: the dates or times to forecast, in place of `steps`. Uneven times need it.
+        group: which series of a fit with groups.
+        floor, ceiling: the instrument's limits in the original units; by default the latest ones.
+    """
+    fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
+    data, index = fit.data, group_index(fit, group)
+    future = future_rows(fit, index, steps, X, time)
+    repeats = -(-_LEAST_DRAWS // fit.size)
+    chain, draw = (np.tile(part, repeats) for part in fit.spread(_LEAST_DRAWS))
+    states = pick(fit.draws, (chain, draw))
+    errors = _errors(random, fit, index, future, states, fit.last_error[chain, draw, index])
+    latent = np.asarray(states.beta) @ future.X.T + errors
+    if states.group_effect is not None:
+        latent += np.asarray(states.group_effect)[:, [index]]
+
+    steps_back = data.y.transform
+    latest = [limit[:, [data.ends[index]]] for limit in limits_by_draw(fit, states)]
+    low, high = np.sort(np.broadcast_arrays(*(transform.undo(steps_back, x) for x in latest)), 0)
+    low = low if floor is None else per_row("floor", floor, future.ahead.shape)
+    high = high if ceiling is None else per_row("ceiling", ceiling, future.ahead.shape)
+    original = transform.undo(steps_back, latent)
+    return Forecast(
+        latent,
+        original,
+        np.clip(original, low, high),
+        pd.Index(future.ahead, name="step")
+        if future.time is None
+        else pd.Index(future.time, name="time"),
+        data.group_names[index] if data.group_names else None,
+    )
+
+
+def _errors(
+    random: np.random.Generator,
+    fit: Fitted,
+    group: int,
+    future: Future,
+    states: State,
+    history: Float[np.ndarray, "sample lag"],
+) -> Draws:
+    data, length = fit.data, padded_length(int(future.ahead.max()))
+    last, gap = data.ends[group], None
+    if states.tau is not None:
+        assert data.time is not None and future.time is not None
+        gaps = np.diff(as_numbers(np.append(data.time[last], np.unique(future.time))))
+        gap = np.pad(gaps, (0, length - len(gaps)), constant_values=1)
+    zeros, age = np.zeros(length), data.age[last] + 1 + np.arange(length)
+    arrays: Any = (zeros, zeros, np.zeros((len(data.names), length)), age, gap)
+    centred = states._replace(group_effect=None)
+    return draw_latent(random, Series(*arrays), centred, history)[:, future.ahead - 1]

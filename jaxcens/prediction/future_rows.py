@@ -1,0 +1,106 @@
+"""The rows that a forecast is for: their times and their predictors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError, listed, refuse_rows
+from jaxcens.data.observations import INTERCEPT, design
+from jaxcens.data.spacing import steps_on
+from jaxcens.formulas.expressions import find_column
+from jaxcens.results.fitted import Fitted
+from jaxcens.text.dates import as_times, is_dated, show_time
+
+
+class Future(NamedTuple):
+    time: np.ndarray | None
+    ahead: Int[np.ndarray, " step"]  # rows after the last fitted one, from 1
+    X: Float[np.ndarray, "step coef"]
+
+
+def group_index(fit: Fitted, group: Any) -> int:
+    names = fit.data.group_names
+    if group is None and len(names) <= 1:
+        return 0
+    if str(group) not in names:
+        remedy = f"choose from {listed(names, 12)}" if names else "this fit has no groups"
+        raise InputError(f"A forecast is for one group, and group is {group!r}; {remedy}.")
+    return names.index(str(group))
+
+
+def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Future:
+    if isinstance(X, dict):
+        X = pd.DataFrame({name: pd.Series(np.ravel(column)) for name, column in X.items()})
+    if time is None and np.ndim(steps) == 1:
+        steps, time = None, steps
+    column = fit.encoding and fit.encoding.time_column
+    if time is None and column and isinstance(X, pd.DataFrame):
+        time = next((X[name] for name in X if str(name).casefold() == column.casefold()), None)
+    if time is not None:
+        times, ahead = _given_times(fit, group, time)
+        if steps not in (None, len(times)):
+            raise InputError(f"steps is {steps} but there are {len(times)} times; leave out steps.")
+        return Future(times, ahead, _predictors(fit, X, times, len(times)))
+    data = fit.data
+    if data.uneven:
+        raise InputError("The times are uneven, so steps have no length; give time= (--time).")
+    count = require_whole("steps", len(X) if steps is None and X is not None else steps, 1)
+    ahead, grid = np.arange(1, count + 1), None
+    if data.spacing is not None and data.time is not None:
+        grid = data.spacing.after(data.time[data.ends[group]].repeat(count), ahead)
+    return Future(grid, ahead, _predictors(fit, X, grid, count))
+
+
+def _given_times(fit: Fitted, group: int, time: Any) -> tuple[np.ndarray, np.ndarray]:
+    data, times = fit.data, as_times(time if np.ndim(time) else [time])
+    if data.time is None:
+        raise InputError("This fit has no times; give a number of steps.")
+    if not len(times) or is_dated(times) != is_dated(data.time):
+        kind = "dates" if is_dated(data.time) else "numbers"
+        raise InputError(f"The fit's times are {kind}; give the forecast's as {kind} too.")
+    last = data.time[data.ends[group]]
+    message = f"The time is not after the last fitted one, {show_time(last)}, in {{rows}}"
+    refuse_rows(~(times > last), f"{message}; forecast later times.")
+    if data.spacing is None:
+        return times, np.unique(times, return_inverse=True)[1] + 1
+    ahead = steps_on(data.spacing, times, last.repeat(len(times)))
+    refuse_rows(ahead < 1, f"{message} by a whole step; forecast later times.")
+    return times, ahead
+
+
+def _predictors(fit: Fitted, X: Any, times: np.ndarray | None, count: int) -> np.ndarray:
+    names, encoding = fit.data.names, fit.encoding
+    if encoding is not None:
+        matrix = encoding.predictors(_table(fit, X, times, count)).to_numpy()
+    else:
+        intercept = names[:1] == (INTERCEPT,)
+        wanted = names[intercept:]
+        if isinstance(X, pd.DataFrame) and wanted:
+            named = {str(name): X[name] for name in X}
+            X = pd.DataFrame({name: named[find_column(name, named)] for name in wanted})
+        matrix = design(X, count, intercept)[0]
+        if matrix.shape[1] != len(names):
+            remedy = f"give X with {listed(wanted, 12)}" if wanted else "leave out X"
+            raise InputError(f"The forecast needs the fit's predictors for each step; {remedy}.")
+    refuse_rows(~np.isfinite(matrix).all(1), "A future predictor is empty in {rows}; fill it in.")
+    return matrix
+
+
+def _table(fit: Fitted, X: Any, times: np.ndarray | None, count: int) -> pd.DataFrame:
+    """The future columns for a formula, with its time column filled in."""
+    assert fit.encoding is not None
+    table = pd.DataFrame(index=range(count)) if X is None else pd.DataFrame(X)
+    if len(table) != count:
+        raise InputError(f"X has {len(table)} rows but the forecast has {count}; give one a step.")
+    if fit.encoding.time_column and times is not None:
+        table = table.assign(**{fit.encoding.time_column: times})
+    present = {str(name).casefold() for name in table}
+    if absent := [name for name in fit.encoding.fitted if name.casefold() not in present]:
+        raise InputError(
+            f"The forecast needs future values of {listed(absent)}; give a table with these "
+            "columns and a row a step (X=, --future)."
+        )
+    return table

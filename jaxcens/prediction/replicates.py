@@ -1,0 +1,63 @@
+"""Posterior predictive replicates, censored as the data were."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from jaxcens.base.arguments import require_whole
+from jaxcens.data.instrument import instrument_limits
+from jaxcens.engine.simulated_series import draw_like
+from jaxcens.model.variables import State
+from jaxcens.results.arviz_io import Result, groups_of, native
+from jaxcens.results.fitted import Fitted
+from jaxcens.results.stored_format import from_groups
+
+Values = Float[np.ndarray, "sample row"]
+
+
+class Replicates(NamedTuple):
+    recorded: Values
+    censored: np.ndarray
+
+
+def limits_by_draw(fit: Fitted, states: State) -> tuple[Values, Values]:
+    """The instrument's floors and ceilings, with an estimated limit at each draw's value."""
+    floor, ceiling = (limits[None] for limits in instrument_limits(fit.data))
+    if states.limit is None:
+        return floor, ceiling
+    y, estimate = fit.data.y, np.asarray(states.limit)[:, None]
+    placeholder = y.recorded[y.unknown_limit][0]
+    if y.left[y.unknown_limit].any():
+        return np.where(floor == placeholder, estimate, floor), ceiling
+    return floor, np.where(ceiling == placeholder, estimate, ceiling)
+
+
+def replicate(fit: Fitted, count: int, seed: int) -> Replicates:
+    """On the rows that are not missing."""
+    y, states = fit.data.y, fit.thinned(count)
+    latent = draw_like(np.random.default_rng(seed), fit.data, fit.settings, states)
+    inside = y.interval & (y.lower <= latent) & (latent <= y.upper)
+    recorded = np.where(inside, y.recorded, np.clip(latent, *limits_by_draw(fit, states)))
+    return Replicates(recorded[:, ~y.missing], (recorded != latent)[:, ~y.missing])
+
+
+def posterior_predictive(idata: Result, *, seed: int = 0) -> Result:
+    """A copy of the result with the group `posterior_predictive`: a new series for each draw.
+
+    Like `observed_data`, it holds the limit where a value falls past its row's limit, and the
+    middle of the row's interval where it falls inside one.
+    """
+    groups = groups_of(idata)
+    fit, posterior = from_groups(groups), groups["posterior"]
+    values = replicate(fit, fit.size, require_whole("seed", seed, 0)).recorded
+    replicates = xr.Dataset(
+        {"y": (("chain", "draw", "row"), values.reshape(*fit.accepted.shape, -1))},
+        {
+            "chain": posterior["chain"].values,
+            "draw": posterior["draw"].values,
+            "row": np.flatnonzero(~fit.data.y.missing),
+        },
+    )
+    return native(groups | {"posterior_predictive": replicates})

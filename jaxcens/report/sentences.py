@@ -1,0 +1,63 @@
+"""The estimates and the checks, in sentences."""
+
+import numpy as np
+
+from jaxcens.assess.residuals import Residuals
+from jaxcens.assess.summary import hdi, with_trends
+from jaxcens.data.observations import INTERCEPT
+from jaxcens.results.fitted import Fitted
+from jaxcens.results.health import concerns
+from jaxcens.text.dates import is_dated
+
+_MOST_SENTENCES = 20
+
+
+def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None:
+    kind, _, label = name.removesuffix("]").partition("[")
+    response = fit.encoding.response if fit.encoding else "the response"
+    direction = "an increase" if positive > 0.5 else "a decrease"
+    likeliest = max(positive, 1 - positive)
+    chance = (
+        f"The chance of {direction} is {'over 99%' if likeliest > 0.99 else f'{likeliest:.0%}'}."
+    )
+    unit = ", in days," if fit.data.time is not None and is_dated(fit.data.time) else ""
+    if kind == "beta" and label == INTERCEPT:
+        where = " with every predictor at zero" if len(fit.data.names) > 1 else ""
+        return f"The mean of {response}{where} is {value}."
+    return {
+        "beta": f"One unit more of {label} changes {response} by {value}. {chance}",
+        "percent_a_year": f"The trend, in percent a year, is {value}. {chance}",
+        "rho": f"The errors' coefficient at lag {label} is {value}.",
+        "tau": f"The time{unit} over which the errors' correlation falls to 0.37 is {value}.",
+        "nu": f"The degrees of freedom are {value}; below about 10 the tails are heavy.",
+        "group_sd": f"The sd of the groups' intercepts is {value}.",
+        "limit": f"The unknown limit, on the scale of {response}, is {value}.",
+    }.get(kind)
+
+
+def estimates_in_words(fit: Fitted) -> list[str]:
+    """Trends first. Seasonal and spline terms mean little one at a time, so they are left out."""
+    names, draws = with_trends(fit)
+    flat = draws.reshape(len(names), -1)
+    sentences: list[str | None] = []
+    for name, values, low, high in zip(names, flat, *hdi(flat, 0.95), strict=True):
+        if not name.startswith(tuple(f"beta[{f}(" for f in ("season", "bs", "cr", "cc", "poly"))):
+            value = f"{np.median(values):.3g} (95% interval {low:.3g} to {high:.3g})"
+            place = 0 if name.startswith("percent") else len(sentences)
+            sentences.insert(place, _sentence(fit, name, value, (values > 0).mean()))
+    return [sentence for sentence in sentences if sentence][:_MOST_SENTENCES]
+
+
+def checks_in_words(fit: Fitted, residuals: Residuals) -> list[str]:
+    p = residuals.ljung_box.p_value
+    finding = (
+        "The residuals are still autocorrelated; try seasonal terms or a higher order"
+        if p < 0.05
+        else "The residuals show no clear autocorrelation"
+    )
+    bias = ["The paper's algorithm is biased: expect too small a variance and narrow intervals."]
+    return [
+        *bias * (fit.settings.method != "exact"),
+        *(concerns(fit) or ["The chains agree, and there are enough effective draws."]),
+        f"{finding} (Ljung-Box p = {p:.2g}).",
+    ]

@@ -1,0 +1,1 @@
+"""One fit, its stored format, ArviZ and convergence."""

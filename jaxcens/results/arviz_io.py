@@ -1,0 +1,120 @@
+"""All that differs between ArviZ 0.23 and 1.x, and netCDF files that open in both.
+
+ArviZ takes seconds to import, so only the functions that need it do so.
+"""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from jaxcens.base.atomic import replacing
+from jaxcens.base.errors import InputError
+from jaxcens.results.batches import join_series, split_series
+from jaxcens.results.fitted import Fits, Fitted
+from jaxcens.results.stored_format import Groups, check_format, from_groups, to_groups
+
+Result = Any  # arviz.InferenceData with ArviZ 0.23, xarray.DataTree with 1.x
+
+
+def _arviz() -> tuple[Any, bool]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x once a day
+        import arviz
+
+    return arviz, arviz.__version__.startswith("0.")
+
+
+def native(groups: Mapping[str, xr.Dataset]) -> Result:
+    arviz, old = _arviz()
+    if not old:
+        return xr.DataTree.from_dict(groups)
+    return arviz.InferenceData(**groups)
+
+
+def groups_of(idata: Result) -> Groups:
+    """From either ArviZ's object, the path of a saved one, or the package's own forms."""
+    if isinstance(idata, Fitted):
+        return to_groups(idata)
+    if isinstance(idata, Fits):
+        return join_series(idata)
+    if isinstance(idata, str | os.PathLike):
+        groups = _read(Path(idata))
+    elif isinstance(idata, xr.DataTree):
+        groups = {name: node.to_dataset() for name, node in idata.children.items()}
+    else:
+        groups = (
+            dict(idata) if isinstance(idata, Mapping) and not isinstance(idata, xr.Dataset) else {}
+        )
+    if not all(isinstance(group, xr.Dataset) for group in groups.values()):
+        groups = {}
+    check_format(groups)
+    return groups
+
+
+def fitted(idata: Result) -> Fitted:
+    return idata if isinstance(idata, Fitted) else from_groups(groups_of(idata))
+
+
+def each_series(idata: Result) -> Fits:
+    if isinstance(idata, Fitted):
+        return Fits({None: idata})
+    return idata if isinstance(idata, Fits) else split_series(groups_of(idata))
+
+
+def _read(path: Path) -> Groups:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return {name: node.to_dataset().load() for name, node in tree.children.items()}
+    except (OSError, ValueError):
+        reason = "it is not a netCDF result" if path.is_file() else "there is no such file"
+        raise InputError(f"Cannot open {path}: {reason}. Give a file that jaxcens saved.") from None
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a saved result as the installed ArviZ's own object."""
+    return native(groups_of(path))
+
+
+def save(idata: Result, path: str | os.PathLike[str]) -> None:
+    """Write a result to netCDF, whole or not at all."""
+    tree = xr.DataTree.from_dict(groups_of(idata))
+    with replacing(Path(path)) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+class Loo(NamedTuple):
+    elpd: Float[np.ndarray, " row"]
+    pareto_k: Float[np.ndarray, " row"]
+
+
+def psis_loo(fit: Fitted) -> Loo:
+    arviz, old = _arviz()
+    groups = to_groups(fit)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # callers report Pareto k themselves
+        found = arviz.loo(
+            native({name: groups[name] for name in ("posterior", "log_likelihood")}), pointwise=True
+        )
+    return Loo((found.loo_i if old else found.elpd_i).values, found.pareto_k.values)
+
+
+def smoothed_weights(
+    log_likelihood: Float[np.ndarray, "row sample"],
+) -> tuple[Float[np.ndarray, "row sample"], Float[np.ndarray, " row"]]:
+    """Pareto-smoothed leave-one-out weights, which sum to one, and each row's Pareto k."""
+    arviz, old = _arviz()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if old:
+            log_weight, pareto_k = arviz.psislw(-log_likelihood)
+        else:
+            from arviz_stats.base import array_stats
+
+            log_weight, pareto_k = array_stats.psislw(log_likelihood, axis=-1)
+    return np.exp(log_weight), np.asarray(pareto_k)

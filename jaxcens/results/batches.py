@@ -1,0 +1,75 @@
+"""A batch's format: the groups of its series, joined along the dimension "series"."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxcens.base.errors import InputError
+from jaxcens.results.fitted import Fits, Fitted
+from jaxcens.results.stored_format import SAMPLE, Groups, from_groups, to_groups
+
+
+def join_series(fits: Fits) -> Groups:
+    """One result with the dimension "series". What a series lacks is NaN."""
+    if isinstance(lone := fits.get(None), Fitted) and len(fits) == 1:
+        return to_groups(lone)
+    parts = [to_groups(fit) if isinstance(fit, Fitted) else {} for fit in fits.values()]
+    names = dict.fromkeys(name for part in parts for name in part)
+    groups = {name: _join([part.get(name) for part in parts], list(fits)) for name in names}
+    about = groups["constant_data"]["about"].values
+    for index, fit in enumerate(fits.values()):
+        if isinstance(fit, InputError):
+            about[index] = json.dumps({"problem": str(fit)})
+    return groups
+
+
+def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
+    """What `xarray.concat` does, in a hundredth of the time."""
+    present = {index: part for index, part in enumerate(parts) if part is not None}
+    first = next(iter(present.values()))
+    coordinates = {name: first[name].values for name in first.coords} | {"series": labels}
+    if "row" in first.coords:
+        coordinates["row"] = np.unique(
+            np.concatenate([part.variables["row"].values for part in present.values()])
+        )
+    variables = {}
+    for name in dict.fromkeys(name for part in present.values() for name in part.data_vars):
+        pieces = {
+            index: part.variables[name] for index, part in present.items() if name in part.variables
+        }
+        dims, dtype = next((piece.dims, piece.dtype) for piece in pieces.values())
+        shape = [
+            len(coordinates[dim])
+            if dim in coordinates
+            else max(p.sizes[dim] for p in pieces.values())
+            for dim in dims
+        ]
+        blank = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}.get(dtype.kind, False)
+        joined = np.full((len(parts), *shape), blank, dtype)
+        for index, piece in pieces.items():
+            place = [
+                np.searchsorted(coordinates[dim], present[index].variables[dim].values)
+                if dim == "row"
+                else slice(size)
+                for dim, size in piece.sizes.items()
+            ]
+            joined[index : index + 1][(slice(None), *place)] = piece.values
+        variables[name] = xr.Variable(("series", *dims), joined).transpose(
+            *SAMPLE, ..., missing_dims="ignore"
+        )
+    return xr.Dataset(variables, coordinates, first.attrs)
+
+
+def split_series(groups: Mapping[str, xr.Dataset]) -> Fits:
+    if "series" not in groups["constant_data"].dims:
+        return Fits({None: from_groups(groups)})
+    fits = Fits()
+    for index, label in enumerate(groups["constant_data"]["series"].values.tolist()):
+        try:
+            fits[label] = from_groups({k: group.isel(series=index) for k, group in groups.items()})
+        except InputError as error:
+            fits[label] = error
+    return fits

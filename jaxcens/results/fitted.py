@@ -1,0 +1,106 @@
+"""One series' fit, as the rest of the package uses it."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.data.observations import Observations
+from jaxcens.engine.packing import pick
+from jaxcens.formulas.encoding import Encoding
+from jaxcens.model.variables import State
+
+ByRow = Float[np.ndarray, "chain draw kept"]
+
+PARAMETERS = ("beta", "sigma2", "rho", "tau", "nu", "group_sd", "limit", "group_effect")
+AXES = {"beta": "coef", "rho": "lag", "group_effect": "group"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitted:
+    data: Observations
+    settings: Settings
+    draws: State  # NumPy arrays in the user's units, with leading axes (chain, draw)
+    accepted: Float[np.ndarray, "chain draw"]
+    last_error: Float[np.ndarray, "chain draw group lag"]
+    imputed: ByRow | None = None  # on `imputed_rows`
+    weight: ByRow | None = None  # on every row
+    log_likelihood: ByRow | None = None  # on the rows that are not missing
+    encoding: Encoding | None = None
+
+    @property
+    def size(self) -> int:
+        return self.accepted.size
+
+    def require_draws(self, what: str) -> None:
+        """Importance weights mean nothing on a handful of draws."""
+        if self.size < 100:
+            raise InputError(f"{what} needs at least 100 draws, not {self.size}; raise draws.")
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The draws of what was estimated."""
+        found = {name: getattr(self.draws, name) for name in PARAMETERS}
+        if not self.settings.estimates_nu:
+            del found["nu"]
+        return {name: draws for name, draws in found.items() if draws is not None and draws.size}
+
+    def labels(self, axis: str) -> list[Any]:
+        lags = range(1, self.settings.order + 1)
+        return list({"coef": self.data.names, "lag": lags, "group": self.data.group_names}[axis])
+
+    def scalars(self) -> tuple[list[str], Float[np.ndarray, "parameter chain draw"]]:
+        """Every scalar parameter, named as ArviZ names it."""
+        names, parameters = [], self.parameters()
+        for name in parameters:
+            names += (
+                [f"{name}[{label}]" for label in self.labels(AXES[name])]
+                if name in AXES
+                else [name]
+            )
+        return names, np.concatenate(
+            [np.moveaxis(np.atleast_3d(d), 2, 0) for d in parameters.values()]
+        )
+
+    def spread(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The chain and draw of at most `count` draws, evenly spaced."""
+        return np.divmod(
+            np.linspace(0, self.size - 1, min(count, self.size)).astype(int), self.accepted.shape[1]
+        )
+
+    def thinned(self, count: int) -> State:
+        return pick(self.draws, self.spread(count))
+
+    def mean(self) -> State:
+        """The posterior mean, or the nearest draw's ρ if the mean is not stationary."""
+        mean: Any = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
+        if not is_stationary(mean.rho):
+            rho = np.asarray(self.thinned(self.size).rho)
+            mean = mean._replace(rho=rho[np.argmin(((rho - mean.rho) ** 2).sum(1))])
+        return mean
+
+    def latent(self, chain: np.ndarray, draw: np.ndarray) -> Float[np.ndarray, "sample row"]:
+        """The whole series w in the given draws; NaN where a missing row has no predictors."""
+        assert self.imputed is not None
+        values = np.tile(self.data.y.recorded, (len(chain), 1))
+        values[:, imputed_rows(self.data)] = self.imputed[chain, draw]
+        return values
+
+    def augmented(self) -> Float[np.ndarray, " row"]:
+        """The paper's augmented series: w in the last draw."""
+        return self.latent(np.array([0]), np.array([-1]))[0]
+
+
+class Fits(dict[Any, Fitted | InputError]):
+    """Each series of a batch by its label, or why it was not fitted. A lone fit is under None."""
+
+
+def imputed_rows(data: Observations) -> np.ndarray:
+    return np.flatnonzero(~data.y.measured & ~np.isnan(data.X).any(1))
+
+
+def is_stationary(rho: np.ndarray) -> bool:
+    return bool(np.isfinite(rho).all() and (np.abs(np.roots([1, *-rho])) < 1).all())

@@ -1,0 +1,44 @@
+"""Say when draws should not be trusted, and what to do about it."""
+
+import numpy as np
+
+from jaxcens.base.errors import listed
+from jaxcens.results import convergence
+from jaxcens.results.convergence import MAX_RHAT, MIN_ESS
+from jaxcens.results.fitted import Fitted
+
+
+def _mixing(fit: Fitted) -> str | None:
+    names, draws = fit.scalars()
+    found = convergence.diagnose(draws)
+    ess, rhat = found["ess_bulk"], np.fmin(found["r_hat"], found.get("nested_r_hat", np.inf))
+    poor = (ess < MIN_ESS) | (rhat > MAX_RHAT)
+    if not poor.any():
+        return None
+    return (
+        f"The chains have not mixed well for {listed(np.array(names)[poor])}: R-hat up to "
+        f"{np.nanmax(rhat):.3f} and ESS down to {ess.min():.0f}, where at most {MAX_RHAT} and at "
+        f"least {MIN_ESS} are wanted. Raise draws, or thin and warmup."
+    )
+
+
+def _persistence(fit: Fitted) -> str | None:
+    sample = fit.thinned(200)
+    if sample.tau is not None:
+        near = np.quantile(sample.tau, 0.9) > np.nansum(fit.data.gaps)
+    elif order := sample.rho.shape[1]:
+        companion = np.tile(np.eye(order, k=-1), (len(sample.rho), 1, 1))
+        companion[:, 0] = sample.rho
+        near = np.quantile(np.abs(np.linalg.eigvals(companion)).max(1), 0.9) > 0.99
+    else:
+        return None
+    return (
+        "The errors are near a unit root, so the data say little about the intercept. Add a trend "
+        "or seasonal terms, or give the intercept a proper prior."
+        if near
+        else None
+    )
+
+
+def concerns(fit: Fitted) -> list[str]:
+    return [message for message in (_mixing(fit), _persistence(fit)) if message]

@@ -1,0 +1,174 @@
+"""The result's format: a fit as one `xarray.Dataset` a group, and back."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.data.censored import BLANK, Censored
+from jaxcens.data.observations import Observations
+from jaxcens.data.spacing import Spacing
+from jaxcens.formulas.encoding import Encoding
+from jaxcens.model.variables import State
+from jaxcens.results.fitted import AXES, PARAMETERS, Fitted, imputed_rows
+
+FORMAT = 1
+Groups = dict[str, xr.Dataset]
+
+SAMPLE = ("chain", "draw")
+
+
+def to_groups(fit: Fitted) -> Groups:
+    data, rows = fit.data, np.arange(len(fit.data))
+    sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
+    parameters = fit.parameters()
+    posterior = xr.Dataset(
+        {
+            name: ((*SAMPLE, AXES[name]) if name in AXES else SAMPLE, draws)
+            for name, draws in parameters.items()
+        },
+        sample | {AXES[name]: fit.labels(AXES[name]) for name in parameters if name in AXES},
+        {"inference_library": "jaxcens"},
+    )
+    statistics: dict[str, Any] = {"accepted": (SAMPLE, fit.accepted)}
+    if fit.last_error.size:
+        statistics["last_error"] = ((*SAMPLE, "segment", "lag"), fit.last_error)
+
+    def by_row(values: np.ndarray, index: np.ndarray, name: str = "y") -> xr.Dataset:
+        return xr.Dataset({name: ((*SAMPLE, "row"), values)}, sample | {"row": index})
+
+    seen = ~data.y.missing
+    groups = {
+        "posterior": posterior,
+        "sample_stats": xr.Dataset(statistics, sample),
+        "observed_data": xr.Dataset({"y": ("row", data.y.recorded[seen])}, {"row": rows[seen]}),
+        "constant_data": _constant_data(fit),
+    }
+    if fit.imputed is not None and fit.imputed.size:
+        groups["imputed"] = by_row(fit.imputed, imputed_rows(data))
+    if fit.weight is not None:
+        groups["weights"] = by_row(fit.weight, rows, "weight")
+    if fit.log_likelihood is not None:
+        groups["log_likelihood"] = by_row(fit.log_likelihood, rows[seen])
+    return groups
+
+
+def _constant_data(fit: Fitted) -> xr.Dataset:
+    data = fit.data
+    arrays = data.y.arrays() | {"source_row": data.source, "group_index": data.group}
+    arrays |= {} if data.time is None else {"time": data.time}
+    variables: dict[str, Any] = {name: ("row", array) for name, array in arrays.items()}
+    coordinates: dict[str, Any] = {"row": np.arange(len(data))}
+    if data.names:
+        variables["X"], coordinates["coef"] = (("row", "coef"), data.X), list(data.names)
+    about = {
+        "group_names": data.group_names,
+        "spacing": data.spacing,
+        "transform": data.y.transform,
+        "notes": data.notes,
+    }
+    attributes = {
+        "jaxcens_format": FORMAT,
+        "settings": json.dumps(dataclasses.asdict(fit.settings)),
+    }
+    if fit.encoding is not None:
+        attributes["encoding"] = json.dumps(fit.encoding.to_json())
+    return xr.Dataset(
+        variables | {"about": np.array(json.dumps(about), object)}, coordinates, attributes
+    )
+
+
+def check_format(groups: Mapping[str, xr.Dataset]) -> None:
+    version = (
+        groups["constant_data"].attrs.get("jaxcens_format") if "constant_data" in groups else None
+    )
+    if version is None or "posterior" not in groups:
+        raise InputError(
+            "This is not a jaxcens result; pass what fit returned, with all its groups."
+        )
+    if version > FORMAT:
+        raise InputError(
+            f"This result has format {version}, and this jaxcens reads formats up to {FORMAT}; "
+            "upgrade jaxcens."
+        )
+
+
+def _observations(constant: xr.Dataset) -> Observations:
+    about = json.loads(constant["about"].item())
+    if "problem" in about:
+        raise InputError(f"This series was not fitted: {about['problem']}")
+    # A series taken from a batch is padded with NaN to the longest one.
+    constant = constant.isel(row=constant["lower"].notnull().values)
+    transform = tuple((name, value) for name, value in about["transform"])
+    return Observations(
+        Censored(**{name: constant[name].values for name in BLANK}, transform=transform),
+        constant["X"].values if "X" in constant else np.empty((constant.sizes["row"], 0)),
+        tuple(map(str, constant["coef"].values)) if "X" in constant else (),
+        constant["source_row"].values.astype(int),
+        constant["group_index"].values.astype(int),
+        tuple(about["group_names"]),
+        _times(constant["time"].values) if "time" in constant else None,
+        about["spacing"] and Spacing(*about["spacing"]),
+        tuple(about["notes"]),
+    )
+
+
+def _times(values: np.ndarray) -> np.ndarray:
+    return values.astype("datetime64[us]") if values.dtype.kind == "M" else values
+
+
+def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
+    constant, posterior = groups["constant_data"], groups["posterior"]
+    if "series" in constant.dims:
+        raise InputError("This result holds several series; take one with idata.sel(series=...).")
+    data, settings = _observations(constant), Settings.of(json.loads(constant.attrs["settings"]))
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    draws: dict[str, Any] = dict.fromkeys(("beta", "rho"), np.empty((*shape, 0)))
+    draws |= {
+        name: posterior[name].transpose(*SAMPLE, ...).values
+        for name in PARAMETERS
+        if name in posterior
+    }
+    if settings.nu is not None:
+        draws["nu"] = np.full(shape, settings.nu)
+    if not data.y.unknown_limit.any():
+        draws["limit"] = None
+
+    def matching(group: str, **rows: np.ndarray) -> Any:
+        """A group's values, for the draws that the user has kept in the posterior."""
+        kept = {
+            axis: posterior[axis]
+            for axis in SAMPLE
+            if groups[group].sizes[axis] != posterior.sizes[axis]
+        }
+        return groups[group].sel(kept | rows)
+
+    def stored(group: str, name: str, rows: np.ndarray) -> np.ndarray | None:
+        if not len(rows):
+            return np.empty((*shape, 0))
+        return matching(group, row=rows)[name].values if group in groups else None
+
+    statistics = matching("sample_stats")
+    last_error = (
+        statistics["last_error"].values
+        if settings.order
+        else np.empty((*shape, len(data.starts), 0))
+    )
+    return Fitted(
+        data,
+        settings,
+        State(**draws),
+        statistics["accepted"].values,
+        last_error[:, :, : len(data.starts)],
+        stored("imputed", "y", imputed_rows(data)),
+        stored("weights", "weight", np.arange(len(data))),
+        stored("log_likelihood", "y", np.flatnonzero(~data.y.missing)),
+        Encoding.from_json(json.loads(constant.attrs["encoding"]))
+        if "encoding" in constant.attrs
+        else None,
+    )

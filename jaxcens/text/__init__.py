@@ -1,0 +1,1 @@
+"""A cell becomes a number, a date, a unit or a meaning."""

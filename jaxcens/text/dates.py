@@ -1,0 +1,185 @@
+"""Dates as people write them."""
+
+import datetime
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arguments import require_choice
+from jaxcens.base.errors import InputError, name_rows, refuse_rows
+from jaxcens.text.numerals import tidy
+from jaxcens.text.vocabulary import is_blank
+
+DATE_ORDERS = ("day-first", "month-first")
+
+# In English, German, French, Spanish, Italian and Dutch. Three letters or more of a name will do.
+_MONTHS = (
+    "january januar janvier enero gennaio januari",
+    "february februar fevrier febrero febbraio februari",
+    "march marz maerz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
+)
+_CLOCK = re.compile(
+    r"[t ,]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? *([ap]m)? *(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
+
+
+def _year(digits: str) -> int:
+    """Two digits mean the latest such year that is at most ten years ahead."""
+    latest = datetime.date.today().year + 10
+    return int(digits) if len(digits) == 4 else latest - (latest - int(digits)) % 100
+
+
+def _month(name: str) -> int | None:
+    found = [number for number, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
+    return found[0] if len(found) == 1 and len(name) >= 3 else None
+
+
+def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
+    if found := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ](\d{4})", text):
+        return int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1
+    if found := re.fullmatch(r"(\d{4})m?(\d\d)(\d\d)?", text):
+        return int(found[1]), int(found[2]), int(found[3] or 1)
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", "", text)
+    digits, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
+    if len(names) > 1 or any(len(part) not in (1, 2, 4) for part in digits):
+        return None
+    month = _month(names[0]) if names else None
+    if (names and month is None) or len(digits) + len(names) not in (2, 3):
+        return None
+    year = digits.pop(0 if len(digits[0]) == 4 else -1)
+    if month is not None:
+        # Jan-21 is how spreadsheets write a month; 21-Jan and Jan 21 are days with no year.
+        if not digits and len(year) < 4 and not re.fullmatch(r"[a-z]+\.?-\d\d", text):
+            return None
+        return (_year(year), month, int(digits[0]) if digits else 1) if len(year) > 1 else None
+    if len(digits) == 1:
+        return (int(year), int(digits[0]), 1) if len(year) == 4 and "." not in text else None
+    if order == "day-first" and not re.match(r"\d{4}", text):
+        digits.reverse()
+    return (_year(year), int(digits[0]), int(digits[1])) if len(year) > 1 else None
+
+
+def _as_iso(text: str, order: str) -> str | None:
+    text = unicodedata.normalize("NFKD", text.casefold())
+    text = _WEEKDAY.sub("", "".join(c for c in text if not unicodedata.combining(c)))
+    clock = "00:00"
+    if found := re.fullmatch(r"(\d{8})(\d\d)(\d\d)?(\d\d)?", text):
+        text = f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}"
+    if found := _CLOCK.search(text):
+        hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
+        zone = "Z" if (found[5] or "").isalpha() else found[5] or ""
+        text, clock = text[: found.start()], f"{hour:02}:{found[2]}{found[3] or ''}{zone}"
+    date = _calendar_date(text, order) if re.fullmatch(r"[\w ./,-]*\d[\w ./,-]*", text) else None
+    return None if date is None else f"{date[0]:04}-{date[1]:02}-{date[2]:02}T{clock}"
+
+
+def looks_like_date(text: str) -> bool:
+    return _as_iso(text, "day-first") is not None
+
+
+def _without_zone(utc: pd.DatetimeIndex, local: pd.DatetimeIndex) -> np.ndarray:
+    """UTC, except that samples taken at one local time of day stay whole days apart."""
+    daily = (local - local.normalize()).dropna().nunique() == 1
+    return (local if daily else utc).to_numpy("datetime64[us]")
+
+
+def _read(texts: list[str], order: str) -> np.ndarray:
+    iso = pd.Index([_as_iso(text, order) for text in texts], dtype="str")
+    utc, local = (
+        pd.to_datetime(stamps, format="ISO8601", errors="coerce", utc=True).tz_localize(None)
+        for stamps in (iso, iso.str.replace(r"(?<=:\d\d)(?:Z|[+-][\d:]+)$", "", regex=True))
+    )
+    return _without_zone(utc, local)
+
+
+def parse_dates(cells: Any, dates: str | None = None) -> np.ndarray:
+    """Text to dates, with NaT for blanks. A choice between day and month is never guessed."""
+    if dates is not None:
+        require_choice("dates", dates, DATE_ORDERS)
+    codes, uniques = pd.factorize(pd.Series(np.asarray(cells, dtype=object)).fillna(""))
+    texts = [tidy(str(item)) for item in uniques]
+    filled = np.array([not is_blank(text) for text in texts])
+    spans = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in texts if not is_blank(text)]
+    if len(spans) > 2 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        raise InputError(f"Times such as {texts[0]} span two years; give the first year alone.")
+    open_order = any(re.match(r"\d\d?[-/ ]\d\d?[-/ ]\d", text) for text in texts)
+    orders = [dates] if dates else DATE_ORDERS if open_order else DATE_ORDERS[:1]
+    readings = sorted((_read(texts, order) for order in orders), key=lambda r: np.isnat(r).sum())
+    refuse_rows(
+        (np.isnat(readings[0]) & filled)[codes],
+        "The time cannot be read in {rows}; write every date the same way, such as 2021-02-25.",
+        cells,
+    )
+    if len(readings) == 2 and not np.isnat(readings[1][filled]).any():
+        differ = ((readings[0] != readings[1]) & filled)[codes]
+        if differ.any():
+            raise InputError(
+                f"The dates read equally well day first and month first, as in "
+                f"{name_rows(differ, cells)}; say which with read_table's dates='day-first' or "
+                "'month-first' (--dates)."
+            )
+    return readings[0][codes]
+
+
+def _are_compact_dates(numbers: np.ndarray) -> bool:
+    """Whether these are dates such as 20210225 or 202102, whose differences are not gaps."""
+    if not len(numbers) or (numbers % 1).any():
+        return False
+    digits = len(f"{numbers.min():.0f}")
+    if digits not in (6, 8, 10, 12, 14):
+        return False
+    # Year, month, day, hour and minute, for as many as there are digits.
+    ranges = [(1800, 2200), (1, 12), (1, 31), (0, 23), (0, 59)][: digits // 2 - 1]
+    for place, (least, most) in enumerate(ranges):
+        part = numbers // 10 ** (digits - 4 - 2 * place) % (100 if place else np.inf)
+        if part.min() < least or part.max() > most:
+            return False
+    return True
+
+
+def as_times(values: Any, dates: str | None = None) -> np.ndarray:
+    """Dates as datetime64, or numbers as floats. Blanks become NaT or NaN."""
+    if np.ndim(values) != 1:
+        raise InputError(f"time has shape {np.shape(values)}; give one date or number a row.")
+    index = pd.Index(values if hasattr(values, "isna") else np.asarray(values)).infer_objects()
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        utc = index if index.tz is None else index.tz_convert(None)
+        return _without_zone(utc, index.tz_localize(None))
+    if isinstance(index, pd.TimedeltaIndex):
+        return (index / pd.Timedelta(days=1)).to_numpy(float)
+    numbers = pd.to_numeric(index, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (np.isnan(numbers) != index.isna()).any():
+        return parse_dates(index, dates)
+    if _are_compact_dates(numbers[~np.isnan(numbers)]):
+        return parse_dates(["" if np.isnan(n) else f"{n:.0f}" for n in numbers])
+    return numbers
+
+
+def is_dated(times: np.ndarray) -> bool:
+    return times.dtype.kind == "M"
+
+
+def as_numbers(times: np.ndarray) -> np.ndarray:
+    """Dates as days, which is the unit of τ; numbers as they are."""
+    return (times - np.datetime64(0, "us")) / np.timedelta64(1, "D") if is_dated(times) else times
+
+
+def show_time(time: Any) -> str:
+    if isinstance(time, np.datetime64):
+        return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
+    return f"{time:.10g}"
