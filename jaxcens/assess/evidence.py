@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from jaxcens.assess.criteria import require_same_data
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
+from jaxcens.data.prior_scale import slope_sd
 from jaxcens.engine.scaling import Scaling
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
@@ -102,6 +103,17 @@ def _flat_columns(fit: Fitted) -> list[bytes]:
     return sorted(column.tobytes() for column in flat.T)
 
 
+def _unshared_sds(first: Fitted, second: Fitted) -> dict[str, float]:
+    """A prior sd, on the data's scale, for each flat coefficient that only one model has."""
+    return {
+        name: slope_sd(fit.data, column)
+        for fit, other in ((first, second), (second, first))
+        for column, name in enumerate(fit.data.names)
+        if fit.settings.prior.is_flat(fit.data.names)[column]
+        and fit.data.X[~fit.data.y.missing, column].tobytes() not in _flat_columns(other)
+    }
+
+
 def log_bayes_factor(idata: Result, against: Result, *, seed: int = 0) -> float:
     """log p(y | one model) - log p(y | the other). Positive values favour the first.
 
@@ -118,6 +130,7 @@ def log_bayes_factor(idata: Result, against: Result, *, seed: int = 0) -> float:
         raise InputError(
             "These models differ in a parameter that has an improper prior, whose arbitrary "
             "constant makes a Bayes factor meaningless; give such parameters a proper prior, as "
-            "in Prior(beta_sd={'x1': 1}), or use compare."
+            f"in Prior(beta_sd={_unshared_sds(first, second)}), give both the same kind of prior "
+            "on σ², or use compare."
         )
     return float(evidence(first, seed).log - evidence(second, seed).log)

@@ -13,10 +13,10 @@ from jaxcens.base.errors import InputError
 from jaxcens.data.checks import check_model
 from jaxcens.engine.packing import pick
 from jaxcens.fitting.sampling import sample, with_stored
+from jaxcens.likelihood.closed_form import log_probability
 from jaxcens.results.arviz_io import Result, fitted
 from jaxcens.results.fitted import Fitted
 
-BySample = Float[np.ndarray, " sample"]
 _BATCH_ROWS = 2**21  # rows times refits that are held at once
 
 
@@ -99,20 +99,6 @@ def _score(
     nu = np.inf if state.nu is None else float(np.median(state.nu))
     sd = np.sqrt(variance.mean() / (1 - 2 / nu) + mean.var()) if nu > 2 else np.nan
     centre = beta @ X[row] + (slope * own_past).sum(1)
-    each = _log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
+    each = log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
     score = scipy.special.logsumexp(each) - np.log(len(each))
     return mean.mean(), sd, (augmented[row] - mean.mean()) / sd, score
-
-
-def _log_probability(
-    lower: float, upper: float, centre: BySample, scale: BySample, nu: object
-) -> BySample:
-    import scipy.stats
-
-    law, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
-    low, high = (lower - centre) / scale, (upper - centre) / scale
-    if lower == upper:
-        return law.logpdf(low, *shape) - np.log(scale)
-    # Mirror the interval into the left tail, where probabilities keep their digits.
-    near, far = law.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
-    return near + np.log1p(-np.exp(far - near))

@@ -10,9 +10,11 @@ from jaxtyping import Float
 
 from jaxcens.assess.row_table import row_table
 from jaxcens.base.arguments import require_whole
+from jaxcens.data.observations import Observations
 from jaxcens.engine.packing import pick
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.text.dates import is_dated
 
 
 class LjungBox(NamedTuple):
@@ -61,16 +63,31 @@ def _autocorrelation(
     return pd.Series(acf, pd.RangeIndex(1, lags + 1, name="lag"), name="acf"), test
 
 
+def _cycle(data: Observations) -> int:
+    """Rows in the shortest of a day, a week and a year that holds several; 12 if none does."""
+    if data.time is None or not data.age.any():
+        return 12
+    gap = float(np.nanmedian(data.gaps))
+    periods = (1, 7, 365.25) if is_dated(data.time) else (1,)
+    return next((round(period / gap) for period in periods if 3.5 < period / gap < 400), 12)
+
+
+def _usual_lags(data: Observations, order: int) -> int:
+    cycle, rows = _cycle(data), int(data.age.max()) + 1
+    return max(order + 10, min(max(2 * cycle, 24), rows // 4), (cycle + 1) * (rows > 1.5 * cycle))
+
+
 def residuals(idata: Result, *, lags: int | None = None, seed: int = 0) -> Residuals:
     """Residuals that are independent standard normal under the model, censored or not.
 
     Each is the normal score of the row's place in its law given all earlier rows, at the posterior
     mean or, with groups, at one posterior draw. A censored row takes a random place within its
-    interval's probability. The Ljung-Box test uses `lags` lags: by default 10 more than the order.
+    interval's probability. The Ljung-Box test uses `lags` lags: by default two
+    seasonal cycles or 24, up to a quarter of the rows, and at least 10 more than the order.
     """
     fit, seed = fitted(idata), require_whole("seed", seed, 0)
     data, order = fit.data, fit.settings.order
-    lags = order + 10 if lags is None else require_whole("lags", lags, order + 1)
+    lags = _usual_lags(data, order) if lags is None else require_whole("lags", lags, order + 1)
     # At the mean, a term for each short group would make every autocorrelation negative. A
     # posterior draw has the law of the truth, so it needs no correction for what was fitted.
     grouped = len(data.starts) > 1

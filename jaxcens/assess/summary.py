@@ -10,8 +10,10 @@ from jaxcens.base.arguments import require_number
 from jaxcens.base.errors import InputError
 from jaxcens.data.description import describe_data
 from jaxcens.data.transform import log_base
+from jaxcens.formulas.slopes import lone_trends
 from jaxcens.results import convergence
 from jaxcens.results.arviz_io import Result, each_series, fitted
+from jaxcens.results.dominated import moments
 from jaxcens.results.fitted import Fitted
 
 
@@ -23,27 +25,38 @@ def hdi(draws: Float[np.ndarray, "parameter sample"], prob: float) -> tuple[np.n
     return ordered[rows, first], ordered[rows, first + inside]
 
 
+def trend_slopes(fit: Fitted) -> dict[str, Float[np.ndarray, "chain draw"]]:
+    """Each trend's change a year on the fitted scale, averaged over the rows with a response."""
+    slopes = lone_trends(fit.data.names) if fit.data.slopes is None else fit.data.slopes
+    return {name: np.asarray(fit.draws.beta) @ slope for name, slope in slopes.items()}
+
+
+def _percent(slope: np.ndarray, base: float) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return 100 * (base**slope - 1)
+
+
 def with_trends(fit: Fitted) -> tuple[list[str], convergence.Draws]:
     """The scalar parameters, and each trend of a logged response as percent a year."""
-    names, draws = fit.scalars()
-    base = log_base(fit.data.y.transform)
-    trends = [
-        i for i, name in enumerate(fit.data.names) if name.startswith("trend(") and ":" not in name
-    ]
-    if base is None or not trends:
+    (names, draws), base, slopes = fit.scalars(), log_base(fit.data.y.transform), trend_slopes(fit)
+    if base is None or not slopes:
         return names, draws
-    percent = [f"percent_a_year[{fit.data.names[i]}]" for i in trends]
-    return names + percent, np.concatenate([draws, 100 * (base ** draws[trends] - 1)])
+    percents = _percent(np.stack(list(slopes.values())), base)
+    return names + [f"percent_a_year[{name}]" for name in slopes], np.concatenate([draws, percents])
 
 
 def _table(fit: Fitted, prob: float) -> pd.DataFrame:
     names, draws = with_trends(fit)
     flat = draws.reshape(len(names), -1)
-    low, high = hdi(flat, prob)
+    (low, high), found = hdi(flat, prob), moments(flat, ddof=1)
+    if base := log_base(fit.data.y.transform):
+        for name, slope in trend_slopes(fit).items():
+            if np.isnan(found["mean"][place := names.index(f"percent_a_year[{name}]")]):
+                found["mean"][place] = _percent(slope.mean(), base)
     columns = {
-        "mean": flat.mean(1),
+        "mean": found["mean"],
         "median": np.median(flat, 1),
-        "sd": flat.std(1, ddof=1) if fit.size > 1 else np.nan,
+        "sd": found["sd"],
         f"hdi_{50 * (1 - prob):.6g}%": low,
         f"hdi_{50 * (1 + prob):.6g}%": high,
     }
@@ -54,6 +67,9 @@ def _table(fit: Fitted, prob: float) -> pd.DataFrame:
 
 def summary(idata: Result, prob: float = 0.95) -> pd.DataFrame:
     """A row a parameter: mean, median, sd, highest-density interval, ESS and R-hat.
+
+    `percent_a_year` is a trend's slope averaged over the rows. A mean that a few draws would
+    decide is NaN, as is its sd; for a trend it is the percent at the mean slope.
 
     With 32 chains or more it adds nested R-hat. For `fit_many` the index is (series, parameter),
     and a series that was not fitted has NaN.

@@ -22,12 +22,27 @@ def require_known(what: str, given: Iterable[str], known: Collection[str]) -> No
             raise InputError(f"Unknown {what} {name!r}; {suggestion(str(name), known)}")
 
 
+def index_of(*items: Any) -> Any:
+    """The first pandas index that any of these has, or None."""
+    indexes = (getattr(item, "index", None) for item in items)
+    return next((index for index in indexes if hasattr(index, "equals")), None)
+
+
 def warn_of_indexes(**arguments: Any) -> None:
     """Rows are matched by position, which users of pandas may not expect."""
-    indexed = {name: item.index for name, item in arguments.items() if hasattr(item, "iloc")}
+    flat: dict[str, Any] = {}
+    for name, item in arguments.items():
+        flat |= (
+            {f"{name}[{k!r}]": v for k, v in item.items()} if type(item) is dict else {name: item}
+        )
+    indexed = {name: index_of(item) for name, item in flat.items() if index_of(item) is not None}
     for (one, index), (other, second) in itertools.pairwise(indexed.items()):
         if len(index) == len(second) and not index.equals(second):
-            warn(f"{one} and {other} have different indexes; their rows were matched by position.")
+            warn(
+                f"{one} and {other} have different indexes; their rows were matched by position. "
+                f"To match them by label, put them in one order with .loc; "
+                "if the positions are right, pass arrays."
+            )
 
 
 def require_mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxcens.base.arguments import require_choice, require_known, require_number, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
+from jaxcens.base.sizes import MOST_ORDER, require_at_most
 
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
@@ -41,6 +42,7 @@ class Settings:
         for name, least in _LEAST.items():
             if name != "warmup" or self.warmup is not None:
                 put(name, require_whole(name, getattr(self, name), least))
+        require_at_most("order", self.order, MOST_ORDER, "model a long cycle with season()")
         put("dtype", self.dtype if isinstance(self.dtype, str) else np.dtype(self.dtype).name)
         put("pooled", bool(self.pooled))
         require_choice("method", self.method, METHODS)

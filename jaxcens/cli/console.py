@@ -14,7 +14,7 @@ import typer
 
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
-from jaxcens.report.tables import records, rounded, write_csv
+from jaxcens.report.tables import footnotes, records, rounded, write_csv
 
 
 @contextlib.contextmanager
@@ -67,6 +67,8 @@ def deliver(
         print(json.dumps({name: records(t) for name, t in tables.items()} | facts, indent=2))
         return
     print(rounded(tables[first]).to_string())
+    for note in footnotes(tables[first]):
+        print(note, file=sys.stderr)
     for name in others:
         shown = rounded(tables[name]).to_string() if len(tables[name]) else "No rows."
         print(f"\n{name.capitalize()}:\n{shown}")

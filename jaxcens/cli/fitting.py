@@ -17,6 +17,13 @@ def fit(
     flag: o.Flag = None,
     limit: o.Limit = None,
     side: o.Side = "left",
+    floor: o.Floor = None,
+    ceiling: o.Ceiling = None,
+    rounded: o.Rounded = None,
+    unit: o.Unit = None,
+    limit_unit: o.LimitUnit = None,
+    to_unit: o.ToUnit = None,
+    ignore: o.Ignore = None,
     lower: o.Lower = None,
     quantitation_limit: o.QuantitationLimit = None,
     word: o.Word = None,
@@ -51,15 +58,16 @@ def fit(
     influence: o.Influence = False,
 ) -> None:
     """Fit a formula to a file, and print the posterior's summary."""
+    from jaxcens.base.doubts import ignoring
     from jaxcens.base.settings import STORABLE, Settings
     from jaxcens.cli.console import deliver, running
     from jaxcens.data.description import describe_data
-    from jaxcens.files.reading import read_lines
+    from jaxcens.files.reading import read_file
     from jaxcens.fitting.from_table import fit_rows
+    from jaxcens.formulas.observing import select_rows
     from jaxcens.formulas.roles import Roles
-    from jaxcens.formulas.selection import pick_rows
 
-    with running([file], [out, csv, report]) as warned:
+    with running([file], [out, csv, report]) as warned, ignoring(ignore):
         if by and influence:
             raise jc.InputError("--influence is for one series; pick it with --where, not --by.")
         fields: Any = {name: o.literal(value) for name, value in o.pairs("--prior", prior)}
@@ -84,6 +92,12 @@ def fit(
             flag=flag,
             limit=limit,
             side=side,
+            floor=floor,
+            ceiling=ceiling,
+            rounded=rounded,
+            unit=unit,
+            limit_unit=limit_unit,
+            to_unit=to_unit,
             lower=lower,
             quantitation_limit=quantitation_limit,
             words=dict(o.pairs("--word", word, last=True)),
@@ -92,11 +106,9 @@ def fit(
             group=group,
             repeats=repeats,
         )
-        wanted: dict[str, list[str]] = {}
-        for column, value in o.pairs("--where", where):
-            wanted.setdefault(column, []).append(value)
-        table = pick_rows(read_lines(file, dates, decimal, encoding, sheet, header_line), wanted)
-        result = fit_rows(formula, table, roles, by, settings, progress=True)
+        source = read_file(file, dates, decimal, encoding, sheet, header_line)
+        rows = select_rows(formula, source, roles, where, by, settings.order)
+        result = fit_rows(rows, settings, progress=True)
 
         if out:
             jc.save(result, out)

@@ -26,6 +26,13 @@ _C = "Censoring"
 Flag = Annotated[Text, _option(_C, "The column that marks censored rows.", "COLUMN")]
 Limit = Annotated[Text, _option(_C, "A number, a column, an expression, or 'estimate'.", "LIMIT")]
 Side = Annotated[str, _option(_C, "left for a detection limit, right for a ceiling.", "SIDE")]
+Floor = Annotated[Text, _option(_C, "Censor values at or below this.", "LIMIT")]
+Ceiling = Annotated[Text, _option(_C, "Censor values at or above this.", "LIMIT")]
+Rounded = Annotated[Text, _option(_C, "Fit values as intervals of this width.", "STEP")]
+Unit = Annotated[Text, _option(_C, "The values' units, if not found.", "COLUMN")]
+LimitUnit = Annotated[Text, _option(_C, "The limits' units, if not found.", "COLUMN")]
+ToUnit = Annotated[Text, _option(_C, "The unit to fit in.", "NAME")]
+Ignore = Annotated[Texts, _option(_C, "Overrule the check that a warning names.", "CHECK")]
 Lower = Annotated[Text, _option(_C, "Lower bounds, if the response has the upper.", "COLUMN")]
 QuantitationLimit = Annotated[Text, _option(_C, "The top of rows flagged 'interval'.", "LIMIT")]
 Word = Annotated[
@@ -33,10 +40,12 @@ Word = Annotated[
 ]
 
 _R = "Rows and times"
-Time = Annotated[Text, _option(_R, "The column of dates or times.", "COLUMN")]
+Time = Annotated[Text, _option(_R, "The column of times, or several: Year,Month,Day.", "COLUMN")]
 Freq = Annotated[Text, _option(_R, "The grid, such as month, or 'uneven'.", "STEP")]
 Repeats = Annotated[str, _option(_R, "refuse, or take the mean of, rows at one time.", "RULE")]
-Where = Annotated[Texts, _option(_R, "Keep only these rows.", "COLUMN=VALUE")]
+Where = Annotated[
+    Texts, _option(_R, "Keep only these rows; also !=, <, <=, > and >=.", "COLUMN=VALUE")
+]
 By = Annotated[Texts, _option(_R, "Fit a separate series for each value.", "COLUMN")]
 Group = Annotated[Text, _option(_R, "Several series that share the parameters.", "COLUMN")]
 

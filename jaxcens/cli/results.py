@@ -73,7 +73,7 @@ def forecast(
 ) -> None:
     """Forecast from a saved fit."""
     from jaxcens.cli.console import deliver, running
-    from jaxcens.text.dates import as_times
+    from jaxcens.text.dates import read_times
 
     with running([result, future], [csv, report]) as warned:
         fit = _take_series(result, series)
@@ -81,7 +81,7 @@ def forecast(
             fit,
             steps,
             jc.read_table(future, dates=dates) if future else None,
-            time=as_times(time, dates) if time else None,
+            time=read_times(time, dates) if time else None,
             group=group,
             floor=floor,
             ceiling=ceiling,

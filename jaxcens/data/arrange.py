@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import require_choice, warn_of_indexes
-from jaxcens.base.errors import InputError, counted, listed, name_rows, refuse_rows, warn
+from jaxcens.base.arguments import index_of, require_choice, warn_of_indexes
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, counted, listed, refuse_rows
 from jaxcens.data import spacing as grids
-from jaxcens.data.censored import Censored
 from jaxcens.data.censoring import as_censored
 from jaxcens.data.observations import Observations, design
-from jaxcens.text.dates import as_times, show_time
+from jaxcens.data.repeats import without_repeats
+from jaxcens.text.dates import as_times, read_times, zone_of
 
 _MAX_GRID = 20_000_000
 
@@ -26,7 +27,9 @@ def arrange(
     freq: Any = None,
     group: Any = None,
     repeats: str = "refuse",
+    table: pd.DataFrame | None = None,
 ) -> Observations:
+    """`table` is what the rows came from, if they came from one."""
     require_choice("repeats", repeats, ("refuse", "mean"))
     warn_of_indexes(y=y, X=X, time=time, group=group)
     response = as_censored(y)
@@ -43,15 +46,19 @@ def arrange(
     )
     codes, group_names = _group_codes(group, len(response))
     data = Observations(response, matrix, names, np.arange(len(response)), codes, group_names)
+    labels = None if table is None else table.index
+    data = dataclasses.replace(data, notes=response.notes, labels=labels)
     if time is None:
         if freq is not None:
             raise InputError("freq states the grid of the times; give time= too.")
         _warn_of_dated_index(y, X)
         return _sorted(data)
-    data = dataclasses.replace(data, time=_checked_times(time, len(response)))
+    times = read_times(_index(y, X) if isinstance(time, str) and time == "index" else time)
+    data = dataclasses.replace(data, time=_checked_times(times, len(data)), zone=zone_of(times))
     if freq is None or freq == grids.UNEVEN:
         data = _sorted(data)
-        data = _without_repeats(data, data.time, repeats)
+        assert data.time is not None
+        data = without_repeats(data, data.time, repeats, table)
         assert data.time is not None
         spacing = None if freq else grids.recognised(data.time, data.age > 0)
         return data if spacing is None else _on_grid(data, spacing, _steps(data, spacing))
@@ -59,15 +66,21 @@ def arrange(
     spacing = grids.stated(freq, data.time)
     steps = _steps(data, spacing)
     data = _sorted(data)
-    data = _without_repeats(data, steps[data.source], repeats)
+    data = without_repeats(data, steps[data.source], repeats, table)
     return _on_grid(data, spacing, steps[data.source])
 
 
+def _index(y: Any, X: Any) -> pd.Index:
+    if (index := index_of(y, X)) is None:
+        raise InputError("time is 'index', but neither y nor X has one; give the times themselves.")
+    return index
+
+
 def _warn_of_dated_index(y: Any, X: Any) -> None:
-    indexes = [item.index for item in (y, X) if isinstance(item, pd.Series | pd.DataFrame)]
-    dates = indexes[0] if indexes and isinstance(indexes[0], pd.DatetimeIndex) else None
-    if dates is not None and not (dates.inferred_freq and dates[0] < dates[-1]):
-        warn("The index holds uneven dates, but rows were taken as consecutive; pass time=.")
+    dates = index_of(y, X)
+    if isinstance(dates, pd.DatetimeIndex) and not (dates.inferred_freq and dates[0] < dates[-1]):
+        message = "The index holds uneven dates, but rows were taken as consecutive"
+        doubt("columns", f"{message}; pass time='index'.")
 
 
 def _checked_times(time: Any, rows: int) -> np.ndarray:
@@ -90,65 +103,18 @@ def _group_codes(group: Any, rows: int) -> tuple[np.ndarray, tuple[str, ...]]:
     return codes, tuple(str(label) for label in labels)
 
 
-def _noted(data: Observations, note: str) -> Observations:
-    return dataclasses.replace(data, notes=(*data.notes, note))
-
-
 def _sorted(data: Observations) -> Observations:
     order = np.lexsort([data.group] if data.time is None else [data.time, data.group])
     if (np.diff(order) > 0).all():
         return data
     keys = ["group"] * bool(data.group_names) + ["time"] * (data.time is not None)
-    return _noted(data.take(order), f"The rows were sorted by {' and '.join(keys)}.")
+    return data.take(order).noted(f"The rows were sorted by {' and '.join(keys)}.")
 
 
 def _steps(data: Observations, spacing: grids.Spacing) -> grids.Steps:
     assert data.time is not None
     origin = pd.Series(data.time).groupby(data.group).transform("min").to_numpy()
     return grids.steps_on(spacing, data.time, origin)
-
-
-def _without_repeats(data: Observations, moment: Any, repeats: str) -> Observations:
-    """Rows at one time become their mean, which lies between the means of their bounds."""
-    assert data.time is not None
-    again = np.append(False, moment[1:] == moment[:-1]) & (data.age > 0)
-    if not again.any():
-        return data
-    involved = again | np.append(again[1:], False)
-    shared = listed(dict.fromkeys(map(show_time, data.time[again])))
-    where = f"{shared} ({name_rows(data.source[involved])})"
-    if repeats == "refuse":
-        raise InputError(
-            f"Several rows share a time: {where}. To replace them with their mean, censored where "
-            "any of them is, pass repeats='mean' (--repeats mean). If they are different series, "
-            "use group=, by= or where=."
-        )
-    if data.y.unknown_limit[involved].any():
-        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}; keep one a time.")
-    first, seen = np.flatnonzero(~again), ~data.y.missing
-    count = np.add.reduceat(seen.astype(float), first)
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return np.add.reduceat(np.where(seen, values.T, 0), first, axis=-1) / count
-
-    kept = data.take(first)
-    y = Censored(
-        mean(data.y.lower),
-        mean(data.y.upper),
-        floor=kept.y.floor,
-        ceiling=kept.y.ceiling,
-        unknown_limit=kept.y.unknown_limit,
-        transform=data.y.transform,
-    )
-    if (lost := y.missing & (count > 0)).any():
-        raise InputError(
-            "Rows at one time are censored on opposite sides, from "
-            f"{name_rows(kept.source[lost])}; "
-            "correct or remove one of them."
-        )
-    note = f"Rows that share a time were replaced with their mean: {where}."
-    return _noted(dataclasses.replace(kept, y=y, X=mean(data.X).T), note)
 
 
 def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> Observations:
@@ -175,4 +141,4 @@ def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> 
         spacing=spacing,
     )
     note = f"Missing values stand in for {counted(int(absent.sum()), 'absent step')}."
-    return _noted(filled, note) if absent.any() else filled
+    return filled.noted(note) if absent.any() else filled

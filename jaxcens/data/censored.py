@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
-from jaxcens.base.arguments import as_floats, per_row
+from jaxcens.base.arguments import as_floats, index_of, per_row, warn_of_indexes
 from jaxcens.base.errors import InputError, refuse_rows
 from jaxcens.data.transform import Step, Transform, forward
 
@@ -34,6 +34,7 @@ class Censored:
     `floor` and `ceiling` are the instrument's limits where they are known; predictive checks use
     them. Rows in `unknown_limit` are censored at one limit that is to be estimated, and their
     finite bound is the most extreme measured value. `transform` records what was applied.
+    `index` is that of the pandas Series that it came from, and `notes` say how words were read.
     """
 
     def __init__(
@@ -68,6 +69,9 @@ class Censored:
         self.ceiling: Values = per_row("ceiling", ceiling, low.shape)
         self.unknown_limit: Mask = per_row("unknown_limit", unknown_limit, low.shape) != 0
         self.transform = transform
+        warn_of_indexes(lower=lower, upper=upper)
+        self.index: Any = index_of(lower, upper)
+        self.notes: tuple[str, ...] = ()
         if self.unknown_limit.any():
             self._bound_unknown_limit()
 
@@ -127,18 +131,27 @@ class Censored:
         name, constant = step
         lower, upper = forward(step, self.lower), forward(step, self.upper)
         if name in ("log", "power"):
+            outside = self.upper <= 0 if name == "log" else self.upper < 0
+            result = "logarithm" if name == "log" else "root or power"
+            shown = self.upper if self.upper.ndim == 1 else None
             refuse_rows(
-                self.upper <= 0 if name == "log" else self.upper < 0,
-                f"The response has no {'logarithm' if name == 'log' else 'root or power'} in "
-                "{rows}; if these are non-detects, censor them at their detection limit "
-                "(limit=), or else fit the response untransformed.",
-                self.upper if self.upper.ndim == 1 else None,
+                outside & ~self.measured,
+                f"A limit of zero or less, which has no {result}, is stated in {{rows}}; correct "
+                "it, or give the true limit as floor= (--floor).",
+                shown,
+            )
+            refuse_rows(
+                outside,
+                f"The response has no {result} in {{rows}}; if these are non-detects, censor them "
+                "at their detection limit with floor= (--floor), or else fit the response "
+                "untransformed.",
+                shown,
             )
             lower = np.where((self.lower <= 0) & ~self.measured, -np.inf, lower)
         floor, ceiling = forward(step, self.floor), forward(step, self.ceiling)
         if name == "multiply" and constant < 0:
             lower, upper, floor, ceiling = upper, lower, ceiling, floor
-        return Censored(
+        changed = Censored(
             lower,
             upper,
             floor=floor,
@@ -146,6 +159,8 @@ class Censored:
             unknown_limit=self.unknown_limit,
             transform=(*self.transform, step),
         )
+        changed.index, changed.notes = self.index, self.notes
+        return changed
 
     def take(self, rows: np.ndarray) -> "Censored":
         """The given rows of one series, with a missing value for each -1."""
@@ -154,7 +169,10 @@ class Censored:
 
     def __getitem__(self, index: Any) -> "Censored":
         arrays = {name: np.atleast_1d(array[index]) for name, array in self.arrays().items()}
-        return Censored(**arrays, transform=self.transform)
+        part = Censored(**arrays, transform=self.transform)
+        if self.index is not None and self.lower.ndim == 1:
+            part.index = self.index[np.atleast_1d(np.arange(len(self))[index])]
+        return part
 
     def __len__(self) -> int:
         return len(self.lower)

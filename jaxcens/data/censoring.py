@@ -1,17 +1,47 @@
 """Turn values, flags and limits into intervals."""
 
+import shlex
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens.base.arguments import per_row, require_choice, warn_of_indexes
-from jaxcens.base.errors import InputError, name_rows, refuse_rows, warn
-from jaxcens.data.censored import Censored
-from jaxcens.text.cells import Cells, read_cells, read_flags
-from jaxcens.text.vocabulary import user_words
+from jaxcens.base.arguments import index_of, per_row, warn_of_indexes
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, counted, name_rows, refuse_rows, warn
+from jaxcens.data.censored import Censored, Mask, Values
+from jaxcens.text.flags import CENSORED
+from jaxcens.text.marks import Marks, among, read_marks, words_said_back
+from jaxcens.text.vocabulary import PRESENT, UNQUANTIFIED, as_options, plain
 
 ESTIMATE = "estimate"
+_EDGE = {"left": "floor", "right": "ceiling"}
+_OPPOSITE = {"left": "right", "right": "left"}
+
+
+class Limits(NamedTuple):
+    """A number a row, or NaN, for each of `censor`'s options."""
+
+    limit: Values
+    quantitation_limit: Values
+    floor: Values
+    ceiling: Values
+    rounded: Values
+    single: bool  # the limit is one number
+    estimate: bool
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], **given: Any) -> "Limits":
+        estimate = isinstance(given["limit"], str) and given["limit"] == ESTIMATE
+        given |= {"limit": None} if estimate else {}
+        rows = {k: per_row(k, np.nan if v is None else v, shape) for k, v in given.items()}
+        message = "The floor is not below the ceiling in {rows}; swap or correct them."
+        refuse_rows(rows["floor"] >= rows["ceiling"], message)
+        refuse_rows(rows["rounded"] < 0, "rounded is negative in {rows}; give the step's size.")
+        return cls(**rows, single=np.ndim(given["limit"]) == 0, estimate=estimate)
+
+    def edge(self, side: str) -> Values:
+        return self.floor if side == "left" else self.ceiling
 
 
 def censor(
@@ -20,96 +50,180 @@ def censor(
     limit: Any = None,
     side: str = "left",
     *,
+    floor: Any = None,
+    ceiling: Any = None,
     quantitation_limit: Any = None,
+    rounded: Any = None,
     words: Mapping[Any, str] | None = None,
 ) -> Censored:
-    """Describe a censored response.
+    """Describe a censored response. Each limit is a number, or one a row.
 
     Args:
         values: numbers, where NaN is missing, or cells such as "<0.05", "ND" and "0.1-0.3".
         flag: which rows are censored: booleans or 0/1, on `side`, or words and signs that give
-            their own side.
-        limit: a number, or one a row. With a flag it is the limit of the flagged rows; without,
-            values at or past it are censored. "estimate" makes it a parameter of the model.
+            their own side. `flag=values` censors only the cells that say so.
+        limit: with a flag it is the limit of the flagged rows; without, values at or past it are
+            censored. "estimate" makes it a parameter of the model.
         side: "left" for a detection limit or a floor, "right" for a ceiling.
+        floor, ceiling: values at or past these are censored there, with or without a flag.
+            Where words or flags mark most such rows, a number equal to the limit stays measured.
         quantitation_limit: rows flagged as an interval lie between `limit` and this.
+        rounded: the step that measured values were rounded to. Each becomes an interval that wide.
         words: your own words or codes, each mapped to "left", "right", "interval", "missing" or
             "measured".
     """
-    require_choice("side", side, ("left", "right"))
-    if np.ndim(values) not in (1, 2):
-        raise InputError(f"The response has shape {np.shape(values)}; give one value a row.")
-    warn_of_indexes(values=values, flag=flag, limit=limit)
-    own = user_words(words)
-    cells = read_cells(values, own)
-    shape = cells.number.shape
-    estimate = isinstance(limit, str) and limit == ESTIMATE
-    limits = per_row("limit", np.nan if limit is None or estimate else limit, shape)
-    kind = cells.kind.copy() if flag is None else _with_flags(cells, flag, side, own)
-    if flag is None:
-        past = cells.number <= limits if side == "left" else cells.number >= limits
-        kind[past & (kind == "measured")] = side
+    given = {"limit": limit, "quantitation_limit": quantitation_limit, "rounded": rounded}
+    given |= {"floor": floor, "ceiling": ceiling}
+    warn_of_indexes(values=values, flag=flag, **given)
+    marks = read_marks(values, flag, side, words)
+    y = bounded(marks, Limits.of(marks.kind.shape, **given), side)
+    y.index = index_of(values, flag, *given.values())
+    return y
 
+
+def bounded(marks: Marks, limits: Limits, side: str) -> Censored:
+    kind, other = _kinds(marks, limits, side), _OPPOSITE[side]
     left, right, interval = kind == "left", kind == "right", kind == "interval"
-    in_cell = np.isin(cells.kind, ("left", "right", "interval")) & ~np.isnan(cells.number)
-    # One limit cannot serve both sides, so the other side's rows keep their own number.
-    other = (right if side == "left" else left) & (left.any() and right.any())
-    keeps_own = (
-        in_cell | np.isnan(limits) | other & (~np.isnan(cells.number) | (np.ndim(limit) == 0))
+    lent = _lent_to_other_side(marks, kind, limits, side)
+    limit = np.where((kind == other) & ~lent, np.nan, limits.limit)
+    unquantified = left & among(marks.kind, (UNQUANTIFIED, PRESENT))
+    quantitation = limits.quantitation_limit
+    limit = np.where(unquantified & ~np.isnan(quantitation), quantitation, limit)
+
+    bound = np.where(marks.stated | np.isnan(limit), marks.number, limit)
+    bound = np.select(
+        [left, right], [np.fmax(bound, limits.floor), np.fmin(bound, limits.ceiling)], bound
     )
-    bound = np.where(keeps_own, cells.number, limits)
-    beyond = np.where(left, cells.number > bound, cells.number < bound)
-    beyond &= ~np.isclose(cells.number, bound, 0.01, 0)
-    if flag is not None and (overruled := (left | right) & beyond).any():
-        warn(
-            f"The limit was used for the flagged {name_rows(overruled, values)}, whose own number "
-            "says less; if that number is the row's limit, leave out limit or give one a row."
-        )
-    unknown = (left | right) & ~in_cell & ~other & estimate
+    _warn_of_overruled_numbers(marks, left, right, bound)
+    open_ended = (left & np.isnan(limits.floor) | right & np.isnan(limits.ceiling)) & ~marks.stated
+    unknown = open_ended & limits.estimate & ~((kind == other) & (kind == side).any())
     bound[unknown] = 0  # Censored puts the most extreme measured value here
-    if estimate and not unknown.any():
+    if limits.estimate and not unknown.any():
         warn("No row is censored at an unknown limit, so there is no limit to estimate.")
+    _ask_of_other_side(marks, kind, open_ended & ~unknown, bound, limits, side)
+    top = np.where(np.isnan(marks.top), quantitation, marks.top)
     refuse_rows(
         (left | right) & ~np.isfinite(bound),
         "There is no limit for the censored {rows}; give it as a number or a column (limit=, "
         "--limit), or estimate it with limit='estimate' (--limit estimate).",
-        values,
+        marks.values,
     )
-    tops = per_row(
-        "quantitation_limit", np.nan if quantitation_limit is None else quantitation_limit, shape
-    )
-    top = np.where(np.isnan(cells.top), tops, cells.top)
     refuse_rows(
-        interval & (np.isnan(top) | np.isnan(bound) | np.isnan(limits) & ~in_cell),
+        interval & (np.isnan(top) | np.isnan(bound) | np.isnan(limit) & ~marks.stated),
         "An interval needs two ends in {rows}; give limit= and quantitation_limit= (--limit, "
         "--quantitation-limit), or map the word to 'left'.",
-        values,
+        marks.values,
     )
-    measured = kind == "measured"
-    sided = "right" if right.any() and not left.any() else side
-    return Censored(
-        np.select([measured, right | interval], [cells.number, bound], -np.inf),
-        np.select([measured, left, interval], [cells.number, bound, top], np.inf),
-        floor=limits if sided == "left" else np.nan,
-        ceiling=limits if sided == "right" else np.nan,
+
+    owner = other if lent.any() and not (kind == side).any() else side
+    edges = {"left": np.nan, "right": np.nan} | {
+        owner: limits.limit if owner == other else np.where(lent, np.nan, limits.limit)
+    }
+    measured, half = kind == "measured", np.nan_to_num(limits.rounded) / 2
+    y = Censored(
+        np.select([measured, right | interval], [marks.number - half, bound], -np.inf),
+        np.select([measured, left, interval], [marks.number + half, bound, top], np.inf),
+        floor=np.fmax(limits.floor, edges["left"]),
+        ceiling=np.fmin(limits.ceiling, edges["right"]),
         unknown_limit=unknown,
     )
+    y.notes = tuple(words_said_back(marks, kind))
+    return y
 
 
-def _with_flags(cells: Cells, flag: Any, side: str, own: Mapping[str, str]) -> np.ndarray:
-    if np.shape(flag) != cells.kind.shape:
-        raise InputError(
-            f"flag has shape {np.shape(flag)} but the response has shape {cells.kind.shape}; "
-            "give one flag a row."
-        )
-    flags = read_flags(flag, side, own)
-    flagged, marked = ~np.isin(flags, ("", "measured")), ~np.isin(cells.kind, ("", "measured"))
-    refuse_rows(
-        flagged & marked & (flags != cells.kind),
-        "The flag contradicts the cell in {rows}; correct one of them, or check `side`.",
-        flag,
+def _past(number: Values, limit: Any, side: str) -> Mask:
+    return number <= limit if side == "left" else number >= limit
+
+
+def _kinds(marks: Marks, limits: Limits, side: str) -> np.ndarray:
+    """Each row as measured, left, right, interval or missing, or ''."""
+    kind, number = marks.kind.copy(), marks.number
+    between = (kind == PRESENT) & (limits.limit < limits.quantitation_limit) & ~marks.stated
+    kind[among(kind, (UNQUANTIFIED, PRESENT))] = "left"
+    kind[between] = "interval"
+    for edge in _EDGE:
+        kind[(kind == CENSORED) & _past(number, limits.edge(edge), edge)] = edge
+        past = (kind == "measured") & _past(number, limits.edge(edge), edge)
+        # Where the file marks most of its censored rows, a number at the limit is a measurement.
+        marked = (kind == edge).sum(-1, keepdims=True) > past.sum(-1, keepdims=True)
+        kind[past & ~(marked & (number == limits.edge(edge)))] = edge
+    only_other = np.isnan(limits.edge(side)) & np.isnan(limits.limit) & (not limits.estimate)
+    only_other &= ~np.isnan(limits.edge(_OPPOSITE[side])) & np.isnan(number)
+    kind[(kind == CENSORED) & only_other] = _OPPOSITE[side]
+    kind[kind == CENSORED] = side
+    if marks.flag_word is None:
+        past = (kind == "measured") & _past(number, limits.limit, side)
+        if past.any() and (kind == side).any() and (marks.cell_word[kind == side] != "").any():
+            _warn_of_censored_numbers(marks, past)
+        kind[past] = side
+    return kind
+
+
+def _warn_of_censored_numbers(marks: Marks, rows: Mask) -> None:
+    name = getattr(marks.values, "name", None)
+    as_flag = "flag=values" if name is None else f"flag={name!r} (--flag {shlex.quote(str(name))})"
+    doubt(
+        "limits",
+        f"The limit also censored {counted(int(rows.sum()), 'detected value')} at or past it, in "
+        f"{name_rows(rows, marks.values)}. To keep them as measured, make the column its own "
+        f"flag: {as_flag}.",
     )
-    return np.where(flagged, flags, cells.kind)
+
+
+def _on_its_side(limit: Values, marks: Marks, kind: np.ndarray, side: str) -> Mask:
+    """Whether a limit has most measured values inside it, as a limit on that side would."""
+    measured = kind == "measured"
+    if not measured.any():
+        return ~np.isnan(limit)
+    inside = _past(marks.number, limit, _OPPOSITE[side])[measured].mean() > 0.8
+    typical = np.median(marks.number[measured])
+    return ~np.isnan(limit) & (inside | _past(limit, typical, side))
+
+
+def _lent_to_other_side(marks: Marks, kind: np.ndarray, limits: Limits, side: str) -> Mask:
+    """The rows, censored opposite to `side`, whose limit `limit` can be."""
+    other = _OPPOSITE[side]
+    rows = (kind == other) & np.isnan(limits.edge(other))
+    if marks.flag_word is None or (kind == side).any():
+        rows &= np.isnan(marks.number) & (not limits.single)
+    return rows & _on_its_side(limits.limit, marks, kind, other) if rows.any() else rows
+
+
+def _ask_of_other_side(
+    marks: Marks, kind: np.ndarray, open_ended: Mask, bound: Values, limits: Limits, side: str
+) -> None:
+    other = _OPPOSITE[side]
+    rows = open_ended & (kind == other)
+    if not rows.any():
+        return
+    asked = rows & np.isnan(bound) & (~np.isnan(limits.limit) | limits.estimate)
+    if side == "right":  # the user chose it, so a word such as "not detected" may follow it
+        own = np.where(kind == "measured", limits.limit, bound)
+        unmapped = np.isin(
+            marks.word, [w for w in set(marks.word[rows]) if plain(w) not in marks.own]
+        )
+        asked |= rows & unmapped & ~np.isnan(bound) & ~_on_its_side(own, marks, kind, other)
+    if asked.any():
+        words = dict.fromkeys(marks.word[asked], side)
+        edge = _EDGE[other]
+        raise InputError(
+            f"The response is {other}-censored in {name_rows(asked, marks.word)}, but side is "
+            f"{side!r}, so the limit is a {_EDGE[side]} and cannot serve. Give these rows their "
+            f"own limit with {edge}= (--{edge}); or, if the word means {side}-censored here, "
+            f"pass {as_options(words)}."
+        )
+
+
+def _warn_of_overruled_numbers(marks: Marks, left: Mask, right: Mask, bound: Values) -> None:
+    beyond = left & (marks.number > bound) | right & (marks.number < bound)
+    beyond &= ~np.isclose(marks.number, bound, 0.01, 0)
+    if beyond.any():
+        doubt(
+            "limits",
+            f"The limit was used for the flagged {name_rows(beyond, marks.values)}, whose own "
+            "number says less; if that number is the row's limit, leave out limit or give one a "
+            "row.",
+        )
 
 
 def between(low: np.ndarray, high: np.ndarray) -> Censored:

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.errors import InputError, counted, listed, name_rows
+from jaxcens.base.doubts import Doubt, doubt
+from jaxcens.base.errors import InputError, counted, listed, name_rows, rows_labelled
 from jaxcens.base.settings import Settings
+from jaxcens.data import transform
 from jaxcens.data.observations import Observations
+from jaxcens.data.plausibility import doubts_of_data
+from jaxcens.data.prior_scale import doubts_of_prior, suggested_prior
 
 Matrix = Float[np.ndarray, "row coef"]
-
-_PROPER = "give a proper prior, such as Prior(beta_sd=10, sigma2_shape=2, sigma2_scale=1)"
 
 
 def check_process(data: Observations, order: int) -> None:
@@ -18,11 +20,32 @@ def check_process(data: Observations, order: int) -> None:
         raise InputError(
             f"The times are uneven, and AR({order}) errors need a regular grid. Use order=1 for "
             "continuous-time AR(1) errors or order=0 for none, or put the rows on a grid with "
-            "freq=, such as freq='month' with repeats='mean'."
+            "freq=, such as freq='month', with at most one row a step."
         )
 
 
 def check_model(data: Observations, settings: Settings) -> None:
+    with rows_labelled(data.labels):
+        _check_model(data, settings)
+
+
+def doubts(data: Observations, settings: Settings) -> list[Doubt]:
+    """What is suspect in data that can be fitted."""
+    with rows_labelled(data.labels):
+        return [*doubts_of_data(data), *doubts_of_prior(data, settings.prior)]
+
+
+def check_and_warn(data: Observations, settings: Settings) -> None:
+    """A doubt about the data often explains a refusal, so it comes first."""
+    with rows_labelled(data.labels):
+        for found in doubts_of_data(data):
+            doubt(*found)
+    check_model(data, settings)
+    for found in doubts_of_prior(data, settings.prior):
+        doubt(*found)
+
+
+def _check_model(data: Observations, settings: Settings) -> None:
     check_process(data, settings.order)
     if data.y.missing.all():
         raise InputError("Every value of the response is missing; check the column and its flags.")
@@ -44,6 +67,8 @@ def check_model(data: Observations, settings: Settings) -> None:
         _check_exact_fit(data)
         if settings.pooled:
             _check_spread_within_groups(data)
+        if settings.innovations == "t":
+            _check_ties(data, settings)
 
 
 def _check_unknown_limit(data: Observations, settings: Settings) -> None:
@@ -94,12 +119,12 @@ def _check_enough_measured(data: Observations, settings: Settings, flat: int) ->
     if measured == 0 and needed:
         raise InputError(
             "Every value is censored or missing, and with no measured value the default prior "
-            f"gives no proper posterior; add measured rows, or {_PROPER}."
+            f"gives no proper posterior; add measured rows, or {suggested_prior(data)}."
         )
     if measured < needed:
         raise InputError(
             f"There are too few measured values: {measured}, where this model needs {needed}; "
-            f"use fewer predictors or a lower order, or {_PROPER}."
+            f"use fewer predictors or a lower order, or {suggested_prior(data)}."
         )
 
 
@@ -126,7 +151,7 @@ def _check_separation(data: Observations, flat: np.ndarray) -> None:
         raise InputError(
             f"Nothing bounds the effect of {_involved(np.array(data.names)[flat], null @ found)}: "
             f"the {name_rows(rows)} that inform it are all censored on one side, so the flat prior "
-            f"gives no proper posterior. Remove or merge the term, or {_PROPER}."
+            f"gives no proper posterior. Remove or merge the term, or {suggested_prior(data)}."
         )
 
 
@@ -138,7 +163,7 @@ def _check_spread_within_groups(data: Observations) -> None:
     if np.abs(y - X @ np.linalg.lstsq(X, y)[0]).max() < 1e-13:
         raise InputError(
             "The groups' intercepts and the predictors fit the measured values exactly, so σ² has "
-            f"no proper posterior; leave out pooled, or {_PROPER}."
+            f"no proper posterior; leave out pooled, or {suggested_prior(data)}."
         )
 
 
@@ -153,7 +178,7 @@ def _check_exact_fit(data: Observations) -> None:
     if len(values) > 1 and np.ptp(values) == 0:
         raise InputError(
             f"The response is constant: every measured value is {values[0] * size:g}; check the "
-            f"column, or {_PROPER}."
+            f"column, or {suggested_prior(data)}."
         )
     has_top, has_bottom = np.isfinite(y.upper) & ~y.measured, np.isfinite(y.lower) & ~y.measured
     ceiling = np.concatenate([y.upper[has_top], -y.lower[has_bottom]]) / size
@@ -164,5 +189,36 @@ def _check_exact_fit(data: Observations) -> None:
     ):
         raise InputError(
             "The predictors fit the response exactly, so σ² has no proper posterior; remove any "
-            f"predictor made from the response, or {_PROPER}."
+            f"predictor made from the response, or {suggested_prior(data)}."
         )
+
+
+def _check_ties(data: Observations, settings: Settings) -> None:
+    """As σ falls, a row that is fitted exactly gains 1 / σ, and any other loses only σ^ν."""
+    y, seen = data.y, ~data.y.missing
+    cells = np.column_stack([data.X, data.group * settings.pooled])[seen]
+    cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    saturated = cell.max() < len(data.names) + len(data.starts) * settings.pooled
+    rows = pd.DataFrame(
+        {"cell": cell * saturated, "value": np.where(y.measured, y.lower, np.nan)[seen]}
+    )
+    modes = rows.dropna().value_counts().reset_index().drop_duplicates("cell").set_index("cell")
+    level = np.full(len(y), np.nan)
+    level[seen] = modes["value"].reindex(rows["cell"])
+    # With ρ near 1, a row that repeats the one before it is fitted exactly too.
+    before = np.where(data.age > 0, np.roll(y.recorded, 1), np.nan)
+    for centre in [level, before][: 1 + (settings.order > 0)]:
+        fits = (y.lower <= centre) & (centre <= y.upper)
+        tied, others = int((fits & y.measured).sum()), int((~fits & seen).sum())
+        if tied > len(data.names) + settings.order and tied >= (settings.nu or 2) * others:
+            levels = np.unique(transform.undo(y.transform, y.lower[y.measured]))
+            step = f"{np.diff(levels).min():.6g}" if len(levels) > 1 else "1"
+            # Two intervals that touch are fitted exactly at their common end.
+            prior = f", and {suggested_prior(data)}" * (len(levels) < 3)
+            raise InputError(
+                f"{tied} of the {y.measured.sum()} measured values are tied, so with Student-t "
+                "errors σ² has no proper posterior. If they are rounded, fit them as intervals: "
+                f"pass rounded={step} to censor or fit_table (--rounded {step}){prior}. If they "
+                "sit at a limit, censor them with floor= or ceiling=; or else use normal "
+                "innovations."
+            )

@@ -32,7 +32,8 @@ def describe_data(data: Observations) -> list[str]:
 def _times(data: Observations) -> str:
     if data.time is None:
         return "No times were given, so the rows are consecutive steps."
-    span = f"From {show_time(data.time.min())} to {show_time(data.time.max())}"
+    ends = np.array([data.time.min(), data.time.max()])
+    span = "From {} to {}".format(*(data.zone.restore(ends) if data.zone else map(show_time, ends)))
     if data.spacing is not None:
         return f"{span}, {data.spacing}."
     gaps, unit = data.gaps[data.age > 0], " days" if is_dated(data.time) else ""

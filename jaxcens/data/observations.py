@@ -1,8 +1,9 @@
 """One data set as it is fitted: in order of group and time, with absent steps filled in."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,21 @@ from jaxtyping import Float, Int
 
 from jaxcens.base.arguments import as_floats
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.sizes import require_design_size
 from jaxcens.data.censored import Censored
 from jaxcens.data.spacing import Spacing
 from jaxcens.text.dates import as_numbers
+from jaxcens.text.zones import Zone
 
 INTERCEPT = "Intercept"
+
+
+class LimitColumn(NamedTuple):
+    """Where a table keeps a limit, and how that was brought to the response's unit."""
+
+    expression: str
+    factor: float
+    offset: float
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +39,11 @@ class Observations:
     time: np.ndarray | None = None
     spacing: Spacing | None = None
     notes: tuple[str, ...] = ()  # what was done to the user's rows
+    zone: Zone | None = None
+    # By trend, X's mean change a year over the rows with a response; None if it is not known.
+    slopes: Mapping[str, Float[np.ndarray, " coef"]] | None = None
+    limit_columns: Mapping[str, LimitColumn] = dataclasses.field(default_factory=dict)  # by edge
+    labels: Any = None  # the user's index, for messages; it is not saved
 
     def __len__(self) -> int:
         return len(self.y)
@@ -70,6 +86,9 @@ class Observations:
         present = np.flatnonzero(self.source >= 0)
         return values[..., present[np.argsort(self.source[present])]]
 
+    def noted(self, note: str) -> "Observations":
+        return dataclasses.replace(self, notes=(*self.notes, note))
+
     def take(self, rows: np.ndarray) -> "Observations":
         return dataclasses.replace(
             self,
@@ -103,10 +122,11 @@ def design(
             f"X has shape {matrix.shape} but {rows} rows are needed; give one row of "
             "predictors for each."
         )
+    require_design_size(rows, matrix.shape[1])
     names = [str(name) for name in names] or [f"x{j + 1}" for j in range(matrix.shape[1])]
     if intercept:
         matrix, names = np.column_stack([np.ones(rows), matrix]), [INTERCEPT, *names]
-    if repeated := {name for name in names if names.count(name) > 1}:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"X names {listed(sorted(repeated))} twice; rename the column, or pass "
             "intercept=False if X holds the intercept."

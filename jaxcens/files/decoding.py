@@ -1,29 +1,28 @@
 """From a file's bytes to rows of text cells."""
 
-import codecs
+import contextlib
 import csv
+import functools
 import gzip
 import io
+import itertools
 import re
-import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxcens.base.errors import InputError, listed, warn
-from jaxcens.files.spreadsheet import cell_text
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError
+from jaxcens.files.encodings import Guess, decode
+from jaxcens.files.spreadsheet import sheet_cells
+from jaxcens.text.numerals import NUMBER
 
 SIZE_LIMIT = 200 * 2**20  # bytes, after unpacking
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Commas and spaces also occur inside cells, so they count for less.
 _SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.96, " ": 0.7}
+_RDB = re.compile(r"[^\n]*\n\d*[sdn](?:\t\d*[sdn])+\t?$", re.IGNORECASE)
 _NUMERIC_LINE = re.compile(r"[^,]{0,4}\d,\d+[^,]{0,4}")
 
 
@@ -32,31 +31,64 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str]:
-    """The file's rows, and the separator between their cells ('' for a spreadsheet)."""
+class Content(NamedTuple):
+    rows: list[Row]
+    separator: str  # '' for a spreadsheet
+    guess: Guess | None = None
+
+
+def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Content:
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return _spreadsheet_rows(path, content, sheet), ""
-    text = (
-        re.sub(r"\r*\n|\r", "\n", _decode(path, content, encoding)).lstrip("\ufeff").rstrip("\x1a")
-    )
-    if re.search(r"[\x00-\x08]", text):
-        raise InputError(f"{path} is not a text table or an xlsx file; save it as CSV or xlsx.")
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        cells = sheet_cells(path, content, sheet, functools.partial(_require_small, path))
+        return Content([Row(*row) for row in enumerate(cells, 1)], "")
+    text, guess = decode(path, content, encoding)
+    text = re.sub(r"(?<!\r)\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    lines = text.split("\n")
+    if _RDB.match("\n".join(itertools.islice((x for x in lines if x[:1] != "#"), 2))):
+        # RDB has no quoting, so a quote mark is an inch or a second.
+        return Content([Row(n, x.split("\t")) for n, x in enumerate(lines, 1)], "\t", guess)
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
         separator = _separator(text)
+    rows = _quoted_rows(path, text, separator)
+    return Content(list(_unswallowed(rows, lines, separator)), separator, guess)
+
+
+def _quoted_rows(path: Path, text: str, separator: str) -> list[Row]:
+    with contextlib.suppress(csv.Error):
+        return list(_split(text, separator, strict=True))
     try:
-        return list(_split(text, separator, strict=True)), separator
-    except csv.Error:
         rows = list(_split(text, separator))
+    except csv.Error as error:
+        raise InputError(f"Cannot read {path}: {error}. Close or remove any stray quote.") from None
     for row in rows:
         if any("\n" in cell for cell in row.cells):
             raise InputError(
                 f"A quote that opens on line {row.line} of {path} is not closed; close "
                 "or remove it."
             )
-    return rows, separator
+    return rows
+
+
+def _unswallowed(rows: list[Row], lines: list[str], separator: str) -> Iterator[Row]:
+    """Two stray quote marks make one cell of all the rows between them."""
+    for row in rows:
+        count = sum(cell.count("\n") for cell in row.cells) if '"' in lines[row.line - 1] else 0
+        spanned = enumerate(lines[row.line - 1 : row.line + count] if count else (), row.line)
+        apart = [Row(number, line.split(separator)) for number, line in spanned if line.strip()]
+        width = len(row.cells)
+        like_rows = [len(c) >= width and any(map(NUMBER.fullmatch, c)) for _, c in apart]
+        if width > 1 and len(apart) > 1 and all(like_rows):
+            doubt(
+                "file",
+                f"Lines {row.line} to {row.line + count} lie between two quote marks but have the "
+                "shape of rows, and were read as rows; if they are one cell, put it on one line.",
+            )
+            yield from apart
+        else:
+            yield row
 
 
 def _require_small(path: Path, size: int) -> None:
@@ -81,32 +113,6 @@ def _read_bytes(path: Path) -> bytes:
     return content
 
 
-def _decode(path: Path, content: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((name for bom, name in _BOMS if content.startswith(bom)), None)
-    if encoding is None and content[:1000].count(0) > len(content[:1000]) // 4:
-        encoding = (
-            "utf-16-le" if content[1:1000:2].count(0) > content[:1000:2].count(0) else "utf-16-be"
-        )
-    try:
-        return content.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if encoding:
-            raise InputError(
-                f"Cannot read {path} as {encoding}: {error}. Name its encoding (--encoding)."
-            ) from None
-    return content.decode(_legacy_encoding(content), errors="replace")
-
-
-def _legacy_encoding(content: bytes) -> str:
-    # A few accents give a detector too little to go on, and are nearly always Windows-1252.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
-        return "cp1252"
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(content).best()
-    return "cp1252" if best is None else best.encoding
-
-
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     # A quote in a comment must not open a quoted cell.
     text = re.sub(
@@ -115,7 +121,7 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
         text,
     )
     if separator == " ":
-        text = re.sub(r"([<>≤≥]=?) +(?=[\d.,])", r"\1", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text))
+        text = re.sub(r"([<>≤≥]=?) +(?=[\d.,])", r"\1", _stripped_lines(text))
         text = re.sub(r"(?<=\d{2}) (?=\d\d?:\d\d)", "T", text.replace("\t", " "))
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
@@ -124,6 +130,10 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     for cells in reader:
         yield Row(line, cells)
         line = reader.line_num + 1
+
+
+def _stripped_lines(text: str) -> str:
+    return "\n".join(line.strip(" \t") for line in text.split("\n"))
 
 
 def _separator(text: str) -> str:
@@ -142,33 +152,3 @@ def _separator(text: str) -> str:
     # Where no row of names has a comma, the commas are the decimal marks of a single column.
     lone = best == "," and all(_NUMERIC_LINE.fullmatch(line) for line in lines if best in line)
     return best if score(best) and not (lone and best not in lines[0]) else "\t"
-
-
-def _spreadsheet_rows(path: Path, content: bytes, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        _require_small(
-            path, sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        )
-        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise InputError(
-            f"{path} is not an xlsx file that can be read ({error}); save it again as xlsx or CSV."
-        ) from None
-    filled = {page.title: page for page in book.worksheets if page.max_row > 1}
-    if not filled or (sheet is not None and sheet not in filled):
-        raise InputError(
-            f"{path} has no such sheet with a table; those with one are: "
-            f"{listed(filled) or 'none'}."
-        )
-    name = sheet or max(filled, key=lambda title: filled[title].max_row)
-    if sheet is None and len(filled) > 1:
-        warn(
-            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
-            "sheet= (--sheet)."
-        )
-    return [
-        Row(line, [cell_text(cell) for cell in cells])
-        for line, cells in enumerate(filled[name].iter_rows(), 1)
-    ]

@@ -1,5 +1,6 @@
 """Find the column names and the rows of data among a file's rows."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -154,12 +155,12 @@ def _check_widths(path: Path, header: list[str], body: list[Row], separator: str
         )
 
 
-def unique_names(header: list[str]) -> list[str]:
+def unique_names(header: list[str]) -> dict[str, str]:
+    """A distinct name for each column, and the name that it has in the file."""
     names = [" ".join(name.split()) or f"column_{i + 1}" for i, name in enumerate(header)]
-    unique = [
-        f"{name}_{names[:i].count(name) + 1}" if name in names[:i] else name
-        for i, name in enumerate(names)
-    ]
-    if renamed := [new for old, new in zip(names, unique, strict=True) if old != new]:
-        warn(f"Some columns share a name, so the later ones are called {listed(renamed)}.")
+    unique: dict[str, str] = {}
+    for name in names:
+        numbered = (f"{name}_{count}" for count in itertools.count(2))
+        free = (new for new in numbered if new not in unique and new not in names)
+        unique[next(free) if name in unique else name] = name
     return unique

@@ -1,24 +1,52 @@
 """`read_table`: find the table among a file's rows, and give its columns their types."""
 
-import contextlib
 import os
-import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jaxcens.base.arguments import require_choice
-from jaxcens.base.errors import InputError, warn
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, listed, name_rows, rows_labelled
+from jaxcens.files import columns
 from jaxcens.files.decoding import Row, read_rows
 from jaxcens.files.header import find_table, unique_names
-from jaxcens.text.cells import read_cell
-from jaxcens.text.dates import DATE_ORDERS, looks_like_date, parse_dates
-from jaxcens.text.numerals import NUMBER, choose_mark, decimal_marks, is_ambiguous, tidy, to_number
-from jaxcens.text.vocabulary import is_blank, meaning
+from jaxcens.text.cells import RECALCULATE, UNCALCULATED
+from jaxcens.text.dates import DATE_ORDERS, as_times, zone_of
+from jaxcens.text.numerals import choose_mark, tidy
+from jaxcens.text.zones import Zone
 
-_DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
-_SERIALS = (18_264, 73_051)  # 1950 to 2100
-_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
+_ZONES = "jaxcens_zones"  # in a DataFrame's attrs
+
+
+class Source(NamedTuple):
+    """A table, and what to tell the user about each column if it turns out to be used."""
+
+    table: pd.DataFrame
+    remarks: Mapping[str, list[str]]
+    dates: str | None = None
+
+    @classmethod
+    def of(cls, table: Any) -> "Source":
+        """From a path, a DataFrame or a dict of columns."""
+        if isinstance(table, Source):
+            return table
+        if not isinstance(table, pd.DataFrame | Mapping):
+            return read_file(table)
+        zones, table = getattr(table, "attrs", {}).get(_ZONES, {}), pd.DataFrame(table)
+        if table.columns.has_duplicates:
+            repeated = listed(table.columns[table.columns.duplicated()])
+            raise InputError(f"Several columns are called {repeated}; rename them.")
+        naive = table.select_dtypes("datetime")
+        restored = {n: Zone(*zone).restore(table[n]) for n, zone in zones.items() if n in naive}
+        return cls(table.assign(**restored), {})
+
+    def warn_of(self, used: Collection[Any]) -> None:
+        for remark in dict.fromkeys(r for name in used for r in self.remarks.get(name, ())):
+            doubt("file", remark)
 
 
 def read_table(
@@ -33,7 +61,8 @@ def read_table(
     """Read a delimited, RDB or xlsx file, gzipped or not, as laboratories and agencies write it.
 
     Columns of numbers and of dates are converted. Any other column stays text, so a cell such as
-    "ND" or a typo is never taken for a missing value.
+    "ND" or a typo is never taken for a missing value. Times with an offset are given in UTC, or
+    on the local clock if all are at one time of day; `fit_table` finds their zone in `attrs`.
 
     Args:
         dates: "day-first" or "month-first", where the file leaves it open.
@@ -42,26 +71,32 @@ def read_table(
         sheet: the name of a spreadsheet's sheet.
         header_line: the line of the column names, counted from 1, where the one found is wrong.
     """
-    table = read_lines(path, dates, decimal, encoding, sheet, header_line)
-    return table.reset_index(drop=True)
+    source = read_file(path, dates, decimal, encoding, sheet, header_line)
+    source.warn_of(source.table.columns)
+    zoned = source.table.select_dtypes("datetimetz")
+    table = source.table.assign(**{name: as_times(zoned[name]) for name in zoned})
+    table = table.reset_index(drop=True)
+    if len(zoned.columns):
+        table.attrs[_ZONES] = {name: zone_of(pd.Index(zoned[name])) for name in zoned}
+    return table
 
 
-def read_lines(
+def read_file(
     path: str | os.PathLike[str],
     dates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     header_line: int | None = None,
-) -> pd.DataFrame:
-    """`read_table`, indexed by the file's line numbers."""
+) -> Source:
+    """The table is indexed by the file's line numbers, and its times keep their zone."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
     if dates is not None:
         require_choice("dates", dates, DATE_ORDERS)
     if decimal is not None:
         require_choice("decimal", decimal, (".", ","))
-    rows, separator = read_rows(Path(path), encoding, sheet)
+    rows, separator, guess = read_rows(Path(path), encoding, sheet)
     rows = [Row(line, [tidy(cell) for cell in cells]) for line, cells in rows]
     header, body = find_table(Path(path), rows, separator, header_line)
     width = len(header)
@@ -70,81 +105,28 @@ def read_lines(
         pd.Index([row.line for row in body], name="line"),
         dtype=object,
     )
-    marks = {column: _marks_of(text[column]) for column in text}
+    marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
-    columns = {}
-    for i, name in enumerate(unique_names(header)):
-        mark = decimal or (choose_mark(marks[i]) if marks[i] else usual)
+    names, found = unique_names(header), {}
+    remarks: dict[str, list[str]] = defaultdict(list)
+    for i, (name, original) in enumerate(names.items()):
+        cells, mark = text[i], decimal or (choose_mark(marks[i]) if marks[i] else usual)
+        if not (header[i] or cells.any()):
+            continue
         if mark is None or (not mark and separator == ";"):
-            _warn_of_points(name, text[i])
-        if header[i] or text[i].any():
-            columns[name] = _from_serials(name, _typed(text[i], mark, dates))
-    return pd.DataFrame(columns, text.index)
-
-
-def _warn_of_points(name: str, column: pd.Series) -> None:
-    """For files that give a reason to doubt that a point is a decimal point."""
-    bare = (cell.lstrip("<>≤≥= ") for cell in column.unique())
-    if example := next((cell for cell in bare if "." in cell and is_ambiguous(cell)), None):
-        warn(
-            f"In {name}, {example} was read with a decimal point; if the point groups thousands, "
-            "pass decimal=',' to read_table (--decimal ,)."
-        )
-
-
-def _from_serials(name: str, column: pd.Series) -> pd.Series:
-    """A spreadsheet that loses a date's format leaves its count of days since 1899-12-30."""
-    numbers = column.dropna()
-    if not _DATE_NAME.search(name) or column.dtype.kind not in "if" or numbers.empty:
-        return column
-    if not numbers.between(*_SERIALS).all():
-        return column
-    found = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
-    warn(
-        f"The numbers in {name} were read as a spreadsheet's dates, from {found.min():%Y-%m-%d}; "
-        "if they are not, rename the column."
-    )
-    return found
-
-
-def _marks_of(column: pd.Series) -> set[str]:
-    return decimal_marks(
-        cell
-        for cell in column.unique()[:5000]
-        if re.fullmatch(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?", cell)
-    )
-
-
-def _typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Series:
-    filled = [cell for cell in column.unique() if not is_blank(cell) or NUMBER.search(cell)]
-    numbers = {
-        cell: float(cell) if _INFINITY.fullmatch(cell) else to_number(cell, decimal)
-        for cell in filled
-    }
-    is_code = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in filled)
-    if None not in numbers.values() and not is_code:
-        values = column.map(numbers).astype(float)
-        return (
-            values.astype(int)
-            if not values.hasnans and all(c.lstrip("-").isdigit() for c in filled)
-            else values
-        )
-    if not is_code and all(
-        looks_like_date(cell) and meaning(cell, {}) is None for cell in filled[:50]
-    ):
-        # Dates that cannot be settled stay text, and are refused if they are used.
-        with contextlib.suppress(InputError):
-            return pd.Series(parse_dates(column, dates), column.index)
-
-    def settle(found: re.Match[str]) -> str:
-        """Write a number so that it reads the same without the rest of the file."""
-        value = to_number(found[0], decimal)
-        if value is None or ("," not in found[0] and decimal != ","):
-            return found[0]
-        return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
-
-    cells = {
-        cell: NUMBER.sub(settle, cell) if not is_code and read_cell(cell, decimal, {})[0] else cell
-        for cell in filled
-    }
-    return column.map(cells).astype("str")
+            remarks[name] += columns.doubtful_points(name, cells)
+        if guess is not None:
+            remarks[name] += columns.doubtful_encoding(name, cells, guess)
+        if len(twins := [new for new, old in names.items() if old == original]) > 1:
+            remarks[name].append(f"Some columns share a name, so they are called {listed(twins)}.")
+        if (lacking := (cells == UNCALCULATED).to_numpy()).any():
+            with rows_labelled(text.index):
+                remarks[name].append(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
+        found[name] = columns.typed(cells, mark, dates)
+        if (dated := columns.from_serials(name, found[name])) is not None:
+            found[name] = dated
+            remarks[name].append(
+                f"The numbers in {name} were read as a spreadsheet's dates, from "
+                f"{dated.min():%Y-%m-%d}; if they are not, rename the column."
+            )
+    return Source(pd.DataFrame(found, text.index), remarks, dates)

@@ -1,10 +1,15 @@
-"""A spreadsheet's cell as text, with any censoring that only its display format shows."""
+"""A spreadsheet's cells as text, with any censoring that only their display format shows."""
 
 import datetime
+import io
 import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from jaxcens.text.cells import read_cell
+from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.text.cells import UNCALCULATED, read_cell
 from jaxcens.text.numerals import is_ambiguous
 
 _CONDITION = re.compile(r"\[([<>]?)(=?)(-?[\d.]+)\]")
@@ -32,7 +37,7 @@ def _displayed(number: str, code: str) -> str:
     )
 
 
-def cell_text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime.date):
         return value.isoformat()
@@ -43,3 +48,43 @@ def cell_text(cell: Any) -> str:
         return number
     shown = _displayed(number, cell.number_format)
     return shown if read_cell(shown, ".", {})[0] in ("left", "right") else number
+
+
+def sheet_cells(
+    path: Path, content: bytes, sheet: str | None, require_small: Callable[[int], None]
+) -> list[list[str]]:
+    import openpyxl
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        require_small(sum(item.file_size for item in archive.infolist()))
+        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets out whatever a damaged part raises
+        raise InputError(
+            f"{path} is a binary file, but not an xlsx file that can be read ({error}); unpack "
+            "it if it is an archive, or save it again as xlsx or CSV."
+        ) from None
+    filled = {page.title: page for page in book.worksheets if page.max_row > 1}
+    if not filled or (sheet is not None and sheet not in filled):
+        raise InputError(
+            f"{path} has no such sheet with a table; those with one are: "
+            f"{listed(filled) or 'none'}."
+        )
+    name = sheet or max(filled, key=lambda title: filled[title].max_row)
+    if sheet is None and len(filled) > 1:
+        warn(
+            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
+            "sheet= (--sheet)."
+        )
+    rows = [[_cell_text(cell) for cell in cells] for cells in filled[name].iter_rows()]
+    parts = (item for item in archive.namelist() if "worksheets/" in item)
+    if any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(part)) for part in parts):
+        for cells in openpyxl.load_workbook(io.BytesIO(content))[name].iter_rows():
+            for cell in cells:
+                stored = filled[name].cell(cell.row, cell.column)
+                # A formula whose value is empty text has the type "str".
+                if cell.data_type == "f" and stored.value is None and stored.data_type == "n":
+                    rows[cell.row - 1][cell.column - 1] = UNCALCULATED
+    return rows

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Key
 
 from jaxcens.base.arguments import require_known
+from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
-from jaxcens.data.checks import check_model
+from jaxcens.data.checks import check_and_warn
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.scaling import Scaling
@@ -86,6 +87,7 @@ def gibbs(
     freq: Any = None,
     repeats: str = "refuse",
     group: Any = None,
+    ignore: Ignore = None,
     **options: Any,
 ) -> Kernel:
     """The sampler for one data set, to run under your own `jit`, `vmap` and `scan`.
@@ -98,8 +100,11 @@ def gibbs(
     """
     require_known("option", options, MODEL_OPTIONS)
     settings = Settings(order=order, method=method, **options)
-    data = arrange(y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats)
-    check_model(data, settings)
+    with ignoring(ignore):
+        data = arrange(
+            y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats
+        )
+        check_and_warn(data, settings)
     prepared = prepare([data], settings)
     start = pick(prepared.start, 0)
     return Kernel(prepared.plan, prepared.problem(0), start, prepared.scalings[0], len(data))

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.doubts import Ignore, doubt, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
-from jaxcens.data.checks import check_model
+from jaxcens.data.checks import check_model, doubts
 from jaxcens.data.description import describe_batch
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import UNEVEN
@@ -37,6 +38,7 @@ def fit_many(
     freq: Any = None,
     repeats: str = "refuse",
     group: Any = None,
+    ignore: Ignore = None,
     progress: bool = True,
     **options: Any,
 ) -> Result:
@@ -77,7 +79,8 @@ def fit_many(
         )
         for i, (label, values) in enumerate(series.items())
     }
-    return native(join_series(fit_batch(builders, freq, settings, progress)))
+    with ignoring(ignore):
+        return native(join_series(fit_batch(builders, freq, settings, progress)))
 
 
 def _is_nested(value: Any, axes: int) -> bool:
@@ -161,6 +164,7 @@ def fit_batch(
             "The series differ in their predictors, kind of time or pooled groups; give them all "
             "the same, or fit them apart."
         )
+    _warn_of_doubts(usable, settings)
     if progress:
         announce(describe_batch(usable))
     fits = fit_checked(datasets, settings, progress)
@@ -169,6 +173,17 @@ def fit_batch(
         (label, dataclasses.replace(fit, encoding=encoding) if isinstance(fit, Fitted) else fit)
         for label, fit in fits.items()
     )
+
+
+def _warn_of_doubts(datasets: Mapping[Any, Observations], settings: Settings) -> None:
+    by_check: dict[str, dict[Any, str]] = {}
+    for label, data in datasets.items():
+        for check, message in doubts(data, settings):
+            by_check.setdefault(check, {}).setdefault(label, message)
+    for check, found in by_check.items():
+        label, message = next(iter(found.items()))
+        others = f"{len(found)} series are alike in this ({listed(found)}). " * (len(found) > 1)
+        doubt(check, f"{others}Series {label!r}: {message}")
 
 
 def _report(fits: Fits) -> None:
@@ -180,15 +195,15 @@ def _report(fits: Fits) -> None:
             f"Series {label!r}: {error}" for label, error in list(failed.items())[:5]
         )
         warn(f"{len(failed)} of {len(fits)} series were not fitted ({listed(failed)}). {reasons}")
-    doubts = {
+    unmixed = {
         label: found
         for label, f in fits.items()
         if isinstance(f, Fitted) and (found := concerns(f))
     }
-    if doubts:
-        label, messages = next(iter(doubts.items()))
+    if unmixed:
+        label, messages = next(iter(unmixed.items()))
         warn(
-            f"{len(doubts)} of {len(fits)} series need a look ({listed(doubts)}). Series "
+            f"{len(unmixed)} of {len(fits)} series need a look ({listed(unmixed)}). Series "
             f"{label!r}: {' '.join(messages)}",
             ConvergenceWarning,
         )

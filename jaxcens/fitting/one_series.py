@@ -4,11 +4,12 @@ import dataclasses
 import sys
 from typing import Any
 
+from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import ConvergenceWarning, warn
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.arrange import arrange
-from jaxcens.data.checks import check_model
+from jaxcens.data.checks import check_and_warn
 from jaxcens.data.description import describe_data
 from jaxcens.data.observations import Observations
 from jaxcens.fitting.sampling import sample_one
@@ -42,6 +43,7 @@ def fit(
     seed: int = 0,
     dtype: Any = "float64",
     store: tuple[str, ...] = STORABLE,
+    ignore: Ignore = None,
     progress: bool = True,
 ) -> Result:
     """Sample the posterior of a censored regression with autocorrelated errors.
@@ -54,9 +56,10 @@ def fit(
         method: "exact", or "gda-msm" for the paper's biased algorithm.
         m: how many draws "gda-msm" averages for each censored value.
         prior: a `Prior`. The default is flat on β, 1 / σ², and uniform on stationary ρ.
-        time: dates or numbers, in any order. Without it, rows are consecutive steps.
+        time: dates or numbers, in any order, or "index". Without it, rows are consecutive steps.
         freq: the grid of the times, such as "month" or 0.5, or "uneven". By default it is found.
-        repeats: "mean" replaces rows that share a time with their mean; "refuse" raises.
+        repeats: "refuse" raises on rows that share a time. "mean" averages them, which is biased
+            if any is censored.
         group: a label a row, for several series that share the parameters.
         pooled: give each group its own partially pooled intercept.
         innovations: "normal", or "t" for heavy tails.
@@ -66,6 +69,7 @@ def fit(
         seed: with a chain's index, it fixes the chain's random stream.
         dtype: "float64", or "float32" for a GPU.
         store: which of "imputed" and "log_likelihood" to keep beside the parameters.
+        ignore: checks to overrule, by the names that their warnings give.
         progress: say what was understood of the data, and show a bar on long runs.
 
     Returns:
@@ -90,7 +94,11 @@ def fit(
         dtype=dtype,
         store=store,
     )
-    data = arrange(y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats)
+    with ignoring(ignore):
+        data = arrange(
+            y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats
+        )
+        check_and_warn(data, settings)
     return native(to_groups(fit_observations(data, settings, progress)))
 
 
@@ -101,7 +109,7 @@ def announce(lines: list[str]) -> None:
 def fit_observations(
     data: Observations, settings: Settings, progress: bool, encoding: Encoding | None = None
 ) -> Fitted:
-    check_model(data, settings)
+    """Sample data that have been checked."""
     if progress:
         announce(describe_data(data))
     found = dataclasses.replace(sample_one(data, settings, progress), encoding=encoding)

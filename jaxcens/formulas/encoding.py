@@ -1,6 +1,7 @@
 """Predictors from the right side of a formula, through formulaic."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -8,99 +9,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError, listed, refuse_rows
-from jaxcens.formulas import expressions
-from jaxcens.text.cells import read_cell, warn_of_placeholders
-from jaxcens.text.dates import as_times, is_dated, looks_like_date
-from jaxcens.text.numerals import NUMBER
+from jaxcens.base.sizes import require_design_size
+from jaxcens.formulas import functions
+from jaxcens.formulas.expressions import find_column
+from jaxcens.formulas.terms import CATEGORY, COMPARED, REPEAT, TIME, read_terms
+from jaxcens.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
+from jaxcens.text.dates import as_times, looks_like_date, read_times, zone_of
+from jaxcens.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
+from jaxcens.text.vocabulary import meaning
+from jaxcens.text.zones import Zone
 
 
-def _years(values: Any) -> np.ndarray:
-    times = as_times(values)
-    if not is_dated(times):
-        refuse_rows(
-            (times < 1000) | (times > 3000),
-            "trend() and season() need dates or calendar years, unlike {rows}; use the column "
-            "itself as a predictor.",
-            times,
-        )
-        return times
-    year = times.astype("datetime64[Y]")
-    start, end = year.astype(times.dtype), (year + np.timedelta64(1, "Y")).astype(times.dtype)
-    return 1970 + year.astype(float) + (times - start) / (end - start)
+def _holds_dates(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column) or column.dtype == "category":
+        return False
+    sample = column.dropna().head(20).astype("str")
+    return column.dtype.kind == "M" or (len(sample) > 0 and sample.map(looks_like_date).all())
 
 
-def _trend(time: Any, _state: Any = None) -> np.ndarray:
-    """Years since the start of the first year."""
-    years = _years(time)
-    return years - _state.setdefault("origin", np.floor(years.min()))
-
-
-def _season(time: Any, harmonics: int = 1) -> dict[str, np.ndarray]:
-    """Sines and cosines with 1 … `harmonics` cycles a year."""
-    angle = 2 * np.pi * (_years(time) % 1)
-    cycles = range(1, require_whole("The number of harmonics", harmonics, 1) + 1)
-    return {f"{wave.__name__}{k}": wave(k * angle) for k in cycles for wave in (np.sin, np.cos)}
-
-
-def split_formula(formula: str, columns: pd.Index) -> tuple[str, str]:
-    sides = expressions.quote_columns(str(formula), columns).split("~")
-    if len(sides) != 2 or not all(side.strip() for side in sides):
-        raise InputError(
-            f"The formula {formula!r} needs a response, ~ and predictors, such as 'log(conc) ~ 1'."
-        )
-    return sides[0].strip(), sides[1].strip()
-
-
-def _parsed(terms: str) -> tuple[Any, dict[str, str]]:
-    """The checked formula, and for each variable the function that it is given to, or ''."""
-    import formulaic
-
-    try:
-        formula = formulaic.Formula(terms)
-        factors = [factor for term in formula for factor in term.factors]
-    except (formulaic.errors.FormulaicError, SyntaxError, AttributeError) as error:
-        raise InputError(
-            f"Cannot read the predictors {terms!r}: {str(error).splitlines()[0]}"
-        ) from None
-    uses: dict[str, str] = {}
-    for factor in factors:
-        if factor.eval_method.value == "lookup":
-            uses.setdefault(factor.expr, "")
-        elif factor.eval_method.value == "python":
-            for name in expressions.parse(factor.expr)[1].values():
-                uses[name] = (
-                    factor.expr.partition("(")[0] if uses.get(name, "") == "" else uses[name]
-                )
-    return formula, uses
-
-
-def _checked_column(name: str, column: pd.Series, use: str) -> pd.Series:
+def _checked_column(
+    name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
+) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
-    if use in ("trend", "season"):
-        return pd.Series(as_times(column), column.index)
     column = column.infer_objects()
-    if column.dtype.kind in "if" and use != "C":
-        warn_of_placeholders(name, column.to_numpy(float, na_value=np.nan), "empty the cell")
-    if pd.api.types.is_numeric_dtype(column) or use == "C" or column.dtype == "category":
+    if TIME in uses or (uses == {COMPARED} and column.dtype.kind == "M"):
+        return pd.Series(as_times(column, zone=zone), column.index)
+    if CATEGORY in uses or column.dtype == "category":
         return column
-    text = column.astype("str")
-    if column.dtype.kind == "M" or text.dropna().head(20).map(looks_like_date).all():
-        raise InputError(
-            f"{name} holds dates; write trend({name}) for a trend per year, or season({name})."
-        )
-    number = text.str.fullmatch(NUMBER.pattern, na=False).to_numpy()
-    readable = {cell: bool(read_cell(cell, ".", {})[0]) for cell in text.dropna().unique()}
+    if not pd.api.types.is_numeric_dtype(column):
+        if _holds_dates(column) and uses != {COMPARED}:
+            raise InputError(
+                f"{name} holds dates; write trend({name}) for a trend per year, or season({name})."
+            )
+        column = _numbers_or_labels(name, column.astype("str"), own)
+    if column.dtype.kind in "if":
+        codes = [code for code in PLACEHOLDERS if own.get(f"{code:g}") == "missing"]
+        column = column.mask(column.isin(codes)) if codes else column
+        warn_of_placeholders(name, column.to_numpy(float, na_value=np.nan))
+    return column
+
+
+def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd.Series:
+    cells = text.dropna().unique()
+    decimal = choose_mark(decimal_marks(cells))
+    numbers = {cell: to_number(cell.strip(), decimal) for cell in cells}
+    odd = [c for c in cells if numbers[c] is None and meaning(c, own) not in ("", "missing")]
+    # Text that is all numbers may be codes, unless a word for a missing value made it text.
+    if not odd and any(numbers.values()) and None in numbers.values():
+        return text.map(numbers).astype(float)
     signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
-    if signed.any() and (signed | text.map(readable).eq(True)).sum() > text.count() / 2:
-        odd = ~number & column.notna().to_numpy()
+    readable = text.isin([cell for cell in cells if read_cell(cell, ".", {}).kind])
+    if signed.any() and (signed | readable).sum() > text.count() / 2:
         refuse_rows(
-            odd if odd.any() else number,
-            f"The predictor {name} is text and not a plain number in {{rows}}; correct "
-            "the cells or "
-            f"name the decimal mark, or write C({name}) if it holds categories.",
-            column,
+            (text.isin(odd) if odd else signed).to_numpy(),
+            f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells, "
+            "say that a word means a missing value (words=, --word WORD=missing), name the "
+            f"decimal mark, or write C({name}) if it holds categories.",
+            text,
         )
     return text
 
@@ -113,24 +79,57 @@ class Encoding:
     terms: str
     fitted: pd.DataFrame
     time_column: str | None = None
+    time_parts: tuple[str, ...] = ()  # the columns that `time_column` was made from
+    zones: Mapping[str, Zone] = dataclasses.field(default_factory=dict)
+    words: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def learn(cls, response: str, terms: str, table: pd.DataFrame, time: Any) -> "Encoding":
-        columns = _columns(terms, table)
-        time_column = None
+    def learn(
+        cls, response: str, terms: str, table: pd.DataFrame, time: Any, **known: Any
+    ) -> "Encoding":
+        used = {name: table[find_column(name, table.columns)] for name in read_terms(terms).uses}
+        zones = {
+            name: zone_of(read_times(column))
+            for name, column in used.items()
+            if TIME in read_terms(terms).uses[name] or column.dtype.kind == "M"
+        }
         if isinstance(time, str):
-            time_column = next((n for n in columns if n.casefold() == time.casefold()), time)
-        return cls(response, terms, columns.dropna(), time_column)
+            time = next((name for name in used if name.casefold() == time.casefold()), time)
+        draft = cls(
+            response,
+            terms,
+            pd.DataFrame(),
+            time if isinstance(time, str) else None,
+            zones={name: zone for name, zone in zones.items() if zone},
+            **known,
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # `predictors` gives them
+            return dataclasses.replace(draft, fitted=draft.columns(table).dropna())
+
+    def columns(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The columns that the terms use, under the names that they use."""
+        columns = {
+            name: _checked_column(
+                name,
+                table[find_column(name, table.columns)],
+                uses,
+                self.words,
+                self.zones.get(name),
+            )
+            for name, uses in read_terms(self.terms).uses.items()
+        }
+        return pd.DataFrame(columns, table.index)
 
     def predictors(self, table: pd.DataFrame) -> pd.DataFrame:
         """One row for each of the table's, all NaN where a column that is needed is empty."""
-        columns = _columns(self.terms, table)
+        columns = self.columns(table)
         complete = columns.notna().all(axis=1).to_numpy()
         if not complete.any():
             raise InputError(f"No row has all of {listed(columns)}; check these columns.")
-        matrix = self._materialise(columns[complete])
+        matrix = self.materialise(columns[complete])
         values = np.full((len(table), matrix.shape[1]), np.nan)
-        values[complete] = matrix.to_numpy(float)
+        values[complete] = matrix
         broken = ~np.isfinite(values) & complete[:, None]
         refuse_rows(
             broken.any(1),
@@ -139,28 +138,41 @@ class Encoding:
         )
         return pd.DataFrame(values, table.index, list(matrix.columns))
 
-    def _materialise(self, columns: pd.DataFrame) -> pd.DataFrame:
+    def materialise(
+        self, columns: pd.DataFrame, shift: functions.Shift | None = None
+    ) -> pd.DataFrame:
         import formulaic
-        from formulaic.utils.stateful_transforms import stateful_transform
 
-        context = {**expressions.NAMESPACE, "trend": stateful_transform(_trend), "season": _season}
+        formula = read_terms(self.terms).formula
+        fitted, columns = (self._without_overflow(part) for part in (self.fitted, columns))
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                fitted = self.fitted.reset_index(drop=True)
-                spec = (
-                    _parsed(self.terms)[0]
-                    .get_model_matrix(fitted, context=context, na_action="ignore")
-                    .model_spec
+                require_design_size(len(fitted), _width(formula, fitted))
+                learnt = formula.get_model_matrix(
+                    fitted, context=functions.context(), na_action="ignore"
                 )
-                return spec.get_model_matrix(columns.reset_index(drop=True), context=context)
-        except (
-            formulaic.errors.FormulaicError,
-            formulaic.errors.DataMismatchWarning,
-            ValueError,
-        ) as error:
-            reason = error.__cause__ if isinstance(error.__cause__, InputError) else error
-            raise InputError(f"Cannot evaluate the predictors {self.terms!r}: {reason}") from None
+                matrix = learnt.model_spec.get_model_matrix(
+                    columns, context=functions.context(shift)
+                )
+                names = [name.replace(REPEAT, "") for name in matrix.columns]
+                return pd.DataFrame(matrix.to_numpy(float), columns=names)
+        except InputError:
+            raise
+        except Exception as error:  # whatever the user's expression raises
+            if isinstance(error.__cause__, InputError):
+                raise error.__cause__ from None
+            remedy = " cr() goes on past the fitted range." if "bounds" in str(error) else ""
+            raise InputError(
+                f"Cannot evaluate the predictors {self.terms!r}: {error}{remedy}"
+            ) from None
+
+    def _without_overflow(self, columns: pd.DataFrame) -> pd.DataFrame:
+        """A power of whole numbers would wrap round without a word."""
+        uses = read_terms(self.terms).uses
+        whole = [n for n in columns.select_dtypes("integer") if CATEGORY not in uses[n]]
+        floats = dict.fromkeys(whole if "*" in self.terms and "&" not in self.terms else (), float)
+        return columns.reset_index(drop=True).astype(floats)
 
     def to_json(self) -> dict[str, Any]:
         columns = {
@@ -171,9 +183,7 @@ class Encoding:
             }
             for name, column in self.fitted.items()
         }
-        return dataclasses.asdict(dataclasses.replace(self, fitted=pd.DataFrame())) | {
-            "fitted": columns
-        }
+        return vars(self) | {"fitted": columns}
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Encoding":
@@ -182,14 +192,37 @@ class Encoding:
                 return pd.Categorical(column["values"], column["levels"])
             return as_times(column["values"]) if column["dated"] else column["values"]
 
-        fitted = pd.DataFrame({name: restore(column) for name, column in saved["fitted"].items()})
-        return cls(saved["response"], saved["terms"], fitted, saved["time_column"])
+        return cls(
+            saved["response"],
+            saved["terms"],
+            pd.DataFrame({name: restore(column) for name, column in saved["fitted"].items()}),
+            saved["time_column"],
+            tuple(saved.get("time_parts", ())),
+            {name: Zone(*zone) for name, zone in saved.get("zones", {}).items()},
+            saved.get("words", {}),
+        )
 
 
-def _columns(terms: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The columns that the terms use, under the names that they use."""
-    columns = {
-        name: _checked_column(name, table[expressions.find_column(name, table.columns)], use)
-        for name, use in _parsed(terms)[1].items()
-    }
-    return pd.DataFrame(columns, table.index)
+def _width(formula: Any, fitted: pd.DataFrame) -> float:
+    """About how many columns the terms make, found without making them."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    known = {**TRANSFORMS, **functions.context(), **dict(fitted.items())}
+
+    def width(factor: Any) -> int:
+        if factor.eval_method.value == "literal":
+            return 1
+        python = factor.eval_method.value == "python"
+        found = (
+            stateful_eval(factor.expr, known, None, None, None) if python else known[factor.expr]
+        )
+        if isinstance(found, dict) or np.ndim(found) == 2:
+            return len(found) if isinstance(found, dict) else np.shape(found)[1]
+        values = pd.Series(getattr(found, "__wrapped__", found))
+        labels = factor.expr.startswith("C(") or not pd.api.types.is_numeric_dtype(values)
+        return max(values.nunique() - 1, 1) if labels else 1
+
+    widths = {f.expr: f for term in formula for f in term.factors}
+    widths = {expr: width(factor) for expr, factor in widths.items()}
+    return sum(math.prod(float(widths[f.expr]) for f in term.factors) for term in formula)

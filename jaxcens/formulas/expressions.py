@@ -8,6 +8,7 @@ import ast
 import math
 import re
 import types
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -15,8 +16,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arguments import suggestion
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.sizes import require_at_most
 from jaxcens.data.transform import Transform
+from jaxcens.text.dates import calendar_years
 
 _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maximum where power"
 FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY.split()} | {"ln": np.log}
@@ -31,12 +34,24 @@ _NODES = (
         ast.Compare,
         ast.List,
         ast.Tuple,
-        ast.operator,
+        *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
+        *(ast.BitAnd, ast.BitOr),
         ast.unaryop,
         ast.cmpop,
     ),
 )
+_ARGUMENTS = {"minimum": 2, "maximum": 2, "power": 2, "where": 3}  # the others take one
+_QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
+_LONGEST = 5000  # characters
 _LOGS = {"log": math.e, "ln": math.e, "log10": 10.0, "log2": 2.0}
+
+
+def _trend(time: Any) -> np.ndarray:
+    years = calendar_years(time)
+    return years - np.floor(np.nanmin(years))
+
+
+_OUTSIDE_TERMS = {"I": lambda x: x, "trend": _trend}
 
 
 def find_column(name: str, columns: Collection[Any]) -> Any:
@@ -61,10 +76,24 @@ def quote_columns(text: str, columns: Collection[Any]) -> str:
     if not awkward:
         return text
     names = "|".join(map(re.escape, awkward))
-    pattern = rf"""`[^`]*`|'[^']*'|"[^"]*"|(?<![\w.])({names})(?![\w.])"""
+    pattern = rf"{_QUOTED}|(?<![\w.])({names})(?![\w.])"
     return re.sub(
         pattern, lambda found: f"`{found[1]}`" if found[1] else found[0], text, flags=re.IGNORECASE
     )
+
+
+def masked(text: str) -> str:
+    """The text with its quoted parts blanked out."""
+    return re.sub(_QUOTED, lambda found: "_" * len(found[0]), text)
+
+
+def with_powers(text: str) -> str:
+    """^ is a power to everyone but Python."""
+    return re.sub(rf"{_QUOTED}|(\^)", lambda found: "**" if found[1] else found[0], text)
+
+
+def unparse(node: ast.AST, variables: Mapping[str, str]) -> str:
+    return re.sub(r"quoted_\d+_", lambda found: f"`{variables[found[0]]}`", ast.unparse(node))
 
 
 def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
@@ -75,15 +104,24 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
         quoted[f"quoted_{len(quoted)}_"] = found[1]
         return list(quoted)[-1]
 
+    require_at_most("The length of an expression", len(text), _LONGEST, "add a column instead")
     try:
-        tree = ast.parse(re.sub("`([^`]*)`", alias, text).strip(), mode="eval")
-    except (SyntaxError, ValueError, RecursionError):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SyntaxWarning)
+            tree = ast.parse(re.sub("`([^`]*)`", alias, text).strip(), mode="eval")
+        ast.unparse(tree)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"Cannot read {text!r}; check its brackets, and put `backticks` round unusual "
             "column names."
         ) from None
     called = set()
     for node in ast.walk(tree):
+        if isinstance(node, ast.BitXor):
+            raise InputError(
+                f"{text!r} was fitted with ^ as an exclusive or, which is not what it means; fit "
+                "the model again."
+            )
         if not _is_allowed(node):
             raise InputError(
                 f"{text!r} holds something that a formula may not; use columns, numbers, "
@@ -92,6 +130,8 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
             )
         if isinstance(node, ast.Call | ast.Attribute):
             called.add(node.func if isinstance(node, ast.Call) else node.value)
+    for node in reversed(list(ast.walk(tree))):
+        _check_operands(node, text)
     variables = [
         node.id
         for node in ast.walk(tree)
@@ -109,11 +149,35 @@ def _is_allowed(node: ast.AST) -> bool:
     return isinstance(node, _NODES)
 
 
+def _check_operands(node: ast.AST, text: str) -> None:
+    """Refuse what NumPy would misread, and what Python would take for ever to work out."""
+    if isinstance(node, ast.Call):
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+        count = _ARGUMENTS.get(str(name), 1)
+        if name in FUNCTIONS and (len(node.args) != count or node.keywords):
+            raise InputError(f"In {text!r}, {name} takes {counted(count, 'argument')}; correct it.")
+    if not isinstance(node, ast.BinOp):
+        return
+    parts = [part for side in (node.left, node.right) for part in ast.walk(side)]
+    if isinstance(node.op, ast.Pow) and isinstance(node.right, ast.Compare):
+        raise InputError(f"In {text!r}, ^ is a power; write != for an exclusive or.")
+    constant = not any(isinstance(part, ast.Name) for part in parts)
+    numbers = [part.value for part in parts if isinstance(part, ast.Constant)]
+    sequence = any(isinstance(side, ast.List | ast.Tuple) for side in (node.left, node.right))
+    if sequence or (constant and not all(isinstance(n, int | float) for n in numbers)):
+        raise InputError(f"{text!r} does arithmetic on text or a list; use numbers and columns.")
+    if constant and isinstance(node.op, ast.Pow):
+        base, power = (abs(_evaluate(side, {})) for side in (node.left, node.right))
+        if base > 1 and power > 300 / math.log10(base):
+            raise InputError(f"{text!r} holds a number that is too large; correct it.")
+
+
 def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
     code = compile(ast.fix_missing_locations(ast.Expression(node)), "<expression>", "eval")
     try:
-        return eval(code, {"__builtins__": {}}, {**NAMESPACE, **values})
-    except (ArithmeticError, NameError, TypeError, ValueError) as error:
+        with np.errstate(all="ignore"):
+            return eval(code, {"__builtins__": {}}, {**NAMESPACE, **_OUTSIDE_TERMS, **values})
+    except (ArithmeticError, AttributeError, NameError, TypeError, ValueError) as error:
         raise InputError(
             f"Cannot evaluate {ast.unparse(node)!r}: {error}. Check its columns' types."
         ) from None
@@ -132,11 +196,20 @@ def lookup(option: Any, table: pd.DataFrame) -> Any:
         return option
     if option in table:
         return table[option]
-    tree, variables = parse(quote_columns(option, table.columns))
-    return _evaluate(
-        tree.body,
-        {alias: table[find_column(name, table.columns)] for alias, name in variables.items()},
-    )
+    tree, variables = parse(with_powers(quote_columns(option, table.columns)))
+    columns = {alias: table[find_column(name, table.columns)] for alias, name in variables.items()}
+    return _evaluate(tree.body, columns)
+
+
+def columns_in(option: Any, columns: Collection[Any]) -> list[Any]:
+    """The columns that an option names or computes with. It is empty if any is absent."""
+    if not isinstance(option, str) or option in columns:
+        return [option] * isinstance(option, str)
+    try:
+        variables = parse(with_powers(quote_columns(option, columns)))[1]
+        return [find_column(name, columns) for name in variables.values()]
+    except InputError:
+        return []
 
 
 def response_of(text: str) -> tuple[str, Transform]:
@@ -167,7 +240,9 @@ def response_of(text: str) -> tuple[str, Transform]:
                     return (*steps(inner), *known[name])
             case ast.BinOp(left, operator, right) if varies(left) != varies(right):
                 inner, other = (left, right) if varies(left) else (right, left)
-                if found := _arithmetic(operator, float(_evaluate(other, {})), varies(left)):
+                constant = _evaluate(other, {})
+                real = isinstance(constant, int | float) and abs(constant) < 1e300
+                if found := real and _arithmetic(operator, float(constant), varies(left)):
                     return (*steps(inner), *found)
         raise refusal
 

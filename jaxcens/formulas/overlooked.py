@@ -1,60 +1,76 @@
-"""Notice flags and dates that the user has not named."""
+"""Notice what the user may have missed in a table: flags, dates, blanks and dropped rows."""
 
 import re
+import shlex
+from collections.abc import Collection
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import listed, warn
-from jaxcens.formulas.encoding import Encoding
-from jaxcens.formulas.expressions import response_of
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import counted, listed, name_rows
+from jaxcens.formulas.expressions import columns_in
 from jaxcens.formulas.roles import Roles
+from jaxcens.formulas.selection import Condition, is_empty
+from jaxcens.text.cells import read_cell
 from jaxcens.text.dates import looks_like_date
-from jaxcens.text.vocabulary import meaning, plain
+from jaxcens.text.flags import NO, YES, is_proucl
+from jaxcens.text.vocabulary import CENSORING, meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
     r"cens|flag|remark|qualif|detect|below|[<>]|(?<![a-z])(?:cc|nd|bdl|lt|lo[dq]|mdl)(?![a-z])",
     re.IGNORECASE,
 )
+_CONTROL = re.compile(
+    r"quality control\b(?!.*(?:pass|ok|accept|fail|check)).+"
+    r"|(?:(?:qa|qc|field|trip|travel|equipment|method|lab|laboratory|reagent|filter|rinse|rinsate"
+    r"|transport|ambient|matrix|sample|calibration|instrument) )*"
+    r"(?:blanks?|spikes?|spiked|rinsate)(?: (?:sample|duplicate|qc))?[ #-]*\d*"
+    r"|(?:(?:certified|standard) )?reference (?:material|sample)|(?:lab|laboratory) control sample"
+)
+_CONTROL_CODES = {"qc", "qa", "qa/qc", "qaqc", "quality control", "fb", "tb", "eb", "mb", "lcs"}
+_SAMPLE_TYPE = re.compile(r"(?:samp\w*|activity|qc|qa).?(?:type|purpose|class)|^type$", re.I)
 
 
-def warn_of_unused_columns(
-    table: pd.DataFrame, encoding: Encoding, roles: Roles, order: int
-) -> None:
-    """Flags or dates that the user did not name change the answer, so say that they are there."""
-    used = {str(name).casefold() for name in (response_of(encoding.response)[0], *encoding.fitted)}
-    if roles.flag is None and roles.lower is None:
-        flags = [
-            name
-            for name in table
-            if str(name).casefold() not in used and _is_flag(str(name), table[name])
-        ]
-        if flags:
-            warn(
-                f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
-                f"rows were read as they stand; if it is one, pass flag={flags[0]!r} (--flag)."
-            )
-    if roles.time is None and order:
-        dated = [name for name in table if _is_dates(table[name])]
-        if dated:
-            warn(
-                f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
-                f"holds their times, pass time={dated[0]!r} (--time)."
-            )
+def _texts(table: pd.DataFrame) -> list[Any]:
+    return [name for name in table if table[name].dtype.kind in "OSU"]
 
 
-def _is_flag(name: str, column: pd.Series) -> bool:
+def _is_flag(name: str, column: pd.Series, response: Any) -> bool:
     words = {plain(item) for item in column.dropna().unique()[:50]}
-    if words <= {"0", "1", "true", "false", "yes", "no", "y", "n"}:
-        return (
-            len(words) > 0
-            and words != {"0"}
-            and bool(_FLAG_NAME.search(name) or name.endswith("ND"))
-        )
+    if words <= YES | NO:
+        if is_proucl(name, response):
+            return bool(words & NO)
+        named = _FLAG_NAME.search(name) or name.endswith("ND")
+        return bool(named and words and not (words <= NO and "detect" not in name.casefold()))
     coded = [meaning(word, {}) for word in words if not re.search(r"\d", word)]
-    censoring = sum(kind in ("left", "right", "interval") for kind in coded)
-    return (censoring > 0 and len(coded) == len(words) <= 12) or bool(
-        {"negative", "positive"} <= words
-    )
+    censoring = any(kind in CENSORING for kind in coded)
+    return (censoring and len(coded) == len(words) <= 12) or {"negative", "positive"} <= words
+
+
+def _belongs_elsewhere(name: str, table: pd.DataFrame, response: Any) -> bool:
+    """Whether a flag is named after another column of values, as Zn_flag or r00671 is."""
+
+    def shares(other: Any) -> bool:
+        code = re.fullmatch(r"p(\d{5})", str(other))
+        key = re.escape(code[1] if code else str(other))
+        return bool(re.search(key if code else rf"(?<![^\W_]){key}(?![^\W_])", name, re.I))
+
+    values = table.select_dtypes("number")
+    generic = re.compile(r"limit|sample|result|value|lo[dq]|[mr]?[dr]l|detect\w*", re.IGNORECASE)
+    owners = (n for n in values if str(n) != name and not generic.fullmatch(str(n)))
+    return not shares(response) and any(map(shares, owners))
+
+
+def _likely_flags(table: pd.DataFrame, response: Any, used: Collection[Any]) -> list[Any]:
+    return [
+        name
+        for name in table
+        if name not in used
+        and _is_flag(str(name), table[name], response)
+        and not _belongs_elsewhere(str(name), table, response)
+    ]
 
 
 def _is_dates(column: pd.Series) -> bool:
@@ -62,3 +78,98 @@ def _is_dates(column: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(column) or sample.empty:
         return False
     return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).mean() > 0.5)
+
+
+def warn_of_unnamed_columns(
+    table: pd.DataFrame, response: Any, used: Collection[Any], roles: Roles, order: int
+) -> None:
+    """Flags or dates that the user did not name change the answer, so say that they are there."""
+    if (
+        roles.flag is None
+        and roles.lower is None
+        and (flags := _likely_flags(table, response, used))
+    ):
+        doubt(
+            "columns",
+            f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
+            f"rows were read as they stand; if it is one, pass flag={flags[0]!r} (--flag).",
+        )
+    if roles.time is None and order and (dated := [n for n in table if _is_dates(table[n])]):
+        doubt(
+            "columns",
+            f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
+            f"holds their times, pass time={dated[0]!r} (--time).",
+        )
+
+
+def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any]) -> None:
+    """Blanks and spikes test the method, and are not samples of the series."""
+    found = {}
+    for name in _texts(table):
+        codes = _CONTROL_CODES if _SAMPLE_TYPE.search(str(name)) else ()
+        cells = table[name].dropna().unique()
+        words = (plain(str(cell)[:80]).replace("_", " ") for cell in cells)
+        labels = [
+            c for c, w in zip(cells, words, strict=True) if w in codes or _CONTROL.fullmatch(w)
+        ]
+        if labels and name not in modelled and not table[name].isin(labels).all():
+            found[name] = labels
+    if found:
+        name = max(found, key=lambda n: (table[n].isin(found[n]).sum(), -len(found[n])))
+        rows, where = table[name].isin(found[name]).to_numpy(), found[name][:10]
+        texts = [f"{name}!={label}" for label in where]
+        doubt(
+            "blanks",
+            f"{name} marks {counted(int(rows.sum()), 'row')} as blanks or other quality control, "
+            f"not samples: {name_rows(rows, table[name])}. Leave them out with where={texts} "
+            f"({' '.join(f'--where {shlex.quote(text)}' for text in texts)}).",
+        )
+
+
+def warn_of_dropped_rows(
+    table: pd.DataFrame,
+    conditions: list[Condition],
+    passes: np.ndarray,
+    response: Any,
+    roles: Roles,
+) -> None:
+    """Laboratories leave cells such as the unit empty on non-detects, so a selection loses them."""
+    empty = np.array([is_empty(table[c.column]) for c in conditions], bool).reshape(passes.shape)
+    lost = (passes | empty).all(0) & ~passes.all(0)
+    if not lost.any():
+        return
+    censored = np.zeros(len(table), bool)
+    censored[lost] = _look_censored(table[lost], response, roles)
+    if censored.any():
+        causes = [c for c, ok in zip(conditions, passes, strict=True) if not ok[censored].all()]
+        name = causes[0].column
+        remedy = (
+            f"Keep them with where={{{name!r}: {[*causes[0].values, '']}}} (add --where "
+            f"{shlex.quote(f'{name}=')})."
+            if causes[0].sign == "="
+            else "Fill those cells in, or drop the condition."
+        )
+        doubt(
+            "selection",
+            f"The selection drops {counted(int(censored.sum()), 'censored row')} only because "
+            f"{listed(c.column for c in causes)} is empty there ({name_rows(censored)}), which "
+            f"biases the fit. {remedy}",
+        )
+
+
+def _look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
+    own, rows = user_words(roles.words), np.zeros(len(table), bool)
+    flags = columns_in(roles.flag, table.columns) or _likely_flags(table, response, [response])
+    for name in [response, *flags]:
+        yes = () if name == response else NO if is_proucl(name, response) else YES
+        cells = table[name].dropna().unique()
+        kinds = {
+            cell: own.get(plain(cell)) or read_cell(str(cell), ".", own).kind for cell in cells
+        }
+        marked = [
+            c for c in cells if kinds[c] in CENSORING or (plain(c) in yes and plain(c) not in own)
+        ]
+        rows |= table[name].isin(marked).to_numpy()
+    for name in columns_in(roles.lower, table.columns):
+        rows |= (table[name].isna() != table[response].isna()).to_numpy()
+    return rows

@@ -1,115 +1,91 @@
-"""From a table and the names of its columns to `Observations`."""
+"""Which columns of a table say what."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import InputError, counted, name_rows, refuse_rows, rows_labelled, warn
-from jaxcens.data.arrange import arrange
-from jaxcens.data.censored import Censored
-from jaxcens.data.censoring import ESTIMATE, between, censor
-from jaxcens.data.observations import Observations
-from jaxcens.formulas.encoding import Encoding
-from jaxcens.formulas.expressions import find_column, lookup, response_of
-from jaxcens.text.cells import read_cells
-from jaxcens.text.dates import as_times
-from jaxcens.text.numerals import NUMBER
-from jaxcens.text.vocabulary import user_words
+from jaxcens.formulas.expressions import columns_in
+from jaxcens.formulas.time_columns import joined_time, time_parts
+
+BY_ROW = (
+    *("flag", "limit", "floor", "ceiling", "lower", "quantitation_limit", "rounded"),
+    *("unit", "limit_unit", "time", "group"),
+)
+INDEX = "index"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Roles:
-    """Which columns say what. `fit_table` documents each of these."""
+    """`fit_table` documents each of these."""
 
     flag: Any = None
     limit: Any = None
     side: str = "left"
+    floor: Any = None
+    ceiling: Any = None
     lower: Any = None
     quantitation_limit: Any = None
+    rounded: Any = None
     words: Mapping[Any, str] | None = None
+    unit: Any = None
+    limit_unit: Any = None
+    to_unit: str | None = None
     time: Any = None
     freq: Any = None
     group: Any = None
     repeats: str = "refuse"
 
+    def changed(self, **changes: Any) -> "Roles":
+        return dataclasses.replace(self, **changes)
 
-def observe(table: pd.DataFrame, encoding: Encoding, X: pd.DataFrame, roles: Roles) -> Observations:
-    with rows_labelled(table.index):
-        y = _response(table, encoding.response, roles)
-        lacking = X.isna().any(axis=1).to_numpy() & ~y.missing
-        notes = []
-        if lacking.any():
-            count = counted(int(lacking.sum()), "row")
-            notes.append(
-                f"A predictor is missing in {count}, taken as missing steps: {name_rows(lacking)}."
-            )
-            warn(notes[0])
-        time = lookup(roles.time, table)
-        data = arrange(
-            y.take(np.where(lacking, -1, np.arange(len(y)))),
-            X,
-            intercept=False,
-            time=None if time is None else as_times(time),
-            freq=roles.freq,
-            group=lookup(roles.group, table),
-            repeats=roles.repeats,
-        )
-    return dataclasses.replace(data, notes=(*data.notes, *notes))
+    def columns(self, table: pd.DataFrame) -> list[Any]:
+        """Those that the options name."""
+        return [c for name in BY_ROW for c in columns_in(getattr(self, name), table.columns)]
 
 
-def _numbers(name: str, option: Any, table: pd.DataFrame) -> Any:
-    """A number or column of numbers. A limit may be written with its sign, as in '<0.05'."""
-    if (
-        isinstance(option, str)
-        and option not in table
-        and NUMBER.fullmatch(option.lstrip("<>≤≥= "))
-    ):
-        return float(read_cells([option], {}).number[0])
-    values = lookup(option, table)
-    if np.ndim(values) == 0:
-        return values
-    try:
-        cells = read_cells(values, {})
-    except InputError as error:
-        raise InputError(str(error).replace("The response", name)) from None
-    return cells.number
+def with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:
+    """The index as a column, where `text` or the options name it."""
+    time, index = roles.time, table.index
+    meant = isinstance(time, str) and time == INDEX and INDEX not in table
+    if index.nlevels == 1 and (meant or (isinstance(time, pd.Index) and time.equals(index))):
+        roles = roles.changed(time=INDEX if index.name in (None, *table) else str(index.name))
+    text += " ".join(value for value in vars(roles).values() if isinstance(value, str))
+    levels = {str(name): place for place, name in enumerate(index.names) if name is not None}
+    named = {
+        name: index.get_level_values(place)
+        for name, place in (levels | {INDEX: 0}).items()
+        if name not in table and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text + " ")
+    }
+    return table.assign(**named), roles
 
 
-def _plain_bounds(values: Any, roles: Roles) -> np.ndarray:
-    cells = read_cells(values, user_words(roles.words))
-    refuse_rows(
-        ~np.isin(cells.kind, ("", "measured", "missing")),
-        "With lower=, both columns must hold plain bounds, unlike {rows}; leave an open end empty, "
-        "or leave out lower.",
-        values,
-    )
-    return cells.number
+def with_arrays(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
+    """Options with a value for each row become columns, so that they follow a selection."""
+    given = {name: getattr(roles, name) for name in BY_ROW}
+    arrays = {
+        name: value
+        for name, value in given.items()
+        if not isinstance(value, pd.Series)
+        and np.shape(value) == (len(table),)
+        and not np.ma.isMaskedArray(value)
+    }
+    columns = {f"({name})": value for name, value in arrays.items()}
+    return table.assign(**columns), roles.changed(**{name: f"({name})" for name in arrays})
 
 
-def _response(table: pd.DataFrame, response: str, roles: Roles) -> Censored:
-    name, transform = response_of(response)
-    values = table[find_column(name, table.columns)]
-    if roles.lower is None:
-        estimate = isinstance(roles.limit, str) and roles.limit == ESTIMATE
-        y = censor(
-            values,
-            lookup(roles.flag, table),
-            ESTIMATE if estimate else _numbers("The limit", roles.limit, table),
-            roles.side,
-            quantitation_limit=_numbers("The quantitation limit", roles.quantitation_limit, table),
-            words=roles.words,
-        )
-    elif roles.flag is not None or roles.limit is not None:
-        raise InputError(
-            "With lower=, the two columns give the censoring; leave out flag and limit."
-        )
-    else:
-        low = lookup(roles.lower, table)
-        ends = (np.full(len(table), low) if np.ndim(low) == 0 else low, values)
-        y = between(*(_plain_bounds(end, roles) for end in ends))
-    for step in transform:
-        y = y.transformed(step)
-    return y
+def with_joined_time(
+    table: pd.DataFrame, roles: Roles, formula: str, dates: str | None
+) -> tuple[pd.DataFrame, Roles, tuple[str, ...]]:
+    """A time given in parts as one column, under the name that the formula gives it."""
+    parts = time_parts(roles.time, table.columns)
+    if len(parts) < 2:
+        return table, roles.changed(time=parts[0]) if parts else roles, ()
+    taken = {str(name).casefold() for name in table}
+    wanted = re.findall(r"\b(?:trend|season)\( *(\w+)", formula)
+    name = next(n for n in (*wanted, "date", "datetime", "(time)") if n.casefold() not in taken)
+    joined = joined_time(table, parts, dates)
+    return table.assign(**{name: joined}), roles.changed(time=name), parts

@@ -1,47 +1,154 @@
 """Pick the rows of a long table, or split them into series."""
 
+import operator
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import require_mapping
 from jaxcens.base.errors import InputError, listed, refuse_rows
 from jaxcens.formulas.expressions import find_column
+from jaxcens.text.dates import as_times, is_dated, looks_like_date, read_times, zone_of
+from jaxcens.text.numerals import tidy, to_number
+
+Where = Mapping[str, Any] | str | list[str] | None
+_SIGN = re.compile(r"[<>!=]=|[<>=]")
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def pick_rows(table: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataFrame:
-    """The rows whose columns hold the given values, whatever their letter case."""
-    if table.columns.has_duplicates:
-        repeated = listed(table.columns[table.columns.duplicated()])
-        raise InputError(f"Several columns are called {repeated}; rename them.")
-    for name, wanted in require_mapping("where", where, "{'site': 'A'}").items():
-        column = table[find_column(name, table.columns)]
-        choices = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
-        if pd.api.types.is_numeric_dtype(column) and column.dtype != bool:
-            chosen = column.isin(pd.to_numeric(pd.Series(choices), errors="coerce").dropna())
-        else:
-            chosen = (
-                column.astype("str")
-                .str.strip()
-                .str.casefold()
-                .isin([str(c).strip().casefold() for c in choices])
-            )
-        if not chosen.any():
-            raise InputError(
-                f"No row has {name} = {wanted!r}; its values are "
-                f"{listed(column.dropna().unique(), 12)}."
-            )
-        table = table[chosen]
-    return table
+class Condition(NamedTuple):
+    column: Any
+    sign: str
+    values: list[Any]  # any of them will do
+
+    def __str__(self) -> str:
+        return f"{self.column} {self.sign} {' or '.join(map(repr, self.values))}"
 
 
-def split_rows(table: pd.DataFrame, by: str | list[str]) -> dict[str, np.ndarray]:
-    """The positions of each series' rows, by its label."""
-    keys = table[
-        [find_column(name, table.columns) for name in ([by] if isinstance(by, str) else by)]
+def conditions_of(where: Where, table: pd.DataFrame) -> list[Condition]:
+    """Equalities on one column are alternatives; all else must hold together."""
+    if isinstance(where, Mapping):
+        found = [one for key, value in where.items() for one in _from_item(key, value, table)]
+    elif isinstance(where, str | list | tuple) and all(isinstance(text, str) for text in where):
+        found = [_from_text(text, table) for text in ([where] if isinstance(where, str) else where)]
+    elif where is None:
+        found = []
+    else:
+        raise InputError(f"where is {where!r}; give {{'site': 'A'}} or 'date >= 2019-01-01'.")
+    equal: dict[Any, list[Any]] = {}
+    for condition in found:
+        if condition.sign == "=":
+            equal.setdefault(condition.column, []).extend(condition.values)
+    merged = [Condition(column, "=", values) for column, values in equal.items()]
+    return merged + [condition for condition in found if condition.sign != "="]
+
+
+def _from_text(text: str, table: pd.DataFrame) -> Condition:
+    signs = list(_SIGN.finditer(text))
+    if not signs:
+        raise InputError(f"{text!r} has no = sign; write COLUMN=VALUE, or use !=, <, <=, > or >=.")
+    # A column's name may hold a sign, as in "clay <2um".
+    names = {str(name).casefold() for name in table}
+    sign = next((s for s in signs if text[: s.start()].strip().casefold() in names), signs[0])
+    value = re.sub(r"""^(['"])(.*)\1$""", r"\2", text[sign.end() :].strip())
+    column = find_column(text[: sign.start()].strip().strip("`"), table.columns)
+    return Condition(column, sign[0].replace("==", "="), [value])
+
+
+def _from_item(key: Any, wanted: Any, table: pd.DataFrame) -> list[Condition]:
+    values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+    if key not in table and (sign := re.search(r"[<>!]=? *$", str(key))):
+        name = find_column(key[: sign.start()].strip(), table.columns)
+        return [Condition(name, sign[0].strip(), [value]) for value in values]
+    name = find_column(key, table.columns)
+
+    def condition(value: Any) -> Condition:
+        signed = isinstance(value, str) and re.match(r"(?:[<>]=?|!=)(?=.)", value)
+        if signed and not _labels(table[name]).eq(value.strip().casefold()).any():
+            return Condition(name, signed[0], [value[signed.end() :].strip()])
+        return Condition(name, "=", [value])
+
+    return [condition(value) for value in values] or [Condition(name, "=", [])]
+
+
+def _labels(column: pd.Series) -> pd.Series:
+    return column.astype("str").where(column.notna(), "").str.strip().str.casefold()
+
+
+def is_empty(column: pd.Series) -> np.ndarray:
+    return _labels(column).eq("").to_numpy()
+
+
+def holds(condition: Condition, table: pd.DataFrame, dates: str | None) -> np.ndarray:
+    column, sign = table[condition.column], condition.sign
+    rows = np.zeros(len(table), bool)
+    for value in condition.values:
+        rows |= _compared(column, "=" if sign == "!=" else sign, value, dates)
+    return ~rows if sign == "!=" else rows
+
+
+def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np.ndarray:
+    if sign == "=" and (pd.isna(value) or not str(value).strip()):
+        return is_empty(column)
+    text = tidy(str(value))
+    if column.dtype.kind in "iuf" and not (looks_like_date(text) and to_number(text, ".") is None):
+        number = to_number(text, "") if isinstance(value, str) else value
+        if not isinstance(number, int | float | np.number):
+            raise InputError(f"{column.name} holds numbers, unlike {value!r}; give a plain number.")
+        compare = _ORDER.get(sign, operator.eq)
+        return compare(column, number).fillna(False).to_numpy(bool)
+    if sign == "=" and column.dtype.kind != "M":
+        return _labels(column).map(tidy).eq(text.casefold()).to_numpy()
+    sample = column.dropna().head(20).astype("str")
+    if not sample.map(looks_like_date).any():
+        raise InputError(
+            f"{column.name} holds text, such as {listed(sample.unique(), 3)}, which has no order; "
+            "use = or !=, or a column of plain numbers or dates."
+        )
+    zone = zone_of(read_times(column, dates))
+    times = as_times(column, dates)
+    start, end = (as_times(edge, zone=zone)[0] for edge in _period(text, dates))
+    if not is_dated(times):
+        raise InputError(f"{column.name} holds numbers, unlike {value!r}; give a plain number.")
+    if sign == "=":
+        return (start <= times) & (times < end)
+    return {"<": times < start, ">=": times >= start, "<=": times < end, ">": times >= end}[sign]
+
+
+def _period(text: str, dates: str | None) -> tuple[pd.Index, pd.Index]:
+    """A year, month or day stands for all of it, so that <= 2019 keeps that December."""
+    year = re.fullmatch(r"\d{4}", text)
+    if not (year or looks_like_date(text)):
+        raise InputError(f"{text!r} is not a date; write it as 2019, 2019-06 or 2019-06-30.")
+    start = read_times([f"{text}-01-01" if year else text], dates)
+    parts = len(re.findall(r"\d+|[^\W\d]+", text)) + (len(text) - 4) // 2 * text.isdigit()
+    unit = "months" if parts == 2 else "microseconds" if ":" in text or parts > 4 else "days"
+    length = {"years": 1} if year else {unit: 3 if "q" in text.casefold() else 1}
+    return start, start + pd.DateOffset(**length)
+
+
+def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | None) -> np.ndarray:
+    """Which rows meet each condition, by condition."""
+    passes, kept = [], np.ones(len(table), bool)
+    for condition in conditions:
+        passes.append(holds(condition, table, dates))
+        if not (kept & passes[-1]).any():
+            values = table[condition.column][kept].dropna().unique()
+            raise InputError(f"No row has {condition}; its values are {listed(values, 12)}.")
+        kept = kept & passes[-1]
+    return np.array(passes, bool).reshape(len(conditions), len(table))
+
+
+def by_columns(by: str | list[str] | None, table: pd.DataFrame) -> list[Any]:
+    return [
+        find_column(name, table.columns) for name in ([by] if isinstance(by, str) else by or [])
     ]
+
+
+def split_rows(keys: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The positions of each series' rows, by its label."""
     refuse_rows(
         keys.isna().any(axis=1).to_numpy(),
         f"There is no {listed(keys)} in {{rows}}; fill it in or remove the row.",

@@ -23,13 +23,25 @@ from jaxcens.engine.scaling import Scaling
 from jaxcens.engine.tuning import choose_effort
 from jaxcens.fitting.result_or_data import data_and_settings
 from jaxcens.fitting.sampling import sample_one
+from jaxcens.likelihood import closed_form
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.monte_carlo_ascent import Augmented, climb, information
 from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Plan
 
-_OPTIONS = ("order", "innovations", "nu", "seed", "intercept", "time", "freq", "repeats", "group")
+_OPTIONS = (
+    "ignore",
+    "order",
+    "innovations",
+    "nu",
+    "seed",
+    "intercept",
+    "time",
+    "freq",
+    "repeats",
+    "group",
+)
 _ROUNDS, _SETTLED = 8, 0.1  # a round that gains less log likelihood than this is the last
 
 
@@ -61,7 +73,8 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
 
     Args:
         y, X: as for `fit`; or a result in place of y, for its data and model.
-        options: `fit`'s order, innovations, nu, seed, intercept, time, freq, repeats and group.
+        options: `fit`'s order, innovations, nu, seed, intercept, time, freq, repeats, group
+            and ignore.
     """
     require_known("option", options, _OPTIONS)
     data, asked = data_and_settings(y, X, options)
@@ -82,8 +95,9 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
     draws = scaling.inverse().restore(start.thinned(start.size))
     like, ellipse = packing.pick(draws, 0), Ellipse.around(draws, settings.estimates_nu)
     with jax.enable_x64(True):
-        free, covariance = _maximise(data, settings, like, ellipse)
+        free, curvature, total = _maximise(data, settings, like, ellipse)
         jacobian, state = jax.device_get(_natural(scaling, like, free))
+    covariance = _inverse(curvature)
     slope = jacobian[: len(free)] @ ellipse.root.T
     se = np.sqrt(np.einsum("ij,jk,ik->i", slope, covariance, slope))
     table = pd.DataFrame(
@@ -92,7 +106,10 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
     )
     if len(limit):
         table.loc["limit"] = [limit[0], np.nan]
-    total = float(Filter(data, settings, settings.seed).at(state).sum())
+    if total is None:
+        total = float(Filter(data, settings, settings.seed).at(state).sum())
+    else:
+        total -= float(data.y.measured.sum() * np.log(scaling.scale))
     return MaximumLikelihood(
         state.beta,
         float(state.sigma2),
@@ -119,10 +136,12 @@ def _natural(scaling: Scaling, like: State, free: Free) -> tuple[Float[Array, "a
 
 def _maximise(
     data: Observations, settings: Settings, like: State, ellipse: Ellipse
-) -> tuple[np.ndarray, np.ndarray]:
-    """The free vector at the maximum, and its covariance in the ellipse's units."""
+) -> tuple[np.ndarray, np.ndarray, float | None]:
+    """The free vector at the maximum, the information there, and its height if that is exact."""
     prepared = prepare([data], settings)
     series = prepared.problem(0).series
+    if closed_form.has_closed_form(data, settings.order, settings.innovations == "normal"):
+        return closed_form.maximise(data, series, like, ellipse, settings.order)
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
     run: Any = np.cumsum(depends_on_past == 0) - 1
@@ -135,14 +154,18 @@ def _maximise(
         if gain < _SETTLED:
             break
     curvature = np.asarray(information(sample, z))
-    if gain < _SETTLED and np.linalg.eigvalsh(curvature).min() > 0:
-        return ellipse.centre, np.linalg.inv(curvature)
+    return ellipse.centre, curvature * (gain < _SETTLED), None
+
+
+def _inverse(curvature: np.ndarray) -> np.ndarray:
+    if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 0:
+        return np.linalg.inv(curvature)
     warn(
         "The likelihood has no clear maximum, so there are no standard errors; use a simpler "
         "model, or the posterior.",
         ConvergenceWarning,
     )
-    return ellipse.centre, curvature * np.nan
+    return curvature * np.nan
 
 
 def _latent_draws(

@@ -12,9 +12,10 @@ from jaxcens.data import transform
 from jaxcens.engine.packing import padded_length, pick
 from jaxcens.engine.simulated_series import draw_latent
 from jaxcens.model.variables import Series, State
-from jaxcens.prediction.future_rows import Future, future_rows, group_index
+from jaxcens.prediction.future_rows import Future, future_rows, group_index, zoned
 from jaxcens.prediction.replicates import limits_by_draw
 from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.dominated import moments
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import as_numbers
 
@@ -33,6 +34,7 @@ class Forecast:
         recorded: `original` as the instrument would record it, held at its limits.
         index: the times, or the steps from 1.
         group: the group that was forecast.
+        no_mean: the scales on which the model has no mean, as exp of a Student-t value has none.
     """
 
     latent: Draws
@@ -40,6 +42,7 @@ class Forecast:
     recorded: Draws
     index: pd.Index
     group: str | None = None
+    no_mean: tuple[str, ...] = ()
 
     @property
     def draws(self) -> Draws:
@@ -51,14 +54,15 @@ class Forecast:
         return pd.Series(above.mean(0), self.index, name="exceedance")
 
     def summary(self, prob: float = 0.95, scale: str = "latent") -> pd.DataFrame:
-        """A row a step: mean, sd, median, and an interval with equal tails."""
+        """A row a step: mean, sd, median, and an interval with equal tails.
+
+        A mean that does not exist, or that a few draws would decide, is NaN, as is its sd.
+        """
         require_choice("scale", scale, SCALES)
         tail, draws = (1 - require_number("prob", prob, 0, 1)) / 2, getattr(self, scale)
         lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 0)
-        moments = {"mean": draws.mean(0), "sd": draws.std(0)}
-        return pd.DataFrame(
-            moments | {"median": median, "lower": lower, "upper": upper}, self.index
-        )
+        found = moments(draws.T * (np.nan if scale in self.no_mean else 1))
+        return pd.DataFrame(found | {"median": median, "lower": lower, "upper": upper}, self.index)
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -83,7 +87,8 @@ def forecast(
             formula uses, where the time column is filled in for you.
         time: the dates or times to forecast, in place of `steps`. Uneven times need it.
         group: which series of a fit with groups.
-        floor, ceiling: the instrument's limits in the original units; by default the latest ones.
+        floor, ceiling: the instrument's limits in the original units; by default those in X's
+            limit columns, or else the latest ones.
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     data, index = fit.data, group_index(fit, group)
@@ -99,8 +104,14 @@ def forecast(
     steps_back = data.y.transform
     latest = [limit[:, [data.ends[index]]] for limit in limits_by_draw(fit, states)]
     low, high = np.sort(np.broadcast_arrays(*(transform.undo(steps_back, x) for x in latest)), 0)
-    low = low if floor is None else per_row("floor", floor, future.ahead.shape)
-    high = high if ceiling is None else per_row("ceiling", ceiling, future.ahead.shape)
+    stated = {edge: future.limits.get(edge, np.nan) for edge in ("floor", "ceiling")}
+    low, high = (
+        np.where(np.isnan(stated[edge]), latest, stated[edge])
+        if given is None
+        else per_row(edge, given, future.ahead.shape)
+        for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
+    )
+    unbounded = states.nu is not None and any(name == "log" for name, _ in steps_back)
     original = transform.undo(steps_back, latent)
     return Forecast(
         latent,
@@ -108,8 +119,9 @@ def forecast(
         np.clip(original, low, high),
         pd.Index(future.ahead, name="step")
         if future.time is None
-        else pd.Index(future.time, name="time"),
+        else pd.Index(zoned(fit, future.time), name="time"),
         data.group_names[index] if data.group_names else None,
+        ("original", "recorded")[: 2 - np.isfinite(high).all()] if unbounded else (),
     )
 
 

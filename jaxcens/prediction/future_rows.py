@@ -10,7 +10,10 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError, listed, refuse_rows
 from jaxcens.data.observations import INTERCEPT, design
 from jaxcens.data.spacing import steps_on
-from jaxcens.formulas.expressions import find_column
+from jaxcens.files.reading import Source
+from jaxcens.formulas.expressions import columns_in, find_column
+from jaxcens.formulas.response import read_limit
+from jaxcens.formulas.time_columns import joined_time
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import as_times, is_dated, show_time
 
@@ -19,6 +22,7 @@ class Future(NamedTuple):
     time: np.ndarray | None
     ahead: Int[np.ndarray, " step"]  # rows after the last fitted one, from 1
     X: Float[np.ndarray, "step coef"]
+    limits: dict[str, Float[np.ndarray, " step"]]  # by edge, in the original units
 
 
 def group_index(fit: Fitted, group: Any) -> int:
@@ -34,16 +38,20 @@ def group_index(fit: Fitted, group: Any) -> int:
 def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Future:
     if isinstance(X, dict):
         X = pd.DataFrame({name: pd.Series(np.ravel(column)) for name, column in X.items()})
+    elif isinstance(X, pd.DataFrame):
+        X = Source.of(X).table
     if time is None and np.ndim(steps) == 1:
         steps, time = None, steps
     column = fit.encoding and fit.encoding.time_column
     if time is None and column and isinstance(X, pd.DataFrame):
-        time = next((X[name] for name in X if str(name).casefold() == column.casefold()), None)
+        time = _times_in(X, column, fit.encoding.time_parts if fit.encoding else ())
+    if isinstance(time, str) and time == "index" and isinstance(X, pd.DataFrame):
+        time = X.index
     if time is not None:
         times, ahead = _given_times(fit, group, time)
         if steps not in (None, len(times)):
             raise InputError(f"steps is {steps} but there are {len(times)} times; leave out steps.")
-        return Future(times, ahead, _predictors(fit, X, times, len(times)))
+        return Future(times, ahead, _predictors(fit, X, times, len(times)), _limits(fit, X))
     data = fit.data
     if data.uneven:
         raise InputError("The times are uneven, so steps have no length; give time= (--time).")
@@ -51,11 +59,35 @@ def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Futur
     ahead, grid = np.arange(1, count + 1), None
     if data.spacing is not None and data.time is not None:
         grid = data.spacing.after(data.time[data.ends[group]].repeat(count), ahead)
-    return Future(grid, ahead, _predictors(fit, X, grid, count))
+    return Future(grid, ahead, _predictors(fit, X, grid, count), _limits(fit, X))
+
+
+def zoned(fit: Fitted, times: np.ndarray) -> Any:
+    return fit.data.zone.restore(times) if fit.data.zone else times
+
+
+def _times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
+    names = {str(name).casefold(): name for name in X}
+    if column.casefold() in names:
+        return X[names[column.casefold()]]
+    if parts and all(part.casefold() in names for part in parts):
+        return joined_time(X, [names[part.casefold()] for part in parts])
+    dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return X.index if X.index.name == column or (dated and column == "index") else None
+
+
+def _limits(fit: Fitted, X: Any) -> dict[str, np.ndarray]:
+    if not isinstance(X, pd.DataFrame):
+        return {}
+    return {
+        edge: where.offset + where.factor * read_limit(edge, where.expression, X)
+        for edge, where in fit.data.limit_columns.items()
+        if columns_in(where.expression, X.columns)
+    }
 
 
 def _given_times(fit: Fitted, group: int, time: Any) -> tuple[np.ndarray, np.ndarray]:
-    data, times = fit.data, as_times(time if np.ndim(time) else [time])
+    data, times = fit.data, as_times(time if np.ndim(time) else [time], zone=fit.data.zone)
     if data.time is None:
         raise InputError("This fit has no times; give a number of steps.")
     if not len(times) or is_dated(times) != is_dated(data.time):
@@ -96,7 +128,7 @@ def _table(fit: Fitted, X: Any, times: np.ndarray | None, count: int) -> pd.Data
     if len(table) != count:
         raise InputError(f"X has {len(table)} rows but the forecast has {count}; give one a step.")
     if fit.encoding.time_column and times is not None:
-        table = table.assign(**{fit.encoding.time_column: times})
+        table = table.assign(**{fit.encoding.time_column: zoned(fit, times)})
     present = {str(name).casefold() for name in table}
     if absent := [name for name in fit.encoding.fitted if name.casefold() not in present]:
         raise InputError(

@@ -20,7 +20,7 @@ from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction.forecast import Forecast
 from jaxcens.report import chain_plots, series_plots
 from jaxcens.report.sentences import checks_in_words, estimates_in_words
-from jaxcens.report.tables import rounded
+from jaxcens.report.tables import footnotes, rounded
 from jaxcens.results.arviz_io import Result, each_series
 from jaxcens.results.fitted import Fitted
 
@@ -47,7 +47,7 @@ def _items(lines: Iterable[str]) -> str:
 
 def _table(table: pd.DataFrame) -> str:
     markup = rounded(table).reset_index().to_html(index=False, border=0, escape=True)
-    return f'<div class="table">{markup}</div>'
+    return f'<div class="table">{markup}</div>' + "".join(f"<p>{n}</p>" for n in footnotes(table))
 
 
 def _figure(figure: Figure, caption: str) -> str:

@@ -1,10 +1,14 @@
 """The estimates and the checks, in sentences."""
 
+import re
+
 import numpy as np
 
 from jaxcens.assess.residuals import Residuals
-from jaxcens.assess.summary import hdi, with_trends
+from jaxcens.assess.summary import hdi, trend_slopes, with_trends
 from jaxcens.data.observations import INTERCEPT
+from jaxcens.data.transform import log_base
+from jaxcens.formulas.slopes import lone_trends
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
 from jaxcens.text.dates import is_dated
@@ -21,12 +25,14 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
         f"The chance of {direction} is {'over 99%' if likeliest > 0.99 else f'{likeliest:.0%}'}."
     )
     unit = ", in days," if fit.data.time is not None and is_dated(fit.data.time) else ""
+    averaged = "" if label in lone_trends(fit.data.names) else ", on average over the rows"
     if kind == "beta" and label == INTERCEPT:
         where = " with every predictor at zero" if len(fit.data.names) > 1 else ""
         return f"The mean of {response}{where} is {value}."
     return {
         "beta": f"One unit more of {label} changes {response} by {value}. {chance}",
-        "percent_a_year": f"The trend, in percent a year, is {value}. {chance}",
+        "percent_a_year": f"The trend, in percent a year, is {value}{averaged}. {chance}",
+        "slope": f"The trend, in {response} a year, is {value}{averaged}. {chance}",
         "rho": f"The errors' coefficient at lag {label} is {value}.",
         "tau": f"The time{unit} over which the errors' correlation falls to 0.37 is {value}.",
         "nu": f"The degrees of freedom are {value}; below about 10 the tails are heavy.",
@@ -35,23 +41,38 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
     }.get(kind)
 
 
+def _entangled(fit: Fitted) -> set[str]:
+    """Coefficients that mean little alone: trends, bases, and those of a column in two terms."""
+    names = [name for name in fit.data.names if not name.startswith("season(") or ":" in name]
+    found = {n for n in fit.data.names if re.search(r"\b(?:trend|season|bs|cr|cc|poly)\(", n)}
+    for column in fit.encoding.fitted if fit.encoding else ():
+        using = [name for name in names if re.search(rf"(?<!\w){re.escape(column)}(?!\w)", name)]
+        if len({re.sub(r"\[.*?\]", "", name) for name in using}) > 1:
+            found.update(using)
+    return {f"beta[{name}]" for name in found}
+
+
 def estimates_in_words(fit: Fitted) -> list[str]:
-    """Trends first. Seasonal and spline terms mean little one at a time, so they are left out."""
+    """Trends first."""
     names, draws = with_trends(fit)
-    flat = draws.reshape(len(names), -1)
+    if not log_base(fit.data.y.transform):
+        for name, slope in trend_slopes(fit).items():
+            names, draws = [*names, f"slope[{name}]"], np.concatenate([draws, slope[None]])
+    flat, silent = draws.reshape(len(names), -1), _entangled(fit)
     sentences: list[str | None] = []
     for name, values, low, high in zip(names, flat, *hdi(flat, 0.95), strict=True):
-        if not name.startswith(tuple(f"beta[{f}(" for f in ("season", "bs", "cr", "cc", "poly"))):
+        if name not in silent:
             value = f"{np.median(values):.3g} (95% interval {low:.3g} to {high:.3g})"
-            place = 0 if name.startswith("percent") else len(sentences)
+            place = 0 if name.startswith(("percent", "slope")) else len(sentences)
             sentences.insert(place, _sentence(fit, name, value, (values > 0).mean()))
     return [sentence for sentence in sentences if sentence][:_MOST_SENTENCES]
 
 
 def checks_in_words(fit: Fitted, residuals: Residuals) -> list[str]:
     p = residuals.ljung_box.p_value
+    higher = "" if fit.data.uneven and fit.settings.order else " or a higher order"
     finding = (
-        "The residuals are still autocorrelated; try seasonal terms or a higher order"
+        f"The residuals are still autocorrelated; try seasonal terms{higher}"
         if p < 0.05
         else "The residuals show no clear autocorrelation"
     )

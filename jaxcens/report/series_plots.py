@@ -18,6 +18,7 @@ from jaxcens.prediction.replicates import replicate
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
 from jaxcens.results.arviz_io import Result, fitted
 from jaxcens.results.fitted import Fitted
+from jaxcens.text.dates import as_times
 
 
 def _positions(data: Observations, one_group: bool) -> tuple[np.ndarray, str]:
@@ -67,8 +68,8 @@ def plot_forecast(idata: Result, forecast: Forecast, *, ax: Axes | None = None) 
     rows = np.flatnonzero(fit.data.group == group_index(fit, forecast.group))
     past = _draw_series(ax, fit, rows[-max(60, 4 * len(forecast.index)) :])
     order = forecast.index.argsort()
-    x = forecast.index.to_numpy()[order]
-    x = x + past[-1] if fit.data.time is None else x
+    x = forecast.index[order]
+    x = x.to_numpy() + past[-1] if fit.data.time is None else as_times(x, zone=fit.data.zone)
     for prob in (0.95, 0.8, 0.5):
         band = forecast.summary(prob).iloc[order]
         draw = ax.fill_between if len(x) > 1 else ax.vlines

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.atomic import write_text
+from jaxcens.results import dominated
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
@@ -23,6 +24,11 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         return column.map(style.format)
 
     return table.apply(shown)
+
+
+def footnotes(table: pd.DataFrame) -> list[str]:
+    blank = {"sd", "median"} <= set(table) and (table["sd"].isna() & table["median"].notna()).any()
+    return [dominated.NOTE] * bool(blank)
 
 
 def _as_cell(value: Any) -> Any:

@@ -11,11 +11,12 @@ import xarray as xr
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.data.censored import BLANK, Censored
-from jaxcens.data.observations import Observations
+from jaxcens.data.observations import LimitColumn, Observations
 from jaxcens.data.spacing import Spacing
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.model.variables import State
 from jaxcens.results.fitted import AXES, PARAMETERS, Fitted, imputed_rows
+from jaxcens.text.zones import Zone
 
 FORMAT = 1
 Groups = dict[str, xr.Dataset]
@@ -71,6 +72,9 @@ def _constant_data(fit: Fitted) -> xr.Dataset:
         "spacing": data.spacing,
         "transform": data.y.transform,
         "notes": data.notes,
+        "zone": data.zone,
+        "slopes": data.slopes and {name: slope.tolist() for name, slope in data.slopes.items()},
+        "limit_columns": data.limit_columns,
     }
     attributes = {
         "jaxcens_format": FORMAT,
@@ -115,6 +119,9 @@ def _observations(constant: xr.Dataset) -> Observations:
         _times(constant["time"].values) if "time" in constant else None,
         about["spacing"] and Spacing(*about["spacing"]),
         tuple(about["notes"]),
+        about.get("zone") and Zone(*about["zone"]),
+        about.get("slopes") and {name: np.array(row) for name, row in about["slopes"].items()},
+        {edge: LimitColumn(*where) for edge, where in about.get("limit_columns", {}).items()},
     )
 
 

@@ -1,6 +1,7 @@
-"""Read cells such as '<0.05', and columns of flags."""
+"""Read cells such as '<0.05'."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,125 +9,164 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arguments import as_floats
-from jaxcens.base.errors import InputError, name_rows, refuse_rows, warn
-from jaxcens.text.numerals import NUMBER, choose_mark, decimal_marks, is_ambiguous, tidy, to_number
-from jaxcens.text.vocabulary import how_to_map, meaning, plain
+from jaxcens.base.errors import listed, name_rows, refuse_rows, warn
+from jaxcens.text.numerals import (
+    NUMBER,
+    choose_mark,
+    decimal_marks,
+    is_ambiguous,
+    tidy,
+    to_number,
+    with_exponents,
+)
+from jaxcens.text.vocabulary import PRESENT, UNQUANTIFIED, as_options, how_to_map, meaning, plain
 
 _RANGE = re.compile(
-    rf"[\[(]? *({NUMBER.pattern}?) *(?:-|to|\.\.+|;|, |<=? *[a-z]* *<=?) "
+    rf"[\[(]? *({NUMBER.pattern}) *(?:-|to|\.\.+|;|, |<=? *[a-z]* *<=?) "
     rf"*({NUMBER.pattern}) *[\])]?"
 )
-_TRUE, _FALSE = {"1", "true", "yes", "y", "t", "censored"}, {"0", "false", "no", "n", "f"}
+_UNITS = ("g", "ng", "k", "nm", "ns", "h", "v")  # after a number, these are not codes
+_LONGEST = 100  # characters; longer text is a remark
+UNCALCULATED = "#UNCALCULATED!"  # stands for a spreadsheet's formula that has no stored value
+RECALCULATE = (
+    "it is a formula with no stored value: open the file in a spreadsheet program, recalculate "
+    "it and save it again"
+)
+PLACEHOLDERS = (-999, -9999, -99999, -999.9, -999.99)
+_SAID = {
+    **dict.fromkeys(("left", UNQUANTIFIED, PRESENT), "left-censored"),
+    "right": "right-censored",
+    "interval": "interval-censored",
+}
 
 
-_PLACEHOLDERS = (-999, -9999, -99999, -999.9, -999.99)
+class Cell(NamedTuple):
+    kind: str | None  # '' for an empty cell, and None for one that cannot be read
+    number: float = np.nan  # the value or limit in the cell
+    top: float = np.nan  # the upper end of a range
 
 
 class Cells(NamedTuple):
-    kind: np.ndarray  # one of words.KINDS, or '' for an empty cell
-    number: np.ndarray  # the value or limit in the cell, or NaN
-    top: np.ndarray  # the upper end of a range, or NaN
+    """A column of `Cell`."""
+
+    kind: np.ndarray
+    number: np.ndarray
+    top: np.ndarray
+    word: np.ndarray  # what stands in the cell besides its number
 
 
-def read_cell(
-    text: str, decimal: str | None, own: Mapping[str, str]
-) -> tuple[str | None, float, float]:
-    """One cell's kind, number and top. The kind is None where it cannot be read."""
-    text = tidy(text)
+def read_cell(text: str, decimal: str | None, own: Mapping[str, str]) -> Cell:
+    text = with_exponents(tidy(text))
     if own.get(plain(text), "measured") != "measured" or not NUMBER.search(text):
         kind = "" if plain(text) == "none" and "none" not in own else meaning(text, own)
-        return None if kind == "measured" else kind, np.nan, np.nan
+        return Cell(None if kind == "measured" else kind)
+    if len(text) > _LONGEST:
+        return Cell(None)
     if not NUMBER.fullmatch(text) and (found := _RANGE.fullmatch(text.casefold())):
         low, high = (to_number(token, decimal) for token in found.groups())
         if low is not None and high is not None:
-            return "interval", low, high
+            return Cell("interval", low, high)
     tokens, around = NUMBER.findall(text), NUMBER.split(text)
-    number = to_number(tokens[0], decimal)
+    number, after = to_number(tokens[0], decimal), plain(around[-1])
     kinds = {meaning(word, own) for word in around} - {"", "measured"}
-    # After a number, these are units.
-    unit = plain(around[-1]) in ("g", "ng", "k", "nm", "ns") and plain(around[-1]) not in own
-    if len(tokens) > 1 or number is None or len(kinds) > 1 or unit or "<" in around[-1][:1]:
-        return None, np.nan, np.nan
-    return kinds.pop() if kinds else "measured", number, np.nan
+    kinds -= {UNQUANTIFIED} if "left" in kinds else set()
+    # "5 K" may be a temperature, "5<" may mean above 5, and "(5)" or "5-" may be negative.
+    doubtful = after not in own and (after in _UNITS or after[:1] in ("<", ">", "≤", "≥"))
+    signed = not kinds and re.search(r"^\(.*\)$|^-+ |\d-$|^--", text)
+    if len(tokens) > 1 or number is None or len(kinds) > 1 or None in kinds or doubtful or signed:
+        return Cell(None)
+    return Cell(kinds.pop() if kinds else "measured", number)
 
 
-def _distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
+def word_in(text: str, cell: Cell) -> str:
+    """What a cell holds besides its number."""
+    if np.isnan(cell.number):
+        return tidy(text)
+    if not np.isnan(cell.top):
+        return "a range"
+    return " ".join(NUMBER.sub(" ", with_exponents(tidy(text))).split())
+
+
+def distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
+    """Each row's index among the distinct cells, and those cells."""
     codes, uniques = pd.factorize(np.asarray(values, dtype=object).ravel(), use_na_sentinel=False)
     return codes.reshape(np.shape(values)), ["" if pd.isna(item) else item for item in uniques]
 
 
-def warn_of_placeholders(name: str, numbers: np.ndarray, remedy: str) -> None:
-    if (rows := np.isin(numbers, _PLACEHOLDERS)).any():
+def gathered(cells: list[Cell], words: list[str], codes: np.ndarray) -> Cells:
+    kind, number, top = (np.array([cell[i] for cell in cells], object) for i in range(3))
+    columns = (kind, number.astype(float), top.astype(float), np.array(words, object))
+    return Cells(*(column[codes] for column in columns))
+
+
+def unread(cells: Cells) -> np.ndarray:
+    return np.equal(cells.kind, np.array(None))
+
+
+def said_back(what: str, word: np.ndarray, kind: np.ndarray) -> list[str]:
+    """How each distinct word was read, with its count."""
+    rows = (word != "") & (kind != "")
+    counts = Counter(zip(word[rows], kind[rows], strict=True)).most_common()
+    each = (f"{word!r} {_SAID.get(kind, kind)} ({count:,})" for (word, kind), count in counts)
+    return [f"{what}: {listed(each, 30)}."] if counts else []
+
+
+def warn_of_placeholders(name: str, numbers: np.ndarray) -> None:
+    if (rows := np.isin(numbers, PLACEHOLDERS)).any():
+        code = f"{numbers[rows][0]:g}"
         warn(
-            f"{name} is {numbers[rows][0]:g} in {name_rows(rows)}, which was read as a number; "
-            f"if it stands for a missing value, {remedy}."
+            f"{name} is {code} in {name_rows(rows)}, which was read as a number; if it stands for "
+            f"a missing value, pass words={{{code}: 'missing'}} (--word={code}=missing)."
         )
 
 
-def read_cells(values: Any, own: Mapping[str, str]) -> Cells:
+def read_cells(values: Any, own: Mapping[str, str], name: str = "The response") -> Cells:
     """Read a column of numbers, of text, or of both."""
     if np.asarray(values).dtype.kind in "fiubmMc":
-        number = as_floats("The response", values)
-        kind = np.where(np.isnan(number), "", "measured").astype(object)
-        cells = Cells(kind, number, np.full_like(number, np.nan))
+        number = as_floats(name, values)
+        kind = np.array(["measured", ""], object)[np.isnan(number).astype(int)]
+        cells = Cells(kind, number, np.full_like(number, np.nan), np.full(kind.shape, "", object))
     else:
-        cells = _read_text(values, own)
+        cells = _read_text(values, own, name)
     for word, meant in own.items():
         if NUMBER.fullmatch(word) and meant != "measured":
             coded = (cells.number == to_number(word, ".")) & (cells.kind == "measured")
-            cells.kind[coded], cells.number[coded] = meant, np.nan
-    remedy = "pass it as in words={-999: 'missing'} (--word=-999=missing)"
-    warn_of_placeholders("The value", cells.number, remedy)
+            cells.kind[coded], cells.number[coded], cells.word[coded] = meant, np.nan, word
+    warn_of_placeholders(name, cells.number)
     return cells
 
 
-def _read_text(values: Any, own: Mapping[str, str]) -> Cells:
-    codes, uniques = _distinct(values)
+def _read_text(values: Any, own: Mapping[str, str], name: str) -> Cells:
+    codes, uniques = distinct(values)
     decimal = choose_mark(decimal_marks(tidy(item) for item in uniques if isinstance(item, str)))
-    read = [
-        read_cell(str(item), decimal if isinstance(item, str) else ".", own) for item in uniques
-    ]
-    kind, number, top = (np.array([cell[i] for cell in read], object)[codes] for i in range(3))
-    unread = np.equal(kind, np.array(None))
-    if unread.any():
-        example = str(np.asarray(values, dtype=object)[unread][0])
-        if any(is_ambiguous(token) for token in NUMBER.findall(example)):
-            remedy = "name the decimal mark (read_table's decimal=, --decimal)"
-        else:
-            beside = [part.strip() for part in NUMBER.split(example) if part.strip()]
-            word = beside[0] if len(NUMBER.findall(example)) == len(beside) == 1 else example
-            remedy = f"correct the cell, or {how_to_map(word)}"
-        refuse_rows(unread, f"The response cannot be read in {{rows}}; {remedy}.", values)
-    return Cells(kind, number.astype(float), top.astype(float))
+    read = [read_cell(str(u), decimal if isinstance(u, str) else ".", own) for u in uniques]
+    words = [word_in(str(item), cell) for item, cell in zip(uniques, read, strict=True)]
+    cells = gathered(read, words, codes)
+    if unread(cells).any():
+        texts = [str(item) for item, cell in zip(uniques, read, strict=True) if cell.kind is None]
+        message = f"{name} cannot be read in {{rows}}; {_remedy(texts)}."
+        refuse_rows(unread(cells), message, values)
+    return cells
 
 
-def read_flags(flag: Any, side: str, own: Mapping[str, str]) -> np.ndarray:
-    """Each row's kind, or '' where the flag says nothing."""
-    codes, uniques = _distinct(flag)
-    words = [plain(item) for item in uniques]
-    yes_or_no = [word in _TRUE | _FALSE and word not in own for word in words]
-    name = str(getattr(flag, "name", "")).casefold()
-    opposite = "above|over" if side == "left" else "below|under"
-    says_measured = re.search(rf"detect|uncen|observed|measured|quantif|\bhit|{opposite}", name)
-    denies = re.search("non|not|undetect|" + ("below|under" if side == "left" else "above"), name)
-    if any(yes_or_no) and says_measured and not denies:
-        meant = {
-            str(item): "measured" if word in _TRUE else side
-            for item, word, simple in zip(uniques, words, yes_or_no, strict=True)
-            if simple
-        }
-        options = " ".join(f"--word {word}={kind}" for word, kind in meant.items())
-        raise InputError(
-            f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "
-            f"say which it is, as in words={meant} ({options})."
-        )
-    kinds = [
-        (side if word in _TRUE else "measured") if simple else meaning(word, own)
-        for word, simple in zip(words, yes_or_no, strict=True)
-    ]
-    kind = np.array(kinds, dtype=object)[codes]
-    if None in kinds:
-        example = uniques[kinds.index(None)]
-        message = f"The flag is not known in {{rows}}; {how_to_map(example)}."
-        refuse_rows(np.equal(kind, np.array(None)), message, flag)
-    return kind
+def _remedy(texts: list[str]) -> str:
+    if any(map(is_ambiguous, NUMBER.findall(texts[0]))) and read_cell(texts[0], ".", {}).kind:
+        return "name the decimal mark (read_table's decimal=, --decimal)"
+    if texts[0] == UNCALCULATED:
+        return RECALCULATE
+    if re.match("[²³]", texts[0]):
+        return "this may be ≤ or ≥ in another encoding: try encoding='mac_roman' (--encoding)"
+
+    def word(text: str) -> str:
+        beside = [part.strip() for part in NUMBER.split(text) if plain(part)]
+        unknown = [part for part in beside if meaning(part, {}) is None] or beside
+        return unknown[0] if len(NUMBER.findall(text)) == len(unknown) == 1 else text
+
+    words = list(dict.fromkeys(map(word, texts)))
+    if words[0] in texts:
+        return f"correct the cell, or {how_to_map(words)}"
+    return (
+        f"correct the cell; or if the word leaves the number as it is, pass "
+        f"{as_options(dict.fromkeys(words[:8], 'measured'))}, and if it marks a non-detect, "
+        f"{as_options({words[0]: 'left'})}"
+    )

@@ -12,8 +12,10 @@ from jaxcens.base.arguments import require_choice
 from jaxcens.base.errors import InputError, name_rows, refuse_rows
 from jaxcens.text.numerals import tidy
 from jaxcens.text.vocabulary import is_blank
+from jaxcens.text.zones import Zone, at_one_time_of_day
 
 DATE_ORDERS = ("day-first", "month-first")
+_LONGEST = 60  # characters
 
 # In English, German, French, Spanish, Italian and Dutch. Three letters or more of a name will do.
 _MONTHS = (
@@ -33,6 +35,7 @@ _MONTHS = (
 _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? *([ap]m)? *(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
+_OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)$"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 
 
@@ -42,7 +45,7 @@ def _year(digits: str) -> int:
     return int(digits) if len(digits) == 4 else latest - (latest - int(digits)) % 100
 
 
-def _month(name: str) -> int | None:
+def month_number(name: str) -> int | None:
     found = [number for number, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
     return found[0] if len(found) == 1 and len(name) >= 3 else None
 
@@ -56,7 +59,7 @@ def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
     digits, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
     if len(names) > 1 or any(len(part) not in (1, 2, 4) for part in digits):
         return None
-    month = _month(names[0]) if names else None
+    month = month_number(names[0]) if names else None
     if (names and month is None) or len(digits) + len(names) not in (2, 3):
         return None
     year = digits.pop(0 if len(digits[0]) == 4 else -1)
@@ -73,12 +76,16 @@ def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
 
 
 def _as_iso(text: str, order: str) -> str | None:
+    if len(text) > _LONGEST or not text.isprintable():
+        return None
     text = unicodedata.normalize("NFKD", text.casefold())
     text = _WEEKDAY.sub("", "".join(c for c in text if not unicodedata.combining(c)))
     clock = "00:00"
     if found := re.fullmatch(r"(\d{8})(\d\d)(\d\d)?(\d\d)?", text):
         text = f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}"
     if found := _CLOCK.search(text):
+        if found[4] and int(found[1]) > 12 and found[4] == "am":
+            return None
         hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
         zone = "Z" if (found[5] or "").isalpha() else found[5] or ""
         text, clock = text[: found.start()], f"{hour:02}:{found[2]}{found[3] or ''}{zone}"
@@ -90,22 +97,22 @@ def looks_like_date(text: str) -> bool:
     return _as_iso(text, "day-first") is not None
 
 
-def _without_zone(utc: pd.DatetimeIndex, local: pd.DatetimeIndex) -> np.ndarray:
-    """UTC, except that samples taken at one local time of day stay whole days apart."""
-    daily = (local - local.normalize()).dropna().nunique() == 1
-    return (local if daily else utc).to_numpy("datetime64[us]")
-
-
-def _read(texts: list[str], order: str) -> np.ndarray:
+def _read(texts: list[str], order: str) -> pd.DatetimeIndex:
+    """Times with offsets are put in the zone of the latest one."""
     iso = pd.Index([_as_iso(text, order) for text in texts], dtype="str")
     utc, local = (
-        pd.to_datetime(stamps, format="ISO8601", errors="coerce", utc=True).tz_localize(None)
-        for stamps in (iso, iso.str.replace(r"(?<=:\d\d)(?:Z|[+-][\d:]+)$", "", regex=True))
+        pd.to_datetime(stamps, format="ISO8601", errors="coerce", utc=True).as_unit("us")
+        for stamps in (iso, iso.str.replace(_OFFSET, "", regex=True))
     )
-    return _without_zone(utc, local)
+    zoned, clock = iso.str.contains(_OFFSET) & utc.notna(), local.tz_localize(None)
+    if not zoned.any():
+        return clock.where(utc.notna())
+    latest = np.flatnonzero(zoned)[utc[zoned].argmax()]
+    zone = datetime.timezone(local[latest] - utc[latest])
+    return clock.tz_localize(zone) if at_one_time_of_day(clock) else utc.tz_convert(zone)
 
 
-def parse_dates(cells: Any, dates: str | None = None) -> np.ndarray:
+def parse_dates(cells: Any, dates: str | None = None) -> pd.DatetimeIndex:
     """Text to dates, with NaT for blanks. A choice between day and month is never guessed."""
     if dates is not None:
         require_choice("dates", dates, DATE_ORDERS)
@@ -117,13 +124,13 @@ def parse_dates(cells: Any, dates: str | None = None) -> np.ndarray:
         raise InputError(f"Times such as {texts[0]} span two years; give the first year alone.")
     open_order = any(re.match(r"\d\d?[-/ ]\d\d?[-/ ]\d", text) for text in texts)
     orders = [dates] if dates else DATE_ORDERS if open_order else DATE_ORDERS[:1]
-    readings = sorted((_read(texts, order) for order in orders), key=lambda r: np.isnat(r).sum())
+    readings = sorted((_read(texts, order) for order in orders), key=lambda r: r.isna().sum())
     refuse_rows(
-        (np.isnat(readings[0]) & filled)[codes],
+        (readings[0].isna() & filled)[codes],
         "The time cannot be read in {rows}; write every date the same way, such as 2021-02-25.",
         cells,
     )
-    if len(readings) == 2 and not np.isnat(readings[1][filled]).any():
+    if len(readings) == 2 and not readings[1][filled].isna().any():
         differ = ((readings[0] != readings[1]) & filled)[codes]
         if differ.any():
             raise InputError(
@@ -150,24 +157,52 @@ def _are_compact_dates(numbers: np.ndarray) -> bool:
     return True
 
 
-def as_times(values: Any, dates: str | None = None) -> np.ndarray:
-    """Dates as datetime64, or numbers as floats. Blanks become NaT or NaN."""
+def read_times(values: Any, dates: str | None = None) -> pd.Index:
+    """Dates, in their zone if they state one, or numbers as floats. Blanks become NaT or NaN."""
     if np.ndim(values) != 1:
         raise InputError(f"time has shape {np.shape(values)}; give one date or number a row.")
     index = pd.Index(values if hasattr(values, "isna") else np.asarray(values)).infer_objects()
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        utc = index if index.tz is None else index.tz_convert(None)
-        return _without_zone(utc, index.tz_localize(None))
+        return index
     if isinstance(index, pd.TimedeltaIndex):
-        return (index / pd.Timedelta(days=1)).to_numpy(float)
+        return index / pd.Timedelta(days=1)
     numbers = pd.to_numeric(index, errors="coerce").to_numpy(float, na_value=np.nan)
     if (np.isnan(numbers) != index.isna()).any():
         return parse_dates(index, dates)
     if _are_compact_dates(numbers[~np.isnan(numbers)]):
         return parse_dates(["" if np.isnan(n) else f"{n:.0f}" for n in numbers])
-    return numbers
+    return pd.Index(numbers)
+
+
+def zone_of(times: pd.Index) -> Zone | None:
+    return Zone.of(times) if isinstance(times, pd.DatetimeIndex) else None
+
+
+def as_times(values: Any, dates: str | None = None, zone: Zone | None = None) -> np.ndarray:
+    """Dates as datetime64, on the clock of `zone` or of their own; numbers as floats."""
+    times = read_times(values, dates)
+    if not isinstance(times, pd.DatetimeIndex):
+        return times.to_numpy(float, copy=True)
+    zone = zone or Zone.of(times)
+    return zone.remove(times) if zone else times.tz_localize(None).to_numpy("datetime64[us]")
+
+
+def calendar_years(values: Any) -> np.ndarray:
+    """Dates as years with a fraction."""
+    times = as_times(values)
+    if not is_dated(times):
+        refuse_rows(
+            (times < 1000) | (times > 3000),
+            "trend() and season() need dates or calendar years, unlike {rows}; use the column "
+            "itself as a predictor, or give season() its period in the column's unit.",
+            times,
+        )
+        return times
+    year = times.astype("datetime64[Y]")
+    start, end = year.astype(times.dtype), (year + np.timedelta64(1, "Y")).astype(times.dtype)
+    return 1970 + year.astype(float) + (times - start) / (end - start)
 
 
 def is_dated(times: np.ndarray) -> bool:

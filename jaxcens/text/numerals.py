@@ -1,5 +1,6 @@
 """Numbers as people write them, with either decimal mark and with thousands separators."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -16,14 +17,38 @@ _WITH_MARK = {
 }
 
 
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+# Raised, lowered and circled digits after a letter belong to a unit. Elsewhere they are footnotes
+# or another encoding's signs, and NFKC would make them part of the number.
+_KEPT = re.compile(rf"((?<![^\W\d])(?<![{_RAISED}])[{_RAISED}₀-₉①-⒛]+|[²³](?=[\d.]))")
+_POWER_OF_TEN = re.compile(
+    rf"(?<=\d) ?[*x×·⋅] ?10(?:(?:\^|\*\*) ?\(?([+-]?\d{{1,3}})\)?|([⁺⁻]?[{_RAISED[:10]}]{{1,3}}))"
+    r"(?![\d.,])",
+    re.IGNORECASE,
+)
+_BARE_POWER = re.compile(r"^([<>≤≥= ]*)(?=10(?:\^|\*\*))")
+
+
 def tidy(text: str) -> str:
     """Plain spaces and signs, without the marks that spreadsheets put around text."""
     if not text.isascii():
-        text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁻₀-₉])", "^", text)  # or 10³ would become 103
-        text = re.sub("[−–—]", "-", unicodedata.normalize("NFKC", text))
-        text = re.sub("[\u200b\ufeff]", "", text)
+        parts = _KEPT.split(text)
+        parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
+        text = re.sub("[\u200b\ufeff]", "", re.sub("[−–—]", "-", "".join(parts)))
     text = text.strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def with_exponents(text: str) -> str:
+    """3.1*10^3 and 3.1×10³ as 3.1e3. A lone 10³ may be 10 with a footnote, and is left."""
+    if "10" not in text:
+        return text
+
+    def exponent(found: re.Match[str]) -> str:
+        return "e" + unicodedata.normalize("NFKC", found[1] or found[2]).replace("−", "-")
+
+    changed = _POWER_OF_TEN.sub(exponent, _BARE_POWER.sub(r"\g<1>1*", text))
+    return text if changed.startswith("1*") else changed
 
 
 def is_ambiguous(token: str) -> bool:
@@ -52,10 +77,12 @@ def choose_mark(marks: set[str]) -> str | None:
 
 def to_number(token: str, decimal: str | None) -> float | None:
     """The value, or None if the token is no number or `decimal` leaves its meaning open."""
+    token = with_exponents(token)
     marks = _marks(token) if NUMBER.fullmatch(token) else []
     if is_ambiguous(token):
         # With nothing to say otherwise, a point is a decimal point.
         marks = [decimal] if decimal else ["."] if decimal == "" and "." in token else []
     if not marks:
         return None
-    return float(re.sub(rf"[^\d{marks[0]}eE+-]", "", token).replace(",", "."))
+    value = float(re.sub(rf"[^\d{marks[0]}eE+-]", "", token).replace(",", "."))
+    return value if math.isfinite(value) else None

@@ -1,6 +1,11 @@
-"""What laboratories' and agencies' words say about a value."""
+"""What laboratories' and agencies' words say about a value.
 
+The lists are closed. A word is here only if its meaning is certain; the user maps any other.
+"""
+
+import functools
 import re
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,33 +13,62 @@ from jaxcens.base.arguments import require_choice, require_mapping
 from jaxcens.text.numerals import tidy
 
 KINDS = ("measured", "left", "right", "interval", "missing")
+# These two are "left" at the limit, unless a quantitation limit gives them their own bounds.
+UNQUANTIFIED, PRESENT = "unquantified", "present"
+CENSORING = ("left", "right", "interval", UNQUANTIFIED, PRESENT)
 
-# Codes that differ between agencies (L, R, M, T, D) are left out, so that the user maps them.
+# Left out, since agencies differ on them: D, G, L, M, N, NG, NN, R, T and Y.
 _VOCABULARY = {
-    "left": "left|left censored|nd|u|uj|k|lt|bd|bdl|bld|bql|blq|bloq|blod|brl|lod|loq|mdl|less"
-    "|less than|below|under|non detect|nondetect|non detected|not detected|none detected"
-    "|no detect|undetected|undetectable|not detected at reporting limit|nn|ng|nwg",
-    "right": "right|right censored|gt|g|tntc|aql|alq|adl|uloq|above|over|greater|greater than"
-    "|more than|over range|too numerous to count",
-    "interval": "interval|interval censored|dnq|between|trace|detected not quantified",
+    "left": "left|left censored|nd|u|uj|k|lt|bd|bdl|bld|blod|brl|lod|mdl|less|less than|lessthan"
+    "|below|under|under range|non detect|nondetect|non detected|not detected|none detected"
+    "|no detect|undetected|undetectable|not present|n.n.|nwg",
+    UNQUANTIFIED: "bql|blq|bloq|loq|lloq",
+    "right": "right|right censored|gt|tntc|aql|alq|uloq|above|over|greater|greater than"
+    "|greaterthan|more than|too numerous to count|present above quantification limit",
+    "interval": "interval|interval censored|dnq|between|trace|detected not quantified"
+    "|between inst detect and quant limit",
     "measured": "measured|none|uncensored|not censored|observed|exact|detect|detected|positive"
-    "|quantified|ok|valid|normal|estimated|estimate|est|e|j|v|a|b|h|eq|=|*|~",
+    "|quantified|ok|valid|normal|estimated|estimate|est|e|j|v|a|b|h|eq|=|*|~|value decensored",
     "missing": "missing|ns|nm|nr|no sample|no data|no result|not sampled|not measured"
-    "|not analysed|not analyzed|not reported|not available|analysis failed|lost|rejected",
+    "|not analysed|not analyzed|not reported|not available|analysis failed|lost|rejected"
+    "|unable to measure",
 }
 _KNOWN = {word: kind for kind, words in _VOCABULARY.items() for word in words.split("|")}
-_LIMIT = r"(?:the )?(?:\w+ )*(?:limits?|level|range|lod|loq|lloq|uloq|mdl|dl|rl|pql|detection)"
-_PHRASES = {
-    "left": re.compile(rf"(?:(?:present|detected) )?(?:below|under|less than) {_LIMIT}"),
-    "right": re.compile(rf"(?:(?:present|detected) )?(?:above|over|greater than) {_LIMIT}"),
-}
+
+_BELOW, _ABOVE = "(?:<=?|=<|[≤⩽≦])", "(?:>=?|=>|[≥⩾≧])"
+_UNDER, _OVER = f"(?:{_BELOW}|below|under|less than)", f"(?:{_ABOVE}|above|over|greater than)"
+_WHOSE = (
+    "(?:(?:the|method|instrument|inst|system|daily|sample specific|long term|blank base?d|lower"
+    "|lab|laboratory|practical|minimum|analytical) )*"
+)
+_DETECTION = (
+    f"{_WHOSE}(?:(?:detection|detect|dt|reporting) (?:limits?|level)|limits?(?: of detection)?"
+    "|detection|l?lod|lor|mdl|idl|dl|rl|mrl|lrl|ld|ng|nwg)"
+)
+_QUANTITY = "(?:quantification|quantitation|quant)"
+_QUANTITATION = (
+    f"{_WHOSE}(?:{_QUANTITY} (?:limits?|level)|limit of {_QUANTITY}|l?loq|[pm]?ql|lq|bg)"
+)
+_RANGE = "(?:the )?(?:(?:operating|calibration|measuring|measurement|instrument|linear) )?range"
+_TOP = f"(?:{_RANGE}|ulo[dq]|uql|max|maximum|(?:the )?upper (?:{_DETECTION}|{_QUANTITATION}))"
+_PHRASES = (
+    ("left", f"(?:nd ?)?{_BELOW}(?: ?nd)?|{_UNDER} ?(?:{_DETECTION}|{_RANGE})"),
+    ("left", f"not detected (?:at|above) {_DETECTION}|(?:present|detected) {_UNDER} ?{_DETECTION}"),
+    (UNQUANTIFIED, f"{_UNDER} ?{_QUANTITATION}"),
+    (PRESENT, f"(?:present|detected) {_UNDER} ?{_QUANTITATION}"),
+    # "Above the detection limit" often means detected, so only a top of the range censors.
+    ("right", f"{_ABOVE}|{_OVER} ?{_TOP}"),
+    ("interval", f"{_OVER} ?{_DETECTION}(?:[ ,;&]|and|but)*{_UNDER} ?{_QUANTITATION}"),
+    ("interval", f"between {_DETECTION} and {_QUANTITATION}"),
+)
 _BLANKS = {"", "na", "n/a", "#n/a", "#na", "nan", "nat", "null", "<na>", "?"}
+_LONGEST = 80  # characters; longer text is a remark
 
 
 def plain(word: Any) -> str:
     """Lower case, without punctuation that carries no meaning."""
-    text = f"{word:g}" if isinstance(word, float) else tidy(str(word)).casefold()
-    if any(character.isdigit() for character in text):
+    text = f"{word:.15g}" if isinstance(word, float) else tidy(str(word)).casefold()
+    if text == "n.n." or any(character.isdigit() for character in text):
         return text.removesuffix(".0")
     return " ".join(re.sub(r"[-_()\[\]:]", " ", text.replace(".", "")).split())
 
@@ -51,24 +85,31 @@ def user_words(words: Mapping[Any, str] | None) -> dict[str, str]:
 
 
 def meaning(text: str, own: Mapping[str, str]) -> str | None:
-    """One of `KINDS`, '' for a blank, or None for a word that is not known."""
+    """A kind, '' for a blank, or None for a word that is not known."""
     word = plain(text)
     if word in own:
         return own[word]
-    if word in _BLANKS:
-        return ""
-    if word in _KNOWN:
-        return _KNOWN[word]
-    left, right = re.search("[<≤⩽≦]", word), re.search("[>≥⩾≧]", word)
-    if left or right:
-        return "interval" if left and right else "left" if left else "right"
-    for kind, phrase in _PHRASES.items():
-        if phrase.fullmatch(word):
-            return kind
+    if re.search("->|<-", str(text)):
+        return None
+    if (kind := _listed_meaning(word)) is not None:
+        return kind
     codes = re.split(r"[ ,;/|]+", word)
     if len(codes) > 1 and all(0 < len(code) <= 3 for code in codes):
-        return _combined({meaning(code, own) for code in codes})
+        # A sign between two codes compares them, and says nothing of the value.
+        compares = any(re.search(f"{_BELOW}|{_ABOVE}", code) for code in codes[1:-1])
+        return None if compares else _combined({meaning(code, own) for code in codes})
     return None
+
+
+@functools.lru_cache(maxsize=1024)
+def _listed_meaning(word: str) -> str | None:
+    if word in _BLANKS:
+        return ""
+    if len(word) > _LONGEST:
+        return None
+    word = word.removeprefix("*") if len(word) > 4 else word  # the Portal's older phrases
+    found = (kind for kind, phrase in _PHRASES if re.fullmatch(phrase, word))
+    return _KNOWN.get(word) or next(found, None)
 
 
 def _combined(kinds: set[str | None]) -> str | None:
@@ -77,8 +118,20 @@ def _combined(kinds: set[str | None]) -> str | None:
     return "measured" if not strong else strong.pop() if len(strong) == 1 else None
 
 
-def how_to_map(word: Any) -> str:
+def _quoted(text: str) -> str:
+    return shlex.quote(text) if "'" in text else f"'{text}'"
+
+
+def as_options(words: Mapping[Any, str]) -> str:
+    """The words as a user would pass them, in Python and to the command."""
+    items = (f"{word}={kind}" for word, kind in words.items())
+    flags = " ".join(f"--word{'=' if i.startswith('-') else ' '}{_quoted(i)}" for i in items)
+    return f"words={ {str(word): kind for word, kind in words.items()} } ({flags})"
+
+
+def how_to_map(words: list[Any], example: str = "left") -> str:
     return (
-        f"say what it means with words={{{str(word)!r}: 'left'}} (--word '{word}=left'), "
-        "choosing from left, right, interval, missing and measured"
+        f"say what {'it' if len(words) == 1 else 'each'} means, as in "
+        f"{as_options(dict.fromkeys(words[:8], example))}, choosing from left, right, interval, "
+        "missing and measured"
     )

@@ -105,3 +105,10 @@ def test_short_pooled_groups_do_not_look_autocorrelated():
         fits = jc.fit_many(y, group=group, pooled=True, chains=1, draws=10, progress=False)
     p = [jc.residuals(fits.sel(series=index)).ljung_box.p_value for index in range(20)]
     assert scipy.stats.kstest(p, "uniform").pvalue > 0.01
+
+
+def test_the_residual_test_sees_a_yearly_correlation():
+    w = oracles.ar_series(0, 120, [0] * 11 + [0.6])
+    found = jc.residuals(jc.fit(w, time=np.arange("2010-01", "2020-01", dtype="datetime64[M]")))
+    assert (found.acf.idxmax(), len(found.acf)) == (12, 24)
+    assert found.ljung_box.p_value < 1e-3

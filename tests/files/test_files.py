@@ -10,17 +10,14 @@ import pytest
 import jaxcens as jc
 from jaxcens.files import decoding
 from jaxcens.files.datasets import EXAMPLE
-from jaxcens.fitting.from_table import observe_table
-from jaxcens.formulas.roles import Roles
-from jaxcens.formulas.selection import pick_rows
+from tests.tables import observe
 
 INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 TEXT = EXAMPLE.read_text(encoding="utf-8").partition("\n")[2]
 
 
 def observed(path, where=None, **roles):
-    table = pick_rows(jc.read_table(path), where or {})
-    data = observe_table("conc ~ flow", table, Roles(time="date", **roles), 1)[0]
+    data = observe("conc ~ flow", jc.read_table(path), where, time="date", **roles)
     columns = {
         "date": data.time,
         "flow": data.X[:, 1],
@@ -190,3 +187,32 @@ def test_censoring_in_a_spreadsheets_display_format(tmp_path):
     y = jc.censor(jc.read_table(tmp_path / "book.xlsx")["conc"])
     assert y.upper.tolist() == [0.02, 0.02, 0.02, 0.05, 0.02, 0.02]
     assert y.left.tolist() == [True] * 4 + [False] * 2
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_stray_quotes_swallow_no_rows_and_a_true_cell_of_two_lines_stays(separator, tmp_path):
+    text = 'n,note\n1,"6 in pipe\n2,ok\n3,depth 6"\n4,"two\nlines"\n5,ok\n'
+    (tmp_path / "file").write_text(text.replace(",", separator))
+    with pytest.warns(jc.DataWarning, match="Lines 2 to 4"):
+        assert jc.read_table(tmp_path / "file")["n"].tolist() == [1, 2, 3, 4, 5]
+
+
+def test_a_formula_with_no_stored_value_is_not_missing(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("n", "conc", "other"), *[(n, n % 3, "=A2") for n in range(9)], (9, "=B2*2", 1)]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.warns(jc.DataWarning, match="no stored value"):
+        with pytest.raises(jc.InputError, match=r"conc is empty in line 11.*recalculate"):
+            observe("conc ~ n", tmp_path / "book.xlsx")
+        with pytest.raises(jc.InputError, match="other is empty"):
+            observe("n ~ other", jc.read_table(tmp_path / "book.xlsx"))
+
+
+@pytest.mark.parametrize(
+    "start", [b"%PDF-1.7\n", b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"\x00" * 99, bytes(range(256))]
+)
+def test_a_binary_file_is_named_as_one(start, tmp_path):
+    (tmp_path / "file.csv").write_bytes(start + b"a,b\n1,2\n")
+    with pytest.raises(jc.InputError, match="is a binary file"):
+        jc.read_table(tmp_path / "file.csv")

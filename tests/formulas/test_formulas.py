@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.fitting.from_table import observe_table
+from jaxcens.files.reading import Source
+from jaxcens.formulas.observing import select_rows
 from jaxcens.formulas.roles import Roles
+from tests.tables import observe
 
 TABLE = pd.DataFrame(
     {
@@ -19,7 +21,7 @@ TABLE = pd.DataFrame(
 
 
 def observed(formula, table=TABLE, **roles):
-    return observe_table(formula, table, Roles(**{"time": "day"} | roles), 1)[0]
+    return observe(formula, table, **{"time": "day"} | roles)
 
 
 def test_transforms_reach_the_limits_and_odd_names_need_no_quotes():
@@ -98,3 +100,85 @@ def test_censored_cells_are_refused_as_predictors_and_as_bounds():
         observed("y ~ 1", table, lower="z")
     with pytest.warns(jc.DataWarning, match="z is -999 in row 1"):
         observed("y ~ z", table.assign(z=[1, -999, 2, 3]))
+
+
+DATES = pd.date_range("2015-01-01", periods=60, freq="893h")
+LONG = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (60, 2)), columns=["y", "x"]).assign(
+    day=DATES, year=DATES.year, id=np.arange(60)
+)
+YEARS = observed("y ~ trend(day)", LONG).X[:, 1]
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        ("I(year^2)", LONG.year**2),
+        ("I(1 + x^2/2)", 1 + LONG.x**2 / 2),
+        ("I(year**6)", LONG.year**6.0),
+        ("sqrt(trend(day))", np.sqrt(YEARS)),
+        ("I((trend(day) > 2) * (trend(day) - 2))", np.maximum(YEARS - 2, 0)),
+        ("I(day >= '2018-01-01')", LONG.year >= 2018),
+        ("season(day, period='day')", np.cos(2 * np.pi * DATES.hour / 24)),
+        ("season(id, period=7)", np.cos(2 * np.pi * LONG.id / 7)),
+    ],
+)
+def test_terms_mean_what_they_say_in_a_fit_and_on_new_rows(term, expected):
+    rows = select_rows(f"y ~ {term}", Source.of(LONG), Roles(time="day"))
+    np.testing.assert_allclose(rows.X.iloc[:, -1], expected, atol=1e-9)
+    pd.testing.assert_frame_equal(rows.encoding.predictors(LONG.tail(3)), rows.X.tail(3))
+
+
+def test_a_weekly_season_repeats_each_week():
+    table = LONG.assign(day=pd.date_range("2020-01-01", periods=60))
+    X = observed("y ~ season(day, 2, period='week')", table).X
+    np.testing.assert_allclose(X[7:], X[:-7], atol=1e-9)
+    assert np.linalg.matrix_rank(X) == 5
+
+
+@pytest.mark.parametrize("spline", ["cr(x, df=4)", "cc(x, df=4)", "cr(trend(day), df=4)"])
+def test_cubic_splines_span_the_same_curves_with_and_without_the_intercept(spline):
+    one, other = (observed(f"y ~ {start} + {spline}", LONG).X for start in "10")
+    assert one.shape[1] == np.linalg.matrix_rank(one) == 4
+    assert np.linalg.matrix_rank(np.hstack([one, other])) == 4
+
+
+@pytest.mark.parametrize(
+    ("terms", "slope"),
+    [
+        ("trend(day) * log(x)", [0, 1, 0, np.log(LONG.x).mean()]),
+        ("trend(day) + I(trend(day)^2)", [0, 1, 2 * YEARS.mean()]),
+        ("trend(day) + I(trend(day) > 0)", [0, 1, 0]),
+        ("I(trend(day) / 10) + season(day)", [0, 0.1, 0, 0]),
+        ("trend(day) + I(year^2)", None),
+        ("I(trend(day) > 2)", None),
+    ],
+)
+def test_the_slope_is_averaged_over_the_rows(terms, slope):
+    slopes = observed(f"y ~ {terms}", LONG).slopes
+    if slope is None:
+        assert slopes == {}
+    else:
+        np.testing.assert_allclose(slopes["trend(day)"], slope, atol=1e-5)
+
+
+def test_a_power_outside_i_gets_a_warning():
+    with pytest.warns(jc.DataWarning, match=r"write I\(x\^2\)"):
+        observed("y ~ x + x^2", LONG)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ("x + (1 | id)", "group='id' and pooled=True"),
+        ("season(day, 5000000)", "limit is 200"),
+        ("bs(x, df=10**7)", "plain number"),
+        ("C(id):C(x)", "coefficients is 3,48"),
+        ("(x + id + year + day)^12", "number of terms"),
+        ("*".join(f"I(x + {n})" for n in range(30)), "number of terms"),
+        ("I(x + 9**9**9)", "too large"),
+        ("log(x, id)", "takes 1 argument"),
+    ],
+)
+def test_what_would_run_on_or_mislead_is_refused_at_once(terms, message):
+    with pytest.raises(jc.InputError, match=message):
+        observed(f"y ~ {terms}", LONG)

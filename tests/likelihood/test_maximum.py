@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.stats
 
 import jaxcens as jc
 from tests import oracles
@@ -70,3 +71,31 @@ def test_student_t_does_as_well_as_arcensreg(phosphorus):
         < 0.3 * found.standard_errors
     ).all()
     assert found.log_likelihood > jc.log_likelihood(**phosphorus, **theirs).sum() - 0.02
+
+
+def test_the_tobit_example_to_every_published_digit(shared):
+    table = jc.read_table(shared / "data" / "affairs.csv")
+    X = table[["age", "yearsmarried", "religiousness", "occupation", "rating"]]
+    found = jc.maximum_likelihood(jc.censor(table.affairs, floor=0), X, order=0)
+    assert found.beta.round(4).tolist() == [8.1742, -0.1793, 0.5541, -1.6862, 0.3261, -2.285]
+    se = found.standard_errors[:6].round(4).tolist()
+    assert se == [2.7414, 0.0791, 0.1345, 0.4038, 0.2544, 0.4078]
+    assert round(np.log(found.sigma2) / 2, 4) == 2.1099
+    assert round(found.log_likelihood, 3) == -705.576
+
+
+@pytest.mark.parametrize("missing", [[], [0, 7, 8, 30, 49]])
+def test_a_closed_form_is_maximised_to_full_precision(missing):
+    w = 2 + oracles.ar_series(0, 50, [0.6])
+    w[missing] = np.nan
+    seen = ~np.isnan(w)
+
+    def loss(p):
+        cov = p[1] * oracles.covariance(50, p[2:])[np.ix_(seen, seen)]
+        return -scipy.stats.multivariate_normal(np.full(seen.sum(), p[0]), cov).logpdf(w[seen])
+
+    tight = {"xatol": 1e-8, "fatol": 1e-13}
+    best = scipy.optimize.minimize(loss, [2, 1, 0.5], method="Nelder-Mead", options=tight)
+    found = jc.maximum_likelihood(w)
+    np.testing.assert_allclose(found.table["estimate"], best.x, atol=2e-6)
+    assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-8)

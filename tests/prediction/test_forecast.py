@@ -68,3 +68,31 @@ def test_uneven_forecast_forgets_with_the_gap():
 def test_bad_futures_are_refused(river, arguments, message):
     with pytest.raises(ValueError, match=message):
         jc.forecast(river, **arguments)
+
+
+@pytest.mark.parametrize("freq", ["h", "D"])
+def test_times_keep_their_zone_across_a_change_of_clocks(freq, tmp_path):
+    times = pd.date_range(end="2025-03-30 01:00", periods=60, freq=freq, tz="Europe/Berlin")
+    table = pd.DataFrame({"y": oracles.ar_series(0, 60, [0.5])}, times)
+    jc.save(jc.fit_table("y ~ trend(index)", table, time="index"), tmp_path / "fit.nc")
+    expected = pd.date_range(times[-1], periods=3, freq=freq, name="time")[1:]
+    for when in (
+        {"steps": 2},
+        {"time": expected.tz_convert("UTC")},
+        {"time": expected.tz_localize(None)},
+    ):
+        found = jc.forecast(tmp_path / "fit.nc", **when).index
+        assert list(map(str, found)) == list(map(str, expected))
+
+
+def test_a_mean_that_a_few_draws_decide_is_not_given():
+    table = {"y": np.exp(np.random.default_rng(0).standard_t(3, 30)), "x": np.arange(30) % 2}
+    heavy = jc.fit_table("log(y) ~ 1", table, innovations="t", nu=4)
+    for seed in range(3):
+        found = jc.forecast(heavy, 2, seed=seed)
+        assert found.summary(scale="original")[["mean", "sd"]].isna().all().all()
+        assert found.summary(scale="latent").notna().all().all()
+    assert jc.forecast(heavy, 2, ceiling=9).summary(scale="recorded").notna().all().all()
+    wild = np.exp(np.random.default_rng(0).normal(0, [0.5, 5], (4000, 2)))
+    means = jc.Forecast(wild, wild, wild, pd.RangeIndex(2)).summary()["mean"]
+    assert means.isna().tolist() == [False, True]

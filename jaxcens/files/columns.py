@@ -1,0 +1,92 @@
+"""Give a column of text cells its type, and say what is doubtful about it."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+import pandas as pd
+
+from jaxcens.base.errors import InputError
+from jaxcens.files.encodings import Guess
+from jaxcens.text.cells import read_cell
+from jaxcens.text.dates import looks_like_date, parse_dates
+from jaxcens.text.numerals import NUMBER, decimal_marks, is_ambiguous, to_number, with_exponents
+from jaxcens.text.vocabulary import is_blank, meaning
+
+_DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
+_SERIALS = (18_264, 73_051)  # 1950 to 2100
+_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
+
+
+def doubtful_points(name: str, column: pd.Series) -> Iterator[str]:
+    """For files that give a reason to doubt that a point is a decimal point."""
+    bare = (cell.lstrip("<>≤≥= ") for cell in column.unique())
+    if example := next((cell for cell in bare if "." in cell and is_ambiguous(cell)), None):
+        yield (
+            f"In {name}, {example} was read with a decimal point; if the point groups thousands, "
+            "pass decimal=',' to read_table (--decimal ,)."
+        )
+
+
+def doubtful_encoding(name: str, column: pd.Series, guess: Guess) -> Iterator[str]:
+    if example := next(filter(guess.matters_in, column.unique()), None):
+        yield (
+            f"The file does not state its encoding, and was read as {guess.encoding}, which gives "
+            f"{example[:40]!r} in {name}; confirm or correct it with read_table's "
+            f"encoding={guess.encoding!r} (--encoding {guess.encoding})."
+        )
+
+
+def from_serials(name: str, column: pd.Series) -> pd.Series | None:
+    """A spreadsheet that loses a date's format leaves its count of days since 1899-12-30."""
+    numbers = column.dropna()
+    if not _DATE_NAME.search(name) or column.dtype.kind not in "if" or numbers.empty:
+        return None
+    if not numbers.between(*_SERIALS).all():
+        return None
+    return pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
+
+
+def marks_of(column: pd.Series) -> set[str]:
+    return decimal_marks(
+        cell
+        for cell in column.unique()[:5000]
+        if re.fullmatch(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?", cell)
+    )
+
+
+def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Series:
+    filled = [cell for cell in column.unique() if not is_blank(cell) or NUMBER.search(cell)]
+    numbers = {
+        cell: float(cell) if _INFINITY.fullmatch(cell) else to_number(cell, decimal)
+        for cell in filled
+    }
+    is_code = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in filled)
+    if None not in numbers.values() and not is_code:
+        values = column.map(numbers).astype(float)
+        return (
+            values.astype(int)
+            if not values.hasnans and all(c.lstrip("-").isdigit() for c in filled)
+            else values
+        )
+    if not is_code and all(
+        looks_like_date(cell) and meaning(cell, {}) is None for cell in filled[:50]
+    ):
+        # Dates that cannot be settled stay text, and are refused if they are used.
+        with contextlib.suppress(InputError):
+            return pd.Series(parse_dates(column, dates), column.index)
+
+    def settle(found: re.Match[str]) -> str:
+        """Write a number so that it reads the same without the rest of the file."""
+        value = to_number(found[0], decimal)
+        if value is None or ("," not in found[0] and decimal != ","):
+            return found[0]
+        return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
+
+    cells = {
+        cell: NUMBER.sub(settle, with_exponents(cell))
+        if not is_code and read_cell(cell, decimal, {}).kind
+        else cell
+        for cell in filled
+    }
+    return column.map(cells).astype("str")

@@ -1,0 +1,65 @@
+"""The functions that make predictors: `trend`, `season` and the cubic splines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxcens.base.arguments import require_choice, require_number, require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.formulas.expressions import NAMESPACE
+from jaxcens.text.dates import as_numbers, as_times, calendar_years, is_dated
+
+_DAYS = {"day": 1, "daily": 1, "week": 7, "weekly": 7}
+_YEARLY = ("year", "yearly", "annual")
+Shift = Callable[[np.ndarray], np.ndarray]
+
+
+def season(time: Any, harmonics: Any = 1, period: Any = "year") -> dict[str, np.ndarray]:
+    """Sines and cosines with 1 … `harmonics` cycles a period."""
+    if isinstance(harmonics, str):
+        harmonics, period = 1, harmonics
+    if not isinstance(period, str):
+        phase = as_numbers(as_times(time)) / require_number("The season's period", period)
+    else:
+        require_choice("The season's period", period, (*_YEARLY, *_DAYS))
+        if period not in _YEARLY and not is_dated(as_times(time)):
+            raise InputError(f"period={period!r} needs dates; give the period as a number.")
+        phase = (
+            calendar_years(time)
+            if period in _YEARLY
+            else as_numbers(as_times(time)) / _DAYS[period]
+        )
+    angle = 2 * np.pi * (phase % 1)
+    cycles = range(1, require_whole("The number of harmonics", harmonics, 1) + 1)
+    return {f"{wave.__name__}{k}": wave(k * angle) for k in cycles for wave in (np.sin, np.cos)}
+
+
+def _spanning_intercept(spline: Any) -> Any:
+    """formulaic does not know that a cubic spline's columns sum to one, and so keeps them all."""
+    from formulaic import FactorValues
+
+    def basis(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        columns = dict(spline(x, *arguments, _state=_state, **options))
+        free = _state["constraints"] is None
+        return FactorValues(
+            columns, kind="numerical", spans_intercept=free, drop_field=1, format="{name}[{field}]"
+        )
+
+    return basis
+
+
+def context(shift: Shift | None = None) -> dict[str, Any]:
+    """What a formula may call. `shift` moves the years that `trend` sees."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_transform
+
+    def trend(time: Any, _state: Any = None) -> np.ndarray:
+        """Years since the start of the first year."""
+        found = calendar_years(time)
+        origin = _state.setdefault("origin", np.floor(np.nanmin(found)))
+        return (found if shift is None else shift(found)) - origin
+
+    stateful = {name: _spanning_intercept(TRANSFORMS[name]) for name in ("cr", "cc")}
+    stateful["trend"] = trend
+    return NAMESPACE | {"season": season} | {k: stateful_transform(f) for k, f in stateful.items()}

@@ -1,0 +1,83 @@
+"""Read a column of flags: words, signs and codes, or yes and no."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.text.cells import Cell, Cells, distinct, gathered, read_cell, unread, word_in
+from jaxcens.text.numerals import choose_mark, decimal_marks
+from jaxcens.text.vocabulary import CENSORING, as_options, how_to_map, meaning, plain
+
+YES, NO = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
+CENSORED = "censored"  # on a side that the flag does not give
+# Alone among empty cells, each of these letters is also a laboratory's code.
+_LONE_LETTERS = {"t": "trace", "n": "not detected", "y": "a note on the sample"}
+
+
+def is_proucl(name: Any, response: Any) -> bool:
+    """Whether this is ProUCL's column D_<response>, where 1 means detected."""
+    return response is not None and plain(name) == f"d {plain(response)}"
+
+
+def _is_yes_or_no(words: set[str]) -> bool:
+    return words <= YES | NO and not (words & {"y", "n"} and words & {"t", "f"})
+
+
+def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> dict[str, str]:
+    """What yes and no mean. It is empty unless they are all that the column says."""
+    cells = {plain(item): item for item in reversed(distinct(flag)[1])}
+    words = {word for word in cells if meaning(word, own) not in ("", "missing")}
+    if not _is_yes_or_no(words) or words <= set(own):
+        return {}
+    name = str(getattr(flag, "name", "")).casefold()
+    if stated := words & set(own):
+        word = min(stated)
+        yes_censors = (own[word] != "measured") == (word in YES)
+    elif is_proucl(name, response):
+        yes_censors = False
+    elif _suggests_measured(name, side) or (name.startswith("d_") and response is None):
+        meant = {cells[word]: "measured" if word in YES else side for word in sorted(words)[::-1]}
+        raise InputError(
+            f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "
+            f"say which it is, as in {as_options(meant)}."
+        )
+    else:
+        yes_censors = True
+        if len(words) == 1 < len(cells) and (letter := min(words)) in _LONE_LETTERS:
+            doubt(
+                "flags",
+                f"The flag {cells[letter]!r} was read as {'yes' if letter in YES else 'no'}, but "
+                f"laboratories also use it for {_LONE_LETTERS[letter]}; "
+                f"{how_to_map([cells[letter]])}.",
+            )
+    return {word: CENSORED if (word in YES) == yes_censors else "measured" for word in words}
+
+
+def _suggests_measured(name: str, side: str) -> bool:
+    same, opposite = ("below|under", "above|over")[:: 1 if side == "left" else -1]
+    says = re.search(rf"detect|uncen|observed|measured|quantif|\bhit|{opposite}", name)
+    return bool(says and not re.search(f"non|not|undetect|{same}", name))
+
+
+def read_flags(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> Cells:
+    """Each row's flag. `response` is the name of the column that it belongs to, if it has one."""
+    codes, uniques = distinct(flag)
+    words = {CENSORED: CENSORED, **_yes_and_no(flag, response, side, own), **own}
+    texts = [f"{item:.15g}" if isinstance(item, float) else str(item) for item in uniques]
+    decimal = choose_mark(decimal_marks(texts))
+
+    def read(text: str) -> Cell:
+        if (kind := meaning(text, words)) is not None:
+            return Cell(kind)
+        stated = read_cell(text, decimal, own)  # a flag such as '<0.05'
+        return stated if stated.kind in CENSORING else Cell(None)
+
+    cells = [read(text) for text in texts]
+    flags = gathered(cells, list(map(word_in, texts, cells)), codes)
+    if unknown := [text for text, cell in zip(texts, cells, strict=True) if cell.kind is None]:
+        example = "measured" if any(cell.kind in CENSORING for cell in cells) else "left"
+        message = f"The flag is not known in {{rows}}; {how_to_map(unknown, example)}."
+        refuse_rows(unread(flags), message, flag)
+    return flags

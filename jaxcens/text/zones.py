@@ -1,0 +1,43 @@
+"""Times are fitted without a zone. A `Zone` says how to put it back."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Zone(NamedTuple):
+    name: str  # such as "Europe/Berlin" or "+02:00"
+    local: bool  # whether the fitted times are on its clock, or else in UTC
+
+    @classmethod
+    def of(cls, times: pd.DatetimeIndex) -> "Zone | None":
+        """UTC, except that samples taken at one local time of day stay whole days apart."""
+        if times.tz is None or times.isna().all():
+            return None
+        name = getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
+        offset = f"{times.max():%z}"
+        name = name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}")
+        return cls(name, at_one_time_of_day(times.tz_localize(None)))
+
+    def remove(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """Times that state no zone are taken to be in this one."""
+        zoned = self._localised(times) if times.tz is None else times
+        return (
+            zoned.tz_convert(self.name if self.local else "UTC")
+            .tz_localize(None)
+            .to_numpy("datetime64[us]")
+        )
+
+    def restore(self, times: np.ndarray) -> pd.DatetimeIndex:
+        index = pd.DatetimeIndex(times)
+        zoned = self._localised(index) if self.local else index.tz_localize("UTC")
+        return zoned.tz_convert(self.name)
+
+    def _localised(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        first = np.ones(len(times), bool)  # of an hour that comes twice
+        return times.tz_localize(self.name, ambiguous=first, nonexistent="shift_forward")
+
+
+def at_one_time_of_day(local: pd.DatetimeIndex) -> bool:
+    return (local - local.normalize()).dropna().nunique() == 1

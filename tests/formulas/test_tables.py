@@ -1,0 +1,153 @@
+"""Units, selections, times and the checks of what was read."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxcens as jc
+from tests.tables import observe
+
+pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
+ROW = np.arange(40)
+TABLE = pd.DataFrame(
+    {
+        "date": pd.date_range("2018-01-01 09:30", periods=40, freq="MS"),
+        "value": np.exp(np.random.default_rng(0).normal(0, 0.5, 40)).round(3),
+    }
+)
+LATE, LOW = ROW >= 25, TABLE.value < 0.7
+
+
+def read(table=TABLE, formula="value ~ 1", **options):
+    return observe(formula, table, **{"time": "date"} | options)
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "other", "convert"),
+    [
+        ("Units", "mg/L", "ug/l", lambda x: x * 1000),
+        ("ResultMeasure/MeasureUnitCode", "mg/l as N", "µg/L as N", lambda x: x * 1000),
+        ("value_uom", "deg C", "°F", lambda x: x * 1.8 + 32),
+        ("dim", "CFU/100mL", "cfu/mL", lambda x: x / 100),
+    ],
+)
+def test_units_are_converted(name, usual, other, convert):
+    table = TABLE.assign(value=np.where(LATE, convert(TABLE.value), TABLE.value))
+    with pytest.warns(jc.DataWarning, match=f"converted 15 values from {other}"):
+        data = read(table.assign(**{name: np.where(LATE, other, usual)}))
+    np.testing.assert_allclose(data.y.lower, TABLE.value, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"unit": np.where(LATE, "mg/L", "MG/l")},
+        {"unit": np.where(LATE, "mg/L", None)},
+        {"unit": np.where(LATE, "ICU", "Ward 3")},
+        {"units": ROW},
+        {"depth": 1.0, "depth_unit": np.where(LATE, "m", "ft")},
+        {"Zinc": 1.0, "D_Zinc": ROW % 2, "Zinc_flag": np.where(LATE, "<", "")},
+        {"province": np.where(LATE, "QC", "ON"), "note": np.where(LATE, "found in blank", "")},
+    ],
+)
+def test_harmless_columns_draw_no_warning(columns):
+    np.testing.assert_array_equal(read(TABLE.assign(**columns)).y.lower, TABLE.value)
+
+
+def test_units_that_cannot_be_converted_are_asked_about():
+    table = TABLE.assign(unit=np.where(LATE, "mg/kg", "mg/L"))
+    with pytest.raises(jc.InputError, match=r"mg/kg cannot be converted.*'unit': 'mg/L'"):
+        read(table)
+    assert len(read(table, where={"unit": "mg/L"})) == 25
+    assert len(read(table, ignore="units")) == 40
+
+
+def test_a_bare_limit_needs_its_unit_when_units_vary():
+    table = TABLE.assign(value=TABLE.value * 1000**LATE, unit=np.where(LATE, "ug/L", "mg/L"))
+    with pytest.raises(jc.InputError, match="to_unit='mg/L'"):
+        read(table, limit=0.7)
+    np.testing.assert_array_equal(read(table, limit=0.7, to_unit="mg/L").y.left, LOW)
+    np.testing.assert_array_equal(read(table, limit=700, to_unit="ug/L").y.left, LOW)
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message", "check"),
+    [
+        ({"value": TABLE.value * 1000**LATE}, {}, "jump about .* row 25", "jumps"),
+        ({"value": TABLE.value * 1000 ** (ROW % 7 == 3)}, {}, "jump about .* row 3", "jumps"),
+        ({"value": TABLE.value / 1000 ** (ROW == 9)}, {}, "jump about .* row 9", "jumps"),
+        ({"value": TABLE.value.clip(0.7)}, {}, r"tied at the minimum.*floor=0.7", "ties"),
+        ({"value": TABLE.value.clip(0.7)}, {"flag": ~LOW}, "looks inverted", "flags"),
+        ({}, {"flag": LOW, "limit": 700}, "above nearly all", "limits"),
+        ({}, {"flag": LOW, "limit": 0.1, "side": "right"}, "below nearly all", "limits"),
+        ({"value": TABLE.value.mask(LOW, -0.7)}, {"flag": LOW}, "limit is -0.7", "limits"),
+        ({"kind": np.where(ROW == 4, "Trip Blank", "River")}, {}, "kind marks 1 row", "blanks"),
+        ({"sample type": np.where(ROW == 4, "FB", "N")}, {}, "marks 1 row", "blanks"),
+    ],
+)
+def test_a_misreading_is_noticed_and_the_check_can_be_overruled(changes, options, message, check):
+    table = TABLE.assign(**changes)
+    with pytest.warns(jc.DataWarning) as caught:
+        read(table, **options)
+    said = "\n".join(str(warning.message) for warning in caught)
+    assert pd.Series([said]).str.contains(f"{message}.*ignore='{check}'").all()
+    read(table, ignore=[check, "limits"], **options)
+
+
+def test_clean_series_draw_no_warning():
+    random = np.random.default_rng(0)
+    for size in random.integers(20, 400, 150):
+        w = random.normal(random.normal(), random.uniform(0.3, 2), size)
+        values = np.exp(w) if random.random() < 0.5 else w
+        limit = np.quantile(values, random.uniform(0, 0.7)) * random.choice([1, 1, np.nan])
+        observe("y ~ 1", {"y": values}, limit=limit, side=random.choice(["left", "right"]))
+
+
+@pytest.mark.parametrize(
+    ("where", "rows"),
+    [
+        ("date >= 2019-01-01", ROW >= 12),
+        ("date<=2019", ROW < 24),
+        ("date>2019-03", ROW >= 15),
+        ("date<=2018-03-01", ROW < 3),
+        ({"date": "2019"}, ROW // 12 == 1),
+        ({"date": [">=2019", "<2020"]}, ROW // 12 == 1),
+        ({"n <": 10}, ROW < 10),
+        (["n>=5", "site!=b"], (ROW >= 5) & ~LATE),
+        (["site=A", "site=b"], ROW >= 0),
+    ],
+)
+def test_where(where, rows):
+    data = read(TABLE.assign(n=ROW, site=np.where(LATE, "B", "A")), where=where)
+    np.testing.assert_array_equal(data.y.lower, TABLE.value[rows])
+
+
+def test_an_array_follows_the_selection():
+    data = read(flag=LOW.to_numpy(), limit=0.7, where="date>=2019")
+    np.testing.assert_array_equal(data.y.left, LOW[12:])
+
+
+def test_times_from_the_index_and_from_parts():
+    expected, dates = read(formula="value ~ trend(date)"), TABLE.date.dt
+    parts = {"Yr": dates.year, "Month": dates.month_name(), "Day": 1, "hh": 9, "min": 30}
+    indexed, apart = TABLE.set_index("date"), TABLE[["value"]].assign(**parts)
+    clock = TABLE[["value"]].assign(day=dates.normalize(), clock="09:30")
+    for table, time in [
+        *[(indexed, time) for time in ("index", "date", indexed.index)],
+        *[(apart, time) for time in ("Day,Month,Yr,hh,min", list(parts))],
+        (clock, "day,clock"),
+    ]:
+        data = read(table, "value ~ trend(date)", time=time)
+        np.testing.assert_array_equal(data.time, expected.time)
+        np.testing.assert_array_equal(data.X, expected.X)
+    with pytest.raises(jc.InputError, match="no date in rows 1, 13"):
+        read(apart.assign(Day=30), time="Yr,Month,Day")
+
+
+def test_repeated_times_name_the_columns_that_differ():
+    twice = pd.concat([TABLE.assign(depth=d, site="A") for d in (1, 5)], ignore_index=True)
+    with pytest.raises(jc.InputError, match=r"They differ in depth\. "):
+        read(twice)
+    assert len(read(twice, repeats="mean")) == 40
+    with pytest.warns(jc.DataWarning, match="averaged with other rows"):
+        read(twice, repeats="mean", limit=0.7)
