@@ -1,6 +1,7 @@
 """Run the manual's examples: its Python blocks, and its shell lines that start with jaxcens.
 
-A block fenced as `py` needs a cluster, and is only compiled.
+A block fenced as `py` needs a cluster, and is only compiled. A `text` block is what the block
+before it prints.
 """
 
 import re
@@ -20,15 +21,23 @@ PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs"
 
 def blocks(page):
     return re.findall(
-        r"^```(python|py|sh|toml)\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S
+        r"^```(python|py|sh|toml|text)\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S
     )
+
+
+def assert_same_output(printed, shown):
+    """The same words and counts. Other back ends round differently, and so make other draws."""
+    number = r"-?\d+\.\d+"
+    assert re.sub(number, "#", printed).split() == re.sub(number, "#", shown).split()
+    found, expected = (list(map(float, re.findall(number, text))) for text in (printed, shown))
+    assert found == pytest.approx(expected, rel=0.05, abs=0.015)
 
 
 @pytest.mark.parametrize(
     "page",
     [pytest.param(p, marks=[pytest.mark.slow] * (p != "README.md")) for p in PAGES if blocks(p)],
 )
-def test_examples_run(page, tmp_path, monkeypatch, request):
+def test_examples_run(page, tmp_path, monkeypatch, request, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for language, code in blocks(page):
@@ -36,7 +45,11 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
             Path("design.toml").write_text(code)
         elif language == "py":
             compile(code, page, "exec")
+        elif language == "text":
+            printed = capsys.readouterr()
+            assert_same_output(printed.err + printed.out, code)
         elif language == "python":
+            capsys.readouterr()
             exec(code, namespace)
         else:
             if "$DATA" in code:

@@ -14,7 +14,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.data.censored import Censored
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.likelihood.filtering import Filter
-from jaxcens.results.arviz_io import Result, fitted, psis_loo
+from jaxcens.results.arviz_io import AnyResult, fitted, psis_loo
 from jaxcens.results.fitted import Fitted
 
 ByRow = Float[np.ndarray, " row"]
@@ -75,7 +75,7 @@ def _by_row(fit: Fitted, draws: int, seed: int) -> tuple[pd.DataFrame, float]:
     return pd.DataFrame(shares), float(np.nanmax(loo.pareto_k))
 
 
-def criteria(idata: Result, *, draws: int = DRAWS, seed: int = 0) -> pd.Series:
+def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Series:
     """How well a fit predicts. Higher `elpd_loo`, and lower `waic` and `dic`, are better.
 
     `dic`, `waic` and `waic_paper_penalty` use the observed-data likelihood at up to `draws`
@@ -110,7 +110,7 @@ def require_same_data(fits: Mapping[Any, Fitted]) -> None:
 
 
 def compare(
-    fits: Mapping[Any, Result], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
+    fits: Mapping[Any, AnyResult], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
 ) -> pd.DataFrame:
     """Fits of the same data, best first by "elpd_loo", "waic" or "dic".
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.special
 import scipy.stats
@@ -15,11 +14,11 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 from jaxcens.data.prior_scale import slope_sd
 from jaxcens.engine.scaling import Scaling
 from jaxcens.likelihood.filtering import Filter
-from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
-from jaxcens.model import priors, process
+from jaxcens.likelihood.unbounded import Chart, Ellipse
+from jaxcens.model.parameters import present
 from jaxcens.model.priors import Hyperparameters
-from jaxcens.model.variables import Scalar, State
-from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.model.variables import State
+from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted
 
 _SAMPLES, _TAILS = 4000, 5.0  # the proposal is Student-t with this many degrees of freedom
@@ -30,25 +29,11 @@ class Evidence(NamedTuple):
     se: float
 
 
-def _state_and_log_prior(prior: Hyperparameters, like: State, free: Free) -> tuple[State, Scalar]:
-    """The prior of the free vector, but for the constants of β's and σ²'s."""
-    state, start = from_free(like, free), len(like.beta) + 1
-    end = start + process.bandwidth(like)
-    distance = state.beta - prior.beta_mean
-    density = (
-        priors.log_prior_correlation(prior, state, free[start:end])
-        - distance @ priors.beta_precision(prior, state.sigma2) @ distance / 2
-        - (prior.sigma2_shape + prior.conjugate_rank / 2) * jnp.log(state.sigma2)
-        - prior.sigma2_scale / state.sigma2
-    )
-    return state, density + priors.log_prior_nu(free[end:]).sum()
-
-
 @jax.jit
 def _each_with_prior(
-    prior: Hyperparameters, like: State, free: Float[Array, "sample free"]
+    chart: Chart, prior: Hyperparameters, free: Float[Array, "sample free"]
 ) -> tuple[State, Float[Array, " sample"]]:
-    return jax.vmap(_state_and_log_prior, (None, None, 0))(prior, like, free)
+    return jax.vmap(lambda one: (chart.state(one), chart.log_prior(prior, one)))(free)
 
 
 def _log_prior_constant(fit: Fitted) -> float:
@@ -66,14 +51,15 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
     data, settings, mean = fit.data, fit.settings, fit.mean()
     likelihood = Filter(data, settings, seed)
     particles, samples = likelihood.sizes(mean, _SAMPLES)
-    ellipse = Ellipse.around(fit.thinned(_SAMPLES), settings.estimates_nu)
+    chart = Chart.of(mean, settings)
+    ellipse = Ellipse.around(chart, fit.thinned(_SAMPLES))
     size = len(ellipse.centre)
     proposal = scipy.stats.multivariate_t(np.zeros(size), df=_TAILS, seed=seed)
     z = proposal.rvs(samples).reshape(samples, size)
     units = Scaling.identity(len(data.names))
     prior = units.prior(settings.prior, data, Scaling.of(data, settings.prior))
     with jax.enable_x64(True):
-        found = _each_with_prior(prior, mean, ellipse.centre + z @ ellipse.root)
+        found = _each_with_prior(chart, prior, ellipse.centre + z @ ellipse.root)
     states, log_prior = jax.device_get(found)
     log_weight = likelihood.at_each(states, particles).sum(1) + log_prior - proposal.logpdf(z)
     log_weight[np.isnan(log_weight)] = -np.inf  # overflow, far out in the proposal's tails
@@ -91,7 +77,7 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
 def require_evidence(fit: Fitted) -> None:
     if fit.settings.method != "exact":
         raise InputError("A Bayes factor needs the true posterior; fit with method='exact'.")
-    if fit.settings.pooled or fit.data.y.unknown_limit.any():
+    if any(parameter.unbounded is None for parameter in present(fit.draws)):
         raise InputError(
             "There are no Bayes factors with pooled intercepts or an estimated limit; use compare."
         )
@@ -114,7 +100,7 @@ def _unshared_sds(first: Fitted, second: Fitted) -> dict[str, float]:
     }
 
 
-def log_bayes_factor(idata: Result, against: Result, *, seed: int = 0) -> float:
+def log_bayes_factor(idata: AnyResult, against: AnyResult, *, seed: int = 0) -> float:
     """log p(y | one model) - log p(y | the other). Positive values favour the first.
 
     An improper prior has an arbitrary constant, so it is allowed only where it cancels: on σ² in

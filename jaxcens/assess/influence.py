@@ -7,10 +7,11 @@ from jaxcens.assess.row_table import row_table
 from jaxcens.base.arguments import require_number
 from jaxcens.base.errors import InputError
 from jaxcens.fitting.sampling import with_stored
-from jaxcens.results.arviz_io import Result, fitted, smoothed_weights
+from jaxcens.model.parameters import parameter_of
+from jaxcens.results.arviz_io import AnyResult, fitted, smoothed_weights
 
 
-def influence(idata: Result) -> pd.DataFrame:
+def influence(idata: AnyResult) -> pd.DataFrame:
     """For each observed row, how far each posterior mean would move without it, in posterior sds.
 
     `influence` is the length of that move, and `pareto_k` says whether the importance weights
@@ -21,7 +22,7 @@ def influence(idata: Result) -> pd.DataFrame:
     assert fit.log_likelihood is not None
     fit.require_draws("Influence")
     names, draws = fit.scalars()
-    shared = [i for i, name in enumerate(names) if not name.startswith(("group_effect", "limit"))]
+    shared = [i for i, name in enumerate(names) if parameter_of(name).shared and name != "limit"]
     flat = draws[shared].reshape(len(shared), -1).T
     scores = (flat - flat.mean(0)) / flat.std(0)
     weights, pareto_k = smoothed_weights(fit.log_likelihood.reshape(fit.size, -1).T)
@@ -32,7 +33,7 @@ def influence(idata: Result) -> pd.DataFrame:
     return row_table(fit.data, rows, {"influence": length, "pareto_k": pareto_k, **moves})
 
 
-def downweighted(idata: Result, below: float = 0.5) -> pd.DataFrame:
+def downweighted(idata: AnyResult, below: float = 0.5) -> pd.DataFrame:
     """The rows whose Student-t weight has a posterior mean under `below`, lowest first.
 
     An ordinary row has a weight near 1. The weight belongs to the innovation, so the row after

@@ -14,8 +14,8 @@ from jaxcens.data.checks import check_model
 from jaxcens.engine.packing import pick
 from jaxcens.fitting.sampling import sample, with_stored
 from jaxcens.likelihood.closed_form import log_probability
-from jaxcens.results.arviz_io import Result, fitted
-from jaxcens.results.fitted import Fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
+from jaxcens.results.fitted import Fitted, require_fitted
 
 _BATCH_ROWS = 2**21  # rows times refits that are held at once
 
@@ -46,7 +46,7 @@ class Jackknife:
 
 
 def jackknife(
-    idata: Result, start: int | None = None, *, draws: int = 500, progress: bool = True
+    idata: AnyResult, start: int | None = None, *, draws: int = 500, progress: bool = True
 ) -> Jackknife:
     """Leave-future-out residuals and log score, with all the refits as one batch.
 
@@ -76,9 +76,7 @@ def jackknife(
     for some in np.array_split(rows, -(-len(rows) * len(data) // _BATCH_ROWS)):
         pasts = [data.take(np.arange(row)) for row in some]
         for row, refit in zip(some, sample(pasts, settings, some.tolist(), progress), strict=True):
-            if isinstance(refit, InputError):
-                raise refit
-            scores.append(_score(fit, refit, X, augmented, row))
+            scores.append(_score(fit, require_fitted(refit), X, augmented, row))
     columns = dict(zip(("mean", "sd", "residual", "log_score"), np.array(scores).T, strict=True))
     return Jackknife(row_table(data, rows, columns))
 

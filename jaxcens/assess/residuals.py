@@ -13,7 +13,7 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.data.observations import Observations
 from jaxcens.engine.packing import pick
 from jaxcens.likelihood.filtering import Filter
-from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.text.dates import is_dated
 
 
@@ -77,7 +77,7 @@ def _usual_lags(data: Observations, order: int) -> int:
     return max(order + 10, min(max(2 * cycle, 24), rows // 4), (cycle + 1) * (rows > 1.5 * cycle))
 
 
-def residuals(idata: Result, *, lags: int | None = None, seed: int = 0) -> Residuals:
+def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Residuals:
     """Residuals that are independent standard normal under the model, censored or not.
 
     Each is the normal score of the row's place in its law given all earlier rows, at the posterior

@@ -1,7 +1,5 @@
 """Tables of the posterior."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -12,7 +10,7 @@ from jaxcens.data.description import describe_data
 from jaxcens.data.transform import log_base
 from jaxcens.formulas.slopes import lone_trends
 from jaxcens.results import convergence
-from jaxcens.results.arviz_io import Result, each_series, fitted
+from jaxcens.results.arviz_io import AnyResult, fitted, one_or_many
 from jaxcens.results.dominated import moments
 from jaxcens.results.fitted import Fitted
 
@@ -65,7 +63,7 @@ def _table(fit: Fitted, prob: float) -> pd.DataFrame:
     )
 
 
-def summary(idata: Result, prob: float = 0.95) -> pd.DataFrame:
+def summary(idata: AnyResult, prob: float = 0.95) -> pd.DataFrame:
     """A row a parameter: mean, median, sd, highest-density interval, ESS and R-hat.
 
     `percent_a_year` is a trend's slope averaged over the rows. A mean that a few draws would
@@ -75,19 +73,17 @@ def summary(idata: Result, prob: float = 0.95) -> pd.DataFrame:
     and a series that was not fitted has NaN.
     """
     prob = require_number("prob", prob, 0, 1)
-    fits = each_series(idata)
-    tables: dict[Any, pd.DataFrame] = {
-        label: _table(f, prob) for label, f in fits.items() if isinstance(f, Fitted)
-    }
-    if None in tables:
-        return tables[None]
+    fits = one_or_many(idata)
+    if isinstance(fits, Fitted):
+        return _table(fits, prob)
+    tables = {label: _table(fit, prob) for label, fit in fits.fitted.items()}
     if not tables:
         raise InputError("None of these series was fitted; see the warning that fit_many gave.")
     blank = next(iter(tables.values())) * np.nan
-    return pd.concat({label: tables.get(label, blank) for label in fits}, names=["series"])
+    return pd.concat({label: tables.get(label, blank) for label in fits.series}, names=["series"])
 
 
-def describe(idata: Result) -> str:
+def describe(idata: AnyResult) -> str:
     """What was understood of the data: rows, times, counts and limits."""
     return "\n".join(describe_data(fitted(idata).data))
 
@@ -109,7 +105,7 @@ def geweke_scores(
     return (early.mean(-1) - late.mean(-1)) / np.sqrt(variance)
 
 
-def geweke(idata: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:
+def geweke(idata: AnyResult, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:
     """For each chain, the z-score of its early mean against its late one, beside ESS and R-hat."""
     first = require_number("first", first, 0, 1)
     last = require_number("last", last, 0, 1 - first + 1e-9)

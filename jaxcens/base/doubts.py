@@ -5,7 +5,6 @@ import contextvars
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from jaxcens.base.arguments import require_choice
 from jaxcens.base.errors import warn
 
 CHECKS = (
@@ -23,11 +22,8 @@ class Doubt(NamedTuple):
 
 
 @contextlib.contextmanager
-def ignoring(checks: Ignore) -> Iterator[None]:
-    names = (checks,) if isinstance(checks, str) else tuple(checks or ())
-    for name in names:
-        require_choice("An entry of ignore", name, CHECKS)
-    token = _ignored.set((*_ignored.get(), *names))
+def ignoring(checks: Iterable[str]) -> Iterator[None]:
+    token = _ignored.set((*_ignored.get(), *checks))
     try:
         yield
     finally:

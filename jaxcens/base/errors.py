@@ -1,18 +1,12 @@
-"""Errors and warnings, and how they name rows."""
+"""Errors and warnings."""
 
-import contextlib
-import contextvars
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-_SHOWN = 5
-_labels: contextvars.ContextVar[Any] = contextvars.ContextVar("labels", default=None)
+SHOWN = 5  # items of a list in a message
 
 
 class InputError(ValueError):
@@ -35,17 +29,7 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-@contextlib.contextmanager
-def rows_labelled(index: Any) -> Iterator[None]:
-    """Inside this block, messages name rows by a table's index and not by position."""
-    token = _labels.set(index)
-    try:
-        yield
-    finally:
-        _labels.reset(token)
-
-
-def listed(items: Iterable[Any], shown: int = _SHOWN) -> str:
+def listed(items: Iterable[Any], shown: int = SHOWN) -> str:
     """'a, b, c and 4 more'."""
     words = [str(item) for item in items]
     more = f" and {len(words) - shown} more" if len(words) > shown else ""
@@ -54,23 +38,3 @@ def listed(items: Iterable[Any], shown: int = _SHOWN) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def name_rows(rows: ArrayLike, cells: Any = None) -> str:
-    """'rows 3, 7', from a mask or from positions, with each row's cell if `cells` is given."""
-    rows, labels = np.asarray(rows), _labels.get()
-    if rows.ndim == 2:
-        return listed(f"series {series} row {row}" for series, row in np.argwhere(rows))
-    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-    names = [f"{row if labels is None else labels[row]}" for row in rows[:_SHOWN]]
-    if cells is not None:
-        texts = np.asarray(cells, dtype=object)[rows[:_SHOWN]]
-        names = [f"{name} ({str(text)[:40]!r})" for name, text in zip(names, texts, strict=True)]
-    noun = "line" if getattr(labels, "name", None) == "line" else "row"
-    return f"{noun}{'s' * (len(rows) > 1)} {listed(names + [''] * (len(rows) - len(names)))}"
-
-
-def refuse_rows(rows: np.ndarray, message: str, cells: Any = None) -> None:
-    """Raise if the mask holds any row. `{rows}` in the message stands for their names."""
-    if rows.any():
-        raise InputError(message.replace("{rows}", name_rows(rows, cells)))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxcens.base.arguments import as_floats, require_number
+from jaxcens.base.arguments import require_number
+from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 
 PerCoefficient = float | Sequence[float] | Mapping[str, float]

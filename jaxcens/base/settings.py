@@ -1,66 +1,107 @@
-"""The options of a fit, checked."""
+"""The options of the model and of the sampler. A result stores them."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from jaxcens.base.arguments import require_choice, require_known, require_number, require_whole
+from jaxcens.base.arguments import require_known, require_number, require_whole
 from jaxcens.base.errors import InputError
-from jaxcens.base.prior import Prior
+from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, whole
 from jaxcens.base.sizes import MOST_ORDER, require_at_most
+
+if TYPE_CHECKING:
+    from jaxcens.base.prior import Prior
 
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
-_LEAST = {"order": 0, "m": 1, "chains": 1, "draws": 1, "warmup": 0, "thin": 1, "seed": 0}
+_MODEL, _SAMPLING = "Model", "Sampling"
+_COUNT = Flag(_SAMPLING, kind=int)
+
+
+def _order(name: str, value: Any) -> int:
+    order = require_whole(name, value, 0)
+    require_at_most(name, order, MOST_ORDER, "model a long cycle with season()")
+    return order
+
+
+def _prior(name: str, value: Any) -> "Prior":
+    from jaxcens.base.prior import Prior
+
+    if value is None or isinstance(value, Mapping):
+        require_known(name, value or {}, [field.name for field in dataclasses.fields(Prior)])
+        return Prior(**(value or {}))
+    if not isinstance(value, Prior):
+        raise InputError(f"{name} is {value!r}; give a jaxcens.Prior, or None.")
+    return value
+
+
+def _dtype(name: str, value: Any) -> str:
+    import numpy as np
+
+    text = value if isinstance(value, str) else np.dtype(value).name
+    return one_of(("float64", "float32"))(name, text)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
-    """`fit` documents each of these."""
-
-    order: int = 1
-    method: str = "exact"
-    m: int = 5
-    prior: Prior = dataclasses.field(default_factory=Prior)
-    innovations: str = "normal"
-    nu: float | None = None
-    pooled: bool = False
-    chains: int = 4
-    draws: int = 1000
-    warmup: int | None = None
-    thin: int = 1
-    seed: int = 0
-    dtype: str = "float64"
-    store: tuple[str, ...] = STORABLE
+class Settings(Options):
+    order: int = option(
+        1,
+        "p of the AR(p) errors. On uneven times it is 0, or 1 for continuous-time AR(1).",
+        _order,
+        Flag(_MODEL, kind=int),
+    )
+    method: str = option(
+        "exact",
+        "exact, or gda-msm for the paper's biased algorithm.",
+        one_of(METHODS),
+        Flag(_SAMPLING, "NAME"),
+    )
+    m: int = option(5, "How many draws gda-msm averages for each censored value.", whole(1), _COUNT)
+    prior: "Prior" = option(
+        None,
+        "A Prior, or its fields, such as beta_sd=10. The default is flat on β, 1 / σ², and uniform "
+        "on stationary ρ.",
+        _prior,
+        Flag(_MODEL, "NAME=VALUE", list[str]),
+    )
+    innovations: str = option(
+        "normal", "normal, or t for heavy tails.", one_of(("normal", "t")), Flag(_MODEL, "LAW")
+    )
+    nu: float | None = option(
+        None,
+        "Fixed degrees of freedom for t. By default they are estimated.",
+        optional(lambda name, value: require_number(name, value, 1)),
+        Flag(_MODEL, kind=float),
+    )
+    pooled: bool = option(
+        False,
+        "Give each group its own partially pooled intercept.",
+        lambda _, value: bool(value),
+        Flag(_MODEL, kind=bool),
+    )
+    chains: int = option(4, "How many chains.", whole(1), _COUNT)
+    draws: int = option(1000, "Draws that each chain keeps.", whole(1), _COUNT)
+    warmup: int | None = option(
+        None,
+        "Sweeps to discard first. The default is 100, or 500 for series that mix slowly.",
+        optional(whole(0)),
+        _COUNT,
+    )
+    thin: int = option(1, "Sweeps for each draw.", whole(1), _COUNT)
+    seed: int = option(0, "The same seed gives the same answer.", whole(0), _COUNT)
+    dtype: str = option(
+        "float64", "float64, or float32 for a GPU.", _dtype, Flag(_SAMPLING, "TYPE")
+    )
+    store: tuple[str, ...] = option(
+        STORABLE,
+        'Which of "imputed" and "log_likelihood" to keep beside the parameters.',
+        some_of(STORABLE),
+    )
 
     def __post_init__(self) -> None:
-        def put(name: str, value: Any) -> None:
-            object.__setattr__(self, name, value)
-
-        for name, least in _LEAST.items():
-            if name != "warmup" or self.warmup is not None:
-                put(name, require_whole(name, getattr(self, name), least))
-        require_at_most("order", self.order, MOST_ORDER, "model a long cycle with season()")
-        put("dtype", self.dtype if isinstance(self.dtype, str) else np.dtype(self.dtype).name)
-        put("pooled", bool(self.pooled))
-        require_choice("method", self.method, METHODS)
-        require_choice("innovations", self.innovations, ("normal", "t"))
-        require_choice("dtype", self.dtype, ("float64", "float32"))
-        store = (self.store,) if isinstance(self.store, str) else tuple(self.store or ())
-        for name in store:
-            require_choice("An entry of store", name, STORABLE)
-        put("store", tuple(name for name in STORABLE if name in store))
-        if self.prior is None or isinstance(self.prior, Mapping):
-            require_known("prior", self.prior or {}, [f.name for f in dataclasses.fields(Prior)])
-            put("prior", Prior(**(self.prior or {})))
-        if not isinstance(self.prior, Prior):
-            raise InputError(f"prior is {self.prior!r}; give a jaxcens.Prior, or None.")
-        if self.nu is not None:
-            put("nu", require_number("nu", self.nu, 1))
-            if self.innovations != "t":
-                raise InputError("nu belongs to Student-t innovations; pass innovations='t' too.")
+        super().__post_init__()
+        if self.nu is not None and self.innovations != "t":
+            raise InputError("nu belongs to Student-t innovations; pass innovations='t' too.")
         if self.method == "gda-msm" and (self.innovations == "t" or self.pooled):
             raise InputError(
                 "The paper's algorithm has no Student-t innovations or pooled intercepts; "
@@ -68,13 +109,6 @@ class Settings:
             )
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Settings":
-        require_known("option", options, [field.name for field in dataclasses.fields(cls)])
-        return cls(**options)
-
-    def changed(self, **changes: Any) -> "Settings":
-        return dataclasses.replace(self, **changes)
-
-    @property
-    def estimates_nu(self) -> bool:
-        return self.innovations == "t" and self.nu is None
+    def of_model(cls) -> list[str]:
+        """The options that say which model it is, and not how it is sampled."""
+        return [name for name, o in cls.declared().items() if o.flag and o.flag.panel == _MODEL]

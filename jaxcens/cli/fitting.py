@@ -6,124 +6,66 @@ from typing import Annotated, Any
 import typer
 
 import jaxcens as jc
+from jaxcens.base.doubts import ignoring
+from jaxcens.base.input_options import Conduct, FileOptions, Roles
+from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
 _LISTED_ROWS = 10
 
 
+@o.taking(Roles, Conduct, Settings, FileOptions)
 def fit(
     file: o.File,
     formula: o.Formula,
-    flag: o.Flag = None,
-    limit: o.Limit = None,
-    side: o.Side = "left",
-    floor: o.Floor = None,
-    ceiling: o.Ceiling = None,
-    rounded: o.Rounded = None,
-    unit: o.Unit = None,
-    limit_unit: o.LimitUnit = None,
-    to_unit: o.ToUnit = None,
-    ignore: o.Ignore = None,
-    lower: o.Lower = None,
-    quantitation_limit: o.QuantitationLimit = None,
-    word: o.Word = None,
-    time: o.Time = None,
-    freq: o.Freq = None,
-    repeats: o.Repeats = "refuse",
-    where: o.Where = None,
-    by: o.By = None,
-    group: o.Group = None,
-    order: o.Order = 1,
-    innovations: o.Innovations = "normal",
-    nu: o.Nu = None,
-    pooled: o.Pooled = False,
-    prior: o.Prior = None,
-    method: o.Method = "exact",
-    m: o.M = 5,
-    chains: o.Chains = 4,
-    draws: o.Draws = 1000,
-    warmup: o.Warmup = None,
-    thin: o.Thin = 1,
-    seed: o.Seed = 0,
-    dtype: o.Dtype = "float64",
-    dates: o.Dates = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    header_line: o.HeaderLine = None,
+    *,
     out: o.Out = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
     report: o.Report = None,
     influence: o.Influence = False,
+    **options: Any,
 ) -> None:
     """Fit a formula to a file, and print the posterior's summary."""
-    from jaxcens.base.doubts import ignoring
-    from jaxcens.base.settings import STORABLE, Settings
     from jaxcens.cli.console import deliver, running
-    from jaxcens.data.description import describe_data
     from jaxcens.files.reading import read_file
-    from jaxcens.fitting.from_table import fit_rows
-    from jaxcens.formulas.observing import select_rows
-    from jaxcens.formulas.roles import Roles
+    from jaxcens.fitting.from_table import fit_source
 
-    with running([file], [out, csv, report]) as warned, ignoring(ignore):
-        if by and influence:
+    options["prior"] = {k: o.literal(v) for k, v in o.pairs("--prior", options["prior"])}
+    options["words"] = dict(o.pairs("--word", options["words"], last=True))
+    with running([file], [out, csv, report]) as warned:
+        roles, settings = Roles.among(options), Settings.among(options)
+        if roles.by and influence:
             raise jc.InputError("--influence is for one series; pick it with --where, not --by.")
-        fields: Any = {name: o.literal(value) for name, value in o.pairs("--prior", prior)}
-        by_row = not by and (out or report or influence or innovations == "t")
-        settings = Settings(
-            order=order,
-            method=method,
-            m=m,
-            prior=fields,
-            innovations=innovations,
-            nu=nu,
-            pooled=pooled,
-            chains=chains,
-            draws=draws,
-            warmup=warmup,
-            thin=thin,
-            seed=seed,
-            dtype=dtype,
-            store=STORABLE if by_row else (),
-        )
-        roles = Roles(
-            flag=flag,
-            limit=limit,
-            side=side,
-            floor=floor,
-            ceiling=ceiling,
-            rounded=rounded,
-            unit=unit,
-            limit_unit=limit_unit,
-            to_unit=to_unit,
-            lower=lower,
-            quantitation_limit=quantitation_limit,
-            words=dict(o.pairs("--word", word, last=True)),
-            time=time,
-            freq=freq,
-            group=group,
-            repeats=repeats,
-        )
-        source = read_file(file, dates, decimal, encoding, sheet, header_line)
-        rows = select_rows(formula, source, roles, where, by, settings.order)
-        result = fit_rows(rows, settings, progress=True)
+        weighted = settings.innovations == "t" and not roles.by
+        if roles.by or not (out or report or influence or weighted):
+            settings = settings.changed(store=())
+        with ignoring(Conduct.among(options).ignore):
+            source = read_file(file, FileOptions.among(options))
+            result = fit_source(formula, source, roles, settings, progress=True)
 
         if out:
             jc.save(result, out)
         tables = {"summary": jc.summary(result)}
         if influence:
             tables["influence"] = jc.influence(result).nlargest(_LISTED_ROWS, "influence")
-        if innovations == "t" and not by:
+        if weighted:
             tables["downweighted"] = jc.downweighted(result).head(_LISTED_ROWS)
-        read = {
-            label: [str(one)] if isinstance(one, Exception) else describe_data(one.data)
-            for label, one in result.items()
-        }
-        deliver(tables, as_json, csv, read=read if by else read[None], warnings=warned)
+        deliver(tables, as_json, csv, read=_what_was_read(result), warnings=warned)
         if report:
             jc.write_report(result, report, notes=[f"The file is {file.name}.", *warned])
+
+
+def _what_was_read(result: Any) -> list[str] | dict[Any, list[str]]:
+    from jaxcens.data.description import describe_data
+    from jaxcens.results.fitted import Fitted
+
+    if isinstance(result, Fitted):
+        return describe_data(result.data)
+    return {
+        label: describe_data(one.data) if isinstance(one, Fitted) else [one.reason]
+        for label, one in result.series.items()
+    }
 
 
 def example(

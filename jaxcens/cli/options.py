@@ -1,18 +1,50 @@
-"""The command's options. They carry the names of the Python arguments."""
+"""The command's options: those that the functions declare, and its own for output."""
 
+import inspect
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from jaxcens.base.input_options import FileOptions
+from jaxcens.base.options import Function, Option, Options
+from jaxcens.base.settings import Settings
 
-def _option(panel: str, words: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=words, metavar=metavar, rich_help_panel=panel)
+
+def _annotation(name: str, option: Option) -> Any:
+    assert option.flag is not None
+    panel, metavar, kind, other_name = option.flag
+    flag = f"--{(other_name or name).replace('_', '-')}"
+    described = typer.Option(flag, help=option.help, metavar=metavar, rich_help_panel=panel)
+    return Annotated[kind | None if option.default is None else kind, described]
 
 
-def _switch(panel: str, flag: str, words: str) -> Any:
-    return typer.Option(flag, help=words, rich_help_panel=panel)
+def taking(*sets: type[Options]) -> Callable[[Function], Function]:
+    """Give a command a flag for each of these options, in place of its `**options`."""
+
+    def add_flags(command: Function) -> Function:
+        signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        flags = [
+            inspect.Parameter(name, keyword, default=o.default, annotation=_annotation(name, o))
+            for options in sets
+            for name, o in options.declared().items()
+            if o.flag is not None
+        ]
+        own.sort(key=lambda parameter: parameter.kind)
+        first = sum(parameter.kind != keyword for parameter in own)
+        parameters = [*own[:first], *flags, *own[first:]]
+        vars(command)["__signature__"] = signature.replace(parameters=parameters)
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
+        return command
+
+    return add_flags
+
+
+def _output(*flag: str, help: str) -> Any:
+    return typer.Option(*flag, help=help, rich_help_panel="Output")
 
 
 Text = str | None
@@ -21,64 +53,14 @@ Texts = list[str] | None
 File = Annotated[Path, typer.Argument(help="A CSV, TSV, RDB or xlsx file, gzipped or not.")]
 Formula = Annotated[str, typer.Argument(help='Such as "log(conc) ~ log(flow) + trend(date)".')]
 Saved = Annotated[Path, typer.Argument(help="A result that fit saved with --out.")]
+Seed = Annotated[int, typer.Option(help=Settings.declared()["seed"].help)]
+Dates = Annotated[Text, typer.Option(help=FileOptions.declared()["dates"].help)]
 
-_C = "Censoring"
-Flag = Annotated[Text, _option(_C, "The column that marks censored rows.", "COLUMN")]
-Limit = Annotated[Text, _option(_C, "A number, a column, an expression, or 'estimate'.", "LIMIT")]
-Side = Annotated[str, _option(_C, "left for a detection limit, right for a ceiling.", "SIDE")]
-Floor = Annotated[Text, _option(_C, "Censor values at or below this.", "LIMIT")]
-Ceiling = Annotated[Text, _option(_C, "Censor values at or above this.", "LIMIT")]
-Rounded = Annotated[Text, _option(_C, "Fit values as intervals of this width.", "STEP")]
-Unit = Annotated[Text, _option(_C, "The values' units, if not found.", "COLUMN")]
-LimitUnit = Annotated[Text, _option(_C, "The limits' units, if not found.", "COLUMN")]
-ToUnit = Annotated[Text, _option(_C, "The unit to fit in.", "NAME")]
-Ignore = Annotated[Texts, _option(_C, "Overrule the check that a warning names.", "CHECK")]
-Lower = Annotated[Text, _option(_C, "Lower bounds, if the response has the upper.", "COLUMN")]
-QuantitationLimit = Annotated[Text, _option(_C, "The top of rows flagged 'interval'.", "LIMIT")]
-Word = Annotated[
-    Texts, _option(_C, "A word means left, right, interval, missing or measured.", "WORD=KIND")
-]
-
-_R = "Rows and times"
-Time = Annotated[Text, _option(_R, "The column of times, or several: Year,Month,Day.", "COLUMN")]
-Freq = Annotated[Text, _option(_R, "The grid, such as month, or 'uneven'.", "STEP")]
-Repeats = Annotated[str, _option(_R, "refuse, or take the mean of, rows at one time.", "RULE")]
-Where = Annotated[
-    Texts, _option(_R, "Keep only these rows; also !=, <, <=, > and >=.", "COLUMN=VALUE")
-]
-By = Annotated[Texts, _option(_R, "Fit a separate series for each value.", "COLUMN")]
-Group = Annotated[Text, _option(_R, "Several series that share the parameters.", "COLUMN")]
-
-_M = "Model"
-Order = Annotated[int, _option(_M, "p of the AR(p) errors.")]
-Innovations = Annotated[str, _option(_M, "normal, or t for heavy tails.", "LAW")]
-Nu = Annotated[float | None, _option(_M, "Fixed degrees of freedom for t.")]
-Pooled = Annotated[bool, _switch(_M, "--pooled", "A partially pooled intercept for each group.")]
-Prior = Annotated[Texts, _option(_M, "A field of the prior, such as beta_sd=10.", "NAME=VALUE")]
-
-_S = "Sampling"
-Method = Annotated[str, _option(_S, "exact, or the paper's biased gda-msm.", "NAME")]
-M = Annotated[int, _option(_S, "Draws that gda-msm averages.")]
-Chains = Annotated[int, _option(_S, "How many chains.")]
-Draws = Annotated[int, _option(_S, "Draws that each chain keeps.")]
-Warmup = Annotated[int | None, _option(_S, "Sweeps to discard first.")]
-Thin = Annotated[int, _option(_S, "Sweeps for each draw.")]
-Seed = Annotated[int, _option(_S, "The same seed gives the same answer.")]
-Dtype = Annotated[str, _option(_S, "float64, or float32 for a GPU.", "TYPE")]
-
-_F = "Reading the file"
-Dates = Annotated[Text, _option(_F, "day-first or month-first, if unclear.", "ORDER")]
-Decimal = Annotated[Text, _option(_F, "The decimal mark, if unclear.", "MARK")]
-Encoding = Annotated[Text, _option(_F, "The text encoding, if misread.", "NAME")]
-Sheet = Annotated[Text, _option(_F, "The spreadsheet's sheet.", "NAME")]
-HeaderLine = Annotated[int | None, _option(_F, "The line of the column names, if misread.")]
-
-_O = "Output"
-Out = Annotated[Path | None, _option(_O, "Save the result as netCDF.")]
-Json = Annotated[bool, _switch(_O, "--json", "Print JSON in place of the table.")]
-Csv = Annotated[Path | None, _option(_O, "Write the table as CSV.")]
-Report = Annotated[Path | None, _option(_O, "Write a self-contained HTML page.")]
-Influence = Annotated[bool, _switch(_O, "--influence", "List the most influential rows.")]
+Out = Annotated[Path | None, _output(help="Save the result as netCDF.")]
+Json = Annotated[bool, _output("--json", help="Print JSON in place of the table.")]
+Csv = Annotated[Path | None, _output(help="Write the table as CSV.")]
+Report = Annotated[Path | None, _output(help="Write a self-contained HTML page.")]
+Influence = Annotated[bool, _output("--influence", help="List the most influential rows.")]
 
 
 def pairs(flag: str, items: Texts, last: bool = False) -> list[tuple[str, str]]:

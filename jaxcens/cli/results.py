@@ -38,15 +38,18 @@ def compare(
 
 def _take_series(result: Path, label: str | None) -> Any:
     from jaxcens.base.errors import listed
-    from jaxcens.results.arviz_io import each_series
+    from jaxcens.results.arviz_io import one_or_many
+    from jaxcens.results.fitted import Fitted, require_fitted
 
-    fits = {name if name is None else str(name): fit for name, fit in each_series(result).items()}
-    if label not in fits:
-        remedy = "leave it out" if None in fits else f"choose from {listed(fits, 12)}"
-        raise jc.InputError(f"--series is {label!r}; {remedy}.")
-    if isinstance(fit := fits[label], jc.InputError):
-        raise fit
-    return fit
+    fits = one_or_many(result)
+    if isinstance(fits, Fitted):
+        if label is not None:
+            raise jc.InputError(f"--series is {label!r}; leave it out.")
+        return fits
+    series = {str(name): one for name, one in fits.series.items()}
+    if label not in series:
+        raise jc.InputError(f"--series is {label!r}; choose from {listed(series, 12)}.")
+    return require_fitted(series[label])
 
 
 def forecast(

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import index_of, require_choice, warn_of_indexes
+from jaxcens.base.arrays import index_of, warn_of_indexes
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted, listed, refuse_rows
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.input_options import Timing
+from jaxcens.base.rows import refuse_rows
 from jaxcens.data import spacing as grids
 from jaxcens.data.censoring import as_censored
 from jaxcens.data.observations import Observations, design
@@ -30,7 +32,7 @@ def arrange(
     table: pd.DataFrame | None = None,
 ) -> Observations:
     """`table` is what the rows came from, if they came from one."""
-    require_choice("repeats", repeats, ("refuse", "mean"))
+    repeats = Timing(repeats=repeats).repeats
     warn_of_indexes(y=y, X=X, time=time, group=group)
     response = as_censored(y)
     if response.lower.ndim != 1:

@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
-from jaxcens.base.arguments import as_floats, index_of, per_row, warn_of_indexes
-from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.base.arrays import as_floats, index_of, per_row, warn_of_indexes
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import refuse_rows
 from jaxcens.data.transform import Step, Transform, forward
 
 Mask = Bool[np.ndarray, "*series row"]

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens.base.arguments import index_of, per_row, warn_of_indexes
+from jaxcens.base.arrays import index_of, per_row, warn_of_indexes
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted, name_rows, refuse_rows, warn
+from jaxcens.base.errors import InputError, counted, warn
+from jaxcens.base.input_options import Censoring
+from jaxcens.base.options import documenting
+from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.data.censored import Censored, Mask, Values
 from jaxcens.text.flags import CENSORED
 from jaxcens.text.marks import Marks, among, read_marks, words_said_back
@@ -44,6 +47,7 @@ class Limits(NamedTuple):
         return self.floor if side == "left" else self.ceiling
 
 
+@documenting(Censoring)
 def censor(
     values: Any,
     flag: Any = None,
@@ -56,22 +60,12 @@ def censor(
     rounded: Any = None,
     words: Mapping[Any, str] | None = None,
 ) -> Censored:
-    """Describe a censored response. Each limit is a number, or one a row.
+    """Describe a censored response.
 
-    Args:
-        values: numbers, where NaN is missing, or cells such as "<0.05", "ND" and "0.1-0.3".
-        flag: which rows are censored: booleans or 0/1, on `side`, or words and signs that give
-            their own side. `flag=values` censors only the cells that say so.
-        limit: with a flag it is the limit of the flagged rows; without, values at or past it are
-            censored. "estimate" makes it a parameter of the model.
-        side: "left" for a detection limit or a floor, "right" for a ceiling.
-        floor, ceiling: values at or past these are censored there, with or without a flag.
-            Where words or flags mark most such rows, a number equal to the limit stays measured.
-        quantitation_limit: rows flagged as an interval lie between `limit` and this.
-        rounded: the step that measured values were rounded to. Each becomes an interval that wide.
-        words: your own words or codes, each mapped to "left", "right", "interval", "missing" or
-            "measured".
+    `values` are numbers, where NaN is missing, or cells such as "<0.05", "ND" and "0.1-0.3". Each
+    limit is a number, or one a row.
     """
+    side = Censoring.among(locals()).side
     given = {"limit": limit, "quantitation_limit": quantitation_limit, "rounded": rounded}
     given |= {"floor": floor, "ceiling": ceiling}
     warn_of_indexes(values=values, flag=flag, **given)

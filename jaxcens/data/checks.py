@@ -5,7 +5,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.base.doubts import Doubt, doubt
-from jaxcens.base.errors import InputError, counted, listed, name_rows, rows_labelled
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.data import transform
 from jaxcens.data.observations import Observations

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxcens.base.arguments import as_floats
+from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.sizes import require_design_size
 from jaxcens.data.censored import Censored

@@ -7,7 +7,8 @@ from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcens.base.doubts import Doubt
-from jaxcens.base.errors import counted, name_rows
+from jaxcens.base.errors import counted
+from jaxcens.base.rows import name_rows
 from jaxcens.data import transform
 from jaxcens.data.observations import Observations
 

@@ -7,7 +7,8 @@ import pandas as pd
 from jaxtyping import Bool
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted, listed, name_rows
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.rows import name_rows
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations
 from jaxcens.text.dates import show_time

@@ -8,7 +8,8 @@ import pandas as pd
 from jaxtyping import Int
 
 from jaxcens.base.arguments import require_number
-from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import refuse_rows
 from jaxcens.text.dates import is_dated
 
 UNEVEN = "uneven"

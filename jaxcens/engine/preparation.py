@@ -23,6 +23,7 @@ class Prepared(NamedTuple):
     start: State
     scalings: list[Scaling]
     warmup: int
+    scattered: bool = True  # whether the chains start round `start`, or at it
 
     def problem(self, index: Any) -> Problem:
         series, prior, layout = packing.pick(self.stacked[:3], index)
@@ -51,7 +52,7 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
         starts.append(starting_state(data, series, scaling, settings))
         scalings.append(scaling)
     start = packing.stack(starts, settings.dtype)
-    plan = choose_plan(datasets, settings)
+    plan = choose_plan(datasets, start, settings)
     effort = choose_effort(datasets, start, plan, settings.dtype)
     stacked = Problem(*packing.stack(problems, settings.dtype), effort)
     return Prepared(

@@ -3,8 +3,6 @@
 import functools
 import math
 import threading
-import time
-from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -16,6 +14,7 @@ from jaxcens.engine import machine
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import Prepared
 from jaxcens.engine.progress import Progress
+from jaxcens.engine.schedule import Schedule
 from jaxcens.sampler import driver
 from jaxcens.sampler.driver import Draw, Program, Stretch
 from jaxcens.sampler.sweeps import scatter_size
@@ -24,7 +23,7 @@ SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same p
 _BATCH_ROWS = {"cpu": 2**14}  # rows times chains: a batch that stays in a core's cache
 _DEVICE_BATCH_ROWS = 2**23
 _BLOCK_VALUES = 2**20  # kept values that one call may return
-_CALL_SECONDS = 0.25
+_FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
 
 
 def _lane_count(total: int, rows: int, workers: int) -> int:
@@ -67,6 +66,7 @@ class _Run:
         )
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
         self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1)
+        self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.output: Draw = jax.tree.map(
             lambda leaf: np.empty(
                 (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
@@ -82,38 +82,13 @@ class _Run:
         keys, uniforms = _streams(
             self.settings.seed, self.numbers[series], chain, scatter_size(start)
         )
-        if self.prepared.plan.method == "augment":
-            uniforms[:] = 0.5  # the parameters stay where they were put
         problem = self.prepared.problem(0 if self.program.shared else series)
         devices = jax.local_devices()
         problem, keys, start, uniforms = jax.device_put(
             (problem, keys, start, uniforms.astype(self.settings.dtype)),
             devices[batch % len(devices)],
         )
-        return problem, keys, driver.scatter(start, uniforms)
-
-    def stretches(self) -> Iterator[tuple[Stretch, int | None]]:
-        """Each stretch, and where its draws go (None to discard them), sized by the clock."""
-        thin, done, kept = self.settings.thin, 0, 0
-        budget = max(1, 2**22 // (self.lanes * self.rows))
-        while kept < self.settings.draws and not self.stop.is_set():
-            until_draw = self.prepared.warmup + (kept + 1) * thin - done
-            if until_draw > budget or until_draw > thin:
-                draws, sweeps, place = 1, min(budget, until_draw - min(thin, budget)), None
-            elif until_draw < thin:
-                draws, sweeps, place = 1, until_draw, kept
-            else:
-                draws, sweeps, place = (
-                    min(budget // thin, self.program.block, self.settings.draws - kept),
-                    thin,
-                    kept,
-                )
-            began = time.perf_counter()
-            counts: Any = np.array([done, draws, sweeps], np.int32)
-            yield Stretch(*counts), place
-            seconds = max(time.perf_counter() - began, 1e-6)
-            budget = max(1, min(8 * budget, int(draws * sweeps * _CALL_SECONDS / seconds)))
-            done, kept = done + draws * sweeps, kept if place is None else kept + draws
+        return problem, keys, driver.scatter(start, uniforms) if self.prepared.scattered else start
 
     def run_batch(self, batch: int, progress: Progress) -> None:
         with self.compiling:  # or each thread would compile the same program
@@ -123,18 +98,18 @@ class _Run:
                 driver.advance(self.program, problem, keys, states, Stretch(*nothing))
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
         count = chains.stop - chains.start
-        for stretch, place in self.stretches():
+        for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
+            if self.stop.is_set():
+                return
+            counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
             states, draws = jax.block_until_ready(
-                driver.advance(self.program, problem, keys, states, stretch)
+                driver.advance(self.program, problem, keys, states, Stretch(*counts))
             )
-            if place is not None:
-                for whole, part in zip(
-                    jax.tree.leaves(self.output), jax.tree.leaves(draws), strict=True
-                ):
-                    whole[chains, place : place + stretch.draws] = np.asarray(part)[
-                        :count, : stretch.draws
-                    ]
-            progress.add(count * int(stretch.draws * stretch.thin))
+            if step.place is not None:
+                kept = slice(step.place, step.place + step.draws)
+                for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
+                    whole[chains, kept] = np.asarray(part)[:count, : step.draws]
+            progress.add(count * step.sweeps)
 
 
 def run_chains(
@@ -152,9 +127,7 @@ def run_chains(
     with jax.enable_x64(True):
         run = _Run(prepared, settings, numbers, workers)
     batches = range(math.ceil(run.total / run.lanes))
-    with Progress(
-        "Sampling", run.total * (prepared.warmup + settings.draws * settings.thin), progress
-    ) as bar:
+    with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
         machine.in_threads(
             functools.partial(run.run_batch, progress=bar), batches, workers, bar, run.stop
         )

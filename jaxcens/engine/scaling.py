@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from jaxcens.base.prior import Prior
 from jaxcens.data.observations import Observations
+from jaxcens.model.parameters import Units, present
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Series, State
 
@@ -50,18 +51,19 @@ class Scaling(NamedTuple):
     def prior(self, prior: Prior, data: Observations, fitted: "Scaling") -> Hyperparameters:
         """The prior in these units. `fitted` supplies the defaults that depend on the data."""
         precision = self.basis.T @ prior.precision(data.names) @ self.basis
-        values = (
-            np.linalg.solve(self.basis, prior.mean(data.names) - self.offset) / self.scale,
-            precision if prior.conjugate else precision * self.scale**2,
-            (~prior.is_flat(data.names)).sum() if prior.conjugate else 0,
-            prior.sigma2_shape,
-            prior.sigma2_scale / self.scale**2,
-            np.log((prior.tau_median or fitted.time_unit) / self.time_unit),
-            prior.tau_log_sd,
-            (prior.group_sd_scale or fitted.scale) / self.scale,
-            (np.array(prior.limit_range) - self.centre) / self.scale,
-        )
-        return Hyperparameters(*(_any(np.asarray(value, float)) for value in values))
+        values = {
+            "beta_mean": np.linalg.solve(self.basis, prior.mean(data.names) - self.offset)
+            / self.scale,
+            "beta_precision": precision if prior.conjugate else precision * self.scale**2,
+            "conjugate_rank": (~prior.is_flat(data.names)).sum() if prior.conjugate else 0,
+            "sigma2_shape": prior.sigma2_shape,
+            "sigma2_scale": prior.sigma2_scale / self.scale**2,
+            "log_tau_mean": np.log((prior.tau_median or fitted.time_unit) / self.time_unit),
+            "log_tau_sd": prior.tau_log_sd,
+            "group_sd_scale": (prior.group_sd_scale or fitted.scale) / self.scale,
+            "limit_range": (np.array(prior.limit_range) - self.centre) / self.scale,
+        }
+        return Hyperparameters(**{k: _any(np.asarray(v, float)) for k, v in values.items()})
 
     def inverse(self) -> "Scaling":
         basis = np.linalg.inv(self.basis)
@@ -70,22 +72,17 @@ class Scaling(NamedTuple):
 
     def restore(self, state: State) -> State:
         """A state, or any array of states, in the user's units."""
-        affine = {
-            "sigma2": (0, self.scale**2),
-            "tau": (0, self.time_unit),
-            "group_effect": (0, self.scale),
-            "group_sd": (0, self.scale),
-            "limit": (self.centre, self.scale),
-            "latent": (self.centre, self.scale),
-        }
-        changes = {
-            name: shift + factor * getattr(state, name)
-            for name, (shift, factor) in affine.items()
-            if getattr(state, name) is not None
-        }
-        return state._replace(
-            beta=state.beta @ (self.scale * self.basis.T) + self.offset, **changes
-        )
+        units = {parameter.name: parameter.units for parameter in present(state)}
+        if state.latent is not None:
+            units["latent"] = Units(response=1, located=True)
+        changes = {name: self._restored(getattr(state, name), units[name]) for name in units}
+        return state._replace(**changes)
+
+    def _restored(self, value: Any, units: Units) -> Any:
+        factor = self.scale**units.response * self.time_unit**units.time
+        if units.of_predictors:
+            return value @ (factor * self.basis.T) + self.offset
+        return self.centre * units.located + factor * value
 
 
 def _any(array: np.ndarray) -> Any:

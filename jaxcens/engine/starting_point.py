@@ -8,11 +8,10 @@ from jaxtyping import Float
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine.scaling import Scaling
+from jaxcens.model.parameters import PARAMETERS, Rough
 from jaxcens.model.variables import Series, State
 
 Vector = Float[np.ndarray, " size"]
-
-_FIRST_NU = 8.0
 
 
 def _yule_walker(u: Vector, order: int) -> Vector:
@@ -55,17 +54,16 @@ def starting_state(
     beta, sigma2, rho = feasible_gls(y, X[:, : len(y)], settings.order)
     latent = np.clip(beta @ X, series.lower, series.upper)
     latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)], y)
-    values: dict[str, Any] = {"beta": beta, "sigma2": sigma2, "rho": rho, "latent": latent}
-    if series.gap is not None:
-        values |= {"sigma2": 1.0, "rho": rho[:0], "tau": -1 / np.log(np.clip(rho[0], 0.2, 0.99))}
-    if settings.innovations == "t":
-        values |= {"nu": settings.nu or _FIRST_NU, "weight": np.ones_like(latent)}
-    if settings.pooled:
-        values |= {"group_effect": np.zeros(len(data.group_names)), "group_sd": 0.5}
+    limit = None
     if series.unknown_limit is not None:
         bound = data.y.recorded[data.y.unknown_limit]
         least, most = settings.prior.limit_range
         limit = np.clip(bound[0] if len(bound) else 0, least, most)
-        values["limit"] = (limit - scaling.centre) / scaling.scale
-        latent[np.asarray(series.unknown_limit)] = values["limit"]
-    return State(**{name: np.asarray(value, float) for name, value in values.items()})  # type: ignore[arg-type]
+        latent[np.asarray(series.unknown_limit)] = limit = (limit - scaling.centre) / scaling.scale
+    rough = Rough(settings, beta, sigma2, rho, series.gap is not None, len(data.group_names), limit)
+    values: dict[str, Any] = {p.name: p.fixed(settings) or p.start(rough) for p in PARAMETERS}
+    values |= {
+        "latent": latent,
+        "weight": np.ones_like(latent) if settings.innovations == "t" else None,
+    }
+    return State(**{k: v if v is None else np.asarray(v, float) for k, v in values.items()})  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from jaxtyping import Bool
 
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
+from jaxcens.model.parameters import present
 from jaxcens.model.process import bandwidth
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Effort, Plan
@@ -18,11 +19,12 @@ from jaxcens.sampler.problem import Effort, Plan
 _MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
 
 
-def choose_plan(datasets: Sequence[Observations], settings: Settings) -> Plan:
+def choose_plan(datasets: Sequence[Observations], start: State, settings: Settings) -> Plan:
     if settings.method != "exact":
         return Plan(settings.method, settings.m)
     missing = max(data.y.missing.mean() for data in datasets)
-    return Plan(integrate_missing=bool(missing > 0.75), estimate_nu=settings.estimates_nu)
+    fixed = tuple(p.name for p in present(start) if p.fixed(settings) is not None)
+    return Plan(integrate_missing=bool(missing > 0.75), fixed=fixed)
 
 
 def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
@@ -63,5 +65,5 @@ def choose_warmup(
     if settings.warmup is not None:
         return settings.warmup
     mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
-    walks = any(part is not None for part in (start.tau, start.nu, start.group_sd, start.limit))
+    walks = any(parameter.slow for parameter in present(start))
     return 500 if mostly_latent or walks or effort.reflections > 4 else 100

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jaxcens.base.arguments import require_choice
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, listed, name_rows, rows_labelled
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.input_options import FileOptions
+from jaxcens.base.options import documenting
+from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.files import columns
 from jaxcens.files.decoding import Row, read_rows
 from jaxcens.files.header import find_table, unique_names
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
-from jaxcens.text.dates import DATE_ORDERS, as_times, zone_of
+from jaxcens.text.dates import as_times, zone_of
 from jaxcens.text.numerals import choose_mark, tidy
 from jaxcens.text.zones import Zone
 
@@ -35,7 +37,7 @@ class Source(NamedTuple):
         if isinstance(table, Source):
             return table
         if not isinstance(table, pd.DataFrame | Mapping):
-            return read_file(table)
+            return read_file(table, FileOptions())
         zones, table = getattr(table, "attrs", {}).get(_ZONES, {}), pd.DataFrame(table)
         if table.columns.has_duplicates:
             repeated = listed(table.columns[table.columns.duplicated()])
@@ -49,6 +51,7 @@ class Source(NamedTuple):
             doubt("file", remark)
 
 
+@documenting(FileOptions)
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -63,15 +66,8 @@ def read_table(
     Columns of numbers and of dates are converted. Any other column stays text, so a cell such as
     "ND" or a typo is never taken for a missing value. Times with an offset are given in UTC, or
     on the local clock if all are at one time of day; `fit_table` finds their zone in `attrs`.
-
-    Args:
-        dates: "day-first" or "month-first", where the file leaves it open.
-        decimal: "." or ",", where the file leaves it open.
-        encoding: a codec's name, where the one detected is wrong.
-        sheet: the name of a spreadsheet's sheet.
-        header_line: the line of the column names, counted from 1, where the one found is wrong.
     """
-    source = read_file(path, dates, decimal, encoding, sheet, header_line)
+    source = read_file(path, FileOptions.among(locals()))
     source.warn_of(source.table.columns)
     zoned = source.table.select_dtypes("datetimetz")
     table = source.table.assign(**{name: as_times(zoned[name]) for name in zoned})
@@ -81,24 +77,14 @@ def read_table(
     return table
 
 
-def read_file(
-    path: str | os.PathLike[str],
-    dates: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    header_line: int | None = None,
-) -> Source:
+def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     """The table is indexed by the file's line numbers, and its times keep their zone."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
-    if dates is not None:
-        require_choice("dates", dates, DATE_ORDERS)
-    if decimal is not None:
-        require_choice("decimal", decimal, (".", ","))
-    rows, separator, guess = read_rows(Path(path), encoding, sheet)
+    dates, decimal = options.dates, options.decimal
+    rows, separator, guess = read_rows(Path(path), options.encoding, options.sheet)
     rows = [Row(line, [tidy(cell) for cell in cells]) for line, cells in rows]
-    header, body = find_table(Path(path), rows, separator, header_line)
+    header, body = find_table(Path(path), rows, separator, options.header_line)
     width = len(header)
     text = pd.DataFrame(
         [row.cells[:width] + [""] * (width - len(row.cells)) for row in body],

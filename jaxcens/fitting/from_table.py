@@ -7,19 +7,19 @@ from typing import Any
 import pandas as pd
 
 from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.input_options import Conduct, Roles, Where
+from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.checks import check_and_warn
 from jaxcens.files.reading import Source
 from jaxcens.fitting.many_series import fit_batch
 from jaxcens.fitting.one_series import fit_observations
-from jaxcens.formulas.observing import Rows, select_rows
-from jaxcens.formulas.roles import Roles
-from jaxcens.formulas.selection import Where
-from jaxcens.results.arviz_io import Result, native
-from jaxcens.results.batches import join_series
-from jaxcens.results.fitted import Fits
+from jaxcens.formulas.observing import select_rows
+from jaxcens.results.arviz_io import Result, as_result
+from jaxcens.results.fitted import Batch, Fitted
 
 
+@documenting(Roles, Settings, Conduct, others=Settings.declared())
 def fit_table(
     formula: str,
     table: pd.DataFrame | str | os.PathLike[str],
@@ -53,47 +53,22 @@ def fit_table(
 
     Args:
         table: a DataFrame, or the path of a file for `read_table`.
-        flag, limit, side, floor, ceiling, quantitation_limit, rounded, words: as for `censor`, in
-            the table's units. Text names a column, or is an expression of columns.
-        lower: the column of lower bounds, when the response holds the upper ones. An empty cell
-            in either is an open end.
-        unit, limit_unit: the values' and the limits' units, as a column or one unit. By default
-            the columns are found by their names.
-        to_unit: the unit to fit in. By default it is the commonest.
-        time, freq, repeats, group, ignore: as for `fit`, with columns given by name. `time` may
-            be several, as in "Year,Month,Day", or "index".
-        where: the rows to keep, as {"site": "A"} or ["site=A", "date>=2019-01-01"].
-        by: fit a series for each value of these columns, as `fit_many` does.
-        options: the other options of `fit`.
+        options: the last of those below, from `order` on. Text in the others names a column, or is
+            an expression of columns. Limits are in the table's units.
     """
+    roles, conduct = Roles.among(locals()), Conduct.among(locals())
     settings = Settings.of(options if by is None else {"store": (), **options})
-    roles = Roles(
-        flag=flag,
-        limit=limit,
-        side=side,
-        floor=floor,
-        ceiling=ceiling,
-        rounded=rounded,
-        unit=unit,
-        limit_unit=limit_unit,
-        to_unit=to_unit,
-        lower=lower,
-        quantitation_limit=quantitation_limit,
-        words=words,
-        time=time,
-        freq=freq,
-        group=group,
-        repeats=repeats,
-    )
-    with ignoring(ignore):
-        rows = select_rows(formula, Source.of(table), roles, where, by, settings.order)
-        return native(join_series(fit_rows(rows, settings, progress)))
+    with ignoring(conduct.ignore):
+        return as_result(fit_source(formula, Source.of(table), roles, settings, progress))
 
 
-def fit_rows(rows: Rows, settings: Settings, progress: bool) -> Fits:
+def fit_source(
+    formula: str, source: Source, roles: Roles, settings: Settings, progress: bool
+) -> Fitted | Batch:
+    rows = select_rows(formula, source, roles, settings.order)
     if rows.by:
         builders = {label: part.observe for label, part in rows.by_series().items()}
-        return fit_batch(builders, rows.roles.freq, settings, progress, rows.encoding)
-    data = rows.observe(rows.roles.freq)
+        return fit_batch(builders, roles.freq, settings, progress, rows.encoding)
+    data = rows.observe(roles.freq)
     check_and_warn(data, settings)
-    return Fits({None: fit_observations(data, settings, progress, rows.encoding)})
+    return fit_observations(data, settings, progress, rows.encoding)

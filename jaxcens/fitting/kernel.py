@@ -9,18 +9,19 @@ import jax.numpy as jnp
 from jaxtyping import Array, Key
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.doubts import Ignore
+from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.data.arrange import arrange
-from jaxcens.data.checks import check_and_warn
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.scaling import Scaling
+from jaxcens.fitting.one_series import checked_data
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse, scatter_size, sweep
 
-MODEL_OPTIONS = ("m", "prior", "innovations", "nu", "pooled")
+MODEL_OPTIONS = ("m", *(name for name in Settings.of_model() if name != "order"))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ def _step(
     return restored._replace(latent=jnp.where(measured, state.latent, restored.latent)), info
 
 
+@documenting(Arrangement, Settings, Conduct, others=MODEL_OPTIONS)
 def gibbs(
     y: Any,
     X: Any = None,
@@ -92,19 +94,13 @@ def gibbs(
 ) -> Kernel:
     """The sampler for one data set, to run under your own `jit`, `vmap` and `scan`.
 
-        kernel = gibbs(y, X, order=2)
-        state = kernel.init(key)
-        state, info = kernel.step(key, state)    # state.beta, .sigma2, .rho, .latent
-
-    `options` are `fit`'s m, prior, innovations, nu and pooled.
+    kernel = gibbs(y, X, order=2)
+    state = kernel.init(key)
+    state, info = kernel.step(key, state)    # state.beta, .sigma2, .rho, .latent
     """
     require_known("option", options, MODEL_OPTIONS)
     settings = Settings(order=order, method=method, **options)
-    with ignoring(ignore):
-        data = arrange(
-            y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats
-        )
-        check_and_warn(data, settings)
+    data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
     prepared = prepare([data], settings)
     start = pick(prepared.start, 0)
     return Kernel(prepared.plan, prepared.problem(0), start, prepared.scalings[0], len(data))

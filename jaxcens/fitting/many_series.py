@@ -10,6 +10,8 @@ import pandas as pd
 
 from jaxcens.base.doubts import Ignore, doubt, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
+from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
@@ -20,15 +22,15 @@ from jaxcens.data.spacing import UNEVEN
 from jaxcens.fitting.one_series import announce
 from jaxcens.fitting.sampling import sample
 from jaxcens.formulas.encoding import Encoding
-from jaxcens.results.arviz_io import Result, native
-from jaxcens.results.batches import join_series
-from jaxcens.results.fitted import Fits, Fitted
+from jaxcens.results.arviz_io import Result, as_result
+from jaxcens.results.fitted import Batch, Unfitted
 from jaxcens.results.health import concerns
 from jaxcens.text.dates import is_dated
 
 Builder = Callable[..., Observations]  # takes `freq` by keyword
 
 
+@documenting(Arrangement, Settings, Conduct, others=Settings.declared())
 def fit_many(
     y: Any,
     X: Any = None,
@@ -51,7 +53,7 @@ def fit_many(
         y: shape (series, T), or a list or dict of series of any lengths.
         X: shared, with shape (T, k); or shape (series, T, k); or a list or dict like `y`.
         time, group: shared, or one for each series.
-        options: as for `fit`, except that `store` defaults to ().
+        options: the last of those below. Here `store` defaults to ().
     """
     settings = Settings.of({"store": (), **options})
     if isinstance(y, pd.DataFrame):
@@ -79,8 +81,8 @@ def fit_many(
         )
         for i, (label, values) in enumerate(series.items())
     }
-    with ignoring(ignore):
-        return native(join_series(fit_batch(builders, freq, settings, progress)))
+    with ignoring(Conduct.among(locals()).ignore):
+        return as_result(fit_batch(builders, freq, settings, progress))
 
 
 def _is_nested(value: Any, axes: int) -> bool:
@@ -107,35 +109,36 @@ def _for_each(name: str, value: Any, axes: int, labels: list[Any]) -> list[Any]:
     return list(value)
 
 
-def checked(
-    builders: Mapping[Any, Builder], freq: Any, settings: Settings
-) -> dict[Any, Observations | InputError]:
+Checked = dict[Any, Observations | Unfitted]
+
+
+def checked(builders: Mapping[Any, Builder], freq: Any, settings: Settings) -> Checked:
     """Each series' observations, or why it cannot be fitted."""
-    found: dict[Any, Observations | InputError] = {}
+    found: Checked = {}
     for label, build in builders.items():
         try:
             found[label] = data = build(freq=freq)
             check_model(data, settings)
         except InputError as error:
-            found[label] = error
+            found[label] = Unfitted(str(error))
     return found
 
 
+def _usable(datasets: Checked) -> dict[Any, Observations]:
+    return {label: data for label, data in datasets.items() if isinstance(data, Observations)}
+
+
 def fit_checked(
-    datasets: Mapping[Any, Observations | InputError],
-    settings: Settings,
-    progress: bool = False,
-    workers: int | None = None,
-) -> Fits:
-    """Sample those that are usable, and keep the errors of the others in their places."""
-    usable = {label: data for label, data in datasets.items() if isinstance(data, Observations)}
+    datasets: Checked, settings: Settings, progress: bool = False, workers: int | None = None
+) -> Batch:
+    """Sample those that are usable, and keep the others in their places."""
+    usable = _usable(datasets)
     numbers = [number for number, label in enumerate(datasets) if label in usable]
     fits = iter(
         sample(list(usable.values()), settings, numbers, progress, workers) if usable else ()
     )
-    return Fits(
-        (label, data if isinstance(data, InputError) else next(fits))
-        for label, data in datasets.items()
+    return Batch(
+        {k: one if isinstance(one, Unfitted) else next(fits) for k, one in datasets.items()}
     )
 
 
@@ -145,16 +148,13 @@ def fit_batch(
     settings: Settings,
     progress: bool,
     encoding: Encoding | None = None,
-) -> Fits:
+) -> Batch:
     datasets = checked(builders, freq, settings)
-    if len({data.uneven for data in datasets.values() if isinstance(data, Observations)}) > 1:
+    if len({data.uneven for data in _usable(datasets).values()}) > 1:
         if settings.order:
             warn("Some series are on uneven times, so all get continuous-time errors and τ.")
         datasets = checked(builders, UNEVEN, settings)
-    usable = {label: data for label, data in datasets.items() if isinstance(data, Observations)}
-    if not usable:
-        label, error = next(iter(datasets.items()))
-        raise InputError(f"No series can be fitted. Series {label!r}: {error}")
+    usable = _usable(datasets)
     kinds = {
         (d.names, d.time is None or is_dated(d.time), d.group_names if settings.pooled else ())
         for d in usable.values()
@@ -165,14 +165,12 @@ def fit_batch(
             "the same, or fit them apart."
         )
     _warn_of_doubts(usable, settings)
-    if progress:
+    if progress and usable:
         announce(describe_batch(usable))
-    fits = fit_checked(datasets, settings, progress)
-    _report(fits)
-    return Fits(
-        (label, dataclasses.replace(fit, encoding=encoding) if isinstance(fit, Fitted) else fit)
-        for label, fit in fits.items()
-    )
+    batch = fit_checked(datasets, settings, progress)
+    _report(batch)
+    encoded = {k: dataclasses.replace(fit, encoding=encoding) for k, fit in batch.fitted.items()}
+    return Batch({**batch.series, **encoded})
 
 
 def _warn_of_doubts(datasets: Mapping[Any, Observations], settings: Settings) -> None:
@@ -186,24 +184,18 @@ def _warn_of_doubts(datasets: Mapping[Any, Observations], settings: Settings) ->
         doubt(check, f"{others}Series {label!r}: {message}")
 
 
-def _report(fits: Fits) -> None:
-    failed = {label: error for label, error in fits.items() if isinstance(error, InputError)}
-    if len(failed) == len(fits):
-        raise next(iter(failed.values()))
+def _report(batch: Batch) -> None:
+    failed, count = batch.reasons, len(batch.series)
+    reasons = [f"Series {label!r}: {reason}" for label, reason in list(failed.items())[:5]]
+    if len(failed) == count:
+        raise InputError(f"No series can be fitted. {reasons[0]}")
     if failed:
-        reasons = " ".join(
-            f"Series {label!r}: {error}" for label, error in list(failed.items())[:5]
-        )
-        warn(f"{len(failed)} of {len(fits)} series were not fitted ({listed(failed)}). {reasons}")
-    unmixed = {
-        label: found
-        for label, f in fits.items()
-        if isinstance(f, Fitted) and (found := concerns(f))
-    }
-    if unmixed:
+        some = f"{len(failed)} of {count} series were not fitted ({listed(failed)})."
+        warn(" ".join([some, *reasons]))
+    if unmixed := {k: found for k, fit in batch.fitted.items() if (found := concerns(fit))}:
         label, messages = next(iter(unmixed.items()))
         warn(
-            f"{len(unmixed)} of {len(fits)} series need a look ({listed(unmixed)}). Series "
+            f"{len(unmixed)} of {count} series need a look ({listed(unmixed)}). Series "
             f"{label!r}: {' '.join(messages)}",
             ConvergenceWarning,
         )

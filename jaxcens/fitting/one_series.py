@@ -6,6 +6,8 @@ from typing import Any
 
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import ConvergenceWarning, warn
+from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.arrange import arrange
@@ -14,12 +16,12 @@ from jaxcens.data.description import describe_data
 from jaxcens.data.observations import Observations
 from jaxcens.fitting.sampling import sample_one
 from jaxcens.formulas.encoding import Encoding
-from jaxcens.results.arviz_io import Result, native
+from jaxcens.results.arviz_io import Result, as_result
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
-from jaxcens.results.stored_format import to_groups
 
 
+@documenting(Arrangement, Settings, Conduct)
 def fit(
     y: Any,
     X: Any = None,
@@ -51,26 +53,6 @@ def fit(
     Args:
         y: a `Censored`, or anything that `censor` reads.
         X: the predictors, without the intercept. A DataFrame's columns name them.
-        intercept: add a constant, whose coefficient is the mean of the latent series at X = 0.
-        order: p of the AR(p) errors. On uneven times it is 0, or 1 for continuous-time AR(1).
-        method: "exact", or "gda-msm" for the paper's biased algorithm.
-        m: how many draws "gda-msm" averages for each censored value.
-        prior: a `Prior`. The default is flat on β, 1 / σ², and uniform on stationary ρ.
-        time: dates or numbers, in any order, or "index". Without it, rows are consecutive steps.
-        freq: the grid of the times, such as "month" or 0.5, or "uneven". By default it is found.
-        repeats: "refuse" raises on rows that share a time. "mean" averages them, which is biased
-            if any is censored.
-        group: a label a row, for several series that share the parameters.
-        pooled: give each group its own partially pooled intercept.
-        innovations: "normal", or "t" for heavy tails.
-        nu: fixed degrees of freedom for "t". By default they are estimated.
-        chains, draws, thin: each chain keeps `draws` draws, one every `thin` sweeps.
-        warmup: sweeps to discard first. The default is 100, or 500 for series that mix slowly.
-        seed: with a chain's index, it fixes the chain's random stream.
-        dtype: "float64", or "float32" for a GPU.
-        store: which of "imputed" and "log_likelihood" to keep beside the parameters.
-        ignore: checks to overrule, by the names that their warnings give.
-        progress: say what was understood of the data, and show a bar on long runs.
 
     Returns:
         The installed ArviZ's own object: `InferenceData` in 0.23, `xarray.DataTree` in 1.x.
@@ -78,28 +60,18 @@ def fit(
     Raises:
         InputError: a `ValueError` that names the cause and the remedy.
     """
-    settings = Settings(
-        order=order,
-        method=method,
-        m=m,
-        prior=Prior() if prior is None else prior,
-        innovations=innovations,
-        nu=nu,
-        pooled=pooled,
-        chains=chains,
-        draws=draws,
-        warmup=warmup,
-        thin=thin,
-        seed=seed,
-        dtype=dtype,
-        store=store,
-    )
-    with ignoring(ignore):
-        data = arrange(
-            y, X, intercept=intercept, time=time, freq=freq, group=group, repeats=repeats
-        )
+    settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
+    data = checked_data(y, X, arrangement, settings, ignore)
+    return as_result(fit_observations(data, settings, progress))
+
+
+def checked_data(
+    y: Any, X: Any, arrangement: Arrangement, settings: Settings, ignore: Ignore
+) -> Observations:
+    with ignoring(Conduct.of({"ignore": ignore}).ignore):
+        data = arrange(y, X, **vars(arrangement))
         check_and_warn(data, settings)
-    return native(to_groups(fit_observations(data, settings, progress)))
+    return data
 
 
 def announce(lines: list[str]) -> None:

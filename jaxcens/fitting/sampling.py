@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jaxcens.base.errors import InputError
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.runner import run_chains
 from jaxcens.engine.scaling import Scaling
-from jaxcens.results.fitted import Fitted, imputed_rows
+from jaxcens.results.fitted import Fitted, Unfitted, imputed_rows, require_fitted
 from jaxcens.sampler.driver import Draw
 
 
@@ -23,7 +22,7 @@ def sample(
     numbers: Sequence[int] | None = None,
     progress: bool = False,
     workers: int | None = None,
-) -> list[Fitted | InputError]:
+) -> list[Fitted | Unfitted]:
     """All the data sets as one batch. `numbers` name their random streams."""
     prepared = prepare(datasets, settings)
     settings = settings.changed(warmup=prepared.warmup)
@@ -37,10 +36,7 @@ def sample(
 
 
 def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
-    (fit,) = sample([data], settings, progress=progress)
-    if isinstance(fit, InputError):
-        raise fit
-    return fit
+    return require_fitted(sample([data], settings, progress=progress)[0])
 
 
 def with_stored(fit: Fitted) -> Fitted:
@@ -53,10 +49,10 @@ def with_stored(fit: Fitted) -> Fitted:
 
 def _restored(
     data: Observations, settings: Settings, draw: Draw, scaling: Scaling, slots: np.ndarray
-) -> Fitted | InputError:
+) -> Fitted | Unfitted:
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
         precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
-        return InputError(
+        return Unfitted(
             "The sampler gave draws that are not finite, which happens when the data barely bound "
             f"the posterior; {precision}give a tighter prior or a simpler model."
         )

@@ -1,15 +1,18 @@
 """Parameter values that the user gives, checked against each other and against the data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from jaxcens.base.arguments import as_floats, require_number
+from jaxcens.base.arguments import require_number
+from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import UNEVEN
+from jaxcens.model.parameters import BY_NAME, Parameter
 from jaxcens.model.process import bandwidth
 from jaxcens.model.variables import State
 from jaxcens.results.fitted import is_stationary
@@ -22,20 +25,26 @@ def _vector(name: str, values: Any) -> np.ndarray:
     return vector
 
 
-def given_state(beta: Any, sigma2: Any, rho: Any, tau: Any, nu: Any) -> State:
-    values: dict[str, Any] = {
-        "beta": _vector("beta", beta),
-        "sigma2": require_number("sigma2", sigma2),
-        "rho": _vector("rho", () if rho is None else rho),
-        "tau": None if tau is None else require_number("tau", tau),
-        "nu": None if nu is None else require_number("nu", nu, 1),
-    }
+def stated_among(arguments: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
+    """Those of a function's arguments that are parameters."""
+    return {name: arguments[name] for name in BY_NAME if name in arguments and name not in left_out}
+
+
+def _checked(parameter: Parameter, value: Any) -> Any:
+    if parameter.axis:
+        return _vector(parameter.name, () if value is None and parameter.axis == "lag" else value)
+    optional = value is None and parameter.name in State._field_defaults
+    return None if optional else require_number(parameter.name, value, parameter.above)
+
+
+def given_state(given: Mapping[str, Any]) -> State:
+    values = {name: _checked(BY_NAME[name], value) for name, value in given.items()}
     if not is_stationary(values["rho"]):
         raise InputError(
             f"rho is {values['rho'].tolist()}, which is not stationary; give coefficients whose "
             "polynomial 1 - ρ₁z - … has all its roots outside the unit circle."
         )
-    if tau is not None and len(values["rho"]):
+    if values["tau"] is not None and len(values["rho"]):
         raise InputError("Both rho and tau are given; give rho on a grid, or tau on uneven times.")
     return State(**values)
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import InputError, listed, refuse_rows
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.formulas import functions
 from jaxcens.formulas.expressions import find_column

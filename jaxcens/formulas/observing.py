@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import InputError, counted, name_rows, refuse_rows, rows_labelled, warn
+from jaxcens.base.errors import InputError, counted, warn
+from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
 from jaxcens.data.arrange import arrange
 from jaxcens.data.observations import Observations
 from jaxcens.files.reading import Source
@@ -14,7 +16,7 @@ from jaxcens.formulas import overlooked, selection
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
 from jaxcens.formulas.response import read_response
-from jaxcens.formulas.roles import Roles, with_arrays, with_index, with_joined_time
+from jaxcens.formulas.roles import named_columns, with_arrays, with_index, with_joined_time
 from jaxcens.formulas.slopes import Slopes, slopes_by_row
 from jaxcens.formulas.terms import read_terms, split_formula
 from jaxcens.formulas.unit_columns import UnitColumns, find_unit_columns
@@ -75,15 +77,8 @@ class Rows:
         return dataclasses.replace(data, slopes=slopes, limit_columns=limit_columns)
 
 
-def select_rows(
-    formula: str,
-    source: Source,
-    roles: Roles,
-    where: selection.Where = None,
-    by: str | list[str] | None = None,
-    order: int = 1,
-) -> Rows:
-    table, roles = with_index(source.table, roles, f"{formula} {where} {by} ")
+def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
+    table, roles = with_index(source.table, roles, str(formula))
     if table.empty:
         raise InputError("The table has no rows; check the file or the selection.")
     with rows_labelled(table.index):
@@ -92,9 +87,10 @@ def select_rows(
         left, terms = split_formula(formula, table.columns)
         response = find_column(response_of(left)[0], table.columns)
         predictors = [find_column(name, table.columns) for name in read_terms(terms).uses]
-        conditions, keys = selection.conditions_of(where, table), selection.by_columns(by, table)
+        conditions = selection.conditions_of(roles.where, table)
+        keys = selection.by_columns(roles.by, table)
         units = find_unit_columns(table, response, predictors, roles)
-        used = [response, *predictors, *roles.columns(table), *keys, *parts]
+        used = [response, *predictors, *named_columns(roles, table), *keys, *parts]
         chosen_by = [condition.column for condition in conditions]
         source.warn_of([*used, *chosen_by])
         passes = selection.pick_rows(table, conditions, source.dates)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import counted, listed, name_rows
+from jaxcens.base.errors import counted, listed
+from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import name_rows
 from jaxcens.formulas.expressions import columns_in
-from jaxcens.formulas.roles import Roles
 from jaxcens.formulas.selection import Condition, is_empty
 from jaxcens.text.cells import read_cell
 from jaxcens.text.dates import looks_like_date

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import per_row
-from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.base.arrays import per_row
+from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import refuse_rows
 from jaxcens.data.censored import Censored
 from jaxcens.data.censoring import ESTIMATE, Limits, between, bounded
 from jaxcens.data.observations import LimitColumn
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
-from jaxcens.formulas.roles import Roles
 from jaxcens.formulas.unit_columns import UnitColumns, conversions
 from jaxcens.text.cells import read_cells
 from jaxcens.text.flags import CENSORED

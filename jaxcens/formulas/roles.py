@@ -1,13 +1,12 @@
-"""Which columns of a table say what."""
+"""Make a column of whatever the options give by row: the index, arrays, a time in parts."""
 
-import dataclasses
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.input_options import Roles
 from jaxcens.formulas.expressions import columns_in
 from jaxcens.formulas.time_columns import joined_time, time_parts
 
@@ -18,33 +17,8 @@ BY_ROW = (
 INDEX = "index"
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Roles:
-    """`fit_table` documents each of these."""
-
-    flag: Any = None
-    limit: Any = None
-    side: str = "left"
-    floor: Any = None
-    ceiling: Any = None
-    lower: Any = None
-    quantitation_limit: Any = None
-    rounded: Any = None
-    words: Mapping[Any, str] | None = None
-    unit: Any = None
-    limit_unit: Any = None
-    to_unit: str | None = None
-    time: Any = None
-    freq: Any = None
-    group: Any = None
-    repeats: str = "refuse"
-
-    def changed(self, **changes: Any) -> "Roles":
-        return dataclasses.replace(self, **changes)
-
-    def columns(self, table: pd.DataFrame) -> list[Any]:
-        """Those that the options name."""
-        return [c for name in BY_ROW for c in columns_in(getattr(self, name), table.columns)]
+def named_columns(roles: Roles, table: pd.DataFrame) -> list[Any]:
+    return [c for name in BY_ROW for c in columns_in(getattr(roles, name), table.columns)]
 
 
 def with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:
@@ -53,7 +27,9 @@ def with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFra
     meant = isinstance(time, str) and time == INDEX and INDEX not in table
     if index.nlevels == 1 and (meant or (isinstance(time, pd.Index) and time.equals(index))):
         roles = roles.changed(time=INDEX if index.name in (None, *table) else str(index.name))
-    text += " ".join(value for value in vars(roles).values() if isinstance(value, str))
+    text += " ".join(
+        f" {v}" for k, v in vars(roles).items() if isinstance(v, str) or k in ("where", "by")
+    )
     levels = {str(name): place for place, name in enumerate(index.names) if name is not None}
     named = {
         name: index.get_level_values(place)

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import InputError, listed, refuse_rows
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.input_options import Where
+from jaxcens.base.rows import refuse_rows
 from jaxcens.formulas.expressions import find_column
 from jaxcens.text.dates import as_times, is_dated, looks_like_date, read_times, zone_of
 from jaxcens.text.numerals import tidy, to_number
 
-Where = Mapping[str, Any] | str | list[str] | None
 _SIGN = re.compile(r"[<>!=]=|[<>=]")
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 

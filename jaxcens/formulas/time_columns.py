@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import InputError, listed, refuse_rows
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.rows import refuse_rows
 from jaxcens.formulas.expressions import find_column
 from jaxcens.text.dates import month_number, read_times
 

@@ -9,9 +9,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
-from jaxcens.base.errors import InputError, counted, listed, refuse_rows
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import refuse_rows
 from jaxcens.formulas.expressions import columns_in, lookup
-from jaxcens.formulas.roles import Roles
 from jaxcens.text.units import read_unit
 from jaxcens.text.vocabulary import is_blank
 

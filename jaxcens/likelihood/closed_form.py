@@ -11,7 +11,7 @@ import scipy.sparse
 from jaxtyping import Float
 
 from jaxcens.data.observations import Observations
-from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
+from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
 from jaxcens.model.process import process_band
 from jaxcens.model.variables import Series, State
 
@@ -46,13 +46,13 @@ def log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) ->
 
 
 @jax.jit
-def _state_and_band(series: Series, like: State, free: Free) -> tuple[State, jax.Array]:
-    state = from_free(like, free)
+def _state_and_band(series: Series, chart: Chart, free: Free) -> tuple[State, jax.Array]:
+    state = chart.state(free)
     return state, process_band(series, state)
 
 
-def _log_likelihood(series: Any, like: State, free: Vector, rows: int, chained: bool) -> float:
-    state, band = jax.device_get(_state_and_band(series, like, free))
+def _log_likelihood(series: Any, chart: Chart, free: Vector, rows: int, chained: bool) -> float:
+    state, band = jax.device_get(_state_and_band(series, chart, free))
     band, mean, sd = band[:, :rows], (state.beta @ series.X)[:rows], np.sqrt(state.sigma2)
     lower, upper = series.lower[:rows] - mean, series.upper[:rows] - mean
     known, missing = np.where(lower == upper, lower, 0), np.isinf(lower) & np.isinf(upper)
@@ -78,7 +78,7 @@ def _gradient(function: Callable[[Vector], Any], z: Vector) -> np.ndarray:
 
 
 def maximise(
-    data: Observations, series: Series, like: State, ellipse: Ellipse, order: int
+    data: Observations, series: Series, chart: Chart, ellipse: Ellipse, order: int
 ) -> tuple[Vector, Float[np.ndarray, "free free"], float]:
     """The free vector at the maximum, the information there in the ellipse's units, and its height.
 
@@ -88,7 +88,7 @@ def maximise(
 
     def loss(z: Vector) -> float:
         free = ellipse.centre + z @ ellipse.root
-        return -_log_likelihood(on_device, like, free, len(data), chained)
+        return -_log_likelihood(on_device, chart, free, len(data), chained)
 
     def gradient(z: Vector) -> Vector:
         return _gradient(loss, z)

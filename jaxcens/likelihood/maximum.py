@@ -4,13 +4,14 @@ import dataclasses
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxcens.base.arguments import require_known
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
+from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.data.censored import Censored
@@ -26,22 +27,12 @@ from jaxcens.fitting.sampling import sample_one
 from jaxcens.likelihood import closed_form
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.monte_carlo_ascent import Augmented, climb, information
-from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
+from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Plan
 
-_OPTIONS = (
-    "ignore",
-    "order",
-    "innovations",
-    "nu",
-    "seed",
-    "intercept",
-    "time",
-    "freq",
-    "repeats",
-    "group",
-)
+_SETTINGS = [*(name for name in Settings.of_model() if name not in ("prior", "pooled")), "seed"]
+_OPTIONS = [*_SETTINGS, *Arrangement.declared(), "ignore"]
 _ROUNDS, _SETTLED = 8, 0.1  # a round that gains less log likelihood than this is the last
 
 
@@ -68,13 +59,12 @@ class MaximumLikelihood:
         return f"{self.table}\n{scores}"
 
 
+@documenting(Arrangement, Settings, Conduct, others=_OPTIONS)
 def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikelihood:
     """Maximise the observed-data likelihood.
 
     Args:
         y, X: as for `fit`; or a result in place of y, for its data and model.
-        options: `fit`'s order, innovations, nu, seed, intercept, time, freq, repeats, group
-            and ignore.
     """
     require_known("option", options, _OPTIONS)
     data, asked = data_and_settings(y, X, options)
@@ -83,9 +73,7 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
             "There is no maximum likelihood with pooled intercepts; use the posterior, or give "
             "each group its own coefficient."
         )
-    settings = Settings(
-        order=asked.order, innovations=asked.innovations, nu=asked.nu, seed=asked.seed
-    )
+    settings = Settings.among({name: getattr(asked, name) for name in _SETTINGS})
     check_model(data, settings)
     # An unknown limit is most likely at the most extreme measured value, which its rows hold.
     limit = data.y.recorded[data.y.unknown_limit][:1]
@@ -93,15 +81,16 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
     start = sample_one(data, settings.changed(store=()))
     scaling = Scaling.of(data, Prior())
     draws = scaling.inverse().restore(start.thinned(start.size))
-    like, ellipse = packing.pick(draws, 0), Ellipse.around(draws, settings.estimates_nu)
+    chart = Chart.of(packing.pick(draws, 0), settings)
+    ellipse = Ellipse.around(chart, draws)
     with jax.enable_x64(True):
-        free, curvature, total = _maximise(data, settings, like, ellipse)
-        jacobian, state = jax.device_get(_natural(scaling, like, free))
+        free, curvature, total = _maximise(data, settings, chart, ellipse)
+        jacobian, (estimates, state) = jax.device_get(_natural(scaling, chart, free))
     covariance = _inverse(curvature)
-    slope = jacobian[: len(free)] @ ellipse.root.T
+    slope = jacobian @ ellipse.root.T
     se = np.sqrt(np.einsum("ij,jk,ik->i", slope, covariance, slope))
     table = pd.DataFrame(
-        {"estimate": np.hstack(jax.tree.leaves(state))[: len(free)], "se": se},
+        {"estimate": estimates, "se": se},
         pd.Index(start.scalars()[0], name="parameter"),
     )
     if len(limit):
@@ -124,31 +113,33 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
 
 
 @jax.jit
-def _natural(scaling: Scaling, like: State, free: Free) -> tuple[Float[Array, "all free"], State]:
-    """The parameters in the user's units, after their Jacobian."""
+def _natural(
+    scaling: Scaling, chart: Chart, free: Free
+) -> tuple[Float[Array, "free free"], tuple[Free, State]]:
+    """The Jacobian of the parameters in the user's units; then those, in a row and as a state."""
 
-    def flat(free: Free) -> tuple[Array, State]:
-        state = scaling.restore(from_free(like, free))
-        return jnp.hstack(jax.tree.leaves(state)), state
+    def flat(free: Free) -> tuple[Free, tuple[Free, State]]:
+        state = scaling.restore(chart.state(free))
+        return chart.flat(state), (chart.flat(state), state)
 
     return jax.jacfwd(flat, has_aux=True)(free)
 
 
 def _maximise(
-    data: Observations, settings: Settings, like: State, ellipse: Ellipse
+    data: Observations, settings: Settings, chart: Chart, ellipse: Ellipse
 ) -> tuple[np.ndarray, np.ndarray, float | None]:
     """The free vector at the maximum, the information there, and its height if that is exact."""
     prepared = prepare([data], settings)
     series = prepared.problem(0).series
     if closed_form.has_closed_form(data, settings.order, settings.innovations == "normal"):
-        return closed_form.maximise(data, series, like, ellipse, settings.order)
+        return closed_form.maximise(data, series, chart, ellipse, settings.order)
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
     run: Any = np.cumsum(depends_on_past == 0) - 1
     for number in range(_ROUNDS):
-        state = jax.jit(from_free)(like, ellipse.centre)
+        state = jax.jit(Chart.state)(chart, ellipse.centre)
         draws = _latent_draws(data, settings, prepared, state, number)
-        sample = Augmented(series, like, ellipse, draws, run)
+        sample = Augmented(series, chart, ellipse, draws, run)
         z, gain = jax.device_get(climb(sample))
         ellipse = ellipse._replace(centre=ellipse.centre + z @ ellipse.root)
         if gain < _SETTLED:
@@ -178,7 +169,7 @@ def _latent_draws(
     )
     effort = choose_effort([data], start, plan, settings.dtype)
     fixed = prepared._replace(
-        plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start
+        plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start, scattered=False
     )
     count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
     short = settings.changed(draws=count, thin=4, store=("imputed",))

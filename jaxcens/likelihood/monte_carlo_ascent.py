@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int
 
-from jaxcens.likelihood.unbounded import Ellipse, Free, from_free
+from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
 from jaxcens.model.likelihood import complete_log_likelihood
-from jaxcens.model.variables import Scalar, Series, State
+from jaxcens.model.variables import Scalar, Series
 
 _REACH = 2.0  # posterior sds from θ₀, past which the weights are not trusted
 _ITERATIONS = 50
@@ -23,7 +23,7 @@ _ITERATIONS = 50
 
 class Augmented(NamedTuple):
     series: Series
-    like: State  # the parameters' shapes, and ν if it is fixed
+    chart: Chart
     ellipse: Ellipse  # centred on θ₀
     latent: Float[Array, "sample row"]
     run: Int[Array, " row"]
@@ -31,7 +31,7 @@ class Augmented(NamedTuple):
 
 def _log_ratio(sample: Augmented, z: Free) -> Scalar:
     def complete(z: Free) -> Float[Array, "sample row"]:
-        state = from_free(sample.like, z @ sample.ellipse.root + sample.ellipse.centre)
+        state = sample.chart.state(z @ sample.ellipse.root + sample.ellipse.centre)
         each = jax.vmap(lambda w: complete_log_likelihood(sample.series, state._replace(latent=w)))
         return each(sample.latent)
 

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.fitting.result_or_data import is_result
-from jaxcens.fitting.stated_parameters import arranged_for, given_state
+from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_among
 from jaxcens.likelihood.filtering import PRECISE, Filter
 from jaxcens.results.arviz_io import fitted
 
@@ -42,17 +42,17 @@ def log_likelihood(
         particles: the filter's size. It is used only where a row follows a latent one.
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
-    given = {"beta": beta, "sigma2": sigma2, "rho": rho, "tau": tau, "nu": nu}
+    given = stated_among(locals())
     if not is_result(y):
         data, settings, state = arranged_for(
-            y, X, given_state(**given), intercept=intercept, time=time, freq=freq, group=group
+            y, X, given_state(given), intercept=intercept, time=time, freq=freq, group=group
         )
         return data.in_source_order(Filter(data, settings, seed).at(state, particles))
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
     fit = fitted(y)
     mean = fit.mean()
-    state = given_state(**{k: getattr(mean, k) if v is None else v for k, v in given.items()})
+    state = given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
     if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
         (state.tau is None) != (mean.tau is None)
     ):

@@ -1,5 +1,8 @@
 """The parameters as one vector with no bounds, for optimising and for importance sampling."""
 
+import dataclasses
+import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -7,27 +10,51 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcens.model import process
-from jaxcens.model.priors import NU_FLOOR
-from jaxcens.model.variables import State
+from jaxcens.base.settings import Settings
+from jaxcens.model.parameters import BY_NAME, Unbounded, estimated
+from jaxcens.model.priors import Hyperparameters
+from jaxcens.model.variables import Scalar, State
 
 Free = Float[Array, " free"]
 
 
-def to_free(state: State, estimate_nu: bool) -> Free:
-    """β, log σ², the free correlation, and log(ν - 2) if ν is estimated."""
-    nu = [jnp.log(state.nu - NU_FLOOR)[None]] if estimate_nu and state.nu is not None else []
-    variance = jnp.log(state.sigma2)[None]
-    return jnp.concatenate([state.beta, variance, process.free_correlation(state), *nu])
+@functools.partial(jax.tree_util.register_dataclass, data_fields=["like"], meta_fields=["names"])
+@dataclasses.dataclass(frozen=True)
+class Chart:
+    """Lays the estimated parameters' unbounded forms end to end, in the order of summaries."""
 
+    like: State  # their shapes, and the values of those that are fixed
+    names: tuple[str, ...]
 
-def from_free(like: State, free: Free) -> State:
-    coefs = len(like.beta)
-    end = coefs + 1 + process.bandwidth(like)
-    state = like._replace(beta=free[:coefs], sigma2=jnp.exp(free[coefs]))
-    if len(free) > end:
-        state = state._replace(nu=NU_FLOOR + jnp.exp(free[end]))
-    return process.with_correlation(state, free[coefs + 1 : end])
+    @classmethod
+    def of(cls, like: State, settings: Settings) -> "Chart":
+        return cls(like, tuple(parameter.name for parameter in estimated(like, settings)))
+
+    def _parts(self) -> Iterator[tuple[str, Unbounded, slice]]:
+        end = 0
+        for name in self.names:
+            unbounded, size = BY_NAME[name].unbounded, jnp.size(getattr(self.like, name))
+            assert unbounded is not None
+            yield name, unbounded, slice(end, end := end + size)
+
+    def flat(self, state: State) -> Free:
+        """The parameters as they are, in the same order."""
+        return jnp.hstack([getattr(state, name) for name in self.names])
+
+    def free(self, state: State) -> Free:
+        return jnp.hstack([form.forward(getattr(state, name)) for name, form, _ in self._parts()])
+
+    def state(self, free: Free) -> State:
+        values = {
+            name: form.inverse(free[place]).reshape(jnp.shape(getattr(self.like, name)))
+            for name, form, place in self._parts()
+        }
+        return self.like._replace(**values)
+
+    def log_prior(self, prior: Hyperparameters, free: Free) -> Scalar:
+        """The free vector's density, but for the constants of β's and σ²'s."""
+        state = self.state(free)
+        return jnp.array([f.log_prior(prior, state, free[at]) for _, f, at in self._parts()]).sum()
 
 
 class Ellipse(NamedTuple):
@@ -37,12 +64,12 @@ class Ellipse(NamedTuple):
     root: Float[np.ndarray, "free free"]
 
     @classmethod
-    def around(cls, states: State, estimate_nu: bool) -> "Ellipse":
+    def around(cls, chart: Chart, states: State) -> "Ellipse":
         with jax.enable_x64(True):
-            free = np.asarray(_each_to_free(states, estimate_nu))
+            free = np.asarray(_each_free(chart, states))
         # QR keeps the digits that a covariance matrix of near-collinear draws would lose.
         root = np.linalg.qr(free - free.mean(0), mode="r") / np.sqrt(len(free))
         return cls(free.mean(0), root)
 
 
-_each_to_free = jax.jit(jax.vmap(to_free, (0, None)), static_argnums=1)
+_each_free = jax.jit(jax.vmap(Chart.free, (None, 0)))

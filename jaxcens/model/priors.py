@@ -42,6 +42,18 @@ def sigma2_prior(prior: Hyperparameters, beta: Float[Array, " coef"]) -> tuple[S
     )
 
 
+def log_prior_beta(prior: Hyperparameters, state: State, beta: Float[Array, " coef"]) -> Scalar:
+    """The density of β given σ², up to a constant."""
+    distance = beta - prior.beta_mean
+    spread = distance @ beta_precision(prior, state.sigma2) @ distance
+    return -(spread + prior.conjugate_rank * jnp.log(state.sigma2)) / 2
+
+
+def log_prior_sigma2(prior: Hyperparameters, state: State, free: Float[Array, " 1"]) -> Scalar:
+    """The density of log σ², up to a constant."""
+    return -prior.sigma2_shape * free[0] - prior.sigma2_scale / state.sigma2
+
+
 def partial_shapes(order: int) -> tuple[Int[np.ndarray, " lag"], Int[np.ndarray, " lag"]]:
     """ρ is uniform when each (1 + partial autocorrelation) / 2 is beta with these (Jones 1987)."""
     lag = np.arange(1, order + 1)

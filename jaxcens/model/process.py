@@ -84,15 +84,24 @@ def bandwidth(state: State) -> int:
     return state.rho.shape[-1] if state.tau is None else 1
 
 
+def free_rho(rho: Lags) -> Lags:
+    """atanh of the partial autocorrelations, which may be any numbers."""
+    return jnp.arctanh(_inside(partial_autocorrelations(rho)))
+
+
+def rho_of_free(free: Lags) -> Lags:
+    return from_partial(_inside(jnp.tanh(free)))
+
+
 def free_correlation(state: State) -> Lags:
-    """The correlation parameters on the whole line: log τ, or atanh of the partials."""
+    """The correlation parameters on the whole line: log τ, or `free_rho`."""
     if state.tau is None:
-        return jnp.arctanh(_inside(partial_autocorrelations(state.rho)))
+        return free_rho(state.rho)
     return jnp.log(state.tau)[None]
 
 
 def with_correlation(state: State, free: Lags) -> State:
     """The inverse of `free_correlation`."""
     if state.tau is None:
-        return state._replace(rho=from_partial(_inside(jnp.tanh(free))))
+        return state._replace(rho=rho_of_free(free))
     return state._replace(tau=jnp.exp(free[0]))

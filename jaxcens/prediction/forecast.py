@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.arguments import per_row, require_choice, require_number, require_whole
+from jaxcens.base.arguments import require_choice, require_number, require_whole
+from jaxcens.base.arrays import per_row
 from jaxcens.data import transform
 from jaxcens.engine.packing import padded_length, pick
 from jaxcens.engine.simulated_series import draw_latent
 from jaxcens.model.variables import Series, State
 from jaxcens.prediction.future_rows import Future, future_rows, group_index, zoned
 from jaxcens.prediction.replicates import limits_by_draw
-from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.dominated import moments
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import as_numbers
@@ -69,7 +70,7 @@ class Forecast:
 
 
 def forecast(
-    idata: Result,
+    idata: AnyResult,
     steps: Any = None,
     X: Any = None,
     *,

@@ -7,7 +7,8 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.errors import InputError, listed, refuse_rows
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.rows import refuse_rows
 from jaxcens.data.observations import INTERCEPT, design
 from jaxcens.data.spacing import steps_on
 from jaxcens.files.reading import Source

@@ -10,7 +10,7 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.data.instrument import instrument_limits
 from jaxcens.engine.simulated_series import draw_like
 from jaxcens.model.variables import State
-from jaxcens.results.arviz_io import Result, groups_of, native
+from jaxcens.results.arviz_io import AnyResult, Result, groups_of, native
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.stored_format import from_groups
 
@@ -43,7 +43,7 @@ def replicate(fit: Fitted, count: int, seed: int) -> Replicates:
     return Replicates(recorded[:, ~y.missing], (recorded != latent)[:, ~y.missing])
 
 
-def posterior_predictive(idata: Result, *, seed: int = 0) -> Result:
+def posterior_predictive(idata: AnyResult, *, seed: int = 0) -> Result:
     """A copy of the result with the group `posterior_predictive`: a new series for each draw.
 
     Like `observed_data`, it holds the limit where a value falls past its row's limit, and the

@@ -5,22 +5,23 @@ import scipy.ndimage
 from matplotlib.figure import Figure
 
 from jaxcens.assess.summary import geweke_scores, hdi
+from jaxcens.model.parameters import parameter_of
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
-from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 
 _MOST_PANELS = 16
 
 
-def _shown(idata: Result) -> tuple[list[str], np.ndarray]:
+def _shown(idata: AnyResult) -> tuple[list[str], np.ndarray]:
     """All parameters but the groups' effects; of very many, the first and the last."""
     names, draws = fitted(idata).scalars()
-    kept = [i for i, name in enumerate(names) if not name.startswith("group_effect")]
+    kept = [i for i, name in enumerate(names) if parameter_of(name).shared]
     if len(kept) > _MOST_PANELS:
         kept = kept[: _MOST_PANELS // 2] + kept[-_MOST_PANELS // 2 :]
     return [text(names[i]) for i in kept], draws[kept]
 
 
-def plot_posterior(idata: Result) -> Figure:
+def plot_posterior(idata: AnyResult) -> Figure:
     """Each parameter's density, with its median and its 95% highest-density interval."""
     names, draws = _shown(idata)
     figure, axes = panels(len(names), 4 if len(names) in (4, 7, 8) or len(names) > 9 else 3, 2.2)
@@ -41,7 +42,7 @@ def plot_posterior(idata: Result) -> Figure:
     return figure
 
 
-def plot_running(idata: Result) -> Figure:
+def plot_running(idata: AnyResult) -> Figure:
     """Running 2.5%, 50% and 97.5% quantiles, and Geweke's z as early draws are left out.
 
     The first four chains are shown.

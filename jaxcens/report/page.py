@@ -21,7 +21,7 @@ from jaxcens.prediction.forecast import Forecast
 from jaxcens.report import chain_plots, series_plots
 from jaxcens.report.sentences import checks_in_words, estimates_in_words
 from jaxcens.report.tables import footnotes, rounded
-from jaxcens.results.arviz_io import Result, each_series
+from jaxcens.results.arviz_io import AnyResult, one_or_many
 from jaxcens.results.fitted import Fitted
 
 _PLOTTED_SERIES = 12
@@ -126,7 +126,7 @@ def _one_of_many(number: int, fit: Fitted) -> list[str]:
 
 
 def write_report(
-    idata: Result,
+    idata: AnyResult,
     path: str | os.PathLike[str],
     *,
     forecast: Forecast | None = None,
@@ -137,15 +137,17 @@ def write_report(
     `notes` are added to what was read. Of a batch, the first 12 series get a plot.
     """
     require_writable(Path(path))
-    fits = each_series(idata)
-    first = next(fit for fit in fits.values() if isinstance(fit, Fitted))
-    if None in fits:
-        parts = _one_series(first, notes, forecast)
+    fits = one_or_many(idata)
+    if isinstance(fits, Fitted):
+        first, parts = fits, _one_series(fits, notes, forecast)
     else:
-        parts = [_items([*notes, _model(first)]), _heading("Estimates"), _table(summary(fits))]
-        for number, (label, fit) in enumerate(fits.items()):
+        table, first = _table(summary(fits)), next(iter(fits.fitted.values()))
+        parts = [_items([*notes, _model(first)]), _heading("Estimates"), table]
+        for number, (label, one) in enumerate(fits.series.items()):
             parts.append(_heading(str(label)))
-            parts += _one_of_many(number, fit) if isinstance(fit, Fitted) else [_items([str(fit)])]
+            parts += (
+                _one_of_many(number, one) if isinstance(one, Fitted) else [_items([one.reason])]
+            )
     encoding = first.encoding
     _write(Path(path), f"{encoding.response} ~ {encoding.terms}" if encoding else "A fit", parts)
 

@@ -9,11 +9,13 @@ from jaxcens.assess.summary import hdi, trend_slopes, with_trends
 from jaxcens.data.observations import INTERCEPT
 from jaxcens.data.transform import log_base
 from jaxcens.formulas.slopes import lone_trends
+from jaxcens.model.parameters import BY_NAME
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
 from jaxcens.text.dates import is_dated
 
 _MOST_SENTENCES = 20
+_TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
 
 
 def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None:
@@ -29,16 +31,11 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
     if kind == "beta" and label == INTERCEPT:
         where = " with every predictor at zero" if len(fit.data.names) > 1 else ""
         return f"The mean of {response}{where} is {value}."
-    return {
-        "beta": f"One unit more of {label} changes {response} by {value}. {chance}",
-        "percent_a_year": f"The trend, in percent a year, is {value}{averaged}. {chance}",
-        "slope": f"The trend, in {response} a year, is {value}{averaged}. {chance}",
-        "rho": f"The errors' coefficient at lag {label} is {value}.",
-        "tau": f"The time{unit} over which the errors' correlation falls to 0.37 is {value}.",
-        "nu": f"The degrees of freedom are {value}; below about 10 the tails are heavy.",
-        "group_sd": f"The sd of the groups' intercepts is {value}.",
-        "limit": f"The unknown limit, on the scale of {response}, is {value}.",
-    }.get(kind)
+    if kind in _TRENDS:
+        return f"The trend, in {_TRENDS[kind] or response} a year, is {value}{averaged}. {chance}"
+    template = BY_NAME[kind].sentence
+    words = {"label": label, "response": response, "chance": chance, "days": unit}
+    return template and template.format(value=value, **words)
 
 
 def _entangled(fit: Fitted) -> set[str]:
@@ -63,7 +60,7 @@ def estimates_in_words(fit: Fitted) -> list[str]:
     for name, values, low, high in zip(names, flat, *hdi(flat, 0.95), strict=True):
         if name not in silent:
             value = f"{np.median(values):.3g} (95% interval {low:.3g} to {high:.3g})"
-            place = 0 if name.startswith(("percent", "slope")) else len(sentences)
+            place = 0 if name.startswith(tuple(_TRENDS)) else len(sentences)
             sentences.insert(place, _sentence(fit, name, value, (values > 0).mean()))
     return [sentence for sentence in sentences if sentence][:_MOST_SENTENCES]
 

@@ -16,7 +16,7 @@ from jaxcens.prediction.forecast import Forecast
 from jaxcens.prediction.future_rows import group_index
 from jaxcens.prediction.replicates import replicate
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
-from jaxcens.results.arviz_io import Result, fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import as_times
 
@@ -53,7 +53,7 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
     return x
 
 
-def plot_series(idata: Result, *, group: Any = None, ax: Axes | None = None) -> Figure:
+def plot_series(idata: AnyResult, *, group: Any = None, ax: Axes | None = None) -> Figure:
     """The series as fitted, with its limits, its censored rows and their imputed intervals."""
     fit, (figure, ax) = fitted(idata), one_panel(ax)
     chosen = True if group is None else fit.data.group == group_index(fit, group)
@@ -62,7 +62,7 @@ def plot_series(idata: Result, *, group: Any = None, ax: Axes | None = None) -> 
     return figure
 
 
-def plot_forecast(idata: Result, forecast: Forecast, *, ax: Axes | None = None) -> Figure:
+def plot_forecast(idata: AnyResult, forecast: Forecast, *, ax: Axes | None = None) -> Figure:
     """The last rows and the forecast's fan, on the scale that was fitted."""
     fit, (figure, ax) = fitted(idata), one_panel(ax)
     rows = np.flatnonzero(fit.data.group == group_index(fit, forecast.group))
@@ -79,7 +79,7 @@ def plot_forecast(idata: Result, forecast: Forecast, *, ax: Axes | None = None) 
     return figure
 
 
-def plot_residuals(idata: Result | Residuals) -> Figure:
+def plot_residuals(idata: AnyResult | Residuals) -> Figure:
     """The quantile residuals in order, their autocorrelations and their normal Q-Q plot."""
     found = idata if isinstance(idata, Residuals) else residuals(idata)
     table, (figure, (along, acf, qq)) = found.table.dropna(subset="residual"), panels(3, 3, 3)
@@ -103,7 +103,7 @@ def plot_residuals(idata: Result | Residuals) -> Figure:
     return figure
 
 
-def plot_predictive(idata: Result, *, seed: int = 0) -> Figure:
+def plot_predictive(idata: AnyResult, *, seed: int = 0) -> Figure:
     """The recorded values and the share censored, against replicates censored in the same way."""
     fit, (figure, (values, shares)) = fitted(idata), panels(2, 2, 3.2)
     replicates, y = replicate(fit, 400, seed), fit.data.y[~fit.data.y.missing]
@@ -119,7 +119,7 @@ def plot_predictive(idata: Result, *, seed: int = 0) -> Figure:
     return figure
 
 
-def plot_influence(idata: Result, *, ax: Axes | None = None) -> Figure:
+def plot_influence(idata: AnyResult, *, ax: Axes | None = None) -> Figure:
     """How far each row moves the estimates, with the three largest named by row."""
     fit, (figure, ax) = fitted(idata), one_panel(ax, 3)
     table = influence(fit)

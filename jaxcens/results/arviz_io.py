@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
@@ -16,10 +16,24 @@ from jaxtyping import Float
 from jaxcens.base.atomic import replacing
 from jaxcens.base.errors import InputError
 from jaxcens.results.batches import join_series, split_series
-from jaxcens.results.fitted import Fits, Fitted
+from jaxcens.results.fitted import Batch, Fitted
 from jaxcens.results.stored_format import Groups, check_format, from_groups, to_groups
 
-Result = Any  # arviz.InferenceData with ArviZ 0.23, xarray.DataTree with 1.x
+
+class Result(Protocol):
+    """The installed ArviZ's own object: `InferenceData` in 0.23, `xarray.DataTree` in 1.x."""
+
+    def __getitem__(self, group: str, /) -> Any: ...
+
+    def __getattr__(self, name: str, /) -> Any: ...
+
+    def sel(self, *arguments: Any, **labels: Any) -> "Result": ...
+
+    def to_netcdf(self, *arguments: Any, **options: Any) -> Any: ...
+
+
+# What a function of a result takes: also its groups, the path of a saved one, or our own forms.
+AnyResult = Result | Mapping[str, xr.Dataset] | str | os.PathLike[str] | Fitted | Batch
 
 
 def _arviz() -> tuple[Any, bool]:
@@ -37,11 +51,10 @@ def native(groups: Mapping[str, xr.Dataset]) -> Result:
     return arviz.InferenceData(**groups)
 
 
-def groups_of(idata: Result) -> Groups:
-    """From either ArviZ's object, the path of a saved one, or the package's own forms."""
+def groups_of(idata: AnyResult) -> Groups:
     if isinstance(idata, Fitted):
         return to_groups(idata)
-    if isinstance(idata, Fits):
+    if isinstance(idata, Batch):
         return join_series(idata)
     if isinstance(idata, str | os.PathLike):
         groups = _read(Path(idata))
@@ -57,14 +70,19 @@ def groups_of(idata: Result) -> Groups:
     return groups
 
 
-def fitted(idata: Result) -> Fitted:
+def fitted(idata: AnyResult) -> Fitted:
     return idata if isinstance(idata, Fitted) else from_groups(groups_of(idata))
 
 
-def each_series(idata: Result) -> Fits:
-    if isinstance(idata, Fitted):
-        return Fits({None: idata})
-    return idata if isinstance(idata, Fits) else split_series(groups_of(idata))
+def one_or_many(idata: AnyResult) -> Fitted | Batch:
+    if isinstance(idata, Fitted | Batch):
+        return idata
+    groups = groups_of(idata)
+    return split_series(groups) if "series" in groups["constant_data"].dims else from_groups(groups)
+
+
+def as_result(fits: Fitted | Batch) -> Result:
+    return native(groups_of(fits))
 
 
 def _read(path: Path) -> Groups:
@@ -81,7 +99,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     return native(groups_of(path))
 
 
-def save(idata: Result, path: str | os.PathLike[str]) -> None:
+def save(idata: AnyResult, path: str | os.PathLike[str]) -> None:
     """Write a result to netCDF, whole or not at all."""
     tree = xr.DataTree.from_dict(groups_of(idata))
     with replacing(Path(path)) as scratch:

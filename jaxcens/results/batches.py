@@ -7,22 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxcens.base.errors import InputError
-from jaxcens.results.fitted import Fits, Fitted
+from jaxcens.results.fitted import Batch, Fitted, Unfitted
 from jaxcens.results.stored_format import SAMPLE, Groups, from_groups, to_groups
 
 
-def join_series(fits: Fits) -> Groups:
+def join_series(batch: Batch) -> Groups:
     """One result with the dimension "series". What a series lacks is NaN."""
-    if isinstance(lone := fits.get(None), Fitted) and len(fits) == 1:
-        return to_groups(lone)
-    parts = [to_groups(fit) if isinstance(fit, Fitted) else {} for fit in fits.values()]
+    labels, each = list(batch.series), batch.series.values()
+    parts = [to_groups(one) if isinstance(one, Fitted) else {} for one in each]
     names = dict.fromkeys(name for part in parts for name in part)
-    groups = {name: _join([part.get(name) for part in parts], list(fits)) for name in names}
+    groups = {name: _join([part.get(name) for part in parts], labels) for name in names}
     about = groups["constant_data"]["about"].values
-    for index, fit in enumerate(fits.values()):
-        if isinstance(fit, InputError):
-            about[index] = json.dumps({"problem": str(fit)})
+    for index, one in enumerate(each):
+        if isinstance(one, Unfitted):
+            about[index] = json.dumps({"problem": one.reason})
     return groups
 
 
@@ -63,13 +61,11 @@ def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, first.attrs)
 
 
-def split_series(groups: Mapping[str, xr.Dataset]) -> Fits:
-    if "series" not in groups["constant_data"].dims:
-        return Fits({None: from_groups(groups)})
-    fits = Fits()
-    for index, label in enumerate(groups["constant_data"]["series"].values.tolist()):
-        try:
-            fits[label] = from_groups({k: group.isel(series=index) for k, group in groups.items()})
-        except InputError as error:
-            fits[label] = error
-    return fits
+def split_series(groups: Mapping[str, xr.Dataset]) -> Batch:
+    def one(index: int) -> Fitted | Unfitted:
+        own = {name: group.isel(series=index) for name, group in groups.items()}
+        problem = json.loads(own["constant_data"]["about"].item()).get("problem")
+        return from_groups(own) if problem is None else Unfitted(problem)
+
+    labels = groups["constant_data"]["series"].values.tolist()
+    return Batch({label: one(index) for index, label in enumerate(labels)})

@@ -1,7 +1,8 @@
 """One series' fit, as the rest of the package uses it."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,12 +13,10 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine.packing import pick
 from jaxcens.formulas.encoding import Encoding
+from jaxcens.model.parameters import BY_NAME, estimated
 from jaxcens.model.variables import State
 
 ByRow = Float[np.ndarray, "chain draw kept"]
-
-PARAMETERS = ("beta", "sigma2", "rho", "tau", "nu", "group_sd", "limit", "group_effect")
-AXES = {"beta": "coef", "rho": "lag", "group_effect": "group"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,10 +42,7 @@ class Fitted:
 
     def parameters(self) -> dict[str, np.ndarray]:
         """The draws of what was estimated."""
-        found = {name: getattr(self.draws, name) for name in PARAMETERS}
-        if not self.settings.estimates_nu:
-            del found["nu"]
-        return {name: draws for name, draws in found.items() if draws is not None and draws.size}
+        return {p.name: getattr(self.draws, p.name) for p in estimated(self.draws, self.settings)}
 
     def labels(self, axis: str) -> list[Any]:
         lags = range(1, self.settings.order + 1)
@@ -54,13 +50,11 @@ class Fitted:
 
     def scalars(self) -> tuple[list[str], Float[np.ndarray, "parameter chain draw"]]:
         """Every scalar parameter, named as ArviZ names it."""
-        names, parameters = [], self.parameters()
+        names: list[str] = []
+        parameters = self.parameters()
         for name in parameters:
-            names += (
-                [f"{name}[{label}]" for label in self.labels(AXES[name])]
-                if name in AXES
-                else [name]
-            )
+            axis = BY_NAME[name].axis
+            names += [f"{name}[{label}]" for label in self.labels(axis)] if axis else [name]
         return names, np.concatenate(
             [np.moveaxis(np.atleast_3d(d), 2, 0) for d in parameters.values()]
         )
@@ -94,8 +88,32 @@ class Fitted:
         return self.latent(np.array([0]), np.array([-1]))[0]
 
 
-class Fits(dict[Any, Fitted | InputError]):
-    """Each series of a batch by its label, or why it was not fitted. A lone fit is under None."""
+class Unfitted(NamedTuple):
+    """A series that could not be fitted."""
+
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """Several series by their labels, in the user's order."""
+
+    series: Mapping[Hashable, Fitted | Unfitted]
+
+    @property
+    def fitted(self) -> dict[Any, Fitted]:
+        return {label: one for label, one in self.series.items() if isinstance(one, Fitted)}
+
+    @property
+    def reasons(self) -> dict[Any, str]:
+        """Why each of the others was not fitted."""
+        return {k: one.reason for k, one in self.series.items() if isinstance(one, Unfitted)}
+
+
+def require_fitted(one: Fitted | Unfitted) -> Fitted:
+    if isinstance(one, Unfitted):
+        raise InputError(one.reason)
+    return one
 
 
 def imputed_rows(data: Observations) -> np.ndarray:

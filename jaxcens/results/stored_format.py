@@ -14,8 +14,9 @@ from jaxcens.data.censored import BLANK, Censored
 from jaxcens.data.observations import LimitColumn, Observations
 from jaxcens.data.spacing import Spacing
 from jaxcens.formulas.encoding import Encoding
+from jaxcens.model.parameters import BY_NAME
 from jaxcens.model.variables import State
-from jaxcens.results.fitted import AXES, PARAMETERS, Fitted, imputed_rows
+from jaxcens.results.fitted import Fitted, imputed_rows
 from jaxcens.text.zones import Zone
 
 FORMAT = 1
@@ -28,12 +29,10 @@ def to_groups(fit: Fitted) -> Groups:
     data, rows = fit.data, np.arange(len(fit.data))
     sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
     parameters = fit.parameters()
+    axes = {name: [axis] if (axis := BY_NAME[name].axis) else [] for name in parameters}
     posterior = xr.Dataset(
-        {
-            name: ((*SAMPLE, AXES[name]) if name in AXES else SAMPLE, draws)
-            for name, draws in parameters.items()
-        },
-        sample | {AXES[name]: fit.labels(AXES[name]) for name in parameters if name in AXES},
+        {name: ((*SAMPLE, *axes[name]), draws) for name, draws in parameters.items()},
+        sample | {axis: fit.labels(axis) for own in axes.values() for axis in own},
         {"inference_library": "jaxcens"},
     )
     statistics: dict[str, Any] = {"accepted": (SAMPLE, fit.accepted)}
@@ -135,14 +134,14 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         raise InputError("This result holds several series; take one with idata.sel(series=...).")
     data, settings = _observations(constant), Settings.of(json.loads(constant.attrs["settings"]))
     shape = (posterior.sizes["chain"], posterior.sizes["draw"])
-    draws: dict[str, Any] = dict.fromkeys(("beta", "rho"), np.empty((*shape, 0)))
-    draws |= {
-        name: posterior[name].transpose(*SAMPLE, ...).values
-        for name in PARAMETERS
-        if name in posterior
-    }
-    if settings.nu is not None:
-        draws["nu"] = np.full(shape, settings.nu)
+    # The vectors that every state has are empty where the model has no entries for them.
+    required = (name for name in BY_NAME if name not in State._field_defaults)
+    draws: dict[str, Any] = dict.fromkeys(required, np.empty((*shape, 0)))
+    for name, parameter in BY_NAME.items():
+        if name in posterior:
+            draws[name] = posterior[name].transpose(*SAMPLE, ...).values
+        elif (value := parameter.fixed(settings)) is not None:
+            draws[name] = np.full(shape, value)
     if not data.y.unknown_limit.any():
         draws["limit"] = None
 

@@ -38,4 +38,4 @@ class Plan(NamedTuple):
     method: str = "exact"
     m: int = 5  # draws averaged by gda-msm
     integrate_missing: bool = False  # for mostly missing series
-    estimate_nu: bool = False
+    fixed: tuple[str, ...] = ()  # the parameters that keep their starting values

@@ -27,7 +27,7 @@ def _exact(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[St
     state, info = _draw_correlation(noise, problem, state)
     if plan.integrate_missing:
         state = missing.redraw_without_missing(noise, problem, state)
-    if plan.estimate_nu:
+    if state.nu is not None and "nu" not in plan.fixed:
         state = student.draw_nu(noise, problem, state)
     if state.limit is not None:
         state = latent.draw_limit(noise, problem, state)

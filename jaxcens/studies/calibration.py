@@ -19,7 +19,6 @@ from jaxcens.fitting.many_series import checked, fit_checked
 from jaxcens.model import process
 from jaxcens.model.priors import partial_shapes
 from jaxcens.model.variables import State
-from jaxcens.results.fitted import Fitted
 from jaxcens.studies.simulation import draw_rows, observe
 
 DRAWS, BINS = 99, 10
@@ -82,11 +81,11 @@ def calibrate(
     latent = draw_rows(random, data, settings, truth, design(X, n, True)[0][None])
     y = observe(random, latent, 0 if limit is None else None, limit, side, missing).y
     builders = {index: functools.partial(arrange, y[index], X) for index in range(count)}
-    fits = fit_checked(checked(builders, None, settings), settings, progress)
+    batch = fit_checked(checked(builders, None, settings), settings, progress)
+    for reason in batch.reasons.values():
+        raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {reason}")
     values, ranks = np.column_stack([truth.beta, truth.sigma2, truth.rho]), []
-    for index, fit in fits.items():
-        if not isinstance(fit, Fitted):
-            raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {fit}")
+    for index, fit in batch.fitted.items():
         names, draws = fit.scalars()
         ranks.append((draws[:, 0] < values[index, :, None]).sum(1))
     return Calibration(pd.DataFrame(ranks, columns=names))

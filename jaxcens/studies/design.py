@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import inspect
 import itertools
 import json
 import re
@@ -19,10 +20,7 @@ from jaxcens.studies.simulation import Simulation, simulate
 from jaxcens.text.dates import as_times, is_dated, show_time
 
 BASELINES = ("limit", "half-limit")
-_SIMULATED = (
-    *("n", "beta", "sigma2", "rho", "tau", "nu", "X", "intercept", "censoring", "limit", "side"),
-    *("missing", "time", "freq", "group", "group_sd", "hide_limit"),
-)
+_SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in ("replicates", "seed")]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 _FIT_KEYS = ("chains", "draws", "warmup", "thin", "m", "prior", "dtype")
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
@@ -76,9 +75,8 @@ def _run_piece(scenario: Scenario, settings: Settings, piece: Piece, seed: int) 
         for index in range(piece.size)
     }
     freq = UNEVEN if "tau" in scenario else scenario.get("freq")
-    fits = fit_checked(checked(builders, freq, settings), settings, workers=1)
-    fitted = {index: fit for index, fit in fits.items() if isinstance(fit, Fitted)}
-    problem = next((str(fit) for fit in fits.values() if isinstance(fit, InputError)), None)
+    batch = fit_checked(checked(builders, freq, settings), settings, workers=1)
+    fitted, problem = batch.fitted, next(iter(batch.reasons.values()), None)
     sums = _reduce(scenario, fitted, simulation.limit[:, 0])
     return {"fitted": len(fitted), "problem": problem, **sums}
 

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.arguments import as_floats, per_row, require_choice, require_number, require_whole
+from jaxcens.base.arguments import require_choice, require_number, require_whole
+from jaxcens.base.arrays import as_floats, per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations, design
 from jaxcens.engine import machine, packing
 from jaxcens.engine.simulated_series import draw_like
-from jaxcens.fitting.stated_parameters import arranged_for, given_state
+from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_among
 from jaxcens.model.variables import State
 
 Latent = Float[np.ndarray, "*replicate row"]
@@ -74,7 +75,7 @@ def simulate(
     data, settings, state = arranged_for(
         np.zeros(n),
         X[0] if np.ndim(X) == 3 else X,
-        given_state(beta, sigma2, rho, tau, nu),
+        given_state(stated_among(locals(), "limit", "group_sd")),
         intercept=intercept,
         time=time,
         freq=freq,

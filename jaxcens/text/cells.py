@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import as_floats
-from jaxcens.base.errors import listed, name_rows, refuse_rows, warn
+from jaxcens.base.arrays import as_floats
+from jaxcens.base.errors import listed, warn
+from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.text.numerals import (
     NUMBER,
     choose_mark,

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import require_choice
-from jaxcens.base.errors import InputError, name_rows, refuse_rows
+from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import DATE_ORDERS, FileOptions
+from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.text.numerals import tidy
 from jaxcens.text.vocabulary import is_blank
 from jaxcens.text.zones import Zone, at_one_time_of_day
 
-DATE_ORDERS = ("day-first", "month-first")
 _LONGEST = 60  # characters
 
 # In English, German, French, Spanish, Italian and Dutch. Three letters or more of a name will do.
@@ -114,8 +114,7 @@ def _read(texts: list[str], order: str) -> pd.DatetimeIndex:
 
 def parse_dates(cells: Any, dates: str | None = None) -> pd.DatetimeIndex:
     """Text to dates, with NaT for blanks. A choice between day and month is never guessed."""
-    if dates is not None:
-        require_choice("dates", dates, DATE_ORDERS)
+    dates = FileOptions(dates=dates).dates
     codes, uniques = pd.factorize(pd.Series(np.asarray(cells, dtype=object)).fillna(""))
     texts = [tidy(str(item)) for item in uniques]
     filled = np.array([not is_blank(text) for text in texts])

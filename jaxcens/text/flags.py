@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import refuse_rows
 from jaxcens.text.cells import Cell, Cells, distinct, gathered, read_cell, unread, word_in
 from jaxcens.text.numerals import choose_mark, decimal_marks
 from jaxcens.text.vocabulary import CENSORING, as_options, how_to_map, meaning, plain

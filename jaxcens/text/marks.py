@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import require_choice
-from jaxcens.base.errors import InputError, refuse_rows
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import refuse_rows
 from jaxcens.text.cells import Cells, distinct, read_cells, said_back
 from jaxcens.text.flags import CENSORED, read_flags
 from jaxcens.text.numerals import NUMBER
@@ -37,7 +37,6 @@ def among(kind: np.ndarray, kinds: tuple[str, ...]) -> np.ndarray:
 
 
 def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | None) -> Marks:
-    require_choice("side", side, ("left", "right"))
     if np.ndim(values) not in (1, 2):
         raise InputError(f"The response has shape {np.shape(values)}; give one value a row.")
     if flag is not None and np.shape(flag) != np.shape(values):

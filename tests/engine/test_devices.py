@@ -39,7 +39,7 @@ def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     text = export(run.program, *run.arguments(0), stretch).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(?:infeed|outfeed|send|recv)", text)
-    assert ("xf64>" in text) == (settings.dtype == "float64")
+    assert bool(re.search(r"[<x]f64>", text)) == (settings.dtype == "float64")
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.files.reading import read_file
 from jaxcens.formulas.expressions import lookup
 from jaxcens.text.dates import as_times
 from tests.tables import observe
@@ -94,7 +93,7 @@ TABLE = pd.DataFrame({"x": [1, 2, 4, 8], "y": [1.0, 3, 2, 5], "s": list("abab")}
 
 def read_as_file(text, path):
     path.write_text(text, encoding="utf-8", newline="")
-    return read_file(path)
+    return jc.read_table(path)
 
 
 READERS = {

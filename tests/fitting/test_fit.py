@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.engine import runner
+from jaxcens.engine import runner, schedule
 from jaxcens.fitting import sampling
 from jaxcens.results import convergence
 from jaxcens.results.arviz_io import fitted
@@ -67,7 +67,7 @@ def test_mirrored_data_give_the_mirrored_posterior(result, series):
 
 
 def test_a_chain_depends_on_the_seed_and_its_index_alone(result, series, monkeypatch):
-    monkeypatch.setattr(runner, "_CALL_SECONDS", 1e-4)
+    monkeypatch.setattr(schedule, "_CALL_SECONDS", 1e-4)
     more = draws(jc.fit(**series, chains=7, draws=40, store=()))
     np.testing.assert_allclose(more[:, :4], draws(result)[..., :40], atol=1e-7)
     assert len(np.unique(more[0, :, 0])) == 7
@@ -178,4 +178,4 @@ def test_progress_shows_at_a_terminal_only(series, capsys, monkeypatch):
     assert "Sampling" not in capsys.readouterr().err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     jc.fit(**series)
-    assert "Sampling [#" in capsys.readouterr().err
+    assert "Sampling" in capsys.readouterr().err

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
+from jaxcens.base.input_options import Roles
 from jaxcens.files.reading import Source
 from jaxcens.formulas.observing import select_rows
-from jaxcens.formulas.roles import Roles
 from tests.tables import observe
 
 TABLE = pd.DataFrame(
@@ -123,7 +123,7 @@ YEARS = observed("y ~ trend(day)", LONG).X[:, 1]
     ],
 )
 def test_terms_mean_what_they_say_in_a_fit_and_on_new_rows(term, expected):
-    rows = select_rows(f"y ~ {term}", Source.of(LONG), Roles(time="day"))
+    rows = select_rows(f"y ~ {term}", Source.of(LONG), Roles(time="day"), 1)
     np.testing.assert_allclose(rows.X.iloc[:, -1], expected, atol=1e-9)
     pd.testing.assert_frame_equal(rows.encoding.predictors(LONG.tail(3)), rows.X.tail(3))
 

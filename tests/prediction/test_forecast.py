@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.results.arviz_io import each_series
+from jaxcens.results.arviz_io import one_or_many
 from tests import oracles
 
 
@@ -12,7 +12,7 @@ from tests import oracles
 def test_intervals_cover_whether_or_not_the_last_row_is_censored():
     latent = np.array([oracles.ar_series(seed, 104, [0.5, 0.3]) for seed in range(600)])
     y = jc.censor(latent[:, :100], limit=0)
-    fits = each_series(jc.fit_many(y, order=2, chains=1, draws=400, progress=False))
+    fits = one_or_many(jc.fit_many(y, order=2, chains=1, draws=400, progress=False)).fitted
     place = np.array(
         [(jc.forecast(f, 4, seed=i).latent < latent[i, 100:]).mean(0) for i, f in fits.items()]
     )

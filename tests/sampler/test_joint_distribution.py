@@ -111,7 +111,7 @@ def sweeper(model):
         prior=prior,
         pooled=model.pooled,
     )
-    plan = Plan(model.method, 5, model.integrate_missing, model.student)
+    plan = Plan(model.method, 5, model.integrate_missing)
 
     def run(key, state, lower, upper, hidden, limit_range):
         series, hyper, layout, effort = jax.tree.map(jax.numpy.asarray, (*base[:3], model.effort))

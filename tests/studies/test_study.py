@@ -13,6 +13,7 @@ import pytest
 import scipy.stats
 
 import jaxcens as jc
+from jaxcens.fitting import many_series
 from jaxcens.studies import pieces
 
 SCENARIO = {
@@ -62,7 +63,26 @@ def test_exact_covers_where_the_others_do_not():
     assert variance["mean"]["limit"] < variance["mean"]["gda-msm"] < variance["mean"]["exact"]
     assert rows.loc[("limit", "beta[x1]"), "coverage"] < 0.5
     assert (table["failed"] == 0).all()
-    np.testing.assert_allclose(table["mse"], table["bias"] ** 2 + table["sd"] ** 2 * 199 / 200)
+
+
+def test_the_table_is_what_the_draws_of_each_replicate_give(design, monkeypatch):
+    seen, sample = [], many_series.sample
+    monkeypatch.setattr(many_series, "sample", lambda *a: seen.append(sample(*a)) or seen[-1])
+    row = jc.study(**design | {"replicates": 200, "grid": {"rho": [0.6]}}).iloc[2]
+    draws = np.array([fit.draws.rho.ravel() for piece in seen for fit in piece])
+    error, (low, high) = draws.mean(1) - 0.6, np.quantile(draws, [0.025, 0.975], 1)
+    expected = {
+        "bias": error.mean(),
+        "bias_mcse": scipy.stats.sem(error),
+        "sd": error.std(ddof=1),
+        "mse": np.mean(error**2),
+        "mse_mcse": scipy.stats.sem(error**2),
+        "coverage": np.mean((low <= 0.6) & (high >= 0.6)),
+        "width": np.mean(high - low),
+        "detected": np.mean((low > 0) | (high < 0)),
+    }
+    assert (row["parameter"], len(draws)) == ("rho[1]", 200)
+    assert row[list(expected)].to_dict() == pytest.approx(expected)
 
 
 @pytest.mark.slow

@@ -1,0 +1,160 @@
+"""The options that say how to read the user's data."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from jaxcens.base.doubts import CHECKS
+from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, whole
+
+DATE_ORDERS = ("day-first", "month-first")
+Where = Mapping[str, Any] | str | list[str] | None
+
+_CENSORING, _ROWS, _FILE = "Censoring and units", "Rows and times", "Reading the file"
+_COLUMN, _LIMIT = Flag(_CENSORING, "COLUMN"), Flag(_CENSORING, "VALUE")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Conduct(Options):
+    ignore: tuple[str, ...] = option(
+        None,
+        "Checks to overrule, by the names that their warnings give.",
+        some_of(CHECKS),
+        Flag(_ROWS, "CHECK", list[str]),
+    )
+    progress: bool = option(
+        True, "Say what was understood of the data, and show a bar on long runs."
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Timing(Options):
+    time: Any = option(
+        None,
+        "Dates or numbers, in any order, or 'index'. In a table it may be several columns, as in "
+        "Year,Month,Day. Without it, rows are consecutive steps.",
+        flag=Flag(_ROWS, "COLUMN"),
+    )
+    freq: Any = option(
+        None,
+        "The grid of the times, such as month or 0.5, or 'uneven'. By default it is found.",
+        flag=Flag(_ROWS, "STEP"),
+    )
+    repeats: str = option(
+        "refuse",
+        "For rows that share a time: refuse, or mean, which is biased if any of them is censored.",
+        one_of(("refuse", "mean")),
+        Flag(_ROWS, "RULE"),
+    )
+    group: Any = option(
+        None,
+        "A label a row, for several series that share the parameters.",
+        flag=Flag(_ROWS, "COLUMN"),
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Arrangement(Timing):
+    """For data given as arrays."""
+
+    intercept: bool = option(
+        True, "Add a constant, whose coefficient is the mean of the latent series at X = 0."
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Censoring(Options):
+    flag: Any = option(
+        None,
+        "Marks the censored rows: yes or 1, on `side`, or words and signs that give their own "
+        "side. With the response as its own flag, only the cells that say so are censored.",
+        flag=_COLUMN,
+    )
+    limit: Any = option(
+        None,
+        "With a flag, the limit of the flagged rows; without, values at or past it are censored. "
+        "'estimate' makes it a parameter of the model.",
+        flag=_LIMIT,
+    )
+    side: str = option(
+        "left",
+        "left for a detection limit or a floor, right for a ceiling.",
+        one_of(("left", "right")),
+        Flag(_CENSORING, "WHICH"),
+    )
+    floor: Any = option(
+        None,
+        "Values at or below it are censored there, with or without a flag. Where words or flags "
+        "mark most such rows, a number equal to it stays measured.",
+        flag=_LIMIT,
+    )
+    ceiling: Any = option(None, "The same for values at or above it.", flag=_LIMIT)
+    quantitation_limit: Any = option(
+        None, "Rows flagged as an interval lie between the limit and this.", flag=_LIMIT
+    )
+    rounded: Any = option(
+        None,
+        "The step that measured values were rounded to. Each becomes an interval that wide.",
+        flag=Flag(_CENSORING, "STEP"),
+    )
+    words: Mapping[Any, str] | None = option(
+        None,
+        "Your own words or codes, each mapped to left, right, interval, missing or measured.",
+        flag=Flag(_CENSORING, "WORD=KIND", list[str], "word"),
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Roles(Timing, Censoring):
+    """Which columns of a table say what. Text names a column, or is an expression of columns."""
+
+    lower: Any = option(
+        None,
+        "The lower bounds, when the response holds the upper ones. An empty cell in either is an "
+        "open end.",
+        flag=_COLUMN,
+    )
+    unit: Any = option(
+        None, "The values' units, or one unit. By default it is found by its name.", flag=_COLUMN
+    )
+    limit_unit: Any = option(None, "The same for the limits.", flag=_COLUMN)
+    to_unit: str | None = option(
+        None, "The unit to fit in. By default it is the commonest.", flag=Flag(_CENSORING, "NAME")
+    )
+    where: Where = option(
+        None,
+        "The rows to keep, as in site=A or date>=2019-01-01; also !=, <, <= and >. In Python it "
+        "may be a dict.",
+        flag=Flag(_ROWS, "COLUMN=VALUE", list[str]),
+    )
+    by: str | list[str] | None = option(
+        None,
+        "Fit a separate series for each value of these columns, as one batch.",
+        flag=Flag(_ROWS, "COLUMN", list[str]),
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FileOptions(Options):
+    dates: str | None = option(
+        None,
+        "day-first or month-first, where the file leaves it open.",
+        optional(one_of(DATE_ORDERS)),
+        Flag(_FILE, "ORDER"),
+    )
+    decimal: str | None = option(
+        None,
+        "The decimal mark, where the file leaves it open.",
+        optional(one_of((".", ","))),
+        Flag(_FILE, "MARK"),
+    )
+    encoding: str | None = option(
+        None, "A codec's name, where the one detected is wrong.", flag=Flag(_FILE, "NAME")
+    )
+    sheet: str | None = option(None, "The name of a spreadsheet's sheet.", flag=Flag(_FILE, "NAME"))
+    header_line: int | None = option(
+        None,
+        "The line of the column names, counted from 1, where the one found is wrong.",
+        optional(whole(1)),
+        Flag(_FILE, kind=int),
+    )
