@@ -11,6 +11,7 @@ from jaxcens.base.errors import counted
 from jaxcens.base.rows import name_rows
 from jaxcens.data import transform
 from jaxcens.data.observations import Observations
+from jaxcens.text.vocabulary import as_options
 
 Values = Float[np.ndarray, " row"]
 _FEWEST = 5  # measured values; fewer show nothing
@@ -51,9 +52,7 @@ def _misplaced_limits(
             "flags",
             f"The flag looks inverted: the {counted(int(rows.sum()), f'{side}-censored row')} have "
             f"varied values that lie {beyond} the measured ones. If yes means detected, say so, as "
-            "in words={1: 'measured', 0: "
-            + repr(side)
-            + f"}} (--word 1=measured --word 0={side}).",
+            f"in {as_options({'yes': 'measured', 'no': side})}.",
         )
         return
     far = passed >= 0.9

@@ -13,6 +13,7 @@ from jaxcens.data.arrange import arrange
 from jaxcens.data.observations import Observations
 from jaxcens.files.reading import Source
 from jaxcens.formulas import overlooked, selection
+from jaxcens.formulas.conversion import warn_of_bare_limits
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
 from jaxcens.formulas.response import read_response
@@ -105,5 +106,7 @@ def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
         X = encoding.predictors(table)
         overlooked.warn_of_unnamed_columns(table, response, used, roles, order)
         overlooked.warn_of_controls(table, [*predictors, *keys, *columns_in(roles.group, table)])
+        if keys:
+            warn_of_bare_limits(table, units, roles)
         slopes = slopes_by_row(encoding, table, X)
     return Rows(table, roles, encoding, X, slopes, units, keys, source.dates)

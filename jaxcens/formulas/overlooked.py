@@ -25,17 +25,33 @@ _FLAG_NAME = re.compile(
 )
 _CONTROL = re.compile(
     r"quality control\b(?!.*(?:pass|ok|accept|fail|check)).+"
-    r"|(?:(?:qa|qc|field|trip|travel|equipment|method|lab|laboratory|reagent|filter|rinse|rinsate"
-    r"|transport|ambient|matrix|sample|calibration|instrument) )*"
-    r"(?:blanks?|spikes?|spiked|rinsate)(?: (?:sample|duplicate|qc))?[ #-]*\d*"
+    r"|(?:[\w#-]*\d[\w-]* )?"  # a sample's number
+    r"(?:(?:qa|qc|field|trip|travel|equipment|method|lab|laboratory|reagent|filter|rinse|rinsate"
+    r"|transport|ambient|matrix|sample|calibration|instrument|di|bottle|procedural) ?)*"
+    r"(?:blanks?|spikes?|spiked|rinsate)(?:,? (?:sample|duplicate|qc|field|lab|trip))?[ #-]*\d*"
     r"|(?:(?:certified|standard) )?reference (?:material|sample)|(?:lab|laboratory) control sample"
 )
-_CONTROL_CODES = {"qc", "qa", "qa/qc", "qaqc", "quality control", "fb", "tb", "eb", "mb", "lcs"}
-_SAMPLE_TYPE = re.compile(r"(?:samp\w*|activity|qc|qa).?(?:type|purpose|class)|^type$", re.I)
+# By the name of a column that gives the kind of sample: its labels for controls.
+_CONTROL_CODES = {
+    r"samp_type_cd": r"[1-46b]",
+    r"medium_cd": r"\w\wq",
+    r".*(?:samp\w*|activity|qc|qa).?(?:type|purpose|class).*|type|qc|qa.?qc|sacode": (
+        r".*(?:blank|spike).*|q[ac]|qa.?qc|quality control|blk|[ftemlr]b|lcs|msd?"
+    ),
+}
 
 
-def _texts(table: pd.DataFrame) -> list[Any]:
-    return [name for name in table if table[name].dtype.kind in "OSU"]
+def _controls(name: Any, column: pd.Series) -> list[Any]:
+    kinds = (
+        codes for kind, codes in _CONTROL_CODES.items() if re.fullmatch(kind, str(name).lower())
+    )
+    codes = next(kinds, None)
+    if codes is None and column.dtype.kind not in "OSU":
+        return []
+    words = {cell: plain(cell)[:80].replace("_", " ") for cell in column.dropna().unique()}
+    return [
+        c for c, w in words.items() if _CONTROL.fullmatch(w) or (codes and re.fullmatch(codes, w))
+    ]
 
 
 def _is_flag(name: str, column: pd.Series, response: Any) -> bool:
@@ -106,13 +122,8 @@ def warn_of_unnamed_columns(
 def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any]) -> None:
     """Blanks and spikes test the method, and are not samples of the series."""
     found = {}
-    for name in _texts(table):
-        codes = _CONTROL_CODES if _SAMPLE_TYPE.search(str(name)) else ()
-        cells = table[name].dropna().unique()
-        words = (plain(str(cell)[:80]).replace("_", " ") for cell in cells)
-        labels = [
-            c for c, w in zip(cells, words, strict=True) if w in codes or _CONTROL.fullmatch(w)
-        ]
+    for name in table:
+        labels = _controls(name, table[name])
         if labels and name not in modelled and not table[name].isin(labels).all():
             found[name] = labels
     if found:

@@ -12,8 +12,9 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.data.censored import Censored
 from jaxcens.data.censoring import ESTIMATE, Limits, between, bounded
 from jaxcens.data.observations import LimitColumn
+from jaxcens.formulas.conversion import conversions
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
-from jaxcens.formulas.unit_columns import UnitColumns, conversions
+from jaxcens.formulas.unit_columns import UnitColumns
 from jaxcens.text.cells import read_cells
 from jaxcens.text.flags import CENSORED
 from jaxcens.text.marks import among, read_marks
@@ -63,11 +64,13 @@ def _from_marks(
     cells = [name for name in _LIMITS if np.ndim(given[name])]
     needs = among(marks.kind, (*CENSORING, CENSORED, "measured")) & ~marks.stated
     limited = np.zeros(len(table), bool)
-    for name in cells:
+    for name in set(cells) - {"rounded"}:
         limited |= needs & ~np.isnan(getattr(limits, name))
     of_values, of_limits, notes = conversions(table, units, roles, marks.number, limited)
     converted = set(cells if roles.limit_unit is None else _LIMITS) - {"rounded"}
     changes: dict[str, Any] = {name: of_limits(getattr(limits, name)) for name in converted}
+    if "rounded" in cells:
+        changes["rounded"] = limits.rounded * of_values.factor
     y = bounded(
         marks._replace(number=of_values(marks.number), top=of_values(marks.top)),
         limits._replace(**changes),

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Where
 from jaxcens.base.rows import refuse_rows
 from jaxcens.formulas.expressions import find_column
 from jaxcens.text.dates import as_times, is_dated, looks_like_date, read_times, zone_of
 from jaxcens.text.numerals import tidy, to_number
+from jaxcens.text.units import read_unit
 
 _SIGN = re.compile(r"[<>!=]=|[<>=]")
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -100,9 +102,13 @@ def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np
             raise InputError(f"{column.name} holds numbers, unlike {value!r}; give a plain number.")
         compare = _ORDER.get(sign, operator.eq)
         return compare(column, number).fillna(False).to_numpy(bool)
-    if sign == "=" and column.dtype.kind != "M":
-        return _labels(column).map(tidy).eq(text.casefold()).to_numpy()
     sample = column.dropna().head(20).astype("str")
+    if sign == "=" and column.dtype.kind != "M":
+        same = _labels(column).map(tidy).eq(text.casefold())
+        if "/" in (unit := read_unit(text)).dimension and unit.known:
+            same |= column.isin([c for c in column.dropna().unique() if read_unit(str(c)) == unit])
+        if same.any() or not sample.map(looks_like_date).all():
+            return same.to_numpy()
     if not sample.map(looks_like_date).any():
         raise InputError(
             f"{column.name} holds text, such as {listed(sample.unique(), 3)}, which has no order; "
@@ -138,6 +144,10 @@ def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | Non
         if not (kept & passes[-1]).any():
             values = table[condition.column][kept].dropna().unique()
             raise InputError(f"No row has {condition}; its values are {listed(values, 12)}.")
+        if condition.sign == "!=" and passes[-1].all():
+            values = listed(table[condition.column].dropna().unique(), 12)
+            message = f"{condition} leaves no row out; its values are {values}"
+            doubt("selection", f"{message}. Give each condition apart, and check its spelling.")
         kept = kept & passes[-1]
     return np.array(passes, bool).reshape(len(conditions), len(table))
 

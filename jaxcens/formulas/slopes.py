@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.terms import COMPARED, PLAIN, TIME, read_terms
-from jaxcens.text.dates import calendar_years
+from jaxcens.text.dates import as_numbers
 
 Slopes = Float[np.ndarray, "row coef"]
 _STEP = 2.0**-20  # years
@@ -33,14 +33,21 @@ def slopes_by_row(encoding: Encoding, table: pd.DataFrame, X: pd.DataFrame) -> d
         return {name: np.broadcast_to(slope, X.shape) for name, slope in lone.items()}
     columns = encoding.columns(table)
     complete = columns.notna().all(axis=1).to_numpy()
-    sides = [_difference(encoding, columns[complete], X[complete], h) for h in (_STEP, -_STEP)]
+    sides = [_derivative(encoding, columns[complete], X[complete], h) for h in (_STEP, -_STEP)]
     slopes = np.full(X.shape, np.nan)
     slopes[complete] = np.nansum(sides, 0) / np.maximum(np.isfinite(sides).sum(0), 1)
     return {trends[0]: slopes} if slopes[complete].any() else {}
 
 
+def _derivative(encoding: Encoding, columns: pd.DataFrame, X: pd.DataFrame, step: float) -> Slopes:
+    """From one side. NaN at a jump or a vertical tangent, where it depends on the step."""
+    short, long = (_difference(encoding, columns, X, h) for h in (step, 4 * step))
+    steady = np.abs(short - long) <= 0.01 * (np.abs(long) + np.ptp(X.to_numpy(), axis=0))
+    return np.where(steady, short, np.nan)
+
+
 def _difference(encoding: Encoding, columns: pd.DataFrame, X: pd.DataFrame, step: float) -> Slopes:
-    """NaN where the step would leave the record, or crosses a jump."""
+    """NaN where the step would leave the record."""
     inside = np.ones(len(X), bool)
 
     def shift(years: np.ndarray) -> np.ndarray:
@@ -48,19 +55,20 @@ def _difference(encoding: Encoding, columns: pd.DataFrame, X: pd.DataFrame, step
         return years + step * inside
 
     change = encoding.materialise(columns, shift).to_numpy() - X.to_numpy()
-    smooth = np.abs(change) <= 0.01 * np.ptp(X.to_numpy(), axis=0)
-    return np.where(inside[:, None] & smooth, change / step, np.nan)
+    return np.where(inside[:, None], change / step, np.nan)
 
 
 def _time_enters_otherwise(encoding: Encoding) -> bool:
-    """Whether a column of calendar years is a predictor too, outside trend()."""
-    uses = read_terms(encoding.terms).uses
+    """Whether a year or a counter of time is a predictor too, outside trend()."""
+    uses, fitted = read_terms(encoding.terms).uses, encoding.fitted
     if any(TIME in use and PLAIN in use for use in uses.values()):
         return True
-    dates = encoding.fitted.select_dtypes("datetime")
-    numbers = encoding.fitted.select_dtypes("number")
-    others = [numbers[name].to_numpy(float) for name in numbers if uses[name] - {TIME, COMPARED}]
-    for time in (calendar_years(dates[name]) for name in dates if TIME in uses[name]):
-        if np.ptp(time) > 1 and any(np.abs(time - other).max() <= 1 for other in others):
-            return True
+    others = [name for name in fitted.select_dtypes("number") if uses[name] - {TIME, COMPARED}]
+    for name in (name for name in fitted if TIME in uses[name]):
+        time = pd.Series(as_numbers(fitted[name].to_numpy()), fitted.index)
+        year = fitted[name].dt.year if fitted[name].dtype.kind == "M" else np.floor(time)
+        for clock in (time, year, time.rank(method="dense")):
+            counters = (n for n in others if min(fitted[n].nunique(), clock.nunique()) > 2)
+            if any(abs(np.corrcoef(fitted[n], clock)[0, 1]) > 0.9999 for n in counters):
+                return True
     return False

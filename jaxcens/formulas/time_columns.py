@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.formulas.expressions import find_column
@@ -80,6 +81,9 @@ def _named_parts(names: Sequence[str]) -> dict[str, str]:
             f"Cannot make a time of {listed(names)}; give a date and a time of day, or columns "
             "called year, month, day, hour, minute and second (or quarter, or doy)."
         )
+    if re.search("water|fiscal|financial|hydro", str(found["year"]).casefold()):
+        message = f"{found['year']} was taken as the calendar year"
+        doubt("columns", f"{message}; if its year starts in another month, give the calendar year.")
     return {str(part): name for part, name in found.items()}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import DATE_ORDERS, FileOptions
 from jaxcens.base.rows import name_rows, refuse_rows
@@ -156,6 +157,22 @@ def _are_compact_dates(numbers: np.ndarray) -> bool:
     return True
 
 
+def _warn_of_coded_dates(numbers: np.ndarray) -> None:
+    if len(numbers) < 6 or not 1800 <= numbers.min() <= numbers.max() < 10**6:
+        return
+    numbers = np.unique(numbers)
+    hundredths = (numbers % 1 * 100).round(6)
+    if numbers[-1] < 2200 and np.ptp(numbers) > 0.5 and np.isin(hundredths, range(1, 13)).all():
+        message = f"Times such as {numbers[0]:.2f} were read as decimal years, not years and months"
+    elif _are_compact_dates(numbers + 20_000_000) and (
+        not _are_compact_dates(numbers) or np.diff(numbers // 100).max() > 80
+    ):
+        message = f"Times such as {numbers[0]:.0f} were not read as a year, month and day"
+    else:
+        return
+    doubt("file", f"{message}; if that is what they are, write them as 2021-02 or 2021-02-25.")
+
+
 def read_times(values: Any, dates: str | None = None) -> pd.Index:
     """Dates, in their zone if they state one, or numbers as floats. Blanks become NaT or NaN."""
     if np.ndim(values) != 1:
@@ -170,6 +187,7 @@ def read_times(values: Any, dates: str | None = None) -> pd.Index:
     numbers = pd.to_numeric(index, errors="coerce").to_numpy(float, na_value=np.nan)
     if (np.isnan(numbers) != index.isna()).any():
         return parse_dates(index, dates)
+    _warn_of_coded_dates(numbers[~np.isnan(numbers)])
     if _are_compact_dates(numbers[~np.isnan(numbers)]):
         return parse_dates(["" if np.isnan(n) else f"{n:.0f}" for n in numbers])
     return pd.Index(numbers)

@@ -15,6 +15,7 @@ YES, NO = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
 CENSORED = "censored"  # on a side that the flag does not give
 # Alone among empty cells, each of these letters is also a laboratory's code.
 _LONE_LETTERS = {"t": "trace", "n": "not detected", "y": "a note on the sample"}
+_MAYBE_PROUCL = re.compile(r"d_(?!.*(?:cens|flag|nd|below|limit|floor|ceil))")
 
 
 def is_proucl(name: Any, response: Any) -> bool:
@@ -33,12 +34,13 @@ def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> 
     if not _is_yes_or_no(words) or words <= set(own):
         return {}
     name = str(getattr(flag, "name", "")).casefold()
-    if stated := words & set(own):
+    # The words yes and no stand for any such pair.
+    if stated := words & set(own) or {"yes", "no"} & set(own):
         word = min(stated)
         yes_censors = (own[word] != "measured") == (word in YES)
     elif is_proucl(name, response):
         yes_censors = False
-    elif _suggests_measured(name, side) or (name.startswith("d_") and response is None):
+    elif _suggests_measured(name, side) or (response is None and _MAYBE_PROUCL.match(name)):
         meant = {cells[word]: "measured" if word in YES else side for word in sorted(words)[::-1]}
         raise InputError(
             f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "

@@ -11,7 +11,14 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.text.cells import Cells, distinct, read_cells, said_back
 from jaxcens.text.flags import CENSORED, read_flags
 from jaxcens.text.numerals import NUMBER
-from jaxcens.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, plain, user_words
+from jaxcens.text.vocabulary import (
+    CENSORING,
+    PRESENT,
+    UNQUANTIFIED,
+    is_above_a_limit,
+    plain,
+    user_words,
+)
 
 
 class Marks(NamedTuple):
@@ -45,6 +52,10 @@ def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | Non
             "give one flag a row."
         )
     own = user_words(words)
+    if side == "right":
+        texts = (p for p in (values, flag) if p is not None and np.asarray(p).dtype.kind in "OU")
+        used = (plain(cell) for part in texts for cell in distinct(part)[1])
+        own = dict.fromkeys(filter(is_above_a_limit, used), "right") | own
     if flag is None or _same(flag, values):
         cells = read_cells(values, own)
         no_words = None if flag is None else np.full_like(cells.word, "")

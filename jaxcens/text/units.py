@@ -45,14 +45,15 @@ _NAMED: dict[str, dict[str, float]] = {
 }
 _SIMPLE |= {name: Unit(d, size) for d, sizes in _NAMED.items() for name, size in sizes.items()}
 _SIMPLE |= {name: Unit(name) for name in ("cfu", "mpn", "cells", "ntu", "fnu", "ppt", "psu", "iu")}
-_SIMPLE |= dict.fromkeys(("degc", "degcelsius", "celsius"), Unit("temperature", 1, 273.15))
+_SIMPLE |= dict.fromkeys(("c", "degc", "degcelsius", "celsius"), Unit("temperature", 1, 273.15))
 _SIMPLE |= dict.fromkeys(
-    ("degf", "degfahrenheit", "fahrenheit"), Unit("temperature", 5 / 9, 459.67 * 5 / 9)
+    ("f", "degf", "degfahrenheit", "fahrenheit"), Unit("temperature", 5 / 9, 459.67 * 5 / 9)
 )
 _SIMPLE["kelvin"] = Unit("temperature")
 # Only the letter case tells these from mm, nm, mL and mW.
 _CASED = {f"{p}M": Unit("amount/volume", _PREFIXES[p]) for p in "munp"}
 _CASED |= {"ML": Unit("volume", 1e6), "Ml": Unit("volume", 1e6)}
+_MEGAGRAM = Unit("mass", 1e6)  # alone; in Mg/L it is a slip for mg
 _CASED |= {"MW": Unit("power", 1e6), "MWh": Unit("energy", 1e6), "MPa": Unit("pressure", 1e6)}
 
 
@@ -72,6 +73,8 @@ def read_unit(text: str) -> Unit:
     text = " ".join(re.sub("[μΜ]", "u", tidy(text)).strip("()[] ").split())
     spelled = _respelled(text)
     unknown = Unit(spelled.replace(" ", ""), known=False)
+    if text == "Mg":
+        return _MEGAGRAM
     if spelled in _SIMPLE or text in _CASED:
         return _CASED.get(text) or _SIMPLE[spelled]
     found = re.fullmatch(r"([^/]+?) ?/ ?([1-9]\d*)? ?([a-z]+3?)\b(.*)", spelled)

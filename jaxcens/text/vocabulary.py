@@ -107,9 +107,16 @@ def _listed_meaning(word: str) -> str | None:
         return ""
     if len(word) > _LONGEST:
         return None
-    word = word.removeprefix("*") if len(word) > 4 else word  # the Portal's older phrases
+    word = word.strip("*") if len(word) > 4 else word  # a footnote, or an older Portal phrase
     found = (kind for kind, phrase in _PHRASES if re.fullmatch(phrase, word))
     return _KNOWN.get(word) or next(found, None)
+
+
+def is_above_a_limit(word: str) -> bool:
+    """Such as ">LOQ", which is right-censored only if the limit is a ceiling."""
+    return len(word) <= _LONGEST and bool(
+        re.fullmatch(f"{_OVER} ?(?:{_DETECTION}|{_QUANTITATION})", word)
+    )
 
 
 def _combined(kinds: set[str | None]) -> str | None:

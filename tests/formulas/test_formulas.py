@@ -150,6 +150,8 @@ def test_cubic_splines_span_the_same_curves_with_and_without_the_intercept(splin
         ("trend(day) + I(trend(day) > 0)", [0, 1, 0]),
         ("I(trend(day) / 10) + season(day)", [0, 0.1, 0, 0]),
         ("trend(day) + I(year^2)", None),
+        ("trend(day) + I(id^2)", None),
+        ("sqrt(trend(day))", [0, np.sum(0.5 / np.sqrt(YEARS[1:])) / 60]),
         ("I(trend(day) > 2)", None),
     ],
 )

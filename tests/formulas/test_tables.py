@@ -28,6 +28,9 @@ def read(table=TABLE, formula="value ~ 1", **options):
         ("Units", "mg/L", "ug/l", lambda x: x * 1000),
         ("ResultMeasure/MeasureUnitCode", "mg/l as N", "µg/L as N", lambda x: x * 1000),
         ("value_uom", "deg C", "°F", lambda x: x * 1.8 + 32),
+        ("Reporting Units", "mg/L", "mg/dL", lambda x: x / 10),
+        ("Maßeinheit", "kg", "Mg", lambda x: x / 1000),
+        ("Result UoM", "C", "F", lambda x: x * 1.8 + 32),
         ("dim", "CFU/100mL", "cfu/mL", lambda x: x / 100),
     ],
 )
@@ -82,6 +85,12 @@ def test_a_bare_limit_needs_its_unit_when_units_vary():
         ({}, {"flag": LOW, "limit": 0.1, "side": "right"}, "below nearly all", "limits"),
         ({"value": TABLE.value.mask(LOW, -0.7)}, {"flag": LOW}, "limit is -0.7", "limits"),
         ({"kind": np.where(ROW == 4, "Trip Blank", "River")}, {}, "kind marks 1 row", "blanks"),
+        ({"samp_type_cd": np.where(ROW == 4, 2, 9)}, {}, "marks 1 row", "blanks"),
+        ({"id": np.where(ROW == 4, "MW-1 Field Blank", "MW-1")}, {}, "marks 1 row", "blanks"),
+        ({"site": "A"}, {"where": "site!=Bb"}, "leaves no row out", "selection"),
+        ({"river_unit": np.where(LATE, "m", "ft")}, {}, "unit='river_unit'", "units"),
+        ({"date": 2018 + ROW // 12 + (ROW % 12 + 1) / 100}, {}, "decimal years", "file"),
+        ({"date": TABLE.date.dt.strftime("%y%m%d").astype(int)}, {}, "180101", "file"),
         ({"sample type": np.where(ROW == 4, "FB", "N")}, {}, "marks 1 row", "blanks"),
     ],
 )
@@ -151,3 +160,29 @@ def test_repeated_times_name_the_columns_that_differ():
     assert len(read(twice, repeats="mean")) == 40
     with pytest.warns(jc.DataWarning, match="averaged with other rows"):
         read(twice, repeats="mean", limit=0.7)
+
+
+def test_each_column_of_a_wide_table_has_the_unit_that_follows_it():
+    columns = {"Unit": "Upper aquifer", "Lead": 1.0, "Units": np.where(LATE, "mg/L", "ug/L")}
+    table = pd.concat([pd.DataFrame(columns), TABLE.assign(Units_2="mg/L")], axis=1)
+    np.testing.assert_array_equal(read(table).y.lower, TABLE.value)
+    assert set(read(table, "Lead ~ 1", to_unit="ug/L", ignore="jumps").y.lower) == {1, 1000}
+
+
+def test_a_selection_takes_every_spelling_of_a_unit():
+    assert len(read(TABLE.assign(unit=np.where(LATE, "ug/L", "µg/l")), where="unit=ug/L")) == 40
+
+
+def test_a_rounding_step_is_converted_with_its_value():
+    table = TABLE.assign(value=TABLE.value * 1000**LATE, unit=np.where(LATE, "ug/L", "mg/L"))
+    y = read(table.assign(step=np.where(LATE, 1, 0.001)), rounded="step", to_unit="mg/L").y
+    np.testing.assert_allclose(y.upper - y.lower, 0.001)
+
+
+@pytest.mark.parametrize("pair", [("Y", "N"), (True, False), (1, 0)])
+def test_the_remedy_for_an_inverted_flag_works_on_any_yes_and_no(pair):
+    table = TABLE.assign(value=TABLE.value.clip(0.7), det=np.where(LOW, *pair[::-1]))
+    with pytest.warns(jc.DataWarning, match="words={'yes': 'measured', 'no': 'left'}"):
+        read(table, flag="det", ignore="ties")
+    data = read(table, flag="det", words={"yes": "measured", "no": "left"})
+    np.testing.assert_array_equal(data.y.left, LOW)

@@ -145,3 +145,8 @@ def test_spellings_of_one_unit(spellings, size):
 )
 def test_units_that_are_not_one_dimension(pair):
     assert read_unit(pair[0]).dimension != read_unit(pair[1]).dimension
+
+
+def test_what_the_side_or_the_name_makes_certain_is_read():
+    assert bounds(jc.censor(["1", ">LOQ"], limit=5, side="right")) == [(1, 1), (5, INF)]
+    assert jc.censor([1, 2], pd.Series([0, 1], name="d_cens")).left.tolist() == [False, True]
