@@ -8,10 +8,22 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
+from jaxcens.base.settings import STORABLE
+from jaxcens.engine import packing
+from jaxcens.fitting import sampling
 from tests import oracles
 
 ROOT = Path(__file__).parents[1]
 os.environ["MPLBACKEND"] = "agg"
+# Most of the tests' time goes to compiling, which these halve. The notebooks, the installs and
+# any run with XLA_FLAGS set, even to nothing, compile as a user's process does.
+QUICK_COMPILING = [
+    "--xla_backend_optimization_level=1",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_parallel_codegen_split_count=1",
+    *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
+]
+os.environ.setdefault("XLA_FLAGS", " ".join(QUICK_COMPILING))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,6 +32,32 @@ def compile_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     os.environ["XDG_CACHE_HOME"] = str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
     jc.enable_cache()
+
+
+@pytest.fixture
+def as_a_user_compiles(monkeypatch):
+    """For processes that the test starts."""
+    monkeypatch.delenv("XLA_FLAGS")
+
+
+@pytest.fixture
+def few_programs(monkeypatch):
+    """Pad short series to the example's size and keep every output, so that they share programs."""
+    padded_length, slot_count = packing.padded_length, packing.slot_count
+    run_chains = sampling.run_chains
+    monkeypatch.setattr(packing, "padded_length", lambda rows: max(padded_length(rows), 192))
+    monkeypatch.setattr(
+        packing,
+        "slot_count",
+        lambda needed, most: slot_count(most if most <= 192 else needed, most),
+    )
+    monkeypatch.setattr(
+        sampling,
+        "run_chains",
+        lambda prepared, settings, *rest: run_chains(
+            prepared, settings.changed(store=STORABLE), *rest
+        ),
+    )
 
 
 @pytest.fixture

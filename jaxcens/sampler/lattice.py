@@ -26,7 +26,7 @@ def lattice_move(
     place, pick = noise.uniform(2)
     offsets = jnp.arange(_POINTS, dtype=place.dtype) - jnp.floor(place * _POINTS)
     heights = jax.vmap(lambda offset: log_density(current + offset * step))(offsets)
-    heights = jnp.where(jnp.isnan(heights), -jnp.inf, heights)
+    heights = jnp.where(jnp.isnan(heights), jnp.full_like(heights, -jnp.inf), heights)
     mass = jnp.exp(heights - heights.max())
     reached = (jnp.tri(_POINTS, dtype=mass.dtype) * mass).sum(1)
     return current + (offsets[0] + (reached < pick * reached[-1]).sum()) * step

@@ -10,6 +10,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Key
 
 from jaxcens.model.special import fast_log
@@ -31,7 +32,11 @@ class Noise:
         key = jax.random.fold_in(self._key, self._blocks) if self._blocks else self._key
         self._blocks += 1
         # JAX's uniforms are multiples of eps from 0; the midpoints avoid both ends.
-        return jax.random.uniform(key, (size,), self._dtype) + jnp.finfo(self._dtype).eps / 2
+        zero, one = np.array([0, 1], self._dtype)  # Python's floats would come in as float64
+        return (
+            jax.random.uniform(key, (size,), self._dtype, zero, one)
+            + jnp.finfo(self._dtype).eps / 2
+        )
 
     def uniform(self, *shape: int) -> Float[Array, "*shape"]:
         size = math.prod(shape)

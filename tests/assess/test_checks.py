@@ -7,6 +7,8 @@ import scipy.stats
 import jaxcens as jc
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("few_programs")
+
 
 @pytest.fixture(scope="module")
 def long():
@@ -107,8 +109,10 @@ def test_short_pooled_groups_do_not_look_autocorrelated():
     assert scipy.stats.kstest(p, "uniform").pvalue > 0.01
 
 
-def test_the_residual_test_sees_a_yearly_correlation():
+def test_the_residual_test_sees_a_yearly_correlation(series):
     w = oracles.ar_series(0, 120, [0] * 11 + [0.6])
-    found = jc.residuals(jc.fit(w, time=np.arange("2010-01", "2020-01", dtype="datetime64[M]")))
+    found = jc.residuals(
+        jc.fit(w, series["X"], time=np.arange("2010-01", "2020-01", dtype="datetime64[M]"))
+    )
     assert (found.acf.idxmax(), len(found.acf)) == (12, 24)
     assert found.ljung_box.p_value < 1e-3

@@ -7,10 +7,15 @@ from jaxcens.assess.evidence import evidence
 from jaxcens.results.arviz_io import fitted
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("few_programs")
+
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("cloud", [1502.0, 1505.0, 1504.7]), ("phosphorus", [289.9, 290.1, 289.8])],
+    [
+        pytest.param("cloud", [1502.0, 1505.0, 1504.7], marks=pytest.mark.slow),
+        ("phosphorus", [289.9, 290.1, 289.8]),
+    ],
 )
 def test_reference_criteria(name, expected, request):
     found = jc.criteria(jc.fit(**request.getfixturevalue(name), store=()))

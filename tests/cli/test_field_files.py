@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import jaxcens as jc
 from jaxcens.cli.app import app
 
+pytestmark = pytest.mark.usefixtures("few_programs")
 FIELD = Path(__file__).parents[1] / "fixtures" / "field"
 TREND = "log(value) ~ trend(date)"
 PERCENT = "percent_a_year[trend(date)]"

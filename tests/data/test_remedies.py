@@ -11,6 +11,7 @@ import jaxcens as jc
 from tests.tables import observe
 
 pytestmark = [
+    pytest.mark.usefixtures("few_programs"),
     pytest.mark.filterwarnings("error::jaxcens.DataWarning"),
     pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning"),
 ]

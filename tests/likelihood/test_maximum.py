@@ -6,6 +6,8 @@ import scipy.stats
 import jaxcens as jc
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("few_programs")
+
 slow = pytest.mark.slow
 
 

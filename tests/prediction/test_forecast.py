@@ -6,6 +6,8 @@ import jaxcens as jc
 from jaxcens.results.arviz_io import one_or_many
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("few_programs")
+
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
@@ -86,7 +88,7 @@ def test_times_keep_their_zone_across_a_change_of_clocks(freq, tmp_path):
 
 
 def test_a_mean_that_a_few_draws_decide_is_not_given():
-    table = {"y": np.exp(np.random.default_rng(0).standard_t(3, 30)), "x": np.arange(30) % 2}
+    table = {"y": np.exp(np.random.default_rng(0).standard_t(3, 30))}
     heavy = jc.fit_table("log(y) ~ 1", table, innovations="t", nu=4)
     for seed in range(3):
         found = jc.forecast(heavy, 2, seed=seed)

@@ -177,7 +177,8 @@ COMBINED = {
 
 
 @pytest.mark.parametrize(
-    "name", [*MODELS, *(pytest.param(n, marks=pytest.mark.slow) for n in COMBINED)]
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n[:2] != "AR")) for n in MODELS | COMBINED],
 )
 def test_exact_sampler_keeps_the_joint_distribution(name):
     assert largest_z((MODELS | COMBINED)[name]) < MOST_Z

@@ -104,6 +104,7 @@ def test_series_that_cannot_be_fitted_are_counted():
         assert jc.study(scenario, replicates=3)["failed"].tolist() == [1]
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_table(local, tmp_path, python):
     (tmp_path / "design.toml").write_text(DESIGN)
     command, out = ["-m", "jaxcens", "study", "design.toml", "--out", "out"], tmp_path / "out"

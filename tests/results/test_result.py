@@ -1,0 +1,29 @@
+import arviz as az
+import numpy as np
+
+import jaxcens as jc
+from jaxcens.results import convergence
+from jaxcens.results.arviz_io import fitted
+
+
+def test_result_is_arviz_own_and_works_as_it_comes(result, series, tmp_path):
+    assert type(result).__name__ == ("InferenceData" if az.__version__ < "1" else "DataTree")
+    assert result["posterior"]["beta"].dims == ("chain", "draw", "coef")
+    assert list(az.summary(result).index) == list(jc.summary(result).index)
+    assert az.plot_trace(result) is not None
+    assert az.compare({"AR(0)": jc.fit(**series, order=0), "AR(1)": result}).index[0] == "AR(1)"
+    result.to_netcdf(tmp_path / "fit.nc")
+    assert jc.summary(az.from_netcdf(tmp_path / "fit.nc")).equals(jc.summary(result))
+
+
+def test_diagnostics_agree_with_arviz(result):
+    values = fitted(result).scalars()[1]
+    found = convergence.diagnose(values)
+    np.testing.assert_allclose(found["ess_bulk"], [az.ess(v) for v in values], rtol=0.01)
+    np.testing.assert_allclose(found["r_hat"], [az.rhat(v) for v in values], atol=1e-4)
+
+
+def test_nested_r_hat_sees_chains_that_remember_their_start():
+    noise = np.random.default_rng(0).normal(size=(1, 256, 5))
+    start = np.tile(np.random.default_rng(1).normal(size=16), 16)[:, None]
+    assert convergence.nested_rhat(noise) < 1.02 < 1.1 < convergence.nested_rhat(noise + start)
