@@ -11,7 +11,7 @@ from jaxcens.data.transform import log_base
 from jaxcens.formulas.slopes import lone_trends
 from jaxcens.results import convergence
 from jaxcens.results.arviz_io import AnyResult, fitted, one_or_many
-from jaxcens.results.dominated import moments
+from jaxcens.results.dominated import is_dominated, moments
 from jaxcens.results.fitted import Fitted
 
 
@@ -46,7 +46,7 @@ def with_trends(fit: Fitted) -> tuple[list[str], convergence.Draws]:
 def _table(fit: Fitted, prob: float) -> pd.DataFrame:
     names, draws = with_trends(fit)
     flat = draws.reshape(len(names), -1)
-    (low, high), found = hdi(flat, prob), moments(flat, ddof=1)
+    (low, high), found = hdi(flat, prob), moments(flat, is_dominated(flat), ddof=1)
     if base := log_base(fit.data.y.transform):
         for name, slope in trend_slopes(fit).items():
             if np.isnan(found["mean"][place := names.index(f"percent_a_year[{name}]")]):

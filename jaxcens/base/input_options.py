@@ -85,7 +85,7 @@ class Censoring(Options):
     floor: Any = option(
         None,
         "Values at or below it are censored there, with or without a flag. Where words or flags "
-        "mark most such rows, a number equal to it stays measured.",
+        "mark such rows, up to three numbers equal to it stay measured.",
         flag=_LIMIT,
     )
     ceiling: Any = option(None, "The same for values at or above it.", flag=_LIMIT)

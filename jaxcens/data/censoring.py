@@ -18,6 +18,7 @@ from jaxcens.text.marks import Marks, among, read_marks, words_said_back
 from jaxcens.text.vocabulary import PRESENT, UNQUANTIFIED, as_options, plain
 
 ESTIMATE = "estimate"
+PILE = 4  # this many rows at one extreme value suggest a limit
 _EDGE = {"left": "floor", "right": "ceiling"}
 _OPPOSITE = {"left": "right", "right": "left"}
 
@@ -76,26 +77,18 @@ def censor(
 
 
 def bounded(marks: Marks, limits: Limits, side: str) -> Censored:
-    kind, other = _kinds(marks, limits, side), _OPPOSITE[side]
+    kind = _kinds(marks, limits, side)
     left, right, interval = kind == "left", kind == "right", kind == "interval"
     lent = _lent_to_other_side(marks, kind, limits, side)
-    limit = np.where((kind == other) & ~lent, np.nan, limits.limit)
-    unquantified = left & among(marks.kind, (UNQUANTIFIED, PRESENT))
-    quantitation = limits.quantitation_limit
-    limit = np.where(unquantified & ~np.isnan(quantitation), quantitation, limit)
-
-    bound = np.where(marks.stated | np.isnan(limit), marks.number, limit)
-    bound = np.select(
-        [left, right], [np.fmax(bound, limits.floor), np.fmin(bound, limits.ceiling)], bound
-    )
-    _warn_of_overruled_numbers(marks, left, right, bound)
+    limit = np.where((kind == _OPPOSITE[side]) & ~lent, np.nan, limits.limit)
+    bound = _bounds(marks, left, right, limit, limits)
     open_ended = (left & np.isnan(limits.floor) | right & np.isnan(limits.ceiling)) & ~marks.stated
-    unknown = open_ended & limits.estimate & ~((kind == other) & (kind == side).any())
+    _ask_of_other_side(marks, kind, open_ended, bound, limits, side)
+    unknown = open_ended & limits.estimate & ((kind == side) | (kind != side).all())
     bound[unknown] = 0  # Censored puts the most extreme measured value here
     if limits.estimate and not unknown.any():
         warn("No row is censored at an unknown limit, so there is no limit to estimate.")
-    _ask_of_other_side(marks, kind, open_ended & ~unknown, bound, limits, side)
-    top = np.where(np.isnan(marks.top), quantitation, marks.top)
+    top = np.where(np.isnan(marks.top), limits.quantitation_limit, marks.top)
     refuse_rows(
         (left | right) & ~np.isfinite(bound),
         "There is no limit for the censored {rows}; give it as a number or a column (limit=, "
@@ -109,20 +102,32 @@ def bounded(marks: Marks, limits: Limits, side: str) -> Censored:
         marks.values,
     )
 
-    owner = other if lent.any() and not (kind == side).any() else side
-    edges = {"left": np.nan, "right": np.nan} | {
-        owner: limits.limit if owner == other else np.where(lent, np.nan, limits.limit)
-    }
+    # The instrument's limit is on `side`, unless only the other side's rows used it.
+    own = {side: np.where(lent, np.nan, limits.limit)}
+    if lent.any() and not (kind == side).any():
+        own = {_OPPOSITE[side]: limits.limit}
     measured, half = kind == "measured", np.nan_to_num(limits.rounded) / 2
     y = Censored(
         np.select([measured, right | interval], [marks.number - half, bound], -np.inf),
         np.select([measured, left, interval], [marks.number + half, bound, top], np.inf),
-        floor=np.fmax(limits.floor, edges["left"]),
-        ceiling=np.fmin(limits.ceiling, edges["right"]),
+        floor=np.fmax(limits.floor, own.get("left", np.nan)),
+        ceiling=np.fmin(limits.ceiling, own.get("right", np.nan)),
         unknown_limit=unknown,
     )
     y.notes = tuple(words_said_back(marks, kind))
     return y
+
+
+def _bounds(marks: Marks, left: Mask, right: Mask, limit: Values, limits: Limits) -> Values:
+    """A censored row's bound: the one in its cell, or else the limit, or else its number."""
+    quantitation = limits.quantitation_limit
+    unquantified = left & among(marks.kind, (UNQUANTIFIED, PRESENT)) & ~np.isnan(quantitation)
+    limit = np.where(unquantified, quantitation, limit)
+    bound = np.where(marks.stated | np.isnan(limit), marks.number, limit)
+    held = [np.fmax(bound, limits.floor), np.fmin(bound, limits.ceiling)]
+    bound = np.select([left, right], held, bound)
+    _warn_of_overruled_numbers(marks, left, right, bound)
+    return bound
 
 
 def _past(number: Values, limit: Any, side: str) -> Mask:
@@ -138,9 +143,9 @@ def _kinds(marks: Marks, limits: Limits, side: str) -> np.ndarray:
     for edge in _EDGE:
         kind[(kind == CENSORED) & _past(number, limits.edge(edge), edge)] = edge
         past = (kind == "measured") & _past(number, limits.edge(edge), edge)
-        # Where the file marks most of its censored rows, a number at the limit is a measurement.
-        marked = (kind == edge).sum(-1, keepdims=True) > past.sum(-1, keepdims=True)
-        kind[past & ~(marked & (number == limits.edge(edge)))] = edge
+        # Where the file marks its censored rows, the odd number at the limit is a measurement.
+        odd = past.sum(-1, keepdims=True) < np.minimum((kind == edge).sum(-1, keepdims=True), PILE)
+        kind[past & ~(odd & (number == limits.edge(edge)))] = edge
     only_other = np.isnan(limits.edge(side)) & np.isnan(limits.limit) & (not limits.estimate)
     only_other &= ~np.isnan(limits.edge(_OPPOSITE[side])) & np.isnan(number)
     kind[(kind == CENSORED) & only_other] = _OPPOSITE[side]
@@ -190,13 +195,13 @@ def _ask_of_other_side(
     rows = open_ended & (kind == other)
     if not rows.any():
         return
-    asked = rows & np.isnan(bound) & (~np.isnan(limits.limit) | limits.estimate)
+    lacks_limit = ~np.isnan(limits.limit) | limits.estimate & (kind == side).any()
+    asked = rows & np.isnan(bound) & lacks_limit
     if side == "right":  # the user chose it, so a word such as "not detected" may follow it
+        ours = [word for word in set(marks.word[rows]) if plain(word) not in marks.own]
         own = np.where(kind == "measured", limits.limit, bound)
-        unmapped = np.isin(
-            marks.word, [w for w in set(marks.word[rows]) if plain(w) not in marks.own]
-        )
-        asked |= rows & unmapped & ~np.isnan(bound) & ~_on_its_side(own, marks, kind, other)
+        misplaced = ~np.isnan(bound) & ~_on_its_side(own, marks, kind, other)
+        asked |= rows & np.isin(marks.word, ours) & (misplaced | limits.estimate & np.isnan(bound))
     if asked.any():
         words = dict.fromkeys(marks.word[asked], side)
         edge = _EDGE[other]

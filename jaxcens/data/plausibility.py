@@ -10,6 +10,7 @@ from jaxcens.base.doubts import Doubt
 from jaxcens.base.errors import counted
 from jaxcens.base.rows import name_rows
 from jaxcens.data import transform
+from jaxcens.data.censoring import PILE
 from jaxcens.data.observations import Observations
 from jaxcens.text.vocabulary import as_options
 
@@ -93,7 +94,7 @@ def _ties(data: Observations, values: Values, sign: int) -> Iterator[Doubt]:
     """A pile at one end, well above the ties that rounding makes next to it."""
     measured = sign * values[data.y.measured]
     levels, counts = np.unique(measured, return_counts=True)
-    if len(levels) > 2 and counts[0] >= max(4, 0.025 * len(measured), 3 * counts[1:4].max()):
+    if len(levels) > 2 and counts[0] >= max(PILE, 0.025 * len(measured), 3 * counts[1:4].max()):
         end, edge = ("minimum", "floor") if sign > 0 else ("maximum", "ceiling")
         level = f"{sign * levels[0] + 0:.12g}"
         yield Doubt(

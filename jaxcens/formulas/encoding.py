@@ -34,12 +34,12 @@ def _checked_column(
 ) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
     column = column.infer_objects()
-    if TIME in uses or (uses == {COMPARED} and column.dtype.kind == "M"):
+    if TIME in uses or (uses == {COMPARED} and _holds_dates(column)):
         return pd.Series(as_times(column, zone=zone), column.index)
     if CATEGORY in uses or column.dtype == "category":
         return column
     if not pd.api.types.is_numeric_dtype(column):
-        if _holds_dates(column) and uses != {COMPARED}:
+        if _holds_dates(column):
             raise InputError(
                 f"{name} holds dates; write trend({name}) for a trend per year, or season({name})."
             )

@@ -24,17 +24,22 @@ def named_columns(roles: Roles, table: pd.DataFrame) -> list[Any]:
 def with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:
     """The index as a column, where `text` or the options name it."""
     time, index = roles.time, table.index
-    meant = isinstance(time, str) and time == INDEX and INDEX not in table
+    # A file's index only numbers its lines, and a column is found in any letter case.
+    taken = {"line", *(str(name).casefold() for name in table)}
+    meant = isinstance(time, str) and time == INDEX and INDEX not in taken
     if index.nlevels == 1 and (meant or (isinstance(time, pd.Index) and time.equals(index))):
-        roles = roles.changed(time=INDEX if index.name in (None, *table) else str(index.name))
+        roles = roles.changed(time="(index)" if INDEX in taken else INDEX)
+        if index.name is not None and str(index.name).casefold() not in taken:
+            roles = roles.changed(time=str(index.name))
     text += " ".join(
         f" {v}" for k, v in vars(roles).items() if isinstance(v, str) or k in ("where", "by")
     )
     levels = {str(name): place for place, name in enumerate(index.names) if name is not None}
     named = {
         name: index.get_level_values(place)
-        for name, place in (levels | {INDEX: 0}).items()
-        if name not in table and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text + " ")
+        for name, place in (levels | {INDEX: 0, "(index)": 0}).items()
+        if name.casefold() not in taken
+        and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text + " ")
     }
     return table.assign(**named), roles
 

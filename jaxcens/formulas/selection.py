@@ -96,14 +96,14 @@ def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np
     if sign == "=" and (pd.isna(value) or not str(value).strip()):
         return is_empty(column)
     text = tidy(str(value))
-    if column.dtype.kind in "iuf" and not (looks_like_date(text) and to_number(text, ".") is None):
+    if column.dtype.kind in "iuf" and not _is_date_for(text, column):
         number = to_number(text, "") if isinstance(value, str) else value
         if not isinstance(number, int | float | np.number):
             raise InputError(f"{column.name} holds numbers, unlike {value!r}; give a plain number.")
         compare = _ORDER.get(sign, operator.eq)
         return compare(column, number).fillna(False).to_numpy(bool)
-    sample = column.dropna().head(20).astype("str")
-    if sign == "=" and column.dtype.kind != "M":
+    sample = column.dropna().head(20).astype("str").str.removesuffix(".0")
+    if sign == "=" and column.dtype.kind not in "Miuf":
         same = _labels(column).map(tidy).eq(text.casefold())
         if "/" in (unit := read_unit(text)).dimension and unit.known:
             same |= column.isin([c for c in column.dropna().unique() if read_unit(str(c)) == unit])
@@ -122,6 +122,13 @@ def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np
     if sign == "=":
         return (start <= times) & (times < end)
     return {"<": times < start, ">=": times >= start, "<=": times < end, ">": times >= end}[sign]
+
+
+def _is_date_for(text: str, numbers: pd.Series) -> bool:
+    """Whether a column of numbers, such as 20190110, is being compared with a date or a year."""
+    if re.fullmatch(r"\d{4}|\d{6}", text) and numbers.min() > 50 * int(text):
+        return bool(numbers.dropna().head(20).map("{:.0f}".format).map(looks_like_date).all())
+    return looks_like_date(text) and to_number(text, ".") is None
 
 
 def _period(text: str, dates: str | None) -> tuple[pd.Index, pd.Index]:

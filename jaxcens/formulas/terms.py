@@ -126,8 +126,8 @@ def _uses(node: ast.AST, variables: Collection[str], use: str) -> list[tuple[str
     if isinstance(node, ast.Name):
         return [(node.id, use)] if node.id in variables else []
     if isinstance(node, ast.Call):
-        use = _ROLES.get(_name(node), TIME if use == TIME else PLAIN)
-    elif use != TIME:
+        use = _ROLES.get(_name(node), PLAIN if use == COMPARED else use)
+    elif use not in _ROLES.values():
         use = COMPARED if isinstance(node, ast.Compare) else PLAIN
     return [found for child in ast.iter_child_nodes(node) for found in _uses(child, variables, use)]
 

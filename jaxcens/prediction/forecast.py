@@ -16,7 +16,7 @@ from jaxcens.model.variables import Series, State
 from jaxcens.prediction.future_rows import Future, future_rows, group_index, zoned
 from jaxcens.prediction.replicates import limits_by_draw
 from jaxcens.results.arviz_io import AnyResult, fitted
-from jaxcens.results.dominated import moments
+from jaxcens.results.dominated import is_dominated, moments
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import as_numbers
 
@@ -62,7 +62,10 @@ class Forecast:
         require_choice("scale", scale, SCALES)
         tail, draws = (1 - require_number("prob", prob, 0, 1)) / 2, getattr(self, scale)
         lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 0)
-        found = moments(draws.T * (np.nan if scale in self.no_mean else 1))
+        blank = is_dominated(draws.T)
+        if scale == "recorded":  # few draws may pass a limit and still be nothing extreme
+            blank &= is_dominated(self.original.T)
+        found = moments(draws.T, blank | (scale in self.no_mean))
         return pd.DataFrame(found | {"median": median, "lower": lower, "upper": upper}, self.index)
 
     def __repr__(self) -> str:
@@ -112,7 +115,7 @@ def forecast(
         else per_row(edge, given, future.ahead.shape)
         for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
     )
-    unbounded = states.nu is not None and any(name == "log" for name, _ in steps_back)
+    unbounded = fit.settings.innovations == "t" and any(name == "log" for name, _ in steps_back)
     original = transform.undo(steps_back, latent)
     return Forecast(
         latent,

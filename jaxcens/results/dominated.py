@@ -15,14 +15,13 @@ def is_dominated(draws: Float[np.ndarray, "quantity sample"]) -> Bool[np.ndarray
     with np.errstate(invalid="ignore", over="ignore"):
         distance = np.abs(draws - np.median(draws, 1, keepdims=True))
         extreme = np.partition(distance, -few, 1)[:, -few:].sum(1)
-        # Draws held at a limit have no spread, and then the few that leave it move the mean little.
-        moves = extreme / count > 0.05 * np.abs(np.median(draws, 1))
-        return ~np.isfinite(extreme) | moves & (extreme > distance.sum(1) / 3)
+        return ~np.isfinite(extreme) | (extreme > distance.sum(1) / 3)
 
 
-def moments(draws: Float[np.ndarray, "quantity sample"], ddof: int = 0) -> dict[str, np.ndarray]:
-    """The mean and sd, or NaN where they would change with the seed."""
-    kept = np.where(is_dominated(draws)[:, None], np.nan, draws)
+def moments(
+    draws: Float[np.ndarray, "quantity sample"], blank: Bool[np.ndarray, " quantity"], ddof: int = 0
+) -> dict[str, np.ndarray]:
+    kept = np.where(blank[:, None], np.nan, draws)
     with np.errstate(over="ignore"):
         sd = kept.std(1, ddof=ddof) if draws.shape[1] > ddof else np.full(len(draws), np.nan)
     return {"mean": kept.mean(1), "sd": sd}

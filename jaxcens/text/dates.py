@@ -165,7 +165,7 @@ def _warn_of_coded_dates(numbers: np.ndarray) -> None:
     if numbers[-1] < 2200 and np.ptp(numbers) > 0.5 and np.isin(hundredths, range(1, 13)).all():
         message = f"Times such as {numbers[0]:.2f} were read as decimal years, not years and months"
     elif _are_compact_dates(numbers + 20_000_000) and (
-        not _are_compact_dates(numbers) or np.diff(numbers // 100).max() > 80
+        not _are_compact_dates(numbers) or len(numbers) < 3 * np.ptp(numbers // 100)
     ):
         message = f"Times such as {numbers[0]:.0f} were not read as a year, month and day"
     else:

@@ -1,3 +1,6 @@
+import ast
+import re
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -68,9 +71,10 @@ def test_evidence_matches_the_conjugate_closed_form():
 @pytest.mark.slow
 def test_a_flat_prior_on_an_extra_predictor_gives_no_bayes_factor(result, series):
     without = jc.fit(series["y"])
-    with pytest.raises(ValueError, match="improper prior"):
+    with pytest.raises(ValueError, match="improper prior") as refusal:
         jc.log_bayes_factor(result, without)
-    proper = jc.fit(**series, prior=jc.Prior(beta_sd={"x1": 1}))
+    advised = ast.literal_eval(re.search(r"beta_sd=({.*?})", str(refusal.value))[1])
+    proper = jc.fit(**series, prior=jc.Prior(beta_sd=advised))
     assert jc.log_bayes_factor(proper, without) > 3
 
 

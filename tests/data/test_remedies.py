@@ -105,3 +105,29 @@ def test_an_option_that_a_refusal_names_works(changes, options, message, remedy)
         data = observe("log(y) ~ x", table, **options | remedy)
     assert set(data.y.lower[data.y.measured].round(9)) <= set(W.round(9))
     assert data.y.measured.sum() >= 15
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message", "remedy"),
+    [
+        ({"order": 2, "time": ROW**1.5}, "order=1", {"order": 1}),
+        ({"order": 2, "time": ROW**1.5}, "order=0", {"order": 0}),
+        (
+            {"order": 2, "time": DATED.day[0] + pd.to_timedelta(31 * ROW + ROW % 3, "D")},
+            "freq='month'",
+            {"freq": "month"},
+        ),
+        ({"order": 30}, "lower the order", {"order": 2}),
+        ({"freq": 1}, "give time=", {"time": ROW}),
+        ({"pooled": True}, "give group=", {"group": ROW % 3}),
+        ({"pooled": True, "group": ROW, "order": 0}, "leave out pooled", {"pooled": False}),
+        ({"nu": 4}, "innovations='t'", {"innovations": "t"}),
+        ({"method": "gda-msm", "innovations": "t"}, "method='exact'", {"method": "exact"}),
+        ({"X": {"Intercept": ROW * 0 + 1}}, "intercept=False", {"intercept": False}),
+        ({"X": np.where(ROW == 4, np.nan, X)}, "make y NaN", {"y": np.where(ROW == 4, np.nan, W)}),
+    ],
+)
+def test_a_model_that_is_refused_is_accepted_with_its_remedy(arguments, message, remedy):
+    with pytest.raises(jc.InputError, match=message):
+        jc.gibbs(**{"y": W} | arguments)
+    assert jc.gibbs(**{"y": W} | arguments | remedy)._rows >= 30

@@ -184,3 +184,10 @@ def test_a_power_outside_i_gets_a_warning():
 def test_what_would_run_on_or_mislead_is_refused_at_once(terms, message):
     with pytest.raises(jc.InputError, match=message):
         observed(f"y ~ {terms}", LONG)
+
+
+def test_levels_of_whole_numbers_keep_their_names_and_text_dates_are_compared_as_dates():
+    assert "C(id // 30)[T.1]:x" in observed("y ~ C(id // 30) * x", LONG).names
+    table = LONG.assign(when=DATES.strftime("%d.%m.%Y"))
+    X = observed("y ~ I(when >= '2018-01-01')", table).X
+    np.testing.assert_array_equal(X[:, 1], LONG.year >= 2018)

@@ -186,3 +186,24 @@ def test_the_remedy_for_an_inverted_flag_works_on_any_yes_and_no(pair):
         read(table, flag="det", ignore="ties")
     data = read(table, flag="det", words={"yes": "measured", "no": "left"})
     np.testing.assert_array_equal(data.y.left, LOW)
+
+
+def test_a_year_picks_rows_of_compact_dates():
+    table = TABLE.assign(date=TABLE.date.dt.strftime("%Y%m%d").astype(int))
+    assert [len(read(table, where=f"date{w}")) for w in (">=2019", "=2019", "<201903")] == [
+        28,
+        12,
+        14,
+    ]
+
+
+def test_a_column_called_index_is_not_hidden_by_the_index():
+    data = read(TABLE.assign(Index=ROW**2), "value ~ index")
+    np.testing.assert_array_equal(data.X[:, 1], ROW**2)
+
+
+def test_a_pile_at_the_minimum_can_be_censored_beside_flagged_rows():
+    table = TABLE.assign(value=TABLE.value.clip(0.95), flag=TABLE.value < 0.8)
+    with pytest.warns(jc.DataWarning, match="floor=0.95"):
+        read(table, flag="flag")
+    np.testing.assert_array_equal(read(table, flag="flag", floor=0.95).y.left, TABLE.value <= 0.95)

@@ -98,3 +98,6 @@ def test_a_mean_that_a_few_draws_decide_is_not_given():
     wild = np.exp(np.random.default_rng(0).normal(0, [0.5, 5], (4000, 2)))
     means = jc.Forecast(wild, wild, wild, pd.RangeIndex(2)).summary()["mean"]
     assert means.isna().tolist() == [False, True]
+    night = np.random.default_rng(0).normal(-2.7, 1, (4000, 1))
+    recorded = jc.Forecast(night, night, night.clip(0), pd.RangeIndex(1)).summary(scale="recorded")
+    assert recorded["mean"][0] == night.clip(0).mean()

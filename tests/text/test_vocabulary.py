@@ -115,6 +115,8 @@ def test_a_limit_serves_the_other_side_only_where_it_can_be_that_side_s():
         jc.censor([3, np.nan], ["", ">"], 0.1)
     with pytest.raises(jc.InputError, match="'ND': 'right'"):
         jc.censor([30, 32, 40], ["", "", "ND"], side="right")
+    with pytest.raises(jc.InputError, match="'ND': 'right'"):
+        jc.censor([30, 32, "ND"], limit="estimate", side="right")
 
 
 def test_the_index_is_kept_so_that_a_reordered_x_is_noticed():
