@@ -1,7 +1,8 @@
-"""Cores, memory and the compile cache."""
+"""Cores, devices, memory and the compile cache."""
 
 import concurrent.futures
 import contextlib
+import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -14,6 +15,9 @@ import platformdirs
 from jaxcens.base.errors import InputError
 from jaxcens.engine.progress import Progress
 
+_SHARE = 0.25  # of a card's memory, which leaves room for what the compiler adds
+_SMALL_CARD = 8 * 2**30  # bytes, for a device that does not say
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -22,10 +26,26 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def devices() -> list[jax.Device]:
+    """The one that `jax.default_device` names, or else all of this process's."""
+    chosen = jax.config.values["jax_default_device"]
+    if chosen is None or isinstance(chosen, str):
+        return list(jax.local_devices(backend=chosen))
+    return [chosen]
+
+
 def worker_count() -> int:
     """One CPU device runs a call on one core, so it takes a thread a core."""
-    devices = jax.local_devices()
-    return max(len(devices), core_count() if devices[0].platform == "cpu" else 1)
+    return max(len(devices()), core_count() if devices()[0].platform == "cpu" else 1)
+
+
+def batch_size(on_cpu: int, bytes_each: int) -> int:
+    """How many items a call should hold: what fits a core's cache, or a share of a card."""
+    device = devices()[0]
+    if device.platform == "cpu":
+        return on_cpu
+    memory = (device.memory_stats() or {}).get("bytes_limit", _SMALL_CARD)
+    return max(1, int(_SHARE * memory) // bytes_each)
 
 
 def in_threads(
@@ -35,10 +55,17 @@ def in_threads(
     progress: Progress | None = None,
     stop: threading.Event | None = None,
 ) -> list[Result]:
-    """Map with 64-bit JAX. The calling thread only waits, so Ctrl-C reaches it and sets `stop`."""
+    """Map with 64-bit JAX, giving each thread a device of its own as its default.
+
+    The calling thread only waits, so Ctrl-C reaches it and sets `stop`.
+    """
+    # Naming the only device there is would make JAX trace again what the caller has traced.
+    no_choice = devices() == jax.local_devices() == jax.local_devices()[:1]
+    turns, own = itertools.cycle([None] if no_choice else devices()), threading.local()
 
     def run(task: Task) -> Result:
-        with jax.enable_x64(True):
+        own.device = getattr(own, "device", None) or next(turns)
+        with jax.enable_x64(True), jax.default_device(own.device):
             return work(task)
 
     pool = concurrent.futures.ThreadPoolExecutor(workers or worker_count())

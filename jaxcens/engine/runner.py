@@ -20,15 +20,15 @@ from jaxcens.sampler.driver import Draw, Program, Stretch
 from jaxcens.sampler.sweeps import scatter_size
 
 SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
-_BATCH_ROWS = {"cpu": 2**14}  # rows times chains: a batch that stays in a core's cache
-_DEVICE_BATCH_ROWS = 2**23
+_CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
+_WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
 _BLOCK_VALUES = 2**20  # kept values that one call may return
 _FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
 
 
-def _lane_count(total: int, rows: int, workers: int) -> int:
-    """Chains in a batch: as few batches as fit the cache, and the same number for each worker."""
-    most = max(1, _BATCH_ROWS.get(jax.default_backend(), _DEVICE_BATCH_ROWS) // rows)
+def _lane_count(total: int, rows: int, columns: int, workers: int) -> int:
+    """Chains in a batch: as few batches as fit, and the same number for each worker."""
+    most = max(1, machine.batch_size(_CACHE_ROWS, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows)
     return math.ceil(total / (workers * math.ceil(total / (most * workers))))
 
 
@@ -56,8 +56,10 @@ class _Run:
         self.prepared, self.settings, self.numbers = prepared, settings, numbers
         self.total = len(numbers) * settings.chains
         self.rows = prepared.stacked.series.age.shape[-1]
-        self.lanes = _lane_count(self.total, self.rows, workers)
+        columns = prepared.stacked.series.X.shape[-2] + settings.order
+        self.lanes = _lane_count(self.total, self.rows, columns, workers)
         self.stop, self.compiling = threading.Event(), threading.Lock()
+        self.compiled_on: set[jax.Device] = set()
         shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
@@ -83,17 +85,17 @@ class _Run:
             self.settings.seed, self.numbers[series], chain, scatter_size(start)
         )
         problem = self.prepared.problem(0 if self.program.shared else series)
-        devices = jax.local_devices()
         problem, keys, start, uniforms = jax.device_put(
             (problem, keys, start, uniforms.astype(self.settings.dtype)),
-            devices[batch % len(devices)],
+            machine.devices()[0],
         )
         return problem, keys, driver.scatter(start, uniforms) if self.prepared.scattered else start
 
     def run_batch(self, batch: int, progress: Progress) -> None:
         with self.compiling:  # or each thread would compile the same program
             problem, keys, states = self.arguments(batch)
-            if batch < len(jax.local_devices()):
+            if (device := machine.devices()[0]) not in self.compiled_on:
+                self.compiled_on.add(device)
                 nothing: Any = np.zeros(3, np.int32)
                 driver.advance(self.program, problem, keys, states, Stretch(*nothing))
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))

@@ -48,10 +48,13 @@ class Filter:
         spare = packing.slot_count(len(rows), length) - len(rows) if len(rows) else 1
         self._rows = np.pad(rows, (0, spare), constant_values=length - 1).astype(np.int32)
         self._steps = len(self._rows) * (8 if settings.innovations == "t" else 1)
+        # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
+        self._bytes = 8 * (16 + settings.order) * (24 if settings.innovations == "t" else 1)
 
     def _run(self, states: State, particles: int, tails: bool = False) -> Any:
         count = len(states.sigma2)
-        lanes = min(count, max(1, _BATCH // particles), max(1, 2**18 // self._count))
+        most = machine.batch_size(_BATCH, self._bytes) // particles
+        lanes = max(1, min(count, most, machine.batch_size(2**18, self._bytes) // self._count))
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
 
         def run(batch: int) -> Any:

@@ -1,8 +1,10 @@
 """Error processes as bands: AR(p) on a grid, and continuous-time AR(1) on uneven times."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxcens.model import long_lags
 from jaxcens.model.band import Band
 from jaxcens.model.variables import Series, State
 
@@ -13,6 +15,8 @@ def partial_autocorrelations(rho: Lags) -> Lags:
     """Durbin-Levinson backwards. ρ is stationary when these all lie inside (-1, 1)."""
     if len(rho) <= 1:
         return rho
+    if len(rho) >= long_lags.FROM:
+        return long_lags.partial_autocorrelations(rho)
     head, last = rho[:-1], rho[-1:]
     return jnp.concatenate(
         [partial_autocorrelations((head + last * head[::-1]) / (1 - last**2)), last]
@@ -29,7 +33,7 @@ def _predictors(partial: Lags) -> list[Lags]:
 
 
 def from_partial(partial: Lags) -> Lags:
-    return _predictors(partial)[-1]
+    return (_predictors if len(partial) < long_lags.FROM else long_lags.predictors)(partial)[-1]
 
 
 def _inside(partial: Lags) -> Lags:
@@ -43,6 +47,12 @@ def rows_by_age(partial: Lags) -> Float[Array, "age lag"]:
     order, partial = len(partial), _inside(partial)
     shrink = jnp.sqrt((1 - partial) * (1 + partial))
     one = jnp.ones(1, partial.dtype)
+    if order >= long_lags.FROM:
+        scale = jnp.concatenate([jax.lax.cumprod(shrink, reverse=True), one])
+        return (
+            jnp.column_stack([jnp.ones_like(scale), -long_lags.predictors(partial)])
+            * scale[:, None]
+        )
     return jnp.stack(
         [
             jnp.pad(jnp.concatenate([one, -predictor]), (0, order - age)) * shrink[age:].prod()
@@ -52,8 +62,11 @@ def rows_by_age(partial: Lags) -> Float[Array, "age lag"]:
 
 
 def _autoregressive_band(series: Series, rho: Lags) -> Band:
+    rows = rows_by_age(partial_autocorrelations(rho))
+    if len(rho) >= long_lags.FROM:
+        return rows.T[:, jnp.clip(series.age, 0, len(rho))] * (series.age >= 0)
     band = jnp.zeros((len(rho) + 1, len(series.age)), rho.dtype)
-    for age, row in enumerate(rows_by_age(partial_autocorrelations(rho))):
+    for age, row in enumerate(rows):
         band = jnp.where(series.age >= age, row[:, None], band)
     return band
 

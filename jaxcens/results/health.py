@@ -1,17 +1,27 @@
 """Say when draws should not be trusted, and what to do about it."""
 
+import dataclasses
+
 import numpy as np
 
 from jaxcens.base.errors import listed
+from jaxcens.engine.packing import pick
+from jaxcens.engine.runner import SUPERCHAINS
 from jaxcens.results import convergence
 from jaxcens.results.convergence import MAX_RHAT, MIN_ESS
 from jaxcens.results.fitted import Fitted
 
+_JUDGED_DRAWS = 2**17  # of each parameter; more would only sharpen a verdict that is already plain
+
 
 def _mixing(fit: Fitted) -> str | None:
-    names, draws = fit.scalars()
+    """Of very many chains, the first stand for all: they are exchangeable."""
+    chains, length = fit.accepted.shape
+    judged = min(chains, SUPERCHAINS * max(2, _JUDGED_DRAWS // (SUPERCHAINS * length)))
+    names, draws = dataclasses.replace(fit, draws=pick(fit.draws, slice(judged))).scalars()
     found = convergence.diagnose(draws)
-    ess, rhat = found["ess_bulk"], np.fmin(found["r_hat"], found.get("nested_r_hat", np.inf))
+    ess = found["ess_bulk"] * chains / judged
+    rhat = np.fmin(found["r_hat"], found.get("nested_r_hat", np.inf))
     poor = (ess < MIN_ESS) | (rhat > MAX_RHAT)
     if not poor.any():
         return None

@@ -1,4 +1,5 @@
 import re
+import types
 
 import jax
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censoring import censor
-from jaxcens.engine import runner
+from jaxcens.engine import machine, runner
 from jaxcens.engine.preparation import prepare
 from jaxcens.sampler import driver
 from tests import oracles
@@ -45,14 +46,31 @@ def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
 @pytest.mark.slow
 def test_several_devices_share_the_chains_and_give_the_same_draws(python):
     code = """if True:
-        import numpy as np, jaxcens as jc
+        import jax, numpy as np, jaxcens as jc
         from jaxcens.sampler import driver
         jc.enable_cache()
         used, advance = set(), driver.advance
         driver.advance = lambda *a: used.update(a[2].devices()) or advance(*a)
         y = jc.censor(np.random.default_rng(0).normal(size=50), limit=-0.5)
         result = jc.fit(y, chains=6, draws=20, store=())
-        print(len(used), *result["posterior"]["sigma2"].values.ravel())"""
+        counts = [len(used)]
+        used.clear()
+        with jax.default_device(jax.devices()[-1]):
+            jc.fit(y, chains=6, draws=20, store=())
+        assert used == {jax.devices()[-1]}
+        used.clear()
+        jc.study({"n": 9, "beta": 0, "sigma2": 1}, replicates=300, fit={"draws": 4, "chains": 1})
+        print(len(used), *counts, *result["posterior"]["sigma2"].values.ravel())"""
     one, three = (np.array(python("-c", code, JAX_NUM_CPU_DEVICES=n).split(), float) for n in "13")
-    assert (one[0], three[0]) == (1, 3)
-    np.testing.assert_allclose(one[1:], three[1:], rtol=1e-8)
+    assert (*one[:2], *three[:2]) == (1, 1, 3, 3)
+    np.testing.assert_allclose(one[2:], three[2:], rtol=1e-8)
+
+
+def test_a_card_s_batches_follow_its_memory(monkeypatch):
+    def lanes(memory):
+        card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": memory})
+        monkeypatch.setattr(machine, "devices", lambda: [card])
+        return runner._lane_count(2**20, 768, 3, 1)
+
+    assert runner._lane_count(2**20, 768, 3, 1) < 32 < 4096 < lanes(8 * 2**30)
+    assert lanes(80 * 2**30) == pytest.approx(10 * lanes(8 * 2**30), rel=0.1)

@@ -1,9 +1,14 @@
+import dataclasses
+
 import arviz as az
 import numpy as np
+import pytest
 
 import jaxcens as jc
+from jaxcens.engine.packing import pick
 from jaxcens.results import convergence
 from jaxcens.results.arviz_io import fitted
+from jaxcens.results.health import concerns
 
 
 def test_result_is_arviz_own_and_works_as_it_comes(result, series, tmp_path):
@@ -27,3 +32,15 @@ def test_nested_r_hat_sees_chains_that_remember_their_start():
     noise = np.random.default_rng(0).normal(size=(1, 256, 5))
     start = np.tile(np.random.default_rng(1).normal(size=16), 16)[:, None]
     assert convergence.nested_rhat(noise) < 1.02 < 1.1 < convergence.nested_rhat(noise + start)
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_thousands_of_chains_are_judged_by_a_share_of_them(result, stuck, monkeypatch):
+    fit, random = fitted(result), np.random.default_rng(0)
+    draws = pick(fit.draws, tuple(random.integers(n, size=(2048, 200)) for n in fit.accepted.shape))
+    draws.sigma2[::8] += stuck
+    many = dataclasses.replace(fit, draws=draws, accepted=np.ones((2048, 200)))
+    sizes, diagnose = [], convergence.diagnose
+    monkeypatch.setattr(convergence, "diagnose", lambda d: sizes.append(d[0].size) or diagnose(d))
+    assert ["sigma2" in message for message in concerns(many)] == [True] * stuck
+    assert sizes[0] <= 2**17
