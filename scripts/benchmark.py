@@ -11,7 +11,7 @@ from pathlib import Path
 import jax
 
 import jaxcens as jc
-from bench import first_answer, scaling, throughput
+from bench import first_answer, gpu, scaling, throughput
 from jaxcens.engine.machine import core_count
 
 PARTS = ("memory", "throughput", "first-answer", "mixing", "costs")
@@ -20,7 +20,7 @@ PARTS = ("memory", "throughput", "first-answer", "mixing", "costs")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the real series")
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--parts", nargs="+", choices=(*PARTS, "gpu"), default=PARTS)
     parser.add_argument("--case", default="", help="throughput: only cases with this in the name")
     parser.add_argument("--chains", type=int, default=32)
     parser.add_argument("--dtype", default="float64")
@@ -34,6 +34,7 @@ def main() -> None:
             data, options.chains, options.dtype, options.case, options.patience
         ),
         "first-answer": lambda: first_answer.measure(data),
+        "gpu": gpu.measure,
         "mixing": lambda: scaling.mixing(data),
         "costs": lambda: scaling.costs(data),
     }

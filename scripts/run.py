@@ -1,6 +1,6 @@
 """Set up a virtual environment, then fit the simulated example or run the tests.
 
-Usage: python3 scripts/run.py example | test [pytest's arguments] | lint
+Usage: python3 scripts/run.py example | test [pytest's arguments] | lint | gpu
 
 The environment is .venv, or the folder that JAXCENS_VENV names. Only Python itself is needed.
 """
@@ -37,6 +37,10 @@ def main(task: str = "", *arguments: str) -> None:
     elif task == "test":
         install("[test]")
         run("pytest", "-q", "-n", "2", "--dist", "loadfile", *arguments)
+    elif task == "gpu":
+        install("[test,cuda-check]")
+        os.environ["JAX_PLATFORMS"] = "cpu"
+        run("pytest", "-q", "-n", "2", "-m", "slow", "tests/engine/test_h100.py")
     elif task == "lint":
         install("[lint]")
         run("ruff", "check")

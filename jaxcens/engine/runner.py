@@ -47,7 +47,7 @@ def _streams(
     return np.array(keys), np.array(words) / 2**32
 
 
-class _Run:
+class Run:
     """Chains numbered series by series, and the arrays that their draws go into."""
 
     def __init__(
@@ -67,7 +67,11 @@ class _Run:
             "keep the parameters alone with store=(), or keep fewer draws and raise thin",
         )
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
-        self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1)
+        on_card = machine.devices()[0].platform != "cpu"
+        effort = (
+            jax.tree.map(lambda part: part.item(), prepared.stacked.effort) if on_card else None
+        )
+        self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1, effort)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.output: Draw = jax.tree.map(
             lambda leaf: np.empty(
@@ -127,7 +131,7 @@ def run_chains(
     """
     workers = workers or machine.worker_count()
     with jax.enable_x64(True):
-        run = _Run(prepared, settings, numbers, workers)
+        run = Run(prepared, settings, numbers, workers)
     batches = range(math.ceil(run.total / run.lanes))
     with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
         machine.in_threads(

@@ -14,7 +14,7 @@ from jaxcens.model.variables import Rows, Scalar, Series, State, errors, row_cou
 from jaxcens.sampler.lattice import lattice_move, random_step
 from jaxcens.sampler.linear import Matrix, gaussian, gram, times
 from jaxcens.sampler.noise import Noise
-from jaxcens.sampler.problem import Problem
+from jaxcens.sampler.problem import Problem, when
 
 
 def whitened_columns(series: Series, state: State) -> Float[Array, "column row"]:
@@ -89,7 +89,7 @@ def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[
 
     moved = state._replace(rho=jnp.where(accepted, proposal, state.rho))
     spare = noise.part(2 * order + 2)
-    rho = jax.lax.cond(
+    rho = when(
         problem.effort.walk,
         lambda: walk_correlation(spare, problem, moved, log_likelihood).rho,
         lambda: moved.rho,

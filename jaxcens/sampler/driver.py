@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.model.variables import Rows, State, errors
-from jaxcens.sampler.problem import Plan, Problem
+from jaxcens.sampler.problem import Effort, Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse, sweep
 
 # Each was measured on the benchmark; other back ends ignore them.
@@ -28,6 +28,7 @@ class Program(NamedTuple):
     store: tuple[str, ...]
     block: int  # room for this many draws a call
     shared: bool  # all chains have the same data
+    effort: Effort | None = None  # to compile in, in place of the problem's
 
 
 class Draw(NamedTuple):
@@ -75,7 +76,8 @@ def _advance_chain(
         key = jax.random.wrap_key_data(
             seed.at[1].add(count.astype(seed.dtype)), impl="threefry2x32"
         )
-        return sweep(program.plan, problem, key, carry[0])
+        effort = program.effort or problem.effort
+        return sweep(program.plan, problem._replace(effort=effort), key, carry[0])
 
     def draw(state: State, index: Array) -> tuple[State, Draw]:
         first = stretch.done + index * stretch.thin

@@ -19,7 +19,7 @@ from jaxcens.sampler.conditionals import without_sigma2
 from jaxcens.sampler.lattice import lattice_move
 from jaxcens.sampler.linear import gram
 from jaxcens.sampler.noise import Noise
-from jaxcens.sampler.problem import Problem
+from jaxcens.sampler.problem import Problem, when
 
 _VECTOR = 8  # draws that a CPU makes at once
 
@@ -28,7 +28,7 @@ def _truncated(
     problem: Problem, u: Array, mean: Array, sd: Array, low: Array, high: Array
 ) -> Array:
     """Truncated normals from uniforms. The branch keeps XLA from fusing them into slower loops."""
-    return jax.lax.cond(
+    return when(
         problem.effort.impute,
         lambda: truncated_normal.quantile(u, mean, sd, low, high),
         lambda: jnp.clip(u, low, high),

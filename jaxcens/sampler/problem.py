@@ -1,11 +1,15 @@
 """All that a sweep reads: arrays, which are arguments of the compiled program, and its plan."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
+import jax
 from jaxtyping import Array, Bool, Int
 
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Scalar, Series
+
+Value = TypeVar("Value")
 
 
 class Layout(NamedTuple):
@@ -17,12 +21,23 @@ class Layout(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How much of each optional move a sweep makes. Each leaves the posterior invariant."""
+    """How much of each optional move a sweep makes. Each leaves the posterior invariant.
+
+    As arrays these are arguments, so one program serves any effort. As Python's own values they
+    are compiled in, so that a card need not ask the host which way to go.
+    """
 
     impute: Bool[Array, ""]  # false only where no row is latent
     reflections: Int[Array, ""]  # passes along runs of latent rows
     walk: Bool[Array, ""]  # a lattice move of ρ, for where its regression proposal is poor
     relaxation: Scalar  # in [0, 1): how far that proposal swings to the other side of its mean
+
+
+def when(condition: Any, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
+    """`lax.cond` for one of an `Effort`'s switches."""
+    if isinstance(condition, bool):
+        return then() if condition else otherwise()
+    return jax.lax.cond(condition, then, otherwise)
 
 
 class Problem(NamedTuple):

@@ -34,7 +34,7 @@ SAMPLERS = {
 def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     data, options = SAMPLERS[name]
     settings = Settings(**options)
-    run = runner._Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
+    run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
     stretch = driver.Stretch(*np.ones(3, np.int32))
     export = jax.export.export(driver.advance, platforms=["cuda"])
     text = export(run.program, *run.arguments(0), stretch).mlir_module()
