@@ -1,6 +1,6 @@
-"""Measure jaxcens against NumPyro's NUTS and JAGS, and against itself as problems grow.
+"""Measure jaxcens against C, NumPyro's NUTS and JAGS, and against itself as problems grow.
 
-It needs the extra jaxcens[benchmark], and a machine with nothing else to do.
+It needs the extra jaxcens[benchmark], a C compiler, and a machine with nothing else to do.
 """
 
 import argparse
@@ -11,10 +11,10 @@ from pathlib import Path
 import jax
 
 import jaxcens as jc
-from bench import first_answer, gpu, scaling, throughput
+from bench import c_peer, first_answer, gpu, scaling, throughput
 from jaxcens.engine.machine import core_count
 
-PARTS = ("memory", "throughput", "first-answer", "mixing", "costs")
+PARTS = ("memory", "c", "throughput", "first-answer", "mixing", "costs", "sweeps", "waits")
 
 
 def main() -> None:
@@ -23,6 +23,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=(*PARTS, "gpu"), default=PARTS)
     parser.add_argument("--case", default="", help="throughput: only cases with this in the name")
     parser.add_argument("--chains", type=int, default=32)
+    parser.add_argument("--runs", type=int, default=5, help="on the short series")
     parser.add_argument("--dtype", default="float64")
     parser.add_argument("--patience", type=float, default=40, help="seconds for JAGS to start")
     options = parser.parse_args()
@@ -30,11 +31,14 @@ def main() -> None:
     data = options.data
     parts = {
         "memory": scaling.memory,
+        "c": lambda: c_peer.measure(data, options.chains, options.runs),
         "throughput": lambda: throughput.measure(
-            data, options.chains, options.dtype, options.case, options.patience
+            data, options.chains, options.dtype, options.case, options.patience, options.runs
         ),
         "first-answer": lambda: first_answer.measure(data),
         "gpu": gpu.measure,
+        "sweeps": scaling.sweeps,
+        "waits": lambda: scaling.waits(data),
         "mixing": lambda: scaling.mixing(data),
         "costs": lambda: scaling.costs(data),
     }

@@ -49,7 +49,7 @@ def few_programs(monkeypatch):
     monkeypatch.setattr(
         packing,
         "slot_count",
-        lambda needed, most: slot_count(most if most <= 192 else needed, most),
+        lambda needed, most, *fine: slot_count(most if most <= 192 else needed, most, *fine),
     )
     monkeypatch.setattr(
         sampling,

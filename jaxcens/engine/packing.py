@@ -21,9 +21,16 @@ def padded_length(rows: int) -> int:
     return (rows // step + 1) * step
 
 
-def slot_count(needed: int, most: int) -> int:
-    """Room for `needed` of `most` rows, as an eighth or some quarters of them."""
-    return next(size for size in (-(-most * k // 8) for k in (1, 2, 4, 6, 8)) if size >= needed)
+def slot_count(needed: int, most: int, fine: bool = False) -> int:
+    """Room for `needed` of `most` rows, as an eighth or some quarters of them.
+
+    Where the slots are all that a sweep costs, a long series repays `fine` steps.
+    """
+    shares = (
+        (1, 2, 4, 8, 12, *range(16, 257, 16)) if fine and most > 200 else (32, 64, 128, 192, 256)
+    )
+    sizes = (-(-most * share // 256) for share in shares)
+    return next(size for size in sizes if size >= max(needed, min(32, most // 8)))
 
 
 def pack_series(
@@ -46,16 +53,27 @@ def pack_series(
     )
 
 
-def by_colour(latent: Bool[np.ndarray, " row"], colours: int) -> list[Int[np.ndarray, " slot"]]:
+def by_colour(
+    latent: Bool[np.ndarray, " row"], colours: int, in_turn: bool = False
+) -> list[Int[np.ndarray, " slot"]]:
+    """By time modulo `colours`, or dealt out in turn. Either way a colour's rows lie apart."""
+    if in_turn:
+        return [np.flatnonzero(latent)[colour::colours] for colour in range(colours)]
     return [colour + colours * np.flatnonzero(latent[colour::colours]) for colour in range(colours)]
 
 
 def pack_layout(
-    data: Observations, length: int, order: int, colours: int, slots: int, groups: int
+    data: Observations,
+    length: int,
+    order: int,
+    colours: int,
+    slots: int,
+    groups: int,
+    in_turn: bool = False,
 ) -> Layout:
     padding = length - 1
     table = np.full((colours, slots), padding)
-    for colour, rows in enumerate(by_colour(~data.y.measured, colours)):
+    for colour, rows in enumerate(by_colour(~data.y.measured, colours, in_turn)):
         table[colour, : len(rows)] = rows
     first, last = np.full((2, groups, order), padding)
     starts, ends, lags = data.starts[:, None], data.ends[:, None], np.arange(order)

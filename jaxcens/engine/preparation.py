@@ -10,7 +10,7 @@ from jaxcens.data.observations import Observations
 from jaxcens.engine import packing
 from jaxcens.engine.scaling import Scaling
 from jaxcens.engine.starting_point import starting_state
-from jaxcens.engine.tuning import choose_effort, choose_plan, choose_warmup
+from jaxcens.engine.tuning import can_condense, choose_effort, choose_plan, choose_warmup
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Plan, Problem
 
@@ -34,8 +34,10 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     order = settings.order
     length = packing.padded_length(max(map(len, datasets)))
     colours = order + 1 if settings.method == "exact" else 1
-    needed = max(len(rows) for d in datasets for rows in packing.by_colour(~d.y.measured, colours))
-    slots = packing.slot_count(needed, -(-length // colours))
+    condensed = can_condense(datasets, settings)
+    each = (packing.by_colour(~data.y.measured, colours, condensed) for data in datasets)
+    needed = max(len(rows) for one in each for rows in one)
+    slots = packing.slot_count(needed, -(-length // colours), condensed)
     groups = max(len(data.starts) for data in datasets)
     unknown_limit = any(data.y.unknown_limit.any() for data in datasets)
 
@@ -47,7 +49,7 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
         if not data.y.unknown_limit.any():
             nothing: Any = np.zeros(2)
             prior = prior._replace(limit_range=nothing)
-        layout = packing.pack_layout(data, length, order, colours, slots, groups)
+        layout = packing.pack_layout(data, length, order, colours, slots, groups, condensed)
         problems.append((series, prior, layout))
         starts.append(starting_state(data, series, scaling, settings))
         scalings.append(scaling)

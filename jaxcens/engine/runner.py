@@ -21,14 +21,18 @@ from jaxcens.sampler.sweeps import scatter_size
 
 SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
 _CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
+_SHARED_SLOTS = 2**17  # the same for a condensed series, whose sums are read once for all chains
+_MOST_LANES = 64  # of a condensed series, past which its small arrays leave the cache
 _WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
 _BLOCK_VALUES = 2**20  # kept values that one call may return
 _FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
 
 
-def _lane_count(total: int, rows: int, columns: int, workers: int) -> int:
+def _lane_count(
+    total: int, rows: int, columns: int, workers: int, on_cpu: int = _CACHE_ROWS
+) -> int:
     """Chains in a batch: as few batches as fit, and the same number for each worker."""
-    most = max(1, machine.batch_size(_CACHE_ROWS, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows)
+    most = max(1, machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows)
     return math.ceil(total / (workers * math.ceil(total / (most * workers))))
 
 
@@ -55,9 +59,12 @@ class Run:
     ) -> None:
         self.prepared, self.settings, self.numbers = prepared, settings, numbers
         self.total = len(numbers) * settings.chains
-        self.rows = prepared.stacked.series.age.shape[-1]
-        columns = prepared.stacked.series.X.shape[-2] + settings.order
-        self.lanes = _lane_count(self.total, self.rows, columns, workers)
+        series, _, layout, _ = prepared.stacked
+        sweeps_rows = not prepared.plan.condensed or "log_likelihood" in settings.store
+        self.rows = series.age.shape[-1] if sweeps_rows else layout.slots[0].size
+        columns = series.X.shape[-2] + settings.order
+        on_cpu = _CACHE_ROWS if sweeps_rows else min(_SHARED_SLOTS, _MOST_LANES * self.rows)
+        self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         self.stop, self.compiling = threading.Event(), threading.Lock()
         self.compiled_on: set[jax.Device] = set()
         shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))

@@ -19,12 +19,36 @@ from jaxcens.sampler.problem import Effort, Plan
 _MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
 
 
+_MOST_HELD = 2**23  # values of the latent rows' lagged products: 64 MiB
+_MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than the rows do
+
+
+def _mostly_missing(datasets: Sequence[Observations]) -> bool:
+    return any(data.y.missing.mean() > 0.75 for data in datasets)
+
+
+def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
+    """For Gaussian errors on a grid. It gains only where all the chains share one series' sums."""
+    data, order = datasets[0], settings.order
+    plain = settings.method == "exact" and settings.innovations == "normal" and not settings.pooled
+    sums = (order + 1) * (order + 2) // 2 * (len(data.names) + 1)
+    if len(datasets) > 1 or not plain or order > _MOST_LAGS or sums > _MOST_SUMS:
+        return False
+    if (data.uneven and order) or data.y.unknown_limit.any() or _mostly_missing(datasets):
+        return False
+    held = sums * (len(data) - data.y.measured.sum())
+    return bool(data.age[data.ends].min() + 1 >= 2 * order and held <= _MOST_HELD)
+
+
 def choose_plan(datasets: Sequence[Observations], start: State, settings: Settings) -> Plan:
     if settings.method != "exact":
         return Plan(settings.method, settings.m)
-    missing = max(data.y.missing.mean() for data in datasets)
     fixed = tuple(p.name for p in present(start) if p.fixed(settings) is not None)
-    return Plan(integrate_missing=bool(missing > 0.75), fixed=fixed)
+    return Plan(
+        integrate_missing=_mostly_missing(datasets),
+        condensed=can_condense(datasets, settings),
+        fixed=fixed,
+    )
 
 
 def _run_length(rows: Bool[np.ndarray, " row"]) -> float:

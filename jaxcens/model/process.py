@@ -6,6 +6,7 @@ from jaxtyping import Array, Float
 
 from jaxcens.model import long_lags
 from jaxcens.model.band import Band
+from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Series, State
 
 Lags = Float[Array, " lag"]
@@ -59,6 +60,13 @@ def rows_by_age(partial: Lags) -> Float[Array, "age lag"]:
             for age, predictor in enumerate(_predictors(partial))
         ]
     )
+
+
+def log_start(partial: Lags) -> Array:
+    """log |Q| for one series of at least p rows."""
+    partial = _inside(partial)
+    lags = jnp.arange(1, len(partial) + 1, dtype=partial.dtype)
+    return (lags * fast_log((1 - partial) * (1 + partial))).sum() / 2
 
 
 def _autoregressive_band(series: Series, rho: Lags) -> Band:

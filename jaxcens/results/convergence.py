@@ -76,7 +76,7 @@ def nested_rhat(draws: Draws) -> Statistic:
     return np.sqrt(1 + means.mean(-2).var(-1, ddof=1) / within.mean(-1))
 
 
-def diagnose(draws: Draws, tail: bool = False) -> dict[str, Statistic]:
+def diagnose(draws: Draws, tail: bool = False, nested: bool = True) -> dict[str, Statistic]:
     """Bulk ESS and R-hat; tail ESS if asked for; nested R-hat if there are enough chains."""
     found = dict.fromkeys(
         ["ess_bulk", *["ess_tail"] * tail, "r_hat"], np.full(draws.shape[:-2], np.nan)
@@ -92,6 +92,6 @@ def diagnose(draws: Draws, tail: bool = False) -> dict[str, Statistic]:
         if tail:
             cuts = np.quantile(draws, [0.05, 0.95], (-2, -1), keepdims=True)
             found["ess_tail"] = effective_size((halves <= cuts).astype(float)).min(0)
-    if draws.shape[-2] >= 2 * SUPERCHAINS:
+    if nested and draws.shape[-2] >= 2 * SUPERCHAINS:
         found["nested_r_hat"] = nested_rhat(draws)
     return found

@@ -19,7 +19,9 @@ def _mixing(fit: Fitted) -> str | None:
     chains, length = fit.accepted.shape
     judged = min(chains, SUPERCHAINS * max(2, _JUDGED_DRAWS // (SUPERCHAINS * length)))
     names, draws = dataclasses.replace(fit, draws=pick(fit.draws, slice(judged))).scalars()
-    found = convergence.diagnose(draws)
+    found = convergence.diagnose(draws, nested=False)
+    if not (found["r_hat"] <= MAX_RHAT).all():  # many short chains are better judged in groups
+        found = convergence.diagnose(draws)
     ess = found["ess_bulk"] * chains / judged
     rhat = np.fmin(found["r_hat"], found.get("nested_r_hat", np.inf))
     poor = (ess < MIN_ESS) | (rhat > MAX_RHAT)

@@ -68,11 +68,34 @@ def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[
     steady = jnp.where(series.age >= order, jnp.sqrt(weight), 0)
     innovation = u - sum(state.rho[j] * lags[j + 1] for j in range(order))
     products = gram([steady * column for column in [*lags[1:], innovation]])
-    precision, pull = products[:-1, :-1], products[:-1, -1]
     log_start = _start_density(problem, u, weight)
+    return _move_rho(noise, problem, state, products[:-1, :-1], products[:-1, -1], log_start)
 
+
+def draw_rho_from_sums(
+    noise: Noise, problem: Problem, state: State, sums: Matrix
+) -> tuple[State, Bool[Array, ""]]:
+    """The same law, where |Q u|² = a' `sums` a for a = (1, -ρ), so that only |Q| is left over."""
+    precision = sums[1:, 1:] / state.sigma2
+    pull = sums[1:, 0] / state.sigma2 - times(precision, state.rho)
+    groups = (problem.series.age == 0).sum(dtype=pull.dtype)
+    return _move_rho(
+        noise, problem, state, precision, pull, lambda p: groups * process.log_start(p)
+    )
+
+
+def _move_rho(
+    noise: Noise,
+    problem: Problem,
+    state: State,
+    precision: Matrix,
+    pull: Lags,
+    log_start: Callable[[Lags], Scalar],
+) -> tuple[State, Bool[Array, ""]]:
+    """For a step in ρ whose density is Gaussian, with `precision` and `pull`, times the start's."""
+    order = len(state.rho)
     # A N(0, I) factor keeps the proposal proper however short the series.
-    ridge = jnp.eye(order, dtype=u.dtype)
+    ridge = jnp.eye(order, dtype=pull.dtype)
     # Adler's over-relaxation, with rests: a swing can keep landing outside the stationary region.
     swing = problem.effort.relaxation * (noise.uniform() > 1 / 8)
     normals = jnp.sqrt(1 - swing**2) * noise.normal(order)

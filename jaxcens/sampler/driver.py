@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.model.variables import Rows, State, errors
+from jaxcens.model.variables import Rows, State, regression_mean
+from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.problem import Effort, Plan, Problem
-from jaxcens.sampler.sweeps import Info, disperse, sweep
+from jaxcens.sampler.sweeps import Info, disperse
 
 # Each was measured on the benchmark; other back ends ignore them.
 COMPILER_OPTIONS = {
@@ -50,46 +51,60 @@ class Stretch(NamedTuple):
     thin: Int[Array, ""]
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _record(store: tuple[str, ...], problem: Problem, state: State, accepted: Array) -> Draw:
-    assert state.latent is not None
-    series, imputed = problem.series, "imputed" in store
+def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array) -> Draw:
+    (series, _, layout, _), imputed = chain.problem, "imputed" in store
+    last = layout.last.ravel()
+    ends = series._replace(
+        X=series.X[:, last], group=None if series.group is None else series.group[last]
+    )
+    scored = "log_likelihood" in store
     return Draw(
         state._replace(latent=None, weight=None),
         accepted,
-        errors(series, state)[problem.layout.last],
-        state.latent[problem.layout.slots.ravel()] if imputed else None,
+        (chain.latent(state, last) - regression_mean(ends, state)).reshape(layout.last.shape),
+        chain.latent(state, layout.slots.ravel()) if imputed else None,
         state.weight if imputed else None,
-        leave_one_out_log_likelihood(series, state) if "log_likelihood" in store else None,
+        _log_likelihood(series, chain.leave(state)) if scored else None,
     )
 
 
+_log_likelihood = jax.jit(leave_one_out_log_likelihood)  # so that it is traced once
+
+
 def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
-    return _record.eval_shape(store, problem, state, True)
+    return _record_rows.eval_shape(store, problem, state)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _record_rows(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
+    return _record(store, Chain(Plan(), problem, None), state, jnp.array(True))
 
 
 def _advance_chain(
     program: Program, problem: Problem, seed: UInt32[Array, " 2"], state: State, stretch: Stretch
 ) -> tuple[State, Draw]:
+    blank = jax.tree.map(jnp.zeros_like, draw_shapes(program.store, problem, state))
+    problem = problem._replace(effort=program.effort or problem.effort)
+    chain = Chain.of(program.plan, problem)
+
     def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
         # Threefry's streams are independent for any two keys, so counting is as good as hashing.
         key = jax.random.wrap_key_data(
             seed.at[1].add(count.astype(seed.dtype)), impl="threefry2x32"
         )
-        effort = program.effort or problem.effort
-        return sweep(program.plan, problem._replace(effort=effort), key, carry[0])
+        return chain.sweep(key, carry[0])
 
     def draw(state: State, index: Array) -> tuple[State, Draw]:
-        first = stretch.done + index * stretch.thin
+        first, untouched = stretch.done + index * stretch.thin, Info(jnp.array(True))
         state, info = jax.lax.fori_loop(first, first + stretch.thin, step, (state, untouched))
-        return state, _record(program.store, problem, state, info.accepted)
+        return state, _record(program.store, chain, state, info.accepted)
 
     def draw_if_wanted(state: State, index: Array) -> tuple[State, Draw]:
         return jax.lax.cond(index < stretch.draws, draw, lambda s, _: (s, blank), state, index)
 
-    untouched = Info(jnp.array(True))
-    blank = jax.tree.map(jnp.zeros_like, draw_shapes(program.store, problem, state))
-    return jax.lax.scan(draw_if_wanted, state, jnp.arange(program.block, dtype=jnp.int32))
+    indices = jnp.arange(program.block, dtype=jnp.int32)
+    state, draws = jax.lax.scan(draw_if_wanted, chain.enter(state), indices)
+    return chain.leave(state), draws
 
 
 @functools.partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)

@@ -24,9 +24,7 @@ from jaxcens.sampler.problem import Problem, when
 _VECTOR = 8  # draws that a CPU makes at once
 
 
-def _truncated(
-    problem: Problem, u: Array, mean: Array, sd: Array, low: Array, high: Array
-) -> Array:
+def truncated(problem: Problem, u: Array, mean: Array, sd: Array, low: Array, high: Array) -> Array:
     """Truncated normals from uniforms. The branch keeps XLA from fusing them into slower loops."""
     return when(
         problem.effort.impute,
@@ -50,7 +48,7 @@ def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
         rows, u, sd, low, high = colour
         mean = (centre + conditional_mean(band, precision, w - centre))[rows]
-        drawn = _truncated(problem, u, mean, sd, low, high)
+        drawn = truncated(problem, u, mean, sd, low, high)
         return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
     sd = jnp.sqrt(state.sigma2 / precision[slots])
@@ -85,17 +83,31 @@ def stretch_latent(noise: Noise, problem: Problem, state: State) -> tuple[State,
     must be drawn next, from the |Q u|² returned here.
     """
     assert state.latent is not None
-    series, count = problem.series, row_count(problem.series)
+    series = problem.series
     lower, upper = bounds(series, state)
     censored = jnp.isinf(lower) != jnp.isinf(upper)
     limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
-    excess, moving = state.latent - limit, censored.sum(dtype=count.dtype)
+    excess, moving = state.latent - limit, censored.sum(dtype=lower.dtype)
     band = weighted_band(series, state)
     products = gram([whiten(band, errors(series, state)), whiten(band, excess)])
+    sums = (products[0, 0], products[0, 1], products[1, 1])
+    factor, squares = stretch_factor(noise, problem, state, moving, sums)
+    return state._replace(latent=limit + factor * excess), squares
+
+
+def stretch_factor(
+    noise: Noise,
+    problem: Problem,
+    state: State,
+    moving: Scalar,
+    sums: tuple[Scalar, Scalar, Scalar],
+) -> tuple[Scalar, Scalar]:
+    """The factor and the new |Q u|², from |Q u|², (Q u)'(Q e) and |Q e|² for the distances e."""
+    count = row_count(problem.series)
 
     def squares(log_factor: Scalar) -> Scalar:
         gain = jnp.expm1(log_factor)
-        return products[0, 0] + gain * (2 * products[0, 1] + gain * products[1, 1])
+        return sums[0] + gain * (2 * sums[1] + gain * sums[2])
 
     def log_density(log_factor: Scalar) -> Scalar:
         return moving * log_factor + without_sigma2(
@@ -104,7 +116,7 @@ def stretch_latent(noise: Noise, problem: Problem, state: State) -> tuple[State,
 
     step = (0.5 + noise.uniform()) / jnp.sqrt(moving + 1)
     log_factor = lattice_move(noise, log_density, jnp.zeros_like(step), step)
-    return state._replace(latent=limit + jnp.exp(log_factor) * excess), squares(log_factor)
+    return jnp.exp(log_factor), squares(log_factor)
 
 
 def impute_from_past(noise: Noise, problem: Problem, state: State, m: int) -> State:
@@ -118,7 +130,7 @@ def impute_from_past(noise: Noise, problem: Problem, state: State, m: int) -> St
     def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
         law, u, low, high = row
         mean, sd = law.offset + (law.slope * past).sum(), law.sd * jnp.sqrt(state.sigma2)
-        value = _truncated(problem, u, mean, sd, low, high)[:m].mean()
+        value = truncated(problem, u, mean, sd, low, high)[:m].mean()
         return push(past, value), value
 
     uniforms = jnp.pad(noise.uniform(len(rows), m), ((0, 0), (0, -m % _VECTOR)), "edge")

@@ -53,4 +53,5 @@ class Plan(NamedTuple):
     method: str = "exact"
     m: int = 5  # draws averaged by gda-msm
     integrate_missing: bool = False  # for mostly missing series
+    condensed: bool = False  # sweep over the latent rows alone; it needs slots in time order
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values

@@ -7,7 +7,16 @@ from jaxtyping import Array, Bool, Key
 
 from jaxcens.model import process
 from jaxcens.model.variables import State, row_count
-from jaxcens.sampler import conditionals, latent, missing, pooling, student
+from jaxcens.sampler import (
+    condensed,
+    condensed_latent,
+    conditionals,
+    latent,
+    missing,
+    pooling,
+    student,
+)
+from jaxcens.sampler.condensed import Condensed
 from jaxcens.sampler.linear import gram
 from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Plan, Problem
@@ -42,6 +51,29 @@ def _augment(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[
     return latent.draw_latent(noise, problem, state), Info(jnp.array(True))
 
 
+def sweep_condensed(
+    problem: Problem, data: Condensed, key: Key[Array, ""], state: State
+) -> tuple[State, Info]:
+    """The exact sweep for Gaussian errors on a grid, where `state.latent` holds the slots alone."""
+    assert state.latent is not None
+    noise, accepted = _noise(problem, key, state, 1), jnp.array(True)
+    products = condensed.lagged_products(data, state.latent)
+    if len(state.rho):
+        sums = condensed.error_products(data, products, state)
+        state, accepted = conditionals.draw_rho_from_sums(noise, problem, state, sums)
+    gram = condensed.whitened_products(data, products, state)
+    state = conditionals.draw_beta(noise, problem.prior, state, gram)
+    field, squares = (
+        condensed.field(data, state),
+        condensed.whitened_products(data, products, state)[-1, -1],
+    )
+    state, squares = condensed_latent.stretch(noise, problem, data, field, state, squares)
+    state = conditionals.draw_sigma2(
+        noise, problem.prior, state, row_count(problem.series), squares
+    )
+    return condensed_latent.redraw(noise, problem, data, field, state), Info(accepted)
+
+
 def _gda_msm(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """The paper's Algorithm 1. Its last step does not leave the posterior invariant."""
     state = _draw_mean(noise, problem, state)
@@ -73,11 +105,14 @@ _SWEEPS = {"exact": _exact, "gda-msm": _gda_msm, "augment": _augment}
 
 
 def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tuple[State, Info]:
-    """One sweep of the sampler that the plan names."""
-    per_slot = plan.m if plan.method == "gda-msm" else 1
-    parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
-    noise = Noise(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
+    """One sweep over all rows, of the sampler that the plan names."""
+    noise = _noise(problem, key, state, plan.m if plan.method == "gda-msm" else 1)
     return _SWEEPS[plan.method](noise, plan, problem, state)
+
+
+def _noise(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Noise:
+    parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
+    return Noise(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
 
 
 def disperse(state: State, u: Array) -> State:

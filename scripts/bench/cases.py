@@ -3,13 +3,15 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import jaxcens as jc
+from jaxcens.results import convergence
 
 Case = dict[str, Any]
+_MOST_Z, _LEAST_ESS = 4, 20
 
 
 def simulated(n: int, rho: Any, predictors: int = 0, **observed: Any) -> Case:
@@ -35,6 +37,25 @@ def compared(data: Path) -> dict[str, Case]:
         "JFK visibility": {"y": visibility, "time": jfk.time_hour, "order": 1},
         "T = 10,000, k = 10, p = 3": simulated(10_000, [0.5, 0.2, -0.1], 10, censoring=0.3),
     }
+
+
+class Estimate(NamedTuple):
+    """A sampler's posterior means, their Monte Carlo variances, and its least bulk or tail ESS."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    ess: float
+
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "Estimate":
+        found = convergence.diagnose(draws, tail=True)
+        least = min(found["ess_bulk"].min(), found["ess_tail"].min())
+        return cls(draws.mean((1, 2)), draws.var((1, 2)) / found["ess_bulk"], least)
+
+    def against(self, other: "Estimate") -> dict[str, Any]:
+        z = np.abs((self.mean - other.mean) / np.sqrt(self.variance + other.variance)).max()
+        verdict = "too few draws" if self.ess < _LEAST_ESS else "yes" if z < _MOST_Z else "NO"
+        return {"largest z": z, "means agree": verdict}
 
 
 def timed(call: Callable[[], Any]) -> tuple[Any, float]:

@@ -11,6 +11,8 @@ import pandas as pd
 
 import jaxcens as jc
 from bench.cases import compared, fitting, simulated, timed, warm
+from jaxcens.results.arviz_io import fitted
+from jaxcens.results.health import concerns
 
 
 def mixing(data: Path) -> pd.DataFrame:
@@ -63,6 +65,28 @@ def costs(data: Path) -> pd.DataFrame:
         columns=["seconds", "against"],
     )
     return table.assign(ratio=table["seconds"] / table["against"])
+
+
+def sweeps() -> pd.DataFrame:
+    """One chain's sweep at T = 100,000, from the difference that thinning makes."""
+    rows = {}
+    for share in (0.01, 0.5):
+        case, short = simulated(100_000, 0.5, 1, censoring=share), {"draws": 50, "chains": 8}
+        thin = round(3 / share**0.7)
+        few, many = (warm(fitting(case, thin=n, **short), 1)[1] for n in (1, 1 + thin))
+        rows[f"{share:.0%} censored"] = 1e6 * (many - few) / (50 * 8 * thin)
+    table = pd.DataFrame({"microseconds": rows})
+    return table.assign(ratio=table["microseconds"] / table["microseconds"].min())
+
+
+def waits(data: Path) -> pd.DataFrame:
+    lags = fitting(simulated(2000, 0.7, censoring=0.3) | {"order": 24}, draws=4, warmup=0)
+    many = fitted(fitting(compared(data)["phosphorus"], chains=4096)())
+    seconds = {
+        "starting with 24 lags": timed(lags)[1],
+        "judging 4,096 chains of 1,000 draws": timed(lambda: concerns(many))[1],
+    }
+    return pd.DataFrame({"seconds": seconds})
 
 
 def _peak(rows: int, chains: int, draws: int) -> tuple[float, float]:

@@ -15,30 +15,32 @@ import pandas as pd
 from bench import cases, jags, nuts
 from jaxcens.engine import machine
 from jaxcens.model import process, truncated_normal
-from jaxcens.results import convergence
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
 from jaxcens.sampler.driver import COMPILER_OPTIONS
 
 Run = tuple[np.ndarray, float, float]  # draws (parameter, chain, draw), seconds, compile seconds
-_MOST_Z, _LEAST_ESS = 4, 20
 
 
 def _arrays(fit: Fitted) -> tuple:
     return fit.data.y.lower, fit.data.y.upper, fit.data.filled_X, fit.settings.order
 
 
-def _nuts(fit: Fitted) -> Run:
+def _nuts(runs: int, fit: Fitted) -> Run:
+    """The run of median speed, on the short series."""
+    short, workers = len(fit.data) < 1000, machine.worker_count()
     with jax.enable_x64(True):
-        draws = 4000 if len(fit.data) < 1000 else 500
-        chain, compiling = cases.timed(lambda: nuts.chain(_arrays(fit), draws))
+        chain, compiling = cases.timed(lambda: nuts.chain(_arrays(fit), 4000 if short else 500))
 
-    def run() -> list[np.ndarray]:
-        seeds = range(machine.worker_count())
-        return machine.in_threads(lambda seed: np.asarray(chain(jax.random.key(seed))), seeds)
+    def run(number: int) -> Run:
+        def draws(seed: int) -> np.ndarray:
+            return np.asarray(chain(jax.random.key(number * workers + seed)))
 
-    found, seconds = cases.timed(run)
-    return np.moveaxis(found, 2, 0), seconds, compiling
+        found, seconds = cases.timed(lambda: machine.in_threads(draws, range(workers)))
+        return np.moveaxis(found, 2, 0), seconds, compiling
+
+    each = [run(number) for number in range(runs if short else 1)]
+    return sorted(each, key=lambda one: cases.Estimate.of(one[0]).ess / one[1])[len(each) // 2]
 
 
 def _jags(patience: float, fit: Fitted) -> Run | None:
@@ -85,8 +87,10 @@ def _floor(latent: int, chains: int, sweeps: int, dtype: str) -> float:
     )[1]
 
 
-def measure(data: Path, chains: int, dtype: str, only: str, patience: float) -> pd.DataFrame:
-    peers: dict[str, Any] = {"NUTS": _nuts}
+def measure(
+    data: Path, chains: int, dtype: str, only: str, patience: float, runs: int
+) -> pd.DataFrame:
+    peers: dict[str, Any] = {"NUTS": functools.partial(_nuts, runs)}
     if shutil.which("jags"):
         peers["JAGS"] = functools.partial(_jags, patience)
     else:
@@ -96,34 +100,32 @@ def measure(data: Path, chains: int, dtype: str, only: str, patience: float) -> 
         if only not in name:
             continue
         jax.clear_caches()
-        repeats = 7 if len(case["y"]) < 1000 else 1
+        repeats = runs if len(case["y"]) < 1000 else 1
         result, *seconds = cases.warm(cases.fitting(case, chains=chains, dtype=dtype), repeats)
         ours, whole = fitted(result), fitted(cases.fitting(case, store="imputed", draws=200)())
-        runs = {"jaxcens": (ours.scalars()[1], *seconds)}
+        found_by = {"jaxcens": (ours.scalars()[1], *seconds)}
         for peer, run in peers.items():
             if found := run(whole):
-                runs[peer] = found
+                found_by[peer] = found
             else:
                 print(f"{peer} made no draw on {name} within {patience:.0f} s.", flush=True)
         sweeps = ours.settings.draws + (ours.settings.warmup or 0)
         floor = _floor(int((~ours.data.y.measured).sum()), chains, sweeps, dtype)
-        rows += _rows(name, runs)
-        rows[-len(runs)]["times floor"] = seconds[0] / floor
-        print(pd.DataFrame(rows[-len(runs) :]).round(2).to_string(), file=sys.stderr, flush=True)
+        rows += _rows(name, found_by)
+        rows[-len(found_by)]["times floor"] = seconds[0] / floor
+        print(
+            pd.DataFrame(rows[-len(found_by) :]).round(2).to_string(), file=sys.stderr, flush=True
+        )
     return pd.DataFrame(rows).set_index(["case", "sampler"])
 
 
 def _rows(case: str, runs: dict[str, Run]) -> list[dict[str, Any]]:
-    rows, first = [], None
-    for sampler, (draws, seconds, compiling) in runs.items():
-        ess, mean = convergence.diagnose(draws)["ess_bulk"], draws.mean((1, 2))
-        variance, speed = draws.var((1, 2)) / ess, ess.min() / seconds
-        first = first or (mean, variance, speed)
-        z = np.abs((mean - first[0]) / np.sqrt(variance + first[1])).max()
-        verdict = "too few draws" if ess.min() < _LEAST_ESS else "yes" if z < _MOST_Z else "NO"
-        rows.append(
-            {"case": case, "sampler": sampler, "compile s": compiling, "run s": seconds}
-            | {"ESS": ess.min(), "ESS/s": speed, "jaxcens ahead": first[2] / speed}
-            | {"largest z": z, "means agree": verdict}
-        )
-    return rows
+    estimates = {sampler: cases.Estimate.of(run[0]) for sampler, run in runs.items()}
+    speeds = {sampler: estimates[sampler].ess / run[1] for sampler, run in runs.items()}
+    return [
+        {"case": case, "sampler": sampler, "compile s": compiling, "run s": seconds}
+        | {"ESS": estimates[sampler].ess, "ESS/s": speeds[sampler]}
+        | {"jaxcens ahead": speeds["jaxcens"] / speeds[sampler]}
+        | estimates[sampler].against(estimates["jaxcens"])
+        for sampler, (_, seconds, compiling) in runs.items()
+    ]

@@ -41,6 +41,8 @@ def test_thousands_of_chains_are_judged_by_a_share_of_them(result, stuck, monkey
     draws.sigma2[::8] += stuck
     many = dataclasses.replace(fit, draws=draws, accepted=np.ones((2048, 200)))
     sizes, diagnose = [], convergence.diagnose
-    monkeypatch.setattr(convergence, "diagnose", lambda d: sizes.append(d[0].size) or diagnose(d))
+    monkeypatch.setattr(
+        convergence, "diagnose", lambda d, **k: sizes.append(d[0].size) or diagnose(d, **k)
+    )
     assert ["sigma2" in message for message in concerns(many)] == [True] * stuck
     assert sizes[0] <= 2**17

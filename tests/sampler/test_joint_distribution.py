@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
+from jaxcens.model import process
 from jaxcens.model.variables import State
-from jaxcens.sampler import conditionals, latent, missing, pooling, student
+from jaxcens.sampler import condensed_latent, conditionals, latent, missing, pooling, student
+from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.problem import Plan, Problem
-from jaxcens.sampler.sweeps import sweep
 from tests import oracles
 from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
 
@@ -38,6 +39,12 @@ class Model:
     pooled: bool = False
     unknown_limit: str = ""
     integrate_missing: bool = False
+    condensed: bool = False
+
+    @property
+    def group(self):
+        """The condensed sweep needs 2p rows in each."""
+        return (np.repeat([0, 1], [4, 8]) if self.condensed else GROUP) if self.grouped else None
 
 
 def draw_prior(random, model):
@@ -59,7 +66,7 @@ def draw_prior(random, model):
 
 
 def mean_and_root(model, state):
-    cov = oracles.covariance(N, state.rho, state.tau, TIME, GROUP if model.grouped else None)
+    cov = oracles.covariance(N, state.rho, state.tau, TIME, model.group)
     mean = state.beta @ X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
     return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
 
@@ -105,25 +112,27 @@ def sweeper(model):
         np.full(N, np.nan),
         X[:, 1],
         time=TIME if model.uneven else None,
-        group=GROUP if model.grouped else None,
+        group=model.group,
         order=model.order,
         method=model.method,
         prior=prior,
         pooled=model.pooled,
     )
-    plan = Plan(model.method, 5, model.integrate_missing)
+    plan = Plan(model.method, 5, model.integrate_missing, model.condensed)
 
     def run(key, state, lower, upper, hidden, limit_range):
         series, hyper, layout, effort = jax.tree.map(jax.numpy.asarray, (*base[:3], model.effort))
         slots = jax.numpy.where(lower[layout.slots] < upper[layout.slots], layout.slots, N + 1)
+        in_turn = slots.ravel().sort().reshape(slots.shape[::-1]).T
         problem = Problem(
             series._replace(lower=lower, upper=upper, unknown_limit=hidden),
             hyper._replace(limit_range=limit_range),
-            layout._replace(slots=slots.sort()),
+            layout._replace(slots=in_turn if model.condensed else slots.sort()),
             effort,
         )
-        keys = jax.random.split(key, SWEEPS)
-        return jax.lax.scan(lambda state, key: sweep(plan, problem, key, state), state, keys)[0]
+        chain, keys = Chain.of(plan, problem), jax.random.split(key, SWEEPS)
+        moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
+        return chain.leave(moved[0])
 
     return jax.jit(jax.vmap(run))
 
@@ -161,6 +170,9 @@ def largest_z(model):
 MODELS = {
     "AR(2)": Model(effort=PLAIN),
     "AR(3), every move, conjugate": Model(order=3, conjugate=True),
+    "AR(2), condensed, in groups": Model(condensed=True, grouped=True),
+    "condensed AR(3), conjugate": Model(order=3, condensed=True, conjugate=True, effort=PLAIN),
+    "condensed AR(1)": Model(order=1, condensed=True),
     "missing rows integrated out": Model(integrate_missing=True, conjugate=True),
     "uneven times in groups": Model(order=1, uneven=True, grouped=True),
     "Student-t": Model(student=True, conjugate=True),
@@ -178,7 +190,7 @@ COMBINED = {
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[pytest.mark.slow] * (n[:2] != "AR")) for n in MODELS | COMBINED],
+    [pytest.param(n, marks=[pytest.mark.slow] * (n[:5] != "AR(2)")) for n in MODELS | COMBINED],
 )
 def test_exact_sampler_keeps_the_joint_distribution(name):
     assert largest_z((MODELS | COMBINED)[name]) < MOST_Z
@@ -199,6 +211,18 @@ FAULTS = {
         conditionals,
         "_start_density",
         lambda _: lambda *_: lambda p: 0 * p[0],
+    ),
+    "condensed, no determinant": (
+        "condensed AR(1)",
+        process,
+        "log_start",
+        lambda _: lambda p: 0 * p[0],
+    ),
+    "condensed, weak neighbours": (
+        "AR(2), condensed, in groups",
+        condensed_latent,
+        "_from_neighbours",
+        lambda right: lambda *arguments: 0.9 * right(*arguments),
     ),
     "stretch": ("AR(2)", latent, "lattice_move", _tilted),
     "walk": ("AR(3), every move, conjugate", conditionals, "lattice_move", _tilted),
