@@ -16,6 +16,7 @@ from jaxcens.engine.preparation import Prepared
 from jaxcens.engine.progress import Progress
 from jaxcens.engine.schedule import Schedule
 from jaxcens.sampler import driver
+from jaxcens.sampler.condensed import Condensed
 from jaxcens.sampler.driver import Draw, Program, Stretch
 from jaxcens.sampler.sweeps import scatter_size
 
@@ -67,6 +68,7 @@ class Run:
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         self.stop, self.compiling = threading.Event(), threading.Lock()
         self.compiled_on: set[jax.Device] = set()
+        self.sums: dict[jax.Device, Condensed] = {}
         shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
@@ -96,19 +98,23 @@ class Run:
             self.settings.seed, self.numbers[series], chain, scatter_size(start)
         )
         problem = self.prepared.problem(0 if self.program.shared else series)
+        device = machine.devices()[0]
         problem, keys, start, uniforms = jax.device_put(
             (problem, keys, start, uniforms.astype(self.settings.dtype)),
-            machine.devices()[0],
+            device,
         )
-        return problem, keys, driver.scatter(start, uniforms) if self.prepared.scattered else start
+        start = driver.scatter(start, uniforms) if self.prepared.scattered else start
+        if self.prepared.plan.condensed and device not in self.sums:
+            self.sums[device] = driver.sum_up(problem)
+        return problem, keys, start, self.sums.get(device)
 
     def run_batch(self, batch: int, progress: Progress) -> None:
         with self.compiling:  # or each thread would compile the same program
-            problem, keys, states = self.arguments(batch)
+            problem, keys, states, sums = self.arguments(batch)
             if (device := machine.devices()[0]) not in self.compiled_on:
                 self.compiled_on.add(device)
                 nothing: Any = np.zeros(3, np.int32)
-                driver.advance(self.program, problem, keys, states, Stretch(*nothing))
+                driver.advance(self.program, problem, keys, states, sums, Stretch(*nothing))
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
         count = chains.stop - chains.start
         for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
@@ -116,7 +122,7 @@ class Run:
                 return
             counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
             states, draws = jax.block_until_ready(
-                driver.advance(self.program, problem, keys, states, Stretch(*counts))
+                driver.advance(self.program, problem, keys, states, sums, Stretch(*counts))
             )
             if step.place is not None:
                 kept = slice(step.place, step.place + step.draws)

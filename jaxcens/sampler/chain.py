@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.model.variables import State
-from jaxcens.sampler.condensed import Condensed, condense, on_rows
+from jaxcens.sampler.condensed import Condensed, on_rows
 from jaxcens.sampler.problem import Plan, Problem
 from jaxcens.sampler.sweeps import Info, sweep, sweep_condensed
 
@@ -17,10 +17,6 @@ class Chain(NamedTuple):
     plan: Plan
     problem: Problem
     data: Condensed | None
-
-    @classmethod
-    def of(cls, plan: Plan, problem: Problem) -> "Chain":
-        return cls(plan, problem, condense(problem) if plan.condensed else None)
 
     def enter(self, state: State) -> State:
         assert state.latent is not None

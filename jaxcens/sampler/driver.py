@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.model.variables import Rows, State, regression_mean
 from jaxcens.sampler.chain import Chain
+from jaxcens.sampler.condensed import Condensed, condense
 from jaxcens.sampler.problem import Effort, Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse
 
@@ -81,11 +82,16 @@ def _record_rows(store: tuple[str, ...], problem: Problem, state: State) -> Draw
 
 
 def _advance_chain(
-    program: Program, problem: Problem, seed: UInt32[Array, " 2"], state: State, stretch: Stretch
+    program: Program,
+    problem: Problem,
+    seed: UInt32[Array, " 2"],
+    state: State,
+    data: Condensed | None,
+    stretch: Stretch,
 ) -> tuple[State, Draw]:
     blank = jax.tree.map(jnp.zeros_like, draw_shapes(program.store, problem, state))
     problem = problem._replace(effort=program.effort or problem.effort)
-    chain = Chain.of(program.plan, problem)
+    chain = Chain(program.plan, problem, data)
 
     def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
         # Threefry's streams are independent for any two keys, so counting is as good as hashing.
@@ -113,14 +119,17 @@ def advance(
     problem: Problem,
     seeds: UInt32[Array, "chain 2"],
     states: State,
+    data: Condensed | None,
     stretch: Stretch,
 ) -> tuple[State, Draw]:
     """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
     own_data: Any = (0, 0, 0, None)  # the effort is always shared
-    axes = (None if program.shared else Problem(*own_data), 0, 0, None)
+    axes = (None if program.shared else Problem(*own_data), 0, 0, None, None)
     return jax.vmap(functools.partial(_advance_chain, program), axes)(
-        problem, seeds, states, stretch
+        problem, seeds, states, data, stretch
     )
 
 
+# Summing a long series takes longer than a stretch does, so it is done once for a run.
+sum_up = jax.jit(condense)
 scatter = jax.jit(jax.vmap(disperse))

@@ -15,6 +15,7 @@ from jaxcens.model import process
 from jaxcens.model.variables import State
 from jaxcens.sampler import condensed_latent, conditionals, latent, missing, pooling, student
 from jaxcens.sampler.chain import Chain
+from jaxcens.sampler.condensed import condense
 from jaxcens.sampler.problem import Plan, Problem
 from tests import oracles
 from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
@@ -130,7 +131,8 @@ def sweeper(model):
             layout._replace(slots=in_turn if model.condensed else slots.sort()),
             effort,
         )
-        chain, keys = Chain.of(plan, problem), jax.random.split(key, SWEEPS)
+        chain = Chain(plan, problem, condense(problem) if model.condensed else None)
+        keys = jax.random.split(key, SWEEPS)
         moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
         return chain.leave(moved[0])
 
