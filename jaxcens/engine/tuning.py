@@ -36,8 +36,19 @@ def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
         return False
     if (data.uneven and order) or data.y.unknown_limit.any() or _mostly_missing(datasets):
         return False
+    if not _sums_keep_their_digits(data, settings):
+        return False
     held = sums * (len(data) - data.y.measured.sum())
     return bool(data.age[data.ends].min() + 1 >= 2 * order and held <= _MOST_HELD)
+
+
+def _sums_keep_their_digits(data: Observations, settings: Settings) -> bool:
+    """Sums of squares cancel twice the digits that rows do, where values dwarf the innovations."""
+    steps = np.abs(np.diff(data.y.lower[data.y.measured], max(settings.order, 1)))
+    if not steps.any():
+        return False
+    ratio = np.ptp(data.y.recorded[~data.y.missing]) / np.median(steps[steps > 0])
+    return bool(ratio < np.sqrt(1e-3 / np.finfo(settings.dtype).eps))
 
 
 def choose_plan(datasets: Sequence[Observations], start: State, settings: Settings) -> Plan:

@@ -63,10 +63,8 @@ def sweep_condensed(
         state, accepted = conditionals.draw_rho_from_sums(noise, problem, state, sums)
     gram = condensed.whitened_products(data, products, state)
     state = conditionals.draw_beta(noise, problem.prior, state, gram)
-    field, squares = (
-        condensed.field(data, state),
-        condensed.whitened_products(data, products, state)[-1, -1],
-    )
+    squares = condensed.whitened_products(data, products, state)[-1, -1]
+    field = condensed.field(data, state)
     state, squares = condensed_latent.stretch(noise, problem, data, field, state, squares)
     state = conditionals.draw_sigma2(
         noise, problem.prior, state, row_count(problem.series), squares

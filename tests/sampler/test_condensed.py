@@ -51,3 +51,17 @@ def test_sums_over_the_latent_rows_give_what_all_rows_do(rho, x64):
     assert a @ lagged @ a == pytest.approx(gram[-1, -1])
     np.testing.assert_allclose(pulled[real], (precision @ columns[-1])[slots[real]], atol=1e-10)
     assert 2 * log_start == pytest.approx(np.linalg.slogdet(precision)[1] / 2, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("limit", "dtype", "expected"),
+    [
+        (9, "float32", True),
+        (1e4, "float32", False),
+        (1e4, "float64", True),
+        (1e9, "float64", False),
+    ],
+)
+def test_a_series_whose_sums_would_lose_digits_is_swept_by_rows(limit, dtype, expected):
+    y = jc.censor(oracles.ar_series(0, N, [0.5]), np.arange(N) == 3, limit)
+    assert prepare([arrange(y)], Settings(dtype=dtype)).plan.condensed == expected
