@@ -17,11 +17,13 @@ def make_problem(y, X=None, *, time=None, group=None, effort=PLAIN, **options):
     data = arrange(y, X, time=time, freq=None if time is None else "uneven", group=group)
     length, order = len(data) + 2, settings.order
     colours = order + 1 if settings.method == "exact" else 1
+    slots = packing.by_colour(~data.y.measured, colours)
+    slots = packing.table_of(slots, -(-length // colours), length)
     units = Scaling.identity(len(data.names))
     return Problem(
         packing.pack_series(data, length, settings),
         units.prior(settings.prior, data, units),
-        packing.pack_layout(data, length, order, colours, -(-length // colours), len(data.starts)),
+        packing.pack_layout(data, length, order, slots, len(data.starts)),
         effort,
     )
 

@@ -34,9 +34,13 @@ def devices() -> list[jax.Device]:
     return [chosen]
 
 
+def on_cpu() -> bool:
+    return devices()[0].platform == "cpu"
+
+
 def worker_count() -> int:
     """One CPU device runs a call on one core, so it takes a thread a core."""
-    return max(len(devices()), core_count() if devices()[0].platform == "cpu" else 1)
+    return max(len(devices()), core_count() if on_cpu() else 1)
 
 
 def batch_size(on_cpu: int, bytes_each: int) -> int:

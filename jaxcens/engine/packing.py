@@ -24,11 +24,11 @@ def padded_length(rows: int) -> int:
 def slot_count(needed: int, most: int, fine: bool = False) -> int:
     """Room for `needed` of `most` rows, as an eighth or some quarters of them.
 
-    Where the slots are all that a sweep costs, a long series repays `fine` steps.
+    Where the slots are all that a sweep costs, `fine` steps repay their programs.
     """
-    shares = (
-        (1, 2, 4, 8, 12, *range(16, 257, 16)) if fine and most > 200 else (32, 64, 128, 192, 256)
-    )
+    if fine and most <= 200:
+        return min(most, next(size for size in (20, 32, 48, 64, 96, 128, 200) if size >= needed))
+    shares = (1, 2, 4, 8, 12, *range(16, 257, 16)) if fine else (32, 64, 128, 192, 256)
     sizes = (-(-most * share // 256) for share in shares)
     return next(size for size in sizes if size >= max(needed, min(32, most // 8)))
 
@@ -62,25 +62,24 @@ def by_colour(
     return [colour + colours * np.flatnonzero(latent[colour::colours]) for colour in range(colours)]
 
 
+def table_of(rows: Sequence[Int[np.ndarray, " slot"]], slots: int, length: int) -> Any:
+    """Lists of rows as one array, whose spare places point at the last row of padding."""
+    table = np.full((len(rows), slots), length - 1, np.int32)
+    for place, chosen in zip(table, rows, strict=True):
+        place[: len(chosen)] = chosen
+    return table
+
+
 def pack_layout(
-    data: Observations,
-    length: int,
-    order: int,
-    colours: int,
-    slots: int,
-    groups: int,
-    in_turn: bool = False,
+    data: Observations, length: int, order: int, slots: Any, groups: int, strands: Any = None
 ) -> Layout:
     padding = length - 1
-    table = np.full((colours, slots), padding)
-    for colour, rows in enumerate(by_colour(~data.y.measured, colours, in_turn)):
-        table[colour, : len(rows)] = rows
-    first, last = np.full((2, groups, order), padding)
+    ends_of_groups: Any = np.full((2, groups, order), padding, np.int32)
+    first, last = ends_of_groups
     starts, ends, lags = data.starts[:, None], data.ends[:, None], np.arange(order)
     first[: len(starts)] = np.where(starts + lags <= ends, starts + lags, padding)
     last[: len(starts)] = np.where(starts + lags <= ends, ends - lags, padding)
-    indices: Any = [array.astype(np.int32) for array in (table, first, last)]
-    return Layout(*indices)
+    return Layout(slots, first, last, strands)
 
 
 def stack(trees: Sequence[Tree], dtype: str = "float64") -> Tree:

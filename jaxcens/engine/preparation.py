@@ -10,7 +10,14 @@ from jaxcens.data.observations import Observations
 from jaxcens.engine import packing
 from jaxcens.engine.scaling import Scaling
 from jaxcens.engine.starting_point import starting_state
-from jaxcens.engine.tuning import can_condense, choose_effort, choose_plan, choose_warmup
+from jaxcens.engine.strands import side_by_side
+from jaxcens.engine.tuning import (
+    can_condense,
+    choose_effort,
+    choose_plan,
+    choose_warmup,
+    integrates_missing,
+)
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Plan, Problem
 
@@ -30,26 +37,35 @@ class Prepared(NamedTuple):
         return Problem(series, prior, layout, self.stacked.effort)
 
 
+def _slots(datasets: Sequence[Observations], settings: Settings, length: int) -> list[Any]:
+    latent, colours = [~data.y.measured for data in datasets], settings.order + 1
+    if settings.method != "exact":
+        return side_by_side(latent, settings.order, length)
+    condensed = can_condense(datasets, settings)
+    each = [packing.by_colour(rows, colours, condensed) for rows in latent]
+    needed = max(len(rows) for one in each for rows in one)
+    slots = packing.slot_count(needed, -(-length // colours), condensed)
+    return [packing.table_of(one, slots, length) for one in each]
+
+
 def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     order = settings.order
     length = packing.padded_length(max(map(len, datasets)))
-    colours = order + 1 if settings.method == "exact" else 1
-    condensed = can_condense(datasets, settings)
-    each = (packing.by_colour(~data.y.measured, colours, condensed) for data in datasets)
-    needed = max(len(rows) for one in each for rows in one)
-    slots = packing.slot_count(needed, -(-length // colours), condensed)
+    slots, strands = _slots(datasets, settings, length), [None] * len(datasets)
+    if integrates_missing(datasets, settings):
+        strands = side_by_side([data.y.missing for data in datasets], order, length)
     groups = max(len(data.starts) for data in datasets)
     unknown_limit = any(data.y.unknown_limit.any() for data in datasets)
 
     problems, starts, scalings = [], [], []
-    for data in datasets:
+    for data, own_slots, own_strands in zip(datasets, slots, strands, strict=True):
         scaling = Scaling.of(data, settings.prior)
         series = scaling.series(packing.pack_series(data, length, settings, unknown_limit))
         prior = scaling.prior(settings.prior, data, scaling)
         if not data.y.unknown_limit.any():
             nothing: Any = np.zeros(2)
             prior = prior._replace(limit_range=nothing)
-        layout = packing.pack_layout(data, length, order, colours, slots, groups, condensed)
+        layout = packing.pack_layout(data, length, order, own_slots, groups, own_strands)
         problems.append((series, prior, layout))
         starts.append(starting_state(data, series, scaling, settings))
         scalings.append(scaling)

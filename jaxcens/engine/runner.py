@@ -64,7 +64,8 @@ class Run:
         sweeps_rows = not prepared.plan.condensed or "log_likelihood" in settings.store
         self.rows = series.age.shape[-1] if sweeps_rows else layout.slots[0].size
         columns = series.X.shape[-2] + settings.order
-        on_cpu = _CACHE_ROWS if sweeps_rows else min(_SHARED_SLOTS, _MOST_LANES * self.rows)
+        room = _SHARED_SLOTS if len(numbers) == 1 else _CACHE_ROWS
+        on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         self.stop, self.compiling = threading.Event(), threading.Lock()
         self.compiled_on: set[jax.Device] = set()
@@ -76,10 +77,8 @@ class Run:
             "keep the parameters alone with store=(), or keep fewer draws and raise thin",
         )
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
-        on_card = machine.devices()[0].platform != "cpu"
-        effort = (
-            jax.tree.map(lambda part: part.item(), prepared.stacked.effort) if on_card else None
-        )
+        effort = None if machine.on_cpu() else jax.tree.map(np.asarray, prepared.stacked.effort)
+        effort = jax.tree.map(lambda part: part.item(), effort)
         self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1, effort)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.output: Draw = jax.tree.map(
@@ -104,6 +103,8 @@ class Run:
             device,
         )
         start = driver.scatter(start, uniforms) if self.prepared.scattered else start
+        if self.prepared.plan.condensed and not self.program.shared:
+            return problem, keys, start, driver.sum_up_each(problem)
         if self.prepared.plan.condensed and device not in self.sums:
             self.sums[device] = driver.sum_up(problem)
         return problem, keys, start, self.sums.get(device)

@@ -23,23 +23,26 @@ _MOST_HELD = 2**23  # values of the latent rows' lagged products: 64 MiB
 _MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than the rows do
 
 
-def _mostly_missing(datasets: Sequence[Observations]) -> bool:
-    return any(data.y.missing.mean() > 0.75 for data in datasets)
+def integrates_missing(datasets: Sequence[Observations], settings: Settings) -> bool:
+    return settings.method == "exact" and any(data.y.missing.mean() > 0.75 for data in datasets)
 
 
 def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
-    """For Gaussian errors on a grid. It gains only where all the chains share one series' sums."""
-    data, order = datasets[0], settings.order
+    """For Gaussian errors on a grid."""
+    order = settings.order
     plain = settings.method == "exact" and settings.innovations == "normal" and not settings.pooled
-    sums = (order + 1) * (order + 2) // 2 * (len(data.names) + 1)
-    if len(datasets) > 1 or not plain or order > _MOST_LAGS or sums > _MOST_SUMS:
+    sums = (order + 1) * (order + 2) // 2 * (len(datasets[0].names) + 1)
+    if not plain or order > _MOST_LAGS or sums > _MOST_SUMS:
         return False
-    if (data.uneven and order) or data.y.unknown_limit.any() or _mostly_missing(datasets):
+    held = sums * max(len(data) - data.y.measured.sum() for data in datasets)
+    if held > _MOST_HELD or integrates_missing(datasets, settings):
         return False
-    if not _sums_keep_their_digits(data, settings):
-        return False
-    held = sums * (len(data) - data.y.measured.sum())
-    return bool(data.age[data.ends].min() + 1 >= 2 * order and held <= _MOST_HELD)
+    return all(
+        not ((data.uneven and order) or data.y.unknown_limit.any())
+        and data.age[data.ends].min() + 1 >= 2 * order
+        and _sums_keep_their_digits(data, settings)
+        for data in datasets
+    )
 
 
 def _sums_keep_their_digits(data: Observations, settings: Settings) -> bool:
@@ -52,13 +55,15 @@ def _sums_keep_their_digits(data: Observations, settings: Settings) -> bool:
 
 
 def choose_plan(datasets: Sequence[Observations], start: State, settings: Settings) -> Plan:
+    one_sided = not any(data.y.interval.any() for data in datasets)
     if settings.method != "exact":
-        return Plan(settings.method, settings.m)
+        return Plan(settings.method, settings.m, one_sided=one_sided)
     fixed = tuple(p.name for p in present(start) if p.fixed(settings) is not None)
     return Plan(
-        integrate_missing=_mostly_missing(datasets),
+        integrate_missing=integrates_missing(datasets, settings),
         condensed=can_condense(datasets, settings),
         fixed=fixed,
+        one_sided=one_sided,
     )
 
 

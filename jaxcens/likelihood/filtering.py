@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine, packing
+from jaxcens.engine.strands import side_by_side
 from jaxcens.model.particle_filter import Prediction, predict
 from jaxcens.model.variables import Series, State
 from jaxcens.sampler.driver import COMPILER_OPTIONS
@@ -29,7 +30,7 @@ def _predict_batch(
     seeds: UInt32[Array, "sample 2"],
     series: Series,
     states: State,
-    rows: Int[Array, " chosen"],
+    rows: Int[Array, "strand step"],
 ) -> Prediction | Float[Array, "sample row"]:
     keys = jax.random.wrap_key_data(seeds, impl="threefry2x32")
     found = jax.vmap(lambda key, state: predict(key, series, state, rows, particles))(keys, states)
@@ -44,16 +45,15 @@ class Filter:
         length = packing.padded_length(len(data))
         self._series = packing.pack_series(data, length, settings)
         reach = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
-        rows = np.flatnonzero(reach) if settings.order else np.arange(0)
-        spare = packing.slot_count(len(rows), length) - len(rows) if len(rows) else 1
-        self._rows = np.pad(rows, (0, spare), constant_values=length - 1).astype(np.int32)
-        self._steps = len(self._rows) * (8 if settings.innovations == "t" else 1)
+        # A core's vectors are already full of particles.
+        (self._rows,) = side_by_side([reach * settings.order > 0], 1, length, on_cpu=1)
+        self._steps = self._rows.size * (8 if settings.innovations == "t" else 1)
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
         self._bytes = 8 * (16 + settings.order) * (24 if settings.innovations == "t" else 1)
 
     def _run(self, states: State, particles: int, tails: bool = False) -> Any:
         count = len(states.sigma2)
-        most = machine.batch_size(_BATCH, self._bytes) // particles
+        most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // particles
         lanes = max(1, min(count, most, machine.batch_size(2**18, self._bytes) // self._count))
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxcens.model.scans import scan_rows
 from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Rows, Scalar
 
@@ -68,7 +69,7 @@ def unwhiten(band: Band, x: Rows, history: Float[Array, " lag"] | None = None) -
         return push(past, value), value
 
     past = jnp.zeros(len(band) - 1, x.dtype) if history is None else history
-    return jax.lax.scan(solve, past, ((band[1:] / diagonal(band)).T, x / diagonal(band)))[1]
+    return scan_rows(solve, past, ((band[1:] / diagonal(band)).T, x / diagonal(band)))[1]
 
 
 def push(past: Float[Array, "lag *shape"], value: Float[Array, "*shape"]) -> Array:

@@ -52,12 +52,16 @@ def _split(
 
 
 def predict(
-    key: Key[Array, ""], series: Series, state: State, rows: Int[Array, " chosen"], particles: int
+    key: Key[Array, ""],
+    series: Series,
+    state: State,
+    rows: Int[Array, "strand step"],
+    particles: int,
 ) -> Prediction:
     """One-step predictions with earlier latent values integrated out.
 
-    `rows` lists, in order, those that are latent or follow a latent one within p; the others
-    need no particles.
+    `rows` lists those that are latent or follow a latent one within p; the others need no
+    particles. Each strand of them is in order, and independent of the others.
     """
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
@@ -83,11 +87,12 @@ def predict(
         averages = (jax.nn.logsumexp(part) - math.log(particles) for part in parts)
         return push(past[:, parent], value), Prediction(*averages)
 
-    start = jnp.zeros((bandwidth(state), particles), centre.dtype)
-    noise = jax.random.uniform(key, (len(rows), 2), centre.dtype)
-    steps = (recursion(band, known, rows), lower[rows], upper[rows], noise)
-    filtered = jax.lax.scan(advance, start, steps)[1]
+    def along(strand: Int[Array, " step"], noise: Float[Array, "step 2"]) -> Prediction:
+        start = jnp.zeros((bandwidth(state), particles), centre.dtype)
+        steps = (recursion(band, known, strand), lower[strand], upper[strand], noise)
+        return jax.lax.scan(advance, start, steps)[1]
 
+    filtered = jax.vmap(along)(rows, jax.random.uniform(key, (*rows.shape, 2), centre.dtype))
     law = recursion(band, known, jnp.arange(len(known)))
     direct, _ = _split(state, law.offset, law.sd, lower, upper)
     return Prediction(

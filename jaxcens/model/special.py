@@ -18,17 +18,19 @@ def _tail_polynomial(degree: int) -> list[float]:
         return scipy.special.erfcx(_KNEE * (1 / v - 1) / np.sqrt(2)) / (2 * v)
 
     chebyshev = np.polynomial.chebyshev
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(ratio, degree))[::-1].tolist()
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(ratio, degree)).tolist()
 
 
 def scaled_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """P(Z > x) exp(x² / 2) for x ≥ 0: the normal tail without the part that underflows."""
     v = _KNEE / (_KNEE + x)
     t = 2 * v - 1
-    total = jnp.zeros_like(x)
-    for coefficient in _tail_polynomial(18 if x.dtype == jnp.float64 else 10):
-        total = total * t + coefficient
-    return total * v
+    # Estrin's scheme: Horner's would wait for each product in turn.
+    terms: list[Any] = _tail_polynomial(18 if x.dtype == jnp.float64 else 10)
+    while len(terms) > 1:
+        pairs = [low + high * t for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, t = pairs + terms[2 * len(pairs) :], t * t
+    return terms[0] * v
 
 
 def fast_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

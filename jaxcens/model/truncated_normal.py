@@ -6,7 +6,7 @@ underflows, and there is one branch-free formula for every case.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
@@ -29,7 +29,9 @@ class _Interval(NamedTuple):
     narrow: Bool[Array, "*shape"]  # so narrow that `mass` is lost to rounding
 
 
-def _standardise(mean: Values, sd: Values, lower: Values, upper: Values) -> _Interval:
+def _standardise(
+    mean: Values, sd: Values, lower: Values, upper: Values, one_sided: bool = False
+) -> _Interval:
     a, b = (lower - mean) / sd, (upper - mean) / sd
     mirrored = b < -a
     near = jnp.maximum(jnp.where(mirrored, -b, a), -_FAR)
@@ -38,7 +40,9 @@ def _standardise(mean: Values, sd: Values, lower: Values, upper: Values) -> _Int
     behind = anchor - near
     ahead = jnp.where(near > 0, width, jnp.minimum(jnp.where(mirrored, -a, b), _FAR))
     near_tail = scaled_tail(jnp.abs(near)) * jnp.exp(-(behind**2) / 2)
-    far_tail = scaled_tail(anchor + ahead) * jnp.exp(-ahead * (anchor + ahead / 2))
+    far_tail: Any = 0
+    if not one_sided:
+        far_tail = scaled_tail(anchor + ahead) * jnp.exp(-ahead * (anchor + ahead / 2))
     mass = jnp.where(near > 0, near_tail, 1 - near_tail) - far_tail
     narrow = width * (1 + anchor) < 4 * math.sqrt(jnp.finfo(a.dtype).eps)
     return _Interval(mirrored, anchor, width, near_tail, far_tail, mass, narrow)
@@ -47,21 +51,26 @@ def _standardise(mean: Values, sd: Values, lower: Values, upper: Values) -> _Int
 def _invert_tail(tail: Values, anchor: Values) -> Values:
     """The distance past the anchor at which the scaled upper tail equals `tail`."""
     # Abramowitz and Stegun's 26.2.23 gives three digits, and a Halley step the rest.
-    deficit = -2 * jnp.log(tail.astype(jnp.float32)).astype(tail.dtype)
-    r = jnp.sqrt(anchor**2 + deficit)
+    deficit, start = -2 * jnp.log(tail.astype(jnp.float32)), anchor.astype(jnp.float32)
+    r = jnp.sqrt(start**2 + deficit)
     shortfall = (2.515517 + r * (0.802853 + r * 0.010328)) / (
         1 + r * (1.432788 + r * (0.189269 + r * 0.001308))
     )
-    distance = jnp.maximum(deficit / (r + anchor) - shortfall, 0)
+    distance = jnp.maximum(deficit / (r + start) - shortfall, 0).astype(tail.dtype)
     reached = scaled_tail(anchor + distance)
     error = fast_log(reached / tail) - distance * (anchor + distance / 2)
     mills = _SQRT_2PI * reached
     return distance + error * mills / (1 + error * (1 - (anchor + distance) * mills) / 2)
 
 
-def quantile(u: Values, mean: Values, sd: Values, lower: Values, upper: Values) -> Values:
-    """The u-quantile of N(mean, sd²) restricted to [lower, upper], for 0 < u < 1."""
-    interval = _standardise(mean, sd, lower, upper)
+def quantile(
+    u: Values, mean: Values, sd: Values, lower: Values, upper: Values, one_sided: bool = False
+) -> Values:
+    """The u-quantile of N(mean, sd²) restricted to [lower, upper], for 0 < u < 1.
+
+    `one_sided` promises that each interval is a point or has an infinite end, which saves a tail.
+    """
+    interval = _standardise(mean, sd, lower, upper, one_sided)
     share = jnp.where(interval.mirrored, 1 - u, u)
     above = interval.far_tail + (1 - share) * interval.mass
     below = interval.near_tail + share * interval.mass

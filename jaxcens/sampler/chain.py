@@ -40,4 +40,4 @@ class Chain(NamedTuple):
     def sweep(self, key: Key[Array, ""], state: State) -> tuple[State, Info]:
         if self.data is None:
             return sweep(self.plan, self.problem, key, state)
-        return sweep_condensed(self.problem, self.data, key, state)
+        return sweep_condensed(self.plan, self.problem, self.data, key, state)

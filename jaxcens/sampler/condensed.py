@@ -27,8 +27,8 @@ Products = Float[Array, "pair column column"]  # [X, v]' M [X, v], where v = u a
 class Condensed(NamedTuple):
     beta: Vector  # near the posterior, so that the sums lose no digits
     products: Products  # for z = 0
-    cross: Float[Array, "colour slot pair column"]  # M V
-    coupling: Float[Array, "ahead colour slot pair"]  # M between a slot and the 0 … p next ones
+    cross: Float[Array, "pair column colour slot"]  # M V
+    coupling: Float[Array, "ahead pair colour slot"]  # M between a slot and the 0 … p next ones
     origin: Slots  # w where z = 0: a censored row's limit
     lower: Slots
     upper: Slots
@@ -70,12 +70,12 @@ def condense(problem: Problem) -> Condensed:
         kept = ((age >= j) & (shift(age, -i) >= i)).astype(V.dtype)
         MV = (kept * shift(V, j - i) + shift(kept * V, i - j)) / 2
         products.append(jnp.matmul(V, MV.T, precision="highest"))
-        cross.append(MV.T[slots])
+        cross.append(MV[:, slots])
         coupling.append((later - slots == j - i) * kept[later] / (1 + (i < j)))
     place = jnp.full_like(age, -1).at[slots.ravel()].set(jnp.arange(slots.size, dtype=age.dtype))
     bounds = (origin[slots], series.lower[slots], series.upper[slots])
     return Condensed(
-        beta, jnp.stack(products), jnp.stack(cross, -2), jnp.stack(coupling, -1), *bounds, place
+        beta, jnp.stack(products), jnp.stack(cross), jnp.stack(coupling, 1), *bounds, place
     )
 
 
@@ -86,9 +86,15 @@ def on_rows(series: Series, data: Condensed, w: Slots, rows: Int[Array, "*shape"
 
 def lagged_products(data: Condensed, w: Slots) -> Products:
     z = w - data.origin
-    cross = jnp.tensordot(z, data.cross, 2, precision="highest")
-    pairs = jnp.stack([z * ahead(z, n) * (1 + (n > 0)) for n in range(len(z))])
-    own = jnp.tensordot(pairs, data.coupling, 3, precision="highest")
+    cross = jnp.tensordot(data.cross, z, 2, precision="highest")
+    pairs = [z * ahead(z, n) * (1 + (n > 0)) for n in range(len(z))]
+    # Rows `lag` apart are at most that many latent rows apart, and only a row is 0 from itself.
+    lags = np.subtract(*_pairs(len(z) - 1)[::-1])
+    terms = (
+        sum(pairs[n] * data.coupling[n, pair] for n in range(lag > 0, lag + 1))
+        for pair, lag in enumerate(lags.tolist())
+    )
+    own = jnp.stack([jnp.sum(term) for term in terms])
     last = np.eye(cross.shape[1], dtype=z.dtype)[-1]
     cross += own[:, None] / 2 * last
     return data.products + cross[:, :, None] * last + last[:, None] * cross[:, None, :]
@@ -125,7 +131,6 @@ def whitened_products(data: Condensed, products: Products, state: State) -> Matr
 
 def field(data: Condensed, state: State) -> Field:
     weights = _pair_weights(state.rho)
-    pull = jnp.tensordot(
-        weights[:, None] * _gamma(data, state), data.cross, ((0, 1), (2, 3)), precision="highest"
-    )
-    return Field(pull, jnp.tensordot(weights, data.coupling, (0, 3), precision="highest"))
+    pull = jnp.tensordot(weights[:, None] * _gamma(data, state), data.cross, 2, precision="highest")
+    each = [w * data.coupling[:, pair] for pair, w in enumerate(weights)]
+    return Field(pull, sum(each[1:], each[0]))

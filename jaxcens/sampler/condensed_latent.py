@@ -11,7 +11,7 @@ from jaxcens.model.variables import Scalar, State
 from jaxcens.sampler.condensed import Condensed, Field, Slots
 from jaxcens.sampler.latent import stretch_factor, truncated
 from jaxcens.sampler.noise import Noise
-from jaxcens.sampler.problem import Problem
+from jaxcens.sampler.problem import Plan, Problem
 
 Colour = Float[Array, " slot"]
 
@@ -45,7 +45,9 @@ def stretch(
     ), squares
 
 
-def redraw(noise: Noise, problem: Problem, data: Condensed, field: Field, state: State) -> State:
+def redraw(
+    noise: Noise, plan: Plan, problem: Problem, data: Condensed, field: Field, state: State
+) -> State:
     """Reflect the latent values as often as the effort says, and then draw each."""
     assert state.latent is not None
     variance = 1 / jnp.where(field.weights[0] > 0, field.weights[0], 1)
@@ -63,7 +65,7 @@ def redraw(noise: Noise, problem: Problem, data: Condensed, field: Field, state:
 
     def draw(c: int, _: Colour, mean: Colour) -> Colour:
         sd = jnp.sqrt(state.sigma2 * variance[c])
-        return truncated(problem, noise.uniform(len(mean)), mean, sd, lower[c], upper[c])
+        return truncated(plan, problem, noise.uniform(len(mean)), mean, sd, lower[c], upper[c])
 
     z = list(state.latent - data.origin)
     z = jax.lax.fori_loop(0, problem.effort.reflections, lambda _, z: each_colour(reflect, z), z)

@@ -19,8 +19,13 @@ COMPILER_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,  # twice the speed where AVX-512 exists
     "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cost more than these small sums
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # reuses cached buffers
-    "xla_disable_hlo_passes": "small-while-loop-hoisting",  # JAX 0.12 takes a sweep for small
+    # JAX 0.12 takes a whole sweep for a small loop; and each core already has a batch of its own.
+    "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
 }
+
+
+_AXES: Any = (0, 0, 0, None)  # the effort is always shared
+_OWN_DATA = Problem(*_AXES)
 
 
 class Program(NamedTuple):
@@ -123,13 +128,12 @@ def advance(
     stretch: Stretch,
 ) -> tuple[State, Draw]:
     """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
-    own_data: Any = (0, 0, 0, None)  # the effort is always shared
-    axes = (None if program.shared else Problem(*own_data), 0, 0, None, None)
+    axes = (None, 0, 0, None, None) if program.shared else (_OWN_DATA, 0, 0, 0, None)
     return jax.vmap(functools.partial(_advance_chain, program), axes)(
         problem, seeds, states, data, stretch
     )
 
 
 # Summing a long series takes longer than a stretch does, so it is done once for a run.
-sum_up = jax.jit(condense)
+sum_up, sum_up_each = jax.jit(condense), jax.jit(jax.vmap(condense, (_OWN_DATA,)))
 scatter = jax.jit(jax.vmap(disperse))

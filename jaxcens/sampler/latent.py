@@ -19,21 +19,23 @@ from jaxcens.sampler.conditionals import without_sigma2
 from jaxcens.sampler.lattice import lattice_move
 from jaxcens.sampler.linear import gram
 from jaxcens.sampler.noise import Noise
-from jaxcens.sampler.problem import Problem, when
-
-_VECTOR = 8  # draws that a CPU makes at once
+from jaxcens.sampler.problem import Plan, Problem, when
 
 
-def truncated(problem: Problem, u: Array, mean: Array, sd: Array, low: Array, high: Array) -> Array:
-    """Truncated normals from uniforms. The branch keeps XLA from fusing them into slower loops."""
+def truncated(plan: Plan, problem: Problem, u: Array, *law: Array) -> Array:
+    """Truncated normals from uniforms, for a `law` of mean, sd, lower and upper.
+
+    The branch keeps XLA from fusing them into slower loops.
+    """
+    mean, sd, low, high = law
     return when(
         problem.effort.impute,
-        lambda: truncated_normal.quantile(u, mean, sd, low, high),
+        lambda: truncated_normal.quantile(u, mean, sd, low, high, plan.one_sided),
         lambda: jnp.clip(u, low, high),
     )
 
 
-def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
+def draw_latent(noise: Noise, plan: Plan, problem: Problem, state: State) -> State:
     """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
 
     Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
@@ -48,7 +50,7 @@ def draw_latent(noise: Noise, problem: Problem, state: State) -> State:
     def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
         rows, u, sd, low, high = colour
         mean = (centre + conditional_mean(band, precision, w - centre))[rows]
-        drawn = truncated(problem, u, mean, sd, low, high)
+        drawn = truncated(plan, problem, u, mean, sd, low, high)
         return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
     sd = jnp.sqrt(state.sigma2 / precision[slots])
@@ -119,24 +121,28 @@ def stretch_factor(
     return jnp.exp(log_factor), squares(log_factor)
 
 
-def impute_from_past(noise: Noise, problem: Problem, state: State, m: int) -> State:
-    """The paper's step: in time order, the mean of m draws of w_t given the values before it."""
+def impute_from_past(noise: Noise, plan: Plan, problem: Problem, state: State) -> State:
+    """The paper's step: in time order, the mean of m draws of w_t given the values before it.
+
+    Runs that p measured rows part do not see each other, so each row of slots is a strand of them.
+    """
     assert state.latent is not None
-    series, (rows,) = problem.series, problem.layout.slots
-    centre = regression_mean(series, state)
+    series, rows = problem.series, problem.layout.slots
+    centre, band = regression_mean(series, state), weighted_band(series, state)
     lower, upper = series.lower - centre, series.upper - centre
-    law = recursion(weighted_band(series, state), jnp.where(lower == upper, lower, 0), rows)
+    known = jnp.where(lower == upper, lower, 0)
+    law = jax.vmap(recursion, (None, None, 0), -1)(band, known, rows)
 
     def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
         law, u, low, high = row
-        mean, sd = law.offset + (law.slope * past).sum(), law.sd * jnp.sqrt(state.sigma2)
-        value = truncated(problem, u, mean, sd, low, high)[:m].mean()
+        mean, sd = law.offset + (law.slope * past).sum(0), law.sd * jnp.sqrt(state.sigma2)
+        value = truncated(plan, problem, u, mean, sd, low, high).mean(0)
         return push(past, value), value
 
-    uniforms = jnp.pad(noise.uniform(len(rows), m), ((0, 0), (0, -m % _VECTOR)), "edge")
-    steps = (law, uniforms, lower[rows], upper[rows])
-    values = jax.lax.scan(impute, jnp.zeros(bandwidth(state), centre.dtype), steps)[1]
-    imputed = state.latent.at[rows].set(centre[rows] + values)
+    uniforms = noise.uniform(rows.shape[1], plan.m, len(rows))
+    steps = (law, uniforms, lower[rows.T], upper[rows.T])
+    values = jax.lax.scan(impute, jnp.zeros((bandwidth(state), len(rows)), centre.dtype), steps)[1]
+    imputed = state.latent.at[rows.T].set(centre[rows.T] + values)
     return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))
 
 

@@ -1,14 +1,15 @@
 """Draw the parameters with the missing rows integrated out, and then those rows all at once.
 
 Where most rows are missing, their imputed values pin the parameters. Given the other rows they
-are Gaussian with a banded precision, so one banded Cholesky factor integrates them out.
+are Gaussian with a banded precision, so one banded Cholesky factor integrates them out. Runs that
+p other rows part are independent, so the factor is found for several strands side by side.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxcens.model.band import (
     Band,
@@ -20,18 +21,30 @@ from jaxcens.model.band import (
     whiten_transposed,
 )
 from jaxcens.model.process import bandwidth, weighted_band
-from jaxcens.model.variables import Rows, Scalar, Series, State, is_missing, row_count
+from jaxcens.model.scans import scan_rows
+from jaxcens.model.variables import Rows, Scalar, State, is_missing, row_count
 from jaxcens.sampler import conditionals
-from jaxcens.sampler.linear import Matrix, gram, times
+from jaxcens.sampler.linear import Matrix, gram
 from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Problem
 
 
 class _Integrated(NamedTuple):
-    factor: Band  # L, where L L' is the missing rows' part of Q'Q
-    explained: Float[Array, "column row"]  # L⁻¹ Q'Q [X u], on the missing rows
+    factor: Float[Array, "strand lag step"]  # L, where L L' is the missing rows' part of Q'Q
+    explained: Float[Array, "strand column step"]  # L⁻¹ Q'Q [X u], on the missing rows
     products: Matrix  # the Gram matrix of Q [X u], less what the missing rows can explain
     log_determinant: Scalar
+
+
+def _restricted(matrix: Band, rows: Int[Array, " step"]) -> Band:
+    """A symmetric band's part among ascending rows, with the identity on padding."""
+    own = matrix[0, rows]
+    entries = [jnp.where(own > 0, own, 1)]
+    for back in range(1, len(matrix)):
+        distance = rows - shift(rows, back)
+        near = (distance > 0) & (distance < len(matrix)) & (jnp.arange(len(rows)) >= back)
+        entries.append(jnp.where(near, matrix[jnp.clip(distance, 0, len(matrix) - 1), rows], 0))
+    return jnp.stack(entries)
 
 
 def _cholesky_solve(
@@ -51,7 +64,7 @@ def _cholesky_solve(
         return push(past, solved), solved
 
     rows = jnp.concatenate([matrix, right]).T
-    solved = jax.lax.scan(eliminate, jnp.ones((width - 1, rows.shape[1]), rows.dtype), rows)[1].T
+    solved = scan_rows(eliminate, jnp.ones((width - 1, rows.shape[1]), rows.dtype), rows)[1].T
     return solved[:width], solved[width:]
 
 
@@ -61,35 +74,38 @@ def _solve_transposed(factor: Band, x: Rows) -> Rows:
     return unwhiten(transposed[:, ::-1], x[::-1])[::-1]
 
 
-def _integrate(series: Series, state: State, columns: slice) -> _Integrated:
-    band, missing = weighted_band(series, state), is_missing(series)
-    both = jnp.stack([missing & shift(missing, lag) for lag in range(len(band))])
-    identity = jnp.eye(len(band), 1, dtype=band.dtype)
-    whitened = conditionals.whitened_columns(series, state)[columns]
-    factor, explained = _cholesky_solve(
-        jnp.where(both, precision_band(band), identity), missing * whiten_transposed(band, whitened)
-    )
-    products = gram(whitened) - gram(explained)
-    return _Integrated(factor, explained, products, log_determinant(band) - log_determinant(factor))
+def _integrate(problem: Problem, state: State, columns: slice) -> _Integrated:
+    band = weighted_band(problem.series, state)
+    whitened = conditionals.whitened_columns(problem.series, state)[columns]
+    precision, pull = precision_band(band), whiten_transposed(band, whitened)
+    factor, explained = jax.vmap(
+        lambda rows: _cholesky_solve(_restricted(precision, rows), pull[:, rows])
+    )(problem.layout.strands)
+    products = gram(whitened) - gram(jnp.moveaxis(explained, 1, 0).reshape(len(pull), -1))
+    lost = log_determinant(jnp.moveaxis(factor, 1, 0))
+    return _Integrated(factor, explained, products, log_determinant(band) - lost)
 
 
 def redraw_without_missing(noise: Noise, problem: Problem, state: State) -> State:
     """The correlation, σ² and β given the rows that are not missing; then the missing rows."""
-    assert state.latent is not None
-    series, prior, missing = problem.series, problem.prior, is_missing(problem.series)
+    series, prior, strands = problem.series, problem.prior, problem.layout.strands
+    assert state.latent is not None and strands is not None
+    missing = is_missing(series)
     count = row_count(series) - missing.sum()
 
     def log_likelihood(candidate: State) -> Scalar:
-        found = _integrate(series, candidate, slice(-1, None))
+        found = _integrate(problem, candidate, slice(-1, None))
         fit = conditionals.without_sigma2(prior, candidate, count, found.products[0, 0])
         return found.log_determinant + fit
 
     moved = state
     for _ in range(min(bandwidth(state), 2)):
         moved = conditionals.walk_correlation(noise, problem, moved, log_likelihood)
-    found = _integrate(series, moved, slice(None))
+    found = _integrate(problem, moved, slice(None))
     moved = conditionals.draw_sigma2(noise, prior, moved, count, found.products[-1, -1])
     moved = conditionals.draw_beta(noise, prior, moved, found.products)
-    pull = times(found.explained[:-1].T, moved.beta - state.beta) - found.explained[-1]
-    step = _solve_transposed(found.factor, pull + jnp.sqrt(moved.sigma2) * noise.normal(len(pull)))
-    return moved._replace(latent=jnp.where(missing, state.latent + step, state.latent))
+    change = (moved.beta - state.beta)[:, None]
+    pull = (change * found.explained[:, :-1]).sum(1) - found.explained[:, -1]
+    shocks = jnp.sqrt(moved.sigma2) * noise.normal(*strands.shape)
+    step = jax.vmap(_solve_transposed)(found.factor, pull + shocks)
+    return moved._replace(latent=state.latent.at[strands].add(missing[strands] * step))

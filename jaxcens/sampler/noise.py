@@ -10,10 +10,10 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Key
 
 from jaxcens.model.special import fast_log
+from jaxcens.sampler.threefry import uniforms
 
 # Marsaglia and Tsang's method rejects under 5% of proposals at shape 1, and 0.03% at shape 100.
 _GAMMA_TRIES = 5
@@ -23,20 +23,14 @@ class Noise:
     """A stream of random numbers. It is used up while tracing, so the sweep stays pure."""
 
     def __init__(self, key: Key[Array, ""], dtype: jnp.dtype, reserve: int) -> None:
-        self._key: Key[Array, ""] | None = key
-        self._dtype, self._blocks = dtype, 0
+        self._key: Array | None = jax.random.key_data(key)[:2]
+        self._dtype, self._used = dtype, 0
         self._spare = self._block(reserve)
 
     def _block(self, size: int) -> Float[Array, " size"]:
         assert self._key is not None, "a part has been used up"
-        key = jax.random.fold_in(self._key, self._blocks) if self._blocks else self._key
-        self._blocks += 1
-        # JAX's uniforms are multiples of eps from 0; the midpoints avoid both ends.
-        zero, one = np.array([0, 1], self._dtype)  # Python's floats would come in as float64
-        return (
-            jax.random.uniform(key, (size,), self._dtype, zero, one)
-            + jnp.finfo(self._dtype).eps / 2
-        )
+        self._used += size
+        return uniforms(self._key, self._used - size, size, self._dtype)
 
     def uniform(self, *shape: int) -> Float[Array, "*shape"]:
         size = math.prod(shape)

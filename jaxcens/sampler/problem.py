@@ -18,6 +18,7 @@ class Layout(NamedTuple):
     slots: Int[Array, "colour slot"]  # latent rows, ascending; those of a colour are independent
     first: Int[Array, "group lag"]  # the rows of each group's stationary start
     last: Int[Array, "group lag"]  # each group's last rows, latest first
+    strands: Int[Array, "strand step"] | None = None  # for scans side by side, where there are any
 
 
 class Effort(NamedTuple):
@@ -55,3 +56,4 @@ class Plan(NamedTuple):
     integrate_missing: bool = False  # for mostly missing series
     condensed: bool = False  # sweep over the latent rows alone; it needs slots in time order
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
+    one_sided: bool = False  # no row is censored on both sides

@@ -48,11 +48,11 @@ def _augment(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[
     if state.nu is not None:
         state = student.draw_weights(noise, problem, state)
     state = latent.reflect_latent(problem, state)
-    return latent.draw_latent(noise, problem, state), Info(jnp.array(True))
+    return latent.draw_latent(noise, plan, problem, state), Info(jnp.array(True))
 
 
 def sweep_condensed(
-    problem: Problem, data: Condensed, key: Key[Array, ""], state: State
+    plan: Plan, problem: Problem, data: Condensed, key: Key[Array, ""], state: State
 ) -> tuple[State, Info]:
     """The exact sweep for Gaussian errors on a grid, where `state.latent` holds the slots alone."""
     assert state.latent is not None
@@ -69,7 +69,7 @@ def sweep_condensed(
     state = conditionals.draw_sigma2(
         noise, problem.prior, state, row_count(problem.series), squares
     )
-    return condensed_latent.redraw(noise, problem, data, field, state), Info(accepted)
+    return condensed_latent.redraw(noise, plan, problem, data, field, state), Info(accepted)
 
 
 def _gda_msm(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
@@ -80,7 +80,7 @@ def _gda_msm(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[
         noise, problem.prior, state, row_count(problem.series), squares
     )
     state, info = _draw_correlation(noise, problem, state)
-    return latent.impute_from_past(noise, problem, state, plan.m), info
+    return latent.impute_from_past(noise, plan, problem, state), info
 
 
 def _draw_mean(noise: Noise, problem: Problem, state: State) -> State:

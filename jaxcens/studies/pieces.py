@@ -12,13 +12,16 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
 from jaxcens.data.spacing import UNEVEN
-from jaxcens.fitting.many_series import checked, fit_checked
+from jaxcens.engine import machine
+from jaxcens.fitting.many_series import Checked, checked, fit_checked
 from jaxcens.results import convergence
-from jaxcens.results.fitted import Fitted
+from jaxcens.results.fitted import Batch, Fitted
 from jaxcens.studies.design import BASELINES, Design, Scenario, simulate_scenario
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
+_SHAPE = ("n", "intercept", "time", "group", "freq", "missing", "hide_limit")
+_WORKING_ARRAYS = 64  # as long as the series, for each chain
 _MOST_RHAT, _LEAST_ESS = 1.05, 100
 
 Sums = dict[str, Any]
@@ -55,30 +58,60 @@ def _substituted(y: Censored, method: str, logged: bool) -> Censored:
     return Censored(values, values)
 
 
-def task(design: Design, piece: Piece) -> Callable[[], Sums]:
-    """All that a worker needs. Every method of a scenario gets the same data."""
-    scenario = design.scenarios[piece.scenario]
+def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
+    """Pieces of one shape and model, as many together as fill a card. A core takes one."""
+    alike: dict[str, list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        scenario = design.scenarios[piece.scenario]
+        shape = [scenario.get(key) for key in _SHAPE], np.size(scenario["beta"])
+        alike[repr((shape, design.settings(scenario, piece.method), piece.method))].append(piece)
+    found = []
+    for some in alike.values():
+        chains, rows = design.fit["chains"], design.scenarios[some[0].scenario]["n"]
+        each = some[0].size * chains * 8 * (_WORKING_ARRAYS * rows + 16 * design.fit["draws"])
+        most = min(machine.batch_size(1, each), math.ceil(len(pieces) / machine.worker_count()))
+        found += [some[first : first + most] for first in range(0, len(some), most)]
+    return found
+
+
+def _seeds(design: Design, piece: Piece) -> list[int]:
+    """The data's and the chains'. Every method of a scenario gets the same data."""
     sequence = np.random.SeedSequence(design.seed, spawn_key=(piece.scenario, piece.first))
-    data_seed, fit_seed = sequence.generate_state(2).tolist()
-    settings = design.settings(scenario, piece.method).changed(seed=fit_seed)
-    return functools.partial(_run_piece, scenario, settings, piece, data_seed)
+    return sequence.generate_state(2).tolist()
 
 
-def _run_piece(scenario: Scenario, settings: Settings, piece: Piece, seed: int) -> Sums:
+def task(design: Design, pieces: list[Piece]) -> Callable[[], list[Sums]]:
+    """All that a worker needs to run a bundle."""
+    parts = [(design.scenarios[p.scenario], p, _seeds(design, p)[0]) for p in pieces]
+    settings = design.settings(parts[0][0], pieces[0].method)
+    return functools.partial(_run, parts, settings.changed(seed=_seeds(design, pieces[0])[1]))
+
+
+def _simulated(
+    scenario: Scenario, piece: Piece, seed: int, settings: Settings
+) -> tuple[Checked, np.ndarray]:
     simulation = simulate_scenario(scenario, piece.size, seed)
     y, X = simulation.y, simulation.X
     if piece.method in BASELINES:
         y = _substituted(y, piece.method, scenario.get("logged", False))
     options = {key: scenario[key] for key in ("intercept", "time", "group") if key in scenario}
     builders = {
-        index: functools.partial(arrange, y[index], X[index] if np.ndim(X) == 3 else X, **options)
-        for index in range(piece.size)
+        (piece, i): functools.partial(arrange, y[i], X[i] if np.ndim(X) == 3 else X, **options)
+        for i in range(piece.size)
     }
     freq = UNEVEN if "tau" in scenario else scenario.get("freq")
-    batch = fit_checked(checked(builders, freq, settings), settings, workers=1)
-    fitted, problem = batch.fitted, next(iter(batch.reasons.values()), None)
-    sums = _reduce(scenario, fitted, simulation.limit[:, 0])
-    return {"fitted": len(fitted), "problem": problem, **sums}
+    return checked(builders, freq, settings), simulation.limit[:, 0]
+
+
+def _run(parts: list[tuple[Scenario, Piece, int]], settings: Settings) -> list[Sums]:
+    each = [_simulated(*part, settings) for part in parts]
+    datasets = {label: data for some, _ in each for label, data in some.items()}
+    fits, found = fit_checked(datasets, settings, workers=1).series, []
+    for (scenario, piece, _), (_, limits) in zip(parts, each, strict=True):
+        own = Batch({index: fits[piece, index] for index in range(piece.size)})
+        counts = {"fitted": len(own.fitted), "problem": next(iter(own.reasons.values()), None)}
+        found.append(counts | _reduce(scenario, own.fitted, limits))
+    return found
 
 
 def _reduce(scenario: Scenario, fits: dict[int, Fitted], limits: np.ndarray) -> Sums:

@@ -14,10 +14,10 @@ from jaxcens.engine import machine
 from jaxcens.engine.progress import Progress
 from jaxcens.studies.design import Design, make_design
 from jaxcens.studies.folder import Folder
-from jaxcens.studies.pieces import Piece, Sums, list_pieces, task
+from jaxcens.studies.pieces import Piece, Sums, bundles, list_pieces, task
 from jaxcens.studies.tally import tally
 
-Keep = Callable[[Piece, Sums], None]
+Keep = Callable[[list[Piece], list[Sums]], None]
 
 
 def study(
@@ -59,12 +59,14 @@ def study(
         cost = {piece: piece.size * design.scenarios[piece.scenario]["n"] for piece in pieces}
         with Progress("Study", sum(cost.values()), progress) as bar:
 
-            def keep(piece: Piece, sums: Sums) -> None:
-                folder.write(piece, sums)
-                bar.add(cost[piece])
+            def keep(bundle: list[Piece], each: list[Sums]) -> None:
+                for piece, sums in zip(bundle, each, strict=True):
+                    folder.write(piece, sums)
+                    bar.add(cost[piece])
 
             if client is None:
-                machine.in_threads(lambda p: keep(p, task(design, p)()), pieces, progress=bar)
+                work = bundles(design, pieces)
+                machine.in_threads(lambda b: keep(b, task(design, b)()), work, progress=bar)
             else:
                 _on_cluster(client, design, pieces, keep, bar)
         return tally(folder.design(), folder.read)
@@ -76,7 +78,7 @@ def _on_cluster(
     """Workers only compute, so they need no shared disk, and Dask reruns what a lost one held."""
     from distributed import as_completed
 
-    waiting = {client.submit(task(design, piece), pure=False): piece for piece in pieces}
+    waiting = {client.submit(task(design, [piece]), pure=False): [piece] for piece in pieces}
     try:
         for future in as_completed(list(waiting), loop=client.loop):
             keep(waiting.pop(future), future.result())

@@ -16,4 +16,5 @@ def test_a_sweep_on_a_card_asks_the_host_nothing(name):
 
     found = gpu.launches(gpu.compiled_text(*gpu.samplers()[name]))
     assert found["conditions in a sweep"] == 0 < found["conditions to keep a draw"]
-    assert 20 < found["kernels in a sweep"] < 90
+    assert 20 < found["kernels in a sweep"] <= (50 if name == "exact" else 100)
+    assert found["launches in a sweep"] < 1500  # a scan along all the rows would take thousands

@@ -17,12 +17,14 @@ U = np.concatenate([[1e-6], np.linspace(0.01, 0.99, 15), [1 - 1e-6]])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("interval", INTERVALS)
-def test_quantiles_match_scipy(interval, sign, dtype):
+@pytest.mark.parametrize("shortcut", [False, True])
+def test_quantiles_match_scipy(interval, sign, dtype, shortcut):
     # With the near bound at zero, float32 can hold a small distance from it.
     mean = -sign * max(interval[0], 0)
     low, high = np.sort(sign * np.array(interval) + mean).astype(dtype)
     u = U.astype(dtype)
-    found = jax.jit(quantile)(u, dtype(mean), dtype(1), low, high)
+    one_sided = shortcut and bool(np.isinf(interval[1]))
+    found = jax.jit(quantile, static_argnums=5)(u, dtype(mean), dtype(1), low, high, one_sided)
     law = scipy.stats.truncnorm(float(low) - mean, float(high) - mean, mean)
     assert found.dtype == dtype
     assert ((low <= found) & (found <= high)).all()

@@ -9,6 +9,7 @@ import jaxcens as jc
 from jaxcens.model.variables import State
 from jaxcens.sampler import conditionals, latent, linear
 from jaxcens.sampler.noise import Noise
+from jaxcens.sampler.problem import Plan
 from tests import oracles
 from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
 
@@ -103,7 +104,7 @@ def truncated(row, given, low, high):
 @pytest.mark.parametrize(("row", "low", "high"), [(0, -np.inf, 1), (4, 0, np.inf), (N - 1, -1, 2)])
 def test_latent_value_depends_on_past_and_future(row, low, high):
     problem = latent_problem(row, low, high)
-    found = draws(lambda noise, state: latent.draw_latent(noise, problem, state)).latent
+    found = draws(lambda noise, state: latent.draw_latent(noise, Plan(), problem, state)).latent
     law = truncated(row, np.delete(range(N), row), low, high)
     assert scipy.stats.kstest(found[:, row], law.cdf).pvalue > LEVEL
     assert (np.delete(found, row, 1) == np.delete(STATE.latent, row)).all()
@@ -112,7 +113,9 @@ def test_latent_value_depends_on_past_and_future(row, low, high):
 @pytest.mark.parametrize("m", [1, 5])
 def test_paper_imputes_the_mean_of_m_draws_given_the_past(m):
     problem = latent_problem(4, 0, np.inf, method="gda-msm")
-    found = draws(lambda noise, s: latent.impute_from_past(noise, problem, s, m)).latent[:, 4]
+    found = draws(lambda noise, s: latent.impute_from_past(noise, Plan(m=m), problem, s)).latent[
+        :, 4
+    ]
     law = truncated(4, range(4), 0, np.inf)
     assert abs(oracles.z_score(found, law.mean())) < 4
     assert abs(oracles.z_score((found - law.mean()) ** 2, law.var() / m)) < 4

@@ -25,6 +25,7 @@ N, COUNT, ROUNDS, SWEEPS, MOST_Z = 12, 20_000, 6, 3, 4
 X = np.column_stack([np.ones(N), np.sin(np.arange(N))])
 TIME = np.cumsum(np.random.default_rng(0).exponential(size=N))
 GROUP = np.repeat([0, 1, 2], [6, 1, 5])
+ABSENT, STRANDS = [0, 1, 3, 4, 5, 9, 11], np.array([[0, 1, 3, 4, 5], [9, 11, *[N + 1] * 3]])
 FLOOR = np.linspace(-0.6, 0.4, N)
 
 
@@ -93,7 +94,7 @@ def observe(model, state):
     lower, upper = np.where(w < FLOOR, -np.inf, w), np.maximum(w, FLOOR)
     lower, upper = np.minimum(lower, 1.5), np.where(w > 1.5, np.inf, upper)
     lower[:, 8], upper[:, 8] = np.floor(w[:, 8]), np.floor(w[:, 8]) + 1
-    absent = [0, 3, 4, 5, 9, 11] if model.integrate_missing else [3]
+    absent = ABSENT if model.integrate_missing else [3]
     lower[:, absent], upper[:, absent] = -np.inf, np.inf
     return lower, upper, None, np.zeros((COUNT, 2))
 
@@ -119,7 +120,13 @@ def sweeper(model):
         prior=prior,
         pooled=model.pooled,
     )
-    plan = Plan(model.method, 5, model.integrate_missing, model.condensed)
+    plan = Plan(
+        model.method,
+        5,
+        model.integrate_missing,
+        model.condensed,
+        one_sided=bool(model.unknown_limit),
+    )
 
     def run(key, state, lower, upper, hidden, limit_range):
         series, hyper, layout, effort = jax.tree.map(jax.numpy.asarray, (*base[:3], model.effort))
@@ -128,7 +135,7 @@ def sweeper(model):
         problem = Problem(
             series._replace(lower=lower, upper=upper, unknown_limit=hidden),
             hyper._replace(limit_range=limit_range),
-            layout._replace(slots=in_turn if model.condensed else slots.sort()),
+            layout._replace(slots=in_turn if model.condensed else slots.sort(), strands=STRANDS),
             effort,
         )
         chain = Chain(plan, problem, condense(problem) if model.condensed else None)
