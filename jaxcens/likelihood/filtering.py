@@ -12,9 +12,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine, packing
 from jaxcens.engine.strands import side_by_side
+from jaxcens.model import compiling
 from jaxcens.model.particle_filter import Prediction, predict
 from jaxcens.model.variables import Series, State
-from jaxcens.sampler.driver import COMPILER_OPTIONS
 
 PRECISE = 4096  # particles for a single evaluation
 _FEWEST, _MOST = 64, 1024  # particles for each of many
@@ -23,7 +23,7 @@ _BUDGET = 2**27  # particle steps for many evaluations, which is some seconds
 _BATCH = 2048  # particles that stay in a core's cache
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=COMPILER_OPTIONS)
+@functools.partial(compiling.program, static=2)
 def _predict_batch(
     particles: int,
     tails: bool,

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxcens.model.scans import scan_rows
+from jaxcens.model.compiling import scan_rows
 from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Rows, Scalar
 

@@ -7,22 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
+from jaxcens.model import compiling
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.model.variables import Rows, State, regression_mean
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import Condensed, condense
 from jaxcens.sampler.problem import Effort, Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse
-
-# Each was measured on the benchmark; other back ends ignore them.
-COMPILER_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,  # twice the speed where AVX-512 exists
-    "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cost more than these small sums
-    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # reuses cached buffers
-    # JAX 0.12 takes a whole sweep for a small loop; and each core already has a batch of its own.
-    "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
-}
-
 
 _AXES: Any = (0, 0, 0, None)  # the effort is always shared
 _OWN_DATA = Problem(*_AXES)
@@ -118,7 +109,7 @@ def _advance_chain(
     return chain.leave(state), draws
 
 
-@functools.partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+@functools.partial(compiling.program, static=1)
 def advance(
     program: Program,
     problem: Problem,

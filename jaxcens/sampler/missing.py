@@ -20,8 +20,8 @@ from jaxcens.model.band import (
     unwhiten,
     whiten_transposed,
 )
+from jaxcens.model.compiling import scan_rows
 from jaxcens.model.process import bandwidth, weighted_band
-from jaxcens.model.scans import scan_rows
 from jaxcens.model.variables import Rows, Scalar, State, is_missing, row_count
 from jaxcens.sampler import conditionals
 from jaxcens.sampler.linear import Matrix, gram

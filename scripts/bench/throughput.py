@@ -15,9 +15,9 @@ import pandas as pd
 from bench import cases, jags, nuts
 from jaxcens.engine import machine
 from jaxcens.model import process, truncated_normal
+from jaxcens.model.compiling import program
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
-from jaxcens.sampler.driver import COMPILER_OPTIONS
 
 Run = tuple[np.ndarray, float, float]  # draws (parameter, chain, draw), seconds, compile seconds
 
@@ -76,12 +76,12 @@ def _floor(latent: int, chains: int, sweeps: int, dtype: str) -> float:
 
     def draw(mean: jax.Array, key: jax.Array) -> tuple[jax.Array, None]:
         u = jax.random.uniform(key, (size,), dtype, 1e-7)
-        return -truncated_normal.quantile(u, mean, 1.0, 0 * u, u + np.inf) / 2, None
+        return -truncated_normal.quantile(u, mean, 1.0, 0 * u, u + np.inf, True) / 2, None
 
     def all_draws(key: jax.Array) -> jax.Array:
         return jax.lax.scan(draw, np.zeros(size, dtype), jax.random.split(key, sweeps))[0]
 
-    run = jax.jit(all_draws, compiler_options=COMPILER_OPTIONS)
+    run = program(all_draws)
     return cases.warm(
         lambda: machine.in_threads(lambda i: np.asarray(run(jax.random.key(i))), range(workers))
     )[1]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.model import process
+from jaxcens.model import compiling, process
 from jaxcens.model.variables import State
 from jaxcens.sampler import condensed_latent, conditionals, latent, missing, pooling, student
 from jaxcens.sampler.chain import Chain
@@ -143,7 +143,7 @@ def sweeper(model):
         moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
         return chain.leave(moved[0])
 
-    return jax.jit(jax.vmap(run))
+    return compiling.program(jax.vmap(run))
 
 
 def statistics(model, state):
