@@ -7,9 +7,9 @@ from jaxtyping import Array, Float, UInt32
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine, packing
-from jaxcens.model import compiling
 from jaxcens.model.simulation import draw_series
 from jaxcens.model.variables import Series, State
+from jaxcens.numerics import compiling
 
 
 @compiling.program

@@ -12,9 +12,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine, packing
 from jaxcens.engine.strands import side_by_side
-from jaxcens.model import compiling
 from jaxcens.model.particle_filter import Prediction, predict
 from jaxcens.model.variables import Series, State
+from jaxcens.numerics import compiling
 
 PRECISE = 4096  # particles for a single evaluation
 _FEWEST, _MOST = 64, 1024  # particles for each of many

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxcens.model.compiling import scan_rows
-from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Rows, Scalar
+from jaxcens.numerics.compiling import scan_rows
+from jaxcens.numerics.special import fast_log
 
 Band = Float[Array, "lag row"]
 Columns = Float[Array, "*column row"]

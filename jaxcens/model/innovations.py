@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Rows, State
+from jaxcens.numerics.special import fast_log
 
 Components = Float[Array, "component row"]
 

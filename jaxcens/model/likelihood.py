@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcens.model import innovations, truncated_normal
+from jaxcens.model import innovations
 from jaxcens.model.band import diagonal, whiten, whiten_transposed
 from jaxcens.model.process import process_band, weighted_band
-from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Rows, Series, State, bounds, errors
+from jaxcens.numerics import truncated_normal
+from jaxcens.numerics.special import fast_log
 
 
 def complete_log_likelihood(series: Series, state: State) -> Rows:

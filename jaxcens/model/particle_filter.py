@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Key
 
-from jaxcens.model import innovations, truncated_normal
+from jaxcens.model import innovations
 from jaxcens.model.band import Recursion, push, recursion
 from jaxcens.model.process import bandwidth, process_band
 from jaxcens.model.variables import Rows, Series, State, bounds, regression_mean
+from jaxcens.numerics import truncated_normal
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -6,8 +6,8 @@ from jaxtyping import Array, Float
 
 from jaxcens.model import long_lags
 from jaxcens.model.band import Band
-from jaxcens.model.special import fast_log
 from jaxcens.model.variables import Series, State
+from jaxcens.numerics.special import fast_log
 
 Lags = Float[Array, " lag"]
 

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxcens.model.band import shift
 from jaxcens.model.variables import Rows, Series, State
-from jaxcens.sampler.linear import Matrix, Vector
+from jaxcens.numerics.linear import Matrix, Vector
 from jaxcens.sampler.problem import Problem
 
 Slots = Float[Array, "colour slot"]

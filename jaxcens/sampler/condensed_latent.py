@@ -8,9 +8,9 @@ from jaxtyping import Array, Float
 
 from jaxcens.model.band import shift
 from jaxcens.model.variables import Scalar, State
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.condensed import Condensed, Field, Slots
 from jaxcens.sampler.latent import stretch_factor, truncated
-from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Plan, Problem
 
 Colour = Float[Array, " slot"]
@@ -27,7 +27,7 @@ def _from_neighbours(field: Field, z: Sequence[Colour], colour: int) -> Colour:
 
 
 def stretch(
-    noise: Noise, problem: Problem, data: Condensed, field: Field, state: State, squares: Scalar
+    random: Stream, problem: Problem, data: Condensed, field: Field, state: State, squares: Scalar
 ) -> tuple[State, Scalar]:
     assert state.latent is not None
     censored, z = jnp.isinf(data.lower) != jnp.isinf(data.upper), state.latent - data.origin
@@ -39,14 +39,14 @@ def stretch(
     with_errors = sum(excess[c] * field.pull[c] + spread[c] * z[c] for c in colours)
     with_itself = sum(excess[c] * spread[c] for c in colours)
     products = (squares, jnp.sum(with_errors), jnp.sum(with_itself))
-    factor, squares = stretch_factor(noise, problem, state, censored.sum(dtype=z.dtype), products)
+    factor, squares = stretch_factor(random, problem, state, censored.sum(dtype=z.dtype), products)
     return state._replace(
         latent=jnp.where(censored, data.origin + factor * z, state.latent)
     ), squares
 
 
 def redraw(
-    noise: Noise, plan: Plan, problem: Problem, data: Condensed, field: Field, state: State
+    random: Stream, plan: Plan, problem: Problem, data: Condensed, field: Field, state: State
 ) -> State:
     """Reflect the latent values as often as the effort says, and then draw each."""
     assert state.latent is not None
@@ -65,7 +65,7 @@ def redraw(
 
     def draw(c: int, _: Colour, mean: Colour) -> Colour:
         sd = jnp.sqrt(state.sigma2 * variance[c])
-        return truncated(plan, problem, noise.uniform(len(mean)), mean, sd, lower[c], upper[c])
+        return truncated(plan, problem, random.uniform(len(mean)), mean, sd, lower[c], upper[c])
 
     z = list(state.latent - data.origin)
     z = jax.lax.fori_loop(0, problem.effort.reflections, lambda _, z: each_colour(reflect, z), z)

@@ -11,9 +11,9 @@ from jaxcens.model.band import log_determinant, shift, whiten
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.process import Lags, weighted_band
 from jaxcens.model.variables import Rows, Scalar, Series, State, errors, row_count
-from jaxcens.sampler.lattice import lattice_move, random_step
-from jaxcens.sampler.linear import Matrix, gaussian, gram, times
-from jaxcens.sampler.noise import Noise
+from jaxcens.numerics.lattice import lattice_move, random_step
+from jaxcens.numerics.linear import Matrix, gaussian, gram, times
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.problem import Problem, when
 
 
@@ -28,7 +28,7 @@ def sum_of_squares(series: Series, state: State) -> Scalar:
     return (whiten(weighted_band(series, state), errors(series, state)) ** 2).sum()
 
 
-def draw_beta(noise: Noise, prior: Hyperparameters, state: State, products: Matrix) -> State:
+def draw_beta(random: Stream, prior: Hyperparameters, state: State, products: Matrix) -> State:
     """β ~ N(A⁻¹ (X'Q'Q w / σ² + P b), A⁻¹), with A = X'Q'Q X / σ² + P, for a prior N(b, P⁻¹).
 
     `products` is the Gram matrix of `whitened_columns`. Drawing the step from the current β
@@ -36,16 +36,16 @@ def draw_beta(noise: Noise, prior: Hyperparameters, state: State, products: Matr
     """
     precision = priors.beta_precision(prior, state.sigma2)
     pull = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
-    step = gaussian(noise.normal(len(pull)), products[:-1, :-1] / state.sigma2 + precision, pull)
+    step = gaussian(random.normal(len(pull)), products[:-1, :-1] / state.sigma2 + precision, pull)
     return state._replace(beta=state.beta + step)
 
 
 def draw_sigma2(
-    noise: Noise, prior: Hyperparameters, state: State, count: Scalar, squares: Scalar
+    random: Stream, prior: Hyperparameters, state: State, count: Scalar, squares: Scalar
 ) -> State:
     """σ² ~ InverseGamma(a + T / 2, b + |Q u|² / 2), for a prior InverseGamma(a, b)."""
     shape, scale = priors.sigma2_prior(prior, state.beta)
-    return state._replace(sigma2=(scale + squares / 2) / noise.gamma(shape + count / 2))
+    return state._replace(sigma2=(scale + squares / 2) / random.gamma(shape + count / 2))
 
 
 def without_sigma2(prior: Hyperparameters, state: State, count: Scalar, squares: Scalar) -> Scalar:
@@ -54,7 +54,7 @@ def without_sigma2(prior: Hyperparameters, state: State, count: Scalar, squares:
     return -(shape + count / 2) * jnp.log(scale + squares / 2)
 
 
-def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[Array, ""]]:
+def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Bool[Array, ""]]:
     """p(ρ) ∝ |Q| exp(-|Q u|² / 2σ²) on the stationarity region.
 
     Rows after the start make a Gaussian regression of u on its lags, which is the proposal;
@@ -69,23 +69,23 @@ def draw_rho(noise: Noise, problem: Problem, state: State) -> tuple[State, Bool[
     innovation = u - sum(state.rho[j] * lags[j + 1] for j in range(order))
     products = gram([steady * column for column in [*lags[1:], innovation]])
     log_start = _start_density(problem, u, weight)
-    return _move_rho(noise, problem, state, products[:-1, :-1], products[:-1, -1], log_start)
+    return _move_rho(random, problem, state, products[:-1, :-1], products[:-1, -1], log_start)
 
 
 def draw_rho_from_sums(
-    noise: Noise, problem: Problem, state: State, sums: Matrix
+    random: Stream, problem: Problem, state: State, sums: Matrix
 ) -> tuple[State, Bool[Array, ""]]:
     """The same law, where |Q u|² = a' `sums` a for a = (1, -ρ), so that only |Q| is left over."""
     precision = sums[1:, 1:] / state.sigma2
     pull = sums[1:, 0] / state.sigma2 - times(precision, state.rho)
     groups = (problem.series.age == 0).sum(dtype=pull.dtype)
     return _move_rho(
-        noise, problem, state, precision, pull, lambda p: groups * process.log_start(p)
+        random, problem, state, precision, pull, lambda p: groups * process.log_start(p)
     )
 
 
 def _move_rho(
-    noise: Noise,
+    random: Stream,
     problem: Problem,
     state: State,
     precision: Matrix,
@@ -97,13 +97,13 @@ def _move_rho(
     # A N(0, I) factor keeps the proposal proper however short the series.
     ridge = jnp.eye(order, dtype=pull.dtype)
     # Adler's over-relaxation, with rests: a swing can keep landing outside the stationary region.
-    swing = problem.effort.relaxation * (noise.uniform() > 1 / 8)
-    normals = jnp.sqrt(1 - swing**2) * noise.normal(order)
+    swing = problem.effort.relaxation * (random.uniform() > 1 / 8)
+    normals = jnp.sqrt(1 - swing**2) * random.normal(order)
     proposal = state.rho + gaussian(normals, precision + ridge, (1 + swing) * (pull - state.rho))
     pair = jnp.stack([state.rho, proposal])
     partial = jax.vmap(process.partial_autocorrelations)(pair)
     old, new = jax.vmap(log_start)(partial) + (pair**2).sum(1) / 2
-    accepted = (jnp.abs(partial[1]) < 1).all() & (noise.uniform() < jnp.exp(new - old))
+    accepted = (jnp.abs(partial[1]) < 1).all() & (random.uniform() < jnp.exp(new - old))
 
     def log_likelihood(candidate: State) -> Scalar:
         step = candidate.rho - state.rho
@@ -111,7 +111,7 @@ def _move_rho(
         return start + (step * (pull - times(precision, step) / 2)).sum()
 
     moved = state._replace(rho=jnp.where(accepted, proposal, state.rho))
-    spare = noise.part(2 * order + 2)
+    spare = random.part(2 * order + 2)
     rho = when(
         problem.effort.walk,
         lambda: walk_correlation(spare, problem, moved, log_likelihood).rho,
@@ -136,7 +136,7 @@ def _start_density(problem: Problem, u: Rows, weight: Rows) -> Callable[[Lags], 
     return log_density
 
 
-def draw_tau(noise: Noise, problem: Problem, state: State) -> State:
+def draw_tau(random: Stream, problem: Problem, state: State) -> State:
     """p(τ) ∝ prior(τ) |Q| (b + |Q u|² / 2)^-(a + T / 2), and then σ², which is tied to it."""
     series, prior, count = problem.series, problem.prior, row_count(problem.series)
 
@@ -145,14 +145,14 @@ def draw_tau(noise: Noise, problem: Problem, state: State) -> State:
         return log_determinant(process.process_band(series, candidate)) + fit
 
     # Every τ well below the gaps fits alike, so a coarse move crosses that plateau.
-    coarse = 0.5 + noise.uniform(1)
-    state = walk_correlation(noise, problem, state, log_likelihood, coarse)
-    state = walk_correlation(noise, problem, state, log_likelihood)
-    return draw_sigma2(noise, prior, state, count, sum_of_squares(series, state))
+    coarse = 0.5 + random.uniform(1)
+    state = walk_correlation(random, problem, state, log_likelihood, coarse)
+    state = walk_correlation(random, problem, state, log_likelihood)
+    return draw_sigma2(random, prior, state, count, sum_of_squares(series, state))
 
 
 def walk_correlation(
-    noise: Noise,
+    random: Stream,
     problem: Problem,
     state: State,
     log_likelihood: Callable[[State], Scalar],
@@ -166,5 +166,5 @@ def walk_correlation(
 
     current = process.free_correlation(state)
     if step is None:
-        step = random_step(noise, row_count(problem.series), len(current))
-    return process.with_correlation(state, lattice_move(noise, log_density, current, step))
+        step = random_step(random, row_count(problem.series), len(current))
+    return process.with_correlation(state, lattice_move(random, log_density, current, step))

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from jaxcens.model import compiling
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.model.variables import Rows, State, regression_mean
+from jaxcens.numerics import compiling
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import Condensed, condense
 from jaxcens.sampler.problem import Effort, Plan, Problem

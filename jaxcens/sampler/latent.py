@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcens.model import truncated_normal
 from jaxcens.model.band import (
     Recursion,
     conditional_mean,
@@ -15,10 +14,11 @@ from jaxcens.model.band import (
 )
 from jaxcens.model.process import bandwidth, weighted_band
 from jaxcens.model.variables import Rows, Scalar, State, bounds, errors, regression_mean, row_count
+from jaxcens.numerics import truncated_normal
+from jaxcens.numerics.lattice import lattice_move
+from jaxcens.numerics.linear import gram
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.conditionals import without_sigma2
-from jaxcens.sampler.lattice import lattice_move
-from jaxcens.sampler.linear import gram
-from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Plan, Problem, when
 
 
@@ -35,7 +35,7 @@ def truncated(plan: Plan, problem: Problem, u: Array, *law: Array) -> Array:
     )
 
 
-def draw_latent(noise: Noise, plan: Plan, problem: Problem, state: State) -> State:
+def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
     """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
 
     Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
@@ -54,7 +54,7 @@ def draw_latent(noise: Noise, plan: Plan, problem: Problem, state: State) -> Sta
         return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
     sd = jnp.sqrt(state.sigma2 / precision[slots])
-    colours = (slots, noise.uniform(*slots.shape), sd, lower[slots], upper[slots])
+    colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
     return state._replace(latent=jax.lax.scan(draw_colour, state.latent, colours)[0])
 
 
@@ -78,7 +78,7 @@ def reflect_latent(problem: Problem, state: State) -> State:
     return state._replace(latent=jax.lax.fori_loop(0, turns, reflect, state.latent))
 
 
-def stretch_latent(noise: Noise, problem: Problem, state: State) -> tuple[State, Scalar]:
+def stretch_latent(random: Stream, problem: Problem, state: State) -> tuple[State, Scalar]:
     """Multiply every distance past a limit by one factor (Liu and Sabatti 2000).
 
     The imputed values pin σ², and σ² pins them. This frees both: σ² is integrated out, so it
@@ -93,12 +93,12 @@ def stretch_latent(noise: Noise, problem: Problem, state: State) -> tuple[State,
     band = weighted_band(series, state)
     products = gram([whiten(band, errors(series, state)), whiten(band, excess)])
     sums = (products[0, 0], products[0, 1], products[1, 1])
-    factor, squares = stretch_factor(noise, problem, state, moving, sums)
+    factor, squares = stretch_factor(random, problem, state, moving, sums)
     return state._replace(latent=limit + factor * excess), squares
 
 
 def stretch_factor(
-    noise: Noise,
+    random: Stream,
     problem: Problem,
     state: State,
     moving: Scalar,
@@ -116,12 +116,12 @@ def stretch_factor(
             problem.prior, state, count, squares(log_factor)
         )
 
-    step = (0.5 + noise.uniform()) / jnp.sqrt(moving + 1)
-    log_factor = lattice_move(noise, log_density, jnp.zeros_like(step), step)
+    step = (0.5 + random.uniform()) / jnp.sqrt(moving + 1)
+    log_factor = lattice_move(random, log_density, jnp.zeros_like(step), step)
     return jnp.exp(log_factor), squares(log_factor)
 
 
-def impute_from_past(noise: Noise, plan: Plan, problem: Problem, state: State) -> State:
+def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
     """The paper's step: in time order, the mean of m draws of w_t given the values before it.
 
     Runs that p measured rows part do not see each other, so each row of slots is a strand of them.
@@ -139,18 +139,18 @@ def impute_from_past(noise: Noise, plan: Plan, problem: Problem, state: State) -
         value = truncated(plan, problem, u, mean, sd, low, high).mean(0)
         return push(past, value), value
 
-    uniforms = noise.uniform(rows.shape[1], plan.m, len(rows))
+    uniforms = random.uniform(rows.shape[1], plan.m, len(rows))
     steps = (law, uniforms, lower[rows.T], upper[rows.T])
     values = jax.lax.scan(impute, jnp.zeros((bandwidth(state), len(rows)), centre.dtype), steps)[1]
     imputed = state.latent.at[rows.T].set(centre[rows.T] + values)
     return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))
 
 
-def draw_limit(noise: Noise, problem: Problem, state: State) -> State:
+def draw_limit(random: Stream, problem: Problem, state: State) -> State:
     """An unknown limit is uniform between the values censored at it and the measured ones."""
     series, (least, most) = problem.series, problem.prior.limit_range
     assert state.latent is not None and series.unknown_limit is not None
     left = jnp.isinf(series.lower)
     low = jnp.where(series.unknown_limit, jnp.where(left, state.latent, series.lower), least)
     high = jnp.where(series.unknown_limit, jnp.where(left, series.upper, state.latent), most)
-    return state._replace(limit=low.max() + noise.uniform() * (high.min() - low.max()))
+    return state._replace(limit=low.max() + random.uniform() * (high.min() - low.max()))

@@ -20,12 +20,12 @@ from jaxcens.model.band import (
     unwhiten,
     whiten_transposed,
 )
-from jaxcens.model.compiling import scan_rows
 from jaxcens.model.process import bandwidth, weighted_band
 from jaxcens.model.variables import Rows, Scalar, State, is_missing, row_count
+from jaxcens.numerics.compiling import scan_rows
+from jaxcens.numerics.linear import Matrix, gram
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import conditionals
-from jaxcens.sampler.linear import Matrix, gram
-from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Problem
 
 
@@ -86,7 +86,7 @@ def _integrate(problem: Problem, state: State, columns: slice) -> _Integrated:
     return _Integrated(factor, explained, products, log_determinant(band) - lost)
 
 
-def redraw_without_missing(noise: Noise, problem: Problem, state: State) -> State:
+def redraw_without_missing(random: Stream, problem: Problem, state: State) -> State:
     """The correlation, σ² and β given the rows that are not missing; then the missing rows."""
     series, prior, strands = problem.series, problem.prior, problem.layout.strands
     assert state.latent is not None and strands is not None
@@ -100,12 +100,12 @@ def redraw_without_missing(noise: Noise, problem: Problem, state: State) -> Stat
 
     moved = state
     for _ in range(min(bandwidth(state), 2)):
-        moved = conditionals.walk_correlation(noise, problem, moved, log_likelihood)
+        moved = conditionals.walk_correlation(random, problem, moved, log_likelihood)
     found = _integrate(problem, moved, slice(None))
-    moved = conditionals.draw_sigma2(noise, prior, moved, count, found.products[-1, -1])
-    moved = conditionals.draw_beta(noise, prior, moved, found.products)
+    moved = conditionals.draw_sigma2(random, prior, moved, count, found.products[-1, -1])
+    moved = conditionals.draw_beta(random, prior, moved, found.products)
     change = (moved.beta - state.beta)[:, None]
     pull = (change * found.explained[:, :-1]).sum(1) - found.explained[:, -1]
-    shocks = jnp.sqrt(moved.sigma2) * noise.normal(*strands.shape)
+    shocks = jnp.sqrt(moved.sigma2) * random.normal(*strands.shape)
     step = jax.vmap(_solve_transposed)(found.factor, pull + shocks)
     return moved._replace(latent=state.latent.at[strands].add(missing[strands] * step))

@@ -7,14 +7,14 @@ from jaxcens.model import priors
 from jaxcens.model.band import whiten
 from jaxcens.model.process import weighted_band
 from jaxcens.model.variables import Scalar, State
+from jaxcens.numerics.lattice import lattice_move, random_step
+from jaxcens.numerics.linear import gram, times
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import conditionals
-from jaxcens.sampler.lattice import lattice_move, random_step
-from jaxcens.sampler.linear import gram, times
-from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Problem
 
 
-def draw_beta_and_groups(noise: Noise, problem: Problem, state: State) -> State:
+def draw_beta_and_groups(random: Stream, problem: Problem, state: State) -> State:
     """β and the groups' sd with the effects a_g ~ N(0, sd²) integrated out; then the effects."""
     series, prior = problem.series, problem.prior
     assert state.group_effect is not None and state.group_sd is not None
@@ -27,7 +27,7 @@ def draw_beta_and_groups(noise: Noise, problem: Problem, state: State) -> State:
     overlap, information = by_group[:, :-1], by_group[:, -1]
 
     explained = gram(overlap.T * jnp.sqrt(state.sigma2 / (information + state.group_sd**-2)))
-    moved = conditionals.draw_beta(noise, prior, state, gram(columns) - explained)
+    moved = conditionals.draw_beta(random, prior, state, gram(columns) - explained)
     pull = overlap[:, -1] - times(overlap[:, :-1], moved.beta - state.beta)
 
     def log_density(log_sd: Scalar) -> Scalar:
@@ -36,8 +36,8 @@ def draw_beta_and_groups(noise: Noise, problem: Problem, state: State) -> State:
         fit = (pull**2 * variance / (1 + gain) - jnp.log1p(gain)).sum() / 2
         return fit + priors.log_prior_group_sd(prior, log_sd)
 
-    step = random_step(noise, jnp.asarray(groups, pull.dtype))
-    sd = jnp.exp(lattice_move(noise, log_density, jnp.log(state.group_sd), step))
+    step = random_step(random, jnp.asarray(groups, pull.dtype))
+    sd = jnp.exp(lattice_move(random, log_density, jnp.log(state.group_sd), step))
     precision = information + sd**-2
-    effect = pull / precision + noise.normal(groups) / jnp.sqrt(precision)
+    effect = pull / precision + random.normal(groups) / jnp.sqrt(precision)
     return moved._replace(group_effect=effect, group_sd=sd)

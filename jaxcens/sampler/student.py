@@ -6,12 +6,12 @@ from jaxcens.model import innovations, priors
 from jaxcens.model.band import whiten
 from jaxcens.model.process import process_band
 from jaxcens.model.variables import Scalar, State, errors, row_count
-from jaxcens.sampler.lattice import lattice_move, random_step
-from jaxcens.sampler.noise import Noise
+from jaxcens.numerics.lattice import lattice_move, random_step
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.problem import Problem
 
 
-def draw_nu(noise: Noise, problem: Problem, state: State) -> State:
+def draw_nu(random: Stream, problem: Problem, state: State) -> State:
     """Move ν with the weights integrated out, so they must be drawn next.
 
     σ² moves with it so as to keep σ (1 + 1 / ν) fixed, which is orthogonal to ν.
@@ -32,13 +32,13 @@ def draw_nu(noise: Noise, problem: Problem, state: State) -> State:
         prior_sigma2 = -shape * jnp.log(candidate.sigma2) - scale / candidate.sigma2
         return fit + prior_sigma2 + priors.log_prior_nu(free)
 
-    step = random_step(noise, row_count(series) / 16)
-    return at(lattice_move(noise, log_density, jnp.log(state.nu - priors.NU_FLOOR), step))
+    step = random_step(random, row_count(series) / 16)
+    return at(lattice_move(random, log_density, jnp.log(state.nu - priors.NU_FLOOR), step))
 
 
-def draw_weights(noise: Noise, problem: Problem, state: State) -> State:
+def draw_weights(random: Stream, problem: Problem, state: State) -> State:
     """weight_t ~ Gamma((ν + 1) / 2, rate (ν + ε_t² / σ²) / 2)."""
     assert state.nu is not None
     innovation = whiten(process_band(problem.series, state), errors(problem.series, state))
     rate = (state.nu + innovation**2 / state.sigma2) / 2
-    return state._replace(weight=noise.gamma((state.nu + 1) / 2, len(rate)) / rate)
+    return state._replace(weight=random.gamma((state.nu + 1) / 2, len(rate)) / rate)

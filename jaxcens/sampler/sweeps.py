@@ -7,6 +7,8 @@ from jaxtyping import Array, Bool, Key
 
 from jaxcens.model import process
 from jaxcens.model.variables import State, row_count
+from jaxcens.numerics.linear import gram
+from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import (
     condensed,
     condensed_latent,
@@ -17,8 +19,6 @@ from jaxcens.sampler import (
     student,
 )
 from jaxcens.sampler.condensed import Condensed
-from jaxcens.sampler.linear import gram
-from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Plan, Problem
 
 
@@ -26,29 +26,29 @@ class Info(NamedTuple):
     accepted: Bool[Array, ""]  # whether ρ took its regression proposal
 
 
-def _exact(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """Every step leaves the posterior invariant."""
-    state = _draw_mean(noise, problem, state)
-    state, squares = latent.stretch_latent(noise, problem, state)
+    state = _draw_mean(random, problem, state)
+    state, squares = latent.stretch_latent(random, problem, state)
     state = conditionals.draw_sigma2(
-        noise, problem.prior, state, row_count(problem.series), squares
+        random, problem.prior, state, row_count(problem.series), squares
     )
-    state, info = _draw_correlation(noise, problem, state)
+    state, info = _draw_correlation(random, problem, state)
     if plan.integrate_missing:
-        state = missing.redraw_without_missing(noise, problem, state)
+        state = missing.redraw_without_missing(random, problem, state)
     if state.nu is not None and "nu" not in plan.fixed:
-        state = student.draw_nu(noise, problem, state)
+        state = student.draw_nu(random, problem, state)
     if state.limit is not None:
-        state = latent.draw_limit(noise, problem, state)
-    return _augment(noise, plan, problem, state)[0], info
+        state = latent.draw_limit(random, problem, state)
+    return _augment(random, plan, problem, state)[0], info
 
 
-def _augment(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+def _augment(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """Draw all that is not a parameter."""
     if state.nu is not None:
-        state = student.draw_weights(noise, problem, state)
+        state = student.draw_weights(random, problem, state)
     state = latent.reflect_latent(problem, state)
-    return latent.draw_latent(noise, plan, problem, state), Info(jnp.array(True))
+    return latent.draw_latent(random, plan, problem, state), Info(jnp.array(True))
 
 
 def sweep_condensed(
@@ -56,46 +56,46 @@ def sweep_condensed(
 ) -> tuple[State, Info]:
     """The exact sweep for Gaussian errors on a grid, where `state.latent` holds the slots alone."""
     assert state.latent is not None
-    noise, accepted = _noise(problem, key, state, 1), jnp.array(True)
+    random, accepted = _stream(problem, key, state, 1), jnp.array(True)
     products = condensed.lagged_products(data, state.latent)
     if len(state.rho):
         sums = condensed.error_products(data, products, state)
-        state, accepted = conditionals.draw_rho_from_sums(noise, problem, state, sums)
+        state, accepted = conditionals.draw_rho_from_sums(random, problem, state, sums)
     gram = condensed.whitened_products(data, products, state)
-    state = conditionals.draw_beta(noise, problem.prior, state, gram)
+    state = conditionals.draw_beta(random, problem.prior, state, gram)
     squares = condensed.whitened_products(data, products, state)[-1, -1]
     field = condensed.field(data, state)
-    state, squares = condensed_latent.stretch(noise, problem, data, field, state, squares)
+    state, squares = condensed_latent.stretch(random, problem, data, field, state, squares)
     state = conditionals.draw_sigma2(
-        noise, problem.prior, state, row_count(problem.series), squares
+        random, problem.prior, state, row_count(problem.series), squares
     )
-    return condensed_latent.redraw(noise, plan, problem, data, field, state), Info(accepted)
+    return condensed_latent.redraw(random, plan, problem, data, field, state), Info(accepted)
 
 
-def _gda_msm(noise: Noise, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+def _gda_msm(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """The paper's Algorithm 1. Its last step does not leave the posterior invariant."""
-    state = _draw_mean(noise, problem, state)
+    state = _draw_mean(random, problem, state)
     squares = conditionals.sum_of_squares(problem.series, state)
     state = conditionals.draw_sigma2(
-        noise, problem.prior, state, row_count(problem.series), squares
+        random, problem.prior, state, row_count(problem.series), squares
     )
-    state, info = _draw_correlation(noise, problem, state)
-    return latent.impute_from_past(noise, plan, problem, state), info
+    state, info = _draw_correlation(random, problem, state)
+    return latent.impute_from_past(random, plan, problem, state), info
 
 
-def _draw_mean(noise: Noise, problem: Problem, state: State) -> State:
+def _draw_mean(random: Stream, problem: Problem, state: State) -> State:
     if state.group_effect is not None:
-        return pooling.draw_beta_and_groups(noise, problem, state)
+        return pooling.draw_beta_and_groups(random, problem, state)
     products = gram(conditionals.whitened_columns(problem.series, state))
-    return conditionals.draw_beta(noise, problem.prior, state, products)
+    return conditionals.draw_beta(random, problem.prior, state, products)
 
 
-def _draw_correlation(noise: Noise, problem: Problem, state: State) -> tuple[State, Info]:
+def _draw_correlation(random: Stream, problem: Problem, state: State) -> tuple[State, Info]:
     accepted = jnp.array(True)
     if state.tau is not None:
-        state = conditionals.draw_tau(noise, problem, state)
+        state = conditionals.draw_tau(random, problem, state)
     elif len(state.rho):
-        state, accepted = conditionals.draw_rho(noise, problem, state)
+        state, accepted = conditionals.draw_rho(random, problem, state)
     return state, Info(accepted)
 
 
@@ -104,13 +104,13 @@ _SWEEPS = {"exact": _exact, "gda-msm": _gda_msm, "augment": _augment}
 
 def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tuple[State, Info]:
     """One sweep over all rows, of the sampler that the plan names."""
-    noise = _noise(problem, key, state, plan.m if plan.method == "gda-msm" else 1)
-    return _SWEEPS[plan.method](noise, plan, problem, state)
+    random = _stream(problem, key, state, plan.m if plan.method == "gda-msm" else 1)
+    return _SWEEPS[plan.method](random, plan, problem, state)
 
 
-def _noise(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Noise:
+def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Stream:
     parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
-    return Noise(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
+    return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
 
 
 def disperse(state: State, u: Array) -> State:

@@ -14,8 +14,9 @@ import pandas as pd
 
 from bench import cases, jags, nuts
 from jaxcens.engine import machine
-from jaxcens.model import process, truncated_normal
-from jaxcens.model.compiling import program
+from jaxcens.model import process
+from jaxcens.numerics import truncated_normal
+from jaxcens.numerics.compiling import program
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
 

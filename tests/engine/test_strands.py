@@ -7,10 +7,10 @@ import pytest
 import jaxcens as jc
 from jaxcens.engine import machine, strands
 from jaxcens.model.variables import State
+from jaxcens.numerics.stream import Stream
+from jaxcens.numerics.threefry import uniforms
 from jaxcens.sampler import latent
-from jaxcens.sampler.noise import Noise
 from jaxcens.sampler.problem import Plan
-from jaxcens.sampler.threefry import uniforms
 from jaxcens.studies import pieces
 from jaxcens.studies.design import make_design
 from tests import oracles
@@ -31,7 +31,7 @@ def test_rows_that_depend_on_each_other_share_a_strand(order):
 
 
 def test_the_papers_step_is_the_same_in_strands():
-    class Halves(Noise):
+    class Halves(Stream):
         def uniform(self, *shape):
             return np.full(shape, 0.5)
 
@@ -41,8 +41,8 @@ def test_the_papers_step_is_the_same_in_strands():
     state = State(*map(jax.numpy.array, ([0.1], 1.3, [0.5, 0.2])), latent=padded(w))
     (table,) = strands.side_by_side([y.left], 2, 202)
     dealt = problem._replace(layout=problem.layout._replace(slots=table))
-    noise, plan = Halves(jax.random.key(0), np.float64, 1), Plan("gda-msm")
-    step = jax.jit(lambda problem, state: latent.impute_from_past(noise, plan, problem, state))
+    random, plan = Halves(jax.random.key(0), np.float64, 1), Plan("gda-msm")
+    step = jax.jit(lambda problem, state: latent.impute_from_past(random, plan, problem, state))
     assert len(table) > 1
     np.testing.assert_allclose(step(dealt, state).latent, step(problem, state).latent)
 

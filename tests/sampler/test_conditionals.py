@@ -7,8 +7,9 @@ import scipy.stats
 
 import jaxcens as jc
 from jaxcens.model.variables import State
-from jaxcens.sampler import conditionals, latent, linear
-from jaxcens.sampler.noise import Noise
+from jaxcens.numerics import linear
+from jaxcens.numerics.stream import Stream
+from jaxcens.sampler import conditionals, latent
 from jaxcens.sampler.problem import Plan
 from tests import oracles
 from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
@@ -25,7 +26,7 @@ U = W - X @ STATE.beta
 def draws(step, repeats=1, state=STATE):
     def chain(key):
         def once(state, key):
-            return step(Noise(key, np.float64, 64), state), None
+            return step(Stream(key, np.float64, 64), state), None
 
         return jax.lax.scan(once, state, jax.random.split(key, repeats))[0]
 
@@ -46,9 +47,9 @@ def is_standard_normal(values, mean, cov):
 def test_beta(prior):
     problem = make_problem(W, X[:, 1], order=2, prior=jc.Prior(beta_mean=2, **prior))
 
-    def step(noise, state):
+    def step(random, state):
         products = linear.gram(conditionals.whitened_columns(problem.series, state))
-        return conditionals.draw_beta(noise, problem.prior, state, products)
+        return conditionals.draw_beta(random, problem.prior, state, products)
 
     own = prior.get("beta_sd", np.inf) ** -2 / (STATE.sigma2 if "conjugate" in prior else 1)
     weighted = np.linalg.solve(STATE.sigma2 * COV, X).T
@@ -63,9 +64,9 @@ def test_sigma2(conjugate):
     prior = jc.Prior(beta_sd=0.5, conjugate=conjugate, sigma2_shape=2, sigma2_scale=3)
     problem = make_problem(W, X[:, 1], order=2, prior=prior)
 
-    def step(noise, state):
+    def step(random, state):
         squares = conditionals.sum_of_squares(problem.series, state)
-        return conditionals.draw_sigma2(noise, problem.prior, state, N, squares)
+        return conditionals.draw_sigma2(random, problem.prior, state, N, squares)
 
     scale = 3 + U @ np.linalg.solve(COV, U) / 2 + conjugate * (STATE.beta**2).sum() / 0.5
     found, shape = draws(step).sigma2, 2 + N / 2 + conjugate
@@ -77,7 +78,9 @@ def test_sigma2(conjugate):
 def test_rho(effort):
     problem = make_problem(W, X[:, 1], order=1, effort=effort)
     problem, start = jax.device_put((problem, STATE._replace(rho=np.array([0.5]))))
-    found = draws(lambda noise, s: conditionals.draw_rho(noise, problem, s)[0], 60, start).rho[:, 0]
+    found = draws(lambda random, s: conditionals.draw_rho(random, problem, s)[0], 60, start).rho[
+        :, 0
+    ]
     grid = np.linspace(-0.9999, 0.9999, 2001)
     covs = STATE.sigma2 * oracles.covariance(N, grid[:, None])
     density = np.array([scipy.stats.multivariate_normal.logpdf(U, cov=cov) for cov in covs])
@@ -104,7 +107,7 @@ def truncated(row, given, low, high):
 @pytest.mark.parametrize(("row", "low", "high"), [(0, -np.inf, 1), (4, 0, np.inf), (N - 1, -1, 2)])
 def test_latent_value_depends_on_past_and_future(row, low, high):
     problem = latent_problem(row, low, high)
-    found = draws(lambda noise, state: latent.draw_latent(noise, Plan(), problem, state)).latent
+    found = draws(lambda random, state: latent.draw_latent(random, Plan(), problem, state)).latent
     law = truncated(row, np.delete(range(N), row), low, high)
     assert scipy.stats.kstest(found[:, row], law.cdf).pvalue > LEVEL
     assert (np.delete(found, row, 1) == np.delete(STATE.latent, row)).all()
@@ -113,7 +116,7 @@ def test_latent_value_depends_on_past_and_future(row, low, high):
 @pytest.mark.parametrize("m", [1, 5])
 def test_paper_imputes_the_mean_of_m_draws_given_the_past(m):
     problem = latent_problem(4, 0, np.inf, method="gda-msm")
-    found = draws(lambda noise, s: latent.impute_from_past(noise, Plan(m=m), problem, s)).latent[
+    found = draws(lambda random, s: latent.impute_from_past(random, Plan(m=m), problem, s)).latent[
         :, 4
     ]
     law = truncated(4, range(4), 0, np.inf)
@@ -123,7 +126,7 @@ def test_paper_imputes_the_mean_of_m_draws_given_the_past(m):
 
 @pytest.mark.parametrize("shape", [1, 1.5, 7, 5e5])
 def test_gamma_noise(shape):
-    found = Noise(jax.random.key(0), np.float64, 0).gamma(np.float64(shape), 200_000)
+    found = Stream(jax.random.key(0), np.float64, 0).gamma(np.float64(shape), 200_000)
     assert scipy.stats.kstest(found, scipy.stats.gamma(shape).cdf).pvalue > LEVEL
 
 

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.model import compiling, process
+from jaxcens.model import process
 from jaxcens.model.variables import State
+from jaxcens.numerics import compiling
 from jaxcens.sampler import condensed_latent, conditionals, latent, missing, pooling, student
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import condense

@@ -4,8 +4,8 @@ import pytest
 import scipy.stats
 
 from jaxcens.model import innovations
-from jaxcens.model.truncated_normal import log_probability, quantile
 from jaxcens.model.variables import State
+from jaxcens.numerics.truncated_normal import log_probability, quantile
 
 pytestmark = pytest.mark.usefixtures("x64")
 INF = np.inf

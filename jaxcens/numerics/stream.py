@@ -12,14 +12,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Key
 
-from jaxcens.model.special import fast_log
-from jaxcens.sampler.threefry import uniforms
+from jaxcens.numerics.special import fast_log
+from jaxcens.numerics.threefry import uniforms
 
 # Marsaglia and Tsang's method rejects under 5% of proposals at shape 1, and 0.03% at shape 100.
 _GAMMA_TRIES = 5
 
 
-class Noise:
+class Stream:
     """A stream of random numbers. It is used up while tracing, so the sweep stays pure."""
 
     def __init__(self, key: Key[Array, ""], dtype: jnp.dtype, reserve: int) -> None:
@@ -39,7 +39,7 @@ class Noise:
         taken, self._spare = self._spare[:size], self._spare[size:]
         return taken.reshape(shape)
 
-    def part(self, size: int) -> "Noise":
+    def part(self, size: int) -> "Stream":
         """A stream of just `size` uniforms, which a branch or a loop may use up."""
         part = copy.copy(self)
         part._spare, part._key = self.uniform(size), None

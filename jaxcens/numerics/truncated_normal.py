@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxcens.model.special import fast_log, scaled_tail
+from jaxcens.numerics.special import fast_log, scaled_tail
 
 _SQRT_2PI = math.sqrt(2 * math.pi)
 _FAR = 1e15  # stands in for infinity; its square still fits a float32

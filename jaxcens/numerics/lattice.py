@@ -6,16 +6,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcens.model.variables import Scalar
-from jaxcens.sampler.noise import Noise
+from jaxcens.numerics.stream import Stream
 
+Scalar = Float[Array, ""]
 Point = Float[Array, "*shape"]
 
 _POINTS = 8
 
 
 def lattice_move(
-    noise: Noise, log_density: Callable[[Point], Scalar], current: Point, step: Point
+    random: Stream, log_density: Callable[[Point], Scalar], current: Point, step: Point
 ) -> Point:
     """Lay evenly spaced points through `current` and pick one in proportion to its density.
 
@@ -23,7 +23,7 @@ def lattice_move(
     lattice with the same chance, and the move is a Gibbs step. `step` must not depend on
     `current`.
     """
-    place, pick = noise.uniform(2)
+    place, pick = random.uniform(2)
     offsets = jnp.arange(_POINTS, dtype=place.dtype) - jnp.floor(place * _POINTS)
     heights = jax.vmap(lambda offset: log_density(current + offset * step))(offsets)
     heights = jnp.where(jnp.isnan(heights), jnp.full_like(heights, -jnp.inf), heights)
@@ -32,10 +32,10 @@ def lattice_move(
     return current + (offsets[0] + (reached < pick * reached[-1]).sum()) * step
 
 
-def random_step(noise: Noise, count: Scalar, *shape: int) -> Point:
+def random_step(random: Stream, count: Scalar, *shape: int) -> Point:
     """A step for a unit-free parameter that up to `count` rows inform.
 
     Its size is log-uniform from the smallest plausible posterior sd, 1 / √count, up to 1.
     """
-    size, side = noise.uniform(2, *shape)
+    size, side = random.uniform(2, *shape)
     return jnp.exp(-size * jnp.log(count + 1) / 2) * jnp.sign(side - 0.5)

@@ -6,13 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcens.model.variables import Rows
-
 Vector = Float[Array, " size"]
 Matrix = Float[Array, "size size"]
 
 
-def gram(columns: Sequence[Rows] | Float[Array, "size row"]) -> Matrix:
+def gram(columns: Sequence[Float[Array, " row"]] | Float[Array, "size row"]) -> Matrix:
     """All inner products of the columns."""
     size = len(columns)
     if size > 4:

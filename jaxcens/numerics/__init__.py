@@ -1,0 +1,1 @@
+"""Pure JAX that knows nothing of the model: random numbers, small algebra, the compiler."""
