@@ -12,18 +12,20 @@ PLAIN = Effort(np.True_, np.int32(0), np.False_, np.float64(0))
 EVERY_MOVE = Effort(np.True_, np.int32(2), np.True_, np.float64(0.9))
 
 
-def make_problem(y, X=None, *, time=None, group=None, effort=PLAIN, **options):
+def make_problem(y, X=None, *, time=None, group=None, effort=PLAIN, rows=None, **options):
     settings = Settings(**options)
-    data = arrange(y, X, time=time, freq=None if time is None else "uneven", group=group)
+    rows = {"freq": None if time is None else "uneven"} | (rows or {})
+    data = arrange(y, X, time=time, group=group, **rows)
     length, order = len(data) + 2, settings.order
     colours = order + 1 if settings.method == "exact" else 1
-    slots = packing.by_colour(~data.y.measured, colours)
+    slots = packing.by_colour(np.bincount(data.step, data.y.measured) == 0, colours)
     slots = packing.table_of(slots, -(-length // colours), length)
+    layout = packing.pack_layout(data, length, order, slots, len(data.starts))
     units = Scaling.identity(len(data.names))
     return Problem(
         packing.pack_series(data, length, settings),
         units.prior(settings.prior, data, units),
-        packing.pack_layout(data, length, order, slots, len(data.starts)),
+        layout._replace(noisy=np.arange(length)) if data.noisy else layout,
         effort,
     )
 

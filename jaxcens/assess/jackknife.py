@@ -1,6 +1,7 @@
 """The paper's jackknife: refit on the past alone, and predict the next row."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,11 @@ def jackknife(
         raise InputError(
             "The jackknife needs one series with known limits; use residuals or criteria."
         )
+    if data.noisy and (settings.innovations == "t" or not settings.order):
+        raise InputError(
+            "Beneath noise the jackknife needs normal innovations and an order of 1 or more; use "
+            "residuals or criteria."
+        )
     start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
     if start >= len(data):
         raise InputError(f"start is {start} but there are {len(data)} rows; give a smaller one.")
@@ -85,14 +91,22 @@ def _score(
     fit: Fitted, refit: Fitted, X: np.ndarray, augmented: np.ndarray, row: int
 ) -> tuple[float, float, float, float]:
     y, everything = fit.data.y, refit.spread(refit.size)
-    state = pick(refit.draws, everything)
+    state: Any = pick(refit.draws, everything)
     beta, slope, variance = np.asarray(state.beta), np.asarray(state.rho), np.asarray(state.sigma2)
-    if state.tau is not None:
+    if fit.data.step[row] == fit.data.step[row - 1] and fit.data.noisy:
+        slope, variance = np.eye(1, fit.settings.order), 0 * variance
+    elif state.tau is not None:
         slope = np.exp(-fit.data.gaps[row] / np.asarray(state.tau))[:, None]
         variance = variance * (1 - slope[:, 0] ** 2)
     own_past = refit.last_error[everything][:, 0]
     lags = row - 1 - np.arange(slope.shape[1])
     past = np.where(np.isnan(augmented[lags]), own_past, augmented[lags] - beta @ X[lags].T)
+    if fit.data.noisy:
+        known: Any = fit.data.known_noise
+        past, variance = (
+            own_past,
+            variance + np.square(state.noise_sd if known is None else known[row]),
+        )
     mean = beta @ X[row] + (slope * past).sum(1)
     nu = np.inf if state.nu is None else float(np.median(state.nu))
     sd = np.sqrt(variance.mean() / (1 - 2 / nu) + mean.var()) if nu > 2 else np.nan

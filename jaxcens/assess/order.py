@@ -12,6 +12,7 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError, warn
 from jaxcens.base.settings import STORABLE
 from jaxcens.data.checks import check_model
+from jaxcens.data.noise import has_replicates, with_noise
 from jaxcens.fitting.one_series import fit_observations
 from jaxcens.fitting.result_or_data import data_and_settings
 
@@ -35,7 +36,10 @@ def select_order(
     most = usual if max_order is None else require_whole("max_order", max_order, 1)
     each = [settings.changed(order=order, store=STORABLE) for order in range(most + 1)]
     check_model(data, each[-1])
-    fits = {one.order: fit_observations(data, one, progress and not one.order) for one in each}
+    # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
+    plain = with_noise(data, False) if data.estimates_noise and not has_replicates(data) else data
+    fits = {0: fit_observations(plain, each[0], progress)}
+    fits |= {one.order: fit_observations(data, one, False) for one in each[1:]}
     table = compare(fits, seed=settings.seed).sort_index().rename_axis("order")
     try:
         require_evidence(fits[0])

@@ -101,4 +101,6 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     z = np.where(below < above, 1, -1) * scipy.special.ndtri_exp(np.minimum(below, above))
     z[data.y.missing] = np.nan
     table = row_table(data, np.arange(len(data)), {"residual": z})
-    return Residuals(table, *_autocorrelation(z, data.age, lags, 0 if grouped else order))
+    fitted_lags = 0 if grouped else min(order + data.estimates_noise, lags - 1)
+    rows_before = np.arange(len(data)) - data.starts[data.group]
+    return Residuals(table, *_autocorrelation(z, rows_before, lags, fitted_lags))

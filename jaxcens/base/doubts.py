@@ -9,7 +9,7 @@ from jaxcens.base.errors import warn
 
 CHECKS = (
     *("file", "columns", "selection", "blanks", "units", "flags"),
-    *("limits", "jumps", "ties", "repeats", "prior"),
+    *("limits", "jumps", "ties", "repeats", "prior", "noise"),
 )
 Ignore = str | Iterable[str] | None
 

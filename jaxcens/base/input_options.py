@@ -42,9 +42,16 @@ class Timing(Options):
     )
     repeats: str = option(
         "refuse",
-        "For rows that share a time: refuse, or mean, which is biased if any of them is censored.",
-        one_of(("refuse", "mean")),
+        "For rows that share a time: refuse; keep, as replicates that differ by noise; or mean, "
+        "which is biased if any of them is censored.",
+        one_of(("refuse", "keep", "mean")),
         Flag(_ROWS, "RULE"),
+    )
+    noise: Any = option(
+        False,
+        "Add the noise of sampling and analysis to the errors. True, or the flag alone, estimates "
+        "its sd. A number, or one a row, gives known sds on the fitted scale.",
+        flag=Flag("Model", "[SD]"),
     )
     group: Any = option(
         None,

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxcens
-from jaxcens.cli import fitting, results, studying
+from jaxcens.cli import fitting, options, results, studying
 
 app = typer.Typer(
     help="Bayesian regression for censored time series with autocorrelated errors.",
@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (fitting.fit, results.compare, results.forecast, studying.study, fitting.example):
-    app.command()(command)
+    app.command(cls=options.Command)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -31,8 +31,7 @@ def fit(
     from jaxcens.files.reading import read_file
     from jaxcens.fitting.from_table import fit_source
 
-    options["prior"] = {k: o.literal(v) for k, v in o.pairs("--prior", options["prior"])}
-    options["words"] = dict(o.pairs("--word", options["words"], last=True))
+    o.as_arguments(options)
     with running([file], [out, csv, report]) as warned:
         roles, settings = Roles.among(options), Settings.among(options)
         if roles.by and influence:

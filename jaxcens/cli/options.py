@@ -7,17 +7,39 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+import typer.core
 
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
 
+class Command(typer.core.TyperCommand):
+    """Lets --noise stand alone as a switch, or take a value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        takes_value = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}
+        wanted = sum(p.required for p in self.params)
+        words = [
+            place
+            for place, word in enumerate(args)
+            if not word.startswith("-") and (place == 0 or args[place - 1] not in takes_value)
+        ]
+        for place in (place for place, word in enumerate(args) if word == "--noise"):
+            following = args[place + 1 : place + 2] or ["--"]
+            if following[0].startswith("--") or len(words) < wanted:
+                args[place] = "--noise=true"
+        return super().parse_args(ctx, args)
+
+
 def _annotation(name: str, option: Option) -> Any:
     assert option.flag is not None
     panel, metavar, kind, other_name = option.flag
     flag = f"--{(other_name or name).replace('_', '-')}"
-    described = typer.Option(flag, help=option.help, metavar=metavar, rich_help_panel=panel)
+    shown = option.default is not False
+    described = typer.Option(
+        flag, help=option.help, metavar=metavar, rich_help_panel=panel, show_default=shown
+    )
     return Annotated[kind | None if option.default is None else kind, described]
 
 
@@ -70,6 +92,15 @@ def pairs(flag: str, items: Texts, last: bool = False) -> list[tuple[str, str]]:
             raise typer.BadParameter(f"{item!r} has no = sign; write NAME=VALUE.", param_hint=flag)
     split = (item.rpartition("=") if last else item.partition("=") for item in items or [])
     return [(name.strip(), value.strip()) for name, _, value in split]
+
+
+def as_arguments(options: dict[str, Any]) -> None:
+    """Turn the text of some flags into what the functions take."""
+    options["words"] = dict(pairs("--word", options["words"], last=True))
+    if "prior" in options:
+        options["prior"] = {k: literal(v) for k, v in pairs("--prior", options["prior"])}
+    switches = {"true": True, "estimate": True, "false": False}
+    options["noise"] = switches.get(str(options["noise"]).lower(), options["noise"])
 
 
 def literal(text: Text) -> Any:

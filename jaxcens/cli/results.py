@@ -68,6 +68,9 @@ def forecast(
     ] = None,
     floor: Annotated[float | None, typer.Option(help="The future detection limit.")] = None,
     ceiling: Annotated[float | None, typer.Option(help="The future ceiling.")] = None,
+    level: Annotated[
+        bool, typer.Option("--level", help="Forecast the level beneath the noise, not a sample.")
+    ] = False,
     seed: o.Seed = 0,
     dates: o.Dates = None,
     as_json: o.Json = False,
@@ -88,6 +91,7 @@ def forecast(
             group=group,
             floor=floor,
             ceiling=ceiling,
+            noise=not level,
             seed=seed,
         )
         table = found.summary(prob, scale)

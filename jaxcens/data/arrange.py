@@ -13,8 +13,9 @@ from jaxcens.base.input_options import Timing
 from jaxcens.base.rows import refuse_rows
 from jaxcens.data import spacing as grids
 from jaxcens.data.censoring import as_censored
+from jaxcens.data.noise import with_noise
 from jaxcens.data.observations import Observations, design
-from jaxcens.data.repeats import without_repeats
+from jaxcens.data.repeats import with_repeats_settled
 from jaxcens.text.dates import as_times, read_times, zone_of
 
 _MAX_GRID = 20_000_000
@@ -29,11 +30,12 @@ def arrange(
     freq: Any = None,
     group: Any = None,
     repeats: str = "refuse",
+    noise: Any = False,
     table: pd.DataFrame | None = None,
 ) -> Observations:
     """`table` is what the rows came from, if they came from one."""
     repeats = Timing(repeats=repeats).repeats
-    warn_of_indexes(y=y, X=X, time=time, group=group)
+    warn_of_indexes(y=y, X=X, time=time, group=group, noise=noise)
     response = as_censored(y)
     if response.lower.ndim != 1:
         raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")
@@ -49,7 +51,7 @@ def arrange(
     codes, group_names = _group_codes(group, len(response))
     data = Observations(response, matrix, names, np.arange(len(response)), codes, group_names)
     labels = None if table is None else table.index
-    data = dataclasses.replace(data, notes=response.notes, labels=labels)
+    data = with_noise(dataclasses.replace(data, notes=response.notes, labels=labels), noise)
     if time is None:
         if freq is not None:
             raise InputError("freq states the grid of the times; give time= too.")
@@ -60,15 +62,15 @@ def arrange(
     if freq is None or freq == grids.UNEVEN:
         data = _sorted(data)
         assert data.time is not None
-        data = without_repeats(data, data.time, repeats, table)
+        data = with_repeats_settled(data, data.time, repeats, table)
         assert data.time is not None
-        spacing = None if freq else grids.recognised(data.time, data.age > 0)
+        spacing = None if freq else grids.recognised(data.time, ~np.isnan(data.gaps))
         return data if spacing is None else _on_grid(data, spacing, _steps(data, spacing))
     assert data.time is not None
     spacing = grids.stated(freq, data.time)
     steps = _steps(data, spacing)
     data = _sorted(data)
-    data = without_repeats(data, steps[data.source], repeats, table)
+    data = with_repeats_settled(data, steps[data.source], repeats, table)
     return _on_grid(data, spacing, steps[data.source])
 
 
@@ -126,13 +128,16 @@ def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> 
         raise InputError(
             f"The grid ({spacing}) would have {lengths.sum():,} steps; give a longer freq."
         )
-    group, offsets = np.repeat(np.arange(len(lengths)), lengths), np.cumsum(lengths) - lengths
-    rows = np.full(len(group), -1)
-    rows[offsets[data.group] + steps] = np.arange(len(data))
-    absent = rows < 0
-    grid = spacing.after(data.time[data.starts][group], np.arange(len(group)) - offsets[group])
+    offsets = np.cumsum(lengths) - lengths
+    place = offsets[data.group] + steps
+    empty = np.flatnonzero(np.bincount(place) == 0)
+    rows = np.insert(np.arange(len(data)), np.searchsorted(place, empty), -1)
+    place, absent = np.sort(np.append(place, empty)), rows < 0
+    group = np.repeat(np.arange(len(lengths)), lengths)[place]
+    grid = spacing.after(data.time[data.starts][group], place - offsets[group])
     constant = np.ptp(data.X[~data.y.missing], axis=0) == 0 if not data.y.missing.all() else False
     filler = np.where(constant, data.X[np.argmin(data.y.missing)], np.nan)
+    known = data.known_noise
     filled = dataclasses.replace(
         data,
         y=data.y.take(rows),
@@ -141,6 +146,8 @@ def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> 
         group=group,
         time=np.where(absent, grid, data.time[rows]),
         spacing=spacing,
+        replicate=None if data.replicate is None else data.replicate[rows] & ~absent,
+        known_noise=None if known is None else np.where(absent, np.nan, known[rows]),
     )
     note = f"Missing values stand in for {counted(int(absent.sum()), 'absent step')}."
     return filled.noted(note) if absent.any() else filled

@@ -9,6 +9,7 @@ from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.data import transform
+from jaxcens.data.noise import check_noise
 from jaxcens.data.observations import Observations
 from jaxcens.data.plausibility import doubts_of_data
 from jaxcens.data.prior_scale import doubts_of_prior, suggested_prior
@@ -21,7 +22,7 @@ def check_process(data: Observations, order: int) -> None:
         raise InputError(
             f"The times are uneven, and AR({order}) errors need a regular grid. Use order=1 for "
             "continuous-time AR(1) errors or order=0 for none, or put the rows on a grid with "
-            "freq=, such as freq='month', with at most one row a step."
+            "freq=, such as freq='month'; rows in one step then need repeats='keep' and noise=True."
         )
 
 
@@ -55,6 +56,7 @@ def _check_model(data: Observations, settings: Settings) -> None:
             f"Order {settings.order} needs more than {counted(settings.order, 'row')} in a series, "
             f"and the longest has {data.age.max() + 1}; lower the order."
         )
+    check_noise(data, settings)
     if settings.pooled and len(data.group_names) < 2:
         raise InputError("Pooled intercepts need at least two groups; give group=.")
     if data.y.unknown_limit.any():
@@ -64,7 +66,7 @@ def _check_model(data: Observations, settings: Settings) -> None:
     flat = settings.prior.is_flat(data.names)
     _check_enough_measured(data, settings, int(flat.sum()))
     _check_separation(data, flat)
-    if not settings.prior.sigma2_scale:
+    if not settings.prior.sigma2_scale and data.known_noise is None:
         _check_exact_fit(data)
         if settings.pooled:
             _check_spread_within_groups(data)

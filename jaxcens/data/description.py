@@ -25,6 +25,7 @@ def describe_data(data: Observations) -> list[str]:
         f"{counted(len(data), 'row')}{groups}: {', '.join(counts)}.",
         _times(data),
         *_limits(data),
+        *_noise(data),
         *data.notes,
     ]
 
@@ -36,7 +37,7 @@ def _times(data: Observations) -> str:
     span = "From {} to {}".format(*(data.zone.restore(ends) if data.zone else map(show_time, ends)))
     if data.spacing is not None:
         return f"{span}, {data.spacing}."
-    gaps, unit = data.gaps[data.age > 0], " days" if is_dated(data.time) else ""
+    gaps, unit = data.gaps[~np.isnan(data.gaps)], " days" if is_dated(data.time) else ""
     if not len(gaps):
         return f"{span}."
     least, median, most = np.quantile(gaps, [0, 0.5, 1])
@@ -53,6 +54,13 @@ def _limits(data: Observations) -> list[str]:
     if y.unknown_limit.any():
         lines.append(f"The limit of {counted(int(y.unknown_limit.sum()), 'row')} is estimated.")
     return lines
+
+
+def _noise(data: Observations) -> list[str]:
+    if data.known_noise is None:
+        return []
+    sds = dict.fromkeys(f"{end(data.known_noise):.3g}" for end in (np.nanmin, np.nanmax))
+    return [f"The noise has a known sd of {' to '.join(sds)}, on the fitted scale."]
 
 
 def describe_batch(datasets: Mapping[Any, Observations]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
@@ -44,6 +44,9 @@ class Observations:
     slopes: Mapping[str, Float[np.ndarray, " coef"]] | None = None
     limit_columns: Mapping[str, LimitColumn] = dataclasses.field(default_factory=dict)  # by edge
     labels: Any = None  # the user's index, for messages; it is not saved
+    replicate: Bool[np.ndarray, " row"] | None = None  # at the same step as the row before
+    known_noise: Float[np.ndarray, " row"] | None = None  # sds; NaN only where y is missing
+    estimates_noise: bool = False
 
     def __len__(self) -> int:
         return len(self.y)
@@ -51,6 +54,15 @@ class Observations:
     @property
     def uneven(self) -> bool:
         return self.time is not None and self.spacing is None
+
+    @property
+    def noisy(self) -> bool:
+        return self.estimates_noise or self.known_noise is not None
+
+    @property
+    def step(self) -> Int[np.ndarray, " row"]:
+        """Counted through all the groups. Replicates share one."""
+        return np.arange(len(self)) if self.replicate is None else np.cumsum(~self.replicate) - 1
 
     @property
     def starts(self) -> Int[np.ndarray, " group"]:
@@ -63,13 +75,16 @@ class Observations:
 
     @property
     def age(self) -> Int[np.ndarray, " row"]:
-        return np.arange(len(self)) - self.starts[self.group]
+        """How many steps of its own group come before each row."""
+        step = self.step
+        return step - step[self.starts][self.group]
 
     @property
     def gaps(self) -> Float[np.ndarray, " row"]:
-        """The time since the row before; NaN on a group's first row."""
+        """The time since the row before; NaN on a group's first row and on a replicate."""
         assert self.time is not None
-        return np.where(self.age > 0, np.diff(as_numbers(self.time), prepend=np.nan), np.nan)
+        later = np.diff(self.age, prepend=0) > 0
+        return np.where(later, np.diff(as_numbers(self.time), prepend=np.nan), np.nan)
 
     @property
     def filled_X(self) -> Float[np.ndarray, "row coef"]:
@@ -89,6 +104,10 @@ class Observations:
     def noted(self, note: str) -> "Observations":
         return dataclasses.replace(self, notes=(*self.notes, note))
 
+    def optional_arrays(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in ("time", "replicate", "known_noise")}
+        return {name: values for name, values in arrays.items() if values is not None}
+
     def take(self, rows: np.ndarray) -> "Observations":
         return dataclasses.replace(
             self,
@@ -96,7 +115,7 @@ class Observations:
             X=self.X[rows],
             source=self.source[rows],
             group=self.group[rows],
-            time=None if self.time is None else self.time[rows],
+            **{name: values[rows] for name, values in self.optional_arrays().items()},
         )
 
 

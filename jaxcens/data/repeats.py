@@ -14,9 +14,10 @@ from jaxcens.data.observations import Observations
 from jaxcens.text.dates import show_time
 
 Mask = Bool[np.ndarray, " row"]
+_KEEP = "fit them all with repeats='keep' and noise=True (--repeats keep --noise)"
 
 
-def without_repeats(
+def with_repeats_settled(
     data: Observations, moment: np.ndarray, repeats: str, table: pd.DataFrame | None
 ) -> Observations:
     """`data` is sorted, and `table` holds the user's columns, to say how the rows differ."""
@@ -32,11 +33,14 @@ def without_repeats(
         raise InputError(
             f"Several rows share a time: {where}. {_differences(data, again, table)}If they are "
             "different series or kinds of sample, use where=, by= or group= (--where, --by, "
-            "--group). If they are replicates, keep one row for each time"
+            f"--group). If they are replicates, {_KEEP}"
             + (", or keep their own times with freq='uneven' (--freq uneven)." if binned else ".")
         )
+    if repeats == "keep":
+        note = f"Rows that share a time are replicates: {where}."
+        return dataclasses.replace(data, replicate=again).noted(note)
     if data.y.unknown_limit[involved].any():
-        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}; keep one a time.")
+        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}; {_KEEP}.")
     note = f"Rows that share a time were replaced with their mean: {where}."
     return _averaged(data, np.flatnonzero(~again)).noted(note)
 
@@ -82,7 +86,8 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
             f"A non-detect or other censored row was averaged with other rows at "
             f"{counted(int(mixed.sum()), 'time')}, from {name_rows(kept.source[mixed])}. Such a "
             "mean counts as censored because one row is, which biases the level, and the trend "
-            "too if the limit changes. Keep one row for each time, or, where their times differ, "
-            "fit them all with freq='uneven' (--freq uneven).",
+            f"too if the limit changes. In place of the mean, {_KEEP}.",
         )
+    if data.known_noise is not None:
+        kept = dataclasses.replace(kept, known_noise=np.sqrt(mean(data.known_noise**2) / count))
     return dataclasses.replace(kept, y=y, X=mean(data.X).T)

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
-from jaxcens.model.variables import Series
+from jaxcens.model.variables import Series, Steps
 from jaxcens.sampler.problem import Layout
 
 Tree = TypeVar("Tree")
@@ -41,7 +41,12 @@ def pack_series(
         out[..., : len(data)] = array
         return out
 
-    continuous = data.uneven and settings.order > 0
+    continuous, steps = data.uneven and settings.order > 0, None
+    if data.noisy:
+        first = np.flatnonzero(np.diff(data.step, prepend=-1))
+        steps = Steps(*table_of([data.step, first], length, length))
+    known = data.known_noise
+    typical = 1.0 if known is None else np.nanmedian(known)
     return Series(
         padded(data.y.lower),
         padded(data.y.upper),
@@ -50,6 +55,8 @@ def pack_series(
         padded(np.nan_to_num(data.gaps, nan=1), 1) if continuous else None,
         padded(data.group.astype(np.int32), data.group[-1]) if settings.pooled else None,
         padded(data.y.unknown_limit) if unknown_limit or data.y.unknown_limit.any() else None,
+        steps,
+        None if known is None else padded(np.nan_to_num(known, nan=float(typical)), typical),
     )
 
 
@@ -70,16 +77,14 @@ def table_of(rows: Sequence[Int[np.ndarray, " slot"]], slots: int, length: int) 
     return table
 
 
-def pack_layout(
-    data: Observations, length: int, order: int, slots: Any, groups: int, strands: Any = None
-) -> Layout:
+def pack_layout(data: Observations, length: int, order: int, slots: Any, groups: int) -> Layout:
     padding = length - 1
     ends_of_groups: Any = np.full((2, groups, order), padding, np.int32)
     first, last = ends_of_groups
-    starts, ends, lags = data.starts[:, None], data.ends[:, None], np.arange(order)
+    starts, ends, lags = data.step[data.starts, None], data.step[data.ends, None], np.arange(order)
     first[: len(starts)] = np.where(starts + lags <= ends, starts + lags, padding)
     last[: len(starts)] = np.where(starts + lags <= ends, ends - lags, padding)
-    return Layout(slots, first, last, strands)
+    return Layout(slots, first, last)
 
 
 def stack(trees: Sequence[Tree], dtype: str = "float64") -> Tree:

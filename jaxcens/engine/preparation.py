@@ -19,7 +19,7 @@ from jaxcens.engine.tuning import (
     integrates_missing,
 )
 from jaxcens.model.variables import State
-from jaxcens.sampler.problem import Plan, Problem
+from jaxcens.sampler.problem import Layout, Plan, Problem
 
 
 class Prepared(NamedTuple):
@@ -38,7 +38,11 @@ class Prepared(NamedTuple):
 
 
 def _slots(datasets: Sequence[Observations], settings: Settings, length: int) -> list[Any]:
-    latent, colours = [~data.y.measured for data in datasets], settings.order + 1
+    """The steps with no measured row."""
+    latent, colours = (
+        [np.bincount(data.step, data.y.measured) == 0 for data in datasets],
+        settings.order + 1,
+    )
     if settings.method != "exact":
         return side_by_side(latent, settings.order, length)
     condensed = can_condense(datasets, settings)
@@ -48,24 +52,35 @@ def _slots(datasets: Sequence[Observations], settings: Settings, length: int) ->
     return [packing.table_of(one, slots, length) for one in each]
 
 
-def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
-    order = settings.order
-    length = packing.padded_length(max(map(len, datasets)))
-    slots, strands = _slots(datasets, settings, length), [None] * len(datasets)
+def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) -> list[Layout]:
+    groups, tables = max(len(data.starts) for data in datasets), {}
     if integrates_missing(datasets, settings):
-        strands = side_by_side([data.y.missing for data in datasets], order, length)
-    groups = max(len(data.starts) for data in datasets)
+        masks = [data.y.missing for data in datasets]
+        tables["strands"] = side_by_side(masks, settings.order, length)
+    if datasets[0].noisy:
+        rows = [np.flatnonzero(~data.y.measured) for data in datasets]
+        size = packing.slot_count(max(map(len, rows)), length)
+        tables["noisy"] = packing.table_of(rows, size, length)
+    return [
+        packing.pack_layout(datasets[i], length, settings.order, slots, groups)._replace(
+            **{name: table[i] for name, table in tables.items()}
+        )
+        for i, slots in enumerate(_slots(datasets, settings, length))
+    ]
+
+
+def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
+    length = packing.padded_length(max(map(len, datasets)))
     unknown_limit = any(data.y.unknown_limit.any() for data in datasets)
 
     problems, starts, scalings = [], [], []
-    for data, own_slots, own_strands in zip(datasets, slots, strands, strict=True):
+    for data, layout in zip(datasets, _layouts(datasets, settings, length), strict=True):
         scaling = Scaling.of(data, settings.prior)
         series = scaling.series(packing.pack_series(data, length, settings, unknown_limit))
         prior = scaling.prior(settings.prior, data, scaling)
         if not data.y.unknown_limit.any():
             nothing: Any = np.zeros(2)
             prior = prior._replace(limit_range=nothing)
-        layout = packing.pack_layout(data, length, order, own_slots, groups, own_strands)
         problems.append((series, prior, layout))
         starts.append(starting_state(data, series, scaling, settings))
         scalings.append(scaling)
@@ -73,6 +88,5 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     plan = choose_plan(datasets, start, settings)
     effort = choose_effort(datasets, start, plan, settings.dtype)
     stacked = Problem(*packing.stack(problems, settings.dtype), effort)
-    return Prepared(
-        plan, stacked, start, scalings, choose_warmup(datasets, start, effort, settings)
-    )
+    warmup = choose_warmup(datasets, start, effort, settings)
+    return Prepared(plan, stacked, start, scalings, warmup)

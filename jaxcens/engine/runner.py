@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jaxcens.base.settings import Settings
 from jaxcens.engine import machine
@@ -81,6 +81,7 @@ class Run:
         effort = jax.tree.map(lambda part: part.item(), effort)
         self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1, effort)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
+        self.completed = np.empty((len(numbers), series.age.shape[-1]))
         self.output: Draw = jax.tree.map(
             lambda leaf: np.empty(
                 (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
@@ -130,6 +131,8 @@ class Run:
                 for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
                     whole[chains, kept] = np.asarray(part)[:count, : step.draws]
             progress.add(count * step.sweeps)
+        series, chain = np.divmod(np.arange(chains.start, chains.stop), self.settings.chains)
+        self.completed[series[chain == 0]] = np.asarray(states.latent)[:count][chain == 0]
 
 
 def run_chains(
@@ -138,8 +141,8 @@ def run_chains(
     numbers: Int[np.ndarray, " series"],
     progress: bool = False,
     workers: int | None = None,
-) -> Draw:
-    """Draws in scaled units, with leading axes (series, chain, draw).
+) -> tuple[Draw, Float[np.ndarray, "series row"]]:
+    """Draws in scaled units, with leading axes (series, chain, draw); and the first chain's last w.
 
     A chain's random stream depends on the seed, its series' number and its own index alone.
     """
@@ -152,4 +155,5 @@ def run_chains(
             functools.partial(run.run_batch, progress=bar), batches, workers, bar, run.stop
         )
     shape = (len(numbers), settings.chains)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)
+    draws = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)
+    return draws, run.completed

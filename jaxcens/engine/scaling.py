@@ -46,11 +46,13 @@ class Scaling(NamedTuple):
             upper=(series.upper - self.centre) / self.scale,
             X=_any(self.basis.T) @ series.X,
             gap=None if series.gap is None else series.gap / self.time_unit,
+            known_noise=None if series.known_noise is None else series.known_noise / self.scale,
         )
 
     def prior(self, prior: Prior, data: Observations, fitted: "Scaling") -> Hyperparameters:
         """The prior in these units. `fitted` supplies the defaults that depend on the data."""
         precision = self.basis.T @ prior.precision(data.names) @ self.basis
+        known = 0 if data.known_noise is None or prior.sigma2_scale else data.known_noise
         values = {
             "beta_mean": np.linalg.solve(self.basis, prior.mean(data.names) - self.offset)
             / self.scale,
@@ -62,6 +64,7 @@ class Scaling(NamedTuple):
             "log_tau_sd": prior.tau_log_sd,
             "group_sd_scale": (prior.group_sd_scale or fitted.scale) / self.scale,
             "limit_range": (np.array(prior.limit_range) - self.centre) / self.scale,
+            "known_noise": (np.nanmedian(known) / self.scale) ** 2,
         }
         return Hyperparameters(**{k: _any(np.asarray(v, float)) for k, v in values.items()})
 
@@ -75,6 +78,8 @@ class Scaling(NamedTuple):
         units = {parameter.name: parameter.units for parameter in present(state)}
         if state.latent is not None:
             units["latent"] = Units(response=1, located=True)
+        if state.signal is not None:
+            units["signal"] = Units(response=1)
         changes = {name: self._restored(getattr(state, name), units[name]) for name in units}
         return state._replace(**changes)
 

@@ -12,6 +12,7 @@ from jaxcens.model.parameters import PARAMETERS, Rough
 from jaxcens.model.variables import Series, State
 
 Vector = Float[np.ndarray, " size"]
+_NOISE_SHARE = 0.3
 
 
 def _yule_walker(u: Vector, order: int) -> Vector:
@@ -60,10 +61,12 @@ def starting_state(
         least, most = settings.prior.limit_range
         limit = np.clip(bound[0] if len(bound) else 0, least, most)
         latent[np.asarray(series.unknown_limit)] = limit = (limit - scaling.centre) / scaling.scale
-    rough = Rough(settings, beta, sigma2, rho, series.gap is not None, len(data.group_names), limit)
+    share, continuous = _NOISE_SHARE if data.estimates_noise else None, series.gap is not None
+    rough = Rough(settings, beta, sigma2, rho, continuous, len(data.group_names), limit, share)
     values: dict[str, Any] = {p.name: p.fixed(settings) or p.start(rough) for p in PARAMETERS}
     values |= {
         "latent": latent,
         "weight": np.ones_like(latent) if settings.innovations == "t" else None,
+        "signal": np.zeros_like(latent) if data.noisy else None,
     }
     return State(**{k: v if v is None else np.asarray(v, float) for k, v in values.items()})  # type: ignore[arg-type]

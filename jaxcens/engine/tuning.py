@@ -24,7 +24,8 @@ _MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than
 
 
 def integrates_missing(datasets: Sequence[Observations], settings: Settings) -> bool:
-    return settings.method == "exact" and any(data.y.missing.mean() > 0.75 for data in datasets)
+    plain = settings.method == "exact" and not datasets[0].noisy  # the filter skips them anyway
+    return plain and any(data.y.missing.mean() > 0.75 for data in datasets)
 
 
 def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
@@ -32,7 +33,7 @@ def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
     order = settings.order
     plain = settings.method == "exact" and settings.innovations == "normal" and not settings.pooled
     sums = (order + 1) * (order + 2) // 2 * (len(datasets[0].names) + 1)
-    if not plain or order > _MOST_LAGS or sums > _MOST_SUMS:
+    if not plain or datasets[0].noisy or order > _MOST_LAGS or sums > _MOST_SUMS:
         return False
     held = sums * max(len(data) - data.y.measured.sum() for data in datasets)
     if held > _MOST_HELD or integrates_missing(datasets, settings):
@@ -54,8 +55,14 @@ def _sums_keep_their_digits(data: Observations, settings: Settings) -> bool:
     return bool(ratio < np.sqrt(1e-3 / np.finfo(settings.dtype).eps))
 
 
+def _has_intervals(data: Observations) -> bool:
+    """Replicates that are censored on opposite sides bound their step on both."""
+    opposed = data.replicate is not None and data.y.left.any() and data.y.right.any()
+    return bool(opposed or data.y.interval.any())
+
+
 def choose_plan(datasets: Sequence[Observations], start: State, settings: Settings) -> Plan:
-    one_sided = not any(data.y.interval.any() for data in datasets)
+    one_sided = not any(map(_has_intervals, datasets))
     if settings.method != "exact":
         return Plan(settings.method, settings.m, one_sided=one_sided)
     fixed = tuple(p.name for p in present(start) if p.fixed(settings) is not None)
@@ -80,6 +87,8 @@ def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dt
     rows = np.array([data.y.measured.sum() + 1 for data in datasets])
     runs = np.array([_run_length(_slow_rows(data, plan)) for data in datasets])
     wanted = 2.8 * np.sqrt(runs) * memory**2 / (bandwidth(start) + 1)
+    if datasets[0].noisy:  # it hides the memory, and beside the filter these cost little
+        wanted = 6 * np.sqrt(runs) * memory / (bandwidth(start) + 1)
     reflections = int(np.minimum(wanted, _MOST_REFLECTIONS).mean())
     latent_share = np.mean([1 - data.y.measured.mean() for data in datasets])
     near_unit_root = (1 - np.abs(rho.sum(1)) < 2 / np.sqrt(rows)).any() or rows.min() < 50
@@ -95,7 +104,7 @@ def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dt
 
 def _slow_rows(data: Observations, plan: Plan) -> Bool[np.ndarray, " row"]:
     """The latent rows that are drawn one at a time."""
-    return ~(data.y.measured | data.y.missing & plan.integrate_missing)
+    return ~(data.y.measured | data.y.missing & (plan.integrate_missing or data.noisy))
 
 
 def choose_warmup(
@@ -105,5 +114,5 @@ def choose_warmup(
     if settings.warmup is not None:
         return settings.warmup
     mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
-    walks = any(parameter.slow for parameter in present(start))
+    walks = datasets[0].noisy or any(parameter.slow for parameter in present(start))
     return 500 if mostly_latent or walks or effort.reflections > 4 else 100

@@ -17,6 +17,7 @@ from jaxcens.fitting.one_series import fit_observations
 from jaxcens.formulas.observing import select_rows
 from jaxcens.results.arviz_io import Result, as_result
 from jaxcens.results.fitted import Batch, Fitted
+from jaxcens.results.overlooked_noise import warn_of_noise
 
 
 @documenting(Roles, Settings, Conduct, others=Settings.declared())
@@ -39,6 +40,7 @@ def fit_table(
     time: Any = None,
     freq: Any = None,
     repeats: str = "refuse",
+    noise: Any = False,
     group: Any = None,
     where: Where = None,
     by: str | list[str] | None = None,
@@ -71,4 +73,6 @@ def fit_source(
         return fit_batch(builders, roles.freq, settings, progress, rows.encoding)
     data = rows.observe(roles.freq)
     check_and_warn(data, settings)
-    return fit_observations(data, settings, progress, rows.encoding)
+    found = fit_observations(data, settings, progress, rows.encoding)
+    warn_of_noise({None: found})
+    return found

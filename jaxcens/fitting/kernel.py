@@ -17,7 +17,7 @@ from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.scaling import Scaling
 from jaxcens.fitting.one_series import checked_data
-from jaxcens.model.variables import State
+from jaxcens.model.variables import State, with_rows
 from jaxcens.sampler.problem import Plan, Problem
 from jaxcens.sampler.sweeps import Info, disperse, scatter_size, sweep
 
@@ -53,7 +53,7 @@ def _resized(state: State, rows: int) -> State:
             else jnp.pad(values[:rows], (0, max(rows - len(values), 0)), "edge")
         )
 
-    return state._replace(latent=resize(state.latent), weight=resize(state.weight))
+    return with_rows(state, resize)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -88,6 +88,7 @@ def gibbs(
     time: Any = None,
     freq: Any = None,
     repeats: str = "refuse",
+    noise: Any = False,
     group: Any = None,
     ignore: Ignore = None,
     **options: Any,

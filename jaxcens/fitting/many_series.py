@@ -25,6 +25,7 @@ from jaxcens.formulas.encoding import Encoding
 from jaxcens.results.arviz_io import Result, as_result
 from jaxcens.results.fitted import Batch, Unfitted
 from jaxcens.results.health import concerns
+from jaxcens.results.overlooked_noise import warn_of_noise
 from jaxcens.text.dates import is_dated
 
 Builder = Callable[..., Observations]  # takes `freq` by keyword
@@ -39,6 +40,7 @@ def fit_many(
     time: Any = None,
     freq: Any = None,
     repeats: str = "refuse",
+    noise: Any = False,
     group: Any = None,
     ignore: Ignore = None,
     progress: bool = True,
@@ -52,7 +54,7 @@ def fit_many(
     Args:
         y: shape (series, T), or a list or dict of series of any lengths.
         X: shared, with shape (T, k); or shape (series, T, k); or a list or dict like `y`.
-        time, group: shared, or one for each series.
+        time, group, noise: shared, or one for each series.
         options: the last of those below. Here `store` defaults to ().
     """
     settings = Settings.of({"store": (), **options})
@@ -67,7 +69,7 @@ def fit_many(
             "series use fit."
         )
     series = dict(y) if isinstance(y, Mapping) else dict(enumerate(y))
-    others = {"X": (X, 2), "time": (time, 1), "group": (group, 1)}
+    others = {"X": (X, 2), "time": (time, 1), "group": (group, 1), "noise": (noise, 1)}
     each = {
         name: _for_each(name, value, axes, list(series)) for name, (value, axes) in others.items()
     }
@@ -156,19 +158,21 @@ def fit_batch(
         datasets = checked(builders, UNEVEN, settings)
     usable = _usable(datasets)
     kinds = {
-        (d.names, d.time is None or is_dated(d.time), d.group_names if settings.pooled else ())
+        (d.names, d.time is None or is_dated(d.time), d.noisy, d.estimates_noise)
+        + (d.group_names if settings.pooled else ())
         for d in usable.values()
     }
     if len(kinds) > 1:
         raise InputError(
-            "The series differ in their predictors, kind of time or pooled groups; give them all "
-            "the same, or fit them apart."
+            "The series differ in their predictors, kind of time or noise, or pooled groups; give "
+            "them all the same, or fit them apart."
         )
     _warn_of_doubts(usable, settings)
     if progress and usable:
         announce(describe_batch(usable))
     batch = fit_checked(datasets, settings, progress)
     _report(batch)
+    warn_of_noise(batch.fitted)
     encoded = {k: dataclasses.replace(fit, encoding=encoding) for k, fit in batch.fitted.items()}
     return Batch({**batch.series, **encoded})
 

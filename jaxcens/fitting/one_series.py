@@ -19,6 +19,7 @@ from jaxcens.formulas.encoding import Encoding
 from jaxcens.results.arviz_io import Result, as_result
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
+from jaxcens.results.overlooked_noise import warn_of_noise
 
 
 @documenting(Arrangement, Settings, Conduct)
@@ -34,6 +35,7 @@ def fit(
     time: Any = None,
     freq: Any = None,
     repeats: str = "refuse",
+    noise: Any = False,
     group: Any = None,
     pooled: bool = False,
     innovations: str = "normal",
@@ -62,7 +64,10 @@ def fit(
     """
     settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
     data = checked_data(y, X, arrangement, settings, ignore)
-    return as_result(fit_observations(data, settings, progress))
+    found = fit_observations(data, settings, progress)
+    with ignoring(Conduct.among(locals()).ignore):
+        warn_of_noise({None: found})
+    return as_result(found)
 
 
 def checked_data(

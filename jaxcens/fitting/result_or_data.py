@@ -9,6 +9,7 @@ import xarray as xr
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Arrangement
 from jaxcens.base.settings import Settings
+from jaxcens.data.noise import with_noise
 from jaxcens.data.observations import Observations
 from jaxcens.fitting.one_series import checked_data
 from jaxcens.results.arviz_io import fitted
@@ -26,7 +27,9 @@ def data_and_settings(y: Any, X: Any, options: Mapping[str, Any]) -> tuple[Obser
     if not is_result(y):
         settings = Settings.of(others)
         return checked_data(y, X, Arrangement(**of_data), settings, options.get("ignore")), settings
+    noise = of_data.pop("noise", None)
     if given := [*of_data, *["X"] * (X is not None)]:
         raise InputError(f"A result holds its own data; leave out {listed(given)}.")
     fit = fitted(y)
-    return fit.data, Settings.of(vars(fit.settings) | {"warmup": None} | others)
+    data = fit.data if noise is None else with_noise(fit.data, noise)
+    return data, Settings.of(vars(fit.settings) | {"warmup": None} | others)

@@ -27,10 +27,10 @@ def sample(
     prepared = prepare(datasets, settings)
     settings = settings.changed(warmup=prepared.warmup)
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
-    draws = run_chains(prepared, settings, streams, progress, workers)
-    slots = np.asarray(prepared.stacked.layout.slots)
+    draws, completed = run_chains(prepared, settings, streams, progress, workers)
+    slots = np.asarray(prepared.stacked.layout.latent_rows)
     return [
-        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i].ravel())
+        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i], completed[i])
         for i, data in enumerate(datasets)
     ]
 
@@ -48,7 +48,12 @@ def with_stored(fit: Fitted) -> Fitted:
 
 
 def _restored(
-    data: Observations, settings: Settings, draw: Draw, scaling: Scaling, slots: np.ndarray
+    data: Observations,
+    settings: Settings,
+    draw: Draw,
+    scaling: Scaling,
+    slots: np.ndarray,
+    completed: np.ndarray,
 ) -> Fitted | Unfitted:
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
         precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
@@ -77,4 +82,5 @@ def _restored(
         imputed,
         None if draw.weight is None else np.asarray(draw.weight[..., : len(data)]),
         log_likelihood,
+        completed=scaling.centre + scaling.scale * completed[: len(data)],
     )

@@ -10,6 +10,7 @@ from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
+from jaxcens.data.noise import require_noise_for_replicates
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import UNEVEN
 from jaxcens.model.parameters import BY_NAME, Parameter
@@ -49,15 +50,25 @@ def given_state(given: Mapping[str, Any]) -> State:
     return State(**values)
 
 
+def stated_noise(state: State, noise_sd: Any) -> tuple[State, Any]:
+    """One sd is a parameter, and one a row is data. Returns the state and the option `noise`."""
+    if np.ndim(noise_sd):
+        return state._replace(noise_sd=None), noise_sd
+    sd: Any = _checked(BY_NAME["noise_sd"], noise_sd or None)
+    return state._replace(noise_sd=sd), sd is not None
+
+
 def arranged_for(
-    y: Any, X: Any, state: State, **options: Any
+    y: Any, X: Any, state: State, noise_sd: Any, **options: Any
 ) -> tuple[Observations, Settings, State]:
     """`arrange`, for the model that `state` belongs to."""
     if state.tau is not None:
         if options["time"] is None or options["freq"] not in (None, UNEVEN):
             raise InputError("tau belongs to uneven times; give time=, and leave out freq.")
         options["freq"] = UNEVEN
-    data = arrange(y, X, **options)
+    state, noise = stated_noise(state, noise_sd)
+    data = arrange(y, X, noise=noise, **options)
+    require_noise_for_replicates(data, bandwidth(state), "give noise_sd")
     if data.uneven and len(state.rho):
         raise InputError("The times are uneven; give tau in place of rho, or a grid with freq=.")
     if len(state.beta) != len(data.names):

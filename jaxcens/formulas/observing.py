@@ -16,7 +16,7 @@ from jaxcens.formulas import overlooked, selection
 from jaxcens.formulas.conversion import warn_of_bare_limits
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
-from jaxcens.formulas.response import read_response
+from jaxcens.formulas.response import read_limit, read_response
 from jaxcens.formulas.roles import named_columns, with_arrays, with_index, with_joined_time
 from jaxcens.formulas.slopes import Slopes, slopes_by_row
 from jaxcens.formulas.terms import read_terms, split_formula
@@ -71,6 +71,7 @@ class Rows:
                 freq=freq,
                 group=lookup(roles.group, table),
                 repeats=roles.repeats,
+                noise=read_limit("noise", roles.noise, table, roles.words),
                 table=table,
             )
         seen = ~y.missing

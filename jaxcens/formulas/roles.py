@@ -12,7 +12,7 @@ from jaxcens.formulas.time_columns import joined_time, time_parts
 
 BY_ROW = (
     *("flag", "limit", "floor", "ceiling", "lower", "quantitation_limit", "rounded"),
-    *("unit", "limit_unit", "time", "group"),
+    *("unit", "limit_unit", "time", "group", "noise"),
 )
 INDEX = "index"
 

@@ -47,12 +47,16 @@ class Filter:
         reach = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
         # A core's vectors are already full of particles.
         (self._rows,) = side_by_side([reach * settings.order > 0], 1, length, on_cpu=1)
-        self._steps = self._rows.size * (8 if settings.innovations == "t" else 1)
+        if data.noisy:  # no row's past is known, so the filter takes them all
+            self._rows = self._rows[:1, :0]
+        uncensored = (data.y.measured | data.y.missing).all()
+        self._exact = data.noisy and uncensored and settings.innovations == "normal"
+        self._steps = (self._rows.size or length) * (8 if settings.innovations == "t" else 1)
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
         self._bytes = 8 * (16 + settings.order) * (24 if settings.innovations == "t" else 1)
 
     def _run(self, states: State, particles: int, tails: bool = False) -> Any:
-        count = len(states.sigma2)
+        count, particles = len(states.sigma2), 1 if self._exact else particles
         most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // particles
         lanes = max(1, min(count, most, machine.batch_size(2**18, self._bytes) // self._count))
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)

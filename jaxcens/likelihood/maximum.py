@@ -28,7 +28,7 @@ from jaxcens.likelihood import closed_form
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.monte_carlo_ascent import Augmented, climb, information
 from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
-from jaxcens.model.variables import State
+from jaxcens.model.variables import BY_ROW, State
 from jaxcens.sampler.problem import Plan
 
 _SETTINGS = [*(name for name in Settings.of_model() if name not in ("prior", "pooled")), "seed"]
@@ -49,6 +49,7 @@ class MaximumLikelihood:
     aic: float
     bic: float
     table: pd.DataFrame
+    noise_sd: float | None = None
 
     @property
     def standard_errors(self) -> pd.Series:
@@ -72,6 +73,11 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
         raise InputError(
             "There is no maximum likelihood with pooled intercepts; use the posterior, or give "
             "each group its own coefficient."
+        )
+    if data.noisy and asked.innovations == "t":
+        raise InputError(
+            "There is no maximum likelihood for Student-t errors beneath noise; use the "
+            "posterior, or normal innovations."
         )
     settings = Settings.among({name: getattr(asked, name) for name in _SETTINGS})
     check_model(data, settings)
@@ -109,6 +115,7 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
         2 * len(table) - 2 * total,
         float(len(table) * np.log((~data.y.missing).sum()) - 2 * total),
         table,
+        None if state.noise_sd is None else float(state.noise_sd),
     )
 
 
@@ -131,11 +138,12 @@ def _maximise(
     """The free vector at the maximum, the information there, and its height if that is exact."""
     prepared = prepare([data], settings)
     series = prepared.problem(0).series
-    if closed_form.has_closed_form(data, settings.order, settings.innovations == "normal"):
+    normal = settings.innovations == "normal"
+    if not data.noisy and closed_form.has_closed_form(data, settings.order, normal):
         return closed_form.maximise(data, series, chart, ellipse, settings.order)
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
-    run: Any = np.cumsum(depends_on_past == 0) - 1
+    run: Any = (np.cumsum(depends_on_past == 0) - 1) * (not data.noisy)  # noise joins them all
     for number in range(_ROUNDS):
         state = jax.jit(Chart.state)(chart, ellipse.centre)
         draws = _latent_draws(data, settings, prepared, state, number)
@@ -164,16 +172,14 @@ def _latent_draws(
 ) -> Any:
     """Draws of the whole latent series at fixed parameters."""
     plan, problem = Plan("augment"), prepared.problem(0)
-    start = packing.stack([state])._replace(
-        latent=prepared.start.latent, weight=prepared.start.weight
-    )
+    start = packing.stack([state])._replace(**{n: getattr(prepared.start, n) for n in BY_ROW})
     effort = choose_effort([data], start, plan, settings.dtype)
     fixed = prepared._replace(
         plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start, scattered=False
     )
     count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
     short = settings.changed(draws=count, thin=4, store=("imputed",))
-    imputed: Any = run_chains(fixed, short, np.array([stream + 1])).imputed
+    imputed: Any = run_chains(fixed, short, np.array([stream + 1]))[0].imputed
     latent = np.tile(problem.series.lower, (short.chains * count, 1))
-    latent[:, np.ravel(problem.layout.slots)] = imputed.reshape(len(latent), -1)
+    latent[:, problem.layout.latent_rows] = imputed.reshape(len(latent), -1)
     return latent

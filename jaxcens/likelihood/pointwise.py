@@ -7,8 +7,9 @@ from jaxtyping import Float
 
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
+from jaxcens.data.noise import require_noise_for_replicates, with_noise
 from jaxcens.fitting.result_or_data import is_result
-from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_among
+from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_among, stated_noise
 from jaxcens.likelihood.filtering import PRECISE, Filter
 from jaxcens.results.arviz_io import fitted
 
@@ -22,9 +23,11 @@ def log_likelihood(
     rho: Any = None,
     tau: float | None = None,
     nu: float | None = None,
+    noise_sd: Any = None,
     intercept: bool = True,
     time: Any = None,
     freq: Any = None,
+    repeats: str = "refuse",
     group: Any = None,
     particles: int = PRECISE,
     seed: int = 0,
@@ -39,13 +42,15 @@ def log_likelihood(
         beta: the coefficients, with the intercept first.
         rho, tau: the AR coefficients, or on uneven times the correlation's time scale.
         nu: degrees of freedom, for Student-t innovations.
+        noise_sd: the sd of measurement noise: one number, or one a row.
         particles: the filter's size. It is used only where a row follows a latent one.
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
-    given = stated_among(locals())
+    given = stated_among(locals(), "noise_sd")
     if not is_result(y):
+        rows = {"time": time, "freq": freq, "repeats": repeats, "group": group}
         data, settings, state = arranged_for(
-            y, X, given_state(given), intercept=intercept, time=time, freq=freq, group=group
+            y, X, given_state(given), noise_sd, intercept=intercept, **rows
         )
         return data.in_source_order(Filter(data, settings, seed).at(state, particles))
     if any(option is not None for option in (X, time, freq, group)):
@@ -58,4 +63,9 @@ def log_likelihood(
     ):
         raise InputError("These parameters belong to another model; pass y and X, not the result.")
     state = mean._replace(**{name: getattr(state, name) for name in given})
-    return Filter(fit.data, fit.settings, seed).at(state, particles)
+    data = fit.data
+    if noise_sd is not None:
+        state, noise = stated_noise(state, noise_sd)
+        data = with_noise(data, noise)
+        require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
+    return Filter(data, fit.settings, seed).at(state, particles)

@@ -68,8 +68,10 @@ def unwhiten(band: Band, x: Rows, history: Float[Array, " lag"] | None = None) -
         value = value - (coefficients * past).sum()
         return push(past, value), value
 
-    past = jnp.zeros(len(band) - 1, x.dtype) if history is None else history
-    return scan_rows(solve, past, ((band[1:] / diagonal(band)).T, x / diagonal(band)))[1]
+    rows = ((band[1:] / diagonal(band)).T, x / diagonal(band))
+    if history is not None:
+        return jax.lax.scan(solve, history, rows)[1]
+    return scan_rows(solve, lambda: jnp.zeros(len(band) - 1, x.dtype), rows)
 
 
 def push(past: Float[Array, "lag *shape"], value: Float[Array, "*shape"]) -> Array:

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcens.model import innovations
+from jaxcens.model import innovations, kalman
 from jaxcens.model.band import diagonal, whiten, whiten_transposed
 from jaxcens.model.process import process_band, weighted_band
 from jaxcens.model.variables import Rows, Series, State, bounds, errors
@@ -15,6 +15,10 @@ from jaxcens.numerics.special import fast_log
 def complete_log_likelihood(series: Series, state: State) -> Rows:
     """log p(w_t | w_<t, θ), as if the latent values had been measured."""
     band = process_band(series, state)
+    if series.steps is not None:
+        found = kalman.run_filter(kalman.law_of(series, state, band), errors(series, state)[None])
+        density = innovations.log_density(state, found.whitened[0]) + found.log_diagonal
+        return jnp.where(found.precision > 0, density, 0)
     density = innovations.log_density(state, whiten(band, errors(series, state)))
     return jnp.where(series.age >= 0, density + fast_log(diagonal(band)), 0)
 
@@ -22,11 +26,16 @@ def complete_log_likelihood(series: Series, state: State) -> Rows:
 def leave_one_out_log_likelihood(series: Series, state: State) -> Rows:
     """log p(y_t | w_-t, θ), whose inverse is the importance weight that leaves row t out.
 
-    A Student-t row's own weight is integrated out, since it is tuned to the row.
+    A Student-t row's own weight is integrated out, since it is tuned to the row. Beneath noise
+    the weights are taken as given.
     """
     assert state.latent is not None
     u = errors(series, state)
     band, weighted = process_band(series, state), weighted_band(series, state)
+    if series.steps is not None:
+        mean, variance = kalman.given_the_others(kalman.law_of(series, state, weighted), u)
+        law = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
+        return truncated_normal.log_probability(*law, *bounds(series, state))
     # The past and the future each give a Gaussian opinion on a step from the current u_t.
     past_step = -whiten(band, u) / diagonal(band)
     later = weighted.at[0].set(0)

@@ -28,6 +28,7 @@ class Rough(NamedTuple):
     continuous: bool  # the errors are in continuous time
     groups: int
     limit: float | None  # the most extreme value that an unknown limit may have
+    noise_share: float | None  # of the variance, where the noise is estimated
 
 
 class Units(NamedTuple):
@@ -103,6 +104,17 @@ PARAMETERS = (
         unbounded=Unbounded(jnp.log, jnp.exp, priors.log_prior_correlation),
         above=0,
         sentence="The time{days} over which the errors' correlation falls to 0.37 is {value}.",
+        slow=True,
+    ),
+    Parameter(
+        "noise_sd",
+        lambda rough: rough.noise_share and np.sqrt(rough.noise_share),
+        Units(response=1),
+        unbounded=Unbounded(
+            jnp.log, jnp.exp, lambda prior, state, free: priors.log_prior_noise(prior, state)
+        ),
+        above=0,
+        sentence="The sd of the measurement noise, on the scale of {response}, is {value}.",
         slow=True,
     ),
     Parameter(

@@ -5,18 +5,20 @@ quasi-Monte Carlo. Its estimate of the likelihood is unbiased.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Key
 
-from jaxcens.model import innovations
-from jaxcens.model.band import Recursion, push, recursion
+from jaxcens.model import innovations, kalman
+from jaxcens.model.band import push, recursion
 from jaxcens.model.process import bandwidth, process_band
 from jaxcens.model.variables import Rows, Series, State, bounds, regression_mean
 from jaxcens.numerics import truncated_normal
 
+Particles = Float[Array, " particle"]
+Components = Float[Array, "component particle"]
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -36,20 +38,73 @@ def _argsort(x: Float[Array, " particle"]) -> Int[Array, " particle"]:
     return jax.lax.sort(packed + jnp.arange(len(x), dtype=jnp.int32), is_stable=False) & (size - 1)
 
 
-def _split(
-    state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
-) -> tuple[Prediction, Array]:
-    """The prediction's share from each normal component of the innovations, and their sds."""
-    nearest = (jnp.clip(mean, lower, upper) - mean) / unit_sd
-    log_weight, scale = innovations.normal_mixture(state, nearest)
-    sd, infinite = unit_sd * scale, jnp.full_like(lower, jnp.inf)
+def _shares(log_weight: Array, mean: Array, sd: Array, lower: Array, upper: Array) -> Prediction:
+    """The prediction's share from each normal component."""
+    infinite = jnp.full_like(lower, jnp.inf)
 
     def share(low: Array, high: Array) -> Array:
         return log_weight + truncated_normal.log_probability(mean, sd, low, high)
 
     below = jnp.where(jnp.isinf(lower), -jnp.inf, share(-infinite, lower))
     above = jnp.where(jnp.isinf(upper), -jnp.inf, share(upper, infinite))
-    return Prediction(below, share(lower, upper), above), sd
+    return Prediction(below, share(lower, upper), above)
+
+
+def _components(
+    state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
+) -> tuple[Components, Components]:
+    nearest = (jnp.clip(mean, lower, upper) - mean) / unit_sd
+    log_weight, scale = innovations.normal_mixture(state, nearest)
+    return log_weight, unit_sd * scale
+
+
+def _resample(
+    mean: Particles, log_weight: Components, sd: Components, row: tuple[Array, Array, Array]
+) -> tuple[Int[Array, " particle"], Particles, Prediction]:
+    """For sorted particles: each new one's place among the components, its value, and the odds."""
+    (low, high, uniforms), index = row, jnp.arange(len(mean))
+    parts = Prediction(*(part.ravel() for part in _shares(log_weight, mean, sd, low, high)))
+    reached = jnp.cumsum(jax.nn.softmax(parts.within))
+    wanted = (index + uniforms[0]) / len(mean) * reached[-1]
+    picked = jnp.searchsorted(reached, wanted, method="scan_unrolled")
+    eps = jnp.finfo(mean.dtype).eps
+    u = jnp.clip((index * _GOLDEN + uniforms[1]) % 1, eps, 1 - eps)
+    value = truncated_normal.quantile(u, mean[picked % len(mean)], sd.ravel()[picked], low, high)
+    averages = (jax.nn.logsumexp(part) - math.log(len(mean)) for part in parts)
+    return picked, value, Prediction(*averages)
+
+
+def _predict_with_noise(
+    key: Key[Array, ""], series: Series, state: State, particles: int
+) -> Prediction:
+    """Each particle is a Kalman filter on its own latent values and Student-t weights."""
+    centre = regression_mean(series, state)
+    lower, upper = (bound - centre for bound in bounds(series, state))
+    law = kalman.law_of(series, state, process_band(series, state))
+    log_weight, scale = innovations.normal_mixture(state, jnp.zeros_like(centre[:1]))
+    own_covariance = state.nu is not None
+
+    def advance(belief: kalman.Belief, given: tuple[Any, ...]) -> tuple[kalman.Belief, Prediction]:
+        row, seen = given[0], jnp.isfinite(given[0].noise)
+
+        def chosen(belief: kalman.Belief, parents: Array) -> kalman.Belief:
+            covariance = belief.covariance[..., parents] if own_covariance else belief.covariance
+            return kalman.Belief(belief.mean[:, parents], covariance)
+
+        held = kalman.predict(belief, row, 0)
+        order = _argsort(held.mean[0])
+        held, innovation = chosen(held, order), row.variance * scale**2 / state.sigma2
+        variance = held.covariance[0, 0] + innovation + jnp.where(seen, row.noise, 1)
+        sd = jnp.broadcast_to(jnp.sqrt(state.sigma2 * variance), (len(scale), particles))
+        picked, value, found = _resample(held.mean[0], log_weight, sd, given[1:])
+        innovation = innovation[picked // particles, 0] if own_covariance else innovation[0]
+        belief = kalman.predict(chosen(belief, order[picked % particles]), row, innovation)
+        precision = 1 / (belief.covariance[0, 0] + row.noise)
+        return kalman.update(belief, value - belief.mean[0], precision), found
+
+    uniforms = jax.random.uniform(key, (len(centre), 2), centre.dtype)
+    start = kalman.blank(law, particles, particles if own_covariance else 1)
+    return jax.lax.scan(advance, start, (law, lower, upper, uniforms))[1]
 
 
 def predict(
@@ -64,38 +119,30 @@ def predict(
     `rows` lists those that are latent or follow a latent one within p; the others need no
     particles. Each strand of them is in order, and independent of the others.
     """
+    if series.steps is not None:
+        return _predict_with_noise(key, series, state, particles)
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
     known = jnp.where(lower == upper, lower, 0)
     band = process_band(series, state)
-    index = jnp.arange(particles)
-    eps = jnp.finfo(centre.dtype).eps
 
-    def advance(
-        past: Array, row: tuple[Recursion, Array, Array, Array]
-    ) -> tuple[Array, Prediction]:
-        law, low, high, noise = row
+    def advance(past: Array, given: tuple[Any, ...]) -> tuple[Array, Prediction]:
+        law, low, high, _ = given
         mean = law.offset + (law.slope[:, None] * past).sum(0)
         order = _argsort(mean)
-        parts, sds = _split(state, mean[order], law.sd, low, high)
-        parts = Prediction(*(part.ravel() for part in parts))
-        reached = jnp.cumsum(jax.nn.softmax(parts.within))
-        wanted = (index + noise[0]) / particles * reached[-1]
-        picked = jnp.searchsorted(reached, wanted, method="scan_unrolled")
-        parent, sd = order[picked % particles], sds.ravel()[picked]
-        u = jnp.clip((index * _GOLDEN + noise[1]) % 1, eps, 1 - eps)
-        value = jnp.where(low == high, 0, truncated_normal.quantile(u, mean[parent], sd, low, high))
-        averages = (jax.nn.logsumexp(part) - math.log(particles) for part in parts)
-        return push(past[:, parent], value), Prediction(*averages)
+        components = _components(state, mean[order], law.sd, low, high)
+        picked, value, found = _resample(mean[order], *components, given[1:])
+        return push(past[:, order[picked % particles]], jnp.where(low == high, 0, value)), found
 
-    def along(strand: Int[Array, " step"], noise: Float[Array, "step 2"]) -> Prediction:
+    def along(strand: Int[Array, " step"], uniforms: Float[Array, "step 2"]) -> Prediction:
         start = jnp.zeros((bandwidth(state), particles), centre.dtype)
-        steps = (recursion(band, known, strand), lower[strand], upper[strand], noise)
+        steps = (recursion(band, known, strand), lower[strand], upper[strand], uniforms)
         return jax.lax.scan(advance, start, steps)[1]
 
     filtered = jax.vmap(along)(rows, jax.random.uniform(key, (*rows.shape, 2), centre.dtype))
     law = recursion(band, known, jnp.arange(len(known)))
-    direct, _ = _split(state, law.offset, law.sd, lower, upper)
+    log_weight, sd = _components(state, law.offset, law.sd, lower, upper)
+    direct = _shares(log_weight, law.offset, sd, lower, upper)
     return Prediction(
         *(
             jax.nn.logsumexp(part, 0).at[rows].set(better)

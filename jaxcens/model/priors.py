@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxcens.model.process import marginal_variance
 from jaxcens.model.variables import Scalar, State
 
 NU_FLOOR = 2.0  # an estimated ν keeps the variance finite
@@ -26,6 +27,7 @@ class Hyperparameters(NamedTuple):
     log_tau_sd: Scalar
     group_sd_scale: Scalar
     limit_range: Float[Array, " 2"]
+    known_noise: Scalar  # a typical variance, which is part of the total that has the 1 / σ² prior
 
 
 def beta_precision(prior: Hyperparameters, sigma2: Scalar) -> Float[Array, "coef coef"]:
@@ -51,7 +53,20 @@ def log_prior_beta(prior: Hyperparameters, state: State, beta: Float[Array, " co
 
 def log_prior_sigma2(prior: Hyperparameters, state: State, free: Float[Array, " 1"]) -> Scalar:
     """The density of log σ², up to a constant."""
-    return -prior.sigma2_shape * free[0] - prior.sigma2_scale / state.sigma2
+    known = 0 if state.noise_sd is not None else log_prior_noise(prior, state)
+    return known - prior.sigma2_shape * free[0] - prior.sigma2_scale / state.sigma2
+
+
+def log_prior_noise(prior: Hyperparameters, state: State) -> Scalar:
+    """The density of log noise_sd given the rest, when its share of the variance is uniform.
+
+    Where the noise is known, it is the factor that moves 1 / σ² onto the total variance, which
+    keeps the posterior proper.
+    """
+    if state.noise_sd is None:
+        return -jnp.log1p(prior.known_noise / marginal_variance(state))
+    odds = state.noise_sd**2 / marginal_variance(state)
+    return jnp.log(2 * odds) - 2 * jnp.log1p(odds)
 
 
 def partial_shapes(order: int) -> tuple[Int[np.ndarray, " lag"], Int[np.ndarray, " lag"]]:

@@ -100,6 +100,12 @@ def weighted_band(series: Series, state: State) -> Band:
     return band if state.weight is None else band * jnp.sqrt(state.weight)
 
 
+def marginal_variance(state: State) -> Array:
+    """Of u; with Student-t innovations, its squared scale."""
+    partial = _inside(partial_autocorrelations(state.rho))
+    return state.sigma2 / ((1 - partial) * (1 + partial)).prod()
+
+
 def bandwidth(state: State) -> int:
     """How many past rows a row depends on."""
     return state.rho.shape[-1] if state.tau is None else 1

@@ -1,11 +1,13 @@
 """The data and the unknowns of the model, as pytrees.
 
-    w_t = x_t β + u_t,    Q u = ε,    ε_t ~ N(0, σ² / weight_t),    lower_t ≤ w_t ≤ upper_t
+    w_t = x_t β + u_t + e_t,    lower_t ≤ w_t ≤ upper_t
+    Q u = ε,    ε_t ~ N(0, σ² / weight_t),    e_t ~ N(0, noise_sd²)
 
 A field that is None is absent from the model, so a pytree's structure says which model it is.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -14,16 +16,25 @@ Scalar = Float[Array, ""]
 Rows = Float[Array, " row"]
 
 
+class Steps(NamedTuple):
+    """Beneath noise, several rows may share one step of the process."""
+
+    of_row: Int[Array, " row"]
+    first_row: Int[Array, " step"]  # there are as many steps as rows, counting padding
+
+
 class Series(NamedTuple):
     """What is known, with groups laid end to end and at least one row of padding after them."""
 
     lower: Rows
     upper: Rows
     X: Float[Array, "coef row"]
-    age: Int[Array, " row"]  # how many rows of its own group come before; -1 on padding
+    age: Int[Array, " row"]  # how many steps of its own group come before; -1 on padding
     gap: Rows | None = None  # time since the row before, where times are uneven
     group: Int[Array, " row"] | None = None  # where each group has its own intercept
     unknown_limit: Bool[Array, " row"] | None = None  # censored at `State.limit`
+    steps: Steps | None = None  # where there is noise
+    known_noise: Rows | None = None  # its sds, in place of `State.noise_sd`
 
 
 class State(NamedTuple):
@@ -39,6 +50,16 @@ class State(NamedTuple):
     limit: Scalar | None = None
     latent: Rows | None = None  # w
     weight: Rows | None = None  # Student-t innovations are normal given these
+    noise_sd: Scalar | None = None
+    signal: Rows | None = None  # u, where noise hides it
+
+
+BY_ROW = ("latent", "weight", "signal")
+
+
+def with_rows(state: State, change: Callable[[Any], Any]) -> State:
+    """With `change` applied to each field that has a value for every row."""
+    return state._replace(**{name: change(getattr(state, name)) for name in BY_ROW})
 
 
 def regression_mean(series: Series, state: State) -> Rows:
@@ -48,7 +69,7 @@ def regression_mean(series: Series, state: State) -> Rows:
 
 
 def errors(series: Series, state: State) -> Rows:
-    """u = w - X β."""
+    """w - X β, which is u if there is no noise."""
     assert state.latent is not None
     return state.latent - regression_mean(series, state)
 
@@ -61,6 +82,12 @@ def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
         jnp.where(series.unknown_limit & jnp.isinf(series.upper), state.limit, series.lower),
         jnp.where(series.unknown_limit & jnp.isinf(series.lower), state.limit, series.upper),
     )
+
+
+def noise_sds(series: Series, state: State) -> Rows:
+    sd = series.known_noise if state.noise_sd is None else state.noise_sd
+    assert sd is not None
+    return jnp.broadcast_to(sd, series.age.shape)
 
 
 def is_missing(series: Series) -> Bool[Array, " row"]:

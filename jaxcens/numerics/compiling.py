@@ -16,6 +16,7 @@ OPTIONS = {
     # JAX 0.12 takes a whole sweep for a small loop; and each core already has a batch of its own.
     "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
 }
+_MARKED_RELEASES = (0, 10), (0, 12)
 _with_options = contextvars.ContextVar("with_options", default=False)
 
 
@@ -44,17 +45,26 @@ def apart(function: Callable[..., Any], *arguments: Any, **marks: str) -> Any:
 
 
 def scan_rows(
-    step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, reverse: bool = False
-) -> tuple[Any, Any]:
-    """`lax.scan` for a step of a few operations, as one kernel within a `program`.
+    step: Callable[[Any, Any], tuple[Any, Any]],
+    start: Callable[[], Any],
+    rows: Any,
+    reverse: bool = False,
+) -> Any:
+    """The outputs of `lax.scan`, for a step of a few operations that closes over no array.
 
-    Dispatching each operation costs ten to fifty times its arithmetic. Such a kernel cannot hold
-    a library call or be split over cores, which a caller's own `jit` might ask of it.
+    Dispatching each operation costs ten to fifty times its arithmetic, so the loop is marked to
+    become one kernel. That is XLA's private business, and it aborts on a kernel with a library
+    call, with work split over cores, or with an unused argument. So the mark is used only under our
+    options and on releases that we test, and the kernel hands every argument back.
     """
 
-    def scan(start: Any, rows: Any) -> tuple[Any, Any]:
-        return jax.lax.scan(step, start, rows, reverse=reverse)
+    def scan(rows: Any) -> Any:
+        return jax.lax.scan(step, start(), rows, reverse=reverse)[1]
 
-    if not _with_options.get():
-        return scan(start, rows)
-    return apart(scan, start, rows, xla_cpu_small_call="true")
+    leaves = jax.tree.leaves(rows)
+    tested = _MARKED_RELEASES[0] <= jax.__version_info__[:2] <= _MARKED_RELEASES[1]
+    if not (tested and _with_options.get() and all(leaf.size > 1 for leaf in leaves)):
+        return scan(rows)
+    hold = jax.lax.optimization_barrier
+    found = apart(lambda rows: hold((scan(rows), rows)), hold(rows), xla_cpu_small_call="true")
+    return hold(found)[0]

@@ -15,13 +15,17 @@ _POINTS = 8
 
 
 def lattice_move(
-    random: Stream, log_density: Callable[[Point], Scalar], current: Point, step: Point
+    random: Stream,
+    log_density: Callable[[Point], Scalar],
+    current: Point,
+    step: Point,
+    swing: bool = False,
 ) -> Point:
     """Lay evenly spaced points through `current` and pick one in proportion to its density.
 
     The current point takes a random place among them, so each of them would have laid the same
     lattice with the same chance, and the move is a Gibbs step. `step` must not depend on
-    `current`.
+    `current`. With `swing`, the pick mirrors the current point's quantile, which over-relaxes.
     """
     place, pick = random.uniform(2)
     offsets = jnp.arange(_POINTS, dtype=place.dtype) - jnp.floor(place * _POINTS)
@@ -29,7 +33,10 @@ def lattice_move(
     heights = jnp.where(jnp.isnan(heights), jnp.full_like(heights, -jnp.inf), heights)
     mass = jnp.exp(heights - heights.max())
     reached = (jnp.tri(_POINTS, dtype=mass.dtype) * mass).sum(1)
-    return current + (offsets[0] + (reached < pick * reached[-1]).sum()) * step
+    wanted = pick * reached[-1]
+    if swing:
+        wanted = (mass * jnp.where(offsets == 0, pick, offsets > 0)).sum()
+    return current + (offsets[0] + (reached[:-1] < wanted).sum()) * step
 
 
 def random_step(random: Stream, count: Scalar, *shape: int) -> Point:

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import per_row
+from jaxcens.base.rows import refuse_rows
 from jaxcens.data import transform
 from jaxcens.engine.packing import padded_length, pick
 from jaxcens.engine.simulated_series import draw_latent
@@ -81,6 +82,7 @@ def forecast(
     group: Any = None,
     floor: Any = None,
     ceiling: Any = None,
+    noise: Any = True,
     seed: int = 0,
 ) -> Forecast:
     """Simulate the future, with the uncertainty of the parameters and of censored last rows.
@@ -93,6 +95,8 @@ def forecast(
         group: which series of a fit with groups.
         floor, ceiling: the instrument's limits in the original units; by default those in X's
             limit columns, or else the latest ones.
+        noise: after a fit with noise, True forecasts the next sample, and False the level beneath
+            it. A known noise has its median sd, unless you give one number or one a step.
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     data, index = fit.data, group_index(fit, group)
@@ -104,6 +108,7 @@ def forecast(
     latent = np.asarray(states.beta) @ future.X.T + errors
     if states.group_effect is not None:
         latent += np.asarray(states.group_effect)[:, [index]]
+    latent += draw_noise(random, fit, states, noise, len(future.ahead))
 
     steps_back = data.y.transform
     latest = [limit[:, [data.ends[index]]] for limit in limits_by_draw(fit, states)]
@@ -127,6 +132,22 @@ def forecast(
         data.group_names[index] if data.group_names else None,
         ("original", "recorded")[: 2 - np.isfinite(high).all()] if unbounded else (),
     )
+
+
+def draw_noise(
+    random: np.random.Generator, fit: Fitted, states: State, noise: Any, rows: int
+) -> Draws | float:
+    """What measuring would add to each of some rows."""
+    if np.ndim(noise) or np.asarray(noise).dtype != bool:
+        sd = per_row("noise", noise, (rows,))
+        refuse_rows(~(sd >= 0), "The noise's sd is empty or negative in {rows}; correct it.")
+    elif not (noise and fit.data.noisy):
+        return 0.0
+    elif fit.data.known_noise is None:
+        sd = np.asarray(states.noise_sd)[:, None]
+    else:
+        sd = np.nanmedian(fit.data.known_noise)
+    return sd * random.normal(size=(len(states.sigma2), rows))
 
 
 def _errors(

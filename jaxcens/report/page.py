@@ -73,9 +73,10 @@ def _write(path: Path, title: str, parts: Iterable[str]) -> None:
 def _model(fit: Fitted) -> str:
     s = fit.settings
     errors = "continuous-time AR(1)" if fit.draws.tau is not None else f"AR({s.order})"
+    noise = ", plus measurement noise" * fit.data.noisy
     return (
-        f"The errors are {errors} with {s.innovations} innovations. The {s.method} sampler ran "
-        f"{s.chains} chains of {s.draws:,} draws, from seed {s.seed}."
+        f"The errors are {errors} with {s.innovations} innovations{noise}. The {s.method} "
+        f"sampler ran {s.chains} chains of {s.draws:,} draws, from seed {s.seed}."
     )
 
 

@@ -10,7 +10,8 @@ from jaxcens.data.observations import INTERCEPT
 from jaxcens.data.transform import log_base
 from jaxcens.formulas.slopes import lone_trends
 from jaxcens.model.parameters import BY_NAME
-from jaxcens.results.fitted import Fitted
+from jaxcens.results import overlooked_noise
+from jaxcens.results.fitted import Fitted, variance_ratio
 from jaxcens.results.health import concerns
 from jaxcens.text.dates import is_dated
 
@@ -62,14 +63,34 @@ def estimates_in_words(fit: Fitted) -> list[str]:
             value = f"{np.median(values):.3g} (95% interval {low:.3g} to {high:.3g})"
             place = 0 if name.startswith(tuple(_TRENDS)) else len(sentences)
             sentences.insert(place, _sentence(fit, name, value, (values > 0).mean()))
-    return [sentence for sentence in sentences if sentence][:_MOST_SENTENCES]
+    return [sentence for sentence in sentences if sentence][:_MOST_SENTENCES] + _noise_share(fit)
+
+
+def _noise_share(fit: Fitted) -> list[str]:
+    if fit.draws.noise_sd is None:
+        return []
+    states = fit.thinned(200)
+    variance = [variance_ratio(rho) for rho in np.asarray(states.rho)] * np.asarray(states.sigma2)
+    share = 1 / (1 + variance / np.asarray(states.noise_sd) ** 2)
+    low, middle, high = np.quantile(share, [0.025, 0.5, 0.975])
+    return [
+        f"Noise is {middle:.0%} of the errors' variance (95% interval {low:.0%} to {high:.0%})."
+    ]
+
+
+def _remedies(fit: Fitted) -> str:
+    """For autocorrelated residuals: only what this model lacks and its times allow."""
+    order, options = fit.settings.order, ["seasonal terms"]
+    options += ["noise=True"] * bool(order and not fit.data.noisy)
+    if not (order and fit.data.uneven):
+        options.append("order=1" if fit.data.uneven else "a higher order")
+    return " or ".join(options)
 
 
 def checks_in_words(fit: Fitted, residuals: Residuals) -> list[str]:
     p = residuals.ljung_box.p_value
-    higher = "" if fit.data.uneven and fit.settings.order else " or a higher order"
     finding = (
-        f"The residuals are still autocorrelated; try seasonal terms{higher}"
+        f"The residuals are still autocorrelated; try {_remedies(fit)}"
         if p < 0.05
         else "The residuals show no clear autocorrelation"
     )
@@ -78,4 +99,5 @@ def checks_in_words(fit: Fitted, residuals: Residuals) -> list[str]:
         *bias * (fit.settings.method != "exact"),
         *(concerns(fit) or ["The chains agree, and there are enough effective draws."]),
         f"{finding} (Ljung-Box p = {p:.2g}).",
+        *[overlooked_noise.advice()] * (overlooked_noise.p_value(fit) <= overlooked_noise.LEVEL),
     ]

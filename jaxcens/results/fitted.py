@@ -30,6 +30,9 @@ class Fitted:
     weight: ByRow | None = None  # on every row
     log_likelihood: ByRow | None = None  # on the rows that are not missing
     encoding: Encoding | None = None
+    completed: Float[np.ndarray, " row"] | None = (
+        None  # w in the first chain's last draw; not saved
+    )
 
     @property
     def size(self) -> int:
@@ -122,3 +125,12 @@ def imputed_rows(data: Observations) -> np.ndarray:
 
 def is_stationary(rho: np.ndarray) -> bool:
     return bool(np.isfinite(rho).all() and (np.abs(np.roots([1, *-rho])) < 1).all())
+
+
+def variance_ratio(rho: np.ndarray) -> float:
+    """The variance of stationary AR(p) errors over that of their innovations."""
+    if not len(rho):
+        return 1.0
+    return variance_ratio((rho[:-1] + rho[-1] * rho[-2::-1]) / (1 - rho[-1] ** 2)) / (
+        1 - rho[-1] ** 2
+    )

@@ -19,7 +19,7 @@ from jaxcens.model.variables import State
 from jaxcens.results.fitted import Fitted, imputed_rows
 from jaxcens.text.zones import Zone
 
-FORMAT = 1
+FORMAT = 2
 Groups = dict[str, xr.Dataset]
 
 SAMPLE = ("chain", "draw")
@@ -58,10 +58,15 @@ def to_groups(fit: Fitted) -> Groups:
     return groups
 
 
+def _lowest_format(fit: Fitted) -> int:
+    """So that an older release still opens all that it would read rightly."""
+    return 2 if fit.data.noisy or fit.data.replicate is not None else 1
+
+
 def _constant_data(fit: Fitted) -> xr.Dataset:
     data = fit.data
     arrays = data.y.arrays() | {"source_row": data.source, "group_index": data.group}
-    arrays |= {} if data.time is None else {"time": data.time}
+    arrays |= data.optional_arrays()
     variables: dict[str, Any] = {name: ("row", array) for name, array in arrays.items()}
     coordinates: dict[str, Any] = {"row": np.arange(len(data))}
     if data.names:
@@ -74,9 +79,10 @@ def _constant_data(fit: Fitted) -> xr.Dataset:
         "zone": data.zone,
         "slopes": data.slopes and {name: slope.tolist() for name, slope in data.slopes.items()},
         "limit_columns": data.limit_columns,
+        "estimates_noise": data.estimates_noise,
     }
     attributes = {
-        "jaxcens_format": FORMAT,
+        "jaxcens_format": _lowest_format(fit),
         "settings": json.dumps(dataclasses.asdict(fit.settings)),
     }
     if fit.encoding is not None:
@@ -108,6 +114,7 @@ def _observations(constant: xr.Dataset) -> Observations:
     # A series taken from a batch is padded with NaN to the longest one.
     constant = constant.isel(row=constant["lower"].notnull().values)
     transform = tuple((name, value) for name, value in about["transform"])
+    replicate = np.asarray(constant.get("replicate", False)).astype(bool)
     return Observations(
         Censored(**{name: constant[name].values for name in BLANK}, transform=transform),
         constant["X"].values if "X" in constant else np.empty((constant.sizes["row"], 0)),
@@ -121,6 +128,9 @@ def _observations(constant: xr.Dataset) -> Observations:
         about.get("zone") and Zone(*about["zone"]),
         about.get("slopes") and {name: np.array(row) for name, row in about["slopes"].items()},
         {edge: LimitColumn(*where) for edge, where in about.get("limit_columns", {}).items()},
+        replicate=replicate if replicate.any() else None,
+        known_noise=constant["known_noise"].values if "known_noise" in constant else None,
+        estimates_noise=about.get("estimates_noise", False),
     )
 
 

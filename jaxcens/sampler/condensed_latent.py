@@ -1,5 +1,6 @@
 """The moves of `latent.py`, on the latent rows alone."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import jax
@@ -7,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcens.model.band import shift
-from jaxcens.model.variables import Scalar, State
+from jaxcens.model.variables import Scalar, State, row_count
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.condensed import Condensed, Field, Slots
+from jaxcens.sampler.conditionals import without_sigma2
 from jaxcens.sampler.latent import stretch_factor, truncated
 from jaxcens.sampler.problem import Plan, Problem
 
@@ -39,10 +41,10 @@ def stretch(
     with_errors = sum(excess[c] * field.pull[c] + spread[c] * z[c] for c in colours)
     with_itself = sum(excess[c] * spread[c] for c in colours)
     products = (squares, jnp.sum(with_errors), jnp.sum(with_itself))
-    factor, squares = stretch_factor(random, problem, state, censored.sum(dtype=z.dtype), products)
-    return state._replace(
-        latent=jnp.where(censored, data.origin + factor * z, state.latent)
-    ), squares
+    log_fit = functools.partial(without_sigma2, problem.prior, state, row_count(problem.series))
+    factor, squares = stretch_factor(random, log_fit, censored.sum(dtype=z.dtype), products)
+    latent = jnp.where(censored, data.origin + factor * z, state.latent)
+    return state._replace(latent=latent), squares
 
 
 def redraw(

@@ -23,6 +23,12 @@ def whitened_columns(series: Series, state: State) -> Float[Array, "column row"]
     return whiten(weighted_band(series, state), columns)
 
 
+def mean_columns(series: Series, state: State) -> Float[Array, "column row"]:
+    """X and the errors, after a column of ones if the groups have intercepts."""
+    ones = [] if state.group_effect is None else [jnp.ones_like(series.lower)[None]]
+    return jnp.concatenate([*ones, series.X, errors(series, state)[None]])
+
+
 def sum_of_squares(series: Series, state: State) -> Scalar:
     """|Q u|²."""
     return (whiten(weighted_band(series, state), errors(series, state)) ** 2).sum()

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.model.variables import Rows, State, regression_mean
+from jaxcens.model.variables import Rows, State, regression_mean, with_rows
 from jaxcens.numerics import compiling
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import Condensed, condense
@@ -48,24 +48,26 @@ class Stretch(NamedTuple):
     thin: Int[Array, ""]
 
 
+def _last_errors(chain: Chain, state: State) -> Float[Array, "group lag"]:
+    series, last = chain.problem.series, chain.problem.layout.last
+    if series.steps is not None and state.signal is not None:
+        return state.signal[series.steps.first_row[last]]
+    group = None if series.group is None else series.group[last.ravel()]
+    ends = series._replace(X=series.X[:, last.ravel()], group=group)
+    return chain.latent(state, last) - regression_mean(ends, state).reshape(last.shape)
+
+
 def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array) -> Draw:
     (series, _, layout, _), imputed = chain.problem, "imputed" in store
-    last = layout.last.ravel()
-    ends = series._replace(
-        X=series.X[:, last], group=None if series.group is None else series.group[last]
-    )
     scored = "log_likelihood" in store
     return Draw(
-        state._replace(latent=None, weight=None),
+        with_rows(state, lambda _: None),
         accepted,
-        (chain.latent(state, last) - regression_mean(ends, state)).reshape(layout.last.shape),
-        chain.latent(state, layout.slots.ravel()) if imputed else None,
+        _last_errors(chain, state),
+        chain.latent(state, layout.latent_rows) if imputed else None,
         state.weight if imputed else None,
-        _log_likelihood(series, chain.leave(state)) if scored else None,
+        leave_one_out_log_likelihood(series, chain.leave(state)) if scored else None,
     )
-
-
-_log_likelihood = jax.jit(leave_one_out_log_likelihood)  # so that it is traced once
 
 
 def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:

@@ -1,5 +1,8 @@
 """Updates of the latent values."""
 
+import functools
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -13,7 +16,16 @@ from jaxcens.model.band import (
     whiten,
 )
 from jaxcens.model.process import bandwidth, weighted_band
-from jaxcens.model.variables import Rows, Scalar, State, bounds, errors, regression_mean, row_count
+from jaxcens.model.variables import (
+    Rows,
+    Scalar,
+    Series,
+    State,
+    bounds,
+    errors,
+    regression_mean,
+    row_count,
+)
 from jaxcens.numerics import truncated_normal
 from jaxcens.numerics.lattice import lattice_move
 from jaxcens.numerics.linear import gram
@@ -84,37 +96,41 @@ def stretch_latent(random: Stream, problem: Problem, state: State) -> tuple[Stat
     The imputed values pin σ², and σ² pins them. This frees both: σ² is integrated out, so it
     must be drawn next, from the |Q u|² returned here.
     """
+    series, band = problem.series, weighted_band(problem.series, state)
+    limit, excess, moving = past_the_limits(series, state)
+    products = gram([whiten(band, errors(series, state)), whiten(band, excess)])
+    sums = (products[0, 0], products[0, 1], products[1, 1])
+    log_fit = functools.partial(without_sigma2, problem.prior, state, row_count(series))
+    factor, squares = stretch_factor(random, log_fit, moving, sums)
+    return state._replace(latent=limit + factor * excess), squares
+
+
+def past_the_limits(series: Series, state: State) -> tuple[Rows, Rows, Scalar]:
+    """w as a limit plus a distance, which is zero but on one-sided rows; and their count."""
     assert state.latent is not None
-    series = problem.series
     lower, upper = bounds(series, state)
     censored = jnp.isinf(lower) != jnp.isinf(upper)
     limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
-    excess, moving = state.latent - limit, censored.sum(dtype=lower.dtype)
-    band = weighted_band(series, state)
-    products = gram([whiten(band, errors(series, state)), whiten(band, excess)])
-    sums = (products[0, 0], products[0, 1], products[1, 1])
-    factor, squares = stretch_factor(random, problem, state, moving, sums)
-    return state._replace(latent=limit + factor * excess), squares
+    return limit, state.latent - limit, censored.sum(dtype=lower.dtype)
 
 
 def stretch_factor(
     random: Stream,
-    problem: Problem,
-    state: State,
+    log_fit: Callable[[Scalar], Scalar],
     moving: Scalar,
     sums: tuple[Scalar, Scalar, Scalar],
 ) -> tuple[Scalar, Scalar]:
-    """The factor and the new |Q u|², from |Q u|², (Q u)'(Q e) and |Q e|² for the distances e."""
-    count = row_count(problem.series)
+    """The factor and the new |Q u|², from |Q u|², (Q u)'(Q e) and |Q e|² for the distances e.
+
+    `log_fit` is the log density as a function of |Q u|².
+    """
 
     def squares(log_factor: Scalar) -> Scalar:
         gain = jnp.expm1(log_factor)
         return sums[0] + gain * (2 * sums[1] + gain * sums[2])
 
     def log_density(log_factor: Scalar) -> Scalar:
-        return moving * log_factor + without_sigma2(
-            problem.prior, state, count, squares(log_factor)
-        )
+        return moving * log_factor + log_fit(squares(log_factor))
 
     step = (0.5 + random.uniform()) / jnp.sqrt(moving + 1)
     log_factor = lattice_move(random, log_density, jnp.zeros_like(step), step)

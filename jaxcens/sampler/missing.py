@@ -64,7 +64,7 @@ def _cholesky_solve(
         return push(past, solved), solved
 
     rows = jnp.concatenate([matrix, right]).T
-    solved = scan_rows(eliminate, jnp.ones((width - 1, rows.shape[1]), rows.dtype), rows)[1].T
+    solved = scan_rows(eliminate, lambda: jnp.ones((width - 1, rows.shape[1]), rows.dtype), rows).T
     return solved[:width], solved[width:]
 
 

@@ -2,10 +2,9 @@
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from jaxcens.model import priors
-from jaxcens.model.band import whiten
-from jaxcens.model.process import weighted_band
 from jaxcens.model.variables import Scalar, State
 from jaxcens.numerics.lattice import lattice_move, random_step
 from jaxcens.numerics.linear import gram, times
@@ -14,14 +13,18 @@ from jaxcens.sampler import conditionals
 from jaxcens.sampler.problem import Problem
 
 
-def draw_beta_and_groups(random: Stream, problem: Problem, state: State) -> State:
-    """β and the groups' sd with the effects a_g ~ N(0, sd²) integrated out; then the effects."""
+def draw_beta_and_groups(
+    random: Stream, problem: Problem, state: State, whitened: Float[Array, "column row"]
+) -> State:
+    """β and the groups' sd with the effects a_g ~ N(0, sd²) integrated out; then the effects.
+
+    `whitened` is `mean_columns`, whitened.
+    """
     series, prior = problem.series, problem.prior
     assert state.group_effect is not None and state.group_sd is not None
     assert series.group is not None
-    groups = len(state.group_effect)
-    columns = conditionals.whitened_columns(series, state._replace(group_effect=None))
-    ones = whiten(weighted_band(series, state), jnp.ones_like(series.lower))
+    groups, ones = len(state.group_effect), whitened[0]
+    columns = whitened[1:].at[-1].add(state.group_effect[series.group] * ones)
     by_row = jnp.concatenate([columns, ones[None]]) * ones / state.sigma2
     by_group = jax.ops.segment_sum(by_row.T, series.group, groups, indices_are_sorted=True)
     overlap, information = by_group[:, :-1], by_group[:, -1]

@@ -19,6 +19,13 @@ class Layout(NamedTuple):
     first: Int[Array, "group lag"]  # the rows of each group's stationary start
     last: Int[Array, "group lag"]  # each group's last rows, latest first
     strands: Int[Array, "strand step"] | None = None  # for scans side by side, where there are any
+    # Beneath noise the others count steps, and this lists the latent rows.
+    noisy: Int[Array, " slot"] | None = None
+
+    @property
+    def latent_rows(self) -> Int[Array, "*series slot"]:
+        flat = self.slots.reshape(*self.slots.shape[:-2], -1)
+        return flat if self.noisy is None else self.noisy
 
 
 class Effort(NamedTuple):

@@ -30,6 +30,8 @@ def draw_nu(random: Stream, problem: Problem, state: State) -> State:
         candidate = at(free)
         fit = jnp.where(series.age >= 0, innovations.log_density(candidate, innovation), 0).sum()
         prior_sigma2 = -shape * jnp.log(candidate.sigma2) - scale / candidate.sigma2
+        if state.signal is not None:
+            prior_sigma2 += priors.log_prior_noise(problem.prior, candidate)
         return fit + prior_sigma2 + priors.log_prior_nu(free)
 
     step = random_step(random, row_count(series) / 16)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Key
 
 from jaxcens.model import process
+from jaxcens.model.band import Columns, whiten
 from jaxcens.model.variables import State, row_count
 from jaxcens.numerics.linear import gram
 from jaxcens.numerics.stream import Stream
@@ -15,6 +16,7 @@ from jaxcens.sampler import (
     conditionals,
     latent,
     missing,
+    noise,
     pooling,
     student,
 )
@@ -28,7 +30,7 @@ class Info(NamedTuple):
 
 def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """Every step leaves the posterior invariant."""
-    state = _draw_mean(random, problem, state)
+    state = _draw_mean(random, problem, state, _whitened(problem, state))
     state, squares = latent.stretch_latent(random, problem, state)
     state = conditionals.draw_sigma2(
         random, problem.prior, state, row_count(problem.series), squares
@@ -72,9 +74,29 @@ def sweep_condensed(
     return condensed_latent.redraw(random, plan, problem, data, field, state), Info(accepted)
 
 
+def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
+    """The exact sweep beneath measurement noise. The plan "augment" keeps the parameters."""
+    exact = plan.method == "exact"
+    if exact:
+        if process.bandwidth(state):
+            state = noise.draw_memory(random, problem, state)
+        state = noise.draw_share(random, problem, state)
+        state, whitened = noise.stretch_and_scale(random, problem, state)
+        state = _draw_mean(random, problem, state, whitened)
+    state = noise.draw_signal(random, problem.series, state)
+    plain, beneath = noise.without_noise(problem, state)
+    if exact and len(state.rho) > 1:
+        beneath = noise.draw_rho(random, plain, beneath)
+    if exact and state.nu is not None and "nu" not in plan.fixed:
+        beneath = student.draw_nu(random, plain, beneath)
+    beneath, info = _augment(random, plan, plain, beneath)
+    state = noise.with_noise(random, plan, problem, state, beneath)
+    return state if state.limit is None else latent.draw_limit(random, problem, state), info
+
+
 def _gda_msm(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """The paper's Algorithm 1. Its last step does not leave the posterior invariant."""
-    state = _draw_mean(random, problem, state)
+    state = _draw_mean(random, problem, state, _whitened(problem, state))
     squares = conditionals.sum_of_squares(problem.series, state)
     state = conditionals.draw_sigma2(
         random, problem.prior, state, row_count(problem.series), squares
@@ -83,11 +105,15 @@ def _gda_msm(random: Stream, plan: Plan, problem: Problem, state: State) -> tupl
     return latent.impute_from_past(random, plan, problem, state), info
 
 
-def _draw_mean(random: Stream, problem: Problem, state: State) -> State:
+def _whitened(problem: Problem, state: State) -> Columns:
+    band = process.weighted_band(problem.series, state)
+    return whiten(band, conditionals.mean_columns(problem.series, state))
+
+
+def _draw_mean(random: Stream, problem: Problem, state: State, whitened: Columns) -> State:
     if state.group_effect is not None:
-        return pooling.draw_beta_and_groups(random, problem, state)
-    products = gram(conditionals.whitened_columns(problem.series, state))
-    return conditionals.draw_beta(random, problem.prior, state, products)
+        return pooling.draw_beta_and_groups(random, problem, state, whitened)
+    return conditionals.draw_beta(random, problem.prior, state, gram(whitened))
 
 
 def _draw_correlation(random: Stream, problem: Problem, state: State) -> tuple[State, Info]:
@@ -105,11 +131,13 @@ _SWEEPS = {"exact": _exact, "gda-msm": _gda_msm, "augment": _augment}
 def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tuple[State, Info]:
     """One sweep over all rows, of the sampler that the plan names."""
     random = _stream(problem, key, state, plan.m if plan.method == "gda-msm" else 1)
-    return _SWEEPS[plan.method](random, plan, problem, state)
+    return (_SWEEPS[plan.method] if state.signal is None else _noisy)(random, plan, problem, state)
 
 
 def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Stream:
     parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
+    if state.signal is not None:
+        parameters += 4 * len(state.signal) + len(problem.layout.latent_rows) + 16
     return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
 
 
@@ -119,6 +147,7 @@ def disperse(state: State, u: Array) -> State:
     state = state._replace(
         beta=state.beta + jnp.sqrt(state.sigma2) * jitter[1 : 1 + coefs] / 2,
         sigma2=state.sigma2 * jnp.exp(jitter[0]),
+        noise_sd=None if state.noise_sd is None else state.noise_sd * jnp.exp(-jitter[0] / 2),
     )
     return process.with_correlation(
         state, process.free_correlation(state) + jitter[1 + coefs :] / 2

@@ -14,9 +14,12 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
+from jaxcens.data.checks import check_process
+from jaxcens.data.noise import require_noise_for_replicates
 from jaxcens.data.observations import Observations, design
 from jaxcens.fitting.many_series import checked, fit_checked
 from jaxcens.model import process
+from jaxcens.model.parameters import present
 from jaxcens.model.priors import partial_shapes
 from jaxcens.model.variables import State
 from jaxcens.studies.simulation import draw_rows, observe
@@ -62,6 +65,10 @@ def calibrate(
     limit: Any = -0.3,
     side: str = "left",
     missing: Any = 0.0,
+    noise: Any = False,
+    time: Any = None,
+    freq: Any = None,
+    repeats: str = "refuse",
     replicates: int = 1000,
     thin: int = 10,
     seed: int = 0,
@@ -71,20 +78,24 @@ def calibrate(
 
     The ranks are uniform if the sampler is right. The prior must be proper, and the limit is
     fixed, since the model takes it as given. The defaults censor about 40% of the rows.
+    `noise`, `time`, `freq` and `repeats` are as for `fit`.
     """
     n, count = require_whole("n", n, 1), require_whole("replicates", replicates, 5 * BINS)
     settings = Settings(
         order=order, method=method, prior=prior, chains=1, draws=DRAWS, thin=thin, seed=seed
     ).changed(warmup=50 * thin, store=())
-    random, data = np.random.default_rng(seed), arrange(np.zeros(n), X)
+    rows: dict[str, Any] = {"noise": noise, "time": time, "repeats": repeats}
+    random, data = np.random.default_rng(seed), arrange(np.zeros(n), X, freq=freq, **rows)
+    check_process(data, order)
+    require_noise_for_replicates(data, order, "pass noise=True too")
     truth = _draw_prior(random, data, settings, count)
     latent = draw_rows(random, data, settings, truth, design(X, n, True)[0][None])
     y = observe(random, latent, 0 if limit is None else None, limit, side, missing).y
-    builders = {index: functools.partial(arrange, y[index], X) for index in range(count)}
-    batch = fit_checked(checked(builders, None, settings), settings, progress)
+    builders = {index: functools.partial(arrange, y[index], X, **rows) for index in range(count)}
+    batch = fit_checked(checked(builders, freq, settings), settings, progress)
     for reason in batch.reasons.values():
         raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {reason}")
-    values, ranks = np.column_stack([truth.beta, truth.sigma2, truth.rho]), []
+    values, ranks = np.column_stack([getattr(truth, p.name) for p in present(truth)]), []
     for index, fit in batch.fitted.items():
         names, draws = fit.scalars()
         ranks.append((draws[:, 0] < values[index, :, None]).sum(1))
@@ -104,7 +115,15 @@ def _draw_prior(
     root = np.linalg.cholesky(np.linalg.inv(prior.precision(names)))
     step = random.normal(size=(count, len(names))) @ root.T
     beta = prior.mean(names) + step * (np.sqrt(sigma2)[:, None] if prior.conjugate else 1)
-    partial = 2 * random.beta(*partial_shapes(settings.order), (count, settings.order)) - 1
+    lags = 0 if data.uneven else settings.order
+    partial = 2 * random.beta(*partial_shapes(lags), (count, lags)) - 1
     with jax.enable_x64(True):
         values: Any = (beta, sigma2, np.asarray(jax.jit(jax.vmap(process.from_partial))(partial)))
-    return State(*values)
+    others: dict[str, Any] = {}
+    if lags < settings.order:
+        median = prior.tau_median or np.nanmedian(data.gaps)
+        others["tau"] = median * random.lognormal(0, prior.tau_log_sd, count)
+    if data.estimates_noise:
+        share = random.random(count)
+        others["noise_sd"] = np.sqrt(sigma2 / (1 - partial**2).prod(1) * share / (1 - share))
+    return State(*values)._replace(**others)

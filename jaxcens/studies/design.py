@@ -22,7 +22,7 @@ from jaxcens.text.dates import as_times, is_dated, show_time
 BASELINES = ("limit", "half-limit")
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in ("replicates", "seed")]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
-_FIT_KEYS = ("chains", "draws", "warmup", "thin", "m", "prior", "dtype")
+_FIT_KEYS = ("chains", "draws", "warmup", "thin", "m", "prior", "dtype", "noise")
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _LAW = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
 
@@ -45,8 +45,13 @@ class Design:
             innovations="t" if "nu" in scenario else "normal",
             pooled="group_sd" in scenario,
             store=(),
-            **self.fit,
+            **{key: value for key, value in self.fit.items() if key != "noise"},
         )
+
+    def noise(self, scenario: Scenario) -> Any:
+        """`fit`'s option. By default one stated sd is estimated, and one for each row is known."""
+        stated = scenario.get("noise_sd", 0)
+        return self.fit.get("noise", stated if np.ndim(stated) else stated > 0)
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
@@ -149,6 +154,8 @@ def make_design(
             design.scenarios.append(_checked(scenario, design.methods))
             for method in design.methods:
                 design.settings(design.scenarios[-1], method)
+            if "gda-msm" in design.methods and np.any(design.noise(design.scenarios[-1])):
+                raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
     return design
 
 

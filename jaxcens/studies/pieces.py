@@ -20,7 +20,8 @@ from jaxcens.studies.design import BASELINES, Design, Scenario, simulate_scenari
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
-_SHAPE = ("n", "intercept", "time", "group", "freq", "missing", "hide_limit")
+_ARRANGING = ("intercept", "time", "group", "repeats", "noise")
+_SHAPE = (*_ARRANGING, "n", "freq", "missing", "hide_limit")
 _WORKING_ARRAYS = 64  # as long as the series, for each chain
 _MOST_RHAT, _LEAST_ESS = 1.05, 100
 
@@ -63,7 +64,11 @@ def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
     alike: dict[str, list[Piece]] = defaultdict(list)
     for piece in pieces:
         scenario = design.scenarios[piece.scenario]
-        shape = [scenario.get(key) for key in _SHAPE], np.size(scenario["beta"])
+        shape = (
+            [scenario.get(key) for key in _SHAPE],
+            np.size(scenario["beta"]),
+            design.noise(scenario),
+        )
         alike[repr((shape, design.settings(scenario, piece.method), piece.method))].append(piece)
     found = []
     for some in alike.values():
@@ -82,7 +87,8 @@ def _seeds(design: Design, piece: Piece) -> list[int]:
 
 def task(design: Design, pieces: list[Piece]) -> Callable[[], list[Sums]]:
     """All that a worker needs to run a bundle."""
-    parts = [(design.scenarios[p.scenario], p, _seeds(design, p)[0]) for p in pieces]
+    scenarios = [one | {"noise": design.noise(one)} for one in design.scenarios]
+    parts = [(scenarios[piece.scenario], piece, _seeds(design, piece)[0]) for piece in pieces]
     settings = design.settings(parts[0][0], pieces[0].method)
     return functools.partial(_run, parts, settings.changed(seed=_seeds(design, pieces[0])[1]))
 
@@ -94,7 +100,7 @@ def _simulated(
     y, X = simulation.y, simulation.X
     if piece.method in BASELINES:
         y = _substituted(y, piece.method, scenario.get("logged", False))
-    options = {key: scenario[key] for key in ("intercept", "time", "group") if key in scenario}
+    options = {key: scenario[key] for key in _ARRANGING if key in scenario}
     builders = {
         (piece, i): functools.partial(arrange, y[i], X[i] if np.ndim(X) == 3 else X, **options)
         for i in range(piece.size)
@@ -119,7 +125,8 @@ def _reduce(scenario: Scenario, fits: dict[int, Fitted], limits: np.ndarray) -> 
     unconverged = 0
     for index, fit in fits.items():
         names, draws = fit.scalars()
-        known = scenario | {"limit": limits[index]}
+        noise = np.sqrt(np.mean(np.square(scenario.get("noise_sd", 0))))
+        known = scenario | {"limit": limits[index], "noise_sd": noise}
         # Only the groups' effects have no stated truth, and they come last.
         truth = np.hstack([known[name] for name in fit.parameters() if name in known])
         draws = draws[: len(truth)]

@@ -41,7 +41,8 @@ def study(
         grid: lists of values; each scenario is run with every combination of them.
         methods: "exact", "gda-msm", or the baselines "limit" and "half-limit", which put that
             number in as measured.
-        fit: `fit`'s chains (2), draws (500), warmup, thin, m, prior and dtype.
+        fit: `fit`'s chains (2), draws (500), warmup, thin, m, prior, dtype and noise. A
+            scenario's `noise_sd` is estimated, unless `noise` is False or a known sd.
         out: a folder for the finished pieces, from which the same call resumes.
         client: a Dask client to run the pieces on.
 

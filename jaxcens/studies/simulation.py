@@ -53,18 +53,20 @@ def simulate(
     group: Any = None,
     group_sd: float | None = None,
     hide_limit: bool = False,
+    noise_sd: Any = None,
+    repeats: str = "refuse",
 ) -> Simulation:
     """Draw series of n rows from a stationary start, and censor them.
 
     Args:
-        beta, sigma2, rho, tau, nu: the parameters, as for `log_likelihood`.
+        beta, sigma2, rho, tau, nu, noise_sd: the parameters, as for `log_likelihood`.
         X: predictors without the intercept: shape (n, k), or (replicates, n, k).
         censoring: the share of each series to censor, at its own quantile. With no `limit` the
             default is 0.4.
         limit: a fixed limit, or one a row, in place of `censoring`.
         missing: the chance that a row is missing, or a mask of the missing rows.
         replicates: how many series; None gives one, without the leading axis.
-        time, freq, group: as for `fit`.
+        time, freq, repeats, group: as for `fit`.
         group_sd: give each group a normal intercept with this sd.
         hide_limit: report the censored rows with no limit, as `limit="estimate"` does.
     """
@@ -75,10 +77,12 @@ def simulate(
     data, settings, state = arranged_for(
         np.zeros(n),
         X[0] if np.ndim(X) == 3 else X,
-        given_state(stated_among(locals(), "limit", "group_sd")),
+        given_state(stated_among(locals(), "limit", "group_sd", "noise_sd")),
+        noise_sd,
         intercept=intercept,
         time=time,
         freq=freq,
+        repeats="keep" if repeats == "mean" else repeats,  # a mean is the fit's affair
         group=group,
     )
     states = packing.stack([state] * count)

@@ -25,7 +25,10 @@ ROW = np.arange(30)
         ({"order": 30}, "lower the order"),
         ({"order": 1.5}, "whole number"),
         ({"order": 2, "time": ROW**1.5}, "uneven.*order=1.*freq="),
-        ({"time": np.minimum(ROW, 28)}, r"share a time: 28 \(rows 28, 29\).*keep one row"),
+        (
+            {"time": np.minimum(ROW, 28)},
+            r"share a time: 28 \(rows 28, 29\).*repeats=.keep. and noise=True",
+        ),
         ({"method": "gibbs"}, "'exact', 'gda-msm'"),
         ({"method": "gda-msm", "innovations": "t"}, "use method='exact'"),
         ({"pooled": True, "group": ROW, "order": 0}, "intercepts and the predictors fit"),

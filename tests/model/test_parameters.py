@@ -5,11 +5,11 @@ import pytest
 from jaxcens.base.settings import Settings
 from jaxcens.likelihood.unbounded import Chart
 from jaxcens.model.parameters import BY_NAME
-from jaxcens.model.variables import State
+from jaxcens.model.variables import BY_ROW, State
 
 
 def test_every_field_of_a_state_but_those_by_row_is_described():
-    assert set(State._fields) - set(BY_NAME) == {"latent", "weight"}
+    assert set(State._fields) - set(BY_NAME) == set(BY_ROW)
     assert set(BY_NAME) <= set(State._fields)
 
 

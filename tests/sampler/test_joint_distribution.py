@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.model import process
+from jaxcens.model import priors, process
 from jaxcens.model.variables import State
 from jaxcens.numerics import compiling
-from jaxcens.sampler import condensed_latent, conditionals, latent, missing, pooling, student
+from jaxcens.sampler import condensed_latent, conditionals, latent, missing, noise, pooling, student
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import condense
 from jaxcens.sampler.problem import Plan, Problem
@@ -27,6 +27,7 @@ X = np.column_stack([np.ones(N), np.sin(np.arange(N))])
 TIME = np.cumsum(np.random.default_rng(0).exponential(size=N))
 GROUP = np.repeat([0, 1, 2], [6, 1, 5])
 ABSENT, STRANDS = [0, 1, 3, 4, 5, 9, 11], np.array([[0, 1, 3, 4, 5], [9, 11, *[N + 1] * 3]])
+STEP, KNOWN_SD = np.array([0, 0, 1, 2, 3, 3, 4, 5, 5, 5, 6, 7]), np.linspace(0.2, 0.9, N)
 FLOOR = np.linspace(-0.6, 0.4, N)
 
 
@@ -43,6 +44,11 @@ class Model:
     unknown_limit: str = ""
     integrate_missing: bool = False
     condensed: bool = False
+    noise: str = ""  # estimated or known; either comes with replicates
+
+    @property
+    def step(self):
+        return STEP if self.noise else np.arange(N)
 
     @property
     def group(self):
@@ -60,6 +66,9 @@ def draw_prior(random, model):
     if model.student:
         nu = random.gamma(2, 10, 2 * COUNT)
         state = state._replace(nu=nu[nu > 2][:COUNT])
+    if model.noise == "estimated":
+        share, variance = random.random(COUNT), sigma2 * oracles.autocovariance(rho, 1)[:, 0]
+        state = state._replace(noise_sd=np.sqrt(variance * share / (1 - share)))
     if model.pooled:
         sd = 0.5 * np.abs(random.standard_cauchy(COUNT))
         state = state._replace(
@@ -69,18 +78,30 @@ def draw_prior(random, model):
 
 
 def mean_and_root(model, state):
-    cov = oracles.covariance(N, state.rho, state.tau, TIME, model.group)
+    """The root is of the errors on the steps."""
+    first = np.unique(model.step, return_index=True)[1]
+    group = None if model.group is None else model.group[first]
+    cov = oracles.covariance(len(first), state.rho, state.tau, TIME[: len(first)], group)
     mean = state.beta @ X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
     return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
 
 
+def noise_sds(model, state):
+    return KNOWN_SD if model.noise == "known" else state.noise_sd[:, None]
+
+
 def draw_data(random, model, state):
     mean, root = mean_and_root(model, state)
-    noise = random.normal(size=(COUNT, N))
+    shocks = random.normal(size=root.shape[:2])
     if model.student:
-        weight = random.gamma(state.nu[:, None] / 2, 2 / state.nu[:, None], (COUNT, N))
-        noise, state = noise / np.sqrt(weight), state._replace(weight=padded(weight, 1))
-    return state._replace(latent=padded(mean + (root @ noise[:, :, None])[:, :, 0]))
+        weight = random.gamma(state.nu[:, None] / 2, 2 / state.nu[:, None], shocks.shape)
+        shocks /= np.sqrt(weight)
+        state = state._replace(weight=padded(weight[:, model.step], 1))
+    u = (root @ shocks[:, :, None])[:, model.step, 0]
+    if not model.noise:
+        return state._replace(latent=padded(mean + u))
+    added = noise_sds(model, state) * random.normal(size=u.shape)
+    return state._replace(latent=padded(mean + u + added), signal=padded(u))
 
 
 def observe(model, state):
@@ -114,7 +135,13 @@ def sweeper(model):
     base = make_problem(
         np.full(N, np.nan),
         X[:, 1],
-        time=TIME if model.uneven else None,
+        time=TIME[model.step] if model.uneven else STEP if model.noise else None,
+        rows=model.noise
+        and {
+            "noise": KNOWN_SD if model.noise == "known" else True,
+            "repeats": "keep",
+            "freq": "uneven" if model.uneven else 1,
+        },
         group=model.group,
         order=model.order,
         method=model.method,
@@ -132,6 +159,7 @@ def sweeper(model):
     def run(key, state, lower, upper, hidden, limit_range):
         series, hyper, layout, effort = jax.tree.map(jax.numpy.asarray, (*base[:3], model.effort))
         slots = jax.numpy.where(lower[layout.slots] < upper[layout.slots], layout.slots, N + 1)
+        slots = layout.slots if model.noise else slots
         in_turn = slots.ravel().sort().reshape(slots.shape[::-1]).T
         problem = Problem(
             series._replace(lower=lower, upper=upper, unknown_limit=hidden),
@@ -150,17 +178,23 @@ def sweeper(model):
 def statistics(model, state):
     """Bounded functions of the parameters, and of how well they fit the latent series."""
     mean, root = mean_and_root(model, state)
-    innovation = np.linalg.solve(root, (state.latent[:, :N] - mean)[:, :, None])[:, :, 0]
+    u = state.signal[:, :N] if model.noise else state.latent[:, :N] - mean
+    first = np.unique(model.step, return_index=True)[1]
+    innovation = np.linalg.solve(root, u[:, first, None])[:, model.step, 0]
     positive = [
         state.sigma2,
         state.tau,
         state.group_sd,
+        state.noise_sd,
         None if state.nu is None else state.nu / 15,
     ]
     columns = [state.beta, state.rho, state.group_effect, state.limit]
     columns += [np.log(value) for value in positive if value is not None]
     columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
     columns += [np.log((innovation**2).mean(1))]
+    if model.noise:
+        e = (state.latent[:, :N] - mean - u) / noise_sds(model, state)
+        columns += [e[:, [0, 3, 8]], e[:, 0] * e[:, 1], np.log((e**2).mean(1))]
     values = np.tanh(np.column_stack([column for column in columns if column is not None]))
     return np.hstack([values, values**2])
 
@@ -188,8 +222,12 @@ MODELS = {
     "Student-t": Model(student=True, conjugate=True),
     "pooled intercepts": Model(grouped=True, pooled=True),
     "unknown floor": Model(unknown_limit="left"),
+    "noise, AR(2)": Model(noise="estimated", conjugate=True),
+    "noise, uneven, pooled": Model(1, uneven=True, grouped=True, pooled=True, noise="estimated"),
+    "known noise, unknown floor": Model(order=1, noise="known", unknown_limit="left"),
 }
 COMBINED = {
+    "noise, t": Model(order=1, noise="estimated", student=True),
     "independent errors": Model(order=0),
     "unknown ceiling, t": Model(order=1, unknown_limit="right", student=True),
     "uneven, missing": Model(order=1, uneven=True, integrate_missing=True, conjugate=True),
@@ -212,7 +250,11 @@ def test_the_papers_sampler_does_not():
 
 def _tilted(lattice_move):
     """A density that is wrong by one Jacobian."""
-    return lambda noise, f, *rest: lattice_move(noise, lambda x: f(x) + x.sum(), *rest)
+
+    def move(random, density, *rest, **options):
+        return lattice_move(random, lambda x: density(x) + x.sum(), *rest, **options)
+
+    return move
 
 
 FAULTS = {
@@ -245,6 +287,8 @@ FAULTS = {
     "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
     "nu": ("Student-t", student, "lattice_move", _tilted),
     "group sd": ("pooled intercepts", pooling, "lattice_move", _tilted),
+    "noise's ridge": ("noise, uneven, pooled", noise, "lattice_move", _tilted),
+    "noise's prior": ("noise, AR(2)", priors, "log_prior_noise", lambda _: lambda *_: 0.0),
     "limit at the edge": (
         "unknown floor",
         latent,
