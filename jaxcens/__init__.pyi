@@ -29,9 +29,13 @@ from .fitting.one_series import fit as fit
 from .likelihood.maximum import MaximumLikelihood as MaximumLikelihood
 from .likelihood.maximum import maximum_likelihood as maximum_likelihood
 from .likelihood.pointwise import log_likelihood as log_likelihood
+from .prediction.annual_means import annual as annual
+from .prediction.annual_means import change as change
+from .prediction.any_times import predict as predict
 from .prediction.forecast import Forecast as Forecast
 from .prediction.forecast import forecast as forecast
 from .prediction.replicates import posterior_predictive as posterior_predictive
+from .report.answer_plots import plot_trend as plot_trend
 from .report.chain_plots import plot_posterior as plot_posterior
 from .report.chain_plots import plot_running as plot_running
 from .report.page import write_report as write_report
@@ -50,5 +54,6 @@ from .studies.running import load_study as load_study
 from .studies.running import study as study
 from .studies.simulation import Simulation as Simulation
 from .studies.simulation import simulate as simulate
+from .trends.table import trend_table as trend_table
 
 __version__: str

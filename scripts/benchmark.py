@@ -11,10 +11,10 @@ from pathlib import Path
 import jax
 
 import jaxcens as jc
-from bench import c_peer, first_answer, gpu, scaling, throughput
+from bench import c_peer, first_answer, gpu, scaling, sites, throughput
 from jaxcens.engine.machine import core_count
 
-PARTS = ("memory", "c", "throughput", "first-answer", "mixing", "costs", "sweeps", "waits")
+PARTS = ("memory", "c", "throughput", "first-answer", "mixing", "costs", "sweeps", "waits", "sites")
 
 
 def main() -> None:
@@ -36,6 +36,7 @@ def main() -> None:
             data, options.chains, options.dtype, options.case, options.patience, options.runs
         ),
         "first-answer": lambda: first_answer.measure(data),
+        "sites": sites.measure,
         "gpu": gpu.measure,
         "sweeps": scaling.sweeps,
         "waits": lambda: scaling.waits(data),

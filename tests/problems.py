@@ -1,5 +1,7 @@
 """Small problems in the sampler's own form, with no scaling."""
 
+import dataclasses
+
 import numpy as np
 
 from jaxcens.base.settings import Settings
@@ -12,10 +14,13 @@ PLAIN = Effort(np.True_, np.int32(0), np.False_, np.float64(0))
 EVERY_MOVE = Effort(np.True_, np.int32(2), np.True_, np.float64(0.9))
 
 
-def make_problem(y, X=None, *, time=None, group=None, effort=PLAIN, rows=None, **options):
+def make_problem(
+    y, X=None, *, time=None, group=None, effort=PLAIN, rows=None, smooths=None, **options
+):
     settings = Settings(**options)
     rows = {"freq": None if time is None else "uneven"} | (rows or {})
     data = arrange(y, X, time=time, group=group, **rows)
+    data = dataclasses.replace(data, smooths=smooths or {})
     length, order = len(data) + 2, settings.order
     colours = order + 1 if settings.method == "exact" else 1
     slots = packing.by_colour(np.bincount(data.step, data.y.measured) == 0, colours)

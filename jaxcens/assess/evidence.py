@@ -79,7 +79,8 @@ def require_evidence(fit: Fitted) -> None:
         raise InputError("A Bayes factor needs the true posterior; fit with method='exact'.")
     if any(parameter.unbounded is None for parameter in present(fit.draws)):
         raise InputError(
-            "There are no Bayes factors with pooled intercepts or an estimated limit; use compare."
+            "There are no Bayes factors with smooths, pooled intercepts or an estimated limit; use "
+            "compare."
         )
     fit.require_draws("A Bayes factor")
 

@@ -11,6 +11,7 @@ DATE_ORDERS = ("day-first", "month-first")
 Where = Mapping[str, Any] | str | list[str] | None
 
 _CENSORING, _ROWS, _FILE = "Censoring and units", "Rows and times", "Reading the file"
+_TREND = "The trend"
 _COLUMN, _LIMIT = Flag(_CENSORING, "COLUMN"), Flag(_CENSORING, "VALUE")
 
 
@@ -139,6 +140,40 @@ class Roles(Timing, Censoring):
         "Fit a separate series for each value of these columns, as one batch.",
         flag=Flag(_ROWS, "COLUMN", list[str]),
     )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Trend(Options):
+    flow: str | None = option(
+        None, "The column of flow, whose effect is taken out.", flag=Flag(_TREND, "COLUMN")
+    )
+    last: float | None = option(
+        None,
+        "Use only this many years, up to the table's latest sample.",
+        flag=Flag(_TREND, "YEARS", float),
+    )
+    standard: Any = option(
+        None,
+        "A number or a column. Adds the current level, and the chance that it is above this.",
+        flag=Flag(_TREND, "VALUE"),
+    )
+    daily: Any = option(
+        None,
+        "A table of each day's flow, under the same column names. Adds annual means and loads.",
+        flag=Flag(_TREND, "FILE"),
+    )
+    start_month: int = option(
+        1,
+        "The month in which those years start; 10 for water years.",
+        whole(1),
+        Flag(_TREND, kind=int),
+    )
+
+    @staticmethod
+    def others() -> list[str]:
+        """The options of `fit_table` that a table of trends leaves to the user."""
+        reading = (name for name in Roles.declared() if name not in ("freq", "repeats", "noise"))
+        return [*reading, *Conduct.declared(), "chains", "draws", "warmup", "thin", "seed", "dtype"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -25,8 +25,8 @@ class Prior:
         conjugate: multiply β's prior covariance by σ², which gives the normal-inverse-gamma prior.
         sigma2_shape, sigma2_scale: an inverse gamma prior on σ². Zeros give 1 / σ².
         tau_median, tau_log_sd: a log-normal prior on τ. The default median is the median gap.
-        group_sd_scale: a half-Cauchy prior on the sd of pooled intercepts. The default scale is
-            the sd of the least-squares residuals.
+        group_sd_scale: a half-Cauchy prior on the sd of pooled intercepts, and of each smooth's
+            curves. The default scale is the sd of the least-squares residuals.
         limit_range: a uniform prior on an unknown limit.
     """
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxcens
-from jaxcens.cli import fitting, options, results, studying
+from jaxcens.cli import fitting, options, results, studying, trending
 
 app = typer.Typer(
     help="Bayesian regression for censored time series with autocorrelated errors.",
@@ -17,7 +17,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fitting.fit, results.compare, results.forecast, studying.study, fitting.example):
+for command in (
+    trending.trend,
+    fitting.fit,
+    results.compare,
+    results.forecast,
+    studying.study,
+    fitting.example,
+):
     app.command(cls=options.Command)(command)
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,7 +43,9 @@ def _annotation(name: str, option: Option) -> Any:
     return Annotated[kind | None if option.default is None else kind, described]
 
 
-def taking(*sets: type[Options]) -> Callable[[Function], Function]:
+def taking(
+    *sets: type[Options], only: Collection[str] | None = None
+) -> Callable[[Function], Function]:
     """Give a command a flag for each of these options, in place of its `**options`."""
 
     def add_flags(command: Function) -> Function:
@@ -53,7 +55,7 @@ def taking(*sets: type[Options]) -> Callable[[Function], Function]:
             inspect.Parameter(name, keyword, default=o.default, annotation=_annotation(name, o))
             for options in sets
             for name, o in options.declared().items()
-            if o.flag is not None
+            if o.flag is not None and (only is None or name in only)
         ]
         own.sort(key=lambda parameter: parameter.kind)
         first = sum(parameter.kind != keyword for parameter in own)
@@ -100,7 +102,8 @@ def as_arguments(options: dict[str, Any]) -> None:
     if "prior" in options:
         options["prior"] = {k: literal(v) for k, v in pairs("--prior", options["prior"])}
     switches = {"true": True, "estimate": True, "false": False}
-    options["noise"] = switches.get(str(options["noise"]).lower(), options["noise"])
+    if "noise" in options:
+        options["noise"] = switches.get(str(options["noise"]).lower(), options["noise"])
 
 
 def literal(text: Text) -> Any:

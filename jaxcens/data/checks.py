@@ -28,13 +28,15 @@ def check_process(data: Observations, order: int) -> None:
 
 def check_model(data: Observations, settings: Settings) -> None:
     with rows_labelled(data.labels):
-        _check_model(data, settings)
+        _check_model(data.without_curves(), settings)
+        if data.smooths:
+            _check_smooths(data, settings)
 
 
 def doubts(data: Observations, settings: Settings) -> list[Doubt]:
     """What is suspect in data that can be fitted."""
     with rows_labelled(data.labels):
-        return [*doubts_of_data(data), *doubts_of_prior(data, settings.prior)]
+        return [*doubts_of_data(data), *doubts_of_prior(data.without_curves(), settings.prior)]
 
 
 def check_and_warn(data: Observations, settings: Settings) -> None:
@@ -43,7 +45,7 @@ def check_and_warn(data: Observations, settings: Settings) -> None:
         for found in doubts_of_data(data):
             doubt(*found)
     check_model(data, settings)
-    for found in doubts_of_prior(data, settings.prior):
+    for found in doubts_of_prior(data.without_curves(), settings.prior):
         doubt(*found)
 
 
@@ -72,6 +74,17 @@ def _check_model(data: Observations, settings: Settings) -> None:
             _check_spread_within_groups(data)
         if settings.innovations == "t":
             _check_ties(data, settings)
+
+
+def _check_smooths(data: Observations, settings: Settings) -> None:
+    if settings.method != "exact":
+        raise InputError("The paper's algorithm has no smooths; use method='exact', or cr().")
+    X = data.X[data.y.measured | data.y.interval]
+    if not settings.prior.sigma2_scale and len(X) <= min(X.shape[1], np.linalg.matrix_rank(X) + 1):
+        raise InputError(
+            f"The smooths could pass through all {len(X)} measured values, so σ² has no proper "
+            "posterior; give them fewer knots, as in smooth(x, 4), or use straight lines."
+        )
 
 
 def _check_unknown_limit(data: Observations, settings: Settings) -> None:

@@ -1,6 +1,7 @@
 """One data set as it is fitted: in order of group and time, with absent steps filled in."""
 
 import dataclasses
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -47,6 +48,7 @@ class Observations:
     replicate: Bool[np.ndarray, " row"] | None = None  # at the same step as the row before
     known_noise: Float[np.ndarray, " row"] | None = None  # sds; NaN only where y is missing
     estimates_noise: bool = False
+    smooths: Mapping[str, Sequence[int]] = dataclasses.field(default_factory=dict)  # their columns
 
     def __len__(self) -> int:
         return len(self.y)
@@ -58,6 +60,23 @@ class Observations:
     @property
     def noisy(self) -> bool:
         return self.estimates_noise or self.known_noise is not None
+
+    @property
+    def in_smooth(self) -> Bool[np.ndarray, "smooth coef"]:
+        places = np.arange(len(self.names))
+        rows = [np.isin(places, block) for block in self.smooths.values()]
+        return np.reshape(rows, (len(rows), len(places))).astype(bool)
+
+    @property
+    def unpenalised(self) -> Bool[np.ndarray, " coef"]:
+        return self.in_smooth.sum(0) == 0
+
+    def without_curves(self) -> "Observations":
+        """With the coefficients that the user's prior is for, and that the data must bound."""
+        if not self.smooths:
+            return self
+        names = tuple(itertools.compress(self.names, self.unpenalised))
+        return dataclasses.replace(self, X=self.X[:, self.unpenalised], names=names, smooths={})
 
     @property
     def step(self) -> Int[np.ndarray, " row"]:

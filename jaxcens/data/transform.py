@@ -12,7 +12,7 @@ _Function = Callable[[np.ndarray, float], np.ndarray]
 _STEPS: dict[str, tuple[_Function, _Function]] = {
     "add": (lambda x, c: x + c, lambda x, c: x - c),
     "multiply": (lambda x, c: x * c, lambda x, c: x / c),
-    "log": (lambda x, base: np.log(x) / math.log(base), lambda x, base: base**x),
+    "log": (lambda x, base: np.log(x) / math.log(base), lambda x, base: np.exp(x * math.log(base))),
     "power": (lambda x, c: x**c, lambda x, c: np.maximum(x, 0) ** (1 / c)),
 }
 
@@ -42,3 +42,18 @@ def log_base(transform: Transform) -> float | None:
         plain = all(name == "multiply" and c > 0 for name, c in transform[:-1])
         return transform[-1][1] if plain else None
     return None
+
+
+def is_linear(transform: Transform) -> bool:
+    return all(name in ("add", "multiply") for name, _ in transform)
+
+
+def mean_undone(transform: Transform, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The mean, in the units of the file, of what is normal on the fitted scale."""
+    if is_linear(transform):
+        return undo(transform, mean)
+    if is_linear(transform[:-1]) and transform[-1][0] == "log":
+        return undo(transform, mean + variance * math.log(transform[-1][1]) / 2)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(24)
+    each = zip(nodes, weights / weights.sum(), strict=True)
+    return sum((w * undo(transform, mean + z * np.sqrt(variance)) for z, w in each), 0 * mean)

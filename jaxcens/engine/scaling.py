@@ -23,6 +23,8 @@ class Scaling(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, prior: Prior) -> "Scaling":
+        if data.smooths:
+            return cls.of(data.without_curves(), prior)._with_curves(data)
         seen = ~data.y.missing
         y, (q, r) = data.y.recorded[seen], np.linalg.qr(data.X[seen])
         # Positive pivots make the basis, and so the draws, the same in any units.
@@ -35,6 +37,21 @@ class Scaling(NamedTuple):
             spread = float(np.sqrt(prior.sigma2_scale) or np.abs(y).max() or 1)
         time_unit = float(np.nanmedian(data.gaps)) if data.uneven and data.age.any() else 1.0
         return cls(centre, spread, centre * np.linalg.solve(r, constant), basis, time_unit)
+
+    def _with_curves(self, data: Observations) -> "Scaling":
+        """Free them of the other columns and, by a rotation that keeps the prior, of each other."""
+        X, free = data.X[~data.y.missing], data.unpenalised
+        offset, basis = np.zeros(len(free)), np.zeros((len(free), len(free)))
+        offset[free], basis[np.ix_(free, free)] = self.offset, self.basis
+        for block in data.in_smooth:
+            explained = self.basis @ (X[:, free] @ self.basis).T @ X[:, block] / len(X)
+            rest = X[:, block] - X[:, free] @ explained
+            rotation = np.linalg.eigh(rest.T @ rest)[1]
+            basis[np.ix_(block, block)], basis[np.ix_(free, block)] = (
+                rotation,
+                -explained @ rotation,
+            )
+        return self._replace(offset=offset, basis=basis)
 
     @classmethod
     def identity(cls, coefs: int) -> "Scaling":
@@ -51,13 +68,17 @@ class Scaling(NamedTuple):
 
     def prior(self, prior: Prior, data: Observations, fitted: "Scaling") -> Hyperparameters:
         """The prior in these units. `fitted` supplies the defaults that depend on the data."""
-        precision = self.basis.T @ prior.precision(data.names) @ self.basis
+        names, free = data.without_curves().names, data.unpenalised
+        mean, precision = (
+            np.zeros(len(free)),
+            self.basis[free].T @ prior.precision(names) @ self.basis[free],
+        )
+        mean[free] = prior.mean(names)
         known = 0 if data.known_noise is None or prior.sigma2_scale else data.known_noise
         values = {
-            "beta_mean": np.linalg.solve(self.basis, prior.mean(data.names) - self.offset)
-            / self.scale,
+            "beta_mean": np.linalg.solve(self.basis, mean - self.offset) / self.scale,
             "beta_precision": precision if prior.conjugate else precision * self.scale**2,
-            "conjugate_rank": (~prior.is_flat(data.names)).sum() if prior.conjugate else 0,
+            "conjugate_rank": (~prior.is_flat(names)).sum() if prior.conjugate else 0,
             "sigma2_shape": prior.sigma2_shape,
             "sigma2_scale": prior.sigma2_scale / self.scale**2,
             "log_tau_mean": np.log((prior.tau_median or fitted.time_unit) / self.time_unit),
@@ -65,6 +86,7 @@ class Scaling(NamedTuple):
             "group_sd_scale": (prior.group_sd_scale or fitted.scale) / self.scale,
             "limit_range": (np.array(prior.limit_range) - self.centre) / self.scale,
             "known_noise": (np.nanmedian(known) / self.scale) ** 2,
+            "in_smooth": data.in_smooth,
         }
         return Hyperparameters(**{k: _any(np.asarray(v, float)) for k, v in values.items()})
 

@@ -52,7 +52,8 @@ def starting_state(
     """In the units of `series`, which `scaling` has been applied to."""
     y = (data.y.recorded - scaling.centre) / scaling.scale
     X = np.asarray(series.X)
-    beta, sigma2, rho = feasible_gls(y, X[:, : len(y)], settings.order)
+    beta, free = np.zeros(len(X)), data.unpenalised
+    beta[free], sigma2, rho = feasible_gls(y, X[free, : len(y)], settings.order)
     latent = np.clip(beta @ X, series.lower, series.upper)
     latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)], y)
     limit = None
@@ -62,7 +63,8 @@ def starting_state(
         limit = np.clip(bound[0] if len(bound) else 0, least, most)
         latent[np.asarray(series.unknown_limit)] = limit = (limit - scaling.centre) / scaling.scale
     share, continuous = _NOISE_SHARE if data.estimates_noise else None, series.gap is not None
-    rough = Rough(settings, beta, sigma2, rho, continuous, len(data.group_names), limit, share)
+    groups, smooths = len(data.group_names), len(data.smooths)
+    rough = Rough(settings, beta, sigma2, rho, continuous, groups, limit, share, smooths)
     values: dict[str, Any] = {p.name: p.fixed(settings) or p.start(rough) for p in PARAMETERS}
     values |= {
         "latent": latent,

@@ -11,14 +11,14 @@ from jaxtyping import Bool
 
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
+from jaxcens.engine.packing import padded_length
 from jaxcens.model.parameters import present
 from jaxcens.model.process import bandwidth
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Effort, Plan
 
 _MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
-
-
+_ROWS_A_PROGRAM = 2e8  # rows times sweeps that take as long as compiling does
 _MOST_HELD = 2**23  # values of the latent rows' lagged products: 64 MiB
 _MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than the rows do
 
@@ -33,7 +33,13 @@ def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
     order = settings.order
     plain = settings.method == "exact" and settings.innovations == "normal" and not settings.pooled
     sums = (order + 1) * (order + 2) // 2 * (len(datasets[0].names) + 1)
-    if not plain or datasets[0].noisy or order > _MOST_LAGS or sums > _MOST_SUMS:
+    if (
+        not plain
+        or datasets[0].noisy
+        or datasets[0].smooths
+        or order > _MOST_LAGS
+        or sums > _MOST_SUMS
+    ):
         return False
     held = sums * max(len(data) - data.y.measured.sum() for data in datasets)
     if held > _MOST_HELD or integrates_missing(datasets, settings):
@@ -116,3 +122,18 @@ def choose_warmup(
     mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
     walks = datasets[0].noisy or any(parameter.slow for parameter in present(start))
     return 500 if mostly_latent or walks or effort.reflections > 4 else 100
+
+
+def by_length(datasets: Sequence[Observations], settings: Settings) -> list[list[int]]:
+    """Part the series wherever padding the shorter ones would cost more than compiling again."""
+    sweeps = settings.chains * (settings.draws * settings.thin + (settings.warmup or 100))
+    dear = datasets[0].noisy or datasets[0].uneven or settings.innovations == "t"
+    affordable = _ROWS_A_PROGRAM / (sweeps * (10 if dear else 1))
+    order = sorted(range(len(datasets)), key=lambda index: len(datasets[index]))
+    lengths = np.array([padded_length(len(datasets[index])) for index in order])
+    batches: list[list[int]] = []
+    while order:
+        saved = np.arange(1, len(order) + 1) * (lengths[len(order) - 1] - lengths[: len(order)])
+        cut = int(saved.argmax()) + 1 if saved.max() > affordable else 0
+        order, batches = order[:cut], [*batches, sorted(order[cut:])]
+    return batches

@@ -167,7 +167,7 @@ def fit_batch(
             "The series differ in their predictors, kind of time or noise, or pooled groups; give "
             "them all the same, or fit them apart."
         )
-    _warn_of_doubts(usable, settings)
+    warn_of_doubts(usable, settings)
     if progress and usable:
         announce(describe_batch(usable))
     batch = fit_checked(datasets, settings, progress)
@@ -177,7 +177,7 @@ def fit_batch(
     return Batch({**batch.series, **encoded})
 
 
-def _warn_of_doubts(datasets: Mapping[Any, Observations], settings: Settings) -> None:
+def warn_of_doubts(datasets: Mapping[Any, Observations], settings: Settings) -> None:
     by_check: dict[str, dict[Any, str]] = {}
     for label, data in datasets.items():
         for check, message in doubts(data, settings):

@@ -12,6 +12,7 @@ from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.runner import run_chains
 from jaxcens.engine.scaling import Scaling
+from jaxcens.engine.tuning import by_length
 from jaxcens.results.fitted import Fitted, Unfitted, imputed_rows, require_fitted
 from jaxcens.sampler.driver import Draw
 
@@ -23,10 +24,26 @@ def sample(
     progress: bool = False,
     workers: int | None = None,
 ) -> list[Fitted | Unfitted]:
-    """All the data sets as one batch. `numbers` name their random streams."""
+    """All the data sets, in batches of like length. `numbers` name their random streams."""
+    streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
+    found: dict[int, Fitted | Unfitted] = {}
+    for some in by_length(datasets, settings):
+        fits = _sample_batch(
+            [datasets[i] for i in some], settings, streams[some], progress, workers
+        )
+        found |= zip(some, fits, strict=True)
+    return [found[index] for index in range(len(datasets))]
+
+
+def _sample_batch(
+    datasets: Sequence[Observations],
+    settings: Settings,
+    streams: np.ndarray,
+    progress: bool,
+    workers: int | None,
+) -> list[Fitted | Unfitted]:
     prepared = prepare(datasets, settings)
     settings = settings.changed(warmup=prepared.warmup)
-    streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     draws, completed = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
     return [

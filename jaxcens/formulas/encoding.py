@@ -12,9 +12,9 @@ import pandas as pd
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
-from jaxcens.formulas import functions
+from jaxcens.formulas import functions, smooths
 from jaxcens.formulas.expressions import find_column
-from jaxcens.formulas.terms import CATEGORY, COMPARED, REPEAT, TIME, read_terms
+from jaxcens.formulas.terms import CATEGORY, COMPARED, REPEAT, SMOOTHED, TIME, read_terms
 from jaxcens.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
 from jaxcens.text.dates import as_times, looks_like_date, read_times, zone_of
 from jaxcens.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
@@ -34,7 +34,7 @@ def _checked_column(
 ) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
     column = column.infer_objects()
-    if TIME in uses or (uses == {COMPARED} and _holds_dates(column)):
+    if TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column)):
         return pd.Series(as_times(column, zone=zone), column.index)
     if CATEGORY in uses or column.dtype == "category":
         return column
@@ -92,7 +92,9 @@ class Encoding:
         zones = {
             name: zone_of(read_times(column))
             for name, column in used.items()
-            if TIME in read_terms(terms).uses[name] or column.dtype.kind == "M"
+            if TIME in read_terms(terms).uses[name]
+            or column.dtype.kind == "M"
+            or (SMOOTHED in read_terms(terms).uses[name] and _holds_dates(column))
         }
         if isinstance(time, str):
             time = next((name for name in used if name.casefold() == time.casefold()), time)
@@ -107,6 +109,12 @@ class Encoding:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # `predictors` gives them
             return dataclasses.replace(draft, fitted=draft.columns(table).dropna())
+
+    @property
+    def dated(self) -> list[str]:
+        """The columns that hold dates, with the time column first."""
+        names = [name for name, column in self.fitted.items() if column.dtype.kind == "M"]
+        return sorted(names, key=lambda name: name != self.time_column)
 
     def columns(self, table: pd.DataFrame) -> pd.DataFrame:
         """The columns that the terms use, under the names that they use."""
@@ -157,7 +165,9 @@ class Encoding:
                     columns, context=functions.context(shift)
                 )
                 names = [name.replace(REPEAT, "") for name in matrix.columns]
-                return pd.DataFrame(matrix.to_numpy(float), columns=names)
+                found = pd.DataFrame(matrix.to_numpy(float), columns=names)
+                repeated = smooths.repeated_lines(names, learnt.to_numpy(float))
+                return found.drop(columns=found.columns[repeated])
         except InputError:
             raise
         except Exception as error:  # whatever the user's expression raises

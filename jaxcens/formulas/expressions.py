@@ -24,7 +24,7 @@ from jaxcens.text.dates import calendar_years
 _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maximum where power"
 FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY.split()} | {"ln": np.log}
 NAMESPACE = FUNCTIONS | {"np": types.SimpleNamespace(**FUNCTIONS, pi=np.pi), "pi": np.pi}
-_TERMS = ("I", "C", "bs", "cr", "cc", "poly", "center", "scale", "trend", "season")
+_TERMS = ("I", "C", "bs", "cr", "cc", "poly", "center", "scale", "trend", "season", "smooth")
 _ATTRIBUTES = {"np": [*FUNCTIONS, "pi"], "contr": ["treatment", "sum", "helmert", "diff", "poly"]}
 _NODES = (
     *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.keyword, ast.Attribute),

@@ -1,4 +1,4 @@
-"""The functions that make predictors: `trend`, `season` and the cubic splines."""
+"""The functions that make predictors: `trend`, `season`, `smooth` and the cubic splines."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxcens.base.arguments import require_choice, require_number, require_whole
+from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError
+from jaxcens.formulas import smooths
 from jaxcens.formulas.expressions import NAMESPACE
 from jaxcens.text.dates import as_numbers, as_times, calendar_years, is_dated
 
@@ -50,7 +52,7 @@ def _spanning_intercept(spline: Any) -> Any:
 
 
 def context(shift: Shift | None = None) -> dict[str, Any]:
-    """What a formula may call. `shift` moves the years that `trend` sees."""
+    """What a formula may call. `shift` moves the years that `trend` and `smooth` see."""
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.stateful_transforms import stateful_transform
 
@@ -60,6 +62,12 @@ def context(shift: Shift | None = None) -> dict[str, Any]:
         origin = _state.setdefault("origin", np.floor(np.nanmin(found)))
         return (found if shift is None else shift(found)) - origin
 
+    def smooth(x: Any, knots: Any = None, _state: Any = None) -> dict[str, np.ndarray]:
+        if np.asarray(x).dtype.kind != "M":
+            return smooths.basis(as_floats("The argument of smooth()", x), knots, _state)
+        years = calendar_years(x)
+        return smooths.basis(years if shift is None else shift(years), knots, _state)
+
     stateful = {name: _spanning_intercept(TRANSFORMS[name]) for name in ("cr", "cc")}
-    stateful["trend"] = trend
+    stateful |= {"trend": trend, "smooth": smooth}
     return NAMESPACE | {"season": season} | {k: stateful_transform(f) for k, f in stateful.items()}

@@ -19,6 +19,7 @@ from jaxcens.formulas.expressions import columns_in, find_column, lookup, respon
 from jaxcens.formulas.response import read_limit, read_response
 from jaxcens.formulas.roles import named_columns, with_arrays, with_index, with_joined_time
 from jaxcens.formulas.slopes import Slopes, slopes_by_row
+from jaxcens.formulas.smooths import blocks
 from jaxcens.formulas.terms import read_terms, split_formula
 from jaxcens.formulas.unit_columns import UnitColumns, find_unit_columns
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
@@ -42,15 +43,23 @@ class Rows:
     def by_series(self) -> dict[str, "Rows"]:
         with rows_labelled(self.table.index):
             positions = selection.split_rows(self.table[self.by])
-        return {
-            label: dataclasses.replace(
-                self,
-                table=self.table.iloc[rows],
-                X=self.X.iloc[rows],
-                slopes={name: slopes[rows] for name, slopes in self.slopes.items()},
-            )
-            for label, rows in positions.items()
-        }
+        return {label: self.take(rows) for label, rows in positions.items()}
+
+    def with_terms(self, terms: str) -> "Rows":
+        """Other predictors, learnt from these rows alone."""
+        old = self.encoding
+        with rows_labelled(self.table.index):
+            known = {"time_parts": old.time_parts, "words": old.words}
+            encoding = Encoding.learn(old.response, terms, self.table, self.roles.time, **known)
+            X = encoding.predictors(self.table)
+            slopes = slopes_by_row(encoding, self.table, X)
+        return dataclasses.replace(self, encoding=encoding, X=X, slopes=slopes)
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        slopes = {name: slopes[rows] for name, slopes in self.slopes.items()}
+        return dataclasses.replace(
+            self, table=self.table.iloc[rows], X=self.X.iloc[rows], slopes=slopes
+        )
 
     def observe(self, freq: Any) -> Observations:
         table, roles, X = self.table, self.roles, self.X
@@ -76,7 +85,9 @@ class Rows:
             )
         seen = ~y.missing
         slopes = {name: rows[seen].mean(0) for name, rows in self.slopes.items() if seen.any()}
-        return dataclasses.replace(data, slopes=slopes, limit_columns=limit_columns)
+        return dataclasses.replace(
+            data, slopes=slopes, limit_columns=limit_columns, smooths=blocks(data.names)
+        )
 
 
 def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.formulas.encoding import Encoding
-from jaxcens.formulas.terms import COMPARED, PLAIN, TIME, read_terms
+from jaxcens.formulas.terms import COMPARED, PLAIN, SMOOTHED, TIME, read_terms
 from jaxcens.text.dates import as_numbers
 
 Slopes = Float[np.ndarray, "row coef"]
@@ -26,9 +26,13 @@ def lone_trends(names: tuple[str, ...]) -> dict[str, Float[np.ndarray, " coef"]]
 def slopes_by_row(encoding: Encoding, table: pd.DataFrame, X: pd.DataFrame) -> dict[str, Slopes]:
     """For each trend, the derivative of X a year. Seasons and steps are held still."""
     trends, names = read_terms(encoding.terms).trends, tuple(X.columns)
+    uses, lone = read_terms(encoding.terms).uses, lone_trends(names)
+    if curved := [f"smooth({name})" for name in encoding.dated if SMOOTHED in uses[name]]:
+        if sum(bool(use & {TIME, SMOOTHED}) for n, use in uses.items() if n in encoding.dated) > 1:
+            return {}
+        trends, lone = curved, {}
     if not trends or _time_enters_otherwise(encoding):
         return {}
-    lone = lone_trends(names)
     if len(trends) > 1 or lone:
         return {name: np.broadcast_to(slope, X.shape) for name, slope in lone.items()}
     columns = encoding.columns(table)
@@ -64,7 +68,7 @@ def _time_enters_otherwise(encoding: Encoding) -> bool:
     if any(TIME in use and PLAIN in use for use in uses.values()):
         return True
     others = [name for name in fitted.select_dtypes("number") if uses[name] - {TIME, COMPARED}]
-    for name in (name for name in fitted if TIME in uses[name]):
+    for name in (name for name in fitted if TIME in uses[name] or name in encoding.dated):
         time = pd.Series(as_numbers(fitted[name].to_numpy()), fitted.index)
         year = fitted[name].dt.year if fitted[name].dtype.kind == "M" else np.floor(time)
         for clock in (time, year, time.rank(method="dense")):

@@ -15,8 +15,9 @@ from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
 from jaxcens.formulas import expressions
 
 TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
+SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 _ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
-_BASES = ("season", "bs", "cr", "cc", "poly")
+_BASES = ("season", "smooth", "bs", "cr", "cc", "poly")
 REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
 
 
@@ -112,6 +113,11 @@ def read_terms(terms: str) -> Terms:
                 uses[variables[alias]].add(use)
             calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
             _check_bases(calls)
+            if any(_name(call) == "smooth" and call is not tree.body for call in calls):
+                raise InputError(
+                    f"In {factor.expr}, smooth() is inside an expression; make it a term of its "
+                    "own, and put any transform inside it, as in smooth(log(flow))."
+                )
             trends += [expressions.unparse(c, variables) for c in calls if _name(c) == "trend"]
             if _tell_repeats_apart(calls):
                 factor.expr = expressions.unparse(tree, variables)
@@ -127,6 +133,8 @@ def _uses(node: ast.AST, variables: Collection[str], use: str) -> list[tuple[str
         return [(node.id, use)] if node.id in variables else []
     if isinstance(node, ast.Call):
         use = _ROLES.get(_name(node), PLAIN if use == COMPARED else use)
+        if _name(node) == "smooth" and node.args and isinstance(node.args[0], ast.Name):
+            return _uses(node.args[0], variables, SMOOTHED)
     elif use not in _ROLES.values():
         use = COMPARED if isinstance(node, ast.Compare) else PLAIN
     return [found for child in ast.iter_child_nodes(node) for found in _uses(child, variables, use)]
@@ -135,7 +143,9 @@ def _uses(node: ast.AST, variables: Collection[str], use: str) -> list[tuple[str
 def _check_bases(calls: list[ast.Call]) -> None:
     for call in calls:
         if _name(call) in _BASES:
-            sizes = [k.value for k in call.keywords if k.arg in ("df", "degree", "harmonics")]
+            sizes = [
+                k.value for k in call.keywords if k.arg in ("df", "degree", "harmonics", "knots")
+            ]
             for size in [*call.args[1:2], *call.args[3:4] * (_name(call) == "bs"), *sizes]:
                 if not isinstance(size, ast.Constant):
                     raise InputError(f"Write the size of {ast.unparse(call)} as a plain number.")

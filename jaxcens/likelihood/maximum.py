@@ -74,6 +74,11 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
             "There is no maximum likelihood with pooled intercepts; use the posterior, or give "
             "each group its own coefficient."
         )
+    if data.smooths:
+        raise InputError(
+            "There is no maximum likelihood with smooths; use the posterior, or a spline of fixed "
+            "size such as cr(x, df=4)."
+        )
     if data.noisy and asked.innovations == "t":
         raise InputError(
             "There is no maximum likelihood for Student-t errors beneath noise; use the "

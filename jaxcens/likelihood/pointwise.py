@@ -56,6 +56,9 @@ def log_likelihood(
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
     fit = fitted(y)
+    if fit.data.smooths and np.size(beta) == fit.data.unpenalised.sum() and beta is not None:
+        given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
+        given["beta"][fit.data.unpenalised] = beta
     mean = fit.mean()
     state = given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
     if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (

@@ -29,6 +29,7 @@ class Rough(NamedTuple):
     groups: int
     limit: float | None  # the most extreme value that an unknown limit may have
     noise_share: float | None  # of the variance, where the noise is estimated
+    smooths: int
 
 
 class Units(NamedTuple):
@@ -135,6 +136,14 @@ PARAMETERS = (
         Units(response=1),
         above=0,
         sentence="The sd of the groups' intercepts is {value}.",
+        slow=True,
+    ),
+    Parameter(
+        "smooth_sd",
+        lambda rough: np.ones(rough.smooths) if rough.smooths else None,
+        Units(response=1),
+        axis="smooth",
+        sentence="{label} departs from a straight line on a scale of {value}.",
         slow=True,
     ),
     Parameter(

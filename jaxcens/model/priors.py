@@ -28,10 +28,16 @@ class Hyperparameters(NamedTuple):
     group_sd_scale: Scalar
     limit_range: Float[Array, " 2"]
     known_noise: Scalar  # a typical variance, which is part of the total that has the 1 / σ² prior
+    in_smooth: Float[
+        Array, "smooth coef"
+    ]  # 1 for the coefficients that are N(0, that smooth's sd²)
 
 
-def beta_precision(prior: Hyperparameters, sigma2: Scalar) -> Float[Array, "coef coef"]:
-    return prior.beta_precision / jnp.where(prior.conjugate_rank > 0, sigma2, 1)
+def beta_precision(prior: Hyperparameters, state: State) -> Float[Array, "coef coef"]:
+    precision = prior.beta_precision / jnp.where(prior.conjugate_rank > 0, state.sigma2, 1)
+    if state.smooth_sd is None:
+        return precision
+    return precision + jnp.diag((prior.in_smooth / state.smooth_sd[:, None] ** 2).sum(0))
 
 
 def sigma2_prior(prior: Hyperparameters, beta: Float[Array, " coef"]) -> tuple[Scalar, Scalar]:
@@ -47,7 +53,7 @@ def sigma2_prior(prior: Hyperparameters, beta: Float[Array, " coef"]) -> tuple[S
 def log_prior_beta(prior: Hyperparameters, state: State, beta: Float[Array, " coef"]) -> Scalar:
     """The density of β given σ², up to a constant."""
     distance = beta - prior.beta_mean
-    spread = distance @ beta_precision(prior, state.sigma2) @ distance
+    spread = distance @ beta_precision(prior, state) @ distance
     return -(spread + prior.conjugate_rank * jnp.log(state.sigma2)) / 2
 
 

@@ -51,6 +51,7 @@ class State(NamedTuple):
     latent: Rows | None = None  # w
     weight: Rows | None = None  # Student-t innovations are normal given these
     noise_sd: Scalar | None = None
+    smooth_sd: Float[Array, " smooth"] | None = None
     signal: Rows | None = None  # u, where noise hides it
 
 

@@ -41,8 +41,11 @@ class Stream:
 
     def part(self, size: int) -> "Stream":
         """A stream of just `size` uniforms, which a branch or a loop may use up."""
+        return self.of(self.uniform(size))
+
+    def of(self, uniforms: Float[Array, " size"]) -> "Stream":
         part = copy.copy(self)
-        part._spare, part._key = self.uniform(size), None
+        part._spare, part._key = uniforms, None
         return part
 
     def normal(self, *shape: int) -> Float[Array, "*shape"]:

@@ -19,7 +19,7 @@ from jaxcens.prediction.replicates import limits_by_draw
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.dominated import is_dominated, moments
 from jaxcens.results.fitted import Fitted
-from jaxcens.text.dates import as_numbers
+from jaxcens.text.dates import as_numbers, is_dated
 
 Draws = Float[np.ndarray, "sample step"]
 SCALES = ("latent", "original", "recorded")
@@ -28,7 +28,7 @@ _LEAST_DRAWS = 4000
 
 @dataclasses.dataclass(frozen=True)
 class Forecast:
-    """Draws of the future, on three scales.
+    """Draws of the future, or of any times, on three scales.
 
     Attributes:
         latent: the response as it was fitted, with no limits.
@@ -99,19 +99,38 @@ def forecast(
             it. A known noise has its median sd, unless you give one number or one a step.
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
-    data, index = fit.data, group_index(fit, group)
+    index = group_index(fit, group)
     future = future_rows(fit, index, steps, X, time)
     repeats = -(-_LEAST_DRAWS // fit.size)
     chain, draw = (np.tile(part, repeats) for part in fit.spread(_LEAST_DRAWS))
     states = pick(fit.draws, (chain, draw))
     errors = _errors(random, fit, index, future, states, fit.last_error[chain, draw, index])
-    latent = np.asarray(states.beta) @ future.X.T + errors
-    if states.group_effect is not None:
-        latent += np.asarray(states.group_effect)[:, [index]]
+    latent = mean_of(states, future.X, index) + errors
     latent += draw_noise(random, fit, states, noise, len(future.ahead))
+    return as_forecast(fit, index, future, states, latent, floor, ceiling)
 
-    steps_back = data.y.transform
-    latest = [limit[:, [data.ends[index]]] for limit in limits_by_draw(fit, states)]
+
+def mean_of(states: State, X: Float[np.ndarray, "step coef"], group: int) -> Draws:
+    mean = np.asarray(states.beta) @ X.T
+    if states.group_effect is not None:
+        mean += np.asarray(states.group_effect)[:, [group]]
+    return mean
+
+
+def as_forecast(
+    fit: Fitted, index: int, future: Future, states: State, latent: Draws, floor: Any, ceiling: Any
+) -> Forecast:
+    """Bring draws for one group onto the other scales. A row has the limits then in force."""
+    data, steps_back = fit.data, fit.data.y.transform
+    rows = data.ends[[index]]
+    if (
+        data.time is not None
+        and future.time is not None
+        and is_dated(data.time) == is_dated(future.time)
+    ):
+        own = data.time[data.starts[index] : data.ends[index] + 1]
+        rows = data.starts[index] + np.maximum(np.searchsorted(own, future.time, "right") - 1, 0)
+    latest = [limit[:, rows] for limit in limits_by_draw(fit, states)]
     low, high = np.sort(np.broadcast_arrays(*(transform.undo(steps_back, x) for x in latest)), 0)
     stated = {edge: future.limits.get(edge, np.nan) for edge in ("floor", "ceiling")}
     low, high = (
@@ -147,7 +166,8 @@ def draw_noise(
         sd = np.asarray(states.noise_sd)[:, None]
     else:
         sd = np.nanmedian(fit.data.known_noise)
-    return sd * random.normal(size=(len(states.sigma2), rows))
+    normals = random.standard_normal((len(states.sigma2), rows))
+    return np.multiply(normals, sd, out=normals)
 
 
 def _errors(

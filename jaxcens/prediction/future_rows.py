@@ -1,5 +1,6 @@
 """The rows that a forecast is for: their times and their predictors."""
 
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,18 +37,50 @@ def group_index(fit: Fitted, group: Any) -> int:
     return names.index(str(group))
 
 
-def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Future:
+def table_and_time(fit: Fitted, X: Any, time: Any) -> tuple[Any, Any]:
+    """The user's predictors as a table, if they are one; and the times, from it if need be."""
     if isinstance(X, dict):
         X = pd.DataFrame({name: pd.Series(np.ravel(column)) for name, column in X.items()})
-    elif isinstance(X, pd.DataFrame):
+    elif isinstance(X, pd.DataFrame | str | os.PathLike):
         X = Source.of(X).table
+    if not isinstance(X, pd.DataFrame):
+        return X, time
+    if isinstance(time, str) and (time == "index" or time in X):
+        return X, X.get(time, X.index)
+    if time is None and fit.encoding and fit.encoding.time_column:
+        time = _times_in(X, fit.encoding.time_column, fit.encoding.time_parts)
+    return X, time
+
+
+def rows_at(fit: Fitted, X: Any, time: Any) -> Future:
+    """Rows at any times. With independent errors they need none."""
+    X, time = table_and_time(fit, X, time)
+    if time is None and (fit.settings.order or fit.data.noisy or X is None):
+        column = fit.encoding and fit.encoding.time_column
+        place = f"a table with the column {column!r}, or " * bool(column)
+        kind = "as row numbers from 0" if fit.data.time is None else "with the times"
+        raise InputError(f"A prediction needs its times; give {place}time= {kind}.")
+    times = np.arange(len(X)) if time is None else checked_times(fit, time)
+    dated = None if time is None or fit.data.time is None else times
+    return Future(
+        times, np.arange(len(times)), _predictors(fit, X, dated, len(times)), _limits(fit, X)
+    )
+
+
+def checked_times(fit: Fitted, time: Any) -> np.ndarray:
+    times = as_times(time if np.ndim(time) else [time], zone=fit.data.zone)
+    dated = fit.data.time is not None and is_dated(fit.data.time)
+    if not len(times) or is_dated(times) != dated:
+        kind = "dates" if dated else "numbers"
+        raise InputError(f"The fit's times are {kind}; give the forecast's as {kind} too.")
+    refuse_rows(~np.isfinite(times), "There is no time in {rows}; fill it in or remove the row.")
+    return times
+
+
+def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Future:
     if time is None and np.ndim(steps) == 1:
         steps, time = None, steps
-    column = fit.encoding and fit.encoding.time_column
-    if time is None and column and isinstance(X, pd.DataFrame):
-        time = _times_in(X, column, fit.encoding.time_parts if fit.encoding else ())
-    if isinstance(time, str) and time == "index" and isinstance(X, pd.DataFrame):
-        time = X.index
+    X, time = table_and_time(fit, X, time)
     if time is not None:
         times, ahead = _given_times(fit, group, time)
         if steps not in (None, len(times)):
@@ -88,15 +121,13 @@ def _limits(fit: Fitted, X: Any) -> dict[str, np.ndarray]:
 
 
 def _given_times(fit: Fitted, group: int, time: Any) -> tuple[np.ndarray, np.ndarray]:
-    data, times = fit.data, as_times(time if np.ndim(time) else [time], zone=fit.data.zone)
+    data = fit.data
     if data.time is None:
         raise InputError("This fit has no times; give a number of steps.")
-    if not len(times) or is_dated(times) != is_dated(data.time):
-        kind = "dates" if is_dated(data.time) else "numbers"
-        raise InputError(f"The fit's times are {kind}; give the forecast's as {kind} too.")
+    times = checked_times(fit, time)
     last = data.time[data.ends[group]]
     message = f"The time is not after the last fitted one, {show_time(last)}, in {{rows}}"
-    refuse_rows(~(times > last), f"{message}; forecast later times.")
+    refuse_rows(~(times > last), f"{message}; forecast later times, or use predict.")
     if data.spacing is None:
         return times, np.unique(times, return_inverse=True)[1] + 1
     ahead = steps_on(data.spacing, times, last.repeat(len(times)))

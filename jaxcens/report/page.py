@@ -1,129 +1,169 @@
-"""One self-contained HTML page. All text passes through `escape`."""
+"""The report: the answer first, then how it was reached, and the chains last."""
 
-import base64
-import io
 import os
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxcens.assess.influence import downweighted
 from jaxcens.assess.residuals import residuals
 from jaxcens.assess.summary import summary
-from jaxcens.base.atomic import require_writable, write_text
+from jaxcens.base.atomic import require_writable
+from jaxcens.base.errors import InputError, listed
 from jaxcens.data.description import describe_data
 from jaxcens.fitting.sampling import with_stored
+from jaxcens.prediction import effects
+from jaxcens.prediction.annual_means import annual
 from jaxcens.prediction.forecast import Forecast
-from jaxcens.report import chain_plots, series_plots
-from jaxcens.report.sentences import checks_in_words, estimates_in_words
-from jaxcens.report.tables import footnotes, rounded
+from jaxcens.report import answer_plots, chain_plots, markup, sentences, series_plots
+from jaxcens.report.answer_plots import response_name
+from jaxcens.report.style import legend_above, text
 from jaxcens.results.arviz_io import AnyResult, one_or_many
-from jaxcens.results.fitted import Fitted
+from jaxcens.results.fitted import Batch, Fitted
+from jaxcens.results.health import concerns
 
-_PLOTTED_SERIES = 12
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 60rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: break-word }
-h1 { font-size: 1.5rem } h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
-img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption { color: #555; font-size: .9rem }
-.table { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem }
-th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #ddd;
-         font-variant-numeric: tabular-nums; white-space: nowrap }
-th:first-child, td:first-child { text-align: left }
-"""
+_MOST_EFFECTS, _MOST_TILES = 6, 300
 
 
-def _heading(title: str) -> str:
-    return f"<h2>{escape(title)}</h2>"
+def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
+    plot = Figure((3.8, height), **options)
+    ax = plot.subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    return plot, ax
 
 
-def _items(lines: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
-
-
-def _table(table: pd.DataFrame) -> str:
-    markup = rounded(table).reset_index().to_html(index=False, border=0, escape=True)
-    return f'<div class="table">{markup}</div>' + "".join(f"<p>{n}</p>" for n in footnotes(table))
-
-
-def _figure(figure: Figure, caption: str) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110)
-    plt.close(figure)
-    source, words = base64.b64encode(image.getvalue()).decode(), escape(caption)
-    picture = f'<img alt="{words}" src="data:image/png;base64,{source}">'
-    return f"<figure>{picture}<figcaption>{words}</figcaption></figure>"
-
-
-def _write(path: Path, title: str, parts: Iterable[str]) -> None:
-    head = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>"
-    )
-    write_text(
-        path, f"{head}<body><h1>{escape(title)}</h1>\n" + "\n".join(parts) + "</body></html>"
-    )
-
-
-def _model(fit: Fitted) -> str:
-    s = fit.settings
-    errors = "continuous-time AR(1)" if fit.draws.tau is not None else f"AR({s.order})"
-    noise = ", plus measurement noise" * fit.data.noisy
-    return (
-        f"The errors are {errors} with {s.innovations} innovations{noise}. The {s.method} "
-        f"sampler ran {s.chains} chains of {s.draws:,} draws, from seed {s.seed}."
-    )
-
-
-def _one_series(fit: Fitted, notes: Sequence[str], forecast: Forecast | None) -> list[str]:
-    whole, found = with_stored(fit), residuals(fit)
-    parts = [
-        _heading("What was read"),
-        _items([*dict.fromkeys([*describe_data(fit.data), *notes]), _model(fit)]),
-        _figure(series_plots.plot_series(whole), "The series, its limits and the imputed values."),
-        _heading("Estimates"),
-        _items(estimates_in_words(fit)),
-        _table(summary(fit)),
-        _figure(chain_plots.plot_posterior(fit), "Posterior densities and 95% intervals."),
+def _answer(fit: Fitted) -> list[str]:
+    narrow, ax = _tile(3.3, layout="constrained")
+    answer_plots.draw_trend(ax, fit, effects.trend_curve(fit), 3)
+    legend_above(ax, 2)
+    what = "trend, with seasons and other predictors averaged," if effects.has_trend(fit) else "fit"
+    caption = f"{response_name(fit)} as recorded, and the {what} with its 95% band."
+    return [
+        markup.paragraph(sentences.answer(fit), "answer"),
+        *(markup.paragraph(words, "caution") for words in sentences.cautions(fit)),
+        markup.figure(answer_plots.plot_trend(fit), caption, narrow),
     ]
+
+
+def _annual(fit: Fitted, given: pd.DataFrame | None, daily: Any) -> list[str]:
+    if given is None and not effects.has_trend(fit):
+        return []
+    try:
+        parts = [markup.table(annual(fit, daily) if given is None else given)]
+    except InputError:
+        if daily is not None:
+            raise
+        parts = [markup.table(effects.yearly_levels(fit))]
+        words = "The trend in the middle of each year. Means need the predictors on every day."
+    else:
+        words = "Means over each year, with 95% intervals. A partial year is not wholly covered."
+    return [markup.heading("Year by year"), markup.paragraph(words), *parts]
+
+
+def _effects(fit: Fitted) -> list[str]:
+    tiles = []
+    for name, curve in list(effects.effect_curves(fit).items())[:_MOST_EFFECTS]:
+        plot, ax = _tile(2.6, layout="constrained")
+        answer_plots.draw_curve(ax, curve)
+        ax.set(xlabel=text(name), ylabel=text(response_name(fit)))
+        if name == "month":
+            ax.set_xticks(np.arange(12) + 1.5, "JFMAMJJASOND")
+        elif curve.x[0] > 0 and curve.x[-1] > 8 * curve.x[0]:
+            ax.set_xscale("log")
+            answer_plots.plain_logarithms(ax.xaxis)
+        tiles.append(markup.figure(plot, f"By {name}, with all else averaged."))
+    return [markup.heading("Effects"), markup.tiles(tiles)] if tiles else []
+
+
+def _checks(fit: Fitted, whole: Fitted) -> list[str]:
+    found, enough = residuals(fit), fit.settings.draws >= 100
+    plots = {
+        "The series as fitted, its limits and the imputed values.": series_plots.plot_series(whole),
+        "Residuals should be independent and normal.": series_plots.plot_residuals(found),
+        "The data should lie among the replicates.": series_plots.plot_predictive(fit),
+    }
+    chains = {"Posterior densities and 95% intervals.": chain_plots.plot_posterior(fit)}
+    if enough:
+        plots["How far each row moves the estimates."] = series_plots.plot_influence(whole)
+        chains["The chains should settle and agree."] = chain_plots.plot_running(fit)
+    parts = [
+        markup.heading("Checks of the model"),
+        markup.items(sentences.checks_in_words(fit, found)),
+    ]
+    parts += [markup.figure(plot, caption) for caption, plot in plots.items()]
+    if fit.settings.innovations == "t" and len(rows := downweighted(whole)):
+        parts += [markup.heading("Rows that were down-weighted most"), markup.table(rows.head(20))]
+    verdict = concerns(fit) or ["The chains agree, and there are enough effective draws."]
+    figures = [markup.figure(plot, caption) for caption, plot in chains.items()]
+    diagnostics = [markup.items(verdict), markup.table(summary(fit)), *figures]
+    return [*parts, markup.folded("Chain diagnostics", diagnostics)]
+
+
+def one_series(
+    fit: Fitted,
+    notes: Sequence[str],
+    forecast: Forecast | None = None,
+    daily: Any = None,
+    yearly: pd.DataFrame | None = None,
+) -> list[str]:
+    whole, parts = with_stored(fit), [*_answer(fit), *_annual(fit, yearly, daily), *_effects(fit)]
     if forecast is not None:
         parts += [
-            _heading("Forecast"),
-            _figure(series_plots.plot_forecast(whole, forecast), "On the scale that was fitted."),
-            _items(["The table is in the original units, with 95% intervals."]),
-            _table(forecast.summary(scale="original")),
+            markup.heading("Forecast"),
+            markup.figure(series_plots.plot_forecast(whole, forecast), "On the fitted scale."),
+            markup.paragraph("The table is in the original units, with 95% intervals."),
+            markup.table(forecast.summary(scale="original")),
         ]
-    parts += [
-        _heading("Diagnostics"),
-        _items(checks_in_words(fit, found)),
-        _figure(series_plots.plot_residuals(found), "Residuals should be independent and normal."),
-        _figure(series_plots.plot_predictive(fit), "The data should lie among the replicates."),
-    ]
-    if fit.settings.draws >= 100:
-        parts += [
-            _figure(series_plots.plot_influence(whole), "How far each row moves the estimates."),
-            _figure(chain_plots.plot_running(fit), "The chains should settle and agree."),
-        ]
-    if fit.settings.innovations == "t" and len(rows := downweighted(whole)):
-        parts += [_heading("Rows that were down-weighted most"), _table(rows.head(20))]
-    return parts
-
-
-def _one_of_many(number: int, fit: Fitted) -> list[str]:
-    parts = [_items([*describe_data(fit.data), *estimates_in_words(fit)])]
-    if number >= _PLOTTED_SERIES:
-        return parts
-    found = residuals(fit)
     return [
         *parts,
-        _figure(series_plots.plot_series(fit), "The series, its limits and the imputed values."),
-        _items(checks_in_words(fit, found)),
+        markup.heading("Estimates"),
+        markup.items(sentences.estimates_in_words(fit)),
+        markup.heading("What was read"),
+        markup.items([*dict.fromkeys([*describe_data(fit.data), *notes]), sentences.model(fit)]),
+        *_checks(fit, whole),
     ]
+
+
+def many_series(
+    table: pd.DataFrame, fits: Batch, notes: Sequence[str], others: Mapping[str, pd.DataFrame]
+) -> list[str]:
+    """The table, a small plot of each series, any other tables, and then the details."""
+    tiles, details = [], []
+    for label, fit in list(fits.fitted.items())[:_MOST_TILES]:
+        plot, ax = _tile()
+        plot.subplots_adjust(0.15, 0.17, 0.97, 0.97)
+        answer_plots.draw_trend(ax, fit, effects.trend_curve(fit), 2.5)
+        tiles.append(markup.figure(plot, f"{label}: {sentences.answer(fit)}"))
+    for label, one in fits.series.items():
+        lines = (
+            [*describe_data(one.data), sentences.model(one)]
+            if isinstance(one, Fitted)
+            else [one.reason]
+        )
+        details += [markup.heading(str(label)), markup.items(lines)]
+    legend = "Dots are measured values, open marks are limits, and each band is 95%."
+    legend += f" The first {_MOST_TILES} series are drawn." * (len(fits.fitted) > _MOST_TILES)
+    return [
+        markup.table(table),
+        markup.items([*notes, legend]),
+        markup.tiles(tiles),
+        *(part for title, t in others.items() for part in (markup.heading(title), markup.table(t))),
+        markup.folded("What was read of each series", details),
+        *([markup.folded("Chain diagnostics", [markup.table(summary(fits))])] if tiles else []),
+    ]
+
+
+def _overview(fits: Batch) -> pd.DataFrame:
+    """Each series' trends, or with none all its estimates."""
+    table = summary(fits).iloc[:, :5]
+    trends = table.index.get_level_values("parameter").str.contains(r"^percent_a_year|^beta.trend")
+    percents = table.index.get_level_values("parameter").str.startswith("percent_a_year")
+    return table[percents] if percents.any() else table[trends] if trends.any() else table
 
 
 def write_report(
@@ -132,25 +172,28 @@ def write_report(
     *,
     forecast: Forecast | None = None,
     notes: Sequence[str] = (),
+    daily: Any = None,
 ) -> None:
-    """Write what was read, the estimates in words, the diagnostics and the plots as one page.
+    """Write one page: the answer, the data with their trend, the effects and the checks.
 
-    `notes` are added to what was read. Of a batch, the first 12 series get a plot.
+    `notes` are added to what was read, and `daily` is a table of predictors for `annual`. A batch
+    gets a table, and a small plot of each series.
     """
     require_writable(Path(path))
     fits = one_or_many(idata)
     if isinstance(fits, Fitted):
-        first, parts = fits, _one_series(fits, notes, forecast)
+        first, parts = fits, one_series(fits, notes, forecast, daily)
     else:
-        table, first = _table(summary(fits)), next(iter(fits.fitted.values()))
-        parts = [_items([*notes, _model(first)]), _heading("Estimates"), table]
-        for number, (label, one) in enumerate(fits.series.items()):
-            parts.append(_heading(str(label)))
-            parts += (
-                _one_of_many(number, one) if isinstance(one, Fitted) else [_items([one.reason])]
-            )
+        first, parts = (
+            next(iter(fits.fitted.values())),
+            many_series(_overview(fits), fits, notes, {}),
+        )
+        unsure = [label for label, fit in fits.fitted.items() if concerns(fit)]
+        words = f"The chains need a look for {listed(unsure, 20)}; see the diagnostics."
+        parts[1:1] = [markup.paragraph(words, "caution")] * bool(unsure)
     encoding = first.encoding
-    _write(Path(path), f"{encoding.response} ~ {encoding.terms}" if encoding else "A fit", parts)
+    title = f"{encoding.response} ~ {encoding.terms}" if encoding else "A fit"
+    markup.write(Path(path), title, parts)
 
 
 def write_comparison(table: pd.DataFrame, path: Path) -> None:
@@ -158,4 +201,4 @@ def write_comparison(table: pd.DataFrame, path: Path) -> None:
         "Higher elpd_loo, and lower waic and dic, are better.",
         "A difference under twice its standard error is no evidence either way.",
     ]
-    _write(path, "Comparison of models", [_items(advice), _table(table)])
+    markup.write(path, "Comparison of models", [markup.items(advice), markup.table(table)])

@@ -8,12 +8,14 @@ from jaxcens.assess.residuals import Residuals
 from jaxcens.assess.summary import hdi, trend_slopes, with_trends
 from jaxcens.data.observations import INTERCEPT
 from jaxcens.data.transform import log_base
+from jaxcens.formulas.expressions import response_of
 from jaxcens.formulas.slopes import lone_trends
 from jaxcens.model.parameters import BY_NAME
+from jaxcens.prediction.effects import has_trend
 from jaxcens.results import overlooked_noise
-from jaxcens.results.fitted import Fitted, variance_ratio
+from jaxcens.results.fitted import Fitted, error_variance
 from jaxcens.results.health import concerns
-from jaxcens.text.dates import is_dated
+from jaxcens.text.dates import calendar_years, is_dated
 
 _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
@@ -42,7 +44,9 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
 def _entangled(fit: Fitted) -> set[str]:
     """Coefficients that mean little alone: trends, bases, and those of a column in two terms."""
     names = [name for name in fit.data.names if not name.startswith("season(") or ":" in name]
-    found = {n for n in fit.data.names if re.search(r"\b(?:trend|season|bs|cr|cc|poly)\(", n)}
+    found = {
+        n for n in fit.data.names if re.search(r"\b(?:trend|season|smooth|bs|cr|cc|poly)\(", n)
+    }
     for column in fit.encoding.fitted if fit.encoding else ():
         using = [name for name in names if re.search(rf"(?<!\w){re.escape(column)}(?!\w)", name)]
         if len({re.sub(r"\[.*?\]", "", name) for name in using}) > 1:
@@ -69,9 +73,8 @@ def estimates_in_words(fit: Fitted) -> list[str]:
 def _noise_share(fit: Fitted) -> list[str]:
     if fit.draws.noise_sd is None:
         return []
-    states = fit.thinned(200)
-    variance = [variance_ratio(rho) for rho in np.asarray(states.rho)] * np.asarray(states.sigma2)
-    share = 1 / (1 + variance / np.asarray(states.noise_sd) ** 2)
+    states = fit.thinned(4000)
+    share = 1 / (1 + error_variance(states) / np.asarray(states.noise_sd) ** 2)
     low, middle, high = np.quantile(share, [0.025, 0.5, 0.975])
     return [
         f"Noise is {middle:.0%} of the errors' variance (95% interval {low:.0%} to {high:.0%})."
@@ -94,10 +97,57 @@ def checks_in_words(fit: Fitted, residuals: Residuals) -> list[str]:
         if p < 0.05
         else "The residuals show no clear autocorrelation"
     )
+    return [f"{finding} (Ljung-Box p = {p:.2g})."]
+
+
+def cautions(fit: Fitted) -> list[str]:
+    """What a reader must know before trusting the answer."""
     bias = ["The paper's algorithm is biased: expect too small a variance and narrow intervals."]
-    return [
-        *bias * (fit.settings.method != "exact"),
-        *(concerns(fit) or ["The chains agree, and there are enough effective draws."]),
-        f"{finding} (Ljung-Box p = {p:.2g}).",
-        *[overlooked_noise.advice()] * (overlooked_noise.p_value(fit) <= overlooked_noise.LEVEL),
-    ]
+    noise = overlooked_noise.p_value(fit) <= overlooked_noise.LEVEL
+    return (
+        bias * (fit.settings.method != "exact")
+        + concerns(fit)
+        + [overlooked_noise.advice()] * noise
+    )
+
+
+def in_words(p_increase: float) -> str:
+    """On the scale of Hirsch, Archfield and De Cicco (2015)."""
+    direction, chance = ("rise", p_increase) if p_increase > 0.5 else ("fall", 1 - p_increase)
+    for least, words in ((0.95, "highly likely"), (0.9, "very likely"), (0.67, "likely")):
+        if chance >= least:
+            return f"a {direction} is {words}"
+    return "a rise is about as likely as a fall"
+
+
+def answer(fit: Fitted) -> str:
+    """The trend; or with none, the first of the estimates."""
+    slopes, base = list(trend_slopes(fit).values()), log_base(fit.data.y.transform)
+    if len(slopes) != 1 or fit.encoding is None:
+        estimates = estimates_in_words(fit)
+        return next((s for s in estimates if "with every predictor" not in s), "See the estimates.")
+    slope, name = slopes[0].ravel(), fit.encoding.response
+    if base:
+        slope, name = 100 * (base**slope - 1), response_of(name)[0]
+    low, middle, high = (
+        f"{x:+.3g}{'%' * bool(base)}" for x in np.quantile(slope, [0.025, 0.5, 0.975])
+    )
+    rise, period = float((slope > 0).mean()), ""
+    if fit.data.time is not None and has_trend(fit):
+        years = calendar_years(fit.data.time[~fit.data.y.missing])
+        period = f" from {int(years.min())} to {int(years.max())}"
+    average = "" if lone_trends(fit.data.names) and not fit.data.smooths else " on average"
+    chance = "over 99%" if max(rise, 1 - rise) > 0.99 else f"{max(rise, 1 - rise):.0%}"
+    return (
+        f"{name} changed by {middle} a year{average}{period} (95% interval {low} to {high}): "
+        f"{in_words(rise)} ({chance})."
+    )
+
+
+def model(fit: Fitted) -> str:
+    s, noise = fit.settings, ", plus measurement noise" * fit.data.noisy
+    errors = "continuous-time AR(1)" if fit.draws.tau is not None else f"AR({s.order})"
+    return (
+        f"The errors are {errors} with {s.innovations} innovations{noise}. The {s.method} "
+        f"sampler ran {s.chains} chains of {s.draws:,} draws, from seed {s.seed}."
+    )

@@ -40,5 +40,7 @@ def panels(count: int, columns: int, height: float = 2.5) -> tuple[Figure, list[
     return figure, _tidy(np.ravel(axes)[:count])
 
 
-def legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
+def legend_above(ax: Axes, columns: int = 6) -> None:
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
+    )

@@ -23,7 +23,13 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         style = "{:.0f}" if name.startswith("ess") else "{:.3f}" if "r_hat" in name else "{:.4g}"
         return column.map(style.format)
 
-    return table.apply(shown)
+    dates = {name: _dates(column) for name, column in table.select_dtypes("datetime").items()}
+    blank = {name: "" for name in ("reason", "verdict", "model", "limits") if name in table}
+    return table.apply(shown).assign(**dates).fillna(blank)
+
+
+def _dates(column: pd.Series) -> pd.Series:
+    return column.astype("str").where(column.notna(), "")
 
 
 def footnotes(table: pd.DataFrame) -> list[str]:

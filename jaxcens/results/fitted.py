@@ -44,12 +44,19 @@ class Fitted:
             raise InputError(f"{what} needs at least 100 draws, not {self.size}; raise draws.")
 
     def parameters(self) -> dict[str, np.ndarray]:
-        """The draws of what was estimated."""
-        return {p.name: getattr(self.draws, p.name) for p in estimated(self.draws, self.settings)}
+        """The draws of what was estimated, but for the coefficients of the smooths' curves."""
+        found = {p.name: getattr(self.draws, p.name) for p in estimated(self.draws, self.settings)}
+        if self.data.smooths:
+            found["beta"] = found["beta"][..., self.data.unpenalised]
+        return found
+
+    def curves(self) -> Float[np.ndarray, "chain draw curve"]:
+        return np.asarray(self.draws.beta)[..., ~self.data.unpenalised]
 
     def labels(self, axis: str) -> list[Any]:
-        lags = range(1, self.settings.order + 1)
-        return list({"coef": self.data.names, "lag": lags, "group": self.data.group_names}[axis])
+        data = self.data
+        labels = {"coef": data.without_curves().names, "lag": range(1, self.settings.order + 1)}
+        return list((labels | {"group": data.group_names, "smooth": tuple(data.smooths)})[axis])
 
     def scalars(self) -> tuple[list[str], Float[np.ndarray, "parameter chain draw"]]:
         """Every scalar parameter, named as ArviZ names it."""
@@ -127,10 +134,11 @@ def is_stationary(rho: np.ndarray) -> bool:
     return bool(np.isfinite(rho).all() and (np.abs(np.roots([1, *-rho])) < 1).all())
 
 
-def variance_ratio(rho: np.ndarray) -> float:
-    """The variance of stationary AR(p) errors over that of their innovations."""
-    if not len(rho):
-        return 1.0
-    return variance_ratio((rho[:-1] + rho[-1] * rho[-2::-1]) / (1 - rho[-1] ** 2)) / (
-        1 - rho[-1] ** 2
-    )
+def error_variance(states: State) -> Float[np.ndarray, " sample"]:
+    """Of u, as `process.marginal_variance` gives it, with nothing to compile."""
+    rho, variance = np.asarray(states.rho), np.asarray(states.sigma2)
+    while rho.shape[1]:
+        last = rho[:, -1:]
+        rho = (rho[:, :-1] + last * rho[:, -2::-1]) / (1 - last**2)
+        variance = variance / (1 - last[:, 0] ** 2)
+    return variance

@@ -18,7 +18,16 @@ def _mixing(fit: Fitted) -> str | None:
     """Of very many chains, the first stand for all: they are exchangeable."""
     chains, length = fit.accepted.shape
     judged = min(chains, SUPERCHAINS * max(2, _JUDGED_DRAWS // (SUPERCHAINS * length)))
-    names, draws = dataclasses.replace(fit, draws=pick(fit.draws, slice(judged))).scalars()
+    some = dataclasses.replace(fit, draws=pick(fit.draws, slice(judged)))
+    names, draws = some.scalars()
+    for name, columns in fit.data.smooths.items():
+        # A curve shows slow mixing that its many coefficients hide, so judge it at some rows.
+        X = fit.data.X[~fit.data.y.missing][:, columns]
+        values = np.asarray(some.draws.beta)[..., columns] @ X[:: -(-len(X) // 12)].T
+        names, draws = (
+            names + [name] * values.shape[2],
+            np.vstack([draws, np.moveaxis(values, 2, 0)]),
+        )
     found = convergence.diagnose(draws, nested=False)
     if not (found["r_hat"] <= MAX_RHAT).all():  # many short chains are better judged in groups
         found = convergence.diagnose(draws)
@@ -27,8 +36,9 @@ def _mixing(fit: Fitted) -> str | None:
     poor = (ess < MIN_ESS) | (rhat > MAX_RHAT)
     if not poor.any():
         return None
+    slow = dict.fromkeys(np.array(names)[poor])
     return (
-        f"The chains have not mixed well for {listed(np.array(names)[poor])}: R-hat up to "
+        f"The chains have not mixed well for {listed(slow)}: R-hat up to "
         f"{np.nanmax(rhat):.3f} and ESS down to {ess.min():.0f}, where at most {MAX_RHAT} and at "
         f"least {MIN_ESS} are wanted. Raise draws, or thin and warmup."
     )

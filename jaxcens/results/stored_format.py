@@ -51,6 +51,10 @@ def to_groups(fit: Fitted) -> Groups:
     }
     if fit.imputed is not None and fit.imputed.size:
         groups["imputed"] = by_row(fit.imputed, imputed_rows(data))
+    if data.smooths:  # apart from the posterior, where ArviZ would list them
+        names = np.array(data.names)[~data.unpenalised]
+        curves = {"curves": ((*SAMPLE, "curve"), fit.curves())}
+        groups["smooths"] = xr.Dataset(curves, sample | {"curve": names})
     if fit.weight is not None:
         groups["weights"] = by_row(fit.weight, rows, "weight")
     if fit.log_likelihood is not None:
@@ -60,7 +64,7 @@ def to_groups(fit: Fitted) -> Groups:
 
 def _lowest_format(fit: Fitted) -> int:
     """So that an older release still opens all that it would read rightly."""
-    return 2 if fit.data.noisy or fit.data.replicate is not None else 1
+    return 2 if fit.data.noisy or fit.data.smooths or fit.data.replicate is not None else 1
 
 
 def _constant_data(fit: Fitted) -> xr.Dataset:
@@ -80,6 +84,7 @@ def _constant_data(fit: Fitted) -> xr.Dataset:
         "slopes": data.slopes and {name: slope.tolist() for name, slope in data.slopes.items()},
         "limit_columns": data.limit_columns,
         "estimates_noise": data.estimates_noise,
+        "smooths": data.smooths,
     }
     attributes = {
         "jaxcens_format": _lowest_format(fit),
@@ -131,6 +136,7 @@ def _observations(constant: xr.Dataset) -> Observations:
         replicate=replicate if replicate.any() else None,
         known_noise=constant["known_noise"].values if "known_noise" in constant else None,
         estimates_noise=about.get("estimates_noise", False),
+        smooths=about.get("smooths", {}),
     )
 
 
@@ -169,6 +175,12 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
             return np.empty((*shape, 0))
         return matching(group, row=rows)[name].values if group in groups else None
 
+    if data.smooths:
+        if "smooths" not in groups:
+            raise InputError("This result lacks its group 'smooths'; pass it with all its groups.")
+        beta, free = np.empty((*shape, len(data.names))), data.unpenalised
+        beta[..., free], beta[..., ~free] = draws["beta"], matching("smooths")["curves"].values
+        draws["beta"] = beta
     statistics = matching("sample_stats")
     last_error = (
         statistics["last_error"].values

@@ -12,7 +12,7 @@ from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.process import Lags, weighted_band
 from jaxcens.model.variables import Rows, Scalar, Series, State, errors, row_count
 from jaxcens.numerics.lattice import lattice_move, random_step
-from jaxcens.numerics.linear import Matrix, gaussian, gram, times
+from jaxcens.numerics.linear import Matrix, Vector, gaussian, gram, times
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.problem import Problem, when
 
@@ -40,10 +40,15 @@ def draw_beta(random: Stream, prior: Hyperparameters, state: State, products: Ma
     `products` is the Gram matrix of `whitened_columns`. Drawing the step from the current β
     loses fewer digits than drawing β.
     """
-    precision = priors.beta_precision(prior, state.sigma2)
-    pull = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
-    step = gaussian(random.normal(len(pull)), products[:-1, :-1] / state.sigma2 + precision, pull)
+    step = gaussian(random.normal(len(state.beta)), *step_of_beta(prior, state, products))
     return state._replace(beta=state.beta + step)
+
+
+def step_of_beta(prior: Hyperparameters, state: State, products: Matrix) -> tuple[Matrix, Vector]:
+    """The precision of the step from the current β, and that times its mean."""
+    precision = priors.beta_precision(prior, state)
+    pull = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
+    return products[:-1, :-1] / state.sigma2 + precision, pull
 
 
 def draw_sigma2(

@@ -1,16 +1,54 @@
-"""The step that partially pooled intercepts add."""
+"""Blocks of coefficients with a variance of their own: smooths, and partially pooled intercepts.
+
+Each sd has a half-Cauchy prior, and is drawn with its block integrated out. The intercepts'
+precision is diagonal, so they can number thousands.
+"""
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcens.model import priors
+from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Scalar, State
 from jaxcens.numerics.lattice import lattice_move, random_step
-from jaxcens.numerics.linear import gram, times
+from jaxcens.numerics.linear import Matrix, gram, times
+from jaxcens.numerics.special import fast_log
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import conditionals
 from jaxcens.sampler.problem import Problem
+
+
+def draw_beta_and_smooths(
+    random: Stream, prior: Hyperparameters, state: State, products: Matrix
+) -> State:
+    """Each smooth's sd with all of β integrated out, and then `conditionals.draw_beta`."""
+
+    def draw_sd(sds: Array, given: tuple[Array, Array]) -> tuple[Array, None]:
+        (smooth, uniforms), size = given, prior.in_smooth[given[0]].sum()
+
+        def log_density(log_sd: Scalar) -> Scalar:
+            # The step is from a β whose curves are zero, so that no large terms cancel.
+            candidate = straight._replace(smooth_sd=sds.at[smooth].set(jnp.exp(log_sd)))
+            precision, pull = conditionals.step_of_beta(prior, candidate, shifted)
+            factor = jnp.linalg.cholesky(precision, symmetrize_input=False)
+            half = jax.scipy.linalg.solve_triangular(factor, pull, lower=True)
+            fit = (half**2).sum() / 2 - fast_log(jnp.diag(factor)).sum() - size * log_sd
+            return fit + priors.log_prior_group_sd(prior, log_sd)
+
+        own = random.of(uniforms)
+        moved = lattice_move(
+            own, log_density, jnp.log(sds[smooth]), random_step(own, size / 4), True
+        )
+        return sds.at[smooth].set(jnp.exp(moved)), None
+
+    if state.smooth_sd is not None:
+        count, curves = len(state.smooth_sd), state.beta * prior.in_smooth.sum(0)
+        straight = state._replace(beta=state.beta - curves)
+        shifted = products.at[:, -1].add(times(products[:, :-1], curves))
+        each = (jnp.arange(count, dtype=jnp.int32), random.uniform(count, 4))
+        state = state._replace(smooth_sd=jax.lax.scan(draw_sd, state.smooth_sd, each)[0])
+    return conditionals.draw_beta(random, prior, state, products)
 
 
 def draw_beta_and_groups(
@@ -30,7 +68,7 @@ def draw_beta_and_groups(
     overlap, information = by_group[:, :-1], by_group[:, -1]
 
     explained = gram(overlap.T * jnp.sqrt(state.sigma2 / (information + state.group_sd**-2)))
-    moved = conditionals.draw_beta(random, prior, state, gram(columns) - explained)
+    moved = draw_beta_and_smooths(random, prior, state, gram(columns) - explained)
     pull = overlap[:, -1] - times(overlap[:, :-1], moved.beta - state.beta)
 
     def log_density(log_sd: Scalar) -> Scalar:

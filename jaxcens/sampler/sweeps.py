@@ -113,7 +113,7 @@ def _whitened(problem: Problem, state: State) -> Columns:
 def _draw_mean(random: Stream, problem: Problem, state: State, whitened: Columns) -> State:
     if state.group_effect is not None:
         return pooling.draw_beta_and_groups(random, problem, state, whitened)
-    return conditionals.draw_beta(random, problem.prior, state, gram(whitened))
+    return pooling.draw_beta_and_smooths(random, problem.prior, state, gram(whitened))
 
 
 def _draw_correlation(random: Stream, problem: Problem, state: State) -> tuple[State, Info]:
@@ -136,6 +136,7 @@ def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tu
 
 def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Stream:
     parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
+    parameters += 4 * len(problem.prior.in_smooth)
     if state.signal is not None:
         parameters += 4 * len(state.signal) + len(problem.layout.latent_rows) + 16
     return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)

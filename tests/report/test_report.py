@@ -1,11 +1,18 @@
 import html.parser
+import json
+import os
+import re
+import shutil
+import subprocess
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pytest
 
 import jaxcens as jc
 from jaxcens.report.tables import write_csv
+from jaxcens.results.arviz_io import fitted
 
 
 def test_series_plot_marks_every_censored_row(result, series):
@@ -29,7 +36,7 @@ def test_page_is_self_contained_and_keeps_the_users_text_as_text(tmp_path):
     parser.handle_data = words.append
     parser.feed((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert not {"script", "link", "a"} & {tag for tag, _ in tags}
-    assert [a["src"][:14] for tag, a in tags if tag == "img"] == ["data:image/png"] * 7
+    assert [a["src"][:14] for tag, a in tags if tag == "img"] == ["data:image/png"] * 8
     assert nasty in words
     assert any(word.startswith("The trend, in percent a year, is -") for word in words)
     assert not plt.get_fignums()
@@ -45,3 +52,52 @@ def test_csv_cells_cannot_run_in_a_spreadsheet(tmp_path):
         "'@A1,2.0",
         "ok,3.0",
     ]
+
+
+def test_the_trend_is_drawn_in_the_files_units_with_the_rest_averaged(river):
+    fit, (ax,) = fitted(river), jc.plot_trend(river).axes
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert set(lines["below the limit"].round(6)) == {0.03, 0.05}
+    X = fit.data.X[~fit.data.y.missing]
+    ends = np.exp(np.median(fit.thinned(1000).beta @ np.r_[[X.mean(0)] * 2].T, 0))
+    slope = np.median(fit.thinned(1000).beta[:, 2])
+    expected = ends * np.exp(slope * (X[[0, -1], 2] - X[:, 2].mean()))
+    np.testing.assert_allclose(lines["trend, 95%"][[0, -1]], expected, rtol=0.01)
+    plt.close("all")
+
+
+_MEASURE = """<body><script>
+const frame = document.createElement("iframe");
+frame.style = "width: WIDTHpx; height: 800px; border: 0";
+frame.onload = () => {
+  const page = frame.contentDocument, root = page.documentElement, image = page.images[0];
+  document.body.textContent = JSON.stringify({
+    overflow: root.scrollWidth - root.clientWidth,
+    answer: page.querySelector(".answer").getBoundingClientRect().bottom,
+    plot: image.getBoundingClientRect().top,
+    narrow: image.currentSrc != image.src,
+    drawn: [...page.images].every(one => one.naturalWidth > 0),
+    last: page.body.lastElementChild.innerText.trim(),
+  });
+};
+frame.src = "page.html";
+document.body.append(frame);
+</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="no browser")
+def test_in_a_browser_the_answer_leads_and_fits_a_phone(river, tmp_path):
+    jc.write_report(river, tmp_path / "page.html")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
+    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    for width in (360, 1200):
+        (harness := tmp_path / "harness.html").write_text(_MEASURE.replace("WIDTH", str(width)))
+        options = [f"--{flag}" for flag in flags.split()] + [f"--user-data-dir={tmp_path}/{width}"]
+        shown = subprocess.run(
+            ["chromium", *options, harness.as_uri()], capture_output=True, text=True, timeout=120
+        )
+        found = json.loads(re.search(r"<body>(.*?)</body>", shown.stdout, re.S)[1])
+        assert found["overflow"] == 0 and found["drawn"] and found["narrow"] == (width == 360)
+        assert 0 < found["answer"] < found["plot"] < 500
+        assert found["last"] == "Chain diagnostics"

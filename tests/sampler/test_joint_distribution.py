@@ -28,6 +28,8 @@ TIME = np.cumsum(np.random.default_rng(0).exponential(size=N))
 GROUP = np.repeat([0, 1, 2], [6, 1, 5])
 ABSENT, STRANDS = [0, 1, 3, 4, 5, 9, 11], np.array([[0, 1, 3, 4, 5], [9, 11, *[N + 1] * 3]])
 STEP, KNOWN_SD = np.array([0, 0, 1, 2, 3, 3, 4, 5, 5, 5, 6, 7]), np.linspace(0.2, 0.9, N)
+CURVES = np.cos(np.outer(np.arange(N), [0.3, 0.6, 0.9, 2, 2.5]))
+SMOOTHS = {"first": (2, 3, 4), "second": (5, 6)}
 FLOOR = np.linspace(-0.6, 0.4, N)
 
 
@@ -45,6 +47,11 @@ class Model:
     integrate_missing: bool = False
     condensed: bool = False
     noise: str = ""  # estimated or known; either comes with replicates
+    smooth: bool = False
+
+    @property
+    def X(self):
+        return np.hstack([X, CURVES]) if self.smooth else X
 
     @property
     def step(self):
@@ -69,6 +76,10 @@ def draw_prior(random, model):
     if model.noise == "estimated":
         share, variance = random.random(COUNT), sigma2 * oracles.autocovariance(rho, 1)[:, 0]
         state = state._replace(noise_sd=np.sqrt(variance * share / (1 - share)))
+    if model.smooth:
+        sds = 0.5 * np.abs(random.standard_cauchy((COUNT, 2)))
+        curves = sds[:, [0, 0, 0, 1, 1]] * random.normal(size=(COUNT, 5))
+        state = state._replace(beta=np.hstack([state.beta, curves]), smooth_sd=sds)
     if model.pooled:
         sd = 0.5 * np.abs(random.standard_cauchy(COUNT))
         state = state._replace(
@@ -82,7 +93,7 @@ def mean_and_root(model, state):
     first = np.unique(model.step, return_index=True)[1]
     group = None if model.group is None else model.group[first]
     cov = oracles.covariance(len(first), state.rho, state.tau, TIME[: len(first)], group)
-    mean = state.beta @ X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
+    mean = state.beta @ model.X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
     return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
 
 
@@ -134,7 +145,8 @@ def sweeper(model):
     )
     base = make_problem(
         np.full(N, np.nan),
-        X[:, 1],
+        model.X[:, 1:],
+        smooths=SMOOTHS if model.smooth else {},
         time=TIME[model.step] if model.uneven else STEP if model.noise else None,
         rows=model.noise
         and {
@@ -186,6 +198,7 @@ def statistics(model, state):
         state.tau,
         state.group_sd,
         state.noise_sd,
+        state.smooth_sd,
         None if state.nu is None else state.nu / 15,
     ]
     columns = [state.beta, state.rho, state.group_effect, state.limit]
@@ -222,11 +235,15 @@ MODELS = {
     "Student-t": Model(student=True, conjugate=True),
     "pooled intercepts": Model(grouped=True, pooled=True),
     "unknown floor": Model(unknown_limit="left"),
+    "two smooths": Model(order=1, smooth=True, conjugate=True),
     "noise, AR(2)": Model(noise="estimated", conjugate=True),
     "noise, uneven, pooled": Model(1, uneven=True, grouped=True, pooled=True, noise="estimated"),
     "known noise, unknown floor": Model(order=1, noise="known", unknown_limit="left"),
 }
 COMBINED = {
+    "smooths, pooled, noise": Model(
+        1, grouped=True, pooled=True, smooth=True, noise="known", uneven=True
+    ),
     "noise, t": Model(order=1, noise="estimated", student=True),
     "independent errors": Model(order=0),
     "unknown ceiling, t": Model(order=1, unknown_limit="right", student=True),
@@ -287,6 +304,7 @@ FAULTS = {
     "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
     "nu": ("Student-t", student, "lattice_move", _tilted),
     "group sd": ("pooled intercepts", pooling, "lattice_move", _tilted),
+    "smooth sd": ("two smooths", pooling, "lattice_move", _tilted),
     "noise's ridge": ("noise, uneven, pooled", noise, "lattice_move", _tilted),
     "noise's prior": ("noise, AR(2)", priors, "log_prior_noise", lambda _: lambda *_: 0.0),
     "limit at the edge": (

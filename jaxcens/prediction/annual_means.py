@@ -1,0 +1,172 @@
+"""`annual` and `change`: means over years, in the units of the file."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.base.arguments import require_number, require_whole
+from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.base.sizes import require_at_most
+from jaxcens.data import transform
+from jaxcens.formulas.expressions import columns_in, find_column
+from jaxcens.formulas.response import read_limit
+from jaxcens.prediction.any_times import draw_errors
+from jaxcens.prediction.calendar import Calendar, calendar_of
+from jaxcens.prediction.forecast import mean_of
+from jaxcens.prediction.future_rows import group_index
+from jaxcens.results.arviz_io import AnyResult, fitted
+from jaxcens.results.dominated import is_dominated
+from jaxcens.results.fitted import Fitted, error_variance
+
+ByYear = Float[np.ndarray, "year sample"]
+_DRAWS, _CHUNK = 1000, 256  # rows at a time, whose draws stay in the cache
+
+
+def has_means(fit: Fitted) -> bool:
+    """The exponential of a Student-t value has none."""
+    return fit.draws.nu is None or transform.is_linear(fit.data.y.transform)
+
+
+def _calendar(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Calendar:
+    month = require_whole("start_month", start_month, 1)
+    require_at_most("start_month", month, 12, "give the number of a month")
+    if not has_means(fit):
+        raise InputError(
+            "With Student-t errors a transformed response may have no mean; fit with normal "
+            "innovations, or take medians from predict."
+        )
+    return calendar_of(fit, table, month, multiply)
+
+
+def _yearly_draws(
+    fit: Fitted,
+    days: Calendar,
+    years: Iterable[int],
+    normalise: Any,
+    multiply: Any,
+    realised: bool,
+    group: Any,
+    seed: int,
+) -> ByYear:
+    index, wanted = group_index(fit, group), np.isin(days.year, list(years))
+    names = [] if normalise is None else np.atleast_1d(normalise).tolist()
+    names = [find_column(name, days.table.columns) for name in names]
+    if unused := set(names) - {*days.encoding.fitted, *columns_in(multiply, days.table.columns)}:
+        raise InputError(f"The fit does not use {listed(unused)}; normalise one of its predictors.")
+    if realised and names:
+        raise InputError("A normalised year never happened; leave out realised or normalise.")
+    if realised:
+        random = np.random.default_rng(require_whole("seed", seed, 0))
+        states, errors = draw_errors(random, fit, index, days.time[wanted], _DRAWS)
+    else:
+        states = fit.thinned(_DRAWS)
+    variance = error_variance(states) * (not realised)
+    variance += 0 if states.noise_sd is None else np.asarray(states.noise_sd) ** 2
+    found, place = [], np.cumsum(wanted) - 1
+    for year in years:
+        rows = np.flatnonzero(days.year == year)
+        rows, table = days.with_every_years(rows, names) if names else (rows, days.table.iloc[rows])
+        X, copies = days.encoding.predictors(table).to_numpy(), np.bincount(rows)
+        weight = 1 / copies[rows] / np.count_nonzero(copies)
+        weight *= 1 if multiply is None else read_limit("multiplier", multiply, table)
+        total = np.zeros(len(variance))
+        for some in np.array_split(np.arange(len(rows)), -(-len(rows) // _CHUNK)):
+            mean = mean_of(states, X[some], index) + (
+                errors[:, place[rows[some]]] if realised else 0
+            )
+            total += (
+                transform.mean_undone(fit.data.y.transform, mean, variance[:, None]) @ weight[some]
+            )
+        found.append(total)
+    return np.array(found)
+
+
+def _summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
+    tail = (1 - require_number("prob", prob, 0, 1)) / 2
+    lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 1)
+    mean = np.where(is_dominated(draws), np.nan, draws.mean(1))
+    return pd.DataFrame({"mean": mean, "median": median, "lower": lower, "upper": upper}, index)
+
+
+def annual(
+    idata: AnyResult,
+    table: Any = None,
+    normalise: Any = None,
+    multiply: Any = None,
+    start_month: int = 1,
+    *,
+    realised: bool = False,
+    prob: float = 0.95,
+    group: Any = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Each year's mean in the original units, with its interval. `partial` marks incomplete years.
+
+    Args:
+        table: the predictors on every day, with their dates. A formula of time alone needs none.
+        normalise: a column, such as "flow". Each day is averaged over every year's value on that
+            day of the year, which takes wet and dry years out.
+        multiply: a column or an expression, such as "flow * 86.4", for the mean daily load.
+        start_month: 10 gives water years. A year is named for the one in which it ends.
+        realised: by default a figure is what the model expects from that year's predictors, with
+            the errors averaged out. True adds the errors that the year's own samples show.
+    """
+    fit = fitted(idata)
+    days = _calendar(fit, table, start_month, multiply)
+    years = days.partial.index
+    draws = _yearly_draws(fit, days, years, normalise, multiply, realised, group, seed)
+    return _summarised(draws, prob, years).assign(partial=days.partial)
+
+
+def _period(name: str, value: Any, known: pd.Index) -> list[int]:
+    ends = [value] if np.ndim(value) == 0 else list(value)
+    whole = all(isinstance(end, numbers.Integral) for end in ends)
+    if not whole or len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        raise InputError(f"{name} is {value!r}; give a year, or a pair such as (1985, 1989).")
+    if ((known >= ends[0]) & (known <= ends[-1])).sum() <= ends[-1] - ends[0]:
+        raise InputError(
+            f"{name} is {value!r}, but not all those years have predictors, which run from "
+            f"{known[0]} to {known[-1]}; choose others, or give a table that covers them."
+        )
+    return list(range(ends[0], ends[-1] + 1))
+
+
+def change(
+    idata: AnyResult,
+    before: Any,
+    after: Any,
+    table: Any = None,
+    normalise: Any = None,
+    multiply: Any = None,
+    start_month: int = 1,
+    *,
+    realised: bool = False,
+    prob: float = 0.95,
+    group: Any = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The difference and the percent change between two periods, and the chance of an increase.
+
+    Each period is a year or a (first, last) pair, and the options are `annual`'s. The percent is
+    NaN unless the earlier mean is surely positive.
+    """
+    fit = fitted(idata)
+    days = _calendar(fit, table, start_month, multiply)
+    first, second = (
+        _period(*end, days.partial.index) for end in (("before", before), ("after", after))
+    )
+    years = first + second
+    if partial := [year for year in dict.fromkeys(years) if days.partial[year]]:
+        warn(
+            f"Only part of {listed(partial)} is covered, which may pass for a change; compare "
+            "whole years."
+        )
+    draws = _yearly_draws(fit, days, years, normalise, multiply, realised, group, seed)
+    old, new = draws[: len(first)].mean(0), draws[len(first) :].mean(0)
+    percent = 100 * (new / old - 1) if (old > 0).all() else old * np.nan
+    found = _summarised(np.stack([new - old, percent]), prob, pd.Index(["difference", "percent"]))
+    return found.assign(partial=bool(partial), p_increase=(new > old).mean())

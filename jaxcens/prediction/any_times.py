@@ -1,0 +1,170 @@
+"""`predict`: draws at any times, given the observations on both sides.
+
+The new rows join the fitted ones as missing values, and the smoother draws the errors on them all.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int, UInt32
+
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.base.sizes import require_at_most
+from jaxcens.data.censored import Censored
+from jaxcens.data.observations import Observations
+from jaxcens.data.spacing import steps_on
+from jaxcens.engine import machine, packing
+from jaxcens.fitting.sampling import with_stored
+from jaxcens.model import kalman
+from jaxcens.model.process import weighted_band
+from jaxcens.model.variables import Series, State
+from jaxcens.numerics import compiling
+from jaxcens.prediction.forecast import Draws, Forecast, as_forecast, draw_noise, mean_of
+from jaxcens.prediction.future_rows import group_index, rows_at
+from jaxcens.results.arviz_io import AnyResult, fitted
+from jaxcens.results.fitted import Fitted
+from jaxcens.text.dates import as_numbers
+
+_VALUES = 2**24  # draws times rows, by default
+_BATCH = 2**16  # the same for one call on a core
+_MOST_STEPS = 2**21
+
+
+class _Merged(NamedTuple):
+    data: Observations
+    old: Int[np.ndarray, " row"]  # the fitted row that each is, or -1
+    new: Int[np.ndarray, " new"]  # where the new rows are
+
+
+def predict(
+    idata: AnyResult,
+    table: Any = None,
+    *,
+    time: Any = None,
+    group: Any = None,
+    noise: Any = True,
+    floor: Any = None,
+    ceiling: Any = None,
+    draws: int | None = None,
+    seed: int = 0,
+) -> Forecast:
+    """Draw the series at any times, before, within or after the record, given all that was seen.
+
+    The draws are joint, so a sum over days has the right interval. On a grid, the times within one
+    step share its error.
+
+    Args:
+        table: the predictors, as `forecast`'s X. After `fit_table` it holds the times too.
+        time: the times, if the table lacks them. For a fit with none, row numbers from 0.
+        group, noise, floor, ceiling: as for `forecast`.
+        draws: by default 4,000, or as few as 1,000 for long tables.
+    """
+    fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
+    index = group_index(fit, group)
+    rows = rows_at(fit, table, time)
+    usual = int(np.clip(_VALUES // len(rows.X), 1000, 4000))
+    count = usual if draws is None else require_whole("draws", draws, 1)
+    machine.require_memory(16 * count * len(rows.X), "ask for fewer draws or rows")
+    states, latent = draw_errors(random, fit, index, rows.time, count)
+    latent += mean_of(states, rows.X, index)
+    latent += draw_noise(random, fit, states, noise, len(rows.X))
+    return as_forecast(fit, index, rows, states, latent, floor, ceiling)
+
+
+def draw_errors(
+    random: np.random.Generator, fit: Fitted, group: int, times: Any, count: int
+) -> tuple[State, Draws]:
+    """Posterior draws of the parameters, each with u at these times."""
+    y = fit.data.y
+    lacks = fit.imputed is None and not (y.measured | y.missing).all()
+    if lacks or (fit.weight is None and fit.draws.nu is not None):
+        fit = with_stored(fit)
+    chain, draw = (np.resize(part, count) for part in fit.spread(count))
+    states, merged = packing.pick(fit.draws, (chain, draw)), _merged(fit, group, times)
+    length = packing.padded_length(len(merged.old))
+    series = packing.pack_series(merged.data, length, fit.settings.changed(pooled=False))
+    lanes = min(count, max(1, machine.batch_size(_BATCH, 8 * 32) // length))
+    seeds = random.integers(2**32, size=(count, 2), dtype=np.uint32)
+    seen, found = np.flatnonzero(~merged.data.y.missing), np.empty((count, len(merged.new)))
+
+    def run(first: int) -> None:
+        some = np.minimum(first + np.arange(lanes), count - 1)
+        state, errors = packing.pick(states, some), np.zeros((lanes, length))
+        w = fit.latent(chain[some], draw[some]) if fit.imputed is not None else y.recorded[None]
+        rows = merged.old[seen]
+        errors[:, seen] = w[:, rows] - mean_of(state, fit.data.X[rows], group)
+        if state.nu is not None and fit.weight is not None:
+            own = fit.weight[chain[some], draw[some]]
+            state = state._replace(weight=_weights(seeds[first], merged, state.nu, own, length))
+        found[some] = np.asarray(_smooth_each(seeds[some], series, state, errors))[:, merged.new]
+
+    machine.in_threads(run, range(0, count, lanes))
+    return states, found
+
+
+@compiling.program
+def _smooth_each(
+    seeds: UInt32[Array, "sample 2"],
+    series: Series,
+    states: State,
+    errors: Float[Array, "sample row"],
+) -> Float[Array, "sample row"]:
+    def one(key: Array, state: State, errors: Array) -> Array:
+        normals = state.sigma2**0.5 * jax.random.normal(key, (2, len(errors)), errors.dtype)
+        law = kalman.law_of(series, state, weighted_band(series, state))
+        return kalman.draw_signal(law, errors, normals)
+
+    return jax.vmap(one)(jax.random.wrap_key_data(seeds, impl="threefry2x32"), states, errors)
+
+
+def _places(data: Observations, rows: np.ndarray, times: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Of the fitted rows and of the new ones: their steps on a grid, or else their times."""
+    if data.time is None:
+        if (times % 1).any():
+            raise InputError("This fit has no times, so time counts its rows; give whole numbers.")
+        return data.age[rows], times
+    if data.spacing is None:
+        return as_numbers(data.time[rows]), as_numbers(times)
+    return data.age[rows], steps_on(data.spacing, times, data.time[rows[:1]].repeat(len(times)))
+
+
+def _merged(fit: Fitted, group: int, times: Any) -> _Merged:
+    data, rows = fit.data, np.flatnonzero(fit.data.group == group)
+    if not (fit.settings.order or data.noisy):  # the fitted rows say nothing of a new one
+        rows, old, new = rows[:0], np.zeros(0), np.arange(len(times))
+    else:
+        old, new = _places(data, rows, times)
+    places, grid = np.concatenate([old, new]).astype(float), fit.draws.tau is None
+    if grid and fit.settings.order:
+        remedy = "predict nearer to the record"
+        require_at_most("The number of steps to those times", np.ptp(places), _MOST_STEPS, remedy)
+        places = np.append(places, np.setdiff1d(np.arange(places.min(), places.max()), places))
+    order = np.argsort(places, kind="stable")
+    source = np.pad(rows, (0, len(places) - len(rows)), constant_values=-1)[order]
+    seen = np.where((source < 0) | data.y.missing[source], np.nan, 0)
+    known = np.zeros(len(data)) if data.known_noise is None else data.known_noise
+    merged = Observations(
+        Censored(seen, seen),
+        np.empty((len(order), 0)),
+        (),
+        source,
+        np.zeros(len(order), int),
+        time=None if grid else places[order],
+        replicate=np.diff(places[order], prepend=-np.inf) == 0,
+        known_noise=known[source],
+        estimates_noise=data.estimates_noise,
+    )
+    where = np.argsort(order)[len(rows) : len(rows) + len(new)]
+    return _Merged(merged, source, where)
+
+
+def _weights(seed: Any, merged: _Merged, nu: Any, fitted: np.ndarray, length: int) -> Any:
+    """A row within a gap shares that gap's weight, and one after the record draws its own."""
+    following = pd.Series(merged.old).where(merged.old >= 0).bfill().to_numpy()
+    half, within = nu[:, None] / 2, np.flatnonzero(~np.isnan(following))
+    weights = np.random.default_rng(seed).gamma(half, 1 / half, (len(nu), length))
+    weights[:, within] = fitted[:, following[within].astype(int)]
+    return weights

@@ -1,0 +1,82 @@
+"""The pieces of a self-contained HTML page. All text passes through `escape`."""
+
+import base64
+import io
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxcens.base.atomic import write_text
+from jaxcens.report.tables import footnotes, rounded
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 60rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.3rem } h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
+.answer { font-size: 1.25rem; line-height: 1.4 } ul { padding-left: 1.2rem }
+.caution { background: #fff4e5; border-left: 4px solid #D55E00; padding: .5rem .8rem }
+img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption { color: #555; font-size: .9rem }
+.tiles { display: grid; grid-template-columns: repeat(auto-fill, minmax(17rem, 1fr)); gap: 0 1rem }
+.tiles figure { margin: .6rem 0 } .tiles img { width: 100% }
+details { margin: 1.5rem 0 } summary { cursor: pointer; font-weight: 600 }
+.table { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem }
+th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #ddd;
+         font-variant-numeric: tabular-nums; white-space: nowrap }
+th:first-child, td:first-child { text-align: left }
+"""
+
+
+def heading(title: str) -> str:
+    return f"<h2>{escape(title)}</h2>"
+
+
+def paragraph(words: str, kind: str = "plain") -> str:
+    return f'<p class="{kind}">{escape(words)}</p>'
+
+
+def items(lines: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
+
+
+def table(frame: pd.DataFrame) -> str:
+    markup = rounded(frame).reset_index().to_html(index=False, border=0, escape=True)
+    return f'<div class="table">{markup}</div>' + "".join(map(paragraph, footnotes(frame)))
+
+
+def _source(plot: Figure, dpi: int) -> str:
+    image = io.BytesIO()
+    plot.savefig(image, format="png", dpi=dpi)
+    plt.close(plot)
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def figure(plot: Figure, caption: str, narrow: Figure | None = None) -> str:
+    """A phone shows `narrow` in its place, whose lettering it can read."""
+    words, dpi = escape(caption), 110 if plot.get_figwidth() > 5 else 150
+    picture = f'<img alt="{words}" src="{_source(plot, dpi)}">'
+    if narrow is not None:
+        other = f'<source media="(max-width: 34rem)" srcset="{_source(narrow, 180)}">'
+        picture = f"<picture>{other}{picture}</picture>"
+    return f"<figure>{picture}<figcaption>{words}</figcaption></figure>"
+
+
+def tiles(figures: Iterable[str]) -> str:
+    return f'<div class="tiles">{"".join(figures)}</div>'
+
+
+def folded(title: str, parts: Iterable[str]) -> str:
+    return f"<details><summary>{escape(title)}</summary>{''.join(parts)}</details>"
+
+
+def write(path: Path, title: str, parts: Iterable[str]) -> None:
+    head = (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>"
+    )
+    body = "\n".join([f"<h1>{escape(title)}</h1>", *parts])
+    write_text(path, f"{head}<body>{body}</body></html>")

@@ -1,0 +1,1 @@
+"""A table of trends, with no formula to write."""

@@ -1,0 +1,199 @@
+"""`trend_table`: one row for each site and analyte."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arguments import require_known, require_number
+from jaxcens.base.atomic import require_writable
+from jaxcens.base.doubts import ignoring
+from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
+from jaxcens.base.input_options import Conduct, Roles, Trend
+from jaxcens.base.options import documenting
+from jaxcens.base.settings import Settings
+from jaxcens.data.spacing import UNEVEN
+from jaxcens.files.reading import Source
+from jaxcens.fitting.one_series import announce
+from jaxcens.formulas.expressions import find_column
+from jaxcens.formulas.observing import Rows, select_rows
+from jaxcens.formulas.roles import with_index, with_joined_time
+from jaxcens.results.fitted import Batch
+from jaxcens.text.dates import calendar_years
+from jaxcens.trends import rows as lines
+from jaxcens.trends.batches import fit_each
+from jaxcens.trends.choice import quoted
+
+DEFAULTS = {"warmup": 200, "noise": True, "repeats": "keep", "freq": UNEVEN}
+MODEL = (
+    "The model is on the log scale: a straight trend, the season where the samples show it, and "
+    "log flow where given; errors that are correlated in continuous time, plus measurement noise; "
+    "and rows at one time kept as replicates."
+)
+_CURVED = "The annual figures come from a second fit, with smooths where there are enough samples."
+
+
+class Trends(NamedTuple):
+    table: pd.DataFrame
+    yearly: pd.DataFrame | None
+    fits: Batch
+
+
+@documenting(Trend, Roles, Settings, Conduct, others=[*Trend.others()])
+def trend_table(
+    table: pd.DataFrame | str | os.PathLike[str],
+    column: str,
+    *,
+    time: Any,
+    flow: str | None = None,
+    by: str | list[str] | None = None,
+    last: float | None = None,
+    standard: Any = None,
+    daily: Any = None,
+    start_month: int = 1,
+    report: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """How fast each series has changed, by the model that a careful analyst would fit.
+
+    Returns a row a series, indexed by `by`: `percent_a_year` with its 95% interval, `p_increase`,
+    that chance in words, the counts, limits and period, the formula, and a `reason` where there is
+    no answer or the chains are doubtful. `daily` puts a list of the annual figures in
+    `attrs["annual"]`, and `report` is a path for an HTML page.
+    """
+    require_known("option", options, [*Trend.others()])
+    asked, conduct = Trend.among(locals()), Conduct.among(options)
+    if report is not None:
+        require_writable(Path(report))
+    others = {"time": time, "by": by, "report": report}
+    with ignoring(conduct.ignore):
+        found = find_trends(Source.of(table), column, asked, options | others)
+    if report is not None:
+        write_trends(found, Path(report), [])
+    if found.yearly is not None:
+        found.table.attrs["annual"] = found.yearly.reset_index().to_dict("records")
+    return found.table
+
+
+def _selected(source: Source, column: str, flow: Any, roles: Roles) -> Rows:
+    if roles.time is None:
+        raise InputError("A trend needs the dates; give time= (--time).")
+    table, named = with_index(source.table, roles, "")
+    named = with_joined_time(table, named, "", source.dates)[1]
+    if not isinstance(named.time, str):
+        raise InputError("time must name a column of the table; add the dates to it as one.")
+    terms = [f"trend({quoted(named.time)})", *[quoted(flow)] * bool(flow)]
+    return select_rows(f"log({quoted(column)}) ~ {' + '.join(terms)}", source, roles, 1)
+
+
+def _in_window(series: dict[str, Rows], rows: Rows, years: float) -> dict[str, Rows]:
+    """The window ends with the table's latest sample, so that all the series share it."""
+
+    def when(part: Rows) -> np.ndarray:
+        return calendar_years(part.encoding.columns(part.table)[part.encoding.time_column])
+
+    start = np.nanmax(when(rows)) - require_number("last", years)
+    return {k: part.take(np.flatnonzero(~(when(part) <= start))) for k, part in series.items()}
+
+
+def _require_one_unit(rows: Rows, standard: Any) -> None:
+    column = rows.units.value
+    number = standard is not None and standard not in list(rows.table)
+    if number and rows.roles.to_unit is None and column in rows.table:
+        units = rows.table[column].dropna().astype("str").str.strip().str.casefold().unique()
+        if len(units) > 1:
+            raise InputError(
+                f"The values are in {listed(units)}, so the standard's unit is not clear; name it "
+                "with to_unit= (--to-unit), or give the standard as a column."
+            )
+
+
+def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str, Any]) -> Trends:
+    given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
+    roles, settings = Roles.among(given), Settings.among(given).changed(store=())
+    progress = Conduct.among(given).progress
+    column = find_column(column, source.table.columns)
+    flow = asked.flow and find_column(asked.flow, source.table.columns)
+    rows = _selected(source, column, flow, roles)
+    _require_one_unit(rows, asked.standard)
+    whole = rows.by_series() if rows.by else {str(column): rows}
+    series = whole if asked.last is None else _in_window(whole, rows, asked.last)
+    daily = None if asked.daily is None else Source.of(asked.daily).table
+    for name in [rows.encoding.time_column, *[flow] * bool(flow)] if daily is not None else ():
+        if not rows.encoding.time_parts or name == flow:
+            find_column(str(name), getattr(daily, "columns", ()))
+    if progress:
+        announce([MODEL, *[_CURVED] * (daily is not None)])
+    if len(series) == 1 and given.get("report"):
+        settings = settings.changed(store=Settings().store)
+    fits = fit_each(series, flow, False, settings, progress)
+    found = [lines.line(series[k], fits.series[k], asked.standard) for k in series]
+    table = pd.DataFrame(found, _index(whole, rows.by), list(lines.COLUMNS))
+    table = table.drop(columns=["level", "p_exceed"] * (asked.standard is None))
+    table = table.astype({"samples": "Int64", "censored": "Int64"})
+    _warn_of_reasons(table, list(series))
+    if daily is None:
+        return Trends(table, None, fits)
+    curved = fit_each(series, flow, True, settings, progress)
+    each = {
+        label: lines.yearly(fit, own, flow, asked.start_month)
+        for label, fit in curved.fitted.items()
+        if len(own := _own_days(daily, whole[label]))
+    }
+    if lacking := [label for label in fits.fitted if label not in each]:
+        warn(f"There are no annual figures for {listed(lacking)}; check the daily table's labels.")
+    return Trends(table, pd.concat(each, names=["series"]) if each else None, fits)
+
+
+def _index(series: Mapping[str, Rows], by: list[Any]) -> pd.Index:
+    if not by:
+        return pd.Index(list(series), name="series")
+    return pd.concat([rows.table[by].head(1) for rows in series.values()]).set_index(by).index
+
+
+def _own_days(daily: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+    """A column of `by` that the daily table has picks its rows; the others share them."""
+    names = {str(name).casefold(): name for name in daily}
+    for key in rows.by:
+        if (name := names.get(str(key).casefold())) is not None:
+            daily = daily[daily[name].astype("str") == str(rows.table[key].iloc[0])]
+    return daily
+
+
+def _warn_of_reasons(table: pd.DataFrame, labels: list[str]) -> None:
+    reasons, answered = table["reason"].to_numpy(), table["percent_a_year"].notna().to_numpy()
+    names = np.array(labels)
+    if not answered.all():
+        warn(
+            f"{(~answered).sum()} of {len(table)} series have no answer "
+            f"({listed(names[~answered])}); see `reason`. {names[~answered][0]}: "
+            f"{reasons[~answered][0]}"
+        )
+    if (doubtful := answered & (reasons != "")).any():
+        warn(
+            f"The chains are doubtful for {listed(names[doubtful])}; raise draws.",
+            ConvergenceWarning,
+        )
+
+
+def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
+    from jaxcens.report import markup, page
+
+    notes = [MODEL, *[_CURVED] * (found.yearly is not None), *notes]
+    if len(found.fits.series) == 1 and found.fits.fitted:
+        (fit,) = found.fits.fitted.values()
+        yearly = None if found.yearly is None else found.yearly.droplevel(0)
+        parts = page.one_series(fit, notes, yearly=yearly)
+        if "p_exceed" in found.table:
+            level, chance = found.table[["level", "p_exceed"]].iloc[0]
+            words = (
+                f"The level now is {level:.3g}, and above the standard with chance {chance:.0%}."
+            )
+            parts.insert(1, markup.paragraph(words))
+    else:
+        others = {} if found.yearly is None else {"Year by year": found.yearly}
+        parts = page.many_series(found.table, found.fits, notes, others)
+    markup.write(path, "Trends", parts)

@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import choptank
+import jaxcens as jc
+from bench.sites import sites
+from jaxcens.base.settings import Settings
+from jaxcens.cli.app import app
+from jaxcens.data.arrange import arrange
+from jaxcens.engine.tuning import by_length
+from jaxcens.report.sentences import in_words
+
+QUICK = {"chains": 2, "draws": 400, "warmup": 100}
+
+
+@pytest.fixture(scope="module")
+def messy():
+    """Two good sites, and four that have no answer."""
+    table, truth = sites(2, 100)
+    one = table[table.site == 0]
+    broken = {
+        2: one.assign(conc="<9"),
+        3: one.head(9),
+        4: one.assign(conc="0"),
+        5: one.assign(flow=0.0),
+    }
+    table = pd.concat([table, *(part.assign(site=site) for site, part in broken.items())])
+    return table.assign(analyte="zinc").sample(frac=1, random_state=0), truth
+
+
+def test_each_series_gets_an_answer_or_a_reason(messy):
+    table, truth = messy
+    with pytest.warns(jc.DataWarning, match="4 of 6 series have no answer"):
+        found = jc.trend_table(
+            table, "conc", time="date", flow="flow", by=["site", "analyte"], standard=1e3, **QUICK
+        ).sort_index()
+    assert found.index[0] == (0, "zinc") and found.index.names == ["site", "analyte"]
+    good = found.iloc[:2]
+    assert (np.abs(good["percent_a_year"] - truth) < 0.8 * (good["upper"] - good["lower"])).all()
+    assert set(good["model"]) == {"log(conc) ~ trend(date) + season(date, 2) + log(flow)"}
+    assert good["samples"].tolist() == [110, 110] and (good["p_exceed"] == 0).all()
+    assert good["censored"].iloc[0] == table[table.site == 0].conc.str.startswith("<").sum()
+    causes = ["", "", "0 measured values", "", "no logarithm", "flow is zero"]
+    assert all(cause in reason for cause, reason in zip(causes, found["reason"], strict=True))
+    assert found["percent_a_year"].iloc[2:].isna().all() and found["limits"].iloc[2] == "9"
+
+
+def test_the_command_gives_a_window_a_standard_and_every_output(messy, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = messy[0].query("site < 2")
+    table.to_csv("lab.csv", index=False)
+    words = "trend lab.csv conc --time date --flow flow --by site --last 7 --standard 0.001 --json"
+    words += " --csv out.csv --report out.html --chains 2 --draws 400 --warmup 100"
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    rows = json.loads(done.stdout)["trends"]
+    start = table.date.max() - pd.DateOffset(years=7)
+    assert sum(row["samples"] for row in rows) == (table.date > start).sum()
+    assert [row["p_exceed"] for row in rows] == [1, 1]
+    assert pd.read_csv("out.csv")["lower"].tolist() == pytest.approx([row["lower"] for row in rows])
+    page = (tmp_path / "out.html").read_text("utf-8")
+    assert page.index("<table") < page.index("<img") and page.count("<img") == 2
+
+
+def test_a_standard_needs_one_unit(messy):
+    table = messy[0].assign(unit=lambda t: np.where(t.site == 0, "mg/L", "ug/L"))
+    with pytest.raises(jc.InputError, match="to_unit="):
+        jc.trend_table(table, "conc", time="date", by="site", standard=5)
+
+
+def test_chances_in_words():
+    assert [in_words(p) for p in (0.96, 0.08, 0.7, 0.4)] == [
+        "a rise is highly likely",
+        "a fall is very likely",
+        "a rise is likely",
+        "a rise is about as likely as a fall",
+    ]
+
+
+def test_short_series_do_not_pay_for_a_long_one():
+    lengths = [60, 5000, *[100] * 40, 4800]
+    datasets = [arrange(np.zeros(n), noise=True) for n in lengths]
+    assert by_length(datasets, Settings()) == [[1, 42], [0, *range(2, 42)]]
+    assert by_length(datasets[2:], Settings(draws=5, warmup=5)) == [list(range(41))]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
+def test_the_intervals_cover_the_true_trends():
+    table, truth = sites(200, 100)
+    options = {"chains": 1, "draws": 400, "warmup": 100}
+    found = jc.trend_table(table, "conc", time="date", flow="flow", by="site", **options)
+    covered = ((found["lower"] < truth) & (truth < found["upper"])).mean()
+    print(f"trend_table covers {covered:.1%}")
+    assert abs(covered - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 200)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
+def test_choptank_agrees_with_egret(shared):
+    samples, daily = (
+        jc.read_table(shared / f"data/choptank_{n}.csv") for n in ("nitrate", "daily_flow")
+    )
+    published = pd.read_csv(shared / "reference/choptank_annual.csv").set_index("water_year")
+    options = {"lower": "ConcLow", "time": "Date", "flow": "Q", "start_month": 10, **QUICK}
+    found = jc.trend_table(samples, "ConcHigh", daily=daily, **options)
+    years = pd.DataFrame(found.attrs["annual"]).set_index("year")
+    assert (years["normalised_mean"] / published["fn_conc"] - 1).abs().median() < 0.07
+    loads = years["load"] * 86.4 * 365.25 / 1e6
+    assert (loads / published["flux_1e6kg"] - 1).abs().median() < 0.12
+    assert 0.275 < years["normalised_mean"][[1985, 2009]].diff().iloc[1] < 0.438
+    errors = choptank.held_out(samples)
+    print(errors)
+    assert errors["jaxcens"] < errors["WRTDS"]
