@@ -10,7 +10,6 @@ from pathlib import Path
 
 import jax
 
-import jaxcens as jc
 from bench import c_peer, first_answer, gpu, scaling, sites, throughput
 from jaxcens.engine.machine import core_count
 
@@ -27,7 +26,7 @@ def main() -> None:
     parser.add_argument("--dtype", default="float64")
     parser.add_argument("--patience", type=float, default=40, help="seconds for JAGS to start")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", jc.ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)  # of convergence, and of noise
     data = options.data
     parts = {
         "memory": scaling.memory,

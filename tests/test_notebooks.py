@@ -16,7 +16,7 @@ def plots(notebook):
 @pytest.mark.usefixtures("as_a_user_compiles")
 @pytest.mark.parametrize("name", sorted(path.name for path in FOLDER.glob("*.ipynb")))
 def test_notebook_runs_and_is_committed_with_its_plots(name, request, monkeypatch):
-    if "cloud" in name:
+    if "cloud" in name or "choptank" in name:
         monkeypatch.setenv("JAXCENS_DATA", str(request.getfixturevalue("shared") / "data"))
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(FOLDER / name, 4)

@@ -79,3 +79,14 @@ def test_a_newer_format_gets_a_clear_message(tmp_path):
     result.to_netcdf(tmp_path / "newer.nc")
     with pytest.raises(ValueError, match=r"format 99.*upgrade jaxcens"):
         jc.load(tmp_path / "newer.nc")
+
+
+def test_results_with_noise_and_smooths_open_whole():
+    """The years also pin the smooth's curves, which are rebuilt from the saved dates."""
+    result, expected = (
+        jc.load(FIXTURES / "format_2/fit.nc"),
+        pd.read_csv(FIXTURES / "format_2/fit.csv"),
+    )
+    np.testing.assert_allclose(jc.annual(result)["mean"], expected["mean"])
+    assert "noise_sd" in result["posterior"] and "replicates" in jc.describe(result)
+    assert np.isfinite(jc.log_likelihood(result)).all()

@@ -76,6 +76,7 @@ def choose_plan(datasets: Sequence[Observations], start: State, settings: Settin
         integrate_missing=integrates_missing(datasets, settings),
         condensed=can_condense(datasets, settings),
         fixed=fixed,
+        carry=any(data.smooths and _run_length(~data.y.measured) > 2 for data in datasets),
         one_sided=one_sided,
     )
 

@@ -20,7 +20,9 @@ h1 { font-size: 1.3rem } h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom
 .answer { font-size: 1.25rem; line-height: 1.4 } ul { padding-left: 1.2rem }
 .caution { background: #fff4e5; border-left: 4px solid #D55E00; padding: .5rem .8rem }
 img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption { color: #555; font-size: .9rem }
-.tiles { display: grid; grid-template-columns: repeat(auto-fill, minmax(17rem, 1fr)); gap: 0 1rem }
+.tiles { display: grid; gap: 0 1rem;
+         grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)) }
+.tiles.many { grid-template-columns: repeat(auto-fill, minmax(17rem, 1fr)) }
 .tiles figure { margin: .6rem 0 } .tiles img { width: 100% }
 details { margin: 1.5rem 0 } summary { cursor: pointer; font-weight: 600 }
 .table { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem }
@@ -64,8 +66,9 @@ def figure(plot: Figure, caption: str, narrow: Figure | None = None) -> str:
     return f"<figure>{picture}<figcaption>{words}</figcaption></figure>"
 
 
-def tiles(figures: Iterable[str]) -> str:
-    return f'<div class="tiles">{"".join(figures)}</div>'
+def tiles(figures: list[str]) -> str:
+    kind = "tiles many" if len(figures) > 4 else "tiles"
+    return f'<div class="{kind}">{"".join(figures)}</div>'
 
 
 def folded(title: str, parts: Iterable[str]) -> str:

@@ -27,7 +27,7 @@ from jaxcens.results.arviz_io import AnyResult, one_or_many
 from jaxcens.results.fitted import Batch, Fitted
 from jaxcens.results.health import concerns
 
-_MOST_EFFECTS, _MOST_TILES = 6, 300
+_MOST_EFFECTS, _MOST_TILES, _OPEN_YEARS = 6, 300, 16
 
 
 def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
@@ -54,15 +54,33 @@ def _annual(fit: Fitted, given: pd.DataFrame | None, daily: Any) -> list[str]:
     if given is None and not effects.has_trend(fit):
         return []
     try:
-        parts = [markup.table(annual(fit, daily) if given is None else given)]
+        table = annual(fit, daily) if given is None else given
+        words = "Means over each year, with 95% intervals. Open marks are years covered in part."
     except InputError:
         if daily is not None:
             raise
-        parts = [markup.table(effects.yearly_levels(fit))]
+        table = effects.yearly_levels(fit)
         words = "The trend in the middle of each year. Means need the predictors on every day."
-    else:
-        words = "Means over each year, with 95% intervals. A partial year is not wholly covered."
-    return [markup.heading("Year by year"), markup.paragraph(words), *parts]
+        return [markup.heading("Year by year"), markup.paragraph(words), _years(table)]
+    ends = {
+        name: (name, f"{name}_lower", f"{name}_upper") for name in table if f"{name}_lower" in table
+    }
+    tiles = []
+    for name, columns in (ends or {"mean": ("median", "lower", "upper")}).items():
+        plot, ax = _tile(2.6, layout="constrained")
+        answer_plots.draw_years(ax, *(table[column] for column in (*columns, "partial")))
+        tiles.append(markup.figure(plot, f"The {name.replace('_', ' ')} of {response_name(fit)}."))
+    return [
+        markup.heading("Year by year"),
+        markup.paragraph(words),
+        markup.tiles(tiles),
+        _years(table),
+    ]
+
+
+def _years(table: pd.DataFrame) -> str:
+    shown = markup.table(table)
+    return shown if len(table) <= _OPEN_YEARS else markup.folded("The table of years", [shown])
 
 
 def _effects(fit: Fitted) -> list[str]:

@@ -17,7 +17,7 @@ from jaxcens.base.errors import listed
 from jaxcens.engine.packing import pick
 from jaxcens.results.fitted import Fitted
 
-LEVEL = 0.025  # how often series with no noise draw the warning
+LEVEL = 0.05  # at most how often series with no noise draw the warning
 _SHARES = (0.03, 0.1, 0.25, 0.4, 0.55, 0.7)
 _FEWEST_ROWS, _MOST_ROWS = 30, 5000
 
@@ -51,7 +51,8 @@ def _on_grid(u: Rows, age: np.ndarray, order: int) -> Candidates:
         signal = products - share * products[0, 0] * np.eye(order + 1)
         if np.linalg.eigvalsh(signal)[0] > 0:
             row = np.append(1, -np.linalg.solve(signal[1:, 1:], signal[1:, 0]))
-            yield row[:, None] * used, share * products[0, 0] / (row @ signal @ row)
+            if not share or row.sum() < 0.5:  # only a slow process widens the intervals
+                yield row[:, None] * used, share * products[0, 0] / (row @ signal @ row)
 
 
 def _on_uneven_times(u: Rows, gaps: Rows, tau: float) -> Candidates:

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxcens.model.band import (
+    Columns,
     Recursion,
     conditional_mean,
     precision_diagonal,
     push,
     recursion,
+    shift,
     whiten,
 )
 from jaxcens.model.process import bandwidth, weighted_band
@@ -27,11 +29,13 @@ from jaxcens.model.variables import (
     row_count,
 )
 from jaxcens.numerics import truncated_normal
-from jaxcens.numerics.lattice import lattice_move
-from jaxcens.numerics.linear import gram
+from jaxcens.numerics.lattice import lattice_move, random_step
+from jaxcens.numerics.linear import gaussian, gram
 from jaxcens.numerics.stream import Stream
-from jaxcens.sampler.conditionals import without_sigma2
+from jaxcens.sampler.conditionals import step_of_beta, without_sigma2
 from jaxcens.sampler.problem import Plan, Problem, when
+
+_MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
 
 
 def truncated(plan: Plan, problem: Problem, u: Array, *law: Array) -> Array:
@@ -135,6 +139,41 @@ def stretch_factor(
     step = (0.5 + random.uniform()) / jnp.sqrt(moving + 1)
     log_factor = lattice_move(random, log_density, jnp.zeros_like(step), step)
     return jnp.exp(log_factor), squares(log_factor)
+
+
+def carry_latent(
+    random: Stream, problem: Problem, state: State, whitened: Callable[[Columns], Columns]
+) -> State:
+    """Move β, and with it the values inside long latent runs, whose errors stay as they are.
+
+    Otherwise a smooth and the years that it imputes pin each other. β is then normal but for those
+    rows' bounds, and moves round an ellipse of that law (Murray, Adams and MacKay 2010).
+    """
+    assert state.latent is not None
+    series, (lower, upper) = problem.series, bounds(problem.series, state)
+    unbounded = jnp.isinf(lower) | jnp.isinf(upper)
+    near = [shift(~unbounded, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
+    carried = ~functools.reduce(jnp.logical_or, near)
+    products = gram(whitened(jnp.concatenate([series.X * ~carried, errors(series, state)[None]])))
+    precision, pull = step_of_beta(problem.prior, state, products)
+    none, normals = jnp.zeros_like(pull), random.normal(len(pull))
+    axes = jax.vmap(gaussian, (0, None, 0))(
+        jnp.stack([none, normals]), precision, jnp.stack([pull, none])
+    )
+    on_rows = carried * jnp.matmul(axes, series.X, precision="highest")
+
+    def at(angle: Scalar, axes: Array) -> Array:
+        return (1 - jnp.cos(angle)) * axes[0] + jnp.sin(angle) * axes[1]
+
+    def log_density(angle: Scalar) -> Scalar:
+        w = at(angle, on_rows) + jnp.asarray(state.latent)
+        return jnp.log(((lower <= w) & (w <= upper) | ~carried).all().astype(w.dtype))
+
+    step = random_step(random, jnp.asarray(100, pull.dtype)) / 2
+    angle = lattice_move(random, log_density, jnp.zeros_like(step), step, swing=True)
+    return state._replace(
+        beta=state.beta + at(angle, axes), latent=state.latent + at(angle, on_rows)
+    )
 
 
 def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State) -> State:

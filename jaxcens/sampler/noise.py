@@ -34,6 +34,10 @@ def _law(series: Series, state: State) -> kalman.Law:
     return kalman.law_of(series, state, process.weighted_band(series, state))
 
 
+def whiten(series: Series, state: State, columns: kalman.Columns) -> kalman.Columns:
+    return kalman.run_filter(_law(series, state), columns).whitened
+
+
 def _count(series: Series) -> Scalar:
     return row_count(series) - is_missing(series).sum()
 
@@ -117,7 +121,7 @@ def stretch_and_scale(
     series = problem.series
     limit, excess, moving = latent.past_the_limits(series, state)
     columns = jnp.concatenate([conditionals.mean_columns(series, state), excess[None]])
-    whitened = kalman.run_filter(_law(series, state), columns).whitened
+    whitened = whiten(series, state, columns)
     products = gram(whitened[-2:])
     sums = (products[0, 0], products[0, 1], products[1, 1])
     log_fit = functools.partial(_log_fit, problem, state)

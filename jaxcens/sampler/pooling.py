@@ -12,8 +12,7 @@ from jaxcens.model import priors
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Scalar, State
 from jaxcens.numerics.lattice import lattice_move, random_step
-from jaxcens.numerics.linear import Matrix, gram, times
-from jaxcens.numerics.special import fast_log
+from jaxcens.numerics.linear import Matrix, gram, log_integral, times
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import conditionals
 from jaxcens.sampler.problem import Problem
@@ -30,11 +29,8 @@ def draw_beta_and_smooths(
         def log_density(log_sd: Scalar) -> Scalar:
             # The step is from a β whose curves are zero, so that no large terms cancel.
             candidate = straight._replace(smooth_sd=sds.at[smooth].set(jnp.exp(log_sd)))
-            precision, pull = conditionals.step_of_beta(prior, candidate, shifted)
-            factor = jnp.linalg.cholesky(precision, symmetrize_input=False)
-            half = jax.scipy.linalg.solve_triangular(factor, pull, lower=True)
-            fit = (half**2).sum() / 2 - fast_log(jnp.diag(factor)).sum() - size * log_sd
-            return fit + priors.log_prior_group_sd(prior, log_sd)
+            fit = log_integral(*conditionals.step_of_beta(prior, candidate, shifted))
+            return fit - size * log_sd + priors.log_prior_group_sd(prior, log_sd)
 
         own = random.of(uniforms)
         moved = lattice_move(

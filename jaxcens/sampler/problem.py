@@ -63,4 +63,5 @@ class Plan(NamedTuple):
     integrate_missing: bool = False  # for mostly missing series
     condensed: bool = False  # sweep over the latent rows alone; it needs slots in time order
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
+    carry: bool = False  # for smooths across long latent runs
     one_sided: bool = False  # no row is censored on both sides

@@ -1,5 +1,6 @@
 """The sweeps: pure functions from a key and a state to the next state."""
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -31,6 +32,9 @@ class Info(NamedTuple):
 def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """Every step leaves the posterior invariant."""
     state = _draw_mean(random, problem, state, _whitened(problem, state))
+    if plan.carry:
+        band = process.weighted_band(problem.series, state)
+        state = latent.carry_latent(random, problem, state, functools.partial(whiten, band))
     state, squares = latent.stretch_latent(random, problem, state)
     state = conditionals.draw_sigma2(
         random, problem.prior, state, row_count(problem.series), squares
@@ -83,6 +87,9 @@ def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
         state = noise.draw_share(random, problem, state)
         state, whitened = noise.stretch_and_scale(random, problem, state)
         state = _draw_mean(random, problem, state, whitened)
+    if plan.carry:
+        whitener = functools.partial(noise.whiten, problem.series, state)
+        state = latent.carry_latent(random, problem, state, whitener)
     state = noise.draw_signal(random, problem.series, state)
     plain, beneath = noise.without_noise(problem, state)
     if exact and len(state.rho) > 1:
@@ -136,7 +143,7 @@ def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tu
 
 def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Stream:
     parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
-    parameters += 4 * len(problem.prior.in_smooth)
+    parameters += (2 * len(state.beta) + 8) * len(problem.prior.in_smooth)
     if state.signal is not None:
         parameters += 4 * len(state.signal) + len(problem.layout.latent_rows) + 16
     return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)

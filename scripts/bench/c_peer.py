@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import jaxcens as jc
 from bench import cases
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
@@ -47,7 +46,7 @@ def _chains(library: ctypes.CDLL, fit: Fitted, seed: int) -> np.ndarray:
 
 def _on_one_core(data: Path, chains: int, runs: int) -> dict[str, dict[str, float | str]]:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before XLA starts its threads
-    warnings.simplefilter("ignore", jc.ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)
     table, compared = {}, cases.compared(data)
     with tempfile.TemporaryDirectory() as folder:
         library = _library(folder)

@@ -36,6 +36,8 @@ def compared(data: Path) -> dict[str, Case]:
         },
         "JFK visibility": {"y": visibility, "time": jfk.time_hour, "order": 1},
         "T = 10,000, k = 10, p = 3": simulated(10_000, [0.5, 0.2, -0.1], 10, censoring=0.3),
+        "T = 520, half noise": simulated(520, 0.9, 1, noise_sd=2.3, censoring=0.3)
+        | {"noise": True},
     }
 
 

@@ -60,6 +60,7 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
         "exact": ({"y": y}, {"order": 2}),
         "gda-msm": ({"y": y}, {"order": 2, "method": "gda-msm"}),
         "90% missing": ({"y": np.where(rows % 10, np.nan, w)}, {}),
+        "noise": ({"y": y, "noise": True}, {}),
         "every extension": (every, {"innovations": "t", "pooled": True}),
     }
 

@@ -16,7 +16,9 @@ from numpyro.infer import MCMC, NUTS
 WARMUP = 500
 
 
-def model(lower: np.ndarray, upper: np.ndarray, X: np.ndarray, order: int) -> None:
+def model(
+    lower: np.ndarray, upper: np.ndarray, X: np.ndarray, order: int, noise: bool = False
+) -> None:
     """The paper's priors and the stationary start, with latent values as bounded parameters."""
     constraints, lag = dist.constraints, np.arange(1, order + 1)
     beta = numpyro.sample("beta", dist.ImproperUniform(constraints.real, (), (X.shape[1],)))
@@ -36,6 +38,8 @@ def model(lower: np.ndarray, upper: np.ndarray, X: np.ndarray, order: int) -> No
             law = dist.ImproperUniform(support(rows), (), (int(rows.sum()),))
             w = w.at[np.flatnonzero(rows)].set(numpyro.sample(name, law))
     u, sd, rho = w - X @ beta, jnp.exp(log_sd), jnp.zeros(0)
+    if noise:
+        return _beneath_noise(u, beta, sd, partial[0])
     for t in range(order):
         start = dist.Normal(rho @ u[:t][::-1], sd / jnp.sqrt(1 - partial[t:] ** 2).prod())
         numpyro.factor(f"start{t}", start.log_prob(u[t]))
@@ -43,6 +47,21 @@ def model(lower: np.ndarray, upper: np.ndarray, X: np.ndarray, order: int) -> No
     mean = sum(rho[j - 1] * u[order - j : -j] for j in lag)
     numpyro.factor("steady", dist.Normal(mean, sd).log_prob(u[order:]).sum())
     numpyro.deterministic("parameters", jnp.hstack([beta, sd**2, rho]))
+
+
+def _beneath_noise(errors: jax.Array, beta: jax.Array, sd: jax.Array, rho: jax.Array) -> None:
+    """AR(1), integrated out by a Kalman filter, which spares NUTS the funnel of the two scales."""
+    share, variance = numpyro.sample("share", dist.Uniform()), sd**2 / (1 - rho**2)
+    noise = variance * share / (1 - share)
+
+    def step(belief: tuple, error: jax.Array) -> tuple[tuple, tuple]:
+        mean, total = belief[0], belief[1] + noise
+        gain = belief[1] / total
+        return (rho * (mean + gain * (error - mean)), rho**2 * gain * noise + sd**2), (mean, total)
+
+    mean, total = jax.lax.scan(step, (0.0, variance), errors)[1]
+    numpyro.factor("filtered", dist.Normal(mean, jnp.sqrt(total)).log_prob(errors).sum())
+    numpyro.deterministic("parameters", jnp.hstack([beta, sd**2, rho, jnp.sqrt(noise)]))
 
 
 def chain(arrays: tuple, draws: int) -> Callable[[jax.Array], jax.Array]:

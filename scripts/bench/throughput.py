@@ -31,7 +31,9 @@ def _nuts(runs: int, fit: Fitted) -> Run:
     """The run of median speed, on the short series."""
     short, workers = len(fit.data) < 1000, machine.worker_count()
     with jax.enable_x64(True):
-        chain, compiling = cases.timed(lambda: nuts.chain(_arrays(fit), 4000 if short else 500))
+        chain, compiling = cases.timed(
+            lambda: nuts.chain((*_arrays(fit), fit.data.noisy), 4000 if short else 500)
+        )
 
     def run(number: int) -> Run:
         def draws(seed: int) -> np.ndarray:
@@ -46,6 +48,8 @@ def _nuts(runs: int, fit: Fitted) -> Run:
 
 def _jags(patience: float, fit: Fitted) -> Run | None:
     """It starts from one of our draws, to need no long burn-in. None if it is too slow to start."""
+    if fit.data.noisy:
+        return None
     state = jax.tree.map(lambda draws: draws[0, -1], fit.draws)
     start = {
         "beta": state.beta,
@@ -109,7 +113,7 @@ def measure(
             if found := run(whole):
                 found_by[peer] = found
             else:
-                print(f"{peer} made no draw on {name} within {patience:.0f} s.", flush=True)
+                print(f"{peer} has no model of {name}, or no draw in {patience:.0f} s.", flush=True)
         sweeps = ours.settings.draws + (ours.settings.warmup or 0)
         floor = _floor(int((~ours.data.y.measured).sum()), chains, sweeps, dtype)
         rows += _rows(name, found_by)

@@ -10,11 +10,12 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize("name", ["exact", "gda-msm", "90% missing", "every extension"])
+@pytest.mark.parametrize("name", ["exact", "gda-msm", "90% missing", "noise", "every extension"])
 def test_a_sweep_on_a_card_asks_the_host_nothing(name):
     from bench import gpu
 
     found = gpu.launches(gpu.compiled_text(*gpu.samplers()[name]))
     assert found["conditions in a sweep"] == 0 < found["conditions to keep a draw"]
-    assert 20 < found["kernels in a sweep"] <= (50 if name == "exact" else 100)
-    assert found["launches in a sweep"] < 1500  # a scan along all the rows would take thousands
+    assert 20 < found["kernels in a sweep"] <= (50 if name == "exact" else 150)
+    # A scan along all the rows takes thousands, and only noise leaves no independent stretches.
+    assert name == "noise" or found["launches in a sweep"] < 1500

@@ -93,7 +93,7 @@ def test_output_that_cannot_fit_in_memory_is_refused(series):
 def test_draws_that_are_not_finite_are_not_returned(series, monkeypatch):
     def spoiled(*arguments):
         found = runner.run_chains(*arguments)
-        found.parameters.sigma2[0, 1, 3] = np.inf
+        found[0].parameters.sigma2[0, 1, 3] = np.inf
         return found
 
     monkeypatch.setattr(sampling, "run_chains", spoiled)

@@ -127,6 +127,9 @@ def observe(model, state):
     lower, upper = np.where(w < FLOOR, -np.inf, w), np.maximum(w, FLOOR)
     lower, upper = np.minimum(lower, 1.5), np.where(w > 1.5, np.inf, upper)
     lower[:, 8], upper[:, 8] = np.floor(w[:, 8]), np.floor(w[:, 8]) + 1
+    if model.smooth:  # a long run under a high limit
+        hidden = (w < 1) & (np.arange(N) < 7)
+        lower[hidden], upper[hidden] = -np.inf, 1
     absent = ABSENT if model.integrate_missing else [3]
     lower[:, absent], upper[:, absent] = -np.inf, np.inf
     return lower, upper, None, np.zeros((COUNT, 2))
@@ -165,6 +168,7 @@ def sweeper(model):
         5,
         model.integrate_missing,
         model.condensed,
+        carry=model.smooth,
         one_sided=bool(model.unknown_limit),
     )
 
@@ -305,6 +309,12 @@ FAULTS = {
     "nu": ("Student-t", student, "lattice_move", _tilted),
     "group sd": ("pooled intercepts", pooling, "lattice_move", _tilted),
     "smooth sd": ("two smooths", pooling, "lattice_move", _tilted),
+    "carried rows": (
+        "two smooths",
+        latent,
+        "step_of_beta",
+        lambda right: lambda *arguments: tuple(part / 2 for part in right(*arguments)),
+    ),
     "noise's ridge": ("noise, uneven, pooled", noise, "lattice_move", _tilted),
     "noise's prior": ("noise, AR(2)", priors, "log_prior_noise", lambda _: lambda *_: 0.0),
     "limit at the edge": (
