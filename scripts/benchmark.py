@@ -4,6 +4,7 @@ It needs the extra jaxcens[benchmark], a C compiler, and a machine with nothing 
 """
 
 import argparse
+import os
 import platform
 import warnings
 from pathlib import Path
@@ -13,7 +14,18 @@ import jax
 from bench import c_peer, first_answer, gpu, scaling, sites, throughput
 from jaxcens.engine.machine import core_count
 
-PARTS = ("memory", "c", "throughput", "first-answer", "mixing", "costs", "sweeps", "waits", "sites")
+PARTS = (
+    "memory",
+    "c",
+    "throughput",
+    "first-answer",
+    "mixing",
+    "costs",
+    "sweeps",
+    "waits",
+    "sites",
+    "reading",
+)
 
 
 def main() -> None:
@@ -27,6 +39,7 @@ def main() -> None:
     parser.add_argument("--patience", type=float, default=40, help="seconds for JAGS to start")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of convergence, and of noise
+    os.environ["JAXCENS_CACHE"] = "off"  # so that compiling can be timed
     data = options.data
     parts = {
         "memory": scaling.memory,
@@ -34,7 +47,8 @@ def main() -> None:
         "throughput": lambda: throughput.measure(
             data, options.chains, options.dtype, options.case, options.patience, options.runs
         ),
-        "first-answer": lambda: first_answer.measure(data),
+        "first-answer": lambda: first_answer.measure(data, options.runs),
+        "reading": first_answer.reading,
         "sites": sites.measure,
         "gpu": gpu.measure,
         "sweeps": scaling.sweeps,

@@ -31,7 +31,6 @@ def compile_cache(tmp_path_factory):
     """One cache for the workers and their subprocesses, apart from the user's own."""
     base = tmp_path_factory.getbasetemp()
     os.environ["XDG_CACHE_HOME"] = str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
-    jc.enable_cache()
 
 
 @pytest.fixture

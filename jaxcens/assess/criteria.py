@@ -6,20 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.special
 from jaxtyping import Float
 
 from jaxcens.base.arguments import require_choice, require_whole
 from jaxcens.base.errors import InputError
+from jaxcens.base.progress import doing
 from jaxcens.data.censored import Censored
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.likelihood.filtering import Filter
-from jaxcens.results.arviz_io import AnyResult, fitted, psis_loo
+from jaxcens.likelihood.response_surface import moments
+from jaxcens.results.arviz_io import AnyResult, Loo, fitted, psis_loo
 from jaxcens.results.fitted import Fitted
 
 ByRow = Float[np.ndarray, " row"]
 RANKINGS = ("elpd_loo", "waic", "dic")
 DRAWS = 2000
+_REMEMBERED = 16
+_scored: dict[Any, tuple["_Terms", Loo]] = {}  # comparing a fit again should cost nothing
 
 
 class _Terms(NamedTuple):
@@ -35,9 +38,8 @@ class _Terms(NamedTuple):
         likelihood, mean = Filter(fit.data, fit.settings, seed), fit.mean()
         particles, draws = likelihood.sizes(mean, draws)
         seen = ~fit.data.y.missing
-        each = likelihood.at_each(fit.thinned(draws), particles)[:, seen]
-        log_mean = scipy.special.logsumexp(each, 0) - np.log(len(each))
-        return cls(likelihood.at(mean)[seen], each.mean(0), log_mean, each.var(0, ddof=1))
+        found = moments(likelihood, fit.thinned(draws), particles)
+        return cls(*(part[seen] for part in (likelihood.at(mean), *found)))
 
     @property
     def dic(self) -> ByRow:
@@ -62,7 +64,12 @@ def _by_row(fit: Fitted, draws: int, seed: int) -> tuple[pd.DataFrame, float]:
     """Each observed row's share of each criterion, and the largest Pareto k."""
     draws, seed = require_whole("draws", draws, 2), require_whole("seed", seed, 0)
     fit.require_draws("Each criterion")
-    terms, loo = _Terms.of(fit, draws, seed), psis_loo(fit)
+    key = (fit.fingerprint(), draws, seed)
+    if key not in _scored:
+        _scored[key] = _Terms.of(fit, draws, seed), psis_loo(fit)
+    terms, loo = _scored[key] = _scored.pop(key)
+    for old in list(_scored)[:-_REMEMBERED]:
+        _scored.pop(old, None)
     shares = {
         "elpd_loo": loo.elpd,
         "waic": terms.waic,
@@ -75,6 +82,7 @@ def _by_row(fit: Fitted, draws: int, seed: int) -> tuple[pd.DataFrame, float]:
     return pd.DataFrame(shares), float(np.nanmax(loo.pareto_k))
 
 
+@doing("Criteria")
 def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Series:
     """How well a fit predicts. Higher `elpd_loo`, and lower `waic` and `dic`, are better.
 
@@ -109,6 +117,7 @@ def require_same_data(fits: Mapping[Any, Fitted]) -> None:
             )
 
 
+@doing("Comparing")
 def compare(
     fits: Mapping[Any, AnyResult], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
 ) -> pd.DataFrame:

@@ -5,35 +5,49 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import scipy.special
-import scipy.stats
 from jaxtyping import Array, Float
 
 from jaxcens.assess.criteria import require_same_data
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 from jaxcens.data.prior_scale import slope_sd
+from jaxcens.engine import machine
 from jaxcens.engine.scaling import Scaling
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.unbounded import Chart, Ellipse
 from jaxcens.model.parameters import present
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import State
+from jaxcens.numerics import compiling
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted
 
-_SAMPLES, _TAILS = 4000, 5.0  # the proposal is Student-t with this many degrees of freedom
+_SAMPLES, _TAILS = 1024, 5.0  # the proposal is Student-t with this many degrees of freedom
+
+
+_EVEN_UP_TO = 8  # parameters, in which evenly spread points do the work of four times as many
 
 
 class Evidence(NamedTuple):
     log: float
-    se: float
+    se: float  # as for independent points, which overstates it
 
 
-@jax.jit
+@compiling.Program
 def _each_with_prior(
     chart: Chart, prior: Hyperparameters, free: Float[Array, "sample free"]
 ) -> tuple[State, Float[Array, " sample"]]:
     return jax.vmap(lambda one: (chart.state(one), chart.log_prior(prior, one)))(free)
+
+
+def _proposals(count: int, size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Student-t points from a scrambled Sobol sequence, and their log density."""
+    import scipy.stats
+
+    u = scipy.stats.qmc.Sobol(size + 1, seed=seed).random_base2((count - 1).bit_length())[:count]
+    u = np.clip(u, 1e-12, 1 - 1e-12)
+    z = scipy.special.ndtri(u[:, 1:]) * np.sqrt(_TAILS / scipy.special.chdtri(_TAILS, u[:, :1]))
+    return z, scipy.stats.multivariate_t(np.zeros(size), df=_TAILS).logpdf(z)
 
 
 def _log_prior_constant(fit: Fitted) -> float:
@@ -50,18 +64,16 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
     """log p(y), with an improper prior's density taken as 1, or 1 / σ²."""
     data, settings, mean = fit.data, fit.settings, fit.mean()
     likelihood = Filter(data, settings, seed)
-    particles, samples = likelihood.sizes(mean, _SAMPLES)
     chart = Chart.of(mean, settings)
-    ellipse = Ellipse.around(chart, fit.thinned(_SAMPLES))
+    ellipse = Ellipse.around(chart, fit.thinned(4 * _SAMPLES))
     size = len(ellipse.centre)
-    proposal = scipy.stats.multivariate_t(np.zeros(size), df=_TAILS, seed=seed)
-    z = proposal.rvs(samples).reshape(samples, size)
+    particles, samples = likelihood.sizes(mean, _SAMPLES * (1 if size <= _EVEN_UP_TO else 4))
+    z, log_proposal = _proposals(samples, size, seed)
     units = Scaling.identity(len(data.names))
     prior = units.prior(settings.prior, data, Scaling.of(data, settings.prior))
-    with jax.enable_x64(True):
-        found = _each_with_prior(chart, prior, ellipse.centre + z @ ellipse.root)
-    states, log_prior = jax.device_get(found)
-    log_weight = likelihood.at_each(states, particles).sum(1) + log_prior - proposal.logpdf(z)
+    free = ellipse.centre + z @ ellipse.root
+    states, log_prior = machine.call(_each_with_prior, chart, prior, free)
+    log_weight = likelihood.at_each(states, particles).sum(1) + log_prior - log_proposal
     log_weight[np.isnan(log_weight)] = -np.inf  # overflow, far out in the proposal's tails
     weight = np.exp(log_weight - log_weight.max())
     constant = _log_prior_constant(fit) + np.linalg.slogdet(ellipse.root)[1]

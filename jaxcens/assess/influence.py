@@ -6,11 +6,13 @@ import pandas as pd
 from jaxcens.assess.row_table import row_table
 from jaxcens.base.arguments import require_number
 from jaxcens.base.errors import InputError
+from jaxcens.base.progress import doing
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.model.parameters import parameter_of
 from jaxcens.results.arviz_io import AnyResult, fitted, smoothed_weights
 
 
+@doing("Influence")
 def influence(idata: AnyResult) -> pd.DataFrame:
     """For each observed row, how far each posterior mean would move without it, in posterior sds.
 

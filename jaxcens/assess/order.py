@@ -9,12 +9,19 @@ import scipy.special
 from jaxcens.assess.criteria import compare
 from jaxcens.assess.evidence import evidence, require_evidence
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.errors import InputError, warn
-from jaxcens.base.settings import STORABLE
+from jaxcens.base.errors import ConvergenceWarning, InputError, warn
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.checks import check_model
+from jaxcens.data.description import describe_data
 from jaxcens.data.noise import has_replicates, with_noise
-from jaxcens.fitting.one_series import fit_observations
-from jaxcens.fitting.result_or_data import data_and_settings
+from jaxcens.engine import machine
+from jaxcens.fitting.one_series import announce
+from jaxcens.fitting.result_or_data import data_and_settings, is_result
+from jaxcens.fitting.sampling import sample_one, with_stored
+from jaxcens.results.arviz_io import fitted
+from jaxcens.results.fitted import Fitted
+from jaxcens.results.health import concerns
 
 
 def select_order(
@@ -38,8 +45,20 @@ def select_order(
     check_model(data, each[-1])
     # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
     plain = with_noise(data, False) if data.estimates_noise and not has_replicates(data) else data
-    fits = {0: fit_observations(plain, each[0], progress)}
-    fits |= {one.order: fit_observations(data, one, False) for one in each[1:]}
+    if progress:
+        announce(describe_data(data))
+    given = fitted(y) if is_result(y) and not options else None
+
+    def fit_one(one: Settings) -> Fitted:
+        if given is not None and given.settings.order == one.order:
+            return with_stored(given)
+        return sample_one(data if one.order else plain, one)
+
+    with Progress("Fitting each order", wanted=progress):  # side by side, which compiles them so
+        fits = dict(enumerate(machine.in_threads(fit_one, each)))
+    for order, fit in fits.items():
+        for message in concerns(fit):
+            warn(f"With order {order}: {message}", ConvergenceWarning)
     table = compare(fits, seed=settings.seed).sort_index().rename_axis("order")
     try:
         require_evidence(fits[0])

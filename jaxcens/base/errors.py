@@ -1,5 +1,6 @@
 """Errors and warnings."""
 
+import contextlib
 import inspect
 import warnings
 from collections.abc import Iterable
@@ -24,7 +25,7 @@ class ConvergenceWarning(UserWarning):
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the line where the user called the package."""
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -38,6 +38,10 @@ def running(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> It
     except (InputError, MemoryError) as error:
         print(f"Error: {str(error) or 'Out of memory; keep fewer draws.'}", file=sys.stderr)
         raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr, flush=True)
+        sys.stdout.flush()
+        os._exit(130)  # an ordinary exit would wait for the compiler
 
 
 def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
@@ -50,10 +54,11 @@ def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
 
 
 def _use_cache() -> None:
-    from jaxcens.engine.machine import enable_cache
+    from jaxcens.engine import machine
 
     with contextlib.suppress(OSError):  # a read-only home only costs time
-        enable_cache()
+        if not machine.on_cpu():
+            machine.enable_cache()
 
 
 def deliver(

@@ -2,21 +2,25 @@
 
 import concurrent.futures
 import contextlib
+import contextvars
 import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
-import platformdirs
 
 from jaxcens.base.errors import InputError
-from jaxcens.engine.progress import Progress
+from jaxcens.numerics import program_cache
 
 _SHARE = 0.25  # of a card's memory, which leaves room for what the compiler adds
 _SMALL_CARD = 8 * 2**30  # bytes, for a device that does not say
+
+_stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
+    "stops", default=()
+)
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -52,23 +56,26 @@ def batch_size(on_cpu: int, bytes_each: int) -> int:
     return max(1, int(_SHARE * memory) // bytes_each)
 
 
+def check_stop() -> None:
+    """End this thread's task if a caller that waits for it has given up, as on Ctrl-C."""
+    if any(stop.is_set() for stop in _stops.get()):
+        raise concurrent.futures.CancelledError
+
+
 def in_threads(
-    work: Callable[[Task], Result],
-    tasks: Sequence[Task],
-    workers: int | None = None,
-    progress: Progress | None = None,
-    stop: threading.Event | None = None,
+    work: Callable[[Task], Result], tasks: Sequence[Task], workers: int | None = None
 ) -> list[Result]:
     """Map with 64-bit JAX, giving each thread a device of its own as its default.
 
-    The calling thread only waits, so Ctrl-C reaches it and sets `stop`.
+    The calling thread only waits, so Ctrl-C reaches it at once, and `check_stop` passes that on.
     """
-    # Naming the only device there is would make JAX trace again what the caller has traced.
-    no_choice = devices() == jax.local_devices() == jax.local_devices()[:1]
-    turns, own = itertools.cycle([None] if no_choice else devices()), threading.local()
+    turns, own, stop = itertools.cycle(devices()), threading.local(), threading.Event()
+    stops = (*_stops.get(), stop)
 
     def run(task: Task) -> Result:
         own.device = getattr(own, "device", None) or next(turns)
+        _stops.set(stops)
+        check_stop()
         with jax.enable_x64(True), jax.default_device(own.device):
             return work(task)
 
@@ -80,13 +87,15 @@ def in_threads(
             done, waiting = concurrent.futures.wait(waiting, 0.1, "FIRST_EXCEPTION")
             for future in done:
                 future.result()
-            if progress is not None:
-                progress.show()
         return [future.result() for future in futures]
     finally:
-        if stop is not None:
-            stop.set()
+        stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def call(program: Callable[..., Any], *arguments: Any) -> Any:
+    """One program's result as NumPy arrays, found where Ctrl-C need not wait for it."""
+    return in_threads(lambda _: jax.device_get(program(*arguments)), [None], 1)[0]
 
 
 def _memory() -> float:
@@ -109,13 +118,13 @@ def require_memory(size: float, remedy: str) -> None:
 
 
 def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
-    """Keep compiled programs on disk, so that later processes start faster.
+    """Switch on JAX's own compilation cache, for the whole process.
 
-    This sets JAX's compilation cache for the whole process. The default folder is `jaxcens` in
-    the user's cache folder, or in XDG_CACHE_HOME. Returns the folder.
+    On a CPU jaxcens keeps its programs without this; it serves GPUs, and your own code round
+    `gibbs`. The default folder is `jaxcens` in the user's cache folder, or in XDG_CACHE_HOME.
+    Returns the folder.
     """
-    home = os.environ.get("XDG_CACHE_HOME") or platformdirs.user_cache_dir()
-    path = Path(home) / "jaxcens" / "compiled" if folder is None else Path(folder)
+    path = program_cache.home() / "compiled" if folder is None else Path(folder)
     path.mkdir(parents=True, exist_ok=True)
     from jax.experimental.compilation_cache import compilation_cache
 

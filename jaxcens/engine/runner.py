@@ -2,21 +2,19 @@
 
 import functools
 import math
-import threading
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.engine import machine
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import Prepared
-from jaxcens.engine.progress import Progress
 from jaxcens.engine.schedule import Schedule
 from jaxcens.sampler import driver
-from jaxcens.sampler.condensed import Condensed
 from jaxcens.sampler.driver import Draw, Program, Stretch
 from jaxcens.sampler.sweeps import scatter_size
 
@@ -26,6 +24,7 @@ _SHARED_SLOTS = 2**17  # the same for a condensed series, whose sums are read on
 _MOST_LANES = 64  # of a condensed series, past which its small arrays leave the cache
 _WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
 _BLOCK_VALUES = 2**20  # kept values that one call may return
+_SMALL_JOB = 2**22  # rows times sweeps, which run in a fraction of the time to compile them
 _FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
 
 
@@ -67,9 +66,6 @@ class Run:
         room = _SHARED_SLOTS if len(numbers) == 1 else _CACHE_ROWS
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
-        self.stop, self.compiling = threading.Event(), threading.Lock()
-        self.compiled_on: set[jax.Device] = set()
-        self.sums: dict[jax.Device, Condensed] = {}
         shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
@@ -81,6 +77,7 @@ class Run:
         effort = jax.tree.map(lambda part: part.item(), effort)
         self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1, effort)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
+        self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
         self.completed = np.empty((len(numbers), series.age.shape[-1]))
         self.output: Draw = jax.tree.map(
             lambda leaf: np.empty(
@@ -103,29 +100,21 @@ class Run:
             (problem, keys, start, uniforms.astype(self.settings.dtype)),
             device,
         )
-        start = driver.scatter(start, uniforms) if self.prepared.scattered else start
-        if self.prepared.plan.condensed and not self.program.shared:
-            return problem, keys, start, driver.sum_up_each(problem)
-        if self.prepared.plan.condensed and device not in self.sums:
-            self.sums[device] = driver.sum_up(problem)
-        return problem, keys, start, self.sums.get(device)
+        scatter = uniforms if self.prepared.scattered else None
+        start, sums = driver.begin(self.program, problem, start, scatter, quick=self.rows < 2**14)
+        return problem, keys, start, sums
 
     def run_batch(self, batch: int, progress: Progress) -> None:
-        with self.compiling:  # or each thread would compile the same program
-            problem, keys, states, sums = self.arguments(batch)
-            if (device := machine.devices()[0]) not in self.compiled_on:
-                self.compiled_on.add(device)
-                nothing: Any = np.zeros(3, np.int32)
-                driver.advance(self.program, problem, keys, states, sums, Stretch(*nothing))
+        problem, keys, states, sums = self.arguments(batch)
+        advance = functools.partial(driver.advance, self.program, problem, keys, quick=self.small)
+        nothing: Any = np.zeros(3, np.int32)
+        advance(states, sums, Stretch(*nothing))  # so that compiling does not set the pace
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
         count = chains.stop - chains.start
         for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
-            if self.stop.is_set():
-                return
+            machine.check_stop()
             counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
-            states, draws = jax.block_until_ready(
-                driver.advance(self.program, problem, keys, states, sums, Stretch(*counts))
-            )
+            states, draws = jax.block_until_ready(advance(states, sums, Stretch(*counts)))
             if step.place is not None:
                 kept = slice(step.place, step.place + step.draws)
                 for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
@@ -151,9 +140,7 @@ def run_chains(
         run = Run(prepared, settings, numbers, workers)
     batches = range(math.ceil(run.total / run.lanes))
     with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
-        machine.in_threads(
-            functools.partial(run.run_batch, progress=bar), batches, workers, bar, run.stop
-        )
+        machine.in_threads(functools.partial(run.run_batch, progress=bar), batches, workers)
     shape = (len(numbers), settings.chains)
     draws = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)
     return draws, run.completed

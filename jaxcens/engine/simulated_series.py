@@ -12,7 +12,7 @@ from jaxcens.model.variables import Series, State
 from jaxcens.numerics import compiling
 
 
-@compiling.program
+@compiling.Program
 def _draw_each(
     seeds: UInt32[Array, "sample 2"],
     series: Series,
@@ -33,8 +33,7 @@ def draw_latent(
     count = len(states.sigma2)
     machine.require_memory(16 * count * len(series.age), "ask for fewer draws or rows")
     seeds = random.integers(2**32, size=(count, 2), dtype=np.uint32)
-    with jax.enable_x64(True):
-        return np.asarray(_draw_each(seeds, series, states, history))
+    return np.array(machine.call(_draw_each, seeds, series, states, history))
 
 
 def draw_like(

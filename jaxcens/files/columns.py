@@ -2,19 +2,28 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
 
 from jaxcens.base.errors import InputError
 from jaxcens.files.encodings import Guess
 from jaxcens.text.cells import read_cell
 from jaxcens.text.dates import looks_like_date, parse_dates
-from jaxcens.text.numerals import NUMBER, decimal_marks, is_ambiguous, to_number, with_exponents
+from jaxcens.text.numerals import (
+    NUMBER,
+    PLAIN,
+    decimal_marks,
+    is_ambiguous,
+    to_number,
+    with_exponents,
+)
 from jaxcens.text.vocabulary import is_blank, meaning
 
 _DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
 _SERIALS = (18_264, 73_051)  # 1950 to 2100
+_CODE = re.compile(r"0\d+|\d{16,}")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -47,30 +56,44 @@ def from_serials(name: str, column: pd.Series) -> pd.Series | None:
     return pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
 
 
+def _first_distinct(column: pd.Series, count: int) -> np.ndarray:
+    found = column.iloc[: 4 * count].unique()
+    return (found if len(found) >= count else column.unique())[:count]
+
+
 def marks_of(column: pd.Series) -> set[str]:
     return decimal_marks(
         cell
-        for cell in column.unique()[:5000]
+        for cell in _first_distinct(column, 5000)
         if re.fullmatch(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?", cell)
     )
 
 
+def _numbers(cells: Iterable[str], decimal: str | None) -> list[float] | None:
+    """None as soon as one of them is not a number."""
+    found = []
+    for cell in cells:
+        number = float(cell) if _INFINITY.fullmatch(cell) else to_number(cell, decimal)
+        if number is None:
+            return None
+        found.append(number)
+    return found
+
+
 def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Series:
-    filled = [cell for cell in column.unique() if not is_blank(cell) or NUMBER.search(cell)]
-    numbers = {
-        cell: float(cell) if _INFINITY.fullmatch(cell) else to_number(cell, decimal)
-        for cell in filled
-    }
-    is_code = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in filled)
-    if None not in numbers.values() and not is_code:
-        values = column.map(numbers).astype(float)
-        return (
-            values.astype(int)
-            if not values.hasnans and all(c.lstrip("-").isdigit() for c in filled)
-            else values
-        )
+    codes, cells = pd.factorize(column.to_numpy())
+    plain = np.array([PLAIN.fullmatch(cell) for cell in cells], bool) & (decimal in (".", ""))
+    filled = np.array([c[:1].isdigit() or not is_blank(c) or NUMBER.search(c) for c in cells], bool)
+    others = np.flatnonzero(filled & ~plain)
+    is_code = any(map(_CODE.fullmatch, cells[others]))
+    numbers = None if is_code else _numbers(cells[others], decimal)
+    if numbers is not None:
+        values = np.full(len(cells), np.nan)
+        values[plain], values[others] = cells[plain].astype(float), numbers
+        whole = filled.all() and all(cell.lstrip("-").isdigit() for cell in cells)
+        return pd.Series(values.astype(int if whole else float)[codes], column.index)
     if not is_code and all(
-        looks_like_date(cell) and meaning(cell, {}) is None for cell in filled[:50]
+        looks_like_date(cell) and meaning(cell, {}) is None for cell in cells[filled][:50]
     ):
         # Dates that cannot be settled stay text, and are refused if they are used.
         with contextlib.suppress(InputError):
@@ -83,10 +106,8 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Serie
             return found[0]
         return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
 
-    cells = {
-        cell: NUMBER.sub(settle, with_exponents(cell))
-        if not is_code and read_cell(cell, decimal, {}).kind
-        else cell
-        for cell in filled
-    }
-    return column.map(cells).astype("str")
+    texts = np.where(filled, cells, np.nan)
+    for place in () if is_code else others:
+        if NUMBER.search(cell := cells[place]) and read_cell(cell, decimal, {}).kind:
+            texts[place] = NUMBER.sub(settle, with_exponents(cell))
+    return pd.Series(texts[codes], column.index).astype("str")

@@ -35,15 +35,18 @@ class Content(NamedTuple):
     rows: list[Row]
     separator: str  # '' for a spreadsheet
     guess: Guess | None = None
+    tidy: bool = False  # no cell needs `numerals.tidy`
 
 
 def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Content:
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         cells = sheet_cells(path, content, sheet, functools.partial(_require_small, path))
-        return Content([Row(*row) for row in enumerate(cells, 1)], "")
+        return Content([Row(*row) for row in cells.items()], "")
     text, guess = decode(path, content, encoding)
-    text = re.sub(r"(?<!\r)\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = re.sub(r"(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    text = text.replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     lines = text.split("\n")
     if _RDB.match("\n".join(itertools.islice((x for x in lines if x[:1] != "#"), 2))):
         # RDB has no quoting, so a quote mark is an inch or a second.
@@ -53,7 +56,16 @@ def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Content:
     else:
         separator = _separator(text)
     rows = _quoted_rows(path, text, separator)
+    if rows and rows[-1].line == len(rows) >= len(lines) - 1:  # no cell spans lines
+        return Content(rows, separator, guess, _is_tidy(text, separator))
     return Content(list(_unswallowed(rows, lines, separator)), separator, guess)
+
+
+def _is_tidy(text: str, separator: str) -> bool:
+    edges = [pair for edge in (separator, "\n", '"') for pair in (f" {edge}", f"{edge} ")]
+    marks = [*edges, "'", '="', *set("\t\v\f\x1c\x1d\x1e\x1f") - {separator}]
+    plain = text.isascii() and separator != " " and " " not in text[:1] + text[-1:]
+    return plain and not any(mark in text for mark in marks)
 
 
 def _quoted_rows(path: Path, text: str, separator: str) -> list[Row]:
@@ -115,11 +127,12 @@ def _read_bytes(path: Path) -> bytes:
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     # A quote in a comment must not open a quoted cell.
-    text = re.sub(
-        r"(?m)^#.*",
-        lambda found: found[0] if found[0].count('"') % 2 == 0 else found[0].replace('"', ""),
-        text,
-    )
+    if "#" in text:
+        text = re.sub(
+            r"(?m)^#.*",
+            lambda found: found[0] if found[0].count('"') % 2 == 0 else found[0].replace('"', ""),
+            text,
+        )
     if separator == " ":
         text = re.sub(r"([<>≤≥]=?) +(?=[\d.,])", r"\1", _stripped_lines(text))
         text = re.sub(r"(?<=\d{2}) (?=\d\d?:\d\d)", "T", text.replace("\t", " "))

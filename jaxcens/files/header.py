@@ -34,7 +34,11 @@ def find_table(
     else:
         header = found[0]
     names, below = header.cells, [row for row in rows if row.line > header.line]
-    body = [row for row in below if row.cells != names and not _is_comment(row, len(names))]
+    body = [
+        row
+        for row in below
+        if row.cells != names and not (row.cells[0][:1] == "#" and _is_comment(row, len(names)))
+    ]
     if not (body := _without_margins(body)):
         raise InputError(f"{path} has column names but no rows of data; check the file.")
     # R writes no name above its row numbers.
@@ -66,7 +70,7 @@ def _is_comment(row: Row, width: int) -> bool:
 
 def _find_header(path: Path, rows: list[Row]) -> Row:
     """Of the rows above the data, the one with most words; then in the last block; then first."""
-    plain = [row for row in rows if not _is_hashed(row)][:_HEADER_SEARCH]
+    plain = list(itertools.islice((row for row in rows if not _is_hashed(row)), _HEADER_SEARCH))
     if len(plain) < 2:
         raise InputError(f"{path} holds no table; it needs a row of column names and rows of data.")
     width = int(np.median([len(row.cells) for row in plain]))
@@ -145,6 +149,7 @@ def _check_widths(path: Path, header: list[str], body: list[Row], separator: str
     wrong = [
         row
         for row in body
+        if len(row.cells) != width
         if any(row.cells[width:]) or (separator == " " and len(row.cells) < width)
     ]
     if wrong:

@@ -1,20 +1,26 @@
 """`read_table`: find the table among a file's rows, and give its columns their types."""
 
+import contextlib
+import gc
+import itertools
 import os
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import documenting
+from jaxcens.base.progress import doing
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.files import columns
 from jaxcens.files.decoding import Row, read_rows
+from jaxcens.files.encodings import Guess
 from jaxcens.files.header import find_table, unique_names
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.text.dates import as_times, zone_of
@@ -77,20 +83,38 @@ def read_table(
     return table
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A list for each row makes Python search them all for cycles, again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, str, Guess | None]:
+    """The names, the text under them, the separator, and any guess at the encoding."""
+    rows, separator, guess, is_tidy = read_rows(path, options.encoding, options.sheet)
+    if not is_tidy:
+        rows = [Row(line, list(map(tidy, cells))) for line, cells in rows]
+    header, body = find_table(path, rows, separator, options.header_line)
+    width, lines = len(header), pd.Index(np.array([row.line for row in body]), name="line")
+    even = (c if len(c) == width else (c + [""] * width)[:width] for _, c in body)
+    cells = np.array(list(itertools.chain.from_iterable(even)), object).reshape(-1, width)
+    return header, pd.DataFrame(cells, lines, dtype=object), separator, guess
+
+
+@doing("Reading the file")
 def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     """The table is indexed by the file's line numbers, and its times keep their zone."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
     dates, decimal = options.dates, options.decimal
-    rows, separator, guess = read_rows(Path(path), options.encoding, options.sheet)
-    rows = [Row(line, [tidy(cell) for cell in cells]) for line, cells in rows]
-    header, body = find_table(Path(path), rows, separator, options.header_line)
-    width = len(header)
-    text = pd.DataFrame(
-        [row.cells[:width] + [""] * (width - len(row.cells)) for row in body],
-        pd.Index([row.line for row in body], name="line"),
-        dtype=object,
-    )
+    with _without_collecting():
+        header, text, separator, guess = _cells(Path(path), options)
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
     names, found = unique_names(header), {}

@@ -50,9 +50,15 @@ def _cell_text(cell: Any) -> str:
     return shown if read_cell(shown, ".", {})[0] in ("left", "right") else number
 
 
+def _used(page: Any) -> list[Any]:
+    """The cells with a value. `iter_rows` would make every cell up to the last styled one."""
+    return [cell for cell in page._cells.values() if cell.value is not None]
+
+
 def sheet_cells(
     path: Path, content: bytes, sheet: str | None, require_small: Callable[[int], None]
-) -> list[list[str]]:
+) -> dict[int, list[str]]:
+    """By the number of the row."""
     import openpyxl
 
     try:
@@ -66,25 +72,27 @@ def sheet_cells(
             f"{path} is a binary file, but not an xlsx file that can be read ({error}); unpack "
             "it if it is an archive, or save it again as xlsx or CSV."
         ) from None
-    filled = {page.title: page for page in book.worksheets if page.max_row > 1}
+    last = {page.title: max((c.row for c in _used(page)), default=0) for page in book.worksheets}
+    filled = {page.title: page for page in book.worksheets if last[page.title] > 1}
     if not filled or (sheet is not None and sheet not in filled):
         raise InputError(
             f"{path} has no such sheet with a table; those with one are: "
             f"{listed(filled) or 'none'}."
         )
-    name = sheet or max(filled, key=lambda title: filled[title].max_row)
+    name = sheet or max(filled, key=last.__getitem__)
     if sheet is None and len(filled) > 1:
         warn(
             f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
             "sheet= (--sheet)."
         )
-    rows = [[_cell_text(cell) for cell in cells] for cells in filled[name].iter_rows()]
+    texts = {(cell.row, cell.column): _cell_text(cell) for cell in _used(filled[name])}
     parts = (item for item in archive.namelist() if "worksheets/" in item)
     if any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(part)) for part in parts):
-        for cells in openpyxl.load_workbook(io.BytesIO(content))[name].iter_rows():
-            for cell in cells:
-                stored = filled[name].cell(cell.row, cell.column)
-                # A formula whose value is empty text has the type "str".
-                if cell.data_type == "f" and stored.value is None and stored.data_type == "n":
-                    rows[cell.row - 1][cell.column - 1] = UNCALCULATED
-    return rows
+        for cell in _used(openpyxl.load_workbook(io.BytesIO(content))[name]):
+            stored = filled[name].cell(cell.row, cell.column)
+            # A formula whose value is empty text has the type "str".
+            if cell.data_type == "f" and stored.value is None and stored.data_type == "n":
+                texts[cell.row, cell.column] = UNCALCULATED
+    columns = range(1, max(column for _, column in texts) + 1)
+    lines = sorted({row for row, _ in texts})
+    return {row: [texts.get((row, column), "") for column in columns] for row in lines}

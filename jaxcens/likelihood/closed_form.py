@@ -11,9 +11,11 @@ import scipy.sparse
 from jaxtyping import Float
 
 from jaxcens.data.observations import Observations
+from jaxcens.engine import machine
 from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
 from jaxcens.model.process import process_band
 from jaxcens.model.variables import Series, State
+from jaxcens.numerics import compiling
 
 Vector = Float[np.ndarray, " size"]
 _REACH, _STEP = 10.0, 2e-3  # in posterior sds
@@ -45,7 +47,7 @@ def log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) ->
     return np.where(lower == upper, law.logpdf(low, *shape) - np.log(scale), mass)
 
 
-@jax.jit
+@compiling.Program
 def _state_and_band(series: Series, chart: Chart, free: Free) -> tuple[State, jax.Array]:
     state = chart.state(free)
     return state, process_band(series, state)
@@ -72,7 +74,7 @@ def _log_likelihood(series: Any, chart: Chart, free: Vector, rows: int, chained:
     return float(np.log(band[0]).sum() - np.log(factor[0]).sum() - spread / 2)
 
 
-def _gradient(function: Callable[[Vector], Any], z: Vector) -> np.ndarray:
+def central_differences(function: Callable[[Vector], Any], z: Vector) -> np.ndarray:
     steps = _STEP * np.eye(len(z))
     return np.array([function(z + step) - function(z - step) for step in steps]) / (2 * _STEP)
 
@@ -87,13 +89,14 @@ def maximise(
     chained, on_device = bool(_follows_latent(data, order).any()), jax.device_get(series)
 
     def loss(z: Vector) -> float:
+        machine.check_stop()
         free = ellipse.centre + z @ ellipse.root
         return -_log_likelihood(on_device, chart, free, len(data), chained)
 
     def gradient(z: Vector) -> Vector:
-        return _gradient(loss, z)
+        return central_differences(loss, z)
 
     start = np.zeros(len(ellipse.centre))
     bounds, tight = [(-_REACH, _REACH)] * len(start), {"ftol": 1e-15, "gtol": 1e-7}
     z = scipy.optimize.minimize(loss, start, jac=gradient, bounds=bounds, options=tight).x
-    return ellipse.centre + z @ ellipse.root, _gradient(gradient, z), -loss(z)
+    return ellipse.centre + z @ ellipse.root, central_differences(gradient, z), -loss(z)

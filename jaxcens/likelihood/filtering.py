@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
+from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine, packing
@@ -20,64 +21,97 @@ PRECISE = 4096  # particles for a single evaluation
 _FEWEST, _MOST = 64, 1024  # particles for each of many
 _TOLERATED_SD = 0.5  # of one total; it biases a mean of totals by half its square
 _BUDGET = 2**27  # particle steps for many evaluations, which is some seconds
+_SHORT, _SHARED_LAGS = 256, 3
 _BATCH = 2048  # particles that stay in a core's cache
 
 
-@functools.partial(compiling.program, static=2)
+@functools.partial(compiling.Program, static=2)
 def _predict_batch(
     particles: int,
     tails: bool,
     seeds: UInt32[Array, "sample 2"],
     series: Series,
+    means: Float[Array, "sample row"],
     states: State,
     rows: Int[Array, "strand step"],
-) -> Prediction | Float[Array, "sample row"]:
-    keys = jax.random.wrap_key_data(seeds, impl="threefry2x32")
-    found = jax.vmap(lambda key, state: predict(key, series, state, rows, particles))(keys, states)
-    return found if tails else found.within
+) -> Prediction:
+    def one(key: Array, mean: Array, state: State) -> Prediction:
+        found = predict(key, series._replace(X=mean[None]), state, rows, particles)
+        return found if tails else Prediction(None, found.within, None)  # type: ignore[arg-type]
+
+    return jax.vmap(one)(jax.random.wrap_key_data(seeds, impl="threefry2x32"), means, states)
 
 
 class Filter:
-    """log p(y_t | y_<t, θ) for one data set. States are in the user's units."""
+    """log p(y_t | y_<t, θ) for one data set. States are in the user's units.
+
+    The mean is found outside the program, so one serves any predictors. On a short series one also
+    serves several orders, and compiling costs more than what that wastes.
+    """
 
     def __init__(self, data: Observations, settings: Settings, seed: int) -> None:
         self._count, self._random = len(data), np.random.default_rng(seed)
         length = packing.padded_length(len(data))
         self._series = packing.pack_series(data, length, settings)
         reach = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
+        chosen = (reach * settings.order > 0) & (not data.noisy)  # with noise it takes them all
+        self._short = length <= _SHORT and not data.noisy
         # A core's vectors are already full of particles.
-        (self._rows,) = side_by_side([reach * settings.order > 0], 1, length, on_cpu=1)
-        if data.noisy:  # no row's past is known, so the filter takes them all
-            self._rows = self._rows[:1, :0]
-        uncensored = (data.y.measured | data.y.missing).all()
-        self._exact = data.noisy and uncensored and settings.innovations == "normal"
-        self._steps = (self._rows.size or length) * (8 if settings.innovations == "t" else 1)
+        (rows,) = side_by_side([chosen], 1, length, on_cpu=1)
+        spare = -rows.shape[1] % 64 * (self._short and chosen.any())
+        self._rows = np.pad(rows, ((0, 0), (0, spare)), constant_values=length - 1)
+        normal, uncensored = (
+            settings.innovations == "normal",
+            (data.y.measured | data.y.missing).all(),
+        )
+        self.exact = bool(uncensored and normal if data.noisy else not chosen.any())
+        self._steps = (length if data.noisy else self._rows.size) * (1 if normal else 8)
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
-        self._bytes = 8 * (16 + settings.order) * (24 if settings.innovations == "t" else 1)
+        self._bytes = 8 * (16 + settings.order) * (1 if normal else 24)
 
-    def _run(self, states: State, particles: int, tails: bool = False) -> Any:
-        count, particles = len(states.sigma2), 1 if self._exact else particles
-        most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // particles
-        lanes = max(1, min(count, most, machine.batch_size(2**18, self._bytes) // self._count))
+    def _arguments(self, states: Any) -> tuple[Series, np.ndarray, State]:
+        series: Any = self._series
+        means = states.beta @ series.X
+        if states.group_effect is not None:
+            means += states.group_effect[:, series.group]
+        spare = max(_SHARED_LAGS - states.rho.shape[1], 0) * (self._short and states.tau is None)
+        plain = states._replace(
+            beta=np.ones((len(means), 1)),
+            rho=np.pad(states.rho, ((0, 0), (0, spare))),
+            **dict.fromkeys(("group_effect", "group_sd", "smooth_sd")),
+        )
+        return series._replace(X=None, group=None), means, plain
+
+    def _run(self, states: State, particles: int, tails: bool = False) -> Prediction:
+        count, particles = len(states.sigma2), 1 if self.exact else particles
+        most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // max(particles, _FEWEST)
+        lanes = max(1, min(most, machine.batch_size(2**18, self._bytes) // self._count))
+        lanes = lanes if self._short and machine.on_cpu() else min(lanes, count)
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
+        tails |= self._short and lanes == 1
 
         def run(batch: int) -> Any:
             chosen = np.minimum(batch * lanes + np.arange(lanes), count - 1)
-            some = packing.pick(states, chosen)
-            found = _predict_batch(particles, tails, seeds[chosen], self._series, some, self._rows)
-            return jax.device_get(found)
+            given = seeds[chosen], *self._arguments(packing.pick(states, chosen)), self._rows
+            found = jax.device_get(
+                _predict_batch(particles, tails, *given, quick=self._short or self.exact)
+            )
+            bar.add(1)
+            return found
 
-        parts = machine.in_threads(run, range(math.ceil(count / lanes)))
+        with Progress("Likelihood", batches := math.ceil(count / lanes)) as bar:
+            parts = machine.in_threads(run, range(batches))
         return jax.tree.map(lambda *part: np.concatenate(part)[:count, : self._count], *parts)
 
     def predictions(self, state: State) -> Prediction:
-        return packing.pick(self._run(packing.stack([state]), _MOST, tails=True), 0)
+        particles = PRECISE if self._short else _MOST
+        return packing.pick(self._run(packing.stack([state]), particles, tails=True), 0)
 
     def at(self, state: State, particles: int = PRECISE) -> Float[np.ndarray, " row"]:
-        return self._run(packing.stack([state]), particles)[0]
+        return self.at_each(packing.stack([state]), particles)[0]
 
     def at_each(self, states: State, particles: int) -> Float[np.ndarray, "sample row"]:
-        return self._run(states, particles)
+        return np.asarray(self._run(states, particles).within)
 
     def sizes(self, typical: State, draws: int) -> tuple[int, int]:
         """How many particles the data need, and how many of `draws` evaluations that allows."""

@@ -13,11 +13,12 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 from jaxcens.base.input_options import Arrangement, Conduct
 from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import Settings
+from jaxcens.base.progress import doing
+from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.censored import Censored
 from jaxcens.data.checks import check_model
 from jaxcens.data.observations import Observations
-from jaxcens.engine import packing
+from jaxcens.engine import machine, packing
 from jaxcens.engine.preparation import Prepared, prepare
 from jaxcens.engine.runner import run_chains
 from jaxcens.engine.scaling import Scaling
@@ -29,6 +30,7 @@ from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.monte_carlo_ascent import Augmented, climb, information
 from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
 from jaxcens.model.variables import BY_ROW, State
+from jaxcens.numerics import compiling
 from jaxcens.sampler.problem import Plan
 
 _SETTINGS = [*(name for name in Settings.of_model() if name not in ("prior", "pooled")), "seed"]
@@ -61,6 +63,7 @@ class MaximumLikelihood:
 
 
 @documenting(Arrangement, Settings, Conduct, others=_OPTIONS)
+@doing("Maximising the likelihood")
 def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikelihood:
     """Maximise the observed-data likelihood.
 
@@ -89,14 +92,14 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
     # An unknown limit is most likely at the most extreme measured value, which its rows hold.
     limit = data.y.recorded[data.y.unknown_limit][:1]
     data = dataclasses.replace(data, y=Censored(data.y.lower, data.y.upper))
-    start = sample_one(data, settings.changed(store=()))
+    # Keeping what `fit` keeps reuses its program.
+    start = sample_one(data, settings.changed(store=STORABLE * (len(data) < 1000)))
     scaling = Scaling.of(data, Prior())
     draws = scaling.inverse().restore(start.thinned(start.size))
     chart = Chart.of(packing.pick(draws, 0), settings)
     ellipse = Ellipse.around(chart, draws)
-    with jax.enable_x64(True):
-        free, curvature, total = _maximise(data, settings, chart, ellipse)
-        jacobian, (estimates, state) = jax.device_get(_natural(scaling, chart, free))
+    free, curvature, total = machine.call(_maximise, data, settings, chart, ellipse)
+    jacobian, (estimates, state) = machine.call(_natural, scaling, chart, free)
     covariance = _inverse(curvature)
     slope = jacobian @ ellipse.root.T
     se = np.sqrt(np.einsum("ij,jk,ik->i", slope, covariance, slope))
@@ -124,7 +127,7 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
     )
 
 
-@jax.jit
+@compiling.Program
 def _natural(
     scaling: Scaling, chart: Chart, free: Free
 ) -> tuple[Float[Array, "free free"], tuple[Free, State]]:
@@ -150,15 +153,16 @@ def _maximise(
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
     run: Any = (np.cumsum(depends_on_past == 0) - 1) * (not data.noisy)  # noise joins them all
     for number in range(_ROUNDS):
-        state = jax.jit(Chart.state)(chart, ellipse.centre)
+        state = jax.device_get(_natural(Scaling.identity(len(data.names)), chart, ellipse.centre))[
+            1
+        ][1]
         draws = _latent_draws(data, settings, prepared, state, number)
-        sample = Augmented(series, chart, ellipse, draws, run)
-        z, gain = jax.device_get(climb(sample))
+        sample = jax.device_put(Augmented(series, chart, ellipse, draws, run))
+        z, gain = climb(sample)
         ellipse = ellipse._replace(centre=ellipse.centre + z @ ellipse.root)
         if gain < _SETTLED:
             break
-    curvature = np.asarray(information(sample, z))
-    return ellipse.centre, curvature * (gain < _SETTLED), None
+    return ellipse.centre, information(sample, z) * (gain < _SETTLED), None
 
 
 def _inverse(curvature: np.ndarray) -> np.ndarray:

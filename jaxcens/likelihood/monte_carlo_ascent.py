@@ -10,12 +10,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
+import numpy as np
+import scipy.optimize
 from jaxtyping import Array, Float, Int
 
+from jaxcens.engine import machine
+from jaxcens.likelihood.closed_form import Vector, central_differences
 from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
 from jaxcens.model.likelihood import complete_log_likelihood
 from jaxcens.model.variables import Scalar, Series
+from jaxcens.numerics import compiling
 
 _REACH = 2.0  # posterior sds from θ₀, past which the weights are not trusted
 _ITERATIONS = 50
@@ -40,36 +44,25 @@ def _log_ratio(sample: Augmented, z: Free) -> Scalar:
     return (jax.nn.logsumexp(by_run, 1) - jnp.log(len(sample.latent))).sum()
 
 
-def _within_reach(free: Free) -> Free:
-    return _REACH * jnp.tanh(free / _REACH)
+@compiling.Program
+def _loss_and_gradient(sample: Augmented, z: Free) -> tuple[Scalar, Free]:
+    return jax.value_and_grad(lambda z: -_log_ratio(sample, z))(z)
 
 
-@jax.jit
-def climb(sample: Augmented) -> tuple[Free, Scalar]:
+def _loss(sample: Augmented, z: Vector) -> tuple[float, Vector]:
+    machine.check_stop()
+    return jax.device_get(_loss_and_gradient(sample, z))
+
+
+def climb(sample: Augmented) -> tuple[Vector, float]:
     """The best step from θ₀, in the ellipse's units, and the log likelihood that it gains."""
-
-    def loss(free: Free) -> Scalar:
-        return -_log_ratio(sample, _within_reach(free))
-
-    def step(carry: tuple[Free, optax.OptState]) -> tuple[Free, optax.OptState]:
-        free, state = carry
-        value, grad = optax.value_and_grad_from_state(loss)(free, state=state)
-        update, state = solver.update(grad, state, free, value=value, grad=grad, value_fn=loss)
-        return free + update, state
-
-    def unfinished(carry: tuple[Free, optax.OptState]) -> Array:
-        count, grad = (optax.tree.get(carry[1], name) for name in ("count", "grad"))
-        return (count == 0) | (count < _ITERATIONS) & (jnp.abs(grad).max() > 2e-3)
-
-    search = optax.scale_by_backtracking_linesearch(15, store_grad=True)
-    solver = optax.lbfgs(linesearch=search)
-    start = jnp.zeros(len(sample.ellipse.centre))
-    free, state = jax.lax.while_loop(unfinished, step, (start, solver.init(start)))
-    return _within_reach(free), -optax.tree.get(state, "value")
+    start, options = np.zeros(len(sample.ellipse.centre)), {"gtol": 2e-3, "maxiter": _ITERATIONS}
+    loss, bounds = functools.partial(_loss, sample), [(-_REACH, _REACH)] * len(start)
+    found = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds, options=options)
+    return found.x, -found.fun
 
 
-@jax.jit
-def information(sample: Augmented, z: Free) -> Float[Array, "free free"]:
-    """The observed information, a column at a time so that memory does not grow with them."""
-    gradient = jax.grad(functools.partial(_log_ratio, sample))
-    return -jax.lax.map(lambda axis: jax.jvp(gradient, (z,), (axis,))[1], jnp.eye(len(z)))
+def information(sample: Augmented, z: Vector) -> Float[np.ndarray, "free free"]:
+    """The observed information."""
+    curvature = central_differences(lambda z: _loss(sample, z)[1], z)
+    return (curvature + curvature.T) / 2

@@ -11,9 +11,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.base.settings import Settings
+from jaxcens.engine import machine
 from jaxcens.model.parameters import BY_NAME, Unbounded, estimated
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Scalar, State
+from jaxcens.numerics import compiling
 
 Free = Float[Array, " free"]
 
@@ -65,11 +67,12 @@ class Ellipse(NamedTuple):
 
     @classmethod
     def around(cls, chart: Chart, states: State) -> "Ellipse":
-        with jax.enable_x64(True):
-            free = np.asarray(_each_free(chart, states))
+        free = machine.call(_each_free, chart, states)
         # QR keeps the digits that a covariance matrix of near-collinear draws would lose.
         root = np.linalg.qr(free - free.mean(0), mode="r") / np.sqrt(len(free))
         return cls(free.mean(0), root)
 
 
-_each_free = jax.jit(jax.vmap(Chart.free, (None, 0)))
+@compiling.Program
+def _each_free(chart: Chart, states: State) -> Float[Array, "sample free"]:
+    return jax.vmap(chart.free)(states)

@@ -1,12 +1,16 @@
 """What we tell the compiler. None of it changes a result, and only a CPU heeds it."""
 
 import contextvars
-import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxcens.base.progress import doing
+from jaxcens.numerics import program_cache
 
 # Each was measured on the benchmark.
 OPTIONS = {
@@ -16,22 +20,78 @@ OPTIONS = {
     # JAX 0.12 takes a whole sweep for a small loop; and each core already has a batch of its own.
     "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
 }
+_QUICK = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_llvm_disable_expensive_passes": True,
+}
+_unknown: set[str] = set()
 _MARKED_RELEASES = (0, 10), (0, 12)
 _with_options = contextvars.ContextVar("with_options", default=False)
 
 
-def program(function: Callable[..., Any], static: int = 0) -> Any:
-    """`jax.jit` with our options, where the first `static` arguments are compiled in."""
+class Program:
+    """Like `jax.jit`, with our options and the cache. The first `static` arguments are compiled in.
 
-    @functools.wraps(function)
-    def traced(*arguments: Any) -> Any:
-        token = _with_options.set(True)
+    Only a function of this package is kept on disk, since only its source is in an entry's name.
+    """
+
+    def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
+        self._function, self._static = function, static
+        self._ready: dict[Any, Any] = {}
+        self._locks: dict[Any, threading.Lock] = {}
+
+    def __call__(self, *arguments: Any, quick: bool = True) -> Any:
+        """`quick` is for jobs so small that compiling them well would take longer than it saves."""
+        leaves, tree = jax.tree.flatten(arguments[self._static :])
+        leaves = [leaf if isinstance(leaf, jax.Array) else np.asarray(leaf) for leaf in leaves]
+        config: Any = jax.config
+        device = config.jax_default_device
+        device = device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
+        shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+        fixed, given = arguments[: self._static], jax.tree.unflatten(tree, leaves)
+        key = (fixed, tree, shapes, device, config.jax_enable_x64, quick)
+        with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
+            if key not in self._ready:
+                with doing("Compiling"):
+                    self._ready[key] = self._prepare(key, fixed, given, device, quick)
+        return self._ready[key](*given)
+
+    def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
+        name = program_cache.name_of(self._function.__name__.strip("_"), key)
+        kept = device.platform == "cpu" and self._function.__module__.startswith("jaxcens.")
+        if kept and (found := program_cache.load(name, device)):
+            return found
+        compiled = with_options(
+            self.lower(*fixed, *given, name=name), quick and device.platform == "cpu"
+        )
+        if kept:
+            program_cache.store(name, compiled)
+        return compiled
+
+    def lower(self, *arguments: Any, name: str = "program") -> jax.stages.Lowered:
+        def traced(*given: Any) -> Any:
+            token = _with_options.set(True)
+            try:
+                return self._function(*arguments[: self._static], *given)
+            finally:
+                _with_options.reset(token)
+
+        traced.__name__ = name
+        return jax.jit(traced).lower(*arguments[self._static :])
+
+
+def with_options(lowered: jax.stages.Lowered, quick: bool = False) -> jax.stages.Compiled:
+    """Compile, leaving out any option that this JAX does not know."""
+    wanted: dict[str, Any] = OPTIONS | (_QUICK if quick else {})
+    while True:
+        options = {name: value for name, value in wanted.items() if name not in _unknown}
         try:
-            return function(*arguments)
-        finally:
-            _with_options.reset(token)
-
-    return jax.jit(traced, static_argnums=range(static), compiler_options=OPTIONS)
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            if not (named := [name for name in options if name in str(error)]):
+                raise
+            _unknown.update(named)
 
 
 def apart(function: Callable[..., Any], *arguments: Any, **marks: str) -> Any:

@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from jaxcens.base.arguments import require_number, require_whole
 from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data import transform
 from jaxcens.formulas.expressions import columns_in, find_column
@@ -42,6 +43,7 @@ def _calendar(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Calen
     return calendar_of(fit, table, month, multiply)
 
 
+@doing("Averaging the years")
 def _yearly_draws(
     fit: Fitted,
     days: Calendar,

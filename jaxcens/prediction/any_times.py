@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
+from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations
@@ -39,6 +40,7 @@ class _Merged(NamedTuple):
     new: Int[np.ndarray, " new"]  # where the new rows are
 
 
+@doing("Predicting")
 def predict(
     idata: AnyResult,
     table: Any = None,
@@ -99,13 +101,14 @@ def draw_errors(
         if state.nu is not None and fit.weight is not None:
             own = fit.weight[chain[some], draw[some]]
             state = state._replace(weight=_weights(seeds[first], merged, state.nu, own, length))
-        found[some] = np.asarray(_smooth_each(seeds[some], series, state, errors))[:, merged.new]
+        drawn = _smooth_each(seeds[some], series, state, errors, quick=count * length < 2**22)
+        found[some] = np.asarray(drawn)[:, merged.new]
 
     machine.in_threads(run, range(0, count, lanes))
     return states, found
 
 
-@compiling.program
+@compiling.Program
 def _smooth_each(
     seeds: UInt32[Array, "sample 2"],
     series: Series,

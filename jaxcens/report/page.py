@@ -15,6 +15,7 @@ from jaxcens.assess.residuals import residuals
 from jaxcens.assess.summary import summary
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.progress import doing
 from jaxcens.data.description import describe_data
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction import effects
@@ -184,6 +185,7 @@ def _overview(fits: Batch) -> pd.DataFrame:
     return table[percents] if percents.any() else table[trends] if trends.any() else table
 
 
+@doing("Writing the report")
 def write_report(
     idata: AnyResult,
     path: str | os.PathLike[str],

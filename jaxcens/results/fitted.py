@@ -1,6 +1,7 @@
 """One series' fit, as the rest of the package uses it."""
 
 import dataclasses
+import hashlib
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -37,6 +38,14 @@ class Fitted:
     @property
     def size(self) -> int:
         return self.accepted.size
+
+    def fingerprint(self) -> str:
+        """The same for the same draws, model and data."""
+        data, digest = self.data, hashlib.sha256(repr(self.settings).encode())
+        rows = data.X, data.step, data.group, data.y.arrays(), data.optional_arrays()
+        for leaf in jax.tree.leaves((self.draws, rows)):
+            digest.update(np.ascontiguousarray(leaf).tobytes())
+        return digest.hexdigest()
 
     def require_draws(self, what: str) -> None:
         """Importance weights mean nothing on a handful of draws."""

@@ -71,12 +71,21 @@ def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array)
 
 
 def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
-    return _record_rows.eval_shape(store, problem, state)
+    """What `_record` returns, found without tracing it."""
+    dtype, rows = state.sigma2.dtype, problem.series.age.shape
 
+    def of(shape: tuple[int, ...], wanted: bool = True) -> Any:
+        return jax.ShapeDtypeStruct(shape, dtype) if wanted else None
 
-@functools.partial(jax.jit, static_argnums=0)
-def _record_rows(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
-    return _record(store, Chain(Plan(), problem, None), state, jnp.array(True))
+    accepted: Any = jax.ShapeDtypeStruct((), bool)
+    return Draw(
+        jax.tree.map(lambda leaf: of(leaf.shape), with_rows(state, lambda _: None)),
+        accepted,
+        of(problem.layout.last.shape),
+        of(problem.layout.latent_rows.shape, "imputed" in store),
+        of(rows, "imputed" in store and state.weight is not None),
+        of(rows, "log_likelihood" in store),
+    )
 
 
 def _advance_chain(
@@ -111,7 +120,7 @@ def _advance_chain(
     return chain.leave(state), draws
 
 
-@functools.partial(compiling.program, static=1)
+@functools.partial(compiling.Program, static=1)
 def advance(
     program: Program,
     problem: Problem,
@@ -127,6 +136,12 @@ def advance(
     )
 
 
-# Summing a long series takes longer than a stretch does, so it is done once for a run.
-sum_up, sum_up_each = jax.jit(condense), jax.jit(jax.vmap(condense, (_OWN_DATA,)))
-scatter = jax.jit(jax.vmap(disperse))
+@functools.partial(compiling.Program, static=1)
+def begin(
+    program: Program, problem: Problem, states: State, uniforms: Float[Array, "chain size"] | None
+) -> tuple[State, Condensed | None]:
+    """Scatter the chains' starts; and sum the series, which can take longer than a stretch."""
+    states = states if uniforms is None else jax.vmap(disperse)(states, uniforms)
+    if not program.plan.condensed:
+        return states, None
+    return states, (condense if program.shared else jax.vmap(condense, (_OWN_DATA,)))(problem)

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.progress import Progress
 from jaxcens.engine import machine
-from jaxcens.engine.progress import Progress
 from jaxcens.studies.design import Design, make_design
 from jaxcens.studies.folder import Folder
 from jaxcens.studies.pieces import Piece, Sums, bundles, list_pieces, task
@@ -67,15 +67,13 @@ def study(
 
             if client is None:
                 work = bundles(design, pieces)
-                machine.in_threads(lambda b: keep(b, task(design, b)()), work, progress=bar)
+                machine.in_threads(lambda b: keep(b, task(design, b)()), work)
             else:
-                _on_cluster(client, design, pieces, keep, bar)
+                _on_cluster(client, design, pieces, keep)
         return tally(folder.design(), folder.read)
 
 
-def _on_cluster(
-    client: Any, design: Design, pieces: list[Piece], keep: Keep, bar: Progress
-) -> None:
+def _on_cluster(client: Any, design: Design, pieces: list[Piece], keep: Keep) -> None:
     """Workers only compute, so they need no shared disk, and Dask reruns what a lost one held."""
     from distributed import as_completed
 
@@ -83,7 +81,6 @@ def _on_cluster(
     try:
         for future in as_completed(list(waiting), loop=client.loop):
             keep(waiting.pop(future), future.result())
-            bar.show()
     finally:
         client.cancel(list(waiting))
 

@@ -13,6 +13,7 @@ from jaxcens.base.errors import listed, warn
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.text.numerals import (
     NUMBER,
+    PLAIN,
     choose_mark,
     decimal_marks,
     is_ambiguous,
@@ -91,7 +92,7 @@ def word_in(text: str, cell: Cell) -> str:
 def distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
     """Each row's index among the distinct cells, and those cells."""
     codes, uniques = pd.factorize(np.asarray(values, dtype=object).ravel(), use_na_sentinel=False)
-    return codes.reshape(np.shape(values)), ["" if pd.isna(item) else item for item in uniques]
+    return codes.reshape(np.shape(values)), np.where(pd.isna(uniques), "", uniques).tolist()
 
 
 def gathered(cells: list[Cell], words: list[str], codes: np.ndarray) -> Cells:
@@ -140,8 +141,15 @@ def read_cells(values: Any, own: Mapping[str, str], name: str = "The response") 
 def _read_text(values: Any, own: Mapping[str, str], name: str) -> Cells:
     codes, uniques = distinct(values)
     decimal = choose_mark(decimal_marks(tidy(item) for item in uniques if isinstance(item, str)))
-    read = [read_cell(str(u), decimal if isinstance(u, str) else ".", own) for u in uniques]
-    words = [word_in(str(item), cell) for item, cell in zip(uniques, read, strict=True)]
+    quick = decimal in (".", "") and not any(map(NUMBER.search, own))
+    read, words = [], []
+    for item in uniques:
+        if quick and PLAIN.fullmatch(text := str(item)):
+            read.append(Cell("measured", float(text)))
+            words.append("")
+        else:
+            read.append(read_cell(str(item), decimal if isinstance(item, str) else ".", own))
+            words.append(word_in(str(item), read[-1]))
     cells = gathered(read, words, codes)
     if unread(cells).any():
         texts = [str(item) for item, cell in zip(uniques, read, strict=True) if cell.kind is None]

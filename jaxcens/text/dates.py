@@ -1,8 +1,12 @@
 """Dates as people write them."""
 
+import contextlib
 import datetime
+import functools
+import itertools
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -37,6 +41,8 @@ _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? *([ap]m)? *(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)$"
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?|")
+_TWO_YEARS = re.compile(r"\d\d(\d\d)[-/](\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 
 
@@ -98,9 +104,29 @@ def looks_like_date(text: str) -> bool:
     return _as_iso(text, "day-first") is not None
 
 
+def _all_iso(cells: np.ndarray) -> pd.DatetimeIndex | None:
+    """The commonest form, which pandas reads as it stands."""
+    with contextlib.suppress(TypeError, ValueError):
+        if cells.ndim == 1 and all(map(_ISO.fullmatch, cells)) and cells.any():
+            return pd.to_datetime(cells, format="ISO8601", cache=False).as_unit("us")
+    return None
+
+
+def _each_as_iso(texts: list[str], order: str) -> Iterator[str | None]:
+    """Days and times of day repeat far more than their pairs do."""
+    part = functools.cache(lambda text: _as_iso(text, order))
+    for text in texts:
+        day, _, clock = text.rpartition(" ")
+        apart = ":" in clock and ":" not in day and len(text) <= _LONGEST
+        if apart and (date := part(f"{day} 00:00")) and (time := part(f"2000-01-01 {clock}")):
+            yield date[:10] + time[10:]
+        else:
+            yield _as_iso(text, order)
+
+
 def _read(texts: list[str], order: str) -> pd.DatetimeIndex:
     """Times with offsets are put in the zone of the latest one."""
-    iso = pd.Index([_as_iso(text, order) for text in texts], dtype="str")
+    iso = pd.Index(list(_each_as_iso(texts, order)), dtype="str")
     utc, local = (
         pd.to_datetime(stamps, format="ISO8601", errors="coerce", utc=True).as_unit("us")
         for stamps in (iso, iso.str.replace(_OFFSET, "", regex=True))
@@ -116,10 +142,13 @@ def _read(texts: list[str], order: str) -> pd.DatetimeIndex:
 def parse_dates(cells: Any, dates: str | None = None) -> pd.DatetimeIndex:
     """Text to dates, with NaT for blanks. A choice between day and month is never guessed."""
     dates = FileOptions(dates=dates).dates
-    codes, uniques = pd.factorize(pd.Series(np.asarray(cells, dtype=object)).fillna(""))
-    texts = [tidy(str(item)) for item in uniques]
-    filled = np.array([not is_blank(text) for text in texts])
-    spans = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in texts if not is_blank(text)]
+    given = np.asarray(cells, dtype=object)
+    if (found := _all_iso(given)) is not None:
+        return found
+    codes, uniques = pd.factorize(pd.Series(given).fillna(""))
+    texts = [tidy(str(item)) for item in uniques.tolist()]
+    filled = np.array([text[:1].isdigit() or not is_blank(text) for text in texts])
+    spans = [_TWO_YEARS.fullmatch(text) for text in itertools.compress(texts, filled)]
     if len(spans) > 2 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
         raise InputError(f"Times such as {texts[0]} span two years; give the first year alone.")
     open_order = any(re.match(r"\d\d?[-/ ]\d\d?[-/ ]\d", text) for text in texts)

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 NUMBER = re.compile(
     r"[+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 )
+# Most cells are this, which needs none of the care below if a point is a decimal point.
+PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,30})?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
     mark: re.compile(
@@ -64,7 +66,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some number in these cells can only be read with."""
     found: set[str] = set()
     for cell in cells:
-        tokens = NUMBER.findall(cell)
+        tokens = [] if "." in found and PLAIN.fullmatch(cell) else NUMBER.findall(cell)
         if len(tokens) == 1 and len(marks := _marks(tokens[0])) == 1:
             found.update(marks)
     return found

@@ -14,6 +14,7 @@ from jaxcens.base.doubts import ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
 from jaxcens.base.input_options import Conduct, Roles, Trend
 from jaxcens.base.options import documenting
+from jaxcens.base.progress import doing
 from jaxcens.base.settings import Settings
 from jaxcens.data.spacing import UNEVEN
 from jaxcens.files.reading import Source
@@ -179,6 +180,7 @@ def _warn_of_reasons(table: pd.DataFrame, labels: list[str]) -> None:
         )
 
 
+@doing("Writing the report")
 def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     from jaxcens.report import markup, page
 

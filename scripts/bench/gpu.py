@@ -19,6 +19,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.engine import machine, runner
 from jaxcens.engine.preparation import prepare
+from jaxcens.numerics.compiling import with_options
 from jaxcens.sampler import driver
 
 _MEMORY, _CHAINS = 80 * 10**9, 4096
@@ -78,7 +79,7 @@ def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
             lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding),
             (*run.arguments(0), driver.Stretch(*np.ones(3, np.int32))),
         )
-        return driver.advance.lower(run.program, *shapes).compile().as_text()
+        return with_options(driver.advance.lower(run.program, *shapes)).as_text()
 
 
 def launches(text: str) -> dict[str, int]:

@@ -82,7 +82,10 @@ def sweeps() -> pd.DataFrame:
 def waits(data: Path) -> pd.DataFrame:
     lags = fitting(simulated(2000, 0.7, censoring=0.3) | {"order": 24}, draws=4, warmup=0)
     many = fitted(fitting(compared(data)["phosphorus"], chains=4096)())
+    cloud = fitting(compared(data)["cloud AR(2)"], store=("imputed", "log_likelihood"))()
+    jc.criteria(cloud)
     seconds = {
+        "criteria on cloud AR(2), warm": timed(lambda: jc.criteria(cloud, seed=1))[1],
         "starting with 24 lags": timed(lags)[1],
         "judging 4,096 chains of 1,000 draws": timed(lambda: concerns(many))[1],
     }

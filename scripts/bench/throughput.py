@@ -16,7 +16,7 @@ from bench import cases, jags, nuts
 from jaxcens.engine import machine
 from jaxcens.model import process
 from jaxcens.numerics import truncated_normal
-from jaxcens.numerics.compiling import program
+from jaxcens.numerics.compiling import Program
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
 
@@ -83,13 +83,12 @@ def _floor(latent: int, chains: int, sweeps: int, dtype: str) -> float:
         u = jax.random.uniform(key, (size,), dtype, 1e-7)
         return -truncated_normal.quantile(u, mean, 1.0, 0 * u, u + np.inf, True) / 2, None
 
-    def all_draws(key: jax.Array) -> jax.Array:
-        return jax.lax.scan(draw, np.zeros(size, dtype), jax.random.split(key, sweeps))[0]
+    def all_draws(seed: jax.Array) -> jax.Array:
+        keys = jax.random.split(jax.random.key(seed), sweeps)
+        return jax.lax.scan(draw, np.zeros(size, dtype), keys)[0]
 
-    run = program(all_draws)
-    return cases.warm(
-        lambda: machine.in_threads(lambda i: np.asarray(run(jax.random.key(i))), range(workers))
-    )[1]
+    run = functools.partial(Program(all_draws), quick=False)
+    return cases.warm(lambda: machine.in_threads(lambda i: np.asarray(run(i)), range(workers)))[1]
 
 
 def measure(
@@ -104,7 +103,6 @@ def measure(
     for name, case in cases.compared(data).items():
         if only not in name:
             continue
-        jax.clear_caches()
         repeats = runs if len(case["y"]) < 1000 else 1
         result, *seconds = cases.warm(cases.fitting(case, chains=chains, dtype=dtype), repeats)
         ours, whole = fitted(result), fitted(cases.fitting(case, store="imputed", draws=200)())

@@ -48,9 +48,8 @@ def test_several_devices_share_the_chains_and_give_the_same_draws(python):
     code = """if True:
         import jax, numpy as np, jaxcens as jc
         from jaxcens.sampler import driver
-        jc.enable_cache()
         used, advance = set(), driver.advance
-        driver.advance = lambda *a: used.update(a[2].devices()) or advance(*a)
+        driver.advance = lambda *a, **k: used.update(a[2].devices()) or advance(*a, **k)
         y = jc.censor(np.random.default_rng(0).normal(size=50), limit=-0.5)
         result = jc.fit(y, chains=6, draws=20, store=())
         counts = [len(used)]

@@ -10,6 +10,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.engine import runner, schedule
 from jaxcens.fitting import sampling
+from jaxcens.numerics import compiling
 from jaxcens.results.arviz_io import fitted
 from jaxcens.sampler import driver
 from tests import oracles
@@ -126,15 +127,21 @@ def test_importing_and_fitting_change_no_setting(python):
     assert python("-c", code).strip() == "True"
 
 
-def test_ctrl_c_stops_a_run_of_hours():
+@pytest.mark.parametrize(
+    "call",
+    [
+        "jc.fit(y, order=0, thin=thin)",
+        "jc.study({'n': 30, 'beta': 0, 'sigma2': 1}, replicates=2, fit={'thin': thin})",
+    ],
+)
+def test_ctrl_c_stops_a_run_of_hours(call):
     code = """if True:
         import signal, numpy as np, jaxcens as jc
         signal.signal(signal.SIGINT, signal.default_int_handler)
         y = np.random.default_rng(0).normal(size=30)
-        jc.enable_cache()
-        jc.fit(y, order=0)
-        print(flush=True)
-        jc.fit(y, order=0, thin=10**6)"""
+        for thin in (1, 10**6):
+            CALL
+            print(flush=True)""".replace("CALL", call)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
         try:
@@ -147,10 +154,14 @@ def test_ctrl_c_stops_a_run_of_hours():
 
 
 def test_progress_shows_at_a_terminal_only(series, capsys, monkeypatch):
-    monkeypatch.setattr("jaxcens.engine.progress._DELAY", 0)
+    monkeypatch.setattr("jaxcens.base.progress._DELAY", 0)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     jc.fit(**series)
     assert "Sampling" not in capsys.readouterr().err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    jc.fit(**series)
+    jc.fit(**series, thin=5)
     assert "Sampling" in capsys.readouterr().err
+    jc.fit(**series, thin=5, progress=False)
+    assert not capsys.readouterr().err
+    compiling.Program(lambda x: time.sleep(0.5) or x)(1.0)
+    assert "Compiling" in capsys.readouterr().err

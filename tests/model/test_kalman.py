@@ -31,7 +31,7 @@ def test_the_smoother_matches_dense_conditioning(rho):
     series = make_problem(VALUES, time=STEP, order=len(rho), rows=rows).series
     state = State(np.zeros(1), np.float64(1), np.array(rho, float))
 
-    @compiling.program
+    @compiling.Program
     def run(series, state, errors, normals):
         law = kalman.law_of(series, state, process.process_band(series, state))
         draws = jax.vmap(lambda z: kalman.draw_signal(law, errors, z))(normals)

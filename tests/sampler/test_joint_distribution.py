@@ -188,7 +188,7 @@ def sweeper(model):
         moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
         return chain.leave(moved[0])
 
-    return compiling.program(jax.vmap(run))
+    return compiling.Program(jax.vmap(run))
 
 
 def statistics(model, state):

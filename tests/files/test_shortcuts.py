@@ -1,0 +1,52 @@
+"""The quick ways through plain cells give what the careful ways give."""
+
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import jaxcens as jc
+from jaxcens.files import columns, decoding
+from jaxcens.text import cells, dates, numerals
+
+NUMBERS = ["0", "-0.5", "12", "1.234", "1234.567", "0.000001", "7.50", "123456789012345", ""]
+EXTRAS = ["1", "<0.5", "1,5", "007", "1e3", "NA", " 2 ", "1 234", "inf", "-", "3.1*10^3", "ND"]
+DATES = ["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M", "%b %d, %Y %I:%M %p"]
+
+
+def read(path):
+    table = jc.read_table(path)
+    try:
+        return table, pd.DataFrame(jc.censor(table["value"], limit=-9).arrays())
+    except jc.InputError as error:
+        return table, pd.DataFrame([str(error)])
+
+
+@pytest.mark.parametrize("number", range(len(EXTRAS)))
+def test_a_file_reads_the_same_either_way(number, tmp_path, monkeypatch):
+    times = pd.date_range("2020-01-09", periods=10, freq="31h").strftime(DATES[number % 5])
+    table = pd.DataFrame({"date": times, "value": [*NUMBERS, EXTRAS[number]], "count": range(10)})
+    table.to_csv(path := tmp_path / "lab.csv", index=False, sep=",;\t"[number % 3])
+    quick = read(path)
+    for module in (columns, cells, numerals):
+        monkeypatch.setattr(module, "PLAIN", re.compile("(?!)"))
+    monkeypatch.setattr(decoding, "_is_tidy", lambda *_: False)
+    monkeypatch.setattr(dates, "_all_iso", lambda _: None)
+    monkeypatch.setattr(
+        dates, "_each_as_iso", lambda texts, o: (dates._as_iso(t, o) for t in texts)
+    )
+    for one, other in zip(quick, read(path), strict=True):
+        pd.testing.assert_frame_equal(one, other)
+
+
+def test_a_styled_empty_cell_adds_no_rows_and_makes_no_sheet_the_longest(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["x", "y"], *np.arange(10).reshape(5, 2).tolist()]:
+        book.active.append(row)
+    for page in (book.active, book.create_sheet("blank")):
+        page.cell(1_000_000, 50).number_format = "0.00"
+    book.save(tmp_path / "lab.xlsx")
+    assert len(decoding.read_rows(tmp_path / "lab.xlsx", None, None).rows) == 6
+    assert jc.read_table(tmp_path / "lab.xlsx")["y"].tolist() == [1, 3, 5, 7, 9]
