@@ -5,6 +5,7 @@ from .assess.influence import downweighted as downweighted
 from .assess.influence import influence as influence
 from .assess.jackknife import Jackknife as Jackknife
 from .assess.jackknife import jackknife as jackknife
+from .assess.left_out import loo_pit as loo_pit
 from .assess.order import select_order as select_order
 from .assess.residuals import Residuals as Residuals
 from .assess.residuals import residuals as residuals
@@ -34,6 +35,8 @@ from .prediction.annual_means import change as change
 from .prediction.any_times import predict as predict
 from .prediction.forecast import Forecast as Forecast
 from .prediction.forecast import forecast as forecast
+from .prediction.prior_draws import log_prior as log_prior
+from .prediction.prior_draws import prior_predictive as prior_predictive
 from .prediction.replicates import posterior_predictive as posterior_predictive
 from .report.answer_plots import plot_trend as plot_trend
 from .report.chain_plots import plot_posterior as plot_posterior
@@ -47,6 +50,7 @@ from .report.series_plots import plot_series as plot_series
 from .report.study_plots import plot_ranks as plot_ranks
 from .report.study_plots import plot_study as plot_study
 from .results.arviz_io import load as load
+from .results.arviz_io import one_series as one_series
 from .results.arviz_io import save as save
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate

@@ -1,6 +1,6 @@
 """Set up a virtual environment, then fit the simulated example or run the tests.
 
-Usage: python3 scripts/run.py example | test [pytest's arguments] | lint | gpu
+Usage: python3 scripts/run.py example | test [pytest's arguments] | oldest [the same] | lint | gpu
 
 The environment is .venv, or the folder that JAXCENS_VENV names. Only Python itself is needed.
 """
@@ -22,11 +22,21 @@ def run(tool: str, *arguments: str) -> None:
         sys.exit(status)
 
 
-def install(extras: str) -> None:
+def install(extras: str, *others: str) -> None:
     if not any(TOOLS.glob("pip*")):
         print(f"Setting up {VENV.name}; this takes a minute or two.", flush=True)
         venv.create(VENV, with_pip=True)
-    run("python", "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", f".{extras}")
+    run(
+        "python",
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--disable-pip-version-check",
+        "-e",
+        f".{extras}",
+        *others,
+    )
 
 
 def main(task: str = "", *arguments: str) -> None:
@@ -36,6 +46,9 @@ def main(task: str = "", *arguments: str) -> None:
         run("jaxcens", "fit", *EXAMPLE, "--time", "date", *arguments)
     elif task == "test":
         install("[test]")
+        run("pytest", "-q", "-n", "2", "--dist", "loadfile", *arguments)
+    elif task == "oldest":
+        install("", "-r", ".ci/oldest.txt", "pytest", "pytest-xdist")
         run("pytest", "-q", "-n", "2", "--dist", "loadfile", *arguments)
     elif task == "gpu":
         install("[test,cuda-check]")

@@ -11,6 +11,7 @@ import jaxcens as jc
 from jaxcens.base.settings import STORABLE
 from jaxcens.engine import packing
 from jaxcens.fitting import sampling
+from jaxcens.numerics.compiling import double_precision
 from tests import oracles
 
 ROOT = Path(__file__).parents[1]
@@ -61,7 +62,7 @@ def few_programs(monkeypatch):
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with double_precision():
         yield
 
 

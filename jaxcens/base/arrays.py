@@ -54,3 +54,31 @@ def warn_of_indexes(**arguments: Any) -> None:
                 f"To match them by label, put them in one order with .loc; "
                 "if the positions are right, pass arrays."
             )
+
+
+def as_text(column: Any) -> Any:
+    """A pandas column as text. An empty cell stays empty, where pandas 2 would write "nan"."""
+    return column.astype("str").where(column.notna())
+
+
+def as_pandas(frame: Any) -> Any:
+    """A polars or Arrow table, or a column of one, as pandas has it; anything else as it is."""
+    if type(frame).__module__.partition(".")[0] not in ("polars", "pyarrow", "duckdb", "narwhals"):
+        return frame
+    import narwhals
+    import pandas as pd
+
+    def converted(column: Any) -> pd.Series:
+        plain = column.dtype.is_numeric() and column.dtype != narwhals.Decimal
+        if column.dtype.is_temporal() and not getattr(column.dtype, "time_zone", None):
+            plain = column.dtype != narwhals.Time
+        values = pd.Series(
+            column.to_numpy() if plain else column.to_list(), name=column.name or None
+        )
+        return values.astype(float) if column.dtype == narwhals.Decimal else values
+
+    found = narwhals.from_native(frame, allow_series=True, pass_through=True)
+    found = found.collect() if isinstance(found, narwhals.LazyFrame) else found
+    if isinstance(found, narwhals.DataFrame):
+        return pd.DataFrame({name: converted(found[name]) for name in found.columns})
+    return converted(found) if isinstance(found, narwhals.Series) else frame

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arrays import index_of, warn_of_indexes
+from jaxcens.base.arrays import as_pandas, index_of, warn_of_indexes
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.input_options import Timing
@@ -36,6 +36,7 @@ def arrange(
     """`table` is what the rows came from, if they came from one."""
     repeats = Timing(repeats=repeats).repeats
     warn_of_indexes(y=y, X=X, time=time, group=group, noise=noise)
+    time, group = as_pandas(time), as_pandas(group)
     response = as_censored(y)
     if response.lower.ndim != 1:
         raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens.base.arrays import index_of, per_row, warn_of_indexes
+from jaxcens.base.arrays import as_pandas, index_of, per_row, warn_of_indexes
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, warn
 from jaxcens.base.input_options import Censoring
@@ -70,7 +70,7 @@ def censor(
     given = {"limit": limit, "quantitation_limit": quantitation_limit, "rounded": rounded}
     given |= {"floor": floor, "ceiling": ceiling}
     warn_of_indexes(values=values, flag=flag, **given)
-    marks = read_marks(values, flag, side, words)
+    marks = read_marks(as_pandas(values), as_pandas(flag), side, words)
     y = bounded(marks, Limits.of(marks.kind.shape, **given), side)
     y.index = index_of(values, flag, *given.values())
     return y

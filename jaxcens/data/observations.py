@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jaxcens.base.arrays import as_floats
+from jaxcens.base.arrays import as_floats, as_pandas
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.sizes import require_design_size
 from jaxcens.data.censored import Censored
@@ -143,6 +143,7 @@ def design(
 ) -> tuple[Float[np.ndarray, "row coef"], tuple[str, ...]]:
     """The predictors as a matrix, with their names."""
     names: Sequence[Any] = ()
+    X = as_pandas(X)
     if isinstance(X, dict | pd.Series):
         X = pd.DataFrame({"x1" if X.name is None else X.name: X} if isinstance(X, pd.Series) else X)
     if isinstance(X, pd.DataFrame):

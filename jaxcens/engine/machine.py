@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import contextvars
+import ctypes
 import itertools
 import os
 import threading
@@ -14,6 +15,7 @@ import jax
 
 from jaxcens.base.errors import InputError
 from jaxcens.numerics import program_cache
+from jaxcens.numerics.compiling import double_precision
 
 _SHARE = 0.25  # of a card's memory, which leaves room for what the compiler adds
 _SMALL_CARD = 8 * 2**30  # bytes, for a device that does not say
@@ -76,7 +78,7 @@ def in_threads(
         own.device = getattr(own, "device", None) or next(turns)
         _stops.set(stops)
         check_stop()
-        with jax.enable_x64(True), jax.default_device(own.device):
+        with double_precision(), jax.default_device(own.device):
             return work(task)
 
     pool = concurrent.futures.ThreadPoolExecutor(workers or worker_count())
@@ -104,6 +106,10 @@ def _memory() -> float:
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(ValueError, OSError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if windows := getattr(ctypes, "windll", None):
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its size, then the total in bytes
+        if windows.kernel32.GlobalMemoryStatusEx(status):
+            sizes.append(status[1])
     return min(sizes)
 
 

@@ -14,6 +14,7 @@ from jaxcens.engine import machine
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import Prepared
 from jaxcens.engine.schedule import Schedule
+from jaxcens.numerics.compiling import double_precision
 from jaxcens.sampler import driver
 from jaxcens.sampler.driver import Draw, Program, Stretch
 from jaxcens.sampler.sweeps import scatter_size
@@ -136,7 +137,7 @@ def run_chains(
     A chain's random stream depends on the seed, its series' number and its own index alone.
     """
     workers = workers or machine.worker_count()
-    with jax.enable_x64(True):
+    with double_precision():
         run = Run(prepared, settings, numbers, workers)
     batches = range(math.ceil(run.total / run.lanes))
     with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:

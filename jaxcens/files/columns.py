@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError
 from jaxcens.files.encodings import Guess
 from jaxcens.text.cells import read_cell
@@ -110,4 +111,4 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Serie
     for place in () if is_code else others:
         if NUMBER.search(cell := cells[place]) and read_cell(cell, decimal, {}).kind:
             texts[place] = NUMBER.sub(settle, with_exponents(cell))
-    return pd.Series(texts[codes], column.index).astype("str")
+    return as_text(pd.Series(texts[codes], column.index))

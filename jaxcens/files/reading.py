@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import FileOptions
@@ -42,6 +43,7 @@ class Source(NamedTuple):
         """From a path, a DataFrame or a dict of columns."""
         if isinstance(table, Source):
             return table
+        table = as_pandas(table)
         if not isinstance(table, pd.DataFrame | Mapping):
             return read_file(table, FileOptions())
         zones, table = getattr(table, "attrs", {}).get(_ZONES, {}), pd.DataFrame(table)

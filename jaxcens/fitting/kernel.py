@@ -6,13 +6,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Key
+import numpy as np
+from jaxtyping import Array, Int, Key
 
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import Ignore
+from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Arrangement, Conduct
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
+from jaxcens.data.censored import Censored
+from jaxcens.engine import packing
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.scaling import Scaling
@@ -33,6 +37,8 @@ class Kernel:
     _start: State
     _scaling: Scaling
     _rows: int
+    _source: Int[np.ndarray, " row"]  # each fitted row's place among the user's; -1 if absent
+    _intercept: bool
 
     def init(self, key: Key[Array, ""]) -> State:
         """A dispersed starting state."""
@@ -40,9 +46,65 @@ class Kernel:
         start = disperse(start, jax.random.uniform(key, (scatter_size(start),)))
         return _resized(self._scaling.restore(start), self._rows)
 
-    def step(self, key: Key[Array, ""], state: State) -> tuple[State, Info]:
-        """One sweep."""
-        return _step(self._plan, self._problem, self._scaling, self._scaling.inverse(), key, state)
+    def step(
+        self, key: Key[Array, ""], state: State, y: Any = None, X: Any = None
+    ) -> tuple[State, Info]:
+        """One sweep. New data may be traced, and come in the shape and order of the first.
+
+        Args:
+            y: values, with NaN for missing ones; or a `Censored`, or a tuple (lower, upper).
+            X: the predictors, without the intercept.
+        """
+        plan, problem = self._plan, self._problem
+        if X is not None:
+            problem = problem._replace(series=problem.series._replace(X=self._predictors(X)))
+        if y is not None:
+            if plan.method != "exact" or state.limit is not None:
+                raise InputError(
+                    "New y needs the exact sampler and known limits; make a new kernel."
+                )
+            plan = plan._replace(one_sided=False, integrate_missing=False)
+            problem = _every_row_latent(problem, *self._bounds(y))
+        inverse = self._scaling.inverse()
+        return _step(plan, problem, self._scaling, inverse, key, state, y is not None)
+
+    def _placed(self, name: str, given: Array, old: Array) -> Array:
+        """Values for the user's rows, in the places of the fitted ones."""
+        shape = (*old.shape[:-1], self._source.max() + 1)
+        if given.shape != shape or len(np.unique(self._source[self._source >= 0])) < shape[-1]:
+            raise InputError(
+                f"{name} must have a row for each of the kernel's {shape[-1]}, and the same "
+                "columns, with no repeats averaged; make a new kernel for other data."
+            )
+        rows = np.flatnonzero(self._source >= 0)
+        return jnp.asarray(old).at[..., rows].set(given[..., self._source[rows]])
+
+    def _predictors(self, X: Any) -> Array:
+        columns = jnp.asarray(X, float).reshape(len(X), -1).T
+        columns = jnp.pad(columns, ((int(self._intercept), 0), (0, 0)), constant_values=1)
+        basis = self._scaling.basis.T
+        return basis @ self._placed("X", columns, jnp.linalg.inv(basis) @ self._problem.series.X)
+
+    def _bounds(self, y: Any) -> list[Array]:
+        pair = (
+            (y.lower, y.upper) if isinstance(y, Censored) else y if isinstance(y, tuple) else (y, y)
+        )
+        series, scaling, found = self._problem.series, self._scaling, []
+        for new, old, end in zip(pair, series[:2], (-jnp.inf, jnp.inf), strict=True):
+            scaled = (jnp.asarray(new, float) - scaling.centre) / scaling.scale
+            found.append(self._placed("y", jnp.where(jnp.isnan(scaled), end, scaled), old))
+        return found
+
+
+def _every_row_latent(problem: Problem, lower: Array, upper: Array) -> Problem:
+    """Which rows are measured is not known while tracing, and such a row's draw is its value."""
+    length, colours = len(lower), len(problem.layout.slots)
+    each = packing.by_colour(np.ones(length, bool), colours)
+    layout = problem.layout._replace(slots=packing.table_of(each, len(each[0]), length))
+    if layout.noisy is not None:
+        layout = layout._replace(noisy=jnp.arange(length))
+    series = problem.series._replace(lower=lower, upper=upper)
+    return Problem(series, problem.prior, layout, problem.effort._replace(impute=jnp.array(True)))
 
 
 def _resized(state: State, rows: int) -> State:
@@ -56,7 +118,7 @@ def _resized(state: State, rows: int) -> State:
     return with_rows(state, resize)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(jax.jit, static_argnums=(0, 6))
 def _step(
     plan: Plan,
     problem: Problem,
@@ -64,6 +126,7 @@ def _step(
     inverse: Scaling,
     key: Key[Array, ""],
     state: State,
+    new_values: bool,
 ) -> tuple[State, Info]:
     assert state.latent is not None
     lower, upper = problem.series.lower, problem.series.upper
@@ -73,7 +136,7 @@ def _step(
         plan, problem, key, scaled._replace(latent=jnp.clip(scaled.latent, lower, upper))
     )
     restored: Any = _resized(scaling.restore(moved), len(state.latent))
-    measured = (lower == upper)[: len(state.latent)]
+    measured = (lower == upper)[: len(state.latent)] & (not new_values)
     return restored._replace(latent=jnp.where(measured, state.latent, restored.latent)), info
 
 
@@ -98,10 +161,19 @@ def gibbs(
     kernel = gibbs(y, X, order=2)
     state = kernel.init(key)
     state, info = kernel.step(key, state)    # state.beta, .sigma2, .rho, .latent
+    state, info = kernel.step(key, state, y=new_y, X=new_X)
     """
     require_known("option", options, MODEL_OPTIONS)
     settings = Settings(order=order, method=method, **options)
     data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
     prepared = prepare([data], settings)
     start = pick(prepared.start, 0)
-    return Kernel(prepared.plan, prepared.problem(0), start, prepared.scalings[0], len(data))
+    return Kernel(
+        prepared.plan,
+        prepared.problem(0),
+        start,
+        prepared.scalings[0],
+        len(data),
+        data.source,
+        intercept,
+    )

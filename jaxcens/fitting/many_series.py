@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import Ignore, doubt, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
 from jaxcens.base.input_options import Arrangement, Conduct
@@ -58,7 +59,7 @@ def fit_many(
         options: the last of those below. Here `store` defaults to ().
     """
     settings = Settings.of({"store": (), **options})
-    if isinstance(y, pd.DataFrame):
+    if isinstance(as_pandas(y), pd.DataFrame):
         raise InputError(
             "A DataFrame's series could be its rows or its columns; pass dict(y) for columns, or "
             "y.to_numpy() for rows."

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
@@ -43,7 +44,7 @@ def _checked_column(
             raise InputError(
                 f"{name} holds dates; write trend({name}) for a trend per year, or season({name})."
             )
-        column = _numbers_or_labels(name, column.astype("str"), own)
+        column = _numbers_or_labels(name, as_text(column), own)
     if column.dtype.kind in "if":
         codes = [code for code in PLACEHOLDERS if own.get(f"{code:g}") == "missing"]
         column = column.mask(column.isin(codes)) if codes else column

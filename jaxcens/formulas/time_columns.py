@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
@@ -45,7 +46,7 @@ def joined_time(table: pd.DataFrame, names: Sequence[str], dates: str | None = N
         len(names) == 2
         and (clock := table[names[1]].dropna().astype("str")).str.contains(":").any()
     ):
-        text = read_times(first, dates).strftime("%Y-%m-%d") + " " + table[names[1]].astype("str")
+        text = read_times(first, dates).strftime("%Y-%m-%d") + " " + as_text(table[names[1]])
         if len(clock) < len(table):
             message = f"There is no {names[1]} in {{rows}}; fill it in, or give the date alone."
             refuse_rows(table[names[1]].isna().to_numpy(), message)
@@ -90,7 +91,7 @@ def _named_parts(names: Sequence[str]) -> dict[str, str]:
 def _whole(column: pd.Series, part: str) -> pd.Series:
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
     if part in ("month", "quarter") and numbers.isna().any():
-        text = column.astype("str").str.casefold().str.strip(" .")
+        text = as_text(column).str.casefold().str.strip(" .")
         named = text.map(month_number, "ignore") if part == "month" else text.str.lstrip("q")
         numbers = numbers.fillna(pd.to_numeric(named, errors="coerce"))
     least, most = _RANGES[part]

@@ -23,19 +23,21 @@ def complete_log_likelihood(series: Series, state: State) -> Rows:
     return jnp.where(series.age >= 0, density + fast_log(diagonal(band)), 0)
 
 
-def leave_one_out_log_likelihood(series: Series, state: State) -> Rows:
+def leave_one_out_log_likelihood(
+    series: Series, state: State, interval: tuple[Rows, Rows] | None = None
+) -> Rows:
     """log p(y_t | w_-t, θ), whose inverse is the importance weight that leaves row t out.
 
     A Student-t row's own weight is integrated out, since it is tuned to the row. Beneath noise
-    the weights are taken as given.
+    the weights are taken as given. `interval` asks about other bounds than the row's own.
     """
     assert state.latent is not None
-    u = errors(series, state)
+    u, (lower, upper) = errors(series, state), interval or bounds(series, state)
     band, weighted = process_band(series, state), weighted_band(series, state)
     if series.steps is not None:
         mean, variance = kalman.given_the_others(kalman.law_of(series, state, weighted), u)
         law = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
-        return truncated_normal.log_probability(*law, *bounds(series, state))
+        return truncated_normal.log_probability(*law, lower, upper)
     # The past and the future each give a Gaussian opinion on a step from the current u_t.
     past_step = -whiten(band, u) / diagonal(band)
     later = weighted.at[0].set(0)
@@ -43,7 +45,7 @@ def leave_one_out_log_likelihood(series: Series, state: State) -> Rows:
     future_pull = -whiten_transposed(later, whiten(weighted, u)) / state.sigma2
 
     conflict = future_pull - future_precision * past_step
-    past_mean, (lower, upper) = state.latent + past_step, bounds(series, state)
+    past_mean = state.latent + past_step
 
     def mixture(innovation: Rows) -> tuple[Array, Array]:
         """Each normal component's weight given the future, and its log probability of the row."""

@@ -12,7 +12,7 @@ from jaxcens.model.process import marginal_variance
 from jaxcens.model.variables import Scalar, State
 
 NU_FLOOR = 2.0  # an estimated ν keeps the variance finite
-_NU_RATE = 0.1  # of Juárez and Steel's Gamma(2, 0.1)
+NU_RATE = 0.1  # of Juárez and Steel's Gamma(2, 0.1)
 
 
 class Hyperparameters(NamedTuple):
@@ -101,8 +101,8 @@ def log_prior_correlation(
 def log_prior_nu(free: Scalar) -> Scalar:
     """The normalised density of log(ν - 2), for ν ~ Gamma(2, 0.1) above 2."""
     nu = NU_FLOOR + jnp.exp(free)
-    mass = (1 + _NU_RATE * NU_FLOOR) * math.exp(-_NU_RATE * NU_FLOOR)
-    return jnp.log(nu * _NU_RATE**2 / mass) - _NU_RATE * nu + free
+    mass = (1 + NU_RATE * NU_FLOOR) * math.exp(-NU_RATE * NU_FLOOR)
+    return jnp.log(nu * NU_RATE**2 / mass) - NU_RATE * nu + free
 
 
 def log_prior_group_sd(prior: Hyperparameters, free: Scalar) -> Scalar:

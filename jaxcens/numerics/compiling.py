@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.experimental
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -30,6 +31,12 @@ _MARKED_RELEASES = (0, 10), (0, 12)
 _with_options = contextvars.ContextVar("with_options", default=False)
 
 
+def double_precision() -> Any:
+    """A context in which this thread's JAX has 64-bit numbers."""
+    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental
+    return home.enable_x64(True)
+
+
 class Program:
     """Like `jax.jit`, with our options and the cache. The first `static` arguments are compiled in.
 
@@ -37,7 +44,7 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
-        self._function, self._static = function, static
+        self.function, self._static = function, static
         self._ready: dict[Any, Any] = {}
         self._locks: dict[Any, threading.Lock] = {}
 
@@ -58,8 +65,8 @@ class Program:
         return self._ready[key](*given)
 
     def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
-        name = program_cache.name_of(self._function.__name__.strip("_"), key)
-        kept = device.platform == "cpu" and self._function.__module__.startswith("jaxcens.")
+        name = program_cache.name_of(self.function.__name__.strip("_"), key)
+        kept = device.platform == "cpu" and self.function.__module__.startswith("jaxcens.")
         if kept and (found := program_cache.load(name, device)):
             return found
         compiled = with_options(
@@ -73,7 +80,7 @@ class Program:
         def traced(*given: Any) -> Any:
             token = _with_options.set(True)
             try:
-                return self._function(*arguments[: self._static], *given)
+                return self.function(*arguments[: self._static], *given)
             finally:
                 _with_options.reset(token)
 

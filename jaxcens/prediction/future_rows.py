@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxcens.base.arguments import require_whole
+from jaxcens.base.arrays import as_pandas
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.data.observations import INTERCEPT, design
@@ -39,6 +40,7 @@ def group_index(fit: Fitted, group: Any) -> int:
 
 def table_and_time(fit: Fitted, X: Any, time: Any) -> tuple[Any, Any]:
     """The user's predictors as a table, if they are one; and the times, from it if need be."""
+    X, time = as_pandas(X), as_pandas(time)
     if isinstance(X, dict):
         X = pd.DataFrame({name: pd.Series(np.ravel(column)) for name, column in X.items()})
     elif isinstance(X, pd.DataFrame | str | os.PathLike):

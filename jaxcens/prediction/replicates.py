@@ -12,7 +12,7 @@ from jaxcens.engine.simulated_series import draw_like
 from jaxcens.model.variables import State
 from jaxcens.results.arviz_io import AnyResult, Result, groups_of, native
 from jaxcens.results.fitted import Fitted
-from jaxcens.results.stored_format import from_groups
+from jaxcens.results.stored_format import SAMPLE, from_groups, row_coordinates
 
 Values = Float[np.ndarray, "sample row"]
 
@@ -34,30 +34,31 @@ def limits_by_draw(fit: Fitted, states: State) -> tuple[Values, Values]:
     return floor, np.where(ceiling == placeholder, estimate, ceiling)
 
 
-def replicate(fit: Fitted, count: int, seed: int) -> Replicates:
+def replicate(fit: Fitted, states: State, seed: int) -> Replicates:
     """On the rows that are not missing."""
-    y, states = fit.data.y, fit.thinned(count)
+    y = fit.data.y
     latent = draw_like(np.random.default_rng(seed), fit.data, fit.settings, states)
     inside = y.interval & (y.lower <= latent) & (latent <= y.upper)
     recorded = np.where(inside, y.recorded, np.clip(latent, *limits_by_draw(fit, states)))
     return Replicates(recorded[:, ~y.missing], (recorded != latent)[:, ~y.missing])
 
 
+def as_group(fit: Fitted, states: State, seed: int, like: xr.Dataset) -> xr.Dataset:
+    """A replicate for each of `like`'s chains and draws."""
+    sample = {axis: np.atleast_1d(like[axis].values) for axis in SAMPLE}
+    values = replicate(fit, states, seed).recorded.reshape(*map(len, sample.values()), -1)
+    rows = row_coordinates(fit.data, np.flatnonzero(~fit.data.y.missing))
+    return xr.Dataset({"y": ((*SAMPLE, "row"), values)}, sample | rows)
+
+
 def posterior_predictive(idata: AnyResult, *, seed: int = 0) -> Result:
     """A copy of the result with the group `posterior_predictive`: a new series for each draw.
 
     Like `observed_data`, it holds the limit where a value falls past its row's limit, and the
-    middle of the row's interval where it falls inside one.
+    middle of the row's interval where it falls inside one. The series are new throughout, so they
+    do not suit `az.loo_pit`: use `loo_pit`.
     """
-    groups = groups_of(idata)
-    fit, posterior = from_groups(groups), groups["posterior"]
-    values = replicate(fit, fit.size, require_whole("seed", seed, 0)).recorded
-    replicates = xr.Dataset(
-        {"y": (("chain", "draw", "row"), values.reshape(*fit.accepted.shape, -1))},
-        {
-            "chain": posterior["chain"].values,
-            "draw": posterior["draw"].values,
-            "row": np.flatnonzero(~fit.data.y.missing),
-        },
-    )
-    return native(groups | {"posterior_predictive": replicates})
+    groups, seed = groups_of(idata), require_whole("seed", seed, 0)
+    fit = from_groups(groups)
+    found = as_group(fit, fit.thinned(fit.size), seed, groups["posterior"])
+    return native(groups | {"posterior_predictive": found})

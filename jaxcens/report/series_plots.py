@@ -106,7 +106,7 @@ def plot_residuals(idata: AnyResult | Residuals) -> Figure:
 def plot_predictive(idata: AnyResult, *, seed: int = 0) -> Figure:
     """The recorded values and the share censored, against replicates censored in the same way."""
     fit, (figure, (values, shares)) = fitted(idata), panels(2, 2, 3.2)
-    replicates, y = replicate(fit, 400, seed), fit.data.y[~fit.data.y.missing]
+    replicates, y = replicate(fit, fit.thinned(400), seed), fit.data.y[~fit.data.y.missing]
     for index, recorded in enumerate(replicates.recorded[::8]):
         values.ecdf(recorded, color=BLUE, alpha=0.2, lw=0.7, label=None if index else "replicates")
     values.ecdf(y.recorded, color="black", label="data")

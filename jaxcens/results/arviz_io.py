@@ -14,9 +14,9 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxcens.base.atomic import replacing
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, listed
 from jaxcens.results.batches import join_series, split_series
-from jaxcens.results.fitted import Batch, Fitted
+from jaxcens.results.fitted import Batch, Fitted, require_fitted
 from jaxcens.results.stored_format import Groups, check_format, from_groups, to_groups
 
 
@@ -136,3 +136,17 @@ def smoothed_weights(
 
             log_weight, pareto_k = array_stats.psislw(log_likelihood, axis=-1)
     return np.exp(log_weight), np.asarray(pareto_k)
+
+
+def one_series(idata: AnyResult, label: Any) -> Result:
+    """One series of a batch, as if it had been fitted alone.
+
+    `idata.sel(series=label)` keeps the NaN that pad it to the longest, which `az.loo` cannot skip.
+    """
+    fits = one_or_many(idata)
+    if isinstance(fits, Fitted):
+        raise InputError("This result holds one series already; use it as it is.")
+    series = {str(name): one for name, one in fits.series.items()}
+    if str(label) not in series:
+        raise InputError(f"There is no series {label!r}; choose from {listed(series, 12)}.")
+    return as_result(require_fitted(series[str(label)]))

@@ -28,7 +28,8 @@ def join_series(batch: Batch) -> Groups:
 
 def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
     """What `xarray.concat` does, in a hundredth of the time."""
-    present = {index: part for index, part in enumerate(parts) if part is not None}
+    timed = any(part is not None and "time" in part.coords for part in parts)
+    present = {index: part.reset_coords() for index, part in enumerate(parts) if part is not None}
     first = next(iter(present.values()))
     coordinates = {name: first[name].values for name in first.coords} | {"series": labels}
     if "row" in first.coords:
@@ -60,7 +61,7 @@ def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
         variables[name] = xr.Variable(("series", *dims), joined).transpose(
             *SAMPLE, ..., missing_dims="ignore"
         )
-    return xr.Dataset(variables, coordinates, first.attrs)
+    return xr.Dataset(variables, coordinates, first.attrs).set_coords(["time"] * timed)
 
 
 def split_series(groups: Mapping[str, xr.Dataset]) -> Batch:

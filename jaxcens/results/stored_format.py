@@ -1,6 +1,7 @@
 """The result's format: a fit as one `xarray.Dataset` a group, and back."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -39,14 +40,16 @@ def to_groups(fit: Fitted) -> Groups:
     if fit.last_error.size:
         statistics["last_error"] = ((*SAMPLE, "segment", "lag"), fit.last_error)
 
+    labelled = functools.partial(row_coordinates, data)
+
     def by_row(values: np.ndarray, index: np.ndarray, name: str = "y") -> xr.Dataset:
-        return xr.Dataset({name: ((*SAMPLE, "row"), values)}, sample | {"row": index})
+        return xr.Dataset({name: ((*SAMPLE, "row"), values)}, sample | labelled(index))
 
     seen = ~data.y.missing
     groups = {
         "posterior": posterior,
         "sample_stats": xr.Dataset(statistics, sample),
-        "observed_data": xr.Dataset({"y": ("row", data.y.recorded[seen])}, {"row": rows[seen]}),
+        "observed_data": xr.Dataset({"y": ("row", data.y.recorded[seen])}, labelled(rows[seen])),
         "constant_data": _constant_data(fit),
     }
     if fit.imputed is not None and fit.imputed.size:
@@ -60,6 +63,10 @@ def to_groups(fit: Fitted) -> Groups:
     if fit.log_likelihood is not None:
         groups["log_likelihood"] = by_row(fit.log_likelihood, rows[seen])
     return groups
+
+
+def row_coordinates(data: Observations, rows: np.ndarray) -> dict[str, Any]:
+    return {"row": rows} | ({} if data.time is None else {"time": ("row", data.time[rows])})
 
 
 def _lowest_format(fit: Fitted) -> int:
@@ -144,7 +151,14 @@ def _times(values: np.ndarray) -> np.ndarray:
     return values.astype("datetime64[us]") if values.dtype.kind == "M" else values
 
 
+def _with_sample_axes(group: xr.Dataset) -> xr.Dataset:
+    """A selection of one chain or one draw drops that axis."""
+    dropped = [axis for axis in SAMPLE if axis in group.coords and axis not in group.dims]
+    return group.expand_dims(dropped).transpose(*SAMPLE, ...) if dropped else group
+
+
 def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
+    groups = {name: _with_sample_axes(group) for name, group in groups.items()}
     constant, posterior = groups["constant_data"], groups["posterior"]
     if "series" in constant.dims:
         raise InputError("This result holds several series; take one with idata.sel(series=...).")

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import scipy.special
@@ -16,12 +15,10 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.checks import check_process
 from jaxcens.data.noise import require_noise_for_replicates
-from jaxcens.data.observations import Observations, design
+from jaxcens.data.observations import design
 from jaxcens.fitting.many_series import checked, fit_checked
-from jaxcens.model import process
 from jaxcens.model.parameters import present
-from jaxcens.model.priors import partial_shapes
-from jaxcens.model.variables import State
+from jaxcens.prediction.prior_draws import draw_prior
 from jaxcens.studies.simulation import draw_rows, observe
 
 DRAWS, BINS = 99, 10
@@ -88,7 +85,7 @@ def calibrate(
     random, data = np.random.default_rng(seed), arrange(np.zeros(n), X, freq=freq, **rows)
     check_process(data, order)
     require_noise_for_replicates(data, order, "pass noise=True too")
-    truth = _draw_prior(random, data, settings, count)
+    truth = draw_prior(random, data, settings, count)
     latent = draw_rows(random, data, settings, truth, design(X, n, True)[0][None])
     y = observe(random, latent, 0 if limit is None else None, limit, side, missing).y
     builders = {index: functools.partial(arrange, y[index], X, **rows) for index in range(count)}
@@ -100,30 +97,3 @@ def calibrate(
         names, draws = fit.scalars()
         ranks.append((draws[:, 0] < values[index, :, None]).sum(1))
     return Calibration(pd.DataFrame(ranks, columns=names))
-
-
-def _draw_prior(
-    random: np.random.Generator, data: Observations, settings: Settings, count: int
-) -> State:
-    prior, names = settings.prior, data.names
-    if prior.is_flat(names).any() or not prior.sigma2_shape:
-        raise InputError(
-            "Calibration draws from the prior, so it must be proper; give beta_sd, sigma2_shape "
-            "and sigma2_scale."
-        )
-    sigma2 = prior.sigma2_scale / random.gamma(prior.sigma2_shape, size=count)
-    root = np.linalg.cholesky(np.linalg.inv(prior.precision(names)))
-    step = random.normal(size=(count, len(names))) @ root.T
-    beta = prior.mean(names) + step * (np.sqrt(sigma2)[:, None] if prior.conjugate else 1)
-    lags = 0 if data.uneven else settings.order
-    partial = 2 * random.beta(*partial_shapes(lags), (count, lags)) - 1
-    with jax.enable_x64(True):
-        values: Any = (beta, sigma2, np.asarray(jax.jit(jax.vmap(process.from_partial))(partial)))
-    others: dict[str, Any] = {}
-    if lags < settings.order:
-        median = prior.tau_median or np.nanmedian(data.gaps)
-        others["tau"] = median * random.lognormal(0, prior.tau_log_sd, count)
-    if data.estimates_noise:
-        share = random.random(count)
-        others["noise_sd"] = np.sqrt(sigma2 / (1 - partial**2).prod(1) * share / (1 - share))
-    return State(*values)._replace(**others)

@@ -126,7 +126,7 @@ def _each_as_iso(texts: list[str], order: str) -> Iterator[str | None]:
 
 def _read(texts: list[str], order: str) -> pd.DatetimeIndex:
     """Times with offsets are put in the zone of the latest one."""
-    iso = pd.Index(list(_each_as_iso(texts, order)), dtype="str")
+    iso = pd.Index([text or "" for text in _each_as_iso(texts, order)], dtype="str")
     utc, local = (
         pd.to_datetime(stamps, format="ISO8601", errors="coerce", utc=True).as_unit("us")
         for stamps in (iso, iso.str.replace(_OFFSET, "", regex=True))

@@ -19,7 +19,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.engine import machine, runner
 from jaxcens.engine.preparation import prepare
-from jaxcens.numerics.compiling import with_options
+from jaxcens.numerics.compiling import double_precision, with_options
 from jaxcens.sampler import driver
 
 _MEMORY, _CHAINS = 80 * 10**9, 4096
@@ -72,7 +72,7 @@ def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
     sharding = jax.sharding.SingleDeviceSharding(topology.devices[0])
     settings = Settings(chains=_CHAINS, dtype="float32", store=(), **options)
     card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": _MEMORY})
-    with jax.enable_x64(True):
+    with double_precision():
         with mock.patch.object(machine, "devices", lambda: [card]):
             run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
         shapes = jax.tree.map(

@@ -16,7 +16,7 @@ from bench import cases, jags, nuts
 from jaxcens.engine import machine
 from jaxcens.model import process
 from jaxcens.numerics import truncated_normal
-from jaxcens.numerics.compiling import Program
+from jaxcens.numerics.compiling import Program, double_precision
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
 
@@ -30,7 +30,7 @@ def _arrays(fit: Fitted) -> tuple:
 def _nuts(runs: int, fit: Fitted) -> Run:
     """The run of median speed, on the short series."""
     short, workers = len(fit.data) < 1000, machine.worker_count()
-    with jax.enable_x64(True):
+    with double_precision():
         chain, compiling = cases.timed(
             lambda: nuts.chain((*_arrays(fit), fit.data.noisy), 4000 if short else 500)
         )

@@ -1,3 +1,4 @@
+import functools
 import re
 import types
 
@@ -36,8 +37,8 @@ def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     settings = Settings(**options)
     run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
     stretch = driver.Stretch(*np.ones(3, np.int32))
-    export = jax.export.export(driver.advance, platforms=["cuda"])
-    text = export(run.program, *run.arguments(0), stretch).mlir_module()
+    advance = jax.jit(functools.partial(driver.advance.function, run.program))
+    text = jax.export.export(advance, platforms=["cuda"])(*run.arguments(0), stretch).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(?:infeed|outfeed|send|recv)", text)
     assert bool(re.search(r"[<x]f64>", text)) == (settings.dtype == "float64")
@@ -73,3 +74,15 @@ def test_a_card_s_batches_follow_its_memory(monkeypatch):
 
     assert runner._lane_count(2**20, 768, 3, 1) < 32 < 4096 < lanes(8 * 2**30)
     assert lanes(80 * 2**30) == pytest.approx(10 * lanes(8 * 2**30), rel=0.1)
+
+
+def test_windows_reports_its_memory(monkeypatch):
+    def fill(status):
+        status[1] = 2**20 * (status[0] == 64)
+        return 1
+
+    kernel = types.SimpleNamespace(GlobalMemoryStatusEx=fill)
+    monkeypatch.setattr("ctypes.windll", types.SimpleNamespace(kernel32=kernel), raising=False)
+    machine.require_memory(2**18, "")
+    with pytest.raises(ValueError, match="ask for less"):
+        machine.require_memory(2**20, "ask for less")

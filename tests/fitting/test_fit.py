@@ -57,10 +57,10 @@ def test_thinning_keeps_every_nth_sweep(result, series):
 
 
 def test_a_similar_series_compiles_nothing(result):
-    before = driver.advance._cache_size()
+    before = len(driver.advance._ready)
     y = jc.censor(oracles.ar_series(5, 110, [0.3]), limit=-0.3)
     jc.fit(y, np.arange(110.0), draws=77, warmup=13, thin=2, seed=9)
-    assert driver.advance._cache_size() == before
+    assert len(driver.advance._ready) == before
 
 
 def test_every_kind_of_row_may_come_first_and_last():
