@@ -1,6 +1,7 @@
 """Where each row lies in its law given all the other rows."""
 
 import dataclasses
+from typing import Any
 
 import jax
 import jax.numpy as jnp

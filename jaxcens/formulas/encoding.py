@@ -1,9 +1,12 @@
 """Predictors from the right side of a formula, through formulaic."""
 
+import contextlib
 import dataclasses
+import functools
+import json
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -151,24 +154,30 @@ class Encoding:
     def materialise(
         self, columns: pd.DataFrame, shift: functions.Shift | None = None
     ) -> pd.DataFrame:
+        with self._evaluating():
+            spec, names, repeated = self._learnt
+            context = functions.context(shift)
+            matrix = spec.get_model_matrix(self._without_overflow(columns), context=context)
+            found = pd.DataFrame(matrix.to_numpy(float), columns=names)
+        return found.drop(columns=found.columns[repeated])
+
+    @functools.cached_property
+    def _learnt(self) -> tuple[Any, list[str], list[int]]:
+        """formulaic's account of the fitted columns, their names, and those to leave out."""
+        formula, fitted = read_terms(self.terms).formula, self._without_overflow(self.fitted)
+        require_design_size(len(fitted), _width(formula, fitted))
+        matrix = formula.get_model_matrix(fitted, context=functions.context(), na_action="ignore")
+        names = [name.replace(REPEAT, "") for name in matrix.columns]
+        return matrix.model_spec, names, smooths.repeated_lines(names, matrix.to_numpy(float))
+
+    @contextlib.contextmanager
+    def _evaluating(self) -> Iterator[None]:
         import formulaic
 
-        formula = read_terms(self.terms).formula
-        fitted, columns = (self._without_overflow(part) for part in (self.fitted, columns))
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                require_design_size(len(fitted), _width(formula, fitted))
-                learnt = formula.get_model_matrix(
-                    fitted, context=functions.context(), na_action="ignore"
-                )
-                matrix = learnt.model_spec.get_model_matrix(
-                    columns, context=functions.context(shift)
-                )
-                names = [name.replace(REPEAT, "") for name in matrix.columns]
-                found = pd.DataFrame(matrix.to_numpy(float), columns=names)
-                repeated = smooths.repeated_lines(names, learnt.to_numpy(float))
-                return found.drop(columns=found.columns[repeated])
+                yield
         except InputError:
             raise
         except Exception as error:  # whatever the user's expression raises
@@ -186,7 +195,9 @@ class Encoding:
         floats = dict.fromkeys(whole if "*" in self.terms and "&" not in self.terms else (), float)
         return columns.reset_index(drop=True).astype(floats)
 
-    def to_json(self) -> dict[str, Any]:
+    @functools.cached_property
+    def saved(self) -> str:
+        """As JSON."""
         columns = {
             name: {
                 "dated": column.dtype.kind == "M",
@@ -195,7 +206,8 @@ class Encoding:
             }
             for name, column in self.fitted.items()
         }
-        return vars(self) | {"fitted": columns}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return json.dumps(fields | {"fitted": columns})
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Encoding":

@@ -98,7 +98,7 @@ def _constant_data(fit: Fitted) -> xr.Dataset:
         "settings": json.dumps(dataclasses.asdict(fit.settings)),
     }
     if fit.encoding is not None:
-        attributes["encoding"] = json.dumps(fit.encoding.to_json())
+        attributes["encoding"] = fit.encoding.saved
     return xr.Dataset(
         variables | {"about": np.array(json.dumps(about), object)}, coordinates, attributes
     )
@@ -157,6 +157,12 @@ def _with_sample_axes(group: xr.Dataset) -> xr.Dataset:
     return group.expand_dims(dropped).transpose(*SAMPLE, ...) if dropped else group
 
 
+@functools.lru_cache(maxsize=1)
+def _encoding(saved: str) -> Encoding:
+    """The series of a batch share one, which holds the rows of them all."""
+    return Encoding.from_json(json.loads(saved))
+
+
 def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
     groups = {name: _with_sample_axes(group) for name, group in groups.items()}
     constant, posterior = groups["constant_data"], groups["posterior"]
@@ -210,7 +216,5 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         stored("imputed", "y", imputed_rows(data)),
         stored("weights", "weight", np.arange(len(data))),
         stored("log_likelihood", "y", np.flatnonzero(~data.y.missing)),
-        Encoding.from_json(json.loads(constant.attrs["encoding"]))
-        if "encoding" in constant.attrs
-        else None,
+        _encoding(constant.attrs["encoding"]) if "encoding" in constant.attrs else None,
     )

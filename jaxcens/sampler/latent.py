@@ -151,9 +151,9 @@ def carry_latent(
     """
     assert state.latent is not None
     series, (lower, upper) = problem.series, bounds(problem.series, state)
-    unbounded = jnp.isinf(lower) | jnp.isinf(upper)
-    near = [shift(~unbounded, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
-    carried = ~functools.reduce(jnp.logical_or, near)
+    held = jnp.isfinite(lower) & jnp.isfinite(upper) & (series.age >= 0)
+    near = [shift(held, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
+    carried = ~functools.reduce(jnp.logical_or, near) & (series.age >= 0)
     products = gram(whitened(jnp.concatenate([series.X * ~carried, errors(series, state)[None]])))
     precision, pull = step_of_beta(problem.prior, state, products)
     none, normals = jnp.zeros_like(pull), random.normal(len(pull))

@@ -47,6 +47,7 @@ def observed(path, where=None, **roles):
 )
 def test_every_layout_gives_the_same_series(name, options):
     expected = pd.read_csv(INPUTS / "expected.csv", parse_dates=["date"])
+    expected["date"] = expected["date"].dt.as_unit("us")  # pandas 2 reads nanoseconds
     pd.testing.assert_frame_equal(observed(INPUTS / name, **options), expected)
 
 

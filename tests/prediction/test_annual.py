@@ -124,7 +124,6 @@ def test_years_that_are_wholly_censored_fit_and_mix(years, tmp_path):
         "log(conc) ~ smooth(date)", table, time="date", limit="limit", ignore="limits"
     )
     summary = jc.summary(fit)
-    print(summary)
     assert len(summary) == 6 and summary["ess_bulk"].min() > 0.05 * 4000
     jc.save(fit, tmp_path / "fit.nc")
     assert jc.annual(tmp_path / "fit.nc").equals(jc.annual(fit))
