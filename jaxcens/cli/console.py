@@ -62,16 +62,26 @@ def _use_cache() -> None:
 
 
 def deliver(
-    tables: Mapping[str, pd.DataFrame], as_json: bool, csv: Path | None, **facts: Any
+    tables: Mapping[str, pd.DataFrame],
+    as_json: bool,
+    csv: Path | None,
+    below: Mapping[str, list[str]] | None = None,
+    **facts: Any,
 ) -> None:
-    """The first table is the result; the others are printed under their names."""
+    """The first table is the result; the others are printed under their names.
+
+    `below` has lines to print in place of columns that are too wide.
+    """
     first, *others = tables
     if csv:
         write_csv(tables[first].reset_index(), csv)
     if as_json:
         print(json.dumps({name: records(t) for name, t in tables.items()} | facts, indent=2))
         return
-    print(rounded(tables[first]).to_string())
+    print(rounded(tables[first].drop(columns=list(below or ()))).to_string())
+    for name, lines in (below or {}).items():
+        if lines:
+            print(f"\n{name.capitalize()}:", *lines, sep="\n")
     for note in footnotes(tables[first]):
         print(note, file=sys.stderr)
     for name in others:

@@ -27,7 +27,7 @@ def trend(
     from jaxcens.cli.console import deliver, running
     from jaxcens.files.reading import read_file
     from jaxcens.report.tables import write_csv
-    from jaxcens.trends.table import MODEL, find_trends, write_trends
+    from jaxcens.trends.table import MODEL, find_trends, remarks, write_trends
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
@@ -44,7 +44,8 @@ def trend(
         tables = {"trends": found.table} | (
             {} if found.yearly is None else {"annual": found.yearly}
         )
-        deliver(tables, as_json, csv, model=MODEL, warnings=warned)
+        below = {name: remarks(found, name) for name in ("model", "reason")}
+        deliver(tables, as_json, csv, below, model=MODEL, warnings=warned)
         if annual_csv and found.yearly is not None:
             write_csv(found.yearly.reset_index(), annual_csv)
         if report:

@@ -180,6 +180,12 @@ def _warn_of_reasons(table: pd.DataFrame, labels: list[str]) -> None:
         )
 
 
+def remarks(found: Trends, column: str) -> list[str]:
+    """Each distinct model or reason, with the series that have it."""
+    texts = pd.Series(found.table[column].fillna("").to_numpy(), list(found.fits.series))
+    return [f"{listed(some.index)}: {text}" for text, some in texts.groupby(texts) if text]
+
+
 @doing("Writing the report")
 def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     from jaxcens.report import markup, page
@@ -198,4 +204,5 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     else:
         others = {} if found.yearly is None else {"Year by year": found.yearly}
         parts = page.many_series(found.table, found.fits, notes, others)
+        parts[1:1] = [markup.paragraph(words, "caution") for words in remarks(found, "reason")]
     markup.write(path, "Trends", parts)
