@@ -51,6 +51,7 @@ def main() -> None:
         "reading": first_answer.reading,
         "sites": sites.measure,
         "gpu": gpu.measure,
+        "noise": scaling.noise,
         "sweeps": scaling.sweeps,
         "waits": lambda: scaling.waits(data),
         "mixing": lambda: scaling.mixing(data),

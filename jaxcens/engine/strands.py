@@ -45,6 +45,6 @@ def side_by_side(masks: list[Mask], order: int, length: int, on_cpu: int = _VECT
     count = strand_count(each, on_cpu if machine.on_cpu() else _MOST_ON_CARD)
     strands = [dealt(parts, count) for parts in each]
     needed = max(len(strand) for one in strands for strand in one)
-    step = max(4, 2 ** (needed.bit_length() - 3), 32 // count)  # so that programs are reused
+    step = max(4, 2 ** (needed.bit_length() - 3), 8 // count)  # so that programs are reused
     steps = max(-(-needed // step) * step, 1)
     return [packing.table_of(one, steps, length) for one in strands]

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_value
 
 WARMUP = 500
 
@@ -67,8 +67,15 @@ def _beneath_noise(errors: jax.Array, beta: jax.Array, sd: jax.Array, rho: jax.A
 def chain(arrays: tuple, draws: int) -> Callable[[jax.Array], jax.Array]:
     """One chain as a function of its key, so that it compiles once and runs on any core."""
 
+    # With noise, a random start can strand a chain at a negative ρ.
+    start = {"unit": jnp.full(1, 0.9), "share": 0.5, "beta": jnp.zeros(arrays[2].shape[1])}
+    noisy = arrays[4:] == (True,)
+    kernel = NUTS(
+        model, init_strategy=init_to_value(values=start | {"log_sd": 0.0} if noisy else {})
+    )
+
     def run(key: jax.Array) -> jax.Array:
-        mcmc = MCMC(NUTS(model), num_warmup=WARMUP, num_samples=draws, progress_bar=False)
+        mcmc = MCMC(kernel, num_warmup=WARMUP, num_samples=draws, progress_bar=False)
         mcmc.run(key, *arrays)
         return mcmc.get_samples()["parameters"]
 

@@ -79,6 +79,15 @@ def sweeps() -> pd.DataFrame:
     return table.assign(ratio=table["microseconds"] / table["microseconds"].min())
 
 
+def noise() -> pd.DataFrame:
+    rows = {}
+    for n in (2000, 20_000):
+        case = simulated(n, 0.8, noise_sd=1, censoring=0.3) | {"noise": True}
+        rows[f"T = {n:,}"] = warm(fitting(case, chains=2, draws=2 * 10**6 // n, warmup=50), 1)[1]
+        rows[f"T = {n:,}"] *= 1e9 / (n * 2 * (2 * 10**6 // n + 50))
+    return pd.DataFrame({"nanoseconds a row and sweep": rows})
+
+
 def waits(data: Path) -> pd.DataFrame:
     lags = fitting(simulated(2000, 0.7, censoring=0.3) | {"order": 24}, draws=4, warmup=0)
     many = fitted(fitting(compared(data)["phosphorus"], chains=4096)())

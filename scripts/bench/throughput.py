@@ -29,7 +29,7 @@ def _arrays(fit: Fitted) -> tuple:
 
 def _nuts(runs: int, fit: Fitted) -> Run:
     """The run of median speed, on the short series."""
-    short, workers = len(fit.data) < 1000, machine.worker_count()
+    short, workers = len(fit.data) < 1000 and not fit.data.noisy, machine.worker_count()
     with double_precision():
         chain, compiling = cases.timed(
             lambda: nuts.chain((*_arrays(fit), fit.data.noisy), 4000 if short else 500)
