@@ -15,16 +15,8 @@ from bench import c_peer, first_answer, gpu, scaling, sites, throughput
 from jaxcens.engine.machine import core_count
 
 PARTS = (
-    "memory",
-    "c",
-    "throughput",
-    "first-answer",
-    "mixing",
-    "costs",
-    "sweeps",
-    "waits",
-    "sites",
-    "reading",
+    *("memory", "c", "throughput", "first-answer", "mixing", "costs"),
+    *("sweeps", "waits", "sites", "reading", "noise"),
 )
 
 
