@@ -25,8 +25,7 @@ def doubts_of_data(data: Observations) -> Iterator[Doubt]:
     if y.measured.sum() < _FEWEST:
         return
     values = transform.undo(y.transform, y.recorded)
-    flipped = sum(name == "multiply" and c < 0 for name, c in y.transform) % 2
-    left, right = (y.right, y.left) if flipped else (y.left, y.right)
+    left, right = (y.right, y.left) if transform.reverses(y.transform) else (y.left, y.right)
     for sign, rows in ((1, left & ~y.unknown_limit), (-1, right & ~y.unknown_limit)):
         yield from _misplaced_limits(data, sign * values, rows, sign)
         yield from _ties(data, values, sign)

@@ -44,6 +44,11 @@ def log_base(transform: Transform) -> float | None:
     return None
 
 
+def reverses(transform: Transform) -> bool:
+    """Whether a left limit on the fitted scale is a right one in the file."""
+    return sum(name == "multiply" and c < 0 for name, c in transform) % 2 == 1
+
+
 def is_linear(transform: Transform) -> bool:
     return all(name in ("add", "multiply") for name, _ in transform)
 

@@ -74,8 +74,8 @@ class Run:
             "keep the parameters alone with store=(), or keep fewer draws and raise thin",
         )
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
-        effort = None if machine.on_cpu() else jax.tree.map(np.asarray, prepared.stacked.effort)
-        effort = jax.tree.map(lambda part: part.item(), effort)
+        compiled_in = None if machine.on_cpu() else prepared.stacked.effort
+        effort = jax.tree.map(lambda part: part.item(), compiled_in)
         self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1, effort)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB

@@ -48,8 +48,7 @@ def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
     timed = data.time is not None and (len(data.starts) == 1 or has_trend(fit))
     x = np.asarray(data.time) if timed else np.arange(len(data))
     values, size = transform.undo(y.transform, y.recorded), size if len(data) < 1000 else 1.5
-    flipped = sum(name == "multiply" and c < 0 for name, c in y.transform) % 2
-    below, above = (y.right, y.left) if flipped else (y.left, y.right)
+    below, above = (y.right, y.left) if transform.reverses(y.transform) else (y.left, y.right)
     ax.plot(
         x[y.measured], values[y.measured], "o", ms=size, mew=0, c=GREY, alpha=0.7, label="measured"
     )
