@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
@@ -21,6 +22,7 @@ def _tail_polynomial(degree: int) -> list[float]:
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(ratio, degree)).tolist()
 
 
+@jax.jit  # traced once, however often a program uses it
 def scaled_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """P(Z > x) exp(x² / 2) for x ≥ 0: the normal tail without the part that underflows."""
     v = _KNEE / (_KNEE + x)
@@ -33,6 +35,7 @@ def scaled_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return terms[0] * v
 
 
+@jax.jit
 def fast_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The logarithm, to full precision, of x between 1e-37 and 1e38.
 

@@ -8,6 +8,7 @@ underflows, and there is one branch-free formula for every case.
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -82,6 +83,7 @@ def quantile(
     return jnp.clip(jnp.where(interval.narrow, lower + u * (upper - lower), value), lower, upper)
 
 
+@jax.jit  # traced once, however often a program uses it
 def log_probability(mean: Values, sd: Values, lower: Values, upper: Values) -> Values:
     """log P(lower ≤ W ≤ upper) for W ~ N(mean, sd²), or the log density where lower = upper."""
     interval = _standardise(mean, sd, lower, upper)

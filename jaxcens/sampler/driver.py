@@ -1,6 +1,7 @@
 """Run chains: `lax.scan` over draws and `vmap` over chains."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -88,36 +89,12 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
     )
 
 
-def _advance_chain(
-    program: Program,
-    problem: Problem,
-    seed: UInt32[Array, " 2"],
-    state: State,
-    data: Condensed | None,
-    stretch: Stretch,
-) -> tuple[State, Draw]:
-    blank = jax.tree.map(jnp.zeros_like, draw_shapes(program.store, problem, state))
-    problem = problem._replace(effort=program.effort or problem.effort)
-    chain = Chain(program.plan, problem, data)
-
-    def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
-        # Threefry's streams are independent for any two keys, so counting is as good as hashing.
-        key = jax.random.wrap_key_data(
-            seed.at[1].add(count.astype(seed.dtype)), impl="threefry2x32"
-        )
-        return chain.sweep(key, carry[0])
-
-    def draw(state: State, index: Array) -> tuple[State, Draw]:
-        first, untouched = stretch.done + index * stretch.thin, Info(jnp.array(True))
-        state, info = jax.lax.fori_loop(first, first + stretch.thin, step, (state, untouched))
-        return state, _record(program.store, chain, state, info.accepted)
-
-    def draw_if_wanted(state: State, index: Array) -> tuple[State, Draw]:
-        return jax.lax.cond(index < stretch.draws, draw, lambda s, _: (s, blank), state, index)
-
-    indices = jnp.arange(program.block, dtype=jnp.int32)
-    state, draws = jax.lax.scan(draw_if_wanted, chain.enter(state), indices)
-    return chain.leave(state), draws
+def _sweep(
+    chain: Chain, state: State, seed: UInt32[Array, " 2"], count: Array
+) -> tuple[State, Info]:
+    # Threefry's streams are independent for any two keys, so counting is as good as hashing.
+    words = seed.at[1].add(count.astype(seed.dtype))
+    return chain.sweep(jax.random.wrap_key_data(words, impl="threefry2x32"), state)
 
 
 @functools.partial(compiling.Program, static=1)
@@ -130,10 +107,34 @@ def advance(
     stretch: Stretch,
 ) -> tuple[State, Draw]:
     """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
-    axes = (None, 0, 0, None, None) if program.shared else (_OWN_DATA, 0, 0, 0, None)
-    return jax.vmap(functools.partial(_advance_chain, program), axes)(
-        problem, seeds, states, data, stretch
-    )
+
+    def each(work: Callable[..., Any], *given: Any) -> Any:
+        """Inside the loops, because `vmap` of a loop traces its body several times over."""
+
+        def one(problem: Problem, data: Condensed | None, own: tuple[Any, ...]) -> Any:
+            problem = problem._replace(effort=program.effort or problem.effort)
+            return work(Chain(program.plan, problem, data), *own)
+
+        axes = (None, None, 0) if program.shared else (_OWN_DATA, 0, 0)
+        return jax.vmap(one, axes)(problem, data, given)
+
+    def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
+        return each(functools.partial(_sweep, count=count), carry[0], seeds)
+
+    def draw(states: State, index: Array) -> tuple[State, Draw]:
+        first, untouched = stretch.done + index * stretch.thin, Info(jnp.ones(len(seeds), bool))
+        states, info = jax.lax.fori_loop(first, first + stretch.thin, step, (states, untouched))
+        return states, each(functools.partial(_record, program.store), states, info.accepted)
+
+    def draw_if_wanted(states: State, index: Array) -> tuple[State, Draw]:
+        return jax.lax.cond(index < stretch.draws, draw, lambda s, _: (s, blank), states, index)
+
+    def blank_draw(chain: Chain, state: State) -> Draw:
+        return jax.tree.map(jnp.zeros_like, draw_shapes(program.store, chain.problem, state))
+
+    blank, indices = each(blank_draw, states), jnp.arange(program.block, dtype=jnp.int32)
+    states, draws = jax.lax.scan(draw_if_wanted, each(Chain.enter, states), indices)
+    return each(Chain.leave, states), jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), draws)
 
 
 @functools.partial(compiling.Program, static=1)
