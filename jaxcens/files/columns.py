@@ -11,10 +11,10 @@ from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError
 from jaxcens.files.encodings import Guess
 from jaxcens.text.cells import read_cell
-from jaxcens.text.dates import looks_like_date, parse_dates
+from jaxcens.text.dates import all_iso, looks_like_date, parse_dates
 from jaxcens.text.numerals import (
     NUMBER,
-    PLAIN,
+    are_plain,
     decimal_marks,
     is_ambiguous,
     to_number,
@@ -81,13 +81,22 @@ def _numbers(cells: Iterable[str], decimal: str | None) -> list[float] | None:
     return found
 
 
+def _is_filled(cell: str) -> bool:
+    return cell[:1].isdigit() or not is_blank(cell) or bool(NUMBER.search(cell))
+
+
 def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Series:
-    codes, cells = pd.factorize(column.to_numpy())
-    plain = np.array([PLAIN.fullmatch(cell) for cell in cells], bool) & (decimal in (".", ""))
-    filled = np.array([c[:1].isdigit() or not is_blank(c) or NUMBER.search(c) for c in cells], bool)
-    others = np.flatnonzero(filled & ~plain)
-    is_code = any(map(_CODE.fullmatch, cells[others]))
-    numbers = None if is_code else _numbers(cells[others], decimal)
+    if (times := all_iso(column)) is not None:
+        return pd.Series(times, column.index)
+    codes, cells = column.factorize()
+    plain = are_plain(cells) & (decimal in (".", ""))
+    others = np.flatnonzero(~plain)
+    filled = plain.copy()
+    filled[others] = [_is_filled(cell) for cell in cells[others].tolist()]
+    others = others[filled[others]]
+    unusual = cells[others].tolist()
+    is_code = any(map(_CODE.fullmatch, unusual))
+    numbers = None if is_code else _numbers(unusual, decimal)
     if numbers is not None:
         values = np.full(len(cells), np.nan)
         values[plain], values[others] = cells[plain].astype(float), numbers
@@ -107,8 +116,8 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Serie
             return found[0]
         return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
 
-    texts = np.where(filled, cells, np.nan)
-    for place in () if is_code else others:
-        if NUMBER.search(cell := cells[place]) and read_cell(cell, decimal, {}).kind:
+    texts = np.where(filled, cells.to_numpy(object), np.nan)
+    for place, cell in () if is_code else zip(others, unusual, strict=True):
+        if NUMBER.search(cell) and read_cell(cell, decimal, {}).kind:
             texts[place] = NUMBER.sub(settle, with_exponents(cell))
-    return as_text(pd.Series(texts[codes], column.index))
+    return as_text(pd.Series(texts, dtype=object)).take(codes).set_axis(column.index)

@@ -13,8 +13,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
+from jaxcens.files import long_files
 from jaxcens.files.encodings import Guess, decode
 from jaxcens.files.spreadsheet import sheet_cells
 from jaxcens.text.numerals import NUMBER
@@ -36,9 +39,12 @@ class Content(NamedTuple):
     separator: str  # '' for a spreadsheet
     guess: Guess | None = None
     tidy: bool = False  # no cell needs `numerals.tidy`
+    middle: pd.DataFrame | None = None  # of a long file, which `rows` leaves out
 
 
-def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Content:
+def read_rows(
+    path: Path, encoding: str | None, sheet: str | None, header_line: int | None = None
+) -> Content:
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         cells = sheet_cells(path, content, sheet, functools.partial(_require_small, path))
@@ -47,25 +53,38 @@ def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Content:
     if "\r" in text:
         text = re.sub(r"(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
     text = text.replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    lines = text.split("\n")
-    if _RDB.match("\n".join(itertools.islice((x for x in lines if x[:1] != "#"), 2))):
+    uncommented = (line[0] for line in re.finditer(r"(?m)^(?!#).*", text))
+    if _RDB.match("\n".join(itertools.islice(uncommented, 2))):
         # RDB has no quoting, so a quote mark is an inch or a second.
-        return Content([Row(n, x.split("\t")) for n, x in enumerate(lines, 1)], "\t", guess)
+        numbered = enumerate(text.split("\n"), 1)
+        return Content([Row(n, line.split("\t")) for n, line in numbered], "\t", guess)
     if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
         separator = _separator(text)
-    rows = _quoted_rows(path, text, separator)
+    if long := _ends_and_middle(text, separator, header_line):
+        return long._replace(guess=guess)
+    rows, lines = _quoted_rows(path, text, separator), text.split("\n")
     if rows and rows[-1].line == len(rows) >= len(lines) - 1:  # no cell spans lines
-        return Content(rows, separator, guess, _is_tidy(text, separator))
+        return Content(rows, separator, guess, long_files.is_tidy(text, separator))
     return Content(list(_unswallowed(rows, lines, separator)), separator, guess)
 
 
-def _is_tidy(text: str, separator: str) -> bool:
-    edges = [pair for edge in (separator, "\n", '"') for pair in (f" {edge}", f"{edge} ")]
-    marks = [*edges, "'", '="', *set("\t\v\f\x1c\x1d\x1e\x1f") - {separator}]
-    plain = text.isascii() and separator != " " and " " not in text[:1] + text[-1:]
-    return plain and not any(mark in text for mark in marks)
+def _ends_and_middle(text: str, separator: str, header_line: int | None) -> Content | None:
+    """None unless the file is long and has a row on each line."""
+    if separator == " " or not (parts := long_files.cut(text, header_line)):
+        return None
+    try:
+        head, tail = (list(_split(end, separator, strict=True)) for end in (parts.head, parts.tail))
+    except csv.Error:
+        return None
+    if any("\n" in cell for row in head + tail for cell in row.cells):
+        return None
+    middle = long_files.split(parts, separator, max(len(row.cells) for row in head + tail))
+    if middle is None:
+        return None
+    tail = [Row(line + int(middle.index[-1]), cells) for line, cells in tail]
+    return Content(head + tail, separator, middle=middle)
 
 
 def _quoted_rows(path: Path, text: str, separator: str) -> list[Row]:

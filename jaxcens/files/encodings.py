@@ -70,7 +70,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, Guess
             raise _refusal(path) from None
         guess = Guess(_legacy_encoding(content))
         text = content.decode(guess.encoding, errors="replace")
-    if re.search(r"[\x00-\x08]", text):
+    if any(chr(code) in text for code in range(9)):
         raise _refusal(path)
     return text, guess
 

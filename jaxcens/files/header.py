@@ -49,6 +49,20 @@ def find_table(
     return names, body
 
 
+def rows_of_data(
+    path: Path, middle: pd.DataFrame, names: list[str], separator: str
+) -> pd.DataFrame:
+    """What `find_table` would keep of a long file's middle."""
+    width, filled = len(names), np.transpose([middle[column] != "" for column in middle])
+    wide = middle[filled[:, width:].any(axis=1)]
+    _check_widths(path, names, [Row(line, cells) for line, *cells in wide.itertuples()], separator)
+    middle = middle.iloc[:, :width]
+    repeated = np.array(middle[0] == names[0])
+    repeated[repeated] = (middle[repeated] == names).all(axis=1)
+    kept = filled.any(axis=1) & ~repeated
+    return middle if kept.all() else middle[kept]
+
+
 def _is_datum(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell.lstrip("<>≤≥= "))) or looks_like_date(cell)
 

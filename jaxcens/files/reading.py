@@ -1,11 +1,9 @@
 """`read_table`: find the table among a file's rows, and give its columns their types."""
 
-import contextlib
-import gc
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +13,7 @@ import pandas as pd
 from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.garbage import not_collecting
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import doing
@@ -22,7 +21,7 @@ from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.files import columns
 from jaxcens.files.decoding import Row, read_rows
 from jaxcens.files.encodings import Guess
-from jaxcens.files.header import find_table, unique_names
+from jaxcens.files.header import find_table, rows_of_data, unique_names
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.text.dates import as_times, zone_of
 from jaxcens.text.numerals import choose_mark, tidy
@@ -85,28 +84,23 @@ def read_table(
     return table
 
 
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A list for each row makes Python search them all for cycles, again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, str, Guess | None]:
     """The names, the text under them, the separator, and any guess at the encoding."""
-    rows, separator, guess, is_tidy = read_rows(path, options.encoding, options.sheet)
+    content = read_rows(path, options.encoding, options.sheet, options.header_line)
+    rows, separator, guess, is_tidy, middle = content
     if not is_tidy:
         rows = [Row(line, list(map(tidy, cells))) for line, cells in rows]
     header, body = find_table(path, rows, separator, options.header_line)
-    width, lines = len(header), pd.Index(np.array([row.line for row in body]), name="line")
+    width, lines = len(header), np.array([row.line for row in body])
     even = (c if len(c) == width else (c + [""] * width)[:width] for _, c in body)
     cells = np.array(list(itertools.chain.from_iterable(even)), object).reshape(-1, width)
-    return header, pd.DataFrame(cells, lines, dtype=object), separator, guess
+    text = pd.DataFrame(cells, lines, dtype="str")
+    if middle is not None:
+        before = lines < middle.index[0]
+        text = pd.concat(
+            [text[before], rows_of_data(path, middle, header, separator), text[~before]]
+        )
+    return header, text.rename_axis("line"), separator, guess
 
 
 @doing("Reading the file")
@@ -115,7 +109,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
     dates, decimal = options.dates, options.decimal
-    with _without_collecting():
+    with not_collecting():
         header, text, separator, guess = _cells(Path(path), options)
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
@@ -123,7 +117,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     remarks: dict[str, list[str]] = defaultdict(list)
     for i, (name, original) in enumerate(names.items()):
         cells, mark = text[i], decimal or (choose_mark(marks[i]) if marks[i] else usual)
-        if not (header[i] or cells.any()):
+        if not (header[i] or (cells != "").any()):
             continue
         if mark is None or (not mark and separator == ";"):
             remarks[name] += columns.doubtful_points(name, cells)

@@ -13,7 +13,7 @@ from jaxcens.base.errors import listed, warn
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.text.numerals import (
     NUMBER,
-    PLAIN,
+    are_plain,
     choose_mark,
     decimal_marks,
     is_ambiguous,
@@ -89,9 +89,16 @@ def word_in(text: str, cell: Cell) -> str:
     return " ".join(NUMBER.sub(" ", with_exponents(tidy(text))).split())
 
 
+def _is_text(values: Any) -> bool:
+    """A column that pandas knows to be text, and that is slow to turn into an array."""
+    return isinstance(getattr(values, "dtype", None), pd.StringDtype)
+
+
 def distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
     """Each row's index among the distinct cells, and those cells."""
-    codes, uniques = pd.factorize(np.asarray(values, dtype=object).ravel(), use_na_sentinel=False)
+    flat = values if _is_text(values) else np.asarray(values, dtype=object).ravel()
+    codes, found = pd.factorize(flat, use_na_sentinel=False)
+    uniques = np.asarray(found, dtype=object)
     return codes.reshape(np.shape(values)), np.where(pd.isna(uniques), "", uniques).tolist()
 
 
@@ -107,8 +114,9 @@ def unread(cells: Cells) -> np.ndarray:
 
 def said_back(what: str, word: np.ndarray, kind: np.ndarray) -> list[str]:
     """How each distinct word was read, with its count."""
-    rows = (word != "") & (kind != "")
-    counts = Counter(zip(word[rows], kind[rows], strict=True)).most_common()
+    rows = word != ""
+    counts = Counter(zip(word[rows].tolist(), kind[rows].tolist(), strict=True)).most_common()
+    counts = [(pair, count) for pair, count in counts if pair[1] != ""]
     each = (f"{word!r} {_SAID.get(kind, kind)} ({count:,})" for (word, kind), count in counts)
     return [f"{what}: {listed(each, 30)}."] if counts else []
 
@@ -124,7 +132,7 @@ def warn_of_placeholders(name: str, numbers: np.ndarray) -> None:
 
 def read_cells(values: Any, own: Mapping[str, str], name: str = "The response") -> Cells:
     """Read a column of numbers, of text, or of both."""
-    if np.asarray(values).dtype.kind in "fiubmMc":
+    if not _is_text(values) and np.asarray(values).dtype.kind in "fiubmMc":
         number = as_floats(name, values)
         kind = np.array(["measured", ""], object)[np.isnan(number).astype(int)]
         cells = Cells(kind, number, np.full_like(number, np.nan), np.full(kind.shape, "", object))
@@ -138,22 +146,29 @@ def read_cells(values: Any, own: Mapping[str, str], name: str = "The response") 
     return cells
 
 
+def _decimal_mark(texts: np.ndarray, usual: np.ndarray) -> str | None:
+    """One plain number that needs a point says all that the others can."""
+    pointed = (decimal_marks([text]) for text in texts[usual] if "." in text)
+    return choose_mark(next(filter(None, pointed), set()) | decimal_marks(map(tidy, texts[~usual])))
+
+
 def _read_text(values: Any, own: Mapping[str, str], name: str) -> Cells:
     codes, uniques = distinct(values)
-    decimal = choose_mark(decimal_marks(tidy(item) for item in uniques if isinstance(item, str)))
-    quick = decimal in (".", "") and not any(map(NUMBER.search, own))
-    read, words = [], []
-    for item in uniques:
-        if quick and PLAIN.fullmatch(text := str(item)):
-            read.append(Cell("measured", float(text)))
-            words.append("")
-        else:
-            read.append(read_cell(str(item), decimal if isinstance(item, str) else ".", own))
-            words.append(word_in(str(item), read[-1]))
-    cells = gathered(read, words, codes)
+    texts = np.array(list(map(str, uniques)), object)
+    written = np.array([isinstance(item, str) for item in uniques], bool)
+    quick = are_plain(pd.Index(texts, dtype="str"))
+    decimal = _decimal_mark(texts[written], quick[written])
+    quick &= decimal in (".", "") and not any(map(NUMBER.search, own))
+    others = zip(texts[~quick], written[~quick], strict=True)
+    read = [read_cell(text, decimal if is_text else ".", own) for text, is_text in others]
+    # The plain numbers share one last cell, and then take their own values.
+    words = [*map(word_in, texts[~quick], read), ""]
+    places = np.where(quick, len(read), np.cumsum(~quick) - 1)
+    cells = gathered([*read, Cell("measured")], words, places[codes])
+    np.copyto(cells.number, np.where(quick, texts, "0").astype(float)[codes], where=quick[codes])
     if unread(cells).any():
-        texts = [str(item) for item, cell in zip(uniques, read, strict=True) if cell.kind is None]
-        message = f"{name} cannot be read in {{rows}}; {_remedy(texts)}."
+        bad = [text for text, cell in zip(texts[~quick], read, strict=True) if cell.kind is None]
+        message = f"{name} cannot be read in {{rows}}; {_remedy(bad)}."
         refuse_rows(unread(cells), message, values)
     return cells
 

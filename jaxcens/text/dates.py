@@ -41,7 +41,7 @@ _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? *([ap]m)? *(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)$"
-_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?|")
+_ISO = r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?|"
 _TWO_YEARS = re.compile(r"\d\d(\d\d)[-/](\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 
@@ -104,11 +104,12 @@ def looks_like_date(text: str) -> bool:
     return _as_iso(text, "day-first") is not None
 
 
-def _all_iso(cells: np.ndarray) -> pd.DatetimeIndex | None:
+def all_iso(cells: pd.Series) -> pd.DatetimeIndex | None:
     """The commonest form, which pandas reads as it stands."""
-    with contextlib.suppress(TypeError, ValueError):
-        if cells.ndim == 1 and all(map(_ISO.fullmatch, cells)) and cells.any():
-            return pd.to_datetime(cells, format="ISO8601", cache=False).as_unit("us")
+    with contextlib.suppress(AttributeError, TypeError, ValueError):  # not all are text, or dates
+        fits = (part.str.fullmatch(f"(?:{_ISO})", na=False).all() for part in (cells.head(), cells))
+        if all(fits) and (cells != "").any():
+            return pd.DatetimeIndex(np.asarray(cells, object).astype("datetime64[us]"))
     return None
 
 
@@ -142,10 +143,10 @@ def _read(texts: list[str], order: str) -> pd.DatetimeIndex:
 def parse_dates(cells: Any, dates: str | None = None) -> pd.DatetimeIndex:
     """Text to dates, with NaT for blanks. A choice between day and month is never guessed."""
     dates = FileOptions(dates=dates).dates
-    given = np.asarray(cells, dtype=object)
-    if (found := _all_iso(given)) is not None:
+    given = pd.Series(np.asarray(cells, dtype=object))
+    if (found := all_iso(given)) is not None:
         return found
-    codes, uniques = pd.factorize(pd.Series(given).fillna(""))
+    codes, uniques = pd.factorize(given.fillna(""))
     texts = [tidy(str(item)) for item in uniques.tolist()]
     filled = np.array([text[:1].isdigit() or not is_blank(text) for text in texts])
     spans = [_TWO_YEARS.fullmatch(text) for text in itertools.compress(texts, filled)]

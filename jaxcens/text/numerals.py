@@ -5,11 +5,14 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+import pandas as pd
+
 NUMBER = re.compile(
     r"[+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 )
 # Most cells are this, which needs none of the care below if a point is a decimal point.
-PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,30})?")
+PLAIN = r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,30})?"
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
     mark: re.compile(
@@ -53,6 +56,11 @@ def with_exponents(text: str) -> str:
     return text if changed.startswith("1*") else changed
 
 
+def are_plain(cells: pd.Index) -> np.ndarray:
+    """With pyarrow installed, pandas finds this without a step of Python for each cell."""
+    return np.array(cells.str.fullmatch(PLAIN), bool)
+
+
 def is_ambiguous(token: str) -> bool:
     """Whether the separator could be a decimal mark or could group thousands, as in 1,234."""
     return _AMBIGUOUS.fullmatch(token) is not None
@@ -66,7 +74,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some number in these cells can only be read with."""
     found: set[str] = set()
     for cell in cells:
-        tokens = [] if "." in found and PLAIN.fullmatch(cell) else NUMBER.findall(cell)
+        tokens = NUMBER.findall(cell)
         if len(tokens) == 1 and len(marks := _marks(tokens[0])) == 1:
             found.update(marks)
     return found
