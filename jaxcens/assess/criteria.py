@@ -12,6 +12,7 @@ from jaxcens.base.arguments import require_choice, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
 from jaxcens.data.censored import Censored
+from jaxcens.engine import machine
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.response_surface import moments
@@ -60,16 +61,23 @@ def _augmented(fit: Fitted) -> Fitted:
     return dataclasses.replace(fit, data=data, draws=fit.draws._replace(limit=None))
 
 
-def _by_row(fit: Fitted, draws: int, seed: int) -> tuple[pd.DataFrame, float]:
-    """Each observed row's share of each criterion, and the largest Pareto k."""
+def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFrame, float]]:
     draws, seed = require_whole("draws", draws, 2), require_whole("seed", seed, 0)
-    fit.require_draws("Each criterion")
-    key = (fit.fingerprint(), draws, seed)
-    if key not in _scored:
-        _scored[key] = _Terms.of(fit, draws, seed), psis_loo(fit)
-    terms, loo = _scored[key] = _scored.pop(key)
+    for fit in fits:
+        fit.require_draws("Each criterion")
+    keys = [(fit.fingerprint(), draws, seed) for fit in fits]
+    found = {key: known for key in keys if (known := _scored.pop(key, None))}
+    new = {key: fit for key, fit in zip(keys, fits, strict=True) if key not in found}
+    terms = machine.overlapped(lambda fit: _Terms.of(fit, draws, seed), list(new.values()))
+    found |= {key: (one, psis_loo(new[key])) for key, one in zip(new, terms, strict=True)}
+    _scored.update(found)
     for old in list(_scored)[:-_REMEMBERED]:
         _scored.pop(old, None)
+    return [_by_row(*found[key]) for key in keys]
+
+
+def _by_row(terms: _Terms, loo: Loo) -> tuple[pd.DataFrame, float]:
+    """Each observed row's share of each criterion, and the largest Pareto k."""
     shares = {
         "elpd_loo": loo.elpd,
         "waic": terms.waic,
@@ -92,7 +100,7 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     if it had been measured, so they are random and cannot rank models.
     """
     fit = with_stored(fitted(idata))
-    shares, pareto_k = _by_row(fit, draws, seed)
+    ((shares, pareto_k),) = _scores([fit], draws, seed)
     paper = _Terms.of(_augmented(fit), draws, seed)
     others = {
         "max_pareto_k": pareto_k,
@@ -130,7 +138,8 @@ def compare(
         raise InputError("Give the results by name, as in compare({'AR(1)': a, 'AR(2)': b}).")
     found = {name: fitted(idata) for name, idata in fits.items()}
     require_same_data(found)
-    scores = {name: _by_row(with_stored(fit), draws, seed) for name, fit in found.items()}
+    stored = [with_stored(fit) for fit in found.values()]
+    scores = dict(zip(found, _scores(stored, draws, seed), strict=True))
     names = sorted(scores, key=lambda name: scores[name][0][by].sum(), reverse=by == "elpd_loo")
     table = []
     for name in names:

@@ -95,6 +95,14 @@ def in_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def overlapped(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """For tasks that spread their own work: one fills the cores while another compiles.
+
+    With several devices they take turns, since a thread would hold each to one device.
+    """
+    return in_threads(work, tasks) if len(devices()) == 1 else list(map(work, tasks))
+
+
 def call(program: Callable[..., Any], *arguments: Any) -> Any:
     """One program's result as NumPy arrays, found where Ctrl-C need not wait for it."""
     return in_threads(lambda _: jax.device_get(program(*arguments)), [None], 1)[0]

@@ -18,8 +18,9 @@ from jaxcens.model.variables import Series, State
 from jaxcens.numerics import compiling
 
 PRECISE = 4096  # particles for a single evaluation
-_FEWEST, _MOST = 64, 1024  # particles for each of many
+_USUAL, _MOST = 64, 1024  # particles for each of many
 _TOLERATED_SD = 0.5  # of one total; it biases a mean of totals by half its square
+_FEW, _FEW_ROWS, _FEW_SD = 16, 64, 0.2  # particles, tried up to these latent rows, and kept so
 _BUDGET = 2**27  # particle steps for many evaluations, which is some seconds
 _SHORT, _SHARED_LAGS = 256, 3
 _BATCH = 2048  # particles that stay in a core's cache
@@ -33,7 +34,7 @@ def _predict_batch(
     series: Series,
     means: Float[Array, "sample row"],
     states: State,
-    rows: Int[Array, "strand step"],
+    rows: Int[Array, "strand step"] | None,
 ) -> Prediction:
     def one(key: Array, mean: Array, state: State) -> Prediction:
         found = predict(key, series._replace(X=mean[None]), state, rows, particles)
@@ -65,6 +66,7 @@ class Filter:
             (data.y.measured | data.y.missing).all(),
         )
         self.exact = bool(uncensored and normal if data.noisy else not chosen.any())
+        self._easy = self._short and (~data.y.measured).sum() <= _FEW_ROWS
         self._steps = (length if data.noisy else self._rows.size) * (1 if normal else 8)
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
         self._bytes = 8 * (16 + settings.order) * (1 if normal else 24)
@@ -84,7 +86,7 @@ class Filter:
 
     def _run(self, states: State, particles: int, tails: bool = False) -> Prediction:
         count, particles = len(states.sigma2), 1 if self.exact else particles
-        most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // max(particles, _FEWEST)
+        most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // max(particles, _FEW)
         lanes = max(1, min(most, machine.batch_size(2**18, self._bytes) // self._count))
         lanes = lanes if self._short and machine.on_cpu() else min(lanes, count)
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
@@ -92,7 +94,8 @@ class Filter:
 
         def run(batch: int) -> Any:
             chosen = np.minimum(batch * lanes + np.arange(lanes), count - 1)
-            given = seeds[chosen], *self._arguments(packing.pick(states, chosen)), self._rows
+            rows = None if self.exact else self._rows
+            given = seeds[chosen], *self._arguments(packing.pick(states, chosen)), rows
             found = jax.device_get(
                 _predict_batch(particles, tails, *given, quick=self._short or self.exact)
             )
@@ -115,8 +118,14 @@ class Filter:
 
     def sizes(self, typical: State, draws: int) -> tuple[int, int]:
         """How many particles the data need, and how many of `draws` evaluations that allows."""
-        pilot, particles = packing.stack([typical] * (_BATCH // _FEWEST)), _FEWEST
-        while particles < _MOST and self.at_each(pilot, particles).sum(1).std() > _TOLERATED_SD:
+        pilot, particles = packing.stack([typical] * (_BATCH // _USUAL)), _USUAL
+
+        def sd(particles: int) -> float:
+            return 0 if self.exact else self.at_each(pilot, particles).sum(1).std()
+
+        if self._easy and sd(_FEW) < _FEW_SD:
+            particles = _FEW
+        while _FEW < particles < _MOST and sd(particles) > _TOLERATED_SD:
             particles *= 4
         affordable = min(_BUDGET // (particles * self._steps), 2**25 // self._count)
         return particles, min(draws, max(affordable, 100))

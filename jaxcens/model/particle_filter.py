@@ -111,12 +111,12 @@ def predict(
     key: Key[Array, ""],
     series: Series,
     state: State,
-    rows: Int[Array, "strand step"],
+    rows: Int[Array, "strand step"] | None,
     particles: int,
 ) -> Prediction:
     """One-step predictions with earlier latent values integrated out.
 
-    `rows` lists those that are latent or follow a latent one within p; the others need no
+    `rows` lists any that are latent or follow a latent one within p; the others need no
     particles. Each strand of them is in order, and independent of the others.
     """
     if series.steps is not None:
@@ -139,13 +139,11 @@ def predict(
         steps = (recursion(band, known, strand), lower[strand], upper[strand], uniforms)
         return jax.lax.scan(advance, start, steps)[1]
 
-    filtered = jax.vmap(along)(rows, jax.random.uniform(key, (*rows.shape, 2), centre.dtype))
     law = recursion(band, known, jnp.arange(len(known)))
     log_weight, sd = _components(state, law.offset, law.sd, lower, upper)
-    direct = _shares(log_weight, law.offset, sd, lower, upper)
-    return Prediction(
-        *(
-            jax.nn.logsumexp(part, 0).at[rows].set(better)
-            for part, better in zip(direct, filtered, strict=True)
-        )
-    )
+    shares = _shares(log_weight, law.offset, sd, lower, upper)
+    direct = Prediction(*(jax.nn.logsumexp(part, 0) for part in shares))
+    if rows is None:
+        return direct
+    filtered = jax.vmap(along)(rows, jax.random.uniform(key, (*rows.shape, 2), centre.dtype))
+    return jax.tree.map(lambda part, better: part.at[rows].set(better), direct, filtered)

@@ -10,6 +10,7 @@ import jax.experimental
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxcens.base.garbage import not_collecting
 from jaxcens.base.progress import doing
 from jaxcens.numerics import program_cache
 
@@ -60,7 +61,7 @@ class Program:
         key = (fixed, tree, shapes, device, config.jax_enable_x64, quick)
         with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
             if key not in self._ready:
-                with doing("Compiling"):
+                with doing("Compiling"), not_collecting():
                     self._ready[key] = self._prepare(key, fixed, given, device, quick)
         return self._ready[key](*given)
 

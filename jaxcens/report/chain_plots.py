@@ -62,6 +62,8 @@ def plot_running(idata: AnyResult) -> Figure:
         left.set_title(name, fontsize="medium", loc="left")
         right.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, lw=0)
         right.set(ylabel="Geweke z")
+    for ax in axes:
+        ax.locator_params(nbins=4)
     axes[-2].set(xlabel="draws so far")
     axes[-1].set(xlabel="draws left out")
     return figure

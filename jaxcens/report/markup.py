@@ -9,6 +9,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from jaxcens.base.atomic import write_text
 from jaxcens.report.tables import footnotes, rounded
@@ -51,6 +52,10 @@ def table(frame: pd.DataFrame) -> str:
 
 def _source(plot: Figure, dpi: int) -> str:
     image = io.BytesIO()
+    if plot.get_layout_engine():  # which would measure every label twice, and draw twice
+        plot.set_layout_engine(None)
+        plot.set_dpi(dpi)
+        TightLayoutEngine(pad=0.4, h_pad=1.2, w_pad=1.2).execute(plot)
     plot.savefig(image, format="png", dpi=dpi)
     plt.close(plot)
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -15,6 +15,7 @@ from jaxcens.assess.residuals import residuals
 from jaxcens.assess.summary import summary
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.garbage import not_collecting
 from jaxcens.base.progress import doing
 from jaxcens.data.description import describe_data
 from jaxcens.fitting.sampling import with_stored
@@ -123,6 +124,7 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
     return [*parts, markup.folded("Chain diagnostics", diagnostics)]
 
 
+@not_collecting()
 def one_series(
     fit: Fitted,
     notes: Sequence[str],

@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from jaxcens.base.atomic import replacing
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.garbage import not_collecting
 from jaxcens.results.batches import join_series, split_series
 from jaxcens.results.fitted import Batch, Fitted, require_fitted
 from jaxcens.results.stored_format import Groups, check_format, from_groups, to_groups
@@ -37,7 +38,7 @@ AnyResult = Result | Mapping[str, xr.Dataset] | str | os.PathLike[str] | Fitted 
 
 
 def _arviz() -> tuple[Any, bool]:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), not_collecting():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x once a day
         import arviz
 
