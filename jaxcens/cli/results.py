@@ -37,19 +37,15 @@ def compare(
 
 
 def _take_series(result: Path, label: str | None) -> Any:
-    from jaxcens.base.errors import listed
-    from jaxcens.results.arviz_io import one_or_many
-    from jaxcens.results.fitted import Fitted, require_fitted
+    from jaxcens.results.arviz_io import one_or_many, series_called
+    from jaxcens.results.fitted import Batch
 
     fits = one_or_many(result)
-    if isinstance(fits, Fitted):
-        if label is not None:
-            raise jc.InputError(f"--series is {label!r}; leave it out.")
-        return fits
-    series = {str(name): one for name, one in fits.series.items()}
-    if label not in series:
-        raise jc.InputError(f"--series is {label!r}; choose from {listed(series, 12)}.")
-    return require_fitted(series[label])
+    if isinstance(fits, Batch):
+        return series_called(fits, label, "--series")
+    if label is not None:
+        raise jc.InputError(f"--series is {label!r}; leave it out.")
+    return fits
 
 
 def forecast(

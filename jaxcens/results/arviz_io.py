@@ -147,7 +147,11 @@ def one_series(idata: AnyResult, label: Any) -> Result:
     fits = one_or_many(idata)
     if isinstance(fits, Fitted):
         raise InputError("This result holds one series already; use it as it is.")
+    return as_result(series_called(fits, label))
+
+
+def series_called(fits: Batch, label: Any, what: str = "The series") -> Fitted:
     series = {str(name): one for name, one in fits.series.items()}
     if str(label) not in series:
-        raise InputError(f"There is no series {label!r}; choose from {listed(series, 12)}.")
-    return as_result(require_fitted(series[str(label)]))
+        raise InputError(f"{what} is {label!r}; choose from {listed(series, 12)}.")
+    return require_fitted(series[str(label)])
