@@ -52,15 +52,16 @@ def test_examples_run(page, tmp_path, monkeypatch, request, capsys):
             capsys.readouterr()
             exec(code, namespace)
         else:
-            if "$DATA" in code:
+            if real := "$DATA" in code:
                 code = code.replace(
                     "$DATA", (request.getfixturevalue("shared") / "data").as_posix()
                 )
             for line in re.findall(r"^jaxcens (.*)", code.replace("\\\n", " "), re.M):
-                done = CliRunner().invoke(
-                    app, shlex.split(line, comments=True), catch_exceptions=False
-                )
+                words = shlex.split(line, comments=True) + ["--out", "real.nc"] * real
+                done = CliRunner().invoke(app, words, catch_exceptions=False)
                 assert done.exit_code == 0, done.output
+                if real and "Cloud" not in line:
+                    assert jc.residuals("real.nc").ljung_box.p_value > 0.05, line
     plt.close("all")
 
 

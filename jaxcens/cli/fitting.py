@@ -1,5 +1,6 @@
 """The commands `fit` and `example`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -80,4 +81,4 @@ def example(
         if file.exists() and file.read_bytes() != text.encode():
             raise jc.InputError(f"{file} exists and holds something else; choose another path.")
         write_text(file, text)
-    print(f'Try: jaxcens fit {file} "log(conc) ~ log(flow) + trend(date)" --time date')
+    print(f"Try: jaxcens trend {shlex.quote(str(file))} conc --time date --flow flow")
