@@ -145,20 +145,18 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
-    # A quote in a comment must not open a quoted cell.
-    if "#" in text:
-        text = re.sub(
-            r"(?m)^#.*",
-            lambda found: found[0] if found[0].count('"') % 2 == 0 else found[0].replace('"', ""),
-            text,
-        )
     if separator == " ":
         text = re.sub(r"([<>≤≥]=?) +(?=[\d.,])", r"\1", _stripped_lines(text))
         text = re.sub(r"(?<=\d{2}) (?=\d\d?:\d\d)", "T", text.replace("\t", " "))
-    reader = csv.reader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
-    )
     line = 1
+
+    def lines() -> Iterator[str]:
+        """A quote in a comment must not open a quoted cell, but one inside a cell may close it."""
+        for number, one in enumerate(io.StringIO(text), 1):
+            comment = number == line and one[0] == "#"
+            yield one.replace('"', "") if comment and one.count('"') % 2 else one
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=strict)
     for cells in reader:
         yield Row(line, cells)
         line = reader.line_num + 1
@@ -178,7 +176,8 @@ def _separator(text: str) -> str:
         except csv.Error:
             return 0
         width, count = Counter(widths).most_common(1)[0] if widths else (1, 0)
-        return 0 if width == 1 else count / len(lines) * _SEPARATORS[separator]
+        chance = separator == " " and count == 1  # as in one name with a space, over one value
+        return 0 if width == 1 or chance else count / len(lines) * _SEPARATORS[separator]
 
     best = max(_SEPARATORS, key=score)
     # Where no row of names has a comma, the commas are the decimal marks of a single column.

@@ -217,3 +217,14 @@ def test_a_binary_file_is_named_as_one(start, tmp_path):
     (tmp_path / "file.csv").write_bytes(start + b"a,b\n1,2\n")
     with pytest.raises(jc.InputError, match="is a binary file"):
         jc.read_table(tmp_path / "file.csv")
+
+
+def test_a_quoted_cell_may_end_on_a_line_that_starts_like_a_comment(tmp_path):
+    table = pd.DataFrame({"conc": [1.5, 2.5, 3.5], "note": ["a", "x\n# 2 bottle", "b"]})
+    (path := tmp_path / "lab.csv").write_text('# a 6" pipe\n' + table.to_csv(index=False))
+    assert jc.read_table(path).to_dict("list") == table.to_dict("list")
+
+
+def test_one_value_under_a_name_with_a_space(tmp_path):
+    (path := tmp_path / "future.csv").write_text("Flow (m3/s)\n7\n")
+    assert jc.read_table(path).to_dict("list") == {"Flow (m3/s)": [7]}
