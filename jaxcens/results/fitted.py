@@ -88,8 +88,14 @@ class Fitted:
         return pick(self.draws, self.spread(count))
 
     def mean(self) -> State:
-        """The posterior mean, or the nearest draw's ρ if the mean is not stationary."""
+        """The posterior mean, where that is a likely value.
+
+        ρ is the nearest draw's if its mean is not stationary, and τ is its median if a long tail
+        pulls the mean away.
+        """
         mean: Any = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
+        if self.draws.tau is not None and mean.tau > 1.5 * (median := np.median(self.draws.tau)):
+            mean = mean._replace(tau=median)
         if not is_stationary(mean.rho):
             rho = np.asarray(self.thinned(self.size).rho)
             mean = mean._replace(rho=rho[np.argmin(((rho - mean.rho) ** 2).sum(1))])

@@ -1,4 +1,5 @@
 import ast
+import dataclasses
 import re
 
 import numpy as np
@@ -82,3 +83,14 @@ def test_a_flat_prior_on_an_extra_predictor_gives_no_bayes_factor(result, series
 def test_too_few_draws_are_refused(score, result):
     with pytest.raises(ValueError, match="at least 100 draws, not 40"):
         score(result.sel(draw=slice(0, 9)))
+
+
+def test_a_long_tail_of_tau_does_not_move_the_point_that_dic_uses():
+    time = np.cumsum(np.random.default_rng(0).uniform(0.2, 2, 60))
+    sim = jc.simulate(60, beta=0, sigma2=1, tau=1, time=time, replicates=None)
+    fit = fitted(jc.fit(sim.y, time=time, ignore="noise"))
+    tau = np.array(fit.draws.tau)
+    tau[:, ::200] = 1e4
+    tailed = dataclasses.replace(fit, draws=fit.draws._replace(tau=tau))
+    assert fit.mean().tau == pytest.approx(fit.draws.tau.mean())
+    assert jc.log_likelihood(tailed).sum() == pytest.approx(jc.log_likelihood(fit).sum(), abs=0.2)
