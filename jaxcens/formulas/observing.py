@@ -83,6 +83,7 @@ class Rows:
                 noise=read_limit("noise", roles.noise, table, roles.words),
                 table=table,
             )
+        overlooked.warn_of_mixed_series(table, data, self.encoding.fitted.columns)
         seen = ~y.missing
         slopes = {name: rows[seen].mean(0) for name, rows in self.slopes.items() if seen.any()}
         return dataclasses.replace(

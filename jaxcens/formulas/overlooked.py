@@ -12,6 +12,7 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import counted, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
+from jaxcens.data.observations import Observations
 from jaxcens.formulas.expressions import columns_in
 from jaxcens.formulas.selection import Condition, is_empty
 from jaxcens.text.cells import read_cell
@@ -21,6 +22,13 @@ from jaxcens.text.vocabulary import CENSORING, meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
     r"cens|flag|remark|qualif|detect|below|[<>]|(?<![a-z])(?:cc|nd|bdl|lt|lo[dq]|mdl)(?![a-z])",
+    re.IGNORECASE,
+)
+_SERIES_NAME = re.compile(
+    r"(?:(?:monitoring|sampl\w+|sys)[ _.]?)?"
+    r"(?:site|station|stn|loc|location|well|point|borehole|river|analyte|param|parm|parameter"
+    r"|characteristic|determinand|constituent|compound|chemical|substance|pollutant|variable)"
+    r"[ _.]?(?:name|id|identifier|no|number|code|cd|label)?",
     re.IGNORECASE,
 )
 _CONTROL = re.compile(
@@ -135,6 +143,29 @@ def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any]) -> None:
             f"{name} marks {counted(int(rows.sum()), 'row')} as blanks or other quality control, "
             f"not samples: {name_rows(rows, table[name])}. Leave them out with where={texts} "
             f"({' '.join(f'--where {shlex.quote(text)}' for text in texts)}).",
+        )
+
+
+def warn_of_mixed_series(
+    table: pd.DataFrame, data: Observations, modelled: Collection[Any]
+) -> None:
+    """Rows at one time are no replicates if they are of different sites or analytes."""
+    if data.replicate is None:
+        return
+    rows = np.flatnonzero(data.replicate)
+
+    def differs(column: pd.Series) -> bool:
+        labels = column.map(plain, na_action="ignore").to_numpy(object)
+        one, other = labels[data.source[rows]], labels[data.source[rows - 1]]
+        return bool((pd.notna(one) & pd.notna(other) & (one != other)).any())
+
+    named = (n for n in table if n not in modelled and _SERIES_NAME.fullmatch(str(n)))
+    if names := [name for name in named if differs(table[name])]:
+        flags = " ".join(f"--by {shlex.quote(str(name))}" for name in names)
+        doubt(
+            "repeats",
+            f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "
+            f"one series; fit them apart with by={names} ({flags}).",
         )
 
 

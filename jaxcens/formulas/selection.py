@@ -143,16 +143,20 @@ def _period(text: str, dates: str | None) -> tuple[pd.Index, pd.Index]:
     return start, start + pd.DateOffset(**length)
 
 
+def _values_of(column: pd.Series) -> str:
+    return listed((repr(v) if "," in str(v) else v for v in column.dropna().unique()), 12)
+
+
 def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | None) -> np.ndarray:
     """Which rows meet each condition, by condition."""
     passes, kept = [], np.ones(len(table), bool)
     for condition in conditions:
         passes.append(holds(condition, table, dates))
         if not (kept & passes[-1]).any():
-            values = table[condition.column][kept].dropna().unique()
-            raise InputError(f"No row has {condition}; its values are {listed(values, 12)}.")
+            values = _values_of(table[condition.column][kept])
+            raise InputError(f"No row has {condition}; its values are {values}.")
         if condition.sign == "!=" and passes[-1].all():
-            values = listed(table[condition.column].dropna().unique(), 12)
+            values = _values_of(table[condition.column])
             message = f"{condition} leaves no row out; its values are {values}"
             doubt("selection", f"{message}. Give each condition apart, and check its spelling.")
         kept = kept & passes[-1]

@@ -1,5 +1,7 @@
 """Units, selections, times and the checks of what was read."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,3 +209,20 @@ def test_a_pile_at_the_minimum_can_be_censored_beside_flagged_rows():
     with pytest.warns(jc.DataWarning, match="floor=0.95"):
         read(table, flag="flag")
     np.testing.assert_array_equal(read(table, flag="flag", floor=0.95).y.left, TABLE.value <= 0.95)
+
+
+@pytest.mark.parametrize("name", ["Site", "MonitoringLocationIdentifier", "analyte_name", "bottle"])
+def test_replicates_of_different_sites_or_analytes_draw_a_warning(name):
+    random, dates = np.random.default_rng(0), pd.date_range("2020", periods=30, freq="MS")
+    table = pd.DataFrame({"date": dates.repeat(2), name: ["A", "B"] * 30})
+    table["conc"] = random.lognormal(size=60)
+    roles = {"time": "date", "repeats": "keep", "noise": True}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        observe(f"conc ~ {name}", table, **roles)
+        observe("conc ~ 1", table, f"{name}=A", **roles)
+        observe("conc ~ 1", table, group=name, **roles)
+        observe("conc ~ 1", table, ignore="repeats", **roles)
+        assert not caught
+        observe("conc ~ 1", table, **roles)
+    assert [f"--by {name}" in str(one.message) for one in caught] == [True] * (name != "bottle")
