@@ -70,9 +70,8 @@ class Program:
         kept = device.platform == "cpu" and self.function.__module__.startswith("jaxcens.")
         if kept and (found := program_cache.load(name, device)):
             return found
-        compiled = with_options(
-            self.lower(*fixed, *given, name=name), quick and device.platform == "cpu"
-        )
+        lowered = self.lower(*fixed, *jax.tree.map(_plain_type, given), name=name)
+        compiled = with_options(lowered, quick and device.platform == "cpu")
         if kept:
             program_cache.store(name, compiled)
         return compiled
@@ -87,6 +86,12 @@ class Program:
 
         traced.__name__ = name
         return jax.jit(traced).lower(*arguments[self._static :])
+
+
+def _plain_type(array: Any) -> jax.ShapeDtypeStruct:
+    """In JAX 0.12 the outputs of a loaded program have a layout that equals no other."""
+    sharding = array.sharding if getattr(array, "committed", False) else None
+    return jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding)
 
 
 def with_options(lowered: jax.stages.Lowered, quick: bool = False) -> jax.stages.Compiled:

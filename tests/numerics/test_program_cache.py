@@ -91,3 +91,19 @@ def test_an_option_that_jax_has_dropped_is_left_out(monkeypatch):
     monkeypatch.setitem(compiling.OPTIONS, "xla_cpu_dropped_long_ago", True)
     monkeypatch.setenv("JAXCENS_CACHE", "off")
     assert compiling.Program(linear.times)(np.eye(2), np.ones(2)).tolist() == [1, 1]
+
+
+def test_a_loaded_programs_output_can_start_a_loop_in_a_new_program(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCENS_CACHE", str(tmp_path))
+
+    def begin(x):
+        return 2 * x
+
+    def advance(x):
+        return jax.lax.while_loop(lambda y: y[0] < 5, lambda y: jax.numpy.full(3, 7, y.dtype), x)
+
+    begin.__module__ = advance.__module__ = "jaxcens.example"
+    for _ in range(2):
+        start = compiling.Program(begin)(np.ones(3, "float32"))
+    for _ in range(2):
+        assert compiling.Program(advance)(start).tolist() == [7, 7, 7]
