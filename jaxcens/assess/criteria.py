@@ -37,10 +37,10 @@ class _Terms(NamedTuple):
     @classmethod
     def of(cls, fit: Fitted, draws: int, seed: int) -> "_Terms":
         likelihood, mean = Filter(fit.data, fit.settings, seed), fit.mean()
+        at_mean, seen = likelihood.at(mean), ~fit.data.y.missing
         particles, draws = likelihood.sizes(mean, draws)
-        seen = ~fit.data.y.missing
         found = moments(likelihood, fit.thinned(draws), particles)
-        return cls(*(part[seen] for part in (likelihood.at(mean), *found)))
+        return cls(*(part[seen] for part in (at_mean, *found)))
 
     @property
     def dic(self) -> ByRow:
@@ -68,8 +68,13 @@ def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFram
     keys = [(fit.fingerprint(), draws, seed) for fit in fits]
     found = {key: known for key in keys if (known := _scored.pop(key, None))}
     new = {key: fit for key, fit in zip(keys, fits, strict=True) if key not in found}
-    terms = machine.overlapped(lambda fit: _Terms.of(fit, draws, seed), list(new.values()))
-    found |= {key: (one, psis_loo(new[key])) for key, one in zip(new, terms, strict=True)}
+    loos: list[Loo] = []  # found in this thread, since that changes the warnings' filters
+    terms = machine.overlapped(
+        lambda fit: _Terms.of(fit, draws, seed),
+        list(new.values()),
+        meanwhile=lambda: loos.extend(map(psis_loo, new.values())),
+    )
+    found |= zip(new, zip(terms, loos, strict=True), strict=True)
     _scored.update(found)
     for old in list(_scored)[:-_REMEMBERED]:
         _scored.pop(old, None)

@@ -65,11 +65,15 @@ def check_stop() -> None:
 
 
 def in_threads(
-    work: Callable[[Task], Result], tasks: Sequence[Task], workers: int | None = None
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: int | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Result]:
     """Map with 64-bit JAX, giving each thread a device of its own as its default.
 
-    The calling thread only waits, so Ctrl-C reaches it at once, and `check_stop` passes that on.
+    The calling thread runs `meanwhile` and waits, so Ctrl-C reaches it at once, and `check_stop`
+    passes that on.
     """
     turns, own, stop = itertools.cycle(devices()), threading.local(), threading.Event()
     stops = (*_stops.get(), stop)
@@ -84,6 +88,7 @@ def in_threads(
     pool = concurrent.futures.ThreadPoolExecutor(workers or worker_count())
     try:
         futures = [pool.submit(run, task) for task in tasks]
+        meanwhile()
         waiting = set(futures)
         while waiting:
             done, waiting = concurrent.futures.wait(waiting, 0.1, "FIRST_EXCEPTION")
@@ -95,12 +100,17 @@ def in_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def overlapped(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+def overlapped(
+    work: Callable[[Task], Result], tasks: Sequence[Task], meanwhile: Callable[[], object]
+) -> list[Result]:
     """For tasks that spread their own work: one fills the cores while another compiles.
 
     With several devices they take turns, since a thread would hold each to one device.
     """
-    return in_threads(work, tasks) if len(devices()) == 1 else list(map(work, tasks))
+    if len(devices()) == 1:
+        return in_threads(work, tasks, meanwhile=meanwhile)
+    meanwhile()
+    return list(map(work, tasks))
 
 
 def call(program: Callable[..., Any], *arguments: Any) -> Any:
