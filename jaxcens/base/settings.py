@@ -83,7 +83,7 @@ class Settings(Options):
     draws: int = option(1000, "Draws that each chain keeps.", whole(1), _COUNT)
     warmup: int | None = option(
         None,
-        "Sweeps to discard first. The default is 100, or 500 for series that mix slowly.",
+        "Sweeps to discard first. The default is 100, or up to 500 for series that mix slowly.",
         optional(whole(0)),
         _COUNT,
     )

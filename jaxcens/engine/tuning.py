@@ -121,8 +121,9 @@ def choose_warmup(
     if settings.warmup is not None:
         return settings.warmup
     mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
-    walks = datasets[0].noisy or any(parameter.slow for parameter in present(start))
-    return 500 if mostly_latent or walks or effort.reflections > 4 else 100
+    if mostly_latent or any(parameter.slow for parameter in present(start)):
+        return 500
+    return 250 if datasets[0].noisy else 500 if effort.reflections > 4 else 100
 
 
 def by_length(datasets: Sequence[Observations], settings: Settings) -> list[list[int]]:

@@ -116,7 +116,6 @@ PARAMETERS = (
         ),
         above=0,
         sentence="The sd of the measurement noise, on the scale of {response}, is {value}.",
-        slow=True,
     ),
     Parameter(
         "nu",
