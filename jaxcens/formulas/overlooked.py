@@ -153,10 +153,10 @@ def warn_of_mixed_series(
     if data.replicate is None:
         return
     rows = np.flatnonzero(data.replicate)
+    pairs = data.source[rows], data.source[rows - 1]
 
     def differs(column: pd.Series) -> bool:
-        labels = column.map(plain, na_action="ignore").to_numpy(object)
-        one, other = labels[data.source[rows]], labels[data.source[rows - 1]]
+        one, other = (column.iloc[p].map(plain, na_action="ignore").to_numpy(object) for p in pairs)
         return bool((pd.notna(one) & pd.notna(other) & (one != other)).any())
 
     named = (n for n in table if n not in modelled and _SERIES_NAME.fullmatch(str(n)))
