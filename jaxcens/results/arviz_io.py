@@ -152,6 +152,6 @@ def one_series(idata: AnyResult, label: Any) -> Result:
 
 def series_called(fits: Batch, label: Any, what: str = "The series") -> Fitted:
     series = {str(name): one for name, one in fits.series.items()}
-    if str(label) not in series:
+    if label is None or str(label) not in series:
         raise InputError(f"{what} is {label!r}; choose from {listed(series, 12)}.")
     return require_fitted(series[str(label)])
