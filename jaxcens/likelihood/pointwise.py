@@ -36,7 +36,7 @@ def log_likelihood(
 
     The values sum to the log likelihood, and a missing row gives 0. They are in the order of your
     rows. With a result in place of y they are in the order of its rows, and parameters that are
-    not given take their posterior means.
+    not given take their posterior means; τ takes its median if a long tail decides its mean.
 
     Args:
         beta: the coefficients, with the intercept first.
