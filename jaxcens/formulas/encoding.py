@@ -18,7 +18,7 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.formulas import functions, smooths
 from jaxcens.formulas.expressions import find_column
-from jaxcens.formulas.terms import CATEGORY, COMPARED, REPEAT, SMOOTHED, TIME, read_terms
+from jaxcens.formulas.parsing import CATEGORY, COMPARED, REPEAT, SMOOTHED, TIME, read_terms
 from jaxcens.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
 from jaxcens.text.dates import as_times, looks_like_date, read_times, zone_of
 from jaxcens.text.numerals import NUMBER, choose_mark, decimal_marks, to_number

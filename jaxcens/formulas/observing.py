@@ -16,11 +16,11 @@ from jaxcens.formulas import overlooked, selection
 from jaxcens.formulas.conversion import warn_of_bare_limits
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
+from jaxcens.formulas.parsing import read_terms, split_formula
 from jaxcens.formulas.response import read_limit, read_response
 from jaxcens.formulas.roles import named_columns, with_arrays, with_index, with_joined_time
 from jaxcens.formulas.slopes import Slopes, slopes_by_row
 from jaxcens.formulas.smooths import blocks
-from jaxcens.formulas.terms import read_terms, split_formula
 from jaxcens.formulas.unit_columns import UnitColumns, find_unit_columns
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.text.dates import read_times

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.formulas.encoding import Encoding
-from jaxcens.formulas.terms import COMPARED, PLAIN, SMOOTHED, TIME, read_terms
+from jaxcens.formulas.parsing import COMPARED, PLAIN, SMOOTHED, TIME, read_terms
 from jaxcens.text.dates import as_numbers
 
 Slopes = Float[np.ndarray, "row coef"]

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.data import transform
-from jaxcens.formulas.terms import CATEGORY, read_terms
+from jaxcens.formulas.parsing import CATEGORY, read_terms
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import calendar_years, is_dated
 
