@@ -8,7 +8,6 @@ from jaxcens.base.arguments import require_number
 from jaxcens.base.errors import InputError
 from jaxcens.data.description import describe_data
 from jaxcens.data.transform import log_base
-from jaxcens.formulas.slopes import lone_trends
 from jaxcens.results import convergence
 from jaxcens.results.arviz_io import AnyResult, fitted, one_or_many
 from jaxcens.results.dominated import is_dominated, moments
@@ -23,9 +22,13 @@ def hdi(draws: Float[np.ndarray, "parameter sample"], prob: float) -> tuple[np.n
     return ordered[rows, first], ordered[rows, first + inside]
 
 
+def lone_trends(fit: Fitted) -> dict[str, Float[np.ndarray, " coef"]]:
+    return fit.encoding.layout.lone_trends if fit.encoding else {}
+
+
 def trend_slopes(fit: Fitted) -> dict[str, Float[np.ndarray, "chain draw"]]:
     """Each trend's change a year on the fitted scale, averaged over the rows with a response."""
-    slopes = lone_trends(fit.data.names) if fit.data.slopes is None else fit.data.slopes
+    slopes = lone_trends(fit) if fit.data.slopes is None else fit.data.slopes
     return {name: np.asarray(fit.draws.beta) @ slope for name, slope in slopes.items()}
 
 

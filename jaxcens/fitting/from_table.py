@@ -70,9 +70,9 @@ def fit_source(
     rows = select_rows(formula, source, roles, settings.order)
     if rows.by:
         builders = {label: part.observe for label, part in rows.by_series().items()}
-        return fit_batch(builders, roles.freq, settings, progress, rows.encoding)
+        return fit_batch(builders, roles.freq, settings, progress, rows.design.encoding)
     data = rows.observe(roles.freq)
     check_and_warn(data, settings)
-    found = fit_observations(data, settings, progress, rows.encoding)
+    found = fit_observations(data, settings, progress, rows.design.encoding)
     warn_of_noise({None: found})
     return found

@@ -62,7 +62,13 @@ def conversions(
     """
     nothing: tuple[Conversion, Conversion, list[str]] = Conversion(), Conversion(), []
     stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
-    if is_ignored("units") and not stated:
+    found = (
+        columns.value is not None
+        or columns.limit is not None
+        or columns.others
+        or columns.unclaimed
+    )
+    if not stated and (is_ignored("units") or not found):
         return nothing
     for name, unit in columns.others.items():
         if len(units := _counted(_labels(None, unit, table))) > 1:

@@ -6,24 +6,28 @@ import functools
 import json
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
-from jaxcens.formulas import functions, smooths
+from jaxcens.formulas import functions
 from jaxcens.formulas.expressions import find_column
-from jaxcens.formulas.parsing import CATEGORY, COMPARED, REPEAT, SMOOTHED, TIME, read_terms
+from jaxcens.formulas.parsing import CATEGORY, COMPARED, SMOOTHED, TIME, Parsed, read_terms
+from jaxcens.formulas.terms import Layout
 from jaxcens.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
 from jaxcens.text.dates import as_times, looks_like_date, read_times, zone_of
 from jaxcens.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
 from jaxcens.text.vocabulary import meaning
 from jaxcens.text.zones import Zone
+
+Matrix = Float[np.ndarray, "row coef"]
 
 
 def _holds_dates(column: pd.Series) -> bool:
@@ -33,12 +37,16 @@ def _holds_dates(column: pd.Series) -> bool:
     return column.dtype.kind == "M" or (len(sample) > 0 and sample.map(looks_like_date).all())
 
 
+def _is_time(column: pd.Series, uses: set[str]) -> bool:
+    return TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column))
+
+
 def _checked_column(
     name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
 ) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
     column = column.infer_objects()
-    if TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column)):
+    if _is_time(column, uses):
         return pd.Series(as_times(column, zone=zone), column.index)
     if CATEGORY in uses or column.dtype == "category":
         return column
@@ -91,28 +99,38 @@ class Encoding:
     @classmethod
     def learn(
         cls, response: str, terms: str, table: pd.DataFrame, time: Any, **known: Any
-    ) -> "Encoding":
-        used = {name: table[find_column(name, table.columns)] for name in read_terms(terms).uses}
-        zones = {
-            name: zone_of(read_times(column))
-            for name, column in used.items()
-            if TIME in read_terms(terms).uses[name]
-            or column.dtype.kind == "M"
-            or (SMOOTHED in read_terms(terms).uses[name] and _holds_dates(column))
-        }
+    ) -> tuple["Encoding", pd.DataFrame]:
+        """With the table's `columns`, which are read here once."""
+        uses, zones = read_terms(terms).uses, {}
+        used = {name: table[find_column(name, table.columns)] for name in uses}
+        for name, column in used.items():
+            timed = TIME in uses[name] or (SMOOTHED in uses[name] and _holds_dates(column))
+            if timed or column.dtype.kind == "M":
+                times = read_times(column)
+                zones |= {name: zone} if (zone := zone_of(times)) else {}
+                used[name] = (
+                    pd.Series(times, table.index) if _is_time(column, uses[name]) else column
+                )
         if isinstance(time, str):
             time = next((name for name in used if name.casefold() == time.casefold()), time)
-        draft = cls(
-            response,
-            terms,
-            pd.DataFrame(),
-            time if isinstance(time, str) else None,
-            zones={name: zone for name, zone in zones.items() if zone},
-            **known,
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # `predictors` gives them
-            return dataclasses.replace(draft, fitted=draft.columns(table).dropna())
+        named = time if isinstance(time, str) else None
+        draft = cls(response, terms, pd.DataFrame(), named, zones=zones, **known)
+        columns = draft.columns(pd.DataFrame(used, table.index))
+        return dataclasses.replace(draft, fitted=columns.dropna()), columns
+
+    @property
+    def parsed(self) -> Parsed:
+        return read_terms(self.terms)
+
+    @property
+    def layout(self) -> Layout:
+        return self._learnt[1]
+
+    @property
+    def trends(self) -> dict[str, Collection[str]]:
+        """By name, the columns that each reads. A smooth of dates stands for any trend()."""
+        curved = [name for name in self.dated if SMOOTHED in self.parsed.uses[name]]
+        return {f"smooth({name})": (name,) for name in curved} or self.parsed.trends
 
     @property
     def dated(self) -> list[str]:
@@ -130,45 +148,42 @@ class Encoding:
                 self.words,
                 self.zones.get(name),
             )
-            for name, uses in read_terms(self.terms).uses.items()
+            for name, uses in self.parsed.uses.items()
         }
         return pd.DataFrame(columns, table.index)
 
-    def predictors(self, table: pd.DataFrame) -> pd.DataFrame:
-        """One row for each of the table's, all NaN where a column that is needed is empty."""
-        columns = self.columns(table)
+    def predictors(self, columns: pd.DataFrame) -> Matrix:
+        """From what `columns` gives. A row is all NaN where one of them is empty."""
         complete = columns.notna().all(axis=1).to_numpy()
         if not complete.any():
             raise InputError(f"No row has all of {listed(columns)}; check these columns.")
         matrix = self.materialise(columns[complete])
-        values = np.full((len(table), matrix.shape[1]), np.nan)
+        values = np.full((len(columns), matrix.shape[1]), np.nan)
         values[complete] = matrix
         broken = ~np.isfinite(values) & complete[:, None]
         refuse_rows(
             broken.any(1),
-            f"{listed(matrix.columns[broken.any(0)])} is not a finite number in {{rows}}; correct "
-            "the cells, empty them, or use another transform.",
+            f"{listed(np.array(self.layout.names)[broken.any(0)])} is not a finite number in "
+            "{rows}; correct the cells, empty them, or use another transform.",
         )
-        return pd.DataFrame(values, table.index, list(matrix.columns))
+        return values
 
-    def materialise(
-        self, columns: pd.DataFrame, shift: functions.Shift | None = None
-    ) -> pd.DataFrame:
+    def materialise(self, columns: pd.DataFrame, shift: functions.Shift | None = None) -> Matrix:
+        spec, layout = self._learnt
         with self._evaluating():
-            spec, names, repeated = self._learnt
             context = functions.context(shift)
             matrix = spec.get_model_matrix(self._without_overflow(columns), context=context)
-            found = pd.DataFrame(matrix.to_numpy(float), columns=names)
-        return found.drop(columns=found.columns[repeated])
+            return matrix.to_numpy(float)[:, layout.kept]
 
     @functools.cached_property
-    def _learnt(self) -> tuple[Any, list[str], list[int]]:
-        """formulaic's account of the fitted columns, their names, and those to leave out."""
-        formula, fitted = read_terms(self.terms).formula, self._without_overflow(self.fitted)
-        require_design_size(len(fitted), _width(formula, fitted))
-        matrix = formula.get_model_matrix(fitted, context=functions.context(), na_action="ignore")
-        names = [name.replace(REPEAT, "") for name in matrix.columns]
-        return matrix.model_spec, names, smooths.repeated_lines(names, matrix.to_numpy(float))
+    def _learnt(self) -> tuple[Any, Layout]:
+        """formulaic's account of the fitted columns, and ours."""
+        with self._evaluating():
+            formula, fitted = self.parsed.formula, self._without_overflow(self.fitted)
+            require_design_size(len(fitted), _width(formula, fitted))
+            context = functions.context()
+            matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
+            return matrix.model_spec, Layout.of(matrix, self.parsed.factors)
 
     @contextlib.contextmanager
     def _evaluating(self) -> Iterator[None]:
@@ -190,10 +205,10 @@ class Encoding:
 
     def _without_overflow(self, columns: pd.DataFrame) -> pd.DataFrame:
         """A power of whole numbers would wrap round without a word."""
-        uses = read_terms(self.terms).uses
+        uses = self.parsed.uses
         whole = [n for n in columns.select_dtypes("integer") if CATEGORY not in uses[n]]
         floats = dict.fromkeys(whole if "*" in self.terms and "&" not in self.terms else (), float)
-        return columns.reset_index(drop=True).astype(floats)
+        return (columns.astype(floats) if floats else columns).reset_index(drop=True)
 
     @functools.cached_property
     def saved(self) -> str:

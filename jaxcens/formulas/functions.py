@@ -10,10 +10,9 @@ from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError
 from jaxcens.formulas import smooths
 from jaxcens.formulas.expressions import NAMESPACE
+from jaxcens.formulas.parsing import CYCLES, DAYS
 from jaxcens.text.dates import as_numbers, as_times, calendar_years, is_dated
 
-_DAYS = {"day": 1, "daily": 1, "week": 7, "weekly": 7}
-_YEARLY = ("year", "yearly", "annual")
 Shift = Callable[[np.ndarray], np.ndarray]
 
 
@@ -24,14 +23,13 @@ def season(time: Any, harmonics: Any = 1, period: Any = "year") -> dict[str, np.
     if not isinstance(period, str):
         phase = as_numbers(as_times(time)) / require_number("The season's period", period)
     else:
-        require_choice("The season's period", period, (*_YEARLY, *_DAYS))
-        if period not in _YEARLY and not is_dated(as_times(time)):
+        require_choice("The season's period", period, tuple(CYCLES))
+        if CYCLES[period] == "year":
+            phase = calendar_years(time)
+        elif is_dated(times := as_times(time)):
+            phase = as_numbers(times) / DAYS[CYCLES[period]]
+        else:
             raise InputError(f"period={period!r} needs dates; give the period as a number.")
-        phase = (
-            calendar_years(time)
-            if period in _YEARLY
-            else as_numbers(as_times(time)) / _DAYS[period]
-        )
     angle = 2 * np.pi * (phase % 1)
     cycles = range(1, require_whole("The number of harmonics", harmonics, 1) + 1)
     return {f"{wave.__name__}{k}": wave(k * angle) for k in cycles for wave in (np.sin, np.cos)}

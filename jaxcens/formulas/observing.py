@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
-from jaxcens.base.errors import InputError, counted, warn
+from jaxcens.base.errors import counted, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
 from jaxcens.data.arrange import arrange
@@ -14,13 +15,12 @@ from jaxcens.data.observations import Observations
 from jaxcens.files.reading import Source
 from jaxcens.formulas import overlooked, selection
 from jaxcens.formulas.conversion import warn_of_bare_limits
+from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
 from jaxcens.formulas.parsing import read_terms, split_formula
-from jaxcens.formulas.response import read_limit, read_response
-from jaxcens.formulas.roles import named_columns, with_arrays, with_index, with_joined_time
-from jaxcens.formulas.slopes import Slopes, slopes_by_row
-from jaxcens.formulas.smooths import blocks
+from jaxcens.formulas.response import Response, read_limit, read_response
+from jaxcens.formulas.roles import Resolved, named_columns, resolve, with_arrays
 from jaxcens.formulas.unit_columns import UnitColumns, find_unit_columns
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.text.dates import read_times
@@ -33,9 +33,8 @@ class Rows:
 
     table: pd.DataFrame
     roles: Roles
-    encoding: Encoding
-    X: pd.DataFrame
-    slopes: dict[str, Slopes]
+    design: Design
+    positions: Int[np.ndarray, " row"]  # among all the selected rows
     units: UnitColumns
     by: list[Any]
     dates: str | None
@@ -45,59 +44,74 @@ class Rows:
             positions = selection.split_rows(self.table[self.by])
         return {label: self.take(rows) for label, rows in positions.items()}
 
-    def with_terms(self, terms: str) -> "Rows":
-        """Other predictors, learnt from these rows alone."""
-        old = self.encoding
-        with rows_labelled(self.table.index):
-            known = {"time_parts": old.time_parts, "words": old.words}
-            encoding = Encoding.learn(old.response, terms, self.table, self.roles.time, **known)
-            X = encoding.predictors(self.table)
-            slopes = slopes_by_row(encoding, self.table, X)
-        return dataclasses.replace(self, encoding=encoding, X=X, slopes=slopes)
+    def take(self, rows: Int[np.ndarray, " kept"]) -> "Rows":
+        table, design = self.table.take(rows), self.design.take(rows)
+        return dataclasses.replace(self, table=table, design=design, positions=self.positions[rows])
 
-    def take(self, rows: np.ndarray) -> "Rows":
-        slopes = {name: slopes[rows] for name, slopes in self.slopes.items()}
-        return dataclasses.replace(
-            self, table=self.table.iloc[rows], X=self.X.iloc[rows], slopes=slopes
-        )
-
-    def observe(self, freq: Any) -> Observations:
-        table, roles, X = self.table, self.roles, self.X
+    def design_of(self, terms: str) -> Design:
+        """Other terms of the same columns, learnt from these rows alone."""
+        old = self.design.encoding
+        table = self.table if old.zones else self.design.columns  # each series has its own zone
+        known = {"time_parts": old.time_parts, "words": old.words}
         with rows_labelled(table.index):
-            y, limit_columns = read_response(table, self.encoding.response, roles, self.units)
-            lacking, notes = X.isna().any(axis=1).to_numpy() & ~y.missing, y.notes
+            return Design.of(*Encoding.learn(old.response, terms, table, self.roles.time, **known))
+
+    def response(self) -> Response:
+        """A series is read alone, since its unit and its decimal mark are its own."""
+        with rows_labelled(self.table.index):
+            return read_response(self.table, self.design.encoding.response, self.roles, self.units)
+
+    def times(self) -> Any:
+        """As the formula read them, unless it did not, or a zone or an order of days applies."""
+        encoding = self.design.encoding
+        if encoding.time_column in encoding.dated and not (encoding.zones or self.dates):
+            return self.design.columns[encoding.time_column].to_numpy()
+        time = lookup(self.roles.time, self.table)
+        return None if time is None else read_times(time, self.dates).array
+
+    def observe(self, freq: Any, response: Response | None = None) -> Observations:
+        """`response` is for a caller that has read it already."""
+        table, roles, design = self.table, self.roles, self.design
+        y, limit_columns = response or self.response()
+        with rows_labelled(table.index):
+            lacking, notes = np.isnan(design.X).any(1) & ~y.missing, y.notes
             if lacking.any():
                 count, rows = counted(int(lacking.sum()), "row"), name_rows(lacking)
                 notes += (f"A predictor is missing in {count}, taken as missing steps: {rows}.",)
                 warn(notes[-1])
-            y = y.take(np.where(lacking, -1, np.arange(len(y))))
-            y.notes, time = notes, lookup(roles.time, table)
+                y = y.take(np.where(lacking, -1, np.arange(len(y))))
+                y.notes = notes
             data = arrange(
                 y,
-                X,
+                design.X,
                 intercept=False,
-                time=None if time is None else read_times(time, self.dates).array,
+                time=self.times(),
                 freq=freq,
                 group=lookup(roles.group, table),
                 repeats=roles.repeats,
                 noise=read_limit("noise", roles.noise, table, roles.words),
                 table=table,
             )
-        overlooked.warn_of_mixed_series(table, data, self.encoding.fitted.columns)
+        overlooked.warn_of_mixed_series(table, data, design.columns.columns)
         seen = ~y.missing
-        slopes = {name: rows[seen].mean(0) for name, rows in self.slopes.items() if seen.any()}
+        slopes = {name: rows[seen].mean(0) for name, rows in design.slopes.items() if seen.any()}
         return dataclasses.replace(
-            data, slopes=slopes, limit_columns=limit_columns, smooths=blocks(data.names)
+            data,
+            names=design.layout.names,
+            smooths=design.layout.smooths,
+            slopes=slopes,
+            limit_columns=limit_columns,
         )
 
 
 def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
-    table, roles = with_index(source.table, roles, str(formula))
-    if table.empty:
-        raise InputError("The table has no rows; check the file or the selection.")
-    with rows_labelled(table.index):
-        table, roles, parts = with_joined_time(table, roles, str(formula), source.dates)
-        table, roles = with_arrays(table, roles)
+    return select_resolved(formula, resolve(source, roles, str(formula)), order)
+
+
+def select_resolved(formula: str, resolved: Resolved, order: int) -> Rows:
+    source, roles, parts = resolved
+    with rows_labelled(source.table.index):
+        table, roles = with_arrays(source.table, roles)
         left, terms = split_formula(formula, table.columns)
         response = find_column(response_of(left)[0], table.columns)
         predictors = [find_column(name, table.columns) for name in read_terms(terms).uses]
@@ -115,11 +129,11 @@ def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
             rows = table[name].isin([UNCALCULATED]).to_numpy()
             refuse_rows(rows, f"{name} is empty in {{rows}}; {RECALCULATE}.")
         words = {word: kind for word, kind in user_words(roles.words).items() if kind == "missing"}
-        encoding = Encoding.learn(left, terms, table, roles.time, time_parts=parts, words=words)
-        X = encoding.predictors(table)
+        design = Design.of(
+            *Encoding.learn(left, terms, table, roles.time, time_parts=parts, words=words)
+        )
         overlooked.warn_of_unnamed_columns(table, response, used, roles, order)
         overlooked.warn_of_controls(table, [*predictors, *keys, *columns_in(roles.group, table)])
         if keys:
             warn_of_bare_limits(table, units, roles)
-        slopes = slopes_by_row(encoding, table, X)
-    return Rows(table, roles, encoding, X, slopes, units, keys, source.dates)
+    return Rows(table, roles, design, np.arange(len(table)), units, keys, source.dates)

@@ -1,4 +1,4 @@
-"""The text of a formula: its sides, its terms, and how it uses each column."""
+"""The text of a formula: its sides, its factors, and how it uses each column."""
 
 import ast
 import functools
@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from jaxcens.base.doubts import doubt
@@ -17,14 +17,36 @@ from jaxcens.formulas import expressions
 TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 _ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
-_BASES = ("season", "smooth", "bs", "cr", "cc", "poly")
+BASES = ("season", "smooth", "bs", "cr", "cc", "poly")
 REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
+CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
+CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
+DAYS = {"year": 365, "week": 7, "day": 1}
 
 
-class Terms(NamedTuple):
+class Factor(NamedTuple):
+    """A column, a number or an expression. A term is a product of these."""
+
+    text: str
+    variables: Collection[str] = ()  # the columns that it reads
+    function: str = ""  # if it is one call
+    calls: Collection[str] = ()  # the functions at any depth
+    trends: Mapping[str, Collection[str]] = {}  # by call of trend(), the columns that it reads
+    cycles: Collection[str] = ()  # of its seasons that follow the calendar
+
+
+class Parsed(NamedTuple):
     formula: Any  # formulaic's
     uses: dict[str, set[str]]  # by column
-    trends: list[str]  # the distinct calls of trend()
+    factors: dict[str, Factor]  # by text
+
+    @property
+    def trends(self) -> dict[str, Collection[str]]:
+        return {call: read for f in self.factors.values() for call, read in f.trends.items()}
+
+    @property
+    def cycles(self) -> list[str]:
+        return list(dict.fromkeys(cycle for f in self.factors.values() for cycle in f.cycles))
 
 
 def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
@@ -92,7 +114,7 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def read_terms(terms: str) -> Terms:
+def read_terms(terms: str) -> Parsed:
     import formulaic
 
     tokens = _tokens(terms)
@@ -103,34 +125,56 @@ def read_terms(terms: str) -> Terms:
     except Exception as error:  # formulaic lets out several kinds
         raise _unreadable(terms, error) from None
     uses: dict[str, set[str]] = defaultdict(set)
-    trends: list[str] = []
-    for factor in {id(factor): factor for factor in factors}.values():
-        if factor.eval_method.value == "lookup":
-            uses[factor.expr].add(PLAIN)
-        elif factor.eval_method.value == "python":
-            tree, variables = expressions.parse(factor.expr)
-            for alias, use in _uses(tree.body, variables, PLAIN):
-                uses[variables[alias]].add(use)
-            calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-            _check_bases(calls)
-            if any(_name(call) == "smooth" and call is not tree.body for call in calls):
-                raise InputError(
-                    f"In {factor.expr}, smooth() is inside an expression; make it a term of its "
-                    "own, and put any transform inside it, as in smooth(log(flow))."
-                )
-            trends += [expressions.unparse(c, variables) for c in calls if _name(c) == "trend"]
-            if _tell_repeats_apart(calls):
-                factor.expr = expressions.unparse(tree, variables)
-    return Terms(formula, dict(uses), list(dict.fromkeys(trends)))
+    found = [_factor(factor, uses) for factor in {id(f): f for f in factors}.values()]
+    return Parsed(formula, dict(uses), {factor.text: factor for factor in found})
+
+
+def _factor(factor: Any, uses: dict[str, set[str]]) -> Factor:
+    """One of formulaic's factors, checked. What it does with each column is added to `uses`."""
+    if factor.eval_method.value == "literal":
+        return Factor(factor.expr)
+    if factor.eval_method.value == "lookup":
+        uses[factor.expr].add(PLAIN)
+        return Factor(factor.expr, (factor.expr,))
+    tree, variables = expressions.parse(factor.expr)
+    for column, use in _uses(tree.body, variables, PLAIN):
+        uses[column].add(use)
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    _check_bases(calls)
+    if any(_name(call) == "smooth" and call is not tree.body for call in calls):
+        raise InputError(
+            f"In {factor.expr}, smooth() is inside an expression; make it a term of its "
+            "own, and put any transform inside it, as in smooth(log(flow))."
+        )
+    trends = {
+        expressions.unparse(call, variables): tuple(dict(_uses(call, variables, TIME)))
+        for call in calls
+        if _name(call) == "trend"
+    }
+    cycles = [cycle for call in calls if _name(call) == "season" and (cycle := _cycle(call))]
+    if _tell_repeats_apart(calls):
+        factor.expr = expressions.unparse(tree, variables)
+    function = _name(tree.body) if isinstance(tree.body, ast.Call) else ""
+    called = set(map(_name, calls))
+    return Factor(factor.expr, tuple(variables.values()), function, called, trends, cycles)
+
+
+def _cycle(season: ast.Call) -> str | None:
+    """None where the period is a number. A word may stand in the place of the harmonics."""
+    given = dict(zip(("time", "harmonics", "period"), season.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in season.keywords}
+    values = [getattr(given.get(name), "value", None) for name in ("harmonics", "period")]
+    words = [value for value in values if isinstance(value, str)]
+    return CYCLES.get(words[0]) if words else None if "period" in given else "year"
 
 
 def _name(call: ast.Call) -> str:
     return call.func.id if isinstance(call.func, ast.Name) else ""
 
 
-def _uses(node: ast.AST, variables: Collection[str], use: str) -> list[tuple[str, str]]:
+def _uses(node: ast.AST, variables: Mapping[str, str], use: str) -> list[tuple[str, str]]:
     if isinstance(node, ast.Name):
-        return [(node.id, use)] if node.id in variables else []
+        return [(variables[node.id], use)] if node.id in variables else []
     if isinstance(node, ast.Call):
         use = _ROLES.get(_name(node), PLAIN if use == COMPARED else use)
         if _name(node) == "smooth" and node.args and isinstance(node.args[0], ast.Name):
@@ -142,7 +186,7 @@ def _uses(node: ast.AST, variables: Collection[str], use: str) -> list[tuple[str
 
 def _check_bases(calls: list[ast.Call]) -> None:
     for call in calls:
-        if _name(call) in _BASES:
+        if _name(call) in BASES:
             sizes = [
                 k.value for k in call.keywords if k.arg in ("df", "degree", "harmonics", "knots")
             ]

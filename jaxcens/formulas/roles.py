@@ -1,12 +1,15 @@
 """Make a column of whatever the options give by row: the index, arrays, a time in parts."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import rows_labelled
+from jaxcens.files.reading import Source
 from jaxcens.formulas.expressions import columns_in
 from jaxcens.formulas.time_columns import joined_time, time_parts
 
@@ -17,11 +20,36 @@ BY_ROW = (
 INDEX = "index"
 
 
+class Resolved(NamedTuple):
+    """A table in which the index and a time in parts have become the columns that `roles` names."""
+
+    source: Source
+    roles: Roles
+    time_parts: tuple[str, ...]
+
+
+def resolve(source: Source, roles: Roles, formula: str = "") -> Resolved:
+    table, roles = _with_index(source.table, roles, formula)
+    if table.empty:
+        raise InputError("The table has no rows; check the file or the selection.")
+    parts = time_parts(roles.time, table.columns)
+    if len(parts) < 2:
+        roles = roles.changed(time=parts[0]) if parts else roles
+        return Resolved(source._replace(table=table), roles, ())
+    # The joined time takes the name that the formula gives it.
+    taken = {str(name).casefold() for name in table}
+    wanted = re.findall(r"\b(?:trend|season)\( *(\w+)", formula)
+    name = next(n for n in (*wanted, "date", "datetime", "(time)") if n.casefold() not in taken)
+    with rows_labelled(table.index):
+        table = table.assign(**{name: joined_time(table, parts, source.dates)})
+    return Resolved(source._replace(table=table), roles.changed(time=name), parts)
+
+
 def named_columns(roles: Roles, table: pd.DataFrame) -> list[Any]:
     return [c for name in BY_ROW for c in columns_in(getattr(roles, name), table.columns)]
 
 
-def with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:
+def _with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:
     """The index as a column, where `text` or the options name it."""
     time, index = roles.time, table.index
     # A file's index only numbers its lines, and a column is found in any letter case.
@@ -56,17 +84,3 @@ def with_arrays(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]
     }
     columns = {f"({name})": value for name, value in arrays.items()}
     return table.assign(**columns), roles.changed(**{name: f"({name})" for name in arrays})
-
-
-def with_joined_time(
-    table: pd.DataFrame, roles: Roles, formula: str, dates: str | None
-) -> tuple[pd.DataFrame, Roles, tuple[str, ...]]:
-    """A time given in parts as one column, under the name that the formula gives it."""
-    parts = time_parts(roles.time, table.columns)
-    if len(parts) < 2:
-        return table, roles.changed(time=parts[0]) if parts else roles, ()
-    taken = {str(name).casefold() for name in table}
-    wanted = re.findall(r"\b(?:trend|season)\( *(\w+)", formula)
-    name = next(n for n in (*wanted, "date", "datetime", "(time)") if n.casefold() not in taken)
-    joined = joined_time(table, parts, dates)
-    return table.assign(**{name: joined}), roles.changed(time=name), parts

@@ -1,5 +1,6 @@
 """Pick the rows of a long table, or split them into series."""
 
+import functools
 import operator
 import re
 from collections.abc import Mapping
@@ -175,5 +176,7 @@ def split_rows(keys: pd.DataFrame) -> dict[str, np.ndarray]:
         keys.isna().any(axis=1).to_numpy(),
         f"There is no {listed(keys)} in {{rows}}; fill it in or remove the row.",
     )
-    labels = keys.astype("str").agg(" / ".join, axis=1).to_numpy()
-    return {label: np.flatnonzero(labels == label) for label in pd.unique(labels)}
+    first, *others = (column.astype("str") for _, column in keys.items())
+    codes, labels = pd.factorize(functools.reduce(lambda a, b: a + " / " + b, others, first))
+    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(labels, rows, strict=True))

@@ -3,8 +3,6 @@
 Their sum is a natural cubic spline, and the squared coefficients add up to its roughness ∫ f''².
 """
 
-import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,6 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 
 Values = Float[np.ndarray, " row"]
-LINEAR = "[linear]"
-_CURVE = re.compile(r"\[curve \d+\]")
 _KNOTS, _ROWS_A_KNOT = 15, 4
 
 
@@ -52,26 +48,3 @@ def basis(x: Values, knots: Any, state: dict[str, Any]) -> dict[str, Values]:
     curves -= line @ state.setdefault("line", np.linalg.lstsq(line, curves)[0])
     curves /= state.setdefault("size", np.sqrt((curves**2).sum(1).mean()))
     return {"linear": x - state["centre"]} | {f"curve {j}": c for j, c in enumerate(curves.T, 1)}
-
-
-def blocks(names: Sequence[str]) -> dict[str, tuple[int, ...]]:
-    """Each smooth's penalised columns. In an interaction, each combination is a smooth."""
-    found: dict[str, tuple[int, ...]] = {}
-    for place, name in enumerate(names):
-        if "smooth(" in name and _CURVE.search(name):
-            label = _CURVE.sub("", name)
-            found[label] = (*found.get(label, ()), place)
-    return found
-
-
-def repeated_lines(names: Sequence[str], X: Float[np.ndarray, "row coef"]) -> list[int]:
-    """The smooths' straight lines that other terms already hold, as trend(date) would."""
-    curved = {place for block in blocks(names).values() for place in block}
-    free = [place for place in range(len(names)) if place not in curved]
-    lines = [place for place in free if "smooth(" in names[place] and LINEAR in names[place]]
-    repeated: list[int] = []
-    for place in reversed(lines if np.isfinite(X).all() else []):
-        others = X[:, [other for other in free if other not in (place, *repeated)]]
-        left = X[:, place] - others @ np.linalg.lstsq(others, X[:, place])[0]
-        repeated += [place] * bool(np.abs(left).max() < 1e-9 * np.abs(X[:, place]).max())
-    return repeated

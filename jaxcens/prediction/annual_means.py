@@ -72,7 +72,7 @@ def _yearly_draws(
     for year in years:
         rows = np.flatnonzero(days.year == year)
         rows, table = days.with_every_years(rows, names) if names else (rows, days.table.iloc[rows])
-        X, copies = days.encoding.predictors(table).to_numpy(), np.bincount(rows)
+        X, copies = days.encoding.predictors(days.encoding.columns(table)), np.bincount(rows)
         weight = 1 / copies[rows] / np.count_nonzero(copies)
         weight *= 1 if multiply is None else read_limit("multiplier", multiply, table)
         total = np.zeros(len(variance))

@@ -57,8 +57,7 @@ def _days_of_record(fit: Fitted, start_month: int) -> np.ndarray:
     """Whole years, at noon; or at every hour's half if the model has a daily cycle."""
     assert fit.data.time is not None and fit.encoding is not None
     first, last = year_of(np.array([fit.data.time.min(), fit.data.time.max()]), start_month)
-    hourly = any(f"{quote}da" in fit.encoding.terms for quote in "'\"")
-    step = np.timedelta64(60 if hourly else 1440, "m")
+    step = np.timedelta64(60 if "day" in fit.encoding.parsed.cycles else 1440, "m")
     start, end = _start_of([first, last + 1], start_month)
     return np.arange(start, end, step) + step // 2
 
@@ -87,7 +86,7 @@ def calendar_of(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Cal
         )
         table = table.assign(**{column: zoned(fit, times)})
         table = table.rename(columns={find_column(name, table.columns): name for name in others})
-        complete = encoding.predictors(table).notna().all(axis=1).to_numpy()
+        complete = ~np.isnan(encoding.predictors(encoding.columns(table))).any(1)
         if columns_in(multiply, table.columns):
             complete = complete & np.isfinite(read_limit("multiplier", multiply, table))
     year = year_of(times[complete], start_month)

@@ -1,6 +1,5 @@
 """The fitted mean along one predictor, with the others averaged over the fitted rows."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +7,13 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.data import transform
-from jaxcens.formulas.parsing import CATEGORY, read_terms
+from jaxcens.formulas.parsing import CATEGORY, DAYS
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import calendar_years, is_dated
 
 _POINTS, _ROWS, _DRAWS = 60, 24, 1000
-_CYCLES = {"day": 1.0, "week": 7.0}
+# By cycle: the name of its axis, where that starts, and its length.
+_AXES = {"year": ("month", 1, 12), "week": ("days from Monday", 0, 7), "day": ("hour", 0, 24)}
 
 
 class Curve(NamedTuple):
@@ -49,18 +49,16 @@ def averaged(fit: Fitted, column: str | None = None, values: Any = None, years: 
             return seen if own is None else own
         return np.append(seen[:_ROWS], np.repeat(years, _ROWS))
 
-    X = encoding.materialise(rows, shift).to_numpy().reshape(count + 1, _ROWS, -1).mean(1)
+    X = encoding.materialise(rows, shift).reshape(count + 1, _ROWS, -1).mean(1)
     return X[1:] - X[0] + fit.data.X[~fit.data.y.missing].mean(0)
 
 
 def has_trend(fit: Fitted) -> bool:
     """Whether the formula has one trend, and that is of the fit's times."""
-    encoding = fit.encoding
-    return bool(
-        encoding
-        and len(fit.data.slopes or ()) == 1
-        and str(encoding.time_column) in next(iter(fit.data.slopes or ()))
-    )
+    encoding, names = fit.encoding, list(fit.data.slopes or ())
+    if encoding is None or len(names) != 1:
+        return False
+    return encoding.time_column in encoding.trends.get(names[0], ())
 
 
 def trend_curve(fit: Fitted) -> Curve:
@@ -80,21 +78,12 @@ def effect_curves(fit: Fitted) -> dict[str, Curve]:
     encoding, found = fit.encoding, {}
     if encoding is None:
         return {}
-    for text in re.findall(r"season\(([^)]*)\)", encoding.terms) if encoding.dated else ():
-        cycle = next((name for name in _CYCLES if re.search(rf"['\"]{name[:2]}", text)), "year")
-        if cycle == "year" and re.search(r"period *= *\d|,.*, *\d", text):
-            continue
-        share = np.linspace(0, 1, _POINTS)
-        start = np.datetime64("2001-01-01", "us")  # a Monday
-        dates = start + share * np.timedelta64(int(_CYCLES.get(cycle, 365) * 86400e6), "us")
-        name, x = {
-            "year": ("month", 1 + 12 * share),
-            "week": ("days from Monday", 7 * share),
-            "day": ("hour", 24 * share),
-        }[cycle]
-        if name not in found:
-            found[name] = _curve(fit, x, averaged(fit, encoding.dated[0], dates))
-    uses = read_terms(encoding.terms).uses
+    share, monday = np.linspace(0, 1, _POINTS), np.datetime64("2001-01-01", "us")
+    for cycle in encoding.parsed.cycles if encoding.dated else ():
+        name, start, length = _AXES[cycle]
+        dates = monday + share * np.timedelta64(DAYS[cycle] * 86_400_000_000, "us")
+        found[name] = _curve(fit, start + length * share, averaged(fit, encoding.dated[0], dates))
+    uses = encoding.parsed.uses
     for name, column in encoding.fitted.select_dtypes("number").items():
         timed = name == encoding.time_column and not is_dated(np.asarray(fit.data.time))
         if CATEGORY not in uses[name] and column.nunique() > 4 and not timed:

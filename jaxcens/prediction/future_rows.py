@@ -140,7 +140,7 @@ def _given_times(fit: Fitted, group: int, time: Any) -> tuple[np.ndarray, np.nda
 def _predictors(fit: Fitted, X: Any, times: np.ndarray | None, count: int) -> np.ndarray:
     names, encoding = fit.data.names, fit.encoding
     if encoding is not None:
-        matrix = encoding.predictors(_table(fit, X, times, count)).to_numpy()
+        matrix = encoding.predictors(encoding.columns(_table(fit, X, times, count)))
     else:
         intercept = names[:1] == (INTERCEPT,)
         wanted = names[intercept:]

@@ -1,15 +1,13 @@
 """The estimates and the checks, in sentences."""
 
-import re
-
 import numpy as np
 
 from jaxcens.assess.residuals import Residuals
-from jaxcens.assess.summary import hdi, trend_slopes, with_trends
+from jaxcens.assess.summary import hdi, lone_trends, trend_slopes, with_trends
 from jaxcens.data.observations import INTERCEPT
 from jaxcens.data.transform import log_base
 from jaxcens.formulas.expressions import response_of
-from jaxcens.formulas.slopes import lone_trends
+from jaxcens.formulas.parsing import BASES
 from jaxcens.model.parameters import BY_NAME
 from jaxcens.prediction.effects import has_trend
 from jaxcens.results import overlooked_noise
@@ -30,7 +28,7 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
         f"The chance of {direction} is {'over 99%' if likeliest > 0.99 else f'{likeliest:.0%}'}."
     )
     unit = ", in days," if fit.data.time is not None and is_dated(fit.data.time) else ""
-    averaged = "" if label in lone_trends(fit.data.names) else ", on average over the rows"
+    averaged = "" if label in lone_trends(fit) else ", on average over the rows"
     if kind == "beta" and label == INTERCEPT:
         where = " with every predictor at zero" if len(fit.data.names) > 1 else ""
         return f"The mean of {response}{where} is {value}."
@@ -43,15 +41,16 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
 
 def _entangled(fit: Fitted) -> set[str]:
     """Coefficients that mean little alone: trends, bases, and those of a column in two terms."""
-    names = [name for name in fit.data.names if not name.startswith("season(") or ":" in name]
-    found = {
-        n for n in fit.data.names if re.search(r"\b(?:trend|season|smooth|bs|cr|cc|poly)\(", n)
-    }
-    for column in fit.encoding.fitted if fit.encoding else ():
-        using = [name for name in names if re.search(rf"(?<!\w){re.escape(column)}(?!\w)", name)]
-        if len({re.sub(r"\[.*?\]", "", name) for name in using}) > 1:
-            found.update(using)
-    return {f"beta[{name}]" for name in found}
+    if fit.encoding is None:
+        return set()
+    terms = fit.encoding.layout.terms
+    found = [t for t in terms if any(f.trends or set(f.calls) & set(BASES) for f in t.factors)]
+    for column in fit.encoding.fitted:
+        using = [
+            t for t in terms if t.kind != "season" and any(column in f.variables for f in t.factors)
+        ]
+        found += using * (sum(term.margins for term in using) > 1)
+    return {f"beta[{fit.data.names[place]}]" for term in found for place in term.columns}
 
 
 def estimates_in_words(fit: Fitted) -> list[str]:
@@ -136,7 +135,7 @@ def answer(fit: Fitted) -> str:
     if fit.data.time is not None and has_trend(fit):
         years = calendar_years(fit.data.time[~fit.data.y.missing])
         period = f" from {int(years.min())} to {int(years.max())}"
-    average = "" if lone_trends(fit.data.names) and not fit.data.smooths else " on average"
+    average = "" if lone_trends(fit) and not fit.data.smooths else " on average"
     chance = "over 99%" if max(rise, 1 - rise) > 0.99 else f"{max(rise, 1 - rise):.0%}"
     return (
         f"{name} changed by {middle} a year{average}{period} (95% interval {low} to {high}): "

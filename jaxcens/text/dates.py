@@ -229,6 +229,9 @@ def zone_of(times: pd.Index) -> Zone | None:
 
 def as_times(values: Any, dates: str | None = None, zone: Zone | None = None) -> np.ndarray:
     """Dates as datetime64, on the clock of `zone` or of their own; numbers as floats."""
+    dtype = getattr(values, "dtype", None)
+    if zone is None and isinstance(dtype, np.dtype) and dtype == "M8[us]" and values.ndim == 1:
+        return np.array(values)  # read already
     times = read_times(values, dates)
     if not isinstance(times, pd.DatetimeIndex):
         return times.to_numpy(float, copy=True)

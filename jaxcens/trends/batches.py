@@ -14,18 +14,23 @@ from jaxcens.fitting.one_series import announce
 from jaxcens.fitting.sampling import sample
 from jaxcens.formulas.observing import Rows
 from jaxcens.results.fitted import Batch, Fitted, Unfitted
-from jaxcens.trends.choice import Choice, choose
+from jaxcens.trends.choice import Choice, Designer, choose
 
 
 def fit_each(
-    series: Mapping[str, Rows], flow: Any, curved: bool, settings: Settings, progress: bool
+    series: Mapping[str, Rows],
+    flow: Any,
+    curved: bool,
+    design_of: Designer,
+    settings: Settings,
+    progress: bool,
 ) -> Batch:
     chosen: dict[str, Choice] = {}
     found: dict[str, Fitted | Unfitted] = {}
     alike: dict[Any, list[str]] = defaultdict(list)
     for label, rows in series.items():
         try:
-            choice = choose(rows, flow, curved)
+            choice = choose(rows, flow, curved, design_of)
             check_model(choice.data, settings)
         except InputError as error:
             found[label] = Unfitted(str(error))

@@ -1,22 +1,27 @@
 """The model that a careful analyst would fit to one series, or why there is none."""
 
+import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from jaxtyping import Float
 
 from jaxcens.base.errors import InputError, counted
-from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.data.observations import Observations
+from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.functions import season
 from jaxcens.formulas.observing import Rows
-from jaxcens.formulas.response import read_response
 from jaxcens.text.dates import calendar_years
 
 _FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
 _CURVED_FROM = 60  # measured values
+
+Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 
 
 class Choice(NamedTuple):
@@ -28,7 +33,7 @@ def quoted(column: Any) -> str:
     return column if str(column).isidentifier() else f"`{column}`"
 
 
-def _harmonics(times: pd.Series, spare: int) -> int:
+def _harmonics(times: np.ndarray, spare: int) -> int:
     """As many as the samples' places in the year can tell apart, up to two."""
     for count in (2, 1):
         waves = np.column_stack(list(season(times, count).values()))
@@ -38,41 +43,54 @@ def _harmonics(times: pd.Series, spare: int) -> int:
     return 0
 
 
-def choose(rows: Rows, flow: Any, curved: bool) -> Choice:
-    """`rows` has the columns of time and flow in its encoding. Raises the reason for no answer."""
-    table, time = rows.table, str(rows.encoding.time_column)
-    if table.empty:
+def shared_designs(whole: Rows, flow: Any) -> Designer:
+    """Straight terms differ between series only in the trend's origin, so evaluate each once."""
+    if whole.design.encoding.zones:
+        return Rows.design_of
+    if flow:  # a series with any other flow is refused
+        whole = whole.take(np.flatnonzero(~(_flows(whole, flow) <= 0)))
+    shared = functools.cache(whole.design_of)
+
+    def design_of(rows: Rows, terms: str) -> Design:
+        return (
+            shared(terms).take(np.searchsorted(whole.positions, rows.positions)).with_own_origin()
+        )
+
+    return design_of
+
+
+def _flows(rows: Rows, flow: Any) -> Float[np.ndarray, " row"]:
+    return rows.design.columns[flow].to_numpy(float, na_value=np.nan)
+
+
+def choose(rows: Rows, flow: Any, curved: bool, design_of: Designer) -> Choice:
+    """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
+    if not len(rows.table):
         raise InputError("There are no samples in the window; widen it.")
-    with rows_labelled(table.index):
-        y = read_response(table, rows.encoding.response, rows.roles, rows.units).y
-        columns = rows.encoding.columns(table)
-        flows = columns[flow].to_numpy(float, na_value=np.nan) if flow else np.ones(len(y))
-        if (flows <= 0).any():
-            raise InputError(
-                f"{flow} is zero or less in {name_rows(flows <= 0)}, and has no logarithm; empty "
-                "those cells, or leave out the flow."
-            )
+    response, time = rows.response(), str(rows.design.encoding.time_column)
+    y, times = response.y, rows.design.columns[time].to_numpy()
+    flows = _flows(rows, flow) if flow else np.ones(len(y))
+    with rows_labelled(rows.table.index):
+        refuse_rows(
+            flows <= 0,
+            f"{flow} is zero or less in {{rows}}, and has no logarithm; empty those cells, or "
+            "leave out the flow.",
+        )
     has_flow = np.isfinite(flows)
     enough = 2 * (has_flow & ~y.missing).sum() > (~y.missing).sum()
     with_flow = bool(enough and np.ptp(flows[has_flow]) > 0)
-    measured = (
-        (y.measured | y.interval) & (has_flow | (not with_flow)) & columns[time].notna().to_numpy()
-    )
+    measured = (y.measured | y.interval) & (has_flow | (not with_flow)) & np.isfinite(times)
     if measured.sum() < _FEWEST_MEASURED:
         raise InputError(
             f"It has {counted(int(measured.sum()), 'measured value')}, and a trend needs "
             f"{_FEWEST_MEASURED}."
         )
-    if np.ptp(calendar_years(columns[time][~y.missing].dropna())) < 1:
+    if np.ptp(calendar_years(times[~y.missing & np.isfinite(times)])) < 1:
         raise InputError(
             "The samples span under a year, so a trend cannot be told from the season."
         )
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
-    harmonics, t, q = (
-        _harmonics(columns[time][measured], spare),
-        quoted(time),
-        f"log({quoted(flow)})",
-    )
+    harmonics, t, q = _harmonics(times[measured], spare), quoted(time), f"log({quoted(flow)})"
     curved = curved and measured.sum() >= _CURVED_FROM
     terms = [
         f"smooth({t})" if curved else f"trend({t})",
@@ -81,5 +99,5 @@ def choose(rows: Rows, flow: Any, curved: bool) -> Choice:
     terms += [f"smooth({q})" if curved else q] * with_flow
     if curved and with_flow:
         terms += [f"trend({t}):{q}", *[f"season({t}):{q}"] * (harmonics > 0)]
-    own = rows.with_terms(" + ".join(terms))
-    return Choice(own.observe(own.roles.freq), own.encoding)
+    own = dataclasses.replace(rows, design=design_of(rows, " + ".join(terms)))
+    return Choice(own.observe(own.roles.freq, response), own.design.encoding)

@@ -33,7 +33,7 @@ def _as_read(rows: Rows) -> tuple[Censored, np.ndarray] | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they have been given
-            name = rows.encoding.response.removeprefix("log")
+            name = rows.design.encoding.response.removeprefix("log")
             y = read_response(rows.table, name, rows.roles, rows.units).y
             return y, as_times(rows.table[rows.roles.time], rows.dates)
     except InputError:

@@ -20,13 +20,13 @@ from jaxcens.data.spacing import UNEVEN
 from jaxcens.files.reading import Source
 from jaxcens.fitting.one_series import announce
 from jaxcens.formulas.expressions import find_column
-from jaxcens.formulas.observing import Rows, select_rows
-from jaxcens.formulas.roles import with_index, with_joined_time
+from jaxcens.formulas.observing import Rows, select_resolved
+from jaxcens.formulas.roles import resolve
 from jaxcens.results.fitted import Batch
 from jaxcens.text.dates import calendar_years
 from jaxcens.trends import rows as lines
 from jaxcens.trends.batches import fit_each
-from jaxcens.trends.choice import quoted
+from jaxcens.trends.choice import quoted, shared_designs
 
 DEFAULTS = {"warmup": 200, "noise": True, "repeats": "keep", "freq": UNEVEN}
 MODEL = (
@@ -82,22 +82,18 @@ def trend_table(
 def _selected(source: Source, column: str, flow: Any, roles: Roles) -> Rows:
     if roles.time is None:
         raise InputError("A trend needs the dates; give time= (--time).")
-    table, named = with_index(source.table, roles, "")
-    named = with_joined_time(table, named, "", source.dates)[1]
-    if not isinstance(named.time, str):
+    resolved = resolve(source, roles)
+    if not isinstance(time := resolved.roles.time, str):
         raise InputError("time must name a column of the table; add the dates to it as one.")
-    terms = [f"trend({quoted(named.time)})", *[quoted(flow)] * bool(flow)]
-    return select_rows(f"log({quoted(column)}) ~ {' + '.join(terms)}", source, roles, 1)
+    terms = [f"trend({quoted(time)})", *[quoted(flow)] * bool(flow)]
+    return select_resolved(f"log({quoted(column)}) ~ {' + '.join(terms)}", resolved, 1)
 
 
 def _in_window(series: dict[str, Rows], rows: Rows, years: float) -> dict[str, Rows]:
     """The window ends with the table's latest sample, so that all the series share it."""
-
-    def when(part: Rows) -> np.ndarray:
-        return calendar_years(part.encoding.columns(part.table)[part.encoding.time_column])
-
-    start = np.nanmax(when(rows)) - require_number("last", years)
-    return {k: part.take(np.flatnonzero(~(when(part) <= start))) for k, part in series.items()}
+    when = calendar_years(rows.design.columns[rows.design.encoding.time_column])
+    inside = ~(when <= np.nanmax(when) - require_number("last", years))
+    return {k: part.take(np.flatnonzero(inside[part.positions])) for k, part in series.items()}
 
 
 def _require_one_unit(rows: Rows, standard: Any) -> None:
@@ -123,22 +119,24 @@ def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str,
     whole = rows.by_series() if rows.by else {str(column): rows}
     series = whole if asked.last is None else _in_window(whole, rows, asked.last)
     daily = None if asked.daily is None else Source.of(asked.daily).table
-    for name in [rows.encoding.time_column, *[flow] * bool(flow)] if daily is not None else ():
-        if not rows.encoding.time_parts or name == flow:
+    for name in (
+        [rows.design.encoding.time_column, *[flow] * bool(flow)] if daily is not None else ()
+    ):
+        if not rows.design.encoding.time_parts or name == flow:
             find_column(str(name), getattr(daily, "columns", ()))
     if progress:
         announce([MODEL, *[_CURVED] * (daily is not None)])
     if len(series) == 1 and given.get("report"):
         settings = settings.changed(store=Settings().store)
-    fits = fit_each(series, flow, False, settings, progress)
+    fits = fit_each(series, flow, False, shared_designs(rows, flow), settings, progress)
     found = [lines.line(series[k], fits.series[k], asked.standard) for k in series]
-    table = pd.DataFrame(found, _index(whole, rows.by), list(lines.COLUMNS))
+    table = pd.DataFrame(found, _index(whole, rows), list(lines.COLUMNS))
     table = table.drop(columns=["level", "p_exceed"] * (asked.standard is None))
     table = table.astype({"samples": "Int64", "censored": "Int64"})
     _warn_of_reasons(table, list(series))
     if daily is None:
         return Trends(table, None, fits)
-    curved = fit_each(series, flow, True, settings, progress)
+    curved = fit_each(series, flow, True, Rows.design_of, settings, progress)
     each = {
         label: lines.yearly(fit, own, flow, asked.start_month)
         for label, fit in curved.fitted.items()
@@ -149,10 +147,11 @@ def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str,
     return Trends(table, pd.concat(each, names=["series"]) if each else None, fits)
 
 
-def _index(series: Mapping[str, Rows], by: list[Any]) -> pd.Index:
-    if not by:
+def _index(series: Mapping[str, Rows], rows: Rows) -> pd.Index:
+    if not rows.by:
         return pd.Index(list(series), name="series")
-    return pd.concat([rows.table[by].head(1) for rows in series.values()]).set_index(by).index
+    firsts = [part.positions[0] for part in series.values()]
+    return rows.table[rows.by].take(firsts).set_index(rows.by).index
 
 
 def _own_days(daily: pd.DataFrame, rows: Rows) -> pd.DataFrame:

@@ -123,9 +123,10 @@ YEARS = observed("y ~ trend(day)", LONG).X[:, 1]
     ],
 )
 def test_terms_mean_what_they_say_in_a_fit_and_on_new_rows(term, expected):
-    rows = select_rows(f"y ~ {term}", Source.of(LONG), Roles(time="day"), 1)
-    np.testing.assert_allclose(rows.X.iloc[:, -1], expected, atol=1e-9)
-    pd.testing.assert_frame_equal(rows.encoding.predictors(LONG.tail(3)), rows.X.tail(3))
+    design = select_rows(f"y ~ {term}", Source.of(LONG), Roles(time="day"), 1).design
+    np.testing.assert_allclose(design.X[:, -1], expected, atol=1e-9)
+    again = design.encoding.predictors(design.encoding.columns(LONG.tail(3)))
+    np.testing.assert_allclose(again, design.X[-3:])
 
 
 def test_a_weekly_season_repeats_each_week():
