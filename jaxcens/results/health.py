@@ -29,10 +29,10 @@ def _mixing(fit: Fitted) -> str | None:
             np.vstack([draws, np.moveaxis(values, 2, 0)]),
         )
     found = convergence.diagnose(draws, nested=False)
-    if not (found["r_hat"] <= MAX_RHAT).all():  # many short chains are better judged in groups
-        found = convergence.diagnose(draws)
     ess = found["ess_bulk"] * chains / judged
-    rhat = np.fmin(found["r_hat"], found.get("nested_r_hat", np.inf))
+    rhat = np.fmin(found["r_hat"], np.inf)  # what cannot be judged counts as poor
+    if judged >= 2 * SUPERCHAINS and not (rhat <= MAX_RHAT).all():
+        rhat = np.fmin(rhat, convergence.nested_rhat(draws))  # it suits many short chains
     poor = (ess < MIN_ESS) | (rhat > MAX_RHAT)
     if not poor.any():
         return None

@@ -28,6 +28,27 @@ def test_diagnostics_agree_with_arviz(result):
     np.testing.assert_allclose(found["r_hat"], [az.rhat(v) for v in values], atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [np.round, lambda draws: draws + 1e12, lambda draws: draws.cumsum(-1)],
+    ids=["tied", "apart in the last bits alone", "correlated at long lags"],
+)
+def test_diagnostics_of_awkward_draws_agree_with_arviz(change):
+    values = change(np.random.default_rng(0).normal(size=(3, 4, 600)))
+    found = convergence.diagnose(values)
+    np.testing.assert_allclose(found["ess_bulk"], [az.ess(v) for v in values], rtol=0.01)
+    np.testing.assert_allclose(found["r_hat"], [az.rhat(v) for v in values], atol=1e-9)
+
+
+def test_chains_too_short_to_judge_draw_a_warning(result):
+    fit = fitted(result)
+    short = dataclasses.replace(
+        fit, draws=pick(fit.draws, np.s_[:, :3]), accepted=fit.accepted[:, :3]
+    )
+    with np.errstate(invalid="ignore"):
+        assert "have not mixed" in concerns(short)[0]
+
+
 def test_nested_r_hat_sees_chains_that_remember_their_start():
     noise = np.random.default_rng(0).normal(size=(1, 256, 5))
     start = np.tile(np.random.default_rng(1).normal(size=16), 16)[:, None]
