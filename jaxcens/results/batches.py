@@ -1,6 +1,7 @@
 """A batch's format: the groups of its series, joined along the dimension "series"."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from jaxcens.results.fitted import Batch, Fitted, Unfitted
-from jaxcens.results.stored_format import SAMPLE, Groups, from_groups, to_groups
+from jaxcens.results.stored_format import SAMPLE, Contents, Groups, contents_of, from_groups
 
 
 def join_series(batch: Batch) -> Groups:
     """One result with the dimension "series". What a series lacks is NaN."""
     labels, each = list(batch.series), batch.series.values()
-    parts = [to_groups(one) if isinstance(one, Fitted) else {} for one in each]
+    parts = [contents_of(one) if isinstance(one, Fitted) else {} for one in each]
     names = dict.fromkeys(name for part in parts for name in part)
     groups = {name: _join([part.get(name) for part in parts], labels) for name in names}
-    formats = [part["constant_data"].attrs["jaxcens_format"] for part in parts if part]
+    formats = [part["constant_data"].attributes["jaxcens_format"] for part in parts if part]
     groups["constant_data"].attrs["jaxcens_format"] = max(formats)
     about = groups["constant_data"]["about"].values
     for index, one in enumerate(each):
@@ -26,42 +27,43 @@ def join_series(batch: Batch) -> Groups:
     return groups
 
 
-def _join(parts: list[xr.Dataset | None], labels: list[Any]) -> xr.Dataset:
+def _join(parts: list[Contents | None], labels: list[Any]) -> xr.Dataset:
     """What `xarray.concat` does, in a hundredth of the time."""
-    timed = any(part is not None and "time" in part.coords for part in parts)
-    present = {index: part.reset_coords() for index, part in enumerate(parts) if part is not None}
-    first = next(iter(present.values()))
-    coordinates = {name: first[name].values for name in first.coords} | {"series": labels}
-    if "row" in first.coords:
+    present = {index: part for index, part in enumerate(parts) if part is not None}
+    first, pieces = next(iter(present.values())), defaultdict[str, dict[int, Any]](dict)
+    timed = any("time" in part.coordinates for part in present.values())
+    coordinates = {k: v for k, v in first.coordinates.items() if k != "time"} | {"series": labels}
+    if "row" in coordinates:
         coordinates["row"] = np.unique(
-            np.concatenate([part.variables["row"].values for part in present.values()])
+            np.concatenate([p.coordinates["row"] for p in present.values()])
         )
+    for index, part in present.items():
+        times = {"time": part.coordinates["time"]} if "time" in part.coordinates else {}
+        for name, piece in {**part.variables, **times}.items():
+            pieces[name][index] = piece
     variables = {}
-    for name in dict.fromkeys(name for part in present.values() for name in part.data_vars):
-        pieces = {
-            index: part.variables[name] for index, part in present.items() if name in part.variables
-        }
-        dims, dtype = next((piece.dims, piece.dtype) for piece in pieces.values())
+    for name, each in pieces.items():
+        dims, example = next(iter(each.values()))
+        sizes = np.max([values.shape for _, values in each.values()], 0)
         shape = [
-            len(coordinates[dim])
-            if dim in coordinates
-            else max(p.sizes[dim] for p in pieces.values())
-            for dim in dims
+            len(coordinates[dim]) if dim in coordinates else size
+            for dim, size in zip(dims, sizes, strict=True)
         ]
-        blank = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}.get(dtype.kind, False)
-        joined = np.full((len(parts), *shape), blank, dtype)
-        for index, piece in pieces.items():
+        blank = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}.get(
+            example.dtype.kind, False
+        )
+        joined = np.full((len(parts), *shape), blank, example.dtype)
+        for index, (_, values) in each.items():
+            own = present[index].coordinates
             place = [
-                np.searchsorted(coordinates[dim], present[index].variables[dim].values)
-                if dim == "row"
-                else slice(size)
-                for dim, size in piece.sizes.items()
+                np.searchsorted(coordinates[dim], own[dim]) if dim == "row" else slice(size)
+                for dim, size in zip(dims, values.shape, strict=True)
             ]
-            joined[index : index + 1][(slice(None), *place)] = piece.values
+            joined[index : index + 1][(slice(None), *place)] = values
         variables[name] = xr.Variable(("series", *dims), joined).transpose(
             *SAMPLE, ..., missing_dims="ignore"
         )
-    return xr.Dataset(variables, coordinates, first.attrs).set_coords(["time"] * timed)
+    return xr.Dataset(variables, coordinates, first.attributes).set_coords(["time"] * timed)
 
 
 def split_series(groups: Mapping[str, xr.Dataset]) -> Batch:

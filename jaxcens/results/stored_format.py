@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,12 +26,24 @@ Groups = dict[str, xr.Dataset]
 SAMPLE = ("chain", "draw")
 
 
+class Contents(NamedTuple):
+    """A group before xarray indexes it, which is too slow to do for each series of a batch."""
+
+    variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # each with its axes
+    coordinates: dict[str, Any]
+    attributes: Mapping[str, Any] = {}
+
+
 def to_groups(fit: Fitted) -> Groups:
+    return {name: xr.Dataset(*contents) for name, contents in contents_of(fit).items()}
+
+
+def contents_of(fit: Fitted) -> dict[str, Contents]:
     data, rows = fit.data, np.arange(len(fit.data))
     sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
     parameters = fit.parameters()
     axes = {name: [axis] if (axis := BY_NAME[name].axis) else [] for name in parameters}
-    posterior = xr.Dataset(
+    posterior = Contents(
         {name: ((*SAMPLE, *axes[name]), draws) for name, draws in parameters.items()},
         sample | {axis: fit.labels(axis) for own in axes.values() for axis in own},
         {"inference_library": "jaxcens"},
@@ -42,14 +54,14 @@ def to_groups(fit: Fitted) -> Groups:
 
     labelled = functools.partial(row_coordinates, data)
 
-    def by_row(values: np.ndarray, index: np.ndarray, name: str = "y") -> xr.Dataset:
-        return xr.Dataset({name: ((*SAMPLE, "row"), values)}, sample | labelled(index))
+    def by_row(values: np.ndarray, index: np.ndarray, name: str = "y") -> Contents:
+        return Contents({name: ((*SAMPLE, "row"), values)}, sample | labelled(index))
 
     seen = ~data.y.missing
     groups = {
         "posterior": posterior,
-        "sample_stats": xr.Dataset(statistics, sample),
-        "observed_data": xr.Dataset({"y": ("row", data.y.recorded[seen])}, labelled(rows[seen])),
+        "sample_stats": Contents(statistics, sample),
+        "observed_data": Contents({"y": (("row",), data.y.recorded[seen])}, labelled(rows[seen])),
         "constant_data": _constant_data(fit),
     }
     if fit.imputed is not None and fit.imputed.size:
@@ -57,7 +69,7 @@ def to_groups(fit: Fitted) -> Groups:
     if data.smooths:  # apart from the posterior, where ArviZ would list them
         names = np.array(data.names)[~data.unpenalised]
         curves = {"curves": ((*SAMPLE, "curve"), fit.curves())}
-        groups["smooths"] = xr.Dataset(curves, sample | {"curve": names})
+        groups["smooths"] = Contents(curves, sample | {"curve": names})
     if fit.weight is not None:
         groups["weights"] = by_row(fit.weight, rows, "weight")
     if fit.log_likelihood is not None:
@@ -66,7 +78,7 @@ def to_groups(fit: Fitted) -> Groups:
 
 
 def row_coordinates(data: Observations, rows: np.ndarray) -> dict[str, Any]:
-    return {"row": rows} | ({} if data.time is None else {"time": ("row", data.time[rows])})
+    return {"row": rows} | ({} if data.time is None else {"time": (("row",), data.time[rows])})
 
 
 def _lowest_format(fit: Fitted) -> int:
@@ -74,11 +86,11 @@ def _lowest_format(fit: Fitted) -> int:
     return 2 if fit.data.noisy or fit.data.smooths or fit.data.replicate is not None else 1
 
 
-def _constant_data(fit: Fitted) -> xr.Dataset:
+def _constant_data(fit: Fitted) -> Contents:
     data = fit.data
     arrays = data.y.arrays() | {"source_row": data.source, "group_index": data.group}
     arrays |= data.optional_arrays()
-    variables: dict[str, Any] = {name: ("row", array) for name, array in arrays.items()}
+    variables: dict[str, Any] = {name: (("row",), array) for name, array in arrays.items()}
     coordinates: dict[str, Any] = {"row": np.arange(len(data))}
     if data.names:
         variables["X"], coordinates["coef"] = (("row", "coef"), data.X), list(data.names)
@@ -99,8 +111,8 @@ def _constant_data(fit: Fitted) -> xr.Dataset:
     }
     if fit.encoding is not None:
         attributes["encoding"] = fit.encoding.saved
-    return xr.Dataset(
-        variables | {"about": np.array(json.dumps(about), object)}, coordinates, attributes
+    return Contents(
+        variables | {"about": ((), np.array(json.dumps(about), object))}, coordinates, attributes
     )
 
 
