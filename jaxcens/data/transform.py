@@ -58,7 +58,10 @@ def mean_undone(transform: Transform, mean: np.ndarray, variance: np.ndarray) ->
     if is_linear(transform):
         return undo(transform, mean)
     if is_linear(transform[:-1]) and transform[-1][0] == "log":
-        return undo(transform, mean + variance * math.log(transform[-1][1]) / 2)
+        scale = math.log(transform[-1][1])
+        exponent = (mean if scale == 1 else scale * mean) + variance * scale**2 / 2
+        with np.errstate(over="ignore"):
+            return undo(transform[:-1], np.exp(exponent))
     nodes, weights = np.polynomial.hermite_e.hermegauss(24)
     each = zip(nodes, weights / weights.sum(), strict=True)
     return sum((w * undo(transform, mean + z * np.sqrt(variance)) for z, w in each), 0 * mean)

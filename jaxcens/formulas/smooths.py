@@ -45,6 +45,8 @@ def basis(x: Values, knots: Any, state: dict[str, Any]) -> dict[str, Values]:
         state["knots"] = (places - state["centre"]) / state["width"]
     unit = (x - state["centre"]) / state["width"]
     curves, line = _curves(unit, state["knots"]), np.column_stack([np.ones_like(x), unit])
-    curves -= line @ state.setdefault("line", np.linalg.lstsq(line, curves)[0])
+    if "line" not in state:
+        state["line"] = np.linalg.lstsq(line, curves)[0]
+    curves -= line @ state["line"]
     curves /= state.setdefault("size", np.sqrt((curves**2).sum(1).mean()))
     return {"linear": x - state["centre"]} | {f"curve {j}": c for j, c in enumerate(curves.T, 1)}

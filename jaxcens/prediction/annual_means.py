@@ -1,7 +1,7 @@
 """`annual` and `change`: means over years, in the units of the file."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,8 @@ from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.dominated import is_dominated
 from jaxcens.results.fitted import Fitted, error_variance
 
-ByYear = Float[np.ndarray, "year sample"]
-_DRAWS, _CHUNK = 1000, 256  # rows at a time, whose draws stay in the cache
+ByYear = Float[np.ndarray, "multiplier year sample"]
+_DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
 
 
 def has_means(fit: Fitted) -> bool:
@@ -49,15 +49,16 @@ def _yearly_draws(
     days: Calendar,
     years: Iterable[int],
     normalise: Any,
-    multiply: Any,
-    realised: bool,
-    group: Any,
-    seed: int,
+    multipliers: list[Any],
+    realised: bool = False,
+    group: Any = None,
+    seed: int = 0,
 ) -> ByYear:
     index, wanted = group_index(fit, group), np.isin(days.year, list(years))
     names = [] if normalise is None else np.atleast_1d(normalise).tolist()
     names = [find_column(name, days.table.columns) for name in names]
-    if unused := set(names) - {*days.encoding.fitted, *columns_in(multiply, days.table.columns)}:
+    multiplied = columns_in(multipliers[-1], days.table.columns)
+    if unused := set(names) - {*days.encoding.fitted, *multiplied}:
         raise InputError(f"The fit does not use {listed(unused)}; normalise one of its predictors.")
     if realised and names:
         raise InputError("A normalised year never happened; leave out realised or normalise.")
@@ -71,20 +72,23 @@ def _yearly_draws(
     found, place = [], np.cumsum(wanted) - 1
     for year in years:
         rows = np.flatnonzero(days.year == year)
-        rows, table = days.with_every_years(rows, names) if names else (rows, days.table.iloc[rows])
-        X, copies = days.encoding.predictors(days.encoding.columns(table)), np.bincount(rows)
-        weight = 1 / copies[rows] / np.count_nonzero(copies)
-        weight *= 1 if multiply is None else read_limit("multiplier", multiply, table)
-        total = np.zeros(len(variance))
-        for some in np.array_split(np.arange(len(rows)), -(-len(rows) // _CHUNK)):
-            mean = mean_of(states, X[some], index) + (
-                errors[:, place[rows[some]]] if realised else 0
-            )
-            total += (
-                transform.mean_undone(fit.data.y.transform, mean, variance[:, None]) @ weight[some]
-            )
+        table, X, count = days.table.iloc[rows], days.X[rows], np.ones(len(rows))
+        if names:
+            rows, table, count = days.with_every_years(rows, names)
+            X = days.encoding.predictors(days.encoding.columns(table))
+        copies = np.bincount(rows, count)
+        factors = (1 if m is None else read_limit("multiplier", m, table) for m in multipliers)
+        weight = np.array([count / copies[rows] / np.count_nonzero(copies) * f for f in factors])
+        total = np.zeros((len(multipliers), len(variance)))
+        for start in range(0, len(rows), _CHUNK):
+            some = slice(start, start + _CHUNK)
+            mean = mean_of(states, X[some], index)
+            if realised:
+                mean += errors[:, place[rows[some]]]
+            expected = transform.mean_undone(fit.data.y.transform, mean, variance[:, None])
+            total += weight[:, some] @ expected.T
         found.append(total)
-    return np.array(found)
+    return np.stack(found, 1)
 
 
 def _summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
@@ -117,11 +121,26 @@ def annual(
         realised: by default a figure is what the model expects from that year's predictors, with
             the errors averaged out. True adds the errors that the year's own samples show.
     """
-    fit = fitted(idata)
-    days = _calendar(fit, table, start_month, multiply)
+    fit, options = fitted(idata), (prob, realised, group, seed)
+    return annual_figures(fit, table, normalise, {"mean": multiply}, start_month, *options)["mean"]
+
+
+def annual_figures(
+    fit: Fitted,
+    table: Any,
+    normalise: Any,
+    multipliers: Mapping[str, Any],
+    start_month: int,
+    prob: float = 0.95,
+    *options: Any,
+) -> dict[str, pd.DataFrame]:
+    """`annual` for each multiplier from one set of predictions, on the days that have the last."""
+    each = list(multipliers.values())
+    days = _calendar(fit, table, start_month, each[-1])
     years = days.partial.index
-    draws = _yearly_draws(fit, days, years, normalise, multiply, realised, group, seed)
-    return _summarised(draws, prob, years).assign(partial=days.partial)
+    draws = _yearly_draws(fit, days, years, normalise, each, *options)
+    figures = (_summarised(one, prob, years).assign(partial=days.partial) for one in draws)
+    return dict(zip(multipliers, figures, strict=True))
 
 
 def _period(name: str, value: Any, known: pd.Index) -> list[int]:
@@ -167,7 +186,7 @@ def change(
             f"Only part of {listed(partial)} is covered, which may pass for a change; compare "
             "whole years."
         )
-    draws = _yearly_draws(fit, days, years, normalise, multiply, realised, group, seed)
+    (draws,) = _yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
     old, new = draws[: len(first)].mean(0), draws[len(first) :].mean(0)
     percent = 100 * (new / old - 1) if (old > 0).all() else old * np.nan
     found = _summarised(np.stack([new - old, percent]), prob, pd.Index(["difference", "percent"]))

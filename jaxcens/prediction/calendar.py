@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
-from jaxcens.formulas.encoding import Encoding
+from jaxcens.formulas.encoding import Encoding, Matrix
 from jaxcens.formulas.expressions import columns_in, find_column
 from jaxcens.formulas.response import read_limit
 from jaxcens.prediction.future_rows import checked_times, table_and_time, zoned
@@ -27,20 +27,26 @@ class Calendar:
     time: np.ndarray
     year: Int[np.ndarray, " day"]  # in which the row's period ends
     table: pd.DataFrame
+    X: Matrix
     partial: pd.Series  # by year
 
     def with_every_years(
         self, rows: np.ndarray, names: list[Any]
-    ) -> tuple[np.ndarray, pd.DataFrame]:
-        """Each row with each value that these columns take on its day of the year, in any year."""
+    ) -> tuple[np.ndarray, pd.DataFrame, Int[np.ndarray, " pair"]]:
+        """Each row with each value that these columns take on its day of the year, counted."""
         dates = pd.DatetimeIndex(self.time)
         day = np.asarray(dates.month * 100 + dates.day)
         day[day == 229] = 228
+        alike = self.table.groupby(
+            [day, *(self.table[n].to_numpy() for n in names)], sort=False, dropna=False
+        ).ngroup()
+        _, first, count = np.unique(alike, return_index=True, return_counts=True)
         pairs = pd.DataFrame({"row": rows, "day": day[rows]}).merge(
-            pd.DataFrame({"other": np.arange(len(day)), "day": day}), on="day"
+            pd.DataFrame({"other": first, "day": day[first], "count": count}), on="day"
         )
         swapped = {name: self.table[name].to_numpy()[pairs["other"]] for name in names}
-        return pairs["row"].to_numpy(), self.table.iloc[pairs["row"]].assign(**swapped)
+        table = self.table.iloc[pairs["row"]].assign(**swapped)
+        return pairs["row"].to_numpy(), table, pairs["count"].to_numpy()
 
 
 def year_of(times: np.ndarray, start_month: int) -> Int[np.ndarray, " day"]:
@@ -86,7 +92,8 @@ def calendar_of(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Cal
         )
         table = table.assign(**{column: zoned(fit, times)})
         table = table.rename(columns={find_column(name, table.columns): name for name in others})
-        complete = ~np.isnan(encoding.predictors(encoding.columns(table))).any(1)
+        X = encoding.predictors(encoding.columns(table))
+        complete = ~np.isnan(X).any(1)
         if columns_in(multiply, table.columns):
             complete = complete & np.isfinite(read_limit("multiplier", multiply, table))
     year = year_of(times[complete], start_month)
@@ -98,4 +105,4 @@ def calendar_of(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Cal
         seen, slack = as_numbers(data.time[~data.y.missing]), np.nanmedian(data.gaps)
         covered = np.minimum(end, seen.max() + slack) - np.maximum(start, seen.min() - slack)
     partial = pd.Series(covered < _WHOLE * (end - start), pd.Index(years, name="year"))
-    return Calendar(encoding, times[complete], year, table[complete], partial)
+    return Calendar(encoding, times[complete], year, table[complete], X[complete], partial)

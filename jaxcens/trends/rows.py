@@ -12,7 +12,7 @@ from jaxcens.data import transform
 from jaxcens.data.censored import Censored
 from jaxcens.formulas.observing import Rows
 from jaxcens.formulas.response import read_limit, read_response
-from jaxcens.prediction.annual_means import annual
+from jaxcens.prediction.annual_means import annual_figures
 from jaxcens.prediction.calendar import year_of
 from jaxcens.prediction.effects import averaged
 from jaxcens.report.sentences import in_words
@@ -25,6 +25,8 @@ COLUMNS = (
     *("percent_a_year", "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
     *("samples", "censored", "limits", "first", "last", "model", "reason"),
 )
+_YEARLY = "mean", "normalised_mean", "load", "normalised_load"
+_ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
 _MOST_RHAT = 1.02, 1.1  # for the trend, and for the other parameters
 
 
@@ -100,13 +102,19 @@ def line(rows: Rows, one: Fitted | Unfitted, standard: Any) -> dict[str, Any]:
 def yearly(fit: Fitted, daily: pd.DataFrame, flow: Any, start_month: int) -> pd.DataFrame:
     """Means and loads, plain and flow-normalised, for the years that were sampled."""
     assert fit.encoding is not None
-    kinds: dict[str, tuple[Any, Any]] = {"mean": (None, None)}
-    if flow:
-        kinds |= {"normalised_mean": (flow, None)} if flow in fit.encoding.fitted else {}
-        kinds |= {"load": (None, quoted(flow)), "normalised_load": (flow, quoted(flow))}
-    columns: dict[str, pd.Series] = {}
-    for name, (normalise, multiply) in kinds.items():
-        found = annual(fit, daily, normalise, multiply, start_month)
-        columns |= {name: found["median"]} | {f"{name}_{e}": found[e] for e in ("lower", "upper")}
+
+    def figures(normalise: Any, **multipliers: Any) -> dict[str, pd.DataFrame]:
+        return annual_figures(fit, daily, normalise, multipliers, start_month)
+
+    load = quoted(flow)
+    if flow in fit.encoding.fitted:  # then a load has its mean's days and predictions
+        found = figures(None, mean=None, load=load)
+        found |= figures(flow, normalised_mean=None, normalised_load=load)
+    else:
+        found = figures(None, mean=None)
+        found |= figures(None, load=load) | figures(flow, normalised_load=load) if flow else {}
+    names = [name for name in _YEARLY if name in found]
+    columns = {name + end: found[name][part] for name in names for end, part in _ENDS.items()}
+    columns["partial"] = found[names[-1]]["partial"]
     sampled = year_of(np.asarray(fit.data.time)[~fit.data.y.missing], start_month)
-    return pd.DataFrame(columns | {"partial": found["partial"]}).loc[sampled.min() : sampled.max()]
+    return pd.DataFrame(columns).loc[sampled.min() : sampled.max()]
