@@ -30,7 +30,7 @@ def per_row(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
             f"{name} has shape {array.shape} but the rows have shape {shape}; "
             "give one number, or one for each row."
         )
-    return np.broadcast_to(array, shape).copy()
+    return np.full(shape, array)
 
 
 def index_of(*items: Any) -> Any:

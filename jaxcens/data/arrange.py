@@ -16,7 +16,7 @@ from jaxcens.data.censoring import as_censored
 from jaxcens.data.noise import with_noise
 from jaxcens.data.observations import Observations, design
 from jaxcens.data.repeats import with_repeats_settled
-from jaxcens.text.dates import as_times, read_times, zone_of
+from jaxcens.text.dates import read_times, without_zone, zone_of
 
 _MAX_GRID = 20_000_000
 
@@ -88,8 +88,8 @@ def _warn_of_dated_index(y: Any, X: Any) -> None:
         doubt("columns", f"{message}; pass time='index'.")
 
 
-def _checked_times(time: Any, rows: int) -> np.ndarray:
-    times = as_times(time)
+def _checked_times(time: pd.Index, rows: int) -> np.ndarray:
+    times = without_zone(time)
     if len(times) != rows:
         raise InputError(f"time has {len(times)} entries but y has {rows}; give one for each row.")
     refuse_rows(~np.isfinite(times), "There is no time in {rows}; fill it in or remove the row.")

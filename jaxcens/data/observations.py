@@ -1,6 +1,7 @@
 """One data set as it is fitted: in order of group and time, with absent steps filled in."""
 
 import dataclasses
+import functools
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -31,6 +32,8 @@ class LimitColumn(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Observations:
+    """What is derived from the fields is kept and shared, so copy an array before changing it."""
+
     y: Censored
     X: Float[np.ndarray, "row coef"]  # NaN only where y is missing
     names: tuple[str, ...]
@@ -61,13 +64,13 @@ class Observations:
     def noisy(self) -> bool:
         return self.estimates_noise or self.known_noise is not None
 
-    @property
+    @functools.cached_property
     def in_smooth(self) -> Bool[np.ndarray, "smooth coef"]:
         places = np.arange(len(self.names))
         rows = [np.isin(places, block) for block in self.smooths.values()]
         return np.reshape(rows, (len(rows), len(places))).astype(bool)
 
-    @property
+    @functools.cached_property
     def unpenalised(self) -> Bool[np.ndarray, " coef"]:
         return self.in_smooth.sum(0) == 0
 
@@ -78,12 +81,12 @@ class Observations:
         names = tuple(itertools.compress(self.names, self.unpenalised))
         return dataclasses.replace(self, X=self.X[:, self.unpenalised], names=names, smooths={})
 
-    @property
+    @functools.cached_property
     def step(self) -> Int[np.ndarray, " row"]:
         """Counted through all the groups. Replicates share one."""
         return np.arange(len(self)) if self.replicate is None else np.cumsum(~self.replicate) - 1
 
-    @property
+    @functools.cached_property
     def starts(self) -> Int[np.ndarray, " group"]:
         return np.flatnonzero(np.diff(self.group, prepend=-1))
 
@@ -92,13 +95,13 @@ class Observations:
         """Each group's last row."""
         return np.append(self.starts[1:], len(self)) - 1
 
-    @property
+    @functools.cached_property
     def age(self) -> Int[np.ndarray, " row"]:
         """How many steps of its own group come before each row."""
         step = self.step
         return step - step[self.starts][self.group]
 
-    @property
+    @functools.cached_property
     def gaps(self) -> Float[np.ndarray, " row"]:
         """The time since the row before; NaN on a group's first row and on a replicate."""
         assert self.time is not None

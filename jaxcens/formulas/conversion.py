@@ -62,12 +62,7 @@ def conversions(
     """
     nothing: tuple[Conversion, Conversion, list[str]] = Conversion(), Conversion(), []
     stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
-    found = (
-        columns.value is not None
-        or columns.limit is not None
-        or columns.others
-        or columns.unclaimed
-    )
+    found = columns != UnitColumns(None, None, {}, [])
     if not stated and (is_ignored("units") or not found):
         return nothing
     for name, unit in columns.others.items():

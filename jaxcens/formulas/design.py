@@ -21,8 +21,8 @@ class Design(NamedTuple):
 
     @classmethod
     def of(cls, encoding: Encoding, columns: pd.DataFrame) -> "Design":
-        X, layout = encoding.predictors(columns), encoding.layout
-        return cls(encoding, layout, columns, X, slopes_by_row(encoding, layout, columns, X))
+        X = encoding.predictors(columns)
+        return cls(encoding, encoding.layout, columns, X, slopes_by_row(encoding, columns, X))
 
     def take(self, rows: Int[np.ndarray, " kept"]) -> "Design":
         slopes = {name: slopes[rows] for name, slopes in self.slopes.items()}
@@ -35,5 +35,7 @@ class Design(NamedTuple):
         X[:, trends] -= np.floor(X[complete][:, trends].min(0))
         fitted = self.columns if complete.all() else self.columns[complete]
         encoding = dataclasses.replace(self.encoding, fitted=fitted)
-        slopes = slopes_by_row(encoding, self.layout, self.columns, X)
+        slopes = {
+            k: np.broadcast_to(slope, X.shape) for k, slope in self.layout.lone_trends.items()
+        }
         return self._replace(encoding=encoding, X=X, slopes=slopes)

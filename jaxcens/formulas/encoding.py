@@ -101,16 +101,16 @@ class Encoding:
         cls, response: str, terms: str, table: pd.DataFrame, time: Any, **known: Any
     ) -> tuple["Encoding", pd.DataFrame]:
         """With the table's `columns`, which are read here once."""
-        uses, zones = read_terms(terms).uses, {}
+        uses = read_terms(terms).uses
+        zones: dict[str, Zone] = {}
         used = {name: table[find_column(name, table.columns)] for name in uses}
         for name, column in used.items():
             timed = TIME in uses[name] or (SMOOTHED in uses[name] and _holds_dates(column))
             if timed or column.dtype.kind == "M":
                 times = read_times(column)
                 zones |= {name: zone} if (zone := zone_of(times)) else {}
-                used[name] = (
-                    pd.Series(times, table.index) if _is_time(column, uses[name]) else column
-                )
+                if _is_time(column, uses[name]):
+                    used[name] = pd.Series(times, table.index)
         if isinstance(time, str):
             time = next((name for name in used if name.casefold() == time.casefold()), time)
         named = time if isinstance(time, str) else None

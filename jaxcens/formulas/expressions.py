@@ -5,6 +5,7 @@ functions before it is evaluated: nothing in a file can run other code.
 """
 
 import ast
+import functools
 import math
 import re
 import types
@@ -212,6 +213,7 @@ def columns_in(option: Any, columns: Collection[Any]) -> list[Any]:
         return []
 
 
+@functools.lru_cache(maxsize=64)
 def response_of(text: str) -> tuple[str, Transform]:
     """The column on a formula's left side, and the monotone steps applied to it."""
     tree, variables = parse(text.strip().removeprefix("{").removesuffix("}"))

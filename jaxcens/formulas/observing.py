@@ -64,8 +64,9 @@ class Rows:
     def times(self) -> Any:
         """As the formula read them, unless it did not, or a zone or an order of days applies."""
         encoding = self.design.encoding
-        if encoding.time_column in encoding.dated and not (encoding.zones or self.dates):
-            return self.design.columns[encoding.time_column].to_numpy()
+        read = self.design.columns.get(encoding.time_column)
+        if read is not None and read.dtype.kind == "M" and not (encoding.zones or self.dates):
+            return read.to_numpy()
         time = lookup(self.roles.time, self.table)
         return None if time is None else read_times(time, self.dates).array
 

@@ -18,6 +18,7 @@ from jaxcens.formulas.selection import Condition, is_empty
 from jaxcens.text.cells import read_cell
 from jaxcens.text.dates import looks_like_date
 from jaxcens.text.flags import NO, YES, is_proucl
+from jaxcens.text.numerals import NUMBER
 from jaxcens.text.vocabulary import CENSORING, meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
@@ -56,7 +57,8 @@ def _controls(name: Any, column: pd.Series) -> list[Any]:
     codes = next(kinds, None)
     if codes is None and column.dtype.kind not in "OSU":
         return []
-    words = {cell: plain(cell)[:80].replace("_", " ") for cell in column.dropna().unique()}
+    cells = [c for c in column.dropna().unique().tolist() if codes or not NUMBER.fullmatch(str(c))]
+    words = {cell: plain(cell)[:80].replace("_", " ") for cell in cells}
     return [
         c for c, w in words.items() if _CONTROL.fullmatch(w) or (codes and re.fullmatch(codes, w))
     ]

@@ -5,17 +5,14 @@ import pandas as pd
 
 from jaxcens.formulas.encoding import Encoding, Matrix
 from jaxcens.formulas.parsing import COMPARED, PLAIN, SMOOTHED, TIME
-from jaxcens.formulas.terms import Layout
-from jaxcens.text.dates import as_numbers, is_dated
+from jaxcens.text.dates import as_numbers
 
 _STEP = 2.0**-20  # years
 
 
-def slopes_by_row(
-    encoding: Encoding, layout: Layout, columns: pd.DataFrame, X: Matrix
-) -> dict[str, Matrix]:
+def slopes_by_row(encoding: Encoding, columns: pd.DataFrame, X: Matrix) -> dict[str, Matrix]:
     """For each trend, the derivative of X a year. Seasons and steps are held still."""
-    trends, lone = list(encoding.trends), layout.lone_trends
+    trends, lone = list(encoding.trends), encoding.layout.lone_trends
     dated = [encoding.parsed.uses[name] for name in encoding.dated]
     if any(SMOOTHED in use for use in dated):
         if sum(bool(use & {TIME, SMOOTHED}) for use in dated) > 1:
@@ -53,23 +50,15 @@ def _difference(encoding: Encoding, columns: pd.DataFrame, X: Matrix, step: floa
 
 def _time_enters_otherwise(encoding: Encoding) -> bool:
     """Whether a year or a counter of time is a predictor too, outside trend()."""
-    uses, fitted = encoding.parsed.uses, dict(encoding.fitted.items())
+    uses, fitted = encoding.parsed.uses, encoding.fitted
     if any(TIME in use and PLAIN in use for use in uses.values()):
         return True
-    others = [
-        column.to_numpy(float)
-        for name, column in fitted.items()
-        if column.dtype.kind in "iuf" and uses[name] - {TIME, COMPARED}
-    ]
-    counters = [values for values in others if len(np.unique(values)) > 2]
-    times = [c.to_numpy() for n, c in fitted.items() if TIME in uses[n] or c.dtype.kind == "M"]
-    for time in times if counters else ():
-        year = time.astype("datetime64[Y]").astype(float) if is_dated(time) else np.floor(time)
-        clocks = as_numbers(time), year, np.unique(time, return_inverse=True)[1]
-        varied = [clock for clock in clocks if len(np.unique(clock)) > 2]
-        if (
-            varied
-            and (abs(np.corrcoef(varied, counters)[: len(varied), len(varied) :]) > 0.9999).any()
-        ):
-            return True
+    others = [name for name in fitted.select_dtypes("number") if uses[name] - {TIME, COMPARED}]
+    for name in (name for name in fitted if TIME in uses[name] or name in encoding.dated):
+        time = pd.Series(as_numbers(fitted[name].to_numpy()), fitted.index)
+        year = fitted[name].dt.year if fitted[name].dtype.kind == "M" else np.floor(time)
+        for clock in (time, year, time.rank(method="dense")):
+            counters = (n for n in others if min(fitted[n].nunique(), clock.nunique()) > 2)
+            if any(abs(np.corrcoef(fitted[n], clock)[0, 1]) > 0.9999 for n in counters):
+                return True
     return False

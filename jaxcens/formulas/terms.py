@@ -1,6 +1,7 @@
 """A formula's terms: which columns of X each holds, and which have a variance of their own."""
 
 import dataclasses
+import functools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -61,7 +62,7 @@ class Layout:
     def smooths(self) -> dict[str, tuple[int, ...]]:
         return {term.name: term.columns for term in self.terms if term.penalised}
 
-    @property
+    @functools.cached_property
     def lone_trends(self) -> dict[str, Float[np.ndarray, " coef"]]:
         """The trends that are in no other term, whose slopes are therefore their coefficients."""
         counts = Counter(call for term in self.terms for f in term.factors for call in f.trends)

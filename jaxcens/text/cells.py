@@ -12,6 +12,7 @@ from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import listed, warn
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.text.numerals import (
+    FEW_CELLS,
     NUMBER,
     are_plain,
     choose_mark,
@@ -90,8 +91,8 @@ def word_in(text: str, cell: Cell) -> str:
 
 
 def _is_text(values: Any) -> bool:
-    """A column that pandas knows to be text, and that is slow to turn into an array."""
-    return isinstance(getattr(values, "dtype", None), pd.StringDtype)
+    """A long column that pandas knows to be text, and that is slow to turn into an array."""
+    return isinstance(getattr(values, "dtype", None), pd.StringDtype) and len(values) >= FEW_CELLS
 
 
 def distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
@@ -156,7 +157,7 @@ def _read_text(values: Any, own: Mapping[str, str], name: str) -> Cells:
     codes, uniques = distinct(values)
     texts = np.array(list(map(str, uniques)), object)
     written = np.array([isinstance(item, str) for item in uniques], bool)
-    quick = are_plain(pd.Index(texts, dtype="str"))
+    quick = are_plain(texts)
     decimal = _decimal_mark(texts[written], quick[written])
     quick &= decimal in (".", "") and not any(map(NUMBER.search, own))
     others = zip(texts[~quick], written[~quick], strict=True)

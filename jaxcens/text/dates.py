@@ -232,7 +232,11 @@ def as_times(values: Any, dates: str | None = None, zone: Zone | None = None) ->
     dtype = getattr(values, "dtype", None)
     if zone is None and isinstance(dtype, np.dtype) and dtype == "M8[us]" and values.ndim == 1:
         return np.array(values)  # read already
-    times = read_times(values, dates)
+    return without_zone(read_times(values, dates), zone)
+
+
+def without_zone(times: pd.Index, zone: Zone | None = None) -> np.ndarray:
+    """`as_times` of what `read_times` gave."""
     if not isinstance(times, pd.DatetimeIndex):
         return times.to_numpy(float, copy=True)
     zone = zone or Zone.of(times)

@@ -12,6 +12,7 @@ NUMBER = re.compile(
     r"[+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 )
 # Most cells are this, which needs none of the care below if a point is a decimal point.
+FEW_CELLS = 1000  # Python reads fewer in the time that pyarrow takes to start
 PLAIN = r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,30})?"
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
@@ -56,9 +57,11 @@ def with_exponents(text: str) -> str:
     return text if changed.startswith("1*") else changed
 
 
-def are_plain(cells: pd.Index) -> np.ndarray:
+def are_plain(cells: pd.Index | np.ndarray) -> np.ndarray:
     """With pyarrow installed, pandas finds this without a step of Python for each cell."""
-    return np.array(cells.str.fullmatch(PLAIN), bool)
+    if len(cells) < FEW_CELLS:
+        return np.array(list(map(re.compile(PLAIN).fullmatch, cells.tolist())), bool)
+    return np.array(pd.Index(cells, dtype="str").str.fullmatch(PLAIN), bool)
 
 
 def is_ambiguous(token: str) -> bool:
