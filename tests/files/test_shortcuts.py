@@ -41,6 +41,15 @@ def test_a_file_reads_the_same_either_way(number, tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(one, other)
 
 
+@pytest.mark.parametrize("extra", ["<0.5", "007", "1e3", " 2 ", "1 234", "ND"])
+def test_a_long_column_reads_as_a_short_one(extra):
+    cells = [*NUMBERS, extra]
+    short = jc.censor(pd.Series(cells, dtype="string"), limit=-9)
+    many = [*cells, *map(str, range(numerals.FEW_CELLS))]
+    long = jc.censor(pd.Series(many, dtype="string"), limit=-9)
+    np.testing.assert_equal(long[: len(cells)].arrays(), short.arrays())
+
+
 ODD_LINES = [
     "",
     "  ",
