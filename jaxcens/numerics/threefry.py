@@ -1,4 +1,4 @@
-"""Uniforms from Threefry-2x32 (Salmon and others 2011), which is JAX's own generator.
+"""Random words from Threefry-2x32 (Salmon and others 2011), which is JAX's own generator.
 
 On a CPU JAX runs its rounds as a loop over arrays. Written out they stay in registers, and take
 under half the time.
@@ -7,7 +7,7 @@ under half the time.
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, UInt32
 
 from jaxcens.numerics.compiling import apart
 
@@ -26,17 +26,10 @@ def _hash(key: UInt32[Array, " 2"], counter: UInt32[Array, " size"]) -> tuple[Ar
     return x, y
 
 
-def uniforms(
-    key: UInt32[Array, " 2"], first: int, size: int, dtype: jnp.dtype
-) -> Float[Array, " size"]:
-    """A part of the key's stream, as `jax.random.uniform` gives it, moved by half a step off 0."""
+def words(key: UInt32[Array, " 2"], first: int, size: int) -> UInt32[Array, " size"]:
+    """A part of the key's stream, as `jax.random.bits` gives it."""
 
     def draw(key: Array) -> Array:
-        x, y = _hash(key, first + jnp.arange(size, dtype=jnp.uint32))
-        about = jnp.finfo(dtype)
-        bits = x ^ y if about.bits == 32 else x.astype(jnp.uint64) << 32 | y
-        one = np.ones((), dtype).view(bits.dtype)
-        above_one = jax.lax.bitcast_convert_type(bits >> (about.bits - about.nmant) | one, dtype)
-        return above_one - (1 - about.eps / 2)
+        return jax.lax.bitwise_xor(*_hash(key, first + jnp.arange(size, dtype=jnp.uint32)))
 
     return apart(draw, key)

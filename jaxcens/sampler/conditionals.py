@@ -122,7 +122,7 @@ def _move_rho(
         return start + (step * (pull - times(precision, step) / 2)).sum()
 
     moved = state._replace(rho=jnp.where(accepted, proposal, state.rho))
-    spare = random.part(2 * order + 2)
+    spare = random.of(random.words(2 * order + 2))
     rho = when(
         problem.effort.walk,
         lambda: walk_correlation(spare, problem, moved, log_likelihood).rho,

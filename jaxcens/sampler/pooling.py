@@ -24,7 +24,7 @@ def draw_beta_and_smooths(
     """Each smooth's sd with all of β integrated out, and then `conditionals.draw_beta`."""
 
     def draw_sd(sds: Array, given: tuple[Array, Array]) -> tuple[Array, None]:
-        (smooth, uniforms), size = given, prior.in_smooth[given[0]].sum()
+        (smooth, words), size = given, prior.in_smooth[given[0]].sum()
 
         def log_density(log_sd: Scalar) -> Scalar:
             # The step is from a β whose curves are zero, so that no large terms cancel.
@@ -32,7 +32,7 @@ def draw_beta_and_smooths(
             fit = log_integral(*conditionals.step_of_beta(prior, candidate, shifted))
             return fit - size * log_sd + priors.log_prior_group_sd(prior, log_sd)
 
-        own = random.of(uniforms)
+        own = random.of(words)
         moved = lattice_move(
             own, log_density, jnp.log(sds[smooth]), random_step(own, size / 4), True
         )
@@ -42,7 +42,7 @@ def draw_beta_and_smooths(
         count, curves = len(state.smooth_sd), state.beta * prior.in_smooth.sum(0)
         straight = state._replace(beta=state.beta - curves)
         shifted = products.at[:, -1].add(times(products[:, :-1], curves))
-        each = (jnp.arange(count, dtype=jnp.int32), random.uniform(count, 4))
+        each = (jnp.arange(count, dtype=jnp.int32), random.words(count, 4))
         state = state._replace(smooth_sd=jax.lax.scan(draw_sd, state.smooth_sd, each)[0])
     return conditionals.draw_beta(random, prior, state, products)
 

@@ -8,7 +8,6 @@ import jaxcens as jc
 from jaxcens.engine import machine, strands
 from jaxcens.model.variables import State
 from jaxcens.numerics.stream import Stream
-from jaxcens.numerics.threefry import uniforms
 from jaxcens.sampler import latent
 from jaxcens.sampler.problem import Plan
 from jaxcens.studies import pieces
@@ -68,10 +67,3 @@ def test_a_card_takes_as_many_pieces_as_its_memory_holds(monkeypatch):
     assert [one["parameters"]["rho[1]"]["truth"] for one in sums] == pytest.approx([1.2, 1.2, 3.6])
     errors = [one["parameters"]["rho[1]"]["error1"] / 6 for one in sums]
     assert np.abs(errors).max() < 0.25
-
-
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_uniforms_are_jaxs_own(dtype):
-    key = jax.random.key(2**40 + 7, impl="threefry2x32")
-    expected = jax.random.uniform(key, (1000,), dtype)[300:] + np.finfo(dtype).eps / 2
-    np.testing.assert_array_equal(uniforms(jax.random.key_data(key), 300, 700, dtype), expected)
