@@ -27,6 +27,7 @@ _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
 }
+KEPT_APART = "call_apart"  # the name of such a call in a trace
 _unknown: set[str] = set()
 _MARKED_RELEASES = (0, 10), (0, 12)
 _with_options = contextvars.ContextVar("with_options", default=False)
@@ -109,12 +110,32 @@ def with_options(lowered: jax.stages.Lowered, quick: bool = False) -> jax.stages
 
 def apart(function: Callable[..., Any], *arguments: Any, **marks: str) -> Any:
     """Call `function` so that nothing is fused into it or out of it."""
-    call = jax.jit(function)
+
+    @jax.jit
+    def call_apart(*given: Any) -> Any:
+        return function(*given)
 
     def marked(*given: Any) -> Any:
-        return set_xla_metadata(call(*given), inlineable="false", **marks)
+        return set_xla_metadata(call_apart(*given), inlineable="false", **marks)
 
-    return jax.lax.platform_dependent(*arguments, cpu=marked, default=call)
+    return jax.lax.platform_dependent(*arguments, cpu=marked, default=call_apart)
+
+
+def as_one_kernel(loop: Callable[[Any], Any], rows: Any) -> Any:
+    """Call a loop whose step is a few operations, and which closes over no array.
+
+    Dispatching each operation costs ten to fifty times its arithmetic, so the loop is marked to
+    become one kernel. That is XLA's private business, and it aborts on a kernel with a library
+    call, with work split over cores, or with an unused argument. So the mark is used only under our
+    options and on releases that we test, and the kernel hands every argument back.
+    """
+    leaves = jax.tree.leaves(rows)
+    tested = _MARKED_RELEASES[0] <= jax.__version_info__[:2] <= _MARKED_RELEASES[1]
+    if not (tested and _with_options.get() and all(leaf.size > 1 for leaf in leaves)):
+        return loop(rows)
+    hold = jax.lax.optimization_barrier
+    found = apart(lambda rows: hold((loop(rows), rows)), hold(rows), xla_cpu_small_call="true")
+    return hold(found)[0]
 
 
 def scan_rows(
@@ -123,21 +144,5 @@ def scan_rows(
     rows: Any,
     reverse: bool = False,
 ) -> Any:
-    """The outputs of `lax.scan`, for a step of a few operations that closes over no array.
-
-    Dispatching each operation costs ten to fifty times its arithmetic, so the loop is marked to
-    become one kernel. That is XLA's private business, and it aborts on a kernel with a library
-    call, with work split over cores, or with an unused argument. So the mark is used only under our
-    options and on releases that we test, and the kernel hands every argument back.
-    """
-
-    def scan(rows: Any) -> Any:
-        return jax.lax.scan(step, start(), rows, reverse=reverse)[1]
-
-    leaves = jax.tree.leaves(rows)
-    tested = _MARKED_RELEASES[0] <= jax.__version_info__[:2] <= _MARKED_RELEASES[1]
-    if not (tested and _with_options.get() and all(leaf.size > 1 for leaf in leaves)):
-        return scan(rows)
-    hold = jax.lax.optimization_barrier
-    found = apart(lambda rows: hold((scan(rows), rows)), hold(rows), xla_cpu_small_call="true")
-    return hold(found)[0]
+    """The outputs of `lax.scan`, as one kernel."""
+    return as_one_kernel(lambda rows: jax.lax.scan(step, start(), rows, reverse=reverse)[1], rows)
