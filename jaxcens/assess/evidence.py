@@ -13,10 +13,12 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 from jaxcens.data.prior_scale import slope_sd
 from jaxcens.engine import machine
 from jaxcens.engine.scaling import Scaling
+from jaxcens.likelihood.ellipse import Ellipse
 from jaxcens.likelihood.filtering import Filter
-from jaxcens.likelihood.unbounded import Chart, Ellipse
-from jaxcens.model.parameters import present
+from jaxcens.model import components
+from jaxcens.model.parameters import Unconstrained, present
 from jaxcens.model.priors import Hyperparameters
+from jaxcens.model.regression import BETA
 from jaxcens.model.variables import State
 from jaxcens.numerics import compiling
 from jaxcens.results.arviz_io import AnyResult, fitted
@@ -35,9 +37,9 @@ class Evidence(NamedTuple):
 
 @compiling.Program
 def _each_with_prior(
-    chart: Chart, prior: Hyperparameters, free: Float[Array, "sample free"]
+    form: Unconstrained, prior: Hyperparameters, free: Float[Array, "sample free"]
 ) -> tuple[State, Float[Array, " sample"]]:
-    return jax.vmap(lambda one: (chart.state(one), chart.log_prior(prior, one)))(free)
+    return jax.vmap(lambda one: (form.state(one), form.log_prior(prior, one)))(free)
 
 
 def _proposals(count: int, size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -64,15 +66,15 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
     """log p(y), with an improper prior's density taken as 1, or 1 / σ²."""
     data, settings, mean = fit.data, fit.settings, fit.mean()
     likelihood = Filter(data, settings, seed)
-    chart = Chart.of(mean, settings)
-    ellipse = Ellipse.around(chart, fit.thinned(4 * _SAMPLES))
+    form = Unconstrained.of(mean, settings)
+    ellipse = Ellipse.around(form, fit.thinned(4 * _SAMPLES))
     size = len(ellipse.centre)
     particles, samples = likelihood.sizes(mean, _SAMPLES * (1 if size <= _EVEN_UP_TO else 4))
     z, log_proposal = _proposals(samples, size, seed)
     units = Scaling.identity(len(data.names))
     prior = units.prior(settings.prior, data, Scaling.of(data, settings.prior))
     free = ellipse.centre + z @ ellipse.root
-    states, log_prior = machine.call(_each_with_prior, chart, prior, free)
+    states, log_prior = machine.call(_each_with_prior, form, prior, free)
     log_weight = likelihood.at_each(states, particles).sum(1) + log_prior - log_proposal
     log_weight[np.isnan(log_weight)] = -np.inf  # overflow, far out in the proposal's tails
     weight = np.exp(log_weight - log_weight.max())
@@ -89,7 +91,7 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
 def require_evidence(fit: Fitted) -> None:
     if fit.settings.method != "exact":
         raise InputError("A Bayes factor needs the true posterior; fit with method='exact'.")
-    if any(parameter.unbounded is None for parameter in present(fit.draws)):
+    if not set(present(fit.draws)) <= {BETA, *components.PARAMETERS}:
         raise InputError(
             "There are no Bayes factors with smooths, pooled intercepts or an estimated limit; use "
             "compare."

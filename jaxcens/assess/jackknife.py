@@ -3,18 +3,23 @@
 import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import scipy.special
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxcens.assess.row_table import row_table
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.data.checks import check_model
-from jaxcens.engine.packing import pick
+from jaxcens.engine import machine, packing
 from jaxcens.fitting.sampling import sample, with_stored
 from jaxcens.likelihood.closed_form import log_probability
+from jaxcens.model import kalman
+from jaxcens.model.components import state_space
+from jaxcens.model.variables import Series, State
+from jaxcens.numerics import compiling
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted, require_fitted
 
@@ -77,40 +82,49 @@ def jackknife(
         check_model(data.take(np.arange(start)), settings)
     except InputError as error:
         raise InputError(f"The first {start} rows cannot be fitted; raise start. {error}") from None
-    augmented, X = with_stored(fit).augmented(), data.filled_X
+    augmented, series = with_stored(fit).augmented(), packing.pack_series(data, len(data), settings)
     rows, scores = np.arange(start, len(data)), []
     for some in np.array_split(rows, -(-len(rows) * len(data) // _BATCH_ROWS)):
         pasts = [data.take(np.arange(row)) for row in some]
         for row, refit in zip(some, sample(pasts, settings, some.tolist(), progress), strict=True):
-            scores.append(_score(fit, require_fitted(refit), X, augmented, row))
+            scores.append(_score(fit, series, require_fitted(refit), augmented, row))
     columns = dict(zip(("mean", "sd", "residual", "log_score"), np.array(scores).T, strict=True))
     return Jackknife(row_table(data, rows, columns))
 
 
+@compiling.Program
+def _next_error(
+    pair: Series, states: State, pasts: Float[Array, "kind sample lag"]
+) -> tuple[Float[Array, "kind sample"], Float[Array, " sample"]]:
+    """The mean and variance of the second row's error, given the state on the first."""
+
+    def one(state: State, pasts: Float[Array, "lag kind"]) -> tuple[Array, Array]:
+        model = state_space(pair, state)
+        row = packing.pick(model, 1)
+        known = kalman.predicted_covariance(row, kalman.zero_state(model, axes=2))
+        variance = kalman.signal(row, kalman.signal(row, known)) + row.noise
+        before = pasts if len(pasts) else kalman.zero_state(model, 2)
+        return kalman.signal(row, kalman.transition(row, before)), state.sigma2 * variance
+
+    return jax.vmap(one, (0, 1), (1, 0))(states, pasts.T)
+
+
 def _score(
-    fit: Fitted, refit: Fitted, X: np.ndarray, augmented: np.ndarray, row: int
+    fit: Fitted, series: Series, refit: Fitted, augmented: np.ndarray, row: int
 ) -> tuple[float, float, float, float]:
     y, everything = fit.data.y, refit.spread(refit.size)
-    state: Any = pick(refit.draws, everything)
-    beta, slope, variance = np.asarray(state.beta), np.asarray(state.rho), np.asarray(state.sigma2)
-    if fit.data.step[row] == fit.data.step[row - 1] and fit.data.noisy:
-        slope, variance = np.eye(1, fit.settings.order), 0 * variance
-    elif state.tau is not None:
-        slope = np.exp(-fit.data.gaps[row] / np.asarray(state.tau))[:, None]
-        variance = variance * (1 - slope[:, 0] ** 2)
-    own_past = refit.last_error[everything][:, 0]
-    lags = row - 1 - np.arange(slope.shape[1])
-    past = np.where(np.isnan(augmented[lags]), own_past, augmented[lags] - beta @ X[lags].T)
-    if fit.data.noisy:
-        known: Any = fit.data.known_noise
-        past, variance = (
-            own_past,
-            variance + np.square(state.noise_sd if known is None else known[row]),
-        )
-    mean = beta @ X[row] + (slope * past).sum(1)
+    state: Any = packing.pick(refit.draws, everything)
+    past = own_past = refit.last_error[everything][:, 0]
+    if not fit.data.noisy:
+        lags = row - 1 - np.arange(past.shape[1])
+        given = augmented[lags] - state.beta @ series.X[:, lags]
+        past = np.where(np.isnan(given), own_past, given)
+    zeros: Any = np.zeros(2)  # as if both were measured, so that the noise is finite
+    pair = packing.pick(series, np.s_[..., row - 1 : row + 1])._replace(lower=zeros, upper=zeros)
+    errors, variance = machine.call(_next_error, pair, state, np.stack([past, own_past]))
+    mean, centre = state.beta @ series.X[:, row] + errors
     nu = np.inf if state.nu is None else float(np.median(state.nu))
     sd = np.sqrt(variance.mean() / (1 - 2 / nu) + mean.var()) if nu > 2 else np.nan
-    centre = beta @ X[row] + (slope * own_past).sum(1)
     each = log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
     score = scipy.special.logsumexp(each) - np.log(len(each))
     return mean.mean(), sd, (augmented[row] - mean.mean()) / sd, score

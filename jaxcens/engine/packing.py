@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
-from jaxcens.model.variables import Series, Steps
+from jaxcens.model.variables import NO_ROW_BEFORE, Series, Steps
 from jaxcens.sampler.problem import Layout
 
 Tree = TypeVar("Tree")
@@ -21,28 +21,32 @@ def padded_length(rows: int) -> int:
     return (rows // step + 1) * step
 
 
-def slot_count(needed: int, most: int, fine: bool = False) -> int:
+def slot_count(needed: int, most: int, fine: Sequence[int] = ()) -> int:
     """Room for `needed` of `most` rows, as an eighth or some quarters of them.
 
-    Where the slots are all that a sweep costs, `fine` steps repay their programs.
+    Where the slots are much of a sweep's cost, finer steps repay their programs. `fine` lists those
+    for a short series.
     """
-    if fine and most <= 200:
-        return min(most, next(size for size in (20, 32, 48, 64, 96, 128, 200) if size >= needed))
+    if fine and most <= fine[-1]:
+        return min(most, next(size for size in fine if size >= needed))
     shares = (1, 2, 4, 8, 12, *range(16, 257, 16)) if fine else (32, 64, 128, 192, 256)
     sizes = (-(-most * share // 256) for share in shares)
     return next(size for size in sizes if size >= max(needed, min(32, most // 8)))
 
 
 def pack_series(
-    data: Observations, length: int, settings: Settings, unknown_limit: bool = False
+    data: Observations, length: int, settings: Settings, like: Sequence[Observations] = ()
 ) -> Series:
+    """`like` are the data sets of its batch, which must all have the same fields."""
+    like = like or [data]
+
     def padded(array: np.ndarray, fill: Any = 0) -> Any:
         out = np.full((*array.shape[:-1], length), fill, array.dtype)
         out[..., : len(data)] = array
         return out
 
     continuous, steps = data.uneven and settings.order > 0, None
-    if data.noisy:
+    if data.noisy and any(one.replicate is not None and one.replicate.any() for one in like):
         first = np.flatnonzero(np.diff(data.step, prepend=-1))
         steps = Steps(*table_of([data.step, first], length, length))
     known = data.known_noise
@@ -52,9 +56,9 @@ def pack_series(
         padded(data.y.upper),
         padded(data.filled_X.T),
         padded(data.age.astype(np.int32), -1),
-        padded(np.nan_to_num(data.gaps, nan=1), 1) if continuous else None,
+        padded(np.nan_to_num(data.gaps, nan=NO_ROW_BEFORE), NO_ROW_BEFORE) if continuous else None,
         padded(data.group.astype(np.int32), data.group[-1]) if settings.pooled else None,
-        padded(data.y.unknown_limit) if unknown_limit or data.y.unknown_limit.any() else None,
+        padded(data.y.unknown_limit) if any(one.y.unknown_limit.any() for one in like) else None,
         steps,
         None if known is None else padded(np.nan_to_num(known, nan=float(typical)), typical),
     )

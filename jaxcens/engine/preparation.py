@@ -21,6 +21,8 @@ from jaxcens.engine.tuning import (
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Layout, Plan, Problem
 
+_CONDENSED_SLOTS, _NOISY_SLOTS = (20, 32, 48, 64, 96, 128, 200), (24, 40, 64, 96, 128, 200)
+
 
 class Prepared(NamedTuple):
     """Data sets of one shape. The arrays, but for the effort, have a leading axis over them."""
@@ -48,7 +50,8 @@ def _slots(datasets: Sequence[Observations], settings: Settings, length: int) ->
     condensed = can_condense(datasets, settings)
     each = [packing.by_colour(rows, colours, condensed) for rows in latent]
     needed = max(len(rows) for one in each for rows in one)
-    slots = packing.slot_count(needed, -(-length // colours), condensed)
+    fine = _CONDENSED_SLOTS if condensed else _NOISY_SLOTS if datasets[0].noisy else ()
+    slots = packing.slot_count(needed, -(-length // colours), fine)
     return [packing.table_of(one, slots, length) for one in each]
 
 
@@ -59,7 +62,7 @@ def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) 
         tables["strands"] = side_by_side(masks, settings.order, length)
     if datasets[0].noisy:
         rows = [np.flatnonzero(~data.y.measured) for data in datasets]
-        size = packing.slot_count(max(map(len, rows)), length)
+        size = packing.slot_count(max(map(len, rows)), length, _NOISY_SLOTS)
         tables["noisy"] = packing.table_of(rows, size, length)
     return [
         packing.pack_layout(datasets[i], length, settings.order, slots, groups)._replace(
@@ -71,12 +74,12 @@ def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) 
 
 def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     length = packing.padded_length(max(map(len, datasets)))
-    unknown_limit = any(data.y.unknown_limit.any() for data in datasets)
+    kinds = {(data.y.unknown_limit.any(), data.step[-1] + 1 < len(data)): data for data in datasets}
 
     problems, starts, scalings = [], [], []
     for data, layout in zip(datasets, _layouts(datasets, settings, length), strict=True):
         scaling = Scaling.of(data, settings.prior)
-        series = scaling.series(packing.pack_series(data, length, settings, unknown_limit))
+        series = scaling.series(packing.pack_series(data, length, settings, [*kinds.values()]))
         prior = scaling.prior(settings.prior, data, scaling)
         if not data.y.unknown_limit.any():
             nothing: Any = np.zeros(2)

@@ -14,15 +14,16 @@ from jaxcens.engine import machine
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import Prepared
 from jaxcens.engine.schedule import Schedule
+from jaxcens.model.parameters import jitter_size
 from jaxcens.numerics.compiling import double_precision
 from jaxcens.sampler import driver
 from jaxcens.sampler.driver import Draw, Program, Stretch
-from jaxcens.sampler.sweeps import scatter_size
 
 SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
 _CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
 _SHARED_SLOTS = 2**17  # the same for a condensed series, whose sums are read once for all chains
 _MOST_LANES = 64  # of a condensed series, past which its small arrays leave the cache
+_SIDE_BY_SIDE = 8  # chains, from which they fill a core's vectors better than rows do
 _WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
 _BLOCK_VALUES = 2**20  # kept values that one call may return
 _SMALL_JOB = 2**22  # rows times sweeps, which run in a fraction of the time to compile them
@@ -34,7 +35,8 @@ def _lane_count(
 ) -> int:
     """Chains in a batch: as few batches as fit, and the same number for each worker."""
     most = max(1, machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows)
-    return math.ceil(total / (workers * math.ceil(total / (most * workers))))
+    lanes = math.ceil(total / (workers * math.ceil(total / (most * workers))))
+    return lanes + -lanes % 8 * (lanes > 32)  # whole vectors
 
 
 @functools.lru_cache(maxsize=4096)
@@ -76,7 +78,10 @@ class Run:
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
         compiled_in = None if machine.on_cpu() else prepared.stacked.effort
         effort = jax.tree.map(lambda part: part.item(), compiled_in)
-        self.program = Program(prepared.plan, settings.store, block, len(numbers) == 1, effort)
+        last = prepared.start.signal is not None and self.lanes >= _SIDE_BY_SIDE
+        self.program = Program(
+            prepared.plan, settings.store, block, len(numbers) == 1, effort, last
+        )
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
         self.completed = np.empty((len(numbers), series.age.shape[-1]))
@@ -93,7 +98,7 @@ class Run:
         series, chain = np.divmod(lanes, self.settings.chains)
         start = pick(self.prepared.start, series)
         keys, uniforms = _streams(
-            self.settings.seed, self.numbers[series], chain, scatter_size(start)
+            self.settings.seed, self.numbers[series], chain, jitter_size(pick(start, 0))
         )
         problem = self.prepared.problem(0 if self.program.shared else series)
         device = machine.devices()[0]
@@ -102,7 +107,10 @@ class Run:
             device,
         )
         scatter = uniforms if self.prepared.scattered else None
-        start, sums = driver.begin(self.program, problem, start, scatter, quick=self.rows < 2**14)
+        warmup = np.array(self.prepared.warmup, self.settings.dtype)
+        start, sums = driver.begin(
+            self.program, problem, start, scatter, warmup, quick=self.rows < 2**14
+        )
         return problem, keys, start, sums
 
     def run_batch(self, batch: int, progress: Progress) -> None:

@@ -7,7 +7,8 @@ from jaxtyping import Float
 
 from jaxcens.base.prior import Prior
 from jaxcens.data.observations import Observations
-from jaxcens.model.parameters import Units, present
+from jaxcens.model.description import Units
+from jaxcens.model.parameters import present
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Series, State
 

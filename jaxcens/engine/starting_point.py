@@ -8,11 +8,11 @@ from jaxtyping import Float
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine.scaling import Scaling
-from jaxcens.model.parameters import PARAMETERS, Rough
+from jaxcens.model.description import FirstEstimates
+from jaxcens.model.parameters import first_state
 from jaxcens.model.variables import Series, State
 
 Vector = Float[np.ndarray, " size"]
-_NOISE_SHARE = 0.3
 
 
 def _yule_walker(u: Vector, order: int) -> Vector:
@@ -62,13 +62,9 @@ def starting_state(
         least, most = settings.prior.limit_range
         limit = np.clip(bound[0] if len(bound) else 0, least, most)
         latent[np.asarray(series.unknown_limit)] = limit = (limit - scaling.centre) / scaling.scale
-    share, continuous = _NOISE_SHARE if data.estimates_noise else None, series.gap is not None
-    groups, smooths = len(data.group_names), len(data.smooths)
-    rough = Rough(settings, beta, sigma2, rho, continuous, groups, limit, share, smooths)
-    values: dict[str, Any] = {p.name: p.fixed(settings) or p.start(rough) for p in PARAMETERS}
-    values |= {
-        "latent": latent,
-        "weight": np.ones_like(latent) if settings.innovations == "t" else None,
-        "signal": np.zeros_like(latent) if data.noisy else None,
-    }
-    return State(**{k: v if v is None else np.asarray(v, float) for k, v in values.items()})  # type: ignore[arg-type]
+    state: Any = first_state(FirstEstimates(data, settings, beta, sigma2, rho, limit))
+    return state._replace(
+        latent=latent,
+        weight=np.ones_like(latent) if settings.innovations == "t" else None,
+        signal=np.zeros_like(latent) if data.noisy else None,
+    )

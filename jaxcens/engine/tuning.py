@@ -11,6 +11,7 @@ from jaxtyping import Bool
 
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
+from jaxcens.engine import machine
 from jaxcens.engine.packing import padded_length
 from jaxcens.model.parameters import present
 from jaxcens.model.process import bandwidth
@@ -78,7 +79,17 @@ def choose_plan(datasets: Sequence[Observations], start: State, settings: Settin
         fixed=fixed,
         carry=any(data.smooths and _run_length(~data.y.measured) > 2 for data in datasets),
         one_sided=one_sided,
+        stretch=datasets[0].noisy and any((d.y.left | d.y.right).mean() > 0.4 for d in datasets),
+        tries=_tries(datasets, settings),
+        parallel=not machine.on_cpu(),
     )
+
+
+def _tries(datasets: Sequence[Observations], settings: Settings) -> int:
+    """Proposals for the errors' parameters. A lone series can afford more, but not on a GPU."""
+    if not datasets[0].noisy or not machine.on_cpu():
+        return Plan().tries
+    return (3 if len(datasets) > 1 else 6) * min(max(settings.order, 1), 3)
 
 
 def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
@@ -121,9 +132,12 @@ def choose_warmup(
     if settings.warmup is not None:
         return settings.warmup
     mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
-    if mostly_latent or any(parameter.slow for parameter in present(start)):
+    slow = [parameter.name for parameter in present(start) if parameter.slow]
+    if mostly_latent or slow not in ([], ["tau"]):
         return 500
-    return 250 if datasets[0].noisy else 500 if effort.reflections > 4 else 100
+    if datasets[0].noisy:  # the proposal is fitted in the warm-up, and a long series starts far off
+        return 150 if max(map(len, datasets)) < 256 and settings.order < 2 else 250
+    return 500 if slow or effort.reflections > 4 else 100
 
 
 def by_length(datasets: Sequence[Observations], settings: Settings) -> list[list[int]]:

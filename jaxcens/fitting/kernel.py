@@ -21,9 +21,10 @@ from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
 from jaxcens.engine.scaling import Scaling
 from jaxcens.fitting.one_series import checked_data
+from jaxcens.model.parameters import disperse, jitter_size
 from jaxcens.model.variables import State, with_rows
 from jaxcens.sampler.problem import Plan, Problem
-from jaxcens.sampler.sweeps import Info, disperse, scatter_size, sweep
+from jaxcens.sampler.sweeps import Info, sweep
 
 MODEL_OPTIONS = ("m", *(name for name in Settings.of_model() if name != "order"))
 
@@ -43,7 +44,8 @@ class Kernel:
     def init(self, key: Key[Array, ""]) -> State:
         """A dispersed starting state."""
         start = jax.tree.map(jnp.asarray, self._start)
-        start = disperse(start, jax.random.uniform(key, (scatter_size(start),)))
+        uniforms = jax.random.uniform(key, (jitter_size(start),))
+        start = disperse(*self._problem[:2], self._plan.fixed, start, uniforms)
         return _resized(self._scaling.restore(start), self._rows)
 
     def step(
@@ -169,7 +171,7 @@ def gibbs(
     prepared = prepare([data], settings)
     start = pick(prepared.start, 0)
     return Kernel(
-        prepared.plan,
+        prepared.plan._replace(tries=3 * prepared.plan.tries),  # no warm-up fits their proposal
         prepared.problem(0),
         start,
         prepared.scalings[0],

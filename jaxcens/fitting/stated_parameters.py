@@ -13,7 +13,8 @@ from jaxcens.data.arrange import arrange
 from jaxcens.data.noise import require_noise_for_replicates
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import UNEVEN
-from jaxcens.model.parameters import BY_NAME, Parameter
+from jaxcens.model.description import Parameter
+from jaxcens.model.parameters import BY_NAME
 from jaxcens.model.process import bandwidth
 from jaxcens.model.variables import State
 from jaxcens.results.fitted import is_stationary

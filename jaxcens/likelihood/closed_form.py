@@ -4,34 +4,31 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 import scipy.optimize
-import scipy.sparse
 from jaxtyping import Float
 
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine
-from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
-from jaxcens.model.process import process_band
-from jaxcens.model.variables import Series, State
+from jaxcens.likelihood.ellipse import Ellipse
+from jaxcens.model.components import state_space
+from jaxcens.model.kalman import Filter
+from jaxcens.model.parameters import Free, Unconstrained
+from jaxcens.model.variables import Rows, Series, regression_mean
 from jaxcens.numerics import compiling
 
 Vector = Float[np.ndarray, " size"]
 _REACH, _STEP = 10.0, 2e-3  # in posterior sds
 
 
-def _follows_latent(data: Observations, order: int) -> np.ndarray:
-    latent, follows = ~data.y.measured, np.zeros(len(data), bool)
+def has_closed_form(data: Observations, order: int, normal: bool) -> bool:
+    """The errors are normal and none is censored, or no observed row depends on a latent one."""
+    latent, follows = ~data.y.measured, np.full(len(data), data.noisy)
     for lag in range(1, order + 1):
         follows[lag:] |= latent[:-lag] & (data.age[lag:] >= lag)
-    return follows & ~data.y.missing
-
-
-def has_closed_form(data: Observations, order: int, normal: bool) -> bool:
-    """No observed row depends on a latent one, or the errors are normal and none is censored."""
     uncensored = (data.y.measured | data.y.missing).all()
-    return bool(not _follows_latent(data, order).any() or (normal and uncensored))
+    return bool(not (follows & ~data.y.missing).any() or (normal and uncensored))
 
 
 def log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) -> np.ndarray:
@@ -48,30 +45,19 @@ def log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) ->
 
 
 @compiling.Program
-def _state_and_band(series: Series, chart: Chart, free: Free) -> tuple[State, jax.Array]:
-    state = chart.state(free)
-    return state, process_band(series, state)
+def _one_step_ahead(series: Series, form: Unconstrained, free: Free) -> tuple[Rows, Rows, Any]:
+    """Each row's centre and precision given the measured rows before it; and ν."""
+    state = form.state(free)
+    mean, found = regression_mean(series, state), Filter.of(state_space(series, state))
+    errors = jnp.where(series.lower == series.upper, series.lower - mean, 0)
+    return mean + errors - found.innovations(errors), found.precision / state.sigma2, state.nu
 
 
-def _log_likelihood(series: Any, chart: Chart, free: Vector, rows: int, chained: bool) -> float:
-    state, band = jax.device_get(_state_and_band(series, chart, free))
-    band, mean, sd = band[:, :rows], (state.beta @ series.X)[:rows], np.sqrt(state.sigma2)
-    lower, upper = series.lower[:rows] - mean, series.upper[:rows] - mean
-    known, missing = np.where(lower == upper, lower, 0), np.isinf(lower) & np.isinf(upper)
-    lags = range(len(band))
-    Q = scipy.sparse.diags([band[lag, lag:] for lag in lags], [-lag for lag in lags], format="csc")
-    innovation = Q @ known
-    if not chained:
-        each = log_probability(lower, upper, known - innovation / band[0], sd / band[0], state.nu)
-        return float(each[~missing].sum())
-    # The missing rows are jointly normal given the others, with a banded precision.
-    part = Q[:, missing]
-    precision, pull = part.T @ part, part.T @ innovation
-    diagonals = [np.pad(precision.diagonal(-lag), (0, min(lag, len(pull)))) for lag in lags]
-    factor = scipy.linalg.cholesky_banded(diagonals[: len(pull)], lower=True)
-    squares = innovation @ innovation - pull @ scipy.linalg.cho_solve_banded((factor, True), pull)
-    spread = (~missing).sum() * np.log(2 * np.pi * sd**2) + squares / sd**2
-    return float(np.log(band[0]).sum() - np.log(factor[0]).sum() - spread / 2)
+def _log_likelihood(series: Any, form: Unconstrained, free: Vector) -> float:
+    centre, precision, nu = jax.device_get(_one_step_ahead(series, form, free))
+    rows = (series.age >= 0) & (np.isfinite(series.lower) | np.isfinite(series.upper))
+    law = centre[rows], precision[rows] ** -0.5, nu
+    return float(log_probability(series.lower[rows], series.upper[rows], *law).sum())
 
 
 def central_differences(function: Callable[[Vector], Any], z: Vector) -> np.ndarray:
@@ -80,18 +66,18 @@ def central_differences(function: Callable[[Vector], Any], z: Vector) -> np.ndar
 
 
 def maximise(
-    data: Observations, series: Series, chart: Chart, ellipse: Ellipse, order: int
+    series: Series, form: Unconstrained, ellipse: Ellipse
 ) -> tuple[Vector, Float[np.ndarray, "free free"], float]:
     """The free vector at the maximum, the information there in the ellipse's units, and its height.
 
-    `series` is `data` in the units of the ellipse, which make every step about equally long.
+    `series` is in the units of the ellipse, which make every step about equally long.
     """
-    chained, on_device = bool(_follows_latent(data, order).any()), jax.device_get(series)
+    series = jax.device_get(series)
 
     def loss(z: Vector) -> float:
         machine.check_stop()
         free = ellipse.centre + z @ ellipse.root
-        return -_log_likelihood(on_device, chart, free, len(data), chained)
+        return -_log_likelihood(series, form, free)
 
     def gradient(z: Vector) -> Vector:
         return central_differences(loss, z)

@@ -26,9 +26,10 @@ from jaxcens.engine.tuning import choose_effort
 from jaxcens.fitting.result_or_data import data_and_settings
 from jaxcens.fitting.sampling import sample_one
 from jaxcens.likelihood import closed_form
+from jaxcens.likelihood.ellipse import Ellipse
 from jaxcens.likelihood.filtering import Filter
 from jaxcens.likelihood.monte_carlo_ascent import Augmented, climb, information
-from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
+from jaxcens.model.parameters import Free, Unconstrained
 from jaxcens.model.variables import BY_ROW, State
 from jaxcens.numerics import compiling
 from jaxcens.sampler.problem import Plan
@@ -96,10 +97,10 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
     start = sample_one(data, settings.changed(store=STORABLE * (len(data) < 1000)))
     scaling = Scaling.of(data, Prior())
     draws = scaling.inverse().restore(start.thinned(start.size))
-    chart = Chart.of(packing.pick(draws, 0), settings)
-    ellipse = Ellipse.around(chart, draws)
-    free, curvature, total = machine.call(_maximise, data, settings, chart, ellipse)
-    jacobian, (estimates, state) = machine.call(_natural, scaling, chart, free)
+    form = Unconstrained.of(packing.pick(draws, 0), settings)
+    ellipse = Ellipse.around(form, draws)
+    free, curvature, total = machine.call(_maximise, data, settings, form, ellipse)
+    jacobian, (estimates, state) = machine.call(_natural, scaling, form, free)
     covariance = _inverse(curvature)
     slope = jacobian @ ellipse.root.T
     se = np.sqrt(np.einsum("ij,jk,ik->i", slope, covariance, slope))
@@ -129,35 +130,35 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
 
 @compiling.Program
 def _natural(
-    scaling: Scaling, chart: Chart, free: Free
+    scaling: Scaling, form: Unconstrained, free: Free
 ) -> tuple[Float[Array, "free free"], tuple[Free, State]]:
     """The Jacobian of the parameters in the user's units; then those, in a row and as a state."""
 
     def flat(free: Free) -> tuple[Free, tuple[Free, State]]:
-        state = scaling.restore(chart.state(free))
-        return chart.flat(state), (chart.flat(state), state)
+        state = scaling.restore(form.state(free))
+        return form.flat(state), (form.flat(state), state)
 
     return jax.jacfwd(flat, has_aux=True)(free)
 
 
 def _maximise(
-    data: Observations, settings: Settings, chart: Chart, ellipse: Ellipse
+    data: Observations, settings: Settings, form: Unconstrained, ellipse: Ellipse
 ) -> tuple[np.ndarray, np.ndarray, float | None]:
     """The free vector at the maximum, the information there, and its height if that is exact."""
     prepared = prepare([data], settings)
     series = prepared.problem(0).series
     normal = settings.innovations == "normal"
-    if not data.noisy and closed_form.has_closed_form(data, settings.order, normal):
-        return closed_form.maximise(data, series, chart, ellipse, settings.order)
+    if closed_form.has_closed_form(data, settings.order, normal):
+        return closed_form.maximise(series, form, ellipse)
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
     run: Any = (np.cumsum(depends_on_past == 0) - 1) * (not data.noisy)  # noise joins them all
     for number in range(_ROUNDS):
-        state = jax.device_get(_natural(Scaling.identity(len(data.names)), chart, ellipse.centre))[
+        state = jax.device_get(_natural(Scaling.identity(len(data.names)), form, ellipse.centre))[
             1
         ][1]
         draws = _latent_draws(data, settings, prepared, state, number)
-        sample = jax.device_put(Augmented(series, chart, ellipse, draws, run))
+        sample = jax.device_put(Augmented(series, form, ellipse, draws, run))
         z, gain = climb(sample)
         ellipse = ellipse._replace(centre=ellipse.centre + z @ ellipse.root)
         if gain < _SETTLED:

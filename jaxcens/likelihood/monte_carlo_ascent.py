@@ -16,8 +16,9 @@ from jaxtyping import Array, Float, Int
 
 from jaxcens.engine import machine
 from jaxcens.likelihood.closed_form import Vector, central_differences
-from jaxcens.likelihood.unbounded import Chart, Ellipse, Free
+from jaxcens.likelihood.ellipse import Ellipse
 from jaxcens.model.likelihood import complete_log_likelihood
+from jaxcens.model.parameters import Free, Unconstrained
 from jaxcens.model.variables import Scalar, Series
 from jaxcens.numerics import compiling
 
@@ -27,7 +28,7 @@ _ITERATIONS = 50
 
 class Augmented(NamedTuple):
     series: Series
-    chart: Chart
+    form: Unconstrained
     ellipse: Ellipse  # centred on θ₀
     latent: Float[Array, "sample row"]
     run: Int[Array, " row"]
@@ -35,7 +36,7 @@ class Augmented(NamedTuple):
 
 def _log_ratio(sample: Augmented, z: Free) -> Scalar:
     def complete(z: Free) -> Float[Array, "sample row"]:
-        state = sample.chart.state(z @ sample.ellipse.root + sample.ellipse.centre)
+        state = sample.form.state(z @ sample.ellipse.root + sample.ellipse.centre)
         each = jax.vmap(lambda w: complete_log_likelihood(sample.series, state._replace(latent=w)))
         return each(sample.latent)
 

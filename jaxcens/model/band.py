@@ -60,8 +60,8 @@ def conditional_mean(band: Band, precision: Rows, u: Rows) -> Rows:
     return u - whiten_transposed(band, whiten(band, u)) / precision
 
 
-def unwhiten(band: Band, x: Rows, history: Float[Array, " lag"] | None = None) -> Rows:
-    """Solve Q u = x forwards. `history` holds the values before the first row, latest first."""
+def unwhiten(band: Band, x: Rows) -> Rows:
+    """Solve Q u = x forwards."""
 
     def solve(past: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         coefficients, value = row
@@ -69,8 +69,6 @@ def unwhiten(band: Band, x: Rows, history: Float[Array, " lag"] | None = None) -
         return push(past, value), value
 
     rows = ((band[1:] / diagonal(band)).T, x / diagonal(band))
-    if history is not None:
-        return jax.lax.scan(solve, history, rows)[1]
     return scan_rows(solve, lambda: jnp.zeros(len(band) - 1, x.dtype), rows)
 
 

@@ -1,164 +1,257 @@
-"""The errors beneath measurement noise, by Kalman's filter and its smoother, in O(T).
+"""Kalman's filter, smoother and simulation smoother, for errors in state-space form.
 
-The state is the last p values of u, which the rows of Q move on. A replicate leaves it where it
-is, and a missing row has infinite noise. Variances are in units of σ².
+    state_t = T_t state_(t-1) + disturbances,    error_t = Z state_t + noise
+
+Variances are in units of σ². Everything here broadcasts over trailing axes, so particles or
+columns may come last.
 """
 
+import functools
+import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxcens.model.band import Band, diagonal, push, shift
-from jaxcens.model.variables import Rows, Series, State, is_missing, noise_sds
+from jaxcens.model.band import Columns, push
+from jaxcens.model.variables import Rows, Scalar
+from jaxcens.numerics import parallel_scans
 from jaxcens.numerics.compiling import scan_rows
 from jaxcens.numerics.special import fast_log
 
-Columns = Float[Array, "column row"]
-ByLag = Float[Array, "lag *shape"]
+ByRow = Float[Array, "row *shape"]
+ByState = Float[Array, "state *shape"]
+Covariance = Float[Array, "state state *shape"]
 
 
-class Law(NamedTuple):
-    """u_t = slope · (the last p values) + an innovation, and w_t - x_t β = u_t + noise."""
+class Block(NamedTuple):
+    """A part of the state: the latest values of one autoregression."""
 
-    slope: Float[Array, "*row lag"]
-    variance: Float[Array, "*row"]
-    noise: Float[Array, "*row"]
-    replicate: Bool[Array, "*row"]
+    coefficients: Float[Array, "*row lag"]
+    variance: Float[Array, "*row"]  # of the disturbance
 
 
-class Belief(NamedTuple):
-    """The normal law of the state. The last axis runs over columns of data, or particles."""
+class StateSpace(NamedTuple):
+    """The matrices of all rows, or of one. Z adds up the latest value of each block."""
 
-    mean: Float[Array, "lag column"]
-    covariance: Float[Array, "lag lag #column"]
-
-
-class Filtered(NamedTuple):
-    surprise: Columns  # each value less its prediction from the rows before
-    precision: Rows  # of a surprise; zero on missing rows
-    reach: Float[Array, "row lag"]  # the covariance of the predicted state with u_t
+    blocks: tuple[Block, ...]
+    noise: Float[Array, "*row"]  # its variance, which is infinite where a row is not observed
+    replicate: Bool[Array, "*row"] | None  # the state stays where it is
 
     @property
-    def whitened(self) -> Columns:
-        """Independent N(0, σ²) under the model, as Q u is without noise."""
-        seen = self.precision > 0  # a root of zero would have no gradient
-        return self.surprise * jnp.sqrt(jnp.where(seen, self.precision, 1)) * seen
+    def observed(self) -> Bool[Array, "*row"]:
+        return self.noise < jnp.inf
 
-    @property
-    def log_diagonal(self) -> Rows:
-        """Its sum takes the place of log |Q|."""
-        return fast_log(jnp.where(self.precision > 0, self.precision, 1)) / 2
-
-
-def law_of(series: Series, state: State, band: Band) -> Law:
-    assert series.steps is not None
-    replicate = (series.steps.of_row == shift(series.steps.of_row + 1, 1) - 1) & (series.age >= 0)
-    slope = -band[1:] / diagonal(band) if len(band) > 1 else jnp.zeros_like(band)
-    stay = jnp.eye(len(slope), 1, dtype=band.dtype)
-    seen = (series.age >= 0) & ~is_missing(series)
-    return Law(
-        jnp.where(replicate, stay, slope).T,
-        jnp.where(replicate, 0, 1 / diagonal(band) ** 2),
-        jnp.where(seen, noise_sds(series, state) ** 2 / state.sigma2, jnp.inf),
-        replicate,
-    )
+    def disturbances(self, normals: Float[Array, "part row"]) -> tuple[list[Rows], Rows]:
+        """Each block's, and the noise, from a normal for each."""
+        sds = [jnp.sqrt(variance) for variance in _variances(self)]
+        noise = jnp.sqrt(jnp.where(self.observed, self.noise, 0)) * normals[-1]
+        return [sd * z for sd, z in zip(sds, normals[:-1], strict=True)], noise
 
 
-def blank(law: Law, columns: int, covariances: int = 1) -> Belief:
+def _along(values: ByState, x: ByState) -> ByState:
+    """Shaped to multiply x along its first axis."""
+    return values.reshape(len(values), *[1] * (x.ndim - values.ndim), *values.shape[1:])
+
+
+def _edges(row: StateSpace) -> list[int]:
+    return [0, *itertools.accumulate(len(block.coefficients) for block in row.blocks)]
+
+
+def _by_block(row: StateSpace, move: Callable[[ByState, ByState], ByState], x: ByState) -> ByState:
+    parts = zip(row.blocks, jnp.split(x, _edges(row)[1:-1]), strict=True)
+    moved = jnp.concatenate([move(_along(block.coefficients, x), part) for block, part in parts])
+    return moved if row.replicate is None else jnp.where(row.replicate, x, moved)
+
+
+def transition(row: StateSpace, x: ByState) -> ByState:
+    """T x."""
+    return _by_block(row, lambda coefficients, x: push(x, (coefficients * x).sum(0)), x)
+
+
+def _transposed(row: StateSpace, x: ByState) -> ByState:
+    """T' x."""
+    return _by_block(row, lambda c, x: c * x[0] + jnp.concatenate([x[1:], 0 * x[:1]]), x)
+
+
+def signal(row: StateSpace, x: ByState) -> Array:
+    """Z x."""
+    return functools.reduce(jnp.add, (x[first] for first in _edges(row)[:-1]))
+
+
+def _at_latest(row: StateSpace, amounts: Any, like: ByState, axes: int = 1) -> ByState:
+    """Zeros, but for an amount at each block's latest value; with two axes, on the diagonal."""
+    units = np.eye(len(like), dtype=like.dtype)[_edges(row)[:-1]]
+    units = units if axes == 1 else units[:, None] * units[:, :, None]
+    units = units.reshape(*units.shape, *[1] * (like.ndim - axes))
+    return functools.reduce(jnp.add, map(jnp.multiply, units, amounts))
+
+
+def _variances(model: StateSpace) -> list[Array]:
+    moves = 1 if model.replicate is None else ~model.replicate
+    return [block.variance * moves for block in model.blocks]
+
+
+def zero_state(model: StateSpace, *shape: int, axes: int = 1) -> ByState:
     """Any start will do, since a group's first rows do not look past it."""
-    lags, dtype = law.slope.shape[-1], law.slope.dtype
-    return Belief(jnp.zeros((lags, columns), dtype), jnp.zeros((lags, lags, covariances), dtype))
+    size = sum(block.coefficients.shape[1] for block in model.blocks)
+    return jnp.zeros((size,) * axes + shape, model.noise.dtype)
 
 
-def _forward(row: Law, x: ByLag) -> ByLag:
-    """The transition's matrix times x."""
-    if len(x) == 1:
-        return row.slope[0] * x
-    latest = (row.slope.reshape(-1, *[1] * (x.ndim - 1)) * x).sum(0)
-    return jnp.where(row.replicate, x, push(x, latest))
+def predicted_covariance(row: StateSpace, filtered: Covariance) -> Covariance:
+    """T P T' + Q."""
+    moved = transition(row, transition(row, filtered).swapaxes(0, 1))
+    return moved + _at_latest(row, _variances(row), moved, 2)
 
 
-def _backward(row: Law, x: ByLag) -> ByLag:
-    """Its transpose times x."""
-    moved = row.slope.reshape(-1, *[1] * (x.ndim - 1)) * x[0]
-    if len(x) == 1:
-        return moved
-    return jnp.where(row.replicate, x, moved + jnp.concatenate([x[1:], 0 * x[:1]]))
+def measured(row: StateSpace, predicted: Covariance) -> tuple[Covariance, tuple[ByState, Array]]:
+    """The filtered covariance; then the gain's factors, P Z' and the innovation's precision."""
+    cross = signal(row, predicted)
+    precision = 1 / (signal(row, cross) + row.noise)
+    return predicted - cross[:, None] * cross * precision, (cross, precision)
 
 
-def _add_first(x: ByLag, amount: Array | float, axes: int = 1) -> ByLag:
-    """Add to u_t's own entry, without a scatter."""
-    first = jnp.eye(len(x), 1, dtype=x.dtype)
-    return x + (first if axes == 1 else first[:, None] * first) * amount
+def _one_row_alone(row: StateSpace, zero: Covariance) -> tuple[Covariance, Covariance, Covariance]:
+    """What `parallel_scans.riccati` needs."""
+    covariance, (cross, precision) = measured(row, predicted_covariance(row, zero))
+    moved = transition(row, parallel_scans.identity(zero[None])[0])
+    seen = signal(row, moved)
+    return moved - cross[:, None] * seen * precision, covariance, seen[:, None] * seen * precision
 
 
-def predict(belief: Belief, row: Law, variance: Array | float, shock: Array | float = 0) -> Belief:
-    """One row on, by an innovation with this variance and with `shock` as its mean."""
-    covariance = _forward(row, _forward(row, belief.covariance).swapaxes(0, 1))
-    return Belief(
-        _add_first(_forward(row, belief.mean), shock), _add_first(covariance, variance, 2)
-    )
+def simulate(
+    model: StateSpace, normals: Float[Array, "part row"], start: ByState | None = None
+) -> ByRow:
+    """The errors, from a standard normal for each block and one for the noise."""
+
+    def step(state: ByState, given: tuple[StateSpace, list[Array]]) -> tuple[ByState, Array]:
+        state = transition(given[0], state) + _at_latest(*given, state)
+        return state, signal(given[0], state)
+
+    shocks, noise = model.disturbances(normals)
+    if start is None:
+        return scan_rows(step, lambda: zero_state(model), (model, shocks)) + noise
+    return jax.lax.scan(step, start, (model, shocks))[1] + noise
 
 
-def update(belief: Belief, surprise: Float[Array, " column"], precision: Array) -> Belief:
-    reach = belief.covariance[0]
-    gain = reach * precision
-    return Belief(belief.mean + gain * surprise, belief.covariance - gain[:, None] * reach)
+def _filtered_mean(
+    row: StateSpace, before: ByState, gain: ByState, value: Array, shocks: Any = None
+) -> tuple[ByState, Array]:
+    """And the innovation. `shocks` are disturbances that are known."""
+    mean = transition(row, before)
+    mean = mean if shocks is None else mean + _at_latest(row, shocks, mean)
+    innovation = value - signal(row, mean)
+    return mean + _along(gain, mean) * innovation, innovation
 
 
-def run_filter(law: Law, columns: Columns, shocks: Rows | None = None) -> Filtered:
-    def step(belief: Belief, given: tuple[Law, Array, Array | None]) -> tuple[Belief, Filtered]:
-        row, values, shock = given
-        belief = predict(belief, row, row.variance, 0 if shock is None else shock)
-        reach = belief.covariance[0, :, 0]
-        found = Filtered(values - belief.mean[0], 1 / (reach[0] + row.noise), reach)
-        return update(belief, found.surprise, found.precision), found
+def likelihood_sums(model: StateSpace, errors: Rows, parallel: bool) -> tuple[Scalar, Scalar]:
+    """y' Σ⁻¹ y and log |Σ| for the observed errors y, whose covariance is Σ."""
 
-    found = scan_rows(step, lambda: blank(law, len(columns)), (law, columns.T, shocks))
-    return found._replace(surprise=found.surprise.T)
+    def step(filtered: tuple[ByState, Covariance], given: tuple[StateSpace, Array]) -> Any:
+        (mean, covariance), (row, value) = filtered, given
+        covariance, (cross, precision) = measured(row, predicted_covariance(row, covariance))
+        mean, innovation = _filtered_mean(row, mean, cross * precision, value)
+        return (mean, covariance), (precision * innovation**2, precision)
 
-
-def _run_smoother(law: Law, found: Filtered, variances: bool) -> tuple[Rows, Rows, Rows | None]:
-    """De Jong's (1989) backward pass, where Σ is the covariance of the one filtered column y.
-
-    It gives E[u_t | y] less its prediction, Σ⁻¹ y, and the diagonal of Σ⁻¹.
-    """
-
-    def step(later: tuple[Array, Array | None], given: tuple[Law, Filtered]) -> tuple[Any, Any]:
-        (pull, information), (row, (surprise, precision, reach)) = later, given
-        solved = precision * (surprise - (reach[:, None] * pull).sum(0))
-        pull, own = _add_first(pull, solved), None
-        if information is not None:
-            gain = reach[:, None] * precision
-            through = (information * gain).sum(1)
-            own = precision + (gain * through).sum()
-            cross = _add_first(jnp.zeros_like(through), 1)[:, None] * through
-            information = _add_first(information - cross - cross.swapaxes(0, 1), own, 2)
-            information = _backward(row, _backward(row, information).swapaxes(0, 1))
-        return (_backward(row, pull), information), ((reach[:, None] * pull).sum(), solved[0], own)
-
-    def start() -> tuple[Array, Array | None]:
-        pull, information = blank(law, 1)
-        return pull, information if variances else None
-
-    return scan_rows(step, start, (law, found._replace(surprise=found.surprise.T)), reverse=True)
+    if parallel:
+        found = Filter.of(model, parallel)
+        squares, precision = found.whiten(errors) ** 2, found.precision
+    else:  # one pass for both is the sweep's inner loop
+        squares, precision = scan_rows(
+            step, lambda: (zero_state(model), zero_state(model, axes=2)), (model, errors)
+        )
+    terms = jnp.where(precision == 0, 1, precision)
+    if terms.dtype == jnp.float64 and len(terms) % 4 == 0:  # in range, and it saves logarithms
+        terms = functools.reduce(jnp.multiply, jnp.split(terms, 4))
+    return squares.sum(), -fast_log(terms).sum()
 
 
-def draw_signal(law: Law, errors: Rows, normals: Float[Array, "2 row"]) -> Rows:
-    """u given w - X β, from N(0, σ²) variables, by Durbin and Koopman's (2002) correction.
+class Filter(NamedTuple):
+    """The part of the filter that no value enters. Given it, each pass is a linear recursion."""
 
-    The errors less simulated ones are smoothed, and the simulated process is added back. Feeding
-    its innovations to the filter does both at once.
-    """
-    values = errors - normals[0] * jnp.sqrt(jnp.where(jnp.isinf(law.noise), 0, law.noise))
-    found = run_filter(law, values[None], normals[1] * jnp.sqrt(law.variance))
-    return values - found.surprise[0] + _run_smoother(law, found, False)[0]
+    parallel: bool  # take the rows in logarithmic depth, which suits a GPU
+    model: StateSpace
+    cross: Float[Array, "row state"]  # the predicted state's covariance with the signal
+    precision: ByRow  # of each innovation; zero where the row is not observed
 
+    @classmethod
+    def of(cls, model: StateSpace, parallel: bool = False) -> "Filter":
+        def step(filtered: Covariance, row: StateSpace) -> tuple[Covariance, Any]:
+            return measured(row, predicted_covariance(row, filtered))
 
-def given_the_others(law: Law, errors: Rows) -> tuple[Rows, Rows]:
-    """The mean and variance of each observed row's error, given all the other rows."""
-    _, solved, own = _run_smoother(law, run_filter(law, errors[None]), True)
-    assert own is not None
-    variance = 1 / jnp.where(own > 0, own, 1)
-    return errors - solved * variance, variance
+        start = functools.partial(zero_state, model, axes=2)
+        if parallel and len(start()) <= parallel_scans.MOST_STATES:
+            before = parallel_scans.riccati(*jax.vmap(_one_row_alone, (0, None))(model, start()))
+            return cls(True, model, *jax.vmap(step)(before, model)[1])
+        return cls(False, model, *scan_rows(step, start, model))
+
+    def _scan(self, step: Any, shape: tuple[int, ...], *rows: Any, reverse: bool = False) -> Any:
+        """`step` gets the carry, the row's transition, its P Z' and precision, and `rows`."""
+        unused: Any = None  # a kernel would copy them
+        blocks = tuple(Block(block.coefficients, unused) for block in self.model.blocks)
+        moves = StateSpace(blocks, unused, self.model.replicate)
+        return (parallel_scans.affine if self.parallel else scan_rows)(
+            lambda carry, given: step(carry, *given),
+            lambda: jnp.zeros(shape, self.cross.dtype),
+            (moves, self.cross, self.precision, *rows),
+            reverse,
+        )
+
+    def innovations(
+        self, values: ByRow, shocks: list[Rows] | None = None, scale: Rows | None = None
+    ) -> ByRow:
+        """Each value less its prediction from the rows before; a row may hold several columns."""
+
+        def step(filtered: ByState, row: Any, cross: Any, precision: Any, *given: Any) -> Any:
+            value, shocks, scale = given
+            mean, innovation = _filtered_mean(row, filtered, cross * precision, value, shocks)
+            return mean, innovation if scale is None else scale * innovation
+
+        return self._scan(step, (self.cross.shape[1], *values.shape[1:]), values, shocks, scale)
+
+    def whiten(self, columns: Columns) -> Columns:
+        """Independent N(0, σ²) under the model, as Q u is without noise."""
+        return self.innovations(columns.T, scale=jnp.sqrt(self.precision)).T
+
+    def _smooth(self, innovations: ByRow, output: Callable[[Array, Array], Array]) -> ByRow:
+        """De Jong's (1989) backward pass, for the values y that have these innovations.
+
+        `output` chooses from Σ⁻¹ y, and the smoothed signal less the predicted one.
+        """
+
+        def step(later: ByState, row: Any, cross: Any, precision: Any, innovation: Any) -> Any:
+            solved = precision * (innovation - (cross * later).sum(0))
+            score = later + _at_latest(row, itertools.repeat(solved), later)
+            return _transposed(row, score), output(solved, (cross * score).sum(0))
+
+        return self._scan(step, self.cross.shape[1:], innovations, reverse=True)
+
+    def draw_signal(self, errors: ByRow, normals: Float[Array, "part row"]) -> ByRow:
+        """The errors without their noise, given the errors (Durbin and Koopman 2002).
+
+        The errors less simulated ones are smoothed, and the simulated signal is added back. Feeding
+        its disturbances to the filter does both at once. `normals` are N(0, σ²), as for `simulate`.
+        """
+        shocks, noise = self.model.disturbances(normals)
+        innovations = self.innovations(values := errors - noise, shocks)
+        return values - innovations + self._smooth(innovations, lambda _, change: change)
+
+    def given_the_others(self, errors: ByRow) -> tuple[ByRow, ByRow]:
+        """The mean and variance of each observed row's error, given all the other rows."""
+
+        def step(flat: Array, row: Any, cross: Any, precision: Any) -> tuple[Array, Array]:
+            later, gain = flat.reshape(len(cross), *cross.shape), cross * precision
+            through = (later * gain).sum(1)
+            own = precision + (gain * through).sum(0)
+            seen = _at_latest(row, itertools.repeat(1), cross)
+            information = later + seen[:, None] * (own * seen - through) - through[:, None] * seen
+            earlier = _transposed(row, _transposed(row, information).swapaxes(0, 1))
+            return earlier.reshape(flat.shape), own
+
+        own = self._scan(step, (self.cross.shape[1] ** 2,), reverse=True)
+        variance = 1 / jnp.where(self.model.observed, own, 1)
+        solved = self._smooth(self.innovations(errors), lambda solved, _: solved)
+        return errors - solved * variance, variance

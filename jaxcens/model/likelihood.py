@@ -4,27 +4,31 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcens.model import innovations, kalman
+from jaxcens.model import innovations
 from jaxcens.model.band import diagonal, whiten, whiten_transposed
+from jaxcens.model.components import state_space
+from jaxcens.model.kalman import Filter
 from jaxcens.model.process import process_band, weighted_band
-from jaxcens.model.variables import Rows, Series, State, bounds, errors
+from jaxcens.model.variables import Rows, Series, State, bounds, errors, has_noise
 from jaxcens.numerics import truncated_normal
 from jaxcens.numerics.special import fast_log
 
 
 def complete_log_likelihood(series: Series, state: State) -> Rows:
     """log p(w_t | w_<t, θ), as if the latent values had been measured."""
+    if has_noise(series, state):
+        found = Filter.of(state_space(series, state))
+        seen = found.model.observed
+        precision = jnp.where(seen, found.precision, 1) / state.sigma2
+        squares = precision * found.innovations(errors(series, state)) ** 2
+        return jnp.where(seen, fast_log(precision / (2 * jnp.pi)) - squares, 0) / 2
     band = process_band(series, state)
-    if series.steps is not None:
-        found = kalman.run_filter(kalman.law_of(series, state, band), errors(series, state)[None])
-        density = innovations.log_density(state, found.whitened[0]) + found.log_diagonal
-        return jnp.where(found.precision > 0, density, 0)
     density = innovations.log_density(state, whiten(band, errors(series, state)))
     return jnp.where(series.age >= 0, density + fast_log(diagonal(band)), 0)
 
 
 def leave_one_out_log_likelihood(
-    series: Series, state: State, interval: tuple[Rows, Rows] | None = None
+    series: Series, state: State, interval: tuple[Rows, Rows] | None = None, parallel: bool = False
 ) -> Rows:
     """log p(y_t | w_-t, θ), whose inverse is the importance weight that leaves row t out.
 
@@ -33,11 +37,11 @@ def leave_one_out_log_likelihood(
     """
     assert state.latent is not None
     u, (lower, upper) = errors(series, state), interval or bounds(series, state)
-    band, weighted = process_band(series, state), weighted_band(series, state)
-    if series.steps is not None:
-        mean, variance = kalman.given_the_others(kalman.law_of(series, state, weighted), u)
+    if has_noise(series, state):
+        mean, variance = Filter.of(state_space(series, state), parallel).given_the_others(u)
         law = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
         return truncated_normal.log_probability(*law, lower, upper)
+    band, weighted = process_band(series, state), weighted_band(series, state)
     # The past and the future each give a Gaussian opinion on a step from the current u_t.
     past_step = -whiten(band, u) / diagonal(band)
     later = weighted.at[0].set(0)

@@ -1,7 +1,5 @@
 """Durbin-Levinson as loops over fixed shapes. Written out, it takes p² operations to compile."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -38,28 +36,3 @@ def predictors(partial: Lags) -> Float[Array, "known lag"]:
 
     longest, shorter = jax.lax.scan(lengthen, jnp.zeros_like(partial), jnp.arange(len(partial)))
     return jnp.concatenate([shorter, longest[None]])
-
-
-def scale_correlations(partial: Lags, factor: Array) -> Lags:
-    """The partials of the process whose autocorrelations at lags 1 to p are `factor` times as big.
-
-    One recursion finds each autocorrelation, and a second turns its multiple back into a partial.
-    """
-
-    def lengthen(predictor: tuple[Lags, Array], last: Array, size: Array) -> tuple[Lags, Array]:
-        values, variance = predictor
-        longer = (values - last * _head_reversed(values, size)).at[size].set(last)
-        return longer, variance * (1 - last**2)
-
-    def next_lag(carry: Any, size: Array) -> tuple[Any, Array]:
-        earlier, old, new = carry
-        correlation = partial[size] * old[1] + (old[0] * earlier).sum()
-        scaled = factor * (correlation - (new[0] * earlier).sum()) / new[1]
-        earlier = jnp.concatenate([correlation[None], earlier[:-1]])
-        return (earlier, lengthen(old, partial[size], size), lengthen(new, scaled, size)), scaled
-
-    if len(partial) <= 1:
-        return factor * partial
-    start = (jnp.zeros_like(partial), jnp.ones_like(factor))
-    lags = jnp.arange(len(partial))
-    return jax.lax.scan(next_lag, (start[0], start, start), lags, unroll=len(partial) < FROM)[1]

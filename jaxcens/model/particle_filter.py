@@ -13,8 +13,9 @@ from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.model import innovations, kalman
 from jaxcens.model.band import push, recursion
+from jaxcens.model.components import heavy_tails, state_space
 from jaxcens.model.process import bandwidth, process_band
-from jaxcens.model.variables import Rows, Series, State, bounds, regression_mean
+from jaxcens.model.variables import Rows, Series, State, bounds, has_noise, regression_mean
 from jaxcens.numerics import truncated_normal
 
 Particles = Float[Array, " particle"]
@@ -80,31 +81,35 @@ def _predict_with_noise(
     """Each particle is a Kalman filter on its own latent values and Student-t weights."""
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
-    law = kalman.law_of(series, state, process_band(series, state))
+    model = state_space(series, state)
     log_weight, scale = innovations.normal_mixture(state, jnp.zeros_like(centre[:1]))
     own_covariance = state.nu is not None
 
-    def advance(belief: kalman.Belief, given: tuple[Any, ...]) -> tuple[kalman.Belief, Prediction]:
-        row, seen = given[0], jnp.isfinite(given[0].noise)
+    def weighted(row: kalman.StateSpace, scale: Array) -> kalman.StateSpace:
+        given = state._replace(weight=state.sigma2 / scale**2)
+        return heavy_tails.COMPONENT.add(series, given, row)
 
-        def chosen(belief: kalman.Belief, parents: Array) -> kalman.Belief:
-            covariance = belief.covariance[..., parents] if own_covariance else belief.covariance
-            return kalman.Belief(belief.mean[:, parents], covariance)
-
-        held = kalman.predict(belief, row, 0)
-        order = _argsort(held.mean[0])
-        held, innovation = chosen(held, order), row.variance * scale**2 / state.sigma2
-        variance = held.covariance[0, 0] + innovation + jnp.where(seen, row.noise, 1)
+    def advance(filtered: tuple[Array, Array], given: tuple[Any, ...]) -> tuple[Any, Prediction]:
+        (mean, covariance), row = filtered, given[0]
+        mean = kalman.transition(row, mean)
+        order = _argsort(centres := kalman.signal(row, mean))
+        covariance = covariance[..., order] if own_covariance else covariance
+        each = kalman.predicted_covariance(weighted(row, scale), covariance[:, :, None])
+        variance = kalman.signal(row, kalman.signal(row, each)) + jnp.where(
+            row.observed, row.noise, 1
+        )
         sd = jnp.broadcast_to(jnp.sqrt(state.sigma2 * variance), (len(scale), particles))
-        picked, value, found = _resample(held.mean[0], log_weight, sd, given[1:])
-        innovation = innovation[picked // particles, 0] if own_covariance else innovation[0]
-        belief = kalman.predict(chosen(belief, order[picked % particles]), row, innovation)
-        precision = 1 / (belief.covariance[0, 0] + row.noise)
-        return kalman.update(belief, value - belief.mean[0], precision), found
+        picked, value, found = _resample(centres[order], log_weight, sd, given[1:])
+        component, parent = jnp.divmod(picked, particles)
+        predicted = each[:, :, component, parent] if own_covariance else each[:, :, 0]
+        covariance, (cross, precision) = kalman.measured(row, predicted)
+        innovation = value - centres[order[parent]]
+        return (mean[:, order[parent]] + cross * precision * innovation, covariance), found
 
     uniforms = jax.random.uniform(key, (len(centre), 2), centre.dtype)
-    start = kalman.blank(law, particles, particles if own_covariance else 1)
-    return jax.lax.scan(advance, start, (law, lower, upper, uniforms))[1]
+    covariances = kalman.zero_state(model, particles if own_covariance else 1, axes=2)
+    start = kalman.zero_state(model, particles), covariances
+    return jax.lax.scan(advance, start, (model, lower, upper, uniforms))[1]
 
 
 def predict(
@@ -119,7 +124,7 @@ def predict(
     `rows` lists any that are latent or follow a latent one within p; the others need no
     particles. Each strand of them is in order, and independent of the others.
     """
-    if series.steps is not None:
+    if has_noise(series, state):
         return _predict_with_noise(key, series, state, particles)
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))

@@ -1,15 +1,17 @@
-"""Error processes as bands: AR(p) on a grid, and continuous-time AR(1) on uneven times."""
+"""AR(p) on a grid, and continuous-time AR(1) on uneven times: as transitions and as bands."""
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.model import long_lags
 from jaxcens.model.band import Band
-from jaxcens.model.variables import Series, State
+from jaxcens.model.variables import Rows, Series, State
 from jaxcens.numerics.special import fast_log
 
 Lags = Float[Array, " lag"]
+_FAR = 1e3  # time scales, after which no correlation is left
 
 
 def partial_autocorrelations(rho: Lags) -> Lags:
@@ -69,29 +71,44 @@ def log_start(partial: Lags) -> Array:
     return (lags * fast_log((1 - partial) * (1 + partial))).sum() / 2
 
 
-def _autoregressive_band(series: Series, rho: Lags) -> Band:
-    rows = rows_by_age(partial_autocorrelations(rho))
-    if len(rho) >= long_lags.FROM:
-        return rows.T[:, jnp.clip(series.age, 0, len(rho))] * (series.age >= 0)
-    band = jnp.zeros((len(rho) + 1, len(series.age)), rho.dtype)
-    for age, row in enumerate(rows):
-        band = jnp.where(series.age >= age, row[:, None], band)
-    return band
+def _by_age(series: Series, table: Float[Array, "age entry"]) -> Float[Array, "entry row"]:
+    """Each row's line of a table, whose last line serves all later ages; zero on padding."""
+    if len(table) > long_lags.FROM:
+        return table.T[:, jnp.clip(series.age, 0, len(table) - 1)] * (series.age >= 0)
+    found = jnp.zeros((table.shape[1], len(series.age)), table.dtype)
+    for age, line in enumerate(table):
+        found = jnp.where(series.age >= age, line[:, None], found)
+    return found
 
 
-def _continuous_band(series: Series, tau: Array) -> Band:
-    """Correlation exp(-gap / τ) and marginal variance σ²."""
+def decay(series: Series, tau: Array) -> tuple[Rows, Rows]:
+    """Over each gap: the correlation exp(-gap / τ), and the share of the variance that is new."""
     assert series.gap is not None
-    decay = jnp.where(series.age > 0, -series.gap / tau, -jnp.inf)
-    scale = jnp.where(series.age >= 0, 1 / jnp.sqrt(-jnp.expm1(2 * decay)), 0)
-    return jnp.stack([scale, -jnp.exp(decay) * scale])
+    x = jnp.minimum(series.gap * (1 / tau), _FAR)
+    correlation = jnp.exp(-x)
+    brief = 2 * x * (1 - x * (1 - 2 / 3 * x))  # where the next line would lose its digits
+    new = (1 - correlation) * (1 + correlation)
+    return correlation, jnp.where(x < jnp.finfo(x.dtype).eps ** 0.25, brief, new)
+
+
+def transition(series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
+    """Each row's coefficients on the values before it, and its innovation's variance over σ²."""
+    if state.tau is not None:
+        correlation, new = decay(series, state.tau)
+        return correlation[:, None], new
+    rows = rows_by_age(partial_autocorrelations(state.rho))
+    slopes = -rows[:, 1:] / rows[:, :1] if len(state.rho) else 0 * rows
+    found = _by_age(series, jnp.column_stack([rows[:, 0] ** -2, slopes]))
+    return found[1:].T, found[0]
 
 
 def process_band(series: Series, state: State) -> Band:
     """The paper's Q, which turns errors into innovations."""
     if state.tau is None:
-        return _autoregressive_band(series, state.rho)
-    return _continuous_band(series, state.tau)
+        return _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
+    correlation, new = decay(series, state.tau)
+    scale = (series.age >= 0) * jnp.sqrt(new) / new  # the compiler's 1 / √x is slow
+    return jnp.stack([scale, -correlation * scale])
 
 
 def weighted_band(series: Series, state: State) -> Band:
@@ -106,6 +123,16 @@ def marginal_variance(state: State) -> Array:
     return state.sigma2 / ((1 - partial) * (1 + partial)).prod()
 
 
+def error_variance(states: State) -> Float[np.ndarray, " sample"]:
+    """The same for many states, with nothing to compile."""
+    rho, variance = np.asarray(states.rho), np.asarray(states.sigma2)
+    while rho.shape[1]:
+        last = rho[:, -1:]
+        rho = (rho[:, :-1] + last * rho[:, -2::-1]) / (1 - last**2)
+        variance = variance / (1 - last[:, 0] ** 2)
+    return variance
+
+
 def bandwidth(state: State) -> int:
     """How many past rows a row depends on."""
     return state.rho.shape[-1] if state.tau is None else 1
@@ -118,17 +145,3 @@ def free_rho(rho: Lags) -> Lags:
 
 def rho_of_free(free: Lags) -> Lags:
     return from_partial(_inside(jnp.tanh(free)))
-
-
-def free_correlation(state: State) -> Lags:
-    """The correlation parameters on the whole line: log τ, or `free_rho`."""
-    if state.tau is None:
-        return free_rho(state.rho)
-    return jnp.log(state.tau)[None]
-
-
-def with_correlation(state: State, free: Lags) -> State:
-    """The inverse of `free_correlation`."""
-    if state.tau is None:
-        return state._replace(rho=rho_of_free(free))
-    return state._replace(tau=jnp.exp(free[0]))

@@ -12,8 +12,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxcens.numerics.metropolis import Proposal
+
 Scalar = Float[Array, ""]
 Rows = Float[Array, " row"]
+NO_ROW_BEFORE = 1e30
 
 
 class Steps(NamedTuple):
@@ -30,10 +33,10 @@ class Series(NamedTuple):
     upper: Rows
     X: Float[Array, "coef row"]
     age: Int[Array, " row"]  # how many steps of its own group come before; -1 on padding
-    gap: Rows | None = None  # time since the row before, where times are uneven
+    gap: Rows | None = None  # on uneven times: since the row before, or `NO_ROW_BEFORE`
     group: Int[Array, " row"] | None = None  # where each group has its own intercept
     unknown_limit: Bool[Array, " row"] | None = None  # censored at `State.limit`
-    steps: Steps | None = None  # where there is noise
+    steps: Steps | None = None  # where there is noise, and some rows are replicates
     known_noise: Rows | None = None  # its sds, in place of `State.noise_sd`
 
 
@@ -53,6 +56,7 @@ class State(NamedTuple):
     noise_sd: Scalar | None = None
     smooth_sd: Float[Array, " smooth"] | None = None
     signal: Rows | None = None  # u, where noise hides it
+    proposal: Proposal | None = None  # for the errors' parameters beneath noise; it is no unknown
 
 
 BY_ROW = ("latent", "weight", "signal")
@@ -64,8 +68,8 @@ def with_rows(state: State, change: Callable[[Any], Any]) -> State:
 
 
 def regression_mean(series: Series, state: State) -> Rows:
-    """x_t β, plus the group's own intercept."""
-    mean = (state.beta[:, None] * series.X).sum(0)
+    """x_t β, plus the group's own intercept. A series with no predictors has the mean 0."""
+    mean = (state.beta[: len(series.X), None] * series.X).sum(0)
     return mean if state.group_effect is None else mean + state.group_effect[series.group]
 
 
@@ -83,6 +87,10 @@ def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
         jnp.where(series.unknown_limit & jnp.isinf(series.upper), state.limit, series.lower),
         jnp.where(series.unknown_limit & jnp.isinf(series.lower), state.limit, series.upper),
     )
+
+
+def has_noise(series: Series, state: State) -> bool:
+    return state.noise_sd is not None or series.known_noise is not None
 
 
 def noise_sds(series: Series, state: State) -> Rows:

@@ -15,13 +15,14 @@ from jaxcens.base.sizes import require_at_most
 from jaxcens.data import transform
 from jaxcens.formulas.expressions import columns_in, find_column
 from jaxcens.formulas.response import read_limit
+from jaxcens.model.process import error_variance
 from jaxcens.prediction.any_times import draw_errors
 from jaxcens.prediction.calendar import Calendar, calendar_of
 from jaxcens.prediction.forecast import mean_of
 from jaxcens.prediction.future_rows import group_index
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.dominated import is_dominated
-from jaxcens.results.fitted import Fitted, error_variance
+from jaxcens.results.fitted import Fitted
 
 ByYear = Float[np.ndarray, "multiplier year sample"]
 _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache

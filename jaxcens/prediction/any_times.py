@@ -3,6 +3,7 @@
 The new rows join the fitted ones as missing values, and the smoother draws the errors on them all.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -19,10 +20,11 @@ from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import steps_on
 from jaxcens.engine import machine, packing
 from jaxcens.fitting.sampling import with_stored
-from jaxcens.model import kalman
-from jaxcens.model.process import weighted_band
+from jaxcens.model.components import state_space
+from jaxcens.model.kalman import Filter
 from jaxcens.model.variables import Series, State
 from jaxcens.numerics import compiling
+from jaxcens.numerics.stream import Stream
 from jaxcens.prediction.forecast import Draws, Forecast, as_forecast, draw_noise, mean_of
 from jaxcens.prediction.future_rows import group_index, rows_at
 from jaxcens.results.arviz_io import AnyResult, fitted
@@ -101,26 +103,29 @@ def draw_errors(
         if state.nu is not None and fit.weight is not None:
             own = fit.weight[chain[some], draw[some]]
             state = state._replace(weight=_weights(seeds[first], merged, state.nu, own, length))
-        drawn = _smooth_each(seeds[some], series, state, errors, quick=count * length < 2**22)
+        given = not machine.on_cpu(), seeds[some], series, state, errors
+        drawn = _smooth_each(*given, quick=count * length < 2**22)
         found[some] = np.asarray(drawn)[:, merged.new]
 
     machine.in_threads(run, range(0, count, lanes))
     return states, found
 
 
-@compiling.Program
+@functools.partial(compiling.Program, static=1)
 def _smooth_each(
+    parallel: bool,
     seeds: UInt32[Array, "sample 2"],
     series: Series,
     states: State,
     errors: Float[Array, "sample row"],
 ) -> Float[Array, "sample row"]:
-    def one(key: Array, state: State, errors: Array) -> Array:
-        normals = state.sigma2**0.5 * jax.random.normal(key, (2, len(errors)), errors.dtype)
-        law = kalman.law_of(series, state, weighted_band(series, state))
-        return kalman.draw_signal(law, errors, normals)
+    def one(seed: Array, state: State, errors: Array) -> Array:
+        found = Filter.of(state_space(series, state), parallel)
+        random = Stream(jax.random.wrap_key_data(seed, impl="threefry2x32"), errors.dtype, 0)
+        normals = random.normal(len(found.model.blocks) + 1, len(errors))
+        return found.draw_signal(errors, state.sigma2**0.5 * normals)
 
-    return jax.vmap(one)(jax.random.wrap_key_data(seeds, impl="threefry2x32"), states, errors)
+    return jax.vmap(one)(seeds, states, errors)
 
 
 def _places(data: Observations, rows: np.ndarray, times: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -186,5 +186,5 @@ def _errors(
         gap = np.pad(gaps, (0, length - len(gaps)), constant_values=1)
     zeros, age = np.zeros(length), data.age[last] + 1 + np.arange(length)
     arrays: Any = (zeros, zeros, np.zeros((len(data.names), length)), age, gap)
-    centred = states._replace(group_effect=None)
+    centred = states._replace(group_effect=None, noise_sd=None)
     return draw_latent(random, Series(*arrays), centred, history)[:, future.ahead - 1]

@@ -9,9 +9,10 @@ from jaxcens.data.transform import log_base
 from jaxcens.formulas.expressions import response_of
 from jaxcens.formulas.parsing import BASES
 from jaxcens.model.parameters import BY_NAME
+from jaxcens.model.process import error_variance
 from jaxcens.prediction.effects import has_trend
 from jaxcens.results import overlooked_noise
-from jaxcens.results.fitted import Fitted, error_variance
+from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
 from jaxcens.text.dates import calendar_years, is_dated
 

@@ -147,13 +147,3 @@ def imputed_rows(data: Observations) -> np.ndarray:
 
 def is_stationary(rho: np.ndarray) -> bool:
     return bool(np.isfinite(rho).all() and (np.abs(np.roots([1, *-rho])) < 1).all())
-
-
-def error_variance(states: State) -> Float[np.ndarray, " sample"]:
-    """Of u, as `process.marginal_variance` gives it, with nothing to compile."""
-    rho, variance = np.asarray(states.rho), np.asarray(states.sigma2)
-    while rho.shape[1]:
-        last = rho[:, -1:]
-        rho = (rho[:, :-1] + last * rho[:, -2::-1]) / (1 - last**2)
-        variance = variance / (1 - last[:, 0] ** 2)
-    return variance

@@ -1,6 +1,7 @@
 """The full conditionals of β, σ² and the correlation, which both samplers share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +9,13 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcens.model import priors, process
 from jaxcens.model.band import log_determinant, shift, whiten
+from jaxcens.model.parameters import Unconstrained
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.process import Lags, weighted_band
 from jaxcens.model.variables import Rows, Scalar, Series, State, errors, row_count
 from jaxcens.numerics.lattice import lattice_move, random_step
 from jaxcens.numerics.linear import Matrix, Vector, gaussian, gram, times
+from jaxcens.numerics.special import fast_log
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.problem import Problem, when
 
@@ -34,14 +37,22 @@ def sum_of_squares(series: Series, state: State) -> Scalar:
     return (whiten(weighted_band(series, state), errors(series, state)) ** 2).sum()
 
 
-def draw_beta(random: Stream, prior: Hyperparameters, state: State, products: Matrix) -> State:
+def draw_beta(
+    random: Stream, prior: Hyperparameters, state: State, products: Matrix, relaxation: Any = 0.0
+) -> State:
     """β ~ N(A⁻¹ (X'Q'Q w / σ² + P b), A⁻¹), with A = X'Q'Q X / σ² + P, for a prior N(b, P⁻¹).
 
     `products` is the Gram matrix of `whitened_columns`. Drawing the step from the current β
     loses fewer digits than drawing β.
     """
-    step = gaussian(random.normal(len(state.beta)), *step_of_beta(prior, state, products))
+    step = _relaxed(random, *step_of_beta(prior, state, products), relaxation)
     return state._replace(beta=state.beta + step)
+
+
+def _relaxed(random: Stream, precision: Matrix, pull: Vector, relaxation: Any) -> Vector:
+    """A normal step that overshoots its mean by this share, and keeps the law (Adler 1981)."""
+    normals = (1 - relaxation**2) ** 0.5 * random.normal(len(pull))
+    return gaussian(normals, precision, (1 + relaxation) * pull)
 
 
 def step_of_beta(prior: Hyperparameters, state: State, products: Matrix) -> tuple[Matrix, Vector]:
@@ -62,7 +73,7 @@ def draw_sigma2(
 def without_sigma2(prior: Hyperparameters, state: State, count: Scalar, squares: Scalar) -> Scalar:
     """The log density's dependence on |Q u|² once σ² is integrated out."""
     shape, scale = priors.sigma2_prior(prior, state.beta)
-    return -(shape + count / 2) * jnp.log(scale + squares / 2)
+    return -(shape + count / 2) * fast_log(scale + squares / 2)
 
 
 def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Bool[Array, ""]]:
@@ -107,10 +118,9 @@ def _move_rho(
     order = len(state.rho)
     # A N(0, I) factor keeps the proposal proper however short the series.
     ridge = jnp.eye(order, dtype=pull.dtype)
-    # Adler's over-relaxation, with rests: a swing can keep landing outside the stationary region.
-    swing = problem.effort.relaxation * (random.uniform() > 1 / 8)
-    normals = jnp.sqrt(1 - swing**2) * random.normal(order)
-    proposal = state.rho + gaussian(normals, precision + ridge, (1 + swing) * (pull - state.rho))
+    # With rests, since an overshoot can keep landing outside the stationary region.
+    relaxation = problem.effort.relaxation * (random.uniform() > 1 / 8)
+    proposal = state.rho + _relaxed(random, precision + ridge, pull - state.rho, relaxation)
     pair = jnp.stack([state.rho, proposal])
     partial = jax.vmap(process.partial_autocorrelations)(pair)
     old, new = jax.vmap(log_start)(partial) + (pair**2).sum(1) / 2
@@ -171,11 +181,12 @@ def walk_correlation(
 ) -> State:
     """A lattice move of ρ or τ, on the scale where they have no bounds."""
 
-    def log_density(free: Lags) -> Scalar:
-        prior = priors.log_prior_correlation(problem.prior, state, free)
-        return prior + log_likelihood(process.with_correlation(state, free))
+    form = Unconstrained(state, ("rho" if state.tau is None else "tau",))
 
-    current = process.free_correlation(state)
+    def log_density(free: Lags) -> Scalar:
+        return form.log_prior(problem.prior, free) + log_likelihood(form.state(free))
+
+    current = form.free(state)
     if step is None:
         step = random_step(random, row_count(problem.series), len(current))
-    return process.with_correlation(state, lattice_move(random, log_density, current, step))
+    return form.state(lattice_move(random, log_density, current, step))

@@ -9,12 +9,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
+from jaxcens.model.parameters import disperse
 from jaxcens.model.variables import Rows, State, regression_mean, with_rows
 from jaxcens.numerics import compiling
+from jaxcens.numerics.chains_last import chains_last
+from jaxcens.sampler import noise
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import Condensed, condense
 from jaxcens.sampler.problem import Effort, Plan, Problem
-from jaxcens.sampler.sweeps import Info, disperse
+from jaxcens.sampler.sweeps import Info
 
 _AXES: Any = (0, 0, 0, None)  # the effort is always shared
 _OWN_DATA = Problem(*_AXES)
@@ -28,6 +31,7 @@ class Program(NamedTuple):
     block: int  # room for this many draws a call
     shared: bool  # all chains have the same data
     effort: Effort | None = None  # to compile in, in place of the problem's
+    chains_last: bool = False  # the layout that suits scans along the rows, for many chains
 
 
 class Draw(NamedTuple):
@@ -51,23 +55,29 @@ class Stretch(NamedTuple):
 
 def _last_errors(chain: Chain, state: State) -> Float[Array, "group lag"]:
     series, last = chain.problem.series, chain.problem.layout.last
-    if series.steps is not None and state.signal is not None:
-        return state.signal[series.steps.first_row[last]]
+    if state.signal is not None:
+        return state.signal[last if series.steps is None else series.steps.first_row[last]]
     group = None if series.group is None else series.group[last.ravel()]
     ends = series._replace(X=series.X[:, last.ravel()], group=group)
     return chain.latent(state, last) - regression_mean(ends, state).reshape(last.shape)
+
+
+def _parameters(state: State) -> State:
+    return with_rows(state, lambda _: None)._replace(proposal=None)
 
 
 def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array) -> Draw:
     (series, _, layout, _), imputed = chain.problem, "imputed" in store
     scored = "log_likelihood" in store
     return Draw(
-        with_rows(state, lambda _: None),
+        _parameters(state),
         accepted,
         _last_errors(chain, state),
         chain.latent(state, layout.latent_rows) if imputed else None,
         state.weight if imputed else None,
-        leave_one_out_log_likelihood(series, chain.leave(state)) if scored else None,
+        leave_one_out_log_likelihood(series, chain.leave(state), None, chain.plan.parallel)
+        if scored
+        else None,
     )
 
 
@@ -80,7 +90,7 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
 
     accepted: Any = jax.ShapeDtypeStruct((), bool)
     return Draw(
-        jax.tree.map(lambda leaf: of(leaf.shape), with_rows(state, lambda _: None)),
+        jax.tree.map(lambda leaf: of(leaf.shape), _parameters(state)),
         accepted,
         of(problem.layout.last.shape),
         of(problem.layout.latent_rows.shape, "imputed" in store),
@@ -108,21 +118,29 @@ def advance(
 ) -> tuple[State, Draw]:
     """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
 
+    last, chains = program.chains_last, len(seeds)
+    arrays: Any = problem[:3], data
+    common, separate = (arrays, None) if program.shared else (None, arrays)
+    if last:
+        separate, seeds, states = jax.tree.map(
+            lambda x: jnp.moveaxis(x, 0, -1), (separate, seeds, states)
+        )
+
     def each(work: Callable[..., Any], *given: Any) -> Any:
         """Inside the loops, because `vmap` of a loop traces its body several times over."""
 
-        def one(problem: Problem, data: Condensed | None, own: tuple[Any, ...]) -> Any:
-            problem = problem._replace(effort=program.effort or problem.effort)
-            return work(Chain(program.plan, problem, data), *own)
+        def one(own: tuple[Any, ...]) -> Any:
+            (series, prior, layout), sums = common or own[0]
+            whole = Problem(series, prior, layout, program.effort or problem.effort)
+            return work(Chain(program.plan, whole, sums), *own[1:])
 
-        axes = (None, None, 0) if program.shared else (_OWN_DATA, 0, 0)
-        return jax.vmap(one, axes)(problem, data, given)
+        return (chains_last if last else jax.vmap)(one)((separate, *given))
 
     def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
         return each(functools.partial(_sweep, count=count), carry[0], seeds)
 
     def draw(states: State, index: Array) -> tuple[State, Draw]:
-        first, untouched = stretch.done + index * stretch.thin, Info(jnp.ones(len(seeds), bool))
+        first, untouched = stretch.done + index * stretch.thin, Info(jnp.ones(chains, bool))
         states, info = jax.lax.fori_loop(first, first + stretch.thin, step, (states, untouched))
         return states, each(functools.partial(_record, program.store), states, info.accepted)
 
@@ -134,15 +152,27 @@ def advance(
 
     blank, indices = each(blank_draw, states), jnp.arange(program.block, dtype=jnp.int32)
     states, draws = jax.lax.scan(draw_if_wanted, each(Chain.enter, states), indices)
-    return each(Chain.leave, states), jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), draws)
+    states = jax.tree.map(lambda x: jnp.moveaxis(x, -last, 0), each(Chain.leave, states))
+    return states, jax.tree.map(lambda x: jnp.moveaxis(x, -1 if last else 1, 0), draws)
 
 
 @functools.partial(compiling.Program, static=1)
 def begin(
-    program: Program, problem: Problem, states: State, uniforms: Float[Array, "chain size"] | None
+    program: Program,
+    problem: Problem,
+    states: State,
+    uniforms: Float[Array, "chain size"] | None,
+    warmup: Float[Array, ""],
 ) -> tuple[State, Condensed | None]:
-    """Scatter the chains' starts; and sum the series, which can take longer than a stretch."""
-    states = states if uniforms is None else jax.vmap(disperse)(states, uniforms)
+    """Disperse the chains' starts; and sum the series, which can take longer than a stretch."""
+
+    def start(problem: Problem, state: State, uniforms: Array) -> State:
+        state = state if state.signal is None else noise.with_proposal(state, warmup)
+        return disperse(problem.series, problem.prior, program.plan.fixed, state, uniforms)
+
+    if uniforms is not None:
+        axes = None if program.shared else _OWN_DATA
+        states = jax.vmap(start, (axes, 0, 0))(problem, states, uniforms)
     if not program.plan.condensed:
         return states, None
     return states, (condense if program.shared else jax.vmap(condense, (_OWN_DATA,)))(problem)

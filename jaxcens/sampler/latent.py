@@ -15,7 +15,6 @@ from jaxcens.model.band import (
     push,
     recursion,
     shift,
-    whiten,
 )
 from jaxcens.model.process import bandwidth, weighted_band
 from jaxcens.model.variables import (
@@ -26,13 +25,12 @@ from jaxcens.model.variables import (
     bounds,
     errors,
     regression_mean,
-    row_count,
 )
 from jaxcens.numerics import truncated_normal
 from jaxcens.numerics.lattice import lattice_move, random_step
 from jaxcens.numerics.linear import gaussian, gram
 from jaxcens.numerics.stream import Stream
-from jaxcens.sampler.conditionals import step_of_beta, without_sigma2
+from jaxcens.sampler.conditionals import step_of_beta
 from jaxcens.sampler.problem import Plan, Problem, when
 
 _MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
@@ -55,7 +53,7 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
     """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
 
     Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
-    colours is one vector draw.
+    colours is one vector draw. As many reflections as the effort says come first.
     """
     assert state.latent is not None
     series, slots = problem.series, problem.layout.slots
@@ -63,59 +61,52 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
     precision = precision_diagonal(band)
     lower, upper = bounds(series, state)
 
-    def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
-        rows, u, sd, low, high = colour
-        mean = (centre + conditional_mean(band, precision, w - centre))[rows]
-        drawn = truncated(plan, problem, u, mean, sd, low, high)
-        return w.at[rows].set(drawn, mode="promise_in_bounds"), None
-
-    sd = jnp.sqrt(state.sigma2 / precision[slots])
-    colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
-    return state._replace(latent=jax.lax.scan(draw_colour, state.latent, colours)[0])
-
-
-def reflect_latent(problem: Problem, state: State) -> State:
-    """Over-relaxation: mirror each latent value in its conditional mean, if its interval allows.
-
-    A mirror image has the same density. Repeated, the mirrors send waves along a run of latent
-    rows, which cross n rows in about n passes where Gibbs draws need n².
-    """
-    series = problem.series
-    band, centre = weighted_band(series, state), regression_mean(series, state)
-    precision = precision_diagonal(band)
-    lower, upper = bounds(series, state)
-    colour = jnp.arange(len(centre), dtype=jnp.int32) % len(band)
+    def mean_given_the_others(w: Rows) -> Rows:
+        return centre + conditional_mean(band, precision, w - centre)
 
     def reflect(turn: Array, w: Rows) -> Rows:
-        image = 2 * (centre + conditional_mean(band, precision, w - centre)) - w
-        return jnp.where((colour == turn % len(band)) & (lower < image) & (image < upper), image, w)
+        """Over-relaxation: mirror a value in its mean, which keeps its density, within bounds.
 
-    turns = problem.effort.reflections * len(band)
-    return state._replace(latent=jax.lax.fori_loop(0, turns, reflect, state.latent))
+        The mirrors send waves along a run of latent rows, which cross n rows in about n passes
+        where Gibbs draws need n².
+        """
+        image = 2 * mean_given_the_others(w) - w
+        chosen = jnp.arange(len(w), dtype=jnp.int32) % len(band) == turn % len(band)
+        return jnp.where(chosen & (lower < image) & (image < upper), image, w)
+
+    def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
+        rows, u, sd, low, high = colour
+        drawn = truncated(plan, problem, u, mean_given_the_others(w)[rows], sd, low, high)
+        return w.at[rows].set(drawn, mode="promise_in_bounds"), None
+
+    turns, start = problem.effort.reflections * len(band), state.latent
+    w = when(turns > 0, lambda: jax.lax.fori_loop(0, turns, reflect, start), lambda: start)
+    sd = jnp.sqrt(state.sigma2 / precision[slots])
+    colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
+    return state._replace(latent=jax.lax.scan(draw_colour, w, colours)[0])
 
 
-def stretch_latent(random: Stream, problem: Problem, state: State) -> tuple[State, Scalar]:
+def stretch_latent(
+    random: Stream,
+    series: Series,
+    state: State,
+    whitened: Callable[[Rows], Rows],
+    log_fit: Callable[[Scalar], Scalar],
+) -> tuple[State, Scalar]:
     """Multiply every distance past a limit by one factor (Liu and Sabatti 2000).
 
-    The imputed values pin σ², and σ² pins them. This frees both: σ² is integrated out, so it
-    must be drawn next, from the |Q u|² returned here.
+    The imputed values pin σ², and σ² pins them. This frees both: where `log_fit` integrates σ²
+    out, it must be drawn next, from the |Q u|² returned here.
     """
-    series, band = problem.series, weighted_band(problem.series, state)
-    limit, excess, moving = past_the_limits(series, state)
-    products = gram([whiten(band, errors(series, state)), whiten(band, excess)])
-    sums = (products[0, 0], products[0, 1], products[1, 1])
-    log_fit = functools.partial(without_sigma2, problem.prior, state, row_count(series))
-    factor, squares = stretch_factor(random, log_fit, moving, sums)
-    return state._replace(latent=limit + factor * excess), squares
-
-
-def past_the_limits(series: Series, state: State) -> tuple[Rows, Rows, Scalar]:
-    """w as a limit plus a distance, which is zero but on one-sided rows; and their count."""
     assert state.latent is not None
     lower, upper = bounds(series, state)
     censored = jnp.isinf(lower) != jnp.isinf(upper)
     limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
-    return limit, state.latent - limit, censored.sum(dtype=lower.dtype)
+    excess = state.latent - limit
+    products = gram([whitened(errors(series, state)), whitened(excess)])
+    sums = (products[0, 0], products[0, 1], products[1, 1])
+    factor, squares = stretch_factor(random, log_fit, censored.sum(dtype=lower.dtype), sums)
+    return state._replace(latent=limit + factor * excess), squares
 
 
 def stretch_factor(

@@ -9,9 +9,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
-from jaxcens.model import kalman, long_lags, priors, process
+from jaxcens.model import components, priors
+from jaxcens.model.band import Columns
+from jaxcens.model.kalman import Filter, likelihood_sums
+from jaxcens.model.parameters import Free, Unconstrained, present
+from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import (
     Scalar,
     Series,
@@ -21,138 +24,92 @@ from jaxcens.model.variables import (
     is_missing,
     noise_sds,
     regression_mean,
-    row_count,
 )
-from jaxcens.numerics.lattice import lattice_move, random_step
-from jaxcens.numerics.linear import gram
+from jaxcens.numerics.metropolis import Proposal, metropolis
+from jaxcens.numerics.special import fast_log
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import conditionals, latent
 from jaxcens.sampler.problem import Plan, Problem
 
 
-def _law(series: Series, state: State) -> kalman.Law:
-    return kalman.law_of(series, state, process.weighted_band(series, state))
-
-
-def whiten(series: Series, state: State, columns: kalman.Columns) -> kalman.Columns:
-    return kalman.run_filter(_law(series, state), columns).whitened
-
-
 def _count(series: Series) -> Scalar:
-    return row_count(series) - is_missing(series).sum()
+    return ((series.age >= 0) & ~is_missing(series)).astype(series.lower.dtype).sum()
 
 
-def _log_fit(problem: Problem, state: State, squares: Scalar) -> Scalar:
+def _log_fit(prior: Hyperparameters, count: Scalar, state: State, squares: Scalar) -> Scalar:
     """An estimated noise scales with σ², so σ² can be integrated out; a known one does not."""
-    count = _count(problem.series)
     if state.noise_sd is not None:
-        return conditionals.without_sigma2(problem.prior, state, count, squares)
-    shape, scale = priors.sigma2_prior(problem.prior, state.beta)
-    return -(shape + count / 2) * jnp.log(state.sigma2) - (scale + squares / 2) / state.sigma2
+        return conditionals.without_sigma2(prior, state, count, squares)
+    return -(count * fast_log(state.sigma2) + squares / state.sigma2) / 2
 
 
-def _log_density(problem: Problem, state: State) -> Scalar:
-    """Of log σ² and the free correlation, given w and β."""
-    series, prior = problem.series, problem.prior
-    found = kalman.run_filter(_law(series, state), errors(series, state)[None])
-    fit = _log_fit(problem, state, (found.surprise[0] ** 2 * found.precision).sum())
-    correlation = priors.log_prior_correlation(prior, state, process.free_correlation(state))
-    return found.log_diagonal.sum() + fit + correlation + priors.log_prior_noise(prior, state)
+def error_parameters(state: State) -> Unconstrained:
+    """Those that the filter's likelihood moves; as ratios to σ, where that is integrated out."""
+    scaled = state.noise_sd is not None
+    left_out = ("nu", "sigma2") if scaled else ("nu",)
+    names = (
+        p.name for p in present(state) if p in components.PARAMETERS and p.name not in left_out
+    )
+    unit = components.rescaled(state, jnp.ones_like(state.sigma2)) if scaled else state
+    return Unconstrained(unit, tuple(names))
 
 
-def draw_memory(random: Stream, problem: Problem, state: State) -> State:
-    """Move ρ or τ, and keep the variance of an innovation over a typical gap."""
-
-    def at(free: process.Lags) -> State:
-        moved = process.with_correlation(state, free)
-        if state.tau is None or moved.tau is None:
-            return moved
-        ratio = jnp.expm1(-2 / state.tau) / jnp.expm1(-2 / moved.tau)
-        return moved._replace(sigma2=state.sigma2 * ratio)
-
-    free = process.free_correlation(state)
-    step = random_step(random, _count(problem.series) / 4, len(free))
-    return at(lattice_move(random, lambda x: _log_density(problem, at(x)), free, step, swing=True))
+def with_proposal(state: State, warmup: Any) -> State:
+    form = error_parameters(state)
+    return state._replace(proposal=Proposal.broad(form.free(form.like), warmup))
 
 
-def draw_share(random: Stream, problem: Problem, state: State) -> State:
-    """Move the noise's share of the variance, and keep the first p autocorrelations of w.
+def draw_error_parameters(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
+    """All the components' parameters at once, given w and β. `draw_scale` must follow."""
+    series, form = problem.series, error_parameters(state)
+    prior, given = priors.given_beta(problem.prior, state), errors(series, state)
+    count, current = _count(series), form.free(form.like)
 
-    The data fix those best, so the posterior is a ridge along this move. The share can reach one
-    less the first of them, and moves on the logit scale of that range.
-    """
-    noise = (noise_sds(problem.series, state) ** 2).mean()
-    variance = process.marginal_variance(state)
-    share, slack = noise / (noise + variance), _slack(state)
-    room = (1 - share) * slack
+    def log_density(free: Free) -> Scalar:
+        candidate = form.state(free)
+        model = components.state_space(series, candidate)
+        squares, log_determinant = likelihood_sums(model, given, plan.parallel)
+        fit = _log_fit(prior, count, candidate, squares) - log_determinant / 2
+        return fit + form.log_prior(prior, free)
 
-    def at(change: Scalar) -> tuple[State, Scalar]:
-        """The state, and the log Jacobian from its free form to these coordinates."""
-        moved = (share + room) * share / (share + room * jnp.exp(-change))
-        factor, variance = (1 - share) / (1 - moved), noise * (1 - moved) / moved
-        if state.tau is not None:
-            tau = 1 / (1 / state.tau - jnp.log(factor))
-            return state._replace(tau=tau, sigma2=variance), jnp.log(tau)
-        partial = long_lags.scale_correlations(process.partial_autocorrelations(state.rho), factor)
-        shrink = jnp.log((1 - partial) * (1 + partial))
-        powers = jnp.arange(len(partial), 0, -1, dtype=partial.dtype)
-        rho, sigma2 = process.from_partial(partial), variance * jnp.exp(shrink.sum())
-        return state._replace(rho=rho, sigma2=sigma2), (jnp.log(factor) - powers * shrink).sum()
-
-    def log_density(change: Scalar) -> Scalar:
-        candidate, jacobian = at(change)
-        return _log_density(problem, candidate) + jacobian + jnp.log(_slack(candidate))
-
-    step = random_step(random, _count(problem.series) / 16)
-    return at(lattice_move(random, log_density, jnp.zeros_like(step), step, swing=True))[0]
+    proposal, least_sd = state.proposal or Proposal.broad(0 * current), 1 / jnp.sqrt(count)
+    free = metropolis(random, log_density, current, proposal, plan.tries, least_sd)
+    return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
 
 
-def _slack(state: State) -> Scalar:
-    """One less the size of u's correlation over one step, or a typical gap."""
-    if state.tau is not None:
-        return -jnp.expm1(-1 / state.tau)
-    return 1 - jnp.abs(process.partial_autocorrelations(state.rho)[:1]).sum()
+def stretch_latent(random: Stream, problem: Problem, found: Filter, state: State) -> State:
+    log_fit = functools.partial(_log_fit, problem.prior, _count(problem.series), state)
+    return latent.stretch_latent(random, problem.series, state, found.whiten, log_fit)[0]
 
 
-def stretch_and_scale(
-    random: Stream, problem: Problem, state: State
-) -> tuple[State, Float[Array, "column row"]]:
-    """`latent.stretch_latent`, then σ² and the noise together; and the whitened `mean_columns`."""
-    series = problem.series
-    limit, excess, moving = latent.past_the_limits(series, state)
-    columns = jnp.concatenate([conditionals.mean_columns(series, state), excess[None]])
-    whitened = whiten(series, state, columns)
-    products = gram(whitened[-2:])
-    sums = (products[0, 0], products[0, 1], products[1, 1])
-    log_fit = functools.partial(_log_fit, problem, state)
-    factor, squares = latent.stretch_factor(random, log_fit, moving, sums)
-    moved = state._replace(latent=limit + factor * excess)
-    if state.noise_sd is not None:
-        moved = conditionals.draw_sigma2(random, problem.prior, moved, _count(series), squares)
-        moved = moved._replace(noise_sd=state.noise_sd * jnp.sqrt(moved.sigma2 / state.sigma2))
-    return moved, jnp.concatenate([whitened[:-2], whitened[-2:-1] + (factor - 1) * whitened[-1]])
+def draw_scale(random: Stream, problem: Problem, state: State, whitened: Columns) -> State:
+    """σ², with every component that scales with it. The errors are the last of the columns."""
+    if state.noise_sd is None:
+        return state
+    count, squares = _count(problem.series), (whitened[-1] ** 2).sum()
+    drawn = conditionals.draw_sigma2(random, problem.prior, state, count, squares)
+    return components.rescaled(state, drawn.sigma2)
 
 
-def draw_signal(random: Stream, series: Series, state: State) -> State:
+def draw_signal(random: Stream, series: Series, found: Filter, state: State) -> State:
     """u given w, all at once."""
-    normals = jnp.sqrt(state.sigma2) * random.normal(2, len(series.age))
-    signal = kalman.draw_signal(_law(series, state), errors(series, state), normals)
+    normals = jnp.sqrt(state.sigma2) * random.normal(len(found.model.blocks) + 1, len(series.age))
+    signal = found.draw_signal(errors(series, state), normals)
     return state._replace(signal=signal * (series.age >= 0))
 
 
 def without_noise(problem: Problem, state: State) -> tuple[Problem, State]:
     """Given the noise, u is a censored series of the plain kind, with a row for each step."""
     series, steps = problem.series, problem.series.steps
-    assert steps is not None and state.signal is not None and state.latent is not None
-    (lower, upper), first = bounds(series, state), steps.first_row
-    u, far = state.signal[first], jnp.where(series.age[first] >= 0, jnp.inf, 0).astype(lower.dtype)
-    plain = Series(
-        u + (-far).at[steps.of_row].max(lower - state.latent, indices_are_sorted=True),
-        u + far.at[steps.of_row].min(upper - state.latent, indices_are_sorted=True),
-        jnp.zeros_like(series.X),
-        *jax.tree.map(lambda by_row: by_row[first], (series.age, series.gap)),
-    )
-    weight = None if state.weight is None else state.weight[first]
+    assert state.signal is not None and state.latent is not None
+    below, above = (bound - state.latent for bound in bounds(series, state))
+    u, age, gap, weight = by_row = state.signal, series.age, series.gap, state.weight
+    if steps is not None:  # each replicate's bounds hold the step
+        u, age, gap, weight = jax.tree.map(lambda values: values[steps.first_row], by_row)
+        far = jnp.where(age >= 0, jnp.inf, 0).astype(u.dtype)
+        below = (-far).at[steps.of_row].max(below, indices_are_sorted=True)
+        above = far.at[steps.of_row].min(above, indices_are_sorted=True)
+    plain = Series(u + below, u + above, series.X[:0], age, gap)
     beneath = state._replace(latent=u, weight=weight, group_effect=None, limit=None)
     return problem._replace(series=plain), beneath
 
@@ -162,15 +119,15 @@ def draw_rho(random: Stream, plain: Problem, state: State) -> State:
     never: Any = False
     reversible = plain._replace(effort=plain.effort._replace(walk=never))
     moved, _ = conditionals.draw_rho(random, reversible, state)
-    gain = priors.log_prior_noise(plain.prior, moved) - priors.log_prior_noise(plain.prior, state)
+    gain = components.log_prior(plain.prior, moved) - components.log_prior(plain.prior, state)
     return state._replace(rho=jnp.where(random.uniform() < jnp.exp(gain), moved.rho, state.rho))
 
 
 def with_noise(random: Stream, plan: Plan, problem: Problem, state: State, beneath: State) -> State:
     """Take u and the parameters from `beneath`, and draw w_t ~ N(x_t β + u_t, noise²) in bounds."""
     series, rows = problem.series, problem.layout.latent_rows
-    assert series.steps is not None and beneath.latent is not None and state.latent is not None
-    step = series.steps.of_row
+    assert beneath.latent is not None and state.latent is not None
+    step = slice(None) if series.steps is None else series.steps.of_row
     law = regression_mean(series, state) + beneath.latent[step], noise_sds(series, state)
     chosen = (part[rows] for part in (*law, *bounds(series, state)))
     drawn = latent.truncated(plan, problem, random.uniform(len(rows)), *chosen)

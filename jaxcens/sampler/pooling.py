@@ -30,7 +30,7 @@ def draw_beta_and_smooths(
             # The step is from a β whose curves are zero, so that no large terms cancel.
             candidate = straight._replace(smooth_sd=sds.at[smooth].set(jnp.exp(log_sd)))
             fit = log_integral(*conditionals.step_of_beta(prior, candidate, shifted))
-            return fit - size * log_sd + priors.log_prior_group_sd(prior, log_sd)
+            return fit - (size - 1) * log_sd + priors.log_half_cauchy(prior, jnp.exp(log_sd))
 
         own = random.of(words)
         moved = lattice_move(
@@ -71,7 +71,7 @@ def draw_beta_and_groups(
         variance = jnp.exp(2 * log_sd)
         gain = variance * information
         fit = (pull**2 * variance / (1 + gain) - jnp.log1p(gain)).sum() / 2
-        return fit + priors.log_prior_group_sd(prior, log_sd)
+        return fit + log_sd + priors.log_half_cauchy(prior, jnp.exp(log_sd))
 
     step = random_step(random, jnp.asarray(groups, pull.dtype))
     sd = jnp.exp(lattice_move(random, log_density, jnp.log(state.group_sd), step))

@@ -65,3 +65,6 @@ class Plan(NamedTuple):
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
     carry: bool = False  # for smooths across long latent runs
     one_sided: bool = False  # no row is censored on both sides
+    stretch: bool = False  # beneath noise, where so much is censored that the move repays its cost
+    tries: int = 3  # proposals for the errors' parameters beneath noise
+    parallel: bool = False  # filter in logarithmic depth

@@ -2,8 +2,9 @@
 
 import jax.numpy as jnp
 
-from jaxcens.model import innovations, priors
+from jaxcens.model import components, innovations, priors
 from jaxcens.model.band import whiten
+from jaxcens.model.components.heavy_tails import NU
 from jaxcens.model.process import process_band
 from jaxcens.model.variables import Scalar, State, errors, row_count
 from jaxcens.numerics.lattice import lattice_move, random_step
@@ -19,23 +20,19 @@ def draw_nu(random: Stream, problem: Problem, state: State) -> State:
     assert state.nu is not None
     series = problem.series
     innovation = whiten(process_band(series, state), errors(series, state))
-    shape, scale = priors.sigma2_prior(problem.prior, state.beta)
-    spread = state.sigma2 * (1 + 1 / state.nu) ** 2
+    prior, spread = priors.given_beta(problem.prior, state), state.sigma2 * (1 + 1 / state.nu) ** 2
+    forward, inverse, _ = NU.unconstrained
 
     def at(free: Scalar) -> State:
-        nu = priors.NU_FLOOR + jnp.exp(free)
-        return state._replace(nu=nu, sigma2=spread / (1 + 1 / nu) ** 2)
+        return state._replace(nu=inverse(free), sigma2=spread / (1 + 1 / inverse(free)) ** 2)
 
     def log_density(free: Scalar) -> Scalar:
         candidate = at(free)
         fit = jnp.where(series.age >= 0, innovations.log_density(candidate, innovation), 0).sum()
-        prior_sigma2 = -shape * jnp.log(candidate.sigma2) - scale / candidate.sigma2
-        if state.signal is not None:
-            prior_sigma2 += priors.log_prior_noise(problem.prior, candidate)
-        return fit + prior_sigma2 + priors.log_prior_nu(free)
+        return fit + components.log_prior(prior, candidate) + jnp.log(candidate.sigma2) + free
 
     step = random_step(random, row_count(series) / 16)
-    return at(lattice_move(random, log_density, jnp.log(state.nu - priors.NU_FLOOR), step))
+    return at(lattice_move(random, log_density, forward(state.nu), step))
 
 
 def draw_weights(random: Stream, problem: Problem, state: State) -> State:

@@ -8,8 +8,10 @@ from jaxtyping import Array, Bool, Key
 
 from jaxcens.model import process
 from jaxcens.model.band import Columns, whiten
+from jaxcens.model.components import state_space
+from jaxcens.model.kalman import Filter
 from jaxcens.model.variables import State, row_count
-from jaxcens.numerics.linear import gram
+from jaxcens.numerics.linear import gram, gram_of_rows
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler import (
     condensed,
@@ -24,6 +26,8 @@ from jaxcens.sampler import (
 from jaxcens.sampler.condensed import Condensed
 from jaxcens.sampler.problem import Plan, Problem
 
+_RELAXATION = 0.3  # of β beneath noise, which about undoes the pull of the imputed values
+
 
 class Info(NamedTuple):
     accepted: Bool[Array, ""]  # whether ρ took its regression proposal
@@ -31,14 +35,14 @@ class Info(NamedTuple):
 
 def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """Every step leaves the posterior invariant."""
-    state = _draw_mean(random, problem, state, _whitened(problem, state))
+    series, count = problem.series, row_count(problem.series)
+    whitened = functools.partial(whiten, process.weighted_band(series, state))
+    state = _draw_mean(random, problem, state, whitened(conditionals.mean_columns(series, state)))
     if plan.carry:
-        band = process.weighted_band(problem.series, state)
-        state = latent.carry_latent(random, problem, state, functools.partial(whiten, band))
-    state, squares = latent.stretch_latent(random, problem, state)
-    state = conditionals.draw_sigma2(
-        random, problem.prior, state, row_count(problem.series), squares
-    )
+        state = latent.carry_latent(random, problem, state, whitened)
+    log_fit = functools.partial(conditionals.without_sigma2, problem.prior, state, count)
+    state, squares = latent.stretch_latent(random, series, state, whitened, log_fit)
+    state = conditionals.draw_sigma2(random, problem.prior, state, count, squares)
     state, info = _draw_correlation(random, problem, state)
     if plan.integrate_missing:
         state = missing.redraw_without_missing(random, problem, state)
@@ -53,7 +57,6 @@ def _augment(random: Stream, plan: Plan, problem: Problem, state: State) -> tupl
     """Draw all that is not a parameter."""
     if state.nu is not None:
         state = student.draw_weights(random, problem, state)
-    state = latent.reflect_latent(problem, state)
     return latent.draw_latent(random, plan, problem, state), Info(jnp.array(True))
 
 
@@ -82,15 +85,17 @@ def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
     """The exact sweep beneath measurement noise. The plan "augment" keeps the parameters."""
     exact = plan.method == "exact"
     if exact:
-        if process.bandwidth(state):
-            state = noise.draw_memory(random, problem, state)
-        state = noise.draw_share(random, problem, state)
-        state, whitened = noise.stretch_and_scale(random, problem, state)
+        state = noise.draw_error_parameters(random, plan, problem, state)
+    found = Filter.of(state_space(problem.series, state), plan.parallel)
+    if plan.stretch:
+        state = noise.stretch_latent(random, problem, found, state)
+    if exact:
+        whitened = found.whiten(conditionals.mean_columns(problem.series, state))
+        state = noise.draw_scale(random, problem, state, whitened)
         state = _draw_mean(random, problem, state, whitened)
     if plan.carry:
-        whitener = functools.partial(noise.whiten, problem.series, state)
-        state = latent.carry_latent(random, problem, state, whitener)
-    state = noise.draw_signal(random, problem.series, state)
+        state = latent.carry_latent(random, problem, state, found.whiten)
+    state = noise.draw_signal(random, problem.series, found, state)
     plain, beneath = noise.without_noise(problem, state)
     if exact and len(state.rho) > 1:
         beneath = noise.draw_rho(random, plain, beneath)
@@ -103,7 +108,10 @@ def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
 
 def _gda_msm(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
     """The paper's Algorithm 1. Its last step does not leave the posterior invariant."""
-    state = _draw_mean(random, problem, state, _whitened(problem, state))
+    band = process.weighted_band(problem.series, state)
+    state = _draw_mean(
+        random, problem, state, whiten(band, conditionals.mean_columns(problem.series, state))
+    )
     squares = conditionals.sum_of_squares(problem.series, state)
     state = conditionals.draw_sigma2(
         random, problem.prior, state, row_count(problem.series), squares
@@ -112,15 +120,15 @@ def _gda_msm(random: Stream, plan: Plan, problem: Problem, state: State) -> tupl
     return latent.impute_from_past(random, plan, problem, state), info
 
 
-def _whitened(problem: Problem, state: State) -> Columns:
-    band = process.weighted_band(problem.series, state)
-    return whiten(band, conditionals.mean_columns(problem.series, state))
-
-
-def _draw_mean(random: Stream, problem: Problem, state: State, whitened: Columns) -> State:
+def _draw_mean(random: Stream, problem: Problem, state: State, columns: Columns) -> State:
+    """From `mean_columns`, whitened."""
     if state.group_effect is not None:
-        return pooling.draw_beta_and_groups(random, problem, state, whitened)
-    return pooling.draw_beta_and_smooths(random, problem.prior, state, gram(whitened))
+        return pooling.draw_beta_and_groups(random, problem, state, columns)
+    products = gram(columns) if state.signal is None else gram_of_rows(columns.T)
+    if state.smooth_sd is not None:
+        return pooling.draw_beta_and_smooths(random, problem.prior, state, products)
+    relaxation = 0.0 if state.signal is None else _RELAXATION
+    return conditionals.draw_beta(random, problem.prior, state, products, relaxation)
 
 
 def _draw_correlation(random: Stream, problem: Problem, state: State) -> tuple[State, Info]:
@@ -145,22 +153,5 @@ def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) 
     parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
     parameters += (2 * len(state.beta) + 8) * len(problem.prior.in_smooth)
     if state.signal is not None:
-        parameters += 4 * len(state.signal) + len(problem.layout.latent_rows) + 16
+        parameters += 2 * len(state.signal) + len(problem.layout.latent_rows) + 24
     return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
-
-
-def disperse(state: State, u: Array) -> State:
-    """Scatter a starting point, given `scatter_size` uniforms."""
-    jitter, coefs = 2 * u - 1, len(state.beta)
-    state = state._replace(
-        beta=state.beta + jnp.sqrt(state.sigma2) * jitter[1 : 1 + coefs] / 2,
-        sigma2=state.sigma2 * jnp.exp(jitter[0]),
-        noise_sd=None if state.noise_sd is None else state.noise_sd * jnp.exp(-jitter[0] / 2),
-    )
-    return process.with_correlation(
-        state, process.free_correlation(state) + jitter[1 + coefs :] / 2
-    )
-
-
-def scatter_size(state: State) -> int:
-    return 1 + state.beta.shape[-1] + process.bandwidth(state)

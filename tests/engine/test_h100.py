@@ -16,6 +16,6 @@ def test_a_sweep_on_a_card_asks_the_host_nothing(name):
 
     found = gpu.launches(gpu.compiled_text(*gpu.samplers()[name]))
     assert found["conditions in a sweep"] == 0 < found["conditions to keep a draw"]
-    assert 20 < found["kernels in a sweep"] <= (50 if name == "exact" else 150)
-    # A scan along all the rows takes thousands, and only noise leaves no independent stretches.
-    assert name == "noise" or found["launches in a sweep"] < 1500
+    assert 20 < found["kernels in a sweep"] <= {"exact": 50, "noise": 400}.get(name, 150)
+    # A scan along all the rows would take thousands.
+    assert found["launches in a sweep"] < (500 if name == "noise" else 1500)

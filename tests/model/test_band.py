@@ -2,7 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from jaxcens.model import band, priors, process
+from jaxcens.model import band, process
+from jaxcens.model.parameters import Unconstrained
 from jaxcens.model.variables import State
 from tests import oracles
 from tests.problems import make_problem
@@ -54,7 +55,7 @@ def test_band_operations_match_matrices():
 @pytest.mark.parametrize(("order", "volume"), [(1, 2), (2, 4), (3, 16 / 3), (4, 64 / 9)])
 def test_prior_is_uniform_on_the_stationarity_region(order, volume):
     state = with_rho(order)
-    free = process.free_correlation(state)
-    jacobian = jax.jit(jax.jacfwd(lambda f: process.with_correlation(state, f).rho))(free)
-    density = priors.log_prior_correlation(None, state, free) - np.linalg.slogdet(jacobian)[1]
+    form = Unconstrained(state, ("rho",))
+    jacobian = jax.jit(jax.jacfwd(lambda free: form.state(free).rho))(form.free(state))
+    density = form.log_prior(None, form.free(state)) - np.linalg.slogdet(jacobian)[1]
     assert np.exp(density) == pytest.approx(1 / volume)

@@ -1,21 +1,96 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
+import scipy.stats
 
+import jaxcens as jc
 from jaxcens.base.settings import Settings
-from jaxcens.likelihood.unbounded import Chart
-from jaxcens.model.parameters import BY_NAME
+from jaxcens.data.arrange import arrange
+from jaxcens.engine.packing import pick
+from jaxcens.engine.preparation import prepare
+from jaxcens.engine.runner import Run
+from jaxcens.model.description import LOG, Parameter
+from jaxcens.model.parameters import BY_NAME, Unconstrained, present
 from jaxcens.model.variables import BY_ROW, State
+from jaxcens.prediction.prior_draws import draw_prior
+from jaxcens.results.fitted import Fitted
+from tests import oracles
 
 
 def test_every_field_of_a_state_but_those_by_row_is_described():
-    assert set(State._fields) - set(BY_NAME) == set(BY_ROW)
+    assert set(State._fields) - set(BY_NAME) == {*BY_ROW, "proposal"}
     assert set(BY_NAME) <= set(State._fields)
 
 
 @pytest.mark.parametrize(("nu", "size"), [(None, 6), (5, 5)])
-def test_a_chart_holds_what_is_estimated_and_is_undone(nu, size, x64):
+def test_the_free_vector_holds_what_is_estimated_and_is_undone(nu, size, x64):
     state = State(np.array([1.0, -2]), np.array(3.0), np.array([0.5, 0.3]), nu=np.array(5.0))
-    chart = Chart.of(state, Settings(innovations="t", nu=nu))
-    assert chart.flat(state).tolist() == [1, -2, 3, 0.5, 0.3, 5][:size]
-    jax.tree.map(np.testing.assert_allclose, chart.state(chart.free(state)), state)
+    form = Unconstrained.of(state, Settings(innovations="t", nu=nu))
+    assert form.flat(state).tolist() == [1, -2, 3, 0.5, 0.3, 5][:size]
+    jax.tree.map(np.testing.assert_allclose, form.state(form.free(state)), state)
+
+
+def everything(**options):
+    """Observations and settings of a model with every parameter but one of ρ and τ."""
+    random = np.random.default_rng(0)
+    w, time = random.normal(size=40), np.cumsum(random.uniform(1, 3, 40))
+    rows = {"time": time} if options.pop("uneven") else {}
+    y, X = jc.censor(w, w < -0.5, "estimate"), random.normal(size=(40, 4))
+    data = arrange(y, X, group=np.arange(40) // 10, noise=True, **rows)
+    data = dataclasses.replace(data, smooths={"first": (2, 3), "second": (4,)})
+    proper = {"beta_mean": 0.3, "beta_sd": 2, "sigma2_shape": 3, "sigma2_scale": 2}
+    prior = jc.Prior(tau_median=5, group_sd_scale=0.7, limit_range=(-3, 1), **proper)
+    return data, Settings(innovations="t", pooled=True, prior=prior, **options)
+
+
+MODELS = pytest.mark.parametrize("model", [{"uneven": True}, {"uneven": False, "order": 2}])
+
+
+@MODELS
+def test_every_parameter_has_its_stated_prior(model):
+    data, settings = everything(**model)
+    s = draw_prior(np.random.default_rng(0), data, settings, 2000)
+    variance = s.sigma2 * oracles.autocovariance(s.rho, 1)[:, 0]
+    share, laws = s.noise_sd**2 / (s.noise_sd**2 + variance), scipy.stats
+    nu, sd = laws.gamma(2, scale=10), laws.halfcauchy(scale=0.7)
+    # Each parameter's law, the values that have it, and the log Jacobian from those.
+    stated = {
+        "beta": (laws.norm(0.3, 2), s.beta[:, :2], 0),
+        "sigma2": (laws.invgamma(3, scale=2), s.sigma2, 0),
+        "rho": (laws.uniform(-1, 2), s.rho[:, :1] / (1 - s.rho[:, 1:]), 0),
+        "tau": (laws.lognorm(2, scale=5), s.tau, 0),
+        "noise_sd": (laws.uniform(), share, np.log(share * (1 - share) / s.noise_sd)),
+        "nu": (laws.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(s.nu), nu.logpdf(s.nu)),
+        "group_sd": (sd, s.group_sd, 0),
+        "smooth_sd": (sd, s.smooth_sd, 0),
+        "limit": (laws.uniform(-3, 4), s.limit, 0),
+        "group_effect": (laws.norm(), s.group_effect / s.group_sd[:, None], None),
+    }
+    assert set(stated) == set(BY_NAME)
+    draws, none = pick(s, np.newaxis), np.empty((1, 2000, 4, settings.order))
+    found = jc.log_prior(Fitted(data, settings, draws, np.ones((1, 2000)), none))["log_prior"]
+    assert set(found) == {p.name for p in present(s)} - {"group_effect"}
+    for parameter in present(s):
+        law, values, jacobian = stated[parameter.name]
+        assert laws.kstest(values.ravel(), law.cdf).pvalue > 1e-3, parameter.name
+        if jacobian is not None:
+            expected = law.logpdf(values).reshape(2000, -1).sum(1) + jacobian
+            assert np.ptp(found[parameter.name].values - expected) < 1e-8, parameter.name
+
+
+def test_a_parameter_cannot_be_described_without_a_prior():
+    with pytest.raises(TypeError, match="log_prior"):
+        Parameter("new", start=lambda _: 1.0, unconstrained=LOG)
+
+
+@MODELS
+def test_every_parameter_starts_dispersed(model, x64):
+    data, settings = everything(**model)
+    run = Run(prepare([data], settings), settings, np.arange(1), 1)
+    problem, _, starts, _ = run.arguments(0)
+    assert len(present(starts)) == len(BY_NAME) - 1
+    for parameter in present(starts):
+        assert np.std(getattr(starts, parameter.name), 0).min() > 0.01, parameter.name
+    assert (starts.latent[:, problem.series.unknown_limit] <= starts.limit[:, None]).all()

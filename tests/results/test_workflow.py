@@ -10,9 +10,10 @@ import scipy.stats
 import jaxcens as jc
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
+from jaxcens.model.process import error_variance
 from jaxcens.prediction.prior_draws import draw_prior
 from jaxcens.results.arviz_io import as_result, fitted
-from jaxcens.results.fitted import Batch, error_variance
+from jaxcens.results.fitted import Batch
 from tests import oracles
 
 PRIOR = jc.Prior(beta_mean=[1, 0], beta_sd=[2, 0.5], sigma2_shape=3, sigma2_scale=2)

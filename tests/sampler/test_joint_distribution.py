@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.model import priors, process
+from jaxcens.model import components, process
 from jaxcens.model.variables import State
-from jaxcens.numerics import compiling
+from jaxcens.numerics import compiling, metropolis
+from jaxcens.numerics.chains_last import chains_last
 from jaxcens.sampler import condensed_latent, conditionals, latent, missing, noise, pooling, student
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import condense
@@ -46,7 +47,9 @@ class Model:
     unknown_limit: str = ""
     integrate_missing: bool = False
     condensed: bool = False
-    noise: str = ""  # estimated or known; either comes with replicates
+    noise: str = ""  # estimated or known
+    replicates: bool = True  # where there is noise
+    parallel: bool = False
     smooth: bool = False
 
     @property
@@ -55,7 +58,7 @@ class Model:
 
     @property
     def step(self):
-        return STEP if self.noise else np.arange(N)
+        return STEP if self.noise and self.replicates else np.arange(N)
 
     @property
     def group(self):
@@ -150,7 +153,7 @@ def sweeper(model):
         np.full(N, np.nan),
         model.X[:, 1:],
         smooths=SMOOTHS if model.smooth else {},
-        time=TIME[model.step] if model.uneven else STEP if model.noise else None,
+        time=TIME[model.step] if model.uneven else model.step if model.noise else None,
         rows=model.noise
         and {
             "noise": KNOWN_SD if model.noise == "known" else True,
@@ -170,6 +173,8 @@ def sweeper(model):
         model.condensed,
         carry=model.smooth,
         one_sided=bool(model.unknown_limit),
+        stretch=bool(model.noise),
+        parallel=model.parallel,
     )
 
     def run(key, state, lower, upper, hidden, limit_range):
@@ -183,12 +188,21 @@ def sweeper(model):
             layout._replace(slots=in_turn if model.condensed else slots.sort(), strands=STRANDS),
             effort,
         )
+        if model.noise:  # any fixed proposal is valid, and a lopsided one tests the most
+            size = len(noise.error_parameters(state).free(state))
+            moments = np.linspace(-0.5, 0.8, size), 0.3 + np.eye(size), np.ones(()), np.ones(())
+            state = state._replace(proposal=metropolis.Proposal(*map(jax.numpy.array, moments)))
         chain = Chain(plan, problem, condense(problem) if model.condensed else None)
         keys = jax.random.split(key, SWEEPS)
         moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
-        return chain.leave(moved[0])
+        return chain.leave(moved[0])._replace(proposal=None)
 
-    return compiling.Program(jax.vmap(run))
+    def as_the_driver_does(*given):
+        last = jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, 0, -1), given)
+        moved = chains_last(lambda one: run(*one))(last)
+        return jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, -1, 0), moved)
+
+    return compiling.Program(as_the_driver_does if model.noise else jax.vmap(run))
 
 
 def statistics(model, state):
@@ -242,6 +256,8 @@ MODELS = {
     "two smooths": Model(order=1, smooth=True, conjugate=True),
     "noise, AR(2)": Model(noise="estimated", conjugate=True),
     "noise, uneven, pooled": Model(1, uneven=True, grouped=True, pooled=True, noise="estimated"),
+    "noise and a smooth": Model(1, uneven=True, smooth=True, noise="estimated"),
+    "noise, no replicates": Model(1, uneven=True, noise="estimated", replicates=False),
     "known noise, unknown floor": Model(order=1, noise="known", unknown_limit="left"),
 }
 COMBINED = {
@@ -249,17 +265,20 @@ COMBINED = {
         1, grouped=True, pooled=True, smooth=True, noise="known", uneven=True
     ),
     "noise, t": Model(order=1, noise="estimated", student=True),
+    "noise, in logarithmic depth": Model(noise="known", parallel=True, conjugate=True),
+    "noise, independent errors": Model(order=0, noise="estimated"),
     "independent errors": Model(order=0),
     "unknown ceiling, t": Model(order=1, unknown_limit="right", student=True),
     "uneven, missing": Model(order=1, uneven=True, integrate_missing=True, conjugate=True),
     "pooled, t, missing": Model(student=True, grouped=True, pooled=True, integrate_missing=True),
     "pooled, t, uneven": Model(order=1, student=True, grouped=True, pooled=True, uneven=True),
 }
+QUICK = ("AR(2)", "AR(2), condensed, in groups", "noise and a smooth")
 
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[pytest.mark.slow] * (n[:5] != "AR(2)")) for n in MODELS | COMBINED],
+    [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in MODELS | COMBINED],
 )
 def test_exact_sampler_keeps_the_joint_distribution(name):
     assert largest_z((MODELS | COMBINED)[name]) < MOST_Z
@@ -315,8 +334,28 @@ FAULTS = {
         "step_of_beta",
         lambda right: lambda *arguments: tuple(part / 2 for part in right(*arguments)),
     ),
-    "noise's ridge": ("noise, uneven, pooled", noise, "lattice_move", _tilted),
-    "noise's prior": ("noise, AR(2)", priors, "log_prior_noise", lambda _: lambda *_: 0.0),
+    "the errors' parameters": ("noise, uneven, pooled", noise, "metropolis", _tilted),
+    "the proposal's density": (
+        "noise and a smooth",
+        metropolis,
+        "_log_student",
+        lambda _: lambda z: 0 * z[0],
+    ),
+    "rho beneath noise": ("noise, AR(2)", components, "log_prior", lambda _: lambda *_: 0.0),
+    "the noise's scale": (
+        "noise, no replicates",
+        components,
+        "rescaled",
+        lambda _: lambda state, sigma2: state._replace(sigma2=sigma2),
+    ),
+    "overshoot": (
+        "noise, no replicates",
+        conditionals,
+        "_relaxed",
+        lambda right: (
+            lambda random, precision, pull, by: right(random, precision, (1 + by) * pull, 0)
+        ),
+    ),
     "limit at the edge": (
         "unknown floor",
         latent,
