@@ -11,12 +11,12 @@ from pathlib import Path
 
 import jax
 
-from bench import c_peer, first_answer, gpu, scaling, sites, throughput
+from bench import c_peer, first_answer, gpu, scaling, throughput, trend
 from jaxcens.engine.machine import core_count
 
 PARTS = (
     *("memory", "c", "throughput", "first-answer", "mixing", "costs"),
-    *("sweeps", "waits", "sites", "reading", "noise"),
+    *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank"),
 )
 
 
@@ -41,7 +41,10 @@ def main() -> None:
         ),
         "first-answer": lambda: first_answer.measure(data, options.runs),
         "reading": first_answer.reading,
-        "sites": sites.measure,
+        "trend": lambda: trend.against_c(options.runs),
+        "seeds": trend.between_seeds,
+        "growth": trend.growth,
+        "choptank": lambda: trend.choptank(data),
         "gpu": gpu.measure,
         "noise": scaling.noise,
         "sweeps": scaling.sweeps,

@@ -86,10 +86,11 @@ def choose_plan(datasets: Sequence[Observations], start: State, settings: Settin
 
 
 def _tries(datasets: Sequence[Observations], settings: Settings) -> int:
-    """Proposals for the errors' parameters. A lone series can afford more, but not on a GPU."""
-    if not datasets[0].noisy or not machine.on_cpu():
-        return Plan().tries
-    return (3 if len(datasets) > 1 else 6) * min(max(settings.order, 1), 3)
+    """Proposals for the errors' parameters. ρ needs more than τ, and a lone series affords more."""
+    fewest = Plan().tries
+    if not datasets[0].noisy or not machine.on_cpu() or (datasets[0].uneven and len(datasets) > 1):
+        return fewest
+    return 2 * fewest * min(max(settings.order, 1), 3)
 
 
 def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
@@ -105,8 +106,8 @@ def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dt
     rows = np.array([data.y.measured.sum() + 1 for data in datasets])
     runs = np.array([_run_length(_slow_rows(data, plan)) for data in datasets])
     wanted = 2.8 * np.sqrt(runs) * memory**2 / (bandwidth(start) + 1)
-    if datasets[0].noisy:  # it hides the memory, and beside the filter these cost little
-        wanted = 6 * np.sqrt(runs) * memory / (bandwidth(start) + 1)
+    if datasets[0].noisy:  # it hides the memory; and beside the filter, many cost little
+        wanted = 3 * runs * memory / (bandwidth(start) + 1)
     reflections = int(np.minimum(wanted, _MOST_REFLECTIONS).mean())
     latent_share = np.mean([1 - data.y.measured.mean() for data in datasets])
     near_unit_root = (1 - np.abs(rho.sum(1)) < 2 / np.sqrt(rows)).any() or rows.min() < 50
@@ -131,13 +132,12 @@ def choose_warmup(
     """By default, over twenty times the autocorrelation time that such a series typically has."""
     if settings.warmup is not None:
         return settings.warmup
-    mostly_latent = any(data.y.measured.mean() < 0.5 for data in datasets)
-    slow = [parameter.name for parameter in present(start) if parameter.slow]
-    if mostly_latent or slow not in ([], ["tau"]):
-        return 500
-    if datasets[0].noisy:  # the proposal is fitted in the warm-up, and a long series starts far off
+    measured, noisy = min(data.y.measured.mean() for data in datasets), datasets[0].noisy
+    slow = {parameter.name for parameter in present(start) if parameter.slow}
+    if noisy and slow <= {"tau"} and measured > 0.35:
+        # A long series has a narrow posterior, for the chains and their proposal to find.
         return 150 if max(map(len, datasets)) < 256 and settings.order < 2 else 250
-    return 500 if slow or effort.reflections > 4 else 100
+    return 500 if measured < 0.5 or slow or effort.reflections > 4 else 100
 
 
 def by_length(datasets: Sequence[Observations], settings: Settings) -> list[list[int]]:

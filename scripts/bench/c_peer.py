@@ -7,7 +7,9 @@ import os
 import subprocess
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,13 +23,13 @@ _FLAGS = ("-O3", "-march=native", "-ffast-math")
 _FAR = 1e308  # for infinity, which -ffast-math rules out
 
 
-def _library(folder: str) -> ctypes.CDLL:
-    source, built = Path(__file__).with_name("gibbs.c"), Path(folder) / "gibbs.o"
-    compiler, library = os.environ.get("CC", "cc"), built.with_suffix(".so")
+def library(folder: str, name: str) -> ctypes.CDLL:
+    source, built = Path(__file__).with_name(name), Path(folder) / "peer.o"
+    compiler, linked = os.environ.get("CC", "cc"), built.with_suffix(".so")
     # Linking with -ffast-math would change how this whole process treats tiny numbers.
     subprocess.run([compiler, *_FLAGS, "-fPIC", "-c", source, "-o", built], check=True)
-    subprocess.run([compiler, "-shared", built, "-o", library, "-lm"], check=True)
-    return ctypes.CDLL(str(library))
+    subprocess.run([compiler, "-shared", built, "-o", linked, "-lm"], check=True)
+    return ctypes.CDLL(str(linked))
 
 
 def _chains(library: ctypes.CDLL, fit: Fitted, seed: int) -> np.ndarray:
@@ -44,12 +46,21 @@ def _chains(library: ctypes.CDLL, fit: Fitted, seed: int) -> np.ndarray:
     return np.moveaxis(draws[:, warmup:], 2, 0)
 
 
-def _on_one_core(data: Path, chains: int, runs: int) -> dict[str, dict[str, float | str]]:
+def _pinned(work: Callable[..., Any], *arguments: Any) -> Any:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before XLA starts its threads
     warnings.simplefilter("ignore", UserWarning)
+    return work(*arguments)
+
+
+def on_one_core(work: Callable[..., Any], *arguments: Any) -> Any:
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_pinned, work, *arguments).result()
+
+
+def _compare(data: Path, chains: int, runs: int) -> dict[str, dict[str, float | str]]:
     table, compared = {}, cases.compared(data)
     with tempfile.TemporaryDirectory() as folder:
-        library = _library(folder)
+        peer = library(folder, "gibbs.c")
         for name in _CASES:
             cases.fitting(compared[name], chains=chains, draws=4)()
             speeds = []
@@ -59,7 +70,7 @@ def _on_one_core(data: Path, chains: int, runs: int) -> dict[str, dict[str, floa
                 )
                 fit = fitted(result)
                 ours = cases.Estimate.of(fit.scalars()[1])
-                draws, c_seconds = cases.timed(lambda f=fit, s=seed: _chains(library, f, s))
+                draws, c_seconds = cases.timed(lambda f=fit, s=seed: _chains(peer, f, s))
                 theirs = cases.Estimate.of(draws)
                 speeds.append([ours.ess / seconds, theirs.ess / c_seconds])
             ours_speed, c_speed = np.array(speeds).T
@@ -73,7 +84,4 @@ def _on_one_core(data: Path, chains: int, runs: int) -> dict[str, dict[str, floa
 
 
 def measure(data: Path, chains: int, runs: int) -> pd.DataFrame:
-    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pd.DataFrame.from_dict(
-            pool.submit(_on_one_core, data, chains, runs).result(), "index"
-        )
+    return pd.DataFrame.from_dict(on_one_core(_compare, data, chains, runs), "index")

@@ -16,7 +16,7 @@ from jaxcens.engine.machine import core_count
 _WANTED_ESS = 1000
 
 
-def _run(*arguments: object, cache: str = "") -> tuple[str, float]:
+def run(*arguments: object, cache: str = "") -> tuple[str, float]:
     command, environment = [sys.executable, *map(str, arguments)], dict(os.environ)
     environment["JAXCENS_CACHE"] = cache
     return cases.timed(
@@ -29,7 +29,7 @@ def _run(*arguments: object, cache: str = "") -> tuple[str, float]:
 def measure(data: Path, runs: int) -> pd.DataFrame:
     file, draws = data / "CloudCeiling.txt.gz", 250
     script = (Path(__file__).with_name("nuts.py"), file, core_count())
-    while (ess := float(_run(*script, draws)[0])) < _WANTED_ESS:
+    while (ess := float(run(*script, draws)[0])) < _WANTED_ESS:
         draws = 250 * max(draws // 250 + 1, int(draws / 250 * _WANTED_ESS / ess))
     command = (
         "-m",
@@ -48,7 +48,7 @@ def measure(data: Path, runs: int) -> pd.DataFrame:
     trend = ("-m", "jaxcens", "trend", example, "conc", "--time", "date", "--flow", "flow")
     rows = []
     for _ in range(runs):
-        rows.append({f"NumPyro script, {draws} draws a chain": _run(*script, draws)[1]})
+        rows.append({f"NumPyro script, {draws} draws a chain": run(*script, draws)[1]})
         with tempfile.TemporaryDirectory() as folder:
             jobs = {
                 "jaxcens fit": command,
@@ -57,8 +57,8 @@ def measure(data: Path, runs: int) -> pd.DataFrame:
             }
             for number, (name, job) in enumerate(jobs.items()):
                 for turn in ("empty cache", "second run"):
-                    rows[-1][f"{name}, {turn}"] = _run(*job, cache=f"{folder}/{number}")[1]
-        rows[-1]["jaxcens --help"] = _run("-m", "jaxcens", "--help")[1]
+                    rows[-1][f"{name}, {turn}"] = run(*job, cache=f"{folder}/{number}")[1]
+        rows[-1]["jaxcens --help"] = run("-m", "jaxcens", "--help")[1]
     seconds = pd.DataFrame(rows).median()
     return pd.DataFrame({"seconds": seconds, "share of NumPyro's": seconds / seconds.iloc[0]})
 

@@ -1,10 +1,7 @@
-"""A simulated monitoring network, and what its table of trends costs."""
+"""A simulated monitoring network."""
 
 import numpy as np
 import pandas as pd
-
-import jaxcens as jc
-from bench.cases import timed
 
 
 def sites(count: int, months: int) -> tuple[pd.DataFrame, np.ndarray]:
@@ -24,17 +21,3 @@ def sites(count: int, months: int) -> tuple[pd.DataFrame, np.ndarray]:
         dates = pd.Timestamp("2005") + pd.to_timedelta(days[rows], "D")
         parts.append(pd.DataFrame({"site": site, "date": dates, "flow": flow[rows], "conc": cells}))
     return pd.concat(parts, ignore_index=True), 100 * np.expm1(slopes)
-
-
-def measure() -> pd.DataFrame:
-    """With the program compiled beforehand."""
-    table, truth = sites(200, 100)
-    shared = {"time": "date", "by": "site", "chains": 2, "draws": 500, "progress": False}
-    formula = "log(conc) ~ trend(date) + season(date, 2) + log(flow)"
-    model = {"noise": True, "repeats": "keep", "warmup": 200}
-    jc.fit_table(formula, table, **model | shared | {"draws": 4, "warmup": 0})
-    batch = timed(lambda: jc.fit_table(formula, table, **model, **shared))[1]
-    found, seconds = timed(lambda: jc.trend_table(table, "conc", flow="flow", **shared))
-    covered = ((found["lower"] < truth) & (truth < found["upper"])).mean()
-    row = {"seconds": seconds, "over one batch": seconds / batch, "percent covered": 100 * covered}
-    return pd.DataFrame([row], ["trend_table, 200 sites"])

@@ -1,7 +1,9 @@
 """Measurement noise and replicates, from the user's side."""
 
 import json
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import scipy.stats
 from typer.testing import CliRunner
 
 import jaxcens as jc
+import noise_study
 from jaxcens.cli.app import app
 from jaxcens.data.arrange import arrange
 from jaxcens.results import overlooked_noise
@@ -214,3 +217,11 @@ def test_calibration_passes_with_replicates_and_two_lags():
     time = np.sort(np.append(np.arange(32), np.arange(0, 32, 4)))
     found = jc.calibrate(40, order=2, noise=True, time=time, repeats="keep", replicates=300, thin=4)
     assert found.passed and "noise_sd" in found.ranks
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
+def test_the_chains_mix_as_well_as_the_manual_says():
+    manual = (Path(__file__).parents[2] / "docs" / "noise.md").read_text("utf-8")
+    claim = re.search(r"at\sleast\s(0\.\d+)\seffective", manual)[1]
+    assert noise_study.mixing().min(axis=None) >= float(claim)
