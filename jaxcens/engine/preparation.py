@@ -21,7 +21,7 @@ from jaxcens.engine.tuning import (
 from jaxcens.model.variables import State
 from jaxcens.sampler.problem import Layout, Plan, Problem
 
-_CONDENSED_SLOTS, _NOISY_SLOTS = (20, 32, 48, 64, 96, 128, 200), (24, 40, 64, 96, 128, 200)
+_CONDENSED_SLOTS, _NOISY_SLOTS = (20, 32, 48, 64, 96, 128, 200), (24, 40, 56, 72, 96, 128, 200)
 
 
 class Prepared(NamedTuple):

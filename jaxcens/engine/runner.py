@@ -24,6 +24,7 @@ _CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
 _SHARED_SLOTS = 2**17  # the same for a condensed series, whose sums are read once for all chains
 _MOST_LANES = 64  # of a condensed series, past which its small arrays leave the cache
 _SIDE_BY_SIDE = 8  # chains, from which they fill a core's vectors better than rows do
+_FULL_VECTORS, _MOST_SCANNED = 64, 2**17  # chains that a scan wants, and rows times chains at most
 _WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
 _BLOCK_VALUES = 2**20  # kept values that one call may return
 _SMALL_JOB = 2**22  # rows times sweeps, which run in a fraction of the time to compile them
@@ -68,6 +69,8 @@ class Run:
         columns = series.X.shape[-2] + settings.order
         room = _SHARED_SLOTS if len(numbers) == 1 else _CACHE_ROWS
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
+        if prepared.start.signal is not None:
+            on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))

@@ -73,13 +73,14 @@ def choose_plan(datasets: Sequence[Observations], start: State, settings: Settin
     if settings.method != "exact":
         return Plan(settings.method, settings.m, one_sided=one_sided)
     fixed = tuple(p.name for p in present(start) if p.fixed(settings) is not None)
+    censored = [(data.y.left | data.y.right).mean() for data in datasets]
     return Plan(
         integrate_missing=integrates_missing(datasets, settings),
         condensed=can_condense(datasets, settings),
         fixed=fixed,
         carry=any(data.smooths and _run_length(~data.y.measured) > 2 for data in datasets),
         one_sided=one_sided,
-        stretch=datasets[0].noisy and any((d.y.left | d.y.right).mean() > 0.4 for d in datasets),
+        stretch=bool(datasets[0].noisy and (np.mean(censored) > 0.4 or max(censored) > 0.6)),
         tries=_tries(datasets, settings),
         parallel=not machine.on_cpu(),
     )

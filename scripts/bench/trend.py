@@ -13,7 +13,6 @@ import pandas as pd
 
 import jaxcens as jc
 from bench import c_peer, cases, first_answer
-from bench.sites import sites
 from jaxcens.results import convergence
 from jaxcens.results.arviz_io import one_or_many
 from jaxcens.results.fitted import Fitted
@@ -27,19 +26,31 @@ wrtds.WRTDS(daily, samples.fillna({"ConcLow": 0})).fit().table_results()
 """
 
 
-def _series(count: int) -> dict[str, list[Any]]:
-    """Of 120 uneven rows and 7 coefficients, with half of the variance noise and 30% censored."""
+def _series(count: int, rows: int = 120) -> dict[str, list[Any]]:
+    """Of uneven rows and 7 coefficients, with half of the variance noise and 30% censored."""
     random, found = np.random.default_rng(0), []
     for seed in range(count):
-        days = np.cumsum(random.integers(20, 42, 120)).astype(float)
+        days = np.cumsum(random.integers(20, 42, rows) * 120 // rows).astype(float)
         waves = [wave(2 * np.pi * k * days / 365.25) for k in (1, 2) for wave in (np.sin, np.cos)]
-        X = np.column_stack([days / 365.25, *waves, random.normal(2, 0.7, 120)])
+        X = np.column_stack([days / 365.25, *waves, random.normal(2, 0.7, rows)])
         beta = [0, random.uniform(-0.06, 0.04), 0.2, 0, 0, 0, 0.3]
         truth = {"beta": beta, "sigma2": 0.35**2, "tau": 136, "noise_sd": 0.35, "censoring": 0.3}
         found.append(
-            (jc.simulate(120, X=X, time=days, replicates=None, seed=seed, **truth).y, X, days)
+            (jc.simulate(rows, X=X, time=days, replicates=None, seed=seed, **truth).y, X, days)
         )
     return dict(zip(("y", "X", "time"), map(list, zip(*found, strict=True)), strict=True))
+
+
+def _network(count: int, rows: int = 120) -> pd.DataFrame:
+    """Such series as a laboratory would report them."""
+    parts = []
+    for site, (y, X, days) in enumerate(zip(*_series(count, rows).values(), strict=True)):
+        cells = np.char.add(np.where(y.left, "<", ""), np.char.mod("%.5g", np.exp(y.upper)))
+        dates = pd.Timestamp("2005") + pd.to_timedelta(days, "D")
+        parts.append(
+            pd.DataFrame({"site": site, "date": dates, "flow": np.exp(X[:, -1]), "conc": cells})
+        )
+    return pd.concat(parts, ignore_index=True)
 
 
 def _c_chains(library: ctypes.CDLL, fits: list[Fitted], seed: int) -> np.ndarray:
@@ -71,7 +82,7 @@ def _speeds(draws: np.ndarray, seconds: float) -> pd.Series:
 
 
 def _against_c(runs: int) -> pd.DataFrame:
-    series, table, rows, distances = _series(16), sites(100, 109)[0], [], []
+    series, table, rows, distances = _series(16), _network(100), [], []
     fit = functools.partial(jc.fit_many, **series, noise=True, progress=False)
     fit(), jc.trend_table(table, **_TABLE)
     with tempfile.TemporaryDirectory() as folder:
@@ -110,7 +121,7 @@ def against_c(runs: int) -> pd.DataFrame:
 
 def between_seeds(seeds: int = 5) -> pd.DataFrame:
     """How far the ends of a trend's interval move with the seed, in posterior sds."""
-    table = sites(25, 109)[0]
+    table = _network(24)
     ends = np.array(
         [jc.trend_table(table, **_TABLE, seed=s)[["lower", "upper"]] for s in range(seeds)]
     )
@@ -119,17 +130,15 @@ def between_seeds(seeds: int = 5) -> pd.DataFrame:
     return pd.DataFrame([spread], [f"over {seeds} seeds"])
 
 
-def _cost(count: int, months: int) -> tuple[float, float]:
-    table = sites(count, months)[0]
+def _cost(count: int, rows: int) -> tuple[float, float]:
+    table = _network(count, rows)
     seconds = cases.warm(lambda: jc.trend_table(table, **_TABLE), 1)[1]
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def growth() -> pd.DataFrame:
-    sizes = (32, 109), (320, 109), (32, 1090)
-    rows = {
-        f"{n} sites of {m * 11 // 10 + 1} rows": c_peer.on_one_core(_cost, n, m) for n, m in sizes
-    }
+    sizes = (16, 120), (160, 120), (16, 1200)
+    rows = {f"{n} sites of {m} rows": c_peer.on_one_core(_cost, n, m) for n, m in sizes}
     return pd.DataFrame.from_dict(rows, "index", columns=["seconds", "peak GiB"])
 
 

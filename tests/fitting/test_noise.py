@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -225,3 +226,16 @@ def test_the_chains_mix_as_well_as_the_manual_says():
     manual = (Path(__file__).parents[2] / "docs" / "noise.md").read_text("utf-8")
     claim = re.search(r"at\sleast\s(0\.\d+)\seffective", manual)[1]
     assert noise_study.mixing().min(axis=None) >= float(claim)
+
+
+@pytest.mark.slow
+def test_the_kernel_has_the_same_posterior_with_no_warm_up(sim, noisy):
+    kernel = jc.gibbs(sim.y, **ROWS, noise=True)
+
+    def chain(key):
+        keys = jax.random.split(key, 80)
+        return jax.lax.scan(lambda state, key: kernel.step(key, state), kernel.init(key), keys)[0]
+
+    last = jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), 200))
+    values = np.column_stack([last.beta, last.sigma2, last.rho, last.noise_sd])
+    assert np.abs(oracles.z_score(values, jc.summary(noisy)["mean"])).max() < 4

@@ -45,16 +45,17 @@ def is_standard_normal(values, mean, cov):
 
 @pytest.mark.parametrize("prior", [{}, {"beta_sd": 0.5}, {"beta_sd": 0.5, "conjugate": True}])
 def test_beta(prior):
+    relaxation = 0.6 * ("conjugate" in prior)  # which keeps the law, once a chain has reached it
     problem = make_problem(W, X[:, 1], order=2, prior=jc.Prior(beta_mean=2, **prior))
 
     def step(random, state):
         products = linear.gram(conditionals.whitened_columns(problem.series, state))
-        return conditionals.draw_beta(random, problem.prior, state, products)
+        return conditionals.draw_beta(random, problem.prior, state, products, relaxation)
 
     own = prior.get("beta_sd", np.inf) ** -2 / (STATE.sigma2 if "conjugate" in prior else 1)
     weighted = np.linalg.solve(STATE.sigma2 * COV, X).T
     cov = np.linalg.inv(weighted @ X + own * np.eye(2))
-    found = draws(step).beta
+    found = draws(step, 30 if relaxation else 1).beta
     assert is_standard_normal(found, cov @ (weighted @ W + 2 * own), cov)
     assert not is_standard_normal(found, cov @ (weighted @ W + 2 * own), 1.2 * cov)
 

@@ -341,7 +341,12 @@ FAULTS = {
         "_log_student",
         lambda _: lambda z: 0 * z[0],
     ),
-    "rho beneath noise": ("noise, AR(2)", components, "log_prior", lambda _: lambda *_: 0.0),
+    "rho beneath noise": (
+        "noise, AR(2)",
+        components,
+        "log_prior",
+        lambda right: lambda prior, state: right(prior, state) + 2 * state.rho[0],
+    ),
     "the noise's scale": (
         "noise, no replicates",
         components,
@@ -352,9 +357,7 @@ FAULTS = {
         "noise, no replicates",
         conditionals,
         "_relaxed",
-        lambda right: (
-            lambda random, precision, pull, by: right(random, precision, (1 + by) * pull, 0)
-        ),
+        lambda right: lambda random, precision, pull, _: right(random, precision, 1.8 * pull, 0),
     ),
     "limit at the edge": (
         "unknown floor",
