@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from jaxcens.base.doubts import CHECKS
 from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, whole
@@ -144,6 +144,8 @@ class Roles(Timing, Censoring):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Trend(Options):
+    DRAWS: ClassVar[int] = 1100  # for each chain, since the interval's ends rest on few of them
+
     flow: str | None = option(
         None, "The column of flow, whose effect is taken out.", flag=Flag(_TREND, "COLUMN")
     )

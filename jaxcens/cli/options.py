@@ -44,7 +44,7 @@ def _annotation(name: str, option: Option) -> Any:
 
 
 def taking(
-    *sets: type[Options], only: Collection[str] | None = None
+    *sets: type[Options], only: Collection[str] | None = None, **defaults: Any
 ) -> Callable[[Function], Function]:
     """Give a command a flag for each of these options, in place of its `**options`."""
 
@@ -52,7 +52,12 @@ def taking(
         signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
         own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         flags = [
-            inspect.Parameter(name, keyword, default=o.default, annotation=_annotation(name, o))
+            inspect.Parameter(
+                name,
+                keyword,
+                default=defaults.get(name, o.default),
+                annotation=_annotation(name, o),
+            )
             for options in sets
             for name, o in options.declared().items()
             if o.flag is not None and (only is None or name in only)

@@ -13,7 +13,7 @@ from jaxcens.cli import options as o
 _FLAGS = [*Trend.declared(), *Trend.others(), *FileOptions.declared()]
 
 
-@o.taking(Trend, Roles, Conduct, Settings, FileOptions, only=_FLAGS)
+@o.taking(Trend, Roles, Conduct, Settings, FileOptions, only=_FLAGS, draws=Trend.DRAWS)
 def trend(
     file: o.File,
     column: Annotated[str, typer.Argument(help="The column of the values.")],

@@ -8,6 +8,7 @@ columns may come last.
 
 import functools
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from jaxtyping import Array, Bool, Float
 from jaxcens.model.band import Columns, push
 from jaxcens.model.variables import Rows, Scalar
 from jaxcens.numerics import parallel_scans
-from jaxcens.numerics.compiling import scan_rows
+from jaxcens.numerics.compiling import as_one_kernel, scan_rows
 from jaxcens.numerics.special import fast_log
 
 ByRow = Float[Array, "row *shape"]
@@ -150,23 +151,28 @@ def _filtered_mean(
 def likelihood_sums(model: StateSpace, errors: Rows, parallel: bool) -> tuple[Scalar, Scalar]:
     """y' Σ⁻¹ y and log |Σ| for the observed errors y, whose covariance is Σ."""
 
-    def step(filtered: tuple[ByState, Covariance], given: tuple[StateSpace, Array]) -> Any:
-        (mean, covariance), (row, value) = filtered, given
+    def step(before: tuple[ByState, Covariance, Scalar], given: tuple[StateSpace, Array]) -> Any:
+        (mean, covariance, squares), (row, value) = before, given
         covariance, (cross, precision) = measured(row, predicted_covariance(row, covariance))
         mean, innovation = _filtered_mean(row, mean, cross * precision, value)
-        return (mean, covariance), (precision * innovation**2, precision)
+        return (mean, covariance, squares + precision * innovation**2), precision
 
-    if parallel:
+    def in_one_pass(rows: tuple[StateSpace, Rows]) -> tuple[Scalar, Rows]:
+        start = zero_state(model), zero_state(model, axes=2), jnp.zeros((), errors.dtype)
+        (*_, squares), precision = jax.lax.scan(step, start, rows)
+        return squares, precision
+
+    # One pass is the sweep's inner loop, but its running sum needs the digits of float64.
+    if errors.dtype != jnp.float64 or parallel:
         found = Filter.of(model, parallel)
-        squares, precision = found.whiten(errors) ** 2, found.precision
-    else:  # one pass for both is the sweep's inner loop
-        squares, precision = scan_rows(
-            step, lambda: (zero_state(model), zero_state(model, axes=2)), (model, errors)
-        )
-    terms = jnp.where(precision == 0, 1, precision)
-    if terms.dtype == jnp.float64 and len(terms) % 4 == 0:  # in range, and it saves logarithms
-        terms = functools.reduce(jnp.multiply, jnp.split(terms, 4))
-    return squares.sum(), -fast_log(terms).sum()
+        return (found.whiten(errors) ** 2).sum(), -fast_log(_or_one(found.precision)).sum()
+    squares, precision = as_one_kernel(in_one_pass, (model, errors))
+    fours = jnp.split(_or_one(precision), math.gcd(len(errors), 4))  # which saves logarithms
+    return squares, -fast_log(functools.reduce(jnp.multiply, fours)).sum()
+
+
+def _or_one(precision: Rows) -> Rows:
+    return jnp.where(precision == 0, 1, precision)
 
 
 class Filter(NamedTuple):

@@ -6,6 +6,7 @@ it needs from those.
 """
 
 import copy
+import functools
 import math
 from typing import Any
 
@@ -21,11 +22,22 @@ from jaxcens.numerics.special import fast_log, on_circle
 _GAMMA_TRIES = 5
 
 
+@functools.partial(jax.jit, static_argnums=1)  # traced once, however often a sweep uses it
 def _uniform(words: UInt32[Array, "*shape"], dtype: Any) -> Float[Array, "*shape"]:
     """The middles of 2³² equal parts of (0, 1); in float32, of the 2²³ that it tells apart."""
     bits = min(32, jnp.finfo(dtype).nmant)
     signed = ((words >> (32 - bits)) - np.uint32(2 ** (bits - 1))).astype(jnp.int32)
     return (signed.astype(dtype) + 0.5) / 2.0**bits + 0.5
+
+
+@jax.jit
+def _normals(
+    length: UInt32[Array, " pair"], angle: UInt32[Array, " pair"]
+) -> Float[Array, " size"]:
+    """Box and Muller's pairs. Seven digits are plenty, and they reach 6.6 sds."""
+    share = ((length >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2.0**31
+    radius = jnp.sqrt(jnp.abs(2 * jnp.log(share)))
+    return jnp.concatenate([radius * x for x in on_circle(_uniform(angle, jnp.float32) - 0.5)])
 
 
 class Stream:
@@ -55,13 +67,8 @@ class Stream:
         return _uniform(self.words(*shape), self._dtype)
 
     def normal(self, *shape: int) -> Float[Array, "*shape"]:
-        """Box and Muller's pairs. Seven digits are plenty, and they reach 6.6 sds."""
         size = math.prod(shape)
-        length, angle = self.words(2, -(-size // 2))
-        share = ((length >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2.0**31
-        radius = jnp.sqrt(jnp.abs(2 * jnp.log(share)))
-        pairs = [radius * side for side in on_circle(_uniform(angle, jnp.float32) - 0.5)]
-        return jnp.concatenate(pairs)[:size].reshape(shape).astype(self._dtype)
+        return _normals(*self.words(2, -(-size // 2)))[:size].reshape(shape).astype(self._dtype)
 
     def gamma(self, concentration: Float[Array, ""], *shape: int) -> Float[Array, "*shape"]:
         """Gamma(concentration ≥ 1, rate 1): the first accepted of a fixed number of proposals."""

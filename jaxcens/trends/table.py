@@ -28,7 +28,7 @@ from jaxcens.trends import rows as lines
 from jaxcens.trends.batches import fit_each
 from jaxcens.trends.choice import quoted, shared_designs
 
-DEFAULTS = {"draws": 1100, "noise": True, "repeats": "keep", "freq": UNEVEN}
+DEFAULTS = {"draws": Trend.DRAWS, "noise": True, "repeats": "keep", "freq": UNEVEN}
 MODEL = (
     "The model is on the log scale: a straight trend, the season where the samples show it, and "
     "log flow where given; errors that are correlated in continuous time, plus measurement noise; "

@@ -22,7 +22,7 @@ _TABLE = {"column": "conc", "time": "date", "flow": "flow", "by": "site", "progr
 _WRTDS = """
 import sys, pandas, wrtds
 samples, daily = (pandas.read_csv(name, parse_dates=["Date"]) for name in sys.argv[1:])
-wrtds.WRTDS(daily, samples.fillna({"ConcLow": 0})).fit().table_results()
+wrtds.WRTDS(daily, samples.drop(columns="Q").fillna({"ConcLow": 0})).fit().table_results()
 """
 
 
