@@ -1,4 +1,4 @@
-"""One series' line in the table of trends, and its annual figures."""
+"""One series' line in the table of trends."""
 
 import warnings
 from typing import Any
@@ -12,21 +12,16 @@ from jaxcens.data import transform
 from jaxcens.data.censored import Censored
 from jaxcens.formulas.observing import Rows
 from jaxcens.formulas.response import read_limit, read_response
-from jaxcens.prediction.annual_means import annual_figures
-from jaxcens.prediction.calendar import year_of
 from jaxcens.prediction.effects import averaged
 from jaxcens.report.sentences import in_words
 from jaxcens.results import convergence
 from jaxcens.results.fitted import Fitted, Unfitted
 from jaxcens.text.dates import as_times, calendar_years
-from jaxcens.trends.choice import quoted
 
 COLUMNS = (
     *("percent_a_year", "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
     *("samples", "censored", "limits", "first", "last", "model", "reason"),
 )
-_YEARLY = "mean", "normalised_mean", "load", "normalised_load"
-_ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
 _MOST_RHAT = 1.02, 1.1  # for the trend, and for the other parameters
 
 
@@ -97,24 +92,3 @@ def line(rows: Rows, one: Fitted | Unfitted, standard: Any) -> dict[str, Any]:
         "model": f"{one.encoding.response} ~ {one.encoding.terms}",
         "reason": _doubt(draws),
     }
-
-
-def yearly(fit: Fitted, daily: pd.DataFrame, flow: Any, start_month: int) -> pd.DataFrame:
-    """Means and loads, plain and flow-normalised, for the years that were sampled."""
-    assert fit.encoding is not None
-
-    def figures(normalise: Any, **multipliers: Any) -> dict[str, pd.DataFrame]:
-        return annual_figures(fit, daily, normalise, multipliers, start_month)
-
-    load = quoted(flow)
-    if flow in fit.encoding.fitted:  # then a load has its mean's days and predictions
-        found = figures(None, mean=None, load=load)
-        found |= figures(flow, normalised_mean=None, normalised_load=load)
-    else:
-        found = figures(None, mean=None)
-        found |= figures(None, load=load) | figures(flow, normalised_load=load) if flow else {}
-    names = [name for name in _YEARLY if name in found]
-    columns = {name + end: found[name][part] for name in names for end, part in _ENDS.items()}
-    columns["partial"] = found[names[-1]]["partial"]
-    sampled = year_of(np.asarray(fit.data.time)[~fit.data.y.missing], start_month)
-    return pd.DataFrame(columns).loc[sampled.min() : sampled.max()]

@@ -27,6 +27,7 @@ from jaxcens.text.dates import calendar_years
 from jaxcens.trends import rows as lines
 from jaxcens.trends.batches import fit_each
 from jaxcens.trends.choice import quoted, shared_designs
+from jaxcens.trends.yearly import own_days, yearly
 
 DEFAULTS = {"draws": Trend.DRAWS, "noise": True, "repeats": "keep", "freq": UNEVEN}
 MODEL = (
@@ -138,9 +139,9 @@ def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str,
         return Trends(table, None, fits)
     curved = fit_each(series, flow, True, Rows.design_of, settings, progress)
     each = {
-        label: lines.yearly(fit, own, flow, asked.start_month)
+        label: yearly(fit, own, flow, asked.start_month)
         for label, fit in curved.fitted.items()
-        if len(own := _own_days(daily, whole[label]))
+        if len(own := own_days(daily, whole[label]))
     }
     if lacking := [label for label in fits.fitted if label not in each]:
         warn(f"There are no annual figures for {listed(lacking)}; check the daily table's labels.")
@@ -152,15 +153,6 @@ def _index(series: Mapping[str, Rows], rows: Rows) -> pd.Index:
         return pd.Index(list(series), name="series")
     firsts = [part.positions[0] for part in series.values()]
     return rows.table[rows.by].take(firsts).set_index(rows.by).index
-
-
-def _own_days(daily: pd.DataFrame, rows: Rows) -> pd.DataFrame:
-    """A column of `by` that the daily table has picks its rows; the others share them."""
-    names = {str(name).casefold(): name for name in daily}
-    for key in rows.by:
-        if (name := names.get(str(key).casefold())) is not None:
-            daily = daily[daily[name].astype("str") == str(rows.table[key].iloc[0])]
-    return daily
 
 
 def _warn_of_reasons(table: pd.DataFrame, labels: list[str]) -> None:
@@ -192,8 +184,8 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     notes = [MODEL, *[_CURVED] * (found.yearly is not None), *notes]
     if len(found.fits.series) == 1 and found.fits.fitted:
         (fit,) = found.fits.fitted.values()
-        yearly = None if found.yearly is None else found.yearly.droplevel(0)
-        parts = page.one_series(fit, notes, yearly=yearly)
+        years = None if found.yearly is None else found.yearly.droplevel(0)
+        parts = page.one_series(fit, notes, yearly=years)
         if "p_exceed" in found.table:
             level, chance = found.table[["level", "p_exceed"]].iloc[0]
             words = (
