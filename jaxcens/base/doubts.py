@@ -10,6 +10,7 @@ from jaxcens.base.errors import warn
 CHECKS = (
     *("file", "columns", "selection", "blanks", "units", "flags"),
     *("limits", "jumps", "ties", "repeats", "prior", "noise"),
+    *("mixed", "shape", "chains", "seasons", "years", "flows", "days"),
 )
 Ignore = str | Iterable[str] | None
 
