@@ -1,6 +1,7 @@
 """Errors and warnings."""
 
 import contextlib
+import contextvars
 import inspect
 import warnings
 from collections.abc import Iterable
@@ -22,8 +23,16 @@ class ConvergenceWarning(UserWarning):
     """The draws or estimates may not be reliable."""
 
 
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn at the line where the user called the package."""
+# What takes the warnings in place of the user, while there is something.
+listener: contextvars.ContextVar[Any] = contextvars.ContextVar("listener", default=None)
+
+
+def warn(
+    message: str, category: type[Warning] = DataWarning, check: str = "", brief: str = ""
+) -> None:
+    """Warn at the line where the user called the package. The last two are for a `listener`."""
+    if (listen := listener.get()) and listen(message, category, check, brief):
+        return
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1

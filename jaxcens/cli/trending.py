@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxcens.base.doubts import ignoring
+from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Conduct, FileOptions, Roles, Trend
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
@@ -33,7 +33,7 @@ def trend(
     daily = options["daily"] and Path(options["daily"])
     annual_csv = csv.with_stem(f"{csv.stem}_annual") if csv and daily else None
     with running([file, daily], [csv, annual_csv, report]) as warned:
-        with ignoring(Conduct.among(options).ignore):
+        with ignoring(Conduct.among(options).ignore), gathering():
             reading = FileOptions.among(options)
             source = read_file(file, reading)
             if daily:
@@ -49,6 +49,6 @@ def trend(
         if annual_csv and found.yearly is not None:
             write_csv(found.yearly.reset_index(), annual_csv)
         if report:
-            write_trends(found, report, [f"The file is {file.name}.", *warned])
+            write_trends(found, report, [f"The file is {file.name}."])
         if found.table["percent_a_year"].isna().all():
             raise typer.Exit(1)

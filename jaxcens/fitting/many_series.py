@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import as_pandas
-from jaxcens.base.doubts import Ignore, doubt, ignoring
+from jaxcens.base.doubts import Ignore, about, gathering, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
 from jaxcens.base.input_options import Arrangement, Conduct
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
-from jaxcens.data.checks import check_model, doubts
+from jaxcens.data.checks import check_and_warn, check_model
 from jaxcens.data.description import describe_batch
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import UNEVEN
@@ -115,13 +115,19 @@ def _for_each(name: str, value: Any, axes: int, labels: list[Any]) -> list[Any]:
 Checked = dict[Any, Observations | Unfitted]
 
 
-def checked(builders: Mapping[Any, Builder], freq: Any, settings: Settings) -> Checked:
+def checked(
+    builders: Mapping[Any, Builder],
+    freq: Any,
+    settings: Settings,
+    check: Callable[[Observations, Settings], None] = check_model,
+) -> Checked:
     """Each series' observations, or why it cannot be fitted."""
     found: Checked = {}
     for label, build in builders.items():
         try:
-            found[label] = data = build(freq=freq)
-            check_model(data, settings)
+            with about(label):
+                found[label] = data = build(freq=freq)
+                check(data, settings)
         except InputError as error:
             found[label] = Unfitted(str(error))
     return found
@@ -152,11 +158,12 @@ def fit_batch(
     progress: bool,
     encoding: Encoding | None = None,
 ) -> Batch:
-    datasets = checked(builders, freq, settings)
-    if len({data.uneven for data in _usable(datasets).values()}) > 1:
-        if settings.order:
-            warn("Some series are on uneven times, so all get continuous-time errors and τ.")
-        datasets = checked(builders, UNEVEN, settings)
+    with gathering():
+        datasets = checked(builders, freq, settings, check_and_warn)
+        if len({data.uneven for data in _usable(datasets).values()}) > 1:
+            if settings.order:
+                warn("Some series are on uneven times, so all get continuous-time errors and τ.")
+            datasets = checked(builders, UNEVEN, settings, check_and_warn)
     usable = _usable(datasets)
     kinds = {
         (d.names, d.time is None or is_dated(d.time), d.noisy, d.estimates_noise)
@@ -168,7 +175,6 @@ def fit_batch(
             "The series differ in their predictors, kind of time or noise, or pooled groups; give "
             "them all the same, or fit them apart."
         )
-    warn_of_doubts(usable, settings)
     if progress and usable:
         announce(describe_batch(usable))
     batch = fit_checked(datasets, settings, progress)
@@ -176,17 +182,6 @@ def fit_batch(
     warn_of_noise(batch.fitted)
     encoded = {k: dataclasses.replace(fit, encoding=encoding) for k, fit in batch.fitted.items()}
     return Batch({**batch.series, **encoded})
-
-
-def warn_of_doubts(datasets: Mapping[Any, Observations], settings: Settings) -> None:
-    by_check: dict[str, dict[Any, str]] = {}
-    for label, data in datasets.items():
-        for check, message in doubts(data, settings):
-            by_check.setdefault(check, {}).setdefault(label, message)
-    for check, found in by_check.items():
-        label, message = next(iter(found.items()))
-        others = f"{len(found)} series are alike in this ({listed(found)}). " * (len(found) > 1)
-        doubt(check, f"{others}Series {label!r}: {message}")
 
 
 def _report(batch: Batch) -> None:

@@ -24,7 +24,9 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         return column.map(style.format)
 
     dates = {name: _dates(column) for name, column in table.select_dtypes("datetime").items()}
-    blank = {name: "" for name in ("reason", "verdict", "model", "limits") if name in table}
+    blank = {
+        name: "" for name in ("reason", "verdict", "model", "limits", "warnings") if name in table
+    }
     return table.apply(shown).assign(**dates).fillna(blank)
 
 

@@ -1,12 +1,11 @@
 """One series' line in the table of trends."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.assess.summary import with_trends
+from jaxcens.assess.summary import trend_slopes
 from jaxcens.base.errors import InputError, listed
 from jaxcens.data import transform
 from jaxcens.data.censored import Censored
@@ -14,25 +13,21 @@ from jaxcens.formulas.observing import Rows
 from jaxcens.formulas.response import read_limit, read_response
 from jaxcens.prediction.effects import averaged
 from jaxcens.report.sentences import in_words
-from jaxcens.results import convergence
 from jaxcens.results.fitted import Fitted, Unfitted
 from jaxcens.text.dates import as_times, calendar_years
 
 COLUMNS = (
     *("percent_a_year", "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
-    *("samples", "censored", "limits", "first", "last", "model", "reason"),
+    *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings"),
 )
-_MOST_RHAT = 1.02, 1.1  # for the trend, and for the other parameters
 
 
 def _as_read(rows: Rows) -> tuple[Censored, np.ndarray] | None:
     """Without the logarithm, which may be why there is no fit."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they have been given
-            name = rows.design.encoding.response.removeprefix("log")
-            y = read_response(rows.table, name, rows.roles, rows.units).y
-            return y, as_times(rows.table[rows.roles.time], rows.dates)
+        name = rows.design.encoding.response.removeprefix("log")
+        y = read_response(rows.table, name, rows.roles, rows.units).y
+        return y, as_times(rows.table[rows.roles.time], rows.dates)
     except InputError:
         return None
 
@@ -56,17 +51,6 @@ def _record(rows: Rows, one: Fitted | Unfitted) -> dict[str, Any]:
     }
 
 
-def _doubt(draws: convergence.Draws) -> str:
-    """The trend is the last of the draws."""
-    found = convergence.diagnose(draws, nested=False)
-    rhat, ess = found["r_hat"], found["ess_bulk"][-1]
-    if rhat[-1] <= _MOST_RHAT[0] and rhat.max() <= _MOST_RHAT[1] and ess >= convergence.MIN_ESS / 2:
-        return ""
-    return (
-        f"The chains are doubtful (R-hat {rhat.max():.2f}, the trend's ESS {ess:.0f}); raise draws."
-    )
-
-
 def _level(fit: Fitted, rows: Rows, standard: Any) -> dict[str, float]:
     """At the last sample: the trend and the slow error, with season and flow averaged."""
     data = fit.data
@@ -81,14 +65,13 @@ def line(rows: Rows, one: Fitted | Unfitted, standard: Any) -> dict[str, Any]:
     if isinstance(one, Unfitted):
         return _record(rows, one) | {"reason": one.reason}
     assert one.encoding is not None
-    draws = with_trends(one)[1]
-    lower, median, upper = np.quantile(draws[-1], [0.025, 0.5, 0.975])
-    rise = float((draws[-1] > 0).mean())
+    (slope,) = trend_slopes(one).values()
+    lower, median, upper = np.quantile(100 * np.expm1(slope), [0.025, 0.5, 0.975])
+    rise = float((slope > 0).mean())
     return {
         **{"percent_a_year": median, "lower": lower, "upper": upper},
         **{"p_increase": rise, "verdict": in_words(rise)},
         **({} if standard is None else _level(one, rows, standard)),
         **_record(rows, one),
         "model": f"{one.encoding.response} ~ {one.encoding.terms}",
-        "reason": _doubt(draws),
     }

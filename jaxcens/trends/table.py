@@ -1,5 +1,6 @@
 """`trend_table`: one row for each site and analyte."""
 
+import functools
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcens.assess.summary import trend_slopes
 from jaxcens.base.arguments import require_known, require_number
 from jaxcens.base.atomic import require_writable
-from jaxcens.base.doubts import ignoring
-from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
+from jaxcens.base.doubts import about, gathering, ignoring
+from jaxcens.base.errors import InputError, listed, warn
 from jaxcens.base.input_options import Conduct, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import doing
@@ -22,11 +24,12 @@ from jaxcens.fitting.one_series import announce
 from jaxcens.formulas.expressions import find_column
 from jaxcens.formulas.observing import Rows, select_resolved
 from jaxcens.formulas.roles import resolve
-from jaxcens.results.fitted import Batch
+from jaxcens.results.fitted import Batch, Fitted, Unfitted, require_fitted
 from jaxcens.text.dates import calendar_years
 from jaxcens.trends import rows as lines
-from jaxcens.trends.batches import fit_each
+from jaxcens.trends.batches import fit_each, for_each
 from jaxcens.trends.choice import quoted, shared_designs
+from jaxcens.trends.verdicts import judge, judge_chains
 from jaxcens.trends.yearly import own_days, yearly
 
 DEFAULTS = {"draws": Trend.DRAWS, "noise": True, "repeats": "keep", "freq": UNEVEN}
@@ -42,6 +45,7 @@ class Trends(NamedTuple):
     table: pd.DataFrame
     yearly: pd.DataFrame | None
     fits: Batch
+    cautions: list[str]  # the warnings that were given
 
 
 @documenting(Trend, Roles, Settings, Conduct, others=[*Trend.others()])
@@ -62,16 +66,16 @@ def trend_table(
     """How fast each series has changed, by the model that a careful analyst would fit.
 
     Returns a row a series, indexed by `by`: `percent_a_year` with its 95% interval, `p_increase`,
-    that chance in words, the counts, limits and period, the formula, and a `reason` where there is
-    no answer or the chains are doubtful. `daily` puts a list of the annual figures in
-    `attrs["annual"]`, and `report` is a path for an HTML page.
+    that chance in words, the counts, limits and period, the formula, a `reason` where there is no
+    answer, and in `warnings` the checks that doubt the row. `daily` puts a list of the annual
+    figures in `attrs["annual"]`, and `report` is a path for an HTML page.
     """
     require_known("option", options, [*Trend.others()])
     asked, conduct = Trend.among(locals()), Conduct.among(options)
     if report is not None:
         require_writable(Path(report))
     others = {"time": time, "by": by, "report": report}
-    with ignoring(conduct.ignore):
+    with ignoring(conduct.ignore), gathering():
         found = find_trends(Source.of(table), column, asked, options | others)
     if report is not None:
         write_trends(found, Path(report), [])
@@ -90,14 +94,20 @@ def _selected(source: Source, column: str, flow: Any, roles: Roles) -> Rows:
     return select_resolved(f"log({quoted(column)}) ~ {' + '.join(terms)}", resolved, 1)
 
 
-def _in_window(series: dict[str, Rows], rows: Rows, years: float) -> dict[str, Rows]:
+def _in_window(series: dict[str, Rows], years: np.ndarray, last: float) -> dict[str, Rows]:
     """The window ends with the table's latest sample, so that all the series share it."""
-    when = calendar_years(rows.design.columns[rows.design.encoding.time_column])
-    inside = ~(when <= np.nanmax(when) - require_number("last", years))
+    inside = ~(years <= np.nanmax(years) - require_number("last", last))
     return {k: part.take(np.flatnonzero(inside[part.positions])) for k, part in series.items()}
 
 
-def _require_one_unit(rows: Rows, standard: Any) -> None:
+def _check_standard(rows: Rows, standard: Any) -> None:
+    if standard is not None and rows.roles.group is not None:
+        name = rows.roles.group if isinstance(rows.roles.group, str) else "the groups"
+        raise InputError(
+            "Groups share a trend but each has its own level, so there is no one level to compare "
+            f"with the standard; give {name} as by= (--by) in place of group=, or leave out the "
+            "standard."
+        )
     column = rows.units.value
     number = standard is not None and standard not in list(rows.table)
     if number and rows.roles.to_unit is None and column in rows.table:
@@ -110,15 +120,28 @@ def _require_one_unit(rows: Rows, standard: Any) -> None:
 
 
 def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str, Any]) -> Trends:
+    """Call it in the `gathering` in which the file was read, so that the rows name its doubts."""
+    with gathering() as gathered:
+        table, years, fits = _analyse(source, column, asked, options)
+    table["warnings"] = [", ".join(gathered.checks(label)) for label in fits.series]
+    cautions = list(dict.fromkeys(gathered.messages))
+    _warn_of_reasons(fits)
+    return Trends(table, years, fits, cautions)
+
+
+def _analyse(
+    source: Source, column: str, asked: Trend, options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame | None, Batch]:
     given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
     roles, settings = Roles.among(given), Settings.among(given).changed(store=())
     progress = Conduct.among(given).progress
     column = find_column(column, source.table.columns)
     flow = asked.flow and find_column(asked.flow, source.table.columns)
     rows = _selected(source, column, flow, roles)
-    _require_one_unit(rows, asked.standard)
+    _check_standard(rows, asked.standard)
     whole = rows.by_series() if rows.by else {str(column): rows}
-    series = whole if asked.last is None else _in_window(whole, rows, asked.last)
+    years = calendar_years(rows.design.columns[rows.design.encoding.time_column])
+    series = whole if asked.last is None else _in_window(whole, years, asked.last)
     daily = None if asked.daily is None else Source.of(asked.daily).table
     for name in (
         [rows.design.encoding.time_column, *[flow] * bool(flow)] if daily is not None else ()
@@ -130,22 +153,35 @@ def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str,
     if len(series) == 1 and given.get("report"):
         settings = settings.changed(store=Settings().store)
     fits = fit_each(series, flow, False, shared_designs(rows, flow), settings, progress)
-    found = [lines.line(series[k], fits.series[k], asked.standard) for k in series]
+    doubts = for_each(functools.partial(judge, latest=np.nanmax(years)), fits)
+    fits |= {label: one for label, one in doubts.items() if isinstance(one, Unfitted)}
+    found = []
+    for label, one in fits.items():
+        with about(label):
+            found.append({"reason": doubts[label]} | lines.line(series[label], one, asked.standard))
     table = pd.DataFrame(found, _index(whole, rows), list(lines.COLUMNS))
     table = table.drop(columns=["level", "p_exceed"] * (asked.standard is None))
     table = table.astype({"samples": "Int64", "censored": "Int64"})
-    _warn_of_reasons(table, list(series))
     if daily is None:
-        return Trends(table, None, fits)
-    curved = fit_each(series, flow, True, Rows.design_of, settings, progress)
-    each = {
-        label: yearly(fit, own, flow, asked.start_month)
-        for label, fit in curved.fitted.items()
-        if len(own := own_days(daily, whole[label]))
-    }
-    if lacking := [label for label in fits.fitted if label not in each]:
-        warn(f"There are no annual figures for {listed(lacking)}; check the daily table's labels.")
-    return Trends(table, pd.concat(each, names=["series"]) if each else None, fits)
+        return table, None, Batch(fits)
+    answered = {k: series[k] if isinstance(one, Fitted) else one for k, one in fits.items()}
+    curved = fit_each(answered, flow, True, Rows.design_of, settings, progress)
+    each = {}
+    for label in Batch(fits).fitted:
+        with about(label):
+            try:
+                each[label] = _annual(curved[label], own_days(daily, whole[label]), flow, asked)
+            except InputError as error:
+                warn(f"There are no annual figures. {error}", check="days")
+    return table, pd.concat(each, names=["series"]) if each else None, Batch(fits)
+
+
+def _annual(curved: Fitted | Unfitted, days: pd.DataFrame, flow: Any, asked: Trend) -> pd.DataFrame:
+    if days.empty:
+        raise InputError("The daily table has no rows for it; check that table's labels.")
+    fit = require_fitted(curved)
+    judge_chains(fit, *trend_slopes(fit).values())
+    return yearly(fit, days, flow, asked.start_month)
 
 
 def _index(series: Mapping[str, Rows], rows: Rows) -> pd.Index:
@@ -155,20 +191,11 @@ def _index(series: Mapping[str, Rows], rows: Rows) -> pd.Index:
     return rows.table[rows.by].take(firsts).set_index(rows.by).index
 
 
-def _warn_of_reasons(table: pd.DataFrame, labels: list[str]) -> None:
-    reasons, answered = table["reason"].to_numpy(), table["percent_a_year"].notna().to_numpy()
-    names = np.array(labels)
-    if not answered.all():
-        warn(
-            f"{(~answered).sum()} of {len(table)} series have no answer "
-            f"({listed(names[~answered])}); see `reason`. {names[~answered][0]}: "
-            f"{reasons[~answered][0]}"
-        )
-    if (doubtful := answered & (reasons != "")).any():
-        warn(
-            f"The chains are doubtful for {listed(names[doubtful])}; raise draws.",
-            ConvergenceWarning,
-        )
+def _warn_of_reasons(fits: Batch) -> None:
+    if reasons := fits.reasons:
+        label, reason = next(iter(reasons.items()))
+        some = f"{len(reasons)} of {len(fits.series)} series have no answer ({listed(reasons)})"
+        warn(f"{some}; see `reason`. {label}: {reason}")
 
 
 def remarks(found: Trends, column: str) -> list[str]:
@@ -182,6 +209,8 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     from jaxcens.report import markup, page
 
     notes = [MODEL, *[_CURVED] * (found.yearly is not None), *notes]
+    cautions = [f"Checks that doubt {words}." for words in remarks(found, "warnings")]
+    cautions += found.cautions
     if len(found.fits.series) == 1 and found.fits.fitted:
         (fit,) = found.fits.fitted.values()
         years = None if found.yearly is None else found.yearly.droplevel(0)
@@ -195,5 +224,6 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     else:
         others = {} if found.yearly is None else {"Year by year": found.yearly}
         parts = page.many_series(found.table, found.fits, notes, others)
-        parts[1:1] = [markup.paragraph(words, "caution") for words in remarks(found, "reason")]
+        cautions = [*remarks(found, "reason"), *found.cautions]
+    parts[1:1] = [markup.paragraph(words, "caution") for words in cautions]
     markup.write(path, "Trends", parts)

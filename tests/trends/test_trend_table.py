@@ -92,10 +92,11 @@ def test_short_series_do_not_pay_for_a_long_one():
 @pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
 def test_the_intervals_cover_the_true_trends():
     table, truth = sites(200, 100)
-    options = {"chains": 1, "draws": 400, "warmup": 100}
-    found = jc.trend_table(table, "conc", time="date", flow="flow", by="site", **options)
+    found = jc.trend_table(table, "conc", time="date", flow="flow", by="site")
     covered = ((found["lower"] < truth) & (truth < found["upper"])).mean()
-    print(f"trend_table covers {covered:.1%}")
+    doubted = (found["warnings"] != "").mean()
+    print(f"trend_table covers {covered:.1%}, and doubts {doubted:.1%}")
+    assert doubted < 0.1
     assert abs(covered - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 200)
 
 
