@@ -87,7 +87,9 @@ def test_few_straight_records_are_doubted_and_most_changes_are_found():
     for seed in range(100):
         errors = oracles.ar_series(seed, 60, [0.25]) + 0.1 * years
         for name, course in courses.items():
-            found[name].append(shape.change_in(years, errors + course, 0.25))
+            found[name].append(
+                shape.change_in(years, np.vander(years - 2000, 2), errors + course, 0.25)
+            )
     assert np.mean([change is not None for change in found.pop("straight")]) <= 0.08
     for name, changes in found.items():
         assert (
