@@ -1,4 +1,4 @@
-"""Run chains: `lax.scan` over draws and `vmap` over chains."""
+"""Run chains: a loop over draws, and `vmap` over chains."""
 
 import functools
 from collections.abc import Callable
@@ -139,19 +139,19 @@ def advance(
     def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
         return each(functools.partial(_sweep, count=count), carry[0], seeds)
 
-    def draw(states: State, index: Array) -> tuple[State, Draw]:
+    def draw(index: Array, carry: tuple[State, Draw]) -> tuple[State, Draw]:
         first, untouched = stretch.done + index * stretch.thin, Info(jnp.ones(chains, bool))
-        states, info = jax.lax.fori_loop(first, first + stretch.thin, step, (states, untouched))
-        return states, each(functools.partial(_record, program.store), states, info.accepted)
-
-    def draw_if_wanted(states: State, index: Array) -> tuple[State, Draw]:
-        return jax.lax.cond(index < stretch.draws, draw, lambda s, _: (s, blank), states, index)
+        states, info = jax.lax.fori_loop(first, first + stretch.thin, step, (carry[0], untouched))
+        found = each(functools.partial(_record, program.store), states, info.accepted)
+        put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return states, jax.tree.map(put, carry[1], found)
 
     def blank_draw(chain: Chain, state: State) -> Draw:
         return jax.tree.map(jnp.zeros_like, draw_shapes(program.store, chain.problem, state))
 
-    blank, indices = each(blank_draw, states), jnp.arange(program.block, dtype=jnp.int32)
-    states, draws = jax.lax.scan(draw_if_wanted, each(Chain.enter, states), indices)
+    blank = jax.tree.map(lambda x: jax.lax.broadcast(x, [program.block]), each(blank_draw, states))
+    # Plain loops, with no branch between them, let the compiler hoist what the data alone decide.
+    states, draws = jax.lax.fori_loop(0, stretch.draws, draw, (each(Chain.enter, states), blank))
     states = jax.tree.map(lambda x: jnp.moveaxis(x, -last, 0), each(Chain.leave, states))
     return states, jax.tree.map(lambda x: jnp.moveaxis(x, -1 if last else 1, 0), draws)
 

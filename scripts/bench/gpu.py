@@ -115,9 +115,9 @@ def launches(text: str) -> dict[str, int]:
         names = [n for line in bodies[name] if operation(line) == kind for n in called(line)]
         return max(names, key=lambda inner: count(inner)["kernels"])
 
-    # The driver loops over draws, skips those not wanted, and loops over a draw's sweeps.
+    # The driver loops over draws, and within that over a draw's sweeps.
     draw = inside(next(name for entry, name, _ in blocks if entry), "while")
-    sweep = count(inside(inside(draw, "conditional"), "while"))
+    sweep = count(inside(draw, "while"))
     kept = count(draw)
     return {
         "kernels in a sweep": sweep["kernels"],
