@@ -8,9 +8,25 @@ from pathlib import Path
 
 from jaxcens.base.errors import InputError
 
+_unfinished: set[Path] = set()  # in all threads
 
-def _scratch(path: Path) -> Path:
-    return path.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+
+@contextlib.contextmanager
+def _scratch(path: Path) -> Iterator[Path]:
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+    _unfinished.add(scratch)
+    try:
+        yield scratch
+    finally:
+        scratch.unlink(missing_ok=True)
+        _unfinished.discard(scratch)
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to end without unwinding."""
+    for scratch in list(_unfinished):
+        with contextlib.suppress(OSError):
+            scratch.unlink()
 
 
 def _refusal(path: Path, error: OSError) -> InputError:
@@ -22,9 +38,8 @@ def require_writable(path: Path) -> None:
     try:
         if path.exists() and not path.is_file():
             raise OSError("it is not a regular file")
-        scratch = _scratch(path)
-        scratch.touch()
-        scratch.unlink()
+        with _scratch(path) as scratch:
+            scratch.touch()
     except OSError as error:
         raise _refusal(path, error) from None
 
@@ -33,16 +48,14 @@ def require_writable(path: Path) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` if the block ends well."""
     require_writable(path)
-    scratch = _scratch(path)
     try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
+        with _scratch(path) as scratch:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
     except OSError as error:
         raise _refusal(path, error) from None
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

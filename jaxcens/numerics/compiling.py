@@ -48,6 +48,7 @@ class Program:
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
         self.function, self._static = function, static
         self._ready: dict[Any, Any] = {}
+        self._untried: set[Any] = set()  # loaded from disk, and yet to give a result
         self._locks: dict[Any, threading.Lock] = {}
 
     def __call__(self, *arguments: Any, quick: bool = True) -> Any:
@@ -60,21 +61,35 @@ class Program:
         shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
         fixed, given = arguments[: self._static], jax.tree.unflatten(tree, leaves)
         key = (fixed, tree, shapes, device, config.jax_enable_x64, quick)
-        with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
-            if key not in self._ready:
-                with doing("Compiling"), not_collecting():
-                    self._ready[key] = self._prepare(key, fixed, given, device, quick)
-        return self._ready[key](*given)
+
+        def ready(failed: Any = None) -> Any:
+            with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
+                if self._ready.get(key) is failed:
+                    with doing("Compiling"), not_collecting():
+                        self._ready[key] = self._prepare(key, fixed, given, device, quick)
+                return self._ready[key]
+
+        if (program := ready()) not in self._untried:
+            return program(*given)
+        try:
+            result = jax.block_until_ready(program(*given))
+        except Exception:  # if the entry was not at fault, a new program raises the same
+            return ready(failed=program)(*given)
+        self._untried.discard(program)
+        return result
 
     def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
         name = program_cache.name_of(self.function.__name__.strip("_"), key)
         kept = device.platform == "cpu" and self.function.__module__.startswith("jaxcens.")
-        if kept and (found := program_cache.load(name, device)):
+        if key in self._ready:  # and failed
+            program_cache.discard(name)
+        elif kept and (found := program_cache.load(name, device)):
+            self._untried.add(found)
             return found
         lowered = self.lower(*fixed, *jax.tree.map(_plain_type, given), name=name)
         compiled = with_options(lowered, quick and device.platform == "cpu")
         if kept:
-            program_cache.store(name, compiled)
+            program_cache.store(name, compiled, device, given)
         return compiled
 
     def lower(self, *arguments: Any, name: str = "program") -> jax.stages.Lowered:
