@@ -1,49 +1,42 @@
-"""The `jaxcens` command. Each command imports its work when it runs, so that help is quick."""
+"""The start of the `jaxcens` process, which takes over Ctrl-C before it imports anything slow."""
 
 import gc
 import io
+import os
+import signal
 import sys
-from typing import Annotated
-
-import typer
-
-import jaxcens
-from jaxcens.cli import fitting, options, results, studying, trending
-
-app = typer.Typer(
-    help="Bayesian regression for censored time series with autocorrelated errors.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    trending.trend,
-    fitting.fit,
-    results.compare,
-    results.forecast,
-    studying.study,
-    fitting.example,
-):
-    app.command(cls=options.Command)(command)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"jaxcens {jaxcens.__version__}")
-        raise typer.Exit
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(name)
+    from jaxcens.cli.commands import app
+
+    return app
 
 
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+def _stop(*_: object) -> None:
+    """End the process here and now.
+
+    A KeyboardInterrupt is swallowed in a callback of the garbage collector, crashes an extension
+    that is being imported, and would wait for the compiler on its way out.
+    """
+    try:
+        if "rich.progress" in sys.modules and os.isatty(2):
+            os.write(2, b"\r\x1b[2K\x1b[?25h")  # erase the bar, and show the cursor that it hid
+        os.write(2, b"Stopped.\n")
+        sys.stdout.flush()
+    finally:  # a stream may be closed, or in the middle of a write
+        # Until that module is imported, nothing has been written.
+        getattr(sys.modules.get("jaxcens.base.atomic"), "discard_unfinished", lambda: None)()
+        os._exit(130)
 
 
 def main() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
+        signal.signal(signal.SIGINT, _stop)
+    from jaxcens.cli.commands import app
+
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks Greek letters

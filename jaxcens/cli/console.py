@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -36,12 +37,24 @@ def running(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> It
             _use_cache()
             yield given
     except (InputError, MemoryError) as error:
-        print(f"Error: {str(error) or 'Out of memory; keep fewer draws.'}", file=sys.stderr)
+        message = error if isinstance(error, InputError) else _out_of_memory(error)
+        print(f"Error: {message}", file=sys.stderr)
         raise typer.Exit(1) from None
-    except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr, flush=True)
-        sys.stdout.flush()
-        os._exit(130)  # an ordinary exit would wait for the compiler
+
+
+def _out_of_memory(error: MemoryError) -> str:
+    """Fewer draws help only if it was the draws that did not fit."""
+    modules = {
+        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
+    }
+    if "jaxcens.engine.runner" in modules:
+        return "Out of memory while sampling; keep fewer draws, or use a machine with more memory."
+    if "jaxcens.files.reading" in modules:
+        return (
+            "Out of memory while reading the file; make one with only the rows and columns that "
+            "you need, or use a machine with more memory."
+        )
+    return "Out of memory; close other programs, or use a machine with more memory."
 
 
 def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:

@@ -65,7 +65,7 @@ def sheet_cells(
         archive = zipfile.ZipFile(io.BytesIO(content))
         require_small(sum(item.file_size for item in archive.infolist()))
         book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets out whatever a damaged part raises
         raise InputError(

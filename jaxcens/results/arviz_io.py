@@ -3,13 +3,16 @@
 ArviZ takes seconds to import, so only the functions that need it do so.
 """
 
+import contextlib
 import os
+import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import platformdirs
 import xarray as xr
 from jaxtyping import Float
 
@@ -37,10 +40,30 @@ class Result(Protocol):
 AnyResult = Result | Mapping[str, xr.Dataset] | str | os.PathLike[str] | Fitted | Batch
 
 
+@contextlib.contextmanager
+def _temporary_arviz_folder() -> Iterator[None]:
+    """No variable moves that folder on every system, and one would move other caches too."""
+    usual = platformdirs.user_cache_dir
+    with tempfile.TemporaryDirectory() as folder:
+
+        def moved(*names: Any, **options: Any) -> str:
+            return folder if "arviz" in names else usual(*names, **options)
+
+        platformdirs.user_cache_dir = moved
+        try:
+            yield
+        finally:
+            platformdirs.user_cache_dir = usual
+
+
 def _arviz() -> tuple[Any, bool]:
     with warnings.catch_warnings(), not_collecting():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x once a day
-        import arviz
+        try:
+            import arviz
+        except OSError:  # 0.23 notes that day under the home folder, which may be read-only
+            with _temporary_arviz_folder():
+                import arviz
 
     return arviz, arviz.__version__.startswith("0.")
 
