@@ -125,6 +125,12 @@ def _are_labels(units: Collection[str], values: np.ndarray, number: ByRow, name:
 
 
 def _require_convertible(changed: Collection[str], target: str, column: Any) -> None:
+    for label in (*changed, target):
+        if readings := read_unit(label).readings:
+            raise InputError(
+                f"The units vary, and the letter case of {label} does not tell {readings[0]} from "
+                f"{readings[1]}; write the one that is meant in its place, or {_OVERRULE}."
+            )
     wanted = read_unit(target).dimension
     if apart := [label for label in changed if read_unit(label).dimension != wanted]:
         raise InputError(
