@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
-from jaxcens.base.rows import refuse_rows
+from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.formulas.expressions import find_column
 from jaxcens.text.dates import month_number, read_times
 
@@ -24,6 +24,7 @@ _PARTS = {
     "minute": r"minute|^min$",
     "second": r"second|^sec$",
 }
+_CLOCK_NAME = re.compile(r"time|clock|hh_?mm|hour.?min|zeit|hora")
 _RANGES = {"dayofyear": (1, 366), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}
 _RANGES |= {"year": (1000, 3000), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 
@@ -42,15 +43,16 @@ def joined_time(table: pd.DataFrame, names: Sequence[str], dates: str | None = N
     first = table[names[0]]
     if len(names) == 1:
         return first
-    if (
-        len(names) == 2
-        and (clock := table[names[1]].dropna().astype("str")).str.contains(":").any()
-    ):
-        text = read_times(first, dates).strftime("%Y-%m-%d") + " " + as_text(table[names[1]])
-        if len(clock) < len(table):
-            message = f"There is no {names[1]} in {{rows}}; fill it in, or give the date alone."
-            refuse_rows(table[names[1]].isna().to_numpy(), message)
-        return pd.Series(read_times(text), table.index)
+    if _is_clock(last := table[names[-1]], names[:-1]):
+        day = read_times(joined_time(table, names[:-1]), dates)
+        if isinstance(day, pd.DatetimeIndex):
+            message = f"There is no {last.name} in {{rows}}; fill it in, or give the date alone."
+            refuse_rows(last.isna().to_numpy(), message)
+            clock = _with_colons(last)
+            ends_day = clock.str.fullmatch(r"24:00(?::00)?").to_numpy(bool)
+            day = day.tz_localize(None) + pd.to_timedelta(ends_day.astype(int), unit="D")
+            text = day.strftime("%Y-%m-%d") + " " + clock.mask(ends_day, "00:00")
+            return pd.Series(read_times(text), table.index)
     parts = {part: _whole(table[name], part) for part, name in _named_parts(names).items()}
     month = 3 * parts["quarter"] - 2 if "quarter" in parts else 1
     calendar = {"year": parts["year"], "month": parts.get("month", month)}
@@ -65,14 +67,69 @@ def joined_time(table: pd.DataFrame, names: Sequence[str], dates: str | None = N
     return (start + days + pd.to_timedelta(seconds, unit="s")).dt.as_unit("us")
 
 
+def _part(name: Any) -> str | None:
+    tried = sorted(_PARTS, key="dayofyear".__ne__)
+    return next((p for p in tried if re.search(_PARTS[p], str(name).casefold())), None)
+
+
+def _is_clock(column: pd.Series, before: Sequence[str]) -> bool:
+    """Whether the last of a time's columns may be the whole time of day."""
+    parts, part = set(map(_part, before)), _part(column.name)
+    if len(before) > 1 and (not parts & {"day", "dayofyear"} or "hour" in parts or len(before) > 3):
+        return False
+    if column.dropna().astype("str").str.contains(":").any():
+        return True
+    named = _CLOCK_NAME.search(str(column.name).casefold()) and part not in ("minute", "second")
+    if len(before) == 1:
+        return bool(named) or part in (None, "hour")
+    large = pd.to_numeric(column, errors="coerce").gt(0).any() and not _are_hours(column)
+    return bool((named or part == "hour") and large)
+
+
+def _are_hours(column: pd.Series) -> bool:
+    """In a column called hour, a stray 99 or 1307 is a fault and does not make minutes of 7."""
+    numbers = pd.to_numeric(column, errors="coerce").astype(float)
+    numbers = numbers[numbers > 0]
+    usual = numbers.median() if _part(column.name) == "hour" else numbers.max()
+    return usual <= 24 and not as_text(column).str.fullmatch(r"00\d\d+").any()
+
+
+def _with_colons(column: pd.Series) -> pd.Series:
+    """1307, 907 and 130700 as 13:07:00, 09:07:00 and 13:07:00. Cells with a colon are kept."""
+    text = as_text(column).str.strip()
+    bare = ~text.str.contains(":").to_numpy(bool)
+    if bare.all() and _are_hours(column):
+        if _part(column.name) != "hour":
+            raise InputError(
+                f"The numbers in {column.name} may be hours, or minutes after midnight; call the "
+                "column Hour if they are hours, or write them as 00:07."
+            )
+        return _whole(column, "hour").map("{:02.0f}:00".format).astype("str")
+    if not bare.any():
+        return text
+    digits = text.str.extract(r"^([0-9]{1,6})(?:\.0| ?(?i:h|hrs?))?$")[0]
+    width, number = digits.str.len().astype(float), digits.astype(float)
+    short = (width <= 4) & (number > 0)
+    # Among times with seconds, 1307 is 00:13:07 if the record runs through the night.
+    if digits.str.match("0.", na=False).any() or not number.between(10_000, 49_999).any():
+        if (width > 4).any() and short.any():
+            message = f"{column.name} has times with seconds, but {name_rows(short, column)}"
+            doubt("file", f"{message} gave hours and minutes; if not, write them as 00:13:07.")
+        number = number.mask(short, 100 * number)
+    valid = (number <= 240_000) & (number % 10_000 < 6000) & (number % 100 < 60)
+    refuse_rows(
+        bare & ~valid.to_numpy(bool),
+        f"{column.name} is not a time of day in {{rows}}; write it as 13:07 or 1307, or give the "
+        "date alone.",
+        column,
+    )
+    padded = number.map("{:06.0f}".format).astype("str")
+    return text.mask(bare, padded.str[:2] + ":" + padded.str[2:4] + ":" + padded.str[4:])
+
+
 def _named_parts(names: Sequence[str]) -> dict[str, str]:
     """By their names where each says what it is, and else in the order year, month, day."""
-
-    def part(name: str) -> str | None:
-        tried = sorted(_PARTS, key="dayofyear".__ne__)
-        return next((p for p in tried if re.search(_PARTS[p], str(name).casefold())), None)
-
-    said = [part(name) for name in names]
+    said = [_part(name) for name in names]
     usual = ["year", "month", "day", "hour", "minute", "second"][: len(names)]
     if None in said and len(usual) == len(names) and len(names) > 2:
         said = [given or default for given, default in zip(said, usual, strict=True)]
