@@ -83,7 +83,8 @@ def _content(path: Path) -> bytes | None:
 
 
 def _unpacked(content: bytes, device: jax.Device) -> Any:
-    return deserialize_and_load(*pickle.loads(content), execution_devices=[device])
+    code, takes, gives = pickle.loads(content)
+    return deserialize_and_load(code, takes, gives, execution_devices=[device])
 
 
 def load(name: str, device: jax.Device) -> Any:
