@@ -61,14 +61,61 @@ def as_text(column: Any) -> Any:
     return column.astype("str").where(column.notna())
 
 
+def level_order(*columns: Any) -> np.ndarray:
+    """The rows, sorted by the levels of the leading columns that have them."""
+    leading = itertools.takewhile(lambda c: str(getattr(c, "dtype", "")) == "category", columns)
+    codes = [getattr(column, "array", column).codes for column in leading]
+    return np.lexsort(codes[::-1]) if codes else np.arange(len(columns[0]))
+
+
+def _from_arrow(array: Any) -> Any:
+    import pyarrow as pa
+
+    column = pa.chunked_array([array]) if isinstance(array, pa.Array) else array
+    if pa.types.is_dictionary(column.type) and pa.types.is_temporal(column.type.value_type):
+        column = column.cast(column.type.value_type)
+    return column.to_pandas(date_as_object=False)
+
+
+def _without_arrow(found: Any) -> Any:
+    """Arrow's dates and dictionaries in pandas' own types, which alone have a zone or levels."""
+    import pandas as pd
+
+    def differs(dtype: Any) -> bool:
+        return isinstance(dtype, pd.ArrowDtype) and (
+            dtype.kind in "mM" or hasattr(dtype.pyarrow_dtype, "index_type")
+        )
+
+    if isinstance(found, pd.DataFrame):
+        places = [place for place, dtype in enumerate(found.dtypes) if differs(dtype)]
+        found = found.copy(deep=False) if places else found
+        for place in places:
+            found.isetitem(place, _without_arrow(found.iloc[:, place].array))
+    if not differs(getattr(found, "dtype", None)):
+        return found
+    values = _from_arrow(getattr(found, "array", found).__arrow_array__()).array
+    if isinstance(found, pd.Series):
+        return pd.Series(values, found.index, name=found.name)
+    return pd.Index(values, name=found.name) if isinstance(found, pd.Index) else values
+
+
 def as_pandas(frame: Any) -> Any:
     """A polars or Arrow table, or a column of one, as pandas has it; anything else as it is."""
-    if type(frame).__module__.partition(".")[0] not in ("polars", "pyarrow", "duckdb", "narwhals"):
+    library = type(frame).__module__.partition(".")[0]
+    if library == "pandas":
+        return _without_arrow(frame)
+    if library not in ("polars", "pyarrow", "duckdb", "narwhals"):
         return frame
     import narwhals
     import pandas as pd
 
     def converted(column: Any) -> pd.Series:
+        if column.dtype in (narwhals.Enum, narwhals.Categorical):
+            if column.implementation.is_pyarrow():
+                return _from_arrow(column.to_native()).rename(column.name or None)
+            levels = getattr(column.dtype, "categories", None)  # polars sorts all but an enum
+            labels = pd.Categorical(column.to_list(), levels, ordered=levels is not None)
+            return pd.Series(labels, name=column.name or None)
         plain = column.dtype.is_numeric() and column.dtype != narwhals.Decimal
         if column.dtype.is_temporal() and not getattr(column.dtype, "time_zone", None):
             plain = column.dtype != narwhals.Time
@@ -77,6 +124,8 @@ def as_pandas(frame: Any) -> Any:
         )
         return values.astype(float) if column.dtype == narwhals.Decimal else values
 
+    if library == "pyarrow" and hasattr(frame, "buffers"):  # narwhals takes only chunked arrays
+        return _from_arrow(frame)
     found = narwhals.from_native(frame, allow_series=True, pass_through=True)
     found = found.collect() if isinstance(found, narwhals.LazyFrame) else found
     if isinstance(found, narwhals.DataFrame):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arrays import as_pandas, index_of, warn_of_indexes
+from jaxcens.base.arrays import as_pandas, index_of, level_order, warn_of_indexes
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.input_options import Timing
@@ -105,7 +105,8 @@ def _group_codes(group: Any, rows: int) -> tuple[np.ndarray, tuple[str, ...]]:
         )
     codes, labels = pd.factorize(np.asarray(group, dtype=object))
     refuse_rows(codes < 0, "There is no group in {rows}; fill it in or remove the row.")
-    return codes, tuple(str(label) for label in labels)
+    order = pd.unique(codes[level_order(group)])
+    return np.argsort(order)[codes], tuple(str(label) for label in labels[order])
 
 
 def _sorted(data: Observations) -> Observations:

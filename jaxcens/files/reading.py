@@ -45,7 +45,13 @@ class Source(NamedTuple):
         table = as_pandas(table)
         if not isinstance(table, pd.DataFrame | Mapping):
             return read_file(table, FileOptions())
-        zones, table = getattr(table, "attrs", {}).get(_ZONES, {}), pd.DataFrame(table)
+        zones = getattr(table, "attrs", {}).get(_ZONES, {})
+        if isinstance(table, Mapping):
+            table = {name: as_pandas(column) for name, column in table.items()}
+        table = pd.DataFrame(table)
+        table.index = as_pandas(table.index)
+        if not all(isinstance(name, str) for name in table):
+            table = table.set_axis([str(name) for name in table], axis=1)
         if table.columns.has_duplicates:
             repeated = listed(table.columns[table.columns.duplicated()])
             raise InputError(f"Several columns are called {repeated}; rename them.")

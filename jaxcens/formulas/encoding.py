@@ -18,7 +18,7 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.formulas import functions
-from jaxcens.formulas.expressions import find_column
+from jaxcens.formulas.names import find_column, masked, quoted, shown
 from jaxcens.formulas.parsing import CATEGORY, COMPARED, SMOOTHED, TIME, Parsed, read_terms
 from jaxcens.formulas.terms import Layout
 from jaxcens.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
@@ -52,8 +52,9 @@ def _checked_column(
         return column
     if not pd.api.types.is_numeric_dtype(column):
         if _holds_dates(column):
+            date = quoted(name)
             raise InputError(
-                f"{name} holds dates; write trend({name}) for a trend per year, or season({name})."
+                f"{name} holds dates; write trend({date}) for a trend per year, or season({date})."
             )
         column = _numbers_or_labels(name, as_text(column), own)
     if column.dtype.kind in "if":
@@ -78,10 +79,31 @@ def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd
             (text.isin(odd) if odd else signed).to_numpy(),
             f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells, "
             "say that a word means a missing value (words=, --word WORD=missing), name the "
-            f"decimal mark, or write C({name}) if it holds categories.",
+            f"decimal mark, or write C({quoted(name)}) if it holds categories.",
             text,
         )
     return text
+
+
+def _on_local_clock(zones: dict[str, Zone], parsed: Parsed) -> dict[str, Zone]:
+    """Days, weeks and years are local. A tide, or two zones' times, need a clock that never jumps."""
+    steady = any(None in factor.cycles for factor in parsed.factors.values())
+    if steady or len({zone.name for zone in zones.values()}) > 1:
+        return zones
+    return {name: zone._replace(local=True) for name, zone in zones.items()}
+
+
+def _with_levels(name: str, column: pd.Series, fitted: pd.Series | None) -> pd.Series:
+    """New rows take the fitted levels and their order, whatever their own type."""
+    if fitted is None or fitted.dtype != "category":
+        return column
+    codes = fitted.cat.categories.get_indexer(column.astype(object))
+    refuse_rows(
+        (codes < 0) & column.notna().to_numpy(),
+        f"{name} has a level that was not fitted in {{rows}}; use {listed(fitted.cat.categories)}.",
+        column,
+    )
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,14 +127,17 @@ class Encoding:
         zones: dict[str, Zone] = {}
         used = {name: table[find_column(name, table.columns)] for name in uses}
         for name, column in used.items():
-            timed = TIME in uses[name] or (SMOOTHED in uses[name] and _holds_dates(column))
-            if timed or column.dtype.kind == "M":
+            if column.dtype.kind == "M" or _is_time(column, uses[name]):
                 times = read_times(column)
                 zones |= {name: zone} if (zone := zone_of(times)) else {}
                 if _is_time(column, uses[name]):
                     used[name] = pd.Series(times, table.index)
-        if isinstance(time, str):
-            time = next((name for name in used if name.casefold() == time.casefold()), time)
+            elif column.dtype == "category" and COMPARED not in uses[name]:
+                used[name] = column.cat.remove_unused_categories()
+        zones = _on_local_clock(zones, read_terms(terms))
+        if isinstance(time, str) and time not in used:
+            alike = (name for name in used if name.casefold() == time.casefold())
+            time = next((name for name in alike if name not in table or time not in table), time)
         named = time if isinstance(time, str) else None
         draft = cls(response, terms, pd.DataFrame(), named, zones=zones, **known)
         columns = draft.columns(pd.DataFrame(used, table.index))
@@ -143,7 +168,7 @@ class Encoding:
         columns = {
             name: _checked_column(
                 name,
-                table[find_column(name, table.columns)],
+                _with_levels(name, table[find_column(name, table.columns)], self.fitted.get(name)),
                 uses,
                 self.words,
                 self.zones.get(name),
@@ -172,14 +197,14 @@ class Encoding:
         spec, layout = self._learnt
         with self._evaluating():
             context = functions.context(shift)
-            matrix = spec.get_model_matrix(self._without_overflow(columns), context=context)
+            matrix = spec.get_model_matrix(self._aliased(columns), context=context)
             return matrix.to_numpy(float)[:, layout.kept]
 
     @functools.cached_property
     def _learnt(self) -> tuple[Any, Layout]:
         """formulaic's account of the fitted columns, and ours."""
         with self._evaluating():
-            formula, fitted = self.parsed.formula, self._without_overflow(self.fitted)
+            formula, fitted = self.parsed.formula, self._aliased(self.fitted)
             require_design_size(len(fitted), _width(formula, fitted))
             context = functions.context()
             matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
@@ -200,15 +225,16 @@ class Encoding:
                 raise error.__cause__ from None
             remedy = " cr() goes on past the fitted range." if "bounds" in str(error) else ""
             raise InputError(
-                f"Cannot evaluate the predictors {self.terms!r}: {error}{remedy}"
+                f"Cannot evaluate the predictors {self.terms!r}: {shown(str(error))}{remedy}"
             ) from None
 
-    def _without_overflow(self, columns: pd.DataFrame) -> pd.DataFrame:
-        """A power of whole numbers would wrap round without a word."""
-        uses = self.parsed.uses
+    def _aliased(self, columns: pd.DataFrame) -> pd.DataFrame:
+        """As formulaic sees them. A power of whole numbers would wrap round without a word."""
+        uses, aliases, signs = self.parsed.uses, self.parsed.aliases, masked(self.terms)
         whole = [n for n in columns.select_dtypes("integer") if CATEGORY not in uses[n]]
-        floats = dict.fromkeys(whole if "*" in self.terms and "&" not in self.terms else (), float)
-        return (columns.astype(floats) if floats else columns).reset_index(drop=True)
+        floats = dict.fromkeys(whole if "*" in signs and "&" not in signs else (), float)
+        columns = (columns.astype(floats) if floats else columns)[list(aliases.values())]
+        return columns.set_axis(list(aliases), axis=1).reset_index(drop=True)
 
     @functools.cached_property
     def saved(self) -> str:
@@ -217,6 +243,7 @@ class Encoding:
             name: {
                 "dated": column.dtype.kind == "M",
                 "levels": column.cat.categories.tolist() if column.dtype == "category" else None,
+                "ordered": getattr(column.dtype, "ordered", False),
                 "values": (column.astype("str") if column.dtype.kind == "M" else column).tolist(),
             }
             for name, column in self.fitted.items()
@@ -228,7 +255,9 @@ class Encoding:
     def from_json(cls, saved: Mapping[str, Any]) -> "Encoding":
         def restore(column: Mapping[str, Any]) -> Any:
             if column["levels"] is not None:
-                return pd.Categorical(column["values"], column["levels"])
+                return pd.Categorical(
+                    column["values"], column["levels"], column.get("ordered", False)
+                )
             return as_times(column["values"]) if column["dated"] else column["values"]
 
         return cls(

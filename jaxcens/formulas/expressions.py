@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arguments import suggestion
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data.transform import Transform
+from jaxcens.formulas.names import QUOTED, alias, hidden, name_of, quote_columns, shown
+from jaxcens.formulas.names import find_column as find_column
 from jaxcens.text.dates import calendar_years
 
 _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maximum where power"
@@ -42,7 +44,6 @@ _NODES = (
     ),
 )
 _ARGUMENTS = {"minimum": 2, "maximum": 2, "power": 2, "where": 3}  # the others take one
-_QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _LONGEST = 5000  # characters
 _LOGS = {"log": math.e, "ln": math.e, "log10": 10.0, "log2": 2.0}
 
@@ -55,61 +56,22 @@ def _trend(time: Any) -> np.ndarray:
 _OUTSIDE_TERMS = {"I": lambda x: x, "trend": _trend}
 
 
-def find_column(name: str, columns: Collection[Any]) -> Any:
-    """The column of that name, or the only one that differs from it in letter case or spaces."""
-    if name in columns:
-        return name
-    close = [c for c in columns if str(c).casefold().split() == str(name).casefold().split()]
-    if len(close) != 1:
-        raise InputError(
-            f"There is no column {name!r}; {suggestion(str(name), [str(c) for c in columns])}"
-        )
-    return close[0]
-
-
-def quote_columns(text: str, columns: Collection[Any]) -> str:
-    """Put backticks round names such as Flow (m3/s), so that the user need not."""
-    awkward = sorted(
-        (c for c in map(str, columns) if not c.isidentifier() and re.search(r"[^\W\d]", c)),
-        key=len,
-        reverse=True,
-    )
-    if not awkward:
-        return text
-    names = "|".join(map(re.escape, awkward))
-    pattern = rf"{_QUOTED}|(?<![\w.])({names})(?![\w.])"
-    return re.sub(
-        pattern, lambda found: f"`{found[1]}`" if found[1] else found[0], text, flags=re.IGNORECASE
-    )
-
-
-def masked(text: str) -> str:
-    """The text with its quoted parts blanked out."""
-    return re.sub(_QUOTED, lambda found: "_" * len(found[0]), text)
-
-
 def with_powers(text: str) -> str:
     """^ is a power to everyone but Python."""
-    return re.sub(rf"{_QUOTED}|(\^)", lambda found: "**" if found[1] else found[0], text)
+    return re.sub(rf"{QUOTED}|(\^)", lambda found: "**" if found[1] else found[0], text)
 
 
-def unparse(node: ast.AST, variables: Mapping[str, str]) -> str:
-    return re.sub(r"quoted_\d+_", lambda found: f"`{variables[found[0]]}`", ast.unparse(node))
+def unparse(node: ast.AST) -> str:
+    return shown(ast.unparse(node))
 
 
 def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
-    """A checked syntax tree, and the column that each variable in it stands for."""
-    quoted: dict[str, str] = {}
-
-    def alias(found: re.Match[str]) -> str:
-        quoted[f"quoted_{len(quoted)}_"] = found[1]
-        return list(quoted)[-1]
-
+    """A checked syntax tree whose variables are aliases, and the column that each stands for."""
     require_at_most("The length of an expression", len(text), _LONGEST, "add a column instead")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SyntaxWarning)
-            tree = ast.parse(re.sub("`([^`]*)`", alias, text).strip(), mode="eval")
+            tree = ast.parse(hidden(text).strip(), mode="eval")
         ast.unparse(tree)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
@@ -133,12 +95,21 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
             called.add(node.func if isinstance(node, ast.Call) else node.value)
     for node in reversed(list(ast.walk(tree))):
         _check_operands(node, text)
-    variables = [
-        node.id
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Name) and node not in called and node.id != "pi"
-    ]
-    return tree, {name: quoted.get(name, name) for name in variables}
+    operands = [n for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in called]
+    # With no column beside it, pi is one.
+    variables = [node for node in operands if node.id != "pi"] or operands
+    for node in variables:
+        node.id = alias(node.id) if name_of(node.id) == node.id else node.id
+    return tree, {node.id: name_of(node.id) for node in variables}
+
+
+def warn_of_pi(text: str, columns: Collection[Any]) -> None:
+    if "pi" in columns and any(getattr(n, "id", "") == "pi" for n in ast.walk(parse(text)[0])):
+        doubt(
+            "columns",
+            f"In {text}, pi was taken as 3.14159; write `pi` for the column, or np.pi for the "
+            "number.",
+        )
 
 
 def _is_allowed(node: ast.AST) -> bool:
@@ -180,8 +151,13 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
             return eval(code, {"__builtins__": {}}, {**NAMESPACE, **_OUTSIDE_TERMS, **values})
     except (ArithmeticError, AttributeError, NameError, TypeError, ValueError) as error:
         raise InputError(
-            f"Cannot evaluate {ast.unparse(node)!r}: {error}. Check its columns' types."
+            f"Cannot evaluate {unparse(node)!r}: {shown(str(error))}. Check its columns' types."
         ) from None
+
+
+def is_label(option: Any, columns: Collection[Any]) -> bool:
+    """Whether it is a whole number that labels a column."""
+    return isinstance(option, int | np.integer) and str(option).isdigit() and str(option) in columns
 
 
 def lookup(option: Any, table: pd.DataFrame) -> Any:
@@ -193,12 +169,24 @@ def lookup(option: Any, table: pd.DataFrame) -> Any:
                 "the table, and give its name."
             )
         return option.loc[table.index]
+    if is_label(option, table.columns):
+        doubt(
+            "columns",
+            f"{option} was taken as a number; give '{option}' for the column of that name, or "
+            f"{option}.0 for the number.",
+        )
     if not isinstance(option, str):
         return option
     if option in table:
         return table[option]
-    tree, variables = parse(with_powers(quote_columns(option, table.columns)))
-    columns = {alias: table[find_column(name, table.columns)] for alias, name in variables.items()}
+    text = with_powers(quote_columns(option, table.columns))
+    warn_of_pi(text, table.columns)
+    tree, variables = parse(text)
+    known = {"pi": np.pi} if "pi" not in table else {}
+    columns = {
+        variable: known.get(name) or table[find_column(name, table.columns)]
+        for variable, name in variables.items()
+    }
     return _evaluate(tree.body, columns)
 
 
@@ -248,7 +236,7 @@ def response_of(text: str) -> tuple[str, Transform]:
                     return (*steps(inner), *found)
         raise refusal
 
-    if len(variables) != 1:
+    if len(set(variables.values())) != 1:
         raise refusal
     return next(iter(variables.values())), steps(tree.body)
 

@@ -6,13 +6,13 @@ import itertools
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
-from jaxcens.formulas import expressions
+from jaxcens.formulas import expressions, names
 
 TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
@@ -32,13 +32,14 @@ class Factor(NamedTuple):
     function: str = ""  # if it is one call
     calls: Collection[str] = ()  # the functions at any depth
     trends: Mapping[str, Collection[str]] = {}  # by call of trend(), the columns that it reads
-    cycles: Collection[str] = ()  # of its seasons that follow the calendar
+    cycles: Collection[str | None] = ()  # of its seasons; None for a period that is a number
 
 
 class Parsed(NamedTuple):
-    formula: Any  # formulaic's
+    formula: Any  # formulaic's, of aliases
     uses: dict[str, set[str]]  # by column
-    factors: dict[str, Factor]  # by text
+    factors: dict[str, Factor]  # by formulaic's text
+    aliases: dict[str, str]  # the column that each stands for
 
     @property
     def trends(self) -> dict[str, Collection[str]]:
@@ -46,18 +47,22 @@ class Parsed(NamedTuple):
 
     @property
     def cycles(self) -> list[str]:
-        return list(dict.fromkeys(cycle for f in self.factors.values() for cycle in f.cycles))
+        """Of the seasons that follow the calendar."""
+        return list(dict.fromkeys(c for f in self.factors.values() for c in f.cycles if c))
 
 
 def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
-    text = expressions.with_powers(expressions.quote_columns(str(formula), columns))
-    masked = expressions.masked(text)
+    given = formula if isinstance(formula, str) else str(formula)
+    text = expressions.with_powers(names.quote_columns(given, columns))
+    masked = names.masked(text)
     sides = text[: masked.find("~")].strip(), text[masked.find("~") + 1 :].strip()
     if "~" not in masked or not all(sides):
         raise InputError(
             f"The formula {formula!r} needs a response, ~ and predictors, such as 'log(conc) ~ 1'."
         )
     tokens = _tokens(sides[1])
+    for code in [sides[0].strip("{}"), *(code for code, kind in tokens if kind == "python")]:
+        expressions.warn_of_pi(code, columns)
     for (name, kind), (sign, _), (power, _) in zip(tokens, tokens[1:], tokens[2:], strict=False):
         if sign == "**" and kind in ("name", "python"):
             doubt(
@@ -69,7 +74,7 @@ def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
 
 
 def _unreadable(terms: str, error: Exception) -> InputError:
-    reason = (str(error).splitlines() or ["it is too deeply nested"])[0]
+    reason = (names.shown(str(error)).splitlines() or ["it is too deeply nested"])[0]
     return InputError(f"Cannot read the predictors {terms!r}: {reason}")
 
 
@@ -78,7 +83,8 @@ def _tokens(terms: str) -> list[tuple[str, str]]:
     from formulaic.parser.algos.tokenize import tokenize
 
     try:
-        return [(token.token, token.kind.value if token.kind else "") for token in tokenize(terms)]
+        tokens = tokenize(names.hidden(terms))
+        return [(names.shown(t.token), t.kind.value if t.kind else "") for t in tokens]
     except FormulaicError as error:
         raise _unreadable(terms, error) from None
 
@@ -88,6 +94,7 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
     sums, products, last = [0.0], [1.0], 1.0  # at each depth of brackets
     for (text, kind), (after, _) in itertools.pairwise([*tokens, ("", "")]):
         if kind == "operator" and "|" in text:
+            after = names.unquoted(after)
             raise InputError(
                 f"A formula has no terms such as (1 | {after}); for an intercept in each group, "
                 f"take the term out and pass group={after!r} and pooled=True (--group {after} "
@@ -117,46 +124,60 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
 def read_terms(terms: str) -> Parsed:
     import formulaic
 
+    class Parser(formulaic.parser.DefaultFormulaParser):
+        def get_tokens_from_formula(self, formula: str, *, context: Any) -> Iterator[Any]:
+            """A column that is a term of its own has one alias, with or without backticks."""
+            for token in super().get_tokens_from_formula(formula, context=context):
+                if token.kind is token.Kind.NAME:
+                    token.token = names.alias(names.name_of(token.token))
+                yield token
+
     tokens = _tokens(terms)
     _check_operators(tokens)
     try:
-        formula = formulaic.Formula(terms)
+        formula = formulaic.Formula(names.hidden(terms), _parser=Parser())
         factors = [factor for term in formula for factor in term.factors]
     except Exception as error:  # formulaic lets out several kinds
         raise _unreadable(terms, error) from None
     uses: dict[str, set[str]] = defaultdict(set)
-    found = [_factor(factor, uses) for factor in {id(f): f for f in factors}.values()]
-    return Parsed(formula, dict(uses), {factor.text: factor for factor in found})
+    aliases: dict[str, str] = {}
+    distinct = {id(f): f for f in factors}.values()
+    found = [_factor(factor, uses, aliases) for factor in distinct]
+    texts = [factor.expr for factor in distinct]
+    return Parsed(formula, dict(uses), dict(zip(texts, found, strict=True)), aliases)
 
 
-def _factor(factor: Any, uses: dict[str, set[str]]) -> Factor:
-    """One of formulaic's factors, checked. What it does with each column is added to `uses`."""
+def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str]) -> Factor:
+    """One of formulaic's factors, checked and given aliases. It adds to `uses` and `aliases`."""
+    text = names.shown(factor.expr)
     if factor.eval_method.value == "literal":
-        return Factor(factor.expr)
+        return Factor(text)
     if factor.eval_method.value == "lookup":
-        uses[factor.expr].add(PLAIN)
-        return Factor(factor.expr, (factor.expr,))
-    tree, variables = expressions.parse(factor.expr)
+        uses[text].add(PLAIN)
+        aliases[factor.expr] = text
+        return Factor(text, (text,))
+    tree, variables = expressions.parse(text)
+    aliases |= variables
     for column, use in _uses(tree.body, variables, PLAIN):
         uses[column].add(use)
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     _check_bases(calls)
     if any(_name(call) == "smooth" and call is not tree.body for call in calls):
         raise InputError(
-            f"In {factor.expr}, smooth() is inside an expression; make it a term of its "
+            f"In {text}, smooth() is inside an expression; make it a term of its "
             "own, and put any transform inside it, as in smooth(log(flow))."
         )
     trends = {
-        expressions.unparse(call, variables): tuple(dict(_uses(call, variables, TIME)))
+        expressions.unparse(call): tuple(dict(_uses(call, variables, TIME)))
         for call in calls
         if _name(call) == "trend"
     }
-    cycles = [cycle for call in calls if _name(call) == "season" and (cycle := _cycle(call))]
-    if _tell_repeats_apart(calls):
-        factor.expr = expressions.unparse(tree, variables)
+    cycles = [_cycle(call) for call in calls if _name(call) == "season"]
+    _tell_repeats_apart(calls)
+    factor.expr, text = ast.unparse(tree), expressions.unparse(tree)
     function = _name(tree.body) if isinstance(tree.body, ast.Call) else ""
     called = set(map(_name, calls))
-    return Factor(factor.expr, tuple(variables.values()), function, called, trends, cycles)
+    return Factor(text, tuple(variables.values()), function, called, trends, cycles)
 
 
 def _cycle(season: ast.Call) -> str | None:
@@ -192,17 +213,17 @@ def _check_bases(calls: list[ast.Call]) -> None:
             ]
             for size in [*call.args[1:2], *call.args[3:4] * (_name(call) == "bs"), *sizes]:
                 if not isinstance(size, ast.Constant):
-                    raise InputError(f"Write the size of {ast.unparse(call)} as a plain number.")
+                    text = expressions.unparse(call)
+                    raise InputError(f"Write the size of {text} as a plain number.")
                 if isinstance(size.value, int | float):
                     what = f"The size of {_name(call)}()"
                     require_at_most(what, size.value, MOST_BASIS, "a few are usually enough")
 
 
-def _tell_repeats_apart(calls: list[ast.Call]) -> bool:
+def _tell_repeats_apart(calls: list[ast.Call]) -> None:
     """Of like calls in one expression, formulaic keeps the fitted state of only one."""
     seen: Counter[str] = Counter()
     for call, text in [(call, ast.unparse(call)) for call in calls]:
         if re.match(r"(?:trend|center|scale|poly|bs|cr|cc)\(", text):
             call.args += [ast.Starred(ast.List([], ast.Load()), ast.Load())] * seen[text]
             seen[text] += 1
-    return max(seen.values(), default=0) > 1

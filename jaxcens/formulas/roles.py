@@ -10,7 +10,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import rows_labelled
 from jaxcens.files.reading import Source
-from jaxcens.formulas.expressions import columns_in
+from jaxcens.formulas.expressions import columns_in, is_label
 from jaxcens.formulas.time_columns import joined_time, time_parts
 
 BY_ROW = (
@@ -29,7 +29,7 @@ class Resolved(NamedTuple):
 
 
 def resolve(source: Source, roles: Roles, formula: str = "") -> Resolved:
-    table, roles = _with_index(source.table, roles, formula)
+    table, roles = _with_index(source.table, _with_labels(source.table, roles), formula)
     if table.empty:
         raise InputError("The table has no rows; check the file or the selection.")
     parts = time_parts(roles.time, table.columns)
@@ -47,6 +47,14 @@ def resolve(source: Source, roles: Roles, formula: str = "") -> Resolved:
 
 def named_columns(roles: Roles, table: pd.DataFrame) -> list[Any]:
     return [c for name in BY_ROW for c in columns_in(getattr(roles, name), table.columns)]
+
+
+def _with_labels(table: pd.DataFrame, roles: Roles) -> Roles:
+    """In an option that takes no number, a number is a column's label."""
+    given = {
+        name: getattr(roles, name) for name in ("time", "flag", "group", "by", "unit", "limit_unit")
+    }
+    return roles.changed(**{k: str(v) for k, v in given.items() if is_label(v, table.columns)})
 
 
 def _with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import level_order
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Where
 from jaxcens.base.rows import refuse_rows
-from jaxcens.formulas.expressions import find_column
+from jaxcens.formulas.names import find_column, unquoted
 from jaxcens.text.dates import as_times, is_dated, looks_like_date, read_times, zone_of
 from jaxcens.text.numerals import tidy, to_number
 from jaxcens.text.units import read_unit
@@ -55,9 +56,10 @@ def _from_text(text: str, table: pd.DataFrame) -> Condition:
         raise InputError(f"{text!r} has no = sign; write COLUMN=VALUE, or use !=, <, <=, > or >=.")
     # A column's name may hold a sign, as in "clay <2um".
     names = {str(name).casefold() for name in table}
-    sign = next((s for s in signs if text[: s.start()].strip().casefold() in names), signs[0])
+    named = (s for s in signs if unquoted(text[: s.start()].strip()).casefold() in names)
+    sign = next(named, signs[0])
     value = re.sub(r"""^(['"])(.*)\1$""", r"\2", text[sign.end() :].strip())
-    column = find_column(text[: sign.start()].strip().strip("`"), table.columns)
+    column = find_column(unquoted(text[: sign.start()].strip()), table.columns)
     return Condition(column, sign[0].replace("==", "="), [value])
 
 
@@ -177,6 +179,8 @@ def split_rows(keys: pd.DataFrame) -> dict[str, np.ndarray]:
         f"There is no {listed(keys)} in {{rows}}; fill it in or remove the row.",
     )
     first, *others = (column.astype("str") for _, column in keys.items())
-    codes, labels = pd.factorize(functools.reduce(lambda a, b: a + " / " + b, others, first))
+    joined = functools.reduce(lambda a, b: a + " / " + b, others, first)
+    labels = pd.Index(joined.iloc[level_order(*(column for _, column in keys.items()))].unique())
+    codes = labels.get_indexer(joined)
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(labels, rows, strict=True))

@@ -12,6 +12,7 @@ from jaxtyping import Float
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.data.observations import INTERCEPT
+from jaxcens.formulas.names import alias, in_backticks, shown
 from jaxcens.formulas.parsing import REPEAT, Factor
 
 
@@ -44,19 +45,21 @@ class Layout:
     def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "Layout":
         """From the model matrix that formulaic made of the fitted rows."""
         structure = matrix.model_spec.structure
-        counts = Counter(name for row in structure for name in row.columns if name != INTERCEPT)
-        if shared := [name for name, count in counts.items() if count > 1]:
-            raise InputError(f"Two terms make a column called {listed(shared)}; rename yours.")
         places = {name: place for place, name in enumerate(matrix.columns)}
         terms = [term for row in structure for term in _terms_of(row, factors, places)]
-        repeated = _repeated_lines(terms, matrix.to_numpy(float))
+        X, names = matrix.to_numpy(float), [_shown(name) for name in matrix.columns]
+        repeated = _repeated_lines(terms, X)
+        if INTERCEPT in places and (own := places.get(alias(INTERCEPT))) is not None:
+            names[own] = in_backticks(INTERCEPT)
+            repeated += [own] * bool((X[:, own] == 1).all())  # it is the intercept
+        if shared := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(f"Two terms make a column called {listed(shared)}; rename yours.")
         kept = [place for place in places.values() if place not in repeated]
         moved = {old: new for new, old in enumerate(kept)}
         terms = [
             t._replace(columns=tuple(moved[c] for c in t.columns if c in moved)) for t in terms
         ]
-        names = tuple(name.replace(REPEAT, "") for name in matrix.columns[kept])
-        return cls(names, tuple(term for term in terms if term.columns), kept)
+        return cls(tuple(names[p] for p in kept), tuple(t for t in terms if t.columns), kept)
 
     @property
     def smooths(self) -> dict[str, tuple[int, ...]]:
@@ -73,10 +76,14 @@ class Layout:
         }
 
 
+def _shown(name: str) -> str:
+    return shown(name.replace(REPEAT, ""))
+
+
 def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) -> Iterator[Term]:
     """One of formulaic's terms. In an interaction, each combination's curves are a smooth."""
     factors = tuple(known[factor.expr] for factor in row.term.factors)
-    smooths = [factor.text for factor in factors if factor.function == "smooth"]
+    smooths = [f.expr for f in row.term.factors if known[f.expr].function == "smooth"]
     free: list[int] = []
     curves: dict[str, list[int]] = defaultdict(list)
     for name in row.columns:
@@ -84,10 +91,10 @@ def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) 
         for call in smooths:  # formulaic names a column for its factor and the key in its basis
             label = re.sub(rf"(?<![^:])({re.escape(call)})\[curve \d+\]", r"\1", label)
         (free if label == name else curves[label]).append(places[name])
-    text = ":".join(factor.text for factor in factors)
-    yield Term(text.replace(REPEAT, ""), factors, tuple(free), margins=len(row.scoped_terms))
+    text = ":".join(factor.expr for factor in row.term.factors)
+    yield Term(_shown(text), factors, tuple(free), margins=len(row.scoped_terms))
     for label, columns in curves.items():
-        yield Term(label.replace(REPEAT, ""), factors, tuple(columns), penalised=True)
+        yield Term(_shown(label), factors, tuple(columns), penalised=True)
 
 
 def _repeated_lines(terms: list[Term], X: Float[np.ndarray, "row coef"]) -> list[int]:

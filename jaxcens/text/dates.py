@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import DATE_ORDERS, FileOptions
@@ -205,9 +206,12 @@ def _warn_of_coded_dates(numbers: np.ndarray) -> None:
 
 def read_times(values: Any, dates: str | None = None) -> pd.Index:
     """Dates, in their zone if they state one, or numbers as floats. Blanks become NaT or NaN."""
+    values = as_pandas(values)
     if np.ndim(values) != 1:
         raise InputError(f"time has shape {np.shape(values)}; give one date or number a row.")
     index = pd.Index(values if hasattr(values, "isna") else np.asarray(values)).infer_objects()
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(index.astype(object).tolist())
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):

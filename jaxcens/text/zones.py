@@ -1,5 +1,8 @@
 """Times are fitted without a zone. A `Zone` says how to put it back."""
 
+import datetime
+import functools
+import zoneinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +19,8 @@ class Zone(NamedTuple):
         if times.tz is None or times.isna().all():
             return None
         name = getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
+        if (not name or name.startswith("/")) and times.tz.utcoffset(None) is None:
+            name = _same_clock(times)
         offset = f"{times.max():%z}"
         name = name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}")
         return cls(name, at_one_time_of_day(times.tz_localize(None)))
@@ -37,6 +42,29 @@ class Zone(NamedTuple):
     def _localised(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         first = np.ones(len(times), bool)  # of an hour that comes twice
         return times.tz_localize(self.name, ambiguous=first, nonexistent="shift_forward")
+
+
+@functools.cache
+def _known_zones() -> list[str]:
+    return sorted(zoneinfo.available_timezones())
+
+
+def _same_clock(times: pd.DatetimeIndex) -> str | None:
+    """A name for a zone of dateutil's that states none, so that its daylight saving is saved."""
+    path = str(getattr(times.tz, "_filename", "")).rpartition("zoneinfo/")[2]
+    if path in _known_zones():
+        return path
+    margin = datetime.timedelta(days=366)
+    ends = times.min().tz_convert("UTC") - margin, times.max().tz_convert("UTC") + margin
+    hours = pd.date_range(*ends, freq="23h")
+    clock = hours.tz_convert(times.tz).tz_localize(None)
+    if (clock - hours.tz_localize(None)).nunique() == 1:
+        return None
+    moment, offset = times.max().to_pydatetime(warn=False), times.max().utcoffset()
+    near = (
+        n for n in _known_zones() if moment.astimezone(zoneinfo.ZoneInfo(n)).utcoffset() == offset
+    )
+    return next((n for n in near if hours.tz_convert(n).tz_localize(None).equals(clock)), None)
 
 
 def at_one_time_of_day(local: pd.DatetimeIndex) -> bool:

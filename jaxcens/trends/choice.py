@@ -14,6 +14,7 @@ from jaxcens.data.observations import Observations
 from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.functions import season
+from jaxcens.formulas.names import quoted as quoted
 from jaxcens.formulas.observing import Rows
 from jaxcens.text.dates import calendar_years
 
@@ -27,10 +28,6 @@ Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 class Choice(NamedTuple):
     data: Observations
     encoding: Encoding
-
-
-def quoted(column: Any) -> str:
-    return column if str(column).isidentifier() else f"`{column}`"
 
 
 def _harmonics(times: np.ndarray, spare: int) -> int:

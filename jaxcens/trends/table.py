@@ -22,6 +22,7 @@ from jaxcens.data.spacing import UNEVEN
 from jaxcens.files.reading import Source
 from jaxcens.fitting.one_series import announce
 from jaxcens.formulas.expressions import find_column
+from jaxcens.formulas.names import Verbatim
 from jaxcens.formulas.observing import Rows, select_resolved
 from jaxcens.formulas.roles import resolve
 from jaxcens.results.fitted import Batch, Fitted, Unfitted, require_fitted
@@ -91,7 +92,7 @@ def _selected(source: Source, column: str, flow: Any, roles: Roles) -> Rows:
     if not isinstance(time := resolved.roles.time, str):
         raise InputError("time must name a column of the table; add the dates to it as one.")
     terms = [f"trend({quoted(time)})", *[quoted(flow)] * bool(flow)]
-    return select_resolved(f"log({quoted(column)}) ~ {' + '.join(terms)}", resolved, 1)
+    return select_resolved(Verbatim(f"log({quoted(column)}) ~ {' + '.join(terms)}"), resolved, 1)
 
 
 def _in_window(series: dict[str, Rows], years: np.ndarray, last: float) -> dict[str, Rows]:
@@ -136,7 +137,7 @@ def _analyse(
     roles, settings = Roles.among(given), Settings.among(given).changed(store=())
     progress = Conduct.among(given).progress
     column = find_column(column, source.table.columns)
-    flow = asked.flow and find_column(asked.flow, source.table.columns)
+    flow = None if asked.flow in (None, "") else find_column(asked.flow, source.table.columns)
     rows = _selected(source, column, flow, roles)
     _check_standard(rows, asked.standard)
     whole = rows.by_series() if rows.by else {str(column): rows}
