@@ -86,7 +86,7 @@ def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd
 
 
 def _on_local_clock(zones: dict[str, Zone], parsed: Parsed) -> dict[str, Zone]:
-    """Days, weeks and years are local. A tide, or two zones' times, need a clock that never jumps."""
+    """Days, weeks and years are local. A tide, or a pair of zones, needs a clock with no jumps."""
     steady = any(None in factor.cycles for factor in parsed.factors.values())
     if steady or len({zone.name for zone in zones.values()}) > 1:
         return zones

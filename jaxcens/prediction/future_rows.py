@@ -105,7 +105,7 @@ def zoned(fit: Fitted, times: np.ndarray) -> Any:
 def _times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
     names = {str(name).casefold(): name for name in X}
     if column.casefold() in names:
-        return X[names[column.casefold()]]
+        return X[find_column(column, X.columns)]
     if parts and all(part.casefold() in names for part in parts):
         return joined_time(X, [names[part.casefold()] for part in parts])
     dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)

@@ -1,6 +1,5 @@
 """Times are fitted without a zone. A `Zone` says how to put it back."""
 
-import datetime
 import functools
 import zoneinfo
 from typing import NamedTuple
@@ -21,6 +20,7 @@ class Zone(NamedTuple):
         name = getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
         if (not name or name.startswith("/")) and times.tz.utcoffset(None) is None:
             name = _same_clock(times)
+        times = times.tz_convert(name) if name else times
         offset = f"{times.max():%z}"
         name = name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}")
         return cls(name, at_one_time_of_day(times.tz_localize(None)))
@@ -54,17 +54,15 @@ def _same_clock(times: pd.DatetimeIndex) -> str | None:
     path = str(getattr(times.tz, "_filename", "")).rpartition("zoneinfo/")[2]
     if path in _known_zones():
         return path
-    margin = datetime.timedelta(days=366)
-    ends = times.min().tz_convert("UTC") - margin, times.max().tz_convert("UTC") + margin
-    hours = pd.date_range(*ends, freq="23h")
-    clock = hours.tz_convert(times.tz).tz_localize(None)
-    if (clock - hours.tz_localize(None)).nunique() == 1:
-        return None
-    moment, offset = times.max().to_pydatetime(warn=False), times.max().utcoffset()
-    near = (
-        n for n in _known_zones() if moment.astimezone(zoneinfo.ZoneInfo(n)).utcoffset() == offset
-    )
-    return next((n for n in near if hours.tz_convert(n).tz_localize(None).equals(clock)), None)
+    utc, year = times.tz_convert("UTC"), pd.Timedelta(days=366)
+    moments = pd.date_range(utc.min() - year, utc.max() + year, freq="5D").to_pydatetime()
+    offsets = {moment: moment.astimezone(times.tz).utcoffset() for moment in moments}
+
+    def agrees(name: str) -> bool:
+        zone = zoneinfo.ZoneInfo(name)
+        return all(when.astimezone(zone).utcoffset() == own for when, own in offsets.items())
+
+    return next(filter(agrees, _known_zones()), None) if len(set(offsets.values())) > 1 else None
 
 
 def at_one_time_of_day(local: pd.DatetimeIndex) -> bool:

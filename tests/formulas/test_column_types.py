@@ -1,5 +1,6 @@
 """Levels and zones, whichever library holds them."""
 
+import importlib.resources
 import json
 import zoneinfo
 
@@ -106,11 +107,12 @@ def test_arrow_times_are_read_as_pandas_own(kind, as_index):
 def test_a_dateutil_zone_keeps_its_daylight_saving(named, tmp_path):
     zone = tz.gettz(SYDNEY)
     if not named:
-        source = pytest.importorskip("importlib.resources").files("tzdata") / "zoneinfo" / SYDNEY
+        source = importlib.resources.files("tzdata") / "zoneinfo" / SYDNEY
         (tmp_path / "localtime").write_bytes(source.read_bytes())
         zone = tz.tzfile(str(tmp_path / "localtime"))
     clock = pd.date_range("2003-03-20 09:00", periods=30)
-    data = observe("y ~ 1", pd.DataFrame({"y": Y, "t": clock.tz_localize(zone)}), time="t")
+    times = clock.tz_localize(SYDNEY).tz_convert(zone)
+    data = observe("y ~ 1", pd.DataFrame({"y": Y, "t": times}), time="t")
     np.testing.assert_array_equal(data.time, clock)
     later = np.array(["2004-01-01T09", "2004-07-01T09"], "datetime64[us]")
     saved = Zone(*json.loads(json.dumps(data.zone)))

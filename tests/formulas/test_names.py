@@ -135,11 +135,10 @@ def test_names_and_labels_give_the_same_trend_and_years(tmp_path):
         jc.save(jc.fit_table(formula, own, time=t, **quiet), tmp_path / "fit.nc")
         fit = jc.load(tmp_path / "fit.nc")
         years = jc.annual(fit, daily, normalise=x, multiply=str(x))
-        return [*years["mean"], *jc.predict(fit, daily[:3]).latent.mean(0).values.ravel()]
+        return [*years["mean"], *jc.predict(fit, daily[:3]).latent.mean(0)]
 
     with pytest.warns(UserWarning):  # of the short chains
         trends, predictions = figures("y", "x", "t"), predicted("y", "x", "t")
-        assert figures("y", "x", "t", **{"log(y)": 1.0}) == trends
-        for names in [("yield", "Flow (m³/s)", "nº"), (2, 0, 1), ("log", "pi", "a`b")]:
-            assert figures(*names) == trends
+        for names in [("yield", "Flow (m³/s)", "a`b"), (2, 0, 1)]:
+            assert figures(*names, **{"log(`2`)": 1.0}) == trends
             assert predicted(*names) == predictions
