@@ -93,10 +93,23 @@ def _on_local_clock(zones: dict[str, Zone], parsed: Parsed) -> dict[str, Zone]:
     return {name: zone._replace(local=True) for name, zone in zones.items()}
 
 
+def _levels_in_use(name: str, table: pd.DataFrame, parsed: Parsed) -> pd.Series:
+    """Arrow also keeps plain text in dictionaries, so levels count only where they are used."""
+    column, uses = table[find_column(name, table.columns)], parsed.uses[name]
+    if column.dtype != "category" or (column.cat.ordered and COMPARED in uses):
+        return column
+    alone = {name, f"I({quoted(name)})"} & {factor.text for factor in parsed.factors.values()}
+    if alone or CATEGORY in uses:
+        return column.cat.remove_unused_categories()
+    return column.astype(object).infer_objects()
+
+
 def _with_levels(name: str, column: pd.Series, fitted: pd.Series | None) -> pd.Series:
     """New rows take the fitted levels and their order, whatever their own type."""
-    if fitted is None or fitted.dtype != "category":
+    if fitted is None:
         return column
+    if fitted.dtype != "category":
+        return column.astype(object) if column.dtype == "category" else column
     codes = fitted.cat.categories.get_indexer(column.astype(object))
     refuse_rows(
         (codes < 0) & column.notna().to_numpy(),
@@ -125,15 +138,13 @@ class Encoding:
         """With the table's `columns`, which are read here once."""
         uses = read_terms(terms).uses
         zones: dict[str, Zone] = {}
-        used = {name: table[find_column(name, table.columns)] for name in uses}
+        used = {name: _levels_in_use(name, table, read_terms(terms)) for name in uses}
         for name, column in used.items():
             if column.dtype.kind == "M" or _is_time(column, uses[name]):
                 times = read_times(column)
                 zones |= {name: zone} if (zone := zone_of(times)) else {}
                 if _is_time(column, uses[name]):
                     used[name] = pd.Series(times, table.index)
-            elif column.dtype == "category" and COMPARED not in uses[name]:
-                used[name] = column.cat.remove_unused_categories()
         zones = _on_local_clock(zones, read_terms(terms))
         if isinstance(time, str) and time not in used:
             alike = (name for name in used if name.casefold() == time.casefold())

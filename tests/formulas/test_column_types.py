@@ -79,6 +79,18 @@ def test_new_text_is_compared_in_the_fitted_order():
     assert predictors(encoding, {"g": LEVELS})[:, 1].tolist() == [0, 1, 1]
 
 
+def test_numbers_and_dates_in_a_dictionary_are_read_inside_a_function():
+    pa = pytest.importorskip("pyarrow")
+    text = {"q": ["1.5", "NA", "2"] * 10, "t": list(TIMES.strftime("%d %b %Y"))}
+    packed = {name: pa.array(cells).dictionary_encode() for name, cells in text.items()}
+    found, expected = (
+        rows_of("y ~ log(q) + smooth(t) + I(t > '2016')", {"y": Y, **columns}).design
+        for columns in (packed, text)
+    )
+    np.testing.assert_array_equal(found.X, expected.X)
+    np.testing.assert_array_equal(predictors(found.encoding, packed), expected.X)
+
+
 def test_a_polars_categorical_is_sorted_as_polars_sorts_it():
     pl = pytest.importorskip("polars")
     table = pl.DataFrame({"y": Y, "g": pl.Series(LABELS[::-1], dtype=pl.Categorical)})
