@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from jaxcens.base.arrays import as_floats, index_of, per_row, warn_of_indexes
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
-from jaxcens.data.transform import Step, Transform, forward
+from jaxcens.data.domain import refuse_outside
+from jaxcens.data.transform import Step, Transform, forward, undo
 
 Mask = Bool[np.ndarray, "*series row"]
 Values = Float[np.ndarray, "*series row"]
@@ -73,6 +74,9 @@ class Censored:
         warn_of_indexes(lower=lower, upper=upper)
         self.index: Any = index_of(lower, upper)
         self.notes: tuple[str, ...] = ()
+        # Empty where words or bounds state the side; "flag" or "limit" where that leaves it to
+        # `side=`; "detection" for a flag of yes and no whose name gives it.
+        self.side_from = ""
         if self.unknown_limit.any():
             self._bound_unknown_limit()
 
@@ -128,26 +132,14 @@ class Censored:
         """The natural logarithm. An interval from 0 becomes left-censored."""
         return self.transformed(("log", math.e))
 
-    def transformed(self, step: Step) -> "Censored":
+    def transformed(self, step: Step, cells: Any = None) -> "Censored":
+        """`cells` is the column that the values were read from, for messages."""
         name, constant = step
         lower, upper = forward(step, self.lower), forward(step, self.upper)
         if name in ("log", "power"):
             outside = self.upper <= 0 if name == "log" else self.upper < 0
             result = "logarithm" if name == "log" else "root or power"
-            shown = self.upper if self.upper.ndim == 1 else None
-            refuse_rows(
-                outside & ~self.measured,
-                f"A limit of zero or less, which has no {result}, is stated in {{rows}}; correct "
-                "it, or give the true limit as floor= (--floor).",
-                shown,
-            )
-            refuse_rows(
-                outside,
-                f"The response has no {result} in {{rows}}; if these are non-detects, censor them "
-                "at their detection limit with floor= (--floor), or else fit the response "
-                "untransformed.",
-                shown,
-            )
+            refuse_outside(result, outside, undo(self.transform, self.upper), self.measured, cells)
             lower = np.where((self.lower <= 0) & ~self.measured, -np.inf, lower)
         floor, ceiling = forward(step, self.floor), forward(step, self.ceiling)
         if name == "multiply" and constant < 0:
@@ -161,19 +153,23 @@ class Censored:
             transform=(*self.transform, step),
         )
         changed.index, changed.notes = self.index, self.notes
-        return changed
+        return self._passed_to(changed)
+
+    def _passed_to(self, other: "Censored") -> "Censored":
+        other.side_from = self.side_from
+        return other
 
     def take(self, rows: np.ndarray) -> "Censored":
         """The given rows of one series, with a missing value for each -1."""
         arrays = {k: np.where(rows < 0, BLANK[k], v[rows]) for k, v in self.arrays().items()}
-        return Censored(**arrays, transform=self.transform)
+        return self._passed_to(Censored(**arrays, transform=self.transform))
 
     def __getitem__(self, index: Any) -> "Censored":
         arrays = {name: np.atleast_1d(array[index]) for name, array in self.arrays().items()}
         part = Censored(**arrays, transform=self.transform)
         if self.index is not None and self.lower.ndim == 1:
             part.index = self.index[np.atleast_1d(np.arange(len(self))[index])]
-        return part
+        return self._passed_to(part)
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -1,5 +1,6 @@
 """Turn values, flags and limits into intervals."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,12 +16,21 @@ from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.data.censored import Censored, Mask, Values
 from jaxcens.text.flags import CENSORED
 from jaxcens.text.marks import Marks, among, read_marks, words_said_back
-from jaxcens.text.vocabulary import PRESENT, UNQUANTIFIED, as_options, plain
+from jaxcens.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, as_options, plain
 
 ESTIMATE = "estimate"
 PILE = 4  # this many rows at one extreme value suggest a limit
 _EDGE = {"left": "floor", "right": "ceiling"}
+_OF_DETECTION = re.compile(
+    r"(?i:detect|below|less|left|bdl|<|^d_|(?<![a-z])(?:nd|lt)(?![a-z]))|ND$"
+)
 _OPPOSITE = {"left": "right", "right": "left"}
+
+
+class NoLimit(InputError):
+    """Some censored rows have an empty cell in the column of limits."""
+
+    rows: Mask
 
 
 class Limits(NamedTuple):
@@ -71,12 +81,27 @@ def censor(
     given |= {"floor": floor, "ceiling": ceiling}
     warn_of_indexes(values=values, flag=flag, **given)
     marks = read_marks(as_pandas(values), as_pandas(flag), side, words)
-    y = bounded(marks, Limits.of(marks.kind.shape, **given), side)
+    within = rounding_error(marks.number, marks.values, *given.values())
+    y = bounded(marks, Limits.of(marks.kind.shape, **given), side, within)
     y.index = index_of(values, flag, *given.values())
     return y
 
 
-def bounded(marks: Marks, limits: Limits, side: str) -> Censored:
+def rounding_error(number: Values, *sources: Any) -> Values | None:
+    """How far a number may lie from a limit that it equals, if either was held as float32."""
+    types = (np.asarray(as_pandas(source)).dtype for source in sources if source is not None)
+    narrow = [dtype for dtype in types if dtype.kind == "f" and dtype.itemsize < 8]
+    if not narrow:
+        return None
+    with np.errstate(all="ignore"):
+        return np.spacing(np.abs(number).astype(min(narrow))).astype(float) / 2
+
+
+def bounded(marks: Marks, limits: Limits, side: str, within: Values | None = None) -> Censored:
+    """A number `within` this of a limit is at that limit."""
+    for edge in () if within is None else (limits.limit, limits.floor, limits.ceiling):
+        at_edge = np.abs(marks.number - edge) <= within
+        marks = marks._replace(number=np.where(at_edge, edge, marks.number))
     kind = _kinds(marks, limits, side)
     left, right, interval = kind == "left", kind == "right", kind == "interval"
     lent = _lent_to_other_side(marks, kind, limits, side)
@@ -89,12 +114,22 @@ def bounded(marks: Marks, limits: Limits, side: str) -> Censored:
     if limits.estimate and not unknown.any():
         warn("No row is censored at an unknown limit, so there is no limit to estimate.")
     top = np.where(np.isnan(marks.top), limits.quantitation_limit, marks.top)
+    lacking = (left | right) & ~np.isfinite(bound)
+    if (lacking & (kind == side)).any() and not limits.single:
+        rows = name_rows(lacking, marks.word if lacking.ndim == 1 else None)
+        error = NoLimit(f"There is no limit for the censored {rows}; fill in the empty limit.")
+        error.rows = lacking
+        raise error
     refuse_rows(
-        (left | right) & ~np.isfinite(bound),
+        lacking & (kind == side),
         "There is no limit for the censored {rows}; give it as a number or a column (limit=, "
         "--limit), or estimate it with limit='estimate' (--limit estimate).",
         marks.values,
     )
+    edge = _EDGE[_OPPOSITE[side]]
+    message = f"There is no limit for the censored {{rows}}; give it as {edge}= (--{edge})."
+    refuse_rows(lacking, message, marks.values)
+    _warn_of_lost_non_detects(marks, limits, side)
     refuse_rows(
         interval & (np.isnan(top) | np.isnan(bound) | np.isnan(limit) & ~marks.stated),
         "An interval needs two ends in {rows}; give limit= and quantitation_limit= (--limit, "
@@ -115,7 +150,27 @@ def bounded(marks: Marks, limits: Limits, side: str) -> Censored:
         unknown_limit=unknown,
     )
     y.notes = tuple(words_said_back(marks, kind))
+    if not (among(marks.kind, CENSORING) & (kind == side)).any():
+        if (marks.kind == CENSORED).any():
+            y.side_from = "detection" if _OF_DETECTION.search(str(marks.flag_name)) else "flag"
+        elif not np.isnan(limits.limit).all():
+            y.side_from = "limit"
     return y
+
+
+def _warn_of_lost_non_detects(marks: Marks, limits: Limits, side: str) -> None:
+    """A code may stand for any value that is absent, a non-detect's included."""
+    if marks.overruled is None or not marks.overruled.any():
+        return
+    known = marks.overruled & (np.fmax(limits.limit, limits.edge(side)) > 0)
+    coded = np.isin(marks.cell_word, marks.cell_word[marks.overruled])
+    if known.any() or marks.overruled.sum() > max(coded.sum() / 2, 1):
+        doubt(
+            "flags",
+            f"The flag censors {name_rows(marks.overruled, marks.values)}, but the value is mapped "
+            "to missing, and leaving out non-detects biases the fit. If they are non-detects, "
+            "empty those values and give their limit (limit=, --limit).",
+        )
 
 
 def _bounds(marks: Marks, left: Mask, right: Mask, limit: Values, limits: Limits) -> Values:

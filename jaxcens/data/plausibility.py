@@ -11,13 +11,16 @@ from jaxcens.base.errors import counted
 from jaxcens.base.rows import name_rows
 from jaxcens.data import transform
 from jaxcens.data.censoring import PILE
+from jaxcens.data.domain import as_missing, is_code
 from jaxcens.data.observations import Observations
+from jaxcens.text.cells import PLACEHOLDERS
 from jaxcens.text.vocabulary import as_options
 
 Values = Float[np.ndarray, " row"]
 _FEWEST = 5  # measured values; fewer show nothing
 _JUMP, _GAP = 2.5, 1.5  # in powers of ten: between two levels, and between their nearest values
 _WINDOW = 5
+_OLD_LIMIT = 30  # times the median; an older method's limit may well lie below that
 
 
 def doubts_of_data(data: Observations) -> Iterator[Doubt]:
@@ -28,7 +31,7 @@ def doubts_of_data(data: Observations) -> Iterator[Doubt]:
     left, right = (y.right, y.left) if transform.reverses(y.transform) else (y.left, y.right)
     for sign, rows in ((1, left & ~y.unknown_limit), (-1, right & ~y.unknown_limit)):
         yield from _misplaced_limits(data, sign * values, rows, sign)
-        yield from _ties(data, values, sign)
+        yield from _ties(data, values, rows, sign)
     yield from _negative_limits(data, values, left & ~y.unknown_limit)
     yield from _jumps(data, values)
 
@@ -47,6 +50,8 @@ def _misplaced_limits(
     measured, limits = np.sort(values[data.y.measured]), values[rows]
     passed = np.searchsorted(measured, limits) / len(measured)
     varied = rows.sum() >= _FEWEST and _share_distinct(limits) > 0.5
+    side_from = data.y.side_from
+    varied &= side_from == "flag"
     if varied and (passed.mean() > 0.85 or passed.mean() > 0.6 > 2 * _share_distinct(measured)):
         yield Doubt(
             "flags",
@@ -58,19 +63,23 @@ def _misplaced_limits(
     far = passed >= 0.9
     if far.mean() < 0.5:
         far = passed == 1
+    if not side_from and (typical := sign * np.median(measured)) > 0:
+        far &= limits > _OLD_LIMIT * typical if sign > 0 else -limits < typical / _OLD_LIMIT
     # Each group has its own level, so its limits are judged against its own values.
     if far.any() and data.group_names:
         highest = np.full(len(data.starts), -np.inf)
         np.maximum.at(highest, data.group[data.y.measured], values[data.y.measured])
         far &= limits >= highest[data.group[rows]]
     if far.any():
+        flip = f"; if these rows are {other}-censored, pass side={other!r} (--side {other})"
+        check = " and that the flag is not inverted" * (side_from == "flag") + flip * bool(
+            side_from
+        )
         yield Doubt(
             "limits",
             f"The {side} limit lies {beyond} nearly all measured values in "
             f"{name_rows(data.source[rows][far])}: it is {sign * limits[far][0]:.6g}, and their "
-            f"median is {sign * np.median(measured):.6g}. Check the limit's unit and that the "
-            f"flag is not inverted; if these rows are {other}-censored, pass side={other!r} "
-            f"(--side {other}).",
+            f"median is {sign * np.median(measured):.6g}. Check the limit's unit{check}.",
         )
 
 
@@ -81,26 +90,49 @@ def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> It
     rows = left & ((values < 0) | (values == 0) & (values[left] > 0).any())
     rows &= measured[0] - values > spread
     if measured[0] > 0 and rows.any():
+        coded = is_code(values[rows][0])
+        remedy = (
+            as_missing(values[rows][:1]) if coded else "Give the true limit as floor= (--floor)."
+        )
         yield Doubt(
             "limits",
             f"The limit is {values[rows][0]:.6g} in {name_rows(data.source[rows])}, but every "
             "measured value is positive. A negative or zero limit is often a code for one that is "
-            "not known, or a minus sign written for '<'; give the true limit as floor= (--floor).",
+            f"not known, or a minus sign written for '<'. {remedy}",
         )
 
 
-def _ties(data: Observations, values: Values, sign: int) -> Iterator[Doubt]:
-    """A pile at one end, well above the ties that rounding makes next to it."""
+def _ties(data: Observations, values: Values, censored: np.ndarray, sign: int) -> Iterator[Doubt]:
+    """A pile at one end, well above the ties that rounding makes next to it, or a code there."""
     measured = sign * values[data.y.measured]
     levels, counts = np.unique(measured, return_counts=True)
-    if len(levels) > 2 and counts[0] >= max(PILE, 0.025 * len(measured), 3 * counts[1:4].max()):
-        end, edge = ("minimum", "floor") if sign > 0 else ("maximum", "ceiling")
-        level = f"{sign * levels[0] + 0:.12g}"
+    if len(levels) < 3:
+        return
+    end, edge = ("minimum", "floor") if sign > 0 else ("maximum", "ceiling")
+    piled = counts[0] >= max(PILE, 0.025 * len(measured), 3 * counts[1:4].max())
+    value = sign * levels[0] + 0
+    apart = levels[0] < 0 and levels[1] > (-1e-300 if sign > 0 else levels[0] / 3)
+    if apart and (is_code(value) or (piled and sign > 0 and value == round(value))):
+        if not np.isclose(value, PLACEHOLDERS).any():  # reading the cells has warned of those
+            rows = data.source[data.y.measured][measured == levels[0]]
+            message = f"The {end}, {value:.7g}, lies apart from the other values, in"
+            yield Doubt("ties", f"{message} {name_rows(rows)}. {as_missing([value])}")
+    elif piled and not _beside_its_limit(np.isclose(values, value, 1e-6, 0), data, censored):
+        level = f"{value:.12g}"
         yield Doubt(
             "ties",
-            f"{counts[0]:,} measured rows are tied at the {end}, {level}. If that is a {edge}, or "
-            f"stands for values past a limit, censor them: {edge}={level} (--{edge} {level}).",
+            f"{counts[0]:,} measured rows are tied at the {end}, {level}. If that is a {edge}, "
+            f"censor them: {edge}={level} (--{edge} {level}). If it stands for values past another "
+            "limit, give that one instead.",
         )
+
+
+def _beside_its_limit(at_level: np.ndarray, data: Observations, censored: np.ndarray) -> bool:
+    """A file that writes both 5 and <5 in one period means each, as counts of colonies do."""
+    marked, tied = np.flatnonzero(at_level & censored), np.flatnonzero(at_level & data.y.measured)
+    return len(marked) > 0 and (
+        len(marked) < PILE or (marked[0] < tied[-1] and tied[0] < marked[-1])
+    )
 
 
 def _jumps(data: Observations, values: Values) -> Iterator[Doubt]:

@@ -1,19 +1,22 @@
 """From a table and a formula to `Observations`."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxcens.base.errors import counted, warn
+from jaxcens.base.errors import InputError, counted, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
 from jaxcens.data.arrange import arrange
+from jaxcens.data.censoring import NoLimit
+from jaxcens.data.domain import OutsideDomain
 from jaxcens.data.observations import Observations
 from jaxcens.files.reading import Source
-from jaxcens.formulas import overlooked, selection
+from jaxcens.formulas import mixed, overlooked, remedies, selection
 from jaxcens.formulas.conversion import warn_of_bare_limits
 from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
@@ -24,7 +27,26 @@ from jaxcens.formulas.roles import Resolved, named_columns, resolve, with_arrays
 from jaxcens.formulas.unit_columns import UnitColumns, find_unit_columns
 from jaxcens.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.text.dates import read_times
+from jaxcens.text.flags import UnknownFlag, read_flags
 from jaxcens.text.vocabulary import user_words
+
+
+@dataclasses.dataclass(frozen=True)
+class Whole:
+    """All the selected rows, with what is found once for all their series."""
+
+    table: pd.DataFrame
+    roles: Roles
+    labels: mixed.Labels
+
+    @functools.cached_property
+    def unknown_flags(self) -> list[str]:
+        roles = self.roles
+        try:
+            read_flags(lookup(roles.flag, self.table), None, roles.side, user_words(roles.words))
+        except InputError as error:
+            return getattr(error, "words", [])
+        return []
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +60,7 @@ class Rows:
     units: UnitColumns
     by: list[Any]
     dates: str | None
+    whole: Whole
 
     def by_series(self) -> dict[str, "Rows"]:
         with rows_labelled(self.table.index):
@@ -58,8 +81,18 @@ class Rows:
 
     def response(self) -> Response:
         """A series is read alone, since its unit and its decimal mark are its own."""
-        with rows_labelled(self.table.index):
-            return read_response(self.table, self.design.encoding.response, self.roles, self.units)
+        encoding, roles = self.design.encoding, self.roles
+        try:
+            with rows_labelled(self.table.index):
+                return read_response(self.table, encoding.response, roles, self.units)
+        except UnknownFlag as error:
+            message = error.asking_for(self.whole.unknown_flags or error.words)
+        except NoLimit as error:
+            labels = self.table.index[error.rows]
+            message = f"{error} {remedies.without_rows(self.whole.table, labels, roles.limit)}"
+        except OutsideDomain as error:
+            message = f"{error} {remedies.untransformed(encoding, roles, self.design.columns)}"
+        raise InputError(message)
 
     def times(self) -> Any:
         """As the formula read them, unless it did not, or a zone or an order of days applies."""
@@ -82,18 +115,22 @@ class Rows:
                 warn(notes[-1])
                 y = y.take(np.where(lacking, -1, np.arange(len(y))))
                 y.notes = notes
+            time, group = self.times(), lookup(roles.group, table)
             data = arrange(
                 y,
                 design.X,
                 intercept=False,
-                time=self.times(),
+                time=time,
                 freq=freq,
-                group=lookup(roles.group, table),
+                group=group,
                 repeats=roles.repeats,
                 noise=read_limit("noise", roles.noise, table, roles.words),
                 table=table,
             )
-        overlooked.warn_of_mixed_series(table, data, design.columns.columns)
+        labels = self.whole.labels
+        if several := mixed.mixed_columns(labels, self.positions, table, y, design.X, time, group):
+            mixed.warn_of_mixed(several, table, self.by)
+        overlooked.warn_of_false_replicates(table, data, [*design.columns, *several], self.by)
         seen = ~y.missing
         slopes = {name: rows[seen].mean(0) for name, rows in design.slopes.items() if seen.any()}
         return dataclasses.replace(
@@ -116,15 +153,23 @@ def select_resolved(formula: str, resolved: Resolved, order: int) -> Rows:
         left, terms = split_formula(formula, table.columns)
         response = find_column(response_of(left)[0], table.columns)
         predictors = [find_column(name, table.columns) for name in read_terms(terms).uses]
-        conditions = selection.conditions_of(roles.where, table)
+        numbered = selection.with_row_numbers(table, roles.where)
+        conditions = selection.conditions_of(roles.where, numbered)
         keys = selection.by_columns(roles.by, table)
         units = find_unit_columns(table, response, predictors, roles)
         used = [response, *predictors, *named_columns(roles, table), *keys, *parts]
-        chosen_by = [condition.column for condition in conditions]
+        chosen_by = [condition.column for condition in conditions if condition.column in table]
         source.warn_of([*used, *chosen_by])
-        passes = selection.pick_rows(table, conditions, source.dates)
-        overlooked.warn_of_dropped_rows(table, conditions, passes, response, roles)
+        passes = selection.pick_rows(numbered, conditions, source.dates)
+        overlooked.warn_of_dropped_rows(numbered, conditions, passes, response, roles)
     table = table[passes.all(0)]
+    with rows_labelled(table.index):
+        values, places = (
+            [name for role in some for name in columns_in(role, table.columns)]
+            for some in ((roles.flag, roles.lower), (roles.time, roles.group))
+        )
+        placeless = overlooked.placeless_rows(table, [response, *values], [*places, *keys])
+    table = table[~placeless] if placeless.any() else table
     with rows_labelled(table.index):
         for name in table[used].select_dtypes(exclude=["number", "datetime", "datetimetz", "bool"]):
             rows = table[name].isin([UNCALCULATED]).to_numpy()
@@ -134,7 +179,10 @@ def select_resolved(formula: str, resolved: Resolved, order: int) -> Rows:
             *Encoding.learn(left, terms, table, roles.time, time_parts=parts, words=words)
         )
         overlooked.warn_of_unnamed_columns(table, response, used, roles, order)
+        overlooked.warn_of_borrowed_columns(table, response, roles)
         overlooked.warn_of_controls(table, [*predictors, *keys, *columns_in(roles.group, table)])
         if keys:
             warn_of_bare_limits(table, units, roles)
-    return Rows(table, roles, design, np.arange(len(table)), units, keys, source.dates)
+    used += [units.value, units.limit, *units.others.values(), *units.unclaimed]
+    whole = Whole(table, roles, mixed.labels_of(table, used))
+    return Rows(table, roles, design, np.arange(len(table)), units, keys, source.dates, whole)

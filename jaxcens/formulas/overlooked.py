@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import counted, listed
+from jaxcens.base.errors import counted, listed, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
 from jaxcens.data.observations import Observations
 from jaxcens.formulas.expressions import columns_in
+from jaxcens.formulas.ownership import counterpart, owner_of
+from jaxcens.formulas.remedies import as_where
 from jaxcens.formulas.selection import Condition, is_empty
 from jaxcens.text.cells import read_cell
 from jaxcens.text.dates import looks_like_date
@@ -50,7 +52,7 @@ _CONTROL_CODES = {
 }
 
 
-def _controls(name: Any, column: pd.Series) -> list[Any]:
+def controls_in(name: Any, column: pd.Series) -> list[Any]:
     kinds = (
         codes for kind, codes in _CONTROL_CODES.items() if re.fullmatch(kind, str(name).lower())
     )
@@ -64,7 +66,7 @@ def _controls(name: Any, column: pd.Series) -> list[Any]:
     ]
 
 
-def _is_flag(name: str, column: pd.Series, response: Any) -> bool:
+def is_flag(name: str, column: pd.Series, response: Any) -> bool:
     words = {plain(item) for item in column.dropna().unique()[:50]}
     if words <= YES | NO:
         if is_proucl(name, response):
@@ -76,28 +78,49 @@ def _is_flag(name: str, column: pd.Series, response: Any) -> bool:
     return (censoring and len(coded) == len(words) <= 12) or {"negative", "positive"} <= words
 
 
-def _belongs_elsewhere(name: str, table: pd.DataFrame, response: Any) -> bool:
-    """Whether a flag is named after another column of values, as Zn_flag or r00671 is."""
-
-    def shares(other: Any) -> bool:
-        code = re.fullmatch(r"p(\d{5})", str(other))
-        key = re.escape(code[1] if code else str(other))
-        return bool(re.search(key if code else rf"(?<![^\W_]){key}(?![^\W_])", name, re.I))
-
-    values = table.select_dtypes("number")
-    generic = re.compile(r"limit|sample|result|value|lo[dq]|[mr]?[dr]l|detect\w*", re.IGNORECASE)
-    owners = (n for n in values if str(n) != name and not generic.fullmatch(str(n)))
-    return not shares(response) and any(map(shares, owners))
-
-
 def _likely_flags(table: pd.DataFrame, response: Any, used: Collection[Any]) -> list[Any]:
-    return [
-        name
-        for name in table
-        if name not in used
-        and _is_flag(str(name), table[name], response)
-        and not _belongs_elsewhere(str(name), table, response)
-    ]
+    """Those named after the response, or else those named after no other column."""
+    flags = [n for n in table if n not in used and is_flag(str(n), table[n], response)]
+    owners = {name: owner_of(name, table, response) for name in flags}
+    own = [name for name in flags if owners[name] == response]
+    return own or [name for name in flags if owners[name] is None]
+
+
+def warn_of_borrowed_columns(table: pd.DataFrame, response: Any, roles: Roles) -> None:
+    """In a wide table, each column of values has its own flag and limit."""
+    for role in ("flag", "limit", "quantitation_limit", "floor", "ceiling"):
+        option = getattr(roles, role)
+        for name in columns_in(getattr(option, "name", option), table.columns):
+            owner = None if name == response else owner_of(name, table, response)
+            if owner is not None and owner != response:
+                remedy = f"Check that it applies to {response} too"
+                if (own := counterpart(name, owner, table, response)) is not None:
+                    flag = f"--{role.replace('_', '-')} {shlex.quote(str(own))}"
+                    remedy = f"For that of {response}, pass {role}={own!r} ({flag})"
+                doubt("columns", f"{name} is named after {owner}, not {response}. {remedy}.")
+
+
+def placeless_rows(table: pd.DataFrame, values: list[Any], places: list[Any]) -> np.ndarray:
+    """Rows with no value and no time or series, as an export leaves at its end."""
+
+    def empty(name: Any) -> np.ndarray:
+        column = table[name]
+        if column.dtype.kind in "iufMb":
+            return column.isna().to_numpy()
+        blanks = [cell for cell in column.dropna().unique() if not str(cell).strip()]
+        return (column.isna() | column.isin(blanks)).to_numpy()
+
+    rows = np.zeros(len(table), bool)
+    for name in places:
+        rows |= empty(name)
+    for name in values:
+        rows = rows & empty(name) if rows.any() else rows
+    if rows.all():  # the refusal that follows names the cause
+        return ~rows
+    if rows.any():
+        lacking = " or ".join(str(name) for name in places if empty(name)[rows].any())
+        warn(f"Skipped {name_rows(rows)}, with no {values[0]} and no {lacking}.")
+    return rows
 
 
 def _is_dates(column: pd.Series) -> bool:
@@ -116,10 +139,12 @@ def warn_of_unnamed_columns(
         and roles.lower is None
         and (flags := _likely_flags(table, response, used))
     ):
+        advice = f"if it is one, pass flag={flags[0]!r} (--flag {shlex.quote(str(flags[0]))})"
+        advice = f"name the one for {response} with flag= (--flag)" if flags[1:] else advice
         doubt(
             "columns",
             f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
-            f"rows were read as they stand; if it is one, pass flag={flags[0]!r} (--flag).",
+            f"rows were read as they stand; {advice}.",
         )
     if roles.time is None and order and (dated := [n for n in table if _is_dates(table[n])]):
         doubt(
@@ -133,7 +158,7 @@ def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any]) -> None:
     """Blanks and spikes test the method, and are not samples of the series."""
     found = {}
     for name in table:
-        labels = _controls(name, table[name])
+        labels = controls_in(name, table[name])
         if labels and name not in modelled and not table[name].isin(labels).all():
             found[name] = labels
     if found:
@@ -143,13 +168,12 @@ def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any]) -> None:
         doubt(
             "blanks",
             f"{name} marks {counted(int(rows.sum()), 'row')} as blanks or other quality control, "
-            f"not samples: {name_rows(rows, table[name])}. Leave them out with where={texts} "
-            f"({' '.join(f'--where {shlex.quote(text)}' for text in texts)}).",
+            f"not samples: {name_rows(rows, table[name])}. Leave them out with {as_where(texts)}.",
         )
 
 
-def warn_of_mixed_series(
-    table: pd.DataFrame, data: Observations, modelled: Collection[Any]
+def warn_of_false_replicates(
+    table: pd.DataFrame, data: Observations, modelled: Collection[Any], by: list[Any]
 ) -> None:
     """Rows at one time are no replicates if they are of different sites or analytes."""
     if data.replicate is None:
@@ -163,11 +187,11 @@ def warn_of_mixed_series(
 
     named = (n for n in table if n not in modelled and _SERIES_NAME.fullmatch(str(n)))
     if names := [name for name in named if differs(table[name])]:
-        flags = " ".join(f"--by {shlex.quote(str(name))}" for name in names)
+        flags = " ".join(f"--by {shlex.quote(str(name))}" for name in [*by, *names])
         doubt(
             "repeats",
             f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "
-            f"one series; fit them apart with by={names} ({flags}).",
+            f"one series; fit them apart with by={[*by, *names]} ({flags}).",
         )
 
 

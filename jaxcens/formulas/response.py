@@ -10,7 +10,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows
 from jaxcens.data.censored import Censored
-from jaxcens.data.censoring import ESTIMATE, Limits, between, bounded
+from jaxcens.data.censoring import ESTIMATE, Limits, between, bounded, rounding_error
 from jaxcens.data.observations import LimitColumn
 from jaxcens.formulas.conversion import conversions
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
@@ -51,7 +51,7 @@ def read_response(table: pd.DataFrame, response: str, roles: Roles, units: UnitC
     read = _from_marks if roles.lower is None else _from_bounds
     y, limit_columns = read(table, values, roles, units)
     for step in transform:
-        y = y.transformed(step)
+        y = y.transformed(step, values)
     return Response(y, limit_columns)
 
 
@@ -71,10 +71,14 @@ def _from_marks(
     changes: dict[str, Any] = {name: of_limits(getattr(limits, name)) for name in converted}
     if "rounded" in cells:
         changes["rounded"] = limits.rounded * of_values.factor
+    options = [getattr(roles, name) for name in ("limit", "floor", "ceiling")]
+    sources = [lookup(o, table) if columns_in(o, table.columns) else o for o in options]
+    within = rounding_error(marks.number, values, *sources)
     y = bounded(
         marks._replace(number=of_values(marks.number), top=of_values(marks.top)),
         limits._replace(**changes),
         roles.side,
+        None if within is None else within * of_values.factor,
     )
     y.notes += tuple(notes)
     edges = {"floor" if roles.side == "left" else "ceiling": roles.limit}

@@ -32,6 +32,19 @@ class Condition(NamedTuple):
         return f"{self.column} {self.sign} {' or '.join(map(repr, self.values))}"
 
 
+def row_noun(table: pd.DataFrame) -> str | None:
+    """The word by which messages name the rows, unless a column has it."""
+    noun = "line" if table.index.name == "line" else "row"
+    return None if noun in {str(name).casefold() for name in table} else noun
+
+
+def with_row_numbers(table: pd.DataFrame, where: Where) -> pd.DataFrame:
+    """So that a condition can name a row as a message does: line!=22."""
+    noun = row_noun(table)
+    wanted = noun and table.index.nlevels == 1 and re.search(rf"\b{noun}\b", str(where))
+    return table.assign(**{str(noun): table.index}) if wanted else table
+
+
 def conditions_of(where: Where, table: pd.DataFrame) -> list[Condition]:
     """Equalities on one column are alternatives; all else must hold together."""
     if isinstance(where, Mapping):

@@ -22,7 +22,8 @@ from jaxcens.text.numerals import (
     to_number,
     with_exponents,
 )
-from jaxcens.text.vocabulary import PRESENT, UNQUANTIFIED, as_options, how_to_map, meaning, plain
+from jaxcens.text.units import read_unit
+from jaxcens.text.vocabulary import PRESENT, UNQUANTIFIED, how_to_map, meaning, plain
 
 _RANGE = re.compile(
     rf"[\[(]? *({NUMBER.pattern}) *(?:-|to|\.\.+|;|, |<=? *[a-z]* *<=?) "
@@ -122,8 +123,14 @@ def said_back(what: str, word: np.ndarray, kind: np.ndarray) -> list[str]:
     return [f"{what}: {listed(each, 30)}."] if counts else []
 
 
+def _equals(numbers: np.ndarray, *codes: Any) -> np.ndarray:
+    """A code such as -999.9 may have been held as float32."""
+    exact = np.array(codes, float)
+    return (numbers[..., None] == np.append(exact, exact.astype(np.float32))).any(-1)
+
+
 def warn_of_placeholders(name: str, numbers: np.ndarray) -> None:
-    if (rows := np.isin(numbers, PLACEHOLDERS)).any():
+    if (rows := _equals(numbers, *PLACEHOLDERS)).any():
         code = f"{numbers[rows][0]:g}"
         warn(
             f"{name} is {code} in {name_rows(rows)}, which was read as a number; if it stands for "
@@ -141,7 +148,9 @@ def read_cells(values: Any, own: Mapping[str, str], name: str = "The response") 
         cells = _read_text(values, own, name)
     for word, meant in own.items():
         if NUMBER.fullmatch(word) and meant != "measured":
-            coded = (cells.number == to_number(word, ".")) & (cells.kind == "measured")
+            coded = _equals(cells.number, to_number(word, "."))
+            if not (meant == "missing" and word.startswith("-")):  # '<-9' is no limit
+                coded &= cells.kind == "measured"
             cells.kind[coded], cells.number[coded], cells.word[coded] = meant, np.nan, word
     warn_of_placeholders(name, cells.number)
     return cells
@@ -188,10 +197,7 @@ def _remedy(texts: list[str]) -> str:
         return unknown[0] if len(NUMBER.findall(text)) == len(unknown) == 1 else text
 
     words = list(dict.fromkeys(map(word, texts)))
-    if words[0] in texts:
-        return f"correct the cell, or {how_to_map(words)}"
-    return (
-        f"correct the cell; or if the word leaves the number as it is, pass "
-        f"{as_options(dict.fromkeys(words[:8], 'measured'))}, and if it marks a non-detect, "
-        f"{as_options({words[0]: 'left'})}"
-    )
+    units = {read_unit(word) for word in words if word not in texts and read_unit(word).known}
+    if len(units) > 1 and all("/" in unit.dimension for unit in units):
+        return "the cells hold several units: move them to a column of their own (unit=, --unit)"
+    return f"correct the cell, or {how_to_map(words)}"

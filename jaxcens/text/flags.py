@@ -4,9 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
-from jaxcens.base.rows import refuse_rows
+from jaxcens.base.rows import name_rows
 from jaxcens.text.cells import Cell, Cells, distinct, gathered, read_cell, unread, word_in
 from jaxcens.text.numerals import choose_mark, decimal_marks
 from jaxcens.text.vocabulary import CENSORING, as_options, how_to_map, meaning, plain
@@ -16,6 +18,13 @@ CENSORED = "censored"  # on a side that the flag does not give
 # Alone among empty cells, each of these letters is also a laboratory's code.
 _LONE_LETTERS = {"t": "trace", "n": "not detected", "y": "a note on the sample"}
 _MAYBE_PROUCL = re.compile(r"d_(?!.*(?:cens|flag|nd|below|limit|floor|ceil))")
+
+
+class UnknownFlag(InputError):
+    words: list[str]
+
+    def asking_for(self, words: list[str]) -> str:
+        return str(self).replace(how_to_map(self.words), how_to_map(words))
 
 
 def is_proucl(name: Any, response: Any) -> bool:
@@ -42,9 +51,10 @@ def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> 
         yes_censors = False
     elif _suggests_measured(name, side) or (response is None and _MAYBE_PROUCL.match(name)):
         meant = {cells[word]: "measured" if word in YES else side for word in sorted(words)[::-1]}
+        usual = {cell: side if kind == "measured" else "measured" for cell, kind in meant.items()}
         raise InputError(
-            f"In a flag, yes means censored, but the name {name!r} suggests the opposite; "
-            f"say which it is, as in {as_options(meant)}."
+            f"In a flag, yes means censored, but the name {name!r} suggests the opposite. If yes "
+            f"means measured, pass {as_options(meant)}; if it means censored, {as_options(usual)}."
         )
     else:
         yes_censors = True
@@ -80,7 +90,8 @@ def read_flags(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> C
     cells = [read(text) for text in texts]
     flags = gathered(cells, list(map(word_in, texts, cells)), codes)
     if unknown := [text for text, cell in zip(texts, cells, strict=True) if cell.kind is None]:
-        example = "measured" if any(cell.kind in CENSORING for cell in cells) else "left"
-        message = f"The flag is not known in {{rows}}; {how_to_map(unknown, example)}."
-        refuse_rows(unread(flags), message, flag)
+        rows = name_rows(unread(flags), flag if np.ndim(flag) == 1 else None)
+        error = UnknownFlag(f"The flag is not known in {rows}; {how_to_map(sorted(unknown))}.")
+        error.words = sorted(unknown)
+        raise error
     return flags

@@ -30,6 +30,8 @@ class Marks(NamedTuple):
     cell_word: np.ndarray
     flag_word: np.ndarray | None  # None where there is no flag
     own: Mapping[str, str]
+    flag_name: Any = None
+    overruled: np.ndarray | None = None  # flagged as censored, but mapped to missing
 
     @property
     def word(self) -> np.ndarray:
@@ -62,15 +64,20 @@ def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | Non
         return Marks(values, *cells[:3], _states_limit(cells), cells.word, no_words, own)
     # A flag's code, such as 2, is not a word for a value of 2.
     codes = {word for word in map(plain, distinct(flag)[1]) if NUMBER.fullmatch(word)}
+    codes -= {word for word in codes if own.get(word) == "missing" and word.startswith("-")}
     cells = read_cells(values, {word: kind for word, kind in own.items() if word not in codes})
     flags = read_flags(flag, getattr(values, "name", None), side, own)
     flagged, marked = (~among(part.kind, ("", "measured")) for part in (flags, cells))
     below = ("left", UNQUANTIFIED, PRESENT)
     agree = (flags.kind == cells.kind) | among(flags.kind, below) & among(cells.kind, below)
     agree |= (flags.kind == CENSORED) & among(cells.kind, CENSORING)
+    # The user's own word for a missing value outweighs a flag.
+    absent = cells.kind == "missing"
+    absent[absent] = [own.get(plain(word)) == "missing" for word in cells.word[absent]]
+    agree |= absent
     message = "The flag contradicts the cell in {rows}; correct one of them."
     refuse_rows(flagged & marked & ~agree, message, flag)
-    from_flag = _states_limit(flags) & ~_states_limit(cells)
+    from_flag = _states_limit(flags) & ~_states_limit(cells) & ~absent
     return Marks(
         values,
         np.where(flagged & ~marked, flags.kind, cells.kind),
@@ -80,6 +87,8 @@ def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | Non
         cells.word,
         flags.word,
         own,
+        getattr(flag, "name", None),
+        absent & among(flags.kind, (*CENSORING, CENSORED)),
     )
 
 

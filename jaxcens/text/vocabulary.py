@@ -136,9 +136,10 @@ def as_options(words: Mapping[Any, str]) -> str:
     return f"words={ {str(word): kind for word, kind in words.items()} } ({flags})"
 
 
-def how_to_map(words: list[Any], example: str = "left") -> str:
+def how_to_map(words: list[Any]) -> str:
+    """The meaning is left for the user to fill in, since a guess would be pasted."""
     return (
-        f"say what {'it' if len(words) == 1 else 'each'} means, as in "
-        f"{as_options(dict.fromkeys(words[:8], example))}, choosing from left, right, interval, "
-        "missing and measured"
+        f"say what {'it' if len(words) == 1 else 'each'} means with "
+        f"{as_options(dict.fromkeys(words[:8], 'MEANING'))}, where MEANING is left (below a "
+        "limit), right (above one), interval, missing or measured (the number stands as it is)"
     )
