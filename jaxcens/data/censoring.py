@@ -24,6 +24,7 @@ _EDGE = {"left": "floor", "right": "ceiling"}
 _OF_DETECTION = re.compile(
     r"(?i:detect|below|less|left|bdl|<|^d_|(?<![a-z])(?:nd|lt)(?![a-z]))|ND$"
 )
+_DIRECTION = re.compile(r"^\W+$|less|left|^lt$", re.IGNORECASE)
 _OPPOSITE = {"left": "right", "right": "left"}
 
 
@@ -133,7 +134,8 @@ def bounded(marks: Marks, limits: Limits, side: str, within: Values | None = Non
     refuse_rows(
         interval & (np.isnan(top) | np.isnan(bound) | np.isnan(limit) & ~marks.stated),
         "An interval needs two ends in {rows}; give limit= and quantitation_limit= (--limit, "
-        "--quantitation-limit), or map the word to 'left'.",
+        "--quantitation-limit), or, if the limit that you have is the upper end, map the word to "
+        "'left'.",
         marks.values,
     )
 
@@ -258,13 +260,15 @@ def _ask_of_other_side(
         misplaced = ~np.isnan(bound) & ~_on_its_side(own, marks, kind, other)
         asked |= rows & np.isin(marks.word, ours) & (misplaced | limits.estimate & np.isnan(bound))
     if asked.any():
+        # "Not detected" is above a cycle threshold, but a bare sign has one meaning.
         words = dict.fromkeys(marks.word[asked], side)
+        open_words = side == "right" and not any(map(_DIRECTION.search, words))
         edge = _EDGE[other]
+        remap = f"; or, if the word means {side}-censored here, pass {as_options(words)}"
         raise InputError(
             f"The response is {other}-censored in {name_rows(asked, marks.word)}, but side is "
             f"{side!r}, so the limit is a {_EDGE[side]} and cannot serve. Give these rows their "
-            f"own limit with {edge}= (--{edge}); or, if the word means {side}-censored here, "
-            f"pass {as_options(words)}."
+            f"own limit with {edge}= (--{edge}){remap * open_words}."
         )
 
 

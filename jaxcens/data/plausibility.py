@@ -51,7 +51,8 @@ def _misplaced_limits(
     passed = np.searchsorted(measured, limits) / len(measured)
     varied = rows.sum() >= _FEWEST and _share_distinct(limits) > 0.5
     side_from = data.y.side_from
-    varied &= side_from == "flag"
+    varied &= side_from in ("flag", "detection")
+    assumed = side_from in ("flag", "limit")
     if varied and (passed.mean() > 0.85 or passed.mean() > 0.6 > 2 * _share_distinct(measured)):
         yield Doubt(
             "flags",
@@ -63,7 +64,7 @@ def _misplaced_limits(
     far = passed >= 0.9
     if far.mean() < 0.5:
         far = passed == 1
-    if not side_from and (typical := sign * np.median(measured)) > 0:
+    if not assumed and (typical := sign * np.median(measured)) > 0:
         far &= limits > _OLD_LIMIT * typical if sign > 0 else -limits < typical / _OLD_LIMIT
     # Each group has its own level, so its limits are judged against its own values.
     if far.any() and data.group_names:
@@ -72,9 +73,7 @@ def _misplaced_limits(
         far &= limits >= highest[data.group[rows]]
     if far.any():
         flip = f"; if these rows are {other}-censored, pass side={other!r} (--side {other})"
-        check = " and that the flag is not inverted" * (side_from == "flag") + flip * bool(
-            side_from
-        )
+        check = " and that the flag is not inverted" * (side_from == "flag") + flip * assumed
         yield Doubt(
             "limits",
             f"The {side} limit lies {beyond} nearly all measured values in "
@@ -117,7 +116,10 @@ def _ties(data: Observations, values: Values, censored: np.ndarray, sign: int) -
             rows = data.source[data.y.measured][measured == levels[0]]
             message = f"The {end}, {value:.7g}, lies apart from the other values, in"
             yield Doubt("ties", f"{message} {name_rows(rows)}. {as_missing([value])}")
-    elif piled and not _beside_its_limit(np.isclose(values, value, 1e-6, 0), data, censored):
+    elif piled:
+        meant = not data.y.side_from or np.allclose(levels, levels.round(), 1e-9)
+        if meant and _beside_its_limit(np.isclose(values, value, 1e-6, 0), data, censored):
+            return
         level = f"{value:.12g}"
         yield Doubt(
             "ties",

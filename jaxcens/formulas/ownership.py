@@ -1,5 +1,6 @@
 """In a wide table, which column of values a flag or a limit is named after."""
 
+import functools
 import re
 from typing import Any
 
@@ -9,6 +10,7 @@ _ROLE = (
     "flag|flg|qual|qualifier|remarks?|rmk|cen|cens|censored|code|cc|nd|bdl|lt|det|detect|detected"
     "|detection|reporting|limit|lim|lo[dqr]|[mr]?[dr]l|pql|is|of|[rqfd]"
 )
+_ROLES = re.compile(f"(?:{_ROLE}){{0,3}}")
 _OF_VALUE = re.compile(
     r"[(\[].*|\b(?:[muµμn]g ?(?:l|kg|m3)?|pp[mb]|value|val|result|conc|concentration|sample)\b"
 )
@@ -20,6 +22,7 @@ def spaced(name: Any) -> str:
     return " ".join(re.findall(r"[^\W_]+|[(\[]", parted.casefold()))
 
 
+@functools.lru_cache(maxsize=4096)
 def _stem(name: Any) -> str:
     """Without the unit, and without the p of a USGS code or the _cd of its name."""
     words = spaced(re.sub(r"^p(?=\d{5}$)|(?<=remark)_cd$", "", str(name)))
@@ -28,8 +31,9 @@ def _stem(name: Any) -> str:
 
 def _names(name: str, stem: str) -> bool:
     """Whether `name` is `stem` and words for a role, as Zn_flag, flagZn and r00671 are."""
-    joined, key = name.replace(" ", ""), re.escape(stem.replace(" ", ""))
-    return bool(re.fullmatch(f"(?:{_ROLE}){{0,3}}{key}(?:{_ROLE}){{0,3}}", joined))
+    joined, key = name.replace(" ", ""), stem.replace(" ", "")
+    splits = (joined.partition(key), joined.rpartition(key)) if key in joined else ()
+    return any(_ROLES.fullmatch(start) and _ROLES.fullmatch(end) for start, _, end in splits)
 
 
 def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:
@@ -39,13 +43,15 @@ def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:
         return None
     if own and _names(words, own):
         return response
-    stems = {n: _stem(n) for n in table if n not in (name, response) and table[n].dtype.kind != "M"}
+    stems = {n: _stem(n) for n in table if n not in (name, response)}
     owners = [
         other
         for other, stem in stems.items()
         if stem not in ("", words)
+        and (_within(stem, words) or _names(words, stem))
+        and table[other].dtype.kind != "M"
         and not re.fullmatch(f"(?:(?:{_ROLE}) )*(?:{_ROLE})(?<!^[rqfd])", stem)
-        and (_names(words, stem) or (table[other].dtype.kind in "iuf" and _within(stem, words)))
+        and (_names(words, stem) or table[other].dtype.kind in "iuf")
     ]
     owner = max(owners, key=lambda other: len(stems[other]), default=None)
     if own and _within(own, words) and len(own) >= len(stems.get(owner, "")):

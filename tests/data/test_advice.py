@@ -81,7 +81,7 @@ def test_an_unknown_flag_gets_no_guess():
 
 @pytest.mark.parametrize("cell", ["0.3 Q", "Q"])
 def test_an_unknown_word_in_a_cell_gets_no_guess(cell):
-    with pytest.raises(jc.InputError, match="words={'Q': 'MEANING'}"):
+    with pytest.raises(jc.InputError, match=r"words={'Q': 'MEANING'}"):
         jc.censor(["1", cell])
 
 
@@ -131,6 +131,7 @@ def test_a_row_that_holds_only_an_index_is_skipped(roles):
         assert len(read(file("empty_last_row"), **roles)) == 16
 
 
+@pytest.mark.filterwarnings("ignore:A predictor is missing")
 def test_a_value_with_no_date_is_still_refused():
     assert "row 16" in refusal(file("empty_last_row").fillna({"value": 3}))
 
@@ -195,6 +196,19 @@ def test_a_side_that_the_file_states_is_never_flipped(layout, limit):
     message = said(table.assign(**columns), **roles)
     assert "--side" not in message
     assert ("Check the limit's unit" in message) == (limit == 1000)
+
+
+@pytest.mark.parametrize(
+    ("sign", "side", "edge"), [(">", "left", "ceiling"), ("<", "right", "floor")]
+)
+def test_a_sign_on_the_other_side_is_given_its_own_limit(sign, side, edge):
+    limits = {"left": 1, "right": 9}
+    options = {"limit": limits.pop(side), "side": side}
+    with pytest.raises(jc.InputError, match=f"--{edge}") as caught:
+        jc.censor(["4", "5", sign], **options)
+    assert "words=" not in str(caught.value)
+    (own,) = limits.values()
+    assert jc.censor(["4", "5", sign], **options, **{edge: own}).recorded[2] == own
 
 
 def holders():

@@ -68,7 +68,7 @@ def test_log_makes_an_interval_from_zero_left_censored():
         (lambda: jc.censor(["1", "ND"]), r"no limit for the censored row 1.*estimate"),
         (lambda: jc.censor([np.nan, 1], [1, 0]), "no limit for the censored row 0"),
         (lambda: jc.censor(["1", "0.O7"]), r"row 1 \('0.O7'\)"),
-        (lambda: jc.censor([1, 2], ["", "XQ"]), "words={'XQ': 'left'}"),
+        (lambda: jc.censor([1, 2], ["", "XQ"]), "words={'XQ': 'MEANING'}"),
         (lambda: jc.censor(["<1"], [">"]), "contradicts"),
         (lambda: jc.censor([1, 2], pd.Series([1, 0], name="detected")), "suggests the opposite"),
         (lambda: jc.censor([1, 0]).log(), "no logarithm in row 1"),
@@ -93,7 +93,7 @@ def test_the_remedy_in_a_message_works():
         False,
         True,
     ]
-    with pytest.raises(ValueError, match="'mg/L=left'"):
+    with pytest.raises(ValueError, match="'mg/L=MEANING'"):
         jc.censor(["0.3 mg/L"])
     assert bounds(jc.censor(["0.3 mg/L"], words={"mg/L": "measured"})) == [(0.3, 0.3)]
     with pytest.warns(jc.DataWarning, match="-999: 'missing'"):
