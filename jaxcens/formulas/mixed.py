@@ -30,7 +30,7 @@ _NAMED = re.compile(
 )
 # These go with the values of a single series too.
 _INCIDENTAL = re.compile(
-    r"flag|qualif|remark|cens|detect|limit|exceed|comment|flow|discharge|weather|hydrolog|initials"
+    r"flag|qualif|remark|cens|uncen|detect|limit|exceed|comment|flow|discharge|weather|hydrolog|initials"
     r"|month|year|season|quarter|(?:units?|uom|date)\b|sampler$|\b(?:time|day|week|yr|wy|mon|qtr"
     r"|doy|hour|lo[dqr]|[mr]?[dr]l|pql|qual|dilution|stage|rain|storm|by|collector|analyst|q)\b"
 )
@@ -97,6 +97,12 @@ def _levels(codes: Codes, censored: np.ndarray, named: bool, most: int) -> np.nd
     return (codes[:, None] == found[kept]).astype(float)
 
 
+def _marks_censoring(codes: Codes, side: ByRow) -> bool:
+    """Labels that say which rows are censored, and do not just follow one another in time."""
+    shared = np.intersect1d(codes[side == 0], codes[side != 0])
+    return bool(side.any() and not len(shared) and np.count_nonzero(np.diff(side)) > 2)
+
+
 def _is_incidental(name: Any, column: pd.Series, codes: Codes, y: ByRow, time: Any) -> bool:
     """By its cells: a flag, other results, a part of the date, or classes of the value itself."""
     cells = [str(cell).removesuffix(".0") for cell in column.dropna().unique()]
@@ -156,7 +162,9 @@ def mixed_columns(
         strong = chance < _CHANCE_UNNAMED and share > _LEAST_SHARE_UNNAMED
         if size > _LEAST_SIZE and (chance < _CHANCE if named else strong):
             column, times = table[name].iloc[rows], None if time is None else time[rows]
-            incidental = not named and _is_incidental(name, column, code, y, times)
+            incidental = not named and (
+                _marks_censoring(code, side) or _is_incidental(name, column, code, y, times)
+            )
             if not incidental and not controls_in(name, column):  # those have their own check
                 found.append((not named, chance, place))
     return [labels.names[place] for *_, place in sorted(found)]

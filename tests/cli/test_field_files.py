@@ -106,7 +106,7 @@ def test_a_ceiling_flag_taken_for_a_floor():
 def test_letters_are_asked_about():
     error = fit("letter_codes.csv", "--flag qualifier").error
     assert all(f"'{letter}'" in error for letter in ("T", "Y", "NN", "G"))
-    words = remedy(error, "--word").replace("MEANING", "left")
+    words = remedy(error, "--word").replace("MEANING", "measured")
     run = clean("letter_codes.csv", f"--flag qualifier {words}")
     assert "29 measured, 7 left" in run.read
 

@@ -131,9 +131,9 @@ def test_a_row_that_holds_only_an_index_is_skipped(roles):
         assert len(read(file("empty_last_row"), **roles)) == 16
 
 
-@pytest.mark.filterwarnings("ignore:A predictor is missing")
 def test_a_value_with_no_date_is_still_refused():
-    assert "row 16" in refusal(file("empty_last_row").fillna({"value": 3}))
+    with pytest.raises(jc.InputError, match="no time in row 16"):
+        observe("value ~ 1", file("empty_last_row").fillna({"value": 3}), time="date")
 
 
 @pytest.mark.parametrize("only_non_detects", [False, True])

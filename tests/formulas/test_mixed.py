@@ -89,6 +89,11 @@ def test_a_label_whose_rows_are_all_censored():
     assert mixed(table.assign(value=table.value.astype(object).mask(LATE, "<0.6")))
 
 
+def test_a_code_for_the_censored_rows_is_no_series():
+    table = series(status=np.where(NOISE < -0.3, 2, 1))
+    assert not mixed(table.assign(value=table.value.astype(object).mask(NOISE < -0.3, "<0.5")))
+
+
 def test_a_method_that_changes_only_the_limit():
     table = series(method=np.where(LATE, "old", "new"))
     assert not mixed(table.assign(value=table.value.astype(object).mask(LATE, "<5")))
