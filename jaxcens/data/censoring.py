@@ -100,9 +100,9 @@ def rounding_error(number: Values, *sources: Any) -> Values | None:
 
 def bounded(marks: Marks, limits: Limits, side: str, within: Values | None = None) -> Censored:
     """A number `within` this of a limit is at that limit."""
-    for edge in () if within is None else (limits.limit, limits.floor, limits.ceiling):
-        at_edge = np.abs(marks.number - edge) <= within
-        marks = marks._replace(number=np.where(at_edge, edge, marks.number))
+    for stated in () if within is None else (limits.limit, limits.floor, limits.ceiling):
+        at_edge = np.abs(marks.number - stated) <= within
+        marks = marks._replace(number=np.where(at_edge, stated, marks.number))
     kind = _kinds(marks, limits, side)
     left, right, interval = kind == "left", kind == "right", kind == "interval"
     lent = _lent_to_other_side(marks, kind, limits, side)
