@@ -9,17 +9,21 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.base.arguments import require_number, require_whole
-from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.input_options import Conduct
 from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data import transform
 from jaxcens.formulas.expressions import columns_in, find_column
 from jaxcens.formulas.response import read_limit
 from jaxcens.model.process import error_variance
+from jaxcens.prediction.annual_doubts import doubt_unlike_periods, doubt_years
 from jaxcens.prediction.any_times import draw_errors
-from jaxcens.prediction.calendar import Calendar, calendar_of
+from jaxcens.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
 from jaxcens.prediction.forecast import mean_of
 from jaxcens.prediction.future_rows import group_index
+from jaxcens.prediction.support import Mask
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.dominated import is_dominated
 from jaxcens.results.fitted import Fitted
@@ -33,7 +37,9 @@ def has_means(fit: Fitted) -> bool:
     return fit.draws.nu is None or transform.is_linear(fit.data.y.transform)
 
 
-def _calendar(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Calendar:
+def days_to_average(
+    fit: Fitted, table: Any, start_month: int, multiply: Any, group: Any = None, **options: Any
+) -> Calendar:
     month = require_whole("start_month", start_month, 1)
     require_at_most("start_month", month, 12, "give the number of a month")
     if not has_means(fit):
@@ -41,7 +47,7 @@ def _calendar(fit: Fitted, table: Any, start_month: int, multiply: Any) -> Calen
             "With Student-t errors a transformed response may have no mean; fit with normal "
             "innovations, or take medians from predict."
         )
-    return calendar_of(fit, table, month, multiply)
+    return calendar_of(fit, table, month, multiply, group_index(fit, group), **options)
 
 
 @doing("Averaging the years")
@@ -54,7 +60,9 @@ def _yearly_draws(
     realised: bool = False,
     group: Any = None,
     seed: int = 0,
+    only: Mask | None = None,
 ) -> ByYear:
+    """`only` gives the part of each figure that comes from those rows."""
     index, wanted = group_index(fit, group), np.isin(days.year, list(years))
     names = [] if normalise is None else np.atleast_1d(normalise).tolist()
     names = [find_column(name, days.table.columns) for name in names]
@@ -73,13 +81,16 @@ def _yearly_draws(
     found, place = [], np.cumsum(wanted) - 1
     for year in years:
         rows = np.flatnonzero(days.year == year)
-        table, X, count = days.table.iloc[rows], days.X[rows], np.ones(len(rows))
+        table, X, count = days.table.iloc[rows], days.X[rows], days.length[rows]
         if names:
             rows, table, count = days.with_every_years(rows, names)
-            X = days.encoding.predictors(days.encoding.columns(table))
-        copies = np.bincount(rows, count)
-        factors = (1 if m is None else read_limit("multiplier", m, table) for m in multipliers)
-        weight = np.array([count / copies[rows] / np.count_nonzero(copies) * f for f in factors])
+        dry = is_dry(table, days.flows)
+        X = wet_predictors(days.encoding, table, dry) if names else X
+        length = days.length[rows] * count / np.bincount(rows, count)[rows]
+        weight = np.array([_weights(each, table, length, dry) for each in multipliers])
+        used = ~dry if only is None else ~dry & only[rows]
+        undefined = np.isnan(weight).all(1)  # the mean of a year that was dry throughout
+        rows, X, weight = rows[used], X[used], weight[:, used]
         total = np.zeros((len(multipliers), len(variance)))
         for start in range(0, len(rows), _CHUNK):
             some = slice(start, start + _CHUNK)
@@ -88,8 +99,31 @@ def _yearly_draws(
                 mean += errors[:, place[rows[some]]]
             expected = transform.mean_undone(fit.data.y.transform, mean, variance[:, None])
             total += weight[:, some] @ expected.T
-        found.append(total)
+        found.append(np.where(undefined[:, None], np.nan, total))
     return np.stack(found, 1)
+
+
+def _weights(
+    multiplier: Any, table: pd.DataFrame, length: Float[np.ndarray, " row"], dry: Mask
+) -> Float[np.ndarray, " row"]:
+    """A dry day has a load, of zero, but no concentration."""
+    factor = 1 if multiplier is None else read_limit("multiplier", multiplier, table)
+    return length * factor / (length[~dry | (factor == 0)].sum() or np.nan)
+
+
+def check_years(
+    fit: Fitted,
+    days: Calendar,
+    years: Iterable[int],
+    multiply: Any,
+    normalise: Any,
+    group: Any = None,
+) -> None:
+    def medians(years: Iterable[int], multiply: Any, only: Mask | None) -> Any:
+        draws = _yearly_draws(fit, days, years, None, [multiply], group=group, only=only)
+        return np.median(draws[0], 1)
+
+    doubt_years(days, sorted(set(years)), multiply, normalise is not None, medians)
 
 
 def _summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
@@ -110,8 +144,12 @@ def annual(
     prob: float = 0.95,
     group: Any = None,
     seed: int = 0,
+    words: Mapping[Any, str] | None = None,
+    ignore: Ignore = None,
 ) -> pd.DataFrame:
-    """Each year's mean in the original units, with its interval. `partial` marks incomplete years.
+    """Each year's mean in the original units, with its interval.
+
+    `partial` marks incomplete years, and `unsampled` those with no sample.
 
     Args:
         table: the predictors on every day, with their dates. A formula of time alone needs none.
@@ -121,27 +159,30 @@ def annual(
         start_month: 10 gives water years. A year is named for the one in which it ends.
         realised: by default a figure is what the model expects from that year's predictors, with
             the errors averaged out. True adds the errors that the year's own samples show.
+        words: codes in the table beyond those of the fit, such as {-999999: "missing"}.
+        ignore: checks to overrule, of "seasons", "years", "flows" and "days".
     """
     fit, options = fitted(idata), (prob, realised, group, seed)
-    return annual_figures(fit, table, normalise, {"mean": multiply}, start_month, *options)["mean"]
+    with ignoring(Conduct.among({"ignore": ignore}).ignore):
+        days = days_to_average(fit, table, start_month, multiply, group, words=words)
+        years = days.marks.index
+        found = annual_figures(fit, days, years, normalise, {"mean": multiply}, *options)["mean"]
+        check_years(fit, days, years, multiply, normalise, group)
+    return found.join(days.marks)
 
 
 def annual_figures(
     fit: Fitted,
-    table: Any,
+    days: Calendar,
+    years: pd.Index,
     normalise: Any,
     multipliers: Mapping[str, Any],
-    start_month: int,
     prob: float = 0.95,
     *options: Any,
 ) -> dict[str, pd.DataFrame]:
-    """`annual` for each multiplier from one set of predictions, on the days that have the last."""
-    each = list(multipliers.values())
-    days = _calendar(fit, table, start_month, each[-1])
-    years = days.partial.index
-    draws = _yearly_draws(fit, days, years, normalise, each, *options)
-    figures = (_summarised(one, prob, years).assign(partial=days.partial) for one in draws)
-    return dict(zip(multipliers, figures, strict=True))
+    """The figures for each multiplier, from one set of predictions."""
+    draws = _yearly_draws(fit, days, years, normalise, list(multipliers.values()), *options)
+    return {k: _summarised(one, prob, years) for k, one in zip(multipliers, draws, strict=True)}
 
 
 def _period(name: str, value: Any, known: pd.Index) -> list[int]:
@@ -170,6 +211,8 @@ def change(
     prob: float = 0.95,
     group: Any = None,
     seed: int = 0,
+    words: Mapping[Any, str] | None = None,
+    ignore: Ignore = None,
 ) -> pd.DataFrame:
     """The difference and the percent change between two periods, and the chance of an increase.
 
@@ -177,18 +220,17 @@ def change(
     NaN unless the earlier mean is surely positive.
     """
     fit = fitted(idata)
-    days = _calendar(fit, table, start_month, multiply)
-    first, second = (
-        _period(*end, days.partial.index) for end in (("before", before), ("after", after))
-    )
-    years = first + second
-    if partial := [year for year in dict.fromkeys(years) if days.partial[year]]:
-        warn(
-            f"Only part of {listed(partial)} is covered, which may pass for a change; compare "
-            "whole years."
+    with ignoring(Conduct.among({"ignore": ignore}).ignore):
+        days = days_to_average(fit, table, start_month, multiply, group, words=words)
+        first, second = (
+            _period(*end, days.marks.index) for end in (("before", before), ("after", after))
         )
-    (draws,) = _yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
+        years = first + second
+        (draws,) = _yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
+        doubt_unlike_periods(days, years)
+        check_years(fit, days, years, multiply, normalise, group)
     old, new = draws[: len(first)].mean(0), draws[len(first) :].mean(0)
     percent = 100 * (new / old - 1) if (old > 0).all() else old * np.nan
+    rise = np.nan if np.isnan(new - old).any() else (new > old).mean()
     found = _summarised(np.stack([new - old, percent]), prob, pd.Index(["difference", "percent"]))
-    return found.assign(partial=bool(partial), p_increase=(new > old).mean())
+    return found.assign(**days.marks.loc[years].any(), p_increase=rise)

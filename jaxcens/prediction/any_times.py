@@ -12,21 +12,26 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.base.arguments import require_whole
+from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import Conduct
 from jaxcens.base.progress import doing
+from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import steps_on
 from jaxcens.engine import machine, packing
 from jaxcens.fitting.sampling import with_stored
+from jaxcens.formulas.expressions import find_column
 from jaxcens.model.components import state_space
 from jaxcens.model.kalman import Filter
 from jaxcens.model.variables import Series, State
 from jaxcens.numerics import compiling
 from jaxcens.numerics.stream import Stream
 from jaxcens.prediction.forecast import Draws, Forecast, as_forecast, draw_noise, mean_of
-from jaxcens.prediction.future_rows import group_index, rows_at
+from jaxcens.prediction.future_rows import Future, group_index, local_times, rows_at, table_and_time
+from jaxcens.prediction.support import Support, floats, refuse_codes
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import as_numbers
@@ -54,6 +59,7 @@ def predict(
     ceiling: Any = None,
     draws: int | None = None,
     seed: int = 0,
+    ignore: Ignore = None,
 ) -> Forecast:
     """Draw the series at any times, before, within or after the record, given all that was seen.
 
@@ -65,10 +71,12 @@ def predict(
         time: the times, if the table lacks them. For a fit with none, row numbers from 0.
         group, noise, floor, ceiling: as for `forecast`.
         draws: by default 4,000, or as few as 1,000 for long tables.
+        ignore: checks to overrule, of "seasons", "years" and "flows".
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     index = group_index(fit, group)
-    rows = rows_at(fit, table, time)
+    with ignoring(Conduct.among({"ignore": ignore}).ignore):
+        rows = _supported_rows(fit, index, table, time)
     usual = int(np.clip(_VALUES // len(rows.X), 1000, 4000))
     count = usual if draws is None else require_whole("draws", draws, 1)
     machine.require_memory(16 * count * len(rows.X), "ask for fewer draws or rows")
@@ -76,6 +84,31 @@ def predict(
     latent += mean_of(states, rows.X, index)
     latent += draw_noise(random, fit, states, noise, len(rows.X))
     return as_forecast(fit, index, rows, states, latent, floor, ceiling)
+
+
+def _supported_rows(fit: Fitted, group: int, table: Any, time: Any) -> Future:
+    """The rows to predict, with a warning where the samples say little of them."""
+    support, (table, time) = Support.of(fit, group), table_and_time(fit, table, time)
+    for name in support.values if fit.encoding and isinstance(table, pd.DataFrame) else ():
+        if name.casefold() not in {str(column).casefold() for column in table}:
+            continue  # `rows_at` says what is needed
+        column = table[find_column(name, table.columns)]
+        refuse_codes(name, column, name in support.logged, "correct the cells or remove the rows")
+        with rows_labelled(table.index):
+            refuse_rows(
+                (floats(column) == 0) & (name in support.logged),
+                f"{name} is zero in {{rows}}, and has no logarithm, so a dry day has no "
+                "prediction; remove those rows. `annual` allows for them.",
+            )
+    rows = rows_at(fit, table, time)
+    if fit.encoding is None:
+        values = pd.DataFrame(rows.X, columns=fit.data.names)
+    else:
+        given = pd.DataFrame(table)
+        values = pd.DataFrame({n: given[find_column(n, given.columns)] for n in support.values})
+    dated = time is not None and support.times is not None
+    support.doubt_rows(values, local_times(fit, time, np.asarray(rows.time)) if dated else None)
+    return rows
 
 
 def draw_errors(

@@ -17,8 +17,9 @@ from jaxcens.files.reading import Source
 from jaxcens.formulas.expressions import columns_in, find_column
 from jaxcens.formulas.response import read_limit
 from jaxcens.formulas.time_columns import joined_time
+from jaxcens.prediction.support import on_local_clock
 from jaxcens.results.fitted import Fitted
-from jaxcens.text.dates import as_times, is_dated, show_time
+from jaxcens.text.dates import as_times, is_dated, read_times, show_time
 
 
 class Future(NamedTuple):
@@ -100,6 +101,14 @@ def future_rows(fit: Fitted, group: int, steps: Any, X: Any, time: Any) -> Futur
 
 def zoned(fit: Fitted, times: np.ndarray) -> Any:
     return fit.data.zone.restore(times) if fit.data.zone else times
+
+
+def local_times(fit: Fitted, time: Any, times: np.ndarray) -> np.ndarray:
+    """`checked_times(fit, time)` on the samples' clock, or on its own if they name no place."""
+    if fit.data.zone is None or fit.data.zone.name == "UTC":
+        read = read_times(time if np.ndim(time) else [time])
+        return pd.DatetimeIndex(read).tz_localize(None).to_numpy("datetime64[us]")
+    return on_local_clock(fit.data.zone, times)
 
 
 def _times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:

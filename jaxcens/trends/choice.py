@@ -6,16 +6,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted
-from jaxcens.base.rows import refuse_rows, rows_labelled
+from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.data.observations import Observations
 from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.functions import season
 from jaxcens.formulas.names import quoted as quoted
 from jaxcens.formulas.observing import Rows
+from jaxcens.prediction.support import refuse_codes, without_codes
 from jaxcens.text.dates import calendar_years
 
 _FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
@@ -44,8 +46,7 @@ def shared_designs(whole: Rows, flow: Any) -> Designer:
     """Straight terms differ between series only in the trend's origin, so evaluate each once."""
     if whole.design.encoding.zones:
         return Rows.design_of
-    if flow:  # a series with any other flow is refused
-        whole = whole.take(np.flatnonzero(~(_flows(whole, flow) <= 0)))
+    whole = _flowing(whole, flow) if flow else whole
     shared = functools.cache(whole.design_of)
 
     def design_of(rows: Rows, terms: str) -> Design:
@@ -60,6 +61,40 @@ def _flows(rows: Rows, flow: Any) -> Float[np.ndarray, " row"]:
     return rows.design.columns[flow].to_numpy(float, na_value=np.nan)
 
 
+def _flowing(rows: Rows, flow: Any) -> Rows:
+    """With the flows that have no logarithm made empty."""
+    column = without_codes(rows.design.columns[flow], rows.design.encoding.words)
+    flows = column.to_numpy(float, na_value=np.nan)
+    if (flows > 0).all():
+        return rows
+    emptied = {flow: np.where(flows > 0, flows, np.nan)}
+    design = rows.design._replace(columns=rows.design.columns.assign(**emptied))
+    return dataclasses.replace(rows, table=rows.table.assign(**emptied), design=design)
+
+
+def _dry_samples(rows: Rows, flow: Any) -> Bool[np.ndarray, " row"]:
+    """Refuses flows below zero, unless the user calls them missing."""
+    flows = _flows(rows, flow)
+    if (flows < 0).any():
+        column = without_codes(rows.design.columns[flow], rows.design.encoding.words)
+        refuse_codes(flow, column, True)
+    if (flows == 0).any() and not (flows > 0).any():
+        raise InputError(f"{flow} is zero in every sample, and has no logarithm; leave it out.")
+    return flows == 0
+
+
+def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) -> None:
+    taken = (
+        "Zero has no logarithm, so they were left out, and the answer is for flowing water. To "
+        "keep them, leave out the flow."
+        if with_flow
+        else "They were kept, and the model has no flow, since too few samples have one."
+    )
+    with rows_labelled(rows.table.index):
+        count = counted(int(dry.sum()), "sample")
+        doubt("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
+
+
 def choose(rows: Rows, flow: Any, curved: bool, design_of: Designer) -> Choice:
     """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
     if not len(rows.table):
@@ -67,15 +102,19 @@ def choose(rows: Rows, flow: Any, curved: bool, design_of: Designer) -> Choice:
     response, time = rows.response(), str(rows.design.encoding.time_column)
     y, times = response.y, rows.design.columns[time].to_numpy()
     flows = _flows(rows, flow) if flow else np.ones(len(y))
-    with rows_labelled(rows.table.index):
-        refuse_rows(
-            flows <= 0,
-            f"{flow} is zero or less in {{rows}}, and has no logarithm; empty those cells, or "
-            "leave out the flow.",
-        )
+    dry = np.zeros(len(y), bool)
+    if flow and not (flows > 0).all():
+        dry, rows = _dry_samples(rows, flow) & ~y.missing, _flowing(rows, flow)
+        flows = _flows(rows, flow)
     has_flow = np.isfinite(flows)
     enough = 2 * (has_flow & ~y.missing).sum() > (~y.missing).sum()
     with_flow = bool(enough and np.ptp(flows[has_flow]) > 0)
+    if dry.any() and not curved:  # the second fit has the same rows
+        _doubt_dry_samples(rows, flow, dry, with_flow)
+    if dry.any() and with_flow:
+        y, notes = y.take(np.where(dry, -1, np.arange(len(y)))), y.notes
+        y.notes = (*notes, f"Left out for having no flow: {counted(int(dry.sum()), 'sample')}.")
+        response = response._replace(y=y)
     measured = (y.measured | y.interval) & (has_flow | (not with_flow)) & np.isfinite(times)
     if measured.sum() < _FEWEST_MEASURED:
         raise InputError(
