@@ -2,8 +2,8 @@
 
 from jaxcens.base.doubts import doubt, ignoring
 from jaxcens.base.input_options import Conduct, Roles
-from jaxcens.base.settings import Settings
-from jaxcens.data.checks import doubts
+from jaxcens.base.rows import rows_labelled
+from jaxcens.data.plausibility import doubts_of_data
 from jaxcens.files.reading import Source
 from jaxcens.formulas.observing import select_rows
 
@@ -12,6 +12,7 @@ def observe(formula, table, where=None, ignore=None, order=1, **roles):
     with ignoring(Conduct(ignore=ignore).ignore):
         rows = select_rows(formula, Source.of(table), Roles(where=where, **roles), order)
         data = rows.observe(rows.roles.freq)
-        for found in doubts(data, Settings()):
-            doubt(*found)
+        with rows_labelled(data.labels):
+            for found in doubts_of_data(data):
+                doubt(*found)
     return data

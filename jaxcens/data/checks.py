@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.doubts import Doubt, doubt
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
@@ -31,12 +31,6 @@ def check_model(data: Observations, settings: Settings) -> None:
         _check_model(data.without_curves(), settings)
         if data.smooths:
             _check_smooths(data, settings)
-
-
-def doubts(data: Observations, settings: Settings) -> list[Doubt]:
-    """What is suspect in data that can be fitted."""
-    with rows_labelled(data.labels):
-        return [*doubts_of_data(data), *doubts_of_prior(data.without_curves(), settings.prior)]
 
 
 def check_and_warn(data: Observations, settings: Settings) -> None:

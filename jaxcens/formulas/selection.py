@@ -121,8 +121,9 @@ def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np
     sample = column.dropna().head(20).astype("str").str.removesuffix(".0")
     if sign == "=" and column.dtype.kind not in "Miuf":
         same = _labels(column).map(tidy).eq(text.casefold())
-        if "/" in (unit := read_unit(text)).dimension and unit.known:
-            same |= column.isin([c for c in column.dropna().unique() if read_unit(str(c)) == unit])
+        if "/" in (unit := read_unit(text)).dimension:  # its spellings, and case may be a prefix
+            alike = column.isin([c for c in column.dropna().unique() if read_unit(str(c)) == unit])
+            same = alike if unit.known else same & alike
         if same.any() or not sample.map(looks_like_date).all():
             return same.to_numpy()
     if not sample.map(looks_like_date).any():

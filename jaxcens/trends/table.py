@@ -31,7 +31,7 @@ from jaxcens.trends import rows as lines
 from jaxcens.trends.batches import fit_each, for_each
 from jaxcens.trends.choice import quoted, shared_designs
 from jaxcens.trends.verdicts import judge, judge_chains
-from jaxcens.trends.yearly import own_days, yearly
+from jaxcens.trends.yearly import check_daily, own_days, yearly
 
 DEFAULTS = {"draws": Trend.DRAWS, "noise": True, "repeats": "keep", "freq": UNEVEN}
 MODEL = (
@@ -149,6 +149,8 @@ def _analyse(
     ):
         if not rows.design.encoding.time_parts or name == flow:
             find_column(str(name), getattr(daily, "columns", ()))
+    if daily is not None and len(whole) == 1:
+        check_daily(rows, own_days(daily, rows), flow)
     if progress:
         announce([MODEL, *[_CURVED] * (daily is not None)])
     if len(series) == 1 and given.get("report"):

@@ -66,3 +66,9 @@ def test_a_prefix_in_doubt_does_not_matter_if_nothing_is_converted():
     np.testing.assert_array_equal(observe("y ~ 1", given).y.lower, given.y)
     with pytest.raises(jc.InputError, match="letter case"):
         observe("y ~ 1", given, to_unit="kWh")
+
+
+def test_where_tells_mega_from_milli():
+    given = table("Mg/ha", "mg/ha")
+    found = observe("y ~ 1", given, where={"unit": "Mg/ha"})
+    np.testing.assert_array_equal(found.y.lower, given.y[::2])

@@ -134,3 +134,18 @@ def test_a_step_in_a_short_record_gets_no_figure_where_all_is_measured():
     table["value"] *= np.where(table.index > 25, 100, 1)
     with pytest.warns(jc.DataWarning, match="13 months cannot tell so large a change"):
         assert jc.trend_table(table, "value", time="date")["verdict"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda flow: flow * 35.31, "35.3"),
+        (lambda flow: flow.mask(flow.index < 4, -999999), "missing"),
+    ],
+)
+def test_a_daily_file_that_cannot_be_right_is_refused_before_sampling(change, words, monkeypatch):
+    monkeypatch.delattr("jaxcens.trends.batches.sample")
+    samples, daily = (pd.read_csv(FILES / f"river_{name}.csv") for name in ("samples", "daily"))
+    daily["flow"] = change(daily["flow"])
+    with pytest.raises(jc.InputError, match=words):
+        jc.trend_table(samples, "conc", time="date", flow="flow", daily=daily)
