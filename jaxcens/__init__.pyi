@@ -3,6 +3,7 @@ from .assess.criteria import criteria as criteria
 from .assess.evidence import log_bayes_factor as log_bayes_factor
 from .assess.influence import downweighted as downweighted
 from .assess.influence import influence as influence
+from .assess.influence import outliers as outliers
 from .assess.jackknife import Jackknife as Jackknife
 from .assess.jackknife import jackknife as jackknife
 from .assess.left_out import loo_pit as loo_pit

@@ -26,6 +26,7 @@ def make_problem(
     slots = packing.by_colour(np.bincount(data.step, data.y.measured) == 0, colours)
     slots = packing.table_of(slots, -(-length // colours), length)
     layout = packing.pack_layout(data, length, order, slots, len(data.starts))
+    layout = layout._replace(ends=data.ends if settings.slow else None)
     units = Scaling.identity(len(data.names))
     return Problem(
         packing.pack_series(data, length, settings),

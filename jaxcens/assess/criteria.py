@@ -58,7 +58,7 @@ class _Terms(NamedTuple):
 def _augmented(fit: Fitted) -> Fitted:
     w = fit.augmented()
     data = dataclasses.replace(fit.data, y=Censored(w, w))
-    return dataclasses.replace(fit, data=data, draws=fit.draws._replace(limit=None))
+    return dataclasses.replace(fit, data=data, draws=fit.draws._replace(limit=None, power=None))
 
 
 def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFrame, float]]:

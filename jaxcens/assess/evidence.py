@@ -91,10 +91,10 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
 def require_evidence(fit: Fitted) -> None:
     if fit.settings.method != "exact":
         raise InputError("A Bayes factor needs the true posterior; fit with method='exact'.")
-    if not set(present(fit.draws)) <= {BETA, *components.PARAMETERS}:
+    if not set(present(fit.draws)) <= {BETA, *components.PARAMETERS} or fit.data.box_cox.power:
         raise InputError(
-            "There are no Bayes factors with smooths, pooled intercepts or an estimated limit; use "
-            "compare."
+            "There are no Bayes factors with smooths, pooled intercepts, boxcox or an estimated "
+            "limit; use compare."
         )
     fit.require_draws("A Bayes factor")
 

@@ -1,4 +1,4 @@
-"""Rows that move the estimates, and rows that heavy tails play down."""
+"""Rows that move the estimates, outliers, and rows that heavy tails play down."""
 
 import numpy as np
 import pandas as pd
@@ -38,14 +38,28 @@ def influence(idata: AnyResult) -> pd.DataFrame:
 def downweighted(idata: AnyResult, below: float = 0.5) -> pd.DataFrame:
     """The rows whose Student-t weight has a posterior mean under `below`, lowest first.
 
-    An ordinary row has a weight near 1. The weight belongs to the innovation, so the row after
-    a lone outlier may have a low one too.
+    An ordinary row has a weight near 1. With Student-t innovations the weight belongs to the
+    innovation, so the row after a lone outlier may have a low one too.
     """
     fit, below = fitted(idata), require_number("below", below)
-    if fit.settings.innovations != "t":
-        raise InputError("Normal innovations have no weights; fit with innovations='t'.")
+    if not fit.settings.heavy_tails:
+        raise InputError(
+            "Normal innovations have no weights; fit with innovations='t', or with outliers=True."
+        )
     weights = with_stored(fit).weight if fit.weight is None else fit.weight
     assert weights is not None
     mean = weights.mean((0, 1))
     rows = np.flatnonzero((mean < below) & ~fit.data.y.missing)
     return row_table(fit.data, rows, {"weight": mean[rows]}).sort_values("weight")
+
+
+def outliers(idata: AnyResult) -> pd.DataFrame:
+    """Each observed row's `chance` of being an outlier, after a fit with `outliers=True`.
+
+    That is the chance that its noise is over three sds of the ordinary errors.
+    """
+    fit = fitted(idata)
+    if fit.outlier is None:
+        raise InputError("This result has no outliers' chances; fit with outliers=True.")
+    rows = np.flatnonzero(~fit.data.y.missing)
+    return row_table(fit.data, rows, {"chance": fit.outlier[rows]})

@@ -13,6 +13,7 @@ from jaxcens.assess.row_table import row_table
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.data.checks import check_model
+from jaxcens.data.transform import has_power
 from jaxcens.engine import machine, packing
 from jaxcens.fitting.sampling import sample, with_stored
 from jaxcens.likelihood.closed_form import log_probability
@@ -70,11 +71,13 @@ def jackknife(
         raise InputError(
             "The jackknife needs one series with known limits; use residuals or criteria."
         )
-    if data.noisy and (settings.innovations == "t" or not settings.order):
+    if data.noisy and (settings.heavy_tails or not settings.order):
         raise InputError(
-            "Beneath noise the jackknife needs normal innovations and an order of 1 or more; use "
-            "residuals or criteria."
+            "Beneath noise the jackknife needs normal innovations, no outliers and an order of 1 "
+            "or more; use residuals or criteria."
         )
+    if has_power(data.y.transform):
+        raise InputError("The jackknife needs one scale, not boxcox; use residuals or criteria.")
     start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
     if start >= len(data):
         raise InputError(f"start is {start} but there are {len(data)} rows; give a smaller one.")

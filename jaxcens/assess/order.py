@@ -44,7 +44,8 @@ def select_order(
     each = [settings.changed(order=order, store=STORABLE) for order in range(most + 1)]
     check_model(data, each[-1])
     # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
-    plain = with_noise(data, False) if data.estimates_noise and not has_replicates(data) else data
+    apart = has_replicates(data) or settings.outliers or settings.slow
+    plain = with_noise(data, False) if data.estimates_noise and not apart else data
     if progress:
         announce(describe_data(data))
     given = fitted(y) if is_result(y) and not options else None

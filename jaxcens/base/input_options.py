@@ -175,7 +175,8 @@ class Trend(Options):
     def others() -> list[str]:
         """The options of `fit_table` that a table of trends leaves to the user."""
         reading = (name for name in Roles.declared() if name not in ("freq", "repeats", "noise"))
-        return [*reading, *Conduct.declared(), "chains", "draws", "warmup", "thin", "seed", "dtype"]
+        sampling = "chains", "draws", "warmup", "thin", "seed", "dtype"
+        return [*reading, *Conduct.declared(), "outliers", "slow", *sampling]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, Self, TypeVar
 
 from jaxcens.base.arguments import require_choice, require_known, require_whole
+from jaxcens.base.errors import InputError
 
 Check = Callable[[str, Any], Any]  # from the name and what was given to the value that is kept
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -57,6 +58,12 @@ def some_of(choices: Collection[str]) -> Check:
         return tuple(choice for choice in choices if choice in given)
 
     return check
+
+
+def switch(name: str, value: Any) -> bool:
+    if isinstance(value, str) or getattr(value, "ndim", 0) or value not in (None, False, True):
+        raise InputError(f"{name} is {value!r}; give True or False.")
+    return bool(value)
 
 
 def optional(check: Check) -> Check:

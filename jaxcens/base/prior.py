@@ -28,6 +28,9 @@ class Prior:
         group_sd_scale: a half-Cauchy prior on the sd of pooled intercepts, and of each smooth's
             curves. The default scale is the sd of the least-squares residuals.
         limit_range: a uniform prior on an unknown limit.
+        slow_tau_median, slow_tau_log_sd: a log-normal prior on the slow process's time scale. The
+            default median is two years, or a fifth of the record where the times are not dates.
+        power_mean, power_sd: a normal prior on a Box-Cox power.
     """
 
     beta_mean: PerCoefficient = 0.0
@@ -40,6 +43,10 @@ class Prior:
     tau_log_sd: float = 2.0
     group_sd_scale: float | None = None
     limit_range: Sequence[float] = (-np.inf, np.inf)
+    slow_tau_median: float | None = None
+    slow_tau_log_sd: float = 0.5
+    power_mean: float = 0.25
+    power_sd: float = 0.5
 
     def __post_init__(self) -> None:
         # Plain lists and floats compare and save as they are.
@@ -54,9 +61,11 @@ class Prior:
         inverse_gamma = (
             ("sigma2_shape", "sigma2_scale") if self.sigma2_shape or self.sigma2_scale else ()
         )
-        for name in (*inverse_gamma, "tau_median", "tau_log_sd", "group_sd_scale"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, require_number(name, getattr(self, name)))
+        scales = "tau_median", "tau_log_sd", "group_sd_scale", "slow_tau_median", "slow_tau_log_sd"
+        for name in (*inverse_gamma, *scales, "power_sd", "power_mean"):
+            if (value := getattr(self, name)) is not None:
+                least = -np.inf if name == "power_mean" else 0
+                object.__setattr__(self, name, require_number(name, value, least))
         if np.shape(self.limit_range) != (2,) or not self.limit_range[0] < self.limit_range[1]:
             raise InputError(f"limit_range is {self.limit_range}; give (lowest, highest).")
         if self.beta_covariance is not None and self.beta_sd != np.inf:

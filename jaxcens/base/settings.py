@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcens.base.arguments import require_known, require_number, require_whole
 from jaxcens.base.errors import InputError
-from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, whole
+from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, switch, whole
 from jaxcens.base.sizes import MOST_ORDER, require_at_most
 
 if TYPE_CHECKING:
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
+SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
+SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
 
@@ -79,6 +81,18 @@ class Settings(Options):
         lambda _, value: bool(value),
         Flag(_MODEL, kind=bool),
     )
+    outliers: bool = option(
+        False,
+        "Student-t noise, so that a few wild values hardly move the answer. It needs noise.",
+        switch,
+        Flag(_MODEL, kind=bool),
+    )
+    slow: bool = option(
+        False,
+        "Add a second process, which wanders for years. It needs noise.",
+        switch,
+        Flag(_MODEL, kind=bool),
+    )
     chains: int = option(4, "How many chains.", whole(1), _COUNT)
     draws: int = option(1000, "Draws that each chain keeps.", whole(1), _COUNT)
     warmup: int | None = option(
@@ -102,13 +116,33 @@ class Settings(Options):
         super().__post_init__()
         if self.nu is not None and self.innovations != "t":
             raise InputError("nu belongs to Student-t innovations; pass innovations='t' too.")
+        if self.outliers and self.innovations == "t":
+            raise InputError(
+                "Student-t innovations and outliers would compete for the same rows; keep "
+                "outliers=True for lone wild values, or innovations='t' for shocks that last."
+            )
         if self.method == "gda-msm" and (self.innovations == "t" or self.pooled):
             raise InputError(
                 "The paper's algorithm has no Student-t innovations or pooled intercepts; "
                 "use method='exact'."
             )
 
+    @property
+    def heavy_tails(self) -> bool:
+        """Whether the rows have weights."""
+        return self.outliers or self.innovations == "t"
+
     @classmethod
     def of_model(cls) -> list[str]:
         """The options that say which model it is, and not how it is sampled."""
         return [name for name, o in cls.declared().items() if o.flag and o.flag.panel == _MODEL]
+
+
+def as_saved(options: "Settings | Prior") -> dict[str, Any]:
+    """Without the unused options of format 3, which an older release would refuse."""
+    saved = {}
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        if field.name not in SINCE_FORMAT_3 or value != field.default:
+            saved[field.name] = as_saved(value) if field.name == "prior" else value
+    return saved

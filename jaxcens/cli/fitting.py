@@ -51,6 +51,8 @@ def fit(
             tables["influence"] = jc.influence(result).nlargest(_LISTED_ROWS, "influence")
         if weighted:
             tables["downweighted"] = jc.downweighted(result).head(_LISTED_ROWS)
+        if settings.outliers and not roles.by:
+            tables["outliers"] = jc.outliers(result).nlargest(_LISTED_ROWS, "chance")
         deliver(tables, as_json, csv, read=_what_was_read(result), warnings=warned)
         if report:
             jc.write_report(result, report, notes=[f"The file is {file.name}.", *warned])

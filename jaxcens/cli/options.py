@@ -36,6 +36,7 @@ def _annotation(name: str, option: Option) -> Any:
     assert option.flag is not None
     panel, metavar, kind, other_name = option.flag
     flag = f"--{(other_name or name).replace('_', '-')}"
+    flag += f"/--no-{flag[2:]}" * (option.default is True)
     shown = option.default is not False
     described = typer.Option(
         flag, help=option.help, metavar=metavar, rich_help_panel=panel, show_default=shown
@@ -56,7 +57,7 @@ def taking(
                 name,
                 keyword,
                 default=defaults.get(name, o.default),
-                annotation=_annotation(name, o),
+                annotation=_annotation(name, o._replace(default=defaults.get(name, o.default))),
             )
             for options in sets
             for name, o in options.declared().items()

@@ -13,7 +13,9 @@ from jaxcens.cli import options as o
 _FLAGS = [*Trend.declared(), *Trend.others(), *FileOptions.declared()]
 
 
-@o.taking(Trend, Roles, Conduct, Settings, FileOptions, only=_FLAGS, draws=Trend.DRAWS)
+@o.taking(
+    Trend, Roles, Conduct, Settings, FileOptions, only=_FLAGS, draws=Trend.DRAWS, outliers=True
+)
 def trend(
     file: o.File,
     column: Annotated[str, typer.Argument(help="The column of the values.")],
@@ -27,7 +29,7 @@ def trend(
     from jaxcens.cli.console import deliver, running
     from jaxcens.files.reading import read_file
     from jaxcens.report.tables import write_csv
-    from jaxcens.trends.table import MODEL, find_trends, remarks, write_trends
+    from jaxcens.trends.table import find_trends, remarks, write_trends
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
@@ -45,7 +47,7 @@ def trend(
             {} if found.yearly is None else {"annual": found.yearly}
         )
         below = {name: remarks(found, name) for name in ("model", "reason")}
-        deliver(tables, as_json, csv, below, model=MODEL, warnings=warned)
+        deliver(tables, as_json, csv, below, model=found.model, warnings=warned)
         if annual_csv and found.yearly is not None:
             write_csv(found.yearly.reset_index(), annual_csv)
         if report:

@@ -8,11 +8,12 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from jaxcens.base.arguments import require_number
 from jaxcens.base.arrays import as_floats, index_of, per_row, warn_of_indexes
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
 from jaxcens.data.domain import refuse_outside
-from jaxcens.data.transform import Step, Transform, forward, undo
+from jaxcens.data.transform import Step, Transform, forward, has_power, undo
 
 Mask = Bool[np.ndarray, "*series row"]
 Values = Float[np.ndarray, "*series row"]
@@ -132,9 +133,19 @@ class Censored:
         """The natural logarithm. An interval from 0 becomes left-censored."""
         return self.transformed(("log", math.e))
 
+    def boxcox(self, power: float | None = None) -> "Censored":
+        """A Box-Cox transform, whose power the fit estimates unless it is given.
+
+        The bounds become logarithms, and the model takes their power.
+        """
+        known = None if power is None else require_number("power", power, -np.inf)
+        return self.log().transformed(("boxcox", known))
+
     def transformed(self, step: Step, cells: Any = None) -> "Censored":
         """`cells` is the column that the values were read from, for messages."""
         name, constant = step
+        if has_power(self.transform):
+            raise InputError("boxcox must be the last transform; apply the others before it.")
         lower, upper = forward(step, self.lower), forward(step, self.upper)
         if name in ("log", "power"):
             outside = self.upper <= 0 if name == "log" else self.upper < 0

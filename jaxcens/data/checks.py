@@ -57,6 +57,8 @@ def _check_model(data: Observations, settings: Settings) -> None:
         raise InputError("Pooled intercepts need at least two groups; give group=.")
     if data.y.unknown_limit.any():
         _check_unknown_limit(data, settings)
+    if transform.has_power(data.y.transform):
+        _check_power(data, settings)
     _check_rank(data)
     settings.prior.mean(data.names)
     flat = settings.prior.is_flat(data.names)
@@ -79,6 +81,13 @@ def _check_smooths(data: Observations, settings: Settings) -> None:
             f"The smooths could pass through all {len(X)} measured values, so σ² has no proper "
             "posterior; give them fewer knots, as in smooth(x, 4), or use straight lines."
         )
+
+
+def _check_power(data: Observations, settings: Settings) -> None:
+    if settings.method != "exact":
+        raise InputError("The paper's algorithm has no Box-Cox power; use method='exact'.")
+    if data.y.unknown_limit.any():
+        raise InputError("boxcox needs known limits; give the limit, or use log.")
 
 
 def _check_unknown_limit(data: Observations, settings: Settings) -> None:

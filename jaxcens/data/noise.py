@@ -47,6 +47,9 @@ def require_noise_for_replicates(data: Observations, order: int, remedy: str) ->
 
 def check_noise(data: Observations, settings: Settings) -> None:
     require_noise_for_replicates(data, settings.order, "pass noise=True (--noise) too")
+    for name in ("outliers", "slow"):
+        if getattr(settings, name) and not data.noisy:
+            raise InputError(f"{name}=True needs measurement noise; pass noise=True (--noise) too.")
     if data.noisy and settings.method != "exact":
         raise InputError("The paper's algorithm has no measurement noise; use method='exact'.")
     if data.estimates_noise and not settings.order and not has_replicates(data):

@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 from jaxcens.base.arrays import as_floats, as_pandas
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.sizes import require_design_size
+from jaxcens.data.box_cox import BoxCox
 from jaxcens.data.censored import Censored
 from jaxcens.data.spacing import Spacing
 from jaxcens.text.dates import as_numbers
@@ -107,6 +108,16 @@ class Observations:
         assert self.time is not None
         later = np.diff(self.age, prepend=0) > 0
         return np.where(later, np.diff(as_numbers(self.time), prepend=np.nan), np.nan)
+
+    @property
+    def step_length(self) -> float:
+        """Of the grid, in days where the times are dates."""
+        return 1.0 if self.spacing is None else self.spacing.length
+
+    @functools.cached_property
+    def box_cox(self) -> BoxCox:
+        y = self.y
+        return BoxCox.of(y.transform, y.recorded, np.append(y.lower, y.upper))
 
     @property
     def filled_X(self) -> Float[np.ndarray, "row coef"]:

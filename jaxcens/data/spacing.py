@@ -35,6 +35,12 @@ class Spacing(NamedTuple):
     unit: str  # "month", "business day", "second" or "number"
     size: float
 
+    @property
+    def length(self) -> float:
+        """A step's mean length, in days where the times are dates."""
+        days = {"month": 365.25 / 12, "business day": 7 / 5, "second": 1 / _SECONDS["day"]}
+        return self.size * days.get(self.unit, 1)
+
     def position(self, times: np.ndarray) -> np.ndarray:
         """Times in this grid's unit. A grid of days or longer ignores the time of day."""
         if self.unit == "number":

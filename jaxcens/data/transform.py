@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-Step = tuple[str, float]
+Step = tuple[str, Any]
 Transform = tuple[Step, ...]
+
+# After a logarithm, these tell the model to take a power of it; see `box_cox`.
+MARKERS = ("centre", "boxcox")
 
 _Function = Callable[[np.ndarray, float], np.ndarray]
 _STEPS: dict[str, tuple[_Function, _Function]] = {
@@ -14,6 +18,7 @@ _STEPS: dict[str, tuple[_Function, _Function]] = {
     "multiply": (lambda x, c: x * c, lambda x, c: x / c),
     "log": (lambda x, base: np.log(x) / math.log(base), lambda x, base: np.exp(x * math.log(base))),
     "power": (lambda x, c: x**c, lambda x, c: np.maximum(x, 0) ** (1 / c)),
+    **dict.fromkeys(MARKERS, (lambda x, _: x, lambda x, _: x)),
 }
 
 
@@ -42,6 +47,10 @@ def log_base(transform: Transform) -> float | None:
         plain = all(name == "multiply" and c > 0 for name, c in transform[:-1])
         return transform[-1][1] if plain else None
     return None
+
+
+def has_power(transform: Transform) -> bool:
+    return "boxcox" in dict(transform)
 
 
 def reverses(transform: Transform) -> bool:

@@ -45,22 +45,28 @@ def pack_series(
         out[..., : len(data)] = array
         return out
 
-    continuous, steps = data.uneven and settings.order > 0, None
+    gap = steps = None
+    if (data.uneven and settings.order) or settings.slow:
+        gaps = data.gaps if data.uneven else np.where(data.age > 0, data.step_length, np.nan)
+        gap = padded(np.nan_to_num(gaps, nan=NO_ROW_BEFORE), NO_ROW_BEFORE)
     if data.noisy and any(one.replicate is not None and one.replicate.any() for one in like):
         first = np.flatnonzero(np.diff(data.step, prepend=-1))
         steps = Steps(*table_of([data.step, first], length, length))
     known = data.known_noise
     typical = 1.0 if known is None else np.nanmedian(known)
+    centre, power, _ = data.box_cox
+    box_cox: Any = (None, None) if power == 0 else (np.array(centre), np.array(power or 0.0))
     return Series(
         padded(data.y.lower),
         padded(data.y.upper),
         padded(data.filled_X.T),
         padded(data.age.astype(np.int32), -1),
-        padded(np.nan_to_num(data.gaps, nan=NO_ROW_BEFORE), NO_ROW_BEFORE) if continuous else None,
+        gap,
         padded(data.group.astype(np.int32), data.group[-1]) if settings.pooled else None,
         padded(data.y.unknown_limit) if any(one.y.unknown_limit.any() for one in like) else None,
         steps,
         None if known is None else padded(np.nan_to_num(known, nan=float(typical)), typical),
+        *box_cox,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import packing
@@ -64,6 +65,8 @@ def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) 
         rows = [np.flatnonzero(~data.y.measured) for data in datasets]
         size = packing.slot_count(max(map(len, rows)), length, _NOISY_SLOTS)
         tables["noisy"] = packing.table_of(rows, size, length)
+    if settings.slow:
+        tables["ends"] = packing.table_of([data.ends for data in datasets], groups, length)
     return [
         packing.pack_layout(datasets[i], length, settings.order, slots, groups)._replace(
             **{name: table[i] for name, table in tables.items()}
@@ -73,6 +76,8 @@ def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) 
 
 
 def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
+    if len({data.box_cox.power and "known" for data in datasets}) > 1:
+        raise InputError("These series differ in their use of boxcox; fit each kind apart.")
     length = packing.padded_length(max(map(len, datasets)))
     kinds = {(data.y.unknown_limit.any(), data.step[-1] + 1 < len(data)): data for data in datasets}
 

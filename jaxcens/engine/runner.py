@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -55,6 +55,11 @@ def _streams(
     return np.array(keys), np.array(words) / 2**32
 
 
+class ByRow(NamedTuple):
+    completed: Float[np.ndarray, "*series row"]  # the first chain's last w
+    outlier: Float[np.ndarray, "*series row"]  # the chance of being one; empty without outliers
+
+
 class Run:
     """Chains numbered series by series, and the arrays that their draws go into."""
 
@@ -88,6 +93,7 @@ class Run:
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
         self.completed = np.empty((len(numbers), series.age.shape[-1]))
+        self.outlying = np.zeros((self.total, series.age.shape[-1] * settings.outliers))
         self.output: Draw = jax.tree.map(
             lambda leaf: np.empty(
                 (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
@@ -122,7 +128,7 @@ class Run:
         nothing: Any = np.zeros(3, np.int32)
         advance(states, sums, Stretch(*nothing))  # so that compiling does not set the pace
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
-        count = chains.stop - chains.start
+        count, counted_from, before = chains.stop - chains.start, 0, np.zeros(())
         for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
             machine.check_stop()
             counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
@@ -131,7 +137,13 @@ class Run:
                 kept = slice(step.place, step.place + step.draws)
                 for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
                     whole[chains, kept] = np.asarray(part)[:count, : step.draws]
+            elif states.outlying is not None and step.done < self.prepared.warmup:
+                counted_from = step.done + step.sweeps
+                before = np.asarray(states.outlying)
             progress.add(count * step.sweeps)
+        if states.outlying is not None:
+            sweeps = self.schedule.sweeps - counted_from
+            self.outlying[chains] = (np.asarray(states.outlying) - before)[:count] / sweeps
         series, chain = np.divmod(np.arange(chains.start, chains.stop), self.settings.chains)
         self.completed[series[chain == 0]] = np.asarray(states.latent)[:count][chain == 0]
 
@@ -142,8 +154,8 @@ def run_chains(
     numbers: Int[np.ndarray, " series"],
     progress: bool = False,
     workers: int | None = None,
-) -> tuple[Draw, Float[np.ndarray, "series row"]]:
-    """Draws in scaled units, with leading axes (series, chain, draw); and the first chain's last w.
+) -> tuple[Draw, ByRow]:
+    """Draws in scaled units, with leading axes (series, chain, draw); and what is kept by row.
 
     A chain's random stream depends on the seed, its series' number and its own index alone.
     """
@@ -155,4 +167,4 @@ def run_chains(
         machine.in_threads(functools.partial(run.run_batch, progress=bar), batches, workers)
     shape = (len(numbers), settings.chains)
     draws = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)
-    return draws, run.completed
+    return draws, ByRow(run.completed, run.outlying.reshape(*shape, run.outlying.shape[1]).mean(1))

@@ -11,6 +11,7 @@ from jaxcens.model.description import Units
 from jaxcens.model.parameters import present
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.variables import Series, State
+from jaxcens.text.dates import is_dated
 
 
 class Scaling(NamedTuple):
@@ -65,6 +66,8 @@ class Scaling(NamedTuple):
             X=_any(self.basis.T) @ series.X,
             gap=None if series.gap is None else series.gap / self.time_unit,
             known_noise=None if series.known_noise is None else series.known_noise / self.scale,
+            centre=None if series.centre is None else (series.centre - self.centre) / self.scale,
+            known_power=None if series.known_power is None else series.known_power * self.scale,
         )
 
     def prior(self, prior: Prior, data: Observations, fitted: "Scaling") -> Hyperparameters:
@@ -84,6 +87,10 @@ class Scaling(NamedTuple):
             "sigma2_scale": prior.sigma2_scale / self.scale**2,
             "log_tau_mean": np.log((prior.tau_median or fitted.time_unit) / self.time_unit),
             "log_tau_sd": prior.tau_log_sd,
+            "log_slow_mean": np.log(slow_tau_median(data, prior) / self.time_unit),
+            "log_slow_sd": prior.slow_tau_log_sd,
+            "power_mean": prior.power_mean * self.scale,
+            "power_sd": prior.power_sd * self.scale,
             "group_sd_scale": (prior.group_sd_scale or fitted.scale) / self.scale,
             "limit_range": (np.array(prior.limit_range) - self.centre) / self.scale,
             "known_noise": (np.nanmedian(known) / self.scale) ** 2,
@@ -101,8 +108,9 @@ class Scaling(NamedTuple):
         units = {parameter.name: parameter.units for parameter in present(state)}
         if state.latent is not None:
             units["latent"] = Units(response=1, located=True)
-        if state.signal is not None:
-            units["signal"] = Units(response=1)
+        for name in ("signal", "slow"):
+            if getattr(state, name) is not None:
+                units[name] = Units(response=1)
         changes = {name: self._restored(getattr(state, name), units[name]) for name in units}
         return state._replace(**changes)
 
@@ -111,6 +119,13 @@ class Scaling(NamedTuple):
         if units.of_predictors:
             return value @ (factor * self.basis.T) + self.offset
         return self.centre * units.located + factor * value
+
+
+def slow_tau_median(data: Observations, prior: Prior) -> float:
+    if prior.slow_tau_median or (data.time is not None and is_dated(data.time)):
+        return prior.slow_tau_median or 2 * 365.25
+    span = data.age.max() if data.time is None else np.ptp(data.time)
+    return float(span / 5 or 1)
 
 
 def _any(array: np.ndarray) -> Any:

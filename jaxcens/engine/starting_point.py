@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
-from jaxcens.engine.scaling import Scaling
+from jaxcens.engine.scaling import Scaling, slow_tau_median
 from jaxcens.model.description import FirstEstimates
 from jaxcens.model.parameters import first_state
 from jaxcens.model.variables import Series, State
@@ -50,11 +50,12 @@ def starting_state(
     data: Observations, series: Series, scaling: Scaling, settings: Settings
 ) -> State:
     """In the units of `series`, which `scaling` has been applied to."""
-    y = (data.y.recorded - scaling.centre) / scaling.scale
+    box_cox = data.box_cox._replace(power=data.box_cox.power or 0.0)
+    y = (box_cox.from_logs(data.y.recorded, None) - scaling.centre) / scaling.scale
     X = np.asarray(series.X)
     beta, free = np.zeros(len(X)), data.unpenalised
     beta[free], sigma2, rho = feasible_gls(y, X[free, : len(y)], settings.order)
-    latent = np.clip(beta @ X, series.lower, series.upper)
+    latent = np.where(np.asarray(series.age) < 0, series.lower, beta @ X)
     latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)], y)
     limit = None
     if series.unknown_limit is not None:
@@ -62,9 +63,12 @@ def starting_state(
         least, most = settings.prior.limit_range
         limit = np.clip(bound[0] if len(bound) else 0, least, most)
         latent[np.asarray(series.unknown_limit)] = limit = (limit - scaling.centre) / scaling.scale
-    state: Any = first_state(FirstEstimates(data, settings, beta, sigma2, rho, limit))
+    slow_tau = slow_tau_median(data, settings.prior) / scaling.time_unit
+    state: Any = first_state(FirstEstimates(data, settings, beta, sigma2, rho, limit, slow_tau))
     return state._replace(
         latent=latent,
-        weight=np.ones_like(latent) if settings.innovations == "t" else None,
+        weight=np.ones_like(latent) if settings.heavy_tails else None,
         signal=np.zeros_like(latent) if data.noisy else None,
+        slow=np.zeros_like(latent) if settings.slow else None,
+        outlying=np.zeros_like(latent) if settings.outliers else None,
     )

@@ -38,6 +38,7 @@ def can_condense(datasets: Sequence[Observations], settings: Settings) -> bool:
         not plain
         or datasets[0].noisy
         or datasets[0].smooths
+        or any(data.box_cox.power != 0 for data in datasets)
         or order > _MOST_LAGS
         or sums > _MOST_SUMS
     ):
@@ -89,6 +90,8 @@ def choose_plan(datasets: Sequence[Observations], start: State, settings: Settin
 def _tries(datasets: Sequence[Observations], settings: Settings) -> int:
     """Proposals for the errors' parameters. ρ needs more than τ, and a lone series affords more."""
     fewest = Plan().tries
+    if settings.slow:
+        return 4 * fewest
     if not datasets[0].noisy or not machine.on_cpu() or (datasets[0].uneven and len(datasets) > 1):
         return fewest
     return 2 * fewest * min(max(settings.order, 1), 3)

@@ -22,7 +22,7 @@ from jaxcens.engine.preparation import prepare
 from jaxcens.engine.scaling import Scaling
 from jaxcens.fitting.one_series import checked_data
 from jaxcens.model.parameters import disperse, jitter_size
-from jaxcens.model.variables import State, with_rows
+from jaxcens.model.variables import State, bounds, with_rows
 from jaxcens.sampler.problem import Plan, Problem
 from jaxcens.sampler.sweeps import Info, sweep
 
@@ -61,9 +61,13 @@ class Kernel:
         if X is not None:
             problem = problem._replace(series=problem.series._replace(X=self._predictors(X)))
         if y is not None:
-            if plan.method != "exact" or state.limit is not None:
+            if (
+                plan.method != "exact"
+                or state.limit is not None
+                or problem.series.centre is not None
+            ):
                 raise InputError(
-                    "New y needs the exact sampler and known limits; make a new kernel."
+                    "New y needs the exact sampler, known limits and no boxcox; make a new kernel."
                 )
             plan = plan._replace(one_sided=False, integrate_missing=False)
             problem = _every_row_latent(problem, *self._bounds(y))
@@ -134,11 +138,10 @@ def _step(
     lower, upper = problem.series.lower, problem.series.upper
     scaled: Any = _resized(inverse.restore(state), len(lower))
     # Changing units rounds, which must not move a measured value or cross a limit.
-    moved, info = sweep(
-        plan, problem, key, scaled._replace(latent=jnp.clip(scaled.latent, lower, upper))
-    )
+    within = jnp.clip(scaled.latent, *bounds(problem.series, scaled._replace(limit=None)))
+    moved, info = sweep(plan, problem, key, scaled._replace(latent=within))
     restored: Any = _resized(scaling.restore(moved), len(state.latent))
-    measured = (lower == upper)[: len(state.latent)] & (not new_values)
+    measured = (lower == upper)[: len(state.latent)] & (not new_values and state.power is None)
     return restored._replace(latent=jnp.where(measured, state.latent, restored.latent)), info
 
 

@@ -40,6 +40,8 @@ def fit(
     pooled: bool = False,
     innovations: str = "normal",
     nu: float | None = None,
+    outliers: bool = False,
+    slow: bool = False,
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,

@@ -10,7 +10,7 @@ from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
-from jaxcens.engine.runner import run_chains
+from jaxcens.engine.runner import ByRow, run_chains
 from jaxcens.engine.scaling import Scaling
 from jaxcens.engine.tuning import by_length
 from jaxcens.results.fitted import Fitted, Unfitted, imputed_rows, require_fitted
@@ -44,10 +44,10 @@ def _sample_batch(
 ) -> list[Fitted | Unfitted]:
     prepared = prepare(datasets, settings)
     settings = settings.changed(warmup=prepared.warmup)
-    draws, completed = run_chains(prepared, settings, streams, progress, workers)
+    draws, by_row = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
     return [
-        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i], completed[i])
+        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i], pick(by_row, i))
         for i, data in enumerate(datasets)
     ]
 
@@ -70,7 +70,7 @@ def _restored(
     draw: Draw,
     scaling: Scaling,
     slots: np.ndarray,
-    completed: np.ndarray,
+    by_row: ByRow,
 ) -> Fitted | Unfitted:
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
         precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
@@ -79,17 +79,18 @@ def _restored(
             f"the posterior; {precision}give a tighter prior or a simpler model."
         )
     y, imputed, log_likelihood = data.y, None, None
+    parameters = scaling.restore(draw.parameters)
     if draw.imputed is not None:
         rows = imputed_rows(data)
         order = np.argsort(slots)
         imputed = np.take(draw.imputed, order[np.searchsorted(slots[order], rows)], -1)
         imputed *= scaling.scale
         imputed += scaling.centre
-        np.clip(imputed, y.lower[rows], y.upper[rows], out=imputed)
+        ends = (data.box_cox.from_logs(end[rows], parameters.power) for end in (y.lower, y.upper))
+        np.clip(imputed, *ends, out=imputed)
     if draw.log_likelihood is not None:
         log_likelihood = np.take(draw.log_likelihood, np.flatnonzero(~y.missing), -1)
         log_likelihood -= np.log(scaling.scale) * y.measured[~y.missing]
-    parameters = scaling.restore(draw.parameters)
     return Fitted(
         data,
         settings,
@@ -99,5 +100,6 @@ def _restored(
         imputed,
         None if draw.weight is None else np.asarray(draw.weight[..., : len(data)]),
         log_likelihood,
-        completed=scaling.centre + scaling.scale * completed[: len(data)],
+        completed=scaling.centre + scaling.scale * by_row.completed[: len(data)],
+        outlier=by_row.outlier[: len(data)] if settings.outliers else None,
     )

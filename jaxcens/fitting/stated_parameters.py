@@ -76,5 +76,19 @@ def arranged_for(
         raise InputError(
             f"beta has {len(state.beta)} entries; give one for each of {listed(data.names, 20)}."
         )
-    innovations = "normal" if state.nu is None else "t"
-    return data, Settings(order=bandwidth(state), innovations=innovations), state
+    return data, settings_for(data, state, Settings(order=bandwidth(state))), state
+
+
+def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
+    """With the components that `state` has."""
+    if (state.slow_sd is None) != (state.slow_tau is None):
+        raise InputError("A slow process needs both slow_sd and slow_tau; give the other too.")
+    if not data.noisy and (state.noise_nu or state.slow_sd):
+        raise InputError("Outliers and a slow process need measurement noise; give noise_sd too.")
+    if (state.power is None) == (data.box_cox.power is None):
+        raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
+    return settings.changed(
+        innovations="normal" if state.nu is None else "t",
+        outliers=state.noise_nu is not None,
+        slow=state.slow_sd is not None,
+    )

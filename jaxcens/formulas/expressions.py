@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.arguments import require_number
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.sizes import require_at_most
@@ -206,8 +207,9 @@ def response_of(text: str) -> tuple[str, Transform]:
     """The column on a formula's left side, and the monotone steps applied to it."""
     tree, variables = parse(text.strip().removeprefix("{").removesuffix("}"))
     refusal = InputError(
-        f"The response {text.strip()!r} must be one column, under log, log10, log2, log1p, sqrt, a "
-        "positive power or arithmetic with numbers, so that its limits can be transformed too."
+        f"The response {text.strip()!r} must be one column, under log, log10, log2, log1p, sqrt, "
+        "boxcox, a positive power or arithmetic with numbers, so that its limits can be "
+        "transformed too."
     )
 
     def varies(node: ast.AST) -> bool:
@@ -219,6 +221,13 @@ def response_of(text: str) -> tuple[str, Transform]:
                 return ()
             case ast.UnaryOp(ast.USub(), inner):
                 return (*steps(inner), ("multiply", -1.0))
+            case ast.Call(ast.Name("boxcox"), [inner, *given], named):
+                given += [word.value for word in named if word.arg == "power"]
+                if len(given) == len(node.args[1:] + named) <= 1 and not any(map(varies, given)):
+                    power = (
+                        require_number("power", _evaluate(given[0], {}), -np.inf) if given else None
+                    )
+                    return (*steps(inner), ("log", math.e), ("boxcox", power))
             case ast.Call(ast.Name(name) | ast.Attribute(_, name), [inner], []):
                 known: dict[str, Transform] = {log: (("log", base),) for log, base in _LOGS.items()}
                 known |= {

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
 from jaxcens.formulas import expressions, names
 
@@ -22,6 +23,7 @@ REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
 CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
 CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
 DAYS = {"year": 365, "week": 7, "day": 1}
+_OPTIONS = re.compile(r"  # (outliers|slow)=True(, slow=True)?$")
 
 
 class Factor(NamedTuple):
@@ -51,8 +53,15 @@ class Parsed(NamedTuple):
         return list(dict.fromkeys(c for f in self.factors.values() for c in f.cycles if c))
 
 
+def with_options(formula: str, settings: Settings) -> str:
+    """With a remark on the errors. It is still a formula, since `split_formula` skips that."""
+    chosen = [f"{name}=True" for name in ("outliers", "slow") if getattr(settings, name)]
+    return formula + f"  # {', '.join(chosen)}" * bool(chosen)
+
+
 def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
     given = formula if isinstance(formula, str) else str(formula)
+    given = type(given)(_OPTIONS.sub("", given))
     text = expressions.with_powers(names.quote_columns(given, columns))
     masked = names.masked(text)
     sides = text[: masked.find("~")].strip(), text[masked.find("~") + 1 :].strip()

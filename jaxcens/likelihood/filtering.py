@@ -62,7 +62,7 @@ class Filter:
         spare = -rows.shape[1] % 64 * (self._short and chosen.any())
         self._rows = np.pad(rows, ((0, 0), (0, spare)), constant_values=length - 1)
         normal, uncensored = (
-            settings.innovations == "normal",
+            not settings.heavy_tails,
             (data.y.measured | data.y.missing).all(),
         )
         self.exact = bool(uncensored and normal if data.noisy else not chosen.any())

@@ -18,6 +18,7 @@ from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.censored import Censored
 from jaxcens.data.checks import check_model
 from jaxcens.data.observations import Observations
+from jaxcens.data.transform import has_power
 from jaxcens.engine import machine, packing
 from jaxcens.engine.preparation import Prepared, prepare
 from jaxcens.engine.runner import run_chains
@@ -87,6 +88,11 @@ def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikeliho
         raise InputError(
             "There is no maximum likelihood for Student-t errors beneath noise; use the "
             "posterior, or normal innovations."
+        )
+    if asked.outliers or asked.slow or has_power(data.y.transform):
+        raise InputError(
+            "There is no maximum likelihood with outliers, a slow process or boxcox; use the "
+            "posterior."
         )
     settings = Settings.among({name: getattr(asked, name) for name in _SETTINGS})
     check_model(data, settings)

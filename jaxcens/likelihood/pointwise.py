@@ -9,7 +9,13 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.data.noise import require_noise_for_replicates, with_noise
 from jaxcens.fitting.result_or_data import is_result
-from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_among, stated_noise
+from jaxcens.fitting.stated_parameters import (
+    arranged_for,
+    given_state,
+    settings_for,
+    stated_among,
+    stated_noise,
+)
 from jaxcens.likelihood.filtering import PRECISE, Filter
 from jaxcens.results.arviz_io import fitted
 
@@ -24,6 +30,10 @@ def log_likelihood(
     tau: float | None = None,
     nu: float | None = None,
     noise_sd: Any = None,
+    noise_nu: float | None = None,
+    slow_sd: float | None = None,
+    slow_tau: float | None = None,
+    power: float | None = None,
     intercept: bool = True,
     time: Any = None,
     freq: Any = None,
@@ -43,6 +53,9 @@ def log_likelihood(
         rho, tau: the AR coefficients, or on uneven times the correlation's time scale.
         nu: degrees of freedom, for Student-t innovations.
         noise_sd: the sd of measurement noise: one number, or one a row.
+        noise_nu: degrees of freedom, for Student-t noise.
+        slow_sd, slow_tau: the sd and the time scale of a slow process.
+        power: for a response from `boxcox()`. A density is then that of the value's logarithm.
         particles: the filter's size. It is used only where a row follows a latent one.
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
@@ -71,4 +84,4 @@ def log_likelihood(
         state, noise = stated_noise(state, noise_sd)
         data = with_noise(data, noise)
         require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
-    return Filter(data, fit.settings, seed).at(state, particles)
+    return Filter(data, settings_for(data, state, fit.settings), seed).at(state, particles)

@@ -25,6 +25,7 @@ class FirstEstimates(NamedTuple):
     sigma2: float
     rho: Float[np.ndarray, " lag"]
     limit: float | None  # the most extreme value that an unknown limit may have
+    slow_tau: float = 1.0  # its prior median
 
     @property
     def continuous(self) -> bool:

@@ -1,4 +1,4 @@
-"""The law of the innovations: normal, or Student-t as a scale mixture of normals."""
+"""The law of the innovations or the noise: normal, or Student-t as a scale mixture of normals."""
 
 import math
 
@@ -6,33 +6,38 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcens.model.variables import Rows, State
+from jaxcens.model.variables import Rows, Scalar, State
 from jaxcens.numerics.special import fast_log
 
 Components = Float[Array, "component row"]
 
 
-def log_density(state: State, innovation: Rows) -> Rows:
-    """log p(ε_t | σ², ν), with the weights integrated out."""
-    square, nu = innovation**2 / state.sigma2, state.nu
+def log_density(nu: Scalar | None, variance: Array, values: Rows) -> Rows:
+    """With the weights integrated out. `variance` is the squared scale."""
+    square = values**2 / variance
     if nu is None:
-        return -(square + jnp.log(2 * math.pi * state.sigma2)) / 2
+        return -(square + jnp.log(2 * math.pi * variance)) / 2
     ratio = jax.lax.lgamma((nu + 1) / 2) - jax.lax.lgamma(nu / 2)
-    constant = ratio - jnp.log(math.pi * nu * state.sigma2) / 2
+    constant = ratio - jnp.log(math.pi * nu * variance) / 2
     return constant - (nu + 1) / 2 * fast_log(1 + square / nu)
 
 
-def normal_mixture(state: State, innovation: Rows) -> tuple[Components, Components]:
-    """The innovations' law as the log weights and sds of normals, accurate around `innovation`.
+def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Components]:
+    """The weights' law as log probabilities and nodes, accurate for a value with this square.
 
     For Student-t this is the trapezoid rule over the log of the gamma weight, with its nodes
-    where that weight lies given such an innovation. It is good to three digits at any distance.
+    where that weight lies given such a value. It is good to three digits at any distance.
     """
-    sigma2, nu, size = state.sigma2, state.nu, jnp.abs(innovation)[None]
     if nu is None:
-        return jnp.zeros_like(size), jnp.full_like(size, jnp.sqrt(sigma2))
+        return jnp.zeros_like(square[None]), jnp.ones_like(square[None])
     node = (3.6 - 1.1 * jnp.arange(24, dtype=nu.dtype)[:, None]) * jnp.sqrt(2 / (nu + 1.5))
     total = jax.nn.logsumexp(nu / 2 * (node - jnp.expm1(node)))
-    growth = 1 + size**2 / (nu * sigma2)
+    growth = 1 + square / nu
     weight = jnp.exp(node) / growth
-    return nu / 2 * (node - fast_log(growth) + 1 - weight) - total, jnp.sqrt(sigma2 / weight)
+    return nu / 2 * (node - fast_log(growth) + 1 - weight) - total, weight
+
+
+def normal_mixture(state: State, innovation: Rows) -> tuple[Components, Components]:
+    """The innovations' law as the log weights and sds of normals, accurate around `innovation`."""
+    log_chance, weight = weight_mixture(state.nu, innovation**2 / state.sigma2)
+    return log_chance, jnp.sqrt(state.sigma2 / weight)

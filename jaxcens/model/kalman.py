@@ -222,16 +222,17 @@ class Filter(NamedTuple):
         """Independent N(0, σ²) under the model, as Q u is without noise."""
         return self.innovations(columns.T, scale=jnp.sqrt(self.precision)).T
 
-    def _smooth(self, innovations: ByRow, output: Callable[[Array, Array], Array]) -> ByRow:
+    def _smooth(self, innovations: ByRow, output: Callable[[Array, Array, ByState], Any]) -> Any:
         """De Jong's (1989) backward pass, for the values y that have these innovations.
 
-        `output` chooses from Σ⁻¹ y, and the smoothed signal less the predicted one.
+        `output` chooses from Σ⁻¹ y, the smoothed signal less the predicted one, and the score,
+        which times a disturbance's variance is that disturbance, smoothed.
         """
 
         def step(later: ByState, row: Any, cross: Any, precision: Any, innovation: Any) -> Any:
             solved = precision * (innovation - (cross * later).sum(0))
             score = later + _at_latest(row, itertools.repeat(solved), later)
-            return _transposed(row, score), output(solved, (cross * score).sum(0))
+            return _transposed(row, score), output(solved, (cross * score).sum(0), score)
 
         return self._scan(step, self.cross.shape[1:], innovations, reverse=True)
 
@@ -243,7 +244,20 @@ class Filter(NamedTuple):
         """
         shocks, noise = self.model.disturbances(normals)
         innovations = self.innovations(values := errors - noise, shocks)
-        return values - innovations + self._smooth(innovations, lambda _, change: change)
+        return values - innovations + self._smooth(innovations, lambda _, change, __: change)
+
+    def draw_blocks(self, errors: ByRow, normals: Float[Array, "part row"]) -> tuple[ByRow, ByRow]:
+        """The same draw of two blocks, apart. The second has one state."""
+        shocks, noise = self.model.disturbances(normals)
+        innovations = self.innovations(values := errors - noise, shocks)
+        change, score = self._smooth(innovations, lambda _, change, score: (change, score[-1]))
+
+        def step(before: ByState, row: Any, _: Any, __: Any, shock: Array) -> tuple[ByState, Array]:
+            state = transition(row._replace(blocks=row.blocks[1:]), before) + shock
+            return state, state[0]
+
+        second = self._scan(step, (1,), shocks[1] + _variances(self.model)[1] * score)
+        return values - innovations + change - second, second
 
     def given_the_others(self, errors: ByRow) -> tuple[ByRow, ByRow]:
         """The mean and variance of each observed row's error, given all the other rows."""
@@ -259,5 +273,5 @@ class Filter(NamedTuple):
 
         own = self._scan(step, (self.cross.shape[1] ** 2,), reverse=True)
         variance = 1 / jnp.where(self.model.observed, own, 1)
-        solved = self._smooth(self.innovations(errors), lambda solved, _: solved)
+        solved = self._smooth(self.innovations(errors), lambda solved, *_: solved)
         return errors - solved * variance, variance

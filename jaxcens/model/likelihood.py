@@ -23,7 +23,7 @@ def complete_log_likelihood(series: Series, state: State) -> Rows:
         squares = precision * found.innovations(errors(series, state)) ** 2
         return jnp.where(seen, fast_log(precision / (2 * jnp.pi)) - squares, 0) / 2
     band = process_band(series, state)
-    density = innovations.log_density(state, whiten(band, errors(series, state)))
+    density = innovations.log_density(state.nu, state.sigma2, whiten(band, errors(series, state)))
     return jnp.where(series.age >= 0, density + fast_log(diagonal(band)), 0)
 
 
@@ -33,14 +33,21 @@ def leave_one_out_log_likelihood(
     """log p(y_t | w_-t, θ), whose inverse is the importance weight that leaves row t out.
 
     A Student-t row's own weight is integrated out, since it is tuned to the row. Beneath noise
-    the weights are taken as given. `interval` asks about other bounds than the row's own.
+    the innovations' weights are taken as given. `interval` asks about other bounds than the
+    row's own.
     """
     assert state.latent is not None
     u, (lower, upper) = errors(series, state), interval or bounds(series, state)
     if has_noise(series, state):
-        mean, variance = Filter.of(state_space(series, state), parallel).given_the_others(u)
+        found = Filter.of(state_space(series, state), parallel)
+        mean, variance = found.given_the_others(u)
+        log_chance, weight = innovations.weight_mixture(state.noise_nu, jnp.zeros_like(u[:1]))
+        if state.noise_nu is not None:
+            own = jnp.where(found.model.observed, found.model.noise, 1)
+            variance = jnp.maximum(variance - own, 0) + own * state.weight / weight
         law = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
-        return truncated_normal.log_probability(*law, lower, upper)
+        log_p = truncated_normal.log_probability(*law, lower, upper)
+        return log_p if state.noise_nu is None else jax.nn.logsumexp(log_chance + log_p, 0)
     band, weighted = process_band(series, state), weighted_band(series, state)
     # The past and the future each give a Gaussian opinion on a step from the current u_t.
     past_step = -whiten(band, u) / diagonal(band)

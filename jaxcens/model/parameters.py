@@ -17,12 +17,13 @@ from jaxtyping import Array, Float
 from jaxcens.base.settings import Settings
 from jaxcens.model import components
 from jaxcens.model.description import FirstEstimates, Parameter
+from jaxcens.model.power import POWER
 from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.regression import BETA, GROUP_EFFECT, GROUP_SD, LIMIT, SMOOTH_SD
 from jaxcens.model.variables import Scalar, Series, State
 
 Free = Float[Array, " free"]
-PARAMETERS = (BETA, *components.PARAMETERS, GROUP_SD, SMOOTH_SD, LIMIT, GROUP_EFFECT)
+PARAMETERS = (BETA, *components.PARAMETERS, POWER, GROUP_SD, SMOOTH_SD, LIMIT, GROUP_EFFECT)
 BY_NAME = {parameter.name: parameter for parameter in PARAMETERS}
 
 

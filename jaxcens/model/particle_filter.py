@@ -13,9 +13,18 @@ from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.model import innovations, kalman
 from jaxcens.model.band import push, recursion
-from jaxcens.model.components import heavy_tails, state_space
+from jaxcens.model.components import heavy_tails, outliers, state_space
+from jaxcens.model.power import log_jacobian
 from jaxcens.model.process import bandwidth, process_band
-from jaxcens.model.variables import Rows, Series, State, bounds, has_noise, regression_mean
+from jaxcens.model.variables import (
+    Rows,
+    Series,
+    State,
+    bounds,
+    degrees_of_freedom,
+    has_noise,
+    regression_mean,
+)
 from jaxcens.numerics import truncated_normal
 
 Particles = Float[Array, " particle"]
@@ -82,26 +91,30 @@ def _predict_with_noise(
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
     model = state_space(series, state)
-    log_weight, scale = innovations.normal_mixture(state, jnp.zeros_like(centre[:1]))
-    own_covariance = state.nu is not None
+    nu = degrees_of_freedom(state)
+    log_chance, weights = innovations.weight_mixture(nu, jnp.zeros_like(centre[:1]))
+    own_covariance = nu is not None
 
-    def weighted(row: kalman.StateSpace, scale: Array) -> kalman.StateSpace:
-        given = state._replace(weight=state.sigma2 / scale**2)
-        return heavy_tails.COMPONENT.add(series, given, row)
+    def weighted(row: kalman.StateSpace, weight: Array) -> kalman.StateSpace:
+        for tails in (heavy_tails.COMPONENT, outliers.COMPONENT):
+            row = tails.add(series, state._replace(weight=weight), row)
+        return row
 
     def advance(filtered: tuple[Array, Array], given: tuple[Any, ...]) -> tuple[Any, Prediction]:
         (mean, covariance), row = filtered, given[0]
         mean = kalman.transition(row, mean)
         order = _argsort(centres := kalman.signal(row, mean))
         covariance = covariance[..., order] if own_covariance else covariance
-        each = kalman.predicted_covariance(weighted(row, scale), covariance[:, :, None])
-        variance = kalman.signal(row, kalman.signal(row, each)) + jnp.where(
-            row.observed, row.noise, 1
-        )
-        sd = jnp.broadcast_to(jnp.sqrt(state.sigma2 * variance), (len(scale), particles))
-        picked, value, found = _resample(centres[order], log_weight, sd, given[1:])
+        each = weighted(row, weights)
+        predicted = kalman.predicted_covariance(each, covariance[:, :, None])
+        noise = jnp.where(row.observed, each.noise, 1)
+        variance = kalman.signal(row, kalman.signal(row, predicted)) + noise
+        sd = jnp.broadcast_to(jnp.sqrt(state.sigma2 * variance), (len(weights), particles))
+        picked, value, found = _resample(centres[order], log_chance, sd, given[1:])
         component, parent = jnp.divmod(picked, particles)
-        predicted = each[:, :, component, parent] if own_covariance else each[:, :, 0]
+        row = weighted(row, weights[component, 0])
+        covariance = covariance[..., parent] if own_covariance else covariance
+        predicted = kalman.predicted_covariance(row, covariance)
         covariance, (cross, precision) = kalman.measured(row, predicted)
         innovation = value - centres[order[parent]]
         return (mean[:, order[parent]] + cross * precision * innovation, covariance), found
@@ -112,20 +125,13 @@ def _predict_with_noise(
     return jax.lax.scan(advance, start, (model, lower, upper, uniforms))[1]
 
 
-def predict(
+def _predict_without_noise(
     key: Key[Array, ""],
     series: Series,
     state: State,
     rows: Int[Array, "strand step"] | None,
     particles: int,
 ) -> Prediction:
-    """One-step predictions with earlier latent values integrated out.
-
-    `rows` lists any that are latent or follow a latent one within p; the others need no
-    particles. Each strand of them is in order, and independent of the others.
-    """
-    if has_noise(series, state):
-        return _predict_with_noise(key, series, state, particles)
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
     known = jnp.where(lower == upper, lower, 0)
@@ -152,3 +158,22 @@ def predict(
         return direct
     filtered = jax.vmap(along)(rows, jax.random.uniform(key, (*rows.shape, 2), centre.dtype))
     return jax.tree.map(lambda part, better: part.at[rows].set(better), direct, filtered)
+
+
+def predict(
+    key: Key[Array, ""],
+    series: Series,
+    state: State,
+    rows: Int[Array, "strand step"] | None,
+    particles: int,
+) -> Prediction:
+    """One-step predictions with earlier latent values integrated out.
+
+    `rows` lists any that are latent or follow a latent one within p; without noise the others
+    need no particles. Each strand of them is in order, and independent of the others.
+    """
+    if has_noise(series, state):
+        found = _predict_with_noise(key, series, state, particles)
+    else:
+        found = _predict_without_noise(key, series, state, rows, particles)
+    return found._replace(within=found.within + log_jacobian(series, state))

@@ -18,6 +18,10 @@ class Hyperparameters(NamedTuple):
     sigma2_scale: Scalar
     log_tau_mean: Scalar
     log_tau_sd: Scalar
+    log_slow_mean: Scalar
+    log_slow_sd: Scalar
+    power_mean: Scalar
+    power_sd: Scalar
     group_sd_scale: Scalar
     limit_range: Float[Array, " 2"]
     known_noise: Scalar  # a typical variance, which is part of the total that has the 1 / σ² prior

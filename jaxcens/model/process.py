@@ -133,6 +133,12 @@ def error_variance(states: State) -> Float[np.ndarray, " sample"]:
     return variance
 
 
+def signal_variance(states: State) -> Float[np.ndarray, " sample"]:
+    """Of u and any slow process together."""
+    slow = 0 if states.slow_sd is None else np.asarray(states.slow_sd) ** 2
+    return error_variance(states) + slow
+
+
 def bandwidth(state: State) -> int:
     """How many past rows a row depends on."""
     return state.rho.shape[-1] if state.tau is None else 1

@@ -6,7 +6,7 @@ from jaxtyping import Array, Float, Key
 
 from jaxcens.model import kalman
 from jaxcens.model.components import state_space
-from jaxcens.model.variables import Rows, Series, State, regression_mean
+from jaxcens.model.variables import Rows, Series, State, degrees_of_freedom, regression_mean
 
 
 def draw_series(
@@ -14,10 +14,12 @@ def draw_series(
 ) -> Rows:
     """w, from a stationary start, or continuing from the errors in `history`, latest first."""
     mean, (of_weights, of_normals) = regression_mean(series, state), jax.random.split(key)
-    if state.nu is not None:
-        weight = jax.random.gamma(of_weights, state.nu / 2, mean.shape, mean.dtype)
-        state = state._replace(weight=weight / (state.nu / 2))
+    if (nu := degrees_of_freedom(state)) is not None:
+        weight = jax.random.gamma(of_weights, nu / 2, mean.shape, mean.dtype)
+        state = state._replace(weight=weight / (nu / 2))
     model = state_space(series, state)
     normals = jax.random.normal(of_normals, (len(model.blocks) + 1, len(mean)), mean.dtype)
-    start = history if history is not None and len(history) else None
+    start = None
+    if history is not None and len(history):  # at order 0, u has a state but no history
+        start = kalman.zero_state(model).at[-len(history) :].set(history)
     return mean + kalman.simulate(model, jnp.sqrt(state.sigma2) * normals, start)

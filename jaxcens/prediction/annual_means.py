@@ -17,11 +17,12 @@ from jaxcens.base.sizes import require_at_most
 from jaxcens.data import transform
 from jaxcens.formulas.expressions import columns_in, find_column
 from jaxcens.formulas.response import read_limit
-from jaxcens.model.process import error_variance
+from jaxcens.model.process import signal_variance
+from jaxcens.model.variables import State
 from jaxcens.prediction.annual_doubts import doubt_unlike_periods, doubt_years
 from jaxcens.prediction.any_times import draw_errors
 from jaxcens.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
-from jaxcens.prediction.forecast import mean_of
+from jaxcens.prediction.forecast import Draws, mean_of
 from jaxcens.prediction.future_rows import group_index
 from jaxcens.prediction.support import Mask
 from jaxcens.results.arviz_io import AnyResult, fitted
@@ -76,7 +77,7 @@ def _yearly_draws(
         states, errors = draw_errors(random, fit, index, days.time[wanted], _DRAWS)
     else:
         states = fit.thinned(_DRAWS)
-    variance = error_variance(states) * (not realised)
+    variance = signal_variance(states) * (not realised)
     variance += 0 if states.noise_sd is None else np.asarray(states.noise_sd) ** 2
     found, place = [], np.cumsum(wanted) - 1
     for year in years:
@@ -97,10 +98,18 @@ def _yearly_draws(
             mean = mean_of(states, X[some], index)
             if realised:
                 mean += errors[:, place[rows[some]]]
-            expected = transform.mean_undone(fit.data.y.transform, mean, variance[:, None])
-            total += weight[:, some] @ expected.T
+            total += weight[:, some] @ _expected(fit, states, mean, variance[:, None]).T
         found.append(np.where(undefined[:, None], np.nan, total))
     return np.stack(found, 1)
+
+
+def _expected(fit: Fitted, states: State, mean: Draws, variance: Draws) -> Draws:
+    """In the units of the file, for values that are normal on the model's scale."""
+    steps = fit.data.y.transform
+    if fit.data.box_cox.power != 0:
+        mean, variance = fit.data.box_cox.log_mean(mean, variance, states.power), 0 * variance
+    plain = tuple(step for step in steps if step[0] not in transform.MARKERS)
+    return transform.mean_undone(plain, mean, variance)
 
 
 def _weights(

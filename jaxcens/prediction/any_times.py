@@ -26,7 +26,7 @@ from jaxcens.fitting.sampling import with_stored
 from jaxcens.formulas.expressions import find_column
 from jaxcens.model.components import state_space
 from jaxcens.model.kalman import Filter
-from jaxcens.model.variables import Series, State
+from jaxcens.model.variables import Series, State, degrees_of_freedom
 from jaxcens.numerics import compiling
 from jaxcens.numerics.stream import Stream
 from jaxcens.prediction.forecast import Draws, Forecast, as_forecast, draw_noise, mean_of
@@ -114,10 +114,10 @@ def _supported_rows(fit: Fitted, group: int, table: Any, time: Any) -> Future:
 def draw_errors(
     random: np.random.Generator, fit: Fitted, group: int, times: Any, count: int
 ) -> tuple[State, Draws]:
-    """Posterior draws of the parameters, each with u at these times."""
+    """Posterior draws of the parameters, each with the errors but for noise at these times."""
     y = fit.data.y
     lacks = fit.imputed is None and not (y.measured | y.missing).all()
-    if lacks or (fit.weight is None and fit.draws.nu is not None):
+    if lacks or (fit.weight is None and fit.settings.heavy_tails):
         fit = with_stored(fit)
     chain, draw = (np.resize(part, count) for part in fit.spread(count))
     states, merged = packing.pick(fit.draws, (chain, draw)), _merged(fit, group, times)
@@ -130,12 +130,15 @@ def draw_errors(
     def run(first: int) -> None:
         some = np.minimum(first + np.arange(lanes), count - 1)
         state, errors = packing.pick(states, some), np.zeros((lanes, length))
-        w = fit.latent(chain[some], draw[some]) if fit.imputed is not None else y.recorded[None]
+        if fit.imputed is None:
+            w = fit.data.box_cox.from_logs(y.recorded[None], state.power)
+        else:
+            w = fit.latent(chain[some], draw[some])
         rows = merged.old[seen]
         errors[:, seen] = w[:, rows] - mean_of(state, fit.data.X[rows], group)
-        if state.nu is not None and fit.weight is not None:
+        if (nu := degrees_of_freedom(state)) is not None and fit.weight is not None:
             own = fit.weight[chain[some], draw[some]]
-            state = state._replace(weight=_weights(seeds[first], merged, state.nu, own, length))
+            state = state._replace(weight=_weights(seeds[first], merged, nu, own, length))
         given = not machine.on_cpu(), seeds[some], series, state, errors
         drawn = _smooth_each(*given, quick=count * length < 2**22)
         found[some] = np.asarray(drawn)[:, merged.new]
@@ -193,7 +196,7 @@ def _merged(fit: Fitted, group: int, times: Any) -> _Merged:
         (),
         source,
         np.zeros(len(order), int),
-        time=None if grid else places[order],
+        time=None if grid and not fit.settings.slow else places[order] * data.step_length,
         replicate=np.diff(places[order], prepend=-np.inf) == 0,
         known_noise=known[source],
         estimates_noise=data.estimates_noise,

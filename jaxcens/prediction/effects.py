@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.data import transform
 from jaxcens.formulas.parsing import CATEGORY, DAYS
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import calendar_years, is_dated
@@ -26,8 +25,8 @@ class Curve(NamedTuple):
 
 
 def _curve(fit: Fitted, x: np.ndarray, X: Float[np.ndarray, "point coef"]) -> Curve:
-    draws = np.asarray(fit.thinned(_DRAWS).beta) @ X.T
-    found = np.quantile(transform.undo(fit.data.y.transform, draws), [0.025, 0.5, 0.975], 0)
+    states = fit.thinned(_DRAWS)
+    found = np.quantile(fit.original(states, np.asarray(states.beta) @ X.T), [0.025, 0.5, 0.975], 0)
     return Curve(x, *found)
 
 

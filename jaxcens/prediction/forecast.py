@@ -139,8 +139,8 @@ def as_forecast(
         else per_row(edge, given, future.ahead.shape)
         for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
     )
-    unbounded = fit.settings.innovations == "t" and any(name == "log" for name, _ in steps_back)
-    original = transform.undo(steps_back, latent)
+    unbounded = fit.settings.heavy_tails and any(name == "log" for name, _ in steps_back)
+    original = fit.original(states, latent)
     return Forecast(
         latent,
         original,
@@ -166,8 +166,9 @@ def draw_noise(
         sd = np.asarray(states.noise_sd)[:, None]
     else:
         sd = np.nanmedian(fit.data.known_noise)
-    normals = random.standard_normal((len(states.sigma2), rows))
-    return np.multiply(normals, sd, out=normals)
+    shape, nu = (len(states.sigma2), rows), states.noise_nu
+    drawn = random.standard_normal(shape) if nu is None else random.standard_t(nu[:, None], shape)
+    return np.multiply(drawn, sd, out=drawn)
 
 
 def _errors(
@@ -180,11 +181,13 @@ def _errors(
 ) -> Draws:
     data, length = fit.data, padded_length(int(future.ahead.max()))
     last, gap = data.ends[group], None
-    if states.tau is not None:
+    if states.slow_tau is not None and not data.uneven:
+        gap = np.full(length, data.step_length)
+    elif states.tau is not None or states.slow_tau is not None:
         assert data.time is not None and future.time is not None
         gaps = np.diff(as_numbers(np.append(data.time[last], np.unique(future.time))))
         gap = np.pad(gaps, (0, length - len(gaps)), constant_values=1)
     zeros, age = np.zeros(length), data.age[last] + 1 + np.arange(length)
     arrays: Any = (zeros, zeros, np.zeros((len(data.names), length)), age, gap)
-    centred = states._replace(group_effect=None, noise_sd=None)
+    centred = states._replace(group_effect=None, noise_sd=None, noise_nu=None)
     return draw_latent(random, Series(*arrays), centred, history)[:, future.ahead - 1]

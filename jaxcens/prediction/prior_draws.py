@@ -58,7 +58,7 @@ def prior_predictive(idata: AnyResult, *, draws: int = 1000, seed: int = 0) -> R
     fit, count = from_groups(groups), require_whole("draws", draws, 1)
     states = draw_prior(np.random.default_rng([seed, 1]), fit.data, fit.settings, count)
     blank = {"accepted": np.ones((1, count)), "last_error": np.empty(0)}
-    unstored = dict.fromkeys(("imputed", "weight", "log_likelihood"))
+    unstored = dict.fromkeys(("imputed", "weight", "log_likelihood", "outlier"))
     changes: dict[str, Any] = {"draws": pick(states, np.newaxis), **blank, **unstored}
     prior = to_groups(dataclasses.replace(fit, **changes))["posterior"]
     return native(groups | {"prior": prior, "prior_predictive": as_group(fit, states, seed, prior)})

@@ -38,6 +38,9 @@ def replicate(fit: Fitted, states: State, seed: int) -> Replicates:
     """On the rows that are not missing."""
     y = fit.data.y
     latent = draw_like(np.random.default_rng(seed), fit.data, fit.settings, states)
+    # A zero, which a Box-Cox power allows, is recorded as half of the least value.
+    zero = np.nanmin(y.recorded) - np.log(2)
+    latent = np.nan_to_num(fit.data.box_cox.to_logs(latent, states.power), nan=np.nan, neginf=zero)
     inside = y.interval & (y.lower <= latent) & (latent <= y.upper)
     recorded = np.where(inside, y.recorded, np.clip(latent, *limits_by_draw(fit, states)))
     return Replicates(recorded[:, ~y.missing], (recorded != latent)[:, ~y.missing])

@@ -43,6 +43,11 @@ def plain_logarithms(axis: Any) -> None:
     axis.set_minor_locator(matplotlib.ticker.NullLocator())
 
 
+def ring_outliers(ax: Axes, x: np.ndarray, values: np.ndarray, size: float) -> None:
+    if len(x):
+        ax.plot(x, values, "o", ms=size + 5, mfc="none", mew=1, c="black", label="likely outlier")
+
+
 def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
     data, y = fit.data, fit.data.y
     timed = data.time is not None and (len(data.starts) == 1 or has_trend(fit))
@@ -69,6 +74,7 @@ def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
                 c=ORANGE,
                 label=label,
             )
+    ring_outliers(ax, x[fit.outlying], values[fit.outlying], size)
     draw_curve(ax, curve, "trend, 95%" if has_trend(fit) else "fitted, 95%")
     if transform.log_base(y.transform):
         ax.set_yscale("log")

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcens.assess.influence import downweighted
+from jaxcens.assess.influence import downweighted, outliers
 from jaxcens.assess.residuals import residuals
 from jaxcens.assess.summary import summary
 from jaxcens.base.atomic import require_writable
@@ -116,6 +116,9 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
         markup.items(sentences.checks_in_words(fit, found)),
     ]
     parts += [markup.figure(plot, caption) for caption, plot in plots.items()]
+    if fit.outlying.any():
+        rows = outliers(fit).nlargest(min(fit.outlying.sum(), 20), "chance")
+        parts += [markup.heading("Likely outliers"), markup.table(rows)]
     if fit.settings.innovations == "t" and len(rows := downweighted(whole)):
         parts += [markup.heading("Rows that were down-weighted most"), markup.table(rows.head(20))]
     verdict = concerns(fit) or ["The chains agree, and there are enough effective draws."]

@@ -9,7 +9,7 @@ from jaxcens.data.transform import log_base
 from jaxcens.formulas.expressions import response_of
 from jaxcens.formulas.parsing import BASES
 from jaxcens.model.parameters import BY_NAME
-from jaxcens.model.process import error_variance
+from jaxcens.model.process import signal_variance
 from jaxcens.prediction.effects import has_trend
 from jaxcens.results import overlooked_noise
 from jaxcens.results.fitted import Fitted
@@ -74,7 +74,7 @@ def _noise_share(fit: Fitted) -> list[str]:
     if fit.draws.noise_sd is None:
         return []
     states = fit.thinned(4000)
-    share = 1 / (1 + error_variance(states) / np.asarray(states.noise_sd) ** 2)
+    share = 1 / (1 + signal_variance(states) / np.asarray(states.noise_sd) ** 2)
     low, middle, high = np.quantile(share, [0.025, 0.5, 0.975])
     return [
         f"Noise is {middle:.0%} of the errors' variance (95% interval {low:.0%} to {high:.0%})."
@@ -146,6 +146,7 @@ def answer(fit: Fitted) -> str:
 
 def model(fit: Fitted) -> str:
     s, noise = fit.settings, ", plus measurement noise" * fit.data.noisy
+    noise += " that is Student-t, for outliers" * s.outliers + ", plus a slow process" * s.slow
     errors = "continuous-time AR(1)" if fit.draws.tau is not None else f"AR({s.order})"
     return (
         f"The errors are {errors} with {s.innovations} innovations{noise}. The {s.method} "

@@ -1,5 +1,6 @@
 """Plots along the rows of a fit. Each returns a matplotlib figure."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction.forecast import Forecast
 from jaxcens.prediction.future_rows import group_index
 from jaxcens.prediction.replicates import replicate
+from jaxcens.report.answer_plots import ring_outliers
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted
@@ -32,6 +34,7 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
     data, y = fit.data, fit.data.y[rows]
     x, label = _positions(data, np.ptp(data.group[rows]) == 0)
     x, size = x[rows], 4 if len(rows) < 1000 else 1.5
+    shown = functools.partial(data.box_cox.from_logs, powers=fit.mean().power)
     latent = with_stored(fit) if fit.imputed is None else fit
     low, high = np.quantile(latent.latent(*latent.spread(500))[:, rows], [0.025, 0.975], 0)
     if (hidden := ~y.measured & np.isfinite(low)).any():
@@ -39,14 +42,17 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
         band: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "lw": width, "label": "imputed, 95%"}
         ax.vlines(x[hidden], low[hidden], high[hidden], **band)
     for name, limits in zip(("limit", None), instrument_limits(data), strict=True):
-        finite = np.where(np.isfinite(limits), limits, np.nan)[rows]
+        finite = shown(np.where(np.isfinite(limits), limits, np.nan)[rows])
         if np.isfinite(finite).any():
             ax.step(x, finite, where="mid", color=ORANGE, lw=0.8, ls="--", label=name or "ceiling")
     marks = {"measured": "o", "left": "v", "right": "^", "interval": "s"}
     for kind, marker in marks.items():
         if (chosen := getattr(y, kind)).any():
             name, colour = (kind, GREY) if kind == "measured" else (f"{kind}-censored", ORANGE)
-            ax.plot(x[chosen], y.recorded[chosen], marker, ms=size, mew=0, c=colour, label=name)
+            ax.plot(
+                x[chosen], shown(y.recorded[chosen]), marker, ms=size, mew=0, c=colour, label=name
+            )
+    ring_outliers(ax, x[fit.outlying[rows]], shown(y.recorded[fit.outlying[rows]]), size)
     ax.set(
         xlabel=label, ylabel=text(fit.encoding.response.replace("`", "")) if fit.encoding else "y"
     )

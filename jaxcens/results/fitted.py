@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
+from jaxcens.data.transform import undo
 from jaxcens.engine.packing import pick
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.model.parameters import BY_NAME, estimated
@@ -34,10 +35,16 @@ class Fitted:
     completed: Float[np.ndarray, " row"] | None = (
         None  # w in the first chain's last draw; not saved
     )
+    outlier: Float[np.ndarray, " row"] | None = None  # each row's chance of being one
 
     @property
     def size(self) -> int:
         return self.accepted.size
+
+    @property
+    def outlying(self) -> Bool[np.ndarray, " row"]:
+        """The rows that are more likely outliers than not."""
+        return np.zeros(len(self.data), bool) if self.outlier is None else self.outlier > 0.5
 
     def fingerprint(self) -> str:
         """The same for the same draws, model and data."""
@@ -104,9 +111,16 @@ class Fitted:
     def latent(self, chain: np.ndarray, draw: np.ndarray) -> Float[np.ndarray, "sample row"]:
         """The whole series w in the given draws; NaN where a missing row has no predictors."""
         assert self.imputed is not None
-        values = np.tile(self.data.y.recorded, (len(chain), 1))
+        power = None if self.draws.power is None else self.draws.power[chain, draw]
+        values = self.data.box_cox.from_logs(np.tile(self.data.y.recorded, (len(chain), 1)), power)
         values[:, imputed_rows(self.data)] = self.imputed[chain, draw]
         return values
+
+    def original(
+        self, states: State, w: Float[np.ndarray, "*sample row"]
+    ) -> Float[np.ndarray, "*sample row"]:
+        """Values on the model's scale, a row of them for each state, in the units of the file."""
+        return undo(self.data.y.transform, self.data.box_cox.to_logs(w, states.power))
 
     def augmented(self) -> Float[np.ndarray, " row"]:
         """The paper's augmented series: w in the last draw."""

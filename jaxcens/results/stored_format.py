@@ -1,6 +1,5 @@
 """The result's format: a fit as one `xarray.Dataset` a group, and back."""
 
-import dataclasses
 import functools
 import json
 from collections.abc import Mapping
@@ -10,17 +9,18 @@ import numpy as np
 import xarray as xr
 
 from jaxcens.base.errors import InputError
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import SINCE_FORMAT_3, Settings, as_saved
 from jaxcens.data.censored import BLANK, Censored
 from jaxcens.data.observations import LimitColumn, Observations
 from jaxcens.data.spacing import Spacing
+from jaxcens.data.transform import has_power
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.model.parameters import BY_NAME
 from jaxcens.model.variables import State
 from jaxcens.results.fitted import Fitted, imputed_rows
 from jaxcens.text.zones import Zone
 
-FORMAT = 2
+FORMAT = 3
 Groups = dict[str, xr.Dataset]
 
 SAMPLE = ("chain", "draw")
@@ -72,6 +72,8 @@ def contents_of(fit: Fitted) -> dict[str, Contents]:
         groups["smooths"] = Contents(curves, sample | {"curve": names})
     if fit.weight is not None:
         groups["weights"] = by_row(fit.weight, rows, "weight")
+    if fit.outlier is not None:
+        groups["outliers"] = Contents({"chance": (("row",), fit.outlier)}, labelled(rows))
     if fit.log_likelihood is not None:
         groups["log_likelihood"] = by_row(fit.log_likelihood, rows[seen])
     return groups
@@ -83,6 +85,9 @@ def row_coordinates(data: Observations, rows: np.ndarray) -> dict[str, Any]:
 
 def _lowest_format(fit: Fitted) -> int:
     """So that an older release still opens all that it would read rightly."""
+    saved = as_saved(fit.settings)
+    if SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform):
+        return 3
     return 2 if fit.data.noisy or fit.data.smooths or fit.data.replicate is not None else 1
 
 
@@ -107,7 +112,7 @@ def _constant_data(fit: Fitted) -> Contents:
     }
     attributes = {
         "jaxcens_format": _lowest_format(fit),
-        "settings": json.dumps(dataclasses.asdict(fit.settings)),
+        "settings": json.dumps(as_saved(fit.settings)),
     }
     if fit.encoding is not None:
         attributes["encoding"] = fit.encoding.saved
@@ -216,7 +221,7 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
     statistics = matching("sample_stats")
     last_error = (
         statistics["last_error"].values
-        if settings.order
+        if settings.order or settings.slow
         else np.empty((*shape, len(data.starts), 0))
     )
     return Fitted(
@@ -229,4 +234,5 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         stored("weights", "weight", np.arange(len(data))),
         stored("log_likelihood", "y", np.flatnonzero(~data.y.missing)),
         _encoding(constant.attrs["encoding"]) if "encoding" in constant.attrs else None,
+        outlier=groups["outliers"]["chance"].values[: len(data)] if "outliers" in groups else None,
     )

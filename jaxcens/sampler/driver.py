@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxcens.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.model.parameters import disperse
+from jaxcens.model.power import log_jacobian
 from jaxcens.model.variables import Rows, State, regression_mean, with_rows
 from jaxcens.numerics import compiling
 from jaxcens.numerics.chains_last import chains_last
@@ -39,7 +40,7 @@ class Draw(NamedTuple):
 
     parameters: State
     accepted: Bool[Array, ""]
-    last_error: Float[Array, "group lag"]  # all that a forecast needs of the latent values
+    last_error: Float[Array, "group lag"]  # what a forecast needs of u, and then of s
     imputed: Float[Array, " slot"] | None
     weight: Rows | None
     log_likelihood: Rows | None
@@ -56,7 +57,10 @@ class Stretch(NamedTuple):
 def _last_errors(chain: Chain, state: State) -> Float[Array, "group lag"]:
     series, last = chain.problem.series, chain.problem.layout.last
     if state.signal is not None:
-        return state.signal[last if series.steps is None else series.steps.first_row[last]]
+        rows = last if series.steps is None else series.steps.first_row[last]
+        if state.slow is None:
+            return state.signal[rows]
+        return jnp.column_stack([state.signal[rows], state.slow[chain.problem.layout.ends]])
     group = None if series.group is None else series.group[last.ravel()]
     ends = series._replace(X=series.X[:, last.ravel()], group=group)
     return chain.latent(state, last) - regression_mean(ends, state).reshape(last.shape)
@@ -76,6 +80,7 @@ def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array)
         chain.latent(state, layout.latent_rows) if imputed else None,
         state.weight if imputed else None,
         leave_one_out_log_likelihood(series, chain.leave(state), None, chain.plan.parallel)
+        + log_jacobian(series, state)
         if scored
         else None,
     )
@@ -84,6 +89,7 @@ def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array)
 def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
     """What `_record` returns, found without tracing it."""
     dtype, rows = state.sigma2.dtype, problem.series.age.shape
+    groups, lags = problem.layout.last.shape
 
     def of(shape: tuple[int, ...], wanted: bool = True) -> Any:
         return jax.ShapeDtypeStruct(shape, dtype) if wanted else None
@@ -92,7 +98,7 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
     return Draw(
         jax.tree.map(lambda leaf: of(leaf.shape), _parameters(state)),
         accepted,
-        of(problem.layout.last.shape),
+        of((groups, lags + (state.slow is not None))),
         of(problem.layout.latent_rows.shape, "imputed" in store),
         of(rows, "imputed" in store and state.weight is not None),
         of(rows, "log_likelihood" in store),

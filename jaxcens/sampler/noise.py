@@ -21,7 +21,7 @@ from jaxcens.model.variables import (
     State,
     bounds,
     errors,
-    is_missing,
+    is_observed,
     noise_sds,
     regression_mean,
 )
@@ -33,7 +33,7 @@ from jaxcens.sampler.problem import Plan, Problem
 
 
 def _count(series: Series) -> Scalar:
-    return ((series.age >= 0) & ~is_missing(series)).astype(series.lower.dtype).sum()
+    return is_observed(series).astype(series.lower.dtype).sum()
 
 
 def _log_fit(prior: Hyperparameters, count: Scalar, state: State, squares: Scalar) -> Scalar:
@@ -46,7 +46,7 @@ def _log_fit(prior: Hyperparameters, count: Scalar, state: State, squares: Scala
 def error_parameters(state: State) -> Unconstrained:
     """Those that the filter's likelihood moves; as ratios to σ, where that is integrated out."""
     scaled = state.noise_sd is not None
-    left_out = ("nu", "sigma2") if scaled else ("nu",)
+    left_out = ("nu", "noise_nu", *["sigma2"] * scaled)
     names = (
         p.name for p in present(state) if p in components.PARAMETERS and p.name not in left_out
     )
@@ -92,10 +92,13 @@ def draw_scale(random: Stream, problem: Problem, state: State, whitened: Columns
 
 
 def draw_signal(random: Stream, series: Series, found: Filter, state: State) -> State:
-    """u given w, all at once."""
+    """u, and any slow process, given w, all at once."""
     normals = jnp.sqrt(state.sigma2) * random.normal(len(found.model.blocks) + 1, len(series.age))
-    signal = found.draw_signal(errors(series, state), normals)
-    return state._replace(signal=signal * (series.age >= 0))
+    if state.slow is None:
+        signal, slow = found.draw_signal(errors(series, state), normals), None
+    else:
+        signal, slow = found.draw_blocks(errors(series, state), normals)
+    return state._replace(signal=signal * (series.age >= 0), slow=slow)
 
 
 def without_noise(problem: Problem, state: State) -> tuple[Problem, State]:
@@ -103,7 +106,8 @@ def without_noise(problem: Problem, state: State) -> tuple[Problem, State]:
     series, steps = problem.series, problem.series.steps
     assert state.signal is not None and state.latent is not None
     below, above = (bound - state.latent for bound in bounds(series, state))
-    u, age, gap, weight = by_row = state.signal, series.age, series.gap, state.weight
+    weight = None if state.nu is None else state.weight
+    u, age, gap, weight = by_row = state.signal, series.age, series.gap, weight
     if steps is not None:  # each replicate's bounds hold the step
         u, age, gap, weight = jax.tree.map(lambda values: values[steps.first_row], by_row)
         far = jnp.where(age >= 0, jnp.inf, 0).astype(u.dtype)
@@ -128,13 +132,17 @@ def with_noise(random: Stream, plan: Plan, problem: Problem, state: State, benea
     series, rows = problem.series, problem.layout.latent_rows
     assert beneath.latent is not None and state.latent is not None
     step = slice(None) if series.steps is None else series.steps.of_row
-    law = regression_mean(series, state) + beneath.latent[step], noise_sds(series, state)
-    chosen = (part[rows] for part in (*law, *bounds(series, state)))
+    mean, sd = regression_mean(series, state) + beneath.latent[step], noise_sds(series, state)
+    if state.slow is not None:
+        mean += state.slow
+    if state.noise_nu is not None:
+        sd /= jnp.sqrt(jnp.asarray(state.weight))
+    chosen = (part[rows] for part in (mean, sd, *bounds(series, state)))
     drawn = latent.truncated(plan, problem, random.uniform(len(rows)), *chosen)
     return beneath._replace(
         latent=state.latent.at[rows].set(drawn, mode="promise_in_bounds"),
         signal=beneath.latent[step],
-        weight=None if beneath.weight is None else beneath.weight[step],
+        weight=state.weight if beneath.weight is None else beneath.weight[step],
         group_effect=state.group_effect,
         limit=state.limit,
     )

@@ -21,6 +21,7 @@ class Layout(NamedTuple):
     strands: Int[Array, "strand step"] | None = None  # for scans side by side, where there are any
     # Beneath noise the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
+    ends: Int[Array, " group"] | None = None  # each group's last row, for a slow process
 
     @property
     def latent_rows(self) -> Int[Array, "*series slot"]:

@@ -1,43 +1,85 @@
-"""The steps that Student-t innovations add."""
+"""The steps that heavy tails add, whether in the innovations or in the noise."""
+
+from typing import Any
 
 import jax.numpy as jnp
+from jaxtyping import Array, Bool
 
 from jaxcens.model import components, innovations, priors
 from jaxcens.model.band import whiten
+from jaxcens.model.components.autoregression import SIGMA2
 from jaxcens.model.components.heavy_tails import NU
-from jaxcens.model.process import process_band
-from jaxcens.model.variables import Scalar, State, errors, row_count
+from jaxcens.model.components.noise import NOISE_SD
+from jaxcens.model.components.outliers import FAR, NOISE_NU
+from jaxcens.model.description import Parameter
+from jaxcens.model.process import marginal_variance, process_band
+from jaxcens.model.variables import Rows, Scalar, State, errors, is_observed, noise_sds
 from jaxcens.numerics.lattice import lattice_move, random_step
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.problem import Problem
 
 
-def draw_nu(random: Stream, problem: Problem, state: State) -> State:
+def _draw_tails(
+    random: Stream,
+    problem: Problem,
+    state: State,
+    parameters: tuple[Parameter, Parameter],
+    squares: Rows,
+    counted: Bool[Array, " row"],
+) -> State:
     """Move ν with the weights integrated out, so they must be drawn next.
 
-    σ² moves with it so as to keep σ (1 + 1 / ν) fixed, which is orthogonal to ν.
+    `squares` are in units of the scale, which is the second of `parameters`. If it is estimated it
+    moves too, so as to keep scale × (1 + 1 / ν) fixed, which is orthogonal to ν.
     """
-    assert state.nu is not None
-    series = problem.series
-    innovation = whiten(process_band(series, state), errors(series, state))
-    prior, spread = priors.given_beta(problem.prior, state), state.sigma2 * (1 + 1 / state.nu) ** 2
-    forward, inverse, _ = NU.unconstrained
+    (tails, scale), prior = parameters, priors.given_beta(problem.prior, state)
+    nu, size = getattr(state, tails.name), getattr(state, scale.name)
+    (forward, inverse, _), count = tails.unconstrained, counted.astype(nu.dtype).sum()
+    values = jnp.sqrt(squares)
+
+    def growth(free: Scalar) -> Any:
+        return 1.0 if size is None else (1 + 1 / nu) / (1 + 1 / inverse(free))
 
     def at(free: Scalar) -> State:
-        return state._replace(nu=inverse(free), sigma2=spread / (1 + 1 / inverse(free)) ** 2)
+        moved = None if size is None else size * growth(free) ** scale.units.response
+        changes: dict[str, Any] = {tails.name: inverse(free), scale.name: moved}
+        return state._replace(**changes)
 
     def log_density(free: Scalar) -> Scalar:
-        candidate = at(free)
-        fit = jnp.where(series.age >= 0, innovations.log_density(candidate, innovation), 0).sum()
-        return fit + components.log_prior(prior, candidate) + jnp.log(candidate.sigma2) + free
+        fit = innovations.log_density(inverse(free), growth(free) ** 2, values)
+        jacobian = scale.units.response * jnp.log(growth(free)) + free
+        return jnp.where(counted, fit, 0).sum() + components.log_prior(prior, at(free)) + jacobian
 
-    step = random_step(random, row_count(series) / 16)
-    return at(lattice_move(random, log_density, forward(state.nu), step))
+    return at(lattice_move(random, log_density, forward(nu), random_step(random, count / 16)))
+
+
+def _weights(random: Stream, nu: Any, squares: Rows, count: Any = 1) -> Rows:
+    """weight_t ~ Gamma((ν + 1) / 2, rate (ν + square_t) / 2), or its prior with a `count` of 0."""
+    return random.gamma((nu + count) / 2, len(squares)) / ((nu + count * squares) / 2)
+
+
+def _innovation_squares(problem: Problem, state: State) -> Rows:
+    series = problem.series
+    return whiten(process_band(series, state), errors(series, state)) ** 2 / state.sigma2
+
+
+def draw_nu(random: Stream, problem: Problem, state: State) -> State:
+    squares = _innovation_squares(problem, state)
+    return _draw_tails(random, problem, state, (NU, SIGMA2), squares, problem.series.age >= 0)
 
 
 def draw_weights(random: Stream, problem: Problem, state: State) -> State:
-    """weight_t ~ Gamma((ν + 1) / 2, rate (ν + ε_t² / σ²) / 2)."""
-    assert state.nu is not None
-    innovation = whiten(process_band(problem.series, state), errors(problem.series, state))
-    rate = (state.nu + innovation**2 / state.sigma2) / 2
-    return state._replace(weight=random.gamma((state.nu + 1) / 2, len(rate)) / rate)
+    return state._replace(weight=_weights(random, state.nu, _innovation_squares(problem, state)))
+
+
+def draw_outliers(random: Stream, problem: Problem, state: Any, move_nu: bool) -> State:
+    """The noise's ν and weights, given the noise. The missing values must be drawn afterwards."""
+    series, seen = problem.series, is_observed(problem.series)
+    noise = errors(series, state) - state.signal - (0 if state.slow is None else state.slow)
+    if move_nu:
+        squares = (noise / noise_sds(series, state)) ** 2
+        state = _draw_tails(random, problem, state, (NOISE_NU, NOISE_SD), squares, seen)
+    variance = noise_sds(series, state) ** 2
+    far = noise**2 > FAR**2 * (marginal_variance(state) + variance)
+    weight = _weights(random, state.noise_nu, noise**2 / variance, seen.astype(noise.dtype))
+    return state._replace(weight=weight, outlying=state.outlying + (far & seen))

@@ -24,6 +24,7 @@ from jaxcens.sampler import (
     student,
 )
 from jaxcens.sampler.condensed import Condensed
+from jaxcens.sampler.power import draw_power
 from jaxcens.sampler.problem import Plan, Problem
 
 _RELAXATION = 0.3  # of β beneath noise, which about undoes the pull of the imputed values
@@ -37,6 +38,8 @@ def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
     """Every step leaves the posterior invariant."""
     series, count = problem.series, row_count(problem.series)
     whitened = functools.partial(whiten, process.weighted_band(series, state))
+    if state.power is not None:
+        state = draw_power(random, problem, state, whitened)
     state = _draw_mean(random, problem, state, whitened(conditionals.mean_columns(series, state)))
     if plan.carry:
         state = latent.carry_latent(random, problem, state, whitened)
@@ -93,9 +96,13 @@ def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
         whitened = found.whiten(conditionals.mean_columns(problem.series, state))
         state = noise.draw_scale(random, problem, state, whitened)
         state = _draw_mean(random, problem, state, whitened)
+    if exact and state.power is not None:
+        state = draw_power(random, problem, state, found.whiten)
     if plan.carry:
         state = latent.carry_latent(random, problem, state, found.whiten)
     state = noise.draw_signal(random, problem.series, found, state)
+    if state.noise_nu is not None:
+        state = student.draw_outliers(random, problem, state, exact)
     plain, beneath = noise.without_noise(problem, state)
     if exact and len(state.rho) > 1:
         beneath = noise.draw_rho(random, plain, beneath)
@@ -154,4 +161,5 @@ def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) 
     parameters += (2 * len(state.beta) + 8) * len(problem.prior.in_smooth)
     if state.signal is not None:
         parameters += 2 * len(state.signal) + len(problem.layout.latent_rows) + 24
+        parameters += (state.slow is not None) * (len(state.signal) + 24)
     return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)

@@ -15,14 +15,25 @@ import pandas as pd
 from jaxcens.base.arguments import require_choice, require_known, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import METHODS, Settings
+from jaxcens.base.settings import METHODS, SINCE_FORMAT_3, Settings, as_saved
 from jaxcens.studies.simulation import Simulation, simulate
 from jaxcens.text.dates import as_times, is_dated, show_time
 
 BASELINES = ("limit", "half-limit")
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in ("replicates", "seed")]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
-_FIT_KEYS = ("chains", "draws", "warmup", "thin", "m", "prior", "dtype", "noise")
+_FIT_KEYS = (
+    "chains",
+    "draws",
+    "warmup",
+    "thin",
+    "m",
+    "prior",
+    "dtype",
+    "noise",
+    "outliers",
+    "slow",
+)
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _LAW = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
 
@@ -39,14 +50,22 @@ class Design:
 
     def settings(self, scenario: Scenario, method: str) -> Settings:
         """The model that generated the scenario, fitted by `method`."""
+        outliers = "noise_nu" in scenario or scenario.get("outliers", False)
+        options = {"outliers": outliers, "slow": "slow_sd" in scenario} | self.fit
         return Settings(
             order=1 if "tau" in scenario else np.size(scenario.get("rho", ())),
             method="exact" if method in BASELINES else method,
             innovations="t" if "nu" in scenario else "normal",
             pooled="group_sd" in scenario,
             store=(),
-            **{key: value for key, value in self.fit.items() if key != "noise"},
+            **{key: value for key, value in options.items() if key != "noise"},
         )
+
+    @property
+    def format(self) -> int:
+        """The lowest, so that an older release still runs all that it would run rightly."""
+        used = (*self.scenarios, self.fit, self.fit.get("prior", {}))
+        return 3 if any(SINCE_FORMAT_3 & set(keys) for keys in used) else 1
 
     def noise(self, scenario: Scenario) -> Any:
         """`fit`'s option. By default one stated sd is estimated, and one for each row is known."""
@@ -86,7 +105,7 @@ def _within(place: str) -> Iterator[None]:
 def _plain(value: Any) -> Any:
     def convert(item: Any) -> Any:
         if isinstance(item, Prior):
-            return dataclasses.asdict(item)
+            return as_saved(item)
         if hasattr(item, "__array__") or isinstance(item, range):
             return np.asarray(item).tolist()
         raise InputError(f"A design cannot hold {item!r}; use numbers, text, lists and arrays.")
@@ -153,10 +172,18 @@ def make_design(
         with _within(f"scenario {number}" + f" ({scenario.get('name')})" * ("name" in scenario)):
             design.scenarios.append(_checked(scenario, design.methods))
             for method in design.methods:
-                design.settings(design.scenarios[-1], method)
-            if "gda-msm" in design.methods and np.any(design.noise(design.scenarios[-1])):
-                raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
+                _check_fit(design, design.scenarios[-1], method)
     return design
+
+
+def _check_fit(design: Design, scenario: Scenario, method: str) -> None:
+    settings, noisy = design.settings(scenario, method), np.any(design.noise(scenario))
+    if method == "gda-msm" and noisy:
+        raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
+    if (settings.outliers or settings.slow) and not noisy:
+        raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
+    if "power" in scenario and (method == "gda-msm" or scenario.get("hide_limit")):
+        raise InputError("A power cannot be fitted by gda-msm or with hide_limit; take one out.")
 
 
 def scenario_labels(design: Design) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.studies.design import Design
 from jaxcens.studies.pieces import Piece, Sums
 
-FORMAT = 1
+FORMAT = 3
 
 
 class Folder:
@@ -53,7 +53,8 @@ class Folder:
             raise InputError(f"Cannot make {self.path}: {error}. Choose another path.") from None
         require_writable(self._design)
         if not self._design.exists():
-            write_text(self._design, json.dumps({"jaxcens_study_format": FORMAT, "design": wanted}))
+            saved = {"jaxcens_study_format": design.format, "design": wanted}
+            write_text(self._design, json.dumps(saved))
 
     def _file(self, piece: Piece) -> Path:
         return self.path / "pieces" / f"{piece.name}.json"

@@ -1,6 +1,7 @@
 """A piece of a study: some replicates of one scenario by one method, reduced to sums."""
 
 import functools
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -14,9 +15,11 @@ from jaxcens.data.censored import Censored
 from jaxcens.data.spacing import UNEVEN
 from jaxcens.engine import machine
 from jaxcens.fitting.many_series import Checked, checked, fit_checked
+from jaxcens.model.parameters import parameter_of
 from jaxcens.results import convergence
 from jaxcens.results.fitted import Batch, Fitted
 from jaxcens.studies.design import BASELINES, Design, Scenario, simulate_scenario
+from jaxcens.studies.simulation import USUAL_NOISE_NU
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
@@ -56,7 +59,7 @@ def _substituted(y: Censored, method: str, logged: bool) -> Censored:
     values = y.recorded
     if method == "half-limit":
         values = np.where(y.left, values - np.log(2) if logged else values / 2, values)
-    return Censored(values, values)
+    return Censored(values, values, transform=y.transform)
 
 
 def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
@@ -68,6 +71,7 @@ def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
             [scenario.get(key) for key in _SHAPE],
             np.size(scenario["beta"]),
             design.noise(scenario),
+            "power" in scenario,
         )
         alike[repr((shape, design.settings(scenario, piece.method), piece.method))].append(piece)
     found = []
@@ -99,7 +103,7 @@ def _simulated(
     simulation = simulate_scenario(scenario, piece.size, seed)
     y, X = simulation.y, simulation.X
     if piece.method in BASELINES:
-        y = _substituted(y, piece.method, scenario.get("logged", False))
+        y = _substituted(y, piece.method, scenario.get("logged", "power" in scenario))
     options = {key: scenario[key] for key in _ARRANGING if key in scenario}
     builders = {
         (piece, i): functools.partial(arrange, y[i], X[i] if np.ndim(X) == 3 else X, **options)
@@ -126,10 +130,11 @@ def _reduce(scenario: Scenario, fits: dict[int, Fitted], limits: np.ndarray) -> 
     for index, fit in fits.items():
         names, draws = fit.scalars()
         noise = np.sqrt(np.mean(np.square(scenario.get("noise_sd", 0))))
-        known = scenario | {"limit": limits[index], "noise_sd": noise}
-        # Only the groups' effects have no stated truth, and they come last.
+        usual = {"noise_nu": USUAL_NOISE_NU} if scenario.get("outliers") else {}
+        known = usual | scenario | {"limit": limits[index], "noise_sd": noise}
         truth = np.hstack([known[name] for name in fit.parameters() if name in known])
-        draws = draws[: len(truth)]
+        stated = [parameter_of(name).name in known for name in names]
+        names, draws = list(itertools.compress(names, stated)), draws[stated]
         health = convergence.diagnose(draws)
         healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
         unconverged += not healthy.all()
@@ -139,6 +144,6 @@ def _reduce(scenario: Scenario, fits: dict[int, Fitted], limits: np.ndarray) -> 
             | {"truth": truth, "width1": high - low, "width2": (high - low) ** 2}
             | {"covered": (low <= truth) & (truth <= high), "detected": (low > 0) | (high < 0)}
         )
-        for place, name in enumerate(names[: len(truth)]):
+        for place, name in enumerate(names):
             parameters[name].update({key: float(values[place]) for key, values in terms.items()})
     return {"unconverged": unconverged, "parameters": dict(parameters)}

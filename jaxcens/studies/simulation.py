@@ -1,6 +1,7 @@
 """`simulate`: censored series from the model."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from jaxtyping import Float
 from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import as_floats, per_row
 from jaxcens.base.errors import InputError
+from jaxcens.base.options import switch
 from jaxcens.base.settings import Settings
+from jaxcens.data.box_cox import BoxCox
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations, design
 from jaxcens.engine import machine, packing
@@ -19,7 +22,7 @@ from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_
 from jaxcens.model.variables import State
 
 Latent = Float[np.ndarray, "*replicate row"]
-_USUAL_CENSORING = 0.4
+_USUAL_CENSORING, USUAL_NOISE_NU = 0.4, 3.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,11 +58,17 @@ def simulate(
     hide_limit: bool = False,
     noise_sd: Any = None,
     repeats: str = "refuse",
+    outliers: bool = False,
+    noise_nu: float | None = None,
+    slow_sd: float | None = None,
+    slow_tau: float | None = None,
+    power: float | None = None,
 ) -> Simulation:
     """Draw series of n rows from a stationary start, and censor them.
 
     Args:
-        beta, sigma2, rho, tau, nu, noise_sd: the parameters, as for `log_likelihood`.
+        beta, sigma2, rho, tau, nu, noise_sd, noise_nu, slow_sd, slow_tau: the parameters, as for
+            `log_likelihood`.
         X: predictors without the intercept: shape (n, k), or (replicates, n, k).
         censoring: the share of each series to censor, at its own quantile. With no `limit` the
             default is 0.4.
@@ -69,7 +78,11 @@ def simulate(
         time, freq, repeats, group: as for `fit`.
         group_sd: give each group a normal intercept with this sd.
         hide_limit: report the censored rows with no limit, as `limit="estimate"` does.
+        outliers: Student-t noise, with 3 degrees of freedom unless `noise_nu` is given.
+        power: `latent` and `limit` are (value^power - 1) / power, and `y` is as from `boxcox()`.
     """
+    if switch("outliers", outliers) and noise_nu is None:
+        noise_nu = USUAL_NOISE_NU
     n, random = require_whole("n", n, 1), np.random.default_rng(require_whole("seed", seed, 0))
     count = 1 if replicates is None else require_whole("replicates", replicates, 1)
     machine.require_memory(64 * count * n, "simulate fewer replicates at a time, or use study")
@@ -77,7 +90,7 @@ def simulate(
     data, settings, state = arranged_for(
         np.zeros(n),
         X[0] if np.ndim(X) == 3 else X,
-        given_state(stated_among(locals(), "limit", "group_sd", "noise_sd")),
+        given_state(stated_among(locals(), "limit", "group_sd", "noise_sd", "power")),
         noise_sd,
         intercept=intercept,
         time=time,
@@ -95,7 +108,23 @@ def simulate(
     latent = draw_rows(random, data, settings, states, each)
     found = observe(random, latent, censoring, limit, side, missing, hide_limit)
     one = 0 if replicates is None else slice(None)
-    return Simulation(found.y[one], latent[one], X, found.limit[one])
+    y = found.y if power is None else _with_power(found.y, require_number("power", power, -np.inf))
+    return Simulation(y[one], latent[one], X, found.limit[one])
+
+
+def _with_power(y: Censored, power: float) -> Censored:
+    """The centre is fixed at 0, so that a fit's coefficients are those that were simulated."""
+    if (1 + power * y.recorded <= 0).any():
+        raise InputError(
+            f"Some values or limits lie past {-1 / power:.3g}, which no positive value reaches "
+            f"under the power {power:g}; move the intercept away from that, or lower the variance."
+        )
+    arrays, box_cox = y.arrays(), BoxCox(power=power)
+    for name in ("lower", "upper", "floor", "ceiling"):
+        finite = np.isfinite(arrays[name])
+        logs = box_cox.to_logs(np.where(finite, arrays[name], 0), None)
+        arrays[name] = np.where(finite, logs, arrays[name])
+    return Censored(**arrays, transform=(("log", math.e), ("centre", 0.0), ("boxcox", None)))
 
 
 def _each_design(X: Any, count: int, n: int, intercept: bool) -> np.ndarray:

@@ -10,6 +10,7 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.data import transform
 from jaxcens.data.censored import Censored
 from jaxcens.formulas.observing import Rows
+from jaxcens.formulas.parsing import with_options
 from jaxcens.formulas.response import read_limit, read_response
 from jaxcens.prediction.effects import averaged
 from jaxcens.report.sentences import in_words
@@ -18,7 +19,7 @@ from jaxcens.text.dates import as_times, calendar_years
 
 COLUMNS = (
     *("percent_a_year", "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
-    *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings"),
+    *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
 )
 
 
@@ -52,10 +53,10 @@ def _record(rows: Rows, one: Fitted | Unfitted) -> dict[str, Any]:
 
 
 def _level(fit: Fitted, rows: Rows, standard: Any) -> dict[str, float]:
-    """At the last sample: the trend and the slow error, with season and flow averaged."""
+    """At the last sample: the trend and the correlated errors, with season and flow averaged."""
     data = fit.data
     X = averaged(fit, years=calendar_years(np.asarray(data.time)[-1:]))[0]
-    level = transform.undo(data.y.transform, fit.draws.beta @ X + fit.last_error[:, :, 0, 0])
+    level = transform.undo(data.y.transform, fit.draws.beta @ X + fit.last_error[:, :, 0].sum(-1))
     stated = pd.Series(np.ravel(read_limit("standard", standard, rows.table))).dropna()
     exceeds = (level > stated.iloc[-1]).mean() if len(stated) else np.nan
     return {"level": float(np.median(level)), "p_exceed": float(exceeds)}
@@ -73,5 +74,6 @@ def line(rows: Rows, one: Fitted | Unfitted, standard: Any) -> dict[str, Any]:
         **{"p_increase": rise, "verdict": in_words(rise)},
         **({} if standard is None else _level(one, rows, standard)),
         **_record(rows, one),
-        "model": f"{one.encoding.response} ~ {one.encoding.terms}",
+        "model": with_options(f"{one.encoding.response} ~ {one.encoding.terms}", one.settings),
+        "outliers": None if one.outlier is None else int(one.outlying.sum()),
     }

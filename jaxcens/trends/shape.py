@@ -90,7 +90,7 @@ def change_in(years: Points, X: Columns, values: Points, gap: float) -> Change |
 
 def change_of(fit: Fitted) -> Change | None:
     assert fit.completed is not None
-    data, seen = fit.data, ~fit.data.y.missing
+    data, seen = fit.data, ~fit.data.y.missing & ~fit.outlying
     years = calendar_years(np.asarray(data.time)[seen])
     visit = np.unique(years, return_inverse=True)[1]
     point = visit * min(visit.max() + 1, _MOST) // (visit.max() + 1)

@@ -26,20 +26,31 @@ from jaxcens.formulas.names import Verbatim
 from jaxcens.formulas.observing import Rows, select_resolved
 from jaxcens.formulas.roles import resolve
 from jaxcens.results.fitted import Batch, Fitted, Unfitted, require_fitted
-from jaxcens.text.dates import calendar_years
+from jaxcens.text.dates import calendar_years, is_dated
 from jaxcens.trends import rows as lines
 from jaxcens.trends.batches import fit_each, for_each
 from jaxcens.trends.choice import quoted, shared_designs
 from jaxcens.trends.verdicts import judge, judge_chains
 from jaxcens.trends.yearly import check_daily, own_days, yearly
 
-DEFAULTS = {"draws": Trend.DRAWS, "noise": True, "repeats": "keep", "freq": UNEVEN}
-MODEL = (
-    "The model is on the log scale: a straight trend, the season where the samples show it, and "
-    "log flow where given; errors that are correlated in continuous time, plus measurement noise; "
-    "and rows at one time kept as replicates."
-)
+DEFAULTS = {
+    "draws": Trend.DRAWS,
+    "noise": True,
+    "outliers": True,
+    "repeats": "keep",
+    "freq": UNEVEN,
+}
 _CURVED = "The annual figures come from a second fit, with smooths where there are enough samples."
+
+
+def _model(settings: Settings) -> str:
+    return (
+        "The model is on the log scale: a straight trend, the season where the samples show it, "
+        "and log flow where given; errors that are correlated in continuous time, "
+        f"{'a slow process, ' * settings.slow}plus measurement noise"
+        f"{' that is Student-t, for outliers' * settings.outliers}; and rows at one time kept as "
+        "replicates."
+    )
 
 
 class Trends(NamedTuple):
@@ -47,6 +58,7 @@ class Trends(NamedTuple):
     yearly: pd.DataFrame | None
     fits: Batch
     cautions: list[str]  # the warnings that were given
+    model: str
 
 
 @documenting(Trend, Roles, Settings, Conduct, others=[*Trend.others()])
@@ -122,18 +134,18 @@ def _check_standard(rows: Rows, standard: Any) -> None:
 
 def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str, Any]) -> Trends:
     """Call it in the `gathering` in which the file was read, so that the rows name its doubts."""
+    given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
     with gathering() as gathered:
-        table, years, fits = _analyse(source, column, asked, options)
+        table, years, fits = _analyse(source, column, asked, given)
     table["warnings"] = [", ".join(gathered.checks(label)) for label in fits.series]
     cautions = list(dict.fromkeys(gathered.messages))
     _warn_of_reasons(fits)
-    return Trends(table, years, fits, cautions)
+    return Trends(table, years, fits, cautions, _model(Settings.among(given)))
 
 
 def _analyse(
-    source: Source, column: str, asked: Trend, options: Mapping[str, Any]
+    source: Source, column: str, asked: Trend, given: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, Batch]:
-    given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
     roles, settings = Roles.among(given), Settings.among(given).changed(store=())
     progress = Conduct.among(given).progress
     column = find_column(column, source.table.columns)
@@ -141,7 +153,10 @@ def _analyse(
     rows = _selected(source, column, flow, roles)
     _check_standard(rows, asked.standard)
     whole = rows.by_series() if rows.by else {str(column): rows}
-    years = calendar_years(rows.design.columns[rows.design.encoding.time_column])
+    times = rows.design.columns[rows.design.encoding.time_column]
+    years = calendar_years(times)
+    if settings.slow and not is_dated(times.to_numpy()):  # then they are years
+        settings = settings.changed(prior={"slow_tau_median": 2.0})
     series = whole if asked.last is None else _in_window(whole, years, asked.last)
     daily = None if asked.daily is None else Source.of(asked.daily).table
     for name in (
@@ -152,7 +167,7 @@ def _analyse(
     if daily is not None and len(whole) == 1:
         check_daily(rows, own_days(daily, rows), flow)
     if progress:
-        announce([MODEL, *[_CURVED] * (daily is not None)])
+        announce([_model(settings), *[_CURVED] * (daily is not None)])
     if len(series) == 1 and given.get("report"):
         settings = settings.changed(store=Settings().store)
     fits = fit_each(series, flow, False, shared_designs(rows, flow), settings, progress)
@@ -164,7 +179,7 @@ def _analyse(
             found.append({"reason": doubts[label]} | lines.line(series[label], one, asked.standard))
     table = pd.DataFrame(found, _index(whole, rows), list(lines.COLUMNS))
     table = table.drop(columns=["level", "p_exceed"] * (asked.standard is None))
-    table = table.astype({"samples": "Int64", "censored": "Int64"})
+    table = table.astype(dict.fromkeys(("samples", "censored", "outliers"), "Int64"))
     if daily is None:
         return table, None, Batch(fits)
     answered = {k: series[k] if isinstance(one, Fitted) else one for k, one in fits.items()}
@@ -211,7 +226,7 @@ def remarks(found: Trends, column: str) -> list[str]:
 def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     from jaxcens.report import markup, page
 
-    notes = [MODEL, *[_CURVED] * (found.yearly is not None), *notes]
+    notes = [found.model, *[_CURVED] * (found.yearly is not None), *notes]
     cautions = [f"Checks that doubt {words}." for words in remarks(found, "warnings")]
     cautions += found.cautions
     if len(found.fits.series) == 1 and found.fits.fitted:

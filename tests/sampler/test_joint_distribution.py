@@ -11,11 +11,20 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.model import components, process
+from jaxcens.model import components, kalman, process
 from jaxcens.model.variables import State
 from jaxcens.numerics import compiling, metropolis
 from jaxcens.numerics.chains_last import chains_last
-from jaxcens.sampler import condensed_latent, conditionals, latent, missing, noise, pooling, student
+from jaxcens.sampler import (
+    condensed_latent,
+    conditionals,
+    latent,
+    missing,
+    noise,
+    pooling,
+    power,
+    student,
+)
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import condense
 from jaxcens.sampler.problem import Plan, Problem
@@ -32,6 +41,7 @@ STEP, KNOWN_SD = np.array([0, 0, 1, 2, 3, 3, 4, 5, 5, 5, 6, 7]), np.linspace(0.2
 CURVES = np.cos(np.outer(np.arange(N), [0.3, 0.6, 0.9, 2, 2.5]))
 SMOOTHS = {"first": (2, 3, 4), "second": (5, 6)}
 FLOOR = np.linspace(-0.6, 0.4, N)
+CENTRE = 0.3
 
 
 @dataclasses.dataclass
@@ -51,6 +61,9 @@ class Model:
     replicates: bool = True  # where there is noise
     parallel: bool = False
     smooth: bool = False
+    outliers: bool = False
+    slow: bool = False
+    power: bool = False
 
     @property
     def X(self):
@@ -79,6 +92,19 @@ def draw_prior(random, model):
     if model.noise == "estimated":
         share, variance = random.random(COUNT), sigma2 * oracles.autocovariance(rho, 1)[:, 0]
         state = state._replace(noise_sd=np.sqrt(variance * share / (1 - share)))
+    if model.outliers:
+        nu = random.gamma(2, 10, 2 * COUNT)
+        state = state._replace(noise_nu=nu[nu > 2][:COUNT], outlying=np.zeros((COUNT, N + 2)))
+    if model.slow:
+        rest = sigma2 * oracles.autocovariance(rho, 1)[:, 0]
+        share, rest = (
+            random.beta(0.5, 3, COUNT),
+            rest + (state.noise_sd**2 if model.noise == "estimated" else 0),
+        )
+        tau = 6 * random.lognormal(0, 0.5, COUNT)
+        state = state._replace(slow_sd=np.sqrt(rest * share / (1 - share)), slow_tau=tau)
+    if model.power:
+        state = state._replace(power=random.normal(0.25, 0.5, COUNT))
     if model.smooth:
         sds = 0.5 * np.abs(random.standard_cauchy((COUNT, 2)))
         curves = sds[:, [0, 0, 0, 1, 1]] * random.normal(size=(COUNT, 5))
@@ -100,6 +126,14 @@ def mean_and_root(model, state):
     return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
 
 
+def slow_root(model, state):
+    steps = model.step.max() + 1
+    group = None if model.group is None else model.group[np.unique(model.step, True)[1]]
+    time = TIME[:steps] if model.uneven else np.arange(steps)
+    cov = oracles.covariance(steps, state.rho[:, :0], state.slow_tau, time, group)
+    return np.linalg.cholesky(cov) * state.slow_sd[:, None, None]
+
+
 def noise_sds(model, state):
     return KNOWN_SD if model.noise == "known" else state.noise_sd[:, None]
 
@@ -115,12 +149,22 @@ def draw_data(random, model, state):
     if not model.noise:
         return state._replace(latent=padded(mean + u))
     added = noise_sds(model, state) * random.normal(size=u.shape)
+    if model.outliers:
+        half = state.noise_nu[:, None] / 2
+        weight = random.gamma(half, 1 / half, u.shape)
+        added, state = added / np.sqrt(weight), state._replace(weight=padded(weight, 1))
+    if model.slow:
+        slow = (slow_root(model, state) @ random.normal(size=(*shocks.shape, 1)))[:, model.step, 0]
+        added, state = added + slow, state._replace(slow=padded(slow))
     return state._replace(latent=padded(mean + u + added), signal=padded(u))
 
 
 def observe(model, state):
     """Every kind of censoring at once; or one unknown limit, with the range left to it."""
     w = state.latent[:, :N]
+    if model.power:  # the data are logarithms, and zero and infinity are censored
+        power = state.power[:, None]
+        w = CENTRE + np.log(np.maximum(1 + power * (w - CENTRE), 1e-300)) / power
     if model.unknown_limit:
         sign = 1 if model.unknown_limit == "left" else -1
         hidden = sign * w < sign * state.limit[:, None]
@@ -130,6 +174,9 @@ def observe(model, state):
     lower, upper = np.where(w < FLOOR, -np.inf, w), np.maximum(w, FLOOR)
     lower, upper = np.minimum(lower, 1.5), np.where(w > 1.5, np.inf, upper)
     lower[:, 8], upper[:, 8] = np.floor(w[:, 8]), np.floor(w[:, 8]) + 1
+    if model.power:
+        lower[:, 8] = np.where(w[:, 8] < -2, -np.inf, lower[:, 8].clip(max=2))
+        upper[:, 8] = np.where(w[:, 8] > 2, np.inf, upper[:, 8].clip(min=-2))
     if model.smooth:  # a long run under a high limit
         hidden = (w < 1) & (np.arange(N) < 7)
         lower[hidden], upper[hidden] = -np.inf, 1
@@ -148,6 +195,7 @@ def sweeper(model):
         tau_median=1.5,
         tau_log_sd=1,
         group_sd_scale=0.5,
+        slow_tau_median=6,
     )
     base = make_problem(
         np.full(N, np.nan),
@@ -165,7 +213,10 @@ def sweeper(model):
         method=model.method,
         prior=prior,
         pooled=model.pooled,
+        slow=model.slow,
     )
+    if model.power:
+        base = base._replace(series=base.series._replace(centre=np.array(CENTRE)))
     plan = Plan(
         model.method,
         5,
@@ -217,14 +268,23 @@ def statistics(model, state):
         state.group_sd,
         state.noise_sd,
         state.smooth_sd,
-        None if state.nu is None else state.nu / 15,
+        state.slow_sd,
+        *(None if nu is None else nu / 15 for nu in (state.nu, state.noise_nu)),
+        None if state.slow_tau is None else state.slow_tau / 6,
     ]
-    columns = [state.beta, state.rho, state.group_effect, state.limit]
+    columns = [state.beta, state.rho, state.group_effect, state.limit, state.power]
     columns += [np.log(value) for value in positive if value is not None]
     columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
     columns += [np.log((innovation**2).mean(1))]
+    if model.slow:
+        slow = np.linalg.solve(slow_root(model, state), state.slow[:, first, None])[:, :, 0]
+        columns += [slow[:, [0, 3, -1]], np.log((slow**2).mean(1))]
+        u = u + state.slow[:, :N]
     if model.noise:
         e = (state.latent[:, :N] - mean - u) / noise_sds(model, state)
+        if model.outliers:
+            weight = state.weight[:, :N]
+            columns += [np.log(weight[:, [0, 3, 8]]), np.log((weight * e**2).mean(1))]
         columns += [e[:, [0, 3, 8]], e[:, 0] * e[:, 1], np.log((e**2).mean(1))]
     values = np.tanh(np.column_stack([column for column in columns if column is not None]))
     return np.hstack([values, values**2])
@@ -259,8 +319,16 @@ MODELS = {
     "noise and a smooth": Model(1, uneven=True, smooth=True, noise="estimated"),
     "noise, no replicates": Model(1, uneven=True, noise="estimated", replicates=False),
     "known noise, unknown floor": Model(order=1, noise="known", unknown_limit="left"),
+    "outliers": Model(1, uneven=True, noise="estimated", outliers=True),
+    "a slow process": Model(1, uneven=True, grouped=True, noise="estimated", slow=True),
+    "a power": Model(order=1, power=True),
 }
 COMBINED = {
+    "outliers, slow, a power": Model(noise="estimated", outliers=True, slow=True, power=True),
+    "outliers, slow, known noise": Model(0, noise="known", outliers=True, slow=True, parallel=True),
+    "a power, t, pooled, a smooth": Model(
+        1, student=True, grouped=True, pooled=True, smooth=True, power=True, conjugate=True
+    ),
     "smooths, pooled, noise": Model(
         1, grouped=True, pooled=True, smooth=True, noise="known", uneven=True
     ),
@@ -358,6 +426,27 @@ FAULTS = {
         conditionals,
         "_relaxed",
         lambda right: lambda random, precision, pull, _: right(random, precision, 1.8 * pull, 0),
+    ),
+    "the noise's nu": ("outliers", student, "lattice_move", _tilted),
+    "the noise's weights": (
+        "outliers",
+        student,
+        "_weights",
+        lambda right: lambda random, nu, squares, count: right(random, nu, squares, 0 * count),
+    ),
+    "the slow process": (
+        "a slow process",
+        kalman.Filter,
+        "draw_blocks",
+        lambda right: lambda *given: (lambda u, slow: (u + slow / 5, slow * 0.8))(*right(*given)),
+    ),
+    "the slow parameters": ("a slow process", noise, "metropolis", _tilted),
+    "the power's Jacobian": ("a power", power, "log_jacobian", lambda _: lambda *_: 0.0),
+    "the intervals' Jacobian": (
+        "a power",
+        power,
+        "with_power",
+        lambda right: lambda *given: (right(*given)[0], 0.0),
     ),
     "limit at the edge": (
         "unknown floor",

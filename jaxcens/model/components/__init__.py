@@ -8,12 +8,12 @@ from typing import Any
 import jax.numpy as jnp
 
 from jaxcens.model.band import shift
-from jaxcens.model.components import autoregression, heavy_tails, noise
+from jaxcens.model.components import autoregression, heavy_tails, noise, outliers, slow
 from jaxcens.model.kalman import StateSpace
 from jaxcens.model.priors import Hyperparameters
-from jaxcens.model.variables import Scalar, Series, State, is_missing
+from jaxcens.model.variables import Scalar, Series, State, is_observed
 
-COMPONENTS = (autoregression.COMPONENT, noise.COMPONENT, heavy_tails.COMPONENT)
+COMPONENTS = tuple(part.COMPONENT for part in (autoregression, noise, heavy_tails, outliers, slow))
 PARAMETERS = tuple(parameter for component in COMPONENTS for parameter in component.parameters)
 
 
@@ -21,7 +21,7 @@ def state_space(series: Series, state: State) -> StateSpace:
     real, replicate = series.age >= 0, None
     if series.steps is not None:
         replicate = real & (series.steps.of_row + 1 == shift(series.steps.of_row + 1, 1))
-    unseen = jnp.where(real & ~is_missing(series), 0, jnp.inf).astype(series.lower.dtype)
+    unseen = jnp.where(is_observed(series), 0, jnp.inf).astype(series.lower.dtype)
     model = StateSpace((), unseen, replicate)
     for component in COMPONENTS:
         model = component.add(series, state, model)

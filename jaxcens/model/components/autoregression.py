@@ -28,10 +28,11 @@ def _log_prior_sigma2(prior: Hyperparameters, state: State) -> Scalar:
     return -power * fast_log(state.sigma2) - prior.sigma2_scale / state.sigma2 - total
 
 
-def _log_prior_tau(prior: Hyperparameters, state: Any) -> Scalar:
-    log_tau = fast_log(state.tau)
-    squares = ((log_tau - prior.log_tau_mean) / prior.log_tau_sd) ** 2
-    return -log_tau - (squares + fast_log(2 * math.pi * prior.log_tau_sd**2)) / 2
+def log_normal(tau: Scalar, log_mean: Scalar, log_sd: Scalar) -> Scalar:
+    """The log density of a time scale."""
+    log_tau = fast_log(tau)
+    squares = ((log_tau - log_mean) / log_sd) ** 2
+    return -log_tau - (squares + fast_log(2 * math.pi * log_sd**2)) / 2
 
 
 def _partial_shapes(order: int) -> tuple[Int[np.ndarray, " lag"], Int[np.ndarray, " lag"]]:
@@ -83,7 +84,7 @@ RHO = Parameter(
 TAU = Parameter(
     "tau",
     lambda first: -1 / np.log(np.clip(first.rho[0], 0.2, 0.99)) if first.continuous else None,
-    _log_prior_tau,
+    lambda prior, state: log_normal(state.tau, prior.log_tau_mean, prior.log_tau_sd),
     lambda random, prior, like: random.lognormal(
         prior.log_tau_mean, prior.log_tau_sd, like.tau.shape
     ),

@@ -17,29 +17,32 @@ _MASS = (1 + _RATE * _FLOOR) * math.exp(-_RATE * _FLOOR)  # of that, above the f
 
 
 def _add(_: Series, state: State, model: StateSpace) -> StateSpace:
-    if state.weight is None:
+    if state.nu is None or state.weight is None:
         return model
     u, *others = model.blocks
     return model._replace(blocks=(u._replace(variance=u.variance / state.weight), *others))
 
 
-def _log_prior(_: Hyperparameters, state: Any) -> Scalar:
-    return jnp.log(state.nu * _RATE**2 / _MASS) - _RATE * state.nu
+def tail_parameter(name: str, **described: Any) -> Parameter:
+    """The degrees of freedom of a Student-t law."""
+
+    def log_prior(_: Hyperparameters, state: State) -> Scalar:
+        nu = getattr(state, name)
+        return jnp.log(nu * _RATE**2 / _MASS) - _RATE * nu
+
+    def draw(random: np.random.Generator, _: Any, states: State) -> np.ndarray:
+        import scipy.stats
+
+        above = _MASS * (1 - random.random(getattr(states, name).shape))
+        return scipy.stats.gamma.isf(above, 2, scale=1 / _RATE)
+
+    free = Bijection(lambda nu: jnp.log(nu - _FLOOR), lambda x: _FLOOR + jnp.exp(x), jnp.sum)
+    return Parameter(name, log_prior=log_prior, draw=draw, unconstrained=free, above=1, **described)
 
 
-def _draw(random: np.random.Generator, _: Any, states: Any) -> np.ndarray:
-    import scipy.stats
-
-    return scipy.stats.gamma.isf(_MASS * (1 - random.random(states.nu.shape)), 2, scale=1 / _RATE)
-
-
-NU = Parameter(
+NU = tail_parameter(
     "nu",
-    lambda first: 8.0 if first.settings.innovations == "t" else None,
-    _log_prior,
-    _draw,
-    Bijection(lambda nu: jnp.log(nu - _FLOOR), lambda free: _FLOOR + jnp.exp(free), jnp.sum),
-    above=1,
+    start=lambda first: 8.0 if first.settings.innovations == "t" else None,
     sentence="The degrees of freedom are {value}; below about 10 the tails are heavy.",
     slow=True,
 )

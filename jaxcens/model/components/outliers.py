@@ -1,0 +1,22 @@
+"""Student-t noise: each row's is normal, with its variance divided by a gamma weight."""
+
+from jaxcens.model.components.heavy_tails import tail_parameter
+from jaxcens.model.description import Component
+from jaxcens.model.kalman import StateSpace
+from jaxcens.model.variables import Series, State
+
+FAR = 3.0  # sds of the ordinary errors, past which a row's noise makes it an outlier
+
+
+def _add(_: Series, state: State, model: StateSpace) -> StateSpace:
+    if state.noise_nu is None or state.weight is None:
+        return model
+    return model._replace(noise=model.noise / state.weight)
+
+
+NOISE_NU = tail_parameter(
+    "noise_nu",
+    start=lambda first: 5.0 if first.settings.outliers else None,
+    sentence="The noise's degrees of freedom are {value}; below about 5 there are outliers.",
+)
+COMPONENT = Component((NOISE_NU,), _add)
