@@ -94,7 +94,8 @@ def _apply(equation: Any, given: list[_Value], size: int) -> list[_Value]:
     elif name == "jit":
         found = bind(*arrays, jaxpr=_retraced(params["jaxpr"], given, size))
     elif name == "scan":
-        constants = params["num_consts"] if "num_consts" in params else len(params["ft_in"][0])
+        newer = params.get("ft_in")  # JAX's tree of the constants, the carry and the rows
+        constants = params["num_consts"] if newer is None else len(newer.unpack()[0])
         given = given[:constants] + [_Value(v.batch(size), True) for v in given[constants:]]
         found = bind(*(v.array for v in given), jaxpr=_retraced(params["jaxpr"], given, size))
     elif (changes := _with_last_axis(equation, size)) is not None:

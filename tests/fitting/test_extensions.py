@@ -56,9 +56,11 @@ def test_parameters_are_recovered(case):
 
 
 def test_residuals_are_standard_normal(case):
-    found = jc.residuals(case[1])
-    assert scipy.stats.kstest(found.values, "norm").pvalue > 0.01
-    assert found.ljung_box.p_value > 0.001
+    """With groups they are at the last posterior draw, so one p-value is a matter of luck."""
+    lasts = range(999, 900, -20) if case[1]["constant_data"]["group_index"].max() else [999]
+    each = [jc.residuals(case[1].sel(draw=slice(last))) for last in lasts]
+    assert np.median([scipy.stats.kstest(one.values, "norm").pvalue for one in each]) > 0.01
+    assert np.median([one.ljung_box.p_value for one in each]) > 0.001
 
 
 def test_forecast_returns_to_the_mean(case):

@@ -135,7 +135,7 @@ def test_names_and_labels_give_the_same_trend_and_years(tmp_path):
         jc.save(jc.fit_table(formula, own, time=t, **quiet), tmp_path / "fit.nc")
         fit = jc.load(tmp_path / "fit.nc")
         years = jc.annual(fit, daily, normalise=x, multiply=str(x))
-        return [*years["mean"], *jc.predict(fit, daily[:3]).latent.mean(0)]
+        return [*years["median"], *jc.predict(fit, daily[:3]).latent.mean(0)]
 
     with pytest.warns(UserWarning):  # of the short chains
         trends, predictions = figures("y", "x", "t"), predicted("y", "x", "t")
