@@ -29,6 +29,7 @@ _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maxim
 FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY.split()} | {"ln": np.log}
 NAMESPACE = FUNCTIONS | {"np": types.SimpleNamespace(**FUNCTIONS, pi=np.pi), "pi": np.pi}
 _TERMS = ("I", "C", "bs", "cr", "cc", "poly", "center", "scale", "trend", "season", "smooth")
+_CALLED = (*FUNCTIONS, *_TERMS, "boxcox")
 _ATTRIBUTES = {"np": [*FUNCTIONS, "pi"], "contr": ["treatment", "sum", "helmert", "diff", "poly"]}
 _NODES = (
     *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.keyword, ast.Attribute),
@@ -117,7 +118,7 @@ def _is_allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.Attribute):
         return isinstance(node.value, ast.Name) and node.attr in _ATTRIBUTES.get(node.value.id, ())
     if isinstance(node, ast.Call):
-        named = isinstance(node.func, ast.Name) and node.func.id in (*FUNCTIONS, *_TERMS)
+        named = isinstance(node.func, ast.Name) and node.func.id in _CALLED
         return named or isinstance(node.func, ast.Attribute)
     return isinstance(node, _NODES)
 

@@ -69,6 +69,8 @@ def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
         raise InputError(
             f"The formula {formula!r} needs a response, ~ and predictors, such as 'log(conc) ~ 1'."
         )
+    if re.search(r"\bboxcox\s*\(", names.masked(sides[1])):
+        raise InputError("boxcox is for the response; for a predictor use log(x) or smooth(x).")
     tokens = _tokens(sides[1])
     for code in [sides[0].strip("{}"), *(code for code, kind in tokens if kind == "python")]:
         expressions.warn_of_pi(code, columns)

@@ -77,8 +77,9 @@ def _yearly_draws(
         states, errors = draw_errors(random, fit, index, days.time[wanted], _DRAWS)
     else:
         states = fit.thinned(_DRAWS)
-    variance = signal_variance(states) * (not realised)
-    variance += 0 if states.noise_sd is None else np.asarray(states.noise_sd) ** 2
+    # Outliers count as faults of measurement, so only the noise's scale enters.
+    noise = np.asarray(0 * states.sigma2 if states.noise_sd is None else states.noise_sd)
+    variance = signal_variance(states) + noise**2
     found, place = [], np.cumsum(wanted) - 1
     for year in years:
         rows = np.flatnonzero(days.year == year)
@@ -98,7 +99,10 @@ def _yearly_draws(
             mean = mean_of(states, X[some], index)
             if realised:
                 mean += errors[:, place[rows[some]]]
-            total += weight[:, some] @ _expected(fit, states, mean, variance[:, None]).T
+                values = fit.original(states, mean + noise[:, None] * random.normal(size=mean.shape))
+            else:
+                values = _expected(fit, states, mean, variance[:, None])
+            total += weight[:, some] @ values.T
         found.append(np.where(undefined[:, None], np.nan, total))
     return np.stack(found, 1)
 
