@@ -164,6 +164,11 @@ class Trend(Options):
         "A table of each day's flow, under the same column names. Adds annual means and loads.",
         flag=Flag(_TREND, "FILE"),
     )
+    flow_unit: str | None = option(
+        None,
+        "Such as m3/s or cfs. With the values' unit, it adds those loads in kilograms.",
+        flag=Flag(_TREND, "UNIT"),
+    )
     start_month: int = option(
         1,
         "The month in which those years start; 10 for water years.",

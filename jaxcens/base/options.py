@@ -61,7 +61,7 @@ def some_of(choices: Collection[str]) -> Check:
 
 
 def switch(name: str, value: Any) -> bool:
-    if isinstance(value, str) or getattr(value, "ndim", 0) or value not in (None, False, True):
+    if isinstance(value, str) or getattr(value, "ndim", 0) > 0 or value not in (None, False, True):
         raise InputError(f"{name} is {value!r}; give True or False.")
     return bool(value)
 

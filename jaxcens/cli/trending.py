@@ -43,13 +43,17 @@ def trend(
                     daily, reading.changed(sheet=None, header_line=None)
                 ).table
             found = find_trends(source, column, Trend.among(options), options | {"report": report})
-        tables = {"trends": found.table} | (
-            {} if found.yearly is None else {"annual": found.yearly}
-        )
+        yearly, notes = found.years or (None, [])
+        tables = {"trends": found.table} | ({} if yearly is None else {"annual": yearly})
         below = {name: remarks(found, name) for name in ("model", "reason")}
-        deliver(tables, as_json, csv, below, model=found.model, warnings=warned)
-        if annual_csv and found.yearly is not None:
-            write_csv(found.yearly.reset_index(), annual_csv)
+        facts = {"model": found.model, "warnings": warned} | (
+            {"annual_notes": notes} if notes else {}
+        )
+        deliver(tables, as_json, csv, below, **facts)
+        if notes and not as_json:
+            print("", *notes, sep="\n")
+        if annual_csv and yearly is not None:
+            write_csv(yearly.reset_index(), annual_csv)
         if report:
             write_trends(found, report, [f"The file is {file.name}."])
         if found.table["percent_a_year"].isna().all():

@@ -43,7 +43,7 @@ class BoxCox(NamedTuple):
         return cls(steps.get("centre", float(np.nanmean(logs))), steps["boxcox"], float(top))
 
     def _power(self, powers: Powers) -> Any:
-        power = self.power if powers is None else np.asarray(powers)[..., None]
+        power: Any = self.power if powers is None else np.asarray(powers)[..., None]
         return np.where(power == 0, 1e-20, power)
 
     def _least_slope(self, power: Any) -> Any:
@@ -58,7 +58,7 @@ class BoxCox(NamedTuple):
             return z
         power = self._power(powers)
         rise, least = power * (z - self.centre), self._least_slope(power)
-        beyond = np.where(least > 0, np.minimum(rise + 1 - least, 0), 0) / np.maximum(least, 1e-99)
+        beyond = np.where(least > 0, np.minimum(rise + 1 - least, 0), 0) / np.maximum(least, 1e-30)
         with np.errstate(divide="ignore"):
             return self.centre + (np.log1p(np.maximum(rise, least - 1)) + beyond) / power
 

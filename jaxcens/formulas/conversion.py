@@ -24,6 +24,7 @@ class Conversion(NamedTuple):
 
     factor: Any = 1.0
     offset: Any = 0.0
+    unit: str = ""  # that results, if it is known
 
     def __call__(self, numbers: ByRow) -> ByRow:
         changed = self.offset + self.factor * numbers
@@ -51,6 +52,12 @@ def _counted(labels: np.ndarray) -> dict[str, int]:
     for label, count in pd.Series(labels[labels != ""]).value_counts().items():
         counts.setdefault(read_unit(str(label)), [label, 0])[1] += count
     return dict(counts[unit] for unit in sorted(counts, key=lambda u: (-counts[u][1], u)))
+
+
+def only_unit(table: pd.DataFrame, column: Any) -> str:
+    """From a column of units, or '' if it has none or several."""
+    units = _counted(_labels(None, column, table))
+    return next(iter(units)) if len(units) == 1 else ""
 
 
 def conversions(
@@ -85,7 +92,9 @@ def conversions(
         raise InputError("to_unit needs the values' own units; give them with unit= (--unit).")
     target = roles.to_unit or next(iter(units), "")
     changed = {label: n for label, n in units.items() if read_unit(label) != read_unit(target)}
-    if not changed or (not stated and _are_labels(units, values, number, columns.value)):
+    if not changed:
+        return Conversion(unit=target if counts else ""), Conversion(), []
+    if not stated and _are_labels(units, values, number, columns.value):
         return nothing
     _require_convertible(changed, target, columns.value if roles.unit is None else roles.unit)
     if len(counts) > 1:
@@ -168,4 +177,4 @@ def _to(target: str, labels: np.ndarray) -> Conversion:
     wanted, units = read_unit(target), [read_unit(label or target) for label in uniques]
     factor = np.array([unit.size / wanted.size for unit in units])
     offset = np.array([(unit.offset - wanted.offset) / wanted.size for unit in units])
-    return Conversion(factor[codes], offset[codes])
+    return Conversion(factor[codes], offset[codes], target)

@@ -106,7 +106,7 @@ class Rows:
     def observe(self, freq: Any, response: Response | None = None) -> Observations:
         """`response` is for a caller that has read it already."""
         table, roles, design = self.table, self.roles, self.design
-        y, limit_columns = response or self.response()
+        y, limit_columns, _ = response or self.response()
         with rows_labelled(table.index):
             lacking, notes = np.isnan(design.X).any(1) & ~y.missing, y.notes
             if lacking.any():

@@ -27,6 +27,7 @@ _LIMITS = ("limit", "quantitation_limit", "floor", "ceiling", "rounded")
 class Response(NamedTuple):
     y: Censored
     limit_columns: dict[str, LimitColumn]
+    unit: str  # or ''
 
 
 def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -> Any:
@@ -49,10 +50,10 @@ def read_response(table: pd.DataFrame, response: str, roles: Roles, units: UnitC
     name, transform = response_of(response)
     values = table[find_column(name, table.columns)]
     read = _from_marks if roles.lower is None else _from_bounds
-    y, limit_columns = read(table, values, roles, units)
+    y, limit_columns, unit = read(table, values, roles, units)
     for step in transform:
         y = y.transformed(step, values)
-    return Response(y, limit_columns)
+    return Response(y, limit_columns, unit)
 
 
 def _from_marks(
@@ -87,10 +88,11 @@ def _from_marks(
         for edge in ("floor", "ceiling")
         if (option := getattr(roles, edge)) is not None
     }
-    latest = [float(np.ravel(part)[-1]) for part in of_limits]
+    latest = [float(np.ravel(part)[-1]) for part in (of_limits.factor, of_limits.offset)]
     texts = {edge: getattr(option, "name", option) for edge, option in edges.items()}
     named = {e: text for e, text in texts.items() if columns_in(text, table.columns)}
-    return Response(y, {edge: LimitColumn(text, *latest) for edge, text in named.items()})
+    columns = {edge: LimitColumn(text, *latest) for edge, text in named.items()}
+    return Response(y, columns, of_values.unit)
 
 
 def _from_bounds(
@@ -109,7 +111,7 @@ def _from_bounds(
     )
     y = between(convert(low), convert(high))
     y.notes = tuple(notes)
-    return Response(y, {})
+    return Response(y, {}, convert.unit)
 
 
 def _plain_bounds(values: Any, roles: Roles) -> np.ndarray:

@@ -42,7 +42,7 @@ def leave_one_out_log_likelihood(
         found = Filter.of(state_space(series, state), parallel)
         mean, variance = found.given_the_others(u)
         log_chance, weight = innovations.weight_mixture(state.noise_nu, jnp.zeros_like(u[:1]))
-        if state.noise_nu is not None:
+        if state.noise_nu is not None and state.weight is not None:
             own = jnp.where(found.model.observed, found.model.noise, 1)
             variance = jnp.maximum(variance - own, 0) + own * state.weight / weight
         law = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)

@@ -23,6 +23,7 @@ def with_power(series: Series, state: State, power: Scalar) -> tuple[State, Scal
 
     A censored value keeps its distance from its limit, and one in an interval its place in that.
     """
+    assert state.latent is not None
     moved = state._replace(power=power)
     (lower, upper), (new_lower, new_upper) = bounds(series, state), bounds(series, moved)
     interval = jnp.isfinite(lower) & jnp.isfinite(upper) & (series.lower < series.upper)
@@ -38,6 +39,7 @@ def with_power(series: Series, state: State, power: Scalar) -> tuple[State, Scal
 
 def power_sd(series: Series) -> Scalar:
     """About the posterior's, from the data alone and in the sampler's units."""
+    assert series.centre is not None
     value = jnp.where(jnp.isinf(series.lower), series.upper, series.lower)
     squares = jnp.where(jnp.isfinite(value) & (series.age >= 0), value - series.centre, 0) ** 2
     return 1 / jnp.sqrt((squares + squares**2 / 8).sum() + 1)

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -99,7 +100,9 @@ def _yearly_draws(
             mean = mean_of(states, X[some], index)
             if realised:
                 mean += errors[:, place[rows[some]]]
-                values = fit.original(states, mean + noise[:, None] * random.normal(size=mean.shape))
+                values = fit.original(
+                    states, mean + noise[:, None] * random.normal(size=mean.shape)
+                )
             else:
                 values = _expected(fit, states, mean, variance[:, None])
             total += weight[:, some] @ values.T
@@ -109,11 +112,12 @@ def _yearly_draws(
 
 def _expected(fit: Fitted, states: State, mean: Draws, variance: Draws) -> Draws:
     """In the units of the file, for values that are normal on the model's scale."""
-    steps = fit.data.y.transform
-    if fit.data.box_cox.power != 0:
-        mean, variance = fit.data.box_cox.log_mean(mean, variance, states.power), 0 * variance
-    plain = tuple(step for step in steps if step[0] not in transform.MARKERS)
-    return transform.mean_undone(plain, mean, variance)
+    plain = tuple(step for step in fit.data.y.transform if step[0] not in transform.MARKERS)
+    if fit.data.box_cox.power == 0:
+        return transform.mean_undone(plain, mean, variance)
+    # Single precision is three times as fast, and far finer than Laplace's method.
+    mean, variance, power = jax.tree.map(np.float32, (mean, variance, states.power))
+    return transform.undo(plain, fit.data.box_cox.log_mean(mean, variance, power)).astype(float)
 
 
 def _weights(

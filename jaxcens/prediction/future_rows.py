@@ -51,7 +51,7 @@ def table_and_time(fit: Fitted, X: Any, time: Any) -> tuple[Any, Any]:
     if isinstance(time, str) and (time == "index" or time in X):
         return X, X.get(time, X.index)
     if time is None and fit.encoding and fit.encoding.time_column:
-        time = _times_in(X, fit.encoding.time_column, fit.encoding.time_parts)
+        time = times_in(X, fit.encoding.time_column, fit.encoding.time_parts)
     return X, time
 
 
@@ -111,7 +111,7 @@ def local_times(fit: Fitted, time: Any, times: np.ndarray) -> np.ndarray:
     return on_local_clock(fit.data.zone, times)
 
 
-def _times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
+def times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
     names = {str(name).casefold(): name for name in X}
     if column.casefold() in names:
         return X[find_column(column, X.columns)]

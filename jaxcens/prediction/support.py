@@ -82,8 +82,8 @@ def _takes_zero(encoding: Encoding, name: str) -> bool:
 
 def without_codes(column: pd.Series, words: Mapping[str, str]) -> pd.Series:
     """With the numbers that the user calls missing made empty. A 99 may be a real flow."""
-    codes = [to_number(w, ".") for w in words if words[w] == "missing" and NUMBER.fullmatch(w)]
-    codes = [code for code in codes if code is not None and not 0 <= code < 999]
+    numbers = [to_number(w, ".") for w in words if words[w] == "missing" and NUMBER.fullmatch(w)]
+    codes = [code for code in numbers if code is not None and not 0 <= code < 999]
     return column.mask(np.isin(floats(column), codes)) if codes else column
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -137,7 +137,7 @@ class Unfitted(NamedTuple):
 class Batch:
     """Several series by their labels, in the user's order."""
 
-    series: Mapping[Hashable, Fitted | Unfitted]
+    series: Mapping[Any, Fitted | Unfitted]
 
     @property
     def fitted(self) -> dict[Any, Fitted]:

@@ -51,7 +51,7 @@ class Design:
     def settings(self, scenario: Scenario, method: str) -> Settings:
         """The model that generated the scenario, fitted by `method`."""
         outliers = "noise_nu" in scenario or scenario.get("outliers", False)
-        options = {"outliers": outliers, "slow": "slow_sd" in scenario} | self.fit
+        options: dict[str, Any] = {"outliers": outliers, "slow": "slow_sd" in scenario} | self.fit
         return Settings(
             order=1 if "tau" in scenario else np.size(scenario.get("rho", ())),
             method="exact" if method in BASELINES else method,

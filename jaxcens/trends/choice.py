@@ -11,18 +11,22 @@ from jaxtyping import Bool, Float
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted
 from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.base.settings import Settings
+from jaxcens.data.censoring import ESTIMATE
 from jaxcens.data.observations import Observations
 from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.functions import season
-from jaxcens.formulas.names import quoted as quoted
+from jaxcens.formulas.names import quoted
 from jaxcens.formulas.observing import Rows
+from jaxcens.formulas.response import Response
 from jaxcens.prediction.support import refuse_codes, without_codes
 from jaxcens.text.dates import calendar_years
+from jaxcens.trends.history import history_names
 
 _FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
-_CURVED_FROM = 60  # measured values
+_CURVED_FROM, _ALL_FROM = 60, 100  # measured values
 
 Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 
@@ -30,6 +34,21 @@ Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 class Choice(NamedTuple):
     data: Observations
     encoding: Encoding
+    settings: Settings
+
+
+class _Usable(NamedTuple):
+    """A series' rows, and what they can support."""
+
+    rows: Rows
+    response: Response
+    measured: int
+    harmonics: int
+    with_flow: bool
+
+    def fitted_by(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
+        own = dataclasses.replace(self.rows, design=design_of(self.rows, " + ".join(terms)))
+        return Choice(own.observe(own.roles.freq, self.response), own.design.encoding, settings)
 
 
 def _harmonics(times: np.ndarray, spare: int) -> int:
@@ -95,7 +114,7 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
         doubt("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
 
 
-def choose(rows: Rows, flow: Any, curved: bool, design_of: Designer) -> Choice:
+def _usable(rows: Rows, flow: Any, first: bool) -> _Usable:
     """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
     if not len(rows.table):
         raise InputError("There are no samples in the window; widen it.")
@@ -109,7 +128,7 @@ def choose(rows: Rows, flow: Any, curved: bool, design_of: Designer) -> Choice:
     has_flow = np.isfinite(flows)
     enough = 2 * (has_flow & ~y.missing).sum() > (~y.missing).sum()
     with_flow = bool(enough and np.ptp(flows[has_flow]) > 0)
-    if dry.any() and not curved:  # the second fit has the same rows
+    if dry.any() and first:  # the second fit has the same rows
         _doubt_dry_samples(rows, flow, dry, with_flow)
     if dry.any() and with_flow:
         y, notes = y.take(np.where(dry, -1, np.arange(len(y)))), y.notes
@@ -126,14 +145,40 @@ def choose(rows: Rows, flow: Any, curved: bool, design_of: Designer) -> Choice:
             "The samples span under a year, so a trend cannot be told from the season."
         )
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
-    harmonics, t, q = _harmonics(times[measured], spare), quoted(time), f"log({quoted(flow)})"
-    curved = curved and measured.sum() >= _CURVED_FROM
-    terms = [
-        f"smooth({t})" if curved else f"trend({t})",
-        *[f"season({t}, {harmonics})"] * (harmonics > 0),
-    ]
-    terms += [f"smooth({q})" if curved else q] * with_flow
-    if curved and with_flow:
-        terms += [f"trend({t}):{q}", *[f"season({t}):{q}"] * (harmonics > 0)]
-    own = dataclasses.replace(rows, design=design_of(rows, " + ".join(terms)))
-    return Choice(own.observe(own.roles.freq, response), own.design.encoding)
+    return _Usable(rows, response, measured.sum(), _harmonics(times[measured], spare), with_flow)
+
+
+def _straight(usable: _Usable, flow: Any) -> list[str]:
+    t, harmonics = quoted(usable.rows.design.encoding.time_column), usable.harmonics
+    season = [f"season({t}, {harmonics})"] * (harmonics > 0)
+    return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * usable.with_flow]
+
+
+def choose(rows: Rows, flow: Any, design_of: Designer, settings: Settings) -> Choice:
+    """For a percent a year, which has its meaning on the log scale."""
+    usable = _usable(rows, flow, True)
+    return usable.fitted_by(_straight(usable, flow), design_of, settings)
+
+
+def choose_for_years(rows: Rows, flow: Any, settings: Settings) -> Choice:
+    """For annual figures: a Box-Cox power, and as many curves as the samples can carry."""
+    if not (isinstance(rows.roles.limit, str) and rows.roles.limit == ESTIMATE):
+        response = "boxcox" + rows.design.encoding.response.removeprefix("log")
+        encoding = dataclasses.replace(rows.design.encoding, response=response)
+        rows = dataclasses.replace(rows, design=rows.design._replace(encoding=encoding))
+    usable = _usable(rows, flow, False)
+    terms, t = _straight(usable, flow), quoted(rows.design.encoding.time_column)
+    history = [quoted(name) for name in history_names(flow) if name in rows.design.columns]
+    history, q = history * usable.with_flow, f"log({quoted(flow)})"
+    if usable.measured < _CURVED_FROM:
+        spare = usable.measured // _ROWS_A_COEFFICIENT - 2 * usable.harmonics - 2
+        return usable.fitted_by(terms + history[: max(spare, 0)], Rows.design_of, settings)
+    terms[0] = f"smooth({t})"
+    if usable.with_flow:
+        trend, curve = (
+            (terms[0], f"smooth({q}, 5)") if usable.measured >= _ALL_FROM else (f"trend({t})", q)
+        )
+        terms[-1:] = [f"smooth({q})", f"{trend}:{q}"]
+        terms += [f"season({t}):{curve}"] * (usable.harmonics > 0)
+        terms += history and [*history, f"{history[0]}:{curve}", f"{history[1]}:{q}"]
+    return usable.fitted_by(terms, Rows.design_of, settings)

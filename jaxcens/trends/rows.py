@@ -62,10 +62,14 @@ def _level(fit: Fitted, rows: Rows, standard: Any) -> dict[str, float]:
     return {"level": float(np.median(level)), "p_exceed": float(exceeds)}
 
 
+def model_of(fit: Fitted) -> str:
+    assert fit.encoding is not None
+    return with_options(f"{fit.encoding.response} ~ {fit.encoding.terms}", fit.settings)
+
+
 def line(rows: Rows, one: Fitted | Unfitted, standard: Any) -> dict[str, Any]:
     if isinstance(one, Unfitted):
         return _record(rows, one) | {"reason": one.reason}
-    assert one.encoding is not None
     (slope,) = trend_slopes(one).values()
     lower, median, upper = np.quantile(100 * np.expm1(slope), [0.025, 0.5, 0.975])
     rise = float((slope > 0).mean())
@@ -74,6 +78,6 @@ def line(rows: Rows, one: Fitted | Unfitted, standard: Any) -> dict[str, Any]:
         **{"p_increase": rise, "verdict": in_words(rise)},
         **({} if standard is None else _level(one, rows, standard)),
         **_record(rows, one),
-        "model": with_options(f"{one.encoding.response} ~ {one.encoding.terms}", one.settings),
+        "model": model_of(one),
         "outliers": None if one.outlier is None else int(one.outlying.sum()),
     }

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.assess.summary import trend_slopes
 from jaxcens.base.arguments import require_known, require_number
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.doubts import about, gathering, ignoring
@@ -22,16 +21,17 @@ from jaxcens.data.spacing import UNEVEN
 from jaxcens.files.reading import Source
 from jaxcens.fitting.one_series import announce
 from jaxcens.formulas.expressions import find_column
-from jaxcens.formulas.names import Verbatim
+from jaxcens.formulas.names import Verbatim, quoted
 from jaxcens.formulas.observing import Rows, select_resolved
 from jaxcens.formulas.roles import resolve
-from jaxcens.results.fitted import Batch, Fitted, Unfitted, require_fitted
+from jaxcens.results.fitted import Batch, Fitted, Unfitted
 from jaxcens.text.dates import calendar_years, is_dated
 from jaxcens.trends import rows as lines
 from jaxcens.trends.batches import fit_each, for_each
-from jaxcens.trends.choice import quoted, shared_designs
-from jaxcens.trends.verdicts import judge, judge_chains
-from jaxcens.trends.yearly import check_daily, own_days, yearly
+from jaxcens.trends.choice import choose, shared_designs
+from jaxcens.trends.kilograms import check_flow_unit
+from jaxcens.trends.verdicts import judge
+from jaxcens.trends.yearly import Years, check_daily, find_years
 
 DEFAULTS = {
     "draws": Trend.DRAWS,
@@ -40,7 +40,6 @@ DEFAULTS = {
     "repeats": "keep",
     "freq": UNEVEN,
 }
-_CURVED = "The annual figures come from a second fit, with smooths where there are enough samples."
 
 
 def _model(settings: Settings) -> str:
@@ -55,7 +54,7 @@ def _model(settings: Settings) -> str:
 
 class Trends(NamedTuple):
     table: pd.DataFrame
-    yearly: pd.DataFrame | None
+    years: Years | None
     fits: Batch
     cautions: list[str]  # the warnings that were given
     model: str
@@ -72,6 +71,7 @@ def trend_table(
     last: float | None = None,
     standard: Any = None,
     daily: Any = None,
+    flow_unit: str | None = None,
     start_month: int = 1,
     report: str | os.PathLike[str] | None = None,
     **options: Any,
@@ -81,7 +81,8 @@ def trend_table(
     Returns a row a series, indexed by `by`: `percent_a_year` with its 95% interval, `p_increase`,
     that chance in words, the counts, limits and period, the formula, a `reason` where there is no
     answer, and in `warnings` the checks that doubt the row. `daily` puts a list of the annual
-    figures in `attrs["annual"]`, and `report` is a path for an HTML page.
+    figures in `attrs["annual"]`, with their models and units in `attrs["annual_notes"]`.
+    `report` is a path for an HTML page.
     """
     require_known("option", options, [*Trend.others()])
     asked, conduct = Trend.among(locals()), Conduct.among(options)
@@ -92,8 +93,9 @@ def trend_table(
         found = find_trends(Source.of(table), column, asked, options | others)
     if report is not None:
         write_trends(found, Path(report), [])
-    if found.yearly is not None:
-        found.table.attrs["annual"] = found.yearly.reset_index().to_dict("records")
+    if found.years is not None:
+        found.table.attrs["annual"] = found.years.table.reset_index().to_dict("records")
+        found.table.attrs["annual_notes"] = found.years.notes
     return found.table
 
 
@@ -145,7 +147,7 @@ def find_trends(source: Source, column: str, asked: Trend, options: Mapping[str,
 
 def _analyse(
     source: Source, column: str, asked: Trend, given: Mapping[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame | None, Batch]:
+) -> tuple[pd.DataFrame, Years | None, Batch]:
     roles, settings = Roles.among(given), Settings.among(given).changed(store=())
     progress = Conduct.among(given).progress
     column = find_column(column, source.table.columns)
@@ -159,18 +161,15 @@ def _analyse(
         settings = settings.changed(prior={"slow_tau_median": 2.0})
     series = whole if asked.last is None else _in_window(whole, years, asked.last)
     daily = None if asked.daily is None else Source.of(asked.daily).table
-    for name in (
-        [rows.design.encoding.time_column, *[flow] * bool(flow)] if daily is not None else ()
-    ):
-        if not rows.design.encoding.time_parts or name == flow:
-            find_column(str(name), getattr(daily, "columns", ()))
-    if daily is not None and len(whole) == 1:
-        check_daily(rows, own_days(daily, rows), flow)
+    check_flow_unit(asked.flow_unit)
+    if daily is not None:
+        check_daily(rows, daily, flow, len(whole) == 1)
     if progress:
-        announce([_model(settings), *[_CURVED] * (daily is not None)])
+        announce([_model(settings)])
     if len(series) == 1 and given.get("report"):
         settings = settings.changed(store=Settings().store)
-    fits = fit_each(series, flow, False, shared_designs(rows, flow), settings, progress)
+    design_of = shared_designs(rows, flow)
+    fits = fit_each(series, lambda one: choose(one, flow, design_of, settings), progress, True)
     doubts = for_each(functools.partial(judge, latest=np.nanmax(years)), fits)
     fits |= {label: one for label, one in doubts.items() if isinstance(one, Unfitted)}
     found = []
@@ -182,24 +181,9 @@ def _analyse(
     table = table.astype(dict.fromkeys(("samples", "censored", "outliers"), "Int64"))
     if daily is None:
         return table, None, Batch(fits)
-    answered = {k: series[k] if isinstance(one, Fitted) else one for k, one in fits.items()}
-    curved = fit_each(answered, flow, True, Rows.design_of, settings, progress)
-    each = {}
-    for label in Batch(fits).fitted:
-        with about(label):
-            try:
-                each[label] = _annual(curved[label], own_days(daily, whole[label]), flow, asked)
-            except InputError as error:
-                warn(f"There are no annual figures. {error}", check="days")
-    return table, pd.concat(each, names=["series"]) if each else None, Batch(fits)
-
-
-def _annual(curved: Fitted | Unfitted, days: pd.DataFrame, flow: Any, asked: Trend) -> pd.DataFrame:
-    if days.empty:
-        raise InputError("The daily table has no rows for it; check that table's labels.")
-    fit = require_fitted(curved)
-    judge_chains(fit, *trend_slopes(fit).values())
-    return yearly(fit, days, flow, asked.start_month)
+    answered = {k: (series[k], one) if isinstance(one, Fitted) else one for k, one in fits.items()}
+    annual = find_years(answered, column, asked.changed(flow=flow, daily=daily), progress)
+    return table, annual, Batch(fits)
 
 
 def _index(series: Mapping[str, Rows], rows: Rows) -> pd.Index:
@@ -226,12 +210,13 @@ def remarks(found: Trends, column: str) -> list[str]:
 def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     from jaxcens.report import markup, page
 
-    notes = [found.model, *[_CURVED] * (found.yearly is not None), *notes]
+    yearly, annual_notes = found.years or (None, [])
+    notes = [found.model, *annual_notes, *notes]
     cautions = [f"Checks that doubt {words}." for words in remarks(found, "warnings")]
     cautions += found.cautions
     if len(found.fits.series) == 1 and found.fits.fitted:
         (fit,) = found.fits.fitted.values()
-        years = None if found.yearly is None else found.yearly.droplevel(0)
+        years = None if yearly is None else yearly.droplevel(0)
         parts = page.one_series(fit, notes, yearly=years)
         if "p_exceed" in found.table:
             level, chance = found.table[["level", "p_exceed"]].iloc[0]
@@ -240,7 +225,7 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
             )
             parts.insert(1, markup.paragraph(words))
     else:
-        others = {} if found.yearly is None else {"Year by year": found.yearly}
+        others = {} if yearly is None else {"Year by year": yearly}
         parts = page.many_series(found.table, found.fits, notes, others)
         cautions = [*remarks(found, "reason"), *found.cautions]
     parts[1:1] = [markup.paragraph(words, "caution") for words in cautions]
