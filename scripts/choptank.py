@@ -11,27 +11,30 @@ import pandas as pd
 
 import jaxcens as jc
 
-FORMULA = (
-    "log(ConcHigh) ~ smooth(Date) + smooth(log(Q)) + season(Date, 2) + trend(Date):log(Q)"
-    " + season(Date):log(Q)"
-)
-LOAD = "Q * 86.4 * 365.25 / 1e6"  # mg/L times m³/s, in 10⁶ kg a year
+ROLES = {"lower": "ConcLow", "time": "Date", "progress": False}
+# EGRET's columns, and ours with what turns them to its units.
+KINDS = {"conc": ("mean", 1), "fn_conc": ("normalised_mean", 1)}
+KINDS |= {"flux_1e6kg": ("load_kg_year", 1e-6), "fn_flux_1e6kg": ("normalised_load_kg_year", 1e-6)}
 
 
-def fit(samples: pd.DataFrame, **options: int) -> object:
-    return jc.fit_table(FORMULA, samples, lower="ConcLow", time="Date", noise=True, **options)
+def years(samples: pd.DataFrame, daily: pd.DataFrame, **options: int) -> tuple[pd.DataFrame, str]:
+    """What `jaxcens trend --daily` gives, and the formula that it chose."""
+    units = {"unit": "mg/L", "flow_unit": "m3/s", "start_month": 10}
+    found = jc.trend_table(samples, "ConcHigh", flow="Q", daily=daily, **ROLES, **units, **options)
+    formula = found.attrs["annual_notes"][1].removeprefix("ConcHigh: ")
+    return pd.DataFrame(found.attrs["annual"]).set_index("year"), formula
 
 
-def against_egret(result: object, daily: pd.DataFrame, published: pd.DataFrame) -> pd.Series:
+def against_egret(ours: pd.DataFrame, published: pd.DataFrame) -> pd.Series:
     """The median distance of our years from theirs, as a share."""
-    kinds = {
-        "conc": {},
-        "fn_conc": {"normalise": "Q"},
-        "flux_1e6kg": {"multiply": LOAD},
-        "fn_flux_1e6kg": {"normalise": "Q", "multiply": LOAD},
-    }
-    ours = {k: jc.annual(result, daily, start_month=10, **o)["mean"] for k, o in kinds.items()}
-    return (pd.DataFrame(ours) / published.set_index("water_year")[list(kinds)] - 1).abs().median()
+    ours = pd.DataFrame({kind: ours[name] * size for kind, (name, size) in KINDS.items()})
+    return (ours / published.set_index("water_year")[list(KINDS)] - 1).abs().median()
+
+
+def with_history(samples: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
+    logs = np.log(daily.set_index("Date")["Q"])
+    means = {"Q_recent": logs.ewm(halflife=10).mean(), "Q_past": logs.ewm(halflife=120).mean()}
+    return samples.join(pd.DataFrame({"Q_rise": logs.diff().fillna(0), **means}), "Date")
 
 
 def wrtds(fitted: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
@@ -59,24 +62,24 @@ def wrtds(fitted: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
     return np.array(found)
 
 
-def held_out(samples: pd.DataFrame, folds: int = 5) -> pd.Series:
+def held_out(samples: pd.DataFrame, formula: str, folds: int = 5) -> pd.Series:
     """The root mean squared error of the logarithm, over measured rows."""
     fold, errors = np.random.default_rng(0).permutation(len(samples)) % folds, []
     for number in range(folds):
         kept, new = samples[fold != number], samples[(fold == number) & samples["ConcLow"].notna()]
-        result = fit(kept, chains=2, draws=300, warmup=100, progress=False)
-        both = {"jaxcens": jc.predict(result, new).latent.mean(0), "WRTDS": wrtds(kept, new)}
+        options = {"noise": True, "outliers": "outliers=True" in formula, "chains": 2, "draws": 300}
+        drawn = jc.predict(jc.fit_table(formula, kept, **ROLES, **options), new).original
+        both = {"jaxcens": np.log(np.median(drawn, 0)), "WRTDS": wrtds(kept, new)}
         errors.append(pd.DataFrame(both).sub(np.log(new["ConcHigh"].to_numpy()), axis=0))
     return (pd.concat(errors) ** 2).mean() ** 0.5
 
 
 def main(data: Path, published: Path) -> None:
     samples, daily = (jc.read_table(data / f"choptank_{n}.csv") for n in ("nitrate", "daily_flow"))
-    result = fit(samples)
-    print(jc.summary(result).round(3).to_string())
-    print(against_egret(result, daily, pd.read_csv(published)).round(3).to_string())
-    print(jc.change(result, 1985, 2009, daily, normalise="Q", start_month=10).round(3))
-    print(held_out(samples).round(3).to_string())
+    ours, formula = years(samples, daily)
+    print(formula, against_egret(ours, pd.read_csv(published)).round(3).to_string(), sep="\n")
+    print(f"The rise from 1985 to 2009: {np.ptp(ours['normalised_mean'][[1985, 2009]]):.2f} mg/L")
+    print(held_out(with_history(samples, daily), formula).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -90,3 +90,12 @@ def test_results_with_noise_and_smooths_open_whole():
     np.testing.assert_allclose(jc.annual(result)["mean"], expected["mean"])
     assert "noise_sd" in result["posterior"] and "replicates" in jc.describe(result)
     assert np.isfinite(jc.log_likelihood(result)).all()
+
+
+def test_results_with_outliers_a_slow_process_and_a_power_open_whole():
+    result = jc.load(FIXTURES / "format_3/fit.nc")
+    expected = pd.read_csv(FIXTURES / "format_3/fit.csv")
+    np.testing.assert_allclose(jc.annual(result)["mean"], expected["mean"], rtol=1e-5)
+    assert {"noise_nu", "slow_sd", "slow_tau", "power"} <= set(result["posterior"])
+    assert jc.outliers(result)["chance"].idxmax() == 20
+    assert np.isfinite(jc.log_likelihood(result)).all()

@@ -71,4 +71,7 @@ class BoxCox(NamedTuple):
         slope = np.maximum(slope, np.maximum(least, 1e-9))
         shift = variance / slope
         curvature = np.maximum(1 + power * shift / slope * (slope > least), 0.5)
-        return self.to_logs(mean + shift, powers) - (shift / slope + np.log(curvature)) / 2
+        bend = np.maximum(1 - 1 / curvature, 0)
+        next_order = power * bend**2 * (5 / 6 * bend - 3 / 4)
+        peak = self.to_logs(mean + shift, powers)
+        return peak - (shift / slope + np.log(curvature)) / 2 + next_order

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations
 
 ByRow = Float[np.ndarray, " row"]
 
 
-def _floors(data: Observations, sign: int) -> ByRow:
-    y = data.y if sign > 0 else -data.y
+def _floors(data: Observations, y: Censored) -> ByRow:
     stated = pd.Series(np.where(y.left, y.upper, y.floor))
     # A limit is taken to hold until the next one, within a group if the group has any.
     floor = stated.groupby(data.group).ffill().groupby(data.group).bfill().ffill().bfill()
@@ -23,4 +23,6 @@ def _floors(data: Observations, sign: int) -> ByRow:
 
 def instrument_limits(data: Observations) -> tuple[ByRow, ByRow]:
     """Each row's floor and ceiling; infinite where there is none."""
-    return _floors(data, 1), -_floors(data, -1)
+    y = data.y
+    mirrored = Censored(-y.upper, -y.lower, floor=-y.ceiling)
+    return _floors(data, y), -_floors(data, mirrored)

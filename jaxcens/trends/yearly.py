@@ -49,7 +49,7 @@ class _Record(NamedTuple):
     settings: Settings
 
 
-def check_daily(rows: Rows, daily: pd.DataFrame, flow: Any, alone: bool) -> None:
+def check_daily(rows: Rows, daily: pd.DataFrame, flow: Any, alone: bool = True) -> None:
     """Before any sampling, refuse a lack of columns, and one series' flows if they are wrong."""
     encoding = rows.design.encoding
     for name in [*[encoding.time_column] * (not encoding.time_parts), *[flow] * bool(flow)]:

@@ -62,6 +62,9 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
         "gda-msm": ({"y": y}, {"order": 2, "method": "gda-msm"}),
         "90% missing": ({"y": np.where(rows % 10, np.nan, w)}, {}),
         "noise": ({"y": y, "noise": True}, {}),
+        "outliers": ({"y": y, "noise": True}, {"outliers": True}),
+        "slow": ({"y": y, "noise": True}, {"slow": True}),
+        "power": ({"y": jc.censor(np.exp(w), y.right, side="right").boxcox()}, {}),
         "every extension": (every, {"innovations": "t", "pooled": True}),
     }
 

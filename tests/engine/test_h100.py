@@ -10,12 +10,16 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize("name", ["exact", "gda-msm", "90% missing", "noise", "every extension"])
+# The most kernels and launches. A scan along all the rows would take thousands of launches.
+MOST = dict.fromkeys(("gda-msm", "90% missing", "every extension", "power"), (150, 1500))
+MOST |= {"exact": (50, 1500), "noise": (400, 500), "outliers": (800, 1500), "slow": (800, 1500)}
+
+
+@pytest.mark.parametrize("name", MOST)
 def test_a_sweep_on_a_card_asks_the_host_nothing(name):
     from bench import gpu
 
     found = gpu.launches(gpu.compiled_text(*gpu.samplers()[name]))
     assert found["conditions in a sweep"] == 0 < found["conditions to keep a draw"]
-    assert 20 < found["kernels in a sweep"] <= {"exact": 50, "noise": 400}.get(name, 150)
-    # A scan along all the rows would take thousands.
-    assert found["launches in a sweep"] < (500 if name == "noise" else 1500)
+    assert 20 < found["kernels in a sweep"] <= MOST[name][0]
+    assert found["launches in a sweep"] < MOST[name][1]

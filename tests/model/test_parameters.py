@@ -32,20 +32,34 @@ def test_the_free_vector_holds_what_is_estimated_and_is_undone(nu, size, x64):
     jax.tree.map(np.testing.assert_allclose, form.state(form.free(state)), state)
 
 
-def everything(**options):
-    """Observations and settings of a model with every parameter but one of ρ and τ."""
+def everything(uneven, **options):
+    """Observations and settings of a model with every parameter that can join the others."""
     random = np.random.default_rng(0)
     w, time = random.normal(size=40), np.cumsum(random.uniform(1, 3, 40))
-    rows = {"time": time} if options.pop("uneven") else {}
-    y, X = jc.censor(w, w < -0.5, "estimate"), random.normal(size=(40, 4))
+    rows, X = {"time": time} if uneven else {}, random.normal(size=(40, 4))
+    y = jc.censor(w, w < -0.5, "estimate")
+    if "outliers" in options:
+        y = jc.censor(np.exp(np.maximum(w, -0.5)), w < -0.5).boxcox()
     data = arrange(y, X, group=np.arange(40) // 10, noise=True, **rows)
     data = dataclasses.replace(data, smooths={"first": (2, 3), "second": (4,)})
     proper = {"beta_mean": 0.3, "beta_sd": 2, "sigma2_shape": 3, "sigma2_scale": 2}
-    prior = jc.Prior(tau_median=5, group_sd_scale=0.7, limit_range=(-3, 1), **proper)
-    return data, Settings(innovations="t", pooled=True, prior=prior, **options)
+    prior = jc.Prior(
+        tau_median=5, slow_tau_median=30, group_sd_scale=0.7, limit_range=(-3, 1), **proper
+    )
+    return data, Settings(pooled=True, prior=prior, **options)
 
 
-MODELS = pytest.mark.parametrize("model", [{"uneven": True}, {"uneven": False, "order": 2}])
+_MODELS = [
+    {"uneven": True, "innovations": "t"},
+    {"uneven": False, "innovations": "t", "order": 2},
+    {"uneven": True, "outliers": True, "slow": True},
+]
+MODELS = pytest.mark.parametrize("model", _MODELS)
+
+
+def test_those_models_have_every_parameter_between_them():
+    states = (draw_prior(np.random.default_rng(0), *everything(**model), 1) for model in _MODELS)
+    assert {p.name for state in states for p in present(state)} == set(BY_NAME)
 
 
 @MODELS
@@ -55,6 +69,12 @@ def test_every_parameter_has_its_stated_prior(model):
     variance = s.sigma2 * oracles.autocovariance(s.rho, 1)[:, 0]
     share, laws = s.noise_sd**2 / (s.noise_sd**2 + variance), scipy.stats
     nu, sd = laws.gamma(2, scale=10), laws.halfcauchy(scale=0.7)
+
+    def tails(values):
+        return laws.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(values), nu.logpdf(values)
+
+    slow = np.nan if s.slow_sd is None else s.slow_sd**2
+    slow = slow / (slow + variance + s.noise_sd**2)
     # Each parameter's law, the values that have it, and the log Jacobian from those.
     stated = {
         "beta": (laws.norm(0.3, 2), s.beta[:, :2], 0),
@@ -62,7 +82,12 @@ def test_every_parameter_has_its_stated_prior(model):
         "rho": (laws.uniform(-1, 2), s.rho[:, :1] / (1 - s.rho[:, 1:]), 0),
         "tau": (laws.lognorm(2, scale=5), s.tau, 0),
         "noise_sd": (laws.uniform(), share, np.log(share * (1 - share) / s.noise_sd)),
-        "nu": (laws.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(s.nu), nu.logpdf(s.nu)),
+        "nu": s.nu is not None and tails(s.nu),
+        "noise_nu": s.noise_nu is not None and tails(s.noise_nu),
+        "slow_sd": s.slow_sd is not None
+        and (laws.beta(0.5, 3), slow, np.log(slow * (1 - slow) / s.slow_sd)),
+        "slow_tau": (laws.lognorm(0.5, scale=30), s.slow_tau, 0),
+        "power": (laws.norm(0.25, 0.5), s.power, 0),
         "group_sd": (sd, s.group_sd, 0),
         "smooth_sd": (sd, s.smooth_sd, 0),
         "limit": (laws.uniform(-3, 4), s.limit, 0),
@@ -90,7 +115,7 @@ def test_every_parameter_starts_dispersed(model, x64):
     data, settings = everything(**model)
     run = Run(prepare([data], settings), settings, np.arange(1), 1)
     problem, _, starts, _ = run.arguments(0)
-    assert len(present(starts)) == len(BY_NAME) - 1
     for parameter in present(starts):
         assert np.std(getattr(starts, parameter.name), 0).min() > 0.01, parameter.name
-    assert (starts.latent[:, problem.series.unknown_limit] <= starts.limit[:, None]).all()
+    if starts.limit is not None:
+        assert (starts.latent[:, problem.series.unknown_limit] <= starts.limit[:, None]).all()

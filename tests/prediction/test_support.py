@@ -176,9 +176,8 @@ def test_samples_at_no_flow_are_left_out_and_named(shared):
     table = SAMPLES.assign(flow=SAMPLES.flow.mask(SAMPLES.index.isin([3, 9]), 0))
     rows = rows_of(table, "trend(date) + flow")
     with pytest.warns(jc.DataWarning, match="flow is 0 in rows 3, 9.*left out"):
-        choice = choose(
-            rows, "flow", False, shared_designs(rows, "flow") if shared else Rows.design_of
-        )
+        design_of = shared_designs(rows, "flow") if shared else Rows.design_of
+        choice = choose(rows, "flow", design_of, Settings())
     assert np.flatnonzero(choice.data.y.missing).tolist() == [3, 9]
 
 

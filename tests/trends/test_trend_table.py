@@ -1,8 +1,10 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import robustness
 from typer.testing import CliRunner
 
 import choptank
@@ -41,7 +43,8 @@ def test_each_series_gets_an_answer_or_a_reason(messy):
     assert found.index[0] == (0, "zinc") and found.index.names == ["site", "analyte"]
     good = found.iloc[:2]
     assert (np.abs(good["percent_a_year"] - truth) < 0.8 * (good["upper"] - good["lower"])).all()
-    assert set(good["model"]) == {"log(conc) ~ trend(date) + season(date, 2) + log(flow)"}
+    formula = "log(conc) ~ trend(date) + season(date, 2) + log(flow)"
+    assert set(good["model"]) == {f"{formula}  # outliers=True"}
     assert good["samples"].tolist() == [110, 110] and (good["p_exceed"] == 0).all()
     assert good["censored"].iloc[0] == table[table.site == 0].conc.str.startswith("<").sum()
     causes = ["", "", "0 measured values", "", "no logarithm", "flow is zero"]
@@ -64,6 +67,33 @@ def test_the_command_gives_a_window_a_standard_and_every_output(messy, tmp_path,
     assert pd.read_csv("out.csv")["lower"].tolist() == pytest.approx([row["lower"] for row in rows])
     page = (tmp_path / "out.html").read_text("utf-8")
     assert page.index("<table") < page.index("<img") and page.count("<img") == 2
+
+
+def test_one_spike_is_counted_and_hardly_moves_the_trend():
+    table = jc.read_table(Path(__file__).parents[1] / "fixtures/trends/one_spike.csv")
+    clean = table.drop(table["value"].astype(float).idxmax())
+    robust, plain, without = (
+        jc.trend_table(rows, "value", time="date", outliers=outliers).iloc[0]
+        for rows, outliers in ((table, True), (table, False), (clean, False))
+    )
+    assert robust["outliers"] == 1 and pd.isna(plain["outliers"]) and "#" not in plain["model"]
+    ends = ["percent_a_year", "lower", "upper"]
+    assert (robust[ends] - without[ends]).abs().max() < 0.3
+    assert (plain[ends] - without[ends]).abs().max() > 1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcens.DataWarning", "ignore::jaxcens.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("case", "right", "wrong"),
+    [((30, 0, 0.04), {}, {"outliers": False}), ((14, 0.3, 0), {"slow": True}, {})],
+)
+def test_outliers_and_slow_errors_are_allowed_for(case, right, wrong):
+    table = robustness.network(120, *case)
+    good, bad = (robustness.scores(robustness.ours(**how), table) for how in (right, wrong))
+    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / 120)
+    assert good["coverage"] > least
+    assert bad["coverage"] < least or bad["error"] > 1.4 * good["error"]
 
 
 def test_a_standard_needs_one_unit(messy):
@@ -106,14 +136,10 @@ def test_choptank_agrees_with_egret(shared):
     samples, daily = (
         jc.read_table(shared / f"data/choptank_{n}.csv") for n in ("nitrate", "daily_flow")
     )
-    published = pd.read_csv(shared / "reference/choptank_annual.csv").set_index("water_year")
-    options = {"lower": "ConcLow", "time": "Date", "flow": "Q", "start_month": 10, **QUICK}
-    found = jc.trend_table(samples, "ConcHigh", daily=daily, **options)
-    years = pd.DataFrame(found.attrs["annual"]).set_index("year")
-    assert (years["normalised_mean"] / published["fn_conc"] - 1).abs().median() < 0.07
-    loads = years["load"] * 86.4 * 365.25 / 1e6
-    assert (loads / published["flux_1e6kg"] - 1).abs().median() < 0.12
+    years, formula = choptank.years(samples, daily, **QUICK)
+    apart = choptank.against_egret(years, pd.read_csv(shared / "reference/choptank_annual.csv"))
+    assert apart["fn_conc"] < 0.07 and apart["flux_1e6kg"] < 0.12
     assert 0.275 < years["normalised_mean"][[1985, 2009]].diff().iloc[1] < 0.438
-    errors = choptank.held_out(samples)
+    errors = choptank.held_out(choptank.with_history(samples, daily), formula)
     print(errors)
     assert errors["jaxcens"] < errors["WRTDS"]
