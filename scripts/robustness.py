@@ -53,7 +53,7 @@ def ours(**options: bool) -> Method:
 
 
 def seasonal_kendall(table: pd.DataFrame) -> pd.DataFrame:
-    """The package mannks with its defaults, on the logarithms, with a non-detect at half its limit."""
+    """The package mannks with its defaults, on logarithms, with non-detects at half the limit."""
     import MannKS
 
     found = []

@@ -56,7 +56,7 @@ def downweighted(idata: AnyResult, below: float = 0.5) -> pd.DataFrame:
 def outliers(idata: AnyResult) -> pd.DataFrame:
     """Each observed row's `chance` of being an outlier, after a fit with `outliers=True`.
 
-    That is the chance that its noise is over three sds of the ordinary errors.
+    That is the chance that its noise is over four sds of the ordinary errors.
     """
     fit = fitted(idata)
     if fit.outlier is None:

@@ -117,7 +117,8 @@ def _expected(fit: Fitted, states: State, mean: Draws, variance: Draws) -> Draws
         return transform.mean_undone(plain, mean, variance)
     # Single precision is three times as fast, and far finer than Laplace's method.
     mean, variance, power = jax.tree.map(np.float32, (mean, variance, states.power))
-    return transform.undo(plain, fit.data.box_cox.log_mean(mean, variance, power)).astype(float)
+    logs = np.minimum(fit.data.box_cox.log_mean(mean, variance, power), 88)  # its largest
+    return transform.undo(plain, logs).astype(float)
 
 
 def _weights(

@@ -29,6 +29,7 @@ from jaxcens.trends.verdicts import judge_chains
 
 _YEARLY = "mean", "normalised_mean", "load", "normalised_load"
 _ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
+_POWER_SD = 0.2  # or one outlier could pull the power so far below 0 that no load is bounded
 _MEANING = (
     "The annual figures come from a second fit. `mean` and `load` are what each year was, given "
     "its samples; the normalised ones are expected values under every year's flows."
@@ -78,12 +79,12 @@ def _record(daily: pd.DataFrame, flow: Any, answered: tuple[Rows, Fitted]) -> _R
     rows, fit = answered
     if (days := _own_days(daily, rows)).empty:
         raise InputError("The daily table has no rows for it; check that table's labels.")
-    # Heavy tails would take ordinary storm samples for faults, and narrow the intervals.
-    outliers, draws = (
-        bool(fit.outlying.any()),
-        max(fit.settings.draws // 2, min(fit.settings.draws, 250)),
+    settings = fit.settings.changed(
+        outliers=bool(fit.outlying.any()),  # without need, they take storm samples for faults
+        prior=dataclasses.replace(fit.settings.prior, power_sd=_POWER_SD),
+        draws=max(fit.settings.draws // 2, min(fit.settings.draws, 250)),
+        store=Settings().store,
     )
-    settings = fit.settings.changed(outliers=outliers, draws=draws, store=Settings().store)
     return _Record(*(with_history(rows, days, flow) if flow else (rows, days)), settings)
 
 

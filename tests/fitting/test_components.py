@@ -90,7 +90,7 @@ def test_student_noise_has_the_posterior_of_dense_importance_sampling():
     found = np.log(result["posterior"]["noise_nu"].values)
     assert agrees(found, np.log(nu), log) and not agrees(found, np.log(nu), 0 * log)
     assert agrees(result["posterior"]["beta"].values, mean, log)
-    chance, error = weighted(spike**2 > 9 * sigma2 * (1 + noise), log)
+    chance, error = weighted(spike**2 > 16 * sigma2 * (1 + noise), log)
     ours = np.sqrt(chance * (1 - chance) / jc.summary(result)["ess_bulk"].min())
     assert abs(jc.outliers(result)["chance"].iloc[4] - chance) < 4 * np.hypot(error, ours)
 
@@ -188,7 +188,7 @@ def test_answers_are_in_the_units_of_the_file(everything, table):
         assert years.mean() == pytest.approx(clean["conc"].mean(), rel=0.1)
     assert np.corrcoef(realised, clean.groupby(clean["date"].dt.year)["conc"].mean())[0, 1] > 0.9
     ahead = jc.forecast(everything, time=[DATES[-1] + pd.Timedelta(days=30)]).original
-    assert clean["conc"].min() < np.median(ahead) < clean["conc"].max()
+    assert np.median(ahead) == pytest.approx(np.median(level[:, -1]), rel=0.25)
 
 
 def test_checks_know_of_all_three(everything, table, tmp_path):

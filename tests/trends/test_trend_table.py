@@ -73,7 +73,7 @@ def test_one_spike_is_counted_and_hardly_moves_the_trend():
     table = jc.read_table(Path(__file__).parents[1] / "fixtures/trends/one_spike.csv")
     clean = table.drop(table["value"].astype(float).idxmax())
     robust, plain, without = (
-        jc.trend_table(rows, "value", time="date", outliers=outliers).iloc[0]
+        jc.trend_table(rows, "value", time="date", outliers=outliers, ignore="jumps").iloc[0]
         for rows, outliers in ((table, True), (table, False), (clean, False))
     )
     assert robust["outliers"] == 1 and pd.isna(plain["outliers"]) and "#" not in plain["model"]

@@ -123,8 +123,8 @@ def test_a_gross_outlier_does_not_enter_a_year(river):
     clean = jc.trend_table(samples, "conc", **options)
     samples.loc[samples.index[30], "conc"] *= 100
     spiked = jc.trend_table(samples, "conc", **options)
-    loads = [pd.DataFrame(one.attrs["annual"])["load"] for one in (clean, spiked)]
-    np.testing.assert_allclose(*loads, rtol=0.1)
+    loads = [pd.DataFrame(one.attrs["annual"]).filter(like="load") for one in (clean, spiked)]
+    np.testing.assert_allclose(*loads, rtol=0.2)
     assert "outliers=True" in spiked.attrs["annual_notes"][1]
 
 

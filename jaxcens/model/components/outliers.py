@@ -5,7 +5,9 @@ from jaxcens.model.description import Component
 from jaxcens.model.kalman import StateSpace
 from jaxcens.model.variables import Series, State
 
-FAR = 3.0  # sds of the ordinary errors, past which a row's noise makes it an outlier
+# Sds of the ordinary errors, past which a row's noise makes it an outlier. It is not 3, since one
+# gross outlier lowers the scale of Student-t noise well under the sd of the other rows.
+FAR = 4.0
 
 
 def _add(_: Series, state: State, model: StateSpace) -> StateSpace:
