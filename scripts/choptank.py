@@ -37,6 +37,11 @@ def with_history(samples: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
     return samples.join(pd.DataFrame({"Q_rise": logs.diff().fillna(0), **means}), "Date")
 
 
+def fit(formula: str, samples: pd.DataFrame) -> object:
+    outliers = "outliers=True" in formula
+    return jc.fit_table(formula, samples, **ROLES, noise=True, outliers=outliers, draws=500)
+
+
 def wrtds(fitted: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
     """Hirsch, Moyer and Archfield's (2010) weighted regressions, with EGRET's default windows.
 
@@ -67,8 +72,7 @@ def held_out(samples: pd.DataFrame, formula: str, folds: int = 5) -> pd.Series:
     fold, errors = np.random.default_rng(0).permutation(len(samples)) % folds, []
     for number in range(folds):
         kept, new = samples[fold != number], samples[(fold == number) & samples["ConcLow"].notna()]
-        options = {"noise": True, "outliers": "outliers=True" in formula, "chains": 2, "draws": 300}
-        drawn = jc.predict(jc.fit_table(formula, kept, **ROLES, **options), new).original
+        drawn = jc.predict(fit(formula, kept), new).original
         both = {"jaxcens": np.log(np.median(drawn, 0)), "WRTDS": wrtds(kept, new)}
         errors.append(pd.DataFrame(both).sub(np.log(new["ConcHigh"].to_numpy()), axis=0))
     return (pd.concat(errors) ** 2).mean() ** 0.5
@@ -79,7 +83,13 @@ def main(data: Path, published: Path) -> None:
     ours, formula = years(samples, daily)
     print(formula, against_egret(ours, pd.read_csv(published)).round(3).to_string(), sep="\n")
     print(f"The rise from 1985 to 2009: {np.ptp(ours['normalised_mean'][[1985, 2009]]):.2f} mg/L")
-    print(held_out(with_history(samples, daily), formula).round(3).to_string())
+    samples, daily = with_history(samples, daily), with_history(daily, daily)
+    result = fit(formula, samples)
+    each = {"mean": None, "load_kg_year": "Q * 86.4 * 365.25"}
+    expected = {k: jc.annual(result, daily, None, by, 10)["median"] for k, by in each.items()}
+    print("With expected years, as EGRET's are:")
+    print(against_egret(ours.assign(**expected), pd.read_csv(published)).round(3).to_string())
+    print(held_out(samples, formula).round(3).to_string())
 
 
 if __name__ == "__main__":

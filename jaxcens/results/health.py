@@ -23,6 +23,7 @@ def _mixing(fit: Fitted) -> str | None:
     for name, columns in fit.data.smooths.items():
         # A curve shows slow mixing that its many coefficients hide, so judge it at some rows.
         X = fit.data.X[~fit.data.y.missing][:, columns]
+        X = X[X.any(1)] if X.any() else X  # times a zero, it has no draws to judge
         values = np.asarray(some.draws.beta)[..., columns] @ X[:: -(-len(X) // 12)].T
         names, draws = (
             names + [name] * values.shape[2],

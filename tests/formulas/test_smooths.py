@@ -69,3 +69,9 @@ def test_the_slope_of_a_smooth_date_is_averaged_over_the_rows():
 def test_what_cannot_be_smoothed_is_refused(formula, rows, message):
     with pytest.raises(jc.InputError, match=message):
         jc.fit_table(formula, TABLE.head(rows), time="date")
+
+
+@pytest.mark.filterwarnings("ignore::jaxcens.DataWarning")
+def test_a_curve_that_is_zero_on_some_rows_is_judged_on_the_others():
+    with pytest.warns(jc.ConvergenceWarning, match=r"R-hat up to \d"):
+        jc.fit_table("y ~ site + smooth(date, 5):site", TABLE, order=0, draws=20, store=())
