@@ -12,7 +12,8 @@ pytestmark = [
 
 # The most kernels and launches. A scan along all the rows would take thousands of launches.
 MOST = dict.fromkeys(("gda-msm", "90% missing", "every extension", "power"), (150, 1500))
-MOST |= {"exact": (50, 1500), "noise": (400, 500), "outliers": (800, 1500), "slow": (800, 1500)}
+MOST |= {"exact": (50, 1500), "noise": (400, 500), "outliers": (400, 500)}
+MOST |= {"slow": (600, 2000)}  # it filters for 12 proposals, where noise alone makes 3
 
 
 @pytest.mark.parametrize("name", MOST)
