@@ -83,7 +83,10 @@ def main(sites: int = 400) -> None:
     cases = {
         "monthly": (network(sites, 30, 0, 0), usual),
         "monthly, 4% outliers": (network(sites, 30, 0, 0.04), usual),
-        "weekly, two timescales": (network(sites, 7, 0.2, 0), usual | {"slow": ours(slow=True)}),
+        "weekly, two timescales": (
+            network(sites // 2, 7, 0.2, 0),
+            usual | {"slow": ours(slow=True)},
+        ),
     }
     for case, (table, methods) in cases.items():
         for method in methods.values():

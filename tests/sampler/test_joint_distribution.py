@@ -175,8 +175,9 @@ def observe(model, state):
     lower, upper = np.minimum(lower, 1.5), np.where(w > 1.5, np.inf, upper)
     lower[:, 8], upper[:, 8] = np.floor(w[:, 8]), np.floor(w[:, 8]) + 1
     if model.power:
-        lower[:, 8] = np.where(w[:, 8] < -2, -np.inf, lower[:, 8].clip(max=2))
-        upper[:, 8] = np.where(w[:, 8] > 2, np.inf, upper[:, 8].clip(min=-2))
+        bins = np.floor(w[:, 5:])  # many rows, so that their Jacobian matters
+        lower[:, 5:] = np.where(bins < -2, -np.inf, bins.clip(max=2))
+        upper[:, 5:] = np.where(bins >= 2, np.inf, (bins + 1).clip(min=-2))
     if model.smooth:  # a long run under a high limit
         hidden = (w < 1) & (np.arange(N) < 7)
         lower[hidden], upper[hidden] = -np.inf, 1
@@ -432,7 +433,7 @@ FAULTS = {
         "outliers",
         student,
         "_weights",
-        lambda right: lambda random, nu, squares, count: right(random, nu, squares, 0 * count),
+        lambda right: lambda random, nu, squares, count: right(random, nu, squares / 2, count),
     ),
     "the slow process": (
         "a slow process",
