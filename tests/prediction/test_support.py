@@ -15,7 +15,7 @@ from jaxcens.formulas.observing import Rows, select_rows
 from jaxcens.model.variables import State
 from jaxcens.results.fitted import Fitted
 from jaxcens.trends.choice import choose, shared_designs
-from jaxcens.trends.yearly import check_daily, yearly
+from jaxcens.trends.yearly import _yearly, check_daily
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
 FILES = Path(__file__).parents[1] / "fixtures/trends"
@@ -53,6 +53,12 @@ def figure(fit, table, **options):
     return jc.annual(fit, table, **options).loc[2015, "median"]
 
 
+def simulated(year, name, expected):
+    """A realised figure is the median of 1,000 simulated years: allow it 4 standard errors."""
+    sd = (year[f"{name}_upper"] - year[f"{name}_lower"]) / 3.92
+    return year[name] == pytest.approx(expected, abs=4 * 1.25 * sd / np.sqrt(1000))
+
+
 @pytest.fixture(scope="module")
 def fit():
     return fit_of(SAMPLES)
@@ -60,9 +66,9 @@ def fit():
 
 def test_the_unchanged_files_draw_no_warning(fit):
     check_daily(rows_of(SAMPLES), DAILY, "flow")
-    found = yearly(fit, DAILY, "flow", 1)
+    found = _yearly(fit, DAILY, "flow", 1, None)
     assert not found[["partial", "unsampled"]].any(axis=None)
-    assert found.loc[2015, "load"] == pytest.approx((each_day(fit, YEAR) * YEAR.flow).mean())
+    assert simulated(found.loc[2015], "load", (each_day(fit, YEAR) * YEAR.flow).mean())
 
 
 def test_seasons_never_sampled():
@@ -76,7 +82,7 @@ def test_seasons_never_sampled():
             call(fit)
         assert any("never sampled" in str(one.message) for one in caught)
     with pytest.warns(jc.DataWarning, match=said):
-        yearly(fit, DAILY, None, 1)
+        _yearly(fit, DAILY, None, 1, None)
     with pytest.warns(jc.DataWarning, match="keep to June to August"):
         jc.predict(fit, time=["2015-01-15"])
     assert not jc.annual(fit, DAILY, ignore="seasons")["partial"].any()
@@ -159,10 +165,11 @@ def test_dry_days_have_no_load_and_no_concentration(fit):
     table = YEAR.assign(flow=YEAR.flow.mask(YEAR.date.dt.day_of_year.between(200, 210), 0))
     wet = table[table.flow > 0]
     with pytest.warns(jc.DataWarning, match="dry on 11 days"):
-        found = yearly(fit, table, "flow", 1).loc[2015]
+        found = _yearly(fit, table, "flow", 1, None).loc[2015]
     mean, load = each_day(fit, wet).mean(), (each_day(fit, wet) * wet.flow).sum() / 365
-    names = ["mean", "normalised_mean", "load", "normalised_load"]
-    assert found[names].tolist() == pytest.approx([mean, mean, load, load])
+    assert found[["normalised_mean", "normalised_load"]].tolist() == pytest.approx([mean, load])
+    assert simulated(found, "mean", mean) and simulated(found, "load", load)
+    assert not simulated(found, "load", load * 365 / len(wet))
     assert not found["partial"]
     with pytest.raises(jc.InputError, match="a dry day has no prediction"):
         jc.predict(fit, table)
