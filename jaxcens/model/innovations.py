@@ -7,9 +7,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcens.model.variables import Rows, Scalar, State
+from jaxcens.numerics.compiling import apart
 from jaxcens.numerics.special import fast_log
 
 Components = Float[Array, "component row"]
+
+
+def _log_peak(nu: Scalar, variance: Array) -> Array:
+    ratio = jax.lax.lgamma((nu + 1) / 2) - jax.lax.lgamma(nu / 2)
+    return ratio - jnp.log(math.pi * nu * variance) / 2
 
 
 def log_density(nu: Scalar | None, variance: Array, values: Rows) -> Rows:
@@ -17,9 +23,19 @@ def log_density(nu: Scalar | None, variance: Array, values: Rows) -> Rows:
     square = values**2 / variance
     if nu is None:
         return -(square + jnp.log(2 * math.pi * variance)) / 2
-    ratio = jax.lax.lgamma((nu + 1) / 2) - jax.lax.lgamma(nu / 2)
-    constant = ratio - jnp.log(math.pi * nu * variance) / 2
-    return constant - (nu + 1) / 2 * fast_log(1 + square / nu)
+    return _log_peak(nu, variance) - (nu + 1) / 2 * fast_log(1 + square / nu)
+
+
+def log_likelihood(nu: Scalar, variance: Scalar, squares: Rows, count: Scalar) -> Scalar:
+    """The sum of `log_density` over `count` rows; any others have a square of 0."""
+
+    def total(squares: Rows, precision: Scalar) -> Scalar:
+        return fast_log(1 + squares * precision).sum()
+
+    # Fused with the sum, the functions of ν would be computed again for each row.
+    return count * _log_peak(nu, variance) - (nu + 1) / 2 * apart(
+        total, squares, 1 / (nu * variance)
+    )
 
 
 def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Components]:

@@ -35,7 +35,7 @@ def _draw_tails(
     (tails, scale), prior = parameters, priors.given_beta(problem.prior, state)
     nu, size = getattr(state, tails.name), getattr(state, scale.name)
     (forward, inverse, _), count = tails.unconstrained, counted.astype(nu.dtype).sum()
-    values = jnp.sqrt(squares)
+    squares = jnp.where(counted, squares, 0)
 
     def growth(free: Scalar) -> Any:
         return 1.0 if size is None else (1 + 1 / nu) / (1 + 1 / inverse(free))
@@ -46,9 +46,9 @@ def _draw_tails(
         return state._replace(**changes)
 
     def log_density(free: Scalar) -> Scalar:
-        fit = innovations.log_density(inverse(free), growth(free) ** 2, values)
+        fit = innovations.log_likelihood(inverse(free), growth(free) ** 2, squares, count)
         jacobian = scale.units.response * jnp.log(growth(free)) + free
-        return jnp.where(counted, fit, 0).sum() + components.log_prior(prior, at(free)) + jacobian
+        return fit + components.log_prior(prior, at(free)) + jacobian
 
     return at(lattice_move(random, log_density, forward(nu), random_step(random, count / 16)))
 
