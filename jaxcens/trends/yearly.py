@@ -118,7 +118,7 @@ def find_years(
                 warn(f"There are no annual figures. {error}", check="days")
     if not each:
         return None
-    said = pd.DataFrame(notes).T
+    said = pd.DataFrame(notes, ["model", "scale"]).T
     lines = [f"{listed(some.index)}: {k}" for _, c in said.items() for k, some in c.groupby(c) if k]
     return Years(pd.concat(each, names=["series"]), [_MEANING, *lines])
 
