@@ -57,7 +57,7 @@ def test_a_slow_process_has_the_posterior_of_dense_importance_sampling():
     slow = {"slow_sd": 1.5, "slow_tau": 700, "time": time, "replicates": None}
     y = jc.simulate(36, beta=0, sigma2=0.5, tau=50, noise_sd=0.6, **slow).latent
     tau, slow_tau = random.lognormal(np.log(60), 2, count), random.lognormal(6.5, 0.5, count)
-    noise, share = (odds := random.random(count)) / (1 - odds), random.beta(0.5, 3, count)
+    noise, share = (odds := random.random(count)) / (1 - odds), random.beta(1, 3, count)
     cov = decay(time, tau) + noise[:, None, None] * np.eye(36)
     cov += ((1 + noise) * share / (1 - share))[:, None, None] * decay(time, slow_tau)
     log, mean, _, _ = integrated(y, cov, random)

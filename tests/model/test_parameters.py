@@ -85,7 +85,7 @@ def test_every_parameter_has_its_stated_prior(model):
         "nu": s.nu is not None and tails(s.nu),
         "noise_nu": s.noise_nu is not None and tails(s.noise_nu),
         "slow_sd": s.slow_sd is not None
-        and (laws.beta(0.5, 3), slow, np.log(slow * (1 - slow) / s.slow_sd)),
+        and (laws.beta(1, 3), slow, np.log(slow * (1 - slow) / s.slow_sd)),
         "slow_tau": (laws.lognorm(0.5, scale=30), s.slow_tau, 0),
         "power": (laws.norm(0.25, 0.5), s.power, 0),
         "group_sd": (sd, s.group_sd, 0),

@@ -98,7 +98,7 @@ def draw_prior(random, model):
     if model.slow:
         rest = sigma2 * oracles.autocovariance(rho, 1)[:, 0]
         share, rest = (
-            random.beta(0.5, 3, COUNT),
+            random.beta(1, 3, COUNT),
             rest + (state.noise_sd**2 if model.noise == "estimated" else 0),
         )
         tau = 6 * random.lognormal(0, 0.5, COUNT)

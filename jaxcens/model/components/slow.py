@@ -26,13 +26,13 @@ def _noise_variance(prior: Hyperparameters, state: State) -> Any:
 
 
 def _log_prior_sd(prior: Hyperparameters, state: Any) -> Scalar:
-    """Its share of the variance is Beta(0.5, 3): small, unless the data say otherwise."""
+    """Its share of the variance is Beta(1, 3). With more mass near 0, intervals undercover."""
     rest = marginal_variance(state) + _noise_variance(prior, state)
-    return fast_log(15 / 8 / rest**0.5) - 3.5 * fast_log(1 + state.slow_sd**2 / rest)
+    return fast_log(6 * state.slow_sd / rest) - 4 * fast_log(1 + state.slow_sd**2 / rest)
 
 
 def _draw_sd(random: np.random.Generator, prior: Any, states: Any) -> np.ndarray:
-    share = random.beta(0.5, 3, states.slow_sd.shape)
+    share = random.beta(1, 3, states.slow_sd.shape)
     return np.sqrt((error_variance(states) + _noise_variance(prior, states)) * share / (1 - share))
 
 
