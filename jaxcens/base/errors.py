@@ -4,7 +4,7 @@ import contextlib
 import contextvars
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,14 @@ def listed(items: Iterable[Any], shown: int = SHOWN) -> str:
     words = [str(item) for item in items]
     more = f" and {len(words) - shown} more" if len(words) > shown else ""
     return ", ".join(words[:shown]) + more
+
+
+def by_text(texts: Mapping[Any, str]) -> list[str]:
+    """Each distinct text once, after the labels that have it: 'a, b: text'."""
+    labels: dict[str, list[Any]] = {}
+    for label, text in texts.items():
+        labels.setdefault(text, []).append(label)
+    return [f"{listed(labels[text])}: {text}" for text in sorted(labels) if text]
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxcens.base.arguments import require_known, require_number
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.doubts import about, gathering, ignoring
-from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.base.errors import InputError, by_text, listed, warn
 from jaxcens.base.input_options import Conduct, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import doing
@@ -202,8 +202,7 @@ def _warn_of_reasons(fits: Batch) -> None:
 
 def remarks(found: Trends, column: str) -> list[str]:
     """Each distinct model or reason, with the series that have it."""
-    texts = pd.Series(found.table[column].fillna("").to_numpy(), list(found.fits.series))
-    return [f"{listed(some.index)}: {text}" for text, some in texts.groupby(texts) if text]
+    return by_text(dict(zip(found.fits.series, found.table[column].fillna(""), strict=True)))
 
 
 @doing("Writing the report")

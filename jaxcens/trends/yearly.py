@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxcens.assess.summary import trend_slopes
 from jaxcens.base.doubts import about
-from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.base.errors import InputError, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.settings import Settings
 from jaxcens.formulas.expressions import find_column
@@ -103,7 +103,7 @@ def find_years(
     def choose(record: _Record) -> Choice:
         return choose_for_years(record.rows, flow, record.settings)
 
-    each, notes = {}, {}
+    each, models, scales = {}, {}, {}
     for label, one in fit_each(records, choose, progress).items():
         if isinstance(answered[label], Unfitted):
             continue
@@ -113,14 +113,13 @@ def find_years(
                 judge_chains(fit, *trend_slopes(fit).values())
                 units = load_units(rows, column, flow, asked.flow_unit) if flow else None
                 each[label] = _yearly(fit, days, flow, asked.start_month, units and units.kg_a_day)
-                notes[label] = model_of(fit), _scale(column, flow, units, asked.flow_unit)
+                models[label] = model_of(fit)
+                scales[label] = _scale(column, flow, units, asked.flow_unit)
             except InputError as error:
                 warn(f"There are no annual figures. {error}", check="days")
     if not each:
         return None
-    said = pd.DataFrame(notes, ["model", "scale"]).T
-    lines = [f"{listed(some.index)}: {k}" for _, c in said.items() for k, some in c.groupby(c) if k]
-    return Years(pd.concat(each, names=["series"]), [_MEANING, *lines])
+    return Years(pd.concat(each, names=["series"]), [_MEANING, *by_text(models), *by_text(scales)])
 
 
 def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -> str:
