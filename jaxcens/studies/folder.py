@@ -1,4 +1,4 @@
-"""A study's folder: its design, and one file for each finished piece."""
+"""The folder of a long run: what the run is, and one file for each finished piece."""
 
 import dataclasses
 import json
@@ -8,14 +8,17 @@ from typing import Any
 from jaxcens.base.atomic import require_writable, write_text
 from jaxcens.base.errors import InputError, listed
 from jaxcens.studies.design import Design
-from jaxcens.studies.pieces import Piece, Sums
-
-FORMAT = 3
 
 
 class Folder:
+    """A subclass names its kind of run, and the newest format that this release reads."""
+
+    KIND: str
+    FORMAT: int
+
     def __init__(self, path: Path) -> None:
-        self.path, self._design = path, path / "design.json"
+        self.path, self._design, self._pieces = path, path / "design.json", path / "pieces"
+        self._marker = f"jaxcens_{self.KIND}_format"
 
     def _read(self, path: Path, remedy: str) -> Any:
         try:
@@ -23,50 +26,59 @@ class Folder:
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot read {path} ({error}); {remedy}.") from None
 
-    def design(self) -> Design:
-        saved = self._read(self._design, "give the folder of a study")
-        version = saved.get("jaxcens_study_format") if isinstance(saved, dict) else None
+    def saved_design(self) -> Any:
+        saved = self._read(self._design, f"give the folder of a {self.KIND}")
+        version = saved.get(self._marker) if isinstance(saved, dict) else None
         if version is None:
-            raise InputError(f"{self._design} is not a study's; choose another folder.")
-        if version > FORMAT:
+            raise InputError(f"{self._design} is not a {self.KIND}'s; choose another folder.")
+        if version > self.FORMAT:
             raise InputError(
-                f"The study in {self.path} has format {version}, and this jaxcens reads formats "
-                f"up to {FORMAT}; upgrade jaxcens."
+                f"The {self.KIND} in {self.path} has format {version}, and this jaxcens reads "
+                f"formats up to {self.FORMAT}; upgrade jaxcens."
             )
-        return Design(**saved["design"])
+        return saved["design"]
 
-    def claim(self, design: Design) -> None:
-        """Start the folder, or check that it belongs to this design."""
-        wanted = dataclasses.asdict(design)
+    def start(self, version: int, design: Any) -> None:
+        """Make the folder, or check that it is of this kind and can be written to."""
         if self._design.exists():
-            saved = dataclasses.asdict(self.design())
-            if changed := [key for key in wanted if _text(saved[key]) != _text(wanted[key])]:
-                raise InputError(
-                    f"{self.path} holds a study of another design, which differs in "
-                    f"{listed(changed)}; choose a new folder, or restore the design."
-                )
-        elif any((self.path / "pieces").glob("*.json")):
+            self.saved_design()
+        elif self.names():
             raise InputError(f"{self.path} holds pieces of an unknown design; choose a new folder.")
         try:
-            (self.path / "pieces").mkdir(parents=True, exist_ok=True)
+            self._pieces.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make {self.path}: {error}. Choose another path.") from None
         require_writable(self._design)
         if not self._design.exists():
-            saved = {"jaxcens_study_format": design.format, "design": wanted}
-            write_text(self._design, json.dumps(saved))
+            write_text(self._design, json.dumps({self._marker: version, "design": design}))
 
-    def _file(self, piece: Piece) -> Path:
-        return self.path / "pieces" / f"{piece.name}.json"
+    def names(self) -> list[str]:
+        """Of the finished pieces. A file that is still being written starts with a dot."""
+        return sorted(file.stem for file in self._pieces.glob("[!.]*.json"))
 
-    def has(self, piece: Piece) -> bool:
-        return self._file(piece).is_file()
+    def write(self, name: str, piece: Any) -> None:
+        write_text(self._pieces / f"{name}.json", json.dumps(piece))
 
-    def write(self, piece: Piece, sums: Sums) -> None:
-        write_text(self._file(piece), json.dumps(sums))
+    def read(self, name: str) -> Any:
+        return self._read(self._pieces / f"{name}.json", f"delete it and run the {self.KIND} again")
 
-    def read(self, piece: Piece) -> Sums:
-        return self._read(self._file(piece), "delete it and run the study again")
+
+class StudyFolder(Folder):
+    KIND, FORMAT = "study", 3
+
+    def design(self) -> Design:
+        return Design(**self.saved_design())
+
+    def claim(self, design: Design) -> None:
+        """Start the folder, or check that it belongs to this design."""
+        wanted = dataclasses.asdict(design)
+        self.start(design.format, wanted)
+        saved = dataclasses.asdict(self.design())
+        if changed := [key for key in wanted if _text(saved[key]) != _text(wanted[key])]:
+            raise InputError(
+                f"{self.path} holds a study of another design, which differs in "
+                f"{listed(changed)}; choose a new folder, or restore the design."
+            )
 
 
 def _text(value: Any) -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,11 @@ import pandas as pd
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import Progress
-from jaxcens.engine import machine
 from jaxcens.studies.design import Design, make_design
-from jaxcens.studies.folder import Folder
+from jaxcens.studies.dispatch import check_client, run_each
+from jaxcens.studies.folder import StudyFolder
 from jaxcens.studies.pieces import Piece, Sums, bundles, list_pieces, task
 from jaxcens.studies.tally import tally
-
-Keep = Callable[[list[Piece], list[Sums]], None]
 
 
 def study(
@@ -53,42 +51,33 @@ def study(
         converge or could not be made.
     """
     design = make_design(scenarios, grid, methods, replicates, seed, fit)
+    check_client(client)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as path:
-        folder = Folder(Path(path))
+        folder = StudyFolder(Path(path))
         folder.claim(design)
-        pieces = [piece for piece in list_pieces(design) if not folder.has(piece)]
+        pieces = _lacking(folder, design)
         cost = {piece: piece.size * design.scenarios[piece.scenario]["n"] for piece in pieces}
+        work = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
         with Progress("Study", sum(cost.values()), progress) as bar:
 
-            def keep(bundle: list[Piece], each: list[Sums]) -> None:
-                for piece, sums in zip(bundle, each, strict=True):
-                    folder.write(piece, sums)
+            def keep(number: int, each: list[Sums]) -> None:
+                for piece, sums in zip(work[number], each, strict=True):
+                    folder.write(piece.name, sums)
                     bar.add(cost[piece])
 
-            if client is None:
-                work = bundles(design, pieces)
-                machine.in_threads(lambda b: keep(b, task(design, b)()), work)
-            else:
-                _on_cluster(client, design, pieces, keep)
-        return tally(folder.design(), folder.read)
+            run_each([task(design, bundle) for bundle in work], keep, client)
+        return load_study(path)
 
 
-def _on_cluster(client: Any, design: Design, pieces: list[Piece], keep: Keep) -> None:
-    """Workers only compute, so they need no shared disk, and Dask reruns what a lost one held."""
-    from distributed import as_completed
-
-    waiting = {client.submit(task(design, [piece]), pure=False): [piece] for piece in pieces}
-    try:
-        for future in as_completed(list(waiting), loop=client.loop):
-            keep(waiting.pop(future), future.result())
-    finally:
-        client.cancel(list(waiting))
+def _lacking(folder: StudyFolder, design: Design) -> list[Piece]:
+    finished = set(folder.names())
+    return [piece for piece in list_pieces(design) if piece.name not in finished]
 
 
 def load_study(path: str | os.PathLike[str]) -> pd.DataFrame:
     """The table of the finished study in a folder."""
-    folder = Folder(Path(path))
+    folder = StudyFolder(Path(path))
     design = folder.design()
-    if lacking := sum(not folder.has(piece) for piece in list_pieces(design)):
+    if lacking := len(_lacking(folder, design)):
         raise InputError(f"The study in {path} lacks {lacking} of its pieces; run it again.")
-    return tally(design, folder.read)
+    return tally(design, lambda piece: folder.read(piece.name))
