@@ -59,6 +59,7 @@ from .studies.running import load_study as load_study
 from .studies.running import study as study
 from .studies.simulation import Simulation as Simulation
 from .studies.simulation import simulate as simulate
+from .trends.table import regional_trend as regional_trend
 from .trends.table import trend_table as trend_table
 
 __version__: str

@@ -7,17 +7,36 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from jaxcens.base.errors import DataWarning, listed, listener, warn
+from jaxcens.base.errors import ConvergenceWarning, DataWarning, listed, listener, warn
 
-CHECKS = (
-    *("file", "columns", "selection", "blanks", "units", "flags"),
-    *("limits", "jumps", "ties", "repeats", "prior", "noise"),
-    *("mixed", "shape", "chains", "seasons", "years", "flows", "days"),
-)
+# Each check's name, and what a report says of a row that it doubts.
+CHECKS = {
+    "file": "the file may have been misread",
+    "columns": "a column may have been overlooked or mistaken",
+    "selection": "the selection may have lost rows",
+    "blanks": "quality-control samples are among the rows",
+    "units": "the units vary or are unclear",
+    "flags": "a flag may have been misread",
+    "limits": "a limit looks wrong",
+    "jumps": "the values jump, as if their unit changed",
+    "ties": "values pile up at one end, or look like a code",
+    "repeats": "rows at one time may be of different series",
+    "prior": "the prior conflicts with the data",
+    "noise": "the model lacks measurement noise",
+    "mixed": "the series looks like several",
+    "shape": "the course is not straight",
+    "chains": "the computation is imprecise",
+    "seasons": "part of the year was never sampled",
+    "years": "some years have no sample",
+    "flows": "some flows are zero, or unlike those sampled",
+    "days": "the daily table lacks days, or could not be used",
+    "scale": "a percent a year does not suit this quantity",
+}
 Ignore = str | Iterable[str] | None
 
 _ignored: contextvars.ContextVar[tuple[str, ...]] = contextvars.ContextVar("ignored", default=())
 _series: contextvars.ContextVar[tuple[Hashable, ...]] = contextvars.ContextVar("series", default=())
+_joined = contextvars.ContextVar("joined", default=False)
 
 
 class Doubt(NamedTuple):
@@ -50,13 +69,40 @@ def doubt(check: str, message: str, category: type[Warning] = DataWarning, brief
 
 
 @contextlib.contextmanager
-def about(label: Hashable) -> Iterator[None]:
-    """Inside `gathering`, the warnings in this block are about one series."""
-    token = _series.set((label,))
+def about(label: Hashable, joined: bool = True) -> Iterator[None]:
+    """Inside `gathering`, the warnings in this block are about one series or column.
+
+    `joined` ones wait for those of the other series, and the rest are given at once.
+    """
+    tokens = _series.set((label,)), _joined.set(joined)
     try:
         yield
     finally:
-        _series.reset(token)
+        _series.reset(tokens[0])
+        _joined.reset(tokens[1])
+
+
+@contextlib.contextmanager
+def recording() -> Iterator[list[list[str]]]:
+    """Keep the warnings of this block as plain text, for `replay` in another process."""
+    kept: list[list[str]] = []
+
+    def listen(message: str, category: type[Warning], check: str, brief: str) -> bool:
+        kept.append([message, category.__name__, check, brief])
+        return True
+
+    token = listener.set(listen)
+    try:
+        yield kept
+    finally:
+        listener.reset(token)
+
+
+def replay(kept: list[list[str]]) -> None:
+    for message, kind, check, brief in kept:
+        category = ConvergenceWarning if kind == ConvergenceWarning.__name__ else DataWarning
+        if not is_ignored(check):
+            warn(message, category, check, brief)
 
 
 class Gathered:
@@ -69,17 +115,18 @@ class Gathered:
 
     def __call__(self, message: str, category: type[Warning], check: str, brief: str) -> bool:
         self._checks[series := _series.get()].add(check)
-        if not series:
-            self.messages.append(message)
-            return False
+        if not _joined.get():
+            repeated = message in self.messages
+            self.messages += [message] * (not repeated)
+            return repeated
         # A cause is known by its opening words, but for their numbers and plurals.
         opening = re.sub(r"\S*\d\S*|s\b", "", message).split()[:4]
         self._waiting[category, check, *opening].setdefault(series[0], (message, brief))
         return True
 
-    def checks(self, label: Hashable) -> list[str]:
-        """Those that doubt this series, or the whole table."""
-        found = self._checks[()] | self._checks[(label,)]
+    def checks(self, *labels: Hashable) -> list[str]:
+        """Those that doubt any of these, or the whole table."""
+        found = self._checks[()].union(*(self._checks[(label,)] for label in labels))
         return [check for check in CHECKS if check in found]
 
     def give(self) -> None:

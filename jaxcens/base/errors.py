@@ -3,8 +3,9 @@
 import contextlib
 import contextvars
 import inspect
+import threading
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,16 @@ def warn(
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+_filters = threading.RLock()
+
+
+@contextlib.contextmanager
+def filtering(action: Any, category: type[Warning]) -> Iterator[None]:
+    """A filter for one block. Python's filters are global, so threads take turns."""
+    with _filters, warnings.catch_warnings(action=action, category=category):
+        yield
 
 
 def listed(items: Iterable[Any], shown: int = SHOWN) -> str:

@@ -5,10 +5,16 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from jaxcens.base.doubts import CHECKS
-from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, whole
+from jaxcens.base.options import Flag, Options, each, one_of, option, optional, some_of, whole
+from jaxcens.base.periods import months_of, windows
 
 DATE_ORDERS = ("day-first", "month-first")
 Where = Mapping[str, Any] | str | list[str] | None
+# In a table of trends, each of these may be a dict with a value for each column.
+BY_COLUMN = (
+    *("flag", "limit", "quantitation_limit", "floor", "ceiling", "lower", "rounded", "side"),
+    *("unit", "limit_unit", "to_unit"),
+)
 
 _CENSORING, _ROWS, _FILE = "Censoring and units", "Rows and times", "Reading the file"
 _TREND = "The trend"
@@ -147,16 +153,40 @@ class Trend(Options):
     DRAWS: ClassVar[int] = 1100  # for each chain, since the interval's ends rest on few of them
 
     flow: str | None = option(
-        None, "The column of flow, whose effect is taken out.", flag=Flag(_TREND, "COLUMN")
-    )
-    last: float | None = option(
         None,
-        "Use only this many years, up to the table's latest sample.",
-        flag=Flag(_TREND, "YEARS", float),
+        "The column of flow, whose effect is taken out. Samples with none take it from daily.",
+        flag=Flag(_TREND, "COLUMN"),
+    )
+    scale: Any = option(
+        "log",
+        "log gives a percent a year. linear gives a change a year in the values' own unit, and "
+        "suits pH, temperature and water level.",
+        each(one_of(("log", "linear"))),
+        Flag(_TREND, "NAME"),
+    )
+    last: Any = option(
+        None,
+        "Use only this many years, up to the table's latest sample. Several give a row each, and "
+        "'all' is the whole record.",
+        optional(windows),
+        Flag(_TREND, "YEARS", list[str]),
+    )
+    months: Any = option(
+        None,
+        "Use only these months, as in 6,7,8 or dec-feb.",
+        optional(months_of),
+        Flag(_TREND, "MONTHS", list[str]),
+    )
+    step: Any = option(
+        None,
+        "The dates of known changes of method, or a column that names the method. The trend is "
+        "net of each step.",
+        flag=Flag(_TREND, "DATE|COLUMN", list[str]),
     )
     standard: Any = option(
         None,
-        "A number or a column. Adds the current level, and the chance that it is above this.",
+        "A number or a column. Adds the current level, the chance that it is above this, and how "
+        "the samples stand to it.",
         flag=Flag(_TREND, "VALUE"),
     )
     daily: Any = option(
@@ -175,6 +205,13 @@ class Trend(Options):
         whole(1),
         Flag(_TREND, kind=int),
     )
+
+    @property
+    def first_month(self) -> int:
+        """Of a year of annual figures. By default a season that spans New Year stays whole."""
+        if self.start_month > 1 or not {1, 12} <= set(self.months or ()):
+            return self.start_month
+        return max({*range(1, 13)} - {*self.months}, default=0) + 1
 
     @staticmethod
     def others() -> list[str]:

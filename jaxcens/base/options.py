@@ -66,6 +66,15 @@ def switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def each(check: Check) -> Check:
+    """For an option that may be a dict, with a value for each column."""
+    return lambda name, value: (
+        {key: check(name, one) for key, one in value.items()}
+        if isinstance(value, Mapping)
+        else check(name, value)
+    )
+
+
 def optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
 

@@ -15,7 +15,8 @@ import typer
 
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
-from jaxcens.report.tables import footnotes, records, rounded, write_csv
+from jaxcens.cli.terminal import fitted, wrapped
+from jaxcens.report.tables import footnotes, records, write_csv
 
 
 @contextlib.contextmanager
@@ -74,6 +75,19 @@ def _use_cache() -> None:
             machine.enable_cache()
 
 
+def cluster(address: str | None) -> Any:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+
+        return Client(address, timeout=15)
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install jaxcens[dask].") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach the scheduler: {error}. Check its address.") from None
+
+
 def deliver(
     tables: Mapping[str, pd.DataFrame],
     as_json: bool,
@@ -85,18 +99,18 @@ def deliver(
 
     `below` has lines to print in place of columns that are too wide.
     """
-    first, *others = tables
+    first = next(iter(tables))
     if csv:
         write_csv(tables[first].reset_index(), csv)
     if as_json:
         print(json.dumps({name: records(t) for name, t in tables.items()} | facts, indent=2))
         return
-    print(rounded(tables[first].drop(columns=list(below or ()))).to_string())
+    for name, table in tables.items():
+        shown = table.drop(columns=list(below or ()), errors="ignore")
+        title = "" if name == first else f"\n{name.capitalize()}:\n"
+        print(title + (fitted(shown) if len(table) else "No rows."))
     for name, lines in (below or {}).items():
         if lines:
-            print(f"\n{name.capitalize()}:", *lines, sep="\n")
+            print(f"\n{name.capitalize()}:", *map(wrapped, lines), sep="\n")
     for note in footnotes(tables[first]):
         print(note, file=sys.stderr)
-    for name in others:
-        shown = rounded(tables[name]).to_string() if len(tables[name]) else "No rows."
-        print(f"\n{name.capitalize()}:\n{shown}")

@@ -13,9 +13,20 @@ from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
+_VALUES = {"int": "N", "float": "NUMBER", "str": "TEXT", "path": "FILE"}
+_ALONE = {"--noise": "true", "--region": "all"}
+
 
 class Command(typer.core.TyperCommand):
-    """Lets --noise stand alone as a switch, or take a value."""
+    """Lets --noise and --region stand alone as switches, or take a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        """For the help, which would show Python's types where a switch takes no value."""
+        parameters: list[Any] = super().get_params(ctx)
+        for one in parameters:
+            if one.param_type_name == "option":
+                one.metavar = " " if one.is_flag else one.metavar or _VALUES.get(one.type.name)
+        return parameters
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         takes_value = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}
@@ -25,10 +36,10 @@ class Command(typer.core.TyperCommand):
             for place, word in enumerate(args)
             if not word.startswith("-") and (place == 0 or args[place - 1] not in takes_value)
         ]
-        for place in (place for place, word in enumerate(args) if word == "--noise"):
+        for place in (place for place, word in enumerate(args) if word in _ALONE):
             following = args[place + 1 : place + 2] or ["--"]
             if following[0].startswith("--") or len(words) < wanted:
-                args[place] = "--noise=true"
+                args[place] = f"{args[place]}={_ALONE[args[place]]}"
         return super().parse_args(ctx, args)
 
 
@@ -45,9 +56,21 @@ def _annotation(name: str, option: Option) -> Any:
 
 
 def taking(
-    *sets: type[Options], only: Collection[str] | None = None, **defaults: Any
+    *sets: type[Options],
+    only: Collection[str] | None = None,
+    by_column: Collection[str] = (),
+    **defaults: Any,
 ) -> Callable[[Function], Function]:
-    """Give a command a flag for each of these options, in place of its `**options`."""
+    """Give a command a flag for each of these options, in place of its `**options`.
+
+    Those `by_column` may be repeated, as COLUMN=VALUE.
+    """
+
+    def adapted(name: str, option: Option) -> Option:
+        if name in by_column and option.flag:
+            flag = option.flag._replace(kind=list[str], metavar=f"[COLUMN=]{option.flag.metavar}")
+            return option._replace(default=None, flag=flag)
+        return option._replace(default=defaults.get(name, option.default))
 
     def add_flags(command: Function) -> Function:
         signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
@@ -56,8 +79,8 @@ def taking(
             inspect.Parameter(
                 name,
                 keyword,
-                default=defaults.get(name, o.default),
-                annotation=_annotation(name, o._replace(default=defaults.get(name, o.default))),
+                default=adapted(name, o).default,
+                annotation=_annotation(name, adapted(name, o)),
             )
             for options in sets
             for name, o in options.declared().items()
@@ -88,6 +111,7 @@ Dates = Annotated[Text, typer.Option(help=FileOptions.declared()["dates"].help)]
 
 Out = Annotated[Path | None, _output(help="Save the result as netCDF.")]
 Json = Annotated[bool, _output("--json", help="Print JSON in place of the table.")]
+Scheduler = Annotated[Text, typer.Option(help="The address of a Dask scheduler to run on.")]
 Csv = Annotated[Path | None, _output(help="Write the table as CSV.")]
 Report = Annotated[Path | None, _output(help="Write a self-contained HTML page.")]
 Influence = Annotated[bool, _output("--influence", help="List the most influential rows.")]

@@ -1,6 +1,5 @@
 """The command `study`."""
 
-import contextlib
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,33 +24,20 @@ def _read_design(path: Path) -> dict[str, Any]:
     return {"scenarios": {}} | design
 
 
-def _client(address: str | None) -> Any:
-    if address is None:
-        return contextlib.nullcontext()
-    try:
-        from distributed import Client
-
-        return Client(address, timeout=15)
-    except ImportError:
-        raise jc.InputError("--scheduler needs Dask; install jaxcens[dask].") from None
-    except (OSError, ValueError) as error:
-        raise jc.InputError(f"Cannot reach the scheduler: {error}. Check its address.") from None
-
-
 def study(
     design: Annotated[Path, typer.Argument(help="A TOML file of the function's arguments.")],
     out: Annotated[Path, typer.Option(help="The folder for the pieces, table.csv and plot.png.")],
-    scheduler: Annotated[o.Text, typer.Option(help="The address of a Dask scheduler.")] = None,
+    scheduler: o.Scheduler = None,
     as_json: o.Json = False,
 ) -> None:
     """Run a simulation study, or finish one that was stopped."""
     from jaxcens.base.atomic import replacing
-    from jaxcens.cli.console import deliver, running
+    from jaxcens.cli.console import cluster, deliver, running
     from jaxcens.report.tables import write_csv
 
     with running([design], []) as warned:
         arguments = _read_design(design)
-        with _client(scheduler) as client:
+        with cluster(scheduler) as client:
             table = jc.study(**arguments, out=out, client=client)
         write_csv(table, out / "table.csv")
         with replacing(out / "plot.png") as scratch:

@@ -1,60 +1,127 @@
 """The command `trend`."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jaxcens.base.doubts import gathering, ignoring
-from jaxcens.base.input_options import Conduct, FileOptions, Roles, Trend
+from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import BY_COLUMN, Conduct, FileOptions, Roles, Trend
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _FLAGS = [*Trend.declared(), *Trend.others(), *FileOptions.declared()]
+_BY_COLUMN = (*BY_COLUMN, "scale", "standard")
+_PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
+
+Columns = Annotated[
+    list[str],
+    typer.Argument(help="The columns of values, or a pattern such as 'Cu*'."),
+]
+Region = Annotated[
+    o.Text,
+    typer.Option(
+        metavar="[COLUMN]",
+        help="Give the mean trend of each region in this column; or alone, of all the sites.",
+        rich_help_panel="The trend",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER",
+        help="Keep finished series here. A later run fits only those that are new or changed.",
+        rich_help_panel="Output",
+    ),
+]
+
+
+def _by_column(name: str, texts: list[str], columns: Collection[str]) -> Any:
+    """One value for every column, which is the last given; or a dict, from COLUMN=VALUE."""
+    pairs = [found for text in texts if text not in columns and (found := _PAIR.fullmatch(text))]
+    if pairs and len(pairs) < len(texts):
+        flag = f"--{name.replace('_', '-')}"
+        raise InputError(f"Give {flag} once for all the columns, or only as COLUMN=VALUE.")
+    return {pair[1].strip(): pair[2].strip() or None for pair in pairs} or texts[-1]
+
+
+def _as_arguments(options: dict[str, Any], columns: Collection[str]) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value not in (None, [])}
+    given |= {name: _by_column(name, given[name], columns) for name in _BY_COLUMN if name in given}
+    return given | ({"last": ",".join(given["last"])} if "last" in given else {})
+
+
+def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A warning belongs beside the verdict that it doubts."""
+    names = [name for name in table if name != "warnings"]
+    names.insert(names.index("verdict") + 1, "warnings")
+    return table[names]
 
 
 @o.taking(
-    Trend, Roles, Conduct, Settings, FileOptions, only=_FLAGS, draws=Trend.DRAWS, outliers=True
+    *(Trend, Roles, Conduct, Settings, FileOptions),
+    only=_FLAGS,
+    by_column=_BY_COLUMN,
+    draws=Trend.DRAWS,
+    outliers=True,
 )
 def trend(
     file: o.File,
-    column: Annotated[str, typer.Argument(help="The column of the values.")],
+    columns: Columns,
     *,
+    region: Region = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
     report: o.Report = None,
+    out: Out = None,
+    scheduler: o.Scheduler = None,
     **options: Any,
 ) -> None:
     """Say how fast each series in a file has changed. It needs --time, and no formula."""
-    from jaxcens.cli.console import deliver, running
+    from jaxcens.cli.console import cluster, deliver, running
+    from jaxcens.cli.terminal import wrapped
     from jaxcens.files.reading import read_file
     from jaxcens.report.tables import write_csv
-    from jaxcens.trends.table import find_trends, remarks, write_trends
+    from jaxcens.trends.analysis import find_trends
+    from jaxcens.trends.reporting import remarks, write_trends
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
     annual_csv = csv.with_stem(f"{csv.stem}_annual") if csv and daily else None
-    with running([file, daily], [csv, annual_csv, report]) as warned:
-        with ignoring(Conduct.among(options).ignore), gathering():
+    sites_csv = csv.with_stem(f"{csv.stem}_sites") if csv and region else None
+    with running([file, daily], [csv, annual_csv, sites_csv, report]) as warned:
+        with ignoring(Conduct.among(options).ignore), gathering(), cluster(scheduler) as client:
             reading = FileOptions.among(options)
             source = read_file(file, reading)
+            given = _as_arguments(options, source.table.columns)
             if daily:
-                options["daily"] = read_file(
-                    daily, reading.changed(sheet=None, header_line=None)
-                ).table
-            found = find_trends(source, column, Trend.among(options), options | {"report": report})
+                given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
+            given |= {"region": region, "report": report, "out": out, "client": client}
+            found = find_trends(
+                source, columns if columns[1:] else columns[0], Trend.among(given), given
+            )
         yearly, notes = found.years or (None, [])
-        tables = {"trends": found.table} | ({} if yearly is None else {"annual": yearly})
-        below = {name: remarks(found, name) for name in ("model", "reason")}
-        facts = {"model": found.model, "warnings": warned} | (
-            {"annual_notes": notes} if notes else {}
-        )
-        deliver(tables, as_json, csv, below, **facts)
+        main = found.table if found.regions is None else found.regions
+        for path, table in ((csv, main), (annual_csv, yearly), (sites_csv, found.table)):
+            if path and table is not None:
+                write_csv(table.reset_index(), path)
+        tables = {"regions": found.regions, "trends": found.table, "annual": yearly}
+        if not as_json:
+            tables["trends"] = _answer_first(found.table)
+        wide = [name for name in ("standing", "model", "reason") if name in found.table]
+        below = {name: remarks(found, name) for name in wide}
+        facts = {"model": found.model, "warnings": warned}
+        facts |= {k: v for k, v in {"notes": found.notes, "annual_notes": notes}.items() if v}
+        deliver({k: v for k, v in tables.items() if v is not None}, as_json, None, below, **facts)
         if notes and not as_json:
-            print("", *notes, sep="\n")
-        if annual_csv and yearly is not None:
-            write_csv(yearly.reset_index(), annual_csv)
+            print("", *map(wrapped, notes), sep="\n")
         if report:
             write_trends(found, report, [f"The file is {file.name}."])
-        if found.table["percent_a_year"].isna().all():
+        if found.table["p_increase"].isna().all():
             raise typer.Exit(1)

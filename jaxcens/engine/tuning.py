@@ -157,3 +157,17 @@ def by_length(datasets: Sequence[Observations], settings: Settings) -> list[list
         cut = int(saved.argmax()) + 1 if saved.max() > affordable else 0
         order, batches = order[:cut], [*batches, sorted(order[cut:])]
     return batches
+
+
+def extremes(datasets: Sequence[Observations]) -> list[Observations]:
+    """The few that decide the shape and the plan of a batch that holds them all."""
+
+    def sizes(data: Observations) -> tuple[Any, ...]:
+        y, latent = data.y, np.bincount(data.step, data.y.measured) == 0
+        return (
+            *(len(data), len(data.starts), (~y.measured).sum(), (y.left | y.right).mean()),
+            max(latent[::2].sum(), latent[1::2].sum()),
+            *(data.step[-1] + 1 < len(data), _has_intervals(data), y.unknown_limit.any()),
+        )
+
+    return [datasets[i] for i in np.unique(np.argmax([sizes(data) for data in datasets], 0))]

@@ -28,21 +28,25 @@ def sample(
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     found: dict[int, Fitted | Unfitted] = {}
     for some in by_length(datasets, settings):
-        fits = _sample_batch(
-            [datasets[i] for i in some], settings, streams[some], progress, workers
-        )
+        fits = sample_batch([datasets[i] for i in some], settings, streams[some], progress, workers)
         found |= zip(some, fits, strict=True)
     return [found[index] for index in range(len(datasets))]
 
 
-def _sample_batch(
+def sample_batch(
     datasets: Sequence[Observations],
     settings: Settings,
     streams: np.ndarray,
     progress: bool,
     workers: int | None,
+    like: Sequence[Observations] = (),
 ) -> list[Fitted | Unfitted]:
-    prepared = prepare(datasets, settings)
+    """The batch has room for `like` too, so that several batches share one compiled program.
+
+    Streams beyond the data sets' fill spare places, and their draws are dropped.
+    """
+    spare = [datasets[-1]] * (len(streams) - len(datasets))
+    prepared = prepare([*datasets, *spare, *like], settings)
     settings = settings.changed(warmup=prepared.warmup)
     draws, by_row = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)

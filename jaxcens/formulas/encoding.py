@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import json
 import math
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.base.arrays import as_text
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError, filtering, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.formulas import functions
@@ -154,6 +153,10 @@ class Encoding:
         columns = draft.columns(pd.DataFrame(used, table.index))
         return dataclasses.replace(draft, fitted=columns.dropna()), columns
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what formulaic learnt, which cannot be pickled and is learnt again."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
     @property
     def parsed(self) -> Parsed:
         return read_terms(self.terms)
@@ -226,8 +229,10 @@ class Encoding:
         import formulaic
 
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+            with (
+                filtering("error", formulaic.errors.DataMismatchWarning),
+                np.errstate(all="ignore"),
+            ):
                 yield
         except InputError:
             raise
@@ -259,8 +264,7 @@ class Encoding:
             }
             for name, column in self.fitted.items()
         }
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return json.dumps(fields | {"fitted": columns})
+        return json.dumps(self.__getstate__() | {"fitted": columns})
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Encoding":

@@ -9,7 +9,6 @@ import functools
 import math
 import re
 import types
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -18,7 +17,7 @@ import pandas as pd
 
 from jaxcens.base.arguments import require_number
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.errors import InputError, counted, filtering, listed
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data.transform import Transform
 from jaxcens.formulas.names import QUOTED, alias, hidden, name_of, quote_columns, shown
@@ -71,8 +70,7 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
     """A checked syntax tree whose variables are aliases, and the column that each stands for."""
     require_at_most("The length of an expression", len(text), _LONGEST, "add a column instead")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SyntaxWarning)
+        with filtering("ignore", SyntaxWarning):
             tree = ast.parse(hidden(text).strip(), mode="eval")
         ast.unparse(tree)
     except (SyntaxError, ValueError, RecursionError, MemoryError):

@@ -170,7 +170,7 @@ def mixed_columns(
     return [labels.names[place] for *_, place in sorted(found)]
 
 
-def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any]) -> None:
+def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any], for_trends: bool) -> None:
     name, column = names[0], table[names[0]]
     counts = column.value_counts().loc[lambda counts: counts > 0]
     keys, seen = [*by, name], listed(map(str, counts.index))
@@ -182,6 +182,9 @@ def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any]) -> None:
         remedy = f"Fit them apart with by={keys} ({flags}), or keep one, as in {one}"
         if column.isna().any():  # by= refuses an empty label
             remedy = f"Fill in its empty cells, or keep one label, as in {one}"
+        if for_trends and re.search("meth|lab|instrument", spaced(name)):
+            step = f"step={name!r} (--step {shlex.quote(str(name))})"
+            remedy += f". If one method took over from another, pass {step}"
     others = f" The same holds for {listed(names[1:])}." if names[1:] else ""
     doubt(
         "mixed",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from jaxcens.formulas.conversion import warn_of_bare_limits
 from jaxcens.formulas.design import Design
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import columns_in, find_column, lookup, response_of
+from jaxcens.formulas.names import Verbatim
 from jaxcens.formulas.parsing import read_terms, split_formula
 from jaxcens.formulas.response import Response, read_limit, read_response
 from jaxcens.formulas.roles import Resolved, named_columns, resolve, with_arrays
@@ -38,6 +40,7 @@ class Whole:
     table: pd.DataFrame
     roles: Roles
     labels: mixed.Labels
+    for_trends: bool  # whose remedies are other than a formula's
 
     @functools.cached_property
     def unknown_flags(self) -> list[str]:
@@ -71,6 +74,15 @@ class Rows:
         table, design = self.table.take(rows), self.design.take(rows)
         return dataclasses.replace(self, table=table, design=design, positions=self.positions[rows])
 
+    def with_columns(self, columns: Mapping[str, Any]) -> "Rows":
+        """For later terms to use."""
+        design = self.design._replace(columns=self.design.columns.assign(**columns))
+        return dataclasses.replace(self, table=self.table.assign(**columns), design=design)
+
+    def with_response(self, response: str) -> "Rows":
+        encoding = dataclasses.replace(self.design.encoding, response=response)
+        return dataclasses.replace(self, design=self.design._replace(encoding=encoding))
+
     def design_of(self, terms: str) -> Design:
         """Other terms of the same columns, learnt from these rows alone."""
         old = self.design.encoding
@@ -91,7 +103,8 @@ class Rows:
             labels = self.table.index[error.rows]
             message = f"{error} {remedies.without_rows(self.whole.table, labels, roles.limit)}"
         except OutsideDomain as error:
-            message = f"{error} {remedies.untransformed(encoding, roles, self.design.columns)}"
+            remedy = remedies.untransformed(encoding, roles)
+            message = f"{error} {remedies.LINEAR if self.whole.for_trends else remedy}"
         raise InputError(message)
 
     def times(self) -> Any:
@@ -129,7 +142,7 @@ class Rows:
             )
         labels = self.whole.labels
         if several := mixed.mixed_columns(labels, self.positions, table, y, design.X, time, group):
-            mixed.warn_of_mixed(several, table, self.by)
+            mixed.warn_of_mixed(several, table, self.by, self.whole.for_trends)
         overlooked.warn_of_false_replicates(table, data, [*design.columns, *several], self.by)
         seen = ~y.missing
         slopes = {name: rows[seen].mean(0) for name, rows in design.slopes.items() if seen.any()}
@@ -146,7 +159,10 @@ def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
     return select_resolved(formula, resolve(source, roles, str(formula)), order)
 
 
-def select_resolved(formula: str, resolved: Resolved, order: int) -> Rows:
+def select_resolved(
+    formula: str, resolved: Resolved, order: int, also: Collection[Any] = ()
+) -> Rows:
+    """`also` names columns that the caller will use, beside those of the formula."""
     source, roles, parts = resolved
     with rows_labelled(source.table.index):
         table, roles = with_arrays(source.table, roles)
@@ -157,7 +173,7 @@ def select_resolved(formula: str, resolved: Resolved, order: int) -> Rows:
         conditions = selection.conditions_of(roles.where, numbered)
         keys = selection.by_columns(roles.by, table)
         units = find_unit_columns(table, response, predictors, roles)
-        used = [response, *predictors, *named_columns(roles, table), *keys, *parts]
+        used = [response, *predictors, *named_columns(roles, table), *keys, *parts, *also]
         chosen_by = [condition.column for condition in conditions if condition.column in table]
         source.warn_of([*used, *chosen_by])
         passes = selection.pick_rows(numbered, conditions, source.dates)
@@ -184,5 +200,5 @@ def select_resolved(formula: str, resolved: Resolved, order: int) -> Rows:
         if keys:
             warn_of_bare_limits(table, units, roles)
     used += [units.value, units.limit, *units.others.values(), *units.unclaimed]
-    whole = Whole(table, roles, mixed.labels_of(table, used))
+    whole = Whole(table, roles, mixed.labels_of(table, used), isinstance(formula, Verbatim))
     return Rows(table, roles, design, np.arange(len(table)), units, keys, source.dates, whole)

@@ -27,10 +27,14 @@ _FLAG_NAME = re.compile(
     r"cens|flag|remark|qualif|detect|below|[<>]|(?<![a-z])(?:cc|nd|bdl|lt|lo[dq]|mdl)(?![a-z])",
     re.IGNORECASE,
 )
+SITE = "site|station|stn|loc|location|well|point|borehole|river"
+ANALYTE = (
+    "analyte|param|parm|parameter|characteristic|determinand|constituent|compound|chemical"
+    "|substance|pollutant|variable"
+)
 _SERIES_NAME = re.compile(
     r"(?:(?:monitoring|sampl\w+|sys)[ _.]?)?"
-    r"(?:site|station|stn|loc|location|well|point|borehole|river|analyte|param|parm|parameter"
-    r"|characteristic|determinand|constituent|compound|chemical|substance|pollutant|variable)"
+    f"(?:{SITE}|{ANALYTE})"
     r"[ _.]?(?:name|id|identifier|no|number|code|cd|label)?",
     re.IGNORECASE,
 )

@@ -29,11 +29,21 @@ def _stem(name: Any) -> str:
     return " ".join(_OF_VALUE.sub("", words).split())
 
 
+def _role_words(name: str, stem: str) -> str | None:
+    joined, key = name.replace(" ", ""), stem.replace(" ", "")
+    splits = (joined.partition(key), joined.rpartition(key)) if key and key in joined else ()
+    found = (a + b for a, _, b in splits if _ROLES.fullmatch(a) and _ROLES.fullmatch(b))
+    return next(found, None)
+
+
 def _names(name: str, stem: str) -> bool:
     """Whether `name` is `stem` and words for a role, as Zn_flag, flagZn and r00671 are."""
-    joined, key = name.replace(" ", ""), stem.replace(" ", "")
-    splits = (joined.partition(key), joined.rpartition(key)) if key in joined else ()
-    return any(_ROLES.fullmatch(start) and _ROLES.fullmatch(end) for start, _, end in splits)
+    return _role_words(name, stem) is not None
+
+
+def role_words(name: Any, response: Any) -> str:
+    """What a name adds to the response's, as flagZn adds 'flag'. It is '' for any other name."""
+    return _role_words(_stem(name), _stem(response)) or ""
 
 
 def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:

@@ -1,10 +1,8 @@
 """Remedies that only the whole table and the formula can put into words."""
 
-import re
 import shlex
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jaxcens.base.errors import SHOWN
@@ -12,6 +10,8 @@ from jaxcens.base.input_options import Roles
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.formulas.expressions import response_of
 from jaxcens.formulas.selection import row_noun
+
+LINEAR = "That is scale='linear' (--scale linear)."
 
 
 def as_where(conditions: list[str]) -> str:
@@ -33,24 +33,14 @@ def without_rows(whole: pd.DataFrame, labels: pd.Index, limit: Any) -> str:
     return f"{cell}If the limit is lost, leave out {these} with {where}."
 
 
-def untransformed(encoding: Encoding, roles: Roles, columns: pd.DataFrame) -> str:
-    """The same model on the file's own scale, which `trend` cannot fit."""
-    name, terms, time = response_of(encoding.response)[0], encoding.terms, encoding.time_column
-    options: dict[str, Any] = {}
+def untransformed(encoding: Encoding, roles: Roles) -> str:
+    """The same model on the file's own scale."""
+    name, keyword, flag = response_of(encoding.response)[0], "", ""
+    formula = f"{name if name.isidentifier() else f'`{name}`'} ~ {encoding.terms}"
     if isinstance(roles.time, str):
-        options["time"] = ",".join(encoding.time_parts) or roles.time
-    if roles.repeats == "keep" and roles.noise is True and roles.freq == "uneven":
-        options |= {"freq": "uneven", "repeats": "keep", "noise": True}
-        trend = re.match(r"trend\((`[^`]*`|\w+)\)", terms)
-        if trend and "season(" not in terms and np.asarray(columns.get(time)).dtype.kind in "MO":
-            terms += f" + season({trend[1]})"
-    formula = f"{name if name.isidentifier() else f'`{name}`'} ~ {terms}"
-    keywords = "".join(f", {key}={value!r}" for key, value in options.items())
-    flags = "".join(
-        f" --{key}" if value is True else f" --{key} {shlex.quote(value)}"
-        for key, value in options.items()
-    )
+        time = ",".join(encoding.time_parts) or roles.time
+        keyword, flag = f", time={time!r}", f" --time {shlex.quote(time)}"
     return (
-        f"That is fit_table({formula!r}, table{keywords}) "
-        f"(jaxcens fit FILE {shlex.quote(formula)}{flags}), with your options for reading the rows."
+        f"That is fit_table({formula!r}, table{keyword}) "
+        f"(jaxcens fit FILE {shlex.quote(formula)}{flag}), with your other options."
     )

@@ -19,6 +19,7 @@ from jaxcens.prediction.support import (
     Mask,
     Support,
     floats,
+    month_of,
     on_local_clock,
     refuse_codes,
     without_codes,
@@ -28,6 +29,7 @@ from jaxcens.text.dates import as_numbers, as_times, is_dated
 from jaxcens.text.vocabulary import user_words
 
 _WHOLE = 0.97  # of a year, which counts as all of it
+_MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,8 +124,12 @@ def calendar_of(
     group: int = 0,
     words: Mapping[Any, str] | None = None,
     flow: Any = None,
+    months: Collection[int] | None = None,
 ) -> Calendar:
-    """`flow` names a column whose zero is a dry day, though the formula may not use it."""
+    """`flow` names a column whose zero is a dry day, though the formula may not use it.
+
+    With `months`, a year is only those months of it.
+    """
     encoding, data = fit.encoding, fit.data
     if encoding is None or data.time is None or not is_dated(data.time):
         raise InputError("Annual figures need a formula and dates; use fit_table with time=.")
@@ -165,7 +171,9 @@ def calendar_of(
     for name in names if lacks.any() else ():
         amount = name in support.values or name not in others
         table[name] = filled(table[name].mask(absent), as_numbers(times), length, amount).array
-    kept = marker.notna().to_numpy() & table[names].notna().all(axis=1).to_numpy()
+    season = np.isin(np.arange(1, 13), list(months or range(1, 13)))
+    wanted = season[month_of(local)]
+    kept = wanted & marker.notna().to_numpy() & table[names].notna().all(axis=1).to_numpy()
     if columns_in(multiply, table.columns):
         kept &= np.isfinite(read_limit("multiplier", multiply, table))
     if not kept.any():
@@ -174,14 +182,16 @@ def calendar_of(
     year, table = year_of(local, start_month), table[kept]
     lacking = pd.DataFrame({"local": local, "year": year, "length": length, "filled": kept})
     covered = pd.Series(length[kept]).groupby(year[kept]).sum().rename_axis("year")
-    marks = _marks(fit, support, covered, start_month, given)
+    marks = _marks(fit, support, covered, start_month, given, season)
     X = wet_predictors(encoding, table, is_dry(table, flows))
     rows = times[kept], local[kept], year[kept], length[kept]
-    return Calendar(encoding, support, flows, *rows, table, X, lacking[lacks | ~kept], marks)
+    return Calendar(
+        encoding, support, flows, *rows, table, X, lacking[wanted & (lacks | ~kept)], marks
+    )
 
 
 def _marks(
-    fit: Fitted, support: Support, covered: pd.Series, start_month: int, given: bool
+    fit: Fitted, support: Support, covered: pd.Series, start_month: int, given: bool, season: Mask
 ) -> pd.DataFrame:
     assert support.times is not None
     years, days = covered.index, covered.to_numpy()
@@ -191,4 +201,5 @@ def _marks(
         seen, slack = seen[~fit.data.y.missing], np.nanmedian(fit.data.gaps)
         days = np.minimum(end, seen.max() + slack) - np.maximum(start, seen.min() - slack)
     unsampled = ~years.isin(year_of(support.times, start_month))
-    return pd.DataFrame({"partial": days < _WHOLE * (end - start), "unsampled": unsampled}, years)
+    whole = end - start - _MONTH_DAYS[~season].sum()
+    return pd.DataFrame({"partial": days < _WHOLE * whole, "unsampled": unsampled}, years)

@@ -14,23 +14,9 @@ from matplotlib.layout_engine import TightLayoutEngine
 from jaxcens.base.atomic import write_text
 from jaxcens.report.tables import footnotes, rounded
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 60rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.3rem } h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
-.answer { font-size: 1.25rem; line-height: 1.4 } ul { padding-left: 1.2rem }
-.caution { background: #fff4e5; border-left: 4px solid #D55E00; padding: .5rem .8rem }
-img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption { color: #555; font-size: .9rem }
-.tiles { display: grid; gap: 0 1rem;
-         grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)) }
-.tiles.many { grid-template-columns: repeat(auto-fill, minmax(17rem, 1fr)) }
-.tiles figure { margin: .6rem 0 } .tiles img { width: 100% }
-details { margin: 1.5rem 0 } summary { cursor: pointer; font-weight: 600 }
-.table { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem }
-th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #ddd;
-         font-variant-numeric: tabular-nums; white-space: nowrap }
-th:first-child, td:first-child { text-align: left }
-"""
+
+def asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 def heading(title: str) -> str:
@@ -45,9 +31,9 @@ def items(lines: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
 
 
-def table(frame: pd.DataFrame) -> str:
+def table(frame: pd.DataFrame, kind: str = "") -> str:
     markup = rounded(frame).reset_index().to_html(index=False, border=0, escape=True)
-    return f'<div class="table">{markup}</div>' + "".join(map(paragraph, footnotes(frame)))
+    return f'<div class="table {kind}">{markup}</div>' + "".join(map(paragraph, footnotes(frame)))
 
 
 def _source(plot: Figure, dpi: int) -> str:
@@ -84,7 +70,7 @@ def write(path: Path, title: str, parts: Iterable[str]) -> None:
     head = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>"
+        f"<title>{escape(title)}</title><style>{asset('page.css')}</style></head>"
     )
     body = "\n".join([f"<h1>{escape(title)}</h1>", *parts])
     write_text(path, f"{head}<body>{body}</body></html>")

@@ -1,7 +1,7 @@
 """The report: the answer first, then how it was reached, and the chains last."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -153,10 +153,8 @@ def one_series(
     ]
 
 
-def many_series(
-    table: pd.DataFrame, fits: Batch, notes: Sequence[str], others: Mapping[str, pd.DataFrame]
-) -> list[str]:
-    """The table, a small plot of each series, any other tables, and then the details."""
+def _many_series(table: pd.DataFrame, fits: Batch, notes: Sequence[str]) -> list[str]:
+    """The table, a small plot of each series, and then the details."""
     tiles, details = [], []
     for label, fit in list(fits.fitted.items())[:_MOST_TILES]:
         plot, ax = _tile()
@@ -176,7 +174,6 @@ def many_series(
         markup.table(table),
         markup.items([*notes, legend]),
         markup.tiles(tiles),
-        *(part for title, t in others.items() for part in (markup.heading(title), markup.table(t))),
         markup.folded("What was read of each series", details),
         *([markup.folded("Chain diagnostics", [markup.table(summary(fits))])] if tiles else []),
     ]
@@ -211,7 +208,7 @@ def write_report(
     else:
         first, parts = (
             next(iter(fits.fitted.values())),
-            many_series(_overview(fits), fits, notes, {}),
+            _many_series(_overview(fits), fits, notes),
         )
         unsure = [label for label, fit in fits.fitted.items() if concerns(fit)]
         words = f"The chains need a look for {listed(unsure, 20)}; see the diagnostics."

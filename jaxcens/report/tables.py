@@ -23,15 +23,8 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         style = "{:.0f}" if name.startswith("ess") else "{:.3f}" if "r_hat" in name else "{:.4g}"
         return column.map(style.format)
 
-    dates = {name: _dates(column) for name, column in table.select_dtypes("datetime").items()}
-    blank = {
-        name: "" for name in ("reason", "verdict", "model", "limits", "warnings") if name in table
-    }
-    return table.apply(shown).assign(**dates).fillna(blank)
-
-
-def _dates(column: pd.Series) -> pd.Series:
-    return column.astype("str").where(column.notna(), "")
+    dates = {name: column.astype("str") for name, column in table.select_dtypes("datetime").items()}
+    return table.apply(shown).assign(**dates).astype(object).where(table.notna(), "")
 
 
 def footnotes(table: pd.DataFrame) -> list[str]:

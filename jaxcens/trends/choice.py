@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,10 +31,19 @@ _CURVED_FROM, _ALL_FROM = 60, 100  # measured values
 Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 
 
+class Wanted(NamedTuple):
+    """What the user has asked the model to allow for."""
+
+    flow: Any = None
+    steps: Sequence[str] = ()  # columns of 0 and 1
+    one_season: bool = False
+
+
 class Choice(NamedTuple):
     data: Observations
     encoding: Encoding
     settings: Settings
+    unit: str  # of the values, or ''
 
 
 class _Usable(NamedTuple):
@@ -48,15 +57,20 @@ class _Usable(NamedTuple):
 
     def fitted_by(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
         own = dataclasses.replace(self.rows, design=design_of(self.rows, " + ".join(terms)))
-        return Choice(own.observe(own.roles.freq, self.response), own.design.encoding, settings)
+        own = own.with_response(self.rows.design.encoding.response)
+        data = own.observe(own.roles.freq, self.response)
+        return Choice(data, own.design.encoding, settings, self.response.unit)
 
 
-def _harmonics(times: np.ndarray, spare: int) -> int:
-    """As many as the samples' places in the year can tell apart, up to two."""
+def _harmonics(times: np.ndarray, spare: int, one_season: bool) -> int:
+    """As many as the samples' places in the year can tell apart, up to two.
+
+    Within `one_season`, a wave only has to describe those months, so it needs less spread.
+    """
     for count in (2, 1):
         waves = np.column_stack(list(season(times, count).values()))
         spread = np.linalg.svd(waves - waves.mean(0), compute_uv=False)[-1] / np.sqrt(len(times))
-        if 2 * count <= spare and spread > _LEAST_SPREAD:
+        if 2 * count <= spare and spread > _LEAST_SPREAD / (5 if one_season and count == 1 else 1):
             return count
     return 0
 
@@ -86,9 +100,7 @@ def _flowing(rows: Rows, flow: Any) -> Rows:
     flows = column.to_numpy(float, na_value=np.nan)
     if (flows > 0).all():
         return rows
-    emptied = {flow: np.where(flows > 0, flows, np.nan)}
-    design = rows.design._replace(columns=rows.design.columns.assign(**emptied))
-    return dataclasses.replace(rows, table=rows.table.assign(**emptied), design=design)
+    return rows.with_columns({flow: np.where(flows > 0, flows, np.nan)})
 
 
 def _dry_samples(rows: Rows, flow: Any) -> Bool[np.ndarray, " row"]:
@@ -114,10 +126,11 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
         doubt("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
 
 
-def _usable(rows: Rows, flow: Any, first: bool) -> _Usable:
+def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
     """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
     if not len(rows.table):
-        raise InputError("There are no samples in the window; widen it.")
+        raise InputError("There are no samples in the window or the months; widen them.")
+    flow = wanted.flow
     response, time = rows.response(), str(rows.design.encoding.time_column)
     y, times = response.y, rows.design.columns[time].to_numpy()
     flows = _flows(rows, flow) if flow else np.ones(len(y))
@@ -145,7 +158,8 @@ def _usable(rows: Rows, flow: Any, first: bool) -> _Usable:
             "The samples span under a year, so a trend cannot be told from the season."
         )
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
-    return _Usable(rows, response, measured.sum(), _harmonics(times[measured], spare), with_flow)
+    harmonics = _harmonics(times[measured], spare, wanted.one_season)
+    return _Usable(rows, response, measured.sum(), harmonics, with_flow)
 
 
 def _straight(usable: _Usable, flow: Any) -> list[str]:
@@ -154,25 +168,25 @@ def _straight(usable: _Usable, flow: Any) -> list[str]:
     return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * usable.with_flow]
 
 
-def choose(rows: Rows, flow: Any, design_of: Designer, settings: Settings) -> Choice:
-    """For a percent a year, which has its meaning on the log scale."""
-    usable = _usable(rows, flow, True)
-    return usable.fitted_by(_straight(usable, flow), design_of, settings)
+def choose(rows: Rows, wanted: Wanted, design_of: Designer, settings: Settings) -> Choice:
+    """For one straight trend."""
+    usable = _usable(rows, wanted, True)
+    terms = [*_straight(usable, wanted.flow), *map(quoted, wanted.steps)]
+    return usable.fitted_by(terms, Rows.design_of if wanted.steps else design_of, settings)
 
 
-def choose_for_years(rows: Rows, flow: Any, settings: Settings) -> Choice:
+def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:
     """For annual figures: a Box-Cox power, and as many curves as the samples can carry."""
-    if not (isinstance(rows.roles.limit, str) and rows.roles.limit == ESTIMATE):
-        response = "boxcox" + rows.design.encoding.response.removeprefix("log")
-        encoding = dataclasses.replace(rows.design.encoding, response=response)
-        rows = dataclasses.replace(rows, design=rows.design._replace(encoding=encoding))
-    usable = _usable(rows, flow, False)
+    response, limit, flow = rows.design.encoding.response, rows.roles.limit, wanted.flow
+    if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
+        rows = rows.with_response("boxcox" + response.removeprefix("log"))
+    usable, steps = _usable(rows, wanted, False), [quoted(name) for name in wanted.steps]
     terms, t = _straight(usable, flow), quoted(rows.design.encoding.time_column)
     history = [quoted(name) for name in history_names(flow) if name in rows.design.columns]
     history, q = history * usable.with_flow, f"log({quoted(flow)})"
     if usable.measured < _CURVED_FROM:
         spare = usable.measured // _ROWS_A_COEFFICIENT - 2 * usable.harmonics - 2
-        return usable.fitted_by(terms + history[: max(spare, 0)], Rows.design_of, settings)
+        return usable.fitted_by(terms + history[: max(spare, 0)] + steps, Rows.design_of, settings)
     terms[0] = f"smooth({t})"
     if usable.with_flow:
         trend, curve = (
@@ -181,4 +195,4 @@ def choose_for_years(rows: Rows, flow: Any, settings: Settings) -> Choice:
         terms[-1:] = [f"smooth({q})", f"{trend}:{q}"]
         terms += [f"season({t}):{curve}"] * (usable.harmonics > 0)
         terms += history and [*history, f"{history[0]}:{curve}", f"{history[1]}:{q}"]
-    return usable.fitted_by(terms, Rows.design_of, settings)
+    return usable.fitted_by(terms + steps, Rows.design_of, settings)

@@ -7,10 +7,11 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import ConvergenceWarning, InputError, counted
 from jaxcens.base.input_options import Trend
 from jaxcens.data.observations import Observations
+from jaxcens.data.transform import log_base
 from jaxcens.results import convergence
 from jaxcens.results.fitted import Fitted
 from jaxcens.text.dates import calendar_years
-from jaxcens.trends.shape import change_of
+from jaxcens.trends.shape import Change
 
 _FEWEST_DAYS, _SHORT = 5, 2.0  # with a measured value; and years
 _DOUBTED, _FAILED = (1.02, 1.1, 200), (1.05, 1.2, 50)  # R-hat of the trend, and of any; its ESS
@@ -81,20 +82,24 @@ def judge_chains(fit: Fitted, slope: np.ndarray) -> str:
     return f"The chains are doubtful {figures}"
 
 
-def judge(fit: Fitted, latest: float) -> str:
-    """As `judge_chains`, for all of a straight trend. `last` counts back from `latest`."""
+def judge(fit: Fitted) -> str:
+    """As `judge_chains`, for all of a straight trend."""
     (slope,) = trend_slopes(fit).values()
-    if fit.size >= 400:  # fewer may be wide only because they have not settled
+    # Fewer draws may be wide only because they have not settled.
+    if fit.size >= 400 and log_base(fit.data.y.transform):
         _require_bounded(fit, slope)
-    doubtful = judge_chains(fit, slope)
-    if change := change_of(fit):
-        since = int(latest - change.year - 0.1)
-        recent = f"For the years since, pass last={since} (--last {since}); for " * (since >= 2)
-        doubt(
-            "shape",
-            f"The course is not straight: it {change.kind} in about {change.year:.0f}, so one "
-            f"percent a year may mislead. {recent or 'For '}the whole curve, fit a smooth of the "
-            "date with fit_table (jaxcens fit).",
-            brief=f"{change.year:.0f}",
-        )
-    return doubtful
+    return judge_chains(fit, slope)
+
+
+def doubt_shape(change: Change, latest: float) -> None:
+    """`last` counts back from `latest`."""
+    since, year = int(latest - change.year - 0.1), f"{change.year:.0f}"
+    recent = f"For the years since, pass last={since} (--last {since}); for " * (since >= 2)
+    method = " If the method changed then, give that date as step= (--step)."
+    doubt(
+        "shape",
+        f"The course is not straight: it {change.kind} in about {year}, so one figure a year may "
+        f"mislead. {recent or 'For '}the whole curve, fit a smooth of the date with fit_table "
+        f"(jaxcens fit).{method * (change.kind == 'steps')}",
+        brief=year,
+    )

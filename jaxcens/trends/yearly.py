@@ -2,29 +2,30 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxcens.assess.summary import trend_slopes
-from jaxcens.base.doubts import about
+from jaxcens.base.doubts import about, ignoring, is_ignored
 from jaxcens.base.errors import InputError, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.settings import Settings
-from jaxcens.formulas.expressions import find_column
 from jaxcens.formulas.names import quoted
-from jaxcens.formulas.observing import Rows
-from jaxcens.prediction import support
 from jaxcens.prediction.annual_means import annual_figures, check_years, days_to_average
 from jaxcens.prediction.calendar import year_of
-from jaxcens.results.fitted import Fitted, Unfitted, require_fitted
-from jaxcens.trends.batches import fit_each, for_each
-from jaxcens.trends.choice import Choice, choose_for_years
-from jaxcens.trends.history import history_names, local_days, with_history
+from jaxcens.prediction.support import month_names
+from jaxcens.results.fitted import Fitted, Unfitted
+from jaxcens.trends.batches import Fitter, Job, for_each
+from jaxcens.trends.choice import choose_for_years
+from jaxcens.trends.daily import Daily
+from jaxcens.trends.estimates import model_of
+from jaxcens.trends.history import history_names, with_history
 from jaxcens.trends.kilograms import LoadUnits, load_units
-from jaxcens.trends.rows import model_of
+from jaxcens.trends.series import Series
+from jaxcens.trends.store import Answer
 from jaxcens.trends.verdicts import judge_chains
 
 _YEARLY = "mean", "normalised_mean", "load", "normalised_load"
@@ -44,82 +45,79 @@ class Years(NamedTuple):
     notes: list[str]
 
 
-class _Record(NamedTuple):
-    rows: Rows
-    days: pd.DataFrame
+class First(NamedTuple):
+    """A series, and what its first fit showed."""
+
+    series: Series
     settings: Settings
+    outliers: int
 
 
-def check_daily(rows: Rows, daily: pd.DataFrame, flow: Any, alone: bool = True) -> None:
-    """Before any sampling, refuse a lack of columns, and one series' flows if they are wrong."""
-    encoding = rows.design.encoding
-    for name in [*[encoding.time_column] * (not encoding.time_parts), *[flow] * bool(flow)]:
-        find_column(str(name), getattr(daily, "columns", ()))
-    if not (flow and alone):
-        return
-    daily, columns = _own_days(daily, rows), rows.design.columns
-    flows = support.without_codes(daily[find_column(flow, daily.columns)], encoding.words)
-    support.refuse_codes(f"The table's {flow}", flows, True)
-    sampled, days = local_days(rows, columns), local_days(rows, daily)
-    if sampled is not None and days is not None:
-        both = (sampled, columns[flow]), (days, flows)
-        support.require_one_unit(flow, *(support.by_day(t, support.floats(q)) for t, q in both))
-
-
-def _own_days(daily: pd.DataFrame, rows: Rows) -> pd.DataFrame:
-    """A column of `by` that the daily table has picks its rows; the others share them."""
-    names = {str(name).casefold(): name for name in daily}
-    for key in rows.by:
-        if (name := names.get(str(key).casefold())) is not None:
-            daily = daily[daily[name].astype("str") == str(rows.table[key].iloc[0])]
-    return daily
-
-
-def _record(daily: pd.DataFrame, flow: Any, answered: tuple[Rows, Fitted]) -> _Record:
-    rows, fit = answered
-    if (days := _own_days(daily, rows)).empty:
+def _job(first: First, daily: Daily, asked: Trend) -> Job:
+    series, settings, outliers = first
+    (rows, wanted, _), flow = series.modelled(), series.column.flow
+    if (days := daily.of(rows)).empty:
         raise InputError("The daily table has no rows for it; check that table's labels.")
-    settings = fit.settings.changed(
-        outliers=bool(fit.outlying.any()),  # without need, they take storm samples for faults
-        prior=dataclasses.replace(fit.settings.prior, power_sd=_POWER_SD),
-        draws=max(fit.settings.draws // 2, min(fit.settings.draws, 250)),
+    settings = settings.changed(
+        outliers=bool(outliers),  # without need, they take storm samples for faults
+        prior=dataclasses.replace(settings.prior, power_sd=_POWER_SD),
+        draws=max(settings.draws // 2, min(settings.draws, 250)),
         store=Settings().store,
     )
-    return _Record(*(with_history(rows, days, flow) if flow else (rows, days)), settings)
+    rows, days = with_history(rows, days, flow) if flow else (rows, days)
+    units = _units(series, asked)
+    summarise = functools.partial(
+        _answer,
+        ignored=["flows"] * is_ignored("flows"),  # the one check that can refuse
+        daily=days.assign(**dict.fromkeys(wanted.steps, 1.0)),
+        flow=flow,
+        start_month=asked.first_month,
+        kg_a_day=units and units.kg_a_day,
+        months=asked.months,
+    )
+    return Job.of(series.name, choose_for_years(rows, wanted, settings), summarise)
+
+
+def _units(series: Series, asked: Trend) -> LoadUnits | None:
+    column, flow = series.column.name, series.column.flow
+    return load_units(series.rows, column, flow, asked.flow_unit) if flow else None
+
+
+def _answer(fit: Fitted, ignored: list[str], **options: Any) -> Answer:
+    judge_chains(fit, *trend_slopes(fit).values())
+    with ignoring(ignored):
+        return {"years": _yearly(fit, **options).reset_index().to_dict("list")}
+
+
+def _meaning(asked: Trend) -> str:
+    words = [_MEANING]
+    if asked.months:
+        months = month_names(np.isin(np.arange(1, 13), asked.months)) or "every month"
+        words.append(f"A year is {months} alone, and is named for the year in which it ends.")
+    if asked.step is not None:
+        words.append("Every year is as the latest method would have read it.")
+    return " ".join(words)
 
 
 def find_years(
-    answered: Mapping[str, tuple[Rows, Fitted] | Unfitted],
-    column: Any,
-    asked: Trend,
-    progress: bool,
+    firsts: Mapping[str, First], daily: Daily, asked: Trend, fitter: Fitter
 ) -> Years | None:
-    """`asked` holds the daily table itself, and the flow's name as the samples' table has it."""
-    flow, records = (
-        asked.flow,
-        for_each(functools.partial(_record, asked.daily, asked.flow), answered),
-    )
-
-    def choose(record: _Record) -> Choice:
-        return choose_for_years(record.rows, flow, record.settings)
-
+    jobs = for_each(lambda first: _job(first, daily, asked), firsts)
     each, models, scales = {}, {}, {}
-    for label, one in fit_each(records, choose, progress).items():
-        if isinstance(answered[label], Unfitted):
-            continue
+    for label, answer in fitter.answer(jobs).items():
+        series = firsts[label].series
         with about(label):
-            try:
-                fit, (rows, days, _) = require_fitted(one), records[label]
-                judge_chains(fit, *trend_slopes(fit).values())
-                units = load_units(rows, column, flow, asked.flow_unit) if flow else None
-                each[label] = _yearly(fit, days, flow, asked.start_month, units and units.kg_a_day)
-                models[label] = model_of(fit)
-                scales[label] = _scale(column, flow, units, asked.flow_unit)
-            except InputError as error:
-                warn(f"There are no annual figures. {error}", check="days")
+            if isinstance(answer, Unfitted):
+                warn(f"There are no annual figures. {answer.reason}", check="days")
+                continue
+            column, flow = series.column.name, series.column.flow
+            scales[label] = _scale(column, flow, _units(series, asked), asked.flow_unit)
+        each[label] = pd.DataFrame(answer["years"]).set_index("year")
+        models[label] = model_of(jobs[label].choice)
     if not each:
         return None
-    return Years(pd.concat(each, names=["series"]), [_MEANING, *by_text(models), *by_text(scales)])
+    notes = [_meaning(asked), *by_text(models), *by_text(scales)]
+    return Years(pd.concat(each, names=["series"]), notes)
 
 
 def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -> str:
@@ -134,11 +132,16 @@ def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -
 
 
 def _yearly(
-    fit: Fitted, daily: pd.DataFrame, flow: Any, start_month: int, kg_a_day: float | None
+    fit: Fitted,
+    daily: pd.DataFrame,
+    flow: Any,
+    start_month: int,
+    kg_a_day: float | None,
+    months: Sequence[int] | None = None,
 ) -> pd.DataFrame:
     """Means and loads, realised and flow-normalised, for the years that were sampled."""
     load = quoted(flow) if flow else None
-    days = days_to_average(fit, daily, start_month, load, flow=flow)
+    days = days_to_average(fit, daily, start_month, load, flow=flow, months=months)
     history = [name for name in history_names(flow) if name in days.encoding.fitted]
     own = dataclasses.replace(days.support, values=days.support.values.drop(columns=history))
     days, sampled = (

@@ -156,9 +156,11 @@ def test_temperatures_are_sent_to_a_fit_that_works():
     path = TRENDS / "temperature.csv"
     done = command("trend", path, "temp_c", "--time", "date")
     assert "--floor" not in done.stderr
+    advice = shlex.split(re.search(r"\((--scale .*?)\)", done.stderr)[1])
+    assert "change_a_year" in command("trend", path, "temp_c", "--time", "date", *advice).stdout
+    done = command("fit", path, "log(temp_c) ~ trend(date)", "--time", "date")
     advice = shlex.split(re.search(r"\(jaxcens fit FILE (.*?)\), with", done.stderr)[1])
-    assert advice[0] == "temp_c ~ trend(date) + season(date)"
-    assert command("fit", path, *advice).exit_code == 0
+    assert advice[0] == "temp_c ~ trend(date)" and command("fit", path, *advice).exit_code == 0
 
 
 def test_a_file_s_line_can_be_left_out():

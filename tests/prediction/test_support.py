@@ -14,8 +14,9 @@ from jaxcens.files.reading import Source
 from jaxcens.formulas.observing import Rows, select_rows
 from jaxcens.model.variables import State
 from jaxcens.results.fitted import Fitted
-from jaxcens.trends.choice import choose, shared_designs
-from jaxcens.trends.yearly import _yearly, check_daily
+from jaxcens.trends.choice import Wanted, choose, shared_designs
+from jaxcens.trends.daily import Daily
+from jaxcens.trends.yearly import _yearly
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
 FILES = Path(__file__).parents[1] / "fixtures/trends"
@@ -57,6 +58,10 @@ def simulated(year, name, expected):
     """A realised figure is the median of 1,000 simulated years: allow it 4 standard errors."""
     sd = (year[f"{name}_upper"] - year[f"{name}_lower"]) / 3.92
     return year[name] == pytest.approx(expected, abs=4 * 1.25 * sd / np.sqrt(1000))
+
+
+def check_daily(rows, daily, flow):
+    Daily(daily, []).check(rows, flow, True)
 
 
 @pytest.fixture(scope="module")
@@ -184,7 +189,7 @@ def test_samples_at_no_flow_are_left_out_and_named(shared):
     rows = rows_of(table, "trend(date) + flow")
     with pytest.warns(jc.DataWarning, match="flow is 0 in rows 3, 9.*left out"):
         design_of = shared_designs(rows, "flow") if shared else Rows.design_of
-        choice = choose(rows, "flow", design_of, Settings())
+        choice = choose(rows, Wanted("flow"), design_of, Settings())
     assert np.flatnonzero(choice.data.y.missing).tolist() == [3, 9]
 
 

@@ -144,7 +144,7 @@ def test_a_step_in_a_short_record_gets_no_figure_where_all_is_measured():
     ],
 )
 def test_a_daily_file_that_cannot_be_right_is_refused_before_sampling(change, words, monkeypatch):
-    monkeypatch.delattr("jaxcens.trends.batches.sample")
+    monkeypatch.delattr("jaxcens.trends.batches.sample_batch")
     samples, daily = (pd.read_csv(FILES / f"river_{name}.csv") for name in ("samples", "daily"))
     daily["flow"] = change(daily["flow"])
     with pytest.raises(jc.InputError, match=words):
