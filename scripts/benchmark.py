@@ -11,12 +11,12 @@ from pathlib import Path
 
 import jax
 
-from bench import c_peer, first_answer, gpu, scaling, throughput, trend
+from bench import c_peer, first_answer, gpu, network, scaling, throughput, trend
 from jaxcens.engine.machine import core_count
 
 PARTS = (
     *("memory", "c", "throughput", "first-answer", "mixing", "costs"),
-    *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank"),
+    *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank", "network"),
 )
 
 
@@ -45,6 +45,7 @@ def main() -> None:
         "seeds": trend.between_seeds,
         "growth": trend.growth,
         "choptank": lambda: trend.choptank(data),
+        "network": network.measure,
         "gpu": gpu.measure,
         "noise": scaling.noise,
         "sweeps": scaling.sweeps,

@@ -13,20 +13,25 @@ from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
-_VALUES = {"int": "N", "float": "NUMBER", "str": "TEXT", "path": "FILE"}
 _ALONE = {"--noise": "true", "--region": "all"}
 
 
-class Command(typer.core.TyperCommand):
-    """Lets --noise and --region stand alone as switches, or take a value."""
+class _Switches:
+    """Typer's help would show <bool> after an option that takes no value."""
 
     def get_params(self, ctx: Any) -> list[Any]:
-        """For the help, which would show Python's types where a switch takes no value."""
-        parameters: list[Any] = super().get_params(ctx)
-        for one in parameters:
-            if one.param_type_name == "option":
-                one.metavar = " " if one.is_flag else one.metavar or _VALUES.get(one.type.name)
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for switch in (one for one in parameters if getattr(one, "is_flag", False)):
+            switch.metavar = " "
         return parameters
+
+
+class Group(_Switches, typer.core.TyperGroup):
+    pass
+
+
+class Command(_Switches, typer.core.TyperCommand):
+    """Lets --noise and --region stand alone as switches, or take a value."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         takes_value = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}

@@ -73,7 +73,7 @@ def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
 )
 def trend(
     file: o.File,
-    columns: Columns,
+    column: Columns,
     *,
     region: Region = None,
     as_json: o.Json = False,
@@ -104,7 +104,7 @@ def trend(
                 given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
             given |= {"region": region, "report": report, "out": out, "client": client}
             found = find_trends(
-                source, columns if columns[1:] else columns[0], Trend.among(given), given
+                source, column if column[1:] else column[0], Trend.among(given), given
             )
         yearly, notes = found.years or (None, [])
         main = found.table if found.regions is None else found.regions

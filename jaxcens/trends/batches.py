@@ -77,7 +77,7 @@ def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str,
                 found[label] = one if isinstance(one, Unfitted) else work(one)
         except InputError as error:
             found[label] = Unfitted(str(error))
-        except (ArithmeticError, LookupError, ValueError) as error:
+        except Exception as error:
             found[label] = _unforeseen(error)
     return found
 

@@ -11,12 +11,14 @@ import pandas as pd
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles
-from jaxcens.formulas.expressions import columns_in, find_column
+from jaxcens.formulas.expressions import columns_in, find_column, lookup
 from jaxcens.formulas.overlooked import is_flag
 from jaxcens.formulas.ownership import owner_of, role_words
+from jaxcens.formulas.response import read_limit
 from jaxcens.prediction.support import floats
 from jaxcens.text.cells import read_cell
 from jaxcens.text.flags import NO, YES
+from jaxcens.text.units import read_unit
 from jaxcens.text.vocabulary import CENSORING, plain
 
 _FLAG = re.compile("flag|flg|qual|remark|rmk|cen|bdl|^(?:nd|lt)$|detect(?:ed)?$")
@@ -27,6 +29,9 @@ def _role(name: Any, table: pd.DataFrame, column: Any) -> str | None:
     """What `name` is to `column`, by its name and its cells: 'flag', 'limit' or 'unsure'."""
     if name == column or not (words := role_words(name, column)):
         return None
+    nearer = [other for other in table if 0 < len(role_words(name, other)) < len(words)]
+    if any(all(len(role_words(other, third)) < 2 for third in table) for other in nearer):
+        return None  # flagDP is of DP, though it could be a D flag of P
     cells = {plain(cell) for cell in table[name].dropna().unique()[:50]}
     numbers = any(re.search(r"\d", cell) for cell in cells - YES - NO)
     if is_flag(str(name), table[name], column) or (_FLAG.search(words) and not numbers):
@@ -132,6 +137,17 @@ def _require_own(role: str, option: Any, table: pd.DataFrame, columns: list[Any]
                 f"{name} is named after {owner}, and cannot be the {role} of every column. Leave "
                 f"it out to pair the columns by name, or pass {_asking(role, owner, name)}."
             )
+
+
+def require_columns(roles: Roles, table: pd.DataFrame) -> None:
+    """A wrong name is the user's mistake, and not a reason for each series."""
+    for role in (role for role in BY_COLUMN if role not in ("side", "to_unit")):
+        option = getattr(roles, role)
+        if isinstance(option, str) and not columns_in(option, table.columns):
+            if role == "flag" or (role.endswith("unit") and not read_unit(option).known):
+                lookup(option, table[:0])
+            elif not role.endswith("unit"):
+                read_limit(role, option, table[:0])
 
 
 def roles_of(

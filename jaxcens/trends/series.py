@@ -27,7 +27,7 @@ from jaxcens.formulas.time_columns import time_parts
 from jaxcens.prediction.support import month_of
 from jaxcens.text.dates import calendar_years
 from jaxcens.trends.choice import Designer, Wanted, shared_designs
-from jaxcens.trends.columns import for_columns, partners, roles_of, value_columns
+from jaxcens.trends.columns import for_columns, partners, require_columns, roles_of, value_columns
 from jaxcens.trends.daily import Daily, local_days
 from jaxcens.trends.steps import Step, Steps, method_columns
 
@@ -113,6 +113,7 @@ def _selected(source: Source, column: Any, flow: Any, roles: Roles, also: list[A
     resolved = resolve(source, roles)
     if not isinstance(time := resolved.roles.time, str):
         raise InputError("time must name a column of the table; add the dates to it as one.")
+    require_columns(resolved.roles, resolved.source.table)
     terms = [f"trend({quoted(time)})", *[quoted(flow)] * (flow in source.table)]
     formula = Verbatim(f"log({quoted(column)}) ~ {' + '.join(terms)}")
     return select_resolved(formula, resolved, 1, also)
@@ -164,8 +165,8 @@ class _Reader:
         table, shared = source.table, ("time", "by", "where", "group", "flow", "step", "region")
         self.needed = _mentioned(table, _options_text(asked, given, shared))
         self.needed += time_parts(given["time"], table.columns)
-        taken = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, "standard")))
-        chosen = value_columns(column, table, {*self.needed, *taken})
+        self.named = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, "standard")))
+        chosen = value_columns(column, table, {*self.needed, *self.named})
         self.several = isinstance(chosen, list)
         self.columns: list[Any] = chosen if self.several else [chosen]
         self.partners = {name: partners(table, name) for name in self.columns if self.several}
@@ -193,6 +194,7 @@ class _Reader:
         roles = roles_of(table, name, self.columns, self.given, self.several)
         own = _options_text(self.asked, vars(roles), (*BY_COLUMN, "standard"))
         others = {n for c in self.partners if c != name for n in (c, *self.partners[c])}
+        others |= {*self.named} if self.several else set()
         others -= {name, *self.partners.get(name, ()), *self.needed, *_mentioned(table, own)}
         flow, table = self._flow(table)
         also = method_columns(self.steps.get(name), table)

@@ -25,9 +25,11 @@ Square = Float[np.ndarray, "period period"]
 Grid = Float[np.ndarray, " point"]
 _LAGS = np.append(0, np.geomspace(0.01, 30, 20))  # years, at which a site's correlation is kept
 _MONTH, _MOST_PERIODS = 1 / 12, 240
-_TAUS, _TAU_MEDIAN, _TAU_LOG_SD = np.geomspace(0.04, 6, 9), 0.25, 1.3  # years
-_UNCORRELATED = (0, 0.3, 0.6, 0.85, 0.97)  # parts of the regional variance
-_SHARES = np.geomspace(0.004, 2.5, 40)  # above 1, a slow process hides some of itself in the trends
+_TAUS, _TAU_MEDIAN, _TAU_LOG_SD = np.geomspace(0.04, 6, 9), 0.5, 1.5  # years
+_UNCORRELATED = (0, 0.1, 0.4, 0.75, 0.95)  # parts of the regional variance
+# Shares above 1 are for a slow process, which hides some of itself in the trends. Such a process
+# also takes less than its share from the sites' own quick variation.
+_SHARES, _TAKEN = np.reshape(np.meshgrid(np.geomspace(0.004, 2.5, 32), [0, 0.5, 1]), (2, -1))
 _UNSHARED = 0.5  # the prior chance that the sites share nothing
 
 
@@ -125,7 +127,7 @@ def variances_of_mean(sites: Sequence[Site]) -> tuple[Grid, Grid]:
         regional = (1 - part) * np.exp(-np.abs(times[:, None] - times) / tau)
         regional += part * np.eye(len(times))
         gains, axes = np.linalg.eigh(loading @ regional @ loading.T)
-        spread = np.maximum(1 - _SHARES, 0.1)[:, None] + _SHARES[:, None] * gains
+        spread = np.maximum(1 - _TAKEN * _SHARES, 0.1)[:, None] + _SHARES[:, None] * gains
         log_likelihood.append(-(np.log(spread) + (residuals @ axes) ** 2 / spread).sum(1) / 2)
         density = np.exp(-((np.log(tau / _TAU_MEDIAN) / _TAU_LOG_SD) ** 2) / 2)
         prior.append(density * _SHARES / (1 + _SHARES**4))  # flat in the share, up to about 1

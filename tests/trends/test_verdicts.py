@@ -118,7 +118,7 @@ def test_every_output_names_the_checks_that_doubt_each_row(network, tmp_path, mo
     (bent,) = (message for message in found["warnings"] if "not straight" in message)
     assert "rise_then_fall: 2018, method_step: 2016" in bent and "--last 4" in bent
     page = (tmp_path / "out.html").read_text("utf-8")
-    assert "<td>shape</td>" in page and "not straight" in page and page.count("<img") == 4
+    assert page.count(">shape: the course is not straight") == 2 and page.count("<svg") == 5
 
     # The remedy gives the fall, with nothing left to doubt.
     with warnings.catch_warnings():
@@ -143,8 +143,7 @@ def test_a_step_in_a_short_record_gets_no_figure_where_all_is_measured():
         (lambda flow: flow.mask(flow.index < 4, -999999), "missing"),
     ],
 )
-def test_a_daily_file_that_cannot_be_right_is_refused_before_sampling(change, words, monkeypatch):
-    monkeypatch.delattr("jaxcens.trends.batches.sample_batch")
+def test_a_daily_file_that_cannot_be_right_is_refused_before_sampling(change, words, no_sampling):
     samples, daily = (pd.read_csv(FILES / f"river_{name}.csv") for name in ("samples", "daily"))
     daily["flow"] = change(daily["flow"])
     with pytest.raises(jc.InputError, match=words):
