@@ -122,7 +122,8 @@ def test_a_stopped_command_resumes_to_the_same_table(table, whole, fitted, stop,
     table.to_csv(tmp_path / "lab.csv", index=False)
     words = "trend lab.csv conc --time date --by site --chains 32 --draws 60 --out kept"
     # A background job would inherit a deafness to Ctrl-C.
-    start = "import signal; signal.signal(2, signal.default_int_handler); import jaxcens.__main__"
+    start = "import signal; signal.signal(2, signal.default_int_handler)"
+    start += "; from jaxcens.cli.app import main; main()"
     with subprocess.Popen([sys.executable, "-c", start, *words.split()], cwd=tmp_path) as child:
         wait_for_a_piece(tmp_path / "kept")
         child.send_signal(stop)
