@@ -30,6 +30,7 @@ from .fitting.many_series import fit_many as fit_many
 from .fitting.one_series import fit as fit
 from .likelihood.maximum import MaximumLikelihood as MaximumLikelihood
 from .likelihood.maximum import maximum_likelihood as maximum_likelihood
+from .likelihood.maximum import maximum_likelihood_many as maximum_likelihood_many
 from .likelihood.pointwise import log_likelihood as log_likelihood
 from .prediction.annual_means import annual as annual
 from .prediction.annual_means import change as change

@@ -16,7 +16,8 @@ from jaxcens.engine.machine import core_count
 
 PARTS = (
     *("memory", "c", "throughput", "first-answer", "mixing", "costs"),
-    *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank", "network"),
+    *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank"),
+    *("network", "maxima"),
 )
 
 
@@ -46,6 +47,7 @@ def main() -> None:
         "growth": trend.growth,
         "choptank": lambda: trend.choptank(data),
         "network": network.measure,
+        "maxima": lambda: scaling.maxima(options.runs),
         "gpu": gpu.measure,
         "noise": scaling.noise,
         "sweeps": scaling.sweeps,

@@ -16,7 +16,6 @@ from jaxcens.data.checks import check_model
 from jaxcens.data.transform import has_power
 from jaxcens.engine import machine, packing
 from jaxcens.fitting.sampling import sample, with_stored
-from jaxcens.likelihood.closed_form import log_probability
 from jaxcens.model import kalman
 from jaxcens.model.components import state_space
 from jaxcens.model.variables import Series, State
@@ -50,6 +49,19 @@ class Jackknife:
     def __repr__(self) -> str:
         scores = f"SSJR {self.ssjr:.1f}, log score {self.log_score:.1f}"
         return f"Jackknife of {self.table['residual'].count()} rows: {scores}"
+
+
+def _log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) -> np.ndarray:
+    """log P(lower ≤ W ≤ upper) for a normal or Student-t W, or its density where they are equal."""
+    import scipy.stats
+
+    law, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
+    low, high = (lower - centre) / scale, (upper - centre) / scale
+    # Mirror the interval into the left tail, where probabilities keep their digits.
+    near, far = law.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
+    with np.errstate(divide="ignore"):
+        mass = near + np.log1p(-np.exp(far - near))
+    return np.where(lower == upper, law.logpdf(low, *shape) - np.log(scale), mass)
 
 
 def jackknife(
@@ -128,6 +140,6 @@ def _score(
     mean, centre = state.beta @ series.X[:, row] + errors
     nu = np.inf if state.nu is None else float(np.median(state.nu))
     sd = np.sqrt(variance.mean() / (1 - 2 / nu) + mean.var()) if nu > 2 else np.nan
-    each = log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
+    each = _log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
     score = scipy.special.logsumexp(each) - np.log(len(each))
     return mean.mean(), sd, (augmented[row] - mean.mean()) / sd, score

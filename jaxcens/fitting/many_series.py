@@ -59,6 +59,13 @@ def fit_many(
         options: the last of those below. Here `store` defaults to ().
     """
     settings = Settings.of({"store": (), **options})
+    builders = builders_of(y, X, Arrangement.among(locals()))
+    with ignoring(Conduct.among(locals()).ignore):
+        return as_result(fit_batch(builders, freq, settings, progress))
+
+
+def builders_of(y: Any, X: Any, given: Arrangement) -> dict[Any, Builder]:
+    """By label, from `fit_many`'s inputs."""
     if isinstance(as_pandas(y), pd.DataFrame):
         raise InputError(
             "A DataFrame's series could be its rows or its columns; pass dict(y) for columns, or "
@@ -70,22 +77,25 @@ def fit_many(
             "series use fit."
         )
     series = dict(y) if isinstance(y, Mapping) else dict(enumerate(y))
-    others = {"X": (X, 2), "time": (time, 1), "group": (group, 1), "noise": (noise, 1)}
+    others = {
+        "X": (X, 2),
+        "time": (given.time, 1),
+        "group": (given.group, 1),
+        "noise": (given.noise, 1),
+    }
     each = {
         name: _for_each(name, value, axes, list(series)) for name, (value, axes) in others.items()
     }
-    builders = {
+    return {
         label: functools.partial(
             arrange,
             values,
-            intercept=intercept,
-            repeats=repeats,
+            intercept=given.intercept,
+            repeats=given.repeats,
             **{name: each[name][i] for name in each},
         )
         for i, (label, values) in enumerate(series.items())
     }
-    with ignoring(Conduct.among(locals()).ignore):
-        return as_result(fit_batch(builders, freq, settings, progress))
 
 
 def _is_nested(value: Any, axes: int) -> bool:
@@ -133,7 +143,7 @@ def checked(
     return found
 
 
-def _usable(datasets: Checked) -> dict[Any, Observations]:
+def usable_of(datasets: Checked) -> dict[Any, Observations]:
     return {label: data for label, data in datasets.items() if isinstance(data, Observations)}
 
 
@@ -141,7 +151,7 @@ def fit_checked(
     datasets: Checked, settings: Settings, progress: bool = False, workers: int | None = None
 ) -> Batch:
     """Sample those that are usable, and keep the others in their places."""
-    usable = _usable(datasets)
+    usable = usable_of(datasets)
     numbers = [number for number, label in enumerate(datasets) if label in usable]
     fits = iter(
         sample(list(usable.values()), settings, numbers, progress, workers) if usable else ()
@@ -151,20 +161,17 @@ def fit_checked(
     )
 
 
-def fit_batch(
-    builders: Mapping[Any, Builder],
-    freq: Any,
-    settings: Settings,
-    progress: bool,
-    encoding: Encoding | None = None,
-) -> Batch:
+def checked_alike(
+    builders: Mapping[Any, Builder], freq: Any, settings: Settings, progress: bool
+) -> Checked:
+    """As `checked`, with the warnings given, for series that must all have one model."""
     with gathering():
         datasets = checked(builders, freq, settings, check_and_warn)
-        if len({data.uneven for data in _usable(datasets).values()}) > 1:
+        if len({data.uneven for data in usable_of(datasets).values()}) > 1:
             if settings.order:
                 warn("Some series are on uneven times, so all get continuous-time errors and τ.")
             datasets = checked(builders, UNEVEN, settings, check_and_warn)
-    usable = _usable(datasets)
+    usable = usable_of(datasets)
     kinds = {
         (d.names, d.time is None or is_dated(d.time), d.noisy, d.estimates_noise)
         + (d.group_names if settings.pooled else ())
@@ -177,21 +184,35 @@ def fit_batch(
         )
     if progress and usable:
         announce(describe_batch(usable))
-    batch = fit_checked(datasets, settings, progress)
+    return datasets
+
+
+def fit_batch(
+    builders: Mapping[Any, Builder],
+    freq: Any,
+    settings: Settings,
+    progress: bool,
+    encoding: Encoding | None = None,
+) -> Batch:
+    batch = fit_checked(checked_alike(builders, freq, settings, progress), settings, progress)
     _report(batch)
     warn_of_noise(batch.fitted)
     encoded = {k: dataclasses.replace(fit, encoding=encoding) for k, fit in batch.fitted.items()}
     return Batch({**batch.series, **encoded})
 
 
-def _report(batch: Batch) -> None:
-    failed, count = batch.reasons, len(batch.series)
+def report_failures(failed: Mapping[Any, str], count: int) -> None:
+    """`failed` holds the reasons, for some of `count` series."""
     reasons = [f"Series {label!r}: {reason}" for label, reason in list(failed.items())[:5]]
     if len(failed) == count:
         raise InputError(f"No series can be fitted. {reasons[0]}")
     if failed:
         some = f"{len(failed)} of {count} series were not fitted ({listed(failed)})."
         warn(" ".join([some, *reasons]))
+
+
+def _report(batch: Batch) -> None:
+    report_failures(batch.reasons, count := len(batch.series))
     if unmixed := {k: found for k, fit in batch.fitted.items() if (found := concerns(fit))}:
         label, messages = next(iter(unmixed.items()))
         warn(

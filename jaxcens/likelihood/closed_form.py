@@ -1,25 +1,15 @@
-"""The likelihood where it needs no simulation, and its maximum to full precision."""
+"""The likelihood where it needs no simulation."""
 
-from collections.abc import Callable
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.optimize
-from jaxtyping import Float
 
 from jaxcens.data.observations import Observations
-from jaxcens.engine import machine
-from jaxcens.likelihood.ellipse import Ellipse
+from jaxcens.model import innovations
 from jaxcens.model.components import state_space
 from jaxcens.model.kalman import Filter
-from jaxcens.model.parameters import Free, Unconstrained
-from jaxcens.model.variables import Rows, Series, regression_mean
-from jaxcens.numerics import compiling
+from jaxcens.model.variables import Scalar, Series, State, is_observed, regression_mean
 
-Vector = Float[np.ndarray, " size"]
-_REACH, _STEP = 10.0, 2e-3  # in posterior sds
+_NODES = 96  # for a Student-t probability, good to about eight digits
 
 
 def has_closed_form(data: Observations, order: int, normal: bool) -> bool:
@@ -31,58 +21,23 @@ def has_closed_form(data: Observations, order: int, normal: bool) -> bool:
     return bool(not (follows & ~data.y.missing).any() or (normal and uncensored))
 
 
-def log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) -> np.ndarray:
-    """log P(lower ≤ W ≤ upper) for a normal or Student-t W, or its density where they are equal."""
-    import scipy.stats
-
-    law, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
-    low, high = (lower - centre) / scale, (upper - centre) / scale
-    # Mirror the interval into the left tail, where probabilities keep their digits.
-    near, far = law.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
-    with np.errstate(divide="ignore"):
-        mass = near + np.log1p(-np.exp(far - near))
-    return np.where(lower == upper, law.logpdf(low, *shape) - np.log(scale), mass)
-
-
-@compiling.Program
-def _one_step_ahead(series: Series, form: Unconstrained, free: Free) -> tuple[Rows, Rows, Any]:
-    """Each row's centre and precision given the measured rows before it; and ν."""
-    state = form.state(free)
-    mean, found = regression_mean(series, state), Filter.of(state_space(series, state))
-    errors = jnp.where(series.lower == series.upper, series.lower - mean, 0)
-    return mean + errors - found.innovations(errors), found.precision / state.sigma2, state.nu
-
-
-def _log_likelihood(series: Any, form: Unconstrained, free: Vector) -> float:
-    centre, precision, nu = jax.device_get(_one_step_ahead(series, form, free))
-    rows = (series.age >= 0) & (np.isfinite(series.lower) | np.isfinite(series.upper))
-    law = centre[rows], precision[rows] ** -0.5, nu
-    return float(log_probability(series.lower[rows], series.upper[rows], *law).sum())
-
-
-def central_differences(function: Callable[[Vector], Any], z: Vector) -> np.ndarray:
-    steps = _STEP * np.eye(len(z))
-    return np.array([function(z + step) - function(z - step) for step in steps]) / (2 * _STEP)
-
-
-def maximise(
-    series: Series, form: Unconstrained, ellipse: Ellipse
-) -> tuple[Vector, Float[np.ndarray, "free free"], float]:
-    """The free vector at the maximum, the information there in the ellipse's units, and its height.
-
-    `series` is in the units of the ellipse, which make every step about equally long.
-    """
-    series = jax.device_get(series)
-
-    def loss(z: Vector) -> float:
-        machine.check_stop()
-        free = ellipse.centre + z @ ellipse.root
-        return -_log_likelihood(series, form, free)
-
-    def gradient(z: Vector) -> Vector:
-        return central_differences(loss, z)
-
-    start = np.zeros(len(ellipse.centre))
-    bounds, tight = [(-_REACH, _REACH)] * len(start), {"ftol": 1e-15, "gtol": 1e-7}
-    z = scipy.optimize.minimize(loss, start, jac=gradient, bounds=bounds, options=tight).x
-    return ellipse.centre + z @ ellipse.root, central_differences(gradient, z), -loss(z)
+def student_log_likelihood(series: Series, state: State, parallel: bool) -> Scalar:
+    """Each row given the measured rows before it. With latent ones there, it is only a start."""
+    assert state.nu is not None
+    seen, measured = is_observed(series), series.lower == series.upper
+    mean, found = regression_mean(series, state), Filter.of(state_space(series, state), parallel)
+    errors = jnp.where(measured, series.lower, 0) - jnp.where(measured, mean, 0)
+    innovation, variance = (
+        found.innovations(errors),
+        state.sigma2 / jnp.where(seen, found.precision, 1),
+    )
+    # JAX has no gradient of the t distribution function, but in φ = atan(t / √ν) the density is
+    # the smooth cos(φ)^(ν - 1), which Gauss's rule integrates.
+    ends = jnp.clip(jnp.stack([series.lower, series.upper]), -1e30, 1e30)
+    low, high = jnp.arctan((ends - (mean + errors - innovation)) / jnp.sqrt(state.nu * variance))
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    heights = jnp.cos(low + (high - low) * (nodes[:, None] + 1) / 2) ** (state.nu - 1)
+    mass = jnp.where(measured, 1, (high - low) / 2 * (weights @ heights))
+    log_mass = jnp.log(mass) + innovations.log_density(state.nu, 1 / state.nu, 0 * mass)
+    each = jnp.where(measured, innovations.log_density(state.nu, variance, innovation), log_mass)
+    return jnp.where(seen, each, 0).sum()

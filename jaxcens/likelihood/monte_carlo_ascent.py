@@ -1,4 +1,4 @@
-"""Monte Carlo maximum likelihood (Geyer and Thompson 1992), one round of it.
+"""Monte Carlo maximum likelihood (Geyer and Thompson 1992), one series at a time.
 
 With latent values drawn at θ₀, p(y | θ) / p(y | θ₀) is the mean of the complete likelihood's
 ratio. Runs of latent rows that p measured rows part are independent, so each has its own mean,
@@ -6,24 +6,31 @@ which keeps the weights even however long the series is.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.optimize
 from jaxtyping import Array, Float, Int
 
-from jaxcens.engine import machine
-from jaxcens.likelihood.closed_form import Vector, central_differences
+from jaxcens.base.settings import STORABLE, Settings
+from jaxcens.data.observations import Observations
+from jaxcens.engine import packing
+from jaxcens.engine.preparation import Prepared, prepare
+from jaxcens.engine.runner import run_chains
+from jaxcens.engine.tuning import choose_effort
+from jaxcens.fitting.sampling import sample
+from jaxcens.likelihood import ascent
 from jaxcens.likelihood.ellipse import Ellipse
 from jaxcens.model.likelihood import complete_log_likelihood
 from jaxcens.model.parameters import Free, Unconstrained
-from jaxcens.model.variables import Scalar, Series
+from jaxcens.model.variables import BY_ROW, Scalar, Series, State
 from jaxcens.numerics import compiling
+from jaxcens.results.fitted import Fitted
+from jaxcens.sampler.problem import Plan
 
 _REACH = 2.0  # posterior sds from θ₀, past which the weights are not trusted
-_ITERATIONS = 50
+_ROUNDS, _SETTLED = 8, 0.1  # a round that gains less log likelihood than this is the last
 
 
 class Augmented(NamedTuple):
@@ -34,36 +41,85 @@ class Augmented(NamedTuple):
     run: Int[Array, " row"]
 
 
-def _log_ratio(sample: Augmented, z: Free) -> Scalar:
+def _log_ratio(augmented: Augmented, z: Free) -> Scalar:
     def complete(z: Free) -> Float[Array, "sample row"]:
-        state = sample.form.state(z @ sample.ellipse.root + sample.ellipse.centre)
-        each = jax.vmap(lambda w: complete_log_likelihood(sample.series, state._replace(latent=w)))
-        return each(sample.latent)
+        state = augmented.form.state(z @ augmented.ellipse.root + augmented.ellipse.centre)
+        each = jax.vmap(
+            lambda w: complete_log_likelihood(augmented.series, state._replace(latent=w))
+        )
+        return each(augmented.latent)
 
     change = complete(z) - complete(jnp.zeros_like(z))
-    by_run = jax.ops.segment_sum(change.T, sample.run, len(sample.run), indices_are_sorted=True)
-    return (jax.nn.logsumexp(by_run, 1) - jnp.log(len(sample.latent))).sum()
+    by_run = jax.ops.segment_sum(
+        change.T, augmented.run, len(augmented.run), indices_are_sorted=True
+    )
+    return (jax.nn.logsumexp(by_run, 1) - jnp.log(len(augmented.latent))).sum()
 
 
 @compiling.Program
-def _loss_and_gradient(sample: Augmented, z: Free) -> tuple[Scalar, Free]:
-    return jax.value_and_grad(lambda z: -_log_ratio(sample, z))(z)
+def _gain(augmented: Augmented, z: Free) -> tuple[Scalar, Free]:
+    return jax.value_and_grad(functools.partial(_log_ratio, augmented))(z)
 
 
-def _loss(sample: Augmented, z: Vector) -> tuple[float, Vector]:
-    machine.check_stop()
-    return jax.device_get(_loss_and_gradient(sample, z))
+@compiling.Program
+def _state(form: Unconstrained, free: Free) -> State:
+    return form.state(free)
 
 
-def climb(sample: Augmented) -> tuple[Vector, float]:
-    """The best step from θ₀, in the ellipse's units, and the log likelihood that it gains."""
-    start, options = np.zeros(len(sample.ellipse.centre)), {"gtol": 2e-3, "maxiter": _ITERATIONS}
-    loss, bounds = functools.partial(_loss, sample), [(-_REACH, _REACH)] * len(start)
-    found = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds, options=options)
-    return found.x, -found.fun
+def _in_sds(augmented: Augmented, z: ascent.Points) -> tuple[ascent.Values, ascent.Points]:
+    gain, gradient = jax.device_get(_gain(augmented, z[0]))
+    return gain[None], gradient[None]
 
 
-def information(sample: Augmented, z: Vector) -> Float[np.ndarray, "free free"]:
-    """The observed information."""
-    curvature = central_differences(lambda z: _loss(sample, z)[1], z)
-    return (curvature + curvature.T) / 2
+def _within_reach(augmented: Augmented, x: ascent.Points) -> tuple[ascent.Values, ascent.Points]:
+    gain, gradient = _in_sds(augmented, _REACH * np.tanh(x / _REACH))
+    return gain, gradient / np.cosh(x / _REACH) ** 2
+
+
+def _latent_draws(
+    data: Observations, settings: Settings, prepared: Prepared, state: State, stream: int
+) -> Any:
+    """Draws of the whole latent series at fixed parameters."""
+    plan, problem = Plan("augment"), prepared.problem(0)
+    start = packing.stack([state])._replace(**{n: getattr(prepared.start, n) for n in BY_ROW})
+    effort = choose_effort([data], start, plan, settings.dtype)
+    fixed = prepared._replace(
+        plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start, scattered=False
+    )
+    count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
+    short = settings.changed(draws=count, thin=4, store=("imputed",))
+    imputed: Any = run_chains(fixed, short, np.array([stream + 1]))[0].imputed
+    latent = np.tile(problem.series.lower, (short.chains * count, 1))
+    latent[:, problem.layout.latent_rows] = imputed.reshape(len(latent), -1)
+    return latent
+
+
+def maximise(
+    data: Observations, settings: Settings, form: Unconstrained
+) -> tuple[np.ndarray, ...] | None:
+    """The free vector at the maximum, with its gradient and information; or None, if unsettled."""
+    # Keeping what `fit` keeps reuses its program.
+    start = sample([data], settings.changed(store=STORABLE * (len(data) < 1000)))[0]
+    if not isinstance(start, Fitted):
+        return None
+    prepared = prepare([data], settings)
+    ellipse = Ellipse.around(
+        form, prepared.scalings[0].inverse().restore(start.thinned(start.size))
+    )
+    series = prepared.problem(0).series
+    latent = np.asarray(series.lower != series.upper)
+    depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
+    run: Any = (np.cumsum(depends_on_past == 0) - 1) * (not data.noisy)  # noise joins them all
+    for number in range(_ROUNDS):
+        state = jax.device_get(_state(form, ellipse.centre))
+        draws = _latent_draws(data, settings, prepared, state, number)
+        augmented = jax.device_put(Augmented(series, form, ellipse, draws, run))
+        origin = np.zeros((1, len(ellipse.centre)))
+        x, gain, _ = ascent.maximise(functools.partial(_within_reach, augmented), origin, 2e-3)
+        z = _REACH * np.tanh(x / _REACH)
+        ellipse = ellipse._replace(centre=ellipse.centre + z[0] @ ellipse.root)
+        if gain[0] < _SETTLED:
+            per_sd = np.linalg.inv(ellipse.root)
+            information = ascent.information(functools.partial(_in_sds, augmented), z)[0]
+            return ellipse.centre, 0 * ellipse.centre, per_sd @ information @ per_sd.T
+    return None

@@ -1,8 +1,9 @@
 """What we tell the compiler. None of it changes a result, and only a CPU heeds it."""
 
+import contextlib
 import contextvars
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -134,6 +135,16 @@ def apart(function: Callable[..., Any], *arguments: Any, **marks: str) -> Any:
         return set_xla_metadata(call_apart(*given), inlineable="false", **marks)
 
     return jax.lax.platform_dependent(*arguments, cpu=marked, default=call_apart)
+
+
+@contextlib.contextmanager
+def differentiating() -> Iterator[None]:
+    """Trace plain loops here, since the gradient of a marked one would not be safe as a kernel."""
+    token = _with_options.set(False)
+    try:
+        yield
+    finally:
+        _with_options.reset(token)
 
 
 def as_one_kernel(loop: Callable[[Any], Any], rows: Any) -> Any:

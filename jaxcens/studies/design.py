@@ -16,10 +16,11 @@ from jaxcens.base.arguments import require_choice, require_known, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import METHODS, SINCE_FORMAT_3, Settings, as_saved
+from jaxcens.likelihood.maximum import check_maximisable
 from jaxcens.studies.simulation import Simulation, simulate
 from jaxcens.text.dates import as_times, is_dated, show_time
 
-BASELINES = ("limit", "half-limit")
+BASELINES, MAXIMUM = ("limit", "half-limit"), "maximum-likelihood"
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in ("replicates", "seed")]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 _FIT_KEYS = (
@@ -54,7 +55,7 @@ class Design:
         options: dict[str, Any] = {"outliers": outliers, "slow": "slow_sd" in scenario} | self.fit
         return Settings(
             order=1 if "tau" in scenario else np.size(scenario.get("rho", ())),
-            method="exact" if method in BASELINES else method,
+            method=method if method in METHODS else "exact",
             innovations="t" if "nu" in scenario else "normal",
             pooled="group_sd" in scenario,
             store=(),
@@ -65,6 +66,8 @@ class Design:
     def format(self) -> int:
         """The lowest, so that an older release still runs all that it would run rightly."""
         used = (*self.scenarios, self.fit, self.fit.get("prior", {}))
+        if MAXIMUM in self.methods:
+            return 4
         return 3 if any(SINCE_FORMAT_3 & set(keys) for keys in used) else 1
 
     def noise(self, scenario: Scenario) -> Any:
@@ -158,7 +161,7 @@ def make_design(
 ) -> Design:
     methods = list(methods) if isinstance(methods, list | tuple) else [methods]
     for method in methods or [None]:
-        require_choice("An entry of methods", method, (*METHODS, *BASELINES))
+        require_choice("An entry of methods", method, (*METHODS, MAXIMUM, *BASELINES))
     design = Design(
         [],
         list(dict.fromkeys(methods)),
@@ -182,6 +185,8 @@ def _check_fit(design: Design, scenario: Scenario, method: str) -> None:
         raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
+    if method == MAXIMUM:
+        check_maximisable(settings, noisy=bool(noisy), power="power" in scenario)
     if "power" in scenario and (method == "gda-msm" or scenario.get("hide_limit")):
         raise InputError("A power cannot be fitted by gda-msm or with hide_limit; take one out.")
 

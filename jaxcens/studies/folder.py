@@ -64,7 +64,7 @@ class Folder:
 
 
 class StudyFolder(Folder):
-    KIND, FORMAT = "study", 3
+    KIND, FORMAT = "study", 4
 
     def design(self) -> Design:
         return Design(**self.saved_design())

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,16 @@ from jaxcens.data.arrange import arrange
 from jaxcens.data.censored import Censored
 from jaxcens.data.spacing import UNEVEN
 from jaxcens.engine import machine
-from jaxcens.fitting.many_series import Checked, checked, fit_checked
+from jaxcens.fitting.many_series import Checked, checked, fit_checked, usable_of
+from jaxcens.likelihood.maximum import maximise_each
 from jaxcens.model.parameters import parameter_of
 from jaxcens.results import convergence
-from jaxcens.results.fitted import Batch, Fitted
-from jaxcens.studies.design import BASELINES, Design, Scenario, simulate_scenario
+from jaxcens.results.fitted import Fitted, Unfitted
+from jaxcens.studies.design import BASELINES, MAXIMUM, Design, Scenario, simulate_scenario
 from jaxcens.studies.simulation import USUAL_NOISE_NU
+
+if TYPE_CHECKING:
+    from jaxcens.likelihood.estimation import Maximum
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
@@ -27,6 +31,7 @@ _ARRANGING = ("intercept", "time", "group", "repeats", "noise")
 _SHAPE = (*_ARRANGING, "n", "freq", "missing", "hide_limit")
 _WORKING_ARRAYS = 64  # as long as the series, for each chain
 _MOST_RHAT, _LEAST_ESS = 1.05, 100
+_Z = 1.959964
 
 Sums = dict[str, Any]
 
@@ -113,37 +118,71 @@ def _simulated(
     return checked(builders, freq, settings), simulation.limit[:, 0]
 
 
+class _Estimates(NamedTuple):
+    """One replicate's, by either kind of method."""
+
+    names: list[str]
+    point: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    converged: np.ndarray
+
+    @classmethod
+    def of_posterior(cls, fit: Fitted) -> "_Estimates":
+        names, draws = fit.scalars()
+        health = convergence.diagnose(draws)
+        healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
+        lower, upper = np.quantile(draws, [0.025, 0.975], (1, 2))
+        return cls(names, draws.mean((1, 2)), lower, upper, healthy)
+
+    @classmethod
+    def of_maximum(cls, found: "Maximum") -> "_Estimates":
+        """Wald's interval. With no standard error it is a point, and so misses the truth."""
+        half, point = _Z * np.nan_to_num(found.standard_errors), found.estimates
+        return cls(found.names, point, point - half, point + half, half > 0)
+
+
+def _estimated(datasets: Checked, method: str, settings: Settings) -> dict[Any, Any]:
+    """Each replicate's `_Estimates`, or `Unfitted`."""
+    if method == MAXIMUM:
+        usable = usable_of(datasets)
+        maxima = maximise_each(list(usable.values()), settings, workers=1)
+        return datasets | dict(zip(usable, map(_Estimates.of_maximum, maxima), strict=True))
+    fits = fit_checked(datasets, settings, workers=1)
+    return {**fits.series} | {k: _Estimates.of_posterior(fit) for k, fit in fits.fitted.items()}
+
+
 def _run(parts: list[tuple[Scenario, Piece, int]], settings: Settings) -> list[Sums]:
     each = [_simulated(*part, settings) for part in parts]
     datasets = {label: data for some, _ in each for label, data in some.items()}
-    fits, found = fit_checked(datasets, settings, workers=1).series, []
+    estimated, found = _estimated(datasets, parts[0][1].method, settings), []
     for (scenario, piece, _), (_, limits) in zip(parts, each, strict=True):
-        own = Batch({index: fits[piece, index] for index in range(piece.size)})
-        counts = {"fitted": len(own.fitted), "problem": next(iter(own.reasons.values()), None)}
-        found.append(counts | _reduce(scenario, own.fitted, limits))
+        own = [estimated[piece, index] for index in range(piece.size)]
+        fitted = {index: one for index, one in enumerate(own) if isinstance(one, _Estimates)}
+        problem = next((one.reason for one in own if isinstance(one, Unfitted)), None)
+        counts = {"fitted": len(fitted), "problem": problem}
+        found.append(counts | _reduce(scenario, fitted, limits))
     return found
 
 
-def _reduce(scenario: Scenario, fits: dict[int, Fitted], limits: np.ndarray) -> Sums:
+def _reduce(scenario: Scenario, fits: dict[int, _Estimates], limits: np.ndarray) -> Sums:
     parameters: dict[str, Counter[str]] = defaultdict(Counter)
     unconverged = 0
     for index, fit in fits.items():
-        names, draws = fit.scalars()
         noise = np.sqrt(np.mean(np.square(scenario.get("noise_sd", 0))))
         usual = {"noise_nu": USUAL_NOISE_NU} if scenario.get("outliers") else {}
         known = usual | scenario | {"limit": limits[index], "noise_sd": noise}
-        truth = np.hstack([known[name] for name in fit.parameters() if name in known])
-        stated = [parameter_of(name).name in known for name in names]
-        names, draws = list(itertools.compress(names, stated)), draws[stated]
-        health = convergence.diagnose(draws)
-        healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
-        unconverged += not healthy.all()
-        error, (low, high) = draws.mean((1, 2)) - truth, np.quantile(draws, [0.025, 0.975], (1, 2))
+        kinds = [parameter_of(name).name for name in fit.names]
+        truth = np.hstack([known[kind] for kind in dict.fromkeys(kinds) if kind in known])
+        stated = [kind in known for kind in kinds]
+        point, low, high, converged = (part[stated] for part in fit[1:])
+        unconverged += not converged.all()
         terms = (
-            {f"error{power}": error**power for power in range(5)}
+            {f"error{power}": (point - truth) ** power for power in range(5)}
             | {"truth": truth, "width1": high - low, "width2": (high - low) ** 2}
-            | {"covered": (low <= truth) & (truth <= high), "detected": (low > 0) | (high < 0)}
+            | {"covered": (low <= truth) & (truth <= high)}
+            | {"detected": ((low > 0) | (high < 0)) & (low < high)}
         )
-        for place, name in enumerate(names):
+        for place, name in enumerate(itertools.compress(fit.names, stated)):
             parameters[name].update({key: float(values[place]) for key, values in terms.items()})
     return {"unconverged": unconverged, "parameters": dict(parameters)}

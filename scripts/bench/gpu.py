@@ -19,7 +19,8 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.engine import machine, runner
 from jaxcens.engine.preparation import prepare
-from jaxcens.numerics.compiling import double_precision, with_options
+from jaxcens.likelihood import ascent, estimation
+from jaxcens.numerics.compiling import Program, double_precision, with_options
 from jaxcens.sampler import driver
 
 _MEMORY, _CHAINS = 80 * 10**9, 4096
@@ -69,20 +70,37 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
     }
 
 
-def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
-    """With the program, the batch and the compiler options that the runner would choose."""
+def _compiled(program: Program, fixed: tuple[Any, ...], arrays: tuple[Any, ...]) -> str:
     topology = topologies.get_topology_desc("h100", "cuda", target_config=_TARGET, topology="1x1x1")
     sharding = jax.sharding.SingleDeviceSharding(topology.devices[0])
+    shapes = jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), arrays
+    )
+    return with_options(program.lower(*fixed, *shapes)).as_text()
+
+
+def maximum_likelihood_texts(data: dict[str, Any], options: dict[str, Any]) -> list[str]:
+    """The likelihoods of 64 series with their gradients, and optax's step."""
+    with double_precision():
+        _, series, form, free, sites = estimation.arguments(
+            [arrange(**data)] * 64, Settings(**options)
+        )
+        step = ascent.first_search(np.asarray(free)), free[:, 0], free, np.array(1e-6)
+        return [
+            _compiled(estimation.heights, (True,), (series, form, free, sites)),
+            _compiled(ascent.advance_each, (), step),
+        ]
+
+
+def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
+    """With the program, the batch and the compiler options that the runner would choose."""
     settings = Settings(chains=_CHAINS, dtype="float32", store=(), **options)
     card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": _MEMORY})
     with double_precision():
         with mock.patch.object(machine, "devices", lambda: [card]):
             run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
-        shapes = jax.tree.map(
-            lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding),
-            (*run.arguments(0), driver.Stretch(*np.ones(3, np.int32))),
-        )
-        return with_options(driver.advance.lower(run.program, *shapes)).as_text()
+        arrays = *run.arguments(0), driver.Stretch(*np.ones(3, np.int32))
+        return _compiled(driver.advance, (run.program,), arrays)
 
 
 def launches(text: str) -> dict[str, int]:

@@ -119,3 +119,16 @@ def memory() -> pd.DataFrame:
         ) as pool:
             rows[name] = pool.submit(_peak, *sizes).result()
     return pd.DataFrame.from_dict(rows, "index", columns=["peak GiB", "seconds"])
+
+
+def maxima(runs: int) -> pd.DataFrame:
+    """Of 200 series of 100 rows with 30% censored, beside their posteriors."""
+    X = np.random.default_rng(0).normal(size=(100, 1))
+    y = jc.simulate(100, X=X, beta=[2, 1], sigma2=2, rho=0.5, censoring=0.3, replicates=200).y
+    seconds = {}
+    for function in (jc.maximum_likelihood_many, jc.fit_many):
+        times = [
+            cases.timed(lambda f=function: f(y, X, progress=False))[1] for _ in range(runs + 1)
+        ]
+        seconds[function.__name__] = {"first call": times[0], "warm": np.median(times[1:])}
+    return pd.DataFrame(seconds).assign(ratio=lambda table: table.iloc[:, 0] / table.iloc[:, 1])

@@ -1,6 +1,7 @@
 """Every sampler compiles for an H100. `scripts/run.py gpu` installs the compiler and runs this."""
 
 import importlib.util
+import re
 
 import pytest
 
@@ -24,3 +25,13 @@ def test_a_sweep_on_a_card_asks_the_host_nothing(name):
     assert found["conditions in a sweep"] == 0 < found["conditions to keep a draw"]
     assert 20 < found["kernels in a sweep"] <= MOST[name][0]
     assert found["launches in a sweep"] < MOST[name][1]
+
+
+@pytest.mark.parametrize("options", [{"order": 2}, {"order": 0, "innovations": "t"}])
+def test_maximum_likelihood_compiles_with_no_scan_along_the_rows(options):
+    from bench import gpu
+
+    data = gpu.samplers()["exact"][0]
+    for text in gpu.maximum_likelihood_texts(data, options):
+        turns = map(int, re.findall(r'known_trip_count":\{"n":"(\d+)"', text))
+        assert "fusion" in text and max(turns, default=0) < len(data["y"])

@@ -101,3 +101,56 @@ def test_a_closed_form_is_maximised_to_full_precision(missing):
     found = jc.maximum_likelihood(w)
     np.testing.assert_allclose(found.table["estimate"], best.x, atol=2e-6)
     assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-8)
+
+
+def test_a_student_t_tobit_is_maximised_to_full_precision():
+    w = 1 + np.random.default_rng(0).standard_t(3, 150)
+
+    def loss(p):
+        law = scipy.stats.t(p[2], p[0], np.sqrt(p[1]))
+        return -np.where(w < 0.5, law.logcdf(0.5), law.logpdf(w)).sum()
+
+    tight = {"xatol": 1e-8, "fatol": 1e-13}
+    best = scipy.optimize.minimize(loss, [1, 1, 4], method="Nelder-Mead", options=tight)
+    found = jc.maximum_likelihood(jc.censor(w, limit=0.5), order=0, innovations="t")
+    np.testing.assert_allclose(found.table["estimate"], best.x, rtol=1e-4)
+    assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-5)
+
+
+def test_a_batch_agrees_with_single_calls_and_marks_its_failures():
+    sim = jc.simulate(100, beta=2, sigma2=2, rho=0.7, censoring=0.4, replicates=5)
+    series = {name: sim.y[i, : 100 - 9 * i] for i, name in enumerate("abcde")}
+    series["none measured"] = jc.censor(np.zeros(50), floor=1)
+    series["alternating"] = np.tile([1.0, -1.0], 30)  # its likelihood grows without bound
+    with pytest.warns((jc.DataWarning, jc.ConvergenceWarning)) as caught:
+        found = jc.maximum_likelihood_many(series)
+    assert "none measured" in str(caught[-2].message) and "alternating" in str(caught[-1].message)
+    assert found.index.names == ["series", "parameter"]
+    assert found["converged"][::3].tolist() == [True] * 5 + [False] * 2
+    assert found["se"][15:].isna().all()
+    for name in "ae":
+        alone = jc.maximum_likelihood(series[name]).table
+        np.testing.assert_allclose(found.loc[name][["estimate", "se"]], alone, rtol=1e-4)
+
+
+def test_a_parameter_at_its_edge_leaves_the_others_their_errors():
+    w = oracles.ar_series(0, 120, [0.5])
+    w = np.convolve(w, [1, 0.6], "valid")  # smoother than any AR(1) beneath noise
+    with pytest.warns(jc.ConvergenceWarning, match="edge of the range of noise_sd"):
+        found = jc.maximum_likelihood(w, noise=True).table
+    np.testing.assert_allclose(found[:3], jc.maximum_likelihood(w).table, rtol=1e-3)
+
+
+@slow
+def test_long_runs_of_censored_rows_agree_with_simulation(cloud):
+    alone, (_, batch) = (
+        jc.maximum_likelihood(**cloud).table,
+        *jc.maximum_likelihood_many([cloud["y"]]).groupby("series"),
+    )
+    apart = np.abs(batch["estimate"].to_numpy() - alone["estimate"]) / alone["se"]
+    assert 1e-3 < apart.max() < 0.1
+
+
+def test_optax_is_imported_only_to_maximise(python):
+    script = "import sys, jaxcens as jc; jc.study, jc.trend_table, jc.maximum_likelihood"
+    assert python("-c", script + "; print('optax' in sys.modules)").strip() == "False"

@@ -186,3 +186,16 @@ def test_a_folder_of_another_design_is_refused(design, tmp_path, monkeypatch):
 def test_mistakes_are_named_by_key(arguments, message):
     with pytest.raises(ValueError, match=message):
         jc.study(**{"scenarios": SCENARIO} | arguments)
+
+
+def test_maximum_likelihood_is_a_method(tmp_path):
+    scenario = {"n": 200, "beta": 2, "sigma2": 2, "rho": 0.5, "censoring": 0.4}
+    table = jc.study(scenario, methods="maximum-likelihood", replicates=100, out=tmp_path)
+    assert table["parameter"].tolist() == ["beta[Intercept]", "sigma2", "rho[1]"]
+    assert (table["bias"].abs() < 0.3 * table["sd"] + 3 * table["bias_mcse"]).all()
+    assert (table["coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 100)).all()
+    np.testing.assert_allclose(table["width"], 3.92 * table["sd"], rtol=0.25)
+    assert not table["not_converged"].any()
+    assert json.loads((tmp_path / "design.json").read_text())["jaxcens_study_format"] == 4
+    with pytest.raises(jc.InputError, match="no maximum likelihood with outliers"):
+        jc.study(scenario | {"noise_sd": 1, "outliers": True}, methods="maximum-likelihood")
