@@ -19,6 +19,7 @@ from jaxcens.engine import machine
 from jaxcens.fitting.one_series import announce
 from jaxcens.fitting.result_or_data import data_and_settings, is_result
 from jaxcens.fitting.sampling import sample_one, with_stored
+from jaxcens.numerics.compiling import run_once
 from jaxcens.results.arviz_io import fitted
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
@@ -55,8 +56,9 @@ def select_order(
             return with_stored(given)
         return sample_one(data if one.order else plain, one)
 
-    with Progress("Fitting each order", wanted=progress):  # side by side, which compiles them so
-        fits = dict(enumerate(machine.in_threads(fit_one, each)))
+    # Side by side, which compiles them so. The highest orders take longest, and go first.
+    with Progress("Fitting each order", wanted=progress), run_once():
+        fits = dict(enumerate(machine.in_threads(fit_one, each[::-1])[::-1]))
     for order, fit in fits.items():
         for message in concerns(fit):
             warn(f"With order {order}: {message}", ConvergenceWarning)
@@ -66,7 +68,10 @@ def select_order(
     except InputError as error:
         warn(f"The Bayes factors are left out. {error}")
         return table
-    log, se = np.array([evidence(fit, settings.seed) for fit in fits.values()]).T
+    found = machine.overlapped(
+        lambda fit: evidence(fit, settings.seed), [*fits.values()], lambda: None
+    )
+    log, se = np.array(found).T
     return table.assign(
         log_bayes_factor=log - log[0],
         log_bayes_factor_mcse=np.append(0, np.hypot(se[1:], se[0])),

@@ -87,7 +87,7 @@ def in_threads(
 
     pool = concurrent.futures.ThreadPoolExecutor(workers or worker_count())
     try:
-        futures = [pool.submit(run, task) for task in tasks]
+        futures = [pool.submit(contextvars.copy_context().run, run, task) for task in tasks]
         meanwhile()
         waiting = set(futures)
         while waiting:

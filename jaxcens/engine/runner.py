@@ -15,7 +15,7 @@ from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import Prepared
 from jaxcens.engine.schedule import Schedule
 from jaxcens.model.parameters import jitter_size
-from jaxcens.numerics.compiling import double_precision
+from jaxcens.numerics.compiling import double_precision, run_once
 from jaxcens.sampler import driver
 from jaxcens.sampler.driver import Draw, Program, Stretch
 
@@ -117,9 +117,9 @@ class Run:
         )
         scatter = uniforms if self.prepared.scattered else None
         warmup = np.array(self.prepared.warmup, self.settings.dtype)
-        start, sums = driver.begin(
-            self.program, problem, start, scatter, warmup, quick=self.rows < 2**14
-        )
+        with run_once(self.small):
+            quick = self.rows < 2**14
+            start, sums = driver.begin(self.program, problem, start, scatter, warmup, quick=quick)
         return problem, keys, start, sums
 
     def run_batch(self, batch: int, progress: Progress) -> None:

@@ -30,6 +30,7 @@ _TOLERANCE = 1e-6  # of the gradient, where the residuals have sd 1
 _NEAR = 1e-4  # the log likelihood that a Newton step may still promise at a maximum
 _FLAT = 1e-2  # information, under which a parameter on the log scale has run to its edge
 _ROWS, _BYTES_A_ROW = 2**14, 2**11  # in a batch on a CPU; and what a row takes on a GPU
+_TINY = 256  # rows in all, which are not worth optimising the program for
 _MOST_NU = 2e3  # the normal law, for any purpose
 
 
@@ -152,8 +153,9 @@ def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> 
         *found, sites = heights(not machine.on_cpu(), series, form, free, sites, quick=quick)
         return found[0], found[1]
 
-    found = ascent.maximise(function, np.asarray(start), _TOLERANCE)
-    return [*map(np.array, found), ascent.information(function, found[0])]
+    with compiling.run_once(series.age.size <= _TINY):
+        found = ascent.maximise(function, np.asarray(start), _TOLERANCE)
+        return [*map(np.array, found), ascent.information(function, found[0])]
 
 
 def _maximise_batch(

@@ -32,6 +32,21 @@ KEPT_APART = "call_apart"  # the name of such a call in a trace
 _unknown: set[str] = set()
 _MARKED_RELEASES = (0, 10), (0, 12)
 _with_options = contextvars.ContextVar("with_options", default=False)
+_run_once = contextvars.ContextVar("run_once", default=False)
+
+
+@contextlib.contextmanager
+def _setting(variable: contextvars.ContextVar[bool], value: bool) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def run_once(wanted: bool = True) -> contextlib.AbstractContextManager[None]:
+    """Leave small jobs unoptimised here. They compile in half the time, and run at half speed."""
+    return _setting(_run_once, wanted or _run_once.get())
 
 
 def double_precision() -> Any:
@@ -61,7 +76,7 @@ class Program:
         device = device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
         shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
         fixed, given = arguments[: self._static], jax.tree.unflatten(tree, leaves)
-        key = (fixed, tree, shapes, device, config.jax_enable_x64, quick)
+        key = (fixed, tree, shapes, device, config.jax_enable_x64, quick, quick and _run_once.get())
 
         def ready(failed: Any = None) -> Any:
             with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
@@ -95,11 +110,8 @@ class Program:
 
     def lower(self, *arguments: Any, name: str = "program") -> jax.stages.Lowered:
         def traced(*given: Any) -> Any:
-            token = _with_options.set(True)
-            try:
+            with _setting(_with_options, True):
                 return self.function(*arguments[: self._static], *given)
-            finally:
-                _with_options.reset(token)
 
         traced.__name__ = name
         return jax.jit(traced).lower(*arguments[self._static :])
@@ -114,6 +126,8 @@ def _plain_type(array: Any) -> jax.ShapeDtypeStruct:
 def with_options(lowered: jax.stages.Lowered, quick: bool = False) -> jax.stages.Compiled:
     """Compile, leaving out any option that this JAX does not know."""
     wanted: dict[str, Any] = OPTIONS | (_QUICK if quick else {})
+    if quick and _run_once.get():
+        wanted["xla_backend_optimization_level"] = 0
     while True:
         options = {name: value for name, value in wanted.items() if name not in _unknown}
         try:
@@ -137,14 +151,9 @@ def apart(function: Callable[..., Any], *arguments: Any, **marks: str) -> Any:
     return jax.lax.platform_dependent(*arguments, cpu=marked, default=call_apart)
 
 
-@contextlib.contextmanager
-def differentiating() -> Iterator[None]:
+def differentiating() -> contextlib.AbstractContextManager[None]:
     """Trace plain loops here, since the gradient of a marked one would not be safe as a kernel."""
-    token = _with_options.set(False)
-    try:
-        yield
-    finally:
-        _with_options.reset(token)
+    return _setting(_with_options, False)
 
 
 def as_one_kernel(loop: Callable[[Any], Any], rows: Any) -> Any:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
-COLOURS = (BLUE, ORANGE, GREEN, PINK)
+COLOURS = (BLUE, ORANGE, GREEN, PINK, GREY)
 
 
 def text(label: Any) -> str:
