@@ -57,7 +57,10 @@ def select_order(
         return sample_one(data if one.order else plain, one)
 
     # Side by side, which compiles them so. The highest orders take longest, and go first.
-    with Progress("Fitting each order", wanted=progress), run_once():
+    with (
+        Progress("Fitting each order", wanted=progress),
+        run_once(len(data) < 256 and not data.noisy),
+    ):
         fits = dict(enumerate(machine.in_threads(fit_one, each[::-1])[::-1]))
     for order, fit in fits.items():
         for message in concerns(fit):

@@ -90,8 +90,7 @@ class Filter:
         lanes = max(1, min(most, machine.batch_size(2**18, self._bytes) // self._count))
         lanes = lanes if self._short and machine.on_cpu() else min(lanes, count)
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
-        lone = self._short and lanes == 1
-        tails |= lone
+        tails |= self._short and lanes == 1
 
         def run(batch: int) -> Any:
             chosen = np.minimum(batch * lanes + np.arange(lanes), count - 1)
@@ -103,8 +102,7 @@ class Filter:
             bar.add(1)
             return found
 
-        batches = math.ceil(count / lanes)
-        with Progress("Likelihood", batches) as bar, compiling.run_once(lone and count == 1):
+        with Progress("Likelihood", batches := math.ceil(count / lanes)) as bar:
             parts = machine.in_threads(run, range(batches))
         return jax.tree.map(lambda *part: np.concatenate(part)[:count, : self._count], *parts)
 

@@ -127,8 +127,6 @@ def maxima(runs: int) -> pd.DataFrame:
     y = jc.simulate(100, X=X, beta=[2, 1], sigma2=2, rho=0.5, censoring=0.3, replicates=200).y
     seconds = {}
     for function in (jc.maximum_likelihood_many, jc.fit_many):
-        times = [
-            cases.timed(lambda f=function: f(y, X, progress=False))[1] for _ in range(runs + 1)
-        ]
+        times = [timed(lambda f=function: f(y, X, progress=False))[1] for _ in range(runs + 1)]
         seconds[function.__name__] = {"first call": times[0], "warm": np.median(times[1:])}
     return pd.DataFrame(seconds).assign(ratio=lambda table: table.iloc[:, 0] / table.iloc[:, 1])
