@@ -103,6 +103,20 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     posterior draws. `elpd_loo` is PSIS leave-one-out, which is doubtful for rows whose Pareto k
     is above 0.7. `paper_dic` and `paper_waic` are the paper's: they take one augmented series as
     if it had been measured, so they are random and cannot rank models.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        draws: How many posterior draws the likelihood is averaged over, at most.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The criteria by name, with their penalties and the largest Pareto k.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> print(jc.criteria(fit)["waic"] > 0)
+        True
     """
     fit = with_stored(fitted(idata))
     ((shares, pareto_k),) = _scores([fit], draws, seed)
@@ -134,9 +148,23 @@ def require_same_data(fits: Mapping[Any, Fitted]) -> None:
 def compare(
     fits: Mapping[Any, AnyResult], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
 ) -> pd.DataFrame:
-    """Fits of the same data, best first by "elpd_loo", "waic" or "dic".
+    """Rank fits of the same data by how well they predict.
 
-    Each criterion has its difference from the first row's, and that difference's standard error.
+    Args:
+        fits: Results for the same data, by name.
+        by: The criterion to rank by: "elpd_loo", "waic" or "dic".
+        draws: How many posterior draws the likelihood is averaged over, at most.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        A row for each fit, best first. Each criterion has its difference from the first row's, and
+        the standard error of that difference.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.compare({"independent": jc.fit(sim.y, order=0), "AR(1)": jc.fit(sim.y)}).index[0]
+        'AR(1)'
     """
     require_choice("by", by, RANKINGS)
     if not isinstance(fits, Mapping) or not fits or "posterior" in fits:

@@ -120,6 +120,20 @@ def log_bayes_factor(idata: AnyResult, against: AnyResult, *, seed: int = 0) -> 
 
     An improper prior has an arbitrary constant, so it is allowed only where it cancels: on σ² in
     both models, and on the coefficients of predictors that both have.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        against: A result for the same data, from the other model.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The natural logarithm of the Bayes factor.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.log_bayes_factor(jc.fit(sim.y), jc.fit(sim.y, order=0)) > 0
+        True
     """
     seed = require_whole("seed", seed, 0)
     first, second = fitted(idata), fitted(against)

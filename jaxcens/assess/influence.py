@@ -19,6 +19,18 @@ def influence(idata: AnyResult) -> pd.DataFrame:
     `influence` is the length of that move, and `pareto_k` says whether the importance weights
     can be trusted: above 0.7 the row matters, and the move is probably understated. An estimated
     limit is left out, since weights cannot show it moving past the measured value that bounds it.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+
+    Returns:
+        A row for each observed row, with a column for each parameter.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> len(jc.influence(fit).nlargest(3, "influence"))
+        3
     """
     fit = with_stored(fitted(idata))
     assert fit.log_likelihood is not None
@@ -40,6 +52,20 @@ def downweighted(idata: AnyResult, below: float = 0.5) -> pd.DataFrame:
 
     An ordinary row has a weight near 1. With Student-t innovations the weight belongs to the
     innovation, so the row after a lone outlier may have a low one too.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        below: The weight under which a row is listed.
+
+    Returns:
+        Those rows, with their times, values and weights.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> table = jc.load_example()
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", table, time="date", innovations="t")
+        >>> "weight" in jc.downweighted(fit, below=0.9)
+        True
     """
     fit, below = fitted(idata), require_number("below", below)
     if not fit.settings.heavy_tails:
@@ -57,6 +83,19 @@ def outliers(idata: AnyResult) -> pd.DataFrame:
     """Each observed row's `chance` of being an outlier, after a fit with `outliers=True`.
 
     That is the chance that its noise is over four sds of the ordinary errors.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+
+    Returns:
+        A row for each observed row.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> options = {"time": "date", "noise": True, "outliers": True}
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), **options)
+        >>> print(jc.outliers(fit)["chance"].max() < 0.5)
+        True
     """
     fit = fitted(idata)
     if fit.outlier is None:

@@ -28,7 +28,17 @@ _BATCH_ROWS = 2**21  # rows times refits that are held at once
 
 @dataclasses.dataclass(frozen=True)
 class Jackknife:
-    """`table` has each row from `start` on: its prediction, residual and log score."""
+    """What `jackknife` returns.
+
+    Attributes:
+        table: Each row from `start` on: its prediction, residual and log score.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.jackknife(jc.fit(sim.y), start=96).log_score < 0
+        True
+    """
 
     table: pd.DataFrame
 
@@ -74,8 +84,19 @@ def jackknife(
     they are NaN if ν ≤ 2. The log score uses the observations alone.
 
     Args:
-        start: how many rows the first refit sees; by default four fifths of them.
-        draws: for each of a refit's two chains.
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        start: How many rows the first refit sees; by default four fifths of them.
+        draws: For each of a refit's two chains.
+        progress: Whether to say what was read, and to show a bar on long runs.
+
+    Returns:
+        A `Jackknife`, with each row's prediction, residual and log score.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> len(jc.jackknife(jc.fit(sim.y), start=96).table)
+        4
     """
     fit = fitted(idata)
     data, settings = fit.data, fit.settings.changed(chains=2, draws=draws, store=())

@@ -39,6 +39,19 @@ def loo_pit(idata: AnyResult, *, seed: int = 0) -> pd.DataFrame:
 
     A censored row takes a random place within its interval's probability. `az.loo_pit` knows
     neither that nor the row's neighbours, and so finds fault with a true model.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        A row for each observed row, with `pit` and `pareto_k`.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> print(jc.loo_pit(fit)["pit"].between(0, 1).all())
+        True
     """
     fit = fitted(idata)
     # Rows with no predictors have no stored values, and their neighbours' laws need them.

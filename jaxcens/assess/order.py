@@ -1,7 +1,5 @@
 """`select_order`: fit each order of autocorrelation, and score them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import scipy.special
@@ -15,18 +13,24 @@ from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.data.checks import check_model
 from jaxcens.data.description import describe_data
 from jaxcens.data.noise import has_replicates, with_noise
+from jaxcens.data.types import Predictors, Response
 from jaxcens.engine import machine
 from jaxcens.fitting.one_series import announce
 from jaxcens.fitting.result_or_data import data_and_settings, is_result
 from jaxcens.fitting.sampling import sample_one, with_stored
 from jaxcens.numerics.compiling import run_once
-from jaxcens.results.arviz_io import fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Fitted
 from jaxcens.results.health import concerns
 
 
 def select_order(
-    y: Any, X: Any = None, *, max_order: int | None = None, progress: bool = True, **options: Any
+    y: Response | AnyResult,
+    X: Predictors | None = None,
+    *,
+    max_order: int | None = None,
+    progress: bool = True,
+    **options: object,
 ) -> pd.DataFrame:
     """A row for each order from 0 to `max_order`, with the columns of `compare`.
 
@@ -34,8 +38,20 @@ def select_order(
     probability when all are equally likely beforehand.
 
     Args:
-        y, X, options: as for `fit`; or a result in place of y.
-        max_order: by default 3, or 1 on uneven times.
+        y: The response, as for `fit`; or a result, for its data and model.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        max_order: By default 3, or 1 on uneven times.
+        progress: Whether to say what was read, and to show a bar on long runs.
+        **options: Any option of `fit` but `order`.
+
+    Returns:
+        The table, indexed by order.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> print(jc.select_order(sim.y, max_order=1)["probability"].idxmax())
+        1
     """
     if "order" in options:
         raise InputError("select_order tries several orders; give max_order in place of order.")

@@ -25,7 +25,19 @@ class LjungBox(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Residuals:
-    """`table` has a row for each fitted row. A missing row's residual is NaN."""
+    """What `residuals` returns.
+
+    Attributes:
+        table: A row for each fitted row. A missing row's residual is NaN.
+        acf: The residuals' autocorrelations, by lag.
+        ljung_box: The test that those are zero: its `statistic`, `df` and `p_value`.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.residuals(fit).values.shape
+        (180,)
+    """
 
     table: pd.DataFrame
     acf: pd.Series
@@ -84,6 +96,20 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     mean or, with groups, at one posterior draw. A censored row takes a random place within its
     interval's probability. The Ljung-Box test uses `lags` lags: by default two
     seasonal cycles or 24, up to a quarter of the rows, and at least 10 more than the order.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        lags: How many lags the Ljung-Box test uses.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        A `Residuals`, with their autocorrelations and that test.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.residuals(fit, lags=12).ljung_box.df
+        11
     """
     fit, seed = fitted(idata), require_whole("seed", seed, 0)
     data, order = fit.data, fit.settings.order

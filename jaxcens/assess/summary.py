@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.arguments import require_number
+from jaxcens.base.arguments import require_choice, require_number
 from jaxcens.base.errors import InputError
 from jaxcens.data.description import describe_data
 from jaxcens.data.transform import log_base
@@ -46,10 +46,14 @@ def with_trends(fit: Fitted) -> tuple[list[str], convergence.Draws]:
     return names + [f"percent_a_year[{name}]" for name in slopes], np.concatenate([draws, percents])
 
 
-def _table(fit: Fitted, prob: float) -> pd.DataFrame:
+def equal_tails(draws: Float[np.ndarray, "parameter sample"], prob: float) -> np.ndarray:
+    return np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], 1)
+
+
+def _table(fit: Fitted, prob: float, interval: str) -> pd.DataFrame:
     names, draws = with_trends(fit)
     flat = draws.reshape(len(names), -1)
-    (low, high), found = hdi(flat, prob), moments(flat, is_dominated(flat), ddof=1)
+    found = moments(flat, is_dominated(flat), ddof=1)
     if base := log_base(fit.data.y.transform):
         for name, slope in trend_slopes(fit).items():
             if np.isnan(found["mean"][place := names.index(f"percent_a_year[{name}]")]):
@@ -58,28 +62,47 @@ def _table(fit: Fitted, prob: float) -> pd.DataFrame:
         "mean": found["mean"],
         "median": np.median(flat, 1),
         "sd": found["sd"],
-        f"hdi_{50 * (1 - prob):.6g}%": low,
-        f"hdi_{50 * (1 + prob):.6g}%": high,
     }
+    if interval == "hdi":
+        ends = (f"hdi_{50 * (1 + side * prob):.6g}%" for side in (-1, 1))
+        columns |= zip(ends, hdi(flat, prob), strict=True)
+    else:
+        columns |= zip(("lower", "upper"), equal_tails(flat, prob), strict=True)
     return pd.DataFrame(
         columns | convergence.diagnose(draws, tail=True), pd.Index(names, name="parameter")
     )
 
 
-def summary(idata: AnyResult, prob: float = 0.95) -> pd.DataFrame:
-    """A row a parameter: mean, median, sd, highest-density interval, ESS and R-hat.
+def summary(idata: AnyResult, prob: float = 0.95, *, interval: str = "hdi") -> pd.DataFrame:
+    """Each parameter's mean, median, sd and interval, with its ESS and R-hat.
 
-    `percent_a_year` is a trend's slope averaged over the rows. A mean that a few draws would
-    decide is NaN, as is its sd; for a trend it is the percent at the mean slope.
+    `percent_a_year` is a trend's slope averaged over the rows. A mean that a few draws would decide
+    is NaN, as is its sd; for a trend it is the percent at the mean slope.
 
     With 32 chains or more it adds nested R-hat. For `fit_many` the index is (series, parameter),
     and a series that was not fitted has NaN.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        prob: The probability that each interval holds.
+        interval: "hdi" gives the shortest interval, as ArviZ does. "equal" gives `lower` and
+            `upper` with equal tails, as the reports and `trend_table` do.
+
+    Returns:
+        A row for each parameter.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> print(jc.summary(fit, interval="equal").loc["beta[trend(date)]", "upper"] < 0)
+        True
     """
     prob = require_number("prob", prob, 0, 1)
+    require_choice("interval", interval, ("hdi", "equal"))
     fits = one_or_many(idata)
     if isinstance(fits, Fitted):
-        return _table(fits, prob)
-    tables = {label: _table(fit, prob) for label, fit in fits.fitted.items()}
+        return _table(fits, prob, interval)
+    tables = {label: _table(fit, prob, interval) for label, fit in fits.fitted.items()}
     if not tables:
         raise InputError("None of these series was fitted; see the warning that fit_many gave.")
     blank = next(iter(tables.values())) * np.nan
@@ -87,7 +110,20 @@ def summary(idata: AnyResult, prob: float = 0.95) -> pd.DataFrame:
 
 
 def describe(idata: AnyResult) -> str:
-    """What was understood of the data: rows, times, counts and limits."""
+    """What was understood of the data: rows, times, counts and limits.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+
+    Returns:
+        A few lines of text.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.describe(fit).splitlines()[0]
+        '180 rows: 127 measured, 46 left-censored, 7 missing.'
+    """
     return "\n".join(describe_data(fitted(idata).data))
 
 
@@ -109,7 +145,22 @@ def geweke_scores(
 
 
 def geweke(idata: AnyResult, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:
-    """For each chain, the z-score of its early mean against its late one, beside ESS and R-hat."""
+    """For each chain, the z-score of its early mean against its late one, beside ESS and R-hat.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        first: The share of each chain that counts as early.
+        last: The share that counts as late.
+
+    Returns:
+        A row for each parameter.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.geweke(fit).columns[:2].tolist()
+        ['z[0]', 'z[1]']
+    """
     first = require_number("first", first, 0, 1)
     last = require_number("last", last, 0, 1 - first + 1e-9)
     names, draws = fitted(idata).scalars()

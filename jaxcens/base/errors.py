@@ -13,15 +13,39 @@ SHOWN = 5  # items of a list in a message
 
 
 class InputError(ValueError):
-    """The data or the options cannot be used. The message names the cause and the remedy."""
+    """The data or the options cannot be used. The message names the cause and the remedy.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> try:
+        ...     jc.censor([1.0], side="up")
+        ... except jc.InputError as error:
+        ...     print(error)
+        side is 'up'; choose from 'left', 'right'.
+    """
 
 
 class DataWarning(UserWarning):
-    """The data were used in a way that the user should know about."""
+    """The data were used in a way that the user should know about.
+
+    Examples:
+        >>> import warnings
+        >>> import jaxcens as jc
+        >>> with warnings.catch_warnings(action="error", category=jc.DataWarning):
+        ...     y = jc.censor(["0.4", "<0.1"])  # any doubt about the data would now raise
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """The draws or estimates may not be reliable."""
+    """The draws or estimates may not be reliable.
+
+    Examples:
+        >>> import warnings
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> with warnings.catch_warnings(action="ignore", category=jc.ConvergenceWarning):
+        ...     rough = jc.fit(sim.y, draws=20)
+    """
 
 
 # What takes the warnings in place of the user, while there is something.

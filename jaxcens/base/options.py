@@ -109,17 +109,19 @@ class Options:
 def documenting(
     *sets: type[Options], others: Collection[str] = ()
 ) -> Callable[[Function], Function]:
-    """Add to a docstring the help of each option that is an argument, or is among `others`."""
+    """Add to a docstring's Args the help of each option that is an argument, or is in `others`.
+
+    An option that the docstring describes itself is left as it is.
+    """
 
     def add_help(function: Function) -> Function:
         declared = {name: one for options in sets for name, one in options.declared().items()}
-        names = [*inspect.signature(function).parameters, *others]
-        lines = (
-            f"{name}: {declared[name].help}" for name in dict.fromkeys(names) if name in declared
-        )
+        start, mark, end = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+        names = dict.fromkeys([*inspect.signature(function).parameters, *others])
+        wanted = (name for name in names if name in declared and f"\n    {name}: " not in start)
         indents: Any = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
-        section = "\n".join(textwrap.fill(line, 96, **indents) for line in lines)
-        function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\nOptions:\n{section}\n"
+        lines = (textwrap.fill(f"{name}: {declared[name].help}", 96, **indents) for name in wanted)
+        function.__doc__ = "\n".join([start, *lines]) + mark + end
         return function
 
     return add_help

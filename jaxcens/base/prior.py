@@ -18,19 +18,29 @@ PerCoefficient = float | Sequence[float] | Mapping[str, float]
 class Prior:
     """A prior, in the units of the response as fitted. The default is the paper's.
 
-    Attributes:
-        beta_mean, beta_sd: a normal prior on β: one number, one a coefficient with the intercept
-            first, or a dict by name. An infinite sd is flat.
-        beta_covariance: a full matrix, in place of `beta_sd`.
-        conjugate: multiply β's prior covariance by σ², which gives the normal-inverse-gamma prior.
-        sigma2_shape, sigma2_scale: an inverse gamma prior on σ². Zeros give 1 / σ².
-        tau_median, tau_log_sd: a log-normal prior on τ. The default median is the median gap.
-        group_sd_scale: a half-Cauchy prior on the sd of pooled intercepts, and of each smooth's
-            curves. The default scale is the sd of the least-squares residuals.
-        limit_range: a uniform prior on an unknown limit.
-        slow_tau_median, slow_tau_log_sd: a log-normal prior on the slow process's time scale. The
-            default median is two years, or a fifth of the record where the times are not dates.
-        power_mean, power_sd: a normal prior on a Box-Cox power.
+    Args:
+        beta_mean: The mean of a normal prior on β: one number, one for each coefficient with the
+            intercept first, or a dict by name.
+        beta_sd: Its sd, in the same forms. An infinite sd is flat.
+        beta_covariance: A full matrix, in place of `beta_sd`.
+        conjugate: Multiply β's prior covariance by σ², which gives the normal-inverse-gamma prior.
+        sigma2_shape: The shape of an inverse gamma prior on σ².
+        sigma2_scale: Its scale. With both at zero, the prior is 1 / σ².
+        tau_median: The median of a log-normal prior on τ. By default it is the median gap.
+        tau_log_sd: The sd of log τ.
+        group_sd_scale: The scale of a half-Cauchy prior on the sd of pooled intercepts, and of each
+            smooth's curves. By default it is the sd of the least-squares residuals.
+        limit_range: The ends of a uniform prior on an unknown limit.
+        slow_tau_median: The median of a log-normal prior on the slow process's time scale. By
+            default it is two years, or a fifth of the record where the times are not dates.
+        slow_tau_log_sd: The sd of its logarithm.
+        power_mean: The mean of a normal prior on a Box-Cox power.
+        power_sd: Its sd.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> fit = jc.fit(sim.y, prior=jc.Prior(beta_mean=2, beta_sd=0.5))
     """
 
     beta_mean: PerCoefficient = 0.0

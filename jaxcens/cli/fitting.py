@@ -31,6 +31,7 @@ def fit(
     from jaxcens.cli.console import deliver, running
     from jaxcens.files.reading import read_file
     from jaxcens.fitting.from_table import fit_source
+    from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
     with running([file], [out, csv, report]) as warned:
@@ -46,14 +47,19 @@ def fit(
 
         if out:
             jc.save(result, out)
-        tables = {"summary": jc.summary(result)}
+        shown = jc.summary(result, interval="equal")
+        # Files and JSON keep the shortest intervals too, which programs read.
+        whole = jc.summary(result).join(shown[["lower", "upper"]]) if as_json or csv else shown
+        if csv:
+            write_csv(whole.reset_index(), csv)
+        tables = {"summary": whole if as_json else shown}
         if influence:
             tables["influence"] = jc.influence(result).nlargest(_LISTED_ROWS, "influence")
         if weighted:
             tables["downweighted"] = jc.downweighted(result).head(_LISTED_ROWS)
         if settings.outliers and not roles.by:
             tables["outliers"] = jc.outliers(result).nlargest(_LISTED_ROWS, "chance")
-        deliver(tables, as_json, csv, read=_what_was_read(result), warnings=warned)
+        deliver(tables, as_json, None, read=_what_was_read(result), warnings=warned)
         if report:
             jc.write_report(result, report, notes=[f"The file is {file.name}.", *warned])
 

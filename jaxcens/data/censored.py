@@ -29,15 +29,26 @@ BLANK = {
 
 
 class Censored:
-    """A response known to lie between `lower` and `upper`, row by row.
+    """A response that is known to lie between `lower` and `upper`, row by row.
 
-    Equal bounds: measured. One infinite bound: censored. Two finite bounds: interval-censored.
-    Two infinite bounds, or two NaNs: missing.
+    Equal bounds mean a measured row, one infinite bound a censored row, and two finite bounds an
+    interval. Two infinite bounds, or two NaNs, mean a missing row. The attribute `index` is that of
+    the pandas Series that it came from, and `notes` say how words were read.
 
-    `floor` and `ceiling` are the instrument's limits where they are known; predictive checks use
-    them. Rows in `unknown_limit` are censored at one limit that is to be estimated, and their
-    finite bound is the most extreme measured value. `transform` records what was applied.
-    `index` is that of the pandas Series that it came from, and `notes` say how words were read.
+    Args:
+        lower: Each row's lower bound, which may be -inf.
+        upper: Each row's upper bound, which may be inf.
+        floor: The instrument's lower limit, where it is known. Predictive checks use it.
+        ceiling: The same for its upper limit.
+        unknown_limit: Marks the rows that are censored at one limit that is to be estimated. Their
+            finite bound is the most extreme measured value.
+        transform: The transforms that have been applied.
+
+    Examples:
+        >>> import numpy as np
+        >>> import jaxcens as jc
+        >>> jc.Censored([0.4, -np.inf, 1], [0.4, 0.1, 2]).interval.tolist()
+        [False, False, True]
     """
 
     def __init__(

@@ -14,6 +14,7 @@ from jaxcens.base.input_options import Censoring
 from jaxcens.base.options import documenting
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.data.censored import Censored, Mask, Values
+from jaxcens.data.types import Cells, Flags, Numbers
 from jaxcens.text.flags import CENSORED
 from jaxcens.text.marks import Marks, among, read_marks, words_said_back
 from jaxcens.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, as_options, plain
@@ -61,21 +62,29 @@ class Limits(NamedTuple):
 
 @documenting(Censoring)
 def censor(
-    values: Any,
-    flag: Any = None,
-    limit: Any = None,
+    values: Cells,
+    flag: Flags | None = None,
+    limit: Numbers | str | None = None,
     side: str = "left",
     *,
-    floor: Any = None,
-    ceiling: Any = None,
-    quantitation_limit: Any = None,
-    rounded: Any = None,
+    floor: Numbers | None = None,
+    ceiling: Numbers | None = None,
+    quantitation_limit: Numbers | None = None,
+    rounded: Numbers | None = None,
     words: Mapping[Any, str] | None = None,
 ) -> Censored:
-    """Describe a censored response.
+    """Describe a censored response. Each limit is a number, or one for each row.
 
-    `values` are numbers, where NaN is missing, or cells such as "<0.05", "ND" and "0.1-0.3". Each
-    limit is a number, or one a row.
+    Args:
+        values: Numbers, where NaN is missing; or cells such as "<0.05", "ND" and "0.1-0.3".
+
+    Returns:
+        A `Censored`, which holds each row's bounds.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.censor(["0.4", "<0.1", "0.7"]).left.tolist()
+        [False, True, False]
     """
     side = Censoring.among(locals()).side
     given = {"limit": limit, "quantitation_limit": quantitation_limit, "rounded": rounded}

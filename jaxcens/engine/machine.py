@@ -144,9 +144,20 @@ def require_memory(size: float, remedy: str) -> None:
 def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
     """Switch on JAX's own compilation cache, for the whole process.
 
-    On a CPU jaxcens keeps its programs without this; it serves GPUs, and your own code round
-    `gibbs`. The default folder is `jaxcens` in the user's cache folder, or in XDG_CACHE_HOME.
-    Returns the folder.
+    On a CPU, jaxcens keeps its programs without this. It serves GPUs, and your own code round
+    `gibbs`.
+
+    Args:
+        folder: Where to keep the programs. By default it is `jaxcens` in the user's cache folder,
+            or in XDG_CACHE_HOME.
+
+    Returns:
+        The folder.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.enable_cache("compiled").name  # doctest: +SKIP
+        'compiled'
     """
     path = program_cache.home() / "compiled" if folder is None else Path(folder)
     path.mkdir(parents=True, exist_ok=True)

@@ -20,15 +20,35 @@ Folder = str | os.PathLike[str] | None
 
 
 def load_example() -> pd.DataFrame:
-    """A simulated laboratory file: monthly `date`, `flow` and `conc`, with cells like "<0.05"."""
+    """A simulated laboratory file: monthly `date`, `flow` and `conc`, with cells like "<0.05".
+
+    Returns:
+        A table of 173 samples.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.load_example().columns.tolist()
+        ['date', 'flow', 'conc']
+    """
     return read_table(EXAMPLE)
 
 
 def load_cloud_ceiling(folder: Folder = None) -> pd.DataFrame:
     """Hourly log cloud ceiling `y` at San Francisco, March 1989, right-censored where `cc` is 1.
 
-    Collected by NCAR; from the R package ARCensReg (GPL >= 2). Read from `folder`, or from the
-    one that JAXCENS_DATA names, or else downloaded once.
+    Collected by NCAR; from the R package ARCensReg (GPL >= 2).
+
+    Args:
+        folder: The folder that holds the file. By default it is the one that JAXCENS_DATA names, or
+            else the file is downloaded once.
+
+    Returns:
+        A table of 716 hours.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> len(jc.load_cloud_ceiling())  # doctest: +SKIP
+        716
     """
     return _load("CloudCeiling.txt.gz", folder)
 
@@ -37,7 +57,18 @@ def load_phosphorus(folder: Folder = None) -> pd.DataFrame:
     """Monthly log phosphorus `lP` and log discharge `lQ`, left-censored where `cc` is 1.
 
     West Fork Cedar River, collected by Iowa DNR and USGS; from the R package ARCensReg (GPL >= 2).
-    Read from `folder`, or from the one that JAXCENS_DATA names, or else downloaded once.
+
+    Args:
+        folder: The folder that holds the file. By default it is the one that JAXCENS_DATA names, or
+            else the file is downloaded once.
+
+    Returns:
+        A table of 181 months.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> len(jc.load_phosphorus())  # doctest: +SKIP
+        181
     """
     return _load("phosphorus.txt.gz", folder)
 

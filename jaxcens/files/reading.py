@@ -79,6 +79,18 @@ def read_table(
     Columns of numbers and of dates are converted. Any other column stays text, so a cell such as
     "ND" or a typo is never taken for a missing value. Times with an offset are given in UTC, or
     on the local clock if all are at one time of day; `fit_table` finds their zone in `attrs`.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The table.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.load_example().to_csv("lab.csv", index=False)
+        >>> jc.read_table("lab.csv")["date"].dtype.kind
+        'M'
     """
     source = read_file(path, FileOptions.among(locals()))
     source.warn_of(source.table.columns)

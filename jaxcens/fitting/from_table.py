@@ -11,6 +11,7 @@ from jaxcens.base.input_options import Conduct, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.checks import check_and_warn
+from jaxcens.data.types import Flags, Frequency, Labels, Noise, Numbers, Times
 from jaxcens.files.reading import Source
 from jaxcens.fitting.many_series import fit_batch
 from jaxcens.fitting.one_series import fit_observations
@@ -25,28 +26,28 @@ def fit_table(
     formula: str,
     table: pd.DataFrame | str | os.PathLike[str],
     *,
-    flag: Any = None,
-    limit: Any = None,
+    flag: str | Flags | None = None,
+    limit: str | Numbers | None = None,
     side: str = "left",
-    floor: Any = None,
-    ceiling: Any = None,
-    lower: Any = None,
-    quantitation_limit: Any = None,
-    rounded: Any = None,
+    floor: str | Numbers | None = None,
+    ceiling: str | Numbers | None = None,
+    lower: str | Numbers | None = None,
+    quantitation_limit: str | Numbers | None = None,
+    rounded: str | Numbers | None = None,
     words: Mapping[Any, str] | None = None,
-    unit: Any = None,
-    limit_unit: Any = None,
+    unit: str | None = None,
+    limit_unit: str | None = None,
     to_unit: str | None = None,
-    time: Any = None,
-    freq: Any = None,
+    time: str | Times | None = None,
+    freq: Frequency | None = None,
     repeats: str = "refuse",
-    noise: Any = False,
-    group: Any = None,
+    noise: str | Noise = False,
+    group: str | Labels | None = None,
     where: Where = None,
     by: str | list[str] | None = None,
     ignore: Ignore = None,
     progress: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Fit a formula such as "log(conc) ~ log(flow) + trend(date) + season(date)".
 
@@ -54,9 +55,19 @@ def fit_table(
     a missing step.
 
     Args:
-        table: a DataFrame, or the path of a file for `read_table`.
-        options: the last of those below, from `order` on. Text in the others names a column, or is
-            an expression of columns. Limits are in the table's units.
+        formula: The response, ~ and the predictors, in the table's column names.
+        table: A DataFrame, or the path of a file for `read_table`. In the options, text names one
+            of its columns or is an expression of them, and limits are in its units.
+        **options: Any of the options below, from `order` on.
+
+    Returns:
+        A result as from `fit`. With `by`, it has the extra dimension "series".
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.summary(fit).index[-1]
+        'percent_a_year[trend(date)]'
     """
     roles, conduct = Roles.among(locals()), Conduct.among(locals())
     settings = Settings.of(options if by is None else {"store": (), **options})

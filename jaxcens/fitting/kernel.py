@@ -16,6 +16,7 @@ from jaxcens.base.input_options import Arrangement, Conduct
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.censored import Censored
+from jaxcens.data.types import Frequency, Labels, Noise, Predictors, Response, Times
 from jaxcens.engine import packing
 from jaxcens.engine.packing import pick
 from jaxcens.engine.preparation import prepare
@@ -147,29 +148,43 @@ def _step(
 
 @documenting(Arrangement, Settings, Conduct, others=MODEL_OPTIONS)
 def gibbs(
-    y: Any,
-    X: Any = None,
+    y: Response,
+    X: Predictors | None = None,
     *,
     intercept: bool = True,
     order: int = 1,
     method: str = "exact",
-    time: Any = None,
-    freq: Any = None,
+    time: Times | None = None,
+    freq: Frequency | None = None,
     repeats: str = "refuse",
-    noise: Any = False,
-    group: Any = None,
+    noise: Noise = False,
+    group: Labels | None = None,
     ignore: Ignore = None,
-    **options: Any,
+    **options: object,
 ) -> Kernel:
     """The sampler for one data set, to run under your own `jit`, `vmap` and `scan`.
 
-    kernel = gibbs(y, X, order=2)
-    state = kernel.init(key)
-    state, info = kernel.step(key, state)    # state.beta, .sigma2, .rho, .latent
-    state, info = kernel.step(key, state, y=new_y, X=new_X)
+    Args:
+        y: The response: a `Censored`, or anything that `censor` reads.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        **options: Any of the options below.
+
+    Returns:
+        A kernel of two pure functions. `init(key)` gives a state, with `beta`, `sigma2`, `rho` and
+        `latent`. `step(key, state)` gives the next state and what was accepted; it also takes new
+        data of the same shape, as `y=` and `X=`.
+
+    Examples:
+        >>> import jax
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> kernel, (start, step) = jc.gibbs(sim.y), jax.random.split(jax.random.key(0))
+        >>> state, info = jax.jit(kernel.step)(step, kernel.init(start))
+        >>> state.rho.shape
+        (1,)
     """
     require_known("option", options, MODEL_OPTIONS)
-    settings = Settings(order=order, method=method, **options)
+    settings = Settings.of({"order": order, "method": method, **options})
     data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
     prepared = prepare([data], settings)
     start = pick(prepared.start, 0)

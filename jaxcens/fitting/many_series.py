@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from jaxcens.data.checks import check_and_warn, check_model
 from jaxcens.data.description import describe_batch
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import UNEVEN
+from jaxcens.data.types import Frequency, Labels, Noise, Predictors, Response, Times
 from jaxcens.fitting.one_series import announce
 from jaxcens.fitting.sampling import sample
 from jaxcens.formulas.encoding import Encoding
@@ -34,18 +35,18 @@ Builder = Callable[..., Observations]  # takes `freq` by keyword
 
 @documenting(Arrangement, Settings, Conduct, others=Settings.declared())
 def fit_many(
-    y: Any,
-    X: Any = None,
+    y: Response | Sequence[Response] | Mapping[Any, Response],
+    X: Predictors | Sequence[Predictors] | Mapping[Any, Predictors] | None = None,
     *,
     intercept: bool = True,
-    time: Any = None,
-    freq: Any = None,
+    time: Times | None = None,
+    freq: Frequency | None = None,
     repeats: str = "refuse",
-    noise: Any = False,
-    group: Any = None,
+    noise: Noise = False,
+    group: Labels | None = None,
     ignore: Ignore = None,
     progress: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Fit the same model to many series at once. The result has the dimension "series".
 
@@ -53,10 +54,19 @@ def fit_many(
     with `idata.sel(series=...)`.
 
     Args:
-        y: shape (series, T), or a list or dict of series of any lengths.
-        X: shared, with shape (T, k); or shape (series, T, k); or a list or dict like `y`.
-        time, group, noise: shared, or one for each series.
-        options: the last of those below. Here `store` defaults to ().
+        y: The series: an array of shape (series, T), or a list or a dict of series of any lengths.
+        X: Predictors to share, of shape (T, k); or one set for each series, as an array, a list or
+            a dict. `time`, `group` and `noise` may also be shared or given for each.
+        **options: Any of the options below. Here `store` defaults to ().
+
+    Returns:
+        A result as from `fit`, with the extra dimension "series".
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=4)
+        >>> jc.fit_many(sim.y)["posterior"].sizes["series"]
+        4
     """
     settings = Settings.of({"store": (), **options})
     builders = builders_of(y, X, Arrangement.among(locals()))

@@ -4,6 +4,8 @@ import dataclasses
 import sys
 from typing import Any
 
+import numpy as np
+
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import ConvergenceWarning, warn
 from jaxcens.base.input_options import Arrangement, Conduct
@@ -14,6 +16,7 @@ from jaxcens.data.arrange import arrange
 from jaxcens.data.checks import check_and_warn
 from jaxcens.data.description import describe_data
 from jaxcens.data.observations import Observations
+from jaxcens.data.types import Frequency, Labels, Noise, Predictors, Response, Times
 from jaxcens.fitting.sampling import sample_one
 from jaxcens.formulas.encoding import Encoding
 from jaxcens.results.arviz_io import Result, as_result
@@ -24,19 +27,19 @@ from jaxcens.results.overlooked_noise import warn_of_noise
 
 @documenting(Arrangement, Settings, Conduct)
 def fit(
-    y: Any,
-    X: Any = None,
+    y: Response,
+    X: Predictors | None = None,
     *,
     intercept: bool = True,
     order: int = 1,
     method: str = "exact",
     m: int = 5,
     prior: Prior | None = None,
-    time: Any = None,
-    freq: Any = None,
+    time: Times | None = None,
+    freq: Frequency | None = None,
     repeats: str = "refuse",
-    noise: Any = False,
-    group: Any = None,
+    noise: Noise = False,
+    group: Labels | None = None,
     pooled: bool = False,
     innovations: str = "normal",
     nu: float | None = None,
@@ -47,7 +50,7 @@ def fit(
     warmup: int | None = None,
     thin: int = 1,
     seed: int = 0,
-    dtype: Any = "float64",
+    dtype: str | type | np.dtype = "float64",
     store: tuple[str, ...] = STORABLE,
     ignore: Ignore = None,
     progress: bool = True,
@@ -55,14 +58,20 @@ def fit(
     """Sample the posterior of a censored regression with autocorrelated errors.
 
     Args:
-        y: a `Censored`, or anything that `censor` reads.
-        X: the predictors, without the intercept. A DataFrame's columns name them.
+        y: A `Censored`, or anything that `censor` reads.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
 
     Returns:
         The installed ArviZ's own object: `InferenceData` in 0.23, `xarray.DataTree` in 1.x.
 
     Raises:
         InputError: a `ValueError` that names the cause and the remedy.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.summary(jc.fit(sim.y)).index.tolist()
+        ['beta[Intercept]', 'sigma2', 'rho[1]']
     """
     settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
     data = checked_data(y, X, arrangement, settings, ignore)

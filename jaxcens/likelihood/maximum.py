@@ -18,9 +18,11 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.checks import check_model
 from jaxcens.data.observations import Observations
 from jaxcens.data.transform import has_power
+from jaxcens.data.types import Predictors, Response
 from jaxcens.fitting.many_series import builders_of, checked_alike, report_failures, usable_of
 from jaxcens.fitting.result_or_data import data_and_settings
 from jaxcens.likelihood.filtering import Filter
+from jaxcens.results.arviz_io import AnyResult
 from jaxcens.results.fitted import Unfitted
 
 if TYPE_CHECKING:
@@ -34,7 +36,26 @@ _OF_SAMPLING = ("chains", "draws", "warmup", "thin", "store", "dtype")
 
 @dataclasses.dataclass(frozen=True)
 class MaximumLikelihood:
-    """The estimates. `table` has each with its standard error from the observed information."""
+    """What `maximum_likelihood` returns.
+
+    Attributes:
+        beta: The coefficients, with the intercept first.
+        sigma2: The variance of the innovations; or on uneven times, of the errors.
+        rho: The autoregressive coefficients.
+        tau: The time scale of the correlation, on uneven times.
+        nu: The degrees of freedom, for Student-t innovations.
+        log_likelihood: Its value at the maximum.
+        aic: Akaike's criterion.
+        bic: Schwarz's criterion.
+        table: Each estimate, with its standard error from the observed information.
+        noise_sd: The sd of the measurement noise, where it was estimated.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.maximum_likelihood(sim.y).rho.shape
+        (1,)
+    """
 
     beta: Float[np.ndarray, " coef"]
     sigma2: float
@@ -118,11 +139,24 @@ def _trouble(found: "Maximum") -> str:
 
 @documenting(Arrangement, Settings, Conduct, others=_OPTIONS)
 @doing("Maximising the likelihood")
-def maximum_likelihood(y: Any, X: Any = None, **options: Any) -> MaximumLikelihood:
+def maximum_likelihood(
+    y: Response | AnyResult, X: Predictors | None = None, **options: object
+) -> MaximumLikelihood:
     """Maximise the observed-data likelihood.
 
     Args:
-        y, X: as for `fit`; or a result in place of y, for its data and model.
+        y: The response, as for `fit`; or a result, for its data and model.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        **options: Any of the options below.
+
+    Returns:
+        A `MaximumLikelihood`, with the estimates, their standard errors, AIC and BIC.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.maximum_likelihood(sim.y).table.columns.tolist()
+        ['estimate', 'se']
     """
     from jaxcens.likelihood.estimation import with_known_limits
 
@@ -166,8 +200,30 @@ def _table(found: Mapping[Any, "Maximum"], labels: list[Any]) -> pd.DataFrame:
 
 
 @documenting(Arrangement, Settings, Conduct, others=[*_OPTIONS, "progress"])
-def maximum_likelihood_many(y: Any, X: Any = None, **options: Any) -> pd.DataFrame:
-    """Maximise the likelihoods of many series at once."""
+def maximum_likelihood_many(
+    y: Response | Sequence[Response] | Mapping[Any, Response],
+    X: Predictors | Sequence[Predictors] | Mapping[Any, Predictors] | None = None,
+    **options: object,
+) -> pd.DataFrame:
+    """Maximise the likelihoods of many series at once. One that fails does not spoil the others.
+
+    Args:
+        y: The series, as for `fit_many`.
+        X: Their predictors, as for `fit_many`.
+        **options: Any of the options below. `fit_many`'s options for sampling are allowed, and have
+            no effect.
+
+    Returns:
+        A row for each series and parameter, with its `estimate` and `se`. `converged` is False for
+        a series whose likelihood has no clear maximum, or that could not be fitted; it then has no
+        standard errors, and a warning says why.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=4)
+        >>> print(jc.maximum_likelihood_many(sim.y)["converged"].all())
+        True
+    """
     require_known("option", options, [*_OPTIONS, *_OF_SAMPLING, "pooled", "progress"])
     asked, conduct, given = (
         Settings.among(options),

@@ -1,13 +1,12 @@
 """`log_likelihood`: the observed-data likelihood at given parameters."""
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.data.noise import require_noise_for_replicates, with_noise
+from jaxcens.data.types import Frequency, Labels, Numbers, Predictors, Response, Times
 from jaxcens.fitting.result_or_data import is_result
 from jaxcens.fitting.stated_parameters import (
     arranged_for,
@@ -17,28 +16,28 @@ from jaxcens.fitting.stated_parameters import (
     stated_noise,
 )
 from jaxcens.likelihood.filtering import PRECISE, Filter
-from jaxcens.results.arviz_io import fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 
 
 def log_likelihood(
-    y: Any,
-    X: Any = None,
+    y: Response | AnyResult,
+    X: Predictors | None = None,
     *,
-    beta: Any = None,
+    beta: Numbers | None = None,
     sigma2: float | None = None,
-    rho: Any = None,
+    rho: Numbers | None = None,
     tau: float | None = None,
     nu: float | None = None,
-    noise_sd: Any = None,
+    noise_sd: Numbers | None = None,
     noise_nu: float | None = None,
     slow_sd: float | None = None,
     slow_tau: float | None = None,
     power: float | None = None,
     intercept: bool = True,
-    time: Any = None,
-    freq: Any = None,
+    time: Times | None = None,
+    freq: Frequency | None = None,
     repeats: str = "refuse",
-    group: Any = None,
+    group: Labels | None = None,
     particles: int = PRECISE,
     seed: int = 0,
 ) -> Float[np.ndarray, " row"]:
@@ -49,14 +48,35 @@ def log_likelihood(
     not given take their posterior means; τ takes its median if a long tail decides its mean.
 
     Args:
-        beta: the coefficients, with the intercept first.
-        rho, tau: the AR coefficients, or on uneven times the correlation's time scale.
-        nu: degrees of freedom, for Student-t innovations.
-        noise_sd: the sd of measurement noise: one number, or one a row.
-        noise_nu: degrees of freedom, for Student-t noise.
-        slow_sd, slow_tau: the sd and the time scale of a slow process.
-        power: for a response from `boxcox()`. A density is then that of the value's logarithm.
-        particles: the filter's size. It is used only where a row follows a latent one.
+        y: The response, as for `fit`; or a result, for its data and model.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        beta: The coefficients, with the intercept first.
+        sigma2: The variance of the innovations; or on uneven times, of the errors.
+        rho: The autoregressive coefficients.
+        tau: On uneven times, the time over which the correlation falls to 0.37. It takes the place
+            of `rho`.
+        nu: The degrees of freedom of Student-t innovations.
+        noise_sd: The sd of measurement noise: one number, or one for each row.
+        noise_nu: The degrees of freedom of Student-t noise.
+        slow_sd: The sd of a slow process.
+        slow_tau: The time scale of that process.
+        power: For a response from `boxcox()`. A density is then that of the value's logarithm.
+        intercept: Whether to add a constant to the predictors.
+        time: Each row's date or time. Without it, the rows are consecutive steps.
+        freq: The grid of the times, as for `fit`.
+        repeats: What to do with rows that share a time, as for `fit`.
+        group: A label for each row, as for `fit`.
+        particles: The filter's size. It is used only where a row follows a latent one.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        One number for each row.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.log_likelihood(sim.y, beta=2, sigma2=1, rho=0.5).shape
+        (100,)
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
     given = stated_among(locals(), "noise_sd")
@@ -69,7 +89,7 @@ def log_likelihood(
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
     fit = fitted(y)
-    if fit.data.smooths and np.size(beta) == fit.data.unpenalised.sum() and beta is not None:
+    if fit.data.smooths and beta is not None and np.size(beta) == fit.data.unpenalised.sum():
         given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
         given["beta"][fit.data.unpenalised] = beta
     mean = fit.mean()

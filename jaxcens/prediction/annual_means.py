@@ -1,7 +1,7 @@
 """`annual` and `change`: means over years, in the units of the file."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -16,6 +16,7 @@ from jaxcens.base.input_options import Conduct
 from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data import transform
+from jaxcens.data.types import Label, Table
 from jaxcens.formulas.expressions import columns_in, find_column
 from jaxcens.formulas.response import read_limit
 from jaxcens.model.process import signal_variance
@@ -153,32 +154,45 @@ def _summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any)
 
 def annual(
     idata: AnyResult,
-    table: Any = None,
-    normalise: Any = None,
-    multiply: Any = None,
+    table: Table | None = None,
+    normalise: str | Sequence[str] | None = None,
+    multiply: str | float | None = None,
     start_month: int = 1,
     *,
     realised: bool = False,
     prob: float = 0.95,
-    group: Any = None,
+    group: Label | None = None,
     seed: int = 0,
     words: Mapping[Any, str] | None = None,
     ignore: Ignore = None,
 ) -> pd.DataFrame:
     """Each year's mean in the original units, with its interval.
 
-    `partial` marks incomplete years, and `unsampled` those with no sample.
-
     Args:
-        table: the predictors on every day, with their dates. A formula of time alone needs none.
-        normalise: a column, such as "flow". Each day is averaged over every year's value on that
-            day of the year, which takes wet and dry years out.
-        multiply: a column or an expression, such as "flow * 86.4", for the mean daily load.
-        start_month: 10 gives water years. A year is named for the one in which it ends.
-        realised: by default a figure is what the model expects from that year's predictors, with
-            the errors averaged out. True adds the errors that the year's own samples show.
-        words: codes in the table beyond those of the fit, such as {-999999: "missing"}.
-        ignore: checks to overrule, of "seasons", "years", "flows" and "days".
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        table: The predictors on every day, with their dates. A formula of time alone needs none.
+        normalise: A column, such as "flow". Each day is averaged over every year's value on that
+            day of the year, which takes out the effect of wet and dry years.
+        multiply: A column or an expression, such as "flow * 86.4", for the mean daily load.
+        start_month: The month in which a year starts; 10 gives water years. A year is named for the
+            one in which it ends.
+        realised: By default a figure is what the model expects from that year's predictors. True
+            gives what the year was, by adding the errors that its own samples show.
+        prob: The probability that each interval holds.
+        group: Which group, for a fit with groups.
+        seed: The same seed gives the same answer.
+        words: Codes in the table beyond those of the fit, such as {-999999: "missing"}.
+        ignore: Checks to overrule, from "seasons", "years", "flows" and "days".
+
+    Returns:
+        A row for each year: the `mean`, `median`, `lower` and `upper` of its figure. `partial`
+        marks a year that is covered only in part, and `unsampled` one with no sample.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> print(jc.annual(fit).index[0])
+        2010
     """
     fit, options = fitted(idata), (prob, realised, group, seed)
     with ignoring(Conduct.among({"ignore": ignore}).ignore):
@@ -218,24 +232,50 @@ def _period(name: str, value: Any, known: pd.Index) -> list[int]:
 
 def change(
     idata: AnyResult,
-    before: Any,
-    after: Any,
-    table: Any = None,
-    normalise: Any = None,
-    multiply: Any = None,
+    before: int | tuple[int, int],
+    after: int | tuple[int, int],
+    table: Table | None = None,
+    normalise: str | Sequence[str] | None = None,
+    multiply: str | float | None = None,
     start_month: int = 1,
     *,
     realised: bool = False,
     prob: float = 0.95,
-    group: Any = None,
+    group: Label | None = None,
     seed: int = 0,
     words: Mapping[Any, str] | None = None,
     ignore: Ignore = None,
 ) -> pd.DataFrame:
-    """The difference and the percent change between two periods, and the chance of an increase.
+    """The difference and the percent change between two periods.
 
-    Each period is a year or a (first, last) pair, and the options are `annual`'s. The percent is
-    NaN unless the earlier mean is surely positive.
+    The percent is NaN unless the earlier mean is surely positive.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        before: The earlier period: a year, or a pair of its first and last years.
+        after: The later period.
+        table: The predictors on every day, with their dates. A formula of time alone needs none.
+        normalise: A column, such as "flow". Each day is averaged over every year's value on that
+            day of the year, which takes out the effect of wet and dry years.
+        multiply: A column or an expression, such as "flow * 86.4", for the mean daily load.
+        start_month: The month in which a year starts; 10 gives water years. A year is named for the
+            one in which it ends.
+        realised: By default a figure is what the model expects from that year's predictors. True
+            gives what the year was, by adding the errors that its own samples show.
+        prob: The probability that each interval holds.
+        group: Which group, for a fit with groups.
+        seed: The same seed gives the same answer.
+        words: Codes in the table beyond those of the fit, such as {-999999: "missing"}.
+        ignore: Checks to overrule, from "seasons", "years", "flows" and "days".
+
+    Returns:
+        The rows `difference` and `percent`, each with its interval and the chance of an increase.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> print(jc.change(fit, (2010, 2012), 2024).loc["percent", "upper"] < 0)
+        True
     """
     fit = fitted(idata)
     with ignoring(Conduct.among({"ignore": ignore}).ignore):

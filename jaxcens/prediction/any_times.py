@@ -21,6 +21,7 @@ from jaxcens.base.sizes import require_at_most
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations
 from jaxcens.data.spacing import steps_on
+from jaxcens.data.types import Label, Noise, Numbers, Table, Times
 from jaxcens.engine import machine, packing
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.formulas.expressions import find_column
@@ -50,13 +51,13 @@ class _Merged(NamedTuple):
 @doing("Predicting")
 def predict(
     idata: AnyResult,
-    table: Any = None,
+    table: Table | None = None,
     *,
-    time: Any = None,
-    group: Any = None,
-    noise: Any = True,
-    floor: Any = None,
-    ceiling: Any = None,
+    time: Times | None = None,
+    group: Label | None = None,
+    noise: Noise = True,
+    floor: Numbers | None = None,
+    ceiling: Numbers | None = None,
     draws: int | None = None,
     seed: int = 0,
     ignore: Ignore = None,
@@ -67,11 +68,27 @@ def predict(
     step share its error.
 
     Args:
-        table: the predictors, as `forecast`'s X. After `fit_table` it holds the times too.
-        time: the times, if the table lacks them. For a fit with none, row numbers from 0.
-        group, noise, floor, ceiling: as for `forecast`.
-        draws: by default 4,000, or as few as 1,000 for long tables.
-        ignore: checks to overrule, of "seasons", "years" and "flows".
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        table: The predictors, as `forecast`'s X. After `fit_table` it holds the times too.
+        time: The times, if the table lacks them. For a fit with none, row numbers from 0.
+        group: Which group, for a fit with groups.
+        noise: After a fit with noise, True gives a sample's value, and False the level beneath it.
+            A known noise has its median sd, unless you give one number, or one for each row.
+        floor: The instrument's lower limit, in the original units. By default it is that of the
+            table's limit column, or else the latest one.
+        ceiling: The same for its upper limit.
+        draws: By default 4,000, or as few as 1,000 for long tables.
+        seed: The same seed gives the same answer.
+        ignore: Checks to overrule, of "seasons", "years" and "flows".
+
+    Returns:
+        A `Forecast`, which holds the draws.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> len(jc.predict(fit, time=["2015-03-01", "2020-07-04"]).summary())
+        2
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     index = group_index(fit, group)

@@ -11,6 +11,7 @@ from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import per_row
 from jaxcens.base.rows import refuse_rows
 from jaxcens.data import transform
+from jaxcens.data.types import Label, Noise, Numbers, Predictors, Times
 from jaxcens.engine.packing import padded_length, pick
 from jaxcens.engine.simulated_series import draw_latent
 from jaxcens.model.variables import Series, State
@@ -37,6 +38,12 @@ class Forecast:
         index: the times, or the steps from 1.
         group: the group that was forecast.
         no_mean: the scales on which the model has no mean, as exp of a Student-t value has none.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.forecast(fit, 3).exceedance(0.05).shape
+        (3,)
     """
 
     latent: Draws
@@ -75,28 +82,40 @@ class Forecast:
 
 def forecast(
     idata: AnyResult,
-    steps: Any = None,
-    X: Any = None,
+    steps: int | None = None,
+    X: Predictors | None = None,
     *,
-    time: Any = None,
-    group: Any = None,
-    floor: Any = None,
-    ceiling: Any = None,
-    noise: Any = True,
+    time: Times | None = None,
+    group: Label | None = None,
+    floor: Numbers | None = None,
+    ceiling: Numbers | None = None,
+    noise: Noise = True,
     seed: int = 0,
 ) -> Forecast:
     """Simulate the future, with the uncertainty of the parameters and of censored last rows.
 
     Args:
-        steps: how many steps of the grid.
-        X: future predictors, a row a step. After `fit_table` it is a table of the columns that the
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        steps: How many steps of the grid.
+        X: Future predictors, a row a step. After `fit_table` it is a table of the columns that the
             formula uses, where the time column is filled in for you.
-        time: the dates or times to forecast, in place of `steps`. Uneven times need it.
-        group: which series of a fit with groups.
-        floor, ceiling: the instrument's limits in the original units; by default those in X's
-            limit columns, or else the latest ones.
-        noise: after a fit with noise, True forecasts the next sample, and False the level beneath
-            it. A known noise has its median sd, unless you give one number or one a step.
+        time: The dates or times to forecast, in place of `steps`. Uneven times need it.
+        group: Which series of a fit with groups.
+        floor: The instrument's lower limit, in the original units. By default it is that of the
+            table's limit column, or else the latest one.
+        ceiling: The same for its upper limit.
+        noise: After a fit with noise, True gives a sample's value, and False the level beneath it.
+            A known noise has its median sd, unless you give one number, or one for each row.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        A `Forecast`, which holds the draws.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> len(jc.forecast(fit, 12).summary(scale="original"))
+        12
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     index = group_index(fit, group)

@@ -53,7 +53,23 @@ def draw_prior(
 
 
 def prior_predictive(idata: AnyResult, *, draws: int = 1000, seed: int = 0) -> Result:
-    """A copy of the result with the groups `prior` and `prior_predictive`, for a proper prior."""
+    """A copy of the result with the groups `prior` and `prior_predictive`, for a proper prior.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        draws: How many draws to take from the prior.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The copy.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> fit = jc.fit(sim.y, prior=jc.Prior(beta_sd=5, sigma2_shape=3, sigma2_scale=2))
+        >>> jc.prior_predictive(fit, draws=200)["prior"].sizes["draw"]
+        200
+    """
     groups, seed = groups_of(idata), require_whole("seed", seed, 0)
     fit, count = from_groups(groups), require_whole("draws", draws, 1)
     states = draw_prior(np.random.default_rng([seed, 1]), fit.data, fit.settings, count)
@@ -74,6 +90,18 @@ def log_prior(idata: AnyResult) -> Result:
 
     Each is up to a constant. Pooled intercepts and a smooth's curves are left out, since a check
     should scale only the top level of a prior.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+
+    Returns:
+        The copy.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> "sigma2" in jc.log_prior(fit)["log_prior"]
+        True
     """
     groups = groups_of(idata)
     fit = from_groups(groups)

@@ -60,6 +60,19 @@ def posterior_predictive(idata: AnyResult, *, seed: int = 0) -> Result:
     Like `observed_data`, it holds the limit where a value falls past its row's limit, and the
     middle of the row's interval where it falls inside one. The series are new throughout, so they
     do not suit `az.loo_pit`: use `loo_pit`.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The copy.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.posterior_predictive(fit)["posterior_predictive"]["y"].shape
+        (4, 1000, 173)
     """
     groups, seed = groups_of(idata), require_whole("seed", seed, 0)
     fit = from_groups(groups)

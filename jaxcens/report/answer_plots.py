@@ -32,6 +32,13 @@ def draw_years(ax: Axes, middle: Any, lower: Any, upper: Any, partial: Any) -> N
     ax.xaxis.set_major_locator(matplotlib.ticker.MaxNLocator(5, integer=True))
 
 
+def draw_standard(ax: Axes, standard: float | None) -> None:
+    if standard is not None and (standard > 0 or ax.get_yscale() != "log"):
+        ax.axhline(standard, color="black", lw=1, ls="--", label=f"standard, {standard:g}")
+        if ax.get_yscale() == "log":
+            plain_logarithms(ax.yaxis)  # the range may have grown
+
+
 def plain_logarithms(axis: Any) -> None:
     """0.02 and 5, not powers of ten."""
     decades = np.ptp(np.log10(axis.get_view_interval()))
@@ -93,6 +100,19 @@ def plot_trend(idata: AnyResult, *, ax: Axes | None = None) -> Figure:
 
     The trend is the median with seasons and other predictors averaged. A model with no trend
     shows each row's fitted value.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        ax: The axes to draw on. By default there is a new figure.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_trend(fit)
+        >>> figure.savefig("plot.png")
     """
     fit, (figure, ax) = fitted(idata), one_panel(ax)
     draw_trend(ax, fit, trend_curve(fit))

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.ndimage
 from matplotlib.figure import Figure
 
-from jaxcens.assess.summary import geweke_scores, hdi
+from jaxcens.assess.summary import equal_tails, geweke_scores
 from jaxcens.model.parameters import parameter_of
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
 from jaxcens.results.arviz_io import AnyResult, fitted
@@ -22,11 +22,26 @@ def _shown(idata: AnyResult) -> tuple[list[str], np.ndarray]:
 
 
 def plot_posterior(idata: AnyResult) -> Figure:
-    """Each parameter's density, with its median and its 95% highest-density interval."""
+    """Each parameter's density, with its median and its 95% interval.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_posterior(fit)
+        >>> figure.savefig("plot.png")
+    """
     names, draws = _shown(idata)
     figure, axes = panels(len(names), 4 if len(names) in (4, 7, 8) or len(names) > 9 else 3, 2.2)
     flat = draws.reshape(len(names), -1)
-    for ax, name, values, low, high in zip(axes, names, flat, *hdi(flat, 0.95), strict=True):
+    for ax, name, values, low, high in zip(
+        axes, names, flat, *equal_tails(flat, 0.95), strict=True
+    ):
         first, quartile, third, last = np.quantile(values, [0.001, 0.25, 0.75, 0.999])
         counts, edges = np.histogram(values, 256, (first, last))
         bandwidth = 0.8 * (third - quartile) * len(values) ** -0.2 / (edges[1] - edges[0])
@@ -46,6 +61,18 @@ def plot_running(idata: AnyResult) -> Figure:
     """Running 2.5%, 50% and 97.5% quantiles, and Geweke's z as early draws are left out.
 
     The first four chains are shown.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_running(fit)
+        >>> figure.savefig("plot.png")
     """
     names, draws = _shown(idata)
     draws, length = draws[:, : len(COLOURS)], draws.shape[-1]

@@ -111,12 +111,16 @@ def _record(row: Row) -> str:
     return words
 
 
+def steps_in_words(row: Row) -> list[str]:
+    names = (name for name in row if re.fullmatch(r"step\d*", name) and _has(row, name))
+    words = "The trend is net of a step ({}) of {} (95% interval {})."
+    return [words.format(row[f"{name}_at"], *_change(row, name)[:2]) for name in names]
+
+
 def _notes(row: Row) -> tuple[str, str]:
     doubts = " ".join(f"{name}: {CHECKS[name]}." for name in row["warnings"].split(", ") if name)
     others = [row["reason"]] if _has(row, "reason") and row["reason"] else []
-    for name in (name for name in row if re.fullmatch(r"step\d*", name) and _has(row, name)):
-        size, interval, _ = _change(row, name)
-        others.append(f"Net of a step of {size} ({interval}) at {row[f'{name}_at']}.")
+    others += steps_in_words(row)
     if not _has(row, "p_increase") and _has(row, "highest_detected"):
         found = row["highest_detected"], row["latest_detected"]
         others.append("The highest detected value is {:.3g}, and the latest {:.3g}.".format(*found))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,25 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.progress import doing
 from jaxcens.data.description import describe_data
+from jaxcens.data.types import Table
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction import effects
 from jaxcens.prediction.annual_means import annual
 from jaxcens.prediction.forecast import Forecast
 from jaxcens.report import answer_plots, chain_plots, markup, sentences, series_plots
 from jaxcens.report.answer_plots import response_name
-from jaxcens.report.style import legend_above, text
+from jaxcens.report.style import legend_above, one_panel, text
 from jaxcens.results.arviz_io import AnyResult, one_or_many
 from jaxcens.results.fitted import Batch, Fitted
 from jaxcens.results.health import concerns
 
 _MOST_EFFECTS, _MOST_TILES, _OPEN_YEARS = 6, 300, 16
+_ANNUAL = {
+    "mean": "Each year's mean.",
+    "normalised_mean": "The mean with the effect of wet and dry years taken out.",
+    "load": "Each year's load.",
+    "normalised_load": "The load with the effect of wet and dry years taken out.",
+}
 
 
 def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
@@ -39,45 +46,74 @@ def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
     return plot, ax
 
 
-def _answer(fit: Fitted) -> list[str]:
-    narrow, ax = _tile(3.3, layout="constrained")
-    answer_plots.draw_trend(ax, fit, effects.trend_curve(fit), 3)
-    legend_above(ax, 2)
+class Context(NamedTuple):
+    """What a table of trends knows of a series beyond its fit."""
+
+    unit: str = ""
+    standard: float | None = None
+    findings: Sequence[str] = ()  # sentences to follow the answer
+    curve: effects.Curve | None = None  # in place of the fit's own, which has no steps
+    years: pd.DataFrame | None = None
+
+
+def _answer(fit: Fitted, context: Context) -> list[str]:
+    curve, name = context.curve or effects.trend_curve(fit), _named(fit, context.unit)
+    (wide, large), (narrow, small) = one_panel(None), _tile(3.3, layout="constrained")
+    for ax, size in ((large, 4), (small, 3)):
+        answer_plots.draw_trend(ax, fit, curve, size)
+        answer_plots.draw_standard(ax, context.standard)
+        ax.set(ylabel=text(name))
+    legend_above(large)
+    legend_above(small, 2)
     what = "trend, with seasons and other predictors averaged," if effects.has_trend(fit) else "fit"
-    caption = f"{response_name(fit)} as recorded, and the {what} with its 95% band."
     return [
-        markup.paragraph(sentences.answer(fit), "answer"),
+        markup.paragraph(sentences.answer(fit, context.unit), "answer"),
+        *map(markup.paragraph, context.findings),
         *(markup.paragraph(words, "caution") for words in sentences.cautions(fit)),
-        markup.figure(answer_plots.plot_trend(fit), caption, narrow),
+        markup.figure(wide, f"{name} as recorded, and the {what} with its 95% band.", narrow),
     ]
 
 
-def _annual(fit: Fitted, given: pd.DataFrame | None, daily: Any) -> list[str]:
-    if given is None and not effects.has_trend(fit):
+def _named(fit: Fitted, unit: str) -> str:
+    name = response_name(fit)
+    return f"{name} ({unit})" if unit and unit.casefold() not in name.casefold() else name
+
+
+def _annual_plots(fit: Fitted, table: pd.DataFrame, context: Context) -> list[str]:
+    """Loads are drawn in kilograms a year where those are known."""
+    kilograms, tiles = "load_kg_year" in table, []
+    for name, caption in _ANNUAL.items():
+        is_load = name.endswith("load")
+        column = f"{name}_kg_year" if is_load and kilograms else name
+        columns = (column, f"{column}_lower", f"{column}_upper")
+        if name == "mean" and "median" in table:  # a table from `annual`
+            columns = ("median", "lower", "upper")
+        if columns[1] not in table:
+            continue
+        plot, ax = _tile(2.6, layout="constrained")
+        answer_plots.draw_years(ax, *(table[column] for column in (*columns, "partial")))
+        answer_plots.draw_standard(ax, None if is_load else context.standard)
+        load = "load (kg a year)" if kilograms else f"{_named(fit, context.unit)} × flow"
+        ax.set(xlabel="year", ylabel=text(load if is_load else _named(fit, context.unit)))
+        tiles.append(markup.figure(plot, caption))
+    return tiles
+
+
+def _annual(fit: Fitted, context: Context, daily: Any) -> list[str]:
+    if context.years is None and not effects.has_trend(fit):
         return []
     try:
-        table = annual(fit, daily) if given is None else given
-        words = "Means over each year, with 95% intervals. Open marks are years covered in part."
+        table = annual(fit, daily) if context.years is None else context.years
     except InputError:
         if daily is not None:
             raise
-        table = effects.yearly_levels(fit)
         words = "The trend in the middle of each year. Means need the predictors on every day."
-        return [markup.heading("Year by year"), markup.paragraph(words), _years(table)]
-    ends = {
-        name: (name, f"{name}_lower", f"{name}_upper") for name in table if f"{name}_lower" in table
-    }
-    tiles = []
-    for name, columns in (ends or {"mean": ("median", "lower", "upper")}).items():
-        plot, ax = _tile(2.6, layout="constrained")
-        answer_plots.draw_years(ax, *(table[column] for column in (*columns, "partial")))
-        tiles.append(markup.figure(plot, f"The {name.replace('_', ' ')} of {response_name(fit)}."))
-    return [
-        markup.heading("Year by year"),
-        markup.paragraph(words),
-        markup.tiles(tiles),
-        _years(table),
-    ]
+        parts = [markup.paragraph(words), _years(effects.yearly_levels(fit))]
+        return [markup.heading("Year by year"), *parts]
+    words = "Means over each year, with 95% intervals. Open marks are years covered in part."
+    words += " A dashed line is the standard." * (context.standard is not None)
+    tiles = markup.tiles(_annual_plots(fit, table, context))
+    return [markup.heading("Year by year"), markup.paragraph(words), tiles, _years(table)]
 
 
 def _years(table: pd.DataFrame) -> str:
@@ -85,12 +121,12 @@ def _years(table: pd.DataFrame) -> str:
     return shown if len(table) <= _OPEN_YEARS else markup.folded("The table of years", [shown])
 
 
-def _effects(fit: Fitted) -> list[str]:
+def _effects(fit: Fitted, unit: str) -> list[str]:
     tiles = []
     for name, curve in list(effects.effect_curves(fit).items())[:_MOST_EFFECTS]:
         plot, ax = _tile(2.6, layout="constrained")
         answer_plots.draw_curve(ax, curve)
-        ax.set(xlabel=text(name), ylabel=text(response_name(fit)))
+        ax.set(xlabel=text(name), ylabel=text(_named(fit, unit)))
         if name == "month":
             ax.set_xticks(np.arange(12) + 1.5, "JFMAMJJASOND")
         elif curve.x[0] > 0 and curve.x[-1] > 8 * curve.x[0]:
@@ -105,7 +141,9 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
     plots = {
         "The series as fitted, its limits and the imputed values.": series_plots.plot_series(whole),
         "Residuals should be independent and normal.": series_plots.plot_residuals(found),
-        "The data should lie among the replicates.": series_plots.plot_predictive(fit),
+        "The data should lie among the series that the model simulates.": series_plots.plot_predictive(
+            fit
+        ),
     }
     chains = {"Posterior densities and 95% intervals.": chain_plots.plot_posterior(fit)}
     if enough:
@@ -123,7 +161,7 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
         parts += [markup.heading("Rows that were down-weighted most"), markup.table(rows.head(20))]
     verdict = concerns(fit) or ["The chains agree, and there are enough effective draws."]
     figures = [markup.figure(plot, caption) for caption, plot in chains.items()]
-    diagnostics = [markup.items(verdict), markup.table(summary(fit)), *figures]
+    diagnostics = [markup.items(verdict), markup.table(summary(fit, interval="equal")), *figures]
     return [*parts, markup.folded("Chain diagnostics", diagnostics)]
 
 
@@ -133,9 +171,10 @@ def one_series(
     notes: Sequence[str],
     forecast: Forecast | None = None,
     daily: Any = None,
-    yearly: pd.DataFrame | None = None,
+    context: Context | None = None,
 ) -> list[str]:
-    whole, parts = with_stored(fit), [*_answer(fit), *_annual(fit, yearly, daily), *_effects(fit)]
+    whole, context = with_stored(fit), context or Context()
+    parts = [*_answer(fit, context), *_annual(fit, context, daily), *_effects(fit, context.unit)]
     if forecast is not None:
         parts += [
             markup.heading("Forecast"),
@@ -175,13 +214,17 @@ def _many_series(table: pd.DataFrame, fits: Batch, notes: Sequence[str]) -> list
         markup.items([*notes, legend]),
         markup.tiles(tiles),
         markup.folded("What was read of each series", details),
-        *([markup.folded("Chain diagnostics", [markup.table(summary(fits))])] if tiles else []),
+        *(
+            [markup.folded("Chain diagnostics", [markup.table(summary(fits, interval="equal"))])]
+            if tiles
+            else []
+        ),
     ]
 
 
 def _overview(fits: Batch) -> pd.DataFrame:
     """Each series' trends, or with none all its estimates."""
-    table = summary(fits).iloc[:, :5]
+    table = summary(fits, interval="equal").iloc[:, :5]
     trends = table.index.get_level_values("parameter").str.contains(r"^percent_a_year|^beta.trend")
     percents = table.index.get_level_values("parameter").str.startswith("percent_a_year")
     return table[percents] if percents.any() else table[trends] if trends.any() else table
@@ -194,12 +237,26 @@ def write_report(
     *,
     forecast: Forecast | None = None,
     notes: Sequence[str] = (),
-    daily: Any = None,
+    daily: Table | None = None,
 ) -> None:
     """Write one page: the answer, the data with their trend, the effects and the checks.
 
-    `notes` are added to what was read, and `daily` is a table of predictors for `annual`. A batch
-    gets a table, and a small plot of each series.
+    A batch gets a table, and a small plot of each series.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        path: The HTML file to write.
+        forecast: What `forecast` gave, to add it to the page.
+        notes: Sentences to add to the account of what was read.
+        daily: A table of the predictors on every day, for annual means.
+
+    Returns:
+        Nothing.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.write_report(fit, "report.html")
     """
     require_writable(Path(path))
     fits = one_or_many(idata)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxcens.assess.residuals import Residuals
-from jaxcens.assess.summary import hdi, lone_trends, trend_slopes, with_trends
+from jaxcens.assess.summary import equal_tails, lone_trends, trend_slopes, with_trends
 from jaxcens.data.observations import INTERCEPT
 from jaxcens.data.transform import log_base
 from jaxcens.formulas.expressions import response_of
@@ -62,7 +62,7 @@ def estimates_in_words(fit: Fitted) -> list[str]:
             names, draws = [*names, f"slope[{name}]"], np.concatenate([draws, slope[None]])
     flat, silent = draws.reshape(len(names), -1), _entangled(fit)
     sentences: list[str | None] = []
-    for name, values, low, high in zip(names, flat, *hdi(flat, 0.95), strict=True):
+    for name, values, low, high in zip(names, flat, *equal_tails(flat, 0.95), strict=True):
         if name not in silent:
             value = f"{np.median(values):.3g} (95% interval {low:.3g} to {high:.3g})"
             place = 0 if name.startswith(tuple(_TRENDS)) else len(sentences)
@@ -120,7 +120,7 @@ def in_words(p_increase: float) -> str:
     return "a rise is about as likely as a fall"
 
 
-def answer(fit: Fitted) -> str:
+def answer(fit: Fitted, unit: str = "") -> str:
     """The trend; or with none, the first of the estimates."""
     slopes, base = list(trend_slopes(fit).values()), log_base(fit.data.y.transform)
     if len(slopes) != 1 or fit.encoding is None:
@@ -130,7 +130,8 @@ def answer(fit: Fitted) -> str:
     if base:
         slope, name = 100 * (base**slope - 1), response_of(name)[0]
     low, middle, high = (
-        f"{x:+.3g}{'%' * bool(base)}" for x in np.quantile(slope, [0.025, 0.5, 0.975])
+        f"{x:+.3g}{'%' if base else f' {unit}'.rstrip()}"
+        for x in np.quantile(slope, [0.025, 0.5, 0.975])
     )
     rise, period = float((slope > 0).mean()), ""
     if fit.data.time is not None and has_trend(fit):

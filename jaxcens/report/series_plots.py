@@ -12,6 +12,7 @@ from jaxcens.assess.influence import influence
 from jaxcens.assess.residuals import Residuals, residuals
 from jaxcens.data.instrument import instrument_limits
 from jaxcens.data.observations import Observations
+from jaxcens.data.types import Label
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction.forecast import Forecast
 from jaxcens.prediction.future_rows import group_index
@@ -59,8 +60,23 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
     return x
 
 
-def plot_series(idata: AnyResult, *, group: Any = None, ax: Axes | None = None) -> Figure:
-    """The series as fitted, with its limits, its censored rows and their imputed intervals."""
+def plot_series(idata: AnyResult, *, group: Label | None = None, ax: Axes | None = None) -> Figure:
+    """The series as fitted, with its limits, its censored rows and their imputed intervals.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        group: Which group, for a fit with groups.
+        ax: The axes to draw on. By default there is a new figure.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_series(fit)
+        >>> figure.savefig("plot.png")
+    """
     fit, (figure, ax) = fitted(idata), one_panel(ax)
     chosen = True if group is None else fit.data.group == group_index(fit, group)
     _draw_series(ax, fit, np.flatnonzero(np.broadcast_to(chosen, len(fit.data))))
@@ -69,7 +85,22 @@ def plot_series(idata: AnyResult, *, group: Any = None, ax: Axes | None = None) 
 
 
 def plot_forecast(idata: AnyResult, forecast: Forecast, *, ax: Axes | None = None) -> Figure:
-    """The last rows and the forecast's fan, on the scale that was fitted."""
+    """The last rows and the forecast's fan, on the scale that was fitted.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        forecast: What `forecast` gave for that result.
+        ax: The axes to draw on. By default there is a new figure.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_forecast(fit, jc.forecast(fit, 12))
+        >>> figure.savefig("plot.png")
+    """
     fit, (figure, ax) = fitted(idata), one_panel(ax)
     rows = np.flatnonzero(fit.data.group == group_index(fit, forecast.group))
     past = _draw_series(ax, fit, rows[-max(60, 4 * len(forecast.index)) :])
@@ -86,7 +117,20 @@ def plot_forecast(idata: AnyResult, forecast: Forecast, *, ax: Axes | None = Non
 
 
 def plot_residuals(idata: AnyResult | Residuals) -> Figure:
-    """The quantile residuals in order, their autocorrelations and their normal Q-Q plot."""
+    """The quantile residuals in order, their autocorrelations and their normal Q-Q plot.
+
+    Args:
+        idata: A result, or what `residuals` gave for one.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_residuals(fit)
+        >>> figure.savefig("plot.png")
+    """
     found = idata if isinstance(idata, Residuals) else residuals(idata)
     table, (figure, (along, acf, qq)) = found.table.dropna(subset="residual"), panels(3, 3, 3)
     dated = "time" in table
@@ -110,7 +154,21 @@ def plot_residuals(idata: AnyResult | Residuals) -> Figure:
 
 
 def plot_predictive(idata: AnyResult, *, seed: int = 0) -> Figure:
-    """The recorded values and the share censored, against replicates censored in the same way."""
+    """The recorded values and the share censored, against replicates censored in the same way.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_predictive(fit)
+        >>> figure.savefig("plot.png")
+    """
     fit, (figure, (values, shares)) = fitted(idata), panels(2, 2, 3.2)
     replicates, y = replicate(fit, fit.thinned(400), seed), fit.data.y[~fit.data.y.missing]
     for index, recorded in enumerate(replicates.recorded[::8]):
@@ -126,7 +184,21 @@ def plot_predictive(idata: AnyResult, *, seed: int = 0) -> Figure:
 
 
 def plot_influence(idata: AnyResult, *, ax: Axes | None = None) -> Figure:
-    """How far each row moves the estimates, with the three largest named by row."""
+    """How far each row moves the estimates, with the three largest named by row.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        ax: The axes to draw on. By default there is a new figure.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> figure = jc.plot_influence(fit)
+        >>> figure.savefig("plot.png")
+    """
     fit, (figure, ax) = fitted(idata), one_panel(ax, 3)
     table = influence(fit)
     x, label = _positions(fit.data, len(fit.data.starts) == 1)

@@ -12,9 +12,20 @@ from jaxcens.studies.calibration import BINS, Calibration
 
 
 def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
-    """Bias and coverage in each scenario, with two Monte Carlo errors, a colour a method.
+    """Bias and coverage in each scenario, with bars of two Monte Carlo errors.
 
-    Scenarios are grouped by the column `by`: by default `censoring` if that varies.
+    Args:
+        table: What `study` gave.
+        by: The column that groups the scenarios. By default it is `censoring`, if that varies.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> scenario = {"n": 100, "beta": 2, "sigma2": 1, "rho": 0.5}
+        >>> figure = jc.plot_study(jc.study(scenario, replicates=4))
+        >>> figure.savefig("plot.png")
     """
     if "bias" not in table:
         raise InputError("No series of this study could be fitted; see the warning that it gave.")
@@ -49,7 +60,19 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
 
 
 def plot_ranks(calibration: Calibration) -> Figure:
-    """Each parameter's ranks, with the band that holds 99% of the bars under calibration."""
+    """Each parameter's ranks, with the band that holds 99% of the bars under calibration.
+
+    Args:
+        calibration: What `calibrate` gave.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> figure = jc.plot_ranks(jc.calibrate(50, replicates=100))
+        >>> figure.savefig("plot.png")
+    """
     counts = calibration.counts
     figure, axes = panels(counts.shape[1], 3 if counts.shape[1] != 4 else 4)
     for ax, name in zip(axes, counts, strict=True):

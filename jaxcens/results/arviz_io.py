@@ -19,6 +19,7 @@ from jaxtyping import Float
 from jaxcens.base.atomic import replacing
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.garbage import not_collecting
+from jaxcens.data.types import Label
 from jaxcens.results.batches import join_series, split_series
 from jaxcens.results.fitted import Batch, Fitted, require_fitted
 from jaxcens.results.stored_format import Groups, check_format, from_groups, to_groups
@@ -119,12 +120,39 @@ def _read(path: Path) -> Groups:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Open a saved result as the installed ArviZ's own object."""
+    """Open a saved result as the installed ArviZ's own object.
+
+    Args:
+        path: A file that `save`, or the command's --out, wrote.
+
+    Returns:
+        The result.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.save(fit, "fit.nc")
+        >>> jc.summary(jc.load("fit.nc")).equals(jc.summary(fit))
+        True
+    """
     return native(groups_of(path))
 
 
 def save(idata: AnyResult, path: str | os.PathLike[str]) -> None:
-    """Write a result to netCDF, whole or not at all."""
+    """Write a result to netCDF, whole or not at all.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        path: The file to write.
+
+    Returns:
+        Nothing.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.save(fit, "fit.nc")
+    """
     tree = xr.DataTree.from_dict(groups_of(idata))
     with replacing(Path(path)) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
@@ -162,10 +190,23 @@ def smoothed_weights(
     return np.exp(log_weight), np.asarray(pareto_k)
 
 
-def one_series(idata: AnyResult, label: Any) -> Result:
+def one_series(idata: AnyResult, label: Label) -> Result:
     """One series of a batch, as if it had been fitted alone.
 
     `idata.sel(series=label)` keeps the NaN that pad it to the longest, which `az.loo` cannot skip.
+
+    Args:
+        idata: A result of `fit_many`, or of `fit_table` with `by`.
+        label: The name or number of the series.
+
+    Returns:
+        A result without the dimension "series".
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=4)
+        >>> "series" in jc.one_series(jc.fit_many(sim.y), 2)["posterior"].dims
+        False
     """
     fits = one_or_many(idata)
     if isinstance(fits, Fitted):

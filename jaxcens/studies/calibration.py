@@ -16,6 +16,7 @@ from jaxcens.data.arrange import arrange
 from jaxcens.data.checks import check_process
 from jaxcens.data.noise import require_noise_for_replicates
 from jaxcens.data.observations import design
+from jaxcens.data.types import Frequency, Noise, Numbers, Predictors, Times
 from jaxcens.fitting.many_series import checked, fit_checked
 from jaxcens.model.parameters import present
 from jaxcens.prediction.prior_draws import draw_prior
@@ -27,7 +28,17 @@ _USUAL_PRIOR = Prior(beta_sd=1, sigma2_shape=4, sigma2_scale=3)
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
-    """`ranks` has a row a replicate: how many of 99 posterior draws lie below each true value."""
+    """What `calibrate` returns. `p_values` and `passed` judge whether its ranks are uniform.
+
+    Attributes:
+        ranks: A row for each simulated data set: how many of 99 posterior draws lie below each true
+            value.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.calibrate(50, replicates=100).p_values.index.tolist()
+        ['beta[Intercept]', 'sigma2', 'rho[1]']
+    """
 
     ranks: pd.DataFrame
 
@@ -58,13 +69,13 @@ def calibrate(
     order: int = 1,
     method: str = "exact",
     prior: Prior = _USUAL_PRIOR,
-    X: Any = None,
-    limit: Any = -0.3,
+    X: Predictors | None = None,
+    limit: Numbers = -0.3,
     side: str = "left",
-    missing: Any = 0.0,
-    noise: Any = False,
-    time: Any = None,
-    freq: Any = None,
+    missing: Numbers = 0.0,
+    noise: Noise = False,
+    time: Times | None = None,
+    freq: Frequency | None = None,
     repeats: str = "refuse",
     replicates: int = 1000,
     thin: int = 10,
@@ -73,9 +84,34 @@ def calibrate(
 ) -> Calibration:
     """Draw parameters from the prior, simulate, fit, and rank the truth among the draws.
 
-    The ranks are uniform if the sampler is right. The prior must be proper, and the limit is
-    fixed, since the model takes it as given. The defaults censor about 40% of the rows.
-    `noise`, `time`, `freq` and `repeats` are as for `fit`.
+    The ranks are uniform if the sampler is right. The limit is fixed, since the model takes it as
+    given. The defaults censor about 40% of the rows.
+
+    Args:
+        n: The number of rows in each series.
+        order: The order of the autoregression.
+        method: The sampler: "exact" or "gda-msm".
+        prior: A proper prior to draw the parameters from.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        limit: A fixed limit, or one for each row.
+        side: left for a detection limit, or right for a ceiling.
+        missing: The chance that a row is missing, or a mask of the missing rows.
+        noise: Measurement noise, as for `fit`.
+        time: Each row's date or time. Without it, the rows are consecutive steps.
+        freq: The grid of the times, as for `fit`.
+        repeats: What to do with rows that share a time, as for `fit`.
+        replicates: How many data sets to simulate.
+        thin: Sweeps between the draws that are ranked.
+        seed: The same seed gives the same answer.
+        progress: Whether to say what was read, and to show a bar on long runs.
+
+    Returns:
+        A `Calibration`, with the ranks and a test of their uniformity.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.calibrate(50, replicates=100).ranks.shape
+        (100, 3)
     """
     n, count = require_whole("n", n, 1), require_whole("replicates", replicates, 5 * BINS)
     settings = Settings(

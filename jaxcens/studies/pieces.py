@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def _simulated(
     scenario: Scenario, piece: Piece, seed: int, settings: Settings
 ) -> tuple[Checked, np.ndarray]:
     simulation = simulate_scenario(scenario, piece.size, seed)
-    y, X = simulation.y, simulation.X
+    y, X = simulation.y, cast("Any", simulation.X)
     if piece.method in BASELINES:
         y = _substituted(y, piece.method, scenario.get("logged", "power" in scenario))
     options = {key: scenario[key] for key in _ARRANGING if key in scenario}

@@ -16,6 +16,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.box_cox import BoxCox
 from jaxcens.data.censored import Censored
 from jaxcens.data.observations import Observations, design
+from jaxcens.data.types import Frequency, Labels, Numbers, Predictors, Times
 from jaxcens.engine import machine, packing
 from jaxcens.engine.simulated_series import draw_like
 from jaxcens.fitting.stated_parameters import arranged_for, given_state, stated_among
@@ -27,36 +28,49 @@ _USUAL_CENSORING, USUAL_NOISE_NU = 0.4, 3.0
 
 @dataclasses.dataclass(frozen=True)
 class Simulation:
-    """`y` is what was observed of `latent`. Rows are in the order of the arguments."""
+    """What `simulate` returns. Rows are in the order of its arguments.
+
+    Attributes:
+        y: What was observed.
+        latent: The values before censoring.
+        X: The predictors, as they were given.
+        limit: Each row's limit.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> print((sim.latent <= sim.y.upper).all())
+        True
+    """
 
     y: Censored
     latent: Latent
-    X: Any
+    X: Predictors | None
     limit: Latent
 
 
 def simulate(
     n: int,
     *,
-    beta: Any,
+    beta: Numbers,
     sigma2: float,
-    rho: Any = None,
-    X: Any = None,
+    rho: Numbers | None = None,
+    X: Predictors | None = None,
     censoring: float | None = None,
-    limit: Any = None,
+    limit: Numbers | None = None,
     side: str = "left",
-    missing: Any = 0.0,
+    missing: Numbers = 0.0,
     replicates: int | None = 100,
     seed: int = 0,
     intercept: bool = True,
     tau: float | None = None,
     nu: float | None = None,
-    time: Any = None,
-    freq: Any = None,
-    group: Any = None,
+    time: Times | None = None,
+    freq: Frequency | None = None,
+    group: Labels | None = None,
     group_sd: float | None = None,
     hide_limit: bool = False,
-    noise_sd: Any = None,
+    noise_sd: Numbers | None = None,
     repeats: str = "refuse",
     outliers: bool = False,
     noise_nu: float | None = None,
@@ -67,19 +81,43 @@ def simulate(
     """Draw series of n rows from a stationary start, and censor them.
 
     Args:
-        beta, sigma2, rho, tau, nu, noise_sd, noise_nu, slow_sd, slow_tau: the parameters, as for
-            `log_likelihood`.
-        X: predictors without the intercept: shape (n, k), or (replicates, n, k).
-        censoring: the share of each series to censor, at its own quantile. With no `limit` the
+        n: The number of rows in each series.
+        beta: The coefficients, with the intercept first.
+        sigma2: The variance of the innovations; or on uneven times, of the errors.
+        rho: The autoregressive coefficients.
+        X: Predictors without the intercept: shape (n, k), or (replicates, n, k).
+        censoring: The share of each series to censor, at its own quantile. With no `limit` the
             default is 0.4.
-        limit: a fixed limit, or one a row, in place of `censoring`.
-        missing: the chance that a row is missing, or a mask of the missing rows.
-        replicates: how many series; None gives one, without the leading axis.
-        time, freq, repeats, group: as for `fit`.
-        group_sd: give each group a normal intercept with this sd.
-        hide_limit: report the censored rows with no limit, as `limit="estimate"` does.
+        limit: A fixed limit, or one a row, in place of `censoring`.
+        side: left for a detection limit, or right for a ceiling.
+        missing: The chance that a row is missing, or a mask of the missing rows.
+        replicates: How many series; None gives one, without the leading axis.
+        seed: The same seed gives the same answer.
+        intercept: Whether to add a constant to the predictors.
+        tau: On uneven times, the time over which the correlation falls to 0.37. It takes the place
+            of `rho`.
+        nu: The degrees of freedom of Student-t innovations.
+        time: Each row's date or time. Without it, the rows are consecutive steps.
+        freq: The grid of the times, as for `fit`.
+        group: A label for each row, as for `fit`.
+        group_sd: Give each group a normal intercept with this sd.
+        hide_limit: Report the censored rows with no limit, as `limit="estimate"` does.
+        noise_sd: The sd of measurement noise: one number, or one for each row.
+        repeats: What to do with rows that share a time, as for `fit`.
         outliers: Student-t noise, with 3 degrees of freedom unless `noise_nu` is given.
+        noise_nu: The degrees of freedom of Student-t noise.
+        slow_sd: The sd of a slow process.
+        slow_tau: The time scale of that process.
         power: `latent` and `limit` are (value^power - 1) / power, and `y` is as from `boxcox()`.
+
+    Returns:
+        A `Simulation`, with the censored series and the values behind them.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=4)
+        >>> sim.y.shape
+        (4, 100)
     """
     if switch("outliers", outliers) and noise_nu is None:
         noise_nu = USUAL_NOISE_NU
@@ -89,7 +127,7 @@ def simulate(
     each = _each_design(X, count, n, intercept)
     data, settings, state = arranged_for(
         np.zeros(n),
-        X[0] if np.ndim(X) == 3 else X,
+        np.asarray(X)[0] if X is not None and np.ndim(X) == 3 else X,
         given_state(stated_among(locals(), "limit", "group_sd", "noise_sd", "power")),
         noise_sd,
         intercept=intercept,

@@ -13,6 +13,7 @@ from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Conduct, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
+from jaxcens.data.types import Table, Time, Times
 from jaxcens.files.reading import Source
 from jaxcens.trends.analysis import Trends, find_trends
 from jaxcens.trends.regions import ALL
@@ -49,29 +50,50 @@ def trend_table(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],
     *,
-    time: Any,
+    time: str | Times,
     flow: str | None = None,
     by: str | list[str] | None = None,
     last: float | Sequence[float] | None = None,
-    standard: Any = None,
-    daily: Any = None,
+    standard: float | str | Mapping[str, float | str] | None = None,
+    daily: Table | None = None,
     flow_unit: str | None = None,
     start_month: int = 1,
     scale: str | Mapping[str, str] = "log",
     months: Sequence[int] | str | None = None,
-    step: Any = None,
+    step: Time | Sequence[Time] | Mapping[str, Time] | None = None,
     report: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
-    **options: Any,
+    **options: object,
 ) -> pd.DataFrame:
     """How fast each series has changed, by the model that a careful analyst would fit.
 
-    Returns a row a series, indexed by `by`: `percent_a_year` with its 95% interval, `p_increase`,
-    that chance in words, the counts, limits and period, the formula, a `reason` where there is no
-    answer, and in `warnings` the checks that doubt the row. `daily` puts a list of the annual
-    figures in `attrs["annual"]`, with their models and units in `attrs["annual_notes"]`.
-    `report` is a path for an HTML page.
+    Args:
+        table: A DataFrame, or the path of a file for `read_table`.
+        column: The column of values. Several names, or a pattern such as "Cu*", give rows for each.
+            Each then takes the flag, limit and unit columns that are named after it; to pair
+            others, give those options as dicts by column.
+        time: Dates or numbers, in any order, or 'index'. In a table it may be several columns, as
+            in Year,Month,Day.
+        report: A path for an HTML page.
+        out: A folder that keeps each finished series. A later call with the same folder fits only
+            the series whose rows or options have changed.
+        client: A Dask client to fit the series on.
+        **options: Any of the options below.
+
+    Returns:
+        A row for each series, indexed by `by`, and by "column" and "window" where there are
+        several. It has `percent_a_year`, or `change_a_year` on the linear scale, with its 95%
+        interval; `p_increase`, and that chance in words; what the samples themselves show; the
+        formula; a `reason` where there is no answer; and in `warnings` the checks that doubt the
+        row. `attrs["notes"]` says how columns were paired. `daily` puts the annual figures in
+        `attrs["annual"]`, and their models and units in `attrs["annual_notes"]`.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> trends = jc.trend_table(jc.load_example(), "conc", time="date", flow="flow")
+        >>> trends.loc["conc", "verdict"]
+        'a fall is highly likely'
     """
     require_known("option", options, Trend.others())
     named = {k: v for k, v in locals().items() if k in (*Trend.declared(), *_OF_THE_RUN)}
@@ -84,12 +106,44 @@ def regional_trend(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],
     *,
-    time: Any,
+    time: str | Times,
     by: str | list[str] = "site",
     region: str | Mapping[Any, Any] | None = None,
-    **options: Any,
+    **options: object,
 ) -> pd.DataFrame:
-    """The mean trend of each region's sites, allowing for the weather that they share."""
+    """The mean trend of each region's sites.
+
+    Neighbouring sites share their weather, so their errors are not independent. The interval allows
+    for as much sharing as their residuals show. Sites need not have the same dates or periods.
+
+    Args:
+        table: A DataFrame, or the path of a file for `read_table`.
+        column: The column of values. Several names, or a pattern such as "Cu*", give rows for each.
+            Each then takes the flag, limit and unit columns that are named after it; to pair
+            others, give those options as dicts by column.
+        time: Dates or numbers, in any order, or 'index'. In a table it may be several columns, as
+            in Year,Month,Day.
+        by: The column that names the sites. Other columns here, such as the analyte, keep their
+            series apart.
+        region: The column that names each site's region, or a dict from site to region. By default
+            all the sites are one region.
+        **options: Any other argument of `trend_table`, such as `out`, `client`, `report` and those
+            below.
+
+    Returns:
+        A row for each region. It has the mean of its sites' trends as `percent_a_year` or
+        `change_a_year`, with `lower`, `upper`, `p_increase` and `verdict`; the number of `sites` in
+        that mean, and of those left out as `unanswered`; and `share_rising`, the expected share of
+        the sites whose trend is upward.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import jaxcens as jc
+        >>> table = jc.load_example()
+        >>> table = pd.concat([table[::2].assign(site="A"), table[1::2].assign(site="B")])
+        >>> print(jc.regional_trend(table, "conc", time="date").loc["all", "sites"])
+        2
+    """
     require_known("option", options, [*Trend.declared(), *Trend.others(), *_OF_THE_RUN])
     named = {"time": time, "by": by, "region": ALL if region is None else region}
     found = _trends(table, column, options | named)

@@ -1,18 +1,13 @@
 import html.parser
-import json
-import os
-import re
-import shutil
-import subprocess
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import pytest
 
 import jaxcens as jc
 from jaxcens.report.tables import write_csv
 from jaxcens.results.arviz_io import fitted
+from tests.report.browser import evaluate, needs_a_browser
 
 
 def test_series_plot_marks_every_censored_row(result, series):
@@ -66,38 +61,25 @@ def test_the_trend_is_drawn_in_the_files_units_with_the_rest_averaged(river):
     plt.close("all")
 
 
-_MEASURE = """<body><script>
-const frame = document.createElement("iframe");
-frame.style = "width: WIDTHpx; height: 800px; border: 0";
-frame.onload = () => {
-  const page = frame.contentDocument, root = page.documentElement, image = page.images[0];
-  document.body.textContent = JSON.stringify({
-    overflow: root.scrollWidth - root.clientWidth,
-    answer: page.querySelector(".answer").getBoundingClientRect().bottom,
-    plot: image.getBoundingClientRect().top,
-    narrow: image.currentSrc != image.src,
-    drawn: [...page.images].every(one => one.naturalWidth > 0),
-    last: page.body.lastElementChild.innerText.trim(),
-  });
+_MEASURE = """
+const image = page.images[0];
+return {
+  overflow: root.scrollWidth - root.clientWidth,
+  answer: page.querySelector(".answer").getBoundingClientRect().bottom,
+  plot: image.getBoundingClientRect().top,
+  narrow: image.currentSrc != image.src,
+  drawn: [...page.images].every(one => one.naturalWidth > 0),
+  last: page.body.lastElementChild.innerText.trim(),
 };
-frame.src = "page.html";
-document.body.append(frame);
-</script>"""
+"""
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="no browser")
+@needs_a_browser
 def test_in_a_browser_the_answer_leads_and_fits_a_phone(river, tmp_path):
     jc.write_report(river, tmp_path / "page.html")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    assert "hdi_" not in (tmp_path / "page.html").read_text("utf-8")
     for width in (360, 1200):
-        (harness := tmp_path / "harness.html").write_text(_MEASURE.replace("WIDTH", str(width)))
-        options = [f"--{flag}" for flag in flags.split()] + [f"--user-data-dir={tmp_path}/{width}"]
-        shown = subprocess.run(
-            ["chromium", *options, harness.as_uri()], capture_output=True, text=True, timeout=120
-        )
-        found = json.loads(re.search(r"<body>(.*?)</body>", shown.stdout, re.S)[1])
+        found = evaluate(tmp_path / "page.html", width, _MEASURE)
         assert found["overflow"] == 0 and found["drawn"] and found["narrow"] == (width == 360)
         assert 0 < found["answer"] < found["plot"] < 500
         assert found["last"] == "Chain diagnostics"
