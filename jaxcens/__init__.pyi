@@ -37,9 +37,9 @@ from .prediction.annual_means import change as change
 from .prediction.any_times import predict as predict
 from .prediction.forecast import Forecast as Forecast
 from .prediction.forecast import forecast as forecast
+from .prediction.predictive import posterior_predictive as posterior_predictive
 from .prediction.prior_draws import log_prior as log_prior
 from .prediction.prior_draws import prior_predictive as prior_predictive
-from .prediction.replicates import posterior_predictive as posterior_predictive
 from .report.answer_plots import plot_trend as plot_trend
 from .report.chain_plots import plot_posterior as plot_posterior
 from .report.chain_plots import plot_running as plot_running

@@ -10,8 +10,8 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import packing
 from jaxcens.engine.scaling import Scaling
+from jaxcens.engine.segments import side_by_side
 from jaxcens.engine.starting_point import starting_state
-from jaxcens.engine.strands import side_by_side
 from jaxcens.engine.tuning import (
     can_condense,
     choose_effort,

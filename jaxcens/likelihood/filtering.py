@@ -12,7 +12,7 @@ from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.data.observations import Observations
 from jaxcens.engine import machine, packing
-from jaxcens.engine.strands import side_by_side
+from jaxcens.engine.segments import side_by_side
 from jaxcens.model.particle_filter import Prediction, predict
 from jaxcens.model.variables import Series, State
 from jaxcens.numerics import compiling

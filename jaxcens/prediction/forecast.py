@@ -16,7 +16,7 @@ from jaxcens.engine.packing import padded_length, pick
 from jaxcens.engine.simulated_series import draw_latent
 from jaxcens.model.variables import Series, State
 from jaxcens.prediction.future_rows import Future, future_rows, group_index, zoned
-from jaxcens.prediction.replicates import limits_by_draw
+from jaxcens.prediction.predictive import limits_by_draw
 from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.dominated import is_dominated, moments
 from jaxcens.results.fitted import Fitted

@@ -21,7 +21,7 @@ from jaxcens.model.priors import Hyperparameters
 from jaxcens.model.regression import BETA
 from jaxcens.model.variables import State
 from jaxcens.numerics import compiling
-from jaxcens.prediction.replicates import as_group
+from jaxcens.prediction.predictive import as_group
 from jaxcens.results.arviz_io import AnyResult, Result, groups_of, native
 from jaxcens.results.stored_format import SAMPLE, from_groups, to_groups
 

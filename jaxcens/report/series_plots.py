@@ -16,7 +16,7 @@ from jaxcens.data.types import Label
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction.forecast import Forecast
 from jaxcens.prediction.future_rows import group_index
-from jaxcens.prediction.replicates import replicate
+from jaxcens.prediction.predictive import replicate
 from jaxcens.report.answer_plots import ring_outliers
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
 from jaxcens.results.arviz_io import AnyResult, fitted
