@@ -1,6 +1,7 @@
 """Set up a virtual environment, then fit the simulated example or run the tests.
 
-Usage: python3 scripts/run.py example | test [pytest's arguments] | oldest [the same] | lint | gpu
+Usage: python3 scripts/run.py example | test [pytest's arguments] | docs | lint | gpu
+                              | oldest [pytest's arguments]
 
 The environment is .venv, or the folder that JAXCENS_VENV names. Only Python itself is needed.
 """
@@ -54,6 +55,10 @@ def main(task: str = "", *arguments: str) -> None:
         install("[test,cuda-check]")
         os.environ["JAX_PLATFORMS"] = "cpu"
         run("pytest", "-q", "-n", "2", "-m", "slow", "tests/engine/test_h100.py")
+    elif task == "docs":
+        install("[docs]")
+        run("mkdocs", "build", "--strict")
+        print("The manual is in site/index.html.")
     elif task == "lint":
         install("[lint]")
         run("ruff", "check")

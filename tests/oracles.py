@@ -56,8 +56,8 @@ def log_likelihood(lower, upper, mean, cov):
     density = normal.logpdf(lower[measured], mean[measured], cov[np.ix_(measured, measured)])
     if not len(censored):
         return density
-    law = normal(*conditional(mean, cov, censored, measured, lower[measured]), seed=0)
-    return density + np.log(law.cdf(upper[censored], lower_limit=lower[censored]))
+    distribution = normal(*conditional(mean, cov, censored, measured, lower[measured]), seed=0)
+    return density + np.log(distribution.cdf(upper[censored], lower_limit=lower[censored]))
 
 
 def ar_series(seed, n, rho, df=None):

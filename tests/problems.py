@@ -8,14 +8,14 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
 from jaxcens.engine import packing
 from jaxcens.engine.scaling import Scaling
-from jaxcens.sampler.problem import Effort, Problem
+from jaxcens.sampler.problem import Problem, Tuning
 
-PLAIN = Effort(np.True_, np.int32(0), np.False_, np.float64(0))
-EVERY_MOVE = Effort(np.True_, np.int32(2), np.True_, np.float64(0.9))
+PLAIN = Tuning(np.True_, np.int32(0), np.False_, np.float64(0))
+EVERY_MOVE = Tuning(np.True_, np.int32(2), np.True_, np.float64(0.9))
 
 
 def make_problem(
-    y, X=None, *, time=None, group=None, effort=PLAIN, rows=None, smooths=None, **options
+    y, X=None, *, time=None, group=None, tuning=PLAIN, rows=None, smooths=None, **options
 ):
     settings = Settings(**options)
     rows = {"freq": None if time is None else "uneven"} | (rows or {})
@@ -32,7 +32,7 @@ def make_problem(
         packing.pack_series(data, length, settings),
         units.prior(settings.prior, data, units),
         layout._replace(noisy=np.arange(length)) if data.noisy else layout,
-        effort,
+        tuning,
     )
 
 

@@ -1,7 +1,7 @@
 """Read a table as `fit_table` does, without sampling."""
 
 from jaxcens.base.doubts import doubt, ignoring
-from jaxcens.base.input_options import Conduct, Roles
+from jaxcens.base.input_options import Feedback, Roles
 from jaxcens.base.rows import rows_labelled
 from jaxcens.data.plausibility import doubts_of_data
 from jaxcens.files.reading import Source
@@ -9,7 +9,7 @@ from jaxcens.formulas.observing import select_rows
 
 
 def observe(formula, table, where=None, ignore=None, order=1, **roles):
-    with ignoring(Conduct(ignore=ignore).ignore):
+    with ignoring(Feedback(ignore=ignore).ignore):
         rows = select_rows(formula, Source.of(table), Roles(where=where, **roles), order)
         data = rows.observe(rows.roles.freq)
         with rows_labelled(data.labels):

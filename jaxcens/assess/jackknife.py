@@ -65,13 +65,13 @@ def _log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) -
     """log P(lower ≤ W ≤ upper) for a normal or Student-t W, or its density where they are equal."""
     import scipy.stats
 
-    law, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
+    distribution, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
     low, high = (lower - centre) / scale, (upper - centre) / scale
     # Mirror the interval into the left tail, where probabilities keep their digits.
-    near, far = law.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
+    near, far = distribution.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
     with np.errstate(divide="ignore"):
         mass = near + np.log1p(-np.exp(far - near))
-    return np.where(lower == upper, law.logpdf(low, *shape) - np.log(scale), mass)
+    return np.where(lower == upper, distribution.logpdf(low, *shape) - np.log(scale), mass)
 
 
 def jackknife(

@@ -1,4 +1,4 @@
-"""Where each row lies in its law given all the other rows."""
+"""Where each row lies in its distribution given all the other rows."""
 
 import dataclasses
 from typing import Any
@@ -54,7 +54,7 @@ def loo_pit(idata: AnyResult, *, seed: int = 0) -> pd.DataFrame:
         True
     """
     fit = fitted(idata)
-    # Rows with no predictors have no stored values, and their neighbours' laws need them.
+    # Rows with no predictors have no stored values, and their neighbours' distributions need them.
     filled = dataclasses.replace(fit.data, X=fit.data.filled_X)
     whole = not np.isnan(fit.data.X).any()
     fit = with_stored(fit) if whole else sample_one(filled, fit.settings.changed(store=STORABLE))

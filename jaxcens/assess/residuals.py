@@ -92,7 +92,7 @@ def _usual_lags(data: Observations, order: int) -> int:
 def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Residuals:
     """Residuals that are independent standard normal under the model, censored or not.
 
-    Each is the normal score of the row's place in its law given all earlier rows, at the posterior
+    Each is the normal score of the row's quantile given all earlier rows, at the posterior
     mean or, with groups, at one posterior draw. A censored row takes a random place within its
     interval's probability. The Ljung-Box test uses `lags` lags: by default two
     seasonal cycles or 24, up to a quarter of the rows, and at least 10 more than the order.
@@ -115,7 +115,7 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     data, order = fit.data, fit.settings.order
     lags = _usual_lags(data, order) if lags is None else require_whole("lags", lags, order + 1)
     # At the mean, a term for each short group would make every autocorrelation negative. A
-    # posterior draw has the law of the truth, so it needs no correction for what was fitted.
+    # posterior draw is distributed as the truth is, so it needs no correction for fitting.
     grouped = len(data.starts) > 1
     state = pick(fit.draws, (0, -1)) if grouped else fit.mean()
     found = Filter(data, fit.settings, seed).predictions(state)

@@ -22,7 +22,7 @@ _COLUMN, _LIMIT = Flag(_CENSORING, "COLUMN"), Flag(_CENSORING, "VALUE")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Conduct(Options):
+class Feedback(Options):
     ignore: tuple[str, ...] = option(
         None,
         "Checks to overrule, by the names that their warnings give.",
@@ -218,7 +218,7 @@ class Trend(Options):
         """The options of `fit_table` that a table of trends leaves to the user."""
         reading = (name for name in Roles.declared() if name not in ("freq", "repeats", "noise"))
         sampling = "chains", "draws", "warmup", "thin", "seed", "dtype"
-        return [*reading, *Conduct.declared(), "outliers", "slow", *sampling]
+        return [*reading, *Feedback.declared(), "outliers", "slow", *sampling]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

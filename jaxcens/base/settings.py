@@ -67,7 +67,7 @@ class Settings(Options):
         Flag(_MODEL, "NAME=VALUE", list[str]),
     )
     innovations: str = option(
-        "normal", "normal, or t for heavy tails.", one_of(("normal", "t")), Flag(_MODEL, "LAW")
+        "normal", "normal, or t for heavy tails.", one_of(("normal", "t")), Flag(_MODEL, "NAME")
     )
     nu: float | None = option(
         None,

@@ -8,14 +8,14 @@ import typer
 
 import jaxcens as jc
 from jaxcens.base.doubts import ignoring
-from jaxcens.base.input_options import Conduct, FileOptions, Roles
+from jaxcens.base.input_options import Feedback, FileOptions, Roles
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
 _LISTED_ROWS = 10
 
 
-@o.taking(Roles, Conduct, Settings, FileOptions)
+@o.taking(Roles, Feedback, Settings, FileOptions)
 def fit(
     file: o.File,
     formula: o.Formula,
@@ -41,7 +41,7 @@ def fit(
         weighted = settings.innovations == "t" and not roles.by
         if roles.by or not (out or report or influence or weighted):
             settings = settings.changed(store=())
-        with ignoring(Conduct.among(options).ignore):
+        with ignoring(Feedback.among(options).ignore):
             source = read_file(file, FileOptions.among(options))
             result = fit_source(formula, source, roles, settings, progress=True)
 

@@ -9,7 +9,7 @@ import typer
 
 from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.errors import InputError
-from jaxcens.base.input_options import BY_COLUMN, Conduct, FileOptions, Roles, Trend
+from jaxcens.base.input_options import BY_COLUMN, Feedback, FileOptions, Roles, Trend
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
@@ -65,7 +65,7 @@ def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 @o.taking(
-    *(Trend, Roles, Conduct, Settings, FileOptions),
+    *(Trend, Roles, Feedback, Settings, FileOptions),
     only=_FLAGS,
     by_column=_BY_COLUMN,
     draws=Trend.DRAWS,
@@ -96,7 +96,7 @@ def trend(
     annual_csv = csv.with_stem(f"{csv.stem}_annual") if csv and daily else None
     sites_csv = csv.with_stem(f"{csv.stem}_sites") if csv and region else None
     with running([file, daily], [csv, annual_csv, sites_csv, report]) as warned:
-        with ignoring(Conduct.among(options).ignore), gathering(), cluster(scheduler) as client:
+        with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
             reading = FileOptions.among(options)
             source = read_file(file, reading)
             given = _as_arguments(options, source.table.columns)

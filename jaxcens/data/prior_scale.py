@@ -97,8 +97,8 @@ def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Doubt]:
         ]
     if prior.sigma2_scale and rough.variance:
         shape, scale, half = prior.sigma2_shape, prior.sigma2_scale, (~data.y.missing).sum() / 2
-        pull, typical = (scale / variance + half) / (shape + half), scale / (shape + 1)
-        if (pull > 2 and typical > 10 * variance) or (pull < 0.7 and typical < variance / 100):
+        ratio, typical = (scale / variance + half) / (shape + half), scale / (shape + 1)
+        if (ratio > 2 and typical > 10 * variance) or (ratio < 0.7 and typical < variance / 100):
             far.append(f"σ² is about {variance:.3g} in the data and {typical:.3g} in the prior")
     if far:
         yield Doubt(

@@ -17,8 +17,8 @@ from jaxcens.base.errors import InputError
 from jaxcens.numerics import program_cache
 from jaxcens.numerics.compiling import double_precision
 
-_SHARE = 0.25  # of a card's memory, which leaves room for what the compiler adds
-_SMALL_CARD = 8 * 2**30  # bytes, for a device that does not say
+_SHARE = 0.25  # of a GPU's memory, which leaves room for what the compiler adds
+_SMALL_GPU = 8 * 2**30  # bytes, for a device that does not say
 
 _stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
     "stops", default=()
@@ -50,11 +50,11 @@ def worker_count() -> int:
 
 
 def batch_size(on_cpu: int, bytes_each: int) -> int:
-    """How many items a call should hold: what fits a core's cache, or a share of a card."""
+    """How many items a call should hold: what fits a core's cache, or a share of a GPU."""
     device = devices()[0]
     if device.platform == "cpu":
         return on_cpu
-    memory = (device.memory_stats() or {}).get("bytes_limit", _SMALL_CARD)
+    memory = (device.memory_stats() or {}).get("bytes_limit", _SMALL_GPU)
     return max(1, int(_SHARE * memory) // bytes_each)
 
 

@@ -14,8 +14,8 @@ from jaxcens.engine.segments import side_by_side
 from jaxcens.engine.starting_point import starting_state
 from jaxcens.engine.tuning import (
     can_condense,
-    choose_effort,
     choose_plan,
+    choose_tuning,
     choose_warmup,
     integrates_missing,
 )
@@ -26,7 +26,7 @@ _CONDENSED_SLOTS, _NOISY_SLOTS = (20, 32, 48, 64, 96, 128, 200), (24, 40, 56, 72
 
 
 class Prepared(NamedTuple):
-    """Data sets of one shape. The arrays, but for the effort, have a leading axis over them."""
+    """Data sets of one shape. The arrays, but for the tuning, have a leading axis over them."""
 
     plan: Plan
     stacked: Problem
@@ -37,7 +37,7 @@ class Prepared(NamedTuple):
 
     def problem(self, index: Any) -> Problem:
         series, prior, layout = packing.pick(self.stacked[:3], index)
-        return Problem(series, prior, layout, self.stacked.effort)
+        return Problem(series, prior, layout, self.stacked.tuning)
 
 
 def _slots(datasets: Sequence[Observations], settings: Settings, length: int) -> list[Any]:
@@ -60,7 +60,7 @@ def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) 
     groups, tables = max(len(data.starts) for data in datasets), {}
     if integrates_missing(datasets, settings):
         masks = [data.y.missing for data in datasets]
-        tables["strands"] = side_by_side(masks, settings.order, length)
+        tables["segments"] = side_by_side(masks, settings.order, length)
     if datasets[0].noisy:
         rows = [np.flatnonzero(~data.y.measured) for data in datasets]
         size = packing.slot_count(max(map(len, rows)), length, _NOISY_SLOTS)
@@ -94,7 +94,7 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
         scalings.append(scaling)
     start = packing.stack(starts, settings.dtype)
     plan = choose_plan(datasets, start, settings)
-    effort = choose_effort(datasets, start, plan, settings.dtype)
-    stacked = Problem(*packing.stack(problems, settings.dtype), effort)
-    warmup = choose_warmup(datasets, start, effort, settings)
+    tuning = choose_tuning(datasets, start, plan, settings.dtype)
+    stacked = Problem(*packing.stack(problems, settings.dtype), tuning)
+    warmup = choose_warmup(datasets, start, tuning, settings)
     return Prepared(plan, stacked, start, scalings, warmup)

@@ -1,4 +1,4 @@
-"""Run chains in batches over cores and devices, in stretches short enough to interrupt."""
+"""Run chains in batches over cores and devices, in chunks short enough to interrupt."""
 
 import functools
 import math
@@ -17,7 +17,7 @@ from jaxcens.engine.schedule import Schedule
 from jaxcens.model.parameters import jitter_size
 from jaxcens.numerics.compiling import double_precision, run_once
 from jaxcens.sampler import driver
-from jaxcens.sampler.driver import Draw, Program, Stretch
+from jaxcens.sampler.driver import Chunk, Draw, Program
 
 SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
 _CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
@@ -84,11 +84,11 @@ class Run:
             "keep the parameters alone with store=(), or keep fewer draws and raise thin",
         )
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
-        compiled_in = None if machine.on_cpu() else prepared.stacked.effort
-        effort = jax.tree.map(lambda part: part.item(), compiled_in)
+        compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
+        tuning = jax.tree.map(lambda part: part.item(), compiled_in)
         last = prepared.start.signal is not None and self.lanes >= _SIDE_BY_SIDE
         self.program = Program(
-            prepared.plan, settings.store, block, len(numbers) == 1, effort, last
+            prepared.plan, settings.store, block, len(numbers) == 1, tuning, last
         )
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
@@ -126,13 +126,13 @@ class Run:
         problem, keys, states, sums = self.arguments(batch)
         advance = functools.partial(driver.advance, self.program, problem, keys, quick=self.small)
         nothing: Any = np.zeros(3, np.int32)
-        advance(states, sums, Stretch(*nothing))  # so that compiling does not set the pace
+        advance(states, sums, Chunk(*nothing))  # so that compiling does not set the pace
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
         count, counted_from, before = chains.stop - chains.start, 0, np.zeros(())
         for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
             machine.check_stop()
             counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
-            states, draws = jax.block_until_ready(advance(states, sums, Stretch(*counts)))
+            states, draws = jax.block_until_ready(advance(states, sums, Chunk(*counts)))
             if step.place is not None:
                 kept = slice(step.place, step.place + step.draws)
                 for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):

@@ -1,11 +1,11 @@
-"""Cut a run into stretches that are short enough to interrupt."""
+"""Cut a run into chunks that are short enough to interrupt."""
 
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 _CALL_SECONDS = 0.25
-_GROWTH = 8  # a quick stretch is timed badly, so the next is at most this many times as long
+_GROWTH = 8  # a quick chunk is timed badly, so the next is at most this many times as long
 
 
 class Step(NamedTuple):
@@ -25,25 +25,25 @@ class Schedule(NamedTuple):
     warmup: int
     draws: int
     thin: int
-    block: int  # the most draws that a stretch has room for
+    block: int  # the most draws that a chunk has room for
 
     @property
     def sweeps(self) -> int:
         return self.warmup + self.draws * self.thin
 
     def step(self, done: int, budget: int) -> Step:
-        """The next stretch, of at most `budget` sweeps."""
+        """The next chunk, of at most `budget` sweeps."""
         kept = max(done - self.warmup, 0) // self.thin
         to_next_draw = self.warmup + (kept + 1) * self.thin - done
-        reach = min(self.thin, budget)
-        if to_next_draw > reach:  # in the warm-up, or between two draws that are far apart
-            return Step(done, 1, min(budget, to_next_draw - reach), None)
-        if to_next_draw < self.thin:  # the end of a draw that an earlier stretch began
+        allowed = min(self.thin, budget)
+        if to_next_draw > allowed:  # in the warm-up, or between two draws that are far apart
+            return Step(done, 1, min(budget, to_next_draw - allowed), None)
+        if to_next_draw < self.thin:  # the end of a draw that an earlier chunk began
             return Step(done, 1, to_next_draw, kept)
         return Step(done, min(budget // self.thin, self.block, self.draws - kept), self.thin, kept)
 
     def paced(self, budget: int) -> Iterator[Step]:
-        """Every stretch, each sized by how long the caller took over the one before."""
+        """Every chunk, each sized by how long the caller took over the one before."""
         done = 0
         while done < self.sweeps:
             step, began = self.step(done, budget), time.perf_counter()

@@ -16,7 +16,7 @@ from jaxcens.engine.packing import padded_length
 from jaxcens.model.parameters import present
 from jaxcens.model.process import bandwidth
 from jaxcens.model.variables import State
-from jaxcens.sampler.problem import Effort, Plan
+from jaxcens.sampler.problem import Plan, Tuning
 
 _MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
 _ROWS_A_PROGRAM = 2e8  # rows times sweeps that take as long as compiling does
@@ -81,7 +81,7 @@ def choose_plan(datasets: Sequence[Observations], start: State, settings: Settin
         fixed=fixed,
         carry=any(data.smooths and _run_length(~data.y.measured) > 2 for data in datasets),
         one_sided=one_sided,
-        stretch=bool(datasets[0].noisy and (np.mean(censored) > 0.4 or max(censored) > 0.6)),
+        rescale=bool(datasets[0].noisy and (np.mean(censored) > 0.4 or max(censored) > 0.6)),
         tries=_tries(datasets, settings),
         parallel=not machine.on_cpu(),
     )
@@ -103,7 +103,7 @@ def _run_length(rows: Bool[np.ndarray, " row"]) -> float:
     return float(((edges[1::2] - edges[::2]) ** 2.0).sum() / len(rows))
 
 
-def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dtype: str) -> Effort:
+def choose_tuning(datasets: Sequence[Observations], start: State, plan: Plan, dtype: str) -> Tuning:
     """`start` holds each data set's first estimates, which censoring pulls towards zero."""
     rho = np.asarray(start.rho)
     memory = np.abs(rho).sum(1) if start.tau is None else np.exp(-1 / np.asarray(start.tau))
@@ -122,7 +122,7 @@ def choose_effort(datasets: Sequence[Observations], start: State, plan: Plan, dt
         np.bool_(near_unit_root or reflections > 4),
         np.array(exact * min(0.9, 2.5 * latent_share * memory.mean()), dtype),
     )
-    return Effort(*values)
+    return Tuning(*values)
 
 
 def _slow_rows(data: Observations, plan: Plan) -> Bool[np.ndarray, " row"]:
@@ -131,7 +131,7 @@ def _slow_rows(data: Observations, plan: Plan) -> Bool[np.ndarray, " row"]:
 
 
 def choose_warmup(
-    datasets: Sequence[Observations], start: State, effort: Effort, settings: Settings
+    datasets: Sequence[Observations], start: State, tuning: Tuning, settings: Settings
 ) -> int:
     """By default, over twenty times the autocorrelation time that such a series typically has."""
     if settings.warmup is not None:
@@ -141,7 +141,7 @@ def choose_warmup(
     if noisy and slow <= {"tau"} and measured > 0.35:
         # A long series has a narrow posterior, for the chains and their proposal to find.
         return 150 if max(map(len, datasets)) < 256 and settings.order < 2 else 250
-    return 500 if measured < 0.5 or slow or effort.reflections > 4 else 100
+    return 500 if measured < 0.5 or slow or tuning.reflections > 4 else 100
 
 
 def by_length(datasets: Sequence[Observations], settings: Settings) -> list[list[int]]:

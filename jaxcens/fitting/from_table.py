@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxcens.base.doubts import Ignore, ignoring
-from jaxcens.base.input_options import Conduct, Roles, Where
+from jaxcens.base.input_options import Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.checks import check_and_warn
@@ -21,7 +21,7 @@ from jaxcens.results.fitted import Batch, Fitted
 from jaxcens.results.overlooked_noise import warn_of_noise
 
 
-@documenting(Roles, Settings, Conduct, others=Settings.declared())
+@documenting(Roles, Settings, Feedback, others=Settings.declared())
 def fit_table(
     formula: str,
     table: pd.DataFrame | str | os.PathLike[str],
@@ -69,9 +69,9 @@ def fit_table(
         >>> jc.summary(fit).index[-1]
         'percent_a_year[trend(date)]'
     """
-    roles, conduct = Roles.among(locals()), Conduct.among(locals())
+    roles, feedback = Roles.among(locals()), Feedback.among(locals())
     settings = Settings.of(options if by is None else {"store": (), **options})
-    with ignoring(conduct.ignore):
+    with ignoring(feedback.ignore):
         return as_result(fit_source(formula, Source.of(table), roles, settings, progress))
 
 

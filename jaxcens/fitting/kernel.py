@@ -12,7 +12,7 @@ from jaxtyping import Array, Int, Key
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import Ignore
 from jaxcens.base.errors import InputError
-from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.censored import Censored
@@ -111,7 +111,7 @@ def _every_row_latent(problem: Problem, lower: Array, upper: Array) -> Problem:
     if layout.noisy is not None:
         layout = layout._replace(noisy=jnp.arange(length))
     series = problem.series._replace(lower=lower, upper=upper)
-    return Problem(series, problem.prior, layout, problem.effort._replace(impute=jnp.array(True)))
+    return Problem(series, problem.prior, layout, problem.tuning._replace(impute=jnp.array(True)))
 
 
 def _resized(state: State, rows: int) -> State:
@@ -146,7 +146,7 @@ def _step(
     return restored._replace(latent=jnp.where(measured, state.latent, restored.latent)), info
 
 
-@documenting(Arrangement, Settings, Conduct, others=MODEL_OPTIONS)
+@documenting(Arrangement, Settings, Feedback, others=MODEL_OPTIONS)
 def gibbs(
     y: Response,
     X: Predictors | None = None,

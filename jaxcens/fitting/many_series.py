@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import Ignore, about, gathering, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
-from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.arrange import arrange
@@ -33,7 +33,7 @@ from jaxcens.text.dates import is_dated
 Builder = Callable[..., Observations]  # takes `freq` by keyword
 
 
-@documenting(Arrangement, Settings, Conduct, others=Settings.declared())
+@documenting(Arrangement, Settings, Feedback, others=Settings.declared())
 def fit_many(
     y: Response | Sequence[Response] | Mapping[Any, Response],
     X: Predictors | Sequence[Predictors] | Mapping[Any, Predictors] | None = None,
@@ -70,7 +70,7 @@ def fit_many(
     """
     settings = Settings.of({"store": (), **options})
     builders = builders_of(y, X, Arrangement.among(locals()))
-    with ignoring(Conduct.among(locals()).ignore):
+    with ignoring(Feedback.among(locals()).ignore):
         return as_result(fit_batch(builders, freq, settings, progress))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import ConvergenceWarning, warn
-from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import STORABLE, Settings
@@ -25,7 +25,7 @@ from jaxcens.results.health import concerns
 from jaxcens.results.overlooked_noise import warn_of_noise
 
 
-@documenting(Arrangement, Settings, Conduct)
+@documenting(Arrangement, Settings, Feedback)
 def fit(
     y: Response,
     X: Predictors | None = None,
@@ -76,7 +76,7 @@ def fit(
     settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
     data = checked_data(y, X, arrangement, settings, ignore)
     found = fit_observations(data, settings, progress)
-    with ignoring(Conduct.among(locals()).ignore):
+    with ignoring(Feedback.among(locals()).ignore):
         warn_of_noise({None: found})
     return as_result(found)
 
@@ -84,7 +84,7 @@ def fit(
 def checked_data(
     y: Any, X: Any, arrangement: Arrangement, settings: Settings, ignore: Ignore
 ) -> Observations:
-    with ignoring(Conduct.of({"ignore": ignore}).ignore):
+    with ignoring(Feedback.of({"ignore": ignore}).ignore):
         data = arrange(y, X, **vars(arrangement))
         check_and_warn(data, settings)
     return data

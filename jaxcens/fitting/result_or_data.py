@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import xarray as xr
 
@@ -12,11 +12,11 @@ from jaxcens.base.settings import Settings
 from jaxcens.data.noise import with_noise
 from jaxcens.data.observations import Observations
 from jaxcens.fitting.one_series import checked_data
-from jaxcens.results.arviz_io import fitted
+from jaxcens.results.arviz_io import AnyResult, fitted
 from jaxcens.results.fitted import Batch, Fitted
 
 
-def is_result(value: Any) -> bool:
+def is_result(value: Any) -> TypeGuard[AnyResult]:
     return isinstance(value, Fitted | Batch | xr.DataTree | Mapping | str | os.PathLike)
 
 

@@ -31,7 +31,7 @@ _NEAR = 1e-4  # the log likelihood that a Newton step may still promise at a max
 _FLAT = 1e-2  # information, under which a parameter on the log scale has run to its edge
 _ROWS, _BYTES_A_ROW = 2**14, 2**11  # in a batch on a CPU; and what a row takes on a GPU
 _TINY = 256  # rows in all, which are not worth optimising the program for
-_MOST_NU = 2e3  # the normal law, for any purpose
+_MOST_NU = 2e3  # the normal distribution, for any purpose
 
 
 class Maximum(NamedTuple):

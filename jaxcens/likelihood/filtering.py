@@ -34,7 +34,7 @@ def _predict_batch(
     series: Series,
     means: Float[Array, "sample row"],
     states: State,
-    rows: Int[Array, "strand step"] | None,
+    rows: Int[Array, "segment step"] | None,
 ) -> Prediction:
     def one(key: Array, mean: Array, state: State) -> Prediction:
         found = predict(key, series._replace(X=mean[None]), state, rows, particles)
@@ -54,8 +54,10 @@ class Filter:
         self._count, self._random = len(data), np.random.default_rng(seed)
         length = packing.padded_length(len(data))
         self._series = packing.pack_series(data, length, settings)
-        reach = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
-        chosen = (reach * settings.order > 0) & (not data.noisy)  # with noise it takes them all
+        after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
+        chosen = (after_latent * settings.order > 0) & (
+            not data.noisy
+        )  # with noise it takes them all
         self._short = length <= _SHORT and not data.noisy
         # A core's vectors are already full of particles.
         (rows,) = side_by_side([chosen], 1, length, on_cpu=1)

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, by_text, listed, warn
-from jaxcens.base.input_options import Arrangement, Conduct
+from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress, doing
 from jaxcens.base.settings import Settings
@@ -137,7 +137,7 @@ def _trouble(found: "Maximum") -> str:
     )
 
 
-@documenting(Arrangement, Settings, Conduct, others=_OPTIONS)
+@documenting(Arrangement, Settings, Feedback, others=_OPTIONS)
 @doing("Maximising the likelihood")
 def maximum_likelihood(
     y: Response | AnyResult, X: Predictors | None = None, **options: object
@@ -199,7 +199,7 @@ def _table(found: Mapping[Any, "Maximum"], labels: list[Any]) -> pd.DataFrame:
     return table.set_index(["series", "parameter"])
 
 
-@documenting(Arrangement, Settings, Conduct, others=[*_OPTIONS, "progress"])
+@documenting(Arrangement, Settings, Feedback, others=[*_OPTIONS, "progress"])
 def maximum_likelihood_many(
     y: Response | Sequence[Response] | Mapping[Any, Response],
     X: Predictors | Sequence[Predictors] | Mapping[Any, Predictors] | None = None,
@@ -225,17 +225,17 @@ def maximum_likelihood_many(
         True
     """
     require_known("option", options, [*_OPTIONS, *_OF_SAMPLING, "pooled", "progress"])
-    asked, conduct, given = (
+    asked, feedback, given = (
         Settings.among(options),
-        Conduct.among(options),
+        Feedback.among(options),
         Arrangement.among(options),
     )
-    with ignoring(conduct.ignore):
-        datasets = checked_alike(builders_of(y, X, given), given.freq, asked, conduct.progress)
+    with ignoring(feedback.ignore):
+        datasets = checked_alike(builders_of(y, X, given), given.freq, asked, feedback.progress)
     failed = {label: one.reason for label, one in datasets.items() if isinstance(one, Unfitted)}
     report_failures(failed, len(datasets))
     usable = usable_of(datasets)
-    with Progress("Maximising the likelihood", wanted=conduct.progress):
+    with Progress("Maximising the likelihood", wanted=feedback.progress):
         found = dict(zip(usable, maximise_each(list(usable.values()), asked), strict=True))
     for words in by_text({label: _trouble(one) for label, one in found.items()}):
         warn(f"Series {words}", ConvergenceWarning)

@@ -18,7 +18,7 @@ from jaxcens.data.observations import Observations
 from jaxcens.engine import packing
 from jaxcens.engine.preparation import Prepared, prepare
 from jaxcens.engine.runner import run_chains
-from jaxcens.engine.tuning import choose_effort
+from jaxcens.engine.tuning import choose_tuning
 from jaxcens.fitting.sampling import sample
 from jaxcens.likelihood import ascent
 from jaxcens.likelihood.ellipse import Ellipse
@@ -29,7 +29,7 @@ from jaxcens.numerics import compiling
 from jaxcens.results.fitted import Fitted
 from jaxcens.sampler.problem import Plan
 
-_REACH = 2.0  # posterior sds from θ₀, past which the weights are not trusted
+_RADIUS = 2.0  # posterior sds from θ₀, past which the weights are not trusted
 _ROUNDS, _SETTLED = 8, 0.1  # a round that gains less log likelihood than this is the last
 
 
@@ -71,9 +71,9 @@ def _in_sds(augmented: Augmented, z: ascent.Points) -> tuple[ascent.Values, asce
     return gain[None], gradient[None]
 
 
-def _within_reach(augmented: Augmented, x: ascent.Points) -> tuple[ascent.Values, ascent.Points]:
-    gain, gradient = _in_sds(augmented, _REACH * np.tanh(x / _REACH))
-    return gain, gradient / np.cosh(x / _REACH) ** 2
+def _within_radius(augmented: Augmented, x: ascent.Points) -> tuple[ascent.Values, ascent.Points]:
+    gain, gradient = _in_sds(augmented, _RADIUS * np.tanh(x / _RADIUS))
+    return gain, gradient / np.cosh(x / _RADIUS) ** 2
 
 
 def _latent_draws(
@@ -82,9 +82,9 @@ def _latent_draws(
     """Draws of the whole latent series at fixed parameters."""
     plan, problem = Plan("augment"), prepared.problem(0)
     start = packing.stack([state])._replace(**{n: getattr(prepared.start, n) for n in BY_ROW})
-    effort = choose_effort([data], start, plan, settings.dtype)
+    tuning = choose_tuning([data], start, plan, settings.dtype)
     fixed = prepared._replace(
-        plan=plan, stacked=prepared.stacked._replace(effort=effort), start=start, scattered=False
+        plan=plan, stacked=prepared.stacked._replace(tuning=tuning), start=start, scattered=False
     )
     count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
     short = settings.changed(draws=count, thin=4, store=("imputed",))
@@ -115,8 +115,8 @@ def maximise(
         draws = _latent_draws(data, settings, prepared, state, number)
         augmented = jax.device_put(Augmented(series, form, ellipse, draws, run))
         origin = np.zeros((1, len(ellipse.centre)))
-        x, gain, _ = ascent.maximise(functools.partial(_within_reach, augmented), origin, 2e-3)
-        z = _REACH * np.tanh(x / _REACH)
+        x, gain, _ = ascent.maximise(functools.partial(_within_radius, augmented), origin, 2e-3)
+        z = _RADIUS * np.tanh(x / _RADIUS)
         ellipse = ellipse._replace(centre=ellipse.centre + z[0] @ ellipse.root)
         if gain[0] < _SETTLED:
             per_sd = np.linalg.inv(ellipse.root)

@@ -78,7 +78,7 @@ def push(past: Float[Array, "lag *shape"], value: Float[Array, "*shape"]) -> Arr
 
 
 class Recursion(NamedTuple):
-    """The law of chosen rows given the past: mean `offset + slope · (earlier chosen errors)`."""
+    """Given the past, chosen rows have the mean `offset + slope · (earlier chosen errors)`."""
 
     offset: Float[Array, " chosen"]
     slope: Float[Array, "chosen lag"]

@@ -1,4 +1,4 @@
-"""The law of the innovations or the noise: normal, or Student-t as a scale mixture of normals."""
+"""Innovations and noise are normal, or Student-t as a scale mixture of normals."""
 
 import math
 
@@ -39,7 +39,7 @@ def log_likelihood(nu: Scalar, variance: Scalar, squares: Rows, count: Scalar) -
 
 
 def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Components]:
-    """The weights' law as log probabilities and nodes, accurate for a value with this square.
+    """The weights' log probabilities and nodes, accurate for a value with this square.
 
     For Student-t this is the trapezoid rule over the log of the gamma weight, with its nodes
     where that weight lies given such a value. It is good to three digits at any distance.
@@ -54,6 +54,6 @@ def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Compone
 
 
 def normal_mixture(state: State, innovation: Rows) -> tuple[Components, Components]:
-    """The innovations' law as the log weights and sds of normals, accurate around `innovation`."""
+    """The innovations as a mixture: log weights and sds, accurate around `innovation`."""
     log_chance, weight = weight_mixture(state.nu, innovation**2 / state.sigma2)
     return log_chance, jnp.sqrt(state.sigma2 / weight)

@@ -45,17 +45,17 @@ def leave_one_out_log_likelihood(
         if state.noise_nu is not None and state.weight is not None:
             own = jnp.where(found.model.observed, found.model.noise, 1)
             variance = jnp.maximum(variance - own, 0) + own * state.weight / weight
-        law = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
-        log_p = truncated_normal.log_probability(*law, lower, upper)
+        distribution = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
+        log_p = truncated_normal.log_probability(*distribution, lower, upper)
         return log_p if state.noise_nu is None else jax.nn.logsumexp(log_chance + log_p, 0)
     band, weighted = process_band(series, state), weighted_band(series, state)
     # The past and the future each give a Gaussian opinion on a step from the current u_t.
     past_step = -whiten(band, u) / diagonal(band)
     later = weighted.at[0].set(0)
     future_precision = whiten_transposed(later**2, jnp.ones_like(u)) / state.sigma2
-    future_pull = -whiten_transposed(later, whiten(weighted, u)) / state.sigma2
+    future_linear = -whiten_transposed(later, whiten(weighted, u)) / state.sigma2
 
-    conflict = future_pull - future_precision * past_step
+    conflict = future_linear - future_precision * past_step
     past_mean = state.latent + past_step
 
     def mixture(innovation: Rows) -> tuple[Array, Array]:

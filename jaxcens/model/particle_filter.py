@@ -129,7 +129,7 @@ def _predict_without_noise(
     key: Key[Array, ""],
     series: Series,
     state: State,
-    rows: Int[Array, "strand step"] | None,
+    rows: Int[Array, "segment step"] | None,
     particles: int,
 ) -> Prediction:
     centre = regression_mean(series, state)
@@ -138,21 +138,21 @@ def _predict_without_noise(
     band = process_band(series, state)
 
     def advance(past: Array, given: tuple[Any, ...]) -> tuple[Array, Prediction]:
-        law, low, high, _ = given
-        mean = law.offset + (law.slope[:, None] * past).sum(0)
+        distribution, low, high, _ = given
+        mean = distribution.offset + (distribution.slope[:, None] * past).sum(0)
         order = _argsort(mean)
-        components = _components(state, mean[order], law.sd, low, high)
+        components = _components(state, mean[order], distribution.sd, low, high)
         picked, value, found = _resample(mean[order], *components, given[1:])
         return push(past[:, order[picked % particles]], jnp.where(low == high, 0, value)), found
 
-    def along(strand: Int[Array, " step"], uniforms: Float[Array, "step 2"]) -> Prediction:
+    def along(segment: Int[Array, " step"], uniforms: Float[Array, "step 2"]) -> Prediction:
         start = jnp.zeros((bandwidth(state), particles), centre.dtype)
-        steps = (recursion(band, known, strand), lower[strand], upper[strand], uniforms)
+        steps = (recursion(band, known, segment), lower[segment], upper[segment], uniforms)
         return jax.lax.scan(advance, start, steps)[1]
 
-    law = recursion(band, known, jnp.arange(len(known)))
-    log_weight, sd = _components(state, law.offset, law.sd, lower, upper)
-    shares = _shares(log_weight, law.offset, sd, lower, upper)
+    distribution = recursion(band, known, jnp.arange(len(known)))
+    log_weight, sd = _components(state, distribution.offset, distribution.sd, lower, upper)
+    shares = _shares(log_weight, distribution.offset, sd, lower, upper)
     direct = Prediction(*(jax.nn.logsumexp(part, 0) for part in shares))
     if rows is None:
         return direct
@@ -164,13 +164,13 @@ def predict(
     key: Key[Array, ""],
     series: Series,
     state: State,
-    rows: Int[Array, "strand step"] | None,
+    rows: Int[Array, "segment step"] | None,
     particles: int,
 ) -> Prediction:
     """One-step predictions with earlier latent values integrated out.
 
     `rows` lists any that are latent or follow a latent one within p; without noise the others
-    need no particles. Each strand of them is in order, and independent of the others.
+    need no particles. Each segment of them is in order, and independent of the others.
     """
     if has_noise(series, state):
         found = _predict_with_noise(key, series, state, particles)

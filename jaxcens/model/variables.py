@@ -113,7 +113,7 @@ def has_noise(series: Series, state: State) -> bool:
 
 
 def degrees_of_freedom(state: State) -> Scalar | None:
-    """Of the weights' gamma law."""
+    """Of the weights' gamma distribution."""
     return state.noise_nu if state.nu is None else state.nu
 
 

@@ -19,13 +19,13 @@ def lattice_move(
     log_density: Callable[[Point], Scalar],
     current: Point,
     step: Point,
-    swing: bool = False,
+    overrelax: bool = False,
 ) -> Point:
     """Lay evenly spaced points through `current` and pick one in proportion to its density.
 
     The current point takes a random place among them, so each of them would have laid the same
     lattice with the same chance, and the move is a Gibbs step. `step` must not depend on
-    `current`. With `swing`, the pick mirrors the current point's quantile, which over-relaxes.
+    `current`. With `overrelax`, the pick mirrors the current point's quantile, which over-relaxes.
     """
     place, pick = random.uniform(2)
     offsets = jnp.arange(_POINTS, dtype=place.dtype) - jnp.floor(place * _POINTS)
@@ -34,7 +34,7 @@ def lattice_move(
     mass = jnp.exp(heights - heights.max())
     reached = (jnp.tri(_POINTS, dtype=mass.dtype) * mass).sum(1)
     wanted = pick * reached[-1]
-    if swing:
+    if overrelax:
         wanted = (mass * jnp.where(offsets == 0, pick, offsets > 0)).sum()
     return current + (offsets[0] + (reached[:-1] < wanted).sum()) * step
 

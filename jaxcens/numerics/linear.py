@@ -63,39 +63,42 @@ def _one_at_a_time(function: Callable[..., Array]) -> Callable[..., Array]:
     )
 
 
-def _half_solved(precision: Matrix, pull: Vector) -> tuple[Matrix, Vector]:
+def _half_solved(precision: Matrix, linear: Vector) -> tuple[Matrix, Vector]:
     factor = jnp.linalg.cholesky(precision, symmetrize_input=False)
-    return factor, jax.scipy.linalg.solve_triangular(factor, pull, lower=True)
+    return factor, jax.scipy.linalg.solve_triangular(factor, linear, lower=True)
 
 
 @_one_at_a_time
-def _large_gaussian(normals: Vector, precision: Matrix, pull: Vector) -> Vector:
-    factor, half = _half_solved(precision, pull)
+def _large_gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vector:
+    factor, half = _half_solved(precision, linear)
     return jax.scipy.linalg.solve_triangular(factor, half + normals, trans=1, lower=True)
 
 
 @_one_at_a_time
-def log_integral(precision: Matrix, pull: Vector) -> Float[Array, ""]:
-    """log ∫ exp(pull' x - x' precision x / 2) dx, up to a constant."""
-    factor, half = _half_solved(precision, pull)
+def log_integral(precision: Matrix, linear: Vector) -> Float[Array, ""]:
+    """log ∫ exp(linear' x - x' precision x / 2) dx, up to a constant."""
+    factor, half = _half_solved(precision, linear)
     return (half**2 / 2 - jnp.log(jnp.diag(factor))).sum()
 
 
-def gaussian(normals: Vector, precision: Matrix, pull: Vector) -> Vector:
-    """Turn standard normals into a draw from N(precision⁻¹ pull, precision⁻¹)."""
-    if len(pull) == 0:
-        return pull
-    large = len(pull) > _SEVERAL
-    return (_large_gaussian if large else _small_gaussian)(normals, precision, pull)
+def gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vector:
+    """Turn standard normals into a draw from N(precision⁻¹ linear, precision⁻¹).
+
+    `linear` is the linear term of the log density, also called the information vector.
+    """
+    if len(linear) == 0:
+        return linear
+    large = len(linear) > _SEVERAL
+    return (_large_gaussian if large else _small_gaussian)(normals, precision, linear)
 
 
-def _small_gaussian(normals: Vector, precision: Matrix, pull: Vector) -> Vector:
+def _small_gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vector:
     """Integrate the first coordinate out, draw the rest, then draw the first given them."""
     pivot = precision[0, 0]
-    first = (pull[:1] + normals[:1] * jnp.sqrt(pivot)) / pivot
-    if len(pull) == 1:
+    first = (linear[:1] + normals[:1] * jnp.sqrt(pivot)) / pivot
+    if len(linear) == 1:
         return first
     slope = precision[1:, 0] / pivot
     reduced = precision[1:, 1:] - slope[:, None] * precision[0, 1:]
-    rest = _small_gaussian(normals[1:], reduced, pull[1:] - slope * pull[0])
+    rest = _small_gaussian(normals[1:], reduced, linear[1:] - slope * linear[0])
     return jnp.concatenate([first - (slope * rest).sum(0), rest])

@@ -1,4 +1,4 @@
-"""The normal law on an interval: quantiles and probabilities that stay right far in the tails.
+"""The truncated normal: quantiles and probabilities that stay right far in the tails.
 
 Both work on the interval mirrored to lie mostly above zero, with every probability multiplied
 by exp(anchor² / 2), where the anchor is the point of the interval nearest to zero. Nothing then

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jaxcens.base.arguments import require_number, require_whole
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError, listed
-from jaxcens.base.input_options import Conduct
+from jaxcens.base.input_options import Feedback
 from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
 from jaxcens.data import transform
@@ -195,7 +195,7 @@ def annual(
         2010
     """
     fit, options = fitted(idata), (prob, realised, group, seed)
-    with ignoring(Conduct.among({"ignore": ignore}).ignore):
+    with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         years = days.marks.index
         found = annual_figures(fit, days, years, normalise, {"mean": multiply}, *options)["mean"]
@@ -278,7 +278,7 @@ def change(
         True
     """
     fit = fitted(idata)
-    with ignoring(Conduct.among({"ignore": ignore}).ignore):
+    with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         first, second = (
             _period(*end, days.marks.index) for end in (("before", before), ("after", after))

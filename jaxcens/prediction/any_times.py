@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
-from jaxcens.base.input_options import Conduct
+from jaxcens.base.input_options import Feedback
 from jaxcens.base.progress import doing
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.base.sizes import require_at_most
@@ -92,7 +92,7 @@ def predict(
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     index = group_index(fit, group)
-    with ignoring(Conduct.among({"ignore": ignore}).ignore):
+    with ignoring(Feedback.among({"ignore": ignore}).ignore):
         rows = _supported_rows(fit, index, table, time)
     usual = int(np.clip(_VALUES // len(rows.X), 1000, 4000))
     count = usual if draws is None else require_whole("draws", draws, 1)

@@ -1,4 +1,4 @@
-"""Posterior predictive replicates, censored as the data were."""
+"""Series simulated from the posterior, censored as the data were."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from jaxcens.results.stored_format import SAMPLE, from_groups, row_coordinates
 Values = Float[np.ndarray, "sample row"]
 
 
-class Replicates(NamedTuple):
+class Simulated(NamedTuple):
     recorded: Values
     censored: np.ndarray
 
@@ -34,7 +34,7 @@ def limits_by_draw(fit: Fitted, states: State) -> tuple[Values, Values]:
     return floor, np.where(ceiling == placeholder, estimate, ceiling)
 
 
-def replicate(fit: Fitted, states: State, seed: int) -> Replicates:
+def simulate_from(fit: Fitted, states: State, seed: int) -> Simulated:
     """On the rows that are not missing."""
     y = fit.data.y
     latent = draw_like(np.random.default_rng(seed), fit.data, fit.settings, states)
@@ -43,13 +43,13 @@ def replicate(fit: Fitted, states: State, seed: int) -> Replicates:
     latent = np.nan_to_num(fit.data.box_cox.to_logs(latent, states.power), nan=np.nan, neginf=zero)
     inside = y.interval & (y.lower <= latent) & (latent <= y.upper)
     recorded = np.where(inside, y.recorded, np.clip(latent, *limits_by_draw(fit, states)))
-    return Replicates(recorded[:, ~y.missing], (recorded != latent)[:, ~y.missing])
+    return Simulated(recorded[:, ~y.missing], (recorded != latent)[:, ~y.missing])
 
 
 def as_group(fit: Fitted, states: State, seed: int, like: xr.Dataset) -> xr.Dataset:
-    """A replicate for each of `like`'s chains and draws."""
+    """A series for each of `like`'s chains and draws."""
     sample = {axis: np.atleast_1d(like[axis].values) for axis in SAMPLE}
-    values = replicate(fit, states, seed).recorded.reshape(*map(len, sample.values()), -1)
+    values = simulate_from(fit, states, seed).recorded.reshape(*map(len, sample.values()), -1)
     rows = row_coordinates(fit.data, np.flatnonzero(~fit.data.y.missing))
     return xr.Dataset({"y": ((*SAMPLE, "row"), values)}, sample | rows)
 

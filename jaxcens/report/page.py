@@ -141,9 +141,7 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
     plots = {
         "The series as fitted, its limits and the imputed values.": series_plots.plot_series(whole),
         "Residuals should be independent and normal.": series_plots.plot_residuals(found),
-        "The data should lie among the series that the model simulates.": series_plots.plot_predictive(
-            fit
-        ),
+        "The data should lie among simulated series.": series_plots.plot_predictive(fit),
     }
     chains = {"Posterior densities and 95% intervals.": chain_plots.plot_posterior(fit)}
     if enough:

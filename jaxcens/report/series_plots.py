@@ -16,7 +16,7 @@ from jaxcens.data.types import Label
 from jaxcens.fitting.sampling import with_stored
 from jaxcens.prediction.forecast import Forecast
 from jaxcens.prediction.future_rows import group_index
-from jaxcens.prediction.predictive import replicate
+from jaxcens.prediction.predictive import simulate_from
 from jaxcens.report.answer_plots import ring_outliers
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
 from jaxcens.results.arviz_io import AnyResult, fitted
@@ -154,7 +154,7 @@ def plot_residuals(idata: AnyResult | Residuals) -> Figure:
 
 
 def plot_predictive(idata: AnyResult, *, seed: int = 0) -> Figure:
-    """The recorded values and the share censored, against replicates censored in the same way.
+    """The recorded values and the share censored, against series simulated from the fit.
 
     Args:
         idata: A result of `fit` or `fit_table`, or the path of a saved one.
@@ -170,13 +170,13 @@ def plot_predictive(idata: AnyResult, *, seed: int = 0) -> Figure:
         >>> figure.savefig("plot.png")
     """
     fit, (figure, (values, shares)) = fitted(idata), panels(2, 2, 3.2)
-    replicates, y = replicate(fit, fit.thinned(400), seed), fit.data.y[~fit.data.y.missing]
-    for index, recorded in enumerate(replicates.recorded[::8]):
-        values.ecdf(recorded, color=BLUE, alpha=0.2, lw=0.7, label=None if index else "replicates")
+    simulated, y = simulate_from(fit, fit.thinned(400), seed), fit.data.y[~fit.data.y.missing]
+    for index, recorded in enumerate(simulated.recorded[::8]):
+        values.ecdf(recorded, color=BLUE, alpha=0.2, lw=0.7, label=None if index else "simulated")
     values.ecdf(y.recorded, color="black", label="data")
     values.set(xlabel="recorded value (a censored row is at its limit)", ylabel="share at or below")
     legend_above(values)
-    shares.hist(replicates.censored.mean(1), 15, color=BLUE, alpha=0.5, label="replicates")
+    shares.hist(simulated.censored.mean(1), 15, color=BLUE, alpha=0.5, label="simulated")
     shares.axvline(1 - y.measured.mean(), color="black", label="data")
     shares.set(xlabel="share of rows censored", yticks=[])
     legend_above(shares)

@@ -36,9 +36,9 @@ class Condensed(NamedTuple):
 
 
 class Field(NamedTuple):
-    """Q'Q u on the slots is `pull` plus `weights` times z on each slot and its neighbours."""
+    """Q'Q u on the slots is `linear` plus `weights` times z on each slot and its neighbours."""
 
-    pull: Slots
+    linear: Slots
     weights: Float[Array, "ahead colour slot"]
 
 
@@ -131,6 +131,8 @@ def whitened_products(data: Condensed, products: Products, state: State) -> Matr
 
 def field(data: Condensed, state: State) -> Field:
     weights = _pair_weights(state.rho)
-    pull = jnp.tensordot(weights[:, None] * _gamma(data, state), data.cross, 2, precision="highest")
+    linear = jnp.tensordot(
+        weights[:, None] * _gamma(data, state), data.cross, 2, precision="highest"
+    )
     each = [w * data.coupling[:, pair] for pair, w in enumerate(weights)]
-    return Field(pull, sum(each[1:], each[0]))
+    return Field(linear, sum(each[1:], each[0]))

@@ -12,7 +12,7 @@ from jaxcens.model.variables import Scalar, State, row_count
 from jaxcens.numerics.stream import Stream
 from jaxcens.sampler.condensed import Condensed, Field, Slots
 from jaxcens.sampler.conditionals import without_sigma2
-from jaxcens.sampler.latent import stretch_factor, truncated
+from jaxcens.sampler.latent import rescale_factor, truncated
 from jaxcens.sampler.problem import Plan, Problem
 
 Colour = Float[Array, " slot"]
@@ -28,7 +28,7 @@ def _from_neighbours(field: Field, z: Sequence[Colour], colour: int) -> Colour:
     return total
 
 
-def stretch(
+def rescale(
     random: Stream, problem: Problem, data: Condensed, field: Field, state: State, squares: Scalar
 ) -> tuple[State, Scalar]:
     assert state.latent is not None
@@ -38,11 +38,11 @@ def stretch(
     spread = [
         field.weights[0, c] * excess[c] + _from_neighbours(field, list(excess), c) for c in colours
     ]
-    with_errors = sum(excess[c] * field.pull[c] + spread[c] * z[c] for c in colours)
+    with_errors = sum(excess[c] * field.linear[c] + spread[c] * z[c] for c in colours)
     with_itself = sum(excess[c] * spread[c] for c in colours)
     products = (squares, jnp.sum(with_errors), jnp.sum(with_itself))
     log_fit = functools.partial(without_sigma2, problem.prior, state, row_count(problem.series))
-    factor, squares = stretch_factor(random, log_fit, censored.sum(dtype=z.dtype), products)
+    factor, squares = rescale_factor(random, log_fit, censored.sum(dtype=z.dtype), products)
     latent = jnp.where(censored, data.origin + factor * z, state.latent)
     return state._replace(latent=latent), squares
 
@@ -50,7 +50,7 @@ def stretch(
 def redraw(
     random: Stream, plan: Plan, problem: Problem, data: Condensed, field: Field, state: State
 ) -> State:
-    """Reflect the latent values as often as the effort says, and then draw each."""
+    """Reflect the latent values as often as the tuning says, and then draw each."""
     assert state.latent is not None
     variance = 1 / jnp.where(field.weights[0] > 0, field.weights[0], 1)
     lower, upper = data.lower - data.origin, data.upper - data.origin
@@ -58,7 +58,7 @@ def redraw(
     def each_colour(move: Callable[[int, Colour, Colour], Colour], z: list[Colour]) -> list[Colour]:
         z = list(z)
         for c in range(len(z)):
-            z[c] = move(c, z[c], -(field.pull[c] + _from_neighbours(field, z, c)) * variance[c])
+            z[c] = move(c, z[c], -(field.linear[c] + _from_neighbours(field, z, c)) * variance[c])
         return z
 
     def reflect(c: int, z: Colour, mean: Colour) -> Colour:
@@ -70,6 +70,6 @@ def redraw(
         return truncated(plan, problem, random.uniform(len(mean)), mean, sd, lower[c], upper[c])
 
     z = list(state.latent - data.origin)
-    z = jax.lax.fori_loop(0, problem.effort.reflections, lambda _, z: each_colour(reflect, z), z)
+    z = jax.lax.fori_loop(0, problem.tuning.reflections, lambda _, z: each_colour(reflect, z), z)
     w: Slots = data.origin + jnp.stack(each_colour(draw, z))
     return state._replace(latent=jnp.clip(w, data.lower, data.upper))

@@ -49,17 +49,17 @@ def draw_beta(
     return state._replace(beta=state.beta + step)
 
 
-def _relaxed(random: Stream, precision: Matrix, pull: Vector, relaxation: Any) -> Vector:
-    """A normal step that overshoots its mean by this share, and keeps the law (Adler 1981)."""
-    normals = (1 - relaxation**2) ** 0.5 * random.normal(len(pull))
-    return gaussian(normals, precision, (1 + relaxation) * pull)
+def _relaxed(random: Stream, precision: Matrix, linear: Vector, relaxation: Any) -> Vector:
+    """An over-relaxed normal step, which overshoots its mean by this share (Adler 1981)."""
+    normals = (1 - relaxation**2) ** 0.5 * random.normal(len(linear))
+    return gaussian(normals, precision, (1 + relaxation) * linear)
 
 
 def step_of_beta(prior: Hyperparameters, state: State, products: Matrix) -> tuple[Matrix, Vector]:
     """The precision of the step from the current β, and that times its mean."""
     precision = priors.beta_precision(prior, state)
-    pull = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
-    return products[:-1, :-1] / state.sigma2 + precision, pull
+    linear = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
+    return products[:-1, :-1] / state.sigma2 + precision, linear
 
 
 def draw_sigma2(
@@ -97,12 +97,12 @@ def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Boo
 def draw_rho_from_sums(
     random: Stream, problem: Problem, state: State, sums: Matrix
 ) -> tuple[State, Bool[Array, ""]]:
-    """The same law, where |Q u|² = a' `sums` a for a = (1, -ρ), so that only |Q| is left over."""
+    """The same, where |Q u|² = a' `sums` a for a = (1, -ρ), so that only |Q| is left over."""
     precision = sums[1:, 1:] / state.sigma2
-    pull = sums[1:, 0] / state.sigma2 - times(precision, state.rho)
-    groups = (problem.series.age == 0).sum(dtype=pull.dtype)
+    linear = sums[1:, 0] / state.sigma2 - times(precision, state.rho)
+    groups = (problem.series.age == 0).sum(dtype=linear.dtype)
     return _move_rho(
-        random, problem, state, precision, pull, lambda p: groups * process.log_start(p)
+        random, problem, state, precision, linear, lambda p: groups * process.log_start(p)
     )
 
 
@@ -111,16 +111,16 @@ def _move_rho(
     problem: Problem,
     state: State,
     precision: Matrix,
-    pull: Lags,
+    linear: Lags,
     log_start: Callable[[Lags], Scalar],
 ) -> tuple[State, Bool[Array, ""]]:
-    """For a step in ρ whose density is Gaussian, with `precision` and `pull`, times the start's."""
+    """For a step in ρ whose density is a Gaussian in canonical form, times the start's."""
     order = len(state.rho)
     # A N(0, I) factor keeps the proposal proper however short the series.
-    ridge = jnp.eye(order, dtype=pull.dtype)
+    ridge = jnp.eye(order, dtype=linear.dtype)
     # With rests, since an overshoot can keep landing outside the stationary region.
-    relaxation = problem.effort.relaxation * (random.uniform() > 1 / 8)
-    proposal = state.rho + _relaxed(random, precision + ridge, pull - state.rho, relaxation)
+    relaxation = problem.tuning.relaxation * (random.uniform() > 1 / 8)
+    proposal = state.rho + _relaxed(random, precision + ridge, linear - state.rho, relaxation)
     pair = jnp.stack([state.rho, proposal])
     partial = jax.vmap(process.partial_autocorrelations)(pair)
     old, new = jax.vmap(log_start)(partial) + (pair**2).sum(1) / 2
@@ -129,12 +129,12 @@ def _move_rho(
     def log_likelihood(candidate: State) -> Scalar:
         step = candidate.rho - state.rho
         start = log_start(process.partial_autocorrelations(candidate.rho))
-        return start + (step * (pull - times(precision, step) / 2)).sum()
+        return start + (step * (linear - times(precision, step) / 2)).sum()
 
     moved = state._replace(rho=jnp.where(accepted, proposal, state.rho))
     spare = random.of(random.words(2 * order + 2))
     rho = when(
-        problem.effort.walk,
+        problem.tuning.walk,
         lambda: walk_correlation(spare, problem, moved, log_likelihood).rho,
         lambda: moved.rho,
     )

@@ -17,10 +17,10 @@ from jaxcens.numerics.chains_last import chains_last
 from jaxcens.sampler import noise
 from jaxcens.sampler.chain import Chain
 from jaxcens.sampler.condensed import Condensed, condense
-from jaxcens.sampler.problem import Effort, Plan, Problem
+from jaxcens.sampler.problem import Plan, Problem, Tuning
 from jaxcens.sampler.sweeps import Info
 
-_AXES: Any = (0, 0, 0, None)  # the effort is always shared
+_AXES: Any = (0, 0, 0, None)  # the tuning is always shared
 _OWN_DATA = Problem(*_AXES)
 
 
@@ -31,7 +31,7 @@ class Program(NamedTuple):
     store: tuple[str, ...]
     block: int  # room for this many draws a call
     shared: bool  # all chains have the same data
-    effort: Effort | None = None  # to compile in, in place of the problem's
+    tuning: Tuning | None = None  # to compile in, in place of the problem's
     chains_last: bool = False  # the layout that suits scans along the rows, for many chains
 
 
@@ -46,7 +46,7 @@ class Draw(NamedTuple):
     log_likelihood: Rows | None
 
 
-class Stretch(NamedTuple):
+class Chunk(NamedTuple):
     """A part of a run. These are arguments, so that no length needs its own program."""
 
     done: Int[Array, ""]  # sweeps so far
@@ -120,9 +120,9 @@ def advance(
     seeds: UInt32[Array, "chain 2"],
     states: State,
     data: Condensed | None,
-    stretch: Stretch,
+    chunk: Chunk,
 ) -> tuple[State, Draw]:
-    """Take a batch of chains through a stretch. Draws past `stretch.draws` are blank."""
+    """Take a batch of chains through a chunk. Draws past `chunk.draws` are blank."""
 
     last, chains = program.chains_last, len(seeds)
     arrays: Any = problem[:3], data
@@ -137,7 +137,7 @@ def advance(
 
         def one(own: tuple[Any, ...]) -> Any:
             (series, prior, layout), sums = common or own[0]
-            whole = Problem(series, prior, layout, program.effort or problem.effort)
+            whole = Problem(series, prior, layout, program.tuning or problem.tuning)
             return work(Chain(program.plan, whole, sums), *own[1:])
 
         return (chains_last if last else jax.vmap)(one)((separate, *given))
@@ -146,8 +146,8 @@ def advance(
         return each(functools.partial(_sweep, count=count), carry[0], seeds)
 
     def draw(index: Array, carry: tuple[State, Draw]) -> tuple[State, Draw]:
-        first, untouched = stretch.done + index * stretch.thin, Info(jnp.ones(chains, bool))
-        states, info = jax.lax.fori_loop(first, first + stretch.thin, step, (carry[0], untouched))
+        first, untouched = chunk.done + index * chunk.thin, Info(jnp.ones(chains, bool))
+        states, info = jax.lax.fori_loop(first, first + chunk.thin, step, (carry[0], untouched))
         found = each(functools.partial(_record, program.store), states, info.accepted)
         put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
         return states, jax.tree.map(put, carry[1], found)
@@ -157,7 +157,7 @@ def advance(
 
     blank = jax.tree.map(lambda x: jax.lax.broadcast(x, [program.block]), each(blank_draw, states))
     # Plain loops, with no branch between them, let the compiler hoist what the data alone decide.
-    states, draws = jax.lax.fori_loop(0, stretch.draws, draw, (each(Chain.enter, states), blank))
+    states, draws = jax.lax.fori_loop(0, chunk.draws, draw, (each(Chain.enter, states), blank))
     states = jax.tree.map(lambda x: jnp.moveaxis(x, -last, 0), each(Chain.leave, states))
     return states, jax.tree.map(lambda x: jnp.moveaxis(x, -1 if last else 1, 0), draws)
 
@@ -170,7 +170,7 @@ def begin(
     uniforms: Float[Array, "chain size"] | None,
     warmup: Float[Array, ""],
 ) -> tuple[State, Condensed | None]:
-    """Disperse the chains' starts; and sum the series, which can take longer than a stretch."""
+    """Disperse the chains' starts; and sum the series, which can take longer than a chunk."""
 
     def start(problem: Problem, state: State, uniforms: Array) -> State:
         state = state if state.signal is None else noise.with_proposal(state, warmup)

@@ -36,14 +36,14 @@ from jaxcens.sampler.problem import Plan, Problem, when
 _MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
 
 
-def truncated(plan: Plan, problem: Problem, u: Array, *law: Array) -> Array:
-    """Truncated normals from uniforms, for a `law` of mean, sd, lower and upper.
+def truncated(plan: Plan, problem: Problem, u: Array, *distribution: Array) -> Array:
+    """Truncated normals from uniforms, for a `distribution` of mean, sd, lower and upper.
 
     The branch keeps XLA from fusing them into slower loops.
     """
-    mean, sd, low, high = law
+    mean, sd, low, high = distribution
     return when(
-        problem.effort.impute,
+        problem.tuning.impute,
         lambda: truncated_normal.quantile(u, mean, sd, low, high, plan.one_sided),
         lambda: jnp.clip(u, low, high),
     )
@@ -53,7 +53,7 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
     """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
 
     Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
-    colours is one vector draw. As many reflections as the effort says come first.
+    colours is one vector draw. As many reflections as the tuning says come first.
     """
     assert state.latent is not None
     series, slots = problem.series, problem.layout.slots
@@ -79,14 +79,14 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
         drawn = truncated(plan, problem, u, mean_given_the_others(w)[rows], sd, low, high)
         return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
-    turns, start = problem.effort.reflections * len(band), state.latent
+    turns, start = problem.tuning.reflections * len(band), state.latent
     w = when(turns > 0, lambda: jax.lax.fori_loop(0, turns, reflect, start), lambda: start)
     sd = jnp.sqrt(state.sigma2 / precision[slots])
     colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
     return state._replace(latent=jax.lax.scan(draw_colour, w, colours)[0])
 
 
-def stretch_latent(
+def rescale_latent(
     random: Stream,
     series: Series,
     state: State,
@@ -105,11 +105,11 @@ def stretch_latent(
     excess = state.latent - limit
     products = gram([whitened(errors(series, state)), whitened(excess)])
     sums = (products[0, 0], products[0, 1], products[1, 1])
-    factor, squares = stretch_factor(random, log_fit, censored.sum(dtype=lower.dtype), sums)
+    factor, squares = rescale_factor(random, log_fit, censored.sum(dtype=lower.dtype), sums)
     return state._replace(latent=limit + factor * excess), squares
 
 
-def stretch_factor(
+def rescale_factor(
     random: Stream,
     log_fit: Callable[[Scalar], Scalar],
     moving: Scalar,
@@ -138,7 +138,7 @@ def carry_latent(
     """Move β, and with it the values inside long latent runs, whose errors stay as they are.
 
     Otherwise a smooth and the years that it imputes pin each other. β is then normal but for those
-    rows' bounds, and moves round an ellipse of that law (Murray, Adams and MacKay 2010).
+    rows' bounds, and moves round an ellipse of that distribution (Murray, Adams and MacKay 2010).
     """
     assert state.latent is not None
     series, (lower, upper) = problem.series, bounds(problem.series, state)
@@ -146,10 +146,10 @@ def carry_latent(
     near = [shift(held, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
     carried = ~functools.reduce(jnp.logical_or, near) & (series.age >= 0)
     products = gram(whitened(jnp.concatenate([series.X * ~carried, errors(series, state)[None]])))
-    precision, pull = step_of_beta(problem.prior, state, products)
-    none, normals = jnp.zeros_like(pull), random.normal(len(pull))
+    precision, linear = step_of_beta(problem.prior, state, products)
+    none, normals = jnp.zeros_like(linear), random.normal(len(linear))
     axes = jax.vmap(gaussian, (0, None, 0))(
-        jnp.stack([none, normals]), precision, jnp.stack([pull, none])
+        jnp.stack([none, normals]), precision, jnp.stack([linear, none])
     )
     on_rows = carried * jnp.matmul(axes, series.X, precision="highest")
 
@@ -160,8 +160,8 @@ def carry_latent(
         w = at(angle, on_rows) + jnp.asarray(state.latent)
         return jnp.log(((lower <= w) & (w <= upper) | ~carried).all().astype(w.dtype))
 
-    step = random_step(random, jnp.asarray(100, pull.dtype)) / 2
-    angle = lattice_move(random, log_density, jnp.zeros_like(step), step, swing=True)
+    step = random_step(random, jnp.asarray(100, linear.dtype)) / 2
+    angle = lattice_move(random, log_density, jnp.zeros_like(step), step, overrelax=True)
     return state._replace(
         beta=state.beta + at(angle, axes), latent=state.latent + at(angle, on_rows)
     )
@@ -170,23 +170,26 @@ def carry_latent(
 def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
     """The paper's step: in time order, the mean of m draws of w_t given the values before it.
 
-    Runs that p measured rows part do not see each other, so each row of slots is a strand of them.
+    Runs that p measured rows part do not see each other, so each row of slots is a segment of them.
     """
     assert state.latent is not None
     series, rows = problem.series, problem.layout.slots
     centre, band = regression_mean(series, state), weighted_band(series, state)
     lower, upper = series.lower - centre, series.upper - centre
     known = jnp.where(lower == upper, lower, 0)
-    law = jax.vmap(recursion, (None, None, 0), -1)(band, known, rows)
+    distribution = jax.vmap(recursion, (None, None, 0), -1)(band, known, rows)
 
     def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
-        law, u, low, high = row
-        mean, sd = law.offset + (law.slope * past).sum(0), law.sd * jnp.sqrt(state.sigma2)
+        distribution, u, low, high = row
+        mean, sd = (
+            distribution.offset + (distribution.slope * past).sum(0),
+            distribution.sd * jnp.sqrt(state.sigma2),
+        )
         value = truncated(plan, problem, u, mean, sd, low, high).mean(0)
         return push(past, value), value
 
     uniforms = random.uniform(rows.shape[1], plan.m, len(rows))
-    steps = (law, uniforms, lower[rows.T], upper[rows.T])
+    steps = (distribution, uniforms, lower[rows.T], upper[rows.T])
     values = jax.lax.scan(impute, jnp.zeros((bandwidth(state), len(rows)), centre.dtype), steps)[1]
     imputed = state.latent.at[rows.T].set(centre[rows.T] + values)
     return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))

@@ -2,7 +2,7 @@
 
 Where most rows are missing, their imputed values pin the parameters. Given the other rows they
 are Gaussian with a banded precision, so one banded Cholesky factor integrates them out. Runs that
-p other rows part are independent, so the factor is found for several strands side by side.
+p other rows part are independent, so the factor is found for several segments side by side.
 """
 
 from typing import NamedTuple
@@ -30,8 +30,8 @@ from jaxcens.sampler.problem import Problem
 
 
 class _Integrated(NamedTuple):
-    factor: Float[Array, "strand lag step"]  # L, where L L' is the missing rows' part of Q'Q
-    explained: Float[Array, "strand column step"]  # L⁻¹ Q'Q [X u], on the missing rows
+    factor: Float[Array, "segment lag step"]  # L, where L L' is the missing rows' part of Q'Q
+    explained: Float[Array, "segment column step"]  # L⁻¹ Q'Q [X u], on the missing rows
     products: Matrix  # the Gram matrix of Q [X u], less what the missing rows can explain
     log_determinant: Scalar
 
@@ -77,19 +77,19 @@ def _solve_transposed(factor: Band, x: Rows) -> Rows:
 def _integrate(problem: Problem, state: State, columns: slice) -> _Integrated:
     band = weighted_band(problem.series, state)
     whitened = conditionals.whitened_columns(problem.series, state)[columns]
-    precision, pull = precision_band(band), whiten_transposed(band, whitened)
+    precision, linear = precision_band(band), whiten_transposed(band, whitened)
     factor, explained = jax.vmap(
-        lambda rows: _cholesky_solve(_restricted(precision, rows), pull[:, rows])
-    )(problem.layout.strands)
-    products = gram(whitened) - gram(jnp.moveaxis(explained, 1, 0).reshape(len(pull), -1))
+        lambda rows: _cholesky_solve(_restricted(precision, rows), linear[:, rows])
+    )(problem.layout.segments)
+    products = gram(whitened) - gram(jnp.moveaxis(explained, 1, 0).reshape(len(linear), -1))
     lost = log_determinant(jnp.moveaxis(factor, 1, 0))
     return _Integrated(factor, explained, products, log_determinant(band) - lost)
 
 
 def redraw_without_missing(random: Stream, problem: Problem, state: State) -> State:
     """The correlation, σ² and β given the rows that are not missing; then the missing rows."""
-    series, prior, strands = problem.series, problem.prior, problem.layout.strands
-    assert state.latent is not None and strands is not None
+    series, prior, segments = problem.series, problem.prior, problem.layout.segments
+    assert state.latent is not None and segments is not None
     missing = is_missing(series)
     count = row_count(series) - missing.sum()
 
@@ -105,7 +105,7 @@ def redraw_without_missing(random: Stream, problem: Problem, state: State) -> St
     moved = conditionals.draw_sigma2(random, prior, moved, count, found.products[-1, -1])
     moved = conditionals.draw_beta(random, prior, moved, found.products)
     change = (moved.beta - state.beta)[:, None]
-    pull = (change * found.explained[:, :-1]).sum(1) - found.explained[:, -1]
-    shocks = jnp.sqrt(moved.sigma2) * random.normal(*strands.shape)
-    step = jax.vmap(_solve_transposed)(found.factor, pull + shocks)
-    return moved._replace(latent=state.latent.at[strands].add(missing[strands] * step))
+    linear = (change * found.explained[:, :-1]).sum(1) - found.explained[:, -1]
+    shocks = jnp.sqrt(moved.sigma2) * random.normal(*segments.shape)
+    step = jax.vmap(_solve_transposed)(found.factor, linear + shocks)
+    return moved._replace(latent=state.latent.at[segments].add(missing[segments] * step))

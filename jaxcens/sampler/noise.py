@@ -77,9 +77,9 @@ def draw_error_parameters(random: Stream, plan: Plan, problem: Problem, state: S
     return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
 
 
-def stretch_latent(random: Stream, problem: Problem, found: Filter, state: State) -> State:
+def rescale_latent(random: Stream, problem: Problem, found: Filter, state: State) -> State:
     log_fit = functools.partial(_log_fit, problem.prior, _count(problem.series), state)
-    return latent.stretch_latent(random, problem.series, state, found.whiten, log_fit)[0]
+    return latent.rescale_latent(random, problem.series, state, found.whiten, log_fit)[0]
 
 
 def draw_scale(random: Stream, problem: Problem, state: State, whitened: Columns) -> State:
@@ -121,7 +121,7 @@ def without_noise(problem: Problem, state: State) -> tuple[Problem, State]:
 def draw_rho(random: Stream, plain: Problem, state: State) -> State:
     """ρ given u, which moves many lags at once. Metropolis-Hastings adds the noise's prior."""
     never: Any = False
-    reversible = plain._replace(effort=plain.effort._replace(walk=never))
+    reversible = plain._replace(tuning=plain.tuning._replace(walk=never))
     moved, _ = conditionals.draw_rho(random, reversible, state)
     gain = components.log_prior(plain.prior, moved) - components.log_prior(plain.prior, state)
     return state._replace(rho=jnp.where(random.uniform() < jnp.exp(gain), moved.rho, state.rho))

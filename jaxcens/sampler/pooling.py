@@ -65,16 +65,16 @@ def draw_beta_and_groups(
 
     explained = gram(overlap.T * jnp.sqrt(state.sigma2 / (information + state.group_sd**-2)))
     moved = draw_beta_and_smooths(random, prior, state, gram(columns) - explained)
-    pull = overlap[:, -1] - times(overlap[:, :-1], moved.beta - state.beta)
+    linear = overlap[:, -1] - times(overlap[:, :-1], moved.beta - state.beta)
 
     def log_density(log_sd: Scalar) -> Scalar:
         variance = jnp.exp(2 * log_sd)
         gain = variance * information
-        fit = (pull**2 * variance / (1 + gain) - jnp.log1p(gain)).sum() / 2
+        fit = (linear**2 * variance / (1 + gain) - jnp.log1p(gain)).sum() / 2
         return fit + log_sd + priors.log_half_cauchy(prior, jnp.exp(log_sd))
 
-    step = random_step(random, jnp.asarray(groups, pull.dtype))
+    step = random_step(random, jnp.asarray(groups, linear.dtype))
     sd = jnp.exp(lattice_move(random, log_density, jnp.log(state.group_sd), step))
     precision = information + sd**-2
-    effect = pull / precision + random.normal(groups) / jnp.sqrt(precision)
+    effect = linear / precision + random.normal(groups) / jnp.sqrt(precision)
     return moved._replace(group_effect=effect, group_sd=sd)

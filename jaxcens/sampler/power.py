@@ -21,19 +21,21 @@ def draw_power(
     """β would pin the power, so it goes along, keeping its distance from its conditional mean."""
     series, prior = problem.series, problem.prior
     columns = whitened(jnp.concatenate([series.X, errors(series, state)[None]]))
-    precision, pull = step_of_beta(prior, state, gram(columns))
+    precision, linear = step_of_beta(prior, state, gram(columns))
 
     def at(power: Scalar) -> tuple[State, Vector, Scalar]:
         """The state, the change in β's conditional mean, and the log density."""
         moved, jacobian = with_power(series, state, power)
         change = whitened((moved.latent - state.latent)[None])[0]
         extra = times(columns[:-1], change) / state.sigma2
-        shift = gaussian(0 * pull, precision, extra)
+        shift = gaussian(0 * linear, precision, extra)
         squares = (change * (2 * columns[-1] + change)).sum() / state.sigma2
-        fit = (shift * (2 * pull + extra)).sum() / 2 - squares / 2
+        fit = (shift * (2 * linear + extra)).sum() / 2 - squares / 2
         jacobian += jnp.sum(log_jacobian(series, moved))
         return moved, shift, fit + jacobian + POWER.log_prior(prior, moved)
 
     step = jnp.minimum(power_sd(series), prior.power_sd) * 4 ** (random.uniform() - 0.5)
-    moved, shift, _ = at(lattice_move(random, lambda x: at(x)[2], state.power, step, swing=True))
+    moved, shift, _ = at(
+        lattice_move(random, lambda x: at(x)[2], state.power, step, overrelax=True)
+    )
     return moved._replace(beta=state.beta + shift)

@@ -18,7 +18,9 @@ class Layout(NamedTuple):
     slots: Int[Array, "colour slot"]  # latent rows, ascending; those of a colour are independent
     first: Int[Array, "group lag"]  # the rows of each group's stationary start
     last: Int[Array, "group lag"]  # each group's last rows, latest first
-    strands: Int[Array, "strand step"] | None = None  # for scans side by side, where there are any
+    segments: Int[Array, "segment step"] | None = (
+        None  # for scans side by side, where there are any
+    )
     # Beneath noise the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
     ends: Int[Array, " group"] | None = None  # each group's last row, for a slow process
@@ -29,21 +31,21 @@ class Layout(NamedTuple):
         return flat if self.noisy is None else self.noisy
 
 
-class Effort(NamedTuple):
+class Tuning(NamedTuple):
     """How much of each optional move a sweep makes. Each leaves the posterior invariant.
 
-    As arrays these are arguments, so one program serves any effort. As Python's own values they
-    are compiled in, so that a card need not ask the host which way to go.
+    As arrays these are arguments, so one program serves any of them. As Python's own values they
+    are compiled in, so that a GPU need not ask the host which way to go.
     """
 
     impute: Bool[Array, ""]  # false only where no row is latent
     reflections: Int[Array, ""]  # passes along runs of latent rows
     walk: Bool[Array, ""]  # a lattice move of ρ, for where its regression proposal is poor
-    relaxation: Scalar  # in [0, 1): how far that proposal swings to the other side of its mean
+    relaxation: Scalar  # in [0, 1): how far that proposal moves to the other side of its mean
 
 
 def when(condition: Any, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
-    """`lax.cond` for one of an `Effort`'s switches."""
+    """`lax.cond` for one of a `Tuning`'s switches."""
     if isinstance(condition, bool):
         return then() if condition else otherwise()
     return jax.lax.cond(condition, then, otherwise)
@@ -53,7 +55,7 @@ class Problem(NamedTuple):
     series: Series
     prior: Hyperparameters
     layout: Layout
-    effort: Effort  # the same for all chains of a batch, so that a move left out costs nothing
+    tuning: Tuning  # the same for all chains of a batch, so that a move left out costs nothing
 
 
 class Plan(NamedTuple):
@@ -66,6 +68,6 @@ class Plan(NamedTuple):
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
     carry: bool = False  # for smooths across long latent runs
     one_sided: bool = False  # no row is censored on both sides
-    stretch: bool = False  # beneath noise, where so much is censored that the move repays its cost
+    rescale: bool = False  # beneath noise, where so much is censored that the move repays its cost
     tries: int = 3  # proposals for the errors' parameters beneath noise
     parallel: bool = False  # filter in logarithmic depth

@@ -27,7 +27,7 @@ from jaxcens.sampler.condensed import Condensed
 from jaxcens.sampler.power import draw_power
 from jaxcens.sampler.problem import Plan, Problem
 
-_RELAXATION = 0.3  # of β beneath noise, which about undoes the pull of the imputed values
+_RELAXATION = 0.3  # of β beneath noise, which about undoes the drag of the imputed values
 
 
 class Info(NamedTuple):
@@ -44,7 +44,7 @@ def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
     if plan.carry:
         state = latent.carry_latent(random, problem, state, whitened)
     log_fit = functools.partial(conditionals.without_sigma2, problem.prior, state, count)
-    state, squares = latent.stretch_latent(random, series, state, whitened, log_fit)
+    state, squares = latent.rescale_latent(random, series, state, whitened, log_fit)
     state = conditionals.draw_sigma2(random, problem.prior, state, count, squares)
     state, info = _draw_correlation(random, problem, state)
     if plan.integrate_missing:
@@ -77,7 +77,7 @@ def sweep_condensed(
     state = conditionals.draw_beta(random, problem.prior, state, gram)
     squares = condensed.whitened_products(data, products, state)[-1, -1]
     field = condensed.field(data, state)
-    state, squares = condensed_latent.stretch(random, problem, data, field, state, squares)
+    state, squares = condensed_latent.rescale(random, problem, data, field, state, squares)
     state = conditionals.draw_sigma2(
         random, problem.prior, state, row_count(problem.series), squares
     )
@@ -90,8 +90,8 @@ def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[
     if exact:
         state = noise.draw_error_parameters(random, plan, problem, state)
     found = Filter.of(state_space(problem.series, state), plan.parallel)
-    if plan.stretch:
-        state = noise.stretch_latent(random, problem, found, state)
+    if plan.rescale:
+        state = noise.rescale_latent(random, problem, found, state)
     if exact:
         whitened = found.whiten(conditionals.mean_columns(problem.series, state))
         state = noise.draw_scale(random, problem, state, whitened)

@@ -36,7 +36,7 @@ _FIT_KEYS = (
     "slow",
 )
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
-_LAW = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
+_DISTRIBUTION = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
 
 Scenario = dict[str, Any]
 
@@ -78,21 +78,27 @@ class Design:
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
     options = {key: value for key, value in scenario.items() if key in _SIMULATED}
-    laws = np.atleast_1d(options.get("X", 0))
-    if laws.dtype.kind == "U":
+    distributions = np.atleast_1d(options.get("X", 0))
+    if distributions.dtype.kind == "U":
         random = np.random.default_rng([seed, 1])
         shape = (replicates, require_whole("n", options["n"], 1))
-        options["X"] = np.stack([_draw_predictor(random, str(law), shape) for law in laws], -1)
+        options["X"] = np.stack(
+            [_draw_predictor(random, str(distribution), shape) for distribution in distributions],
+            -1,
+        )
     return simulate(**options, replicates=replicates, seed=seed)
 
 
-def _draw_predictor(random: np.random.Generator, law: str, shape: tuple[int, int]) -> np.ndarray:
-    if law == "trend":
+def _draw_predictor(
+    random: np.random.Generator, distribution: str, shape: tuple[int, int]
+) -> np.ndarray:
+    if distribution == "trend":
         return np.broadcast_to(np.linspace(0, 1, shape[1]), shape)
-    found = _LAW.fullmatch(law)
+    found = _DISTRIBUTION.fullmatch(distribution)
     if not found or float(found[3]) <= (float(found[2]) if found[1] == "uniform" else 0):
         raise InputError(
-            f"X is {law!r}; give numbers, 'trend', 'uniform(low, high)' or 'normal(mean, sd)'."
+            f"X is {distribution!r}; give numbers, 'trend', 'uniform(low, high)' or "
+            "'normal(mean, sd)'."
         )
     return getattr(random, found[1])(float(found[2]), float(found[3]), shape)
 

@@ -68,7 +68,7 @@ def _substituted(y: Censored, method: str, logged: bool) -> Censored:
 
 
 def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
-    """Pieces of one shape and model, as many together as fill a card. A core takes one."""
+    """Pieces of one shape and model, as many together as fill a GPU. A core takes one."""
     alike: dict[str, list[Piece]] = defaultdict(list)
     for piece in pieces:
         scenario = design.scenarios[piece.scenario]

@@ -37,8 +37,8 @@ def study(
 
     Args:
         scenarios: One or several dicts of `simulate`'s arguments. Each may have a `name`, and
-            `logged=True` if its response is a logarithm. `X` may name laws, as in ["uniform(0, 3)",
-            "normal(0, 1)", "trend"].
+            `logged=True` if its response is a logarithm. `X` may name distributions, as in
+            ["uniform(0, 3)", "normal(0, 1)", "trend"].
         grid: Lists of values; each scenario is run with every combination of them.
         methods: One or several of "exact", "gda-msm" and "maximum-likelihood"; or of the baselines
             "limit" and "half-limit", which put that number in as if it were measured.

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -127,7 +127,7 @@ def simulate(
     each = _each_design(X, count, n, intercept)
     data, settings, state = arranged_for(
         np.zeros(n),
-        np.asarray(X)[0] if X is not None and np.ndim(X) == 3 else X,
+        cast("Any", X)[0] if np.ndim(cast("Any", X)) == 3 else X,
         given_state(stated_among(locals(), "limit", "group_sd", "noise_sd", "power")),
         noise_sd,
         intercept=intercept,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcens.base.doubts import Gathered, about, gathering
 from jaxcens.base.errors import listed, warn
-from jaxcens.base.input_options import Conduct, Trend
+from jaxcens.base.input_options import Feedback, Trend
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.data.description import describe_batch
@@ -188,7 +188,7 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
 def _analyse(
     source: Source, column: Any, asked: Trend, given: Mapping[str, Any], gathered: Gathered
 ) -> Trends:
-    shown = Conduct.among(given).progress
+    shown = Feedback.among(given).progress
     say = announce if shown else lambda lines: None
     series, daily, notes = read_network(source, column, asked, given)
     groups = regions.group_sites(series, given["region"]) if "region" in given else {}

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcens.base.arguments import require_known
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.doubts import gathering, ignoring
-from jaxcens.base.input_options import Conduct, Roles, Trend
+from jaxcens.base.input_options import Feedback, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.data.types import Table, Time, Times
@@ -26,10 +26,10 @@ _OF_THE_RUN = "time", "by", "report", "out", "client"
 
 
 def _trends(table: Any, column: Any, options: Mapping[str, Any]) -> Trends:
-    asked, conduct, report = Trend.among(options), Conduct.among(options), options.get("report")
+    asked, feedback, report = Trend.among(options), Feedback.among(options), options.get("report")
     if report is not None:
         require_writable(Path(report))
-    with ignoring(conduct.ignore), gathering():
+    with ignoring(feedback.ignore), gathering():
         found = find_trends(Source.of(table), column, asked, options)
     if report is not None:
         write_trends(found, Path(report), [])
@@ -45,7 +45,7 @@ def _with_attributes(table: pd.DataFrame, found: Trends) -> pd.DataFrame:
     return table
 
 
-@documenting(Trend, Roles, Settings, Conduct, others=[*Trend.others()])
+@documenting(Trend, Roles, Settings, Feedback, others=[*Trend.others()])
 def trend_table(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],
@@ -101,7 +101,7 @@ def trend_table(
     return _with_attributes(found.table, found)
 
 
-@documenting(Trend, Roles, Settings, Conduct, others=[*Trend.declared(), *Trend.others()])
+@documenting(Trend, Roles, Settings, Feedback, others=[*Trend.declared(), *Trend.others()])
 def regional_trend(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],

@@ -35,8 +35,8 @@ def model(
         ("missing", np.isinf(lower) & np.isinf(upper), lambda r: constraints.real),
     ):
         if rows.any():
-            law = dist.ImproperUniform(support(rows), (), (int(rows.sum()),))
-            w = w.at[np.flatnonzero(rows)].set(numpyro.sample(name, law))
+            distribution = dist.ImproperUniform(support(rows), (), (int(rows.sum()),))
+            w = w.at[np.flatnonzero(rows)].set(numpyro.sample(name, distribution))
     u, sd, rho = w - X @ beta, jnp.exp(log_sd), jnp.zeros(0)
     if noise:
         return _beneath_noise(u, beta, sd, partial[0])
@@ -67,7 +67,7 @@ def _beneath_noise(errors: jax.Array, beta: jax.Array, sd: jax.Array, rho: jax.A
 def chain(arrays: tuple, draws: int) -> Callable[[jax.Array], jax.Array]:
     """One chain as a function of its key, so that it compiles once and runs on any core."""
 
-    # With noise, a random start can strand a chain at a negative ρ.
+    # With noise, a random start can segment a chain at a negative ρ.
     start = {"unit": jnp.full(1, 0.9), "share": 0.5, "beta": jnp.zeros(arrays[2].shape[1])}
     noisy = arrays[4:] == (True,)
     kernel = NUTS(

@@ -41,11 +41,11 @@ def test_geweke_scores_a_drifting_chain(result):
 def test_jackknife_without_censoring_is_the_students_prediction():
     y = oracles.ar_series(0, 40, [])
     table = jc.jackknife(jc.fit(y, order=0), 30, draws=5000).table
-    laws = [
+    distributions = [
         scipy.stats.t(t - 1, y[:t].mean(), y[:t].std(ddof=1) * (1 + 1 / t) ** 0.5)
         for t in table.index
     ]
-    pairs = list(zip(laws, y[30:], strict=True))
+    pairs = list(zip(distributions, y[30:], strict=True))
     np.testing.assert_allclose(
         table["residual"], [(v - f.mean()) / f.std() for f, v in pairs], atol=0.02
     )

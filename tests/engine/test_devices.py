@@ -36,9 +36,9 @@ def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     data, options = SAMPLERS[name]
     settings = Settings(**options)
     run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
-    stretch = driver.Stretch(*np.ones(3, np.int32))
+    chunk = driver.Chunk(*np.ones(3, np.int32))
     advance = jax.jit(functools.partial(driver.advance.function, run.program))
-    text = jax.export.export(advance, platforms=["cuda"])(*run.arguments(0), stretch).mlir_module()
+    text = jax.export.export(advance, platforms=["cuda"])(*run.arguments(0), chunk).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(?:infeed|outfeed|send|recv)", text)
     assert bool(re.search(r"[<x]f64>", text)) == (settings.dtype == "float64")
@@ -66,10 +66,10 @@ def test_several_devices_share_the_chains_and_give_the_same_draws(python):
     np.testing.assert_allclose(one[2:], three[2:], rtol=1e-8)
 
 
-def test_a_card_s_batches_follow_its_memory(monkeypatch):
+def test_a_gpu_s_batches_follow_its_memory(monkeypatch):
     def lanes(memory):
-        card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": memory})
-        monkeypatch.setattr(machine, "devices", lambda: [card])
+        GPU = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": memory})
+        monkeypatch.setattr(machine, "devices", lambda: [GPU])
         return runner._lane_count(2**20, 768, 3, 1)
 
     assert runner._lane_count(2**20, 768, 3, 1) < 32 < 4096 < lanes(8 * 2**30)

@@ -18,7 +18,7 @@ MOST |= {"slow": (600, 2000)}  # it filters for 12 proposals, where noise alone 
 
 
 @pytest.mark.parametrize("name", MOST)
-def test_a_sweep_on_a_card_asks_the_host_nothing(name):
+def test_a_sweep_on_a_gpu_asks_the_host_nothing(name):
     from bench import gpu
 
     found = gpu.launches(gpu.compiled_text(*gpu.samplers()[name]))

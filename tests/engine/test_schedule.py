@@ -7,7 +7,7 @@ from jaxcens.engine.schedule import Schedule
 
 @pytest.mark.parametrize(("warmup", "thin", "block"), [(0, 1, 4), (13, 5, 2), (3, 40, 8)])
 @pytest.mark.parametrize("budgets", [[1], [7, 2, 100], [1000]])
-def test_stretches_keep_to_their_budget_and_keep_every_nth_sweep(warmup, thin, block, budgets):
+def test_chunks_keep_to_their_budget_and_keep_every_nth_sweep(warmup, thin, block, budgets):
     schedule, done, kept = Schedule(warmup, 9, thin, block), 0, {}
     for budget in itertools.cycle(budgets):
         step = schedule.step(done, budget)

@@ -104,15 +104,17 @@ def test_the_power_has_the_posterior_of_quadrature():
     centre = np.nanmean(y.recorded)
     axes = np.linspace(1, 2.2, 60), np.linspace(-1.3, 0.2, 60), np.linspace(-1.2, 1.9, 60)
     mean, log_sd, power = (part.reshape(-1, 1) for part in np.meshgrid(*axes))
-    law = scipy.stats.norm(mean, np.exp(log_sd))
+    distribution = scipy.stats.norm(mean, np.exp(log_sd))
 
     def z(values):
         return centre + scipy.special.boxcox(values / np.exp(centre), power)
 
     exact, below = low == high, low == 0
     within = ~exact & ~below
-    log = law.logpdf(z(high[exact])).sum(1) + law.logcdf(z(high[below])).sum(1)
-    log += np.log(law.sf(z(low[within])) - law.sf(z(high[within])) + 1e-300).sum(1)
+    log = distribution.logpdf(z(high[exact])).sum(1) + distribution.logcdf(z(high[below])).sum(1)
+    log += np.log(distribution.sf(z(low[within])) - distribution.sf(z(high[within])) + 1e-300).sum(
+        1
+    )
     log += scipy.stats.norm.logpdf(power[:, 0], 0.25, 0.5)
     jacobian = power[:, 0] * (np.log(high[exact]) - centre).sum()
 
@@ -129,20 +131,20 @@ def test_the_likelihood_is_that_of_the_dense_covariance():
     stated = {"beta": 0.2, "sigma2": 0.5, "tau": 2, "noise_sd": 0.4, "time": time}
     cov = 0.5 * decay(time, np.array([2]))[0] + 0.49 * decay(time, np.array([30]))[0]
     stated |= {"slow_sd": 0.7, "slow_tau": 30}
-    law = scipy.stats.multivariate_normal(np.full(6, 0.2), cov + 0.16 * np.eye(6))
-    assert jc.log_likelihood(values, **stated).sum() == pytest.approx(law.logpdf(values))
+    distribution = scipy.stats.multivariate_normal(np.full(6, 0.2), cov + 0.16 * np.eye(6))
+    assert jc.log_likelihood(values, **stated).sum() == pytest.approx(distribution.logpdf(values))
 
     centre = np.log(values).mean()
     z = centre + scipy.special.boxcox(values / np.exp(centre), 0.4)
     found = jc.log_likelihood(jc.Censored(values, values).boxcox(), **stated, power=0.4)
-    assert found.sum() == pytest.approx(law.logpdf(z))  # the Jacobian of centred logs is 1
+    assert found.sum() == pytest.approx(distribution.logpdf(z))  # the Jacobian of centred logs is 1
 
-    signal = random.multivariate_normal(law.mean, cov, 400_000)
+    signal = random.multivariate_normal(distribution.mean, cov, 400_000)
     density = scipy.stats.t.pdf(values, 3, signal, 0.4).prod(1)
     each = [jc.log_likelihood(values, **stated, noise_nu=3, seed=seed).sum() for seed in range(8)]
     error = np.hypot(scipy.stats.sem(density) / density.mean(), scipy.stats.sem(each))
     assert abs(np.mean(each) - np.log(density.mean())) < 4 * error
-    assert abs(law.logpdf(values) - np.log(density.mean())) > 4 * error
+    assert abs(distribution.logpdf(values) - np.log(density.mean())) > 4 * error
 
 
 @pytest.mark.parametrize("power", [-0.3, 0, 0.1, 0.5, 1])

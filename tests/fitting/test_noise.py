@@ -55,7 +55,7 @@ def test_a_forecast_is_of_a_sample_or_of_the_level(noisy):
     sample, level = (jc.forecast(noisy, X=[0.0], noise=n).latent[:, 0] for n in (True, False))
     variance = float((noisy["posterior"]["noise_sd"] ** 2).mean())
     assert abs(oracles.z_score((sample - level) ** 2, variance)) < 4
-    # Given its own parameters, each draw's last level has the dense conditional law.
+    # Given its own parameters, each draw's last level has the dense conditional distribution.
     fit = fitted(noisy)
     scores = []
     for chain, draw in zip(*fit.spread(200), strict=True):
@@ -71,9 +71,11 @@ def test_a_forecast_is_of_a_sample_or_of_the_level(noisy):
     # The same draw's leave-one-out terms.
     precision = np.linalg.inv(signal + np.eye(180) * fit.draws.noise_sd[chain, draw] ** 2)
     own = np.diag(precision)
-    law = scipy.stats.norm(fit.data.X @ beta + errors - precision @ errors / own, own**-0.5)
+    distribution = scipy.stats.norm(
+        fit.data.X @ beta + errors - precision @ errors / own, own**-0.5
+    )
     y = fit.data.y
-    expected = np.where(y.measured, law.logpdf(y.upper), law.logcdf(y.upper))
+    expected = np.where(y.measured, distribution.logpdf(y.upper), distribution.logcdf(y.upper))
     np.testing.assert_allclose(fit.log_likelihood[chain, draw], expected, rtol=1e-6)
 
 

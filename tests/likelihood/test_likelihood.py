@@ -82,8 +82,10 @@ def test_stored_terms_are_the_full_conditionals(result):
     y, w, (beta, sigma2, rho) = fit.data.y, fit.augmented(), (part[0, -1] for part in fit.draws[:3])
     precision = np.linalg.inv(sigma2 * oracles.covariance(len(w), rho))
     mean = w - precision @ (w - fit.data.X @ beta) / np.diag(precision)
-    law = scipy.stats.norm(mean, np.diag(precision) ** -0.5)
-    expected = np.where(y.measured, law.logpdf(w), law.logcdf(y.upper))[~y.missing]
+    distribution = scipy.stats.norm(mean, np.diag(precision) ** -0.5)
+    expected = np.where(y.measured, distribution.logpdf(w), distribution.logcdf(y.upper))[
+        ~y.missing
+    ]
     np.testing.assert_allclose(fit.log_likelihood[0, -1], expected, atol=1e-8)
 
 

@@ -107,8 +107,8 @@ def test_a_student_t_tobit_is_maximised_to_full_precision():
     w = 1 + np.random.default_rng(0).standard_t(3, 150)
 
     def loss(p):
-        law = scipy.stats.t(p[2], p[0], np.sqrt(p[1]))
-        return -np.where(w < 0.5, law.logcdf(0.5), law.logpdf(w)).sum()
+        distribution = scipy.stats.t(p[2], p[0], np.sqrt(p[1]))
+        return -np.where(w < 0.5, distribution.logcdf(0.5), distribution.logpdf(w)).sum()
 
     tight = {"xatol": 1e-8, "fatol": 1e-13}
     best = scipy.optimize.minimize(loss, [1, 1, 4], method="Nelder-Mead", options=tight)

@@ -67,41 +67,41 @@ def test_every_parameter_has_its_stated_prior(model):
     data, settings = everything(**model)
     s = draw_prior(np.random.default_rng(0), data, settings, 2000)
     variance = s.sigma2 * oracles.autocovariance(s.rho, 1)[:, 0]
-    share, laws = s.noise_sd**2 / (s.noise_sd**2 + variance), scipy.stats
-    nu, sd = laws.gamma(2, scale=10), laws.halfcauchy(scale=0.7)
+    share, distributions = s.noise_sd**2 / (s.noise_sd**2 + variance), scipy.stats
+    nu, sd = distributions.gamma(2, scale=10), distributions.halfcauchy(scale=0.7)
 
     def tails(values):
-        return laws.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(values), nu.logpdf(values)
+        return distributions.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(values), nu.logpdf(values)
 
     slow = np.nan if s.slow_sd is None else s.slow_sd**2
     slow = slow / (slow + variance + s.noise_sd**2)
-    # Each parameter's law, the values that have it, and the log Jacobian from those.
+    # Each parameter's distribution, the values that have it, and the log Jacobian from those.
     stated = {
-        "beta": (laws.norm(0.3, 2), s.beta[:, :2], 0),
-        "sigma2": (laws.invgamma(3, scale=2), s.sigma2, 0),
-        "rho": (laws.uniform(-1, 2), s.rho[:, :1] / (1 - s.rho[:, 1:]), 0),
-        "tau": (laws.lognorm(2, scale=5), s.tau, 0),
-        "noise_sd": (laws.uniform(), share, np.log(share * (1 - share) / s.noise_sd)),
+        "beta": (distributions.norm(0.3, 2), s.beta[:, :2], 0),
+        "sigma2": (distributions.invgamma(3, scale=2), s.sigma2, 0),
+        "rho": (distributions.uniform(-1, 2), s.rho[:, :1] / (1 - s.rho[:, 1:]), 0),
+        "tau": (distributions.lognorm(2, scale=5), s.tau, 0),
+        "noise_sd": (distributions.uniform(), share, np.log(share * (1 - share) / s.noise_sd)),
         "nu": s.nu is not None and tails(s.nu),
         "noise_nu": s.noise_nu is not None and tails(s.noise_nu),
         "slow_sd": s.slow_sd is not None
-        and (laws.beta(1, 3), slow, np.log(slow * (1 - slow) / s.slow_sd)),
-        "slow_tau": (laws.lognorm(0.5, scale=30), s.slow_tau, 0),
-        "power": (laws.norm(0.25, 0.5), s.power, 0),
+        and (distributions.beta(1, 3), slow, np.log(slow * (1 - slow) / s.slow_sd)),
+        "slow_tau": (distributions.lognorm(0.5, scale=30), s.slow_tau, 0),
+        "power": (distributions.norm(0.25, 0.5), s.power, 0),
         "group_sd": (sd, s.group_sd, 0),
         "smooth_sd": (sd, s.smooth_sd, 0),
-        "limit": (laws.uniform(-3, 4), s.limit, 0),
-        "group_effect": (laws.norm(), s.group_effect / s.group_sd[:, None], None),
+        "limit": (distributions.uniform(-3, 4), s.limit, 0),
+        "group_effect": (distributions.norm(), s.group_effect / s.group_sd[:, None], None),
     }
     assert set(stated) == set(BY_NAME)
     draws, none = pick(s, np.newaxis), np.empty((1, 2000, 4, settings.order))
     found = jc.log_prior(Fitted(data, settings, draws, np.ones((1, 2000)), none))["log_prior"]
     assert set(found) == {p.name for p in present(s)} - {"group_effect"}
     for parameter in present(s):
-        law, values, jacobian = stated[parameter.name]
-        assert laws.kstest(values.ravel(), law.cdf).pvalue > 1e-3, parameter.name
+        distribution, values, jacobian = stated[parameter.name]
+        assert distributions.kstest(values.ravel(), distribution.cdf).pvalue > 1e-3, parameter.name
         if jacobian is not None:
-            expected = law.logpdf(values).reshape(2000, -1).sum(1) + jacobian
+            expected = distribution.logpdf(values).reshape(2000, -1).sum(1) + jacobian
             assert np.ptp(found[parameter.name].values - expected) < 1e-8, parameter.name
 
 

@@ -3,14 +3,12 @@ import re
 import jax
 import numpy as np
 
-from jaxcens.numerics import linear
-
 
 def test_a_cpu_never_gets_a_batch_of_factorisations():
     """It deadlocks when every thread runs one, which no test could wait for."""
 
-    def both(precision, pull):
-        return linear.gaussian(pull, precision, pull), linear.log_integral(precision, pull)
+    def both(precision, linear):
+        return linear.gaussian(linear, precision, linear), linear.log_integral(precision, linear)
 
     arguments = np.ones((3, 8, 1, 1)) * np.eye(40), np.ones((3, 8, 40))
     text = jax.jit(jax.vmap(jax.vmap(both))).lower(*arguments).as_text()

@@ -25,11 +25,11 @@ def test_quantiles_match_scipy(interval, sign, dtype, shortcut):
     u = U.astype(dtype)
     one_sided = shortcut and bool(np.isinf(interval[1]))
     found = jax.jit(quantile, static_argnums=5)(u, dtype(mean), dtype(1), low, high, one_sided)
-    law = scipy.stats.truncnorm(float(low) - mean, float(high) - mean, mean)
+    distribution = scipy.stats.truncnorm(float(low) - mean, float(high) - mean, mean)
     assert found.dtype == dtype
     assert ((low <= found) & (found <= high)).all()
     tolerance = 1e-7 if dtype == np.float64 else 1e-3
-    np.testing.assert_allclose(law.cdf(np.float64(found)), u, atol=tolerance)
+    np.testing.assert_allclose(distribution.cdf(np.float64(found)), u, atol=tolerance)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

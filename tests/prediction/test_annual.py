@@ -63,8 +63,10 @@ def test_a_realised_year_is_the_mean_of_its_predicted_days(river):
     "steps", [[("add", 1), ("log", 10)], [("power", 0.5)], [("log", 2), ("multiply", -2)]]
 )
 def test_a_mean_is_brought_back_without_bias(steps):
-    law = scipy.stats.norm(2, 0.4)
-    expected = scipy.integrate.quad(lambda w: transform.undo(steps, w) * law.pdf(w), -2, 6)[0]
+    distribution = scipy.stats.norm(2, 0.4)
+    expected = scipy.integrate.quad(
+        lambda w: transform.undo(steps, w) * distribution.pdf(w), -2, 6
+    )[0]
     assert transform.mean_undone(tuple(steps), np.array(2.0), 0.16) == pytest.approx(expected)
 
 

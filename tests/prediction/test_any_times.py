@@ -31,7 +31,7 @@ def held_still(time, given):
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("sample", [True, False])
-def test_draws_have_the_joint_law_given_both_sides(case, sample):
+def test_draws_have_the_joint_distribution_given_both_sides(case, sample):
     time, new, given = CASES[case]
     times, sd = np.array(time + new, float), given.get("noise_sd", 0)
     found = jc.predict(held_still(time, given), X[::-1], time=new, noise=sample).latent

@@ -48,7 +48,8 @@ const found = {
 const sort = page.querySelector("th.change button");
 found.sorted = [0, 1].map(() => (sort.click(), +rows()[0].cells[2].dataset.order));
 found.last = rows().at(-1).cells[2].textContent;
-for (const [selector, value, event] of [["select", "rising", "change"], ["input", "shape", "input"]]) {
+const uses = [["select", "rising", "change"], ["input", "shape", "input"]];
+for (const [selector, value, event] of uses) {
   const control = page.querySelector(selector);
   control.value = value;
   control.dispatchEvent(new Event(event));

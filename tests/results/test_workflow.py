@@ -24,7 +24,7 @@ def proper(series):
     return jc.fit(**series, prior=PRIOR)
 
 
-def test_prior_draws_have_the_stated_laws(series):
+def test_prior_draws_have_the_stated_distributions(series):
     data = arrange(**series, group=np.arange(120) // 30, noise=True)
     prior = dataclasses.replace(PRIOR, group_sd_scale=0.7)
     settings = Settings(order=3, prior=prior, innovations="t", pooled=True)

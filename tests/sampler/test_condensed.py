@@ -38,7 +38,7 @@ def test_sums_over_the_latent_rows_give_what_all_rows_do(rho, x64):
         return (
             condensed.whitened_products(data, products, state),
             condensed.error_products(data, products, state),
-            field.pull + field.weights[0] * jax.numpy.stack(z) + jax.numpy.stack(around),
+            field.linear + field.weights[0] * jax.numpy.stack(z) + jax.numpy.stack(around),
             process.log_start(process.partial_autocorrelations(state.rho)),
         )
 

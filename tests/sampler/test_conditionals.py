@@ -1,4 +1,4 @@
-"""Each step against its law written with dense matrices."""
+"""Each step against its distribution written with dense matrices."""
 
 import jax
 import numpy as np
@@ -45,7 +45,9 @@ def is_standard_normal(values, mean, cov):
 
 @pytest.mark.parametrize("prior", [{}, {"beta_sd": 0.5}, {"beta_sd": 0.5, "conjugate": True}])
 def test_beta(prior):
-    relaxation = 0.6 * ("conjugate" in prior)  # which keeps the law, once a chain has reached it
+    relaxation = 0.6 * (
+        "conjugate" in prior
+    )  # which keeps the distribution, once a chain has reached it
     problem = make_problem(W, X[:, 1], order=2, prior=jc.Prior(beta_mean=2, **prior))
 
     def step(random, state):
@@ -75,9 +77,9 @@ def test_sigma2(conjugate):
     assert scipy.stats.kstest(found, scipy.stats.invgamma(shape + 0.5, 0, scale).cdf).pvalue < LEVEL
 
 
-@pytest.mark.parametrize("effort", [PLAIN, EVERY_MOVE])
-def test_rho(effort):
-    problem = make_problem(W, X[:, 1], order=1, effort=effort)
+@pytest.mark.parametrize("tuning", [PLAIN, EVERY_MOVE])
+def test_rho(tuning):
+    problem = make_problem(W, X[:, 1], order=1, tuning=tuning)
     problem, start = jax.device_put((problem, STATE._replace(rho=np.array([0.5]))))
     found = draws(lambda random, s: conditionals.draw_rho(random, problem, s)[0], 60, start).rho[
         :, 0
@@ -109,8 +111,8 @@ def truncated(row, given, low, high):
 def test_latent_value_depends_on_past_and_future(row, low, high):
     problem = latent_problem(row, low, high)
     found = draws(lambda random, state: latent.draw_latent(random, Plan(), problem, state)).latent
-    law = truncated(row, np.delete(range(N), row), low, high)
-    assert scipy.stats.kstest(found[:, row], law.cdf).pvalue > LEVEL
+    distribution = truncated(row, np.delete(range(N), row), low, high)
+    assert scipy.stats.kstest(found[:, row], distribution.cdf).pvalue > LEVEL
     assert (np.delete(found, row, 1) == np.delete(STATE.latent, row)).all()
 
 
@@ -120,9 +122,9 @@ def test_paper_imputes_the_mean_of_m_draws_given_the_past(m):
     found = draws(lambda random, s: latent.impute_from_past(random, Plan(m=m), problem, s)).latent[
         :, 4
     ]
-    law = truncated(4, range(4), 0, np.inf)
-    assert abs(oracles.z_score(found, law.mean())) < 4
-    assert abs(oracles.z_score((found - law.mean()) ** 2, law.var() / m)) < 4
+    distribution = truncated(4, range(4), 0, np.inf)
+    assert abs(oracles.z_score(found, distribution.mean())) < 4
+    assert abs(oracles.z_score((found - distribution.mean()) ** 2, distribution.var() / m)) < 4
 
 
 @pytest.mark.parametrize("shape", [1, 1.5, 7, 5e5])
@@ -134,9 +136,9 @@ def test_gamma_noise(shape):
 @pytest.mark.parametrize("size", [1, 4, 9])
 def test_gaussian_has_the_stated_moments(size):
     random = np.random.default_rng(size)
-    factor, pull = random.normal(size=(size, 2 * size)), random.normal(size=size)
+    factor, linear = random.normal(size=(size, 2 * size)), random.normal(size=size)
     cov = np.linalg.inv(factor @ factor.T)
     step = jax.jit(jax.vmap(linear.gaussian, (0, None, None)))
-    mean, *moved = np.asarray(step(np.eye(size + 1, size, -1), factor @ factor.T, pull))
-    np.testing.assert_allclose(mean, cov @ pull)
+    mean, *moved = np.asarray(step(np.eye(size + 1, size, -1), factor @ factor.T, linear))
+    np.testing.assert_allclose(mean, cov @ linear)
     np.testing.assert_allclose((moved - mean).T @ (moved - mean), cov, atol=1e-12)

@@ -48,7 +48,7 @@ CENTRE = 0.3
 class Model:
     order: int = 2
     method: str = "exact"
-    effort: tuple = EVERY_MOVE
+    tuning: tuple = EVERY_MOVE
     conjugate: bool = False
     uneven: bool = False
     student: bool = False
@@ -225,20 +225,20 @@ def sweeper(model):
         model.condensed,
         carry=model.smooth,
         one_sided=bool(model.unknown_limit),
-        stretch=bool(model.noise),
+        rescale=bool(model.noise),
         parallel=model.parallel,
     )
 
     def run(key, state, lower, upper, hidden, limit_range):
-        series, hyper, layout, effort = jax.tree.map(jax.numpy.asarray, (*base[:3], model.effort))
+        series, hyper, layout, tuning = jax.tree.map(jax.numpy.asarray, (*base[:3], model.tuning))
         slots = jax.numpy.where(lower[layout.slots] < upper[layout.slots], layout.slots, N + 1)
         slots = layout.slots if model.noise else slots
         in_turn = slots.ravel().sort().reshape(slots.shape[::-1]).T
         problem = Problem(
             series._replace(lower=lower, upper=upper, unknown_limit=hidden),
             hyper._replace(limit_range=limit_range),
-            layout._replace(slots=in_turn if model.condensed else slots.sort(), strands=STRANDS),
-            effort,
+            layout._replace(slots=in_turn if model.condensed else slots.sort(), segments=STRANDS),
+            tuning,
         )
         if model.noise:  # any fixed proposal is valid, and a lopsided one tests the most
             size = len(noise.error_parameters(state).free(state))
@@ -304,10 +304,10 @@ def largest_z(model):
 
 
 MODELS = {
-    "AR(2)": Model(effort=PLAIN),
+    "AR(2)": Model(tuning=PLAIN),
     "AR(3), every move, conjugate": Model(order=3, conjugate=True),
     "AR(2), condensed, in groups": Model(condensed=True, grouped=True),
-    "condensed AR(3), conjugate": Model(order=3, condensed=True, conjugate=True, effort=PLAIN),
+    "condensed AR(3), conjugate": Model(order=3, condensed=True, conjugate=True, tuning=PLAIN),
     "condensed AR(1)": Model(order=1, condensed=True),
     "missing rows integrated out": Model(integrate_missing=True, conjugate=True),
     "uneven times in groups": Model(order=1, uneven=True, grouped=True),
@@ -354,7 +354,7 @@ def test_exact_sampler_keeps_the_joint_distribution(name):
 
 
 def test_the_papers_sampler_does_not():
-    assert largest_z(Model(method="gda-msm", effort=PLAIN)) > 5 * MOST_Z
+    assert largest_z(Model(method="gda-msm", tuning=PLAIN)) > 5 * MOST_Z
 
 
 def _tilted(lattice_move):
@@ -385,7 +385,7 @@ FAULTS = {
         "_from_neighbours",
         lambda right: lambda *arguments: 0.9 * right(*arguments),
     ),
-    "stretch": ("AR(2)", latent, "lattice_move", _tilted),
+    "rescale": ("AR(2)", latent, "lattice_move", _tilted),
     "walk": ("AR(3), every move, conjugate", conditionals, "lattice_move", _tilted),
     "determinant": (
         "missing rows integrated out",
@@ -426,7 +426,9 @@ FAULTS = {
         "noise, no replicates",
         conditionals,
         "_relaxed",
-        lambda right: lambda random, precision, pull, _: right(random, precision, 1.8 * pull, 0),
+        lambda right: (
+            lambda random, precision, linear, _: right(random, precision, 1.8 * linear, 0)
+        ),
     ),
     "the noise's nu": ("outliers", student, "lattice_move", _tilted),
     "the noise's weights": (

@@ -87,7 +87,7 @@ def test_the_table_is_what_the_draws_of_each_replicate_give(design, monkeypatch)
 
 @pytest.mark.slow
 def test_monte_carlo_errors_match_theory():
-    """The mean of 20 independent normals has a known law."""
+    """The mean of 20 independent normals has a known distribution."""
     scenario = {"n": 20, "beta": 1, "sigma2": 5, "censoring": 0}
     row = jc.study(scenario, replicates=1000, fit={"chains": 1}).iloc[0]
     expected = {"bias": (0, 0.5), "sd": (0.5, 0.5 / 2**0.5), "mse": (0.25, 0.25 * 2**0.5)}

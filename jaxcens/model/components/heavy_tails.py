@@ -24,7 +24,7 @@ def _add(_: Series, state: State, model: StateSpace) -> StateSpace:
 
 
 def tail_parameter(name: str, **described: Any) -> Parameter:
-    """The degrees of freedom of a Student-t law."""
+    """The degrees of freedom of a Student-t distribution."""
 
     def log_prior(_: Hyperparameters, state: State) -> Scalar:
         nu = getattr(state, name)

@@ -1,0 +1,45 @@
+# python3 scripts/run.py docs builds this into site/, which also works offline.
+site_name: jaxcens
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy, search.highlight]
+hooks: [scripts/site_pages.py]
+validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
+markdown_extensions: [tables, pymdownx.superfences, toc: { permalink: true }]
+plugins:
+  - search
+  - offline
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [scripts/site_pages.py:RuntimeDocstrings]
+            docstring_options: { warn_missing_types: false }
+            docstring_section_style: list
+            show_root_heading: true
+            show_source: false
+            separate_signature: true
+            filters: ["!^_"]
+nav:
+  - Home: index.md
+  - Trends:
+      - trends.md
+      - networks.md
+      - loads.md
+  - Your own model:
+      - data.md
+      - noise.md
+      - checking.md
+      - extensions.md
+      - studies.md
+      - from-r.md
+  - Reference:
+      - command.md
+      - api.md
+      - reference.md
+  - How it works:
+      - model.md
+      - performance.md
+      - architecture.md
