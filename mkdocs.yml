@@ -1,4 +1,4 @@
-# python3 scripts/run.py docs builds this into site/, which also works offline.
+# python3 scripts/run.py docs builds this into site/. `mkdocs serve` shows it, with search.
 site_name: jaxcens
 use_directory_urls: false
 theme:
@@ -10,13 +10,13 @@ validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 markdown_extensions: [tables, pymdownx.superfences, toc: { permalink: true }]
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
           options:
             extensions: [scripts/site_pages.py:RuntimeDocstrings]
-            docstring_options: { warn_missing_types: false }
+            # Options taken through **options are not in the signature; a test checks those that are.
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
             show_root_heading: true
             show_source: false

@@ -90,6 +90,6 @@ def scores(regions: int, case: Case, **options: Any) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
-    found = {name: scores(count, case) for name, case in CASES.items()}
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
+    found = {name: scores(count, case, chains=2, draws=400) for name, case in CASES.items()}
     print(pd.DataFrame(found).T.round(3).to_string())

@@ -59,7 +59,7 @@ def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> lis
     counts = pd.DataFrame({name: direction == name for name in _DIRECTIONS})
     said = "Of {:,} series, {:,} are rising, {:,} are falling and {:,} are unclear."
     said = said.format(len(rows), *counts.sum())
-    said += f" {n:,} had too little for an answer." if (n := counts["no answer"].sum()) else ""
+    said += f" {n:,} could be given no answer." if (n := counts["no answer"].sum()) else ""
     meaning = (
         f"A series is rising or falling if that has a chance of {_CLEAR:.0%} or more. Unclear "
         "does not mean steady: the record may be too short to tell."
@@ -71,11 +71,12 @@ def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> lis
         which = listed((" / ".join(name) for name in names), _MOST_NAMED)
         above = f"{len(names):,} above their standard: {which}." if len(names) else ""
         parts.append(markup.paragraph(above or "None is above its standard.", "answer exceeding"))
+        counts[_ABOVE] = counts[_ABOVE].astype(float).where(table["standard"].notna().to_numpy())
         meaning += (
             " It is above its standard if its level at the last sample probably is, with season "
             "and flow averaged; or, where there is no trend, if any sample was."
         )
-    by_analyte = counts.groupby(groups, sort=False).sum()
+    by_analyte = counts.groupby(groups, sort=False).sum(min_count=1).astype("Int64")
     return [*parts, markup.table(by_analyte, "counts"), markup.paragraph(meaning, "aside")]
 
 

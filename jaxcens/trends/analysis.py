@@ -39,10 +39,11 @@ DEFAULTS = {
     "freq": UNEVEN,
 }
 _OF_STANDARD = "level", "p_exceed", "standard", "above_standard", "undecided", "standing"
+_OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[2:]
 COLUMNS = (
     *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
-    *("highest_detected", "latest_detected", "latest_detected_on", "unit", *_OF_STANDARD[2:]),
+    *("unit", *_OF_EVERY_SAMPLE),
 )
 _COUNTS = "samples", "censored", "outliers", "above_standard", "undecided"
 
@@ -108,7 +109,12 @@ def _jobs(
 
 def _result(series: Series, job: Job | Unfitted, answer: Answer | Unfitted) -> Result:
     samples = record.samples_of(series, job.choice if isinstance(job, Job) else None)
-    row = record.describe(series, samples, record.standard_of(series))
+    standard = record.standard_of(series)
+    row = record.describe(series, samples, standard)
+    if isinstance(job, Job) and series.column.flow and job.choice.data.y.missing.any():
+        # A sample with no flow is not fitted, but may still be the highest, or above the standard.
+        every = record.describe(series, record.samples_of(series, None), standard)
+        row |= {name: every[name] for name in _OF_EVERY_SAMPLE if name in every}
     if isinstance(answer, Unfitted):
         return Result(row | {"reason": answer.reason}, samples, None, series.linear)
     assert isinstance(job, Job)

@@ -73,7 +73,7 @@ def _standing(y: Censored, standard: float) -> dict[str, Any]:
     if above.any():
         words += f", {'including' if above[detected[-1]] else 'but not'} the latest detected"
     if unsure.any():
-        words += f"; {unsure.sum()} censored on either side of it"
+        words += f"; for {unsure.sum()}, the limit leaves it open"
     counts = {"above_standard": int(above.sum()), "undecided": int(unsure.sum())}
     return {"standard": standard, **counts, "standing": words}
 

@@ -21,7 +21,7 @@ _LEVEL = (
 
 def remarks(found: Trends, column: str) -> list[str]:
     """Each distinct model or reason, with the series that have it."""
-    return by_text(dict(zip(found.results, found.table[column].fillna(""), strict=True)))
+    return by_text({label: one.row.get(column) or "" for label, one in found.results.items()})
 
 
 def _findings(row: Mapping[str, Any], unit: str) -> list[str]:

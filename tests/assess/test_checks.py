@@ -16,6 +16,7 @@ def long():
     return jc.censor(w, limit=np.quantile(w, 0.4))
 
 
+@pytest.mark.slow
 def test_residuals_are_independent_normal_at_forty_percent_censoring(long):
     found = jc.residuals(jc.fit(long, order=2, store=()))
     z = np.asarray(found)
@@ -24,6 +25,7 @@ def test_residuals_are_independent_normal_at_forty_percent_censoring(long):
     assert found.ljung_box.p_value > 0.01
 
 
+@pytest.mark.slow
 def test_residuals_catch_too_low_an_order(long):
     assert jc.residuals(jc.fit(long, order=1, store=())).ljung_box.p_value < 1e-6
 
@@ -38,6 +40,7 @@ def test_geweke_scores_a_drifting_chain(result):
     assert jc.geweke(groups).loc["sigma2", "z[2]"] > 6
 
 
+@pytest.mark.slow
 def test_jackknife_without_censoring_is_the_students_prediction():
     y = oracles.ar_series(0, 40, [])
     table = jc.jackknife(jc.fit(y, order=0), 30, draws=5000).table
@@ -52,6 +55,7 @@ def test_jackknife_without_censoring_is_the_students_prediction():
     np.testing.assert_allclose(table["log_score"], [f.logpdf(v) for f, v in pairs], atol=0.02)
 
 
+@pytest.mark.slow
 def test_jackknife_sees_no_later_row(result, series):
     later = jc.censor(series["y"].recorded + 9 * (np.arange(120) >= 115), limit=0.3)
     one, other = (jc.jackknife(fit, 110).table for fit in (result, jc.fit(later, series["X"])))

@@ -160,6 +160,7 @@ def test_rdb_has_no_quoting():
     assert jc.read_table(FIELD / "inch_marks.rdb")["value"].tolist() == [1.5, 2.5, 3.5, 4.5]
 
 
+@pytest.mark.slow
 def test_a_rise_and_fall_gives_its_average_slope(tmp_path):
     formula, page = f"{TREND} + I(trend(date)**2)", tmp_path / "page.html"
     run = clean("rise_and_fall.csv", f"--report {page} --out {tmp_path / 'fit.nc'}", formula)

@@ -46,6 +46,7 @@ def test_the_papers_step_is_the_same_in_segments():
     np.testing.assert_allclose(step(dealt, state).latent, step(problem, state).latent)
 
 
+@pytest.mark.slow
 def test_the_likelihood_is_the_same_in_segments(monkeypatch):
     y = jc.censor(oracles.ar_series(1, 120, [0.6]), limit=-0.5)
     along = jc.log_likelihood(y, beta=0, sigma2=1, rho=0.6)

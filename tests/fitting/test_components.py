@@ -125,6 +125,7 @@ def test_the_power_has_the_posterior_of_quadrature():
         assert (abs(oracles.z_score(batches, expected)) < 4) == right
 
 
+@pytest.mark.slow
 def test_the_likelihood_is_that_of_the_dense_covariance():
     random = np.random.default_rng(4)
     time, values = np.cumsum(random.uniform(1, 3, 6)), random.lognormal(size=6)
@@ -193,6 +194,7 @@ def test_answers_are_in_the_units_of_the_file(everything, table):
     assert np.median(ahead) == pytest.approx(np.median(level[:, -1]), rel=0.25)
 
 
+@pytest.mark.slow
 def test_checks_know_of_all_three(everything, table, tmp_path):
     found = jc.residuals(everything)
     assert scipy.stats.kstest(found.values, "norm").pvalue > 0.01
@@ -262,6 +264,7 @@ def test_a_study_recovers_each_and_its_folder_takes_format_3(tmp_path):
     assert json.loads((tmp_path / "study/design.json").read_text())["jaxcens_study_format"] == 3
 
 
+@pytest.mark.slow
 def test_the_command_takes_them(table, tmp_path):
     table.to_csv(file := tmp_path / "f.csv", index=False)
     words = ["--time", "date", "--flag", "below", "--outliers", "--slow", "--json", "--noise"]

@@ -134,6 +134,7 @@ def test_importing_and_fitting_change_no_setting(python):
         "jc.study({'n': 30, 'beta': 0, 'sigma2': 1}, replicates=2, fit={'thin': thin})",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_a_run_of_hours(call):
     code = """if True:
         import signal, numpy as np, jaxcens as jc

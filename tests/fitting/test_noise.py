@@ -79,6 +79,7 @@ def test_a_forecast_is_of_a_sample_or_of_the_level(noisy):
     np.testing.assert_allclose(fit.log_likelihood[chain, draw], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_checks_know_of_the_noise(noisy, tmp_path):
     found = jc.residuals(noisy)
     assert scipy.stats.kstest(found.values, "norm").pvalue > 0.01 < found.ljung_box.p_value

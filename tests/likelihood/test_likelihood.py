@@ -33,6 +33,7 @@ def test_each_term_matches_the_dense_normal(model):
         assert found[t - 1] == pytest.approx(dense, abs=0.01)
 
 
+@pytest.mark.slow
 def test_student_t_matches_quadrature():
     y, t = jc.Censored([-INF, 2.5], [-0.5, 2.5]), scipy.stats.t(3)
     exact = scipy.integrate.quad(

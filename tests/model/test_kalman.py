@@ -94,6 +94,7 @@ def test_the_filter_and_smoother_match_dense_conditioning(rho, slow, parallel, m
 
 @pytest.mark.parametrize(("dtype", "error"), [("float64", 1e-9), ("float32", 2e-4)])
 @pytest.mark.parametrize("memory", [{"rho": (), "tau": 40.0}, {"rho": (1.2, -0.25)}])
+@pytest.mark.slow
 def test_logarithmic_depth_gives_what_the_serial_filter_does(memory, dtype, error):
     random = np.random.default_rng(0)
     y = np.where(random.random(716) < 0.1, np.nan, oracles.ar_series(0, 716, [0.9]))

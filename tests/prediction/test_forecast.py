@@ -46,6 +46,7 @@ def test_the_fitted_encoding_is_reused_after_a_reload(tmp_path):
     assert abs(oracles.z_score(found, expected.item())) < 4
 
 
+@pytest.mark.slow
 def test_uneven_forecast_forgets_with_the_gap():
     time = np.cumsum(np.random.default_rng(0).exponential(size=120))
     y = jc.simulate(120, beta=0, sigma2=1, tau=3, time=time, censoring=0, replicates=None).y
@@ -87,6 +88,7 @@ def test_times_keep_their_zone_across_a_change_of_clocks(freq, tmp_path):
         assert list(map(str, found)) == list(map(str, expected))
 
 
+@pytest.mark.slow
 def test_a_mean_that_a_few_draws_decide_is_not_given():
     table = {"y": np.exp(np.random.default_rng(0).standard_t(3, 30))}
     heavy = jc.fit_table("log(y) ~ 1", table, innovations="t", nu=4)

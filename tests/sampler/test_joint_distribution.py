@@ -342,7 +342,7 @@ COMBINED = {
     "pooled, t, missing": Model(student=True, grouped=True, pooled=True, integrate_missing=True),
     "pooled, t, uneven": Model(order=1, student=True, grouped=True, pooled=True, uneven=True),
 }
-QUICK = ("AR(2)", "AR(2), condensed, in groups", "noise and a smooth")
+QUICK = ("AR(2)", "AR(2), condensed, in groups")
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,7 @@ def local(design):
     return jc.study(**design)
 
 
+@pytest.mark.slow
 def test_exact_covers_where_the_others_do_not():
     methods = ["exact", "gda-msm", "limit", "half-limit"]
     table = jc.study(SCENARIO, methods=methods, replicates=200, fit={"draws": 250})
@@ -188,6 +189,7 @@ def test_mistakes_are_named_by_key(arguments, message):
         jc.study(**{"scenarios": SCENARIO} | arguments)
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_is_a_method(tmp_path):
     scenario = {"n": 200, "beta": 2, "sigma2": 2, "rho": 0.5, "censoring": 0.4}
     table = jc.study(scenario, methods="maximum-likelihood", replicates=100, out=tmp_path)

@@ -133,6 +133,7 @@ def test_a_logged_ph_temperature_or_level_is_doubted(name, unit, plainly, recwar
     assert ["--scale linear" in str(one.message) for one in recwarn] == [True] * plainly
 
 
+@pytest.mark.slow
 def test_in_a_long_table_an_analyte_has_its_own_scale(sheet):
     long = sheet[:60].assign(Ca=sheet.pH * 5).melt("date", ["pH", "Ca"], "analyte")
     with pytest.warns(jc.DataWarning, match=re.escape("scale={'pH': 'linear'}")):
@@ -161,6 +162,7 @@ def winters():
     return pd.DataFrame({"date": dates, "flow": flow, "conc": conc, "winter": winter})
 
 
+@pytest.mark.slow
 def test_a_season_has_its_own_trend_and_means_with_flows_from_the_daily_table(winters):
     samples, daily = winters[["date", "conc"]][::15], winters[["date", "flow"]]
     found = jc.trend_table(samples, "conc", flow="flow", daily=daily, months=[12, 1, 2], **QUICK)
@@ -195,6 +197,7 @@ def test_the_trend_is_net_of_a_known_step(step):
     assert abs(np.log(row["level"] / table.value[table.date > "2016"].median())) < 0.25
 
 
+@pytest.mark.slow
 def test_steps_keep_their_columns_where_a_series_lacks_one(sheet):
     sheet["pH"] += 0.5 * (sheet.date >= "2013") - 0.8 * (sheet.date >= "2017")
     table = sheet[(sheet.site == "weir") | (sheet.date > "2013")]
@@ -204,6 +207,7 @@ def test_steps_keep_their_columns_where_a_series_lacks_one(sheet):
     assert pd.isna(bridge["step"])
 
 
+@pytest.mark.slow
 def test_annual_means_are_as_the_latest_method_reads(winters):
     summer = winters.assign(conc=winters.flow**0.5 * np.where(winters.date < "2014", 1, 0.5))
     noise = np.random.default_rng(1).lognormal(0, 0.1, len(summer))
@@ -222,6 +226,14 @@ def test_a_series_with_few_detections_still_has_a_useful_row(no_sampling):
     assert row[names.split()].tolist() == [7, 4, "0.1, 1", 2.5, 0.7, 2, 1]
     assert row["latest_detected_on"] == pd.Timestamp("2015")
     assert row["standing"].startswith("2 of 7 samples above the standard, including the latest")
+
+
+def test_a_sample_with_no_flow_still_counts_against_the_standard(sheet):
+    table = sheet[:60].assign(flow=np.r_[np.linspace(1, 2, 59) ** np.resize([1, -1], 59), np.nan])
+    table.loc[59, "Zn"] = 99
+    with pytest.warns(jc.DataWarning, match="predictor is missing"):
+        row = jc.trend_table(table, ["Zn"], flow="flow", standard=50, **QUICK).iloc[0]
+    assert row[["samples", "highest_detected", "above_standard"]].tolist() == [59, 99, 1]
 
 
 def test_the_command_takes_patterns_and_pairs_and_fits_the_terminal(sheet, tmp_path, monkeypatch):

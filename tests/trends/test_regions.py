@@ -38,6 +38,7 @@ def test_a_region_averages_its_sites_and_keeps_analytes_apart(sheet, tmp_path):
     assert alone["upper"] - alone["lower"] == pytest.approx(site["upper"] - site["lower"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_copies_of_one_site_are_no_surer_than_it_is(sheet):
     copies = pd.concat([sheet[:60].assign(site=number) for number in range(8)])
     one = jc.trend_table(sheet[:60], "pH", scale="linear", **QUICK).iloc[0]
@@ -63,6 +64,7 @@ def test_bad_regions_are_refused_before_sampling(sheet, no_sampling, change, opt
         jc.regional_trend(table, "value", scale="linear", **QUICK, **options)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_regions_and_their_sites(sheet, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sheet.to_csv("lab.csv", index=False)

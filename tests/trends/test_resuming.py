@@ -58,6 +58,7 @@ def wait_for_a_piece(folder):
         time.sleep(0.002)
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_fitted_again(table, whole, fitted, tmp_path):
     pd.testing.assert_frame_equal(
         jc.trend_table(table, **OPTIONS, out=tmp_path), whole, check_exact=True
@@ -94,6 +95,7 @@ def test_kept_warnings_are_given_again_and_can_be_overruled(table, fitted, tmp_p
 
 
 @pytest.mark.parametrize("where", ["sample_batch", "check_and_warn"])
+@pytest.mark.slow
 def test_one_series_failure_costs_no_other(table, whole, where, monkeypatch, tmp_path):
     work, culprit = getattr(batches, where), table.date[table.site == 2].iloc[-1]
 

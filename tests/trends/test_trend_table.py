@@ -69,6 +69,7 @@ def test_the_command_gives_a_window_a_standard_and_every_output(messy, tmp_path,
     assert page.index("<table") < page.index("<svg") and page.count("<svg") == 2
 
 
+@pytest.mark.slow
 def test_one_spike_is_counted_and_hardly_moves_the_trend():
     table = jc.read_table(Path(__file__).parents[1] / "fixtures/trends/one_spike.csv")
     clean = table.drop(table["value"].astype(float).idxmax())

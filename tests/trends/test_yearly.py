@@ -117,6 +117,7 @@ def test_the_history_crosses_gaps_and_needs_the_samples_days(river):
         assert "flow_rise" not in with_history(rows_of(river[40::30]), short, "flow")[1]
 
 
+@pytest.mark.slow
 def test_a_gross_outlier_does_not_enter_a_year(river):
     samples = river[5::45].copy()
     options = {"time": "date", "flow": "flow", "daily": river, **QUICK}
@@ -128,6 +129,7 @@ def test_a_gross_outlier_does_not_enter_a_year(river):
     assert "outliers=True" in spiked.attrs["annual_notes"][1]
 
 
+@pytest.mark.slow
 def test_the_command_says_what_a_load_is(river, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     river[5::90].to_csv("lab.csv", index=False)
