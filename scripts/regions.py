@@ -91,5 +91,9 @@ def scores(regions: int, case: Case, **options: Any) -> dict[str, float]:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 100
-    found = {name: scores(count, case, chains=2, draws=400) for name, case in CASES.items()}
+    quick = {"chains": 2, "draws": 400}
+    found = {
+        name: scores(count * 12 // max(case.sites, 12), case, **quick)
+        for name, case in CASES.items()
+    }
     print(pd.DataFrame(found).T.round(3).to_string())
