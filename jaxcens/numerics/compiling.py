@@ -74,7 +74,7 @@ class Program:
         config: Any = jax.config
         device = config.jax_default_device
         device = device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
-        shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         fixed, given = arguments[: self._static], jax.tree.unflatten(tree, leaves)
         key = (fixed, tree, shapes, device, config.jax_enable_x64, quick, quick and _run_once.get())
 
