@@ -67,9 +67,10 @@ def test_saved_results_open_whole(name):
         assert np.isfinite(jc.log_likelihood(result)).all()
 
 
-def test_saved_study_opens_whole():
-    expected = pd.read_csv(FORMAT_1 / "study" / "table.csv")
-    found = jc.load_study(FORMAT_1 / "study")
+@pytest.mark.parametrize("version", [1, 4])
+def test_saved_study_opens_whole(version):
+    folder = FIXTURES / f"format_{version}/study"
+    expected, found = pd.read_csv(folder / "table.csv"), jc.load_study(folder)
     pd.testing.assert_frame_equal(found[list(expected)], expected, check_dtype=False)
 
 

@@ -136,9 +136,9 @@ def test_gamma_noise(shape):
 @pytest.mark.parametrize("size", [1, 4, 9])
 def test_gaussian_has_the_stated_moments(size):
     random = np.random.default_rng(size)
-    factor, linear = random.normal(size=(size, 2 * size)), random.normal(size=size)
+    factor, term = random.normal(size=(size, 2 * size)), random.normal(size=size)
     cov = np.linalg.inv(factor @ factor.T)
     step = jax.jit(jax.vmap(linear.gaussian, (0, None, None)))
-    mean, *moved = np.asarray(step(np.eye(size + 1, size, -1), factor @ factor.T, linear))
-    np.testing.assert_allclose(mean, cov @ linear)
+    mean, *moved = np.asarray(step(np.eye(size + 1, size, -1), factor @ factor.T, term))
+    np.testing.assert_allclose(mean, cov @ term)
     np.testing.assert_allclose((moved - mean).T @ (moved - mean), cov, atol=1e-12)
