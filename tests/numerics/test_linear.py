@@ -3,6 +3,8 @@ import re
 import jax
 import numpy as np
 
+from jaxcens.numerics import linear
+
 
 def test_a_cpu_never_gets_a_batch_of_factorisations():
     """It deadlocks when every thread runs one, which no test could wait for."""
