@@ -91,7 +91,7 @@ def _job(series: Series, settings: Settings, alone: bool) -> Job:
     if not series.linear:
         doubt_logarithm(series.analytes, choice.unit, alone)
     summarise = functools.partial(estimates, steps=steps, standard=record.standard_of(series))
-    return Job.of(series.name, choice, summarise)
+    return Job.of(choice, summarise)
 
 
 def _jobs(

@@ -39,15 +39,17 @@ _BYTES_A_ROW = 2**10  # of one chain on a GPU
 
 class Job(NamedTuple):
     choice: Choice
-    stream: int
+    stream: int  # of random numbers
     summarise: functools.partial[Answer]  # from the fit
 
     @classmethod
-    def of(cls, name: str, choice: Choice, summarise: functools.partial[Answer]) -> "Job":
+    def of(cls, choice: Choice, summarise: functools.partial[Answer]) -> "Job":
         """Raises the reason if the series cannot be fitted."""
         check_and_warn(choice.data, choice.settings)
         require_identified(choice.data, bool(read_terms(choice.encoding.terms).cycles))
-        return cls(choice, zlib.crc32(name.encode(errors="replace")), summarise)
+        # Ranks tell series apart, and do not change with names, units or the other series.
+        ranks = np.argsort(choice.data.y.recorded, kind="stable").astype("<i8")
+        return cls(choice, zlib.crc32(ranks.tobytes()), summarise)
 
     def key(self) -> str:
         """The same for the same numbers, model and question, wherever the rows lie in a file."""

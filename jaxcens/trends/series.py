@@ -52,7 +52,6 @@ class Column:
 
 class Series(NamedTuple):
     key: dict[str, Any]  # its place in the table's index
-    name: str  # the same in any table that holds it, so it names its random numbers
     column: Column
     record: Int[np.ndarray, " row"]  # its site's rows among the column's, in any month and year
     rows: Rows
@@ -225,7 +224,7 @@ class _Reader:
         listed_windows = isinstance(asked.last, tuple)
         firsts = rows.table[rows.by].take([own[0] for own in sites.values()])
         chosen = _chosen_labels(rows)
-        for (site, own), key in zip(sites.items(), _records(firsts), strict=True):
+        for own, key in zip(sites.values(), _records(firsts), strict=True):
             names = [*key.values(), name]
             analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
             linear = self.scale.of(self.scale.key_of([*names, *chosen.values()])) == "linear"
@@ -236,7 +235,6 @@ class _Reader:
                 part = rows.take(own[seasonal[own] & ~(years[own] <= latest - window)])
                 yield Series(
                     self._with(key, "window", window) if listed_windows else key,
-                    f"{site} / {name}",
                     column,
                     own,
                     part.with_response(quoted(name)) if linear else part,

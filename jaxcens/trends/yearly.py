@@ -75,7 +75,7 @@ def _job(first: First, daily: Daily, asked: Trend) -> Job:
         kg_a_day=units and units.kg_a_day,
         months=asked.months,
     )
-    return Job.of(series.name, choose_for_years(rows, wanted, settings), summarise)
+    return Job.of(choose_for_years(rows, wanted, settings), summarise)
 
 
 def _units(series: Series, asked: Trend) -> LoadUnits | None:
