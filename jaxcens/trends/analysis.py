@@ -24,7 +24,7 @@ from jaxcens.trends.choice import choose
 from jaxcens.trends.estimates import estimates, model_of
 from jaxcens.trends.kilograms import check_flow_unit
 from jaxcens.trends.scales import doubt_logarithm
-from jaxcens.trends.series import Series, read_network
+from jaxcens.trends.series import Series, read_network, topic_of
 from jaxcens.trends.shape import Change
 from jaxcens.trends.shared_errors import Site
 from jaxcens.trends.store import Answer, TrendFolder
@@ -226,6 +226,8 @@ def _analyse(
     }
     years = None if daily is None else find_years(firsts, daily, asked, fitter)
     for label, result in results.items():
-        result.row["warnings"] = ", ".join(gathered.checks(label, series[label].column.topic))
+        result.row["warnings"] = ", ".join(
+            gathered.checks(label, topic_of(series[label].column.name))
+        )
     regional = _regional(groups, jobs, results) if groups else None
     return Trends(_table(series, results, asked), results, regional, years, model, notes, [])

@@ -102,8 +102,8 @@ def _plan(jobs: Mapping[str, Job], finished: Mapping[str, Answer]) -> tuple[list
             chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows)
             count = math.ceil(len(places) / max(1, chains // settings.chains))
             size, total = math.ceil(len(places) / count), total + count
-            like = extremes([datasets[place] for place in places])
             left = [keys[place] for place in places if keys[place] not in finished]
+            like = extremes([datasets[place] for place in places]) if left else []
             batches += [
                 _Batch({key: jobs[key] for key in some}, size, like * (len(some) < len(places)))
                 for some in _chunks(left, size)

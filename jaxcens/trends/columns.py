@@ -109,8 +109,10 @@ def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) ->
             raise InputError(message)
         doubt("columns", f"No limit was taken. {message}")
         return None
+    if role == "flag":
+        return names[0]
     values, limits = floats(table[column]), floats(table[names[0]])
-    if role == "limit" and (values < limits).sum() > max((values >= limits).sum(), 2):
+    if (values < limits).sum() > max((values >= limits).sum(), 2):
         doubt(
             "columns",
             f"Most values of {column} lie below {names[0]}, so it was not taken for a detection "

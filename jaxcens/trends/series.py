@@ -44,10 +44,10 @@ class Column:
     design_of: Designer
     latest: float  # the year from which windows count back
 
-    @property
-    def topic(self) -> tuple[str, str]:
-        """The label of the warnings that are about the whole column."""
-        return "column", self.name
+
+def topic_of(column: str) -> tuple[str, str]:
+    """The label of the warnings that are about a whole column."""
+    return "column", column
 
 
 class Series(NamedTuple):
@@ -225,11 +225,11 @@ class _Reader:
         firsts = rows.table[rows.by].take([own[0] for own in sites.values()])
         chosen = _chosen_labels(rows)
         for own, key in zip(sites.values(), _records(firsts), strict=True):
-            names = [*key.values(), name]
+            names = [*key.values(), name, *chosen.values()]
             analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
-            linear = self.scale.of(self.scale.key_of([*names, *chosen.values()])) == "linear"
-            standards.setdefault(stated := self.standard.key_of([*names, *chosen.values()]), [])
-            standards[stated].append(own)
+            linear = self.scale.of(self.scale.key_of(names)) == "linear"
+            stated = self.standard.key_of(names)
+            standards.setdefault(stated, []).append(own)
             key = self._with(key, "column", name) if self.several else key or {"series": name}
             for window in asked.last if listed_windows else [asked.last or math.inf]:
                 part = rows.take(own[seasonal[own] & ~(years[own] <= latest - window)])
@@ -273,7 +273,7 @@ def read_network(source: Source, column: Any, asked: Trend, given: Mapping[str, 
     """`asked` holds the daily table itself. Whatever is wrong with the options is raised here."""
     reader, found = _Reader(source, column, asked, given), list[Series]()
     for name in reader.columns:
-        with about(("column", name), joined=False):
+        with about(topic_of(name), joined=False):
             found += reader.series_of(name)
     reader.scale.require_used()
     reader.standard.require_used()
