@@ -12,7 +12,7 @@ from pathlib import Path
 import jax
 
 from bench import c_peer, first_answer, gpu, network, scaling, throughput, trend
-from jaxcens.engine.machine import core_count
+from jaxcens.run.machine import core_count
 
 PARTS = (
     *("memory", "c", "throughput", "first-answer", "mixing", "costs"),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import jaxcens as jc
-from jaxcens.files.datasets import EXAMPLE
+from jaxcens.io.files.datasets import EXAMPLE
 
 HEADER = (
     "# Simulated data from no real river. True values: flow exponent 0.4; trend -4.9% a year; "

@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / os.environ.get("JAXCENS_VENV", ".venv")
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
-EXAMPLE = ("jaxcens/files/simulated_river.csv", "log(conc) ~ log(flow) + trend(date)")
+EXAMPLE = ("jaxcens/io/files/simulated_river.csv", "log(conc) ~ log(flow) + trend(date)")
 
 
 def run(tool: str, *arguments: str) -> None:
@@ -54,7 +54,7 @@ def main(task: str = "", *arguments: str) -> None:
     elif task == "gpu":
         install("[test,cuda-check]")
         os.environ["JAX_PLATFORMS"] = "cpu"
-        run("pytest", "-q", "-n", "2", "-m", "slow", "tests/engine/test_h100.py")
+        run("pytest", "-q", "-n", "2", "-m", "slow", "tests/run/test_h100.py")
     elif task == "docs":
         install("[docs]")
         run("mkdocs", "build", "--strict")

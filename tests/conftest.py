@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
+from jaxcens.analysis.fitting import sampling
 from jaxcens.base.settings import STORABLE
-from jaxcens.engine import packing
-from jaxcens.fitting import sampling
-from jaxcens.numerics.compiling import double_precision
+from jaxcens.core.tunings.compiling import double_precision
+from jaxcens.run import packing
 from tests import oracles
 
 ROOT = Path(__file__).parents[1]

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 from jaxcens.base.settings import Settings
-from jaxcens.data.arrange import arrange
-from jaxcens.engine import packing
-from jaxcens.engine.scaling import Scaling
-from jaxcens.sampler.problem import Problem, Tuning
+from jaxcens.core.sampler.problem import Problem, Tuning
+from jaxcens.io.data.arrange import arrange
+from jaxcens.run import packing
+from jaxcens.run.scaling import Scaling
 
 PLAIN = Tuning(np.True_, np.int32(0), np.False_, np.float64(0))
 EVERY_MOVE = Tuning(np.True_, np.int32(2), np.True_, np.float64(0.9))

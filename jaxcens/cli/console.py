@@ -48,9 +48,9 @@ def _out_of_memory(error: MemoryError) -> str:
     modules = {
         frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
     }
-    if "jaxcens.engine.runner" in modules:
+    if "jaxcens.run.runner" in modules:
         return "Out of memory while sampling; keep fewer draws, or use a machine with more memory."
-    if "jaxcens.files.reading" in modules:
+    if "jaxcens.io.files.reading" in modules:
         return (
             "Out of memory while reading the file; make one with only the rows and columns that "
             "you need, or use a machine with more memory."
@@ -68,7 +68,7 @@ def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
 
 
 def _use_cache() -> None:
-    from jaxcens.engine import machine
+    from jaxcens.run import machine
 
     with contextlib.suppress(OSError):  # a read-only home only costs time
         if not machine.on_cpu():

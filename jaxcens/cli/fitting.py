@@ -28,9 +28,9 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit a formula to a file, and print the posterior's summary."""
+    from jaxcens.analysis.fitting.from_table import fit_source
     from jaxcens.cli.console import deliver, running
-    from jaxcens.files.reading import read_file
-    from jaxcens.fitting.from_table import fit_source
+    from jaxcens.io.files.reading import read_file
     from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
@@ -65,8 +65,8 @@ def fit(
 
 
 def _what_was_read(result: Any) -> list[str] | dict[Any, list[str]]:
-    from jaxcens.data.description import describe_data
-    from jaxcens.results.fitted import Fitted
+    from jaxcens.analysis.results.fitted import Fitted
+    from jaxcens.io.data.description import describe_data
 
     if isinstance(result, Fitted):
         return describe_data(result.data)
@@ -82,7 +82,7 @@ def example(
     """Write a simulated laboratory file to try the other commands on."""
     from jaxcens.base.atomic import write_text
     from jaxcens.cli.console import running
-    from jaxcens.files.datasets import EXAMPLE
+    from jaxcens.io.files.datasets import EXAMPLE
 
     with running([], [file]):
         text = EXAMPLE.read_text(encoding="utf-8")

@@ -37,8 +37,8 @@ def compare(
 
 
 def _take_series(result: Path, label: str | None) -> Any:
-    from jaxcens.results.arviz_io import one_or_many, series_called
-    from jaxcens.results.fitted import Batch
+    from jaxcens.analysis.results.arviz_io import one_or_many, series_called
+    from jaxcens.analysis.results.fitted import Batch
 
     fits = one_or_many(result)
     if isinstance(fits, Batch):
@@ -75,7 +75,7 @@ def forecast(
 ) -> None:
     """Forecast from a saved fit."""
     from jaxcens.cli.console import deliver, running
-    from jaxcens.text.dates import read_times
+    from jaxcens.io.text.dates import read_times
 
     with running([result, future], [csv, report]) as warned:
         fit = _take_series(result, series)

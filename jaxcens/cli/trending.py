@@ -86,10 +86,10 @@ def trend(
     """Say how fast each series in a file has changed. It needs --time, and no formula."""
     from jaxcens.cli.console import cluster, deliver, running
     from jaxcens.cli.terminal import wrapped
-    from jaxcens.files.reading import read_file
+    from jaxcens.io.files.reading import read_file
+    from jaxcens.monitoring.analysis import find_trends
+    from jaxcens.monitoring.reporting import remarks, write_trends
     from jaxcens.report.tables import write_csv
-    from jaxcens.trends.analysis import find_trends
-    from jaxcens.trends.reporting import remarks, write_trends
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])

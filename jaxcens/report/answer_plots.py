@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcens.data import transform
-from jaxcens.formulas.expressions import response_of
-from jaxcens.prediction.effects import Curve, has_trend, trend_curve
+from jaxcens.analysis.prediction.effects import Curve, has_trend, trend_curve
+from jaxcens.analysis.results.arviz_io import AnyResult, fitted
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.io.data import transform
+from jaxcens.io.formulas.expressions import response_of
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, text
-from jaxcens.results.arviz_io import AnyResult, fitted
-from jaxcens.results.fitted import Fitted
 
 
 def response_name(fit: Fitted) -> str:

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.ndimage
 from matplotlib.figure import Figure
 
-from jaxcens.assess.summary import equal_tails, geweke_scores
-from jaxcens.model.parameters import parameter_of
+from jaxcens.analysis.assess.summary import equal_tails, geweke_scores
+from jaxcens.analysis.results.arviz_io import AnyResult, fitted
+from jaxcens.core.model.parameters import parameter_of
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
-from jaxcens.results.arviz_io import AnyResult, fitted
 
 _MOST_PANELS = 16
 

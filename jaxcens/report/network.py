@@ -11,9 +11,9 @@ import pandas as pd
 from jaxcens.base.doubts import CHECKS
 from jaxcens.base.errors import listed
 from jaxcens.base.periods import window_name
-from jaxcens.formulas.overlooked import ANALYTE
+from jaxcens.io.formulas.overlooked import ANALYTE
+from jaxcens.io.text.dates import calendar_years
 from jaxcens.report import markup
-from jaxcens.text.dates import calendar_years
 
 Row = Mapping[str, Any]
 _CLEAR = 0.9  # the chance from which a verdict is "very likely"

@@ -10,25 +10,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcens.assess.influence import downweighted, outliers
-from jaxcens.assess.residuals import residuals
-from jaxcens.assess.summary import summary
+from jaxcens.analysis.assess.influence import downweighted, outliers
+from jaxcens.analysis.assess.residuals import residuals
+from jaxcens.analysis.assess.summary import summary
+from jaxcens.analysis.fitting.sampling import with_stored
+from jaxcens.analysis.prediction import effects
+from jaxcens.analysis.prediction.annual_means import annual
+from jaxcens.analysis.prediction.forecast import Forecast
+from jaxcens.analysis.results.arviz_io import AnyResult, one_or_many
+from jaxcens.analysis.results.fitted import Batch, Fitted
+from jaxcens.analysis.results.health import concerns
 from jaxcens.base.atomic import require_writable
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.progress import doing
-from jaxcens.data.description import describe_data
-from jaxcens.data.types import Table
-from jaxcens.fitting.sampling import with_stored
-from jaxcens.prediction import effects
-from jaxcens.prediction.annual_means import annual
-from jaxcens.prediction.forecast import Forecast
+from jaxcens.io.data.description import describe_data
+from jaxcens.io.data.types import Table
 from jaxcens.report import answer_plots, chain_plots, markup, sentences, series_plots
 from jaxcens.report.answer_plots import response_name
 from jaxcens.report.style import legend_above, one_panel, text
-from jaxcens.results.arviz_io import AnyResult, one_or_many
-from jaxcens.results.fitted import Batch, Fitted
-from jaxcens.results.health import concerns
 
 _MOST_EFFECTS, _MOST_TILES, _OPEN_YEARS = 6, 300, 16
 _ANNUAL = {

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from jaxcens.assess.residuals import Residuals
-from jaxcens.assess.summary import equal_tails, lone_trends, trend_slopes, with_trends
-from jaxcens.data.observations import INTERCEPT
-from jaxcens.data.transform import log_base
-from jaxcens.formulas.expressions import response_of
-from jaxcens.formulas.parsing import BASES
-from jaxcens.model.parameters import BY_NAME
-from jaxcens.model.process import signal_variance
-from jaxcens.prediction.effects import has_trend
-from jaxcens.results import overlooked_noise
-from jaxcens.results.fitted import Fitted
-from jaxcens.results.health import concerns
-from jaxcens.text.dates import calendar_years, is_dated
+from jaxcens.analysis.assess.residuals import Residuals
+from jaxcens.analysis.assess.summary import equal_tails, lone_trends, trend_slopes, with_trends
+from jaxcens.analysis.prediction.effects import has_trend
+from jaxcens.analysis.results import overlooked_noise
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.results.health import concerns
+from jaxcens.core.model.parameters import BY_NAME
+from jaxcens.core.model.process import signal_variance
+from jaxcens.io.data.observations import INTERCEPT
+from jaxcens.io.data.transform import log_base
+from jaxcens.io.formulas.expressions import response_of
+from jaxcens.io.formulas.parsing import BASES
+from jaxcens.io.text.dates import calendar_years, is_dated
 
 _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's

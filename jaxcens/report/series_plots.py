@@ -8,20 +8,20 @@ import scipy.special
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcens.assess.influence import influence
-from jaxcens.assess.residuals import Residuals, residuals
-from jaxcens.data.instrument import instrument_limits
-from jaxcens.data.observations import Observations
-from jaxcens.data.types import Label
-from jaxcens.fitting.sampling import with_stored
-from jaxcens.prediction.forecast import Forecast
-from jaxcens.prediction.future_rows import group_index
-from jaxcens.prediction.predictive import simulate_from
+from jaxcens.analysis.assess.influence import influence
+from jaxcens.analysis.assess.residuals import Residuals, residuals
+from jaxcens.analysis.fitting.sampling import with_stored
+from jaxcens.analysis.prediction.forecast import Forecast
+from jaxcens.analysis.prediction.future_rows import group_index
+from jaxcens.analysis.prediction.predictive import simulate_from
+from jaxcens.analysis.results.arviz_io import AnyResult, fitted
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.io.data.instrument import instrument_limits
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.types import Label
+from jaxcens.io.text.dates import as_times
 from jaxcens.report.answer_plots import ring_outliers
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, panels, text
-from jaxcens.results.arviz_io import AnyResult, fitted
-from jaxcens.results.fitted import Fitted
-from jaxcens.text.dates import as_times
 
 
 def _positions(data: Observations, one_group: bool) -> tuple[np.ndarray, str]:

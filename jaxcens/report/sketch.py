@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcens.data.censored import Censored
-from jaxcens.text.dates import calendar_years
+from jaxcens.io.data.censored import Censored
+from jaxcens.io.text.dates import calendar_years
 
 _WIDTH, _HEIGHT, _MARGIN = 400, 120, 8
 _MOST_POINTS = 300

@@ -5,10 +5,10 @@ import pandas as pd
 import scipy.stats
 from matplotlib.figure import Figure
 
+from jaxcens.analysis.studies.calibration import BINS, Calibration
 from jaxcens.base.arguments import require_known
 from jaxcens.base.errors import InputError
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
-from jaxcens.studies.calibration import BINS, Calibration
 
 
 def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:

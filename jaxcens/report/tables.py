@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.analysis.results import dominated
 from jaxcens.base.atomic import write_text
-from jaxcens.results import dominated
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

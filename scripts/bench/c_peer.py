@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from bench import cases
-from jaxcens.results.arviz_io import fitted
-from jaxcens.results.fitted import Fitted
+from jaxcens.analysis.results.arviz_io import fitted
+from jaxcens.analysis.results.fitted import Fitted
 
 _CASES = ("cloud AR(2)", "phosphorus", "T = 10,000, k = 10, p = 3")
 _FLAGS = ("-O3", "-march=native", "-ffast-math")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxcens as jc
-from jaxcens.results import convergence
+from jaxcens.analysis.results import convergence
 
 Case = dict[str, Any]
 _MOST_Z, _LEAST_ESS = 4, 20

@@ -11,7 +11,7 @@ import pandas as pd
 
 import jaxcens as jc
 from bench import cases
-from jaxcens.engine.machine import core_count
+from jaxcens.run.machine import core_count
 
 _WANTED_ESS = 1000
 
@@ -44,7 +44,7 @@ def measure(data: Path, runs: int) -> pd.DataFrame:
         "--order",
         2,
     )
-    example = Path(jc.__file__).parent / "files" / "simulated_river.csv"
+    example = Path(jc.__file__).parent / "io" / "files" / "simulated_river.csv"
     trend = ("-m", "jaxcens", "trend", example, "conc", "--time", "date", "--flow", "flow")
     rows = []
     for _ in range(runs):

@@ -15,13 +15,13 @@ import pandas as pd
 from jax.experimental import topologies
 
 import jaxcens as jc
+from jaxcens.analysis.likelihood import ascent, estimation
 from jaxcens.base.settings import Settings
-from jaxcens.data.arrange import arrange
-from jaxcens.engine import machine, runner
-from jaxcens.engine.preparation import prepare
-from jaxcens.likelihood import ascent, estimation
-from jaxcens.numerics.compiling import Program, double_precision, with_options
-from jaxcens.sampler import driver
+from jaxcens.core.sampler import driver
+from jaxcens.core.tunings.compiling import Program, double_precision, with_options
+from jaxcens.io.data.arrange import arrange
+from jaxcens.run import machine, runner
+from jaxcens.run.preparation import prepare
 
 _MEMORY, _CHAINS = 80 * 10**9, 4096
 _CARD = {

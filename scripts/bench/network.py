@@ -33,7 +33,7 @@ def export(count: int) -> pd.DataFrame:
 
 def _one_run(file: Path) -> None:
     import jaxcens as jc
-    from jaxcens.numerics.compiling import Program
+    from jaxcens.core.tunings.compiling import Program
 
     prepare, spells = Program._prepare, []
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 import jaxcens as jc
 from bench.cases import compared, fitting, simulated, timed, warm
-from jaxcens.results.arviz_io import fitted
-from jaxcens.results.health import concerns
+from jaxcens.analysis.results.arviz_io import fitted
+from jaxcens.analysis.results.health import concerns
 
 
 def mixing(data: Path) -> pd.DataFrame:

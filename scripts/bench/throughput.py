@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from bench import cases, jags, nuts
-from jaxcens.engine import machine
-from jaxcens.model import process
-from jaxcens.numerics import truncated_normal
-from jaxcens.numerics.compiling import Program, double_precision
-from jaxcens.results.arviz_io import fitted
-from jaxcens.results.fitted import Fitted
+from jaxcens.analysis.results.arviz_io import fitted
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.core.model import process
+from jaxcens.core.numerics import truncated_normal
+from jaxcens.core.tunings.compiling import Program, double_precision
+from jaxcens.run import machine
 
 Run = tuple[np.ndarray, float, float]  # draws (parameter, chain, draw), seconds, compile seconds
 

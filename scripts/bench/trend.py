@@ -13,9 +13,9 @@ import pandas as pd
 
 import jaxcens as jc
 from bench import c_peer, cases, first_answer
-from jaxcens.results import convergence
-from jaxcens.results.arviz_io import one_or_many
-from jaxcens.results.fitted import Fitted
+from jaxcens.analysis.results import convergence
+from jaxcens.analysis.results.arviz_io import one_or_many
+from jaxcens.analysis.results.fitted import Fitted
 
 _C_SWEEPS = 4400
 _TABLE = {"column": "conc", "time": "date", "flow": "flow", "by": "site", "progress": False}

@@ -7,8 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
+from jaxcens.analysis.fitting import sampling
 from jaxcens.cli.app import app
-from jaxcens.fitting import sampling
 
 FIT = 'fit simulated_river.csv "log(conc) ~ log(flow) + trend(date)" --time date'
 

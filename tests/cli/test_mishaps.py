@@ -10,9 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 from jaxcens.cli.app import app
-from jaxcens.engine import runner
-from jaxcens.files import reading
-from jaxcens.files.datasets import EXAMPLE
+from jaxcens.io.files import reading
+from jaxcens.io.files.datasets import EXAMPLE
+from jaxcens.run import runner
 
 FIT = ["fit", str(EXAMPLE), "log(conc) ~ 1", "--out", "fit.nc"]
 START = """

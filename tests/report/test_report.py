@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 
 import jaxcens as jc
+from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.report.tables import write_csv
-from jaxcens.results.arviz_io import fitted
 from tests.report.browser import evaluate, needs_a_browser
 
 

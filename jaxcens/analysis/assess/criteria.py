@@ -1,0 +1,186 @@
+"""Information criteria, and the comparison of fits by them."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.analysis.fitting.sampling import with_stored
+from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.response_surface import moments
+from jaxcens.analysis.results.arviz_io import AnyResult, Loo, fitted, psis_loo
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.arguments import require_choice, require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.base.progress import doing
+from jaxcens.io.data.censored import Censored
+from jaxcens.run import machine
+
+ByRow = Float[np.ndarray, " row"]
+RANKINGS = ("elpd_loo", "waic", "dic")
+DRAWS = 2000
+_REMEMBERED = 16
+_scored: dict[Any, tuple["_Terms", Loo]] = {}  # comparing a fit again should cost nothing
+
+
+class _Terms(NamedTuple):
+    """Each row's share of what the criteria are made of."""
+
+    at_mean: ByRow  # log p(y_t | θ̂)
+    mean_log: ByRow
+    log_mean: ByRow
+    variance: ByRow
+
+    @classmethod
+    def of(cls, fit: Fitted, draws: int, seed: int) -> "_Terms":
+        likelihood, mean = Filter(fit.data, fit.settings, seed), fit.mean()
+        at_mean, seen = likelihood.at(mean), ~fit.data.y.missing
+        particles, draws = likelihood.sizes(mean, draws)
+        found = moments(likelihood, fit.thinned(draws), particles)
+        return cls(*(part[seen] for part in (at_mean, *found)))
+
+    @property
+    def dic(self) -> ByRow:
+        return 2 * self.at_mean - 4 * self.mean_log
+
+    @property
+    def waic(self) -> ByRow:
+        return 2 * (self.variance - self.log_mean)
+
+    @property
+    def waic_paper_penalty(self) -> ByRow:
+        return 2 * self.log_mean - 4 * self.mean_log
+
+
+def _augmented(fit: Fitted) -> Fitted:
+    w = fit.augmented()
+    data = dataclasses.replace(fit.data, y=Censored(w, w))
+    return dataclasses.replace(fit, data=data, draws=fit.draws._replace(limit=None, power=None))
+
+
+def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFrame, float]]:
+    draws, seed = require_whole("draws", draws, 2), require_whole("seed", seed, 0)
+    for fit in fits:
+        fit.require_draws("Each criterion")
+    keys = [(fit.fingerprint(), draws, seed) for fit in fits]
+    found = {key: known for key in keys if (known := _scored.pop(key, None))}
+    new = {key: fit for key, fit in zip(keys, fits, strict=True) if key not in found}
+    loos: list[Loo] = []  # found in this thread, since that changes the warnings' filters
+    terms = machine.overlapped(
+        lambda fit: _Terms.of(fit, draws, seed),
+        list(new.values()),
+        meanwhile=lambda: loos.extend(map(psis_loo, new.values())),
+    )
+    found |= zip(new, zip(terms, loos, strict=True), strict=True)
+    _scored.update(found)
+    for old in list(_scored)[:-_REMEMBERED]:
+        _scored.pop(old, None)
+    return [_by_row(*found[key]) for key in keys]
+
+
+def _by_row(terms: _Terms, loo: Loo) -> tuple[pd.DataFrame, float]:
+    """Each observed row's share of each criterion, and the largest Pareto k."""
+    shares = {
+        "elpd_loo": loo.elpd,
+        "waic": terms.waic,
+        "dic": terms.dic,
+        "p_waic": terms.variance,
+        "p_dic": 2 * (terms.at_mean - terms.mean_log),
+        "waic_paper_penalty": terms.waic_paper_penalty,
+        "log_likelihood": terms.at_mean,
+    }
+    return pd.DataFrame(shares), float(np.nanmax(loo.pareto_k))
+
+
+@doing("Criteria")
+def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Series:
+    """How well a fit predicts. Higher `elpd_loo`, and lower `waic` and `dic`, are better.
+
+    `dic`, `waic` and `waic_paper_penalty` use the observed-data likelihood at up to `draws`
+    posterior draws. `elpd_loo` is PSIS leave-one-out, which is doubtful for rows whose Pareto k
+    is above 0.7. `paper_dic` and `paper_waic` are the paper's: they take one augmented series as
+    if it had been measured, so they are random and cannot rank models.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        draws: How many posterior draws the likelihood is averaged over, at most.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The criteria by name, with their penalties and the largest Pareto k.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> print(jc.criteria(fit)["waic"] > 0)
+        True
+    """
+    fit = with_stored(fitted(idata))
+    ((shares, pareto_k),) = _scores([fit], draws, seed)
+    paper = _Terms.of(_augmented(fit), draws, seed)
+    others = {
+        "max_pareto_k": pareto_k,
+        "paper_dic": paper.dic.sum(),
+        "paper_waic": paper.waic_paper_penalty.sum(),
+    }
+    return pd.Series({**shares.sum(), **others}, name="criteria")
+
+
+def require_same_data(fits: Mapping[Any, Fitted]) -> None:
+    bounds = {
+        name: np.stack([fit.data.y.lower, fit.data.y.upper])[:, ~fit.data.y.missing]
+        for name, fit in fits.items()
+    }
+    (first, wanted), *others = bounds.items()
+    for name, found in others:
+        if found.shape != wanted.shape or not np.allclose(found, wanted, 1e-12, 0):
+            raise InputError(
+                f"{name!r} and {first!r} were fitted to different data, so they cannot be "
+                "compared; fit both to the same rows, in the same order, with the same limits "
+                "and transform."
+            )
+
+
+@doing("Comparing")
+def compare(
+    fits: Mapping[Any, AnyResult], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
+) -> pd.DataFrame:
+    """Rank fits of the same data by how well they predict.
+
+    Args:
+        fits: Results for the same data, by name.
+        by: The criterion to rank by: "elpd_loo", "waic" or "dic".
+        draws: How many posterior draws the likelihood is averaged over, at most.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        A row for each fit, best first. Each criterion has its difference from the first row's, and
+        the standard error of that difference.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.compare({"independent": jc.fit(sim.y, order=0), "AR(1)": jc.fit(sim.y)}).index[0]
+        'AR(1)'
+    """
+    require_choice("by", by, RANKINGS)
+    if not isinstance(fits, Mapping) or not fits or "posterior" in fits:
+        raise InputError("Give the results by name, as in compare({'AR(1)': a, 'AR(2)': b}).")
+    found = {name: fitted(idata) for name, idata in fits.items()}
+    require_same_data(found)
+    stored = [with_stored(fit) for fit in found.values()]
+    scores = dict(zip(found, _scores(stored, draws, seed), strict=True))
+    names = sorted(scores, key=lambda name: scores[name][0][by].sum(), reverse=by == "elpd_loo")
+    table = []
+    for name in names:
+        (shares, pareto_k), row = scores[name], {}
+        for criterion in RANKINGS:
+            difference = shares[criterion] - scores[names[0]][0][criterion]
+            row[criterion] = shares[criterion].sum()
+            row[f"{criterion}_diff"] = difference.sum()
+            row[f"{criterion}_diff_se"] = difference.std() * np.sqrt(len(difference))
+        table.append(row | {"p_waic": shares["p_waic"].sum(), "max_pareto_k": pareto_k})
+    return pd.DataFrame(table, pd.Index(names, name="model"))

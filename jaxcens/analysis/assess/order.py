@@ -1,0 +1,98 @@
+"""`select_order`: fit each order of autocorrelation, and score them."""
+
+import numpy as np
+import pandas as pd
+import scipy.special
+
+from jaxcens.analysis.assess.criteria import compare
+from jaxcens.analysis.assess.evidence import evidence, require_evidence
+from jaxcens.analysis.fitting.one_series import announce
+from jaxcens.analysis.fitting.result_or_data import data_and_settings, is_result
+from jaxcens.analysis.fitting.sampling import sample_one, with_stored
+from jaxcens.analysis.results.arviz_io import AnyResult, fitted
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.results.health import concerns
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import ConvergenceWarning, InputError, warn
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import STORABLE, Settings
+from jaxcens.core.tunings.compiling import run_once
+from jaxcens.io.data.checks import check_model
+from jaxcens.io.data.description import describe_data
+from jaxcens.io.data.noise import has_replicates, with_noise
+from jaxcens.io.data.types import Predictors, Response
+from jaxcens.run import machine
+
+
+def select_order(
+    y: Response | AnyResult,
+    X: Predictors | None = None,
+    *,
+    max_order: int | None = None,
+    progress: bool = True,
+    **options: object,
+) -> pd.DataFrame:
+    """A row for each order from 0 to `max_order`, with the columns of `compare`.
+
+    It adds the log Bayes factor against order 0, its Monte Carlo error, and each order's posterior
+    probability when all are equally likely beforehand.
+
+    Args:
+        y: The response, as for `fit`; or a result, for its data and model.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        max_order: By default 3, or 1 on uneven times.
+        progress: Whether to say what was read, and to show a bar on long runs.
+        **options: Any option of `fit` but `order`.
+
+    Returns:
+        The table, indexed by order.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> print(jc.select_order(sim.y, max_order=1)["probability"].idxmax())
+        1
+    """
+    if "order" in options:
+        raise InputError("select_order tries several orders; give max_order in place of order.")
+    data, settings = data_and_settings(y, X, options)
+    usual = 1 if data.uneven else 3
+    most = usual if max_order is None else require_whole("max_order", max_order, 1)
+    each = [settings.changed(order=order, store=STORABLE) for order in range(most + 1)]
+    check_model(data, each[-1])
+    # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
+    apart = has_replicates(data) or settings.outliers or settings.slow
+    plain = with_noise(data, False) if data.estimates_noise and not apart else data
+    if progress:
+        announce(describe_data(data))
+    given = fitted(y) if is_result(y) and not options else None
+
+    def fit_one(one: Settings) -> Fitted:
+        if given is not None and given.settings.order == one.order:
+            return with_stored(given)
+        return sample_one(data if one.order else plain, one)
+
+    # Side by side, which compiles them so. The highest orders take longest, and go first.
+    with (
+        Progress("Fitting each order", wanted=progress),
+        run_once(len(data) < 256 and not data.noisy),
+    ):
+        fits = dict(enumerate(machine.in_threads(fit_one, each[::-1])[::-1]))
+    for order, fit in fits.items():
+        for message in concerns(fit):
+            warn(f"With order {order}: {message}", ConvergenceWarning)
+    table = compare(fits, seed=settings.seed).sort_index().rename_axis("order")
+    try:
+        require_evidence(fits[0])
+    except InputError as error:
+        warn(f"The Bayes factors are left out. {error}")
+        return table
+    found = machine.overlapped(
+        lambda fit: evidence(fit, settings.seed), [*fits.values()], lambda: None
+    )
+    log, se = np.array(found).T
+    return table.assign(
+        log_bayes_factor=log - log[0],
+        log_bayes_factor_mcse=np.append(0, np.hypot(se[1:], se[0])),
+        probability=scipy.special.softmax(log),
+    )

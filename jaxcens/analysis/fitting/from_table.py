@@ -1,0 +1,89 @@
+"""`fit_table`: a formula and a table."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from jaxcens.analysis.fitting.many_series import fit_batch
+from jaxcens.analysis.fitting.one_series import fit_observations
+from jaxcens.analysis.results.arviz_io import Result, as_result
+from jaxcens.analysis.results.fitted import Batch, Fitted
+from jaxcens.analysis.results.overlooked_noise import warn_of_noise
+from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.input_options import Feedback, Roles, Where
+from jaxcens.base.options import documenting
+from jaxcens.base.settings import Settings
+from jaxcens.io.data.checks import check_and_warn
+from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Times
+from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.observing import select_rows
+
+
+@documenting(Roles, Settings, Feedback, others=Settings.declared())
+def fit_table(
+    formula: str,
+    table: pd.DataFrame | str | os.PathLike[str],
+    *,
+    flag: str | Flags | None = None,
+    limit: str | Numbers | None = None,
+    side: str = "left",
+    floor: str | Numbers | None = None,
+    ceiling: str | Numbers | None = None,
+    lower: str | Numbers | None = None,
+    quantitation_limit: str | Numbers | None = None,
+    rounded: str | Numbers | None = None,
+    words: Mapping[Any, str] | None = None,
+    unit: str | None = None,
+    limit_unit: str | None = None,
+    to_unit: str | None = None,
+    time: str | Times | None = None,
+    freq: Frequency | None = None,
+    repeats: str = "refuse",
+    noise: str | Noise = False,
+    group: str | Labels | None = None,
+    where: Where = None,
+    by: str | list[str] | None = None,
+    ignore: Ignore = None,
+    progress: bool = True,
+    **options: object,
+) -> Result:
+    """Fit a formula such as "log(conc) ~ log(flow) + trend(date) + season(date)".
+
+    A transform of the response applies to its limits too. A row with a missing predictor becomes
+    a missing step.
+
+    Args:
+        formula: The response, ~ and the predictors, in the table's column names.
+        table: A DataFrame, or the path of a file for `read_table`. In the options, text names one
+            of its columns or is an expression of them, and limits are in its units.
+        **options: Any of the options below, from `order` on.
+
+    Returns:
+        A result as from `fit`. With `by`, it has the extra dimension "series".
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.summary(fit).index[-1]
+        'percent_a_year[trend(date)]'
+    """
+    roles, feedback = Roles.among(locals()), Feedback.among(locals())
+    settings = Settings.of(options if by is None else {"store": (), **options})
+    with ignoring(feedback.ignore):
+        return as_result(fit_source(formula, Source.of(table), roles, settings, progress))
+
+
+def fit_source(
+    formula: str, source: Source, roles: Roles, settings: Settings, progress: bool
+) -> Fitted | Batch:
+    rows = select_rows(formula, source, roles, settings.order)
+    if rows.by:
+        builders = {label: part.observe for label, part in rows.by_series().items()}
+        return fit_batch(builders, roles.freq, settings, progress, rows.design.encoding)
+    data = rows.observe(roles.freq)
+    check_and_warn(data, settings)
+    found = fit_observations(data, settings, progress, rows.design.encoding)
+    warn_of_noise({None: found})
+    return found

@@ -1,0 +1,109 @@
+"""Sample checked data sets, and bring the draws back to the user's units."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxcens.analysis.results.fitted import Fitted, Unfitted, imputed_rows, require_fitted
+from jaxcens.base.settings import STORABLE, Settings
+from jaxcens.core.sampler.driver import Draw
+from jaxcens.io.data.observations import Observations
+from jaxcens.run.choices import by_length
+from jaxcens.run.packing import pick
+from jaxcens.run.preparation import prepare
+from jaxcens.run.runner import ByRow, run_chains
+from jaxcens.run.scaling import Scaling
+
+
+def sample(
+    datasets: Sequence[Observations],
+    settings: Settings,
+    numbers: Sequence[int] | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+) -> list[Fitted | Unfitted]:
+    """All the data sets, in batches of like length. `numbers` name their random streams."""
+    streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
+    found: dict[int, Fitted | Unfitted] = {}
+    for some in by_length(datasets, settings):
+        fits = sample_batch([datasets[i] for i in some], settings, streams[some], progress, workers)
+        found |= zip(some, fits, strict=True)
+    return [found[index] for index in range(len(datasets))]
+
+
+def sample_batch(
+    datasets: Sequence[Observations],
+    settings: Settings,
+    streams: np.ndarray,
+    progress: bool,
+    workers: int | None,
+    like: Sequence[Observations] = (),
+) -> list[Fitted | Unfitted]:
+    """The batch has room for `like` too, so that several batches share one compiled program.
+
+    Streams beyond the data sets' fill spare places, and their draws are dropped.
+    """
+    spare = [datasets[-1]] * (len(streams) - len(datasets))
+    prepared = prepare([*datasets, *spare, *like], settings)
+    settings = settings.changed(warmup=prepared.warmup)
+    draws, by_row = run_chains(prepared, settings, streams, progress, workers)
+    slots = np.asarray(prepared.stacked.layout.latent_rows)
+    return [
+        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i], pick(by_row, i))
+        for i, data in enumerate(datasets)
+    ]
+
+
+def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
+    return require_fitted(sample([data], settings, progress=progress)[0])
+
+
+def with_stored(fit: Fitted) -> Fitted:
+    """The fit with its imputed values and log likelihood, sampled again if they were not kept."""
+    if fit.imputed is not None and fit.log_likelihood is not None:
+        return fit
+    again = sample_one(fit.data, fit.settings.changed(store=STORABLE))
+    return dataclasses.replace(again, encoding=fit.encoding)
+
+
+def _restored(
+    data: Observations,
+    settings: Settings,
+    draw: Draw,
+    scaling: Scaling,
+    slots: np.ndarray,
+    by_row: ByRow,
+) -> Fitted | Unfitted:
+    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
+        precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
+        return Unfitted(
+            "The sampler gave draws that are not finite, which happens when the data barely bound "
+            f"the posterior; {precision}give a tighter prior or a simpler model."
+        )
+    y, imputed, log_likelihood = data.y, None, None
+    parameters = scaling.restore(draw.parameters)
+    if draw.imputed is not None:
+        rows = imputed_rows(data)
+        order = np.argsort(slots)
+        imputed = np.take(draw.imputed, order[np.searchsorted(slots[order], rows)], -1)
+        imputed *= scaling.scale
+        imputed += scaling.centre
+        ends = (data.box_cox.from_logs(end[rows], parameters.power) for end in (y.lower, y.upper))
+        np.clip(imputed, *ends, out=imputed)
+    if draw.log_likelihood is not None:
+        log_likelihood = np.take(draw.log_likelihood, np.flatnonzero(~y.missing), -1)
+        log_likelihood -= np.log(scaling.scale) * y.measured[~y.missing]
+    return Fitted(
+        data,
+        settings,
+        parameters if y.unknown_limit.any() else parameters._replace(limit=None),
+        np.asarray(draw.accepted),
+        np.asarray(draw.last_error[:, :, : len(data.starts)] * scaling.scale),
+        imputed,
+        None if draw.weight is None else np.asarray(draw.weight[..., : len(data)]),
+        log_likelihood,
+        completed=scaling.centre + scaling.scale * by_row.completed[: len(data)],
+        outlier=by_row.outlier[: len(data)] if settings.outliers else None,
+    )

@@ -1,0 +1,94 @@
+"""Parameter values that the user gives, checked against each other and against the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxcens.analysis.results.fitted import is_stationary
+from jaxcens.base.arguments import require_number
+from jaxcens.base.arrays import as_floats
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.description import Parameter
+from jaxcens.core.model.parameters import BY_NAME
+from jaxcens.core.model.process import bandwidth
+from jaxcens.core.model.variables import State
+from jaxcens.io.data.arrange import arrange
+from jaxcens.io.data.noise import require_noise_for_replicates
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.spacing import UNEVEN
+
+
+def _vector(name: str, values: Any) -> np.ndarray:
+    vector = np.atleast_1d(as_floats(name, values))
+    if values is None or vector.ndim > 1 or not np.isfinite(vector).all():
+        raise InputError(f"{name} is {values!r}; give a list of finite numbers.")
+    return vector
+
+
+def stated_among(arguments: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
+    """Those of a function's arguments that are parameters."""
+    return {name: arguments[name] for name in BY_NAME if name in arguments and name not in left_out}
+
+
+def _checked(parameter: Parameter, value: Any) -> Any:
+    if parameter.axis:
+        return _vector(parameter.name, () if value is None and parameter.axis == "lag" else value)
+    optional = value is None and parameter.name in State._field_defaults
+    return None if optional else require_number(parameter.name, value, parameter.above)
+
+
+def given_state(given: Mapping[str, Any]) -> State:
+    values = {name: _checked(BY_NAME[name], value) for name, value in given.items()}
+    if not is_stationary(values["rho"]):
+        raise InputError(
+            f"rho is {values['rho'].tolist()}, which is not stationary; give coefficients whose "
+            "polynomial 1 - ρ₁z - … has all its roots outside the unit circle."
+        )
+    if values["tau"] is not None and len(values["rho"]):
+        raise InputError("Both rho and tau are given; give rho on a grid, or tau on uneven times.")
+    return State(**values)
+
+
+def stated_noise(state: State, noise_sd: Any) -> tuple[State, Any]:
+    """One sd is a parameter, and one a row is data. Returns the state and the option `noise`."""
+    if np.ndim(noise_sd):
+        return state._replace(noise_sd=None), noise_sd
+    sd: Any = _checked(BY_NAME["noise_sd"], noise_sd or None)
+    return state._replace(noise_sd=sd), sd is not None
+
+
+def arranged_for(
+    y: Any, X: Any, state: State, noise_sd: Any, **options: Any
+) -> tuple[Observations, Settings, State]:
+    """`arrange`, for the model that `state` belongs to."""
+    if state.tau is not None:
+        if options["time"] is None or options["freq"] not in (None, UNEVEN):
+            raise InputError("tau belongs to uneven times; give time=, and leave out freq.")
+        options["freq"] = UNEVEN
+    state, noise = stated_noise(state, noise_sd)
+    data = arrange(y, X, noise=noise, **options)
+    require_noise_for_replicates(data, bandwidth(state), "give noise_sd")
+    if data.uneven and len(state.rho):
+        raise InputError("The times are uneven; give tau in place of rho, or a grid with freq=.")
+    if len(state.beta) != len(data.names):
+        raise InputError(
+            f"beta has {len(state.beta)} entries; give one for each of {listed(data.names, 20)}."
+        )
+    return data, settings_for(data, state, Settings(order=bandwidth(state))), state
+
+
+def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
+    """With the components that `state` has."""
+    if (state.slow_sd is None) != (state.slow_tau is None):
+        raise InputError("A slow process needs both slow_sd and slow_tau; give the other too.")
+    if not data.noisy and (state.noise_nu or state.slow_sd):
+        raise InputError("Outliers and a slow process need measurement noise; give noise_sd too.")
+    if (state.power is None) == (data.box_cox.power is None):
+        raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
+    return settings.changed(
+        innovations="normal" if state.nu is None else "t",
+        outliers=state.noise_nu is not None,
+        slow=state.slow_sd is not None,
+    )

@@ -1,0 +1,245 @@
+"""Maximise the likelihoods of a batch of series, and find their standard errors."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxcens.analysis.likelihood import ascent, closed_form, monte_carlo_ascent
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import Settings
+from jaxcens.core.model import expectation_propagation as ep
+from jaxcens.core.model.parameters import Free, Unconstrained
+from jaxcens.core.model.process import error_variance
+from jaxcens.core.model.variables import Series, State, with_rows
+from jaxcens.core.tunings import compiling
+from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.observations import Observations
+from jaxcens.run import machine, packing
+from jaxcens.run.preparation import prepare
+from jaxcens.run.scaling import Scaling
+
+_TOLERANCE = 1e-6  # of the gradient, where the residuals have sd 1
+_NEAR = 1e-4  # the log likelihood that a Newton step may still promise at a maximum
+_FLAT = 1e-2  # information, under which a parameter on the log scale has run to its edge
+_ROWS, _BYTES_A_ROW = 2**14, 2**11  # in a batch on a CPU; and what a row takes on a GPU
+_TINY = 256  # rows in all, which are not worth optimising the program for
+_MOST_NU = 2e3  # the normal distribution, for any purpose
+
+
+class Maximum(NamedTuple):
+    """In the user's units. A parameter at the edge of its range has no standard error."""
+
+    state: State
+    names: list[str]
+    estimates: Float[np.ndarray, " parameter"]
+    standard_errors: Float[np.ndarray, " parameter"]
+    converged: bool
+    log_likelihood: float | None  # where it is exact
+
+
+@functools.partial(compiling.Program, static=1)
+def heights(
+    parallel: bool,
+    series: Series,
+    form: Unconstrained,
+    free: Float[Array, "series free"],
+    sites: ep.Sites,
+) -> tuple[Float[Array, " series"], Float[Array, "series free"], ep.Sites]:
+    """Each series' log likelihood and its gradient; and the sites that the next call starts at."""
+
+    def one(series: Series, form: Unconstrained, free: Free, sites: ep.Sites) -> Any:
+        rest: Any = 0
+        if form.like.nu is None:
+            settled, rest = ep.settled_sites(series, form.state(free), sites, parallel)
+            sites = jax.tree.map(lambda *both: jnp.where(jnp.isfinite(rest), *both), settled, sites)
+
+        def log_likelihood(free: Free) -> Array:
+            state = form.state(free)
+            if state.nu is None:
+                return ep.log_likelihood(series, state, sites, parallel)
+            if "nu" in form.names:  # or it would run on for ever where the tails are light
+                state = state._replace(nu=jnp.minimum(state.nu, _MOST_NU))
+            return closed_form.student_log_likelihood(series, state, parallel)
+
+        with compiling.differentiating():
+            value, gradient = jax.value_and_grad(log_likelihood)(free)
+        return value + rest, gradient, sites
+
+    return jax.vmap(one)(series, form, free, sites)
+
+
+@compiling.Program
+def _natural(scaling: Scaling, form: Unconstrained, free: Float[Array, "series free"]) -> Any:
+    """The Jacobian of the parameters in the user's units; then those, in a row and as a state."""
+
+    def flat(free: Free, scaling: Scaling, form: Unconstrained) -> tuple[Free, tuple[Free, State]]:
+        state = scaling.restore(form.state(free))
+        return form.flat(state), (form.flat(state), state)
+
+    return jax.vmap(jax.jacfwd(flat, has_aux=True))(free, scaling, form)
+
+
+@compiling.Program
+def _free(form: Unconstrained) -> Float[Array, "series free"]:
+    return jax.vmap(lambda form: form.free(form.like))(form)
+
+
+def _standard_errors(
+    information: Float[np.ndarray, "free free"],
+    gradient: np.ndarray,
+    jacobian: np.ndarray,
+    coefs: int,
+) -> tuple[np.ndarray, bool]:
+    """And whether this is a maximum. The first `coefs` parameters have no edge."""
+    unknown = np.full(len(gradient), np.nan)
+    if not all(np.isfinite(part).all() for part in (information, gradient, jacobian)):
+        return unknown, False
+    flat = (np.abs(information.diagonal()) < _FLAT) & (np.abs(gradient) < _FLAT)
+    inner = ~flat | (np.arange(len(flat)) < coefs)
+    sizes, axes = np.linalg.eigh(information[np.ix_(inner, inner)])
+    if (
+        sizes.min() <= 1e-7 * sizes.max()
+        or ((gradient[inner] @ axes) ** 2 / sizes).sum() > 2 * _NEAR
+    ):
+        return unknown, False
+    return np.where(inner, np.sqrt(((jacobian[:, inner] @ axes) ** 2 / sizes).sum(1)), np.nan), True
+
+
+def _maximum(data: Observations, settings: Settings, state: State, *found: Any) -> Maximum:
+    one: Any = np.zeros((1, 1))
+    draws = jax.tree.map(lambda leaf: np.asarray(leaf)[None, None], state)
+    return Maximum(state, Fitted(data, settings, draws, one, one).scalars()[0], *found)
+
+
+def arguments(datasets: Sequence[Observations], settings: Settings) -> tuple[Any, ...]:
+    """The scalings, and then what `heights` takes, at the start."""
+    prepared = prepare(datasets, settings)
+    like = with_rows(prepared.start, lambda _: None)
+    form = Unconstrained(like, Unconstrained.of(packing.pick(like, 0), settings).names)
+    sites = ep.Sites.at_limits(prepared.start.latent)  # type: ignore[arg-type]
+    return packing.stack(prepared.scalings), prepared.stacked.series, form, _free(form), sites
+
+
+def _propagation_error(data: Observations, state: State) -> float:
+    """About how many standard errors expectation propagation is off by.
+
+    Each pair of correlated censored neighbours adds a little bias, which outgrows the standard
+    error as the series lengthens. The factor was measured against Monte Carlo maxima.
+    """
+    censored = ~data.y.measured & ~data.y.missing
+    lagged: Any = min(np.abs(state.rho).sum(), 1)
+    if state.tau is not None:
+        lagged = np.exp(-np.nan_to_num(data.gaps[1:]) / state.tau)
+    if state.noise_sd is not None:
+        lagged = lagged / (1 + state.noise_sd**2 / error_variance(packing.stack([state])))
+    return 0.005 * float(np.sqrt(((censored[1:] & censored[:-1]) * lagged**2).sum()))
+
+
+def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> list[np.ndarray]:
+    """The free vectors at the maxima, with the values, gradients and information there."""
+    series, form = jax.device_put((series, form))
+    quick = series.age.size < _ROWS / 4
+
+    def function(free: np.ndarray) -> tuple[Any, Any]:
+        nonlocal sites
+        *found, sites = heights(not machine.on_cpu(), series, form, free, sites, quick=quick)
+        return found[0], found[1]
+
+    with compiling.run_once(series.age.size <= _TINY):
+        found = ascent.maximise(function, np.asarray(start), _TOLERANCE)
+        return [*map(np.array, found), ascent.information(function, found[0])]
+
+
+def _maximise_batch(
+    datasets: Sequence[Observations], settings: Settings, size: int, tolerated: float
+) -> list[Maximum]:
+    """Spare places repeat the last series, so that batches share their programs."""
+    spare = [datasets[-1]] * (size - len(datasets))
+    scalings, series, form, start, sites = arguments([*datasets, *spare], settings)
+    normal = settings.innovations == "normal"
+    exact = [closed_form.has_closed_form(data, settings.order, normal) for data in datasets]
+    if normal or any(exact):
+        free, values, gradients, information = _climb(series, form, start, sites)
+    else:
+        free, gradients, information = (
+            np.array(start),
+            0 * np.array(start),
+            np.zeros((*start.shape, start.shape[1])),
+        )
+    states = jax.device_get(_natural(scalings, form, free))[1][1]
+    for i, data in enumerate(datasets):
+        if not exact[i] and (
+            not normal or _propagation_error(data, packing.pick(states, i)) > tolerated
+        ):
+            own = dataclasses.replace(form, like=packing.pick(form.like, i))
+            found = monte_carlo_ascent.maximise(data, settings, own)
+            if found is not None or not normal:
+                free[i], gradients[i], information[i] = found or (free[i], np.nan, np.nan)
+    jacobians, (estimates, states) = jax.device_get(_natural(scalings, form, free))
+    maxima = []
+    for i, data in enumerate(datasets):
+        errors = _standard_errors(information[i], gradients[i], jacobians[i], len(data.names))
+        total = (
+            float(values[i] - data.y.measured.sum() * np.log(scalings.scale[i]))
+            if exact[i]
+            else None
+        )
+        maxima.append(
+            _maximum(data, settings, packing.pick(states, i), estimates[i], *errors, total)
+        )
+    return maxima
+
+
+def _with_limit(maximum: Maximum, data: Observations) -> Maximum:
+    """An unknown limit is most likely at the most extreme measured value, which its rows hold."""
+    limit = data.y.recorded[data.y.unknown_limit][:1]
+    return maximum._replace(
+        names=[*maximum.names, *["limit"] * len(limit)],
+        estimates=np.append(maximum.estimates, limit),
+        standard_errors=np.append(maximum.standard_errors, limit * np.nan),
+    )
+
+
+def with_known_limits(data: Observations) -> Observations:
+    if not data.y.unknown_limit.any():
+        return data
+    return dataclasses.replace(data, y=Censored(data.y.lower, data.y.upper))
+
+
+def maximise(
+    datasets: Sequence[Observations], settings: Settings, tolerated: float, workers: int | None
+) -> list[Maximum]:
+    """The data sets have one model. They go in batches of like length, a batch to a core.
+
+    A series that would be off by more than `tolerated` standard errors is finished by simulation.
+    """
+    known, workers = list(map(with_known_limits, datasets)), workers or machine.worker_count()
+    lengths = np.array([packing.padded_length(len(data)) for data in known])
+    classes, batches = np.log2(lengths.max() / lengths).astype(int) // 2, []
+    for alike in (np.flatnonzero(classes == c) for c in np.unique(classes)):
+        most = max(1, machine.batch_size(_ROWS, _BYTES_A_ROW) // lengths[alike].max())
+        count = math.ceil(len(alike) / most)
+        count = workers * math.ceil(count / workers) if len(alike) >= 16 * workers else count
+        size = math.ceil(len(alike) / count)
+        alike = alike[np.argsort(lengths[alike], kind="stable")]
+        batches += [(alike[first : first + size], size) for first in range(0, len(alike), size)]
+
+    def run(batch: tuple[np.ndarray, int]) -> dict[int, Maximum]:
+        places, size = batch
+        found = _maximise_batch([known[i] for i in places], settings, size, tolerated)
+        bar.add(len(places))
+        return dict(zip(places, found, strict=True))
+
+    with Progress("Maximising the likelihood", len(known)) as bar:
+        found = {
+            i: one for some in machine.in_threads(run, batches, workers) for i, one in some.items()
+        }
+    return [_with_limit(found[i], data) for i, data in enumerate(datasets)]

@@ -1,0 +1,133 @@
+"""Run the particle filter on one data set, for many parameter values."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
+
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.particle_filter import Prediction, predict
+from jaxcens.core.model.variables import Series, State
+from jaxcens.core.tunings import compiling
+from jaxcens.io.data.observations import Observations
+from jaxcens.run import machine, packing
+from jaxcens.run.segments import side_by_side
+
+PRECISE = 4096  # particles for a single evaluation
+_USUAL, _MOST = 64, 1024  # particles for each of many
+_TOLERATED_SD = 0.5  # of one total; it biases a mean of totals by half its square
+_FEW, _FEW_ROWS, _FEW_SD = 16, 64, 0.2  # particles, tried up to these latent rows, and kept so
+_BUDGET = 2**27  # particle steps for many evaluations, which is some seconds
+_SHORT, _SHARED_LAGS = 256, 3
+_BATCH = 2048  # particles that stay in a core's cache
+
+
+@functools.partial(compiling.Program, static=2)
+def _predict_batch(
+    particles: int,
+    tails: bool,
+    seeds: UInt32[Array, "sample 2"],
+    series: Series,
+    means: Float[Array, "sample row"],
+    states: State,
+    rows: Int[Array, "segment step"] | None,
+) -> Prediction:
+    def one(key: Array, mean: Array, state: State) -> Prediction:
+        found = predict(key, series._replace(X=mean[None]), state, rows, particles)
+        return found if tails else Prediction(None, found.within, None)  # type: ignore[arg-type]
+
+    return jax.vmap(one)(jax.random.wrap_key_data(seeds, impl="threefry2x32"), means, states)
+
+
+class Filter:
+    """log p(y_t | y_<t, θ) for one data set. States are in the user's units.
+
+    The mean is found outside the program, so one serves any predictors. On a short series one also
+    serves several orders, and compiling costs more than what that wastes.
+    """
+
+    def __init__(self, data: Observations, settings: Settings, seed: int) -> None:
+        self._count, self._random = len(data), np.random.default_rng(seed)
+        length = packing.padded_length(len(data))
+        self._series = packing.pack_series(data, length, settings)
+        after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
+        chosen = (after_latent * settings.order > 0) & (
+            not data.noisy
+        )  # with noise it takes them all
+        self._short = length <= _SHORT and not data.noisy
+        # A core's vectors are already full of particles.
+        (rows,) = side_by_side([chosen], 1, length, on_cpu=1)
+        spare = -rows.shape[1] % 64 * (self._short and chosen.any())
+        self._rows = np.pad(rows, ((0, 0), (0, spare)), constant_values=length - 1)
+        normal, uncensored = (
+            not settings.heavy_tails,
+            (data.y.measured | data.y.missing).all(),
+        )
+        self.exact = bool(uncensored and normal if data.noisy else not chosen.any())
+        self._easy = self._short and (~data.y.measured).sum() <= _FEW_ROWS
+        self._steps = (length if data.noisy else self._rows.size) * (1 if normal else 8)
+        # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
+        self._bytes = 8 * (16 + settings.order) * (1 if normal else 24)
+
+    def _arguments(self, states: Any) -> tuple[Series, np.ndarray, State]:
+        series: Any = self._series
+        means = states.beta @ series.X
+        if states.group_effect is not None:
+            means += states.group_effect[:, series.group]
+        spare = max(_SHARED_LAGS - states.rho.shape[1], 0) * (self._short and states.tau is None)
+        plain = states._replace(
+            beta=np.ones((len(means), 1)),
+            rho=np.pad(states.rho, ((0, 0), (0, spare))),
+            **dict.fromkeys(("group_effect", "group_sd", "smooth_sd")),
+        )
+        return series._replace(X=None, group=None), means, plain
+
+    def _run(self, states: State, particles: int, tails: bool = False) -> Prediction:
+        count, particles = len(states.sigma2), 1 if self.exact else particles
+        most = machine.batch_size(_BATCH, self._bytes * len(self._rows)) // max(particles, _FEW)
+        lanes = max(1, min(most, machine.batch_size(2**18, self._bytes) // self._count))
+        lanes = lanes if self._short and machine.on_cpu() else min(lanes, count)
+        seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
+        tails |= self._short and lanes == 1
+
+        def run(batch: int) -> Any:
+            chosen = np.minimum(batch * lanes + np.arange(lanes), count - 1)
+            rows = None if self.exact else self._rows
+            given = seeds[chosen], *self._arguments(packing.pick(states, chosen)), rows
+            found = jax.device_get(
+                _predict_batch(particles, tails, *given, quick=self._short or self.exact)
+            )
+            bar.add(1)
+            return found
+
+        with Progress("Likelihood", batches := math.ceil(count / lanes)) as bar:
+            parts = machine.in_threads(run, range(batches))
+        return jax.tree.map(lambda *part: np.concatenate(part)[:count, : self._count], *parts)
+
+    def predictions(self, state: State) -> Prediction:
+        particles = PRECISE if self._short else _MOST
+        return packing.pick(self._run(packing.stack([state]), particles, tails=True), 0)
+
+    def at(self, state: State, particles: int = PRECISE) -> Float[np.ndarray, " row"]:
+        return self.at_each(packing.stack([state]), particles)[0]
+
+    def at_each(self, states: State, particles: int) -> Float[np.ndarray, "sample row"]:
+        return np.asarray(self._run(states, particles).within)
+
+    def sizes(self, typical: State, draws: int) -> tuple[int, int]:
+        """How many particles the data need, and how many of `draws` evaluations that allows."""
+        pilot, particles = packing.stack([typical] * (_BATCH // _USUAL)), _USUAL
+
+        def sd(particles: int) -> float:
+            return 0 if self.exact else self.at_each(pilot, particles).sum(1).std()
+
+        if self._easy and sd(_FEW) < _FEW_SD:
+            particles = _FEW
+        while _FEW < particles < _MOST and sd(particles) > _TOLERATED_SD:
+            particles *= 4
+        affordable = min(_BUDGET // (particles * self._steps), 2**25 // self._count)
+        return particles, min(draws, max(affordable, 100))

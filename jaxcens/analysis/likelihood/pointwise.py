@@ -1,0 +1,107 @@
+"""`log_likelihood`: the observed-data likelihood at given parameters."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcens.analysis.fitting.result_or_data import is_result
+from jaxcens.analysis.fitting.stated_parameters import (
+    arranged_for,
+    given_state,
+    settings_for,
+    stated_among,
+    stated_noise,
+)
+from jaxcens.analysis.likelihood.filtering import PRECISE, Filter
+from jaxcens.analysis.results.arviz_io import AnyResult, fitted
+from jaxcens.base.arguments import require_whole
+from jaxcens.base.errors import InputError
+from jaxcens.io.data.noise import require_noise_for_replicates, with_noise
+from jaxcens.io.data.types import Frequency, Labels, Numbers, Predictors, Response, Times
+
+
+def log_likelihood(
+    y: Response | AnyResult,
+    X: Predictors | None = None,
+    *,
+    beta: Numbers | None = None,
+    sigma2: float | None = None,
+    rho: Numbers | None = None,
+    tau: float | None = None,
+    nu: float | None = None,
+    noise_sd: Numbers | None = None,
+    noise_nu: float | None = None,
+    slow_sd: float | None = None,
+    slow_tau: float | None = None,
+    power: float | None = None,
+    intercept: bool = True,
+    time: Times | None = None,
+    freq: Frequency | None = None,
+    repeats: str = "refuse",
+    group: Labels | None = None,
+    particles: int = PRECISE,
+    seed: int = 0,
+) -> Float[np.ndarray, " row"]:
+    """log p(y_t | y_<t) for each row, with earlier censored and missing values integrated out.
+
+    The values sum to the log likelihood, and a missing row gives 0. They are in the order of your
+    rows. With a result in place of y they are in the order of its rows, and parameters that are
+    not given take their posterior means; τ takes its median if a long tail decides its mean.
+
+    Args:
+        y: The response, as for `fit`; or a result, for its data and model.
+        X: The predictors, without the intercept. A DataFrame's columns name them.
+        beta: The coefficients, with the intercept first.
+        sigma2: The variance of the innovations; or on uneven times, of the errors.
+        rho: The autoregressive coefficients.
+        tau: On uneven times, the time over which the correlation falls to 0.37. It takes the place
+            of `rho`.
+        nu: The degrees of freedom of Student-t innovations.
+        noise_sd: The sd of measurement noise: one number, or one for each row.
+        noise_nu: The degrees of freedom of Student-t noise.
+        slow_sd: The sd of a slow process.
+        slow_tau: The time scale of that process.
+        power: For a response from `boxcox()`. A density is then that of the value's logarithm.
+        intercept: Whether to add a constant to the predictors.
+        time: Each row's date or time. Without it, the rows are consecutive steps.
+        freq: The grid of the times, as for `fit`.
+        repeats: What to do with rows that share a time, as for `fit`.
+        group: A label for each row, as for `fit`.
+        particles: The filter's size. It is used only where a row follows a latent one.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        One number for each row.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
+        >>> jc.log_likelihood(sim.y, beta=2, sigma2=1, rho=0.5).shape
+        (100,)
+    """
+    particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
+    given = stated_among(locals(), "noise_sd")
+    if not is_result(y):
+        rows = {"time": time, "freq": freq, "repeats": repeats, "group": group}
+        data, settings, state = arranged_for(
+            y, X, given_state(given), noise_sd, intercept=intercept, **rows
+        )
+        return data.in_source_order(Filter(data, settings, seed).at(state, particles))
+    if any(option is not None for option in (X, time, freq, group)):
+        raise InputError("A result holds its own data; leave out X, time, freq and group.")
+    fit = fitted(y)
+    if fit.data.smooths and beta is not None and np.size(beta) == fit.data.unpenalised.sum():
+        given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
+        given["beta"][fit.data.unpenalised] = beta
+    mean = fit.mean()
+    state = given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
+    if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
+        (state.tau is None) != (mean.tau is None)
+    ):
+        raise InputError("These parameters belong to another model; pass y and X, not the result.")
+    state = mean._replace(**{name: getattr(state, name) for name in given})
+    data = fit.data
+    if noise_sd is not None:
+        state, noise = stated_noise(state, noise_sd)
+        data = with_noise(data, noise)
+        require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
+    return Filter(data, settings_for(data, state, fit.settings), seed).at(state, particles)

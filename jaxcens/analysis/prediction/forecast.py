@@ -1,0 +1,212 @@
+"""`forecast`: what comes after the last row."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.analysis.prediction.future_rows import Future, future_rows, group_index, zoned
+from jaxcens.analysis.prediction.predictive import limits_by_draw
+from jaxcens.analysis.results.arviz_io import AnyResult, fitted
+from jaxcens.analysis.results.dominated import is_dominated, moments
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.arguments import require_choice, require_number, require_whole
+from jaxcens.base.arrays import per_row
+from jaxcens.base.rows import refuse_rows
+from jaxcens.core.model.variables import Series, State
+from jaxcens.io.data import transform
+from jaxcens.io.data.types import Label, Noise, Numbers, Predictors, Times
+from jaxcens.io.text.dates import as_numbers, is_dated
+from jaxcens.run.packing import padded_length, pick
+from jaxcens.run.simulated_series import draw_latent
+
+Draws = Float[np.ndarray, "sample step"]
+SCALES = ("latent", "original", "recorded")
+_LEAST_DRAWS = 4000
+
+
+@dataclasses.dataclass(frozen=True)
+class Forecast:
+    """Draws of the future, or of any times, on three scales.
+
+    Attributes:
+        latent: the response as it was fitted, with no limits.
+        original: the same with the response's transform undone, in the units of the file.
+        recorded: `original` as the instrument would record it, held at its limits.
+        index: the times, or the steps from 1.
+        group: the group that was forecast.
+        no_mean: the scales on which the model has no mean, as exp of a Student-t value has none.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> jc.forecast(fit, 3).exceedance(0.05).shape
+        (3,)
+    """
+
+    latent: Draws
+    original: Draws
+    recorded: Draws
+    index: pd.Index
+    group: str | None = None
+    no_mean: tuple[str, ...] = ()
+
+    @property
+    def draws(self) -> Draws:
+        return self.latent
+
+    def exceedance(self, threshold: Any) -> pd.Series:
+        """The probability that the true value is above `threshold`, in the original units."""
+        above = self.original > per_row("threshold", threshold, (len(self.index),))
+        return pd.Series(above.mean(0), self.index, name="exceedance")
+
+    def summary(self, prob: float = 0.95, scale: str = "latent") -> pd.DataFrame:
+        """A row a step: mean, sd, median, and an interval with equal tails.
+
+        A mean that does not exist, or that a few draws would decide, is NaN, as is its sd.
+        """
+        require_choice("scale", scale, SCALES)
+        tail, draws = (1 - require_number("prob", prob, 0, 1)) / 2, getattr(self, scale)
+        lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 0)
+        blank = is_dominated(draws.T)
+        if scale == "recorded":  # few draws may pass a limit and still be nothing extreme
+            blank &= is_dominated(self.original.T)
+        found = moments(draws.T, blank | (scale in self.no_mean))
+        return pd.DataFrame(found | {"median": median, "lower": lower, "upper": upper}, self.index)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+def forecast(
+    idata: AnyResult,
+    steps: int | None = None,
+    X: Predictors | None = None,
+    *,
+    time: Times | None = None,
+    group: Label | None = None,
+    floor: Numbers | None = None,
+    ceiling: Numbers | None = None,
+    noise: Noise = True,
+    seed: int = 0,
+) -> Forecast:
+    """Simulate the future, with the uncertainty of the parameters and of censored last rows.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        steps: How many steps of the grid.
+        X: Future predictors, a row a step. After `fit_table` it is a table of the columns that the
+            formula uses, where the time column is filled in for you.
+        time: The dates or times to forecast, in place of `steps`. Uneven times need it.
+        group: Which series of a fit with groups.
+        floor: The instrument's lower limit, in the original units. By default it is that of the
+            table's limit column, or else the latest one.
+        ceiling: The same for its upper limit.
+        noise: After a fit with noise, True gives a sample's value, and False the level beneath it.
+            A known noise has its median sd, unless you give one number, or one for each row.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        A `Forecast`, which holds the draws.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> len(jc.forecast(fit, 12).summary(scale="original"))
+        12
+    """
+    fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
+    index = group_index(fit, group)
+    future = future_rows(fit, index, steps, X, time)
+    repeats = -(-_LEAST_DRAWS // fit.size)
+    chain, draw = (np.tile(part, repeats) for part in fit.spread(_LEAST_DRAWS))
+    states = pick(fit.draws, (chain, draw))
+    errors = _errors(random, fit, index, future, states, fit.last_error[chain, draw, index])
+    latent = mean_of(states, future.X, index) + errors
+    latent += draw_noise(random, fit, states, noise, len(future.ahead))
+    return as_forecast(fit, index, future, states, latent, floor, ceiling)
+
+
+def mean_of(states: State, X: Float[np.ndarray, "step coef"], group: int) -> Draws:
+    mean = np.asarray(states.beta) @ X.T
+    if states.group_effect is not None:
+        mean += np.asarray(states.group_effect)[:, [group]]
+    return mean
+
+
+def as_forecast(
+    fit: Fitted, index: int, future: Future, states: State, latent: Draws, floor: Any, ceiling: Any
+) -> Forecast:
+    """Bring draws for one group onto the other scales. A row has the limits then in force."""
+    data, steps_back = fit.data, fit.data.y.transform
+    rows = data.ends[[index]]
+    if (
+        data.time is not None
+        and future.time is not None
+        and is_dated(data.time) == is_dated(future.time)
+    ):
+        own = data.time[data.starts[index] : data.ends[index] + 1]
+        rows = data.starts[index] + np.maximum(np.searchsorted(own, future.time, "right") - 1, 0)
+    latest = [limit[:, rows] for limit in limits_by_draw(fit, states)]
+    low, high = np.sort(np.broadcast_arrays(*(transform.undo(steps_back, x) for x in latest)), 0)
+    stated = {edge: future.limits.get(edge, np.nan) for edge in ("floor", "ceiling")}
+    low, high = (
+        np.where(np.isnan(stated[edge]), latest, stated[edge])
+        if given is None
+        else per_row(edge, given, future.ahead.shape)
+        for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
+    )
+    unbounded = fit.settings.heavy_tails and any(name == "log" for name, _ in steps_back)
+    original = fit.original(states, latent)
+    return Forecast(
+        latent,
+        original,
+        np.clip(original, low, high),
+        pd.Index(future.ahead, name="step")
+        if future.time is None
+        else pd.Index(zoned(fit, future.time), name="time"),
+        data.group_names[index] if data.group_names else None,
+        ("original", "recorded")[: 2 - np.isfinite(high).all()] if unbounded else (),
+    )
+
+
+def draw_noise(
+    random: np.random.Generator, fit: Fitted, states: State, noise: Any, rows: int
+) -> Draws | float:
+    """What measuring would add to each of some rows."""
+    if np.ndim(noise) or np.asarray(noise).dtype != bool:
+        sd = per_row("noise", noise, (rows,))
+        refuse_rows(~(sd >= 0), "The noise's sd is empty or negative in {rows}; correct it.")
+    elif not (noise and fit.data.noisy):
+        return 0.0
+    elif fit.data.known_noise is None:
+        sd = np.asarray(states.noise_sd)[:, None]
+    else:
+        sd = np.nanmedian(fit.data.known_noise)
+    shape, nu = (len(states.sigma2), rows), states.noise_nu
+    drawn = random.standard_normal(shape) if nu is None else random.standard_t(nu[:, None], shape)
+    return np.multiply(drawn, sd, out=drawn)
+
+
+def _errors(
+    random: np.random.Generator,
+    fit: Fitted,
+    group: int,
+    future: Future,
+    states: State,
+    history: Float[np.ndarray, "sample lag"],
+) -> Draws:
+    data, length = fit.data, padded_length(int(future.ahead.max()))
+    last, gap = data.ends[group], None
+    if states.slow_tau is not None and not data.uneven:
+        gap = np.full(length, data.step_length)
+    elif states.tau is not None or states.slow_tau is not None:
+        assert data.time is not None and future.time is not None
+        gaps = np.diff(as_numbers(np.append(data.time[last], np.unique(future.time))))
+        gap = np.pad(gaps, (0, length - len(gaps)), constant_values=1)
+    zeros, age = np.zeros(length), data.age[last] + 1 + np.arange(length)
+    arrays: Any = (zeros, zeros, np.zeros((len(data.names), length)), age, gap)
+    centred = states._replace(group_effect=None, noise_sd=None, noise_nu=None)
+    return draw_latent(random, Series(*arrays), centred, history)[:, future.ahead - 1]

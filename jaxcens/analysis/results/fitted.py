@@ -1,0 +1,163 @@
+"""One series' fit, as the rest of the package uses it."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.parameters import BY_NAME, estimated
+from jaxcens.core.model.variables import State
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.transform import undo
+from jaxcens.io.formulas.encoding import Encoding
+from jaxcens.run.packing import pick
+
+ByRow = Float[np.ndarray, "chain draw kept"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitted:
+    data: Observations
+    settings: Settings
+    draws: State  # NumPy arrays in the user's units, with leading axes (chain, draw)
+    accepted: Float[np.ndarray, "chain draw"]
+    last_error: Float[np.ndarray, "chain draw group lag"]
+    imputed: ByRow | None = None  # on `imputed_rows`
+    weight: ByRow | None = None  # on every row
+    log_likelihood: ByRow | None = None  # on the rows that are not missing
+    encoding: Encoding | None = None
+    completed: Float[np.ndarray, " row"] | None = (
+        None  # w in the first chain's last draw; not saved
+    )
+    outlier: Float[np.ndarray, " row"] | None = None  # each row's chance of being one
+
+    @property
+    def size(self) -> int:
+        return self.accepted.size
+
+    @property
+    def outlying(self) -> Bool[np.ndarray, " row"]:
+        """The rows that are more likely outliers than not."""
+        return np.zeros(len(self.data), bool) if self.outlier is None else self.outlier > 0.5
+
+    def fingerprint(self) -> str:
+        """The same for the same draws, model and data."""
+        data, digest = self.data, hashlib.sha256(repr(self.settings).encode())
+        rows = data.X, data.step, data.group, data.y.arrays(), data.optional_arrays()
+        for leaf in jax.tree.leaves((self.draws, rows)):
+            digest.update(np.ascontiguousarray(leaf).tobytes())
+        return digest.hexdigest()
+
+    def require_draws(self, what: str) -> None:
+        """Importance weights mean nothing on a handful of draws."""
+        if self.size < 100:
+            raise InputError(f"{what} needs at least 100 draws, not {self.size}; raise draws.")
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The draws of what was estimated, but for the coefficients of the smooths' curves."""
+        found = {p.name: getattr(self.draws, p.name) for p in estimated(self.draws, self.settings)}
+        if self.data.smooths:
+            found["beta"] = found["beta"][..., self.data.unpenalised]
+        return found
+
+    def curves(self) -> Float[np.ndarray, "chain draw curve"]:
+        return np.asarray(self.draws.beta)[..., ~self.data.unpenalised]
+
+    def labels(self, axis: str) -> list[Any]:
+        data = self.data
+        labels = {"coef": data.without_curves().names, "lag": range(1, self.settings.order + 1)}
+        return list((labels | {"group": data.group_names, "smooth": tuple(data.smooths)})[axis])
+
+    def scalars(self) -> tuple[list[str], Float[np.ndarray, "parameter chain draw"]]:
+        """Every scalar parameter, named as ArviZ names it."""
+        names: list[str] = []
+        parameters = self.parameters()
+        for name in parameters:
+            axis = BY_NAME[name].axis
+            names += [f"{name}[{label}]" for label in self.labels(axis)] if axis else [name]
+        return names, np.concatenate(
+            [np.moveaxis(np.atleast_3d(d), 2, 0) for d in parameters.values()]
+        )
+
+    def spread(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The chain and draw of at most `count` draws, evenly spaced."""
+        return np.divmod(
+            np.linspace(0, self.size - 1, min(count, self.size)).astype(int), self.accepted.shape[1]
+        )
+
+    def thinned(self, count: int) -> State:
+        return pick(self.draws, self.spread(count))
+
+    def mean(self) -> State:
+        """The posterior mean, where that is a likely value.
+
+        ρ is the nearest draw's if its mean is not stationary, and τ is its median if a long tail
+        pulls the mean away.
+        """
+        mean: Any = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
+        if self.draws.tau is not None and mean.tau > 1.5 * (median := np.median(self.draws.tau)):
+            mean = mean._replace(tau=median)
+        if not is_stationary(mean.rho):
+            rho = np.asarray(self.thinned(self.size).rho)
+            mean = mean._replace(rho=rho[np.argmin(((rho - mean.rho) ** 2).sum(1))])
+        return mean
+
+    def latent(self, chain: np.ndarray, draw: np.ndarray) -> Float[np.ndarray, "sample row"]:
+        """The whole series w in the given draws; NaN where a missing row has no predictors."""
+        assert self.imputed is not None
+        power = None if self.draws.power is None else self.draws.power[chain, draw]
+        values = self.data.box_cox.from_logs(np.tile(self.data.y.recorded, (len(chain), 1)), power)
+        values[:, imputed_rows(self.data)] = self.imputed[chain, draw]
+        return values
+
+    def original(
+        self, states: State, w: Float[np.ndarray, "*sample row"]
+    ) -> Float[np.ndarray, "*sample row"]:
+        """Values on the model's scale, a row of them for each state, in the units of the file."""
+        return undo(self.data.y.transform, self.data.box_cox.to_logs(w, states.power))
+
+    def augmented(self) -> Float[np.ndarray, " row"]:
+        """The paper's augmented series: w in the last draw."""
+        return self.latent(np.array([0]), np.array([-1]))[0]
+
+
+class Unfitted(NamedTuple):
+    """A series that could not be fitted."""
+
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """Several series by their labels, in the user's order."""
+
+    series: Mapping[Any, Fitted | Unfitted]
+
+    @property
+    def fitted(self) -> dict[Any, Fitted]:
+        return {label: one for label, one in self.series.items() if isinstance(one, Fitted)}
+
+    @property
+    def reasons(self) -> dict[Any, str]:
+        """Why each of the others was not fitted."""
+        return {k: one.reason for k, one in self.series.items() if isinstance(one, Unfitted)}
+
+
+def require_fitted(one: Fitted | Unfitted) -> Fitted:
+    if isinstance(one, Unfitted):
+        raise InputError(one.reason)
+    return one
+
+
+def imputed_rows(data: Observations) -> np.ndarray:
+    return np.flatnonzero(~data.y.measured & ~np.isnan(data.X).any(1))
+
+
+def is_stationary(rho: np.ndarray) -> bool:
+    return bool(np.isfinite(rho).all() and (np.abs(np.roots([1, *-rho])) < 1).all())

@@ -1,0 +1,238 @@
+"""The result's format: a fit as one `xarray.Dataset` a group, and back."""
+
+import functools
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxcens.analysis.results.fitted import Fitted, imputed_rows
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import SINCE_FORMAT_3, Settings, as_saved
+from jaxcens.core.model.parameters import BY_NAME
+from jaxcens.core.model.variables import State
+from jaxcens.io.data.censored import BLANK, Censored
+from jaxcens.io.data.observations import LimitColumn, Observations
+from jaxcens.io.data.spacing import Spacing
+from jaxcens.io.data.transform import has_power
+from jaxcens.io.formulas.encoding import Encoding
+from jaxcens.io.text.zones import Zone
+
+FORMAT = 3
+Groups = dict[str, xr.Dataset]
+
+SAMPLE = ("chain", "draw")
+
+
+class Contents(NamedTuple):
+    """A group before xarray indexes it, which is too slow to do for each series of a batch."""
+
+    variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # each with its axes
+    coordinates: dict[str, Any]
+    attributes: Mapping[str, Any] = {}
+
+
+def to_groups(fit: Fitted) -> Groups:
+    return {name: xr.Dataset(*contents) for name, contents in contents_of(fit).items()}
+
+
+def contents_of(fit: Fitted) -> dict[str, Contents]:
+    data, rows = fit.data, np.arange(len(fit.data))
+    sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
+    parameters = fit.parameters()
+    axes = {name: [axis] if (axis := BY_NAME[name].axis) else [] for name in parameters}
+    posterior = Contents(
+        {name: ((*SAMPLE, *axes[name]), draws) for name, draws in parameters.items()},
+        sample | {axis: fit.labels(axis) for own in axes.values() for axis in own},
+        {"inference_library": "jaxcens"},
+    )
+    statistics: dict[str, Any] = {"accepted": (SAMPLE, fit.accepted)}
+    if fit.last_error.size:
+        statistics["last_error"] = ((*SAMPLE, "segment", "lag"), fit.last_error)
+
+    labelled = functools.partial(row_coordinates, data)
+
+    def by_row(values: np.ndarray, index: np.ndarray, name: str = "y") -> Contents:
+        return Contents({name: ((*SAMPLE, "row"), values)}, sample | labelled(index))
+
+    seen = ~data.y.missing
+    groups = {
+        "posterior": posterior,
+        "sample_stats": Contents(statistics, sample),
+        "observed_data": Contents({"y": (("row",), data.y.recorded[seen])}, labelled(rows[seen])),
+        "constant_data": _constant_data(fit),
+    }
+    if fit.imputed is not None and fit.imputed.size:
+        groups["imputed"] = by_row(fit.imputed, imputed_rows(data))
+    if data.smooths:  # apart from the posterior, where ArviZ would list them
+        names = np.array(data.names)[~data.unpenalised]
+        curves = {"curves": ((*SAMPLE, "curve"), fit.curves())}
+        groups["smooths"] = Contents(curves, sample | {"curve": names})
+    if fit.weight is not None:
+        groups["weights"] = by_row(fit.weight, rows, "weight")
+    if fit.outlier is not None:
+        groups["outliers"] = Contents({"chance": (("row",), fit.outlier)}, labelled(rows))
+    if fit.log_likelihood is not None:
+        groups["log_likelihood"] = by_row(fit.log_likelihood, rows[seen])
+    return groups
+
+
+def row_coordinates(data: Observations, rows: np.ndarray) -> dict[str, Any]:
+    return {"row": rows} | ({} if data.time is None else {"time": (("row",), data.time[rows])})
+
+
+def _lowest_format(fit: Fitted) -> int:
+    """So that an older release still opens all that it would read rightly."""
+    saved = as_saved(fit.settings)
+    if SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform):
+        return 3
+    return 2 if fit.data.noisy or fit.data.smooths or fit.data.replicate is not None else 1
+
+
+def _constant_data(fit: Fitted) -> Contents:
+    data = fit.data
+    arrays = data.y.arrays() | {"source_row": data.source, "group_index": data.group}
+    arrays |= data.optional_arrays()
+    variables: dict[str, Any] = {name: (("row",), array) for name, array in arrays.items()}
+    coordinates: dict[str, Any] = {"row": np.arange(len(data))}
+    if data.names:
+        variables["X"], coordinates["coef"] = (("row", "coef"), data.X), list(data.names)
+    about = {
+        "group_names": data.group_names,
+        "spacing": data.spacing,
+        "transform": data.y.transform,
+        "notes": data.notes,
+        "zone": data.zone,
+        "slopes": data.slopes and {name: slope.tolist() for name, slope in data.slopes.items()},
+        "limit_columns": data.limit_columns,
+        "estimates_noise": data.estimates_noise,
+        "smooths": data.smooths,
+    }
+    attributes = {
+        "jaxcens_format": _lowest_format(fit),
+        "settings": json.dumps(as_saved(fit.settings)),
+    }
+    if fit.encoding is not None:
+        attributes["encoding"] = fit.encoding.saved
+    return Contents(
+        variables | {"about": ((), np.array(json.dumps(about), object))}, coordinates, attributes
+    )
+
+
+def check_format(groups: Mapping[str, xr.Dataset]) -> None:
+    version = (
+        groups["constant_data"].attrs.get("jaxcens_format") if "constant_data" in groups else None
+    )
+    if version is None or "posterior" not in groups:
+        raise InputError(
+            "This is not a jaxcens result; pass what fit returned, with all its groups."
+        )
+    if version > FORMAT:
+        raise InputError(
+            f"This result has format {version}, and this jaxcens reads formats up to {FORMAT}; "
+            "upgrade jaxcens."
+        )
+
+
+def _observations(constant: xr.Dataset) -> Observations:
+    about = json.loads(constant["about"].item())
+    if "problem" in about:
+        raise InputError(f"This series was not fitted: {about['problem']}")
+    # A series taken from a batch is padded with NaN to the longest one.
+    constant = constant.isel(row=constant["lower"].notnull().values)
+    transform = tuple((name, value) for name, value in about["transform"])
+    replicate = np.asarray(constant.get("replicate", False)).astype(bool)
+    return Observations(
+        Censored(**{name: constant[name].values for name in BLANK}, transform=transform),
+        constant["X"].values if "X" in constant else np.empty((constant.sizes["row"], 0)),
+        tuple(map(str, constant["coef"].values)) if "X" in constant else (),
+        constant["source_row"].values.astype(int),
+        constant["group_index"].values.astype(int),
+        tuple(about["group_names"]),
+        _times(constant["time"].values) if "time" in constant else None,
+        about["spacing"] and Spacing(*about["spacing"]),
+        tuple(about["notes"]),
+        about.get("zone") and Zone(*about["zone"]),
+        about.get("slopes") and {name: np.array(row) for name, row in about["slopes"].items()},
+        {edge: LimitColumn(*where) for edge, where in about.get("limit_columns", {}).items()},
+        replicate=replicate if replicate.any() else None,
+        known_noise=constant["known_noise"].values if "known_noise" in constant else None,
+        estimates_noise=about.get("estimates_noise", False),
+        smooths=about.get("smooths", {}),
+    )
+
+
+def _times(values: np.ndarray) -> np.ndarray:
+    return values.astype("datetime64[us]") if values.dtype.kind == "M" else values
+
+
+def _with_sample_axes(group: xr.Dataset) -> xr.Dataset:
+    """A selection of one chain or one draw drops that axis."""
+    dropped = [axis for axis in SAMPLE if axis in group.coords and axis not in group.dims]
+    return group.expand_dims(dropped).transpose(*SAMPLE, ...) if dropped else group
+
+
+@functools.lru_cache(maxsize=1)
+def _encoding(saved: str) -> Encoding:
+    """The series of a batch share one, which holds the rows of them all."""
+    return Encoding.from_json(json.loads(saved))
+
+
+def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
+    groups = {name: _with_sample_axes(group) for name, group in groups.items()}
+    constant, posterior = groups["constant_data"], groups["posterior"]
+    if "series" in constant.dims:
+        raise InputError("This result holds several series; take one with idata.sel(series=...).")
+    data, settings = _observations(constant), Settings.of(json.loads(constant.attrs["settings"]))
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    # The vectors that every state has are empty where the model has no entries for them.
+    required = (name for name in BY_NAME if name not in State._field_defaults)
+    draws: dict[str, Any] = dict.fromkeys(required, np.empty((*shape, 0)))
+    for name, parameter in BY_NAME.items():
+        if name in posterior:
+            draws[name] = posterior[name].transpose(*SAMPLE, ...).values
+        elif (value := parameter.fixed(settings)) is not None:
+            draws[name] = np.full(shape, value)
+    if not data.y.unknown_limit.any():
+        draws["limit"] = None
+
+    def matching(group: str, **rows: np.ndarray) -> Any:
+        """A group's values, for the draws that the user has kept in the posterior."""
+        kept = {
+            axis: posterior[axis]
+            for axis in SAMPLE
+            if groups[group].sizes[axis] != posterior.sizes[axis]
+        }
+        return groups[group].sel(kept | rows)
+
+    def stored(group: str, name: str, rows: np.ndarray) -> np.ndarray | None:
+        if not len(rows):
+            return np.empty((*shape, 0))
+        return matching(group, row=rows)[name].values if group in groups else None
+
+    if data.smooths:
+        if "smooths" not in groups:
+            raise InputError("This result lacks its group 'smooths'; pass it with all its groups.")
+        beta, free = np.empty((*shape, len(data.names))), data.unpenalised
+        beta[..., free], beta[..., ~free] = draws["beta"], matching("smooths")["curves"].values
+        draws["beta"] = beta
+    statistics = matching("sample_stats")
+    last_error = (
+        statistics["last_error"].values
+        if settings.order or settings.slow
+        else np.empty((*shape, len(data.starts), 0))
+    )
+    return Fitted(
+        data,
+        settings,
+        State(**draws),
+        statistics["accepted"].values,
+        last_error[:, :, : len(data.starts)],
+        stored("imputed", "y", imputed_rows(data)),
+        stored("weights", "weight", np.arange(len(data))),
+        stored("log_likelihood", "y", np.flatnonzero(~data.y.missing)),
+        _encoding(constant.attrs["encoding"]) if "encoding" in constant.attrs else None,
+        outlier=groups["outliers"]["chance"].values[: len(data)] if "outliers" in groups else None,
+    )

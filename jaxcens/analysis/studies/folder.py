@@ -1,0 +1,86 @@
+"""The folder of a long run: what the run is, and one file for each finished piece."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+from jaxcens.analysis.studies.design import Design
+from jaxcens.base.atomic import require_writable, write_text
+from jaxcens.base.errors import InputError, listed
+
+
+class Folder:
+    """A subclass names its kind of run, and the newest format that this release reads."""
+
+    KIND: str
+    FORMAT: int
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._design, self._pieces = path, path / "design.json", path / "pieces"
+        self._marker = f"jaxcens_{self.KIND}_format"
+
+    def _read(self, path: Path, remedy: str) -> Any:
+        try:
+            return json.loads(path.read_text(encoding="utf-8"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot read {path} ({error}); {remedy}.") from None
+
+    def saved_design(self) -> Any:
+        saved = self._read(self._design, f"give the folder of a {self.KIND}")
+        version = saved.get(self._marker) if isinstance(saved, dict) else None
+        if version is None:
+            raise InputError(f"{self._design} is not a {self.KIND}'s; choose another folder.")
+        if version > self.FORMAT:
+            raise InputError(
+                f"The {self.KIND} in {self.path} has format {version}, and this jaxcens reads "
+                f"formats up to {self.FORMAT}; upgrade jaxcens."
+            )
+        return saved["design"]
+
+    def start(self, version: int, design: Any) -> None:
+        """Make the folder, or check that it is of this kind and can be written to."""
+        if self._design.exists():
+            self.saved_design()
+        elif self.names():
+            raise InputError(f"{self.path} holds pieces of an unknown design; choose a new folder.")
+        try:
+            self._pieces.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make {self.path}: {error}. Choose another path.") from None
+        require_writable(self._design)
+        if not self._design.exists():
+            write_text(self._design, json.dumps({self._marker: version, "design": design}))
+
+    def names(self) -> list[str]:
+        """Of the finished pieces. A file that is still being written starts with a dot."""
+        return sorted(file.stem for file in self._pieces.glob("[!.]*.json"))
+
+    def write(self, name: str, piece: Any) -> None:
+        write_text(self._pieces / f"{name}.json", json.dumps(piece))
+
+    def read(self, name: str) -> Any:
+        return self._read(self._pieces / f"{name}.json", f"delete it and run the {self.KIND} again")
+
+
+class StudyFolder(Folder):
+    KIND, FORMAT = "study", 4
+
+    def design(self) -> Design:
+        return Design(**self.saved_design())
+
+    def claim(self, design: Design) -> None:
+        """Start the folder, or check that it belongs to this design."""
+        wanted = dataclasses.asdict(design)
+        self.start(design.format, wanted)
+        saved = dataclasses.asdict(self.design())
+        if changed := [key for key in wanted if _text(saved[key]) != _text(wanted[key])]:
+            raise InputError(
+                f"{self.path} holds a study of another design, which differs in "
+                f"{listed(changed)}; choose a new folder, or restore the design."
+            )
+
+
+def _text(value: Any) -> str:
+    """As JSON, where NaN equals NaN and the order of keys does not count."""
+    return json.dumps(value, sort_keys=True)

@@ -1,0 +1,109 @@
+"""`study`: run the pieces that a folder lacks, on threads or on a Dask cluster."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxcens.analysis.studies.design import Design, make_design
+from jaxcens.analysis.studies.folder import StudyFolder
+from jaxcens.analysis.studies.pieces import Piece, Sums, bundles, list_pieces, task
+from jaxcens.analysis.studies.tally import tally
+from jaxcens.base.errors import InputError
+from jaxcens.base.progress import Progress
+from jaxcens.run.dispatch import check_client, run_each
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def study(
+    scenarios: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+    *,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    methods: str | Sequence[str] = "exact",
+    replicates: int = 100,
+    seed: int = 0,
+    fit: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Simulate each scenario many times, fit it by each method, and tabulate how they did.
+
+    Args:
+        scenarios: One or several dicts of `simulate`'s arguments. Each may have a `name`, and
+            `logged=True` if its response is a logarithm. `X` may name distributions, as in
+            ["uniform(0, 3)", "normal(0, 1)", "trend"].
+        grid: Lists of values; each scenario is run with every combination of them.
+        methods: One or several of "exact", "gda-msm" and "maximum-likelihood"; or of the baselines
+            "limit" and "half-limit", which put that number in as if it were measured.
+        replicates: How many data sets to simulate for each scenario.
+        seed: The same seed gives the same answer.
+        fit: `fit`'s chains (2), draws (500), warmup, thin, m, prior, dtype and noise. A scenario's
+            `noise_sd` is estimated, unless `noise` is False or a known sd.
+        out: A folder for the finished pieces, from which the same call resumes.
+        client: A Dask client to run the pieces on.
+        progress: Whether to show a bar.
+
+    Returns:
+        A row for each scenario, method and parameter: the mean, bias, sd and MSE of the posterior
+        mean; the coverage and width of the 95% interval, and how often it excludes 0 (`detected`);
+        each with its Monte Carlo error; and the shares of fits that did not converge or could not
+        be made.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> scenario = {"n": 100, "beta": 2, "sigma2": 1, "rho": 0.5}
+        >>> jc.study(scenario, replicates=4)["parameter"].tolist()
+        ['beta[Intercept]', 'sigma2', 'rho[1]']
+    """
+    design = make_design(scenarios, grid, methods, replicates, seed, fit)
+    check_client(client)
+    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as path:
+        folder = StudyFolder(Path(path))
+        folder.claim(design)
+        pieces = _lacking(folder, design)
+        cost = {piece: piece.size * design.scenarios[piece.scenario]["n"] for piece in pieces}
+        work = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
+        with Progress("Study", sum(cost.values()), progress) as bar:
+
+            def keep(number: int, each: list[Sums]) -> None:
+                for piece, sums in zip(work[number], each, strict=True):
+                    folder.write(piece.name, sums)
+                    bar.add(cost[piece])
+
+            run_each([task(design, bundle) for bundle in work], keep, client)
+        return load_study(path)
+
+
+def _lacking(folder: StudyFolder, design: Design) -> list[Piece]:
+    finished = set(folder.names())
+    return [piece for piece in list_pieces(design) if piece.name not in finished]
+
+
+def load_study(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The table of the finished study in a folder.
+
+    Args:
+        path: The folder that `study` was given as `out`.
+
+    Returns:
+        The table, as `study` gave it.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> scenario = {"n": 100, "beta": 2, "sigma2": 1, "rho": 0.5}
+        >>> table = jc.study(scenario, replicates=4, out="results")
+        >>> jc.load_study("results").equals(table)
+        True
+    """
+    folder = StudyFolder(Path(path))
+    design = folder.design()
+    if lacking := len(_lacking(folder, design)):
+        raise InputError(f"The study in {path} lacks {lacking} of its pieces; run it again.")
+    return tally(design, lambda piece: folder.read(piece.name))

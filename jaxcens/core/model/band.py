@@ -1,0 +1,100 @@
+"""Lower triangular band matrices: `band[j, t]` is Q[t, t - j]. Everything here is O(T)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxcens.core.model.variables import Rows, Scalar
+from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.tunings.compiling import scan_rows
+
+Band = Float[Array, "lag row"]
+Columns = Float[Array, "*column row"]
+
+
+def shift(x: Columns, lag: int) -> Columns:
+    """x[t - lag], with zeros past either end."""
+    return jax.lax.pad(x, jnp.zeros((), x.dtype), [(0, 0, 0)] * (x.ndim - 1) + [(lag, -lag, 0)])
+
+
+def whiten(band: Band, x: Columns) -> Columns:
+    """Q x."""
+    return sum((band[j] * shift(x, j) for j in range(1, len(band))), band[0] * x)
+
+
+def whiten_transposed(band: Band, x: Columns) -> Columns:
+    """Q' x."""
+    return sum((shift(band[j] * x, -j) for j in range(1, len(band))), band[0] * x)
+
+
+def diagonal(band: Band) -> Rows:
+    """Q[t, t], with ones on padding, whose rows are zero."""
+    return jnp.where(band[0] > 0, band[0], 1)
+
+
+def log_determinant(band: Band) -> Scalar:
+    """log |Q|."""
+    return fast_log(diagonal(band)).sum()
+
+
+def precision_band(band: Band) -> Band:
+    """The lower half of Q'Q."""
+    width = len(band)
+    return jnp.stack(
+        [
+            sum((shift(band[j] * band[j + d], -j) for j in range(1, width - d)), band[0] * band[d])
+            for d in range(width)
+        ]
+    )
+
+
+def precision_diagonal(band: Band) -> Rows:
+    """(Q'Q)[t, t], with ones on padding."""
+    return jnp.where(band[0] > 0, whiten_transposed(band**2, jnp.ones_like(band[0])), 1)
+
+
+def conditional_mean(band: Band, precision: Rows, u: Rows) -> Rows:
+    """E[u_t | every other u] when Q u is white noise and `precision` is the diagonal of Q'Q."""
+    return u - whiten_transposed(band, whiten(band, u)) / precision
+
+
+def unwhiten(band: Band, x: Rows) -> Rows:
+    """Solve Q u = x forwards."""
+
+    def solve(past: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        coefficients, value = row
+        value = value - (coefficients * past).sum()
+        return push(past, value), value
+
+    rows = ((band[1:] / diagonal(band)).T, x / diagonal(band))
+    return scan_rows(solve, lambda: jnp.zeros(len(band) - 1, x.dtype), rows)
+
+
+def push(past: Float[Array, "lag *shape"], value: Float[Array, "*shape"]) -> Array:
+    """Move a window of past values, latest first, one row on."""
+    return jnp.concatenate([value[None], past])[: len(past)]
+
+
+class Recursion(NamedTuple):
+    """Given the past, chosen rows have the mean `offset + slope · (earlier chosen errors)`."""
+
+    offset: Float[Array, " chosen"]
+    slope: Float[Array, "chosen lag"]
+    sd: Float[Array, " chosen"]  # for σ² = 1
+
+
+def recursion(band: Band, known: Rows, rows: Int[Array, " chosen"]) -> Recursion:
+    """Restrict the band to ascending `rows`, so that a scan can skip the others.
+
+    `known` holds the errors of measured rows, and zero elsewhere.
+    """
+    order = len(band) - 1
+    scaled = band / diagonal(band)
+    offset = -whiten(scaled.at[0].set(0), known)[rows]
+    earlier = jnp.arange(len(rows))[:, None] - jnp.arange(1, order + 1)
+    distance = rows[:, None] - rows[jnp.maximum(earlier, 0)]
+    near = (earlier >= 0) & (distance > 0) & (distance <= order)
+    slope = jnp.where(near, -scaled[jnp.clip(distance, 0, order), rows[:, None]], 0)
+    return Recursion(offset, slope, 1 / diagonal(band)[rows])

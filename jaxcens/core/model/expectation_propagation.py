@@ -1,0 +1,101 @@
+"""The likelihood under normal errors, by expectation propagation (Minka 2001).
+
+Each censored row is replaced by a made-up measurement with its own noise, called a site. A site is
+chosen so that the row has the same mean and variance, given all the others, as its interval gives
+it. The Kalman filter then does the rest. The result is exact unless censored rows depend on each
+other, and it is smooth in the parameters, which a particle filter's is not.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxcens.core.model.components import state_space
+from jaxcens.core.model.kalman import Filter
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, is_observed, regression_mean
+from jaxcens.core.numerics import truncated_normal
+from jaxcens.core.numerics.special import fast_log
+
+_DAMPING = 0.8  # all the sites move at once, and neighbours would overshoot
+_MOST_PASSES, _SETTLED = 40, 1e-8
+_WEAKEST = 1e-7  # of a site's precision, over its row's
+
+
+class Sites(NamedTuple):
+    """In natural parameters, which can be averaged."""
+
+    precision: Rows
+    shift: Rows  # the precision times the made-up value
+
+    @classmethod
+    def at_limits(cls, recorded: Rows) -> "Sites":
+        return cls(0 * recorded + 1, recorded)
+
+
+def _is_censored(series: Series) -> Bool[Array, " row"]:
+    return is_observed(series) & (series.lower != series.upper)
+
+
+def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Filter, Rows]:
+    """With the sites in place of the censored rows; and the errors that it is to run on."""
+    censored, model = _is_censored(series), state_space(series, state)
+    noise = model.noise + jnp.where(censored, 1 / (sites.precision * state.sigma2), 0)
+    values = jnp.where(censored, sites.shift / sites.precision, series.lower)
+    errors = jnp.where(is_observed(series), values, 0) - regression_mean(series, state)
+    return Filter.of(model._replace(noise=noise), parallel), errors
+
+
+def _log_normal(deviation: Rows, precision: Rows) -> Rows:
+    return (fast_log(precision / (2 * math.pi)) - precision * deviation**2) / 2
+
+
+def _matched(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Sites, Scalar]:
+    """The sites that match the moments; and what the present sites leave out of the likelihood."""
+    censored, (found, errors) = _is_censored(series), _filter(series, state, sites, parallel)
+    mean, with_site = found.given_the_others(errors)
+    mean, with_site = mean + regression_mean(series, state), with_site * state.sigma2
+    variance = jnp.where(censored, jnp.maximum(with_site - 1 / sites.precision, 1e-12), 1)
+    sd = jnp.sqrt(variance)
+    log_mass = truncated_normal.log_probability(mean, sd, series.lower, series.upper)
+    ends = jnp.clip((jnp.stack([series.lower, series.upper]) - mean) / sd, -1e6, 1e6)
+    low, high = jnp.exp(-(ends**2) / 2 - log_mass) / math.sqrt(2 * math.pi)
+    # A standard normal on that interval has the mean `moved` and the variance 1 - `shrunk`.
+    moved = low - high
+    shrunk = jnp.clip(moved**2 + ends[1] * high - ends[0] * low, _WEAKEST, 1 - _WEAKEST)
+    precision = shrunk / ((1 - shrunk) * variance)
+    matched = Sites(precision, precision * (mean + sd * moved / shrunk))
+    left_out = log_mass - _log_normal(sites.shift / sites.precision - mean, 1 / with_site)
+    kept = Sites(*(jnp.where(censored, new, old) for new, old in zip(matched, sites, strict=True)))
+    return kept, jnp.where(censored, left_out, 0).sum()
+
+
+def settled_sites(
+    series: Series, state: State, sites: Sites, parallel: bool
+) -> tuple[Sites, Scalar]:
+    """From a first guess. The number completes `log_likelihood`, and has no gradient."""
+    Loop = tuple[Sites, Float[Array, "2 row"], Scalar, Array]
+
+    def unsettled(loop: Loop) -> Bool[Array, ""]:
+        sites, step, _, passes = loop
+        return (jnp.abs(step / (1 + sites.precision)).max() > _SETTLED) & (passes < _MOST_PASSES)
+
+    def one_pass(loop: Loop) -> Loop:
+        sites, step, _, passes = loop
+        sites = Sites(*(jnp.stack(sites) + _DAMPING * step * (passes > 0)))
+        matched, left_out = _matched(series, state, sites, parallel)
+        return sites, jnp.stack(matched) - jnp.stack(sites), left_out, passes + 1
+
+    start = sites, jnp.full_like(jnp.stack(sites), 1e6), jnp.zeros_like(state.sigma2), jnp.int32(0)
+    sites, _, left_out, _ = jax.lax.while_loop(unsettled, one_pass, start)
+    return sites, left_out
+
+
+def log_likelihood(series: Series, state: State, sites: Sites, parallel: bool) -> Scalar:
+    """Of the measured rows and the sites. For settled sites, its gradient is that of the whole."""
+    found, errors = _filter(series, state, sites, parallel)
+    seen = found.model.observed
+    precision = jnp.where(seen, found.precision, 1) / state.sigma2
+    return jnp.where(seen, _log_normal(found.innovations(errors), precision), 0).sum()

@@ -1,0 +1,59 @@
+"""Innovations and noise are normal, or Student-t as a scale mixture of normals."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxcens.core.model.variables import Rows, Scalar, State
+from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.tunings.compiling import apart
+
+Components = Float[Array, "component row"]
+
+
+def _log_peak(nu: Scalar, variance: Array) -> Array:
+    ratio = jax.lax.lgamma((nu + 1) / 2) - jax.lax.lgamma(nu / 2)
+    return ratio - jnp.log(math.pi * nu * variance) / 2
+
+
+def log_density(nu: Scalar | None, variance: Array, values: Rows) -> Rows:
+    """With the weights integrated out. `variance` is the squared scale."""
+    square = values**2 / variance
+    if nu is None:
+        return -(square + jnp.log(2 * math.pi * variance)) / 2
+    return _log_peak(nu, variance) - (nu + 1) / 2 * fast_log(1 + square / nu)
+
+
+def log_likelihood(nu: Scalar, variance: Scalar, squares: Rows, count: Scalar) -> Scalar:
+    """The sum of `log_density` over `count` rows; any others have a square of 0."""
+
+    def total(squares: Rows, precision: Scalar) -> Scalar:
+        return fast_log(1 + squares * precision).sum()
+
+    # Fused with the sum, the functions of ν would be computed again for each row.
+    return count * _log_peak(nu, variance) - (nu + 1) / 2 * apart(
+        total, squares, 1 / (nu * variance)
+    )
+
+
+def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Components]:
+    """The weights' log probabilities and nodes, accurate for a value with this square.
+
+    For Student-t this is the trapezoid rule over the log of the gamma weight, with its nodes
+    where that weight lies given such a value. It is good to three digits at any distance.
+    """
+    if nu is None:
+        return jnp.zeros_like(square[None]), jnp.ones_like(square[None])
+    node = (3.6 - 1.1 * jnp.arange(24, dtype=nu.dtype)[:, None]) * jnp.sqrt(2 / (nu + 1.5))
+    total = jax.nn.logsumexp(nu / 2 * (node - jnp.expm1(node)))
+    growth = 1 + square / nu
+    weight = jnp.exp(node) / growth
+    return nu / 2 * (node - fast_log(growth) + 1 - weight) - total, weight
+
+
+def normal_mixture(state: State, innovation: Rows) -> tuple[Components, Components]:
+    """The innovations as a mixture: log weights and sds, accurate around `innovation`."""
+    log_chance, weight = weight_mixture(state.nu, innovation**2 / state.sigma2)
+    return log_chance, jnp.sqrt(state.sigma2 / weight)

@@ -1,0 +1,277 @@
+"""Kalman's filter, smoother and simulation smoother, for errors in state-space form.
+
+    state_t = T_t state_(t-1) + disturbances,    error_t = Z state_t + noise
+
+Variances are in units of σ². Everything here broadcasts over trailing axes, so particles or
+columns may come last.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxcens.core.model.band import Columns, push
+from jaxcens.core.model.variables import Rows, Scalar
+from jaxcens.core.numerics import parallel_scans
+from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.tunings.compiling import as_one_kernel, scan_rows
+
+ByRow = Float[Array, "row *shape"]
+ByState = Float[Array, "state *shape"]
+Covariance = Float[Array, "state state *shape"]
+
+
+class Block(NamedTuple):
+    """A part of the state: the latest values of one autoregression."""
+
+    coefficients: Float[Array, "*row lag"]
+    variance: Float[Array, "*row"]  # of the disturbance
+
+
+class StateSpace(NamedTuple):
+    """The matrices of all rows, or of one. Z adds up the latest value of each block."""
+
+    blocks: tuple[Block, ...]
+    noise: Float[Array, "*row"]  # its variance, which is infinite where a row is not observed
+    replicate: Bool[Array, "*row"] | None  # the state stays where it is
+
+    @property
+    def observed(self) -> Bool[Array, "*row"]:
+        return self.noise < jnp.inf
+
+    def disturbances(self, normals: Float[Array, "part row"]) -> tuple[list[Rows], Rows]:
+        """Each block's, and the noise, from a normal for each."""
+        sds = [jnp.sqrt(variance) for variance in _variances(self)]
+        noise = jnp.sqrt(jnp.where(self.observed, self.noise, 0)) * normals[-1]
+        return [sd * z for sd, z in zip(sds, normals[:-1], strict=True)], noise
+
+
+def _along(values: ByState, x: ByState) -> ByState:
+    """Shaped to multiply x along its first axis."""
+    return values.reshape(len(values), *[1] * (x.ndim - values.ndim), *values.shape[1:])
+
+
+def _edges(row: StateSpace) -> list[int]:
+    return [0, *itertools.accumulate(len(block.coefficients) for block in row.blocks)]
+
+
+def _by_block(row: StateSpace, move: Callable[[ByState, ByState], ByState], x: ByState) -> ByState:
+    parts = zip(row.blocks, jnp.split(x, _edges(row)[1:-1]), strict=True)
+    moved = jnp.concatenate([move(_along(block.coefficients, x), part) for block, part in parts])
+    return moved if row.replicate is None else jnp.where(row.replicate, x, moved)
+
+
+def transition(row: StateSpace, x: ByState) -> ByState:
+    """T x."""
+    return _by_block(row, lambda coefficients, x: push(x, (coefficients * x).sum(0)), x)
+
+
+def _transposed(row: StateSpace, x: ByState) -> ByState:
+    """T' x."""
+    return _by_block(row, lambda c, x: c * x[0] + jnp.concatenate([x[1:], 0 * x[:1]]), x)
+
+
+def signal(row: StateSpace, x: ByState) -> Array:
+    """Z x."""
+    return functools.reduce(jnp.add, (x[first] for first in _edges(row)[:-1]))
+
+
+def _at_latest(row: StateSpace, amounts: Any, like: ByState, axes: int = 1) -> ByState:
+    """Zeros, but for an amount at each block's latest value; with two axes, on the diagonal."""
+    units = np.eye(len(like), dtype=like.dtype)[_edges(row)[:-1]]
+    units = units if axes == 1 else units[:, None] * units[:, :, None]
+    units = units.reshape(*units.shape, *[1] * (like.ndim - axes))
+    return functools.reduce(jnp.add, map(jnp.multiply, units, amounts))
+
+
+def _variances(model: StateSpace) -> list[Array]:
+    moves = 1 if model.replicate is None else ~model.replicate
+    return [block.variance * moves for block in model.blocks]
+
+
+def zero_state(model: StateSpace, *shape: int, axes: int = 1) -> ByState:
+    """Any start will do, since a group's first rows do not look past it."""
+    size = sum(block.coefficients.shape[1] for block in model.blocks)
+    return jnp.zeros((size,) * axes + shape, model.noise.dtype)
+
+
+def predicted_covariance(row: StateSpace, filtered: Covariance) -> Covariance:
+    """T P T' + Q."""
+    moved = transition(row, transition(row, filtered).swapaxes(0, 1))
+    return moved + _at_latest(row, _variances(row), moved, 2)
+
+
+def measured(row: StateSpace, predicted: Covariance) -> tuple[Covariance, tuple[ByState, Array]]:
+    """The filtered covariance; then the gain's factors, P Z' and the innovation's precision."""
+    cross = signal(row, predicted)
+    precision = 1 / (signal(row, cross) + row.noise)
+    return predicted - cross[:, None] * cross * precision, (cross, precision)
+
+
+def _one_row_alone(row: StateSpace, zero: Covariance) -> tuple[Covariance, Covariance, Covariance]:
+    """What `parallel_scans.riccati` needs."""
+    covariance, (cross, precision) = measured(row, predicted_covariance(row, zero))
+    moved = transition(row, parallel_scans.identity(zero[None])[0])
+    seen = signal(row, moved)
+    return moved - cross[:, None] * seen * precision, covariance, seen[:, None] * seen * precision
+
+
+def simulate(
+    model: StateSpace, normals: Float[Array, "part row"], start: ByState | None = None
+) -> ByRow:
+    """The errors, from a standard normal for each block and one for the noise."""
+
+    def step(state: ByState, given: tuple[StateSpace, list[Array]]) -> tuple[ByState, Array]:
+        state = transition(given[0], state) + _at_latest(*given, state)
+        return state, signal(given[0], state)
+
+    shocks, noise = model.disturbances(normals)
+    if start is None:
+        return scan_rows(step, lambda: zero_state(model), (model, shocks)) + noise
+    return jax.lax.scan(step, start, (model, shocks))[1] + noise
+
+
+def _filtered_mean(
+    row: StateSpace, before: ByState, gain: ByState, value: Array, shocks: Any = None
+) -> tuple[ByState, Array]:
+    """And the innovation. `shocks` are disturbances that are known."""
+    mean = transition(row, before)
+    mean = mean if shocks is None else mean + _at_latest(row, shocks, mean)
+    innovation = value - signal(row, mean)
+    return mean + _along(gain, mean) * innovation, innovation
+
+
+def likelihood_sums(model: StateSpace, errors: Rows, parallel: bool) -> tuple[Scalar, Scalar]:
+    """y' Σ⁻¹ y and log |Σ| for the observed errors y, whose covariance is Σ."""
+
+    def step(before: tuple[ByState, Covariance, Scalar], given: tuple[StateSpace, Array]) -> Any:
+        (mean, covariance, squares), (row, value) = before, given
+        covariance, (cross, precision) = measured(row, predicted_covariance(row, covariance))
+        mean, innovation = _filtered_mean(row, mean, cross * precision, value)
+        return (mean, covariance, squares + precision * innovation**2), precision
+
+    def in_one_pass(rows: tuple[StateSpace, Rows]) -> tuple[Scalar, Rows]:
+        start = zero_state(model), zero_state(model, axes=2), jnp.zeros((), errors.dtype)
+        (*_, squares), precision = jax.lax.scan(step, start, rows)
+        return squares, precision
+
+    # One pass is the sweep's inner loop, but its running sum needs the digits of float64.
+    if errors.dtype != jnp.float64 or parallel:
+        found = Filter.of(model, parallel)
+        return (found.whiten(errors) ** 2).sum(), -fast_log(_or_one(found.precision)).sum()
+    squares, precision = as_one_kernel(in_one_pass, (model, errors))
+    fours = jnp.split(_or_one(precision), math.gcd(len(errors), 4))  # which saves logarithms
+    return squares, -fast_log(functools.reduce(jnp.multiply, fours)).sum()
+
+
+def _or_one(precision: Rows) -> Rows:
+    return jnp.where(precision == 0, 1, precision)
+
+
+class Filter(NamedTuple):
+    """The part of the filter that no value enters. Given it, each pass is a linear recursion."""
+
+    parallel: bool  # take the rows in logarithmic depth, which suits a GPU
+    model: StateSpace
+    cross: Float[Array, "row state"]  # the predicted state's covariance with the signal
+    precision: ByRow  # of each innovation; zero where the row is not observed
+
+    @classmethod
+    def of(cls, model: StateSpace, parallel: bool = False) -> "Filter":
+        def step(filtered: Covariance, row: StateSpace) -> tuple[Covariance, Any]:
+            return measured(row, predicted_covariance(row, filtered))
+
+        start = functools.partial(zero_state, model, axes=2)
+        if parallel and len(start()) <= parallel_scans.MOST_STATES:
+            before = parallel_scans.riccati(*jax.vmap(_one_row_alone, (0, None))(model, start()))
+            return cls(True, model, *jax.vmap(step)(before, model)[1])
+        return cls(False, model, *scan_rows(step, start, model))
+
+    def _scan(self, step: Any, shape: tuple[int, ...], *rows: Any, reverse: bool = False) -> Any:
+        """`step` gets the carry, the row's transition, its P Z' and precision, and `rows`."""
+        unused: Any = None  # a kernel would copy them
+        blocks = tuple(Block(block.coefficients, unused) for block in self.model.blocks)
+        moves = StateSpace(blocks, unused, self.model.replicate)
+        return (parallel_scans.affine if self.parallel else scan_rows)(
+            lambda carry, given: step(carry, *given),
+            lambda: jnp.zeros(shape, self.cross.dtype),
+            (moves, self.cross, self.precision, *rows),
+            reverse,
+        )
+
+    def innovations(
+        self, values: ByRow, shocks: list[Rows] | None = None, scale: Rows | None = None
+    ) -> ByRow:
+        """Each value less its prediction from the rows before; a row may hold several columns."""
+
+        def step(filtered: ByState, row: Any, cross: Any, precision: Any, *given: Any) -> Any:
+            value, shocks, scale = given
+            mean, innovation = _filtered_mean(row, filtered, cross * precision, value, shocks)
+            return mean, innovation if scale is None else scale * innovation
+
+        return self._scan(step, (self.cross.shape[1], *values.shape[1:]), values, shocks, scale)
+
+    def whiten(self, columns: Columns) -> Columns:
+        """Independent N(0, σ²) under the model, as Q u is without noise."""
+        return self.innovations(columns.T, scale=jnp.sqrt(self.precision)).T
+
+    def _smooth(self, innovations: ByRow, output: Callable[[Array, Array, ByState], Any]) -> Any:
+        """De Jong's (1989) backward pass, for the values y that have these innovations.
+
+        `output` chooses from Σ⁻¹ y, the smoothed signal less the predicted one, and the score,
+        which times a disturbance's variance is that disturbance, smoothed.
+        """
+
+        def step(later: ByState, row: Any, cross: Any, precision: Any, innovation: Any) -> Any:
+            solved = precision * (innovation - (cross * later).sum(0))
+            score = later + _at_latest(row, itertools.repeat(solved), later)
+            return _transposed(row, score), output(solved, (cross * score).sum(0), score)
+
+        return self._scan(step, self.cross.shape[1:], innovations, reverse=True)
+
+    def draw_signal(self, errors: ByRow, normals: Float[Array, "part row"]) -> ByRow:
+        """The errors without their noise, given the errors (Durbin and Koopman 2002).
+
+        The errors less simulated ones are smoothed, and the simulated signal is added back. Feeding
+        its disturbances to the filter does both at once. `normals` are N(0, σ²), as for `simulate`.
+        """
+        shocks, noise = self.model.disturbances(normals)
+        innovations = self.innovations(values := errors - noise, shocks)
+        return values - innovations + self._smooth(innovations, lambda _, change, __: change)
+
+    def draw_blocks(self, errors: ByRow, normals: Float[Array, "part row"]) -> tuple[ByRow, ByRow]:
+        """The same draw of two blocks, apart. The second has one state."""
+        shocks, noise = self.model.disturbances(normals)
+        innovations = self.innovations(values := errors - noise, shocks)
+        change, score = self._smooth(innovations, lambda _, change, score: (change, score[-1]))
+
+        def step(before: ByState, row: Any, _: Any, __: Any, shock: Array) -> tuple[ByState, Array]:
+            state = transition(row._replace(blocks=row.blocks[1:]), before) + shock
+            return state, state[0]
+
+        second = self._scan(step, (1,), shocks[1] + _variances(self.model)[1] * score)
+        return values - innovations + change - second, second
+
+    def given_the_others(self, errors: ByRow) -> tuple[ByRow, ByRow]:
+        """The mean and variance of each observed row's error, given all the other rows."""
+
+        def step(flat: Array, row: Any, cross: Any, precision: Any) -> tuple[Array, Array]:
+            later, gain = flat.reshape(len(cross), *cross.shape), cross * precision
+            through = (later * gain).sum(1)
+            own = precision + (gain * through).sum(0)
+            seen = _at_latest(row, itertools.repeat(1), cross)
+            information = later + seen[:, None] * (own * seen - through) - through[:, None] * seen
+            earlier = _transposed(row, _transposed(row, information).swapaxes(0, 1))
+            return earlier.reshape(flat.shape), own
+
+        own = self._scan(step, (self.cross.shape[1] ** 2,), reverse=True)
+        variance = 1 / jnp.where(self.model.observed, own, 1)
+        solved = self._smooth(self.innovations(errors), lambda solved, *_: solved)
+        return errors - solved * variance, variance

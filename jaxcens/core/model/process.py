@@ -1,0 +1,153 @@
+"""AR(p) on a grid, and continuous-time AR(1) on uneven times: as transitions and as bands."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxcens.core.model import long_lags
+from jaxcens.core.model.band import Band
+from jaxcens.core.model.variables import Rows, Series, State
+from jaxcens.core.numerics.special import fast_log
+
+Lags = Float[Array, " lag"]
+_FAR = 1e3  # time scales, after which no correlation is left
+
+
+def partial_autocorrelations(rho: Lags) -> Lags:
+    """Durbin-Levinson backwards. ρ is stationary when these all lie inside (-1, 1)."""
+    if len(rho) <= 1:
+        return rho
+    if len(rho) >= long_lags.FROM:
+        return long_lags.partial_autocorrelations(rho)
+    head, last = rho[:-1], rho[-1:]
+    return jnp.concatenate(
+        [partial_autocorrelations((head + last * head[::-1]) / (1 - last**2)), last]
+    )
+
+
+def _predictors(partial: Lags) -> list[Lags]:
+    """Durbin-Levinson: the best linear predictors from 0, 1, … p past values."""
+    found = [partial[:0]]
+    for k in range(len(partial)):
+        last = partial[k : k + 1]
+        found.append(jnp.concatenate([found[-1] - last * found[-1][::-1], last]))
+    return found
+
+
+def from_partial(partial: Lags) -> Lags:
+    return (_predictors if len(partial) < long_lags.FROM else long_lags.predictors)(partial)[-1]
+
+
+def _inside(partial: Lags) -> Lags:
+    """Keep rounding from taking a stationary process over the edge."""
+    edge = 1 - 4 * jnp.finfo(partial.dtype).eps
+    return jnp.clip(partial, -edge, edge)
+
+
+def rows_by_age(partial: Lags) -> Float[Array, "age lag"]:
+    """The p + 1 distinct rows of Q: one for each row of the stationary start, then (1, -ρ)."""
+    order, partial = len(partial), _inside(partial)
+    shrink = jnp.sqrt((1 - partial) * (1 + partial))
+    one = jnp.ones(1, partial.dtype)
+    if order >= long_lags.FROM:
+        scale = jnp.concatenate([jax.lax.cumprod(shrink, reverse=True), one])
+        return (
+            jnp.column_stack([jnp.ones_like(scale), -long_lags.predictors(partial)])
+            * scale[:, None]
+        )
+    return jnp.stack(
+        [
+            jnp.pad(jnp.concatenate([one, -predictor]), (0, order - age)) * shrink[age:].prod()
+            for age, predictor in enumerate(_predictors(partial))
+        ]
+    )
+
+
+def log_start(partial: Lags) -> Array:
+    """log |Q| for one series of at least p rows."""
+    partial = _inside(partial)
+    lags = jnp.arange(1, len(partial) + 1, dtype=partial.dtype)
+    return (lags * fast_log((1 - partial) * (1 + partial))).sum() / 2
+
+
+def _by_age(series: Series, table: Float[Array, "age entry"]) -> Float[Array, "entry row"]:
+    """Each row's line of a table, whose last line serves all later ages; zero on padding."""
+    if len(table) > long_lags.FROM:
+        return table.T[:, jnp.clip(series.age, 0, len(table) - 1)] * (series.age >= 0)
+    found = jnp.zeros((table.shape[1], len(series.age)), table.dtype)
+    for age, line in enumerate(table):
+        found = jnp.where(series.age >= age, line[:, None], found)
+    return found
+
+
+def decay(series: Series, tau: Array) -> tuple[Rows, Rows]:
+    """Over each gap: the correlation exp(-gap / τ), and the share of the variance that is new."""
+    assert series.gap is not None
+    x = jnp.minimum(series.gap * (1 / tau), _FAR)
+    correlation = jnp.exp(-x)
+    brief = 2 * x * (1 - x * (1 - 2 / 3 * x))  # where the next line would lose its digits
+    new = (1 - correlation) * (1 + correlation)
+    return correlation, jnp.where(x < jnp.finfo(x.dtype).eps ** 0.25, brief, new)
+
+
+def transition(series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
+    """Each row's coefficients on the values before it, and its innovation's variance over σ²."""
+    if state.tau is not None:
+        correlation, new = decay(series, state.tau)
+        return correlation[:, None], new
+    rows = rows_by_age(partial_autocorrelations(state.rho))
+    slopes = -rows[:, 1:] / rows[:, :1] if len(state.rho) else 0 * rows
+    found = _by_age(series, jnp.column_stack([rows[:, 0] ** -2, slopes]))
+    return found[1:].T, found[0]
+
+
+def process_band(series: Series, state: State) -> Band:
+    """The paper's Q, which turns errors into innovations."""
+    if state.tau is None:
+        return _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
+    correlation, new = decay(series, state.tau)
+    scale = (series.age >= 0) * jnp.sqrt(new) / new  # the compiler's 1 / √x is slow
+    return jnp.stack([scale, -correlation * scale])
+
+
+def weighted_band(series: Series, state: State) -> Band:
+    """Q with its rows scaled so that the innovations are N(0, σ²) given the weights."""
+    band = process_band(series, state)
+    return band if state.weight is None else band * jnp.sqrt(state.weight)
+
+
+def marginal_variance(state: State) -> Array:
+    """Of u; with Student-t innovations, its squared scale."""
+    partial = _inside(partial_autocorrelations(state.rho))
+    return state.sigma2 / ((1 - partial) * (1 + partial)).prod()
+
+
+def error_variance(states: State) -> Float[np.ndarray, " sample"]:
+    """The same for many states, with nothing to compile."""
+    rho, variance = np.asarray(states.rho), np.asarray(states.sigma2)
+    while rho.shape[1]:
+        last = rho[:, -1:]
+        rho = (rho[:, :-1] + last * rho[:, -2::-1]) / (1 - last**2)
+        variance = variance / (1 - last[:, 0] ** 2)
+    return variance
+
+
+def signal_variance(states: State) -> Float[np.ndarray, " sample"]:
+    """Of u and any slow process together."""
+    slow = 0 if states.slow_sd is None else np.asarray(states.slow_sd) ** 2
+    return error_variance(states) + slow
+
+
+def bandwidth(state: State) -> int:
+    """How many past rows a row depends on."""
+    return state.rho.shape[-1] if state.tau is None else 1
+
+
+def free_rho(rho: Lags) -> Lags:
+    """atanh of the partial autocorrelations, which may be any numbers."""
+    return jnp.arctanh(_inside(partial_autocorrelations(rho)))
+
+
+def rho_of_free(free: Lags) -> Lags:
+    return from_partial(_inside(jnp.tanh(free)))

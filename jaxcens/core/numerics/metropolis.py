@@ -1,0 +1,87 @@
+"""Metropolis-Hastings on a vector, with a proposal that the warm-up fits to its posterior."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxcens.core.numerics.linear import Matrix, Vector, gaussian, times
+from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.numerics.stream import Stream
+
+Scalar = Float[Array, ""]
+_WALKS = 0.15  # of the proposals, in up to three dimensions
+_SCALE = 1.1  # too wide costs less than too narrow
+
+
+class Proposal(NamedTuple):
+    """The vector's moments. They are fixed after the warm-up, so the kept draws are exact."""
+
+    mean: Vector
+    covariance: Matrix
+    sweeps: Scalar  # that they have been fitted to
+    warmup: Scalar
+
+    @classmethod
+    def broad(cls, centre: Vector, warmup: float = 0) -> "Proposal":
+        zero = jnp.zeros((), centre.dtype)
+        return cls(centre, jnp.eye(len(centre), dtype=centre.dtype), zero, zero + warmup)
+
+    def adapted(self, x: Vector, least_sd: Scalar) -> "Proposal":
+        """Later sweeps weigh more. The narrower the posterior, the faster the start must fade."""
+        learning, forgetting = (
+            self.sweeps < self.warmup,
+            jnp.clip(-2 * fast_log(least_sd) - 3, 2, 7),
+        )
+        gain, distance = learning * forgetting / (self.sweeps + 10), x - self.mean
+        covariance = (1 - gain) * (self.covariance + gain * distance[:, None] * distance)
+        return Proposal(
+            self.mean + gain * distance, covariance, self.sweeps + learning, self.warmup
+        )
+
+
+def _log_student(z: Vector) -> Scalar:
+    """On two degrees of freedom, so that its tails outlast the posterior's."""
+    return -1.5 * fast_log(2 + (z / _SCALE) ** 2).sum()
+
+
+def metropolis(
+    random: Stream,
+    log_density: Callable[[Vector], Scalar],
+    current: Vector,
+    proposal: Proposal,
+    tries: int,
+    least_sd: Scalar,
+) -> Vector:
+    """Each try is independent of the current point, or else a random walk from it.
+
+    The first kind crosses the posterior in one step where the moments describe it. The second,
+    whose steps go down to `least_sd`, keeps the chain moving where they do not.
+    """
+    size = len(current)
+    unit = jnp.eye(size, dtype=current.dtype)
+    covariance = proposal.covariance + unit * least_sd**2 / 16
+    whitening = jax.vmap(gaussian, (0, None, None))(unit, covariance, 0 * current)
+    root = jax.vmap(times, (None, 0), 1)(covariance, whitening)
+
+    u = random.uniform(tries, size)
+    steps = _SCALE * (2 * u - 1) / jnp.sqrt(2 * u * (1 - u))  # `_log_student`'s quantiles
+    kind, length, level = random.uniform(3, tries)
+    shortest = jnp.minimum(least_sd / jnp.sqrt(jnp.diag(covariance).max()) * 4, 1)
+    strides = jnp.exp(length * fast_log(shortest)) * 1.5 / size**0.5
+    independent = kind < (1 - _WALKS) * min(1, 3 / size) ** 2
+
+    def attempt(now: tuple[Vector, Scalar], given: tuple[Array, ...]) -> tuple[tuple, None]:
+        (x, height), (step, stride, independent, threshold) = now, given
+        z = times(whitening, x - proposal.mean)
+        moved = jnp.where(independent, step, z + stride * step)
+        candidate = proposal.mean + times(root, moved)
+        found = log_density(candidate)
+        correction = jnp.where(independent, _log_student(z) - _log_student(moved), 0)
+        accepted = threshold < found - height + correction
+        return (jnp.where(accepted, candidate, x), jnp.where(accepted, found, height)), None
+
+    each = steps, strides, independent, fast_log(level)
+    return jax.lax.scan(attempt, (current, log_density(current)), each)[0][0]

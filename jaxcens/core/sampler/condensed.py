@@ -1,0 +1,138 @@
+"""A Gaussian AR(p) series on a grid, reduced to sums over its measured rows and its latent rows.
+
+With a = (1, -ρ), the exact |Q u|² is Σ a_i a_j u' M_ij u, where M_ij multiplies rows |i - j| apart
+and leaves out min(i, j) products at each end of a group (Galbraith and Galbraith 1974). Write
+u = V γ + z, with V = [X, u₀] fixed and z zero on measured rows. Then V' M V is summed once, and a
+sweep touches the latent rows alone.
+
+Those rows lie in time order down the columns of `Layout.slots`, so each one's latent neighbours
+are a slice away, and those of one colour are independent.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxcens.core.model.band import shift
+from jaxcens.core.model.variables import Rows, Series, State
+from jaxcens.core.numerics.linear import Matrix, Vector
+from jaxcens.core.sampler.problem import Problem
+
+Slots = Float[Array, "colour slot"]
+Products = Float[Array, "pair column column"]  # [X, v]' M [X, v], where v = u at β = `beta`
+
+
+class Condensed(NamedTuple):
+    beta: Vector  # near the posterior, so that the sums lose no digits
+    products: Products  # for z = 0
+    cross: Float[Array, "pair column colour slot"]  # M V
+    coupling: Float[Array, "ahead pair colour slot"]  # M between a slot and the 0 … p next ones
+    origin: Slots  # w where z = 0: a censored row's limit
+    lower: Slots
+    upper: Slots
+    place: Int[Array, " row"]  # each row's index among the slots, or -1
+
+
+class Field(NamedTuple):
+    """Q'Q u on the slots is `linear` plus `weights` times z on each slot and its neighbours."""
+
+    linear: Slots
+    weights: Float[Array, "ahead colour slot"]
+
+
+def _pairs(order: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.triu_indices(order + 1)
+
+
+def ahead(x: Array, count: int) -> Array:
+    """For each slot, the value `count` latent rows later in time; zero past either end."""
+    colours = x.shape[-2]
+    moved = [
+        shift(x[..., (c + count) % colours, :], -((c + count) // colours)) for c in range(colours)
+    ]
+    return jnp.stack(moved, -2)
+
+
+def condense(problem: Problem) -> Condensed:
+    series, slots = problem.series, problem.layout.slots
+    order, age = len(slots) - 1, series.age
+    finite = jnp.where(jnp.isinf(series.lower), series.upper, series.lower)
+    known = jnp.where(jnp.isinf(finite), jnp.zeros_like(finite), finite)
+    beta = (series.X * known).sum(1) / jnp.maximum((series.X**2 * jnp.isfinite(finite)).sum(1), 1)
+    mean = (beta[:, None] * series.X).sum(0)
+    origin = jnp.where(jnp.isinf(finite), mean, finite)
+    V = jnp.concatenate([series.X, (origin - mean)[None]])
+    later = jnp.stack([ahead(slots, count) for count in range(order + 1)])
+    products, cross, coupling = [], [], []
+    for i, j in zip(*(part.tolist() for part in _pairs(order)), strict=True):
+        kept = ((age >= j) & (shift(age, -i) >= i)).astype(V.dtype)
+        MV = (kept * shift(V, j - i) + shift(kept * V, i - j)) / 2
+        products.append(jnp.matmul(V, MV.T, precision="highest"))
+        cross.append(MV[:, slots])
+        coupling.append((later - slots == j - i) * kept[later] / (1 + (i < j)))
+    place = jnp.full_like(age, -1).at[slots.ravel()].set(jnp.arange(slots.size, dtype=age.dtype))
+    bounds = (origin[slots], series.lower[slots], series.upper[slots])
+    return Condensed(
+        beta, jnp.stack(products), jnp.stack(cross), jnp.stack(coupling, 1), *bounds, place
+    )
+
+
+def on_rows(series: Series, data: Condensed, w: Slots, rows: Int[Array, "*shape"]) -> Rows:
+    """The latent series on some rows."""
+    return jnp.where(data.place[rows] < 0, series.lower[rows], w.ravel()[data.place[rows]])
+
+
+def lagged_products(data: Condensed, w: Slots) -> Products:
+    z = w - data.origin
+    cross = jnp.tensordot(data.cross, z, 2, precision="highest")
+    pairs = [z * ahead(z, n) * (1 + (n > 0)) for n in range(len(z))]
+    # Rows `lag` apart are at most that many latent rows apart, and only a row is 0 from itself.
+    lags = np.subtract(*_pairs(len(z) - 1)[::-1])
+    terms = (
+        sum(pairs[n] * data.coupling[n, pair] for n in range(lag > 0, lag + 1))
+        for pair, lag in enumerate(lags.tolist())
+    )
+    own = jnp.stack([jnp.sum(term) for term in terms])
+    last = np.eye(cross.shape[1], dtype=z.dtype)[-1]
+    cross += own[:, None] / 2 * last
+    return data.products + cross[:, :, None] * last + last[:, None] * cross[:, None, :]
+
+
+def _pair_weights(rho: Vector) -> Float[Array, " pair"]:
+    a, (i, j) = [1, *-rho], _pairs(len(rho))
+    return jnp.array(
+        [a[m] * a[n] * (1 + (m < n)) for m, n in zip(i.tolist(), j.tolist(), strict=True)],
+        rho.dtype,
+    )
+
+
+def _gamma(data: Condensed, state: State) -> Vector:
+    return jnp.concatenate([data.beta - state.beta, jnp.ones(1, data.beta.dtype)])
+
+
+def error_products(data: Condensed, products: Products, state: State) -> Matrix:
+    """u' M_ij u, as a matrix."""
+    gamma, order = _gamma(data, state), len(state.rho)
+    sums = (gamma[:, None] * products * gamma).sum((1, 2))
+    index = {pair: n for n, pair in enumerate(zip(*_pairs(order), strict=True))}
+    lags = range(order + 1)
+    return jnp.array([[sums[index[min(i, j), max(i, j)]] for j in lags] for i in lags])
+
+
+def whitened_products(data: Condensed, products: Products, state: State) -> Matrix:
+    """The Gram matrix of Q [X, u]."""
+    gram, gamma = (_pair_weights(state.rho)[:, None, None] * products).sum(0), _gamma(data, state)
+    edge = (gram * gamma).sum(1)
+    edge = jnp.concatenate([edge[:-1], (edge * gamma).sum(keepdims=True)])
+    return jnp.concatenate([jnp.column_stack([gram[:-1, :-1], edge[:-1]]), edge[None]])
+
+
+def field(data: Condensed, state: State) -> Field:
+    weights = _pair_weights(state.rho)
+    linear = jnp.tensordot(
+        weights[:, None] * _gamma(data, state), data.cross, 2, precision="highest"
+    )
+    each = [w * data.coupling[:, pair] for pair, w in enumerate(weights)]
+    return Field(linear, sum(each[1:], each[0]))

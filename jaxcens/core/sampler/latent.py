@@ -1,0 +1,205 @@
+"""Updates of the latent values."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxcens.core.model.band import (
+    Columns,
+    Recursion,
+    conditional_mean,
+    precision_diagonal,
+    push,
+    recursion,
+    shift,
+)
+from jaxcens.core.model.process import bandwidth, weighted_band
+from jaxcens.core.model.variables import (
+    Rows,
+    Scalar,
+    Series,
+    State,
+    bounds,
+    errors,
+    regression_mean,
+)
+from jaxcens.core.numerics import truncated_normal
+from jaxcens.core.numerics.lattice import lattice_move, random_step
+from jaxcens.core.numerics.linear import gaussian, gram
+from jaxcens.core.numerics.stream import Stream
+from jaxcens.core.sampler.conditionals import step_of_beta
+from jaxcens.core.sampler.problem import Plan, Problem, when
+
+_MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
+
+
+def truncated(plan: Plan, problem: Problem, u: Array, *distribution: Array) -> Array:
+    """Truncated normals from uniforms, for a `distribution` of mean, sd, lower and upper.
+
+    The branch keeps XLA from fusing them into slower loops.
+    """
+    mean, sd, low, high = distribution
+    return when(
+        problem.tuning.impute,
+        lambda: truncated_normal.quantile(u, mean, sd, low, high, plan.one_sided),
+        lambda: jnp.clip(u, low, high),
+    )
+
+
+def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
+    """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
+
+    Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
+    colours is one vector draw. As many reflections as the tuning says come first.
+    """
+    assert state.latent is not None
+    series, slots = problem.series, problem.layout.slots
+    band, centre = weighted_band(series, state), regression_mean(series, state)
+    precision = precision_diagonal(band)
+    lower, upper = bounds(series, state)
+
+    def mean_given_the_others(w: Rows) -> Rows:
+        return centre + conditional_mean(band, precision, w - centre)
+
+    def reflect(turn: Array, w: Rows) -> Rows:
+        """Over-relaxation: mirror a value in its mean, which keeps its density, within bounds.
+
+        The mirrors send waves along a run of latent rows, which cross n rows in about n passes
+        where Gibbs draws need n².
+        """
+        image = 2 * mean_given_the_others(w) - w
+        chosen = jnp.arange(len(w), dtype=jnp.int32) % len(band) == turn % len(band)
+        return jnp.where(chosen & (lower < image) & (image < upper), image, w)
+
+    def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
+        rows, u, sd, low, high = colour
+        drawn = truncated(plan, problem, u, mean_given_the_others(w)[rows], sd, low, high)
+        return w.at[rows].set(drawn, mode="promise_in_bounds"), None
+
+    turns, start = problem.tuning.reflections * len(band), state.latent
+    w = when(turns > 0, lambda: jax.lax.fori_loop(0, turns, reflect, start), lambda: start)
+    sd = jnp.sqrt(state.sigma2 / precision[slots])
+    colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
+    return state._replace(latent=jax.lax.scan(draw_colour, w, colours)[0])
+
+
+def rescale_latent(
+    random: Stream,
+    series: Series,
+    state: State,
+    whitened: Callable[[Rows], Rows],
+    log_fit: Callable[[Scalar], Scalar],
+) -> tuple[State, Scalar]:
+    """Multiply every distance past a limit by one factor (Liu and Sabatti 2000).
+
+    The imputed values pin σ², and σ² pins them. This frees both: where `log_fit` integrates σ²
+    out, it must be drawn next, from the |Q u|² returned here.
+    """
+    assert state.latent is not None
+    lower, upper = bounds(series, state)
+    censored = jnp.isinf(lower) != jnp.isinf(upper)
+    limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
+    excess = state.latent - limit
+    products = gram([whitened(errors(series, state)), whitened(excess)])
+    sums = (products[0, 0], products[0, 1], products[1, 1])
+    factor, squares = rescale_factor(random, log_fit, censored.sum(dtype=lower.dtype), sums)
+    return state._replace(latent=limit + factor * excess), squares
+
+
+def rescale_factor(
+    random: Stream,
+    log_fit: Callable[[Scalar], Scalar],
+    moving: Scalar,
+    sums: tuple[Scalar, Scalar, Scalar],
+) -> tuple[Scalar, Scalar]:
+    """The factor and the new |Q u|², from |Q u|², (Q u)'(Q e) and |Q e|² for the distances e.
+
+    `log_fit` is the log density as a function of |Q u|².
+    """
+
+    def squares(log_factor: Scalar) -> Scalar:
+        gain = jnp.expm1(log_factor)
+        return sums[0] + gain * (2 * sums[1] + gain * sums[2])
+
+    def log_density(log_factor: Scalar) -> Scalar:
+        return moving * log_factor + log_fit(squares(log_factor))
+
+    step = (0.5 + random.uniform()) / jnp.sqrt(moving + 1)
+    log_factor = lattice_move(random, log_density, jnp.zeros_like(step), step)
+    return jnp.exp(log_factor), squares(log_factor)
+
+
+def carry_latent(
+    random: Stream, problem: Problem, state: State, whitened: Callable[[Columns], Columns]
+) -> State:
+    """Move β, and with it the values inside long latent runs, whose errors stay as they are.
+
+    Otherwise a smooth and the years that it imputes pin each other. β is then normal but for those
+    rows' bounds, and moves round an ellipse of that distribution (Murray, Adams and MacKay 2010).
+    """
+    assert state.latent is not None
+    series, (lower, upper) = problem.series, bounds(problem.series, state)
+    held = jnp.isfinite(lower) & jnp.isfinite(upper) & (series.age >= 0)
+    near = [shift(held, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
+    carried = ~functools.reduce(jnp.logical_or, near) & (series.age >= 0)
+    products = gram(whitened(jnp.concatenate([series.X * ~carried, errors(series, state)[None]])))
+    precision, linear = step_of_beta(problem.prior, state, products)
+    none, normals = jnp.zeros_like(linear), random.normal(len(linear))
+    axes = jax.vmap(gaussian, (0, None, 0))(
+        jnp.stack([none, normals]), precision, jnp.stack([linear, none])
+    )
+    on_rows = carried * jnp.matmul(axes, series.X, precision="highest")
+
+    def at(angle: Scalar, axes: Array) -> Array:
+        return (1 - jnp.cos(angle)) * axes[0] + jnp.sin(angle) * axes[1]
+
+    def log_density(angle: Scalar) -> Scalar:
+        w = at(angle, on_rows) + jnp.asarray(state.latent)
+        return jnp.log(((lower <= w) & (w <= upper) | ~carried).all().astype(w.dtype))
+
+    step = random_step(random, jnp.asarray(100, linear.dtype)) / 2
+    angle = lattice_move(random, log_density, jnp.zeros_like(step), step, overrelax=True)
+    return state._replace(
+        beta=state.beta + at(angle, axes), latent=state.latent + at(angle, on_rows)
+    )
+
+
+def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
+    """The paper's step: in time order, the mean of m draws of w_t given the values before it.
+
+    Runs that p measured rows part do not see each other, so each row of slots is a segment of them.
+    """
+    assert state.latent is not None
+    series, rows = problem.series, problem.layout.slots
+    centre, band = regression_mean(series, state), weighted_band(series, state)
+    lower, upper = series.lower - centre, series.upper - centre
+    known = jnp.where(lower == upper, lower, 0)
+    distribution = jax.vmap(recursion, (None, None, 0), -1)(band, known, rows)
+
+    def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
+        distribution, u, low, high = row
+        mean, sd = (
+            distribution.offset + (distribution.slope * past).sum(0),
+            distribution.sd * jnp.sqrt(state.sigma2),
+        )
+        value = truncated(plan, problem, u, mean, sd, low, high).mean(0)
+        return push(past, value), value
+
+    uniforms = random.uniform(rows.shape[1], plan.m, len(rows))
+    steps = (distribution, uniforms, lower[rows.T], upper[rows.T])
+    values = jax.lax.scan(impute, jnp.zeros((bandwidth(state), len(rows)), centre.dtype), steps)[1]
+    imputed = state.latent.at[rows.T].set(centre[rows.T] + values)
+    return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))
+
+
+def draw_limit(random: Stream, problem: Problem, state: State) -> State:
+    """An unknown limit is uniform between the values censored at it and the measured ones."""
+    series, (least, most) = problem.series, problem.prior.limit_range
+    assert state.latent is not None and series.unknown_limit is not None
+    left = jnp.isinf(series.lower)
+    low = jnp.where(series.unknown_limit, jnp.where(left, state.latent, series.lower), least)
+    high = jnp.where(series.unknown_limit, jnp.where(left, series.upper, state.latent), most)
+    return state._replace(limit=low.max() + random.uniform() * (high.min() - low.max()))

@@ -1,0 +1,73 @@
+"""All that a sweep reads: arrays, which are arguments of the compiled program, and its plan."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+from jaxtyping import Array, Bool, Int
+
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import Scalar, Series
+
+Value = TypeVar("Value")
+
+
+class Layout(NamedTuple):
+    """Indices of the rows that some step treats apart. Spare places point at padding."""
+
+    slots: Int[Array, "colour slot"]  # latent rows, ascending; those of a colour are independent
+    first: Int[Array, "group lag"]  # the rows of each group's stationary start
+    last: Int[Array, "group lag"]  # each group's last rows, latest first
+    segments: Int[Array, "segment step"] | None = (
+        None  # for scans side by side, where there are any
+    )
+    # Beneath noise the others count steps, and this lists the latent rows.
+    noisy: Int[Array, " slot"] | None = None
+    ends: Int[Array, " group"] | None = None  # each group's last row, for a slow process
+
+    @property
+    def latent_rows(self) -> Int[Array, "*series slot"]:
+        flat = self.slots.reshape(*self.slots.shape[:-2], -1)
+        return flat if self.noisy is None else self.noisy
+
+
+class Tuning(NamedTuple):
+    """How much of each optional move a sweep makes. Each leaves the posterior invariant.
+
+    As arrays these are arguments, so one program serves any of them. As Python's own values they
+    are compiled in, so that a GPU need not ask the host which way to go.
+    """
+
+    impute: Bool[Array, ""]  # false only where no row is latent
+    reflections: Int[Array, ""]  # passes along runs of latent rows
+    walk: Bool[Array, ""]  # a lattice move of ρ, for where its regression proposal is poor
+    relaxation: Scalar  # in [0, 1): how far that proposal moves to the other side of its mean
+
+
+def when(condition: Any, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
+    """`lax.cond` for one of a `Tuning`'s switches."""
+    if isinstance(condition, bool):
+        return then() if condition else otherwise()
+    return jax.lax.cond(condition, then, otherwise)
+
+
+class Problem(NamedTuple):
+    series: Series
+    prior: Hyperparameters
+    layout: Layout
+    tuning: Tuning  # the same for all chains of a batch, so that a move left out costs nothing
+
+
+class Plan(NamedTuple):
+    """Which steps a sweep takes. A different plan is a different compiled program."""
+
+    method: str = "exact"
+    m: int = 5  # draws averaged by gda-msm
+    integrate_missing: bool = False  # for mostly missing series
+    condensed: bool = False  # sweep over the latent rows alone; it needs slots in time order
+    fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
+    carry: bool = False  # for smooths across long latent runs
+    one_sided: bool = False  # no row is censored on both sides
+    rescale: bool = False  # beneath noise, where so much is censored that the move repays its cost
+    tries: int = 3  # proposals for the errors' parameters beneath noise
+    parallel: bool = False  # filter in logarithmic depth

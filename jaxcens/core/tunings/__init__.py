@@ -1,0 +1,1 @@
+"""What makes the plain form fast. Each changes no result, and can be off."""

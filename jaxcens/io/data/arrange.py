@@ -1,0 +1,155 @@
+"""From the user's rows to `Observations`: check, sort, combine repeats, fill the grid."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arrays import as_pandas, index_of, level_order, warn_of_indexes
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.input_options import Timing
+from jaxcens.base.rows import refuse_rows
+from jaxcens.io.data import spacing as grids
+from jaxcens.io.data.censoring import as_censored
+from jaxcens.io.data.noise import with_noise
+from jaxcens.io.data.observations import Observations, design
+from jaxcens.io.data.repeats import with_repeats_settled
+from jaxcens.io.text.dates import read_times, without_zone, zone_of
+
+_MAX_GRID = 20_000_000
+
+
+def arrange(
+    y: Any,
+    X: Any = None,
+    *,
+    intercept: bool = True,
+    time: Any = None,
+    freq: Any = None,
+    group: Any = None,
+    repeats: str = "refuse",
+    noise: Any = False,
+    table: pd.DataFrame | None = None,
+) -> Observations:
+    """`table` is what the rows came from, if they came from one."""
+    repeats = Timing(repeats=repeats).repeats
+    warn_of_indexes(y=y, X=X, time=time, group=group, noise=noise)
+    time, group = as_pandas(time), as_pandas(group)
+    response = as_censored(y)
+    if response.lower.ndim != 1:
+        raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")
+    if not len(response):
+        raise InputError("y has no rows; give at least one series of values.")
+    matrix, names = design(X, len(response), intercept)
+    unusable = np.isinf(matrix) | np.isnan(matrix) & ~response.missing[:, None]
+    refuse_rows(
+        unusable.any(1),
+        f"X is NaN or infinite in {{rows}}, in {listed(np.array(names)[unusable.any(0)])}; "
+        "fill it in, or make y NaN there to treat the row as a missing step.",
+    )
+    codes, group_names = _group_codes(group, len(response))
+    data = Observations(response, matrix, names, np.arange(len(response)), codes, group_names)
+    labels = None if table is None else table.index
+    data = with_noise(dataclasses.replace(data, notes=response.notes, labels=labels), noise)
+    if time is None:
+        if freq is not None:
+            raise InputError("freq states the grid of the times; give time= too.")
+        _warn_of_dated_index(y, X)
+        return _sorted(data)
+    times = read_times(_index(y, X) if isinstance(time, str) and time == "index" else time)
+    data = dataclasses.replace(data, time=_checked_times(times, len(data)), zone=zone_of(times))
+    if freq is None or freq == grids.UNEVEN:
+        data = _sorted(data)
+        assert data.time is not None
+        data = with_repeats_settled(data, data.time, repeats, table)
+        assert data.time is not None
+        spacing = None if freq else grids.recognised(data.time, ~np.isnan(data.gaps))
+        return data if spacing is None else _on_grid(data, spacing, _steps(data, spacing))
+    assert data.time is not None
+    spacing = grids.stated(freq, data.time)
+    steps = _steps(data, spacing)
+    data = _sorted(data)
+    data = with_repeats_settled(data, steps[data.source], repeats, table)
+    return _on_grid(data, spacing, steps[data.source])
+
+
+def _index(y: Any, X: Any) -> pd.Index:
+    if (index := index_of(y, X)) is None:
+        raise InputError("time is 'index', but neither y nor X has one; give the times themselves.")
+    return index
+
+
+def _warn_of_dated_index(y: Any, X: Any) -> None:
+    dates = index_of(y, X)
+    if isinstance(dates, pd.DatetimeIndex) and not (dates.inferred_freq and dates[0] < dates[-1]):
+        message = "The index holds uneven dates, but rows were taken as consecutive"
+        doubt("columns", f"{message}; pass time='index'.")
+
+
+def _checked_times(time: pd.Index, rows: int) -> np.ndarray:
+    times = without_zone(time)
+    if len(times) != rows:
+        raise InputError(f"time has {len(times)} entries but y has {rows}; give one for each row.")
+    refuse_rows(~np.isfinite(times), "There is no time in {rows}; fill it in or remove the row.")
+    return times
+
+
+def _group_codes(group: Any, rows: int) -> tuple[np.ndarray, tuple[str, ...]]:
+    if group is None:
+        return np.zeros(rows, int), ()
+    if np.shape(group) != (rows,):
+        raise InputError(
+            f"group has shape {np.shape(group)} but y has {rows} rows; give one label a row."
+        )
+    codes, labels = pd.factorize(np.asarray(group, dtype=object))
+    refuse_rows(codes < 0, "There is no group in {rows}; fill it in or remove the row.")
+    order = pd.unique(codes[level_order(group)])
+    return np.argsort(order)[codes], tuple(str(label) for label in labels[order])
+
+
+def _sorted(data: Observations) -> Observations:
+    order = np.lexsort([data.group] if data.time is None else [data.time, data.group])
+    if (np.diff(order) > 0).all():
+        return data
+    keys = ["group"] * bool(data.group_names) + ["time"] * (data.time is not None)
+    return data.take(order).noted(f"The rows were sorted by {' and '.join(keys)}.")
+
+
+def _steps(data: Observations, spacing: grids.Spacing) -> grids.Steps:
+    assert data.time is not None
+    origin = pd.Series(data.time).groupby(data.group).transform("min").to_numpy()
+    return grids.steps_on(spacing, data.time, origin)
+
+
+def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> Observations:
+    assert data.time is not None
+    lengths = steps[data.ends] + 1
+    if lengths.sum() > max(_MAX_GRID, len(data)):
+        raise InputError(
+            f"The grid ({spacing}) would have {lengths.sum():,} steps; give a longer freq."
+        )
+    offsets = np.cumsum(lengths) - lengths
+    place = offsets[data.group] + steps
+    empty = np.flatnonzero(np.bincount(place) == 0)
+    rows = np.insert(np.arange(len(data)), np.searchsorted(place, empty), -1)
+    place, absent = np.sort(np.append(place, empty)), rows < 0
+    group = np.repeat(np.arange(len(lengths)), lengths)[place]
+    grid = spacing.after(data.time[data.starts][group], place - offsets[group])
+    constant = np.ptp(data.X[~data.y.missing], axis=0) == 0 if not data.y.missing.all() else False
+    filler = np.where(constant, data.X[np.argmin(data.y.missing)], np.nan)
+    known = data.known_noise
+    filled = dataclasses.replace(
+        data,
+        y=data.y.take(rows),
+        X=np.where(absent[:, None], filler, data.X[rows]),
+        source=np.where(absent, -1, data.source[rows]),
+        group=group,
+        time=np.where(absent, grid, data.time[rows]),
+        spacing=spacing,
+        replicate=None if data.replicate is None else data.replicate[rows] & ~absent,
+        known_noise=None if known is None else np.where(absent, np.nan, known[rows]),
+    )
+    note = f"Missing values stand in for {counted(int(absent.sum()), 'absent step')}."
+    return filled.noted(note) if absent.any() else filled

@@ -1,0 +1,56 @@
+"""Values that have no logarithm or root, and what each kind of them may be."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import name_rows
+from jaxcens.io.text.vocabulary import as_options
+
+Values = Float[np.ndarray, "*series row"]
+Mask = Bool[np.ndarray, "*series row"]
+_MOST_CODES = 3
+
+
+class OutsideDomain(InputError):
+    """The values may be real, and then need a model on their own scale."""
+
+
+def is_code(number: float) -> bool:
+    """Such as -9, -88 and 9999, which files write for a missing value."""
+    digits = f"{number:.7g}".replace(".", "")
+    return bool(re.fullmatch(r"-9+|-([78])\1+|9{4,}", digits)) and abs(number) > 1
+
+
+def as_missing(codes: Any) -> str:
+    words = dict.fromkeys((f"{code + 0:.7g}" for code in codes), "missing")
+    return f"If {' or '.join(words)} stands for a missing value, pass {as_options(words)}."
+
+
+def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, cells: Any) -> None:
+    """`values` are on the file's scale, and `cells` are as it wrote them, in their own units."""
+    if not outside.any():
+        return
+    if cells is not None:
+        written = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        values = np.where(measured & ~np.isnan(written), written, values)
+    rows = name_rows(outside, values if values.ndim == 1 else None)
+    found, others = np.unique(values[outside]), values[measured & ~outside]
+    coded = [v for v in found if is_code(v) or (len(found) <= _MOST_CODES and v == round(v))]
+    # Zero is offered as a code only alone, since beside another code it means something else.
+    coded = [v for v in coded if v or len(found) == 1]
+    rest = [v for v in found if v not in coded or not v]
+    near_zero = bool(rest) and len(others) > 0 and -min(rest) <= 0.1 * np.median(others)
+    missing = [as_missing(coded)] if coded else []
+    if not (outside & measured).any():
+        limit = "Correct it" + ", or give the true limit as floor= (--floor)" * bool(rest) + "."
+        message = f"A limit of zero or less, which has no {result}, is stated in {rows}."
+        raise InputError(" ".join([message, limit, *missing]))
+    floor = "If they are non-detects, censor them at their detection limit with floor= (--floor)."
+    real = "If the values are real, fit the response untransformed."
+    remedies = [*[floor] * bool(near_zero), *missing, real]
+    raise OutsideDomain(" ".join([f"The response has no {result} in {rows}.", *remedies]))

@@ -1,0 +1,187 @@
+"""One data set as it is fitted: in order of group and time, with absent steps filled in."""
+
+import dataclasses
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jaxcens.base.arrays import as_floats, as_pandas
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.sizes import require_design_size
+from jaxcens.io.data.box_cox import BoxCox
+from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.spacing import Spacing
+from jaxcens.io.text.dates import as_numbers
+from jaxcens.io.text.zones import Zone
+
+INTERCEPT = "Intercept"
+
+
+class LimitColumn(NamedTuple):
+    """Where a table keeps a limit, and how that was brought to the response's unit."""
+
+    expression: str
+    factor: float
+    offset: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Observations:
+    """What is derived from the fields is kept and shared, so copy an array before changing it."""
+
+    y: Censored
+    X: Float[np.ndarray, "row coef"]  # NaN only where y is missing
+    names: tuple[str, ...]
+    source: Int[np.ndarray, " row"]  # the position among the user's rows; -1 for an absent step
+    group: Int[np.ndarray, " row"]
+    group_names: tuple[str, ...] = ()
+    time: np.ndarray | None = None
+    spacing: Spacing | None = None
+    notes: tuple[str, ...] = ()  # what was done to the user's rows
+    zone: Zone | None = None
+    # By trend, X's mean change a year over the rows with a response; None if it is not known.
+    slopes: Mapping[str, Float[np.ndarray, " coef"]] | None = None
+    limit_columns: Mapping[str, LimitColumn] = dataclasses.field(default_factory=dict)  # by edge
+    labels: Any = None  # the user's index, for messages; it is not saved
+    replicate: Bool[np.ndarray, " row"] | None = None  # at the same step as the row before
+    known_noise: Float[np.ndarray, " row"] | None = None  # sds; NaN only where y is missing
+    estimates_noise: bool = False
+    smooths: Mapping[str, Sequence[int]] = dataclasses.field(default_factory=dict)  # their columns
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def uneven(self) -> bool:
+        return self.time is not None and self.spacing is None
+
+    @property
+    def noisy(self) -> bool:
+        return self.estimates_noise or self.known_noise is not None
+
+    @functools.cached_property
+    def in_smooth(self) -> Bool[np.ndarray, "smooth coef"]:
+        places = np.arange(len(self.names))
+        rows = [np.isin(places, block) for block in self.smooths.values()]
+        return np.reshape(rows, (len(rows), len(places))).astype(bool)
+
+    @functools.cached_property
+    def unpenalised(self) -> Bool[np.ndarray, " coef"]:
+        return self.in_smooth.sum(0) == 0
+
+    def without_curves(self) -> "Observations":
+        """With the coefficients that the user's prior is for, and that the data must bound."""
+        if not self.smooths:
+            return self
+        names = tuple(itertools.compress(self.names, self.unpenalised))
+        return dataclasses.replace(self, X=self.X[:, self.unpenalised], names=names, smooths={})
+
+    @functools.cached_property
+    def step(self) -> Int[np.ndarray, " row"]:
+        """Counted through all the groups. Replicates share one."""
+        return np.arange(len(self)) if self.replicate is None else np.cumsum(~self.replicate) - 1
+
+    @functools.cached_property
+    def starts(self) -> Int[np.ndarray, " group"]:
+        return np.flatnonzero(np.diff(self.group, prepend=-1))
+
+    @property
+    def ends(self) -> Int[np.ndarray, " group"]:
+        """Each group's last row."""
+        return np.append(self.starts[1:], len(self)) - 1
+
+    @functools.cached_property
+    def age(self) -> Int[np.ndarray, " row"]:
+        """How many steps of its own group come before each row."""
+        step = self.step
+        return step - step[self.starts][self.group]
+
+    @functools.cached_property
+    def gaps(self) -> Float[np.ndarray, " row"]:
+        """The time since the row before; NaN on a group's first row and on a replicate."""
+        assert self.time is not None
+        later = np.diff(self.age, prepend=0) > 0
+        return np.where(later, np.diff(as_numbers(self.time), prepend=np.nan), np.nan)
+
+    @property
+    def step_length(self) -> float:
+        """Of the grid, in days where the times are dates."""
+        return 1.0 if self.spacing is None else self.spacing.length
+
+    @functools.cached_property
+    def box_cox(self) -> BoxCox:
+        y = self.y
+        return BoxCox.of(y.transform, y.recorded, np.append(y.lower, y.upper))
+
+    @property
+    def filled_X(self) -> Float[np.ndarray, "row coef"]:
+        """X with its holes interpolated. The posterior ignores them, but mixes best this way."""
+        holes = np.isnan(self.X)
+        return (
+            pd.DataFrame(self.X).interpolate(limit_direction="both").to_numpy()
+            if holes.any()
+            else self.X
+        )
+
+    def in_source_order(self, values: np.ndarray) -> np.ndarray:
+        """Values whose last axis is these rows, for the user's rows in the user's order."""
+        present = np.flatnonzero(self.source >= 0)
+        return values[..., present[np.argsort(self.source[present])]]
+
+    def noted(self, note: str) -> "Observations":
+        return dataclasses.replace(self, notes=(*self.notes, note))
+
+    def optional_arrays(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in ("time", "replicate", "known_noise")}
+        return {name: values for name, values in arrays.items() if values is not None}
+
+    def take(self, rows: np.ndarray) -> "Observations":
+        return dataclasses.replace(
+            self,
+            y=self.y.take(rows),
+            X=self.X[rows],
+            source=self.source[rows],
+            group=self.group[rows],
+            **{name: values[rows] for name, values in self.optional_arrays().items()},
+        )
+
+
+def design(
+    X: Any, rows: int, intercept: bool
+) -> tuple[Float[np.ndarray, "row coef"], tuple[str, ...]]:
+    """The predictors as a matrix, with their names."""
+    names: Sequence[Any] = ()
+    X = as_pandas(X)
+    if isinstance(X, dict | pd.Series):
+        X = pd.DataFrame({"x1" if X.name is None else X.name: X} if isinstance(X, pd.Series) else X)
+    if isinstance(X, pd.DataFrame):
+        names = list(X.columns)
+        text = [name for name, kind in X.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+        if text:
+            raise InputError(
+                f"X has columns that are not numbers: {listed(text)}; convert them, or use "
+                "fit_table, whose formulas encode categories and dates."
+            )
+    matrix = np.empty((rows, 0)) if X is None else as_floats("X", X)
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2 or len(matrix) != rows:
+        raise InputError(
+            f"X has shape {matrix.shape} but {rows} rows are needed; give one row of "
+            "predictors for each."
+        )
+    require_design_size(rows, matrix.shape[1])
+    names = [str(name) for name in names] or [f"x{j + 1}" for j in range(matrix.shape[1])]
+    if intercept:
+        matrix, names = np.column_stack([np.ones(rows), matrix]), [INTERCEPT, *names]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"X names {listed(sorted(repeated))} twice; rename the column, or pass "
+            "intercept=False if X holds the intercept."
+        )
+    return matrix, tuple(names)

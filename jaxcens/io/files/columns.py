@@ -1,0 +1,123 @@
+"""Give a column of text cells its type, and say what is doubtful about it."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arrays import as_text
+from jaxcens.base.errors import InputError
+from jaxcens.io.files.encodings import Guess
+from jaxcens.io.text.cells import read_cell
+from jaxcens.io.text.dates import all_iso, looks_like_date, parse_dates
+from jaxcens.io.text.numerals import (
+    NUMBER,
+    are_plain,
+    decimal_marks,
+    is_ambiguous,
+    to_number,
+    with_exponents,
+)
+from jaxcens.io.text.vocabulary import is_blank, meaning
+
+_DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
+_SERIALS = (18_264, 73_051)  # 1950 to 2100
+_CODE = re.compile(r"0\d+|\d{16,}")
+_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
+
+
+def doubtful_points(name: str, column: pd.Series) -> Iterator[str]:
+    """For files that give a reason to doubt that a point is a decimal point."""
+    bare = (cell.lstrip("<>≤≥= ") for cell in column.unique())
+    if example := next((cell for cell in bare if "." in cell and is_ambiguous(cell)), None):
+        yield (
+            f"In {name}, {example} was read with a decimal point; if the point groups thousands, "
+            "pass decimal=',' to read_table (--decimal ,)."
+        )
+
+
+def doubtful_encoding(name: str, column: pd.Series, guess: Guess) -> Iterator[str]:
+    if example := next(filter(guess.matters_in, column.unique()), None):
+        yield (
+            f"The file does not state its encoding, and was read as {guess.encoding}, which gives "
+            f"{example[:40]!r} in {name}; confirm or correct it with read_table's "
+            f"encoding={guess.encoding!r} (--encoding {guess.encoding})."
+        )
+
+
+def from_serials(name: str, column: pd.Series) -> pd.Series | None:
+    """A spreadsheet that loses a date's format leaves its count of days since 1899-12-30."""
+    numbers = column.dropna()
+    if not _DATE_NAME.search(name) or column.dtype.kind not in "if" or numbers.empty:
+        return None
+    if not numbers.between(*_SERIALS).all():
+        return None
+    return pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
+
+
+def _first_distinct(column: pd.Series, count: int) -> np.ndarray:
+    found = column.iloc[: 4 * count].unique()
+    return (found if len(found) >= count else column.unique())[:count]
+
+
+def marks_of(column: pd.Series) -> set[str]:
+    return decimal_marks(
+        cell
+        for cell in _first_distinct(column, 5000)
+        if re.fullmatch(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?", cell)
+    )
+
+
+def _numbers(cells: Iterable[str], decimal: str | None) -> list[float] | None:
+    """None as soon as one of them is not a number."""
+    found = []
+    for cell in cells:
+        number = float(cell) if _INFINITY.fullmatch(cell) else to_number(cell, decimal)
+        if number is None:
+            return None
+        found.append(number)
+    return found
+
+
+def _is_filled(cell: str) -> bool:
+    return cell[:1].isdigit() or not is_blank(cell) or bool(NUMBER.search(cell))
+
+
+def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Series:
+    if (times := all_iso(column)) is not None:
+        return pd.Series(times, column.index)
+    codes, cells = column.factorize()
+    plain = are_plain(cells) & (decimal in (".", ""))
+    others = np.flatnonzero(~plain)
+    filled = plain.copy()
+    filled[others] = [_is_filled(cell) for cell in cells[others].tolist()]
+    others = others[filled[others]]
+    unusual = cells[others].tolist()
+    is_code = any(map(_CODE.fullmatch, unusual))
+    numbers = None if is_code else _numbers(unusual, decimal)
+    if numbers is not None:
+        values = np.full(len(cells), np.nan)
+        values[plain], values[others] = cells[plain].astype(float), numbers
+        whole = filled.all() and all(cell.lstrip("-").isdigit() for cell in cells)
+        return pd.Series(values.astype(int if whole else float)[codes], column.index)
+    if not is_code and all(
+        looks_like_date(cell) and meaning(cell, {}) is None for cell in cells[filled][:50]
+    ):
+        # Dates that cannot be settled stay text, and are refused if they are used.
+        with contextlib.suppress(InputError):
+            return pd.Series(parse_dates(column, dates), column.index)
+
+    def settle(found: re.Match[str]) -> str:
+        """Write a number so that it reads the same without the rest of the file."""
+        value = to_number(found[0], decimal)
+        if value is None or ("," not in found[0] and decimal != ","):
+            return found[0]
+        return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
+
+    texts = np.where(filled, cells.to_numpy(object), np.nan)
+    for place, cell in () if is_code else zip(others, unusual, strict=True):
+        if NUMBER.search(cell) and read_cell(cell, decimal, {}).kind:
+            texts[place] = NUMBER.sub(settle, with_exponents(cell))
+    return as_text(pd.Series(texts, dtype=object)).take(codes).set_axis(column.index)

@@ -1,0 +1,156 @@
+"""`read_table`: find the table among a file's rows, and give its columns their types."""
+
+import itertools
+import os
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arrays import as_pandas
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.garbage import not_collecting
+from jaxcens.base.input_options import FileOptions
+from jaxcens.base.options import documenting
+from jaxcens.base.progress import doing
+from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.io.files import columns
+from jaxcens.io.files.decoding import Row, read_rows
+from jaxcens.io.files.encodings import Guess
+from jaxcens.io.files.header import find_table, rows_of_data, unique_names
+from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED
+from jaxcens.io.text.dates import as_times, zone_of
+from jaxcens.io.text.numerals import choose_mark, tidy
+from jaxcens.io.text.zones import Zone
+
+_ZONES = "jaxcens_zones"  # in a DataFrame's attrs
+
+
+class Source(NamedTuple):
+    """A table, and what to tell the user about each column if it turns out to be used."""
+
+    table: pd.DataFrame
+    remarks: Mapping[str, list[str]]
+    dates: str | None = None
+
+    @classmethod
+    def of(cls, table: Any) -> "Source":
+        """From a path, a DataFrame or a dict of columns."""
+        if isinstance(table, Source):
+            return table
+        table = as_pandas(table)
+        if not isinstance(table, pd.DataFrame | Mapping):
+            return read_file(table, FileOptions())
+        zones = getattr(table, "attrs", {}).get(_ZONES, {})
+        if isinstance(table, Mapping):
+            table = {name: as_pandas(column) for name, column in table.items()}
+        table = pd.DataFrame(table)
+        table.index = as_pandas(table.index)
+        if not all(isinstance(name, str) for name in table):
+            table = table.set_axis([str(name) for name in table], axis=1)
+        if table.columns.has_duplicates:
+            repeated = listed(table.columns[table.columns.duplicated()])
+            raise InputError(f"Several columns are called {repeated}; rename them.")
+        naive = table.select_dtypes("datetime")
+        restored = {n: Zone(*zone).restore(table[n]) for n, zone in zones.items() if n in naive}
+        return cls(table.assign(**restored), {})
+
+    def warn_of(self, used: Collection[Any]) -> None:
+        for remark in dict.fromkeys(r for name in used for r in self.remarks.get(name, ())):
+            doubt("file", remark)
+
+
+@documenting(FileOptions)
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header_line: int | None = None,
+) -> pd.DataFrame:
+    """Read a delimited, RDB or xlsx file, gzipped or not, as laboratories and agencies write it.
+
+    Columns of numbers and of dates are converted. Any other column stays text, so a cell such as
+    "ND" or a typo is never taken for a missing value. Times with an offset are given in UTC, or
+    on the local clock if all are at one time of day; `fit_table` finds their zone in `attrs`.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The table.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> jc.load_example().to_csv("lab.csv", index=False)
+        >>> jc.read_table("lab.csv")["date"].dtype.kind
+        'M'
+    """
+    source = read_file(path, FileOptions.among(locals()))
+    source.warn_of(source.table.columns)
+    zoned = source.table.select_dtypes("datetimetz")
+    table = source.table.assign(**{name: as_times(zoned[name]) for name in zoned})
+    table = table.reset_index(drop=True)
+    if len(zoned.columns):
+        table.attrs[_ZONES] = {name: zone_of(pd.Index(zoned[name])) for name in zoned}
+    return table
+
+
+def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, str, Guess | None]:
+    """The names, the text under them, the separator, and any guess at the encoding."""
+    content = read_rows(path, options.encoding, options.sheet, options.header_line)
+    rows, separator, guess, is_tidy, middle = content
+    if not is_tidy:
+        rows = [Row(line, list(map(tidy, cells))) for line, cells in rows]
+    header, body = find_table(path, rows, separator, options.header_line)
+    width, lines = len(header), np.array([row.line for row in body])
+    even = (c if len(c) == width else (c + [""] * width)[:width] for _, c in body)
+    cells = np.array(list(itertools.chain.from_iterable(even)), object).reshape(-1, width)
+    text = pd.DataFrame(cells, lines, dtype="str")
+    if middle is not None:
+        before = lines < middle.index[0]
+        text = pd.concat(
+            [text[before], rows_of_data(path, middle, header, separator), text[~before]]
+        )
+    return header, text.rename_axis("line"), separator, guess
+
+
+@doing("Reading the file")
+def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
+    """The table is indexed by the file's line numbers, and its times keep their zone."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
+    dates, decimal = options.dates, options.decimal
+    with not_collecting():
+        header, text, separator, guess = _cells(Path(path), options)
+    marks = {column: columns.marks_of(text[column]) for column in text}
+    usual = choose_mark(set().union(*marks.values()))
+    names, found = unique_names(header), {}
+    remarks: dict[str, list[str]] = defaultdict(list)
+    for i, (name, original) in enumerate(names.items()):
+        cells, mark = text[i], decimal or (choose_mark(marks[i]) if marks[i] else usual)
+        if not (header[i] or (cells != "").any()):
+            continue
+        if mark is None or (not mark and separator == ";"):
+            remarks[name] += columns.doubtful_points(name, cells)
+        if guess is not None:
+            remarks[name] += columns.doubtful_encoding(name, cells, guess)
+        if len(twins := [new for new, old in names.items() if old == original]) > 1:
+            remarks[name].append(f"Some columns share a name, so they are called {listed(twins)}.")
+        if (lacking := (cells == UNCALCULATED).to_numpy()).any():
+            with rows_labelled(text.index):
+                remarks[name].append(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
+        found[name] = columns.typed(cells, mark, dates)
+        if (dated := columns.from_serials(name, found[name])) is not None:
+            found[name] = dated
+            remarks[name].append(
+                f"The numbers in {name} were read as a spreadsheet's dates, from "
+                f"{dated.min():%Y-%m-%d}; if they are not, rename the column."
+            )
+    return Source(pd.DataFrame(found, text.index), remarks, dates)

@@ -1,0 +1,180 @@
+"""Bring one series' values and limits to one unit."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import refuse_rows
+from jaxcens.io.formulas.expressions import columns_in, lookup
+from jaxcens.io.formulas.unit_columns import UnitColumns
+from jaxcens.io.text.units import read_unit
+from jaxcens.io.text.vocabulary import is_blank
+
+ByRow = Float[np.ndarray, " row"]
+
+
+class Conversion(NamedTuple):
+    """x becomes `offset + factor * x`."""
+
+    factor: Any = 1.0
+    offset: Any = 0.0
+    unit: str = ""  # that results, if it is known
+
+    def __call__(self, numbers: ByRow) -> ByRow:
+        changed = self.offset + self.factor * numbers
+        rows = np.isfinite(numbers) & (changed != numbers)
+        # 0.0007 mg/L must equal 0.7 µg/L, or one would be past a limit and the other not.
+        changed[rows] = [float(f"{number:.13g}") for number in changed[rows]]
+        return changed
+
+
+def _labels(option: Any, found: Any, table: pd.DataFrame) -> np.ndarray:
+    """Each row's unit, or ''. An option is a column, or else a unit for every row."""
+    if isinstance(option, str) and option not in table and read_unit(option).known:
+        return np.full(len(table), option, object)
+    if option is None and found is None:
+        return np.full(len(table), "", object)
+    column = table[found] if option is None else lookup(option, table)
+    text = pd.Series(column, dtype=object).fillna("").astype("str").str.strip()
+    blanks = [cell for cell in text.unique() if is_blank(cell) or cell.casefold() == "none"]
+    return text.mask(text.isin(blanks), "").to_numpy(object)
+
+
+def _counted(labels: np.ndarray) -> dict[str, int]:
+    """One spelling of each unit, with its count: the commonest first, and then the smallest."""
+    counts: dict[Any, list[Any]] = {}
+    for label, count in pd.Series(labels[labels != ""]).value_counts().items():
+        counts.setdefault(read_unit(str(label)), [label, 0])[1] += count
+    return dict(counts[unit] for unit in sorted(counts, key=lambda u: (-counts[u][1], u)))
+
+
+def only_unit(table: pd.DataFrame, column: Any) -> str:
+    """From a column of units, or '' if it has none or several."""
+    units = _counted(_labels(None, column, table))
+    return next(iter(units)) if len(units) == 1 else ""
+
+
+def conversions(
+    table: pd.DataFrame, columns: UnitColumns, roles: Roles, number: ByRow, limited: np.ndarray
+) -> tuple[Conversion, Conversion, list[str]]:
+    """For the values and for the limits, with a note of what was done.
+
+    `number` holds the response's numbers, and `limited` marks the rows whose limit is a cell.
+    """
+    nothing: tuple[Conversion, Conversion, list[str]] = Conversion(), Conversion(), []
+    stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
+    found = columns != UnitColumns(None, None, {}, [])
+    if not stated and (is_ignored("units") or not found):
+        return nothing
+    for name, unit in columns.others.items():
+        if len(units := _counted(_labels(None, unit, table))) > 1:
+            doubt(
+                "units", f"The predictor {name} is in several units, {listed(units)}; convert it."
+            )
+    for unit in columns.unclaimed * (roles.unit is None):
+        if len(units := _counted(_labels(None, unit, table))) > 1:
+            message = f"{unit} holds several units, {listed(units)}; if they are the response's"
+            doubt("units", f"{message}, pass unit={unit!r} (--unit '{unit}').")
+    values = _labels(roles.unit, columns.value, table)
+    limits = _labels(roles.limit_unit, columns.limit, table)
+    limits = np.where(limits == "", values, limits)
+    limited = limited | (roles.limit_unit is not None)
+    values, limits = np.where(np.isnan(number), "", values), np.where(limited, limits, "")
+    counts = _counted(values)
+    units = counts | _counted(limits) | counts
+    if roles.to_unit is not None and not counts:
+        raise InputError("to_unit needs the values' own units; give them with unit= (--unit).")
+    target = roles.to_unit or next(iter(units), "")
+    changed = {label: n for label, n in units.items() if read_unit(label) != read_unit(target)}
+    if not changed:
+        return Conversion(unit=target if counts else ""), Conversion(), []
+    if not stated and _are_labels(units, values, number, columns.value):
+        return nothing
+    _require_convertible(changed, target, columns.value if roles.unit is None else roles.unit)
+    if len(counts) > 1:
+        message = f"The units vary, and there is none in {{rows}}; fill it in, or {_OVERRULE}."
+        refuse_rows((values == "") & ~np.isnan(number) | (limits == "") & limited, message)
+        _require_clear_numbers(roles, table, target)
+    parts = [
+        f"{counted(count, noun)} from {label}"
+        for noun, labels in (("value", values), ("limit", limits))
+        for label, count in _counted(labels).items()
+        if read_unit(label) != read_unit(target)
+    ]
+    note = f"The unit is {target}: converted {listed(parts, 10)}."
+    if not stated:
+        doubt(
+            "units", f"{note} Confirm or change it with to_unit={target!r} (--to-unit '{target}')."
+        )
+    return _to(target, values), _to(target, limits), [note]
+
+
+_OVERRULE = f"pass {how_to_ignore('units')} if they are all one unit"
+
+
+def _are_labels(units: Collection[str], values: np.ndarray, number: ByRow, name: Any) -> bool:
+    """A column called "unit" may name wards or firms. Only a change of scale draws a warning."""
+    known = [label for label in units if read_unit(label).known]
+    if len(known) == len(units) or any(len(label) > 1 for label in known):
+        return False
+    medians = pd.Series(np.abs(number)).groupby(values).median().drop("", errors="ignore")
+    if len(medians) < 5 and medians.max() > 5 * medians.min():
+        doubt(
+            "units",
+            f"The values differ in size with {name} ({listed(units)}); if those are units of "
+            "measure, convert them to one.",
+        )
+    return True
+
+
+def _require_convertible(changed: Collection[str], target: str, column: Any) -> None:
+    for label in (*changed, target):
+        if readings := read_unit(label).readings:
+            raise InputError(
+                f"The units vary, and the letter case of {label} does not tell {readings[0]} from "
+                f"{readings[1]}; write the one that is meant in its place, or {_OVERRULE}."
+            )
+    wanted = read_unit(target).dimension
+    if apart := [label for label in changed if read_unit(label).dimension != wanted]:
+        raise InputError(
+            f"The units vary, and {listed(apart)} cannot be converted to {target}. Convert them "
+            f"yourself, keep one with where={{{column!r}: {target!r}}} (--where "
+            f"'{column}={target}'), fit each apart with by= (--by), or {_OVERRULE}."
+        )
+
+
+def _require_clear_numbers(roles: Roles, table: pd.DataFrame, target: str) -> None:
+    if roles.to_unit is not None or roles.limit_unit is not None:
+        return
+    for name in ("limit", "quantitation_limit", "floor", "ceiling", "rounded"):
+        option = getattr(roles, name)
+        bare = np.ndim(option) == 0 and not columns_in(option, table.columns)
+        if bare and option not in (None, "estimate", 0, "0"):
+            raise InputError(
+                f"The values are in several units, so the unit of {name}={option} is not "
+                f"known; give it, as in to_unit={target!r} (--to-unit '{target}')."
+            )
+
+
+def warn_of_bare_limits(table: pd.DataFrame, columns: UnitColumns, roles: Roles) -> None:
+    """For series that are fitted apart, each in its own unit."""
+    units = _counted(_labels(roles.unit, columns.value, table))
+    if sum(read_unit(label).known for label in units) > 1:
+        try:
+            _require_clear_numbers(roles, table, next(iter(units)))
+        except InputError as error:
+            doubt("units", f"Each series took the number in its own unit. {error}")
+
+
+def _to(target: str, labels: np.ndarray) -> Conversion:
+    codes, uniques = pd.factorize(labels)
+    wanted, units = read_unit(target), [read_unit(label or target) for label in uniques]
+    factor = np.array([unit.size / wanted.size for unit in units])
+    offset = np.array([(unit.offset - wanted.offset) / wanted.size for unit in units])
+    return Conversion(factor[codes], offset[codes], target)

@@ -1,0 +1,311 @@
+"""Predictors from the right side of a formula, through formulaic."""
+
+import contextlib
+import dataclasses
+import functools
+import json
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.base.arrays import as_text
+from jaxcens.base.errors import InputError, filtering, listed
+from jaxcens.base.rows import refuse_rows
+from jaxcens.base.sizes import require_design_size
+from jaxcens.io.formulas import functions
+from jaxcens.io.formulas.names import find_column, masked, quoted, shown
+from jaxcens.io.formulas.parsing import CATEGORY, COMPARED, SMOOTHED, TIME, Parsed, read_terms
+from jaxcens.io.formulas.terms import Layout
+from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
+from jaxcens.io.text.dates import as_times, looks_like_date, read_times, zone_of
+from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
+from jaxcens.io.text.vocabulary import meaning
+from jaxcens.io.text.zones import Zone
+
+Matrix = Float[np.ndarray, "row coef"]
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column) or column.dtype == "category":
+        return False
+    sample = column.dropna().head(20).astype("str")
+    return column.dtype.kind == "M" or (len(sample) > 0 and sample.map(looks_like_date).all())
+
+
+def _is_time(column: pd.Series, uses: set[str]) -> bool:
+    return TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column))
+
+
+def _checked_column(
+    name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
+) -> pd.Series:
+    """Keep a typo or a censored cell from turning a column of numbers into categories."""
+    column = column.infer_objects()
+    if _is_time(column, uses):
+        return pd.Series(as_times(column, zone=zone), column.index)
+    if CATEGORY in uses or column.dtype == "category":
+        return column
+    if not pd.api.types.is_numeric_dtype(column):
+        if _holds_dates(column):
+            date = quoted(name)
+            raise InputError(
+                f"{name} holds dates; write trend({date}) for a trend per year, or season({date})."
+            )
+        column = _numbers_or_labels(name, as_text(column), own)
+    if column.dtype.kind in "if":
+        codes = [code for code in PLACEHOLDERS if own.get(f"{code:g}") == "missing"]
+        column = column.mask(column.isin(codes)) if codes else column
+        warn_of_placeholders(name, column.to_numpy(float, na_value=np.nan))
+    return column
+
+
+def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd.Series:
+    cells = text.dropna().unique()
+    decimal = choose_mark(decimal_marks(cells))
+    numbers = {cell: to_number(cell.strip(), decimal) for cell in cells}
+    odd = [c for c in cells if numbers[c] is None and meaning(c, own) not in ("", "missing")]
+    # Text that is all numbers may be codes, unless a word for a missing value made it text.
+    if not odd and any(numbers.values()) and None in numbers.values():
+        return text.map(numbers).astype(float)
+    signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
+    readable = text.isin([cell for cell in cells if read_cell(cell, ".", {}).kind])
+    if signed.any() and (signed | readable).sum() > text.count() / 2:
+        refuse_rows(
+            (text.isin(odd) if odd else signed).to_numpy(),
+            f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells, "
+            "say that a word means a missing value (words=, --word WORD=missing), name the "
+            f"decimal mark, or write C({quoted(name)}) if it holds categories.",
+            text,
+        )
+    return text
+
+
+def _on_local_clock(zones: dict[str, Zone], parsed: Parsed) -> dict[str, Zone]:
+    """Days, weeks and years are local. A tide, or a pair of zones, needs a clock with no jumps."""
+    steady = any(None in factor.cycles for factor in parsed.factors.values())
+    if steady or len({zone.name for zone in zones.values()}) > 1:
+        return zones
+    return {name: zone._replace(local=True) for name, zone in zones.items()}
+
+
+def _levels_in_use(name: str, table: pd.DataFrame, parsed: Parsed) -> pd.Series:
+    """Arrow also keeps plain text in dictionaries, so levels count only where they are used."""
+    column, uses = table[find_column(name, table.columns)], parsed.uses[name]
+    if column.dtype != "category" or (column.cat.ordered and COMPARED in uses):
+        return column
+    alone = {name, f"I({quoted(name)})"} & {factor.text for factor in parsed.factors.values()}
+    if alone or CATEGORY in uses:
+        return column.cat.remove_unused_categories()
+    return column.astype(object).infer_objects()
+
+
+def _with_levels(name: str, column: pd.Series, fitted: pd.Series | None) -> pd.Series:
+    """New rows take the fitted levels and their order, whatever their own type."""
+    if fitted is None:
+        return column
+    if fitted.dtype != "category":
+        return column.astype(object) if column.dtype == "category" else column
+    codes = fitted.cat.categories.get_indexer(column.astype(object))
+    refuse_rows(
+        (codes < 0) & column.notna().to_numpy(),
+        f"{name} has a level that was not fitted in {{rows}}; use {listed(fitted.cat.categories)}.",
+        column,
+    )
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
+
+
+@dataclasses.dataclass(frozen=True)
+class Encoding:
+    """How a table becomes predictors. Levels, knots and origins come from the fitted columns."""
+
+    response: str
+    terms: str
+    fitted: pd.DataFrame
+    time_column: str | None = None
+    time_parts: tuple[str, ...] = ()  # the columns that `time_column` was made from
+    zones: Mapping[str, Zone] = dataclasses.field(default_factory=dict)
+    words: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def learn(
+        cls, response: str, terms: str, table: pd.DataFrame, time: Any, **known: Any
+    ) -> tuple["Encoding", pd.DataFrame]:
+        """With the table's `columns`, which are read here once."""
+        uses = read_terms(terms).uses
+        zones: dict[str, Zone] = {}
+        used = {name: _levels_in_use(name, table, read_terms(terms)) for name in uses}
+        for name, column in used.items():
+            if column.dtype.kind == "M" or _is_time(column, uses[name]):
+                times = read_times(column)
+                zones |= {name: zone} if (zone := zone_of(times)) else {}
+                if _is_time(column, uses[name]):
+                    used[name] = pd.Series(times, table.index)
+        zones = _on_local_clock(zones, read_terms(terms))
+        if isinstance(time, str) and time not in used:
+            alike = (name for name in used if name.casefold() == time.casefold())
+            time = next((name for name in alike if name not in table or time not in table), time)
+        named = time if isinstance(time, str) else None
+        draft = cls(response, terms, pd.DataFrame(), named, zones=zones, **known)
+        columns = draft.columns(pd.DataFrame(used, table.index))
+        return dataclasses.replace(draft, fitted=columns.dropna()), columns
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what formulaic learnt, which cannot be pickled and is learnt again."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @property
+    def parsed(self) -> Parsed:
+        return read_terms(self.terms)
+
+    @property
+    def layout(self) -> Layout:
+        return self._learnt[1]
+
+    @property
+    def trends(self) -> dict[str, Collection[str]]:
+        """By name, the columns that each reads. A smooth of dates stands for any trend()."""
+        curved = [name for name in self.dated if SMOOTHED in self.parsed.uses[name]]
+        return {f"smooth({name})": (name,) for name in curved} or self.parsed.trends
+
+    @property
+    def dated(self) -> list[str]:
+        """The columns that hold dates, with the time column first."""
+        names = [name for name, column in self.fitted.items() if column.dtype.kind == "M"]
+        return sorted(names, key=lambda name: name != self.time_column)
+
+    def columns(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The columns that the terms use, under the names that they use."""
+        columns = {
+            name: _checked_column(
+                name,
+                _with_levels(name, table[find_column(name, table.columns)], self.fitted.get(name)),
+                uses,
+                self.words,
+                self.zones.get(name),
+            )
+            for name, uses in self.parsed.uses.items()
+        }
+        return pd.DataFrame(columns, table.index)
+
+    def predictors(self, columns: pd.DataFrame) -> Matrix:
+        """From what `columns` gives. A row is all NaN where one of them is empty."""
+        complete = columns.notna().all(axis=1).to_numpy()
+        if not complete.any():
+            raise InputError(f"No row has all of {listed(columns)}; check these columns.")
+        matrix = self.materialise(columns[complete])
+        values = np.full((len(columns), matrix.shape[1]), np.nan)
+        values[complete] = matrix
+        broken = ~np.isfinite(values) & complete[:, None]
+        refuse_rows(
+            broken.any(1),
+            f"{listed(np.array(self.layout.names)[broken.any(0)])} is not a finite number in "
+            "{rows}; correct the cells, empty them, or use another transform.",
+        )
+        return values
+
+    def materialise(self, columns: pd.DataFrame, shift: functions.Shift | None = None) -> Matrix:
+        spec, layout = self._learnt
+        with self._evaluating():
+            context = functions.context(shift)
+            matrix = spec.get_model_matrix(self._aliased(columns), context=context)
+            return matrix.to_numpy(float)[:, layout.kept]
+
+    @functools.cached_property
+    def _learnt(self) -> tuple[Any, Layout]:
+        """formulaic's account of the fitted columns, and ours."""
+        with self._evaluating():
+            formula, fitted = self.parsed.formula, self._aliased(self.fitted)
+            require_design_size(len(fitted), _width(formula, fitted))
+            context = functions.context()
+            matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
+            return matrix.model_spec, Layout.of(matrix, self.parsed.factors)
+
+    @contextlib.contextmanager
+    def _evaluating(self) -> Iterator[None]:
+        import formulaic
+
+        try:
+            with (
+                filtering("error", formulaic.errors.DataMismatchWarning),
+                np.errstate(all="ignore"),
+            ):
+                yield
+        except InputError:
+            raise
+        except Exception as error:  # whatever the user's expression raises
+            if isinstance(error.__cause__, InputError):
+                raise error.__cause__ from None
+            remedy = " cr() goes on past the fitted range." if "bounds" in str(error) else ""
+            raise InputError(
+                f"Cannot evaluate the predictors {self.terms!r}: {shown(str(error))}{remedy}"
+            ) from None
+
+    def _aliased(self, columns: pd.DataFrame) -> pd.DataFrame:
+        """As formulaic sees them. A power of whole numbers would wrap round without a word."""
+        uses, aliases, signs = self.parsed.uses, self.parsed.aliases, masked(self.terms)
+        whole = [n for n in columns.select_dtypes("integer") if CATEGORY not in uses[n]]
+        floats = dict.fromkeys(whole if "*" in signs and "&" not in signs else (), float)
+        columns = (columns.astype(floats) if floats else columns)[list(aliases.values())]
+        return columns.set_axis(list(aliases), axis=1).reset_index(drop=True)
+
+    @functools.cached_property
+    def saved(self) -> str:
+        """As JSON."""
+        columns = {
+            name: {
+                "dated": column.dtype.kind == "M",
+                "levels": column.cat.categories.tolist() if column.dtype == "category" else None,
+                "ordered": getattr(column.dtype, "ordered", False),
+                "values": (column.astype("str") if column.dtype.kind == "M" else column).tolist(),
+            }
+            for name, column in self.fitted.items()
+        }
+        return json.dumps(self.__getstate__() | {"fitted": columns})
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Encoding":
+        def restore(column: Mapping[str, Any]) -> Any:
+            if column["levels"] is not None:
+                return pd.Categorical(
+                    column["values"], column["levels"], column.get("ordered", False)
+                )
+            return as_times(column["values"]) if column["dated"] else column["values"]
+
+        return cls(
+            saved["response"],
+            saved["terms"],
+            pd.DataFrame({name: restore(column) for name, column in saved["fitted"].items()}),
+            saved["time_column"],
+            tuple(saved.get("time_parts", ())),
+            {name: Zone(*zone) for name, zone in saved.get("zones", {}).items()},
+            saved.get("words", {}),
+        )
+
+
+def _width(formula: Any, fitted: pd.DataFrame) -> float:
+    """About how many columns the terms make, found without making them."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    known = {**TRANSFORMS, **functions.context(), **dict(fitted.items())}
+
+    def width(factor: Any) -> int:
+        if factor.eval_method.value == "literal":
+            return 1
+        python = factor.eval_method.value == "python"
+        found = (
+            stateful_eval(factor.expr, known, None, None, None) if python else known[factor.expr]
+        )
+        if isinstance(found, dict) or np.ndim(found) == 2:
+            return len(found) if isinstance(found, dict) else np.shape(found)[1]
+        values = pd.Series(getattr(found, "__wrapped__", found))
+        labels = factor.expr.startswith("C(") or not pd.api.types.is_numeric_dtype(values)
+        return max(values.nunique() - 1, 1) if labels else 1
+
+    widths = {f.expr: f for term in formula for f in term.factors}
+    widths = {expr: width(factor) for expr, factor in widths.items()}
+    return sum(math.prod(float(widths[f.expr]) for f in term.factors) for term in formula)

@@ -1,0 +1,71 @@
+"""The functions that make predictors: `trend`, `season`, `smooth` and the cubic splines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxcens.base.arguments import require_choice, require_number, require_whole
+from jaxcens.base.arrays import as_floats
+from jaxcens.base.errors import InputError
+from jaxcens.io.formulas import smooths
+from jaxcens.io.formulas.expressions import NAMESPACE
+from jaxcens.io.formulas.parsing import CYCLES, DAYS
+from jaxcens.io.text.dates import as_numbers, as_times, calendar_years, is_dated
+
+Shift = Callable[[np.ndarray], np.ndarray]
+
+
+def season(time: Any, harmonics: Any = 1, period: Any = "year") -> dict[str, np.ndarray]:
+    """Sines and cosines with 1 … `harmonics` cycles a period."""
+    if isinstance(harmonics, str):
+        harmonics, period = 1, harmonics
+    if not isinstance(period, str):
+        phase = as_numbers(as_times(time)) / require_number("The season's period", period)
+    else:
+        require_choice("The season's period", period, tuple(CYCLES))
+        if CYCLES[period] == "year":
+            phase = calendar_years(time)
+        elif is_dated(times := as_times(time)):
+            phase = as_numbers(times) / DAYS[CYCLES[period]]
+        else:
+            raise InputError(f"period={period!r} needs dates; give the period as a number.")
+    angle = 2 * np.pi * (phase % 1)
+    cycles = range(1, require_whole("The number of harmonics", harmonics, 1) + 1)
+    return {f"{wave.__name__}{k}": wave(k * angle) for k in cycles for wave in (np.sin, np.cos)}
+
+
+def _spanning_intercept(spline: Any) -> Any:
+    """formulaic does not know that a cubic spline's columns sum to one, and so keeps them all."""
+    from formulaic import FactorValues
+
+    def basis(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        columns = dict(spline(x, *arguments, _state=_state, **options))
+        free = _state["constraints"] is None
+        return FactorValues(
+            columns, kind="numerical", spans_intercept=free, drop_field=1, format="{name}[{field}]"
+        )
+
+    return basis
+
+
+def context(shift: Shift | None = None) -> dict[str, Any]:
+    """What a formula may call. `shift` moves the years that `trend` and `smooth` see."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_transform
+
+    def trend(time: Any, _state: Any = None) -> np.ndarray:
+        """Years since the start of the first year."""
+        found = calendar_years(time)
+        origin = _state.setdefault("origin", np.floor(np.nanmin(found)))
+        return (found if shift is None else shift(found)) - origin
+
+    def smooth(x: Any, knots: Any = None, _state: Any = None) -> dict[str, np.ndarray]:
+        if np.asarray(x).dtype.kind != "M":
+            return smooths.basis(as_floats("The argument of smooth()", x), knots, _state)
+        years = calendar_years(x)
+        return smooths.basis(years if shift is None else shift(years), knots, _state)
+
+    stateful = {name: _spanning_intercept(TRANSFORMS[name]) for name in ("cr", "cc")}
+    stateful |= {"trend": trend, "smooth": smooth}
+    return NAMESPACE | {"season": season} | {k: stateful_transform(f) for k, f in stateful.items()}

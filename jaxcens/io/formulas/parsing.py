@@ -1,0 +1,240 @@
+"""The text of a formula: its sides, its factors, and how it uses each column."""
+
+import ast
+import functools
+import itertools
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
+from jaxcens.io.formulas import expressions, names
+
+TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
+SMOOTHED = "smoothed"  # as it stands, so that it may be a date
+_ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
+BASES = ("season", "smooth", "bs", "cr", "cc", "poly")
+REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
+CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
+CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
+DAYS = {"year": 365, "week": 7, "day": 1}
+_OPTIONS = re.compile(r"  # (outliers|slow)=True(, slow=True)?$")
+
+
+class Factor(NamedTuple):
+    """A column, a number or an expression. A term is a product of these."""
+
+    text: str
+    variables: Collection[str] = ()  # the columns that it reads
+    function: str = ""  # if it is one call
+    calls: Collection[str] = ()  # the functions at any depth
+    trends: Mapping[str, Collection[str]] = {}  # by call of trend(), the columns that it reads
+    cycles: Collection[str | None] = ()  # of its seasons; None for a period that is a number
+
+
+class Parsed(NamedTuple):
+    formula: Any  # formulaic's, of aliases
+    uses: dict[str, set[str]]  # by column
+    factors: dict[str, Factor]  # by formulaic's text
+    aliases: dict[str, str]  # the column that each stands for
+
+    @property
+    def trends(self) -> dict[str, Collection[str]]:
+        return {call: read for f in self.factors.values() for call, read in f.trends.items()}
+
+    @property
+    def cycles(self) -> list[str]:
+        """Of the seasons that follow the calendar."""
+        return list(dict.fromkeys(c for f in self.factors.values() for c in f.cycles if c))
+
+
+def with_options(formula: str, settings: Settings) -> str:
+    """With a remark on the errors. It is still a formula, since `split_formula` skips that."""
+    chosen = [f"{name}=True" for name in ("outliers", "slow") if getattr(settings, name)]
+    return formula + f"  # {', '.join(chosen)}" * bool(chosen)
+
+
+def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
+    given = formula if isinstance(formula, str) else str(formula)
+    given = type(given)(_OPTIONS.sub("", given))
+    text = expressions.with_powers(names.quote_columns(given, columns))
+    masked = names.masked(text)
+    sides = text[: masked.find("~")].strip(), text[masked.find("~") + 1 :].strip()
+    if "~" not in masked or not all(sides):
+        raise InputError(
+            f"The formula {formula!r} needs a response, ~ and predictors, such as 'log(conc) ~ 1'."
+        )
+    if re.search(r"\bboxcox\s*\(", names.masked(sides[1])):
+        raise InputError("boxcox is for the response; for a predictor use log(x) or smooth(x).")
+    tokens = _tokens(sides[1])
+    for code in [sides[0].strip("{}"), *(code for code, kind in tokens if kind == "python")]:
+        expressions.warn_of_pi(code, columns)
+    for (name, kind), (sign, _), (power, _) in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if sign == "**" and kind in ("name", "python"):
+            doubt(
+                "columns",
+                f"In a formula {name}^{power} is {name} alone, since ^ crosses terms; for the "
+                f"power write I({name}^{power}).",
+            )
+    return sides
+
+
+def _unreadable(terms: str, error: Exception) -> InputError:
+    reason = (names.shown(str(error)).splitlines() or ["it is too deeply nested"])[0]
+    return InputError(f"Cannot read the predictors {terms!r}: {reason}")
+
+
+def _tokens(terms: str) -> list[tuple[str, str]]:
+    from formulaic.errors import FormulaicError
+    from formulaic.parser.algos.tokenize import tokenize
+
+    try:
+        tokens = tokenize(names.hidden(terms))
+        return [(names.shown(t.token), t.kind.value if t.kind else "") for t in tokens]
+    except FormulaicError as error:
+        raise _unreadable(terms, error) from None
+
+
+def _check_operators(tokens: list[tuple[str, str]]) -> None:
+    """Refuse what is not one list of terms, and bound how many terms they multiply out to."""
+    sums, products, last = [0.0], [1.0], 1.0  # at each depth of brackets
+    for (text, kind), (after, _) in itertools.pairwise([*tokens, ("", "")]):
+        if kind == "operator" and "|" in text:
+            after = names.unquoted(after)
+            raise InputError(
+                f"A formula has no terms such as (1 | {after}); for an intercept in each group, "
+                f"take the term out and pass group={after!r} and pooled=True (--group {after} "
+                "--pooled)."
+            )
+        if kind == "operator" and "~" in text:
+            raise InputError("The formula has more than one ~; keep the one after the response.")
+        if kind == "operator" and text in ("**", "^"):
+            products[-1] *= max(last, 2.0) ** min(int(after) - 1 if after.isdigit() else 0, 20)
+        elif kind == "operator" and text == "*":
+            products[-1] *= 2
+        elif kind == "operator" and text[0] in "+-":
+            sums[-1], products[-1] = sums[-1] + products[-1], 1.0
+        elif text == "(":
+            sums.append(0.0)
+            products.append(1.0)
+        elif text == ")" and len(sums) > 1:
+            last = sums.pop() + products.pop()
+            products[-1] *= last
+        elif kind != "operator":
+            last = 1.0
+        size = sum(sums) + math.prod(products)
+        require_at_most("The number of terms", size, MOST_TERMS, "cross fewer of them")
+
+
+@functools.lru_cache(maxsize=64)
+def read_terms(terms: str) -> Parsed:
+    import formulaic
+
+    class Parser(formulaic.parser.DefaultFormulaParser):
+        def get_tokens_from_formula(self, formula: str, *, context: Any) -> Iterator[Any]:
+            """A column that is a term of its own has one alias, with or without backticks."""
+            for token in super().get_tokens_from_formula(formula, context=context):
+                if token.kind is token.Kind.NAME:
+                    token.token = names.alias(names.name_of(token.token))
+                yield token
+
+    tokens = _tokens(terms)
+    _check_operators(tokens)
+    try:
+        formula = formulaic.Formula(names.hidden(terms), _parser=Parser())
+        factors = [factor for term in formula for factor in term.factors]
+    except Exception as error:  # formulaic lets out several kinds
+        raise _unreadable(terms, error) from None
+    uses: dict[str, set[str]] = defaultdict(set)
+    aliases: dict[str, str] = {}
+    distinct = {id(f): f for f in factors}.values()
+    found = [_factor(factor, uses, aliases) for factor in distinct]
+    texts = [factor.expr for factor in distinct]
+    return Parsed(formula, dict(uses), dict(zip(texts, found, strict=True)), aliases)
+
+
+def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str]) -> Factor:
+    """One of formulaic's factors, checked and given aliases. It adds to `uses` and `aliases`."""
+    text = names.shown(factor.expr)
+    if factor.eval_method.value == "literal":
+        return Factor(text)
+    if factor.eval_method.value == "lookup":
+        uses[text].add(PLAIN)
+        aliases[factor.expr] = text
+        return Factor(text, (text,))
+    tree, variables = expressions.parse(text)
+    aliases |= variables
+    for column, use in _uses(tree.body, variables, PLAIN):
+        uses[column].add(use)
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    _check_bases(calls)
+    if any(_name(call) == "smooth" and call is not tree.body for call in calls):
+        raise InputError(
+            f"In {text}, smooth() is inside an expression; make it a term of its "
+            "own, and put any transform inside it, as in smooth(log(flow))."
+        )
+    trends = {
+        expressions.unparse(call): tuple(dict(_uses(call, variables, TIME)))
+        for call in calls
+        if _name(call) == "trend"
+    }
+    cycles = [_cycle(call) for call in calls if _name(call) == "season"]
+    _tell_repeats_apart(calls)
+    factor.expr, text = ast.unparse(tree), expressions.unparse(tree)
+    function = _name(tree.body) if isinstance(tree.body, ast.Call) else ""
+    called = set(map(_name, calls))
+    return Factor(text, tuple(variables.values()), function, called, trends, cycles)
+
+
+def _cycle(season: ast.Call) -> str | None:
+    """None where the period is a number. A word may stand in the place of the harmonics."""
+    given = dict(zip(("time", "harmonics", "period"), season.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in season.keywords}
+    values = [getattr(given.get(name), "value", None) for name in ("harmonics", "period")]
+    words = [value for value in values if isinstance(value, str)]
+    return CYCLES.get(words[0]) if words else None if "period" in given else "year"
+
+
+def _name(call: ast.Call) -> str:
+    return call.func.id if isinstance(call.func, ast.Name) else ""
+
+
+def _uses(node: ast.AST, variables: Mapping[str, str], use: str) -> list[tuple[str, str]]:
+    if isinstance(node, ast.Name):
+        return [(variables[node.id], use)] if node.id in variables else []
+    if isinstance(node, ast.Call):
+        use = _ROLES.get(_name(node), PLAIN if use == COMPARED else use)
+        if _name(node) == "smooth" and node.args and isinstance(node.args[0], ast.Name):
+            return _uses(node.args[0], variables, SMOOTHED)
+    elif use not in _ROLES.values():
+        use = COMPARED if isinstance(node, ast.Compare) else PLAIN
+    return [found for child in ast.iter_child_nodes(node) for found in _uses(child, variables, use)]
+
+
+def _check_bases(calls: list[ast.Call]) -> None:
+    for call in calls:
+        if _name(call) in BASES:
+            sizes = [
+                k.value for k in call.keywords if k.arg in ("df", "degree", "harmonics", "knots")
+            ]
+            for size in [*call.args[1:2], *call.args[3:4] * (_name(call) == "bs"), *sizes]:
+                if not isinstance(size, ast.Constant):
+                    text = expressions.unparse(call)
+                    raise InputError(f"Write the size of {text} as a plain number.")
+                if isinstance(size.value, int | float):
+                    what = f"The size of {_name(call)}()"
+                    require_at_most(what, size.value, MOST_BASIS, "a few are usually enough")
+
+
+def _tell_repeats_apart(calls: list[ast.Call]) -> None:
+    """Of like calls in one expression, formulaic keeps the fitted state of only one."""
+    seen: Counter[str] = Counter()
+    for call, text in [(call, ast.unparse(call)) for call in calls]:
+        if re.match(r"(?:trend|center|scale|poly|bs|cr|cc)\(", text):
+            call.args += [ast.Starred(ast.List([], ast.Load()), ast.Load())] * seen[text]
+            seen[text] += 1

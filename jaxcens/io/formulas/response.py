@@ -1,0 +1,125 @@
+"""The response of a formula, from its columns of values, flags, limits and units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arrays import per_row
+from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import Roles
+from jaxcens.base.rows import refuse_rows
+from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.censoring import ESTIMATE, Limits, between, bounded, rounding_error
+from jaxcens.io.data.observations import LimitColumn
+from jaxcens.io.formulas.conversion import conversions
+from jaxcens.io.formulas.expressions import columns_in, find_column, lookup, response_of
+from jaxcens.io.formulas.unit_columns import UnitColumns
+from jaxcens.io.text.cells import read_cells
+from jaxcens.io.text.flags import CENSORED
+from jaxcens.io.text.marks import among, read_marks
+from jaxcens.io.text.numerals import NUMBER, with_exponents
+from jaxcens.io.text.vocabulary import CENSORING, user_words
+
+_LIMITS = ("limit", "quantitation_limit", "floor", "ceiling", "rounded")
+
+
+class Response(NamedTuple):
+    y: Censored
+    limit_columns: dict[str, LimitColumn]
+    unit: str  # or ''
+
+
+def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -> Any:
+    """A number or column of numbers. A limit may be written with its sign, as in '<0.05'."""
+    label = f"The {name.replace('_', ' ')}"
+    if isinstance(option, str) and option not in table:
+        if option == ESTIMATE and name == "limit":
+            return option
+        if NUMBER.fullmatch(with_exponents(option).lstrip("<>≤≥= ")):
+            return float(read_cells([option], {}, label).number[0])
+    values = lookup(option, table)
+    if np.ndim(values) == 0:
+        return values
+    own = user_words(words)
+    absent = {w: k for w, k in own.items() if k == "missing" and not w.replace(".", "").isdigit()}
+    return read_cells(values, absent, label).number
+
+
+def read_response(table: pd.DataFrame, response: str, roles: Roles, units: UnitColumns) -> Response:
+    name, transform = response_of(response)
+    values = table[find_column(name, table.columns)]
+    read = _from_marks if roles.lower is None else _from_bounds
+    y, limit_columns, unit = read(table, values, roles, units)
+    for step in transform:
+        y = y.transformed(step, values)
+    return Response(y, limit_columns, unit)
+
+
+def _from_marks(
+    table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns
+) -> Response:
+    marks = read_marks(values, lookup(roles.flag, table), roles.side, roles.words)
+    given = {name: read_limit(name, getattr(roles, name), table, roles.words) for name in _LIMITS}
+    limits = Limits.of(marks.kind.shape, **given)
+    cells = [name for name in _LIMITS if np.ndim(given[name])]
+    needs = among(marks.kind, (*CENSORING, CENSORED, "measured")) & ~marks.stated
+    limited = np.zeros(len(table), bool)
+    for name in set(cells) - {"rounded"}:
+        limited |= needs & ~np.isnan(getattr(limits, name))
+    of_values, of_limits, notes = conversions(table, units, roles, marks.number, limited)
+    converted = set(cells if roles.limit_unit is None else _LIMITS) - {"rounded"}
+    changes: dict[str, Any] = {name: of_limits(getattr(limits, name)) for name in converted}
+    if "rounded" in cells:
+        changes["rounded"] = limits.rounded * of_values.factor
+    options = [getattr(roles, name) for name in ("limit", "floor", "ceiling")]
+    sources = [lookup(o, table) if columns_in(o, table.columns) else o for o in options]
+    within = rounding_error(marks.number, values, *sources)
+    y = bounded(
+        marks._replace(number=of_values(marks.number), top=of_values(marks.top)),
+        limits._replace(**changes),
+        roles.side,
+        None if within is None else within * of_values.factor,
+    )
+    y.notes += tuple(notes)
+    edges = {"floor" if roles.side == "left" else "ceiling": roles.limit}
+    edges |= {
+        edge: option
+        for edge in ("floor", "ceiling")
+        if (option := getattr(roles, edge)) is not None
+    }
+    latest = [float(np.ravel(part)[-1]) for part in (of_limits.factor, of_limits.offset)]
+    texts = {edge: getattr(option, "name", option) for edge, option in edges.items()}
+    named = {e: text for e, text in texts.items() if columns_in(text, table.columns)}
+    columns = {edge: LimitColumn(text, *latest) for edge, text in named.items()}
+    return Response(y, columns, of_values.unit)
+
+
+def _from_bounds(
+    table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns
+) -> Response:
+    others = ("flag", "limit", "floor", "ceiling", "rounded")
+    if given := [name for name in others if getattr(roles, name) is not None]:
+        raise InputError(
+            f"With lower=, the two columns give the censoring; leave out {' and '.join(given)}."
+        )
+    low = lookup(roles.lower, table)
+    low = per_row("lower", low, (len(table),)) if np.ndim(low) == 0 else low
+    low, high = (_plain_bounds(end, roles) for end in (low, values))
+    convert, _, notes = conversions(
+        table, units, roles, np.fmax(low, high), np.zeros(len(low), bool)
+    )
+    y = between(convert(low), convert(high))
+    y.notes = tuple(notes)
+    return Response(y, {}, convert.unit)
+
+
+def _plain_bounds(values: Any, roles: Roles) -> np.ndarray:
+    cells = read_cells(values, user_words(roles.words))
+    refuse_rows(
+        ~among(cells.kind, ("", "measured", "missing")),
+        "With lower=, both columns must hold plain bounds, unlike {rows}; leave an open end empty, "
+        "or leave out lower.",
+        values,
+    )
+    return cells.number

@@ -1,0 +1,86 @@
+"""Find which of a table's columns hold the units of which."""
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxcens.base.input_options import Roles
+from jaxcens.io.formulas.expressions import columns_in
+from jaxcens.io.text.units import read_unit
+from jaxcens.io.text.vocabulary import is_blank
+
+_UNIT_WORD = re.compile(r"(?:units?|uom|einheit(?:en)?|unit[eéà]s?|unidad(?:es)?|eenheid|enhet)$")
+_UNIT_IN_NAME = re.compile(r"(?<![a-z])(?:[muµμn]g(?:[/_ ]|.?per.?)?(?:l|kg|m3)|pp[mb])(?![a-z])")
+_FILLERS = {"measure", "measurement", "of", "code", "cd", "name", "label", "text", "value", "de"}
+_FILLERS |= {"abbreviation", "abbr", "desc", "description", "symbol", "short", "maß", "mass"}
+_OF_VALUE = {"result", "reported", "report", "conc", "concentration", "obs", "observed", "sample"}
+_OF_VALUE |= {"parameter", "param", "determinand", "analyte", "variable", "lab", "meas", "mesure"}
+_OF_VALUE |= {"reporting", "original", "raw", "std", "standard"}
+_OF_LIMIT = {"limit", "detection", "quantitation", "dl", "mdl", "lod", "loq", "rl"}
+
+
+class UnitColumns(NamedTuple):
+    value: Any
+    limit: Any
+    others: dict[Any, Any]  # each predictor's
+    unclaimed: list[Any]  # those that may be the response's after all
+
+
+def _words(name: Any) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"UoM|[._]\d+$", _respelled, str(name)))
+    return set(re.findall(r"[^\W_]+", spaced.casefold())) - _FILLERS
+
+
+def _respelled(found: re.Match[str]) -> str:
+    return " uom" if found[0] == "UoM" else ""
+
+
+def _known_units(column: pd.Series) -> list[str]:
+    labels = [str(cell) for cell in column.dropna().unique()[:20] if not is_blank(str(cell))]
+    return [read_unit(label).dimension if read_unit(label).known else "" for label in labels]
+
+
+def _stem(name: Any, column: pd.Series) -> set[str] | None:
+    """What a column of units is about, or None if it is not one."""
+    if pd.api.types.is_numeric_dtype(column) or column.dtype.kind == "M":
+        return None
+    words = _words(name)
+    if any(map(_UNIT_WORD.search, words)):
+        return {_UNIT_WORD.sub("", word) for word in words} - _FILLERS - {""}
+    dimensions = _known_units(column)
+    return set() if dimensions and all("/" in one for one in dimensions) else None
+
+
+def find_unit_columns(
+    table: pd.DataFrame, response: Any, predictors: Collection[Any], roles: Roles
+) -> UnitColumns:
+    """A unit column belongs to the column whose name it shares; a plain one, to the response."""
+    stems = {n: stem for n in table if n != response and (stem := _stem(n, table[n])) is not None}
+
+    def owned_by(name: Any) -> list[Any]:
+        mine = {unit: stem for unit, stem in stems.items() if stem and stem <= _words(name)}
+        return sorted(mine, key=lambda unit: -len(mine[unit]))
+
+    def rank(unit: Any) -> tuple[bool, int, bool, int]:
+        """In a wide table, a column of units follows its values."""
+        distance = table.columns.get_loc(unit) - table.columns.get_loc(response)
+        return not any(_known_units(table[unit])), len(stems[unit]), distance < 0, abs(distance)
+
+    numbers = [name for name in table.select_dtypes("number") if name != response]
+    taken = {unit for name in numbers for unit in owned_by(name) if _words(name) == stems[unit]}
+    taken |= {unit for name in numbers for unit in owned_by(name) if stems[unit] - _OF_VALUE}
+    free = [unit for unit, stem in stems.items() if unit not in taken and not stem & _OF_LIMIT]
+    free *= not _UNIT_IN_NAME.search(str(response).casefold())
+    general = sorted((unit for unit in free if stems[unit] <= _OF_VALUE), key=rank)
+    value = next(iter(owned_by(response) + general), None)
+    limits = columns_in(roles.limit, table.columns) + columns_in(roles.floor, table.columns)
+    of_limit = [unit for name in limits for unit in owned_by(name)]
+    of_limit += [unit for unit, stem in stems.items() if limits and stem & _OF_LIMIT]
+    return UnitColumns(
+        value,
+        next((unit for unit in of_limit if unit != value), None),
+        {name: units[0] for name in predictors if (units := owned_by(name))},
+        [unit for unit in free if value is None and any(_known_units(table[unit]))],
+    )

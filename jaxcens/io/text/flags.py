@@ -1,0 +1,97 @@
+"""Read a column of flags: words, signs and codes, or yes and no."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import name_rows
+from jaxcens.io.text.cells import Cell, Cells, distinct, gathered, read_cell, unread, word_in
+from jaxcens.io.text.numerals import choose_mark, decimal_marks
+from jaxcens.io.text.vocabulary import CENSORING, as_options, how_to_map, meaning, plain
+
+YES, NO = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
+CENSORED = "censored"  # on a side that the flag does not give
+# Alone among empty cells, each of these letters is also a laboratory's code.
+_LONE_LETTERS = {"t": "trace", "n": "not detected", "y": "a note on the sample"}
+_MAYBE_PROUCL = re.compile(r"d_(?!.*(?:cens|flag|nd|below|limit|floor|ceil))")
+
+
+class UnknownFlag(InputError):
+    words: list[str]
+
+    def asking_for(self, words: list[str]) -> str:
+        return str(self).replace(how_to_map(self.words), how_to_map(words))
+
+
+def is_proucl(name: Any, response: Any) -> bool:
+    """Whether this is ProUCL's column D_<response>, where 1 means detected."""
+    return response is not None and plain(name) == f"d {plain(response)}"
+
+
+def _is_yes_or_no(words: set[str]) -> bool:
+    return words <= YES | NO and not (words & {"y", "n"} and words & {"t", "f"})
+
+
+def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> dict[str, str]:
+    """What yes and no mean. It is empty unless they are all that the column says."""
+    cells = {plain(item): item for item in reversed(distinct(flag)[1])}
+    words = {word for word in cells if meaning(word, own) not in ("", "missing")}
+    if not _is_yes_or_no(words) or words <= set(own):
+        return {}
+    name = str(getattr(flag, "name", "")).casefold()
+    # The words yes and no stand for any such pair.
+    if stated := words & set(own) or {"yes", "no"} & set(own):
+        word = min(stated)
+        yes_censors = (own[word] != "measured") == (word in YES)
+    elif is_proucl(name, response):
+        yes_censors = False
+    elif _suggests_measured(name, side) or (response is None and _MAYBE_PROUCL.match(name)):
+        meant = {cells[word]: "measured" if word in YES else side for word in sorted(words)[::-1]}
+        usual = {cell: side if kind == "measured" else "measured" for cell, kind in meant.items()}
+        raise InputError(
+            f"In a flag, yes means censored, but the name {name!r} suggests the opposite. If yes "
+            f"means measured, pass {as_options(meant)}; if it means censored, {as_options(usual)}."
+        )
+    else:
+        yes_censors = True
+        if len(words) == 1 < len(cells) and (letter := min(words)) in _LONE_LETTERS:
+            doubt(
+                "flags",
+                f"The flag {cells[letter]!r} was read as {'yes' if letter in YES else 'no'}, but "
+                f"laboratories also use it for {_LONE_LETTERS[letter]}; "
+                f"{how_to_map([cells[letter]])}.",
+            )
+    return {word: CENSORED if (word in YES) == yes_censors else "measured" for word in words}
+
+
+def _suggests_measured(name: str, side: str) -> bool:
+    same, opposite = ("below|under", "above|over")[:: 1 if side == "left" else -1]
+    says = re.search(rf"detect|uncen|observed|measured|quantif|\bhit|{opposite}", name)
+    return bool(says and not re.search(f"non|not|undetect|{same}", name))
+
+
+def read_flags(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> Cells:
+    """Each row's flag. `response` is the name of the column that it belongs to, if it has one."""
+    codes, uniques = distinct(flag)
+    words = {CENSORED: CENSORED, **_yes_and_no(flag, response, side, own), **own}
+    texts = [f"{item:.15g}" if isinstance(item, float) else str(item) for item in uniques]
+    decimal = choose_mark(decimal_marks(texts))
+
+    def read(text: str) -> Cell:
+        if (kind := meaning(text, words)) is not None:
+            return Cell(kind)
+        stated = read_cell(text, decimal, own)  # a flag such as '<0.05'
+        return stated if stated.kind in CENSORING else Cell(None)
+
+    cells = [read(text) for text in texts]
+    flags = gathered(cells, list(map(word_in, texts, cells)), codes)
+    if unknown := [text for text, cell in zip(texts, cells, strict=True) if cell.kind is None]:
+        rows = name_rows(unread(flags), flag if np.ndim(flag) == 1 else None)
+        error = UnknownFlag(f"The flag is not known in {rows}; {how_to_map(sorted(unknown))}.")
+        error.words = sorted(unknown)
+        raise error
+    return flags

@@ -1,0 +1,233 @@
+"""The one path from a table to its trends: read the series, fit them, and gather their rows."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxcens.analysis.fitting.one_series import announce
+from jaxcens.analysis.results.fitted import Unfitted
+from jaxcens.base.doubts import Gathered, about, gathering
+from jaxcens.base.errors import listed, warn
+from jaxcens.base.input_options import Feedback, Trend
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import Settings
+from jaxcens.io.data.description import describe_batch
+from jaxcens.io.data.spacing import UNEVEN
+from jaxcens.io.files.reading import Source
+from jaxcens.io.text.dates import is_dated
+from jaxcens.monitoring import record, regions
+from jaxcens.monitoring.batches import Fitter, Job, for_each
+from jaxcens.monitoring.choice import choose
+from jaxcens.monitoring.estimates import estimates, model_of
+from jaxcens.monitoring.kilograms import check_flow_unit
+from jaxcens.monitoring.scales import doubt_logarithm
+from jaxcens.monitoring.series import Series, read_network, topic_of
+from jaxcens.monitoring.shape import Change
+from jaxcens.monitoring.shared_errors import Site
+from jaxcens.monitoring.store import Answer, TrendFolder
+from jaxcens.monitoring.verdicts import doubt_shape
+from jaxcens.monitoring.yearly import First, Years, find_years
+from jaxcens.run.dispatch import check_client
+
+DEFAULTS = {
+    "draws": Trend.DRAWS,
+    "noise": True,
+    "outliers": True,
+    "repeats": "keep",
+    "freq": UNEVEN,
+}
+_OF_STANDARD = "level", "p_exceed", "standard", "above_standard", "undecided", "standing"
+_OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[2:]
+COLUMNS = (
+    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
+    *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
+    *("unit", *_OF_EVERY_SAMPLE),
+)
+_COUNTS = "samples", "censored", "outliers", "above_standard", "undecided"
+
+
+class Result(NamedTuple):
+    """All that is known of one series."""
+
+    row: dict[str, Any]
+    samples: record.Samples | None
+    answer: Answer | None
+    linear: bool
+
+
+class Trends(NamedTuple):
+    table: pd.DataFrame
+    results: dict[str, Result]  # by label, in the table's order
+    regions: pd.DataFrame | None
+    years: Years | None
+    model: str
+    notes: list[str]  # on how the table was read
+    cautions: list[str]  # the warnings that were given
+
+
+def _model(settings: Settings, series: Iterable[Series]) -> str:
+    scales = " or the ".join(sorted({"linear" if one.linear else "log" for one in series})[::-1])
+    return (
+        f"The model is on the {scales} scale: a straight trend, the season where the samples show "
+        "it, and log flow where given; errors that are correlated in continuous time, "
+        f"{'a slow process, ' * settings.slow}plus measurement noise"
+        f"{' that is Student-t, for outliers' * settings.outliers}; and rows at one time kept as "
+        "replicates."
+    )
+
+
+def _settings(given: Mapping[str, Any], series: Mapping[str, Series]) -> Settings:
+    settings, design = Settings.among(given), next(iter(series.values())).rows.design
+    if settings.slow and not is_dated(design.columns[design.encoding.time_column].to_numpy()):
+        settings = settings.changed(prior={"slow_tau_median": 2.0})  # the times are years
+    return settings if len(series) == 1 and given.get("report") else settings.changed(store=())
+
+
+def _job(series: Series, settings: Settings, alone: bool) -> Job:
+    rows, wanted, steps = series.modelled()
+    choice = choose(rows, wanted, series.column.design_of, settings)
+    if not series.linear:
+        doubt_logarithm(series.analytes, choice.unit, alone)
+    summarise = functools.partial(estimates, steps=steps, standard=record.standard_of(series))
+    return Job.of(choice, summarise)
+
+
+def _jobs(
+    series: Mapping[str, Series], settings: Settings, shown: bool
+) -> dict[str, Job | Unfitted]:
+    alone = len({tuple(one.analytes) for one in series.values()}) == 1
+    with Progress("Reading the series", len(series), shown) as bar:
+
+        def job(one: Series) -> Job:
+            bar.add(1)
+            return _job(one, settings, alone)
+
+        return for_each(job, series)
+
+
+def _result(series: Series, job: Job | Unfitted, answer: Answer | Unfitted) -> Result:
+    samples = record.samples_of(series, job.choice if isinstance(job, Job) else None)
+    standard = record.standard_of(series)
+    row = record.describe(series, samples, standard)
+    if isinstance(job, Job) and series.column.flow and job.choice.data.y.missing.any():
+        # A sample with no flow is not fitted, but may still be the highest, or above the standard.
+        every = record.describe(series, record.samples_of(series, None), standard)
+        row |= {name: every[name] for name in _OF_EVERY_SAMPLE if name in every}
+    if isinstance(answer, Unfitted):
+        return Result(row | {"reason": answer.reason}, samples, None, series.linear)
+    assert isinstance(job, Job)
+    if answer["change"]:
+        doubt_shape(Change(*answer["change"]), series.column.latest)
+    return Result(
+        row | answer["row"] | {"model": model_of(job.choice)}, samples, answer, series.linear
+    )
+
+
+def _frame(
+    rows: list[dict[str, Any]],
+    keys: list[dict[str, Any]],
+    columns: Iterable[str],
+    scales: set[bool],
+) -> pd.DataFrame:
+    """`scales` says whether there are linear series, and whether there are others."""
+    unused = {regions.TRENDS[linear] for linear in {False, True} - scales}
+    index = pd.DataFrame(keys).set_index(list(keys[0])).index
+    return pd.DataFrame(rows, index, [name for name in columns if name not in unused])
+
+
+def _table(
+    series: Mapping[str, Series], results: Mapping[str, Result], asked: Trend
+) -> pd.DataFrame:
+    rows = [result.row for result in results.values()]
+    steps = {name.partition("_")[0] for row in rows for name in row if name.startswith("step")}
+    steps = steps or {"step"} if asked.step is not None else steps
+    columns = [name for name in COLUMNS if asked.standard is not None or name not in _OF_STANDARD]
+    columns += [name + end for name in sorted(steps) for end in ("", "_lower", "_upper", "_at")]
+    if not any(row.get("unit") for row in rows):
+        columns.remove("unit")
+    keys, scales = [one.key for one in series.values()], {one.linear for one in series.values()}
+    table = _frame(rows, keys, columns, scales)
+    return table.astype({name: "Int64" for name in _COUNTS if name in table})
+
+
+def _regional(
+    groups: Mapping[regions.Key, list[str]], jobs: Mapping[str, Any], results: Mapping[str, Result]
+) -> pd.DataFrame:
+    def site(label: str) -> Site | None:
+        answer = results[label].answer
+        return None if answer is None else Site(jobs[label].choice.data, answer["errors"])
+
+    rows = [
+        regions.regional_row([results[k].row for k in labels], [site(k) for k in labels])
+        for labels in groups.values()
+    ]
+    scales = {result.linear for result in results.values()}
+    return _frame(rows, [dict(key) for key in groups], regions.COLUMNS, scales)
+
+
+def _warn_of_reasons(results: Mapping[str, Result]) -> None:
+    if reasons := {k: one.row["reason"] for k, one in results.items() if one.answer is None}:
+        label, reason = next(iter(reasons.items()))
+        some = f"{len(reasons)} of {len(results)} series have no answer ({listed(reasons)})"
+        warn(f"{some}; see `reason`. {label}: {reason}")
+
+
+def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str, Any]) -> Trends:
+    """Call it in the `gathering` in which the file was read, so that the rows name its doubts.
+
+    `options` may hold `region`, which adds the regional table; `report`; `out`; and `client`.
+    """
+    given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
+    check_flow_unit(asked.flow_unit)
+    check_client(given.get("client"))
+    if asked.daily is not None:
+        asked = asked.changed(daily=Source.of(asked.daily).table)
+    with gathering() as gathered:
+        found = _analyse(source, column, asked, given, gathered)
+    found = found._replace(cautions=list(gathered.messages))
+    _warn_of_reasons(found.results)
+    return found
+
+
+def _analyse(
+    source: Source, column: Any, asked: Trend, given: Mapping[str, Any], gathered: Gathered
+) -> Trends:
+    shown = Feedback.among(given).progress
+    say = announce if shown else lambda lines: None
+    series, daily, notes = read_network(source, column, asked, given)
+    groups = regions.group_sites(series, given["region"]) if "region" in given else {}
+    settings = _settings(given, series)
+    fitter = Fitter(
+        TrendFolder(given["out"]) if "out" in given else None, given.get("client"), shown
+    )
+    say([model := _model(settings, series.values()), *notes])
+
+    jobs = _jobs(series, settings, shown)
+    choices = {label: job.choice for label, job in jobs.items() if isinstance(job, Job)}
+    for labels in groups.values():
+        regions.require_one_unit(
+            [choices[k].unit for k in labels if k in choices and series[k].linear]
+        )
+    if choices:
+        say(describe_batch({label: choice.data for label, choice in choices.items()}))
+    results = {}
+    for label, answer in fitter.answer(jobs, with_fits=bool(settings.store)).items():
+        with about(label):
+            results[label] = _result(series[label], jobs[label], answer)
+    if fitter.reused:
+        say([f"Took {fitter.reused:,} finished series from {given['out']}."])
+
+    firsts = {
+        label: First(series[label], settings, result.row["outliers"] or 0)
+        for label, result in results.items()
+        if result.answer is not None
+    }
+    years = None if daily is None else find_years(firsts, daily, asked, fitter)
+    for label, result in results.items():
+        result.row["warnings"] = ", ".join(
+            gathered.checks(label, topic_of(series[label].column.name))
+        )
+    regional = _regional(groups, jobs, results) if groups else None
+    return Trends(_table(series, results, asked), results, regional, years, model, notes, [])

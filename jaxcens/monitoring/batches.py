@@ -1,0 +1,188 @@
+"""Fit many series, each with its own model, in small batches that can be kept or sent away.
+
+A batch is fitted and reduced to plain numbers in one task, so memory does not hold the draws of
+the whole table. Batches are planned from all the series, finished or not, so a run that resumes
+does the same arithmetic as one that was never stopped.
+"""
+
+import dataclasses
+import functools
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxcens.analysis.fitting.sampling import sample_batch
+from jaxcens.analysis.results.fitted import Unfitted, require_fitted
+from jaxcens.base.doubts import about, recording, replay
+from jaxcens.base.errors import InputError
+from jaxcens.base.progress import Progress
+from jaxcens.io.data.checks import check_and_warn
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.formulas.parsing import read_terms
+from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
+from jaxcens.monitoring.verdicts import require_identified
+from jaxcens.run import machine
+from jaxcens.run.choices import by_length, extremes
+from jaxcens.run.dispatch import run_each
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CHAINS, _CHAIN_ROWS = 64, 2**17  # in a batch on a CPU: enough to fill its vectors, and at most
+_BYTES_A_ROW = 2**10  # of one chain on a GPU
+
+
+class Job(NamedTuple):
+    choice: Choice
+    stream: int  # of random numbers
+    summarise: functools.partial[Answer]  # from the fit
+
+    @classmethod
+    def of(cls, choice: Choice, summarise: functools.partial[Answer]) -> "Job":
+        """Raises the reason if the series cannot be fitted."""
+        check_and_warn(choice.data, choice.settings)
+        require_identified(choice.data, bool(read_terms(choice.encoding.terms).cycles))
+        # Ranks tell series apart, and do not change with names, units or the other series.
+        ranks = np.argsort(choice.data.y.recorded, kind="stable").astype("<i8")
+        return cls(choice, zlib.crc32(ranks.tobytes()), summarise)
+
+    def key(self) -> str:
+        """The same for the same numbers, model and question, wherever the rows lie in a file."""
+        data, encoding, settings, _ = self.choice
+        model = encoding.response, encoding.terms, encoding.words, settings.changed(store=())
+        rows = data.y.arrays(), data.X, data.group, data.optional_arrays(), data.zone
+        question = self.summarise.func.__name__, self.summarise.keywords
+        return fingerprint((model, rows, self.stream, question))
+
+
+class _Batch(NamedTuple):
+    jobs: dict[str, Job]  # by key
+    size: int  # the places, of which some may be spare
+    like: list[Observations]  # the series that set its shape
+
+
+def _unforeseen(error: Exception) -> Unfitted:
+    return Unfitted(f"Its fit failed unexpectedly ({type(error).__name__}: {error})")
+
+
+def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str, Any]:
+    """One series' doubts and failure are its own. One that has no fit is passed on as it is."""
+    found = {}
+    for label, one in series.items():
+        try:
+            with about(label):
+                found[label] = one if isinstance(one, Unfitted) else work(one)
+        except InputError as error:
+            found[label] = Unfitted(str(error))
+        except Exception as error:
+            found[label] = _unforeseen(error)
+    return found
+
+
+def _chunks(keys: list[str], size: int) -> Iterable[list[str]]:
+    return (keys[first : first + size] for first in range(0, len(keys), size))
+
+
+def _plan(jobs: Mapping[str, Job], finished: Mapping[str, Answer]) -> tuple[list[_Batch], int]:
+    """The batches that are left to fit, and how many the whole table has."""
+    alike, batches, total = defaultdict(list), [], 0
+    for key, (choice, *_) in jobs.items():
+        data = choice.data
+        shape = len(data.names), len(data.smooths), data.box_cox.power, choice.settings
+        alike[repr(shape)].append(key)
+    for keys in alike.values():
+        datasets, settings = [jobs[key].choice.data for key in keys], jobs[keys[0]].choice.settings
+        for places in by_length(datasets, settings):
+            rows = max(len(datasets[place]) for place in places)
+            chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows)
+            count = math.ceil(len(places) / max(1, chains // settings.chains))
+            size, total = math.ceil(len(places) / count), total + count
+            left = [keys[place] for place in places if keys[place] not in finished]
+            like = extremes([datasets[place] for place in places]) if left else []
+            batches += [
+                _Batch({key: jobs[key] for key in some}, size, like * (len(some) < len(places)))
+                for some in _chunks(left, size)
+            ]
+    return batches, total
+
+
+def _answers(batch: _Batch, among: int, with_fits: bool) -> dict[str, Answer]:
+    """The task of one batch, which shares the machine with `among` - 1 others."""
+    jobs, found = list(batch.jobs.values()), {}
+    streams = np.resize([job.stream for job in jobs], batch.size)
+    datasets, settings = [job.choice.data for job in jobs], jobs[0].choice.settings
+    workers = max(1, machine.worker_count() // among)
+    fits = sample_batch(datasets, settings, streams, False, workers, batch.like)
+    for key, job, one in zip(batch.jobs, jobs, fits, strict=True):
+        with recording() as warnings:
+            try:
+                fit = dataclasses.replace(require_fitted(one), encoding=job.choice.encoding)
+                found[key] = job.summarise(fit) | ({"fit": fit} if with_fits else {})
+            except InputError as error:
+                found[key] = {"refused": str(error)}
+        found[key]["warnings"] = warnings
+    return found
+
+
+@dataclasses.dataclass
+class Fitter:
+    """Where the series are fitted, and where their answers are kept."""
+
+    folder: TrendFolder | None
+    client: "Client | None"
+    progress: bool
+    reused: int = 0  # answers that came from the folder
+
+    def answer(
+        self, jobs: Mapping[str, Job | Unfitted], with_fits: bool = False
+    ) -> dict[str, Answer | Unfitted]:
+        """By label. `with_fits` adds each whole fit to its answer, which a folder cannot give."""
+        keys = {label: job.key() for label, job in jobs.items() if isinstance(job, Job)}
+        distinct = {keys[label]: job for label, job in jobs.items() if isinstance(job, Job)}
+        found: dict[str, Any] = {} if with_fits or not self.folder else self.folder.find(distinct)
+        self.reused += len(found)
+        batches, total = _plan(distinct, found)
+        with Progress("Fitting the series", len(distinct) - len(found), self.progress) as bar:
+            run = functools.partial(
+                self._run, among=total, with_fits=with_fits, found=found, bar=bar
+            )
+            # Each series of a batch that failed is tried alone, so that only the culprit is lost.
+            again = [
+                one._replace(jobs=dict([job]))
+                for one, _ in run(batches)
+                for job in one.jobs.items()
+            ]
+            found |= {key: _unforeseen(error) for one, error in run(again) for key in one.jobs}
+        return for_each(
+            _with_warnings, {k: found[keys[k]] if k in keys else v for k, v in jobs.items()}
+        )
+
+    def _run(
+        self,
+        batches: list[_Batch],
+        among: int,
+        with_fits: bool,
+        found: dict[str, Any],
+        bar: Progress,
+    ) -> list[tuple[_Batch, Exception]]:
+        failures: dict[int, Exception] = {}
+
+        def keep(_: int, answers: dict[str, Answer]) -> None:
+            if self.folder:
+                self.folder.keep(answers)
+            found.update(answers)
+            bar.add(len(answers))
+
+        tasks = [functools.partial(_answers, batch, among, with_fits) for batch in batches]
+        run_each(tasks, keep, self.client, failures.__setitem__)
+        return [(batches[number], failures[number]) for number in sorted(failures)]
+
+
+def _with_warnings(answer: Answer) -> Answer | Unfitted:
+    replay(answer["warnings"])
+    return Unfitted(answer["refused"]) if "refused" in answer else answer

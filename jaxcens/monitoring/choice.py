@@ -1,0 +1,198 @@
+"""The model that a careful analyst would fit to one series, or why there is none."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxcens.analysis.prediction.support import refuse_codes, without_codes
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, counted
+from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.base.settings import Settings
+from jaxcens.io.data.censoring import ESTIMATE
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.formulas.design import Design
+from jaxcens.io.formulas.encoding import Encoding
+from jaxcens.io.formulas.functions import season
+from jaxcens.io.formulas.names import quoted
+from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.response import Response
+from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring.history import history_names
+
+_FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
+_LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
+_CURVED_FROM, _ALL_FROM = 60, 100  # measured values
+
+Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
+
+
+class Wanted(NamedTuple):
+    """What the user has asked the model to allow for."""
+
+    flow: Any = None
+    steps: Sequence[str] = ()  # columns of 0 and 1
+    one_season: bool = False
+
+
+class Choice(NamedTuple):
+    data: Observations
+    encoding: Encoding
+    settings: Settings
+    unit: str  # of the values, or ''
+
+
+class _Usable(NamedTuple):
+    """A series' rows, and what they can support."""
+
+    rows: Rows
+    response: Response
+    measured: int
+    harmonics: int
+    with_flow: bool
+
+    def fitted_by(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
+        own = dataclasses.replace(self.rows, design=design_of(self.rows, " + ".join(terms)))
+        own = own.with_response(self.rows.design.encoding.response)
+        data = own.observe(own.roles.freq, self.response)
+        return Choice(data, own.design.encoding, settings, self.response.unit)
+
+
+def _harmonics(times: np.ndarray, spare: int, one_season: bool) -> int:
+    """As many as the samples' places in the year can tell apart, up to two.
+
+    Within `one_season`, a wave only has to describe those months, so it needs less spread.
+    """
+    for count in (2, 1):
+        waves = np.column_stack(list(season(times, count).values()))
+        spread = np.linalg.svd(waves - waves.mean(0), compute_uv=False)[-1] / np.sqrt(len(times))
+        if 2 * count <= spare and spread > _LEAST_SPREAD / (5 if one_season and count == 1 else 1):
+            return count
+    return 0
+
+
+def shared_designs(whole: Rows, flow: Any) -> Designer:
+    """Straight terms differ between series only in the trend's origin, so evaluate each once."""
+    if whole.design.encoding.zones:
+        return Rows.design_of
+    whole = _flowing(whole, flow) if flow else whole
+    shared = functools.cache(whole.design_of)
+
+    def design_of(rows: Rows, terms: str) -> Design:
+        return (
+            shared(terms).take(np.searchsorted(whole.positions, rows.positions)).with_own_origin()
+        )
+
+    return design_of
+
+
+def _flows(rows: Rows, flow: Any) -> Float[np.ndarray, " row"]:
+    return rows.design.columns[flow].to_numpy(float, na_value=np.nan)
+
+
+def _flowing(rows: Rows, flow: Any) -> Rows:
+    """With the flows that have no logarithm made empty."""
+    column = without_codes(rows.design.columns[flow], rows.design.encoding.words)
+    flows = column.to_numpy(float, na_value=np.nan)
+    if (flows > 0).all():
+        return rows
+    return rows.with_columns({flow: np.where(flows > 0, flows, np.nan)})
+
+
+def _dry_samples(rows: Rows, flow: Any) -> Bool[np.ndarray, " row"]:
+    """Refuses flows below zero, unless the user calls them missing."""
+    flows = _flows(rows, flow)
+    if (flows < 0).any():
+        column = without_codes(rows.design.columns[flow], rows.design.encoding.words)
+        refuse_codes(flow, column, True)
+    if (flows == 0).any() and not (flows > 0).any():
+        raise InputError(f"{flow} is zero in every sample, and has no logarithm; leave it out.")
+    return flows == 0
+
+
+def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) -> None:
+    taken = (
+        "Zero has no logarithm, so they were left out, and the answer is for flowing water. To "
+        "keep them, leave out the flow."
+        if with_flow
+        else "They were kept, and the model has no flow, since too few samples have one."
+    )
+    with rows_labelled(rows.table.index):
+        count = counted(int(dry.sum()), "sample")
+        doubt("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
+
+
+def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
+    """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
+    if not len(rows.table):
+        raise InputError("There are no samples in the window or the months; widen them.")
+    flow = wanted.flow
+    response, time = rows.response(), str(rows.design.encoding.time_column)
+    y, times = response.y, rows.design.columns[time].to_numpy()
+    flows = _flows(rows, flow) if flow else np.ones(len(y))
+    dry = np.zeros(len(y), bool)
+    if flow and not (flows > 0).all():
+        dry, rows = _dry_samples(rows, flow) & ~y.missing, _flowing(rows, flow)
+        flows = _flows(rows, flow)
+    has_flow = np.isfinite(flows)
+    enough = 2 * (has_flow & ~y.missing).sum() > (~y.missing).sum()
+    with_flow = bool(enough and np.ptp(flows[has_flow]) > 0)
+    if dry.any() and first:  # the second fit has the same rows
+        _doubt_dry_samples(rows, flow, dry, with_flow)
+    if dry.any() and with_flow:
+        y, notes = y.take(np.where(dry, -1, np.arange(len(y)))), y.notes
+        y.notes = (*notes, f"Left out for having no flow: {counted(int(dry.sum()), 'sample')}.")
+        response = response._replace(y=y)
+    measured = (y.measured | y.interval) & (has_flow | (not with_flow)) & np.isfinite(times)
+    if measured.sum() < _FEWEST_MEASURED:
+        raise InputError(
+            f"It has {counted(int(measured.sum()), 'measured value')}, and a trend needs "
+            f"{_FEWEST_MEASURED}."
+        )
+    if np.ptp(calendar_years(times[~y.missing & np.isfinite(times)])) < 1:
+        raise InputError(
+            "The samples span under a year, so a trend cannot be told from the season."
+        )
+    spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
+    harmonics = _harmonics(times[measured], spare, wanted.one_season)
+    return _Usable(rows, response, measured.sum(), harmonics, with_flow)
+
+
+def _straight(usable: _Usable, flow: Any) -> list[str]:
+    t, harmonics = quoted(usable.rows.design.encoding.time_column), usable.harmonics
+    season = [f"season({t}, {harmonics})"] * (harmonics > 0)
+    return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * usable.with_flow]
+
+
+def choose(rows: Rows, wanted: Wanted, design_of: Designer, settings: Settings) -> Choice:
+    """For one straight trend."""
+    usable = _usable(rows, wanted, True)
+    terms = [*_straight(usable, wanted.flow), *map(quoted, wanted.steps)]
+    return usable.fitted_by(terms, Rows.design_of if wanted.steps else design_of, settings)
+
+
+def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:
+    """For annual figures: a Box-Cox power, and as many curves as the samples can carry."""
+    response, limit, flow = rows.design.encoding.response, rows.roles.limit, wanted.flow
+    if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
+        rows = rows.with_response("boxcox" + response.removeprefix("log"))
+    usable, steps = _usable(rows, wanted, False), [quoted(name) for name in wanted.steps]
+    terms, t = _straight(usable, flow), quoted(rows.design.encoding.time_column)
+    history = [quoted(name) for name in history_names(flow) if name in rows.design.columns]
+    history, q = history * usable.with_flow, f"log({quoted(flow)})"
+    if usable.measured < _CURVED_FROM:
+        spare = usable.measured // _ROWS_A_COEFFICIENT - 2 * usable.harmonics - 2
+        return usable.fitted_by(terms + history[: max(spare, 0)] + steps, Rows.design_of, settings)
+    terms[0] = f"smooth({t})"
+    if usable.with_flow:
+        trend, curve = (
+            (terms[0], f"smooth({q}, 5)") if usable.measured >= _ALL_FROM else (f"trend({t})", q)
+        )
+        terms[-1:] = [f"smooth({q})", f"{trend}:{q}"]
+        terms += [f"season({t}):{curve}"] * (usable.harmonics > 0)
+        terms += history and [*history, f"{history[0]}:{curve}", f"{history[1]}:{q}"]
+    return usable.fitted_by(terms + steps, Rows.design_of, settings)

@@ -1,0 +1,102 @@
+"""What a series' samples say without any model: counts, limits, extremes and exceedances."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.doubts import recording
+from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.rows import rows_labelled
+from jaxcens.io.data import transform
+from jaxcens.io.data.censored import Censored
+from jaxcens.io.formulas.names import quoted
+from jaxcens.io.formulas.response import read_limit
+from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.series import Series
+
+
+class Samples(NamedTuple):
+    """The rows that have a result, in order of time, in the units of the file."""
+
+    y: Censored
+    times: np.ndarray
+    unit: str
+
+
+def _in_units(y: Censored) -> Censored:
+    """Undoing a logarithm leaves rounding errors, which would put 0.3 above a standard of 0.3."""
+    ends = []
+    for end in (y.lower, y.upper):
+        values = np.where(np.isinf(end), end, transform.undo(y.transform, end))
+        ends.append([float(f"{value:.13g}") for value in values] if y.transform else values)
+    return Censored(*ends)
+
+
+def samples_of(series: Series, choice: Choice | None) -> Samples | None:
+    """As fitted; or else as far as the rows can be read without a logarithm."""
+    rows = series.rows
+    if choice is not None:
+        y, times, unit = choice.data.y, np.asarray(choice.data.time), choice.unit
+    elif not len(rows.table):
+        return None
+    else:
+        try:
+            with recording():  # the first reading has given these warnings
+                y, _, unit = rows.with_response(quoted(series.column.name)).response()
+        except InputError:
+            return None
+        times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
+    kept = np.flatnonzero(~y.missing & ~pd.isna(times))
+    kept = kept[np.argsort(times[kept], kind="stable")]
+    return Samples(_in_units(y.take(kept)), times[kept], unit)
+
+
+def standard_of(series: Series) -> float:
+    """The latest, where a column gives it; NaN where there is none."""
+    rows = series.rows
+    if series.standard is None or not len(rows.table):
+        return np.nan
+    with rows_labelled(rows.table.index):
+        stated = np.ravel(read_limit("standard", series.standard, rows.table)).astype(float)
+    if len(stated) == len(rows.table):
+        times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
+        stated = stated[np.argsort(times, kind="stable")]
+    return float(next(iter(stated[~np.isnan(stated)][::-1]), np.nan))
+
+
+def _standing(y: Censored, standard: float) -> dict[str, Any]:
+    """A non-detect whose limit is above the standard may lie on either side of it."""
+    above = (y.lower > standard) | (y.lower == standard) & y.right
+    unsure, detected = ~above & (y.upper > standard), np.flatnonzero(~y.left)
+    words = f"{above.sum() or 'none'} of {counted(len(y), 'sample')} above the standard"
+    if above.any():
+        words += f", {'including' if above[detected[-1]] else 'but not'} the latest detected"
+    if unsure.any():
+        words += f"; for {unsure.sum()}, the limit leaves it open"
+    counts = {"above_standard": int(above.sum()), "undecided": int(unsure.sum())}
+    return {"standard": standard, **counts, "standing": words}
+
+
+def describe(series: Series, samples: Samples | None, standard: float) -> dict[str, Any]:
+    if samples is None:
+        return {"samples": len(series.rows.table)}
+    y, times, unit = samples
+    values, detected = y.recorded, np.flatnonzero(~y.left)
+    limits = np.unique(values[y.left | y.right])
+    found = {
+        "samples": len(y),
+        "censored": int((~y.measured).sum()),
+        "limits": listed(dict.fromkeys(f"{limit:.6g}" for limit in limits), 4),
+        "unit": unit or None,
+    }
+    if len(y):
+        found |= {"first": times[0], "last": times[-1]}
+        found |= {} if np.isnan(standard) else _standing(y, standard)
+    if len(detected):
+        found |= {
+            "highest_detected": values[detected].max(),
+            "latest_detected": values[detected[-1]],
+        }
+        found["latest_detected_on"] = times[detected[-1]]
+    return found

@@ -1,0 +1,86 @@
+"""The report of a table of trends: a full page for one series, or an overview of a network."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcens.analysis.prediction.effects import Curve
+from jaxcens.base.errors import by_text
+from jaxcens.base.progress import doing
+from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring.analysis import Result, Trends
+
+_LEVEL = (
+    "That level is a median for that date, with season and flow averaged. An annual mean differs "
+    "from it, since it covers a whole year with that year's own flows, and since high values lift "
+    "a mean more than a median."
+)
+
+
+def remarks(found: Trends, column: str) -> list[str]:
+    """Each distinct model or reason, with the series that have it."""
+    return by_text({label: one.row.get(column) or "" for label, one in found.results.items()})
+
+
+def _findings(row: Mapping[str, Any], unit: str) -> list[str]:
+    from jaxcens.report.network import steps_in_words
+
+    found, unit = steps_in_words(row), f" {unit}".rstrip()
+    if "p_exceed" in row:
+        found.append(
+            f"The standard is {row['standard']:g}{unit}. The level at the last sample is "
+            f"{row['level']:.3g}{unit}, with a {row['p_exceed']:.0%} chance that it is above the "
+            f"standard. The record has {row['standing']}."
+        )
+        found.append(_LEVEL)
+    return found
+
+
+def _curve(points: list[list[float]], times: np.ndarray) -> Curve:
+    """From years to the samples' own kind of time."""
+    years, *band = map(np.array, points)
+    return Curve(times[np.searchsorted(calendar_years(times), years - 1e-9)], *band)
+
+
+def _one_series(found: Trends, result: Result, notes: list[str]) -> list[str]:
+    from jaxcens.report import markup, page
+
+    row, samples, answer, _ = result
+    assert answer is not None and samples is not None
+    fit, years = answer["fit"], None if found.years is None else found.years.table.droplevel(0)
+    stepped = any(name.startswith("step") for name in row)
+    curve = _curve(answer["curve"], samples.times) if stepped else None
+    findings = _findings(row, samples.unit)
+    context = page.Context(samples.unit, row.get("standard"), findings, curve, years)
+    parts = page.one_series(fit, notes, context=context)
+    cautions = [f"Checks that doubt {words}." for words in remarks(found, "warnings")]
+    parts[1:1] = [markup.paragraph(words, "caution") for words in cautions + found.cautions]
+    return parts
+
+
+@doing("Writing the report")
+def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
+    from jaxcens.report import markup, network, sketch
+
+    yearly, annual_notes = found.years or (None, [])
+    notes = [found.model, *found.notes, *annual_notes, *notes]
+    results = list(found.results.values())
+    if len(results) == 1 and results[0].answer is not None:
+        parts = _one_series(found, results[0], notes)
+    else:
+        pictures = [
+            sketch.picture(
+                *one.samples[:2],
+                (one.answer or {}).get("curve"),
+                one.row.get("standard"),
+                not one.linear,
+            )
+            if one.samples
+            else ""
+            for one in results
+        ]
+        notes += [f"The model of {words}" for words in remarks(found, "model")]
+        parts = network.page(found.table, pictures, found.regions, yearly, found.cautions, notes)
+    markup.write(path, "Trends", parts)

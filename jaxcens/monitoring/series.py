@@ -1,0 +1,291 @@
+"""Cut a table into its series: one for each column of values, site and window of years."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Int
+
+from jaxcens.analysis.prediction.support import month_of
+from jaxcens.base.doubts import about
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.input_options import BY_COLUMN, Roles, Trend
+from jaxcens.base.periods import window_name
+from jaxcens.base.rows import rows_labelled
+from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.expressions import columns_in, find_column
+from jaxcens.io.formulas.names import Verbatim, quoted
+from jaxcens.io.formulas.observing import Rows, select_resolved
+from jaxcens.io.formulas.overlooked import SITE
+from jaxcens.io.formulas.response import read_limit
+from jaxcens.io.formulas.roles import resolve
+from jaxcens.io.formulas.selection import conditions_of, split_rows, with_row_numbers
+from jaxcens.io.formulas.time_columns import time_parts
+from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring.choice import Designer, Wanted, shared_designs
+from jaxcens.monitoring.columns import (
+    for_columns,
+    partners,
+    require_columns,
+    roles_of,
+    value_columns,
+)
+from jaxcens.monitoring.daily import Daily, local_days
+from jaxcens.monitoring.steps import Step, Steps, method_columns
+
+
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """What the series of one column of values share."""
+
+    name: str
+    rows: Rows
+    flow: Any
+    months: tuple[int, ...] | None
+    steps: Steps
+    design_of: Designer
+    latest: float  # the year from which windows count back
+
+
+def topic_of(column: str) -> tuple[str, str]:
+    """The label of the warnings that are about a whole column."""
+    return "column", column
+
+
+class Series(NamedTuple):
+    key: dict[str, Any]  # its place in the table's index
+    column: Column
+    record: Int[np.ndarray, " row"]  # its site's rows among the column's, in any month and year
+    rows: Rows
+    linear: bool
+    standard: Any
+    analytes: list[Any]  # the names of what was measured: from a long table, then the column's
+
+    def modelled(self) -> tuple[Rows, Wanted, list[Step]]:
+        """Its rows with a column for each step, what its model must allow for, and those steps."""
+        rows, steps = self.column.steps.added_to(self.rows)
+        predictors = [step.predictor for step in steps]
+        return rows, Wanted(self.column.flow, predictors, self.column.months is not None), steps
+
+
+class Network(NamedTuple):
+    series: dict[str, Series]  # by label, in the table's order
+    daily: Daily | None
+    notes: list[str]  # on how the table was read
+
+
+def _options_text(asked: Trend, given: Mapping[str, Any], names: tuple[str, ...]) -> str:
+    """All the text of some options, in which to look for the names of columns."""
+    values = [(vars(asked) | dict(given)).get(name) for name in names]
+    values = [
+        list(v.values()) if isinstance(v, Mapping) and n != "where" else v
+        for n, v in zip(names, values, strict=True)
+    ]
+    return " ".join(
+        str(v) for v in values if isinstance(v, str | list | tuple | Mapping)
+    ).casefold()
+
+
+def _mentioned(table: pd.DataFrame, text: str) -> list[Any]:
+    return [n for n in table if re.search(rf"(?<!\w){re.escape(n.casefold())}(?!\w)", text)]
+
+
+def _check_standard(rows: Rows, standard: Any) -> None:
+    if rows.roles.group is not None:
+        name = rows.roles.group if isinstance(rows.roles.group, str) else "the groups"
+        raise InputError(
+            "Groups share a trend but each has its own level, so there is no one level to compare "
+            f"with the standard; give {name} as by= (--by) in place of group=, or leave out the "
+            "standard."
+        )
+    with rows_labelled(rows.table.index):
+        read_limit("standard", standard, rows.table)
+    column, number = rows.units.value, not columns_in(standard, rows.table.columns)
+    if number and rows.roles.to_unit is None and column in rows.table:
+        units = rows.table[column].dropna().astype("str").str.strip().str.casefold().unique()
+        if len(units) > 1:
+            raise InputError(
+                f"The values are in {listed(units)}, so the standard's unit is not clear; name it "
+                "with to_unit= (--to-unit), or give the standard as a column."
+            )
+
+
+def _selected(source: Source, column: Any, flow: Any, roles: Roles, also: list[Any]) -> Rows:
+    resolved = resolve(source, roles)
+    if not isinstance(time := resolved.roles.time, str):
+        raise InputError("time must name a column of the table; add the dates to it as one.")
+    require_columns(resolved.roles, resolved.source.table)
+    terms = [f"trend({quoted(time)})", *[quoted(flow)] * (flow in source.table)]
+    formula = Verbatim(f"log({quoted(column)}) ~ {' + '.join(terms)}")
+    return select_resolved(formula, resolved, 1, also)
+
+
+def _in_months(rows: Rows, months: tuple[int, ...] | None) -> Bool[np.ndarray, " row"]:
+    """A row with no date is kept, so that its series says what is wrong with it."""
+    if months is None:
+        return np.ones(len(rows.table), bool)
+    if (days := local_days(rows, rows.design.columns)) is None:
+        raise InputError("months needs dates, and the times are numbers; give the samples' dates.")
+    if not (inside := np.isin(month_of(days) + 1, months) & ~np.isnat(days)).any():
+        sampled = listed(np.unique(month_of(days[~np.isnat(days)]) + 1), 12)
+        raise InputError(
+            f"No sample is from the months {listed(months, 12)}; choose from {sampled}."
+        )
+    return inside | np.isnat(days)
+
+
+class _ByName:
+    """An option that may be a dict, whose keys are columns of values or labels of `by`."""
+
+    def __init__(self, name: str, option: Any, default: Any = None) -> None:
+        self.name, self._default = name, default if isinstance(option, Mapping) else option
+        self._keys = {str(k).casefold(): k for k in option} if isinstance(option, Mapping) else {}
+        self._option, self._unused = option, set(self._keys.values())
+
+    def key_of(self, names: list[Any]) -> Any:
+        keys = [self._keys[n] for name in names if (n := str(name).casefold()) in self._keys]
+        self._unused -= set(keys)
+        return next(iter(keys), None)
+
+    def of(self, key: Any) -> Any:
+        return self._default if key is None else self._option[key]
+
+    def require_used(self) -> None:
+        if self._unused:
+            raise InputError(
+                f"{self.name} names {listed(sorted(map(str, self._unused)))}, but no series has "
+                "that name; give a column of values, or a label from the columns of by=."
+            )
+
+
+class _Reader:
+    def __init__(self, source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> None:
+        if given.get("time") is None:
+            raise InputError("A trend needs the dates; give time= (--time).")
+        self.source, self.asked, self.given, self.notes = source, asked, given, list[str]()
+        table, shared = source.table, ("time", "by", "where", "group", "flow", "step", "region")
+        self.needed = _mentioned(table, _options_text(asked, given, shared))
+        self.needed += time_parts(given["time"], table.columns)
+        self.named = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, "standard")))
+        chosen = value_columns(column, table, {*self.needed, *self.named})
+        self.several = isinstance(chosen, list)
+        self.columns: list[Any] = chosen if self.several else [chosen]
+        self.partners = {name: partners(table, name) for name in self.columns if self.several}
+        self.steps = for_columns("step", asked.step, self.columns)
+        self.scale = _ByName("scale", asked.scale, "log")
+        self.standard = _ByName("standard", asked.standard)
+        self.daily: Daily | None = None
+
+    def _flow(self, table: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
+        """Its name, and the table without it if the daily table must give every sample's."""
+        if (flow := self.asked.flow) in (None, ""):
+            return None, table
+        try:
+            flow = find_column(flow, table.columns)
+        except InputError:
+            if self.asked.daily is None:
+                raise
+            return find_column(flow, self.asked.daily.columns), table
+        absent = self.asked.daily is not None and table[flow].isna().all()
+        return flow, table.drop(columns=flow) if absent else table
+
+    def _rows(self, name: str) -> tuple[Rows, Any]:
+        """Without the other columns of values, which each series would otherwise copy."""
+        table = self.source.table
+        roles = roles_of(table, name, self.columns, self.given, self.several)
+        own = _options_text(self.asked, vars(roles), (*BY_COLUMN, "standard"))
+        others = {n for c in self.partners if c != name for n in (c, *self.partners[c])}
+        others |= {*self.named} if self.several else set()
+        others -= {name, *self.partners.get(name, ()), *self.needed, *_mentioned(table, own)}
+        flow, table = self._flow(table)
+        also = method_columns(self.steps.get(name), table)
+        regions = columns_in(self.given.get("region"), table.columns)
+        rows = _selected(
+            self.source._replace(table=table), name, flow, roles, [*also, *others, *regions]
+        )
+        if self.several:
+            paired = {role: getattr(rows.roles, role) for role in ("flag", "limit")}
+            paired["unit"] = rows.units.value if roles.unit is None else roles.unit
+            said = [f"its {role} from {n}" for role, n in paired.items() if str(n) in table]
+            self.notes.append(f"{name} takes {listed(said) or 'no flag, limit or unit column'}.")
+        return dataclasses.replace(rows, table=rows.table.drop(columns=list(others))), flow
+
+    def series_of(self, name: str) -> Iterator[Series]:
+        (rows, flow), asked = self._rows(name), self.asked
+        with rows_labelled(rows.table.index):
+            sites = split_rows(rows.table[rows.by]) if rows.by else {name: rows.positions}
+        if asked.daily is not None:
+            self.daily = self.daily or Daily(asked.daily, rows.by)
+            self.daily.check(rows, flow, len(sites) == 1)
+            rows, notes = self.daily.with_flows(rows, flow, sites.values()) if flow else (rows, [])
+            self.notes += notes
+        years = calendar_years(rows.design.columns[rows.design.encoding.time_column])
+        steps, latest = Steps(self.steps.get(name), rows, name), float(np.nanmax(years))
+        column = Column(name, rows, flow, asked.months, steps, shared_designs(rows, flow), latest)
+        seasonal, standards = _in_months(rows, asked.months), dict[Any, list[np.ndarray]]()
+        listed_windows = isinstance(asked.last, tuple)
+        firsts = rows.table[rows.by].take([own[0] for own in sites.values()])
+        chosen = _chosen_labels(rows)
+        for own, key in zip(sites.values(), _records(firsts), strict=True):
+            names = [*key.values(), name, *chosen.values()]
+            analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
+            linear = self.scale.of(self.scale.key_of(names)) == "linear"
+            stated = self.standard.key_of(names)
+            standards.setdefault(stated, []).append(own)
+            key = self._with(key, "column", name) if self.several else key or {"series": name}
+            for window in asked.last if listed_windows else [asked.last or math.inf]:
+                part = rows.take(own[seasonal[own] & ~(years[own] <= latest - window)])
+                yield Series(
+                    self._with(key, "window", window) if listed_windows else key,
+                    column,
+                    own,
+                    part.with_response(quoted(name)) if linear else part,
+                    linear,
+                    self.standard.of(stated),
+                    [*analytes, name],
+                )
+        for stated, parts in standards.items():
+            if (standard := self.standard.of(stated)) is not None:
+                _check_standard(rows.take(np.sort(np.concatenate(parts))), standard)
+
+    @staticmethod
+    def _with(key: dict[str, Any], level: str, value: Any) -> dict[str, Any]:
+        if level in key:
+            raise InputError(f"The table of trends needs the name {level!r}; rename that column.")
+        return key | {level: value}
+
+
+def _records(keys: pd.DataFrame) -> list[dict[str, Any]]:
+    return keys.to_dict("records") or [{}] * len(keys)
+
+
+def _chosen_labels(rows: Rows) -> dict[str, Any]:
+    """What `where` holds to one value, such as the analyte of a long table."""
+    conditions = conditions_of(
+        rows.roles.where, with_row_numbers(rows.whole.table, rows.roles.where)
+    )
+    return {str(c.column): c.values[0] for c in conditions if c.sign == "=" and len(c.values) == 1}
+
+
+def label_of(key: Mapping[str, Any]) -> str:
+    return " / ".join(window_name(v) if k == "window" else str(v) for k, v in key.items())
+
+
+def read_network(source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> Network:
+    """`asked` holds the daily table itself. Whatever is wrong with the options is raised here."""
+    reader, found = _Reader(source, column, asked, given), list[Series]()
+    for name in reader.columns:
+        with about(topic_of(name), joined=False):
+            found += reader.series_of(name)
+    reader.scale.require_used()
+    reader.standard.require_used()
+    by = found[0].rows.by
+    sites = dict.fromkeys(tuple(one.key[name] for name in by) for one in found)
+    place = {site: number for number, site in enumerate(sites)}
+    found.sort(key=lambda one: place[tuple(one.key[name] for name in by)])
+    notes = list(dict.fromkeys(reader.notes))
+    return Network({label_of(one.key): one for one in found}, reader.daily, notes)

@@ -1,0 +1,105 @@
+"""Whether a record and its chains can bear a figure, and what to doubt about it if they can."""
+
+import numpy as np
+
+from jaxcens.analysis.assess.summary import trend_slopes
+from jaxcens.analysis.results import convergence
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import ConvergenceWarning, InputError, counted
+from jaxcens.base.input_options import Trend
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.transform import log_base
+from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring.shape import Change
+
+_FEWEST_DAYS, _SHORT = 5, 2.0  # with a measured value; and years
+_DOUBTED, _FAILED = (1.02, 1.1, 200), (1.05, 1.2, 50)  # R-hat of the trend, and of any; its ESS
+_WIDEST = (
+    100  # the ratio of a year's growth at the interval's two ends; in a short record, its root
+)
+
+
+def _years(data: Observations) -> np.ndarray:
+    return calendar_years(np.asarray(data.time)[~data.y.missing])
+
+
+def _too_short(data: Observations, what: str) -> str:
+    months = counted(round(12 * float(np.ptp(_years(data)))), "month")
+    return f"A record of {months} cannot tell {what} from the season; a trend needs a longer one."
+
+
+def require_identified(data: Observations, seasonal: bool) -> None:
+    """Refuse, before sampling, a record whose trend would rest on the model alone."""
+    years, y = _years(data), data.y
+    measured = years[(y.measured | y.interval)[~y.missing]]
+    if (days := len(np.unique(np.floor(365.25 * measured)))) < _FEWEST_DAYS:
+        raise InputError(
+            f"It was measured on {counted(days, 'day')}, and a trend needs {_FEWEST_DAYS}."
+        )
+    if np.ptp(years) < _SHORT and np.ptp(measured) < 0.75:
+        raise InputError(_too_short(data, "a step across the limit"))
+    waves = np.column_stack([years**0, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years)])
+    if not seasonal and waves.std(0) @ waves.std(0) > 0.25:
+        unexplained = np.var(years - waves @ np.linalg.lstsq(waves, years)[0]) / np.var(years)
+        if unexplained < 0.4 and unexplained ** ((len(years) - 3) / 2) < 0.01:  # not by chance
+            raise InputError(
+                "The early and the late samples are from different seasons, so a trend cannot be "
+                "told from the season; use years in which the same months were sampled (--where)."
+            )
+
+
+def _require_bounded(fit: Fitted, slope: np.ndarray) -> None:
+    low, middle, high = np.quantile(slope, [0.025, 0.5, 0.975])
+    short = np.ptp(_years(fit.data)) < _SHORT
+    if short and (high - low > np.log(_WIDEST) / 2 or abs(middle) > np.log(_WIDEST) / 1.5):
+        raise InputError(_too_short(fit.data, "so large a change"))
+    if high - low > np.log(_WIDEST):
+        raise InputError(
+            f"The record does not bound the trend: a year's growth may differ over {_WIDEST} times "
+            "between the ends of its interval. It needs more measured values, over more years."
+        )
+
+
+def judge_chains(fit: Fitted, slope: np.ndarray) -> str:
+    """Refuse chains that failed. Returns what is doubtful about the others, or ''."""
+    found = convergence.diagnose(np.concatenate([slope[None], fit.scalars()[1]]), nested=False)
+    rhat, ess = found["r_hat"], found["ess_bulk"]
+
+    def meets(of_trend: float, of_any: float, least: float) -> bool:
+        return bool(rhat[0] <= of_trend and rhat.max() <= of_any and ess[0] >= least)
+
+    if meets(*_DOUBTED):
+        return ""
+    # Chains that never meet have an ESS of about their number, however long they run.
+    short = fit.settings.draws * fit.settings.thin < Trend.DRAWS / 2
+    moving = ess.min() > 5 * fit.settings.chains
+    remedy = "raise draws" if short or moving else "the record does not suit the model"
+    figures = f"(R-hat {rhat.max():.2f}, the trend's ESS {ess[0]:.0f}); {remedy}."
+    if not meets(*_FAILED):
+        raise InputError(f"The chains failed {figures}")
+    doubt("chains", f"The chains are doubtful {figures}", ConvergenceWarning)
+    return f"The chains are doubtful {figures}"
+
+
+def judge(fit: Fitted) -> str:
+    """As `judge_chains`, for all of a straight trend."""
+    (slope,) = trend_slopes(fit).values()
+    # Fewer draws may be wide only because they have not settled.
+    if fit.size >= 400 and log_base(fit.data.y.transform):
+        _require_bounded(fit, slope)
+    return judge_chains(fit, slope)
+
+
+def doubt_shape(change: Change, latest: float) -> None:
+    """`last` counts back from `latest`."""
+    since, year = int(latest - change.year - 0.1), f"{change.year:.0f}"
+    recent = f"For the years since, pass last={since} (--last {since}); for " * (since >= 2)
+    method = " If the method changed then, give that date as step= (--step)."
+    doubt(
+        "shape",
+        f"The course is not straight: it {change.kind} in about {year}, so one figure a year may "
+        f"mislead. {recent or 'For '}the whole curve, fit a smooth of the date with fit_table "
+        f"(jaxcens fit).{method * (change.kind == 'steps')}",
+        brief=year,
+    )

@@ -1,0 +1,170 @@
+"""Run chains in batches over cores and devices, in chunks short enough to interrupt."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.parameters import jitter_size
+from jaxcens.core.sampler import driver
+from jaxcens.core.sampler.driver import Chunk, Draw, Program
+from jaxcens.core.tunings.compiling import double_precision, run_once
+from jaxcens.run import machine
+from jaxcens.run.packing import pick
+from jaxcens.run.preparation import Prepared
+from jaxcens.run.schedule import Schedule
+
+SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
+_CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
+_SHARED_SLOTS = 2**17  # the same for a condensed series, whose sums are read once for all chains
+_MOST_LANES = 64  # of a condensed series, past which its small arrays leave the cache
+_SIDE_BY_SIDE = 8  # chains, from which they fill a core's vectors better than rows do
+_FULL_VECTORS, _MOST_SCANNED = 64, 2**17  # chains that a scan wants, and rows times chains at most
+_WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
+_BLOCK_VALUES = 2**20  # kept values that one call may return
+_SMALL_JOB = 2**22  # rows times sweeps, which run in a fraction of the time to compile them
+_FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
+
+
+def _lane_count(
+    total: int, rows: int, columns: int, workers: int, on_cpu: int = _CACHE_ROWS
+) -> int:
+    """Chains in a batch: as few batches as fit, and the same number for each worker."""
+    most = max(1, machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows)
+    lanes = math.ceil(total / (workers * math.ceil(total / (most * workers))))
+    return lanes + -lanes % 8 * (lanes > 32)  # whole vectors
+
+
+@functools.lru_cache(maxsize=4096)
+def _random_words(seed: int, series: int, chain: int, count: int) -> np.ndarray:
+    return np.random.SeedSequence(seed, spawn_key=(series, chain)).generate_state(count)
+
+
+def _streams(
+    seed: int, series: np.ndarray, chain: np.ndarray, scatter: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each chain's key, and the uniforms that scatter its start, which a superchain shares."""
+    pairs = list(zip(series.tolist(), chain.tolist(), strict=True))
+    keys = [_random_words(seed, s, c, 2) for s, c in pairs]
+    words = [_random_words(seed, s, c % SUPERCHAINS, 2 + scatter)[2:] for s, c in pairs]
+    return np.array(keys), np.array(words) / 2**32
+
+
+class ByRow(NamedTuple):
+    completed: Float[np.ndarray, "*series row"]  # the first chain's last w
+    outlier: Float[np.ndarray, "*series row"]  # the chance of being one; empty without outliers
+
+
+class Run:
+    """Chains numbered series by series, and the arrays that their draws go into."""
+
+    def __init__(
+        self, prepared: Prepared, settings: Settings, numbers: np.ndarray, workers: int
+    ) -> None:
+        self.prepared, self.settings, self.numbers = prepared, settings, numbers
+        self.total = len(numbers) * settings.chains
+        series, _, layout, _ = prepared.stacked
+        sweeps_rows = not prepared.plan.condensed or "log_likelihood" in settings.store
+        self.rows = series.age.shape[-1] if sweeps_rows else layout.slots[0].size
+        columns = series.X.shape[-2] + settings.order
+        room = _SHARED_SLOTS if len(numbers) == 1 else _CACHE_ROWS
+        on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
+        if prepared.start.signal is not None:
+            on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
+        self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
+        shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
+        values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
+        machine.require_memory(
+            8 * values * self.total * settings.draws,
+            "keep the parameters alone with store=(), or keep fewer draws and raise thin",
+        )
+        block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
+        compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
+        tuning = jax.tree.map(lambda part: part.item(), compiled_in)
+        last = prepared.start.signal is not None and self.lanes >= _SIDE_BY_SIDE
+        self.program = Program(
+            prepared.plan, settings.store, block, len(numbers) == 1, tuning, last
+        )
+        self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
+        self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
+        self.completed = np.empty((len(numbers), series.age.shape[-1]))
+        self.outlying = np.zeros((self.total, series.age.shape[-1] * settings.outliers))
+        self.output: Draw = jax.tree.map(
+            lambda leaf: np.empty(
+                (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
+            ),
+            shapes,
+        )
+
+    def arguments(self, batch: int) -> tuple[Any, ...]:
+        """A short last batch repeats its last chain, to keep the shape."""
+        lanes = np.minimum(batch * self.lanes + np.arange(self.lanes), self.total - 1)
+        series, chain = np.divmod(lanes, self.settings.chains)
+        start = pick(self.prepared.start, series)
+        keys, uniforms = _streams(
+            self.settings.seed, self.numbers[series], chain, jitter_size(pick(start, 0))
+        )
+        problem = self.prepared.problem(0 if self.program.shared else series)
+        device = machine.devices()[0]
+        problem, keys, start, uniforms = jax.device_put(
+            (problem, keys, start, uniforms.astype(self.settings.dtype)),
+            device,
+        )
+        scatter = uniforms if self.prepared.scattered else None
+        warmup = np.array(self.prepared.warmup, self.settings.dtype)
+        with run_once(self.small):
+            quick = self.rows < 2**14
+            start, sums = driver.begin(self.program, problem, start, scatter, warmup, quick=quick)
+        return problem, keys, start, sums
+
+    def run_batch(self, batch: int, progress: Progress) -> None:
+        problem, keys, states, sums = self.arguments(batch)
+        advance = functools.partial(driver.advance, self.program, problem, keys, quick=self.small)
+        nothing: Any = np.zeros(3, np.int32)
+        advance(states, sums, Chunk(*nothing))  # so that compiling does not set the pace
+        chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
+        count, counted_from, before = chains.stop - chains.start, 0, np.zeros(())
+        for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
+            machine.check_stop()
+            counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
+            states, draws = jax.block_until_ready(advance(states, sums, Chunk(*counts)))
+            if step.place is not None:
+                kept = slice(step.place, step.place + step.draws)
+                for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
+                    whole[chains, kept] = np.asarray(part)[:count, : step.draws]
+            elif states.outlying is not None and step.done < self.prepared.warmup:
+                counted_from = step.done + step.sweeps
+                before = np.asarray(states.outlying)
+            progress.add(count * step.sweeps)
+        if states.outlying is not None:
+            sweeps = self.schedule.sweeps - counted_from
+            self.outlying[chains] = (np.asarray(states.outlying) - before)[:count] / sweeps
+        series, chain = np.divmod(np.arange(chains.start, chains.stop), self.settings.chains)
+        self.completed[series[chain == 0]] = np.asarray(states.latent)[:count][chain == 0]
+
+
+def run_chains(
+    prepared: Prepared,
+    settings: Settings,
+    numbers: Int[np.ndarray, " series"],
+    progress: bool = False,
+    workers: int | None = None,
+) -> tuple[Draw, ByRow]:
+    """Draws in scaled units, with leading axes (series, chain, draw); and what is kept by row.
+
+    A chain's random stream depends on the seed, its series' number and its own index alone.
+    """
+    workers = workers or machine.worker_count()
+    with double_precision():
+        run = Run(prepared, settings, numbers, workers)
+    batches = range(math.ceil(run.total / run.lanes))
+    with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
+        machine.in_threads(functools.partial(run.run_batch, progress=bar), batches, workers)
+    shape = (len(numbers), settings.chains)
+    draws = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)
+    return draws, ByRow(run.completed, run.outlying.reshape(*shape, run.outlying.shape[1]).mean(1))

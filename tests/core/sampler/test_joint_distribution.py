@@ -1,0 +1,469 @@
+"""Geweke's test: simulating data and sweeping, in turn, must leave the prior as it is.
+
+The parameters and the data come from the dense oracle. Many independent replicates of a short
+chain give exact standard errors.
+"""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcens as jc
+from jaxcens.core.model import components, kalman, process
+from jaxcens.core.model.variables import State
+from jaxcens.core.numerics import metropolis
+from jaxcens.core.sampler import (
+    condensed_latent,
+    conditionals,
+    latent,
+    missing,
+    noise,
+    pooling,
+    power,
+    student,
+)
+from jaxcens.core.sampler.chain import Chain
+from jaxcens.core.sampler.condensed import condense
+from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.tunings import compiling
+from jaxcens.core.tunings.chains_last import chains_last
+from tests import oracles
+from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
+
+pytestmark = pytest.mark.usefixtures("x64")
+N, COUNT, ROUNDS, SWEEPS, MOST_Z = 12, 20_000, 6, 3, 4
+X = np.column_stack([np.ones(N), np.sin(np.arange(N))])
+TIME = np.cumsum(np.random.default_rng(0).exponential(size=N))
+GROUP = np.repeat([0, 1, 2], [6, 1, 5])
+ABSENT, STRANDS = [0, 1, 3, 4, 5, 9, 11], np.array([[0, 1, 3, 4, 5], [9, 11, *[N + 1] * 3]])
+STEP, KNOWN_SD = np.array([0, 0, 1, 2, 3, 3, 4, 5, 5, 5, 6, 7]), np.linspace(0.2, 0.9, N)
+CURVES = np.cos(np.outer(np.arange(N), [0.3, 0.6, 0.9, 2, 2.5]))
+SMOOTHS = {"first": (2, 3, 4), "second": (5, 6)}
+FLOOR = np.linspace(-0.6, 0.4, N)
+CENTRE = 0.3
+
+
+@dataclasses.dataclass
+class Model:
+    order: int = 2
+    method: str = "exact"
+    tuning: tuple = EVERY_MOVE
+    conjugate: bool = False
+    uneven: bool = False
+    student: bool = False
+    grouped: bool = False
+    pooled: bool = False
+    unknown_limit: str = ""
+    integrate_missing: bool = False
+    condensed: bool = False
+    noise: str = ""  # estimated or known
+    replicates: bool = True  # where there is noise
+    parallel: bool = False
+    smooth: bool = False
+    outliers: bool = False
+    slow: bool = False
+    power: bool = False
+
+    @property
+    def X(self):
+        return np.hstack([X, CURVES]) if self.smooth else X
+
+    @property
+    def step(self):
+        return STEP if self.noise and self.replicates else np.arange(N)
+
+    @property
+    def group(self):
+        """The condensed sweep needs 2p rows in each."""
+        return (np.repeat([0, 1], [4, 8]) if self.condensed else GROUP) if self.grouped else None
+
+
+def draw_prior(random, model):
+    sigma2 = 2 / random.gamma(3, size=COUNT)
+    spread = 0.7 * (np.sqrt(sigma2)[:, None] if model.conjugate else 1)
+    rho = oracles.stationary_uniform(random, COUNT, 0 if model.uneven else model.order)
+    state = State(0.2 + spread * random.normal(size=(COUNT, 2)), sigma2, rho)
+    if model.uneven:
+        state = state._replace(tau=1.5 * random.lognormal(size=COUNT))
+    if model.student:
+        nu = random.gamma(2, 10, 2 * COUNT)
+        state = state._replace(nu=nu[nu > 2][:COUNT])
+    if model.noise == "estimated":
+        share, variance = random.random(COUNT), sigma2 * oracles.autocovariance(rho, 1)[:, 0]
+        state = state._replace(noise_sd=np.sqrt(variance * share / (1 - share)))
+    if model.outliers:
+        nu = random.gamma(2, 10, 2 * COUNT)
+        state = state._replace(noise_nu=nu[nu > 2][:COUNT], outlying=np.zeros((COUNT, N + 2)))
+    if model.slow:
+        rest = sigma2 * oracles.autocovariance(rho, 1)[:, 0]
+        share, rest = (
+            random.beta(1, 3, COUNT),
+            rest + (state.noise_sd**2 if model.noise == "estimated" else 0),
+        )
+        tau = 6 * random.lognormal(0, 0.5, COUNT)
+        state = state._replace(slow_sd=np.sqrt(rest * share / (1 - share)), slow_tau=tau)
+    if model.power:
+        state = state._replace(power=random.normal(0.25, 0.5, COUNT))
+    if model.smooth:
+        sds = 0.5 * np.abs(random.standard_cauchy((COUNT, 2)))
+        curves = sds[:, [0, 0, 0, 1, 1]] * random.normal(size=(COUNT, 5))
+        state = state._replace(beta=np.hstack([state.beta, curves]), smooth_sd=sds)
+    if model.pooled:
+        sd = 0.5 * np.abs(random.standard_cauchy(COUNT))
+        state = state._replace(
+            group_sd=sd, group_effect=sd[:, None] * random.normal(size=(COUNT, 3))
+        )
+    return state._replace(limit=random.uniform(-1, 1, COUNT) if model.unknown_limit else None)
+
+
+def mean_and_root(model, state):
+    """The root is of the errors on the steps."""
+    first = np.unique(model.step, return_index=True)[1]
+    group = None if model.group is None else model.group[first]
+    cov = oracles.covariance(len(first), state.rho, state.tau, TIME[: len(first)], group)
+    mean = state.beta @ model.X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
+    return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
+
+
+def slow_root(model, state):
+    steps = model.step.max() + 1
+    group = None if model.group is None else model.group[np.unique(model.step, True)[1]]
+    time = TIME[:steps] if model.uneven else np.arange(steps)
+    cov = oracles.covariance(steps, state.rho[:, :0], state.slow_tau, time, group)
+    return np.linalg.cholesky(cov) * state.slow_sd[:, None, None]
+
+
+def noise_sds(model, state):
+    return KNOWN_SD if model.noise == "known" else state.noise_sd[:, None]
+
+
+def draw_data(random, model, state):
+    mean, root = mean_and_root(model, state)
+    shocks = random.normal(size=root.shape[:2])
+    if model.student:
+        weight = random.gamma(state.nu[:, None] / 2, 2 / state.nu[:, None], shocks.shape)
+        shocks /= np.sqrt(weight)
+        state = state._replace(weight=padded(weight[:, model.step], 1))
+    u = (root @ shocks[:, :, None])[:, model.step, 0]
+    if not model.noise:
+        return state._replace(latent=padded(mean + u))
+    added = noise_sds(model, state) * random.normal(size=u.shape)
+    if model.outliers:
+        half = state.noise_nu[:, None] / 2
+        weight = random.gamma(half, 1 / half, u.shape)
+        added, state = added / np.sqrt(weight), state._replace(weight=padded(weight, 1))
+    if model.slow:
+        slow = (slow_root(model, state) @ random.normal(size=(*shocks.shape, 1)))[:, model.step, 0]
+        added, state = added + slow, state._replace(slow=padded(slow))
+    return state._replace(latent=padded(mean + u + added), signal=padded(u))
+
+
+def observe(model, state):
+    """Every kind of censoring at once; or one unknown limit, with the range left to it."""
+    w = state.latent[:, :N]
+    if model.power:  # the data are logarithms, and zero and infinity are censored
+        power = state.power[:, None]
+        w = CENTRE + np.log(np.maximum(1 + power * (w - CENTRE), 1e-300)) / power
+    if model.unknown_limit:
+        sign = 1 if model.unknown_limit == "left" else -1
+        hidden = sign * w < sign * state.limit[:, None]
+        edge = np.where(hidden, 1, np.minimum(sign * w, 1)).min(1, keepdims=True)
+        bounds = sign * np.where(hidden, -np.inf, sign * w), sign * np.where(hidden, edge, sign * w)
+        return *bounds[::sign], hidden, np.sort(sign * np.hstack([-np.ones_like(edge), edge]))
+    lower, upper = np.where(w < FLOOR, -np.inf, w), np.maximum(w, FLOOR)
+    lower, upper = np.minimum(lower, 1.5), np.where(w > 1.5, np.inf, upper)
+    lower[:, 8], upper[:, 8] = np.floor(w[:, 8]), np.floor(w[:, 8]) + 1
+    if model.power:
+        bins = np.floor(w[:, 5:])  # many rows, so that their Jacobian matters
+        lower[:, 5:] = np.where(bins < -2, -np.inf, bins.clip(max=2))
+        upper[:, 5:] = np.where(bins >= 2, np.inf, (bins + 1).clip(min=-2))
+    if model.smooth:  # a long run under a high limit
+        hidden = (w < 1) & (np.arange(N) < 7)
+        lower[hidden], upper[hidden] = -np.inf, 1
+    absent = ABSENT if model.integrate_missing else [3]
+    lower[:, absent], upper[:, absent] = -np.inf, np.inf
+    return lower, upper, None, np.zeros((COUNT, 2))
+
+
+def sweeper(model):
+    prior = jc.Prior(
+        beta_mean=0.2,
+        beta_sd=0.7,
+        conjugate=model.conjugate,
+        sigma2_shape=3,
+        sigma2_scale=2,
+        tau_median=1.5,
+        tau_log_sd=1,
+        group_sd_scale=0.5,
+        slow_tau_median=6,
+    )
+    base = make_problem(
+        np.full(N, np.nan),
+        model.X[:, 1:],
+        smooths=SMOOTHS if model.smooth else {},
+        time=TIME[model.step] if model.uneven else model.step if model.noise else None,
+        rows=model.noise
+        and {
+            "noise": KNOWN_SD if model.noise == "known" else True,
+            "repeats": "keep",
+            "freq": "uneven" if model.uneven else 1,
+        },
+        group=model.group,
+        order=model.order,
+        method=model.method,
+        prior=prior,
+        pooled=model.pooled,
+        slow=model.slow,
+    )
+    if model.power:
+        base = base._replace(series=base.series._replace(centre=np.array(CENTRE)))
+    plan = Plan(
+        model.method,
+        5,
+        model.integrate_missing,
+        model.condensed,
+        carry=model.smooth,
+        one_sided=bool(model.unknown_limit),
+        rescale=bool(model.noise),
+        parallel=model.parallel,
+    )
+
+    def run(key, state, lower, upper, hidden, limit_range):
+        series, hyper, layout, tuning = jax.tree.map(jax.numpy.asarray, (*base[:3], model.tuning))
+        slots = jax.numpy.where(lower[layout.slots] < upper[layout.slots], layout.slots, N + 1)
+        slots = layout.slots if model.noise else slots
+        in_turn = slots.ravel().sort().reshape(slots.shape[::-1]).T
+        problem = Problem(
+            series._replace(lower=lower, upper=upper, unknown_limit=hidden),
+            hyper._replace(limit_range=limit_range),
+            layout._replace(slots=in_turn if model.condensed else slots.sort(), segments=STRANDS),
+            tuning,
+        )
+        if model.noise:  # any fixed proposal is valid, and a lopsided one tests the most
+            size = len(noise.error_parameters(state).free(state))
+            moments = np.linspace(-0.5, 0.8, size), 0.3 + np.eye(size), np.ones(()), np.ones(())
+            state = state._replace(proposal=metropolis.Proposal(*map(jax.numpy.array, moments)))
+        chain = Chain(plan, problem, condense(problem) if model.condensed else None)
+        keys = jax.random.split(key, SWEEPS)
+        moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
+        return chain.leave(moved[0])._replace(proposal=None)
+
+    def as_the_driver_does(*given):
+        last = jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, 0, -1), given)
+        moved = chains_last(lambda one: run(*one))(last)
+        return jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, -1, 0), moved)
+
+    return compiling.Program(as_the_driver_does if model.noise else jax.vmap(run))
+
+
+def statistics(model, state):
+    """Bounded functions of the parameters, and of how well they fit the latent series."""
+    mean, root = mean_and_root(model, state)
+    u = state.signal[:, :N] if model.noise else state.latent[:, :N] - mean
+    first = np.unique(model.step, return_index=True)[1]
+    innovation = np.linalg.solve(root, u[:, first, None])[:, model.step, 0]
+    positive = [
+        state.sigma2,
+        state.tau,
+        state.group_sd,
+        state.noise_sd,
+        state.smooth_sd,
+        state.slow_sd,
+        *(None if nu is None else nu / 15 for nu in (state.nu, state.noise_nu)),
+        None if state.slow_tau is None else state.slow_tau / 6,
+    ]
+    columns = [state.beta, state.rho, state.group_effect, state.limit, state.power]
+    columns += [np.log(value) for value in positive if value is not None]
+    columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
+    columns += [np.log((innovation**2).mean(1))]
+    if model.slow:
+        slow = np.linalg.solve(slow_root(model, state), state.slow[:, first, None])[:, :, 0]
+        columns += [slow[:, [0, 3, -1]], np.log((slow**2).mean(1))]
+        u = u + state.slow[:, :N]
+    if model.noise:
+        e = (state.latent[:, :N] - mean - u) / noise_sds(model, state)
+        if model.outliers:
+            weight = state.weight[:, :N]
+            columns += [np.log(weight[:, [0, 3, 8]]), np.log((weight * e**2).mean(1))]
+        columns += [e[:, [0, 3, 8]], e[:, 0] * e[:, 1], np.log((e**2).mean(1))]
+    values = np.tanh(np.column_stack([column for column in columns if column is not None]))
+    return np.hstack([values, values**2])
+
+
+def largest_z(model):
+    random, run = np.random.default_rng(0), sweeper(model)
+    state = draw_data(random, model, draw_prior(random, model))
+    before = statistics(model, state)
+    for key in jax.random.split(jax.random.key(0), ROUNDS):
+        state = draw_data(random, model, state)
+        lower, upper, hidden, limit_range = observe(model, state)
+        data = padded(lower), padded(upper), None if hidden is None else padded(hidden), limit_range
+        state = jax.device_get(run(jax.random.split(key, COUNT), state, *data))
+    return np.abs(oracles.z_score(statistics(model, state) - before)).max()
+
+
+MODELS = {
+    "AR(2)": Model(tuning=PLAIN),
+    "AR(3), every move, conjugate": Model(order=3, conjugate=True),
+    "AR(2), condensed, in groups": Model(condensed=True, grouped=True),
+    "condensed AR(3), conjugate": Model(order=3, condensed=True, conjugate=True, tuning=PLAIN),
+    "condensed AR(1)": Model(order=1, condensed=True),
+    "missing rows integrated out": Model(integrate_missing=True, conjugate=True),
+    "uneven times in groups": Model(order=1, uneven=True, grouped=True),
+    "Student-t": Model(student=True, conjugate=True),
+    "pooled intercepts": Model(grouped=True, pooled=True),
+    "unknown floor": Model(unknown_limit="left"),
+    "two smooths": Model(order=1, smooth=True, conjugate=True),
+    "noise, AR(2)": Model(noise="estimated", conjugate=True),
+    "noise, uneven, pooled": Model(1, uneven=True, grouped=True, pooled=True, noise="estimated"),
+    "noise and a smooth": Model(1, uneven=True, smooth=True, noise="estimated"),
+    "noise, no replicates": Model(1, uneven=True, noise="estimated", replicates=False),
+    "known noise, unknown floor": Model(order=1, noise="known", unknown_limit="left"),
+    "outliers": Model(1, uneven=True, noise="estimated", outliers=True),
+    "a slow process": Model(1, uneven=True, grouped=True, noise="estimated", slow=True),
+    "a power": Model(order=1, power=True),
+}
+COMBINED = {
+    "outliers, slow, a power": Model(noise="estimated", outliers=True, slow=True, power=True),
+    "outliers, slow, known noise": Model(0, noise="known", outliers=True, slow=True, parallel=True),
+    "a power, t, pooled, a smooth": Model(
+        1, student=True, grouped=True, pooled=True, smooth=True, power=True, conjugate=True
+    ),
+    "smooths, pooled, noise": Model(
+        1, grouped=True, pooled=True, smooth=True, noise="known", uneven=True
+    ),
+    "noise, t": Model(order=1, noise="estimated", student=True),
+    "noise, in logarithmic depth": Model(noise="known", parallel=True, conjugate=True),
+    "noise, independent errors": Model(order=0, noise="estimated"),
+    "independent errors": Model(order=0),
+    "unknown ceiling, t": Model(order=1, unknown_limit="right", student=True),
+    "uneven, missing": Model(order=1, uneven=True, integrate_missing=True, conjugate=True),
+    "pooled, t, missing": Model(student=True, grouped=True, pooled=True, integrate_missing=True),
+    "pooled, t, uneven": Model(order=1, student=True, grouped=True, pooled=True, uneven=True),
+}
+QUICK = ("AR(2)", "AR(2), condensed, in groups")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in MODELS | COMBINED],
+)
+def test_exact_sampler_keeps_the_joint_distribution(name):
+    assert largest_z((MODELS | COMBINED)[name]) < MOST_Z
+
+
+def test_the_papers_sampler_does_not():
+    assert largest_z(Model(method="gda-msm", tuning=PLAIN)) > 5 * MOST_Z
+
+
+def _tilted(lattice_move):
+    """A density that is wrong by one Jacobian."""
+
+    def move(random, density, *rest, **options):
+        return lattice_move(random, lambda x: density(x) + x.sum(), *rest, **options)
+
+    return move
+
+
+FAULTS = {
+    "no stationary start": (
+        "AR(2)",
+        conditionals,
+        "_start_density",
+        lambda _: lambda *_: lambda p: 0 * p[0],
+    ),
+    "condensed, no determinant": (
+        "condensed AR(1)",
+        process,
+        "log_start",
+        lambda _: lambda p: 0 * p[0],
+    ),
+    "condensed, weak neighbours": (
+        "AR(2), condensed, in groups",
+        condensed_latent,
+        "_from_neighbours",
+        lambda right: lambda *arguments: 0.9 * right(*arguments),
+    ),
+    "rescale": ("AR(2)", latent, "lattice_move", _tilted),
+    "walk": ("AR(3), every move, conjugate", conditionals, "lattice_move", _tilted),
+    "determinant": (
+        "missing rows integrated out",
+        missing,
+        "log_determinant",
+        lambda _: lambda band: 0,
+    ),
+    "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
+    "nu": ("Student-t", student, "lattice_move", _tilted),
+    "group sd": ("pooled intercepts", pooling, "lattice_move", _tilted),
+    "smooth sd": ("two smooths", pooling, "lattice_move", _tilted),
+    "carried rows": (
+        "two smooths",
+        latent,
+        "step_of_beta",
+        lambda right: lambda *arguments: tuple(part / 2 for part in right(*arguments)),
+    ),
+    "the errors' parameters": ("noise, uneven, pooled", noise, "metropolis", _tilted),
+    "the proposal's density": (
+        "noise and a smooth",
+        metropolis,
+        "_log_student",
+        lambda _: lambda z: 0 * z[0],
+    ),
+    "rho beneath noise": (
+        "noise, AR(2)",
+        components,
+        "log_prior",
+        lambda right: lambda prior, state: right(prior, state) + 2 * state.rho[0],
+    ),
+    "the noise's scale": (
+        "noise, no replicates",
+        components,
+        "rescaled",
+        lambda _: lambda state, sigma2: state._replace(sigma2=sigma2),
+    ),
+    "overshoot": (
+        "noise, no replicates",
+        conditionals,
+        "_relaxed",
+        lambda right: (
+            lambda random, precision, linear, _: right(random, precision, 1.8 * linear, 0)
+        ),
+    ),
+    "the noise's nu": ("outliers", student, "lattice_move", _tilted),
+    "the noise's weights": (
+        "outliers",
+        student,
+        "_weights",
+        lambda right: lambda random, nu, squares, count: right(random, nu, squares / 2, count),
+    ),
+    "the slow process": (
+        "a slow process",
+        kalman.Filter,
+        "draw_blocks",
+        lambda right: lambda *given: (lambda u, slow: (u + slow / 5, slow * 0.8))(*right(*given)),
+    ),
+    "the slow parameters": ("a slow process", noise, "metropolis", _tilted),
+    "the power's Jacobian": ("a power", power, "log_jacobian", lambda _: lambda *_: 0.0),
+    "the intervals' Jacobian": (
+        "a power",
+        power,
+        "with_power",
+        lambda right: lambda *given: (right(*given)[0], 0.0),
+    ),
+    "limit at the edge": (
+        "unknown floor",
+        latent,
+        "draw_limit",
+        lambda _: lambda noise, problem, state: state._replace(limit=problem.prior.limit_range[1]),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_wrong_step_is_caught(fault, monkeypatch):
+    name, module, step, spoil = FAULTS[fault]
+    monkeypatch.setattr(module, step, spoil(getattr(module, step)))
+    assert largest_z(MODELS[name]) > 2 * MOST_Z
