@@ -23,7 +23,7 @@ from jaxcens.monitoring.choice import choose
 from jaxcens.monitoring.estimates import estimates, model_of
 from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.scales import doubt_logarithm
-from jaxcens.monitoring.series import Series, read_network, topic_of
+from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.shared_errors import Site
 from jaxcens.monitoring.store import Answer, TrendFolder
@@ -48,7 +48,7 @@ COLUMNS = (
 _COUNTS = "samples", "censored", "outliers", "above_standard", "undecided"
 
 
-class Result(NamedTuple):
+class Finding(NamedTuple):
     """All that is known of one series."""
 
     row: dict[str, Any]
@@ -59,7 +59,7 @@ class Result(NamedTuple):
 
 class Trends(NamedTuple):
     table: pd.DataFrame
-    results: dict[str, Result]  # by label, in the table's order
+    results: dict[str, Finding]  # by label, in the table's order
     regions: pd.DataFrame | None
     years: Years | None
     model: str
@@ -67,7 +67,7 @@ class Trends(NamedTuple):
     cautions: list[str]  # the warnings that were given
 
 
-def _model(settings: Settings, series: Iterable[Series]) -> str:
+def _model(settings: Settings, series: Iterable[SiteSeries]) -> str:
     scales = " or the ".join(sorted({"linear" if one.linear else "log" for one in series})[::-1])
     return (
         f"The model is on the {scales} scale: a straight trend, the season where the samples show "
@@ -78,14 +78,14 @@ def _model(settings: Settings, series: Iterable[Series]) -> str:
     )
 
 
-def _settings(given: Mapping[str, Any], series: Mapping[str, Series]) -> Settings:
+def _settings(given: Mapping[str, Any], series: Mapping[str, SiteSeries]) -> Settings:
     settings, design = Settings.among(given), next(iter(series.values())).rows.design
     if settings.slow and not is_dated(design.columns[design.encoding.time_column].to_numpy()):
         settings = settings.changed(prior={"slow_tau_median": 2.0})  # the times are years
     return settings if len(series) == 1 and given.get("report") else settings.changed(store=())
 
 
-def _job(series: Series, settings: Settings, alone: bool) -> Job:
+def _job(series: SiteSeries, settings: Settings, alone: bool) -> Job:
     rows, wanted, steps = series.modelled()
     choice = choose(rows, wanted, series.column.design_of, settings)
     if not series.linear:
@@ -95,19 +95,19 @@ def _job(series: Series, settings: Settings, alone: bool) -> Job:
 
 
 def _jobs(
-    series: Mapping[str, Series], settings: Settings, shown: bool
+    series: Mapping[str, SiteSeries], settings: Settings, shown: bool
 ) -> dict[str, Job | Unfitted]:
     alone = len({tuple(one.analytes) for one in series.values()}) == 1
     with Progress("Reading the series", len(series), shown) as bar:
 
-        def job(one: Series) -> Job:
+        def job(one: SiteSeries) -> Job:
             bar.add(1)
             return _job(one, settings, alone)
 
         return for_each(job, series)
 
 
-def _result(series: Series, job: Job | Unfitted, answer: Answer | Unfitted) -> Result:
+def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) -> Finding:
     samples = record.samples_of(series, job.choice if isinstance(job, Job) else None)
     standard = record.standard_of(series)
     row = record.describe(series, samples, standard)
@@ -116,11 +116,11 @@ def _result(series: Series, job: Job | Unfitted, answer: Answer | Unfitted) -> R
         every = record.describe(series, record.samples_of(series, None), standard)
         row |= {name: every[name] for name in _OF_EVERY_SAMPLE if name in every}
     if isinstance(answer, Unfitted):
-        return Result(row | {"reason": answer.reason}, samples, None, series.linear)
+        return Finding(row | {"reason": answer.reason}, samples, None, series.linear)
     assert isinstance(job, Job)
     if answer["change"]:
         doubt_shape(Change(*answer["change"]), series.column.latest)
-    return Result(
+    return Finding(
         row | answer["row"] | {"model": model_of(job.choice)}, samples, answer, series.linear
     )
 
@@ -138,7 +138,7 @@ def _frame(
 
 
 def _table(
-    series: Mapping[str, Series], results: Mapping[str, Result], asked: Trend
+    series: Mapping[str, SiteSeries], results: Mapping[str, Finding], asked: Trend
 ) -> pd.DataFrame:
     rows = [result.row for result in results.values()]
     steps = {name.partition("_")[0] for row in rows for name in row if name.startswith("step")}
@@ -153,7 +153,7 @@ def _table(
 
 
 def _regional(
-    groups: Mapping[regions.Key, list[str]], jobs: Mapping[str, Any], results: Mapping[str, Result]
+    groups: Mapping[regions.Key, list[str]], jobs: Mapping[str, Any], results: Mapping[str, Finding]
 ) -> pd.DataFrame:
     def site(label: str) -> Site | None:
         answer = results[label].answer
@@ -167,7 +167,7 @@ def _regional(
     return _frame(rows, [dict(key) for key in groups], regions.COLUMNS, scales)
 
 
-def _warn_of_reasons(results: Mapping[str, Result]) -> None:
+def _warn_of_reasons(results: Mapping[str, Finding]) -> None:
     if reasons := {k: one.row["reason"] for k, one in results.items() if one.answer is None}:
         label, reason = next(iter(reasons.items()))
         some = f"{len(reasons)} of {len(results)} series have no answer ({listed(reasons)})"

@@ -13,7 +13,7 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.formulas.names import quoted
 from jaxcens.io.formulas.response import read_limit
 from jaxcens.monitoring.choice import Choice
-from jaxcens.monitoring.series import Series
+from jaxcens.monitoring.series import SiteSeries
 
 
 class Samples(NamedTuple):
@@ -33,7 +33,7 @@ def _in_units(y: Censored) -> Censored:
     return Censored(*ends)
 
 
-def samples_of(series: Series, choice: Choice | None) -> Samples | None:
+def samples_of(series: SiteSeries, choice: Choice | None) -> Samples | None:
     """As fitted; or else as far as the rows can be read without a logarithm."""
     rows = series.rows
     if choice is not None:
@@ -52,7 +52,7 @@ def samples_of(series: Series, choice: Choice | None) -> Samples | None:
     return Samples(_in_units(y.take(kept)), times[kept], unit)
 
 
-def standard_of(series: Series) -> float:
+def standard_of(series: SiteSeries) -> float:
     """The latest, where a column gives it; NaN where there is none."""
     rows = series.rows
     if series.standard is None or not len(rows.table):
@@ -78,7 +78,7 @@ def _standing(y: Censored, standard: float) -> dict[str, Any]:
     return {"standard": standard, **counts, "standing": words}
 
 
-def describe(series: Series, samples: Samples | None, standard: float) -> dict[str, Any]:
+def describe(series: SiteSeries, samples: Samples | None, standard: float) -> dict[str, Any]:
     if samples is None:
         return {"samples": len(series.rows.table)}
     y, times, unit = samples

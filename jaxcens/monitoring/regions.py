@@ -17,7 +17,7 @@ from jaxcens.io.formulas.expressions import find_column
 from jaxcens.io.formulas.overlooked import ANALYTE, SITE
 from jaxcens.io.formulas.selection import is_empty
 from jaxcens.io.text.units import read_unit
-from jaxcens.monitoring.series import Series
+from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.shared_errors import Site, variances_of_mean
 from jaxcens.report.sentences import in_words
 
@@ -38,7 +38,7 @@ def _site_columns(by: list[Any], region: Any) -> list[Any]:
     return [name for name in others if re.search(SITE, name.casefold())] or others[:1]
 
 
-def _region_of(series: Series, region: Any, site: Any) -> Any:
+def _region_of(series: SiteSeries, region: Any, site: Any) -> Any:
     if isinstance(region, Mapping):
         if site not in region:
             raise InputError(f"region does not place the site {site!r}; add it, or leave it out.")
@@ -56,7 +56,7 @@ def _region_of(series: Series, region: Any, site: Any) -> Any:
     return names[0]
 
 
-def group_sites(series: Mapping[str, Series], region: Any) -> dict[Key, list[str]]:
+def group_sites(series: Mapping[str, SiteSeries], region: Any) -> dict[Key, list[str]]:
     """The labels of the series that each row of the regional table averages."""
     rows = next(iter(series.values())).column.rows
     if isinstance(region, str):

@@ -10,7 +10,7 @@ from jaxcens.analysis.prediction.effects import Curve
 from jaxcens.base.errors import by_text
 from jaxcens.base.progress import doing
 from jaxcens.io.text.dates import calendar_years
-from jaxcens.monitoring.analysis import Result, Trends
+from jaxcens.monitoring.analysis import Finding, Trends
 
 _LEVEL = (
     "That level is a median for that date, with season and flow averaged. An annual mean differs "
@@ -44,7 +44,7 @@ def _curve(points: list[list[float]], times: np.ndarray) -> Curve:
     return Curve(times[np.searchsorted(calendar_years(times), years - 1e-9)], *band)
 
 
-def _one_series(found: Trends, result: Result, notes: list[str]) -> list[str]:
+def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
     from jaxcens.report import markup, page
 
     row, samples, answer, _ = result

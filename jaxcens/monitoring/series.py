@@ -56,7 +56,7 @@ def topic_of(column: str) -> tuple[str, str]:
     return "column", column
 
 
-class Series(NamedTuple):
+class SiteSeries(NamedTuple):
     key: dict[str, Any]  # its place in the table's index
     column: Column
     record: Int[np.ndarray, " row"]  # its site's rows among the column's, in any month and year
@@ -73,7 +73,7 @@ class Series(NamedTuple):
 
 
 class Network(NamedTuple):
-    series: dict[str, Series]  # by label, in the table's order
+    series: dict[str, SiteSeries]  # by label, in the table's order
     daily: Daily | None
     notes: list[str]  # on how the table was read
 
@@ -214,7 +214,7 @@ class _Reader:
             self.notes.append(f"{name} takes {listed(said) or 'no flag, limit or unit column'}.")
         return dataclasses.replace(rows, table=rows.table.drop(columns=list(others))), flow
 
-    def series_of(self, name: str) -> Iterator[Series]:
+    def series_of(self, name: str) -> Iterator[SiteSeries]:
         (rows, flow), asked = self._rows(name), self.asked
         with rows_labelled(rows.table.index):
             sites = split_rows(rows.table[rows.by]) if rows.by else {name: rows.positions}
@@ -239,7 +239,7 @@ class _Reader:
             key = self._with(key, "column", name) if self.several else key or {"series": name}
             for window in asked.last if listed_windows else [asked.last or math.inf]:
                 part = rows.take(own[seasonal[own] & ~(years[own] <= latest - window)])
-                yield Series(
+                yield SiteSeries(
                     self._with(key, "window", window) if listed_windows else key,
                     column,
                     own,
@@ -277,7 +277,7 @@ def label_of(key: Mapping[str, Any]) -> str:
 
 def read_network(source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> Network:
     """`asked` holds the daily table itself. Whatever is wrong with the options is raised here."""
-    reader, found = _Reader(source, column, asked, given), list[Series]()
+    reader, found = _Reader(source, column, asked, given), list[SiteSeries]()
     for name in reader.columns:
         with about(topic_of(name), joined=False):
             found += reader.series_of(name)

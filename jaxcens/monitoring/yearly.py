@@ -24,7 +24,7 @@ from jaxcens.monitoring.daily import Daily
 from jaxcens.monitoring.estimates import model_of
 from jaxcens.monitoring.history import history_names, with_history
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
-from jaxcens.monitoring.series import Series
+from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import judge_chains
 
@@ -48,7 +48,7 @@ class Years(NamedTuple):
 class First(NamedTuple):
     """A series, and what its first fit showed."""
 
-    series: Series
+    series: SiteSeries
     settings: Settings
     outliers: int
 
@@ -78,7 +78,7 @@ def _job(first: First, daily: Daily, asked: Trend) -> Job:
     return Job.of(choose_for_years(rows, wanted, settings), summarise)
 
 
-def _units(series: Series, asked: Trend) -> LoadUnits | None:
+def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
     column, flow = series.column.name, series.column.flow
     return load_units(series.rows, column, flow, asked.flow_unit) if flow else None
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.variables import NO_ROW_BEFORE, Series, Steps
+from jaxcens.core.model.variables import NO_ROW_BEFORE, Replicates, Series
 from jaxcens.core.sampler.problem import Layout
 from jaxcens.io.data.observations import Observations
 
@@ -51,7 +51,7 @@ def pack_series(
         gap = padded(np.nan_to_num(gaps, nan=NO_ROW_BEFORE), NO_ROW_BEFORE)
     if data.noisy and any(one.replicate is not None and one.replicate.any() for one in like):
         first = np.flatnonzero(np.diff(data.step, prepend=-1))
-        steps = Steps(*table_of([data.step, first], length, length))
+        steps = Replicates(*table_of([data.step, first], length, length))
     known = data.known_noise
     typical = 1.0 if known is None else np.nanmedian(known)
     centre, power, _ = data.box_cox

@@ -12,7 +12,7 @@ from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import jitter_size
 from jaxcens.core.sampler import driver
-from jaxcens.core.sampler.driver import Chunk, Draw, Program
+from jaxcens.core.sampler.driver import Chunk, Draw, Variant
 from jaxcens.core.tunings.compiling import double_precision, run_once
 from jaxcens.run import machine
 from jaxcens.run.packing import pick
@@ -87,7 +87,7 @@ class Run:
         compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
         tuning = jax.tree.map(lambda part: part.item(), compiled_in)
         last = prepared.start.signal is not None and self.lanes >= _SIDE_BY_SIDE
-        self.program = Program(
+        self.program = Variant(
             prepared.plan, settings.store, block, len(numbers) == 1, tuning, last
         )
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)

@@ -8,7 +8,7 @@ _CALL_SECONDS = 0.25
 _GROWTH = 8  # a quick chunk is timed badly, so the next is at most this many times as long
 
 
-class Step(NamedTuple):
+class Call(NamedTuple):
     """After `done` sweeps, make `draws` more draws of `thin` sweeps each."""
 
     done: int
@@ -31,18 +31,18 @@ class Schedule(NamedTuple):
     def sweeps(self) -> int:
         return self.warmup + self.draws * self.thin
 
-    def step(self, done: int, budget: int) -> Step:
+    def step(self, done: int, budget: int) -> Call:
         """The next chunk, of at most `budget` sweeps."""
         kept = max(done - self.warmup, 0) // self.thin
         to_next_draw = self.warmup + (kept + 1) * self.thin - done
         allowed = min(self.thin, budget)
         if to_next_draw > allowed:  # in the warm-up, or between two draws that are far apart
-            return Step(done, 1, min(budget, to_next_draw - allowed), None)
+            return Call(done, 1, min(budget, to_next_draw - allowed), None)
         if to_next_draw < self.thin:  # the end of a draw that an earlier chunk began
-            return Step(done, 1, to_next_draw, kept)
-        return Step(done, min(budget // self.thin, self.block, self.draws - kept), self.thin, kept)
+            return Call(done, 1, to_next_draw, kept)
+        return Call(done, min(budget // self.thin, self.block, self.draws - kept), self.thin, kept)
 
-    def paced(self, budget: int) -> Iterator[Step]:
+    def paced(self, budget: int) -> Iterator[Call]:
         """Every chunk, each sized by how long the caller took over the one before."""
         done = 0
         while done < self.sweeps:

@@ -79,7 +79,7 @@ def test_a_result_is_handed_over_with_a_read_only_home(python, tmp_path, monkeyp
 
 @pytest.mark.parametrize("error", [MemoryError(), MemoryError("Unable to allocate 9 GiB")])
 @pytest.mark.parametrize(
-    ("step", "doing"), [((reading, "read_rows"), "reading"), ((runner, "Program"), "sampling")]
+    ("step", "doing"), [((reading, "read_rows"), "reading"), ((runner, "Variant"), "sampling")]
 )
 def test_fewer_draws_are_advised_only_for_sampling(step, doing, error, monkeypatch, tmp_path):
     def fail(*_, **__):

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.analysis.fitting.sampling import with_stored
-from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.likelihood.response_surface import moments
 from jaxcens.analysis.results.arviz_io import AnyResult, Loo, fitted, psis_loo
 from jaxcens.analysis.results.fitted import Fitted
@@ -23,10 +23,10 @@ ByRow = Float[np.ndarray, " row"]
 RANKINGS = ("elpd_loo", "waic", "dic")
 DRAWS = 2000
 _REMEMBERED = 16
-_scored: dict[Any, tuple["_Terms", Loo]] = {}  # comparing a fit again should cost nothing
+_scored: dict[Any, tuple["_Shares", Loo]] = {}  # comparing a fit again should cost nothing
 
 
-class _Terms(NamedTuple):
+class _Shares(NamedTuple):
     """Each row's share of what the criteria are made of."""
 
     at_mean: ByRow  # log p(y_t | θ̂)
@@ -35,8 +35,8 @@ class _Terms(NamedTuple):
     variance: ByRow
 
     @classmethod
-    def of(cls, fit: Fitted, draws: int, seed: int) -> "_Terms":
-        likelihood, mean = Filter(fit.data, fit.settings, seed), fit.mean()
+    def of(cls, fit: Fitted, draws: int, seed: int) -> "_Shares":
+        likelihood, mean = Likelihood(fit.data, fit.settings, seed), fit.mean()
         at_mean, seen = likelihood.at(mean), ~fit.data.y.missing
         particles, draws = likelihood.sizes(mean, draws)
         found = moments(likelihood, fit.thinned(draws), particles)
@@ -70,7 +70,7 @@ def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFram
     new = {key: fit for key, fit in zip(keys, fits, strict=True) if key not in found}
     loos: list[Loo] = []  # found in this thread, since that changes the warnings' filters
     terms = machine.overlapped(
-        lambda fit: _Terms.of(fit, draws, seed),
+        lambda fit: _Shares.of(fit, draws, seed),
         list(new.values()),
         meanwhile=lambda: loos.extend(map(psis_loo, new.values())),
     )
@@ -81,7 +81,7 @@ def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFram
     return [_by_row(*found[key]) for key in keys]
 
 
-def _by_row(terms: _Terms, loo: Loo) -> tuple[pd.DataFrame, float]:
+def _by_row(terms: _Shares, loo: Loo) -> tuple[pd.DataFrame, float]:
     """Each observed row's share of each criterion, and the largest Pareto k."""
     shares = {
         "elpd_loo": loo.elpd,
@@ -120,7 +120,7 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     """
     fit = with_stored(fitted(idata))
     ((shares, pareto_k),) = _scores([fit], draws, seed)
-    paper = _Terms.of(_augmented(fit), draws, seed)
+    paper = _Shares.of(_augmented(fit), draws, seed)
     others = {
         "max_pareto_k": pareto_k,
         "paper_dic": paper.dic.sum(),

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxcens.analysis.assess.criteria import require_same_data
 from jaxcens.analysis.likelihood.ellipse import Ellipse
-from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
@@ -65,7 +65,7 @@ def _log_prior_constant(fit: Fitted) -> float:
 def evidence(fit: Fitted, seed: int) -> Evidence:
     """log p(y), with an improper prior's density taken as 1, or 1 / σ²."""
     data, settings, mean = fit.data, fit.settings, fit.mean()
-    likelihood = Filter(data, settings, seed)
+    likelihood = Likelihood(data, settings, seed)
     form = Unconstrained.of(mean, settings)
     ellipse = Ellipse.around(form, fit.thinned(4 * _SAMPLES))
     size = len(ellipse.centre)

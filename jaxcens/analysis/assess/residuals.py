@@ -9,7 +9,7 @@ import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.assess.row_table import row_table
-from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.io.data.observations import Observations
@@ -118,7 +118,7 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     # posterior draw is distributed as the truth is, so it needs no correction for fitting.
     grouped = len(data.starts) > 1
     state = pick(fit.draws, (0, -1)) if grouped else fit.mean()
-    found = Filter(data, fit.settings, seed).predictions(state)
+    found = Likelihood(data, fit.settings, seed).predictions(state)
     share = np.random.default_rng([seed, 1]).random(len(data))
     within = np.where(data.y.measured, -np.inf, found.within)
     below = np.logaddexp(found.below, within + np.log(share))

@@ -43,7 +43,7 @@ def _predict_batch(
     return jax.vmap(one)(jax.random.wrap_key_data(seeds, impl="threefry2x32"), means, states)
 
 
-class Filter:
+class Likelihood:
     """log p(y_t | y_<t, θ) for one data set. States are in the user's units.
 
     The mean is found outside the program, so one serves any predictors. On a short series one also

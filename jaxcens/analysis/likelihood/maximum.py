@@ -15,7 +15,7 @@ from jaxcens.analysis.fitting.many_series import (
     usable_of,
 )
 from jaxcens.analysis.fitting.result_or_data import data_and_settings
-from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult
 from jaxcens.analysis.results.fitted import Unfitted
 from jaxcens.base.arguments import require_known
@@ -176,7 +176,7 @@ def maximum_likelihood(
         warn(trouble, ConvergenceWarning)
     state, total = found.state, found.log_likelihood
     if total is None:
-        total = float(Filter(with_known_limits(data), settings, settings.seed).at(state).sum())
+        total = float(Likelihood(with_known_limits(data), settings, settings.seed).at(state).sum())
     columns = {"estimate": found.estimates, "se": found.standard_errors}
     table = pd.DataFrame(columns, pd.Index(found.names, name="parameter"))
     return MaximumLikelihood(

@@ -11,7 +11,7 @@ from jaxcens.analysis.fitting.stated_parameters import (
     stated_among,
     stated_noise,
 )
-from jaxcens.analysis.likelihood.filtering import PRECISE, Filter
+from jaxcens.analysis.likelihood.filtering import PRECISE, Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
@@ -85,7 +85,7 @@ def log_likelihood(
         data, settings, state = arranged_for(
             y, X, given_state(given), noise_sd, intercept=intercept, **rows
         )
-        return data.in_source_order(Filter(data, settings, seed).at(state, particles))
+        return data.in_source_order(Likelihood(data, settings, seed).at(state, particles))
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
     fit = fitted(y)
@@ -104,4 +104,4 @@ def log_likelihood(
         state, noise = stated_noise(state, noise_sd)
         data = with_noise(data, noise)
         require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
-    return Filter(data, settings_for(data, state, fit.settings), seed).at(state, particles)
+    return Likelihood(data, settings_for(data, state, fit.settings), seed).at(state, particles)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
-from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.core.model.parameters import present
 from jaxcens.core.model.variables import State
 from jaxcens.run.packing import pick
@@ -36,7 +36,7 @@ def _coordinates(states: State) -> Float[np.ndarray, "sample parameter"]:
     return np.linalg.qr(flat - flat.mean(0))[0] * np.sqrt(len(flat))
 
 
-def moments(likelihood: Filter, states: State, particles: int) -> Moments:
+def moments(likelihood: Likelihood, states: State, particles: int) -> Moments:
     z = _coordinates(states)
     first, second = np.triu_indices(z.shape[1] + 1)
     few = max(_FEWEST, _DRAWS_A_TERM * len(first))

@@ -42,7 +42,7 @@ Scenario = dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
-class Design:
+class StudyDesign:
     scenarios: list[Scenario]
     methods: list[str]
     replicates: int
@@ -164,11 +164,11 @@ def _checked(scenario: Scenario, methods: list[str]) -> Scenario:
 
 def make_design(
     scenarios: Any, grid: Any, methods: Any, replicates: int, seed: int, fit: Any
-) -> Design:
+) -> StudyDesign:
     methods = list(methods) if isinstance(methods, list | tuple) else [methods]
     for method in methods or [None]:
         require_choice("An entry of methods", method, (*METHODS, MAXIMUM, *BASELINES))
-    design = Design(
+    design = StudyDesign(
         [],
         list(dict.fromkeys(methods)),
         require_whole("replicates", replicates, 2),
@@ -185,7 +185,7 @@ def make_design(
     return design
 
 
-def _check_fit(design: Design, scenario: Scenario, method: str) -> None:
+def _check_fit(design: StudyDesign, scenario: Scenario, method: str) -> None:
     settings, noisy = design.settings(scenario, method), np.any(design.noise(scenario))
     if method == "gda-msm" and noisy:
         raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
@@ -197,7 +197,7 @@ def _check_fit(design: Design, scenario: Scenario, method: str) -> None:
         raise InputError("A power cannot be fitted by gda-msm or with hide_limit; take one out.")
 
 
-def scenario_labels(design: Design) -> pd.DataFrame:
+def scenario_labels(design: StudyDesign) -> pd.DataFrame:
     """A row a scenario, with those of its settings that are short enough for a table's cell."""
 
     def cell(value: Any) -> Any:

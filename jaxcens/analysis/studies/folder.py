@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from jaxcens.analysis.studies.design import Design
+from jaxcens.analysis.studies.design import StudyDesign
 from jaxcens.base.atomic import require_writable, write_text
 from jaxcens.base.errors import InputError, listed
 
@@ -66,10 +66,10 @@ class Folder:
 class StudyFolder(Folder):
     KIND, FORMAT = "study", 4
 
-    def design(self) -> Design:
-        return Design(**self.saved_design())
+    def design(self) -> StudyDesign:
+        return StudyDesign(**self.saved_design())
 
-    def claim(self, design: Design) -> None:
+    def claim(self, design: StudyDesign) -> None:
         """Start the folder, or check that it belongs to this design."""
         wanted = dataclasses.asdict(design)
         self.start(design.format, wanted)

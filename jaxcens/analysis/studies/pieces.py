@@ -13,7 +13,13 @@ from jaxcens.analysis.fitting.many_series import Checked, checked, fit_checked, 
 from jaxcens.analysis.likelihood.maximum import maximise_each
 from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.fitted import Fitted, Unfitted
-from jaxcens.analysis.studies.design import BASELINES, MAXIMUM, Design, Scenario, simulate_scenario
+from jaxcens.analysis.studies.design import (
+    BASELINES,
+    MAXIMUM,
+    Scenario,
+    StudyDesign,
+    simulate_scenario,
+)
 from jaxcens.analysis.studies.simulation import USUAL_NOISE_NU
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import parameter_of
@@ -47,7 +53,7 @@ class Piece(NamedTuple):
         return f"{self.scenario + 1}_{self.method}_{self.first}"
 
 
-def list_pieces(design: Design) -> list[Piece]:
+def list_pieces(design: StudyDesign) -> list[Piece]:
     pieces = []
     for index, scenario in enumerate(design.scenarios):
         most = min(_PIECE_REPLICATES, max(1, _PIECE_ROWS // scenario["n"]))
@@ -67,7 +73,7 @@ def _substituted(y: Censored, method: str, logged: bool) -> Censored:
     return Censored(values, values, transform=y.transform)
 
 
-def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
+def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
     """Pieces of one shape and model, as many together as fill a GPU. A core takes one."""
     alike: dict[str, list[Piece]] = defaultdict(list)
     for piece in pieces:
@@ -88,13 +94,13 @@ def bundles(design: Design, pieces: list[Piece]) -> list[list[Piece]]:
     return found
 
 
-def _seeds(design: Design, piece: Piece) -> list[int]:
+def _seeds(design: StudyDesign, piece: Piece) -> list[int]:
     """The data's and the chains'. Every method of a scenario gets the same data."""
     sequence = np.random.SeedSequence(design.seed, spawn_key=(piece.scenario, piece.first))
     return sequence.generate_state(2).tolist()
 
 
-def task(design: Design, pieces: list[Piece]) -> Callable[[], list[Sums]]:
+def task(design: StudyDesign, pieces: list[Piece]) -> Callable[[], list[Sums]]:
     """All that a worker needs to run a bundle."""
     scenarios = [one | {"noise": design.noise(one)} for one in design.scenarios]
     parts = [(scenarios[piece.scenario], piece, _seeds(design, piece)[0]) for piece in pieces]

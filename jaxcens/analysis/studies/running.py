@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxcens.analysis.studies.design import Design, make_design
+from jaxcens.analysis.studies.design import StudyDesign, make_design
 from jaxcens.analysis.studies.folder import StudyFolder
 from jaxcens.analysis.studies.pieces import Piece, Sums, bundles, list_pieces, task
 from jaxcens.analysis.studies.tally import tally
@@ -81,7 +81,7 @@ def study(
         return load_study(path)
 
 
-def _lacking(folder: StudyFolder, design: Design) -> list[Piece]:
+def _lacking(folder: StudyFolder, design: StudyDesign) -> list[Piece]:
     finished = set(folder.names())
     return [piece for piece in list_pieces(design) if piece.name not in finished]
 

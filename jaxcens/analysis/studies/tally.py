@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.analysis.studies.design import Design, scenario_labels
+from jaxcens.analysis.studies.design import StudyDesign, scenario_labels
 from jaxcens.analysis.studies.pieces import Piece, Sums, list_pieces
 from jaxcens.base.errors import warn
 
@@ -40,7 +40,7 @@ def _measures(sums: Mapping[str, float]) -> dict[str, float]:
     }
 
 
-def tally(design: Design, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame:
+def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame:
     """A row for each scenario, method and parameter. Sums are added in one fixed order."""
     rows: list[dict[str, Any]] = []
     problems = []

@@ -22,7 +22,7 @@ Rows = Float[Array, " row"]
 NO_ROW_BEFORE = 1e30
 
 
-class Steps(NamedTuple):
+class Replicates(NamedTuple):
     """Beneath noise, several rows may share one step of the process."""
 
     of_row: Int[Array, " row"]
@@ -39,7 +39,7 @@ class Series(NamedTuple):
     gap: Rows | None = None  # in continuous time: since the row before, or `NO_ROW_BEFORE`
     group: Int[Array, " row"] | None = None  # where each group has its own intercept
     unknown_limit: Bool[Array, " row"] | None = None  # censored at `State.limit`
-    steps: Steps | None = None  # where there is noise, and some rows are replicates
+    steps: Replicates | None = None  # where there is noise, and some rows are replicates
     known_noise: Rows | None = None  # its sds, in place of `State.noise_sd`
     centre: Scalar | None = None  # of a Box-Cox transform, whose bounds are logarithms
     known_power: Scalar | None = None  # unless there is a `State.power`

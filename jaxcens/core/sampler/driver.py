@@ -24,7 +24,7 @@ _AXES: Any = (0, 0, 0, None)  # the tuning is always shared
 _OWN_DATA = Problem(*_AXES)
 
 
-class Program(NamedTuple):
+class Variant(NamedTuple):
     """What is fixed when `advance` is compiled."""
 
     plan: Plan
@@ -115,7 +115,7 @@ def _sweep(
 
 @functools.partial(compiling.Program, static=1)
 def advance(
-    program: Program,
+    program: Variant,
     problem: Problem,
     seeds: UInt32[Array, "chain 2"],
     states: State,
@@ -164,7 +164,7 @@ def advance(
 
 @functools.partial(compiling.Program, static=1)
 def begin(
-    program: Program,
+    program: Variant,
     problem: Problem,
     states: State,
     uniforms: Float[Array, "chain size"] | None,

@@ -9,12 +9,12 @@ from jaxtyping import Int
 
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.slopes import slopes_by_row
-from jaxcens.io.formulas.terms import Layout
+from jaxcens.io.formulas.terms import Terms
 
 
 class Design(NamedTuple):
     encoding: Encoding
-    layout: Layout
+    layout: Terms
     columns: pd.DataFrame  # as the encoding reads them
     X: Matrix
     slopes: dict[str, Matrix]  # by trend

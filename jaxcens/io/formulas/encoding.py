@@ -19,7 +19,7 @@ from jaxcens.base.sizes import require_design_size
 from jaxcens.io.formulas import functions
 from jaxcens.io.formulas.names import find_column, masked, quoted, shown
 from jaxcens.io.formulas.parsing import CATEGORY, COMPARED, SMOOTHED, TIME, Parsed, read_terms
-from jaxcens.io.formulas.terms import Layout
+from jaxcens.io.formulas.terms import Terms
 from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
 from jaxcens.io.text.dates import as_times, looks_like_date, read_times, zone_of
 from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
@@ -162,7 +162,7 @@ class Encoding:
         return read_terms(self.terms)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> Terms:
         return self._learnt[1]
 
     @property
@@ -215,14 +215,14 @@ class Encoding:
             return matrix.to_numpy(float)[:, layout.kept]
 
     @functools.cached_property
-    def _learnt(self) -> tuple[Any, Layout]:
+    def _learnt(self) -> tuple[Any, Terms]:
         """formulaic's account of the fitted columns, and ours."""
         with self._evaluating():
             formula, fitted = self.parsed.formula, self._aliased(self.fitted)
             require_design_size(len(fitted), _width(formula, fitted))
             context = functions.context()
             matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
-            return matrix.model_spec, Layout.of(matrix, self.parsed.factors)
+            return matrix.model_spec, Terms.of(matrix, self.parsed.factors)
 
     @contextlib.contextmanager
     def _evaluating(self) -> Iterator[None]:

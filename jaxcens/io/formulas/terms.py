@@ -34,7 +34,7 @@ class Term(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class Terms:
     """The columns of X, by name and by term."""
 
     names: tuple[str, ...]
@@ -42,7 +42,7 @@ class Layout:
     kept: list[int]  # of formulaic's columns
 
     @classmethod
-    def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "Layout":
+    def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "Terms":
         """From the model matrix that formulaic made of the fitted rows."""
         structure = matrix.model_spec.structure
         places = {name: place for place, name in enumerate(matrix.columns)}

@@ -1,14 +1,14 @@
 import numpy as np
 import scipy.special
 
-from jaxcens.analysis.likelihood.filtering import Filter
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.likelihood.response_surface import moments
 from jaxcens.analysis.results.arviz_io import fitted
 
 
 def test_a_few_evaluations_give_what_all_of_them_give(result, monkeypatch):
     fit = fitted(result)
-    likelihood, states = Filter(fit.data, fit.settings, 0), fit.thinned(2000)
+    likelihood, states = Likelihood(fit.data, fit.settings, 0), fit.thinned(2000)
     each, counts, at_each = likelihood.at_each(states, 64), [], likelihood.at_each
     monkeypatch.setattr(
         likelihood, "at_each", lambda s, n: counts.append(len(s.rho)) or at_each(s, n)
