@@ -10,6 +10,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.analysis.fitting import sampling
 from jaxcens.base.settings import STORABLE
+from jaxcens.core.tunings import kernels
 from jaxcens.core.tunings.compiling import double_precision
 from jaxcens.run import packing
 from tests import oracles
@@ -32,6 +33,7 @@ def compile_cache(tmp_path_factory):
     """One cache for the workers and their subprocesses, apart from the user's own."""
     base = tmp_path_factory.getbasetemp()
     os.environ["XDG_CACHE_HOME"] = str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
+    assert kernels.can_fuse()  # or a test with a cache of its own would find the trial's entry
 
 
 @pytest.fixture

@@ -161,9 +161,10 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
     """
     path = program_cache.home() / "compiled" if folder is None else Path(folder)
     path.mkdir(parents=True, exist_ok=True)
-    from jax.experimental.compilation_cache import compilation_cache
+    with contextlib.suppress(ImportError):  # without it, a folder that is in use stays so
+        from jax.experimental.compilation_cache import compilation_cache
 
-    compilation_cache.reset_cache()
+        compilation_cache.reset_cache()
     jax.config.update("jax_compilation_cache_dir", str(path))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
     return path

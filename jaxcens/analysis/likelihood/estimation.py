@@ -19,7 +19,7 @@ from jaxcens.core.model import expectation_propagation as ep
 from jaxcens.core.model.parameters import Free, Unconstrained
 from jaxcens.core.model.process import error_variance
 from jaxcens.core.model.variables import Series, State, with_rows
-from jaxcens.core.tunings import compiling
+from jaxcens.core.tunings import compiling, kernels
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine, packing
@@ -69,7 +69,7 @@ def heights(
                 state = state._replace(nu=jnp.minimum(state.nu, _MOST_NU))
             return closed_form.student_log_likelihood(series, state, parallel)
 
-        with compiling.differentiating():
+        with kernels.fusing(False):
             value, gradient = jax.value_and_grad(log_likelihood)(free)
         return value + rest, gradient, sites
 

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxcens.core.model.variables import Rows, Scalar
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.tunings.compiling import scan_rows
+from jaxcens.core.tunings.kernels import scan_rows
 
 Band = Float[Array, "lag row"]
 Columns = Float[Array, "*column row"]

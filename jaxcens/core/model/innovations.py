@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxcens.core.model.variables import Rows, Scalar, State
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.tunings.compiling import apart
+from jaxcens.core.tunings.kernels import apart
 
 Components = Float[Array, "component row"]
 

@@ -21,7 +21,7 @@ from jaxcens.core.model.band import Columns, push
 from jaxcens.core.model.variables import Rows, Scalar
 from jaxcens.core.numerics import parallel_scans
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.tunings.compiling import as_one_kernel, scan_rows
+from jaxcens.core.tunings.kernels import as_one_kernel, scan_rows
 
 ByRow = Float[Array, "row *shape"]
 ByState = Float[Array, "state *shape"]

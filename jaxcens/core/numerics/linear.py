@@ -9,7 +9,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float
 
-from jaxcens.core.tunings.compiling import as_one_kernel
+from jaxcens.core.tunings.kernels import as_one_kernel
 
 Vector = Float[Array, " size"]
 Matrix = Float[Array, "size size"]

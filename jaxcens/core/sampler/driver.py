@@ -1,12 +1,11 @@
 """Run chains: a loop over draws, and `vmap` over chains."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, UInt32
+from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.core.model.parameters import disperse
@@ -15,7 +14,7 @@ from jaxcens.core.parts.power import log_jacobian
 from jaxcens.core.sampler import noise
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import Condensed, condense
-from jaxcens.core.sampler.problem import Plan, Problem, Tuning
+from jaxcens.core.sampler.problem import Plan, Problem, Tuning, when
 from jaxcens.core.sampler.sweeps import Info
 from jaxcens.core.tunings import compiling
 from jaxcens.core.tunings.chains_last import chains_last
@@ -47,7 +46,7 @@ class Draw(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """A part of a run. These are arguments, so that no length needs its own program."""
+    """A part of a run. These are arguments, so that no length needs its own variant."""
 
     done: Int[Array, ""]  # sweeps so far
     draws: Int[Array, ""]
@@ -105,66 +104,55 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
     )
 
 
-def _sweep(
-    chain: Chain, state: State, seed: UInt32[Array, " 2"], count: Array
-) -> tuple[State, Info]:
-    # Threefry's streams are independent for any two keys, so counting is as good as hashing.
-    words = seed.at[1].add(count.astype(seed.dtype))
-    return chain.sweep(jax.random.wrap_key_data(words, impl="threefry2x32"), state)
+def _key(seed: UInt32[Array, " 2"], count: Int[Array, ""]) -> Key[Array, ""]:
+    """Threefry's streams are independent for any two keys, so counting is as good as hashing."""
+    return jax.random.wrap_key_data(seed.at[1].add(count.astype(seed.dtype)), impl="threefry2x32")
+
+
+def run_chain(
+    variant: Variant, chunk: Chunk, chain: Chain, seed: UInt32[Array, " 2"], state: State
+) -> tuple[State, Draw]:
+    """One chain on one data set: a scan, whose steps make `thin` sweeps and keep the last."""
+    blank = jax.tree.map(jnp.zeros_like, draw_shapes(variant.store, chain.problem, state))
+
+    def sweep(count: Array, before: tuple[State, Info]) -> tuple[State, Info]:
+        return chain.sweep(_key(seed, count), before[0])
+
+    def draw(state: State, index: Array) -> tuple[State, Draw]:
+        first, wanted = chunk.done + index * chunk.thin, index < chunk.draws
+        start = state, Info(jnp.array(True))
+        state, info = jax.lax.fori_loop(first, first + wanted * chunk.thin, sweep, start)
+        kept = functools.partial(_record, variant.store, chain, state, info.accepted)
+        return state, when(chain.plan.parallel or wanted, kept, lambda: blank)
+
+    state, draws = jax.lax.scan(draw, chain.enter(state), jnp.arange(variant.block, dtype="int32"))
+    return chain.leave(state), draws
 
 
 @functools.partial(compiling.Program, static=1)
 def advance(
-    program: Variant,
+    variant: Variant,
     problem: Problem,
     seeds: UInt32[Array, "chain 2"],
     states: State,
-    data: Condensed | None,
+    sums: Condensed | None,
     chunk: Chunk,
 ) -> tuple[State, Draw]:
-    """Take a batch of chains through a chunk. Draws past `chunk.draws` are blank."""
+    """`vmap` of `run_chain`, over chains that share a data set or have one each."""
+    data: Any = *problem[:3], sums
 
-    last, chains = program.chains_last, len(seeds)
-    arrays: Any = problem[:3], data
-    common, separate = (arrays, None) if program.shared else (None, arrays)
-    if last:
-        separate, seeds, states = jax.tree.map(
-            lambda x: jnp.moveaxis(x, 0, -1), (separate, seeds, states)
-        )
+    def one(own: Any, seed: Array, state: State) -> tuple[State, Draw]:
+        series, prior, layout, sums = own or data
+        whole = Problem(series, prior, layout, variant.tuning or problem.tuning)
+        return run_chain(variant, chunk, Chain(variant.plan, whole, sums), seed, state)
 
-    def each(work: Callable[..., Any], *given: Any) -> Any:
-        """Inside the loops, because `vmap` of a loop traces its body several times over."""
-
-        def one(own: tuple[Any, ...]) -> Any:
-            (series, prior, layout), sums = common or own[0]
-            whole = Problem(series, prior, layout, program.tuning or problem.tuning)
-            return work(Chain(program.plan, whole, sums), *own[1:])
-
-        return (chains_last if last else jax.vmap)(one)((separate, *given))
-
-    def step(count: Array, carry: tuple[State, Info]) -> tuple[State, Info]:
-        return each(functools.partial(_sweep, count=count), carry[0], seeds)
-
-    def draw(index: Array, carry: tuple[State, Draw]) -> tuple[State, Draw]:
-        first, untouched = chunk.done + index * chunk.thin, Info(jnp.ones(chains, bool))
-        states, info = jax.lax.fori_loop(first, first + chunk.thin, step, (carry[0], untouched))
-        found = each(functools.partial(_record, program.store), states, info.accepted)
-        put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
-        return states, jax.tree.map(put, carry[1], found)
-
-    def blank_draw(chain: Chain, state: State) -> Draw:
-        return jax.tree.map(jnp.zeros_like, draw_shapes(program.store, chain.problem, state))
-
-    blank = jax.tree.map(lambda x: jax.lax.broadcast(x, [program.block]), each(blank_draw, states))
-    # Plain loops, with no branch between them, let the compiler hoist what the data alone decide.
-    states, draws = jax.lax.fori_loop(0, chunk.draws, draw, (each(Chain.enter, states), blank))
-    states = jax.tree.map(lambda x: jnp.moveaxis(x, -last, 0), each(Chain.leave, states))
-    return states, jax.tree.map(lambda x: jnp.moveaxis(x, -1 if last else 1, 0), draws)
+    vmap = chains_last if variant.chains_last else jax.vmap
+    return vmap(one)(None if variant.shared else data, seeds, states)
 
 
 @functools.partial(compiling.Program, static=1)
 def begin(
-    program: Variant,
+    variant: Variant,
     problem: Problem,
     states: State,
     uniforms: Float[Array, "chain size"] | None,
@@ -174,11 +162,11 @@ def begin(
 
     def start(problem: Problem, state: State, uniforms: Array) -> State:
         state = state if state.signal is None else noise.with_proposal(state, warmup)
-        return disperse(problem.series, problem.prior, program.plan.fixed, state, uniforms)
+        return disperse(problem.series, problem.prior, variant.plan.fixed, state, uniforms)
 
     if uniforms is not None:
-        axes = None if program.shared else _OWN_DATA
+        axes = None if variant.shared else _OWN_DATA
         states = jax.vmap(start, (axes, 0, 0))(problem, states, uniforms)
-    if not program.plan.condensed:
+    if not variant.plan.condensed:
         return states, None
-    return states, (condense if program.shared else jax.vmap(condense, (_OWN_DATA,)))(problem)
+    return states, (condense if variant.shared else jax.vmap(condense, (_OWN_DATA,)))(problem)

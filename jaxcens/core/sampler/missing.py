@@ -26,7 +26,7 @@ from jaxcens.core.numerics.linear import Matrix, gram
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Problem
-from jaxcens.core.tunings.compiling import scan_rows
+from jaxcens.core.tunings.kernels import scan_rows
 
 
 class _Integrated(NamedTuple):

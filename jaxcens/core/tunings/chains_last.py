@@ -1,4 +1,4 @@
-"""`vmap` over the last axis, which keeps that axis last in every intermediate array.
+"""A `vmap` that keeps the chains as the last axis of every intermediate array.
 
 `jax.vmap` moves the chains to the front at almost every operation. A scan along the rows needs them
 side by side, to fill a core's vectors, and the transposes between the two cost more than the
@@ -7,14 +7,15 @@ operation that it has no rule for goes through `jax.vmap`, which is slower and a
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Literal
 
-from jaxcens.core.tunings.compiling import KEPT_APART
+from jaxcens.core.tunings import say_off
+from jaxcens.core.tunings.kernels import KEPT_APART
 
 _ELEMENTWISE = (
     *("abs", "add", "and", "bitcast_convert_type", "convert_element_type", "div", "eq", "exp"),
@@ -40,18 +41,20 @@ class _Value(NamedTuple):
         return self.array if self.batched else spread(range(len(shape) - 1))
 
 
-def chains_last(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """As `jax.vmap(function, -1, -1)`."""
+def chains_last(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `jax.vmap(function)`."""
 
-    def batched(given: Any) -> Any:
-        arrays = jax.tree.leaves(given)
-        one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), given)
-        (traced, shapes), size = (
-            jax.make_jaxpr(function, return_shape=True)(one),
-            arrays[0].shape[-1],
-        )
-        found = _replay(traced, [_Value(array, True) for array in arrays], size)
-        return jax.tree.unflatten(jax.tree.structure(shapes), [v.batch(size) for v in found])
+    def batched(*given: Any) -> Any:
+        arrays = [_Value(jnp.moveaxis(leaf, 0, -1), True) for leaf in jax.tree.leaves(given)]
+        one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), given)
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*one)
+        size = arrays[0].array.shape[-1]
+        try:
+            found = [jnp.moveaxis(v.batch(size), -1, 0) for v in _replay(traced, arrays, size)]
+        except Exception:  # the form of a trace is JAX's own business, and may change
+            say_off("chains side by side", "many chains with noise take about twice as long")
+            return jax.vmap(function)(*given)
+        return jax.tree.unflatten(jax.tree.structure(shapes), found)
 
     return batched
 
@@ -62,8 +65,8 @@ def _replay(traced: Any, given: Sequence[_Value], size: int) -> list[_Value]:
     known |= zip(jaxpr.invars, given, strict=True)
 
     def read(var: Any) -> _Value:
-        dtype, literal = var.aval.dtype, isinstance(var, Literal)
-        return _Value(jnp.asarray(var.val, dtype), False) if literal else known[var]
+        literal = hasattr(var, "val")
+        return _Value(jnp.asarray(var.val, var.aval.dtype), False) if literal else known[var]
 
     for equation in jaxpr.eqns:
         found = _apply(equation, [*map(read, equation.invars)], size)
@@ -95,9 +98,12 @@ def _apply(equation: Any, given: list[_Value], size: int) -> list[_Value]:
         found = bind(*arrays, jaxpr=_retraced(params["jaxpr"], given, size))
     elif name == "scan":
         newer = params.get("ft_in")  # JAX's tree of the constants, the carry and the rows
-        constants = params["num_consts"] if newer is None else len(newer.unpack()[0])
-        given = given[:constants] + [_Value(v.batch(size), True) for v in given[constants:]]
+        counts = map(len, newer.unpack()) if newer else (params["num_consts"], params["num_carry"])
+        first, last, *_ = itertools.accumulate(counts)
+        given[first:last] = [_Value(v.batch(size), True) for v in given[first:last]]
         found = bind(*(v.array for v in given), jaxpr=_retraced(params["jaxpr"], given, size))
+    elif name == "while" and (looped := _counted_loop(params, given, size)):
+        return looped
     elif (changes := _with_last_axis(equation, size)) is not None:
         arrays = [value.batch(size) for value in given]
         if name in _INDEXING:
@@ -106,6 +112,26 @@ def _apply(equation: Any, given: list[_Value], size: int) -> list[_Value]:
     else:
         found = jax.vmap(bind, [-1 if value.batched else None for value in given], -1)(*arrays)
     return [_Value(array, batched) for array in found]
+
+
+def _counted_loop(params: Any, given: list[_Value], size: int) -> list[_Value] | None:
+    """A loop that all the chains leave together, since it tests only what they share."""
+    test, constants = params["cond_jaxpr"], params["body_nconsts"]
+    jaxpr, fixed, carry = getattr(test, "jaxpr", test), given[:constants], given[constants:]
+    read = {id(var) for equation in jaxpr.eqns for var in equation.invars}
+    own = [id(var) not in read for var in jaxpr.invars]
+    if params["cond_nconsts"] or any(v.batched > o for v, o in zip(carry, own, strict=True)):
+        return None
+
+    def arrays(values: list[_Value]) -> list[Any]:
+        return [v.batch(size) if o else v.array for v, o in zip(values, own, strict=True)]
+
+    found = jax.lax.while_loop(
+        lambda now: _replay(test, [*map(_Value, now, own)], size)[0].array,
+        lambda now: arrays(_replay(params["body_jaxpr"], [*fixed, *map(_Value, now, own)], size)),
+        arrays(carry),
+    )
+    return [*map(_Value, found, own)]
 
 
 def _summed(terms: Any) -> Any:

@@ -3,17 +3,15 @@
 import contextlib
 import contextvars
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.experimental
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.progress import doing
-from jaxcens.core.tunings import program_cache
+from jaxcens.core.tunings import kernels, program_cache
 
 # Each was measured on the benchmark.
 OPTIONS = {
@@ -28,25 +26,13 @@ _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
 }
-KEPT_APART = "call_apart"  # the name of such a call in a trace
 _unknown: set[str] = set()
-_MARKED_RELEASES = (0, 10), (0, 12)
-_with_options = contextvars.ContextVar("with_options", default=False)
 _run_once = contextvars.ContextVar("run_once", default=False)
-
-
-@contextlib.contextmanager
-def _setting(variable: contextvars.ContextVar[bool], value: bool) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
 
 
 def run_once(wanted: bool = True) -> contextlib.AbstractContextManager[None]:
     """Leave small jobs unoptimised here. They compile in half the time, and run at half speed."""
-    return _setting(_run_once, wanted or _run_once.get())
+    return kernels.setting(_run_once, wanted or _run_once.get())
 
 
 def double_precision() -> Any:
@@ -58,7 +44,8 @@ def double_precision() -> Any:
 class Program:
     """Like `jax.jit`, with our options and the cache. The first `static` arguments are compiled in.
 
-    Only a function of this package is kept on disk, since only its source is in an entry's name.
+    Only this package's source is in an entry's name. So a function from elsewhere is not kept on
+    disk, nor is one that is given an object which only its address names.
     """
 
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
@@ -95,8 +82,9 @@ class Program:
         return result
 
     def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
-        name = program_cache.name_of(self.function.__name__.strip("_"), key)
-        kept = device.platform == "cpu" and self.function.__module__.startswith("jaxcens.")
+        name = program_cache.name_of(self.function.__name__.strip("_"), (key, kernels.can_fuse()))
+        ours = self.function.__module__.startswith("jaxcens.") and " at 0x" not in repr(key)
+        kept = ours and device.platform == "cpu"
         if key in self._ready:  # and failed
             program_cache.discard(name)
         elif kept and (found := program_cache.load(name, device)):
@@ -110,7 +98,7 @@ class Program:
 
     def lower(self, *arguments: Any, name: str = "program") -> jax.stages.Lowered:
         def traced(*given: Any) -> Any:
-            with _setting(_with_options, True):
+            with kernels.fusing(kernels.can_fuse()):
                 return self.function(*arguments[: self._static], *given)
 
         traced.__name__ = name
@@ -136,48 +124,3 @@ def with_options(lowered: jax.stages.Lowered, quick: bool = False) -> jax.stages
             if not (named := [name for name in options if name in str(error)]):
                 raise
             _unknown.update(named)
-
-
-def apart(function: Callable[..., Any], *arguments: Any, **marks: str) -> Any:
-    """Call `function` so that nothing is fused into it or out of it."""
-
-    @jax.jit
-    def call_apart(*given: Any) -> Any:
-        return function(*given)
-
-    def marked(*given: Any) -> Any:
-        return set_xla_metadata(call_apart(*given), inlineable="false", **marks)
-
-    return jax.lax.platform_dependent(*arguments, cpu=marked, default=call_apart)
-
-
-def differentiating() -> contextlib.AbstractContextManager[None]:
-    """Trace plain loops here, since the gradient of a marked one would not be safe as a kernel."""
-    return _setting(_with_options, False)
-
-
-def as_one_kernel(loop: Callable[[Any], Any], rows: Any) -> Any:
-    """Call a loop whose step is a few operations, and which closes over no array.
-
-    Dispatching each operation costs ten to fifty times its arithmetic, so the loop is marked to
-    become one kernel. That is XLA's private business, and it aborts on a kernel with a library
-    call, with work split over cores, or with an unused argument. So the mark is used only under our
-    options and on releases that we test, and the kernel hands every argument back.
-    """
-    leaves = jax.tree.leaves(rows)
-    tested = _MARKED_RELEASES[0] <= jax.__version_info__[:2] <= _MARKED_RELEASES[1]
-    if not (tested and _with_options.get() and all(leaf.size > 1 for leaf in leaves)):
-        return loop(rows)
-    hold = jax.lax.optimization_barrier
-    found = apart(lambda rows: hold((loop(rows), rows)), hold(rows), xla_cpu_small_call="true")
-    return hold(found)[0]
-
-
-def scan_rows(
-    step: Callable[[Any, Any], tuple[Any, Any]],
-    start: Callable[[], Any],
-    rows: Any,
-    reverse: bool = False,
-) -> Any:
-    """The outputs of `lax.scan`, as one kernel."""
-    return as_one_kernel(lambda rows: jax.lax.scan(step, start(), rows, reverse=reverse)[1], rows)

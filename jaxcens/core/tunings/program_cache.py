@@ -8,11 +8,13 @@ tells it from a damaged one and from any file of the user's.
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import pickle
 import platform
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +22,9 @@ import jax
 import jaxlib
 import numpy as np
 import platformdirs
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from jaxcens.base.atomic import replacing
+from jaxcens.core.tunings import say_off
 
 _NAME = re.compile(r".*_[0-9a-f]{32}")
 _MEBIBYTES = 512
@@ -64,7 +66,7 @@ def _build() -> bytes:
 
 
 def name_of(function: str, signature: Any) -> str:
-    settings = [getattr(jax.config, name) for name in _CONFIG], os.environ.get("XLA_FLAGS")
+    settings = [getattr(jax.config, name, None) for name in _CONFIG], os.environ.get("XLA_FLAGS")
     digest = hashlib.sha256(_build() + repr((signature, settings)).encode())
     return f"{function}_{digest.hexdigest()[:32]}"
 
@@ -83,6 +85,8 @@ def _content(path: Path) -> bytes | None:
 
 
 def _unpacked(content: bytes, device: jax.Device) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
     code, takes, gives = pickle.loads(content)
     return deserialize_and_load(code, takes, gives, execution_devices=[device])
 
@@ -100,18 +104,47 @@ def load(name: str, device: jax.Device) -> Any:
     return None
 
 
+def _write(path: Path, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.touch(0o600)
+        scratch.write_bytes(_seal(path.name, content) + content)
+    _trim(path.parent)
+
+
+def _packed(compiled: Any) -> bytes:
+    try:
+        from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+        inspect.signature(deserialize_and_load).bind_partial(execution_devices=[])
+        return pickle.dumps(serialize(compiled))
+    except Exception:
+        say_off("stored programs", "each process compiles anew")
+        raise
+
+
 def store(name: str, compiled: Any, device: jax.Device, arguments: Any) -> None:
     with contextlib.suppress(Exception):  # a full or read-only disk, or a JAX that cannot
         if (folder := _folder()) is None:
             return
-        content = pickle.dumps(serialize(compiled))
+        content = _packed(compiled)
         if jax.config.values["jax_compilation_cache_dir"]:
             # What JAX took from its own cache serialises without its code. Only a call shows that.
             jax.block_until_ready(_unpacked(content, device)(*arguments))
-        with replacing(folder / name) as scratch:
-            scratch.touch(0o600)
-            scratch.write_bytes(_seal(name, content) + content)
-        _trim(folder)
+        _write(folder / name, content)
+
+
+def remembered(question: Callable[[], bool]) -> bool:
+    """An answer that holds as long as a program does."""
+    name, folder = name_of(question.__name__, ()), None
+    with contextlib.suppress(OSError):
+        folder = _folder()
+    if folder and (content := _content(folder / name)):
+        return pickle.loads(content)
+    answer = question()
+    with contextlib.suppress(OSError, ValueError):
+        if folder:
+            _write(folder / name, pickle.dumps(answer))
+    return answer
 
 
 def discard(name: str) -> None:

@@ -250,12 +250,7 @@ def sweeper(model):
         moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
         return chain.leave(moved[0])._replace(proposal=None)
 
-    def as_the_driver_does(*given):
-        last = jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, 0, -1), given)
-        moved = chains_last(lambda one: run(*one))(last)
-        return jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, -1, 0), moved)
-
-    return compiling.Program(as_the_driver_does if model.noise else jax.vmap(run))
+    return compiling.Program((chains_last if model.noise else jax.vmap)(run))
 
 
 def statistics(model, state):
