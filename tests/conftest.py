@@ -12,7 +12,7 @@ from jaxcens.analysis.fitting import sampling
 from jaxcens.base.settings import STORABLE
 from jaxcens.core.tunings import kernels
 from jaxcens.core.tunings.compiling import double_precision
-from jaxcens.run import packing
+from jaxcens.run import padding
 from tests import oracles
 
 ROOT = Path(__file__).parents[1]
@@ -45,11 +45,11 @@ def as_a_user_compiles(monkeypatch):
 @pytest.fixture
 def few_programs(monkeypatch):
     """Pad short series to the example's size and keep every output, so that they share programs."""
-    padded_length, slot_count = packing.padded_length, packing.slot_count
+    padded_length, slot_count = padding.padded_length, padding.slot_count
     run_chains = sampling.run_chains
-    monkeypatch.setattr(packing, "padded_length", lambda rows: max(padded_length(rows), 192))
+    monkeypatch.setattr(padding, "padded_length", lambda rows: max(padded_length(rows), 192))
     monkeypatch.setattr(
-        packing,
+        padding,
         "slot_count",
         lambda needed, most, *fine: slot_count(most if most <= 192 else needed, most, *fine),
     )

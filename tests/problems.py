@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from jaxcens.base.settings import Settings
+from jaxcens.core.model.part import PARTS, Model
 from jaxcens.core.sampler.problem import Problem, Tuning
 from jaxcens.io.data.arrange import arrange
 from jaxcens.run import packing
@@ -15,9 +16,9 @@ EVERY_MOVE = Tuning(np.True_, np.int32(2), np.True_, np.float64(0.9))
 
 
 def make_problem(
-    y, X=None, *, time=None, group=None, tuning=PLAIN, rows=None, smooths=None, **options
+    y, X=None, *, parts=(), time=None, group=None, tuning=PLAIN, rows=None, smooths=None, **options
 ):
-    settings = Settings(**options)
+    settings = Settings.of(options)
     rows = {"freq": None if time is None else "uneven"} | (rows or {})
     data = arrange(y, X, time=time, group=group, **rows)
     data = dataclasses.replace(data, smooths=smooths or {})
@@ -25,12 +26,12 @@ def make_problem(
     colours = order + 1 if settings.method == "exact" else 1
     slots = packing.by_colour(np.bincount(data.step, data.y.measured) == 0, colours)
     slots = packing.table_of(slots, -(-length // colours), length)
-    layout = packing.pack_layout(data, length, order, slots, len(data.starts))
-    layout = layout._replace(ends=data.ends if settings.slow else None)
-    units = Scaling.identity(len(data.names))
+    model = Model(part for part in PARTS if part.chosen(data, settings) or type(part) in parts)
+    series, units = packing.pack_series(data, model, length), Scaling.identity(len(data.names))
+    layout = packing.pack_layout(data, series, order, slots, len(data.starts))
     return Problem(
-        packing.pack_series(data, length, settings),
-        units.prior(settings.prior, data, units),
+        series,
+        units.prior(model, data, settings, units),
         layout._replace(noisy=np.arange(length)) if data.noisy else layout,
         tuning,
     )

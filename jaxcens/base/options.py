@@ -90,7 +90,7 @@ class Options:
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
-        return {field.name: field.metadata[Option] for field in dataclasses.fields(cls)}
+        return {f.name: f.metadata[Option] for f in dataclasses.fields(cls) if f.metadata}
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:

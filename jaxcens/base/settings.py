@@ -2,11 +2,21 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from jaxcens.base.arguments import require_known, require_number, require_whole
 from jaxcens.base.errors import InputError
-from jaxcens.base.options import Flag, Options, one_of, option, optional, some_of, switch, whole
+from jaxcens.base.options import (
+    Flag,
+    Option,
+    Options,
+    one_of,
+    option,
+    optional,
+    some_of,
+    switch,
+    whole,
+)
 from jaxcens.base.sizes import MOST_ORDER, require_at_most
 
 if TYPE_CHECKING:
@@ -16,6 +26,7 @@ METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
 SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
 SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
+ADDED: dict[str, Any] = {}  # each an `option` of a part from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
 
@@ -111,6 +122,7 @@ class Settings(Options):
         'Which of "imputed" and "log_likelihood" to keep beside the parameters.',
         some_of(STORABLE),
     )
+    added: Mapping[str, Any] = dataclasses.field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -121,16 +133,26 @@ class Settings(Options):
                 "Student-t innovations and outliers would compete for the same rows; keep "
                 "outliers=True for lone wild values, or innovations='t' for shocks that last."
             )
-        if self.method == "gda-msm" and (self.innovations == "t" or self.pooled):
-            raise InputError(
-                "The paper's algorithm has no Student-t innovations or pooled intercepts; "
-                "use method='exact'."
-            )
 
-    @property
-    def heavy_tails(self) -> bool:
-        """Whether the rows have weights."""
-        return self.outliers or self.innovations == "t"
+    def __getattr__(self, name: str) -> Any:
+        if name not in ADDED:
+            raise AttributeError(name)
+        return self.added.get(name, ADDED[name].default)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        require_known("option", given, [*cls.declared(), *ADDED])
+        checks = {
+            k: ADDED[k].metadata[Option].check or (lambda _, v: v) for k in given if k in ADDED
+        }
+        values = {name: check(name, given[name]) for name, check in checks.items()}
+        added = {name: value for name, value in values.items() if value != ADDED[name].default}
+        return cls(**{name: given[name] for name in given if name not in ADDED}, added=added)
+
+    def changed(self, **changes: Any) -> Self:
+        return self.of(
+            {name: getattr(self, name) for name in (*self.declared(), *self.added)} | changes
+        )
 
     @classmethod
     def of_model(cls) -> list[str]:
@@ -145,4 +167,5 @@ def as_saved(options: "Settings | Prior") -> dict[str, Any]:
         value = getattr(options, field.name)
         if field.name not in SINCE_FORMAT_3 or value != field.default:
             saved[field.name] = as_saved(value) if field.name == "prior" else value
-    return saved
+    added = saved.pop("added", {})
+    return saved | added

@@ -7,10 +7,8 @@ does the same arithmetic as one that was never stopped.
 
 import dataclasses
 import functools
-import math
 import zlib
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -20,14 +18,15 @@ from jaxcens.analysis.results.fitted import Unfitted, require_fitted
 from jaxcens.base.doubts import about, recording, replay
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import Progress
-from jaxcens.io.data.checks import check_and_warn
+from jaxcens.core.parts.checking import check_and_warn
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.parsing import read_terms
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
 from jaxcens.monitoring.verdicts import require_identified
 from jaxcens.run import machine
-from jaxcens.run.choices import by_length, extremes
+from jaxcens.run.batches import Need, plan
+from jaxcens.run.choices import extremes, sampling_cost
 from jaxcens.run.dispatch import run_each
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ class Job(NamedTuple):
         return fingerprint((model, rows, self.stream, question))
 
 
-class _Batch(NamedTuple):
+class _Task(NamedTuple):
     jobs: dict[str, Job]  # by key
     size: int  # the places, of which some may be spare
     like: list[Observations]  # the series that set its shape
@@ -84,34 +83,25 @@ def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str,
     return found
 
 
-def _chunks(keys: list[str], size: int) -> Iterable[list[str]]:
-    return (keys[first : first + size] for first in range(0, len(keys), size))
+def _need(job: Job) -> Need:
+    data, _, settings, _ = job.choice
+    shape = len(data.names), len(data.smooths), data.box_cox.power, settings
+    chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // len(data)), _BYTES_A_ROW * len(data))
+    return Need(repr(shape), len(data), sampling_cost(data, settings), chains // settings.chains)
 
 
-def _plan(jobs: Mapping[str, Job], finished: Mapping[str, Answer]) -> tuple[list[_Batch], int]:
+def _plan(jobs: Mapping[str, Job], finished: Mapping[str, Answer]) -> tuple[list[_Task], int]:
     """The batches that are left to fit, and how many the whole table has."""
-    alike, batches, total = defaultdict(list), [], 0
-    for key, (choice, *_) in jobs.items():
-        data = choice.data
-        shape = len(data.names), len(data.smooths), data.box_cox.power, choice.settings
-        alike[repr(shape)].append(key)
-    for keys in alike.values():
-        datasets, settings = [jobs[key].choice.data for key in keys], jobs[keys[0]].choice.settings
-        for places in by_length(datasets, settings):
-            rows = max(len(datasets[place]) for place in places)
-            chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows)
-            count = math.ceil(len(places) / max(1, chains // settings.chains))
-            size, total = math.ceil(len(places) / count), total + count
-            left = [keys[place] for place in places if keys[place] not in finished]
-            like = extremes([datasets[place] for place in places]) if left else []
-            batches += [
-                _Batch({key: jobs[key] for key in some}, size, like * (len(some) < len(places)))
-                for some in _chunks(left, size)
-            ]
-    return batches, total
+    each, needs = list(jobs.items()), list(map(_need, jobs.values()))
+    done, tasks, like = {i for i, key in enumerate(jobs) if key in finished}, [], {}
+    for members, size, kin in plan(needs, finished=done):
+        if kin[0] not in like:
+            like[kin[0]] = extremes([each[i][1].choice.data for i in kin])
+        tasks.append(_Task(dict(each[i] for i in members), size, like[kin[0]] * (members != kin)))
+    return tasks, len(plan(needs))
 
 
-def _answers(batch: _Batch, among: int, with_fits: bool) -> dict[str, Answer]:
+def _answers(batch: _Task, among: int, with_fits: bool) -> dict[str, Answer]:
     """The task of one batch, which shares the machine with `among` - 1 others."""
     jobs, found = list(batch.jobs.values()), {}
     streams = np.resize([job.stream for job in jobs], batch.size)
@@ -164,12 +154,12 @@ class Fitter:
 
     def _run(
         self,
-        batches: list[_Batch],
+        batches: list[_Task],
         among: int,
         with_fits: bool,
         found: dict[str, Any],
         bar: Progress,
-    ) -> list[tuple[_Batch, Exception]]:
+    ) -> list[tuple[_Task, Exception]]:
         failures: dict[int, Exception] = {}
 
         def keep(_: int, answers: dict[str, Answer]) -> None:

@@ -9,7 +9,7 @@ distribution for their mean. The answer is the mixture of these.
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -36,13 +36,10 @@ _UNSHARED = 0.5  # the prior chance that the sites share nothing
 def errors_of(fit: Fitted, trend: Float[np.ndarray, "chain draw"]) -> dict[str, Any]:
     """What a region needs of one site. `trend` holds its draws in the units of the table."""
     assert fit.completed is not None
-    data, states = fit.data, cast("Any", fit.thinned(100))
+    data, states = fit.data, fit.thinned(100)
     residuals = (fit.completed - data.X @ np.mean(states.beta, 0))[~data.y.missing]
     lags = _LAGS[:, None] * (365.25 if is_dated(np.asarray(data.time)) else 1)
-    covariance = states.sigma2 * np.exp(-lags / states.tau)
-    if states.slow_sd is not None:
-        covariance += states.slow_sd**2 * np.exp(-lags / states.slow_tau)
-    correlation = covariance / (covariance[0] + np.square(states.noise_sd))
+    correlation = fit.model.correlation(states, lags)
     bound = 5 * np.median(np.abs(residuals))  # so that an outlier counts as it does in the fit
     return {
         "sd": float(trend.std()),

@@ -8,8 +8,7 @@ from jaxcens.analysis.prediction.effects import has_trend
 from jaxcens.analysis.results import overlooked_noise
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.health import concerns
-from jaxcens.core.model.parameters import BY_NAME
-from jaxcens.core.model.process import signal_variance
+from jaxcens.core.model.part import BY_NAME, Role
 from jaxcens.io.data.observations import INTERCEPT
 from jaxcens.io.data.transform import log_base
 from jaxcens.io.formulas.expressions import response_of
@@ -71,10 +70,10 @@ def estimates_in_words(fit: Fitted) -> list[str]:
 
 
 def _noise_share(fit: Fitted) -> list[str]:
-    if fit.draws.noise_sd is None:
+    if not fit.data.estimates_noise:
         return []
     states = fit.thinned(4000)
-    share = 1 / (1 + signal_variance(states) / np.asarray(states.noise_sd) ** 2)
+    share = fit.model.of(Role.NOISE).variance(states) / fit.model.variance(states)
     low, middle, high = np.quantile(share, [0.025, 0.5, 0.975])
     return [
         f"Noise is {middle:.0%} of the errors' variance (95% interval {low:.0%} to {high:.0%})."
@@ -146,10 +145,9 @@ def answer(fit: Fitted, unit: str = "") -> str:
 
 
 def model(fit: Fitted) -> str:
-    s, noise = fit.settings, ", plus measurement noise" * fit.data.noisy
-    noise += " that is Student-t, for outliers" * s.outliers + ", plus a slow process" * s.slow
+    s, others = fit.settings, "".join(part.phrase for part in fit.model)
     errors = "continuous-time AR(1)" if fit.draws.tau is not None else f"AR({s.order})"
     return (
-        f"The errors are {errors} with {s.innovations} innovations{noise}. The {s.method} "
+        f"The errors are {errors} with {s.innovations} innovations{others}. The {s.method} "
         f"sampler ran {s.chains} chains of {s.draws:,} draws, from seed {s.seed}."
     )

@@ -1,1 +1,1 @@
-"""Scale, pad, compile, and run on cores and devices."""
+"""Scale, pad and batch the data, and run on cores, devices and clusters."""

@@ -1,4 +1,4 @@
-"""Lay observations out as padded arrays, in few enough sizes that programs are reused."""
+"""Lay observations out as the padded arrays that the sampler reads."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -7,66 +7,42 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxcens.base.settings import Settings
+from jaxcens.core.model.part import Model
 from jaxcens.core.model.variables import NO_ROW_BEFORE, Replicates, Series
 from jaxcens.core.sampler.problem import Layout
 from jaxcens.io.data.observations import Observations
+from jaxcens.run.padding import padded, padded_length
 
 Tree = TypeVar("Tree")
 
 
-def padded_length(rows: int) -> int:
-    """Room for the rows and one of padding: at least 64, then four sizes to each doubling."""
-    step = max(64, 2 ** (rows.bit_length() - 3))
-    return (rows // step + 1) * step
-
-
-def slot_count(needed: int, most: int, fine: Sequence[int] = ()) -> int:
-    """Room for `needed` of `most` rows, as an eighth or some quarters of them.
-
-    Where the slots are much of a sweep's cost, finer steps repay their programs. `fine` lists those
-    for a short series.
-    """
-    if fine and most <= fine[-1]:
-        return min(most, next(size for size in fine if size >= needed))
-    shares = (1, 2, 4, 8, 12, *range(16, 257, 16)) if fine else (32, 64, 128, 192, 256)
-    sizes = (-(-most * share // 256) for share in shares)
-    return next(size for size in sizes if size >= max(needed, min(32, most // 8)))
+def shares_steps(data: Observations, model: Model) -> bool:
+    return not model.banded and data.step[-1] + 1 < len(data)
 
 
 def pack_series(
-    data: Observations, length: int, settings: Settings, like: Sequence[Observations] = ()
+    data: Observations, model: Model, length: int | None = None, replicates: bool | None = None
 ) -> Series:
-    """`like` are the data sets of its batch, which must all have the same fields."""
-    like = like or [data]
-
-    def padded(array: np.ndarray, fill: Any = 0) -> Any:
-        out = np.full((*array.shape[:-1], length), fill, array.dtype)
-        out[..., : len(data)] = array
-        return out
-
-    gap = steps = None
-    if (data.uneven and settings.order) or settings.slow:
-        gaps = data.gaps if data.uneven else np.where(data.age > 0, data.step_length, np.nan)
-        gap = padded(np.nan_to_num(gaps, nan=NO_ROW_BEFORE), NO_ROW_BEFORE)
-    if data.noisy and any(one.replicate is not None and one.replicate.any() for one in like):
+    """With `replicates`, rows may share a step. By default they do where there is noise."""
+    length, steps = length or padded_length(len(data)), None
+    gaps = data.gaps if data.uneven else np.where(data.age > 0, data.step_length, np.nan)
+    if shares_steps(data, model) if replicates is None else replicates:
         first = np.flatnonzero(np.diff(data.step, prepend=-1))
         steps = Replicates(*table_of([data.step, first], length, length))
-    known = data.known_noise
-    typical = 1.0 if known is None else np.nanmedian(known)
-    centre, power, _ = data.box_cox
-    box_cox: Any = (None, None) if power == 0 else (np.array(centre), np.array(power or 0.0))
+    own = {name: np.asarray(array) for part in model for name, array in part.arrays(data).items()}
     return Series(
-        padded(data.y.lower),
-        padded(data.y.upper),
-        padded(data.filled_X.T),
-        padded(data.age.astype(np.int32), -1),
-        gap,
-        padded(data.group.astype(np.int32), data.group[-1]) if settings.pooled else None,
-        padded(data.y.unknown_limit) if any(one.y.unknown_limit.any() for one in like) else None,
-        steps,
-        None if known is None else padded(np.nan_to_num(known, nan=float(typical)), typical),
-        *box_cox,
+        model=model,
+        lower=padded(data.y.lower, length, 0),
+        upper=padded(data.y.upper, length, 0),
+        X=padded(data.filled_X.T, length, 0),
+        age=padded(data.age.astype(np.int32), length, -1),
+        gap=padded(np.fmin(gaps, NO_ROW_BEFORE), length, NO_ROW_BEFORE),
+        group=padded(data.group.astype(np.int32), length),
+        steps=steps,
+        **{
+            k: padded(v, length, False if v.dtype == bool else None) if v.ndim else v
+            for k, v in own.items()
+        },
     )
 
 
@@ -81,20 +57,15 @@ def by_colour(
 
 def table_of(rows: Sequence[Int[np.ndarray, " slot"]], slots: int, length: int) -> Any:
     """Lists of rows as one array, whose spare places point at the last row of padding."""
-    table = np.full((len(rows), slots), length - 1, np.int32)
-    for place, chosen in zip(table, rows, strict=True):
-        place[: len(chosen)] = chosen
-    return table
+    return np.array([padded(one.astype(np.int32), slots, length - 1) for one in rows])
 
 
-def pack_layout(data: Observations, length: int, order: int, slots: Any, groups: int) -> Layout:
-    padding = length - 1
-    ends_of_groups: Any = np.full((2, groups, order), padding, np.int32)
-    first, last = ends_of_groups
-    starts, ends, lags = data.step[data.starts, None], data.step[data.ends, None], np.arange(order)
-    first[: len(starts)] = np.where(starts + lags <= ends, starts + lags, padding)
-    last[: len(starts)] = np.where(starts + lags <= ends, ends - lags, padding)
-    return Layout(slots, first, last)
+def pack_layout(data: Observations, series: Series, order: int, slots: Any, groups: int) -> Layout:
+    padding, lags = len(series.age) - 1, np.arange(max(order, *(p.lags for p in series.model)))
+    starts, ends = data.step[data.starts], data.step[data.ends]
+    rows = np.stack([starts + lags[:, None], ends - lags[:, None]]).astype(np.int32)
+    first, last = padded(np.where(rows[0] <= ends, rows, padding), groups, padding).mT
+    return Layout(slots, first[:, :order], last)
 
 
 def stack(trees: Sequence[Tree], dtype: str = "float64") -> Tree:

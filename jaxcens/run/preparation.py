@@ -7,16 +7,15 @@ import numpy as np
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
+from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.variables import State
-from jaxcens.core.sampler.problem import Layout, Plan, Problem
+from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.io.data.observations import Observations
-from jaxcens.run import packing
+from jaxcens.run import packing, padding
 from jaxcens.run.choices import (
-    can_condense,
     choose_plan,
     choose_tuning,
     choose_warmup,
-    integrates_missing,
 )
 from jaxcens.run.scaling import Scaling
 from jaxcens.run.segments import side_by_side
@@ -40,61 +39,54 @@ class Prepared(NamedTuple):
         return Problem(series, prior, layout, self.stacked.tuning)
 
 
-def _slots(datasets: Sequence[Observations], settings: Settings, length: int) -> list[Any]:
+def _slots(
+    datasets: Sequence[Observations], settings: Settings, model: Model, plan: Plan, length: int
+) -> list[Any]:
     """The steps with no measured row."""
-    latent, colours = (
-        [np.bincount(data.step, data.y.measured) == 0 for data in datasets],
-        settings.order + 1,
-    )
+    latent = [np.bincount(data.step, data.y.measured) == 0 for data in datasets]
+    colours = settings.order + 1
     if settings.method != "exact":
         return side_by_side(latent, settings.order, length)
-    condensed = can_condense(datasets, settings)
-    each = [packing.by_colour(rows, colours, condensed) for rows in latent]
+    each = [packing.by_colour(rows, colours, plan.condensed) for rows in latent]
     needed = max(len(rows) for one in each for rows in one)
-    fine = _CONDENSED_SLOTS if condensed else _NOISY_SLOTS if datasets[0].noisy else ()
-    slots = packing.slot_count(needed, -(-length // colours), fine)
+    fine = _CONDENSED_SLOTS if plan.condensed else () if model.banded else _NOISY_SLOTS
+    slots = padding.slot_count(needed, -(-length // colours), fine)
     return [packing.table_of(one, slots, length) for one in each]
 
 
-def _layouts(datasets: Sequence[Observations], settings: Settings, length: int) -> list[Layout]:
-    groups, tables = max(len(data.starts) for data in datasets), {}
-    if integrates_missing(datasets, settings):
+def _tables(
+    datasets: Sequence[Observations], settings: Settings, model: Model, plan: Plan, length: int
+) -> dict[str, Any]:
+    """The fields of each `Layout` whose size the whole batch decides."""
+    tables = {"slots": _slots(datasets, settings, model, plan, length)}
+    if plan.integrate_missing:
         masks = [data.y.missing for data in datasets]
         tables["segments"] = side_by_side(masks, settings.order, length)
-    if datasets[0].noisy:
+    if not model.banded:
         rows = [np.flatnonzero(~data.y.measured) for data in datasets]
-        size = packing.slot_count(max(map(len, rows)), length, _NOISY_SLOTS)
+        size = padding.slot_count(max(map(len, rows)), length, _NOISY_SLOTS)
         tables["noisy"] = packing.table_of(rows, size, length)
-    if settings.slow:
-        tables["ends"] = packing.table_of([data.ends for data in datasets], groups, length)
-    return [
-        packing.pack_layout(datasets[i], length, settings.order, slots, groups)._replace(
-            **{name: table[i] for name, table in tables.items()}
-        )
-        for i, slots in enumerate(_slots(datasets, settings, length))
-    ]
+    return tables
 
 
 def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
     if len({data.box_cox.power and "known" for data in datasets}) > 1:
         raise InputError("These series differ in their use of boxcox; fit each kind apart.")
-    length = packing.padded_length(max(map(len, datasets)))
-    kinds = {(data.y.unknown_limit.any(), data.step[-1] + 1 < len(data)): data for data in datasets}
-
-    problems, starts, scalings = [], [], []
-    for data, layout in zip(datasets, _layouts(datasets, settings, length), strict=True):
-        scaling = Scaling.of(data, settings.prior)
-        series = scaling.series(packing.pack_series(data, length, settings, [*kinds.values()]))
-        prior = scaling.prior(settings.prior, data, scaling)
-        if not data.y.unknown_limit.any():
-            nothing: Any = np.zeros(2)
-            prior = prior._replace(limit_range=nothing)
+    model, length = model_of(settings, *datasets), padding.padded_length(max(map(len, datasets)))
+    plan = choose_plan(datasets, settings, model)
+    tables = _tables(datasets, settings, model, plan, length)
+    groups = max(len(data.starts) for data in datasets)
+    replicates = any(packing.shares_steps(data, model) for data in datasets)
+    problems, starts, scalings = [], [], [Scaling.of(data, settings.prior) for data in datasets]
+    for place, (data, scaling) in enumerate(zip(datasets, scalings, strict=True)):
+        series = scaling.series(packing.pack_series(data, model, length, replicates))
+        prior = scaling.prior(model, data, settings, scaling)
+        own = {name: table[place] for name, table in tables.items()}
+        layout = packing.pack_layout(data, series, settings.order, None, groups)._replace(**own)
         problems.append((series, prior, layout))
-        starts.append(starting_state(data, series, scaling, settings))
-        scalings.append(scaling)
+        starts.append(starting_state(data, settings, scaling, series, prior))
     start = packing.stack(starts, settings.dtype)
-    plan = choose_plan(datasets, start, settings)
-    tuning = choose_tuning(datasets, start, plan, settings.dtype)
+    tuning = choose_tuning(datasets, model, start, plan, settings.dtype)
     stacked = Problem(*packing.stack(problems, settings.dtype), tuning)
-    warmup = choose_warmup(datasets, start, tuning, settings)
+    warmup = choose_warmup(datasets, model, start, tuning, settings)
     return Prepared(plan, stacked, start, scalings, warmup)

@@ -1,7 +1,6 @@
 """Run chains in batches over cores and devices, in chunks short enough to interrupt."""
 
 import functools
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +13,7 @@ from jaxcens.core.model.parameters import jitter_size
 from jaxcens.core.sampler import driver
 from jaxcens.core.sampler.driver import Chunk, Draw, Variant
 from jaxcens.core.tunings.compiling import double_precision, run_once
-from jaxcens.run import machine
+from jaxcens.run import batches, machine
 from jaxcens.run.packing import pick
 from jaxcens.run.preparation import Prepared
 from jaxcens.run.schedule import Schedule
@@ -34,9 +33,9 @@ _FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
 def _lane_count(
     total: int, rows: int, columns: int, workers: int, on_cpu: int = _CACHE_ROWS
 ) -> int:
-    """Chains in a batch: as few batches as fit, and the same number for each worker."""
-    most = max(1, machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows)
-    lanes = math.ceil(total / (workers * math.ceil(total / (most * workers))))
+    """Chains in a batch."""
+    most = machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows
+    lanes = batches.even_size(total, most, workers)
     return lanes + -lanes % 8 * (lanes > 32)  # whole vectors
 
 
@@ -55,9 +54,12 @@ def _streams(
     return np.array(keys), np.array(words) / 2**32
 
 
-class ByRow(NamedTuple):
+class Sampled(NamedTuple):
+    """In scaled units, with a leading axis over the series."""
+
+    draws: Draw  # then by chain and draw
     completed: Float[np.ndarray, "*series row"]  # the first chain's last w
-    outlier: Float[np.ndarray, "*series row"]  # the chance of being one; empty without outliers
+    shares: dict[str, Float[np.ndarray, "*series row"]]  # of the sweeps that each tally counted
 
 
 class Run:
@@ -74,7 +76,7 @@ class Run:
         columns = series.X.shape[-2] + settings.order
         room = _SHARED_SLOTS if len(numbers) == 1 else _CACHE_ROWS
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
-        if prepared.start.signal is not None:
+        if not series.model.banded:
             on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
@@ -86,14 +88,16 @@ class Run:
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
         compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
         tuning = jax.tree.map(lambda part: part.item(), compiled_in)
-        last = prepared.start.signal is not None and self.lanes >= _SIDE_BY_SIDE
-        self.program = Variant(
+        last = not series.model.banded and self.lanes >= _SIDE_BY_SIDE
+        self.variant = Variant(
             prepared.plan, settings.store, block, len(numbers) == 1, tuning, last
         )
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
         self.completed = np.empty((len(numbers), series.age.shape[-1]))
-        self.outlying = np.zeros((self.total, series.age.shape[-1] * settings.outliers))
+        tallied = (values.name for values in series.model.rows if values.tally)
+        self.shares = {name: np.zeros((self.total, series.age.shape[-1])) for name in tallied}
+        self.batches = batches.cut(self.total, self.lanes)
         self.output: Draw = jax.tree.map(
             lambda leaf: np.empty(
                 (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
@@ -102,33 +106,28 @@ class Run:
         )
 
     def arguments(self, batch: int) -> tuple[Any, ...]:
-        """A short last batch repeats its last chain, to keep the shape."""
-        lanes = np.minimum(batch * self.lanes + np.arange(self.lanes), self.total - 1)
-        series, chain = np.divmod(lanes, self.settings.chains)
+        series, chain = np.divmod(self.batches[batch], self.settings.chains)
         start = pick(self.prepared.start, series)
         keys, uniforms = _streams(
             self.settings.seed, self.numbers[series], chain, jitter_size(pick(start, 0))
         )
-        problem = self.prepared.problem(0 if self.program.shared else series)
-        device = machine.devices()[0]
-        problem, keys, start, uniforms = jax.device_put(
-            (problem, keys, start, uniforms.astype(self.settings.dtype)),
-            device,
-        )
+        problem = self.prepared.problem(0 if self.variant.shared else series)
+        given = problem, keys, start, uniforms.astype(self.settings.dtype)
+        problem, keys, start, uniforms = jax.device_put(given, machine.devices()[0])
         scatter = uniforms if self.prepared.scattered else None
         warmup = np.array(self.prepared.warmup, self.settings.dtype)
         with run_once(self.small):
             quick = self.rows < 2**14
-            start, sums = driver.begin(self.program, problem, start, scatter, warmup, quick=quick)
+            start, sums = driver.begin(self.variant, problem, start, scatter, warmup, quick=quick)
         return problem, keys, start, sums
 
     def run_batch(self, batch: int, progress: Progress) -> None:
         problem, keys, states, sums = self.arguments(batch)
-        advance = functools.partial(driver.advance, self.program, problem, keys, quick=self.small)
+        advance = functools.partial(driver.advance, self.variant, problem, keys, quick=self.small)
         nothing: Any = np.zeros(3, np.int32)
         advance(states, sums, Chunk(*nothing))  # so that compiling does not set the pace
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
-        count, counted_from, before = chains.stop - chains.start, 0, np.zeros(())
+        count, warm, warmed = chains.stop - chains.start, 0, states
         for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
             machine.check_stop()
             counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
@@ -137,13 +136,12 @@ class Run:
                 kept = slice(step.place, step.place + step.draws)
                 for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
                     whole[chains, kept] = np.asarray(part)[:count, : step.draws]
-            elif states.outlying is not None and step.done < self.prepared.warmup:
-                counted_from = step.done + step.sweeps
-                before = np.asarray(states.outlying)
+            elif step.done < self.prepared.warmup:
+                warm, warmed = step.done + step.sweeps, states
             progress.add(count * step.sweeps)
-        if states.outlying is not None:
-            sweeps = self.schedule.sweeps - counted_from
-            self.outlying[chains] = (np.asarray(states.outlying) - before)[:count] / sweeps
+        for name, shares in self.shares.items():
+            counted = np.asarray(states[name]) - np.asarray(warmed[name])
+            shares[chains] = counted[:count] / (self.schedule.sweeps - warm)
         series, chain = np.divmod(np.arange(chains.start, chains.stop), self.settings.chains)
         self.completed[series[chain == 0]] = np.asarray(states.latent)[:count][chain == 0]
 
@@ -154,17 +152,15 @@ def run_chains(
     numbers: Int[np.ndarray, " series"],
     progress: bool = False,
     workers: int | None = None,
-) -> tuple[Draw, ByRow]:
-    """Draws in scaled units, with leading axes (series, chain, draw); and what is kept by row.
-
-    A chain's random stream depends on the seed, its series' number and its own index alone.
-    """
+) -> Sampled:
+    """A chain's random stream depends on the seed, its series' number and its own index alone."""
     workers = workers or machine.worker_count()
     with double_precision():
         run = Run(prepared, settings, numbers, workers)
-    batches = range(math.ceil(run.total / run.lanes))
     with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
-        machine.in_threads(functools.partial(run.run_batch, progress=bar), batches, workers)
+        machine.in_threads(
+            functools.partial(run.run_batch, progress=bar), range(len(run.batches)), workers
+        )
     shape = (len(numbers), settings.chains)
-    draws = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), run.output)
-    return draws, ByRow(run.completed, run.outlying.reshape(*shape, run.outlying.shape[1]).mean(1))
+    draws, shares = jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), (run.output, run.shares))
+    return Sampled(draws, run.completed, {name: each.mean(1) for name, each in shares.items()})

@@ -1,17 +1,20 @@
 """Work in units where the residuals have sd 1 and the predictors are orthonormal."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.prior import Prior
+from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import Units
-from jaxcens.core.model.parameters import present
+from jaxcens.core.model.part import UNITS, Model, model_of
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Named, Series, State
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.text.dates import is_dated
+
+Tree = TypeVar("Tree", bound=Named)
 
 
 class Scaling(NamedTuple):
@@ -25,8 +28,7 @@ class Scaling(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, prior: Prior) -> "Scaling":
-        if data.smooths:
-            return cls.of(data.without_curves(), prior)._with_curves(data)
+        whole, data = data, data.without_curves()
         seen = ~data.y.missing
         y, (q, r) = data.y.recorded[seen], np.linalg.qr(data.X[seen])
         # Positive pivots make the basis, and so the draws, the same in any units.
@@ -38,7 +40,8 @@ class Scaling(NamedTuple):
         if not spread > 1e-13 * np.abs(y).max():
             spread = float(np.sqrt(prior.sigma2_scale) or np.abs(y).max() or 1)
         time_unit = float(np.nanmedian(data.gaps)) if data.uneven and data.age.any() else 1.0
-        return cls(centre, spread, centre * np.linalg.solve(r, constant), basis, time_unit)
+        found = cls(centre, spread, centre * np.linalg.solve(r, constant), basis, time_unit)
+        return found if data is whole else found._with_curves(whole)
 
     def _with_curves(self, data: Observations) -> "Scaling":
         """Free them of the other columns and, by a rotation that keeps the prior, of each other."""
@@ -60,43 +63,24 @@ class Scaling(NamedTuple):
         return cls(0.0, 1.0, np.zeros(coefs), np.eye(coefs), 1.0)
 
     def series(self, series: Series) -> Series:
-        return series._replace(
-            lower=(series.lower - self.centre) / self.scale,
-            upper=(series.upper - self.centre) / self.scale,
-            X=_any(self.basis.T) @ series.X,
-            gap=None if series.gap is None else series.gap / self.time_unit,
-            known_noise=None if series.known_noise is None else series.known_noise / self.scale,
-            centre=None if series.centre is None else (series.centre - self.centre) / self.scale,
-            known_power=None if series.known_power is None else series.known_power * self.scale,
-        )
+        return self._converted(series, self._reduced)._replace(X=self.basis.T @ series.X)
 
-    def prior(self, prior: Prior, data: Observations, fitted: "Scaling") -> Hyperparameters:
+    def prior(
+        self, model: Model, data: Observations, settings: Settings, fitted: "Scaling"
+    ) -> Hyperparameters:
         """The prior in these units. `fitted` supplies the defaults that depend on the data."""
-        names, free = data.without_curves().names, data.unpenalised
-        mean, precision = (
-            np.zeros(len(free)),
-            self.basis[free].T @ prior.precision(names) @ self.basis[free],
-        )
-        mean[free] = prior.mean(names)
-        known = 0 if data.known_noise is None or prior.sigma2_scale else data.known_noise
+        prior, names, free = settings.prior, data.without_curves().names, data.unpenalised
+        mean, basis = np.zeros(len(free)), self.basis[free]
+        mean[free], precision = prior.mean(names), basis.T @ prior.precision(names) @ basis
         values = {
             "beta_mean": np.linalg.solve(self.basis, mean - self.offset) / self.scale,
             "beta_precision": precision if prior.conjugate else precision * self.scale**2,
             "conjugate_rank": (~prior.is_flat(names)).sum() if prior.conjugate else 0,
-            "sigma2_shape": prior.sigma2_shape,
-            "sigma2_scale": prior.sigma2_scale / self.scale**2,
-            "log_tau_mean": np.log((prior.tau_median or fitted.time_unit) / self.time_unit),
-            "log_tau_sd": prior.tau_log_sd,
-            "log_slow_mean": np.log(slow_tau_median(data, prior) / self.time_unit),
-            "log_slow_sd": prior.slow_tau_log_sd,
-            "power_mean": prior.power_mean * self.scale,
-            "power_sd": prior.power_sd * self.scale,
-            "group_sd_scale": (prior.group_sd_scale or fitted.scale) / self.scale,
-            "limit_range": (np.array(prior.limit_range) - self.centre) / self.scale,
-            "known_noise": (np.nanmedian(known) / self.scale) ** 2,
-            "in_smooth": data.in_smooth,
         }
-        return Hyperparameters(**{k: _any(np.asarray(v, float)) for k, v in values.items()})
+        for part in model:
+            values |= part.hyperparameters(data, settings, fitted.scale, fitted.time_unit)
+        stated = Hyperparameters(**{name: np.asarray(v, float) for name, v in values.items()})
+        return self._converted(stated, self._reduced)
 
     def inverse(self) -> "Scaling":
         basis = np.linalg.inv(self.basis)
@@ -105,29 +89,27 @@ class Scaling(NamedTuple):
 
     def restore(self, state: State) -> State:
         """A state, or any array of states, in the user's units."""
-        units = {parameter.name: parameter.units for parameter in present(state)}
-        if state.latent is not None:
-            units["latent"] = Units(response=1, located=True)
-        for name in ("signal", "slow"):
-            if getattr(state, name) is not None:
-                units[name] = Units(response=1)
-        changes = {name: self._restored(getattr(state, name), units[name]) for name in units}
-        return state._replace(**changes)
+        return self._converted(state, self._restored)
 
-    def _restored(self, value: Any, units: Units) -> Any:
-        factor = self.scale**units.response * self.time_unit**units.time
+    def _converted(self, named: Tree, convert: Callable[[Any, Any, Units], Any]) -> Tree:
+        each = ((name, UNITS[name]) for name in named if any(UNITS.get(name, ())))
+        return named._replace(
+            **{
+                name: convert(named[name], self.scale**u.response * self.time_unit**u.time, u)
+                for name, u in each
+            }
+        )
+
+    def _restored(self, value: Any, factor: Any, units: Units) -> Any:
         if units.of_predictors:
             return value @ (factor * self.basis.T) + self.offset
         return self.centre * units.located + factor * value
 
-
-def slow_tau_median(data: Observations, prior: Prior) -> float:
-    if prior.slow_tau_median or (data.time is not None and is_dated(data.time)):
-        return prior.slow_tau_median or 2 * 365.25
-    span = data.age.max() if data.time is None else np.ptp(data.time)
-    return float(span / 5 or 1)
+    def _reduced(self, value: Any, factor: Any, units: Units) -> Any:
+        return (value - self.centre * units.located) / factor
 
 
-def _any(array: np.ndarray) -> Any:
-    """Pytrees hold NumPy arrays until JAX is called, which their annotations cannot say."""
-    return array
+def stated_prior(data: Observations, settings: Settings) -> Hyperparameters:
+    """In the user's units."""
+    units, fitted = Scaling.identity(len(data.names)), Scaling.of(data, settings.prior)
+    return units.prior(model_of(settings, data), data, settings, fitted)

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, UInt32
 
-from jaxcens.base.settings import Settings
+from jaxcens.core.model.part import Model
 from jaxcens.core.model.simulation import draw_series
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.tunings import compiling
@@ -37,8 +37,8 @@ def draw_latent(
 
 
 def draw_like(
-    random: np.random.Generator, data: Observations, settings: Settings, states: State
+    random: np.random.Generator, data: Observations, model: Model, states: State
 ) -> Float[np.ndarray, "sample row"]:
     """New latent series with the predictors, times and groups of `data`."""
-    series = packing.pack_series(data, packing.padded_length(len(data)), settings)
+    series = packing.pack_series(data, model)
     return draw_latent(random, series, states)[:, : len(data)]

@@ -1,16 +1,15 @@
 """The starting point: feasible generalised least squares, with the limits taken as values."""
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import FirstEstimates
 from jaxcens.core.model.parameters import first_state
+from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Series, State
 from jaxcens.io.data.observations import Observations
-from jaxcens.run.scaling import Scaling, slow_tau_median
+from jaxcens.run.scaling import Scaling
 
 Vector = Float[np.ndarray, " size"]
 
@@ -47,28 +46,17 @@ def feasible_gls(
 
 
 def starting_state(
-    data: Observations, series: Series, scaling: Scaling, settings: Settings
+    data: Observations, settings: Settings, scaling: Scaling, series: Series, prior: Hyperparameters
 ) -> State:
-    """In the units of `series`, which `scaling` has been applied to."""
-    box_cox = data.box_cox._replace(power=data.box_cox.power or 0.0)
-    y = (box_cox.from_logs(data.y.recorded, None) - scaling.centre) / scaling.scale
-    X = np.asarray(series.X)
-    beta, free = np.zeros(len(X)), data.unpenalised
+    """In the units of `series` and `prior`, which `scaling` has been applied to."""
+    y = (
+        data.box_cox.from_logs(data.y.recorded, data.box_cox.power or 0) - scaling.centre
+    ) / scaling.scale
+    X, free = np.asarray(series.X), data.unpenalised
+    beta = np.zeros(len(X))
     beta[free], sigma2, rho = feasible_gls(y, X[free, : len(y)], settings.order)
     latent = np.where(np.asarray(series.age) < 0, series.lower, beta @ X)
     latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)], y)
-    limit = None
-    if series.unknown_limit is not None:
-        bound = data.y.recorded[data.y.unknown_limit]
-        least, most = settings.prior.limit_range
-        limit = np.clip(bound[0] if len(bound) else 0, least, most)
-        latent[np.asarray(series.unknown_limit)] = limit = (limit - scaling.centre) / scaling.scale
-    slow_tau = slow_tau_median(data, settings.prior) / scaling.time_unit
-    state: Any = first_state(FirstEstimates(data, settings, beta, sigma2, rho, limit, slow_tau))
-    return state._replace(
-        latent=latent,
-        weight=np.ones_like(latent) if settings.heavy_tails else None,
-        signal=np.zeros_like(latent) if data.noisy else None,
-        slow=np.zeros_like(latent) if settings.slow else None,
-        outlying=np.zeros_like(latent) if settings.outliers else None,
-    )
+    state = first_state(series.model, FirstEstimates(data, settings, prior, y, beta, sigma2, rho))
+    rows = {values.name: np.full_like(latent, values.start) for values in series.model.rows}
+    return state._replace(latent=latent, **rows)

@@ -100,7 +100,7 @@ def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
         with mock.patch.object(machine, "devices", lambda: [card]):
             run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
         arrays = *run.arguments(0), driver.Chunk(*np.ones(3, np.int32))
-        return _compiled(driver.advance, (run.program,), arrays)
+        return _compiled(driver.advance, (run.variant,), arrays)
 
 
 def launches(text: str) -> dict[str, int]:

@@ -10,11 +10,8 @@ from typer.testing import CliRunner
 import choptank
 import jaxcens as jc
 from bench.sites import sites
-from jaxcens.base.settings import Settings
 from jaxcens.cli.app import app
-from jaxcens.io.data.arrange import arrange
 from jaxcens.report.sentences import in_words
-from jaxcens.run.choices import by_length
 
 QUICK = {"chains": 2, "draws": 400, "warmup": 100}
 
@@ -110,13 +107,6 @@ def test_chances_in_words():
         "a rise is likely",
         "a rise is about as likely as a fall",
     ]
-
-
-def test_short_series_do_not_pay_for_a_long_one():
-    lengths = [60, 5000, *[100] * 40, 4800]
-    datasets = [arrange(np.zeros(n), noise=True) for n in lengths]
-    assert by_length(datasets, Settings()) == [[1, 42], [0, *range(2, 42)]]
-    assert by_length(datasets[2:], Settings(draws=5, warmup=5)) == [list(range(41))]
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
+from jaxcens.core.model.part import Role
 from jaxcens.io.data.censored import Censored
 from jaxcens.run import machine
 
@@ -58,7 +59,7 @@ class _Shares(NamedTuple):
 def _augmented(fit: Fitted) -> Fitted:
     w = fit.augmented()
     data = dataclasses.replace(fit.data, y=Censored(w, w))
-    return dataclasses.replace(fit, data=data, draws=fit.draws._replace(limit=None, power=None))
+    return dataclasses.replace(fit, data=data, draws=fit.model.of(~Role.BOUNDS).own(fit.draws))
 
 
 def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFrame, float]]:

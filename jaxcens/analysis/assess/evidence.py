@@ -14,15 +14,13 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
-from jaxcens.core.model import components
-from jaxcens.core.model.parameters import Unconstrained, present
+from jaxcens.core.model.parameters import Unconstrained
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import State
-from jaxcens.core.parts.regression import BETA
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.prior_scale import slope_sd
 from jaxcens.run import machine
-from jaxcens.run.scaling import Scaling
+from jaxcens.run.scaling import stated_prior
 
 _SAMPLES, _TAILS = 1024, 5.0  # the proposal is Student-t with this many degrees of freedom
 
@@ -71,10 +69,8 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
     size = len(ellipse.centre)
     particles, samples = likelihood.sizes(mean, _SAMPLES * (1 if size <= _EVEN_UP_TO else 4))
     z, log_proposal = _proposals(samples, size, seed)
-    units = Scaling.identity(len(data.names))
-    prior = units.prior(settings.prior, data, Scaling.of(data, settings.prior))
     free = ellipse.centre + z @ ellipse.root
-    states, log_prior = machine.call(_each_with_prior, form, prior, free)
+    states, log_prior = machine.call(_each_with_prior, form, stated_prior(data, settings), free)
     log_weight = likelihood.at_each(states, particles).sum(1) + log_prior - log_proposal
     log_weight[np.isnan(log_weight)] = -np.inf  # overflow, far out in the proposal's tails
     weight = np.exp(log_weight - log_weight.max())
@@ -91,11 +87,9 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
 def require_evidence(fit: Fitted) -> None:
     if fit.settings.method != "exact":
         raise InputError("A Bayes factor needs the true posterior; fit with method='exact'.")
-    if not set(present(fit.draws)) <= {BETA, *components.PARAMETERS} or fit.data.box_cox.power:
-        raise InputError(
-            "There are no Bayes factors with smooths, pooled intercepts, boxcox or an estimated "
-            "limit; use compare."
-        )
+    for part in fit.model:
+        if not part.integrable:
+            raise InputError(f"There are no Bayes factors with {part.title}; use compare.")
     fit.require_draws("A Bayes factor")
 
 

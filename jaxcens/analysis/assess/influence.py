@@ -68,13 +68,11 @@ def downweighted(idata: AnyResult, below: float = 0.5) -> pd.DataFrame:
         True
     """
     fit, below = fitted(idata), require_number("below", below)
-    if not fit.settings.heavy_tails:
+    if not fit.model.tails:
         raise InputError(
             "Normal innovations have no weights; fit with innovations='t', or with outliers=True."
         )
-    weights = with_stored(fit).weight if fit.weight is None else fit.weight
-    assert weights is not None
-    mean = weights.mean((0, 1))
+    mean = (fit if "weight" in fit.rows else with_stored(fit)).rows["weight"].mean((0, 1))
     rows = np.flatnonzero((mean < below) & ~fit.data.y.missing)
     return row_table(fit.data, rows, {"weight": mean[rows]}).sort_values("weight")
 

@@ -1,9 +1,10 @@
 """The paper's jackknife: refit on the past alone, and predict the next row."""
 
 import dataclasses
-from typing import Any
+import functools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import scipy.special
@@ -15,11 +16,21 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted, require_fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
-from jaxcens.core.model import kalman
-from jaxcens.core.model.components import state_space
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model import innovations, kalman
+from jaxcens.core.model.parameters import with_rows
+from jaxcens.core.model.part import Role
+from jaxcens.core.model.variables import (
+    Series,
+    State,
+    bounds,
+    errors,
+    log_jacobian,
+    regression_mean,
+)
+from jaxcens.core.numerics import truncated_normal
+from jaxcens.core.parts.checking import check_model
 from jaxcens.core.tunings import compiling
-from jaxcens.io.data.checks import check_model
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.transform import has_power
 from jaxcens.run import machine, packing
 
@@ -61,19 +72,6 @@ class Jackknife:
         return f"Jackknife of {self.table['residual'].count()} rows: {scores}"
 
 
-def _log_probability(lower: Any, upper: Any, centre: Any, scale: Any, nu: Any) -> np.ndarray:
-    """log P(lower ≤ W ≤ upper) for a normal or Student-t W, or its density where they are equal."""
-    import scipy.stats
-
-    distribution, shape = (scipy.stats.norm, ()) if nu is None else (scipy.stats.t, (nu,))
-    low, high = (lower - centre) / scale, (upper - centre) / scale
-    # Mirror the interval into the left tail, where probabilities keep their digits.
-    near, far = distribution.logcdf([np.minimum(high, -low), np.minimum(low, -high)], *shape)
-    with np.errstate(divide="ignore"):
-        mass = near + np.log1p(-np.exp(far - near))
-    return np.where(lower == upper, distribution.logpdf(low, *shape) - np.log(scale), mass)
-
-
 def jackknife(
     idata: AnyResult, start: int | None = None, *, draws: int = 500, progress: bool = True
 ) -> Jackknife:
@@ -81,7 +79,8 @@ def jackknife(
 
     The parameters for row t come from the rows before it. The residuals are the paper's: they
     standardise one augmented series, so they are random where rows are censored or missing, and
-    they are NaN if ν ≤ 2. The log score uses the observations alone.
+    they are NaN if ν ≤ 2. The log score uses the observations alone. Under `boxcox` it is that of
+    the values' logarithms, and each draw's prediction is on the scale of its own power.
 
     Args:
         idata: A result of `fit` or `fit_table`, or the path of a saved one.
@@ -104,13 +103,11 @@ def jackknife(
         raise InputError(
             "The jackknife needs one series with known limits; use residuals or criteria."
         )
-    if data.noisy and (settings.heavy_tails or not settings.order):
+    if data.noisy and not settings.order and data.replicate is not None:
         raise InputError(
-            "Beneath noise the jackknife needs normal innovations, no outliers and an order of 1 "
-            "or more; use residuals or criteria."
+            "With replicates beneath noise the jackknife needs an order of 1 or more; use "
+            "residuals or criteria."
         )
-    if has_power(data.y.transform):
-        raise InputError("The jackknife needs one scale, not boxcox; use residuals or criteria.")
     start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
     if start >= len(data):
         raise InputError(f"start is {start} but there are {len(data)} rows; give a smaller one.")
@@ -118,49 +115,68 @@ def jackknife(
         check_model(data.take(np.arange(start)), settings)
     except InputError as error:
         raise InputError(f"The first {start} rows cannot be fitted; raise start. {error}") from None
-    augmented, series = with_stored(fit).augmented(), packing.pack_series(data, len(data), settings)
+    if has_power(steps := data.y.transform):  # or each refit would centre its own scale
+        steps = (*steps[:-1], ("centre", data.box_cox.centre), steps[-1])
+        data = dataclasses.replace(data, y=Censored(**data.y.arrays(), transform=steps))
+    last = packing.pick(with_stored(fit).whole_states(np.array([0]), np.array([-1])), 0)
+    series, width = packing.pack_series(data, fit.model), max(settings.order, 1)
     rows, scores = np.arange(start, len(data)), []
     for some in np.array_split(rows, -(-len(rows) * len(data) // _BATCH_ROWS)):
         pasts = [data.take(np.arange(row)) for row in some]
         for row, refit in zip(some, sample(pasts, settings, some.tolist(), progress), strict=True):
-            scores.append(_score(fit, series, require_fitted(refit), augmented, row))
+            window = functools.partial(_window, np.s_[row - width : row + 1])
+            given = jax.tree.map(window, series), with_rows(last, window)
+            scores.append(_score(*given, require_fitted(refit)))
     columns = dict(zip(("mean", "sd", "residual", "log_score"), np.array(scores).T, strict=True))
     return Jackknife(row_table(data, rows, columns))
 
 
+def _window(rows: slice, values: np.ndarray) -> np.ndarray:
+    return values[..., rows] if values.ndim else values
+
+
 @compiling.Program
-def _next_error(
-    pair: Series, states: State, pasts: Float[Array, "kind sample lag"]
-) -> tuple[Float[Array, "kind sample"], Float[Array, " sample"]]:
-    """The mean and variance of the second row's error, given the state on the first."""
+def _predict_last_row(
+    series: Series, augmented: State, states: State, pasts: Float[Array, "sample lag"]
+) -> tuple[Float[Array, " sample"], ...]:
+    """For each draw: the paper's (25) and (26), the residual, and the row's log probability."""
+    model, nu = series.model, series.model.degrees_of_freedom
+    measured = series._replace(lower=0 * series.gap, upper=0 * series.gap)  # so the noise is finite
 
-    def one(state: State, pasts: Float[Array, "lag kind"]) -> tuple[Array, Array]:
-        model = state_space(pair, state)
-        row = packing.pick(model, 1)
-        known = kalman.predicted_covariance(row, kalman.zero_state(model, axes=2))
-        variance = kalman.signal(row, kalman.signal(row, known)) + row.noise
-        before = pasts if len(pasts) else kalman.zero_state(model, 2)
-        return kalman.signal(row, kalman.transition(row, before)), state.sigma2 * variance
+    def one(state: State, own_past: Array) -> tuple[Array, ...]:
+        moving = model.of(Role.BOUNDS)
+        state = moving.follow(series, augmented, state._replace(latent=augmented.latent))[0]
+        space = kalman.state_space(measured, state)
+        row, mean = packing.pick(space, -1), regression_mean(series, state)[-1]
 
-    return jax.vmap(one, (0, 1), (1, 0))(states, pasts.T)
+        def mean_after(past: Array) -> Array:
+            before = past if len(past) == len(zero) else jnp.append(0, past)  # at order 0
+            return mean + kalman.signal(row, kalman.transition(row, before))
+
+        def variance(weight: Array) -> Array:
+            each = kalman.weighted(series, state, row, weight)
+            known = kalman.predicted_covariance(each, kalman.zero_state(space, axes=2))
+            return state.sigma2 * (kalman.signal(row, kalman.signal(row, known)) + each.noise)
+
+        zero, past = kalman.zero_state(space), errors(series, state)[-2::-1][: len(own_past)]
+        past = jnp.where(jnp.isnan(past), own_past, past) if model.banded else own_past
+        log_chance, weight = (x[:, 0] for x in innovations.weight_mixture(nu(state), jnp.zeros(1)))
+        sd, interval = jnp.sqrt(jax.vmap(variance)(weight)), packing.pick(bounds(series, state), -1)
+        each = log_chance + truncated_normal.log_probability(mean_after(own_past), sd, *interval)
+        score = jax.nn.logsumexp(each) + (log_jacobian(series, state) + 0 * series.gap)[-1]
+        spread = variance(1 - 2 / jnp.median(nu(states)) if model.tails else jnp.ones(()))
+        return mean_after(past), spread, state.latent[-1] - mean_after(past), score
+
+    return jax.vmap(one)(states, pasts)
 
 
-def _score(
-    fit: Fitted, series: Series, refit: Fitted, augmented: np.ndarray, row: int
-) -> tuple[float, float, float, float]:
-    y, everything = fit.data.y, refit.spread(refit.size)
-    state: Any = packing.pick(refit.draws, everything)
-    past = own_past = refit.last_error[everything][:, 0]
-    if not fit.data.noisy:
-        lags = row - 1 - np.arange(past.shape[1])
-        given = augmented[lags] - state.beta @ series.X[:, lags]
-        past = np.where(np.isnan(given), own_past, given)
-    zeros: Any = np.zeros(2)  # as if both were measured, so that the noise is finite
-    pair = packing.pick(series, np.s_[..., row - 1 : row + 1])._replace(lower=zeros, upper=zeros)
-    errors, variance = machine.call(_next_error, pair, state, np.stack([past, own_past]))
-    mean, centre = state.beta @ series.X[:, row] + errors
-    nu = np.inf if state.nu is None else float(np.median(state.nu))
-    sd = np.sqrt(variance.mean() / (1 - 2 / nu) + mean.var()) if nu > 2 else np.nan
-    each = _log_probability(y.lower[row], y.upper[row], centre, np.sqrt(variance), state.nu)
-    score = scipy.special.logsumexp(each) - np.log(len(each))
-    return mean.mean(), sd, (augmented[row] - mean.mean()) / sd, score
+def _score(series: Series, augmented: State, refit: Fitted) -> tuple[float, float, float, float]:
+    everything = refit.spread(refit.size)
+    states, pasts = packing.pick(refit.draws, everything), refit.last_error[everything][:, 0]
+    mean, variance, residual, each = machine.call(
+        _predict_last_row, series, augmented, states, pasts
+    )
+    nu = refit.model.degrees_of_freedom(states)
+    spread = (mean if np.isnan(residual).any() else residual).var()
+    sd = np.sqrt(variance.mean() + spread) if nu is None or np.median(nu) > 2 else np.nan
+    return mean.mean(), sd, residual.mean() / sd, scipy.special.logsumexp(each) - np.log(len(each))

@@ -1,7 +1,6 @@
 """Where each row lies in its distribution given all the other rows."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +14,11 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted, smoothed_weight
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.settings import STORABLE
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
+from jaxcens.core.model.parameters import with_rows
 from jaxcens.core.model.variables import Series, State, bounds
 from jaxcens.core.tunings import compiling
-from jaxcens.run import machine, packing
+from jaxcens.run import batches, machine, packing
+from jaxcens.run.padding import padded
 
 _DRAWS, _BATCH = 2000, 2**16
 
@@ -61,21 +62,16 @@ def loo_pit(idata: AnyResult, *, seed: int = 0) -> pd.DataFrame:
     assert fit.log_likelihood is not None
     fit.require_draws("Each transform")
     data, (chain, draw) = fit.data, fit.spread(_DRAWS)
-    length, seen = packing.padded_length(len(data)), np.flatnonzero(~data.y.missing)
-    series, lanes = packing.pack_series(data, length, fit.settings), max(1, _BATCH // length)
+    series, seen = packing.pack_series(data, fit.model), np.flatnonzero(~data.y.missing)
 
-    def run(first: int) -> np.ndarray:
-        some = np.minimum(first + np.arange(lanes), len(chain) - 1)
-        w, spare = fit.latent(chain[some], draw[some]), ((0, 0), (0, length - len(data)))
-        states: Any = packing.pick(fit.draws, (chain[some], draw[some]))
-        weight = (
-            None
-            if fit.weight is None
-            else np.pad(fit.weight[chain[some], draw[some]], spare, "edge")
+    def run(some: np.ndarray) -> np.ndarray:
+        states = fit.whole_states(chain[some], draw[some])
+        return np.asarray(
+            _below(series, with_rows(states, lambda x: padded(x, len(series.age), 1)))
         )
-        return np.asarray(_below(series, states._replace(latent=np.pad(w, spare), weight=weight)))
 
-    below = np.concatenate(machine.in_threads(run, range(0, len(chain), lanes)))[: len(chain)]
+    each = batches.cut(len(chain), max(1, _BATCH // len(series.age)))
+    below = np.concatenate(machine.in_threads(run, each))[: len(chain)]
     weights, pareto_k = smoothed_weights(fit.log_likelihood[chain, draw].T)
     low, high = np.einsum("rs,ser->er", weights, below[..., seen])
     share = np.random.default_rng([require_whole("seed", seed, 0), 1]).random(len(seen))

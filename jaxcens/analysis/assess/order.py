@@ -16,8 +16,9 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import STORABLE, Settings
+from jaxcens.core.model.part import Role, model_of
+from jaxcens.core.parts.checking import check_model
 from jaxcens.core.tunings.compiling import run_once
-from jaxcens.io.data.checks import check_model
 from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.noise import has_replicates, with_noise
 from jaxcens.io.data.types import Predictors, Response
@@ -61,7 +62,7 @@ def select_order(
     each = [settings.changed(order=order, store=STORABLE) for order in range(most + 1)]
     check_model(data, each[-1])
     # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
-    apart = has_replicates(data) or settings.outliers or settings.slow
+    apart = has_replicates(data) or len(model_of(settings, data).of(Role.NOISE | Role.PROCESS)) > 1
     plain = with_noise(data, False) if data.estimates_noise and not apart else data
     if progress:
         announce(describe_data(data))

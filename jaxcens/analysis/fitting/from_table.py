@@ -15,7 +15,7 @@ from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.input_options import Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.io.data.checks import check_and_warn
+from jaxcens.core.parts.checking import check_and_warn
 from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Times
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.observing import select_rows

@@ -15,15 +15,17 @@ from jaxcens.base.doubts import Ignore
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
-from jaxcens.base.settings import Settings
-from jaxcens.core.model.parameters import disperse, jitter_size
-from jaxcens.core.model.variables import State, bounds, with_rows
+from jaxcens.base.settings import ADDED, Settings
+from jaxcens.core.model.parameters import disperse, jitter_size, with_rows
+from jaxcens.core.model.part import Role
+from jaxcens.core.model.variables import State, bounds
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Info, sweep
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.types import Frequency, Labels, Noise, Predictors, Response, Times
 from jaxcens.run import packing
 from jaxcens.run.packing import pick
+from jaxcens.run.padding import padded
 from jaxcens.run.preparation import prepare
 from jaxcens.run.scaling import Scaling
 
@@ -62,11 +64,7 @@ class Kernel:
         if X is not None:
             problem = problem._replace(series=problem.series._replace(X=self._predictors(X)))
         if y is not None:
-            if (
-                plan.method != "exact"
-                or state.limit is not None
-                or problem.series.centre is not None
-            ):
+            if plan.method != "exact" or problem.series.model.of(Role.BOUNDS):
                 raise InputError(
                     "New y needs the exact sampler, known limits and no boxcox; make a new kernel."
                 )
@@ -97,7 +95,9 @@ class Kernel:
             (y.lower, y.upper) if isinstance(y, Censored) else y if isinstance(y, tuple) else (y, y)
         )
         series, scaling, found = self._problem.series, self._scaling, []
-        for new, old, end in zip(pair, series[:2], (-jnp.inf, jnp.inf), strict=True):
+        for new, old, end in zip(
+            pair, (series.lower, series.upper), (-jnp.inf, jnp.inf), strict=True
+        ):
             scaled = (jnp.asarray(new, float) - scaling.centre) / scaling.scale
             found.append(self._placed("y", jnp.where(jnp.isnan(scaled), end, scaled), old))
         return found
@@ -115,14 +115,7 @@ def _every_row_latent(problem: Problem, lower: Array, upper: Array) -> Problem:
 
 
 def _resized(state: State, rows: int) -> State:
-    def resize(values: Array | None) -> Array | None:
-        return (
-            None
-            if values is None
-            else jnp.pad(values[:rows], (0, max(rows - len(values), 0)), "edge")
-        )
-
-    return with_rows(state, resize)
+    return with_rows(state, functools.partial(padded, size=rows))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 6))
@@ -135,15 +128,16 @@ def _step(
     state: State,
     new_values: bool,
 ) -> tuple[State, Info]:
-    assert state.latent is not None
-    lower, upper = problem.series.lower, problem.series.upper
-    scaled: Any = _resized(inverse.restore(state), len(lower))
+    scaled = _resized(inverse.restore(state), len(problem.series.age))
+    lower, upper = bounds(problem.series, scaled)
     # Changing units rounds, which must not move a measured value or cross a limit.
-    within = jnp.clip(scaled.latent, *bounds(problem.series, scaled._replace(limit=None)))
-    moved, info = sweep(plan, problem, key, scaled._replace(latent=within))
-    restored: Any = _resized(scaling.restore(moved), len(state.latent))
-    measured = (lower == upper)[: len(state.latent)] & (not new_values and state.power is None)
-    return restored._replace(latent=jnp.where(measured, state.latent, restored.latent)), info
+    moved, info = sweep(
+        plan, problem, key, scaled._replace(latent=scaled.latent.clip(lower, upper))
+    )
+    restored = _resized(scaling.restore(moved), len(state.latent))
+    still = (lower == upper) & (lower == bounds(problem.series, moved)[0]) & (not new_values)
+    latent = jnp.where(still[: len(state.latent)], state.latent, restored.latent)
+    return restored._replace(latent=latent), info
 
 
 @documenting(Arrangement, Settings, Feedback, others=MODEL_OPTIONS)
@@ -183,7 +177,7 @@ def gibbs(
         >>> state.rho.shape
         (1,)
     """
-    require_known("option", options, MODEL_OPTIONS)
+    require_known("option", options, [*MODEL_OPTIONS, *ADDED])
     settings = Settings.of({"order": order, "method": method, **options})
     data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
     prepared = prepare([data], settings)

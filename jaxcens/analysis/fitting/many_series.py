@@ -20,9 +20,9 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
+from jaxcens.core.parts.checking import check_and_warn, check_model
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.data.checks import check_and_warn, check_model
 from jaxcens.io.data.description import describe_batch
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.spacing import UNEVEN

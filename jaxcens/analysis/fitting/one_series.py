@@ -1,6 +1,7 @@
 """`fit`: one data set, from arrays."""
 
 import dataclasses
+import inspect
 import sys
 from typing import Any
 
@@ -11,14 +12,15 @@ from jaxcens.analysis.results.arviz_io import Result, as_result
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.health import concerns
 from jaxcens.analysis.results.overlooked_noise import warn_of_noise
+from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import ConvergenceWarning, warn
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import STORABLE, Settings
+from jaxcens.base.settings import ADDED, STORABLE, Settings
+from jaxcens.core.parts.checking import check_and_warn
 from jaxcens.io.data.arrange import arrange
-from jaxcens.io.data.checks import check_and_warn
 from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.types import Frequency, Labels, Noise, Predictors, Response, Times
@@ -54,12 +56,14 @@ def fit(
     store: tuple[str, ...] = STORABLE,
     ignore: Ignore = None,
     progress: bool = True,
+    **options: object,
 ) -> Result:
     """Sample the posterior of a censored regression with autocorrelated errors.
 
     Args:
         y: A `Censored`, or anything that `censor` reads.
         X: The predictors, without the intercept. A DataFrame's columns name them.
+        **options: Those of any part that you have added to the model.
 
     Returns:
         The installed ArviZ's own object: `InferenceData` in 0.23, `xarray.DataTree` in 1.x.
@@ -73,7 +77,8 @@ def fit(
         >>> jc.summary(jc.fit(sim.y)).index.tolist()
         ['beta[Intercept]', 'sigma2', 'rho[1]']
     """
-    settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
+    require_known("option", options, [*inspect.signature(fit).parameters, *ADDED])
+    settings, arrangement = Settings.among(locals()).changed(**options), Arrangement.among(locals())
     data = checked_data(y, X, arrangement, settings, ignore)
     found = fit_observations(data, settings, progress)
     with ignoring(Feedback.among(locals()).ignore):

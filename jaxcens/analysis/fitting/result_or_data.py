@@ -32,4 +32,4 @@ def data_and_settings(y: Any, X: Any, options: Mapping[str, Any]) -> tuple[Obser
         raise InputError(f"A result holds its own data; leave out {listed(given)}.")
     fit = fitted(y)
     data = fit.data if noise is None else with_noise(fit.data, noise)
-    return data, Settings.of(vars(fit.settings) | {"warmup": None} | others)
+    return data, fit.settings.changed(**{"warmup": None} | others)

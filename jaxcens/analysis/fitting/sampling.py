@@ -8,12 +8,15 @@ import numpy as np
 
 from jaxcens.analysis.results.fitted import Fitted, Unfitted, imputed_rows, require_fitted
 from jaxcens.base.settings import STORABLE, Settings
-from jaxcens.core.sampler.driver import Draw
+from jaxcens.core.model.part import model_of
+from jaxcens.core.model.variables import State
 from jaxcens.io.data.observations import Observations
-from jaxcens.run.choices import by_length
+from jaxcens.run.batches import Need, plan
+from jaxcens.run.choices import sampling_cost
 from jaxcens.run.packing import pick
+from jaxcens.run.padding import padded
 from jaxcens.run.preparation import prepare
-from jaxcens.run.runner import ByRow, run_chains
+from jaxcens.run.runner import Sampled, run_chains
 from jaxcens.run.scaling import Scaling
 
 
@@ -27,7 +30,8 @@ def sample(
     """All the data sets, in batches of like length. `numbers` name their random streams."""
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     found: dict[int, Fitted | Unfitted] = {}
-    for some in by_length(datasets, settings):
+    cost = sampling_cost(datasets[0], settings)
+    for some, *_ in plan([Need(None, len(data), cost) for data in datasets]):
         fits = sample_batch([datasets[i] for i in some], settings, streams[some], progress, workers)
         found |= zip(some, fits, strict=True)
     return [found[index] for index in range(len(datasets))]
@@ -45,13 +49,13 @@ def sample_batch(
 
     Streams beyond the data sets' fill spare places, and their draws are dropped.
     """
-    spare = [datasets[-1]] * (len(streams) - len(datasets))
-    prepared = prepare([*datasets, *spare, *like], settings)
+    places = padded(np.arange(len(datasets)), len(streams))
+    prepared = prepare([*(datasets[i] for i in places), *like], settings)
     settings = settings.changed(warmup=prepared.warmup)
-    draws, by_row = run_chains(prepared, settings, streams, progress, workers)
+    found = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
     return [
-        _restored(data, settings, pick(draws, i), prepared.scalings[i], slots[i], pick(by_row, i))
+        _restored(data, settings, pick(found, i), prepared.scalings[i], slots[i])
         for i, data in enumerate(datasets)
     ]
 
@@ -69,13 +73,9 @@ def with_stored(fit: Fitted) -> Fitted:
 
 
 def _restored(
-    data: Observations,
-    settings: Settings,
-    draw: Draw,
-    scaling: Scaling,
-    slots: np.ndarray,
-    by_row: ByRow,
+    data: Observations, settings: Settings, found: Sampled, scaling: Scaling, slots: np.ndarray
 ) -> Fitted | Unfitted:
+    draw = found.draws
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
         precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
         return Unfitted(
@@ -83,7 +83,7 @@ def _restored(
             f"the posterior; {precision}give a tighter prior or a simpler model."
         )
     y, imputed, log_likelihood = data.y, None, None
-    parameters = scaling.restore(draw.parameters)
+    parameters = scaling.restore(model_of(settings, data).own(draw.parameters))
     if draw.imputed is not None:
         rows = imputed_rows(data)
         order = np.argsort(slots)
@@ -95,15 +95,15 @@ def _restored(
     if draw.log_likelihood is not None:
         log_likelihood = np.take(draw.log_likelihood, np.flatnonzero(~y.missing), -1)
         log_likelihood -= np.log(scaling.scale) * y.measured[~y.missing]
+    by_row = scaling.restore(State(**draw.rows, **found.shares))
     return Fitted(
         data,
         settings,
-        parameters if y.unknown_limit.any() else parameters._replace(limit=None),
+        parameters,
         np.asarray(draw.accepted),
         np.asarray(draw.last_error[:, :, : len(data.starts)] * scaling.scale),
         imputed,
-        None if draw.weight is None else np.asarray(draw.weight[..., : len(data)]),
+        {name: values[..., : len(data)] for name, values in by_row.items()},
         log_likelihood,
-        completed=scaling.centre + scaling.scale * by_row.completed[: len(data)],
-        outlier=by_row.outlier[: len(data)] if settings.outliers else None,
+        completed=scaling.centre + scaling.scale * found.completed[: len(data)],
     )

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxcens.analysis.results.fitted import is_stationary
-from jaxcens.base.arguments import require_number
+from jaxcens.base.arguments import require_known, require_number
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import Parameter
-from jaxcens.core.model.parameters import BY_NAME
+from jaxcens.core.model.part import BY_NAME, PARTS, Role, parts_with
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.arrange import arrange
@@ -27,15 +27,22 @@ def _vector(name: str, values: Any) -> np.ndarray:
     return vector
 
 
+def added_parameters() -> list[str]:
+    """Those of the parts that bring their own options, and so are in no signature."""
+    return [parameter.name for part in PARTS if part.options for parameter in part.parameters]
+
+
 def stated_among(arguments: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
-    """Those of a function's arguments that are parameters."""
+    """Those of a function's arguments that are parameters, with its `**parameters`."""
+    require_known("argument", arguments["parameters"], [*arguments, *added_parameters()])
+    arguments = {**arguments, **arguments["parameters"]}
     return {name: arguments[name] for name in BY_NAME if name in arguments and name not in left_out}
 
 
 def _checked(parameter: Parameter, value: Any) -> Any:
-    if parameter.axis:
-        return _vector(parameter.name, () if value is None and parameter.axis == "lag" else value)
-    optional = value is None and parameter.name in State._field_defaults
+    if parameter.axis and (value is not None or parameter.name in ("beta", "rho")):
+        return _vector(parameter.name, () if value is None and parameter.name == "rho" else value)
+    optional = value is None and parameter.name != "sigma2"
     return None if optional else require_number(parameter.name, value, parameter.above)
 
 
@@ -79,16 +86,21 @@ def arranged_for(
     return data, settings_for(data, state, Settings(order=bandwidth(state))), state
 
 
+def options_for(stated: Mapping[str, Any]) -> dict[str, Any]:
+    """The switches of the parts whose parameters these are."""
+    return dict(part.switch for part in parts_with(stated) if part.switch)
+
+
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
-    """With the components that `state` has."""
-    if (state.slow_sd is None) != (state.slow_tau is None):
-        raise InputError("A slow process needs both slow_sd and slow_tau; give the other too.")
-    if not data.noisy and (state.noise_nu or state.slow_sd):
-        raise InputError("Outliers and a slow process need measurement noise; give noise_sd too.")
+    """With the parts that `state` has."""
+    for part in parts_with(state).of(Role.PROCESS | Role.NOISE):
+        names = [parameter.name for parameter in part.parameters]
+        if not state.keys() >= set(names):
+            raise InputError(f"A model with {part.title} needs {' and '.join(names)}; give all.")
+        if not data.noisy:
+            raise InputError(
+                f"A model with {part.title} needs measurement noise; give noise_sd too."
+            )
     if (state.power is None) == (data.box_cox.power is None):
         raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
-    return settings.changed(
-        innovations="normal" if state.nu is None else "t",
-        outliers=state.noise_nu is not None,
-        slow=state.slow_sd is not None,
-    )
+    return settings.changed(**options_for(state))

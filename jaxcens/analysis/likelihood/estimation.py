@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,13 +15,13 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import expectation_propagation as ep
-from jaxcens.core.model.parameters import Free, Unconstrained
-from jaxcens.core.model.process import error_variance
-from jaxcens.core.model.variables import Series, State, with_rows
+from jaxcens.core.model.parameters import Free, Unconstrained, parameters_alone
+from jaxcens.core.model.part import Model
+from jaxcens.core.model.variables import Series, State
 from jaxcens.core.tunings import compiling, kernels
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
-from jaxcens.run import machine, packing
+from jaxcens.run import batches, machine, packing, padding
 from jaxcens.run.preparation import prepare
 from jaxcens.run.scaling import Scaling
 
@@ -30,6 +29,7 @@ _TOLERANCE = 1e-6  # of the gradient, where the residuals have sd 1
 _NEAR = 1e-4  # the log likelihood that a Newton step may still promise at a maximum
 _FLAT = 1e-2  # information, under which a parameter on the log scale has run to its edge
 _ROWS, _BYTES_A_ROW = 2**14, 2**11  # in a batch on a CPU; and what a row takes on a GPU
+_COST = 6e3  # of a row, in sweeps
 _TINY = 256  # rows in all, which are not worth optimising the program for
 _MOST_NU = 2e3  # the normal distribution, for any purpose
 
@@ -57,16 +57,16 @@ def heights(
 
     def one(series: Series, form: Unconstrained, free: Free, sites: ep.Sites) -> Any:
         rest: Any = 0
-        if form.like.nu is None:
+        if not (tails := series.model.tails):
             settled, rest = ep.settled_sites(series, form.state(free), sites, parallel)
             sites = jax.tree.map(lambda *both: jnp.where(jnp.isfinite(rest), *both), settled, sites)
 
         def log_likelihood(free: Free) -> Array:
             state = form.state(free)
-            if state.nu is None:
+            if not tails:
                 return ep.log_likelihood(series, state, sites, parallel)
-            if "nu" in form.names:  # or it would run on for ever where the tails are light
-                state = state._replace(nu=jnp.minimum(state.nu, _MOST_NU))
+            if tails.name in form.names:  # or it would run on for ever where the tails are light
+                state = state._replace(**{tails.name: jnp.minimum(state[tails.name], _MOST_NU)})
             return closed_form.student_log_likelihood(series, state, parallel)
 
         with kernels.fusing(False):
@@ -122,24 +122,22 @@ def _maximum(data: Observations, settings: Settings, state: State, *found: Any) 
 def arguments(datasets: Sequence[Observations], settings: Settings) -> tuple[Any, ...]:
     """The scalings, and then what `heights` takes, at the start."""
     prepared = prepare(datasets, settings)
-    like = with_rows(prepared.start, lambda _: None)
+    like = parameters_alone(prepared.start)
     form = Unconstrained(like, Unconstrained.of(packing.pick(like, 0), settings).names)
-    sites = ep.Sites.at_limits(prepared.start.latent)  # type: ignore[arg-type]
+    sites = ep.Sites.at_limits(prepared.start.latent)
     return packing.stack(prepared.scalings), prepared.stacked.series, form, _free(form), sites
 
 
-def _propagation_error(data: Observations, state: State) -> float:
+def _propagation_error(data: Observations, model: Model, state: State) -> float:
     """About how many standard errors expectation propagation is off by.
 
     Each pair of correlated censored neighbours adds a little bias, which outgrows the standard
     error as the series lengthens. The factor was measured against Monte Carlo maxima.
     """
     censored = ~data.y.measured & ~data.y.missing
-    lagged: Any = min(np.abs(state.rho).sum(), 1)
-    if state.tau is not None:
-        lagged = np.exp(-np.nan_to_num(data.gaps[1:]) / state.tau)
-    if state.noise_sd is not None:
-        lagged = lagged / (1 + state.noise_sd**2 / error_variance(packing.stack([state])))
+    lagged = model.correlation(
+        state, np.nan_to_num(data.gaps[1:]) if data.uneven else data.step_length
+    )
     return 0.005 * float(np.sqrt(((censored[1:] & censored[:-1]) * lagged**2).sum()))
 
 
@@ -161,40 +159,28 @@ def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> 
 def _maximise_batch(
     datasets: Sequence[Observations], settings: Settings, size: int, tolerated: float
 ) -> list[Maximum]:
-    """Spare places repeat the last series, so that batches share their programs."""
-    spare = [datasets[-1]] * (size - len(datasets))
-    scalings, series, form, start, sites = arguments([*datasets, *spare], settings)
-    normal = settings.innovations == "normal"
-    exact = [closed_form.has_closed_form(data, settings.order, normal) for data in datasets]
-    if normal or any(exact):
+    places = padding.padded(np.arange(len(datasets)), size)
+    scalings, series, form, start, sites = arguments([datasets[i] for i in places], settings)
+    model, free = series.model, np.array(start)
+    exact = [closed_form.has_closed_form(data, settings.order, model) for data in datasets]
+    gradients, information = 0 * free, np.zeros((*free.shape, free.shape[1]))
+    if not model.tails or any(exact):
         free, values, gradients, information = _climb(series, form, start, sites)
-    else:
-        free, gradients, information = (
-            np.array(start),
-            0 * np.array(start),
-            np.zeros((*start.shape, start.shape[1])),
-        )
     states = jax.device_get(_natural(scalings, form, free))[1][1]
     for i, data in enumerate(datasets):
-        if not exact[i] and (
-            not normal or _propagation_error(data, packing.pick(states, i)) > tolerated
-        ):
+        state = packing.pick(states, i)
+        if not exact[i] and (model.tails or _propagation_error(data, model, state) > tolerated):
             own = dataclasses.replace(form, like=packing.pick(form.like, i))
             found = monte_carlo_ascent.maximise(data, settings, own)
-            if found is not None or not normal:
+            if found is not None or model.tails:
                 free[i], gradients[i], information[i] = found or (free[i], np.nan, np.nan)
     jacobians, (estimates, states) = jax.device_get(_natural(scalings, form, free))
     maxima = []
     for i, data in enumerate(datasets):
         errors = _standard_errors(information[i], gradients[i], jacobians[i], len(data.names))
-        total = (
-            float(values[i] - data.y.measured.sum() * np.log(scalings.scale[i]))
-            if exact[i]
-            else None
-        )
-        maxima.append(
-            _maximum(data, settings, packing.pick(states, i), estimates[i], *errors, total)
-        )
+        shift = data.y.measured.sum() * np.log(scalings.scale[i])
+        state, total = packing.pick(states, i), float(values[i] - shift) if exact[i] else None
+        maxima.append(_maximum(data, settings, state, estimates[i], *errors, total))
     return maxima
 
 
@@ -222,24 +208,20 @@ def maximise(
     A series that would be off by more than `tolerated` standard errors is finished by simulation.
     """
     known, workers = list(map(with_known_limits, datasets)), workers or machine.worker_count()
-    lengths = np.array([packing.padded_length(len(data)) for data in known])
-    classes, batches = np.log2(lengths.max() / lengths).astype(int) // 2, []
-    for alike in (np.flatnonzero(classes == c) for c in np.unique(classes)):
-        most = max(1, machine.batch_size(_ROWS, _BYTES_A_ROW) // lengths[alike].max())
-        count = math.ceil(len(alike) / most)
-        count = workers * math.ceil(count / workers) if len(alike) >= 16 * workers else count
-        size = math.ceil(len(alike) / count)
-        alike = alike[np.argsort(lengths[alike], kind="stable")]
-        batches += [(alike[first : first + size], size) for first in range(0, len(alike), size)]
+    rows = machine.batch_size(_ROWS, _BYTES_A_ROW)
+    needs = [
+        batches.Need(None, len(d), _COST, rows // padding.padded_length(len(d))) for d in known
+    ]
 
-    def run(batch: tuple[np.ndarray, int]) -> dict[int, Maximum]:
-        places, size = batch
-        found = _maximise_batch([known[i] for i in places], settings, size, tolerated)
-        bar.add(len(places))
-        return dict(zip(places, found, strict=True))
+    def run(bundle: batches.Bundle) -> dict[int, Maximum]:
+        some = [known[i] for i in bundle.members]
+        found = _maximise_batch(some, settings, bundle.size, tolerated)
+        bar.add(len(some))
+        return dict(zip(bundle.members, found, strict=True))
 
+    bundles = batches.plan(needs, workers if len(known) >= 16 * workers else 1)
     with Progress("Maximising the likelihood", len(known)) as bar:
         found = {
-            i: one for some in machine.in_threads(run, batches, workers) for i, one in some.items()
+            i: one for some in machine.in_threads(run, bundles, workers) for i, one in some.items()
         }
     return [_with_limit(found[i], data) for i, data in enumerate(datasets)]

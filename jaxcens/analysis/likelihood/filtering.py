@@ -1,7 +1,6 @@
 """Run the particle filter on one data set, for many parameter values."""
 
 import functools
-import math
 from typing import Any
 
 import jax
@@ -10,11 +9,12 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
+from jaxcens.core.model.part import Role, model_of
 from jaxcens.core.model.particle_filter import Prediction, predict
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
-from jaxcens.run import machine, packing
+from jaxcens.run import batches, machine, packing, padding
 from jaxcens.run.segments import side_by_side
 
 PRECISE = 4096  # particles for a single evaluation
@@ -52,39 +52,36 @@ class Likelihood:
 
     def __init__(self, data: Observations, settings: Settings, seed: int) -> None:
         self._count, self._random = len(data), np.random.default_rng(seed)
-        length = packing.padded_length(len(data))
-        self._series = packing.pack_series(data, length, settings)
+        model, length = model_of(settings, data), padding.padded_length(len(data))
+        self._series, banded, normal = (
+            packing.pack_series(data, model),
+            model.banded,
+            not model.tails,
+        )
         after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
-        chosen = (after_latent * settings.order > 0) & (
-            not data.noisy
-        )  # with noise it takes them all
-        self._short = length <= _SHORT and not data.noisy
+        chosen = (after_latent * settings.order > 0) & banded  # the filter takes them all
+        self._short = length <= _SHORT and banded
         # A core's vectors are already full of particles.
         (rows,) = side_by_side([chosen], 1, length, on_cpu=1)
         spare = -rows.shape[1] % 64 * (self._short and chosen.any())
-        self._rows = np.pad(rows, ((0, 0), (0, spare)), constant_values=length - 1)
-        normal, uncensored = (
-            not settings.heavy_tails,
-            (data.y.measured | data.y.missing).all(),
-        )
-        self.exact = bool(uncensored and normal if data.noisy else not chosen.any())
+        self._rows = padding.padded(rows, rows.shape[1] + spare, length - 1)
+        uncensored = (data.y.measured | data.y.missing).all()
+        self.exact = bool(not chosen.any() if banded else uncensored and normal)
         self._easy = self._short and (~data.y.measured).sum() <= _FEW_ROWS
-        self._steps = (length if data.noisy else self._rows.size) * (1 if normal else 8)
+        self._steps = (self._rows.size if banded else length) * (1 if normal else 8)
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
         self._bytes = 8 * (16 + settings.order) * (1 if normal else 24)
 
-    def _arguments(self, states: Any) -> tuple[Series, np.ndarray, State]:
-        series: Any = self._series
-        means = states.beta @ series.X
-        if states.group_effect is not None:
-            means += states.group_effect[:, series.group]
-        spare = max(_SHARED_LAGS - states.rho.shape[1], 0) * (self._short and states.tau is None)
-        plain = states._replace(
-            beta=np.ones((len(means), 1)),
-            rho=np.pad(states.rho, ((0, 0), (0, spare))),
-            **dict.fromkeys(("group_effect", "group_sd", "smooth_sd")),
+    def _arguments(self, states: State) -> tuple[Series, np.ndarray, State]:
+        series, model = self._series, self._series.model.of(~Role.MEAN)
+        means, order = (
+            series.model.mean(series, states, states.beta @ series.X),
+            states.rho.shape[1],
         )
-        return series._replace(X=None, group=None), means, plain
+        lags = max(order, _SHARED_LAGS * (self._short and states.tau is None))
+        rho, beta = padding.padded(np.asarray(states.rho), lags, 0), np.ones((len(means), 1))
+        plain = model.own(states)._replace(beta=beta, rho=rho)
+        return series._replace(model=model, X=None, group=None), means, plain
 
     def _run(self, states: State, particles: int, tails: bool = False) -> Prediction:
         count, particles = len(states.sigma2), 1 if self.exact else particles
@@ -94,8 +91,7 @@ class Likelihood:
         seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
         tails |= self._short and lanes == 1
 
-        def run(batch: int) -> Any:
-            chosen = np.minimum(batch * lanes + np.arange(lanes), count - 1)
+        def run(chosen: np.ndarray) -> Any:
             rows = None if self.exact else self._rows
             given = seeds[chosen], *self._arguments(packing.pick(states, chosen)), rows
             found = jax.device_get(
@@ -104,8 +100,8 @@ class Likelihood:
             bar.add(1)
             return found
 
-        with Progress("Likelihood", batches := math.ceil(count / lanes)) as bar:
-            parts = machine.in_threads(run, range(batches))
+        with Progress("Likelihood", len(each := batches.cut(count, lanes))) as bar:
+            parts = machine.in_threads(run, each)
         return jax.tree.map(lambda *part: np.concatenate(part)[:count, : self._count], *parts)
 
     def predictions(self, state: State) -> Prediction:

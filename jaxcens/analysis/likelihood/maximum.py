@@ -24,10 +24,10 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, by_text, listed,
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress, doing
-from jaxcens.base.settings import Settings
-from jaxcens.io.data.checks import check_model
+from jaxcens.base.settings import ADDED, Settings
+from jaxcens.core.model.part import BY_NAME, Model, Role, model_of
+from jaxcens.core.parts.checking import check_model
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.data.transform import has_power
 from jaxcens.io.data.types import Predictors, Response
 
 if TYPE_CHECKING:
@@ -52,7 +52,8 @@ class MaximumLikelihood:
         log_likelihood: Its value at the maximum.
         aic: Akaike's criterion.
         bic: Schwarz's criterion.
-        table: Each estimate, with its standard error from the observed information.
+        table: Each estimate, with its standard error from the observed information. Any other
+            parameter in it, such as `slow_sd` or `power`, is an attribute too.
         noise_sd: The sd of the measurement noise, where it was estimated.
 
     Examples:
@@ -73,6 +74,11 @@ class MaximumLikelihood:
     table: pd.DataFrame
     noise_sd: float | None = None
 
+    def __getattr__(self, name: str) -> float | None:
+        if name not in BY_NAME:
+            raise AttributeError(name)
+        return self.table["estimate"].get(name)
+
     @property
     def standard_errors(self) -> pd.Series:
         return self.table["se"]
@@ -82,31 +88,13 @@ class MaximumLikelihood:
         return f"{self.table}\n{scores}"
 
 
-def check_maximisable(asked: Settings, noisy: bool, power: bool, smooths: bool = False) -> None:
-    if asked.pooled:
-        raise InputError(
-            "There is no maximum likelihood with pooled intercepts; use the posterior, or give "
-            "each group its own coefficient."
-        )
-    if smooths:
-        raise InputError(
-            "There is no maximum likelihood with smooths; use the posterior, or a spline of fixed "
-            "size such as cr(x, df=4)."
-        )
-    if noisy and asked.innovations == "t":
-        raise InputError(
-            "There is no maximum likelihood for Student-t errors beneath noise; use the "
-            "posterior, or normal innovations."
-        )
-    if asked.outliers or asked.slow or power:
-        raise InputError(
-            "There is no maximum likelihood with outliers, a slow process or boxcox; use the "
-            "posterior."
-        )
-
-
-def _check(data: Observations, asked: Settings) -> None:
-    check_maximisable(asked, data.noisy, has_power(data.y.transform), bool(data.smooths))
+def check_maximisable(model: Model) -> None:
+    for part in model.of(Role.MEAN):
+        if not part.integrable:
+            raise InputError(
+                f"There is no maximum likelihood with {part.title}; use the posterior, or "
+                f"{part.instead}."
+            )
 
 
 def maximise_each(
@@ -119,13 +107,12 @@ def maximise_each(
         maximise,  # and with it optax, which is slow to import
     )
 
-    for data in datasets:
-        _check(data, asked)
+    check_maximisable(model_of(asked, *datasets))
     return maximise(datasets, _of_the_model(asked), tolerated, workers) if datasets else []
 
 
 def _of_the_model(asked: Settings) -> Settings:
-    return Settings.among({name: getattr(asked, name) for name in _SETTINGS})
+    return Settings.of({name: getattr(asked, name) for name in (*_SETTINGS, *ADDED)})
 
 
 def _trouble(found: "Maximum") -> str:
@@ -167,9 +154,9 @@ def maximum_likelihood(
     """
     from jaxcens.analysis.likelihood.estimation import with_known_limits
 
-    require_known("option", options, _OPTIONS)
+    require_known("option", options, [*_OPTIONS, *ADDED])
     data, asked = data_and_settings(y, X, options)
-    _check(data, asked)
+    check_maximisable(model_of(asked, data))
     check_model(data, settings := _of_the_model(asked))
     (found,) = maximise_each([data], settings, tolerated=_ERROR_ALONE)
     if trouble := _trouble(found):
@@ -231,12 +218,9 @@ def maximum_likelihood_many(
         >>> print(jc.maximum_likelihood_many(sim.y)["converged"].all())
         True
     """
-    require_known("option", options, [*_OPTIONS, *_OF_SAMPLING, "pooled", "progress"])
-    asked, feedback, given = (
-        Settings.among(options),
-        Feedback.among(options),
-        Arrangement.among(options),
-    )
+    require_known("option", options, [*_OPTIONS, *_OF_SAMPLING, "pooled", "progress", *ADDED])
+    asked = Settings.among(options).changed(**{k: options[k] for k in ADDED if k in options})
+    feedback, given = Feedback.among(options), Arrangement.among(options)
     with ignoring(feedback.ignore):
         datasets = checked_alike(builders_of(y, X, given), given.freq, asked, feedback.progress)
     failed = {label: one.reason for label, one in datasets.items() if isinstance(one, Unfitted)}

@@ -20,9 +20,9 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.likelihood import complete_log_likelihood
 from jaxcens.core.model.parameters import Free, Unconstrained
-from jaxcens.core.model.variables import BY_ROW, Scalar, Series, State
+from jaxcens.core.model.variables import Scalar, Series, State, log_jacobian
 from jaxcens.core.sampler.problem import Plan
-from jaxcens.core.tunings import compiling
+from jaxcens.core.tunings import compiling, kernels
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import packing
 from jaxcens.run.choices import choose_tuning
@@ -37,33 +37,37 @@ class Augmented(NamedTuple):
     series: Series
     form: Unconstrained
     ellipse: Ellipse  # centred on θ₀
-    latent: Float[Array, "sample row"]
+    hidden: dict[str, Float[Array, "sample row"]]  # w, and any weights that the filter is given
     run: Int[Array, " row"]
 
 
 def _log_ratio(augmented: Augmented, z: Free) -> Scalar:
-    def complete(z: Free) -> Float[Array, "sample row"]:
-        state = augmented.form.state(z @ augmented.ellipse.root + augmented.ellipse.centre)
-        each = jax.vmap(
-            lambda w: complete_log_likelihood(augmented.series, state._replace(latent=w))
-        )
-        return each(augmented.latent)
+    series, form, ellipse, hidden, _ = augmented
+    centre, root = map(jnp.asarray, ellipse)
 
-    change = complete(z) - complete(jnp.zeros_like(z))
+    def complete(free: Free, hidden: dict[str, Array]) -> Float[Array, " row"]:
+        states = (form.state(one)._replace(**hidden) for one in (centre, free))
+        state, log_density = series.model.follow(series, *states)
+        return complete_log_likelihood(series, state) + log_jacobian(series, state) + log_density
+
+    each = jax.vmap(complete, (None, 0))
+    change = each(z @ root + centre, hidden) - each(centre, hidden)
     by_run = jax.ops.segment_sum(
         change.T, augmented.run, len(augmented.run), indices_are_sorted=True
     )
-    return (jax.nn.logsumexp(by_run, 1) - jnp.log(len(augmented.latent))).sum()
+    return (jax.nn.logsumexp(by_run, 1) - jnp.log(len(change))).sum()
 
 
 @compiling.Program
 def _gain(augmented: Augmented, z: Free) -> tuple[Scalar, Free]:
-    return jax.value_and_grad(functools.partial(_log_ratio, augmented))(z)
+    with kernels.fusing(False):
+        return jax.value_and_grad(functools.partial(_log_ratio, augmented))(z)
 
 
 @compiling.Program
-def _state(form: Unconstrained, free: Free) -> State:
-    return form.state(free)
+def _start(series: Series, form: Unconstrained, free: Free, first: State) -> State:
+    """The first estimates, carried to these parameters."""
+    return series.model.follow(series, first, first._replace(**form.state(free)))[0]
 
 
 def _in_sds(augmented: Augmented, z: ascent.Points) -> tuple[ascent.Values, ascent.Points]:
@@ -76,22 +80,26 @@ def _within_radius(augmented: Augmented, x: ascent.Points) -> tuple[ascent.Value
     return gain, gradient / np.cosh(x / _RADIUS) ** 2
 
 
-def _latent_draws(
+def _hidden_draws(
     data: Observations, settings: Settings, prepared: Prepared, state: State, stream: int
-) -> Any:
-    """Draws of the whole latent series at fixed parameters."""
-    plan, problem = Plan("augment"), prepared.problem(0)
-    start = packing.stack([state])._replace(**{n: getattr(prepared.start, n) for n in BY_ROW})
-    tuning = choose_tuning([data], start, plan, settings.dtype)
+) -> dict[str, Any]:
+    """Of the whole latent series and its weights, at fixed parameters."""
+    (series, _, layout, _), start = prepared.problem(0), packing.stack([state])
+    plan = Plan(fixed=tuple(parameter.name for parameter in series.model.parameters))
+    tuning = choose_tuning([data], series.model, start, plan, settings.dtype)
     fixed = prepared._replace(
         plan=plan, stacked=prepared.stacked._replace(tuning=tuning), start=start, scattered=False
     )
-    count = 1 if data.y.measured.all() else int(np.clip(2**19 // len(data), 64, 500))
+    known = data.y.measured.all() and (series.model.banded or not series.model.tails)
+    count = 1 if known else int(np.clip(2**19 // len(data), 64, 500))
     short = settings.changed(draws=count, thin=4, store=("imputed",))
-    imputed: Any = run_chains(fixed, short, np.array([stream + 1]))[0].imputed
-    latent = np.tile(problem.series.lower, (short.chains * count, 1))
-    latent[:, problem.layout.latent_rows] = imputed.reshape(len(latent), -1)
-    return latent
+    found: Any = run_chains(fixed, short, np.array([stream + 1])).draws
+    latent = np.tile(state.latent, (short.chains * count, 1))
+    latent[:, layout.latent_rows] = found.imputed.reshape(len(latent), -1)
+    rows = {} if series.model.banded else found.rows  # a band's weights are integrated out
+    return {"latent": latent} | {
+        name: values.reshape(latent.shape) for name, values in rows.items()
+    }
 
 
 def maximise(
@@ -109,10 +117,12 @@ def maximise(
     series = prepared.problem(0).series
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
-    run: Any = (np.cumsum(depends_on_past == 0) - 1) * (not data.noisy)  # noise joins them all
+    run: Any = (np.cumsum(depends_on_past == 0) - 1) * series.model.banded  # or all are joined
     for number in range(_ROUNDS):
-        state = jax.device_get(_state(form, ellipse.centre))
-        draws = _latent_draws(data, settings, prepared, state, number)
+        state = jax.device_get(
+            _start(series, form, ellipse.centre, packing.pick(prepared.start, 0))
+        )
+        draws = _hidden_draws(data, settings, prepared, state, number)
         augmented = jax.device_put(Augmented(series, form, ellipse, draws, run))
         origin = np.zeros((1, len(ellipse.centre)))
         x, gain, _ = ascent.maximise(functools.partial(_within_radius, augmented), origin, 2e-3)

@@ -40,6 +40,7 @@ def log_likelihood(
     group: Labels | None = None,
     particles: int = PRECISE,
     seed: int = 0,
+    **parameters: Numbers,
 ) -> Float[np.ndarray, " row"]:
     """log p(y_t | y_<t) for each row, with earlier censored and missing values integrated out.
 
@@ -68,6 +69,7 @@ def log_likelihood(
         group: A label for each row, as for `fit`.
         particles: The filter's size. It is used only where a row follows a latent one.
         seed: The same seed gives the same answer.
+        **parameters: Those of any part that you have added to the model.
 
     Returns:
         One number for each row.

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
 from jaxcens.analysis.prediction.any_times import draw_errors
 from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
-from jaxcens.analysis.prediction.forecast import Draws, mean_of
+from jaxcens.analysis.prediction.forecast import Draws
 from jaxcens.analysis.prediction.future_rows import group_index
 from jaxcens.analysis.prediction.support import Mask
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
@@ -24,7 +24,7 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Feedback
 from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
-from jaxcens.core.model.process import signal_variance
+from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
 from jaxcens.io.data.types import Label, Table
@@ -37,7 +37,7 @@ _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
 
 def has_means(fit: Fitted) -> bool:
     """The exponential of a Student-t value has none."""
-    return fit.draws.nu is None or transform.is_linear(fit.data.y.transform)
+    return not fit.model.of(Role.SIGNAL).tails or transform.is_linear(fit.data.y.transform)
 
 
 def days_to_average(
@@ -80,8 +80,7 @@ def _yearly_draws(
     else:
         states = fit.thinned(_DRAWS)
     # Outliers count as faults of measurement, so only the noise's scale enters.
-    noise = np.asarray(0 * states.sigma2 if states.noise_sd is None else states.noise_sd)
-    variance = signal_variance(states) + noise**2
+    variance, noise = fit.model.variance(states), np.sqrt(fit.model.of(Role.NOISE).variance(states))
     found, place = [], np.cumsum(wanted) - 1
     for year in years:
         rows = np.flatnonzero(days.year == year)
@@ -98,7 +97,7 @@ def _yearly_draws(
         total = np.zeros((len(multipliers), len(variance)))
         for start in range(0, len(rows), _CHUNK):
             some = slice(start, start + _CHUNK)
-            mean = mean_of(states, X[some], index)
+            mean = fit.mean_at(states, X[some], index)
             if realised:
                 mean += errors[:, place[rows[some]]]
                 values = fit.original(

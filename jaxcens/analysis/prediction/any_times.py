@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.analysis.fitting.sampling import with_stored
-from jaxcens.analysis.prediction.forecast import Draws, Forecast, as_forecast, draw_noise, mean_of
+from jaxcens.analysis.prediction.forecast import Draws, Forecast, as_forecast, draw_noise
 from jaxcens.analysis.prediction.future_rows import (
     Future,
     group_index,
@@ -30,9 +30,9 @@ from jaxcens.base.input_options import Feedback
 from jaxcens.base.progress import doing
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.base.sizes import require_at_most
-from jaxcens.core.model.components import state_space
-from jaxcens.core.model.kalman import Filter
-from jaxcens.core.model.variables import Series, State, degrees_of_freedom
+from jaxcens.core.model.kalman import Filter, state_space
+from jaxcens.core.model.part import Role
+from jaxcens.core.model.variables import Series, State
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.censored import Censored
@@ -41,7 +41,7 @@ from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.data.types import Label, Noise, Numbers, Table, Times
 from jaxcens.io.formulas.expressions import find_column
 from jaxcens.io.text.dates import as_numbers
-from jaxcens.run import machine, packing
+from jaxcens.run import batches, machine, packing
 
 _VALUES = 2**24  # draws times rows, by default
 _BATCH = 2**16  # the same for one call on a core
@@ -104,7 +104,7 @@ def predict(
     count = usual if draws is None else require_whole("draws", draws, 1)
     machine.require_memory(16 * count * len(rows.X), "ask for fewer draws or rows")
     states, latent = draw_errors(random, fit, index, rows.time, count)
-    latent += mean_of(states, rows.X, index)
+    latent += fit.mean_at(states, rows.X, index)
     latent += draw_noise(random, fit, states, noise, len(rows.X))
     return as_forecast(fit, index, rows, states, latent, floor, ceiling)
 
@@ -140,33 +140,32 @@ def draw_errors(
     """Posterior draws of the parameters, each with the errors but for noise at these times."""
     y = fit.data.y
     lacks = fit.imputed is None and not (y.measured | y.missing).all()
-    if lacks or (fit.weight is None and fit.settings.heavy_tails):
+    if lacks or (fit.model.tails and "weight" not in fit.rows):
         fit = with_stored(fit)
     chain, draw = (np.resize(part, count) for part in fit.spread(count))
     states, merged = packing.pick(fit.draws, (chain, draw)), _merged(fit, group, times)
-    length = packing.padded_length(len(merged.old))
-    series = packing.pack_series(merged.data, length, fit.settings.changed(pooled=False))
+    model = fit.model.of(Role.ERRORS)
+    series = packing.pack_series(
+        merged.data, model, replicates=merged.data.step[-1] + 1 < len(merged.old)
+    )
+    length = len(series.age)
     lanes = min(count, max(1, machine.batch_size(_BATCH, 8 * 32) // length))
     seeds = random.integers(2**32, size=(count, 2), dtype=np.uint32)
     seen, found = np.flatnonzero(~merged.data.y.missing), np.empty((count, len(merged.new)))
 
-    def run(first: int) -> None:
-        some = np.minimum(first + np.arange(lanes), count - 1)
-        state, errors = packing.pick(states, some), np.zeros((lanes, length))
-        if fit.imputed is None:
-            w = fit.data.box_cox.from_logs(y.recorded[None], state.power)
-        else:
-            w = fit.latent(chain[some], draw[some])
-        rows = merged.old[seen]
-        errors[:, seen] = w[:, rows] - mean_of(state, fit.data.X[rows], group)
-        if (nu := degrees_of_freedom(state)) is not None and fit.weight is not None:
-            own = fit.weight[chain[some], draw[some]]
-            state = state._replace(weight=_weights(seeds[first], merged, nu, own, length))
+    def run(some: np.ndarray) -> None:
+        whole, errors = fit.whole_states(chain[some], draw[some]), np.zeros((lanes, length))
+        rows, state = merged.old[seen], model.own(packing.pick(states, some))
+        errors[:, seen] = whole.latent[:, rows] - fit.mean_at(whole, fit.data.X[rows], group)
+        if (nu := model.degrees_of_freedom(state)) is not None:
+            state = state._replace(
+                weight=_weights(seeds[some[0]], merged, nu, whole.weight, length)
+            )
         given = not machine.on_cpu(), seeds[some], series, state, errors
         drawn = _smooth_each(*given, quick=count * length < 2**22)
         found[some] = np.asarray(drawn)[:, merged.new]
 
-    machine.in_threads(run, range(0, count, lanes))
+    machine.in_threads(run, batches.cut(count, lanes))
     return states, found
 
 
@@ -181,7 +180,7 @@ def _smooth_each(
     def one(seed: Array, state: State, errors: Array) -> Array:
         found = Filter.of(state_space(series, state), parallel)
         random = Stream(jax.random.wrap_key_data(seed, impl="threefry2x32"), errors.dtype, 0)
-        normals = random.normal(len(found.model.blocks) + 1, len(errors))
+        normals = random.normal(len(found.space.blocks) + 1, len(errors))
         return found.draw_signal(errors, state.sigma2**0.5 * normals)
 
     return jax.vmap(one)(seeds, states, errors)
@@ -205,24 +204,24 @@ def _merged(fit: Fitted, group: int, times: Any) -> _Merged:
     else:
         old, new = _places(data, rows, times)
     places, grid = np.concatenate([old, new]).astype(float), fit.draws.tau is None
-    if grid and fit.settings.order:
+    stepped = fit.settings.order or (fit.model.of(Role.PROCESS) and not data.uneven)
+    if grid and stepped:
         remedy = "predict nearer to the record"
         require_at_most("The number of steps to those times", np.ptp(places), _MOST_STEPS, remedy)
         places = np.append(places, np.setdiff1d(np.arange(places.min(), places.max()), places))
     order = np.argsort(places, kind="stable")
     source = np.pad(rows, (0, len(places) - len(rows)), constant_values=-1)[order]
     seen = np.where((source < 0) | data.y.missing[source], np.nan, 0)
-    known = np.zeros(len(data)) if data.known_noise is None else data.known_noise
+    known = data.known_noise
     merged = Observations(
         Censored(seen, seen),
         np.empty((len(order), 0)),
         (),
         source,
         np.zeros(len(order), int),
-        time=None if grid and not fit.settings.slow else places[order] * data.step_length,
+        time=places[order] * data.step_length,
         replicate=np.diff(places[order], prepend=-np.inf) == 0,
-        known_noise=known[source],
-        estimates_noise=data.estimates_noise,
+        known_noise=None if known is None else known[source],
     )
     where = np.argsort(order)[len(rows) : len(rows) + len(new)]
     return _Merged(merged, source, where)

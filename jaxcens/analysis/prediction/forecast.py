@@ -15,11 +15,13 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import per_row
 from jaxcens.base.rows import refuse_rows
+from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import Series, State
 from jaxcens.io.data import transform
 from jaxcens.io.data.types import Label, Noise, Numbers, Predictors, Times
 from jaxcens.io.text.dates import as_numbers, is_dated
-from jaxcens.run.packing import padded_length, pick
+from jaxcens.run import padding
+from jaxcens.run.packing import pick
 from jaxcens.run.simulated_series import draw_latent
 
 Draws = Float[np.ndarray, "sample step"]
@@ -124,16 +126,9 @@ def forecast(
     chain, draw = (np.tile(part, repeats) for part in fit.spread(_LEAST_DRAWS))
     states = pick(fit.draws, (chain, draw))
     errors = _errors(random, fit, index, future, states, fit.last_error[chain, draw, index])
-    latent = mean_of(states, future.X, index) + errors
+    latent = fit.mean_at(states, future.X, index) + errors
     latent += draw_noise(random, fit, states, noise, len(future.ahead))
     return as_forecast(fit, index, future, states, latent, floor, ceiling)
-
-
-def mean_of(states: State, X: Float[np.ndarray, "step coef"], group: int) -> Draws:
-    mean = np.asarray(states.beta) @ X.T
-    if states.group_effect is not None:
-        mean += np.asarray(states.group_effect)[:, [group]]
-    return mean
 
 
 def as_forecast(
@@ -158,7 +153,7 @@ def as_forecast(
         else per_row(edge, given, future.ahead.shape)
         for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
     )
-    unbounded = fit.settings.heavy_tails and any(name == "log" for name, _ in steps_back)
+    unbounded = fit.model.tails and any(name == "log" for name, _ in steps_back)
     original = fit.original(states, latent)
     return Forecast(
         latent,
@@ -176,16 +171,17 @@ def draw_noise(
     random: np.random.Generator, fit: Fitted, states: State, noise: Any, rows: int
 ) -> Draws | float:
     """What measuring would add to each of some rows."""
+    parts = fit.model.of(Role.NOISE)
     if np.ndim(noise) or np.asarray(noise).dtype != bool:
         sd = per_row("noise", noise, (rows,))
         refuse_rows(~(sd >= 0), "The noise's sd is empty or negative in {rows}; correct it.")
-    elif not (noise and fit.data.noisy):
+    elif not (noise and parts):
         return 0.0
     elif fit.data.known_noise is None:
-        sd = np.asarray(states.noise_sd)[:, None]
+        sd = np.sqrt(parts.variance(states))[:, None]
     else:
         sd = np.nanmedian(fit.data.known_noise)
-    shape, nu = (len(states.sigma2), rows), states.noise_nu
+    shape, nu = (len(states.sigma2), rows), parts.degrees_of_freedom(states)
     drawn = random.standard_normal(shape) if nu is None else random.standard_t(nu[:, None], shape)
     return np.multiply(drawn, sd, out=drawn)
 
@@ -198,15 +194,12 @@ def _errors(
     states: State,
     history: Float[np.ndarray, "sample lag"],
 ) -> Draws:
-    data, length = fit.data, padded_length(int(future.ahead.max()))
-    last, gap = data.ends[group], None
-    if states.slow_tau is not None and not data.uneven:
-        gap = np.full(length, data.step_length)
-    elif states.tau is not None or states.slow_tau is not None:
+    data, model, last = fit.data, fit.model.of(Role.SIGNAL), fit.data.ends[group]
+    zeros = np.zeros(padding.padded_length(int(future.ahead.max())))
+    gaps, age = np.array([data.step_length]), data.age[last] + 1 + np.arange(len(zeros))
+    if data.uneven:
         assert data.time is not None and future.time is not None
         gaps = np.diff(as_numbers(np.append(data.time[last], np.unique(future.time))))
-        gap = np.pad(gaps, (0, length - len(gaps)), constant_values=1)
-    zeros, age = np.zeros(length), data.age[last] + 1 + np.arange(length)
-    arrays: Any = (zeros, zeros, np.zeros((len(data.names), length)), age, gap)
-    centred = states._replace(group_effect=None, noise_sd=None, noise_nu=None)
-    return draw_latent(random, Series(*arrays), centred, history)[:, future.ahead - 1]
+    arrays = {"lower": zeros, "upper": zeros, "X": zeros[None][:0], "age": age}
+    series = Series(model=model, gap=padding.padded(gaps.astype(float), len(zeros)), **arrays)
+    return draw_latent(random, series, model.own(states), history)[:, future.ahead - 1]

@@ -37,7 +37,7 @@ def limits_by_draw(fit: Fitted, states: State) -> tuple[Values, Values]:
 def simulate_from(fit: Fitted, states: State, seed: int) -> Simulated:
     """On the rows that are not missing."""
     y = fit.data.y
-    latent = draw_like(np.random.default_rng(seed), fit.data, fit.settings, states)
+    latent = draw_like(np.random.default_rng(seed), fit.data, fit.model, states)
     # A zero, which a Box-Cox power allows, is recorded as half of the least value.
     zero = np.nanmin(y.recorded) - np.log(2)
     latent = np.nan_to_num(fit.data.box_cox.to_logs(latent, states.power), nan=np.nan, neginf=zero)

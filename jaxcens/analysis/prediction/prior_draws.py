@@ -15,7 +15,8 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import FirstEstimates
-from jaxcens.core.model.parameters import BY_NAME, estimated, first_state
+from jaxcens.core.model.parameters import estimated, first_state
+from jaxcens.core.model.part import BY_NAME, model_of
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import State
 from jaxcens.core.parts.regression import BETA
@@ -23,12 +24,7 @@ from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine
 from jaxcens.run.packing import pick, stack
-from jaxcens.run.scaling import Scaling
-
-
-def _hyperparameters(data: Observations, settings: Settings) -> Any:
-    units = Scaling.identity(len(data.names))
-    return units.prior(settings.prior, data, Scaling.of(data, settings.prior))
+from jaxcens.run.scaling import stated_prior
 
 
 def draw_prior(
@@ -41,14 +37,15 @@ def draw_prior(
             "To be drawn from, the prior must be proper; give beta_sd, sigma2_shape and "
             f"sigma2_scale{', and limit_range' * bool(open_limit)}."
         )
-    limit = 0.0 if data.y.unknown_limit.any() else None
-    zeros = np.zeros(len(data.names)), 0.0, np.zeros(settings.order)
-    states = stack([first_state(FirstEstimates(data, settings, *zeros, limit))] * count)
-    hyper = _hyperparameters(data, settings)
+    hyper, zeros = (
+        stated_prior(data, settings),
+        (np.zeros(len(data.names)), 0.0, np.zeros(settings.order)),
+    )
+    first = FirstEstimates(data, settings, hyper, data.y.recorded, *zeros)
+    states = stack([first_state(model_of(settings, data), first)] * count)
     # β comes last, since its prior may depend on σ² and on the smooths' sds.
     for parameter in sorted(estimated(states, settings), key=lambda p: p is BETA):
-        drawn: Any = parameter.draw(random, hyper, states)
-        states = states._replace(**{parameter.name: drawn})
+        states = states._replace(**{parameter.name: parameter.draw(random, hyper, states)})
     return states
 
 
@@ -73,8 +70,8 @@ def prior_predictive(idata: AnyResult, *, draws: int = 1000, seed: int = 0) -> R
     groups, seed = groups_of(idata), require_whole("seed", seed, 0)
     fit, count = from_groups(groups), require_whole("draws", draws, 1)
     states = draw_prior(np.random.default_rng([seed, 1]), fit.data, fit.settings, count)
-    blank = {"accepted": np.ones((1, count)), "last_error": np.empty(0)}
-    unstored = dict.fromkeys(("imputed", "weight", "log_likelihood", "outlier"))
+    blank = {"accepted": np.ones((1, count)), "last_error": np.empty(0), "rows": {}}
+    unstored = dict.fromkeys(("imputed", "log_likelihood"))
     changes: dict[str, Any] = {"draws": pick(states, np.newaxis), **blank, **unstored}
     prior = to_groups(dataclasses.replace(fit, **changes))["posterior"]
     return native(groups | {"prior": prior, "prior_predictive": as_group(fit, states, seed, prior)})
@@ -106,7 +103,7 @@ def log_prior(idata: AnyResult) -> Result:
     groups = groups_of(idata)
     fit = from_groups(groups)
     names = tuple(name for name in fit.parameters() if BY_NAME[name].shared)
-    prior = _hyperparameters(fit.data, fit.settings)
+    prior = stated_prior(fit.data, fit.settings)
     each = machine.call(_log_priors, names, prior, fit.thinned(fit.size))
     found = {name: (SAMPLE, each[name].reshape(fit.accepted.shape)) for name in names}
     sample = {axis: np.atleast_1d(groups["posterior"][axis].values) for axis in SAMPLE}

@@ -1,6 +1,7 @@
 """One series' fit, as the rest of the package uses it."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ from jaxtyping import Bool, Float
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.parameters import BY_NAME, estimated
-from jaxcens.core.model.variables import State
+from jaxcens.core.model.parameters import estimated
+from jaxcens.core.model.part import BY_NAME, Model, model_of
+from jaxcens.core.model.variables import Series, State
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import undo
 from jaxcens.io.formulas.encoding import Encoding
@@ -29,13 +31,19 @@ class Fitted:
     accepted: Float[np.ndarray, "chain draw"]
     last_error: Float[np.ndarray, "chain draw group lag"]
     imputed: ByRow | None = None  # on `imputed_rows`
-    weight: ByRow | None = None  # on every row
+    rows: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)  # that parts store
     log_likelihood: ByRow | None = None  # on the rows that are not missing
     encoding: Encoding | None = None
-    completed: Float[np.ndarray, " row"] | None = (
-        None  # w in the first chain's last draw; not saved
-    )
-    outlier: Float[np.ndarray, " row"] | None = None  # each row's chance of being one
+    completed: Float[np.ndarray, " row"] | None = None  # w in one draw; it is not saved
+
+    @functools.cached_property
+    def model(self) -> Model:
+        return model_of(self.settings, self.data)
+
+    @property
+    def outlier(self) -> Float[np.ndarray, " row"] | None:
+        """Each row's chance of being one."""
+        return self.rows.get("outlying")
 
     @property
     def size(self) -> int:
@@ -61,26 +69,21 @@ class Fitted:
 
     def parameters(self) -> dict[str, np.ndarray]:
         """The draws of what was estimated, but for the coefficients of the smooths' curves."""
-        found = {p.name: getattr(self.draws, p.name) for p in estimated(self.draws, self.settings)}
-        if self.data.smooths:
+        found = {p.name: self.draws[p.name] for p in estimated(self.draws, self.settings)}
+        if "beta" in found and not self.data.unpenalised.all():
             found["beta"] = found["beta"][..., self.data.unpenalised]
         return found
 
     def curves(self) -> Float[np.ndarray, "chain draw curve"]:
         return np.asarray(self.draws.beta)[..., ~self.data.unpenalised]
 
-    def labels(self, axis: str) -> list[Any]:
-        data = self.data
-        labels = {"coef": data.without_curves().names, "lag": range(1, self.settings.order + 1)}
-        return list((labels | {"group": data.group_names, "smooth": tuple(data.smooths)})[axis])
-
     def scalars(self) -> tuple[list[str], Float[np.ndarray, "parameter chain draw"]]:
         """Every scalar parameter, named as ArviZ names it."""
         names: list[str] = []
         parameters = self.parameters()
         for name in parameters:
-            axis = BY_NAME[name].axis
-            names += [f"{name}[{label}]" for label in self.labels(axis)] if axis else [name]
+            labels = (axis := BY_NAME[name].axis) and axis.labels(self.data, self.settings)
+            names += [name] if labels is None else [f"{name}[{label}]" for label in labels]
         return names, np.concatenate(
             [np.moveaxis(np.atleast_3d(d), 2, 0) for d in parameters.values()]
         )
@@ -100,7 +103,7 @@ class Fitted:
         ρ is the nearest draw's if its mean is not stationary, and τ is its median if a long tail
         pulls the mean away.
         """
-        mean: Any = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
+        mean = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
         if self.draws.tau is not None and mean.tau > 1.5 * (median := np.median(self.draws.tau)):
             mean = mean._replace(tau=median)
         if not is_stationary(mean.rho):
@@ -109,12 +112,28 @@ class Fitted:
         return mean
 
     def latent(self, chain: np.ndarray, draw: np.ndarray) -> Float[np.ndarray, "sample row"]:
-        """The whole series w in the given draws; NaN where a missing row has no predictors."""
-        assert self.imputed is not None
-        power = None if self.draws.power is None else self.draws.power[chain, draw]
-        values = self.data.box_cox.from_logs(np.tile(self.data.y.recorded, (len(chain), 1)), power)
-        values[:, imputed_rows(self.data)] = self.imputed[chain, draw]
+        """The whole series w in the given draws; NaN where no value was kept."""
+        states, logs = (
+            pick(self.draws, (chain, draw)),
+            np.tile(self.data.y.recorded, (len(chain), 1)),
+        )
+        values = self.data.box_cox.from_logs(logs, states.power)
+        values[:, imputed_rows(self.data)] = (
+            np.nan if self.imputed is None else self.imputed[chain, draw]
+        )
         return values
+
+    def whole_states(self, chain: np.ndarray, draw: np.ndarray) -> State:
+        """With w, and any other values by row that were kept."""
+        rows = {name: values[chain, draw] for name, values in self.rows.items() if values.ndim > 1}
+        return pick(self.draws, (chain, draw))._replace(latent=self.latent(chain, draw), **rows)
+
+    def mean_at(
+        self, states: State, X: Float[np.ndarray, "row coef"], group: Any
+    ) -> Float[np.ndarray, "*sample row"]:
+        """The mean of w on some rows, which are of one group or each of its own."""
+        rows = Series(X=X.T, group=np.atleast_1d(group))
+        return self.model.mean(rows, states, np.asarray(states.beta) @ X.T)
 
     def original(
         self, states: State, w: Float[np.ndarray, "*sample row"]

@@ -77,9 +77,7 @@ def p_value(fit: Fitted) -> float:
     w = fit.augmented() if fit.completed is None and fit.imputed is not None else fit.completed
     if w is None or data.noisy or not order or fit.settings.method != "exact":
         return 1.0
-    state: Any = pick(fit.draws, (0, -1))
-    u = w - data.filled_X @ state.beta
-    u -= 0 if state.group_effect is None else state.group_effect[data.group]
+    u = w - fit.mean_at(pick(fit.draws, (0, -1)), data.filled_X, data.group)
     # A stored fit has no values where the predictors are missing; a new group starts after them.
     known = np.isfinite(u[:_MOST_ROWS])
     rows = np.arange(len(known))

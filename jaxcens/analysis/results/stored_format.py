@@ -11,7 +11,7 @@ import xarray as xr
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import SINCE_FORMAT_3, Settings, as_saved
-from jaxcens.core.model.parameters import BY_NAME
+from jaxcens.core.model.part import BY_NAME, model_of
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.censored import BLANK, Censored
 from jaxcens.io.data.observations import LimitColumn, Observations
@@ -44,8 +44,8 @@ def contents_of(fit: Fitted) -> dict[str, Contents]:
     parameters = fit.parameters()
     axes = {name: [axis] if (axis := BY_NAME[name].axis) else [] for name in parameters}
     posterior = Contents(
-        {name: ((*SAMPLE, *axes[name]), draws) for name, draws in parameters.items()},
-        sample | {axis: fit.labels(axis) for own in axes.values() for axis in own},
+        {k: ((*SAMPLE, *(axis.name for axis in axes[k])), v) for k, v in parameters.items()},
+        sample | {a.name: list(a.labels(data, fit.settings)) for own in axes.values() for a in own},
         {"inference_library": "jaxcens"},
     )
     statistics: dict[str, Any] = {"accepted": (SAMPLE, fit.accepted)}
@@ -66,14 +66,15 @@ def contents_of(fit: Fitted) -> dict[str, Contents]:
     }
     if fit.imputed is not None and fit.imputed.size:
         groups["imputed"] = by_row(fit.imputed, imputed_rows(data))
-    if data.smooths:  # apart from the posterior, where ArviZ would list them
+    if not data.unpenalised.all():  # apart from the posterior, where ArviZ would list them
         names = np.array(data.names)[~data.unpenalised]
         curves = {"curves": ((*SAMPLE, "curve"), fit.curves())}
         groups["smooths"] = Contents(curves, sample | {"curve": names})
-    if fit.weight is not None:
-        groups["weights"] = by_row(fit.weight, rows, "weight")
-    if fit.outlier is not None:
-        groups["outliers"] = Contents({"chance": (("row",), fit.outlier)}, labelled(rows))
+    for values in fit.model.rows:
+        if values.stored and values.name in fit.rows:
+            (group, name), found = values.stored, fit.rows[values.name]
+            shares = Contents({name: (("row",), found)}, labelled(rows))
+            groups[group] = shares if values.tally else by_row(found, rows, name)
     if fit.log_likelihood is not None:
         groups["log_likelihood"] = by_row(fit.log_likelihood, rows[seen])
     return groups
@@ -88,7 +89,7 @@ def _lowest_format(fit: Fitted) -> int:
     saved = as_saved(fit.settings)
     if SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform):
         return 3
-    return 2 if fit.data.noisy or fit.data.smooths or fit.data.replicate is not None else 1
+    return max(1 + (fit.data.replicate is not None), *(part.format for part in fit.model))
 
 
 def _constant_data(fit: Fitted) -> Contents:
@@ -187,16 +188,13 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         raise InputError("This result holds several series; take one with idata.sel(series=...).")
     data, settings = _observations(constant), Settings.of(json.loads(constant.attrs["settings"]))
     shape = (posterior.sizes["chain"], posterior.sizes["draw"])
-    # The vectors that every state has are empty where the model has no entries for them.
-    required = (name for name in BY_NAME if name not in State._field_defaults)
-    draws: dict[str, Any] = dict.fromkeys(required, np.empty((*shape, 0)))
-    for name, parameter in BY_NAME.items():
-        if name in posterior:
-            draws[name] = posterior[name].transpose(*SAMPLE, ...).values
+    model, empty = model_of(settings, data), np.empty((*shape, 0))
+    draws = {"beta": empty, "rho": empty}  # which every state has, even with no entries
+    for parameter in model.parameters:
+        if parameter.name in posterior:
+            draws[parameter.name] = posterior[parameter.name].transpose(*SAMPLE, ...).values
         elif (value := parameter.fixed(settings)) is not None:
-            draws[name] = np.full(shape, value)
-    if not data.y.unknown_limit.any():
-        draws["limit"] = None
+            draws[parameter.name] = np.full(shape, value)
 
     def matching(group: str, **rows: np.ndarray) -> Any:
         """A group's values, for the draws that the user has kept in the posterior."""
@@ -209,10 +207,10 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
 
     def stored(group: str, name: str, rows: np.ndarray) -> np.ndarray | None:
         if not len(rows):
-            return np.empty((*shape, 0))
+            return empty
         return matching(group, row=rows)[name].values if group in groups else None
 
-    if data.smooths:
+    if not data.unpenalised.all():
         if "smooths" not in groups:
             raise InputError("This result lacks its group 'smooths'; pass it with all its groups.")
         beta, free = np.empty((*shape, len(data.names))), data.unpenalised
@@ -221,9 +219,14 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
     statistics = matching("sample_stats")
     last_error = (
         statistics["last_error"].values
-        if settings.order or settings.slow
+        if settings.order or any(part.lags for part in model)
         else np.empty((*shape, len(data.starts), 0))
     )
+    rows, every = {}, np.arange(len(data))
+    for values in model.rows:
+        if values.stored and (group := values.stored[0]) in groups:
+            found = groups[group].sel(row=every) if values.tally else matching(group, row=every)
+            rows[values.name] = found[values.stored[1]].values
     return Fitted(
         data,
         settings,
@@ -231,8 +234,7 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         statistics["accepted"].values,
         last_error[:, :, : len(data.starts)],
         stored("imputed", "y", imputed_rows(data)),
-        stored("weights", "weight", np.arange(len(data))),
+        rows,
         stored("log_likelihood", "y", np.flatnonzero(~data.y.missing)),
         _encoding(constant.attrs["encoding"]) if "encoding" in constant.attrs else None,
-        outlier=groups["outliers"]["chance"].values[: len(data)] if "outliers" in groups else None,
     )

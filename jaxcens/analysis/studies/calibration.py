@@ -128,7 +128,7 @@ def calibrate(
     batch = fit_checked(checked(builders, freq, settings), settings, progress)
     for reason in batch.reasons.values():
         raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {reason}")
-    values, ranks = np.column_stack([getattr(truth, p.name) for p in present(truth)]), []
+    values, ranks = np.column_stack([truth[p.name] for p in present(truth)]), []
     for index, fit in batch.fitted.items():
         names, draws = fit.scalars()
         ranks.append((draws[:, 0] < values[index, :, None]).sum(1))

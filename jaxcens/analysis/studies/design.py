@@ -12,28 +12,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.analysis.fitting.stated_parameters import added_parameters, options_for
 from jaxcens.analysis.likelihood.maximum import check_maximisable
 from jaxcens.analysis.studies.simulation import Simulation, simulate
 from jaxcens.base.arguments import require_choice, require_known, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import METHODS, SINCE_FORMAT_3, Settings, as_saved
+from jaxcens.base.settings import ADDED, METHODS, SINCE_FORMAT_3, Settings, as_saved
+from jaxcens.core.model.part import Role, parts_with
+from jaxcens.core.parts.checking import check_method
 from jaxcens.io.text.dates import as_times, is_dated, show_time
 
 BASELINES, MAXIMUM = ("limit", "half-limit"), "maximum-likelihood"
-_SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in ("replicates", "seed")]
+_NOT_OWN = "replicates", "seed", "parameters"
+_SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in _NOT_OWN]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 _FIT_KEYS = (
-    "chains",
-    "draws",
-    "warmup",
-    "thin",
-    "m",
-    "prior",
-    "dtype",
-    "noise",
-    "outliers",
-    "slow",
+    *("chains", "draws", "warmup", "thin", "m", "prior", "dtype"),
+    *("noise", "outliers", "slow"),
 )
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _DISTRIBUTION = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
@@ -51,16 +47,10 @@ class StudyDesign:
 
     def settings(self, scenario: Scenario, method: str) -> Settings:
         """The model that generated the scenario, fitted by `method`."""
-        outliers = "noise_nu" in scenario or scenario.get("outliers", False)
-        options: dict[str, Any] = {"outliers": outliers, "slow": "slow_sd" in scenario} | self.fit
-        return Settings(
-            order=1 if "tau" in scenario else np.size(scenario.get("rho", ())),
-            method=method if method in METHODS else "exact",
-            innovations="t" if "nu" in scenario else "normal",
-            pooled="group_sd" in scenario,
-            store=(),
-            **{key: value for key, value in options.items() if key != "noise"},
-        )
+        options = {"outliers": scenario.get("outliers", False)} | options_for(scenario) | self.fit
+        order = 1 if "tau" in scenario else np.size(scenario.get("rho", ()))
+        own = {"order": order, "method": method if method in METHODS else "exact", "store": ()}
+        return Settings.of({key: value for key, value in options.items() if key != "noise"} | own)
 
     @property
     def format(self) -> int:
@@ -77,7 +67,9 @@ class StudyDesign:
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
-    options = {key: value for key, value in scenario.items() if key in _SIMULATED}
+    options = {
+        key: value for key, value in scenario.items() if key in (*_SIMULATED, *added_parameters())
+    }
     distributions = np.atleast_1d(options.get("X", 0))
     if distributions.dtype.kind == "U":
         random = np.random.default_rng([seed, 1])
@@ -131,9 +123,10 @@ def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
 
 
 def _scenarios(scenarios: Any, grid: Any) -> list[Scenario]:
+    keys = [*_SCENARIO_KEYS, *added_parameters()]
     listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
-    bases = [_table(f"scenario {i + 1}", one, _SCENARIO_KEYS) for i, one in enumerate(listed)]
-    axes = _table("grid", {} if grid is None else grid, _SCENARIO_KEYS)
+    bases = [_table(f"scenario {i + 1}", one, keys) for i, one in enumerate(listed)]
+    axes = _table("grid", {} if grid is None else grid, keys)
     for key, values in axes.items():
         if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
             raise InputError(f"In grid: {key} is {values!r}; give a list of the values to try.")
@@ -173,7 +166,7 @@ def make_design(
         list(dict.fromkeys(methods)),
         require_whole("replicates", replicates, 2),
         require_whole("seed", seed, 0),
-        _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, _FIT_KEYS)),
+        _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, [*_FIT_KEYS, *ADDED])),
     )
     with _within("fit"):
         require_whole("draws", design.settings({}, "exact").draws, 4)
@@ -192,9 +185,10 @@ def _check_fit(design: StudyDesign, scenario: Scenario, method: str) -> None:
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
     if method == MAXIMUM:
-        check_maximisable(settings, noisy=bool(noisy), power="power" in scenario)
-    if "power" in scenario and (method == "gda-msm" or scenario.get("hide_limit")):
-        raise InputError("A power cannot be fitted by gda-msm or with hide_limit; take one out.")
+        check_maximisable(parts_with(scenario))
+    if "power" in scenario and scenario.get("hide_limit"):
+        raise InputError("A power cannot be fitted with hide_limit; take one out.")
+    check_method(parts_with(scenario).of(~(Role.NOISE | Role.PROCESS)), settings.method)
 
 
 def scenario_labels(design: StudyDesign) -> pd.DataFrame:

@@ -21,12 +21,12 @@ from jaxcens.analysis.studies.design import (
     simulate_scenario,
 )
 from jaxcens.analysis.studies.simulation import USUAL_NOISE_NU
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import Settings, as_saved
 from jaxcens.core.model.parameters import parameter_of
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.spacing import UNEVEN
-from jaxcens.run import machine
+from jaxcens.run import batches, machine
 
 if TYPE_CHECKING:
     from jaxcens.analysis.likelihood.estimation import Maximum
@@ -75,23 +75,21 @@ def _substituted(y: Censored, method: str, logged: bool) -> Censored:
 
 def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
     """Pieces of one shape and model, as many together as fill a GPU. A core takes one."""
-    alike: dict[str, list[Piece]] = defaultdict(list)
-    for piece in pieces:
+
+    def need(piece: Piece) -> batches.Need:
         scenario = design.scenarios[piece.scenario]
         shape = (
             [scenario.get(key) for key in _SHAPE],
             np.size(scenario["beta"]),
-            design.noise(scenario),
             "power" in scenario,
         )
-        alike[repr((shape, design.settings(scenario, piece.method), piece.method))].append(piece)
-    found = []
-    for some in alike.values():
-        chains, rows = design.fit["chains"], design.scenarios[some[0].scenario]["n"]
-        each = some[0].size * chains * 8 * (_WORKING_ARRAYS * rows + 16 * design.fit["draws"])
-        most = min(machine.batch_size(1, each), math.ceil(len(pieces) / machine.worker_count()))
-        found += [some[first : first + most] for first in range(0, len(some), most)]
-    return found
+        model = design.noise(scenario), as_saved(design.settings(scenario, piece.method))
+        chain = 8 * (_WORKING_ARRAYS * scenario["n"] + 16 * design.fit["draws"])
+        most = min(machine.batch_size(1, piece.size * design.fit["chains"] * chain), share)
+        return batches.Need(repr((shape, model, piece.method)), scenario["n"], 0, most)
+
+    share = math.ceil(len(pieces) / machine.worker_count())
+    return [[pieces[i] for i in some] for some, *_ in batches.plan(list(map(need, pieces)))]
 
 
 def _seeds(design: StudyDesign, piece: Piece) -> list[int]:

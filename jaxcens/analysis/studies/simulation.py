@@ -14,6 +14,7 @@ from jaxcens.base.arrays import as_floats, per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.options import switch
 from jaxcens.base.settings import Settings
+from jaxcens.core.model.part import model_of
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.box_cox import BoxCox
 from jaxcens.io.data.censored import Censored
@@ -77,6 +78,7 @@ def simulate(
     slow_sd: float | None = None,
     slow_tau: float | None = None,
     power: float | None = None,
+    **parameters: Numbers,
 ) -> Simulation:
     """Draw series of n rows from a stationary start, and censor them.
 
@@ -109,6 +111,7 @@ def simulate(
         slow_sd: The sd of a slow process.
         slow_tau: The time scale of that process.
         power: `latent` and `limit` are (value^power - 1) / power, and `y` is as from `boxcox()`.
+        **parameters: Those of any part that you have added to the model.
 
     Returns:
         A `Simulation`, with the censored series and the values behind them.
@@ -141,7 +144,7 @@ def simulate(
         if group is None:
             raise InputError("group_sd is the spread of the groups' intercepts; give group= too.")
         spread = require_number("group_sd", group_sd)
-        effects: Any = random.normal(0, spread, (count, len(data.starts)))
+        effects = random.normal(0, spread, (count, len(data.starts)))
         settings, states = settings.changed(pooled=True), states._replace(group_effect=effects)
     latent = draw_rows(random, data, settings, states, each)
     found = observe(random, latent, censoring, limit, side, missing, hide_limit)
@@ -184,7 +187,9 @@ def draw_rows(
     X: Float[np.ndarray, "replicate row coef"],
 ) -> Latent:
     """Latent series in the order of the user's rows, as X is."""
-    errors = draw_like(random, data, settings, states._replace(beta=0 * states.beta))
+    errors = draw_like(
+        random, data, model_of(settings, data), states._replace(beta=0 * states.beta)
+    )
     return data.in_source_order(errors) + (X @ np.asarray(states.beta)[:, :, None])[:, :, 0]
 
 

@@ -1,7 +1,7 @@
-"""What there is to say of a parameter, and of a component of the errors."""
+"""What there is to say of an unknown: a parameter, or a value on every row."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State
 from jaxcens.core.numerics.special import fast_log
@@ -17,24 +16,19 @@ from jaxcens.io.data.observations import Observations
 
 
 class FirstEstimates(NamedTuple):
-    """What starting values are made from. The estimates are in the sampler's units."""
+    """What starting values are made from, in the sampler's units."""
 
     data: Observations
     settings: Settings
+    prior: Hyperparameters
+    y: Float[np.ndarray, " row"]  # with the limits taken as values
     beta: Float[np.ndarray, " coef"]  # these three by feasible generalised least squares
     sigma2: float
     rho: Float[np.ndarray, " lag"]
-    limit: float | None  # the most extreme value that an unknown limit may have
-    slow_tau: float = 1.0  # its prior median
-
-    @property
-    def continuous(self) -> bool:
-        """Whether the errors are in continuous time."""
-        return self.data.uneven and self.settings.order > 0
 
 
 class Units(NamedTuple):
-    """The powers of the response's unit and of time's that a parameter is measured in."""
+    """The powers of the response's unit and of time's that a value is measured in."""
 
     response: int = 0
     time: int = 0
@@ -52,14 +46,20 @@ class Bijection(NamedTuple):
 
 IDENTITY = Bijection(jnp.asarray, jnp.asarray, lambda free: jnp.zeros((), free.dtype))
 LOG = Bijection(fast_log, jnp.exp, jnp.sum)
+SPREAD, LEVEL, TIME = Units(response=1), Units(response=1, located=True), Units(time=1)
+
+
+class Axis(NamedTuple):
+    name: str
+    labels: Callable[[Observations, Settings], Iterable[Any]]
 
 
 @dataclasses.dataclass(frozen=True)
 class Parameter:
-    """A field of `State`. An option of the same name, where there is one, fixes its value.
+    """An entry of `State`. An option of the same name, where there is one, fixes its value.
 
     Attributes:
-        start: its first value, or None where the model does not have it.
+        start: its first value, or None where its part does without it.
         log_prior: its density given the other parameters. Only β's and σ²'s need be normalised
             elsewhere, since they may be improper.
         draw: from that prior, in NumPy, for states in which the earlier parameters are drawn.
@@ -70,24 +70,28 @@ class Parameter:
 
     name: str
     start: Callable[[FirstEstimates], Any]
-    log_prior: Callable[[Hyperparameters, Any], Scalar]
+    log_prior: Callable[[Hyperparameters, State], Scalar]
     draw: Callable[[np.random.Generator, Any, Any], np.ndarray]
     unconstrained: Bijection
     units: Units = Units()
-    axis: str | None = None
+    axis: Axis | None = None
     spread: float = 1.0
-    disperse: Callable[[Series, Hyperparameters, Any, Array], State] | None = None
+    disperse: Callable[[Series, Hyperparameters, State, Array], State] | None = None
     above: float = -np.inf  # the bound on a value that the user states
     sentence: str | None = None
     shared: bool = True  # by all rows; the others are left out of plots and influence
-    slow: bool = False  # it needs the longer warm-up
+    sluggish: bool = False  # it needs the longer warm-up
+    relative: bool = False  # its prior is on its ratio to σ, so σ² can be integrated out
 
     def fixed(self, settings: Settings) -> float | None:
         return getattr(settings, self.name, None)
 
 
-class Component(NamedTuple):
-    """A term of the errors. `add` puts it into their state-space form, if the model has it."""
+class RowValues(NamedTuple):
+    """An entry of `State` with a value on every row."""
 
-    parameters: tuple[Parameter, ...]
-    add: Callable[[Series, State, StateSpace], StateSpace]
+    name: str
+    start: float = 0.0
+    units: Units = SPREAD
+    stored: tuple[str, str] | None = None  # its group and variable in a result
+    tally: bool = False  # it counts sweeps, and is stored as their share; or else draw by draw

@@ -13,9 +13,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxcens.core.model.components import state_space
-from jaxcens.core.model.kalman import Filter
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, is_observed, regression_mean
+from jaxcens.core.model.kalman import Filter, state_space
+from jaxcens.core.model.variables import (
+    Rows,
+    Scalar,
+    Series,
+    State,
+    bounds,
+    is_observed,
+    log_jacobian,
+    regression_mean,
+)
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.numerics.special import fast_log
 
@@ -29,10 +37,12 @@ class Sites(NamedTuple):
 
     precision: Rows
     shift: Rows  # the precision times the made-up value
+    by_lower: Rows  # the slopes of the log likelihood in the row's bounds, which may move
+    by_upper: Rows
 
     @classmethod
     def at_limits(cls, recorded: Rows) -> "Sites":
-        return cls(0 * recorded + 1, recorded)
+        return cls(0 * recorded + 1, recorded, 0 * recorded, 0 * recorded)
 
 
 def _is_censored(series: Series) -> Bool[Array, " row"]:
@@ -41,11 +51,11 @@ def _is_censored(series: Series) -> Bool[Array, " row"]:
 
 def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Filter, Rows]:
     """With the sites in place of the censored rows; and the errors that it is to run on."""
-    censored, model = _is_censored(series), state_space(series, state)
-    noise = model.noise + jnp.where(censored, 1 / (sites.precision * state.sigma2), 0)
-    values = jnp.where(censored, sites.shift / sites.precision, series.lower)
+    censored, space = _is_censored(series), state_space(series, state)
+    noise = space.noise + jnp.where(censored, 1 / (sites.precision * state.sigma2), 0)
+    values = jnp.where(censored, sites.shift / sites.precision, bounds(series, state)[0])
     errors = jnp.where(is_observed(series), values, 0) - regression_mean(series, state)
-    return Filter.of(model._replace(noise=noise), parallel), errors
+    return Filter.of(space._replace(noise=noise), parallel), errors
 
 
 def _log_normal(deviation: Rows, precision: Rows) -> Rows:
@@ -58,15 +68,15 @@ def _matched(series: Series, state: State, sites: Sites, parallel: bool) -> tupl
     mean, with_site = found.given_the_others(errors)
     mean, with_site = mean + regression_mean(series, state), with_site * state.sigma2
     variance = jnp.where(censored, jnp.maximum(with_site - 1 / sites.precision, 1e-12), 1)
-    sd = jnp.sqrt(variance)
-    log_mass = truncated_normal.log_probability(mean, sd, series.lower, series.upper)
-    ends = jnp.clip((jnp.stack([series.lower, series.upper]) - mean) / sd, -1e6, 1e6)
+    sd, interval = jnp.sqrt(variance), bounds(series, state)
+    log_mass = truncated_normal.log_probability(mean, sd, *interval)
+    ends = jnp.clip((jnp.stack(interval) - mean) / sd, -1e6, 1e6)
     low, high = jnp.exp(-(ends**2) / 2 - log_mass) / math.sqrt(2 * math.pi)
     # A standard normal on that interval has the mean `moved` and the variance 1 - `shrunk`.
     moved = low - high
     shrunk = jnp.clip(moved**2 + ends[1] * high - ends[0] * low, _WEAKEST, 1 - _WEAKEST)
     precision = shrunk / ((1 - shrunk) * variance)
-    matched = Sites(precision, precision * (mean + sd * moved / shrunk))
+    matched = Sites(precision, precision * (mean + sd * moved / shrunk), -low / sd, high / sd)
     left_out = log_mass - _log_normal(sites.shift / sites.precision - mean, 1 / with_site)
     kept = Sites(*(jnp.where(censored, new, old) for new, old in zip(matched, sites, strict=True)))
     return kept, jnp.where(censored, left_out, 0).sum()
@@ -76,7 +86,7 @@ def settled_sites(
     series: Series, state: State, sites: Sites, parallel: bool
 ) -> tuple[Sites, Scalar]:
     """From a first guess. The number completes `log_likelihood`, and has no gradient."""
-    Loop = tuple[Sites, Float[Array, "2 row"], Scalar, Array]
+    Loop = tuple[Sites, Float[Array, "4 row"], Scalar, Array]
 
     def unsettled(loop: Loop) -> Bool[Array, ""]:
         sites, step, _, passes = loop
@@ -96,6 +106,10 @@ def settled_sites(
 def log_likelihood(series: Series, state: State, sites: Sites, parallel: bool) -> Scalar:
     """Of the measured rows and the sites. For settled sites, its gradient is that of the whole."""
     found, errors = _filter(series, state, sites, parallel)
-    seen = found.model.observed
+    seen = found.space.observed
     precision = jnp.where(seen, found.precision, 1) / state.sigma2
-    return jnp.where(seen, _log_normal(found.innovations(errors), precision), 0).sum()
+    each = _log_normal(found.innovations(errors), precision) + log_jacobian(series, state)
+    for slope, end in zip(sites[2:], bounds(series, state), strict=True):
+        end = jnp.where(jnp.isinf(end), 0, end)
+        each += slope * (end - jax.lax.stop_gradient(end))
+    return jnp.where(seen, each, 0).sum()

@@ -1,12 +1,13 @@
 """Innovations and noise are normal, or Student-t as a scale mixture of normals."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcens.core.model.variables import Rows, Scalar, State
+from jaxcens.core.model.variables import Rows, Scalar
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.tunings.kernels import apart
 
@@ -53,7 +54,7 @@ def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Compone
     return nu / 2 * (node - fast_log(growth) + 1 - weight) - total, weight
 
 
-def normal_mixture(state: State, innovation: Rows) -> tuple[Components, Components]:
+def normal_mixture(nu: Any, sigma2: Scalar, innovation: Rows) -> tuple[Components, Components]:
     """The innovations as a mixture: log weights and sds, accurate around `innovation`."""
-    log_chance, weight = weight_mixture(state.nu, innovation**2 / state.sigma2)
-    return log_chance, jnp.sqrt(state.sigma2 / weight)
+    log_chance, weight = weight_mixture(nu, innovation**2 / sigma2)
+    return log_chance, jnp.sqrt(sigma2 / weight)

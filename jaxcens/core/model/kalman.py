@@ -17,8 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxcens.core.model.band import Columns, push
-from jaxcens.core.model.variables import Rows, Scalar
+from jaxcens.core.model.band import Columns, push, shift
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, is_observed
 from jaxcens.core.numerics import parallel_scans
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.tunings.kernels import as_one_kernel, scan_rows
@@ -51,6 +51,25 @@ class StateSpace(NamedTuple):
         sds = [jnp.sqrt(variance) for variance in _variances(self)]
         noise = jnp.sqrt(jnp.where(self.observed, self.noise, 0)) * normals[-1]
         return [sd * z for sd, z in zip(sds, normals[:-1], strict=True)], noise
+
+
+def state_space(series: Series, state: State) -> StateSpace:
+    """Each part adds its matrices. u is the first block."""
+    real, replicate = series.age >= 0, None
+    if series.steps is not None:
+        replicate = real & (series.steps.of_row + 1 == shift(series.steps.of_row + 1, 1))
+    unseen = jnp.where(is_observed(series), 0, jnp.inf).astype(series.lower.dtype)
+    space = StateSpace((), unseen, replicate)
+    for part in series.model:
+        space = part.matrices(series, state, space)
+    return space
+
+
+def weighted(series: Series, state: State, row: StateSpace, weight: Array) -> StateSpace:
+    """The matrices of a state with no Student-t weights, given these."""
+    for part in series.model:
+        row = part.matrices(series, state._replace(weight=weight), row) if part.tails else row
+    return row
 
 
 def _along(values: ByState, x: ByState) -> ByState:
@@ -91,15 +110,15 @@ def _at_latest(row: StateSpace, amounts: Any, like: ByState, axes: int = 1) -> B
     return functools.reduce(jnp.add, map(jnp.multiply, units, amounts))
 
 
-def _variances(model: StateSpace) -> list[Array]:
-    moves = 1 if model.replicate is None else ~model.replicate
-    return [block.variance * moves for block in model.blocks]
+def _variances(space: StateSpace) -> list[Array]:
+    moves = 1 if space.replicate is None else ~space.replicate
+    return [block.variance * moves for block in space.blocks]
 
 
-def zero_state(model: StateSpace, *shape: int, axes: int = 1) -> ByState:
+def zero_state(space: StateSpace, *shape: int, axes: int = 1) -> ByState:
     """Any start will do, since a group's first rows do not look past it."""
-    size = sum(block.coefficients.shape[1] for block in model.blocks)
-    return jnp.zeros((size,) * axes + shape, model.noise.dtype)
+    size = sum(block.coefficients.shape[1] for block in space.blocks)
+    return jnp.zeros((size,) * axes + shape, space.noise.dtype)
 
 
 def predicted_covariance(row: StateSpace, filtered: Covariance) -> Covariance:
@@ -124,7 +143,7 @@ def _one_row_alone(row: StateSpace, zero: Covariance) -> tuple[Covariance, Covar
 
 
 def simulate(
-    model: StateSpace, normals: Float[Array, "part row"], start: ByState | None = None
+    space: StateSpace, normals: Float[Array, "part row"], start: ByState | None = None
 ) -> ByRow:
     """The errors, from a standard normal for each block and one for the noise."""
 
@@ -132,10 +151,10 @@ def simulate(
         state = transition(given[0], state) + _at_latest(*given, state)
         return state, signal(given[0], state)
 
-    shocks, noise = model.disturbances(normals)
+    shocks, noise = space.disturbances(normals)
     if start is None:
-        return scan_rows(step, lambda: zero_state(model), (model, shocks)) + noise
-    return jax.lax.scan(step, start, (model, shocks))[1] + noise
+        return scan_rows(step, lambda: zero_state(space), (space, shocks)) + noise
+    return jax.lax.scan(step, start, (space, shocks))[1] + noise
 
 
 def _filtered_mean(
@@ -148,7 +167,7 @@ def _filtered_mean(
     return mean + _along(gain, mean) * innovation, innovation
 
 
-def likelihood_sums(model: StateSpace, errors: Rows, parallel: bool) -> tuple[Scalar, Scalar]:
+def likelihood_sums(space: StateSpace, errors: Rows, parallel: bool) -> tuple[Scalar, Scalar]:
     """y' Σ⁻¹ y and log |Σ| for the observed errors y, whose covariance is Σ."""
 
     def step(before: tuple[ByState, Covariance, Scalar], given: tuple[StateSpace, Array]) -> Any:
@@ -158,15 +177,15 @@ def likelihood_sums(model: StateSpace, errors: Rows, parallel: bool) -> tuple[Sc
         return (mean, covariance, squares + precision * innovation**2), precision
 
     def in_one_pass(rows: tuple[StateSpace, Rows]) -> tuple[Scalar, Rows]:
-        start = zero_state(model), zero_state(model, axes=2), jnp.zeros((), errors.dtype)
+        start = zero_state(space), zero_state(space, axes=2), jnp.zeros((), errors.dtype)
         (*_, squares), precision = jax.lax.scan(step, start, rows)
         return squares, precision
 
     # One pass is the sweep's inner loop, but its running sum needs the digits of float64.
     if errors.dtype != jnp.float64 or parallel:
-        found = Filter.of(model, parallel)
+        found = Filter.of(space, parallel)
         return (found.whiten(errors) ** 2).sum(), -fast_log(_or_one(found.precision)).sum()
-    squares, precision = as_one_kernel(in_one_pass, (model, errors))
+    squares, precision = as_one_kernel(in_one_pass, (space, errors))
     fours = jnp.split(_or_one(precision), math.gcd(len(errors), 4))  # which saves logarithms
     return squares, -fast_log(functools.reduce(jnp.multiply, fours)).sum()
 
@@ -179,26 +198,26 @@ class Filter(NamedTuple):
     """The part of the filter that no value enters. Given it, each pass is a linear recursion."""
 
     parallel: bool  # take the rows in logarithmic depth, which suits a GPU
-    model: StateSpace
+    space: StateSpace
     cross: Float[Array, "row state"]  # the predicted state's covariance with the signal
     precision: ByRow  # of each innovation; zero where the row is not observed
 
     @classmethod
-    def of(cls, model: StateSpace, parallel: bool = False) -> "Filter":
+    def of(cls, space: StateSpace, parallel: bool = False) -> "Filter":
         def step(filtered: Covariance, row: StateSpace) -> tuple[Covariance, Any]:
             return measured(row, predicted_covariance(row, filtered))
 
-        start = functools.partial(zero_state, model, axes=2)
+        start = functools.partial(zero_state, space, axes=2)
         if parallel and len(start()) <= parallel_scans.MOST_STATES:
-            before = parallel_scans.riccati(*jax.vmap(_one_row_alone, (0, None))(model, start()))
-            return cls(True, model, *jax.vmap(step)(before, model)[1])
-        return cls(False, model, *scan_rows(step, start, model))
+            before = parallel_scans.riccati(*jax.vmap(_one_row_alone, (0, None))(space, start()))
+            return cls(True, space, *jax.vmap(step)(before, space)[1])
+        return cls(False, space, *scan_rows(step, start, space))
 
     def _scan(self, step: Any, shape: tuple[int, ...], *rows: Any, reverse: bool = False) -> Any:
         """`step` gets the carry, the row's transition, its P Z' and precision, and `rows`."""
         unused: Any = None  # a kernel would copy them
-        blocks = tuple(Block(block.coefficients, unused) for block in self.model.blocks)
-        moves = StateSpace(blocks, unused, self.model.replicate)
+        blocks = tuple(Block(block.coefficients, unused) for block in self.space.blocks)
+        moves = StateSpace(blocks, unused, self.space.replicate)
         return (parallel_scans.affine if self.parallel else scan_rows)(
             lambda carry, given: step(carry, *given),
             lambda: jnp.zeros(shape, self.cross.dtype),
@@ -236,28 +255,34 @@ class Filter(NamedTuple):
 
         return self._scan(step, self.cross.shape[1:], innovations, reverse=True)
 
-    def draw_signal(self, errors: ByRow, normals: Float[Array, "part row"]) -> ByRow:
-        """The errors without their noise, given the errors (Durbin and Koopman 2002).
+    def draw_blocks(self, errors: ByRow, normals: Float[Array, "part row"]) -> list[ByRow]:
+        """Each block's latest value on every row, given the errors (Durbin and Koopman 2002).
 
         The errors less simulated ones are smoothed, and the simulated signal is added back. Feeding
         its disturbances to the filter does both at once. `normals` are N(0, σ²), as for `simulate`.
+        The later blocks are rebuilt from their smoothed disturbances, and the first is the rest.
         """
-        shocks, noise = self.model.disturbances(normals)
+        shocks, noise = self.space.disturbances(normals)
+        innovations = self.innovations(values := errors - noise, shocks)
+        sizes = [block.coefficients.shape[1] for block in self.space.blocks]
+        firsts = [*itertools.accumulate(sizes)][:-1]
+        change, *scores = self._smooth(innovations, lambda _, c, s: (c, *(s[i] for i in firsts)))
+
+        def step(before: ByState, row: Any, _: Any, __: Any, shocks: Any) -> tuple[ByState, Any]:
+            row = row._replace(blocks=row.blocks[1:])
+            state = transition(row, before) + _at_latest(row, shocks, before)
+            return state, [state[first] for first in _edges(row)[:-1]]
+
+        each = zip(shocks[1:], _variances(self.space)[1:], scores, strict=True)
+        smoothed = [shock + variance * score for shock, variance, score in each]
+        later = self._scan(step, (sum(sizes[1:]),), smoothed) if smoothed else []
+        return [values - innovations + change - sum(later), *later]
+
+    def draw_signal(self, errors: ByRow, normals: Float[Array, "part row"]) -> ByRow:
+        """The sum of that draw's blocks, which is the errors without their noise."""
+        shocks, noise = self.space.disturbances(normals)
         innovations = self.innovations(values := errors - noise, shocks)
         return values - innovations + self._smooth(innovations, lambda _, change, __: change)
-
-    def draw_blocks(self, errors: ByRow, normals: Float[Array, "part row"]) -> tuple[ByRow, ByRow]:
-        """The same draw of two blocks, apart. The second has one state."""
-        shocks, noise = self.model.disturbances(normals)
-        innovations = self.innovations(values := errors - noise, shocks)
-        change, score = self._smooth(innovations, lambda _, change, score: (change, score[-1]))
-
-        def step(before: ByState, row: Any, _: Any, __: Any, shock: Array) -> tuple[ByState, Array]:
-            state = transition(row._replace(blocks=row.blocks[1:]), before) + shock
-            return state, state[0]
-
-        second = self._scan(step, (1,), shocks[1] + _variances(self.model)[1] * score)
-        return values - innovations + change - second, second
 
     def given_the_others(self, errors: ByRow) -> tuple[ByRow, ByRow]:
         """The mean and variance of each observed row's error, given all the other rows."""
@@ -272,6 +297,6 @@ class Filter(NamedTuple):
             return earlier.reshape(flat.shape), own
 
         own = self._scan(step, (self.cross.shape[1] ** 2,), reverse=True)
-        variance = 1 / jnp.where(self.model.observed, own, 1)
+        variance = 1 / jnp.where(self.space.observed, own, 1)
         solved = self._smooth(self.innovations(errors), lambda solved, *_: solved)
         return errors - solved * variance, variance

@@ -1,12 +1,8 @@
-"""Every parameter, and what is done to them all alike.
-
-Starting, scaling, saving, summaries, the report, prior draws, maximum likelihood and Bayes factors
-all read `PARAMETERS`.
-"""
+"""What is done to every parameter alike, whichever part it belongs to."""
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -15,22 +11,17 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model import components
 from jaxcens.core.model.description import FirstEstimates, Parameter
+from jaxcens.core.model.part import BY_NAME, PARTS, Model, Role, parts_with
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State
-from jaxcens.core.parts.power import POWER
-from jaxcens.core.parts.regression import BETA, GROUP_EFFECT, GROUP_SD, LIMIT, SMOOTH_SD
 
 Free = Float[Array, " free"]
-PARAMETERS = (BETA, *components.PARAMETERS, POWER, GROUP_SD, SMOOTH_SD, LIMIT, GROUP_EFFECT)
-BY_NAME = {parameter.name: parameter for parameter in PARAMETERS}
 
 
-def present(state: State) -> tuple[Parameter, ...]:
-    """The parameters of the model that a state, or an array of states, belongs to."""
-    values = ((parameter, getattr(state, parameter.name)) for parameter in PARAMETERS)
-    return tuple(p for p, value in values if value is not None and np.size(value))
+def present(state: State, role: Role = Role.ANY) -> tuple[Parameter, ...]:
+    """The parameters that a state, or an array of states, has."""
+    return tuple(p for p in parts_with(state).of(role).parameters if np.size(state.get(p.name, ())))
 
 
 def estimated(state: State, settings: Settings) -> tuple[Parameter, ...]:
@@ -42,14 +33,27 @@ def parameter_of(name: str) -> Parameter:
     return BY_NAME[name.partition("[")[0]]
 
 
-def first_state(first: FirstEstimates) -> State:
-    values = {p.name: p.fixed(first.settings) or p.start(first) for p in PARAMETERS}
-    arrays: Any = {name: v if v is None else np.asarray(v, float) for name, v in values.items()}
-    return State(**arrays)
+def first_state(model: Model, first: FirstEstimates) -> State:
+    values = {p.name: p.fixed(first.settings) or p.start(first) for p in model.parameters}
+    return State(**{name: np.asarray(v, float) for name, v in values.items() if v is not None})
+
+
+def with_rows(state: State, change: Callable[[Any], Any]) -> State:
+    """With `change` applied to each entry that has a value for every row."""
+    by_row = state.keys() & {"latent", *(values.name for values in Model(PARTS).rows)}
+    return state._replace(**{name: change(state[name]) for name in by_row})
+
+
+def parameters_alone(state: State) -> State:
+    return State(**{name: value for name, value in state.items() if name in BY_NAME})
+
+
+def log_prior_of_errors(prior: Hyperparameters, state: State) -> Scalar:
+    return jnp.array([p.log_prior(prior, state) for p in present(state, Role.ERRORS)]).sum()
 
 
 def jitter_size(state: State) -> int:
-    return sum(np.size(getattr(state, parameter.name)) for parameter in present(state))
+    return sum(np.size(state[parameter.name]) for parameter in present(state))
 
 
 def disperse(
@@ -57,15 +61,13 @@ def disperse(
 ) -> State:
     """Move every parameter's start, given `jitter_size` uniforms, as R-hat needs."""
     for parameter in (p for p in present(state) if p.name not in fixed):
-        value, (forward, inverse, _) = getattr(state, parameter.name), parameter.unconstrained
-        jitter, uniforms = (
-            2 * uniforms[: value.size].reshape(value.shape) - 1,
-            uniforms[value.size :],
-        )
+        value, (forward, inverse, _) = state[parameter.name], parameter.unconstrained
+        jitter = 2 * uniforms[: value.size].reshape(value.shape) - 1
+        uniforms = uniforms[value.size :]
         if parameter.disperse:
             state = parameter.disperse(series, prior, state, jitter)
         else:
-            moved: Any = inverse(forward(value) + parameter.spread * jitter)
+            moved = inverse(forward(value) + parameter.spread * jitter)
             state = state._replace(**{parameter.name: moved})
     return state
 
@@ -86,20 +88,18 @@ class Unconstrained:
     def _parts(self) -> Iterator[tuple[Parameter, slice]]:
         end = 0
         for name in self.names:
-            yield BY_NAME[name], slice(end, end := end + jnp.size(getattr(self.like, name)))
+            yield BY_NAME[name], slice(end, end := end + jnp.size(self.like[name]))
 
     def flat(self, state: State) -> Free:
         """The parameters as they are, in the same order."""
-        return jnp.hstack([getattr(state, name) for name in self.names])
+        return jnp.hstack([state[name] for name in self.names])
 
     def free(self, state: State) -> Free:
-        return jnp.hstack(
-            [p.unconstrained.forward(getattr(state, p.name)) for p, _ in self._parts()]
-        )
+        return jnp.hstack([p.unconstrained.forward(state[p.name]) for p, _ in self._parts()])
 
     def state(self, free: Free) -> State:
-        values: Any = {
-            p.name: p.unconstrained.inverse(free[at]).reshape(jnp.shape(getattr(self.like, p.name)))
+        values = {
+            p.name: p.unconstrained.inverse(free[at]).reshape(jnp.shape(self.like[p.name]))
             for p, at in self._parts()
         }
         return self.like._replace(**values)

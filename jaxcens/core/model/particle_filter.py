@@ -4,6 +4,7 @@ Sorting the particles by predictive mean, systematic resampling and lattice unif
 quasi-Monte Carlo. Its estimate of the likelihood is unbiased.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -13,20 +14,16 @@ from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.core.model import innovations, kalman
 from jaxcens.core.model.band import push, recursion
-from jaxcens.core.model.components import state_space
 from jaxcens.core.model.process import bandwidth, process_band
 from jaxcens.core.model.variables import (
     Rows,
     Series,
     State,
     bounds,
-    degrees_of_freedom,
-    has_noise,
+    log_jacobian,
     regression_mean,
 )
 from jaxcens.core.numerics import truncated_normal
-from jaxcens.core.parts import outliers, student
-from jaxcens.core.parts.power import log_jacobian
 
 Particles = Float[Array, " particle"]
 Components = Float[Array, "component particle"]
@@ -62,10 +59,11 @@ def _shares(log_weight: Array, mean: Array, sd: Array, lower: Array, upper: Arra
 
 
 def _components(
-    state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
+    series: Series, state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
 ) -> tuple[Components, Components]:
     nearest = (jnp.clip(mean, lower, upper) - mean) / unit_sd
-    log_weight, scale = innovations.normal_mixture(state, nearest)
+    nu = series.model.degrees_of_freedom(state)
+    log_weight, scale = innovations.normal_mixture(nu, state.sigma2, nearest)
     return log_weight, unit_sd * scale
 
 
@@ -85,21 +83,15 @@ def _resample(
     return picked, value, Prediction(*averages)
 
 
-def _predict_with_noise(
-    key: Key[Array, ""], series: Series, state: State, particles: int
-) -> Prediction:
+def _by_filter(key: Key[Array, ""], series: Series, state: State, particles: int) -> Prediction:
     """Each particle is a Kalman filter on its own latent values and Student-t weights."""
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
-    model = state_space(series, state)
-    nu = degrees_of_freedom(state)
+    space, nu = kalman.state_space(series, state), series.model.degrees_of_freedom(state)
     log_chance, weights = innovations.weight_mixture(nu, jnp.zeros_like(centre[:1]))
     own_covariance = nu is not None
 
-    def weighted(row: kalman.StateSpace, weight: Array) -> kalman.StateSpace:
-        for tails in (student.COMPONENT, outliers.COMPONENT):
-            row = tails.add(series, state._replace(weight=weight), row)
-        return row
+    weighted = functools.partial(kalman.weighted, series, state)
 
     def advance(filtered: tuple[Array, Array], given: tuple[Any, ...]) -> tuple[Any, Prediction]:
         (mean, covariance), row = filtered, given[0]
@@ -121,12 +113,12 @@ def _predict_with_noise(
         return (mean[:, order[parent]] + cross * precision * innovation, covariance), found
 
     uniforms = jax.random.uniform(key, (len(centre), 2), centre.dtype)
-    covariances = kalman.zero_state(model, particles if own_covariance else 1, axes=2)
-    start = kalman.zero_state(model, particles), covariances
-    return jax.lax.scan(advance, start, (model, lower, upper, uniforms))[1]
+    covariances = kalman.zero_state(space, particles if own_covariance else 1, axes=2)
+    start = kalman.zero_state(space, particles), covariances
+    return jax.lax.scan(advance, start, (space, lower, upper, uniforms))[1]
 
 
-def _predict_without_noise(
+def _by_band(
     key: Key[Array, ""],
     series: Series,
     state: State,
@@ -142,7 +134,7 @@ def _predict_without_noise(
         distribution, low, high, _ = given
         mean = distribution.offset + (distribution.slope[:, None] * past).sum(0)
         order = _argsort(mean)
-        components = _components(state, mean[order], distribution.sd, low, high)
+        components = _components(series, state, mean[order], distribution.sd, low, high)
         picked, value, found = _resample(mean[order], *components, given[1:])
         return push(past[:, order[picked % particles]], jnp.where(low == high, 0, value)), found
 
@@ -152,7 +144,7 @@ def _predict_without_noise(
         return jax.lax.scan(advance, start, steps)[1]
 
     distribution = recursion(band, known, jnp.arange(len(known)))
-    log_weight, sd = _components(state, distribution.offset, distribution.sd, lower, upper)
+    log_weight, sd = _components(series, state, distribution.offset, distribution.sd, lower, upper)
     shares = _shares(log_weight, distribution.offset, sd, lower, upper)
     direct = Prediction(*(jax.nn.logsumexp(part, 0) for part in shares))
     if rows is None:
@@ -173,8 +165,8 @@ def predict(
     `rows` lists any that are latent or follow a latent one within p; without noise the others
     need no particles. Each segment of them is in order, and independent of the others.
     """
-    if has_noise(series, state):
-        found = _predict_with_noise(key, series, state, particles)
+    if series.model.banded:
+        found = _by_band(key, series, state, rows, particles)
     else:
-        found = _predict_without_noise(key, series, state, rows, particles)
+        found = _by_filter(key, series, state, particles)
     return found._replace(within=found.within + log_jacobian(series, state))

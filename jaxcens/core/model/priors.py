@@ -1,40 +1,22 @@
-"""The prior as arrays, and the parts of it that the conjugate steps need."""
+"""The prior as arrays, and the pieces of it that the conjugate steps need."""
 
-from typing import NamedTuple
+import math
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcens.core.model.variables import Scalar, State
+from jaxcens.core.model.variables import Named, Scalar, State
+from jaxcens.core.numerics.special import fast_log
 
 
-class Hyperparameters(NamedTuple):
-    """A prior as arrays. Zero precision, shape and scale give the paper's flat prior."""
+class Hyperparameters(Named):
+    """Zero precision, shape and scale give the paper's prior, its (16)."""
 
     beta_mean: Float[Array, " coef"]
     beta_precision: Float[Array, "coef coef"]
     conjugate_rank: Scalar  # 0, or the precision's rank when it is in units of 1 / σ²
     sigma2_shape: Scalar
     sigma2_scale: Scalar
-    log_tau_mean: Scalar
-    log_tau_sd: Scalar
-    log_slow_mean: Scalar
-    log_slow_sd: Scalar
-    power_mean: Scalar
-    power_sd: Scalar
-    group_sd_scale: Scalar
-    limit_range: Float[Array, " 2"]
-    known_noise: Scalar  # a typical variance, which is part of the total that has the 1 / σ² prior
-    in_smooth: Float[
-        Array, "smooth coef"
-    ]  # 1 for the coefficients that are N(0, that smooth's sd²)
-
-
-def beta_precision(prior: Hyperparameters, state: State) -> Float[Array, "coef coef"]:
-    precision = prior.beta_precision / jnp.where(prior.conjugate_rank > 0, state.sigma2, 1)
-    if state.smooth_sd is None:
-        return precision
-    return precision + jnp.diag((prior.in_smooth / state.smooth_sd[:, None] ** 2).sum(0))
 
 
 def beta_spread(prior: Hyperparameters, beta: Float[Array, " coef"]) -> Scalar:
@@ -56,6 +38,12 @@ def given_beta(prior: Hyperparameters, state: State) -> Hyperparameters:
     return prior._replace(sigma2_shape=shape, sigma2_scale=scale, conjugate_rank=0 * shape)
 
 
-def log_half_cauchy(prior: Hyperparameters, sd: Array) -> Array:
-    """The density of a block's sd."""
-    return jnp.log(2 / jnp.pi * prior.group_sd_scale / (prior.group_sd_scale**2 + sd**2))
+def log_half_cauchy(sd: Array, scale: Scalar) -> Array:
+    return jnp.log(2 / jnp.pi * scale / (scale**2 + sd**2))
+
+
+def log_normal(value: Scalar, median: Scalar, log_sd: Scalar) -> Scalar:
+    """The log of a log-normal density."""
+    log_value = fast_log(value)
+    squares = ((log_value - jnp.log(median)) / log_sd) ** 2
+    return -log_value - (squares + fast_log(2 * math.pi * log_sd**2)) / 2

@@ -83,7 +83,6 @@ def _by_age(series: Series, table: Float[Array, "age entry"]) -> Float[Array, "e
 
 def decay(series: Series, tau: Array) -> tuple[Rows, Rows]:
     """Over each gap: the correlation exp(-gap / τ), and the share of the variance that is new."""
-    assert series.gap is not None
     x = jnp.minimum(series.gap * (1 / tau), _FAR)
     correlation = jnp.exp(-x)
     brief = 2 * x * (1 - x * (1 - 2 / 3 * x))  # where the next line would lose its digits
@@ -96,14 +95,19 @@ def transition(series: Series, state: State) -> tuple[Float[Array, "row lag"], R
     if state.tau is not None:
         correlation, new = decay(series, state.tau)
         return correlation[:, None], new
-    rows = rows_by_age(partial_autocorrelations(state.rho))
-    slopes = -rows[:, 1:] / rows[:, :1] if len(state.rho) else 0 * rows
+    return autoregression(series, state.rho)
+
+
+def autoregression(series: Series, rho: Lags) -> tuple[Float[Array, "row lag"], Rows]:
+    """The same on a grid, from a stationary start in each group."""
+    rows = rows_by_age(partial_autocorrelations(rho))
+    slopes = -rows[:, 1:] / rows[:, :1] if len(rho) else 0 * rows
     found = _by_age(series, jnp.column_stack([rows[:, 0] ** -2, slopes]))
     return found[1:].T, found[0]
 
 
 def process_band(series: Series, state: State) -> Band:
-    """The paper's Q, which turns errors into innovations."""
+    """The paper's Q, its (9), which turns errors into innovations."""
     if state.tau is None:
         return _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
     correlation, new = decay(series, state.tau)
@@ -123,20 +127,14 @@ def marginal_variance(state: State) -> Array:
     return state.sigma2 / ((1 - partial) * (1 + partial)).prod()
 
 
-def error_variance(states: State) -> Float[np.ndarray, " sample"]:
-    """The same for many states, with nothing to compile."""
+def error_variance(states: State) -> Float[np.ndarray, "*sample"]:
+    """The same for any array of states, with nothing to compile."""
     rho, variance = np.asarray(states.rho), np.asarray(states.sigma2)
-    while rho.shape[1]:
-        last = rho[:, -1:]
-        rho = (rho[:, :-1] + last * rho[:, -2::-1]) / (1 - last**2)
-        variance = variance / (1 - last[:, 0] ** 2)
+    while rho.shape[-1]:
+        last = rho[..., -1:]
+        rho = (rho[..., :-1] + last * rho[..., -2::-1]) / (1 - last**2)
+        variance = variance / (1 - last[..., 0] ** 2)
     return variance
-
-
-def signal_variance(states: State) -> Float[np.ndarray, " sample"]:
-    """Of u and any slow process together."""
-    slow = 0 if states.slow_sd is None else np.asarray(states.slow_sd) ** 2
-    return error_variance(states) + slow
 
 
 def bandwidth(state: State) -> int:

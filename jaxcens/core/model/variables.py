@@ -1,25 +1,61 @@
 """The data and the unknowns of the model, as pytrees.
 
-    w_t = x_t β + u_t + s_t + e_t,    lower_t ≤ w_t ≤ upper_t
-    Q u = ε,    ε_t ~ N(0, σ²),    e_t ~ N(0, noise_sd²),    s is a slow process
+    w_t = x_t β + u_t + …,    lower_t ≤ w_t ≤ upper_t,    Q u = ε,    ε_t ~ N(0, σ²)
 
-For heavy tails, weight_t divides the variance of ε_t or that of e_t.
-
-A field that is None is absent from the model, so a pytree's structure says which model it is.
+These are the paper's (2), (3) and (10). Each further part adds a term, or moves the bounds.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcens.core.numerics.metropolis import Proposal
-from jaxcens.io.data.box_cox import power_of_logs
+if TYPE_CHECKING:
+    from jaxcens.core.model.part import Model
 
 Scalar = Float[Array, ""]
 Rows = Float[Array, " row"]
 NO_ROW_BEFORE = 1e30
+
+
+class Named(Mapping[str, Any]):
+    """Arrays by name, which are also its attributes. Any part may add to them."""
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update({name: value for name, value in values.items() if value is not None})
+
+    def __init_subclass__(cls) -> None:
+        def flatten(named: Named) -> tuple[list[Any], Any]:
+            names = tuple(sorted(name for name in named if name != "model"))
+            leaves = [(jax.tree_util.GetAttrKey(name), named[name]) for name in names]
+            return leaves, (names, named.get("model"))
+
+        def unflatten(static: Any, leaves: Any) -> Named:
+            vars(named := cls(model=static[1])).update(zip(static[0], leaves, strict=True))
+            return named
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"{type(self).__name__} has no {name!r}")
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.items())})"
+
+    def _replace(self, **changes: Any) -> Self:
+        """None takes a name out."""
+        return type(self)(**vars(self) | changes)
 
 
 class Replicates(NamedTuple):
@@ -29,99 +65,69 @@ class Replicates(NamedTuple):
     first_row: Int[Array, " step"]  # there are as many steps as rows, counting padding
 
 
-class Series(NamedTuple):
+class Series(Named):
     """What is known, with groups laid end to end and at least one row of padding after them."""
 
+    model: "Model"  # that it was packed for; it is compiled in
     lower: Rows
     upper: Rows
     X: Float[Array, "coef row"]
     age: Int[Array, " row"]  # how many steps of its own group come before; -1 on padding
-    gap: Rows | None = None  # in continuous time: since the row before, or `NO_ROW_BEFORE`
-    group: Int[Array, " row"] | None = None  # where each group has its own intercept
-    unknown_limit: Bool[Array, " row"] | None = None  # censored at `State.limit`
-    steps: Replicates | None = None  # where there is noise, and some rows are replicates
-    known_noise: Rows | None = None  # its sds, in place of `State.noise_sd`
-    centre: Scalar | None = None  # of a Box-Cox transform, whose bounds are logarithms
-    known_power: Scalar | None = None  # unless there is a `State.power`
+    gap: Rows  # the time since the step before, or `NO_ROW_BEFORE`
+    group: Int[Array, " row"]
+    steps: Replicates | None = None
 
 
-class State(NamedTuple):
-    """One value of every unknown."""
+class State(Named):
+    """One value of every unknown. That of a part which the model lacks reads as None."""
 
+    declared: ClassVar[set[str]] = {"latent"}
     beta: Float[Array, " coef"]
     sigma2: Scalar
     rho: Float[Array, " lag"]  # empty where `tau` takes its place
-    tau: Scalar | None = None
-    nu: Scalar | None = None
-    group_effect: Float[Array, " group"] | None = None
-    group_sd: Scalar | None = None
-    limit: Scalar | None = None
-    latent: Rows | None = None  # w
-    weight: Rows | None = None  # Student-t innovations, or noise, are normal given these
-    noise_sd: Scalar | None = None
-    smooth_sd: Float[Array, " smooth"] | None = None
-    signal: Rows | None = None  # u, where noise hides it
-    proposal: Proposal | None = None  # for the errors' parameters beneath noise; it is no unknown
-    noise_nu: Scalar | None = None
-    slow_sd: Scalar | None = None
-    slow_tau: Scalar | None = None
-    slow: Rows | None = None  # s
-    outlying: Rows | None = None  # how many sweeps found each row an outlier; no unknown either
-    power: Scalar | None = None
+    latent: Rows  # w
 
+    def __init__(
+        self, beta: Any = None, sigma2: Any = None, rho: Any = None, **others: Any
+    ) -> None:
+        super().__init__(beta=beta, sigma2=sigma2, rho=rho, **others)
+        if unknown := vars(self).keys() - self.declared:
+            raise ValueError(
+                f"A state has no {sorted(unknown)}; choose from {sorted(self.declared)}."
+            )
 
-BY_ROW = ("latent", "weight", "signal", "slow", "outlying")
+    def __getattr__(self, name: str) -> Any:
+        return None if name in self.declared else super().__getattr__(name)
 
+    def _asdict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in sorted(self.declared)}
 
-def with_rows(state: State, change: Callable[[Any], Any]) -> State:
-    """With `change` applied to each field that has a value for every row."""
-    return state._replace(**{name: change(getattr(state, name)) for name in BY_ROW})
+    @property
+    def _fields(self) -> tuple[str, ...]:
+        return tuple(self._asdict())
 
 
 def regression_mean(series: Series, state: State) -> Rows:
-    """x_t β, plus the group's own intercept. A series with no predictors has the mean 0."""
-    mean = (state.beta[: len(series.X), None] * series.X).sum(0)
-    return mean if state.group_effect is None else mean + state.group_effect[series.group]
+    """x_t β, plus the parts' effects. A series with no predictors has the mean 0."""
+    return series.model.mean(series, state, (state.beta[: len(series.X), None] * series.X).sum(0))
 
 
 def errors(series: Series, state: State) -> Rows:
-    """w - X β, which is u if there is no noise."""
-    assert state.latent is not None
+    """w - X β, which is u in the paper's model."""
     return state.latent - regression_mean(series, state)
 
 
-def power_of(series: Series, state: State) -> Any:
-    return series.known_power if state.power is None else state.power
-
-
 def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
-    """Each row's interval, with an estimated limit or power at its current value."""
-    if series.centre is not None:
-        both = jnp.stack([series.lower, series.upper])
-        lower, upper = power_of_logs(both, series.centre, power_of(series, state), jnp)
-        return lower, jnp.where(series.lower == series.upper, lower, upper)
-    if state.limit is None or series.unknown_limit is None:
-        return series.lower, series.upper
-    return (
-        jnp.where(series.unknown_limit & jnp.isinf(series.upper), state.limit, series.lower),
-        jnp.where(series.unknown_limit & jnp.isinf(series.lower), state.limit, series.upper),
-    )
+    """Each row's interval for w, which may move with the parameters."""
+    found = series.lower, series.upper
+    for part in series.model:
+        found = part.bounds(series, state, *found)
+    return found
 
 
-def has_noise(series: Series, state: State) -> bool:
-    return state.noise_sd is not None or series.known_noise is not None
-
-
-def degrees_of_freedom(state: State) -> Scalar | None:
-    """Of the weights' gamma distribution."""
-    return state.noise_nu if state.nu is None else state.nu
-
-
-def noise_sds(series: Series, state: State) -> Rows:
-    """With outliers, the scales of the Student-t noise."""
-    sd = series.known_noise if state.noise_sd is None else state.noise_sd
-    assert sd is not None
-    return jnp.broadcast_to(sd, series.age.shape)
+def log_jacobian(series: Series, state: State) -> Rows | float:
+    """What turns the density of a measured w into that of the value that was recorded."""
+    return sum(part.log_jacobian(series, state) for part in series.model)
 
 
 def is_missing(series: Series) -> Bool[Array, " row"]:

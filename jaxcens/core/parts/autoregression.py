@@ -1,5 +1,6 @@
 """u: AR(p) on a grid, or on uneven times a process whose correlation decays as exp(-gap / τ)."""
 
+import functools
 import math
 from typing import Any
 
@@ -9,30 +10,43 @@ import numpy as np
 import scipy.special
 from jaxtyping import Int
 
-from jaxcens.core.model import process
-from jaxcens.core.model.description import LOG, Bijection, Component, Parameter, Units
+from jaxcens.base.settings import Settings
+from jaxcens.core.model import priors, process
+from jaxcens.core.model.band import whiten
+from jaxcens.core.model.description import (
+    LOG,
+    TIME,
+    Axis,
+    Bijection,
+    FirstEstimates,
+    Parameter,
+    Units,
+)
 from jaxcens.core.model.kalman import Block, StateSpace
+from jaxcens.core.model.part import BySample, Part, Role
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.model.variables import (
+    Scalar,
+    Series,
+    State,
+    row_count,
+)
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.sampler import conditionals, latent, missing
+from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.observations import Observations
 
 
-def _add(series: Series, state: State, model: StateSpace) -> StateSpace:
-    return model._replace(blocks=(*model.blocks, Block(*process.transition(series, state))))
+def _continuous(first: FirstEstimates) -> bool:
+    return first.data.uneven and first.settings.order > 0
 
 
 def _log_prior_sigma2(prior: Hyperparameters, state: State) -> Scalar:
     """Inverse gamma. Beside a known noise, 1 / σ² moves onto the total variance, to stay proper."""
-    total = fast_log(1 + prior.known_noise / process.marginal_variance(state))
+    total = fast_log(1 + prior.known_variance / process.marginal_variance(state))
     power = prior.sigma2_shape + 1
     return -power * fast_log(state.sigma2) - prior.sigma2_scale / state.sigma2 - total
-
-
-def log_normal(tau: Scalar, log_mean: Scalar, log_sd: Scalar) -> Scalar:
-    """The log density of a time scale."""
-    log_tau = fast_log(tau)
-    squares = ((log_tau - log_mean) / log_sd) ** 2
-    return -log_tau - (squares + fast_log(2 * math.pi * log_sd**2)) / 2
 
 
 def _partial_shapes(order: int) -> tuple[Int[np.ndarray, " lag"], Int[np.ndarray, " lag"]]:
@@ -62,7 +76,7 @@ def _draw_rho(random: np.random.Generator, _: Any, states: Any) -> np.ndarray:
 
 SIGMA2 = Parameter(
     "sigma2",
-    lambda first: 1.0 if first.continuous else first.sigma2,
+    lambda first: 1.0 if _continuous(first) else first.sigma2,
     _log_prior_sigma2,
     lambda random, prior, like: (
         prior.sigma2_scale / random.gamma(prior.sigma2_shape, size=like.sigma2.shape)
@@ -73,25 +87,92 @@ SIGMA2 = Parameter(
 )
 RHO = Parameter(
     "rho",
-    lambda first: first.rho[:0] if first.continuous else first.rho,
+    lambda first: first.rho[:0] if _continuous(first) else first.rho,
     _log_prior_rho,
     _draw_rho,
     Bijection(process.free_rho, process.rho_of_free, _log_jacobian_rho),
-    axis="lag",
+    axis=Axis("lag", lambda _, settings: range(1, settings.order + 1)),
     spread=0.5,
     sentence="The errors' coefficient at lag {label} is {value}.",
 )
 TAU = Parameter(
     "tau",
-    lambda first: -1 / np.log(np.clip(first.rho[0], 0.2, 0.99)) if first.continuous else None,
-    lambda prior, state: log_normal(state.tau, prior.log_tau_mean, prior.log_tau_sd),
+    lambda first: -1 / np.log(np.clip(first.rho[0], 0.2, 0.99)) if _continuous(first) else None,
+    lambda prior, state: priors.log_normal(state.tau, prior.tau_median, prior.tau_log_sd),
     lambda random, prior, like: random.lognormal(
-        prior.log_tau_mean, prior.log_tau_sd, like.tau.shape
+        np.log(prior.tau_median), prior.tau_log_sd, like.tau.shape
     ),
     LOG,
-    Units(time=1),
+    TIME,
     above=0,
     sentence="The time{days} over which the errors' correlation falls to 0.37 is {value}.",
-    slow=True,
+    sluggish=True,
 )
-COMPONENT = Component((SIGMA2, RHO, TAU), _add)
+
+
+def _whiten_by_band(sweep: Sweep, state: State) -> State:
+    sweep.whiten = functools.partial(whiten, process.weighted_band(sweep.problem.series, state))
+    return state
+
+
+def _draw_variance(sweep: Sweep, state: State) -> State:
+    """The exact sampler first frees σ² from the latent values."""
+    (series, prior, *_), count = sweep.problem, row_count(sweep.problem.series)
+    if sweep.plan.method == "exact":
+        log_fit = functools.partial(conditionals.without_sigma2, prior, state, count)
+        state, squares = latent.rescale_latent(sweep.random, series, state, sweep.whiten, log_fit)
+    else:
+        squares = conditionals.sum_of_squares(series, state)
+    return conditionals.draw_sigma2(sweep.random, prior, state, count, squares)
+
+
+def _draw_correlation(sweep: Sweep, state: State) -> State:
+    if state.tau is not None:
+        state = conditionals.draw_tau(sweep.random, sweep.problem, state)
+    elif len(state.rho):
+        state, sweep.accepted = conditionals.draw_rho(sweep.random, sweep.problem, state)
+    if sweep.plan.integrate_missing:
+        state = missing.redraw_without_missing(sweep.random, sweep.problem, state)
+    return state
+
+
+class Autoregression(Part):
+    title, role, parameters = "correlated errors", Role.U, (SIGMA2, RHO, TAU)
+    units = dict.fromkeys(("sigma2_scale", "known_variance"), Units(response=2)) | {
+        "tau_median": TIME
+    }
+    in_paper, format = True, 1
+
+    def hyperparameters(
+        self, data: Observations, settings: Settings, sd: float, gap: float
+    ) -> dict[str, Any]:
+        prior = settings.prior
+        stated = {
+            name: getattr(prior, name) for name in ("sigma2_shape", "sigma2_scale", "tau_log_sd")
+        }
+        return stated | {"tau_median": prior.tau_median or gap, "known_variance": 0}
+
+    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+        return space._replace(blocks=(Block(*process.transition(series, state)),))
+
+    def variance(self, states: State) -> BySample:
+        return process.error_variance(states)
+
+    def correlation(self, states: State, gap: Any) -> BySample:
+        if states.tau is None:
+            return np.minimum(np.abs(states.rho).sum(-1), 1)
+        return np.exp(-gap / states.tau)
+
+    def moves(self, plan: Plan) -> list[Move]:
+        impute = latent.draw_latent if plan.method == "exact" else latent.impute_from_past
+        return [
+            Move(Stage.WHITEN, _whiten_by_band),
+            Move(Stage.VARIANCE, _draw_variance, "sigma2"),
+            Move(Stage.CORRELATION, _draw_correlation, "sigma2"),
+            Move(
+                Stage.LATENT, lambda sweep, state: impute(sweep.random, plan, sweep.problem, state)
+            ),
+        ]
+
+    def words(self, problem: Problem, state: State) -> int:
+        return 4 * len(state.rho)

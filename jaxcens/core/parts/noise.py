@@ -1,34 +1,70 @@
-"""e: measurement noise, independent from row to row. Its sd is estimated, or known for each row."""
+"""e: measurement noise, independent from row to row. Its sd is estimated, or known for each row.
 
-from typing import Any
+The paper has none. u pins the variances, and a small noise pins u. So the parameters are drawn with
+u integrated out by the filter, and the latent values move both given u and given the noise.
+"""
 
+import functools
+from collections.abc import Sequence
+from typing import Any, cast
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
-from jaxcens.core.model.description import LOG, Component, Parameter, Units
-from jaxcens.core.model.kalman import StateSpace
+from jaxcens.base.errors import InputError
+from jaxcens.base.rows import name_rows
+from jaxcens.base.settings import Settings
+from jaxcens.core.model import priors, process
+from jaxcens.core.model.description import (
+    LOG,
+    SPREAD,
+    Parameter,
+    RowValues,
+)
+from jaxcens.core.model.kalman import Filter, StateSpace, likelihood_sums, state_space
+from jaxcens.core.model.parameters import (
+    Free,
+    Unconstrained,
+    log_prior_of_errors,
+    parameters_alone,
+    present,
+)
+from jaxcens.core.model.part import BySample, Part, Role, parts_with
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.process import error_variance, marginal_variance
-from jaxcens.core.model.variables import Scalar, Series, State, has_noise, noise_sds
+from jaxcens.core.model.variables import (
+    Rows,
+    Scalar,
+    Series,
+    State,
+    bounds,
+    errors,
+    is_observed,
+    regression_mean,
+)
+from jaxcens.core.numerics.linear import gram_of_rows
+from jaxcens.core.numerics.metropolis import Proposal, metropolis
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.sampler import conditionals, latent
+from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.noise import has_replicates
+from jaxcens.io.data.observations import Observations
 
 _FIRST_SHARE = 0.3
+_RELAXATION = 0.3  # of β, which about undoes the drag of the imputed values
 
 
-def _add(series: Series, state: State, model: StateSpace) -> StateSpace:
-    if not has_noise(series, state):
-        return model
-    return model._replace(noise=model.noise + noise_sds(series, state) ** 2 * (1 / state.sigma2))
-
-
-def _log_prior(_: Hyperparameters, state: Any) -> Scalar:
+def _log_prior(_: Hyperparameters, state: State) -> Scalar:
     """The noise's share of the variance is uniform."""
-    variance = marginal_variance(state)
+    variance = process.marginal_variance(state)
     return fast_log(2 * state.noise_sd * variance / (state.noise_sd**2 + variance) ** 2)
 
 
 def _draw(random: np.random.Generator, _: Any, states: Any) -> np.ndarray:
     share = random.random(states.noise_sd.shape)
-    return np.sqrt(error_variance(states) * share / (1 - share))
+    return np.sqrt(process.error_variance(states) * share / (1 - share))
 
 
 NOISE_SD = Parameter(
@@ -37,9 +73,236 @@ NOISE_SD = Parameter(
     _log_prior,
     _draw,
     LOG,
-    Units(response=1),
+    SPREAD,
     spread=0.5,
     above=0,
     sentence="The sd of the measurement noise, on the scale of {response}, is {value}.",
+    relative=True,
 )
-COMPONENT = Component((NOISE_SD,), _add)
+
+
+def noise_sds(series: Series, state: State) -> Rows:
+    """With weights, the scales of a Student-t noise."""
+    sd = series.known_noise if state.noise_sd is None else state.noise_sd
+    return jnp.broadcast_to(sd, series.age.shape)
+
+
+def processes(series: Series, state: State) -> list[Rows]:
+    """The values of those beside u."""
+    return [state[part.rows[0].name] for part in series.model.of(Role.PROCESS)]
+
+
+def _count(series: Series) -> Scalar:
+    return is_observed(series).astype(series.lower.dtype).sum()
+
+
+def _sizes(state: State) -> list[Parameter]:
+    return [p for p in present(state, Role.ERRORS) if p.units.response and p.name != "sigma2"]
+
+
+def _scales_with_sigma(state: State) -> bool:
+    """If all the errors do, and their priors too, σ² can be integrated out."""
+    return state.noise_sd is not None and all(p.relative for p in _sizes(state))
+
+
+def _rescaled(state: State, sigma2: Scalar) -> State:
+    """With this σ², and with every term keeping its share of the variance."""
+    factor = jnp.sqrt(sigma2 / state.sigma2)
+    sizes = {p.name: state[p.name] * factor**p.units.response for p in _sizes(state)}
+    return state._replace(sigma2=sigma2, **sizes)
+
+
+def _log_fit(prior: Hyperparameters, count: Scalar, state: State, squares: Scalar) -> Scalar:
+    if _scales_with_sigma(state):
+        return conditionals.without_sigma2(prior, state, count, squares)
+    return -(count * fast_log(state.sigma2) + squares / state.sigma2) / 2
+
+
+def error_parameters(state: State) -> Unconstrained:
+    """Those that the filter's likelihood moves; as ratios to σ, where that is integrated out."""
+    scaled, tails = _scales_with_sigma(state), parts_with(state).tails
+    left_out = tails and tails.name, scaled and "sigma2"
+    names = tuple(p.name for p in present(state, Role.ERRORS) if p.name not in left_out)
+    return Unconstrained(_rescaled(state, jnp.ones_like(state.sigma2)) if scaled else state, names)
+
+
+def _draw_error_parameters(sweep: Sweep, state: State) -> State:
+    """All at once, given w and β. `_draw_scale` must follow."""
+    plan, series, form = sweep.plan, sweep.problem.series, error_parameters(state)
+    prior, given = priors.given_beta(sweep.problem.prior, state), errors(series, state)
+    count, current = _count(series), form.free(form.like)
+
+    def log_density(free: Free) -> Scalar:
+        candidate = form.state(free)
+        squares, log_determinant = likelihood_sums(
+            state_space(series, candidate), given, plan.parallel
+        )
+        fit = _log_fit(prior, count, candidate, squares) - log_determinant / 2
+        return fit + form.log_prior(prior, free)
+
+    proposal, least_sd = state.proposal or Proposal.broad(0 * current), 1 / jnp.sqrt(count)
+    free = metropolis(sweep.random, log_density, current, proposal, plan.tries, least_sd)
+    return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
+
+
+def _whiten_by_filter(sweep: Sweep, state: State) -> State:
+    series, prior, *_ = sweep.problem
+    found = sweep.notes["filter"] = Filter.of(state_space(series, state), sweep.plan.parallel)
+    sweep.whiten, sweep.relaxation = found.whiten, _RELAXATION
+    sweep.gram = lambda columns: gram_of_rows(columns.T)
+    if sweep.plan.rescale:
+        log_fit = functools.partial(_log_fit, prior, _count(series), state)
+        state = latent.rescale_latent(sweep.random, series, state, found.whiten, log_fit)[0]
+    return state
+
+
+def _draw_scale(sweep: Sweep, state: State) -> State:
+    """σ², with every term that scales with it."""
+    if not _scales_with_sigma(state):
+        return state
+    sums = _count(sweep.problem.series), (sweep.columns[-1] ** 2).sum()
+    drawn = conditionals.draw_sigma2(sweep.random, sweep.problem.prior, state, *sums)
+    return _rescaled(state, drawn.sigma2)
+
+
+def _draw_signal(sweep: Sweep, state: State) -> State:
+    """u and every other process, given w, all at once."""
+    series, found = sweep.problem.series, sweep.notes["filter"]
+    normals = sweep.random.normal(len(found.space.blocks) + 1, len(series.age))
+    u, *others = found.draw_blocks(errors(series, state), jnp.sqrt(state.sigma2) * normals)
+    names = [part.rows[0].name for part in series.model.of(Role.PROCESS)]
+    return state._replace(signal=u * (series.age >= 0), **dict(zip(names, others, strict=True)))
+
+
+def _go_beneath(sweep: Sweep, state: State) -> State:
+    """Given the rest of the errors, u is a censored series of the paper's kind, a row to a step."""
+    series, steps = sweep.problem.series, sweep.problem.series.steps
+    model, (below, above) = (
+        series.model.of(Role.U),
+        (b - state.latent for b in bounds(series, state)),
+    )
+    own = {values.name: state[values.name] for values in model.rows}
+    u, age, gap, own = by_row = state.signal, series.age, series.gap, own
+    if steps is not None:  # each replicate's bounds hold the step
+        u, age, gap, own = jax.tree.map(lambda values: values[steps.first_row], by_row)
+        far = jnp.where(age >= 0, jnp.inf, 0).astype(u.dtype)
+        below = (-far).at[steps.of_row].max(below, indices_are_sorted=True)
+        above = far.at[steps.of_row].min(above, indices_are_sorted=True)
+    plain = Series(model=model, lower=u + below, upper=u + above, X=series.X[:0], age=age, gap=gap)
+    sweep.notes["above"], sweep.problem = (
+        (sweep.problem, state),
+        sweep.problem._replace(series=plain),
+    )
+    return parameters_alone(state)._replace(latent=u, **own)
+
+
+def _draw_rho(sweep: Sweep, state: State) -> State:
+    """ρ given u, which moves many lags at once. Metropolis-Hastings adds the other priors."""
+    if len(state.rho) < 2:
+        return state
+    plain, never = sweep.problem, cast("Any", False)
+    reversible = plain._replace(tuning=plain.tuning._replace(walk=never))
+    moved, _ = conditionals.draw_rho(sweep.random, reversible, state)
+    gain = log_prior_of_errors(plain.prior, moved) - log_prior_of_errors(plain.prior, state)
+    accepted = sweep.random.uniform() < jnp.exp(gain)
+    return state._replace(rho=jnp.where(accepted, moved.rho, state.rho))
+
+
+def _come_above(sweep: Sweep, beneath: State) -> State:
+    """Take u and the parameters from `beneath`, and draw each latent w_t given the rest."""
+    sweep.problem, state = sweep.notes["above"]
+    series, rows = sweep.problem.series, sweep.problem.layout.latent_rows
+    step = slice(None) if series.steps is None else series.steps.of_row
+    own = {values.name: beneath[values.name][step] for values in series.model.of(Role.U).rows}
+    state = state._replace(**parameters_alone(beneath), **own, signal=beneath.latent[step])
+    mean = sum(processes(series, state), regression_mean(series, state) + state.signal)
+    sd = noise_sds(series, state)
+    if series.model.of(Role.NOISE).tails:
+        sd /= jnp.sqrt(state.weight)
+    chosen = (part[rows] for part in (mean, sd, *bounds(series, state)))
+    drawn = latent.truncated(sweep.plan, sweep.problem, sweep.random.uniform(len(rows)), *chosen)
+    return state._replace(latent=state.latent.at[rows].set(drawn, mode="promise_in_bounds"))
+
+
+class MeasurementNoise(Part):
+    title, role, phrase = "measurement noise", Role.NOISE, ", plus measurement noise"
+    parameters, rows, format = (NOISE_SD,), (RowValues("signal"),), 2
+    units, adapted = {"known_noise": SPREAD}, ("proposal",)
+    takes_over = Stage.WHITEN, Stage.VARIANCE, Stage.CORRELATION
+
+    def chosen(self, data: Observations, settings: Settings) -> bool:
+        return data.noisy
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        if data.estimates_noise and not settings.order and not has_replicates(data):
+            raise InputError(
+                "With order=0 and no replicates, nothing tells the noise from the errors, and σ² "
+                "already holds both; leave out noise, or use order=1."
+            )
+        if data.estimates_noise and data.replicate is not None:
+            _check_replicates_differ(data)
+
+    def arrays(self, data: Observations) -> dict[str, Any]:
+        if (known := data.known_noise) is None:
+            return {}
+        return {"known_noise": np.nan_to_num(known, nan=float(np.nanmedian(known)))}
+
+    def hyperparameters(
+        self, data: Observations, settings: Settings, sd: float, gap: float
+    ) -> dict[str, Any]:
+        """A typical known variance is part of the total that has the prior 1 / σ²."""
+        if data.known_noise is None or settings.prior.sigma2_scale:
+            return {}
+        return {"known_variance": np.nanmedian(data.known_noise) ** 2}
+
+    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+        added = noise_sds(series, state) ** 2 * (1 / state.sigma2)
+        return space._replace(noise=space.noise + added)
+
+    def variance(self, states: State) -> BySample:
+        """Of an estimated noise. A known one belongs to its rows, and not to the model."""
+        return np.square(states.get("noise_sd", 0))
+
+    def correlation(self, states: State, gap: Any) -> BySample:
+        return 0.0
+
+    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        """ρ needs more proposals than τ, and a lone series affords more."""
+        censored = [(data.y.left | data.y.right).mean() for data in datasets]
+        plan = plan._replace(rescale=bool(np.mean(censored) > 0.4 or max(censored) > 0.6))
+        if plan.parallel or (datasets[0].uneven and len(datasets) > 1):
+            return plan
+        return plan._replace(tries=2 * plan.tries * min(max(settings.order, 1), 3))
+
+    def begin(self, state: State, warmup: Any) -> State:
+        form = error_parameters(state)
+        return state._replace(proposal=Proposal.broad(form.free(form.like), warmup))
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [
+            Move(Stage.WHITEN, _draw_error_parameters, "sigma2"),
+            Move(Stage.WHITEN, _whiten_by_filter),
+            Move(Stage.COLUMNS, _draw_scale, "sigma2"),
+            Move(Stage.SIGNAL, _draw_signal),
+            Move(Stage.BENEATH, _go_beneath),
+            Move(Stage.CORRELATION, _draw_rho, "sigma2"),
+            Move(Stage.ABOVE, _come_above),
+        ]
+
+    def words(self, problem: Problem, state: State) -> int:
+        return 2 * len(state.signal) + len(problem.layout.latent_rows) + 24
+
+
+def _check_replicates_differ(data: Observations) -> None:
+    """Each tie gains 1 / sd as the noise vanishes, and the prior can pay for only one."""
+    y, rows = data.y, data.y.measured
+    values = pd.Series(y.lower[rows]).groupby(data.step[rows])
+    ties = int((values.size() - 1).sum())
+    bounds = pd.DataFrame({"low": y.lower, "high": y.upper}).groupby(data.step)
+    if ties > 1 and (bounds["low"].max() <= bounds["high"].min()).all():
+        copies = data.source[rows][np.append(False, np.diff(data.step[rows]) == 0)]
+        raise InputError(
+            f"No two replicates differ ({name_rows(copies)}), so the noise has no proper "
+            "posterior. If those rows are copies, remove them; if they are rounded, pass the step "
+            "as rounded= (--rounded); or give the noise's known sd as noise=."
+        )

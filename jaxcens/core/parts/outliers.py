@@ -1,24 +1,63 @@
-"""Student-t noise: each row's is normal, with its variance divided by a gamma weight."""
+"""Student-t noise: each row's has its variance divided by a gamma weight. Not in the paper."""
 
-from jaxcens.core.model.description import Component
+from jaxcens.core.model import process
+from jaxcens.core.model.description import RowValues, Units
 from jaxcens.core.model.kalman import StateSpace
-from jaxcens.core.model.variables import Series, State
-from jaxcens.core.parts.student import tail_parameter
+from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.variables import Rows, Series, State, errors, is_observed
+from jaxcens.core.parts.noise import NOISE_SD, noise_sds, processes
+from jaxcens.core.parts.tails import (
+    WEIGHT,
+    draw_tails,
+    draw_weights,
+    follow_weights,
+    tail_parameter,
+)
+from jaxcens.core.sampler.problem import Plan
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 
 # Sds of the ordinary errors, past which a row's noise makes it an outlier. It is not 3, since one
 # gross outlier lowers the scale of Student-t noise well under the sd of the other rows.
-FAR = 4.0
-
-
-def _add(_: Series, state: State, model: StateSpace) -> StateSpace:
-    if state.noise_nu is None or state.weight is None:
-        return model
-    return model._replace(noise=model.noise / state.weight)
-
-
+_FAR = 4.0
 NOISE_NU = tail_parameter(
     "noise_nu",
-    start=lambda first: 5.0 if first.settings.outliers else None,
+    start=lambda _: 5.0,
     sentence="The noise's degrees of freedom are {value}; below about 5 there are outliers.",
 )
-COMPONENT = Component((NOISE_NU,), _add)
+OUTLYING = RowValues("outlying", units=Units(), stored=("outliers", "chance"), tally=True)
+
+
+def _noise(series: Series, state: State) -> Rows:
+    return errors(series, state) - sum(processes(series, state), state.signal)
+
+
+def _draw_nu(sweep: Sweep, state: State) -> State:
+    series = sweep.problem.series
+    squares = (_noise(series, state) / noise_sds(series, state)) ** 2
+    return draw_tails(sweep, state, (NOISE_NU, NOISE_SD), squares, is_observed(series))
+
+
+def _draw_weights(sweep: Sweep, state: State) -> State:
+    """Given the noise. The missing values must be drawn afterwards."""
+    series, seen = sweep.problem.series, is_observed(sweep.problem.series)
+    squares, variance = _noise(series, state) ** 2, noise_sds(series, state) ** 2
+    far = squares > _FAR**2 * (process.marginal_variance(state) + variance)
+    weight = draw_weights(
+        sweep.random, state.noise_nu, squares / variance, seen.astype(squares.dtype)
+    )
+    return state._replace(weight=weight, outlying=state.outlying + (far & seen))
+
+
+class Outliers(Part):
+    title, role, switch = "outliers", Role.NOISE, ("outliers", True)
+    parameters, rows, tails = (NOISE_NU,), (WEIGHT, OUTLYING), NOISE_NU
+    phrase = " that is Student-t, for outliers"
+
+    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+        return space if state.weight is None else space._replace(noise=space.noise / state.weight)
+
+    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+        return follow_weights(before.noise_nu, state.noise_nu, state, is_observed(series))
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [Move(Stage.SIGNAL, _draw_nu, "noise_nu"), Move(Stage.SIGNAL, _draw_weights)]

@@ -1,62 +1,138 @@
-"""The Box-Cox power of the response, and what moves when it does."""
+"""The Box-Cox power of the response, whose data are logarithms. Not in the paper."""
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcens.core.model.description import IDENTITY, Parameter, Units
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.description import IDENTITY, LEVEL, Parameter, Units
+from jaxcens.core.model.part import Part, Role
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, power_of
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, log_jacobian
+from jaxcens.core.numerics.lattice import lattice_move
+from jaxcens.core.numerics.linear import Vector, gaussian, gram, times
+from jaxcens.core.sampler import conditionals
+from jaxcens.core.sampler.problem import Plan
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.box_cox import power_of_logs
+from jaxcens.io.data.observations import Observations
 
 
-def log_jacobian(series: Series, state: State) -> Rows | float:
-    """What makes a measured row's density one of its logarithm, whatever the power."""
-    if series.centre is None:
-        return 0.0
-    measured = (series.lower == series.upper) & (series.age >= 0)
-    return power_of(series, state) * jnp.where(measured, series.lower - series.centre, 0)
+def _power(series: Series, state: State) -> Scalar:
+    return series.known_power if state.power is None else state.power
 
 
-def with_power(series: Series, state: State, power: Scalar) -> tuple[State, Scalar]:
-    """The state under another power, and the log Jacobian of its latent values' move.
+def _carry(series: Series, before: State, state: State) -> tuple[State, Rows]:
+    """The latent values under a new power, and the log Jacobian of their move.
 
     A censored value keeps its distance from its limit, and one in an interval its place in that.
     """
-    assert state.latent is not None
-    moved = state._replace(power=power)
-    (lower, upper), (new_lower, new_upper) = bounds(series, state), bounds(series, moved)
-    interval = jnp.isfinite(lower) & jnp.isfinite(upper) & (series.lower < series.upper)
-    ratio = jnp.where(interval, (new_upper - new_lower) / (upper - lower), 1)
+    interval = (
+        jnp.isfinite(series.lower) & jnp.isfinite(series.upper) & (series.lower < series.upper)
+    )
 
-    def end(lower: Rows, upper: Rows) -> Rows:
-        return jnp.where(jnp.isinf(lower), jnp.where(jnp.isinf(upper), 0, upper), lower)
+    def end_and_width(lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+        end = jnp.where(jnp.isinf(lower), jnp.where(jnp.isinf(upper), 0, upper), lower)
+        return end, jnp.where(interval, upper - lower, 1)
 
-    distance = jnp.where(series.lower < series.upper, state.latent - end(lower, upper), 0)
-    latent = end(new_lower, new_upper) + ratio * distance
-    return moved._replace(latent=latent), jnp.log(ratio).sum()
+    (end, width), (new_end, new_width) = (
+        end_and_width(*bounds(series, s)) for s in (before, state)
+    )
+    distance = jnp.where(series.lower < series.upper, state.latent - end, 0)
+    ratio = new_width / width
+    return state._replace(latent=new_end + ratio * distance), jnp.log(ratio)
 
 
-def power_sd(series: Series) -> Scalar:
+def _posterior_sd(series: Series) -> Scalar:
     """About the posterior's, from the data alone and in the sampler's units."""
-    assert series.centre is not None
     value = jnp.where(jnp.isinf(series.lower), series.upper, series.lower)
     squares = jnp.where(jnp.isfinite(value) & (series.age >= 0), value - series.centre, 0) ** 2
     return 1 / jnp.sqrt((squares + squares**2 / 8).sum() + 1)
 
 
-def _disperse(series: Series, _: Hyperparameters, state: Any, jitter: Array) -> State:
-    return with_power(series, state, state.power + 3 * power_sd(series) * jitter)[0]
+def _disperse(series: Series, _: Hyperparameters, state: State, jitter: Array) -> State:
+    moved = state._replace(power=state.power + 3 * _posterior_sd(series) * jitter)
+    return _carry(series, state, moved)[0]
+
+
+def _log_prior(prior: Hyperparameters, state: State) -> Scalar:
+    return jax.scipy.stats.norm.logpdf(state.power, prior.power_mean, prior.power_sd)
 
 
 POWER = Parameter(
     "power",
     lambda first: 0.0 if first.data.box_cox.power is None else None,
-    lambda prior, state: -(((state.power - prior.power_mean) / prior.power_sd) ** 2) / 2,
+    _log_prior,
     lambda random, prior, like: random.normal(prior.power_mean, prior.power_sd, like.power.shape),
     IDENTITY,
     Units(response=-1),  # it multiplies the logarithms
     disperse=_disperse,
     sentence="The Box-Cox power is {value}; 0 is the logarithm, and 1 is no transform.",
-    slow=True,
+    sluggish=True,
 )
+
+
+def _draw_power(sweep: Sweep, state: State) -> State:
+    """β would pin the power, so it goes along, keeping its distance from its conditional mean."""
+    if state.power is None:
+        return state
+    (series, prior, *_), random = sweep.problem, sweep.random
+    columns = sweep.whiten(conditionals.columns(series, state))
+    precision, linear = conditionals.step_of_beta(prior, state, gram(columns))
+
+    def at(power: Scalar) -> tuple[State, Vector, Scalar]:
+        """The state, the change in β's conditional mean, and the log density."""
+        moved, jacobian = _carry(series, state, state._replace(power=power))
+        change = sweep.whiten((moved.latent - state.latent)[None])[0]
+        extra = times(columns[:-1], change) / state.sigma2
+        shift = gaussian(0 * linear, precision, extra)
+        squares = (change * (2 * columns[-1] + change)).sum() / state.sigma2
+        fit = (shift * (2 * linear + extra)).sum() / 2 - squares / 2
+        jacobian = jnp.sum(jacobian + log_jacobian(series, moved))
+        return moved, shift, fit + jacobian + _log_prior(prior, moved)
+
+    step = jnp.minimum(_posterior_sd(series), prior.power_sd) * 4 ** (random.uniform() - 0.5)
+    moved, shift, _ = at(
+        lattice_move(random, lambda x: at(x)[2], state.power, step, overrelax=True)
+    )
+    return moved._replace(beta=state.beta + shift)
+
+
+class Power(Part):
+    title, role, parameters = "a Box-Cox power", Role.BOUNDS, (POWER,)
+    units = dict.fromkeys(("known_power", "power_mean", "power_sd"), POWER.units) | {
+        "centre": LEVEL
+    }
+
+    def chosen(self, data: Observations, settings: Settings) -> bool:
+        return data.box_cox.power != 0
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        if data.y.unknown_limit.any():
+            raise InputError("boxcox needs known limits; give the limit, or use log.")
+
+    def arrays(self, data: Observations) -> dict[str, Any]:
+        return {"centre": data.box_cox.centre, "known_power": data.box_cox.power or 0.0}
+
+    def hyperparameters(
+        self, data: Observations, settings: Settings, sd: float, gap: float
+    ) -> dict[str, Any]:
+        return {"power_mean": settings.prior.power_mean, "power_sd": settings.prior.power_sd}
+
+    def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+        both = power_of_logs(jnp.stack([lower, upper]), series.centre, _power(series, state), jnp)
+        return both[0], jnp.where(lower == upper, both[0], both[1])
+
+    def log_jacobian(self, series: Series, state: State) -> Rows:
+        """A measured row's density is one of its logarithm, whatever the power."""
+        measured = (series.lower == series.upper) & (series.age >= 0)
+        return _power(series, state) * jnp.where(measured, series.lower - series.centre, 0)
+
+    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+        return _carry(series, before, state)
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [Move(Stage.WITH_BETA, _draw_power, "power")]

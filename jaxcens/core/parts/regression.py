@@ -1,4 +1,4 @@
-"""The parameters outside the errors: the coefficients, their blocks' sds, and an unknown limit."""
+"""X β. Every model has it."""
 
 from typing import Any
 
@@ -6,100 +6,99 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcens.core.model.description import IDENTITY, LOG, Parameter, Units
-from jaxcens.core.model.priors import Hyperparameters, beta_spread, log_half_cauchy
-from jaxcens.core.model.variables import Scalar, Series, State, bounds
+from jaxcens.base.settings import Settings
+from jaxcens.core.model import priors
+from jaxcens.core.model.description import IDENTITY, LOG, SPREAD, Axis, Parameter, Units
+from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.sampler import conditionals
+from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.observations import Observations
 
 
-def _log_prior_beta(prior: Hyperparameters, state: State) -> Scalar:
-    """Of the coefficients that are in no smooth."""
-    spread = beta_spread(prior, state.beta) / jnp.where(prior.conjugate_rank > 0, state.sigma2, 1)
+def _log_prior(prior: Hyperparameters, state: State) -> Scalar:
+    """Of the coefficients that no part penalises."""
+    spread = priors.beta_spread(prior, state.beta) / jnp.where(
+        prior.conjugate_rank > 0, state.sigma2, 1
+    )
     return -(spread + prior.conjugate_rank * jnp.log(state.sigma2)) / 2
 
 
-def _draw_beta(random: np.random.Generator, prior: Any, states: Any) -> np.ndarray:
-    free, steps = prior.in_smooth.sum(0) == 0, random.normal(size=states.beta.shape)
+def _draw(random: np.random.Generator, prior: Any, states: State) -> np.ndarray:
+    steps = random.normal(size=states.beta.shape)
+    penalty = sum(conditionals.penalties(prior, states), 0 * steps)
+    free = ~penalty.any(0)
     root = np.linalg.cholesky(np.linalg.inv(prior.beta_precision[np.ix_(free, free)]))
     size = np.sqrt(states.sigma2[:, None]) if prior.conjugate_rank else 1
     steps[:, free] = size * steps[:, free] @ root.T
-    if states.smooth_sd is not None:
-        steps[:, ~free] *= states.smooth_sd @ prior.in_smooth[:, ~free]
+    steps[:, ~free] /= np.sqrt(penalty[:, ~free])
     return prior.beta_mean + steps
 
 
-def _disperse_beta(_: Series, __: Hyperparameters, state: State, jitter: Array) -> State:
+def _disperse(_: Series, __: Hyperparameters, state: State, jitter: Array) -> State:
     return state._replace(beta=state.beta + jnp.sqrt(state.sigma2) * jitter / 2)
-
-
-def _disperse_limit(series: Any, prior: Hyperparameters, state: Any, jitter: Array) -> State:
-    """Away from the measured values, taking the values censored at it along."""
-    left = (series.unknown_limit & jnp.isinf(series.lower)).any()
-    limit = state.limit + jnp.where(left, -1, 1) * (1 + jitter) / 4
-    state = state._replace(limit=jnp.clip(limit, *prior.limit_range))
-    return state._replace(latent=jnp.clip(state.latent, *bounds(series, state)))
-
-
-def _block_sd(name: str, **described: Any) -> Parameter:
-    """The sd of a block of coefficients, which is half-Cauchy."""
-    return Parameter(
-        name,
-        log_prior=lambda prior, state: log_half_cauchy(prior, getattr(state, name)).sum(),
-        draw=lambda random, prior, like: (
-            prior.group_sd_scale * np.abs(random.standard_cauchy(getattr(like, name).shape))
-        ),
-        unconstrained=LOG,
-        units=Units(response=1),
-        slow=True,
-        **described,
-    )
 
 
 BETA = Parameter(
     "beta",
     lambda first: first.beta,
-    _log_prior_beta,
-    _draw_beta,
+    _log_prior,
+    _draw,
     IDENTITY,
     Units(response=1, of_predictors=True),
-    axis="coef",
-    disperse=_disperse_beta,
+    Axis("coef", lambda data, _: data.without_curves().names),
+    disperse=_disperse,
     sentence="One unit more of {label} changes {response} by {value}. {chance}",
 )
-GROUP_SD = _block_sd(
-    "group_sd",
-    start=lambda first: 0.5 if first.settings.pooled else None,
-    above=0,
-    sentence="The sd of the groups' intercepts is {value}.",
-)
-SMOOTH_SD = _block_sd(
-    "smooth_sd",
-    start=lambda first: np.ones(len(first.data.smooths)) if first.data.smooths else None,
-    axis="smooth",
-    sentence="{label} departs from a straight line on a scale of {value}.",
-)
-LIMIT = Parameter(
-    "limit",
-    lambda first: first.limit,
-    lambda _, state: jnp.zeros_like(state.limit),  # uniform, on a range that may have no end
-    lambda random, prior, like: (
-        prior.limit_range[0] + np.ptp(prior.limit_range) * random.random(like.limit.shape)
-    ),
-    IDENTITY,
-    Units(response=1, located=True),
-    disperse=_disperse_limit,
-    sentence="The unknown limit, on the scale of {response}, is {value}.",
-    slow=True,
-)
-GROUP_EFFECT = Parameter(
-    "group_effect",
-    lambda first: np.zeros(len(first.data.group_names)) if first.settings.pooled else None,
-    lambda _, state: (
-        -((state.group_effect / state.group_sd) ** 2 / 2 + jnp.log(state.group_sd)).sum()
-    ),
-    lambda random, _, like: like.group_sd[:, None] * random.normal(size=like.group_effect.shape),
-    IDENTITY,
-    Units(response=1),
-    axis="group",
-    spread=0.5,
-    shared=False,
-)
+
+
+def block_sd(name: str, **described: Any) -> Parameter:
+    """The sd of a block of coefficients, which is half-Cauchy."""
+    return Parameter(
+        name,
+        log_prior=lambda prior, state: priors.log_half_cauchy(state[name], prior.block_scale).sum(),
+        draw=lambda random, prior, like: (
+            prior.block_scale * np.abs(random.standard_cauchy(like[name].shape))
+        ),
+        unconstrained=LOG,
+        units=SPREAD,
+        sluggish=True,
+        **described,
+    )
+
+
+def _whiten_columns(sweep: Sweep, state: State) -> State:
+    sweep.columns = sweep.whiten(conditionals.columns(sweep.problem.series, state))
+    return state
+
+
+def _multiply_columns(sweep: Sweep, state: State) -> State:
+    sweep.products = sweep.gram(sweep.columns)
+    return state
+
+
+def _draw_beta(sweep: Sweep, state: State) -> State:
+    prior = sweep.problem.prior
+    return conditionals.draw_beta(sweep.random, prior, state, sweep.products, sweep.relaxation)
+
+
+class Regression(Part):
+    title, role, parameters, in_paper, format = "a regression", Role.MEAN, (BETA,), True, 1
+    units = {"block_scale": SPREAD}
+
+    def hyperparameters(
+        self, data: Observations, settings: Settings, sd: float, gap: float
+    ) -> dict[str, Any]:
+        return {"block_scale": settings.prior.group_sd_scale or sd}
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [
+            Move(Stage.COLUMNS, _whiten_columns, "beta"),
+            Move(Stage.GRAM, _multiply_columns, "beta"),
+            Move(Stage.BETA, _draw_beta, "beta"),
+        ]
+
+    def words(self, problem: Problem, state: State) -> int:
+        return 2 * len(state.beta) + 24

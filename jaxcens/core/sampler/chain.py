@@ -7,8 +7,9 @@ from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.core.model.variables import State
 from jaxcens.core.sampler.condensed import Condensed, on_rows
+from jaxcens.core.sampler.condensed_latent import sweep_condensed
 from jaxcens.core.sampler.problem import Plan, Problem
-from jaxcens.core.sampler.sweeps import Info, sweep, sweep_condensed
+from jaxcens.core.sampler.sweeps import Info, sweep
 
 
 class Chain(NamedTuple):
@@ -19,13 +20,11 @@ class Chain(NamedTuple):
     data: Condensed | None
 
     def enter(self, state: State) -> State:
-        assert state.latent is not None
         return (
             state._replace(latent=state.latent[self.problem.layout.slots]) if self.data else state
         )
 
     def latent(self, state: State, rows: Int[Array, "*shape"]) -> Float[Array, "*shape"]:
-        assert state.latent is not None
         if self.data is None:
             return state.latent[rows]
         return on_rows(self.problem.series, self.data, state.latent, rows)

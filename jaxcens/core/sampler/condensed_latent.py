@@ -1,21 +1,42 @@
-"""The moves of `latent.py`, on the latent rows alone."""
+"""The exact sweep of the paper's model, on the latent rows alone."""
 
 import functools
 from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Key
 
 from jaxcens.core.model.band import shift
 from jaxcens.core.model.variables import Scalar, State, row_count
 from jaxcens.core.numerics.stream import Stream
+from jaxcens.core.sampler import condensed, conditionals
 from jaxcens.core.sampler.condensed import Condensed, Field, Slots
-from jaxcens.core.sampler.conditionals import without_sigma2
 from jaxcens.core.sampler.latent import rescale_factor, truncated
 from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.sampler.sweeps import Info, stream
 
 Colour = Float[Array, " slot"]
+
+
+def sweep_condensed(
+    plan: Plan, problem: Problem, data: Condensed, key: Key[Array, ""], state: State
+) -> tuple[State, Info]:
+    """ρ, β, σ² and the latent values, of which the state holds the slots alone."""
+    random, accepted = stream(plan, problem, key, state), jnp.array(True)
+    products = condensed.lagged_products(data, state.latent)
+    if len(state.rho):
+        sums = condensed.error_products(data, products, state)
+        state, accepted = conditionals.draw_rho_from_sums(random, problem, state, sums)
+    gram = condensed.whitened_products(data, products, state)
+    state = conditionals.draw_beta(random, problem.prior, state, gram)
+    squares = condensed.whitened_products(data, products, state)[-1, -1]
+    field = condensed.field(data, state)
+    state, squares = rescale(random, problem, data, field, state, squares)
+    state = conditionals.draw_sigma2(
+        random, problem.prior, state, row_count(problem.series), squares
+    )
+    return redraw(random, plan, problem, data, field, state), Info(accepted)
 
 
 def _from_neighbours(field: Field, z: Sequence[Colour], colour: int) -> Colour:
@@ -31,7 +52,6 @@ def _from_neighbours(field: Field, z: Sequence[Colour], colour: int) -> Colour:
 def rescale(
     random: Stream, problem: Problem, data: Condensed, field: Field, state: State, squares: Scalar
 ) -> tuple[State, Scalar]:
-    assert state.latent is not None
     censored, z = jnp.isinf(data.lower) != jnp.isinf(data.upper), state.latent - data.origin
     excess = z * censored
     colours = range(len(z))
@@ -41,7 +61,9 @@ def rescale(
     with_errors = sum(excess[c] * field.linear[c] + spread[c] * z[c] for c in colours)
     with_itself = sum(excess[c] * spread[c] for c in colours)
     products = (squares, jnp.sum(with_errors), jnp.sum(with_itself))
-    log_fit = functools.partial(without_sigma2, problem.prior, state, row_count(problem.series))
+    log_fit = functools.partial(
+        conditionals.without_sigma2, problem.prior, state, row_count(problem.series)
+    )
     factor, squares = rescale_factor(random, log_fit, censored.sum(dtype=z.dtype), products)
     latent = jnp.where(censored, data.origin + factor * z, state.latent)
     return state._replace(latent=latent), squares
@@ -51,7 +73,6 @@ def redraw(
     random: Stream, plan: Plan, problem: Problem, data: Condensed, field: Field, state: State
 ) -> State:
     """Reflect the latent values as often as the tuning says, and then draw each."""
-    assert state.latent is not None
     variance = 1 / jnp.where(field.weights[0] > 0, field.weights[0], 1)
     lower, upper = data.lower - data.origin, data.upper - data.origin
 

@@ -1,4 +1,7 @@
-"""The full conditionals of β, σ² and the correlation, which both samplers share."""
+"""The full conditionals of β, σ² and the correlation, which both samplers share.
+
+Numbers in brackets are the paper's equations. Its z is our w, and its X* is Q X.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.band import log_determinant, shift, whiten
 from jaxcens.core.model.parameters import Unconstrained
+from jaxcens.core.model.part import parts_with
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.process import Lags, weighted_band
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, errors, row_count
@@ -20,16 +24,9 @@ from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.problem import Problem, when
 
 
-def whitened_columns(series: Series, state: State) -> Float[Array, "column row"]:
-    """Q X, and Q u after it."""
-    columns = jnp.concatenate([series.X, errors(series, state)[None]])
-    return whiten(weighted_band(series, state), columns)
-
-
-def mean_columns(series: Series, state: State) -> Float[Array, "column row"]:
-    """X and the errors, after a column of ones if the groups have intercepts."""
-    ones = [] if state.group_effect is None else [jnp.ones_like(series.lower)[None]]
-    return jnp.concatenate([*ones, series.X, errors(series, state)[None]])
+def columns(series: Series, state: State) -> Float[Array, "column row"]:
+    """X, and the errors after it."""
+    return jnp.concatenate([series.X, errors(series, state)[None]])
 
 
 def sum_of_squares(series: Series, state: State) -> Scalar:
@@ -42,8 +39,9 @@ def draw_beta(
 ) -> State:
     """β ~ N(A⁻¹ (X'Q'Q w / σ² + P b), A⁻¹), with A = X'Q'Q X / σ² + P, for a prior N(b, P⁻¹).
 
-    `products` is the Gram matrix of `whitened_columns`. Drawing the step from the current β
-    loses fewer digits than drawing β.
+    With P = 0 this is (21), but Q acts on the intercept too, which (13) leaves as it is. `products`
+    is the Gram matrix of the whitened `columns`. Drawing the step from the current β loses fewer
+    digits than drawing β.
     """
     step = _relaxed(random, *step_of_beta(prior, state, products), relaxation)
     return state._replace(beta=state.beta + step)
@@ -55,9 +53,15 @@ def _relaxed(random: Stream, precision: Matrix, linear: Vector, relaxation: Any)
     return gaussian(normals, precision, (1 + relaxation) * linear)
 
 
+def penalties(prior: Hyperparameters, state: State) -> list[Float[Array, "*sample coef"]]:
+    each = (part.penalty(prior, state) for part in parts_with(state))
+    return [penalty for penalty in each if penalty is not None]
+
+
 def step_of_beta(prior: Hyperparameters, state: State, products: Matrix) -> tuple[Matrix, Vector]:
     """The precision of the step from the current β, and that times its mean."""
-    precision = priors.beta_precision(prior, state)
+    precision = prior.beta_precision / jnp.where(prior.conjugate_rank > 0, state.sigma2, 1)
+    precision = sum(map(jnp.diag, penalties(prior, state)), precision)
     linear = products[:-1, -1] / state.sigma2 + times(precision, prior.beta_mean - state.beta)
     return products[:-1, :-1] / state.sigma2 + precision, linear
 
@@ -65,19 +69,19 @@ def step_of_beta(prior: Hyperparameters, state: State, products: Matrix) -> tupl
 def draw_sigma2(
     random: Stream, prior: Hyperparameters, state: State, count: Scalar, squares: Scalar
 ) -> State:
-    """σ² ~ InverseGamma(a + T / 2, b + |Q u|² / 2), for a prior InverseGamma(a, b)."""
+    """σ² ~ InverseGamma(a + T / 2, b + |Q u|² / 2), which is (22) where a = b = 0."""
     shape, scale = priors.sigma2_prior(prior, state.beta)
     return state._replace(sigma2=(scale + squares / 2) / random.gamma(shape + count / 2))
 
 
 def without_sigma2(prior: Hyperparameters, state: State, count: Scalar, squares: Scalar) -> Scalar:
-    """The log density's dependence on |Q u|² once σ² is integrated out."""
+    """The log density's dependence on |Q u|² once σ² is integrated out of (17)."""
     shape, scale = priors.sigma2_prior(prior, state.beta)
     return -(shape + count / 2) * fast_log(scale + squares / 2)
 
 
 def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Bool[Array, ""]]:
-    """p(ρ) ∝ |Q| exp(-|Q u|² / 2σ²) on the stationarity region.
+    """p(ρ) ∝ |Q| exp(-|Q u|² / 2σ²) on the stationarity region: (20).
 
     Rows after the start make a Gaussian regression of u on its lags, which is the proposal;
     Metropolis-Hastings corrects for the start. Near a unit root few proposals are stationary,
@@ -158,7 +162,10 @@ def _start_density(problem: Problem, u: Rows, weight: Rows) -> Callable[[Lags], 
 
 
 def draw_tau(random: Stream, problem: Problem, state: State) -> State:
-    """p(τ) ∝ prior(τ) |Q| (b + |Q u|² / 2)^-(a + T / 2), and then σ², which is tied to it."""
+    """p(τ) ∝ prior(τ) |Q| (b + |Q u|² / 2)^-(a + T / 2), and then σ², which is tied to it.
+
+    The paper has no uneven times. This is (17) with their Q, and with σ² integrated out.
+    """
     series, prior, count = problem.series, problem.prior, row_count(problem.series)
 
     def log_likelihood(candidate: State) -> Scalar:

@@ -1,4 +1,4 @@
-"""Run chains: a loop over draws, and `vmap` over chains."""
+"""The driver: `vmap` over chains and data sets, of a `lax.scan` over sweeps."""
 
 import functools
 from typing import Any, NamedTuple
@@ -8,10 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.core.model.parameters import disperse
-from jaxcens.core.model.variables import Rows, State, regression_mean, with_rows
-from jaxcens.core.parts.power import log_jacobian
-from jaxcens.core.sampler import noise
+from jaxcens.core.model.parameters import disperse, parameters_alone
+from jaxcens.core.model.part import Role
+from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import Condensed, condense
 from jaxcens.core.sampler.problem import Plan, Problem, Tuning, when
@@ -39,9 +38,9 @@ class Draw(NamedTuple):
 
     parameters: State
     accepted: Bool[Array, ""]
-    last_error: Float[Array, "group lag"]  # what a forecast needs of u, and then of s
+    last_error: Float[Array, "group lag"]  # what a forecast needs of u, and then of each process
     imputed: Float[Array, " slot"] | None
-    weight: Rows | None
+    rows: dict[str, Rows]  # the values that the parts store
     log_likelihood: Rows | None
 
 
@@ -54,53 +53,47 @@ class Chunk(NamedTuple):
 
 
 def _last_errors(chain: Chain, state: State) -> Float[Array, "group lag"]:
-    series, last = chain.problem.series, chain.problem.layout.last
-    if state.signal is not None:
-        rows = last if series.steps is None else series.steps.first_row[last]
-        if state.slow is None:
-            return state.signal[rows]
-        return jnp.column_stack([state.signal[rows], state.slow[chain.problem.layout.ends]])
-    group = None if series.group is None else series.group[last.ravel()]
-    ends = series._replace(X=series.X[:, last.ravel()], group=group)
-    return chain.latent(state, last) - regression_mean(ends, state).reshape(last.shape)
+    series, (_, first, last, *_) = chain.problem.series, chain.problem.layout
+    if series.model.banded:
+        ends = series._replace(X=series.X[:, last.ravel()], group=series.group[last.ravel()])
+        return chain.latent(state, last) - regression_mean(ends, state).reshape(last.shape)
+    rows = last if series.steps is None else series.steps.first_row[last]
+    others = (state[p.rows[0].name][rows[:, : p.lags]] for p in series.model.of(Role.PROCESS))
+    return jnp.hstack([state.signal[rows[:, : first.shape[1]]], *others])
 
 
-def _parameters(state: State) -> State:
-    return with_rows(state, lambda _: None)._replace(proposal=None)
+def _stored_rows(store: tuple[str, ...], problem: Problem) -> list[str]:
+    rows = problem.series.model.rows if "imputed" in store else []
+    return [values.name for values in rows if values.stored and not values.tally]
 
 
 def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array) -> Draw:
-    (series, _, layout, _), imputed = chain.problem, "imputed" in store
-    scored = "log_likelihood" in store
+    series, _, layout, _ = chain.problem
+    imputed = chain.latent(state, layout.latent_rows) if "imputed" in store else None
+    rows, scores = {name: state[name] for name in _stored_rows(store, chain.problem)}, None
+    if "log_likelihood" in store:
+        scores = leave_one_out_log_likelihood(series, chain.leave(state), None, chain.plan.parallel)
+        scores += log_jacobian(series, state)
     return Draw(
-        _parameters(state),
-        accepted,
-        _last_errors(chain, state),
-        chain.latent(state, layout.latent_rows) if imputed else None,
-        state.weight if imputed else None,
-        leave_one_out_log_likelihood(series, chain.leave(state), None, chain.plan.parallel)
-        + log_jacobian(series, state)
-        if scored
-        else None,
+        parameters_alone(state), accepted, _last_errors(chain, state), imputed, rows, scores
     )
 
 
 def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
     """What `_record` returns, found without tracing it."""
-    dtype, rows = state.sigma2.dtype, problem.series.age.shape
-    groups, lags = problem.layout.last.shape
+    (series, _, layout, _), dtype = problem, state.sigma2.dtype
+    groups, order = layout.first.shape
 
-    def of(shape: tuple[int, ...], wanted: bool = True) -> Any:
-        return jax.ShapeDtypeStruct(shape, dtype) if wanted else None
+    def of(shape: tuple[int, ...], dtype: Any = dtype) -> Any:
+        return jax.ShapeDtypeStruct(shape, dtype)
 
-    accepted: Any = jax.ShapeDtypeStruct((), bool)
     return Draw(
-        jax.tree.map(lambda leaf: of(leaf.shape), _parameters(state)),
-        accepted,
-        of((groups, lags + (state.slow is not None))),
-        of(problem.layout.latent_rows.shape, "imputed" in store),
-        of(rows, "imputed" in store and state.weight is not None),
-        of(rows, "log_likelihood" in store),
+        jax.tree.map(lambda leaf: of(leaf.shape), parameters_alone(state)),
+        of((), bool),
+        of((groups, order + sum(part.lags for part in series.model))),
+        of(layout.latent_rows.shape) if "imputed" in store else None,
+        dict.fromkeys(_stored_rows(store, problem), of(series.age.shape)),
+        of(series.age.shape) if "log_likelihood" in store else None,
     )
 
 
@@ -161,7 +154,8 @@ def begin(
     """Disperse the chains' starts; and sum the series, which can take longer than a chunk."""
 
     def start(problem: Problem, state: State, uniforms: Array) -> State:
-        state = state if state.signal is None else noise.with_proposal(state, warmup)
+        for part in problem.series.model:
+            state = part.begin(state, warmup)
         return disperse(problem.series, problem.prior, variant.plan.fixed, state, uniforms)
 
     if uniforms is not None:

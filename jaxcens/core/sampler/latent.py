@@ -1,6 +1,5 @@
 """Updates of the latent values."""
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -8,13 +7,11 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxcens.core.model.band import (
-    Columns,
     Recursion,
     conditional_mean,
     precision_diagonal,
     push,
     recursion,
-    shift,
 )
 from jaxcens.core.model.process import bandwidth, weighted_band
 from jaxcens.core.model.variables import (
@@ -27,13 +24,10 @@ from jaxcens.core.model.variables import (
     regression_mean,
 )
 from jaxcens.core.numerics import truncated_normal
-from jaxcens.core.numerics.lattice import lattice_move, random_step
-from jaxcens.core.numerics.linear import gaussian, gram
+from jaxcens.core.numerics.lattice import lattice_move
+from jaxcens.core.numerics.linear import gram
 from jaxcens.core.numerics.stream import Stream
-from jaxcens.core.sampler.conditionals import step_of_beta
 from jaxcens.core.sampler.problem import Plan, Problem, when
-
-_MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
 
 
 def truncated(plan: Plan, problem: Problem, u: Array, *distribution: Array) -> Array:
@@ -52,10 +46,10 @@ def truncated(plan: Plan, problem: Problem, u: Array, *distribution: Array) -> A
 def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
     """w_t ~ N(x_t β + E[u_t | u_-t], σ² / (Q'Q)_tt) on its interval, given past and future.
 
-    Rows whose times agree modulo p + 1 are conditionally independent, so each of the p + 1
-    colours is one vector draw. As many reflections as the tuning says come first.
+    The paper's (5) and (6) look at the past alone. Rows whose times agree modulo p + 1 are
+    conditionally independent, so each of the p + 1 colours is one vector draw. As many reflections
+    as the tuning says come first.
     """
-    assert state.latent is not None
     series, slots = problem.series, problem.layout.slots
     band, centre = weighted_band(series, state), regression_mean(series, state)
     precision = precision_diagonal(band)
@@ -95,10 +89,9 @@ def rescale_latent(
 ) -> tuple[State, Scalar]:
     """Multiply every distance past a limit by one factor (Liu and Sabatti 2000).
 
-    The imputed values pin σ², and σ² pins them. This frees both: where `log_fit` integrates σ²
-    out, it must be drawn next, from the |Q u|² returned here.
+    The paper has no such move. The imputed values pin σ², and σ² pins them. This frees both: where
+    `log_fit` integrates σ² out, it must be drawn next, from the |Q u|² returned here.
     """
-    assert state.latent is not None
     lower, upper = bounds(series, state)
     censored = jnp.isinf(lower) != jnp.isinf(upper)
     limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
@@ -132,47 +125,12 @@ def rescale_factor(
     return jnp.exp(log_factor), squares(log_factor)
 
 
-def carry_latent(
-    random: Stream, problem: Problem, state: State, whitened: Callable[[Columns], Columns]
-) -> State:
-    """Move β, and with it the values inside long latent runs, whose errors stay as they are.
-
-    Otherwise a smooth and the years that it imputes pin each other. β is then normal but for those
-    rows' bounds, and moves round an ellipse of that distribution (Murray, Adams and MacKay 2010).
-    """
-    assert state.latent is not None
-    series, (lower, upper) = problem.series, bounds(problem.series, state)
-    held = jnp.isfinite(lower) & jnp.isfinite(upper) & (series.age >= 0)
-    near = [shift(held, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
-    carried = ~functools.reduce(jnp.logical_or, near) & (series.age >= 0)
-    products = gram(whitened(jnp.concatenate([series.X * ~carried, errors(series, state)[None]])))
-    precision, linear = step_of_beta(problem.prior, state, products)
-    none, normals = jnp.zeros_like(linear), random.normal(len(linear))
-    axes = jax.vmap(gaussian, (0, None, 0))(
-        jnp.stack([none, normals]), precision, jnp.stack([linear, none])
-    )
-    on_rows = carried * jnp.matmul(axes, series.X, precision="highest")
-
-    def at(angle: Scalar, axes: Array) -> Array:
-        return (1 - jnp.cos(angle)) * axes[0] + jnp.sin(angle) * axes[1]
-
-    def log_density(angle: Scalar) -> Scalar:
-        w = at(angle, on_rows) + jnp.asarray(state.latent)
-        return jnp.log(((lower <= w) & (w <= upper) | ~carried).all().astype(w.dtype))
-
-    step = random_step(random, jnp.asarray(100, linear.dtype)) / 2
-    angle = lattice_move(random, log_density, jnp.zeros_like(step), step, overrelax=True)
-    return state._replace(
-        beta=state.beta + at(angle, axes), latent=state.latent + at(angle, on_rows)
-    )
-
-
 def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State) -> State:
-    """The paper's step: in time order, the mean of m draws of w_t given the values before it.
+    """The paper's steps 7 to 13: in time order, the mean of m draws from its (5) and (6).
 
-    Runs that p measured rows part do not see each other, so each row of slots is a segment of them.
+    This does not leave the posterior invariant. Runs that p measured rows part do not see each
+    other, so each row of slots is a segment of them.
     """
-    assert state.latent is not None
     series, rows = problem.series, problem.layout.slots
     centre, band = regression_mean(series, state), weighted_band(series, state)
     lower, upper = series.lower - centre, series.upper - centre
@@ -193,13 +151,3 @@ def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State)
     values = jax.lax.scan(impute, jnp.zeros((bandwidth(state), len(rows)), centre.dtype), steps)[1]
     imputed = state.latent.at[rows.T].set(centre[rows.T] + values)
     return state._replace(latent=jnp.clip(imputed, series.lower, series.upper))
-
-
-def draw_limit(random: Stream, problem: Problem, state: State) -> State:
-    """An unknown limit is uniform between the values censored at it and the measured ones."""
-    series, (least, most) = problem.series, problem.prior.limit_range
-    assert state.latent is not None and series.unknown_limit is not None
-    left = jnp.isinf(series.lower)
-    low = jnp.where(series.unknown_limit, jnp.where(left, state.latent, series.lower), least)
-    high = jnp.where(series.unknown_limit, jnp.where(left, series.upper, state.latent), most)
-    return state._replace(limit=low.max() + random.uniform() * (high.min() - low.max()))

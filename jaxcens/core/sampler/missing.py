@@ -1,8 +1,8 @@
 """Draw the parameters with the missing rows integrated out, and then those rows all at once.
 
-Where most rows are missing, their imputed values pin the parameters. Given the other rows they
-are Gaussian with a banded precision, so one banded Cholesky factor integrates them out. Runs that
-p other rows part are independent, so the factor is found for several segments side by side.
+The paper has no missing rows. Where most are, their imputed values pin the parameters. Given the
+other rows they are Gaussian with a banded precision, so one banded Cholesky factor integrates them
+out. Runs that p other rows part are independent, so several segments are factored side by side.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from jaxcens.core.model.band import (
     push,
     shift,
     unwhiten,
+    whiten,
     whiten_transposed,
 )
 from jaxcens.core.model.process import bandwidth, weighted_band
@@ -76,7 +77,7 @@ def _solve_transposed(factor: Band, x: Rows) -> Rows:
 
 def _integrate(problem: Problem, state: State, columns: slice) -> _Integrated:
     band = weighted_band(problem.series, state)
-    whitened = conditionals.whitened_columns(problem.series, state)[columns]
+    whitened = whiten(band, conditionals.columns(problem.series, state)[columns])
     precision, linear = precision_band(band), whiten_transposed(band, whitened)
     factor, explained = jax.vmap(
         lambda rows: _cholesky_solve(_restricted(precision, rows), linear[:, rows])
@@ -89,7 +90,7 @@ def _integrate(problem: Problem, state: State, columns: slice) -> _Integrated:
 def redraw_without_missing(random: Stream, problem: Problem, state: State) -> State:
     """The correlation, σ² and β given the rows that are not missing; then the missing rows."""
     series, prior, segments = problem.series, problem.prior, problem.layout.segments
-    assert state.latent is not None and segments is not None
+    assert segments is not None
     missing = is_missing(series)
     count = row_count(series) - missing.sum()
 

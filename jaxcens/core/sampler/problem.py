@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from jaxcens.core.model.priors import Hyperparameters
@@ -17,13 +18,10 @@ class Layout(NamedTuple):
 
     slots: Int[Array, "colour slot"]  # latent rows, ascending; those of a colour are independent
     first: Int[Array, "group lag"]  # the rows of each group's stationary start
-    last: Int[Array, "group lag"]  # each group's last rows, latest first
-    segments: Int[Array, "segment step"] | None = (
-        None  # for scans side by side, where there are any
-    )
+    last: Int[Array, "group back"]  # each group's last rows, latest first
+    segments: Int[Array, "segment step"] | None = None  # for scans side by side
     # Beneath noise the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
-    ends: Int[Array, " group"] | None = None  # each group's last row, for a slow process
 
     @property
     def latent_rows(self) -> Int[Array, "*series slot"]:
@@ -62,7 +60,7 @@ class Plan(NamedTuple):
     """Which steps a sweep takes. A different plan is a different compiled program."""
 
     method: str = "exact"
-    m: int = 5  # draws averaged by gda-msm
+    m: int = 1  # draws averaged for each latent value
     integrate_missing: bool = False  # for mostly missing series
     condensed: bool = False  # sweep over the latent rows alone; it needs slots in time order
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
@@ -71,3 +69,9 @@ class Plan(NamedTuple):
     rescale: bool = False  # beneath noise, where so much is censored that the move repays its cost
     tries: int = 3  # proposals for the errors' parameters beneath noise
     parallel: bool = False  # filter in logarithmic depth
+
+
+def run_length(rows: Bool[np.ndarray, " row"]) -> float:
+    """The mean over all rows of the length of the run of these rows that it is in."""
+    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False))
+    return float(((edges[1::2] - edges[::2]) ** 2.0).sum() / len(rows))

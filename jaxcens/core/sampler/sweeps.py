@@ -1,165 +1,81 @@
-"""The sweeps: pure functions from a key and a state to the next state."""
+"""A sweep is the parts' moves in order: a pure function from a key and a state to the next."""
 
-import functools
-from typing import NamedTuple
+import dataclasses
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Key
 
-from jaxcens.core.model import process
-from jaxcens.core.model.band import Columns, whiten
-from jaxcens.core.model.components import state_space
-from jaxcens.core.model.kalman import Filter
-from jaxcens.core.model.variables import State, row_count
-from jaxcens.core.numerics.linear import gram, gram_of_rows
+from jaxcens.core.model.band import Columns
+from jaxcens.core.model.part import Model
+from jaxcens.core.model.variables import State
+from jaxcens.core.numerics.linear import Matrix, gram
 from jaxcens.core.numerics.stream import Stream
-from jaxcens.core.sampler import (
-    condensed,
-    condensed_latent,
-    conditionals,
-    latent,
-    missing,
-    noise,
-    pooling,
-    student,
-)
-from jaxcens.core.sampler.condensed import Condensed
-from jaxcens.core.sampler.power import draw_power
 from jaxcens.core.sampler.problem import Plan, Problem
 
-_RELAXATION = 0.3  # of β beneath noise, which about undoes the drag of the imputed values
+
+class Stage(enum.IntEnum):
+    """The order of a sweep. A step number is that of the paper's Algorithm 1."""
+
+    WHITEN = enum.auto()  # Q, or a filter in its place, whose parameters may move first
+    COLUMNS = enum.auto()  # X* = Q X and Q u: the paper's (12) and (13)
+    GRAM = enum.auto()  # their products, with any effects integrated out
+    PENALTIES = enum.auto()  # the variances of blocks of β, with β integrated out
+    BETA = enum.auto()  # step 4
+    EFFECTS = enum.auto()  # those that were integrated out
+    WITH_BETA = enum.auto()  # moves that take β and the latent values along
+    VARIANCE = enum.auto()  # step 5
+    SIGNAL = enum.auto()  # the state-space blocks, and what depends on them
+    BENEATH = enum.auto()  # from here on the problem is one of u alone, without the noise
+    CORRELATION = enum.auto()  # step 6
+    TAILS = enum.auto()  # of the innovations
+    LATENT = enum.auto()  # steps 7 to 13
+    ABOVE = enum.auto()  # back to the whole problem
+    BOUNDS = enum.auto()
+
+
+@dataclasses.dataclass
+class Sweep:
+    """What the moves read, and what one leaves for the next. It lives only while tracing."""
+
+    random: Stream
+    plan: Plan
+    problem: Problem
+    accepted: Any = True
+    whiten: Callable[[Columns], Columns] = NotImplemented  # makes errors independent N(0, σ²)
+    gram: Callable[[Columns], Matrix] = gram  # one that suits what `whiten` gives
+    relaxation: float = 0.0  # of β
+    columns: Columns = NotImplemented  # X and then the errors, whitened
+    products: Matrix = NotImplemented  # of those
+    notes: dict[str, Any] = dataclasses.field(default_factory=dict)  # between one part's moves
+
+
+class Move(NamedTuple):
+    stage: Stage
+    make: Callable[[Sweep, State], State]
+    of: str = ""  # a parameter that it changes; it is left out where that one is fixed
 
 
 class Info(NamedTuple):
     accepted: Bool[Array, ""]  # whether ρ took its regression proposal
 
 
-def _exact(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
-    """Every step leaves the posterior invariant."""
-    series, count = problem.series, row_count(problem.series)
-    whitened = functools.partial(whiten, process.weighted_band(series, state))
-    if state.power is not None:
-        state = draw_power(random, problem, state, whitened)
-    state = _draw_mean(random, problem, state, whitened(conditionals.mean_columns(series, state)))
-    if plan.carry:
-        state = latent.carry_latent(random, problem, state, whitened)
-    log_fit = functools.partial(conditionals.without_sigma2, problem.prior, state, count)
-    state, squares = latent.rescale_latent(random, series, state, whitened, log_fit)
-    state = conditionals.draw_sigma2(random, problem.prior, state, count, squares)
-    state, info = _draw_correlation(random, problem, state)
-    if plan.integrate_missing:
-        state = missing.redraw_without_missing(random, problem, state)
-    if state.nu is not None and "nu" not in plan.fixed:
-        state = student.draw_nu(random, problem, state)
-    if state.limit is not None:
-        state = latent.draw_limit(random, problem, state)
-    return _augment(random, plan, problem, state)[0], info
-
-
-def _augment(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
-    """Draw all that is not a parameter."""
-    if state.nu is not None:
-        state = student.draw_weights(random, problem, state)
-    return latent.draw_latent(random, plan, problem, state), Info(jnp.array(True))
-
-
-def sweep_condensed(
-    plan: Plan, problem: Problem, data: Condensed, key: Key[Array, ""], state: State
-) -> tuple[State, Info]:
-    """The exact sweep for Gaussian errors on a grid, where `state.latent` holds the slots alone."""
-    assert state.latent is not None
-    random, accepted = _stream(problem, key, state, 1), jnp.array(True)
-    products = condensed.lagged_products(data, state.latent)
-    if len(state.rho):
-        sums = condensed.error_products(data, products, state)
-        state, accepted = conditionals.draw_rho_from_sums(random, problem, state, sums)
-    gram = condensed.whitened_products(data, products, state)
-    state = conditionals.draw_beta(random, problem.prior, state, gram)
-    squares = condensed.whitened_products(data, products, state)[-1, -1]
-    field = condensed.field(data, state)
-    state, squares = condensed_latent.rescale(random, problem, data, field, state, squares)
-    state = conditionals.draw_sigma2(
-        random, problem.prior, state, row_count(problem.series), squares
-    )
-    return condensed_latent.redraw(random, plan, problem, data, field, state), Info(accepted)
-
-
-def _noisy(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
-    """The exact sweep beneath measurement noise. The plan "augment" keeps the parameters."""
-    exact = plan.method == "exact"
-    if exact:
-        state = noise.draw_error_parameters(random, plan, problem, state)
-    found = Filter.of(state_space(problem.series, state), plan.parallel)
-    if plan.rescale:
-        state = noise.rescale_latent(random, problem, found, state)
-    if exact:
-        whitened = found.whiten(conditionals.mean_columns(problem.series, state))
-        state = noise.draw_scale(random, problem, state, whitened)
-        state = _draw_mean(random, problem, state, whitened)
-    if exact and state.power is not None:
-        state = draw_power(random, problem, state, found.whiten)
-    if plan.carry:
-        state = latent.carry_latent(random, problem, state, found.whiten)
-    state = noise.draw_signal(random, problem.series, found, state)
-    if state.noise_nu is not None:
-        state = student.draw_outliers(random, problem, state, exact)
-    plain, beneath = noise.without_noise(problem, state)
-    if exact and len(state.rho) > 1:
-        beneath = noise.draw_rho(random, plain, beneath)
-    if exact and state.nu is not None and "nu" not in plan.fixed:
-        beneath = student.draw_nu(random, plain, beneath)
-    beneath, info = _augment(random, plan, plain, beneath)
-    state = noise.with_noise(random, plan, problem, state, beneath)
-    return state if state.limit is None else latent.draw_limit(random, problem, state), info
-
-
-def _gda_msm(random: Stream, plan: Plan, problem: Problem, state: State) -> tuple[State, Info]:
-    """The paper's Algorithm 1. Its last step does not leave the posterior invariant."""
-    band = process.weighted_band(problem.series, state)
-    state = _draw_mean(
-        random, problem, state, whiten(band, conditionals.mean_columns(problem.series, state))
-    )
-    squares = conditionals.sum_of_squares(problem.series, state)
-    state = conditionals.draw_sigma2(
-        random, problem.prior, state, row_count(problem.series), squares
-    )
-    state, info = _draw_correlation(random, problem, state)
-    return latent.impute_from_past(random, plan, problem, state), info
-
-
-def _draw_mean(random: Stream, problem: Problem, state: State, columns: Columns) -> State:
-    """From `mean_columns`, whitened."""
-    if state.group_effect is not None:
-        return pooling.draw_beta_and_groups(random, problem, state, columns)
-    products = gram(columns) if state.signal is None else gram_of_rows(columns.T)
-    if state.smooth_sd is not None:
-        return pooling.draw_beta_and_smooths(random, problem.prior, state, products)
-    relaxation = 0.0 if state.signal is None else _RELAXATION
-    return conditionals.draw_beta(random, problem.prior, state, products, relaxation)
-
-
-def _draw_correlation(random: Stream, problem: Problem, state: State) -> tuple[State, Info]:
-    accepted = jnp.array(True)
-    if state.tau is not None:
-        state = conditionals.draw_tau(random, problem, state)
-    elif len(state.rho):
-        state, accepted = conditionals.draw_rho(random, problem, state)
-    return state, Info(accepted)
-
-
-_SWEEPS = {"exact": _exact, "gda-msm": _gda_msm, "augment": _augment}
+def moves(model: Model, plan: Plan) -> list[Move]:
+    found: list[Move] = []
+    for part in model:
+        found = [move for move in found if move.stage not in part.takes_over] + part.moves(plan)
+    return sorted((m for m in found if m.of not in plan.fixed), key=lambda move: move.stage)
 
 
 def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tuple[State, Info]:
-    """One sweep over all rows, of the sampler that the plan names."""
-    random = _stream(problem, key, state, plan.m if plan.method == "gda-msm" else 1)
-    return (_SWEEPS[plan.method] if state.signal is None else _noisy)(random, plan, problem, state)
+    this = Sweep(stream(plan, problem, key, state), plan, problem)
+    for move in moves(problem.series.model, plan):
+        state = move.make(this, state)
+    return state, Info(jnp.asarray(this.accepted))
 
 
-def _stream(problem: Problem, key: Key[Array, ""], state: State, per_slot: int) -> Stream:
-    parameters = 2 * len(state.beta) + 4 * len(state.rho) + 24
-    parameters += (2 * len(state.beta) + 8) * len(problem.prior.in_smooth)
-    if state.signal is not None:
-        parameters += 2 * len(state.signal) + len(problem.layout.latent_rows) + 24
-        parameters += (state.slow is not None) * (len(state.signal) + 24)
-    return Stream(key, state.sigma2.dtype, per_slot * problem.layout.slots.size + parameters)
+def stream(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> Stream:
+    words = sum(part.words(problem, state) for part in problem.series.model)
+    return Stream(key, state.sigma2.dtype, plan.m * problem.layout.slots.size + words)

@@ -45,7 +45,7 @@ class Program:
     """Like `jax.jit`, with our options and the cache. The first `static` arguments are compiled in.
 
     Only this package's source is in an entry's name. So a function from elsewhere is not kept on
-    disk, nor is one that is given an object which only its address names.
+    disk, nor is one that is given a part of the model from elsewhere.
     """
 
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
@@ -83,7 +83,8 @@ class Program:
 
     def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
         name = program_cache.name_of(self.function.__name__.strip("_"), (key, kernels.can_fuse()))
-        ours = self.function.__module__.startswith("jaxcens.") and " at 0x" not in repr(key)
+        foreign = any(word in repr(key) for word in program_cache.FOREIGN)
+        ours = self.function.__module__.startswith("jaxcens.") and not foreign
         kept = ours and device.platform == "cpu"
         if key in self._ready:  # and failed
             program_cache.discard(name)

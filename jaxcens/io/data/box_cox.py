@@ -18,7 +18,7 @@ Powers = Any  # one for each sample, or None if the power is not estimated
 
 def power_of_logs(logs: Any, centre: Any, power: Any, xp: Any = np) -> Any:
     """z. An open end stays open. `xp` is NumPy or `jax.numpy`."""
-    power, finite = xp.where(power == 0, 1e-20, power), xp.isfinite(logs)
+    power, finite = power + 1e-10 * (power == 0), xp.isfinite(logs)  # which keeps its gradient
     z = centre + xp.expm1(power * (xp.where(finite, logs, centre) - centre)) / power
     return xp.where(finite, z, logs)
 

@@ -4,12 +4,10 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxcens.base.arrays import per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import name_rows, refuse_rows
-from jaxcens.base.settings import Settings
 from jaxcens.io.data.observations import Observations
 
 
@@ -42,35 +40,4 @@ def require_noise_for_replicates(data: Observations, order: int, remedy: str) ->
         raise InputError(
             f"Rows that share a time ({name_rows(data.source[data.replicate])}) can differ only "
             f"by measurement noise; {remedy}."
-        )
-
-
-def check_noise(data: Observations, settings: Settings) -> None:
-    require_noise_for_replicates(data, settings.order, "pass noise=True (--noise) too")
-    for name in ("outliers", "slow"):
-        if getattr(settings, name) and not data.noisy:
-            raise InputError(f"{name}=True needs measurement noise; pass noise=True (--noise) too.")
-    if data.noisy and settings.method != "exact":
-        raise InputError("The paper's algorithm has no measurement noise; use method='exact'.")
-    if data.estimates_noise and not settings.order and not has_replicates(data):
-        raise InputError(
-            "With order=0 and no replicates, nothing tells the noise from the errors, and σ² "
-            "already holds both; leave out noise, or use order=1."
-        )
-    if data.estimates_noise and data.replicate is not None:
-        _check_replicates_differ(data)
-
-
-def _check_replicates_differ(data: Observations) -> None:
-    """Each tie gains 1 / sd as the noise vanishes, and the prior can pay for only one."""
-    y, rows = data.y, data.y.measured
-    values = pd.Series(y.lower[rows]).groupby(data.step[rows])
-    ties = int((values.size() - 1).sum())
-    bounds = pd.DataFrame({"low": y.lower, "high": y.upper}).groupby(data.step)
-    if ties > 1 and (bounds["low"].max() <= bounds["high"].min()).all():
-        copies = data.source[rows][np.append(False, np.diff(data.step[rows]) == 0)]
-        raise InputError(
-            f"No two replicates differ ({name_rows(copies)}), so the noise has no proper "
-            "posterior. If those rows are copies, remove them; if they are rounded, pass the step "
-            "as rounded= (--rounded); or give the noise's known sd as noise=."
         )

@@ -41,8 +41,10 @@ def test_papers_criteria_take_the_augmented_series_as_measured(result):
         cov = sigma2 * oracles.covariance(len(w), rho)
         return -2 * scipy.stats.multivariate_normal.logpdf(w, fit.data.X @ beta, cov)
 
-    each = np.array([2 * deviance(*state) for state in zip(*states[:3], strict=True)])
-    assert abs(oracles.z_score(each - deviance(*fit.mean()[:3]), found["paper_dic"])) < 4
+    each = np.array(
+        [2 * deviance(*state) for state in zip(states.beta, states.sigma2, states.rho, strict=True)]
+    )
+    assert abs(oracles.z_score(each - deviance(**fit.mean()), found["paper_dic"])) < 4
 
 
 def test_compare_ranks_the_true_order_first(result, series):

@@ -246,12 +246,6 @@ def test_what_cannot_combine_is_refused(formula, options, message, table):
         jc.fit_table(formula, hidden, **{"time": "date", "flag": "below"} | options)
 
 
-def test_what_cannot_use_them_says_so(everything):
-    for answer in (jc.maximum_likelihood, lambda fit: jc.jackknife(fit, 140)):
-        with pytest.raises(jc.InputError, match=r"boxcox|outliers|power"):
-            answer(everything)
-
-
 @pytest.mark.slow
 def test_a_study_recovers_each_and_its_folder_takes_format_3(tmp_path):
     extra = {"noise_nu": 4, "slow_sd": 0.15, "slow_tau": 700, "power": 0.3, "censoring": 0.2}

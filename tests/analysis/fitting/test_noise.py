@@ -59,7 +59,7 @@ def test_a_forecast_is_of_a_sample_or_of_the_level(noisy):
     fit = fitted(noisy)
     scores = []
     for chain, draw in zip(*fit.spread(200), strict=True):
-        beta, sigma2, rho = (np.asarray(p)[chain, draw] for p in fit.draws[:3])
+        beta, sigma2, rho = (fit.draws[p][chain, draw] for p in ("beta", "sigma2", "rho"))
         signal = sigma2 * oracles.covariance(150, rho)[np.ix_(TIME, TIME)]
         gain = np.linalg.solve(
             signal + np.eye(180) * fit.draws.noise_sd[chain, draw] ** 2, signal[-1]

@@ -80,7 +80,8 @@ def test_reference_totals(name, beta, sigma2, rho, total, request):
 
 def test_stored_terms_are_the_full_conditionals(result):
     fit = fitted(result)
-    y, w, (beta, sigma2, rho) = fit.data.y, fit.augmented(), (part[0, -1] for part in fit.draws[:3])
+    y, w = fit.data.y, fit.augmented()
+    beta, sigma2, rho = (fit.draws[name][0, -1] for name in ("beta", "sigma2", "rho"))
     precision = np.linalg.inv(sigma2 * oracles.covariance(len(w), rho))
     mean = w - precision @ (w - fit.data.X @ beta) / np.diag(precision)
     distribution = scipy.stats.norm(mean, np.diag(precision) ** -0.5)
@@ -111,7 +112,7 @@ def test_student_t_terms_for_leaving_out_match_quadrature(outlier, x64):
     state = State(
         np.zeros(1), 1.0, np.array([0.6]), nu=5.0, latent=padded(w), weight=padded(weight, 1)
     )
-    found = jax.jit(leave_one_out_log_likelihood)(make_problem(w).series, state)[1]
+    found = jax.jit(leave_one_out_log_likelihood)(make_problem(w, innovations="t").series, state)[1]
 
     def log_joint(value):
         return t.logpdf(value - 0.6 * w[0]) - weight[2] * (w[2] - 0.6 * value) ** 2 / 2

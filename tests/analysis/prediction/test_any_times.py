@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
+from jaxcens.analysis.fitting.stated_parameters import options_for
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
@@ -26,7 +27,8 @@ def held_still(time, given):
     state = state._replace(rho=np.array(state.rho, float))
     data = arrange(Y, X, time=time, repeats="keep", noise="noise_sd" in given)
     draws = packing.stack([packing.stack([state])])
-    return Fitted(data, Settings(order=max(len(state.rho), 1)), draws, np.ones((1, 1)), None)
+    settings = Settings(order=max(len(state.rho), 1), **options_for(given))
+    return Fitted(data, settings, draws, np.ones((1, 1)), None)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -51,7 +53,7 @@ def test_draws_have_the_joint_distribution_given_both_sides(case, sample):
 
 def test_student_t_weights_hold_within_the_record_and_are_drawn_after_it():
     fit = held_still(CASES["uneven"][0], {"tau": 0.01, "nu": 10.0})
-    fit = dataclasses.replace(fit, weight=np.array([[[1, 1, 1, 1, 1, 0.25]]]))
+    fit = dataclasses.replace(fit, rows={"weight": np.array([[[1, 1, 1, 1, 1, 0.25]]])})
     found = jc.predict(fit, [0, 0, 0], time=[2, 5, 20]).latent - 0.3
     assert np.abs(oracles.z_score(found**2, 0.8 * np.array([1, 4, 1.25]))).max() < 4
 

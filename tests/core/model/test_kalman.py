@@ -8,9 +8,8 @@ import pytest
 import scipy.stats
 
 import jaxcens as jc
-from jaxcens.core.model import components, kalman, process
-from jaxcens.core.model.description import Component
-from jaxcens.core.model.variables import NO_ROW_BEFORE, State
+from jaxcens.core.model import kalman
+from jaxcens.core.model.variables import State
 from jaxcens.core.tunings import compiling
 from jaxcens.run.packing import pick, stack
 from tests import oracles
@@ -32,14 +31,6 @@ def signal_covariance(rho, sigma2=1.0):
 SLOW_TAU, SLOW_VARIANCE = 9.0, 0.6
 
 
-def add_slow_process(series, state, model):
-    """A component that the package does not have, as its author would write it."""
-    steps = series._replace(gap=jax.numpy.where(series.age > 0, 1.0, NO_ROW_BEFORE))
-    correlation, new = process.decay(steps, SLOW_TAU)
-    block = kalman.Block(correlation[:, None], SLOW_VARIANCE * new)
-    return model._replace(blocks=(*model.blocks, block))
-
-
 @pytest.mark.parametrize(
     ("rho", "slow", "parallel"),
     [
@@ -51,16 +42,15 @@ def add_slow_process(series, state, model):
         ([0.3, 0.2, -0.1, 0.1, 0.2, -0.2], False, False),
     ],
 )
-def test_the_filter_and_smoother_match_dense_conditioning(rho, slow, parallel, monkeypatch):
+def test_the_filter_and_smoother_match_dense_conditioning(rho, slow, parallel):
     rows = {"noise": SDS, "repeats": "keep", "freq": 1}
-    series = make_problem(VALUES, time=STEP, order=len(rho), rows=rows).series
+    series = make_problem(VALUES, time=STEP, order=len(rho), rows=rows, slow=slow).series
     state, parts = State(np.zeros(1), np.float64(1), np.array(rho, float)), 2 + slow
-    more = [Component((), add_slow_process)] * slow
-    monkeypatch.setattr(components, "COMPONENTS", (*components.COMPONENTS, *more))
+    state = state._replace(slow_sd=SLOW_VARIANCE**0.5, slow_tau=SLOW_TAU)
 
     @compiling.Program
     def run(series, state, errors, normals):
-        model = components.state_space(series, state)
+        model = kalman.state_space(series, state)
         found = kalman.Filter.of(model, parallel)
         return (
             jax.vmap(lambda z: found.draw_signal(errors, z))(normals),
@@ -106,7 +96,7 @@ def test_logarithmic_depth_gives_what_the_serial_filter_does(memory, dtype, erro
 
     @functools.partial(compiling.Program, static=1)
     def run(parallel, series, state, errors, normals):
-        found = kalman.Filter.of(components.state_space(series, state), parallel)
+        found = kalman.Filter.of(kalman.state_space(series, state), parallel)
         whitened = found.whiten(jax.numpy.stack([errors, normals[0]]))
         return whitened, found.draw_signal(errors, normals), *found.given_the_others(errors)
 

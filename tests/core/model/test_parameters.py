@@ -10,18 +10,14 @@ from jaxcens.analysis.prediction.prior_draws import draw_prior
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import LOG, Parameter
-from jaxcens.core.model.parameters import BY_NAME, Unconstrained, present
-from jaxcens.core.model.variables import BY_ROW, State
+from jaxcens.core.model.parameters import Unconstrained, present
+from jaxcens.core.model.part import BY_NAME
+from jaxcens.core.model.variables import State
 from jaxcens.io.data.arrange import arrange
 from jaxcens.run.packing import pick
 from jaxcens.run.preparation import prepare
 from jaxcens.run.runner import Run
 from tests import oracles
-
-
-def test_every_field_of_a_state_but_those_by_row_is_described():
-    assert set(State._fields) - set(BY_NAME) == {*BY_ROW, "proposal"}
-    assert set(BY_NAME) <= set(State._fields)
 
 
 @pytest.mark.parametrize(("nu", "size"), [(None, 6), (5, 5)])

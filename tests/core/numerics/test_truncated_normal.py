@@ -4,7 +4,6 @@ import pytest
 import scipy.stats
 
 from jaxcens.core.model import innovations
-from jaxcens.core.model.variables import State
 from jaxcens.core.numerics.truncated_normal import log_probability, quantile
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -55,7 +54,6 @@ def test_equal_bounds_give_the_density():
 @pytest.mark.parametrize("nu", [1.5, 2.1, 4, 10, 50, 1000])
 def test_normal_mixture_is_student_t(nu):
     x = np.array([0, 1, 3, 6, 10, 300, 3000.0])
-    state = State(None, np.float64(1), None, nu=jax.numpy.float64(nu))
-    log_weight, sd = map(np.asarray, innovations.normal_mixture(state, x))
+    log_weight, sd = map(np.asarray, innovations.normal_mixture(jax.numpy.float64(nu), 1.0, x))
     found = scipy.special.logsumexp(log_weight + scipy.stats.norm.logpdf(x, 0, sd), 0)
     np.testing.assert_allclose(found, scipy.stats.t.logpdf(x, nu), atol=2e-3)

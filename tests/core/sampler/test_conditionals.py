@@ -6,6 +6,8 @@ import pytest
 import scipy.stats
 
 import jaxcens as jc
+from jaxcens.core.model import process
+from jaxcens.core.model.band import whiten
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import linear
 from jaxcens.core.numerics.stream import Stream
@@ -51,7 +53,8 @@ def test_beta(prior):
     problem = make_problem(W, X[:, 1], order=2, prior=jc.Prior(beta_mean=2, **prior))
 
     def step(random, state):
-        products = linear.gram(conditionals.whitened_columns(problem.series, state))
+        band = process.weighted_band(problem.series, state)
+        products = linear.gram(whiten(band, conditionals.columns(problem.series, state)))
         return conditionals.draw_beta(random, problem.prior, state, products, relaxation)
 
     own = prior.get("beta_sd", np.inf) ** -2 / (STATE.sigma2 if "conjugate" in prior else 1)

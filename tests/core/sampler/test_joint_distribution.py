@@ -11,19 +11,11 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.core.model import components, kalman, process
+from jaxcens.core.model import kalman, process
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import metropolis
-from jaxcens.core.sampler import (
-    condensed_latent,
-    conditionals,
-    latent,
-    missing,
-    noise,
-    pooling,
-    power,
-    student,
-)
+from jaxcens.core.parts import groups, limit, noise, outliers, power, smooths, tails
+from jaxcens.core.sampler import condensed_latent, conditionals, latent, missing
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -216,12 +208,15 @@ def sweeper(model):
         prior=prior,
         pooled=model.pooled,
         slow=model.slow,
+        outliers=model.outliers,
+        innovations="t" if model.student else "normal",
+        parts=[power.Power] * model.power + [limit.UnknownLimit] * bool(model.unknown_limit),
     )
     if model.power:
         base = base._replace(series=base.series._replace(centre=np.array(CENTRE)))
     plan = Plan(
         model.method,
-        5,
+        1 if model.method == "exact" else 5,
         model.integrate_missing,
         model.condensed,
         carry=model.smooth,
@@ -390,14 +385,14 @@ FAULTS = {
         lambda _: lambda band: 0,
     ),
     "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
-    "nu": ("Student-t", student, "lattice_move", _tilted),
-    "group sd": ("pooled intercepts", pooling, "lattice_move", _tilted),
-    "smooth sd": ("two smooths", pooling, "lattice_move", _tilted),
+    "nu": ("Student-t", tails, "lattice_move", _tilted),
+    "group sd": ("pooled intercepts", groups, "lattice_move", _tilted),
+    "smooth sd": ("two smooths", smooths, "lattice_move", _tilted),
     "carried rows": (
         "two smooths",
-        latent,
-        "step_of_beta",
-        lambda right: lambda *arguments: tuple(part / 2 for part in right(*arguments)),
+        smooths,
+        "gaussian",
+        lambda right: lambda normals, precision, linear: right(normals, precision / 2, linear / 2),
     ),
     "the errors' parameters": ("noise, uneven, pooled", noise, "metropolis", _tilted),
     "the proposal's density": (
@@ -408,14 +403,14 @@ FAULTS = {
     ),
     "rho beneath noise": (
         "noise, AR(2)",
-        components,
-        "log_prior",
+        noise,
+        "log_prior_of_errors",
         lambda right: lambda prior, state: right(prior, state) + 2 * state.rho[0],
     ),
     "the noise's scale": (
         "noise, no replicates",
-        components,
-        "rescaled",
+        noise,
+        "_rescaled",
         lambda _: lambda state, sigma2: state._replace(sigma2=sigma2),
     ),
     "overshoot": (
@@ -426,32 +421,32 @@ FAULTS = {
             lambda random, precision, linear, _: right(random, precision, 1.8 * linear, 0)
         ),
     ),
-    "the noise's nu": ("outliers", student, "lattice_move", _tilted),
+    "the noise's nu": ("outliers", tails, "lattice_move", _tilted),
     "the noise's weights": (
         "outliers",
-        student,
-        "_weights",
+        outliers,
+        "draw_weights",
         lambda right: lambda random, nu, squares, count: right(random, nu, squares / 2, count),
     ),
     "the slow process": (
         "a slow process",
         kalman.Filter,
         "draw_blocks",
-        lambda right: lambda *given: (lambda u, slow: (u + slow / 5, slow * 0.8))(*right(*given)),
+        lambda right: lambda *given: (lambda u, slow: [u + slow / 5, slow * 0.8])(*right(*given)),
     ),
     "the slow parameters": ("a slow process", noise, "metropolis", _tilted),
     "the power's Jacobian": ("a power", power, "log_jacobian", lambda _: lambda *_: 0.0),
     "the intervals' Jacobian": (
         "a power",
         power,
-        "with_power",
+        "_carry",
         lambda right: lambda *given: (right(*given)[0], 0.0),
     ),
     "limit at the edge": (
         "unknown floor",
-        latent,
-        "draw_limit",
-        lambda _: lambda noise, problem, state: state._replace(limit=problem.prior.limit_range[1]),
+        limit,
+        "_draw_limit",
+        lambda _: lambda sweep, state: state._replace(limit=sweep.problem.prior.limit_range[1]),
     ),
 }
 

@@ -1,0 +1,92 @@
+"""One unknown limit, with a uniform prior. The paper's L is known."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.description import IDENTITY, LEVEL, FirstEstimates, Parameter
+from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import Rows, Series, State, bounds
+from jaxcens.core.sampler.problem import Plan
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.observations import Observations
+
+
+def _start(first: FirstEstimates) -> float:
+    """The most extreme value that it may have."""
+    return np.clip(np.append(first.y[first.data.y.unknown_limit], 0)[0], *first.prior.limit_range)
+
+
+def _disperse(series: Series, prior: Hyperparameters, state: State, jitter: Array) -> State:
+    """Away from the measured values, taking the values censored at it along."""
+    left = (series.unknown_limit & jnp.isinf(series.lower)).any()
+    limit = state.limit + jnp.where(left, -1, 1) * (1 + jitter) / 4
+    state = state._replace(limit=jnp.clip(limit, *prior.limit_range))
+    return state._replace(latent=jnp.clip(state.latent, *bounds(series, state)))
+
+
+LIMIT = Parameter(
+    "limit",
+    _start,
+    lambda _, state: jnp.zeros_like(state.limit),  # uniform, on a range that may have no end
+    lambda random, prior, like: (
+        prior.limit_range[0] + np.ptp(prior.limit_range) * random.random(like.limit.shape)
+    ),
+    IDENTITY,
+    LEVEL,
+    disperse=_disperse,
+    sentence="The unknown limit, on the scale of {response}, is {value}.",
+    sluggish=True,
+)
+
+
+def _draw_limit(sweep: Sweep, state: State) -> State:
+    """It is uniform between the values censored at it and the measured ones."""
+    series, (least, most) = sweep.problem.series, sweep.problem.prior.limit_range
+    left = jnp.isinf(series.lower)
+    low = jnp.where(series.unknown_limit, jnp.where(left, state.latent, series.lower), least)
+    high = jnp.where(series.unknown_limit, jnp.where(left, series.upper, state.latent), most)
+    return state._replace(limit=low.max() + sweep.random.uniform() * (high.min() - low.max()))
+
+
+class UnknownLimit(Part):
+    title, role, parameters = "an estimated limit", Role.BOUNDS, (LIMIT,)
+    units, integrable, instead, format = {"limit_range": LEVEL}, False, "give known limits", 1
+
+    def chosen(self, data: Observations, settings: Settings) -> bool:
+        return bool(data.y.unknown_limit.any())
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        y, (least, most) = (
+            data.y[data.y.unknown_limit | data.y.measured],
+            settings.prior.limit_range,
+        )
+        if least >= y.upper.min() if y.left.any() else most <= y.lower.max():
+            raise InputError(
+                "limit_range excludes every limit that the measured values allow; widen it."
+            )
+
+    def arrays(self, data: Observations) -> dict[str, Any]:
+        return {"unknown_limit": data.y.unknown_limit}
+
+    def hyperparameters(
+        self, data: Observations, settings: Settings, sd: float, gap: float
+    ) -> dict[str, Any]:
+        """A series of the batch that has no such limit holds it still."""
+        return {
+            "limit_range": settings.prior.limit_range if self.chosen(data, settings) else (0, 0)
+        }
+
+    def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+        return (
+            jnp.where(series.unknown_limit & jnp.isinf(upper), state.limit, lower),
+            jnp.where(series.unknown_limit & jnp.isinf(lower), state.limit, upper),
+        )
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [Move(Stage.BOUNDS, _draw_limit, "limit")]

@@ -1,0 +1,135 @@
+"""Smooths: blocks of β that are each N(0, smooth_sd²). Not in the paper."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.core.model import priors
+from jaxcens.core.model.band import shift
+from jaxcens.core.model.description import (
+    Axis,
+)
+from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import (
+    Scalar,
+    State,
+    bounds,
+    errors,
+)
+from jaxcens.core.numerics.lattice import lattice_move, random_step
+from jaxcens.core.numerics.linear import gaussian, gram, log_integral, times
+from jaxcens.core.parts.regression import block_sd
+from jaxcens.core.sampler import conditionals
+from jaxcens.core.sampler.problem import Plan, Problem, run_length
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.observations import Observations
+
+_MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
+SMOOTH_SD = block_sd(
+    "smooth_sd",
+    start=lambda first: np.ones(len(first.data.smooths)),
+    axis=Axis("smooth", lambda data, _: data.smooths),
+    sentence="{label} departs from a straight line on a scale of {value}.",
+)
+
+
+def _draw_sds(sweep: Sweep, state: State) -> State:
+    """Each in turn, with all of β integrated out."""
+    random, prior, products = sweep.random, sweep.problem.prior, sweep.products
+    count, curves = len(state.smooth_sd), state.beta * prior.in_smooth.sum(0)
+    # The step is from a β whose curves are zero, so that no large terms cancel.
+    straight = state._replace(beta=state.beta - curves)
+    shifted = products.at[:, -1].add(times(products[:, :-1], curves))
+
+    def draw_sd(sds: Array, given: tuple[Array, Array]) -> tuple[Array, None]:
+        smooth, own, size = given[0], random.of(given[1]), prior.in_smooth[given[0]].sum()
+
+        def log_density(log_sd: Scalar) -> Scalar:
+            candidate = straight._replace(smooth_sd=sds.at[smooth].set(sd := jnp.exp(log_sd)))
+            fit = log_integral(*conditionals.step_of_beta(prior, candidate, shifted))
+            return fit - (size - 1) * log_sd + priors.log_half_cauchy(sd, prior.block_scale)
+
+        step = random_step(own, size / 4)
+        moved = lattice_move(own, log_density, jnp.log(sds[smooth]), step, overrelax=True)
+        return sds.at[smooth].set(jnp.exp(moved)), None
+
+    sweep.relaxation = 0.0  # which needs a β that is drawn given these sds
+    each = (jnp.arange(count, dtype=jnp.int32), random.words(count, 4))
+    return state._replace(smooth_sd=jax.lax.scan(draw_sd, state.smooth_sd, each)[0])
+
+
+def _carry_latent(sweep: Sweep, state: State) -> State:
+    """Move β, and with it the values inside long latent runs, whose errors stay as they are.
+
+    Otherwise a smooth and the years that it imputes pin each other. β is then normal but for those
+    rows' bounds, and moves round an ellipse of that distribution (Murray, Adams and MacKay 2010).
+    """
+    (series, prior, *_), random = sweep.problem, sweep.random
+    lower, upper = bounds(series, state)
+    held = jnp.isfinite(lower) & jnp.isfinite(upper) & (series.age >= 0)
+    near = [shift(held, lag) for lag in range(-_MARGIN, _MARGIN + 1)]
+    carried = ~functools.reduce(jnp.logical_or, near) & (series.age >= 0)
+    products = gram(sweep.whiten(jnp.vstack([series.X * ~carried, errors(series, state)])))
+    precision, linear = conditionals.step_of_beta(prior, state, products)
+    none, normals = jnp.zeros_like(linear), random.normal(len(linear))
+    axes = jax.vmap(gaussian, (0, None, 0))(
+        jnp.stack([none, normals]), precision, jnp.stack([linear, none])
+    )
+    on_rows = carried * jnp.matmul(axes, series.X, precision="highest")
+
+    def at(angle: Scalar, axes: Array) -> Array:
+        return (1 - jnp.cos(angle)) * axes[0] + jnp.sin(angle) * axes[1]
+
+    def log_density(angle: Scalar) -> Scalar:
+        w = at(angle, on_rows) + state.latent
+        return jnp.log(((lower <= w) & (w <= upper) | ~carried).all().astype(w.dtype))
+
+    step = random_step(random, jnp.asarray(100, linear.dtype)) / 2
+    angle = lattice_move(random, log_density, jnp.zeros_like(step), step, overrelax=True)
+    return state._replace(
+        beta=state.beta + at(angle, axes), latent=state.latent + at(angle, on_rows)
+    )
+
+
+class Smooths(Part):
+    title, role, parameters, format = "smooths", Role.MEAN, (SMOOTH_SD,), 2
+    integrable, instead = False, "a spline of fixed size such as cr(x, df=4)"
+
+    def chosen(self, data: Observations, settings: Settings) -> bool:
+        return bool(data.smooths)
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        X = data.X[data.y.measured | data.y.interval]
+        if not settings.prior.sigma2_scale and len(X) <= min(
+            X.shape[1], np.linalg.matrix_rank(X) + 1
+        ):
+            raise InputError(
+                f"The smooths could pass through all {len(X)} measured values, so σ² has no proper "
+                "posterior; give them fewer knots, as in smooth(x, 4), or use straight lines."
+            )
+
+    def hyperparameters(
+        self, data: Observations, settings: Settings, sd: float, gap: float
+    ) -> dict[str, Any]:
+        return {"in_smooth": data.in_smooth}
+
+    def penalty(self, prior: Hyperparameters, state: State) -> Float[Array, "*sample coef"]:
+        return (prior.in_smooth / state.smooth_sd[..., None] ** 2).sum(-2)
+
+    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        return plan._replace(carry=any(run_length(~data.y.measured) > 2 for data in datasets))
+
+    def moves(self, plan: Plan) -> list[Move]:
+        carry = [Move(Stage.WITH_BETA, _carry_latent, "beta")] * plan.carry
+        return [Move(Stage.PENALTIES, _draw_sds, "beta"), *carry]
+
+    def words(self, problem: Problem, state: State) -> int:
+        return (2 * len(state.beta) + 8) * len(state.smooth_sd)

@@ -1,0 +1,98 @@
+"""What Student-t innovations and noise share: each row is normal, given a gamma weight."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from jaxcens.core.model import innovations, priors
+from jaxcens.core.model.description import (
+    Bijection,
+    Parameter,
+    RowValues,
+    Units,
+)
+from jaxcens.core.model.parameters import log_prior_of_errors
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import Rows, Scalar, State
+from jaxcens.core.numerics.lattice import lattice_move, random_step
+from jaxcens.core.numerics.stream import Stream
+from jaxcens.core.sampler.sweeps import Sweep
+
+_FLOOR = 2.0  # an estimated ν keeps the variance finite
+_RATE = 0.1  # of Juárez and Steel's Gamma(2, 0.1)
+_MASS = (1 + _RATE * _FLOOR) * math.exp(-_RATE * _FLOOR)  # of that, above the floor
+
+
+WEIGHT = RowValues("weight", 1.0, Units(), stored=("weights", "weight"))
+
+
+def tail_parameter(name: str, **described: Any) -> Parameter:
+    """The degrees of freedom of a Student-t distribution."""
+
+    def log_prior(_: Hyperparameters, state: State) -> Scalar:
+        nu = state[name]
+        return jnp.log(nu * _RATE**2 / _MASS) - _RATE * nu
+
+    def draw(random: np.random.Generator, _: Any, states: State) -> np.ndarray:
+        import scipy.stats
+
+        above = _MASS * (1 - random.random(states[name].shape))
+        return scipy.stats.gamma.isf(above, 2, scale=1 / _RATE)
+
+    free = Bijection(lambda nu: jnp.log(nu - _FLOOR), lambda x: _FLOOR + jnp.exp(x), jnp.sum)
+    return Parameter(name, log_prior=log_prior, draw=draw, unconstrained=free, above=1, **described)
+
+
+def draw_tails(
+    sweep: Sweep,
+    state: State,
+    parameters: tuple[Parameter, Parameter],
+    squares: Rows,
+    included: Bool[Array, " row"],
+) -> State:
+    """Move ν with the weights integrated out, so they must be drawn next.
+
+    `squares` are in units of the scale, which is the second of `parameters`. If it is estimated it
+    moves too, so as to keep scale × (1 + 1 / ν) fixed, which is orthogonal to ν.
+    """
+    (tails, scale), prior = parameters, priors.given_beta(sweep.problem.prior, state)
+    nu, size = state[tails.name], state.get(scale.name)
+    (forward, inverse, _), count = tails.unconstrained, included.astype(nu.dtype).sum()
+    squares = jnp.where(included, squares, 0)
+
+    def growth(free: Scalar) -> Any:
+        return 1.0 if size is None else (1 + 1 / nu) / (1 + 1 / inverse(free))
+
+    def at(free: Scalar) -> State:
+        moved = None if size is None else size * growth(free) ** scale.units.response
+        return state._replace(**{tails.name: inverse(free), scale.name: moved})
+
+    def log_density(free: Scalar) -> Scalar:
+        fit = innovations.log_likelihood(inverse(free), growth(free) ** 2, squares, count)
+        jacobian = scale.units.response * jnp.log(growth(free)) + free
+        return fit + log_prior_of_errors(prior, at(free)) + jacobian
+
+    step = random_step(sweep.random, count / 16)
+    return at(lattice_move(sweep.random, log_density, forward(nu), step))
+
+
+def draw_weights(random: Stream, nu: Any, squares: Rows, count: Any = 1) -> Rows:
+    """weight_t ~ Gamma((ν + 1) / 2, rate (ν + square_t) / 2), or its prior with a `count` of 0."""
+    return random.gamma((nu + count) / 2, len(squares)) / ((nu + count * squares) / 2)
+
+
+def follow_weights(
+    before: Scalar, nu: Scalar, state: State, included: Bool[Array, " row"]
+) -> tuple[State, Rows | float]:
+    """Log weights near 0 shrink as their prior's sd does, so that they hardly pin ν."""
+    if state.weight is None:
+        return state, 0.0
+    old, factor = jnp.log(state.weight), jnp.sqrt(before / nu)
+    new = jnp.arcsinh(factor * jnp.sinh(old))
+    log_prior = nu / 2 * (jnp.log(nu / 2) + new - jnp.exp(new)) - jax.lax.lgamma(nu / 2)
+    jacobian = jnp.log(factor * jnp.cosh(old) / jnp.cosh(new))
+    return state._replace(weight=jnp.exp(new)), jnp.where(included, log_prior + jacobian, 0)
