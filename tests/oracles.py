@@ -77,3 +77,19 @@ def follows_density(draws, grid, log_density):
     density = np.exp(log_density - np.max(log_density))
     cdf = scipy.integrate.cumulative_trapezoid(density, grid, initial=0)
     return scipy.stats.kstest(np.asarray(draws), lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue
+
+
+def grid_filter(lower, upper, mean, rho, innovation, noise, grid):
+    """log p(y_t | y_<t) for AR(1) errors beneath noise, by quadrature over u on an even grid.
+
+    `innovation` and `noise` are frozen distributions. The first u is the innovation over √(1 - ρ²).
+    """
+    width, shrink, found = grid[1] - grid[0], np.sqrt(1 - rho**2), []
+    moves = innovation.pdf(grid[:, None] - rho * grid) * width
+    low, high = ((end - mean)[:, None] - grid for end in (lower, upper))
+    seen = np.where(low == high, noise.pdf(low), noise.cdf(high) - noise.cdf(low))
+    mass = innovation.pdf(grid * shrink) * shrink * width
+    for chance in seen:
+        found.append(mass @ chance)
+        mass = moves @ (mass * chance / found[-1])
+    return np.log(found)

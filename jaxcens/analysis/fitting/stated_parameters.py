@@ -88,7 +88,7 @@ def arranged_for(
 
 def options_for(stated: Mapping[str, Any]) -> dict[str, Any]:
     """The switches of the parts whose parameters these are."""
-    return dict(part.switch for part in parts_with(stated) if part.switch)
+    return dict(part.chosen_by for part in parts_with(stated) if part.chosen_by)
 
 
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:

@@ -90,16 +90,15 @@ def _hidden_draws(
     fixed = prepared._replace(
         plan=plan, stacked=prepared.stacked._replace(tuning=tuning), start=start, scattered=False
     )
-    known = data.y.measured.all() and (series.model.banded or not series.model.tails)
-    count = 1 if known else int(np.clip(2**19 // len(data), 64, 500))
+    weighted = bool(series.model.tails and not series.model.banded)  # a band integrates them out
+    count = int(np.clip(2**19 // len(data), 64, 500)) * (4 if weighted else 1)
+    count = 1 if data.y.measured.all() and not weighted else count
     short = settings.changed(draws=count, thin=4, store=("imputed",))
     found: Any = run_chains(fixed, short, np.array([stream + 1])).draws
     latent = np.tile(state.latent, (short.chains * count, 1))
     latent[:, layout.latent_rows] = found.imputed.reshape(len(latent), -1)
-    rows = {} if series.model.banded else found.rows  # a band's weights are integrated out
-    return {"latent": latent} | {
-        name: values.reshape(latent.shape) for name, values in rows.items()
-    }
+    rows = {name: values.reshape(latent.shape) for name, values in found.rows.items() if weighted}
+    return {"latent": latent, **rows}
 
 
 def maximise(

@@ -36,7 +36,7 @@ class Role(enum.Flag):
 class Part:
     title: ClassVar[str]  # in messages, as "a slow process"
     role: ClassVar[Role]
-    switch: ClassVar[tuple[str, Any] | None] = None  # the option and value that choose it
+    chosen_by: ClassVar[tuple[str, Any] | None] = None  # an option and its value
     options: ClassVar[Mapping[str, Any]] = {}  # each an `option` that `Settings` lacks
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     rows: ClassVar[tuple[RowValues, ...]] = ()
@@ -52,7 +52,7 @@ class Part:
     format: ClassVar[int] = 3  # the lowest of a saved result that holds it
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
-        return self.switch is None or getattr(settings, self.switch[0]) == self.switch[1]
+        return self.chosen_by is None or getattr(settings, self.chosen_by[0]) == self.chosen_by[1]
 
     def check(self, data: Observations, settings: Settings) -> None:
         """Refuse data that cannot support it."""
@@ -162,7 +162,7 @@ class Model(tuple[Part, ...]):
 
     def correlation(self, states: State, gap: Any) -> Float[np.ndarray, "*sample"]:
         shared = (part.variance(states) * part.correlation(states, gap) for part in self)
-        return sum(shared, np.zeros(())) / self.variance(states)
+        return np.divide(sum(shared, 0.0), self.variance(states))
 
 
 PARTS: list[Part] = []

@@ -26,7 +26,7 @@ def check_model(data: Observations, settings: Settings) -> None:
         check_rows(data, settings.order)
         for part in model.of(Role.PROCESS | Role.NOISE):
             if not data.noisy:
-                asked = "{}={!r}".format(*part.switch) if part.switch else part.title
+                asked = "{}={!r}".format(*part.chosen_by) if part.chosen_by else part.title
                 raise InputError(f"{asked} needs measurement noise; pass noise=True (--noise) too.")
         check_method(model, settings.method)
         check_bounded(data.without_curves(), settings)

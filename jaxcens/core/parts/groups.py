@@ -79,7 +79,7 @@ def _draw_sd_and_effects(sweep: Sweep, state: State) -> State:
 
 
 class PooledIntercepts(Part):
-    title, role, switch = "pooled intercepts", Role.MEAN, ("pooled", True)
+    title, role, chosen_by = "pooled intercepts", Role.MEAN, ("pooled", True)
     parameters, takes_over, format = (GROUP_SD, GROUP_EFFECT), (Stage.GRAM,), 1
     integrable, instead = False, "give each group its own coefficient"
 

@@ -49,7 +49,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
 
 
 class Outliers(Part):
-    title, role, switch = "outliers", Role.NOISE, ("outliers", True)
+    title, role, chosen_by = "outliers", Role.NOISE, ("outliers", True)
     parameters, rows, tails = (NOISE_NU,), (WEIGHT, OUTLYING), NOISE_NU
     phrase = " that is Student-t, for outliers"
 

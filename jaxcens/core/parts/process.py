@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from jaxtyping import Array, Float
 
+from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.kalman import Block, StateSpace
 from jaxcens.core.model.part import BySample, Part, Role
 from jaxcens.core.model.variables import Rows, Series, State
 from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.io.data.checks import scale_is_free
 from jaxcens.io.data.observations import Observations
 
 
@@ -26,6 +28,14 @@ class Process(Part):
 
     def variance(self, states: State) -> BySample:
         raise NotImplementedError
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        sizes = (parameter for parameter in self.parameters if parameter.units.response)
+        if scale_is_free(data, settings) and not all(size.relative for size in sizes):
+            raise InputError(
+                f"The prior of {self.title} does not scale with σ, so σ² could vanish and has no "
+                "proper posterior; give Prior(sigma2_shape=…, sigma2_scale=…)."
+            )
 
     def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
         coefficients, variance = self.block(series, state)

@@ -61,7 +61,7 @@ SLOW_TAU = Parameter(
 
 
 class SlowProcess(Process):
-    title, switch, phrase = "a slow process", ("slow", True), ", plus a slow process"
+    title, chosen_by, phrase = "a slow process", ("slow", True), ", plus a slow process"
     parameters, rows, units = (SLOW_SD, SLOW_TAU), (RowValues("slow"),), {"slow_median": TIME}
 
     def hyperparameters(

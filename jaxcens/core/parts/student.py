@@ -49,7 +49,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
 
 
 class StudentInnovations(Part):
-    title, role, switch = "Student-t innovations", Role.U, ("innovations", "t")
+    title, role, chosen_by = "Student-t innovations", Role.U, ("innovations", "t")
     parameters, rows, tails, format = (NU,), (WEIGHT,), NU, 1
 
     def check(self, data: Observations, settings: Settings) -> None:

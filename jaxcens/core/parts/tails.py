@@ -92,7 +92,7 @@ def follow_weights(
     if state.weight is None:
         return state, 0.0
     old, factor = jnp.log(state.weight), jnp.sqrt(before / nu)
-    new = jnp.arcsinh(factor * jnp.sinh(old))
+    new = jnp.where(included, jnp.arcsinh(factor * jnp.sinh(old)), old)
     log_prior = nu / 2 * (jnp.log(nu / 2) + new - jnp.exp(new)) - jax.lax.lgamma(nu / 2)
     jacobian = jnp.log(factor * jnp.cosh(old) / jnp.cosh(new))
     return state._replace(weight=jnp.exp(new)), jnp.where(included, log_prior + jacobian, 0)
