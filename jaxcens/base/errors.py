@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import inspect
+import shlex
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -87,6 +88,13 @@ def by_text(texts: Mapping[Any, str]) -> list[str]:
     for label, text in texts.items():
         labels.setdefault(text, []).append(label)
     return [f"{listed(labels[text])}: {text}" for text in sorted(labels) if text]
+
+
+def as_argument(name: str, value: Any) -> str:
+    """An option as a user would pass it, in Python and to the command. A list repeats the flag."""
+    items = value if isinstance(value, list) else [value]
+    flags = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(item))}" for item in items)
+    return f"{name}={value!r} ({flags})"
 
 
 def counted(count: int, noun: str) -> str:

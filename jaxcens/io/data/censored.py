@@ -5,18 +5,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from jaxcens.base.arguments import require_number
 from jaxcens.base.arrays import as_floats, index_of, per_row, warn_of_indexes
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
-from jaxcens.io.data.domain import refuse_outside
+from jaxcens.io.data.domain import Mask, Values, refuse_outside
 from jaxcens.io.data.transform import Step, Transform, forward, has_power, undo
-
-Mask = Bool[np.ndarray, "*series row"]
-Values = Float[np.ndarray, "*series row"]
+from jaxcens.io.text.vocabulary import KINDS
 
 # What each of a Censored's arrays holds on a row with no observation.
 BLANK = {
@@ -203,8 +200,7 @@ class Censored:
         return self.transformed(("multiply", -1.0))
 
     def counts(self) -> dict[str, int]:
-        kinds = ("measured", "left", "right", "interval", "missing")
-        return {kind: int(getattr(self, kind).sum()) for kind in kinds}
+        return {kind: int(getattr(self, kind).sum()) for kind in KINDS}
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {kind}" for kind, count in self.counts().items() if count)

@@ -1,7 +1,6 @@
 """Turn values, flags and limits into intervals."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from jaxcens.base.arrays import as_pandas, index_of, per_row, warn_of_indexes
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted, warn
+from jaxcens.base.errors import InputError, as_argument, counted, warn
 from jaxcens.base.input_options import Censoring
 from jaxcens.base.options import documenting
 from jaxcens.base.rows import name_rows, refuse_rows
@@ -226,7 +225,7 @@ def _kinds(marks: Marks, limits: Limits, side: str) -> np.ndarray:
 
 def _warn_of_censored_numbers(marks: Marks, rows: Mask) -> None:
     name = getattr(marks.values, "name", None)
-    as_flag = "flag=values" if name is None else f"flag={name!r} (--flag {shlex.quote(str(name))})"
+    as_flag = "flag=values" if name is None else as_argument("flag", name)
     doubt(
         "limits",
         f"The limit also censored {counted(int(rows.sum()), 'detected value')} at or past it, in "

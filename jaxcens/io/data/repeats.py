@@ -67,14 +67,8 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
             return np.add.reduceat(np.where(seen, values.T, 0), first, axis=-1) / count
 
     kept = data.take(first)
-    y = Censored(
-        mean(data.y.lower),
-        mean(data.y.upper),
-        floor=kept.y.floor,
-        ceiling=kept.y.ceiling,
-        unknown_limit=kept.y.unknown_limit,
-        transform=data.y.transform,
-    )
+    bounds = {"lower": mean(data.y.lower), "upper": mean(data.y.upper)}
+    y = Censored(**(kept.y.arrays() | bounds), transform=data.y.transform)
     if (lost := y.missing & (count > 0)).any():
         raise InputError(
             "Rows at one time are censored on opposite sides, from "

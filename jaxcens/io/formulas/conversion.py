@@ -17,6 +17,7 @@ from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank
 
 ByRow = Float[np.ndarray, " row"]
+LIMITS = ("limit", "quantitation_limit", "floor", "ceiling", "rounded")
 
 
 class Conversion(NamedTuple):
@@ -152,7 +153,7 @@ def _require_convertible(changed: Collection[str], target: str, column: Any) -> 
 def _require_clear_numbers(roles: Roles, table: pd.DataFrame, target: str) -> None:
     if roles.to_unit is not None or roles.limit_unit is not None:
         return
-    for name in ("limit", "quantitation_limit", "floor", "ceiling", "rounded"):
+    for name in LIMITS:
         option = getattr(roles, name)
         bare = np.ndim(option) == 0 and not columns_in(option, table.columns)
         if bare and option not in (None, "estimate", 0, "0"):

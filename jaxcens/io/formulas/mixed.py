@@ -1,7 +1,6 @@
 """Notice that a series is several: a column that was not used goes with its values."""
 
 import re
-import shlex
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -9,13 +8,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import listed
+from jaxcens.base.errors import as_argument, listed
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.levels import ByRow, basis, difference
 from jaxcens.io.formulas.overlooked import controls_in, is_flag
 from jaxcens.io.formulas.ownership import spaced
-from jaxcens.io.formulas.remedies import as_where
 from jaxcens.io.text.dates import looks_like_date
 
 Codes = Int[np.ndarray, " row"]
@@ -56,9 +55,7 @@ def labels_of(table: pd.DataFrame, used: Collection[Any]) -> Labels:
         words, numeric = spaced(name), column.dtype.kind in "iuf"
         if name in used or column.dtype.kind in "mMc" or _INCIDENTAL.search(words):
             continue
-        code, cells = pd.factorize(
-            column if numeric else column.astype("str").where(column.notna())
-        )
+        code, cells = pd.factorize(column if numeric else as_text(column))
         is_depth = bool(_DEPTH.search(words))
         whole = not numeric or bool((np.asarray(cells, float).round() == cells).all())
         named = is_depth or (whole and bool(_NAMED.search(words)))
@@ -173,18 +170,17 @@ def mixed_columns(
 def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any], for_trends: bool) -> None:
     name, column = names[0], table[names[0]]
     counts = column.value_counts().loc[lambda counts: counts > 0]
-    keys, seen = [*by, name], listed(map(str, counts.index))
+    seen = listed(map(str, counts.index))
     if column.dtype.kind in "iuf" and len(counts) > _MOST_NUMBERS and _DEPTH.search(spaced(name)):
-        remedy = f"Keep one range of it, as in {as_where([f'{name}<={column.median():g}'])}"
+        lower_half = as_argument("where", [f"{name}<={column.median():g}"])
+        remedy = f"Keep one range of it, as in {lower_half}"
     else:
-        one = as_where([f"{name}={counts.index[0]}"])
-        flags = " ".join(f"--by {shlex.quote(str(key))}" for key in keys)
-        remedy = f"Fit them apart with by={keys} ({flags}), or keep one, as in {one}"
+        one = as_argument("where", [f"{name}={counts.index[0]}"])
+        remedy = f"Fit them apart with {as_argument('by', [*by, name])}, or keep one, as in {one}"
         if column.isna().any():  # by= refuses an empty label
             remedy = f"Fill in its empty cells, or keep one label, as in {one}"
         if for_trends and re.search("meth|lab|instrument", spaced(name)):
-            step = f"step={name!r} (--step {shlex.quote(str(name))})"
-            remedy += f". If one method took over from another, pass {step}"
+            remedy += f". If one method took over from another, pass {as_argument('step', name)}"
     others = f" The same holds for {listed(names[1:])}." if names[1:] else ""
     doubt(
         "mixed",

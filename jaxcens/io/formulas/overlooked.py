@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import counted, listed, warn
+from jaxcens.base.errors import as_argument, counted, listed, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.expressions import columns_in
 from jaxcens.io.formulas.ownership import counterpart, owner_of
-from jaxcens.io.formulas.remedies import as_where
 from jaxcens.io.formulas.selection import Condition, is_empty
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import looks_like_date
@@ -99,8 +98,7 @@ def warn_of_borrowed_columns(table: pd.DataFrame, response: Any, roles: Roles) -
             if owner is not None and owner != response:
                 remedy = f"Check that it applies to {response} too"
                 if (own := counterpart(name, owner, table, response)) is not None:
-                    flag = f"--{role.replace('_', '-')} {shlex.quote(str(own))}"
-                    remedy = f"For that of {response}, pass {role}={own!r} ({flag})"
+                    remedy = f"For that of {response}, pass {as_argument(role, own)}"
                 doubt("columns", f"{name} is named after {owner}, not {response}. {remedy}.")
 
 
@@ -143,7 +141,7 @@ def warn_of_unnamed_columns(
         and roles.lower is None
         and (flags := _likely_flags(table, response, used))
     ):
-        advice = f"if it is one, pass flag={flags[0]!r} (--flag {shlex.quote(str(flags[0]))})"
+        advice = f"if it is one, pass {as_argument('flag', flags[0])}"
         advice = f"name the one for {response} with flag= (--flag)" if flags[1:] else advice
         doubt(
             "columns",
@@ -167,12 +165,12 @@ def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any]) -> None:
             found[name] = labels
     if found:
         name = max(found, key=lambda n: (table[n].isin(found[n]).sum(), -len(found[n])))
-        rows, where = table[name].isin(found[name]).to_numpy(), found[name][:10]
-        texts = [f"{name}!={label}" for label in where]
+        rows = table[name].isin(found[name]).to_numpy()
+        where = as_argument("where", [f"{name}!={label}" for label in found[name][:10]])
         doubt(
             "blanks",
             f"{name} marks {counted(int(rows.sum()), 'row')} as blanks or other quality control, "
-            f"not samples: {name_rows(rows, table[name])}. Leave them out with {as_where(texts)}.",
+            f"not samples: {name_rows(rows, table[name])}. Leave them out with {where}.",
         )
 
 
@@ -191,11 +189,10 @@ def warn_of_false_replicates(
 
     named = (n for n in table if n not in modelled and _SERIES_NAME.fullmatch(str(n)))
     if names := [name for name in named if differs(table[name])]:
-        flags = " ".join(f"--by {shlex.quote(str(name))}" for name in [*by, *names])
         doubt(
             "repeats",
             f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "
-            f"one series; fit them apart with by={[*by, *names]} ({flags}).",
+            f"one series; fit them apart with {as_argument('by', [*by, *names])}.",
         )
 
 

@@ -5,18 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcens.base.errors import SHOWN
+from jaxcens.base.errors import SHOWN, as_argument
 from jaxcens.base.input_options import Roles
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.expressions import response_of
 from jaxcens.io.formulas.selection import row_noun
 
 LINEAR = "That is scale='linear' (--scale linear)."
-
-
-def as_where(conditions: list[str]) -> str:
-    flags = " ".join(f"--where {shlex.quote(text)}" for text in conditions)
-    return f"where={conditions} ({flags})"
 
 
 def without_rows(whole: pd.DataFrame, labels: pd.Index, limit: Any) -> str:
@@ -29,7 +24,7 @@ def without_rows(whole: pd.DataFrame, labels: pd.Index, limit: Any) -> str:
     noun, these = row_noun(whole), "that row" if len(labels) == 1 else "those rows"
     if noun is None or not whole.index.is_unique or whole.index.dtype.kind not in "iu":
         return f"{cell}If the limit is lost, remove {these} from the table."
-    where = as_where([f"{noun}!={label}" for label in labels])
+    where = as_argument("where", [f"{noun}!={label}" for label in labels])
     return f"{cell}If the limit is lost, leave out {these} with {where}."
 
 

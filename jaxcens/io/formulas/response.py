@@ -12,7 +12,7 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE, Limits, between, bounded, rounding_error
 from jaxcens.io.data.observations import LimitColumn
-from jaxcens.io.formulas.conversion import conversions
+from jaxcens.io.formulas.conversion import LIMITS, conversions
 from jaxcens.io.formulas.expressions import columns_in, find_column, lookup, response_of
 from jaxcens.io.formulas.unit_columns import UnitColumns
 from jaxcens.io.text.cells import read_cells
@@ -20,8 +20,6 @@ from jaxcens.io.text.flags import CENSORED
 from jaxcens.io.text.marks import among, read_marks
 from jaxcens.io.text.numerals import NUMBER, with_exponents
 from jaxcens.io.text.vocabulary import CENSORING, user_words
-
-_LIMITS = ("limit", "quantitation_limit", "floor", "ceiling", "rounded")
 
 
 class Response(NamedTuple):
@@ -60,15 +58,15 @@ def _from_marks(
     table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns
 ) -> Response:
     marks = read_marks(values, lookup(roles.flag, table), roles.side, roles.words)
-    given = {name: read_limit(name, getattr(roles, name), table, roles.words) for name in _LIMITS}
+    given = {name: read_limit(name, getattr(roles, name), table, roles.words) for name in LIMITS}
     limits = Limits.of(marks.kind.shape, **given)
-    cells = [name for name in _LIMITS if np.ndim(given[name])]
+    cells = [name for name in LIMITS if np.ndim(given[name])]
     needs = among(marks.kind, (*CENSORING, CENSORED, "measured")) & ~marks.stated
     limited = np.zeros(len(table), bool)
     for name in set(cells) - {"rounded"}:
         limited |= needs & ~np.isnan(getattr(limits, name))
     of_values, of_limits, notes = conversions(table, units, roles, marks.number, limited)
-    converted = set(cells if roles.limit_unit is None else _LIMITS) - {"rounded"}
+    converted = set(cells if roles.limit_unit is None else LIMITS) - {"rounded"}
     changes: dict[str, Any] = {name: of_limits(getattr(limits, name)) for name in converted}
     if "rounded" in cells:
         changes["rounded"] = limits.rounded * of_values.factor
