@@ -292,10 +292,5 @@ def _warn_of_overruled_numbers(marks: Marks, left: Mask, right: Mask, bound: Val
         )
 
 
-def between(low: np.ndarray, high: np.ndarray) -> Censored:
-    """From columns of low and high values, where an empty cell is an open end."""
-    return Censored(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
-
-
 def as_censored(y: Any) -> Censored:
     return y if isinstance(y, Censored) else censor(y)

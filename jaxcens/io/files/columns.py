@@ -10,21 +10,16 @@ import pandas as pd
 from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError
 from jaxcens.io.files.encodings import Guess
+from jaxcens.io.text import numerals
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import all_iso, looks_like_date, parse_dates
-from jaxcens.io.text.numerals import (
-    NUMBER,
-    are_plain,
-    decimal_marks,
-    is_ambiguous,
-    to_number,
-    with_exponents,
-)
+from jaxcens.io.text.numerals import NUMBER, is_ambiguous, to_number, with_exponents
 from jaxcens.io.text.vocabulary import is_blank, meaning
 
 _DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
 _SERIALS = (18_264, 73_051)  # 1950 to 2100
 _CODE = re.compile(r"0\d+|\d{16,}")
+_NUMBER_LIKE = re.compile(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -63,11 +58,8 @@ def _first_distinct(column: pd.Series, count: int) -> np.ndarray:
 
 
 def marks_of(column: pd.Series) -> set[str]:
-    return decimal_marks(
-        cell
-        for cell in _first_distinct(column, 5000)
-        if re.fullmatch(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?", cell)
-    )
+    cells = _first_distinct(column, 5000)
+    return numerals.decimal_marks(filter(_NUMBER_LIKE.fullmatch, cells))
 
 
 def _numbers(cells: Iterable[str], decimal: str | None) -> list[float] | None:
@@ -89,7 +81,7 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Serie
     if (times := all_iso(column)) is not None:
         return pd.Series(times, column.index)
     codes, cells = column.factorize()
-    plain = are_plain(cells) & (decimal in (".", ""))
+    plain = numerals.are_plain(cells) & (decimal in (".", ""))
     others = np.flatnonzero(~plain)
     filled = plain.copy()
     filled[others] = [_is_filled(cell) for cell in cells[others].tolist()]

@@ -146,7 +146,8 @@ def _read_bytes(path: Path) -> bytes:
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     if separator == " ":
-        text = re.sub(r"([<>≤≥]=?) +(?=[\d.,])", r"\1", _stripped_lines(text))
+        text = "\n".join(line.strip(" \t") for line in text.split("\n"))
+        text = re.sub(r"([<>≤≥]=?) +(?=[\d.,])", r"\1", text)
         text = re.sub(r"(?<=\d{2}) (?=\d\d?:\d\d)", "T", text.replace("\t", " "))
     line = 1
 
@@ -160,10 +161,6 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     for cells in reader:
         yield Row(line, cells)
         line = reader.line_num + 1
-
-
-def _stripped_lines(text: str) -> str:
-    return "\n".join(line.strip(" \t") for line in text.split("\n"))
 
 
 def _separator(text: str) -> str:

@@ -10,7 +10,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.data.censoring import ESTIMATE, Limits, between, bounded, rounding_error
+from jaxcens.io.data.censoring import ESTIMATE, Limits, bounded, rounding_error
 from jaxcens.io.data.observations import LimitColumn
 from jaxcens.io.formulas.conversion import LIMITS, conversions
 from jaxcens.io.formulas.expressions import columns_in, find_column, lookup, response_of
@@ -104,10 +104,11 @@ def _from_bounds(
     low = lookup(roles.lower, table)
     low = per_row("lower", low, (len(table),)) if np.ndim(low) == 0 else low
     low, high = (_plain_bounds(end, roles) for end in (low, values))
-    convert, _, notes = conversions(
-        table, units, roles, np.fmax(low, high), np.zeros(len(low), bool)
-    )
-    y = between(convert(low), convert(high))
+    limited = np.zeros(len(low), bool)
+    convert, _, notes = conversions(table, units, roles, np.fmax(low, high), limited)
+    low, high = convert(low), convert(high)
+    # An empty cell is an open end.
+    y = Censored(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
     y.notes = tuple(notes)
     return Response(y, {}, convert.unit)
 

@@ -29,12 +29,9 @@ class UnitColumns(NamedTuple):
 
 
 def _words(name: Any) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"UoM|[._]\d+$", _respelled, str(name)))
+    unnumbered = re.sub(r"[._]\d+$", "", str(name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unnumbered.replace("UoM", " uom"))
     return set(re.findall(r"[^\W_]+", spaced.casefold())) - _FILLERS
-
-
-def _respelled(found: re.Match[str]) -> str:
-    return " uom" if found[0] == "UoM" else ""
 
 
 def _known_units(column: pd.Series) -> list[str]:

@@ -11,17 +11,8 @@ import pandas as pd
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import listed, warn
 from jaxcens.base.rows import name_rows, refuse_rows
-from jaxcens.io.text.numerals import (
-    FEW_CELLS,
-    NUMBER,
-    are_plain,
-    choose_mark,
-    decimal_marks,
-    is_ambiguous,
-    tidy,
-    to_number,
-    with_exponents,
-)
+from jaxcens.io.text import numerals
+from jaxcens.io.text.numerals import NUMBER, tidy, to_number, with_exponents
 from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import PRESENT, UNQUANTIFIED, how_to_map, meaning, plain
 
@@ -93,7 +84,8 @@ def word_in(text: str, cell: Cell) -> str:
 
 def _is_text(values: Any) -> bool:
     """A long column that pandas knows to be text, and that is slow to turn into an array."""
-    return isinstance(getattr(values, "dtype", None), pd.StringDtype) and len(values) >= FEW_CELLS
+    dtype = getattr(values, "dtype", None)
+    return isinstance(dtype, pd.StringDtype) and len(values) >= numerals.FEW_CELLS
 
 
 def distinct(values: Any) -> tuple[np.ndarray, list[Any]]:
@@ -158,15 +150,16 @@ def read_cells(values: Any, own: Mapping[str, str], name: str = "The response") 
 
 def _decimal_mark(texts: np.ndarray, usual: np.ndarray) -> str | None:
     """One plain number that needs a point says all that the others can."""
-    pointed = (decimal_marks([text]) for text in texts[usual] if "." in text)
-    return choose_mark(next(filter(None, pointed), set()) | decimal_marks(map(tidy, texts[~usual])))
+    pointed = (numerals.decimal_marks([text]) for text in texts[usual] if "." in text)
+    marks = next(filter(None, pointed), set()) | numerals.decimal_marks(map(tidy, texts[~usual]))
+    return numerals.choose_mark(marks)
 
 
 def _read_text(values: Any, own: Mapping[str, str], name: str) -> Cells:
     codes, uniques = distinct(values)
     texts = np.array(list(map(str, uniques)), object)
     written = np.array([isinstance(item, str) for item in uniques], bool)
-    quick = are_plain(texts)
+    quick = numerals.are_plain(texts)
     decimal = _decimal_mark(texts[written], quick[written])
     quick &= decimal in (".", "") and not any(map(NUMBER.search, own))
     others = zip(texts[~quick], written[~quick], strict=True)
@@ -184,7 +177,8 @@ def _read_text(values: Any, own: Mapping[str, str], name: str) -> Cells:
 
 
 def _remedy(texts: list[str]) -> str:
-    if any(map(is_ambiguous, NUMBER.findall(texts[0]))) and read_cell(texts[0], ".", {}).kind:
+    ambiguous = any(map(numerals.is_ambiguous, NUMBER.findall(texts[0])))
+    if ambiguous and read_cell(texts[0], ".", {}).kind:
         return "name the decimal mark (read_table's decimal=, --decimal)"
     if texts[0] == UNCALCULATED:
         return RECALCULATE

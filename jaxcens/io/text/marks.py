@@ -8,17 +8,11 @@ import pandas as pd
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
+from jaxcens.io.text import vocabulary
 from jaxcens.io.text.cells import Cells, distinct, read_cells, said_back
 from jaxcens.io.text.flags import CENSORED, read_flags
 from jaxcens.io.text.numerals import NUMBER
-from jaxcens.io.text.vocabulary import (
-    CENSORING,
-    PRESENT,
-    UNQUANTIFIED,
-    is_above_a_limit,
-    plain,
-    user_words,
-)
+from jaxcens.io.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, plain
 
 
 class Marks(NamedTuple):
@@ -53,11 +47,11 @@ def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | Non
             f"flag has shape {np.shape(flag)} but the response has shape {np.shape(values)}; "
             "give one flag a row."
         )
-    own = user_words(words)
+    own = vocabulary.user_words(words)
     if side == "right":
         texts = (p for p in (values, flag) if p is not None and np.asarray(p).dtype.kind in "OU")
         used = (plain(cell) for part in texts for cell in distinct(part)[1])
-        own = dict.fromkeys(filter(is_above_a_limit, used), "right") | own
+        own = dict.fromkeys(filter(vocabulary.is_above_a_limit, used), "right") | own
     if flag is None or _same(flag, values):
         cells = read_cells(values, own)
         no_words = None if flag is None else np.full_like(cells.word, "")
