@@ -41,11 +41,8 @@ def require_number(name: str, value: Any, low: float = 0, high: float = math.inf
     """A number strictly between `low` and `high`."""
     if hasattr(value, "__array__") and value.__array__().size == 1:
         value = value.__array__().item()
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not low < float(value) < high
-    ):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low < float(value) < high):
         span = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise InputError(f"{name} is {value!r}; give a number {span}.")
     return float(value)

@@ -43,9 +43,10 @@ def warn_of_indexes(**arguments: Any) -> None:
     """Rows are matched by position, which users of pandas may not expect."""
     flat: dict[str, Any] = {}
     for name, item in arguments.items():
-        flat |= (
-            {f"{name}[{k!r}]": v for k, v in item.items()} if type(item) is dict else {name: item}
-        )
+        if type(item) is dict:
+            flat |= {f"{name}[{key!r}]": value for key, value in item.items()}
+        else:
+            flat[name] = item
     indexed = {name: index_of(item) for name, item in flat.items() if index_of(item) is not None}
     for (one, index), (other, second) in itertools.pairwise(indexed.items()):
         if len(index) == len(second) and not index.equals(second):
@@ -119,9 +120,8 @@ def as_pandas(frame: Any) -> Any:
         plain = column.dtype.is_numeric() and column.dtype != narwhals.Decimal
         if column.dtype.is_temporal() and not getattr(column.dtype, "time_zone", None):
             plain = column.dtype != narwhals.Time
-        values = pd.Series(
-            column.to_numpy() if plain else column.to_list(), name=column.name or None
-        )
+        cells = column.to_numpy() if plain else column.to_list()
+        values = pd.Series(cells, name=column.name or None)
         return values.astype(float) if column.dtype == narwhals.Decimal else values
 
     if library == "pyarrow" and hasattr(frame, "buffers"):  # narwhals takes only chunked arrays

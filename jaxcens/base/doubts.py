@@ -133,11 +133,9 @@ class Gathered:
         waiting, self._waiting = self._waiting, defaultdict(dict)
         for (category, *_), each in waiting.items():
             names = (f"{label}{f': {brief}' * bool(brief)}" for label, (_, brief) in each.items())
-            alike = f"{len(each)} series are alike in this ({listed(names, 20)}). " * (
-                len(each) > 1
-            )
+            alike = f"{len(each)} series are alike in this ({listed(names, 20)}). "
             label, (message, _) = next(iter(each.items()))
-            warn(f"{alike}Series {label!r}: {message}", category)
+            warn(f"{alike if len(each) > 1 else ''}Series {label!r}: {message}", category)
 
 
 @contextlib.contextmanager

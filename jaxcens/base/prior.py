@@ -63,14 +63,12 @@ class Prior:
         for name in ("beta_mean", "beta_sd", "beta_covariance", "limit_range"):
             value = getattr(self, name)
             if isinstance(value, Mapping):
-                object.__setattr__(
-                    self, name, {k: as_floats(name, v).item() for k, v in value.items()}
-                )
+                by_name = {k: as_floats(name, v).item() for k, v in value.items()}
+                object.__setattr__(self, name, by_name)
             elif value is not None:
                 object.__setattr__(self, name, as_floats(name, value).tolist())
-        inverse_gamma = (
-            ("sigma2_shape", "sigma2_scale") if self.sigma2_shape or self.sigma2_scale else ()
-        )
+        proper = self.sigma2_shape or self.sigma2_scale
+        inverse_gamma = ("sigma2_shape", "sigma2_scale") if proper else ()
         scales = "tau_median", "tau_log_sd", "group_sd_scale", "slow_tau_median", "slow_tau_log_sd"
         for name in (*inverse_gamma, *scales, "power_sd", "power_mean"):
             if (value := getattr(self, name)) is not None:
@@ -96,10 +94,9 @@ class Prior:
                 raise InputError(f"beta_sd is {self.beta_sd}; give positive numbers.")
             return np.diag(sd**-2.0)
         covariance = np.array(self.beta_covariance)
-        square = covariance.shape == (len(names),) * 2 and np.allclose(
-            covariance, covariance.T, atol=0
-        )
-        if not square or not np.linalg.eigvalsh(covariance).min() > 0:
+        square = covariance.shape == (len(names),) * 2
+        symmetric = square and np.allclose(covariance, covariance.T, atol=0)
+        if not symmetric or not np.linalg.eigvalsh(covariance).min() > 0:
             raise InputError(
                 "beta_covariance must be symmetric and positive definite, with a row for each of "
                 f"{listed(names, 20)}."

@@ -70,10 +70,8 @@ class Censored:
             "or NaN in both for a missing value.",
         )
         refuse_rows(low > high, "lower is above upper in {rows}; swap or correct the bounds.")
-        refuse_rows(
-            (low == np.inf) | (high == -np.inf),
-            "The value is infinite in {rows}; give its limit, or NaN if it is missing.",
-        )
+        message = "The value is infinite in {rows}; give its limit, or NaN if it is missing."
+        refuse_rows((low == np.inf) | (high == -np.inf), message)
         self.lower: Values = np.where(np.isnan(low), -np.inf, low)
         self.upper: Values = np.where(np.isnan(high), np.inf, high)
         self.floor: Values = per_row("floor", floor, low.shape)
@@ -97,10 +95,8 @@ class Censored:
             raise InputError("A limit cannot be estimated with no measured value; give the limit.")
         least = np.where(self.measured, self.lower, np.inf).min(-1, keepdims=True)
         most = np.where(self.measured, self.lower, -np.inf).max(-1, keepdims=True)
-        self.lower, self.upper = (
-            np.where(right, most, self.lower),
-            np.where(left, least, self.upper),
-        )
+        self.lower = np.where(right, most, self.lower)
+        self.upper = np.where(left, least, self.upper)
         self.unknown_limit = left | right
 
     @property
@@ -163,14 +159,8 @@ class Censored:
         floor, ceiling = forward(step, self.floor), forward(step, self.ceiling)
         if name == "multiply" and constant < 0:
             lower, upper, floor, ceiling = upper, lower, ceiling, floor
-        changed = Censored(
-            lower,
-            upper,
-            floor=floor,
-            ceiling=ceiling,
-            unknown_limit=self.unknown_limit,
-            transform=(*self.transform, step),
-        )
+        limits = {"floor": floor, "ceiling": ceiling, "unknown_limit": self.unknown_limit}
+        changed = Censored(lower, upper, **limits, transform=(*self.transform, step))
         changed.index, changed.notes = self.index, self.notes
         return self._passed_to(changed)
 

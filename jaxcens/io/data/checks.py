@@ -138,11 +138,8 @@ def _check_exact_fit(data: Observations) -> None:
         )
     has_top, has_bottom = np.isfinite(y.upper) & ~y.measured, np.isfinite(y.lower) & ~y.measured
     ceiling = np.concatenate([y.upper[has_top], -y.lower[has_bottom]]) / size
-    if (
-        X.size
-        and _feasible(X[y.measured], values, np.vstack([X[has_top], -X[has_bottom]]), ceiling)
-        is not None
-    ):
+    bounded = np.vstack([X[has_top], -X[has_bottom]])
+    if X.size and _feasible(X[y.measured], values, bounded, ceiling) is not None:
         raise InputError(
             "The predictors fit the response exactly, so σ² has no proper posterior; remove any "
             f"predictor made from the response, or {suggested_prior(data)}."

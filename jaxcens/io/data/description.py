@@ -15,19 +15,11 @@ _KINDS = {"left": "left-censored", "right": "right-censored", "interval": "inter
 
 
 def describe_data(data: Observations) -> list[str]:
-    counts = [
-        f"{n:,} {_KINDS.get(kind, kind)}"
-        for kind, n in data.y.counts().items()
-        if n or kind not in _KINDS
-    ]
+    shown = {kind: n for kind, n in data.y.counts().items() if n or kind not in _KINDS}
+    counts = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in shown.items())
     groups = f" in {counted(len(data.group_names), 'group')}" if data.group_names else ""
-    return [
-        f"{counted(len(data), 'row')}{groups}: {', '.join(counts)}.",
-        _times(data),
-        *_limits(data),
-        *_noise(data),
-        *data.notes,
-    ]
+    rows = f"{counted(len(data), 'row')}{groups}: {counts}."
+    return [rows, _times(data), *_limits(data), *_noise(data), *data.notes]
 
 
 def _times(data: Observations) -> str:
@@ -64,8 +56,6 @@ def _noise(data: Observations) -> list[str]:
 
 
 def describe_batch(datasets: Mapping[Any, Observations]) -> list[str]:
-    shown = [
-        f"{label}: {' '.join(describe_data(data))}"
-        for label, data in list(datasets.items())[:_SHOWN]
-    ]
+    first = list(datasets.items())[:_SHOWN]
+    shown = [f"{label}: {' '.join(describe_data(data))}" for label, data in first]
     return shown + [f"… and {len(datasets) - _SHOWN:,} more series."] * (len(datasets) > _SHOWN)

@@ -122,12 +122,9 @@ class Observations:
     @property
     def filled_X(self) -> Float[np.ndarray, "row coef"]:
         """X with its holes interpolated. The posterior ignores them, but mixes best this way."""
-        holes = np.isnan(self.X)
-        return (
-            pd.DataFrame(self.X).interpolate(limit_direction="both").to_numpy()
-            if holes.any()
-            else self.X
-        )
+        if not np.isnan(self.X).any():
+            return self.X
+        return pd.DataFrame(self.X).interpolate(limit_direction="both").to_numpy()
 
     def in_source_order(self, values: np.ndarray) -> np.ndarray:
         """Values whose last axis is these rows, for the user's rows in the user's order."""

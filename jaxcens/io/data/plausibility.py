@@ -89,10 +89,9 @@ def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> It
     rows = left & ((values < 0) | (values == 0) & (values[left] > 0).any())
     rows &= measured[0] - values > spread
     if measured[0] > 0 and rows.any():
-        coded = is_code(values[rows][0])
-        remedy = (
-            as_missing(values[rows][:1]) if coded else "Give the true limit as floor= (--floor)."
-        )
+        remedy = "Give the true limit as floor= (--floor)."
+        if is_code(values[rows][0]):
+            remedy = as_missing(values[rows][:1])
         yield Doubt(
             "limits",
             f"The limit is {values[rows][0]:.6g} in {name_rows(data.source[rows])}, but every "
@@ -132,9 +131,9 @@ def _ties(data: Observations, values: Values, censored: np.ndarray, sign: int) -
 def _beside_its_limit(at_level: np.ndarray, data: Observations, censored: np.ndarray) -> bool:
     """A file that writes both 5 and <5 in one period means each, as counts of colonies do."""
     marked, tied = np.flatnonzero(at_level & censored), np.flatnonzero(at_level & data.y.measured)
-    return len(marked) > 0 and (
-        len(marked) < PILE or (marked[0] < tied[-1] and tied[0] < marked[-1])
-    )
+    if not len(marked):
+        return False
+    return len(marked) < PILE or (marked[0] < tied[-1] and tied[0] < marked[-1])
 
 
 def _jumps(data: Observations, values: Values) -> Iterator[Doubt]:

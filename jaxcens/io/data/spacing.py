@@ -84,19 +84,16 @@ def stated(freq: Any, times: np.ndarray) -> Spacing:
     if not is_dated(times):
         number = pd.to_numeric(freq, errors="coerce") if isinstance(freq, str) else freq
         return Spacing("number", require_number("For times that are numbers, freq", number))
-    found = re.fullmatch(
-        r"([1-9]\d*)? *([a-z ]+?)(?:-[a-z]{3})?", str(getattr(freq, "freqstr", freq)).lower()
-    )
+    text = str(getattr(freq, "freqstr", freq)).lower()
+    found = re.fullmatch(r"([1-9]\d*)? *([a-z ]+?)(?:-[a-z]{3})?", text)
     for unit, aliases in _ALIASES.items():
         if found and re.fullmatch(f"{unit}s?|{aliases}", found[2]):
             count = int(found[1] or 1)
             if unit in _MONTHS:
                 return Spacing("month", count * _MONTHS[unit])
-            return (
-                Spacing("second", count * _SECONDS[unit])
-                if unit in _SECONDS
-                else Spacing(unit, count)
-            )
+            if unit in _SECONDS:
+                return Spacing("second", count * _SECONDS[unit])
+            return Spacing(unit, count)
     raise InputError(
         f"freq is {freq!r}; give a step such as 'month', 'quarter', '2 weeks', 'D' or '15min', "
         f"or {UNEVEN!r}."
@@ -108,10 +105,8 @@ def recognised(times: np.ndarray, follows: np.ndarray) -> Spacing | None:
     units = ["number"]
     if is_dated(times):
         index = pd.DatetimeIndex(times)
-        one_day = (
-            index.is_month_end.all()
-            or (index.day == np.minimum(index.day.max(), index.days_in_month)).all()
-        )
+        same_day = index.day == np.minimum(index.day.max(), index.days_in_month)
+        one_day = index.is_month_end.all() or same_day.all()
         units = ["month", "second"] if one_day else ["second"]
     for unit in units:
         gaps = np.diff(Spacing(unit, 1).position(times))[follows[1:]]

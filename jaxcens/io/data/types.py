@@ -24,6 +24,5 @@ Label: TypeAlias = str | int
 Labels: TypeAlias = Sequence[Label] | Array
 Noise: TypeAlias = bool | Numbers  # whether to estimate its sd; or its known sds
 Frequency: TypeAlias = str | float | datetime.timedelta
-Table: TypeAlias = (
-    pd.DataFrame | Mapping[str, Cells | Times] | str | os.PathLike[str]
-)  # or a file's path
+# The last two are a file's path.
+Table: TypeAlias = pd.DataFrame | Mapping[str, Cells | Times] | str | os.PathLike[str]

@@ -85,9 +85,8 @@ def _load(name: str, folder: Folder) -> pd.DataFrame:
             )
         return read_table(path)
     try:
-        return read_table(
-            pooch.retrieve(SOURCE + name, SHA256[name], name, pooch.os_cache("jaxcens"))
-        )
+        cached = pooch.retrieve(SOURCE + name, SHA256[name], name, pooch.os_cache("jaxcens"))
+        return read_table(cached)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Could not download {name} ({error}). If you are offline, fetch {SOURCE}{name} on "

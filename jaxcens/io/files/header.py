@@ -15,9 +15,8 @@ from jaxcens.io.text.numerals import NUMBER
 from jaxcens.io.text.vocabulary import is_blank
 
 _HEADER_SEARCH = 200  # rows
-_HASHED_DATUM = re.compile(
-    r"#(?:\d|N/A$|[A-Z/0]+[!?]$)"
-)  # a sample's number, a spreadsheet's error
+# A sample's number, or a spreadsheet's error.
+_HASHED_DATUM = re.compile(r"#(?:\d|N/A$|[A-Z/0]+[!?]$)")
 _TOTAL = re.compile(r"(?:(?:grand )?total|sum|mean|average|median|min|max|count):?", re.IGNORECASE)
 _UNIT = re.compile(r"[/%°(\[]|^(?:pp[mbt]|[nf][tn]u|cfs|su|units?|deg ?c|mm|cm|ft)$", re.IGNORECASE)
 
@@ -150,10 +149,8 @@ def _without_margins(body: list[Row]) -> list[Row]:
     while len(body) > 1 and is_note(body[-1]):
         skipped.append(body.pop())
     if skipped:
-        lines = listed(
-            f"{row.line} ({' '.join(row.cells).strip()[:40]!r})" for row in sorted(skipped)
-        )
-        warn(f"Skipped as units, notes or totals: line {lines}.")
+        lines = (f"{row.line} ({' '.join(row.cells).strip()[:40]!r})" for row in sorted(skipped))
+        warn(f"Skipped as units, notes or totals: line {listed(lines)}.")
     return body
 
 

@@ -115,9 +115,8 @@ def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, s
     text = pd.DataFrame(cells, lines, dtype="str")
     if middle is not None:
         before = lines < middle.index[0]
-        text = pd.concat(
-            [text[before], rows_of_data(path, middle, header, separator), text[~before]]
-        )
+        between = rows_of_data(path, middle, header, separator)
+        text = pd.concat([text[before], between, text[~before]])
     return header, text.rename_axis("line"), separator, guess
 
 

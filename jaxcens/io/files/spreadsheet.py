@@ -21,9 +21,8 @@ def _applies(section: str, value: float) -> bool:
     if not found:
         return True
     sign, equal, bound = found[1], found[2], float(found[3])
-    return (bool(equal) and value == bound) or {"<": value < bound, ">": value > bound}.get(
-        sign, False
-    )
+    beyond = {"<": value < bound, ">": value > bound}.get(sign, False)
+    return beyond or (bool(equal) and value == bound)
 
 
 def _displayed(number: str, code: str) -> str:

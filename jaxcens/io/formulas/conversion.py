@@ -75,9 +75,8 @@ def conversions(
         return nothing
     for name, unit in columns.others.items():
         if len(units := _counted(_labels(None, unit, table))) > 1:
-            doubt(
-                "units", f"The predictor {name} is in several units, {listed(units)}; convert it."
-            )
+            message = f"The predictor {name} is in several units, {listed(units)}; convert it."
+            doubt("units", message)
     for unit in columns.unclaimed * (roles.unit is None):
         if len(units := _counted(_labels(None, unit, table))) > 1:
             message = f"{unit} holds several units, {listed(units)}; if they are the response's"
@@ -110,9 +109,8 @@ def conversions(
     ]
     note = f"The unit is {target}: converted {listed(parts, 10)}."
     if not stated:
-        doubt(
-            "units", f"{note} Confirm or change it with to_unit={target!r} (--to-unit '{target}')."
-        )
+        remedy = f"Confirm or change it with to_unit={target!r} (--to-unit '{target}')."
+        doubt("units", f"{note} {remedy}")
     return _to(target, values), _to(target, limits), [note]
 
 

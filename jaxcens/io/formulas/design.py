@@ -35,7 +35,6 @@ class Design(NamedTuple):
         X[:, trends] -= np.floor(X[complete][:, trends].min(0))
         fitted = self.columns if complete.all() else self.columns[complete]
         encoding = dataclasses.replace(self.encoding, fitted=fitted)
-        slopes = {
-            k: np.broadcast_to(slope, X.shape) for k, slope in self.layout.lone_trends.items()
-        }
+        lone = self.layout.lone_trends
+        slopes = {name: np.broadcast_to(slope, X.shape) for name, slope in lone.items()}
         return self._replace(encoding=encoding, X=X, slopes=slopes)

@@ -179,16 +179,11 @@ class Encoding:
 
     def columns(self, table: pd.DataFrame) -> pd.DataFrame:
         """The columns that the terms use, under the names that they use."""
-        columns = {
-            name: _checked_column(
-                name,
-                _with_levels(name, table[find_column(name, table.columns)], self.fitted.get(name)),
-                uses,
-                self.words,
-                self.zones.get(name),
-            )
-            for name, uses in self.parsed.uses.items()
-        }
+        columns = {}
+        for name, uses in self.parsed.uses.items():
+            given = table[find_column(name, table.columns)]
+            column = _with_levels(name, given, self.fitted.get(name))
+            columns[name] = _checked_column(name, column, uses, self.words, self.zones.get(name))
         return pd.DataFrame(columns, table.index)
 
     def predictors(self, columns: pd.DataFrame) -> Matrix:
@@ -228,11 +223,9 @@ class Encoding:
     def _evaluating(self) -> Iterator[None]:
         import formulaic
 
+        mismatch = formulaic.errors.DataMismatchWarning
         try:
-            with (
-                filtering("error", formulaic.errors.DataMismatchWarning),
-                np.errstate(all="ignore"),
-            ):
+            with filtering("error", mismatch), np.errstate(all="ignore"):
                 yield
         except InputError:
             raise
@@ -269,11 +262,10 @@ class Encoding:
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Encoding":
         def restore(column: Mapping[str, Any]) -> Any:
+            values = column["values"]
             if column["levels"] is not None:
-                return pd.Categorical(
-                    column["values"], column["levels"], column.get("ordered", False)
-                )
-            return as_times(column["values"]) if column["dated"] else column["values"]
+                return pd.Categorical(values, column["levels"], column.get("ordered", False))
+            return as_times(values) if column["dated"] else values
 
         return cls(
             saved["response"],
@@ -296,10 +288,10 @@ def _width(formula: Any, fitted: pd.DataFrame) -> float:
     def width(factor: Any) -> int:
         if factor.eval_method.value == "literal":
             return 1
-        python = factor.eval_method.value == "python"
-        found = (
-            stateful_eval(factor.expr, known, None, None, None) if python else known[factor.expr]
-        )
+        if factor.eval_method.value == "python":
+            found = stateful_eval(factor.expr, known, None, None, None)
+        else:
+            found = known[factor.expr]
         if isinstance(found, dict) or np.ndim(found) == 2:
             return len(found) if isinstance(found, dict) else np.shape(found)[1]
         values = pd.Series(getattr(found, "__wrapped__", found))

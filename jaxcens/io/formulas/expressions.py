@@ -32,21 +32,15 @@ _CALLED = (*FUNCTIONS, *_TERMS, "boxcox")
 _ATTRIBUTES = {"np": [*FUNCTIONS, "pi"], "contr": ["treatment", "sum", "helmert", "diff", "poly"]}
 _NODES = (
     *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.keyword, ast.Attribute),
-    *(
-        ast.BinOp,
-        ast.UnaryOp,
-        ast.Compare,
-        ast.List,
-        ast.Tuple,
-        *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
-        *(ast.BitAnd, ast.BitOr),
-        ast.unaryop,
-        ast.cmpop,
-    ),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.Tuple, ast.unaryop, ast.cmpop),
+    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr),
 )
 _ARGUMENTS = {"minimum": 2, "maximum": 2, "power": 2, "where": 3}  # the others take one
 _LONGEST = 5000  # characters
 _LOGS = {"log": math.e, "ln": math.e, "log10": 10.0, "log2": 2.0}
+# The functions of one argument that a response may be under, as steps of a transform.
+_STEPS: dict[str, Transform] = {name: (("log", base),) for name, base in _LOGS.items()}
+_STEPS |= {"I": (), "sqrt": (("power", 0.5),), "log1p": (("add", 1.0), ("log", math.e))}
 
 
 def _trend(time: Any) -> np.ndarray:
@@ -223,19 +217,12 @@ def response_of(text: str) -> tuple[str, Transform]:
             case ast.Call(ast.Name("boxcox"), [inner, *given], named):
                 given += [word.value for word in named if word.arg == "power"]
                 if len(given) == len(node.args[1:] + named) <= 1 and not any(map(varies, given)):
-                    power = (
-                        require_number("power", _evaluate(given[0], {}), -np.inf) if given else None
-                    )
+                    power = None
+                    if given:
+                        power = require_number("power", _evaluate(given[0], {}), -np.inf)
                     return (*steps(inner), ("log", math.e), ("boxcox", power))
-            case ast.Call(ast.Name(name) | ast.Attribute(_, name), [inner], []):
-                known: dict[str, Transform] = {log: (("log", base),) for log, base in _LOGS.items()}
-                known |= {
-                    "I": (),
-                    "sqrt": (("power", 0.5),),
-                    "log1p": (("add", 1.0), ("log", math.e)),
-                }
-                if name in known:
-                    return (*steps(inner), *known[name])
+            case ast.Call(ast.Name(name) | ast.Attribute(_, name), [inner], []) if name in _STEPS:
+                return (*steps(inner), *_STEPS[name])
             case ast.BinOp(left, operator, right) if varies(left) != varies(right):
                 inner, other = (left, right) if varies(left) else (right, left)
                 constant = _evaluate(other, {})

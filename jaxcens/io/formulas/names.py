@@ -27,9 +27,8 @@ def find_column(name: Any, columns: Collection[Any]) -> Any:
         return name
     close = [c for c in columns if str(c).casefold().split() == str(name).casefold().split()]
     if len(close) != 1:
-        raise InputError(
-            f"There is no column {name!r}; {suggestion(str(name), [str(c) for c in columns])}"
-        )
+        known = [str(column) for column in columns]
+        raise InputError(f"There is no column {name!r}; {suggestion(str(name), known)}")
     return close[0]
 
 
@@ -67,10 +66,9 @@ def quote_columns(text: str, columns: Collection[Any]) -> str:
         name, before = found[1], text[: found.start()].rstrip()
         if not name or _is_plain(name):
             return found[0]
-        is_syntax = (name in ("True", "False", "None") and before.endswith("=")) or (
-            name == "in" and before.endswith("%")
-        )
-        return name if is_syntax else in_backticks(name)
+        is_keyword_value = name in ("True", "False", "None") and before.endswith("=")
+        is_operator = name == "in" and before.endswith("%")
+        return name if is_keyword_value or is_operator else in_backticks(name)
 
     names = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True)))
     return re.sub(rf"{QUOTED}|(?<![\w.])({names})(?![\w.])", quote, text, flags=re.IGNORECASE)

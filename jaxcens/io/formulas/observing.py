@@ -191,9 +191,8 @@ def select_resolved(
             rows = table[name].isin([UNCALCULATED]).to_numpy()
             refuse_rows(rows, f"{name} is empty in {{rows}}; {RECALCULATE}.")
         words = {word: kind for word, kind in user_words(roles.words).items() if kind == "missing"}
-        design = Design.of(
-            *Encoding.learn(left, terms, table, roles.time, time_parts=parts, words=words)
-        )
+        learnt = Encoding.learn(left, terms, table, roles.time, time_parts=parts, words=words)
+        design = Design.of(*learnt)
         overlooked.warn_of_unnamed_columns(table, response, used, roles, order)
         overlooked.warn_of_borrowed_columns(table, response, roles)
         overlooked.warn_of_controls(table, [*predictors, *keys, *columns_in(roles.group, table)])

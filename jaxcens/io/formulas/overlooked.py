@@ -56,10 +56,8 @@ _CONTROL_CODES = {
 
 
 def controls_in(name: Any, column: pd.Series) -> list[Any]:
-    kinds = (
-        codes for kind, codes in _CONTROL_CODES.items() if re.fullmatch(kind, str(name).lower())
-    )
-    codes = next(kinds, None)
+    label = str(name).lower()
+    codes = next((c for kind, c in _CONTROL_CODES.items() if re.fullmatch(kind, label)), None)
     if codes is None and column.dtype.kind not in "OSU":
         return []
     cells = [c for c in column.dropna().unique().tolist() if codes or not NUMBER.fullmatch(str(c))]
@@ -136,11 +134,8 @@ def warn_of_unnamed_columns(
     table: pd.DataFrame, response: Any, used: Collection[Any], roles: Roles, order: int
 ) -> None:
     """Flags or dates that the user did not name change the answer, so say that they are there."""
-    if (
-        roles.flag is None
-        and roles.lower is None
-        and (flags := _likely_flags(table, response, used))
-    ):
+    unflagged = roles.flag is None and roles.lower is None
+    if unflagged and (flags := _likely_flags(table, response, used)):
         advice = f"if it is one, pass {as_argument('flag', flags[0])}"
         advice = f"name the one for {response} with flag= (--flag)" if flags[1:] else advice
         doubt(
@@ -232,13 +227,12 @@ def _look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarr
     flags = columns_in(roles.flag, table.columns) or _likely_flags(table, response, [response])
     for name in [response, *flags]:
         yes = () if name == response else NO if is_proucl(name, response) else YES
-        cells = table[name].dropna().unique()
-        kinds = {
-            cell: own.get(plain(cell)) or read_cell(str(cell), ".", own).kind for cell in cells
-        }
-        marked = [
-            c for c in cells if kinds[c] in CENSORING or (plain(c) in yes and plain(c) not in own)
-        ]
+        marked = []
+        for cell in table[name].dropna().unique():
+            word = plain(cell)
+            kind = own.get(word) or read_cell(str(cell), ".", own).kind
+            if kind in CENSORING or (word in yes and word not in own):
+                marked.append(cell)
         rows |= table[name].isin(marked).to_numpy()
     for name in columns_in(roles.lower, table.columns):
         rows |= (table[name].isna() != table[response].isna()).to_numpy()

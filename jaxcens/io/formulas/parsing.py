@@ -19,6 +19,7 @@ TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 _ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
 BASES = ("season", "smooth", "bs", "cr", "cc", "poly")
+_SIZES = ("df", "degree", "harmonics", "knots")  # the keywords that give the size of a basis
 REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
 CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
 CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
@@ -219,9 +220,7 @@ def _uses(node: ast.AST, variables: Mapping[str, str], use: str) -> list[tuple[s
 def _check_bases(calls: list[ast.Call]) -> None:
     for call in calls:
         if _name(call) in BASES:
-            sizes = [
-                k.value for k in call.keywords if k.arg in ("df", "degree", "harmonics", "knots")
-            ]
+            sizes = [k.value for k in call.keywords if k.arg in _SIZES]
             for size in [*call.args[1:2], *call.args[3:4] * (_name(call) == "bs"), *sizes]:
                 if not isinstance(size, ast.Constant):
                     text = expressions.unparse(call)

@@ -16,9 +16,8 @@ LINEAR = "That is scale='linear' (--scale linear)."
 
 def without_rows(whole: pd.DataFrame, labels: pd.Index, limit: Any) -> str:
     """For non-detects that lack a limit. Leaving out more than a few would bias the fit."""
-    cell = f"The empty cell is in the column {limit!r}. " * (
-        isinstance(limit, str) and limit in whole
-    )
+    is_column = isinstance(limit, str) and limit in whole
+    cell = f"The empty cell is in the column {limit!r}. " if is_column else ""
     if len(labels) > SHOWN:
         return f"{cell}Leaving out so many censored rows would bias the fit."
     noun, these = row_noun(whole), "that row" if len(labels) == 1 else "those rows"

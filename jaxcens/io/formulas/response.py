@@ -81,11 +81,9 @@ def _from_marks(
     )
     y.notes += tuple(notes)
     edges = {"floor" if roles.side == "left" else "ceiling": roles.limit}
-    edges |= {
-        edge: option
-        for edge in ("floor", "ceiling")
-        if (option := getattr(roles, edge)) is not None
-    }
+    for edge in ("floor", "ceiling"):
+        if (option := getattr(roles, edge)) is not None:
+            edges[edge] = option
     latest = [float(np.ravel(part)[-1]) for part in (of_limits.factor, of_limits.offset)]
     texts = {edge: getattr(option, "name", option) for edge, option in edges.items()}
     named = {e: text for e, text in texts.items() if columns_in(text, table.columns)}

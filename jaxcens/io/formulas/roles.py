@@ -51,9 +51,8 @@ def named_columns(roles: Roles, table: pd.DataFrame) -> list[Any]:
 
 def _with_labels(table: pd.DataFrame, roles: Roles) -> Roles:
     """In an option that takes no number, a number is a column's label."""
-    given = {
-        name: getattr(roles, name) for name in ("time", "flag", "group", "by", "unit", "limit_unit")
-    }
+    names = ("time", "flag", "group", "by", "unit", "limit_unit")
+    given = {name: getattr(roles, name) for name in names}
     return roles.changed(**{k: str(v) for k, v in given.items() if is_label(v, table.columns)})
 
 
@@ -67,9 +66,8 @@ def _with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFr
         roles = roles.changed(time="(index)" if INDEX in taken else INDEX)
         if index.name is not None and str(index.name).casefold() not in taken:
             roles = roles.changed(time=str(index.name))
-    text += " ".join(
-        f" {v}" for k, v in vars(roles).items() if isinstance(v, str) or k in ("where", "by")
-    )
+    options = (v for k, v in vars(roles).items() if isinstance(v, str) or k in ("where", "by"))
+    text += " ".join(f" {option}" for option in options)
     levels = {str(name): place for place, name in enumerate(index.names) if name is not None}
     named = {
         name: index.get_level_values(place)

@@ -181,17 +181,14 @@ def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | Non
 
 
 def by_columns(by: str | list[str] | None, table: pd.DataFrame) -> list[Any]:
-    return [
-        find_column(name, table.columns) for name in ([by] if isinstance(by, str) else by or [])
-    ]
+    names = [by] if isinstance(by, str) else by or []
+    return [find_column(name, table.columns) for name in names]
 
 
 def split_rows(keys: pd.DataFrame) -> dict[str, np.ndarray]:
     """The positions of each series' rows, by its label."""
-    refuse_rows(
-        keys.isna().any(axis=1).to_numpy(),
-        f"There is no {listed(keys)} in {{rows}}; fill it in or remove the row.",
-    )
+    message = f"There is no {listed(keys)} in {{rows}}; fill it in or remove the row."
+    refuse_rows(keys.isna().any(axis=1).to_numpy(), message)
     first, *others = (column.astype("str") for _, column in keys.items())
     joined = functools.reduce(lambda a, b: a + " / " + b, others, first)
     labels = pd.Index(joined.iloc[level_order(*(column for _, column in keys.items()))].unique())

@@ -59,10 +59,9 @@ def joined_time(table: pd.DataFrame, names: Sequence[str], dates: str | None = N
     start = pd.to_datetime(pd.DataFrame(calendar | {"day": parts.get("day", 1)}), errors="coerce")
     days = pd.to_timedelta(parts.get("dayofyear", 1) - 1, unit="D")
     blank = pd.DataFrame(parts).isna().any(axis=1)
-    refuse_rows(
-        (~blank & ((start + days).dt.year != parts["year"])).to_numpy(),
-        f"{listed(names)} give no date in {{rows}}; correct the cells.",
-    )
+    impossible = ~blank & ((start + days).dt.year != parts["year"])
+    message = f"{listed(names)} give no date in {{rows}}; correct the cells."
+    refuse_rows(impossible.to_numpy(), message)
     seconds = 3600 * parts.get("hour", 0) + 60 * parts.get("minute", 0) + parts.get("second", 0)
     return (start + days + pd.to_timedelta(seconds, unit="s")).dt.as_unit("us")
 

@@ -110,9 +110,8 @@ def _is_large(found: re.Match[str], small: Unit) -> bool | None:
     symbol, text = found[0], found.string
     caseless = symbol != text and (text.isupper() or text.istitle())
     exact, first = symbol[1:] in _SYMBOLS and not caseless, found.start() == 0
-    below = re.search(r"(?i)(?:/| per) ?\d* ?$", text[: found.start()]) or re.match(
-        r"\^?-1", text[found.end() :]
-    )
+    before, after = text[: found.start()], text[found.end() :]
+    below = re.search(r"(?i)(?:/| per) ?\d* ?$", before) or re.match(r"\^?-1", after)
     if not (first or below):  # magnesium, as in "mg/L as Mg"
         return False
     if not small.known:

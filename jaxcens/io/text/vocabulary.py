@@ -114,9 +114,8 @@ def _listed_meaning(word: str) -> str | None:
 
 def is_above_a_limit(word: str) -> bool:
     """Such as ">LOQ", which is right-censored only if the limit is a ceiling."""
-    return len(word) <= _LONGEST and bool(
-        re.fullmatch(f"{_OVER} ?(?:{_DETECTION}|{_QUANTITATION})", word)
-    )
+    phrase = f"{_OVER} ?(?:{_DETECTION}|{_QUANTITATION})"
+    return len(word) <= _LONGEST and bool(re.fullmatch(phrase, word))
 
 
 def _combined(kinds: set[str | None]) -> str | None:

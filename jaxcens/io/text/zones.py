@@ -28,11 +28,8 @@ class Zone(NamedTuple):
     def remove(self, times: pd.DatetimeIndex) -> np.ndarray:
         """Times that state no zone are taken to be in this one."""
         zoned = self._localised(times) if times.tz is None else times
-        return (
-            zoned.tz_convert(self.name if self.local else "UTC")
-            .tz_localize(None)
-            .to_numpy("datetime64[us]")
-        )
+        on_clock = zoned.tz_convert(self.name if self.local else "UTC")
+        return on_clock.tz_localize(None).to_numpy("datetime64[us]")
 
     def restore(self, times: np.ndarray) -> pd.DatetimeIndex:
         index = pd.DatetimeIndex(times)
