@@ -137,30 +137,6 @@ class Fitter:
         found: dict[str, Any] = {} if with_fits or not self.folder else self.folder.find(distinct)
         self.reused += len(found)
         batches, total = _plan(distinct, found)
-        with Progress("Fitting the series", len(distinct) - len(found), self.progress) as bar:
-            run = functools.partial(
-                self._run, among=total, with_fits=with_fits, found=found, bar=bar
-            )
-            # Each series of a batch that failed is tried alone, so that only the culprit is lost.
-            again = [
-                one._replace(jobs=dict([job]))
-                for one, _ in run(batches)
-                for job in one.jobs.items()
-            ]
-            found |= {key: _unforeseen(error) for one, error in run(again) for key in one.jobs}
-        return for_each(
-            _with_warnings, {k: found[keys[k]] if k in keys else v for k, v in jobs.items()}
-        )
-
-    def _run(
-        self,
-        batches: list[_Task],
-        among: int,
-        with_fits: bool,
-        found: dict[str, Any],
-        bar: Progress,
-    ) -> list[tuple[_Task, Exception]]:
-        failures: dict[int, Exception] = {}
 
         def keep(_: int, answers: dict[str, Answer]) -> None:
             if self.folder:
@@ -168,9 +144,20 @@ class Fitter:
             found.update(answers)
             bar.add(len(answers))
 
-        tasks = [functools.partial(_answers, batch, among, with_fits) for batch in batches]
-        run_each(tasks, keep, self.client, failures.__setitem__)
-        return [(batches[number], failures[number]) for number in sorted(failures)]
+        def run(some: list[_Task]) -> list[tuple[_Task, Exception]]:
+            """Returns the batches that failed."""
+            failures: dict[int, Exception] = {}
+            tasks = [functools.partial(_answers, batch, total, with_fits) for batch in some]
+            run_each(tasks, keep, self.client, failures.__setitem__)
+            return [(some[number], failures[number]) for number in sorted(failures)]
+
+        with Progress("Fitting the series", len(distinct) - len(found), self.progress) as bar:
+            failed = [batch for batch, _ in run(batches)]
+            # Each series of a batch that failed is tried alone, so that only the culprit is lost.
+            again = [one._replace(jobs=dict([job])) for one in failed for job in one.jobs.items()]
+            found |= {key: _unforeseen(error) for one, error in run(again) for key in one.jobs}
+        by_label = {k: found[keys[k]] if k in keys else v for k, v in jobs.items()}
+        return for_each(_with_warnings, by_label)
 
 
 def _with_warnings(answer: Answer) -> Answer | Unfitted:
