@@ -14,6 +14,7 @@ from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
 _ALONE = {"--noise": "true", "--region": "all"}
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
 class _Switches:
@@ -71,28 +72,26 @@ def taking(
     Those `by_column` may be repeated, as COLUMN=VALUE.
     """
 
-    def adapted(name: str, option: Option) -> Option:
+    def flag_for(name: str, option: Option) -> inspect.Parameter:
         if name in by_column and option.flag:
             flag = option.flag._replace(kind=list[str], metavar=f"[COLUMN=]{option.flag.metavar}")
-            return option._replace(default=None, flag=flag)
-        return option._replace(default=defaults.get(name, option.default))
+            option = option._replace(default=None, flag=flag)
+        else:
+            option = option._replace(default=defaults.get(name, option.default))
+        annotation = _annotation(name, option)
+        return inspect.Parameter(name, _KEYWORD, default=option.default, annotation=annotation)
 
     def add_flags(command: Function) -> Function:
-        signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+        signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         flags = [
-            inspect.Parameter(
-                name,
-                keyword,
-                default=adapted(name, o).default,
-                annotation=_annotation(name, adapted(name, o)),
-            )
+            flag_for(name, o)
             for options in sets
             for name, o in options.declared().items()
             if o.flag is not None and (only is None or name in only)
         ]
         own.sort(key=lambda parameter: parameter.kind)
-        first = sum(parameter.kind != keyword for parameter in own)
+        first = sum(parameter.kind != _KEYWORD for parameter in own)
         parameters = [*own[:first], *flags, *own[first:]]
         vars(command)["__signature__"] = signature.replace(parameters=parameters)
         command.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcens.analysis.assess.summary import trend_slopes
+from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data import transform
 from jaxcens.io.formulas.parsing import with_options
-from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
@@ -39,7 +39,7 @@ def _course(fit: Fitted, steps: list[int]) -> Float[np.ndarray, "row coef"]:
 
 def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> list[list[float]]:
     """A few points of the trend and its band, for a small picture: year, lower, median, upper."""
-    years = calendar_years(np.asarray(fit.data.time)[~fit.data.y.missing])
+    years = sampled_years(fit.data)
     order = np.argsort(years, kind="stable")
     jumps = np.flatnonzero(np.diff(X[order][:, steps], axis=0).any(1))[:_MOST_JUMPS]
     even = np.linspace(0, len(X) - 1, _POINTS).astype(int)

@@ -229,8 +229,8 @@ class _Reader:
         seasonal, standards = _in_months(rows, asked.months), dict[Any, list[np.ndarray]]()
         listed_windows = isinstance(asked.last, tuple)
         firsts = rows.table[rows.by].take([own[0] for own in sites.values()])
-        chosen = _chosen_labels(rows)
-        for own, key in zip(sites.values(), _records(firsts), strict=True):
+        keys, chosen = firsts.to_dict("records") or [{}] * len(sites), _chosen_labels(rows)
+        for own, key in zip(sites.values(), keys, strict=True):
             names = [*key.values(), name, *chosen.values()]
             analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
             linear = self.scale.of(self.scale.key_of(names)) == "linear"
@@ -257,10 +257,6 @@ class _Reader:
         if level in key:
             raise InputError(f"The table of trends needs the name {level!r}; rename that column.")
         return key | {level: value}
-
-
-def _records(keys: pd.DataFrame) -> list[dict[str, Any]]:
-    return keys.to_dict("records") or [{}] * len(keys)
 
 
 def _chosen_labels(rows: Rows) -> dict[str, Any]:

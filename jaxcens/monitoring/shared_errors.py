@@ -16,9 +16,10 @@ import scipy.linalg
 import scipy.special
 from jaxtyping import Float
 
+from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.text.dates import calendar_years, is_dated
+from jaxcens.io.text.dates import is_dated
 
 ByPeriod = Float[np.ndarray, " period"]
 Square = Float[np.ndarray, "period period"]
@@ -54,10 +55,6 @@ class Site(NamedTuple):
     errors: Mapping[str, Any]  # from `errors_of`
 
     @property
-    def years(self) -> Float[np.ndarray, " row"]:
-        return calendar_years(np.asarray(self.data.time)[~self.data.y.missing])
-
-    @property
     def information(self) -> float:
         """How much of a shared shift its imputed values show: Fisher's, for a censored normal."""
         y = self.data.y
@@ -81,7 +78,7 @@ def _sums(sites: Sequence[Site], start: float, width: float, count: int) -> _Sum
     own, loading, alone = np.zeros((3, count, count))
     for site in sites:
         assert site.data.slopes is not None
-        years, X = site.years, site.data.X[~site.data.y.missing]
+        years, X = sampled_years(site.data), site.data.X[~site.data.y.missing]
         periods, within = np.unique(((years - start) / width).astype(int), return_inverse=True)
         sizes, block = np.bincount(within), np.ix_(periods, periods)
         rows = np.column_stack([years, np.array(site.errors["residuals"].split(), float), X])
@@ -107,7 +104,8 @@ def _sums(sites: Sequence[Site], start: float, width: float, count: int) -> _Sum
 def variances_of_mean(sites: Sequence[Site]) -> tuple[Grid, Grid]:
     """The variances that the mean of the sites' trends may have, and the chance of each."""
     independent = sum(site.errors["sd"] ** 2 for site in sites)
-    start, end = min(s.years.min() for s in sites), max(s.years.max() for s in sites)
+    years = np.concatenate([sampled_years(site.data) for site in sites])
+    start, end = years.min(), years.max()
     width = _MONTH * np.ceil((end - start) / _MONTH / _MOST_PERIODS)
     start = np.floor(start)
     times = width * np.arange(int((end - start) / width) + 1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxcens.analysis.assess.summary import trend_slopes
+from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt
@@ -10,7 +11,6 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, counted
 from jaxcens.base.input_options import Trend
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import log_base
-from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.shape import Change
 
 _FEWEST_DAYS, _SHORT = 5, 2.0  # with a measured value; and years
@@ -20,18 +20,14 @@ _WIDEST = (
 )
 
 
-def _years(data: Observations) -> np.ndarray:
-    return calendar_years(np.asarray(data.time)[~data.y.missing])
-
-
 def _too_short(data: Observations, what: str) -> str:
-    months = counted(round(12 * float(np.ptp(_years(data)))), "month")
+    months = counted(round(12 * float(np.ptp(sampled_years(data)))), "month")
     return f"A record of {months} cannot tell {what} from the season; a trend needs a longer one."
 
 
 def require_identified(data: Observations, seasonal: bool) -> None:
     """Refuse, before sampling, a record whose trend would rest on the model alone."""
-    years, y = _years(data), data.y
+    years, y = sampled_years(data), data.y
     measured = years[(y.measured | y.interval)[~y.missing]]
     if (days := len(np.unique(np.floor(365.25 * measured)))) < _FEWEST_DAYS:
         raise InputError(
@@ -51,7 +47,7 @@ def require_identified(data: Observations, seasonal: bool) -> None:
 
 def _require_bounded(fit: Fitted, slope: np.ndarray) -> None:
     low, middle, high = np.quantile(slope, [0.025, 0.5, 0.975])
-    short = np.ptp(_years(fit.data)) < _SHORT
+    short = np.ptp(sampled_years(fit.data)) < _SHORT
     if short and (high - low > np.log(_WIDEST) / 2 or abs(middle) > np.log(_WIDEST) / 1.5):
         raise InputError(_too_short(fit.data, "so large a change"))
     if high - low > np.log(_WIDEST):

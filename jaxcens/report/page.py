@@ -28,7 +28,7 @@ from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.types import Table
 from jaxcens.report import answer_plots, chain_plots, markup, sentences, series_plots
 from jaxcens.report.answer_plots import response_name
-from jaxcens.report.style import legend_above, one_panel, text
+from jaxcens.report.style import legend_above, one_panel, text, tidy
 
 _MOST_EFFECTS, _MOST_TILES, _OPEN_YEARS = 6, 300, 16
 _ANNUAL = {
@@ -41,9 +41,7 @@ _ANNUAL = {
 
 def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
     plot = Figure((3.8, height), **options)
-    ax = plot.subplots()
-    ax.spines[["top", "right"]].set_visible(False)
-    return plot, ax
+    return plot, tidy(plot.subplots())
 
 
 class Context(NamedTuple):

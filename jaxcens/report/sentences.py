@@ -5,6 +5,7 @@ import numpy as np
 from jaxcens.analysis.assess.residuals import Residuals
 from jaxcens.analysis.assess.summary import equal_tails, lone_trends, trend_slopes, with_trends
 from jaxcens.analysis.prediction.effects import has_trend
+from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results import overlooked_noise
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.health import concerns
@@ -13,7 +14,7 @@ from jaxcens.io.data.observations import INTERCEPT
 from jaxcens.io.data.transform import log_base
 from jaxcens.io.formulas.expressions import response_of
 from jaxcens.io.formulas.parsing import BASES
-from jaxcens.io.text.dates import calendar_years, is_dated
+from jaxcens.io.text.dates import is_dated
 
 _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
@@ -134,7 +135,7 @@ def answer(fit: Fitted, unit: str = "") -> str:
     )
     rise, period = float((slope > 0).mean()), ""
     if fit.data.time is not None and has_trend(fit):
-        years = calendar_years(fit.data.time[~fit.data.y.missing])
+        years = sampled_years(fit.data)
         period = f" from {int(years.min())} to {int(years.max())}"
     average = "" if lone_trends(fit) and not fit.data.smooths else " on average"
     chance = "over 99%" if max(rise, 1 - rise) > 0.99 else f"{max(rise, 1 - rise):.0%}"

@@ -1,10 +1,8 @@
 """What the plots share."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,15 +16,14 @@ def text(label: Any) -> str:
     return str(label).replace("$", r"\$")
 
 
-def _tidy(axes: Iterable[Axes]) -> list[Axes]:
-    for ax in (found := list(axes)):
-        ax.spines[["top", "right"]].set_visible(False)
-    return found
+def tidy(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
 
 
 def one_panel(ax: Axes | None, height: float = 3.6) -> tuple[Any, Axes]:
     if ax is None:
-        ax = _tidy([plt.subplots(figsize=(9, height), layout="constrained")[1]])[0]
+        ax = tidy(plt.subplots(figsize=(9, height), layout="constrained")[1])
     return ax.figure, ax
 
 
@@ -37,7 +34,7 @@ def panels(count: int, columns: int, height: float = 2.5) -> tuple[Figure, list[
     figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     for spare in axes.ravel()[count:]:
         spare.remove()
-    return figure, _tidy(np.ravel(axes)[:count])
+    return figure, [tidy(ax) for ax in axes.ravel()[:count]]
 
 
 def legend_above(ax: Axes, columns: int = 6) -> None:

@@ -35,17 +35,13 @@ ByYear = Float[np.ndarray, "multiplier year sample"]
 _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
 
 
-def has_means(fit: Fitted) -> bool:
-    """The exponential of a Student-t value has none."""
-    return not fit.model.of(Role.SIGNAL).tails or transform.is_linear(fit.data.y.transform)
-
-
 def days_to_average(
     fit: Fitted, table: Any, start_month: int, multiply: Any, group: Any = None, **options: Any
 ) -> Calendar:
     month = require_whole("start_month", start_month, 1)
     require_at_most("start_month", month, 12, "give the number of a month")
-    if not has_means(fit):
+    # The exponential of a Student-t value has no mean.
+    if fit.model.of(Role.SIGNAL).tails and not transform.is_linear(fit.data.y.transform):
         raise InputError(
             "With Student-t errors a transformed response may have no mean; fit with normal "
             "innovations, or take medians from predict."

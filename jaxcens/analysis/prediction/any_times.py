@@ -12,14 +12,8 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.analysis.fitting.sampling import with_stored
+from jaxcens.analysis.prediction import future_rows
 from jaxcens.analysis.prediction.forecast import Draws, Forecast, as_forecast, draw_noise
-from jaxcens.analysis.prediction.future_rows import (
-    Future,
-    group_index,
-    local_times,
-    rows_at,
-    table_and_time,
-)
 from jaxcens.analysis.prediction.support import Support, floats, refuse_codes
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
@@ -97,7 +91,7 @@ def predict(
         2
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
-    index = group_index(fit, group)
+    index = future_rows.group_index(fit, group)
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         rows = _supported_rows(fit, index, table, time)
     usual = int(np.clip(_VALUES // len(rows.X), 1000, 4000))
@@ -109,9 +103,9 @@ def predict(
     return as_forecast(fit, index, rows, states, latent, floor, ceiling)
 
 
-def _supported_rows(fit: Fitted, group: int, table: Any, time: Any) -> Future:
+def _supported_rows(fit: Fitted, group: int, table: Any, time: Any) -> future_rows.Future:
     """The rows to predict, with a warning where the samples say little of them."""
-    support, (table, time) = Support.of(fit, group), table_and_time(fit, table, time)
+    support, (table, time) = Support.of(fit, group), future_rows.table_and_time(fit, table, time)
     for name in support.values if fit.encoding and isinstance(table, pd.DataFrame) else ():
         if name.casefold() not in {str(column).casefold() for column in table}:
             continue  # `rows_at` says what is needed
@@ -123,14 +117,15 @@ def _supported_rows(fit: Fitted, group: int, table: Any, time: Any) -> Future:
                 f"{name} is zero in {{rows}}, and has no logarithm, so a dry day has no "
                 "prediction; remove those rows. `annual` allows for them.",
             )
-    rows = rows_at(fit, table, time)
+    rows = future_rows.rows_at(fit, table, time)
     if fit.encoding is None:
         values = pd.DataFrame(rows.X, columns=fit.data.names)
     else:
         given = pd.DataFrame(table)
         values = pd.DataFrame({n: given[find_column(n, given.columns)] for n in support.values})
     dated = time is not None and support.times is not None
-    support.doubt_rows(values, local_times(fit, time, np.asarray(rows.time)) if dated else None)
+    local = future_rows.local_times(fit, time, np.asarray(rows.time)) if dated else None
+    support.doubt_rows(values, local)
     return rows
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.formulas.parsing import CATEGORY, DAYS
 from jaxcens.io.text.dates import calendar_years, is_dated
@@ -93,7 +94,7 @@ def effect_curves(fit: Fitted) -> dict[str, Curve]:
 
 def yearly_levels(fit: Fitted) -> pd.DataFrame:
     """The trend in the middle of each year of the record, or as near as the record comes."""
-    seen = calendar_years(np.asarray(fit.data.time)[~fit.data.y.missing])
+    seen = sampled_years(fit.data)
     years = np.arange(int(seen.min()), int(seen.max()) + 1)
     curve = _curve(fit, years, averaged(fit, years=np.clip(years + 0.5, seen.min(), seen.max())))
     columns = {"median": curve.median, "lower": curve.lower, "upper": curve.upper}

@@ -14,9 +14,10 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
+from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.parsing import CATEGORY, TIME
-from jaxcens.io.text.dates import as_numbers, is_dated
+from jaxcens.io.text.dates import as_numbers, calendar_years, is_dated
 from jaxcens.io.text.numerals import NUMBER, to_number
 from jaxcens.io.text.zones import Zone
 
@@ -33,6 +34,10 @@ def on_local_clock(zone: Zone | None, times: np.ndarray) -> np.ndarray:
 def month_of(times: np.ndarray) -> Int[np.ndarray, " row"]:
     """From 0, for January."""
     return times.astype("datetime64[M]").astype(int) % 12
+
+
+def sampled_years(data: Observations) -> Float[np.ndarray, " row"]:
+    return calendar_years(np.asarray(data.time)[~data.y.missing])
 
 
 def month_names(months: Bool[np.ndarray, " month"]) -> str:
