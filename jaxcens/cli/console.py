@@ -45,9 +45,8 @@ def running(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> It
 
 def _out_of_memory(error: MemoryError) -> str:
     """Fewer draws help only if it was the draws that did not fit."""
-    modules = {
-        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
-    }
+    frames = traceback.walk_tb(error.__traceback__)
+    modules = {frame.f_globals.get("__name__") for frame, _ in frames}
     if "jaxcens.run.runner" in modules:
         return "Out of memory while sampling; keep fewer draws, or use a machine with more memory."
     if "jaxcens.io.files.reading" in modules:

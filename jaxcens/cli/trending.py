@@ -103,9 +103,8 @@ def trend(
             if daily:
                 given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
             given |= {"region": region, "report": report, "out": out, "client": client}
-            found = find_trends(
-                source, column if column[1:] else column[0], Trend.among(given), given
-            )
+            chosen = column if column[1:] else column[0]
+            found = find_trends(source, chosen, Trend.among(given), given)
         yearly, notes = found.years or (None, [])
         main = found.table if found.regions is None else found.regions
         for path, table in ((csv, main), (annual_csv, yearly), (sites_csv, found.table)):

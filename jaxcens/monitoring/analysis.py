@@ -120,9 +120,8 @@ def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) 
     assert isinstance(job, Job)
     if answer["change"]:
         doubt_shape(Change(*answer["change"]), series.column.latest)
-    return Finding(
-        row | answer["row"] | {"model": model_of(job.choice)}, samples, answer, series.linear
-    )
+    row |= answer["row"] | {"model": model_of(job.choice)}
+    return Finding(row, samples, answer, series.linear)
 
 
 def _frame(
@@ -199,17 +198,15 @@ def _analyse(
     series, daily, notes = read_network(source, column, asked, given)
     groups = regions.group_sites(series, given["region"]) if "region" in given else {}
     settings = _settings(given, series)
-    fitter = Fitter(
-        TrendFolder(given["out"]) if "out" in given else None, given.get("client"), shown
-    )
+    folder = TrendFolder(given["out"]) if "out" in given else None
+    fitter = Fitter(folder, given.get("client"), shown)
     say([model := _model(settings, series.values()), *notes])
 
     jobs = _jobs(series, settings, shown)
     choices = {label: job.choice for label, job in jobs.items() if isinstance(job, Job)}
     for labels in groups.values():
-        regions.require_one_unit(
-            [choices[k].unit for k in labels if k in choices and series[k].linear]
-        )
+        units = [choices[k].unit for k in labels if k in choices and series[k].linear]
+        regions.require_one_unit(units)
     if choices:
         say(describe_batch({label: choice.data for label, choice in choices.items()}))
     results = {}
@@ -226,8 +223,7 @@ def _analyse(
     }
     years = None if daily is None else find_years(firsts, daily, asked, fitter)
     for label, result in results.items():
-        result.row["warnings"] = ", ".join(
-            gathered.checks(label, topic_of(series[label].column.name))
-        )
+        checks = gathered.checks(label, topic_of(series[label].column.name))
+        result.row["warnings"] = ", ".join(checks)
     regional = _regional(groups, jobs, results) if groups else None
     return Trends(_table(series, results, asked), results, regional, years, model, notes, [])

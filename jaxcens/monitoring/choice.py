@@ -83,9 +83,8 @@ def shared_designs(whole: Rows, flow: Any) -> Designer:
     shared = functools.cache(whole.design_of)
 
     def design_of(rows: Rows, terms: str) -> Design:
-        return (
-            shared(terms).take(np.searchsorted(whole.positions, rows.positions)).with_own_origin()
-        )
+        own = np.searchsorted(whole.positions, rows.positions)
+        return shared(terms).take(own).with_own_origin()
 
     return design_of
 
@@ -189,9 +188,8 @@ def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:
         return usable.fitted_by(terms + history[: max(spare, 0)] + steps, Rows.design_of, settings)
     terms[0] = f"smooth({t})"
     if usable.with_flow:
-        trend, curve = (
-            (terms[0], f"smooth({q}, 5)") if usable.measured >= _ALL_FROM else (f"trend({t})", q)
-        )
+        plenty = usable.measured >= _ALL_FROM
+        trend, curve = (terms[0], f"smooth({q}, 5)") if plenty else (f"trend({t})", q)
         terms[-1:] = [f"smooth({q})", f"{trend}:{q}"]
         terms += [f"season({t}):{curve}"] * (usable.harmonics > 0)
         terms += history and [*history, f"{history[0]}:{curve}", f"{history[1]}:{q}"]

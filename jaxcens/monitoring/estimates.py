@@ -50,9 +50,8 @@ def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> l
 
 def _level(fit: Fitted, X: Float[np.ndarray, " coef"], standard: float) -> dict[str, float]:
     """At the last sample: the trend and the correlated errors, but not the noise."""
-    level = transform.undo(
-        fit.data.y.transform, fit.draws.beta @ X + fit.last_error[:, :, 0].sum(-1)
-    )
+    latent = fit.draws.beta @ X + fit.last_error[:, :, 0].sum(-1)
+    level = transform.undo(fit.data.y.transform, latent)
     return {"level": float(np.median(level)), "p_exceed": float((level > standard).mean())}
 
 

@@ -94,9 +94,7 @@ def describe(series: SiteSeries, samples: Samples | None, standard: float) -> di
         found |= {"first": times[0], "last": times[-1]}
         found |= {} if np.isnan(standard) else _standing(y, standard)
     if len(detected):
-        found |= {
-            "highest_detected": values[detected].max(),
-            "latest_detected": values[detected[-1]],
-        }
+        found["highest_detected"] = values[detected].max()
+        found["latest_detected"] = values[detected[-1]]
         found["latest_detected_on"] = times[detected[-1]]
     return found

@@ -85,9 +85,8 @@ def _options_text(asked: Trend, given: Mapping[str, Any], names: tuple[str, ...]
         list(v.values()) if isinstance(v, Mapping) and n != "where" else v
         for n, v in zip(names, values, strict=True)
     ]
-    return " ".join(
-        str(v) for v in values if isinstance(v, str | list | tuple | Mapping)
-    ).casefold()
+    texts = [str(v) for v in values if isinstance(v, str | list | tuple | Mapping)]
+    return " ".join(texts).casefold()
 
 
 def _mentioned(table: pd.DataFrame, text: str) -> list[Any]:
@@ -204,9 +203,8 @@ class _Reader:
         flow, table = self._flow(table)
         also = method_columns(self.steps.get(name), table)
         regions = columns_in(self.given.get("region"), table.columns)
-        rows = _selected(
-            self.source._replace(table=table), name, flow, roles, [*also, *others, *regions]
-        )
+        source = self.source._replace(table=table)
+        rows = _selected(source, name, flow, roles, [*also, *others, *regions])
         if self.several:
             paired = {role: getattr(rows.roles, role) for role in ("flag", "limit")}
             paired["unit"] = rows.units.value if roles.unit is None else roles.unit
@@ -261,9 +259,8 @@ class _Reader:
 
 def _chosen_labels(rows: Rows) -> dict[str, Any]:
     """What `where` holds to one value, such as the analyte of a long table."""
-    conditions = conditions_of(
-        rows.roles.where, with_row_numbers(rows.whole.table, rows.roles.where)
-    )
+    where = rows.roles.where
+    conditions = conditions_of(where, with_row_numbers(rows.whole.table, where))
     return {str(c.column): c.values[0] for c in conditions if c.sign == "=" and len(c.values) == 1}
 
 

@@ -45,9 +45,8 @@ def _is_date(entry: Any, table: pd.DataFrame) -> bool:
 
 def method_columns(step: Any, table: pd.DataFrame) -> list[Any]:
     try:
-        return [
-            find_column(one, table.columns) for one in _entries(step) if not _is_date(one, table)
-        ]
+        names = (one for one in _entries(step) if not _is_date(one, table))
+        return [find_column(name, table.columns) for name in names]
     except InputError as error:
         raise InputError(f"step must be a date, as in 2016-01-01, or a column. {error}") from None
 
@@ -76,9 +75,8 @@ class Steps:
         self._methods = method_columns(step, table)
         flags = [rows.roles.flag] if isinstance(rows.roles.flag, str) else []
         results = [name for name in (column, *flags) if name in table] if step is not None else []
-        self._sampled = ~np.all(
-            [np.ones(len(table), bool), *(is_empty(table[n]) for n in results)], 0
-        )
+        empty = [is_empty(table[name]) for name in results]
+        self._sampled = ~np.all([np.ones(len(table), bool), *empty], 0)
         for name in self._methods:
             with rows_labelled(table.index):
                 refuse_rows(

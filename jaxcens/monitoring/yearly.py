@@ -144,10 +144,8 @@ def _yearly(
     days = days_to_average(fit, daily, start_month, load, flow=flow, months=months)
     history = [name for name in history_names(flow) if name in days.encoding.fitted]
     own = dataclasses.replace(days.support, values=days.support.values.drop(columns=history))
-    days, sampled = (
-        dataclasses.replace(days, support=own),
-        year_of(np.asarray(own.times), start_month),
-    )
+    days = dataclasses.replace(days, support=own)
+    sampled = year_of(np.asarray(own.times), start_month)
     marks = days.marks.loc[sampled.min() : sampled.max()]
     if marks.empty:
         raise InputError(
@@ -172,7 +170,6 @@ def _yearly(
 
 
 def _with_ends(figures: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    columns = {
-        name + end: one[part] for name, one in figures.items() for end, part in _ENDS.items()
-    }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(
+        {name + end: one[part] for name, one in figures.items() for end, part in _ENDS.items()}
+    )

@@ -61,9 +61,8 @@ def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
     x = np.asarray(data.time) if timed else np.arange(len(data))
     values, size = transform.undo(y.transform, y.recorded), size if len(data) < 1000 else 1.5
     below, above = (y.right, y.left) if transform.reverses(y.transform) else (y.left, y.right)
-    ax.plot(
-        x[y.measured], values[y.measured], "o", ms=size, mew=0, c=GREY, alpha=0.7, label="measured"
-    )
+    measured = x[y.measured], values[y.measured]
+    ax.plot(*measured, "o", ms=size, mew=0, c=GREY, alpha=0.7, label="measured")
     kinds = {
         "below the limit": (below, "v"),
         "above the limit": (above, "^"),
@@ -71,16 +70,8 @@ def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
     }
     for label, (rows, marker) in kinds.items():
         if rows.any():
-            ax.plot(
-                x[rows],
-                values[rows],
-                marker,
-                ms=size + 1,
-                mfc="none",
-                mew=0.8,
-                c=ORANGE,
-                label=label,
-            )
+            points = x[rows], values[rows]
+            ax.plot(*points, marker, ms=size + 1, mfc="none", mew=0.8, c=ORANGE, label=label)
     ring_outliers(ax, x[fit.outlying], values[fit.outlying], size)
     draw_curve(ax, curve, "trend, 95%" if has_trend(fit) else "fitted, 95%")
     if transform.log_base(y.transform):
@@ -88,9 +79,8 @@ def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
         plain_logarithms(ax.yaxis)
     if x.dtype.kind == "M":
         locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=7)
-        ax.xaxis.set(
-            major_locator=locator, major_formatter=matplotlib.dates.ConciseDateFormatter(locator)
-        )
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
     else:
         ax.set(xlabel="time" if timed else "row")
 

@@ -39,9 +39,8 @@ def plot_posterior(idata: AnyResult) -> Figure:
     names, draws = _shown(idata)
     figure, axes = panels(len(names), 4 if len(names) in (4, 7, 8) or len(names) > 9 else 3, 2.2)
     flat = draws.reshape(len(names), -1)
-    for ax, name, values, low, high in zip(
-        axes, names, flat, *equal_tails(flat, 0.95), strict=True
-    ):
+    lows, highs = equal_tails(flat, 0.95)
+    for ax, name, values, low, high in zip(axes, names, flat, lows, highs, strict=True):
         first, quartile, third, last = np.quantile(values, [0.001, 0.25, 0.75, 0.999])
         counts, edges = np.histogram(values, 256, (first, last))
         bandwidth = 0.8 * (third - quartile) * len(values) ** -0.2 / (edges[1] - edges[0])

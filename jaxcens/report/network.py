@@ -82,13 +82,8 @@ def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> lis
 
 def _cell(name: str, text: str, aside: str = "", order: Any = None) -> str:
     """`order` is the number that the column sorts by, where its text will not do."""
-    key = (
-        ""
-        if order is None
-        else f' data-order="{order:.6g}"'
-        if pd.notna(order)
-        else ' data-order=""'
-    )
+    number = f"{order:.6g}" if pd.notna(order) else ""
+    key = "" if order is None else f' data-order="{number}"'
     small = f"<small>{escape(aside)}</small>" if aside else ""
     return f'<td class="{name}"{key}>{escape(text)}{small}</td>'
 
@@ -171,9 +166,8 @@ def _series_table(rows: list[Row], labels: pd.DataFrame, pictures: Sequence[str]
         f"{''.join(f'<option>{kind}</option>' for kind in kinds)}</select><output></output></p>"
     )
     body = "\n".join(map(_row, rows, labels.to_numpy(), pictures))
-    return (
-        f'{controls}<table id="series"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
-    )
+    table = f'<table id="series"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+    return controls + table
 
 
 def page(

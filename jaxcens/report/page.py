@@ -145,10 +145,8 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
     if enough:
         plots["How far each row moves the estimates."] = series_plots.plot_influence(whole)
         chains["The chains should settle and agree."] = chain_plots.plot_running(fit)
-    parts = [
-        markup.heading("Checks of the model"),
-        markup.items(sentences.checks_in_words(fit, found)),
-    ]
+    findings = sentences.checks_in_words(fit, found)
+    parts = [markup.heading("Checks of the model"), markup.items(findings)]
     parts += [markup.figure(plot, caption) for caption, plot in plots.items()]
     if fit.outlying.any():
         rows = outliers(fit).nlargest(min(fit.outlying.sum(), 20), "chance")
@@ -197,25 +195,19 @@ def _many_series(table: pd.DataFrame, fits: Batch, notes: Sequence[str]) -> list
         answer_plots.draw_trend(ax, fit, effects.trend_curve(fit), 2.5)
         tiles.append(markup.figure(plot, f"{label}: {sentences.answer(fit)}"))
     for label, one in fits.series.items():
-        lines = (
-            [*describe_data(one.data), sentences.model(one)]
-            if isinstance(one, Fitted)
-            else [one.reason]
-        )
+        if isinstance(one, Fitted):
+            lines = [*describe_data(one.data), sentences.model(one)]
+        else:
+            lines = [one.reason]
         details += [markup.heading(str(label)), markup.items(lines)]
     legend = "Dots are measured values, open marks are limits, and each band is 95%."
     legend += f" The first {_MOST_TILES} series are drawn." * (len(fits.fitted) > _MOST_TILES)
-    return [
-        markup.table(table),
-        markup.items([*notes, legend]),
-        markup.tiles(tiles),
-        markup.folded("What was read of each series", details),
-        *(
-            [markup.folded("Chain diagnostics", [markup.table(summary(fits, interval="equal"))])]
-            if tiles
-            else []
-        ),
-    ]
+    parts = [markup.table(table), markup.items([*notes, legend]), markup.tiles(tiles)]
+    parts.append(markup.folded("What was read of each series", details))
+    if tiles:
+        diagnostics = markup.table(summary(fits, interval="equal"))
+        parts.append(markup.folded("Chain diagnostics", [diagnostics]))
+    return parts
 
 
 def _overview(fits: Batch) -> pd.DataFrame:
@@ -259,10 +251,8 @@ def write_report(
     if isinstance(fits, Fitted):
         first, parts = fits, one_series(fits, notes, forecast, daily)
     else:
-        first, parts = (
-            next(iter(fits.fitted.values())),
-            _many_series(_overview(fits), fits, notes),
-        )
+        first = next(iter(fits.fitted.values()))
+        parts = _many_series(_overview(fits), fits, notes)
         unsure = [label for label, fit in fits.fitted.items() if concerns(fit)]
         words = f"The chains need a look for {listed(unsure, 20)}; see the diagnostics."
         parts[1:1] = [markup.paragraph(words, "caution")] * bool(unsure)

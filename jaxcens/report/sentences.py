@@ -20,14 +20,16 @@ _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
 
 
+def _greater_chance(rise: float) -> str:
+    chance = max(rise, 1 - rise)
+    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
 def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None:
     kind, _, label = name.removesuffix("]").partition("[")
     response = fit.encoding.response if fit.encoding else "the response"
     direction = "an increase" if positive > 0.5 else "a decrease"
-    likeliest = max(positive, 1 - positive)
-    chance = (
-        f"The chance of {direction} is {'over 99%' if likeliest > 0.99 else f'{likeliest:.0%}'}."
-    )
+    chance = f"The chance of {direction} is {_greater_chance(positive)}."
     unit = ", in days," if fit.data.time is not None and is_dated(fit.data.time) else ""
     averaged = "" if label in lone_trends(fit) else ", on average over the rows"
     if kind == "beta" and label == INTERCEPT:
@@ -46,10 +48,9 @@ def _entangled(fit: Fitted) -> set[str]:
         return set()
     terms = fit.encoding.layout.terms
     found = [t for t in terms if any(f.trends or set(f.calls) & set(BASES) for f in t.factors)]
+    unseasonal = [t for t in terms if t.kind != "season"]
     for column in fit.encoding.fitted:
-        using = [
-            t for t in terms if t.kind != "season" and any(column in f.variables for f in t.factors)
-        ]
+        using = [t for t in unseasonal if any(column in f.variables for f in t.factors)]
         found += using * (sum(term.margins for term in using) > 1)
     return {f"beta[{fit.data.names[place]}]" for term in found for place in term.columns}
 
@@ -104,11 +105,8 @@ def cautions(fit: Fitted) -> list[str]:
     """What a reader must know before trusting the answer."""
     bias = ["The paper's algorithm is biased: expect too small a variance and narrow intervals."]
     noise = overlooked_noise.p_value(fit) <= overlooked_noise.LEVEL
-    return (
-        bias * (fit.settings.method != "exact")
-        + concerns(fit)
-        + [overlooked_noise.advice()] * noise
-    )
+    biased = fit.settings.method != "exact"
+    return bias * biased + concerns(fit) + [overlooked_noise.advice()] * noise
 
 
 def in_words(p_increase: float) -> str:
@@ -138,10 +136,9 @@ def answer(fit: Fitted, unit: str = "") -> str:
         years = sampled_years(fit.data)
         period = f" from {int(years.min())} to {int(years.max())}"
     average = "" if lone_trends(fit) and not fit.data.smooths else " on average"
-    chance = "over 99%" if max(rise, 1 - rise) > 0.99 else f"{max(rise, 1 - rise):.0%}"
     return (
         f"{name} changed by {middle} a year{average}{period} (95% interval {low} to {high}): "
-        f"{in_words(rise)} ({chance})."
+        f"{in_words(rise)} ({_greater_chance(rise)})."
     )
 
 

@@ -50,13 +50,11 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
     for kind, marker in marks.items():
         if (chosen := getattr(y, kind)).any():
             name, colour = (kind, GREY) if kind == "measured" else (f"{kind}-censored", ORANGE)
-            ax.plot(
-                x[chosen], shown(y.recorded[chosen]), marker, ms=size, mew=0, c=colour, label=name
-            )
+            values = shown(y.recorded[chosen])
+            ax.plot(x[chosen], values, marker, ms=size, mew=0, c=colour, label=name)
     ring_outliers(ax, x[fit.outlying[rows]], shown(y.recorded[fit.outlying[rows]]), size)
-    ax.set(
-        xlabel=label, ylabel=text(fit.encoding.response.replace("`", "")) if fit.encoding else "y"
-    )
+    response = fit.encoding.response.replace("`", "") if fit.encoding else "y"
+    ax.set(xlabel=label, ylabel=text(response))
     return x
 
 

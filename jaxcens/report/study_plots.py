@@ -1,5 +1,7 @@
 """Plots of simulation studies. Each returns a matplotlib figure."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import scipy.stats
@@ -30,9 +32,8 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
     if "bias" not in table:
         raise InputError("No series of this study could be fitted; see the warning that it gave.")
     if by is None:
-        by = (
-            "censoring" if "censoring" in table and table["censoring"].nunique() > 1 else "scenario"
-        )
+        varies = "censoring" in table and table["censoring"].nunique() > 1
+        by = "censoring" if varies else "scenario"
     require_known("column", [by], list(table))
     table = table.dropna(subset="bias")
     level, levels = pd.factorize(table[by], sort=True, use_na_sentinel=False)
@@ -42,10 +43,9 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
     table = table.assign(place=level + 0.8 * offset - 0.4)
     names = table["parameter"].unique()
     figure, axes = panels(2 * len(names), 2, 2)
-    for index, (ax, measure) in enumerate(
-        zip(axes, ["bias", "coverage"] * len(names), strict=True)
-    ):
-        own = table[table["parameter"] == names[index // 2]]
+    shown = itertools.product(names, ("bias", "coverage"))
+    for ax, (parameter, measure) in zip(axes, shown, strict=True):
+        own = table[table["parameter"] == parameter]
         for colour, name in zip(COLOURS, methods, strict=False):
             rows = own[own["method"] == name]
             x, y, error = rows["place"], rows[measure], 2 * rows[f"{measure}_mcse"]
@@ -53,7 +53,7 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
         ax.axhline(0 if measure == "bias" else 0.95, color=GREY, lw=0.8)
         step = -(-len(levels) // 12)
         ax.set_xticks(np.arange(len(levels))[::step], map(text, levels[::step]))
-        ax.set_title(f"{text(names[index // 2])}: {measure}", fontsize="medium", loc="left")
+        ax.set_title(f"{text(parameter)}: {measure}", fontsize="medium", loc="left")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.supxlabel(text(by), fontsize="medium")
     return figure

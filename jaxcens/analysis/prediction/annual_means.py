@@ -96,9 +96,8 @@ def _yearly_draws(
             mean = fit.mean_at(states, X[some], index)
             if realised:
                 mean += errors[:, place[rows[some]]]
-                values = fit.original(
-                    states, mean + noise[:, None] * random.normal(size=mean.shape)
-                )
+                sample = mean + noise[:, None] * random.normal(size=mean.shape)
+                values = fit.original(states, sample)
             else:
                 values = _expected(fit, states, mean, variance[:, None])
             total += weight[:, some] @ values.T
@@ -275,10 +274,8 @@ def change(
     fit = fitted(idata)
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
-        first, second = (
-            _period(*end, days.marks.index) for end in (("before", before), ("after", after))
-        )
-        years = first + second
+        first = _period("before", before, days.marks.index)
+        years = first + _period("after", after, days.marks.index)
         (draws,) = _yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
         doubt_unlike_periods(days, years)
         check_years(fit, days, years, multiply, normalise, group)

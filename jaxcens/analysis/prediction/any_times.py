@@ -140,9 +140,8 @@ def draw_errors(
     chain, draw = (np.resize(part, count) for part in fit.spread(count))
     states, merged = packing.pick(fit.draws, (chain, draw)), _merged(fit, group, times)
     model = fit.model.of(Role.ERRORS)
-    series = packing.pack_series(
-        merged.data, model, replicates=merged.data.step[-1] + 1 < len(merged.old)
-    )
+    replicates = merged.data.step[-1] + 1 < len(merged.old)
+    series = packing.pack_series(merged.data, model, replicates=replicates)
     length = len(series.age)
     lanes = min(count, max(1, machine.batch_size(_BATCH, 8 * 32) // length))
     seeds = random.integers(2**32, size=(count, 2), dtype=np.uint32)
@@ -153,9 +152,8 @@ def draw_errors(
         rows, state = merged.old[seen], model.own(packing.pick(states, some))
         errors[:, seen] = whole.latent[:, rows] - fit.mean_at(whole, fit.data.X[rows], group)
         if (nu := model.degrees_of_freedom(state)) is not None:
-            state = state._replace(
-                weight=_weights(seeds[some[0]], merged, nu, whole.weight, length)
-            )
+            weight = _weights(seeds[some[0]], merged, nu, whole.weight, length)
+            state = state._replace(weight=weight)
         given = not machine.on_cpu(), seeds[some], series, state, errors
         drawn = _smooth_each(*given, quick=count * length < 2**22)
         found[some] = np.asarray(drawn)[:, merged.new]

@@ -60,13 +60,11 @@ class Calendar:
         dates = pd.DatetimeIndex(self.local)
         day = np.asarray(dates.month * 100 + dates.day)
         day[day == 229] = 228
-        alike = self.table.groupby(
-            [day, *(self.table[n].to_numpy() for n in names)], sort=False, dropna=False
-        ).ngroup()
+        keys = [day, *(self.table[name].to_numpy() for name in names)]
+        alike = self.table.groupby(keys, sort=False, dropna=False).ngroup()
         first, count = np.unique(alike, return_index=True)[1], np.bincount(alike, self.length)
-        pairs = pd.DataFrame({"row": rows, "day": day[rows]}).merge(
-            pd.DataFrame({"other": first, "day": day[first], "count": count}), on="day"
-        )
+        others = pd.DataFrame({"other": first, "day": day[first], "count": count})
+        pairs = pd.DataFrame({"row": rows, "day": day[rows]}).merge(others, on="day")
         swapped = {name: self.table[name].to_numpy()[pairs["other"]] for name in names}
         table = self.table.iloc[pairs["row"]].assign(**swapped)
         return pairs["row"].to_numpy(), table, pairs["count"].to_numpy()
@@ -190,9 +188,8 @@ def calendar_of(
     marks = _marks(fit, support, covered, start_month, given, season)
     X = wet_predictors(encoding, table, is_dry(table, flows))
     rows = times[kept], local[kept], year[kept], length[kept]
-    return Calendar(
-        encoding, support, flows, *rows, table, X, lacking[wanted & (lacks | ~kept)], marks
-    )
+    lacking = lacking[wanted & (lacks | ~kept)]
+    return Calendar(encoding, support, flows, *rows, table, X, lacking, marks)
 
 
 def _marks(

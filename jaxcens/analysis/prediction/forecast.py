@@ -136,14 +136,10 @@ def as_forecast(
 ) -> Forecast:
     """Bring draws for one group onto the other scales. A row has the limits then in force."""
     data, steps_back = fit.data, fit.data.y.transform
-    rows = data.ends[[index]]
-    if (
-        data.time is not None
-        and future.time is not None
-        and is_dated(data.time) == is_dated(future.time)
-    ):
+    rows, times = data.ends[[index]], future.time
+    if data.time is not None and times is not None and is_dated(data.time) == is_dated(times):
         own = data.time[data.starts[index] : data.ends[index] + 1]
-        rows = data.starts[index] + np.maximum(np.searchsorted(own, future.time, "right") - 1, 0)
+        rows = data.starts[index] + np.maximum(np.searchsorted(own, times, "right") - 1, 0)
     latest = [limit[:, rows] for limit in limits_by_draw(fit, states)]
     low, high = np.sort(np.broadcast_arrays(*(transform.undo(steps_back, x) for x in latest)), 0)
     stated = {edge: future.limits.get(edge, np.nan) for edge in ("floor", "ceiling")}
@@ -154,14 +150,12 @@ def as_forecast(
         for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
     )
     unbounded = fit.model.tails and any(name == "log" for name, _ in steps_back)
-    original = fit.original(states, latent)
+    original, steps = fit.original(states, latent), pd.Index(future.ahead, name="step")
     return Forecast(
         latent,
         original,
         np.clip(original, low, high),
-        pd.Index(future.ahead, name="step")
-        if future.time is None
-        else pd.Index(zoned(fit, future.time), name="time"),
+        steps if times is None else pd.Index(zoned(fit, times), name="time"),
         data.group_names[index] if data.group_names else None,
         ("original", "recorded")[: 2 - np.isfinite(high).all()] if unbounded else (),
     )

@@ -65,9 +65,8 @@ def rows_at(fit: Fitted, X: Any, time: Any) -> Future:
         raise InputError(f"A prediction needs its times; give {place}time= {kind}.")
     times = np.arange(len(X)) if time is None else checked_times(fit, time)
     dated = None if time is None or fit.data.time is None else times
-    return Future(
-        times, np.arange(len(times)), _predictors(fit, X, dated, len(times)), _limits(fit, X)
-    )
+    count = len(times)
+    return Future(times, np.arange(count), _predictors(fit, X, dated, count), _limits(fit, X))
 
 
 def checked_times(fit: Fitted, time: Any) -> np.ndarray:

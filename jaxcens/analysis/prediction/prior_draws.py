@@ -37,10 +37,8 @@ def draw_prior(
             "To be drawn from, the prior must be proper; give beta_sd, sigma2_shape and "
             f"sigma2_scale{', and limit_range' * bool(open_limit)}."
         )
-    hyper, zeros = (
-        stated_prior(data, settings),
-        (np.zeros(len(data.names)), 0.0, np.zeros(settings.order)),
-    )
+    hyper = stated_prior(data, settings)
+    zeros = np.zeros(len(data.names)), 0.0, np.zeros(settings.order)
     first = FirstEstimates(data, settings, hyper, data.y.recorded, *zeros)
     states = stack([first_state(model_of(settings, data), first)] * count)
     # β comes last, since its prior may depend on σ² and on the smooths' sds.

@@ -78,9 +78,8 @@ def logged(encoding: Encoding) -> list[str]:
 
 def _takes_zero(encoding: Encoding, name: str) -> bool:
     try:
-        return bool(
-            np.isfinite(encoding.materialise(encoding.fitted[:1].assign(**{name: 0}))).all()
-        )
+        X = encoding.materialise(encoding.fitted[:1].assign(**{name: 0}))
+        return bool(np.isfinite(X).all())
     except InputError:
         return False
 

@@ -27,10 +27,7 @@ BASELINES, MAXIMUM = ("limit", "half-limit"), "maximum-likelihood"
 _NOT_OWN = "replicates", "seed", "parameters"
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in _NOT_OWN]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
-_FIT_KEYS = (
-    *("chains", "draws", "warmup", "thin", "m", "prior", "dtype"),
-    *("noise", "outliers", "slow"),
-)
+_FIT_KEYS = "chains", "draws", "warmup", "thin", "m", "prior", "dtype", "noise", "outliers", "slow"
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _DISTRIBUTION = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
 
@@ -67,17 +64,14 @@ class StudyDesign:
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
-    options = {
-        key: value for key, value in scenario.items() if key in (*_SIMULATED, *added_parameters())
-    }
+    keys = *_SIMULATED, *added_parameters()
+    options = {key: value for key, value in scenario.items() if key in keys}
     distributions = np.atleast_1d(options.get("X", 0))
     if distributions.dtype.kind == "U":
         random = np.random.default_rng([seed, 1])
         shape = (replicates, require_whole("n", options["n"], 1))
-        options["X"] = np.stack(
-            [_draw_predictor(random, str(distribution), shape) for distribution in distributions],
-            -1,
-        )
+        columns = [_draw_predictor(random, str(one), shape) for one in distributions]
+        options["X"] = np.stack(columns, -1)
     return simulate(**options, replicates=replicates, seed=seed)
 
 

@@ -78,11 +78,8 @@ def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
 
     def need(piece: Piece) -> batches.Need:
         scenario = design.scenarios[piece.scenario]
-        shape = (
-            [scenario.get(key) for key in _SHAPE],
-            np.size(scenario["beta"]),
-            "power" in scenario,
-        )
+        stated = [scenario.get(key) for key in _SHAPE]
+        shape = stated, np.size(scenario["beta"]), "power" in scenario
         model = design.noise(scenario), as_saved(design.settings(scenario, piece.method))
         chain = 8 * (_WORKING_ARRAYS * scenario["n"] + 16 * design.fit["draws"])
         most = min(machine.batch_size(1, piece.size * design.fit["chains"] * chain), share)

@@ -187,9 +187,8 @@ def draw_rows(
     X: Float[np.ndarray, "replicate row coef"],
 ) -> Latent:
     """Latent series in the order of the user's rows, as X is."""
-    errors = draw_like(
-        random, data, model_of(settings, data), states._replace(beta=0 * states.beta)
-    )
+    model = model_of(settings, data)
+    errors = draw_like(random, data, model, states._replace(beta=0 * states.beta))
     return data.in_source_order(errors) + (X @ np.asarray(states.beta)[:, :, None])[:, :, 0]
 
 
