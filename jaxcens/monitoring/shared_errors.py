@@ -36,7 +36,6 @@ _UNSHARED = 0.5  # the prior chance that the sites share nothing
 
 def errors_of(fit: Fitted, trend: Float[np.ndarray, "chain draw"]) -> dict[str, Any]:
     """What a region needs of one site. `trend` holds its draws in the units of the table."""
-    assert fit.completed is not None
     data, states = fit.data, fit.thinned(100)
     residuals = (fit.completed - data.X @ np.mean(states.beta, 0))[~data.y.missing]
     lags = _LAGS[:, None] * (365.25 if is_dated(np.asarray(data.time)) else 1)

@@ -147,5 +147,4 @@ def regional_trend(
     require_known("option", options, [*Trend.declared(), *Trend.others(), *_OF_THE_RUN])
     named = {"time": time, "by": by, "region": ALL if region is None else region}
     found = _trends(table, column, options | named)
-    assert found.regions is not None
     return _with_attributes(found.regions, found)

@@ -27,7 +27,7 @@ def limits_by_draw(fit: Fitted, states: State) -> tuple[Values, Values]:
     floor, ceiling = (limits[None] for limits in instrument_limits(fit.data))
     if states.limit is None:
         return floor, ceiling
-    y, estimate = fit.data.y, np.asarray(states.limit)[:, None]
+    y, estimate = fit.data.y, states.limit[:, None]
     placeholder = y.recorded[y.unknown_limit][0]
     if y.left[y.unknown_limit].any():
         return np.where(floor == placeholder, estimate, floor), ceiling
