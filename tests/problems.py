@@ -28,7 +28,7 @@ def make_problem(
     slots = packing.table_of(slots, -(-length // colours), length)
     model = Model(part for part in PARTS if part.chosen(data, settings) or type(part) in parts)
     series, units = packing.pack_series(data, model, length), Scaling.identity(len(data.names))
-    layout = packing.pack_layout(data, series, order, slots, len(data.starts))
+    layout = packing.pack_layout(data, series, order, len(data.starts), slots=slots)
     return Problem(
         series,
         units.prior(model, data, settings, units),

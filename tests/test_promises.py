@@ -3,8 +3,13 @@
 import dataclasses
 import inspect
 import json
+import pickle
+import re
+import shutil
+from collections import Counter
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,3 +105,31 @@ def test_results_with_outliers_a_slow_process_and_a_power_open_whole():
     assert {"noise_nu", "slow_sd", "slow_tau", "power"} <= set(result["posterior"])
     assert jc.outliers(result)["chance"].idxmax() == 20
     assert np.isfinite(jc.log_likelihood(result)).all()
+
+
+def test_a_saved_table_of_trends_is_not_fitted_again(tmp_path, monkeypatch):
+    saved = shutil.copytree(FORMAT_1 / "trends", tmp_path / "trends")
+    monkeypatch.setattr("jaxcens.monitoring.batches.sample_batch", None)
+    options = {"time": "date", "by": "site", "scale": "linear", "out": saved / "folder"}
+    found = jc.trend_table(saved / "samples.csv", "level", **options)
+    expected = pd.read_csv(saved / "table.csv", index_col="site")
+    np.testing.assert_allclose(found[list(expected)], expected)
+
+
+def test_the_kernels_state_keeps_its_attributes(series):
+    state = jc.gibbs(**series).init(jax.random.key(0))
+    absent = "tau nu group_effect group_sd limit weight noise_sd smooth_sd signal proposal noise_nu"
+    assert {
+        getattr(state, name) for name in f"{absent} slow_sd slow_tau slow outlying power".split()
+    } == {None}
+    changed = state._replace(sigma2=2.0)
+    assert changed.sigma2 == 2 != state.sigma2 and changed.latent is state.latent
+    assert pickle.loads(pickle.dumps(changed))._asdict()["rho"] == state.rho
+    with pytest.raises(ValueError, match="sigma"):
+        state._replace(sigma=2.0)
+
+
+def test_no_two_classes_share_a_name():
+    texts = (path.read_text("utf-8") for path in Path(jc.__file__).parent.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class _?(\w+)", text, re.M))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []

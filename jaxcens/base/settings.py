@@ -4,19 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
+from jaxcens.base import options
 from jaxcens.base.arguments import require_known, require_number, require_whole
 from jaxcens.base.errors import InputError
-from jaxcens.base.options import (
-    Flag,
-    Option,
-    Options,
-    one_of,
-    option,
-    optional,
-    some_of,
-    switch,
-    whole,
-)
+from jaxcens.base.options import Flag, one_of, option, optional, some_of, switch, whole
 from jaxcens.base.sizes import MOST_ORDER, require_at_most
 
 if TYPE_CHECKING:
@@ -26,7 +17,7 @@ METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
 SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
 SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
-ADDED: dict[str, Any] = {}  # each an `option` of a part from outside the package
+ADDED: dict[str, options.Option] = {}  # by parts from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
 
@@ -56,7 +47,7 @@ def _dtype(name: str, value: Any) -> str:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings(Options):
+class Settings(options.Options):
     order: int = option(
         1,
         "p of the AR(p) errors. On uneven times it is 0, or 1 for continuous-time AR(1).",
@@ -142,17 +133,14 @@ class Settings(Options):
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         require_known("option", given, [*cls.declared(), *ADDED])
-        checks = {
-            k: ADDED[k].metadata[Option].check or (lambda _, v: v) for k in given if k in ADDED
-        }
-        values = {name: check(name, given[name]) for name, check in checks.items()}
+        own = ((name, value) for name, value in given.items() if name in ADDED)
+        values = {k: check(k, v) if (check := ADDED[k].check) else v for k, v in own}
         added = {name: value for name, value in values.items() if value != ADDED[name].default}
         return cls(**{name: given[name] for name in given if name not in ADDED}, added=added)
 
     def changed(self, **changes: Any) -> Self:
-        return self.of(
-            {name: getattr(self, name) for name in (*self.declared(), *self.added)} | changes
-        )
+        names = *self.declared(), *self.added
+        return self.of({name: getattr(self, name) for name in names} | changes)
 
     @classmethod
     def of_model(cls) -> list[str]:
@@ -160,12 +148,13 @@ class Settings(Options):
         return [name for name, o in cls.declared().items() if o.flag and o.flag.panel == _MODEL]
 
 
-def as_saved(options: "Settings | Prior") -> dict[str, Any]:
+def as_saved(given: "Settings | Prior") -> dict[str, Any]:
     """Without the unused options of format 3, which an older release would refuse."""
-    saved = {}
-    for field in dataclasses.fields(options):
-        value = getattr(options, field.name)
-        if field.name not in SINCE_FORMAT_3 or value != field.default:
+    saved: dict[str, Any] = {}
+    for field in dataclasses.fields(given):
+        value = getattr(given, field.name)
+        if field.name == "added":
+            saved |= value
+        elif field.name not in SINCE_FORMAT_3 or value != field.default:
             saved[field.name] = as_saved(value) if field.name == "prior" else value
-    added = saved.pop("added", {})
-    return saved | added
+    return saved

@@ -28,10 +28,8 @@ def _run(fused: bool, values: Float[np.ndarray, "chain column row"]) -> tuple[li
     both = jax.jit(lambda x: (jax.vmap(loops)(x[:1]), chains_last(loops)(x)))
     with kernels.fusing(fused):
         program = compiling.with_options(both.lower(values), quick=True)
-    seconds = min(
-        timeit.repeat(lambda: jax.block_until_ready(program(values)), number=1, repeat=25)
-    )
-    return jax.tree.leaves(program(values)), seconds
+    each = timeit.repeat(lambda: jax.block_until_ready(program(values)), number=1, repeat=25)
+    return jax.tree.leaves(program(values)), min(each)
 
 
 if __name__ == "__main__":

@@ -75,9 +75,7 @@ def choose_tuning(
     memory = np.abs(rho).sum(1) if start.tau is None else np.exp(-1 / np.asarray(start.tau))
     rows = np.array([data.y.measured.sum() + 1 for data in datasets])
     skipped = plan.integrate_missing or not model.banded  # or missing rows are drawn one by one
-    runs = np.array(
-        [run_length(~(data.y.measured | data.y.missing & skipped)) for data in datasets]
-    )
+    runs = np.array([run_length(~(d.y.measured | d.y.missing & skipped)) for d in datasets])
     wanted = 2.8 * np.sqrt(runs) * memory**2 / (bandwidth(start) + 1)
     if not model.banded:  # noise hides the memory; and beside the filter, many cost little
         wanted = 3 * runs * memory / (bandwidth(start) + 1)

@@ -101,7 +101,9 @@ def in_threads(
 
 
 def overlapped(
-    work: Callable[[Task], Result], tasks: Sequence[Task], meanwhile: Callable[[], object]
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Result]:
     """For tasks that spread their own work: one fills the cores while another compiles.
 

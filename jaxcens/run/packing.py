@@ -30,6 +30,8 @@ def pack_series(
         first = np.flatnonzero(np.diff(data.step, prepend=-1))
         steps = Replicates(*table_of([data.step, first], length, length))
     own = {name: np.asarray(array) for part in model for name, array in part.arrays(data).items()}
+    fills = {name: False if v.dtype == bool else None for name, v in own.items() if v.ndim}
+    own |= {name: padded(own[name], length, fill) for name, fill in fills.items()}
     return Series(
         model=model,
         lower=padded(data.y.lower, length, 0),
@@ -39,10 +41,7 @@ def pack_series(
         gap=padded(np.fmin(gaps, NO_ROW_BEFORE), length, NO_ROW_BEFORE),
         group=padded(data.group.astype(np.int32), length),
         steps=steps,
-        **{
-            k: padded(v, length, False if v.dtype == bool else None) if v.ndim else v
-            for k, v in own.items()
-        },
+        **own,
     )
 
 
@@ -60,12 +59,12 @@ def table_of(rows: Sequence[Int[np.ndarray, " slot"]], slots: int, length: int) 
     return np.array([padded(one.astype(np.int32), slots, length - 1) for one in rows])
 
 
-def pack_layout(data: Observations, series: Series, order: int, slots: Any, groups: int) -> Layout:
+def pack_layout(data: Observations, series: Series, order: int, groups: int, **more: Any) -> Layout:
     padding, lags = len(series.age) - 1, np.arange(max(order, *(p.lags for p in series.model)))
     starts, ends = data.step[data.starts], data.step[data.ends]
     rows = np.stack([starts + lags[:, None], ends - lags[:, None]]).astype(np.int32)
     first, last = padded(np.where(rows[0] <= ends, rows, padding), groups, padding).mT
-    return Layout(slots, first[:, :order], last)
+    return Layout(first=first[:, :order], last=last, **more)
 
 
 def stack(trees: Sequence[Tree], dtype: str = "float64") -> Tree:

@@ -12,11 +12,7 @@ from jaxcens.core.model.variables import State
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import packing, padding
-from jaxcens.run.choices import (
-    choose_plan,
-    choose_tuning,
-    choose_warmup,
-)
+from jaxcens.run.choices import choose_plan, choose_tuning, choose_warmup
 from jaxcens.run.scaling import Scaling
 from jaxcens.run.segments import side_by_side
 from jaxcens.run.starting_point import starting_state
@@ -39,26 +35,18 @@ class Prepared(NamedTuple):
         return Problem(series, prior, layout, self.stacked.tuning)
 
 
-def _slots(
-    datasets: Sequence[Observations], settings: Settings, model: Model, plan: Plan, length: int
-) -> list[Any]:
-    """The steps with no measured row."""
-    latent = [np.bincount(data.step, data.y.measured) == 0 for data in datasets]
-    colours = settings.order + 1
-    if settings.method != "exact":
-        return side_by_side(latent, settings.order, length)
-    each = [packing.by_colour(rows, colours, plan.condensed) for rows in latent]
-    needed = max(len(rows) for one in each for rows in one)
-    fine = _CONDENSED_SLOTS if plan.condensed else () if model.banded else _NOISY_SLOTS
-    slots = padding.slot_count(needed, -(-length // colours), fine)
-    return [packing.table_of(one, slots, length) for one in each]
-
-
 def _tables(
     datasets: Sequence[Observations], settings: Settings, model: Model, plan: Plan, length: int
 ) -> dict[str, Any]:
     """The fields of each `Layout` whose size the whole batch decides."""
-    tables = {"slots": _slots(datasets, settings, model, plan, length)}
+    latent = [np.bincount(data.step, data.y.measured) == 0 for data in datasets]  # by step
+    if plan.method != "exact":
+        return {"slots": side_by_side(latent, settings.order, length)}
+    each = [packing.by_colour(rows, settings.order + 1, plan.condensed) for rows in latent]
+    needed = max(len(rows) for one in each for rows in one)
+    fine = _CONDENSED_SLOTS if plan.condensed else () if model.banded else _NOISY_SLOTS
+    slots = padding.slot_count(needed, -(-length // (settings.order + 1)), fine)
+    tables = {"slots": [packing.table_of(one, slots, length) for one in each]}
     if plan.integrate_missing:
         masks = [data.y.missing for data in datasets]
         tables["segments"] = side_by_side(masks, settings.order, length)
@@ -82,7 +70,7 @@ def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
         series = scaling.series(packing.pack_series(data, model, length, replicates))
         prior = scaling.prior(model, data, settings, scaling)
         own = {name: table[place] for name, table in tables.items()}
-        layout = packing.pack_layout(data, series, settings.order, None, groups)._replace(**own)
+        layout = packing.pack_layout(data, series, settings.order, groups, **own)
         problems.append((series, prior, layout))
         starts.append(starting_state(data, settings, scaling, series, prior))
     start = packing.stack(starts, settings.dtype)

@@ -11,7 +11,8 @@ from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import jitter_size
 from jaxcens.core.sampler import driver
-from jaxcens.core.sampler.driver import Chunk, Draw, Variant
+from jaxcens.core.sampler.chain import Draw, draw_shapes
+from jaxcens.core.sampler.driver import Chunk, Variant
 from jaxcens.core.tunings.compiling import double_precision, run_once
 from jaxcens.run import batches, machine
 from jaxcens.run.packing import pick
@@ -79,7 +80,7 @@ class Run:
         if not series.model.banded:
             on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
-        shapes = driver.draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
+        shapes = draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
             8 * values * self.total * settings.draws,
@@ -89,28 +90,22 @@ class Run:
         compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
         tuning = jax.tree.map(lambda part: part.item(), compiled_in)
         last = not series.model.banded and self.lanes >= _SIDE_BY_SIDE
-        self.variant = Variant(
-            prepared.plan, settings.store, block, len(numbers) == 1, tuning, last
-        )
+        shared = len(numbers) == 1
+        self.variant = Variant(prepared.plan, settings.store, block, shared, tuning, last)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
         self.completed = np.empty((len(numbers), series.age.shape[-1]))
         tallied = (values.name for values in series.model.rows if values.tally)
         self.shares = {name: np.zeros((self.total, series.age.shape[-1])) for name in tallied}
         self.batches = batches.cut(self.total, self.lanes)
-        self.output: Draw = jax.tree.map(
-            lambda leaf: np.empty(
-                (self.total, settings.draws, *leaf.shape), bool if leaf.dtype == bool else float
-            ),
-            shapes,
-        )
+        lead, kinds = (self.total, settings.draws), {"b": bool, "f": float}
+        self.output = jax.tree.map(lambda x: np.empty(lead + x.shape, kinds[x.dtype.kind]), shapes)
 
     def arguments(self, batch: int) -> tuple[Any, ...]:
         series, chain = np.divmod(self.batches[batch], self.settings.chains)
         start = pick(self.prepared.start, series)
-        keys, uniforms = _streams(
-            self.settings.seed, self.numbers[series], chain, jitter_size(pick(start, 0))
-        )
+        scattered = jitter_size(pick(start, 0))
+        keys, uniforms = _streams(self.settings.seed, self.numbers[series], chain, scattered)
         problem = self.prepared.problem(0 if self.variant.shared else series)
         given = problem, keys, start, uniforms.astype(self.settings.dtype)
         problem, keys, start, uniforms = jax.device_put(given, machine.devices()[0])
@@ -158,9 +153,8 @@ def run_chains(
     with double_precision():
         run = Run(prepared, settings, numbers, workers)
     with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
-        machine.in_threads(
-            functools.partial(run.run_batch, progress=bar), range(len(run.batches)), workers
-        )
+        work = functools.partial(run.run_batch, progress=bar)
+        machine.in_threads(work, range(len(run.batches)), workers)
     shape = (len(numbers), settings.chains)
     draws, shares = jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), (run.output, run.shares))
     return Sampled(draws, run.completed, {name: each.mean(1) for name, each in shares.items()})

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import Units
-from jaxcens.core.model.part import UNITS, Model, model_of
+from jaxcens.core.model.part import UNITS, Model, Usual, model_of
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Named, Series, State
 from jaxcens.io.data.observations import Observations
@@ -51,11 +51,8 @@ class Scaling(NamedTuple):
         for block in data.in_smooth:
             explained = self.basis @ (X[:, free] @ self.basis).T @ X[:, block] / len(X)
             rest = X[:, block] - X[:, free] @ explained
-            rotation = np.linalg.eigh(rest.T @ rest)[1]
-            basis[np.ix_(block, block)], basis[np.ix_(free, block)] = (
-                rotation,
-                -explained @ rotation,
-            )
+            basis[np.ix_(block, block)] = rotation = np.linalg.eigh(rest.T @ rest)[1]
+            basis[np.ix_(free, block)] = -explained @ rotation
         return self._replace(offset=offset, basis=basis)
 
     @classmethod
@@ -78,7 +75,7 @@ class Scaling(NamedTuple):
             "conjugate_rank": (~prior.is_flat(names)).sum() if prior.conjugate else 0,
         }
         for part in model:
-            values |= part.hyperparameters(data, settings, fitted.scale, fitted.time_unit)
+            values |= part.hyperparameters(data, prior, Usual(fitted.scale, fitted.time_unit))
         stated = Hyperparameters(**{name: np.asarray(v, float) for name, v in values.items()})
         return self._converted(stated, self._reduced)
 
@@ -92,13 +89,9 @@ class Scaling(NamedTuple):
         return self._converted(state, self._restored)
 
     def _converted(self, named: Tree, convert: Callable[[Any, Any, Units], Any]) -> Tree:
-        each = ((name, UNITS[name]) for name in named if any(UNITS.get(name, ())))
-        return named._replace(
-            **{
-                name: convert(named[name], self.scale**u.response * self.time_unit**u.time, u)
-                for name, u in each
-            }
-        )
+        units = {name: UNITS[name] for name in named if any(UNITS.get(name, ()))}
+        factors = {k: self.scale**u.response * self.time_unit**u.time for k, u in units.items()}
+        return named._replace(**{k: convert(named[k], factors[k], units[k]) for k in units})
 
     def _restored(self, value: Any, factor: Any, units: Units) -> Any:
         if units.of_predictors:

@@ -1,15 +1,32 @@
 """Draw error series for many parameter values."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float, Key, UInt32
 
+from jaxcens.core.model import kalman
 from jaxcens.core.model.part import Model
-from jaxcens.core.model.simulation import draw_series
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Rows, Series, State, regression_mean
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine, packing
+
+
+def _draw_one(
+    key: Key[Array, ""], series: Series, state: State, history: Float[Array, " lag"] | None
+) -> Rows:
+    """w, from a stationary start, or continuing from the errors in `history`, latest first."""
+    mean, (of_weights, of_normals) = regression_mean(series, state), jax.random.split(key)
+    if (nu := series.model.degrees_of_freedom(state)) is not None:
+        weight = jax.random.gamma(of_weights, nu / 2, mean.shape, mean.dtype)
+        state = state._replace(weight=weight / (nu / 2))
+    space = kalman.state_space(series, state)
+    normals = jax.random.normal(of_normals, (len(space.blocks) + 1, len(mean)), mean.dtype)
+    start = None
+    if history is not None and len(history):  # at order 0, u has a state but no history
+        start = kalman.zero_state(space).at[-len(history) :].set(history)
+    return mean + kalman.simulate(space, jnp.sqrt(state.sigma2) * normals, start)
 
 
 @compiling.Program
@@ -20,7 +37,7 @@ def _draw_each(
     history: Float[Array, "sample lag"] | None,
 ) -> Float[Array, "sample row"]:
     keys = jax.random.wrap_key_data(seeds, impl="threefry2x32")
-    return jax.vmap(draw_series, (0, None, 0, 0))(keys, series, states, history)
+    return jax.vmap(_draw_one, (0, None, 0, 0))(keys, series, states, history)
 
 
 def draw_latent(

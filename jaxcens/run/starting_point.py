@@ -38,20 +38,16 @@ def feasible_gls(
     # A hundredth of a row keeps a column that the filter wipes out at its first estimate.
     step = np.linalg.solve(products[:-1, :-1] + 0.01 * np.eye(len(X)), products[:-1, -1])
     sigma2 = np.sum((filtered[-1] - step @ filtered[:-1]) ** 2) / seen.sum()
-    return (
-        beta + step,
-        float(sigma2) if sigma2 > 1e-12 else 1.0,
-        _yule_walker(u - seen * (step @ X), order),
-    )
+    rho = _yule_walker(u - seen * (step @ X), order)
+    return beta + step, float(sigma2) if sigma2 > 1e-12 else 1.0, rho
 
 
 def starting_state(
     data: Observations, settings: Settings, scaling: Scaling, series: Series, prior: Hyperparameters
 ) -> State:
     """In the units of `series` and `prior`, which `scaling` has been applied to."""
-    y = (
-        data.box_cox.from_logs(data.y.recorded, data.box_cox.power or 0) - scaling.centre
-    ) / scaling.scale
+    y = data.box_cox.from_logs(data.y.recorded, data.box_cox.power or 0)
+    y = (y - scaling.centre) / scaling.scale
     X, free = np.asarray(series.X), data.unpenalised
     beta = np.zeros(len(X))
     beta[free], sigma2, rho = feasible_gls(y, X[free, : len(y)], settings.order)

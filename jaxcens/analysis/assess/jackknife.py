@@ -16,17 +16,10 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted, require_fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
-from jaxcens.core.model import innovations, kalman
+from jaxcens.core.model import innovations, kalman, variables
 from jaxcens.core.model.parameters import with_rows
 from jaxcens.core.model.part import Role
-from jaxcens.core.model.variables import (
-    Series,
-    State,
-    bounds,
-    errors,
-    log_jacobian,
-    regression_mean,
-)
+from jaxcens.core.model.variables import Series, State, bounds, errors, regression_mean
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.parts.checking import check_model
 from jaxcens.core.tunings import compiling
@@ -163,7 +156,9 @@ def _predict_last_row(
         log_chance, weight = (x[:, 0] for x in innovations.weight_mixture(nu(state), jnp.zeros(1)))
         sd, interval = jnp.sqrt(jax.vmap(variance)(weight)), packing.pick(bounds(series, state), -1)
         each = log_chance + truncated_normal.log_probability(mean_after(own_past), sd, *interval)
-        score = jax.nn.logsumexp(each) + (log_jacobian(series, state) + 0 * series.gap)[-1]
+        score = (
+            jax.nn.logsumexp(each) + (variables.log_jacobian(series, state) + 0 * series.gap)[-1]
+        )
         spread = variance(1 - 2 / jnp.median(nu(states)) if model.tails else jnp.ones(()))
         return mean_after(past), spread, state.latent[-1] - mean_after(past), score
 
@@ -173,9 +168,8 @@ def _predict_last_row(
 def _score(series: Series, augmented: State, refit: Fitted) -> tuple[float, float, float, float]:
     everything = refit.spread(refit.size)
     states, pasts = packing.pick(refit.draws, everything), refit.last_error[everything][:, 0]
-    mean, variance, residual, each = machine.call(
-        _predict_last_row, series, augmented, states, pasts
-    )
+    given = series, augmented, states, pasts
+    mean, variance, residual, each = machine.call(_predict_last_row, *given)
     nu = refit.model.degrees_of_freedom(states)
     spread = (mean if np.isnan(residual).any() else residual).var()
     sd = np.sqrt(variance.mean() + spread) if nu is None or np.median(nu) > 2 else np.nan

@@ -66,9 +66,8 @@ def loo_pit(idata: AnyResult, *, seed: int = 0) -> pd.DataFrame:
 
     def run(some: np.ndarray) -> np.ndarray:
         states = fit.whole_states(chain[some], draw[some])
-        return np.asarray(
-            _below(series, with_rows(states, lambda x: padded(x, len(series.age), 1)))
-        )
+        states = with_rows(states, lambda values: padded(values, len(series.age), 1))
+        return np.asarray(_below(series, states))
 
     each = batches.cut(len(chain), max(1, _BATCH // len(series.age)))
     below = np.concatenate(machine.in_threads(run, each))[: len(chain)]

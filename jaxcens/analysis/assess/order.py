@@ -88,9 +88,7 @@ def select_order(
     except InputError as error:
         warn(f"The Bayes factors are left out. {error}")
         return table
-    found = machine.overlapped(
-        lambda fit: evidence(fit, settings.seed), [*fits.values()], lambda: None
-    )
+    found = machine.overlapped(lambda fit: evidence(fit, settings.seed), [*fits.values()])
     log, se = np.array(found).T
     return table.assign(
         log_bayes_factor=log - log[0],

@@ -58,11 +58,7 @@ def _table(fit: Fitted, prob: float, interval: str) -> pd.DataFrame:
         for name, slope in trend_slopes(fit).items():
             if np.isnan(found["mean"][place := names.index(f"percent_a_year[{name}]")]):
                 found["mean"][place] = _percent(slope.mean(), base)
-    columns = {
-        "mean": found["mean"],
-        "median": np.median(flat, 1),
-        "sd": found["sd"],
-    }
+    columns = {"mean": found["mean"], "median": np.median(flat, 1), "sd": found["sd"]}
     if interval == "hdi":
         ends = (f"hdi_{50 * (1 + side * prob):.6g}%" for side in (-1, 1))
         columns |= zip(ends, hdi(flat, prob), strict=True)

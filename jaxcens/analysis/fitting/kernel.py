@@ -91,9 +91,8 @@ class Kernel:
         return basis @ self._placed("X", columns, jnp.linalg.inv(basis) @ self._problem.series.X)
 
     def _bounds(self, y: Any) -> list[Array]:
-        pair = (
-            (y.lower, y.upper) if isinstance(y, Censored) else y if isinstance(y, tuple) else (y, y)
-        )
+        y = (y.lower, y.upper) if isinstance(y, Censored) else y
+        pair = y if isinstance(y, tuple) else (y, y)
         series, scaling, found = self._problem.series, self._scaling, []
         for new, old, end in zip(
             pair, (series.lower, series.upper), (-jnp.inf, jnp.inf), strict=True
@@ -131,9 +130,8 @@ def _step(
     scaled = _resized(inverse.restore(state), len(problem.series.age))
     lower, upper = bounds(problem.series, scaled)
     # Changing units rounds, which must not move a measured value or cross a limit.
-    moved, info = sweep(
-        plan, problem, key, scaled._replace(latent=scaled.latent.clip(lower, upper))
-    )
+    within = scaled._replace(latent=scaled.latent.clip(lower, upper))
+    moved, info = sweep(plan, problem, key, within)
     restored = _resized(scaling.restore(moved), len(state.latent))
     still = (lower == upper) & (lower == bounds(problem.series, moved)[0]) & (not new_values)
     latent = jnp.where(still[: len(state.latent)], state.latent, restored.latent)
@@ -181,13 +179,6 @@ def gibbs(
     settings = Settings.of({"order": order, "method": method, **options})
     data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
     prepared = prepare([data], settings)
-    start = pick(prepared.start, 0)
-    return Kernel(
-        prepared.plan._replace(tries=3 * prepared.plan.tries),  # no warm-up fits their proposal
-        prepared.problem(0),
-        start,
-        prepared.scalings[0],
-        len(data),
-        data.source,
-        intercept,
-    )
+    plan = prepared.plan._replace(tries=3 * prepared.plan.tries)  # no warm-up fits their proposal
+    start, (scaling,) = pick(prepared.start, 0), prepared.scalings
+    return Kernel(plan, prepared.problem(0), start, scaling, len(data), data.source, intercept)

@@ -87,23 +87,12 @@ def builders_of(y: Any, X: Any, given: Arrangement) -> dict[Any, Builder]:
             "series use fit."
         )
     series = dict(y) if isinstance(y, Mapping) else dict(enumerate(y))
-    others = {
-        "X": (X, 2),
-        "time": (given.time, 1),
-        "group": (given.group, 1),
-        "noise": (given.noise, 1),
-    }
-    each = {
-        name: _for_each(name, value, axes, list(series)) for name, (value, axes) in others.items()
-    }
+    each = {"X": _for_each("X", X, 2, list(series))}
+    for name in ("time", "group", "noise"):
+        each[name] = _for_each(name, getattr(given, name), 1, list(series))
+    build = functools.partial(arrange, intercept=given.intercept, repeats=given.repeats)
     return {
-        label: functools.partial(
-            arrange,
-            values,
-            intercept=given.intercept,
-            repeats=given.repeats,
-            **{name: each[name][i] for name in each},
-        )
+        label: functools.partial(build, values, **{name: each[name][i] for name in each})
         for i, (label, values) in enumerate(series.items())
     }
 
@@ -119,9 +108,7 @@ def _is_nested(value: Any, axes: int) -> bool:
 def _for_each(name: str, value: Any, axes: int, labels: list[Any]) -> list[Any]:
     if isinstance(value, Mapping) and set(value) == set(labels):
         return [value[label] for label in labels]
-    vectors = isinstance(value, list) and all(
-        isinstance(item, np.ndarray | pd.Series) for item in value
-    )
+    vectors = isinstance(value, list) and all(isinstance(v, np.ndarray | pd.Series) for v in value)
     if not vectors and not _is_nested(value, axes):
         return [value] * len(labels)
     if len(value) != len(labels):
@@ -163,12 +150,9 @@ def fit_checked(
     """Sample those that are usable, and keep the others in their places."""
     usable = usable_of(datasets)
     numbers = [number for number, label in enumerate(datasets) if label in usable]
-    fits = iter(
-        sample(list(usable.values()), settings, numbers, progress, workers) if usable else ()
-    )
-    return Batch(
-        {k: one if isinstance(one, Unfitted) else next(fits) for k, one in datasets.items()}
-    )
+    fits = sample(list(usable.values()), settings, numbers, progress, workers) if usable else []
+    found: dict[Any, Any] = datasets | dict(zip(usable, fits, strict=True))
+    return Batch(found)
 
 
 def checked_alike(

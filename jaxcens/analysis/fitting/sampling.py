@@ -54,10 +54,8 @@ def sample_batch(
     settings = settings.changed(warmup=prepared.warmup)
     found = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
-    return [
-        _restored(data, settings, pick(found, i), prepared.scalings[i], slots[i])
-        for i, data in enumerate(datasets)
-    ]
+    each = enumerate(zip(datasets, prepared.scalings, slots, strict=False))
+    return [_restored(settings, pick(found, i), *own) for i, own in each]
 
 
 def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
@@ -73,7 +71,7 @@ def with_stored(fit: Fitted) -> Fitted:
 
 
 def _restored(
-    data: Observations, settings: Settings, found: Sampled, scaling: Scaling, slots: np.ndarray
+    settings: Settings, found: Sampled, data: Observations, scaling: Scaling, slots: np.ndarray
 ) -> Fitted | Unfitted:
     draw = found.draws
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):

@@ -94,13 +94,9 @@ def options_for(stated: Mapping[str, Any]) -> dict[str, Any]:
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
     """With the parts that `state` has."""
     for part in parts_with(state).of(Role.PROCESS | Role.NOISE):
-        names = [parameter.name for parameter in part.parameters]
-        if not state.keys() >= set(names):
-            raise InputError(f"A model with {part.title} needs {' and '.join(names)}; give all.")
-        if not data.noisy:
-            raise InputError(
-                f"A model with {part.title} needs measurement noise; give noise_sd too."
-            )
+        names = [parameter.name for parameter in part.parameters if parameter.name not in state]
+        if lacking := names + ["noise_sd"] * (not data.noisy):
+            raise InputError(f"A model with {part.title} needs {listed(lacking)} too; give that.")
     if (state.power is None) == (data.box_cox.power is None):
         raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
     return settings.changed(**options_for(state))

@@ -10,18 +10,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcens.analysis.likelihood import ascent, closed_form, monte_carlo_ascent
+from jaxcens.analysis.likelihood import ascent, monte_carlo_ascent
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import expectation_propagation as ep
+from jaxcens.core.model.likelihood import student_log_likelihood
 from jaxcens.core.model.parameters import Free, Unconstrained, parameters_alone
 from jaxcens.core.model.part import Model
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.tunings import compiling, kernels
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
-from jaxcens.run import batches, machine, packing, padding
+from jaxcens.run import machine, packing
+from jaxcens.run.batches import Bundle, Need, plan
+from jaxcens.run.padding import padded, padded_length
 from jaxcens.run.preparation import prepare
 from jaxcens.run.scaling import Scaling
 
@@ -67,7 +70,7 @@ def heights(
                 return ep.log_likelihood(series, state, sites, parallel)
             if tails.name in form.names:  # or it would run on for ever where the tails are light
                 state = state._replace(**{tails.name: jnp.minimum(state[tails.name], _MOST_NU)})
-            return closed_form.student_log_likelihood(series, state, parallel)
+            return student_log_likelihood(series, state, parallel)
 
         with kernels.fusing(False):
             value, gradient = jax.value_and_grad(log_likelihood)(free)
@@ -128,6 +131,15 @@ def arguments(datasets: Sequence[Observations], settings: Settings) -> tuple[Any
     return packing.stack(prepared.scalings), prepared.stacked.series, form, _free(form), sites
 
 
+def _has_closed_form(data: Observations, order: int, model: Model) -> bool:
+    """The errors are normal and none is censored, or no observed row depends on a latent one."""
+    latent, follows = ~data.y.measured, np.full(len(data), not model.banded)
+    for lag in range(1, order + 1):
+        follows[lag:] |= latent[:-lag] & (data.age[lag:] >= lag)
+    uncensored = (data.y.measured | data.y.missing).all()
+    return bool(not (follows & ~data.y.missing).any() or (not model.tails and uncensored))
+
+
 def _propagation_error(data: Observations, model: Model, state: State) -> float:
     """About how many standard errors expectation propagation is off by.
 
@@ -135,9 +147,8 @@ def _propagation_error(data: Observations, model: Model, state: State) -> float:
     error as the series lengthens. The factor was measured against Monte Carlo maxima.
     """
     censored = ~data.y.measured & ~data.y.missing
-    lagged = model.correlation(
-        state, np.nan_to_num(data.gaps[1:]) if data.uneven else data.step_length
-    )
+    gaps = np.nan_to_num(data.gaps[1:]) if data.uneven else data.step_length
+    lagged = model.correlation(state, gaps)
     return 0.005 * float(np.sqrt(((censored[1:] & censored[:-1]) * lagged**2).sum()))
 
 
@@ -159,10 +170,10 @@ def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> 
 def _maximise_batch(
     datasets: Sequence[Observations], settings: Settings, size: int, tolerated: float
 ) -> list[Maximum]:
-    places = padding.padded(np.arange(len(datasets)), size)
+    places = padded(np.arange(len(datasets)), size)
     scalings, series, form, start, sites = arguments([datasets[i] for i in places], settings)
     model, free = series.model, np.array(start)
-    exact = [closed_form.has_closed_form(data, settings.order, model) for data in datasets]
+    exact = [_has_closed_form(data, settings.order, model) for data in datasets]
     gradients, information = 0 * free, np.zeros((*free.shape, free.shape[1]))
     if not model.tails or any(exact):
         free, values, gradients, information = _climb(series, form, start, sites)
@@ -209,19 +220,16 @@ def maximise(
     """
     known, workers = list(map(with_known_limits, datasets)), workers or machine.worker_count()
     rows = machine.batch_size(_ROWS, _BYTES_A_ROW)
-    needs = [
-        batches.Need(None, len(d), _COST, rows // padding.padded_length(len(d))) for d in known
-    ]
+    needs = [Need(None, n, _COST, rows // padded_length(n)) for n in map(len, known)]
 
-    def run(bundle: batches.Bundle) -> dict[int, Maximum]:
+    def run(bundle: Bundle) -> dict[int, Maximum]:
         some = [known[i] for i in bundle.members]
         found = _maximise_batch(some, settings, bundle.size, tolerated)
         bar.add(len(some))
         return dict(zip(bundle.members, found, strict=True))
 
-    bundles = batches.plan(needs, workers if len(known) >= 16 * workers else 1)
+    bundles = plan(needs, workers if len(known) >= 16 * workers else 1)
     with Progress("Maximising the likelihood", len(known)) as bar:
-        found = {
-            i: one for some in machine.in_threads(run, bundles, workers) for i, one in some.items()
-        }
+        each = machine.in_threads(run, bundles, workers)
+    found = {i: one for some in each for i, one in some.items()}
     return [_with_limit(found[i], data) for i, data in enumerate(datasets)]

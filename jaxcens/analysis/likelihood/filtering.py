@@ -53,11 +53,8 @@ class Likelihood:
     def __init__(self, data: Observations, settings: Settings, seed: int) -> None:
         self._count, self._random = len(data), np.random.default_rng(seed)
         model, length = model_of(settings, data), padding.padded_length(len(data))
-        self._series, banded, normal = (
-            packing.pack_series(data, model),
-            model.banded,
-            not model.tails,
-        )
+        self._series = packing.pack_series(data, model)
+        banded, normal = model.banded, not model.tails
         after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
         chosen = (after_latent * settings.order > 0) & banded  # the filter takes them all
         self._short = length <= _SHORT and banded
@@ -74,11 +71,8 @@ class Likelihood:
 
     def _arguments(self, states: State) -> tuple[Series, np.ndarray, State]:
         series, model = self._series, self._series.model.of(~Role.MEAN)
-        means, order = (
-            series.model.mean(series, states, states.beta @ series.X),
-            states.rho.shape[1],
-        )
-        lags = max(order, _SHARED_LAGS * (self._short and states.tau is None))
+        means = series.model.mean(series, states, states.beta @ series.X)
+        lags = max(states.rho.shape[1], _SHARED_LAGS * (self._short and states.tau is None))
         rho, beta = padding.padded(np.asarray(states.rho), lags, 0), np.ones((len(means), 1))
         plain = model.own(states)._replace(beta=beta, rho=rho)
         return series._replace(model=model, X=None, group=None), means, plain
@@ -94,9 +88,8 @@ class Likelihood:
         def run(chosen: np.ndarray) -> Any:
             rows = None if self.exact else self._rows
             given = seeds[chosen], *self._arguments(packing.pick(states, chosen)), rows
-            found = jax.device_get(
-                _predict_batch(particles, tails, *given, quick=self._short or self.exact)
-            )
+            quick = self._short or self.exact
+            found = jax.device_get(_predict_batch(particles, tails, *given, quick=quick))
             bar.add(1)
             return found
 

@@ -121,9 +121,7 @@ def _trouble(found: "Maximum") -> str:
             "The likelihood has no clear maximum, so there are no standard errors; use a simpler "
             "model, or the posterior."
         )
-    unsure = (
-        name for name, se in zip(found.names, found.standard_errors, strict=True) if np.isnan(se)
-    )
+    unsure = np.array(found.names)[np.isnan(found.standard_errors)]
     edge = listed(name for name in unsure if name != "limit")
     return edge and (
         f"The likelihood is highest at the edge of the range of {edge}, which has no standard "

@@ -42,7 +42,7 @@ class Augmented(NamedTuple):
 
 
 def _log_ratio(augmented: Augmented, z: Free) -> Scalar:
-    series, form, ellipse, hidden, _ = augmented
+    series, form, ellipse, hidden, run = augmented
     centre, root = map(jnp.asarray, ellipse)
 
     def complete(free: Free, hidden: dict[str, Array]) -> Float[Array, " row"]:
@@ -52,9 +52,7 @@ def _log_ratio(augmented: Augmented, z: Free) -> Scalar:
 
     each = jax.vmap(complete, (None, 0))
     change = each(z @ root + centre, hidden) - each(centre, hidden)
-    by_run = jax.ops.segment_sum(
-        change.T, augmented.run, len(augmented.run), indices_are_sorted=True
-    )
+    by_run = jax.ops.segment_sum(change.T, run, len(run), indices_are_sorted=True)
     return (jax.nn.logsumexp(by_run, 1) - jnp.log(len(change))).sum()
 
 
@@ -110,17 +108,14 @@ def maximise(
     if not isinstance(start, Fitted):
         return None
     prepared = prepare([data], settings)
-    ellipse = Ellipse.around(
-        form, prepared.scalings[0].inverse().restore(start.thinned(start.size))
-    )
+    scaled = prepared.scalings[0].inverse().restore(start.thinned(start.size))
+    ellipse, first = Ellipse.around(form, scaled), packing.pick(prepared.start, 0)
     series = prepared.problem(0).series
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
     run: Any = (np.cumsum(depends_on_past == 0) - 1) * series.model.banded  # or all are joined
     for number in range(_ROUNDS):
-        state = jax.device_get(
-            _start(series, form, ellipse.centre, packing.pick(prepared.start, 0))
-        )
+        state = jax.device_get(_start(series, form, ellipse.centre, first))
         draws = _hidden_draws(data, settings, prepared, state, number)
         augmented = jax.device_put(Augmented(series, form, ellipse, draws, run))
         origin = np.zeros((1, len(ellipse.centre)))

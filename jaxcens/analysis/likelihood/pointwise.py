@@ -3,14 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
+from jaxcens.analysis.fitting import stated_parameters as stated
 from jaxcens.analysis.fitting.result_or_data import is_result
-from jaxcens.analysis.fitting.stated_parameters import (
-    arranged_for,
-    given_state,
-    settings_for,
-    stated_among,
-    stated_noise,
-)
 from jaxcens.analysis.likelihood.filtering import PRECISE, Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.base.arguments import require_whole
@@ -81,12 +75,11 @@ def log_likelihood(
         (100,)
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
-    given = stated_among(locals(), "noise_sd")
+    given = stated.stated_among(arguments := dict(locals()), "noise_sd")
     if not is_result(y):
-        rows = {"time": time, "freq": freq, "repeats": repeats, "group": group}
-        data, settings, state = arranged_for(
-            y, X, given_state(given), noise_sd, intercept=intercept, **rows
-        )
+        rows = {name: arguments[name] for name in ("intercept", "time", "freq", "repeats", "group")}
+        state = stated.given_state(given)
+        data, settings, state = stated.arranged_for(y, X, state, noise_sd, **rows)
         return data.in_source_order(Likelihood(data, settings, seed).at(state, particles))
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
@@ -95,7 +88,7 @@ def log_likelihood(
         given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
         given["beta"][fit.data.unpenalised] = beta
     mean = fit.mean()
-    state = given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
+    state = stated.given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
     if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
         (state.tau is None) != (mean.tau is None)
     ):
@@ -103,7 +96,9 @@ def log_likelihood(
     state = mean._replace(**{name: getattr(state, name) for name in given})
     data = fit.data
     if noise_sd is not None:
-        state, noise = stated_noise(state, noise_sd)
+        state, noise = stated.stated_noise(state, noise_sd)
         data = with_noise(data, noise)
         require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
-    return Likelihood(data, settings_for(data, state, fit.settings), seed).at(state, particles)
+    return Likelihood(data, stated.settings_for(data, state, fit.settings), seed).at(
+        state, particles
+    )

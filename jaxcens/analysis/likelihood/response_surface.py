@@ -49,6 +49,5 @@ def moments(likelihood: Likelihood, states: State, particles: int) -> Moments:
     each = likelihood.at_each(pick(states, some), particles)
     surface = terms @ np.linalg.lstsq(terms[some], each)[0]
     log_mean = _log_mean(surface) + _log_mean(each) - _log_mean(surface[some])
-    return Moments(
-        surface.mean(0), log_mean, surface.var(0, ddof=1) + (each - surface[some]).var(0)
-    )
+    variance = surface.var(0, ddof=1) + (each - surface[some]).var(0)
+    return Moments(surface.mean(0), log_mean, variance)

@@ -86,9 +86,7 @@ def groups_of(idata: AnyResult) -> Groups:
     elif isinstance(idata, xr.DataTree):
         groups = {name: node.to_dataset() for name, node in idata.children.items()}
     else:
-        groups = (
-            dict(idata) if isinstance(idata, Mapping) and not isinstance(idata, xr.Dataset) else {}
-        )
+        groups = dict(idata) if isinstance(idata, Mapping) else {}
     if not all(isinstance(group, xr.Dataset) for group in groups.values()):
         groups = {}
     check_format(groups)

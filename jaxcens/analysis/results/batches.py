@@ -8,20 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxcens.analysis.results import stored_format
 from jaxcens.analysis.results.fitted import Batch, Fitted, Unfitted
-from jaxcens.analysis.results.stored_format import (
-    SAMPLE,
-    Contents,
-    Groups,
-    contents_of,
-    from_groups,
-)
+from jaxcens.analysis.results.stored_format import SAMPLE, Contents, Groups, from_groups
+
+_BLANKS = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}
 
 
 def join_series(batch: Batch) -> Groups:
     """One result with the dimension "series". What a series lacks is NaN."""
     labels, each = list(batch.series), batch.series.values()
-    parts = [contents_of(one) if isinstance(one, Fitted) else {} for one in each]
+    parts = [stored_format.contents_of(one) if isinstance(one, Fitted) else {} for one in each]
     names = dict.fromkeys(name for part in parts for name in part)
     groups = {name: _join([part.get(name) for part in parts], labels) for name in names}
     formats = [part["constant_data"].attributes["jaxcens_format"] for part in parts if part]
@@ -40,9 +37,8 @@ def _join(parts: list[Contents | None], labels: list[Any]) -> xr.Dataset:
     timed = any("time" in part.coordinates for part in present.values())
     coordinates = {k: v for k, v in first.coordinates.items() if k != "time"} | {"series": labels}
     if "row" in coordinates:
-        coordinates["row"] = np.unique(
-            np.concatenate([p.coordinates["row"] for p in present.values()])
-        )
+        rows = np.concatenate([part.coordinates["row"] for part in present.values()])
+        coordinates["row"] = np.unique(rows)
     for index, part in present.items():
         times = {"time": part.coordinates["time"]} if "time" in part.coordinates else {}
         for name, piece in {**part.variables, **times}.items():
@@ -55,9 +51,7 @@ def _join(parts: list[Contents | None], labels: list[Any]) -> xr.Dataset:
             len(coordinates[dim]) if dim in coordinates else size
             for dim, size in zip(dims, sizes, strict=True)
         ]
-        blank = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}.get(
-            example.dtype.kind, False
-        )
+        blank = _BLANKS.get(example.dtype.kind, False)
         joined = np.full((len(parts), *shape), blank, example.dtype)
         for index, (_, values) in each.items():
             own = present[index].coordinates

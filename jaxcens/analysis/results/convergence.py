@@ -120,18 +120,15 @@ def nested_rhat(draws: Draws) -> Statistic:
 
 def diagnose(draws: Draws, tail: bool = False, nested: bool = True) -> dict[str, Statistic]:
     """Bulk ESS and R-hat; tail ESS if asked for; nested R-hat if there are enough chains."""
-    found = dict.fromkeys(
-        ["ess_bulk", *["ess_tail"] * tail, "r_hat"], np.full(draws.shape[:-2], np.nan)
-    )
+    names = ["ess_bulk", *["ess_tail"] * tail, "r_hat"]
+    found = dict.fromkeys(names, np.full(draws.shape[:-2], np.nan))
     if draws.shape[-1] >= 4:
         halves = _split(draws)
         ranked = _sorted(halves)
         scores = _rank_normalise(*ranked).reshape(halves.shape)
         folded = _rank_normalise(*_folded(*ranked)).reshape(halves.shape)
-        found |= {
-            "ess_bulk": effective_size(scores),
-            "r_hat": np.maximum(_rhat(scores), _rhat(folded)),
-        }
+        found["ess_bulk"] = effective_size(scores)
+        found["r_hat"] = np.maximum(_rhat(scores), _rhat(folded))
         if tail:
             cuts = np.quantile(draws, [0.05, 0.95], (-2, -1), keepdims=True)
             found["ess_tail"] = effective_size((halves <= cuts).astype(float)).min(0)

@@ -84,9 +84,8 @@ class Fitted:
         for name in parameters:
             labels = (axis := BY_NAME[name].axis) and axis.labels(self.data, self.settings)
             names += [name] if labels is None else [f"{name}[{label}]" for label in labels]
-        return names, np.concatenate(
-            [np.moveaxis(np.atleast_3d(d), 2, 0) for d in parameters.values()]
-        )
+        each = [np.moveaxis(np.atleast_3d(draws), 2, 0) for draws in parameters.values()]
+        return names, np.concatenate(each)
 
     def spread(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The chain and draw of at most `count` draws, evenly spaced."""
@@ -113,14 +112,10 @@ class Fitted:
 
     def latent(self, chain: np.ndarray, draw: np.ndarray) -> Float[np.ndarray, "sample row"]:
         """The whole series w in the given draws; NaN where no value was kept."""
-        states, logs = (
-            pick(self.draws, (chain, draw)),
-            np.tile(self.data.y.recorded, (len(chain), 1)),
-        )
-        values = self.data.box_cox.from_logs(logs, states.power)
-        values[:, imputed_rows(self.data)] = (
-            np.nan if self.imputed is None else self.imputed[chain, draw]
-        )
+        logs = np.tile(self.data.y.recorded, (len(chain), 1))
+        values = self.data.box_cox.from_logs(logs, pick(self.draws, (chain, draw)).power)
+        kept = np.nan if self.imputed is None else self.imputed[chain, draw]
+        values[:, imputed_rows(self.data)] = kept
         return values
 
     def whole_states(self, chain: np.ndarray, draw: np.ndarray) -> State:

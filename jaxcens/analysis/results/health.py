@@ -25,10 +25,8 @@ def _mixing(fit: Fitted) -> str | None:
         X = fit.data.X[~fit.data.y.missing][:, columns]
         X = X[X.any(1)] if X.any() else X  # times a zero, it has no draws to judge
         values = np.asarray(some.draws.beta)[..., columns] @ X[:: -(-len(X) // 12)].T
-        names, draws = (
-            names + [name] * values.shape[2],
-            np.vstack([draws, np.moveaxis(values, 2, 0)]),
-        )
+        names = names + [name] * values.shape[2]
+        draws = np.vstack([draws, np.moveaxis(values, 2, 0)])
     found = convergence.diagnose(draws, nested=False)
     ess = found["ess_bulk"] * chains / judged
     rhat = np.fmin(found["r_hat"], np.inf)  # what cannot be judged counts as poor

@@ -123,9 +123,7 @@ def _constant_data(fit: Fitted) -> Contents:
 
 
 def check_format(groups: Mapping[str, xr.Dataset]) -> None:
-    version = (
-        groups["constant_data"].attrs.get("jaxcens_format") if "constant_data" in groups else None
-    )
+    version = groups.get("constant_data", xr.Dataset()).attrs.get("jaxcens_format")
     if version is None or "posterior" not in groups:
         raise InputError(
             "This is not a jaxcens result; pass what fit returned, with all its groups."
@@ -198,11 +196,8 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
 
     def matching(group: str, **rows: np.ndarray) -> Any:
         """A group's values, for the draws that the user has kept in the posterior."""
-        kept = {
-            axis: posterior[axis]
-            for axis in SAMPLE
-            if groups[group].sizes[axis] != posterior.sizes[axis]
-        }
+        cut = (axis for axis in SAMPLE if groups[group].sizes[axis] != posterior.sizes[axis])
+        kept = {axis: posterior[axis] for axis in cut}
         return groups[group].sel(kept | rows)
 
     def stored(group: str, name: str, rows: np.ndarray) -> np.ndarray | None:
@@ -217,11 +212,9 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         beta[..., free], beta[..., ~free] = draws["beta"], matching("smooths")["curves"].values
         draws["beta"] = beta
     statistics = matching("sample_stats")
-    last_error = (
-        statistics["last_error"].values
-        if settings.order or any(part.lags for part in model)
-        else np.empty((*shape, len(data.starts), 0))
-    )
+    last_error = np.empty((*shape, len(data.starts), 0))
+    if settings.order or any(part.lags for part in model):
+        last_error = statistics["last_error"].values
     rows, every = {}, np.arange(len(data))
     for values in model.rows:
         if values.stored and (group := values.stored[0]) in groups:

@@ -41,13 +41,8 @@ def log_determinant(band: Band) -> Scalar:
 
 def precision_band(band: Band) -> Band:
     """The lower half of Q'Q."""
-    width = len(band)
-    return jnp.stack(
-        [
-            sum((shift(band[j] * band[j + d], -j) for j in range(1, width - d)), band[0] * band[d])
-            for d in range(width)
-        ]
-    )
+    products = (band[: len(band) - d] * band[d:] for d in range(len(band)))
+    return jnp.stack([whiten_transposed(each, jnp.ones_like(band[0])) for each in products])
 
 
 def precision_diagonal(band: Band) -> Rows:

@@ -13,17 +13,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxcens.core.model import variables
 from jaxcens.core.model.kalman import Filter, state_space
-from jaxcens.core.model.variables import (
-    Rows,
-    Scalar,
-    Series,
-    State,
-    bounds,
-    is_observed,
-    log_jacobian,
-    regression_mean,
-)
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, regression_mean
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.numerics.special import fast_log
 
@@ -46,7 +38,7 @@ class Sites(NamedTuple):
 
 
 def _is_censored(series: Series) -> Bool[Array, " row"]:
-    return is_observed(series) & (series.lower != series.upper)
+    return variables.is_observed(series) & (series.lower != series.upper)
 
 
 def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Filter, Rows]:
@@ -54,7 +46,7 @@ def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple
     censored, space = _is_censored(series), state_space(series, state)
     noise = space.noise + jnp.where(censored, 1 / (sites.precision * state.sigma2), 0)
     values = jnp.where(censored, sites.shift / sites.precision, bounds(series, state)[0])
-    errors = jnp.where(is_observed(series), values, 0) - regression_mean(series, state)
+    errors = jnp.where(variables.is_observed(series), values, 0) - regression_mean(series, state)
     return Filter.of(space._replace(noise=noise), parallel), errors
 
 
@@ -108,7 +100,7 @@ def log_likelihood(series: Series, state: State, sites: Sites, parallel: bool) -
     found, errors = _filter(series, state, sites, parallel)
     seen = found.space.observed
     precision = jnp.where(seen, found.precision, 1) / state.sigma2
-    each = _log_normal(found.innovations(errors), precision) + log_jacobian(series, state)
+    each = _log_normal(found.innovations(errors), precision) + variables.log_jacobian(series, state)
     for slope, end in zip(sites[2:], bounds(series, state), strict=True):
         end = jnp.where(jnp.isinf(end), 0, end)
         each += slope * (end - jax.lax.stop_gradient(end))

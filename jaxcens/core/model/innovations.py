@@ -34,9 +34,8 @@ def log_likelihood(nu: Scalar, variance: Scalar, squares: Rows, count: Scalar) -
         return fast_log(1 + squares * precision).sum()
 
     # Fused with the sum, the functions of ν would be computed again for each row.
-    return count * _log_peak(nu, variance) - (nu + 1) / 2 * apart(
-        total, squares, 1 / (nu * variance)
-    )
+    logs = apart(total, squares, 1 / (nu * variance))
+    return count * _log_peak(nu, variance) - (nu + 1) / 2 * logs
 
 
 def weight_mixture(nu: Scalar | None, square: Rows) -> tuple[Components, Components]:

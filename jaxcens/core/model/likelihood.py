@@ -1,17 +1,20 @@
-"""Likelihoods that are in closed form once the latent values are given."""
+"""Likelihoods that need no simulation."""
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from jaxcens.core.model import innovations
+from jaxcens.core.model import innovations, variables
 from jaxcens.core.model.band import diagonal, whiten, whiten_transposed
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.part import Role
 from jaxcens.core.model.process import process_band, weighted_band
-from jaxcens.core.model.variables import Rows, Series, State, bounds, errors
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.numerics.special import fast_log
+
+_NODES = 96  # for a Student-t probability, good to about eight digits
 
 
 def complete_log_likelihood(series: Series, state: State) -> Rows:
@@ -66,9 +69,8 @@ def leave_one_out_log_likelihood(
         precision = past_precision + future_precision
         evidence = (fast_log(past_precision / precision) + conflict**2 / precision) / 2
         mean = past_mean + conflict / precision
-        return log_weight + evidence, truncated_normal.log_probability(
-            mean, precision**-0.5, lower, upper
-        )
+        log_p = truncated_normal.log_probability(mean, precision**-0.5, lower, upper)
+        return log_weight + evidence, log_p
 
     log_weight, log_p = mixture((jnp.clip(past_mean, lower, upper) - past_mean) * diagonal(band))
     if nu is None:
@@ -76,3 +78,24 @@ def leave_one_out_log_likelihood(
     # The mass may lie near the row's value or near the past's prediction; a miss only loses some.
     totals = (jax.nn.logsumexp(part, 0) for part in (log_weight, mixture(0 * u)[0]))
     return jax.nn.logsumexp(log_weight + log_p, 0) - jnp.maximum(*totals)
+
+
+def student_log_likelihood(series: Series, state: State, parallel: bool) -> Scalar:
+    """Each row given the measured rows before it. With latent ones there, it is only a start."""
+    nu, interval = series.model.degrees_of_freedom(state), bounds(series, state)
+    seen, measured = variables.is_observed(series), series.lower == series.upper
+    mean = variables.regression_mean(series, state)
+    found = Filter.of(state_space(series, state), parallel)
+    known = jnp.where(measured, interval[0], 0) - jnp.where(measured, mean, 0)
+    innovation = found.innovations(known)
+    variance = state.sigma2 / jnp.where(seen, found.precision, 1)
+    # JAX has no gradient of the t distribution function, but in φ = atan(t / √ν) the density is
+    # the smooth cos(φ)^(ν - 1), which Gauss's rule integrates.
+    ends = jnp.clip(jnp.stack(interval), -1e30, 1e30)
+    low, high = jnp.arctan((ends - (mean + known - innovation)) / jnp.sqrt(nu * variance))
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    heights = jnp.cos(low + (high - low) * (nodes[:, None] + 1) / 2) ** (nu - 1)
+    mass = jnp.where(measured, 1, (high - low) / 2 * (weights @ heights))
+    log_mass = jnp.log(mass) + innovations.log_density(nu, 1 / nu, 0 * mass)
+    each = jnp.where(measured, innovations.log_density(nu, variance, innovation), log_mass)
+    return jnp.where(seen, each + variables.log_jacobian(series, state), 0).sum()

@@ -98,11 +98,9 @@ class Unconstrained:
         return jnp.hstack([p.unconstrained.forward(state[p.name]) for p, _ in self._parts()])
 
     def state(self, free: Free) -> State:
-        values = {
-            p.name: p.unconstrained.inverse(free[at]).reshape(jnp.shape(self.like[p.name]))
-            for p, at in self._parts()
-        }
-        return self.like._replace(**values)
+        values = {p.name: p.unconstrained.inverse(free[at]) for p, at in self._parts()}
+        shaped = {name: one.reshape(jnp.shape(self.like[name])) for name, one in values.items()}
+        return self.like._replace(**shaped)
 
     def log_prior(self, prior: Hyperparameters, free: Free) -> Scalar:
         """The free vector's density, but for the constants of β's and σ²'s."""

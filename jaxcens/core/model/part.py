@@ -2,12 +2,15 @@
 
 import dataclasses
 import enum
+import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxcens.base.options import Option
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import ADDED, Settings
 from jaxcens.core.model.description import LEVEL, TIME, Parameter, RowValues, Units
 from jaxcens.core.model.kalman import StateSpace
@@ -21,6 +24,13 @@ if TYPE_CHECKING:
     from jaxcens.core.sampler.sweeps import Move, Stage
 
 BySample = Float[np.ndarray, "*sample"] | float
+
+
+class Usual(NamedTuple):
+    """Sizes in the data, for a prior's defaults."""
+
+    sd: float  # of the least-squares residuals
+    gap: float  # the median
 
 
 class Role(enum.Flag):
@@ -61,10 +71,8 @@ class Part:
         """What it adds to the `Series`. Rows are padded with False, or with their last value."""
         return {}
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
-        """What it adds to the prior. The residuals' `sd` and the median `gap` are for defaults."""
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+        """What it adds to the prior, in the user's units."""
         return {}
 
     def mean(self, series: Series, state: State, mean: Any) -> Any:
@@ -161,8 +169,8 @@ class Model(tuple[Part, ...]):
         return sum((part.variance(states) for part in self), np.zeros(np.shape(states.sigma2)))
 
     def correlation(self, states: State, gap: Any) -> Float[np.ndarray, "*sample"]:
-        shared = (part.variance(states) * part.correlation(states, gap) for part in self)
-        return np.divide(sum(shared, 0.0), self.variance(states))
+        shared = [part.variance(states) * part.correlation(states, gap) for part in self]
+        return functools.reduce(np.add, shared) / self.variance(states)
 
 
 PARTS: list[Part] = []
@@ -179,7 +187,7 @@ def register(kind: type[Part]) -> type[Part]:
     BY_NAME.update({parameter.name: parameter for parameter in part.parameters})
     UNITS.update(part.unknowns, **kind.units)
     State.declared.update(part.unknowns, kind.adapted)
-    ADDED.update(kind.options)
+    ADDED.update({name: field.metadata[Option] for name, field in kind.options.items()})
     if not kind.__module__.startswith("jaxcens."):
         program_cache.FOREIGN.update([kind.__qualname__, *part.unknowns])
     return kind

@@ -12,17 +12,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Key
 
-from jaxcens.core.model import innovations, kalman
+from jaxcens.core.model import innovations, kalman, variables
 from jaxcens.core.model.band import push, recursion
 from jaxcens.core.model.process import bandwidth, process_band
-from jaxcens.core.model.variables import (
-    Rows,
-    Series,
-    State,
-    bounds,
-    log_jacobian,
-    regression_mean,
-)
+from jaxcens.core.model.variables import Rows, Series, State, bounds, regression_mean
 from jaxcens.core.numerics import truncated_normal
 
 Particles = Float[Array, " particle"]
@@ -169,4 +162,4 @@ def predict(
         found = _by_band(key, series, state, rows, particles)
     else:
         found = _by_filter(key, series, state, particles)
-    return found._replace(within=found.within + log_jacobian(series, state))
+    return found._replace(within=found.within + variables.log_jacobian(series, state))

@@ -26,10 +26,8 @@ def beta_spread(prior: Hyperparameters, beta: Float[Array, " coef"]) -> Scalar:
 
 def sigma2_prior(prior: Hyperparameters, beta: Float[Array, " coef"]) -> tuple[Scalar, Scalar]:
     """The shape and scale of the inverse gamma prior of σ² given β."""
-    return (
-        prior.sigma2_shape + prior.conjugate_rank / 2,
-        prior.sigma2_scale + jnp.where(prior.conjugate_rank > 0, beta_spread(prior, beta) / 2, 0),
-    )
+    spread = jnp.where(prior.conjugate_rank > 0, beta_spread(prior, beta) / 2, 0)
+    return prior.sigma2_shape + prior.conjugate_rank / 2, prior.sigma2_scale + spread
 
 
 def given_beta(prior: Hyperparameters, state: State) -> Hyperparameters:

@@ -21,9 +21,8 @@ def partial_autocorrelations(rho: Lags) -> Lags:
     if len(rho) >= long_lags.FROM:
         return long_lags.partial_autocorrelations(rho)
     head, last = rho[:-1], rho[-1:]
-    return jnp.concatenate(
-        [partial_autocorrelations((head + last * head[::-1]) / (1 - last**2)), last]
-    )
+    shorter = (head + last * head[::-1]) / (1 - last**2)
+    return jnp.concatenate([partial_autocorrelations(shorter), last])
 
 
 def _predictors(partial: Lags) -> list[Lags]:
@@ -52,16 +51,10 @@ def rows_by_age(partial: Lags) -> Float[Array, "age lag"]:
     one = jnp.ones(1, partial.dtype)
     if order >= long_lags.FROM:
         scale = jnp.concatenate([jax.lax.cumprod(shrink, reverse=True), one])
-        return (
-            jnp.column_stack([jnp.ones_like(scale), -long_lags.predictors(partial)])
-            * scale[:, None]
-        )
-    return jnp.stack(
-        [
-            jnp.pad(jnp.concatenate([one, -predictor]), (0, order - age)) * shrink[age:].prod()
-            for age, predictor in enumerate(_predictors(partial))
-        ]
-    )
+        rows = jnp.column_stack([jnp.ones_like(scale), -long_lags.predictors(partial)])
+        return rows * scale[:, None]
+    each = enumerate(jnp.concatenate([one, -predictor]) for predictor in _predictors(partial))
+    return jnp.stack([jnp.pad(row, (0, order - age)) * shrink[age:].prod() for age, row in each])
 
 
 def log_start(partial: Lags) -> Array:

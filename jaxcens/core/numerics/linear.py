@@ -58,9 +58,8 @@ def _one_at_a_time(function: Callable[..., Array]) -> Callable[..., Array]:
 
     With a batch of chains on every thread, they would all wait for ever.
     """
-    return functools.partial(
-        jax.lax.platform_dependent, cpu=sequential_vmap(function), default=function
-    )
+    in_turn = sequential_vmap(function)
+    return functools.partial(jax.lax.platform_dependent, cpu=in_turn, default=function)
 
 
 def _half_solved(precision: Matrix, linear: Vector) -> tuple[Matrix, Vector]:

@@ -31,15 +31,12 @@ class Proposal(NamedTuple):
 
     def adapted(self, x: Vector, least_sd: Scalar) -> "Proposal":
         """Later sweeps weigh more. The narrower the posterior, the faster the start must fade."""
-        learning, forgetting = (
-            self.sweeps < self.warmup,
-            jnp.clip(-2 * fast_log(least_sd) - 3, 2, 7),
-        )
+        learning = self.sweeps < self.warmup
+        forgetting = jnp.clip(-2 * fast_log(least_sd) - 3, 2, 7)
         gain, distance = learning * forgetting / (self.sweeps + 10), x - self.mean
         covariance = (1 - gain) * (self.covariance + gain * distance[:, None] * distance)
-        return Proposal(
-            self.mean + gain * distance, covariance, self.sweeps + learning, self.warmup
-        )
+        mean = self.mean + gain * distance
+        return Proposal(mean, covariance, self.sweeps + learning, self.warmup)
 
 
 def _log_student(z: Vector) -> Scalar:

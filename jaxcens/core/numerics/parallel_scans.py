@@ -17,9 +17,8 @@ MOST_STATES = 3  # whose matrices `_inverse` takes
 
 
 def _times(a: Matrices, b: Matrices) -> Matrices:
-    return sum(
-        (a[:, :, k, None] * b[:, None, k] for k in range(1, b.shape[1])), a[:, :, :1] * b[:, :1]
-    )
+    later = (a[:, :, k, None] * b[:, None, k] for k in range(1, b.shape[1]))
+    return sum(later, a[:, :, :1] * b[:, :1])
 
 
 def identity(like: Matrices) -> Matrices:
@@ -83,10 +82,7 @@ def riccati(transition: Matrices, covariance: Matrices, information: Matrices) -
         (a1, c1, j1), (a2, c2, j2) = earlier, later
         shrink = _inverse(identity(c1) + _times(c1, j2))
         a, c = _times(shrink, a1), _times(shrink, c1)
-        return (
-            _times(a2, a),
-            _times(_times(a2, c), a2.swapaxes(1, 2)) + c2,
-            _times(_times(a.swapaxes(1, 2), j2), a1) + j1,
-        )
+        spread = _times(_times(a2, c), a2.swapaxes(1, 2)) + c2
+        return _times(a2, a), spread, _times(_times(a.swapaxes(1, 2), j2), a1) + j1
 
     return _before(combine, (transition, covariance, information), False)

@@ -10,27 +10,14 @@ import numpy as np
 import scipy.special
 from jaxtyping import Int
 
-from jaxcens.base.settings import Settings
-from jaxcens.core.model import priors, process
+from jaxcens.base.prior import Prior
+from jaxcens.core.model import description, priors, process
 from jaxcens.core.model.band import whiten
-from jaxcens.core.model.description import (
-    LOG,
-    TIME,
-    Axis,
-    Bijection,
-    FirstEstimates,
-    Parameter,
-    Units,
-)
+from jaxcens.core.model.description import LOG, TIME, Axis, Bijection, Parameter, Units
 from jaxcens.core.model.kalman import Block, StateSpace
-from jaxcens.core.model.part import BySample, Part, Role
+from jaxcens.core.model.part import BySample, Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import (
-    Scalar,
-    Series,
-    State,
-    row_count,
-)
+from jaxcens.core.model.variables import Scalar, Series, State, row_count
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.sampler import conditionals, latent, missing
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -38,7 +25,7 @@ from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
 
 
-def _continuous(first: FirstEstimates) -> bool:
+def _continuous(first: description.FirstEstimates) -> bool:
     return first.data.uneven and first.settings.order > 0
 
 
@@ -78,9 +65,7 @@ SIGMA2 = Parameter(
     "sigma2",
     lambda first: 1.0 if _continuous(first) else first.sigma2,
     _log_prior_sigma2,
-    lambda random, prior, like: (
-        prior.sigma2_scale / random.gamma(prior.sigma2_shape, size=like.sigma2.shape)
-    ),
+    lambda rng, prior, like: prior.sigma2_scale / rng.gamma(prior.sigma2_shape, size=len(like.rho)),
     LOG,
     Units(response=2),
     above=0,
@@ -99,9 +84,7 @@ TAU = Parameter(
     "tau",
     lambda first: -1 / np.log(np.clip(first.rho[0], 0.2, 0.99)) if _continuous(first) else None,
     lambda prior, state: priors.log_normal(state.tau, prior.tau_median, prior.tau_log_sd),
-    lambda random, prior, like: random.lognormal(
-        np.log(prior.tau_median), prior.tau_log_sd, like.tau.shape
-    ),
+    lambda rng, prior, like: prior.tau_median * rng.lognormal(0, prior.tau_log_sd, len(like.rho)),
     LOG,
     TIME,
     above=0,
@@ -111,13 +94,13 @@ TAU = Parameter(
 
 
 def _whiten_by_band(sweep: Sweep, state: State) -> State:
-    sweep.whiten = functools.partial(whiten, process.weighted_band(sweep.problem.series, state))
+    sweep.whiten = functools.partial(whiten, process.weighted_band(sweep.series, state))
     return state
 
 
 def _draw_variance(sweep: Sweep, state: State) -> State:
     """The exact sampler first frees σ² from the latent values."""
-    (series, prior, *_), count = sweep.problem, row_count(sweep.problem.series)
+    (series, prior, *_), count = sweep.problem, row_count(sweep.series)
     if sweep.plan.method == "exact":
         log_fit = functools.partial(conditionals.without_sigma2, prior, state, count)
         state, squares = latent.rescale_latent(sweep.random, series, state, sweep.whiten, log_fit)
@@ -136,21 +119,19 @@ def _draw_correlation(sweep: Sweep, state: State) -> State:
     return state
 
 
+def _impute(sweep: Sweep, state: State) -> State:
+    impute = latent.draw_latent if sweep.plan.method == "exact" else latent.impute_from_past
+    return impute(sweep.random, sweep.plan, sweep.problem, state)
+
+
 class Autoregression(Part):
     title, role, parameters = "correlated errors", Role.U, (SIGMA2, RHO, TAU)
-    units = dict.fromkeys(("sigma2_scale", "known_variance"), Units(response=2)) | {
-        "tau_median": TIME
-    }
+    units = {"sigma2_scale": SIGMA2.units, "known_variance": SIGMA2.units, "tau_median": TIME}
     in_paper, format = True, 1
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
-        prior = settings.prior
-        stated = {
-            name: getattr(prior, name) for name in ("sigma2_shape", "sigma2_scale", "tau_log_sd")
-        }
-        return stated | {"tau_median": prior.tau_median or gap, "known_variance": 0}
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+        stated = {k: getattr(prior, k) for k in ("sigma2_shape", "sigma2_scale", "tau_log_sd")}
+        return stated | {"tau_median": prior.tau_median or usual.gap, "known_variance": 0}
 
     def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
         return space._replace(blocks=(Block(*process.transition(series, state)),))
@@ -164,14 +145,11 @@ class Autoregression(Part):
         return np.exp(-gap / states.tau)
 
     def moves(self, plan: Plan) -> list[Move]:
-        impute = latent.draw_latent if plan.method == "exact" else latent.impute_from_past
         return [
             Move(Stage.WHITEN, _whiten_by_band),
             Move(Stage.VARIANCE, _draw_variance, "sigma2"),
             Move(Stage.CORRELATION, _draw_correlation, "sigma2"),
-            Move(
-                Stage.LATENT, lambda sweep, state: impute(sweep.random, plan, sweep.problem, state)
-            ),
+            Move(Stage.LATENT, _impute),
         ]
 
     def words(self, problem: Problem, state: State) -> int:

@@ -48,7 +48,7 @@ GROUP_EFFECT = Parameter(
 
 
 def _integrate_out(sweep: Sweep, state: State) -> State:
-    series, groups = sweep.problem.series, len(state.group_effect)
+    series, groups = sweep.series, len(state.group_effect)
     ones = sweep.whiten(jnp.ones_like(series.lower))
     columns = sweep.columns.at[-1].add(state.group_effect[series.group] * ones)
     by_row = jnp.concatenate([columns, ones[None]]) * ones / state.sigma2

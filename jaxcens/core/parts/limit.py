@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import IDENTITY, LEVEL, FirstEstimates, Parameter
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Series, State, bounds
 from jaxcens.core.sampler.problem import Plan
@@ -34,9 +35,7 @@ LIMIT = Parameter(
     "limit",
     _start,
     lambda _, state: jnp.zeros_like(state.limit),  # uniform, on a range that may have no end
-    lambda random, prior, like: (
-        prior.limit_range[0] + np.ptp(prior.limit_range) * random.random(like.limit.shape)
-    ),
+    lambda rng, prior, like: rng.uniform(prior.limit_range[0], prior.limit_range[1], len(like.rho)),
     IDENTITY,
     LEVEL,
     disperse=_disperse,
@@ -47,7 +46,7 @@ LIMIT = Parameter(
 
 def _draw_limit(sweep: Sweep, state: State) -> State:
     """It is uniform between the values censored at it and the measured ones."""
-    series, (least, most) = sweep.problem.series, sweep.problem.prior.limit_range
+    series, (least, most) = sweep.series, sweep.problem.prior.limit_range
     left = jnp.isinf(series.lower)
     low = jnp.where(series.unknown_limit, jnp.where(left, state.latent, series.lower), least)
     high = jnp.where(series.unknown_limit, jnp.where(left, series.upper, state.latent), most)
@@ -62,10 +61,8 @@ class UnknownLimit(Part):
         return bool(data.y.unknown_limit.any())
 
     def check(self, data: Observations, settings: Settings) -> None:
-        y, (least, most) = (
-            data.y[data.y.unknown_limit | data.y.measured],
-            settings.prior.limit_range,
-        )
+        y = data.y[data.y.unknown_limit | data.y.measured]
+        least, most = settings.prior.limit_range
         if least >= y.upper.min() if y.left.any() else most <= y.lower.max():
             raise InputError(
                 "limit_range excludes every limit that the measured values allow; widen it."
@@ -74,13 +71,9 @@ class UnknownLimit(Part):
     def arrays(self, data: Observations) -> dict[str, Any]:
         return {"unknown_limit": data.y.unknown_limit}
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         """A series of the batch that has no such limit holds it still."""
-        return {
-            "limit_range": settings.prior.limit_range if self.chosen(data, settings) else (0, 0)
-        }
+        return {"limit_range": prior.limit_range if data.y.unknown_limit.any() else (0, 0)}
 
     def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         return (

@@ -14,35 +14,16 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.rows import name_rows
 from jaxcens.base.settings import Settings
-from jaxcens.core.model import priors, process
-from jaxcens.core.model.description import (
-    LOG,
-    SPREAD,
-    Parameter,
-    RowValues,
-)
-from jaxcens.core.model.kalman import Filter, StateSpace, likelihood_sums, state_space
-from jaxcens.core.model.parameters import (
-    Free,
-    Unconstrained,
-    log_prior_of_errors,
-    parameters_alone,
-    present,
-)
-from jaxcens.core.model.part import BySample, Part, Role, parts_with
+from jaxcens.core.model import kalman, parameters, priors, process, variables
+from jaxcens.core.model.description import LOG, SPREAD, Parameter, RowValues
+from jaxcens.core.model.kalman import StateSpace
+from jaxcens.core.model.parameters import Free, Unconstrained, parameters_alone, present
+from jaxcens.core.model.part import BySample, Part, Role, Usual, parts_with
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import (
-    Rows,
-    Scalar,
-    Series,
-    State,
-    bounds,
-    errors,
-    is_observed,
-    regression_mean,
-)
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors
 from jaxcens.core.numerics.linear import gram_of_rows
 from jaxcens.core.numerics.metropolis import Proposal, metropolis
 from jaxcens.core.numerics.special import fast_log
@@ -93,7 +74,7 @@ def processes(series: Series, state: State) -> list[Rows]:
 
 
 def _count(series: Series) -> Scalar:
-    return is_observed(series).astype(series.lower.dtype).sum()
+    return variables.is_observed(series).astype(series.lower.dtype).sum()
 
 
 def _sizes(state: State) -> list[Parameter]:
@@ -128,15 +109,13 @@ def error_parameters(state: State) -> Unconstrained:
 
 def _draw_error_parameters(sweep: Sweep, state: State) -> State:
     """All at once, given w and β. `_draw_scale` must follow."""
-    plan, series, form = sweep.plan, sweep.problem.series, error_parameters(state)
+    plan, series, form = sweep.plan, sweep.series, error_parameters(state)
     prior, given = priors.given_beta(sweep.problem.prior, state), errors(series, state)
     count, current = _count(series), form.free(form.like)
 
     def log_density(free: Free) -> Scalar:
-        candidate = form.state(free)
-        squares, log_determinant = likelihood_sums(
-            state_space(series, candidate), given, plan.parallel
-        )
+        space = kalman.state_space(series, candidate := form.state(free))
+        squares, log_determinant = kalman.likelihood_sums(space, given, plan.parallel)
         fit = _log_fit(prior, count, candidate, squares) - log_determinant / 2
         return fit + form.log_prior(prior, free)
 
@@ -147,8 +126,8 @@ def _draw_error_parameters(sweep: Sweep, state: State) -> State:
 
 def _whiten_by_filter(sweep: Sweep, state: State) -> State:
     series, prior, *_ = sweep.problem
-    found = sweep.notes["filter"] = Filter.of(state_space(series, state), sweep.plan.parallel)
-    sweep.whiten, sweep.relaxation = found.whiten, _RELAXATION
+    found = kalman.Filter.of(kalman.state_space(series, state), sweep.plan.parallel)
+    sweep.notes["filter"], sweep.whiten, sweep.relaxation = found, found.whiten, _RELAXATION
     sweep.gram = lambda columns: gram_of_rows(columns.T)
     if sweep.plan.rescale:
         log_fit = functools.partial(_log_fit, prior, _count(series), state)
@@ -160,14 +139,14 @@ def _draw_scale(sweep: Sweep, state: State) -> State:
     """σ², with every term that scales with it."""
     if not _scales_with_sigma(state):
         return state
-    sums = _count(sweep.problem.series), (sweep.columns[-1] ** 2).sum()
+    sums = _count(sweep.series), (sweep.columns[-1] ** 2).sum()
     drawn = conditionals.draw_sigma2(sweep.random, sweep.problem.prior, state, *sums)
     return _rescaled(state, drawn.sigma2)
 
 
 def _draw_signal(sweep: Sweep, state: State) -> State:
     """u and every other process, given w, all at once."""
-    series, found = sweep.problem.series, sweep.notes["filter"]
+    series, found = sweep.series, sweep.notes["filter"]
     normals = sweep.random.normal(len(found.space.blocks) + 1, len(series.age))
     u, *others = found.draw_blocks(errors(series, state), jnp.sqrt(state.sigma2) * normals)
     names = [part.rows[0].name for part in series.model.of(Role.PROCESS)]
@@ -176,11 +155,9 @@ def _draw_signal(sweep: Sweep, state: State) -> State:
 
 def _go_beneath(sweep: Sweep, state: State) -> State:
     """Given the rest of the errors, u is a censored series of the paper's kind, a row to a step."""
-    series, steps = sweep.problem.series, sweep.problem.series.steps
-    model, (below, above) = (
-        series.model.of(Role.U),
-        (b - state.latent for b in bounds(series, state)),
-    )
+    series, steps = sweep.series, sweep.series.steps
+    model = series.model.of(Role.U)
+    below, above = (bound - state.latent for bound in bounds(series, state))
     own = {values.name: state[values.name] for values in model.rows}
     u, age, gap, own = by_row = state.signal, series.age, series.gap, own
     if steps is not None:  # each replicate's bounds hold the step
@@ -189,10 +166,8 @@ def _go_beneath(sweep: Sweep, state: State) -> State:
         below = (-far).at[steps.of_row].max(below, indices_are_sorted=True)
         above = far.at[steps.of_row].min(above, indices_are_sorted=True)
     plain = Series(model=model, lower=u + below, upper=u + above, X=series.X[:0], age=age, gap=gap)
-    sweep.notes["above"], sweep.problem = (
-        (sweep.problem, state),
-        sweep.problem._replace(series=plain),
-    )
+    sweep.notes["above"] = sweep.problem, state
+    sweep.problem = sweep.problem._replace(series=plain)
     return parameters_alone(state)._replace(latent=u, **own)
 
 
@@ -203,19 +178,19 @@ def _draw_rho(sweep: Sweep, state: State) -> State:
     plain, never = sweep.problem, cast("Any", False)
     reversible = plain._replace(tuning=plain.tuning._replace(walk=never))
     moved, _ = conditionals.draw_rho(sweep.random, reversible, state)
-    gain = log_prior_of_errors(plain.prior, moved) - log_prior_of_errors(plain.prior, state)
-    accepted = sweep.random.uniform() < jnp.exp(gain)
+    new, old = (parameters.log_prior_of_errors(plain.prior, one) for one in (moved, state))
+    accepted = sweep.random.uniform() < jnp.exp(new - old)
     return state._replace(rho=jnp.where(accepted, moved.rho, state.rho))
 
 
 def _come_above(sweep: Sweep, beneath: State) -> State:
     """Take u and the parameters from `beneath`, and draw each latent w_t given the rest."""
     sweep.problem, state = sweep.notes["above"]
-    series, rows = sweep.problem.series, sweep.problem.layout.latent_rows
+    series, rows = sweep.series, sweep.problem.layout.latent_rows
     step = slice(None) if series.steps is None else series.steps.of_row
     own = {values.name: beneath[values.name][step] for values in series.model.of(Role.U).rows}
     state = state._replace(**parameters_alone(beneath), **own, signal=beneath.latent[step])
-    mean = sum(processes(series, state), regression_mean(series, state) + state.signal)
+    mean = sum(processes(series, state), variables.regression_mean(series, state) + state.signal)
     sd = noise_sds(series, state)
     if series.model.of(Role.NOISE).tails:
         sd /= jnp.sqrt(state.weight)
@@ -247,11 +222,9 @@ class MeasurementNoise(Part):
             return {}
         return {"known_noise": np.nan_to_num(known, nan=float(np.nanmedian(known)))}
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         """A typical known variance is part of the total that has the prior 1 / σ²."""
-        if data.known_noise is None or settings.prior.sigma2_scale:
+        if data.known_noise is None or prior.sigma2_scale:
             return {}
         return {"known_variance": np.nanmedian(data.known_noise) ** 2}
 

@@ -5,21 +5,15 @@ from jaxcens.core.model.description import RowValues, Units
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.part import Part, Role
 from jaxcens.core.model.variables import Rows, Series, State, errors, is_observed
+from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.noise import NOISE_SD, noise_sds, processes
-from jaxcens.core.parts.tails import (
-    WEIGHT,
-    draw_tails,
-    draw_weights,
-    follow_weights,
-    tail_parameter,
-)
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 
 # Sds of the ordinary errors, past which a row's noise makes it an outlier. It is not 3, since one
 # gross outlier lowers the scale of Student-t noise well under the sd of the other rows.
 _FAR = 4.0
-NOISE_NU = tail_parameter(
+NOISE_NU = heavy_tails.parameter(
     "noise_nu",
     start=lambda _: 5.0,
     sentence="The noise's degrees of freedom are {value}; below about 5 there are outliers.",
@@ -32,32 +26,31 @@ def _noise(series: Series, state: State) -> Rows:
 
 
 def _draw_nu(sweep: Sweep, state: State) -> State:
-    series = sweep.problem.series
+    series = sweep.series
     squares = (_noise(series, state) / noise_sds(series, state)) ** 2
-    return draw_tails(sweep, state, (NOISE_NU, NOISE_SD), squares, is_observed(series))
+    return heavy_tails.draw_nu(sweep, state, (NOISE_NU, NOISE_SD), squares, is_observed(series))
 
 
 def _draw_weights(sweep: Sweep, state: State) -> State:
     """Given the noise. The missing values must be drawn afterwards."""
-    series, seen = sweep.problem.series, is_observed(sweep.problem.series)
+    series, seen = sweep.series, is_observed(sweep.series)
     squares, variance = _noise(series, state) ** 2, noise_sds(series, state) ** 2
     far = squares > _FAR**2 * (process.marginal_variance(state) + variance)
-    weight = draw_weights(
-        sweep.random, state.noise_nu, squares / variance, seen.astype(squares.dtype)
-    )
+    count = seen.astype(squares.dtype)
+    weight = heavy_tails.draw_weights(sweep.random, state.noise_nu, squares / variance, count)
     return state._replace(weight=weight, outlying=state.outlying + (far & seen))
 
 
 class Outliers(Part):
     title, role, chosen_by = "outliers", Role.NOISE, ("outliers", True)
-    parameters, rows, tails = (NOISE_NU,), (WEIGHT, OUTLYING), NOISE_NU
+    parameters, rows, tails = (NOISE_NU,), (heavy_tails.WEIGHT, OUTLYING), NOISE_NU
     phrase = " that is Student-t, for outliers"
 
     def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
         return space if state.weight is None else space._replace(noise=space.noise / state.weight)
 
     def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
-        return follow_weights(before.noise_nu, state.noise_nu, state, is_observed(series))
+        return heavy_tails.follow(before.noise_nu, state.noise_nu, state, is_observed(series))
 
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.SIGNAL, _draw_nu, "noise_nu"), Move(Stage.SIGNAL, _draw_weights)]

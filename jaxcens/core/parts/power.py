@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import IDENTITY, LEVEL, Parameter, Units
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, log_jacobian
 from jaxcens.core.numerics.lattice import lattice_move
@@ -30,19 +31,16 @@ def _carry(series: Series, before: State, state: State) -> tuple[State, Rows]:
 
     A censored value keeps its distance from its limit, and one in an interval its place in that.
     """
-    interval = (
-        jnp.isfinite(series.lower) & jnp.isfinite(series.upper) & (series.lower < series.upper)
-    )
+    latent = series.lower < series.upper
+    interval = latent & jnp.isfinite(series.lower) & jnp.isfinite(series.upper)
 
-    def end_and_width(lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+    def end_and_width(state: State) -> tuple[Rows, Rows]:
+        lower, upper = bounds(series, state)
         end = jnp.where(jnp.isinf(lower), jnp.where(jnp.isinf(upper), 0, upper), lower)
         return end, jnp.where(interval, upper - lower, 1)
 
-    (end, width), (new_end, new_width) = (
-        end_and_width(*bounds(series, s)) for s in (before, state)
-    )
-    distance = jnp.where(series.lower < series.upper, state.latent - end, 0)
-    ratio = new_width / width
+    (end, width), (new_end, new_width) = end_and_width(before), end_and_width(state)
+    distance, ratio = jnp.where(latent, state.latent - end, 0), new_width / width
     return state._replace(latent=new_end + ratio * distance), jnp.log(ratio)
 
 
@@ -95,17 +93,15 @@ def _draw_power(sweep: Sweep, state: State) -> State:
         return moved, shift, fit + jacobian + _log_prior(prior, moved)
 
     step = jnp.minimum(_posterior_sd(series), prior.power_sd) * 4 ** (random.uniform() - 0.5)
-    moved, shift, _ = at(
-        lattice_move(random, lambda x: at(x)[2], state.power, step, overrelax=True)
-    )
+    power = lattice_move(random, lambda x: at(x)[2], state.power, step, overrelax=True)
+    moved, shift, _ = at(power)
     return moved._replace(beta=state.beta + shift)
 
 
 class Power(Part):
     title, role, parameters = "a Box-Cox power", Role.BOUNDS, (POWER,)
-    units = dict.fromkeys(("known_power", "power_mean", "power_sd"), POWER.units) | {
-        "centre": LEVEL
-    }
+    units = dict.fromkeys(("known_power", "power_mean", "power_sd"), POWER.units)
+    units |= {"centre": LEVEL}
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
         return data.box_cox.power != 0
@@ -117,10 +113,8 @@ class Power(Part):
     def arrays(self, data: Observations) -> dict[str, Any]:
         return {"centre": data.box_cox.centre, "known_power": data.box_cox.power or 0.0}
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
-        return {"power_mean": settings.prior.power_mean, "power_sd": settings.prior.power_sd}
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+        return {"power_mean": prior.power_mean, "power_sd": prior.power_sd}
 
     def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         both = power_of_logs(jnp.stack([lower, upper]), series.centre, _power(series, state), jnp)

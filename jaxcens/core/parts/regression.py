@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcens.base.settings import Settings
+from jaxcens.base.prior import Prior
 from jaxcens.core.model import priors
 from jaxcens.core.model.description import IDENTITY, LOG, SPREAD, Axis, Parameter, Units
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State
 from jaxcens.core.sampler import conditionals
@@ -20,9 +20,8 @@ from jaxcens.io.data.observations import Observations
 
 def _log_prior(prior: Hyperparameters, state: State) -> Scalar:
     """Of the coefficients that no part penalises."""
-    spread = priors.beta_spread(prior, state.beta) / jnp.where(
-        prior.conjugate_rank > 0, state.sigma2, 1
-    )
+    unit = jnp.where(prior.conjugate_rank > 0, state.sigma2, 1)
+    spread = priors.beta_spread(prior, state.beta) / unit
     return -(spread + prior.conjugate_rank * jnp.log(state.sigma2)) / 2
 
 
@@ -54,23 +53,20 @@ BETA = Parameter(
 )
 
 
-def block_sd(name: str, **described: Any) -> Parameter:
+def block_sd(name: str, start: Any, **described: Any) -> Parameter:
     """The sd of a block of coefficients, which is half-Cauchy."""
-    return Parameter(
-        name,
-        log_prior=lambda prior, state: priors.log_half_cauchy(state[name], prior.block_scale).sum(),
-        draw=lambda random, prior, like: (
-            prior.block_scale * np.abs(random.standard_cauchy(like[name].shape))
-        ),
-        unconstrained=LOG,
-        units=SPREAD,
-        sluggish=True,
-        **described,
-    )
+
+    def log_prior(prior: Hyperparameters, state: State) -> Scalar:
+        return priors.log_half_cauchy(state[name], prior.block_scale).sum()
+
+    def draw(random: np.random.Generator, prior: Any, states: State) -> np.ndarray:
+        return prior.block_scale * np.abs(random.standard_cauchy(states[name].shape))
+
+    return Parameter(name, start, log_prior, draw, LOG, SPREAD, sluggish=True, **described)
 
 
 def _whiten_columns(sweep: Sweep, state: State) -> State:
-    sweep.columns = sweep.whiten(conditionals.columns(sweep.problem.series, state))
+    sweep.columns = sweep.whiten(conditionals.columns(sweep.series, state))
     return state
 
 
@@ -88,10 +84,8 @@ class Regression(Part):
     title, role, parameters, in_paper, format = "a regression", Role.MEAN, (BETA,), True, 1
     units = {"block_scale": SPREAD}
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
-        return {"block_scale": settings.prior.group_sd_scale or sd}
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+        return {"block_scale": prior.group_sd_scale or usual.sd}
 
     def moves(self, plan: Plan) -> list[Move]:
         return [

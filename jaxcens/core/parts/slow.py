@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcens.base.settings import Settings
+from jaxcens.base.prior import Prior
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.description import LOG, SPREAD, TIME, Parameter, RowValues
-from jaxcens.core.model.part import BySample
+from jaxcens.core.model.part import BySample, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State
 from jaxcens.core.numerics.special import fast_log
@@ -49,9 +49,7 @@ SLOW_TAU = Parameter(
     "slow_tau",
     lambda first: first.prior.slow_median,
     lambda prior, state: priors.log_normal(state.slow_tau, prior.slow_median, prior.slow_log_sd),
-    lambda random, prior, like: random.lognormal(
-        np.log(prior.slow_median), prior.slow_log_sd, like.slow_tau.shape
-    ),
+    lambda rng, prior, like: prior.slow_median * rng.lognormal(0, prior.slow_log_sd, len(like.rho)),
     LOG,
     TIME,
     spread=0.5,
@@ -64,12 +62,10 @@ class SlowProcess(Process):
     title, chosen_by, phrase = "a slow process", ("slow", True), ", plus a slow process"
     parameters, rows, units = (SLOW_SD, SLOW_TAU), (RowValues("slow"),), {"slow_median": TIME}
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
-        prior, time = settings.prior, data.age if data.time is None else data.time
-        usual = 2 * 365.25 if is_dated(time) else np.ptp(time) / 5 or 1
-        return {"slow_median": prior.slow_tau_median or usual, "slow_log_sd": prior.slow_tau_log_sd}
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+        time = data.age if data.time is None else data.time
+        median = prior.slow_tau_median or (2 * 365.25 if is_dated(time) else np.ptp(time) / 5 or 1)
+        return {"slow_median": median, "slow_log_sd": prior.slow_tau_log_sd}
 
     def block(self, series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
         correlation, new = process.decay(series, state.slow_tau)

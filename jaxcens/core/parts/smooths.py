@@ -10,20 +10,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import priors
 from jaxcens.core.model.band import shift
-from jaxcens.core.model.description import (
-    Axis,
-)
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.description import Axis
+from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import (
-    Scalar,
-    State,
-    bounds,
-    errors,
-)
+from jaxcens.core.model.variables import Scalar, State, bounds, errors
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.linear import gaussian, gram, log_integral, times
 from jaxcens.core.parts.regression import block_sd
@@ -94,9 +88,8 @@ def _carry_latent(sweep: Sweep, state: State) -> State:
 
     step = random_step(random, jnp.asarray(100, linear.dtype)) / 2
     angle = lattice_move(random, log_density, jnp.zeros_like(step), step, overrelax=True)
-    return state._replace(
-        beta=state.beta + at(angle, axes), latent=state.latent + at(angle, on_rows)
-    )
+    beta, w = state.beta + at(angle, axes), state.latent + at(angle, on_rows)
+    return state._replace(beta=beta, latent=w)
 
 
 class Smooths(Part):
@@ -116,9 +109,7 @@ class Smooths(Part):
                 "posterior; give them fewer knots, as in smooth(x, 4), or use straight lines."
             )
 
-    def hyperparameters(
-        self, data: Observations, settings: Settings, sd: float, gap: float
-    ) -> dict[str, Any]:
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         return {"in_smooth": data.in_smooth}
 
     def penalty(self, prior: Hyperparameters, state: State) -> Float[Array, "*sample coef"]:

@@ -11,14 +11,8 @@ from jaxcens.core.model.band import whiten
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.part import Part, Role
 from jaxcens.core.model.variables import Rows, Series, State, errors
+from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.autoregression import SIGMA2
-from jaxcens.core.parts.tails import (
-    WEIGHT,
-    draw_tails,
-    draw_weights,
-    follow_weights,
-    tail_parameter,
-)
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data import transform
@@ -26,7 +20,7 @@ from jaxcens.io.data.checks import scale_is_free
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.prior_scale import suggested_prior
 
-NU = tail_parameter(
+NU = heavy_tails.parameter(
     "nu",
     start=lambda _: 8.0,
     sentence="The degrees of freedom are {value}; below about 10 the tails are heavy.",
@@ -39,18 +33,18 @@ def _squares(series: Series, state: State) -> Rows:
 
 
 def _draw_nu(sweep: Sweep, state: State) -> State:
-    series = sweep.problem.series
-    return draw_tails(sweep, state, (NU, SIGMA2), _squares(series, state), series.age >= 0)
+    squares = _squares(sweep.series, state)
+    return heavy_tails.draw_nu(sweep, state, (NU, SIGMA2), squares, sweep.series.age >= 0)
 
 
 def _draw_weights(sweep: Sweep, state: State) -> State:
-    squares = _squares(sweep.problem.series, state)
-    return state._replace(weight=draw_weights(sweep.random, state.nu, squares))
+    squares = _squares(sweep.series, state)
+    return state._replace(weight=heavy_tails.draw_weights(sweep.random, state.nu, squares))
 
 
 class StudentInnovations(Part):
     title, role, chosen_by = "Student-t innovations", Role.U, ("innovations", "t")
-    parameters, rows, tails, format = (NU,), (WEIGHT,), NU, 1
+    parameters, rows, tails, format = (NU,), (heavy_tails.WEIGHT,), NU, 1
 
     def check(self, data: Observations, settings: Settings) -> None:
         if scale_is_free(data, settings):
@@ -63,9 +57,9 @@ class StudentInnovations(Part):
 
     def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
         """Replicates share their step's weight."""
-        step = series.age if series.steps is None else series.steps.of_row
-        first = (series.steps is None) | (jnp.diff(step, prepend=-1) > 0)
-        return follow_weights(before.nu, state.nu, state, first & (series.age >= 0))
+        own = series.age >= 0
+        own &= series.steps is None or jnp.diff(series.steps.of_row, prepend=-1) > 0
+        return heavy_tails.follow(before.nu, state.nu, state, own)
 
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.TAILS, _draw_nu, "nu"), Move(Stage.TAILS, _draw_weights)]
@@ -77,9 +71,8 @@ def _check_ties(data: Observations, settings: Settings) -> None:
     cells = np.column_stack([data.X, data.group * settings.pooled])[seen]
     cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
     saturated = cell.max() < len(data.names) + len(data.starts) * settings.pooled
-    rows = pd.DataFrame(
-        {"cell": cell * saturated, "value": np.where(y.measured, y.lower, np.nan)[seen]}
-    )
+    value = np.where(y.measured, y.lower, np.nan)[seen]
+    rows = pd.DataFrame({"cell": cell * saturated, "value": value})
     modes = rows.dropna().value_counts().reset_index().drop_duplicates("cell").set_index("cell")
     level = np.full(len(y), np.nan)
     level[seen] = modes["value"].reindex(rows["cell"])

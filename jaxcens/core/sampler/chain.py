@@ -1,15 +1,30 @@
-"""One interface to the sweep over all rows and the sweep over the latent ones."""
+"""One chain: its sweep, over all rows or over the latent ones alone, and what is kept of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Key
+from jaxtyping import Array, Bool, Float, Int, Key
 
-from jaxcens.core.model.variables import State
+from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
+from jaxcens.core.model.parameters import parameters_alone
+from jaxcens.core.model.part import Role
+from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean
 from jaxcens.core.sampler.condensed import Condensed, on_rows
 from jaxcens.core.sampler.condensed_latent import sweep_condensed
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Info, sweep
+
+
+class Draw(NamedTuple):
+    """What is kept of a state."""
+
+    parameters: State
+    accepted: Bool[Array, ""]
+    last_error: Float[Array, "group lag"]  # what a forecast needs of u, and then of each process
+    imputed: Float[Array, " slot"] | None
+    rows: dict[str, Rows]  # the values that the parts store
+    log_likelihood: Rows | None
 
 
 class Chain(NamedTuple):
@@ -20,11 +35,10 @@ class Chain(NamedTuple):
     data: Condensed | None
 
     def enter(self, state: State) -> State:
-        return (
-            state._replace(latent=state.latent[self.problem.layout.slots]) if self.data else state
-        )
+        slots = self.problem.layout.slots
+        return state if self.data is None else state._replace(latent=state.latent[slots])
 
-    def latent(self, state: State, rows: Int[Array, "*shape"]) -> Float[Array, "*shape"]:
+    def _latent(self, state: State, rows: Int[Array, "*shape"]) -> Float[Array, "*shape"]:
         if self.data is None:
             return state.latent[rows]
         return on_rows(self.problem.series, self.data, state.latent, rows)
@@ -40,3 +54,45 @@ class Chain(NamedTuple):
         if self.data is None:
             return sweep(self.plan, self.problem, key, state)
         return sweep_condensed(self.plan, self.problem, self.data, key, state)
+
+    def _last_errors(self, state: State) -> Float[Array, "group lag"]:
+        series, (_, first, last, *_) = self.problem.series, self.problem.layout
+        if series.model.banded:
+            ends = series._replace(X=series.X[:, last.ravel()], group=series.group[last.ravel()])
+            return self._latent(state, last) - regression_mean(ends, state).reshape(last.shape)
+        rows = last if series.steps is None else series.steps.first_row[last]
+        others = (state[p.rows[0].name][rows[:, : p.lags]] for p in series.model.of(Role.PROCESS))
+        return jnp.hstack([state.signal[rows[:, : first.shape[1]]], *others])
+
+    def record(self, store: tuple[str, ...], state: State, accepted: Array) -> Draw:
+        (series, _, layout, _), last, scores = self.problem, self._last_errors(state), None
+        imputed = self._latent(state, layout.latent_rows) if "imputed" in store else None
+        rows = {name: state[name] for name in _stored_rows(store, self.problem)}
+        if "log_likelihood" in store:
+            whole = series, self.leave(state)
+            scores = leave_one_out_log_likelihood(*whole, None, self.plan.parallel)
+            scores += log_jacobian(*whole)
+        return Draw(parameters_alone(state), accepted, last, imputed, rows, scores)
+
+
+def _stored_rows(store: tuple[str, ...], problem: Problem) -> list[str]:
+    rows = problem.series.model.rows if "imputed" in store else []
+    return [values.name for values in rows if values.stored and not values.tally]
+
+
+def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
+    """What `Chain.record` returns, found without tracing it."""
+    (series, _, layout, _), dtype = problem, state.sigma2.dtype
+    groups, order = layout.first.shape
+
+    def of(shape: tuple[int, ...], dtype: Any = dtype) -> Any:
+        return jax.ShapeDtypeStruct(shape, dtype)
+
+    return Draw(
+        jax.tree.map(lambda leaf: of(leaf.shape), parameters_alone(state)),
+        of((), bool),
+        of((groups, order + sum(part.lags for part in series.model))),
+        of(layout.latent_rows.shape) if "imputed" in store else None,
+        dict.fromkeys(_stored_rows(store, problem), of(series.age.shape)),
+        of(series.age.shape) if "log_likelihood" in store else None,
+    )

@@ -49,9 +49,8 @@ def _pairs(order: int) -> tuple[np.ndarray, np.ndarray]:
 def ahead(x: Array, count: int) -> Array:
     """For each slot, the value `count` latent rows later in time; zero past either end."""
     colours = x.shape[-2]
-    moved = [
-        shift(x[..., (c + count) % colours, :], -((c + count) // colours)) for c in range(colours)
-    ]
+    places = (divmod(colour + count, colours) for colour in range(colours))
+    moved = [shift(x[..., colour, :], -wraps) for wraps, colour in places]
     return jnp.stack(moved, -2)
 
 
@@ -74,9 +73,8 @@ def condense(problem: Problem) -> Condensed:
         coupling.append((later - slots == j - i) * kept[later] / (1 + (i < j)))
     place = jnp.full_like(age, -1).at[slots.ravel()].set(jnp.arange(slots.size, dtype=age.dtype))
     bounds = (origin[slots], series.lower[slots], series.upper[slots])
-    return Condensed(
-        beta, jnp.stack(products), jnp.stack(cross), jnp.stack(coupling, 1), *bounds, place
-    )
+    sums = jnp.stack(products), jnp.stack(cross), jnp.stack(coupling, 1)
+    return Condensed(beta, *sums, *bounds, place)
 
 
 def on_rows(series: Series, data: Condensed, w: Slots, rows: Int[Array, "*shape"]) -> Rows:
@@ -101,11 +99,8 @@ def lagged_products(data: Condensed, w: Slots) -> Products:
 
 
 def _pair_weights(rho: Vector) -> Float[Array, " pair"]:
-    a, (i, j) = [1, *-rho], _pairs(len(rho))
-    return jnp.array(
-        [a[m] * a[n] * (1 + (m < n)) for m, n in zip(i.tolist(), j.tolist(), strict=True)],
-        rho.dtype,
-    )
+    a, pairs = [1, *-rho], np.transpose(_pairs(len(rho))).tolist()
+    return jnp.array([a[m] * a[n] * (1 + (m < n)) for m, n in pairs], rho.dtype)
 
 
 def _gamma(data: Condensed, state: State) -> Vector:
@@ -131,8 +126,7 @@ def whitened_products(data: Condensed, products: Products, state: State) -> Matr
 
 def field(data: Condensed, state: State) -> Field:
     weights = _pair_weights(state.rho)
-    linear = jnp.tensordot(
-        weights[:, None] * _gamma(data, state), data.cross, 2, precision="highest"
-    )
+    factors = weights[:, None] * _gamma(data, state)
+    linear = jnp.tensordot(factors, data.cross, 2, precision="highest")
     each = [w * data.coupling[:, pair] for pair, w in enumerate(weights)]
     return Field(linear, sum(each[1:], each[0]))

@@ -33,9 +33,8 @@ def sweep_condensed(
     squares = condensed.whitened_products(data, products, state)[-1, -1]
     field = condensed.field(data, state)
     state, squares = rescale(random, problem, data, field, state, squares)
-    state = conditionals.draw_sigma2(
-        random, problem.prior, state, row_count(problem.series), squares
-    )
+    count = row_count(problem.series)
+    state = conditionals.draw_sigma2(random, problem.prior, state, count, squares)
     return redraw(random, plan, problem, data, field, state), Info(accepted)
 
 

@@ -5,13 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Key, UInt32
+from jaxtyping import Array, Float, Int, Key, UInt32
 
-from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.core.model.parameters import disperse, parameters_alone
-from jaxcens.core.model.part import Role
-from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean
-from jaxcens.core.sampler.chain import Chain
+from jaxcens.core.model.parameters import disperse
+from jaxcens.core.model.variables import State
+from jaxcens.core.sampler.chain import Chain, Draw, draw_shapes
 from jaxcens.core.sampler.condensed import Condensed, condense
 from jaxcens.core.sampler.problem import Plan, Problem, Tuning, when
 from jaxcens.core.sampler.sweeps import Info
@@ -33,68 +31,12 @@ class Variant(NamedTuple):
     chains_last: bool = False  # the layout that suits scans along the rows, for many chains
 
 
-class Draw(NamedTuple):
-    """What is kept of a state."""
-
-    parameters: State
-    accepted: Bool[Array, ""]
-    last_error: Float[Array, "group lag"]  # what a forecast needs of u, and then of each process
-    imputed: Float[Array, " slot"] | None
-    rows: dict[str, Rows]  # the values that the parts store
-    log_likelihood: Rows | None
-
-
 class Chunk(NamedTuple):
-    """A part of a run. These are arguments, so that no length needs its own variant."""
+    """A part of a run. These are arguments, so that no length needs its own program."""
 
     done: Int[Array, ""]  # sweeps so far
     draws: Int[Array, ""]
     thin: Int[Array, ""]
-
-
-def _last_errors(chain: Chain, state: State) -> Float[Array, "group lag"]:
-    series, (_, first, last, *_) = chain.problem.series, chain.problem.layout
-    if series.model.banded:
-        ends = series._replace(X=series.X[:, last.ravel()], group=series.group[last.ravel()])
-        return chain.latent(state, last) - regression_mean(ends, state).reshape(last.shape)
-    rows = last if series.steps is None else series.steps.first_row[last]
-    others = (state[p.rows[0].name][rows[:, : p.lags]] for p in series.model.of(Role.PROCESS))
-    return jnp.hstack([state.signal[rows[:, : first.shape[1]]], *others])
-
-
-def _stored_rows(store: tuple[str, ...], problem: Problem) -> list[str]:
-    rows = problem.series.model.rows if "imputed" in store else []
-    return [values.name for values in rows if values.stored and not values.tally]
-
-
-def _record(store: tuple[str, ...], chain: Chain, state: State, accepted: Array) -> Draw:
-    series, _, layout, _ = chain.problem
-    imputed = chain.latent(state, layout.latent_rows) if "imputed" in store else None
-    rows, scores = {name: state[name] for name in _stored_rows(store, chain.problem)}, None
-    if "log_likelihood" in store:
-        scores = leave_one_out_log_likelihood(series, chain.leave(state), None, chain.plan.parallel)
-        scores += log_jacobian(series, state)
-    return Draw(
-        parameters_alone(state), accepted, _last_errors(chain, state), imputed, rows, scores
-    )
-
-
-def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
-    """What `_record` returns, found without tracing it."""
-    (series, _, layout, _), dtype = problem, state.sigma2.dtype
-    groups, order = layout.first.shape
-
-    def of(shape: tuple[int, ...], dtype: Any = dtype) -> Any:
-        return jax.ShapeDtypeStruct(shape, dtype)
-
-    return Draw(
-        jax.tree.map(lambda leaf: of(leaf.shape), parameters_alone(state)),
-        of((), bool),
-        of((groups, order + sum(part.lags for part in series.model))),
-        of(layout.latent_rows.shape) if "imputed" in store else None,
-        dict.fromkeys(_stored_rows(store, problem), of(series.age.shape)),
-        of(series.age.shape) if "log_likelihood" in store else None,
-    )
 
 
 def _key(seed: UInt32[Array, " 2"], count: Int[Array, ""]) -> Key[Array, ""]:
@@ -115,7 +57,7 @@ def run_chain(
         first, wanted = chunk.done + index * chunk.thin, index < chunk.draws
         start = state, Info(jnp.array(True))
         state, info = jax.lax.fori_loop(first, first + wanted * chunk.thin, sweep, start)
-        kept = functools.partial(_record, variant.store, chain, state, info.accepted)
+        kept = functools.partial(chain.record, variant.store, state, info.accepted)
         return state, when(chain.plan.parallel or wanted, kept, lambda: blank)
 
     state, draws = jax.lax.scan(draw, chain.enter(state), jnp.arange(variant.block, dtype="int32"))

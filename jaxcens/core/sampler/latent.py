@@ -6,13 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcens.core.model.band import (
-    Recursion,
-    conditional_mean,
-    precision_diagonal,
-    push,
-    recursion,
-)
+from jaxcens.core.model.band import Recursion, conditional_mean, precision_diagonal, push, recursion
 from jaxcens.core.model.process import bandwidth, weighted_band
 from jaxcens.core.model.variables import (
     Rows,
@@ -139,10 +133,8 @@ def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State)
 
     def impute(past: Array, row: tuple[Recursion, Array, Array, Array]) -> tuple[Array, Array]:
         distribution, u, low, high = row
-        mean, sd = (
-            distribution.offset + (distribution.slope * past).sum(0),
-            distribution.sd * jnp.sqrt(state.sigma2),
-        )
+        mean = distribution.offset + (distribution.slope * past).sum(0)
+        sd = distribution.sd * jnp.sqrt(state.sigma2)
         value = truncated(plan, problem, u, mean, sd, low, high).mean(0)
         return push(past, value), value
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Key
 
 from jaxcens.core.model.band import Columns
 from jaxcens.core.model.part import Model
-from jaxcens.core.model.variables import State
+from jaxcens.core.model.variables import Series, State
 from jaxcens.core.numerics.linear import Matrix, gram
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -50,6 +50,10 @@ class Sweep:
     columns: Columns = NotImplemented  # X and then the errors, whitened
     products: Matrix = NotImplemented  # of those
     notes: dict[str, Any] = dataclasses.field(default_factory=dict)  # between one part's moves
+
+    @property
+    def series(self) -> Series:
+        return self.problem.series
 
 
 class Move(NamedTuple):

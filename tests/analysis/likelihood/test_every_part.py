@@ -34,13 +34,6 @@ def oracle_maximum(log_likelihood, start):
 def assert_agrees(found, log_likelihood, within, se_within):
     """`within` is in standard errors."""
     estimate, se, height = oracle_maximum(log_likelihood, found.table["estimate"].to_numpy())
-    print(
-        found.table.assign(
-            off=(found.table["estimate"] - estimate) / se, ratio=found.table["se"] / se
-        ),
-        height,
-        found.log_likelihood,
-    )
     assert np.abs((found.table["estimate"] - estimate) / se).max() < within
     np.testing.assert_allclose(found.table["se"], se, rtol=se_within)
     assert found.log_likelihood == pytest.approx(height, abs=within)
@@ -131,7 +124,6 @@ def test_the_maximum_with_heavy_tails_and_noise_is_that_of_quadrature(truth, opt
 def assert_same_mean(log_score, chances):
     """The jackknife's own error is at most that of as many independent draws of the chance."""
     batches = np.reshape(chances, (20, -1)).mean(1)
-    print(np.exp(log_score), batches.mean(), scipy.stats.sem(batches))
     assert abs(np.exp(log_score) - batches.mean()) < 4 * np.sqrt(2) * scipy.stats.sem(batches)
 
 

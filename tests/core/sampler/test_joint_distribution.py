@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.core.model import kalman, process
+from jaxcens.core.model import kalman, parameters, process
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import metropolis
-from jaxcens.core.parts import groups, limit, noise, outliers, power, smooths, tails
+from jaxcens.core.parts import groups, heavy_tails, limit, noise, power, smooths
 from jaxcens.core.sampler import condensed_latent, conditionals, latent, missing
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
@@ -385,7 +385,7 @@ FAULTS = {
         lambda _: lambda band: 0,
     ),
     "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
-    "nu": ("Student-t", tails, "lattice_move", _tilted),
+    "nu": ("Student-t", heavy_tails, "lattice_move", _tilted),
     "group sd": ("pooled intercepts", groups, "lattice_move", _tilted),
     "smooth sd": ("two smooths", smooths, "lattice_move", _tilted),
     "carried rows": (
@@ -403,7 +403,7 @@ FAULTS = {
     ),
     "rho beneath noise": (
         "noise, AR(2)",
-        noise,
+        parameters,
         "log_prior_of_errors",
         lambda right: lambda prior, state: right(prior, state) + 2 * state.rho[0],
     ),
@@ -421,10 +421,10 @@ FAULTS = {
             lambda random, precision, linear, _: right(random, precision, 1.8 * linear, 0)
         ),
     ),
-    "the noise's nu": ("outliers", tails, "lattice_move", _tilted),
+    "the noise's nu": ("outliers", heavy_tails, "lattice_move", _tilted),
     "the noise's weights": (
         "outliers",
-        outliers,
+        heavy_tails,
         "draw_weights",
         lambda right: lambda random, nu, squares, count: right(random, nu, squares / 2, count),
     ),

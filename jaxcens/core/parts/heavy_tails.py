@@ -9,12 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from jaxcens.core.model import innovations, priors
-from jaxcens.core.model.description import (
-    Bijection,
-    Parameter,
-    RowValues,
-    Units,
-)
+from jaxcens.core.model.description import Bijection, Parameter, RowValues, Units
 from jaxcens.core.model.parameters import log_prior_of_errors
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, State
@@ -30,7 +25,7 @@ _MASS = (1 + _RATE * _FLOOR) * math.exp(-_RATE * _FLOOR)  # of that, above the f
 WEIGHT = RowValues("weight", 1.0, Units(), stored=("weights", "weight"))
 
 
-def tail_parameter(name: str, **described: Any) -> Parameter:
+def parameter(name: str, **described: Any) -> Parameter:
     """The degrees of freedom of a Student-t distribution."""
 
     def log_prior(_: Hyperparameters, state: State) -> Scalar:
@@ -47,7 +42,7 @@ def tail_parameter(name: str, **described: Any) -> Parameter:
     return Parameter(name, log_prior=log_prior, draw=draw, unconstrained=free, above=1, **described)
 
 
-def draw_tails(
+def draw_nu(
     sweep: Sweep,
     state: State,
     parameters: tuple[Parameter, Parameter],
@@ -85,7 +80,7 @@ def draw_weights(random: Stream, nu: Any, squares: Rows, count: Any = 1) -> Rows
     return random.gamma((nu + count) / 2, len(squares)) / ((nu + count * squares) / 2)
 
 
-def follow_weights(
+def follow(
     before: Scalar, nu: Scalar, state: State, included: Bool[Array, " row"]
 ) -> tuple[State, Rows | float]:
     """Log weights near 0 shrink as their prior's sd does, so that they hardly pin ν."""
