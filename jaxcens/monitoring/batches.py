@@ -96,7 +96,8 @@ def _plan(jobs: Mapping[str, Job], finished: Mapping[str, Answer]) -> tuple[list
     done, tasks, like = {i for i, key in enumerate(jobs) if key in finished}, [], {}
     for members, size, kin in plan(needs, finished=done):
         if kin[0] not in like:
-            like[kin[0]] = extremes([each[i][1].choice.data for i in kin])
+            choices = [each[i][1].choice for i in kin]
+            like[kin[0]] = extremes([choice.data for choice in choices], choices[0].settings)
         tasks.append(_Task(dict(each[i] for i in members), size, like[kin[0]] * (members != kin)))
     return tasks, len(plan(needs))
 

@@ -113,7 +113,7 @@ def sampling_cost(data: Observations, settings: Settings) -> float:
     return sweeps * (10 if data.uneven or model.tails or not model.banded else 1)
 
 
-def extremes(datasets: Sequence[Observations]) -> list[Observations]:
+def extremes(datasets: Sequence[Observations], settings: Settings) -> list[Observations]:
     """The few that decide the shape and the plan of a batch that holds them all."""
 
     def sizes(data: Observations) -> tuple[Any, ...]:
@@ -121,7 +121,7 @@ def extremes(datasets: Sequence[Observations]) -> list[Observations]:
         return (
             *(len(data), len(data.starts), (~y.measured).sum(), (y.left | y.right).mean()),
             max(latent[::2].sum(), latent[1::2].sum()),
-            *(data.step[-1] + 1 < len(data), _has_intervals(data), y.unknown_limit.any()),
+            *(data.step[-1] + 1 < len(data), _has_intervals(data), len(model_of(settings, data))),
         )
 
     return [datasets[i] for i in np.unique(np.argmax([sizes(data) for data in datasets], 0))]

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.variables import State
@@ -58,8 +57,6 @@ def _tables(
 
 
 def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
-    if len({data.box_cox.power and "known" for data in datasets}) > 1:
-        raise InputError("These series differ in their use of boxcox; fit each kind apart.")
     model, length = model_of(settings, *datasets), padding.padded_length(max(map(len, datasets)))
     plan = choose_plan(datasets, settings, model)
     tables = _tables(datasets, settings, model, plan, length)

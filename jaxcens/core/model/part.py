@@ -2,7 +2,6 @@
 
 import dataclasses
 import enum
-import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -166,11 +165,13 @@ class Model(tuple[Part, ...]):
         return state, total
 
     def variance(self, states: State) -> Float[np.ndarray, "*sample"]:
-        return sum((part.variance(states) for part in self), np.zeros(np.shape(states.sigma2)))
+        zero: Any = np.zeros(np.shape(states.sigma2))
+        return sum((part.variance(states) for part in self), zero)
 
     def correlation(self, states: State, gap: Any) -> Float[np.ndarray, "*sample"]:
-        shared = [part.variance(states) * part.correlation(states, gap) for part in self]
-        return functools.reduce(np.add, shared) / self.variance(states)
+        total = self.variance(states)
+        each = (part.variance(states) * part.correlation(states, gap) / total for part in self)
+        return sum(each, 0 * total)
 
 
 PARTS: list[Part] = []

@@ -1,5 +1,6 @@
 """The Box-Cox power of the response, whose data are logarithms. Not in the paper."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -127,6 +128,11 @@ class Power(Part):
 
     def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
         return _carry(series, before, state)
+
+    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        if len({data.box_cox.power and "known" for data in datasets}) > 1:
+            raise InputError("These series differ in their use of boxcox; fit each kind apart.")
+        return plan
 
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.WITH_BETA, _draw_power, "power")]

@@ -52,7 +52,7 @@ def chains_last(function: Callable[..., Any]) -> Callable[..., Any]:
         try:
             found = [jnp.moveaxis(v.batch(size), -1, 0) for v in _replay(traced, arrays, size)]
         except Exception:  # the form of a trace is JAX's own business, and may change
-            say_off("chains side by side", "many chains with noise take about twice as long")
+            say_off("chains side by side", "many chains with noise are slower")
             return jax.vmap(function)(*given)
         return jax.tree.unflatten(jax.tree.structure(shapes), found)
 

@@ -116,7 +116,7 @@ SERIES = {
 
 @TAILS
 def test_the_maximum_with_heavy_tails_and_noise_is_that_of_quadrature(truth, options):
-    y = jc.simulate(300, **SERIES, **truth).y
+    y = jc.simulate(300, **SERIES, **truth, seed=1).y  # seed 0's ν has no finite maximum
     found = jc.maximum_likelihood(y, noise=True, **options)
     assert_agrees(found, lambda *x: heavy(y, *x, "outliers" in options).sum(), 0.2, 0.3)
 
