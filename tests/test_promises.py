@@ -122,10 +122,12 @@ def test_the_kernels_state_keeps_its_attributes(series):
     assert {
         getattr(state, name) for name in f"{absent} slow_sd slow_tau slow outlying power".split()
     } == {None}
+    beta, sigma2, rho, *_ = state
+    assert jax.tree.leaves(state) == [beta, sigma2, rho, state.latent] and state[1] is state.sigma2
     changed = state._replace(sigma2=2.0)
     assert changed.sigma2 == 2 != state.sigma2 and changed.latent is state.latent
     assert pickle.loads(pickle.dumps(changed))._asdict()["rho"] == state.rho
-    with pytest.raises(ValueError, match="sigma"):
+    with pytest.raises((TypeError, ValueError), match="sigma"):
         state._replace(sigma=2.0)
 
 

@@ -1,5 +1,6 @@
 """`gibbs`: the sweep as a pair of pure functions."""
 
+import collections
 import dataclasses
 import functools
 from typing import Any
@@ -30,11 +31,27 @@ from jaxcens.run.preparation import prepare
 from jaxcens.run.scaling import Scaling
 
 MODEL_OPTIONS = ("m", *(name for name in Settings.of_model() if name != "order"))
+# Users may take a state's entries by their places, so later ones come after these.
+_FIELDS = """beta sigma2 rho tau nu group_effect group_sd limit latent weight noise_sd smooth_sd
+    signal proposal noise_nu slow_sd slow_tau slow outlying power"""
+
+
+@functools.cache
+def _state_type(more: tuple[str, ...]) -> Any:
+    fields = [*_FIELDS.split(), *more]
+    return collections.namedtuple("KernelState", fields, defaults=[None] * len(fields))
+
+
+KernelState = _state_type(())
+
+
+def _as_tuple(state: State) -> Any:
+    return _state_type(tuple(sorted(state.keys() - KernelState._fields)))(**state)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Kernel:
-    """A Markov kernel. Its states are in the user's units, and in the caller's JAX precision."""
+    """A Markov kernel. Its states are named tuples in the user's units and JAX precision."""
 
     _plan: Plan
     _problem: Problem
@@ -44,16 +61,16 @@ class Kernel:
     _source: Int[np.ndarray, " row"]  # each fitted row's place among the user's; -1 if absent
     _intercept: bool
 
-    def init(self, key: Key[Array, ""]) -> State:
+    def init(self, key: Key[Array, ""]) -> Any:
         """A dispersed starting state."""
         start = jax.tree.map(jnp.asarray, self._start)
         uniforms = jax.random.uniform(key, (jitter_size(start),))
         start = disperse(*self._problem[:2], self._plan.fixed, start, uniforms)
-        return _resized(self._scaling.restore(start), self._rows)
+        return _as_tuple(_resized(self._scaling.restore(start), self._rows))
 
     def step(
-        self, key: Key[Array, ""], state: State, y: Any = None, X: Any = None
-    ) -> tuple[State, Info]:
+        self, key: Key[Array, ""], state: Any, y: Any = None, X: Any = None
+    ) -> tuple[Any, Info]:
         """One sweep. New data may be traced, and come in the shape and order of the first.
 
         Args:
@@ -70,8 +87,9 @@ class Kernel:
                 )
             plan = plan._replace(one_sided=False, integrate_missing=False)
             problem = _every_row_latent(problem, *self._bounds(y))
-        inverse = self._scaling.inverse()
-        return _step(plan, problem, self._scaling, inverse, key, state, y is not None)
+        units, state = (self._scaling, self._scaling.inverse()), State(**state._asdict())
+        state, info = _step(plan, problem, *units, key, state, y is not None)
+        return _as_tuple(state), info
 
     def _placed(self, name: str, given: Array, old: Array) -> Array:
         """Values for the user's rows, in the places of the fitted ones."""

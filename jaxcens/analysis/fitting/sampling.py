@@ -64,7 +64,8 @@ def sample_one(data: Observations, settings: Settings, progress: bool = False) -
 
 def with_stored(fit: Fitted) -> Fitted:
     """The fit with its imputed values and log likelihood, sampled again if they were not kept."""
-    if fit.imputed is not None and fit.log_likelihood is not None:
+    whole = all(values.name in fit.rows for values in fit.model.rows if values.stored)
+    if whole and fit.imputed is not None and fit.log_likelihood is not None:
         return fit
     again = sample_one(fit.data, fit.settings.changed(store=STORABLE))
     return dataclasses.replace(again, encoding=fit.encoding)

@@ -17,10 +17,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model import expectation_propagation as ep
 from jaxcens.core.model.likelihood import student_log_likelihood
 from jaxcens.core.model.parameters import Free, Unconstrained, parameters_alone
-from jaxcens.core.model.part import Model
+from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.tunings import compiling, kernels
-from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine, packing
 from jaxcens.run.batches import Bundle, Need, plan
@@ -79,15 +78,17 @@ def heights(
     return jax.vmap(one)(series, form, free, sites)
 
 
-@compiling.Program
-def _natural(scaling: Scaling, form: Unconstrained, free: Float[Array, "series free"]) -> Any:
+@functools.partial(compiling.Program, static=1)
+def _natural(model: Model, *each: Any) -> Any:
     """The Jacobian of the parameters in the user's units; then those, in a row and as a state."""
 
-    def flat(free: Free, scaling: Scaling, form: Unconstrained) -> tuple[Free, tuple[Free, State]]:
+    def flat(free: Free, scaling: Scaling, form: Unconstrained, notes: list[Any]) -> Any:
         state = scaling.restore(form.state(free))
+        for part, note in zip(model, notes, strict=True):
+            state = part.restated(state, note)
         return form.flat(state), (form.flat(state), state)
 
-    return jax.vmap(jax.jacfwd(flat, has_aux=True))(free, scaling, form)
+    return jax.vmap(jax.jacfwd(flat, has_aux=True))(*each)
 
 
 @compiling.Program
@@ -167,17 +168,27 @@ def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> 
         return [*map(np.array, found), ascent.information(function, found[0])]
 
 
+def _eased(whole: Model, data: Observations, settings: Settings) -> tuple[Observations, list[Any]]:
+    notes = []
+    for part in whole:
+        data, note = part.eased(data) if part.chosen(data, settings) else (data, None)
+        notes.append(note)
+    return data, notes
+
+
 def _maximise_batch(
     datasets: Sequence[Observations], settings: Settings, size: int, tolerated: float
 ) -> list[Maximum]:
-    places = padded(np.arange(len(datasets)), size)
+    whole, places = model_of(settings, *datasets), padded(np.arange(len(datasets)), size)
+    datasets, notes = zip(*(_eased(whole, data, settings) for data in datasets), strict=True)
     scalings, series, form, start, sites = arguments([datasets[i] for i in places], settings)
     model, free = series.model, np.array(start)
+    given = scalings, form, packing.stack([notes[i] for i in places])
     exact = [_has_closed_form(data, settings.order, model) for data in datasets]
     gradients, information = 0 * free, np.zeros((*free.shape, free.shape[1]))
     if not model.tails or any(exact):
         free, values, gradients, information = _climb(series, form, start, sites)
-    states = jax.device_get(_natural(scalings, form, free))[1][1]
+    states = jax.device_get(_natural(whole, free, *given))[1][1]
     for i, data in enumerate(datasets):
         state = packing.pick(states, i)
         if not exact[i] and (model.tails or _propagation_error(data, model, state) > tolerated):
@@ -185,7 +196,7 @@ def _maximise_batch(
             found = monte_carlo_ascent.maximise(data, settings, own)
             if found is not None or model.tails:
                 free[i], gradients[i], information[i] = found or (free[i], np.nan, np.nan)
-    jacobians, (estimates, states) = jax.device_get(_natural(scalings, form, free))
+    jacobians, (estimates, states) = jax.device_get(_natural(whole, free, *given))
     maxima = []
     for i, data in enumerate(datasets):
         errors = _standard_errors(information[i], gradients[i], jacobians[i], len(data.names))
@@ -196,19 +207,13 @@ def _maximise_batch(
 
 
 def _with_limit(maximum: Maximum, data: Observations) -> Maximum:
-    """An unknown limit is most likely at the most extreme measured value, which its rows hold."""
+    """Which `UnknownLimit.eased` took out."""
     limit = data.y.recorded[data.y.unknown_limit][:1]
     return maximum._replace(
         names=[*maximum.names, *["limit"] * len(limit)],
         estimates=np.append(maximum.estimates, limit),
         standard_errors=np.append(maximum.standard_errors, limit * np.nan),
     )
-
-
-def with_known_limits(data: Observations) -> Observations:
-    if not data.y.unknown_limit.any():
-        return data
-    return dataclasses.replace(data, y=Censored(data.y.lower, data.y.upper))
 
 
 def maximise(
@@ -218,18 +223,18 @@ def maximise(
 
     A series that would be off by more than `tolerated` standard errors is finished by simulation.
     """
-    known, workers = list(map(with_known_limits, datasets)), workers or machine.worker_count()
+    workers, lengths = workers or machine.worker_count(), list(map(len, datasets))
     rows = machine.batch_size(_ROWS, _BYTES_A_ROW)
-    needs = [Need(None, n, _COST, rows // padded_length(n)) for n in map(len, known)]
+    needs = [Need(None, n, _COST, rows // padded_length(n)) for n in lengths]
 
     def run(bundle: Bundle) -> dict[int, Maximum]:
-        some = [known[i] for i in bundle.members]
+        some = [datasets[i] for i in bundle.members]
         found = _maximise_batch(some, settings, bundle.size, tolerated)
         bar.add(len(some))
         return dict(zip(bundle.members, found, strict=True))
 
-    bundles = plan(needs, workers if len(known) >= 16 * workers else 1)
-    with Progress("Maximising the likelihood", len(known)) as bar:
+    bundles = plan(needs, workers if len(datasets) >= 16 * workers else 1)
+    with Progress("Maximising the likelihood", len(datasets)) as bar:
         each = machine.in_threads(run, bundles, workers)
     found = {i: one for some in each for i, one in some.items()}
     return [_with_limit(found[i], data) for i, data in enumerate(datasets)]

@@ -150,8 +150,6 @@ def maximum_likelihood(
         >>> jc.maximum_likelihood(sim.y).table.columns.tolist()
         ['estimate', 'se']
     """
-    from jaxcens.analysis.likelihood.estimation import with_known_limits
-
     require_known("option", options, [*_OPTIONS, *ADDED])
     data, asked = data_and_settings(y, X, options)
     check_maximisable(model_of(asked, data))
@@ -161,7 +159,8 @@ def maximum_likelihood(
         warn(trouble, ConvergenceWarning)
     state, total = found.state, found.log_likelihood
     if total is None:
-        total = float(Likelihood(with_known_limits(data), settings, settings.seed).at(state).sum())
+        known = state._replace(limit=found.estimates[-1] if "limit" in found.names else None)
+        total = float(Likelihood(data, settings, settings.seed).at(known).sum())
     columns = {"estimate": found.estimates, "se": found.standard_errors}
     table = pd.DataFrame(columns, pd.Index(found.names, name="parameter"))
     return MaximumLikelihood(

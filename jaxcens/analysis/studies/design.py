@@ -178,11 +178,12 @@ def _check_fit(design: StudyDesign, scenario: Scenario, method: str) -> None:
         raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
+    parts = parts_with(scenario.keys() - {"limit"})  # which here is a known one
     if method == MAXIMUM:
-        check_maximisable(parts_with(scenario))
+        check_maximisable(parts)
     if "power" in scenario and scenario.get("hide_limit"):
         raise InputError("A power cannot be fitted with hide_limit; take one out.")
-    check_method(parts_with(scenario).of(~(Role.NOISE | Role.PROCESS)), settings.method)
+    check_method(parts.of(~(Role.NOISE | Role.PROCESS)), settings.method)
 
 
 def scenario_labels(design: StudyDesign) -> pd.DataFrame:

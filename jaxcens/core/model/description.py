@@ -56,7 +56,7 @@ class Axis(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Parameter:
-    """An entry of `State`. An option of the same name, where there is one, fixes its value.
+    """An entry of `State`. A setting of the same name, such as `nu`, fixes its value.
 
     Attributes:
         start: its first value, or None where its part does without it.

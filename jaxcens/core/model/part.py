@@ -2,7 +2,7 @@
 
 import dataclasses
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -94,6 +94,14 @@ class Part:
         """Carry its values by row to new parameters. Gives their log Jacobian and log prior."""
         return state, 0.0
 
+    def eased(self, data: Observations) -> tuple[Observations, Any]:
+        """Data whose likelihood is easier to maximise, and the arrays that `restated` needs."""
+        return data, None
+
+    def restated(self, state: State, note: Any) -> State:
+        """From a maximum for those data, the one for the data as they were."""
+        return state
+
     def variance(self, states: State) -> BySample:
         """What it adds to that of the errors, in NumPy."""
         return 0.0
@@ -165,8 +173,8 @@ class Model(tuple[Part, ...]):
         return state, total
 
     def variance(self, states: State) -> Float[np.ndarray, "*sample"]:
-        zero: Any = np.zeros(np.shape(states.sigma2))
-        return sum((part.variance(states) for part in self), zero)
+        each: Any = (part.variance(states) for part in self)
+        return np.zeros(np.shape(states.sigma2)) + sum(each)
 
     def correlation(self, states: State, gap: Any) -> Float[np.ndarray, "*sample"]:
         total = self.variance(states)
@@ -182,15 +190,17 @@ UNITS = {"latent": LEVEL, "lower": LEVEL, "upper": LEVEL, "gap": TIME}
 def register(kind: type[Part]) -> type[Part]:
     """Make a part known. Its place among the others is its place in every model and summary."""
     part = Model([kind()])
-    if taken := BY_NAME.keys() & {parameter.name for parameter in part.parameters}:
-        raise ValueError(f"Another part has the parameter {taken.pop()}; rename it.")
+    if not kind.__module__.startswith("jaxcens."):
+        if taken := part.unknowns.keys() & {*UNITS, *Settings.declared(), *ADDED, *kind.options}:
+            raise ValueError(f"{taken.pop()} already names an unknown or an option; rename it.")
+        if kind.role in Role.U | Role.NOISE:
+            raise ValueError("The moves of u and of the noise would not see it; make it a Process.")
+        program_cache.FOREIGN.update([kind.__qualname__, *part.unknowns])
     PARTS.extend(part)
     BY_NAME.update({parameter.name: parameter for parameter in part.parameters})
     UNITS.update(part.unknowns, **kind.units)
     State.declared.update(part.unknowns, kind.adapted)
     ADDED.update({name: field.metadata[Option] for name, field in kind.options.items()})
-    if not kind.__module__.startswith("jaxcens."):
-        program_cache.FOREIGN.update([kind.__qualname__, *part.unknowns])
     return kind
 
 
@@ -199,6 +209,6 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
     return Model(part for part in PARTS if any(part.chosen(data, settings) for data in datasets))
 
 
-def parts_with(names: Mapping[str, Any]) -> Model:
+def parts_with(names: Container[str]) -> Model:
     """Those that have one of these parameters."""
     return Model(part for part in PARTS if any(p.name in names for p in part.parameters))

@@ -91,20 +91,9 @@ class State(Named):
         self, beta: Any = None, sigma2: Any = None, rho: Any = None, **others: Any
     ) -> None:
         super().__init__(beta=beta, sigma2=sigma2, rho=rho, **others)
-        if unknown := vars(self).keys() - self.declared:
-            raise ValueError(
-                f"A state has no {sorted(unknown)}; choose from {sorted(self.declared)}."
-            )
 
     def __getattr__(self, name: str) -> Any:
         return None if name in self.declared else super().__getattr__(name)
-
-    def _asdict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in sorted(self.declared)}
-
-    @property
-    def _fields(self) -> tuple[str, ...]:
-        return tuple(self._asdict())
 
 
 def regression_mean(series: Series, state: State) -> Rows:

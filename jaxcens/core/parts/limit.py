@@ -1,5 +1,6 @@
 """One unknown limit, with a uniform prior. The paper's L is known."""
 
+import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Series, State, bounds
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 
 
@@ -80,6 +82,10 @@ class UnknownLimit(Part):
             jnp.where(series.unknown_limit & jnp.isinf(upper), state.limit, lower),
             jnp.where(series.unknown_limit & jnp.isinf(lower), state.limit, upper),
         )
+
+    def eased(self, data: Observations) -> tuple[Observations, Any]:
+        """It is most likely at the most extreme measured value, which its rows hold."""
+        return dataclasses.replace(data, y=Censored(data.y.lower, data.y.upper)), None
 
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.BOUNDS, _draw_limit, "limit")]

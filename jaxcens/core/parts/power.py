@@ -1,16 +1,19 @@
 """The Box-Cox power of the response, whose data are logarithms. Not in the paper."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import IDENTITY, LEVEL, Parameter, Units
+from jaxcens.core.model.parameters import present
 from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, log_jacobian
@@ -20,6 +23,7 @@ from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.box_cox import power_of_logs
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 
 
@@ -128,6 +132,24 @@ class Power(Part):
 
     def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
         return _carry(series, before, state)
+
+    def eased(self, data: Observations) -> tuple[Observations, Any]:
+        """Far from the geometric mean, a stated centre ties the power to β and to every size."""
+        X, stated = data.X[~data.y.missing], data.box_cox
+        constant = np.linalg.lstsq(X, np.ones(len(X)))[0]
+        if stated.power is None and data.known_noise is None and np.allclose(X @ constant, 1):
+            steps = tuple(step for step in data.y.transform if step[0] != "centre")
+            data = dataclasses.replace(data, y=Censored(**data.y.arrays(), transform=steps))
+        return data, (data.box_cox.centre, stated.centre, constant)
+
+    def restated(self, state: State, note: Any) -> State:
+        """Two centres' scales are linear in each other."""
+        (used, stated, constant), power = note, state.get("power", 0.0)
+        slope = jnp.exp(power * (used - stated))
+        shift = power_of_logs(used, stated, power, jnp) - slope * used
+        sizes = (p for p in present(state) if p is not POWER)
+        state = state._replace(**{p.name: state[p.name] * slope**p.units.response for p in sizes})
+        return state._replace(beta=state.beta + shift * constant)
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
         if len({data.box_cox.power and "known" for data in datasets}) > 1:

@@ -30,7 +30,8 @@ class Process(Part):
         raise NotImplementedError
 
     def check(self, data: Observations, settings: Settings) -> None:
-        sizes = (parameter for parameter in self.parameters if parameter.units.response)
+        if not (sizes := [parameter for parameter in self.parameters if parameter.units.response]):
+            raise ValueError(f"Give {self.title} a parameter for its size, in the units SPREAD.")
         if scale_is_free(data, settings) and not all(size.relative for size in sizes):
             raise InputError(
                 f"The prior of {self.title} does not scale with σ, so σ² could vanish and has no "

@@ -41,7 +41,7 @@ def assert_agrees(found, log_likelihood, within, se_within):
 
 def box_cox(y, power):
     """The bounds on the model's scale, and each row's log Jacobian."""
-    centre, measured = np.nanmean(y.recorded), y.lower == y.upper
+    centre, measured = dict(y.transform).get("centre", np.nanmean(y.recorded)), y.lower == y.upper
     lower, upper = (centre + np.expm1(power * (end - centre)) / power for end in (y.lower, y.upper))
     jacobian = power * np.where(measured, y.lower - centre, 0)
     return np.where(np.isinf(y.lower), -np.inf, lower), upper, jacobian
@@ -79,6 +79,18 @@ def test_the_maximum_with_a_power_and_censoring_is_the_exact_one():
     assert_agrees(found, lambda *x: independent(y, *x), 0.01, 0.01)
     heavy = jc.maximum_likelihood(y, order=0, innovations="t", nu=4)
     assert_agrees(heavy, lambda *x: independent(y, *x, lambda *w: student(4, *w)), 0.01, 0.01)
+
+
+def test_a_centre_far_from_the_data_hides_no_maximum():
+    y = jc.simulate(100, beta=4, sigma2=0.5, power=0.5, censoring=0.2, replicates=8).y
+    found = jc.maximum_likelihood_many(y, order=0)
+    assert found["converged"].all()
+    for index in range(8):
+        own = found.loc[index, "estimate"].to_numpy()
+        usual = jc.Censored(y[index].lower, y[index].upper, transform=y.transform[::2])
+        alone = jc.maximum_likelihood(usual, order=0)
+        assert independent(y[index], *own) == pytest.approx(alone.log_likelihood, abs=1e-6)
+        assert found.loc[(index, "power"), "se"] == pytest.approx(alone.table["se"]["power"], 1e-3)
 
 
 @pytest.mark.parametrize("by_simulation", [False, True])

@@ -8,7 +8,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.analysis.fitting.stated_parameters import options_for
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.arrange import arrange
 from jaxcens.run import packing
@@ -75,3 +75,11 @@ def test_a_censored_row_is_predicted_below_its_own_limit(river):
     np.testing.assert_allclose(found.recorded, np.tile(limits, (200, 1)))
     with pytest.raises(jc.InputError, match="a table with the column 'date'"):
         jc.predict(river, {"flow": [3]})
+
+
+@pytest.mark.slow
+def test_weights_that_were_not_kept_are_drawn_again():
+    y = oracles.ar_series(0, 50, [0.5], df=4)
+    fits = (jc.fit(y, innovations="t", store=s) for s in ("log_likelihood", STORABLE))
+    without, kept = (jc.predict(fit, time=[3, 52]).latent for fit in fits)
+    np.testing.assert_allclose(without, kept, atol=1e-6)

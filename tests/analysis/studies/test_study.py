@@ -15,6 +15,7 @@ import scipy.stats
 import jaxcens as jc
 from jaxcens.analysis.fitting import many_series
 from jaxcens.analysis.studies import pieces
+from jaxcens.analysis.studies.design import make_design
 
 SCENARIO = {
     "n": 60,
@@ -201,3 +202,10 @@ def test_maximum_likelihood_is_a_method(tmp_path):
     assert json.loads((tmp_path / "design.json").read_text())["jaxcens_study_format"] == 4
     with pytest.raises(jc.InputError, match="no maximum likelihood with outliers"):
         jc.study(scenario | {"noise_sd": 1, "outliers": True}, methods="maximum-likelihood")
+
+
+def test_the_papers_algorithm_takes_a_stated_limit_but_no_heavy_tails():
+    scenario = {"n": 40, "beta": 2, "sigma2": 1, "rho": 0.5, "limit": 1.5}
+    assert make_design(scenario, None, "gda-msm", 2, 0, None).methods == ["gda-msm"]
+    with pytest.raises(jc.InputError, match="not defined with Student-t"):
+        make_design(scenario | {"nu": 4}, None, "gda-msm", 2, 0, None)

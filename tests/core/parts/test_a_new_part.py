@@ -241,3 +241,22 @@ def test_its_programs_are_not_kept_on_disk(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXCENS_CACHE", str(tmp_path))
     jc.simulate(8, **TRUTH, replicates=3)
     assert not list(tmp_path.rglob("draw_each*"))
+
+
+def test_the_kernel_adds_its_entries_after_the_released_ones():
+    kernel = jc.gibbs(np.arange(30.0) % 7, noise=True, cycle=True)
+    state = jax.eval_shape(lambda key: kernel.step(key, kernel.init(key))[0], jax.random.key(0))
+    assert state._fields[-3:] == ("power", "cycle_sd", "wave") and state.wave.shape == (30,)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({}, "rename it"),
+        ({"parameters": (), "rows": (RowValues("thin"),)}, "thin already names"),
+        ({"parameters": (), "rows": (), "role": part.Role.NOISE}, "make it a Process"),
+    ],
+)
+def test_a_part_that_would_be_misread_is_refused(changes, message):
+    with pytest.raises(ValueError, match=message):
+        part.register(type("Other", (Cycle,), changes))
