@@ -78,6 +78,11 @@ def _within_radius(augmented: Augmented, x: ascent.Points) -> tuple[ascent.Value
     return gain, gradient / np.cosh(x / _RADIUS) ** 2
 
 
+def _is_weighted(series: Series) -> bool:
+    """A filter is given the Student-t weights, where a band integrates them out."""
+    return bool(series.model.tails and not series.model.banded)
+
+
 def _hidden_draws(
     data: Observations, settings: Settings, prepared: Prepared, state: State, stream: int
 ) -> dict[str, Any]:
@@ -88,7 +93,7 @@ def _hidden_draws(
     fixed = prepared._replace(
         plan=plan, stacked=prepared.stacked._replace(tuning=tuning), start=start, scattered=False
     )
-    weighted = bool(series.model.tails and not series.model.banded)  # a band integrates them out
+    weighted = _is_weighted(series)
     count = int(np.clip(2**19 // len(data), 64, 500)) * (4 if weighted else 1)
     count = 1 if data.y.measured.all() and not weighted else count
     short = settings.changed(draws=count, thin=4, store=("imputed",))
@@ -114,6 +119,8 @@ def maximise(
     latent = np.asarray(series.lower != series.upper)
     depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
     run: Any = (np.cumsum(depends_on_past == 0) - 1) * series.model.banded  # or all are joined
+    # Weights on every row make the ratios uneven within a fraction of an sd.
+    settled = _SETTLED / 10 if _is_weighted(series) else _SETTLED
     for number in range(_ROUNDS):
         state = jax.device_get(_start(series, form, ellipse.centre, first))
         draws = _hidden_draws(data, settings, prepared, state, number)
@@ -122,7 +129,7 @@ def maximise(
         x, gain, _ = ascent.maximise(functools.partial(_within_radius, augmented), origin, 2e-3)
         z = _RADIUS * np.tanh(x / _RADIUS)
         ellipse = ellipse._replace(centre=ellipse.centre + z[0] @ ellipse.root)
-        if gain[0] < _SETTLED:
+        if gain[0] < (_SETTLED if number >= _ROUNDS // 2 else settled):
             per_sd = np.linalg.inv(ellipse.root)
             information = ascent.information(functools.partial(_in_sds, augmented), z)[0]
             return ellipse.centre, 0 * ellipse.centre, per_sd @ information @ per_sd.T

@@ -44,6 +44,7 @@ class _Value(NamedTuple):
 def chains_last(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `jax.vmap(function)`."""
 
+    @functools.wraps(function)  # or a function from elsewhere would be stored as one of ours
     def batched(*given: Any) -> Any:
         arrays = [_Value(jnp.moveaxis(leaf, 0, -1), True) for leaf in jax.tree.leaves(given)]
         one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), given)

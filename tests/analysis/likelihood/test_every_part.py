@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import scipy.optimize
+import scipy.linalg
 import scipy.special
 import scipy.stats
 
@@ -13,22 +13,18 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The chains ha
 norm, student, GRID = scipy.stats.norm, scipy.stats.t, np.linspace(-9, 9, 181)
 
 
-def oracle_maximum(log_likelihood, start):
-    """The estimates, and their standard errors from second differences."""
-    best = scipy.optimize.minimize(
-        lambda x: -log_likelihood(*x),
-        start,
-        method="Nelder-Mead",
-        options={"xatol": 1e-4, "fatol": 1e-7, "maxfev": 5000},
-    )
-    steps = np.diag(sizes := 2e-3 * np.maximum(np.abs(best.x), 0.1))
-    signs = (1, 1), (1, -1), (-1, 1), (-1, -1)
-    second = [
-        [sum(i * j * log_likelihood(*best.x + i * a + j * b) for i, j in signs) for b in steps]
-        for a in steps
-    ]
-    information = -np.array(second) / (4 * np.outer(sizes, sizes))
-    return best.x, np.sqrt(np.diag(np.linalg.inv(information))), -best.fun
+def oracle_maximum(log_likelihood, x):
+    """Newton's method from a start nearby: the estimates, their standard errors and the height."""
+    for _ in range(3):
+        steps = np.diag(sizes := 1e-3 * np.maximum(np.abs(x), 0.1))
+        up, down = ([log_likelihood(*x + sign * step) for step in steps] for sign in (1, -1))
+        height, second = log_likelihood(*x), np.zeros(steps.shape)
+        for i, j in zip(*np.triu_indices(len(x)), strict=True):
+            ends = sum(log_likelihood(*x + sign * (steps[i] + steps[j])) for sign in (1, -1))
+            second[i, j] = second[j, i] = ends - up[i] - up[j] - down[i] - down[j] + 2 * height
+        covariance = np.linalg.inv(-second / (2 * np.outer(sizes, sizes)))
+        x = x + covariance @ (np.subtract(up, down) / (2 * sizes))
+    return x, np.sqrt(np.diag(covariance)), height
 
 
 def assert_agrees(found, log_likelihood, within, se_within):

@@ -200,8 +200,9 @@ def test_maximum_likelihood_is_a_method(tmp_path):
     np.testing.assert_allclose(table["width"], 3.92 * table["sd"], rtol=0.25)
     assert not table["not_converged"].any()
     assert json.loads((tmp_path / "design.json").read_text())["jaxcens_study_format"] == 4
-    with pytest.raises(jc.InputError, match="no maximum likelihood with outliers"):
-        jc.study(scenario | {"noise_sd": 1, "outliers": True}, methods="maximum-likelihood")
+    pooled = {"group": np.arange(200) // 50, "group_sd": 1}
+    with pytest.raises(jc.InputError, match="no maximum likelihood with pooled"):
+        jc.study(scenario | pooled, methods="maximum-likelihood")
 
 
 def test_the_papers_algorithm_takes_a_stated_limit_but_no_heavy_tails():
