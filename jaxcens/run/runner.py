@@ -120,7 +120,7 @@ class Run:
         problem, keys, states, sums = self.arguments(batch)
         advance = functools.partial(driver.advance, self.variant, problem, keys, quick=self.small)
         nothing: Any = np.zeros(3, np.int32)
-        advance(states, sums, Chunk(*nothing))  # so that compiling does not set the pace
+        advance(states, sums, Chunk(*nothing), run=False)  # so that compiling does not set the pace
         chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
         count, warm, warmed = chains.stop - chains.start, 0, states
         for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):

@@ -28,15 +28,18 @@ class Named(Mapping[str, Any]):
 
     def __init_subclass__(cls) -> None:
         def flatten(named: Named) -> tuple[list[Any], Any]:
-            names = tuple(sorted(name for name in named if name != "model"))
-            leaves = [(jax.tree_util.GetAttrKey(name), named[name]) for name in names]
-            return leaves, (names, named.get("model"))
+            values = vars(named)
+            names = tuple(sorted(values.keys() - {"model"}))
+            return [values[name] for name in names], (names, values.get("model"))
 
         def unflatten(static: Any, leaves: Any) -> Named:
-            vars(named := cls(model=static[1])).update(zip(static[0], leaves, strict=True))
+            values = vars(named := object.__new__(cls))
+            values.update(zip(static[0], leaves, strict=True))
+            if static[1] is not None:
+                values["model"] = static[1]
             return named
 
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"{type(self).__name__} has no {name!r}")

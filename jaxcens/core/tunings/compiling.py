@@ -54,8 +54,11 @@ class Program:
         self._untried: set[Any] = set()  # loaded from disk, and yet to give a result
         self._locks: dict[Any, threading.Lock] = {}
 
-    def __call__(self, *arguments: Any, quick: bool = True) -> Any:
-        """`quick` is for jobs so small that compiling them well would take longer than it saves."""
+    def __call__(self, *arguments: Any, quick: bool = True, run: bool = True) -> Any:
+        """`quick` is for jobs so small that compiling them well would take longer than it saves.
+
+        Without `run`, it only makes the program ready.
+        """
         leaves, tree = jax.tree.flatten(arguments[self._static :])
         leaves = [leaf if isinstance(leaf, jax.Array) else np.asarray(leaf) for leaf in leaves]
         config: Any = jax.config
@@ -72,8 +75,8 @@ class Program:
                         self._ready[key] = self._prepare(key, fixed, given, device, quick)
                 return self._ready[key]
 
-        if (program := ready()) not in self._untried:
-            return program(*given)
+        if (program := ready()) not in self._untried or not run:
+            return program(*given) if run else None
         try:
             result = jax.block_until_ready(program(*given))
         except Exception:  # if the entry was not at fault, a new program raises the same
