@@ -47,8 +47,12 @@ def _key(seed: UInt32[Array, " 2"], count: Int[Array, ""]) -> Key[Array, ""]:
 def run_chain(
     variant: Variant, chunk: Chunk, chain: Chain, seed: UInt32[Array, " 2"], state: State
 ) -> tuple[State, Draw]:
-    """One chain on one data set: a scan, whose steps make `thin` sweeps and keep the last."""
+    """One chain on one data set: a scan, whose steps make `thin` sweeps and keep the last.
+
+    Its length is compiled in, so the steps past `chunk.draws` make no sweep, and mean nothing.
+    """
     blank = jax.tree.map(jnp.zeros_like, draw_shapes(variant.store, chain.problem, state))
+    always = chain.plan.parallel or "log_likelihood" not in variant.store  # cheaper than a branch
 
     def sweep(count: Array, before: tuple[State, Info]) -> tuple[State, Info]:
         return chain.sweep(_key(seed, count), before[0])
@@ -58,7 +62,7 @@ def run_chain(
         start = state, Info(jnp.array(True))
         state, info = jax.lax.fori_loop(first, first + wanted * chunk.thin, sweep, start)
         kept = functools.partial(chain.record, variant.store, state, info.accepted)
-        return state, when(chain.plan.parallel or wanted, kept, lambda: blank)
+        return state, when(always or wanted, kept, lambda: blank)
 
     state, draws = jax.lax.scan(draw, chain.enter(state), jnp.arange(variant.block, dtype="int32"))
     return chain.leave(state), draws
