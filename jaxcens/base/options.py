@@ -89,6 +89,7 @@ class Options:
                 object.__setattr__(self, name, declared.check(name, getattr(self, name)))
 
     @classmethod
+    @functools.cache
     def declared(cls) -> dict[str, Option]:
         return {f.name: f.metadata[Option] for f in dataclasses.fields(cls) if f.metadata}
 

@@ -77,8 +77,10 @@ def fit(
         >>> jc.summary(jc.fit(sim.y)).index.tolist()
         ['beta[Intercept]', 'sigma2', 'rho[1]']
     """
-    require_known("option", options, [*inspect.signature(fit).parameters, *ADDED])
-    settings, arrangement = Settings.among(locals()).changed(**options), Arrangement.among(locals())
+    settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
+    if options:
+        require_known("option", options, [*inspect.signature(fit).parameters, *ADDED])
+        settings = settings.changed(**options)
     data = checked_data(y, X, arrangement, settings, ignore)
     found = fit_observations(data, settings, progress)
     with ignoring(Feedback.among(locals()).ignore):
