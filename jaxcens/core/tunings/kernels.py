@@ -15,7 +15,7 @@ import jax
 from jaxcens.core.tunings import program_cache, say_off
 
 KEPT_APART = "call_apart"  # the name of such a call in a trace
-_ALREADY_TRIED = (0, 10), (0, 12)  # by our own tests, so that a first run need not wait for it
+_ALREADY_TRIED = (0, 10), (0, 12)  # so that a first run need not wait for a trial
 _fusing = contextvars.ContextVar("fusing", default=False)
 _one_trial = threading.Lock()
 
@@ -37,7 +37,7 @@ def fusing(wanted: bool) -> contextlib.AbstractContextManager[None]:
 def passes_trial() -> bool:
     """In another process, since a kernel that XLA cannot make aborts the one that asks for it."""
     environment = os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, "-m", "jaxcens.core.trial"]
+    command = [sys.executable, "-P", "-m", "jaxcens.core.trial"]  # -P: import nothing from here
     return not subprocess.run(command, env=environment, capture_output=True, timeout=120).returncode
 
 
