@@ -36,6 +36,7 @@ from jaxcens.io.data.types import Label, Noise, Numbers, Table, Times
 from jaxcens.io.formulas.expressions import find_column
 from jaxcens.io.text.dates import as_numbers
 from jaxcens.run import batches, machine, packing
+from jaxcens.run.padding import padded
 
 _VALUES = 2**24  # draws times rows, by default
 _BATCH = 2**16  # the same for one call on a core
@@ -203,7 +204,7 @@ def _merged(fit: Fitted, group: int, times: Any) -> _Merged:
         require_at_most("The number of steps to those times", np.ptp(places), _MOST_STEPS, remedy)
         places = np.append(places, np.setdiff1d(np.arange(places.min(), places.max()), places))
     order = np.argsort(places, kind="stable")
-    source = np.pad(rows, (0, len(places) - len(rows)), constant_values=-1)[order]
+    source = padded(rows, len(places), -1)[order]
     seen = np.where((source < 0) | data.y.missing[source], np.nan, 0)
     known = data.known_noise
     merged = Observations(
