@@ -34,7 +34,8 @@ def added_parameters() -> list[str]:
 
 def stated_among(arguments: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
     """Those of a function's arguments that are parameters, with its `**parameters`."""
-    require_known("argument", arguments["parameters"], [*arguments, *added_parameters()])
+    known = [*(name for name in BY_NAME if name in arguments), *added_parameters()]
+    require_known("argument", arguments["parameters"], known)
     arguments = {**arguments, **arguments["parameters"]}
     return {name: arguments[name] for name in BY_NAME if name in arguments and name not in left_out}
 

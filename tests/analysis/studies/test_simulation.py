@@ -49,3 +49,9 @@ def test_the_papers_sampler_is_not():
     found = jc.calibrate(50, method="gda-msm", replicates=300, thin=3)
     assert found.p_values["sigma2"] < 1e-6
     assert len(jc.plot_ranks(found).axes) == 3
+
+
+@pytest.mark.parametrize("name", ["count", "random", "parameters", "sigma"])
+def test_an_unknown_keyword_is_refused(name):
+    with pytest.raises(jc.InputError, match=f"Unknown argument '{name}'"):
+        jc.simulate(10, beta=0, sigma2=1, **{name: 3})
