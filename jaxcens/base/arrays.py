@@ -4,6 +4,8 @@ import itertools
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from jaxtyping import Float
 
 from jaxcens.base.errors import InputError, warn
 
@@ -131,3 +133,7 @@ def as_pandas(frame: Any) -> Any:
     if isinstance(found, narwhals.DataFrame):
         return pd.DataFrame({name: converted(found[name]) for name in found.columns})
     return converted(found) if isinstance(found, narwhals.Series) else frame
+
+
+def floats(column: pd.Series) -> Float[np.ndarray, " row"]:
+    return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)

@@ -4,10 +4,18 @@ import contextlib
 import contextvars
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from jaxcens.base.errors import ConvergenceWarning, DataWarning, listed, listener, warn
+from jaxcens.base.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    Unfitted,
+    listed,
+    listener,
+    warn,
+)
 
 # Each check's name, and what a report says of a row that it doubts.
 CHECKS = {
@@ -150,3 +158,21 @@ def gathering() -> Iterator[Gathered]:
             gathered.give()
         finally:
             listener.reset(token)
+
+
+def unforeseen(error: Exception) -> Unfitted:
+    return Unfitted(f"Its fit failed unexpectedly ({type(error).__name__}: {error})")
+
+
+def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str, Any]:
+    """One series' doubts and failure are its own. One that has no fit is passed on as it is."""
+    found = {}
+    for label, one in series.items():
+        try:
+            with about(label):
+                found[label] = one if isinstance(one, Unfitted) else work(one)
+        except InputError as error:
+            found[label] = Unfitted(str(error))
+        except Exception as error:
+            found[label] = unforeseen(error)
+    return found

@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 SHOWN = 5  # items of a list in a message
 
@@ -99,3 +99,9 @@ def as_argument(name: str, value: Any) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Unfitted(NamedTuple):
+    """A series that could not be fitted."""
+
+    reason: str

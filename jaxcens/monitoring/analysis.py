@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxcens.analysis.fitting.one_series import announce
-from jaxcens.analysis.results.fitted import Unfitted
-from jaxcens.base.doubts import Gathered, about, gathering
-from jaxcens.base.errors import listed, warn
+from jaxcens.base.doubts import Gathered, about, for_each, gathering
+from jaxcens.base.errors import Unfitted, listed, warn
 from jaxcens.base.input_options import Feedback, Trend
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
@@ -18,7 +17,7 @@ from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.files.reading import Source
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring import record, regions
-from jaxcens.monitoring.batches import Fitter, Job, for_each
+from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.choice import choose
 from jaxcens.monitoring.estimates import estimates, model_of
 from jaxcens.monitoring.kilograms import check_flow_unit

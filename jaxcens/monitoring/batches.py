@@ -8,22 +8,21 @@ does the same arithmetic as one that was never stopped.
 import dataclasses
 import functools
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxcens.analysis.fitting.sampling import sample_batch
-from jaxcens.analysis.results.fitted import Unfitted, require_fitted
-from jaxcens.base.doubts import about, recording, replay
-from jaxcens.base.errors import InputError
+from jaxcens.analysis.results.fitted import require_fitted
+from jaxcens.base.doubts import for_each, recording, replay, unforeseen
+from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.progress import Progress
 from jaxcens.core.parts.checking import check_and_warn
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.parsing import read_terms
-from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.choice import Choice, require_identified
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
-from jaxcens.monitoring.verdicts import require_identified
 from jaxcens.run import machine
 from jaxcens.run.batches import Need, plan
 from jaxcens.run.choices import extremes, sampling_cost
@@ -63,24 +62,6 @@ class _Task(NamedTuple):
     jobs: dict[str, Job]  # by key
     size: int  # the places, of which some may be spare
     like: list[Observations]  # the series that set its shape
-
-
-def _unforeseen(error: Exception) -> Unfitted:
-    return Unfitted(f"Its fit failed unexpectedly ({type(error).__name__}: {error})")
-
-
-def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str, Any]:
-    """One series' doubts and failure are its own. One that has no fit is passed on as it is."""
-    found = {}
-    for label, one in series.items():
-        try:
-            with about(label):
-                found[label] = one if isinstance(one, Unfitted) else work(one)
-        except InputError as error:
-            found[label] = Unfitted(str(error))
-        except Exception as error:
-            found[label] = _unforeseen(error)
-    return found
 
 
 def _need(job: Job) -> Need:
@@ -156,7 +137,7 @@ class Fitter:
             failed = [batch for batch, _ in run(batches)]
             # Each series of a batch that failed is tried alone, so that only the culprit is lost.
             again = [one._replace(jobs=dict([job])) for one in failed for job in one.jobs.items()]
-            found |= {key: _unforeseen(error) for one, error in run(again) for key in one.jobs}
+            found |= {key: unforeseen(error) for one, error in run(again) for key in one.jobs}
         by_label = {k: found[keys[k]] if k in keys else v for k, v in jobs.items()}
         return for_each(_with_warnings, by_label)
 

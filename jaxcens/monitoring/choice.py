@@ -8,23 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcens.analysis.prediction.support import refuse_codes, without_codes
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censoring import ESTIMATE
-from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.functions import season
-from jaxcens.io.formulas.names import quoted
 from jaxcens.io.formulas.observing import Rows
-from jaxcens.io.formulas.response import Response
+from jaxcens.io.tables.flows import refuse_codes, without_codes
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.tables.response import Response
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.history import history_names
 
 _FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
+_FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
 _CURVED_FROM, _ALL_FROM = 60, 100  # measured values
 
@@ -194,3 +195,28 @@ def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:
         terms += [f"season({t}):{curve}"] * (usable.harmonics > 0)
         terms += history and [*history, f"{history[0]}:{curve}", f"{history[1]}:{q}"]
     return usable.fitted_by(terms + steps, Rows.design_of, settings)
+
+
+def too_short(data: Observations, what: str) -> str:
+    months = counted(round(12 * float(np.ptp(sampled_years(data)))), "month")
+    return f"A record of {months} cannot tell {what} from the season; a trend needs a longer one."
+
+
+def require_identified(data: Observations, seasonal: bool) -> None:
+    """Refuse, before sampling, a record whose trend would rest on the model alone."""
+    years, y = sampled_years(data), data.y
+    measured = years[(y.measured | y.interval)[~y.missing]]
+    if (days := len(np.unique(np.floor(365.25 * measured)))) < _FEWEST_DAYS:
+        raise InputError(
+            f"It was measured on {counted(days, 'day')}, and a trend needs {_FEWEST_DAYS}."
+        )
+    if np.ptp(years) < SHORT and np.ptp(measured) < 0.75:
+        raise InputError(too_short(data, "a step across the limit"))
+    waves = np.column_stack([years**0, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years)])
+    if not seasonal and waves.std(0) @ waves.std(0) > 0.25:
+        unexplained = np.var(years - waves @ np.linalg.lstsq(waves, years)[0]) / np.var(years)
+        if unexplained < 0.4 and unexplained ** ((len(years) - 3) / 2) < 0.01:  # not by chance
+            raise InputError(
+                "The early and the late samples are from different seasons, so a trend cannot be "
+                "told from the season; use years in which the same months were sampled (--where)."
+            )

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcens.analysis.prediction.support import floats
+from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles
-from jaxcens.io.formulas.expressions import columns_in, find_column, lookup
-from jaxcens.io.formulas.overlooked import is_flag
-from jaxcens.io.formulas.ownership import owner_of, role_words
-from jaxcens.io.formulas.response import read_limit
+from jaxcens.io.tables.expressions import columns_in, find_column, lookup
+from jaxcens.io.tables.overlooked import is_flag
+from jaxcens.io.tables.ownership import owner_of, role_words
+from jaxcens.io.tables.response import read_limit
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.flags import NO, YES
 from jaxcens.io.text.units import read_unit

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxcens.analysis.prediction import support
-from jaxcens.analysis.prediction.future_rows import times_in
+from jaxcens.base.arrays import floats
 from jaxcens.base.errors import InputError, counted
-from jaxcens.io.formulas.expressions import find_column
 from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.tables.expressions import find_column
+from jaxcens.io.tables.flows import by_day, refuse_codes, require_one_unit, without_codes
+from jaxcens.io.tables.time_columns import times_in
 from jaxcens.io.text.dates import as_numbers, as_times, is_dated
+from jaxcens.io.text.zones import on_local_clock
 
 
 def local_days(rows: Rows, table: pd.DataFrame) -> np.ndarray | None:
@@ -26,7 +28,7 @@ def local_days(rows: Rows, table: pd.DataFrame) -> np.ndarray | None:
         return None
     else:
         times = as_times(given, zone=zone)
-    return support.on_local_clock(zone, times) if is_dated(times) else None
+    return on_local_clock(zone, times) if is_dated(times) else None
 
 
 def flows_by_day(rows: Rows, table: pd.DataFrame, flow: Any) -> pd.Series:
@@ -34,8 +36,8 @@ def flows_by_day(rows: Rows, table: pd.DataFrame, flow: Any) -> pd.Series:
     if (days := local_days(rows, table)) is None:
         return pd.Series([], dtype=float)
     given = table[find_column(flow, table.columns)]
-    flows = support.floats(support.without_codes(given, rows.design.encoding.words))
-    return support.by_day(days, np.where(np.isfinite(flows) & (flows >= 0), flows, np.nan)).dropna()
+    flows = floats(without_codes(given, rows.design.encoding.words))
+    return by_day(days, np.where(np.isfinite(flows) & (flows >= 0), flows, np.nan)).dropna()
 
 
 class Daily:
@@ -66,17 +68,17 @@ class Daily:
         if not (flow and alone):
             return
         days, columns = self.of(rows), rows.design.columns
-        flows = support.without_codes(days[find_column(flow, days.columns)], encoding.words)
-        support.refuse_codes(f"The table's {flow}", flows, True)
+        flows = without_codes(days[find_column(flow, days.columns)], encoding.words)
+        refuse_codes(f"The table's {flow}", flows, True)
         if flow in columns:
-            support.require_one_unit(flow, *(flows_by_day(rows, t, flow) for t in (columns, days)))
+            require_one_unit(flow, *(flows_by_day(rows, t, flow) for t in (columns, days)))
 
     def with_flows(
         self, rows: Rows, flow: Any, series: Iterable[Int[np.ndarray, " row"]]
     ) -> tuple[Rows, list[str]]:
         """Each sample that has no flow takes its day's, as in EGRET. Returns a note of that too."""
         columns, known = rows.design.columns, {}
-        flows = support.floats(columns[flow]) if flow in columns else np.full(len(columns), np.nan)
+        flows = floats(columns[flow]) if flow in columns else np.full(len(columns), np.nan)
         flows, lacking, dates = flows.copy(), np.isnan(flows), local_days(rows, columns)
         if not lacking.any():
             return rows, []
@@ -87,7 +89,7 @@ class Daily:
                 known[key] = flows_by_day(rows, self.table.take(self._rows.get(key, [])), flow)
             # Flows in another unit fill nothing, and the annual figures then say why.
             with contextlib.suppress(InputError):
-                support.require_one_unit(flow, support.by_day(dates[own], flows[own]), known[key])
+                require_one_unit(flow, by_day(dates[own], flows[own]), known[key])
                 own = own[lacking[own]]
                 flows[own] = known[key].reindex(np.floor(as_numbers(dates[own])))
         if np.isnan(flows).all():

@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcens.analysis.assess.summary import trend_slopes
-from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data import transform
+from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.formulas.parsing import with_options
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.shape import change_of

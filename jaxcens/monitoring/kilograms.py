@@ -4,8 +4,8 @@ import re
 from typing import Any, NamedTuple
 
 from jaxcens.base.errors import InputError
-from jaxcens.io.formulas.conversion import only_unit
 from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.tables.conversion import only_unit
 from jaxcens.io.text.units import read_unit
 
 # In a column's name, where letter case means nothing, only these are beyond doubt.

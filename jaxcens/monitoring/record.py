@@ -10,8 +10,8 @@ from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.data import transform
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.formulas.names import quoted
-from jaxcens.io.formulas.response import read_limit
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.tables.response import read_limit
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.series import SiteSeries
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxcens.base.doubts import doubt
-from jaxcens.io.formulas.ownership import spaced
+from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.text.units import read_unit
 
 _BY_NAME = {

@@ -10,22 +10,21 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from jaxcens.analysis.prediction.support import month_of
 from jaxcens.base.doubts import about
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles, Trend
 from jaxcens.base.periods import window_name
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.expressions import columns_in, find_column
-from jaxcens.io.formulas.names import Verbatim, quoted
 from jaxcens.io.formulas.observing import Rows, select_resolved
-from jaxcens.io.formulas.overlooked import SITE
-from jaxcens.io.formulas.response import read_limit
-from jaxcens.io.formulas.roles import resolve
-from jaxcens.io.formulas.selection import conditions_of, split_rows, with_row_numbers
-from jaxcens.io.formulas.time_columns import time_parts
-from jaxcens.io.text.dates import calendar_years
+from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.names import Verbatim, quoted
+from jaxcens.io.tables.overlooked import SITE
+from jaxcens.io.tables.response import read_limit
+from jaxcens.io.tables.roles import resolve
+from jaxcens.io.tables.selection import conditions_of, split_rows, with_row_numbers
+from jaxcens.io.tables.time_columns import time_parts
+from jaxcens.io.text.dates import calendar_years, month_of
 from jaxcens.monitoring.choice import Designer, Wanted, shared_designs
 from jaxcens.monitoring.columns import (
     for_columns,

@@ -16,9 +16,8 @@ import scipy.linalg
 import scipy.special
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.text.dates import is_dated
 
 ByPeriod = Float[np.ndarray, " period"]

@@ -10,9 +10,9 @@ from jaxtyping import Bool
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
-from jaxcens.io.formulas.expressions import find_column
 from jaxcens.io.formulas.observing import Rows
-from jaxcens.io.formulas.selection import Condition, holds, is_empty
+from jaxcens.io.tables.expressions import find_column
+from jaxcens.io.tables.selection import Condition, holds, is_empty
 from jaxcens.io.text.dates import as_numbers, looks_like_date
 
 Mask = Bool[np.ndarray, " row"]

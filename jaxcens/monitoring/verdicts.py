@@ -3,53 +3,27 @@
 import numpy as np
 
 from jaxcens.analysis.assess.summary import trend_slopes
-from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import ConvergenceWarning, InputError, counted
+from jaxcens.base.errors import ConvergenceWarning, InputError
 from jaxcens.base.input_options import Trend
-from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.transform import log_base
+from jaxcens.monitoring.choice import SHORT, too_short
 from jaxcens.monitoring.shape import Change
 
-_FEWEST_DAYS, _SHORT = 5, 2.0  # with a measured value; and years
 _DOUBTED, _FAILED = (1.02, 1.1, 200), (1.05, 1.2, 50)  # R-hat of the trend, and of any; its ESS
 _WIDEST = (
     100  # the ratio of a year's growth at the interval's two ends; in a short record, its root
 )
 
 
-def _too_short(data: Observations, what: str) -> str:
-    months = counted(round(12 * float(np.ptp(sampled_years(data)))), "month")
-    return f"A record of {months} cannot tell {what} from the season; a trend needs a longer one."
-
-
-def require_identified(data: Observations, seasonal: bool) -> None:
-    """Refuse, before sampling, a record whose trend would rest on the model alone."""
-    years, y = sampled_years(data), data.y
-    measured = years[(y.measured | y.interval)[~y.missing]]
-    if (days := len(np.unique(np.floor(365.25 * measured)))) < _FEWEST_DAYS:
-        raise InputError(
-            f"It was measured on {counted(days, 'day')}, and a trend needs {_FEWEST_DAYS}."
-        )
-    if np.ptp(years) < _SHORT and np.ptp(measured) < 0.75:
-        raise InputError(_too_short(data, "a step across the limit"))
-    waves = np.column_stack([years**0, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years)])
-    if not seasonal and waves.std(0) @ waves.std(0) > 0.25:
-        unexplained = np.var(years - waves @ np.linalg.lstsq(waves, years)[0]) / np.var(years)
-        if unexplained < 0.4 and unexplained ** ((len(years) - 3) / 2) < 0.01:  # not by chance
-            raise InputError(
-                "The early and the late samples are from different seasons, so a trend cannot be "
-                "told from the season; use years in which the same months were sampled (--where)."
-            )
-
-
 def _require_bounded(fit: Fitted, slope: np.ndarray) -> None:
     low, middle, high = np.quantile(slope, [0.025, 0.5, 0.975])
-    short = np.ptp(sampled_years(fit.data)) < _SHORT
+    short = np.ptp(sampled_years(fit.data)) < SHORT
     if short and (high - low > np.log(_WIDEST) / 2 or abs(middle) > np.log(_WIDEST) / 1.5):
-        raise InputError(_too_short(fit.data, "so large a change"))
+        raise InputError(too_short(fit.data, "so large a change"))
     if high - low > np.log(_WIDEST):
         raise InputError(
             f"The record does not bound the trend: a year's growth may differ over {_WIDEST} times "

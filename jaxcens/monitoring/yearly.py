@@ -12,13 +12,13 @@ from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.prediction.annual_means import annual_figures, check_years, days_to_average
 from jaxcens.analysis.prediction.calendar import year_of
 from jaxcens.analysis.prediction.support import month_names
-from jaxcens.analysis.results.fitted import Fitted, Unfitted
-from jaxcens.base.doubts import about, ignoring, is_ignored
-from jaxcens.base.errors import InputError, by_text, warn
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.doubts import about, for_each, ignoring, is_ignored
+from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.settings import Settings
-from jaxcens.io.formulas.names import quoted
-from jaxcens.monitoring.batches import Fitter, Job, for_each
+from jaxcens.io.tables.names import quoted
+from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.choice import choose_for_years
 from jaxcens.monitoring.daily import Daily
 from jaxcens.monitoring.estimates import model_of

@@ -12,7 +12,7 @@ from jaxcens.analysis.prediction.effects import Curve, has_trend, trend_curve
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data import transform
-from jaxcens.io.formulas.expressions import response_of
+from jaxcens.io.tables.expressions import response_of
 from jaxcens.report.style import BLUE, GREY, ORANGE, legend_above, one_panel, text
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.base.doubts import CHECKS
 from jaxcens.base.errors import listed
 from jaxcens.base.periods import window_name
-from jaxcens.io.formulas.overlooked import ANALYTE
+from jaxcens.io.tables.overlooked import ANALYTE
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.report import markup
 

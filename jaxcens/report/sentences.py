@@ -5,15 +5,14 @@ import numpy as np
 from jaxcens.analysis.assess.residuals import Residuals
 from jaxcens.analysis.assess.summary import equal_tails, lone_trends, trend_slopes, with_trends
 from jaxcens.analysis.prediction.effects import has_trend
-from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results import overlooked_noise
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.health import concerns
 from jaxcens.core.model.part import BY_NAME, Role
-from jaxcens.io.data.observations import INTERCEPT
+from jaxcens.io.data.observations import INTERCEPT, sampled_years
 from jaxcens.io.data.transform import log_base
-from jaxcens.io.formulas.expressions import response_of
 from jaxcens.io.formulas.parsing import BASES
+from jaxcens.io.tables.expressions import response_of
 from jaxcens.io.text.dates import is_dated
 
 _MOST_SENTENCES = 20

@@ -11,12 +11,12 @@ import pandas as pd
 from jaxcens.analysis.fitting.one_series import announce
 from jaxcens.analysis.fitting.sampling import sample
 from jaxcens.analysis.results.arviz_io import Result, as_result
-from jaxcens.analysis.results.fitted import Batch, Unfitted
+from jaxcens.analysis.results.fitted import Batch
 from jaxcens.analysis.results.health import concerns
 from jaxcens.analysis.results.overlooked_noise import warn_of_noise
 from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import Ignore, about, gathering, ignoring
-from jaxcens.base.errors import ConvergenceWarning, InputError, listed, warn
+from jaxcens.base.errors import ConvergenceWarning, InputError, Unfitted, listed, warn
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jaxcens.analysis.results.fitted import Fitted, Unfitted, imputed_rows, require_fitted
+from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted
+from jaxcens.base.errors import Unfitted
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.part import model_of
 from jaxcens.core.model.variables import State

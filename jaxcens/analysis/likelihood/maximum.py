@@ -17,10 +17,9 @@ from jaxcens.analysis.fitting.many_series import (
 from jaxcens.analysis.fitting.result_or_data import data_and_settings
 from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult
-from jaxcens.analysis.results.fitted import Unfitted
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import ignoring
-from jaxcens.base.errors import ConvergenceWarning, InputError, by_text, listed, warn
+from jaxcens.base.errors import ConvergenceWarning, InputError, Unfitted, by_text, listed, warn
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress, doing

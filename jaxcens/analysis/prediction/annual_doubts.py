@@ -9,10 +9,11 @@ from jaxtyping import Float
 
 from jaxcens.analysis.prediction.calendar import Calendar, is_dry
 from jaxcens.analysis.prediction.gaps import LONGEST_FILLED
-from jaxcens.analysis.prediction.support import Mask, month_names, month_of
+from jaxcens.analysis.prediction.support import Mask, month_names
 from jaxcens.base.doubts import doubt, is_ignored
 from jaxcens.base.errors import counted, listed
-from jaxcens.io.formulas.expressions import columns_in
+from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.text.dates import month_of
 
 # From years, a multiplier and some rows: the part of each year's figure that those rows give.
 Medians = Callable[[list[int], Any, Mask | None], Float[np.ndarray, " year"]]

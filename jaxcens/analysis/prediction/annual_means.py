@@ -28,8 +28,8 @@ from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
 from jaxcens.io.data.types import Label, Table
-from jaxcens.io.formulas.expressions import columns_in, find_column
-from jaxcens.io.formulas.response import read_limit
+from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.response import read_limit
 
 ByYear = Float[np.ndarray, "multiplier year sample"]
 _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache

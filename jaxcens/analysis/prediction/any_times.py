@@ -14,10 +14,11 @@ from jaxtyping import Array, Float, Int, UInt32
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.prediction import future_rows
 from jaxcens.analysis.prediction.forecast import Draws, Forecast, as_forecast, draw_noise
-from jaxcens.analysis.prediction.support import Support, floats, refuse_codes
+from jaxcens.analysis.prediction.support import Support
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
+from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback
@@ -33,7 +34,8 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.data.types import Label, Noise, Numbers, Table, Times
-from jaxcens.io.formulas.expressions import find_column
+from jaxcens.io.tables.expressions import find_column
+from jaxcens.io.tables.flows import refuse_codes
 from jaxcens.io.text.dates import as_numbers
 from jaxcens.run import batches, machine, packing
 from jaxcens.run.padding import padded

@@ -15,23 +15,18 @@ from jaxcens.analysis.prediction.future_rows import (
     zoned,
 )
 from jaxcens.analysis.prediction.gaps import Days, filled, with_absent_rows
-from jaxcens.analysis.prediction.support import (
-    Mask,
-    Support,
-    floats,
-    month_of,
-    on_local_clock,
-    refuse_codes,
-    without_codes,
-)
+from jaxcens.analysis.prediction.support import Mask, Support
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.arrays import floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding, Matrix
-from jaxcens.io.formulas.expressions import columns_in, find_column
-from jaxcens.io.formulas.response import read_limit
-from jaxcens.io.text.dates import as_numbers, as_times, is_dated
+from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.flows import refuse_codes, without_codes
+from jaxcens.io.tables.response import read_limit
+from jaxcens.io.text.dates import as_numbers, as_times, is_dated, month_of
 from jaxcens.io.text.vocabulary import user_words
+from jaxcens.io.text.zones import on_local_clock
 
 _WHOLE = 0.97  # of a year, which counts as all of it
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])

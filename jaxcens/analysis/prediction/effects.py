@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.support import sampled_years
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.formulas.parsing import CATEGORY, DAYS
 from jaxcens.io.text.dates import calendar_years, is_dated
 

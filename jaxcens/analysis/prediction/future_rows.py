@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxcens.analysis.prediction.support import on_local_clock
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.arrays import as_pandas
@@ -16,10 +15,11 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.observations import INTERCEPT, design
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.expressions import columns_in, find_column
-from jaxcens.io.formulas.response import read_limit
-from jaxcens.io.formulas.time_columns import joined_time
+from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.response import read_limit
+from jaxcens.io.tables.time_columns import times_in
 from jaxcens.io.text.dates import as_times, is_dated, read_times, show_time
+from jaxcens.io.text.zones import on_local_clock
 
 
 class Future(NamedTuple):
@@ -108,16 +108,6 @@ def local_times(fit: Fitted, time: Any, times: np.ndarray) -> np.ndarray:
         read = read_times(time if np.ndim(time) else [time])
         return pd.DatetimeIndex(read).tz_localize(None).to_numpy("datetime64[us]")
     return on_local_clock(fit.data.zone, times)
-
-
-def times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
-    names = {str(name).casefold(): name for name in X}
-    if column.casefold() in names:
-        return X[find_column(column, X.columns)]
-    if parts and all(part.casefold() in names for part in parts):
-        return joined_time(X, [names[part.casefold()] for part in parts])
-    dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
-    return X.index if X.index.name == column or (dated and column == "index") else None
 
 
 def _limits(fit: Fitted, X: Any) -> dict[str, np.ndarray]:

@@ -3,41 +3,28 @@
 import calendar
 import dataclasses
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
+from jaxcens.base.arrays import floats
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, listed
-from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
-from jaxcens.io.data.observations import Observations
+from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.parsing import CATEGORY, TIME
-from jaxcens.io.text.dates import as_numbers, calendar_years, is_dated
-from jaxcens.io.text.numerals import NUMBER, to_number
-from jaxcens.io.text.zones import Zone
+from jaxcens.io.tables.flows import (
+    by_day,
+    require_one_unit,
+)
+from jaxcens.io.text.dates import as_numbers, is_dated, month_of
+from jaxcens.io.text.zones import on_local_clock
 
 Mask = Bool[np.ndarray, " row"]
 _SEASON = 3  # months on end without a sample; quarterly samples leave two
-_FEWEST_SHARED = 5  # days, to compare two tables
-_CODE = re.compile(r"-(\d)\1+(\.\1+)?")  # such as -99, -888 or -999.9
-
-
-def on_local_clock(zone: Zone | None, times: np.ndarray) -> np.ndarray:
-    return zone.restore(times).tz_localize(None).to_numpy("datetime64[us]") if zone else times
-
-
-def month_of(times: np.ndarray) -> Int[np.ndarray, " row"]:
-    """From 0, for January."""
-    return times.astype("datetime64[M]").astype(int) % 12
-
-
-def sampled_years(data: Observations) -> Float[np.ndarray, " row"]:
-    return calendar_years(np.asarray(data.time)[~data.y.missing])
 
 
 def month_names(months: Bool[np.ndarray, " month"]) -> str:
@@ -47,10 +34,6 @@ def month_names(months: Bool[np.ndarray, " month"]) -> str:
         last = (first + np.roll(months, -first).argmin() - 1) % 12
         runs.append(names[first] + f" to {names[last]}" * bool(last != first))
     return ", ".join(runs)
-
-
-def floats(column: pd.Series) -> Float[np.ndarray, " row"]:
-    return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def amounts(encoding: Encoding) -> list[str]:
@@ -82,55 +65,6 @@ def _takes_zero(encoding: Encoding, name: str) -> bool:
         return bool(np.isfinite(X).all())
     except InputError:
         return False
-
-
-def without_codes(column: pd.Series, words: Mapping[str, str]) -> pd.Series:
-    """With the numbers that the user calls missing made empty. A 99 may be a real flow."""
-    numbers = [to_number(w, ".") for w in words if words[w] == "missing" and NUMBER.fullmatch(w)]
-    codes = [code for code in numbers if code is not None and not 0 <= code < 999]
-    return column.mask(np.isin(floats(column), codes)) if codes else column
-
-
-def refuse_codes(name: Any, column: pd.Series, positive: bool, remedy: str = "") -> None:
-    """A number below zero is no flow, and one like -9999 is no measurement of anything."""
-    values = floats(column)
-    odd = list(np.unique(values[values < 0])) if positive else _codes(values)
-    if not odd:
-        return
-    code = f"{odd[0]:.12g}"
-    remedy = remedy or (
-        f"if {code} stands for a missing value, pass words={{{code}: 'missing'}} "
-        f"(--word={code}=missing), and otherwise correct or empty those cells"
-    )
-    with rows_labelled(column.index):
-        what = "below zero" if positive else "a code"
-        refuse_rows(np.isin(values, odd), f"{name} is {what} in {{rows}}; {remedy}.", column)
-
-
-def _codes(values: Float[np.ndarray, " row"]) -> list[float]:
-    """Numbers that look like codes, and lie far below the rest: -222 may be a redox potential."""
-    alike = [v for v in np.unique(values[values <= -99]) if _CODE.fullmatch(f"{v:.12g}")]
-    rest = values[np.isfinite(values) & ~np.isin(values, alike)]
-    return [v for v in alike if len(rest) > 1 and v < 3 * min(rest.min(), 0)]
-
-
-def by_day(local: np.ndarray, values: Float[np.ndarray, " row"]) -> pd.Series:
-    return pd.Series(values).groupby(np.floor(as_numbers(local))).mean()
-
-
-def require_one_unit(name: Any, sampled: pd.Series, given: pd.Series) -> Float[np.ndarray, " day"]:
-    """Refuse a steady ratio between two `by_day`. Returns the log ratios on the days they share."""
-    ratios = np.log(given[given > 0] / sampled[sampled > 0]).dropna().to_numpy()
-    if len(ratios) < _FEWEST_SHARED or is_ignored("flows"):
-        return ratios[:0]
-    low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
-    if abs(middle) > max(np.log(1.3), 2 * (high - low)):
-        raise InputError(
-            f"The table and the samples disagree on the {len(ratios):,} days that they share: the "
-            f"table's {name} is about {np.exp(middle):.4g} times the samples'. Give both in one "
-            f"unit and from one gauge, or if that is meant, pass {how_to_ignore('flows')}."
-        )
-    return ratios
 
 
 @dataclasses.dataclass(frozen=True)

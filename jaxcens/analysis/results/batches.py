@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from jaxcens.analysis.results import stored_format
-from jaxcens.analysis.results.fitted import Batch, Fitted, Unfitted
+from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.analysis.results.stored_format import SAMPLE, Contents, Groups, from_groups
+from jaxcens.base.errors import Unfitted
 
 _BLANKS = {"f": np.nan, "M": np.datetime64("NaT", "us"), "i": -1}
 

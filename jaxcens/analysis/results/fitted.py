@@ -4,13 +4,13 @@ import dataclasses
 import functools
 import hashlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import estimated
 from jaxcens.core.model.part import BY_NAME, Model, model_of
@@ -139,12 +139,6 @@ class Fitted:
     def augmented(self) -> Float[np.ndarray, " row"]:
         """The paper's augmented series: w in the last draw."""
         return self.latent(np.array([0]), np.array([-1]))[0]
-
-
-class Unfitted(NamedTuple):
-    """A series that could not be fitted."""
-
-    reason: str
 
 
 @dataclasses.dataclass(frozen=True)

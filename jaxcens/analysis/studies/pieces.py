@@ -12,7 +12,7 @@ import numpy as np
 from jaxcens.analysis.fitting.many_series import Checked, checked, fit_checked, usable_of
 from jaxcens.analysis.likelihood.maximum import maximise_each
 from jaxcens.analysis.results import convergence
-from jaxcens.analysis.results.fitted import Fitted, Unfitted
+from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.studies.design import (
     BASELINES,
     MAXIMUM,
@@ -21,6 +21,7 @@ from jaxcens.analysis.studies.design import (
     simulate_scenario,
 )
 from jaxcens.analysis.studies.simulation import USUAL_NOISE_NU
+from jaxcens.base.errors import Unfitted
 from jaxcens.base.settings import Settings, as_saved
 from jaxcens.core.model.parameters import parameter_of
 from jaxcens.io.data.arrange import arrange

@@ -17,7 +17,7 @@ from jaxcens.base.sizes import require_design_size
 from jaxcens.io.data.box_cox import BoxCox
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.spacing import Spacing
-from jaxcens.io.text.dates import as_numbers
+from jaxcens.io.text.dates import as_numbers, calendar_years
 from jaxcens.io.text.zones import Zone
 
 INTERCEPT = "Intercept"
@@ -182,3 +182,7 @@ def design(
             "intercept=False if X holds the intercept."
         )
     return matrix, tuple(names)
+
+
+def sampled_years(data: Observations) -> Float[np.ndarray, " row"]:
+    return calendar_years(np.asarray(data.time)[~data.y.missing])

@@ -17,9 +17,9 @@ from jaxcens.base.errors import InputError, filtering, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.io.formulas import functions
-from jaxcens.io.formulas.names import find_column, masked, quoted, shown
 from jaxcens.io.formulas.parsing import CATEGORY, COMPARED, SMOOTHED, TIME, Parsed, read_terms
 from jaxcens.io.formulas.terms import Terms
+from jaxcens.io.tables.names import find_column, masked, quoted, shown
 from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
 from jaxcens.io.text.dates import as_times, looks_like_date, read_times, zone_of
 from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number

@@ -9,8 +9,8 @@ from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError
 from jaxcens.io.formulas import smooths
-from jaxcens.io.formulas.expressions import NAMESPACE
 from jaxcens.io.formulas.parsing import CYCLES, DAYS
+from jaxcens.io.tables.expressions import NAMESPACE
 from jaxcens.io.text.dates import as_numbers, as_times, calendar_years, is_dated
 
 Shift = Callable[[np.ndarray], np.ndarray]

@@ -17,16 +17,18 @@ from jaxcens.io.data.censoring import NoLimit
 from jaxcens.io.data.domain import OutsideDomain
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas import mixed, overlooked, remedies, selection
-from jaxcens.io.formulas.conversion import warn_of_bare_limits
+from jaxcens.io.formulas import remedies
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.expressions import columns_in, find_column, lookup, response_of
-from jaxcens.io.formulas.names import Verbatim
 from jaxcens.io.formulas.parsing import read_terms, split_formula
-from jaxcens.io.formulas.response import Response, read_limit, read_response
-from jaxcens.io.formulas.roles import Resolved, named_columns, resolve, with_arrays
-from jaxcens.io.formulas.unit_columns import UnitColumns, find_unit_columns
+from jaxcens.io.tables import mixed, overlooked, selection
+from jaxcens.io.tables.controls import warn_of_controls
+from jaxcens.io.tables.conversion import warn_of_bare_limits
+from jaxcens.io.tables.expressions import columns_in, find_column, lookup, response_of
+from jaxcens.io.tables.names import Verbatim
+from jaxcens.io.tables.response import Response, read_limit, read_response
+from jaxcens.io.tables.roles import Resolved, named_columns, resolve, with_arrays
+from jaxcens.io.tables.unit_columns import UnitColumns, find_unit_columns
 from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.io.text.dates import read_times
 from jaxcens.io.text.flags import UnknownFlag, read_flags
@@ -195,7 +197,7 @@ def select_resolved(
         design = Design.of(*learnt)
         overlooked.warn_of_unnamed_columns(table, response, used, roles, order)
         overlooked.warn_of_borrowed_columns(table, response, roles)
-        overlooked.warn_of_controls(table, [*predictors, *keys, *columns_in(roles.group, table)])
+        warn_of_controls(table, [*predictors, *keys, *columns_in(roles.group, table)])
         if keys:
             warn_of_bare_limits(table, units, roles)
     used += [units.value, units.limit, *units.others.values(), *units.unclaimed]

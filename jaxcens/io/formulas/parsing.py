@@ -13,7 +13,7 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
-from jaxcens.io.formulas import expressions, names
+from jaxcens.io.tables import expressions, names
 
 TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date

@@ -8,8 +8,8 @@ import pandas as pd
 from jaxcens.base.errors import SHOWN, as_argument
 from jaxcens.base.input_options import Roles
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.expressions import response_of
-from jaxcens.io.formulas.selection import row_noun
+from jaxcens.io.tables.expressions import response_of
+from jaxcens.io.tables.selection import row_noun
 
 LINEAR = "That is scale='linear' (--scale linear)."
 

@@ -12,8 +12,8 @@ from jaxtyping import Float
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.data.observations import INTERCEPT
-from jaxcens.io.formulas.names import alias, in_backticks, shown
 from jaxcens.io.formulas.parsing import REPEAT, Factor
+from jaxcens.io.tables.names import alias, in_backticks, shown
 
 
 class Term(NamedTuple):

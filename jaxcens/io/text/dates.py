@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
 from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import doubt
@@ -276,3 +277,8 @@ def show_time(time: Any) -> str:
     if isinstance(time, np.datetime64):
         return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
     return f"{time:.10g}"
+
+
+def month_of(times: np.ndarray) -> Int[np.ndarray, " row"]:
+    """From 0, for January."""
+    return times.astype("datetime64[M]").astype(int) % 12

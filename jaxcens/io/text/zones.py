@@ -64,3 +64,7 @@ def _same_clock(times: pd.DatetimeIndex) -> str | None:
 
 def at_one_time_of_day(local: pd.DatetimeIndex) -> bool:
     return (local - local.normalize()).dropna().nunique() == 1
+
+
+def on_local_clock(zone: Zone | None, times: np.ndarray) -> np.ndarray:
+    return zone.restore(times).tz_localize(None).to_numpy("datetime64[us]") if zone else times

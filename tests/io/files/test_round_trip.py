@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.io.formulas.expressions import lookup
+from jaxcens.io.tables.expressions import lookup
 from jaxcens.io.text.dates import as_times
 from tests.tables import observe
 

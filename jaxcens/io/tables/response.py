@@ -12,9 +12,9 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE, Limits, bounded, rounding_error
 from jaxcens.io.data.observations import LimitColumn
-from jaxcens.io.formulas.conversion import LIMITS, conversions
-from jaxcens.io.formulas.expressions import columns_in, find_column, lookup, response_of
-from jaxcens.io.formulas.unit_columns import UnitColumns
+from jaxcens.io.tables.conversion import LIMITS, conversions
+from jaxcens.io.tables.expressions import columns_in, find_column, lookup, response_of
+from jaxcens.io.tables.unit_columns import UnitColumns
 from jaxcens.io.text.cells import read_cells
 from jaxcens.io.text.flags import CENSORED
 from jaxcens.io.text.marks import among, read_marks

@@ -14,7 +14,7 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Where
 from jaxcens.base.rows import refuse_rows
-from jaxcens.io.formulas.names import find_column, unquoted
+from jaxcens.io.tables.names import find_column, unquoted
 from jaxcens.io.text.dates import as_times, is_dated, looks_like_date, read_times, zone_of
 from jaxcens.io.text.numerals import tidy, to_number
 from jaxcens.io.text.units import read_unit

@@ -10,8 +10,8 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.expressions import columns_in, is_label
-from jaxcens.io.formulas.time_columns import joined_time, time_parts
+from jaxcens.io.tables.expressions import columns_in, is_label
+from jaxcens.io.tables.time_columns import joined_time, time_parts
 
 BY_ROW = (
     *("flag", "limit", "floor", "ceiling", "lower", "quantitation_limit", "rounded"),

@@ -11,7 +11,7 @@ from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import name_rows, refuse_rows
-from jaxcens.io.formulas.expressions import find_column
+from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.text.dates import month_number, read_times
 
 _PARTS = {
@@ -158,3 +158,13 @@ def _whole(column: pd.Series, part: str) -> pd.Series:
         column,
     )
     return numbers
+
+
+def times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
+    names = {str(name).casefold(): name for name in X}
+    if column.casefold() in names:
+        return X[find_column(column, X.columns)]
+    if parts and all(part.casefold() in names for part in parts):
+        return joined_time(X, [names[part.casefold()] for part in parts])
+    dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return X.index if X.index.name == column or (dated and column == "index") else None

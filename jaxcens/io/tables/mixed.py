@@ -13,8 +13,9 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import as_argument, listed
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.levels import ByRow, basis, difference
-from jaxcens.io.formulas.overlooked import controls_in, is_flag
-from jaxcens.io.formulas.ownership import spaced
+from jaxcens.io.tables.controls import controls_in
+from jaxcens.io.tables.overlooked import is_flag
+from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.text.dates import looks_like_date
 
 Codes = Int[np.ndarray, " row"]

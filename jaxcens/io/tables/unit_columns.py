@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxcens.base.input_options import Roles
-from jaxcens.io.formulas.expressions import columns_in
+from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank
 

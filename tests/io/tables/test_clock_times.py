@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.io.formulas.time_columns import joined_time
+from jaxcens.io.tables.time_columns import joined_time
 from tests.tables import observe
 
 DAY = pd.Timestamp("2021-02-28")

@@ -11,8 +11,8 @@ from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows
-from jaxcens.io.formulas.expressions import columns_in, lookup
-from jaxcens.io.formulas.unit_columns import UnitColumns
+from jaxcens.io.tables.expressions import columns_in, lookup
+from jaxcens.io.tables.unit_columns import UnitColumns
 from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank
 
