@@ -49,6 +49,8 @@ def surface():
 
 def test_public_names_arguments_and_flags_are_kept():
     pinned, found = json.loads((FIXTURES / "surface.json").read_text()), surface()
+    for parts in found.values():  # an argument that was required may gain a default
+        parts += [part.partition("=")[0] for part in parts]
     assert {name: sorted(set(parts) - set(found[name])) for name, parts in pinned.items()} == {
         name: [] for name in found
     }

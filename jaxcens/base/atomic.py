@@ -1,12 +1,15 @@
 """Write a file whole or not at all."""
 
 import contextlib
+import itertools
 import os
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, warn
 
 _unfinished: set[Path] = set()  # in all threads
 
@@ -44,16 +47,37 @@ def require_writable(path: Path) -> None:
         raise _refusal(path, error) from None
 
 
+def _replace(scratch: Path, path: Path, or_beside: bool) -> None:
+    """Windows cannot replace a file that Excel has open, nor one while it is being scanned."""
+    for pause in (0, 0.05, 0.2, 0.5):
+        time.sleep(pause)
+        try:
+            scratch.replace(path)
+            return
+        except PermissionError:
+            if not or_beside:
+                raise
+    numbered = (path.with_stem(f"{path.stem}_{count}") for count in itertools.count(2))
+    scratch.replace(other := next(name for name in numbered if not name.exists()))
+    warn(
+        f"{path} is open in another program or read-only, and still holds its old contents. The "
+        f"new ones are in {other}."
+    )
+
+
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` if the block ends well."""
+def replacing(path: Path, or_beside: bool = True) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` if the block ends well.
+
+    `or_beside` keeps it under another name if that file cannot be replaced.
+    """
     require_writable(path)
     try:
         with _scratch(path) as scratch:
             yield scratch
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
-            scratch.replace(path)
+            _replace(scratch, path, or_beside)
     except OSError as error:
         raise _refusal(path, error) from None
 
@@ -61,3 +85,19 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    """Windows and macOS ignore letter case, and a link is another name for a file."""
+    with contextlib.suppress(OSError):
+        if one.samefile(other):
+            return True
+    texts = [os.path.realpath(path) for path in (one, other)]
+    return len({t.casefold() if sys.platform in ("win32", "darwin") else t for t in texts}) == 1
+
+
+def check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
+    for place, path in enumerate(outputs):
+        if any(_same_file(path, other) for other in [*inputs, *outputs[:place]]):
+            raise InputError(f"{path} is already an input or an output; choose another path.")
+        require_writable(path)

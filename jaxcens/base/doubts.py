@@ -23,11 +23,12 @@ CHECKS = {
     "columns": "a column may have been overlooked or mistaken",
     "selection": "the selection may have lost rows",
     "blanks": "quality-control samples are among the rows",
+    "rejected": "results that are marked as rejected are among the rows",
     "units": "the units vary or are unclear",
     "flags": "a flag may have been misread",
     "limits": "a limit looks wrong",
     "jumps": "the values jump, as if their unit changed",
-    "ties": "values pile up at one end, or look like a code",
+    "ties": "some values look like limits or codes, and not like measurements",
     "repeats": "rows at one time may be of different series",
     "prior": "the prior conflicts with the data",
     "noise": "the model lacks measurement noise",
@@ -38,7 +39,7 @@ CHECKS = {
     "years": "some years have no sample",
     "flows": "some flows are zero, or unlike those sampled",
     "days": "the daily table lacks days, or could not be used",
-    "scale": "a percent a year does not suit this quantity",
+    "scale": "the logarithm does not suit this quantity",
 }
 Ignore = str | Iterable[str] | None
 
@@ -92,18 +93,22 @@ def about(label: Hashable, joined: bool = True) -> Iterator[None]:
 
 @contextlib.contextmanager
 def recording() -> Iterator[list[list[str]]]:
-    """Keep the warnings of this block as plain text, for `replay` in another process."""
+    """Keep the warnings of this block as plain text, for `replay` in another process.
+
+    Those that are overruled are kept too, since a later run may not overrule them.
+    """
     kept: list[list[str]] = []
 
     def listen(message: str, category: type[Warning], check: str, brief: str) -> bool:
         kept.append([message, category.__name__, check, brief])
         return True
 
-    token = listener.set(listen)
+    tokens = listener.set(listen), _ignored.set(())
     try:
         yield kept
     finally:
-        listener.reset(token)
+        listener.reset(tokens[0])
+        _ignored.reset(tokens[1])
 
 
 def replay(kept: list[list[str]]) -> None:

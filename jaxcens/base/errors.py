@@ -3,7 +3,9 @@
 import contextlib
 import contextvars
 import inspect
+import re
 import shlex
+import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +13,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 SHOWN = 5  # items of a list in a message
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """With any character that would steer a terminal written as its code."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 class InputError(ValueError):
@@ -24,6 +32,9 @@ class InputError(ValueError):
         ...     print(error)
         side is 'up'; choose from 'left', 'right'.
     """
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class DataWarning(UserWarning):
@@ -57,12 +68,18 @@ def warn(
     message: str, category: type[Warning] = DataWarning, check: str = "", brief: str = ""
 ) -> None:
     """Warn at the line where the user called the package. The last two are for a `listener`."""
+    message = printable(message)
     if (listen := listener.get()) and listen(message, category, check, brief):
         return
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_idle(name: str, reason: str) -> None:
+    flag = f"--{name.replace('_', '-')}"
+    warn(f"{name} ({flag}) has no effect, since {reason}; leave it out.")
 
 
 _filters = threading.RLock()
@@ -90,11 +107,36 @@ def by_text(texts: Mapping[Any, str]) -> list[str]:
     return [f"{listed(labels[text])}: {text}" for text in sorted(labels) if text]
 
 
+def for_shell(word: Any) -> str:
+    """Windows' cmd takes a single quote for a letter, and PowerShell splits at a comma."""
+    if sys.platform != "win32":
+        return shlex.quote(str(word))
+    return (
+        str(word)
+        if re.fullmatch(r"[\w+=:./-]+", str(word))
+        else '"{}"'.format(str(word).replace('"', '""'))
+    )
+
+
+def as_arguments(**options: Any) -> str:
+    """Options as a user would pass them, in Python and to the command.
+
+    A list or a dict repeats its flag, and True is the flag alone.
+    """
+    flags = []
+    for name, value in options.items():
+        flag = "--word" if name == "words" else f"--{name.replace('_', '-')}"
+        items = value if isinstance(value, list) else [value]
+        if isinstance(value, Mapping):
+            items = [f"{key}={entry}" for key, entry in value.items()]
+        for item in items:
+            joint = "=" if isinstance(item, str) and item.startswith("-") else " "
+            flags.append(flag if item is True else flag + joint + for_shell(item))
+    return f"{', '.join(f'{k}={v!r}' for k, v in options.items())} ({' '.join(flags)})"
+
+
 def as_argument(name: str, value: Any) -> str:
-    """An option as a user would pass it, in Python and to the command. A list repeats the flag."""
-    items = value if isinstance(value, list) else [value]
-    flags = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(item))}" for item in items)
-    return f"{name}={value!r} ({flags})"
+    return as_arguments(**{name: value})
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,19 +1,36 @@
 """The options that say how to read the user's data."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from jaxcens.base.doubts import CHECKS
-from jaxcens.base.options import Flag, Options, each, one_of, option, optional, some_of, whole
-from jaxcens.base.periods import months_of, windows
+from jaxcens.base.options import (
+    Flag,
+    Options,
+    each,
+    one_of,
+    option,
+    optional,
+    some_of,
+    switch,
+    whole,
+)
+from jaxcens.base.periods import months_of, time_unit, windows
 
 DATE_ORDERS = ("day-first", "month-first")
+BASES = {"from-log10": 10.0, "from-ln": math.e, "from-log2": 2.0}  # by the name of the scale
 Where = Mapping[str, Any] | str | list[str] | None
 # In a table of trends, each of these may be a dict with a value for each column.
 BY_COLUMN = (
     *("flag", "limit", "quantitation_limit", "floor", "ceiling", "lower", "rounded", "side"),
     *("unit", "limit_unit", "to_unit"),
+)
+
+SEVERAL_STANDARDS = (
+    "A series has one standard, and {} are several; run it once for each, or give one for each "
+    "column or analyte, as in standard={{'Zn': 0.05}} (--standard Zn=0.05)."
 )
 
 _CENSORING, _ROWS, _FILE = "Censoring and units", "Rows and times", "Reading the file"
@@ -128,12 +145,27 @@ class Roles(Timing, Censoring):
         "open end.",
         flag=_COLUMN,
     )
+    substituted: bool = option(
+        False,
+        "Non-detects were written as numbers: the limit, or half of it. Censor the runs of equal "
+        "values that the check 'ties' finds.",
+        switch,
+        Flag(_CENSORING, kind=bool),
+    )
+    time_unit: str | None = option(
+        None,
+        "What the times count, where they are numbers and not calendar years: days, months, …",
+        optional(time_unit),
+        Flag(_ROWS, "UNIT"),
+    )
     unit: Any = option(
         None, "The values' units, or one unit. By default it is found by its name.", flag=_COLUMN
     )
     limit_unit: Any = option(None, "The same for the limits.", flag=_COLUMN)
     to_unit: str | None = option(
-        None, "The unit to fit in. By default it is the commonest.", flag=Flag(_CENSORING, "NAME")
+        None,
+        "The unit to fit in, such as mg/L, 'mg/L as N' or 'as N'. By default it is the commonest.",
+        flag=Flag(_CENSORING, "NAME"),
     )
     where: Where = option(
         None,
@@ -160,8 +192,9 @@ class Trend(Options):
     scale: Any = option(
         "log",
         "log gives a percent a year. linear gives a change a year in the values' own unit, and "
-        "suits pH, temperature and water level.",
-        each(one_of(("log", "linear"))),
+        "suits pH, temperature and water level. from-log10, from-ln and from-log2 are log, for "
+        "values that are logarithms already.",
+        each(one_of(("log", "linear", *BASES))),
         Flag(_TREND, "NAME"),
     )
     last: Any = option(
@@ -214,11 +247,17 @@ class Trend(Options):
         return max({*range(1, 13)} - {*self.months}, default=0) + 1
 
     @staticmethod
+    def of_reading() -> list[str]:
+        """The options of a table of trends that say how to read it."""
+        roles = (name for name in Roles.declared() if name not in ("freq", "repeats", "noise"))
+        return [*roles, *Feedback.declared(), "flow", "scale", "last", "months", "step"]
+
+    @staticmethod
     def others() -> list[str]:
         """The options of `fit_table` that a table of trends leaves to the user."""
-        reading = (name for name in Roles.declared() if name not in ("freq", "repeats", "noise"))
+        reading = (name for name in Trend.of_reading() if name not in Trend.declared())
         sampling = "chains", "draws", "warmup", "thin", "seed", "dtype"
-        return [*reading, *Feedback.declared(), "outliers", "slow", *sampling]
+        return [*reading, "outliers", "slow", *sampling]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

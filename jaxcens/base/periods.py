@@ -6,13 +6,17 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from jaxcens.base.arguments import require_number
+from jaxcens.base.arguments import require_choice, require_number
 from jaxcens.base.errors import InputError
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
 )
+
+
+A_YEAR = {"years": 1, "quarters": 4, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
+A_YEAR |= {"hours": 8766, "minutes": 525_960, "seconds": 31_557_600}
 
 
 def _is_list(value: Any) -> bool:
@@ -69,3 +73,10 @@ def window_name(years: Any) -> str:
     if not isinstance(years, int | float):
         return str(years)
     return "all years" if years == math.inf else f"last {years:g} years"
+
+
+def time_unit(name: str, value: Any) -> str:
+    """In the plural."""
+    unit = f"{value.lower().removesuffix('s')}s" if isinstance(value, str) else value
+    require_choice(name, unit if isinstance(unit, str) and unit in A_YEAR else value, A_YEAR)
+    return unit

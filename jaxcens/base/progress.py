@@ -5,6 +5,8 @@ import sys
 import threading
 from collections.abc import Iterator
 
+from jaxcens.base.errors import printable
+
 _DELAY, _TICK = 1.5, 0.1  # seconds
 _lock = threading.Lock()
 _open: list["Progress"] = []  # in all threads; the latest is shown
@@ -68,3 +70,7 @@ def doing(label: str) -> Iterator[None]:
     """A task of unknown length, as a context or a decorator."""
     with Progress(label):
         yield
+
+
+def announce(lines: list[str]) -> None:
+    print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)

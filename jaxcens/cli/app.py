@@ -1,5 +1,6 @@
 """The start of the `jaxcens` process, which takes over Ctrl-C before it imports anything slow."""
 
+import codecs
 import gc
 import io
 import os
@@ -32,14 +33,22 @@ def _stop(*_: object) -> None:
         os._exit(130)
 
 
+def _spelled(error: UnicodeError) -> tuple[str | bytes, int]:
+    """A legacy code page lacks Greek letters, but most have the micro sign."""
+    if isinstance(error, UnicodeEncodeError) and error.object[error.start] == "μ":
+        return "u" if error.encoding == "ascii" else "µ", error.start + 1
+    return codecs.backslashreplace_errors(error)
+
+
 def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
         signal.signal(signal.SIGINT, _stop)
     from jaxcens.cli.commands import app
 
+    codecs.register_error("jaxcens", _spelled)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a legacy console lacks Greek letters
+            stream.reconfigure(errors="jaxcens")
     # Collecting garbage while JAX imports, and again at exit, takes a fifth of a short run.
     gc.set_threshold(200_000)
     try:

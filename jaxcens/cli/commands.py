@@ -16,6 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    trending.check,
     trending.trend,
     fitting.fit,
     results.compare,

@@ -13,14 +13,16 @@ from typing import Any
 import pandas as pd
 import typer
 
-from jaxcens.base.atomic import require_writable
+from jaxcens.base.atomic import check_outputs
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
 from jaxcens.cli.terminal import fitted, wrapped
 from jaxcens.report.tables import footnotes, records, write_csv
 
 
 @contextlib.contextmanager
-def running(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> Iterator[list[str]]:
+def running(
+    inputs: Sequence[Path | None], outputs: Sequence[Path | None], fits: bool = True
+) -> Iterator[list[str]]:
     """Turn bad input into a short message and exit status 1. Yields the warnings given so far."""
     given: list[str] = []
 
@@ -31,11 +33,12 @@ def running(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> It
 
     os.environ["MPLBACKEND"] = "agg"  # plots go to files, with or without a display
     try:
-        _check_outputs([path for path in inputs if path], [path for path in outputs if path])
+        check_outputs([path for path in inputs if path], [path for path in outputs if path])
         with warnings.catch_warnings():
             warnings.simplefilter("always")
             warnings.showwarning = show
-            _use_cache()
+            if fits:
+                _use_cache()
             yield given
     except (InputError, MemoryError) as error:
         message = error if isinstance(error, InputError) else _out_of_memory(error)
@@ -57,21 +60,11 @@ def _out_of_memory(error: MemoryError) -> str:
     return "Out of memory; close other programs, or use a machine with more memory."
 
 
-def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
-    taken = {path.resolve() for path in inputs}
-    for path in outputs:
-        if path.resolve() in taken:
-            raise InputError(f"{path} is already an input or an output; choose another path.")
-        taken.add(path.resolve())
-        require_writable(path)
-
-
 def _use_cache() -> None:
     from jaxcens.run import machine
 
-    with contextlib.suppress(OSError):  # a read-only home only costs time
-        if not machine.on_cpu():
-            machine.enable_cache()
+    if not machine.on_cpu():
+        machine.enable_cache()
 
 
 def cluster(address: str | None) -> Any:

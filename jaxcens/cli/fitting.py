@@ -1,6 +1,5 @@
 """The commands `fit` and `example`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import typer
 
 import jaxcens as jc
 from jaxcens.base.doubts import ignoring
+from jaxcens.base.errors import for_shell
 from jaxcens.base.input_options import Feedback, FileOptions, Roles
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
@@ -84,9 +84,9 @@ def example(
     from jaxcens.cli.console import running
     from jaxcens.io.files.datasets import EXAMPLE
 
-    with running([], [file]):
+    with running([], [file], fits=False):
         text = EXAMPLE.read_text(encoding="utf-8")
         if file.exists() and file.read_bytes() != text.encode():
             raise jc.InputError(f"{file} exists and holds something else; choose another path.")
         write_text(file, text)
-    print(f"Try: jaxcens trend {shlex.quote(str(file))} conc --time date --flow flow")
+    print(f"Try: jaxcens trend {for_shell(file)} conc --time date --flow flow")

@@ -28,7 +28,10 @@ class _Switches:
 
 
 class Group(_Switches, typer.core.TyperGroup):
-    pass
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        """On Windows, Click would take a pattern of columns such as Cu* for names of files."""
+        options["windows_expand_args"] = False
+        return super().main(*arguments, **options)
 
 
 class Command(_Switches, typer.core.TyperCommand):

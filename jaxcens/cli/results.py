@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxcens as jc
+from jaxcens.base.errors import warn_of_idle
 from jaxcens.cli import options as o
 
 
@@ -22,8 +23,13 @@ def compare(
     """Compare saved fits of the same data, or the orders of one."""
     from jaxcens.cli.console import deliver, running
 
+    # No shell has expanded *.nc on Windows.
+    matches = ([] if path.exists() else sorted(path.parent.glob(path.name)) for path in results)
+    results = [one for path, found in zip(results, matches, strict=True) for one in found or [path]]
     with running(results, [csv, report]) as warned:
         if len(results) == 1:
+            if by != "elpd_loo":
+                warn_of_idle("by", "one result's orders are ranked by elpd_loo")
             table = jc.select_order(results[0], max_order=max_order)
         elif max_order is None:
             table = jc.compare({str(path): path for path in results}, by=by)

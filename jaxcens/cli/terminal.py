@@ -5,6 +5,7 @@ import textwrap
 
 import pandas as pd
 
+from jaxcens.base.errors import printable
 from jaxcens.report.tables import rounded
 
 _PIPED, _NARROWEST = 100, 40  # columns, where there is no terminal; and at least
@@ -17,12 +18,15 @@ def _width(fallback: int) -> int:
 
 def wrapped(line: str) -> str:
     """A sentence stays on one line unless the width is known."""
-    return textwrap.fill(line, _width(2**20), subsequent_indent=_GAP, break_on_hyphens=False)
+    return textwrap.fill(
+        printable(line), _width(2**20), subsequent_indent=_GAP, break_on_hyphens=False
+    )
 
 
 def _aligned(name: object, cells: pd.Series, right: bool, most: int) -> list[str]:
     """A heading and its cells, all of one width. A long text loses its middle."""
     texts = [str(name), *(f"{c:.10g}" if isinstance(c, float) else str(c) for c in cells)]
+    texts = list(map(printable, texts))
     texts = [t if len(t) <= most else f"{t[: most // 2]}…{t[1 - (most + 1) // 2 :]}" for t in texts]
     size = max(map(len, texts))
     return [text.rjust(size) if right else text.ljust(size) for text in texts]

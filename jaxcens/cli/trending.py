@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxcens.base.doubts import gathering, ignoring
-from jaxcens.base.errors import InputError
-from jaxcens.base.input_options import BY_COLUMN, Feedback, FileOptions, Roles, Trend
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.input_options import (
+    BY_COLUMN,
+    SEVERAL_STANDARDS,
+    Feedback,
+    FileOptions,
+    Roles,
+    Trend,
+)
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
@@ -17,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FLAGS = [*Trend.declared(), *Trend.others(), *FileOptions.declared()]
+_READING = [*Trend.of_reading(), *FileOptions.declared()]
 _BY_COLUMN = (*BY_COLUMN, "scale", "standard")
 _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
 
@@ -45,6 +53,12 @@ Out = Annotated[
 def _by_column(name: str, texts: list[str], columns: Collection[str]) -> Any:
     """One value for every column, which is the last given; or a dict, from COLUMN=VALUE."""
     pairs = [found for text in texts if text not in columns and (found := _PAIR.fullmatch(text))]
+    if (
+        name == "standard"
+        and len(pairs) in (0, len(texts))
+        and len({*texts}) > max(len({pair[1].strip() for pair in pairs}), 1)
+    ):
+        raise InputError(SEVERAL_STANDARDS.format(listed(texts)))
     if pairs and len(pairs) < len(texts):
         flag = f"--{name.replace('_', '-')}"
         raise InputError(f"Give {flag} once for all the columns, or only as COLUMN=VALUE.")
@@ -83,7 +97,7 @@ def trend(
     scheduler: o.Scheduler = None,
     **options: Any,
 ) -> None:
-    """Say how fast each series in a file has changed. It needs --time, and no formula."""
+    """Say how fast each series in a file has changed. It needs no formula."""
     from jaxcens.cli.console import cluster, deliver, running
     from jaxcens.cli.terminal import wrapped
     from jaxcens.io.files.reading import read_file
@@ -124,3 +138,29 @@ def trend(
             write_trends(found, report, [f"The file is {file.name}."])
         if found.table["p_increase"].isna().all():
             raise typer.Exit(1)
+
+
+@o.taking(Trend, Roles, Feedback, FileOptions, only=_READING, by_column=_BY_COLUMN)
+def check(
+    file: o.File, column: Columns, *, as_json: o.Json = False, csv: o.Csv = None, **options: Any
+) -> None:
+    """Show what trend would read from a file, with its warnings. It fits nothing."""
+    from jaxcens.cli.console import deliver, running
+    from jaxcens.cli.preview import preview
+    from jaxcens.io.files.reading import read_file
+    from jaxcens.monitoring.reading import read
+    from jaxcens.report.tables import write_csv
+
+    o.as_arguments(options)
+    with running([file], [csv], fits=False) as warned:
+        with ignoring(Feedback.among(options).ignore), gathering():
+            source = read_file(file, FileOptions.among(options))
+            given = _as_arguments(options, source.table.columns)
+            found = read(source, column if column[1:] else column[0], given)
+        if csv:
+            write_csv(found.samples, csv)
+        if as_json:
+            tables = {"series": found.series, "samples": found.samples.set_index("source_row")}
+            deliver(tables, True, None, notes=found.notes, warnings=warned)
+        else:
+            print(preview(found))

@@ -6,22 +6,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jaxcens.analysis.fitting.one_series import announce
-from jaxcens.base.doubts import Gathered, about, for_each, gathering
-from jaxcens.base.errors import Unfitted, listed, warn
+from jaxcens.base.doubts import Gathered, about, doubt, for_each, gathering
+from jaxcens.base.errors import ConvergenceWarning, Unfitted, listed, warn, warn_of_idle
 from jaxcens.base.input_options import Feedback, Trend
-from jaxcens.base.progress import Progress
+from jaxcens.base.periods import A_YEAR
+from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.description import describe_batch
-from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.files.reading import Source
 from jaxcens.io.text.dates import is_dated
-from jaxcens.monitoring import record, regions
+from jaxcens.monitoring import reading, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
-from jaxcens.monitoring.choice import choose
 from jaxcens.monitoring.estimates import estimates, model_of
 from jaxcens.monitoring.kilograms import check_flow_unit
-from jaxcens.monitoring.scales import doubt_logarithm
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.shared_errors import Site
@@ -30,13 +27,7 @@ from jaxcens.monitoring.verdicts import doubt_shape
 from jaxcens.monitoring.yearly import First, Years, find_years
 from jaxcens.run.dispatch import check_client
 
-DEFAULTS = {
-    "draws": Trend.DRAWS,
-    "noise": True,
-    "outliers": True,
-    "repeats": "keep",
-    "freq": UNEVEN,
-}
+DEFAULTS = reading.DEFAULTS | {"draws": Trend.DRAWS, "outliers": True}
 _OF_STANDARD = "level", "p_exceed", "standard", "above_standard", "undecided", "standing"
 _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[2:]
 COLUMNS = (
@@ -51,7 +42,7 @@ class Finding(NamedTuple):
     """All that is known of one series."""
 
     row: dict[str, Any]
-    samples: record.Samples | None
+    samples: record.Record | None
     answer: Answer | None
     linear: bool
 
@@ -80,30 +71,17 @@ def _model(settings: Settings, series: Iterable[SiteSeries]) -> str:
 def _settings(given: Mapping[str, Any], series: Mapping[str, SiteSeries]) -> Settings:
     settings, design = Settings.among(given), next(iter(series.values())).rows.design
     if settings.slow and not is_dated(design.columns[design.encoding.time_column].to_numpy()):
-        settings = settings.changed(prior={"slow_tau_median": 2.0})  # the times are years
+        two_years = 2.0 * A_YEAR[design.encoding.time_unit or "years"]
+        settings = settings.changed(prior={"slow_tau_median": two_years})
     return settings if len(series) == 1 and given.get("report") else settings.changed(store=())
 
 
-def _job(series: SiteSeries, settings: Settings, alone: bool) -> Job:
-    rows, wanted, steps = series.modelled()
-    choice = choose(rows, wanted, series.column.design_of, settings)
-    if not series.linear:
-        doubt_logarithm(series.analytes, choice.unit, alone)
-    summarise = functools.partial(estimates, steps=steps, standard=record.standard_of(series))
-    return Job.of(choice, summarise)
-
-
-def _jobs(
-    series: Mapping[str, SiteSeries], settings: Settings, shown: bool
-) -> dict[str, Job | Unfitted]:
-    alone = len({tuple(one.analytes) for one in series.values()}) == 1
-    with Progress("Reading the series", len(series), shown) as bar:
-
-        def job(one: SiteSeries) -> Job:
-            bar.add(1)
-            return _job(one, settings, alone)
-
-        return for_each(job, series)
+def _job(examined: reading.Examined) -> Job | Unfitted:
+    series, choice = examined
+    if isinstance(choice, Unfitted):
+        return choice
+    standard = record.standard_of(series)
+    return Job.of(choice, functools.partial(estimates, steps=choice.steps, standard=standard))
 
 
 def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) -> Finding:
@@ -118,7 +96,9 @@ def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) 
         return Finding(row | {"reason": answer.reason}, samples, None, series.linear)
     assert isinstance(job, Job)
     if answer["change"]:
-        doubt_shape(Change(*answer["change"]), series.column.latest)
+        doubt_shape(Change(*answer["change"]), series.column.latest, series.rows.roles.time_unit)
+    if doubtful := answer["row"]["reason"]:  # an early folder may lack the warning itself
+        doubt("chains", doubtful, ConvergenceWarning)
     row |= answer["row"] | {"model": model_of(job.choice)}
     return Finding(row, samples, answer, series.linear)
 
@@ -181,7 +161,16 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
     check_flow_unit(asked.flow_unit)
     check_client(given.get("client"))
     if asked.daily is not None:
-        asked = asked.changed(daily=Source.of(asked.daily).table)
+        days = Source.of(asked.daily)
+        asked = asked.changed(
+            daily=days.with_labels(
+                [n for n in days.emptied if n.casefold() in str(given.get("by")).casefold()]
+            ).table
+        )
+    if asked.flow_unit and (asked.daily is None or not asked.flow):
+        warn_of_idle("flow_unit", "it serves loads, which need daily and flow")
+    if asked.start_month != 1 and asked.daily is None:
+        warn_of_idle("start_month", "it serves annual figures, which need daily")
     with gathering() as gathered:
         found = _analyse(source, column, asked, given, gathered)
     found = found._replace(cautions=list(gathered.messages))
@@ -201,7 +190,8 @@ def _analyse(
     fitter = Fitter(folder, given.get("client"), shown)
     say([model := _model(settings, series.values()), *notes])
 
-    jobs = _jobs(series, settings, shown)
+    examined = reading.examine(series, settings, shown)
+    series, jobs = {k: one.series for k, one in examined.items()}, for_each(_job, examined)
     choices = {label: job.choice for label, job in jobs.items() if isinstance(job, Job)}
     for labels in groups.values():
         units = [choices[k].unit for k in labels if k in choices and series[k].linear]

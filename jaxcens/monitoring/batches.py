@@ -18,10 +18,10 @@ from jaxcens.analysis.results.fitted import require_fitted
 from jaxcens.base.doubts import for_each, recording, replay, unforeseen
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.progress import Progress
-from jaxcens.core.parts.checking import check_and_warn
+from jaxcens.core.parts.checking import check_model
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.formulas.parsing import read_terms
-from jaxcens.monitoring.choice import Choice, require_identified
+from jaxcens.io.text.dates import is_dated
+from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
 from jaxcens.run import machine
 from jaxcens.run.batches import Need, plan
@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 
 _CHAINS, _CHAIN_ROWS = 64, 2**17  # in a batch on a CPU: enough to fill its vectors, and at most
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
+# By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
+# so that a folder's old ones are left unused. tests/test_promises.py holds each to its answers.
+REVISIONS = {"estimates": 1, "_answer": 2}
 
 
 class Job(NamedTuple):
@@ -43,19 +46,22 @@ class Job(NamedTuple):
     @classmethod
     def of(cls, choice: Choice, summarise: functools.partial[Answer]) -> "Job":
         """Raises the reason if the series cannot be fitted."""
-        check_and_warn(choice.data, choice.settings)
-        require_identified(choice.data, bool(read_terms(choice.encoding.terms).cycles))
+        check_model(choice.data, choice.settings)
         # Ranks tell series apart, and do not change with names, units or the other series.
         ranks = np.argsort(choice.data.y.recorded, kind="stable").astype("<i8")
         return cls(choice, zlib.crc32(ranks.tobytes()), summarise)
 
     def key(self) -> str:
         """The same for the same numbers, model and question, wherever the rows lie in a file."""
-        data, encoding, settings, _ = self.choice
+        data, encoding, settings, *_ = self.choice
         model = encoding.response, encoding.terms, encoding.words, settings.changed(store=())
         rows = data.y.arrays(), data.X, data.group, data.optional_arrays(), data.zone
         question = self.summarise.func.__name__, self.summarise.keywords
-        return fingerprint((model, rows, self.stream, question))
+        revision = REVISIONS[self.summarise.func.__name__]
+        if data.time is not None and not is_dated(data.time):
+            revision += 1  # the first judged the course of numbered years as if they were days
+        # Keys of the first revision were made without its number.
+        return fingerprint((model, rows, self.stream, question, *[revision] * (revision > 1)))
 
 
 class _Task(NamedTuple):
@@ -65,7 +71,7 @@ class _Task(NamedTuple):
 
 
 def _need(job: Job) -> Need:
-    data, _, settings, _ = job.choice
+    data, _, settings, *_ = job.choice
     shape = len(data.names), len(data.smooths), data.box_cox.power, settings
     chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // len(data)), _BYTES_A_ROW * len(data))
     return Need(repr(shape), len(data), sampling_cost(data, settings), chains // settings.chains)

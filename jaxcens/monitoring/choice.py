@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted
+from jaxcens.base.doubts import doubt, is_ignored
+from jaxcens.base.errors import InputError, as_argument, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censoring import ESTIMATE
 from jaxcens.io.data.observations import Observations, sampled_years
+from jaxcens.io.data.piles import piles_in
+from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.functions import season
@@ -23,6 +25,7 @@ from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.history import history_names
+from jaxcens.monitoring.steps import Step
 
 _FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
@@ -45,6 +48,7 @@ class Choice(NamedTuple):
     encoding: Encoding
     settings: Settings
     unit: str  # of the values, or ''
+    steps: Sequence[Step] = ()
 
 
 class _Usable(NamedTuple):
@@ -60,16 +64,21 @@ class _Usable(NamedTuple):
         own = dataclasses.replace(self.rows, design=design_of(self.rows, " + ".join(terms)))
         own = own.with_response(self.rows.design.encoding.response)
         data = own.observe(own.roles.freq, self.response)
+        with rows_labelled(data.labels):
+            for found in doubts_of_data(data):
+                doubt(*found)
+        _require_variety(data)
+        require_identified(data, bool(own.design.encoding.parsed.cycles))
         return Choice(data, own.design.encoding, settings, self.response.unit)
 
 
-def _harmonics(times: np.ndarray, spare: int, one_season: bool) -> int:
+def _harmonics(times: np.ndarray, unit: str | None, spare: int, one_season: bool) -> int:
     """As many as the samples' places in the year can tell apart, up to two.
 
     Within `one_season`, a wave only has to describe those months, so it needs less spread.
     """
     for count in (2, 1):
-        waves = np.column_stack(list(season(times, count).values()))
+        waves = np.column_stack(list(season(times, count, unit=unit).values()))
         spread = np.linalg.svd(waves - waves.mean(0), compute_uv=False)[-1] / np.sqrt(len(times))
         if 2 * count <= spare and spread > _LEAST_SPREAD / (5 if one_season and count == 1 else 1):
             return count
@@ -128,9 +137,7 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
 
 def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
     """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
-    if not len(rows.table):
-        raise InputError("There are no samples in the window or the months; widen them.")
-    flow = wanted.flow
+    flow, unit = wanted.flow, rows.roles.time_unit
     response, time = rows.response(), str(rows.design.encoding.time_column)
     y, times = response.y, rows.design.columns[time].to_numpy()
     flows = _flows(rows, flow) if flow else np.ones(len(y))
@@ -153,12 +160,12 @@ def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
             f"It has {counted(int(measured.sum()), 'measured value')}, and a trend needs "
             f"{_FEWEST_MEASURED}."
         )
-    if np.ptp(calendar_years(times[~y.missing & np.isfinite(times)])) < 1:
+    if np.ptp(calendar_years(times[~y.missing & np.isfinite(times)], unit)) < 1:
         raise InputError(
             "The samples span under a year, so a trend cannot be told from the season."
         )
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
-    harmonics = _harmonics(times[measured], spare, wanted.one_season)
+    harmonics = _harmonics(times[measured], unit, spare, wanted.one_season)
     return _Usable(rows, response, measured.sum(), harmonics, with_flow)
 
 
@@ -200,6 +207,22 @@ def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:
 def too_short(data: Observations, what: str) -> str:
     months = counted(round(12 * float(np.ptp(sampled_years(data)))), "month")
     return f"A record of {months} cannot tell {what} from the season; a trend needs a longer one."
+
+
+def _require_variety(data: Observations) -> None:
+    """Refuse a record whose figure would come from the limits that it writes as results."""
+    y, piles = data.y, [] if is_ignored("ties") else piles_in(data.y)
+    others = (y.measured | y.interval).sum() - sum(len(pile.rows) for pile in piles)
+    most = max((len(pile.rows) for pile in piles), default=0)
+    if piles and (others < _FEWEST_MEASURED or 3 * most >= 2 * (~y.missing).sum()):
+        values = " or ".join(f"{pile.value:.6g}" for pile in piles)
+        raise InputError(
+            f"Its measured values are {'mostly' if others else 'all'} {values}, which "
+            f"{'are likely limits' if piles[1:] else 'is likely a limit'} written as the result, "
+            "and so no trend can be found from them as they stand. To read them as non-detects, "
+            f"pass {as_argument('substituted', True)}; if they are rounded measurements, give that "
+            "step as rounded= (--rounded)."
+        )
 
 
 def require_identified(data: Observations, seasonal: bool) -> None:

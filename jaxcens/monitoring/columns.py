@@ -2,7 +2,6 @@
 
 import fnmatch
 import re
-import shlex
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
 from jaxcens.io.tables.overlooked import is_flag
@@ -88,10 +87,6 @@ def value_columns(asked: Any, table: pd.DataFrame, taken: Collection[Any]) -> li
     return list(dict.fromkeys(found)) if several else found[0]
 
 
-def _asking(role: str, column: Any, name: Any) -> str:
-    return f"{role}={ {column: name} } (--{role} {shlex.quote(f'{column}={name}')})"
-
-
 def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) -> Any:
     """The one column that has this role by its name, or None."""
     names = [name for name, kind in partners(table, column).items() if kind == role]
@@ -102,7 +97,7 @@ def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) ->
         return None
     words = role_words(names[0], column)
     rivals = [other for other in columns if role_words(names[0], other) == words]
-    remedy = f"say which is meant, as in {_asking(role, column, names[0])}"
+    remedy = f"say which is meant, as in {as_argument(role, {column: names[0]})}"
     if names[1:] or rivals[1:]:
         message = f"{listed(names)} may be the {role} of {' or '.join(map(str, rivals))}; {remedy}."
         if role == "flag":
@@ -116,7 +111,7 @@ def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) ->
         doubt(
             "columns",
             f"Most values of {column} lie below {names[0]}, so it was not taken for a detection "
-            f"limit. If it is one, pass {_asking(role, column, names[0])}.",
+            f"limit. If it is one, pass {as_argument(role, {column: names[0]})}.",
         )
         return None
     return names[0]
@@ -137,7 +132,7 @@ def _require_own(role: str, option: Any, table: pd.DataFrame, columns: list[Any]
         if (owner := next((c for c in columns if owner_of(name, table, c) == c), None)) is not None:
             raise InputError(
                 f"{name} is named after {owner}, and cannot be the {role} of every column. Leave "
-                f"it out to pair the columns by name, or pass {_asking(role, owner, name)}."
+                f"it out to pair the columns by name, or pass {as_argument(role, {owner: name})}."
             )
 
 
@@ -169,6 +164,7 @@ def roles_of(
             doubt(
                 "columns",
                 f"{name} may be the flag of {column}, but was not used. If it is, pass "
-                f"{_asking('flag', column, name)}, with words= (--word) if yes means detected.",
+                f"{as_argument('flag', {column: name})}, with words= (--word) if yes means "
+                "detected.",
             )
     return Roles.among({k: v for k, v in given.items() if k not in BY_COLUMN} | own)

@@ -98,6 +98,6 @@ class Daily:
                 "the dates and the labels in both, or leave out the flow."
             )
         taken = int((lacking & ~np.isnan(flows)).sum())
-        shared = ", which serves every series" * (bool(rows.by) and not self._keys)
+        shared = ", which serves every series" * (bool(rows.whole.by) and not self._keys)
         note = f"The {flow} of {counted(taken, 'sample')} is from the daily table{shared}."
         return rows.with_columns({flow: flows}), [note] * bool(taken)

@@ -46,7 +46,7 @@ def _in_name(name: Any, spellings: dict[str, str]) -> str:
 
 def load_units(rows: Rows, column: Any, flow: Any, flow_unit: str | None) -> LoadUnits:
     """From the options, else a column of units, else the columns' names."""
-    flows = rows.units.others.get(flow)
+    flows = rows.whole.units.others.get(flow)
     return LoadUnits(
         rows.response().unit or _in_name(column, _OF_VALUES),
         flow_unit or (_in_name(flow, _OF_FLOWS) if flows is None else only_unit(rows.table, flows)),

@@ -5,22 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.doubts import recording
-from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.errors import counted, listed
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.data import transform
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import read_limit
+from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.series import SiteSeries
 
 
-class Samples(NamedTuple):
+class Record(NamedTuple):
     """The rows that have a result, in order of time, in the units of the file."""
 
     y: Censored
     times: np.ndarray
+    years: np.ndarray
     unit: str
 
 
@@ -33,23 +33,20 @@ def _in_units(y: Censored) -> Censored:
     return Censored(*ends)
 
 
-def samples_of(series: SiteSeries, choice: Choice | None) -> Samples | None:
-    """As fitted; or else as far as the rows can be read without a logarithm."""
+def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
+    """As fitted, or else as read."""
     rows = series.rows
     if choice is not None:
         y, times, unit = choice.data.y, np.asarray(choice.data.time), choice.unit
-    elif not len(rows.table):
+    elif rows.intervals is None:
         return None
     else:
-        try:
-            with recording():  # the first reading has given these warnings
-                y, _, unit = rows.with_response(quoted(series.column.name)).response()
-        except InputError:
-            return None
+        y, unit = rows.intervals.y, rows.intervals.unit
         times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
     kept = np.flatnonzero(~y.missing & ~pd.isna(times))
     kept = kept[np.argsort(times[kept], kind="stable")]
-    return Samples(_in_units(y.take(kept)), times[kept], unit)
+    years = calendar_years(times[kept], rows.roles.time_unit)
+    return Record(_in_units(y.take(kept)), times[kept], years, unit)
 
 
 def standard_of(series: SiteSeries) -> float:
@@ -62,7 +59,8 @@ def standard_of(series: SiteSeries) -> float:
     if len(stated) == len(rows.table):
         times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
         stated = stated[np.argsort(times, kind="stable")]
-    return float(next(iter(stated[~np.isnan(stated)][::-1]), np.nan))
+    latest = float(next(iter(stated[~np.isnan(stated)][::-1]), np.nan))
+    return latest if series.base is None else series.base**latest
 
 
 def _standing(y: Censored, standard: float) -> dict[str, Any]:
@@ -78,10 +76,10 @@ def _standing(y: Censored, standard: float) -> dict[str, Any]:
     return {"standard": standard, **counts, "standing": words}
 
 
-def describe(series: SiteSeries, samples: Samples | None, standard: float) -> dict[str, Any]:
+def describe(series: SiteSeries, samples: Record | None, standard: float) -> dict[str, Any]:
     if samples is None:
         return {"samples": len(series.rows.table)}
-    y, times, unit = samples
+    y, times, _, unit = samples
     values, detected = y.recorded, np.flatnonzero(~y.left)
     limits = np.unique(values[y.left | y.right])
     found = {

@@ -47,8 +47,9 @@ def _region_of(series: SiteSeries, region: Any, site: Any) -> Any:
         return ALL
     table = series.column.rows.table.take(series.record)
     with rows_labelled(table.index):
-        refuse_rows(is_empty(table[region]), f"There is no {region} in {{rows}}; fill it in.")
-    if len(names := table[region].unique()) > 1:
+        empty = is_empty(table[region])  # one row can place its site
+        refuse_rows(empty & empty.all(), f"There is no {region} in {{rows}}; fill it in.")
+    if len(names := table[region][~empty].unique()) > 1:
         raise InputError(
             f"The site {site!r} is in several regions ({listed(names)}). Correct its rows; or if "
             f"these are different sites of one name, add {region} to by= (--by)."
@@ -66,7 +67,7 @@ def group_sites(series: Mapping[str, SiteSeries], region: Any) -> dict[Key, list
         region = dict(region.items())
     elif region is not None:
         raise InputError(f"region is {region!r}; give a column, or a dict from site to region.")
-    places, groups = _site_columns(rows.by, region), defaultdict(list)
+    places, groups = _site_columns(rows.whole.by, region), defaultdict(list)
     for label, one in series.items():
         site = tuple(one.key[name] for name in places)
         name = _region_of(one, region, site if site[1:] else site[0])

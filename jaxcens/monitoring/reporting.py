@@ -9,8 +9,8 @@ import numpy as np
 from jaxcens.analysis.prediction.effects import Curve
 from jaxcens.base.errors import by_text
 from jaxcens.base.progress import doing
-from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.analysis import Finding, Trends
+from jaxcens.monitoring.record import Record
 
 _LEVEL = (
     "That level is a median for that date, with season and flow averaged. An annual mean differs "
@@ -38,10 +38,10 @@ def _findings(row: Mapping[str, Any], unit: str) -> list[str]:
     return found
 
 
-def _curve(points: list[list[float]], times: np.ndarray) -> Curve:
+def _curve(points: list[list[float]], samples: Record) -> Curve:
     """From years to the samples' own kind of time."""
     years, *band = map(np.array, points)
-    return Curve(times[np.searchsorted(calendar_years(times), years - 1e-9)], *band)
+    return Curve(samples.times[np.searchsorted(samples.years, years - 1e-9)], *band)
 
 
 def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
@@ -51,7 +51,7 @@ def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
     assert answer is not None and samples is not None
     fit, years = answer["fit"], None if found.years is None else found.years.table.droplevel(0)
     stepped = any(name.startswith("step") for name in row)
-    curve = _curve(answer["curve"], samples.times) if stepped else None
+    curve = _curve(answer["curve"], samples) if stepped else None
     findings = _findings(row, samples.unit)
     context = page.Context(samples.unit, row.get("standard"), findings, curve, years)
     parts = page.one_series(fit, notes, context=context)
@@ -72,7 +72,8 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     else:
         pictures = [
             sketch.picture(
-                *one.samples[:2],
+                one.samples.y,
+                one.samples.years,
                 (one.answer or {}).get("curve"),
                 one.row.get("standard"),
                 not one.linear,

@@ -1,11 +1,11 @@
-"""Notice a quantity whose logarithm means nothing, since its zero is only a convention."""
+"""Notice a quantity whose logarithm means nothing: it is one, or its zero is a convention."""
 
 import re
-import shlex
 from collections.abc import Iterable
 from typing import Any
 
 from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import as_argument
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.text.units import read_unit
 
@@ -18,6 +18,12 @@ _BY_NAME = {
         r"|^(?:level|stage|head|elevation|wl|gwl)(?: [(\[]? ?(?:m|cm|ft|feet))?$"
     ),
 }
+_LOGGED = re.compile(
+    r"\blo?g ?(?:10|2)(?!\d)|\blog ?e\b|natural log|\bln\b(?!$)|(?<= )ln$|^ln(?=[a-z]{2})"
+    r"|(?<!well )\blog(?:ged|arithm)?\b|^log(?=c|n|t|p|v|r|e|f|d|q|y)"
+)
+_BASES = dict.fromkeys(("log10", "lg10"), "from-log10") | {"log2": "from-log2", "lg2": "from-log2"}
+_BASES |= dict.fromkeys(("ln", "loge", "naturallog"), "from-ln")
 _AT_A_TEMPERATURE = re.compile(r"\b(?:at|corrected|compensated|dried)\b|\d ?deg")
 _PH_UNITS = re.compile(r"ph(?: ?units?)?|s\.?u\.?|(?:std|standard)\.? units?")
 
@@ -35,12 +41,31 @@ def _kind(name: Any, unit: str) -> str | None:
 def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool) -> None:
     """`names` are the column's and the analyte's. Unless it is `alone`, others keep their scale."""
     for name in names:
+
+        def asking(scale: str, name: Any = name) -> str:
+            return as_argument("scale", scale if alone else {name: scale})
+
+        if found := _LOGGED.search(spaced(name)) or _LOGGED.search(spaced(unit)):
+            stated = _BASES.get(re.sub(" ", "", found[0]))
+            remedy = (
+                f"If they are, pass {asking(stated)}"
+                if stated
+                else (
+                    f"If they are to base 10, pass {asking('from-log10')}; if natural, "
+                    f"{asking('from-ln')}"
+                )
+            )
+            doubt(
+                "scale",
+                "The values look like logarithms, by the name "
+                f"{name if found.string == spaced(name) else unit}, and taking their logarithm "
+                f"again gives a wrong percent. {remedy}.",
+            )
+            return
         if kind := _kind(name, unit):
-            own = f"scale={ {name: 'linear'} } (--scale {shlex.quote(f'{name}=linear')})"
-            remedy = "scale='linear' (--scale linear)" if alone else own
             doubt(
                 "scale",
                 f"The values look like {kind}, for which a percent a year means nothing. For the "
-                f"change a year in their own unit, pass {remedy}.",
+                f"change a year in their own unit, pass {asking('linear')}.",
             )
             return

@@ -12,18 +12,21 @@ from jaxtyping import Bool, Int
 
 from jaxcens.base.doubts import about
 from jaxcens.base.errors import InputError, listed
-from jaxcens.base.input_options import BY_COLUMN, Roles, Trend
+from jaxcens.base.input_options import BASES, BY_COLUMN, SEVERAL_STANDARDS, Roles, Trend
+from jaxcens.base.options import each
 from jaxcens.base.periods import window_name
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import Rows, select_resolved
-from jaxcens.io.tables.expressions import columns_in, find_column
-from jaxcens.io.tables.names import Verbatim, quoted
+from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.tables.across import CrossTable
+from jaxcens.io.tables.expressions import columns_in, find_column, lookup
+from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.overlooked import SITE
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.roles import resolve
-from jaxcens.io.tables.selection import conditions_of, split_rows, with_row_numbers
-from jaxcens.io.tables.time_columns import time_parts
+from jaxcens.io.tables.samples import select
+from jaxcens.io.tables.selection import conditions_of, with_row_numbers
+from jaxcens.io.tables.time_columns import require_years, time_parts
 from jaxcens.io.text.dates import calendar_years, month_of
 from jaxcens.monitoring.choice import Designer, Wanted, shared_designs
 from jaxcens.monitoring.columns import (
@@ -61,8 +64,15 @@ class SiteSeries(NamedTuple):
     record: Int[np.ndarray, " row"]  # its site's rows among the column's, in any month and year
     rows: Rows
     linear: bool
+    base: float | None  # of the logarithms that its values are, if they are
     standard: Any
     analytes: list[Any]  # the names of what was measured: from a long table, then the column's
+
+    def read(self) -> "SiteSeries":
+        """With its intervals. Raises the reason if it has none."""
+        if not len(self.rows.table):
+            raise InputError("There are no samples in the window or the months; widen them.")
+        return self._replace(rows=self.rows.read(self.base))
 
     def modelled(self) -> tuple[Rows, Wanted, list[Step]]:
         """Its rows with a column for each step, what its model must allow for, and those steps."""
@@ -102,7 +112,7 @@ def _check_standard(rows: Rows, standard: Any) -> None:
         )
     with rows_labelled(rows.table.index):
         read_limit("standard", standard, rows.table)
-    column, number = rows.units.value, not columns_in(standard, rows.table.columns)
+    column, number = rows.whole.units.value, not columns_in(standard, rows.table.columns)
     if number and rows.roles.to_unit is None and column in rows.table:
         units = rows.table[column].dropna().astype("str").str.strip().str.casefold().unique()
         if len(units) > 1:
@@ -112,14 +122,20 @@ def _check_standard(rows: Rows, standard: Any) -> None:
             )
 
 
-def _selected(source: Source, column: Any, flow: Any, roles: Roles, also: list[Any]) -> Rows:
+def _selected(
+    source: Source, column: Any, flow: Any, roles: Roles, also: list[Any], alone: bool
+) -> Rows:
     resolved = resolve(source, roles)
     if not isinstance(time := resolved.roles.time, str):
         raise InputError("time must name a column of the table; add the dates to it as one.")
-    require_columns(resolved.roles, resolved.source.table)
-    terms = [f"trend({quoted(time)})", *[quoted(flow)] * (flow in source.table)]
-    formula = Verbatim(f"log({quoted(column)}) ~ {' + '.join(terms)}")
-    return select_resolved(formula, resolved, 1, also)
+    table = resolved.source.table
+    require_columns(resolved.roles, table)
+    predictors = [find_column(time, table.columns), *[flow] * (flow in table)]
+    samples = select(resolved, column, predictors, also, alone)
+    with rows_labelled(samples.table.index):
+        require_years(samples.table[predictors[0]], samples.roles.time_unit)
+    terms = " + ".join([f"trend({quoted(time)})", *map(quoted, predictors[1:])])
+    return Rows.of(samples, f"log({quoted(column)})", terms, for_trends=True)
 
 
 def _in_months(rows: Rows, months: tuple[int, ...] | None) -> Bool[np.ndarray, " row"]:
@@ -160,16 +176,31 @@ class _ByName:
             )
 
 
+def _offered(across: CrossTable, asked: Any, by: Any) -> pd.DataFrame:
+    """The labels down the side, as if they were columns. One other name may name all the values."""
+    first = str(asked if isinstance(asked, str) else next(iter(asked), ""))
+    labels = across.labels(first, by)[1]
+    known = first.casefold() in map(str.casefold, labels) or re.search(r"[*?,]", first)
+    free = isinstance(asked, str) and not known
+    return pd.DataFrame(0.0, [0], [asked] if free else labels)
+
+
 class _Reader:
     def __init__(self, source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> None:
+        self.across = CrossTable.of(source, given.get("time"))
+        if self.across is not None:
+            source, given = self.across.source, {**given, "time": self.across.time}
         if given.get("time") is None:
             raise InputError("A trend needs the dates; give time= (--time).")
+        regions = columns_in(given.get("region"), source.table.columns)
+        source = source.with_labels(regions)
         self.source, self.asked, self.given, self.notes = source, asked, given, list[str]()
         table, shared = source.table, ("time", "by", "where", "group", "flow", "step", "region")
         self.needed = _mentioned(table, _options_text(asked, given, shared))
         self.needed += time_parts(given["time"], table.columns)
         self.named = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, "standard")))
-        chosen = value_columns(column, table, {*self.needed, *self.named})
+        offered = table if self.across is None else _offered(self.across, column, given.get("by"))
+        chosen = value_columns(column, offered, {*self.needed, *self.named})
         self.several = isinstance(chosen, list)
         self.columns: list[Any] = chosen if self.several else [chosen]
         self.partners = {name: partners(table, name) for name in self.columns if self.several}
@@ -193,44 +224,51 @@ class _Reader:
 
     def _rows(self, name: str) -> tuple[Rows, Any]:
         """Without the other columns of values, which each series would otherwise copy."""
-        table = self.source.table
+        source = self.source
+        if self.across is not None:
+            source = self.across.column(
+                name, Roles.among({k: self.given.get(k) for k in ("by", "where", "group")})
+            )
+        table = source.table
         roles = roles_of(table, name, self.columns, self.given, self.several)
         own = _options_text(self.asked, vars(roles), (*BY_COLUMN, "standard"))
         others = {n for c in self.partners if c != name for n in (c, *self.partners[c])}
         others |= {*self.named} if self.several else set()
         others -= {name, *self.partners.get(name, ()), *self.needed, *_mentioned(table, own)}
+        others &= {*table}
         flow, table = self._flow(table)
         also = method_columns(self.steps.get(name), table)
         regions = columns_in(self.given.get("region"), table.columns)
-        source = self.source._replace(table=table)
-        rows = _selected(source, name, flow, roles, [*also, *others, *regions])
+        source, alone = source._replace(table=table), not self.columns[1:]
+        rows = _selected(source, name, flow, roles, [*also, *others, *regions], alone)
         if self.several:
             paired = {role: getattr(rows.roles, role) for role in ("flag", "limit")}
-            paired["unit"] = rows.units.value if roles.unit is None else roles.unit
+            paired["unit"] = rows.whole.units.value if roles.unit is None else roles.unit
             said = [f"its {role} from {n}" for role, n in paired.items() if str(n) in table]
             self.notes.append(f"{name} takes {listed(said) or 'no flag, limit or unit column'}.")
         return dataclasses.replace(rows, table=rows.table.drop(columns=list(others))), flow
 
     def series_of(self, name: str) -> Iterator[SiteSeries]:
         (rows, flow), asked = self._rows(name), self.asked
-        with rows_labelled(rows.table.index):
-            sites = split_rows(rows.table[rows.by]) if rows.by else {name: rows.positions}
+        sites = rows.split() if rows.whole.by else {name: rows.positions}
         if asked.daily is not None:
-            self.daily = self.daily or Daily(asked.daily, rows.by)
+            self.daily = self.daily or Daily(asked.daily, rows.whole.by)
             self.daily.check(rows, flow, len(sites) == 1)
             rows, notes = self.daily.with_flows(rows, flow, sites.values()) if flow else (rows, [])
             self.notes += notes
-        years = calendar_years(rows.design.columns[rows.design.encoding.time_column])
+        years = calendar_years(
+            rows.design.columns[rows.design.encoding.time_column], rows.roles.time_unit
+        )
         steps, latest = Steps(self.steps.get(name), rows, name), float(np.nanmax(years))
         column = Column(name, rows, flow, asked.months, steps, shared_designs(rows, flow), latest)
         seasonal, standards = _in_months(rows, asked.months), dict[Any, list[np.ndarray]]()
         listed_windows = isinstance(asked.last, tuple)
-        firsts = rows.table[rows.by].take([own[0] for own in sites.values()])
+        firsts = rows.table[rows.whole.by].take([own[0] for own in sites.values()])
         keys, chosen = firsts.to_dict("records") or [{}] * len(sites), _chosen_labels(rows)
         for own, key in zip(sites.values(), keys, strict=True):
             names = [*key.values(), name, *chosen.values()]
             analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
-            linear = self.scale.of(self.scale.key_of(names)) == "linear"
+            linear = (scale := self.scale.of(self.scale.key_of(names))) == "linear"
             stated = self.standard.key_of(names)
             standards.setdefault(stated, []).append(own)
             key = self._with(key, "column", name) if self.several else key or {"series": name}
@@ -242,6 +280,7 @@ class _Reader:
                     own,
                     part.with_response(quoted(name)) if linear else part,
                     linear,
+                    BASES.get(scale),
                     self.standard.of(stated),
                     [*analytes, name],
                 )
@@ -267,15 +306,38 @@ def label_of(key: Mapping[str, Any]) -> str:
     return " / ".join(window_name(v) if k == "window" else str(v) for k, v in key.items())
 
 
+def _with_standards(source: Source, asked: Trend) -> tuple[Source, Trend]:
+    """One standard for each row becomes a column. Any other list of them is refused."""
+
+    def one(standard: Any) -> Any:
+        nonlocal source
+        if np.ndim(standard) == 0:
+            return standard
+        if np.size(standard) == 1:
+            return np.ravel(standard).tolist()[0]
+        if np.shape(standard) != (len(source.table),) and not isinstance(standard, pd.Series):
+            raise InputError(SEVERAL_STANDARDS.format(listed(np.ravel(standard))))
+        name = f"(standard {len(source.table.columns)})"
+        source = source._replace(
+            table=source.table.assign(**{name: lookup(standard, source.table)})
+        )
+        return name
+
+    given = list(asked.standard) if isinstance(asked.standard, set | range) else asked.standard
+    standard = each(lambda _, value: one(value))("standard", given)
+    return source, asked.changed(standard=standard)
+
+
 def read_network(source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> Network:
     """`asked` holds the daily table itself. Whatever is wrong with the options is raised here."""
+    source, asked = _with_standards(source, asked)
     reader, found = _Reader(source, column, asked, given), list[SiteSeries]()
     for name in reader.columns:
         with about(topic_of(name), joined=False):
             found += reader.series_of(name)
     reader.scale.require_used()
     reader.standard.require_used()
-    by = found[0].rows.by
+    by = found[0].rows.whole.by
     sites = dict.fromkeys(tuple(one.key[name] for name in by) for one in found)
     place = {site: number for number, site in enumerate(sites)}
     found.sort(key=lambda one: place[tuple(one.key[name] for name in by)])

@@ -91,10 +91,10 @@ def change_in(years: Points, X: Columns, values: Points, gap: float) -> Change |
 def change_of(fit: Fitted) -> Change | None:
     assert fit.completed is not None
     data, seen = fit.data, ~fit.data.y.missing & ~fit.outlying
-    years = calendar_years(np.asarray(data.time)[seen])
+    years = calendar_years(np.asarray(data.time)[seen], data.time_unit)
     visit = np.unique(years, return_inverse=True)[1]
     point = visit * min(visit.max() + 1, _MOST) // (visit.max() + 1)
     rows = np.column_stack([years, data.X[seen], fit.completed[seen]])
     means = np.array([np.bincount(point, column) for column in rows.T]) / np.bincount(point)
-    gap = float(np.nanmedian(data.gaps)) / 365.25
+    gap = float(np.nanmedian(data.gaps)) / data.year_length
     return change_in(means[0], means[1:-1].T, means[-1], gap)

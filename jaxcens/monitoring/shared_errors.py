@@ -18,7 +18,6 @@ from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data.observations import Observations, sampled_years
-from jaxcens.io.text.dates import is_dated
 
 ByPeriod = Float[np.ndarray, " period"]
 Square = Float[np.ndarray, "period period"]
@@ -37,7 +36,7 @@ def errors_of(fit: Fitted, trend: Float[np.ndarray, "chain draw"]) -> dict[str, 
     """What a region needs of one site. `trend` holds its draws in the units of the table."""
     data, states = fit.data, fit.thinned(100)
     residuals = (fit.completed - data.X @ np.mean(states.beta, 0))[~data.y.missing]
-    lags = _LAGS[:, None] * (365.25 if is_dated(np.asarray(data.time)) else 1)
+    lags = _LAGS[:, None] * data.year_length
     correlation = fit.model.correlation(states, lags)
     bound = 5 * np.median(np.abs(residuals))  # so that an outlier counts as it does in the fit
     return {

@@ -55,7 +55,7 @@ def _after(date: Any, rows: Rows) -> tuple[str, Mask]:
     time = rows.roles.time
     text = str(date).removesuffix("T00:00:00").removesuffix(" 00:00:00")
     with rows_labelled(rows.table.index):
-        later = holds(Condition(time, ">=", [text]), rows.table, rows.dates)
+        later = holds(Condition(time, ">=", [text]), rows.table, rows.whole.dates)
     times = rows.design.columns[rows.design.encoding.time_column].dropna()
     if later.sum() in (0, len(times)):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,9 @@ class TrendFolder(Folder):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(Path(path))
         self.start(self.FORMAT, {})
+
+    def knows(self, piece: str) -> bool:
+        return bool(re.fullmatch(r"[0-9a-f]{24}(?:_\d+)?", piece))
 
     def keep(self, answers: Mapping[str, Answer]) -> None:
         plain = {key: {k: v for k, v in one.items() if k != "fit"} for key, one in answers.items()}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.atomic import require_writable
+from jaxcens.base.atomic import check_outputs
 from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Feedback, Roles, Trend
 from jaxcens.base.options import documenting
@@ -28,7 +28,8 @@ _OF_THE_RUN = "time", "by", "report", "out", "client"
 def _trends(table: Any, column: Any, options: Mapping[str, Any]) -> Trends:
     asked, feedback, report = Trend.among(options), Feedback.among(options), options.get("report")
     if report is not None:
-        require_writable(Path(report))
+        paths = [Path(p) for p in (table, asked.daily) if isinstance(p, str | os.PathLike)]
+        check_outputs(paths, [Path(report)])
     with ignoring(feedback.ignore), gathering():
         found = find_trends(Source.of(table), column, asked, options)
     if report is not None:
@@ -50,7 +51,7 @@ def trend_table(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],
     *,
-    time: str | Times,
+    time: str | Times | None = None,
     flow: str | None = None,
     by: str | list[str] | None = None,
     last: float | Sequence[float] | None = None,
@@ -74,7 +75,7 @@ def trend_table(
             Each then takes the flag, limit and unit columns that are named after it; to pair
             others, give those options as dicts by column.
         time: Dates or numbers, in any order, or 'index'. In a table it may be several columns, as
-            in Year,Month,Day.
+            in Year,Month,Day. Leave it out if the dates run across the header.
         report: A path for an HTML page.
         out: A folder that keeps each finished series. A later call with the same folder fits only
             the series whose rows or options have changed.
@@ -106,7 +107,7 @@ def regional_trend(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],
     *,
-    time: str | Times,
+    time: str | Times | None = None,
     by: str | list[str] = "site",
     region: str | Mapping[Any, Any] | None = None,
     **options: object,
@@ -122,7 +123,7 @@ def regional_trend(
             Each then takes the flag, limit and unit columns that are named after it; to pair
             others, give those options as dicts by column.
         time: Dates or numbers, in any order, or 'index'. In a table it may be several columns, as
-            in Year,Month,Day.
+            in Year,Month,Day. Leave it out if the dates run across the header.
         by: The column that names the sites. Other columns here, such as the analyte, keep their
             series apart.
         region: The column that names each site's region, or a dict from site to region. By default

@@ -8,6 +8,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import ConvergenceWarning, InputError
 from jaxcens.base.input_options import Trend
+from jaxcens.base.periods import A_YEAR
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.transform import log_base
 from jaxcens.monitoring.choice import SHORT, too_short
@@ -61,15 +62,16 @@ def judge(fit: Fitted) -> str:
     return judge_chains(fit, slope)
 
 
-def doubt_shape(change: Change, latest: float) -> None:
-    """`last` counts back from `latest`."""
+def doubt_shape(change: Change, latest: float, unit: str | None) -> None:
+    """`last` counts back from `latest`. `unit` is that of times that are numbers."""
     since, year = int(latest - change.year - 0.1), f"{change.year:.0f}"
+    year = f"{float(f'{change.year * A_YEAR[unit]:.3g}'):g} {unit}" if unit else year
     recent = f"For the years since, pass last={since} (--last {since}); for " * (since >= 2)
     method = " If the method changed then, give that date as step= (--step)."
     doubt(
         "shape",
-        f"The course is not straight: it {change.kind} in about {year}, so one figure a year may "
-        f"mislead. {recent or 'For '}the whole curve, fit a smooth of the date with fit_table "
-        f"(jaxcens fit).{method * (change.kind == 'steps')}",
+        f"The course is not straight: it {change.kind} {'at' if unit else 'in'} about {year}, so "
+        f"one figure a year may mislead. {recent or 'For '}the whole curve, fit a smooth of the "
+        f"date with fit_table (jaxcens fit).{method * (change.kind == 'steps')}",
         brief=year,
     )

@@ -12,7 +12,6 @@ from jaxcens.base.doubts import CHECKS
 from jaxcens.base.errors import listed
 from jaxcens.base.periods import window_name
 from jaxcens.io.tables.overlooked import ANALYTE
-from jaxcens.io.text.dates import calendar_years
 from jaxcens.report import markup
 
 Row = Mapping[str, Any]
@@ -102,7 +101,8 @@ def _change(row: Row, name: str = "") -> tuple[str, str, float]:
 def _record(row: Row) -> str:
     words = f"{row['censored']:,} censored" if _has(row, "censored") else ""
     if _has(row, "first"):
-        first, last = calendar_years(np.array([row["first"], row["last"]])).astype(int)
+        ends = (row["first"], row["last"])
+        first, last = (end.year if isinstance(end, pd.Timestamp) else int(end) for end in ends)
         words += f", {first} to {last}"
     return words
 

@@ -134,6 +134,7 @@ def answer(fit: Fitted, unit: str = "") -> str:
     if fit.data.time is not None and has_trend(fit):
         years = sampled_years(fit.data)
         period = f" from {int(years.min())} to {int(years.max())}"
+        period = f" over {np.ptp(years):.1f} years" if fit.data.time_unit else period
     average = "" if lone_trends(fit) and not fit.data.smooths else " on average"
     return (
         f"{name} changed by {middle} a year{average}{period} (95% interval {low} to {high}): "

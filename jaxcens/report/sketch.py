@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.text.dates import calendar_years
 
 _WIDTH, _HEIGHT, _MARGIN = 400, 120, 8
 _MOST_POINTS = 300
@@ -18,7 +17,7 @@ def _scaled(values: np.ndarray, among: np.ndarray, size: int) -> np.ndarray:
 
 def picture(
     y: Censored,
-    times: np.ndarray,
+    years: np.ndarray,
     curve: Sequence[Sequence[float]] | None,
     standard: float | None,
     logged: bool,
@@ -26,7 +25,7 @@ def picture(
     """`curve` holds some years, then the trend's lower end, median and upper end at each."""
     if not len(y):
         return ""
-    years, values = calendar_years(times), y.recorded
+    values = y.recorded
     line, marks = np.array(curve or np.empty((4, 0))), np.array([standard] * (standard is not None))
     heights = np.concatenate([values, line[2], marks])
     scale = np.log if logged and heights.min() > 0 else np.asarray

@@ -39,7 +39,9 @@ def _as_cell(value: Any) -> Any:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    write_text(path, table.rename(columns=_as_cell).map(_as_cell).to_csv(index=False))
+    """Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none."""
+    text = table.rename(columns=_as_cell).map(_as_cell).to_csv(index=False)
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,11 +1,13 @@
 """Run independent tasks on threads or on a Dask cluster, and hand on each result as it comes."""
 
 import concurrent.futures
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from jaxcens.base.errors import InputError
 from jaxcens.run import machine
+from jaxcens.run.cluster import as_finished
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,13 +43,7 @@ def run_each(
 
     if client is None:
         machine.in_threads(lambda number: collect(number, tasks[number]), range(len(tasks)))
-        return
-    from distributed import as_completed
-
-    # Workers only compute, so they need no shared disk, and Dask reruns what a lost one held.
-    waiting = {client.submit(task, pure=False): number for number, task in enumerate(tasks)}
-    try:
-        for future in as_completed(list(waiting), loop=client.loop):
-            collect(waiting.pop(future), future.result)
-    finally:
-        client.cancel(list(waiting))
+    elif tasks:
+        with contextlib.closing(as_finished(tasks, client)) as finished:
+            for number, future in finished:
+                collect(number, future.result)

@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxcens.base.errors import InputError
+from jaxcens.base.atomic import require_writable
+from jaxcens.base.errors import InputError, warn
 from jaxcens.core.tunings import program_cache
 from jaxcens.core.tunings.compiling import double_precision
 
@@ -154,7 +155,7 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
             or in XDG_CACHE_HOME.
 
     Returns:
-        The folder.
+        The folder. If it cannot be written to, there is a warning and no cache.
 
     Examples:
         >>> import jaxcens as jc
@@ -162,7 +163,13 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
         'compiled'
     """
     path = program_cache.home() / "compiled" if folder is None else Path(folder)
-    path.mkdir(parents=True, exist_ok=True)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        require_writable(path / "trial")
+    except (OSError, InputError):
+        remedy = "give enable_cache a folder that you can write to, or set XDG_CACHE_HOME"
+        warn(f"Cannot write to {path}, so every process compiles anew; {remedy}.", RuntimeWarning)
+        return path
     with contextlib.suppress(ImportError):  # without it, a folder that is in use stays so
         from jax.experimental.compilation_cache import compilation_cache
 

@@ -6,9 +6,11 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import pytest
 from typer.testing import CliRunner
 
+import jaxcens as jc
 from jaxcens.cli.app import app
 from jaxcens.io.files import reading
 from jaxcens.io.files.datasets import EXAMPLE
@@ -90,3 +92,16 @@ def test_fewer_draws_are_advised_only_for_sampling(step, doing, error, monkeypat
     done = CliRunner().invoke(app, FIT)
     assert done.exit_code == 1 and f"Error: Out of memory while {doing}" in done.stderr
     assert ("draws" in done.stderr.splitlines()[-1]) == (doing == "sampling")
+
+
+def test_jax_s_cache_only_warns_where_it_cannot_write(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    with pytest.warns(RuntimeWarning, match="compiles anew"):
+        jc.enable_cache()
+    assert not jax.config.values["jax_compilation_cache_dir"]
+
+
+def test_two_standards_are_refused():
+    words = ["trend", str(EXAMPLE), "conc", "--time", "date", "--standard", "1", "--standard", "2"]
+    assert "one standard" in CliRunner().invoke(app, words).stderr

@@ -54,7 +54,7 @@ def test_copies_of_one_site_are_no_surer_than_it_is(sheet):
         ({}, {"region": "basin"}, "no column 'basin'"),
         ({}, {"region": {"weir": "north"}}, "does not place the site 'bridge'"),
         ({"basin": ["a", "b"] * 60}, {"region": "basin"}, "'weir' is in several regions"),
-        ({"basin": [""] + ["a"] * 119}, {"region": "basin"}, "no basin in row 0"),
+        ({"basin": [""] * 60 + ["a"] * 60}, {"region": "basin"}, "no basin in rows 0"),
         ({"unit": ["m"] * 60 + ["ft"] * 60}, {}, "cannot be averaged"),
     ],
 )

@@ -94,7 +94,7 @@ def test_kept_warnings_are_given_again_and_can_be_overruled(table, fitted, tmp_p
     assert len(fitted) == 4
 
 
-@pytest.mark.parametrize("where", ["sample_batch", "check_and_warn"])
+@pytest.mark.parametrize("where", ["sample_batch", "check_model"])
 @pytest.mark.slow
 def test_one_series_failure_costs_no_other(table, whole, where, monkeypatch, tmp_path):
     work, culprit = getattr(batches, where), table.date[table.site == 2].iloc[-1]
@@ -157,3 +157,36 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(table, whole, tmp_pa
         years = jc.trend_table(one, "conc", time="date", progress=False, **alone).attrs["annual"]
     assert done_at_kill[0] < len(pieces(tmp_path)) and len(years) == 4
     pd.testing.assert_frame_equal(found, whole, check_exact=True)
+
+
+@pytest.mark.parametrize("damage", [None, b"", b"\0" * 40])
+@pytest.mark.parametrize("spare", [True, False])
+def test_a_folder_that_lost_its_design_still_serves(table, fitted, damage, spare, tmp_path):
+    options = OPTIONS | {"table": table[table.site < 2], "out": tmp_path}
+    jc.trend_table(**options)
+    design = tmp_path / "design.json"
+    design.unlink() if damage is None else design.write_bytes(damage)
+    if not spare:
+        (tmp_path / "pieces" / ".design").unlink()
+    jc.trend_table(**options)
+    assert len(fitted) == 2 and "jaxcens_trend_format" in design.read_text()
+
+
+def test_another_revision_of_the_model_fits_again(table, fitted, tmp_path, monkeypatch):
+    options = OPTIONS | {"table": table[table.site < 2], "out": tmp_path}
+    jc.trend_table(**options)
+    monkeypatch.setitem(batches.REVISIONS, "estimates", batches.REVISIONS["estimates"] + 1)
+    jc.trend_table(**options)
+    assert len(fitted) == 4
+
+
+@pytest.mark.slow
+def test_a_warning_that_was_overruled_comes_back(tmp_path):
+    table = jc.load_example()
+    table = table[table.date.dt.month.between(4, 9) & ~table.date.dt.year.between(2015, 2017)]
+    days = {"date": pd.date_range("2010-01-01", "2024-12-31")}
+    options = {"time": "date", "daily": days, "out": tmp_path, "draws": 120, "progress": False}
+    checks = ["years", "seasons", "chains"]
+    assert jc.trend_table(table, "conc", **options, ignore=checks)["warnings"].item() == ""
+    again = jc.trend_table(table, "conc", **options)["warnings"].item()
+    assert set(again.split(", ")) == set(checks)

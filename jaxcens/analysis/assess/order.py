@@ -6,7 +6,6 @@ import scipy.special
 
 from jaxcens.analysis.assess.criteria import compare
 from jaxcens.analysis.assess.evidence import evidence, require_evidence
-from jaxcens.analysis.fitting.one_series import announce
 from jaxcens.analysis.fitting.result_or_data import data_and_settings, is_result
 from jaxcens.analysis.fitting.sampling import sample_one, with_stored
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
@@ -14,7 +13,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.health import concerns
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
-from jaxcens.base.progress import Progress
+from jaxcens.base.progress import Progress, announce
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.part import Role, model_of
 from jaxcens.core.parts.checking import check_model

@@ -15,7 +15,7 @@ from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.input_options import Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.core.parts.checking import check_and_warn
+from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Times
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.observing import select_rows
@@ -35,10 +35,12 @@ def fit_table(
     quantitation_limit: str | Numbers | None = None,
     rounded: str | Numbers | None = None,
     words: Mapping[Any, str] | None = None,
+    substituted: bool = False,
     unit: str | None = None,
     limit_unit: str | None = None,
     to_unit: str | None = None,
     time: str | Times | None = None,
+    time_unit: str | None = None,
     freq: Frequency | None = None,
     repeats: str = "refuse",
     noise: str | Noise = False,
@@ -79,11 +81,12 @@ def fit_source(
     formula: str, source: Source, roles: Roles, settings: Settings, progress: bool
 ) -> Fitted | Batch:
     rows = select_rows(formula, source, roles, settings.order)
-    if rows.by:
+    if rows.whole.by:
         builders = {label: part.observe for label, part in rows.by_series().items()}
         return fit_batch(builders, roles.freq, settings, progress, rows.design.encoding)
     data = rows.observe(roles.freq)
     check_and_warn(data, settings)
+    warn_of_idle_options([data], settings)
     found = fit_observations(data, settings, progress, rows.design.encoding)
     warn_of_noise({None: found})
     return found

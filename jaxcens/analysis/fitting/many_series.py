@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcens.analysis.fitting.one_series import announce
 from jaxcens.analysis.fitting.sampling import sample
 from jaxcens.analysis.results.arviz_io import Result, as_result
 from jaxcens.analysis.results.fitted import Batch
@@ -19,8 +18,9 @@ from jaxcens.base.doubts import Ignore, about, gathering, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, Unfitted, listed, warn
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
+from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
-from jaxcens.core.parts.checking import check_and_warn, check_model
+from jaxcens.core.parts.checking import check_and_warn, check_model, warn_of_idle_options
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.description import describe_batch
@@ -166,6 +166,7 @@ def checked_alike(
                 warn("Some series are on uneven times, so all get continuous-time errors and τ.")
             datasets = checked(builders, UNEVEN, settings, check_and_warn)
     usable = usable_of(datasets)
+    warn_of_idle_options(usable.values(), settings)
     kinds = {
         (d.names, d.time is None or is_dated(d.time), d.noisy, d.estimates_noise)
         + (d.group_names if settings.pooled else ())

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import sys
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,9 @@ from jaxcens.base.errors import ConvergenceWarning, warn
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
+from jaxcens.base.progress import announce
 from jaxcens.base.settings import ADDED, STORABLE, Settings
-from jaxcens.core.parts.checking import check_and_warn
+from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.observations import Observations
@@ -94,11 +94,8 @@ def checked_data(
     with ignoring(Feedback.of({"ignore": ignore}).ignore):
         data = arrange(y, X, **vars(arrangement))
         check_and_warn(data, settings)
+    warn_of_idle_options([data], settings)
     return data
-
-
-def announce(lines: list[str]) -> None:
-    print("\n".join(lines), file=sys.stderr, flush=True)
 
 
 def fit_observations(

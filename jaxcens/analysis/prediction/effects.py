@@ -70,7 +70,7 @@ def trend_curve(fit: Fitted) -> Curve:
         return _curve(fit, np.asarray(data.time)[rows] if timed else rows, data.X[rows])
     first, last = data.time[seen].min(), data.time[seen].max()
     x = first + (last - first) * np.linspace(0, 1, _POINTS)
-    return _curve(fit, x, averaged(fit, years=calendar_years(x)))
+    return _curve(fit, x, averaged(fit, years=calendar_years(x, data.time_unit)))
 
 
 def effect_curves(fit: Fitted) -> dict[str, Curve]:

@@ -20,7 +20,7 @@ from jaxcens.io.data.transform import has_power
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.text.zones import Zone
 
-FORMAT = 3
+FORMAT = 5  # 4 is for studies alone
 Groups = dict[str, xr.Dataset]
 
 SAMPLE = ("chain", "draw")
@@ -87,6 +87,8 @@ def row_coordinates(data: Observations, rows: np.ndarray) -> dict[str, Any]:
 def _lowest_format(fit: Fitted) -> int:
     """So that an older release still opens all that it would read rightly."""
     saved = as_saved(fit.settings)
+    if fit.data.time_unit:
+        return 5
     if SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform):
         return 3
     return max(1 + (fit.data.replicate is not None), *(part.format for part in fit.model))
@@ -110,6 +112,7 @@ def _constant_data(fit: Fitted) -> Contents:
         "limit_columns": data.limit_columns,
         "estimates_noise": data.estimates_noise,
         "smooths": data.smooths,
+        "time_unit": data.time_unit,
     }
     attributes = {
         "jaxcens_format": _lowest_format(fit),
@@ -160,6 +163,7 @@ def _observations(constant: xr.Dataset) -> Observations:
         known_noise=constant["known_noise"].values if "known_noise" in constant else None,
         estimates_noise=about.get("estimates_noise", False),
         smooths=about.get("smooths", {}),
+        time_unit=about.get("time_unit"),
     )
 
 

@@ -16,7 +16,7 @@ from jaxcens.analysis.fitting.stated_parameters import added_parameters, options
 from jaxcens.analysis.likelihood.maximum import check_maximisable
 from jaxcens.analysis.studies.simulation import Simulation, simulate
 from jaxcens.base.arguments import require_choice, require_known, require_whole
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, warn
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import ADDED, METHODS, SINCE_FORMAT_3, Settings, as_saved
 from jaxcens.core.model.part import Role, parts_with
@@ -162,6 +162,8 @@ def make_design(
         require_whole("seed", seed, 0),
         _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, [*_FIT_KEYS, *ADDED])),
     )
+    if "m" in design.fit and "gda-msm" not in design.methods:
+        warn("The m in fit has no effect, since it belongs to gda-msm; leave it out.")
     with _within("fit"):
         require_whole("draws", design.settings({}, "exact").draws, 4)
     for number, scenario in enumerate(_scenarios(scenarios, grid), 1):

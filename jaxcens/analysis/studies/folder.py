@@ -18,6 +18,7 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path, self._design, self._pieces = path, path / "design.json", path / "pieces"
+        self._spare = self._pieces / ".design"  # a copy, which stays with the pieces
         self._marker = f"jaxcens_{self.KIND}_format"
 
     def _read(self, path: Path, remedy: str) -> Any:
@@ -26,8 +27,18 @@ class Folder:
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot read {path} ({error}); {remedy}.") from None
 
+    def _is_lost(self) -> bool:
+        """Whether the design's file is absent or empty, as after a crash or a careless copy."""
+        try:
+            return not self._design.read_bytes().strip(b"\0{} \r\n")
+        except (FileNotFoundError, NotADirectoryError):
+            return True
+        except OSError:
+            return False
+
     def saved_design(self) -> Any:
-        saved = self._read(self._design, f"give the folder of a {self.KIND}")
+        source = self._spare if self._is_lost() and self._spare.exists() else self._design
+        saved = self._read(source, f"give the folder of a {self.KIND}")
         version = saved.get(self._marker) if isinstance(saved, dict) else None
         if version is None:
             raise InputError(f"{self._design} is not a {self.KIND}'s; choose another folder.")
@@ -38,19 +49,28 @@ class Folder:
             )
         return saved["design"]
 
+    def knows(self, piece: str) -> bool:
+        """Whether a piece of this name says what it answers, and so needs no design."""
+        return False
+
     def start(self, version: int, design: Any) -> None:
         """Make the folder, or check that it is of this kind and can be written to."""
-        if self._design.exists():
+        lost, text = self._is_lost(), json.dumps({self._marker: version, "design": design})
+        if not lost or self._spare.exists():
             self.saved_design()
-        elif self.names():
-            raise InputError(f"{self.path} holds pieces of an unknown design; choose a new folder.")
+            text = (self._spare if lost else self._design).read_text(encoding="utf-8")
+        elif not all(map(self.knows, self.names())):
+            raise InputError(
+                f"{self.path} holds pieces of an unknown design, since its design.json is lost; "
+                f"restore that file, delete {self._pieces}, or choose a new folder."
+            )
         try:
             self._pieces.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make {self.path}: {error}. Choose another path.") from None
         require_writable(self._design)
-        if not self._design.exists():
-            write_text(self._design, json.dumps({self._marker: version, "design": design}))
+        for path in [self._design] * lost + [self._spare] * (not self._spare.exists()):
+            write_text(path, text)
 
     def names(self) -> list[str]:
         """Of the finished pieces. A file that is still being written starts with a dot."""

@@ -47,6 +47,7 @@ class Part:
     role: ClassVar[Role]
     chosen_by: ClassVar[tuple[str, Any] | None] = None  # an option and its value
     options: ClassVar[Mapping[str, Any]] = {}  # each an `option` that `Settings` lacks
+    priors: ClassVar[tuple[str, ...]] = ()  # the fields of `Prior` that need it
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     rows: ClassVar[tuple[RowValues, ...]] = ()
     adapted: ClassVar[tuple[str, ...]] = ()  # what `begin` adds to a state

@@ -1,10 +1,13 @@
 """Refuse, before any compiling, a model that the data or the method cannot support."""
 
+from collections.abc import Iterable
+
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, warn, warn_of_idle
+from jaxcens.base.prior import Prior
 from jaxcens.base.rows import rows_labelled
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.part import Model, Role, model_of
+from jaxcens.core.model.part import PARTS, Model, Role, model_of
 from jaxcens.io.data.checks import check_bounded, check_rows
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.plausibility import doubts_of_data
@@ -32,6 +35,22 @@ def check_model(data: Observations, settings: Settings) -> None:
         check_bounded(data.without_curves(), settings)
         for part in model:
             part.check(data, settings)
+
+
+def warn_of_idle_options(datasets: Iterable[Observations], settings: Settings) -> None:
+    """Those that differ from their defaults, and that no series' model uses."""
+    datasets, prior, usual = list(datasets), settings.prior, Prior()
+    if settings.method == "exact" and settings.m != Settings().m:
+        warn_of_idle("m", "it belongs to method='gda-msm'")
+    idle = {name: f"the model lacks {part.title}" for part in PARTS for name in part.priors}
+    if not (settings.order and any(data.uneven for data in datasets)):
+        idle |= dict.fromkeys(("tau_median", "tau_log_sd"), "only errors on uneven times have τ")
+    if prior.beta_sd == usual.beta_sd and prior.beta_covariance is None:
+        idle["beta_mean"] = "the prior is flat without beta_sd"
+    given = [name for name in idle if getattr(prior, name) != getattr(usual, name)]
+    for name in given if datasets else ():
+        if not any(name in part.priors for data in datasets for part in model_of(settings, data)):
+            warn(f"The prior's {name} has no effect, since {idle[name]}; leave it out.")
 
 
 def check_and_warn(data: Observations, settings: Settings) -> None:

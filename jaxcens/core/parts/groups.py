@@ -82,6 +82,7 @@ class PooledIntercepts(Part):
     title, role, chosen_by = "pooled intercepts", Role.MEAN, ("pooled", True)
     parameters, takes_over, format = (GROUP_SD, GROUP_EFFECT), (Stage.GRAM,), 1
     integrable, instead = False, "give each group its own coefficient"
+    priors = ("group_sd_scale",)
 
     def check(self, data: Observations, settings: Settings) -> None:
         if len(data.group_names) < 2:

@@ -6,8 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Bool
 
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
 from jaxcens.core.model import innovations, priors
 from jaxcens.core.model.description import Bijection, Parameter, RowValues, Units
 from jaxcens.core.model.parameters import log_prior_of_errors
@@ -16,6 +19,10 @@ from jaxcens.core.model.variables import Rows, Scalar, State
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.sweeps import Sweep
+from jaxcens.io.data import transform
+from jaxcens.io.data.checks import scale_is_free
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.prior_scale import suggested_prior
 
 _FLOOR = 2.0  # an estimated ν keeps the variance finite
 _RATE = 0.1  # of Juárez and Steel's Gamma(2, 0.1)
@@ -91,3 +98,42 @@ def follow(
     log_prior = nu / 2 * (jnp.log(nu / 2) + new - jnp.exp(new)) - jax.lax.lgamma(nu / 2)
     jacobian = jnp.log(factor * jnp.cosh(old) / jnp.cosh(new))
     return state._replace(weight=jnp.exp(new)), jnp.where(included, log_prior + jacobian, 0)
+
+
+def check_ties(data: Observations, settings: Settings, instead: str) -> None:
+    """As σ falls, a row that is fitted exactly gains 1 / σ, and any other loses only σ^ν."""
+    if not scale_is_free(data := data.without_curves(), settings):
+        return
+    y, seen = data.y, ~data.y.missing
+    values, nu = y.lower[y.measured], settings.nu or 2
+    commonest = np.sort(np.unique(values, return_counts=True)[1])[
+        -len(data.names) - len(data.starts) :
+    ]
+    if max(
+        commonest.sum(), (np.diff(values) == 0).sum() + (~y.measured).sum() * settings.order
+    ) < len(values) * nu / (1 + nu):
+        return  # the usual case, which needs no table
+    cells = np.column_stack([data.X, data.group * settings.pooled])[seen]
+    cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    saturated = cell.max() < len(data.names) + len(data.starts) * settings.pooled
+    value = np.where(y.measured, y.lower, np.nan)[seen]
+    rows = pd.DataFrame({"cell": cell * saturated, "value": value})
+    modes = rows.dropna().value_counts().reset_index().drop_duplicates("cell").set_index("cell")
+    level = np.full(len(y), np.nan)
+    level[seen] = modes["value"].reindex(rows["cell"])
+    # With ρ near 1, a row that repeats the one before it is fitted exactly too.
+    before = np.where(data.age > 0, np.roll(y.recorded, 1), np.nan)
+    for centre in [level, before][: 1 + (settings.order > 0)]:
+        fits = (y.lower <= centre) & (centre <= y.upper)
+        tied, others = int((fits & y.measured).sum()), int((~fits & seen).sum())
+        if tied > len(data.names) + settings.order and tied >= nu * others:
+            levels = np.unique(transform.undo(y.transform, y.lower[y.measured]))
+            step = f"{np.diff(levels).min():.6g}" if len(levels) > 1 else "1"
+            # Two intervals that touch are fitted exactly at their common end.
+            prior = f", and {suggested_prior(data)}" * (len(levels) < 3)
+            raise InputError(
+                f"{tied} of the {y.measured.sum()} measured values are tied, so with Student-t "
+                "errors σ² has no proper posterior. If they are rounded, fit them as intervals: "
+                f"pass rounded={step} to censor or fit_table (--rounded {step}){prior}. If they "
+                f"sit at a limit, censor them with floor= or ceiling=; or else {instead}."
+            )

@@ -1,5 +1,6 @@
 """Student-t noise: each row's has its variance divided by a gamma weight. Not in the paper."""
 
+from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.description import RowValues, Units
 from jaxcens.core.model.kalman import StateSpace
@@ -9,6 +10,7 @@ from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.noise import NOISE_SD, noise_sds, processes
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.observations import Observations
 
 # Sds of the ordinary errors, past which a row's noise makes it an outlier. It is not 3, since one
 # gross outlier lowers the scale of Student-t noise well under the sd of the other rows.
@@ -45,6 +47,11 @@ class Outliers(Part):
     title, role, chosen_by = "outliers", Role.NOISE, ("outliers", True)
     parameters, rows, tails = (NOISE_NU,), (heavy_tails.WEIGHT, OUTLYING), NOISE_NU
     phrase = " that is Student-t, for outliers"
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        # Noise that is Student-t does not excuse a jump in u, so only ties at one level count.
+        instead = "pass outliers=False (--no-outliers)"
+        heavy_tails.check_ties(data, settings.changed(order=0), instead)
 
     def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
         return space if state.weight is None else space._replace(noise=space.noise / state.weight)

@@ -107,6 +107,7 @@ class Power(Part):
     title, role, parameters = "a Box-Cox power", Role.BOUNDS, (POWER,)
     units = dict.fromkeys(("known_power", "power_mean", "power_sd"), POWER.units)
     units |= {"centre": LEVEL}
+    priors = "power_mean", "power_sd"
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
         return data.box_cox.power != 0

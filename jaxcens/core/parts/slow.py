@@ -61,6 +61,7 @@ SLOW_TAU = Parameter(
 class SlowProcess(Process):
     title, chosen_by, phrase = "a slow process", ("slow", True), ", plus a slow process"
     parameters, rows, units = (SLOW_SD, SLOW_TAU), (RowValues("slow"),), {"slow_median": TIME}
+    priors = "slow_tau_median", "slow_tau_log_sd"
 
     def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         time = data.age if data.time is None else data.time

@@ -95,6 +95,7 @@ def _carry_latent(sweep: Sweep, state: State) -> State:
 class Smooths(Part):
     title, role, parameters, format = "smooths", Role.MEAN, (SMOOTH_SD,), 2
     integrable, instead = False, "a spline of fixed size such as cr(x, df=4)"
+    priors = ("group_sd_scale",)
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
         return bool(data.smooths)

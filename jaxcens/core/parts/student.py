@@ -1,10 +1,7 @@
 """Student-t innovations: each has its variance divided by a gamma weight. Not in the paper."""
 
 import jax.numpy as jnp
-import numpy as np
-import pandas as pd
 
-from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.band import whiten
@@ -15,10 +12,7 @@ from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.autoregression import SIGMA2
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
-from jaxcens.io.data import transform
-from jaxcens.io.data.checks import scale_is_free
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.data.prior_scale import suggested_prior
 
 NU = heavy_tails.parameter(
     "nu",
@@ -47,8 +41,7 @@ class StudentInnovations(Part):
     parameters, rows, tails, format = (NU,), (heavy_tails.WEIGHT,), NU, 1
 
     def check(self, data: Observations, settings: Settings) -> None:
-        if scale_is_free(data, settings):
-            _check_ties(data.without_curves(), settings)
+        heavy_tails.check_ties(data, settings, "use normal innovations")
 
     def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
         u, *others = space.blocks
@@ -63,33 +56,3 @@ class StudentInnovations(Part):
 
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.TAILS, _draw_nu, "nu"), Move(Stage.TAILS, _draw_weights)]
-
-
-def _check_ties(data: Observations, settings: Settings) -> None:
-    """As σ falls, a row that is fitted exactly gains 1 / σ, and any other loses only σ^ν."""
-    y, seen = data.y, ~data.y.missing
-    cells = np.column_stack([data.X, data.group * settings.pooled])[seen]
-    cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-    saturated = cell.max() < len(data.names) + len(data.starts) * settings.pooled
-    value = np.where(y.measured, y.lower, np.nan)[seen]
-    rows = pd.DataFrame({"cell": cell * saturated, "value": value})
-    modes = rows.dropna().value_counts().reset_index().drop_duplicates("cell").set_index("cell")
-    level = np.full(len(y), np.nan)
-    level[seen] = modes["value"].reindex(rows["cell"])
-    # With ρ near 1, a row that repeats the one before it is fitted exactly too.
-    before = np.where(data.age > 0, np.roll(y.recorded, 1), np.nan)
-    for centre in [level, before][: 1 + (settings.order > 0)]:
-        fits = (y.lower <= centre) & (centre <= y.upper)
-        tied, others = int((fits & y.measured).sum()), int((~fits & seen).sum())
-        if tied > len(data.names) + settings.order and tied >= (settings.nu or 2) * others:
-            levels = np.unique(transform.undo(y.transform, y.lower[y.measured]))
-            step = f"{np.diff(levels).min():.6g}" if len(levels) > 1 else "1"
-            # Two intervals that touch are fitted exactly at their common end.
-            prior = f", and {suggested_prior(data)}" * (len(levels) < 3)
-            raise InputError(
-                f"{tied} of the {y.measured.sum()} measured values are tied, so with Student-t "
-                "errors σ² has no proper posterior. If they are rounded, fit them as intervals: "
-                f"pass rounded={step} to censor or fit_table (--rounded {step}){prior}. If they "
-                "sit at a limit, censor them with floor= or ceiling=; or else use normal "
-                "innovations."
-            )

@@ -44,7 +44,9 @@ def _folder() -> Path | None:
     folder = (Path(chosen) if chosen else home()) / "programs"
     folder.mkdir(0o700, parents=True, exist_ok=True)
     status = folder.stat()
-    shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
+    # On Windows a mode says nothing of who may write, and a user's own folders are private.
+    posix = sys.platform != "win32" and hasattr(os, "getuid")
+    shared = posix and (status.st_uid != os.getuid() or status.st_mode & 0o022)
     return None if shared else folder
 
 
@@ -106,7 +108,7 @@ def load(name: str, device: jax.Device) -> Any:
 
 
 def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
+    with replacing(path, or_beside=False) as scratch:
         scratch.touch(0o600)
         scratch.write_bytes(_seal(path.name, content) + content)
     _trim(path.parent)

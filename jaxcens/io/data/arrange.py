@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcens.base.arrays import as_pandas, index_of, level_order, warn_of_indexes
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.errors import InputError, counted, listed, warn_of_idle
 from jaxcens.base.input_options import Timing
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data import spacing as grids
@@ -56,6 +56,8 @@ def arrange(
     if time is None:
         if freq is not None:
             raise InputError("freq states the grid of the times; give time= too.")
+        if repeats != "refuse":
+            warn_of_idle("repeats", "without time= no rows share a time")
         _warn_of_dated_index(y, X)
         return _sorted(data)
     times = read_times(_index(y, X) if isinstance(time, str) and time == "index" else time)

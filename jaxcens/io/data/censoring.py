@@ -13,7 +13,9 @@ from jaxcens.base.input_options import Censoring
 from jaxcens.base.options import documenting
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.io.data.censored import Censored, Mask, Values
+from jaxcens.io.data.domain import as_missing, is_code
 from jaxcens.io.data.types import Cells, Flags, Numbers
+from jaxcens.io.text.cells import PLACEHOLDERS
 from jaxcens.io.text.flags import CENSORED
 from jaxcens.io.text.marks import Marks, among, read_marks, words_said_back
 from jaxcens.io.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, as_options, plain
@@ -112,6 +114,7 @@ def bounded(marks: Marks, limits: Limits, side: str, within: Values | None = Non
         at_edge = np.abs(marks.number - stated) <= within
         marks = marks._replace(number=np.where(at_edge, stated, marks.number))
     kind = _kinds(marks, limits, side)
+    _warn_of_censored_codes(marks, kind, np.array([limits.limit, limits.floor, limits.ceiling]))
     left, right, interval = kind == "left", kind == "right", kind == "interval"
     lent = _lent_to_other_side(marks, kind, limits, side)
     limit = np.where((kind == _OPPOSITE[side]) & ~lent, np.nan, limits.limit)
@@ -166,6 +169,29 @@ def bounded(marks: Marks, limits: Limits, side: str, within: Values | None = Non
         elif not np.isnan(limits.limit).all():
             y.side_from = "limit"
     return y
+
+
+def _warn_of_censored_codes(marks: Marks, kind: np.ndarray, limits: Values) -> None:
+    """A code for a failed run lies past any limit, and would pass for a non-detect."""
+    plain_numbers = marks.kind == "measured"
+    if not (past := plain_numbers & (kind != "measured")).any():
+        return
+    found, counts = np.unique(marks.number[past], return_counts=True)
+    rest = marks.number[plain_numbers & ~past]
+    repeated = (found < 0) & (found == found.round()) & (counts >= PILE) & ((found < 0).sum() < 3)
+    codes = [
+        v for v, often in zip(found, repeated, strict=True) if often or (abs(v) > 6 and is_code(v))
+    ]
+    others = np.append(rest, found[~np.isin(found, codes)])
+    low, high = min(3 * others.min(initial=0), 0), 3 * others.max(initial=0)
+    codes = [v for v in codes if not low <= v <= high and v not in PLACEHOLDERS and v not in limits]
+    if codes and len(rest) and (rest.min() >= 0 or all(map(is_code, codes))):
+        rows = past & np.isin(marks.number, codes)
+        doubt(
+            "ties",
+            f"A number that looks like a code was censored at the limit, in "
+            f"{name_rows(rows, marks.values)}. {as_missing(codes)}",
+        )
 
 
 def _warn_of_lost_non_detects(marks: Marks, limits: Limits, side: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcens.base.errors import counted, listed
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import undo
 from jaxcens.io.text.dates import is_dated, show_time
@@ -15,11 +16,15 @@ _KINDS = {"left": "left-censored", "right": "right-censored", "interval": "inter
 
 
 def describe_data(data: Observations) -> list[str]:
-    shown = {kind: n for kind, n in data.y.counts().items() if n or kind not in _KINDS}
-    counts = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in shown.items())
     groups = f" in {counted(len(data.group_names), 'group')}" if data.group_names else ""
-    rows = f"{counted(len(data), 'row')}{groups}: {counts}."
-    return [rows, _times(data), *_limits(data), *_noise(data), *data.notes]
+    rows, *limits = describe_counts(data.y, groups)
+    return [rows, _times(data), *limits, *_noise(data), *data.notes]
+
+
+def describe_counts(y: Censored, groups: str = "") -> list[str]:
+    shown = {kind: n for kind, n in y.counts().items() if n or kind not in _KINDS}
+    counts = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in shown.items())
+    return [f"{counted(len(y), 'row')}{groups}: {counts}.", *_limits(y)]
 
 
 def _times(data: Observations) -> str:
@@ -27,6 +32,7 @@ def _times(data: Observations) -> str:
         return "No times were given, so the rows are consecutive steps."
     ends = np.array([data.time.min(), data.time.max()])
     span = "From {} to {}".format(*(data.zone.restore(ends) if data.zone else map(show_time, ends)))
+    span += f" {data.time_unit}" if data.time_unit else ""
     if data.spacing is not None:
         return f"{span}, {data.spacing}."
     gaps, unit = data.gaps[~np.isnan(data.gaps)], " days" if is_dated(data.time) else ""
@@ -36,8 +42,8 @@ def _times(data: Observations) -> str:
     return f"{span}, unevenly: gaps of {least:.4g} to {most:.4g}{unit}, median {median:.4g}."
 
 
-def _limits(data: Observations) -> list[str]:
-    y, lines = data.y, []
+def _limits(y: Censored) -> list[str]:
+    lines = []
     for side, rows in (("Left", y.left), ("Right", y.right)):
         limits = np.unique(undo(y.transform, y.recorded[rows & ~y.unknown_limit]))
         if len(limits):

@@ -19,6 +19,9 @@ _MOST_CODES = 3
 class OutsideDomain(InputError):
     """The values may be real, and then need a model on their own scale."""
 
+    rows: Mask
+    as_code: str  # the sentence that offers them as missing
+
 
 def is_code(number: float) -> bool:
     """Such as -9, -88 and 9999, which files write for a missing value."""
@@ -44,13 +47,22 @@ def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, c
     # Zero is offered as a code only alone, since beside another code it means something else.
     coded = [v for v in coded if v or len(found) == 1]
     rest = [v for v in found if v not in coded or not v]
-    near_zero = bool(rest) and len(others) > 0 and -min(rest) <= 0.1 * np.median(others)
-    missing = [as_missing(coded)] if coded else []
     if not (outside & measured).any():
-        limit = "Correct it" + ", or give the true limit as floor= (--floor)" * bool(rest) + "."
-        message = f"A limit of zero or less, which has no {result}, is stated in {rows}."
-        raise InputError(" ".join([message, limit, *missing]))
+        # These are non-detects, and leaving them out would bias the fit.
+        plain = cells is not None and np.array_equal(written[outside], values[outside])
+        option = "limit= (--limit)" if plain else "floor= (--floor)"
+        raise InputError(
+            f"A limit of zero or less, which has no {result}, is stated in {rows}. These are "
+            f"non-detects: correct it, or give their true limit as {option}."
+        )
+    # Readings that stray below zero are few, or small beside the others.
+    reach = 1.5 if 5 * (values[outside] < 0).sum() < len(others) else 0.1
+    near_zero = bool(rest) and len(others) > 0 and -min(rest) <= reach * np.median(others)
     floor = "If they are non-detects, censor them at their detection limit with floor= (--floor)."
-    real = "If the values are real, fit the response untransformed."
-    remedies = [*[floor] * bool(near_zero), *missing, real]
-    raise OutsideDomain(" ".join([f"The response has no {result} in {rows}.", *remedies]))
+    as_code = f" {as_missing(coded)}" if coded else ""
+    error = OutsideDomain(
+        f"The response has no {result} in {rows}.{f' {floor}' * bool(near_zero)}{as_code} If the "
+        "values are real, fit the response untransformed."
+    )
+    error.rows, error.as_code = outside & measured, as_code
+    raise error

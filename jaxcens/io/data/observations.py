@@ -13,11 +13,12 @@ from jaxtyping import Bool, Float, Int
 
 from jaxcens.base.arrays import as_floats, as_pandas
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.periods import A_YEAR
 from jaxcens.base.sizes import require_design_size
 from jaxcens.io.data.box_cox import BoxCox
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.spacing import Spacing
-from jaxcens.io.text.dates import as_numbers, calendar_years
+from jaxcens.io.text.dates import as_numbers, calendar_years, is_dated
 from jaxcens.io.text.zones import Zone
 
 INTERCEPT = "Intercept"
@@ -53,6 +54,10 @@ class Observations:
     known_noise: Float[np.ndarray, " row"] | None = None  # sds; NaN only where y is missing
     estimates_noise: bool = False
     smooths: Mapping[str, Sequence[int]] = dataclasses.field(default_factory=dict)  # their columns
+    time_unit: str | None = None  # of times that are numbers
+    # These two shape a warning's remedy, and are not saved.
+    numbers_serve: bool = True  # a number in an option would be for this series, in this unit
+    ties_explained: bool = False  # a warning has traced them to a column of limits
 
     def __len__(self) -> int:
         return len(self.y)
@@ -108,6 +113,12 @@ class Observations:
         assert self.time is not None
         later = np.diff(self.age, prepend=0) > 0
         return np.where(later, np.diff(as_numbers(self.time), prepend=np.nan), np.nan)
+
+    @property
+    def year_length(self) -> float:
+        """In the unit of τ. Times that are numbers in no stated unit are years."""
+        dated = self.time is not None and is_dated(self.time)
+        return A_YEAR["days" if dated else self.time_unit or "years"]
 
     @property
     def step_length(self) -> float:
@@ -185,4 +196,4 @@ def design(
 
 
 def sampled_years(data: Observations) -> Float[np.ndarray, " row"]:
-    return calendar_years(np.asarray(data.time)[~data.y.missing])
+    return calendar_years(np.asarray(data.time)[~data.y.missing], data.time_unit)

@@ -7,12 +7,13 @@ from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcens.base.doubts import Doubt
-from jaxcens.base.errors import counted
+from jaxcens.base.errors import as_argument, counted, listed
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data import transform
 from jaxcens.io.data.censoring import PILE
 from jaxcens.io.data.domain import as_missing, is_code
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.piles import piles_in
 from jaxcens.io.text.cells import PLACEHOLDERS
 from jaxcens.io.text.vocabulary import as_options
 
@@ -31,7 +32,7 @@ def doubts_of_data(data: Observations) -> Iterator[Doubt]:
     left, right = (y.right, y.left) if transform.reverses(y.transform) else (y.left, y.right)
     for sign, rows in ((1, left & ~y.unknown_limit), (-1, right & ~y.unknown_limit)):
         yield from _misplaced_limits(data, sign * values, rows, sign)
-        yield from _ties(data, values, rows, sign)
+    yield from doubts_of_ties(data)
     yield from _negative_limits(data, values, left & ~y.unknown_limit)
     yield from _jumps(data, values)
 
@@ -52,7 +53,9 @@ def _misplaced_limits(
     varied = rows.sum() >= _FEWEST and _share_distinct(limits) > 0.5
     side_from = data.y.side_from
     varied &= side_from in ("flag", "detection")
-    assumed = side_from in ("flag", "limit")
+    # Limits that vary censor the values past each of them, so an old one may lie beyond the rest.
+    stated = np.unique(np.fmax(data.y.floor, data.y.ceiling)[~data.y.missing])
+    assumed = side_from == "flag" or (side_from == "limit" and np.isfinite(stated).sum() < 2)
     if varied and (passed.mean() > 0.85 or passed.mean() > 0.6 > 2 * _share_distinct(measured)):
         yield Doubt(
             "flags",
@@ -89,51 +92,61 @@ def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> It
     rows = left & ((values < 0) | (values == 0) & (values[left] > 0).any())
     rows &= measured[0] - values > spread
     if measured[0] > 0 and rows.any():
-        remedy = "Give the true limit as floor= (--floor)."
-        if is_code(values[rows][0]):
-            remedy = as_missing(values[rows][:1])
         yield Doubt(
             "limits",
             f"The limit is {values[rows][0]:.6g} in {name_rows(data.source[rows])}, but every "
             "measured value is positive. A negative or zero limit is often a code for one that is "
-            f"not known, or a minus sign written for '<'. {remedy}",
+            "not known, or a minus sign written for '<'. Give the true limit as floor= (--floor).",
         )
 
 
-def _ties(data: Observations, values: Values, censored: np.ndarray, sign: int) -> Iterator[Doubt]:
-    """A pile at one end, well above the ties that rounding makes next to it, or a code there."""
+def _code_at_end(data: Observations, values: Values, sign: int) -> Iterator[Doubt]:
     measured = sign * values[data.y.measured]
     levels, counts = np.unique(measured, return_counts=True)
     if len(levels) < 3:
         return
-    end, edge = ("minimum", "floor") if sign > 0 else ("maximum", "ceiling")
     piled = counts[0] >= max(PILE, 0.025 * len(measured), 3 * counts[1:4].max())
     value = sign * levels[0] + 0
     apart = levels[0] < 0 and levels[1] > (-1e-300 if sign > 0 else levels[0] / 3)
     if apart and (is_code(value) or (piled and sign > 0 and value == round(value))):
-        if not np.isclose(value, PLACEHOLDERS).any():  # reading the cells has warned of those
-            rows = data.source[data.y.measured][measured == levels[0]]
-            message = f"The {end}, {value:.7g}, lies apart from the other values, in"
-            yield Doubt("ties", f"{message} {name_rows(rows)}. {as_missing([value])}")
-    elif piled:
-        meant = not data.y.side_from or np.allclose(levels, levels.round(), 1e-9)
-        if meant and _beside_its_limit(np.isclose(values, value, 1e-6, 0), data, censored):
-            return
-        level = f"{value:.12g}"
-        yield Doubt(
-            "ties",
-            f"{counts[0]:,} measured rows are tied at the {end}, {level}. If that is a {edge}, "
-            f"censor them: {edge}={level} (--{edge} {level}). If it stands for values past another "
-            "limit, give that one instead.",
-        )
+        rows = data.source[data.y.measured][measured == levels[0]]
+        end = "minimum" if sign > 0 else "maximum"
+        message = f"The {end}, {value:.7g}, lies apart from the other values, in {name_rows(rows)}."
+        # Reading the cells has warned of the commonest codes.
+        known = np.isclose(value, PLACEHOLDERS).any()
+        yield Doubt("ties", "" if known else f"{message} {as_missing([value])}")
 
 
-def _beside_its_limit(at_level: np.ndarray, data: Observations, censored: np.ndarray) -> bool:
-    """A file that writes both 5 and <5 in one period means each, as counts of colonies do."""
-    marked, tied = np.flatnonzero(at_level & censored), np.flatnonzero(at_level & data.y.measured)
-    if not len(marked):
-        return False
-    return len(marked) < PILE or (marked[0] < tied[-1] and tied[0] < marked[-1])
+def doubts_of_ties(data: Observations) -> Iterator[Doubt]:
+    """A code at one end, or else piles that look like limits."""
+    values = transform.undo(data.y.transform, data.y.recorded)
+    codes = {sign: list(_code_at_end(data, values, sign)) for sign in (1, -1)}
+    yield from (found for each in codes.values() for found in each if found.message)
+    piles = [pile for pile in piles_in(data.y) if not (pile.at_end and codes[pile.sign])]
+    if not piles or data.ties_explained:
+        return
+    if data.numbers_serve and all(
+        pile.at_end and pile.limit == float(f"{pile.value:.12g}") for pile in piles
+    ):
+        for pile in piles:
+            end, edge = ("minimum", "floor") if pile.sign > 0 else ("maximum", "ceiling")
+            level = f"{pile.value:.12g}"
+            yield Doubt(
+                "ties",
+                f"{len(pile.rows):,} measured rows are tied at the {end}, {level}, which is likely "
+                f"a limit. If it is a {edge}, censor them: {edge}={level} (--{edge} {level}). If "
+                "it stands for values past another limit, give that one instead.",
+            )
+        return
+    runs = listed(f"{len(pile.rows):,} at {pile.value:.6g}" for pile in piles)
+    rows = name_rows(np.sort(data.source[np.concatenate([pile.rows for pile in piles])]))
+    how = "flag them" if data.labels is None else f"pass {as_argument('substituted', True)}"
+    yield Doubt(
+        "ties",
+        f"Runs of equal values are tied at an end of their period's range, and are likely limits "
+        f"written as results: {runs}, in {rows}. A limit that changes then passes for a trend. To "
+        f"read them as {listed(piles)}, {how}.",
+    )
 
 
 def _jumps(data: Observations, values: Values) -> Iterator[Doubt]:

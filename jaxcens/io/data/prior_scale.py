@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.doubts import Doubt
-from jaxcens.base.errors import listed
+from jaxcens.base.errors import for_shell, listed
 from jaxcens.base.prior import Prior
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import log_base
 
 _WIDE = 10  # a suggested prior's sd, in sds of the data
+_FEW = 6  # measured values, which cannot show the spread
 _FAR = 4  # sds of the gap between the prior's mean and the data's estimate
 
 
@@ -54,28 +55,48 @@ def slope_sd(data: Observations, column: int) -> float:
     return _short(_spread(data) / (x.std() or np.abs(x).max()))
 
 
+def _hidden_spread(data: Observations) -> float:
+    """Where a few values pass a limit, the recorded ones hardly vary. Their excess says more."""
+    y, values = data.y, data.y.recorded
+    seen, limits = values[y.measured | y.interval], values[y.left | y.right]
+    if not 0 < len(seen) < min(len(limits), _FEW):
+        return 0.0
+    # Far in a normal tail, a value passes the limit by about 0.4 sds.
+    excess = np.abs(seen - np.median(limits)).mean() / 0.4
+    if base := log_base(y.transform):  # natural logarithms of concentrations have an sd near 1
+        return float(max(1, np.sqrt(excess * np.log(base))) / np.log(base))
+    return float(excess)
+
+
 def suggested_prior(data: Observations) -> str:
     """A wide proper prior, as a user would pass it."""
-    y, X, spread = data.y.recorded[~data.y.missing], data.X[~data.y.missing], _spread(data)
+    y, X, hidden = data.y.recorded[~data.y.missing], data.X[~data.y.missing], _hidden_spread(data)
+    spread = max(_spread(data), hidden)
+    # Where the prior alone decides, it must stay near the data.
+    wide, shape, scale = _WIDE if np.ptp(y) else 2.0, 2.0, _Rough.of(data).variance or spread**2
+    deeper = 1
+    if hidden:  # a spread that one or two values gave may be far out, and must not count twice
+        known = log_base(data.y.transform)
+        wide, shape, scale = (0.6, 1, hidden**2 / 4) if known else (2, 0.5, hidden**2 / 40)
+        deeper = 5 if known else 15  # the level lies well inside the limit
     constant, mean = np.ptp(X, axis=0) == 0, np.zeros(X.shape[1])
-    wide = _WIDE if np.ptp(y) else 2  # where the prior alone decides, it must stay near the data
     if constant.any():
         sd = wide * spread / np.where(constant, np.abs(X[0]), X.std(0))
         first = constant.argmax()
         mean[first] = y.mean() / X[0, first]
-        sd[first] *= np.sqrt(1 + np.sum((X.mean(0)[~constant] / X.std(0)[~constant]) ** 2))
+        sd[first] *= np.sqrt(deeper**2 + np.sum((X.mean(0)[~constant] / X.std(0)[~constant]) ** 2))
     else:
-        sd = wide * (spread + abs(y.mean())) / np.sqrt(np.mean(X**2, 0))
+        sd = wide * deeper * (spread + abs(y.mean())) / np.sqrt(np.mean(X**2, 0))
     digits = 2 + int(np.log10(1 + abs(y.mean()) / spread))
     fields = {
         "beta_mean": [_short(value, digits) for value in mean],
         "beta_sd": [_short(value) for value in sd],
-        "sigma2_shape": 2,
-        "sigma2_scale": _short(_Rough.of(data).variance or spread**2),
+        "sigma2_shape": _short(shape),
+        "sigma2_scale": _short(scale),
     }
     shown = {name: str(value).replace(" ", "") for name, value in fields.items()}
     python = ", ".join(f"{name}={value}" for name, value in fields.items())
-    command = " ".join(f"--prior '{name}={value}'" for name, value in shown.items())
+    command = " ".join(f"--prior {for_shell(f'{name}={value}')}" for name, value in shown.items())
     return f"give a proper prior on the data's scale, such as prior=Prior({python}) ({command})"
 
 
@@ -84,7 +105,7 @@ def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Doubt]:
     if not (proper.any() or prior.sigma2_scale):
         return
     rough, far = _Rough.of(data), []
-    variance = rough.variance or _spread(data) ** 2
+    variance = _hidden_spread(data) ** 2 or rough.variance or _spread(data) ** 2
     if proper.any():
         spread = np.diag(np.linalg.inv(prior.precision(data.names)[proper][:, proper]))
         # Four times the variance allows for the autocorrelation and censoring that it ignores.

@@ -14,12 +14,19 @@ from jaxcens.io.text import numerals
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import all_iso, looks_like_date, parse_dates
 from jaxcens.io.text.numerals import NUMBER, is_ambiguous, to_number, with_exponents
+from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank, meaning
 
 _DATE_NAME = re.compile(r"(?<![a-z])(?:date|datum|fecha|dt)(?![a-z])|date(?:time)?$", re.IGNORECASE)
 _SERIALS = (18_264, 73_051)  # 1950 to 2100
 _CODE = re.compile(r"0\d+|\d{16,}")
 _NUMBER_LIKE = re.compile(r"[^\d]{0,4}[\d.,' ]+(?:[eE][+-]?\d+)?")
+_NEVER_LABELS = ("NaN", "nan", "NaT", "NULL", "Null", "null")
+_LABEL_NAME = re.compile(
+    r"^(?:site|station|well|location|analyte|parameter|element|ion|constituent|region|country)"
+    r"[ _.]?(?:name|id|code)?$",
+    re.IGNORECASE,
+)
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -74,7 +81,41 @@ def _numbers(cells: Iterable[str], decimal: str | None) -> list[float] | None:
 
 
 def _is_filled(cell: str) -> bool:
-    return cell[:1].isdigit() or not is_blank(cell) or bool(NUMBER.search(cell))
+    return bool(NUMBER.search(cell)) or not is_blank(cell)
+
+
+def lookalikes(column: pd.Series, read: pd.Series) -> pd.Series | None:
+    """The cells such as NA and Na that `typed` took for empty, or None if there are none."""
+    cells = column[read.isna().to_numpy()]
+    words = [cell for cell in cells.unique() if cell.isalpha() and cell not in _NEVER_LABELS]
+    return cells[cells.isin(words)] if words else None
+
+
+def holds_labels(read: pd.Series) -> bool:
+    """Unlike numbers, dates, results such as <0.05, flags and units. It may be all empty."""
+    cells = _first_distinct(read.dropna(), 200)
+    if read.dtype.kind not in "OSU":
+        return not len(cells)
+    # U and K are flags, and also uranium and potassium.
+    results = sum(bool(read_cell(cell, ".", {}).kind) and len(cell) > 2 for cell in cells)
+    return 2 * results <= len(cells) and not any(
+        "/" in read_unit(c).dimension for c in cells[:20] if read_unit(c).known
+    )
+
+
+def real_labels(name: str, read: pd.Series, cells: pd.Series, means_missing: bool) -> pd.Series:
+    """Those of the `lookalikes` in a column of labels that are labels too.
+
+    Na is sodium. NA is a code where the name or its count says so, unless the file has it for
+    missing values.
+    """
+    counts = read.value_counts()
+    flagged = all(
+        meaning(str(cell), {}) is not None or len(cell) == 1 for cell in counts.index[:20]
+    )
+    alike = not (means_missing or flagged) and counts.min() / 2 <= len(cells) <= 2 * counts.max()
+    is_code = _LABEL_NAME.search(name) or (alike and read.isna().sum() == len(cells))
+    return cells if is_code else cells[~cells.isin(["NA", "na", "NAN"])]
 
 
 def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Series:
@@ -110,6 +151,7 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Serie
 
     texts = np.where(filled, cells.to_numpy(object), np.nan)
     for place, cell in () if is_code else zip(others, unusual, strict=True):
-        if NUMBER.search(cell) and read_cell(cell, decimal, {}).kind:
+        unsettled = decimal == "," or "," in cell or ("10" in cell and with_exponents(cell) != cell)
+        if unsettled and NUMBER.search(cell) and read_cell(cell, decimal, {}).kind:
             texts[place] = NUMBER.sub(settle, with_exponents(cell))
     return as_text(pd.Series(texts, dtype=object)).take(codes).set_axis(column.index)

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcens.base.errors import InputError, listed, warn
 from jaxcens.io.files.decoding import Row
 from jaxcens.io.text.cells import read_cell
-from jaxcens.io.text.dates import looks_like_date
+from jaxcens.io.text.dates import dates_among, looks_like_date
 from jaxcens.io.text.numerals import NUMBER
 from jaxcens.io.text.vocabulary import is_blank
 
@@ -26,7 +26,10 @@ def find_table(
 ) -> tuple[list[str], list[Row]]:
     """The names, where '' is an unnamed column, and the rows under them."""
     rows = [row for row in rows if any(row.cells)]
-    if header_line is None:
+    above: list[Row] = []
+    if header_line is None and (across := _dates_across(rows)):
+        header, above = across
+    elif header_line is None:
         header = _find_header(path, rows)
     elif not (found := [row for row in rows if row.line == header_line]):
         raise InputError(f"Line {header_line} of {path} is empty; give the column names' line.")
@@ -45,7 +48,7 @@ def find_table(
     if len(numbers) == len(body) and all(map(str.isdigit, numbers)):
         names = ["", *names]
     _check_widths(path, names, body, separator)
-    return names, body
+    return names, [*above, *body]
 
 
 def rows_of_data(
@@ -79,6 +82,32 @@ def _is_comment(row: Row, width: int) -> bool:
     if len(row.cells) != width:
         return row.cells[0].startswith("#")
     return _is_hashed(row) and (row.cells[0][1:2] in " #" or not _data_count(row))
+
+
+def _dates_across(rows: list[Row]) -> tuple[Row, list[Row]] | None:
+    """A header of dates, and the rows just above it that label the same samples, as wells do."""
+    plain = list(itertools.islice((row for row in rows if not _is_hashed(row)), 30))
+    for place, row in enumerate(plain[:-1]):
+        dates, first = dates_among(row.cells), row.cells[0]
+        if dates and 4 * len(dates) >= sum(map(bool, row.cells)):
+            under = [
+                b.cells[i] for b in plain[place + 1 :] for i in dates if b.cells[i : i + 1] > [""]
+            ]
+            dated = sum(bool(dates_among([cell] * 3)) for cell in under[:200])
+            above = [
+                a for a in plain[:place] if any(a.cells[min(dates) :]) and len(a.cells) > max(dates)
+            ]
+            years = [int(text) for text in dates.values() if len(text) == 4]
+            odd = years and (above or not set(np.abs(np.diff(years))) <= {1, 2, 3, 4, 5, 10})
+            # In a long table, dates stand under names, and over more dates.
+            if not (odd or 3 * dated > len(under[:200]) or (_is_datum(first) and 0 not in dates)):
+                return row, [
+                    a
+                    for a in above
+                    if min(dates) > 0 and not any(_is_datum(c) for c in a.cells[: min(dates)])
+                ]
+            break
+    return None
 
 
 def _find_header(path: Path, rows: list[Row]) -> Row:

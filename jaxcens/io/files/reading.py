@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.arrays import as_pandas
+from jaxcens.base.arrays import as_pandas, as_text
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError, listed, warn_of_idle
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import documenting
@@ -36,6 +36,8 @@ class Source(NamedTuple):
     table: pd.DataFrame
     remarks: Mapping[str, list[str]]
     dates: str | None = None
+    emptied: Mapping[str, pd.Series] = {}  # cells such as NA, which may be labels after all
+    origin: np.ndarray | None = None  # each row's position among the user's, if it is not its own
 
     @classmethod
     def of(cls, table: Any) -> "Source":
@@ -59,9 +61,18 @@ class Source(NamedTuple):
         restored = {n: Zone(*zone).restore(table[n]) for n, zone in zones.items() if n in naive}
         return cls(table.assign(**restored), {})
 
+    def with_labels(self, names: Collection[Any]) -> "Source":
+        """For columns that name series, where NA is a name like any other."""
+        own = {n: _filled(self.table[n], self.emptied[n]) for n in names if n in self.emptied}
+        return self._replace(table=self.table.assign(**own)) if own else self
+
     def warn_of(self, used: Collection[Any]) -> None:
         for remark in dict.fromkeys(r for name in used for r in self.remarks.get(name, ())):
             doubt("file", remark)
+
+
+def _filled(column: pd.Series, cells: pd.Series) -> pd.Series:
+    return as_text(column.astype(object).where(column.notna(), cells))
 
 
 @documenting(FileOptions)
@@ -106,6 +117,10 @@ def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, s
     """The names, the text under them, the separator, and any guess at the encoding."""
     content = read_rows(path, options.encoding, options.sheet, options.header_line)
     rows, separator, guess, is_tidy, middle = content
+    if options.sheet is not None and separator:
+        warn_of_idle("sheet", f"{path.name} is not a spreadsheet")
+    if options.encoding is not None and not separator:
+        warn_of_idle("encoding", f"{path.name} is a spreadsheet")
     if not is_tidy:
         rows = [Row(line, list(map(tidy, cells))) for line, cells in rows]
     header, body = find_table(path, rows, separator, options.header_line)
@@ -130,7 +145,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
         header, text, separator, guess = _cells(Path(path), options)
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
-    names, found = unique_names(header), {}
+    names, found, emptied = unique_names(header), {}, {}
     remarks: dict[str, list[str]] = defaultdict(list)
     for i, (name, original) in enumerate(names.items()):
         cells, mark = text[i], decimal or (choose_mark(marks[i]) if marks[i] else usual)
@@ -146,10 +161,16 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
             with rows_labelled(text.index):
                 remarks[name].append(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
         found[name] = columns.typed(cells, mark, dates)
+        if (words := columns.lookalikes(cells, found[name])) is not None:
+            emptied[name] = words
         if (dated := columns.from_serials(name, found[name])) is not None:
             found[name] = dated
             remarks[name].append(
                 f"The numbers in {name} were read as a spreadsheet's dates, from "
                 f"{dated.min():%Y-%m-%d}; if they are not, rename the column."
             )
-    return Source(pd.DataFrame(found, text.index), remarks, dates)
+    labels = {name: emptied[name] for name in emptied if columns.holds_labels(found[name])}
+    for name, words in labels.items():
+        if len(words := columns.real_labels(name, found[name], words, len(labels) < len(emptied))):
+            found[name] = _filled(found[name], words)
+    return Source(pd.DataFrame(found, text.index), remarks, dates, labels)

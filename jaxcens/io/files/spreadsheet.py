@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from jaxcens.base.errors import InputError, listed, warn
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, listed
 from jaxcens.io.text.cells import UNCALCULATED, read_cell
 from jaxcens.io.text.numerals import is_ambiguous
 
@@ -80,9 +81,10 @@ def sheet_cells(
         )
     name = sheet or max(filled, key=last.__getitem__)
     if sheet is None and len(filled) > 1:
-        warn(
+        doubt(
+            "file",
             f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
-            "sheet= (--sheet)."
+            "sheet= (--sheet).",
         )
     texts = {(cell.row, cell.column): _cell_text(cell) for cell in _used(filled[name])}
     parts = (item for item in archive.namelist() if "worksheets/" in item)

@@ -23,7 +23,7 @@ from jaxcens.io.tables.names import find_column, masked, quoted, shown
 from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
 from jaxcens.io.text.dates import as_times, looks_like_date, read_times, zone_of
 from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
-from jaxcens.io.text.vocabulary import meaning
+from jaxcens.io.text.vocabulary import CENSORING, meaning
 from jaxcens.io.text.zones import Zone
 
 Matrix = Float[np.ndarray, "row coef"]
@@ -74,6 +74,12 @@ def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd
     signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
     readable = text.isin([cell for cell in cells if read_cell(cell, ".", {}).kind])
     if signed.any() and (signed | readable).sum() > text.count() / 2:
+        refuse_rows(
+            text.isin([c for c in odd if read_cell(c, decimal, own).kind in CENSORING]).to_numpy(),
+            f"The predictor {name} is censored in {{rows}}, and only the response can be. Make it "
+            "the response, or leave it out. Emptying those cells fits the other rows alone.",
+            text,
+        )
         refuse_rows(
             (text.isin(odd) if odd else signed).to_numpy(),
             f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells, "
@@ -129,6 +135,7 @@ class Encoding:
     time_parts: tuple[str, ...] = ()  # the columns that `time_column` was made from
     zones: Mapping[str, Zone] = dataclasses.field(default_factory=dict)
     words: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    time_unit: str | None = None
 
     @classmethod
     def learn(
@@ -151,6 +158,12 @@ class Encoding:
         named = time if isinstance(time, str) else None
         draft = cls(response, terms, pd.DataFrame(), named, zones=zones, **known)
         columns = draft.columns(pd.DataFrame(used, table.index))
+        others = [n for n in columns.select_dtypes("number") if TIME in uses[n] and n != named]
+        if draft.time_unit and others:
+            raise InputError(
+                f"time_unit is for the times, but the trend or the season is of {others[0]}; give "
+                "that column as time= (--time), or leave out time_unit."
+            )
         return dataclasses.replace(draft, fitted=columns.dropna()), columns
 
     def __getstate__(self) -> dict[str, Any]:
@@ -205,7 +218,7 @@ class Encoding:
     def materialise(self, columns: pd.DataFrame, shift: functions.Shift | None = None) -> Matrix:
         spec, layout = self._learnt
         with self._evaluating():
-            context = functions.context(shift)
+            context = functions.context(shift, self.time_unit)
             matrix = spec.get_model_matrix(self._aliased(columns), context=context)
             return matrix.to_numpy(float)[:, layout.kept]
 
@@ -214,8 +227,8 @@ class Encoding:
         """formulaic's account of the fitted columns, and ours."""
         with self._evaluating():
             formula, fitted = self.parsed.formula, self._aliased(self.fitted)
-            require_design_size(len(fitted), _width(formula, fitted))
-            context = functions.context()
+            context = functions.context(unit=self.time_unit)
+            require_design_size(len(fitted), _width(formula, fitted, context))
             matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
             return matrix.model_spec, Terms.of(matrix, self.parsed.factors)
 
@@ -275,15 +288,16 @@ class Encoding:
             tuple(saved.get("time_parts", ())),
             {name: Zone(*zone) for name, zone in saved.get("zones", {}).items()},
             saved.get("words", {}),
+            saved.get("time_unit"),
         )
 
 
-def _width(formula: Any, fitted: pd.DataFrame) -> float:
+def _width(formula: Any, fitted: pd.DataFrame, context: dict[str, Any]) -> float:
     """About how many columns the terms make, found without making them."""
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.stateful_transforms import stateful_eval
 
-    known = {**TRANSFORMS, **functions.context(), **dict(fitted.items())}
+    known = {**TRANSFORMS, **context, **dict(fitted.items())}
 
     def width(factor: Any) -> int:
         if factor.eval_method.value == "literal":

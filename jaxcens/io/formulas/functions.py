@@ -1,5 +1,6 @@
 """The functions that make predictors: `trend`, `season`, `smooth` and the cubic splines."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError
+from jaxcens.base.periods import A_YEAR
 from jaxcens.io.formulas import smooths
 from jaxcens.io.formulas.parsing import CYCLES, DAYS
 from jaxcens.io.tables.expressions import NAMESPACE
@@ -16,7 +18,9 @@ from jaxcens.io.text.dates import as_numbers, as_times, calendar_years, is_dated
 Shift = Callable[[np.ndarray], np.ndarray]
 
 
-def season(time: Any, harmonics: Any = 1, period: Any = "year") -> dict[str, np.ndarray]:
+def season(
+    time: Any, harmonics: Any = 1, period: Any = "year", *, unit: str | None = None
+) -> dict[str, np.ndarray]:
     """Sines and cosines with 1 … `harmonics` cycles a period."""
     if isinstance(harmonics, str):
         harmonics, period = 1, harmonics
@@ -25,9 +29,11 @@ def season(time: Any, harmonics: Any = 1, period: Any = "year") -> dict[str, np.
     else:
         require_choice("The season's period", period, tuple(CYCLES))
         if CYCLES[period] == "year":
-            phase = calendar_years(time)
+            phase = calendar_years(time, unit)
         elif is_dated(times := as_times(time)):
             phase = as_numbers(times) / DAYS[CYCLES[period]]
+        elif unit:
+            phase = calendar_years(times, unit) * A_YEAR["days"] / DAYS[CYCLES[period]]
         else:
             raise InputError(f"period={period!r} needs dates; give the period as a number.")
     angle = 2 * np.pi * (phase % 1)
@@ -49,14 +55,17 @@ def _spanning_intercept(spline: Any) -> Any:
     return basis
 
 
-def context(shift: Shift | None = None) -> dict[str, Any]:
-    """What a formula may call. `shift` moves the years that `trend` and `smooth` see."""
+def context(shift: Shift | None = None, unit: str | None = None) -> dict[str, Any]:
+    """What a formula may call. `shift` moves the years that `trend` and `smooth` see.
+
+    `unit` is that of times that are numbers.
+    """
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.stateful_transforms import stateful_transform
 
     def trend(time: Any, _state: Any = None) -> np.ndarray:
         """Years since the start of the first year."""
-        found = calendar_years(time)
+        found = calendar_years(time, unit)
         origin = _state.setdefault("origin", np.floor(np.nanmin(found)))
         return (found if shift is None else shift(found)) - origin
 
@@ -68,4 +77,5 @@ def context(shift: Shift | None = None) -> dict[str, Any]:
 
     stateful = {name: _spanning_intercept(TRANSFORMS[name]) for name in ("cr", "cc")}
     stateful |= {"trend": trend, "smooth": smooth}
-    return NAMESPACE | {"season": season} | {k: stateful_transform(f) for k, f in stateful.items()}
+    waves = {"season": functools.partial(season, unit=unit)}
+    return NAMESPACE | waves | {k: stateful_transform(f) for k, f in stateful.items()}

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, as_arguments
 from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
 from jaxcens.io.tables import expressions, names
@@ -61,8 +61,7 @@ def with_options(formula: str, settings: Settings) -> str:
 
 
 def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
-    given = formula if isinstance(formula, str) else str(formula)
-    given = type(given)(_OPTIONS.sub("", given))
+    given = _OPTIONS.sub("", str(formula))
     text = expressions.with_powers(names.quote_columns(given, columns))
     masked = names.masked(text)
     sides = text[: masked.find("~")].strip(), text[masked.find("~") + 1 :].strip()
@@ -109,8 +108,7 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
             after = names.unquoted(after)
             raise InputError(
                 f"A formula has no terms such as (1 | {after}); for an intercept in each group, "
-                f"take the term out and pass group={after!r} and pooled=True (--group {after} "
-                "--pooled)."
+                f"take the term out and pass {as_arguments(group=after, pooled=True)}."
             )
         if kind == "operator" and "~" in text:
             raise InputError("The formula has more than one ~; keep the one after the response.")

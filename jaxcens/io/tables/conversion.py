@@ -1,5 +1,6 @@
 """Bring one series' values and limits to one unit."""
 
+from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -8,11 +9,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
-from jaxcens.base.errors import InputError, counted, listed
+from jaxcens.base.errors import InputError, as_argument, counted, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.tables.expressions import columns_in, lookup
+from jaxcens.io.tables.speciation import speciation, split_target
 from jaxcens.io.tables.unit_columns import UnitColumns
+from jaxcens.io.text.cells import distinct
+from jaxcens.io.text.species import FAMILIES, FAMILY, split_species
 from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank
 
@@ -42,15 +46,16 @@ def _labels(option: Any, found: Any, table: pd.DataFrame) -> np.ndarray:
     if option is None and found is None:
         return np.full(len(table), "", object)
     column = table[found] if option is None else lookup(option, table)
-    text = pd.Series(column, dtype=object).fillna("").astype("str").str.strip()
-    blanks = [cell for cell in text.unique() if is_blank(cell) or cell.casefold() == "none"]
-    return text.mask(text.isin(blanks), "").to_numpy(object)
+    codes, cells = distinct(column)
+    texts = (str(cell).strip() for cell in cells)
+    labels = ["" if is_blank(text) or text.casefold() == "none" else text for text in texts]
+    return np.array(labels, object)[codes]
 
 
 def _counted(labels: np.ndarray) -> dict[str, int]:
     """One spelling of each unit, with its count: the commonest first, and then the smallest."""
     counts: dict[Any, list[Any]] = {}
-    for label, count in pd.Series(labels[labels != ""]).value_counts().items():
+    for label, count in Counter(labels[labels != ""].tolist()).most_common():
         counts.setdefault(read_unit(str(label)), [label, 0])[1] += count
     return dict(counts[unit] for unit in sorted(counts, key=lambda u: (-counts[u][1], u)))
 
@@ -68,11 +73,10 @@ def conversions(
 
     `number` holds the response's numbers, and `limited` marks the rows whose limit is a cell.
     """
-    nothing: tuple[Conversion, Conversion, list[str]] = Conversion(), Conversion(), []
     stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
     found = columns != UnitColumns(None, None, {}, [])
     if not stated and (is_ignored("units") or not found):
-        return nothing
+        return Conversion(), Conversion(), []
     for name, unit in columns.others.items():
         if len(units := _counted(_labels(None, unit, table))) > 1:
             message = f"The predictor {name} is in several units, {listed(units)}; convert it."
@@ -80,12 +84,40 @@ def conversions(
     for unit in columns.unclaimed * (roles.unit is None):
         if len(units := _counted(_labels(None, unit, table))) > 1:
             message = f"{unit} holds several units, {listed(units)}; if they are the response's"
-            doubt("units", f"{message}, pass unit={unit!r} (--unit '{unit}').")
+            doubt("units", f"{message}, pass {as_argument('unit', unit)}.")
     values = _labels(roles.unit, columns.value, table)
     limits = _labels(roles.limit_unit, columns.limit, table)
     limits = np.where(limits == "", values, limits)
     limited = limited | (roles.limit_unit is not None)
     values, limits = np.where(np.isnan(number), "", values), np.where(limited, limits, "")
+    species, needed = _labels(None, columns.species, table), (~np.isnan(number), limited)
+    mass = speciation(values, limits, species, needed, roles.to_unit)
+    unit, asked = split_target(roles.to_unit)
+    if mass is None:
+        return _of_units(
+            table, columns, roles.changed(to_unit=unit), (values, limits), number, limited
+        )
+    plain = roles.changed(to_unit=unit)
+    one, other, notes = _of_units(table, columns, plain, mass[:2], number, limited, asked)
+    return (
+        Conversion(one.factor * mass.of_values, unit=f"{one.unit} as {mass.species}".strip()),
+        Conversion(other.factor * mass.of_limits),
+        [*mass.notes, *notes],
+    )
+
+
+def _of_units(
+    table: pd.DataFrame,
+    columns: UnitColumns,
+    roles: Roles,
+    labels: tuple[np.ndarray, np.ndarray],
+    number: ByRow,
+    limited: np.ndarray,
+    species: Collection[str] = (),
+) -> tuple[Conversion, Conversion, list[str]]:
+    """`labels` holds the values' units and the limits', and `species` those asked for."""
+    stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
+    values, limits = labels
     counts = _counted(values)
     units = counts | _counted(limits) | counts
     if roles.to_unit is not None and not counts:
@@ -95,7 +127,7 @@ def conversions(
     if not changed:
         return Conversion(unit=target if counts else ""), Conversion(), []
     if not stated and _are_labels(units, values, number, columns.value):
-        return nothing
+        return Conversion(), Conversion(), []
     _require_convertible(changed, target, columns.value if roles.unit is None else roles.unit)
     if len(counts) > 1:
         message = f"The units vary, and there is none in {{rows}}; fill it in, or {_OVERRULE}."
@@ -109,8 +141,8 @@ def conversions(
     ]
     note = f"The unit is {target}: converted {listed(parts, 10)}."
     if not stated:
-        remedy = f"Confirm or change it with to_unit={target!r} (--to-unit '{target}')."
-        doubt("units", f"{note} {remedy}")
+        wanted = target + f" as {', '.join(species)}" * bool(species)
+        doubt("units", f"{note} Confirm or change it with {as_argument('to_unit', wanted)}.")
     return _to(target, values), _to(target, limits), [note]
 
 
@@ -143,8 +175,8 @@ def _require_convertible(changed: Collection[str], target: str, column: Any) -> 
     if apart := [label for label in changed if read_unit(label).dimension != wanted]:
         raise InputError(
             f"The units vary, and {listed(apart)} cannot be converted to {target}. Convert them "
-            f"yourself, keep one with where={{{column!r}: {target!r}}} (--where "
-            f"'{column}={target}'), fit each apart with by= (--by), or {_OVERRULE}."
+            f"yourself, keep one with {as_argument('where', {column: target})}, fit each apart "
+            f"with by= (--by), or {_OVERRULE}."
         )
 
 
@@ -157,7 +189,22 @@ def _require_clear_numbers(roles: Roles, table: pd.DataFrame, target: str) -> No
         if bare and option not in (None, "estimate", 0, "0"):
             raise InputError(
                 f"The values are in several units, so the unit of {name}={option} is not "
-                f"known; give it, as in to_unit={target!r} (--to-unit '{target}')."
+                f"known; give it, as in {as_argument('to_unit', target)}."
+            )
+
+
+def require_species(table: pd.DataFrame, columns: UnitColumns, roles: Roles) -> None:
+    """A series that states no species is left as it is, but some row must state one."""
+    for name in split_target(roles.to_unit)[1]:
+        labels = {
+            *_labels(roles.unit, columns.value, table),
+            *_labels(None, columns.species, table),
+        }
+        if FAMILY[name] not in {FAMILY.get(split_species(label)[1]) for label in labels}:
+            raise InputError(
+                f"No value is stated as {' or as '.join(FAMILIES[FAMILY[name]])}, so none can be "
+                f"converted to {name}; give their own unit and species, as in "
+                f"{as_argument('unit', f'mg/L as {name}')}."
             )
 
 

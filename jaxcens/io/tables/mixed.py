@@ -34,10 +34,15 @@ _INCIDENTAL = re.compile(
     r"|month|year|season|quarter|(?:units?|uom|date)\b|sampler$|\b(?:time|day|week|yr|wy|mon|qtr"
     r"|doy|hour|lo[dqr]|[mr]?[dr]l|pql|qual|dilution|stage|rain|storm|by|collector|analyst|q)\b"
 )
+# Each of these is of one visit or one delivery, and so of few rows.
+_IDENTIFIER = re.compile(
+    r"\b(?:report|sample|batch|job|order|lot|run|certificate|sdg|coc|activity|result|ref\w*)\b"
+    r".*\b(?:id|identifier|no|nr|num|number|code|ref|reference)$|\b(?:batch|sdg|work ?order)\b"
+)
 _CHANCE, _CHANCE_UNNAMED = 0.004, 1e-5
 _LEAST_SIZE, _LEAST_SHARE_UNNAMED = 0.5, 0.4
 _MOST_LEVELS, _MOST_UNNAMED, _MOST_NUMBERS = 200, 12, 5
-_MOST_ROWS = 2000  # a longer series is judged by a sample
+_MOST_ROWS, _MOST_PAIRED = 2000, 600  # a longer series is judged by a sample; and not in pairs
 
 
 class Labels(NamedTuple):
@@ -55,6 +60,10 @@ def labels_of(table: pd.DataFrame, used: Collection[Any]) -> Labels:
     for name, column in table.items():
         words, numeric = spaced(name), column.dtype.kind in "iuf"
         if name in used or column.dtype.kind in "mMc" or _INCIDENTAL.search(words):
+            continue
+        if _IDENTIFIER.search(words) and not re.search(
+            "type|fraction|matrix|point|loc|site|meth", words
+        ):
             continue
         code, cells = pd.factorize(column if numeric else as_text(column))
         is_depth = bool(_DEPTH.search(words))
@@ -93,6 +102,14 @@ def _levels(codes: Codes, censored: np.ndarray, named: bool, most: int) -> np.nd
         return None
     kept[np.argmax(counts * kept)] = False
     return (codes[:, None] == found[kept]).astype(float)
+
+
+def _one_a_visit(codes: Codes, time: Any, rows: Codes) -> bool:
+    """Labels that each belong to one or two times, as a report's number does, make no series."""
+    if time is None:
+        return False
+    visits = pd.Series(time[rows]).groupby(codes).nunique()
+    return len(visits) > _MOST_NUMBERS and visits.median() < 3
 
 
 def _marks_censoring(codes: Codes, side: ByRow) -> bool:
@@ -145,7 +162,11 @@ def mixed_columns(
     y, side = (y - y.mean()) / spread, (response.right * 1.0 - response.left)[rows]
     constants = np.ones(len(rows)) if group is None else _indicators(groups[rows])
     model = basis(np.column_stack([constants, X[rows] / (np.abs(X[rows]).max(0) + 1e-300)]))
-    found = []
+    visits, found = None, []
+    if time is not None and len(rows) <= _MOST_PAIRED:
+        visit = pd.factorize(time[rows])[0] * (1 if group is None else groups.max() + 1)
+        visit = _indicators(visit + (0 if group is None else groups[rows]))
+        visits = visit / np.sqrt(visit.sum(0)) if len(rows) - visit.shape[1] > 5 else None
     for place in varying:
         name, named, code = labels.names[place], labels.named[place], codes[place, rows]
         levels = _levels(code, side != 0, named, labels.most[place])
@@ -154,9 +175,11 @@ def mixed_columns(
             known = np.isfinite(depth)
             depth = np.where(known, depth, 0)
             levels = np.column_stack([known, depth / (np.abs(depth).max() or 1)])
-        if levels is None:
+        if levels is None or (name not in labels.depths and _one_a_visit(code, time, rows)):
             continue
         chance, share, size = difference(y, side, model, levels)
+        if visits is not None:  # labels that share their visits are best compared within them
+            chance, share, size = min((chance, share, size), difference(y, side, visits, levels))
         strong = chance < _CHANCE_UNNAMED and share > _LEAST_SHARE_UNNAMED
         if size > _LEAST_SIZE and (chance < _CHANCE if named else strong):
             column, times = table[name].iloc[rows], None if time is None else time[rows]
@@ -178,7 +201,7 @@ def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any], for_tren
     else:
         one = as_argument("where", [f"{name}={counts.index[0]}"])
         remedy = f"Fit them apart with {as_argument('by', [*by, name])}, or keep one, as in {one}"
-        if column.isna().any():  # by= refuses an empty label
+        if column.isna().any():  # by= leaves those rows out
             remedy = f"Fill in its empty cells, or keep one label, as in {one}"
         if for_trends and re.search("meth|lab|instrument", spaced(name)):
             remedy += f". If one method took over from another, pass {as_argument('step', name)}"

@@ -17,10 +17,6 @@ QUOTED = r"""`(?:[^`]|``)*`|'[^']*'|"[^"]*\""""  # a backtick in a name is writt
 _ALIAS = re.compile(r"_(bare|quoted)_((?:[0-9a-f]{6})*)_")
 
 
-class Verbatim(str):
-    """A formula of our own, in which log(x) is a logarithm even if a column is called that."""
-
-
 def find_column(name: Any, columns: Collection[Any]) -> Any:
     """The column of that name, or the only one that differs from it in letter case or spaces."""
     if name in columns:
@@ -59,7 +55,7 @@ def quote_columns(text: str, columns: Collection[Any]) -> str:
         for name in map(str, columns)
         if not (_is_plain(name) and _is_plain(name.lower())) and re.search(r"[^\W\d]", name)
     ]
-    if not awkward or isinstance(text, Verbatim):
+    if not awkward:
         return text
 
     def quote(found: re.Match[str]) -> str:

@@ -1,25 +1,31 @@
 """Notice what the user may have missed in a table: flags, dates, blanks and dropped rows."""
 
+import contextlib
+import itertools
 import re
-import shlex
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import as_argument, counted, listed, warn
+from jaxcens.base.arrays import floats
+from jaxcens.base.doubts import doubt, recording
+from jaxcens.base.errors import as_argument, as_arguments, counted, for_shell, listed, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
+from jaxcens.io.data.censoring import PILE
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.tables.expressions import columns_in
-from jaxcens.io.tables.ownership import counterpart, owner_of
+from jaxcens.io.tables.limit_columns import limit_columns
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.tables.ownership import counterpart, owner_of, role_words
+from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.selection import Condition, is_empty
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import looks_like_date
-from jaxcens.io.text.flags import NO, YES, is_proucl
-from jaxcens.io.text.vocabulary import CENSORING, meaning, plain, user_words
+from jaxcens.io.text.flags import NO, YES, is_proucl, suggests_measured
+from jaxcens.io.text.vocabulary import CENSORING, is_blank, meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
     r"cens|flag|remark|qualif|detect|below|[<>]|(?<![a-z])(?:cc|nd|bdl|lt|lo[dq]|mdl)(?![a-z])",
@@ -30,12 +36,14 @@ ANALYTE = (
     "analyte|param|parm|parameter|characteristic|determinand|constituent|compound|chemical"
     "|substance|pollutant|variable"
 )
-_SERIES_NAME = re.compile(
+SERIES_NAME = re.compile(
     r"(?:(?:monitoring|sampl\w+|sys)[ _.]?)?"
     f"(?:{SITE}|{ANALYTE})"
     r"[ _.]?(?:name|id|identifier|no|number|code|cd|label)?",
     re.IGNORECASE,
 )
+_FRACTION = re.compile("fraction$|total.{1,4}(?:filt|diss)", re.IGNORECASE)
+_OF_RESULT = re.compile("unit|uom|value|result|precision|status", re.IGNORECASE)
 
 
 def is_flag(name: str, column: pd.Series, response: Any) -> bool:
@@ -71,26 +79,28 @@ def warn_of_borrowed_columns(table: pd.DataFrame, response: Any, roles: Roles) -
                 doubt("columns", f"{name} is named after {owner}, not {response}. {remedy}.")
 
 
-def placeless_rows(table: pd.DataFrame, values: list[Any], places: list[Any]) -> np.ndarray:
-    """Rows with no value and no time or series, as an export leaves at its end."""
-
-    def empty(name: Any) -> np.ndarray:
-        column = table[name]
-        if column.dtype.kind in "iufMb":
-            return column.isna().to_numpy()
-        blanks = [cell for cell in column.dropna().unique() if not str(cell).strip()]
-        return (column.isna() | column.isin(blanks)).to_numpy()
-
+def placeless_rows(
+    table: pd.DataFrame, values: list[Any], places: list[Any], keys: list[Any]
+) -> np.ndarray:
+    """Rows with no series; and those with no value and no time, as an export leaves at its end."""
     rows = np.zeros(len(table), bool)
-    for name in places:
-        rows |= empty(name)
+    for name in [*places, *keys]:
+        rows |= is_empty(table[name])
     for name in values:
-        rows = rows & empty(name) if rows.any() else rows
+        rows = rows & is_empty(table[name]) if rows.any() else rows
     if rows.all():  # the refusal that follows names the cause
         return ~rows
     if rows.any():
-        lacking = " or ".join(str(name) for name in places if empty(name)[rows].any())
+        lacking = " or ".join(str(n) for n in [*places, *keys] if is_empty(table[n])[rows].any())
         warn(f"Skipped {name_rows(rows)}, with no {values[0]} and no {lacking}.")
+    for name in keys:
+        if (empty := is_empty(table[name]) & ~rows).any() and not (empty | rows).all():
+            doubt(
+                "selection",
+                f"Left out {counted(int(empty.sum()), 'row')} with no {name}: {name_rows(empty)}. "
+                "To keep a row, fill its label in.",
+            )
+            rows |= empty
     return rows
 
 
@@ -101,24 +111,86 @@ def _is_dates(column: pd.Series) -> bool:
     return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).mean() > 0.5)
 
 
-def warn_of_unnamed_columns(
-    table: pd.DataFrame, response: Any, used: Collection[Any], roles: Roles, order: int
+def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -> str:
+    """All that this flag needs: what its yes means, and the limit of rows that state none."""
+    column, options = table[flag], dict[str, Any](flag=flag)
+    cells, values = (
+        {plain(cell): cell for cell in column.dropna().unique()},
+        floats(table[response]),
+    )
+    yes, no = ([cells[word] for word in cells if word in words] for words in (YES, NO))
+    censored = look_censored(table, response, roles.changed(flag=quoted(flag)))
+    if all(word in YES | NO or is_blank(word) for word in cells) and not is_proucl(flag, response):
+        of_yes, of_no = (values[column.isin(some) & (values > 0)] for some in (yes, no))
+        # Limits are few, and lie below what was measured.
+        by_values = (
+            len(of_no) >= PILE
+            and len(of_yes) >= PILE
+            and (
+                np.median(of_yes) > np.median(of_no)
+                and 2 * len(set(of_no)) / len(of_no) < len(set(of_yes)) / len(of_yes)
+                and roles.side == "left"
+            )
+        )
+        if by_values or suggests_measured(str(flag).casefold(), roles.side):
+            meant = dict.fromkeys(yes, "measured") | dict.fromkeys(no, roles.side)
+            words = {str(cell).removesuffix(".0"): kind for cell, kind in meant.items()}
+            options["words"], censored = dict(roles.words or {}) | words, column.isin(no).to_numpy()
+    bare = censored & (is_empty(table[response]) | (values == 0))
+    if bare.any() and roles.limit is None and len(limits := limit_columns(table, response)) == 1:
+        options["limit"] = next(iter(limits))
+    condition = f"if {yes[0]} means detected" if yes and "words" in options else "if it is one"
+    return f"{condition}, pass {as_arguments(**options)}"
+
+
+def _adds_nothing(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -> bool:
+    """Whether the rows that it marks are censored already, by their cells or by a limit."""
+    known = look_censored(table, response, roles.changed(flag=quoted(response)))
+    for name, limit in (("limit", roles.limit), ("floor", roles.floor)):
+        if limit is not None and roles.side == "left":
+            with contextlib.suppress(ValueError, TypeError), recording():  # reading will say why
+                known |= floats(table[response]) <= read_limit(name, limit, table, roles.words)
+    column = table[flag]
+    if suggests_measured(str(flag).casefold(), roles.side):
+        marked = column.isin([c for c in column.dropna().unique() if plain(c) in NO]).to_numpy()
+        if marked.any():
+            return bool(known[marked].all())
+    marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
+    return bool(known.any() and known[marked].all())
+
+
+def warn_of_unnamed_flags(
+    table: pd.DataFrame, response: Any, predictors: list[Any], used: Collection[Any], roles: Roles
 ) -> None:
-    """Flags or dates that the user did not name change the answer, so say that they are there."""
-    unflagged = roles.flag is None and roles.lower is None
-    if unflagged and (flags := _likely_flags(table, response, used)):
-        advice = f"if it is one, pass {as_argument('flag', flags[0])}"
-        advice = f"name the one for {response} with flag= (--flag)" if flags[1:] else advice
+    """A flag that the user did not name changes the answer, so say that it is there."""
+    flags = (
+        _likely_flags(table, response, used) if roles.flag is None and roles.lower is None else []
+    )
+    if flags := [flag for flag in flags if not _adds_nothing(table, flag, response, roles)]:
+        advice = f"name the one for {response} with flag= (--flag)"
         doubt(
             "columns",
             f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
-            f"rows were read as they stand; {advice}.",
+            f"rows were read as they stand; "
+            f"{advice if flags[1:] else _flag_remedy(table, flags[0], response, roles)}.",
         )
-    if roles.time is None and order and (dated := [n for n in table if _is_dates(table[n])]):
+    for predictor, flag in itertools.product(predictors, table):
+        named = flag not in used and predictor != response and len(role_words(flag, predictor)) > 1
+        if named and is_flag(str(flag), table[flag], predictor):
+            doubt(
+                "columns",
+                f"{flag} looks like a censoring flag of the predictor {predictor}. Only the "
+                "response can be censored, so its limits were taken as values, which biases its "
+                "effect; make it the response, or leave it out.",
+            )
+
+
+def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
+    if dated := [name for name in table if _is_dates(table[name])]:
         doubt(
             "columns",
             f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
-            f"holds their times, pass time={dated[0]!r} (--time).",
+            f"holds their times, pass {as_argument('time', dated[0])}.",
         )
 
 
@@ -135,7 +207,8 @@ def warn_of_false_replicates(
         one, other = (column.iloc[p].map(plain, na_action="ignore").to_numpy(object) for p in pairs)
         return bool((pd.notna(one) & pd.notna(other) & (one != other)).any())
 
-    named = (n for n in table if n not in modelled and _SERIES_NAME.fullmatch(str(n)))
+    others = (name for name in table if name not in modelled)
+    named = (n for n in others if SERIES_NAME.fullmatch(str(n)) or _FRACTION.search(str(n)))
     if names := [name for name in named if differs(table[name])]:
         doubt(
             "repeats",
@@ -150,20 +223,35 @@ def warn_of_dropped_rows(
     passes: np.ndarray,
     response: Any,
     roles: Roles,
+    keys: list[Any],
 ) -> None:
     """Laboratories leave cells such as the unit empty on non-detects, so a selection loses them."""
     empty = np.array([is_empty(table[c.column]) for c in conditions], bool).reshape(passes.shape)
-    lost = (passes | empty).all(0) & ~passes.all(0)
+    lost, kept = (passes | empty).all(0) & ~passes.all(0), passes.all(0)
     if not lost.any():
         return
+    # A series of which no row passes was not asked for, unless the cells are such as a non-detect
+    # lacks.
+    lacked = any(
+        _OF_RESULT.search(str(c.column))
+        for c, e in zip(conditions, empty, strict=True)
+        if e[lost].any()
+    )
+    for name in (n for n in table if n in keys or SERIES_NAME.fullmatch(str(n))):
+        labels = table[name]
+        lost &= (
+            (lacked and name in keys)
+            | labels.isin(labels[kept].unique()).to_numpy()
+            | is_empty(labels)
+        )
     censored = np.zeros(len(table), bool)
-    censored[lost] = _look_censored(table[lost], response, roles)
+    censored[lost] = look_censored(table[lost], response, roles)
     if censored.any():
         causes = [c for c, ok in zip(conditions, passes, strict=True) if not ok[censored].all()]
         name = causes[0].column
         remedy = (
             f"Keep them with where={{{name!r}: {[*causes[0].values, '']}}} (add --where "
-            f"{shlex.quote(f'{name}=')})."
+            f"{for_shell(f'{name}=')})."
             if causes[0].sign == "="
             else "Fill those cells in, or drop the condition."
         )
@@ -175,7 +263,7 @@ def warn_of_dropped_rows(
         )
 
 
-def _look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
+def look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
     own, rows = user_words(roles.words), np.zeros(len(table), bool)
     flags = columns_in(roles.flag, table.columns) or _likely_flags(table, response, [response])
     for name in [response, *flags]:

@@ -1,4 +1,4 @@
-"""The response of a formula, from its columns of values, flags, limits and units."""
+"""A series' intervals, from its columns of values, flags, limits and units."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE, Limits, bounded, rounding_error
 from jaxcens.io.data.observations import LimitColumn
 from jaxcens.io.tables.conversion import LIMITS, conversions
-from jaxcens.io.tables.expressions import columns_in, find_column, lookup, response_of
+from jaxcens.io.tables.expressions import columns_in, lookup
 from jaxcens.io.tables.unit_columns import UnitColumns
 from jaxcens.io.text.cells import read_cells
 from jaxcens.io.text.flags import CENSORED
@@ -26,6 +26,8 @@ class Response(NamedTuple):
     y: Censored
     limit_columns: dict[str, LimitColumn]
     unit: str  # or ''
+    plain: bool = True  # the numbers are as the file wrote them
+    explained: bool = False  # a warning has traced its ties to a column of limits
 
 
 def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -> Any:
@@ -44,14 +46,9 @@ def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -
     return read_cells(values, absent, label).number
 
 
-def read_response(table: pd.DataFrame, response: str, roles: Roles, units: UnitColumns) -> Response:
-    name, transform = response_of(response)
-    values = table[find_column(name, table.columns)]
+def read_response(table: pd.DataFrame, column: Any, roles: Roles, units: UnitColumns) -> Response:
     read = _from_marks if roles.lower is None else _from_bounds
-    y, limit_columns, unit = read(table, values, roles, units)
-    for step in transform:
-        y = y.transformed(step, values)
-    return Response(y, limit_columns, unit)
+    return read(table, table[column], roles, units)
 
 
 def _from_marks(
@@ -88,7 +85,7 @@ def _from_marks(
     texts = {edge: getattr(option, "name", option) for edge, option in edges.items()}
     named = {e: text for e, text in texts.items() if columns_in(text, table.columns)}
     columns = {edge: LimitColumn(text, *latest) for edge, text in named.items()}
-    return Response(y, columns, of_values.unit)
+    return Response(y, columns, of_values.unit, not notes)
 
 
 def _from_bounds(
@@ -108,7 +105,7 @@ def _from_bounds(
     # An empty cell is an open end.
     y = Censored(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
     y.notes = tuple(notes)
-    return Response(y, {}, convert.unit)
+    return Response(y, {}, convert.unit, False)
 
 
 def _plain_bounds(values: Any, roles: Roles) -> np.ndarray:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxcens.base.arrays import level_order
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import SHOWN, InputError, as_argument, listed
 from jaxcens.base.input_options import Where
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.tables.names import find_column, unquoted
@@ -97,7 +97,10 @@ def _labels(column: pd.Series) -> pd.Series:
 
 
 def is_empty(column: pd.Series) -> np.ndarray:
-    return _labels(column).eq("").to_numpy()
+    if column.dtype.kind in "iufMb":
+        return column.isna().to_numpy()
+    blanks = [cell for cell in column.dropna().unique() if not str(cell).strip()]
+    return (column.isna() | column.isin(blanks)).to_numpy()
 
 
 def holds(condition: Condition, table: pd.DataFrame, dates: str | None) -> np.ndarray:
@@ -195,3 +198,16 @@ def split_rows(keys: pd.DataFrame) -> dict[str, np.ndarray]:
     codes = labels.get_indexer(joined)
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(labels, rows, strict=True))
+
+
+def without_rows(whole: pd.DataFrame, labels: pd.Index, limit: Any) -> str:
+    """For non-detects that lack a limit. Leaving out more than a few would bias the fit."""
+    is_column = isinstance(limit, str) and limit in whole
+    cell = f"The empty cell is in the column {limit!r}. " if is_column else ""
+    if len(labels) > SHOWN:
+        return f"{cell}Leaving out so many censored rows would bias the fit."
+    noun, these = row_noun(whole), "that row" if len(labels) == 1 else "those rows"
+    if noun is None or not whole.index.is_unique or whole.index.dtype.kind not in "iu":
+        return f"{cell}If the limit is lost, remove {these} from the table."
+    where = as_argument("where", [f"{noun}!={label}" for label in labels])
+    return f"{cell}If the limit is lost, leave out {these} with {where}."

@@ -9,10 +9,12 @@ import pandas as pd
 
 from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError, as_argument, listed
+from jaxcens.base.periods import A_YEAR
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.io.tables.expressions import find_column
-from jaxcens.io.text.dates import month_number, read_times
+from jaxcens.io.tables.ownership import spaced
+from jaxcens.io.text.dates import as_times, is_dated, month_number, read_times
 
 _PARTS = {
     "year": r"year|yr|yyyy|jahr|ann[eé]e|a[nñ]o|^y$",
@@ -168,3 +170,26 @@ def times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
         return joined_time(X, [names[part.casefold()] for part in parts])
     dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
     return X.index if X.index.name == column or (dated and column == "index") else None
+
+
+_SHORT = {"years": "yr", "weeks": "wk", "hours": "hr", "minutes": "min", "seconds": "sec"}
+
+
+def require_years(column: pd.Series, unit: str | None) -> None:
+    """For a trend, times that are numbers must be calendar years, or have a unit."""
+    if unit or column.dtype.kind == "M" or is_dated(as_times(column.dropna()[:50])):
+        return
+    if is_dated(times := as_times(column.dropna())) or not len(times):
+        return
+    words = {word.removesuffix("s") for word in re.findall("[a-z]+", spaced(column.name))}
+    said = [unit for unit in A_YEAR if {unit[:-1], _SHORT.get(unit)} & words]
+    low, middle, high = np.quantile(times, [0.1, 0.5, 0.9])  # a slip is named later, by its row
+    counts = said and "years" not in said and not 1800 < low <= high < min(low + 150, 2100)
+    if not (1000 <= low <= high <= 3000) or counts or (high - low > 300 and middle > 2100):
+        remedy = f"say what they count with time_unit= (--time-unit): {', '.join(A_YEAR)}"
+        if said:
+            remedy = f"if they count {said[0]}, pass {as_argument('time_unit', said[0])}"
+        raise InputError(
+            f"The times in {column.name} run from {times.min():.10g} to {times.max():.10g}, and "
+            f"are not dates or calendar years; {remedy}."
+        )

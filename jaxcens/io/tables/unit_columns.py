@@ -8,6 +8,8 @@ import pandas as pd
 
 from jaxcens.base.input_options import Roles
 from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.tables.ownership import owner_of
+from jaxcens.io.text.species import split_species
 from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank
 
@@ -26,6 +28,7 @@ class UnitColumns(NamedTuple):
     limit: Any
     others: dict[Any, Any]  # each predictor's
     unclaimed: list[Any]  # those that may be the response's after all
+    species: Any = None  # that says "as N" or the like
 
 
 def _words(name: Any) -> set[str]:
@@ -48,6 +51,17 @@ def _stem(name: Any, column: pd.Series) -> set[str] | None:
         return {_UNIT_WORD.sub("", word) for word in words} - _FILLERS - {""}
     dimensions = _known_units(column)
     return set() if dimensions and all("/" in one for one in dimensions) else None
+
+
+def _is_species(name: Any, column: pd.Series) -> bool:
+    if column.dtype.kind not in "OSU":
+        return False
+    named = re.search("speciat|basis|expressed|(?:^|[ _]|reported)as$", str(name).casefold())
+    cells = (str(cell) for cell in column.dropna().unique()[:50])
+    return any(
+        (named or cell[:3].casefold() == "as ") and split_species(cell)[0] == "" != cell
+        for cell in cells
+    )
 
 
 def find_unit_columns(
@@ -80,4 +94,12 @@ def find_unit_columns(
         next((unit for unit in of_limit if unit != value), None),
         {name: units[0] for name in predictors if (units := owned_by(name))},
         [unit for unit in free if value is None and any(_known_units(table[unit]))],
+        next(
+            (
+                n
+                for n in table
+                if _is_species(n, table[n]) and owner_of(n, table, response) in (None, response)
+            ),
+            None,
+        ),
     )

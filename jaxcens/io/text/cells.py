@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import as_floats
-from jaxcens.base.errors import listed, warn
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import listed
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.io.text import numerals
 from jaxcens.io.text.numerals import NUMBER, tidy, to_number, with_exponents
@@ -124,9 +125,10 @@ def _equals(numbers: np.ndarray, *codes: Any) -> np.ndarray:
 def warn_of_placeholders(name: str, numbers: np.ndarray) -> None:
     if (rows := _equals(numbers, *PLACEHOLDERS)).any():
         code = f"{numbers[rows][0]:g}"
-        warn(
+        doubt(
+            "ties",
             f"{name} is {code} in {name_rows(rows)}, which was read as a number; if it stands for "
-            f"a missing value, pass words={{{code}: 'missing'}} (--word={code}=missing)."
+            f"a missing value, pass words={{{code}: 'missing'}} (--word={code}=missing).",
         )
 
 

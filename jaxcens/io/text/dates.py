@@ -6,7 +6,7 @@ import functools
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import DATE_ORDERS, FileOptions
+from jaxcens.base.periods import A_YEAR
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.io.text.numerals import tidy
 from jaxcens.io.text.vocabulary import is_blank
@@ -104,6 +105,21 @@ def _as_iso(text: str, order: str) -> str | None:
 
 def looks_like_date(text: str) -> bool:
     return _as_iso(text, "day-first") is not None
+
+
+def dates_among(names: Sequence[str]) -> dict[int, str]:
+    """By place, the names of columns that are dates, or years. It is empty if they are few."""
+    found, seen = {}, set()
+    for place, name in enumerate(names):
+        # R puts an X before a date, and a reader numbers a name that comes again.
+        again = re.sub(r"[._]\d{1,3}$", "", name)
+        text = re.sub(r"^X(?=\d)", "", again if again in seen else name)
+        seen.add(name)
+        if re.fullmatch(r"(?:1[89]|20)\d\d(?:[01]\d[0-3]\d)?", text) or (
+            not re.fullmatch(r"\d+", text) and looks_like_date(text)
+        ):
+            found[place] = text
+    return found if len(found) >= 3 else {}
 
 
 def all_iso(cells: pd.Series) -> pd.DatetimeIndex | None:
@@ -248,14 +264,17 @@ def without_zone(times: pd.Index, zone: Zone | None = None) -> np.ndarray:
     return zone.remove(times) if zone else times.tz_localize(None).to_numpy("datetime64[us]")
 
 
-def calendar_years(values: Any) -> np.ndarray:
-    """Dates as years with a fraction."""
+def calendar_years(values: Any, unit: str | None = None) -> np.ndarray:
+    """Dates as years with a fraction. Numbers in a `unit` become years since their zero."""
     times = as_times(values)
+    if unit and not is_dated(times):
+        return times / A_YEAR[unit]
     if not is_dated(times):
         refuse_rows(
             (times < 1000) | (times > 3000),
-            "trend() and season() need dates or calendar years, unlike {rows}; use the column "
-            "itself as a predictor, or give season() its period in the column's unit.",
+            "trend() and season() need dates or calendar years, unlike {rows}; say what the "
+            "times count with time_unit= (--time-unit), use the column itself as a predictor, or "
+            "give season() its period in the column's unit.",
             times,
         )
         return times

@@ -49,7 +49,7 @@ def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> 
         yes_censors = (own[word] != "measured") == (word in YES)
     elif is_proucl(name, response):
         yes_censors = False
-    elif _suggests_measured(name, side) or (response is None and _MAYBE_PROUCL.match(name)):
+    elif suggests_measured(name, side) or (response is None and _MAYBE_PROUCL.match(name)):
         meant = {cells[word]: "measured" if word in YES else side for word in sorted(words)[::-1]}
         usual = {cell: side if kind == "measured" else "measured" for cell, kind in meant.items()}
         raise InputError(
@@ -68,7 +68,7 @@ def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> 
     return {word: CENSORED if (word in YES) == yes_censors else "measured" for word in words}
 
 
-def _suggests_measured(name: str, side: str) -> bool:
+def suggests_measured(name: str, side: str) -> bool:
     same, opposite = ("below|under", "above|over")[:: 1 if side == "left" else -1]
     says = re.search(rf"detect|uncen|observed|measured|quantif|\bhit|{opposite}", name)
     return bool(says and not re.search(f"non|not|undetect|{same}", name))

@@ -5,11 +5,11 @@ The lists are closed. A word is here only if its meaning is certain; the user ma
 
 import functools
 import re
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from jaxcens.base.arguments import require_choice, require_mapping
+from jaxcens.base.errors import as_argument
 from jaxcens.io.text.numerals import tidy
 
 KINDS = ("measured", "left", "right", "interval", "missing")
@@ -24,9 +24,8 @@ _VOCABULARY = {
     "|no detect|undetected|undetectable|not present|n.n.|nwg",
     UNQUANTIFIED: "bql|blq|bloq|loq|lloq",
     "right": "right|right censored|gt|tntc|aql|alq|uloq|above|over|greater|greater than"
-    "|greaterthan|more than|too numerous to count|present above quantification limit",
-    "interval": "interval|interval censored|dnq|between|trace|detected not quantified"
-    "|between inst detect and quant limit",
+    "|greaterthan|more than|too numerous to count",
+    "interval": "interval|interval censored|dnq|between|trace|between inst detect and quant limit",
     "measured": "measured|none|uncensored|not censored|observed|exact|detect|detected|positive"
     "|quantified|ok|valid|normal|estimated|estimate|est|e|j|v|a|b|h|eq|=|*|~|value decensored",
     "missing": "missing|ns|nm|nr|no sample|no data|no result|not sampled|not measured"
@@ -57,8 +56,9 @@ _PHRASES = (
     (UNQUANTIFIED, f"{_UNDER} ?{_QUANTITATION}"),
     (PRESENT, f"(?:present|detected) {_UNDER} ?{_QUANTITATION}"),
     # "Above the detection limit" often means detected, so only a top of the range censors.
-    ("right", f"{_ABOVE}|{_OVER} ?{_TOP}"),
+    ("right", f"{_ABOVE}|(?:present )?{_OVER} ?{_TOP}|present {_OVER} ?{_QUANTITATION}"),
     ("interval", f"{_OVER} ?{_DETECTION}(?:[ ,;&]|and|but)*{_UNDER} ?{_QUANTITATION}"),
+    ("interval", "(?:present|detected),?(?: but)? not quanti(?:fied|tated|fiable)"),
     ("interval", f"between {_DETECTION} and {_QUANTITATION}"),
 )
 _BLANKS = {"", "na", "n/a", "#n/a", "#na", "nan", "nat", "null", "<na>", "?"}
@@ -124,15 +124,8 @@ def _combined(kinds: set[str | None]) -> str | None:
     return "measured" if not strong else strong.pop() if len(strong) == 1 else None
 
 
-def _quoted(text: str) -> str:
-    return shlex.quote(text) if "'" in text else f"'{text}'"
-
-
 def as_options(words: Mapping[Any, str]) -> str:
-    """The words as a user would pass them, in Python and to the command."""
-    items = (f"{word}={kind}" for word, kind in words.items())
-    flags = " ".join(f"--word{'=' if i.startswith('-') else ' '}{_quoted(i)}" for i in items)
-    return f"words={ {str(word): kind for word, kind in words.items()} } ({flags})"
+    return as_argument("words", {str(word): kind for word, kind in words.items()})
 
 
 def how_to_map(words: list[Any]) -> str:

@@ -93,7 +93,7 @@ def test_the_remedy_in_a_message_works():
         False,
         True,
     ]
-    with pytest.raises(ValueError, match="'mg/L=MEANING'"):
+    with pytest.raises(ValueError, match="--word mg/L=MEANING"):
         jc.censor(["0.3 mg/L"])
     assert bounds(jc.censor(["0.3 mg/L"], words={"mg/L": "measured"})) == [(0.3, 0.3)]
     with pytest.warns(jc.DataWarning, match="-999: 'missing'"):

@@ -131,3 +131,36 @@ def test_a_model_that_is_refused_is_accepted_with_its_remedy(arguments, message,
     with pytest.raises(jc.InputError, match=message):
         jc.gibbs(**{"y": W} | arguments)
     assert jc.gibbs(**{"y": W} | arguments | remedy)._rows >= 30
+
+
+@pytest.mark.slow
+def test_the_prior_advised_for_one_or_two_detects_is_not_overconfident():
+    random, x, held = np.random.default_rng(5), np.arange(24) / 4, []
+    while len(held) < 80:
+        sd = random.uniform(0.5, 1.3)
+        values = np.exp(sd * random.normal(size=24))
+        y = jc.censor(values, limit=np.exp(1.55 * sd)).log()
+        if y.measured.sum() in (1, 2):
+            with pytest.raises(jc.InputError) as refusal:
+                jc.fit(y, x)
+            fit = jc.fit(y, x, prior=advised_prior(refusal.value), progress=False)
+            low, high = np.quantile(fit["posterior"]["beta"].values, [0.025, 0.975], (0, 1))
+            held.append((low < 0) & (high > 0))
+    assert (np.mean(held, 0) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 80)).all()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"m": 1},
+        {"repeats": "mean"},
+        *(
+            {"prior": {name: 2}}
+            for name in ("beta_mean", "tau_median", "power_sd", "group_sd_scale")
+        ),
+    ],
+)
+def test_an_option_that_does_nothing_warns(options):
+    with pytest.warns(jc.DataWarning, match="has no effect"):
+        jc.gibbs(W, **options)
+    jc.gibbs(W, method="gda-msm", m=1)

@@ -25,7 +25,7 @@ def mixed(table, formula="log(value) ~ trend(date)", **roles):
     roles = Roles(time="date", freq="uneven", repeats="keep", **roles)
     with warnings.catch_warnings(record=True, action="always") as caught:
         rows = select_rows(formula, Source.of(table), roles, 1)
-        for part in rows.by_series().values() if rows.by else [rows]:
+        for part in rows.by_series().values() if rows.whole.by else [rows]:
             part.observe("uneven")
     return [str(one.message) for one in caught if "'mixed'" in str(one.message)]
 

@@ -168,7 +168,10 @@ def test_each_column_of_a_wide_table_has_the_unit_that_follows_it():
     columns = {"Unit": "Upper aquifer", "Lead": 1.0, "Units": np.where(LATE, "mg/L", "ug/L")}
     table = pd.concat([pd.DataFrame(columns), TABLE.assign(Units_2="mg/L")], axis=1)
     np.testing.assert_array_equal(read(table).y.lower, TABLE.value)
-    assert set(read(table, "Lead ~ 1", to_unit="ug/L", ignore="jumps").y.lower) == {1, 1000}
+    assert set(read(table, "Lead ~ 1", to_unit="ug/L", ignore=["jumps", "ties"]).y.lower) == {
+        1,
+        1000,
+    }
 
 
 def test_a_selection_takes_every_spelling_of_a_unit():
