@@ -29,6 +29,7 @@ nav:
       - networks.md
       - loads.md
   - Your own model:
+      - exports.md
       - data.md
       - noise.md
       - checking.md

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _CHAINS, _CHAIN_ROWS = 64, 2**17  # in a batch on a CPU: enough to fill its vectors, and at most
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
-# so that a folder's old ones are left unused. tests/test_promises.py holds each to its answers.
+# so that a folder's old ones are left unused.
 REVISIONS = {"estimates": 1, "_answer": 2}
 
 

@@ -14,6 +14,7 @@ from jaxcens.base.input_options import Feedback, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
+from jaxcens.io.data.domain import AS_FLOOR
 from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.data.types import Times
 from jaxcens.io.files.reading import Source
@@ -40,10 +41,13 @@ def examine(
         bar.add(1)
         read[label] = one = series[label].read()
         assert one.rows.intervals is not None
-        if not (one.linear or one.base):
-            doubt_logarithm(one.analytes, one.rows.intervals.unit, alone)
+        logged, unit = not (one.linear or one.base), one.rows.intervals.unit
+        signed = logged and doubt_logarithm(one.analytes, unit, alone)
         rows, wanted, steps = one.modelled()
-        return choose(rows, wanted, one.column.design_of, settings)._replace(steps=steps)
+        try:
+            return choose(rows, wanted, one.column.design_of, settings)._replace(steps=steps)
+        except InputError as error:  # a temperature below zero is no non-detect
+            raise InputError(str(error).replace(AS_FLOOR * signed, "")) from None
 
     with Progress("Reading the series", len(series), shown) as bar:
         choices = for_each(chosen, {label: label for label in series})
@@ -79,14 +83,6 @@ def _tidy(series: list[SiteSeries]) -> pd.DataFrame:
     return table.take(np.lexsort([within, table["source_row"]])).reset_index(drop=True)
 
 
-def _doubt_domain(series: SiteSeries) -> None:
-    """A value with no logarithm can be read, but is often a code or a non-detect."""
-    try:
-        series.rows.response()
-    except InputError as error:
-        warn(str(error), check="scale")
-
-
 def read(source: Source, column: Any, options: Mapping[str, Any]) -> Reading:
     """Call it in the `gathering` in which the file was read, so that the rows name its doubts."""
     given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
@@ -96,8 +92,9 @@ def read(source: Source, column: Any, options: Mapping[str, Any]) -> Reading:
         for label, (one, choice) in found.items():
             with about(label):
                 row = record.describe(one, record.samples_of(one, None), np.nan)
-                if isinstance(choice, Unfitted) and one.rows.intervals is not None:
-                    _doubt_domain(one)
+                # A value with no logarithm can be read, but is often a code or a non-detect.
+                if isinstance(choice, Unfitted) and "has no logarithm" in choice.reason:
+                    warn(choice.reason, check="scale")
             checks = ", ".join(gathered.checks(label, topic_of(one.column.name)))
             rows.append(row | {"warnings": checks, "reason": getattr(choice, "reason", "")})
     readable = [one for one, _ in found.values() if one.rows.intervals is not None]

@@ -38,7 +38,7 @@ def _kind(name: Any, unit: str) -> str | None:
     return next((kind for kind, pattern in _BY_NAME.items() if re.search(pattern, words)), None)
 
 
-def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool) -> None:
+def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool) -> bool:
     """`names` are the column's and the analyte's. Unless it is `alone`, others keep their scale."""
     for name in names:
 
@@ -61,11 +61,12 @@ def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool) -> None:
                 f"{name if found.string == spaced(name) else unit}, and taking their logarithm "
                 f"again gives a wrong percent. {remedy}.",
             )
-            return
+            return True
         if kind := _kind(name, unit):
             doubt(
                 "scale",
                 f"The values look like {kind}, for which a percent a year means nothing. For the "
                 f"change a year in their own unit, pass {asking('linear')}.",
             )
-            return
+            return True
+    return False

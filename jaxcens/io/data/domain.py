@@ -14,6 +14,7 @@ from jaxcens.io.text.vocabulary import as_options
 Values = Float[np.ndarray, "*series row"]
 Mask = Bool[np.ndarray, "*series row"]
 _MOST_CODES = 3
+AS_FLOOR = " If they are non-detects, censor them at their detection limit with floor= (--floor)."
 
 
 class OutsideDomain(InputError):
@@ -58,10 +59,9 @@ def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, c
     # Readings that stray below zero are few, or small beside the others.
     reach = 1.5 if 5 * (values[outside] < 0).sum() < len(others) else 0.1
     near_zero = bool(rest) and len(others) > 0 and -min(rest) <= reach * np.median(others)
-    floor = "If they are non-detects, censor them at their detection limit with floor= (--floor)."
     as_code = f" {as_missing(coded)}" if coded else ""
     error = OutsideDomain(
-        f"The response has no {result} in {rows}.{f' {floor}' * bool(near_zero)}{as_code} If the "
+        f"The response has no {result} in {rows}.{AS_FLOOR * bool(near_zero)}{as_code} If the "
         "values are real, fit the response untransformed."
     )
     error.rows, error.as_code = outside & measured, as_code
