@@ -1,4 +1,4 @@
-"""How often the check `ties` finds limits written as results, and how often it doubts honest ties."""
+"""How often the check `ties` finds limits written as results, or doubts honest ties."""
 
 import numpy as np
 import pandas as pd
