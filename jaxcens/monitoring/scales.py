@@ -19,8 +19,8 @@ _BY_NAME = {
     ),
 }
 _LOGGED = re.compile(
-    r"\blo?g ?(?:10|2)(?!\d)|\blog ?e\b|natural log|\bln\b(?!$)|(?<= )ln$|^ln(?=[a-z]{2})"
-    r"|(?<!well )\blog(?:ged|arithm)?\b|^log(?=c|n|t|p|v|r|e|f|d|q|y)"
+    r"\blo?g ?(?:10|2)(?!\d)|\blog ?e\b|natural log|\bln\b(?!$)|(?<= )ln$"
+    r"|^ln(?!apl)(?=[a-z]{2})|(?<!well )\blog(?:ged|arithm)?\b|^log(?=c|n|t|p|v|r|e|f|d|q|y)"
 )
 _BASES = dict.fromkeys(("log10", "lg10"), "from-log10") | {"log2": "from-log2", "lg2": "from-log2"}
 _BASES |= dict.fromkeys(("ln", "loge", "naturallog"), "from-ln")

@@ -14,6 +14,7 @@ from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.selection import Condition, holds, is_empty
 from jaxcens.io.text.dates import as_numbers, looks_like_date
+from jaxcens.io.text.numerals import to_number
 
 Mask = Bool[np.ndarray, " row"]
 _MOST_METHODS = 7
@@ -54,6 +55,10 @@ def method_columns(step: Any, table: pd.DataFrame) -> list[Any]:
 def _after(date: Any, rows: Rows) -> tuple[str, Mask]:
     time = rows.roles.time
     text = str(date).removesuffix("T00:00:00").removesuffix(" 00:00:00")
+    if rows.roles.time_unit and to_number(text, ".") is None:
+        raise InputError(
+            f"The times count {rows.roles.time_unit}; give the step as such a number, not {text}."
+        )
     with rows_labelled(rows.table.index):
         later = holds(Condition(time, ">=", [text]), rows.table, rows.whole.dates)
     times = rows.design.columns[rows.design.encoding.time_column].dropna()

@@ -113,6 +113,8 @@ def test_a_code_beneath_the_limit(code, option):
         ("rejected", True, False),
         ("comment", "Rejected due to holding time", "fine"),
         ("dqi_cd", "Q", "R"),
+        ("Remark", "Rejected: holding time", None),
+        ("Qual", "J,R", "J"),
     ],
 )
 def test_rejected_rows(name, bad, good):
@@ -120,7 +122,7 @@ def test_rejected_rows(name, bad, good):
 
 
 @pytest.mark.parametrize(("yes", "no"), [("Y", "N"), (1, 0), (True, False), ("yes", "no")])
-@pytest.mark.parametrize("name", ["detect_flag", "Detected", "flag"])
+@pytest.mark.parametrize("name", ["detect_flag", "Detected", "AboveLOD", "Hit", "flag"])
 def test_one_message_for_a_flag_in_which_yes_means_detected(name, yes, no):
     table = TABLE.assign(**{name: [yes if v > 2 else no for v in VALUES]}, conc=VALUES.clip(2))
     if name != "flag":  # only the values can show what that one means
@@ -231,3 +233,25 @@ def test_r_s_missing_values_stay_missing(tmp_path):
     )
     table.to_csv(tmp_path / "lab.csv", na_rep="NA", index=False)
     assert jc.read_table(tmp_path / "lab.csv").isna().equals(table.isna())
+
+
+def test_an_opening_run_is_an_old_limit_unless_the_values_reach_it():
+    short = TABLE[::4].assign(conc=[5, 5, 5, 5, 1.2, 3.2, 1.7, 2.4, 1.1, 2.9, 1.5, 2.1])
+    assert mended(short, "as <5")["lower"][0] == -np.inf
+    falling = short.assign(conc=[5, 5, 5, 5, 4.6, 4.1, 3.3, 2.4, 2.1, 1.9, 1.5, 1.1])
+    assert mended(falling, "ceiling=5")["upper"][0] == np.inf
+
+
+def test_non_detects_written_as_minus_their_limit():
+    limit = np.repeat([4, 3, 2], 16)
+    table = TABLE.assign(conc=np.where(limit > VALUES, -limit, VALUES), RL=limit)
+    with pytest.warns(jc.DataWarning) as caught:
+        read(table)
+    assert not any("missing" in str(one.message) for one in caught)
+    found = read(table, **remedies.keywords(caught[0].message))
+    np.testing.assert_array_equal(found["upper"], np.maximum(VALUES, limit))
+
+
+def test_names_that_only_look_telling():
+    table = TABLE.assign(lnapl=VALUES, Reviewer=["R", "S"] * 24, water_quality=["Good", "Bad"] * 24)
+    assert len(read(table, "lnapl")) == 48

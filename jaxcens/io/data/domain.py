@@ -44,7 +44,8 @@ def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, c
         values = np.where(measured & ~np.isnan(written), written, values)
     rows = name_rows(outside, values if values.ndim == 1 else None)
     found, others = np.unique(values[outside]), values[measured & ~outside]
-    coded = [v for v in found if is_code(v) or (len(found) <= _MOST_CODES and v == round(v))]
+    few = len(found) <= _MOST_CODES and sum(v < 0 and not is_code(v) for v in found) < 2
+    coded = [v for v in found if is_code(v) or (few and v == round(v))]
     # Zero is offered as a code only alone, since beside another code it means something else.
     coded = [v for v in coded if v or len(found) == 1]
     rest = [v for v in found if v not in coded or not v]
@@ -59,6 +60,8 @@ def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, c
     # Readings that stray below zero are few, or small beside the others.
     reach = 1.5 if 5 * (values[outside] < 0).sum() < len(others) else 0.1
     near_zero = bool(rest) and len(others) > 0 and -min(rest) <= reach * np.median(others)
+    # Some laboratories write a non-detect as minus its limit.
+    near_zero |= 1 < sum(v < 0 for v in rest) <= outside.sum() / 5
     as_code = f" {as_missing(coded)}" if coded else ""
     error = OutsideDomain(
         f"The response has no {result} in {rows}.{AS_FLOOR * bool(near_zero)}{as_code} If the "

@@ -44,8 +44,9 @@ def piles_in(y: Censored) -> list[Pile]:
         high = len(levels) > 2 and nearest[0] >= max(PILE, len(x) / 40, _TIMES * max(nearest[1:4]))
         claimed = [pile for pile in found if pile.value == end]
         if high and all(pile.sign == sign for pile in claimed):
-            found = [pile for pile in found if pile.value != end]
-            found.append(Pile(end + 0, sign, np.flatnonzero(x == end), True))
+            found, rows = [pile for pile in found if pile.value != end], np.flatnonzero(x == end)
+            old_limit = sign < 0 and np.ptp(rows) < len(rows) and not _is_reached(x, rows)
+            found.append(Pile(end + 0, 1 if old_limit else sign, rows, not old_limit))
     if not found:
         return []
     found = _with_limits(sorted(found, key=lambda pile: pile.rows[0]), x)
@@ -73,13 +74,18 @@ def _of_periods(x: Values, levels: Values, counts: np.ndarray) -> Iterator[Pile]
         sides = [side for side in (gaps[:place][-8:], gaps[place:][:8]) if len(side) >= 4]
         step = max(_last_figure(levels, value), *map(_grid, sides or [gaps]))
         low, high = (_piled(sign * x, sign * value, step) for sign in (1, -1))
-        # A run with nothing else in it may be either. An old limit comes first in a record, where
-        # a sensor's ceiling is the highest value, and is reached on the way.
-        peak = len(high) and place == len(levels) - 1 and high[0] > 0 and high[-1] < len(x) - 1
-        peak = peak and x[[high[0] - 1, high[-1] + 1]].min() > np.quantile(x[x < value], 0.6)
+        peak = len(high) and place == len(levels) - 1 and _is_reached(x, high)
         ceiling = len(high) > len(low) or (peak and len(high) == len(low))
         if 3 * len(rows := high if ceiling else low) >= 2 * counts[place]:
             yield Pile(value + 0, -1 if ceiling else 1, rows)
+
+
+def _is_reached(x: Values, run: Positions) -> bool:
+    """A bare run of the highest value may be an old limit. A ceiling is reached on the way."""
+    beside = np.append(x[: run[0]][-3:], x[run[-1] + 1 :][:3])
+    others = np.delete(x, run)
+    ties = (others == beside[:, None]).sum(1).max() > 2  # the next limit's run
+    return bool((others <= beside[:, None]).mean() > 0.78 and not ties)
 
 
 def _grid(gaps: Values) -> float:
@@ -170,7 +176,9 @@ def _beside_its_limit(pile: Pile, y: Censored, values: Values) -> bool:
     marked = np.flatnonzero(censored & np.isclose(values, pile.value, 1e-6, 0))
     if not len(marked):
         return False
-    return len(marked) < PILE or (marked[0] < pile.rows[-1] and pile.rows[0] < marked[-1])
+    return (len(marked) < PILE and len(pile.rows) < 10) or (
+        marked[0] < pile.rows[-1] and pile.rows[0] < marked[-1]
+    )
 
 
 def with_piles_censored(y: Censored, order: Int[np.ndarray, " row"]) -> Censored:

@@ -20,6 +20,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.io.files import long_files
 from jaxcens.io.files.encodings import Guess, decode
 from jaxcens.io.files.spreadsheet import sheet_cells
+from jaxcens.io.text.dates import dates_among
 from jaxcens.io.text.numerals import NUMBER
 
 SIZE_LIMIT = 200 * 2**20  # bytes, after unpacking
@@ -174,7 +175,10 @@ def _separator(text: str) -> str:
             return 0
         width, count = Counter(widths).most_common(1)[0] if widths else (1, 0)
         chance = separator == " " and count == 1  # as in one name with a space, over one value
-        return 0 if width == 1 or chance else count / len(lines) * _SEPARATORS[separator]
+        usual = 0 if width == 1 or chance else count / len(lines) * _SEPARATORS[separator]
+        # A table with its dates across the header may have fewer rows than its titles and notes.
+        across = any(len(dates_among(line.split(separator))) > 3 for line in lines[:10])
+        return max(usual, 0.75 * (across and separator != " "))
 
     best = max(_SEPARATORS, key=score)
     # Where no row of names has a comma, the commas are the decimal marks of a single column.

@@ -85,7 +85,7 @@ class Rows(Samples):
         except OutsideDomain as error:
             # A flag that was not named may show that they are non-detects.
             flagged = overlooked.look_censored(self.table, column, self.roles)[error.rows].any()
-            message = str(error).replace(error.as_code, "") if flagged else error
+            message = str(error).replace(error.as_code, "") if flagged or found.explained else error
             raise InputError(f"{message} {self._untransformed()}") from None
         return found._replace(y=y)
 

@@ -12,8 +12,9 @@ from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import Roles
-from jaxcens.base.rows import rows_labelled
+from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.files.reading import Source
+from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.overlooked import ANALYTE, SITE
 from jaxcens.io.tables.selection import by_columns, conditions_of, is_empty, pick_rows
@@ -22,6 +23,8 @@ from jaxcens.io.text.dates import dates_among, read_times
 from jaxcens.io.text.units import read_unit
 
 _VALUE = "(value)"
+_UNNAMED = re.compile(r"(?:column_|Unnamed: )\d+")
+_ANY_VALUES = ("value", "values", "result", "results", "conc", "concentration", "level")
 _OF_SAMPLE = re.compile(
     rf"(?:(?:monitoring|sampl\w+|field|client|lab\w*) ?)?(?:{SITE}|sample|depth|type|matrix|method)"
     r"[ _.]?(?:name|id|no|number|code|type|\(\w+\))?[.:]?",
@@ -45,6 +48,7 @@ class CrossTable(NamedTuple):
         )
         if named or not (dates := dates_among(names)):
             return None
+        dates = _with_merged_dates(table, dates)
         beside = _beside_each_date(names, list(dates))
         sides = [
             n
@@ -68,7 +72,12 @@ class CrossTable(NamedTuple):
                 "different sites, name those in a row above the dates.",
             )
         time = time or next(n for n in (name, "(date)") if not _has(sides, n))
-        long = table[sides].iloc[row].reset_index(drop=True).assign(**{time: times[place]})
+        long = (
+            _with_merged_labels(table[sides], filled.any(1))
+            .iloc[row]
+            .reset_index(drop=True)
+            .assign(**{time: times[place]})
+        )
         long = long.assign(**{head: labels[place] for head, labels in heads.items()})
         for head, columns in {_VALUE: list(cells), **beside}.items():
             long[head] = pd.Series(table[columns].to_numpy(object)[row, place]).infer_objects()
@@ -99,53 +108,36 @@ class CrossTable(NamedTuple):
 
     def column(self, name: str, roles: Roles) -> Source:
         """A long table with a column of values of this name, which may be a label down the side."""
-        source, (side, labels) = self.source, self.labels(name, roles.by)
-        table, assumed = source.table, not _has(labels, name)
-        if not assumed:
-            rows = np.array(as_text(table[side]) == find_column(name, labels), bool)
-            source = source._replace(table=table[rows], origin=np.asarray(source.origin)[rows])
-        table, keys = source.table, by_columns(roles.by, table)
+        (side, labels), table = self.labels(name, roles.by), self.source.table
         if name in table:
-            raise InputError(
-                f"{name} is a column of labels; give a name for the values, and "
-                f"{as_argument('by', name)}."
-            )
-        asked = pick_rows(
-            table,
-            [
-                c
-                for c in conditions_of(roles.where, table.assign(**{name: 0}))
-                if c.column in self.sides
-            ],
-            None,
-        ).all(0)
-        keys = [n for n in [*keys, roles.group] if isinstance(n, str) and n in table]
-        apart = [
-            n
-            for n in self.sides
-            if n not in keys
-            and table[asked].groupby(keys or np.zeros(asked.sum()))[n].nunique().max() > 1
+            remedy = f"give 'value' in its place, and {as_argument('by', name)}"
+            raise InputError(f"{name} is a column of labels; {remedy}.")
+        rows, labelled = np.ones(len(table), bool), _has(labels, name)
+        if labelled:
+            rows = np.array(as_text(table[side]) == find_column(name, labels), bool)
+        table, origin = table[rows], np.asarray(self.source.origin)[rows]
+        keys = by_columns(roles.by, table) + columns_in(roles.group, table.columns)
+        conditions = conditions_of(roles.where, table.assign(**{name: 0}))
+        conditions = [one for one in conditions if one.column in table]
+        asked = table.assign(**{_VALUE: origin})[
+            pick_rows(table, conditions, self.source.dates).all(0)
         ]
-        if assumed and (
-            apart
-            or (
-                labels
-                and not keys
-                and roles.where is None
-                and name.casefold() not in ("value", "result")
-            )
-        ):
-            others = f" For every one, pass {as_argument('by', [*keys, *apart[:1]])}." * bool(apart)
+        each = asked.groupby(keys or np.zeros(len(asked)))
+        apart = [n for n in self.sides if n not in keys and each[n].nunique().max() > 1]
+        remedy = f"pass {as_argument('by', [*keys, *apart[:1]])}"
+        picked = side in [one.column for one in conditions] or name.casefold() in _ANY_VALUES
+        named = labels and not picked and (not keys or re.search(ANALYTE, side.casefold()))
+        if not labelled and (apart or named):
+            others = f" For a series of each, {remedy}." * bool(apart)
             raise InputError(f"No row is labelled {name!r}; {suggestion(name, labels)}{others}")
-        if apart:
-            message = f"{name} is in several rows, which differ in {listed(apart)}"
+        if each[_VALUE].nunique().max() > 1:
             doubt(
                 "repeats",
-                f"{message}, and were read as one series; fit them apart with "
-                f"{as_argument('by', [*keys, apart[0]])}.",
+                f"Several rows hold {name}, and were read as one series. If they are of different "
+                f"sites or fractions, {remedy if apart else 'add a column that tells them apart'}.",
             )
-        remarks = {**source.remarks, name: source.remarks[_VALUE]}
-        return source._replace(table=table.rename(columns={_VALUE: name}), remarks=remarks)
+        remarks = {**self.source.remarks, name: self.source.remarks[_VALUE]}
+        return Source(table.rename(columns={_VALUE: name}), remarks, self.source.dates, {}, origin)
 
 
 def _has(names: list[Any], name: str) -> bool:
@@ -166,13 +158,41 @@ def _holds_labels(column: pd.Series) -> bool:
     )
 
 
+def _with_merged_dates(table: pd.DataFrame, dates: dict[int, str]) -> dict[int, str]:
+    """A date may span several columns of results, of which only the first has a name."""
+    dates = dict(dates)
+    for place, name in enumerate(table):
+        if place - 1 in dates and _UNNAMED.fullmatch(name):
+            cells = as_text(table[name]).dropna()
+            if 2 * sum(np.isfinite(read_cell(c, ".", {}).number) for c in cells) >= len(cells) > 0:
+                dates[place] = dates[place - 1]
+    return dict(sorted(dates.items()))
+
+
+def _with_merged_labels(sides: pd.DataFrame, sampled: Any) -> pd.DataFrame:
+    """A pivot table writes its first column's label once, for all the rows beneath."""
+    if sides.shape[1] < 2 or not sampled.any():
+        return sides
+    first, second = (sides.iloc[:, place] for place in (0, 1))
+    blank = is_empty(first) & sampled
+    if not blank.any() or blank[sampled][0] or is_empty(second)[sampled].any():
+        return sides
+    with rows_labelled(sides.index):
+        message = f"{first.name} is empty in {name_rows(blank)}, and was taken from the row above"
+        doubt("file", f"{message}; if that is wrong, fill it in.")
+    return sides.assign(**{str(first.name): first.mask(is_empty(first)).ffill()})
+
+
 def _beside_each_date(names: list[str], places: list[int]) -> dict[str, list[str]]:
-    """Columns that follow every date, such as a qualifier, by the name of the first."""
+    """Columns that go with every date, such as a qualifier, by the name of the first."""
     gaps = set(np.diff(places))
-    if len(gaps) > 1 or places[-1] + (gap := gaps.pop()) > len(names):
+    if len(gaps) > 1 or (gap := gaps.pop()) == 1:
         return {}
-    each = ([names[place + k] for place in places] for k in range(1, gap))
-    return {re.sub(r"^(?:column_|Unnamed: )\d+$", "flag", columns[0]): columns for columns in each}
+    before = places[0] >= gap - 1 and names[places[1] - 1].startswith(f"{names[places[0] - 1]}_")
+    if not before and places[-1] + gap > len(names):
+        return {}
+    each = ([names[place + k - gap * before] for place in places] for k in range(1, gap))
+    return {"flag" if _UNNAMED.fullmatch(own[0]) else own[0]: own for own in each}
 
 
 def _doubt_unread_dates(sides: list[str], names: list[str], places: list[int]) -> None:
@@ -195,8 +215,9 @@ def _rows_about_samples(
     for place in range(len(table) - 1):
         row = as_text(cells.iloc[place])
         name = next((str(c).strip(" :") for c in table[sides].iloc[place] if pd.notna(c)), "site")
-        results = sum(bool(read_cell(cell, ".", {}).kind) for cell in row.dropna())
-        if row.isna().all() or (2 * results > row.count() and not _OF_SAMPLE.fullmatch(name)):
+        # A well that was dry throughout has one word in all its cells.
+        words = row.nunique() > 1 and not any(read_cell(c, ".", {}).kind for c in row.dropna())
+        if row.isna().all() or not (words or _OF_SAMPLE.fullmatch(name)):
             break
         name += "_2" * (name in found or name in table)
         found[name] = row.str.removesuffix(".0").ffill().to_numpy(object)

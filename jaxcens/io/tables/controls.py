@@ -33,7 +33,7 @@ _REJECTED = re.compile(
     r"(?:(?:data|result|sample|value|reviewed and) )?"
     r"(?:reject(?:ed)?|invalid(?:ated)?|void(?:ed)?|unusable|not usable|not valid|do not use"
     r"|erroneous|qc fail(?:ed|ure)?|failed q[ac])"
-    r"(?:(?:[,;]| by| due| result| data| value| sample) ?.*)?"
+    r"(?:[,; ].*)?"
 )
 # By the words of a column's name: its codes for a rejected result.
 _REJECTED_CODES = {
@@ -42,8 +42,8 @@ _REJECTED_CODES = {
         r"y|yes|t|true|1|x"
     ),
     r"(?:is )?(?:valid|usable|accepted|reportable)(?: result| yn)?": r"n|no|f|false|0",
-    r".*(?:qual\w*|validat\w*|review\w*|\bq[ac]\b|(?:result|data) status).*": (
-        r"u?r|rej|bad|fail(?:ed)?|exclude[d]?|discard(?:ed)?"
+    r".*\b(?:qual|qualifiers?|validat\w*|q[ac]|flags?|status|data quality|quality code)\b.*": (
+        r"(?:\w{1,2}[,; ]+)*u?r(?:[,; ]+\w{1,2})*|rej|bad|fail(?:ed)?|excluded?|discard(?:ed)?"
     ),
 }
 

@@ -21,7 +21,7 @@ _NAME = re.compile(
     r"limit|\blim\b|grenze|\b(?:l?lo[dqr]|[mrli]?[dr]l|[pemr]?ql|[lm]rl|nwg|rpt lev|det lev\w*)\b"
     r"|(?:detection|reporting|censoring) (?:level|threshold|value)"
 )
-_WRITTEN = {1.0: "", 0.5: "half of ", 0.5**0.5: "1/√2 of "}  # shares of the limit
+_WRITTEN = {1.0: "", 0.5: "half of ", 0.5**0.5: "1/√2 of ", -1.0: "minus "}  # shares of the limit
 
 
 def limit_columns(table: pd.DataFrame, response: Any, also: Any = None) -> dict[Any, ByRow]:
@@ -29,7 +29,12 @@ def limit_columns(table: pd.DataFrame, response: Any, also: Any = None) -> dict[
     named = (n for n in table if n != response and (_NAME.search(spaced(n)) or str(n) == also))
     own = (n for n in named if owner_of(n, table, response) in (None, response))
     numbers = {name: numbers_in(table[name]) for name in own}
-    return {name: found for name, found in numbers.items() if np.isfinite(found).any()}
+    return {name: found for name, found in numbers.items() if _may_be_limits(found)}
+
+
+def _may_be_limits(numbers: ByRow) -> bool:
+    known = numbers[np.isfinite(numbers)]
+    return len(known) > 0 and not (np.isin(known, (0, 1)).all() and (known == 0).any())
 
 
 def numbers_in(column: pd.Series) -> ByRow:
@@ -41,9 +46,11 @@ def numbers_in(column: pd.Series) -> ByRow:
 
 def _piled_at(share: float, ratios: ByRow, any_censored: bool) -> np.ndarray | None:
     """The rows at this share of their limit, unless rounding could have put them there."""
-    at = np.abs(ratios / share - 1) < (1e-6 if share in (1, 0.5) else 0.012)
+    at = np.abs(ratios / share - 1) < (1e-6 if share in (1, 0.5, -1) else 0.012)
     if at.sum() < 2:
         return None
+    if share < 0:
+        return at if at.sum() >= (ratios < 0).sum() / 2 else None
     others = np.unique(ratios[~at & np.isfinite(ratios)].round(9), return_counts=True)
     near = others[1][np.argsort(np.abs(others[0] - share))[:4]].max(initial=0)
     below, between = (ratios[~at] < share).sum(), ((ratios > share) & (ratios < 1) & ~at).sum()

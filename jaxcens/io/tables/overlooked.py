@@ -28,7 +28,8 @@ from jaxcens.io.text.flags import NO, YES, is_proucl, suggests_measured
 from jaxcens.io.text.vocabulary import CENSORING, is_blank, meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
-    r"cens|flag|remark|qualif|detect|below|[<>]|(?<![a-z])(?:cc|nd|bdl|lt|lo[dq]|mdl)(?![a-z])",
+    r"cens|flag|remark|qualif|detect|below|above|quantif|[<>]"
+    r"|(?<![a-z])(?:cc|nd|hit|bdl|lt|lo[dq]|mdl)(?![a-z])",
     re.IGNORECASE,
 )
 SITE = "site|station|stn|loc|location|well|point|borehole|river"
@@ -48,11 +49,15 @@ _OF_RESULT = re.compile("unit|uom|value|result|precision|status", re.IGNORECASE)
 
 def is_flag(name: str, column: pd.Series, response: Any) -> bool:
     words = {plain(item) for item in column.dropna().unique()[:50]}
+    if words == {"d", "n"} and "detect" in name.casefold():
+        return True
     if words <= YES | NO:
         if is_proucl(name, response):
             return bool(words & NO)
         named = _FLAG_NAME.search(name) or name.endswith("ND")
-        return bool(named and words and not (words <= NO and "detect" not in name.casefold()))
+        return bool(
+            named and words and not (words <= NO and not suggests_measured(name.casefold(), "left"))
+        )
     coded = [meaning(word, {}) for word in words if not re.search(r"\d", word)]
     censoring = any(kind in CENSORING for kind in coded)
     return (censoring and len(coded) == len(words) <= 12) or {"negative", "positive"} <= words
@@ -118,9 +123,11 @@ def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) ->
         {plain(cell): cell for cell in column.dropna().unique()},
         floats(table[response]),
     )
-    yes, no = ([cells[word] for word in cells if word in words] for words in (YES, NO))
+    yes, no = ([cells[word] for word in cells if word in words] for words in ({*YES, "d"}, NO))
     censored = look_censored(table, response, roles.changed(flag=quoted(flag)))
-    if all(word in YES | NO or is_blank(word) for word in cells) and not is_proucl(flag, response):
+    if all(word in {*YES, *NO, "d"} or is_blank(word) for word in cells) and not is_proucl(
+        flag, response
+    ):
         of_yes, of_no = (values[column.isin(some) & (values > 0)] for some in (yes, no))
         # Limits are few, and lie below what was measured.
         by_values = (
@@ -150,11 +157,6 @@ def _adds_nothing(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -
         if limit is not None and roles.side == "left":
             with contextlib.suppress(ValueError, TypeError), recording():  # reading will say why
                 known |= floats(table[response]) <= read_limit(name, limit, table, roles.words)
-    column = table[flag]
-    if suggests_measured(str(flag).casefold(), roles.side):
-        marked = column.isin([c for c in column.dropna().unique() if plain(c) in NO]).to_numpy()
-        if marked.any():
-            return bool(known[marked].all())
     marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
     return bool(known.any() and known[marked].all())
 
@@ -267,7 +269,8 @@ def look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarra
     own, rows = user_words(roles.words), np.zeros(len(table), bool)
     flags = columns_in(roles.flag, table.columns) or _likely_flags(table, response, [response])
     for name in [response, *flags]:
-        yes = () if name == response else NO if is_proucl(name, response) else YES
+        inverted = is_proucl(name, response) or suggests_measured(str(name).casefold(), roles.side)
+        yes = () if name == response else NO if inverted else YES
         marked = []
         for cell in table[name].dropna().unique():
             word = plain(cell)

@@ -97,6 +97,8 @@ class Samples:
         with rows_labelled(self.table.index):
             found = self._response()
             y = with_piles_censored(found.y, self._order()) if roles.substituted else found.y
+            if roles.substituted and whole.alone and y is found.y:
+                warn_of_idle("substituted", "no run of equal values looks like a limit")
             limits = {name: values[self.positions] for name, values in whole.limits.items()}
             cells, numbers = self.table[whole.column], whole.numbers[self.positions]
             explained = doubt_limits_as_results(y, cells, numbers, limits, roles)
@@ -174,7 +176,7 @@ def select(
         for name in table[used].select_dtypes(exclude=["number", "datetime", "datetimetz", "bool"]):
             rows = table[name].isin([UNCALCULATED]).to_numpy()
             refuse_rows(rows, f"{name} is empty in {{rows}}; {RECALCULATE}.")
-        roles = _checked(table, roles, units)
+        roles = _checked(table, column, roles, units)
         overlooked.warn_of_unnamed_flags(table, column, predictors, used, roles)
         overlooked.warn_of_borrowed_columns(table, column, roles)
         modelled = [column, *predictors, *keys, *columns_in(roles.group, table), *values]
@@ -191,12 +193,21 @@ def select(
     return Samples(whole=whole, table=table, positions=np.arange(len(table)))
 
 
-def _checked(table: pd.DataFrame, roles: Roles, units: UnitColumns) -> Roles:
+def _checked(table: pd.DataFrame, column: Any, roles: Roles, units: UnitColumns) -> Roles:
     require_species(table, units, roles)
     if roles.limit_unit is not None and all(
         getattr(roles, name) is None for name in ("limit", "quantitation_limit", "floor", "ceiling")
     ):
         warn_of_idle("limit_unit", "no limit is given")
+    unmarked = roles.flag is None and table[column].dtype.kind in "iuf" and not roles.words
+    if unmarked and roles.quantitation_limit is not None:
+        warn_of_idle("quantitation_limit", "no flag or word marks a row as beneath it")
+    if (
+        unmarked
+        and roles.side == "right"
+        and all(x is None for x in (roles.limit, roles.ceiling, roles.lower))
+    ):
+        warn_of_idle("side", "there is no flag or limit for it to place")
     if roles.time_unit and roles.time is None:
         raise InputError("time_unit says what the times count; give time= (--time) too.")
     if roles.time_unit and is_dated(as_times(lookup(roles.time, table)[:50])):

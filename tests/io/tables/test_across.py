@@ -93,3 +93,32 @@ def test_a_long_table_with_several_dates_is_not_taken_for_one(file):
     rows = [[date, date, date, cell] for date, cell in zip(ISO, CELLS[0], strict=True)]
     path = file(["taken", "received", "analysed", "conc"], *rows)
     assert_holds(jc.read_samples(path, "conc", time="taken"), VALUES[0])
+
+
+def test_no_row_or_column_of_results_is_lost_or_merged_in_silence(file):
+    dry = file(["Well", *ISO], ["MW-1", *["Dry"] * 8, *CELLS[0, 8:]], ["MW-2", *CELLS[1]])
+    assert len(jc.read_samples(dry, "value", by="Well", words={"Dry": "missing"})) == 24
+    with pytest.raises(jc.InputError, match="No row is labelled 'Benzene'"):
+        jc.read_samples(
+            file(["Well", "Analyte", *ISO], ["A", "TCE", *CELLS[0]]), "Benzene", by="Well"
+        )
+    sections = file(
+        ["Analyte", *ISO], ["Total"], ["Zn", *CELLS[0]], ["Dissolved"], ["Zn", *CELLS[1]]
+    )
+    with pytest.warns(jc.DataWarning, match="Several rows hold Zn"):
+        jc.read_samples(sections, "Zn")
+    header = [c for date in ISO for c in (date, "")]
+    pairs = file(["Analyte", *header], ["", *["MW-1", "MW-2"] * 12], ["TCE", *CELLS[:2].T.ravel()])
+    assert_holds(jc.read_samples(pairs, "TCE", where="site=MW-2"), VALUES[1])
+
+
+def test_a_short_table_among_titles_and_notes(file):
+    rows = (
+        ["Table 3. Results"],
+        ["Site X Y"],
+        ["Analyte", *ISO],
+        ["TCE", *CELLS[0]],
+        ["See the text"],
+    )
+    with pytest.warns(jc.DataWarning, match="Skipped as"):
+        assert_holds(jc.read_samples(file(*rows), "TCE"), VALUES[0])
