@@ -4,7 +4,6 @@ The paper has none. u pins the variances, and a small noise pins u. So the param
 u integrated out by the filter, and the latent values move both given u and given the noise.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -17,16 +16,21 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
 from jaxcens.base.rows import name_rows
 from jaxcens.base.settings import Settings
-from jaxcens.core.model import kalman, parameters, priors, process, variables
+from jaxcens.core.model import parameters, process, variables
 from jaxcens.core.model.description import LOG, SPREAD, Parameter, RowValues
 from jaxcens.core.model.kalman import StateSpace
-from jaxcens.core.model.parameters import Free, Unconstrained, parameters_alone, present
-from jaxcens.core.model.part import BySample, Part, Role, Usual, parts_with
+from jaxcens.core.model.parameters import parameters_alone
+from jaxcens.core.model.part import BySample, Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors
-from jaxcens.core.numerics.linear import gram_of_rows
-from jaxcens.core.numerics.metropolis import Proposal, metropolis
+from jaxcens.core.numerics.metropolis import Proposal
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.parts.filtered import (
+    draw_error_parameters,
+    draw_scale,
+    error_parameters,
+    whiten_by_filter,
+)
 from jaxcens.core.sampler import conditionals, latent
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -34,7 +38,6 @@ from jaxcens.io.data.noise import has_replicates
 from jaxcens.io.data.observations import Observations
 
 _FIRST_SHARE = 0.3
-_RELAXATION = 0.3  # of β, which about undoes the drag of the imputed values
 
 
 def _log_prior(_: Hyperparameters, state: State) -> Scalar:
@@ -71,77 +74,6 @@ def noise_sds(series: Series, state: State) -> Rows:
 def processes(series: Series, state: State) -> list[Rows]:
     """The values of those beside u."""
     return [state[part.rows[0].name] for part in series.model.of(Role.PROCESS)]
-
-
-def _count(series: Series) -> Scalar:
-    return variables.is_observed(series).astype(series.lower.dtype).sum()
-
-
-def _sizes(state: State) -> list[Parameter]:
-    return [p for p in present(state, Role.ERRORS) if p.units.response and p.name != "sigma2"]
-
-
-def _scales_with_sigma(state: State) -> bool:
-    """If all the errors do, and their priors too, σ² can be integrated out."""
-    return state.noise_sd is not None and all(p.relative for p in _sizes(state))
-
-
-def _rescaled(state: State, sigma2: Scalar) -> State:
-    """With this σ², and with every term keeping its share of the variance."""
-    factor = jnp.sqrt(sigma2 / state.sigma2)
-    sizes = {p.name: state[p.name] * factor**p.units.response for p in _sizes(state)}
-    return state._replace(sigma2=sigma2, **sizes)
-
-
-def _log_fit(prior: Hyperparameters, count: Scalar, state: State, squares: Scalar) -> Scalar:
-    if _scales_with_sigma(state):
-        return conditionals.without_sigma2(prior, state, count, squares)
-    return -(count * fast_log(state.sigma2) + squares / state.sigma2) / 2
-
-
-def error_parameters(state: State) -> Unconstrained:
-    """Those that the filter's likelihood moves; as ratios to σ, where that is integrated out."""
-    scaled, tails = _scales_with_sigma(state), parts_with(state).tails
-    left_out = tails and tails.name, scaled and "sigma2"
-    names = tuple(p.name for p in present(state, Role.ERRORS) if p.name not in left_out)
-    return Unconstrained(_rescaled(state, jnp.ones_like(state.sigma2)) if scaled else state, names)
-
-
-def _draw_error_parameters(sweep: Sweep, state: State) -> State:
-    """All at once, given w and β. `_draw_scale` must follow."""
-    plan, series, form = sweep.plan, sweep.series, error_parameters(state)
-    prior, given = priors.given_beta(sweep.problem.prior, state), errors(series, state)
-    count, current = _count(series), form.free(form.like)
-
-    def log_density(free: Free) -> Scalar:
-        space = kalman.state_space(series, candidate := form.state(free))
-        squares, log_determinant = kalman.likelihood_sums(space, given, plan.parallel)
-        fit = _log_fit(prior, count, candidate, squares) - log_determinant / 2
-        return fit + form.log_prior(prior, free)
-
-    proposal, least_sd = state.proposal or Proposal.broad(0 * current), 1 / jnp.sqrt(count)
-    free = metropolis(sweep.random, log_density, current, proposal, plan.tries, least_sd)
-    return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
-
-
-def _whiten_by_filter(sweep: Sweep, state: State) -> State:
-    series, prior, *_ = sweep.problem
-    found = kalman.Filter.of(kalman.state_space(series, state), sweep.plan.parallel)
-    sweep.notes["filter"], sweep.whiten, sweep.relaxation = found, found.whiten, _RELAXATION
-    sweep.gram = lambda columns: gram_of_rows(columns.T)
-    if sweep.plan.rescale:
-        log_fit = functools.partial(_log_fit, prior, _count(series), state)
-        state = latent.rescale_latent(sweep.random, series, state, found.whiten, log_fit)[0]
-    return state
-
-
-def _draw_scale(sweep: Sweep, state: State) -> State:
-    """σ², with every term that scales with it."""
-    if not _scales_with_sigma(state):
-        return state
-    sums = _count(sweep.series), (sweep.columns[-1] ** 2).sum()
-    drawn = conditionals.draw_sigma2(sweep.random, sweep.problem.prior, state, *sums)
-    return _rescaled(state, drawn.sigma2)
 
 
 def _draw_signal(sweep: Sweep, state: State) -> State:
@@ -253,9 +185,9 @@ class MeasurementNoise(Part):
 
     def moves(self, plan: Plan) -> list[Move]:
         return [
-            Move(Stage.WHITEN, _draw_error_parameters, "sigma2"),
-            Move(Stage.WHITEN, _whiten_by_filter),
-            Move(Stage.COLUMNS, _draw_scale, "sigma2"),
+            Move(Stage.WHITEN, draw_error_parameters, "sigma2"),
+            Move(Stage.WHITEN, whiten_by_filter),
+            Move(Stage.COLUMNS, draw_scale, "sigma2"),
             Move(Stage.SIGNAL, _draw_signal),
             Move(Stage.BENEATH, _go_beneath),
             Move(Stage.CORRELATION, _draw_rho, "sigma2"),

@@ -14,7 +14,7 @@ import jaxcens as jc
 from jaxcens.core.model import kalman, parameters, process
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import metropolis
-from jaxcens.core.parts import groups, heavy_tails, limit, noise, power, smooths
+from jaxcens.core.parts import filtered, groups, heavy_tails, limit, power, smooths
 from jaxcens.core.sampler import condensed_latent, conditionals, latent, missing
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
@@ -237,7 +237,7 @@ def sweeper(model):
             tuning,
         )
         if model.noise:  # any fixed proposal is valid, and a lopsided one tests the most
-            size = len(noise.error_parameters(state).free(state))
+            size = len(filtered.error_parameters(state).free(state))
             moments = np.linspace(-0.5, 0.8, size), 0.3 + np.eye(size), np.ones(()), np.ones(())
             state = state._replace(proposal=metropolis.Proposal(*map(jax.numpy.array, moments)))
         chain = Chain(plan, problem, condense(problem) if model.condensed else None)
@@ -394,7 +394,7 @@ FAULTS = {
         "gaussian",
         lambda right: lambda normals, precision, linear: right(normals, precision / 2, linear / 2),
     ),
-    "the errors' parameters": ("noise, uneven, pooled", noise, "metropolis", _tilted),
+    "the errors' parameters": ("noise, uneven, pooled", filtered, "metropolis", _tilted),
     "the proposal's density": (
         "noise and a smooth",
         metropolis,
@@ -409,7 +409,7 @@ FAULTS = {
     ),
     "the noise's scale": (
         "noise, no replicates",
-        noise,
+        filtered,
         "_rescaled",
         lambda _: lambda state, sigma2: state._replace(sigma2=sigma2),
     ),
@@ -434,7 +434,7 @@ FAULTS = {
         "draw_blocks",
         lambda right: lambda *given: (lambda u, slow: [u + slow / 5, slow * 0.8])(*right(*given)),
     ),
-    "the slow parameters": ("a slow process", noise, "metropolis", _tilted),
+    "the slow parameters": ("a slow process", filtered, "metropolis", _tilted),
     "the power's Jacobian": ("a power", power, "log_jacobian", lambda _: lambda *_: 0.0),
     "the intervals' Jacobian": (
         "a power",

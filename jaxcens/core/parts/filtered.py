@@ -1,0 +1,90 @@
+"""The moves of errors whose precision is no band. Kalman's filter stands in for Q."""
+
+import functools
+
+import jax.numpy as jnp
+
+from jaxcens.core.model import kalman, priors, variables
+from jaxcens.core.model.description import Parameter
+from jaxcens.core.model.parameters import Free, Unconstrained, present
+from jaxcens.core.model.part import Role, parts_with
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import Scalar, Series, State, errors
+from jaxcens.core.numerics.linear import gram_of_rows
+from jaxcens.core.numerics.metropolis import Proposal, metropolis
+from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.sampler import conditionals, latent
+from jaxcens.core.sampler.sweeps import Sweep
+
+_RELAXATION = 0.3  # of β, which about undoes the drag of the imputed values
+
+
+def _count(series: Series) -> Scalar:
+    return variables.is_observed(series).astype(series.lower.dtype).sum()
+
+
+def _sizes(state: State) -> list[Parameter]:
+    return [p for p in present(state, Role.ERRORS) if p.units.response and p.name != "sigma2"]
+
+
+def _scales_with_sigma(state: State) -> bool:
+    """If all the errors do, and their priors too, σ² can be integrated out."""
+    return state.noise_sd is not None and all(p.relative for p in _sizes(state))
+
+
+def _rescaled(state: State, sigma2: Scalar) -> State:
+    """With this σ², and with every term keeping its share of the variance."""
+    factor = jnp.sqrt(sigma2 / state.sigma2)
+    sizes = {p.name: state[p.name] * factor**p.units.response for p in _sizes(state)}
+    return state._replace(sigma2=sigma2, **sizes)
+
+
+def _log_fit(prior: Hyperparameters, count: Scalar, state: State, squares: Scalar) -> Scalar:
+    if _scales_with_sigma(state):
+        return conditionals.without_sigma2(prior, state, count, squares)
+    return -(count * fast_log(state.sigma2) + squares / state.sigma2) / 2
+
+
+def error_parameters(state: State) -> Unconstrained:
+    """Those that the filter's likelihood moves; as ratios to σ, where that is integrated out."""
+    scaled, tails = _scales_with_sigma(state), parts_with(state).tails
+    left_out = tails and tails.name, scaled and "sigma2"
+    names = tuple(p.name for p in present(state, Role.ERRORS) if p.name not in left_out)
+    return Unconstrained(_rescaled(state, jnp.ones_like(state.sigma2)) if scaled else state, names)
+
+
+def draw_error_parameters(sweep: Sweep, state: State) -> State:
+    """All at once, given w and β. `draw_scale` must follow."""
+    plan, series, form = sweep.plan, sweep.series, error_parameters(state)
+    prior, given = priors.given_beta(sweep.problem.prior, state), errors(series, state)
+    count, current = _count(series), form.free(form.like)
+
+    def log_density(free: Free) -> Scalar:
+        space = kalman.state_space(series, candidate := form.state(free))
+        squares, log_determinant = kalman.likelihood_sums(space, given, plan.parallel)
+        fit = _log_fit(prior, count, candidate, squares) - log_determinant / 2
+        return fit + form.log_prior(prior, free)
+
+    proposal, least_sd = state.proposal or Proposal.broad(0 * current), 1 / jnp.sqrt(count)
+    free = metropolis(sweep.random, log_density, current, proposal, plan.tries, least_sd)
+    return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
+
+
+def whiten_by_filter(sweep: Sweep, state: State) -> State:
+    series, prior, *_ = sweep.problem
+    found = kalman.Filter.of(kalman.state_space(series, state), sweep.plan.parallel)
+    sweep.notes["filter"], sweep.whiten, sweep.relaxation = found, found.whiten, _RELAXATION
+    sweep.gram = lambda columns: gram_of_rows(columns.T)
+    if sweep.plan.rescale:
+        log_fit = functools.partial(_log_fit, prior, _count(series), state)
+        state = latent.rescale_latent(sweep.random, series, state, found.whiten, log_fit)[0]
+    return state
+
+
+def draw_scale(sweep: Sweep, state: State) -> State:
+    """σ², with every term that scales with it."""
+    if not _scales_with_sigma(state):
+        return state
+    sums = _count(sweep.series), (sweep.columns[-1] ** 2).sum()
+    drawn = conditionals.draw_sigma2(sweep.random, sweep.problem.prior, state, *sums)
+    return _rescaled(state, drawn.sigma2)
