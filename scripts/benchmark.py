@@ -11,13 +11,13 @@ from pathlib import Path
 
 import jax
 
-from bench import c_peer, first_answer, gpu, network, scaling, throughput, trend
+from bench import c_peer, first_answer, further, gpu, network, scaling, throughput, trend
 from jaxcens.run.machine import core_count
 
 PARTS = (
     *("memory", "c", "throughput", "first-answer", "mixing", "costs"),
     *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank"),
-    *("network", "maxima"),
+    *("network", "maxima", "further", "further-coverage", "further-growth"),
 )
 
 
@@ -25,7 +25,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the real series")
     parser.add_argument("--parts", nargs="+", choices=(*PARTS, "gpu"), default=PARTS)
-    parser.add_argument("--case", default="", help="throughput: only cases with this in the name")
+    parser.add_argument(
+        "--case", default="", help="throughput, further: only cases with this in the name"
+    )
     parser.add_argument("--chains", type=int, default=32)
     parser.add_argument("--runs", type=int, default=5, help="on the short series")
     parser.add_argument("--dtype", default="float64")
@@ -48,6 +50,9 @@ def main() -> None:
         "choptank": lambda: trend.choptank(data),
         "network": network.measure,
         "maxima": lambda: scaling.maxima(options.runs),
+        "further": lambda: further.against_nuts(options.chains, options.case),
+        "further-coverage": further.coverage,
+        "further-growth": further.growth,
         "gpu": gpu.measure,
         "noise": scaling.noise,
         "sweeps": scaling.sweeps,

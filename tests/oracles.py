@@ -18,9 +18,21 @@ def autocovariance(rho, lags):
     return np.stack(gamma[:lags], -1)
 
 
-def covariance(n, rho=(), tau=None, time=None, group=None):
+def arma_covariance(n, rho, theta):
+    """Of a moving average of n + q values of the autoregression. Batched over rho and theta."""
+    weights = np.insert(np.asarray(theta, float), 0, 1, -1)
+    lags = weights.shape[-1]
+    averaging = sum(
+        weights[..., j, None, None] * np.eye(n, n + lags - 1, lags - 1 - j) for j in range(lags)
+    )
+    return averaging @ covariance(n + lags - 1, rho) @ averaging.swapaxes(-1, -2)
+
+
+def covariance(n, rho=(), tau=None, time=None, group=None, theta=None):
     """The errors' covariance for σ² = 1."""
-    if tau is None:
+    if theta is not None:
+        matrix = arma_covariance(n, rho, theta)
+    elif tau is None:
         matrix = autocovariance(rho, n)[..., np.abs(np.subtract.outer(range(n), range(n)))]
     else:
         matrix = np.exp(-np.abs(np.subtract.outer(time, time)) / np.asarray(tau)[..., None, None])

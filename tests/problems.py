@@ -32,7 +32,7 @@ def make_problem(
     return Problem(
         series,
         units.prior(model, data, settings, units),
-        layout._replace(noisy=np.arange(length)) if data.noisy else layout,
+        layout._replace(noisy=np.arange(length)) if not model.banded else layout,
         tuning,
     )
 

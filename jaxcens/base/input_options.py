@@ -19,6 +19,7 @@ from jaxcens.base.options import (
 )
 from jaxcens.base.periods import months_of, time_unit, windows
 
+SIDES = ("sigma", "slopes", "offset")  # the predictors that are not β's
 DATE_ORDERS = ("day-first", "month-first")
 BASES = {"from-log10": 10.0, "from-ln": math.e, "from-log2": 2.0}  # by the name of the scale
 Where = Mapping[str, Any] | str | list[str] | None
@@ -91,6 +92,13 @@ class Arrangement(Timing):
     intercept: bool = option(
         True, "Add a constant, whose coefficient is the mean of the latent series at X = 0."
     )
+    sigma: Any = option(
+        None,
+        "Predictors, given as X is, for the log of the errors' sd. σ² is the variance at their "
+        "mean.",
+    )
+    slopes: Any = option(None, "Predictors on which each group has its own partially pooled slope.")
+    offset: Any = option(None, "A known term of the mean, for each row.")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -139,6 +147,12 @@ class Censoring(Options):
 class Roles(Timing, Censoring):
     """Which columns of a table say what. Text names a column, or is an expression of columns."""
 
+    sigma: str | None = option(
+        None,
+        "A formula for the log of the errors' sd, such as '~ trend(date)'. σ² is the variance at "
+        "the mean of its terms.",
+        flag=Flag("Model", "FORMULA"),
+    )
     lower: Any = option(
         None,
         "The lower bounds, when the response holds the upper ones. An empty cell in either is an "
@@ -249,7 +263,8 @@ class Trend(Options):
     @staticmethod
     def of_reading() -> list[str]:
         """The options of a table of trends that say how to read it."""
-        roles = (name for name in Roles.declared() if name not in ("freq", "repeats", "noise"))
+        of_model = "freq", "repeats", "noise", "sigma"
+        roles = (name for name in Roles.declared() if name not in of_model)
         return [*roles, *Feedback.declared(), "flow", "scale", "last", "months", "step"]
 
     @staticmethod

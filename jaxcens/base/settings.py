@@ -17,6 +17,7 @@ METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
 SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
 SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
+SINCE_FORMAT_5 = {"ma"}
 ADDED: dict[str, options.Option] = {}  # by parts from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
@@ -54,6 +55,7 @@ class Settings(options.Options):
         _order,
         Flag(_MODEL, kind=int),
     )
+    ma: int = option(0, "q, for ARMA(p, q) errors on a grid.", _order, Flag(_MODEL, kind=int))
     method: str = option(
         "exact",
         "exact, or gda-msm for the paper's biased algorithm.",
@@ -130,6 +132,11 @@ class Settings(options.Options):
             raise AttributeError(name)
         return self.added.get(name, ADDED[name].default)
 
+    def __repr__(self) -> str:
+        """A folder's answers are kept under this, so a later option shows only where it is used."""
+        used = (n for n in self.declared() if n not in SINCE_FORMAT_5 or getattr(self, n))
+        return f"Settings({', '.join(f'{name}={getattr(self, name)!r}' for name in used)})"
+
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         require_known("option", given, [*cls.declared(), *ADDED])
@@ -149,12 +156,12 @@ class Settings(options.Options):
 
 
 def as_saved(given: "Settings | Prior") -> dict[str, Any]:
-    """Without the unused options of format 3, which an older release would refuse."""
+    """Without the unused options of later formats, which an older release would refuse."""
     saved: dict[str, Any] = {}
     for field in dataclasses.fields(given):
         value = getattr(given, field.name)
         if field.name == "added":
             saved |= value
-        elif field.name not in SINCE_FORMAT_3 or value != field.default:
+        elif field.name not in SINCE_FORMAT_3 | SINCE_FORMAT_5 or value != field.default:
             saved[field.name] = as_saved(value) if field.name == "prior" else value
     return saved

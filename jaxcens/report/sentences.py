@@ -84,7 +84,7 @@ def _noise_share(fit: Fitted) -> list[str]:
 def _remedies(fit: Fitted) -> str:
     """For autocorrelated residuals: only what this model lacks and its times allow."""
     order, options = fit.settings.order, ["seasonal terms"]
-    options += ["noise=True"] * bool(order and not fit.data.noisy)
+    options += ["noise=True"] * bool(order and fit.model.banded)
     if not (order and fit.data.uneven):
         options.append("order=1" if fit.data.uneven else "a higher order")
     return " or ".join(options)
@@ -145,6 +145,7 @@ def answer(fit: Fitted, unit: str = "") -> str:
 def model(fit: Fitted) -> str:
     s, others = fit.settings, "".join(part.phrase for part in fit.model)
     errors = "continuous-time AR(1)" if fit.draws.tau is not None else f"AR({s.order})"
+    errors = f"ARMA({s.order}, {s.ma})" if s.ma else errors
     return (
         f"The errors are {errors} with {s.innovations} innovations{others}. The {s.method} "
         f"sampler ran {s.chains} chains of {s.draws:,} draws, from seed {s.seed}."

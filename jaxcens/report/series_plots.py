@@ -12,10 +12,11 @@ from jaxcens.analysis.assess.influence import influence
 from jaxcens.analysis.assess.residuals import Residuals, residuals
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.prediction.forecast import Forecast
-from jaxcens.analysis.prediction.future_rows import group_index
+from jaxcens.analysis.prediction.future_rows import Group, group_index
 from jaxcens.analysis.prediction.predictive import simulate_from
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.errors import InputError
 from jaxcens.io.data.instrument import instrument_limits
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.types import Label
@@ -100,8 +101,11 @@ def plot_forecast(idata: AnyResult, forecast: Forecast, *, ax: Axes | None = Non
         >>> figure.savefig("plot.png")
     """
     fit, (figure, ax) = fitted(idata), one_panel(ax)
-    rows = np.flatnonzero(fit.data.group == group_index(fit, forecast.group))
-    past = _draw_series(ax, fit, rows[-max(60, 4 * len(forecast.index)) :])
+    if forecast.index.nlevels > 1:
+        raise InputError("This prediction is for several groups; predict one of them to plot it.")
+    group = Group.of(fit, forecast.group)
+    rows = np.flatnonzero(fit.data.group == group.place)[-max(60, 4 * len(forecast.index)) :]
+    past = rows if group.new else _draw_series(ax, fit, rows)
     order = forecast.index.argsort()
     x = forecast.index[order]
     x = x.to_numpy() + past[-1] if fit.data.time is None else as_times(x, zone=fit.data.zone)

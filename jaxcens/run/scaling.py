@@ -1,6 +1,6 @@
 """Work in units where the residuals have sd 1 and the predictors are orthonormal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +17,11 @@ from jaxcens.io.data.observations import Observations
 Tree = TypeVar("Tree", bound=Named)
 
 
+def _per_unit() -> set[str]:
+    """The sides that have coefficients."""
+    return {units.per for units in UNITS.values()}
+
+
 class Scaling(NamedTuple):
     """y = centre + scale y', β = offset + scale basis β', and time = time_unit time'."""
 
@@ -25,12 +30,13 @@ class Scaling(NamedTuple):
     offset: Float[np.ndarray, " coef"]
     basis: Float[np.ndarray, "coef coef"]
     time_unit: float
+    sizes: Mapping[str, Float[np.ndarray, " column"]] = {}  # that some sides are divided by
 
     @classmethod
     def of(cls, data: Observations, prior: Prior) -> "Scaling":
         whole, data = data, data.without_curves()
         seen = ~data.y.missing
-        y, (q, r) = data.y.recorded[seen], np.linalg.qr(data.X[seen])
+        y, (q, r) = (data.y.recorded - data.offset)[seen], np.linalg.qr(data.X[seen])
         # Positive pivots make the basis, and so the draws, the same in any units.
         basis = np.linalg.inv(r) * np.sign(np.diag(r)) * np.sqrt(len(y))
         constant = q.sum(0)
@@ -40,7 +46,8 @@ class Scaling(NamedTuple):
         if not spread > 1e-13 * np.abs(y).max():
             spread = float(np.sqrt(prior.sigma2_scale) or np.abs(y).max() or 1)
         time_unit = float(np.nanmedian(data.gaps)) if data.uneven and data.age.any() else 1.0
-        found = cls(centre, spread, centre * np.linalg.solve(r, constant), basis, time_unit)
+        sizes = {name: side.size for name, side in data.sides.items() if name in _per_unit()}
+        found = cls(centre, spread, centre * np.linalg.solve(r, constant), basis, time_unit, sizes)
         return found if data is whole else found._with_curves(whole)
 
     def _with_curves(self, data: Observations) -> "Scaling":
@@ -60,7 +67,8 @@ class Scaling(NamedTuple):
         return cls(0.0, 1.0, np.zeros(coefs), np.eye(coefs), 1.0)
 
     def series(self, series: Series) -> Series:
-        return self._converted(series, self._reduced)._replace(X=self.basis.T @ series.X)
+        sides = {name: series[name] / size[:, None] for name, size in self.sizes.items()}
+        return self._converted(series, self._reduced)._replace(X=self.basis.T @ series.X, **sides)
 
     def prior(
         self, model: Model, data: Observations, settings: Settings, fitted: "Scaling"
@@ -82,7 +90,10 @@ class Scaling(NamedTuple):
     def inverse(self) -> "Scaling":
         basis = np.linalg.inv(self.basis)
         offset = -basis @ self.offset / self.scale
-        return Scaling(-self.centre / self.scale, 1 / self.scale, offset, basis, 1 / self.time_unit)
+        sizes = {name: 1 / size for name, size in self.sizes.items()}
+        return Scaling(
+            -self.centre / self.scale, 1 / self.scale, offset, basis, 1 / self.time_unit, sizes
+        )
 
     def restore(self, state: State) -> State:
         """A state, or any array of states, in the user's units."""
@@ -90,8 +101,14 @@ class Scaling(NamedTuple):
 
     def _converted(self, named: Tree, convert: Callable[[Any, Any, Units], Any]) -> Tree:
         units = {name: UNITS[name] for name in named if any(UNITS.get(name, ()))}
-        factors = {k: self.scale**u.response * self.time_unit**u.time for k, u in units.items()}
-        return named._replace(**{k: convert(named[k], factors[k], units[k]) for k in units})
+        return named._replace(
+            **{k: convert(named[k], self._factor(u), u) for k, u in units.items()}
+        )
+
+    def _factor(self, units: Units) -> Any:
+        return (
+            self.scale**units.response * self.time_unit**units.time / self.sizes.get(units.per, 1)
+        )
 
     def _restored(self, value: Any, factor: Any, units: Units) -> Any:
         if units.of_predictors:

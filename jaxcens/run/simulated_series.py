@@ -22,7 +22,7 @@ def _draw_one(
         weight = jax.random.gamma(of_weights, nu / 2, mean.shape, mean.dtype)
         state = state._replace(weight=weight / (nu / 2))
     space = kalman.state_space(series, state)
-    normals = jax.random.normal(of_normals, (len(space.blocks) + 1, len(mean)), mean.dtype)
+    normals = jax.random.normal(of_normals, (space.normals, len(mean)), mean.dtype)
     start = None
     if history is not None and len(history):  # at order 0, u has a state but no history
         start = kalman.zero_state(space).at[-len(history) :].set(history)

@@ -50,9 +50,10 @@ def starting_state(
     y = (y - scaling.centre) / scaling.scale
     X, free = np.asarray(series.X), data.unpenalised
     beta = np.zeros(len(X))
-    beta[free], sigma2, rho = feasible_gls(y, X[free, : len(y)], settings.order)
+    offset = data.offset / scaling.scale
+    beta[free], sigma2, rho = feasible_gls(y - offset, X[free, : len(y)], settings.order)
     latent = np.where(np.asarray(series.age) < 0, series.lower, beta @ X)
-    latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)], y)
+    latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)] + offset, y)
     state = first_state(series.model, FirstEstimates(data, settings, prior, y, beta, sigma2, rho))
     rows = {values.name: np.full_like(latent, values.start) for values in series.model.rows}
     return state._replace(latent=latent, **rows)

@@ -101,6 +101,8 @@ def jackknife(
             "With replicates beneath noise the jackknife needs an order of 1 or more; use "
             "residuals or criteria."
         )
+    if settings.ma:
+        raise InputError("The jackknife is not defined with ma; use residuals or criteria.")
     start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
     if start >= len(data):
         raise InputError(f"start is {start} but there are {len(data)} rows; give a smaller one.")
@@ -151,7 +153,8 @@ def _predict_last_row(
             known = kalman.predicted_covariance(each, kalman.zero_state(space, axes=2))
             return state.sigma2 * (kalman.signal(row, kalman.signal(row, known)) + each.noise)
 
-        zero, past = kalman.zero_state(space), errors(series, state)[-2::-1][: len(own_past)]
+        zero = kalman.zero_state(space)
+        past = variables.unscaled(series, state, errors(series, state))[-2::-1][: len(own_past)]
         past = jnp.where(jnp.isnan(past), own_past, past) if model.banded else own_past
         log_chance, weight = (x[:, 0] for x in innovations.weight_mixture(nu(state), jnp.zeros(1)))
         sd, interval = jnp.sqrt(jax.vmap(variance)(weight)), packing.pick(bounds(series, state), -1)

@@ -1,7 +1,5 @@
 """Where each row lies in its distribution given all the other rows."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -56,8 +54,7 @@ def loo_pit(idata: AnyResult, *, seed: int = 0) -> pd.DataFrame:
     """
     fit = fitted(idata)
     # Rows with no predictors have no stored values, and their neighbours' distributions need them.
-    filled = dataclasses.replace(fit.data, X=fit.data.filled_X)
-    whole = not np.isnan(fit.data.X).any()
+    filled, whole = fit.data.filled(), fit.data.complete.all()
     fit = with_stored(fit) if whole else sample_one(filled, fit.settings.changed(store=STORABLE))
     assert fit.log_likelihood is not None
     fit.require_draws("Each transform")

@@ -45,6 +45,7 @@ def fit_table(
     repeats: str = "refuse",
     noise: str | Noise = False,
     group: str | Labels | None = None,
+    sigma: str | None = None,
     where: Where = None,
     by: str | list[str] | None = None,
     ignore: Ignore = None,
@@ -81,6 +82,8 @@ def fit_source(
     formula: str, source: Source, roles: Roles, settings: Settings, progress: bool
 ) -> Fitted | Batch:
     rows = select_rows(formula, source, roles, settings.order)
+    if rows.design.encoding.parsed.parted.pooled:
+        settings = settings.changed(pooled=True)
     if rows.whole.by:
         builders = {label: part.observe for label, part in rows.by_series().items()}
         return fit_batch(builders, roles.freq, settings, progress, rows.design.encoding)

@@ -16,7 +16,7 @@ from jaxcens.analysis.results.overlooked_noise import warn_of_noise
 from jaxcens.base.arrays import as_pandas
 from jaxcens.base.doubts import Ignore, about, gathering, ignoring
 from jaxcens.base.errors import ConvergenceWarning, InputError, Unfitted, listed, warn
-from jaxcens.base.input_options import Arrangement, Feedback
+from jaxcens.base.input_options import SIDES, Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
@@ -26,7 +26,7 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.description import describe_batch
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.spacing import UNEVEN
-from jaxcens.io.data.types import Frequency, Labels, Noise, Predictors, Response, Times
+from jaxcens.io.data.types import Frequency, Labels, Noise, Numbers, Predictors, Response, Times
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.text.dates import is_dated
 
@@ -44,6 +44,9 @@ def fit_many(
     repeats: str = "refuse",
     noise: Noise = False,
     group: Labels | None = None,
+    sigma: Predictors | Sequence[Predictors] | Mapping[Any, Predictors] | None = None,
+    slopes: Predictors | Sequence[Predictors] | Mapping[Any, Predictors] | None = None,
+    offset: Numbers | None = None,
     ignore: Ignore = None,
     progress: bool = True,
     **options: object,
@@ -56,7 +59,7 @@ def fit_many(
     Args:
         y: The series: an array of shape (series, T), or a list or a dict of series of any lengths.
         X: Predictors to share, of shape (T, k); or one set for each series, as an array, a list or
-            a dict. `time`, `group` and `noise` may also be shared or given for each.
+            a dict. Every option that has a value for each row may also be shared or given for each.
         **options: Any of the options below. Here `store` defaults to ().
 
     Returns:
@@ -88,8 +91,9 @@ def builders_of(y: Any, X: Any, given: Arrangement) -> dict[Any, Builder]:
         )
     series = dict(y) if isinstance(y, Mapping) else dict(enumerate(y))
     each = {"X": _for_each("X", X, 2, list(series))}
-    for name in ("time", "group", "noise"):
-        each[name] = _for_each(name, getattr(given, name), 1, list(series))
+    for name in ("time", "group", "noise", *SIDES):
+        axes = 2 if name in ("sigma", "slopes") else 1
+        each[name] = _for_each(name, getattr(given, name), axes, list(series))
     build = functools.partial(arrange, intercept=given.intercept, repeats=given.repeats)
     return {
         label: functools.partial(build, values, **{name: each[name][i] for name in each})
@@ -169,7 +173,8 @@ def checked_alike(
     warn_of_idle_options(usable.values(), settings)
     kinds = {
         (d.names, d.time is None or is_dated(d.time), d.noisy, d.estimates_noise)
-        + (d.group_names if settings.pooled else ())
+        + tuple((name, side.names) for name, side in d.sides.items())
+        + (d.group_names if settings.pooled or "slopes" in d.sides else ())
         for d in usable.values()
     }
     if len(kinds) > 1:

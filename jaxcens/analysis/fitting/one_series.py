@@ -23,7 +23,7 @@ from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.data.types import Frequency, Labels, Noise, Predictors, Response, Times
+from jaxcens.io.data.types import Frequency, Labels, Noise, Numbers, Predictors, Response, Times
 from jaxcens.io.formulas.encoding import Encoding
 
 
@@ -34,6 +34,7 @@ def fit(
     *,
     intercept: bool = True,
     order: int = 1,
+    ma: int = 0,
     method: str = "exact",
     m: int = 5,
     prior: Prior | None = None,
@@ -43,6 +44,9 @@ def fit(
     noise: Noise = False,
     group: Labels | None = None,
     pooled: bool = False,
+    slopes: Predictors | None = None,
+    sigma: Predictors | None = None,
+    offset: Numbers | None = None,
     innovations: str = "normal",
     nu: float | None = None,
     outliers: bool = False,

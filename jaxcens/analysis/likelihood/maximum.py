@@ -52,7 +52,7 @@ class MaximumLikelihood:
         aic: Akaike's criterion.
         bic: Schwarz's criterion.
         table: Each estimate, with its standard error from the observed information. Any other
-            parameter in it, such as `slow_sd` or `power`, is an attribute too.
+            parameter in it, such as `theta` or `power`, is an attribute too.
         noise_sd: The sd of the measurement noise, where it was estimated.
 
     Examples:
@@ -73,10 +73,12 @@ class MaximumLikelihood:
     table: pd.DataFrame
     noise_sd: float | None = None
 
-    def __getattr__(self, name: str) -> float | None:
+    def __getattr__(self, name: str) -> Any:
         if name not in BY_NAME:
             raise AttributeError(name)
-        return self.table["estimate"].get(name)
+        estimates = self.table["estimate"]
+        entries = estimates[estimates.index.str.startswith(f"{name}[")]
+        return entries.to_numpy() if len(entries) else estimates.get(name)
 
     @property
     def standard_errors(self) -> pd.Series:

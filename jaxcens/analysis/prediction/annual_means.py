@@ -10,10 +10,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
-from jaxcens.analysis.prediction.any_times import draw_errors
 from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
 from jaxcens.analysis.prediction.forecast import Draws
-from jaxcens.analysis.prediction.future_rows import group_index
+from jaxcens.analysis.prediction.future_rows import Group, group_index
+from jaxcens.analysis.prediction.smoothing import draw_errors
 from jaxcens.analysis.prediction.support import Mask
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
@@ -72,7 +72,7 @@ def _yearly_draws(
         raise InputError("A normalised year never happened; leave out realised or normalise.")
     if realised:
         random = np.random.default_rng(require_whole("seed", seed, 0))
-        states, errors = draw_errors(random, fit, index, days.time[wanted], _DRAWS)
+        states, errors = draw_errors(random, fit, Group(index), days.time[wanted], _DRAWS)
     else:
         states = fit.thinned(_DRAWS)
     # Outliers count as faults of measurement, so only the noise's scale enters.
@@ -90,16 +90,19 @@ def _yearly_draws(
         used = ~dry if only is None else ~dry & only[rows]
         undefined = np.isnan(weight).all(1)  # the mean of a year that was dry throughout
         rows, X, weight = rows[used], X[used], weight[:, used]
-        total = np.zeros((len(multipliers), len(variance)))
+        total, sides = np.zeros((len(multipliers), len(variance))), {}
+        if fit.data.sides and len(rows):
+            sides = days.encoding.sides(days.encoding.columns(table[used]))
         for start in range(0, len(rows), _CHUNK):
             some = slice(start, start + _CHUNK)
-            mean = fit.mean_at(states, X[some], index)
+            own = {name: side.to_numpy()[some] for name, side in sides.items()}
+            mean, scale = fit.mean_at(states, X[some], own, index), fit.scale_at(states, own)
             if realised:
-                mean += errors[:, place[rows[some]]]
-                sample = mean + noise[:, None] * random.normal(size=mean.shape)
+                mean += scale * errors[:, place[rows[some]]]
+                sample = mean + scale * noise[:, None] * random.normal(size=mean.shape)
                 values = fit.original(states, sample)
             else:
-                values = _expected(fit, states, mean, variance[:, None])
+                values = _expected(fit, states, mean, scale**2 * variance[:, None])
             total += weight[:, some] @ values.T
         found.append(np.where(undefined[:, None], np.nan, total))
     return np.stack(found, 1)

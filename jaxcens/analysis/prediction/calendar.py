@@ -131,6 +131,11 @@ def calendar_of(
     encoding, data = fit.encoding, fit.data
     if encoding is None or data.time is None or not is_dated(data.time):
         raise InputError("Annual figures need a formula and dates; use fit_table with time=.")
+    if encoding.parsed.lags:
+        raise InputError(
+            "lag() counts the fit's steps, which the days of annual figures do not have; add the "
+            "earlier values to both tables as a column, and fit that."
+        )
     column, given = str(encoding.time_column), table is not None
     others = [name for name in encoding.fitted if name != column]
     if not given and (others or isinstance(multiply, str)):

@@ -25,9 +25,14 @@ class Curve(NamedTuple):
     upper: Float[np.ndarray, " point"]
 
 
-def _curve(fit: Fitted, x: np.ndarray, X: Float[np.ndarray, "point coef"]) -> Curve:
-    states = fit.thinned(_DRAWS)
-    found = np.quantile(fit.original(states, np.asarray(states.beta) @ X.T), [0.025, 0.5, 0.975], 0)
+def _curve(
+    fit: Fitted, x: np.ndarray, X: Float[np.ndarray, "point coef"], rows: Any = None
+) -> Curve:
+    """With the offset of these rows, or else its mean."""
+    states, offset = fit.thinned(_DRAWS), fit.data.offset
+    offset = offset[~fit.data.y.missing].mean() if rows is None else offset[rows]
+    mean = np.asarray(states.beta) @ X.T + offset
+    found = np.quantile(fit.original(states, mean), [0.025, 0.5, 0.975], 0)
     return Curve(x, *found)
 
 
@@ -67,7 +72,7 @@ def trend_curve(fit: Fitted) -> Curve:
     if data.time is None or not has_trend(fit):
         rows = seen[:: -(-len(seen) // 2000)]
         timed = data.time is not None and len(data.starts) == 1
-        return _curve(fit, np.asarray(data.time)[rows] if timed else rows, data.X[rows])
+        return _curve(fit, np.asarray(data.time)[rows] if timed else rows, data.X[rows], rows)
     first, last = data.time[seen].min(), data.time[seen].max()
     x = first + (last - first) * np.linspace(0, 1, _POINTS)
     return _curve(fit, x, averaged(fit, years=calendar_years(x, data.time_unit)))
@@ -83,10 +88,10 @@ def effect_curves(fit: Fitted) -> dict[str, Curve]:
         name, start, length = _AXES[cycle]
         dates = monday + share * np.timedelta64(DAYS[cycle] * 86_400_000_000, "us")
         found[name] = _curve(fit, start + length * share, averaged(fit, encoding.dated[0], dates))
-    uses = encoding.parsed.uses
+    uses, of_beta = encoding.parsed.uses, encoding.parsed.aliases.values()
     for name, column in encoding.fitted.select_dtypes("number").items():
         timed = name == encoding.time_column and not is_dated(np.asarray(fit.data.time))
-        if CATEGORY not in uses[name] and column.nunique() > 4 and not timed:
+        if name in of_beta and CATEGORY not in uses[name] and column.nunique() > 4 and not timed:
             x = np.unique(column.quantile(np.linspace(0.01, 0.99, _POINTS)))
             found[name] = _curve(fit, x, averaged(fit, name, x))
     return found

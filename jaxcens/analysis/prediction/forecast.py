@@ -7,13 +7,22 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.future_rows import Future, future_rows, group_index, zoned
+from jaxcens.analysis.prediction.future_rows import (
+    Future,
+    Group,
+    future_rows,
+    groups_in,
+    table_and_time,
+    zoned,
+)
 from jaxcens.analysis.prediction.predictive import limits_by_draw
+from jaxcens.analysis.prediction.smoothing import draw_errors
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated, moments
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import per_row
+from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
 from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import Series, State
@@ -102,7 +111,8 @@ def forecast(
         X: Future predictors, a row a step. After `fit_table` it is a table of the columns that the
             formula uses, where the time column is filled in for you.
         time: The dates or times to forecast, in place of `steps`. Uneven times need it.
-        group: Which series of a fit with groups.
+        group: Which series of a fit with groups. With pooled terms it may be one that was never
+            sampled, whose steps count from the last sample of any group.
         floor: The instrument's lower limit, in the original units. By default it is that of the
             table's limit column, or else the latest one.
         ceiling: The same for its upper limit.
@@ -120,22 +130,40 @@ def forecast(
         12
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
-    index = group_index(fit, group)
-    future = future_rows(fit, index, steps, X, time)
+    if len(named := groups_in(fit, table_and_time(fit, X, None)[0], group)) > 1:
+        raise InputError(
+            "A forecast is for one group, and X has several; use predict for them all."
+        )
+    own = Group.of(fit, *named)
+    future = future_rows(fit, own, steps, X, time)
+    if own.new or fit.settings.ma:  # the last errors do not say where the process stands
+        after = fit.data.age[fit.data.ends[own.place]] + future.ahead
+        times = after if future.time is None else future.time
+        drawn = draw_errors(random, fit, own, times, _LEAST_DRAWS)
+        return as_forecast(random, fit, own, future, *drawn, noise, floor, ceiling)
     repeats = -(-_LEAST_DRAWS // fit.size)
     chain, draw = (np.tile(part, repeats) for part in fit.spread(_LEAST_DRAWS))
     states = pick(fit.draws, (chain, draw))
-    errors = _errors(random, fit, index, future, states, fit.last_error[chain, draw, index])
-    latent = fit.mean_at(states, future.X, index) + errors
-    latent += draw_noise(random, fit, states, noise, len(future.ahead))
-    return as_forecast(fit, index, future, states, latent, floor, ceiling)
+    errors = _errors(random, fit, own.place, future, states, fit.last_error[chain, draw, own.place])
+    return as_forecast(random, fit, own, future, states, errors, noise, floor, ceiling)
 
 
 def as_forecast(
-    fit: Fitted, index: int, future: Future, states: State, latent: Draws, floor: Any, ceiling: Any
+    random: np.random.Generator,
+    fit: Fitted,
+    group: Group,
+    future: Future,
+    states: State,
+    errors: Draws,
+    noise: Any,
+    floor: Any,
+    ceiling: Any,
 ) -> Forecast:
-    """Bring draws for one group onto the other scales. A row has the limits then in force."""
-    data, steps_back = fit.data, fit.data.y.transform
+    """From one group's unscaled errors, which it overwrites. A row has the limits then in force."""
+    data, steps_back, index = fit.data, fit.data.y.transform, group.place
+    latent = np.multiply(errors, scale := fit.scale_at(states, future.sides), out=errors)
+    latent += fit.mean_at(group.effects(random, fit, states), future.X, future.sides, index)
+    latent += _noise(random, fit, states, noise, scale, len(future.X))
     rows, times = data.ends[[index]], future.time
     if data.time is not None and times is not None and is_dated(data.time) == is_dated(times):
         own = data.time[data.starts[index] : data.ends[index] + 1]
@@ -156,13 +184,13 @@ def as_forecast(
         original,
         np.clip(original, low, high),
         steps if times is None else pd.Index(zoned(fit, times), name="time"),
-        data.group_names[index] if data.group_names else None,
+        group.name,
         ("original", "recorded")[: 2 - np.isfinite(high).all()] if unbounded else (),
     )
 
 
-def draw_noise(
-    random: np.random.Generator, fit: Fitted, states: State, noise: Any, rows: int
+def _noise(
+    random: np.random.Generator, fit: Fitted, states: State, noise: Any, scale: Any, rows: int
 ) -> Draws | float:
     """What measuring would add to each of some rows."""
     parts = fit.model.of(Role.NOISE)
@@ -172,7 +200,7 @@ def draw_noise(
     elif not (noise and parts):
         return 0.0
     elif fit.data.known_noise is None:
-        sd = np.sqrt(parts.variance(states))[:, None]
+        sd = np.sqrt(parts.variance(states))[:, None] * scale
     else:
         sd = np.nanmedian(fit.data.known_noise)
     shape, nu = (len(states.sigma2), rows), parts.degrees_of_freedom(states)

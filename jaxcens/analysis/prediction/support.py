@@ -78,7 +78,8 @@ class Support:
     logged: Collection[str]
 
     @classmethod
-    def of(cls, fit: Fitted, group: int) -> "Support":
+    def of(cls, fit: Fitted, group: int | None) -> "Support":
+        """For one group, or for all."""
         data, encoding, seen = fit.data, fit.encoding, ~fit.data.y.missing
         if encoding is None:
             values, rows = pd.DataFrame(data.X[seen], columns=data.names), None
@@ -87,7 +88,10 @@ class Support:
         positive = logged(encoding) if encoding else []
         if data.time is None or not is_dated(data.time):
             return cls(None, np.ones(12, bool), values, None, positive)
-        local, own = on_local_clock(data.zone, data.time[seen]), data.group[seen] == group
+        local, own = (
+            on_local_clock(data.zone, data.time[seen]),
+            (data.group[seen] == group) | (group is None),
+        )
         each = None if rows is None else np.where(own, local, np.datetime64("NaT", "us"))[rows]
         return cls(local[own], _months_supported(local), values, each, positive)
 

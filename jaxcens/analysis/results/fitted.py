@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,7 @@ from jaxcens.io.data.transform import undo
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.run.packing import pick
 
+Sides = Mapping[str, Float[np.ndarray, "row column"]]
 ByRow = Float[np.ndarray, "chain draw kept"]
 
 
@@ -41,6 +43,11 @@ class Fitted:
         return model_of(self.settings, self.data)
 
     @property
+    def dependent(self) -> bool:
+        """Whether one row's error may say something of another's."""
+        return bool(self.settings.order) or not self.model.banded
+
+    @property
     def outlier(self) -> Float[np.ndarray, " row"] | None:
         """Each row's chance of being one."""
         return self.rows.get("outlying")
@@ -57,7 +64,14 @@ class Fitted:
     def fingerprint(self) -> str:
         """The same for the same draws, model and data."""
         data, digest = self.data, hashlib.sha256(repr(self.settings).encode())
-        rows = data.X, data.step, data.group, data.y.arrays(), data.optional_arrays()
+        rows = (
+            data.X,
+            [side.values for side in data.sides.values()],
+            data.step,
+            data.group,
+            data.y.arrays(),
+            data.optional_arrays(),
+        )
         for leaf in jax.tree.leaves((self.draws, rows)):
             digest.update(np.ascontiguousarray(leaf).tobytes())
         return digest.hexdigest()
@@ -82,10 +96,11 @@ class Fitted:
         names: list[str] = []
         parameters = self.parameters()
         for name in parameters:
-            labels = (axis := BY_NAME[name].axis) and axis.labels(self.data, self.settings)
-            names += [name] if labels is None else [f"{name}[{label}]" for label in labels]
-        each = [np.moveaxis(np.atleast_3d(draws), 2, 0) for draws in parameters.values()]
-        return names, np.concatenate(each)
+            axes = [map(str, axis.labels(self.data, self.settings)) for axis in BY_NAME[name].axes]
+            entries = (f"{name}[{', '.join(labels)}]" for labels in itertools.product(*axes))
+            names += entries if axes else [name]
+        each = [np.reshape(draws, (*np.shape(draws)[:2], -1)) for draws in parameters.values()]
+        return names, np.concatenate([np.moveaxis(draws, 2, 0) for draws in each])
 
     def spread(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The chain and draw of at most `count` draws, evenly spaced."""
@@ -99,15 +114,16 @@ class Fitted:
     def mean(self) -> State:
         """The posterior mean, where that is a likely value.
 
-        ρ is the nearest draw's if its mean is not stationary, and τ is its median if a long tail
-        pulls the mean away.
+        ρ or θ is the nearest draw's if its mean is out of range, and τ is its median if a long
+        tail pulls the mean away.
         """
         mean = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
         if self.draws.tau is not None and mean.tau > 1.5 * (median := np.median(self.draws.tau)):
             mean = mean._replace(tau=median)
-        if not is_stationary(mean.rho):
-            rho = np.asarray(self.thinned(self.size).rho)
-            mean = mean._replace(rho=rho[np.argmin(((rho - mean.rho) ** 2).sum(1))])
+        for name, sign in (("rho", 1), ("theta", -1)):
+            if name in mean and not is_stationary(sign * mean[name]):
+                each = np.asarray(self.thinned(self.size)[name])
+                mean = mean._replace(**{name: each[np.argmin(((each - mean[name]) ** 2).sum(1))]})
         return mean
 
     def latent(self, chain: np.ndarray, draw: np.ndarray) -> Float[np.ndarray, "sample row"]:
@@ -123,12 +139,26 @@ class Fitted:
         rows = {name: values[chain, draw] for name, values in self.rows.items() if values.ndim > 1}
         return pick(self.draws, (chain, draw))._replace(latent=self.latent(chain, draw), **rows)
 
+    def _rows(self, sides: Sides) -> Series:
+        own = self.data.sides
+        return Series(**{name: (values - own[name].centre).T for name, values in sides.items()})
+
     def mean_at(
-        self, states: State, X: Float[np.ndarray, "row coef"], group: Any
+        self, states: State, X: Float[np.ndarray, "row coef"], sides: Sides, group: Any
     ) -> Float[np.ndarray, "*sample row"]:
         """The mean of w on some rows, which are of one group or each of its own."""
-        rows = Series(X=X.T, group=np.atleast_1d(group))
+        rows = self._rows(sides)._replace(group=np.atleast_1d(group))
         return self.model.mean(rows, states, np.asarray(states.beta) @ X.T)
+
+    def scale_at(self, states: State, sides: Sides) -> Float[np.ndarray, "*sample row"] | int:
+        """What the errors on those rows are multiplied by."""
+        return self.model.scale(self._rows(sides), states)
+
+    def errors(self, states: State, w: Any, rows: Any) -> Float[np.ndarray, "*sample row"]:
+        """On some of the fitted rows, given the whole of w."""
+        data = self.data.filled()
+        sides = {name: side.values[rows] for name, side in data.sides.items()}
+        return w[..., rows] - self.mean_at(states, data.X[rows], sides, data.group[rows])
 
     def original(
         self, states: State, w: Float[np.ndarray, "*sample row"]
@@ -164,7 +194,7 @@ def require_fitted(one: Fitted | Unfitted) -> Fitted:
 
 
 def imputed_rows(data: Observations) -> np.ndarray:
-    return np.flatnonzero(~data.y.measured & ~np.isnan(data.X).any(1))
+    return np.flatnonzero(~data.y.measured & data.complete)
 
 
 def is_stationary(rho: np.ndarray) -> bool:

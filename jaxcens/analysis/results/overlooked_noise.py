@@ -75,9 +75,12 @@ def p_value(fit: Fitted) -> float:
     """Small where the data call for noise that the model lacks."""
     data, order = fit.data, fit.settings.order
     w = fit.augmented() if fit.completed is None and fit.imputed is not None else fit.completed
-    if w is None or data.noisy or not order or fit.settings.method != "exact":
+    if w is None or not fit.model.banded or not order or fit.settings.method != "exact":
         return 1.0
-    u = w - fit.mean_at(pick(fit.draws, (0, -1)), data.filled_X, data.group)
+    last, sides = pick(fit.draws, (0, -1)), data.filled().sides
+    u = fit.errors(last, w, slice(None)) / fit.scale_at(
+        last, {k: v.values for k, v in sides.items()}
+    )
     # A stored fit has no values where the predictors are missing; a new group starts after them.
     known = np.isfinite(u[:_MOST_ROWS])
     rows = np.arange(len(known))

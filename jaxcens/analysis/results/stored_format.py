@@ -14,7 +14,7 @@ from jaxcens.base.settings import SINCE_FORMAT_3, Settings, as_saved
 from jaxcens.core.model.part import BY_NAME, model_of
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.censored import BLANK, Censored
-from jaxcens.io.data.observations import LimitColumn, Observations
+from jaxcens.io.data.observations import LimitColumn, Observations, Side
 from jaxcens.io.data.spacing import Spacing
 from jaxcens.io.data.transform import has_power
 from jaxcens.io.formulas.encoding import Encoding
@@ -42,7 +42,7 @@ def contents_of(fit: Fitted) -> dict[str, Contents]:
     data, rows = fit.data, np.arange(len(fit.data))
     sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
     parameters = fit.parameters()
-    axes = {name: [axis] if (axis := BY_NAME[name].axis) else [] for name in parameters}
+    axes = {name: BY_NAME[name].axes for name in parameters}
     posterior = Contents(
         {k: ((*SAMPLE, *(axis.name for axis in axes[k])), v) for k, v in parameters.items()},
         sample | {a.name: list(a.labels(data, fit.settings)) for own in axes.values() for a in own},
@@ -89,19 +89,27 @@ def _lowest_format(fit: Fitted) -> int:
     saved = as_saved(fit.settings)
     if fit.data.time_unit:
         return 5
-    if SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform):
-        return 3
-    return max(1 + (fit.data.replicate is not None), *(part.format for part in fit.model))
+    third = SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform)
+    least = 3 if third else 1 + (fit.data.replicate is not None)
+    return max(
+        least,
+        fit.encoding.parsed.format if fit.encoding else 1,
+        *(part.format for part in fit.model),
+    )
 
 
 def _constant_data(fit: Fitted) -> Contents:
     data = fit.data
     arrays = data.y.arrays() | {"source_row": data.source, "group_index": data.group}
     arrays |= data.optional_arrays()
-    variables: dict[str, Any] = {name: (("row",), array) for name, array in arrays.items()}
+    variables: dict[str, Any] = {
+        k: (("row", f"{k}_column")[: v.ndim], v) for k, v in arrays.items()
+    }
     coordinates: dict[str, Any] = {"row": np.arange(len(data))}
     if data.names:
         variables["X"], coordinates["coef"] = (("row", "coef"), data.X), list(data.names)
+    for name, side in data.sides.items():
+        variables[f"X_{name}"] = ("row", f"{name}_column"), side.values
     about = {
         "group_names": data.group_names,
         "spacing": data.spacing,
@@ -113,6 +121,7 @@ def _constant_data(fit: Fitted) -> Contents:
         "estimates_noise": data.estimates_noise,
         "smooths": data.smooths,
         "time_unit": data.time_unit,
+        "sides": {k: (s.names, s.centre.tolist(), s.size.tolist()) for k, s in data.sides.items()},
     }
     attributes = {
         "jaxcens_format": _lowest_format(fit),
@@ -164,6 +173,11 @@ def _observations(constant: xr.Dataset) -> Observations:
         estimates_noise=about.get("estimates_noise", False),
         smooths=about.get("smooths", {}),
         time_unit=about.get("time_unit"),
+        lagged=constant["lagged"].values if "lagged" in constant else None,
+        sides={
+            name: Side(tuple(names), constant[f"X_{name}"].values, *map(np.array, moments))
+            for name, (names, *moments) in about.get("sides", {}).items()
+        },
     )
 
 

@@ -34,6 +34,7 @@ class Units(NamedTuple):
     time: int = 0
     located: bool = False  # it moves with the response's zero
     of_predictors: bool = False  # it is a vector in the predictors' basis
+    per: str = ""  # its last axis is for each unit of this side's columns
 
 
 class Bijection(NamedTuple):
@@ -75,6 +76,7 @@ class Parameter:
     unconstrained: Bijection
     units: Units = Units()
     axis: Axis | None = None
+    inner: Axis | None = None  # a second one
     spread: float = 1.0
     disperse: Callable[[Series, Hyperparameters, State, Array], State] | None = None
     above: float = -np.inf  # the bound on a value that the user states
@@ -82,6 +84,10 @@ class Parameter:
     shared: bool = True  # by all rows; the others are left out of plots and influence
     sluggish: bool = False  # it needs the longer warm-up
     relative: bool = False  # its prior is on its ratio to σ, so σ² can be integrated out
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis for axis in (self.axis, self.inner) if axis]
 
     def fixed(self, settings: Settings) -> float | None:
         return getattr(settings, self.name, None)

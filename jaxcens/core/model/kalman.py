@@ -1,6 +1,6 @@
 """Kalman's filter, smoother and simulation smoother, for errors in state-space form.
 
-    state_t = T_t state_(t-1) + disturbances,    error_t = Z state_t + noise
+    state_t = T_t state_(t-1) + disturbances,    error_t = Z_t state_t + noise
 
 Variances are in units of σ². Everything here broadcasts over trailing axes, so particles or
 columns may come last.
@@ -9,7 +9,7 @@ columns may come last.
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +20,7 @@ from jaxtyping import Array, Bool, Float
 from jaxcens.core.model.band import Columns, push, shift
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, is_observed
 from jaxcens.core.numerics import parallel_scans
+from jaxcens.core.numerics.linear import gaussian, times
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.tunings.kernels import as_one_kernel, scan_rows
 
@@ -33,10 +34,14 @@ class Block(NamedTuple):
 
     coefficients: Float[Array, "*row lag"]
     variance: Float[Array, "*row"]  # of the disturbance
+    loading: Float[Array, "*row seen"] | None = None  # its entries of Z; by default a single 1
+    # A loading on earlier values needs them before the group begins. So on a group's first row
+    # the whole block is drawn anew, with this covariance, which is zero on the other rows.
+    start: Float[Array, "*row lag lag"] | None = None
 
 
 class StateSpace(NamedTuple):
-    """The matrices of all rows, or of one. Z adds up the latest value of each block."""
+    """The matrices of all rows, or of one. Z adds up what the blocks load."""
 
     blocks: tuple[Block, ...]
     noise: Float[Array, "*row"]  # its variance, which is infinite where a row is not observed
@@ -46,11 +51,28 @@ class StateSpace(NamedTuple):
     def observed(self) -> Bool[Array, "*row"]:
         return self.noise < jnp.inf
 
-    def disturbances(self, normals: Float[Array, "part row"]) -> tuple[list[Rows], Rows]:
-        """Each block's, and the noise, from a normal for each."""
-        sds = [jnp.sqrt(variance) for variance in _variances(self)]
-        noise = jnp.sqrt(jnp.where(self.observed, self.noise, 0)) * normals[-1]
-        return [sd * z for sd, z in zip(sds, normals[:-1], strict=True)], noise
+    @property
+    def normals(self) -> int:
+        """How many a row needs: for each block, for each value of a start, and for the noise."""
+        starts = (block.start.shape[-1] for block in self.blocks if block.start is not None)
+        return len(self.blocks) + sum(starts) + 1
+
+    def disturbances(self, normals: Float[Array, "part row"]) -> tuple[list[ByRow], Rows]:
+        """Each block's, and the noise."""
+        each, used = zip(_variances(self), normals, strict=False), len(self.blocks)
+        shocks = [jnp.sqrt(variance) * z for variance, z in each]
+        for place, block in enumerate(self.blocks):
+            if block.start is not None:
+                own = normals[used : (used := used + block.start.shape[-1])].T
+                shocks[place] = _drawn_anew(block.start, own).at[:, 0].add(shocks[place])
+        return shocks, jnp.sqrt(jnp.where(self.observed, self.noise, 0)) * normals[-1]
+
+
+def _drawn_anew(start: Float[Array, "row lag lag"], normals: Float[Array, "row lag"]) -> ByRow:
+    """S x is N(0, S) where x is N(0, S⁻¹). Every group starts as the first one does."""
+    unit = jnp.eye(normals.shape[1], dtype=normals.dtype)
+    inverse_root = jax.vmap(gaussian, (0, None, None), 1)(unit, start[0], 0 * unit[0])
+    return times(start, times(inverse_root, normals[:, None])[:, None])
 
 
 def state_space(series: Series, state: State) -> StateSpace:
@@ -81,9 +103,16 @@ def _edges(row: StateSpace) -> list[int]:
     return [0, *itertools.accumulate(len(block.coefficients) for block in row.blocks)]
 
 
+def _split(row: StateSpace, x: ByState) -> Iterator[tuple[Block, ByState]]:
+    return zip(row.blocks, jnp.split(x, _edges(row)[1:-1]), strict=True)
+
+
 def _by_block(row: StateSpace, move: Callable[[ByState, ByState], ByState], x: ByState) -> ByState:
-    parts = zip(row.blocks, jnp.split(x, _edges(row)[1:-1]), strict=True)
-    moved = jnp.concatenate([move(_along(block.coefficients, x), part) for block, part in parts])
+    def one(block: Block, part: ByState) -> ByState:
+        moved = move(_along(block.coefficients, x), part)
+        return moved if block.start is None else jnp.where(block.start[0, 0] > 0, 0, moved)
+
+    moved = jnp.concatenate([*itertools.starmap(one, _split(row, x))])
     return moved if row.replicate is None else jnp.where(row.replicate, x, moved)
 
 
@@ -97,17 +126,34 @@ def _transposed(row: StateSpace, x: ByState) -> ByState:
     return _by_block(row, lambda c, x: c * x[0] + jnp.concatenate([x[1:], 0 * x[:1]]), x)
 
 
+def _loaded(block: Block, x: ByState) -> Array:
+    if block.loading is None:
+        return x[0]
+    return (_along(block.loading, x) * x[: len(block.loading)]).sum(0)
+
+
 def signal(row: StateSpace, x: ByState) -> Array:
     """Z x."""
-    return functools.reduce(jnp.add, (x[first] for first in _edges(row)[:-1]))
+    each = zip(row.blocks, _edges(row), strict=False)
+    return functools.reduce(jnp.add, (_loaded(block, x[first:]) for block, first in each))
 
 
-def _at_latest(row: StateSpace, amounts: Any, like: ByState, axes: int = 1) -> ByState:
-    """Zeros, but for an amount at each block's latest value; with two axes, on the diagonal."""
-    units = np.eye(len(like), dtype=like.dtype)[_edges(row)[:-1]]
-    units = units if axes == 1 else units[:, None] * units[:, :, None]
-    units = units.reshape(*units.shape, *[1] * (like.ndim - axes))
-    return functools.reduce(jnp.add, map(jnp.multiply, units, amounts))
+def _placed(row: StateSpace, amounts: Iterable[Any], like: ByState) -> ByState:
+    """Zeros, but for an amount at each block's latest value, or for several from there on."""
+    units = np.eye(len(like), dtype=like.dtype).reshape(len(like), *[1] * (like.ndim - 1), -1)
+    units = np.moveaxis(units, -1, 1)
+
+    def one(first: int, amount: Any) -> ByState:
+        each = amount if jnp.ndim(amount) == like.ndim else [amount]
+        return functools.reduce(jnp.add, map(jnp.multiply, units[first:], each))
+
+    return functools.reduce(jnp.add, map(one, _edges(row)[:-1], amounts))
+
+
+def _seen(row: StateSpace, amount: Any, like: ByState) -> ByState:
+    """Z' times an amount."""
+    each = (amount if b.loading is None else b.loading * amount for b in row.blocks)
+    return _placed(row, each, like)
 
 
 def _variances(space: StateSpace) -> list[Array]:
@@ -124,7 +170,14 @@ def zero_state(space: StateSpace, *shape: int, axes: int = 1) -> ByState:
 def predicted_covariance(row: StateSpace, filtered: Covariance) -> Covariance:
     """T P T' + Q."""
     moved = transition(row, transition(row, filtered).swapaxes(0, 1))
-    return moved + _at_latest(row, _variances(row), moved, 2)
+    units = np.eye(len(moved), dtype=moved.dtype)
+    spare = (..., *[None] * (moved.ndim - 2))
+    for block, first, variance in zip(row.blocks, _edges(row), _variances(row), strict=False):
+        moved += np.outer(units[first], units[first])[spare] * variance
+        if block.start is not None:
+            around = first, len(units) - first - len(block.start)
+            moved += (jnp.pad(block.start, around) if any(around) else block.start)[spare]
+    return moved
 
 
 def measured(row: StateSpace, predicted: Covariance) -> tuple[Covariance, tuple[ByState, Array]]:
@@ -145,10 +198,10 @@ def _one_row_alone(row: StateSpace, zero: Covariance) -> tuple[Covariance, Covar
 def simulate(
     space: StateSpace, normals: Float[Array, "part row"], start: ByState | None = None
 ) -> ByRow:
-    """The errors, from a standard normal for each block and one for the noise."""
+    """The errors, from standard normals."""
 
     def step(state: ByState, given: tuple[StateSpace, list[Array]]) -> tuple[ByState, Array]:
-        state = transition(given[0], state) + _at_latest(*given, state)
+        state = transition(given[0], state) + _placed(*given, state)
         return state, signal(given[0], state)
 
     shocks, noise = space.disturbances(normals)
@@ -162,7 +215,7 @@ def _filtered_mean(
 ) -> tuple[ByState, Array]:
     """And the innovation. `shocks` are disturbances that are known."""
     mean = transition(row, before)
-    mean = mean if shocks is None else mean + _at_latest(row, shocks, mean)
+    mean = mean if shocks is None else mean + _placed(row, shocks, mean)
     innovation = value - signal(row, mean)
     return mean + _along(gain, mean) * innovation, innovation
 
@@ -216,7 +269,7 @@ class Filter(NamedTuple):
     def _scan(self, step: Any, shape: tuple[int, ...], *rows: Any, reverse: bool = False) -> Any:
         """`step` gets the carry, the row's transition, its P Z' and precision, and `rows`."""
         unused: Any = None  # a kernel would copy them
-        blocks = tuple(Block(block.coefficients, unused) for block in self.space.blocks)
+        blocks = tuple(block._replace(variance=unused) for block in self.space.blocks)
         moves = StateSpace(blocks, unused, self.space.replicate)
         return (parallel_scans.affine if self.parallel else scan_rows)(
             lambda carry, given: step(carry, *given),
@@ -250,13 +303,13 @@ class Filter(NamedTuple):
 
         def step(later: ByState, row: Any, cross: Any, precision: Any, innovation: Any) -> Any:
             solved = precision * (innovation - (cross * later).sum(0))
-            score = later + _at_latest(row, itertools.repeat(solved), later)
+            score = later + _seen(row, solved, later)
             return _transposed(row, score), output(solved, (cross * score).sum(0), score)
 
         return self._scan(step, self.cross.shape[1:], innovations, reverse=True)
 
     def draw_blocks(self, errors: ByRow, normals: Float[Array, "part row"]) -> list[ByRow]:
-        """Each block's latest value on every row, given the errors (Durbin and Koopman 2002).
+        """Each block's part of the signal, given the errors (Durbin and Koopman 2002).
 
         The errors less simulated ones are smoothed, and the simulated signal is added back. Feeding
         its disturbances to the filter does both at once. `normals` are N(0, σ²), as for `simulate`.
@@ -270,8 +323,8 @@ class Filter(NamedTuple):
 
         def step(before: ByState, row: Any, _: Any, __: Any, shocks: Any) -> tuple[ByState, Any]:
             row = row._replace(blocks=row.blocks[1:])
-            state = transition(row, before) + _at_latest(row, shocks, before)
-            return state, [state[first] for first in _edges(row)[:-1]]
+            state = transition(row, before) + _placed(row, shocks, before)
+            return state, [*itertools.starmap(_loaded, _split(row, state))]
 
         each = zip(shocks[1:], _variances(self.space)[1:], scores, strict=True)
         smoothed = [shock + variance * score for shock, variance, score in each]
@@ -284,19 +337,45 @@ class Filter(NamedTuple):
         innovations = self.innovations(values := errors - noise, shocks)
         return values - innovations + self._smooth(innovations, lambda _, change, __: change)
 
-    def given_the_others(self, errors: ByRow) -> tuple[ByRow, ByRow]:
-        """The mean and variance of each observed row's error, given all the other rows."""
+    def _information(self, output: Callable[[Array, ByState], Any]) -> Any:
+        """`output` chooses from the diagonal of Σ⁻¹, and how later rows weigh this row's gain."""
 
-        def step(flat: Array, row: Any, cross: Any, precision: Any) -> tuple[Array, Array]:
+        def step(flat: Array, row: Any, cross: Any, precision: Any) -> tuple[Array, Any]:
             later, gain = flat.reshape(len(cross), *cross.shape), cross * precision
             through = (later * gain).sum(1)
             own = precision + (gain * through).sum(0)
-            seen = _at_latest(row, itertools.repeat(1), cross)
+            seen = _seen(row, 1, cross)
             information = later + seen[:, None] * (own * seen - through) - through[:, None] * seen
             earlier = _transposed(row, _transposed(row, information).swapaxes(0, 1))
-            return earlier.reshape(flat.shape), own
+            return earlier.reshape(flat.shape), output(own, through)
 
-        own = self._scan(step, (self.cross.shape[1] ** 2,), reverse=True)
+        return self._scan(step, (self.cross.shape[1] ** 2,), reverse=True)
+
+    def _solved(self, errors: ByRow) -> ByRow:
+        """Σ⁻¹ y."""
+        return self._smooth(self.innovations(errors), lambda solved, *_: solved)
+
+    def given_the_others(self, errors: ByRow) -> tuple[ByRow, ByRow]:
+        """The mean and variance of each observed row's error, given all the other rows."""
+        variance = 1 / jnp.where(self.space.observed, self._information(lambda own, _: own), 1)
+        return errors - self._solved(errors) * variance, variance
+
+    def one_by_one(self, errors: Rows, change: Callable[..., Array], *rows: Rows) -> Rows:
+        """Change each row in turn, given all the others as they then stand. Returns the changes.
+
+        `change` gets the step to the row's mean, its variance, and its entries of `rows`. A filter
+        of the changes so far tells how they have moved that mean, so the whole pass is O(T).
+        """
+        own, through = self._information(lambda *both: both)
         variance = 1 / jnp.where(self.space.observed, own, 1)
-        solved = self._smooth(self.innovations(errors), lambda solved, *_: solved)
-        return errors - solved * variance, variance
+
+        def step(before: ByState, row: Any, cross: Any, precision: Any, *given: Any) -> Any:
+            (solved, through, variance, *rest), ahead = given, transition(row, before)
+            expected = signal(row, ahead)
+            found = change(
+                expected - (solved + (through * ahead).sum(0)) * variance, variance, *rest
+            )
+            return ahead + cross * precision * (found - expected), found
+
+        given = self._solved(errors), through, variance, *rows
+        return self._replace(parallel=False)._scan(step, self.cross.shape[1:], *given)

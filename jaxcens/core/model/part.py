@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import math
 from collections.abc import Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -33,11 +34,11 @@ class Usual(NamedTuple):
 
 
 class Role(enum.Flag):
-    """Where a part stands in w = mean + u + processes + noise, within bounds."""
+    """Where a part stands in w = mean + scale (u + processes + noise), within bounds."""
 
-    MEAN, U, PROCESS, NOISE, BOUNDS = 1, 2, 4, 8, 16
+    MEAN, U, PROCESS, NOISE, BOUNDS, SCALE = 1, 2, 4, 8, 16, 32
     SIGNAL = U | PROCESS
-    ERRORS = SIGNAL | NOISE
+    ERRORS = SIGNAL | NOISE | SCALE
     ANY = MEAN | ERRORS | BOUNDS
 
 
@@ -46,6 +47,7 @@ class Part:
     title: ClassVar[str]  # in messages, as "a slow process"
     role: ClassVar[Role]
     chosen_by: ClassVar[tuple[str, Any] | None] = None  # an option and its value
+    side: ClassVar[str] = ""  # or else its own predictors, in the data and in the `Series`
     options: ClassVar[Mapping[str, Any]] = {}  # each an `option` that `Settings` lacks
     priors: ClassVar[tuple[str, ...]] = ()  # the fields of `Prior` that need it
     parameters: ClassVar[tuple[Parameter, ...]] = ()
@@ -55,6 +57,7 @@ class Part:
     tails: ClassVar[Parameter | None] = None  # ν, if it gives the rows gamma weights
     lags: ClassVar[int] = 0  # of a further process, that a forecast needs
     takes_over: ClassVar[tuple["Stage", ...]] = ()  # from the parts before it
+    banded: ClassVar[bool] = True  # it leaves the errors' precision the band Q'Q
     in_paper: ClassVar[bool] = False  # the paper's algorithm and the condensed sweep know of it
     integrable: ClassVar[bool] = True  # its parameters are few and unbounded, as evidence needs
     instead: ClassVar[str] = ""  # a remedy for where it is refused
@@ -62,14 +65,23 @@ class Part:
     format: ClassVar[int] = 3  # the lowest of a saved result that holds it
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
+        if self.side:
+            return self.side in data.sides
         return self.chosen_by is None or getattr(settings, self.chosen_by[0]) == self.chosen_by[1]
+
+    def options_for(self, stated: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that choose it, given its parameters."""
+        return dict([self.chosen_by] if self.chosen_by else [])
+
+    def check_company(self, data: Observations, settings: Settings) -> None:
+        """Refuse parts and times that it is not defined with."""
 
     def check(self, data: Observations, settings: Settings) -> None:
         """Refuse data that cannot support it."""
 
     def arrays(self, data: Observations) -> dict[str, Any]:
         """What it adds to the `Series`. Rows are padded with False, or with their last value."""
-        return {}
+        return {self.side: data.sides[self.side].filled.T} if self.side else {}
 
     def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         """What it adds to the prior, in the user's units."""
@@ -78,6 +90,10 @@ class Part:
     def mean(self, series: Series, state: State, mean: Any) -> Any:
         """With its effects added, for one state or an array of them."""
         return mean
+
+    def scale(self, series: Series, state: State) -> Any:
+        """What it multiplies each row's errors by, for one state or an array of them."""
+        return 1
 
     def penalty(self, prior: Hyperparameters, state: State) -> Any:
         """The prior precision that it gives to each of β's entries, or None."""
@@ -110,6 +126,9 @@ class Part:
     def correlation(self, states: State, gap: Any) -> BySample:
         """Of that term, on rows `gap` apart. A bound will do where the times are on a grid."""
         return 1.0
+
+    def covariance(self, states: State, gap: Any) -> BySample:
+        return self.variance(states) * self.correlation(states, gap)
 
     def plan(self, plan: "Plan", datasets: Sequence[Observations], settings: Settings) -> "Plan":
         """With the optional moves that these data call for."""
@@ -147,7 +166,7 @@ class Model(tuple[Part, ...]):
     @property
     def banded(self) -> bool:
         """Whether the errors' precision is the band Q'Q. If not, they need the filter."""
-        return not self.of(Role.PROCESS | Role.NOISE)
+        return all(part.banded for part in self)
 
     @property
     def tails(self) -> Parameter | None:
@@ -166,6 +185,9 @@ class Model(tuple[Part, ...]):
             mean = part.mean(series, state, mean)
         return mean
 
+    def scale(self, series: Series, state: State) -> Any:
+        return math.prod(part.scale(series, state) for part in self)
+
     def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
         total: Any = 0.0
         for part in self:
@@ -179,7 +201,7 @@ class Model(tuple[Part, ...]):
 
     def correlation(self, states: State, gap: Any) -> Float[np.ndarray, "*sample"]:
         total = self.variance(states)
-        each = (part.variance(states) * part.correlation(states, gap) / total for part in self)
+        each = (part.covariance(states, gap) / total for part in self)
         return sum(each, 0 * total)
 
 
@@ -194,7 +216,7 @@ def register(kind: type[Part]) -> type[Part]:
     if not kind.__module__.startswith("jaxcens."):
         if taken := part.unknowns.keys() & {*UNITS, *Settings.declared(), *ADDED, *kind.options}:
             raise ValueError(f"{taken.pop()} already names an unknown or an option; rename it.")
-        if kind.role in Role.U | Role.NOISE:
+        if kind.role in Role.U | Role.NOISE | Role.SCALE:
             raise ValueError("The moves of u and of the noise would not see it; make it a Process.")
         program_cache.FOREIGN.update([kind.__qualname__, *part.unknowns])
     PARTS.extend(part)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.core.model import long_lags
-from jaxcens.core.model.band import Band
+from jaxcens.core.model.band import Band, shift
 from jaxcens.core.model.variables import Rows, Series, State
 from jaxcens.core.numerics.special import fast_log
 
@@ -100,12 +100,16 @@ def autoregression(series: Series, rho: Lags) -> tuple[Float[Array, "row lag"], 
 
 
 def process_band(series: Series, state: State) -> Band:
-    """The paper's Q, its (9), which turns errors into innovations."""
+    """The paper's Q, its (9), which turns errors into innovations; it undoes any scale first."""
     if state.tau is None:
-        return _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
-    correlation, new = decay(series, state.tau)
-    scale = (series.age >= 0) * jnp.sqrt(new) / new  # the compiler's 1 / √x is slow
-    return jnp.stack([scale, -correlation * scale])
+        band = _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
+    else:
+        correlation, new = decay(series, state.tau)
+        size = (series.age >= 0) * jnp.sqrt(new) / new  # the compiler's 1 / √x is slow
+        band = jnp.stack([size, -correlation * size])
+    if not jnp.ndim(inverse := 1 / series.model.scale(series, state)):
+        return band
+    return band * jnp.stack([shift(inverse, lag) for lag in range(len(band))])
 
 
 def weighted_band(series: Series, state: State) -> Band:

@@ -109,6 +109,11 @@ def errors(series: Series, state: State) -> Rows:
     return state.latent - regression_mean(series, state)
 
 
+def unscaled(series: Series, state: State, errors: Rows) -> Rows:
+    """As they would be if their sd were the same on every row."""
+    return errors / series.model.scale(series, state)
+
+
 def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
     """Each row's interval for w, which may move with the parameters."""
     found = series.lower, series.upper

@@ -74,10 +74,26 @@ def _large_gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vecto
 
 
 @_one_at_a_time
-def log_integral(precision: Matrix, linear: Vector) -> Float[Array, ""]:
-    """log ∫ exp(linear' x - x' precision x / 2) dx, up to a constant."""
+def _large_log_integral(precision: Matrix, linear: Vector) -> Float[Array, ""]:
     factor, half = _half_solved(precision, linear)
     return (half**2 / 2 - jnp.log(jnp.diag(factor))).sum()
+
+
+def eliminated(table: Float[Array, "size column *batch"]) -> list[Float[Array, "column *batch"]]:
+    """The rows of [L', L⁻¹ B], for a table [L L', B]. What lies left of the diagonal is no use."""
+    rows: list[Array] = []
+    for k, row in enumerate(table):
+        row -= sum(earlier[k] * earlier for earlier in rows)
+        rows.append(row / jnp.sqrt(row[k]))
+    return rows
+
+
+def log_integral(precision: Matrix, linear: Vector) -> Float[Array, ""]:
+    """log ∫ exp(linear' x - x' precision x / 2) dx, up to a constant."""
+    if len(linear) > _FEW:
+        return _large_log_integral(precision, linear)
+    rows = eliminated(jnp.column_stack([precision, linear]))
+    return jnp.stack([row[-1] ** 2 / 2 - jnp.log(row[k]) for k, row in enumerate(rows)]).sum()
 
 
 def gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vector:

@@ -26,6 +26,8 @@ def check_method(model: Model, method: str) -> None:
 def check_model(data: Observations, settings: Settings) -> None:
     model = model_of(settings, data)
     with rows_labelled(data.labels):
+        for part in model:
+            part.check_company(data, settings)
         check_rows(data, settings.order)
         for part in model.of(Role.PROCESS | Role.NOISE):
             if not data.noisy:

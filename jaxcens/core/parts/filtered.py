@@ -1,20 +1,26 @@
 """The moves of errors whose precision is no band. Kalman's filter stands in for Q."""
 
 import functools
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 
+from jaxcens.base.settings import Settings
 from jaxcens.core.model import kalman, priors, variables
 from jaxcens.core.model.description import Parameter
 from jaxcens.core.model.parameters import Free, Unconstrained, present
-from jaxcens.core.model.part import Role, parts_with
+from jaxcens.core.model.part import Part, Role, parts_with
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State, errors
 from jaxcens.core.numerics.linear import gram_of_rows
 from jaxcens.core.numerics.metropolis import Proposal, metropolis
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.sampler import conditionals, latent
-from jaxcens.core.sampler.sweeps import Sweep
+from jaxcens.core.sampler.problem import Plan
+from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
+from jaxcens.io.data.observations import Observations
 
 _RELAXATION = 0.3  # of β, which about undoes the drag of the imputed values
 
@@ -29,7 +35,8 @@ def _sizes(state: State) -> list[Parameter]:
 
 def _scales_with_sigma(state: State) -> bool:
     """If all the errors do, and their priors too, σ² can be integrated out."""
-    return state.noise_sd is not None and all(p.relative for p in _sizes(state))
+    known_noise = state.signal is not None and state.noise_sd is None
+    return not known_noise and all(p.relative for p in _sizes(state))
 
 
 def _rescaled(state: State, sigma2: Scalar) -> State:
@@ -53,8 +60,8 @@ def error_parameters(state: State) -> Unconstrained:
     return Unconstrained(_rescaled(state, jnp.ones_like(state.sigma2)) if scaled else state, names)
 
 
-def draw_error_parameters(sweep: Sweep, state: State) -> State:
-    """All at once, given w and β. `draw_scale` must follow."""
+def _draw_error_parameters(sweep: Sweep, state: State) -> State:
+    """All at once, given w and β. `_draw_scale` must follow."""
     plan, series, form = sweep.plan, sweep.series, error_parameters(state)
     prior, given = priors.given_beta(sweep.problem.prior, state), errors(series, state)
     count, current = _count(series), form.free(form.like)
@@ -70,7 +77,7 @@ def draw_error_parameters(sweep: Sweep, state: State) -> State:
     return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
 
 
-def whiten_by_filter(sweep: Sweep, state: State) -> State:
+def _whiten_by_filter(sweep: Sweep, state: State) -> State:
     series, prior, *_ = sweep.problem
     found = kalman.Filter.of(kalman.state_space(series, state), sweep.plan.parallel)
     sweep.notes["filter"], sweep.whiten, sweep.relaxation = found, found.whiten, _RELAXATION
@@ -81,10 +88,36 @@ def whiten_by_filter(sweep: Sweep, state: State) -> State:
     return state
 
 
-def draw_scale(sweep: Sweep, state: State) -> State:
+def _draw_scale(sweep: Sweep, state: State) -> State:
     """σ², with every term that scales with it."""
     if not _scales_with_sigma(state):
         return state
     sums = _count(sweep.series), (sweep.columns[-1] ** 2).sum()
     drawn = conditionals.draw_sigma2(sweep.random, sweep.problem.prior, state, *sums)
     return _rescaled(state, drawn.sigma2)
+
+
+class Filtered(Part):
+    """It draws the errors' parameters through the filter, and leaves that in the sweep's notes."""
+
+    banded, adapted = False, ("proposal",)
+    takes_over: ClassVar[tuple[Stage, ...]] = Stage.WHITEN, Stage.VARIANCE, Stage.CORRELATION
+
+    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        """ρ needs more proposals than τ, and a lone series affords more."""
+        censored = [(data.y.left | data.y.right).mean() for data in datasets]
+        plan = plan._replace(rescale=bool(np.mean(censored) > 0.4 or max(censored) > 0.6))
+        if plan.parallel or (datasets[0].uneven and len(datasets) > 1):
+            return plan
+        return plan._replace(tries=2 * plan.tries * min(max(settings.order, 1), 3))
+
+    def begin(self, state: State, warmup: Any) -> State:
+        form = error_parameters(state)
+        return state._replace(proposal=Proposal.broad(form.free(form.like), warmup))
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [
+            Move(Stage.WHITEN, _draw_error_parameters, "sigma2"),
+            Move(Stage.WHITEN, _whiten_by_filter),
+            Move(Stage.COLUMNS, _draw_scale, "sigma2"),
+        ]

@@ -1,31 +1,41 @@
-"""Partially pooled intercepts, a_g ~ N(0, group_sd²). Not in the paper.
+"""Partially pooled intercepts and slopes: independent normals with an sd each. Not in the paper.
 
-β and the sd are drawn with them integrated out. Their precision is diagonal, so they can number
-thousands.
+β and the sds are drawn with them integrated out. Their precision is a small block for each group,
+so the groups can number thousands.
 """
 
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Array, Float
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
+from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model import priors
-from jaxcens.core.model.description import IDENTITY, SPREAD, Axis, Parameter
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.description import IDENTITY, SPREAD, Axis, Parameter, Units
+from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.variables import Scalar, Series, State
 from jaxcens.core.numerics.lattice import lattice_move, random_step
-from jaxcens.core.numerics.linear import gram, times
+from jaxcens.core.numerics.linear import eliminated, gram
+from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.regression import block_sd
-from jaxcens.core.sampler.problem import Plan
+from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
-from jaxcens.io.data.checks import scale_is_free, unit_columns
+from jaxcens.io.data.checks import check_side, scale_is_free, unit_columns
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.prior_scale import suggested_prior
 
+Sums = Float[Array, "effect column group"]  # of whitened rows: each effect's predictor by all
+_GROUP = Axis("group", lambda data, _: data.group_names)
+_SLOPE = Axis("slope", lambda data, _: data.sides["slopes"].names)
+_PER_UNIT = Units(response=1, per="slopes")
+_MOST_SLOPES = 12
 GROUP_SD = block_sd(
     "group_sd",
     start=lambda _: 0.5,
@@ -35,78 +45,171 @@ GROUP_SD = block_sd(
 GROUP_EFFECT = Parameter(
     "group_effect",
     lambda first: np.zeros(len(first.data.group_names)),
-    lambda _, state: (
-        -((state.group_effect / state.group_sd) ** 2 / 2 + jnp.log(state.group_sd)).sum()
-    ),
+    lambda _, state: _log_normal(state.group_effect, state.group_sd),
     lambda random, _, like: like.group_sd[:, None] * random.normal(size=like.group_effect.shape),
     IDENTITY,
     SPREAD,
-    Axis("group", lambda data, _: data.group_names),
+    _GROUP,
+    spread=0.5,
+    shared=False,
+)
+GROUP_SLOPE_SD = block_sd(
+    "group_slope_sd",
+    start=lambda first: np.full(len(first.data.sides["slopes"].names), 0.5),
+    scale="slope_scale",
+    units=_PER_UNIT,
+    axis=_SLOPE,
+    above=0,
+    sentence="The sd of the groups' slopes on {label} is {value}.",
+)
+GROUP_SLOPE = Parameter(
+    "group_slope",
+    lambda first: np.zeros((len(first.data.group_names), len(first.data.sides["slopes"].names))),
+    lambda _, state: _log_normal(state.group_slope, state.group_slope_sd),
+    lambda rng, _, like: like.group_slope_sd[:, None] * rng.normal(size=like.group_slope.shape),
+    IDENTITY,
+    _PER_UNIT,
+    _GROUP,
+    _SLOPE,
     spread=0.5,
     shared=False,
 )
 
 
+def _log_normal(effects: Array, sd: Array) -> Scalar:
+    return -((effects / sd) ** 2 / 2 + jnp.log(sd)).sum()
+
+
+class _Effects(NamedTuple):
+    """The intercepts, if there are any, and then the slopes."""
+
+    predictors: Float[Array, "effect row"]
+    values: Float[Array, "effect group"]
+    sds: Float[Array, " effect"]
+    scales: Float[Array, " effect"]  # of the sds' priors
+
+    @classmethod
+    def of(cls, problem: Problem, state: State) -> "_Effects":
+        (series, prior, *_), each = problem, []
+        if state.group_effect is not None:
+            one = jnp.ones_like(series.lower), state.group_effect, state.group_sd, prior.block_scale
+            each.append([value[None] for value in one])
+        if state.group_slope is not None:
+            each.append(
+                [series.slopes, state.group_slope.T, state.group_slope_sd, prior.slope_scale]
+            )
+        return cls(*map(jnp.concatenate, zip(*each, strict=True)))
+
+
+def _put(state: State, values: Float[Array, "effect group"], sds: Float[Array, " effect"]) -> State:
+    if state.group_effect is not None:
+        state = state._replace(group_effect=values[0], group_sd=sds[0])
+        values, sds = values[1:], sds[1:]
+    return state._replace(group_slope=values.T, group_slope_sd=sds) if len(sds) else state
+
+
+def _factored(sums: Sums, sds: Float[Array, " effect"]) -> list[Float[Array, "column group"]]:
+    """Each group's block of the effects' precision, and what lies beside it."""
+    prior = jnp.eye(len(sums), sums.shape[1], dtype=sums.dtype) / sds[:, None] ** 2
+    return eliminated(sums + prior[..., None])
+
+
 def _integrate_out(sweep: Sweep, state: State) -> State:
-    series, groups = sweep.series, len(state.group_effect)
-    ones = sweep.whiten(jnp.ones_like(series.lower))
-    columns = sweep.columns.at[-1].add(state.group_effect[series.group] * ones)
-    by_row = jnp.concatenate([columns, ones[None]]) * ones / state.sigma2
-    by_group = jax.ops.segment_sum(by_row.T, series.group, groups, indices_are_sorted=True)
-    overlap, information = by_group[:, :-1], by_group[:, -1]
-    explained = gram(overlap.T * jnp.sqrt(state.sigma2 / (information + state.group_sd**-2)))
+    """One group's errors say nothing of another's, so all the groups are whitened at once."""
+    group, (predictors, values, sds, _) = sweep.series.group, _Effects.of(sweep.problem, state)
+    own = sweep.whiten(predictors)
+    columns = sweep.columns.at[-1].add((values[:, group] * own).sum(0))
+    by_row = own.T[:, :, None] * jnp.concatenate([own, columns]).T[:, None] / state.sigma2
+    sums = jax.ops.segment_sum(by_row, group, values.shape[1], indices_are_sorted=True)
+    sums = jnp.moveaxis(sums, 0, -1)
+    explained = gram(jnp.concatenate(_factored(sums, sds), 1)[len(sds) :]) * state.sigma2
     sweep.products, sweep.relaxation = gram(columns) - explained, 0.0
-    sweep.notes["groups"] = overlap, information, state.beta
+    sweep.notes["groups"] = sums, state.beta
     return state
 
 
-def _draw_sd_and_effects(sweep: Sweep, state: State) -> State:
-    (overlap, information, old_beta), random = sweep.notes["groups"], sweep.random
-    linear = overlap[:, -1] - times(overlap[:, :-1], state.beta - old_beta)
-    scale, groups = sweep.problem.prior.block_scale, len(linear)
+def _draw_sds_and_effects(sweep: Sweep, state: State) -> State:
+    (sums, old_beta), random = sweep.notes["groups"], sweep.random
+    _, values, sds, scales = _Effects.of(sweep.problem, state)
+    size, groups = values.shape
+    linear = sums[:, -1] - (sums[:, size:-1] * (state.beta - old_beta)[:, None]).sum(1)
+    sums = jnp.concatenate([sums[:, :size], linear[:, None]], 1)
 
-    def log_density(log_sd: Scalar) -> Scalar:
-        variance = jnp.exp(2 * log_sd)
-        gain = variance * information
-        fit = (linear**2 * variance / (1 + gain) - jnp.log1p(gain)).sum() / 2
-        return fit + log_sd + priors.log_half_cauchy(jnp.exp(log_sd), scale)
+    def log_density(sds: Array, place: int, log_sd: Scalar) -> Scalar:
+        rows = enumerate(_factored(sums, sds := sds.at[place].set(jnp.exp(log_sd))))
+        fit = sum((row[-1] ** 2 / 2 - fast_log(row[k] * sds[k])).sum() for k, row in rows)
+        return fit + log_sd + priors.log_half_cauchy(sds[place], scales[place])
 
-    step = random_step(random, jnp.asarray(groups, linear.dtype))
-    sd = jnp.exp(lattice_move(random, log_density, jnp.log(state.group_sd), step))
-    precision = information + sd**-2
-    effect = linear / precision + random.normal(groups) / jnp.sqrt(precision)
-    return state._replace(group_effect=effect, group_sd=sd)
+    for place in range(size):
+        step = random_step(random, jnp.asarray(groups, sds.dtype))
+        density = functools.partial(log_density, sds, place)
+        moved = lattice_move(random, density, jnp.log(sds[place]), step)
+        sds = sds.at[place].set(jnp.exp(moved))
+    normals, values = random.normal(size, groups), 0 * values
+    for k, row in reversed(list(enumerate(_factored(sums, sds)))):
+        values = values.at[k].set((row[-1] + normals[k] - (row[:-1] * values).sum(0)) / row[k])
+    return _put(state, values, sds)
 
 
-class PooledIntercepts(Part):
-    title, role, chosen_by = "pooled intercepts", Role.MEAN, ("pooled", True)
-    parameters, takes_over, format = (GROUP_SD, GROUP_EFFECT), (Stage.GRAM,), 1
+class _Pooled(Part):
+    """The same moves draw the intercepts and the slopes."""
+
+    role, takes_over = Role.MEAN, (Stage.GRAM, Stage.EFFECTS)
     integrable, instead = False, "give each group its own coefficient"
     priors = ("group_sd_scale",)
 
     def check(self, data: Observations, settings: Settings) -> None:
         if len(data.group_names) < 2:
-            raise InputError("Pooled intercepts need at least two groups; give group=.")
+            raise InputError(f"{self.title.capitalize()} need at least two groups; give group=.")
         if scale_is_free(data, settings):
-            _check_spread_within_groups(data.without_curves())
-
-    def mean(self, series: Series, state: State, mean: Any) -> Any:
-        return mean + state.group_effect[..., series.group]
+            _check_spread_within_groups(data.without_curves(), settings)
 
     def moves(self, plan: Plan) -> list[Move]:
         return [
             Move(Stage.GRAM, _integrate_out, "beta"),
-            Move(Stage.EFFECTS, _draw_sd_and_effects, "beta"),
+            Move(Stage.EFFECTS, _draw_sds_and_effects, "beta"),
         ]
 
 
-def _check_spread_within_groups(data: Observations) -> None:
-    rows = data.y.measured | data.y.interval
-    columns = pd.DataFrame(unit_columns(np.column_stack([data.X, data.y.recorded])[rows]))
-    within = (columns - columns.groupby(data.group[rows]).transform("mean")).to_numpy()
-    X, y = within[:, :-1].round(14), within[:, -1]
+class PooledIntercepts(_Pooled):
+    title, chosen_by = "pooled intercepts", ("pooled", True)
+    parameters, format = (GROUP_SD, GROUP_EFFECT), 1
+
+    def mean(self, series: Series, state: State, mean: Any) -> Any:
+        return mean + state.group_effect[..., series.group]
+
+
+class PooledSlopes(_Pooled):
+    title, side, parameters, format = "pooled slopes", "slopes", (GROUP_SLOPE_SD, GROUP_SLOPE), 5
+    units = {"slope_scale": _PER_UNIT}
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        count = len(data.sides[self.side].names)
+        require_at_most("The number of pooled slopes", count, _MOST_SLOPES, "pool fewer terms")
+        check_side(data, self.side, "the pooled slopes", constant=settings.pooled)
+        super().check(data, settings)
+
+    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+        """That of the intercepts, for one sd of the predictor."""
+        return {"slope_scale": (prior.group_sd_scale or usual.sd) / data.sides[self.side].size}
+
+    def mean(self, series: Series, state: State, mean: Any) -> Any:
+        each = enumerate(series.slopes)
+        return sum((state.group_slope[..., series.group, j] * x for j, x in each), mean)
+
+
+def _check_spread_within_groups(data: Observations, settings: Settings) -> None:
+    rows, slopes = data.y.measured | data.y.interval, data.sides.get("slopes")
+    own = [np.ones(len(data))] * settings.pooled + ([*slopes.filled.T] if slopes else [])
+    left = unit_columns(np.column_stack([*own, data.X, data.y.recorded - data.offset])[rows])
+    for _ in own:  # Gram-Schmidt, in every group at once
+        products = pd.DataFrame(left * left[:, :1]).groupby(data.group[rows])
+        sums = products.transform("sum").to_numpy()
+        shares = sums[:, 1:] / np.where(sums[:, :1] > 1e-24, sums[:, :1], np.inf)
+        left = left[:, 1:] - left[:, :1] * shares
+    X, y = left[:, :-1].round(14), left[:, -1]
     if np.abs(y - X @ np.linalg.lstsq(X, y)[0]).max() < 1e-13:
         raise InputError(
-            "The groups' intercepts and the predictors fit the measured values exactly, so σ² has "
-            f"no proper posterior; leave out pooled, or {suggested_prior(data)}."
+            "The groups' own terms and the predictors fit the measured values exactly, so σ² has "
+            f"no proper posterior; pool fewer terms, or {suggested_prior(data)}."
         )

@@ -4,7 +4,6 @@ The paper has none. u pins the variances, and a small noise pins u. So the param
 u integrated out by the filter, and the latent values move both given u and given the noise.
 """
 
-from collections.abc import Sequence
 from typing import Any, cast
 
 import jax
@@ -20,17 +19,11 @@ from jaxcens.core.model import parameters, process, variables
 from jaxcens.core.model.description import LOG, SPREAD, Parameter, RowValues
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import parameters_alone
-from jaxcens.core.model.part import BySample, Part, Role, Usual
+from jaxcens.core.model.part import BySample, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors
-from jaxcens.core.numerics.metropolis import Proposal
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors, unscaled
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.parts.filtered import (
-    draw_error_parameters,
-    draw_scale,
-    error_parameters,
-    whiten_by_filter,
-)
+from jaxcens.core.parts.filtered import Filtered
 from jaxcens.core.sampler import conditionals, latent
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -67,8 +60,9 @@ NOISE_SD = Parameter(
 
 def noise_sds(series: Series, state: State) -> Rows:
     """With weights, the scales of a Student-t noise."""
-    sd = series.known_noise if state.noise_sd is None else state.noise_sd
-    return jnp.broadcast_to(sd, series.age.shape)
+    if state.noise_sd is None:
+        return series.known_noise
+    return jnp.broadcast_to(state.noise_sd * series.model.scale(series, state), series.age.shape)
 
 
 def processes(series: Series, state: State) -> list[Rows]:
@@ -79,7 +73,7 @@ def processes(series: Series, state: State) -> list[Rows]:
 def _draw_signal(sweep: Sweep, state: State) -> State:
     """u and every other process, given w, all at once."""
     series, found = sweep.series, sweep.notes["filter"]
-    normals = sweep.random.normal(len(found.space.blocks) + 1, len(series.age))
+    normals = sweep.random.normal(found.space.normals, len(series.age))
     u, *others = found.draw_blocks(errors(series, state), jnp.sqrt(state.sigma2) * normals)
     names = [part.rows[0].name for part in series.model.of(Role.PROCESS)]
     return state._replace(signal=u * (series.age >= 0), **dict(zip(names, others, strict=True)))
@@ -89,9 +83,11 @@ def _go_beneath(sweep: Sweep, state: State) -> State:
     """Given the rest of the errors, u is a censored series of the paper's kind, a row to a step."""
     series, steps = sweep.series, sweep.series.steps
     model = series.model.of(Role.U)
-    below, above = (bound - state.latent for bound in bounds(series, state))
+    below, above = (
+        unscaled(series, state, bound - state.latent) for bound in bounds(series, state)
+    )
     own = {values.name: state[values.name] for values in model.rows}
-    u, age, gap, own = by_row = state.signal, series.age, series.gap, own
+    u, age, gap, own = by_row = unscaled(series, state, state.signal), series.age, series.gap, own
     if steps is not None:  # each replicate's bounds hold the step
         u, age, gap, own = jax.tree.map(lambda values: values[steps.first_row], by_row)
         far = jnp.where(age >= 0, jnp.inf, 0).astype(u.dtype)
@@ -121,7 +117,8 @@ def _come_above(sweep: Sweep, beneath: State) -> State:
     series, rows = sweep.series, sweep.problem.layout.latent_rows
     step = slice(None) if series.steps is None else series.steps.of_row
     own = {values.name: beneath[values.name][step] for values in series.model.of(Role.U).rows}
-    state = state._replace(**parameters_alone(beneath), **own, signal=beneath.latent[step])
+    signal = beneath.latent[step] * series.model.scale(series, state)
+    state = state._replace(**parameters_alone(beneath), **own, signal=signal)
     mean = sum(processes(series, state), variables.regression_mean(series, state) + state.signal)
     sd = noise_sds(series, state)
     if series.model.of(Role.NOISE).tails:
@@ -131,11 +128,10 @@ def _come_above(sweep: Sweep, beneath: State) -> State:
     return state._replace(latent=state.latent.at[rows].set(drawn, mode="promise_in_bounds"))
 
 
-class MeasurementNoise(Part):
+class MeasurementNoise(Filtered):
     title, role, phrase = "measurement noise", Role.NOISE, ", plus measurement noise"
     parameters, rows, format = (NOISE_SD,), (RowValues("signal"),), 2
-    units, adapted = {"known_noise": SPREAD}, ("proposal",)
-    takes_over = Stage.WHITEN, Stage.VARIANCE, Stage.CORRELATION
+    units = {"known_noise": SPREAD}
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
         return data.noisy
@@ -171,23 +167,9 @@ class MeasurementNoise(Part):
     def correlation(self, states: State, gap: Any) -> BySample:
         return 0.0
 
-    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
-        """ρ needs more proposals than τ, and a lone series affords more."""
-        censored = [(data.y.left | data.y.right).mean() for data in datasets]
-        plan = plan._replace(rescale=bool(np.mean(censored) > 0.4 or max(censored) > 0.6))
-        if plan.parallel or (datasets[0].uneven and len(datasets) > 1):
-            return plan
-        return plan._replace(tries=2 * plan.tries * min(max(settings.order, 1), 3))
-
-    def begin(self, state: State, warmup: Any) -> State:
-        form = error_parameters(state)
-        return state._replace(proposal=Proposal.broad(form.free(form.like), warmup))
-
     def moves(self, plan: Plan) -> list[Move]:
         return [
-            Move(Stage.WHITEN, draw_error_parameters, "sigma2"),
-            Move(Stage.WHITEN, whiten_by_filter),
-            Move(Stage.COLUMNS, draw_scale, "sigma2"),
+            *super().moves(plan),
             Move(Stage.SIGNAL, _draw_signal),
             Move(Stage.BENEATH, _go_beneath),
             Move(Stage.CORRELATION, _draw_rho, "sigma2"),

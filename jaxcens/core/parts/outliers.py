@@ -37,7 +37,8 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
     """Given the noise. The missing values must be drawn afterwards."""
     series, seen = sweep.series, is_observed(sweep.series)
     squares, variance = _noise(series, state) ** 2, noise_sds(series, state) ** 2
-    far = squares > _FAR**2 * (process.marginal_variance(state) + variance)
+    of_u = process.marginal_variance(state) * series.model.scale(series, state) ** 2
+    far = squares > _FAR**2 * (of_u + variance)
     count = seen.astype(squares.dtype)
     weight = heavy_tails.draw_weights(sweep.random, state.noise_nu, squares / variance, count)
     return state._replace(weight=weight, outlying=state.outlying + (far & seen))
@@ -46,7 +47,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
 class Outliers(Part):
     title, role, chosen_by = "outliers", Role.NOISE, ("outliers", True)
     parameters, rows, tails = (NOISE_NU,), (heavy_tails.WEIGHT, OUTLYING), NOISE_NU
-    phrase = " that is Student-t, for outliers"
+    banded, phrase = False, " that is Student-t, for outliers"
 
     def check(self, data: Observations, settings: Settings) -> None:
         # Noise that is Student-t does not excuse a jump in u, so only ties at one level count.

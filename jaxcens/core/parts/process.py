@@ -17,7 +17,7 @@ from jaxcens.io.data.observations import Observations
 class Process(Part):
     """The noise's moves draw its parameters, and its values into the first of its `rows`."""
 
-    role, lags = Role.PROCESS, 1
+    role, lags, banded = Role.PROCESS, 1, False
 
     def block(self, series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
         """Each row's coefficients on its `lags` last values, and its disturbance's variance.

@@ -53,16 +53,17 @@ BETA = Parameter(
 )
 
 
-def block_sd(name: str, start: Any, **described: Any) -> Parameter:
-    """The sd of a block of coefficients, which is half-Cauchy."""
+def block_sd(name: str, start: Any, scale: str = "block_scale", **described: Any) -> Parameter:
+    """The sd of a block of coefficients, which is half-Cauchy with the prior's `scale`."""
 
     def log_prior(prior: Hyperparameters, state: State) -> Scalar:
-        return priors.log_half_cauchy(state[name], prior.block_scale).sum()
+        return priors.log_half_cauchy(state[name], prior[scale]).sum()
 
     def draw(random: np.random.Generator, prior: Any, states: State) -> np.ndarray:
-        return prior.block_scale * np.abs(random.standard_cauchy(states[name].shape))
+        return prior[scale] * np.abs(random.standard_cauchy(states[name].shape))
 
-    return Parameter(name, start, log_prior, draw, LOG, SPREAD, sluggish=True, **described)
+    described.setdefault("units", SPREAD)
+    return Parameter(name, start, log_prior, draw, LOG, sluggish=True, **described)
 
 
 def _whiten_columns(sweep: Sweep, state: State) -> State:

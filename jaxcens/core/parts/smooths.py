@@ -31,7 +31,7 @@ SMOOTH_SD = block_sd(
     "smooth_sd",
     start=lambda first: np.ones(len(first.data.smooths)),
     axis=Axis("smooth", lambda data, _: data.smooths),
-    sentence="{label} departs from a straight line on a scale of {value}.",
+    sentence="The curves of {label} have a scale of {value}.",
 )
 
 
@@ -107,7 +107,8 @@ class Smooths(Part):
         ):
             raise InputError(
                 f"The smooths could pass through all {len(X)} measured values, so σ² has no proper "
-                "posterior; give them fewer knots, as in smooth(x, 4), or use straight lines."
+                "posterior; make them smaller, as in smooth(x, 4) or gp(x, size=4), or use "
+                "straight lines."
             )
 
     def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:

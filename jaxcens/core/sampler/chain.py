@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, Key
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.core.model.parameters import parameters_alone
 from jaxcens.core.model.part import Role
-from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean
+from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean, unscaled
 from jaxcens.core.sampler.condensed import Condensed, on_rows
 from jaxcens.core.sampler.condensed_latent import sweep_condensed
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -56,13 +56,20 @@ class Chain(NamedTuple):
         return sweep_condensed(self.plan, self.problem, self.data, key, state)
 
     def _last_errors(self, state: State) -> Float[Array, "group lag"]:
+        """Unscaled."""
         series, (_, first, last, *_) = self.problem.series, self.problem.layout
-        if series.model.banded:
-            ends = series._replace(X=series.X[:, last.ravel()], group=series.group[last.ravel()])
-            return self._latent(state, last) - regression_mean(ends, state).reshape(last.shape)
         rows = last if series.steps is None else series.steps.first_row[last]
-        others = (state[p.rows[0].name][rows[:, : p.lags]] for p in series.model.of(Role.PROCESS))
-        return jnp.hstack([state.signal[rows[:, : first.shape[1]]], *others])
+        by_row = "X", "group", *(part.side for part in series.model if part.side)
+        ends = series._replace(**{name: series[name][..., rows.ravel()] for name in by_row})
+
+        def plain(values: Array) -> Array:
+            return unscaled(ends, state, values.ravel()).reshape(rows.shape)
+
+        if state.signal is None:
+            return plain(self._latent(state, rows).ravel() - regression_mean(ends, state))
+        others = series.model.of(Role.PROCESS)
+        each = (plain(state[p.rows[0].name][rows])[:, : p.lags] for p in others)
+        return jnp.hstack([plain(state.signal[rows])[:, : first.shape[1]], *each])
 
     def record(self, store: tuple[str, ...], state: State, accepted: Array) -> Draw:
         (series, _, layout, _), last, scores = self.problem, self._last_errors(state), None

@@ -16,7 +16,7 @@ from jaxcens.core.model.parameters import Unconstrained
 from jaxcens.core.model.part import parts_with
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.process import Lags, weighted_band
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, errors, row_count
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, errors, row_count, unscaled
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.linear import Matrix, Vector, gaussian, gram, times
 from jaxcens.core.numerics.special import fast_log
@@ -88,7 +88,7 @@ def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Boo
     so a lattice move follows.
     """
     series, order = problem.series, len(state.rho)
-    u = errors(series, state)
+    u = unscaled(series, state, errors(series, state))
     lags = [shift(u, lag) for lag in range(order + 1)]
     weight = (jnp.ones_like(u) if state.weight is None else state.weight) / state.sigma2
     steady = jnp.where(series.age >= order, jnp.sqrt(weight), 0)

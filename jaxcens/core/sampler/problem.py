@@ -20,7 +20,7 @@ class Layout(NamedTuple):
     first: Int[Array, "group lag"]  # the rows of each group's stationary start
     last: Int[Array, "group back"]  # each group's last rows, latest first
     segments: Int[Array, "segment step"] | None = None  # for scans side by side
-    # Beneath noise the others count steps, and this lists the latent rows.
+    # Where the errors need the filter the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
 
     @property
@@ -67,8 +67,9 @@ class Plan(NamedTuple):
     carry: bool = False  # for smooths across long latent runs
     one_sided: bool = False  # no row is censored on both sides
     rescale: bool = False  # beneath noise, where so much is censored that the move repays its cost
-    tries: int = 3  # proposals for the errors' parameters beneath noise
+    tries: int = 3  # proposals for the errors' parameters, where they need the filter
     parallel: bool = False  # filter in logarithmic depth
+    holes: bool = True  # some row may be missing
 
 
 def run_length(rows: Bool[np.ndarray, " row"]) -> float:

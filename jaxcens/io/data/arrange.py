@@ -12,9 +12,10 @@ from jaxcens.base.errors import InputError, counted, listed, warn_of_idle
 from jaxcens.base.input_options import Timing
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data import spacing as grids
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import as_censored
 from jaxcens.io.data.noise import with_noise
-from jaxcens.io.data.observations import Observations, design
+from jaxcens.io.data.observations import Observations, Side, design
 from jaxcens.io.data.repeats import with_repeats_settled
 from jaxcens.io.text.dates import read_times, without_zone, zone_of
 
@@ -32,27 +33,26 @@ def arrange(
     repeats: str = "refuse",
     noise: Any = False,
     table: pd.DataFrame | None = None,
+    **sides: Any,
 ) -> Observations:
-    """`table` is what the rows came from, if they came from one."""
+    """`table` is what the rows came from, if they came from one. `sides` are given as X is."""
     repeats = Timing(repeats=repeats).repeats
-    warn_of_indexes(y=y, X=X, time=time, group=group, noise=noise)
+    warn_of_indexes(y=y, X=X, time=time, group=group, noise=noise, **sides)
     time, group = as_pandas(time), as_pandas(group)
     response = as_censored(y)
     if response.lower.ndim != 1:
         raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")
     if not len(response):
         raise InputError("y has no rows; give at least one series of values.")
-    matrix, names = design(X, len(response), intercept)
-    unusable = np.isinf(matrix) | np.isnan(matrix) & ~response.missing[:, None]
-    refuse_rows(
-        unusable.any(1),
-        f"X is NaN or infinite in {{rows}}, in {listed(np.array(names)[unusable.any(0)])}; "
-        "fill it in, or make y NaN there to treat the row as a missing step.",
-    )
+    names, matrix = _usable("X", X, response, intercept)
+    given = {name: _usable(name, one, response) for name, one in sides.items() if one is not None}
+    found = {name: Side.of(*one, centred=name == "sigma") for name, one in given.items() if one[0]}
     codes, group_names = _group_codes(group, len(response))
     data = Observations(response, matrix, names, np.arange(len(response)), codes, group_names)
     labels = None if table is None else table.index
-    data = with_noise(dataclasses.replace(data, notes=response.notes, labels=labels), noise)
+    data = with_noise(
+        dataclasses.replace(data, notes=response.notes, labels=labels, sides=found), noise
+    )
     if time is None:
         if freq is not None:
             raise InputError("freq states the grid of the times; give time= too.")
@@ -75,6 +75,21 @@ def arrange(
     data = _sorted(data)
     data = with_repeats_settled(data, steps[data.source], repeats, table)
     return _on_grid(data, spacing, steps[data.source])
+
+
+def _usable(
+    called: str, X: Any, y: Censored, intercept: bool = False
+) -> tuple[tuple[str, ...], np.ndarray]:
+    if isinstance(X, str) and called != "X":
+        raise InputError(f"{called} is {X!r}; give its values, as for X, or use fit_table.")
+    matrix, names = design(X, len(y), intercept, called)
+    unusable = np.isinf(matrix) | np.isnan(matrix) & ~y.missing[:, None]
+    refuse_rows(
+        unusable.any(1),
+        f"{called} is NaN or infinite in {{rows}}, in {listed(np.array(names)[unusable.any(0)])}; "
+        "fill it in, or make y NaN there to treat the row as a missing step.",
+    )
+    return names, matrix
 
 
 def _index(y: Any, X: Any) -> pd.Index:
@@ -139,13 +154,15 @@ def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> 
     place, absent = np.sort(np.append(place, empty)), rows < 0
     group = np.repeat(np.arange(len(lengths)), lengths)[place]
     grid = spacing.after(data.time[data.starts][group], place - offsets[group])
-    constant = np.ptp(data.X[~data.y.missing], axis=0) == 0 if not data.y.missing.all() else False
-    filler = np.where(constant, data.X[np.argmin(data.y.missing)], np.nan)
-    known = data.known_noise
+    known, seen = data.known_noise, ~data.y.missing
+
+    def on_steps(X: np.ndarray) -> np.ndarray:
+        constant = np.ptp(X[seen], axis=0) == 0 if seen.any() else False
+        return np.where(absent[:, None], np.where(constant, X[np.argmax(seen)], np.nan), X[rows])
+
     filled = dataclasses.replace(
-        data,
+        data.with_predictors(on_steps),
         y=data.y.take(rows),
-        X=np.where(absent[:, None], filler, data.X[rows]),
         source=np.where(absent, -1, data.source[rows]),
         group=group,
         time=np.where(absent, grid, data.time[rows]),

@@ -81,9 +81,21 @@ def _check_rank(data: Observations) -> None:
         )
 
 
+def check_side(data: Observations, side: str, called: str, constant: bool) -> None:
+    """With `constant`, the model has a constant beside these predictors."""
+    values = data.sides[side].values[~data.y.missing]
+    X = unit_columns(np.column_stack([values, *[np.ones(len(values))] * constant]))
+    if (null := _null_space(X)).size:
+        names = _involved(np.array(data.sides[side].names), null[: values.shape[1]])
+        raise InputError(
+            f"In {called}, these columns are collinear or constant on the rows with a response: "
+            f"{names}; remove one."
+        )
+
+
 def _check_enough_measured(data: Observations, settings: Settings, flat: int) -> None:
     measured = int((data.y.measured | data.y.interval).sum())
-    needed = flat if settings.prior.sigma2_shape else flat + settings.order + 2
+    needed = flat if settings.prior.sigma2_shape else flat + settings.order + settings.ma + 2
     if measured == 0 and needed:
         raise InputError(
             "Every value is censored or missing, and with no measured value the default prior "
@@ -127,7 +139,7 @@ def _check_exact_fit(data: Observations) -> None:
     """Refuse data that some β fits with no error, since 1 / σ² then piles up at zero."""
     y, X = data.y, unit_columns(data.filled_X)
     size = np.nanmax(np.abs(y.recorded)) or 1.0
-    values = y.lower[y.measured] / size
+    values = (y.lower - data.offset)[y.measured] / size
     fitted = X[y.measured] @ np.linalg.lstsq(X[y.measured], values)[0]
     if np.abs(values - fitted).max(initial=0) > 1e-13:
         return
@@ -137,7 +149,9 @@ def _check_exact_fit(data: Observations) -> None:
             f"column, or {suggested_prior(data)}."
         )
     has_top, has_bottom = np.isfinite(y.upper) & ~y.measured, np.isfinite(y.lower) & ~y.measured
-    ceiling = np.concatenate([y.upper[has_top], -y.lower[has_bottom]]) / size
+    ceiling = (
+        np.append((y.upper - data.offset)[has_top], (data.offset - y.lower)[has_bottom]) / size
+    )
     bounded = np.vstack([X[has_top], -X[has_bottom]])
     if X.size and _feasible(X[y.measured], values, bounded, ceiling) is not None:
         raise InputError(

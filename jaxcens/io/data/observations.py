@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +32,33 @@ class LimitColumn(NamedTuple):
     offset: float
 
 
+class Side(NamedTuple):
+    """Predictors that are not β's, such as those of the errors' sd."""
+
+    names: tuple[str, ...]
+    values: Float[np.ndarray, "row column"]  # NaN only where y is missing
+    centre: Float[np.ndarray, " column"]  # which the model takes from them
+    size: Float[np.ndarray, " column"]  # their sds, which priors go by
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], values: np.ndarray, centred: bool) -> "Side":
+        columns = pd.DataFrame(values)
+        mean, sd = np.nan_to_num([columns.mean(), columns.std(ddof=0)])
+        size = np.where(sd > 1e-12 * np.abs(mean), sd, np.abs(mean) + (mean == 0))
+        return cls(names, values, mean * centred, size)
+
+    @property
+    def filled(self) -> Float[np.ndarray, "row column"]:
+        return _interpolated(self.values - self.centre)
+
+
+def _interpolated(X: Float[np.ndarray, "row column"]) -> Float[np.ndarray, "row column"]:
+    """The posterior ignores the holes, but mixes best this way."""
+    if not np.isnan(X).any():
+        return X
+    return pd.DataFrame(X).interpolate(limit_direction="both").to_numpy()
+
+
 @dataclasses.dataclass(frozen=True)
 class Observations:
     """What is derived from the fields is kept and shared, so copy an array before changing it."""
@@ -55,6 +82,10 @@ class Observations:
     estimates_noise: bool = False
     smooths: Mapping[str, Sequence[int]] = dataclasses.field(default_factory=dict)  # their columns
     time_unit: str | None = None  # of times that are numbers
+    sides: Mapping[str, Side] = dataclasses.field(default_factory=dict)
+    lagged: Float[np.ndarray, "row lag"] | None = (
+        None  # what each lag() is of, at the row's own step
+    )
     # These two shape a warning's remedy, and are not saved.
     numbers_serve: bool = True  # a number in an option would be for this series, in this unit
     ties_explained: bool = False  # a warning has traced them to a column of limits
@@ -132,10 +163,26 @@ class Observations:
 
     @property
     def filled_X(self) -> Float[np.ndarray, "row coef"]:
-        """X with its holes interpolated. The posterior ignores them, but mixes best this way."""
-        if not np.isnan(self.X).any():
-            return self.X
-        return pd.DataFrame(self.X).interpolate(limit_direction="both").to_numpy()
+        return _interpolated(self.X)
+
+    @property
+    def offset(self) -> Float[np.ndarray, " row"]:
+        side = self.sides.get("offset")
+        return np.zeros(len(self)) if side is None else side.filled.sum(1)
+
+    @property
+    def complete(self) -> Bool[np.ndarray, " row"]:
+        """The rows that have all their predictors."""
+        every = np.hstack([self.X, *(side.values for side in self.sides.values())])
+        return ~np.isnan(every).any(1)
+
+    def with_predictors(self, change: Callable[[np.ndarray], np.ndarray]) -> "Observations":
+        """With the same change to the rows of X and of every side."""
+        sides = {k: side._replace(values=change(side.values)) for k, side in self.sides.items()}
+        return dataclasses.replace(self, X=change(self.X), sides=sides)
+
+    def filled(self) -> "Observations":
+        return self.with_predictors(_interpolated)
 
     def in_source_order(self, values: np.ndarray) -> np.ndarray:
         """Values whose last axis is these rows, for the user's rows in the user's order."""
@@ -146,14 +193,15 @@ class Observations:
         return dataclasses.replace(self, notes=(*self.notes, note))
 
     def optional_arrays(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name) for name in ("time", "replicate", "known_noise")}
+        arrays = {
+            name: getattr(self, name) for name in ("time", "replicate", "known_noise", "lagged")
+        }
         return {name: values for name, values in arrays.items() if values is not None}
 
     def take(self, rows: np.ndarray) -> "Observations":
         return dataclasses.replace(
-            self,
+            self.with_predictors(lambda X: X[rows]),
             y=self.y.take(rows),
-            X=self.X[rows],
             source=self.source[rows],
             group=self.group[rows],
             **{name: values[rows] for name, values in self.optional_arrays().items()},
@@ -161,35 +209,36 @@ class Observations:
 
 
 def design(
-    X: Any, rows: int, intercept: bool
+    X: Any, rows: int, intercept: bool, called: str = "X"
 ) -> tuple[Float[np.ndarray, "row coef"], tuple[str, ...]]:
     """The predictors as a matrix, with their names."""
     names: Sequence[Any] = ()
     X = as_pandas(X)
     if isinstance(X, dict | pd.Series):
-        X = pd.DataFrame({"x1" if X.name is None else X.name: X} if isinstance(X, pd.Series) else X)
+        X = X.to_numpy() if isinstance(X, pd.Series) and X.name is None else pd.DataFrame(X)
     if isinstance(X, pd.DataFrame):
         names = list(X.columns)
         text = [name for name, kind in X.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
         if text:
             raise InputError(
-                f"X has columns that are not numbers: {listed(text)}; convert them, or use "
+                f"{called} has columns that are not numbers: {listed(text)}; convert them, or use "
                 "fit_table, whose formulas encode categories and dates."
             )
-    matrix = np.empty((rows, 0)) if X is None else as_floats("X", X)
+    matrix = np.empty((rows, 0)) if X is None else as_floats(called, X)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or len(matrix) != rows:
         raise InputError(
-            f"X has shape {matrix.shape} but {rows} rows are needed; give one row of "
+            f"{called} has shape {matrix.shape} but {rows} rows are needed; give one row of "
             "predictors for each."
         )
     require_design_size(rows, matrix.shape[1])
-    names = [str(name) for name in names] or [f"x{j + 1}" for j in range(matrix.shape[1])]
+    stem = "x" if called == "X" else called
+    names = [str(name) for name in names] or [f"{stem}{j + 1}" for j in range(matrix.shape[1])]
     if intercept:
         matrix, names = np.column_stack([np.ones(rows), matrix]), [INTERCEPT, *names]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
-            f"X names {listed(sorted(repeated))} twice; rename the column, or pass "
+            f"{called} names {listed(sorted(repeated))} twice; rename the column, or pass "
             "intercept=False if X holds the intercept."
         )
     return matrix, tuple(names)

@@ -27,7 +27,7 @@ class _Rough(NamedTuple):
     @classmethod
     def of(cls, data: Observations) -> "_Rough":
         seen = ~data.y.missing
-        y, size = data.y.recorded[seen], np.abs(data.X[seen]).max(0)
+        y, size = (data.y.recorded - data.offset)[seen], np.abs(data.X[seen]).max(0)
         solver = np.linalg.pinv(data.X[seen] / size) / size[:, None]
         squares = np.sum((y - data.X[seen] @ (solver @ y)) ** 2)
         # Censoring hides spread.
@@ -70,7 +70,8 @@ def _hidden_spread(data: Observations) -> float:
 
 def suggested_prior(data: Observations) -> str:
     """A wide proper prior, as a user would pass it."""
-    y, X, hidden = data.y.recorded[~data.y.missing], data.X[~data.y.missing], _hidden_spread(data)
+    seen, hidden = ~data.y.missing, _hidden_spread(data)
+    y, X = (data.y.recorded - data.offset)[seen], data.X[seen]
     spread = max(_spread(data), hidden)
     # Where the prior alone decides, it must stay near the data.
     wide, shape, scale = _WIDE if np.ptp(y) else 2.0, 2.0, _Rough.of(data).variance or spread**2

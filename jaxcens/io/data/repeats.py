@@ -66,7 +66,7 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
         with np.errstate(invalid="ignore"):
             return np.add.reduceat(np.where(seen, values.T, 0), first, axis=-1) / count
 
-    kept = data.take(first)
+    kept, means = data.take(first), data.with_predictors(lambda X: mean(X).T)
     bounds = {"lower": mean(data.y.lower), "upper": mean(data.y.upper)}
     y = Censored(**(kept.y.arrays() | bounds), transform=data.y.transform)
     if (lost := y.missing & (count > 0)).any():
@@ -84,4 +84,4 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
         )
     if data.known_noise is not None:
         kept = dataclasses.replace(kept, known_noise=np.sqrt(mean(data.known_noise**2) / count))
-    return dataclasses.replace(kept, y=y, X=mean(data.X).T)
+    return dataclasses.replace(kept, y=y, X=means.X, sides=means.sides)

@@ -18,15 +18,25 @@ class Design(NamedTuple):
     columns: pd.DataFrame  # as the encoding reads them
     X: Matrix
     slopes: dict[str, Matrix]  # by trend
+    sides: dict[str, pd.DataFrame]
 
     @classmethod
     def of(cls, encoding: Encoding, columns: pd.DataFrame) -> "Design":
         X = encoding.predictors(columns)
-        return cls(encoding, encoding.layout, columns, X, slopes_by_row(encoding, columns, X))
+        return cls(
+            encoding,
+            encoding.layout,
+            columns,
+            X,
+            slopes_by_row(encoding, columns, X),
+            encoding.sides(columns),
+        )
 
     def take(self, rows: Int[np.ndarray, " kept"]) -> "Design":
         slopes = {name: slopes[rows] for name, slopes in self.slopes.items()}
-        return self._replace(columns=self.columns.take(rows), X=self.X[rows], slopes=slopes)
+        sides = {name: side.take(rows) for name, side in self.sides.items()}
+        columns = self.columns.take(rows)
+        return self._replace(columns=columns, X=self.X[rows], slopes=slopes, sides=sides)
 
     def with_own_origin(self) -> "Design":
         """As if learnt from these rows alone, for terms that learn only a lone trend's origin."""

@@ -17,7 +17,15 @@ from jaxcens.base.errors import InputError, filtering, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.io.formulas import functions
-from jaxcens.io.formulas.parsing import CATEGORY, COMPARED, SMOOTHED, TIME, Parsed, read_terms
+from jaxcens.io.formulas.parsing import (
+    CATEGORY,
+    COMPARED,
+    SMOOTHED,
+    TIME,
+    Parsed,
+    read_plain_terms,
+    read_terms,
+)
 from jaxcens.io.formulas.terms import Terms
 from jaxcens.io.tables.names import find_column, masked, quoted, shown
 from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
@@ -40,7 +48,7 @@ def _is_time(column: pd.Series, uses: set[str]) -> bool:
     return TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column))
 
 
-def _checked_column(
+def checked_column(
     name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
 ) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
@@ -136,22 +144,24 @@ class Encoding:
     zones: Mapping[str, Zone] = dataclasses.field(default_factory=dict)
     words: Mapping[str, str] = dataclasses.field(default_factory=dict)
     time_unit: str | None = None
+    sigma: str | None = None  # the terms of the errors' log sd
+    side: bool = False  # it makes one side's matrix, and has no sides of its own
 
     @classmethod
     def learn(
         cls, response: str, terms: str, table: pd.DataFrame, time: Any, **known: Any
     ) -> tuple["Encoding", pd.DataFrame]:
         """With the table's `columns`, which are read here once."""
-        uses = read_terms(terms).uses
-        zones: dict[str, Zone] = {}
-        used = {name: _levels_in_use(name, table, read_terms(terms)) for name in uses}
+        parsed, zones = read_terms(terms, known.get("sigma")), dict[str, Zone]()
+        used = {name: _levels_in_use(name, table, parsed) for name in (parsed.uses)}
+        uses = parsed.uses
         for name, column in used.items():
             if column.dtype.kind == "M" or _is_time(column, uses[name]):
                 times = read_times(column)
                 zones |= {name: zone} if (zone := zone_of(times)) else {}
                 if _is_time(column, uses[name]):
                     used[name] = pd.Series(times, table.index)
-        zones = _on_local_clock(zones, read_terms(terms))
+        zones = _on_local_clock(zones, parsed)
         if isinstance(time, str) and time not in used:
             alike = (name for name in used if name.casefold() == time.casefold())
             time = next((name for name in alike if name not in table or time not in table), time)
@@ -172,7 +182,7 @@ class Encoding:
 
     @property
     def parsed(self) -> Parsed:
-        return read_terms(self.terms)
+        return read_plain_terms(self.terms) if self.side else read_terms(self.terms, self.sigma)
 
     @property
     def layout(self) -> Terms:
@@ -182,7 +192,11 @@ class Encoding:
     def trends(self) -> dict[str, Collection[str]]:
         """By name, the columns that each reads. A smooth of dates stands for any trend()."""
         curved = [name for name in self.dated if SMOOTHED in self.parsed.uses[name]]
-        return {f"smooth({name})": (name,) for name in curved} or self.parsed.trends
+        factors = self.parsed.factors.values()
+        splined = {name for f in factors if f.function == "smooth" for name in f.variables}
+        return {
+            f"{'smooth' if n in splined else 'gp'}({n})": (n,) for n in curved
+        } or self.parsed.trends
 
     @property
     def dated(self) -> list[str]:
@@ -196,7 +210,7 @@ class Encoding:
         for name, uses in self.parsed.uses.items():
             given = table[find_column(name, table.columns)]
             column = _with_levels(name, given, self.fitted.get(name))
-            columns[name] = _checked_column(name, column, uses, self.words, self.zones.get(name))
+            columns[name] = checked_column(name, column, uses, self.words, self.zones.get(name))
         return pd.DataFrame(columns, table.index)
 
     def predictors(self, columns: pd.DataFrame) -> Matrix:
@@ -214,6 +228,24 @@ class Encoding:
             "{rows}; correct the cells, empty them, or use another transform.",
         )
         return values
+
+    @functools.cached_property
+    def _sides(self) -> dict[str, "Encoding"]:
+        each = self.parsed.parted.sides.items()
+        return {name: dataclasses.replace(self, terms=terms, side=True) for name, terms in each}
+
+    def sides(self, columns: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """The same for each side that has any, without an intercept."""
+        found = {}
+        for name, own in self._sides.items():
+            kept = [
+                j for term in own.layout.terms if term.kind != "intercept" for j in term.columns
+            ]
+            if kept:
+                found[name] = pd.DataFrame(own.predictors(columns), columns=own.layout.names).iloc[
+                    :, kept
+                ]
+        return found
 
     def materialise(self, columns: pd.DataFrame, shift: functions.Shift | None = None) -> Matrix:
         spec, layout = self._learnt
@@ -289,6 +321,7 @@ class Encoding:
             {name: Zone(*zone) for name, zone in saved.get("zones", {}).items()},
             saved.get("words", {}),
             saved.get("time_unit"),
+            saved.get("sigma"),
         )
 
 

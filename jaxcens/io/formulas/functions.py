@@ -1,4 +1,4 @@
-"""The functions that make predictors: `trend`, `season`, `smooth` and the cubic splines."""
+"""The functions that make predictors: `trend`, `season`, the smooths and the cubic splines."""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError
 from jaxcens.base.periods import A_YEAR
-from jaxcens.io.formulas import smooths
+from jaxcens.io.formulas import gp, smooths
 from jaxcens.io.formulas.parsing import CYCLES, DAYS
 from jaxcens.io.tables.expressions import NAMESPACE
 from jaxcens.io.text.dates import as_numbers, as_times, calendar_years, is_dated
@@ -56,7 +56,7 @@ def _spanning_intercept(spline: Any) -> Any:
 
 
 def context(shift: Shift | None = None, unit: str | None = None) -> dict[str, Any]:
-    """What a formula may call. `shift` moves the years that `trend` and `smooth` see.
+    """What a formula may call. `shift` moves the years that `trend` and the smooths see.
 
     `unit` is that of times that are numbers.
     """
@@ -69,13 +69,28 @@ def context(shift: Shift | None = None, unit: str | None = None) -> dict[str, An
         origin = _state.setdefault("origin", np.floor(np.nanmin(found)))
         return (found if shift is None else shift(found)) - origin
 
-    def smooth(x: Any, knots: Any = None, _state: Any = None) -> dict[str, np.ndarray]:
+    def numbers(function: str, x: Any) -> np.ndarray:
         if np.asarray(x).dtype.kind != "M":
-            return smooths.basis(as_floats("The argument of smooth()", x), knots, _state)
-        years = calendar_years(x)
-        return smooths.basis(years if shift is None else shift(years), knots, _state)
+            return as_floats(f"The argument of {function}()", x)
+        return calendar_years(x) if shift is None else shift(calendar_years(x))
+
+    def smooth(x: Any, knots: Any = None, _state: Any = None) -> dict[str, np.ndarray]:
+        return smooths.basis(numbers("smooth", x), knots, _state)
+
+    def variable(x: Any) -> gp.Variable:
+        if isinstance(x, dict) and "sin1" in x:
+            return gp.Variable(np.arctan2(x["sin1"], x["cos1"]), cyclic=True)
+        if isinstance(x, dict) or np.ndim(x) != 1:
+            raise InputError(
+                "gp() takes columns, expressions and season(); name length= and size=."
+            )
+        return gp.Variable(numbers("gp", x))
+
+    def process(*each: Any, length: Any = None, size: Any = None, _state: Any = None) -> Any:
+        return gp.basis([*map(variable, each)], length, size, _state)
 
     stateful = {name: _spanning_intercept(TRANSFORMS[name]) for name in ("cr", "cc")}
-    stateful |= {"trend": trend, "smooth": smooth}
-    waves = {"season": functools.partial(season, unit=unit)}
-    return NAMESPACE | waves | {k: stateful_transform(f) for k, f in stateful.items()}
+    stateful |= {"trend": trend, "smooth": smooth, "gp": process}
+    offset = functools.partial(as_floats, "The argument of offset()")
+    plain = {"season": functools.partial(season, unit=unit), "offset": offset}
+    return NAMESPACE | plain | {k: stateful_transform(f) for k, f in stateful.items()}

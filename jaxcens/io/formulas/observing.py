@@ -7,18 +7,21 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from jaxcens.base.doubts import recording
 from jaxcens.base.errors import InputError, counted, for_shell, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.data.arrange import arrange
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.domain import OutsideDomain
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas import lags
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.parsing import read_terms, split_formula
+from jaxcens.io.formulas.parsing import Lag, read_terms, sigma_terms, split_formula
 from jaxcens.io.tables import mixed, overlooked
 from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.expressions import find_column, lookup, response_of
@@ -26,7 +29,8 @@ from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response, read_limit
 from jaxcens.io.tables.roles import resolve
 from jaxcens.io.tables.samples import Positions, Samples, select
-from jaxcens.io.text.dates import read_times
+from jaxcens.io.tables.selection import by_columns
+from jaxcens.io.text.dates import read_times, without_zone
 from jaxcens.io.text.vocabulary import user_words
 
 
@@ -36,6 +40,7 @@ class Rows(Samples):
 
     design: Design
     for_trends: bool = False  # whose remedies are other than a formula's
+    lagged: pd.DataFrame | None = None  # what each lag() is of, by row; and then the row's step
 
     @classmethod
     def of(cls, samples: Samples, response: str, terms: str, for_trends: bool = False) -> Self:
@@ -45,16 +50,19 @@ class Rows(Samples):
             "time_parts": samples.whole.time_parts,
             "words": words,
             "time_unit": roles.time_unit,
+            "sigma": roles.sigma,
         }
         with rows_labelled(table.index):
+            table, lagged = _with_lags(samples, read_terms(terms, roles.sigma).lags, words)
             design = Design.of(*Encoding.learn(response, terms, table, roles.time, **known))
-        return cls(**vars(samples), design=design, for_trends=for_trends)
+        return cls(**vars(samples), design=design, for_trends=for_trends, lagged=lagged)
 
     def by_series(self) -> dict[str, Self]:
         return {label: self.take(rows) for label, rows in self.split().items()}
 
     def take(self, rows: Positions) -> Self:
-        return dataclasses.replace(super().take(rows), design=self.design.take(rows))
+        lagged = None if self.lagged is None else self.lagged.take(rows)
+        return dataclasses.replace(super().take(rows), design=self.design.take(rows), lagged=lagged)
 
     def with_columns(self, columns: Mapping[str, Any]) -> Self:
         """For later terms to use."""
@@ -112,18 +120,32 @@ class Rows(Samples):
         time = lookup(self.roles.time, self.table)
         return None if time is None else read_times(time, dates).array
 
+    def _without_lacking(self, y: Censored) -> Censored:
+        """A row with no predictor is a missing step. Before a lag can begin, that is no fault."""
+        lacking, notes = np.isnan(self.design.X).any(1) & ~y.missing, y.notes
+        if not lacking.any():
+            return y
+        most = max((lag.steps for lag in self.design.encoding.parsed.lags.values()), default=0)
+        early = lacking & (self.lagged is not None and self.lagged.iloc[:, -1].to_numpy() < most)
+        for cause, rows in (
+            ("A lag reaches before the record", early),
+            ("A predictor is missing", lacking & ~early),
+        ):
+            if rows.any():
+                count = counted(int(rows.sum()), "row")
+                notes += (f"{cause} in {count}, taken as missing steps: {name_rows(rows)}.",)
+        if (lacking & ~early).any():
+            warn(notes[-1])
+        y = y.take(np.where(lacking, -1, np.arange(len(y))))
+        y.notes = notes
+        return y
+
     def observe(self, freq: Any, response: Response | None = None) -> Observations:
         """`response` is for a caller that has it already."""
         table, roles, design, whole = self.table, self.roles, self.design, self.whole
         y = (response := response or self.response()).y
         with rows_labelled(table.index):
-            lacking, notes = np.isnan(design.X).any(1) & ~y.missing, y.notes
-            if lacking.any():
-                count, rows = counted(int(lacking.sum()), "row"), name_rows(lacking)
-                notes += (f"A predictor is missing in {count}, taken as missing steps: {rows}.",)
-                warn(notes[-1])
-                y = y.take(np.where(lacking, -1, np.arange(len(y))))
-                y.notes = notes
+            y = self._without_lacking(y)
             time, group = self.times(), lookup(roles.group, table)
             data = arrange(
                 y,
@@ -135,12 +157,15 @@ class Rows(Samples):
                 repeats=roles.repeats,
                 noise=read_limit("noise", roles.noise, table, roles.words),
                 table=table,
+                **{name: side.set_axis(table.index) for name, side in design.sides.items()},
             )
         several = mixed.mixed_columns(whole.labels, self.positions, table, y, design.X, time, group)
         if several:
             mixed.warn_of_mixed(several, table, whole.by, self.for_trends)
         overlooked.warn_of_false_replicates(table, data, [*design.columns, *several], whole.by)
-        seen = ~y.missing
+        seen, lagged = ~y.missing, None
+        if self.lagged is not None:
+            lagged = self.lagged.iloc[:, :-1].reset_index(drop=True).reindex(data.source).to_numpy()
         slopes = {name: rows[seen].mean(0) for name, rows in design.slopes.items() if seen.any()}
         return dataclasses.replace(
             data,
@@ -149,9 +174,46 @@ class Rows(Samples):
             slopes=slopes,
             limit_columns=response.limit_columns,
             time_unit=roles.time_unit,
+            lagged=lagged,
             numbers_serve=whole.alone and response.plain,
             ties_explained=response.explained,
         )
+
+
+def _with_lags(
+    samples: Samples, wanted: Mapping[str, Lag], words: Mapping[str, str]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The table with a column for each lag; and what `Rows` keeps of them."""
+    table, roles = samples.table, samples.roles
+    if not wanted:
+        return table, None
+    time, group = (lookup(option, table) for option in (roles.time, roles.group))
+    time = None if time is None else without_zone(read_times(time, samples.whole.dates))
+    values = np.column_stack([lags.unlagged(lag, table, words) for lag in wanted.values()])
+    shifted, ages = np.empty_like(values), np.empty(len(table), int)
+    for rows in samples.split().values() if samples.whole.by else [np.arange(len(table))]:
+        when, where = (None if one is None else np.asarray(one)[rows] for one in (time, group))
+        with rows_labelled(table.index[rows]):
+            ages[rows], steps = lags.steps_of(len(rows), when, where, roles.freq)
+        for j, lag in enumerate(wanted.values()):
+            shifted[rows, j] = lags.at_steps(values[rows, j], steps, steps - lag.steps)
+            values[rows, j] = lags.at_steps(values[rows, j], steps, steps)
+    columns = dict(zip(wanted, shifted.T, strict=True))
+    return table.assign(**columns), pd.DataFrame(values).assign(age=ages)
+
+
+def _with_group(roles: Roles, group: str | None, columns: Any) -> Roles:
+    """The one that the formula pools by."""
+    if group is None:
+        return roles
+    column = find_column(group, columns)
+    if roles.group is not None and not (
+        isinstance(roles.group, str) and roles.group.casefold() == group.casefold()
+    ):
+        raise InputError(f"The formula already groups the rows by {group}; leave out group=.")
+    if column in by_columns(roles.by, pd.DataFrame(columns=columns)):
+        raise InputError(f"The formula pools over {group}, and by= fits each apart; keep one.")
+    return roles.changed(group=str(column))
 
 
 def _made_long(formula: str, source: Source, roles: Roles) -> tuple[Source, Roles]:
@@ -175,8 +237,16 @@ def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
     resolved = resolve(*_made_long(formula, source, roles), str(formula))
     columns = resolved.source.table.columns
     left, terms = split_formula(formula, columns)
-    predictors = [find_column(name, columns) for name in read_terms(terms).uses]
-    samples = select(resolved, find_column(response_of(left)[0], columns), predictors)
+    parsed = read_terms(terms, sigma := sigma_terms(roles.sigma, columns))
+    roles = _with_group(resolved.roles, parsed.parted.group, columns).changed(sigma=sigma)
+    column = find_column(response_of(left)[0], columns)
+    if any(find_column(n, columns) == column for lag in parsed.lags.values() for n in lag.columns):
+        raise InputError(
+            f"lag() of the response, {column}, would take its limits for values; take it out, and "
+            "let order= carry each row's memory."
+        )
+    predictors = [find_column(name, columns) for name in parsed.read]
+    samples = select(resolved._replace(roles=roles), column, predictors)
     if resolved.roles.time is None and order:
         overlooked.warn_of_unnamed_dates(samples.table)
     return Rows.of(samples, left, terms)

@@ -10,16 +10,24 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from jaxcens.base.doubts import doubt
-from jaxcens.base.errors import InputError, as_arguments
+from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
+from jaxcens.io.formulas.sides import Parted, part
 from jaxcens.io.tables import expressions, names
 
 TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 _ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
-BASES = ("season", "smooth", "bs", "cr", "cc", "poly")
-_SIZES = ("df", "degree", "harmonics", "knots")  # the keywords that give the size of a basis
+PENALISED = ("smooth", "gp")
+BASES = ("season", *PENALISED, "bs", "cr", "cc", "poly")
+_SIZES = (
+    "df",
+    "degree",
+    "harmonics",
+    "knots",
+    "size",
+)  # the keywords that give the size of a basis
 REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
 CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
 CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
@@ -38,11 +46,31 @@ class Factor(NamedTuple):
     cycles: Collection[str | None] = ()  # of its seasons; None for a period that is a number
 
 
+class Lag(NamedTuple):
+    expression: str
+    steps: int
+    columns: tuple[str, ...]  # that the expression reads
+
+
 class Parsed(NamedTuple):
-    formula: Any  # formulaic's, of aliases
-    uses: dict[str, set[str]]  # by column
+    formula: Any  # formulaic's for β's terms, of aliases
+    uses: dict[str, set[str]]  # by column, in the sides too
     factors: dict[str, Factor]  # by formulaic's text
     aliases: dict[str, str]  # the column that each stands for
+    lags: dict[str, Lag]  # by their text, which names a column that is made before the others
+    parted: Parted
+
+    @property
+    def read(self) -> list[str]:
+        """The columns of the user's table."""
+        lagged = (name for lag in self.lags.values() for name in lag.columns)
+        return [*dict.fromkeys([*(name for name in self.uses if name not in self.lags), *lagged])]
+
+    @property
+    def format(self) -> int:
+        """The lowest of a saved result that holds it."""
+        gp = any(factor.function == "gp" for factor in self.factors.values())
+        return 5 if gp or self.lags or self.parted.sides or self.parted.group else 1
 
     @property
     def trends(self) -> dict[str, Collection[str]]:
@@ -105,10 +133,9 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
     sums, products, last = [0.0], [1.0], 1.0  # at each depth of brackets
     for (text, kind), (after, _) in itertools.pairwise([*tokens, ("", "")]):
         if kind == "operator" and "|" in text:
-            after = names.unquoted(after)
             raise InputError(
-                f"A formula has no terms such as (1 | {after}); for an intercept in each group, "
-                f"take the term out and pass {as_arguments(group=after, pooled=True)}."
+                "A term with | stands alone in its brackets, and only in the main formula; add it "
+                f"to the others, as in x + (1 + x | {after})."
             )
         if kind == "operator" and "~" in text:
             raise InputError("The formula has more than one ~; keep the one after the response.")
@@ -131,7 +158,28 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def read_terms(terms: str) -> Parsed:
+def read_terms(terms: str, sigma: str | None = None) -> Parsed:
+    found = read_plain_terms((parted := part(terms, sigma)).terms)
+    uses, lags = defaultdict[str, set[str]](set), dict[str, Lag]()
+    for name, text in {"": parted.terms, **parted.sides}.items():
+        own = read_plain_terms(text)
+        calls = {call for factor in own.factors.values() for call in factor.calls}
+        if "offset" in calls and name != "offset":
+            raise InputError("offset() is a term of its own; add it, as in x + offset(log(n)).")
+        if name and calls & {*PENALISED}:
+            raise InputError(
+                f"There can be no smooth() or gp() in the {name}; use a spline of fixed size "
+                "there, such as cr(x, df=4)."
+            )
+        for column, use in own.uses.items():
+            uses[column] |= use
+        lags |= own.lags
+    return found._replace(uses=dict(uses), lags=lags, parted=parted)
+
+
+@functools.lru_cache(maxsize=64)
+def read_plain_terms(terms: str) -> Parsed:
+    """Those that make one matrix."""
     import formulaic
 
     class Parser(formulaic.parser.DefaultFormulaParser):
@@ -151,14 +199,24 @@ def read_terms(terms: str) -> Parsed:
         raise _unreadable(terms, error) from None
     uses: dict[str, set[str]] = defaultdict(set)
     aliases: dict[str, str] = {}
+    lags: dict[str, Lag] = {}
     distinct = {id(f): f for f in factors}.values()
-    found = [_factor(factor, uses, aliases) for factor in distinct]
+    found = [_factor(factor, uses, aliases, lags) for factor in distinct]
     texts = [factor.expr for factor in distinct]
-    return Parsed(formula, dict(uses), dict(zip(texts, found, strict=True)), aliases)
+    return Parsed(
+        formula,
+        dict(uses),
+        dict(zip(texts, found, strict=True)),
+        aliases,
+        lags,
+        Parted(terms, {}, None, False),
+    )
 
 
-def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str]) -> Factor:
-    """One of formulaic's factors, checked and given aliases. It adds to `uses` and `aliases`."""
+def _factor(
+    factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], lags: dict[str, Lag]
+) -> Factor:
+    """One of formulaic's factors, checked and given aliases. It adds to the other arguments."""
     text = names.shown(factor.expr)
     if factor.eval_method.value == "literal":
         return Factor(text)
@@ -167,16 +225,23 @@ def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str]) -> 
         aliases[factor.expr] = text
         return Factor(text, (text,))
     tree, variables = expressions.parse(text)
+    if re.search(r"\blag *\(", names.masked(text)):
+        tree = _Lagging(lags).visit(tree)
+        every = variables | {names.alias(name): name for name in lags}
+        variables = {
+            n.id: every[n.id] for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id in every
+        }
     aliases |= variables
     for column, use in _uses(tree.body, variables, PLAIN):
         uses[column].add(use)
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     _check_bases(calls)
-    if any(_name(call) == "smooth" and call is not tree.body for call in calls):
-        raise InputError(
-            f"In {text}, smooth() is inside an expression; make it a term of its "
-            "own, and put any transform inside it, as in smooth(log(flow))."
-        )
+    for name in (_name(call) for call in calls if call is not tree.body):
+        if name in PENALISED:
+            raise InputError(
+                f"In {text}, {name}() is inside an expression; make it a term of its "
+                f"own, and put any transform inside it, as in {name}(log(flow))."
+            )
     trends = {
         expressions.unparse(call): tuple(dict(_uses(call, variables, TIME)))
         for call in calls
@@ -188,6 +253,38 @@ def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str]) -> 
     function = _name(tree.body) if isinstance(tree.body, ast.Call) else ""
     called = set(map(_name, calls))
     return Factor(text, tuple(variables.values()), function, called, trends, cycles)
+
+
+class _Lagging(ast.NodeTransformer):
+    """Puts a column in the place of each lag(), and adds it to `lags`."""
+
+    def __init__(self, lags: dict[str, Lag]) -> None:
+        self.lags = lags
+
+    def visit_Call(self, call: ast.Call) -> ast.AST:
+        if _name(call) != "lag":
+            return self.generic_visit(call)
+        text, counts = (
+            expressions.unparse(call),
+            [*call.args[1:], *(k.value for k in call.keywords)],
+        )
+        steps = [getattr(count, "value", None) for count in counts] or [1]
+        named = {keyword.arg for keyword in call.keywords} <= {"k"}
+        if not (
+            call.args and named and len(steps) == 1 and type(steps[0]) is int and steps[0] >= 0
+        ):
+            raise InputError(
+                f"{text} needs a column and a whole number of steps, as in lag(rain, 2)."
+            )
+        tree, variables = expressions.parse(inner := expressions.unparse(call.args[0]))
+        called = {_name(node) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        if not variables or called - {*expressions.FUNCTIONS, "I", ""}:
+            raise InputError(
+                f"In {text}, only a column or arithmetic on columns can be lagged; put lag() "
+                "inside the other function, as in smooth(lag(rain, 2))."
+            )
+        self.lags[text] = Lag(inner, steps[0], tuple(variables.values()))
+        return ast.Name(names.alias(text), ast.Load())
 
 
 def _cycle(season: ast.Call) -> str | None:
@@ -210,6 +307,9 @@ def _uses(node: ast.AST, variables: Mapping[str, str], use: str) -> list[tuple[s
         use = _ROLES.get(_name(node), PLAIN if use == COMPARED else use)
         if _name(node) == "smooth" and node.args and isinstance(node.args[0], ast.Name):
             return _uses(node.args[0], variables, SMOOTHED)
+        if _name(node) == "gp":
+            each = ((x, SMOOTHED if isinstance(x, ast.Name) else PLAIN) for x in node.args)
+            return [found for x, own in each for found in _uses(x, variables, own)]
     elif use not in _ROLES.values():
         use = COMPARED if isinstance(node, ast.Compare) else PLAIN
     return [found for child in ast.iter_child_nodes(node) for found in _uses(child, variables, use)]
@@ -219,7 +319,11 @@ def _check_bases(calls: list[ast.Call]) -> None:
     for call in calls:
         if _name(call) in BASES:
             sizes = [k.value for k in call.keywords if k.arg in _SIZES]
-            for size in [*call.args[1:2], *call.args[3:4] * (_name(call) == "bs"), *sizes]:
+            for size in [
+                *call.args[1:2] * (_name(call) != "gp"),
+                *call.args[3:4] * (_name(call) == "bs"),
+                *sizes,
+            ]:
                 if not isinstance(size, ast.Constant):
                     text = expressions.unparse(call)
                     raise InputError(f"Write the size of {text} as a plain number.")
@@ -235,3 +339,14 @@ def _tell_repeats_apart(calls: list[ast.Call]) -> None:
         if re.match(r"(?:trend|center|scale|poly|bs|cr|cc)\(", text):
             call.args += [ast.Starred(ast.List([], ast.Load()), ast.Load())] * seen[text]
             seen[text] += 1
+
+
+def sigma_terms(sigma: Any, columns: Collection[Any]) -> str | None:
+    """From "~ terms", where the ~ may be left out, and anything before it is a label."""
+    if sigma is None:
+        return None
+    if not isinstance(sigma, str) or not (
+        terms := sigma[names.masked(sigma).find("~") + 1 :].strip()
+    ):
+        raise InputError("With a table, sigma is a formula; give one such as '~ trend(date)'.")
+    return split_formula(f"1 ~ {terms}", columns)[1]

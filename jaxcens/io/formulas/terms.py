@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.data.observations import INTERCEPT
-from jaxcens.io.formulas.parsing import REPEAT, Factor
+from jaxcens.io.formulas.parsing import PENALISED, REPEAT, Factor
 from jaxcens.io.tables.names import alias, in_backticks, shown
 
 
@@ -83,7 +83,7 @@ def _shown(name: str) -> str:
 def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) -> Iterator[Term]:
     """One of formulaic's terms. In an interaction, each combination's curves are a smooth."""
     factors = tuple(known[factor.expr] for factor in row.term.factors)
-    smooths = [f.expr for f in row.term.factors if known[f.expr].function == "smooth"]
+    smooths = [f.expr for f in row.term.factors if known[f.expr].function in PENALISED]
     free: list[int] = []
     curves: dict[str, list[int]] = defaultdict(list)
     for name in row.columns:

@@ -27,7 +27,10 @@ from jaxcens.io.text.dates import calendar_years
 _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maximum where power"
 FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY.split()} | {"ln": np.log}
 NAMESPACE = FUNCTIONS | {"np": types.SimpleNamespace(**FUNCTIONS, pi=np.pi), "pi": np.pi}
-_TERMS = ("I", "C", "bs", "cr", "cc", "poly", "center", "scale", "trend", "season", "smooth")
+_TERMS = (
+    *("I", "C", "bs", "cr", "cc", "poly", "center", "scale"),
+    *("trend", "season", "smooth", "gp", "lag", "offset"),
+)
 _CALLED = (*FUNCTIONS, *_TERMS, "boxcox")
 _ATTRIBUTES = {"np": [*FUNCTIONS, "pi"], "contr": ["treatment", "sum", "helmert", "diff", "poly"]}
 _NODES = (
@@ -82,7 +85,7 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
         if not _is_allowed(node):
             raise InputError(
                 f"{text!r} holds something that a formula may not; use columns, numbers, "
-                f"arithmetic, comparisons and {listed([*_TERMS, *FUNCTIONS], 30)}, or add the "
+                f"arithmetic, comparisons and {listed([*_TERMS, *FUNCTIONS], 40)}, or add the "
                 "column to the table first."
             )
         if isinstance(node, ast.Call | ast.Attribute):

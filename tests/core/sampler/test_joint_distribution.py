@@ -14,7 +14,18 @@ import jaxcens as jc
 from jaxcens.core.model import kalman, parameters, process
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import metropolis
-from jaxcens.core.parts import filtered, groups, heavy_tails, limit, power, smooths
+from jaxcens.core.parts import (
+    changing_sd,
+    filtered,
+    groups,
+    heavy_tails,
+    limit,
+    moving_average,
+    noise,
+    offset,
+    power,
+    smooths,
+)
 from jaxcens.core.sampler import condensed_latent, conditionals, latent, missing
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
@@ -35,6 +46,8 @@ CURVES = np.cos(np.outer(np.arange(N), [0.3, 0.6, 0.9, 2, 2.5]))
 SMOOTHS = {"first": (2, 3, 4), "second": (5, 6)}
 FLOOR = np.linspace(-0.6, 0.4, N)
 CENTRE = 0.3
+SIDE = np.column_stack([np.linspace(-1, 2, N), np.arange(N) % 3 == 1])
+OFFSET = np.cos(np.arange(N))
 
 
 @dataclasses.dataclass
@@ -57,6 +70,10 @@ class Model:
     outliers: bool = False
     slow: bool = False
     power: bool = False
+    ma: int = 0
+    sigma: bool = False
+    slopes: bool = False
+    offset: bool = False
 
     @property
     def X(self):
@@ -107,6 +124,14 @@ def draw_prior(random, model):
         state = state._replace(
             group_sd=sd, group_effect=sd[:, None] * random.normal(size=(COUNT, 3))
         )
+    if model.ma:
+        state = state._replace(theta=-oracles.stationary_uniform(random, COUNT, model.ma))
+    if model.sigma:
+        state = state._replace(sigma_beta=random.normal(size=(COUNT, 2)) / SIDE.std(0))
+    if model.slopes:
+        sds = 0.5 / SIDE.std(0) * np.abs(random.standard_cauchy((COUNT, 2)))
+        slopes = sds[:, None] * random.normal(size=(COUNT, 3, 2))
+        state = state._replace(group_slope_sd=sds, group_slope=slopes)
     return state._replace(limit=random.uniform(-1, 1, COUNT) if model.unknown_limit else None)
 
 
@@ -114,8 +139,13 @@ def mean_and_root(model, state):
     """The root is of the errors on the steps."""
     first = np.unique(model.step, return_index=True)[1]
     group = None if model.group is None else model.group[first]
-    cov = oracles.covariance(len(first), state.rho, state.tau, TIME[: len(first)], group)
+    cov = oracles.covariance(
+        len(first), state.rho, state.tau, TIME[: len(first)], group, state.theta
+    )
     mean = state.beta @ model.X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
+    mean += model.offset * OFFSET + (
+        (state.group_slope[:, GROUP] * SIDE).sum(2) if model.slopes else 0
+    )
     return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
 
 
@@ -127,8 +157,12 @@ def slow_root(model, state):
     return np.linalg.cholesky(cov) * state.slow_sd[:, None, None]
 
 
+def scale(model, state):
+    return np.exp(state.sigma_beta @ (SIDE - SIDE.mean(0)).T) if model.sigma else 1
+
+
 def noise_sds(model, state):
-    return KNOWN_SD if model.noise == "known" else state.noise_sd[:, None]
+    return KNOWN_SD if model.noise == "known" else state.noise_sd[:, None] * scale(model, state)
 
 
 def draw_data(random, model, state):
@@ -138,7 +172,7 @@ def draw_data(random, model, state):
         weight = random.gamma(state.nu[:, None] / 2, 2 / state.nu[:, None], shocks.shape)
         shocks /= np.sqrt(weight)
         state = state._replace(weight=padded(weight[:, model.step], 1))
-    u = (root @ shocks[:, :, None])[:, model.step, 0]
+    u = (root @ shocks[:, :, None])[:, model.step, 0] * scale(model, state)
     if not model.noise:
         return state._replace(latent=padded(mean + u))
     added = noise_sds(model, state) * random.normal(size=u.shape)
@@ -148,6 +182,7 @@ def draw_data(random, model, state):
         added, state = added / np.sqrt(weight), state._replace(weight=padded(weight, 1))
     if model.slow:
         slow = (slow_root(model, state) @ random.normal(size=(*shocks.shape, 1)))[:, model.step, 0]
+        slow = slow * scale(model, state)
         added, state = added + slow, state._replace(slow=padded(slow))
     return state._replace(latent=padded(mean + u + added), signal=padded(u))
 
@@ -191,17 +226,18 @@ def sweeper(model):
         group_sd_scale=0.5,
         slow_tau_median=6,
     )
+    rows = {name: SIDE for name in ("sigma", "slopes") if getattr(model, name)}
+    rows |= {"offset": OFFSET} if model.offset else {}
+    if model.noise:
+        sds = KNOWN_SD if model.noise == "known" else True
+        rows |= {"noise": sds, "repeats": "keep", "freq": "uneven" if model.uneven else 1}
     base = make_problem(
         np.full(N, np.nan),
         model.X[:, 1:],
         smooths=SMOOTHS if model.smooth else {},
         time=TIME[model.step] if model.uneven else model.step if model.noise else None,
-        rows=model.noise
-        and {
-            "noise": KNOWN_SD if model.noise == "known" else True,
-            "repeats": "keep",
-            "freq": "uneven" if model.uneven else 1,
-        },
+        rows=rows,
+        ma=model.ma,
         group=model.group,
         order=model.order,
         method=model.method,
@@ -221,7 +257,7 @@ def sweeper(model):
         model.condensed,
         carry=model.smooth,
         one_sided=bool(model.unknown_limit),
-        rescale=bool(model.noise),
+        rescale=not base.series.model.banded,
         parallel=model.parallel,
     )
 
@@ -236,7 +272,9 @@ def sweeper(model):
             layout._replace(slots=in_turn if model.condensed else slots.sort(), segments=STRANDS),
             tuning,
         )
-        if model.noise:  # any fixed proposal is valid, and a lopsided one tests the most
+        if (
+            not series.model.banded
+        ):  # any fixed proposal is valid, and a lopsided one tests the most
             size = len(filtered.error_parameters(state).free(state))
             moments = np.linspace(-0.5, 0.8, size), 0.3 + np.eye(size), np.ones(()), np.ones(())
             state = state._replace(proposal=metropolis.Proposal(*map(jax.numpy.array, moments)))
@@ -245,7 +283,7 @@ def sweeper(model):
         moved = jax.lax.scan(lambda state, key: chain.sweep(key, state), chain.enter(state), keys)
         return chain.leave(moved[0])._replace(proposal=None)
 
-    return compiling.Program((chains_last if model.noise else jax.vmap)(run))
+    return compiling.Program((jax.vmap if base.series.model.banded else chains_last)(run))
 
 
 def statistics(model, state):
@@ -253,7 +291,7 @@ def statistics(model, state):
     mean, root = mean_and_root(model, state)
     u = state.signal[:, :N] if model.noise else state.latent[:, :N] - mean
     first = np.unique(model.step, return_index=True)[1]
-    innovation = np.linalg.solve(root, u[:, first, None])[:, model.step, 0]
+    innovation = np.linalg.solve(root, (u / scale(model, state))[:, first, None])[:, model.step, 0]
     positive = [
         state.sigma2,
         state.tau,
@@ -261,15 +299,22 @@ def statistics(model, state):
         state.noise_sd,
         state.smooth_sd,
         state.slow_sd,
+        state.group_slope_sd,
         *(None if nu is None else nu / 15 for nu in (state.nu, state.noise_nu)),
         None if state.slow_tau is None else state.slow_tau / 6,
     ]
     columns = [state.beta, state.rho, state.group_effect, state.limit, state.power]
+    columns += [
+        state.theta,
+        state.sigma_beta,
+        state.group_slope.reshape(COUNT, -1) if model.slopes else None,
+    ]
     columns += [np.log(value) for value in positive if value is not None]
     columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
     columns += [np.log((innovation**2).mean(1))]
     if model.slow:
-        slow = np.linalg.solve(slow_root(model, state), state.slow[:, first, None])[:, :, 0]
+        slow = state.slow[:, :N] / scale(model, state)
+        slow = np.linalg.solve(slow_root(model, state), slow[:, first, None])[:, :, 0]
         columns += [slow[:, [0, 3, -1]], np.log((slow**2).mean(1))]
         u = u + state.slow[:, :N]
     if model.noise:
@@ -314,8 +359,22 @@ MODELS = {
     "outliers": Model(1, uneven=True, noise="estimated", outliers=True),
     "a slow process": Model(1, uneven=True, grouped=True, noise="estimated", slow=True),
     "a power": Model(order=1, power=True),
+    "ARMA(1, 2) in groups": Model(order=1, ma=2, grouped=True),
+    "a changing sd": Model(sigma=True, conjugate=True),
+    "a changing sd, noise": Model(
+        1, uneven=True, noise="estimated", sigma=True, slow=True, outliers=True
+    ),
+    "pooled slopes, an offset": Model(1, grouped=True, pooled=True, slopes=True, offset=True),
 }
 COMBINED = {
+    "MA(1), a smooth, a power": Model(
+        order=0, ma=1, parallel=True, smooth=True, power=True, conjugate=True
+    ),
+    "ARMA(3, 1), an sd, a floor": Model(3, ma=1, sigma=True, unknown_limit="left"),
+    "an sd, t, uneven, missing": Model(
+        1, uneven=True, sigma=True, student=True, integrate_missing=True
+    ),
+    "slopes alone, an sd, known noise": Model(grouped=True, slopes=True, sigma=True, noise="known"),
     "outliers, slow, a power": Model(noise="estimated", outliers=True, slow=True, power=True),
     "outliers, slow, known noise": Model(0, noise="known", outliers=True, slow=True, parallel=True),
     "a power, t, pooled, a smooth": Model(
@@ -355,6 +414,11 @@ def _tilted(lattice_move):
         return lattice_move(random, lambda x: density(x) + x.sum(), *rest, **options)
 
     return move
+
+
+def _all_at_once(found, errors, change, *rows):
+    mean, variance = found.given_the_others(errors)
+    return change(mean - errors, variance, *rows)
 
 
 FAULTS = {
@@ -441,6 +505,32 @@ FAULTS = {
         power,
         "_carry",
         lambda right: lambda *given: (right(*given)[0], 0.0),
+    ),
+    "no start for the moving average": (
+        "ARMA(1, 2) in groups",
+        moving_average,
+        "_autocovariance",
+        lambda _: lambda rho, lags, xp: xp.eye(lags)[0],
+    ),
+    "latent values all at once": (
+        "ARMA(1, 2) in groups",
+        kalman.Filter,
+        "one_by_one",
+        lambda _: _all_at_once,
+    ),
+    "the sd's proposal": ("a changing sd", changing_sd, "log_integral", lambda _: lambda *_: 0),
+    "u beneath a changing sd": (
+        "a changing sd, noise",
+        noise,
+        "unscaled",
+        lambda _: lambda *given: given[-1],
+    ),
+    "the slopes' sds": ("pooled slopes, an offset", groups, "lattice_move", _tilted),
+    "no offset": (
+        "pooled slopes, an offset",
+        offset.Offset,
+        "mean",
+        lambda _: lambda *given: given[-1],
     ),
     "limit at the edge": (
         "unknown floor",

@@ -1,0 +1,112 @@
+"""`gp(x, …)`: a Gaussian process, as columns whose coefficients are independent normal.
+
+Its kernel is a product of Matérn 5/2 kernels with fixed lengths. The columns are products of their
+leading eigenfunctions, which die away beyond the data, so the curve reverts to the other terms.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcens.base.arguments import require_number, require_whole
+from jaxcens.base.errors import InputError
+
+Values = Float[np.ndarray, " row"]
+Columns = Float[np.ndarray, "row column"]
+_MOST_COLUMNS = 24, 48, 72  # for one, two and three variables
+_ROWS_A_COLUMN = 3
+_FAINTEST = 1e-4  # a column's variance, over the first one's
+_KNOTS, _HARMONICS = 97, 12
+
+
+class Variable(NamedTuple):
+    values: Values
+    cyclic: bool = False  # they are then angles
+
+
+def matern(distance: np.ndarray) -> np.ndarray:
+    r = np.sqrt(5) * np.abs(distance)
+    return (1 + r + r**2 / 3) * np.exp(-r)
+
+
+class _Line(NamedTuple):
+    """Nyström's method, on even knots across the fitted range."""
+
+    knots: Float[np.ndarray, " knot"]
+    length: float
+    weights: Float[np.ndarray, "knot column"]
+    variances: Float[np.ndarray, " column"]
+
+    @classmethod
+    def of(cls, x: Values, length: Any) -> "_Line":
+        if not np.ptp(x):
+            raise InputError("A variable of gp() is constant; take it out.")
+        length = x.std() if length is None else require_number("The length of gp()", length)
+        knots = np.linspace(x.min(), x.max(), _KNOTS)
+        sizes, axes = np.linalg.eigh(matern((knots[:, None] - knots) / length))
+        kept = np.flatnonzero(sizes > 1e-9 * sizes[-1])[::-1]
+        # No eigenfunction is zero at an end, so that fixes its sign on any machine.
+        weights = axes[:, kept] * np.sign(axes[0, kept]) / np.sqrt(sizes[kept])
+        return cls(knots, length, weights, sizes[kept] / _KNOTS)
+
+    def at(self, x: Values, count: int) -> Columns:
+        return matern((x[:, None] - self.knots) / self.length) @ self.weights[:, :count]
+
+    def nearest(self, x: Values) -> Values:
+        return np.clip(x, self.knots[0], self.knots[-1])
+
+
+class _Circle(NamedTuple):
+    """A constant, and then a sine and a cosine for each harmonic, with Matérn's spectrum."""
+
+    variances: Float[np.ndarray, " column"]
+
+    @classmethod
+    def of(cls, _: Values, share: Any) -> "_Circle":
+        length = 1 if share is None else 2 * np.pi * require_number("The length of gp()", share)
+        spectrum = (5 + (length * (np.arange(1, 2 * _HARMONICS + 2) // 2)) ** 2) ** -3.0
+        return cls(spectrum / spectrum.sum())
+
+    def at(self, angle: Values, count: int) -> Columns:
+        place = np.arange(count)
+        waves = np.cos((place + 1) // 2 * angle[:, None] - place % 2 * np.pi / 2)
+        return waves * np.sqrt(self.variances[:count] * np.minimum(place + 1, 2))
+
+    def nearest(self, angle: Values) -> Values:
+        return angle
+
+
+def _learnt(variables: Sequence[Variable], length: Any, size: Any) -> dict[str, Any]:
+    lengths = list(length) if isinstance(length, list | tuple) else [length] * len(variables)
+    if len(lengths) != len(variables):
+        raise InputError("gp() needs a length for each variable, or one for all; correct length=.")
+    each = zip(variables, lengths, strict=True)
+    axes = [(_Circle if one.cyclic else _Line).of(one.values, own) for one, own in each]
+    variances = functools.reduce(np.multiply.outer, (axis.variances for axis in axes))
+    # Rounded, so that ties fall the same way on any machine.
+    faintness = np.round(np.log(variances.max() / variances).ravel(), 6)
+    usual = np.clip(len(variables[0].values) // _ROWS_A_COLUMN, 4, _MOST_COLUMNS[len(axes) - 1])
+    usual = min(usual, (faintness < -np.log(_FAINTEST)).sum())
+    count = usual if size is None else require_whole("The size of gp()", size, 1)
+    chosen = np.argsort(faintness, kind="stable")[:count]
+    return {"axes": axes, "chosen": np.unravel_index(chosen, variances.shape)}
+
+
+def basis(
+    variables: Sequence[Variable], length: Any, size: Any, state: dict[str, Any]
+) -> dict[str, Values]:
+    """The first call learns `state`. The last column holds the variance lost beyond the data."""
+    if not 1 <= len(variables) <= len(_MOST_COLUMNS):
+        raise InputError("gp() takes one to three variables; for more, add several gp() terms.")
+    if not np.isfinite(total := np.sum([one.values for one in variables], 0)).all():
+        return {"curve 1": total}  # for the caller to name the rows
+    state |= {} if state else _learnt(variables, length, size)
+    curves = inside = np.ones((len(total), 1))
+    for one, axis, chosen in zip(variables, state["axes"], state["chosen"], strict=True):
+        curves = curves * axis.at(one.values, chosen.max() + 1)[:, chosen]
+        inside = inside * axis.at(axis.nearest(one.values), chosen.max() + 1)[:, chosen]
+    lost = np.sqrt(np.maximum((inside**2 - curves**2).sum(1), 0))
+    return {f"curve {j}": column for j, column in enumerate([*curves.T, lost], 1)}

@@ -1,0 +1,84 @@
+"""The terms that are not β's: `(1 + x | well)`, `offset(x)`, and the formula of the errors' sd."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcens.base.errors import InputError
+from jaxcens.io.tables import names
+
+
+class Parted(NamedTuple):
+    terms: str  # β's
+    sides: dict[str, str]  # each side's terms
+    group: str | None  # the column after the bar
+    pooled: bool  # the groups have intercepts
+
+
+def _depths(text: str) -> np.ndarray:
+    """How many brackets are open after each character."""
+    return np.cumsum([(c in "([{") - (c in ")]}") for c in names.masked(text)], dtype=int)
+
+
+def _summands(terms: str) -> Iterator[tuple[str, str]]:
+    """Each with its sign."""
+    depths, signs = _depths(terms), re.finditer(r"[+-]", names.masked(terms))
+    cuts = [0, *(sign.start() for sign in signs if not depths[sign.start()]), len(terms)]
+    for piece in (terms[start:end].strip() for start, end in itertools.pairwise(cuts)):
+        if piece:
+            yield (piece[0], piece[1:].strip()) if piece[0] in "+-" else ("+", piece)
+
+
+def _is_whole(text: str, opening: str) -> bool:
+    """Whether its first bracket closes at its end."""
+    found = re.match(opening, text)
+    return bool(found and _depths(text)[found.end() - 1 : -1].all() and text.endswith(")"))
+
+
+def _barred(text: str) -> tuple[str, str] | None:
+    """The two halves of (terms | group)."""
+    if _is_whole(text, r"\("):
+        for bar in re.finditer(r"\|\|?", names.masked(text)):
+            if _depths(text)[bar.start()] == 1:
+                return text[1 : bar.start()].strip(), text[bar.end() : -1].strip()
+    return None
+
+
+def part(terms: str, sigma: str | None) -> Parted:
+    rest, sides, groups, pooled = [], defaultdict(list), set(), False
+    for sign, text in _summands(terms):
+        if sign == "+" and _is_whole(text, r"offset *\("):
+            sides["offset"].append(text)
+        elif sign == "+" and (halves := _barred(text)):
+            own = [*_summands(halves[0])]
+            pooled |= not {("+", "0"), ("-", "1")} & {*own}
+            slopes = [f"{s} {term}" for s, term in own if term not in ("0", "1")]
+            sides["slopes"] += [f"(1 {' '.join(slopes)})"] * bool(slopes)
+            groups.add(_column(halves[1]))
+        else:
+            rest.append(f"{sign} {text}")
+    if len(groups) > 1:
+        raise InputError(
+            f"The formula pools by {' and by '.join(sorted(groups))}, and a model has one kind of "
+            "group; keep one, and write the other as C(…)."
+        )
+    if sides or groups:
+        terms = " ".join(["1", *rest])
+    found = {name: " + ".join(texts) for name, texts in sides.items() if texts}
+    if "slopes" in found and not pooled:  # so that a category keeps all its levels
+        found["slopes"] += " - 1"
+    return Parted(
+        terms, found | ({"sigma": sigma} if sigma else {}), min(groups, default=None), pooled
+    )
+
+
+def _column(text: str) -> str:
+    if not re.fullmatch(r"\w+", names.masked(text)):
+        raise InputError(
+            f"After | there must be one column, not {text!r}; add a column that names the groups."
+        )
+    return names.unquoted(text)
