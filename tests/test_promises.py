@@ -74,7 +74,7 @@ def test_saved_results_open_whole(name):
         assert np.isfinite(jc.log_likelihood(result)).all()
 
 
-@pytest.mark.parametrize("version", [1, 4])
+@pytest.mark.parametrize("version", [1, 4, 5])
 def test_saved_study_opens_whole(version):
     folder = FIXTURES / f"format_{version}/study"
     expected, found = pd.read_csv(folder / "table.csv"), jc.load_study(folder)

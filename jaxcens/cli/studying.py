@@ -9,8 +9,10 @@ import typer
 import jaxcens as jc
 from jaxcens.cli import options as o
 
-_KEYS = ("scenarios", "grid", "methods", "replicates", "seed", "fit")
+_KEYS = ("scenarios", "grid", "methods", "replicates", "seed", "fit", "models")
+_LABELS = ("scenario", "model", "method", "parameter")
 _SHOWN = ["truth", "bias", "sd", "coverage", "width", "detected", "not_converged", "failed"]
+_SHOWN += ["diverged"]
 
 
 def _read_design(path: Path) -> dict[str, Any]:
@@ -42,5 +44,5 @@ def study(
         write_csv(table, out / "table.csv")
         with replacing(out / "plot.png") as scratch:
             jc.plot_study(table).savefig(scratch, dpi=130)
-        table = table.set_index(["scenario", "method", "parameter"])
+        table = table.set_index([key for key in _LABELS if key in table])
         deliver({"study": table if as_json else table[_SHOWN]}, as_json, None, warnings=warned)

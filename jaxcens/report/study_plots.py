@@ -36,6 +36,11 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
         by = "censoring" if varies else "scenario"
     require_known("column", [by], list(table))
     table = table.dropna(subset="bias")
+    if table.empty:
+        raise InputError("No parameter has a truth to be set against; state one in the scenario.")
+    if "model" in table:
+        named = table["model"].fillna("").astype(str)
+        table = table.assign(method=table["method"] + (": " + named).where(named != "", ""))
     level, levels = pd.factorize(table[by], sort=True, use_na_sentinel=False)
     method, methods = pd.factorize(table["method"])
     within = table.groupby([level, method, "parameter"])["scenario"]
@@ -46,10 +51,11 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
     shown = itertools.product(names, ("bias", "coverage"))
     for ax, (parameter, measure) in zip(axes, shown, strict=True):
         own = table[table["parameter"] == parameter]
-        for colour, name in zip(COLOURS, methods, strict=False):
+        styles = itertools.cycle(itertools.product(".x^s", COLOURS))
+        for (mark, colour), name in zip(styles, methods, strict=False):
             rows = own[own["method"] == name]
             x, y, error = rows["place"], rows[measure], 2 * rows[f"{measure}_mcse"]
-            ax.errorbar(x, y, error, fmt=".", ms=4, elinewidth=0.4, color=colour, label=name)
+            ax.errorbar(x, y, error, fmt=mark, ms=4, elinewidth=0.4, color=colour, label=text(name))
         ax.axhline(0 if measure == "bias" else 0.95, color=GREY, lw=0.8)
         step = -(-len(levels) // 12)
         ax.set_xticks(np.arange(len(levels))[::step], map(text, levels[::step]))

@@ -74,7 +74,9 @@ class Kernel:
         """One sweep. New data may be traced, and come in the shape and order of the first.
 
         Args:
-            y: values, with NaN for missing ones; or a `Censored`, or a tuple (lower, upper).
+            y: values, with NaN for missing ones; or a `Censored`; or a tuple (lower, upper) of
+                arrays, which is how censored data are traced. Equal bounds are a measured row,
+                -inf or inf an open end, and NaN in both a missing row.
             X: the predictors, without the intercept.
         """
         plan, problem = self._plan, self._problem
@@ -182,7 +184,8 @@ def gibbs(
     Returns:
         A kernel of two pure functions. `init(key)` gives a state, with `beta`, `sigma2`, `rho` and
         `latent`. `step(key, state)` gives the next state and what was accepted; it also takes new
-        data of the same shape, as `y=` and `X=`.
+        data of the same shape, as `y=` and `X=`. Censored data that are traced come as
+        `y=(lower, upper)`, with -inf or inf for an open end.
 
     Examples:
         >>> import jax

@@ -9,15 +9,37 @@ import xarray as xr
 from jaxcens.analysis.fitting.one_series import checked_data
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Batch, Fitted
+from jaxcens.base.arguments import require_known
+from jaxcens.base.doubts import ignoring
 from jaxcens.base.errors import InputError, listed
-from jaxcens.base.input_options import Arrangement
-from jaxcens.base.settings import Settings
+from jaxcens.base.input_options import Arrangement, Feedback, Roles
+from jaxcens.base.settings import ADDED, Settings
+from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.noise import with_noise
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.observing import select_rows
 
 
 def is_result(value: Any) -> TypeGuard[AnyResult]:
     return isinstance(value, Fitted | Batch | xr.DataTree | Mapping | str | os.PathLike)
+
+
+def table_and_settings(
+    formula: str, table: Any, options: Mapping[str, Any]
+) -> tuple[Observations, Settings]:
+    """From `fit_table`'s arguments, for one series."""
+    of_table = [*Roles.declared(), *Feedback.declared()]
+    require_known("option", options, [*of_table, *Settings.declared(), *ADDED])
+    roles = Roles.among(options)
+    settings = Settings.of({name: value for name, value in options.items() if name not in of_table})
+    if roles.by:
+        raise InputError("This takes one series; choose it with where=, and leave out by.")
+    with ignoring(Feedback.among(options).ignore):
+        data = select_rows(formula, Source.of(table), roles, settings.order).observe(roles.freq)
+        check_and_warn(data, settings)
+        warn_of_idle_options([data], settings)
+    return data, settings
 
 
 def data_and_settings(y: Any, X: Any, options: Mapping[str, Any]) -> tuple[Observations, Settings]:

@@ -1,15 +1,22 @@
 """`log_likelihood`: the observed-data likelihood at given parameters."""
 
+from typing import Any
+
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from jaxcens.analysis.fitting import stated_parameters as stated
 from jaxcens.analysis.fitting.result_or_data import is_result
 from jaxcens.analysis.likelihood.filtering import PRECISE, Likelihood
+from jaxcens.analysis.likelihood.traced import is_traced, stand_in, traced_log_likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.variables import State
 from jaxcens.io.data.noise import require_noise_for_replicates, with_noise
+from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.types import Frequency, Labels, Numbers, Predictors, Response, Times
 
 
@@ -41,6 +48,10 @@ def log_likelihood(
     The values sum to the log likelihood, and a missing row gives 0. They are in the order of your
     rows. With a result in place of y they are in the order of its rows, and parameters that are
     not given take their posterior means; τ takes its median if a long tail decides its mean.
+
+    `jax.grad`, `jit` and `vmap` may trace the parameters where no particles are needed: with no
+    censoring, or with independent errors. The answer is then in your JAX's precision, and is NaN
+    for a value out of range.
 
     Args:
         y: The response, as for `fit`; or a result, for its data and model.
@@ -75,18 +86,33 @@ def log_likelihood(
         (100,)
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
-    given = stated.stated_among(arguments := dict(locals()), "noise_sd")
+    given = stated.stated_among(arguments := dict(locals()))
+    if is_traced((y, X, time, group)):
+        raise InputError("Only the parameters can be traced; give the data as plain arrays.")
+    traced = {name: value for name, value in given.items() if is_traced(value)}
+    given |= {name: stand_in(name, value) for name, value in traced.items()}
+    noise_sd = given.pop("noise_sd")
+
+    def by_row(data: Observations, settings: Settings, state: State) -> Any:
+        if traced:
+            return traced_log_likelihood(data, settings, state, traced)
+        return Likelihood(data, settings, seed).at(state, particles)
+
     if not is_result(y):
         rows = {name: arguments[name] for name in ("intercept", "time", "freq", "repeats", "group")}
         state = stated.given_state(given)
         data, settings, state = stated.arranged_for(y, X, state, noise_sd, **rows)
-        return data.in_source_order(Likelihood(data, settings, seed).at(state, particles))
+        return data.in_source_order(by_row(data, settings, state))
     if any(option is not None for option in (X, time, freq, group)):
         raise InputError("A result holds its own data; leave out X, time, freq and group.")
     fit = fitted(y)
-    if fit.data.smooths and beta is not None and np.size(beta) == fit.data.unpenalised.sum():
+    free = fit.data.unpenalised
+    if fit.data.smooths and beta is not None and np.size(given["beta"]) == free.sum():
         given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
-        given["beta"][fit.data.unpenalised] = beta
+        if "beta" in traced:
+            traced["beta"] = jnp.asarray(given["beta"]).at[free].set(jnp.asarray(beta))
+        else:
+            given["beta"][free] = beta
     mean = fit.mean()
     state = stated.given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
     if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
@@ -99,6 +125,4 @@ def log_likelihood(
         state, noise = stated.stated_noise(state, noise_sd)
         data = with_noise(data, noise)
         require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
-    return Likelihood(data, stated.settings_for(data, state, fit.settings), seed).at(
-        state, particles
-    )
+    return by_row(data, stated.settings_for(data, state, fit.settings), state)

@@ -1,18 +1,22 @@
 """The prior in the user's units: draws from it, replicates of those, and its density."""
 
-import dataclasses
 import functools
+import os
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from jaxcens.analysis.fitting.result_or_data import data_and_settings, is_result, table_and_settings
 from jaxcens.analysis.prediction.predictive import as_group
 from jaxcens.analysis.results.arviz_io import AnyResult, Result, groups_of, native
-from jaxcens.analysis.results.stored_format import SAMPLE, from_groups, to_groups
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.results.stored_format import SAMPLE, Groups, from_groups, to_groups
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import FirstEstimates
 from jaxcens.core.model.parameters import estimated, first_state
@@ -22,6 +26,7 @@ from jaxcens.core.model.variables import State
 from jaxcens.core.parts.regression import BETA
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.types import Predictors, Response
 from jaxcens.run import machine
 from jaxcens.run.packing import pick, stack
 from jaxcens.run.scaling import stated_prior
@@ -47,32 +52,68 @@ def draw_prior(
     return states
 
 
-def prior_predictive(idata: AnyResult, *, draws: int = 1000, seed: int = 0) -> Result:
-    """A copy of the result with the groups `prior` and `prior_predictive`, for a proper prior.
+def prior_predictive(
+    idata: AnyResult | Response | None = None,
+    X: Predictors | pd.DataFrame | str | os.PathLike[str] | None = None,
+    *,
+    draws: int = 1000,
+    seed: int = 0,
+    **options: object,
+) -> Result:
+    """Draws from a proper prior, and the series that they give, censored as the data were.
+
+    It needs no fit: give it the arguments of `fit` or of `fit_table`, and no posterior is sampled.
 
     Args:
-        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        idata: `fit`'s y, or `fit_table`'s formula; or a result, or the path of a saved one.
+        X: `fit`'s predictors, or `fit_table`'s table.
         draws: How many draws to take from the prior.
         seed: The same seed gives the same answer.
+        **options: Any other argument of `fit` or `fit_table`, such as `prior`.
 
     Returns:
-        The copy.
+        The groups `prior` and `prior_predictive`: in a copy of the result, or else beside
+        `observed_data` and `constant_data`.
 
     Examples:
         >>> import jaxcens as jc
         >>> sim = jc.simulate(100, beta=2, sigma2=1, rho=0.5, replicates=None)
-        >>> fit = jc.fit(sim.y, prior=jc.Prior(beta_sd=5, sigma2_shape=3, sigma2_scale=2))
-        >>> jc.prior_predictive(fit, draws=200)["prior"].sizes["draw"]
-        200
+        >>> prior = jc.Prior(beta_sd=5, sigma2_shape=3, sigma2_scale=2)
+        >>> jc.prior_predictive(sim.y, prior=prior, draws=200)["prior_predictive"]["y"].shape
+        (1, 200, 100)
     """
-    groups, seed = groups_of(idata), require_whole("seed", seed, 0)
-    fit, count = from_groups(groups), require_whole("draws", draws, 1)
-    states = draw_prior(np.random.default_rng([seed, 1]), fit.data, fit.settings, count)
-    blank = {"accepted": np.ones((1, count)), "last_error": np.empty(0), "rows": {}}
-    unstored = dict.fromkeys(("imputed", "log_likelihood"))
-    changes: dict[str, Any] = {"draws": pick(states, np.newaxis), **blank, **unstored}
-    prior = to_groups(dataclasses.replace(fit, **changes))["posterior"]
+    seed, count = require_whole("seed", seed, 0), require_whole("draws", draws, 1)
+    data, settings, groups = _described(idata, X, options)
+    states = draw_prior(np.random.default_rng([seed, 1]), data, settings, count)
+    fit = Fitted(data, settings, pick(states, np.newaxis), np.ones((1, count)), np.empty(0))
+    own = to_groups(fit)
+    groups = groups or {name: own[name] for name in ("observed_data", "constant_data")}
+    prior = own["posterior"]
     return native(groups | {"prior": prior, "prior_predictive": as_group(fit, states, seed, prior)})
+
+
+def _described(
+    first: Any, second: Any, options: dict[str, Any]
+) -> tuple[Observations, Settings, Groups]:
+    """With the groups of the result, if it is one."""
+    if first is None:  # they may come under their names in `fit` or `fit_table`
+        first = options.pop("formula" if "formula" in options else "y", None)
+    second = options.pop("table", None) if second is None else second
+    options.pop("progress", None)
+    if first is None:
+        raise InputError(
+            "There is nothing to draw for; give y, a formula and a table, or a result."
+        )
+    if not is_result(first):
+        return *data_and_settings(first, second, options), {}
+    if isinstance(first, str) and second is None and "~" in first[1:] and not Path(first).exists():
+        raise InputError("A formula needs its table; give that as the second argument.")
+    if isinstance(first, str) and second is not None:
+        return *table_and_settings(first, second, options), {}
+    if given := [*options, *["X"] * (second is not None)]:
+        raise InputError(f"A result holds its own data and model; leave out {listed(given)}.")
+    fit = from_groups(groups := groups_of(first))
+    return fit.data, fit.settings, groups
 
 
 @functools.partial(compiling.Program, static=1)

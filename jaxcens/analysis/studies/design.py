@@ -7,27 +7,42 @@ import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from jaxcens.analysis.fitting.stated_parameters import added_parameters, options_for
 from jaxcens.analysis.likelihood.maximum import check_maximisable
+from jaxcens.analysis.studies import own_functions
+from jaxcens.analysis.studies.fingerprint import fingerprint
+from jaxcens.analysis.studies.own_functions import Function, Replicate
 from jaxcens.analysis.studies.simulation import Simulation, simulate
-from jaxcens.base.arguments import require_choice, require_known, require_whole
-from jaxcens.base.errors import InputError, warn
+from jaxcens.analysis.studies.truth import estimable
+from jaxcens.base.arguments import require_choice, require_known, require_mapping, require_whole
+from jaxcens.base.errors import InputError, Unfitted, listed, warn
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import ADDED, METHODS, SINCE_FORMAT_3, Settings, as_saved
-from jaxcens.core.model.part import Role, parts_with
+from jaxcens.core.model.part import BY_NAME, PARTS, Model, Role, parts_with
 from jaxcens.core.parts.checking import check_method
+from jaxcens.io.data.arrange import arrange
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.observations import design as predictors
+from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.text.dates import as_times, is_dated, show_time
 
 BASELINES, MAXIMUM = ("limit", "half-limit"), "maximum-likelihood"
 _NOT_OWN = "replicates", "seed", "parameters"
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in _NOT_OWN]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
-_FIT_KEYS = "chains", "draws", "warmup", "thin", "m", "prior", "dtype", "noise", "outliers", "slow"
+ARRANGING = "intercept", "time", "group", "repeats"
+_SAMPLING = "chains", "draws", "warmup", "thin", "m", "dtype"
+# A release that reads format 4 would refuse, or pass over, any other key.
+_FIT_IN_FORMAT_4 = {*_SAMPLING, "prior", "noise", "outliers", "slow"}
+_SCENARIO_IN_FORMAT_4 = """name logged n beta sigma2 rho X censoring limit side missing intercept
+    tau nu time freq group group_sd hide_limit noise_sd repeats outliers noise_nu slow_sd slow_tau
+    power"""
+_TRIALS = 5  # replicates, of which an estimator must get through one
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _DISTRIBUTION = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
 
@@ -41,26 +56,70 @@ class StudyDesign:
     replicates: int
     seed: int
     fit: dict[str, Any]
+    models: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    estimators: dict[str, str] = dataclasses.field(default_factory=dict)  # their fingerprints
+    generate: list[str] = dataclasses.field(default_factory=list)  # the same, for each scenario
+    # The functions themselves, by an estimator's name or a scenario's place. They are not saved.
+    functions: dict[str | int, Function] = dataclasses.field(default_factory=dict)
 
-    def settings(self, scenario: Scenario, method: str) -> Settings:
-        """The model that generated the scenario, fitted by `method`."""
-        options = {"outliers": scenario.get("outliers", False)} | options_for(scenario) | self.fit
-        order = 1 if "tau" in scenario else np.size(scenario.get("rho", ()))
-        own = {"order": order, "method": method if method in METHODS else "exact", "store": ()}
-        return Settings.of({key: value for key, value in options.items() if key != "noise"} | own)
+    def saved(self) -> dict[str, Any]:
+        """Without the unused fields of format 5, which an older release would refuse."""
+        later, fields = ("models", "estimators", "generate"), vars(self).items()
+        return {k: v for k, v in fields if k != "functions" and (v or k not in later)}
+
+    def options(self, model: str) -> dict[str, Any]:
+        return self.fit | self.models.get(model, {})
+
+    def true_settings(self, scenario: Scenario) -> Settings:
+        return dataclasses.replace(self, fit={}).settings(scenario, "exact")
+
+    def settings(self, scenario: Scenario, method: str, model: str = "") -> Settings:
+        """The model that generated the scenario, but for the options that were given."""
+        unstated = "tau" in scenario or (self.generate and "rho" not in scenario)
+        options = {"order": 1 if unstated else np.size(scenario.get("rho", ()))}
+        options |= {"outliers": scenario.get("outliers", False)} | options_for(scenario)
+        options |= {key: value for key, value in self.options(model).items() if key != "noise"}
+        own = {"method": method if method in METHODS else "exact", "store": ()}
+        return Settings.of(options | own)
 
     @property
     def format(self) -> int:
         """The lowest, so that an older release still runs all that it would run rightly."""
+        later = set().union(*self.scenarios) - set(_SCENARIO_IN_FORMAT_4.split())
+        later |= self.fit.keys() - _FIT_IN_FORMAT_4
+        if later or self.models or self.estimators or self.generate:
+            return 5
         used = (*self.scenarios, self.fit, self.fit.get("prior", {}))
         if MAXIMUM in self.methods:
             return 4
         return 3 if any(SINCE_FORMAT_3 & set(keys) for keys in used) else 1
 
-    def noise(self, scenario: Scenario) -> Any:
+    def noise(self, scenario: Scenario, model: str = "") -> Any:
         """`fit`'s option. By default one stated sd is estimated, and one for each row is known."""
         stated = scenario.get("noise_sd", 0)
-        return self.fit.get("noise", stated if np.ndim(stated) else stated > 0)
+        return self.options(model).get("noise", stated if np.ndim(stated) else stated > 0)
+
+
+def replicates_of(
+    scenario: Scenario, generate: Function | None, count: int, seed: int
+) -> list[Replicate]:
+    if generate is None:
+        found = simulate_scenario(scenario, count, seed)
+        X = cast("Any", found.X)
+        X = X if np.ndim(X) == 3 else [X] * count
+        each = [Replicate(found.y[i], X[i], limit=found.limit[i, 0]) for i in range(count)]
+    else:
+        each = [own_functions.generated(generate, seed, index) for index in range(count)]
+    shared = {key: scenario[key] for key in ("time", "group") if key in scenario}
+    return [
+        one._replace(**{k: v for k, v in shared.items() if getattr(one, k) is None}) for one in each
+    ]
+
+
+def arranged(scenario: Scenario, one: Replicate, **options: Any) -> Observations:
+    options |= {key: scenario[key] for key in ARRANGING if key in scenario}
+    options |= {"freq": UNEVEN if "tau" in scenario else scenario.get("freq")}
+    return arrange(one.y, one.X, **options | {"time": one.time, "group": one.group})
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
@@ -116,10 +175,15 @@ def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
     return {key: item for key, item in value.items() if item is not None}
 
 
-def _scenarios(scenarios: Any, grid: Any) -> list[Scenario]:
+def _scenarios(scenarios: Any, grid: Any, generate: Function | None) -> list[Scenario]:
+    each = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
     keys = [*_SCENARIO_KEYS, *added_parameters()]
-    listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
-    bases = [_table(f"scenario {i + 1}", one, keys) for i, one in enumerate(listed)]
+    if generate is not None:
+        given = [key for one in (*each, grid) if isinstance(one, Mapping) for key in one]
+        keys = ["name", "logged", "n", "freq", *ARRANGING, *(k for k in keys if k in BY_NAME)]
+        keys.remove("limit")  # which only the generator could apply
+        keys += own_functions.keys_taken(generate, "generate", 1, given)
+    bases = [_table(f"scenario {i + 1}", one, keys) for i, one in enumerate(each)]
     axes = _table("grid", {} if grid is None else grid, keys)
     for key, values in axes.items():
         if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
@@ -132,55 +196,135 @@ def _scenarios(scenarios: Any, grid: Any) -> list[Scenario]:
     return [base | cell for base in bases for cell in cells]
 
 
-def _checked(scenario: Scenario, methods: list[str]) -> Scenario:
+def _checked(scenario: Scenario, simulated: bool) -> Scenario:
     if "time" in scenario:
         times = as_times(scenario["time"])
         text = [show_time(time) for time in times] if is_dated(times) else times
         scenario = {"n": len(times)} | scenario | {"time": text}
-    for key in ("n", "beta", "sigma2"):
+    for key in ("n", "beta", "sigma2") * simulated:
         if key not in scenario:
             raise InputError(f"{key} is not given; add it to the scenario or to grid.")
-    scenario = _plain(scenario)
-    y = simulate_scenario(scenario, 1, 0).y
-    if "half-limit" in methods and y.right.any():
-        raise InputError("half-limit is for left-censored data; take it out of methods.")
-    if scenario.get("hide_limit") and methods != ["exact"]:
-        raise InputError("With hide_limit only the method 'exact' applies; set methods to it.")
-    return scenario
+    require_whole("n", scenario.get("n", 1), 1)
+    return _plain(scenario)
+
+
+def _named(what: str, given: Any, example: str) -> Mapping[str, Any]:
+    for name in (found := require_mapping(what, given, example)):
+        if not isinstance(name, str) or not name:
+            raise InputError(f"In {what}: {name!r} is no name; give text, as in {example}.")
+    return found
 
 
 def make_design(
-    scenarios: Any, grid: Any, methods: Any, replicates: int, seed: int, fit: Any
+    scenarios: Any,
+    grid: Any,
+    methods: Any,
+    replicates: int,
+    seed: int,
+    fit: Any,
+    models: Any = None,
+    estimators: Any = None,
+    generate: Function | None = None,
 ) -> StudyDesign:
     methods = list(methods) if isinstance(methods, list | tuple) else [methods]
-    for method in methods or [None]:
-        require_choice("An entry of methods", method, (*METHODS, MAXIMUM, *BASELINES))
+    models = _named("models", models, "{'independent': {'order': 0}}")
+    estimators = _named("estimators", estimators, "{'mine': function}")
+    ours = *METHODS, MAXIMUM, *BASELINES
+    for method in methods or [None] * (not estimators):
+        if callable(method):
+            raise InputError("methods holds a function; pass it as estimators={'mine': function}.")
+        require_choice("An entry of methods", method, ours)
+    if taken := [name for name in estimators if name in ours]:
+        raise InputError(f"In estimators: {taken[0]!r} names one of our methods; rename it.")
+    keys = [*_SAMPLING, "noise", *Settings.of_model(), *ADDED]
     design = StudyDesign(
         [],
         list(dict.fromkeys(methods)),
         require_whole("replicates", replicates, 2),
         require_whole("seed", seed, 0),
-        _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, [*_FIT_KEYS, *ADDED])),
+        _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, keys)),
+        {name: _plain(_table(f"model {name!r}", one, keys)) for name, one in models.items()},
+        {name: fingerprint(function) for name, function in estimators.items()},
     )
-    if "m" in design.fit and "gda-msm" not in design.methods:
-        warn("The m in fit has no effect, since it belongs to gda-msm; leave it out.")
-    with _within("fit"):
-        require_whole("draws", design.settings({}, "exact").draws, 4)
-    for number, scenario in enumerate(_scenarios(scenarios, grid), 1):
-        with _within(f"scenario {number}" + f" ({scenario.get('name')})" * ("name" in scenario)):
-            design.scenarios.append(_checked(scenario, design.methods))
-            for method in design.methods:
-                _check_fit(design, design.scenarios[-1], method)
+    design.functions.update(estimators.items())
+    for model in design.models or [""]:
+        options = {k: v for k, v in design.options(model).items() if k in (*_SAMPLING, "prior")}
+        if "m" in options and "gda-msm" not in design.methods:
+            warn("The m in fit has no effect, since it belongs to gda-msm; leave it out.")
+        with _within(f"model {model!r}" if model else "fit"):
+            require_whole("draws", Settings.of(options).draws, 4)
+    for index, scenario in enumerate(_scenarios(scenarios, grid, generate)):
+        name = f" ({scenario.get('name')})" * ("name" in scenario)
+        with _within(f"scenario {index + 1}{name}"):
+            design.scenarios.append(_checked(scenario, generate is None))
+            if generate is not None:
+                _add_generator(design, own_functions.bound(generate, "generate", ["rng"], scenario))
+            _try_out(design, design.scenarios[index], design.functions.get(index))
     return design
 
 
-def _check_fit(design: StudyDesign, scenario: Scenario, method: str) -> None:
-    settings, noisy = design.settings(scenario, method), np.any(design.noise(scenario))
+def _add_generator(design: StudyDesign, generate: Function) -> None:
+    """Its fingerprint takes in a replicate, which shows a change in a file that it reads."""
+
+    def trial() -> str:
+        one = own_functions.generated(generate, 0, 0)
+        arrays = one.y.lower, one.y.upper, predictors(one.X, len(one.y), False)[0]
+        return fingerprint([array.astype(np.float32) for array in arrays])
+
+    code, first = fingerprint(generate), trial()
+    if trial() != first:
+        raise InputError(
+            "generate gave two replicates from one seed, so the methods would not see the same "
+            "data; draw only from the NumPy Generator that is its first argument."
+        )
+    design.functions[len(design.generate)] = generate
+    design.generate.append(fingerprint(code, first))
+
+
+def _try_out(design: StudyDesign, scenario: Scenario, generate: Function | None) -> None:
+    """Meet any mistake before a folder is claimed, and before the long run."""
+    each = replicates_of(scenario, generate, _TRIALS if design.estimators else 1, 0)
+    if "half-limit" in design.methods and each[0].y.right.any():
+        raise InputError("half-limit is for left-censored data; take it out of methods.")
+    hidden = each[0].y.unknown_limit.any() or scenario.get("hide_limit")
+    if hidden and set(design.methods) - {"exact"}:
+        raise InputError("With hide_limit only the method 'exact' applies; set methods to it.")
+    for model, method in itertools.product(design.models or [""], design.methods):
+        with _within(f"model {model!r}") if model else contextlib.nullcontext():
+            _check_fit(design, scenario, method, model)
+    if generate is None and not design.estimators:
+        return
+    data = arranged(scenario, each[0], noise=design.noise(scenario))
+    if np.size(scenario.get("beta", data.names)) != len(data.names):
+        raise InputError(f"beta needs one entry for each of {listed(data.names, 20)}.")
+    check_times(scenario, data)
+    known = estimable(data, design.true_settings(scenario))
+    for name in design.estimators:
+        random, function = np.random.default_rng(0), design.functions[name]
+        found = [own_functions.estimated(name, function, one, random, known) for one in each]
+        if all(isinstance(one, Unfitted) and one.reason.count(" raised ") for one in found):
+            raise InputError(f"{found[0][0]} Mend it, or return None where it has no estimate.")
+
+
+def check_times(scenario: Scenario, data: Observations) -> None:
+    """Of a generator's replicate. On uneven times σ² is another variance than beside ρ."""
+    if data.uneven and "rho" in scenario:
+        raise InputError("The times are uneven; give tau in place of rho, or a grid with freq.")
+
+
+def _check_fit(design: StudyDesign, scenario: Scenario, method: str, model: str) -> None:
+    settings = design.settings(scenario, method, model)
+    noisy = np.any(design.noise(scenario, model))
     if method == "gda-msm" and noisy:
         raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
-    parts = parts_with(scenario.keys() - {"limit"})  # which here is a known one
+    stated = parts_with(scenario.keys() - {"limit"})  # which here is a known one
+    parts = Model(
+        part
+        for part in PARTS
+        if (getattr(settings, by[0]) == by[1] if (by := part.chosen_by) else part in stated)
+    )
     if method == MAXIMUM:
         check_maximisable(parts)
     if "power" in scenario and scenario.get("hide_limit"):

@@ -1,6 +1,5 @@
 """The folder of a long run: what the run is, and one file for each finished piece."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import Any
@@ -84,17 +83,18 @@ class Folder:
 
 
 class StudyFolder(Folder):
-    KIND, FORMAT = "study", 4
+    KIND, FORMAT = "study", 5
 
     def design(self) -> StudyDesign:
         return StudyDesign(**self.saved_design())
 
     def claim(self, design: StudyDesign) -> None:
         """Start the folder, or check that it belongs to this design."""
-        wanted = dataclasses.asdict(design)
+        wanted = design.saved()
         self.start(design.format, wanted)
-        saved = dataclasses.asdict(self.design())
-        if changed := [key for key in wanted if _text(saved[key]) != _text(wanted[key])]:
+        saved = self.design().saved()
+        changed = [key for key in wanted | saved if _text(saved.get(key)) != _text(wanted.get(key))]
+        if changed:
             raise InputError(
                 f"{self.path} holds a study of another design, which differs in "
                 f"{listed(changed)}; choose a new folder, or restore the design."

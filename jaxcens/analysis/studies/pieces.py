@@ -1,32 +1,35 @@
 """A piece of a study: some replicates of one scenario by one method, reduced to sums."""
 
 import functools
-import itertools
+import hashlib
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxcens.analysis.fitting.many_series import Checked, checked, fit_checked, usable_of
 from jaxcens.analysis.likelihood.maximum import maximise_each
 from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.studies import own_functions, truth
 from jaxcens.analysis.studies.design import (
+    ARRANGING,
     BASELINES,
     MAXIMUM,
-    Scenario,
     StudyDesign,
-    simulate_scenario,
+    arranged,
+    check_times,
+    replicates_of,
 )
-from jaxcens.analysis.studies.simulation import USUAL_NOISE_NU
-from jaxcens.base.errors import Unfitted
-from jaxcens.base.settings import Settings, as_saved
+from jaxcens.analysis.studies.own_functions import Estimates, Replicate
+from jaxcens.base.errors import InputError, Unfitted
+from jaxcens.base.settings import METHODS, Settings, as_saved
 from jaxcens.core.model.parameters import parameter_of
-from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.data.spacing import UNEVEN
+from jaxcens.io.data.observations import Observations
 from jaxcens.run import batches, machine
 
 if TYPE_CHECKING:
@@ -34,8 +37,8 @@ if TYPE_CHECKING:
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
-_ARRANGING = ("intercept", "time", "group", "repeats", "noise")
-_SHAPE = (*_ARRANGING, "n", "freq", "missing", "hide_limit")
+_SHAPE = (*ARRANGING, "n", "freq", "missing", "hide_limit")
+_USUAL_ROWS = 100  # for a generator whose scenario has no n
 _WORKING_ARRAYS = 64  # as long as the series, for each chain
 _MOST_RHAT, _LEAST_ESS = 1.05, 100
 _Z = 1.959964
@@ -46,22 +49,31 @@ Sums = dict[str, Any]
 class Piece(NamedTuple):
     scenario: int
     method: str
+    model: str
     first: int
     size: int
 
     @property
     def name(self) -> str:
-        return f"{self.scenario + 1}_{self.method}_{self.first}"
+        label = self.method
+        if self.model or label not in (*METHODS, MAXIMUM, *BASELINES):  # may be no file's name
+            label = hashlib.sha256(ascii((label, self.model)).encode()).hexdigest()[:12]
+        return f"{self.scenario + 1}_{label}_{self.first}"
+
+
+def rows_of(design: StudyDesign, scenario: int) -> int:
+    return design.scenarios[scenario].get("n", _USUAL_ROWS)
 
 
 def list_pieces(design: StudyDesign) -> list[Piece]:
     pieces = []
-    for index, scenario in enumerate(design.scenarios):
-        most = min(_PIECE_REPLICATES, max(1, _PIECE_ROWS // scenario["n"]))
+    fits = [(method, model) for model in design.models or [""] for method in design.methods]
+    for index in range(len(design.scenarios)):
+        most = min(_PIECE_REPLICATES, max(1, _PIECE_ROWS // rows_of(design, index)))
         size = math.ceil(design.replicates / math.ceil(design.replicates / most))
         pieces += [
-            Piece(index, method, first, min(size, design.replicates - first))
-            for method in design.methods
+            Piece(index, method, model, first, min(size, design.replicates - first))
+            for method, model in [*fits, *((name, "") for name in design.estimators)]
             for first in range(0, design.replicates, size)
         ]
     return pieces
@@ -78,13 +90,16 @@ def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
     """Pieces of one shape and model, as many together as fill a GPU. A core takes one."""
 
     def need(piece: Piece) -> batches.Need:
-        scenario = design.scenarios[piece.scenario]
-        stated = [scenario.get(key) for key in _SHAPE]
-        shape = stated, np.size(scenario["beta"]), "power" in scenario
-        model = design.noise(scenario), as_saved(design.settings(scenario, piece.method))
-        chain = 8 * (_WORKING_ARRAYS * scenario["n"] + 16 * design.fit["draws"])
-        most = min(machine.batch_size(1, piece.size * design.fit["chains"] * chain), share)
-        return batches.Need(repr((shape, model, piece.method)), scenario["n"], 0, most)
+        scenario, rows = design.scenarios[piece.scenario], rows_of(design, piece.scenario)
+        if piece.method in design.estimators:
+            return batches.Need(piece.name, rows, 0, 1)
+        settings = design.settings(scenario, piece.method, piece.model)
+        stated = piece.scenario if design.generate else [scenario.get(key) for key in _SHAPE]
+        shape = stated, np.size(scenario.get("beta", ())), "power" in scenario
+        model = design.noise(scenario, piece.model), as_saved(settings)
+        chain = 8 * (_WORKING_ARRAYS * rows + 16 * settings.draws)
+        most = min(machine.batch_size(1, piece.size * settings.chains * chain), share)
+        return batches.Need(repr((shape, model, piece.method)), rows, 0, most)
 
     share = math.ceil(len(pieces) / machine.worker_count())
     return [[pieces[i] for i in some] for some, *_ in batches.plan(list(map(need, pieces)))]
@@ -98,93 +113,132 @@ def _seeds(design: StudyDesign, piece: Piece) -> list[int]:
 
 def task(design: StudyDesign, pieces: list[Piece]) -> Callable[[], list[Sums]]:
     """All that a worker needs to run a bundle."""
-    scenarios = [one | {"noise": design.noise(one)} for one in design.scenarios]
-    parts = [(scenarios[piece.scenario], piece, _seeds(design, piece)[0]) for piece in pieces]
-    settings = design.settings(parts[0][0], pieces[0].method)
-    return functools.partial(_run, parts, settings.changed(seed=_seeds(design, pieces[0])[1]))
+    return functools.partial(_run, design, pieces)
 
 
-def _simulated(
-    scenario: Scenario, piece: Piece, seed: int, settings: Settings
-) -> tuple[Checked, np.ndarray]:
-    simulation = simulate_scenario(scenario, piece.size, seed)
-    y, X = simulation.y, cast("Any", simulation.X)
+def _replicates(design: StudyDesign, piece: Piece) -> list[Replicate]:
+    scenario, generate = design.scenarios[piece.scenario], design.functions.get(piece.scenario)
+    return replicates_of(scenario, generate, piece.size, _seeds(design, piece)[0])
+
+
+def _datasets(
+    design: StudyDesign, piece: Piece, replicates: list[Replicate], settings: Settings
+) -> Checked:
+    scenario = design.scenarios[piece.scenario]
     if piece.method in BASELINES:
-        y = _substituted(y, piece.method, scenario.get("logged", "power" in scenario))
-    options = {key: scenario[key] for key in _ARRANGING if key in scenario}
-    builders = {
-        (piece, i): functools.partial(arrange, y[i], X[i] if np.ndim(X) == 3 else X, **options)
-        for i in range(piece.size)
-    }
-    freq = UNEVEN if "tau" in scenario else scenario.get("freq")
-    return checked(builders, freq, settings), simulation.limit[:, 0]
-
-
-class _Estimates(NamedTuple):
-    """One replicate's, by either kind of method."""
-
-    names: list[str]
-    point: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    converged: np.ndarray
-
-    @classmethod
-    def of_posterior(cls, fit: Fitted) -> "_Estimates":
-        names, draws = fit.scalars()
-        health = convergence.diagnose(draws)
-        healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
-        lower, upper = np.quantile(draws, [0.025, 0.975], (1, 2))
-        return cls(names, draws.mean((1, 2)), lower, upper, healthy)
-
-    @classmethod
-    def of_maximum(cls, found: "Maximum") -> "_Estimates":
-        """Wald's interval. With no standard error it is a point, and so misses the truth."""
-        half, point = _Z * np.nan_to_num(found.standard_errors), found.estimates
-        return cls(found.names, point, point - half, point + half, half > 0)
-
-
-def _estimated(datasets: Checked, method: str, settings: Settings) -> dict[Any, Any]:
-    """Each replicate's `_Estimates`, or `Unfitted`."""
-    if method == MAXIMUM:
-        usable = usable_of(datasets)
-        maxima = maximise_each(list(usable.values()), settings, workers=1)
-        return datasets | dict(zip(usable, map(_Estimates.of_maximum, maxima), strict=True))
-    fits = fit_checked(datasets, settings, workers=1)
-    return {**fits.series} | {k: _Estimates.of_posterior(fit) for k, fit in fits.fitted.items()}
-
-
-def _run(parts: list[tuple[Scenario, Piece, int]], settings: Settings) -> list[Sums]:
-    each = [_simulated(*part, settings) for part in parts]
-    datasets = {label: data for some, _ in each for label, data in some.items()}
-    estimated, found = _estimated(datasets, parts[0][1].method, settings), []
-    for (scenario, piece, _), (_, limits) in zip(parts, each, strict=True):
-        own = [estimated[piece, index] for index in range(piece.size)]
-        fitted = {index: one for index, one in enumerate(own) if isinstance(one, _Estimates)}
-        problem = next((one.reason for one in own if isinstance(one, Unfitted)), None)
-        counts = {"fitted": len(fitted), "problem": problem}
-        found.append(counts | _reduce(scenario, fitted, limits))
+        logged = scenario.get("logged", "power" in scenario)
+        replicates = [r._replace(y=_substituted(r.y, piece.method, logged)) for r in replicates]
+    build = functools.partial(arranged, scenario, noise=design.noise(scenario, piece.model))
+    builders = {(piece, i): functools.partial(build, one) for i, one in enumerate(replicates)}
+    found = checked(builders, None, settings)
+    usable = usable_of(found).values()
+    if len({(data.uneven, data.names, data.group_names * settings.pooled) for data in usable}) > 1:
+        raise InputError(
+            "The replicates differ in their predictors, pooled groups or kind of time; give them "
+            "all the same, or state freq in the scenario, such as 'uneven'."
+        )
+    for data in usable:
+        check_times(scenario, data)
     return found
 
 
-def _reduce(scenario: Scenario, fits: dict[int, _Estimates], limits: np.ndarray) -> Sums:
+def has_diverged(sigma2: Float[np.ndarray, "chain draw"]) -> bool:
+    """Whether a few draws pull σ²'s mean above 90% of them. R-hat, which uses ranks, is blind."""
+    return bool(sigma2.size >= 100 and sigma2.mean() > np.quantile(sigma2, 0.9))
+
+
+def _of_posterior(fit: Fitted) -> Estimates:
+    names, draws = fit.scalars()
+    health = convergence.diagnose(draws)
+    healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
+    lower, upper = np.quantile(draws, [0.025, 0.975], (1, 2))
+    diverged = has_diverged(np.asarray(fit.draws.sigma2))
+    return Estimates(names, draws.mean((1, 2)), lower, upper, healthy, diverged)
+
+
+def _of_maximum(found: "Maximum") -> Estimates:
+    """Wald's interval. With no standard error it is a point, and so misses the truth."""
+    half, point = _Z * np.nan_to_num(found.standard_errors), found.estimates
+    return Estimates(found.names, point, point - half, point + half, half > 0)
+
+
+def _estimated(datasets: Checked, method: str, settings: Settings) -> dict[Any, Any]:
+    """Each replicate's `Estimates`, or `Unfitted`."""
+    if method == MAXIMUM:
+        usable = usable_of(datasets)
+        maxima = maximise_each(list(usable.values()), settings, workers=1)
+        return datasets | dict(zip(usable, map(_of_maximum, maxima), strict=True))
+    fits = fit_checked(datasets, settings, workers=1)
+    return {**fits.series} | {label: _of_posterior(fit) for label, fit in fits.fitted.items()}
+
+
+def _run_estimator(design: StudyDesign, piece: Piece) -> Sums:
+    scenario, each = design.scenarios[piece.scenario], _replicates(design, piece)
+    data = arranged(scenario, each[0], noise=design.noise(scenario))
+    known, found = truth.estimable(data, design.true_settings(scenario)), []
+    for index, one in enumerate(each):
+        machine.check_stop()
+        random = np.random.default_rng([_seeds(design, piece)[1], index])
+        function = design.functions[piece.method]
+        found.append(own_functions.estimated(piece.method, function, one, random, known))
+    return _reduce(design, piece, each, found, data)
+
+
+def _run(design: StudyDesign, pieces: list[Piece]) -> list[Sums]:
+    first = pieces[0]
+    if first.method in design.estimators:
+        return [_run_estimator(design, piece) for piece in pieces]
+    settings = design.settings(design.scenarios[first.scenario], first.method, first.model)
+    settings = settings.changed(seed=_seeds(design, first)[1])
+    replicates, datasets = {piece: _replicates(design, piece) for piece in pieces}, {}
+    for piece, each in replicates.items():
+        datasets |= _datasets(design, piece, each, settings)
+    found = _estimated(datasets, first.method, settings)
+    data: Any = next(iter(usable_of(datasets).values()), None)
+    return [
+        _reduce(design, piece, each, [found[piece, i] for i in range(piece.size)], data)
+        for piece, each in replicates.items()
+    ]
+
+
+def _reduce(
+    design: StudyDesign,
+    piece: Piece,
+    replicates: list[Replicate],
+    found: list[Estimates | Unfitted],
+    data: Observations,
+) -> Sums:
+    """The sums over all fits, which any release reads; and those without the diverged ones."""
+    values = {} if design.generate else {"noise_sd": 0, "rho": ()}
+    values |= truth.stated_values(design.scenarios[piece.scenario])
+    fits = [
+        (fit, values if design.generate else values | {"limit": one.limit})
+        for one, fit in zip(replicates, found, strict=True)
+        if isinstance(fit, Estimates)
+    ]
+    problem = next((one.reason for one in found if isinstance(one, Unfitted)), None)
+    kept, every = [pair for pair in fits if not pair[0].diverged], design.format >= 5
+    sound = {"sound": _sums(kept, data, every)} if len(kept) < len(fits) else {}
+    return (
+        _sums(fits, data, every) | {"problem": problem, "diverged": len(fits) - len(kept)} | sound
+    )
+
+
+def _sums(fits: list[tuple[Estimates, dict[str, Any]]], data: Observations, every: bool) -> Sums:
+    """With `every`, a shared parameter that has no truth is summed too, about 0."""
     parameters: dict[str, Counter[str]] = defaultdict(Counter)
     unconverged = 0
-    for index, fit in fits.items():
-        noise = np.sqrt(np.mean(np.square(scenario.get("noise_sd", 0))))
-        usual = {"noise_nu": USUAL_NOISE_NU} if scenario.get("outliers") else {}
-        known = usual | scenario | {"limit": limits[index], "noise_sd": noise}
-        kinds = [parameter_of(name).name for name in fit.names]
-        truth = np.hstack([known[kind] for kind in dict.fromkeys(kinds) if kind in known])
-        stated = [kind in known for kind in kinds]
-        point, low, high, converged = (part[stated] for part in fit[1:])
-        unconverged += not converged.all()
+    for (names, point, low, high, converged, _), values in fits:
+        true = np.array([truth.true_value(name, values, data) for name in names])
+        shown = ~np.isnan(true) | [every and parameter_of(name).shared for name in names]
+        unconverged += not converged[shown].all()
+        unbounded = np.where(np.isnan(low) | np.isnan(high), np.nan, 0)  # given no interval
         terms = (
-            {f"error{power}": (point - truth) ** power for power in range(5)}
-            | {"truth": truth, "width1": high - low, "width2": (high - low) ** 2}
-            | {"covered": (low <= truth) & (truth <= high)}
-            | {"detected": ((low > 0) | (high < 0)) & (low < high)}
+            {f"error{power}": (point - np.nan_to_num(true)) ** power for power in range(5)}
+            | {"truth": true, "width1": high - low, "width2": (high - low) ** 2}
+            | {"covered": ((low <= true) & (true <= high)) + unbounded}
+            | {"detected": (((low > 0) | (high < 0)) & (low < high)) + unbounded}
         )
-        for place, name in enumerate(itertools.compress(fit.names, stated)):
-            parameters[name].update({key: float(values[place]) for key, values in terms.items()})
-    return {"unconverged": unconverged, "parameters": dict(parameters)}
+        for place in np.flatnonzero(shown):
+            parameters[names[place]].update({k: float(v[place]) for k, v in terms.items()})
+    return {"fitted": len(fits), "unconverged": unconverged, "parameters": dict(parameters)}

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxcens.analysis.studies.design import StudyDesign, make_design
 from jaxcens.analysis.studies.folder import StudyFolder
-from jaxcens.analysis.studies.pieces import Piece, Sums, bundles, list_pieces, task
+from jaxcens.analysis.studies.pieces import Piece, Sums, bundles, list_pieces, rows_of, task
 from jaxcens.analysis.studies.tally import tally
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import Progress
@@ -29,6 +29,9 @@ def study(
     replicates: int = 100,
     seed: int = 0,
     fit: Mapping[str, Any] | None = None,
+    models: Mapping[str, Mapping[str, Any]] | None = None,
+    estimators: Mapping[str, Callable[..., Any]] | None = None,
+    generate: Callable[..., Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     progress: bool = True,
@@ -44,17 +47,27 @@ def study(
             "limit" and "half-limit", which put that number in as if it were measured.
         replicates: How many data sets to simulate for each scenario.
         seed: The same seed gives the same answer.
-        fit: `fit`'s chains (2), draws (500), warmup, thin, m, prior, dtype and noise. A scenario's
-            `noise_sd` is estimated, unless `noise` is False or a known sd.
+        fit: `fit`'s chains (2), draws (500), warmup, thin, m and dtype, and any option of the
+            model, such as order, innovations or noise. By default the model is the scenario's own.
+        models: Several models to fit to the same replicates, each a name and its changes to `fit`,
+            as in {"true": {}, "independent": {"order": 0}}. The table gains the column `model`.
+        estimators: Your own, by name, to run beside `methods`. Each takes one replicate's y, a
+            `Censored`, and X, a matrix without the intercept; and `time`, `group` and a NumPy
+            Generator `random`, if it names them. It returns None if it fails, or a dict such as
+            {"beta[x1]": (estimate, lower, upper), "sigma2": estimate}.
+        generate: Your own function in place of `simulate`. It takes a NumPy Generator, and those
+            of a scenario's keys that it names. It returns one replicate: y, or (y, X), or a dict
+            of y, X, time and group. The parameters that the scenario states are the truth.
         out: A folder for the finished pieces, from which the same call resumes.
         client: A Dask client to run the pieces on.
         progress: Whether to show a bar.
 
     Returns:
-        A row for each scenario, method and parameter: the mean, bias, sd and MSE of the posterior
-        mean; the coverage and width of the 95% interval, and how often it excludes 0 (`detected`);
-        each with its Monte Carlo error; and the shares of fits that did not converge or could not
-        be made.
+        A row for each scenario, model, method and parameter: the mean, bias, sd and MSE of the
+        estimate; the coverage and width of the 95% interval, and how often it excludes 0
+        (`detected`); each with its Monte Carlo error; and the shares of fits that did not converge,
+        could not be made, or diverged. Where no truth has the parameter's meaning, the columns that
+        need one are NaN.
 
     Examples:
         >>> import jaxcens as jc
@@ -62,13 +75,15 @@ def study(
         >>> jc.study(scenario, replicates=4)["parameter"].tolist()
         ['beta[Intercept]', 'sigma2', 'rho[1]']
     """
-    design = make_design(scenarios, grid, methods, replicates, seed, fit)
+    design = make_design(
+        scenarios, grid, methods, replicates, seed, fit, models, estimators, generate
+    )
     check_client(client)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as path:
         folder = StudyFolder(Path(path))
         folder.claim(design)
         pieces = _lacking(folder, design)
-        cost = {piece: piece.size * design.scenarios[piece.scenario]["n"] for piece in pieces}
+        cost = {piece: piece.size * rows_of(design, piece.scenario) for piece in pieces}
         work = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
         with Progress("Study", sum(cost.values()), progress) as bar:
 

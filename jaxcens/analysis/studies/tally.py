@@ -10,12 +10,17 @@ import pandas as pd
 
 from jaxcens.analysis.studies.design import StudyDesign, scenario_labels
 from jaxcens.analysis.studies.pieces import Piece, Sums, list_pieces
-from jaxcens.base.errors import warn
+from jaxcens.analysis.studies.truth import of_another_meaning
+from jaxcens.base.errors import ConvergenceWarning, warn
+from jaxcens.core.model.parameters import parameter_of
+
+_OF_TRUTH = "truth", "bias", "mse", "coverage"
 
 
-def _measures(sums: Mapping[str, float]) -> dict[str, float]:
+@np.errstate(all="ignore")  # an estimator may be constant, or wild
+def _measures(sums: Mapping[str, float], comparable: bool) -> dict[str, float]:
     count = sums["error0"]
-    mean = {key: total / count for key, total in sums.items()}
+    mean = {key: np.float64(total) / count for key, total in sums.items()}
 
     def error_of_mean(first: float, second: float) -> float:
         return np.sqrt(max(second - first**2, 0) / (count - 1)) if count > 1 else np.nan
@@ -25,7 +30,7 @@ def _measures(sums: Mapping[str, float]) -> dict[str, float]:
     sd = bias_mcse * np.sqrt(count)
     fourth = mean["error4"] - 4 * bias * mean["error3"] + 6 * bias**2 * mse - 3 * bias**4
     found = {
-        "mean": (mean["truth"] + bias, bias_mcse),
+        "mean": (np.nan_to_num(mean["truth"]) + bias, bias_mcse),
         "bias": (bias, bias_mcse),
         "sd": (sd, error_of_mean(mse - bias**2, fourth) / (2 * sd)),
         "mse": (mse, error_of_mean(mse, mean["error4"])),
@@ -33,36 +38,64 @@ def _measures(sums: Mapping[str, float]) -> dict[str, float]:
         "width": (width, error_of_mean(width, mean["width2"])),
         "detected": (mean["detected"], error_of_mean(mean["detected"], mean["detected"])),
     }
-    return {"truth": mean["truth"]} | {
+    measures = {"truth": mean["truth"]} | {
         f"{name}{suffix}": value
         for name, pair in found.items()
         for suffix, value in zip(("", "_mcse"), pair, strict=True)
     }
+    blank = () if comparable and not np.isnan(mean["truth"]) else _OF_TRUTH
+    return {k: np.nan if k.removesuffix("_mcse") in blank else v for k, v in measures.items()}
 
 
 def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame:
-    """A row for each scenario, method and parameter. Sums are added in one fixed order."""
+    """A row for each scenario, model, method and parameter. Sums are added in one fixed order."""
     rows: list[dict[str, Any]] = []
     problems = []
-    for (scenario, method), pieces in itertools.groupby(list_pieces(design), lambda p: p[:2]):
+    for (index, method, model), pieces in itertools.groupby(list_pieces(design), lambda p: p[:3]):
+        each, scenario = list(map(sums_of, pieces)), design.scenarios[index]
+        problems += [(index + 1, sums["problem"]) for sums in each if sums["problem"]]
+        failed = 1 - sum(sums["fitted"] for sums in each) / design.replicates
+        diverged = sum(sums.get("diverged", np.nan) for sums in each)  # older pieces do not say
+        each = [sums.get("sound", sums) if diverged > 0 else sums for sums in each]
         totals: dict[str, Counter[str]] = defaultdict(Counter)
-        fitted = unconverged = 0
-        for sums in map(sums_of, pieces):
-            fitted, unconverged = fitted + sums["fitted"], unconverged + sums["unconverged"]
-            problems += [(scenario + 1, sums["problem"])] * bool(sums["problem"])
+        for sums in each:
             for name, part in sums["parameters"].items():
                 totals[name].update(part)
+        fitted, unconverged = (sum(sums[k] for sums in each) for k in ("fitted", "unconverged"))
         shares = {
             "not_converged": unconverged / fitted if fitted else np.nan,
-            "failed": 1 - fitted / design.replicates,
-            "replicates": fitted,
+            "failed": failed,
+            "diverged": diverged / design.replicates,
         }
-        measures = {name: _measures(total) for name, total in totals.items()} or {"": {}}
-        rows += [
-            {"scenario": scenario + 1, "method": method, "parameter": name, **found, **shares}
-            for name, found in measures.items()
-        ]
+        other = set()
+        if method not in design.estimators:
+            settings = design.true_settings(scenario), design.settings(scenario, method, model)
+            other = of_another_meaning(scenario, *settings)
+        labels = {"scenario": index + 1, **({"model": model} if design.models else {})}
+        for name, total in (totals or {"": Counter()}).items():
+            found = _measures(total, parameter_of(name).name not in other) if name else {}
+            counts = shares | {"replicates": int(total["error0"])}
+            rows.append({**labels, "method": method, "parameter": name, **found, **counts})
+    table = pd.DataFrame(rows)
+    _warn_of(table, problems)
+    labelled = scenario_labels(design).reset_index()
+    return labelled.merge(table, on="scenario", suffixes=("_given", ""))
+
+
+def _warn_of(table: pd.DataFrame, problems: list[tuple[int, str]]) -> None:
     if problems:
         number, problem = problems[0]
         warn(f"Some series could not be fitted; see `failed`. In scenario {number}: {problem}")
-    return scenario_labels(design).reset_index().merge(pd.DataFrame(rows), on="scenario")
+    if (table["diverged"] > 0).any():
+        worst = table.iloc[table["diverged"].argmax()]
+        warn(
+            f"Some fits diverged, and are left out; see `diverged`. In scenario {worst.scenario}, "
+            f"{100 * worst['diverged']:.2g}% of those by {worst['method']} did.",
+            ConvergenceWarning,
+        )
+    if table["diverged"][table["method"] == "gda-msm"].isna().any():
+        warn(
+            "An older jaxcens ran this study, and averaged in any fits of gda-msm that diverged; "
+            "run it in a new folder to count them.",
+            ConvergenceWarning,
+        )

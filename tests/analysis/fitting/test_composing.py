@@ -64,3 +64,16 @@ def test_other_tables_read_as_pandas_does(library):
     np.testing.assert_array_equal(theirs.y.upper, ours.y.upper)
     np.testing.assert_array_equal(jc.censor(frame["conc"]).left, jc.censor(table.conc).left)
     assert design(frame.select(["flow"]), 173, True)[1] == ("Intercept", "flow")
+
+
+def test_a_kernel_takes_traced_bounds_as_a_pair(x64):
+    values = np.random.default_rng(0).normal(size=30)
+    kernel, key, lower, upper = jc.gibbs(values), jax.random.key(0), values + 1, values + 1
+    lower[:4], upper[:4] = [-np.inf, 2, -1, np.nan], [-2, np.inf, -0.5, np.nan]
+    step = jax.jit(lambda key, *y: kernel.step(key, kernel.init(key), y=y)[0].latent)
+    latent = np.array([step(one, lower, upper) for one in jax.random.split(key, 5)])
+    assert ((lower[:3] < latent[:, :3]) & (latent[:, :3] < upper[:3])).all()
+    assert np.ptp(latent[:, :4], axis=0).all()
+    np.testing.assert_allclose(latent[:, 4:], np.tile(lower[4:], (5, 1)))
+    plain = kernel.step(key, kernel.init(key), y=jc.Censored(lower, upper))[0].latent
+    np.testing.assert_allclose(step(key, lower, upper), plain)
