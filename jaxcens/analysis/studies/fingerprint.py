@@ -65,7 +65,7 @@ def _parts(thing: Any, names: tuple[str, ...]) -> list[Any]:
         cells = [cell.cell_contents for cell in thing.__closure__ or ()]
         return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, named]
     if isinstance(thing, type):
-        own = {} if _is_installed(thing.__module__) else vars(thing)
+        own = {} if _is_installed(thing.__module__) else dict(vars(thing))
         kept = {k: v for k, v in own.items() if k[0] != "_" or isinstance(v, types.FunctionType)}
         return [thing.__qualname__, kept, own and thing.__bases__]
     if isinstance(thing, types.MethodType):

@@ -73,7 +73,7 @@ def generated(generate: Function, seed: int, index: int) -> Replicate:
     found = found if isinstance(found, Mapping) else {"y": found}
     try:
         require_known("key", found, Replicate._fields[:4])
-        if not isinstance(y := found.get("y"), Censored) and np.ndim(y) != 1:
+        if not isinstance(y := found.get("y", 0), Censored) and np.ndim(y) != 1:
             raise InputError("It holds no series y.")
         if len((y := as_censored(y)).shape) != 1:
             raise InputError(f"Its y has shape {y.shape}.")

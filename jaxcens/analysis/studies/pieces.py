@@ -190,7 +190,8 @@ def _run(design: StudyDesign, pieces: list[Piece]) -> list[Sums]:
         return [_run_estimator(design, piece) for piece in pieces]
     settings = design.settings(design.scenarios[first.scenario], first.method, first.model)
     settings = settings.changed(seed=_seeds(design, first)[1])
-    replicates, datasets = {piece: _replicates(design, piece) for piece in pieces}, {}
+    replicates = {piece: _replicates(design, piece) for piece in pieces}
+    datasets: Checked = {}
     for piece, each in replicates.items():
         datasets |= _datasets(design, piece, each, settings)
     found = _estimated(datasets, first.method, settings)

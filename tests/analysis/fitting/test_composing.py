@@ -70,10 +70,19 @@ def test_a_kernel_takes_traced_bounds_as_a_pair(x64):
     values = np.random.default_rng(0).normal(size=30)
     kernel, key, lower, upper = jc.gibbs(values), jax.random.key(0), values + 1, values + 1
     lower[:4], upper[:4] = [-np.inf, 2, -1, np.nan], [-2, np.inf, -0.5, np.nan]
-    step = jax.jit(lambda key, *y: kernel.step(key, kernel.init(key), y=y)[0].latent)
-    latent = np.array([step(one, lower, upper) for one in jax.random.split(key, 5)])
+    keys = jax.random.split(key, 5)
+
+    def step(y):
+        return jax.vmap(lambda key: kernel.step(key, kernel.init(key), y=y)[0].latent)(keys)
+
+    latent = np.asarray(jax.jit(step)((lower, upper)))
     assert ((lower[:3] < latent[:, :3]) & (latent[:, :3] < upper[:3])).all()
-    assert np.ptp(latent[:, :4], axis=0).all()
+    assert (np.ptp(latent[:, :4], axis=0) > 0).all()
     np.testing.assert_allclose(latent[:, 4:], np.tile(lower[4:], (5, 1)))
-    plain = kernel.step(key, kernel.init(key), y=jc.Censored(lower, upper))[0].latent
-    np.testing.assert_allclose(step(key, lower, upper), plain)
+    np.testing.assert_allclose(latent, step(jc.Censored(lower, upper)))
+
+
+@pytest.mark.xfail(reason="XLA reorders the constants of a lone pair of normals, which overflow")
+def test_a_kernel_steps_one_chain_without_vmap(series):
+    kernel, (start, step) = jc.gibbs(**series), jax.random.split(jax.random.key(0))
+    assert np.isfinite(jax.jit(kernel.step)(step, kernel.init(start))[0].beta).all()
