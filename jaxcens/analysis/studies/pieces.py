@@ -152,7 +152,8 @@ def _of_posterior(fit: Fitted) -> Estimates:
     health = convergence.diagnose(draws)
     healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
     lower, upper = np.quantile(draws, [0.025, 0.975], (1, 2))
-    diverged = has_diverged(np.asarray(fit.draws.sigma2))
+    # The exact sampler keeps to a proper posterior, so a long tail there is the answer itself.
+    diverged = fit.settings.method != "exact" and has_diverged(np.asarray(fit.draws.sigma2))
     return Estimates(names, draws.mean((1, 2)), lower, upper, healthy, diverged)
 
 

@@ -55,7 +55,8 @@ def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame
         each, scenario = list(map(sums_of, pieces)), design.scenarios[index]
         problems += [(index + 1, sums["problem"]) for sums in each if sums["problem"]]
         failed = 1 - sum(sums["fitted"] for sums in each) / design.replicates
-        diverged = sum(sums.get("diverged", np.nan) for sums in each)  # older pieces do not say
+        unsaid = np.nan if method == "gda-msm" else 0  # by an older release's pieces
+        diverged = sum(sums.get("diverged", unsaid) for sums in each)
         each = [sums.get("sound", sums) if diverged > 0 else sums for sums in each]
         totals: dict[str, Counter[str]] = defaultdict(Counter)
         for sums in each:
@@ -93,7 +94,7 @@ def _warn_of(table: pd.DataFrame, problems: list[tuple[int, str]]) -> None:
             f"{100 * worst['diverged']:.2g}% of those by {worst['method']} did.",
             ConvergenceWarning,
         )
-    if table["diverged"][table["method"] == "gda-msm"].isna().any():
+    if table["diverged"].isna().any():
         warn(
             "An older jaxcens ran this study, and averaged in any fits of gda-msm that diverged; "
             "run it in a new folder to count them.",

@@ -212,13 +212,21 @@ def test_the_command_takes_models(tmp_path):
     assert done.exit_code == 0 and "independent" in done.output and "diverged" in done.output
 
 
-def test_an_older_folder_resumes_and_does_not_claim_that_none_diverged(tmp_path):
+def test_an_older_folder_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "format_1/study", tmp_path / "study")
-    saved = (folder / "design.json").read_text()
+    saved, before = (folder / "design.json").read_text(), jc.load_study(folder)
     (folder / "pieces/2_exact_0.json").unlink()
     table = jc.study(**json.loads(saved)["design"], out=folder)
-    assert table["diverged"].isna().tolist() == (table["scenario"] == 1).tolist()
-    assert (folder / "design.json").read_text() == saved
+    pd.testing.assert_frame_equal(table[table["scenario"] == 1], before[before["scenario"] == 1])
+    assert table["truth"].equals(before["truth"]) and (folder / "design.json").read_text() == saved
+
+
+def test_older_pieces_do_not_claim_that_none_diverged(tmp_path):
+    assert not jc.study(AR, methods="gda-msm", replicates=2, out=tmp_path)["diverged"].any()
+    piece = tmp_path / "pieces/1_gda-msm_0.json"
+    piece.write_text(piece.read_text().replace(', "diverged": 0', ""))
+    with pytest.warns(jc.ConvergenceWarning, match="older jaxcens"):
+        assert jc.load_study(tmp_path)["diverged"].isna().all()
 
 
 @pytest.mark.slow
