@@ -37,7 +37,9 @@ def _normals(
     """Box and Muller's pairs. Seven digits are plenty, and they reach 6.6 sds."""
     share = ((length >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2.0**31
     radius = jnp.sqrt(jnp.abs(2 * jnp.log(share)))
-    return jnp.concatenate([radius * x for x in on_circle(_uniform(angle, jnp.float32) - 0.5)])
+    # From its bits: XLA would pull a factor of 2⁻²³ out of the polynomials, which then overflow.
+    turn = jax.lax.bitcast_convert_type(angle >> 9 | np.uint32(0x3F800000), jnp.float32) - 1.5
+    return jnp.concatenate([radius * x for x in on_circle(turn)])
 
 
 class Stream:

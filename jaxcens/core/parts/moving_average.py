@@ -163,10 +163,9 @@ class MovingAverage(Filtered):
         return np.abs(_covariance_of_u(states, 1))
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
-        plan = super().plan(
-            plan, datasets, settings.changed(order=settings.order + settings.ma - 1)
-        )
-        return plan._replace(holes=any(data.y.missing.any() for data in datasets))
+        holes = any(data.y.missing.any() for data in datasets)
+        tries = min(2 * (settings.order + settings.ma) - 1, 12)
+        return super().plan(plan, datasets, settings)._replace(holes=holes, tries=tries)
 
     def moves(self, plan: Plan) -> list[Move]:
         missing = [Move(Stage.LATENT, _draw_missing)] * plan.holes

@@ -19,7 +19,8 @@ from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, State, bounds, errors
 from jaxcens.core.numerics.lattice import lattice_move, random_step
-from jaxcens.core.numerics.linear import gaussian, gram, log_integral, times
+from jaxcens.core.numerics.linear import Vector, gaussian, gram, times
+from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.regression import block_sd
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan, Problem, run_length
@@ -36,28 +37,43 @@ SMOOTH_SD = block_sd(
 
 
 def _draw_sds(sweep: Sweep, state: State) -> State:
-    """Each in turn, with all of β integrated out."""
-    random, prior, products = sweep.random, sweep.problem.prior, sweep.products
-    count, curves = len(state.smooth_sd), state.beta * prior.in_smooth.sum(0)
-    # The step is from a β whose curves are zero, so that no large terms cancel.
-    straight = state._replace(beta=state.beta - curves)
-    shifted = products.at[:, -1].add(times(products[:, :-1], curves))
+    """Each in turn, taking its coefficients along, since they would pin it. β is drawn next.
 
-    def draw_sd(sds: Array, given: tuple[Array, Array]) -> tuple[Array, None]:
-        smooth, own, size = given[0], random.of(given[1]), prior.in_smooth[given[0]].sum()
+    Each coefficient keeps its place in the normal that it would have if they were independent.
+    They nearly are, so this mixes as integrating them out does, with no factorisation.
+    """
+    random, prior = sweep.random, sweep.problem.prior
+    precision, linear = conditionals.step_of_beta(
+        prior, state._replace(smooth_sd=None), sweep.products
+    )
 
-        def log_density(log_sd: Scalar) -> Scalar:
-            candidate = straight._replace(smooth_sd=sds.at[smooth].set(sd := jnp.exp(log_sd)))
-            fit = log_integral(*conditionals.step_of_beta(prior, candidate, shifted))
-            return fit - (size - 1) * log_sd + priors.log_half_cauchy(sd, prior.block_scale)
+    def draw_sd(now: tuple[Vector, Vector], given: tuple[Array, ...]) -> tuple[Any, Scalar]:
+        (beta, slope), (inside, sd, words) = now, given
+        pull = slope + times(precision, inside * beta)  # which its own coefficients do not enter
 
-        step = random_step(own, size / 4)
-        moved = lattice_move(own, log_density, jnp.log(sds[smooth]), step, overrelax=True)
-        return sds.at[smooth].set(jnp.exp(moved)), None
+        def normal(log_sd: Scalar) -> tuple[Vector, Vector]:
+            variance = 1 / (jnp.diag(precision) + jnp.exp(-2 * log_sd))
+            return variance * pull, jnp.sqrt(variance)
+
+        centre, spread = normal(jnp.log(sd))
+
+        def at(log_sd: Scalar) -> tuple[Vector, Vector, Scalar]:
+            """The coefficients, the slope of the log density there, and that density."""
+            mean, width = normal(log_sd)
+            step = inside * ((moved := mean + width * (beta - centre) / spread) - beta)
+            drop = jnp.matmul(precision, step, precision="highest")
+            own = fast_log(width) - log_sd - (moved * jnp.exp(-log_sd)) ** 2 / 2
+            height = (step * (slope - drop / 2) + inside * own).sum() + log_sd
+            height += priors.log_half_cauchy(jnp.exp(log_sd), prior.block_scale)
+            return jnp.where(inside, moved, beta), slope - drop, height
+
+        step = random_step(own := random.of(words), inside.sum() / 4)
+        log_sd = lattice_move(own, lambda x: at(x)[2], jnp.log(sd), step, overrelax=True)
+        return at(log_sd)[:2], jnp.exp(log_sd)
 
     sweep.relaxation = 0.0  # which needs a β that is drawn given these sds
-    each = (jnp.arange(count, dtype=jnp.int32), random.words(count, 4))
-    return state._replace(smooth_sd=jax.lax.scan(draw_sd, state.smooth_sd, each)[0])
+    each = prior.in_smooth, state.smooth_sd, random.words(len(state.smooth_sd), 4)
+    return state._replace(smooth_sd=jax.lax.scan(draw_sd, (state.beta, linear), each)[1])
 
 
 def _carry_latent(sweep: Sweep, state: State) -> State:

@@ -55,6 +55,11 @@ def _spanning_intercept(spline: Any) -> Any:
     return basis
 
 
+def _taking_all(transform: Any) -> Any:
+    """formulaic would apply a transform to each column of a season that came first."""
+    return functools.wraps(transform)(lambda *each, **options: transform(each, **options))
+
+
 def context(shift: Shift | None = None, unit: str | None = None) -> dict[str, Any]:
     """What a formula may call. `shift` moves the years that `trend` and the smooths see.
 
@@ -86,11 +91,12 @@ def context(shift: Shift | None = None, unit: str | None = None) -> dict[str, An
             )
         return gp.Variable(numbers("gp", x))
 
-    def process(*each: Any, length: Any = None, size: Any = None, _state: Any = None) -> Any:
+    def process(each: Any, length: Any = None, size: Any = None, _state: Any = None) -> Any:
         return gp.basis([*map(variable, each)], length, size, _state)
 
     stateful = {name: _spanning_intercept(TRANSFORMS[name]) for name in ("cr", "cc")}
     stateful |= {"trend": trend, "smooth": smooth, "gp": process}
     offset = functools.partial(as_floats, "The argument of offset()")
     plain = {"season": functools.partial(season, unit=unit), "offset": offset}
-    return NAMESPACE | plain | {k: stateful_transform(f) for k, f in stateful.items()}
+    found = NAMESPACE | plain | {k: stateful_transform(f) for k, f in stateful.items()}
+    return found | {"gp": _taking_all(found["gp"])}

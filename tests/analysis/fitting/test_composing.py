@@ -82,7 +82,6 @@ def test_a_kernel_takes_traced_bounds_as_a_pair(x64):
     np.testing.assert_allclose(latent, step(jc.Censored(lower, upper)))
 
 
-@pytest.mark.xfail(reason="XLA reorders the constants of a lone pair of normals, which overflow")
 def test_a_kernel_steps_one_chain_without_vmap(series):
     kernel, (start, step) = jc.gibbs(**series), jax.random.split(jax.random.key(0))
     assert np.isfinite(jax.jit(kernel.step)(step, kernel.init(start))[0].beta).all()
