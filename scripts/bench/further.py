@@ -35,7 +35,7 @@ _SCALE = 1.0  # of the half-Cauchy priors
 def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.DataFrame, dict]:
     """Monthly rows, with 30% censored at one limit; and the values that intervals should hold."""
     random, shape = np.random.default_rng(seed), (wells, rows)
-    date = pd.date_range("2000-01-01", periods=rows, freq="MS")
+    date = pd.date_range("2000-01-01", periods=rows, freq="MS", unit="us")
     years, (x, known) = np.arange(rows) / 12, random.normal(size=(2, *shape))
     shocks = random.normal(size=(wells, rows + 100))
     u = scipy.signal.lfilter([1, 0.4 * (name == "ma")], [1, -0.5], shocks)[:, 100:]
@@ -188,7 +188,7 @@ def coverage(replicates: int = 1000) -> pd.DataFrame:
 
 def growth() -> pd.DataFrame:
     """Ten times the rows or the wells should take ten times as long."""
-    sizes = {name: ((500, 1), (5000, 1)) for name in MODELS} | {"slopes": ((40, 20), (40, 200))}
+    sizes = dict.fromkeys(MODELS, ((500, 1), (5000, 1))) | {"slopes": ((40, 20), (40, 200))}
     rows = {}
     for name, pair in sizes.items():
         tables = (simulated(name, *size)[0] for size in pair)

@@ -20,6 +20,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.sampler import driver
 from jaxcens.core.tunings.compiling import Program, double_precision, with_options
 from jaxcens.io.data.arrange import arrange
+from jaxcens.io.formulas import gp
 from jaxcens.run import machine, runner
 from jaxcens.run.preparation import prepare
 
@@ -57,6 +58,7 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
     rows = np.arange(716)
     sim = jc.simulate(716, beta=0, sigma2=1, rho=[0.74, 0.16], side="right", replicates=None)
     y, w = sim.y, sim.latent
+    curves = pd.DataFrame(gp.basis([gp.Variable(rows * 1.0)], None, None, {}))
     every = {"y": jc.censor(w, y.right, "estimate", "right"), "time": rows**1.2, "group": rows % 4}
     return {
         "exact": ({"y": y}, {"order": 2}),
@@ -66,6 +68,13 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
         "outliers": ({"y": y, "noise": True}, {"outliers": True}),
         "slow": ({"y": y, "noise": True}, {"slow": True}),
         "power": ({"y": jc.censor(np.exp(w), y.right, side="right").boxcox()}, {}),
+        "moving average": ({"y": y}, {"ma": 1}),
+        "changing sd": ({"y": y, "sigma": rows}, {}),
+        "slopes and offset": (
+            {"y": y, "group": rows % 4, "slopes": rows, "offset": w / 9},
+            {"pooled": True},
+        ),
+        "gp": ({"y": y, "X": curves}, {}),
         "every extension": (every, {"innovations": "t", "pooled": True}),
     }
 

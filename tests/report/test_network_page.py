@@ -29,7 +29,7 @@ def write_network(path, count):
     columns |= {"standard": 1.5, "above_standard": 3, "standing": "3 of 120 samples above"}
     columns |= {"samples": 120, "censored": 9, "warnings": np.resize(["shape", *[""] * 9], count)}
     y = jc.censor(np.random.default_rng(0).lognormal(size=120), limit=0.3)
-    times = pd.date_range("2010", periods=120, freq="MS").to_numpy()
+    times = 2010 + np.arange(120) / 12
     picture = sketch.picture(y, times, [[2010, 2019], [0.5, 1], [1, 2], [2, 4]], 1.5, True)
     parts = network.page(pd.DataFrame(columns, index), [picture] * count, None, None, [], [])
     markup.write(path, "Trends", parts)

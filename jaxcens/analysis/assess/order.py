@@ -1,5 +1,7 @@
 """`select_order`: fit each order of autocorrelation, and score them."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import scipy.special
@@ -29,23 +31,25 @@ def select_order(
     X: Predictors | None = None,
     *,
     max_order: int | None = None,
+    max_ma: int | None = None,
     progress: bool = True,
     **options: object,
 ) -> pd.DataFrame:
     """A row for each order from 0 to `max_order`, with the columns of `compare`.
 
-    It adds the log Bayes factor against order 0, its Monte Carlo error, and each order's posterior
-    probability when all are equally likely beforehand.
+    It adds the log Bayes factor against the first row, its Monte Carlo error, and each row's
+    posterior probability when all are equally likely beforehand.
 
     Args:
         y: The response, as for `fit`; or a result, for its data and model.
         X: The predictors, without the intercept. A DataFrame's columns name them.
         max_order: By default 3, or 1 on uneven times.
+        max_ma: Try each order with each moving average up to this one.
         progress: Whether to say what was read, and to show a bar on long runs.
         **options: Any option of `fit` but `order`.
 
     Returns:
-        The table, indexed by order.
+        The table, indexed by order; or with `max_ma`, by order and ma.
 
     Examples:
         >>> import jaxcens as jc
@@ -55,10 +59,14 @@ def select_order(
     """
     if "order" in options:
         raise InputError("select_order tries several orders; give max_order in place of order.")
+    if "ma" in options and max_ma is not None:
+        raise InputError("ma holds q still, and max_ma searches it; give one of them.")
     data, settings = data_and_settings(y, X, options)
     usual = 1 if data.uneven else 3
-    most = usual if max_order is None else require_whole("max_order", max_order, 1)
-    each = [settings.changed(order=order, store=STORABLE) for order in range(most + 1)]
+    most = usual if max_order is None else require_whole("max_order", max_order, 0 if max_ma else 1)
+    averages = [settings.ma] if max_ma is None else range(require_whole("max_ma", max_ma, 0) + 1)
+    pairs = list(itertools.product(range(most + 1), averages))
+    each = [settings.changed(order=order, ma=ma, store=STORABLE) for order, ma in pairs]
     check_model(data, each[-1])
     # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
     apart = has_replicates(data) or len(model_of(settings, data).of(Role.NOISE | Role.PROCESS)) > 1
@@ -68,20 +76,22 @@ def select_order(
     given = fitted(y) if is_result(y) and not options else None
 
     def fit_one(one: Settings) -> Fitted:
-        if given is not None and given.settings.order == one.order:
+        if given is not None and (given.settings.order, given.settings.ma) == (one.order, one.ma):
             return with_stored(given)
         return sample_one(data if one.order else plain, one)
 
     # Side by side, which compiles them so. The highest orders take longest, and go first.
     with (
         Progress("Fitting each order", wanted=progress),
-        run_once(len(data) < 256 and not data.noisy),
+        run_once(len(data) < 256 and model_of(each[-1], data).banded),
     ):
         fits = dict(enumerate(machine.in_threads(fit_one, each[::-1])[::-1]))
-    for order, fit in fits.items():
+    for (order, ma), fit in zip(pairs, fits.values(), strict=True):
         for message in concerns(fit):
-            warn(f"With order {order}: {message}", ConvergenceWarning)
-    table = compare(fits, seed=settings.seed).sort_index().rename_axis("order")
+            warn(f"With order {order}{f' and ma {ma}' * bool(ma)}: {message}", ConvergenceWarning)
+    index = pd.MultiIndex.from_tuples(pairs, names=["order", "ma"])
+    table = compare(fits, seed=settings.seed).sort_index()
+    table.index = index.droplevel("ma") if max_ma is None else index
     try:
         require_evidence(fits[0])
     except InputError as error:

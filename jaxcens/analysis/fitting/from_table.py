@@ -82,8 +82,7 @@ def fit_source(
     formula: str, source: Source, roles: Roles, settings: Settings, progress: bool
 ) -> Fitted | Batch:
     rows = select_rows(formula, source, roles, settings.order)
-    if rows.design.encoding.parsed.parted.pooled:
-        settings = settings.changed(pooled=True)
+    settings = rows.settings(settings)
     if rows.whole.by:
         builders = {label: part.observe for label, part in rows.by_series().items()}
         return fit_batch(builders, roles.freq, settings, progress, rows.design.encoding)

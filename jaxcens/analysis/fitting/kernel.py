@@ -23,7 +23,7 @@ from jaxcens.core.model.variables import State, bounds
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Info, sweep
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.data.types import Frequency, Labels, Noise, Predictors, Response, Times
+from jaxcens.io.data.types import Frequency, Labels, Noise, Numbers, Predictors, Response, Times
 from jaxcens.run import packing
 from jaxcens.run.packing import pick
 from jaxcens.run.padding import padded
@@ -87,7 +87,7 @@ class Kernel:
                 raise InputError(
                     "New y needs the exact sampler, known limits and no boxcox; make a new kernel."
                 )
-            plan = plan._replace(one_sided=False, integrate_missing=False)
+            plan = plan._replace(one_sided=False, integrate_missing=False, holes=True)
             problem = _every_row_latent(problem, *self._bounds(y))
         units, state = (self._scaling, self._scaling.inverse()), State(**state._asdict())
         state, info = _step(plan, problem, *units, key, state, y is not None)
@@ -171,6 +171,9 @@ def gibbs(
     repeats: str = "refuse",
     noise: Noise = False,
     group: Labels | None = None,
+    slopes: Predictors | None = None,
+    sigma: Predictors | None = None,
+    offset: Numbers | None = None,
     ignore: Ignore = None,
     **options: object,
 ) -> Kernel:

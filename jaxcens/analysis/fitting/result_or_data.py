@@ -36,7 +36,8 @@ def table_and_settings(
     if roles.by:
         raise InputError("This takes one series; choose it with where=, and leave out by.")
     with ignoring(Feedback.among(options).ignore):
-        data = select_rows(formula, Source.of(table), roles, settings.order).observe(roles.freq)
+        rows = select_rows(formula, Source.of(table), roles, settings.order)
+        data, settings = rows.observe(roles.freq), rows.settings(settings)
         check_and_warn(data, settings)
         warn_of_idle_options([data], settings)
     return data, settings

@@ -11,7 +11,7 @@ from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.description import Parameter
-from jaxcens.core.model.part import BY_NAME, PARTS, Role, parts_with
+from jaxcens.core.model.part import BY_NAME, PARTS, Role, model_of, parts_with
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.arrange import arrange
@@ -54,6 +54,13 @@ def given_state(given: Mapping[str, Any]) -> State:
             f"rho is {values['rho'].tolist()}, which is not stationary; give coefficients whose "
             "polynomial 1 - ρ₁z - … has all its roots outside the unit circle."
         )
+    if not np.size(values.get("theta", ())) or values["theta"] is None:
+        values["theta"] = None
+    elif not is_stationary(-values["theta"]):
+        raise InputError(
+            f"theta is {values['theta'].tolist()}, which is not invertible; give coefficients "
+            "whose polynomial 1 + θ₁z + … has all its roots outside the unit circle."
+        )
     if values["tau"] is not None and len(values["rho"]):
         raise InputError("Both rho and tau are given; give rho on a grid, or tau on uneven times.")
     return State(**values)
@@ -88,8 +95,18 @@ def arranged_for(
 
 
 def options_for(stated: Mapping[str, Any]) -> dict[str, Any]:
-    """The switches of the parts whose parameters these are."""
-    return dict(part.chosen_by for part in parts_with(stated) if part.chosen_by)
+    """Those that choose the parts whose parameters these are."""
+    return {k: v for part in parts_with(stated) for k, v in part.options_for(stated).items()}
+
+
+def _check_sides(data: Observations, state: State) -> None:
+    """Each side's first parameter has an entry for each of its columns."""
+    for part in (part for part in PARTS if part.side and part.parameters):
+        name, side = part.parameters[0].name, data.sides.get(part.side)
+        if side is None and name in state:
+            raise InputError(f"{name} needs its predictors; give them as {part.side}=.")
+        if side is not None and np.size(state.get(name, ())) != len(side.names):
+            raise InputError(f"{name} needs one entry for each of {listed(side.names, 20)}.")
 
 
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
@@ -100,4 +117,8 @@ def settings_for(data: Observations, state: State, settings: Settings) -> Settin
             raise InputError(f"A model with {part.title} needs {listed(lacking)} too; give that.")
     if (state.power is None) == (data.box_cox.power is None):
         raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
-    return settings.changed(**options_for(state))
+    _check_sides(data, state)
+    settings = settings.changed(**options_for(state))
+    for part in model_of(settings, data):
+        part.check_company(data, settings)
+    return settings

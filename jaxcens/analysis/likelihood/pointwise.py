@@ -13,6 +13,7 @@ from jaxcens.analysis.likelihood.traced import is_traced, stand_in, traced_log_l
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import Arrangement
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.noise import require_noise_for_replicates, with_noise
@@ -34,6 +35,10 @@ def log_likelihood(
     slow_sd: float | None = None,
     slow_tau: float | None = None,
     power: float | None = None,
+    theta: Numbers | None = None,
+    sigma_beta: Numbers | None = None,
+    sigma: Predictors | None = None,
+    offset: Numbers | None = None,
     intercept: bool = True,
     time: Times | None = None,
     freq: Frequency | None = None,
@@ -67,6 +72,10 @@ def log_likelihood(
         slow_sd: The sd of a slow process.
         slow_tau: The time scale of that process.
         power: For a response from `boxcox()`. A density is then that of the value's logarithm.
+        theta: The coefficients of a moving average, for ARMA errors.
+        sigma_beta: The coefficients of the log of the errors' sd.
+        sigma: Their predictors, as for `fit`.
+        offset: A known term of the mean, for each row.
         intercept: Whether to add a constant to the predictors.
         time: Each row's date or time. Without it, the rows are consecutive steps.
         freq: The grid of the times, as for `fit`.
@@ -87,7 +96,7 @@ def log_likelihood(
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
     given = stated.stated_among(arguments := dict(locals()))
-    if is_traced((y, X, time, group)):
+    if is_traced((y, X, time, group, sigma, offset)):
         raise InputError("Only the parameters can be traced; give the data as plain arrays.")
     traced = {name: value for name, value in given.items() if is_traced(value)}
     given |= {name: stand_in(name, value) for name, value in traced.items()}
@@ -99,12 +108,14 @@ def log_likelihood(
         return Likelihood(data, settings, seed).at(state, particles)
 
     if not is_result(y):
-        rows = {name: arguments[name] for name in ("intercept", "time", "freq", "repeats", "group")}
+        rows = {name: arguments[name] for name in Arrangement.declared() if name in arguments}
         state = stated.given_state(given)
         data, settings, state = stated.arranged_for(y, X, state, noise_sd, **rows)
         return data.in_source_order(by_row(data, settings, state))
-    if any(option is not None for option in (X, time, freq, group)):
-        raise InputError("A result holds its own data; leave out X, time, freq and group.")
+    if any(option is not None for option in (X, time, freq, group, sigma, offset)):
+        raise InputError(
+            "A result holds its own data; leave out X, time, freq, group, sigma and offset."
+        )
     fit = fitted(y)
     free = fit.data.unpenalised
     if fit.data.smooths and beta is not None and np.size(given["beta"]) == free.sum():
@@ -116,7 +127,7 @@ def log_likelihood(
     mean = fit.mean()
     state = stated.given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
     if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
-        (state.tau is None) != (mean.tau is None)
+        state.keys() - mean.keys()
     ):
         raise InputError("These parameters belong to another model; pass y and X, not the result.")
     state = mean._replace(**{name: getattr(state, name) for name in given})

@@ -41,6 +41,8 @@ def traced_log_likelihood(
     _require_exact(data, series, state)
     # A traced value cannot be refused, so one out of range makes the answer and its gradient NaN.
     valid = (jnp.abs(process.partial_autocorrelations(state.rho)) < 1).all()
+    if state.theta is not None:
+        valid &= (jnp.abs(process.partial_autocorrelations(-state.theta)) < 1).all()
     for name in traced:
         valid &= (state[name] > BY_NAME[name].above).all()
     return _by_row(series, state)[: len(data)] * jnp.where(valid, 1, jnp.nan)

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
 from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
 from jaxcens.analysis.prediction.forecast import Draws
-from jaxcens.analysis.prediction.future_rows import Group, group_index
+from jaxcens.analysis.prediction.future_rows import WantedGroup, group_index
 from jaxcens.analysis.prediction.smoothing import draw_errors
 from jaxcens.analysis.prediction.support import Mask
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
@@ -72,7 +72,7 @@ def _yearly_draws(
         raise InputError("A normalised year never happened; leave out realised or normalise.")
     if realised:
         random = np.random.default_rng(require_whole("seed", seed, 0))
-        states, errors = draw_errors(random, fit, Group(index), days.time[wanted], _DRAWS)
+        states, errors = draw_errors(random, fit, WantedGroup(index), days.time[wanted], _DRAWS)
     else:
         states = fit.thinned(_DRAWS)
     # Outliers count as faults of measurement, so only the noise's scale enters.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcens.analysis.prediction import future_rows
 from jaxcens.analysis.prediction.forecast import SCALES, Forecast, as_forecast
-from jaxcens.analysis.prediction.future_rows import Group
+from jaxcens.analysis.prediction.future_rows import WantedGroup
 from jaxcens.analysis.prediction.smoothing import draw_errors, with_hidden
 from jaxcens.analysis.prediction.support import Support
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
@@ -75,7 +75,7 @@ def predict(
     places, each, found = future_rows.groups_in(fit, table, group), [], []
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         for name, rows in places.items():
-            own = Group.of(fit, name)
+            own = WantedGroup.of(fit, name)
             each.append((own, _supported_rows(fit, own, _some(table, rows), _some(time, rows))))
     total = sum(len(future.X) for _, future in each)
     usual = int(np.clip(_VALUES // total, 1000, 4000))
@@ -107,7 +107,7 @@ def _joined(each: list[Forecast], rows: np.ndarray) -> Forecast:
     return Forecast(latent, original, recorded, index, None, max(one.no_mean for one in each))
 
 
-def _supported_rows(fit: Fitted, group: Group, table: Any, time: Any) -> future_rows.Future:
+def _supported_rows(fit: Fitted, group: WantedGroup, table: Any, time: Any) -> future_rows.Future:
     """The rows to predict, with a warning where the samples say little of them."""
     support = Support.of(fit, None if group.new else group.place)
     for name in support.values if fit.encoding and isinstance(table, pd.DataFrame) else ():

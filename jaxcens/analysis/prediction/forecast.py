@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from jaxcens.analysis.prediction.future_rows import (
     Future,
-    Group,
+    WantedGroup,
     future_rows,
     groups_in,
     table_and_time,
@@ -134,7 +134,7 @@ def forecast(
         raise InputError(
             "A forecast is for one group, and X has several; use predict for them all."
         )
-    own = Group.of(fit, *named)
+    own = WantedGroup.of(fit, *named)
     future = future_rows(fit, own, steps, X, time)
     if own.new or fit.settings.ma:  # the last errors do not say where the process stands
         after = fit.data.age[fit.data.ends[own.place]] + future.ahead
@@ -151,7 +151,7 @@ def forecast(
 def as_forecast(
     random: np.random.Generator,
     fit: Fitted,
-    group: Group,
+    group: WantedGroup,
     future: Future,
     states: State,
     errors: Draws,

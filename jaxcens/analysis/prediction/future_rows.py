@@ -33,7 +33,7 @@ class Future(NamedTuple):
     limits: dict[str, Float[np.ndarray, " step"]]  # by edge, in the original units
 
 
-class Group(NamedTuple):
+class WantedGroup(NamedTuple):
     """One that was never sampled takes its grid and its limits from the one sampled last."""
 
     place: int
@@ -41,7 +41,7 @@ class Group(NamedTuple):
     new: bool = False
 
     @classmethod
-    def of(cls, fit: Fitted, group: Any) -> "Group":
+    def of(cls, fit: Fitted, group: Any) -> "WantedGroup":
         data, names = fit.data, fit.data.group_names
         pooled = any(not parameter.shared for parameter in fit.model.parameters)
         if not pooled or group is None or np.ndim(group) or str(group) in names:
@@ -113,7 +113,7 @@ def table_and_time(fit: Fitted, X: Any, time: Any) -> tuple[Any, Any]:
     return X, time
 
 
-def rows_at(fit: Fitted, group: Group, X: Any, time: Any) -> Future:
+def rows_at(fit: Fitted, group: WantedGroup, X: Any, time: Any) -> Future:
     """Rows at any times. With independent errors they need none."""
     X, time = table_and_time(fit, X, time)
     if time is None and (fit.dependent or fit.data.lagged is not None or X is None):
@@ -137,7 +137,7 @@ def checked_times(fit: Fitted, time: Any) -> np.ndarray:
     return times
 
 
-def future_rows(fit: Fitted, group: Group, steps: Any, X: Any, time: Any) -> Future:
+def future_rows(fit: Fitted, group: WantedGroup, steps: Any, X: Any, time: Any) -> Future:
     if time is None and np.ndim(steps) == 1:
         steps, time = None, steps
     X, time = table_and_time(fit, X, time)
@@ -179,7 +179,7 @@ def _limits(fit: Fitted, X: Any) -> dict[str, np.ndarray]:
     }
 
 
-def _given_times(fit: Fitted, group: Group, time: Any) -> tuple[np.ndarray, np.ndarray]:
+def _given_times(fit: Fitted, group: WantedGroup, time: Any) -> tuple[np.ndarray, np.ndarray]:
     data = fit.data
     if data.time is None:
         raise InputError("This fit has no times; give a number of steps.")
@@ -197,7 +197,7 @@ def _given_times(fit: Fitted, group: Group, time: Any) -> tuple[np.ndarray, np.n
 
 
 def _predictors(
-    fit: Fitted, group: Group, X: Any, times: np.ndarray | None, steps: np.ndarray
+    fit: Fitted, group: WantedGroup, X: Any, times: np.ndarray | None, steps: np.ndarray
 ) -> tuple[np.ndarray, Sides]:
     """`steps` count from the group's first row, and are read only where there are no times."""
     if (encoding := fit.encoding) is not None:
@@ -235,7 +235,7 @@ def _parted(fit: Fitted, X: Any, count: int) -> tuple[Any, dict[str, np.ndarray]
 
 
 def _table(
-    fit: Fitted, group: Group, X: Any, times: np.ndarray | None, steps: np.ndarray
+    fit: Fitted, group: WantedGroup, X: Any, times: np.ndarray | None, steps: np.ndarray
 ) -> pd.DataFrame:
     """The future columns for a formula, with its times, its group and its lags filled in."""
     encoding, count = fit.encoding, len(steps)
@@ -256,7 +256,11 @@ def _table(
 
 
 def _lagged(
-    fit: Fitted, group: Group, table: pd.DataFrame, times: np.ndarray | None, steps: np.ndarray
+    fit: Fitted,
+    group: WantedGroup,
+    table: pd.DataFrame,
+    times: np.ndarray | None,
+    steps: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """From the table's earlier rows, or else from the record."""
     data, encoding, found = fit.data, fit.encoding, {}

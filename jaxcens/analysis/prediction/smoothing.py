@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.analysis.fitting.sampling import with_stored
-from jaxcens.analysis.prediction.future_rows import Group
+from jaxcens.analysis.prediction.future_rows import WantedGroup
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import require_at_most
@@ -48,7 +48,7 @@ def with_hidden(fit: Fitted) -> Fitted:
 
 
 def draw_errors(
-    random: np.random.Generator, fit: Fitted, group: Group, times: Any, count: int
+    random: np.random.Generator, fit: Fitted, group: WantedGroup, times: Any, count: int
 ) -> tuple[State, Float[np.ndarray, "sample row"]]:
     """Draws of the parameters, each with the errors at these times: unscaled, and with no noise."""
     fit = with_hidden(fit)
@@ -105,7 +105,7 @@ def _places(data: Observations, rows: np.ndarray, times: Any) -> tuple[np.ndarra
     return data.age[rows], steps_on(data.spacing, times, data.time[rows[:1]].repeat(len(times)))
 
 
-def _merged(fit: Fitted, group: Group, times: Any) -> _Merged:
+def _merged(fit: Fitted, group: WantedGroup, times: Any) -> _Merged:
     data, rows = fit.data, np.flatnonzero(fit.data.group == group.place)
     if not fit.dependent:  # the fitted rows say nothing of a new one
         rows, old, new = rows[:0], np.zeros(0), np.arange(len(times))

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import hashlib
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -93,12 +92,10 @@ class Fitted:
 
     def scalars(self) -> tuple[list[str], Float[np.ndarray, "parameter chain draw"]]:
         """Every scalar parameter, named as ArviZ names it."""
-        names: list[str] = []
         parameters = self.parameters()
-        for name in parameters:
-            axes = [map(str, axis.labels(self.data, self.settings)) for axis in BY_NAME[name].axes]
-            entries = (f"{name}[{', '.join(labels)}]" for labels in itertools.product(*axes))
-            names += entries if axes else [name]
+        names = [
+            one for name in parameters for one in BY_NAME[name].entries(self.data, self.settings)
+        ]
         each = [np.reshape(draws, (*np.shape(draws)[:2], -1)) for draws in parameters.values()]
         return names, np.concatenate([np.moveaxis(draws, 2, 0) for draws in each])
 

@@ -21,9 +21,10 @@ from jaxcens.analysis.studies.simulation import Simulation, simulate
 from jaxcens.analysis.studies.truth import estimable
 from jaxcens.base.arguments import require_choice, require_known, require_mapping, require_whole
 from jaxcens.base.errors import InputError, Unfitted, listed, warn
+from jaxcens.base.input_options import SIDES
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import ADDED, METHODS, SINCE_FORMAT_3, Settings, as_saved
-from jaxcens.core.model.part import BY_NAME, PARTS, Model, Role, parts_with
+from jaxcens.core.model.part import BY_NAME, Role, model_of
 from jaxcens.core.parts.checking import check_method
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.observations import Observations
@@ -36,6 +37,7 @@ _NOT_OWN = "replicates", "seed", "parameters"
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in _NOT_OWN]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 ARRANGING = "intercept", "time", "group", "repeats"
+_OF_DATA = "noise", *SIDES
 _SAMPLING = "chains", "draws", "warmup", "thin", "m", "dtype"
 # A release that reads format 4 would refuse, or pass over, any other key.
 _FIT_IN_FORMAT_4 = {*_SAMPLING, "prior", "noise", "outliers", "slow"}
@@ -78,7 +80,7 @@ class StudyDesign:
         unstated = "tau" in scenario or (self.generate and "rho" not in scenario)
         options = {"order": 1 if unstated else np.size(scenario.get("rho", ()))}
         options |= {"outliers": scenario.get("outliers", False)} | options_for(scenario)
-        options |= {key: value for key, value in self.options(model).items() if key != "noise"}
+        options |= {key: value for key, value in self.options(model).items() if key not in _OF_DATA}
         own = {"method": method if method in METHODS else "exact", "store": ()}
         return Settings.of(options | own)
 
@@ -98,6 +100,22 @@ class StudyDesign:
         """`fit`'s option. By default one stated sd is estimated, and one for each row is known."""
         stated = scenario.get("noise_sd", 0)
         return self.options(model).get("noise", stated if np.ndim(stated) else stated > 0)
+
+    def of_data(self, scenario: Scenario, model: str = "") -> dict[str, Any]:
+        """`fit`'s noise, sigma, slopes and offset. A model may give its own, or False for none."""
+        sides = {name: self.options(model).get(name, scenario.get(name)) for name in SIDES}
+        kept = {
+            name: side for name, side in sides.items() if side is not None and side is not False
+        }
+        return kept | {"noise": self.noise(scenario, model)}
+
+
+def _with_trends(options: Mapping[str, Any], rows: int) -> dict[str, Any]:
+    """A side may be 'trend', as X may."""
+    words = {name: text for name in SIDES if isinstance(text := options.get(name), str)}
+    for name, text in words.items():
+        require_choice(f"As text, {name}", text, ("trend",))
+    return {**options, **dict.fromkeys(words, np.linspace(0, 1, rows))}
 
 
 def replicates_of(
@@ -119,7 +137,9 @@ def replicates_of(
 def arranged(scenario: Scenario, one: Replicate, **options: Any) -> Observations:
     options |= {key: scenario[key] for key in ARRANGING if key in scenario}
     options |= {"freq": UNEVEN if "tau" in scenario else scenario.get("freq")}
-    return arrange(one.y, one.X, **options | {"time": one.time, "group": one.group})
+    return arrange(
+        one.y, one.X, **_with_trends(options, len(one.y)) | {"time": one.time, "group": one.group}
+    )
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
@@ -131,7 +151,7 @@ def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulat
         shape = (replicates, require_whole("n", options["n"], 1))
         columns = [_draw_predictor(random, str(one), shape) for one in distributions]
         options["X"] = np.stack(columns, -1)
-    return simulate(**options, replicates=replicates, seed=seed)
+    return simulate(**_with_trends(options, options["n"]), replicates=replicates, seed=seed)
 
 
 def _draw_predictor(
@@ -180,7 +200,15 @@ def _scenarios(scenarios: Any, grid: Any, generate: Function | None) -> list[Sce
     keys = [*_SCENARIO_KEYS, *added_parameters()]
     if generate is not None:
         given = [key for one in (*each, grid) if isinstance(one, Mapping) for key in one]
-        keys = ["name", "logged", "n", "freq", *ARRANGING, *(k for k in keys if k in BY_NAME)]
+        keys = [
+            "name",
+            "logged",
+            "n",
+            "freq",
+            *ARRANGING,
+            *SIDES,
+            *(k for k in keys if k in BY_NAME),
+        ]
         keys.remove("limit")  # which only the generator could apply
         keys += own_functions.keys_taken(generate, "generate", 1, given)
     bases = [_table(f"scenario {i + 1}", one, keys) for i, one in enumerate(each)]
@@ -236,7 +264,7 @@ def make_design(
         require_choice("An entry of methods", method, ours)
     if taken := [name for name in estimators if name in ours]:
         raise InputError(f"In estimators: {taken[0]!r} names one of our methods; rename it.")
-    keys = [*_SAMPLING, "noise", *Settings.of_model(), *ADDED]
+    keys = [*_SAMPLING, *_OF_DATA, *Settings.of_model(), *ADDED]
     design = StudyDesign(
         [],
         list(dict.fromkeys(methods)),
@@ -291,10 +319,10 @@ def _try_out(design: StudyDesign, scenario: Scenario, generate: Function | None)
         raise InputError("With hide_limit only the method 'exact' applies; set methods to it.")
     for model, method in itertools.product(design.models or [""], design.methods):
         with _within(f"model {model!r}") if model else contextlib.nullcontext():
-            _check_fit(design, scenario, method, model)
+            _check_fit(design, scenario, method, model, each[0])
     if generate is None and not design.estimators:
         return
-    data = arranged(scenario, each[0], noise=design.noise(scenario))
+    data = arranged(scenario, each[0], **design.of_data(scenario))
     if np.size(scenario.get("beta", data.names)) != len(data.names):
         raise InputError(f"beta needs one entry for each of {listed(data.names, 20)}.")
     check_times(scenario, data)
@@ -312,19 +340,18 @@ def check_times(scenario: Scenario, data: Observations) -> None:
         raise InputError("The times are uneven; give tau in place of rho, or a grid with freq.")
 
 
-def _check_fit(design: StudyDesign, scenario: Scenario, method: str, model: str) -> None:
+def _check_fit(
+    design: StudyDesign, scenario: Scenario, method: str, model: str, one: Replicate
+) -> None:
     settings = design.settings(scenario, method, model)
     noisy = np.any(design.noise(scenario, model))
     if method == "gda-msm" and noisy:
         raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
-    stated = parts_with(scenario.keys() - {"limit"})  # which here is a known one
-    parts = Model(
-        part
-        for part in PARTS
-        if (getattr(settings, by[0]) == by[1] if (by := part.chosen_by) else part in stated)
-    )
+    data = arranged(scenario, one, **design.of_data(scenario, model))
+    for part in (parts := model_of(settings, data)):
+        part.check_company(data, settings)
     if method == MAXIMUM:
         check_maximisable(parts)
     if "power" in scenario and scenario.get("hide_limit"):

@@ -96,7 +96,7 @@ def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
         settings = design.settings(scenario, piece.method, piece.model)
         stated = piece.scenario if design.generate else [scenario.get(key) for key in _SHAPE]
         shape = stated, np.size(scenario.get("beta", ())), "power" in scenario
-        model = design.noise(scenario, piece.model), as_saved(settings)
+        model = design.of_data(scenario, piece.model), as_saved(settings)
         chain = 8 * (_WORKING_ARRAYS * rows + 16 * settings.draws)
         most = min(machine.batch_size(1, piece.size * settings.chains * chain), share)
         return batches.Need(repr((shape, model, piece.method)), rows, 0, most)
@@ -128,11 +128,23 @@ def _datasets(
     if piece.method in BASELINES:
         logged = scenario.get("logged", "power" in scenario)
         replicates = [r._replace(y=_substituted(r.y, piece.method, logged)) for r in replicates]
-    build = functools.partial(arranged, scenario, noise=design.noise(scenario, piece.model))
+    build = functools.partial(arranged, scenario, **design.of_data(scenario, piece.model))
     builders = {(piece, i): functools.partial(build, one) for i, one in enumerate(replicates)}
     found = checked(builders, None, settings)
     usable = usable_of(found).values()
-    if len({(data.uneven, data.names, data.group_names * settings.pooled) for data in usable}) > 1:
+    if (
+        len(
+            {
+                (
+                    data.uneven,
+                    data.names,
+                    data.group_names * (settings.pooled or "slopes" in data.sides),
+                )
+                for data in usable
+            }
+        )
+        > 1
+    ):
         raise InputError(
             "The replicates differ in their predictors, pooled groups or kind of time; give them "
             "all the same, or state freq in the scenario, such as 'uneven'."
@@ -175,7 +187,7 @@ def _estimated(datasets: Checked, method: str, settings: Settings) -> dict[Any, 
 
 def _run_estimator(design: StudyDesign, piece: Piece) -> Sums:
     scenario, each = design.scenarios[piece.scenario], _replicates(design, piece)
-    data = arranged(scenario, each[0], noise=design.noise(scenario))
+    data = arranged(scenario, each[0], **design.of_data(scenario))
     known, found = truth.estimable(data, design.true_settings(scenario)), []
     for index, one in enumerate(each):
         machine.check_stop()
@@ -211,7 +223,7 @@ def _reduce(
     data: Observations,
 ) -> Sums:
     """The sums over all fits, which any release reads; and those without the diverged ones."""
-    values = {} if design.generate else {"noise_sd": 0, "rho": ()}
+    values = {} if design.generate else {"noise_sd": 0, "rho": (), "theta": ()}
     values |= truth.stated_values(design.scenarios[piece.scenario])
     fits = [
         (fit, values if design.generate else values | {"limit": one.limit})

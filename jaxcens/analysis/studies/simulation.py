@@ -78,6 +78,12 @@ def simulate(
     slow_sd: float | None = None,
     slow_tau: float | None = None,
     power: float | None = None,
+    theta: Numbers | None = None,
+    sigma: Predictors | None = None,
+    sigma_beta: Numbers | None = None,
+    slopes: Predictors | None = None,
+    group_slope_sd: Numbers | None = None,
+    offset: Numbers | None = None,
     **parameters: Numbers,
 ) -> Simulation:
     """Draw series of n rows from a stationary start, and censor them.
@@ -111,6 +117,12 @@ def simulate(
         slow_sd: The sd of a slow process.
         slow_tau: The time scale of that process.
         power: `latent` and `limit` are (value^power - 1) / power, and `y` is as from `boxcox()`.
+        theta: The coefficients of a moving average, for ARMA errors.
+        sigma: Predictors of the log of the errors' sd, as for `fit`.
+        sigma_beta: Their coefficients.
+        slopes: Predictors on which each group has its own normal slope, beside any in `beta`.
+        group_slope_sd: The sds of those slopes.
+        offset: A known term of the mean, for each row.
         **parameters: Those of any part that you have added to the model.
 
     Returns:
@@ -138,11 +150,20 @@ def simulate(
         freq=freq,
         repeats="keep" if repeats == "mean" else repeats,  # a mean is the fit's affair
         group=group,
+        sigma=sigma,
+        slopes=slopes,
+        offset=offset,
     )
     states = packing.stack([state] * count)
+    if group is None and (group_sd is not None or slopes is not None):
+        name = "group_sd" if slopes is None else "group_slope_sd"
+        raise InputError(f"{name} is a spread among groups; give group= too.")
+    if slopes is not None:
+        sds = [require_number("group_slope_sd", sd) for sd in state.group_slope_sd]
+        states = states._replace(
+            group_slope=random.normal(0, sds, (count, len(data.starts), len(sds)))
+        )
     if group_sd is not None:
-        if group is None:
-            raise InputError("group_sd is the spread of the groups' intercepts; give group= too.")
         spread = require_number("group_sd", group_sd)
         effects = random.normal(0, spread, (count, len(data.starts)))
         settings, states = settings.changed(pooled=True), states._replace(group_effect=effects)

@@ -27,7 +27,7 @@ def true_value(name: str, values: Mapping[str, Any], data: Observations) -> floa
     if parameter.name not in values:
         return np.nan
     stated = np.atleast_1d(values[parameter.name])
-    if parameter.axis and parameter.name != "beta" and label.isdigit():
+    if parameter.axis and parameter.axis.name.endswith("lag"):
         return stated[int(label) - 1] if int(label) <= len(stated) else 0.0
     labels = parameter.axis.labels(data, Settings()) if parameter.axis else [""]
     return dict(zip(map(str, labels), stated, strict=False)).get(label, np.nan)
@@ -35,11 +35,9 @@ def true_value(name: str, values: Mapping[str, Any], data: Observations) -> floa
 
 def estimable(data: Observations, settings: Settings) -> list[str]:
     """The names that an estimator may use."""
-    names, settings = [], settings.changed(order=MOST_ORDER)
-    for name, parameter in BY_NAME.items():
-        labels = parameter.axis and parameter.axis.labels(data, settings)
-        names += [name] if labels is None else [f"{name}[{label}]" for label in labels]
-    return names
+    settings = settings.changed(order=MOST_ORDER, ma=MOST_ORDER)
+    model = Model(part for part in PARTS if not part.side or part.side in data.sides)
+    return [name for parameter in model.parameters for name in parameter.entries(data, settings)]
 
 
 def of_another_meaning(scenario: Mapping[str, Any], true: Settings, fitted: Settings) -> set[str]:

@@ -1,6 +1,7 @@
 """What there is to say of an unknown: a parameter, or a value on every row."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -88,6 +89,11 @@ class Parameter:
     @property
     def axes(self) -> list[Axis]:
         return [axis for axis in (self.axis, self.inner) if axis]
+
+    def entries(self, data: Observations, settings: Settings) -> list[str]:
+        """Their names, as ArviZ gives them."""
+        each = itertools.product(*(map(str, axis.labels(data, settings)) for axis in self.axes))
+        return [f"{self.name}[{', '.join(one)}]" for one in each] if self.axes else [self.name]
 
     def fixed(self, settings: Settings) -> float | None:
         return getattr(settings, self.name, None)

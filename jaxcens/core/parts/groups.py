@@ -211,5 +211,6 @@ def _check_spread_within_groups(data: Observations, settings: Settings) -> None:
     if np.abs(y - X @ np.linalg.lstsq(X, y)[0]).max() < 1e-13:
         raise InputError(
             "The groups' own terms and the predictors fit the measured values exactly, so σ² has "
-            f"no proper posterior; pool fewer terms, or {suggested_prior(data)}."
+            "no proper posterior; leave out pooled or the terms with |, or "
+            f"{suggested_prior(data)}."
         )

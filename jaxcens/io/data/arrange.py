@@ -82,6 +82,12 @@ def _usable(
 ) -> tuple[tuple[str, ...], np.ndarray]:
     if isinstance(X, str) and called != "X":
         raise InputError(f"{called} is {X!r}; give its values, as for X, or use fit_table.")
+    if called == "sigma" and np.isscalar(X):
+        raise InputError(
+            f"sigma is {X!r}, but it holds predictors of the errors' sd; give a value for each "
+            "row. The variance itself is sigma2."
+        )
+    X = np.full(len(y), X) if called == "offset" and np.isscalar(X) else X
     matrix, names = design(X, len(y), intercept, called)
     unusable = np.isinf(matrix) | np.isnan(matrix) & ~y.missing[:, None]
     refuse_rows(

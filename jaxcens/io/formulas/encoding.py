@@ -285,7 +285,7 @@ class Encoding:
     def _aliased(self, columns: pd.DataFrame) -> pd.DataFrame:
         """As formulaic sees them. A power of whole numbers would wrap round without a word."""
         uses, aliases, signs = self.parsed.uses, self.parsed.aliases, masked(self.terms)
-        whole = [n for n in columns.select_dtypes("integer") if CATEGORY not in uses[n]]
+        whole = [n for n in columns.select_dtypes("integer") if CATEGORY not in uses.get(n, ())]
         floats = dict.fromkeys(whole if "*" in signs and "&" not in signs else (), float)
         columns = (columns.astype(floats) if floats else columns)[list(aliases.values())]
         return columns.set_axis(list(aliases), axis=1).reset_index(drop=True)

@@ -13,6 +13,7 @@ from jaxcens.base.doubts import recording
 from jaxcens.base.errors import InputError, counted, for_shell, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.base.settings import Settings
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.domain import OutsideDomain
@@ -56,6 +57,10 @@ class Rows(Samples):
             table, lagged = _with_lags(samples, read_terms(terms, roles.sigma).lags, words)
             design = Design.of(*Encoding.learn(response, terms, table, roles.time, **known))
         return cls(**vars(samples), design=design, for_trends=for_trends, lagged=lagged)
+
+    def settings(self, given: Settings) -> Settings:
+        """With what the formula itself asks for."""
+        return given.changed(pooled=given.pooled or self.design.encoding.parsed.parted.pooled)
 
     def by_series(self) -> dict[str, Self]:
         return {label: self.take(rows) for label, rows in self.split().items()}

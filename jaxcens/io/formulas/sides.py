@@ -51,7 +51,11 @@ def _barred(text: str) -> tuple[str, str] | None:
 def part(terms: str, sigma: str | None) -> Parted:
     rest, sides, groups, pooled = [], defaultdict(list), set(), False
     for sign, text in _summands(terms):
-        if sign == "+" and _is_whole(text, r"offset *\("):
+        if _is_whole(text, r"offset *\("):
+            if sign == "-":
+                raise InputError(
+                    f"An offset is always added; write + offset(-({text[text.index('(') + 1 :]})."
+                )
             sides["offset"].append(text)
         elif sign == "+" and (halves := _barred(text)):
             own = [*_summands(halves[0])]

@@ -51,7 +51,7 @@ def test_the_papers_sampler_is_not():
     assert len(jc.plot_ranks(found).axes) == 3
 
 
-@pytest.mark.parametrize("name", ["count", "random", "parameters", "sigma"])
+@pytest.mark.parametrize("name", ["count", "random", "parameters", "sd"])
 def test_an_unknown_keyword_is_refused(name):
     with pytest.raises(jc.InputError, match=f"Unknown argument '{name}'"):
         jc.simulate(10, beta=0, sigma2=1, **{name: 3})

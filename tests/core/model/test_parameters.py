@@ -36,7 +36,8 @@ def everything(uneven, **options):
     y = jc.censor(w, w < -0.5, "estimate")
     if "outliers" in options:
         y = jc.censor(np.exp(np.maximum(w, -0.5)), w < -0.5).boxcox()
-    data = arrange(y, X, group=np.arange(40) // 10, noise=True, **rows)
+    rows |= {"sigma": np.arange(40) % 2 * 4, "slopes": np.arange(40) % 2}
+    data = arrange(y, X, group=np.arange(40) // 10, noise="ma" not in options, **rows)
     data = dataclasses.replace(data, smooths={"first": (2, 3), "second": (4,)})
     proper = {"beta_mean": 0.3, "beta_sd": 2, "sigma2_shape": 3, "sigma2_scale": 2}
     prior = jc.Prior(
@@ -49,6 +50,7 @@ _MODELS = [
     {"uneven": True, "innovations": "t"},
     {"uneven": False, "innovations": "t", "order": 2},
     {"uneven": True, "outliers": True, "slow": True},
+    {"uneven": False, "order": 2, "ma": 1},
 ]
 MODELS = pytest.mark.parametrize("model", _MODELS)
 
@@ -63,21 +65,22 @@ def test_every_parameter_has_its_stated_prior(model):
     data, settings = everything(**model)
     s = draw_prior(np.random.default_rng(0), data, settings, 2000)
     variance = s.sigma2 * oracles.autocovariance(s.rho, 1)[:, 0]
-    share, distributions = s.noise_sd**2 / (s.noise_sd**2 + variance), scipy.stats
+    noise_sd, distributions = s.get("noise_sd", np.nan), scipy.stats
+    share = noise_sd**2 / (noise_sd**2 + variance)
     nu, sd = distributions.gamma(2, scale=10), distributions.halfcauchy(scale=0.7)
 
     def tails(values):
         return distributions.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(values), nu.logpdf(values)
 
     slow = np.nan if s.slow_sd is None else s.slow_sd**2
-    slow = slow / (slow + variance + s.noise_sd**2)
+    slow = slow / (slow + variance + noise_sd**2)
     # Each parameter's distribution, the values that have it, and the log Jacobian from those.
     stated = {
         "beta": (distributions.norm(0.3, 2), s.beta[:, :2], 0),
         "sigma2": (distributions.invgamma(3, scale=2), s.sigma2, 0),
         "rho": (distributions.uniform(-1, 2), s.rho[:, :1] / (1 - s.rho[:, 1:]), 0),
         "tau": (distributions.lognorm(2, scale=5), s.tau, 0),
-        "noise_sd": (distributions.uniform(), share, np.log(share * (1 - share) / s.noise_sd)),
+        "noise_sd": (distributions.uniform(), share, np.log(share * (1 - share) / noise_sd)),
         "nu": s.nu is not None and tails(s.nu),
         "noise_nu": s.noise_nu is not None and tails(s.noise_nu),
         "slow_sd": s.slow_sd is not None
@@ -86,13 +89,17 @@ def test_every_parameter_has_its_stated_prior(model):
         "power": (distributions.norm(0.25, 0.5), s.power, 0),
         "group_sd": (sd, s.group_sd, 0),
         "smooth_sd": (sd, s.smooth_sd, 0),
+        "theta": (distributions.uniform(-1, 2), s.theta, 0),
+        "sigma_beta": (distributions.norm(0, 0.5), s.sigma_beta, 0),
+        "group_slope_sd": (distributions.halfcauchy(scale=1.4), s.group_slope_sd, 0),
+        "group_slope": (distributions.norm(), s.group_slope / s.group_slope_sd[:, None], None),
         "limit": (distributions.uniform(-3, 4), s.limit, 0),
         "group_effect": (distributions.norm(), s.group_effect / s.group_sd[:, None], None),
     }
     assert set(stated) == set(BY_NAME)
     draws, none = pick(s, np.newaxis), np.empty((1, 2000, 4, settings.order))
     found = jc.log_prior(Fitted(data, settings, draws, np.ones((1, 2000)), none))["log_prior"]
-    assert set(found) == {p.name for p in present(s)} - {"group_effect"}
+    assert set(found) == {p.name for p in present(s)} - {"group_effect", "group_slope"}
     for parameter in present(s):
         distribution, values, jacobian = stated[parameter.name]
         assert distributions.kstest(values.ravel(), distribution.cdf).pvalue > 1e-3, parameter.name

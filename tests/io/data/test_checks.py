@@ -31,7 +31,7 @@ ROW = np.arange(30)
         ),
         ({"method": "gibbs"}, "'exact', 'gda-msm'"),
         ({"method": "gda-msm", "innovations": "t"}, "use method='exact'"),
-        ({"pooled": True, "group": ROW, "order": 0}, "intercepts and the predictors fit"),
+        ({"pooled": True, "group": ROW, "order": 0}, "own terms and the predictors fit"),
         ({"pooled": True}, "give group="),
         ({"prior": jc.Prior(beta_sd={"slope": 1})}, "slope; choose from Intercept"),
         ({"store": ["latent"]}, "'imputed', 'log_likelihood'"),

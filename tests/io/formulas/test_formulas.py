@@ -172,7 +172,7 @@ def test_a_power_outside_i_gets_a_warning():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ("x + (1 | id)", "group='id', pooled=True"),
+        ("x:(1 | id)", "stands alone"),
         ("season(day, 5000000)", "limit is 200"),
         ("bs(x, df=10**7)", "plain number"),
         ("C(id):C(x)", "coefficients is 3,48"),

@@ -63,7 +63,7 @@ def test_the_slope_of_a_smooth_date_is_averaged_over_the_rows():
         ("y ~ smooth(flow > 1)", 80, "3 distinct values"),
         ("y ~ smooth(flow, 2)", 80, "3 or more"),
         ("y ~ smooth(log(flow - 1))", 80, "not a finite number"),
-        ("y ~ smooth(flow, 10)", 10, "fewer knots"),
+        ("y ~ smooth(flow, 10)", 10, "make them smaller"),
     ],
 )
 def test_what_cannot_be_smoothed_is_refused(formula, rows, message):
