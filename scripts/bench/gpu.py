@@ -3,6 +3,7 @@
 It needs the extra jaxcens[cuda-check], and JAX_PLATFORMS=cpu.
 """
 
+import dataclasses
 import re
 import types
 from collections import Counter
@@ -74,7 +75,7 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
             {"y": y, "group": rows % 4, "slopes": rows, "offset": w / 9},
             {"pooled": True},
         ),
-        "gp": ({"y": y, "X": curves}, {}),
+        "gp": ({"y": y, "X": curves, "smooths": {"gp": range(1, curves.shape[1] + 1)}}, {}),
         "every extension": (every, {"innovations": "t", "pooled": True}),
     }
 
@@ -105,9 +106,11 @@ def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
     """With the program, the batch and the compiler options that the runner would choose."""
     settings = Settings(chains=_CHAINS, dtype="float32", store=(), **options)
     card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": _MEMORY})
+    rows = arrange(**{name: value for name, value in data.items() if name != "smooths"})
+    rows = dataclasses.replace(rows, smooths=data.get("smooths", {}))
     with double_precision():
         with mock.patch.object(machine, "devices", lambda: [card]):
-            run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
+            run = runner.Run(prepare([rows], settings), settings, np.arange(1), 1)
         arrays = *run.arguments(0), driver.Chunk(*np.ones(3, np.int32))
         return _compiled(driver.advance, (run.variant,), arrays)
 

@@ -21,10 +21,9 @@ from jaxcens.core.model import priors
 from jaxcens.core.model.description import IDENTITY, SPREAD, Axis, Parameter, Units
 from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.variables import Scalar, Series, State
-from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.linear import eliminated, gram
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.parts.regression import block_sd
+from jaxcens.core.parts.regression import block_sd, move_sd
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.checks import check_side, scale_is_free, unit_columns
@@ -141,10 +140,10 @@ def _draw_sds_and_effects(sweep: Sweep, state: State) -> State:
         return fit + log_sd + priors.log_half_cauchy(sds[place], scales[place])
 
     for place in range(size):
-        step = random_step(random, jnp.asarray(groups, sds.dtype))
         density = functools.partial(log_density, sds, place)
-        moved = lattice_move(random, density, jnp.log(sds[place]), step)
-        sds = sds.at[place].set(jnp.exp(moved))
+        sds = sds.at[place].set(
+            move_sd(random, density, sds[place], jnp.asarray(groups, sds.dtype))
+        )
     normals, values = random.normal(size, groups), 0 * values
     for k, row in reversed(list(enumerate(_factored(sums, sds)))):
         values = values.at[k].set((row[-1] + normals[k] - (row[:-1] * values).sum(0)) / row[k])

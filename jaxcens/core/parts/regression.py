@@ -1,5 +1,6 @@
 """X β. Every model has it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +13,8 @@ from jaxcens.core.model.description import IDENTITY, LOG, SPREAD, Axis, Paramete
 from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.numerics.lattice import lattice_move
+from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -64,6 +67,18 @@ def block_sd(name: str, start: Any, scale: str = "block_scale", **described: Any
 
     described.setdefault("units", SPREAD)
     return Parameter(name, start, log_prior, draw, LOG, sluggish=True, **described)
+
+
+def move_sd(
+    random: Stream, log_density: Callable[[Scalar], Scalar], sd: Scalar, count: Scalar
+) -> Scalar:
+    """For a density of its log, whose width lies between 1 / √(2 count) and about 1.
+
+    A coarse move that over-relaxes suits a wide one, and a fine move suits a narrow one.
+    """
+    coarse, fine = 0.5 + random.uniform(2) / 2
+    moved = lattice_move(random, log_density, jnp.log(sd), coarse, overrelax=True)
+    return jnp.exp(lattice_move(random, log_density, moved, fine / jnp.sqrt(count)))
 
 
 def _whiten_columns(sweep: Sweep, state: State) -> State:

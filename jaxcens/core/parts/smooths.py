@@ -21,7 +21,7 @@ from jaxcens.core.model.variables import Scalar, State, bounds, errors
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.linear import Vector, gaussian, gram, times
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.parts.regression import block_sd
+from jaxcens.core.parts.regression import block_sd, move_sd
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan, Problem, run_length
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -67,12 +67,11 @@ def _draw_sds(sweep: Sweep, state: State) -> State:
             height += priors.log_half_cauchy(jnp.exp(log_sd), prior.block_scale)
             return jnp.where(inside, moved, beta), slope - drop, height
 
-        step = random_step(own := random.of(words), inside.sum() / 4)
-        log_sd = lattice_move(own, lambda x: at(x)[2], jnp.log(sd), step, overrelax=True)
-        return at(log_sd)[:2], jnp.exp(log_sd)
+        sd = move_sd(random.of(words), lambda log_sd: at(log_sd)[2], sd, inside.sum())
+        return at(jnp.log(sd))[:2], sd
 
     sweep.relaxation = 0.0  # which needs a β that is drawn given these sds
-    each = prior.in_smooth, state.smooth_sd, random.words(len(state.smooth_sd), 4)
+    each = prior.in_smooth, state.smooth_sd, random.words(len(state.smooth_sd), 6)
     return state._replace(smooth_sd=jax.lax.scan(draw_sd, (state.beta, linear), each)[1])
 
 

@@ -51,7 +51,7 @@ def test_forecasts_and_predictions_are_the_dense_ones_at_each_draw(table, noise,
     )
     both, one = pd.concat([table, future]), fit.sel(chain=[0], draw=[9])
     draw = {name: values.values[0, 0] for name, values in one["posterior"].items()}
-    years = both.date.dt.year + (both.date.dt.dayofyear - 1) / (365 + both.date.dt.is_leap_year)
+    years = both.date.dt.year + (both.date.dt.day_of_year - 1) / (365 + both.date.dt.is_leap_year)
     z = np.column_stack([years, both.method == "b"])
     scale = np.exp((z - z[:240].mean(0)) @ draw["sigma_beta"])
     cov = draw["sigma2"] * oracles.covariance(243, draw["rho"]) + draw.get(

@@ -17,13 +17,13 @@ from jaxcens.core.numerics import metropolis
 from jaxcens.core.parts import (
     changing_sd,
     filtered,
-    groups,
     heavy_tails,
     limit,
     moving_average,
     noise,
     offset,
     power,
+    regression,
     smooths,
 )
 from jaxcens.core.sampler import condensed_latent, conditionals, latent, missing
@@ -450,8 +450,8 @@ FAULTS = {
     ),
     "tau": ("uneven times in groups", conditionals, "lattice_move", _tilted),
     "nu": ("Student-t", heavy_tails, "lattice_move", _tilted),
-    "group sd": ("pooled intercepts", groups, "lattice_move", _tilted),
-    "smooth sd": ("two smooths", smooths, "lattice_move", _tilted),
+    "group sd": ("pooled intercepts", regression, "lattice_move", _tilted),
+    "smooth sd": ("two smooths", regression, "lattice_move", _tilted),
     "carried rows": (
         "two smooths",
         smooths,
@@ -525,7 +525,7 @@ FAULTS = {
         "unscaled",
         lambda _: lambda *given: given[-1],
     ),
-    "the slopes' sds": ("pooled slopes, an offset", groups, "lattice_move", _tilted),
+    "the slopes' sds": ("pooled slopes, an offset", regression, "lattice_move", _tilted),
     "no offset": (
         "pooled slopes, an offset",
         offset.Offset,
