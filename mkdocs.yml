@@ -26,13 +26,14 @@ nav:
   - Home: index.md
   - Trends:
       - trends.md
+      - exports.md
       - networks.md
       - loads.md
   - Your own model:
-      - exports.md
       - data.md
       - noise.md
       - checking.md
+      - terms.md
       - extensions.md
       - studies.md
       - from-r.md
