@@ -31,7 +31,7 @@ def _log_mean(each: Float[np.ndarray, "sample row"]) -> ByRow:
 
 def _coordinates(states: State) -> Float[np.ndarray, "sample parameter"]:
     values = ((p, np.asarray(states[p.name])) for p in present(states))
-    flat = np.column_stack([np.log(value) if p.above >= 0 else value for p, value in values])
+    flat = np.hstack([(np.log(v) if p.above >= 0 else v).reshape(len(v), -1) for p, v in values])
     flat = flat[:, np.ptp(flat, axis=0) > 0]
     return np.linalg.qr(flat - flat.mean(0))[0] * np.sqrt(len(flat))
 

@@ -244,7 +244,8 @@ def likelihood_sums(space: StateSpace, errors: Rows, parallel: bool) -> tuple[Sc
 
 
 def _or_one(precision: Rows) -> Rows:
-    return jnp.where(precision == 0, 1, precision)
+    """Far out in a proposal's tails, rounding can make one negative. Its 0 refuses the proposal."""
+    return jnp.where(precision > 0, precision, precision == 0)
 
 
 class Filter(NamedTuple):

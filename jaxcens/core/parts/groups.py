@@ -5,6 +5,7 @@ so the groups can number thousands.
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -20,9 +21,10 @@ from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model import priors
 from jaxcens.core.model.description import IDENTITY, SPREAD, Axis, Parameter, Units
 from jaxcens.core.model.part import Part, Role, Usual
-from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.model.variables import Scalar, Series, State, bounds, errors
 from jaxcens.core.numerics.linear import eliminated, gram
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.numerics.truncated_normal import quantile
 from jaxcens.core.parts.regression import block_sd, move_sd
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -150,6 +152,26 @@ def _draw_sds_and_effects(sweep: Sweep, state: State) -> State:
     return _put(state, values, sds)
 
 
+def _carry_latent(sweep: Sweep, state: State) -> State:
+    """Move each effect with its group's censored values, which would pin it. Their errors stay."""
+    series, (predictors, values, sds, _) = sweep.series, _Effects.of(sweep.problem, state)
+    ends = jnp.stack(bounds(series, state))
+    carried, w, given = jnp.isinf(ends).any(0), state.latent, sweep.whiten(errors(series, state))
+    by_group: Any = {"segment_ids": series.group, "num_segments": values.shape[1]}
+    for k, x in enumerate(predictors):
+        held, moves = sweep.whiten(x * ~carried), carried & (x != 0)
+        sums = jax.ops.segment_sum(jnp.stack([held, given], 1) * held[:, None], **by_group)
+        precision = sums[:, 0] / state.sigma2 + sds[k] ** -2
+        mean = (sums[:, 1] / state.sigma2 - values[k] / sds[k] ** 2) / precision
+        room = (ends - w) / x
+        low = jax.ops.segment_max(jnp.where(moves, room.min(0), -jnp.inf), **by_group)
+        high = jax.ops.segment_min(jnp.where(moves, room.max(0), jnp.inf), **by_group)
+        step = quantile(sweep.random.uniform(len(mean)), mean, precision**-0.5, low, high)
+        values, on_rows = values.at[k].add(step), step[series.group]
+        w, given = jnp.clip(w + carried * x * on_rows, *ends), given - held * on_rows
+    return _put(state._replace(latent=w), values, sds)
+
+
 class _Pooled(Part):
     """The same moves draw the intercepts and the slopes."""
 
@@ -163,10 +185,17 @@ class _Pooled(Part):
         if scale_is_free(data, settings):
             _check_spread_within_groups(data.without_curves(), settings)
 
+    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        shares = (
+            pd.Series(~d.y.measured[~d.y.missing]).groupby(d.group[~d.y.missing]) for d in datasets
+        )
+        return plan._replace(carry=plan.carry or any(one.mean().max() > 0.8 for one in shares))
+
     def moves(self, plan: Plan) -> list[Move]:
         return [
             Move(Stage.GRAM, _integrate_out, "beta"),
             Move(Stage.EFFECTS, _draw_sds_and_effects, "beta"),
+            *[Move(Stage.EFFECTS, _carry_latent, "beta")] * plan.carry,
         ]
 
 

@@ -164,7 +164,7 @@ class MovingAverage(Filtered):
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
         holes = any(data.y.missing.any() for data in datasets)
-        tries = min(2 * (settings.order + settings.ma) - 1, 12)
+        tries = int(np.clip(2 * (settings.order + settings.ma) - 1, 3, 12))
         return super().plan(plan, datasets, settings)._replace(holes=holes, tries=tries)
 
     def moves(self, plan: Plan) -> list[Move]:

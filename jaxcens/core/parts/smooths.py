@@ -133,7 +133,8 @@ class Smooths(Part):
         return (prior.in_smooth / state.smooth_sd[..., None] ** 2).sum(-2)
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
-        return plan._replace(carry=any(run_length(~data.y.measured) > 2 for data in datasets))
+        runs = any(run_length(~data.y.measured) > 2 for data in datasets)
+        return plan._replace(carry=plan.carry or runs)
 
     def moves(self, plan: Plan) -> list[Move]:
         carry = [Move(Stage.WITH_BETA, _carry_latent, "beta")] * plan.carry

@@ -64,7 +64,7 @@ class Plan(NamedTuple):
     integrate_missing: bool = False  # for mostly missing series
     condensed: bool = False  # sweep over the latent rows alone; it needs slots in time order
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
-    carry: bool = False  # for smooths across long latent runs
+    carry: bool = False  # for smooths across long latent runs, and for mostly censored groups
     one_sided: bool = False  # no row is censored on both sides
     rescale: bool = False  # beneath noise, where so much is censored that the move repays its cost
     tries: int = 3  # proposals for the errors' parameters, where they need the filter

@@ -8,6 +8,8 @@ import jaxcens as jc
 from jaxcens.analysis.results.arviz_io import fitted
 
 pytest.importorskip("numpyro")
+import re
+
 from bench import cases, further
 
 pytestmark = pytest.mark.slow
@@ -35,7 +37,7 @@ def test_it_is_scored_checked_and_reported(fit, tmp_path):
         assert scipy.stats.kstest(scores[np.isfinite(scores)], "norm").pvalue > 1e-3
     assert np.isfinite(jc.posterior_predictive(fit)["posterior_predictive"]["y"]).all()
     jc.write_report(fit, tmp_path / "page.html")
-    assert "nan" not in (tmp_path / "page.html").read_text("utf-8").split("<img")[0]
+    assert not re.search(r"\snan\s", (tmp_path / "page.html").read_text("utf-8"))
 
 
 SCENARIOS = {

@@ -17,6 +17,7 @@ from jaxcens.core.numerics import metropolis
 from jaxcens.core.parts import (
     changing_sd,
     filtered,
+    groups,
     heavy_tails,
     limit,
     moving_average,
@@ -255,7 +256,7 @@ def sweeper(model):
         1 if model.method == "exact" else 5,
         model.integrate_missing,
         model.condensed,
-        carry=model.smooth,
+        carry=True,
         one_sided=bool(model.unknown_limit),
         rescale=not base.series.model.banded,
         parallel=model.parallel,
@@ -518,7 +519,12 @@ FAULTS = {
         "one_by_one",
         lambda _: _all_at_once,
     ),
-    "the sd's proposal": ("a changing sd", changing_sd, "log_integral", lambda _: lambda *_: 0),
+    "the sd's proposal": (
+        "a changing sd",
+        changing_sd,
+        "log_integral",
+        lambda right: lambda *given: -right(*given),
+    ),
     "u beneath a changing sd": (
         "a changing sd, noise",
         noise,
@@ -526,6 +532,12 @@ FAULTS = {
         lambda _: lambda *given: given[-1],
     ),
     "the slopes' sds": ("pooled slopes, an offset", regression, "lattice_move", _tilted),
+    "carried groups": (
+        "pooled slopes, an offset",
+        groups,
+        "quantile",
+        lambda right: lambda u, mean, sd, *ends: right(u, mean, 2 * sd, *ends),
+    ),
     "no offset": (
         "pooled slopes, an offset",
         offset.Offset,
