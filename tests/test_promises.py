@@ -109,6 +109,18 @@ def test_results_with_outliers_a_slow_process_and_a_power_open_whole():
     assert np.isfinite(jc.log_likelihood(result)).all()
 
 
+def test_results_with_every_further_term_open_whole():
+    """The forecast pins the curves, the lags and the sd's centre, within its Monte Carlo error."""
+    result, expected = (
+        jc.load(FIXTURES / "format_5/fit.nc"),
+        pd.read_csv(FIXTURES / "format_5/fit.csv"),
+    )
+    assert {"theta", "sigma_beta", "group_slope", "smooth_sd"} <= set(result["posterior"])
+    draws = jc.forecast(result, X={"rain": [1, 30], "litres": [1, 2]}, group="b").draws
+    assert (np.abs(draws.mean(0) - expected["mean"]) < 4 * expected["sd"] * (2 / 4000) ** 0.5).all()
+    np.testing.assert_allclose(draws.std(0), expected["sd"], rtol=0.1)
+
+
 def test_a_saved_table_of_trends_is_not_fitted_again(tmp_path, monkeypatch):
     saved = shutil.copytree(FORMAT_1 / "trends", tmp_path / "trends")
     monkeypatch.setattr("jaxcens.monitoring.batches.sample_batch", None)
