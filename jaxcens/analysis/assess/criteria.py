@@ -138,10 +138,14 @@ def require_same_data(fits: Mapping[Any, Fitted]) -> None:
     (first, wanted), *others = bounds.items()
     for name, found in others:
         if found.shape != wanted.shape or not np.allclose(found, wanted, 1e-12, 0):
+            lags = any(fits[one].data.lagged is not None for one in (name, first))
+            hint = (
+                " A lag leaves out the rows that it cannot reach; empty their responses for both."
+            )
             raise InputError(
                 f"{name!r} and {first!r} were fitted to different data, so they cannot be "
                 "compared; fit both to the same rows, in the same order, with the same limits "
-                "and transform."
+                f"and transform.{hint * lags}"
             )
 
 

@@ -12,6 +12,7 @@ from jaxcens.analysis.results.arviz_io import Result, as_result
 from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.analysis.results.overlooked_noise import warn_of_noise
 from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
@@ -73,6 +74,9 @@ def fit_table(
         'percent_a_year[trend(date)]'
     """
     roles, feedback = Roles.among(locals()), Feedback.among(locals())
+    for name, term in (("slopes", "(1 + x | group)"), ("offset", "offset(x)")):
+        if name in options:
+            raise InputError(f"With a table, {name}= is part of the formula; add {term} to that.")
     settings = Settings.of(options if by is None else {"store": (), **options})
     with ignoring(feedback.ignore):
         return as_result(fit_source(formula, Source.of(table), roles, settings, progress))

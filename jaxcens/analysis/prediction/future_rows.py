@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from jaxcens.analysis.results.fitted import Fitted, Sides
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.arrays import as_pandas
+from jaxcens.base.arrays import as_floats, as_pandas
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.core.model.variables import State
@@ -61,8 +61,10 @@ class WantedGroup(NamedTuple):
         return states._replace(**{p.name: p.draw(random, None, states) for p in own})
 
 
-def _spelling(name: str) -> str:
-    return re.sub(r"\.0+$|(?<!\d)0+(?=\d)|[\W_]", "", name.casefold())
+def _spelling(name: str) -> list[str]:
+    """Its words and its numbers, so that W-03 is w3, but MW-1-1 is not MW-11."""
+    pieces = re.findall(r"^-|[^\W\d_]+|\d+", re.sub(r"\.0+$", "", name.casefold().strip()))
+    return [piece.lstrip("0") for piece in pieces]
 
 
 def groups_in(fit: Fitted, table: Any, group: Any) -> dict[Any, Any]:
@@ -74,7 +76,8 @@ def groups_in(fit: Fitted, table: Any, group: Any) -> dict[Any, Any]:
     if group is not None:
         other = labels.notna() & (labels.astype("str") != str(group))
         refuse_rows(
-            other.to_numpy(), f"group is {group!r}, but {column} is not in {{rows}}; leave one out."
+            other.to_numpy(),
+            f"The column {column} names another group than {group!r} in {{rows}}; leave out group.",
         )
         return {group: slice(None)}
     refuse_rows(
@@ -271,20 +274,24 @@ def _lagged(
             data.spacing, times, data.time[data.starts[group.place]].repeat(len(times))
         )
     for past, (name, lag) in zip(data.lagged.T, encoding.parsed.lags.items(), strict=True):
-        if has_column(name, table):
-            continue
+        same = [
+            c
+            for c in table
+            if str(c).casefold().replace(" ", "") == name.casefold().replace(" ", "")
+        ]
+        stated = as_floats(name, table[same[0]]) if same else np.nan
         wanted, given = steps.astype(int) - lag.steps, np.full(len(steps), np.nan)
         if all(has_column(column, table) for column in lag.columns):
             given = lags.at_steps(
                 lags.unlagged(lag, table, encoding.words), steps.astype(int), wanted
             )
-        found[name] = np.where(
-            np.isnan(given), lags.at_steps(past[own], data.age[own], wanted), given
-        )
+        given = np.where(np.isnan(given), lags.at_steps(past[own], data.age[own], wanted), given)
+        found[name] = np.where(np.isnan(stated), given, stated)
         refuse_rows(
             np.isnan(found[name]),
             f"{name} is unknown in {{rows}}, since neither the record nor the table has "
-            f"{listed(lag.columns)} at that earlier step. Give a table with a row for every step "
-            f"(X=, --future), or with a column called {name!r}.",
+            f"{listed(lag.columns)} at that earlier step. Give the table (X=, --future) a row for "
+            "that step if it follows the record, or else give the values in a column called "
+            f"{name!r}.",
         )
     return found

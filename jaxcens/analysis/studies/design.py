@@ -16,7 +16,7 @@ from jaxcens.analysis.fitting.stated_parameters import added_parameters, options
 from jaxcens.analysis.likelihood.maximum import check_maximisable
 from jaxcens.analysis.studies import own_functions
 from jaxcens.analysis.studies.fingerprint import fingerprint
-from jaxcens.analysis.studies.own_functions import Function, Replicate
+from jaxcens.analysis.studies.own_functions import BY_ROW, Function, Replicate
 from jaxcens.analysis.studies.simulation import Simulation, simulate
 from jaxcens.analysis.studies.truth import estimable
 from jaxcens.base.arguments import require_choice, require_known, require_mapping, require_whole
@@ -102,12 +102,10 @@ class StudyDesign:
         return self.options(model).get("noise", stated if np.ndim(stated) else stated > 0)
 
     def of_data(self, scenario: Scenario, model: str = "") -> dict[str, Any]:
-        """`fit`'s noise, sigma, slopes and offset. A model may give its own, or False for none."""
-        sides = {name: self.options(model).get(name, scenario.get(name)) for name in SIDES}
-        kept = {
-            name: side for name, side in sides.items() if side is not None and side is not False
-        }
-        return kept | {"noise": self.noise(scenario, model)}
+        """`fit`'s noise; and any sigma, slopes or offset that the model puts for the data's."""
+        own = {name: side for name, side in self.options(model).items() if name in SIDES}
+        own = {name: None if side is False else side for name, side in own.items()}
+        return own | {"noise": self.noise(scenario, model)}
 
 
 def _with_trends(options: Mapping[str, Any], rows: int) -> dict[str, Any]:
@@ -128,7 +126,9 @@ def replicates_of(
         each = [Replicate(found.y[i], X[i], limit=found.limit[i, 0]) for i in range(count)]
     else:
         each = [own_functions.generated(generate, seed, index) for index in range(count)]
-    shared = {key: scenario[key] for key in ("time", "group") if key in scenario}
+    # A generator's own key may be called sigma.
+    shared = {key: scenario[key] for key in BY_ROW[: 2 if generate else None] if key in scenario}
+    shared = _with_trends(shared, len(each[0].y))
     return [
         one._replace(**{k: v for k, v in shared.items() if getattr(one, k) is None}) for one in each
     ]
@@ -137,9 +137,10 @@ def replicates_of(
 def arranged(scenario: Scenario, one: Replicate, **options: Any) -> Observations:
     options |= {key: scenario[key] for key in ARRANGING if key in scenario}
     options |= {"freq": UNEVEN if "tau" in scenario else scenario.get("freq")}
-    return arrange(
-        one.y, one.X, **_with_trends(options, len(one.y)) | {"time": one.time, "group": one.group}
-    )
+    rows = {key: getattr(one, key) for key in BY_ROW} | {
+        k: options.pop(k) for k in SIDES if k in options
+    }
+    return arrange(one.y, one.X, **options | _with_trends(rows, len(one.y)))
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
@@ -206,7 +207,6 @@ def _scenarios(scenarios: Any, grid: Any, generate: Function | None) -> list[Sce
             "n",
             "freq",
             *ARRANGING,
-            *SIDES,
             *(k for k in keys if k in BY_NAME),
         ]
         keys.remove("limit")  # which only the generator could apply

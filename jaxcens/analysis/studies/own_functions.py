@@ -15,11 +15,13 @@ from jaxcens.analysis.studies.simulation import Simulation
 from jaxcens.base.arguments import require_known
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, Unfitted, listed
+from jaxcens.base.input_options import SIDES
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import as_censored
 from jaxcens.io.data.observations import design
 
 Function = Callable[..., Any]
+BY_ROW = "time", "group", *SIDES
 
 
 class Replicate(NamedTuple):
@@ -27,6 +29,9 @@ class Replicate(NamedTuple):
     X: Any = None
     time: Any = None
     group: Any = None
+    sigma: Any = None
+    slopes: Any = None
+    offset: Any = None
     limit: float = np.nan  # the true one, where it is hidden
 
 
@@ -72,7 +77,7 @@ def generated(generate: Function, seed: int, index: int) -> Replicate:
         found = dict(zip(("y", "X"), found, strict=True))
     found = found if isinstance(found, Mapping) else {"y": found}
     try:
-        require_known("key", found, Replicate._fields[:4])
+        require_known("key", found, ("y", "X", *BY_ROW))
         if not isinstance(y := found.get("y", 0), Censored) and np.ndim(y) != 1:
             raise InputError("It holds no series y.")
         if len((y := as_censored(y)).shape) != 1:
@@ -81,7 +86,7 @@ def generated(generate: Function, seed: int, index: int) -> Replicate:
     except ValueError as error:
         raise InputError(
             f"generate returned {reprlib.repr(given)}. {error} Return one replicate: y, or (y, X), "
-            "or a dict of y and any of X, time and group."
+            f"or a dict of y and any of X, {listed(BY_ROW)}."
         ) from None
     return Replicate(**{**found, "y": y})
 
@@ -90,7 +95,7 @@ def estimated(
     name: str, estimator: Function, one: Replicate, random: np.random.Generator, known: list[str]
 ) -> Estimates | Unfitted:
     """An error in the estimator fails that replicate alone, as a refusal of ours does."""
-    offered = {"time": one.time, "group": one.group, "random": random}
+    offered = {key: getattr(one, key) for key in BY_ROW} | {"random": random}
     what = f"The estimator {name!r}"
     # Copies, since replicates may share their predictors, and an estimator may write to them.
     call = bound(estimator, what, ["y", "X"], copy.deepcopy(offered))

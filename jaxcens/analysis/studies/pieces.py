@@ -26,6 +26,7 @@ from jaxcens.analysis.studies.design import (
 )
 from jaxcens.analysis.studies.own_functions import Estimates, Replicate
 from jaxcens.base.errors import InputError, Unfitted
+from jaxcens.base.input_options import SIDES
 from jaxcens.base.settings import METHODS, Settings, as_saved
 from jaxcens.core.model.parameters import parameter_of
 from jaxcens.io.data.censored import Censored
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
-_SHAPE = (*ARRANGING, "n", "freq", "missing", "hide_limit")
+_SHAPE = (*ARRANGING, *SIDES, "n", "freq", "missing", "hide_limit")
 _USUAL_ROWS = 100  # for a generator whose scenario has no n
 _WORKING_ARRAYS = 64  # as long as the series, for each chain
 _MOST_RHAT, _LEAST_ESS = 1.05, 100

@@ -234,6 +234,7 @@ def design(
     require_design_size(rows, matrix.shape[1])
     stem = "x" if called == "X" else called
     names = [str(name) for name in names] or [f"{stem}{j + 1}" for j in range(matrix.shape[1])]
+    names = ["offset"] if names == ["offset1"] else names
     if intercept:
         matrix, names = np.column_stack([np.ones(rows), matrix]), [INTERCEPT, *names]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:

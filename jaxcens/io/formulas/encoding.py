@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import json
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -189,6 +190,12 @@ class Encoding:
         return self._learnt[1]
 
     @property
+    def processes(self) -> dict[str, Mapping[str, Any]]:
+        """What each gp() learnt, by its text."""
+        states = self._learnt[0].transform_state.items()
+        return {shown(call): state for call, state in states if call.startswith("gp(")}
+
+    @property
     def trends(self) -> dict[str, Collection[str]]:
         """By name, the columns that each reads. A smooth of dates stands for any trend()."""
         curved = [name for name in self.dated if SMOOTHED in self.parsed.uses[name]]
@@ -278,8 +285,14 @@ class Encoding:
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
             remedy = " cr() goes on past the fitted range." if "bounds" in str(error) else ""
+            reason = re.sub(
+                r"They are being\s+cast to nan.*",
+                "Use the fitted levels.",
+                shown(str(error)),
+                flags=re.S,
+            )
             raise InputError(
-                f"Cannot evaluate the predictors {self.terms!r}: {shown(str(error))}{remedy}"
+                f"Cannot evaluate the predictors {self.terms!r}: {reason}{remedy}"
             ) from None
 
     def _aliased(self, columns: pd.DataFrame) -> pd.DataFrame:

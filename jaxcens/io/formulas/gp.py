@@ -5,13 +5,14 @@ leading eigenfunctions, which die away beyond the data, so the curve reverts to 
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.arguments import require_number, require_whole
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
 
 Values = Float[np.ndarray, " row"]
@@ -110,3 +111,22 @@ def basis(
         inside = inside * axis.at(axis.nearest(one.values), chosen.max() + 1)[:, chosen]
     lost = np.sqrt(np.maximum((inside**2 - curves**2).sum(1), 0))
     return {f"curve {j}": column for j, column in enumerate([*curves.T, lost], 1)}
+
+
+def doubt_lengths(name: str, state: Mapping[str, Any], alone: Mapping[str, Any]) -> None:
+    """`alone` is what one series would have learnt from its own rows."""
+    for axis, own, chosen in zip(state["axes"], alone["axes"], state["chosen"], strict=True):
+        if isinstance(axis, _Line) and own.length < axis.length / 2.5:
+            doubt(
+                "shape",
+                f"{name} takes its lengths from all the series, and one of its variables has "
+                f"{own.length / axis.length:.2g} of that spread here, so the curve may be lost; "
+                "fit this series alone, or bring the variable to one scale in all of them.",
+            )
+        elif isinstance(axis, _Line) and np.ptp(axis.knots) > 2 * axis.length * (chosen.max() + 1):
+            doubt(
+                "shape",
+                f"A variable of {name} spans {np.ptp(axis.knots) / axis.length:.0f} lengths, which "
+                f"{len(chosen)} columns cannot follow; raise its size= or length=, or take the "
+                "logarithm of a skewed variable.",
+            )

@@ -19,7 +19,7 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.domain import OutsideDomain
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas import lags
+from jaxcens.io.formulas import gp, lags
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.parsing import Lag, read_terms, sigma_terms, split_formula
@@ -125,6 +125,12 @@ class Rows(Samples):
         time = lookup(self.roles.time, self.table)
         return None if time is None else read_times(time, dates).array
 
+    def _alone(self) -> Encoding:
+        """The smooths, as these rows alone would have them."""
+        old = self.design.encoding
+        terms = " + ".join(f.text for f in old.parsed.factors.values() if f.function == "gp")
+        return dataclasses.replace(old, terms=terms, fitted=self.design.columns.dropna())
+
     def _without_lacking(self, y: Censored) -> Censored:
         """A row with no predictor is a missing step. Before a lag can begin, that is no fault."""
         lacking, notes = np.isnan(self.design.X).any(1) & ~y.missing, y.notes
@@ -168,6 +174,10 @@ class Rows(Samples):
         if several:
             mixed.warn_of_mixed(several, table, whole.by, self.for_trends)
         overlooked.warn_of_false_replicates(table, data, [*design.columns, *several], whole.by)
+        if processes := design.encoding.processes:
+            alone = self._alone().processes if whole.by else processes
+            for name, state in processes.items():
+                gp.doubt_lengths(name, state, alone[name])
         seen, lagged = ~y.missing, None
         if self.lagged is not None:
             lagged = self.lagged.iloc[:, :-1].reset_index(drop=True).reindex(data.source).to_numpy()
@@ -250,6 +260,12 @@ def select_rows(formula: str, source: Source, roles: Roles, order: int) -> Rows:
             f"lag() of the response, {column}, would take its limits for values; take it out, and "
             "let order= carry each row's memory."
         )
+    for side, text in parsed.parted.sides.items():
+        if any(find_column(name, columns) == column for name in read_terms(text).read):
+            raise InputError(
+                f"The response, {column}, cannot be in its own {side}; take it out. For a spread "
+                "that grows with the level, fit its log or its boxcox."
+            )
     predictors = [find_column(name, columns) for name in parsed.read]
     samples = select(resolved._replace(roles=roles), column, predictors)
     if resolved.roles.time is None and order:

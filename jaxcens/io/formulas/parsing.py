@@ -165,7 +165,10 @@ def read_terms(terms: str, sigma: str | None = None) -> Parsed:
         own = read_plain_terms(text)
         calls = {call for factor in own.factors.values() for call in factor.calls}
         if "offset" in calls and name != "offset":
-            raise InputError("offset() is a term of its own; add it, as in x + offset(log(n)).")
+            raise InputError(
+                "offset() is a term of its own in the main formula; add it there, as in y ~ x + "
+                "offset(log(n))."
+            )
         if name and calls & {*PENALISED}:
             raise InputError(
                 f"There can be no smooth() or gp() in the {name}; use a spline of fixed size "

@@ -96,6 +96,7 @@ def test_a_long_series_finds_its_sd_from_a_start_that_is_far_away():
         ("~ trend(date) + I(2 * trend(date))", "collinear or constant"),
         ("~ (1 | method)", "only in the main formula"),
         ("~ flow", "no column 'flow'"),
+        ("~ log(y + 20)", "cannot be in its own sigma"),
         ("~", "sigma is a formula"),
         (2.0, "sigma is a formula"),
     ],

@@ -64,3 +64,16 @@ def test_a_study_can_leave_a_changing_sd_out():
     models = {"true": {}, "constant": {"sigma": False}}
     table = jc.study(scenario, models=models, replicates=4, fit={"draws": 50})
     assert table[table["parameter"] == "sigma_beta[sigma1]"]["model"].tolist() == ["true"]
+
+
+def test_a_generator_and_an_estimator_share_an_offset():
+    def generate(random, sigma):
+        offset = 9 * random.normal(size=40)
+        return {"y": 1 + offset + sigma * random.normal(size=40), "offset": offset}
+
+    def mine(y, X, offset):
+        return {"beta[Intercept]": (y.recorded - offset).mean()}
+
+    given = {"generate": generate, "estimators": {"mine": mine}, "fit": {"draws": 100}}
+    table = jc.study({"beta": 1, "sigma": 0.1}, replicates=4, **given)
+    assert table.query("parameter == 'beta[Intercept]'")["mse"].max() < 0.01

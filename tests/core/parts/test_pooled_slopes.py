@@ -82,6 +82,10 @@ def test_another_spelling_of_a_well_is_not_taken_for_a_new_one(fit, name):
         jc.forecast(fit, X={"x": [0]}, group=name)
 
 
+def test_a_name_with_other_numbers_is_a_new_well(fit):
+    assert jc.forecast(fit, X={"x": [0]}, group="W1-1").group == "W1-1"
+
+
 def test_simulated_slopes_have_their_covariance():
     x, group = np.array([1.0, 2, -1, 3]), np.array([0, 1, 0, 1])
     stated = {"beta": 0, "sigma2": 1, "slopes": x, "group_slope_sd": 2, "offset": x}

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,3 +92,17 @@ def test_a_curve_in_the_dates_joins_the_trend():
 def test_what_is_no_process_is_refused(terms, message):
     with pytest.raises(jc.InputError, match=message):
         jc.fit_table(f"b ~ {terms}", TABLE, order=0)
+
+
+def test_a_basis_that_cannot_show_a_series_curve_draws_a_warning():
+    sites = TABLE.assign(site=np.arange(300) % 2, a=TABLE.a * np.resize([1, 100], 300))
+    prior = jc.Prior(beta_sd=1, sigma2_shape=2, sigma2_scale=1)
+    with pytest.warns(jc.DataWarning, match="lengths from all the series") as caught:
+        jc.fit_table("log(b) ~ gp(a)", sites, by="site", order=0)
+    assert len(caught) == 1
+    with pytest.warns(jc.DataWarning, match="raise its size="):
+        jc.prior_predictive("log(b) ~ gp(a, length=0.1)", TABLE, order=0, prior=prior, draws=2)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        jc.prior_predictive(
+            "log(b) ~ gp(a, length=0.1, size=90)", TABLE, order=0, prior=prior, draws=2
+        )

@@ -60,7 +60,9 @@ def test_a_lag_that_nothing_gives_is_refused_with_a_remedy_that_works(fit):
     assert len(jc.forecast(fit, X=future[:2], group="b").index) == 2
     with pytest.raises(jc.InputError, match=r"a column called 'lag\(rain, 2\)'"):
         jc.forecast(fit, X=future, group="b")
-    assert len(jc.forecast(fit, X=future.assign(**{"lag(rain, 2)": 1}), group="b").index) == 3
+    given = (future.assign(**{"lag(rain,2)": [first, np.nan, 1]}) for first in (np.nan, 50))
+    usual, wet = (jc.forecast(fit, X=table, group="b").draws.mean(0) for table in given)
+    assert wet[0] > usual[0] + 20 and (wet[1:] == usual[1:]).all()
 
 
 def test_an_offset_moves_the_limits_with_it():
