@@ -16,7 +16,7 @@ from numpyro.infer import MCMC, NUTS, init_to_value
 
 import jaxcens as jc
 from bench import cases, nuts
-from jaxcens.analysis.results.arviz_io import fitted
+from jaxcens.analysis.results.arviz_io import fitted, one_or_many
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.core.tunings.compiling import double_precision
 from jaxcens.run.machine import core_count
@@ -57,6 +57,7 @@ def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.D
     w = (mean + u).ravel()
     columns = {"well": np.repeat(np.arange(wells), rows), "date": np.tile(date, wells)}
     columns |= {"x": x.ravel(), "known": known.ravel(), "y": w, "limit": np.quantile(w, 0.3)}
+    columns |= {"mean": mean.ravel()}
     return pd.DataFrame(columns), truth | {"sigma2": 1, "rho[1]": 0.5}
 
 
@@ -171,6 +172,11 @@ def against_nuts(chains: int, only: str = "", seed: int = 1) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def _held(one: Fitted, mean: pd.Series) -> float:
+    low, high = np.quantile(one.draws.beta @ one.data.X.T, [0.025, 0.975], (0, 1))
+    return ((low < mean) & (mean < high)).mean()
+
+
 def coverage(replicates: int = 1000) -> pd.DataFrame:
     """The share of 95% intervals that hold the truth, with 200 rows or with 20 wells of 24."""
     rows = {}
@@ -183,6 +189,11 @@ def coverage(replicates: int = 1000) -> pd.DataFrame:
         for parameter, value in each[0][1].items():
             own = found.xs(parameter, level="parameter")
             rows[name, parameter] = 100 * ((own["lower"] < value) & (value < own["upper"])).mean()
+        if name.startswith("gp"):
+            fits = zip(one_or_many(result).fitted.values(), each.values(), strict=True)
+            rows[name, "the curve"] = 100 * np.mean(
+                [_held(one, own[0]["mean"]) for one, own in fits]
+            )
     return pd.Series(rows, name="held, %").to_frame()
 
 
