@@ -12,8 +12,8 @@ from jaxcens.analysis.assess.influence import influence
 from jaxcens.analysis.assess.residuals import Residuals, residuals
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.prediction.forecast import Forecast
-from jaxcens.analysis.prediction.future_rows import WantedGroup, group_index
 from jaxcens.analysis.prediction.predictive import simulate_from
+from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import InputError

@@ -12,9 +12,9 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
 from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
 from jaxcens.analysis.prediction.forecast import Draws
-from jaxcens.analysis.prediction.future_rows import WantedGroup, group_index
 from jaxcens.analysis.prediction.smoothing import draw_errors
 from jaxcens.analysis.prediction.support import Mask
+from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
 from jaxcens.analysis.results.fitted import Fitted

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxcens.analysis.prediction import future_rows
 from jaxcens.analysis.prediction.forecast import SCALES, Forecast, as_forecast
-from jaxcens.analysis.prediction.future_rows import WantedGroup
 from jaxcens.analysis.prediction.smoothing import draw_errors, with_hidden
 from jaxcens.analysis.prediction.support import Support
+from jaxcens.analysis.prediction.wanted_groups import WantedGroup, groups_in
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
@@ -22,6 +22,7 @@ from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.data.types import Label, Noise, Numbers, Table, Times
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.flows import refuse_codes
+from jaxcens.io.tables.names import has_column
 from jaxcens.run import machine
 
 _VALUES = 2**24  # draws times rows, by default
@@ -72,7 +73,7 @@ def predict(
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
     table, time = future_rows.table_and_time(fit, table, time)
-    places, each, found = future_rows.groups_in(fit, table, group), [], []
+    places, each, found = groups_in(fit, table, group), [], []
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         for name, rows in places.items():
             own = WantedGroup.of(fit, name)
@@ -111,7 +112,7 @@ def _supported_rows(fit: Fitted, group: WantedGroup, table: Any, time: Any) -> f
     """The rows to predict, with a warning where the samples say little of them."""
     support = Support.of(fit, None if group.new else group.place)
     for name in support.values if fit.encoding and isinstance(table, pd.DataFrame) else ():
-        if not future_rows.has_column(name, table):
+        if not has_column(name, table):
             continue  # `rows_at` says what is needed
         column = table[find_column(name, table.columns)]
         refuse_codes(name, column, name in support.logged, "correct the cells or remove the rows")
@@ -126,7 +127,7 @@ def _supported_rows(fit: Fitted, group: WantedGroup, table: Any, time: Any) -> f
         values = pd.DataFrame(rows.X, columns=fit.data.names)
     else:
         given = pd.DataFrame(table)
-        names = [name for name in support.values if future_rows.has_column(name, given)]
+        names = [name for name in support.values if has_column(name, given)]
         values = pd.DataFrame({name: given[find_column(name, given.columns)] for name in names})
         support = dataclasses.replace(support, values=support.values[names])
     dated = time is not None and support.times is not None

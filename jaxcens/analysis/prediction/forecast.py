@@ -7,16 +7,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.future_rows import (
-    Future,
-    WantedGroup,
-    future_rows,
-    groups_in,
-    table_and_time,
-    zoned,
-)
+from jaxcens.analysis.prediction.future_predictors import zoned
+from jaxcens.analysis.prediction.future_rows import Future, future_rows, table_and_time
 from jaxcens.analysis.prediction.predictive import limits_by_draw
 from jaxcens.analysis.prediction.smoothing import draw_errors
+from jaxcens.analysis.prediction.wanted_groups import WantedGroup, groups_in
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated, moments
 from jaxcens.analysis.results.fitted import Fitted

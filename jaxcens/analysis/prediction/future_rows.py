@@ -1,24 +1,24 @@
-"""The rows that a forecast is for: their times and their predictors."""
+"""The rows that a forecast is for: their times, predictors and limits."""
 
 import os
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxcens.analysis.prediction.future_predictors import (
+    future_predictors,
+)
+from jaxcens.analysis.prediction.wanted_groups import WantedGroup
 from jaxcens.analysis.results.fitted import Fitted, Sides
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.arrays import as_floats, as_pandas
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.arrays import as_pandas
+from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
-from jaxcens.core.model.variables import State
-from jaxcens.io.data.observations import INTERCEPT, design
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas import lags
-from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.time_columns import times_in
 from jaxcens.io.text.dates import as_times, is_dated, read_times, show_time
@@ -31,73 +31,6 @@ class Future(NamedTuple):
     X: Float[np.ndarray, "step coef"]
     sides: Sides
     limits: dict[str, Float[np.ndarray, " step"]]  # by edge, in the original units
-
-
-class WantedGroup(NamedTuple):
-    """One that was never sampled takes its grid and its limits from the one sampled last."""
-
-    place: int
-    name: str | None = None
-    new: bool = False
-
-    @classmethod
-    def of(cls, fit: Fitted, group: Any) -> "WantedGroup":
-        data, names = fit.data, fit.data.group_names
-        pooled = any(not parameter.shared for parameter in fit.model.parameters)
-        if not pooled or group is None or np.ndim(group) or str(group) in names:
-            place = group_index(fit, group)
-            return cls(place, names[place] if names else None)
-        if like := [name for name in names if _spelling(name) == _spelling(str(group))]:
-            raise InputError(
-                f"No group is called {group!r}; write {like[0]!r} for that one, or another name "
-                "for one that was never sampled."
-            )
-        ends = (data.age if data.time is None else data.time)[data.ends]
-        return cls(int(ends.argmax()), str(group), True)
-
-    def effects(self, random: np.random.Generator, fit: Fitted, states: State) -> State:
-        """A new group draws its own from the population."""
-        own = (p for p in fit.model.parameters if self.new and not p.shared)
-        return states._replace(**{p.name: p.draw(random, None, states) for p in own})
-
-
-def _spelling(name: str) -> list[str]:
-    """Its words and its numbers, so that W-03 is w3, but MW-1-1 is not MW-11."""
-    pieces = re.findall(r"^-|[^\W\d_]+|\d+", re.sub(r"\.0+$", "", name.casefold().strip()))
-    return [piece.lstrip("0") for piece in pieces]
-
-
-def groups_in(fit: Fitted, table: Any, group: Any) -> dict[Any, Any]:
-    """The rows of each group that is asked for, by name or in the formula's column of groups."""
-    column = fit.encoding and fit.encoding.parsed.parted.group
-    if not (column and isinstance(table, pd.DataFrame) and has_column(column, table)):
-        return {group: slice(None)} if not np.ndim(group) else {str(group): slice(None)}
-    labels = table[find_column(column, table.columns)]
-    if group is not None:
-        other = labels.notna() & (labels.astype("str") != str(group))
-        refuse_rows(
-            other.to_numpy(),
-            f"The column {column} names another group than {group!r} in {{rows}}; leave out group.",
-        )
-        return {group: slice(None)}
-    refuse_rows(
-        labels.isna().to_numpy(), "There is no group in {rows}; fill it in or remove the row."
-    )
-    return dict(labels.groupby(labels.to_numpy(object), sort=False).indices)
-
-
-def has_column(name: str, table: pd.DataFrame) -> bool:
-    return name.casefold() in {str(column).casefold() for column in table}
-
-
-def group_index(fit: Fitted, group: Any) -> int:
-    names = fit.data.group_names
-    if group is None and len(names) <= 1:
-        return 0
-    if str(group) not in names:
-        remedy = f"choose from {listed(names, 12)}" if names else "this fit has no groups"
-        raise InputError(f"A forecast is for one group, and group is {group!r}; {remedy}.")
-    return names.index(str(group))
 
 
 def table_and_time(fit: Fitted, X: Any, time: Any) -> tuple[Any, Any]:
@@ -126,7 +59,7 @@ def rows_at(fit: Fitted, group: WantedGroup, X: Any, time: Any) -> Future:
         raise InputError(f"A prediction needs its times; give {place}time= {kind}.")
     times = np.arange(len(X)) if time is None else checked_times(fit, time)
     dated = None if time is None or fit.data.time is None else times
-    found = _predictors(fit, group, X, dated, times)
+    found = future_predictors(fit, group, X, dated, times)
     return Future(times, np.arange(len(times)), *found, _limits(fit, X))
 
 
@@ -148,7 +81,9 @@ def future_rows(fit: Fitted, group: WantedGroup, steps: Any, X: Any, time: Any) 
         times, ahead = _given_times(fit, group, time)
         if steps not in (None, len(times)):
             raise InputError(f"steps is {steps} but there are {len(times)} times; leave out steps.")
-        return Future(times, ahead, *_predictors(fit, group, X, times, times), _limits(fit, X))
+        return Future(
+            times, ahead, *future_predictors(fit, group, X, times, times), _limits(fit, X)
+        )
     data = fit.data
     if data.uneven:
         raise InputError("The times are uneven, so steps have no length; give time= (--time).")
@@ -156,12 +91,8 @@ def future_rows(fit: Fitted, group: WantedGroup, steps: Any, X: Any, time: Any) 
     ahead, grid = np.arange(1, count + 1), None
     if data.spacing is not None and data.time is not None:
         grid = data.spacing.after(data.time[data.ends[group.place]].repeat(count), ahead)
-    found = _predictors(fit, group, X, grid, data.age[data.ends[group.place]] + ahead)
+    found = future_predictors(fit, group, X, grid, data.age[data.ends[group.place]] + ahead)
     return Future(grid, ahead, *found, _limits(fit, X))
-
-
-def zoned(fit: Fitted, times: np.ndarray) -> Any:
-    return fit.data.zone.restore(times) if fit.data.zone else times
 
 
 def local_times(fit: Fitted, time: Any, times: np.ndarray) -> np.ndarray:
@@ -197,101 +128,3 @@ def _given_times(fit: Fitted, group: WantedGroup, time: Any) -> tuple[np.ndarray
     ahead = steps_on(data.spacing, times, last.repeat(len(times)))
     refuse_rows(ahead < 1, f"{message} by a whole step; forecast later times.")
     return times, ahead
-
-
-def _predictors(
-    fit: Fitted, group: WantedGroup, X: Any, times: np.ndarray | None, steps: np.ndarray
-) -> tuple[np.ndarray, Sides]:
-    """`steps` count from the group's first row, and are read only where there are no times."""
-    if (encoding := fit.encoding) is not None:
-        columns = encoding.columns(_table(fit, group, X, times, steps))
-        matrix, sides = encoding.predictors(columns), encoding.sides(columns)
-    else:
-        X, sides = _parted(fit, X, len(steps))
-        intercept = fit.data.names[:1] == (INTERCEPT,)
-        matrix = _matrix(X, fit.data.names[intercept:], len(steps), intercept)
-    found = {name: np.asarray(side, float) for name, side in sides.items()}
-    empty = ~np.isfinite(np.hstack([matrix, *found.values()])).all(1)
-    refuse_rows(empty, "A future predictor is empty in {rows}; fill it in.")
-    return matrix, found
-
-
-def _matrix(X: Any, wanted: tuple[str, ...], count: int, intercept: bool = False) -> np.ndarray:
-    if isinstance(X, pd.DataFrame):
-        named = {str(name): X[name] for name in X}
-        X = pd.DataFrame({name: named[find_column(name, named)] for name in wanted}, X.index)
-    matrix = design(X, count, intercept)[0]
-    if matrix.shape[1] != len(wanted) + intercept:
-        remedy = f"give X with {listed(wanted, 12)}" if wanted else "leave out X"
-        raise InputError(f"The forecast needs the fit's predictors for each step; {remedy}.")
-    return matrix
-
-
-def _parted(fit: Fitted, X: Any, count: int) -> tuple[Any, dict[str, np.ndarray]]:
-    """After a fit to arrays, a table holds the sides' columns too."""
-    wanted = {name: side.names for name, side in fit.data.sides.items()}
-    if wanted and not isinstance(X, pd.DataFrame):
-        every = dict.fromkeys([*fit.data.names, *(n for names in wanted.values() for n in names)])
-        names = listed((name for name in every if name != INTERCEPT), 12)
-        raise InputError(f"The forecast needs {names} for each step; give X as a table of them.")
-    return X, {name: _matrix(X, names, count) for name, names in wanted.items()}
-
-
-def _table(
-    fit: Fitted, group: WantedGroup, X: Any, times: np.ndarray | None, steps: np.ndarray
-) -> pd.DataFrame:
-    """The future columns for a formula, with its times, its group and its lags filled in."""
-    encoding, count = fit.encoding, len(steps)
-    assert encoding is not None
-    table = pd.DataFrame(index=range(count)) if X is None else pd.DataFrame(X)
-    if len(table) != count:
-        raise InputError(f"X has {len(table)} rows but the forecast has {count}; give one a step.")
-    if encoding.time_column and times is not None:
-        table = table.assign(**{encoding.time_column: zoned(fit, times)})
-    if encoding.parsed.lags:
-        table = table.assign(**_lagged(fit, group, table, times, steps))
-    if absent := [name for name in encoding.fitted if not has_column(name, table)]:
-        raise InputError(
-            f"The forecast needs future values of {listed(absent)}; give a table with these "
-            "columns and a row a step (X=, --future)."
-        )
-    return table
-
-
-def _lagged(
-    fit: Fitted,
-    group: WantedGroup,
-    table: pd.DataFrame,
-    times: np.ndarray | None,
-    steps: np.ndarray,
-) -> dict[str, np.ndarray]:
-    """From the table's earlier rows, or else from the record."""
-    data, encoding, found = fit.data, fit.encoding, {}
-    assert encoding is not None and data.lagged is not None
-    own = (data.group == group.place) & (not group.new)
-    if times is not None and data.time is not None and data.spacing is not None:
-        steps = steps_on(
-            data.spacing, times, data.time[data.starts[group.place]].repeat(len(times))
-        )
-    for past, (name, lag) in zip(data.lagged.T, encoding.parsed.lags.items(), strict=True):
-        same = [
-            c
-            for c in table
-            if str(c).casefold().replace(" ", "") == name.casefold().replace(" ", "")
-        ]
-        stated = as_floats(name, table[same[0]]) if same else np.nan
-        wanted, given = steps.astype(int) - lag.steps, np.full(len(steps), np.nan)
-        if all(has_column(column, table) for column in lag.columns):
-            given = lags.at_steps(
-                lags.unlagged(lag, table, encoding.words), steps.astype(int), wanted
-            )
-        given = np.where(np.isnan(given), lags.at_steps(past[own], data.age[own], wanted), given)
-        found[name] = np.where(np.isnan(stated), given, stated)
-        refuse_rows(
-            np.isnan(found[name]),
-            f"{name} is unknown in {{rows}}, since neither the record nor the table has "
-            f"{listed(lag.columns)} at that earlier step. Give the table (X=, --future) a row for "
-            "that step if it follows the record, or else give the values in a column called "
-            f"{name!r}.",
-        )
-    return found

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.analysis.fitting.sampling import with_stored
-from jaxcens.analysis.prediction.future_rows import WantedGroup
+from jaxcens.analysis.prediction.wanted_groups import WantedGroup
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import require_at_most

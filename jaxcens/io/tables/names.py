@@ -105,3 +105,7 @@ def shown(text: str) -> str:
     return _ALIAS.sub(
         lambda found: (in_backticks if found[1] == "quoted" else str)(name_of(found[0])), text
     )
+
+
+def has_column(name: str, columns: Collection[Any]) -> bool:
+    return name.casefold() in {str(column).casefold() for column in columns}

@@ -1,0 +1,77 @@
+"""Which groups a forecast or a prediction is for."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.rows import refuse_rows
+from jaxcens.core.model.variables import State
+from jaxcens.io.tables.expressions import find_column
+from jaxcens.io.tables.names import has_column
+
+
+class WantedGroup(NamedTuple):
+    """One that was never sampled takes its grid and its limits from the one sampled last."""
+
+    place: int
+    name: str | None = None
+    new: bool = False
+
+    @classmethod
+    def of(cls, fit: Fitted, group: Any) -> "WantedGroup":
+        data, names = fit.data, fit.data.group_names
+        pooled = any(not parameter.shared for parameter in fit.model.parameters)
+        if not pooled or group is None or np.ndim(group) or str(group) in names:
+            place = group_index(fit, group)
+            return cls(place, names[place] if names else None)
+        if like := [name for name in names if _spelling(name) == _spelling(str(group))]:
+            raise InputError(
+                f"No group is called {group!r}; write {like[0]!r} for that one, or another name "
+                "for one that was never sampled."
+            )
+        ends = (data.age if data.time is None else data.time)[data.ends]
+        return cls(int(ends.argmax()), str(group), True)
+
+    def effects(self, random: np.random.Generator, fit: Fitted, states: State) -> State:
+        """A new group draws its own from the population."""
+        own = (p for p in fit.model.parameters if self.new and not p.shared)
+        return states._replace(**{p.name: p.draw(random, None, states) for p in own})
+
+
+def _spelling(name: str) -> list[str]:
+    """Its words and its numbers, so that W-03 is w3, but MW-1-1 is not MW-11."""
+    pieces = re.findall(r"^-|[^\W\d_]+|\d+", re.sub(r"\.0+$", "", name.casefold().strip()))
+    return [piece.lstrip("0") for piece in pieces]
+
+
+def groups_in(fit: Fitted, table: Any, group: Any) -> dict[Any, Any]:
+    """The rows of each group that is asked for, by name or in the formula's column of groups."""
+    column = fit.encoding and fit.encoding.parsed.parted.group
+    if not (column and isinstance(table, pd.DataFrame) and has_column(column, table)):
+        return {group: slice(None)} if not np.ndim(group) else {str(group): slice(None)}
+    labels = table[find_column(column, table.columns)]
+    if group is not None:
+        other = labels.notna() & (labels.astype("str") != str(group))
+        refuse_rows(
+            other.to_numpy(),
+            f"The column {column} names another group than {group!r} in {{rows}}; leave out group.",
+        )
+        return {group: slice(None)}
+    refuse_rows(
+        labels.isna().to_numpy(), "There is no group in {rows}; fill it in or remove the row."
+    )
+    return dict(labels.groupby(labels.to_numpy(object), sort=False).indices)
+
+
+def group_index(fit: Fitted, group: Any) -> int:
+    names = fit.data.group_names
+    if group is None and len(names) <= 1:
+        return 0
+    if str(group) not in names:
+        remedy = f"choose from {listed(names, 12)}" if names else "this fit has no groups"
+        raise InputError(f"A forecast is for one group, and group is {group!r}; {remedy}.")
+    return names.index(str(group))
