@@ -174,7 +174,7 @@ def test_a_folder_of_another_design_is_refused(design, tmp_path, monkeypatch):
     ("arguments", "message"),
     [
         ({"scenarios": SCENARIO | {"sigma": 1}}, "scenario 1: sigma is 1.*itself is sigma2"),
-        ({"scenarios": SCENARIO | {"sigma3": 1}}, "scenario 1: Unknown key 'sigma3'.*'sigma2'"),
+        ({"scenarios": SCENARIO | {"sigma22": 1}}, "scenario 1: Unknown key 'sigma22'.*'sigma2'"),
         ({"scenarios": [SCENARIO, SCENARIO | {"rho": 1.2}]}, "scenario 2: rho is"),
         ({"scenarios": SCENARIO | {"censoring": 40}}, "censoring is 40"),
         ({"scenarios": SCENARIO | {"X": "gamma(1, 2)"}}, "X is 'gamma"),
