@@ -33,6 +33,11 @@ class Prepared(NamedTuple):
         series, prior, layout = packing.pick(self.stacked[:3], index)
         return Problem(series, prior, layout, self.stacked.tuning)
 
+    def watching(self, rows: Any) -> "Prepared":
+        """So that each draw keeps the errors beneath the noise, on some rows of each data set."""
+        layout = self.stacked.layout._replace(watched=rows)
+        return self._replace(stacked=self.stacked._replace(layout=layout))
+
 
 def _tables(
     datasets: Sequence[Observations], settings: Settings, model: Model, plan: Plan, length: int

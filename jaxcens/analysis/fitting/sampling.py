@@ -1,7 +1,7 @@
 """Sample checked data sets, and bring the draws back to the user's units."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
@@ -45,13 +45,17 @@ def sample_batch(
     progress: bool,
     workers: int | None,
     like: Sequence[Observations] = (),
+    watch: Callable[[Observations], np.ndarray] | None = None,
 ) -> list[Fitted | Unfitted]:
     """The batch has room for `like` too, so that several batches share one compiled program.
 
-    Streams beyond the data sets' fill spare places, and their draws are dropped.
+    Streams beyond the data sets' fill spare places, and their draws are dropped. `watch` gives the
+    rows, as many for each data set, that `Fitted.watched` is for.
     """
     places = padded(np.arange(len(datasets)), len(streams))
-    prepared = prepare([*(datasets[i] for i in places), *like], settings)
+    prepared = prepare(every := [*(datasets[i] for i in places), *like], settings)
+    if watch is not None:
+        prepared = prepared.watching(np.array(list(map(watch, every)), np.int32))
     settings = settings.changed(warmup=prepared.warmup)
     found = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
@@ -106,4 +110,5 @@ def _restored(
         {name: values[..., : len(data)] for name, values in by_row.items()},
         log_likelihood,
         completed=scaling.centre + scaling.scale * found.completed[: len(data)],
+        watched=None if draw.watched is None else scaling.scale * np.asarray(draw.watched),
     )

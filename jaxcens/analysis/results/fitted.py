@@ -36,6 +36,7 @@ class Fitted:
     log_likelihood: ByRow | None = None  # on the rows that are not missing
     encoding: Encoding | None = None
     completed: Float[np.ndarray, " row"] | None = None  # w in one draw; it is not saved
+    watched: Float[np.ndarray, "chain draw process watched"] | None = None  # nor are these errors
 
     @functools.cached_property
     def model(self) -> Model:

@@ -25,6 +25,7 @@ class Draw(NamedTuple):
     imputed: Float[Array, " slot"] | None
     rows: dict[str, Rows]  # the values that the parts store
     log_likelihood: Rows | None
+    watched: Float[Array, "process watched"] | None = None  # u, and then each other process
 
 
 class Chain(NamedTuple):
@@ -79,7 +80,14 @@ class Chain(NamedTuple):
             whole = series, self.leave(state)
             scores = leave_one_out_log_likelihood(*whole, None, self.plan.parallel)
             scores += log_jacobian(*whole)
-        return Draw(parameters_alone(state), accepted, last, imputed, rows, scores)
+        names = _watched(self.problem)
+        watched = jnp.stack([state[name][layout.watched] for name in names]) if names else None
+        return Draw(parameters_alone(state), accepted, last, imputed, rows, scores, watched)
+
+
+def _watched(problem: Problem) -> list[str]:
+    others = (part.rows[0].name for part in problem.series.model.of(Role.PROCESS))
+    return [] if problem.layout.watched is None else ["signal", *others]
 
 
 def _stored_rows(store: tuple[str, ...], problem: Problem) -> list[str]:
@@ -102,4 +110,5 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
         of(layout.latent_rows.shape) if "imputed" in store else None,
         dict.fromkeys(_stored_rows(store, problem), of(series.age.shape)),
         of(series.age.shape) if "log_likelihood" in store else None,
+        None if layout.watched is None else of((len(_watched(problem)), len(layout.watched))),
     )

@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     segments: Int[Array, "segment step"] | None = None  # for scans side by side
     # Where the errors need the filter the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
+    watched: Int[Array, " watched"] | None = None  # rows whose errors beneath noise are kept
 
     @property
     def latent_rows(self) -> Int[Array, "*series slot"]:
