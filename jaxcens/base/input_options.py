@@ -133,7 +133,8 @@ class Censoring(Options):
     )
     rounded: Any = option(
         None,
-        "The step that measured values were rounded to. Each becomes an interval that wide.",
+        "The step that measured values were rounded to. Each becomes an interval that wide. In a "
+        "table, 'auto' finds the step, or the significant digits, from the values.",
         flag=Flag(_CENSORING, "STEP"),
     )
     words: Mapping[Any, str] | None = option(

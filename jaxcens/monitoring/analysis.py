@@ -28,14 +28,16 @@ from jaxcens.monitoring.yearly import First, Years, find_years
 from jaxcens.run.dispatch import check_client
 
 DEFAULTS = reading.DEFAULTS | {"draws": Trend.DRAWS, "outliers": True}
-_OF_STANDARD = "level", "p_exceed", "standard", "above_standard", "undecided", "standing"
-_OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[2:]
+_OF_LEVEL = "level", "level_lower", "level_upper", "p_exceed"
+_OF_LAST_YEAR = "samples_last_year", "above_last_year"
+_OF_STANDARD = *_OF_LEVEL, "standard", "above_standard", "undecided", "standing", *_OF_LAST_YEAR
+_OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[4:]
 COLUMNS = (
-    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "level", "p_exceed"),
+    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
     *("unit", *_OF_EVERY_SAMPLE),
 )
-_COUNTS = "samples", "censored", "outliers", "above_standard", "undecided"
+_COUNTS = "samples", "censored", "outliers", "above_standard", "undecided", *_OF_LAST_YEAR
 
 
 class Finding(NamedTuple):
@@ -76,12 +78,13 @@ def _settings(given: Mapping[str, Any], series: Mapping[str, SiteSeries]) -> Set
     return settings if len(series) == 1 and given.get("report") else settings.changed(store=())
 
 
-def _job(examined: reading.Examined) -> Job | Unfitted:
+def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
     series, choice = examined
     if isinstance(choice, Unfitted):
         return choice
     standard = record.standard_of(series)
-    return Job.of(choice, functools.partial(estimates, steps=choice.steps, standard=standard))
+    summarise = functools.partial(estimates, steps=choice.steps, standard=standard)
+    return Job.of(choice, summarise, levelled)
 
 
 def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) -> Finding:
@@ -191,7 +194,8 @@ def _analyse(
     say([model := _model(settings, series.values()), *notes])
 
     examined = reading.examine(series, settings, shown)
-    series, jobs = {k: one.series for k, one in examined.items()}, for_each(_job, examined)
+    series = {label: one.series for label, one in examined.items()}
+    jobs = for_each(functools.partial(_job, asked.standard is not None), examined)
     choices = {label: job.choice for label, job in jobs.items() if isinstance(job, Job)}
     for labels in groups.values():
         units = [choices[k].unit for k in labels if k in choices and series[k].linear]

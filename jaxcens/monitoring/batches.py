@@ -22,6 +22,7 @@ from jaxcens.core.parts.checking import check_model
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.level import last_year_rows
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
 from jaxcens.run import machine
 from jaxcens.run.batches import Need, plan
@@ -42,24 +43,30 @@ class Job(NamedTuple):
     choice: Choice
     stream: int  # of random numbers
     summarise: functools.partial[Answer]  # from the fit
+    levelled: bool = False  # its table gives levels, which need the last year's errors
 
     @classmethod
-    def of(cls, choice: Choice, summarise: functools.partial[Answer]) -> "Job":
+    def of(
+        cls, choice: Choice, summarise: functools.partial[Answer], levelled: bool = False
+    ) -> "Job":
         """Raises the reason if the series cannot be fitted."""
         check_model(choice.data, choice.settings)
         # Ranks tell series apart, and do not change with names, units or the other series.
         ranks = np.argsort(choice.data.y.recorded, kind="stable").astype("<i8")
-        return cls(choice, zlib.crc32(ranks.tobytes()), summarise)
+        return cls(choice, zlib.crc32(ranks.tobytes()), summarise, levelled)
 
     def key(self) -> str:
         """The same for the same numbers, model and question, wherever the rows lie in a file."""
         data, encoding, settings, *_ = self.choice
-        model = encoding.response, encoding.terms, encoding.words, settings.changed(store=())
+        model = [encoding.response, encoding.terms, encoding.words, settings.changed(store=())]
         rows = data.y.arrays(), data.X, data.group, data.optional_arrays(), data.zone
+        model += [encoding.sigma] if encoding.sigma else []
         question = self.summarise.func.__name__, self.summarise.keywords
         revision = REVISIONS[self.summarise.func.__name__]
         if data.time is not None and not is_dated(data.time):
             revision += 1  # the first judged the course of numbered years as if they were days
+        if not np.isnan(self.summarise.keywords.get("standard", np.nan)):
+            revision += 2  # the level was once that of the last sample
         # Keys of the first revision were made without its number.
         return fingerprint((model, rows, self.stream, question, *[revision] * (revision > 1)))
 
@@ -72,7 +79,7 @@ class _Task(NamedTuple):
 
 def _need(job: Job) -> Need:
     data, _, settings, *_ = job.choice
-    shape = len(data.names), len(data.smooths), data.box_cox.power, settings
+    shape = len(data.names), len(data.smooths), data.box_cox.power, [*data.sides], settings
     chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // len(data)), _BYTES_A_ROW * len(data))
     return Need(repr(shape), len(data), sampling_cost(data, settings), chains // settings.chains)
 
@@ -95,7 +102,8 @@ def _answers(batch: _Task, among: int, with_fits: bool) -> dict[str, Answer]:
     streams = np.resize([job.stream for job in jobs], batch.size)
     datasets, settings = [job.choice.data for job in jobs], jobs[0].choice.settings
     workers = max(1, machine.worker_count() // among)
-    fits = sample_batch(datasets, settings, streams, False, workers, batch.like)
+    watch = last_year_rows if jobs[0].levelled else None
+    fits = sample_batch(datasets, settings, streams, False, workers, batch.like, watch)
     for key, job, one in zip(batch.jobs, jobs, fits, strict=True):
         with recording() as warnings:
             try:

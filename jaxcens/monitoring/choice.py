@@ -12,6 +12,7 @@ from jaxcens.base.doubts import doubt, is_ignored
 from jaxcens.base.errors import InputError, as_argument, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE
 from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.data.piles import piles_in
@@ -24,7 +25,9 @@ from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response
 from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring import allowances, habits
 from jaxcens.monitoring.history import history_names
+from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.steps import Step
 
 _FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
@@ -49,6 +52,7 @@ class Choice(NamedTuple):
     settings: Settings
     unit: str  # of the values, or ''
     steps: Sequence[Step] = ()
+    written: Censored | None = None  # the response, where the model takes it as rounded
 
 
 class _Usable(NamedTuple):
@@ -179,7 +183,27 @@ def choose(rows: Rows, wanted: Wanted, design_of: Designer, settings: Settings) 
     """For one straight trend."""
     usable = _usable(rows, wanted, True)
     terms = [*_straight(usable, wanted.flow), *map(quoted, wanted.steps)]
-    return usable.fitted_by(terms, Rows.design_of if wanted.steps else design_of, settings)
+    plain = usable.fitted_by(terms, Rows.design_of if wanted.steps else design_of, settings)
+    return _allowing_for_habits(plain, usable, wanted)
+
+
+def _allowing_for_habits(plain: Choice, usable: _Usable, wanted: Wanted) -> Choice:
+    """With a coarse rounding and a changing spread in the model. Other habits draw a warning."""
+    quick, encoding = QuickFit.of(plain.data), plain.encoding
+    if usable.rows.roles.rounded is None and (y := allowances.as_rounded(quick)) is not None:
+        plain = plain._replace(data=dataclasses.replace(plain.data, y=y), written=plain.data.y)
+        quick = QuickFit.of(plain.data)
+    habits.doubt_season(quick)
+    if not usable.with_flow:
+        habits.doubt_sampling(quick, len(wanted.steps))
+    if not allowances.spread_matters(quick):
+        return plain
+    allowances.doubt_unseen_end(quick)
+    trend = f"trend({quoted(encoding.time_column)})"
+    data = allowances.with_changing_spread(plain.data)
+    # The spread and the hidden values each hold the other in place, so the chains move slowly.
+    settings = plain.settings.changed(thin=plain.settings.thin * (8 if quick.censored > 0.5 else 1))
+    return Choice(data, dataclasses.replace(encoding, sigma=trend), settings, *plain[3:])
 
 
 def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:

@@ -9,8 +9,10 @@ from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data import transform
 from jaxcens.io.data.observations import sampled_years
+from jaxcens.io.data.rounding import AUTO
 from jaxcens.io.formulas.parsing import with_options
 from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.level import level_of
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
 from jaxcens.monitoring.steps import Step
@@ -23,7 +25,13 @@ _POINTS, _MOST_JUMPS, _CURVE_DRAWS = 7, 6, 400
 
 
 def model_of(choice: Choice) -> str:
-    return with_options(f"{choice.encoding.response} ~ {choice.encoding.terms}", choice.settings)
+    encoding = choice.encoding
+    return with_options(
+        f"{encoding.response} ~ {encoding.terms}",
+        choice.settings,
+        sigma=encoding.sigma and f"~ {encoding.sigma}",
+        rounded=None if choice.written is None else AUTO,
+    )
 
 
 def _interval(draws: Draws, *names: str) -> dict[str, float]:
@@ -48,13 +56,6 @@ def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> l
     return [years[rows].tolist(), *transform.undo(fit.data.y.transform, band).tolist()]
 
 
-def _level(fit: Fitted, X: Float[np.ndarray, " coef"], standard: float) -> dict[str, float]:
-    """At the last sample: the trend and the correlated errors, but not the noise."""
-    latent = fit.draws.beta @ X + fit.last_error[:, :, 0].sum(-1)
-    level = transform.undo(fit.data.y.transform, latent)
-    return {"level": float(np.median(level)), "p_exceed": float((level > standard).mean())}
-
-
 def estimates(fit: Fitted, steps: Sequence[Step], standard: float) -> Answer:
     """Raises the reason if the fit cannot bear a figure. `row` is its part of the table."""
     doubtful, logged = judge(fit), bool(fit.data.y.transform)
@@ -73,7 +74,7 @@ def estimates(fit: Fitted, steps: Sequence[Step], standard: float) -> Answer:
         row |= _interval(size, name, f"{name}_lower", f"{name}_upper") | {f"{name}_at": where}
     X = _course(fit, places)
     if not np.isnan(standard):
-        row |= _level(fit, X[-1], standard)
+        row |= level_of(fit, X[-1], standard)
     return {
         "row": row,
         "change": change_of(fit),

@@ -20,6 +20,7 @@ from jaxcens.io.data.types import Times
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import record
 from jaxcens.monitoring.choice import Choice, choose
+from jaxcens.monitoring.habits import doubt_window
 from jaxcens.monitoring.scales import doubt_logarithm
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 
@@ -45,9 +46,11 @@ def examine(
         signed = logged and doubt_logarithm(one.analytes, unit, alone)
         rows, wanted, steps = one.modelled()
         try:
-            return choose(rows, wanted, one.column.design_of, settings)._replace(steps=steps)
+            choice = choose(rows, wanted, one.column.design_of, settings)
         except InputError as error:  # a temperature below zero is no non-detect
             raise InputError(str(error).replace(AS_FLOOR * signed, "")) from None
+        doubt_window(choice.data, one.window, one.column.latest)
+        return choice._replace(steps=steps)
 
     with Progress("Reading the series", len(series), shown) as bar:
         choices = for_each(chosen, {label: label for label in series})

@@ -37,7 +37,7 @@ def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
     """As fitted, or else as read."""
     rows = series.rows
     if choice is not None:
-        y, times, unit = choice.data.y, np.asarray(choice.data.time), choice.unit
+        y, times, unit = choice.written or choice.data.y, np.asarray(choice.data.time), choice.unit
     elif rows.intervals is None:
         return None
     else:
@@ -63,7 +63,7 @@ def standard_of(series: SiteSeries) -> float:
     return latest if series.base is None else series.base**latest
 
 
-def _standing(y: Censored, standard: float) -> dict[str, Any]:
+def _standing(y: Censored, years: np.ndarray, standard: float) -> dict[str, Any]:
     """A non-detect whose limit is above the standard may lie on either side of it."""
     above = (y.lower > standard) | (y.lower == standard) & y.right
     unsure, detected = ~above & (y.upper > standard), np.flatnonzero(~y.left)
@@ -73,13 +73,15 @@ def _standing(y: Censored, standard: float) -> dict[str, Any]:
     if unsure.any():
         words += f"; for {unsure.sum()}, the limit leaves it open"
     counts = {"above_standard": int(above.sum()), "undecided": int(unsure.sum())}
+    recent = years > years[-1] - 1
+    counts |= {"samples_last_year": int(recent.sum()), "above_last_year": int(above[recent].sum())}
     return {"standard": standard, **counts, "standing": words}
 
 
 def describe(series: SiteSeries, samples: Record | None, standard: float) -> dict[str, Any]:
     if samples is None:
         return {"samples": len(series.rows.table)}
-    y, times, _, unit = samples
+    y, times, years, unit = samples
     values, detected = y.recorded, np.flatnonzero(~y.left)
     limits = np.unique(values[y.left | y.right])
     found = {
@@ -90,7 +92,7 @@ def describe(series: SiteSeries, samples: Record | None, standard: float) -> dic
     }
     if len(y):
         found |= {"first": times[0], "last": times[-1]}
-        found |= {} if np.isnan(standard) else _standing(y, standard)
+        found |= {} if np.isnan(standard) else _standing(y, years, standard)
     if len(detected):
         found["highest_detected"] = values[detected].max()
         found["latest_detected"] = values[detected[-1]]

@@ -67,6 +67,7 @@ class SiteSeries(NamedTuple):
     base: float | None  # of the logarithms that its values are, if they are
     standard: Any
     analytes: list[Any]  # the names of what was measured: from a long table, then the column's
+    window: float = math.inf  # the years that were asked for
 
     def read(self) -> "SiteSeries":
         """With its intervals. Raises the reason if it has none."""
@@ -283,6 +284,7 @@ class _Reader:
                     BASES.get(scale),
                     self.standard.of(stated),
                     [*analytes, name],
+                    window,
                 )
         for stated, parts in standards.items():
             if (standard := self.standard.of(stated)) is not None:

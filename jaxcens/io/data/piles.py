@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxcens.io.data import transform
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import PILE
+from jaxcens.io.data.rounding import last_place
 
 Values = Float[np.ndarray, " row"]
 Positions = Int[np.ndarray, " tied"]
@@ -94,21 +95,12 @@ def _grid(gaps: Values) -> float:
     return float(gaps.min() / (1 if np.allclose(multiples, multiples.round(), 0, 0.05) else 5))
 
 
-def _last_place(values: Values) -> float:
-    """The largest power of ten of which all are multiples, or 0."""
-    if not (top := np.abs(values).max()):
-        return 0.0
-    places = 10.0 ** (np.floor(np.log10(top)) - np.arange(7))
-    whole = (p for p in places if np.allclose(values / p, np.round(values / p), 0, 1e-6))
-    return float(next(whole, 0))
-
-
 def _last_figure(levels: Values, value: float) -> float:
     """The step of rounding at `value`, if all have the same few significant figures."""
     if not value:
         return 0.0
     sizes = 10 ** np.floor(np.log10(np.abs(own := np.append(levels[levels != 0], value))) + 1e-9)
-    return _last_place(own / sizes) * float(sizes[-1])
+    return last_place(own / sizes) * float(sizes[-1])
 
 
 def _piled(
@@ -129,8 +121,8 @@ def _piled(
     around = x[max(rows[0] - _MARGIN, 0) : rows[-1] + _MARGIN + 1]
     others = np.abs(around[around != value] - value)
     # An early period may be rounded more coarsely, and a bare run may then be one step of that.
-    coarse = _last_place(inside) if (inside != value).sum() > 2 else 0
-    bare = min(_last_place(np.array([value])), abs(value) / 4) / _STEPS
+    coarse = last_place(inside) if (inside != value).sum() > 2 else 0
+    bare = min(last_place(np.array([value])), abs(value) / 4) / _STEPS
     steps = np.median(others) / max(step, coarse or bare)
     # Half of the others lie on that many steps, so each step has its share of them.
     chance = betainc(len(rows), len(others) / 2 + 1, 1 / (steps + 1))

@@ -32,7 +32,7 @@ REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
 CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
 CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
 DAYS = {"year": 365, "week": 7, "day": 1}
-_OPTIONS = re.compile(r"  # (outliers|slow)=True(, slow=True)?$")
+_OPTIONS = re.compile(r"  # (?:(?:outliers|slow)=True|sigma='~|rounded='auto').*$")
 
 
 class Factor(NamedTuple):
@@ -82,9 +82,10 @@ class Parsed(NamedTuple):
         return list(dict.fromkeys(c for f in self.factors.values() for c in f.cycles if c))
 
 
-def with_options(formula: str, settings: Settings) -> str:
+def with_options(formula: str, settings: Settings, **more: str | None) -> str:
     """With a remark on the errors. It is still a formula, since `split_formula` skips that."""
     chosen = [f"{name}=True" for name in ("outliers", "slow") if getattr(settings, name)]
+    chosen += [f"{name}={value!r}" for name, value in more.items() if value]
     return formula + f"  # {', '.join(chosen)}" * bool(chosen)
 
 

@@ -12,6 +12,7 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE, Limits, bounded, rounding_error
 from jaxcens.io.data.observations import LimitColumn
+from jaxcens.io.data.rounding import AUTO
 from jaxcens.io.tables.conversion import LIMITS, conversions
 from jaxcens.io.tables.expressions import columns_in, lookup
 from jaxcens.io.tables.unit_columns import UnitColumns
@@ -36,6 +37,8 @@ def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -
     if isinstance(option, str) and option not in table:
         if option == ESTIMATE and name == "limit":
             return option
+        if option == AUTO and name == "rounded":  # `Samples.read` finds it
+            return None
         if NUMBER.fullmatch(with_exponents(option).lstrip("<>≤≥= ")):
             return float(read_cells([option], {}, label).number[0])
     values = lookup(option, table)

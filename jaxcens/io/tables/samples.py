@@ -16,6 +16,7 @@ from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import NoLimit
 from jaxcens.io.data.piles import with_piles_censored
+from jaxcens.io.data.rounding import AUTO, unrounded
 from jaxcens.io.tables import mixed, overlooked, selection
 from jaxcens.io.tables.controls import warn_of_controls
 from jaxcens.io.tables.conversion import require_species, warn_of_bare_limits
@@ -102,6 +103,8 @@ class Samples:
             limits = {name: values[self.positions] for name, values in whole.limits.items()}
             cells, numbers = self.table[whole.column], whole.numbers[self.positions]
             explained = doubt_limits_as_results(y, cells, numbers, limits, roles)
+        if isinstance(roles.rounded, str) and roles.rounded == AUTO and AUTO not in self.table:
+            y = unrounded(y, self._order())
         y = y if base is None else _raised(y, base)
         found = found._replace(y=y, explained=explained, plain=found.plain and base is None)
         return dataclasses.replace(self, intervals=found)

@@ -1,0 +1,112 @@
+"""Warn where the dates of sampling, and not the water, may have made a trend."""
+
+import numpy as np
+
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import counted
+from jaxcens.io.data.observations import Observations, sampled_years
+from jaxcens.io.data.tobit import ByRow, Matrix
+from jaxcens.monitoring.quick_fit import QuickFit
+
+_SPANNED, _SAMPLED = 0.7, 0.5  # of a window's years, at least
+_EDGE, _SHARP, _DENSER = 6, 3.5, 1.15  # gaps on each side of a change; its t; the ratio of rates
+_UNLIKE = 2.4  # a sum of z scores that about one change in twelve reaches by chance
+_CONFOUNDED = 1.8  # how many times the waves multiply the trend's variance
+
+
+def doubt_window(data: Observations, window: float, latest: float) -> None:
+    """`last=window` counts back from `latest`."""
+    years = sampled_years(data)
+    back = np.unique(np.floor(latest - years))
+    if np.isfinite(window) and (
+        np.ptp(back) + 1 < _SPANNED * window or len(back) < _SAMPLED * window
+    ):
+        doubt(
+            "years",
+            f"Too few of the years asked for have a sample: {len(back)} of the last {window:g}. "
+            "The figure is for those years alone, so do not quote it for the whole period; or "
+            "choose a period that was sampled throughout (last=, --last).",
+            brief=counted(len(back), "year"),
+        )
+
+
+def _change_of_pace(visits: ByRow) -> int | None:
+    """The visit from which the gaps are clearly longer or shorter, by Welch's test on logs."""
+    gaps = np.log(np.diff(visits))
+    edge = max(_EDGE, len(gaps) // 10)
+    if len(gaps) < 2 * edge:
+        return None
+    early = np.arange(edge, len(gaps) - edge + 1)
+    sums = np.cumsum([gaps**0, gaps, gaps**2], axis=1)
+    count, total, squares = np.stack([sums[:, early - 1], sums[:, -1:] - sums[:, early - 1]], 1)
+    means = total / count
+    variance = ((squares / count - means**2 + 1e-3) / (count - 1)).sum(0)
+    shift = np.abs(means[0] - means[1])
+    t = np.where(shift > np.log(_DENSER), shift / np.sqrt(variance), 0)
+    return int(early[t.argmax()]) if t.max() > _SHARP else None
+
+
+def _score(errors: ByRow, marked: ByRow, X: Matrix) -> float:
+    """A z score for the errors' being higher on the marked rows, beyond what X explains."""
+    left = marked - X @ np.linalg.lstsq(X, marked)[0]
+    return float(left @ errors / (np.sqrt(left @ left) * errors.std() + 1e-6))
+
+
+def doubt_sampling(quick: QuickFit, steps: int) -> None:
+    """For a model with no flow: one period has more samples, and they are unlike the rest.
+
+    Samples that are added for storms lie close to others, stand apart, and widen the spread.
+    """
+    years, errors = quick.years, quick.fit.errors
+    visits, visit = np.unique(np.round(years * 365.25) / 365.25, return_inverse=True)
+    if (change := _change_of_pace(visits)) is None:
+        return
+    gaps, later = np.diff(visits), visit > change
+    early, late = np.log(gaps[:change]).mean(), np.log(gaps[change:]).mean()
+    dense = (later if late < early else ~later) * 1.0
+    own = len(quick.data.names)
+    if any(np.mean(step == later) > 0.9 for step in quick.X.T[own - steps : own]):
+        return
+    nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))[visit]
+    close = dense * (nearest < np.exp(max(early, late)) / 2)
+    apart = _score(errors, dense, quick.X) + _score(
+        errors, close, np.column_stack([quick.X, dense])
+    )
+    wider = _score(np.abs(errors) - np.abs(errors).mean(), dense, np.ones((len(dense), 1)))
+    if (abs(apart) / np.sqrt(2) + wider) / np.sqrt(quick.fit.inflation(quick.trend)) > _UNLIKE:
+        when = f"{'after' if late < early else 'before'} about {visits[change]:.0f}"
+        doubt(
+            "sampling",
+            f"Samples were taken more often {when}, and those differ from the rest, as storm "
+            "samples would. That can pass for a trend. Give the flow (flow=, --flow), or keep "
+            "only the routine samples (where=, --where).",
+            brief=when,
+        )
+
+
+def doubt_season(quick: QuickFit) -> None:
+    """Where the dates confound the trend with the waves, and their number decides the figure."""
+    place, X = quick.trend, quick.X
+    seasonal = [j for j, name in enumerate(quick.data.names) if name.startswith("season(")]
+    shown = np.isfinite(quick.upper - quick.lower)
+    years, terms = quick.years[shown], np.column_stack([shown, X[:, seasonal]])[shown]
+    if _CONFOUNDED * np.var(years - terms @ np.linalg.lstsq(terms, years)[0]) >= years.var():
+        return
+    own = len(seasonal) // 2
+    fits = {own: quick.fit}
+    for count in reversed(range(own)):
+        fits[count] = quick.with_terms(np.delete(X, seasonal[2 * count :], 1))
+    slopes = np.array([fit.parameters[place] for fit in fits.values()])
+    if np.ptp(slopes) > 2 * quick.fit.error(place):
+        logged = bool(quick.data.y.transform)
+        changes = 100 * np.expm1(np.minimum(slopes, 99)) if logged else slopes
+        each = (
+            f"{change:+.3g}{'%' * logged} with {counted(count, 'wave') if count else 'none'}"
+            for count, change in zip(fits, changes, strict=True)
+        )
+        doubt(
+            "dates",
+            "The early and the late samples are from different times of year, so the figure "
+            f"depends on how the season is described. A year's change is about {', '.join(each)}. "
+            "Use months that were sampled throughout (months=, --months), if there are any.",
+        )
