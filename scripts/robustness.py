@@ -1,4 +1,4 @@
-"""A trend's error and coverage among gross outliers, and among errors that wander for years.
+"""A trend's error and coverage among outliers, errors that wander, and habits of sampling.
 
 Usage: python scripts/robustness.py [SITES]
 """
@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from habits import HABITS, records
 
 import jaxcens as jc
 
@@ -47,9 +48,9 @@ def network(sites: int, days: int, slow_share: float, spiked: float) -> pd.DataF
     )
 
 
-def ours(**options: bool) -> Method:
+def ours(**options: float) -> Method:
     roles = {"time": "date", "flag": "below", "by": "site", "progress": False}
-    return lambda table: jc.trend_table(table, "conc", **roles, **options)[_ENDS]
+    return lambda table: jc.trend_table(table, "conc", **roles, **options)
 
 
 def seasonal_kendall(table: pd.DataFrame) -> pd.DataFrame:
@@ -65,11 +66,14 @@ def seasonal_kendall(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def scores(method: Method, table: pd.DataFrame) -> dict[str, float]:
-    """A site with no answer counts as not covered."""
+    """A site with no answer counts as not covered, but not as a silent miss."""
     start, found, truth = time.perf_counter(), method(table), 100 * np.expm1(_SLOPE)
+    warned = found.get("warnings", pd.Series("", found.index)) != ""
     return {
         "error": ((found["percent_a_year"] - truth) ** 2).mean() ** 0.5,
         "coverage": ((found["lower"] < truth) & (truth < found["upper"])).mean(),
+        "warned": warned.mean(),
+        "silent misses": (((truth < found["lower"]) | (found["upper"] < truth)) & ~warned).mean(),
         "width": (found["upper"] - found["lower"]).mean(),
         "unanswered": found["lower"].isna().sum(),
         "ms a site": 1000 * (time.perf_counter() - start) / len(found),
@@ -88,6 +92,10 @@ def main(sites: int = 400) -> None:
             usual | {"slow": ours(slow=True)},
         ),
     }
+    for name in HABITS:
+        window = {"last": 10} if name == "three years in ten" else {}
+        methods = {"default": ours(**window), "seasonal Kendall": seasonal_kendall}
+        cases[name] = records(name, sites), methods
     for case, (table, methods) in cases.items():
         for method in methods.values():
             method(table[table["site"] < 16])  # so that no time is the compiler's

@@ -233,9 +233,15 @@ class Trend(Options):
     )
     standard: Any = option(
         None,
-        "A number or a column. Adds the current level, the chance that it is above this, and how "
-        "the samples stand to it.",
+        "A number or a column. Adds the last year's level, the chance that it is above this, and "
+        "how the samples stand to it.",
         flag=Flag(_TREND, "VALUE"),
+    )
+    pool: str | None = option(
+        None,
+        "The column of wells. Adds each trend as drawn toward those of the same analyte at the "
+        "other wells.",
+        flag=Flag(_TREND, "COLUMN"),
     )
     daily: Any = option(
         None,

@@ -103,6 +103,7 @@ def trend(
     from jaxcens.io.files.reading import read_file
     from jaxcens.monitoring.analysis import find_trends
     from jaxcens.monitoring.reporting import remarks, write_trends
+    from jaxcens.report.headline import headline
     from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
@@ -129,9 +130,12 @@ def trend(
             tables["trends"] = _answer_first(found.table)
         wide = [name for name in ("standing", "model", "reason") if name in found.table]
         below = {name: remarks(found, name) for name in wide}
-        facts = {"model": found.model, "warnings": warned}
+        facts: dict[str, Any] = {"model": found.model, "warnings": warned}
         facts |= {k: v for k, v in {"notes": found.notes, "annual_notes": notes}.items() if v}
+        if len(found.table) > 1:
+            facts["headline"] = headline(found.table)
         deliver({k: v for k, v in tables.items() if v is not None}, as_json, None, below, **facts)
+        notes = [*notes, *facts.get("headline", ())]
         if notes and not as_json:
             print("", *map(wrapped, notes), sep="\n")
         if report:

@@ -15,8 +15,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.data.description import describe_batch
 from jaxcens.io.files.reading import Source
 from jaxcens.io.text.dates import is_dated
-from jaxcens.monitoring import reading, record, regions
+from jaxcens.monitoring import pooling, reading, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
+from jaxcens.monitoring.discoveries import q_values
 from jaxcens.monitoring.estimates import estimates, model_of
 from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
@@ -33,7 +34,7 @@ _OF_LAST_YEAR = "samples_last_year", "above_last_year"
 _OF_STANDARD = *_OF_LEVEL, "standard", "above_standard", "undecided", "standing", *_OF_LAST_YEAR
 _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[4:]
 COLUMNS = (
-    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", *_OF_LEVEL),
+    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
     *("unit", *_OF_EVERY_SAMPLE),
 )
@@ -114,6 +115,7 @@ def _frame(
 ) -> pd.DataFrame:
     """`scales` says whether there are linear series, and whether there are others."""
     unused = {regions.TRENDS[linear] for linear in {False, True} - scales}
+    unused |= {f"pooled_{name}" for name in unused}
     index = pd.DataFrame(keys).set_index(list(keys[0])).index
     return pd.DataFrame(rows, index, [name for name in columns if name not in unused])
 
@@ -126,22 +128,22 @@ def _table(
     steps = steps or {"step"} if asked.step is not None else steps
     columns = [name for name in COLUMNS if asked.standard is not None or name not in _OF_STANDARD]
     columns += [name + end for name in sorted(steps) for end in ("", "_lower", "_upper", "_at")]
+    columns += pooling.COLUMNS * (asked.pool is not None)
     if not any(row.get("unit") for row in rows):
         columns.remove("unit")
     keys, scales = [one.key for one in series.values()], {one.linear for one in series.values()}
     table = _frame(rows, keys, columns, scales)
-    return table.astype({name: "Int64" for name in _COUNTS if name in table})
+    table = table.astype({name: "Int64" for name in _COUNTS if name in table})
+    return table.assign(borrowed=table["borrowed"].eq(True)) if "borrowed" in table else table
 
 
 def _regional(
-    groups: Mapping[regions.Key, list[str]], jobs: Mapping[str, Any], results: Mapping[str, Finding]
+    groups: Mapping[regions.Key, list[str]],
+    sites: Mapping[str, Site],
+    results: Mapping[str, Finding],
 ) -> pd.DataFrame:
-    def site(label: str) -> Site | None:
-        answer = results[label].answer
-        return None if answer is None else Site(jobs[label].choice.data, answer["errors"])
-
     rows = [
-        regions.regional_row([results[k].row for k in labels], [site(k) for k in labels])
+        regions.regional_row([results[k].row for k in labels], [sites.get(k) for k in labels])
         for labels in groups.values()
     ]
     scales = {result.linear for result in results.values()}
@@ -163,6 +165,8 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
     given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
     check_flow_unit(asked.flow_unit)
     check_client(given.get("client"))
+    if asked.pool is not None:
+        given["by"] = pooling.with_wells(given.get("by"), asked.pool)
     if asked.daily is not None:
         days = Source.of(asked.daily)
         asked = asked.changed(
@@ -188,6 +192,7 @@ def _analyse(
     say = announce if shown else lambda lines: None
     series, daily, notes = read_network(source, column, asked, given)
     groups = regions.group_sites(series, given["region"]) if "region" in given else {}
+    pools = [] if asked.pool is None else pooling.pools_of(series, asked.pool)
     settings = _settings(given, series)
     folder = TrendFolder(given["out"]) if "out" in given else None
     fitter = Fitter(folder, given.get("client"), shown)
@@ -197,9 +202,8 @@ def _analyse(
     series = {label: one.series for label, one in examined.items()}
     jobs = for_each(functools.partial(_job, asked.standard is not None), examined)
     choices = {label: job.choice for label, job in jobs.items() if isinstance(job, Job)}
-    for labels in groups.values():
-        units = [choices[k].unit for k in labels if k in choices and series[k].linear]
-        regions.require_one_unit(units)
+    for labels in (*groups.values(), *pools):
+        regions.require_one_scale({label: series[label] for label in labels})
     if choices:
         say(describe_batch({label: choice.data for label, choice in choices.items()}))
     results = {}
@@ -218,5 +222,13 @@ def _analyse(
     for label, result in results.items():
         checks = gathered.checks(label, topic_of(series[label].column.name))
         result.row["warnings"] = ", ".join(checks)
-    regional = _regional(groups, jobs, results) if groups else None
+    answers = {label: one.answer for label, one in results.items() if one.answer is not None}
+    sites = {label: Site(choices[label].data, one["errors"]) for label, one in answers.items()}
+    for label, q_value in zip(answers, q_values([results[k].row for k in answers]), strict=True):
+        results[label].row["q_value"] = q_value
+    for labels in pools:
+        wells = [pooling.Well(*results[k][:2], sites.get(k), series[k].linear) for k in labels]
+        for well, pooled in zip(wells, pooling.pooled(wells, settings.seed), strict=True):
+            well.row.update(pooled)
+    regional = _regional(groups, sites, results) if groups else None
     return Trends(_table(series, results, asked), results, regional, years, model, notes, [])

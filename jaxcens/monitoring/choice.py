@@ -30,7 +30,7 @@ from jaxcens.monitoring.history import history_names
 from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.steps import Step
 
-_FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
+FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
 _CURVED_FROM, _ALL_FROM = 60, 100  # measured values
@@ -159,10 +159,10 @@ def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
         y.notes = (*notes, f"Left out for having no flow: {counted(int(dry.sum()), 'sample')}.")
         response = response._replace(y=y)
     measured = (y.measured | y.interval) & (has_flow | (not with_flow)) & np.isfinite(times)
-    if measured.sum() < _FEWEST_MEASURED:
+    if measured.sum() < FEWEST_MEASURED:
         raise InputError(
             f"It has {counted(int(measured.sum()), 'measured value')}, and a trend needs "
-            f"{_FEWEST_MEASURED}."
+            f"{FEWEST_MEASURED}."
         )
     if np.ptp(calendar_years(times[~y.missing & np.isfinite(times)], unit)) < 1:
         raise InputError(
@@ -238,7 +238,7 @@ def _require_variety(data: Observations) -> None:
     y, piles = data.y, [] if is_ignored("ties") else piles_in(data.y)
     others = (y.measured | y.interval).sum() - sum(len(pile.rows) for pile in piles)
     most = max((len(pile.rows) for pile in piles), default=0)
-    if piles and (others < _FEWEST_MEASURED or 3 * most >= 2 * (~y.missing).sum()):
+    if piles and (others < FEWEST_MEASURED or 3 * most >= 2 * (~y.missing).sum()):
         values = " or ".join(f"{pile.value:.6g}" for pile in piles)
         raise InputError(
             f"Its measured values are {'mostly' if others else 'all'} {values}, which "

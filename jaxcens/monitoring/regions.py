@@ -73,19 +73,20 @@ def group_sites(series: Mapping[str, SiteSeries], region: Any) -> dict[Key, list
         name = _region_of(one, region, site if site[1:] else site[0])
         apart = {k: v for k, v in one.key.items() if k not in places and k != region}
         groups[("region", name), *apart.items()].append(label)
-    for labels in groups.values():
-        if len({series[label].linear for label in labels}) > 1:
-            raise InputError(f"{listed(labels)} differ in scale; give one scale for an analyte.")
     order = {name: place for place, name in enumerate(dict.fromkeys(key[0] for key in groups))}
     return dict(sorted(groups.items(), key=lambda item: order[item[0][0]]))
 
 
-def require_one_unit(units: Sequence[str]) -> None:
-    """For changes in the values' own unit, which a mean would mix."""
-    if len({read_unit(unit) for unit in units if unit}) > 1:
+def require_one_scale(series: Mapping[str, SiteSeries]) -> None:
+    """For series whose trends are taken together. A percent has no unit, but a change has."""
+    if len({one.linear for one in series.values()}) > 1:
+        raise InputError(f"{listed(series)} differ in scale; give one scale for an analyte.")
+    read = (one.rows.intervals for one in series.values() if one.linear)
+    units = dict.fromkeys(one.unit for one in read if one is not None and one.unit)
+    if len(set(map(read_unit, units))) > 1:
         raise InputError(
-            f"The sites' values are in {listed(dict.fromkeys(filter(None, units)))}, so their "
-            "changes cannot be averaged; choose one unit with to_unit= (--to-unit)."
+            f"The sites' values are in {listed(units)}, so their changes cannot be averaged; "
+            "choose one unit with to_unit= (--to-unit)."
         )
 
 

@@ -13,9 +13,8 @@ from jaxcens.monitoring.analysis import Finding, Trends
 from jaxcens.monitoring.record import Record
 
 _LEVEL = (
-    "That level is a median for that date, with season and flow averaged. An annual mean differs "
-    "from it, since it covers a whole year with that year's own flows, and since high values lift "
-    "a mean more than a median."
+    "That level is a median, with season and flow averaged. An annual mean differs from it, since "
+    "it has that year's own flows, and since high values lift a mean more than a median."
 )
 
 
@@ -30,8 +29,9 @@ def _findings(row: Mapping[str, Any], unit: str) -> list[str]:
     found, unit = steps_in_words(row), f" {unit}".rstrip()
     if "p_exceed" in row:
         found.append(
-            f"The standard is {row['standard']:g}{unit}. The level at the last sample is "
-            f"{row['level']:.3g}{unit}, with a {row['p_exceed']:.0%} chance that it is above the "
+            f"The standard is {row['standard']:g}{unit}. The level over the last year is "
+            f"{row['level']:.3g}{unit} (95% interval {row['level_lower']:.3g} to "
+            f"{row['level_upper']:.3g}), with a {row['p_exceed']:.0%} chance that it is above the "
             f"standard. The record has {row['standing']}."
         )
         found.append(_LEVEL)

@@ -1,10 +1,10 @@
-"""The uncertainty of a mean of sites' trends, where the sites share part of their errors.
+"""How much of their errors neighbouring sites share, and what that does to their trends.
 
 Each site is fitted alone, and its trend is nearly a weighted sum of its errors. Those errors are
 its own plus a regional process, which has a share of their variance, a time scale and a part that
 is uncorrelated in time. The sites' residuals, summed month by month, give the posterior of those
 three on a grid. Each point of the grid gives the covariances of the sites' trends, and so a normal
-distribution for their mean. The answer is the mixture of these.
+distribution for their mean. A region's interval is from the mixture of these.
 """
 
 import itertools
@@ -67,13 +67,13 @@ class _Sums(NamedTuple):
     residuals: ByPeriod
     own: Square  # their covariance if nothing is shared
     loading: Square  # takes the regional process to them
-    pairs: Square  # the products of two different sites' weights in their trends
+    weights: Float[np.ndarray, "site period"]  # take it to each site's slope
 
 
 def _sums(sites: Sequence[Site], start: float, width: float, count: int) -> _Sums:
-    total, weights = np.zeros((2, count))
-    own, loading, alone = np.zeros((3, count, count))
-    for site in sites:
+    total, weights = np.zeros(count), np.zeros((len(sites), count))
+    own, loading = np.zeros((2, count, count))
+    for site, weight in zip(sites, weights, strict=True):
         assert site.data.slopes is not None
         years, X = sampled_years(site.data), site.data.X[~site.data.y.missing]
         periods, within = np.unique(((years - start) / width).astype(int), return_inverse=True)
@@ -92,39 +92,59 @@ def _sums(sites: Sequence[Site], start: float, width: float, count: int) -> _Sum
             own[block] += covariance
             loading[block] += site.information * unfitted
         (slope,) = site.data.slopes.values()
-        weight = np.bincount(within, slope @ np.linalg.pinv(X)) * sd * site.errors["per_slope"]
-        weights[periods] += weight
-        alone[block] += np.outer(weight, weight)
-    return _Sums(total, own, loading, np.outer(weights, weights) - alone)
+        weight[periods] = np.bincount(within, slope @ np.linalg.pinv(X)) * sd
+    return _Sums(total, own, loading, weights)
 
 
-def variances_of_mean(sites: Sequence[Site]) -> tuple[Grid, Grid]:
-    """The variances that the mean of the sites' trends may have, and the chance of each."""
-    independent = sum(site.errors["sd"] ** 2 for site in sites)
+class _Sharing(NamedTuple):
+    weights: Float[np.ndarray, "site period"]
+    correlations: list[Square]  # that the regional process may have
+    unshared: float  # the chance that there is none
+    chances: Float[np.ndarray, "correlation share"]
+
+
+def _sharing(sites: Sequence[Site], most_periods: int) -> _Sharing:
     years = np.concatenate([sampled_years(site.data) for site in sites])
     start, end = years.min(), years.max()
-    width = _MONTH * np.ceil((end - start) / _MONTH / _MOST_PERIODS)
+    width = _MONTH * np.ceil((end - start) / _MONTH / most_periods)
     start = np.floor(start)
     times = width * np.arange(int((end - start) / width) + 1)
     sums = _sums(sites, start, width, len(times))
     sizes, directions = np.linalg.eigh(sums.own)
-    if len(sites) == 1:
-        return np.array([independent]), np.ones(1)
     # The sites' own terms leave next to nothing in some directions.
     kept = sizes > max(1e-9, 0.01 * np.median(sizes[sizes > 1e-9 * sizes.max()].tolist() or 0))
     whiten = (directions[:, kept] / np.sqrt(sizes[kept])).T
     residuals, loading = whiten @ sums.residuals, whiten @ sums.loading
-    log_likelihood, prior, variance = [[-residuals @ residuals / 2]], [[0.0]], [[independent]]
+    log_likelihood, prior, correlations = [[-residuals @ residuals / 2]], [[0.0]], []
     for tau, part in itertools.product(_TAUS, _UNCORRELATED):
         regional = (1 - part) * np.exp(-np.abs(times[:, None] - times) / tau)
-        regional += part * np.eye(len(times))
+        correlations.append(regional := regional + part * np.eye(len(times)))
         gains, axes = np.linalg.eigh(loading @ regional @ loading.T)
         spread = np.maximum(1 - _TAKEN * _SHARES, 0.1)[:, None] + _SHARES[:, None] * gains
         log_likelihood.append(-(np.log(spread) + (residuals @ axes) ** 2 / spread).sum(1) / 2)
         density = np.exp(-((np.log(tau / _TAU_MEDIAN) / _TAU_LOG_SD) ** 2) / 2)
         prior.append(density * _SHARES / (1 + _SHARES**4))  # flat in the share, up to about 1
-        variance.append(independent + _SHARES * (regional * sums.pairs).sum())
     weights = np.concatenate(prior)
     weights[0] = weights.sum() * _UNSHARED / (1 - _UNSHARED)
     chances = scipy.special.softmax(np.concatenate(log_likelihood) + np.log(weights))
-    return np.maximum(np.concatenate(variance), independent / 4) / len(sites) ** 2, chances
+    return _Sharing(sums.weights, correlations, chances[0], chances[1:].reshape(-1, len(_SHARES)))
+
+
+def variances_of_mean(sites: Sequence[Site]) -> tuple[Grid, Grid]:
+    """The variances that the mean of the sites' trends may have, and the chance of each."""
+    independent = sum(site.errors["sd"] ** 2 for site in sites)
+    if len(sites) == 1:
+        return np.array([independent]), np.ones(1)
+    found = _sharing(sites, _MOST_PERIODS)
+    weights = found.weights * [[site.errors["per_slope"]] for site in sites]
+    pairs = np.outer(weights.sum(0), weights.sum(0)) - weights.T @ weights  # of different sites
+    added = np.outer([(regional * pairs).sum() for regional in found.correlations], _SHARES)
+    variances = np.maximum(independent + np.append(0, added), independent / 4)
+    return variances / len(sites) ** 2, np.append(found.unshared, found.chances)
+
+
+def shared_loadings(sites: Sequence[Site]) -> Float[np.ndarray, "site factor"]:
+    """L, for which L Lᵀ is the expected covariance that the regional process gives their slopes."""
+    found = _sharing(sites, _MOST_PERIODS // 4)
+    sizes, axes = np.linalg.eigh(np.tensordot(found.chances @ _SHARES, found.correlations, 1))
+    return found.weights @ axes * np.sqrt(sizes.clip(0))

@@ -1,0 +1,135 @@
+"""`pool=`: each well's trend, drawn toward those of the same analyte at the other wells.
+
+It works from each well's own posterior, and so needs no new fit.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import special
+
+from jaxcens.base.errors import InputError, warn_of_idle
+from jaxcens.io.data.observations import sampled_years
+from jaxcens.io.data.piles import piles_in
+from jaxcens.io.data.tobit import log_mass
+from jaxcens.io.tables.expressions import find_column
+from jaxcens.monitoring.choice import FEWEST_MEASURED
+from jaxcens.monitoring.discoveries import Slopes
+from jaxcens.monitoring.population import Estimates, draw_slopes
+from jaxcens.monitoring.record import Record
+from jaxcens.monitoring.regions import TRENDS
+from jaxcens.monitoring.series import SiteSeries
+from jaxcens.monitoring.shared_errors import Site, shared_loadings
+
+Draws = Float[np.ndarray, " draw"]
+COLUMNS = (*(f"pooled_{name}" for name in (*TRENDS, "lower", "upper", "p_increase")), "borrowed")
+_FACTORS, _MOST_SHARED = 4, 0.9  # of the shared weather; and its share of a slope's variance
+_USUAL_YEARS, _RARE_YEARS = 5, 1.5  # in which two wells drift apart by one sd of their samples
+
+
+class Well(NamedTuple):
+    row: dict[str, Any]
+    samples: Record | None
+    site: Site | None  # if it has an answer of its own
+    linear: bool
+
+
+def with_wells(by: Any, pool: Any) -> list[Any]:
+    """Each well is a series, whether or not `by` says so."""
+    if not isinstance(pool, str):
+        raise InputError(f"pool is {pool!r}; name the column of wells, as in pool='well'.")
+    names = [by] if isinstance(by, str) else list(by or ())
+    return names if pool.casefold() in (str(n).casefold() for n in names) else [pool, *names]
+
+
+def pools_of(series: Mapping[str, SiteSeries], pool: str) -> list[list[str]]:
+    """The labels of the series that differ only in their well."""
+    column, pools = (
+        find_column(pool, next(iter(series.values())).column.rows.whole.by),
+        defaultdict(list),
+    )
+    for label, one in series.items():
+        pools[tuple(value for name, value in one.key.items() if name != column)].append(label)
+    if len(pools) == len(series):
+        warn_of_idle("pool", f"no two series differ only in {column}")
+    return list(pools.values())
+
+
+def _scatter(site: Site) -> float:
+    """The sd of its samples round a line, with the season and the flow left in."""
+    years, values = sampled_years(site.data), site.data.y.recorded[~site.data.y.missing]
+    line = np.polynomial.Polynomial.fit(years, values, 1)
+    errors = np.array(site.errors["residuals"].split(), float)
+    return float(max((values - line(years)).std(), errors.std()))
+
+
+def _estimates(slopes: Slopes, scales: np.ndarray, sites: Sequence[Site], sd: float) -> Estimates:
+    directions, sizes, _ = np.linalg.svd(shared_loadings(sites) / scales[:, None], False)
+    loadings = (directions * sizes)[:, :_FACTORS]
+    loadings /= np.sqrt(np.maximum((loadings**2).sum(1) / _MOST_SHARED, 1))[:, None]
+    own, priors = np.sqrt(1 - (loadings**2).sum(1)), (sd / _USUAL_YEARS, sd / _RARE_YEARS)
+    return Estimates(
+        slopes.median, scales * own, slopes.freedom, scales[:, None] * loadings, *priors
+    )
+
+
+def _can_borrow(well: Well) -> bool:
+    """Not if its samples cannot be trusted, nor if they are plenty and all censored."""
+    if well.samples is None or not len(y := well.samples.y) or piles_in(y):
+        return False
+    hidden = (y.left | y.right).all() and len(y) >= FEWEST_MEASURED
+    return not hidden and (well.linear or bool((y.upper > 0).all()))
+
+
+def _borrowed(random: np.random.Generator, well: Well, prior: Draws, sd: float) -> Draws:
+    """Its neighbours' slopes, weighed by its own few samples as if they had its neighbours' sd."""
+    assert well.samples is not None
+    y = well.samples.y if well.linear else well.samples.y.log()
+    years = well.samples.years - well.samples.years.mean()
+    # Samples within a quarter of a year of each other count together as about one.
+    weights = 1 / np.exp(-4 * np.abs(years[:, None] - years)).sum(1)
+    slopes = np.quantile(prior, special.ndtr(np.linspace(-3.7, 3.7, 61)))
+    levels = np.linspace(y.recorded.min() - 4 * sd, y.recorded.max() + 4 * sd, 61)
+    means = levels[:, None, None] + slopes[:, None] * years
+    pad = 1e-3 * y.measured
+    each = log_mass((y.lower - means) / sd - pad, (y.upper - means) / sd + pad)
+    log_likelihood = special.logsumexp(each @ weights, 0)
+    return random.choice(
+        prior, len(prior), p=special.softmax(np.interp(prior, slopes, log_likelihood))
+    )
+
+
+def _columns(slope: Draws, linear: bool) -> dict[str, Any]:
+    ends = np.quantile(slope, [0.5, 0.025, 0.975])
+    values = [*(ends if linear else 100 * np.expm1(ends)), (slope > 0).mean()]
+    names = (f"pooled_{name}" for name in (TRENDS[linear], "lower", "upper", "p_increase"))
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def pooled(wells: Sequence[Well], seed: int) -> list[dict[str, Any]]:
+    """Each well's part of the table. With under two answers there is nothing to draw toward."""
+    sites = [well.site for well in wells if well.site is not None]
+    if len(sites) < 2:
+        own = (*TRENDS, "lower", "upper", "p_increase")
+        return [{f"pooled_{k}": well.row[k] for k in own if k in well.row} for well in wells]
+    random, sd = np.random.default_rng(seed), float(np.median(list(map(_scatter, sites))))
+    slopes = Slopes.of([well.row for well in wells if well.site is not None])
+    scales = slopes.scale_toward(float(np.median(slopes.median)))
+    draws, new = draw_slopes(random, _estimates(slopes, scales, sites, sd))
+    each, found = zip(draws.T, *slopes[:3], scales, strict=True), []
+    for well in wells:
+        if well.site is not None:
+            slope, median, below, above, scale = next(each)
+            # Its posterior was taken as symmetric, with the scale of the side toward the others.
+            slope = median + (slope - median) * np.where(slope < median, below, above) / scale
+            found.append(_columns(slope, well.linear))
+        elif _can_borrow(well):
+            found.append(
+                _columns(_borrowed(random, well, new, sd), well.linear) | {"borrowed": True}
+            )
+        else:
+            found.append({})
+    return found

@@ -1,0 +1,84 @@
+"""What a table of trends comes to, in a few sentences, for the report and the terminal alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxcens.base.errors import listed
+from jaxcens.base.periods import window_name
+
+Row = Mapping[str, Any]
+RATE = 0.1  # of false discoveries
+DIRECTIONS = "rising", "falling", "unclear", "no answer"
+_CLEAR = 0.9  # the chance from which a verdict is "very likely"
+_MOST_NAMED = 30
+
+
+def has(row: Row, name: str) -> bool:
+    return bool(pd.notna(row.get(name)))
+
+
+def direction_of(row: Row) -> str:
+    if not has(row, "q_value"):
+        return "no answer"
+    return "unclear" if row["q_value"] > RATE else DIRECTIONS[int(row["p_increase"] < 0.5)]
+
+
+def only_looks_so(row: Row) -> bool:
+    """Whether its own verdict is at least "very likely", and yet does not survive the rate."""
+    return direction_of(row) == "unclear" and abs(row["p_increase"] - 0.5) >= _CLEAR - 0.5
+
+
+def exceeds(row: Row) -> bool:
+    """The one rule, for series with a trend and without: a sample was above the standard."""
+    return has(row, "above_standard") and bool(row["above_standard"] > 0)
+
+
+def labels_of(index: pd.Index) -> pd.DataFrame:
+    labels = index.to_frame(index=False).astype("str")
+    if "window" in labels:
+        labels["window"] = list(map(window_name, index.get_level_values("window")))
+    return labels
+
+
+def _are(count: int, what: str) -> str:
+    return f"{count:,} {'is' if count == 1 else 'are'} {what}"
+
+
+def of_trends(rows: Sequence[Row]) -> list[str]:
+    rising, falling, unclear, unanswered = map(list(map(direction_of, rows)).count, DIRECTIONS)
+    said = [
+        f"Of {len(rows):,} series, {_are(rising, 'rising')}, {_are(falling, 'falling')} and "
+        f"{_are(unclear, 'unclear')}, at a false discovery rate of {RATE:.0%}."
+        + f" {unanswered:,} could be given no answer."
+        * bool(unanswered)
+    ]
+    if seeming := [row["p_increase"] > 0.5 for row in rows if only_looks_so(row)]:
+        expected = (1 - _CLEAR) * unclear
+        said.append(
+            f"Taken one at a time, {sum(seeming):,} of the unclear would be very likely to be "
+            f"rising and {seeming.count(False):,} to be falling. If none of them had a trend, "
+            f"about {expected:,.{int(expected < 2)}f} would look so in each direction by chance."
+        )
+    return said
+
+
+def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
+    """Those with most of their samples above come first."""
+    named = zip(map(" / ".join, labels.to_numpy()), rows, strict=True)
+    above = [(name, row) for name, row in named if exceeds(row)]
+    above.sort(key=lambda pair: -pair[1]["above_standard"] / pair[1]["samples"])
+    if not above:
+        return "No sample is above its standard."
+    said = [f"{len(above):,} series had a sample above the standard."]
+    for when, lately in (("In their last year", True), ("Only before their last year", False)):
+        own = [(name, row) for name, row in above if (row["above_last_year"] > 0) == lately]
+        each = (f"{name} ({row['above_standard']:,} of {row['samples']:,})" for name, row in own)
+        said += [f"{when}: {listed(each, _MOST_NAMED)}."] if own else []
+    return " ".join(said)
+
+
+def headline(table: pd.DataFrame) -> list[str]:
+    rows, labels = table.to_dict("records"), labels_of(table.index)
+    return of_trends(rows) + ([of_standards(rows, labels)] if "standard" in table else [])
