@@ -10,12 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from habits import HABITS, records
+from habits import HABITS, SLOPE, records
 
 import jaxcens as jc
 
 Method = Callable[[pd.DataFrame], pd.DataFrame]
-_SLOPE = -0.03  # a year, on the log scale
 _ENDS = ["percent_a_year", "lower", "upper"]
 
 
@@ -27,7 +26,7 @@ def network(sites: int, days: int, slow_share: float, spiked: float) -> pd.DataF
     slow = {"slow_sd": 0.5 * slow_share**0.5, "slow_tau": 730} if slow_share else {}
     logs = jc.simulate(
         count,
-        beta=[0, _SLOPE, 0.3],
+        beta=[0, SLOPE, 0.3],
         X=np.column_stack([years, np.sin(2 * np.pi * years)]),
         time=since,
         sigma2=fast,
@@ -67,7 +66,7 @@ def seasonal_kendall(table: pd.DataFrame) -> pd.DataFrame:
 
 def scores(method: Method, table: pd.DataFrame) -> dict[str, float]:
     """A site with no answer counts as not covered, but not as a silent miss."""
-    start, found, truth = time.perf_counter(), method(table), 100 * np.expm1(_SLOPE)
+    start, found, truth = time.perf_counter(), method(table), 100 * np.expm1(SLOPE)
     warned = found.get("warnings", pd.Series("", found.index)) != ""
     return {
         "error": ((found["percent_a_year"] - truth) ** 2).mean() ** 0.5,

@@ -17,7 +17,7 @@ _COARSE = 0.75  # a step of rounding, in sds of the errors
 _FEWEST = 10  # uncensored values, to show a change in their spread
 _PLAIN, _LIKELY = 12, 4  # twice the log likelihood ratio for such a change
 _CLEAR = 2.5  # a trend, in standard errors
-_MOSTLY = 0.65  # the censored share from which a spread and a trend look alike
+_SOME, _MOSTLY = 0.3, 0.65  # censored shares from which a spread biases a trend, and mimics one
 
 
 def as_rounded(quick: QuickFit) -> Censored | None:
@@ -46,16 +46,20 @@ def spread_matters(quick: QuickFit) -> bool:
     Where most values are censored, the few above the limit are fewer both when the level falls and
     when the spread shrinks. A clear trend must then hold under either account.
     """
-    if (1 - quick.censored) * len(quick.years) < _FEWEST:
+    shown = (1 - quick.censored) * len(quick.years)
+    if shown < _FEWEST:
         return False
     steady, place = quick.fit, quick.trend
     changing = quick.with_spread((quick.years - quick.years.mean()) / np.ptp(quick.years))
     evidence = 2 * (changing.log_likelihood - steady.log_likelihood) / changing.inflation(-1)
-    before, after = (fit.parameters[place] / steady.error(place) for fit in (steady, changing))
-    if evidence > _PLAIN or (evidence > _LIKELY and abs(after - before) > 1):
+    if evidence * (1 - len(changing.parameters) / len(quick.years)) ** 2 > _PLAIN:  # for few rows
         return True
-    lost = np.sign(before) * (before - after)
-    return bool(abs(before) > _CLEAR and lost > (-0.5 if quick.censored > _MOSTLY else 1.25))
+    if quick.censored < _SOME:
+        return False
+    before, after = (fit.parameters[place] / steady.error(place) for fit in (steady, changing))
+    lost, least = np.sign(before) * (before - after), -0.5 if quick.censored > _MOSTLY else 1.25
+    clear = abs(before) > _CLEAR and lost > least
+    return bool(clear or (evidence > _LIKELY and abs(lost) > 1))
 
 
 def doubt_unseen_end(quick: QuickFit) -> None:

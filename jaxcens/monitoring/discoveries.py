@@ -24,7 +24,7 @@ class Slopes(NamedTuple):
         logged = np.array(["percent_a_year" in row for row in rows], bool)
         middles = [row.get("percent_a_year", row.get("change_a_year")) for row in rows]
         ends = np.array([[row["lower"] for row in rows], middles, [row["upper"] for row in rows]])
-        ends[:, logged] = np.log1p(ends[:, logged] / 100)
+        ends[:, logged] = np.log1p(np.clip(ends[:, logged] / 100, 1e-15 - 1, 1e300))
         shown = np.array([row["samples"] - row["censored"] / 2 for row in rows])
         freedom = np.clip(shown / 2, 4, 30)  # correlated samples count for less
         below, above = np.diff(ends, axis=0) / special.stdtrit(freedom, 0.975)

@@ -11,7 +11,7 @@ from jaxcens.monitoring.quick_fit import QuickFit
 _SPANNED, _SAMPLED = 0.7, 0.5  # of a window's years, at least
 _EDGE, _SHARP, _DENSER = 6, 3.5, 1.15  # gaps on each side of a change; its t; the ratio of rates
 _UNLIKE = 2.4  # a sum of z scores that about one change in twelve reaches by chance
-_CONFOUNDED = 1.8  # how many times the waves multiply the trend's variance
+_TOUCHED, _CONFOUNDED = 1.15, 1.8  # how many times the waves multiply the trend's variance
 
 
 def doubt_window(data: Observations, window: float, latest: float) -> None:
@@ -90,14 +90,17 @@ def doubt_season(quick: QuickFit) -> None:
     seasonal = [j for j, name in enumerate(quick.data.names) if name.startswith("season(")]
     shown = np.isfinite(quick.upper - quick.lower)
     years, terms = quick.years[shown], np.column_stack([shown, X[:, seasonal]])[shown]
-    if _CONFOUNDED * np.var(years - terms @ np.linalg.lstsq(terms, years)[0]) >= years.var():
+    inflation = years.var() / np.var(years - terms @ np.linalg.lstsq(terms, years)[0])
+    if inflation < _TOUCHED:
         return
     own = len(seasonal) // 2
     fits = {own: quick.fit}
     for count in reversed(range(own)):
         fits[count] = quick.with_terms(np.delete(X, seasonal[2 * count :], 1))
     slopes = np.array([fit.parameters[place] for fit in fits.values()])
-    if np.ptp(slopes) > 2 * quick.fit.error(place):
+    # Leaving out a real season moves the figure of any short record, but a second wave should not.
+    rivals = slopes if inflation > _CONFOUNDED else slopes[:own]
+    if np.ptp(rivals) > 2 * quick.fit.error(place) * min(_CONFOUNDED / inflation, 1) ** 0.5:
         logged = bool(quick.data.y.transform)
         changes = 100 * np.expm1(np.minimum(slopes, 99)) if logged else slopes
         each = (

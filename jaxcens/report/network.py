@@ -45,13 +45,14 @@ def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> lis
     )
     first, *others = of_trends(rows)
     parts = [markup.paragraph(first, "answer"), *map(markup.paragraph, others)]
+    named = []
     if "standard" in table:
-        parts.append(markup.paragraph(of_standards(rows, labels), "answer exceeding"))
+        named.append(markup.paragraph(of_standards(rows, labels), "answer exceeding"))
         above = pd.Series([float(exceeds(row)) for row in rows])
         counts[_ABOVE] = above.where(table["standard"].notna().to_numpy())
         meaning += " It counts as above its standard if any of its samples was."
     by_analyte = counts.groupby(groups, sort=False).sum(min_count=1).astype("Int64")
-    return [*parts, markup.table(by_analyte, "counts"), markup.paragraph(meaning, "aside")]
+    return [*parts, markup.table(by_analyte, "counts"), *named, markup.paragraph(meaning, "aside")]
 
 
 def _cell(name: str, text: str, aside: str = "", order: Any = None) -> str:

@@ -23,10 +23,11 @@ def write_network(path, count):
     columns = {"percent_a_year": trend, "lower": trend - 1, "upper": trend + 1, "p_increase": rise}
     columns |= {
         "verdict": "a rise is likely",
-        "level": 2.0,
-        "p_exceed": np.resize([0, 1, 0, np.nan], count),
+        "q_value": np.resize([0.05, 0.1, 0.4, np.nan], count),
     }
-    columns |= {"standard": 1.5, "above_standard": 3, "standing": "3 of 120 samples above"}
+    columns |= {"level": 2.0, "level_lower": 1.0, "level_upper": 3.0, "standard": 1.5}
+    columns |= {"p_exceed": np.resize([0, 1, 0, np.nan], count), "standing": "3 of 120 above"}
+    columns |= dict.fromkeys(["above_standard", "above_last_year"], np.resize([0, 3], count))
     columns |= {"samples": 120, "censored": 9, "warnings": np.resize(["shape", *[""] * 9], count)}
     y = jc.censor(np.random.default_rng(0).lognormal(size=120), limit=0.3)
     times = 2010 + np.arange(120) / 12
@@ -86,6 +87,7 @@ def test_one_series_has_one_interval_its_standard_and_its_units(tmp_path, monkey
     row = jc.trend_table(jc.load_example(), "conc", **options).iloc[0]
     words = html.unescape((tmp_path / "page.html").read_text("utf-8"))
     intervals = re.findall(r"a year[^.(]*(?:\.\d+ )?\(95% interval (\S+?)%? to (\S+?)%?\)", words)
+    assert f"(95% interval {row['level_lower']:.3g} to {row['level_upper']:.3g})" in words
     assert intervals == [(f"{row['lower']:.3g}", f"{row['upper']:.3g}")] * 2
     assert "The standard is 0.05 mg/L" in words and "is a median" in words
     for ax in drawn[:2]:
