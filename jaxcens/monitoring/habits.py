@@ -9,8 +9,9 @@ from jaxcens.io.data.tobit import ByRow, Matrix
 from jaxcens.monitoring.quick_fit import QuickFit
 
 _SPANNED, _SAMPLED = 0.7, 0.5  # of a window's years, at least
-_EDGE, _SHARP, _DENSER = 6, 3.5, 1.15  # gaps on each side of a change; its t; the ratio of rates
-_UNLIKE = 2.4  # a sum of z scores that about one change in twelve reaches by chance
+_EDGE, _DENSER = 6, 1.15  # gaps on each side of a change of pace; and the ratio of the two paces
+_FAINT, _SHARP = 2, 3.5  # the t of that change
+_UNLIKE = 3.8, 2.5  # at each t, a sum of z scores; one sharp change in twelve reaches it by chance
 _TOUCHED, _CONFOUNDED = 1.15, 1.8  # how many times the waves multiply the trend's variance
 
 
@@ -30,12 +31,12 @@ def doubt_window(data: Observations, window: float, latest: float) -> None:
         )
 
 
-def _change_of_pace(visits: ByRow) -> int | None:
-    """The visit from which the gaps are clearly longer or shorter, by Welch's test on logs."""
+def _change_of_pace(visits: ByRow) -> tuple[int, float]:
+    """The visit from which the gaps are most clearly longer or shorter, and Welch's t for that."""
     gaps = np.log(np.diff(visits))
     edge = max(_EDGE, len(gaps) // 10)
     if len(gaps) < 2 * edge:
-        return None
+        return 0, 0
     early = np.arange(edge, len(gaps) - edge + 1)
     sums = np.cumsum([gaps**0, gaps, gaps**2], axis=1)
     count, total, squares = np.stack([sums[:, early - 1], sums[:, -1:] - sums[:, early - 1]], 1)
@@ -43,7 +44,19 @@ def _change_of_pace(visits: ByRow) -> int | None:
     variance = ((squares / count - means**2 + 1e-3) / (count - 1)).sum(0)
     shift = np.abs(means[0] - means[1])
     t = np.where(shift > np.log(_DENSER), shift / np.sqrt(variance), 0)
-    return int(early[t.argmax()]) if t.max() > _SHARP else None
+    return int(early[t.argmax()]), float(t.max())
+
+
+def _off_schedule(visits: ByRow, routine: ByRow) -> ByRow:
+    """For each visit, the signs that it was added: another is close, or nearer to its due date."""
+    gap = np.median(np.diff(routine))
+    turns = np.cumsum(np.round(np.diff(routine, prepend=routine[0]) / gap))
+    period, start = np.polyfit(turns, routine, 1)
+    due = start + period * np.round((visits - start) / period)
+    order = np.lexsort([np.abs(visits - due), due])
+    spare = (np.diff(due[order], prepend=-np.inf) == 0)[np.argsort(order)]
+    nearest = np.minimum(np.diff(visits, prepend=-np.inf), np.diff(visits, append=np.inf))
+    return 1.0 * spare + (nearest < gap / 2)
 
 
 def _score(errors: ByRow, marked: ByRow, X: Matrix) -> float:
@@ -55,11 +68,12 @@ def _score(errors: ByRow, marked: ByRow, X: Matrix) -> float:
 def doubt_sampling(quick: QuickFit, steps: int) -> None:
     """For a model with no flow: one period has more samples, and they are unlike the rest.
 
-    Samples that are added for storms lie close to others, stand apart, and widen the spread.
+    Samples that are added for storms are off the schedule, stand apart, and widen the spread.
     """
     years, errors = quick.years, quick.fit.errors
     visits, visit = np.unique(np.round(years * 365.25) / 365.25, return_inverse=True)
-    if (change := _change_of_pace(visits)) is None:
+    change, t = _change_of_pace(visits)
+    if t < _FAINT:
         return
     gaps, later = np.diff(visits), visit > change
     early, late = np.log(gaps[:change]).mean(), np.log(gaps[change:]).mean()
@@ -67,13 +81,16 @@ def doubt_sampling(quick: QuickFit, steps: int) -> None:
     own = len(quick.data.names)
     if any(np.mean(step == later) > 0.9 for step in quick.X.T[own - steps : own]):
         return
-    nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))[visit]
-    close = dense * (nearest < np.exp(max(early, late)) / 2)
+    added = (
+        dense
+        * _off_schedule(visits, visits[: change + 1] if late < early else visits[change:])[visit]
+    )
     apart = _score(errors, dense, quick.X) + _score(
-        errors, close, np.column_stack([quick.X, dense])
+        errors, added, np.column_stack([quick.X, dense])
     )
     wider = _score(np.abs(errors) - np.abs(errors).mean(), dense, np.ones((len(dense), 1)))
-    if (abs(apart) / np.sqrt(2) + wider) / np.sqrt(quick.fit.inflation(quick.trend)) > _UNLIKE:
+    unlike = (abs(apart) / np.sqrt(2) + wider) / np.sqrt(quick.fit.inflation(quick.trend))
+    if unlike > np.interp(t, (_FAINT, _SHARP), _UNLIKE):
         when = f"{'after' if late < early else 'before'} about {visits[change]:.0f}"
         doubt(
             "sampling",

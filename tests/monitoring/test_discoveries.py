@@ -61,4 +61,4 @@ def test_one_rule_names_every_series_that_was_above_its_standard(tmp_path, monke
     assert said in (tmp_path / "wells.html").read_text("utf-8")
     found = json.loads(CliRunner().invoke(app, [*words.split(), "--json"]).stdout)
     assert found["headline"][-1] == said
-    assert [row["q_value"] is None for row in found["trends"]].count(True) == 1
+    assert all((row["q_value"] is None) == (row["lower"] is None) for row in found["trends"])
