@@ -18,7 +18,7 @@ from jaxcens.io.data.tobit import log_mass
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.monitoring.choice import FEWEST_MEASURED
 from jaxcens.monitoring.discoveries import Slopes
-from jaxcens.monitoring.population import Estimates, draw_slopes
+from jaxcens.monitoring.population import OwnSlopes, draw_slopes
 from jaxcens.monitoring.record import Record
 from jaxcens.monitoring.regions import TRENDS
 from jaxcens.monitoring.series import SiteSeries
@@ -66,12 +66,12 @@ def _scatter(site: Site) -> float:
     return float(max((values - line(years)).std(), errors.std()))
 
 
-def _estimates(slopes: Slopes, scales: np.ndarray, sites: Sequence[Site], sd: float) -> Estimates:
+def _estimates(slopes: Slopes, scales: np.ndarray, sites: Sequence[Site], sd: float) -> OwnSlopes:
     directions, sizes, _ = np.linalg.svd(shared_loadings(sites) / scales[:, None], False)
     loadings = (directions * sizes)[:, :_FACTORS]
     loadings /= np.sqrt(np.maximum((loadings**2).sum(1) / _MOST_SHARED, 1))[:, None]
     own, priors = np.sqrt(1 - (loadings**2).sum(1)), (sd / _USUAL_YEARS, sd / _RARE_YEARS)
-    return Estimates(
+    return OwnSlopes(
         slopes.median, scales * own, slopes.freedom, scales[:, None] * loadings, *priors
     )
 

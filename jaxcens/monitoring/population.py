@@ -20,7 +20,7 @@ _CHAINS, _WARMUP, _DRAWS = 50, 40, 80
 _PROPOSED = 0.3  # the chance of proposing that a well is rare
 
 
-class Estimates(NamedTuple):
+class OwnSlopes(NamedTuple):
     b: ByWell
     s: ByWell
     freedom: ByWell
@@ -37,7 +37,7 @@ class _Wells(NamedTuple):
     own: Draws
 
     @classmethod
-    def draw(cls, random: np.random.Generator, given: Estimates, rare: float) -> "_Wells":
+    def draw(cls, random: np.random.Generator, given: OwnSlopes, rare: float) -> "_Wells":
         shape = _CHAINS, len(given.b)
         return cls(
             FREEDOM / random.chisquare(FREEDOM, shape),
@@ -53,7 +53,7 @@ class _Wells(NamedTuple):
         return -(np.log(variance) + residuals**2 / variance) / 2
 
 
-def _draw_means(random: np.random.Generator, given: Estimates, variance: Draws) -> Draws:
+def _draw_means(random: np.random.Generator, given: OwnSlopes, variance: Draws) -> Draws:
     """μ and then f, by chain."""
     X = np.column_stack([np.ones(len(given.b)), given.loadings])
     weighted = X.T / variance[:, None]
@@ -63,7 +63,7 @@ def _draw_means(random: np.random.Generator, given: Estimates, variance: Draws) 
 
 
 def _draw_wells(
-    random: np.random.Generator, given: Estimates, wells: _Wells, omega: Draws, residuals: Draws
+    random: np.random.Generator, given: OwnSlopes, wells: _Wells, omega: Draws, residuals: Draws
 ) -> _Wells:
     """Metropolis-Hastings, proposing from the prior with rare wells made commoner."""
     new, odds = _Wells.draw(random, given, _PROPOSED), RARE / (1 - RARE) * (1 / _PROPOSED - 1)
@@ -74,7 +74,7 @@ def _draw_wells(
 
 
 def _draw_omega(
-    random: np.random.Generator, given: Estimates, wells: _Wells, omega: Draws, residuals: Draws
+    random: np.random.Generator, given: OwnSlopes, wells: _Wells, omega: Draws, residuals: Draws
 ) -> Draws:
     """Metropolis on its logarithm, with steps of many lengths."""
     reach = 2 * len(given.b) ** (-random.random(omega.shape) / 2)
@@ -85,7 +85,7 @@ def _draw_omega(
 
 
 def draw_slopes(
-    random: np.random.Generator, given: Estimates
+    random: np.random.Generator, given: OwnSlopes
 ) -> tuple[Draws, Float[np.ndarray, " draw"]]:
     """Draws of θ at these wells, and at one more that has no estimate."""
     apart = np.median(np.abs(given.b - np.median(given.b)))

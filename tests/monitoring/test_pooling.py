@@ -40,7 +40,7 @@ def test_the_sampler_agrees_with_weighted_draws_from_the_prior():
 
     expected = weights @ features(theta)
     variance = weights**2 @ (features(theta) - expected) ** 2
-    given = population.Estimates(b, s, freedom, loadings, 0.4, 3)
+    given = population.OwnSlopes(b, s, freedom, loadings, 0.4, 3)
     runs = [
         features(np.column_stack(population.draw_slopes(random, given))).mean(0) for _ in range(30)
     ]
