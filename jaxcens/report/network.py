@@ -110,13 +110,13 @@ def _notes(row: Row) -> tuple[str, str]:
 def _standard(row: Row) -> str:
     if not has(row, "standard"):
         return _cell("standing", "", order=np.nan)
-    words, level = f"Standard {row['standard']:g}: {row['standing']}", ""
+    words, level = f"Standard {row['standard']:g}: {row['above_standard']:,} above", ""
     if has(row, "p_exceed"):
         level = (
-            f"Last year's level {row['level']:.3g} ({row['level_lower']:.3g} to "
+            f". Last year's level {row['level']:.3g} ({row['level_lower']:.3g} to "
             f"{row['level_upper']:.3g}): {row['p_exceed']:.0%} chance above"
         )
-    return _cell("standing", words, level, row["above_standard"] / row["samples"])
+    return _cell("standing", words, row["standing"] + level, row["above_standard"] / row["samples"])
 
 
 def _row(row: Row, labels: Sequence[str], picture: str) -> str:
