@@ -190,6 +190,8 @@ def choose(rows: Rows, wanted: Wanted, design_of: Designer, settings: Settings) 
 def _allowing_for_habits(plain: Choice, usable: _Usable, wanted: Wanted) -> Choice:
     """With a coarse rounding and a changing spread in the model. Other habits draw a warning."""
     quick, encoding = QuickFit.of(plain.data), plain.encoding
+    if quick.exact:
+        return plain
     if usable.rows.roles.rounded is None and (y := allowances.as_rounded(quick)) is not None:
         plain = plain._replace(data=dataclasses.replace(plain.data, y=y), written=plain.data.y)
         quick = QuickFit.of(plain.data)

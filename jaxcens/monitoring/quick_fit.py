@@ -41,6 +41,11 @@ class QuickFit(NamedTuple):
     def censored(self) -> float:
         return float(np.isinf(self.upper - self.lower).mean())
 
+    @property
+    def exact(self) -> bool:
+        """Whether it leaves no errors to judge by, as when the values are all one."""
+        return bool(self.fit.sd[0] < 1e-9 * np.abs(self.fit.mean).max() + 1e-40)
+
     def with_terms(self, X: Matrix) -> Tobit:
         return tobit(self.lower, self.upper, X)
 

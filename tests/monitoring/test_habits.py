@@ -100,6 +100,13 @@ def test_two_rounded_values_show_no_size():
     assert "rounding" in examined(table)["warnings"].item()
 
 
+@pytest.mark.parametrize("value", [1, 14])
+def test_constant_values_have_no_habits_and_no_overflow(value, recwarn):
+    table = habits.records("clean", 1).assign(conc=value, below=False)
+    (series,) = jc.read_samples(table, "conc", **ROLES).attrs["series"]
+    assert series["warnings"] == "" and not [w for w in recwarn if w.category is RuntimeWarning]
+
+
 def test_a_fall_that_ends_unseen_may_be_a_shrinking_spread():
     table = habits.records("shrinking spread", 1)
     late = table["date"] > "2016"
