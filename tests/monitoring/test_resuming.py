@@ -71,7 +71,9 @@ def test_only_what_changed_is_fitted_again(table, whole, fitted, tmp_path):
     changed = pd.concat([later, table[table.site != 0]], ignore_index=True)
     found = jc.trend_table(changed, **OPTIONS, out=tmp_path)
     assert len(fitted) == 1 and found["samples"][3] == whole["samples"][3] + 1
-    pd.testing.assert_frame_equal(found.drop(3), whole.drop([0, 3]), check_exact=True)
+    # A q-value depends on the table's other rows.
+    ours, theirs = (one.drop(columns="q_value") for one in (found.drop(3), whole.drop([0, 3])))
+    pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
     jc.trend_table(table, **OPTIONS, out=tmp_path, standard={5: 1.0})
     assert len(fitted) == 2
     jc.trend_table(table[table.site < 2], **OPTIONS, out=tmp_path, seed=1)
