@@ -5,7 +5,7 @@ from jaxcens.base.input_options import Feedback, Roles
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import select_rows
+from jaxcens.io.formulas.selecting import select_rows
 
 
 def observe(formula, table, where=None, ignore=None, order=1, **roles):

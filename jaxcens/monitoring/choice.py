@@ -20,13 +20,13 @@ from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.functions import season
+from jaxcens.io.formulas.history import history_names
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring import allowances, habits
-from jaxcens.monitoring.history import history_names
 from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.steps import Step
 

@@ -17,6 +17,7 @@ from jaxcens.base.options import each
 from jaxcens.base.periods import window_name
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.daily import Daily, local_days
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
@@ -36,7 +37,6 @@ from jaxcens.monitoring.columns import (
     roles_of,
     value_columns,
 )
-from jaxcens.monitoring.daily import Daily, local_days
 from jaxcens.monitoring.steps import Step, Steps, method_columns
 
 

@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.analysis.assess.summary import trend_slopes
-from jaxcens.analysis.prediction.annual_means import annual_figures, check_years, days_to_average
+from jaxcens.analysis.prediction.annual_means import annual_figures
 from jaxcens.analysis.prediction.calendar import year_of
 from jaxcens.analysis.prediction.support import month_names
+from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import about, for_each, ignoring, is_ignored
 from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.settings import Settings
+from jaxcens.io.formulas.daily import Daily
+from jaxcens.io.formulas.history import history_names, with_history
 from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.choice import choose_for_years
-from jaxcens.monitoring.daily import Daily
 from jaxcens.monitoring.estimates import model_of
-from jaxcens.monitoring.history import history_names, with_history
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.store import Answer

@@ -12,8 +12,8 @@ import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.cli.app import app
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import select_rows
-from jaxcens.monitoring.history import with_history
+from jaxcens.io.formulas.history import with_history
+from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 
 QUICK = {"chains": 2, "draws": 600, "warmup": 100, "progress": False}

@@ -19,7 +19,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Times
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import select_rows
+from jaxcens.io.formulas.selecting import select_rows
 
 
 @documenting(Roles, Settings, Feedback, others=Settings.declared())

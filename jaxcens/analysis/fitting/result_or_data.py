@@ -18,7 +18,7 @@ from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.noise import with_noise
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import select_rows
+from jaxcens.io.formulas.selecting import select_rows
 
 
 def is_result(value: Any) -> TypeGuard[AnyResult]:

@@ -1,145 +1,24 @@
 """`annual` and `change`: means over years, in the units of the file."""
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
-from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
-from jaxcens.analysis.prediction.forecast import Draws
-from jaxcens.analysis.prediction.smoothing import draw_errors
-from jaxcens.analysis.prediction.support import Mask
-from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
+from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods
+from jaxcens.analysis.prediction.calendar import Calendar
+from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.arguments import require_number, require_whole
+from jaxcens.base.arguments import require_number
 from jaxcens.base.doubts import Ignore, ignoring
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback
-from jaxcens.base.progress import doing
-from jaxcens.base.sizes import require_at_most
-from jaxcens.core.model.part import Role
-from jaxcens.core.model.variables import State
-from jaxcens.io.data import transform
 from jaxcens.io.data.types import Label, Table
-from jaxcens.io.tables.expressions import columns_in, find_column
-from jaxcens.io.tables.response import read_limit
-
-ByYear = Float[np.ndarray, "multiplier year sample"]
-_DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
-
-
-def days_to_average(
-    fit: Fitted, table: Any, start_month: int, multiply: Any, group: Any = None, **options: Any
-) -> Calendar:
-    month = require_whole("start_month", start_month, 1)
-    require_at_most("start_month", month, 12, "give the number of a month")
-    # The exponential of a Student-t value has no mean.
-    if fit.model.of(Role.SIGNAL).tails and not transform.is_linear(fit.data.y.transform):
-        raise InputError(
-            "With Student-t errors a transformed response may have no mean; fit with normal "
-            "innovations, or take medians from predict."
-        )
-    return calendar_of(fit, table, month, multiply, group_index(fit, group), **options)
-
-
-@doing("Averaging the years")
-def _yearly_draws(
-    fit: Fitted,
-    days: Calendar,
-    years: Iterable[int],
-    normalise: Any,
-    multipliers: list[Any],
-    realised: bool = False,
-    group: Any = None,
-    seed: int = 0,
-    only: Mask | None = None,
-) -> ByYear:
-    """`only` gives the part of each figure that comes from those rows."""
-    index, wanted = group_index(fit, group), np.isin(days.year, list(years))
-    names = [] if normalise is None else np.atleast_1d(normalise).tolist()
-    names = [find_column(name, days.table.columns) for name in names]
-    multiplied = columns_in(multipliers[-1], days.table.columns)
-    if unused := set(names) - {*days.encoding.fitted, *multiplied}:
-        raise InputError(f"The fit does not use {listed(unused)}; normalise one of its predictors.")
-    if realised and names:
-        raise InputError("A normalised year never happened; leave out realised or normalise.")
-    if realised:
-        random = np.random.default_rng(require_whole("seed", seed, 0))
-        states, errors = draw_errors(random, fit, WantedGroup(index), days.time[wanted], _DRAWS)
-    else:
-        states = fit.thinned(_DRAWS)
-    # Outliers count as faults of measurement, so only the noise's scale enters.
-    variance, noise = fit.model.variance(states), np.sqrt(fit.model.of(Role.NOISE).variance(states))
-    found, place = [], np.cumsum(wanted) - 1
-    for year in years:
-        rows = np.flatnonzero(days.year == year)
-        table, X, count = days.table.iloc[rows], days.X[rows], days.length[rows]
-        if names:
-            rows, table, count = days.with_every_years(rows, names)
-        dry = is_dry(table, days.flows)
-        X = wet_predictors(days.encoding, table, dry) if names else X
-        length = days.length[rows] * count / np.bincount(rows, count)[rows]
-        weight = np.array([_weights(each, table, length, dry) for each in multipliers])
-        used = ~dry if only is None else ~dry & only[rows]
-        undefined = np.isnan(weight).all(1)  # the mean of a year that was dry throughout
-        rows, X, weight = rows[used], X[used], weight[:, used]
-        total, sides = np.zeros((len(multipliers), len(variance))), {}
-        if fit.data.sides and len(rows):
-            sides = days.encoding.sides(days.encoding.columns(table[used]))
-        for start in range(0, len(rows), _CHUNK):
-            some = slice(start, start + _CHUNK)
-            own = {name: side.to_numpy()[some] for name, side in sides.items()}
-            mean, scale = fit.mean_at(states, X[some], own, index), fit.scale_at(states, own)
-            if realised:
-                mean += scale * errors[:, place[rows[some]]]
-                sample = mean + scale * noise[:, None] * random.normal(size=mean.shape)
-                values = fit.original(states, sample)
-            else:
-                values = _expected(fit, states, mean, scale**2 * variance[:, None])
-            total += weight[:, some] @ values.T
-        found.append(np.where(undefined[:, None], np.nan, total))
-    return np.stack(found, 1)
-
-
-def _expected(fit: Fitted, states: State, mean: Draws, variance: Draws) -> Draws:
-    """In the units of the file, for values that are normal on the model's scale."""
-    plain = tuple(step for step in fit.data.y.transform if step[0] not in transform.MARKERS)
-    if fit.data.box_cox.power == 0:
-        return transform.mean_undone(plain, mean, variance)
-    # Single precision is three times as fast, and far finer than Laplace's method.
-    mean, variance, power = jax.tree.map(np.float32, (mean, variance, states.power))
-    logs = np.minimum(fit.data.box_cox.log_mean(mean, variance, power), 88)  # its largest
-    return transform.undo(plain, logs).astype(float)
-
-
-def _weights(
-    multiplier: Any, table: pd.DataFrame, length: Float[np.ndarray, " row"], dry: Mask
-) -> Float[np.ndarray, " row"]:
-    """A dry day has a load, of zero, but no concentration."""
-    factor = 1 if multiplier is None else read_limit("multiplier", multiplier, table)
-    return length * factor / (length[~dry | (factor == 0)].sum() or np.nan)
-
-
-def check_years(
-    fit: Fitted,
-    days: Calendar,
-    years: Iterable[int],
-    multiply: Any,
-    normalise: Any,
-    group: Any = None,
-) -> None:
-    def medians(years: Iterable[int], multiply: Any, only: Mask | None) -> Any:
-        draws = _yearly_draws(fit, days, years, None, [multiply], group=group, only=only)
-        return np.median(draws[0], 1)
-
-    doubt_years(days, sorted(set(years)), multiply, normalise is not None, medians)
 
 
 def _summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
@@ -210,7 +89,7 @@ def annual_figures(
     *options: Any,
 ) -> dict[str, pd.DataFrame]:
     """The figures for each multiplier, from one set of predictions."""
-    draws = _yearly_draws(fit, days, years, normalise, list(multipliers.values()), *options)
+    draws = yearly_draws(fit, days, years, normalise, list(multipliers.values()), *options)
     return {k: _summarised(one, prob, years) for k, one in zip(multipliers, draws, strict=True)}
 
 
@@ -279,7 +158,7 @@ def change(
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         first = _period("before", before, days.marks.index)
         years = first + _period("after", after, days.marks.index)
-        (draws,) = _yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
+        (draws,) = yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
         doubt_unlike_periods(days, years)
         check_years(fit, days, years, multiply, normalise, group)
     old, new = draws[: len(first)].mean(0), draws[len(first) :].mean(0)

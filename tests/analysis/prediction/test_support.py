@@ -13,9 +13,10 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import Rows, select_rows
+from jaxcens.io.formulas.daily import Daily
+from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.monitoring.choice import Wanted, choose, shared_designs
-from jaxcens.monitoring.daily import Daily
 from jaxcens.monitoring.yearly import _yearly
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")

@@ -13,7 +13,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.observing import select_rows
+from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.io.text.zones import Zone
 from tests.tables import observe
 

@@ -7,7 +7,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.observing import select_rows
+from jaxcens.io.formulas.selecting import select_rows
 from tests.tables import observe
 
 TABLE = pd.DataFrame(

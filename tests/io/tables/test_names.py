@@ -12,7 +12,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.observing import select_rows
+from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.io.tables.expressions import lookup
 from jaxcens.io.tables.names import quoted
 from tests.tables import observe

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.io.formulas.daily import flows_by_day, local_days
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.text.dates import as_numbers
-from jaxcens.monitoring.daily import flows_by_day, local_days
 
 _HALF_LIVES = {"recent": 10, "past": 120}  # days
 _COVERED = 0.9  # of the samples, whose day and the day before must have a flow
