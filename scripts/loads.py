@@ -1,42 +1,58 @@
 """Annual means and loads from thinned daily records, against WRTDS with its Kalman step.
 
-Usage: python scripts/loads.py DATA [FOLDER]
+Usage: python scripts/loads.py DATA egret_kalman.csv [FOLDER]
 
-FOLDER keeps the estimates of the package wrtds, which take a quarter of an hour to make.
+EGRET's own estimates are for one monthly thinning. With FOLDER, other thinnings follow, against the
+package wrtds; the folder keeps its estimates, which are slow to make.
 """
 
 import sys
-import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import jaxcens as jc
 
-RIVERS = ("maumee", "blanchard")
-LIMITS = {"ss": 1, "tp": 0.01, "srp": 0.005, "no3": 0.1, "cl": 1}
-THINNINGS = {"month": 3, "two weeks": 1, "quarter": 1}  # and how many ways
-_FEWEST_DAYS = 300  # measured in a year whose truth counts as known
+CHOSEN_ON, HELD_OUT = ("maumee", "blanchard", "honey"), ("cuyahoga", "miami")
+LIMITS = {"tp": 0.01, "srp": 0.005, "no3": 0.1, "ss": 1, "cl": 1}
+EGRETS = "month", 7  # its thinning. The model was chosen on the monthly ones of seeds 1 and 2.
+OTHERS = ("month", 3), ("two weeks", 3), ("quarter", 3)
 
 
-def thinned(river: pd.DataFrame, analyte: str, every: str, way: int) -> pd.DataFrame:
+class Case(NamedTuple):
+    river: str
+    analyte: str
+    samples: pd.DataFrame
+    daily: pd.DataFrame
+    truth: pd.DataFrame
+
+
+def thinned(river: pd.DataFrame, analyte: str, every: str, seed: int) -> pd.DataFrame:
     """One day at random from each period, as a laboratory would report it."""
     days = river.dropna(subset=analyte)
     month = 12 * days["date"].dt.year + days["date"].dt.month - 1
     fortnight = (days["date"] - days["date"].iloc[0]).dt.days // 14
     period = {"month": month, "two weeks": fortnight, "quarter": month // 3}[every]
-    some, limit = days.groupby(period).sample(1, random_state=way), LIMITS[analyte]
+    some = days.groupby(period).sample(1, random_state=100 * seed + list(LIMITS).index(analyte))
+    limit = LIMITS[analyte]
     return some[["date", "flow"]].assign(
         conc=some[analyte].clip(lower=limit), below=some[analyte] < limit
     )
 
 
-def truth(river: pd.DataFrame, analyte: str) -> pd.DataFrame:
-    conc, year = river[analyte].interpolate(limit_direction="both"), river["date"].dt.year
-    years = pd.DataFrame({"mean": conc, "load": conc * river["flow"]}).groupby(year).mean()
-    return years[river[analyte].groupby(year).count() >= _FEWEST_DAYS].rename_axis("year")
+def cases(data: Path, rivers: tuple[str, ...], every: str, seed: int) -> Iterator[Case]:
+    for name in rivers:
+        river = pd.read_csv(data / f"{name}_daily.csv", parse_dates=["date"])
+        for analyte in LIMITS:
+            conc = river[analyte].interpolate(limit_direction="both")
+            days = pd.DataFrame({"mean": conc, "load": conc * river["flow"]})
+            truth = days.groupby(river["date"].dt.year.rename("year")).mean()
+            samples = thinned(river, analyte, every, seed)
+            yield Case(name, analyte, samples, river[["date", "flow"]], truth)
 
 
 def ours(samples: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
@@ -60,66 +76,53 @@ def theirs(samples: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
     return each.groupby(days["Date"].dt.year.rename("year")).mean()
 
 
-def cases(data: Path) -> list[tuple[str, str, pd.DataFrame, pd.DataFrame, pd.DataFrame]]:
-    """Each with its frequency, its name, the samples, the daily flows and the true years."""
-    rivers = {r: pd.read_csv(data / f"{r}_daily.csv", parse_dates=["date"]) for r in RIVERS}
-    return [
-        (
-            every,
-            f"{name} {analyte} {every} {way}",
-            thinned(river, analyte, every, way),
-            river[["date", "flow"]],
-            truth(river, analyte),
-        )
-        for every, ways in THINNINGS.items()
-        for way in range(ways)
-        for name, river in rivers.items()
-        for analyte in LIMITS
-    ]
-
-
-def kept(file: Path, samples: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
-    if not file.exists():
-        theirs(samples, daily).to_csv(file)
+def kept(folder: Path, thinning: str, case: Case) -> pd.DataFrame:
+    if not (file := folder / f"{case.river} {case.analyte} {thinning}.csv").exists():
+        theirs(case.samples, case.daily).to_csv(file)
     return pd.read_csv(file, index_col="year")
 
 
-def errors(true: pd.DataFrame, own: pd.DataFrame, peer: pd.DataFrame) -> pd.DataFrame:
-    """A row for each year's mean and load: the two squared log errors, and whether it is held."""
-    own, peer = own.loc[true.index], peer.loc[true.index]
+def errors(case: Case, peer: pd.DataFrame) -> pd.DataFrame:
+    """A row for each year's mean and load: the two log errors, and whether it is held."""
+    own, true = ours(case.samples, case.daily), case.truth
     return pd.concat(
         pd.DataFrame(
             {
                 "figure": name,
-                "jaxcens": np.log(own[name] / true[name]) ** 2,
-                "WRTDS-K": np.log(peer[name] / true[name]) ** 2,
+                "jaxcens": np.log(own[name] / true[name]),
+                "peer": np.log(peer[name] / true[name]),
                 "held": true[name].between(own[f"{name}_lower"], own[f"{name}_upper"]),
             }
-        )
+        ).assign(analyte=case.analyte, rivers="held out" if case.river in HELD_OUT else "chosen on")
         for name in ("mean", "load")
     )
 
 
 def summarised(years: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    found = years.groupby(by, sort=False)[["jaxcens", "WRTDS-K", "held"]].mean()
-    found[["jaxcens", "WRTDS-K"]] **= 0.5
-    return found.assign(ratio=found["jaxcens"] / found["WRTDS-K"])
+    groups = years.groupby(by, sort=False)
+    found = groups[["jaxcens", "peer"]].agg(lambda errors: np.sqrt((errors**2).mean()))
+    ratio, bias = found["jaxcens"] / found["peer"], np.expm1(groups["jaxcens"].mean())
+    return found.assign(ratio=ratio, bias=bias, held=groups["held"].mean())
 
 
-def main(data: Path, folder: Path | None = None) -> None:
+def against_egret(data: Path, published: Path) -> pd.DataFrame:
+    egret = pd.read_csv(published, index_col=["river", "analyte", "year"]).sort_index()
+    each = cases(data, CHOSEN_ON + HELD_OUT, *EGRETS)
+    return pd.concat(errors(case, egret.loc[case.river, case.analyte]) for case in each)
+
+
+def main(data: Path, published: Path, folder: Path | None = None) -> None:
     warnings.simplefilter("ignore")  # of flows beyond the sampled ones, which is the usual case
-    with tempfile.TemporaryDirectory() as spare:
+    years = against_egret(data, published)
+    for by in (["figure"], ["figure", "rivers"], ["figure", "analyte"]):
+        print(summarised(years, by).round(3).to_string(), flush=True)
+    if folder is not None:
         years = pd.concat(
-            errors(
-                true,
-                ours(samples, daily),
-                kept(Path(folder or spare, f"{name}.csv"), samples, daily),
-            ).assign(every=every, analyte=name.split()[1])
-            for every, name, samples, daily, true in cases(data)
+            errors(case, kept(folder, f"{every} {seed}", case)).assign(every=every)
+            for every, seed in OTHERS
+            for case in cases(data, HELD_OUT, every, seed)
         )
-    print(summarised(years, ["every", "figure"]).round(3).to_string())
-    monthly = years[years["every"] == "month"]
-    print(summarised(monthly, ["analyte", "figure"]).round(3).to_string())
+        print(summarised(years, ["every", "figure"]).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from jaxcens.base.options import (
     switch,
     whole,
 )
-from jaxcens.base.periods import months_of, time_unit, windows
+from jaxcens.base.periods import months_of, time_unit, two_periods, windows
 
 SIDES = ("sigma", "slopes", "offset")  # the predictors that are not β's
 DATE_ORDERS = ("day-first", "month-first")
@@ -231,6 +231,12 @@ class Trend(Options):
         "net of each step.",
         flag=Flag(_TREND, "DATE|COLUMN", list[str]),
     )
+    intervention: Any = option(
+        None,
+        "The dates of real changes, such as a remedy. Each has its effect estimated, as a step "
+        "has, but it stays in the annual figures.",
+        flag=Flag(_TREND, "DATE", list[str]),
+    )
     standard: Any = option(
         None,
         "A number or a column. Adds the last year's level, the chance that it is above this, and "
@@ -260,6 +266,20 @@ class Trend(Options):
         Flag(_TREND, kind=int),
     )
 
+    flow_window: int | None = option(
+        None,
+        "Normalise each year with the flows of only this many years round it, such as 15.",
+        optional(whole(2)),
+        Flag(_TREND, "YEARS", int),
+    )
+    change: Any = option(
+        None,
+        "Two periods to compare in each annual figure, as in 2000-2004,2014-2018. By default they "
+        "are the first and the last five years.",
+        two_periods,
+        Flag(_TREND, "[PERIODS]"),
+    )
+
     @property
     def first_month(self) -> int:
         """Of a year of annual figures. By default a season that spans New Year stays whole."""
@@ -272,7 +292,16 @@ class Trend(Options):
         """The options of a table of trends that say how to read it."""
         of_model = "freq", "repeats", "noise", "sigma"
         roles = (name for name in Roles.declared() if name not in of_model)
-        return [*roles, *Feedback.declared(), "flow", "scale", "last", "months", "step"]
+        return [
+            *roles,
+            *Feedback.declared(),
+            "flow",
+            "scale",
+            "last",
+            "months",
+            "step",
+            "intervention",
+        ]
 
     @staticmethod
     def others() -> list[str]:

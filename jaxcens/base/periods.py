@@ -80,3 +80,27 @@ def time_unit(name: str, value: Any) -> str:
     unit = f"{value.lower().removesuffix('s')}s" if isinstance(value, str) else value
     require_choice(name, unit if isinstance(unit, str) and unit in A_YEAR else value, A_YEAR)
     return unit
+
+
+Period = tuple[int, int]
+
+
+def two_periods(name: str, value: Any) -> tuple[Period, Period] | None:
+    """Each is a year, its first and last years, or text such as 2000-2004. True names none."""
+    if value is None or isinstance(value, bool) or str(value) == "all":
+        return None
+    each = [
+        re.split(r"\s*(?:[-–:]|to)\s*", i.strip()) if isinstance(i, str) else _items(i)
+        for i in _items(value)
+    ]
+    if len(each) == 2 and all(
+        len(ends) in (1, 2) and all(re.fullmatch(r"\d{4}", str(end)) for end in ends)
+        for ends in each
+    ):
+        before, after = ((int(ends[0]), int(ends[-1])) for ends in each)
+        if before[0] <= before[1] < after[0] <= after[1]:
+            return before, after
+    raise InputError(
+        f"{name} is {value!r}; give two periods, the earlier first and with no year in both, as in "
+        "[(2000, 2004), (2014, 2018)] (--change 2000-2004,2014-2018)."
+    )

@@ -13,6 +13,14 @@ from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
 _LISTED_ROWS = 10
+Daily = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Each day's flow, for rise() and antecedent(), and for samples that have none.",
+        rich_help_panel="Model",
+    ),
+]
 
 
 @o.taking(Roles, Feedback, Settings, FileOptions)
@@ -20,6 +28,7 @@ def fit(
     file: o.File,
     formula: o.Formula,
     *,
+    daily: Daily = None,
     out: o.Out = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
@@ -34,7 +43,7 @@ def fit(
     from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
-    with running([file], [out, csv, report]) as warned:
+    with running([file, daily], [out, csv, report]) as warned:
         roles, settings = Roles.among(options), Settings.among(options)
         if roles.by and influence:
             raise jc.InputError("--influence is for one series; pick it with --where, not --by.")
@@ -42,8 +51,9 @@ def fit(
         if roles.by or not (out or report or influence or weighted):
             settings = settings.changed(store=())
         with ignoring(Feedback.among(options).ignore):
-            source = read_file(file, FileOptions.among(options))
-            result = fit_source(formula, source, roles, settings, progress=True)
+            source = read_file(file, reading := FileOptions.among(options))
+            days = daily and read_file(daily, reading.changed(sheet=None, header_line=None))
+            result = fit_source(formula, source, roles, settings, True, days)
 
         if out:
             jc.save(result, out)

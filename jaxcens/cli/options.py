@@ -13,7 +13,7 @@ from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
-_ALONE = {"--noise": "true", "--region": "all"}
+_ALONE = {"--noise": "true", "--region": "all", "--change": "all"}
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -35,7 +35,7 @@ class Group(_Switches, typer.core.TyperGroup):
 
 
 class Command(_Switches, typer.core.TyperCommand):
-    """Lets --noise and --region stand alone as switches, or take a value."""
+    """Lets --noise, --region and --change stand alone as switches, or take a value."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         takes_value = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}

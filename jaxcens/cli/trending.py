@@ -102,15 +102,16 @@ def trend(
     from jaxcens.cli.terminal import wrapped
     from jaxcens.io.files.reading import read_file
     from jaxcens.monitoring.analysis import find_trends
+    from jaxcens.monitoring.changes import briefly
     from jaxcens.monitoring.reporting import remarks, write_trends
     from jaxcens.report.headline import headline
     from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
-    annual_csv = csv.with_stem(f"{csv.stem}_annual") if csv and daily else None
-    sites_csv = csv.with_stem(f"{csv.stem}_sites") if csv and region else None
-    with running([file, daily], [csv, annual_csv, sites_csv, report]) as warned:
+    further = {"annual": daily, "change": daily, "sites": region}
+    paths = {k: csv.with_stem(f"{csv.stem}_{k}") for k, given in further.items() if csv and given}
+    with running([file, daily], [csv, *paths.values(), report]) as warned:
         with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
             reading = FileOptions.among(options)
             source = read_file(file, reading)
@@ -120,12 +121,18 @@ def trend(
             given |= {"region": region, "report": report, "out": out, "client": client}
             chosen = column if column[1:] else column[0]
             found = find_trends(source, chosen, Trend.among(given), given)
-        yearly, notes = found.years or (None, [])
+        yearly, changes, notes = found.years or (None, None, [])
         main = found.table if found.regions is None else found.regions
-        for path, table in ((csv, main), (annual_csv, yearly), (sites_csv, found.table)):
-            if path and table is not None:
+        for name, table in {
+            "": main,
+            "annual": yearly,
+            "change": changes,
+            "sites": found.table,
+        }.items():
+            if (path := paths.get(name) if name else csv) and table is not None:
                 write_csv(table.reset_index(), path)
         tables = {"regions": found.regions, "trends": found.table, "annual": yearly}
+        tables["change"] = changes if as_json or changes is None else briefly(changes)
         if not as_json:
             tables["trends"] = _answer_first(found.table)
         wide = [name for name in ("standing", "model", "reason") if name in found.table]

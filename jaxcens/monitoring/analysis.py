@@ -14,6 +14,7 @@ from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.description import describe_batch
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.daily import read_days
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring import pooling, reading, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
@@ -23,6 +24,7 @@ from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.shared_errors import Site
+from jaxcens.monitoring.steps import KINDS
 from jaxcens.monitoring.store import Answer, TrendFolder
 from jaxcens.monitoring.verdicts import doubt_shape
 from jaxcens.monitoring.yearly import First, Years, find_years
@@ -84,7 +86,8 @@ def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
     if isinstance(choice, Unfitted):
         return choice
     standard = record.standard_of(series)
-    summarise = functools.partial(estimates, steps=choice.steps, standard=standard)
+    steps = [(step.name, step.place) for step in choice.steps]
+    summarise = functools.partial(estimates, steps=steps, standard=standard)
     return Job.of(choice, summarise, levelled)
 
 
@@ -124,10 +127,12 @@ def _table(
     series: Mapping[str, SiteSeries], results: Mapping[str, Finding], asked: Trend
 ) -> pd.DataFrame:
     rows = [result.row for result in results.values()]
-    steps = {name.partition("_")[0] for row in rows for name in row if name.startswith("step")}
-    steps = steps or {"step"} if asked.step is not None else steps
     columns = [name for name in COLUMNS if asked.standard is not None or name not in _OF_STANDARD]
-    columns += [name + end for name in sorted(steps) for end in ("", "_lower", "_upper", "_at")]
+    for kind in (kind for kind in KINDS if getattr(asked, kind) is not None):
+        steps = {name.partition("_")[0] for row in rows for name in row if name.startswith(kind)}
+        columns += [
+            n + end for n in sorted(steps) or [kind] for end in ("", "_lower", "_upper", "_at")
+        ]
     columns += pooling.COLUMNS * (asked.pool is not None)
     if not any(row.get("unit") for row in rows):
         columns.remove("unit")
@@ -168,16 +173,13 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
     if asked.pool is not None:
         given["by"] = pooling.with_wells(given.get("by"), asked.pool)
     if asked.daily is not None:
-        days = Source.of(asked.daily)
-        asked = asked.changed(
-            daily=days.with_labels(
-                [n for n in days.emptied if n.casefold() in str(given.get("by")).casefold()]
-            ).table
-        )
-    if asked.flow_unit and (asked.daily is None or not asked.flow):
-        warn_of_idle("flow_unit", "it serves loads, which need daily and flow")
-    if asked.start_month != 1 and asked.daily is None:
-        warn_of_idle("start_month", "it serves annual figures, which need daily")
+        asked = asked.changed(daily=read_days(asked.daily, given.get("by")))
+    for name in ("flow_unit", "flow_window") if asked.daily is None or not asked.flow else ():
+        if getattr(asked, name):
+            warn_of_idle(name, "it serves loads, which need daily and flow")
+    for name in ("start_month", "change") if asked.daily is None else ():
+        if getattr(asked, name) != getattr(Trend(), name):
+            warn_of_idle(name, "it serves annual figures, which need daily")
     with gathering() as gathered:
         found = _analyse(source, column, asked, given, gathered)
     found = found._replace(cautions=list(gathered.messages))

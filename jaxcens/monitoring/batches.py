@@ -33,10 +33,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _CHAINS, _CHAIN_ROWS = 64, 2**17  # in a batch on a CPU: enough to fill its vectors, and at most
+_FEW_COLUMNS = 8
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
 # so that a folder's old ones are left unused.
-REVISIONS = {"estimates": 1, "_answer": 2}
+REVISIONS = {"estimates": 1, "_answer": 3}
 
 
 class Job(NamedTuple):
@@ -80,7 +81,8 @@ class _Task(NamedTuple):
 def _need(job: Job) -> Need:
     data, _, settings, *_ = job.choice
     shape = len(data.names), len(data.smooths), data.box_cox.power, [*data.sides], settings
-    chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // len(data)), _BYTES_A_ROW * len(data))
+    rows = len(data) * max(len(data.names) // _FEW_COLUMNS, 1) ** 2  # as the Gram matrix grows
+    chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows)
     return Need(repr(shape), len(data), sampling_cost(data, settings), chains // settings.chains)
 
 

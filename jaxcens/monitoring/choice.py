@@ -13,14 +13,12 @@ from jaxcens.base.errors import InputError, as_argument, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.data.censoring import ESTIMATE
 from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.data.piles import piles_in
 from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.functions import season
-from jaxcens.io.formulas.history import history_names
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.names import quoted
@@ -33,7 +31,6 @@ from jaxcens.monitoring.steps import Step
 FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
-_CURVED_FROM, _ALL_FROM = 60, 100  # measured values
 
 Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 
@@ -55,7 +52,7 @@ class Choice(NamedTuple):
     written: Censored | None = None  # the response, where the model takes it as rounded
 
 
-class _Usable(NamedTuple):
+class Usable(NamedTuple):
     """A series' rows, and what they can support."""
 
     rows: Rows
@@ -139,7 +136,7 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
         doubt("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
 
 
-def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
+def usable_rows(rows: Rows, wanted: Wanted, first: bool) -> Usable:
     """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
     flow, unit = wanted.flow, rows.roles.time_unit
     response, time = rows.response(), str(rows.design.encoding.time_column)
@@ -170,10 +167,10 @@ def _usable(rows: Rows, wanted: Wanted, first: bool) -> _Usable:
         )
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
     harmonics = _harmonics(times[measured], unit, spare, wanted.one_season)
-    return _Usable(rows, response, measured.sum(), harmonics, with_flow)
+    return Usable(rows, response, measured.sum(), harmonics, with_flow)
 
 
-def _straight(usable: _Usable, flow: Any) -> list[str]:
+def straight_terms(usable: Usable, flow: Any) -> list[str]:
     t, harmonics = quoted(usable.rows.design.encoding.time_column), usable.harmonics
     season = [f"season({t}, {harmonics})"] * (harmonics > 0)
     return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * usable.with_flow]
@@ -181,13 +178,13 @@ def _straight(usable: _Usable, flow: Any) -> list[str]:
 
 def choose(rows: Rows, wanted: Wanted, design_of: Designer, settings: Settings) -> Choice:
     """For one straight trend."""
-    usable = _usable(rows, wanted, True)
-    terms = [*_straight(usable, wanted.flow), *map(quoted, wanted.steps)]
+    usable = usable_rows(rows, wanted, True)
+    terms = [*straight_terms(usable, wanted.flow), *map(quoted, wanted.steps)]
     plain = usable.fitted_by(terms, Rows.design_of if wanted.steps else design_of, settings)
     return _allowing_for_habits(plain, usable, wanted)
 
 
-def _allowing_for_habits(plain: Choice, usable: _Usable, wanted: Wanted) -> Choice:
+def _allowing_for_habits(plain: Choice, usable: Usable, wanted: Wanted) -> Choice:
     """With a coarse rounding and a changing spread in the model. Other habits draw a warning."""
     quick, encoding = QuickFit.of(plain.data), plain.encoding
     if quick.exact:
@@ -206,28 +203,6 @@ def _allowing_for_habits(plain: Choice, usable: _Usable, wanted: Wanted) -> Choi
     # The spread and the hidden values each hold the other in place, so the chains move slowly.
     settings = plain.settings.changed(thin=plain.settings.thin * (8 if quick.censored > 0.5 else 1))
     return Choice(data, dataclasses.replace(encoding, sigma=trend), settings, *plain[3:])
-
-
-def choose_for_years(rows: Rows, wanted: Wanted, settings: Settings) -> Choice:
-    """For annual figures: a Box-Cox power, and as many curves as the samples can carry."""
-    response, limit, flow = rows.design.encoding.response, rows.roles.limit, wanted.flow
-    if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
-        rows = rows.with_response("boxcox" + response.removeprefix("log"))
-    usable, steps = _usable(rows, wanted, False), [quoted(name) for name in wanted.steps]
-    terms, t = _straight(usable, flow), quoted(rows.design.encoding.time_column)
-    history = [quoted(name) for name in history_names(flow) if name in rows.design.columns]
-    history, q = history * usable.with_flow, f"log({quoted(flow)})"
-    if usable.measured < _CURVED_FROM:
-        spare = usable.measured // _ROWS_A_COEFFICIENT - 2 * usable.harmonics - 2
-        return usable.fitted_by(terms + history[: max(spare, 0)] + steps, Rows.design_of, settings)
-    terms[0] = f"smooth({t})"
-    if usable.with_flow:
-        plenty = usable.measured >= _ALL_FROM
-        trend, curve = (terms[0], f"smooth({q}, 5)") if plenty else (f"trend({t})", q)
-        terms[-1:] = [f"smooth({q})", f"{trend}:{q}"]
-        terms += [f"season({t}):{curve}"] * (usable.harmonics > 0)
-        terms += history and [*history, f"{history[0]}:{curve}", f"{history[1]}:{q}"]
-    return usable.fitted_by(terms + steps, Rows.design_of, settings)
 
 
 def too_short(data: Observations, what: str) -> str:

@@ -10,12 +10,12 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data import transform
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.rounding import AUTO
-from jaxcens.io.formulas.parsing import with_options
+from jaxcens.io.formulas.remarks import with_options
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.level import level_of
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
-from jaxcens.monitoring.steps import Step
+from jaxcens.monitoring.steps import in_own_columns
 from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import judge
 from jaxcens.report.sentences import in_words
@@ -24,12 +24,15 @@ Draws = Float[np.ndarray, "chain draw"]
 _POINTS, _MOST_JUMPS, _CURVE_DRAWS = 7, 6, 400
 
 
+def formula_of(choice: Choice) -> str:
+    return f"{choice.encoding.response} ~ {in_own_columns(choice.encoding.terms, choice.steps)}"
+
+
 def model_of(choice: Choice) -> str:
-    encoding = choice.encoding
     return with_options(
-        f"{encoding.response} ~ {encoding.terms}",
+        formula_of(choice),
         choice.settings,
-        sigma=encoding.sigma and f"~ {encoding.sigma}",
+        sigma=choice.encoding.sigma and f"~ {choice.encoding.sigma}",
         rounded=None if choice.written is None else AUTO,
     )
 
@@ -56,7 +59,7 @@ def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> l
     return [years[rows].tolist(), *transform.undo(fit.data.y.transform, band).tolist()]
 
 
-def estimates(fit: Fitted, steps: Sequence[Step], standard: float) -> Answer:
+def estimates(fit: Fitted, steps: Sequence[tuple[str, str]], standard: float) -> Answer:
     """Raises the reason if the fit cannot bear a figure. `row` is its part of the table."""
     doubtful, logged = judge(fit), bool(fit.data.y.transform)
     (slope,) = trend_slopes(fit).values()

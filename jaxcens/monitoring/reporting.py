@@ -10,7 +10,9 @@ from jaxcens.analysis.prediction.effects import Curve
 from jaxcens.base.errors import by_text
 from jaxcens.base.progress import doing
 from jaxcens.monitoring.analysis import Finding, Trends
+from jaxcens.monitoring.changes import briefly, changes_in_words
 from jaxcens.monitoring.record import Record
+from jaxcens.monitoring.steps import KINDS
 
 _LEVEL = (
     "That level is a median, with season and flow averaged. An annual mean differs from it, since "
@@ -50,9 +52,10 @@ def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
     row, samples, answer, _ = result
     assert answer is not None and samples is not None
     fit, years = answer["fit"], None if found.years is None else found.years.table.droplevel(0)
-    stepped = any(name.startswith("step") for name in row)
+    stepped = any(name.startswith(KINDS) for name in row)
     curve = _curve(answer["curve"], samples) if stepped else None
     findings = _findings(row, samples.unit)
+    findings += [] if found.years is None else changes_in_words(found.years.changes)
     context = page.Context(samples.unit, row.get("standard"), findings, curve, years)
     parts = page.one_series(fit, notes, context=context)
     cautions = [f"Checks that doubt {words}." for words in remarks(found, "warnings")]
@@ -64,7 +67,10 @@ def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
 def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
     from jaxcens.report import markup, network, sketch
 
-    yearly, annual_notes = found.years or (None, [])
+    yearly, annual_notes = dict[str, Any](), list[str]()
+    if found.years is not None:
+        years, changes, annual_notes = found.years
+        yearly = {"Year by year": years, "The change between two periods": briefly(changes)}
     notes = [found.model, *found.notes, *annual_notes, *notes]
     results = list(found.results.values())
     if len(results) == 1 and results[0].answer is not None:

@@ -206,6 +206,7 @@ class _Reader:
         self.columns: list[Any] = chosen if self.several else [chosen]
         self.partners = {name: partners(table, name) for name in self.columns if self.several}
         self.steps = for_columns("step", asked.step, self.columns)
+        self.interventions = for_columns("intervention", asked.intervention, self.columns)
         self.scale = _ByName("scale", asked.scale, "log")
         self.standard = _ByName("standard", asked.standard)
         self.daily: Daily | None = None
@@ -260,7 +261,8 @@ class _Reader:
         years = calendar_years(
             rows.design.columns[rows.design.encoding.time_column], rows.roles.time_unit
         )
-        steps, latest = Steps(self.steps.get(name), rows, name), float(np.nanmax(years))
+        steps = Steps(self.steps.get(name), self.interventions.get(name), rows, name)
+        latest = float(np.nanmax(years))
         column = Column(name, rows, flow, asked.months, steps, shared_designs(rows, flow), latest)
         seasonal, standards = _in_months(rows, asked.months), dict[Any, list[np.ndarray]]()
         listed_windows = isinstance(asked.last, tuple)

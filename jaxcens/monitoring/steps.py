@@ -1,4 +1,4 @@
-"""Known shifts in a record, as when the method or the laboratory changed."""
+"""Known shifts in a record: a step, where the method changed, or a real intervention."""
 
 import re
 from collections.abc import Iterable
@@ -10,23 +10,37 @@ from jaxtyping import Bool
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
+from jaxcens.io.formulas.daily import local_days
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.expressions import find_column
-from jaxcens.io.tables.selection import Condition, holds, is_empty
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.tables.selection import Condition, holds, is_empty, period_of
 from jaxcens.io.text.dates import as_numbers, looks_like_date
 from jaxcens.io.text.numerals import to_number
 
 Mask = Bool[np.ndarray, " row"]
+KINDS = "step", "intervention"
 _MOST_METHODS = 7
 
 
 class Step(NamedTuple):
-    name: str  # of its column in the table of trends: step, step2, …
+    name: str  # of its column in the table of trends: step, step2, intervention, …
     place: str  # its date, or 'A to B'
+    condition: str  # its predictor, in the user's own columns
+
+    @property
+    def real(self) -> bool:
+        return self.name.startswith("intervention")
 
     @property
     def predictor(self) -> str:
-        return f"step({self.place})"
+        return f"{KINDS[self.real]}({self.place})"
+
+
+class _Shift(NamedTuple):
+    place: str
+    condition: str
+    later: Mask
 
 
 def _entries(step: Any) -> list[Any]:
@@ -52,34 +66,60 @@ def method_columns(step: Any, table: pd.DataFrame) -> list[Any]:
         raise InputError(f"step must be a date, as in 2016-01-01, or a column. {error}") from None
 
 
-def _after(date: Any, rows: Rows) -> tuple[str, Mask]:
+def _after(kind: str, date: Any, rows: Rows) -> _Shift:
     time = rows.roles.time
     text = str(date).removesuffix("T00:00:00").removesuffix(" 00:00:00")
     if rows.roles.time_unit and to_number(text, ".") is None:
         raise InputError(
-            f"The times count {rows.roles.time_unit}; give the step as such a number, not {text}."
+            f"The times count {rows.roles.time_unit}; give the {kind} as such a number, not {text}."
         )
     with rows_labelled(rows.table.index):
         later = holds(Condition(time, ">=", [text]), rows.table, rows.whole.dates)
     times = rows.design.columns[rows.design.encoding.time_column].dropna()
     if later.sum() in (0, len(times)):
         raise InputError(
-            f"The step at {text} is outside the samples, which run from {times.min()} to "
+            f"The {kind} at {text} is outside the samples, which run from {times.min()} to "
             f"{times.max()}; correct its date, or leave it out."
         )
-    return text, later
+    if times.dtype.kind != "M":
+        return _Shift(text, f"{quoted(time)} >= {text}", later)
+    start = str(period_of(text, rows.whole.dates)[0][0]).removesuffix(" 00:00:00")
+    return _Shift(text, f"{quoted(time)} >= {start!r}", later)
+
+
+def on_days(steps: Iterable[Step], rows: Rows, days: pd.DataFrame) -> pd.DataFrame:
+    """The daily table as the latest method would read it, with each intervention in its time."""
+    columns: dict[str, Any] = {}
+    for step in steps:
+        local = local_days(rows, days) if step.real else None
+        start = None if local is None else period_of(step.place, rows.whole.dates)[0][0]
+        columns[step.predictor] = 1.0 if start is None else 1.0 * (local >= start.tz_localize(None))
+    return days.assign(**columns)
+
+
+def in_own_columns(terms: str, steps: Iterable[Step]) -> str:
+    for step in steps:
+        terms = terms.replace(quoted(step.predictor), f"I({step.condition})")
+    return terms
 
 
 class Steps:
     """Found once for all the selected rows of one column of values."""
 
-    def __init__(self, step: Any, rows: Rows, column: Any) -> None:
-        table = rows.table
-        dates = [_after(one, rows) for one in _entries(step) if _is_date(one, table)]
-        self._dates = sorted(dates, key=lambda date: -date[1].sum())
+    def __init__(self, step: Any, intervention: Any, rows: Rows, column: Any) -> None:
+        table, self._dates = rows.table, {}
+        if odd := [one for one in _entries(intervention) if not _is_date(one, table)]:
+            raise InputError(f"intervention is {listed(odd)}; give a date, as in 2016-01-01.")
+        for kind, option in zip(KINDS, (step, intervention), strict=True):
+            dates = [_after(kind, one, rows) for one in _entries(option) if _is_date(one, table)]
+            self._dates[kind] = sorted(dates, key=lambda date: -date.later.sum())
         self._methods = method_columns(step, table)
         flags = [rows.roles.flag] if isinstance(rows.roles.flag, str) else []
-        results = [name for name in (column, *flags) if name in table] if step is not None else []
+        results = (
+            [name for name in (column, *flags) if name in table]
+            if self._methods or any(self._dates.values())
+            else []
+        )
         empty = [is_empty(table[name]) for name in results]
         self._sampled = ~np.all([np.ones(len(table), bool), *empty], 0)
         for name in self._methods:
@@ -90,7 +130,7 @@ class Steps:
                     "with a label such as 'unknown' if need be, or give the step as a date.",
                 )
 
-    def _changes_of(self, name: Any, rows: Rows, sampled: Mask) -> list[tuple[str, Mask]]:
+    def _changes_of(self, name: Any, rows: Rows, sampled: Mask) -> list[_Shift]:
         """From each method to the next, in the order of their first use."""
         labels = rows.table[name].astype("str").fillna("").str.strip()
         times = as_numbers(rows.design.columns[rows.design.encoding.time_column].to_numpy())
@@ -102,17 +142,24 @@ class Steps:
                 f"too many; merge them into {_MOST_METHODS} or fewer, or give the steps as dates."
             )
         rank = pd.Index([one.casefold() for one in methods]).get_indexer(labels.str.casefold())
-        return [(f"{methods[k - 1]} to {methods[k]}", rank >= k) for k in range(1, len(methods))]
+        shifts = []
+        for k in range(1, len(methods)):
+            written = rows.table[name][rank >= k].drop_duplicates().tolist()
+            condition = " | ".join(f"({quoted(name)} == {label!r})" for label in written)
+            shifts.append(_Shift(f"{methods[k - 1]} to {methods[k]}", condition, rank >= k))
+        return shifts
 
     def added_to(self, rows: Rows) -> tuple[Rows, list[Step]]:
         """One series, with a predictor of 0 and 1 for each step that has samples on both sides."""
         sampled = self._sampled[rows.positions]
-        changes = [(text, later[rows.positions]) for text, later in self._dates]
-        changes += [one for name in self._methods for one in self._changes_of(name, rows, sampled)]
-        found = {
-            Step(f"step{number if number > 1 else ''}", place): later.astype(float)
-            for number, (place, later) in enumerate(changes, 1)
-            if 0 < later[sampled].sum() < sampled.sum()
-        }
+        found: dict[Step, np.ndarray] = {}
+        for kind, dates in self._dates.items():
+            shifts = [date._replace(later=date.later[rows.positions]) for date in dates]
+            for name in self._methods if kind == "step" else ():
+                shifts += self._changes_of(name, rows, sampled)
+            for number, (place, condition, later) in enumerate(shifts, 1):
+                if 0 < later[sampled].sum() < sampled.sum():
+                    step = Step(f"{kind}{number if number > 1 else ''}", place, condition)
+                    found[step] = later.astype(float)
         columns = {step.predictor: values for step, values in found.items()}
         return rows.with_columns(columns) if found else rows, list(found)

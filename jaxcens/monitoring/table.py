@@ -42,6 +42,7 @@ def _with_attributes(table: pd.DataFrame, found: Trends) -> pd.DataFrame:
         table.attrs["notes"] = found.notes
     if found.years is not None:
         table.attrs["annual"] = found.years.table.reset_index().to_dict("records")
+        table.attrs["change"] = found.years.changes.reset_index().to_dict("records")
         table.attrs["annual_notes"] = found.years.notes
     return table
 
@@ -60,9 +61,12 @@ def trend_table(
     daily: Table | None = None,
     flow_unit: str | None = None,
     start_month: int = 1,
+    flow_window: int | None = None,
+    change: Sequence[int | tuple[int, int]] | str | bool | None = None,
     scale: str | Mapping[str, str] = "log",
     months: Sequence[int] | str | None = None,
     step: Time | Sequence[Time] | Mapping[str, Time] | None = None,
+    intervention: Time | Sequence[Time] | Mapping[str, Time] | None = None,
     report: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
@@ -89,8 +93,8 @@ def trend_table(
         interval; `p_increase`, and that chance in words; a `q_value`, which allows for the number
         of rows; what the samples themselves show; the formula; a `reason` where there is no answer;
         and in `warnings` the checks that doubt the row. `attrs["notes"]` says how columns were
-        paired. `daily` puts the annual figures in `attrs["annual"]`, and their models and units in
-        `attrs["annual_notes"]`.
+        paired. `daily` puts the annual figures in `attrs["annual"]`, their change between two
+        periods in `attrs["change"]`, and their models and units in `attrs["annual_notes"]`.
 
     Examples:
         >>> import jaxcens as jc

@@ -67,7 +67,10 @@ def doubt_shape(change: Change, latest: float, unit: str | None) -> None:
     since, year = int(latest - change.year - 0.1), f"{change.year:.0f}"
     year = f"{float(f'{change.year * A_YEAR[unit]:.3g}'):g} {unit}" if unit else year
     recent = f"For the years since, pass last={since} (--last {since}); for " * (since >= 2)
-    method = " If the method changed then, give that date as step= (--step)."
+    method = (
+        " If the method changed then, give that date as step= (--step); if the water did, as "
+        "intervention= (--intervention)."
+    )
     doubt(
         "shape",
         f"The course is not straight: it {change.kind} {'at' if unit else 'in'} about {year}, so "

@@ -1,6 +1,5 @@
 """The annual figures of a table of trends, from a second fit of each series."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,32 +8,35 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.analysis.assess.summary import trend_slopes
-from jaxcens.analysis.prediction.annual_means import annual_figures
-from jaxcens.analysis.prediction.calendar import year_of
+from jaxcens.analysis.prediction.annual_means import summarised
+from jaxcens.analysis.prediction.calendar import Calendar, year_of
+from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
-from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average
+from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import about, for_each, ignoring, is_ignored
 from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
+from jaxcens.base.periods import Period
 from jaxcens.base.settings import Settings
 from jaxcens.io.formulas.daily import Daily
-from jaxcens.io.formulas.history import history_names, with_history
+from jaxcens.io.formulas.remarks import with_whole_model
 from jaxcens.io.tables.names import quoted
+from jaxcens.monitoring.annual_model import choose_for_years
 from jaxcens.monitoring.batches import Fitter, Job
-from jaxcens.monitoring.choice import choose_for_years
-from jaxcens.monitoring.estimates import model_of
+from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in
+from jaxcens.monitoring.estimates import formula_of
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 from jaxcens.monitoring.series import SiteSeries
+from jaxcens.monitoring.steps import on_days
 from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import judge_chains
+from jaxcens.run import machine
 
-_YEARLY = "mean", "normalised_mean", "load", "normalised_load"
 _ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
-_POWER_SD = 0.2  # or one outlier could pull the power so far below 0 that no load is bounded
 _MEANING = (
     "The annual figures come from a second fit. `mean` and `load` are what each year was, given "
-    "its samples; the normalised ones are expected values under every year's flows."
+    "its samples; the normalised ones are expected values under {} flows."
 )
 _NO_KILOGRAMS = (
     "For kilograms, give both units, as unit='mg/L' and flow_unit='m3/s' (--unit, --flow-unit)"
@@ -43,6 +45,7 @@ _NO_KILOGRAMS = (
 
 class Years(NamedTuple):
     table: pd.DataFrame  # by series and year
+    changes: pd.DataFrame  # by series and figure
     notes: list[str]
 
 
@@ -56,27 +59,27 @@ class First(NamedTuple):
 
 def _job(first: First, daily: Daily, asked: Trend) -> Job:
     series, settings, outliers = first
-    (rows, wanted, _), flow = series.modelled(), series.column.flow
+    rows, wanted, steps = series.modelled()
     if (days := daily.of(rows)).empty:
         raise InputError("The daily table has no rows for it; check that table's labels.")
     settings = settings.changed(
         outliers=bool(outliers),  # without need, they take storm samples for faults
-        prior=dataclasses.replace(settings.prior, power_sd=_POWER_SD),
-        draws=max(settings.draws // 2, min(settings.draws, 250)),
-        store=Settings().store,
+        draws=max(settings.draws // 4, min(settings.draws, 250)),
+        store=("imputed",),
     )
-    rows, days = with_history(rows, days, flow) if flow else (rows, days)
     units = _units(series, asked)
     summarise = functools.partial(
         _answer,
         ignored=["flows"] * is_ignored("flows"),  # the one check that can refuse
-        daily=days.assign(**dict.fromkeys(wanted.steps, 1.0)),
-        flow=flow,
+        daily=on_days(steps, rows, days),
+        flow=series.column.flow,
         start_month=asked.first_month,
         kg_a_day=units and units.kg_a_day,
         months=asked.months,
+        window=asked.flow_window,
+        periods=asked.change,
     )
-    return Job.of(choose_for_years(rows, wanted, settings), summarise)
+    return Job.of(choose_for_years(rows, wanted, days, settings)._replace(steps=steps), summarise)
 
 
 def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
@@ -87,16 +90,21 @@ def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
 def _answer(fit: Fitted, ignored: list[str], **options: Any) -> Answer:
     judge_chains(fit, *trend_slopes(fit).values())
     with ignoring(ignored):
-        return {"years": _yearly(fit, **options).reset_index().to_dict("list")}
+        return _yearly(fit, **options)
 
 
 def _meaning(asked: Trend) -> str:
-    words = [_MEANING]
+    words = [
+        _MEANING.format(f"the nearest {n} years'" if (n := asked.flow_window) else "every year's")
+    ]
     if asked.months:
         months = month_names(np.isin(np.arange(1, 13), asked.months)) or "every month"
         words.append(f"A year is {months} alone, and is named for the year in which it ends.")
     if asked.step is not None:
-        words.append("Every year is as the latest method would have read it.")
+        words.append(
+            "Every year is as the latest method would have read it; to keep a real change in the "
+            "figures, give it as intervention= (--intervention)."
+        )
     return " ".join(words)
 
 
@@ -104,7 +112,7 @@ def find_years(
     firsts: Mapping[str, First], daily: Daily, asked: Trend, fitter: Fitter
 ) -> Years | None:
     jobs = for_each(lambda first: _job(first, daily, asked), firsts)
-    each, models, scales = {}, {}, {}
+    each, changes, models, scales = {}, {}, {}, {}
     for label, answer in fitter.answer(jobs).items():
         series = firsts[label].series
         with about(label):
@@ -114,11 +122,13 @@ def find_years(
             column, flow = series.column.name, series.column.flow
             scales[label] = _scale(column, flow, _units(series, asked), asked.flow_unit)
         each[label] = pd.DataFrame(answer["years"]).set_index("year")
-        models[label] = model_of(jobs[label].choice)
+        changes[label] = pd.DataFrame(answer["change"], columns=COLUMNS).set_index("figure")
+        choice = jobs[label].choice
+        models[label] = with_whole_model(formula_of(choice), series.rows.roles, choice.settings)
     if not each:
         return None
     notes = [_meaning(asked), *by_text(models), *by_text(scales)]
-    return Years(pd.concat(each, names=["series"]), notes)
+    return Years(pd.concat(each, names=["series"]), pd.concat(changes, names=["series"]), notes)
 
 
 def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -> str:
@@ -132,45 +142,68 @@ def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -
     return scale if all(units) else f"{scale} {_NO_KILOGRAMS}."
 
 
+def _figures(
+    fit: Fitted, days: Calendar, years: pd.Index, flow: Any, window: int | None
+) -> dict[str, Figure]:
+    """As in EGRET, the flows' part is what a figure owes to having other than all years' flows."""
+    multipliers = {"mean": None, "load": quoted(flow)} if flow else {"mean": None}
+    draws = functools.partial(yearly_draws, fit, days, years, multipliers=[*multipliers.values()])
+    if not flow:
+        return {"mean": Figure(draws(None, realised=True)[0, 0])}
+
+    def normalised() -> np.ndarray:
+        flows = Flows.of(days, flow, multipliers["load"]).thinned(fit, window)
+        return draws(flows, windows=[None, window])
+
+    tasks = (
+        normalised,
+        functools.partial(draws, None, realised=True),
+        functools.partial(draws, None),
+    )
+    both, (realised,), expected = machine.in_threads(lambda task: task(), tasks)
+    same = np.arange(realised.shape[-1]) % both.shape[-1]  # a short fit's draws are used again
+    steady, moving, own = np.concatenate([both, expected])[..., same]
+    found = {}
+    for i, name in enumerate(multipliers):
+        found[name] = Figure(realised[i], own[i] - steady[i])
+        if name == "load" or flow in days.encoding.fitted:
+            found[f"normalised_{name}"] = Figure(moving[i], moving[i] - steady[i])
+    return found
+
+
 def _yearly(
     fit: Fitted,
     daily: pd.DataFrame,
     flow: Any,
     start_month: int,
     kg_a_day: float | None,
-    months: Sequence[int] | None = None,
-) -> pd.DataFrame:
+    months: Sequence[int] | None,
+    window: int | None,
+    periods: tuple[Period, Period] | None,
+) -> Answer:
     """Means and loads, realised and flow-normalised, for the years that were sampled."""
     load = quoted(flow) if flow else None
     days = days_to_average(fit, daily, start_month, load, flow=flow, months=months)
-    history = [name for name in history_names(flow) if name in days.encoding.fitted]
-    own = dataclasses.replace(days.support, values=days.support.values.drop(columns=history))
-    days = dataclasses.replace(days, support=own)
-    sampled = year_of(np.asarray(own.times), start_month)
+    sampled = year_of(np.asarray(days.support.times), start_month)
     marks = days.marks.loc[sampled.min() : sampled.max()]
     if marks.empty:
         raise InputError(
             f"The daily table runs from {days.year[0]} to {days.year[-1]}, and the samples from "
             f"{sampled.min()} to {sampled.max()}; give the days of the years that were sampled."
         )
-
-    def figures(normalise: Any, **multipliers: Any) -> dict[str, pd.DataFrame]:
-        return annual_figures(fit, days, marks.index, normalise, multipliers, 0.95, not normalise)
-
-    found = figures(None, mean=None, **({"load": load} if flow else {}))
-    if flow:
-        adjusts = {"normalised_mean": None} if flow in days.encoding.fitted else {}
-        found |= figures([flow, *history], **adjusts, normalised_load=load)
+    found, kilograms = _figures(fit, days, marks.index, flow, window), {}
     check_years(fit, days, marks.index, load, flow or None)
-    found = {name: found[name] for name in _YEARLY if name in found}
-    covered, kilograms = pd.Series(days.length).groupby(days.year).sum()[marks.index], {}
-    for name in _YEARLY[2:] if kg_a_day else ():
-        kilograms[f"{name}_kg_day"] = found[name] * kg_a_day
-        kilograms[f"{name}_kg_year"] = found[name].mul(kg_a_day * covered, axis=0)
-    return _with_ends(found).join(marks).join(_with_ends(kilograms))
+    covered = pd.Series(days.length).groupby(days.year).sum()[marks.index].to_numpy()
+    for name in ("load", "normalised_load") if kg_a_day else ():
+        kilograms[f"{name}_kg_day"] = found[name].times(kg_a_day)
+        kilograms[f"{name}_kg_year"] = found[name].times(kg_a_day * covered[:, None])
+    years = _with_ends(found, marks.index).join(marks).join(_with_ends(kilograms, marks.index))
+    changes = changes_in(found | kilograms, days, marks, periods)
+    return {"years": years.reset_index().to_dict("list"), "change": changes}
 
 
-def _with_ends(figures: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def _with_ends(figures: Mapping[str, Figure], years: pd.Index) -> pd.DataFrame:
+    each = {name: summarised(figure.values, 0.95, years) for name, figure in figures.items()}
     return pd.DataFrame(
-        {name + end: one[part] for name, one in figures.items() for end, part in _ENDS.items()}
+        {name + end: one[part] for name, one in each.items() for end, part in _ENDS.items()}, years
     )

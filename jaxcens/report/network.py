@@ -1,7 +1,7 @@
 """The page of a network: what rises, falls or exceeds its standard; then a row for each series."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -92,9 +92,16 @@ def _record(row: Row) -> str:
 
 
 def steps_in_words(row: Row) -> list[str]:
-    names = (name for name in row if re.fullmatch(r"step\d*", name) and has(row, name))
-    words = "The trend is net of a step ({}) of {} (95% interval {})."
-    return [words.format(row[f"{name}_at"], *_change(row, name)[:2]) for name in names]
+    words = {
+        "step": "The trend is net of a step ({}) of {} (95% interval {}).",
+        "intervention": "Apart from the trend, the intervention ({}) changed the level by {} "
+        "(95% interval {}).",
+    }
+    names = (name for name in row if name.rstrip("0123456789") in words and has(row, name))
+    return [
+        words[name.rstrip("0123456789")].format(row[f"{name}_at"], *_change(row, name)[:2])
+        for name in names
+    ]
 
 
 def _notes(row: Row) -> tuple[str, str]:
@@ -165,7 +172,7 @@ def page(
     table: pd.DataFrame,
     pictures: Sequence[str],
     regions: pd.DataFrame | None,
-    years: pd.DataFrame | None,
+    years: Mapping[str, pd.DataFrame],
     cautions: Sequence[str],
     notes: Sequence[str],
 ) -> list[str]:
@@ -183,7 +190,7 @@ def page(
         markup.heading("Each series"),
         markup.paragraph(_LEGEND, "aside"),
         _series_table(rows, labels, pictures),
-        *([] if years is None else [markup.folded("Year by year", [markup.table(years)])]),
+        *(markup.folded(title, [markup.table(shown)]) for title, shown in years.items()),
         markup.folded("Methods", [markup.items(notes)]),
         f"<style>{markup.asset('network.css')}</style><script>{markup.asset('network.js')}</script>",
     ]

@@ -17,8 +17,9 @@ from jaxcens.base.input_options import Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
-from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Times
+from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Table, Times
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.remarks import as_remarked
 from jaxcens.io.formulas.selecting import select_rows
 
 
@@ -47,6 +48,7 @@ def fit_table(
     noise: str | Noise = False,
     group: str | Labels | None = None,
     sigma: str | None = None,
+    daily: Table | None = None,
     where: Where = None,
     by: str | list[str] | None = None,
     ignore: Ignore = None,
@@ -62,6 +64,8 @@ def fit_table(
         formula: The response, ~ and the predictors, in the table's column names.
         table: A DataFrame, or the path of a file for `read_table`. In the options, text names one
             of its columns or is an expression of them, and limits are in its units.
+        daily: A table of each day's flow, for rise() and antecedent(). A sample with no flow takes
+            its day's.
         **options: Any of the options below, from `order` on.
 
     Returns:
@@ -79,13 +83,19 @@ def fit_table(
             raise InputError(f"With a table, {name}= is part of the formula; add {term} to that.")
     settings = Settings.of(options if by is None else {"store": (), **options})
     with ignoring(feedback.ignore):
-        return as_result(fit_source(formula, Source.of(table), roles, settings, progress))
+        return as_result(fit_source(formula, Source.of(table), roles, settings, progress, daily))
 
 
 def fit_source(
-    formula: str, source: Source, roles: Roles, settings: Settings, progress: bool
+    formula: str,
+    source: Source,
+    roles: Roles,
+    settings: Settings,
+    progress: bool,
+    daily: Any = None,
 ) -> Fitted | Batch:
-    rows = select_rows(formula, source, roles, settings.order)
+    roles, settings = as_remarked(formula, roles, settings)
+    rows = select_rows(formula, source, roles, settings.order, daily)
     settings = rows.settings(settings)
     if rows.whole.by:
         builders = {label: part.observe for label, part in rows.by_series().items()}

@@ -18,6 +18,7 @@ from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.noise import with_noise
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.remarks import as_remarked
 from jaxcens.io.formulas.selecting import select_rows
 
 
@@ -29,14 +30,15 @@ def table_and_settings(
     formula: str, table: Any, options: Mapping[str, Any]
 ) -> tuple[Observations, Settings]:
     """From `fit_table`'s arguments, for one series."""
-    of_table = [*Roles.declared(), *Feedback.declared()]
+    of_table = [*Roles.declared(), *Feedback.declared(), "daily"]
     require_known("option", options, [*of_table, *Settings.declared(), *ADDED])
     roles = Roles.among(options)
     settings = Settings.of({name: value for name, value in options.items() if name not in of_table})
+    roles, settings = as_remarked(formula, roles, settings)
     if roles.by:
         raise InputError("This takes one series; choose it with where=, and leave out by.")
     with ignoring(Feedback.among(options).ignore):
-        rows = select_rows(formula, Source.of(table), roles, settings.order)
+        rows = select_rows(formula, Source.of(table), roles, settings.order, options.get("daily"))
         data, settings = rows.observe(roles.freq), rows.settings(settings)
         check_and_warn(data, settings)
         warn_of_idle_options([data], settings)

@@ -9,11 +9,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods
-from jaxcens.analysis.prediction.calendar import Calendar
+from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
-from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_number
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
@@ -21,7 +20,7 @@ from jaxcens.base.input_options import Feedback
 from jaxcens.io.data.types import Label, Table
 
 
-def _summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
+def summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
     tail = (1 - require_number("prob", prob, 0, 1)) / 2
     lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], 1)
     mean = np.where(is_dominated(draws), np.nan, draws.mean(1))
@@ -35,6 +34,7 @@ def annual(
     multiply: str | float | None = None,
     start_month: int = 1,
     *,
+    window: int | None = None,
     realised: bool = False,
     prob: float = 0.95,
     group: Label | None = None,
@@ -52,6 +52,8 @@ def annual(
         multiply: A column or an expression, such as "flow * 86.4", for the mean daily load.
         start_month: The month in which a year starts; 10 gives water years. A year is named for the
             one in which it ends.
+        window: Normalise with the flows of only this many years round each one, such as 15. It
+            suits a river whose flows have themselves changed.
         realised: By default a figure is what the model expects from that year's predictors. True
             gives what the year was, by adding the errors that its own samples show.
         prob: The probability that each interval holds.
@@ -70,30 +72,25 @@ def annual(
         >>> print(jc.annual(fit).index[0])
         2010
     """
-    fit, options = fitted(idata), (prob, realised, group, seed)
+    fit, windows = fitted(idata), _windows(window, normalise)
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         years = days.marks.index
-        found = annual_figures(fit, days, years, normalise, {"mean": multiply}, *options)["mean"]
+        flows = Flows.of(days, normalise, multiply) if normalise is not None else None
+        draws = yearly_draws(
+            fit, days, years, flows, [multiply], realised, group, seed, windows=windows
+        )
         check_years(fit, days, years, multiply, normalise, group)
-    return found.join(days.marks)
+    return summarised(draws[0, 0], prob, years).join(days.marks)
 
 
-def annual_figures(
-    fit: Fitted,
-    days: Calendar,
-    years: pd.Index,
-    normalise: Any,
-    multipliers: Mapping[str, Any],
-    prob: float = 0.95,
-    *options: Any,
-) -> dict[str, pd.DataFrame]:
-    """The figures for each multiplier, from one set of predictions."""
-    draws = yearly_draws(fit, days, years, normalise, list(multipliers.values()), *options)
-    return {k: _summarised(one, prob, years) for k, one in zip(multipliers, draws, strict=True)}
+def _windows(window: Any, normalise: Any) -> list[int | None]:
+    if window is not None and normalise is None:
+        raise InputError("window is for flow normalisation; give normalise= too, or leave it out.")
+    return [None if window is None else require_whole("window", window, 1)]
 
 
-def _period(name: str, value: Any, known: pd.Index) -> list[int]:
+def years_of(name: str, value: Any, known: pd.Index) -> list[int]:
     ends = [value] if np.ndim(value) == 0 else list(value)
     whole = all(isinstance(end, numbers.Integral) for end in ends)
     if not whole or len(ends) not in (1, 2) or ends[0] > ends[-1]:
@@ -106,6 +103,15 @@ def _period(name: str, value: Any, known: pd.Index) -> list[int]:
     return list(range(ends[0], ends[-1] + 1))
 
 
+def compared(
+    old: Float[np.ndarray, " sample"], new: Float[np.ndarray, " sample"]
+) -> tuple[Float[np.ndarray, "2 sample"], float]:
+    """The difference and the percent, and the chance of an increase."""
+    percent = 100 * (new / old - 1) if (old > 0).all() else old * np.nan
+    rise = np.nan if np.isnan(new - old).any() else float((new > old).mean())
+    return np.stack([new - old, percent]), rise
+
+
 def change(
     idata: AnyResult,
     before: int | tuple[int, int],
@@ -115,6 +121,7 @@ def change(
     multiply: str | float | None = None,
     start_month: int = 1,
     *,
+    window: int | None = None,
     realised: bool = False,
     prob: float = 0.95,
     group: Label | None = None,
@@ -136,6 +143,8 @@ def change(
         multiply: A column or an expression, such as "flow * 86.4", for the mean daily load.
         start_month: The month in which a year starts; 10 gives water years. A year is named for the
             one in which it ends.
+        window: Normalise with the flows of only this many years round each one, such as 15. It
+            suits a river whose flows have themselves changed.
         realised: By default a figure is what the model expects from that year's predictors. True
             gives what the year was, by adding the errors that its own samples show.
         prob: The probability that each interval holds.
@@ -153,16 +162,17 @@ def change(
         >>> print(jc.change(fit, (2010, 2012), 2024).loc["percent", "upper"] < 0)
         True
     """
-    fit = fitted(idata)
+    fit, windows = fitted(idata), _windows(window, normalise)
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
-        first = _period("before", before, days.marks.index)
-        years = first + _period("after", after, days.marks.index)
-        (draws,) = yearly_draws(fit, days, years, normalise, [multiply], realised, group, seed)
+        first = years_of("before", before, days.marks.index)
+        years = first + years_of("after", after, days.marks.index)
+        flows = Flows.of(days, normalise, multiply) if normalise is not None else None
+        draws = yearly_draws(
+            fit, days, years, flows, [multiply], realised, group, seed, windows=windows
+        )[0, 0]
         doubt_unlike_periods(days, years)
         check_years(fit, days, years, multiply, normalise, group)
-    old, new = draws[: len(first)].mean(0), draws[len(first) :].mean(0)
-    percent = 100 * (new / old - 1) if (old > 0).all() else old * np.nan
-    rise = np.nan if np.isnan(new - old).any() else (new > old).mean()
-    found = _summarised(np.stack([new - old, percent]), prob, pd.Index(["difference", "percent"]))
+    both, rise = compared(draws[: len(first)].mean(0), draws[len(first) :].mean(0))
+    found = summarised(both, prob, pd.Index(["difference", "percent"]))
     return found.assign(**days.marks.loc[years].any(), p_increase=rise)

@@ -17,6 +17,7 @@ from jaxcens.base.arrays import floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding, Matrix
+from jaxcens.io.formulas.history import with_own_history
 from jaxcens.io.tables.expressions import columns_in, find_column
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.response import read_limit
@@ -43,22 +44,6 @@ class Calendar:
     X: Matrix  # NaN on a dry day
     lacking: pd.DataFrame  # the rows that were empty or absent: local, year, length and filled
     marks: pd.DataFrame  # by year: partial and unsampled
-
-    def with_every_years(
-        self, rows: np.ndarray, names: list[Any]
-    ) -> tuple[np.ndarray, pd.DataFrame, Days]:
-        """Each row with each value that these columns take on its day of the year, and how long."""
-        dates = pd.DatetimeIndex(self.local)
-        day = np.asarray(dates.month * 100 + dates.day)
-        day[day == 229] = 228
-        keys = [day, *(self.table[name].to_numpy() for name in names)]
-        alike = self.table.groupby(keys, sort=False, dropna=False).ngroup()
-        first, count = np.unique(alike, return_index=True)[1], np.bincount(alike, self.length)
-        others = pd.DataFrame({"other": first, "day": day[first], "count": count})
-        pairs = pd.DataFrame({"row": rows, "day": day[rows]}).merge(others, on="day")
-        swapped = {name: self.table[name].to_numpy()[pairs["other"]] for name in names}
-        table = self.table.iloc[pairs["row"]].assign(**swapped)
-        return pairs["row"].to_numpy(), table, pairs["count"].to_numpy()
 
 
 def year_of(times: np.ndarray, start_month: int) -> Int[np.ndarray, " day"]:
@@ -101,7 +86,7 @@ def _read(
     for name in names:
         table[name] = without_codes(table[name], encoding.words)
         refuse_codes(f"The table's {name}", table[name], name in flows)
-    read = encoding.columns(table)
+    read = encoding.columns(table.assign(**dict.fromkeys(encoding.parsed.histories, 0.0)))
     for name in names:
         if name not in read:
             table[name] = read_limit("multiplier", name, table, encoding.words)
@@ -133,7 +118,7 @@ def calendar_of(
             "earlier values to both tables as a column, and fit that."
         )
     column, given = str(encoding.time_column), table is not None
-    others = [name for name in encoding.fitted if name != column]
+    others = [name for name in encoding.parsed.read if name != column]
     if not given and (others or isinstance(multiply, str)):
         raise InputError(
             f"Annual figures need {listed(others or [multiply])} on every day; give a table of "
@@ -170,6 +155,7 @@ def calendar_of(
     for name in names if lacks.any() else ():
         amount = name in support.values or name not in others
         table[name] = filled(table[name].mask(absent), as_numbers(times), length, amount).array
+    table = with_own_history(encoding, table, local)
     season = np.isin(np.arange(1, 13), list(months or range(1, 13)))
     wanted = season[month_of(local)]
     kept = wanted & marker.notna().to_numpy() & table[names].notna().all(axis=1).to_numpy()

@@ -13,8 +13,10 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.observations import INTERCEPT, design
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.formulas import lags
+from jaxcens.io.formulas.history import with_own_history
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.names import has_column
+from jaxcens.io.text.zones import on_local_clock
 
 
 def zoned(fit: Fitted, times: np.ndarray) -> Any:
@@ -72,6 +74,8 @@ def _table(
         table = table.assign(**{encoding.time_column: zoned(fit, times)})
     if encoding.parsed.lags:
         table = table.assign(**_lagged(fit, group, table, times, steps))
+    local = None if times is None else on_local_clock(fit.data.zone, times)
+    table = with_own_history(encoding, table, local)
     if absent := [name for name in encoding.fitted if not has_column(name, table)]:
         raise InputError(
             f"The forecast needs future values of {listed(absent)}; give a table with these "

@@ -37,11 +37,12 @@ def month_names(months: Bool[np.ndarray, " month"]) -> str:
 
 
 def amounts(encoding: Encoding) -> list[str]:
-    """The predictors that are quantities, and not times or labels."""
+    """The predictors that are quantities, and not times, labels or a flow's history."""
     return [
         name
         for name in encoding.fitted.select_dtypes("number")
-        if name != encoding.time_column and not encoding.parsed.uses[name] & {CATEGORY, TIME}
+        if name not in (encoding.time_column, *encoding.parsed.histories)
+        and not encoding.parsed.uses[name] & {CATEGORY, TIME}
     ]
 
 

@@ -9,23 +9,23 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.analysis.prediction.annual_doubts import doubt_years
-from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry, wet_predictors
+from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry
 from jaxcens.analysis.prediction.forecast import Draws
+from jaxcens.analysis.prediction.normalising import Flows, Pairs, Windows
 from jaxcens.analysis.prediction.smoothing import draw_errors
 from jaxcens.analysis.prediction.support import Mask
 from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.errors import InputError, listed
+from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
-from jaxcens.io.tables.expressions import columns_in, find_column
 from jaxcens.io.tables.response import read_limit
 
-ByYear = Float[np.ndarray, "multiplier year sample"]
+ByYear = Float[np.ndarray, "window multiplier year sample"]
 _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
 
 
@@ -48,21 +48,17 @@ def yearly_draws(
     fit: Fitted,
     days: Calendar,
     years: Iterable[int],
-    normalise: Any,
+    flows: Flows | None,
     multipliers: list[Any],
     realised: bool = False,
     group: Any = None,
     seed: int = 0,
     only: Mask | None = None,
+    windows: Windows = (None,),
 ) -> ByYear:
-    """`only` gives the part of each figure that comes from those rows."""
+    """With `flows` the years are normalised. `only` gives the part that comes from those rows."""
     index, wanted = group_index(fit, group), np.isin(days.year, list(years))
-    names = [] if normalise is None else np.atleast_1d(normalise).tolist()
-    names = [find_column(name, days.table.columns) for name in names]
-    multiplied = columns_in(multipliers[-1], days.table.columns)
-    if unused := set(names) - {*days.encoding.fitted, *multiplied}:
-        raise InputError(f"The fit does not use {listed(unused)}; normalise one of its predictors.")
-    if realised and names:
+    if realised and flows is not None:
         raise InputError("A normalised year never happened; leave out realised or normalise.")
     if realised:
         random = np.random.default_rng(require_whole("seed", seed, 0))
@@ -72,19 +68,16 @@ def yearly_draws(
     # Outliers count as faults of measurement, so only the noise's scale enters.
     variance, noise = fit.model.variance(states), np.sqrt(fit.model.of(Role.NOISE).variance(states))
     found, place = [], np.cumsum(wanted) - 1
-    for year in years:
-        rows = np.flatnonzero(days.year == year)
-        table, X, count = days.table.iloc[rows], days.X[rows], days.length[rows]
-        if names:
-            rows, table, count = days.with_every_years(rows, names)
+    each = (_own(days, year) for year in years) if flows is None else flows.pairs(years, windows)
+    for rows, table, lengths, X in each:
         dry = is_dry(table, days.flows)
-        X = wet_predictors(days.encoding, table, dry) if names else X
-        length = days.length[rows] * count / np.bincount(rows, count)[rows]
-        weight = np.array([_weights(each, table, length, dry) for each in multipliers])
+        weight = np.array(
+            [_weights(m, table, length, dry) for length in lengths for m in multipliers]
+        )
         used = ~dry if only is None else ~dry & only[rows]
         undefined = np.isnan(weight).all(1)  # the mean of a year that was dry throughout
         rows, X, weight = rows[used], X[used], weight[:, used]
-        total, sides = np.zeros((len(multipliers), len(variance))), {}
+        total, sides = np.zeros((len(weight), len(variance))), {}
         if fit.data.sides and len(rows):
             sides = days.encoding.sides(days.encoding.columns(table[used]))
         for start in range(0, len(rows), _CHUNK):
@@ -99,7 +92,12 @@ def yearly_draws(
                 values = _expected(fit, states, mean, scale**2 * variance[:, None])
             total += weight[:, some] @ values.T
         found.append(np.where(undefined[:, None], np.nan, total))
-    return np.stack(found, 1)
+    return np.stack(found, 1).reshape(len(windows), len(multipliers), len(found), -1)
+
+
+def _own(days: Calendar, year: int) -> Pairs:
+    rows = np.flatnonzero(days.year == year)
+    return Pairs(rows, days.table.iloc[rows], days.length[None, rows], days.X[rows])
 
 
 def _expected(fit: Fitted, states: State, mean: Draws, variance: Draws) -> Draws:
@@ -131,6 +129,6 @@ def check_years(
 ) -> None:
     def medians(years: Iterable[int], multiply: Any, only: Mask | None) -> Any:
         draws = yearly_draws(fit, days, years, None, [multiply], group=group, only=only)
-        return np.median(draws[0], 1)
+        return np.median(draws[0, 0], 1)
 
     doubt_years(days, sorted(set(years)), multiply, normalise is not None, medians)

@@ -107,6 +107,15 @@ def gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vector:
     return (_large_gaussian if large else _small_gaussian)(normals, precision, linear)
 
 
+def solver(precision: Matrix) -> Callable[[Vector], Vector]:
+    """Multiplies by the inverse. A large matrix is factorised once, for every use."""
+    if len(precision) <= _SEVERAL:
+        return lambda linear: gaussian(0 * linear, precision, linear)
+    factor = _one_at_a_time(functools.partial(jnp.linalg.cholesky, symmetrize_input=False))
+    solve = _one_at_a_time(lambda root, linear: jax.scipy.linalg.cho_solve((root, True), linear))
+    return functools.partial(solve, factor(precision))
+
+
 def _small_gaussian(normals: Vector, precision: Matrix, linear: Vector) -> Vector:
     """Integrate the first coordinate out, draw the rest, then draw the first given them."""
     pivot = precision[0, 0]

@@ -16,9 +16,9 @@ from jaxcens.core.model.description import IDENTITY, LEVEL, Parameter, Units
 from jaxcens.core.model.parameters import present
 from jaxcens.core.model.part import Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, log_jacobian
+from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors, log_jacobian
 from jaxcens.core.numerics.lattice import lattice_move
-from jaxcens.core.numerics.linear import Vector, gaussian, gram, times
+from jaxcens.core.numerics.linear import Vector, gram, solver, times
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -83,16 +83,19 @@ def _draw_power(sweep: Sweep, state: State) -> State:
     if state.power is None:
         return state
     (series, prior, *_), random = sweep.problem, sweep.random
-    columns = sweep.whiten(conditionals.columns(series, state))
-    precision, linear = conditionals.step_of_beta(prior, state, gram(columns))
+    X, rest = sweep.columns[:-1], sweep.whiten(errors(series, state)[None])[0]
+    products = sweep.notes["products"] if "products" in sweep.notes else gram(sweep.columns)
+    products = products.at[:-1, -1].set(times(X, rest))
+    precision, linear = conditionals.step_of_beta(prior, state, products)
+    solve = solver(precision)
 
     def at(power: Scalar) -> tuple[State, Vector, Scalar]:
         """The state, the change in β's conditional mean, and the log density."""
         moved, jacobian = _carry(series, state, state._replace(power=power))
         change = sweep.whiten((moved.latent - state.latent)[None])[0]
-        extra = times(columns[:-1], change) / state.sigma2
-        shift = gaussian(0 * linear, precision, extra)
-        squares = (change * (2 * columns[-1] + change)).sum() / state.sigma2
+        extra = jnp.matmul(X, change, precision="highest") / state.sigma2
+        shift = solve(extra)
+        squares = (change * (2 * rest + change)).sum() / state.sigma2
         fit = (shift * (2 * linear + extra)).sum() / 2 - squares / 2
         jacobian = jnp.sum(jacobian + log_jacobian(series, moved))
         return moved, shift, fit + jacobian + _log_prior(prior, moved)

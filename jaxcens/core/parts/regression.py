@@ -87,7 +87,7 @@ def _whiten_columns(sweep: Sweep, state: State) -> State:
 
 
 def _multiply_columns(sweep: Sweep, state: State) -> State:
-    sweep.products = sweep.gram(sweep.columns)
+    sweep.products = sweep.notes["products"] = sweep.gram(sweep.columns)
     return state
 
 

@@ -1,16 +1,21 @@
-"""The table of each day's flow: which of its rows are a series' own, and the samples' flows."""
+"""The table of each day's flow: which rows are a series' own, and what they give its samples."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jaxcens.base.arrays import floats
+from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted
+from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.history import covers, daily_means, history_at
 from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.parsing import History
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.flows import by_day, refuse_codes, require_one_unit, without_codes
 from jaxcens.io.tables.time_columns import times_in
@@ -32,12 +37,42 @@ def local_days(rows: Rows, table: pd.DataFrame) -> np.ndarray | None:
 
 
 def flows_by_day(rows: Rows, table: pd.DataFrame, flow: Any) -> pd.Series:
-    """The mean flow of each day that has one, in either table. It is empty without dates."""
-    if (days := local_days(rows, table)) is None:
-        return pd.Series([], dtype=float)
-    given = table[find_column(flow, table.columns)]
-    flows = floats(without_codes(given, rows.design.encoding.words))
-    return by_day(days, np.where(np.isfinite(flows) & (flows >= 0), flows, np.nan)).dropna()
+    """In either table."""
+    return daily_means(table, flow, local_days(rows, table), rows.design.encoding.words)
+
+
+def has_history(rows: Rows, days: pd.DataFrame, flow: Any) -> bool:
+    return covers(flows_by_day(rows, days, flow), local_days(rows, rows.design.columns))
+
+
+def histories_of(
+    rows: Rows, days: pd.DataFrame, wanted: Mapping[str, History]
+) -> dict[str, Float[np.ndarray, " row"]]:
+    """For the samples of one series, from its days."""
+    local, found = local_days(rows, rows.design.columns), {}
+    for name, history in wanted.items():
+        flows = flows_by_day(rows, days, history.column)
+        if local is None or not covers(flows, local):
+            raise InputError(
+                f"{name} needs the {history.column} of each sample's day and of the days before; "
+                "give a table of those days as daily= (--daily), with the samples' column names."
+            )
+        values = history_at(history, flows, local)
+        found[name], outside = np.nan_to_num(values, nan=np.nanmedian(values)), np.isnan(values)
+    if wanted and local is not None and (outside := outside & ~np.isnat(local)).any():
+        with rows_labelled(rows.table.index):
+            doubt(
+                "days",
+                f"The daily table does not reach the samples in {name_rows(outside)}, so they were "
+                "given a typical history of flow; add their days to it.",
+            )
+    return found
+
+
+def read_days(table: Any, by: Any) -> pd.DataFrame:
+    """A site may be called NA, so the columns of `by` keep such labels."""
+    days = Source.of(table)
+    return days.with_labels([n for n in days.emptied if n.casefold() in str(by).casefold()]).table
 
 
 class Daily:

@@ -5,6 +5,7 @@ leading eigenfunctions, which die away beyond the data, so the curve reverts to 
 """
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -54,7 +55,21 @@ class _Line(NamedTuple):
         return cls(knots, length, weights, sizes[kept] / _KNOTS)
 
     def at(self, x: Values, count: int) -> Columns:
-        return matern((x[:, None] - self.knots) / self.length) @ self.weights[:, :count]
+        """The kernel at the knots, times the weights.
+
+        The knots on one side of x add up to a quadratic times an exponential, in its distance from
+        the nearest of them. So a row costs two of those, and not a kernel for each knot.
+        """
+        found, scale = np.zeros((len(x), count)), np.sqrt(5) / self.length
+        below = np.searchsorted(self.knots, x, "right") - 1
+        for side, nearest in ((1, below), (-1, below + 1)):
+            D = side * scale * (self.knots[:, None] - self.knots)
+            terms = np.exp(-np.abs(D)) * (D >= 0) * [1 + D + D**2 / 3, 1 + 2 * D / 3, D**0 / 3]
+            knot = np.clip(nearest, 0, _KNOTS - 1)
+            a, b, c = (terms @ self.weights[:, :count])[:, knot]
+            r = scale * np.abs(x - self.knots[knot])[:, None]
+            found += (knot == nearest)[:, None] * np.exp(-r) * (a + r * (b + r * c))
+        return found
 
     def nearest(self, x: Values) -> Values:
         return np.clip(x, self.knots[0], self.knots[-1])
@@ -105,11 +120,17 @@ def basis(
     if not np.isfinite(total := np.sum([one.values for one in variables], 0)).all():
         return {"curve 1": total}  # for the caller to name the rows
     state |= {} if state else _learnt(variables, length, size)
-    curves = inside = np.ones((len(total), 1))
-    for one, axis, chosen in zip(variables, state["axes"], state["chosen"], strict=True):
-        curves = curves * axis.at(one.values, chosen.max() + 1)[:, chosen]
-        inside = inside * axis.at(axis.nearest(one.values), chosen.max() + 1)[:, chosen]
-    lost = np.sqrt(np.maximum((inside**2 - curves**2).sum(1), 0))
+
+    def columns(x: Float[np.ndarray, "variable row"]) -> Columns:
+        each = zip(x, state["axes"], state["chosen"], strict=True)
+        return math.prod(axis.at(own, kept.max() + 1).T[kept].T for own, axis, kept in each)
+
+    x = np.array([one.values for one in variables])
+    nearest = np.array([axis.nearest(own) for own, axis in zip(x, state["axes"], strict=True)])
+    curves, lost, beyond = columns(x), np.zeros(len(total)), (nearest != x).any(0)
+    if beyond.any():
+        squares = columns(nearest[:, beyond]) ** 2 - curves[beyond] ** 2
+        lost[beyond] = np.sqrt(np.maximum(squares.sum(1), 0))
     return {f"curve {j}": column for j, column in enumerate([*curves.T, lost], 1)}
 
 

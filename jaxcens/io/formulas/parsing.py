@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError
-from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
+from jaxcens.io.formulas.remarks import REMARK
 from jaxcens.io.formulas.sides import Parted, part
 from jaxcens.io.tables import expressions, names
 
@@ -32,7 +32,6 @@ REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
 CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
 CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
 DAYS = {"year": 365, "week": 7, "day": 1}
-_OPTIONS = re.compile(r"  # (?:(?:outliers|slow)=True|sigma='~|rounded='auto').*$")
 
 
 class Factor(NamedTuple):
@@ -52,25 +51,45 @@ class Lag(NamedTuple):
     columns: tuple[str, ...]  # that the expression reads
 
 
+class History(NamedTuple):
+    column: str  # of flows
+    half_life: float | None  # in days; None for the day's rise
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,)
+
+
+Made = dict[str, Lag | History]  # by their text, which names a column that is made before the rest
+
+
 class Parsed(NamedTuple):
     formula: Any  # formulaic's for β's terms, of aliases
     uses: dict[str, set[str]]  # by column, in the sides too
     factors: dict[str, Factor]  # by formulaic's text
     aliases: dict[str, str]  # the column that each stands for
-    lags: dict[str, Lag]  # by their text, which names a column that is made before the others
+    made: Made
     parted: Parted
+
+    @property
+    def lags(self) -> dict[str, Lag]:
+        return {name: one for name, one in self.made.items() if isinstance(one, Lag)}
+
+    @property
+    def histories(self) -> dict[str, History]:
+        return {name: one for name, one in self.made.items() if isinstance(one, History)}
 
     @property
     def read(self) -> list[str]:
         """The columns of the user's table."""
-        lagged = (name for lag in self.lags.values() for name in lag.columns)
-        return [*dict.fromkeys([*(name for name in self.uses if name not in self.lags), *lagged])]
+        sources = (name for one in self.made.values() for name in one.columns)
+        return [*dict.fromkeys([*(name for name in self.uses if name not in self.made), *sources])]
 
     @property
     def format(self) -> int:
         """The lowest of a saved result that holds it."""
         gp = any(factor.function == "gp" for factor in self.factors.values())
-        return 5 if gp or self.lags or self.parted.sides or self.parted.group else 1
+        return 5 if gp or self.made or self.parted.sides or self.parted.group else 1
 
     @property
     def trends(self) -> dict[str, Collection[str]]:
@@ -82,15 +101,8 @@ class Parsed(NamedTuple):
         return list(dict.fromkeys(c for f in self.factors.values() for c in f.cycles if c))
 
 
-def with_options(formula: str, settings: Settings, **more: str | None) -> str:
-    """With a remark on the errors. It is still a formula, since `split_formula` skips that."""
-    chosen = [f"{name}=True" for name in ("outliers", "slow") if getattr(settings, name)]
-    chosen += [f"{name}={value!r}" for name, value in more.items() if value]
-    return formula + f"  # {', '.join(chosen)}" * bool(chosen)
-
-
 def split_formula(formula: str, columns: Collection[Any]) -> tuple[str, str]:
-    given = _OPTIONS.sub("", str(formula))
+    given = REMARK.sub("", str(formula))
     text = expressions.with_powers(names.quote_columns(given, columns))
     masked = names.masked(text)
     sides = text[: masked.find("~")].strip(), text[masked.find("~") + 1 :].strip()
@@ -161,7 +173,7 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
 @functools.lru_cache(maxsize=64)
 def read_terms(terms: str, sigma: str | None = None) -> Parsed:
     found = read_plain_terms((parted := part(terms, sigma)).terms)
-    uses, lags = defaultdict[str, set[str]](set), dict[str, Lag]()
+    uses, made = defaultdict[str, set[str]](set), Made()
     for name, text in {"": parted.terms, **parted.sides}.items():
         own = read_plain_terms(text)
         calls = {call for factor in own.factors.values() for call in factor.calls}
@@ -177,8 +189,8 @@ def read_terms(terms: str, sigma: str | None = None) -> Parsed:
             )
         for column, use in own.uses.items():
             uses[column] |= use
-        lags |= own.lags
-    return found._replace(uses=dict(uses), lags=lags, parted=parted)
+        made |= own.made
+    return found._replace(uses=dict(uses), made=made, parted=parted)
 
 
 @functools.lru_cache(maxsize=64)
@@ -203,23 +215,21 @@ def read_plain_terms(terms: str) -> Parsed:
         raise _unreadable(terms, error) from None
     uses: dict[str, set[str]] = defaultdict(set)
     aliases: dict[str, str] = {}
-    lags: dict[str, Lag] = {}
+    made: Made = {}
     distinct = {id(f): f for f in factors}.values()
-    found = [_factor(factor, uses, aliases, lags) for factor in distinct]
+    found = [_factor(factor, uses, aliases, made) for factor in distinct]
     texts = [factor.expr for factor in distinct]
     return Parsed(
         formula,
         dict(uses),
         dict(zip(texts, found, strict=True)),
         aliases,
-        lags,
+        made,
         Parted(terms, {}, None, False),
     )
 
 
-def _factor(
-    factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], lags: dict[str, Lag]
-) -> Factor:
+def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], made: Made) -> Factor:
     """One of formulaic's factors, checked and given aliases. It adds to the other arguments."""
     text = names.shown(factor.expr)
     if factor.eval_method.value == "literal":
@@ -229,9 +239,9 @@ def _factor(
         aliases[factor.expr] = text
         return Factor(text, (text,))
     tree, variables = expressions.parse(text)
-    if re.search(r"\blag *\(", names.masked(text)):
-        tree = _Lagging(lags).visit(tree)
-        every = variables | {names.alias(name): name for name in lags}
+    if re.search(r"\b(?:lag|rise|antecedent) *\(", names.masked(text)):
+        tree = _Making(made).visit(tree)
+        every = variables | {names.alias(name): name for name in made}
         variables = {
             n.id: every[n.id] for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id in every
         }
@@ -259,36 +269,47 @@ def _factor(
     return Factor(text, tuple(variables.values()), function, called, trends, cycles)
 
 
-class _Lagging(ast.NodeTransformer):
-    """Puts a column in the place of each lag(), and adds it to `lags`."""
+class _Making(ast.NodeTransformer):
+    """Puts a column in the place of each call that looks back in time, and adds it to `made`."""
 
-    def __init__(self, lags: dict[str, Lag]) -> None:
-        self.lags = lags
+    def __init__(self, made: Made) -> None:
+        self.made = made
 
     def visit_Call(self, call: ast.Call) -> ast.AST:
-        if _name(call) != "lag":
+        if _name(call) not in ("lag", "rise", "antecedent"):
             return self.generic_visit(call)
-        text, counts = (
-            expressions.unparse(call),
-            [*call.args[1:], *(k.value for k in call.keywords)],
-        )
-        steps = [getattr(count, "value", None) for count in counts] or [1]
-        named = {keyword.arg for keyword in call.keywords} <= {"k"}
-        if not (
-            call.args and named and len(steps) == 1 and type(steps[0]) is int and steps[0] >= 0
-        ):
-            raise InputError(
-                f"{text} needs a column and a whole number of steps, as in lag(rain, 2)."
-            )
-        tree, variables = expressions.parse(inner := expressions.unparse(call.args[0]))
-        called = {_name(node) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-        if not variables or called - {*expressions.FUNCTIONS, "I", ""}:
-            raise InputError(
-                f"In {text}, only a column or arithmetic on columns can be lagged; put lag() "
-                "inside the other function, as in smooth(lag(rain, 2))."
-            )
-        self.lags[text] = Lag(inner, steps[0], tuple(variables.values()))
+        text = expressions.unparse(call)
+        self.made[text] = (_lag if _name(call) == "lag" else _history)(call, text)
         return ast.Name(names.alias(text), ast.Load())
+
+
+def _lag(call: ast.Call, text: str) -> Lag:
+    counts = [*call.args[1:], *(k.value for k in call.keywords)]
+    steps = [getattr(count, "value", None) for count in counts] or [1]
+    named = {keyword.arg for keyword in call.keywords} <= {"k"}
+    if not (call.args and named and len(steps) == 1 and type(steps[0]) is int and steps[0] >= 0):
+        raise InputError(f"{text} needs a column and a whole number of steps, as in lag(rain, 2).")
+    tree, variables = expressions.parse(inner := expressions.unparse(call.args[0]))
+    called = {_name(node) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    if not variables or called - {*expressions.FUNCTIONS, "I", ""}:
+        raise InputError(
+            f"In {text}, only a column or arithmetic on columns can be lagged; put lag() "
+            "inside the other function, as in smooth(lag(rain, 2))."
+        )
+    return Lag(inner, steps[0], tuple(variables.values()))
+
+
+def _history(call: ast.Call, text: str) -> History:
+    days = [getattr(argument, "value", None) for argument in call.args[1:]]
+    positive = all(type(one) in (int, float) and 0 < one < math.inf for one in days)
+    counted = len(days) == (_name(call) == "antecedent") and not call.keywords
+    if not (call.args and isinstance(call.args[0], ast.Name) and positive and counted):
+        raise InputError(
+            f"Cannot read {text}; write rise(flow), or antecedent(flow, 10) with a half-life in "
+            "days, where flow is a column as it stands."
+        )
+    (column,) = expressions.parse(expressions.unparse(call.args[0]))[1].values()
+    return History(column, days[0] if days else None)
 
 
 def _cycle(season: ast.Call) -> str | None:

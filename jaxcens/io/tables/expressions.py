@@ -29,7 +29,7 @@ FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY.split()}
 NAMESPACE = FUNCTIONS | {"np": types.SimpleNamespace(**FUNCTIONS, pi=np.pi), "pi": np.pi}
 _TERMS = (
     *("I", "C", "bs", "cr", "cc", "poly", "center", "scale"),
-    *("trend", "season", "smooth", "gp", "lag", "offset"),
+    *("trend", "season", "smooth", "gp", "lag", "offset", "rise", "antecedent"),
 )
 _CALLED = (*FUNCTIONS, *_TERMS, "boxcox")
 _ATTRIBUTES = {"np": [*FUNCTIONS, "pi"], "contr": ["treatment", "sum", "helmert", "diff", "poly"]}

@@ -136,7 +136,7 @@ def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np
         )
     zone = zone_of(read_times(column, dates))
     times = as_times(column, dates)
-    start, end = (as_times(edge, zone=zone)[0] for edge in _period(text, dates))
+    start, end = (as_times(edge, zone=zone)[0] for edge in period_of(text, dates))
     if not is_dated(times):
         raise InputError(f"{column.name} holds numbers, unlike {value!r}; give a plain number.")
     if sign == "=":
@@ -151,7 +151,7 @@ def _is_date_for(text: str, numbers: pd.Series) -> bool:
     return looks_like_date(text) and to_number(text, ".") is None
 
 
-def _period(text: str, dates: str | None) -> tuple[pd.Index, pd.Index]:
+def period_of(text: str, dates: str | None) -> tuple[pd.Index, pd.Index]:
     """A year, month or day stands for all of it, so that <= 2019 keeps that December."""
     year = re.fullmatch(r"\d{4}", text)
     if not (year or looks_like_date(text)):

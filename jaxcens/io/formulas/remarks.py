@@ -1,0 +1,48 @@
+"""The remark after a formula that a table of trends chose, which names its other options."""
+
+import ast
+import re
+from typing import Any
+
+from jaxcens.base.arguments import require_known
+from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import Roles
+from jaxcens.base.settings import Settings, as_saved
+
+REMARK = re.compile(r"  # ((?:(?:noise|outliers|slow)=True|sigma='~|rounded='auto').*)$")
+_OF_ROLES = "noise", "repeats", "freq"
+
+
+def with_options(formula: str, settings: Settings, **more: Any) -> str:
+    """With a remark on the errors. It is still a formula, since `split_formula` skips that."""
+    chosen = {name: getattr(settings, name) for name in ("outliers", "slow")} | more
+    names = sorted((name for name in chosen if chosen[name]), key=lambda name: name != "noise")
+    return formula + f"  # {', '.join(f'{name}={chosen[name]!r}' for name in names)}" * bool(names)
+
+
+def with_whole_model(formula: str, roles: Roles, settings: Settings) -> str:
+    """With a remark that `as_remarked` obeys, so that the formula alone gives the same model."""
+    usual = as_saved(Settings().prior)
+    prior = {k: v for k, v in as_saved(settings.prior).items() if v != usual.get(k)}
+    return with_options(formula, settings, **{k: getattr(roles, k) for k in _OF_ROLES}, prior=prior)
+
+
+def as_remarked(formula: str, roles: Roles, settings: Settings) -> tuple[Roles, Settings]:
+    """A remark that opens with the noise fills the options that were left at their defaults."""
+    if not (found := REMARK.search(str(formula))) or not found[1].startswith("noise"):
+        return roles, settings
+    try:
+        call: Any = ast.parse(f"options({found[1]})", mode="eval").body
+        given = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError, AttributeError):
+        raise InputError(
+            f"Cannot read the remark {found[1]!r}; paste it whole, or take it out of the formula."
+        ) from None
+    require_known("option in the remark", given, [*_OF_ROLES, "outliers", "slow", "prior"])
+
+    def unset(now: Roles | Settings) -> dict[str, Any]:
+        usual = type(now)()
+        own = (k for k in given if k in now.declared())
+        return {k: given[k] for k in own if repr(getattr(now, k)) == repr(getattr(usual, k))}
+
+    return roles.changed(**unset(roles)), settings.changed(**unset(settings))

@@ -1,0 +1,104 @@
+"""The model of the annual figures: a Box-Cox power, a straight trend, and Gaussian processes.
+
+Their curves revert beyond the sampled flows, where a line would overstate a flood's load. The terms
+and their lengths were chosen on the Maumee, the Blanchard and Honey Creek (scripts/loads.py).
+"""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.settings import Settings
+from jaxcens.io.data.censoring import ESTIMATE
+from jaxcens.io.formulas.daily import has_history, histories_of
+from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.parsing import read_terms
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring.choice import Choice, Usable, Wanted, straight_terms, usable_rows
+
+_CURVED_FROM = 20  # measured values
+_FLOW_LENGTH, _HISTORY_LENGTH = 2.5, 3.0  # in sds of the samples' values
+_YEARS = 4  # the length in time; a sixth of the record, if that is longer
+_POWER_SD = 0.2  # or one outlier could pull the power so far below 0 that no load is bounded
+_WARMUP = 125  # where little is censored, the slowest parameter forgets in about 5 sweeps
+# The variables of each process, and its columns.
+_PROCESSES = {
+    ("flow",): 6,
+    ("season",): 7,
+    ("season", "flow", "recent"): 24,
+    ("time", "flow", "season"): 32,
+    ("flow", "rise", "recent"): 16,
+    ("recent", "past"): 8,
+}
+
+Variables = Mapping[str, tuple[str, float | None]]  # each one's text and length
+
+
+def _history(usable: Usable, flow: str, days: pd.DataFrame) -> tuple[Usable, Variables]:
+    """Where the days cover the samples."""
+    if not has_history(usable.rows, days, flow):
+        return usable, {}
+    q = quoted(flow)
+    texts = {
+        "rise": f"rise({q})",
+        "recent": f"antecedent({q}, 10)",
+        "past": f"antecedent({q}, 120)",
+    }
+    columns = histories_of(usable.rows, days, read_terms(" + ".join(texts.values())).histories)
+    each = zip(texts, texts.values(), columns.values(), strict=True)
+    found = {k: (text, _HISTORY_LENGTH * x.std()) for k, text, x in each if np.ptp(x) > 1e-9}
+    return usable._replace(rows=usable.rows.with_columns(columns)), found
+
+
+def _processes(variables: Variables) -> list[str]:
+    """One that lacks a variable keeps the others, with fewer columns."""
+    sizes: dict[tuple[str, ...], int] = {}
+    for names, size in _PROCESSES.items():
+        if own := tuple(name for name in names if name in variables):
+            sizes.setdefault(tuple(own), max(size * len(own) // len(names), 4))
+    terms = []
+    for names, size in sizes.items():
+        texts, lengths = zip(*(variables[name] for name in names), strict=True)
+        stated = [length and float(f"{length:.2g}") for length in lengths]
+        length = f", length={stated if names[1:] else stated[0]}" * any(stated)
+        terms.append(f"gp({', '.join(texts)}{length}, size={size})")
+    return terms
+
+
+def _with_prior(settings: Settings, usable: Usable) -> Settings:
+    """The curves may outnumber the samples, so σ² needs a proper prior. This one is weak."""
+    y = usable.response.y
+    unit = 1 if y.transform else 10 ** np.round(np.log10(np.nanvar(y.recorded) or 1))
+    weak = {"sigma2_shape": 0.5, "sigma2_scale": float(f"{unit / 1000:.1g}")}
+    return settings.changed(prior=dataclasses.replace(settings.prior, power_sd=_POWER_SD, **weak))
+
+
+def choose_for_years(rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: Settings) -> Choice:
+    response, limit, flow = rows.design.encoding.response, rows.roles.limit, wanted.flow
+    if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
+        rows = rows.with_response("boxcox" + response.removeprefix("log"))
+    usable, time = usable_rows(rows, wanted, False), str(rows.design.encoding.time_column)
+    terms, columns = straight_terms(usable, flow), usable.rows.design.columns
+    if usable.measured >= _CURVED_FROM:
+        years = calendar_years(columns[time].dropna().to_numpy(), rows.roles.time_unit)
+        variables: dict[str, tuple[str, float | None]] = {
+            "time": (quoted(time), max(_YEARS, np.ptp(years) / 6))
+        }
+        history: Variables = {}
+        if usable.harmonics:
+            variables["season"] = f"season({quoted(time)})", None
+        if usable.with_flow:
+            variables["flow"] = f"log({quoted(flow)})", _FLOW_LENGTH * np.log(columns[flow]).std()
+            usable, history = _history(usable, flow, days)
+        terms = [
+            terms[0],
+            *(text for text, _ in history.values()),
+            *_processes(variables | history),
+        ]
+    terms += map(quoted, wanted.steps)
+    if settings.warmup is None and usable.measured > 0.7 * (~usable.response.y.missing).sum():
+        settings = settings.changed(warmup=_WARMUP)
+    return usable.fitted_by(terms, Rows.design_of, _with_prior(settings, usable))

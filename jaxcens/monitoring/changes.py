@@ -1,0 +1,108 @@
+"""How each annual figure changed between two periods, and how much of that the flows did."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods
+from jaxcens.analysis.prediction.annual_means import compared
+from jaxcens.analysis.prediction.calendar import Calendar
+from jaxcens.base.errors import warn
+from jaxcens.base.periods import Period
+from jaxcens.report.sentences import in_words
+
+ByYear = Float[np.ndarray, "year sample"]
+_YEARS = 5  # in each period by default, or a third of a shorter record
+_SIZES = "difference", "percent", "from_flows", "at_given_flow"
+_ENDS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
+COLUMNS = (
+    *("figure", "before", "after", "before_value", "after_value"),
+    *(name + end for name in _SIZES for end in _ENDS),
+    *("p_increase", "verdict", "reason"),
+)
+
+
+class Figure(NamedTuple):
+    values: ByYear
+    of_flows: ByYear | None = None  # what its flows add to the figure under all years' flows
+
+    def times(self, factor: Any) -> "Figure":
+        return Figure(*(None if part is None else part * factor for part in self))
+
+
+def _named(period: Period) -> str:
+    return "-".join(map(str, dict.fromkeys(period)))
+
+
+def _periods(marks: pd.DataFrame, asked: tuple[Period, Period] | None) -> tuple[Period, ...] | str:
+    """Or the reason why there are none."""
+    if asked is None:
+        whole = marks.index[~marks["partial"]]
+        if len(whole) < 2:
+            return "A change needs two whole years of daily flows with samples."
+        count = int(np.clip(len(whole) // 3, 1, _YEARS))
+        return (whole[0], whole[count - 1]), (whole[-count], whole[-1])
+    for first, last in asked:
+        if not {*range(first, last + 1)} <= {*marks.index}:
+            reason = (
+                f"There is no change for {_named((first, last))}, since the years with figures run "
+                f"from {marks.index[0]} to {marks.index[-1]}; choose periods among them."
+            )
+            warn(reason, check="years")
+            return reason
+    return asked
+
+
+def changes_in(
+    figures: Mapping[str, Figure],
+    days: Calendar,
+    marks: pd.DataFrame,
+    asked: tuple[Period, Period] | None,
+) -> list[dict[str, Any]]:
+    """A record for each figure. `marks` has its years."""
+    if isinstance(periods := _periods(marks, asked), str):
+        return [{"figure": name, "reason": periods} for name in figures]
+    counted = ~marks["partial"].to_numpy() | (asked is not None)
+    before, after = (counted & marks.index.isin(range(a, b + 1)) for a, b in periods)
+    doubt_unlike_periods(days, marks.index[before | after].tolist())
+    records = []
+    for name, (values, of_flows) in figures.items():
+        old, new = values[before].mean(0), values[after].mean(0)
+        sizes, rise = compared(old, new)
+        if of_flows is not None:
+            flows = of_flows[after].mean(0) - of_flows[before].mean(0)
+            sizes = np.vstack([sizes, flows, sizes[0] - flows])
+        ends = np.quantile(sizes, [*_ENDS.values()], 1).T.ravel().tolist()
+        labels = name, *map(_named, periods), float(np.median(old)), float(np.median(new))
+        record = dict(zip(COLUMNS, [*labels, *ends], strict=False))
+        verdict = "" if np.isnan(rise) else in_words(rise)
+        records.append(record | {"p_increase": rise, "verdict": verdict, "reason": ""})
+    return records
+
+
+def briefly(changes: pd.DataFrame) -> pd.DataFrame:
+    """For reading. The two parts are in percent of the earlier period, so no unit matters."""
+    own = changes[~changes.index.get_level_values("figure").str.contains("_kg_")]
+    parts = {f"percent_{name}": 100 * own[name] / own["before_value"] for name in _SIZES[2:]}
+    shown = own[["before", "after", "percent", "percent_lower", "percent_upper", "verdict"]]
+    return shown.assign(**parts).dropna(axis=1, how="all")
+
+
+def changes_in_words(changes: pd.DataFrame) -> list[str]:
+    """Of one series."""
+    found = []
+    for (*_, figure), row in briefly(changes).iterrows():
+        if pd.isna(row.get("percent")):
+            continue
+        words = (
+            f"From {row['before']} to {row['after']} the "
+            f"{figure.replace('normalised_', 'flow-normalised ')} moved by {row['percent']:+.3g}% "
+            f"(95% interval {row['percent_lower']:+.3g}% to {row['percent_upper']:+.3g}%)."
+        )
+        if abs(flows := row.get("percent_from_flows", 0)) > 0:
+            words += f" The flows account for {flows:+.1f} points of that."
+        found.append(words)
+    return found
