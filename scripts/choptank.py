@@ -31,15 +31,8 @@ def against_egret(ours: pd.DataFrame, published: pd.DataFrame) -> pd.Series:
     return (ours / published.set_index("water_year")[list(KINDS)] - 1).abs().median()
 
 
-def with_history(samples: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
-    logs = np.log(daily.set_index("Date")["Q"])
-    means = {"Q_recent": logs.ewm(halflife=10).mean(), "Q_past": logs.ewm(halflife=120).mean()}
-    return samples.join(pd.DataFrame({"Q_rise": logs.diff().fillna(0), **means}), "Date")
-
-
-def fit(formula: str, samples: pd.DataFrame) -> object:
-    outliers = "outliers=True" in formula
-    return jc.fit_table(formula, samples, **ROLES, noise=True, outliers=outliers, draws=500)
+def fit(formula: str, samples: pd.DataFrame, daily: pd.DataFrame) -> object:
+    return jc.fit_table(formula, samples, **ROLES, daily=daily, draws=500)
 
 
 def wrtds(fitted: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
@@ -67,12 +60,13 @@ def wrtds(fitted: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
     return np.array(found)
 
 
-def held_out(samples: pd.DataFrame, formula: str, folds: int = 5) -> pd.Series:
+def held_out(samples: pd.DataFrame, daily: pd.DataFrame, formula: str, folds: int = 5) -> pd.Series:
     """The root mean squared error of the logarithm, over measured rows."""
     fold, errors = np.random.default_rng(0).permutation(len(samples)) % folds, []
     for number in range(folds):
         kept, new = samples[fold != number], samples[(fold == number) & samples["ConcLow"].notna()]
-        drawn = jc.predict(fit(formula, kept), new).original
+        days = jc.predict(fit(formula, kept, daily), daily, draws=1000)
+        drawn = days.original[:, days.index.get_indexer(new["Date"])]
         both = {"jaxcens": np.log(np.median(drawn, 0)), "WRTDS": wrtds(kept, new)}
         errors.append(pd.DataFrame(both).sub(np.log(new["ConcHigh"].to_numpy()), axis=0))
     return (pd.concat(errors) ** 2).mean() ** 0.5
@@ -83,13 +77,12 @@ def main(data: Path, published: Path) -> None:
     ours, formula = years(samples, daily)
     print(formula, against_egret(ours, pd.read_csv(published)).round(3).to_string(), sep="\n")
     print(f"The rise from 1985 to 2009: {np.ptp(ours['normalised_mean'][[1985, 2009]]):.2f} mg/L")
-    samples, daily = with_history(samples, daily), with_history(daily, daily)
-    result = fit(formula, samples)
+    result = fit(formula, samples, daily)
     each = {"mean": None, "load_kg_year": "Q * 86.4 * 365.25"}
     expected = {k: jc.annual(result, daily, None, by, 10)["median"] for k, by in each.items()}
     print("With expected years, as EGRET's are:")
     print(against_egret(ours.assign(**expected), pd.read_csv(published)).round(3).to_string())
-    print(held_out(samples, formula).round(3).to_string())
+    print(held_out(samples, daily, formula).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -5,25 +5,27 @@ and their lengths were chosen on the Maumee, the Blanchard and Honey Creek (scri
 """
 
 import dataclasses
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censoring import ESTIMATE
+from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.daily import has_history, histories_of
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.formulas.parsing import read_terms
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import Choice, Usable, Wanted, straight_terms, usable_rows
+from jaxcens.monitoring.quick_fit import QuickFit
 
 _CURVED_FROM = 20  # measured values
 _FLOW_LENGTH, _HISTORY_LENGTH = 2.5, 3.0  # in sds of the samples' values
 _YEARS = 4  # the length in time; a sixth of the record, if that is longer
 _POWER_SD = 0.2  # or one outlier could pull the power so far below 0 that no load is bounded
 _WARMUP = 125  # where little is censored, the slowest parameter forgets in about 5 sweeps
+_GROSS_FACTOR, _GROSS_SDS = 8, 5  # by which a fault of measurement lies off the straight model
 # The variables of each process, and its columns.
 _PROCESSES = {
     ("flow",): 6,
@@ -34,7 +36,15 @@ _PROCESSES = {
     ("recent", "past"): 8,
 }
 
-Variables = Mapping[str, tuple[str, float | None]]  # each one's text and length
+Variables = dict[str, tuple[str, float | None]]  # each one's text and length
+
+
+def has_gross_outlier(data: Observations) -> bool:
+    """A lesser one may be a storm or a thaw, which belongs in the load, so it stays in the fit."""
+    quick, values = QuickFit.of(data), data.y.recorded[~data.y.missing]
+    apart = np.abs(values - quick.fit.mean)[data.y.measured[~data.y.missing]]
+    least = np.log(_GROSS_FACTOR) if data.y.transform else 0
+    return bool(apart.max(initial=0) > max(_GROSS_SDS * quick.fit.sd[0], least))
 
 
 def _history(usable: Usable, flow: str, days: pd.DataFrame) -> tuple[Usable, Variables]:
@@ -72,8 +82,11 @@ def _with_prior(settings: Settings, usable: Usable) -> Settings:
     """The curves may outnumber the samples, so σ² needs a proper prior. This one is weak."""
     y = usable.response.y
     unit = 1 if y.transform else 10 ** np.round(np.log10(np.nanvar(y.recorded) or 1))
-    weak = {"sigma2_shape": 0.5, "sigma2_scale": float(f"{unit / 1000:.1g}")}
-    return settings.changed(prior=dataclasses.replace(settings.prior, power_sd=_POWER_SD, **weak))
+    scale = float(f"{unit / 1000:.1g}")
+    prior = dataclasses.replace(
+        settings.prior, power_sd=_POWER_SD, sigma2_shape=0.5, sigma2_scale=scale
+    )
+    return settings.changed(prior=prior)
 
 
 def choose_for_years(rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: Settings) -> Choice:
@@ -84,9 +97,7 @@ def choose_for_years(rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: S
     terms, columns = straight_terms(usable, flow), usable.rows.design.columns
     if usable.measured >= _CURVED_FROM:
         years = calendar_years(columns[time].dropna().to_numpy(), rows.roles.time_unit)
-        variables: dict[str, tuple[str, float | None]] = {
-            "time": (quoted(time), max(_YEARS, np.ptp(years) / 6))
-        }
+        variables: Variables = {"time": (quoted(time), max(_YEARS, np.ptp(years) / 6))}
         history: Variables = {}
         if usable.harmonics:
             variables["season"] = f"season({quoted(time)})", None
@@ -99,6 +110,8 @@ def choose_for_years(rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: S
             *_processes(variables | history),
         ]
     terms += map(quoted, wanted.steps)
-    if settings.warmup is None and usable.measured > 0.7 * (~usable.response.y.missing).sum():
+    if settings.outliers or usable.measured < 0.7 * (~usable.response.y.missing).sum():
+        settings = settings.changed(thin=3 * settings.thin)
+    elif settings.warmup is None:
         settings = settings.changed(warmup=_WARMUP)
     return usable.fitted_by(terms, Rows.design_of, _with_prior(settings, usable))

@@ -30,7 +30,9 @@ class Figure(NamedTuple):
     of_flows: ByYear | None = None  # what its flows add to the figure under all years' flows
 
     def times(self, factor: Any) -> "Figure":
-        return Figure(*(None if part is None else part * factor for part in self))
+        return Figure(
+            self.values * factor, None if self.of_flows is None else self.of_flows * factor
+        )
 
 
 def _named(period: Period) -> str:

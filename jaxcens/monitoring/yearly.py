@@ -19,10 +19,11 @@ from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import Period
 from jaxcens.base.settings import Settings
+from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.daily import Daily
 from jaxcens.io.formulas.remarks import with_whole_model
 from jaxcens.io.tables.names import quoted
-from jaxcens.monitoring.annual_model import choose_for_years
+from jaxcens.monitoring.annual_model import choose_for_years, has_gross_outlier
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in
 from jaxcens.monitoring.estimates import formula_of
@@ -31,9 +32,11 @@ from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.steps import on_days
 from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import judge_chains
-from jaxcens.run import machine
 
 _ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
+# In days. What sparse samples take for noise lasts this long in rivers that are sampled daily, so
+# it does not average away within a flood. It is too short for such samples to see.
+_MEMORY = 10.0
 _MEANING = (
     "The annual figures come from a second fit. `mean` and `load` are what each year was, given "
     "its samples; the normalised ones are expected values under {} flows."
@@ -54,16 +57,17 @@ class First(NamedTuple):
 
     series: SiteSeries
     settings: Settings
+    data: Observations
     outliers: int
 
 
 def _job(first: First, daily: Daily, asked: Trend) -> Job:
-    series, settings, outliers = first
+    series, settings, data, outliers = first
     rows, wanted, steps = series.modelled()
     if (days := daily.of(rows)).empty:
         raise InputError("The daily table has no rows for it; check that table's labels.")
     settings = settings.changed(
-        outliers=bool(outliers),  # without need, they take storm samples for faults
+        outliers=bool(outliers) and has_gross_outlier(data),
         draws=max(settings.draws // 4, min(settings.draws, 250)),
         store=("imputed",),
     )
@@ -148,19 +152,12 @@ def _figures(
     """As in EGRET, the flows' part is what a figure owes to having other than all years' flows."""
     multipliers = {"mean": None, "load": quoted(flow)} if flow else {"mean": None}
     draws = functools.partial(yearly_draws, fit, days, years, multipliers=[*multipliers.values()])
+    memory = min(_MEMORY, float(np.nanmedian(fit.data.gaps)) / 3)
+    as_it_was = functools.partial(draws, None, realised=True, memory=memory)
     if not flow:
-        return {"mean": Figure(draws(None, realised=True)[0, 0])}
-
-    def normalised() -> np.ndarray:
-        flows = Flows.of(days, flow, multipliers["load"]).thinned(fit, window)
-        return draws(flows, windows=[None, window])
-
-    tasks = (
-        normalised,
-        functools.partial(draws, None, realised=True),
-        functools.partial(draws, None),
-    )
-    both, (realised,), expected = machine.in_threads(lambda task: task(), tasks)
+        return {"mean": Figure(as_it_was()[0, 0])}
+    flows = Flows.of(days, flow, multipliers["load"]).thinned(fit, window)
+    both, (realised,), expected = draws(flows, windows=[None, window]), as_it_was(), draws(None)
     same = np.arange(realised.shape[-1]) % both.shape[-1]  # a short fit's draws are used again
     steady, moving, own = np.concatenate([both, expected])[..., same]
     found = {}

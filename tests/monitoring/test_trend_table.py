@@ -131,6 +131,6 @@ def test_choptank_agrees_with_egret(shared):
     apart = choptank.against_egret(years, pd.read_csv(shared / "reference/choptank_annual.csv"))
     assert apart["fn_conc"] < 0.07 and apart["flux_1e6kg"] < 0.12
     assert 0.275 < years["normalised_mean"][[1985, 2009]].diff().iloc[1] < 0.438
-    errors = choptank.held_out(choptank.with_history(samples, daily), formula)
+    errors = choptank.held_out(samples, daily, formula)
     print(errors)
     assert errors["jaxcens"] < errors["WRTDS"]

@@ -12,7 +12,6 @@ import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.cli.app import app
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.history import with_history
 from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 
@@ -55,7 +54,7 @@ def test_a_year_is_what_it_was_and_a_normalised_one_what_is_expected(river, foun
         assert ((years[name] - truth).abs() < width).all()  # four sds
         assert ((years[f"normalised_{name}"] - truth).abs() > width).any()
     assert "boxcox(conc) ~ " in found.attrs["annual_notes"][1]
-    assert "flow_rise" in found.attrs["annual_notes"][1]
+    assert "rise(flow)" in found.attrs["annual_notes"][1]
 
 
 def test_kilograms_follow_from_the_units(found):
@@ -94,27 +93,6 @@ def test_a_flow_unit_that_is_none_is_refused(river):
     assert LoadUnits("mg/L", "m3/s").kg_a_day == pytest.approx(86.4)
     with pytest.raises(jc.InputError, match="volume per time"):
         jc.trend_table(river[::30], "conc", time="date", flow="flow", flow_unit="m3")
-
-
-def test_the_history_is_that_of_each_samples_day(river):
-    logs, samples = (
-        np.log(river["flow"]),
-        river[40::30].assign(date=lambda t: t.date + pd.Timedelta(hours=15)),
-    )
-    rows, daily = with_history(rows_of(samples), river.sample(frac=1, random_state=0), "flow")
-    np.testing.assert_allclose(rows.table["flow_rise"], logs.diff()[samples.index])
-    weights = 0.5 ** (np.arange(41)[::-1] / 10)
-    assert rows.table["flow_recent"].iloc[0] == pytest.approx(np.average(logs[:41], None, weights))
-    np.testing.assert_allclose(daily["flow_past"][samples.index], rows.table["flow_past"])
-    assert daily["flow_rise"].max() == rows.table["flow_rise"].max()
-
-
-def test_the_history_crosses_gaps_and_needs_the_samples_days(river):
-    flows = river["flow"].mask(river.index % 97 == 0).mask(river.index % 101 == 0, 0)
-    rows, daily = with_history(rows_of(river[40::30]), river.assign(flow=flows), "flow")
-    assert np.isfinite(daily.filter(like="flow_")).all(axis=None) and "flow_rise" in rows.table
-    for short in (river[:1000], river[10::30]):
-        assert "flow_rise" not in with_history(rows_of(river[40::30]), short, "flow")[1]
 
 
 @pytest.mark.slow

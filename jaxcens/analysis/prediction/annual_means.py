@@ -13,7 +13,7 @@ from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
-from jaxcens.base.arguments import require_number
+from jaxcens.base.arguments import require_number, require_whole
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback
@@ -36,6 +36,7 @@ def annual(
     *,
     window: int | None = None,
     realised: bool = False,
+    memory: float | None = None,
     prob: float = 0.95,
     group: Label | None = None,
     seed: int = 0,
@@ -56,6 +57,8 @@ def annual(
             suits a river whose flows have themselves changed.
         realised: By default a figure is what the model expects from that year's predictors. True
             gives what the year was, by adding the errors that its own samples show.
+        memory: For realised years, the days over which the noise is correlated. Samples a month
+            apart cannot show it; `trend_table` takes 10, or a third of their gap if that is less.
         prob: The probability that each interval holds.
         group: Which group, for a fit with groups.
         seed: The same seed gives the same answer.
@@ -72,25 +75,26 @@ def annual(
         >>> print(jc.annual(fit).index[0])
         2010
     """
-    fit, windows = fitted(idata), _windows(window, normalise)
+    fit, options = fitted(idata), _options(window, normalise, memory, realised)
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         years = days.marks.index
         flows = Flows.of(days, normalise, multiply) if normalise is not None else None
-        draws = yearly_draws(
-            fit, days, years, flows, [multiply], realised, group, seed, windows=windows
-        )
+        draws = yearly_draws(fit, days, years, flows, [multiply], realised, group, seed, **options)
         check_years(fit, days, years, multiply, normalise, group)
     return summarised(draws[0, 0], prob, years).join(days.marks)
 
 
-def _windows(window: Any, normalise: Any) -> list[int | None]:
+def _options(window: Any, normalise: Any, memory: Any, realised: bool) -> dict[str, Any]:
     if window is not None and normalise is None:
         raise InputError("window is for flow normalisation; give normalise= too, or leave it out.")
-    return [None if window is None else require_whole("window", window, 1)]
+    if memory is not None and not realised:
+        raise InputError("memory is for realised years; give realised=True too, or leave it out.")
+    windows = [None if window is None else require_whole("window", window, 1)]
+    return {"windows": windows, "memory": 0 if memory is None else require_number("memory", memory)}
 
 
-def years_of(name: str, value: Any, known: pd.Index) -> list[int]:
+def _period(name: str, value: Any, known: pd.Index) -> list[int]:
     ends = [value] if np.ndim(value) == 0 else list(value)
     whole = all(isinstance(end, numbers.Integral) for end in ends)
     if not whole or len(ends) not in (1, 2) or ends[0] > ends[-1]:
@@ -123,6 +127,7 @@ def change(
     *,
     window: int | None = None,
     realised: bool = False,
+    memory: float | None = None,
     prob: float = 0.95,
     group: Label | None = None,
     seed: int = 0,
@@ -147,6 +152,8 @@ def change(
             suits a river whose flows have themselves changed.
         realised: By default a figure is what the model expects from that year's predictors. True
             gives what the year was, by adding the errors that its own samples show.
+        memory: For realised years, the days over which the noise is correlated. Samples a month
+            apart cannot show it; `trend_table` takes 10, or a third of their gap if that is less.
         prob: The probability that each interval holds.
         group: Which group, for a fit with groups.
         seed: The same seed gives the same answer.
@@ -162,15 +169,15 @@ def change(
         >>> print(jc.change(fit, (2010, 2012), 2024).loc["percent", "upper"] < 0)
         True
     """
-    fit, windows = fitted(idata), _windows(window, normalise)
+    fit, options = fitted(idata), _options(window, normalise, memory, realised)
     with ignoring(Feedback.among({"ignore": ignore}).ignore):
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
-        first = years_of("before", before, days.marks.index)
-        years = first + years_of("after", after, days.marks.index)
+        first = _period("before", before, days.marks.index)
+        years = first + _period("after", after, days.marks.index)
         flows = Flows.of(days, normalise, multiply) if normalise is not None else None
-        draws = yearly_draws(
-            fit, days, years, flows, [multiply], realised, group, seed, windows=windows
-        )[0, 0]
+        draws = yearly_draws(fit, days, years, flows, [multiply], realised, group, seed, **options)[
+            0, 0
+        ]
         doubt_unlike_periods(days, years)
         check_years(fit, days, years, multiply, normalise, group)
     both, rise = compared(draws[: len(first)].mean(0), draws[len(first) :].mean(0))

@@ -155,7 +155,7 @@ def calendar_of(
     for name in names if lacks.any() else ():
         amount = name in support.values or name not in others
         table[name] = filled(table[name].mask(absent), as_numbers(times), length, amount).array
-    table = with_own_history(encoding, table, local)
+    table = with_own_history(encoding, table, local, fit.data.time)
     season = np.isin(np.arange(1, 13), list(months or range(1, 13)))
     wanted = season[month_of(local)]
     kept = wanted & marker.notna().to_numpy() & table[names].notna().all(axis=1).to_numpy()

@@ -75,7 +75,7 @@ def _table(
     if encoding.parsed.lags:
         table = table.assign(**_lagged(fit, group, table, times, steps))
     local = None if times is None else on_local_clock(fit.data.zone, times)
-    table = with_own_history(encoding, table, local)
+    table = with_own_history(encoding, table, local, fit.data.time)
     if absent := [name for name in encoding.fitted if not has_column(name, table)]:
         raise InputError(
             f"The forecast needs future values of {listed(absent)}; give a table with these "

@@ -112,7 +112,7 @@ class Flows:
         median = np.nan_to_num(fit.original(state, pilot.X @ np.asarray(state.beta)))
         integrands = np.ones(len(value)), median, median * flow[value]
         parts = np.array([np.bincount(value, pilot.lengths[0] * f, len(flow)) for f in integrands])
-        parts /= np.abs(parts).sum(1, keepdims=True)
+        parts = parts / np.abs(parts).sum(1, keepdims=True)
         chance = np.clip(count * np.abs(parts).mean(0), count / len(flow) / 4, 1)
         order, weight = np.lexsort([flow, self.day[self.first] // 100]), np.zeros(len(flow))
         taken = order[np.diff(np.floor(0.5 + np.cumsum(chance[order])), prepend=0) > 0]

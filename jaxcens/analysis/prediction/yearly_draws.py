@@ -24,6 +24,7 @@ from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
 from jaxcens.io.tables.response import read_limit
+from jaxcens.io.text.dates import as_numbers
 
 ByYear = Float[np.ndarray, "window multiplier year sample"]
 _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
@@ -55,14 +56,19 @@ def yearly_draws(
     seed: int = 0,
     only: Mask | None = None,
     windows: Windows = (None,),
+    memory: float = 0.0,
 ) -> ByYear:
-    """With `flows` the years are normalised. `only` gives the part that comes from those rows."""
+    """With `flows` the years are normalised. `only` gives the part that comes from those rows.
+
+    `memory` is the time in days over which a realised year's noise is correlated.
+    """
     index, wanted = group_index(fit, group), np.isin(days.year, list(years))
     if realised and flows is not None:
         raise InputError("A normalised year never happened; leave out realised or normalise.")
     if realised:
         random = np.random.default_rng(require_whole("seed", seed, 0))
         states, errors = draw_errors(random, fit, WantedGroup(index), days.time[wanted], _DRAWS)
+        normals = _wandering(random, as_numbers(days.time[wanted]), memory)
     else:
         states = fit.thinned(_DRAWS)
     # Outliers count as faults of measurement, so only the noise's scale enters.
@@ -85,14 +91,24 @@ def yearly_draws(
             own = {name: side.to_numpy()[some] for name, side in sides.items()}
             mean, scale = fit.mean_at(states, X[some], own, index), fit.scale_at(states, own)
             if realised:
-                mean += scale * errors[:, place[rows[some]]]
-                sample = mean + scale * noise[:, None] * random.normal(size=mean.shape)
-                values = fit.original(states, sample)
+                at = place[rows[some]]
+                mean += scale * (errors[:, at] + noise[:, None] * normals[at].T)
+                values = fit.original(states, mean)
             else:
                 values = _expected(fit, states, mean, scale**2 * variance[:, None])
             total += weight[:, some] @ values.T
         found.append(np.where(undefined[:, None], np.nan, total))
     return np.stack(found, 1).reshape(len(windows), len(multipliers), len(found), -1)
+
+
+def _wandering(
+    random: np.random.Generator, days: Float[np.ndarray, " row"], memory: float
+) -> Float[np.ndarray, "row sample"]:
+    """Standard normals whose correlation decays as exp(-gap / memory)."""
+    normals = random.standard_normal((len(days), _DRAWS), np.float32)
+    for row, kept in enumerate(np.exp(-np.diff(days) / memory).tolist() if memory else (), 1):
+        normals[row] = kept * normals[row - 1] + (1 - kept**2) ** 0.5 * normals[row]
+    return normals
 
 
 def _own(days: Calendar, year: int) -> Pairs:

@@ -5,7 +5,6 @@ leading eigenfunctions, which die away beyond the data, so the curve reverts to 
 """
 
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -39,7 +38,7 @@ class _Line(NamedTuple):
 
     knots: Float[np.ndarray, " knot"]
     length: float
-    weights: Float[np.ndarray, "knot column"]
+    sums: Float[np.ndarray, "side power knot column"]  # over the knots from each to that end
     variances: Float[np.ndarray, " column"]
 
     @classmethod
@@ -52,21 +51,22 @@ class _Line(NamedTuple):
         kept = np.flatnonzero(sizes > 1e-9 * sizes[-1])[::-1]
         # No eigenfunction is zero at an end, so that fixes its sign on any machine.
         weights = axes[:, kept] * np.sign(axes[0, kept]) / np.sqrt(sizes[kept])
-        return cls(knots, length, weights, sizes[kept] / _KNOTS)
+        D = np.sqrt(5) / length * np.abs(knots[:, None] - knots)
+        terms = np.exp(-D) * [1 + D + D**2 / 3, 1 + 2 * D / 3, D**0 / 3]
+        sums = np.array([np.tril(terms), np.triu(terms)]) @ weights
+        return cls(knots, length, sums, sizes[kept] / _KNOTS)
 
     def at(self, x: Values, count: int) -> Columns:
-        """The kernel at the knots, times the weights.
+        """The kernel at the knots, times each eigenvector.
 
         The knots on one side of x add up to a quadratic times an exponential, in its distance from
         the nearest of them. So a row costs two of those, and not a kernel for each knot.
         """
         found, scale = np.zeros((len(x), count)), np.sqrt(5) / self.length
         below = np.searchsorted(self.knots, x, "right") - 1
-        for side, nearest in ((1, below), (-1, below + 1)):
-            D = side * scale * (self.knots[:, None] - self.knots)
-            terms = np.exp(-np.abs(D)) * (D >= 0) * [1 + D + D**2 / 3, 1 + 2 * D / 3, D**0 / 3]
+        for sums, nearest in zip(self.sums, (below, below + 1), strict=True):
             knot = np.clip(nearest, 0, _KNOTS - 1)
-            a, b, c = (terms @ self.weights[:, :count])[:, knot]
+            a, b, c = sums[:, knot, :count]
             r = scale * np.abs(x - self.knots[knot])[:, None]
             found += (knot == nearest)[:, None] * np.exp(-r) * (a + r * (b + r * c))
         return found
@@ -123,7 +123,8 @@ def basis(
 
     def columns(x: Float[np.ndarray, "variable row"]) -> Columns:
         each = zip(x, state["axes"], state["chosen"], strict=True)
-        return math.prod(axis.at(own, kept.max() + 1).T[kept].T for own, axis, kept in each)
+        factors = (axis.at(own, kept.max() + 1).T[kept] for own, axis, kept in each)
+        return functools.reduce(np.multiply, factors).T
 
     x = np.array([one.values for one in variables])
     nearest = np.array([axis.nearest(own) for own, axis in zip(x, state["axes"], strict=True)])

@@ -57,9 +57,12 @@ def history_at(history: History, flows: pd.Series, local: np.ndarray) -> Values:
 
 
 def with_own_history(
-    encoding: Encoding, table: pd.DataFrame, local: np.ndarray | None
+    encoding: Encoding, table: pd.DataFrame, local: np.ndarray | None, sampled: Any
 ) -> pd.DataFrame:
-    """A table of days to predict, with the columns that a fit's formula makes from them."""
+    """A table of days to predict, with the columns that a fit's formula makes from them.
+
+    `sampled` holds the fit's times.
+    """
     wanted = {k: v for k, v in encoding.parsed.histories.items() if not has_column(k, table)}
     for name, history in wanted.items():
         flows = daily_means(table, history.column, local, encoding.words)
@@ -72,8 +75,7 @@ def with_own_history(
         fitted = encoding.fitted[name]
         values = np.clip(history_at(history, flows, local), fitted.min(), fitted.max())
         table = table.assign(**{name: values})
-    first = encoding.fitted.get(encoding.time_column)
-    if wanted and first is not None and flows.index[0] > as_numbers(first.to_numpy()).min() + _LATE:
+    if wanted and flows.index[0] > as_numbers(sampled).min() + _LATE:
         doubt(
             "days",
             f"The table begins after the samples do, so {listed(wanted)} cannot see the days "

@@ -300,7 +300,7 @@ def _lag(call: ast.Call, text: str) -> Lag:
 
 
 def _history(call: ast.Call, text: str) -> History:
-    days = [getattr(argument, "value", None) for argument in call.args[1:]]
+    days: list[Any] = [getattr(argument, "value", None) for argument in call.args[1:]]
     positive = all(type(one) in (int, float) and 0 < one < math.inf for one in days)
     counted = len(days) == (_name(call) == "antecedent") and not call.keywords
     if not (call.args and isinstance(call.args[0], ast.Name) and positive and counted):

@@ -70,9 +70,13 @@ def fit():
     return fit_of(SAMPLES)
 
 
+def years_of(fit, daily, flow):
+    return pd.DataFrame(_yearly(fit, daily, flow, 1, *[None] * 4)["years"]).set_index("year")
+
+
 def test_the_unchanged_files_draw_no_warning(fit):
     check_daily(rows_of(SAMPLES), DAILY, "flow")
-    found = _yearly(fit, DAILY, "flow", 1, None)
+    found = years_of(fit, DAILY, "flow")
     assert not found[["partial", "unsampled"]].any(axis=None)
     assert simulated(found.loc[2015], "load", (each_day(fit, YEAR) * YEAR.flow).mean())
 
@@ -88,7 +92,7 @@ def test_seasons_never_sampled():
             call(fit)
         assert any("never sampled" in str(one.message) for one in caught)
     with pytest.warns(jc.DataWarning, match=said):
-        _yearly(fit, DAILY, None, 1, None)
+        years_of(fit, DAILY, None)
     with pytest.warns(jc.DataWarning, match="keep to June to August"):
         jc.predict(fit, time=["2015-01-15"])
     assert not jc.annual(fit, DAILY, ignore="seasons")["partial"].any()
@@ -171,7 +175,7 @@ def test_dry_days_have_no_load_and_no_concentration(fit):
     table = YEAR.assign(flow=YEAR.flow.mask(YEAR.date.dt.day_of_year.between(200, 210), 0))
     wet = table[table.flow > 0]
     with pytest.warns(jc.DataWarning, match="dry on 11 days"):
-        found = _yearly(fit, table, "flow", 1, None).loc[2015]
+        found = years_of(fit, table, "flow").loc[2015]
     mean, load = each_day(fit, wet).mean(), (each_day(fit, wet) * wet.flow).sum() / 365
     assert found[["normalised_mean", "normalised_load"]].tolist() == pytest.approx([mean, load])
     assert simulated(found, "mean", mean) and simulated(found, "load", load)
