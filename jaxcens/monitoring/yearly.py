@@ -36,7 +36,7 @@ from jaxcens.monitoring.verdicts import judge_chains
 _ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
 # In days. What sparse samples take for noise lasts this long in rivers that are sampled daily, so
 # it does not average away within a flood. It is too short for such samples to see.
-_MEMORY = 10.0
+_MEMORY = 7.0
 _MEANING = (
     "The annual figures come from a second fit. `mean` and `load` are what each year was, given "
     "its samples; the normalised ones are expected values under {} flows."

@@ -58,7 +58,7 @@ def annual(
         realised: By default a figure is what the model expects from that year's predictors. True
             gives what the year was, by adding the errors that its own samples show.
         memory: For realised years, the days over which the noise is correlated. Samples a month
-            apart cannot show it; `trend_table` takes 10, or a third of their gap if that is less.
+            apart cannot show it; `trend_table` takes 7, or a third of their gap if that is less.
         prob: The probability that each interval holds.
         group: Which group, for a fit with groups.
         seed: The same seed gives the same answer.
@@ -153,7 +153,7 @@ def change(
         realised: By default a figure is what the model expects from that year's predictors. True
             gives what the year was, by adding the errors that its own samples show.
         memory: For realised years, the days over which the noise is correlated. Samples a month
-            apart cannot show it; `trend_table` takes 10, or a third of their gap if that is less.
+            apart cannot show it; `trend_table` takes 7, or a third of their gap if that is less.
         prob: The probability that each interval holds.
         group: Which group, for a fit with groups.
         seed: The same seed gives the same answer.

@@ -114,7 +114,9 @@ class Flows:
         parts = np.array([np.bincount(value, pilot.lengths[0] * f, len(flow)) for f in integrands])
         parts = parts / np.abs(parts).sum(1, keepdims=True)
         chance = np.clip(count * np.abs(parts).mean(0), count / len(flow) / 4, 1)
-        order, weight = np.lexsort([flow, self.day[self.first] // 100]), np.zeros(len(flow))
+        lender = days.year[self.first] * bool(window)  # a window needs each of its years right
+        parts = np.vstack([parts * (lender == year) for year in np.unique(lender)])
+        order, weight = np.lexsort([flow, self.day[self.first] // 100, lender]), np.zeros(len(flow))
         taken = order[np.diff(np.floor(0.5 + np.cumsum(chance[order])), prepend=0) > 0]
         weight[taken], shares = 1 / chance[taken], parts / chance
         tilt = np.linalg.lstsq(shares * weight @ parts.T, parts @ (1 - weight))[0]

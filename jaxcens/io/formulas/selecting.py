@@ -98,8 +98,8 @@ def select_rows(formula: str, source: Source, roles: Roles, order: int, daily: A
     sources = (name for one in parsed.made.values() for name in one.columns)
     if any(has_column(name, resolved.source.table[[column]]) for name in sources):
         raise InputError(
-            f"An earlier value of the response, {column}, would take its limits for values; take it "
-            "out, and let order= carry each row's memory."
+            f"An earlier value of the response, {column}, would take its limits for values; take "
+            "it out, and let order= carry each row's memory."
         )
     for side, text in parsed.parted.sides.items():
         if any(find_column(name, columns) == column for name in read_terms(text).read):
