@@ -38,6 +38,8 @@ CHECKS = {
     "dates": "on these dates the trend is hard to tell from the season",
     "spread": "so much is censored that a change in spread may pass for a trend",
     "rounding": "the values are rounded too coarsely to show the trend's size",
+    "outliers": "one wild value widens the limits",
+    "background": "the background is not steady, or the limit is for fewer tests than there are",
     "chains": "the computation is imprecise",
     "seasons": "part of the year was never sampled",
     "years": "some years have no sample",

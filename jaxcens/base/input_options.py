@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from jaxcens.base.arguments import require_number
 from jaxcens.base.doubts import CHECKS
 from jaxcens.base.options import (
     Flag,
@@ -248,6 +249,13 @@ class Trend(Options):
         "The column of wells. Adds each trend as drawn toward those of the same analyte at the "
         "other wells.",
         flag=Flag(_TREND, "COLUMN"),
+    )
+    detect: float | None = option(
+        None,
+        "The trend that `years_needed` is for: in percent a year, where the default is 5, or on "
+        "the linear scale in the values' unit.",
+        optional(require_number),
+        Flag(_TREND, "TREND", float),
     )
     daily: Any = option(
         None,

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import jaxcens
-from jaxcens.cli import fitting, options, results, studying, trending
+from jaxcens.cli import fitting, limits, options, results, studying, trending
 
 app = typer.Typer(
     help="Bayesian regression for censored time series with autocorrelated errors.",
@@ -18,6 +18,8 @@ app = typer.Typer(
 for command in (
     trending.check,
     trending.trend,
+    limits.compliance,
+    limits.background,
     fitting.fit,
     results.compare,
     results.forecast,

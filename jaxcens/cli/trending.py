@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _FLAGS = [*Trend.declared(), *Trend.others(), *FileOptions.declared()]
 _READING = [*Trend.of_reading(), *FileOptions.declared()]
-_BY_COLUMN = (*BY_COLUMN, "scale", "standard")
+BY_NAME = (*BY_COLUMN, "scale", "standard")
 _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
 
 Columns = Annotated[
@@ -65,9 +65,9 @@ def _by_column(name: str, texts: list[str], columns: Collection[str]) -> Any:
     return {pair[1].strip(): pair[2].strip() or None for pair in pairs} or texts[-1]
 
 
-def _as_arguments(options: dict[str, Any], columns: Collection[str]) -> dict[str, Any]:
+def for_table(options: dict[str, Any], columns: Collection[str]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value not in (None, [])}
-    given |= {name: _by_column(name, given[name], columns) for name in _BY_COLUMN if name in given}
+    given |= {name: _by_column(name, given[name], columns) for name in BY_NAME if name in given}
     return given | ({"last": ",".join(given["last"])} if "last" in given else {})
 
 
@@ -81,7 +81,7 @@ def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
 @o.taking(
     *(Trend, Roles, Feedback, Settings, FileOptions),
     only=_FLAGS,
-    by_column=_BY_COLUMN,
+    by_column=BY_NAME,
     draws=Trend.DRAWS,
     outliers=True,
 )
@@ -115,7 +115,7 @@ def trend(
         with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
             reading = FileOptions.among(options)
             source = read_file(file, reading)
-            given = _as_arguments(options, source.table.columns)
+            given = for_table(options, source.table.columns)
             if daily:
                 given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
             given |= {"region": region, "report": report, "out": out, "client": client}
@@ -136,7 +136,7 @@ def trend(
         if not as_json:
             tables["trends"] = _answer_first(found.table)
         wide = [name for name in ("standing", "model", "reason") if name in found.table]
-        below = {name: remarks(found, name) for name in wide}
+        below = {name: remarks(found.results, name) for name in wide}
         facts: dict[str, Any] = {"model": found.model, "warnings": warned}
         facts |= {k: v for k, v in {"notes": found.notes, "annual_notes": notes}.items() if v}
         if len(found.table) > 1:
@@ -151,7 +151,7 @@ def trend(
             raise typer.Exit(1)
 
 
-@o.taking(Trend, Roles, Feedback, FileOptions, only=_READING, by_column=_BY_COLUMN)
+@o.taking(Trend, Roles, Feedback, FileOptions, only=_READING, by_column=BY_NAME)
 def check(
     file: o.File, column: Columns, *, as_json: o.Json = False, csv: o.Csv = None, **options: Any
 ) -> None:
@@ -166,7 +166,7 @@ def check(
     with running([file], [csv], fits=False) as warned:
         with ignoring(Feedback.among(options).ignore), gathering():
             source = read_file(file, FileOptions.among(options))
-            given = _as_arguments(options, source.table.columns)
+            given = for_table(options, source.table.columns)
             found = read(source, column if column[1:] else column[0], given)
         if csv:
             write_csv(found.samples, csv)

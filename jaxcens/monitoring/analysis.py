@@ -16,7 +16,7 @@ from jaxcens.io.data.description import describe_batch
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.daily import read_days
 from jaxcens.io.text.dates import is_dated
-from jaxcens.monitoring import pooling, reading, record, regions
+from jaxcens.monitoring import pooling, power, reading, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.discoveries import q_values
 from jaxcens.monitoring.estimates import estimates, model_of
@@ -38,7 +38,7 @@ _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", 
 COLUMNS = (
     *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
-    *("unit", *_OF_EVERY_SAMPLE),
+    *("unit", *_OF_EVERY_SAMPLE, *power.COLUMNS),
 )
 _COUNTS = "samples", "censored", "outliers", "above_standard", "undecided", *_OF_LAST_YEAR
 
@@ -91,7 +91,9 @@ def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
     return Job.of(choice, summarise, levelled)
 
 
-def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) -> Finding:
+def _result(
+    series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted, detect: float | None
+) -> Finding:
     samples = record.samples_of(series, job.choice if isinstance(job, Job) else None)
     standard = record.standard_of(series)
     row = record.describe(series, samples, standard)
@@ -107,20 +109,22 @@ def _result(series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted) 
     if doubtful := answer["row"]["reason"]:  # an early folder may lack the warning itself
         doubt("chains", doubtful, ConvergenceWarning)
     row |= answer["row"] | {"model": model_of(job.choice)}
+    assert samples is not None
+    row |= power.power_of(row, answer["errors"], samples, series.linear, detect)
     return Finding(row, samples, answer, series.linear)
 
 
-def _frame(
-    rows: list[dict[str, Any]],
-    keys: list[dict[str, Any]],
-    columns: Iterable[str],
-    scales: set[bool],
+def frame(
+    rows: list[dict[str, Any]], keys: list[dict[str, Any]], columns: Iterable[str]
 ) -> pd.DataFrame:
+    table = pd.DataFrame(rows, pd.DataFrame(keys).set_index(list(keys[0])).index, list(columns))
+    return table.astype({name: "Int64" for name in _COUNTS if name in table})
+
+
+def _on_scales(columns: Iterable[str], scales: set[bool]) -> list[str]:
     """`scales` says whether there are linear series, and whether there are others."""
     unused = {regions.TRENDS[linear] for linear in {False, True} - scales}
-    unused |= {f"pooled_{name}" for name in unused}
-    index = pd.DataFrame(keys).set_index(list(keys[0])).index
-    return pd.DataFrame(rows, index, [name for name in columns if name not in unused])
+    return [name for name in columns if name.removeprefix("pooled_") not in unused]
 
 
 def _table(
@@ -137,8 +141,7 @@ def _table(
     if not any(row.get("unit") for row in rows):
         columns.remove("unit")
     keys, scales = [one.key for one in series.values()], {one.linear for one in series.values()}
-    table = _frame(rows, keys, columns, scales)
-    table = table.astype({name: "Int64" for name in _COUNTS if name in table})
+    table = frame(rows, keys, _on_scales(columns, scales))
     return table.assign(borrowed=table["borrowed"].eq(True)) if "borrowed" in table else table
 
 
@@ -152,10 +155,10 @@ def _regional(
         for labels in groups.values()
     ]
     scales = {result.linear for result in results.values()}
-    return _frame(rows, [dict(key) for key in groups], regions.COLUMNS, scales)
+    return frame(rows, [dict(key) for key in groups], _on_scales(regions.COLUMNS, scales))
 
 
-def _warn_of_reasons(results: Mapping[str, Finding]) -> None:
+def warn_of_reasons(results: Mapping[str, Finding]) -> None:
     if reasons := {k: one.row["reason"] for k, one in results.items() if one.answer is None}:
         label, reason = next(iter(reasons.items()))
         some = f"{len(reasons)} of {len(results)} series have no answer ({listed(reasons)})"
@@ -183,7 +186,7 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
     with gathering() as gathered:
         found = _analyse(source, column, asked, given, gathered)
     found = found._replace(cautions=list(gathered.messages))
-    _warn_of_reasons(found.results)
+    warn_of_reasons(found.results)
     return found
 
 
@@ -211,7 +214,7 @@ def _analyse(
     results = {}
     for label, answer in fitter.answer(jobs, with_fits=bool(settings.store)).items():
         with about(label):
-            results[label] = _result(series[label], jobs[label], answer)
+            results[label] = _result(series[label], jobs[label], answer, asked.detect)
     if fitter.reused:
         say([f"Took {fitter.reused:,} finished series from {given['out']}."])
 

@@ -11,21 +11,18 @@ import pandas as pd
 
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censoring import ESTIMATE
-from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.daily import has_history, histories_of
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.formulas.parsing import read_terms
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import Choice, Usable, Wanted, straight_terms, usable_rows
-from jaxcens.monitoring.quick_fit import QuickFit
 
 _CURVED_FROM = 20  # measured values
 _FLOW_LENGTH, _HISTORY_LENGTH = 2.5, 3.0  # in sds of the samples' values
 _YEARS = 4  # the length in time; a sixth of the record, if that is longer
 _POWER_SD = 0.2  # or one outlier could pull the power so far below 0 that no load is bounded
 _WARMUP = 125  # where little is censored, the slowest parameter forgets in about 5 sweeps
-_GROSS_FACTOR, _GROSS_SDS = 8, 5  # by which a fault of measurement lies off the straight model
 # The variables of each process, and its columns.
 _PROCESSES = {
     ("flow",): 6,
@@ -37,14 +34,6 @@ _PROCESSES = {
 }
 
 Variables = dict[str, tuple[str, float | None]]  # each one's text and length
-
-
-def has_gross_outlier(data: Observations) -> bool:
-    """A lesser one may be a storm or a thaw, which belongs in the load, so it stays in the fit."""
-    quick, values = QuickFit.of(data), data.y.recorded[~data.y.missing]
-    apart = np.abs(values - quick.fit.mean)[data.y.measured[~data.y.missing]]
-    least = np.log(_GROSS_FACTOR) if data.y.transform else 0
-    return bool(apart.max(initial=0) > max(_GROSS_SDS * quick.fit.sd[0], least))
 
 
 def _history(usable: Usable, flow: str, days: pd.DataFrame) -> tuple[Usable, Variables]:

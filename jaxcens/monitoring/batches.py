@@ -37,7 +37,7 @@ _FEW_COLUMNS = 8
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
 # so that a folder's old ones are left unused.
-REVISIONS = {"estimates": 1, "_answer": 3}
+REVISIONS = {"estimates": 1, "_answer": 3, "complied": 1, "limited": 1}
 
 
 class Job(NamedTuple):

@@ -52,6 +52,9 @@ class Choice(NamedTuple):
     written: Censored | None = None  # the response, where the model takes it as rounded
 
 
+Chooser = Callable[[Rows, Wanted, Designer, Settings], Choice]
+
+
 class Usable(NamedTuple):
     """A series' rows, and what they can support."""
 
@@ -61,7 +64,7 @@ class Usable(NamedTuple):
     harmonics: int
     with_flow: bool
 
-    def fitted_by(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
+    def observed(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
         own = dataclasses.replace(self.rows, design=design_of(self.rows, " + ".join(terms)))
         own = own.with_response(self.rows.design.encoding.response)
         data = own.observe(own.roles.freq, self.response)
@@ -69,8 +72,13 @@ class Usable(NamedTuple):
             for found in doubts_of_data(data):
                 doubt(*found)
         _require_variety(data)
-        require_identified(data, bool(own.design.encoding.parsed.cycles))
         return Choice(data, own.design.encoding, settings, self.response.unit)
+
+    def fitted_by(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
+        """For terms that hold a trend."""
+        found = self.observed(terms, design_of, settings)
+        require_identified(found.data, bool(found.encoding.parsed.cycles))
+        return found
 
 
 def _harmonics(times: np.ndarray, unit: str | None, spare: int, one_season: bool) -> int:
@@ -220,7 +228,7 @@ def _require_variety(data: Observations) -> None:
         raise InputError(
             f"Its measured values are {'mostly' if others else 'all'} {values}, which "
             f"{'are likely limits' if piles[1:] else 'is likely a limit'} written as the result, "
-            "and so no trend can be found from them as they stand. To read them as non-detects, "
+            "and so no figure can be found from them as they stand. To read them as non-detects, "
             f"pass {as_argument('substituted', True)}; if they are rounded measurements, give that "
             "step as rounded= (--rounded)."
         )

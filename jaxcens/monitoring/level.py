@@ -29,6 +29,12 @@ def last_year_rows(data: Observations) -> Int[np.ndarray, " watched"]:
     return np.resize(_visits(data)[0], _WATCHED)
 
 
+def last_error(fit: Fitted) -> Float[np.ndarray, "chain draw"]:
+    """Beneath the noise, at the last sample."""
+    assert fit.watched is not None
+    return fit.watched[:, :, 0, len(_visits(fit.data)[0]) - 1]
+
+
 def mean_between(
     random: np.random.Generator,
     values: Float[np.ndarray, "*sample visit"],

@@ -8,6 +8,7 @@ from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.data.tobit import ByRow, Matrix, Tobit, tobit
 
 _WILD = 3.0  # sds, beyond which a value counts only as being that far out
+_GROSS_FACTOR, _GROSS_SDS = 8, 5
 
 
 class QuickFit(NamedTuple):
@@ -18,12 +19,11 @@ class QuickFit(NamedTuple):
     lower: ByRow
     upper: ByRow
     X: Matrix
-    trend: int  # its place among the coefficients
     fit: Tobit
 
     @classmethod
     def of(cls, data: Observations) -> "QuickFit":
-        seen, trend = ~data.y.missing, trend_place(data)
+        seen = ~data.y.missing
         lower, upper, X = data.y.lower[seen], data.y.upper[seen], data.X[seen]
         X = np.column_stack([X, data.group[seen, None] == np.unique(data.group[seen])[1:]])
         fit = tobit(lower, upper, X)
@@ -35,7 +35,20 @@ class QuickFit(NamedTuple):
             lower = np.select([above, below], [high, -np.inf], lower)
             upper = np.select([above, below], [np.inf, low], upper)
             fit = tobit(lower, upper, X, start=fit.parameters)
-        return cls(data, sampled_years(data), lower, upper, X, trend, fit)
+        return cls(data, sampled_years(data), lower, upper, X, fit)
+
+    @property
+    def trend(self) -> int:
+        """Its place among the coefficients."""
+        return trend_place(self.data)
+
+    @property
+    def has_gross_outlier(self) -> bool:
+        """One that is likely a fault. A lesser one may be a storm or a thaw."""
+        y = self.data.y
+        apart = np.maximum(y.lower[~y.missing] - self.fit.mean, self.fit.mean - y.upper[~y.missing])
+        least = np.log(_GROSS_FACTOR) if y.transform else 0
+        return bool(apart.max(initial=0) > max(_GROSS_SDS * self.fit.sd[0], least))
 
     @property
     def censored(self) -> float:

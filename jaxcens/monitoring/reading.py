@@ -19,7 +19,7 @@ from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.data.types import Times
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import record
-from jaxcens.monitoring.choice import Choice, choose
+from jaxcens.monitoring.choice import Choice, Chooser, choose
 from jaxcens.monitoring.habits import doubt_window
 from jaxcens.monitoring.scales import doubt_logarithm
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
@@ -33,7 +33,7 @@ class Examined(NamedTuple):
 
 
 def examine(
-    series: Mapping[str, SiteSeries], settings: Settings, shown: bool
+    series: Mapping[str, SiteSeries], settings: Settings, shown: bool, choose: Chooser = choose
 ) -> dict[str, Examined]:
     """Read each series once, and choose its model. That gives every warning about its data."""
     alone, read = len({tuple(one.analytes) for one in series.values()}) == 1, dict(series)

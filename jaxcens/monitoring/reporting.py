@@ -20,15 +20,15 @@ _LEVEL = (
 )
 
 
-def remarks(found: Trends, column: str) -> list[str]:
+def remarks(results: Mapping[str, Finding], column: str) -> list[str]:
     """Each distinct model or reason, with the series that have it."""
-    return by_text({label: one.row.get(column) or "" for label, one in found.results.items()})
+    return by_text({label: one.row.get(column) or "" for label, one in results.items()})
 
 
 def _findings(row: Mapping[str, Any], unit: str) -> list[str]:
-    from jaxcens.report.network import steps_in_words
+    from jaxcens.report.network import power_in_words, steps_in_words
 
-    found, unit = steps_in_words(row), f" {unit}".rstrip()
+    found, unit = [*steps_in_words(row), *power_in_words(row)], f" {unit}".rstrip()
     if "p_exceed" in row:
         found.append(
             f"The standard is {row['standard']:g}{unit}. The level over the last year is "
@@ -58,7 +58,7 @@ def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
     findings += [] if found.years is None else changes_in_words(found.years.changes)
     context = page.Context(samples.unit, row.get("standard"), findings, curve, years)
     parts = page.one_series(fit, notes, context=context)
-    cautions = [f"Checks that doubt {words}." for words in remarks(found, "warnings")]
+    cautions = [f"Checks that doubt {words}." for words in remarks(found.results, "warnings")]
     parts[1:1] = [markup.paragraph(words, "caution") for words in cautions + found.cautions]
     return parts
 
@@ -88,6 +88,6 @@ def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
             else ""
             for one in results
         ]
-        notes += [f"The model of {words}" for words in remarks(found, "model")]
+        notes += [f"The model of {words}" for words in remarks(found.results, "model")]
         parts = network.page(found.table, pictures, found.regions, yearly, found.cautions, notes)
     markup.write(path, "Trends", parts)

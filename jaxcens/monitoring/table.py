@@ -58,6 +58,7 @@ def trend_table(
     last: float | Sequence[float] | None = None,
     standard: float | str | Mapping[str, float | str] | None = None,
     pool: str | None = None,
+    detect: float | None = None,
     daily: Table | None = None,
     flow_unit: str | None = None,
     start_month: int = 1,
@@ -91,10 +92,12 @@ def trend_table(
         A row for each series, indexed by `by`, and by "column" and "window" where there are
         several. It has `percent_a_year`, or `change_a_year` on the linear scale, with its 95%
         interval; `p_increase`, and that chance in words; a `q_value`, which allows for the number
-        of rows; what the samples themselves show; the formula; a `reason` where there is no answer;
-        and in `warnings` the checks that doubt the row. `attrs["notes"]` says how columns were
-        paired. `daily` puts the annual figures in `attrs["annual"]`, their change between two
-        periods in `attrs["change"]`, and their models and units in `attrs["annual_notes"]`.
+        of rows; where the interval holds zero, the `smallest_trend` that could have been found and
+        the `years_needed` for a given one; what the samples themselves show; the formula; a
+        `reason` where there is no answer; and in `warnings` the checks that doubt the row.
+        `attrs["notes"]` says how columns were paired. `daily` puts the annual figures in
+        `attrs["annual"]`, their change between two periods in `attrs["change"]`, and their models
+        and units in `attrs["annual_notes"]`.
 
     Examples:
         >>> import jaxcens as jc

@@ -32,9 +32,9 @@ def _require_bounded(fit: Fitted, slope: np.ndarray) -> None:
         )
 
 
-def judge_chains(fit: Fitted, slope: np.ndarray) -> str:
+def judge_chains(fit: Fitted, draws: np.ndarray, of: str = "trend") -> str:
     """Refuse chains that failed. Returns what is doubtful about the others, or ''."""
-    found = convergence.diagnose(np.concatenate([slope[None], fit.scalars()[1]]), nested=False)
+    found = convergence.diagnose(np.concatenate([draws[None], fit.scalars()[1]]), nested=False)
     rhat, ess = found["r_hat"], found["ess_bulk"]
 
     def meets(of_trend: float, of_any: float, least: float) -> bool:
@@ -46,7 +46,7 @@ def judge_chains(fit: Fitted, slope: np.ndarray) -> str:
     short = fit.settings.draws * fit.settings.thin < Trend.DRAWS / 2
     moving = ess.min() > 5 * fit.settings.chains
     remedy = "raise draws" if short or moving else "the record does not suit the model"
-    figures = f"(R-hat {rhat.max():.2f}, the trend's ESS {ess[0]:.0f}); {remedy}."
+    figures = f"(R-hat {rhat.max():.2f}, the {of}'s ESS {ess[0]:.0f}); {remedy}."
     if not meets(*_FAILED):
         raise InputError(f"The chains failed {figures}")
     doubt("chains", f"The chains are doubtful {figures}", ConvergenceWarning)

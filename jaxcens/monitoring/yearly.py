@@ -23,11 +23,12 @@ from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.daily import Daily
 from jaxcens.io.formulas.remarks import with_whole_model
 from jaxcens.io.tables.names import quoted
-from jaxcens.monitoring.annual_model import choose_for_years, has_gross_outlier
+from jaxcens.monitoring.annual_model import choose_for_years
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in
 from jaxcens.monitoring.estimates import formula_of
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
+from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.steps import on_days
 from jaxcens.monitoring.store import Answer
@@ -67,7 +68,8 @@ def _job(first: First, daily: Daily, asked: Trend) -> Job:
     if (days := daily.of(rows)).empty:
         raise InputError("The daily table has no rows for it; check that table's labels.")
     settings = settings.changed(
-        outliers=bool(outliers) and has_gross_outlier(data),
+        # Without need, they take the storms that make a load for faults.
+        outliers=bool(outliers) and QuickFit.of(data).has_gross_outlier,
         draws=max(settings.draws // 4, min(settings.draws, 250)),
         store=("imputed",),
     )
@@ -92,7 +94,8 @@ def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
 
 
 def _answer(fit: Fitted, ignored: list[str], **options: Any) -> Answer:
-    judge_chains(fit, *trend_slopes(fit).values())
+    (slope,) = trend_slopes(fit).values()
+    judge_chains(fit, slope)
     with ignoring(ignored):
         return _yearly(fit, **options)
 

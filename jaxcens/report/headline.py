@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxcens.base.errors import listed
@@ -13,6 +14,11 @@ RATE = 0.1  # of false discoveries
 DIRECTIONS = "rising", "falling", "unclear", "no answer"
 _CLEAR = 0.9  # the chance from which a verdict is "very likely"
 _MOST_NAMED = 30
+_OF_STANDARD = {"above": "above the standard", "below": "below the standard"}
+_OF_STANDARD |= {"undecided": "undecided", "no answer": "with no status"}
+_OF_WELLS = {"confirmed": "confirmed above background", "awaiting retest": "awaiting a retest"}
+_OF_WELLS |= {"undecided": "undecided", "cleared": "cleared by a retest"}
+_OF_WELLS |= {"within": "within the limit", "no limit": "with no limit"}
 
 
 def has(row: Row, name: str) -> bool:
@@ -82,3 +88,17 @@ def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
 def headline(table: pd.DataFrame) -> list[str]:
     rows, labels = table.to_dict("records"), labels_of(table.index)
     return of_trends(rows) + ([of_standards(rows, labels)] if "standard" in table else [])
+
+
+def of_limits(table: pd.DataFrame, wells: pd.DataFrame | None) -> list[str]:
+    """For a table of compliance, or for the wells that are held to background."""
+    judged = table if wells is None else wells
+    if "status" not in judged:
+        return []
+    names = np.array([*map(" / ".join, labels_of(judged.index).to_numpy())], object)
+    status = judged["status"].fillna("no answer").to_numpy()
+    worded = _OF_WELLS if wells is not None else _OF_STANDARD
+    counts = (f"{(status == k).sum():,} {words}" for k, words in worded.items() if k in status)
+    said = [f"Of {len(names):,} {'series' if wells is None else 'tested'}: {', '.join(counts)}."]
+    alarms = (kind for kind in list(worded)[: 1 + (wells is not None)] if kind in status)
+    return said + [f"{k.capitalize()}: {listed(names[status == k], _MOST_NAMED)}." for k in alarms]

@@ -2,13 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.doubts import CHECKS
 from jaxcens.io.tables.overlooked import ANALYTE
 from jaxcens.report import markup
 from jaxcens.report.headline import (
@@ -23,9 +20,17 @@ from jaxcens.report.headline import (
     of_trends,
     only_looks_so,
 )
+from jaxcens.report.series_table import (
+    Column,
+    cautions_in,
+    cell,
+    doubts_of,
+    picture_of,
+    record_of,
+    series_table,
+)
 
 _ABOVE = "above standard"
-_OPEN_CAUTIONS = 2
 _LEGEND = (
     "Grey dots are measured values, and orange ones are censored, at their limits. The blue line "
     "is the trend with its 95% band, and a dashed line is the standard. Each picture has its own "
@@ -55,14 +60,6 @@ def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> lis
     return [*parts, markup.table(by_analyte, "counts"), *named, markup.paragraph(meaning, "aside")]
 
 
-def _cell(name: str, text: str, aside: str = "", order: Any = None) -> str:
-    """`order` is the number that the column sorts by, where its text will not do."""
-    number = f"{order:.6g}" if pd.notna(order) else ""
-    key = "" if order is None else f' data-order="{number}"'
-    small = f"<small>{escape(aside)}</small>" if aside else ""
-    return f'<td class="{name}"{key}>{escape(text)}{small}</td>'
-
-
 def _change(row: Row, name: str = "") -> tuple[str, str, float]:
     """A trend, or the step of that name: its size, its interval, and the size as a number."""
     logged = has(row, "percent_a_year")
@@ -79,16 +76,7 @@ def _pooled(row: Row) -> str:
         k.removeprefix("pooled_"): v for k, v in row.items() if k.startswith(("pooled_", "unit"))
     }
     size, interval, number = _change(own)
-    return _cell("change", size, interval + ", borrowed" * row["borrowed"], number)
-
-
-def _record(row: Row) -> str:
-    words = f"{row['censored']:,} censored" if has(row, "censored") else ""
-    if has(row, "first"):
-        ends = (row["first"], row["last"])
-        first, last = (end.year if isinstance(end, pd.Timestamp) else int(end) for end in ends)
-        words += f", {first} to {last}"
-    return words
+    return cell("change", size, interval + ", borrowed" * row["borrowed"], number)
 
 
 def steps_in_words(row: Row) -> list[str]:
@@ -104,68 +92,56 @@ def steps_in_words(row: Row) -> list[str]:
     ]
 
 
-def _notes(row: Row) -> tuple[str, str]:
-    doubts = " ".join(f"{name}: {CHECKS[name]}." for name in row["warnings"].split(", ") if name)
+def power_in_words(row: Row) -> list[str]:
+    if not has(row, "smallest_trend"):
+        return []
+    unit = "%" if has(row, "percent_a_year") else f" {row['unit']}" if has(row, "unit") else ""
+    return [f"A trend under {row['smallest_trend']:.2g}{unit} a year could well have been missed."]
+
+
+def _notes(row: Row) -> str:
     others = [row["reason"]] if has(row, "reason") and row["reason"] else []
     others += steps_in_words(row)
     if not has(row, "p_increase") and has(row, "highest_detected"):
         found = row["highest_detected"], row["latest_detected"]
         others.append("The highest detected value is {:.3g}, and the latest {:.3g}.".format(*found))
-    return doubts, " ".join(others)
+    return cell("notes", doubts_of(row), " ".join(others))
 
 
 def _standard(row: Row) -> str:
     if not has(row, "standard"):
-        return _cell("standing", "", order=np.nan)
+        return cell("standing", "", order=np.nan)
     words, level = f"Standard {row['standard']:g}: {row['above_standard']:,} above", ""
     if has(row, "p_exceed"):
         level = (
             f". Last year's level {row['level']:.3g} ({row['level_lower']:.3g} to "
             f"{row['level_upper']:.3g}): {row['p_exceed']:.0%} chance above"
         )
-    return _cell("standing", words, row["standing"] + level, row["above_standard"] / row["samples"])
+    return cell("standing", words, row["standing"] + level, row["above_standard"] / row["samples"])
 
 
-def _row(row: Row, labels: Sequence[str], picture: str) -> str:
-    direction, (size, interval, number) = direction_of(row), _change(row)
-    chance = "may be chance, among so many series" * only_looks_so(row)
-    cells = [
-        *(_cell("label", label) for label in labels),
-        _cell("change", size, interval, number),
-        *([_pooled(row)] if "borrowed" in row else []),
-        _cell("verdict", row["verdict"] if size else direction, chance, row["p_increase"]),
-        f'<td class="picture">{picture}</td>',
-        *([_standard(row)] if "p_exceed" in row else []),
-        _cell("record", f"{row['samples']:,} samples", _record(row), row["samples"]),
-        _cell("notes", *_notes(row)),
+def _verdict(row: Row) -> str:
+    words = row["verdict"] if has(row, "p_increase") else direction_of(row)
+    aside = ["may be chance, among so many series"] if only_looks_so(row) else power_in_words(row)
+    return cell("verdict", words, "".join(aside), row["p_increase"])
+
+
+def _series_table(rows: list[Row], labels: pd.DataFrame, pictures: Sequence[str]) -> list[str]:
+    standard, rows = (
+        "p_exceed" in rows[0],
+        [{**r, "picture": p} for r, p in zip(rows, pictures, strict=True)],
+    )
+    columns = [
+        Column("Change a year (95%)", "change", lambda row: cell("change", *_change(row))),
+        *[Column("With the other wells", "change", _pooled)] * ("borrowed" in rows[0]),
+        Column("Verdict", "verdict", _verdict),
+        Column("Samples and trend", "picture", picture_of),
+        *[Column("Standard", "standing", _standard)] * standard,
+        Column("Record", "record", record_of),
+        Column("Warnings", "notes", _notes),
     ]
-    kinds = [direction, *[_ABOVE] * exceeds(row), *["with warnings"] * bool(row["warnings"])]
-    return f'<tr data-kinds="{",".join(kinds)}">{"".join(cells)}</tr>'
-
-
-def _series_table(rows: list[Row], labels: pd.DataFrame, pictures: Sequence[str]) -> str:
-    standard = "p_exceed" in rows[0]
-    titles = dict.fromkeys(map(str, labels), "label") | {
-        "Change a year (95%)": "change",
-        **({"With the other wells": "change"} if "borrowed" in rows[0] else {}),
-        **{"Verdict": "verdict", "Samples and trend": "picture"},
-        **({"Standard": "standing"} if standard else {}),
-        **{"Record": "record", "Warnings": "notes"},
-    }
-    buttons = {title: f"<button>{escape(title)}</button>" for title in titles}
-    head = "".join(
-        f'<th class="{kind}">{title if kind == "picture" else buttons[title]}</th>'
-        for title, kind in titles.items()
-    )
-    kinds = (*DIRECTIONS, *[_ABOVE] * standard, "with warnings")
-    controls = (
-        '<p class="controls"><input type="search" placeholder="Filter by name or word" '
-        'aria-label="Filter"><select aria-label="Show"><option value="">all series</option>'
-        f"{''.join(f'<option>{kind}</option>' for kind in kinds)}</select><output></output></p>"
-    )
-    body = "\n".join(map(_row, rows, labels.to_numpy(), pictures))
-    table = f'<table id="series"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
-    return controls + table
+    kinds = [[direction_of(row), *[_ABOVE] * exceeds(row)] for row in rows]
+    return series_table(rows, labels, columns, kinds, (*DIRECTIONS, *[_ABOVE] * standard))
 
 
 def page(
@@ -181,16 +157,12 @@ def page(
     if regions is not None:
         meaning = "The mean of each region's trends, with its 95% interval."
         parts += [markup.heading("Regions"), markup.paragraph(meaning), markup.table(regions)]
-    doubts = [markup.paragraph(words, "caution") for words in cautions]
-    if len(doubts) > _OPEN_CAUTIONS:
-        doubts = [markup.folded(f"{len(doubts)} warnings, with their remedies", doubts)]
     return [
         *parts,
-        *doubts,
+        *cautions_in(cautions),
         markup.heading("Each series"),
         markup.paragraph(_LEGEND, "aside"),
-        _series_table(rows, labels, pictures),
+        *_series_table(rows, labels, pictures),
         *(markup.folded(title, [markup.table(shown)]) for title, shown in years.items()),
         markup.folded("Methods", [markup.items(notes)]),
-        f"<style>{markup.asset('network.css')}</style><script>{markup.asset('network.js')}</script>",
     ]

@@ -64,7 +64,11 @@ class Forecast:
         return self.latent
 
     def exceedance(self, threshold: Any) -> pd.Series:
-        """The probability that the true value is above `threshold`, in the original units."""
+        """The probability that a sample is above `threshold`, in the original units.
+
+        That is the sample's value before any censoring, with its noise. For the level beneath the
+        noise, make the forecast with `noise=False`.
+        """
         above = self.original > per_row("threshold", threshold, (len(self.index),))
         return pd.Series(above.mean(0), self.index, name="exceedance")
 

@@ -1,0 +1,99 @@
+"""The commands `compliance` and `background`."""
+
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from jaxcens.base.doubts import gathering, ignoring
+from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend
+from jaxcens.base.limit_options import Background, Compliance, Limits
+from jaxcens.base.settings import Settings
+from jaxcens.cli import options as o
+from jaxcens.cli.trending import BY_NAME, Columns, Out, for_table
+
+_SETS = Trend, Roles, Feedback, Settings, FileOptions
+_FLAGS = [*Limits.others(), *FileOptions.declared()]
+
+
+def _run(
+    kind: type[Limits],
+    file: Path,
+    column: list[str],
+    as_json: bool,
+    csv: Path | None,
+    report: Path | None,
+    out: Path | None,
+    scheduler: str | None,
+    options: dict[str, Any],
+) -> None:
+    from jaxcens.cli.console import cluster, deliver, running
+    from jaxcens.cli.terminal import wrapped
+    from jaxcens.io.files.reading import read_file
+    from jaxcens.monitoring.limits.analysis import find_limits
+    from jaxcens.monitoring.limits.reporting import write_limits
+    from jaxcens.monitoring.reporting import remarks
+    from jaxcens.report.headline import of_limits
+    from jaxcens.report.tables import write_csv
+
+    o.as_arguments(options)
+    wells_csv = csv.with_stem(f"{csv.stem}_wells") if csv and options.get("background") else None
+    with running([file], [csv, wells_csv, report]) as warned:
+        with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
+            source = read_file(file, FileOptions.among(options))
+            given = for_table(options, source.table.columns) | {"out": out, "client": client}
+            found = find_limits(
+                source, column if column[1:] else column[0], kind.among(given), given
+            )
+        tables = {"limits": found.table} | ({} if found.wells is None else {"wells": found.wells})
+        if wells_csv and found.wells is not None:
+            write_csv(tables["wells"].reset_index(), wells_csv)
+        below = {name: remarks(found.results, name) for name in ("model", "reason")}
+        headline = of_limits(found.table, found.wells)
+        deliver(tables, as_json, csv, below, notes=found.notes, headline=headline, warnings=warned)
+        if not as_json:
+            print("", *map(wrapped, [*found.notes, *headline]), sep="\n")
+        if report:
+            write_limits(found, report, [f"The file is {file.name}."])
+        if all(result.answer is None for result in found.results.values()):
+            raise typer.Exit(1)
+
+
+@o.taking(
+    Compliance,
+    *_SETS,
+    only=[*Compliance.declared(), "standard", *_FLAGS],
+    by_column=BY_NAME,
+    draws=Trend.DRAWS,
+)
+def compliance(
+    file: o.File,
+    column: Columns,
+    *,
+    as_json: o.Json = False,
+    csv: o.Csv = None,
+    report: o.Report = None,
+    out: Out = None,
+    scheduler: o.Scheduler = None,
+    **options: Any,
+) -> None:
+    """Say whether each series is above its standard, and when a falling one will meet it."""
+    _run(Compliance, **locals())
+
+
+@o.taking(
+    Background, *_SETS, only=[*Background.declared(), *_FLAGS], by_column=BY_NAME, draws=Trend.DRAWS
+)
+def background(
+    file: o.File,
+    column: Columns,
+    *,
+    as_json: o.Json = False,
+    csv: o.Csv = None,
+    report: o.Report = None,
+    out: Out = None,
+    scheduler: o.Scheduler = None,
+    **options: Any,
+) -> None:
+    """Give prediction and tolerance limits from background, and say which wells exceed them."""
+    _run(Background, **locals())

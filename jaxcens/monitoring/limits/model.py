@@ -1,0 +1,152 @@
+"""The model behind a limit: a level, and what else the record itself shows.
+
+Few detects say little of the spread, and the mean of a log-normal grows as exp(sd² / 2). So the sd
+has a proper prior. The sampler takes an inverse gamma, and `weights` turns one into the other.
+"""
+
+import numpy as np
+import scipy.special
+from jaxtyping import Float
+
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.doubts import doubt
+from jaxcens.base.errors import InputError, counted
+from jaxcens.base.settings import Settings
+from jaxcens.io.data.noise import has_replicates, with_noise
+from jaxcens.io.data.observations import Observations, sampled_years
+from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.text.dates import calendar_years
+from jaxcens.monitoring.choice import (
+    FEWEST_MEASURED,
+    Choice,
+    Designer,
+    Usable,
+    Wanted,
+    straight_terms,
+    usable_rows,
+)
+from jaxcens.monitoring.quick_fit import QuickFit
+
+# The log sd has a split normal prior round 0. It is wide below, so that a steady series keeps its
+# narrow limits, and narrower above, where the sd decides the mean.
+_BELOW, _ABOVE = 1.0, 0.45
+PRIOR = (
+    "The prior puts the sd of the natural logarithms between 0.12 and 2.2 with 95% chance: its "
+    f"log is normal round 0, with an sd of {_BELOW:g} below and {_ABOVE:g} above. That is what "
+    "bounds a limit where there are few detects."
+)
+_FEWEST, _FOR_CORRELATION = 3, 8  # samples; and measured values
+_SHOWN = 0.1  # the p-value at which the record shows a term
+_SHAPE, _SCALE = 0.5, 1e-3  # of the inverse gamma
+_TEXTBOOK_DRAWS = 40  # times the usual number, since worked examples are held to 2%
+
+
+def _shown(texts: list[str], quick: QuickFit, plain: Choice) -> list[str]:
+    """Those of the straight model's terms that pass a Wald test, which allows for correlation."""
+    fit, found = quick.fit, []
+    terms = [term for term in plain.encoding.layout.terms if term.kind != "intercept"]
+    spare = max(len(quick.years) * (1 - quick.censored) - quick.X.shape[1], 1)
+    for text, term in zip(texts, terms, strict=False):
+        own = list(term.columns)
+        beta, covariance = fit.parameters[own], fit.covariance[np.ix_(own, own)]
+        size = beta @ np.linalg.solve(covariance, beta)
+        size *= 1 - quick.X.shape[1] / len(quick.years)  # the likelihood's sd is too small
+        size /= max(map(fit.inflation, own))
+        found += [text] * bool(scipy.special.fdtrc(len(own), spare, size / len(own)) < _SHOWN)
+    return found
+
+
+def _looks_correlated(data: Observations, always: bool) -> bool:
+    """Most records that are a little correlated pass, and so do a third of those that are not."""
+    visits = len(np.unique(data.step[data.y.measured | data.y.interval]))
+    if visits < _FOR_CORRELATION or always:
+        return visits >= _FOR_CORRELATION
+    errors, count = QuickFit.of(data).fit.errors, (~data.y.missing).sum()
+    lagged = errors[1:] @ errors[:-1] / (errors @ errors + 1e-300) + len(data.names) / count
+    return bool(lagged > 0.5 / np.sqrt(count))
+
+
+def _doubt_record(quick: QuickFit, terms: list[str], background: bool) -> None:
+    if quick.has_gross_outlier:
+        doubt(
+            "outliers",
+            "One value lies far from all the others, and widens these limits. Check it, and if it "
+            "is a mistake, correct it or leave it out (--where).",
+        )
+    place = quick.trend
+    steep = (
+        abs(quick.fit.parameters[place])
+        / quick.fit.error(place)
+        / quick.fit.inflation(place) ** 0.5
+    )
+    if background and any(term.startswith("trend(") for term in terms) and steep > 3.5:
+        doubt(
+            "background",
+            f"The background is {'rising' if quick.fit.parameters[place] > 0 else 'falling'}, so a "
+            "limit from all of it may not suit the next samples. Use its recent years (--last), or "
+            "wells that are steady.",
+        )
+
+
+def _settings(settings: Settings, data: Observations, order: int) -> Settings:
+    y = data.y
+    unit = 1 if y.transform else 10 ** np.round(np.log10(np.nanvar(y.recorded) or 1)) / 100
+    prior = {"sigma2_shape": _SHAPE, "sigma2_scale": float(f"{_SCALE * unit:.1g}")}
+    # The hidden values hold the chains back, by about their number for each that is measured.
+    ratio = (~y.missing).sum() / (y.measured | y.interval).sum()
+    drag = 1 if ratio < 1.7 else 4 if ratio < 5 else 24
+    more = settings.draws * (1 if order else 3)  # which cost little without the filter
+    warmup = 100 * drag if settings.warmup is None and drag > 4 else settings.warmup
+    return settings.changed(
+        order=order, prior=prior, draws=more, warmup=warmup, thin=settings.thin * drag
+    )
+
+
+def choose_for_limits(
+    textbook: bool,
+    background: bool,
+    rows: Rows,
+    wanted: Wanted,
+    design_of: Designer,
+    settings: Settings,
+) -> Choice:
+    """A background has no trend, and is taken as correlated wherever it is long enough."""
+    response, time = rows.response(), rows.design.columns[rows.design.encoding.time_column]
+    seen = ~response.y.missing
+    measured = int((response.y.measured | response.y.interval).sum())
+    if seen.any() and response.y.left[seen].all():
+        raise InputError("There are no detects.")  # and the counts answer, if they can
+    if seen.sum() < _FEWEST or not measured:
+        raise InputError(
+            f"It has {counted(int(seen.sum()), 'sample')}, of which {measured} measured, and a "
+            f"limit needs {_FEWEST} with one measured; sample more, or widen the period."
+        )
+    usable, terms = Usable(rows, response, measured, 0, False), list[str]()
+    if textbook:
+        found = usable.observed(["1"], Rows.design_of, settings)
+        more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
+        return found._replace(data=with_noise(found.data, False), settings=more)
+    steps = [*map(quoted, wanted.steps)]
+    years = calendar_years(time.to_numpy()[seen & time.notna().to_numpy()], rows.roles.time_unit)
+    if measured >= FEWEST_MEASURED and np.ptp(years) >= 1:
+        usable = usable_rows(rows, wanted, True)
+        designer = Rows.design_of if steps else design_of
+        straight = straight_terms(usable, wanted.flow)
+        plain = usable.observed([*straight, *steps], designer, settings)
+        if not (quick := QuickFit.of(plain.data)).exact:
+            _doubt_record(quick, terms := _shown(straight, quick, plain), background)
+    terms = [term for term in terms if not (background and term.startswith("trend("))]
+    found = usable.observed([*terms, *steps] or ["1"], Rows.design_of, settings)
+    order = int(_looks_correlated(found.data, background) and np.ptp(sampled_years(found.data)) > 0)
+    data = with_noise(found.data, bool(order) or has_replicates(found.data))
+    return found._replace(data=data, settings=_settings(settings, data, order))
+
+
+def weights(fit: Fitted) -> Float[np.ndarray, "chain draw"]:
+    """From the sampler's prior to the stated one. On the linear scale, that is 1 / sd."""
+    logs = fit.settings.prior.sigma2_shape * np.log(fit.draws.sigma2)
+    if fit.settings.prior.sigma2_shape and fit.data.y.transform:
+        log_sd = np.log(fit.model.variance(fit.draws)) / 2
+        logs -= (log_sd / np.where(log_sd < 0, _BELOW, _ABOVE)) ** 2 / 2
+    return scipy.special.softmax(logs)

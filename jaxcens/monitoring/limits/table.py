@@ -1,0 +1,140 @@
+"""`compliance_table` and `background_limits`: one row for each series."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxcens.base.arguments import require_known
+from jaxcens.base.atomic import check_outputs
+from jaxcens.base.doubts import gathering, ignoring
+from jaxcens.base.input_options import Feedback, Roles, Trend, Where
+from jaxcens.base.limit_options import Background, Compliance, Limits
+from jaxcens.base.options import documenting
+from jaxcens.base.settings import Settings
+from jaxcens.io.data.types import Times
+from jaxcens.io.files.reading import Source
+from jaxcens.monitoring.limits.analysis import find_limits
+from jaxcens.monitoring.limits.reporting import write_limits
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def _limits(
+    kind: type[Limits], table: Any, column: Any, options: Any, **named: Any
+) -> pd.DataFrame:
+    require_known("option", options, Limits.others())
+    given, report = options | named, named["report"]
+    if report is not None:
+        check_outputs([Path(table)] if isinstance(table, str | os.PathLike) else [], [Path(report)])
+    with ignoring(Feedback.among(given).ignore), gathering():
+        found = find_limits(Source.of(table), column, kind.among(given), given)
+    if report is not None:
+        write_limits(found, Path(report), [])
+    found.table.attrs["notes"] = found.notes
+    if found.wells is not None:
+        found.table.attrs["wells"] = found.wells.reset_index().to_dict("records")
+    return found.table
+
+
+@documenting(Compliance, Trend, Roles, Settings, Feedback, others=Limits.others())
+def compliance_table(
+    table: pd.DataFrame | str | os.PathLike[str],
+    column: str | Sequence[str],
+    *,
+    time: str | Times | None = None,
+    by: str | list[str] | None = None,
+    standard: float | str | Mapping[str, float | str] | None = None,
+    statistic: str | float = "mean",
+    confidence: float = 0.95,
+    last: float | Sequence[float] | None = None,
+    textbook: bool = False,
+    report: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    **options: object,
+) -> pd.DataFrame:
+    """Whether each series is above its standard, and when a falling one will meet it.
+
+    The model allows for season, flow, a trend and correlation where the record shows them.
+
+    Args:
+        table: A DataFrame, or the path of a file for `read_table`.
+        column: The column of values, several, or a pattern, as in `trend_table`.
+        time: The column of dates or numbers. Leave it out if the dates run across the header.
+        standard: A number, a column, or a dict by analyte. Without one there are only the limits.
+        report: A path for an HTML page.
+        out: A folder that keeps each finished series, as in `trend_table`.
+        client: A Dask client to fit the series on.
+        **options: Any of the options below.
+
+    Returns:
+        A row for each series. It has the period's statistic as `estimate`, with a one-sided
+        `lower_limit` and `upper_limit`; `p_exceed`, the chance that it is above the standard;
+        `status`, which is "above", "below" or "undecided"; `p_exceed_next_year`, for one sample;
+        and for a falling series `year_at_standard`, with a 95% interval whose end may be infinite.
+        `warnings` names the checks that doubt the row, and `reason` says why a figure is lacking.
+        `attrs["notes"]` states the prior.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> table = jc.compliance_table(jc.load_example(), "conc", time="date", standard=1, last=5)
+        >>> table.loc["conc", "status"]
+        'below'
+    """
+    return _limits(Compliance, **locals())
+
+
+@documenting(Background, Trend, Roles, Settings, Feedback, others=Limits.others())
+def background_limits(
+    table: pd.DataFrame | str | os.PathLike[str],
+    column: str | Sequence[str],
+    *,
+    time: str | Times | None = None,
+    by: str | list[str] | None = None,
+    background: Where = None,
+    well: str | None = None,
+    retest: str = "1-of-2",
+    retest_days: float | None = None,
+    events: int = 1,
+    comparisons: int = 1,
+    sharing: int | None = None,
+    rate: float = 0.1,
+    textbook: bool = False,
+    report: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    **options: object,
+) -> pd.DataFrame:
+    """Prediction and tolerance limits from background wells, and which other wells exceed them.
+
+    A series holds all its background wells, so `by` is usually the analyte. To hold each well to
+    its own past, put the well in `by` too, and give its early dates as `background`.
+
+    Args:
+        table: A DataFrame, or the path of a file for `read_table`.
+        column: The column of values, several, or a pattern, as in `trend_table`.
+        time: The column of dates or numbers. Leave it out if the dates run across the header.
+        report: A path for an HTML page.
+        out: A folder that keeps each finished series, as in `trend_table`.
+        client: A Dask client to fit the series on.
+        **options: Any of the options below.
+
+    Returns:
+        A row for each series, with its `prediction_limit`; its `tolerance_limit`, for 95% of values
+        with 95% confidence; `warnings` and `reason`. `attrs["notes"]` states the prior. With
+        `background`, `attrs["wells"]` has a record for each other well and series. Its `status` is
+        "confirmed", "awaiting retest", "cleared" by a retest, "within", "undecided" where a
+        detection limit is above the limit, or "no limit".
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> early = {"time": "date", "background": "date < 2013"}
+        >>> limits = jc.background_limits(jc.load_example(), "conc", **early, events=144)
+        >>> limits.attrs["wells"][0]["status"] in ("within", "cleared")
+        True
+    """
+    return _limits(Background, **locals())
