@@ -29,6 +29,7 @@ nav:
       - exports.md
       - networks.md
       - loads.md
+      - compliance.md
   - Your own model:
       - data.md
       - noise.md
