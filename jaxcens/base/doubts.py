@@ -39,13 +39,14 @@ CHECKS = {
     "spread": "so much is censored that a change in spread may pass for a trend",
     "rounding": "the values are rounded too coarsely to show the trend's size",
     "outliers": "one wild value widens the limits",
-    "background": "the background is not steady, or the limit is for fewer tests than there are",
+    "background": "the background is not steady",
+    "comparisons": "the limit is for fewer tests than there are, so false alarms are commoner",
     "chains": "the computation is imprecise",
     "seasons": "part of the year was never sampled",
     "years": "some years have no sample",
     "flows": "some flows are zero, or unlike those sampled",
     "days": "the daily table lacks days, or could not be used",
-    "scale": "the logarithm does not suit this quantity",
+    "scale": "its scale, log or linear, does not suit this quantity",
 }
 Ignore = str | Iterable[str] | None
 

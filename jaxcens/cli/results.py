@@ -66,7 +66,8 @@ def forecast(
     scale: Annotated[str, typer.Option(help="original, latent or recorded.")] = "original",
     prob: Annotated[float, typer.Option(help="The interval's probability.")] = 0.95,
     threshold: Annotated[
-        float | None, typer.Option(help="Add a sample's chance of exceeding this, in original units.")
+        float | None,
+        typer.Option(help="Add a sample's chance of exceeding this, in original units."),
     ] = None,
     floor: Annotated[float | None, typer.Option(help="The future detection limit.")] = None,
     ceiling: Annotated[float | None, typer.Option(help="The future ceiling.")] = None,

@@ -39,9 +39,9 @@ def _estimate(row: Row) -> str:
 
 def _status(row: Row) -> str:
     if not has(row, "status"):
-        return cell("verdict", "no answer" if has(row, "standard") else "", order=np.nan)
+        return cell("standing", "no answer" if has(row, "standard") else "", order=np.nan)
     chance = f"{row['p_exceed']:.0%} chance above " if has(row, "p_exceed") else "the standard is "
-    return cell("verdict", row["status"], f"{chance}{row['standard']:g}", row["p_exceed"])
+    return cell("standing", row["status"], f"{chance}{row['standard']:g}", row["p_exceed"])
 
 
 def _outlook(row: Row) -> str:
@@ -52,9 +52,7 @@ def _outlook(row: Row) -> str:
             f"{np.floor(end):.0f}" if np.isfinite(end) else "never" for end in ends
         )
         year = f"At the standard in {middle} (95% interval {early} to {late})"
-    return cell(
-        "standing", "" if pd.isna(chance) else f"{chance:.0%} of samples above", year, chance
-    )
+    return cell("verdict", "" if pd.isna(chance) else f"{chance:.0%} above", year, chance)
 
 
 def _columns(table: pd.DataFrame) -> list[Column]:
@@ -63,7 +61,10 @@ def _columns(table: pd.DataFrame) -> list[Column]:
             Column("Prediction limit", "change", lambda row: _number(row, "prediction_limit")),
             Column("Tolerance limit", "change", lambda row: _number(row, "tolerance_limit")),
         ]
-    judged = [Column("Status", "verdict", _status), Column("Next year", "standing", _outlook)]
+    judged = [
+        Column("Status", "standing", _status),
+        Column("Next year's samples", "verdict", _outlook),
+    ]
     return [Column("Estimate", "change", _estimate), *judged * ("status" in table)]
 
 

@@ -174,3 +174,18 @@ def test_a_record_with_no_clear_trend_says_what_it_could_have_found():
         assert abs(found[name] - 0.8) < 3 * np.sqrt(0.8 * 0.2 / 60)
     clear = jc.trend_table(jc.load_example(), "conc", **OPTIONS, flow="flow")
     assert clear[["smallest_trend", "years_needed"]].isna().all(axis=None)
+
+
+@pytest.mark.slow
+def test_duplicates_do_not_make_a_season():
+    table = record([2.9, 2.3, 3.6, 3.3, 2.2, 3.2])
+    twice = pd.concat([table, table.assign(conc=table.conc * 1.05)], ignore_index=True)
+    assert (
+        jc.compliance_table(twice, "conc", **OPTIONS)["model"].iloc[0].startswith("log(conc) ~ 1,")
+    )
+
+
+@pytest.mark.slow
+def test_many_non_detects_on_the_linear_scale_are_doubted():
+    with pytest.warns(jc.DataWarning, match="far below zero"):
+        assert "scale" in row_of(["<1"] * 4 + [2, 3], scale="linear")["warnings"]

@@ -157,7 +157,7 @@ def _against_background(
     parted = {label: one for label, one in each.items() if isinstance(one, wells.Parted)}
     if (tests := sum(len(one.wells) for one in parted.values())) > asked.comparisons:
         doubt(
-            "background",
+            "comparisons",
             f"The table has {tests} tests in a round, and the rate is for "
             f"{counted(asked.comparisons, 'comparison')}, so false alarms will be commoner than "
             f"{asked.rate:g}. Pass comparisons={tests} (--comparisons {tests}).",

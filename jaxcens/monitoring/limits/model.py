@@ -37,6 +37,7 @@ PRIOR = (
     "bounds a limit where there are few detects."
 )
 _FEWEST, _FOR_CORRELATION = 3, 8  # samples; and measured values
+_FEW = 0.25  # non-detects, as a share, that the linear scale can bear
 _SHOWN = 0.1  # the p-value at which the record shows a term
 _SHAPE, _SCALE = 0.5, 1e-3  # of the inverse gamma
 _TEXTBOOK_DRAWS = 40  # times the usual number, since worked examples are held to 2%
@@ -46,12 +47,13 @@ def _shown(texts: list[str], quick: QuickFit, plain: Choice) -> list[str]:
     """Those of the straight model's terms that pass a Wald test, which allows for correlation."""
     fit, found = quick.fit, []
     terms = [term for term in plain.encoding.layout.terms if term.kind != "intercept"]
-    spare = max(len(quick.years) * (1 - quick.censored) - quick.X.shape[1], 1)
+    days = len(np.unique(np.floor(365.25 * quick.years)))  # since duplicates tell little more
+    spare = max(days * (1 - quick.censored) - quick.X.shape[1], 1)
     for text, term in zip(texts, terms, strict=False):
         own = list(term.columns)
         beta, covariance = fit.parameters[own], fit.covariance[np.ix_(own, own)]
         size = beta @ np.linalg.solve(covariance, beta)
-        size *= 1 - quick.X.shape[1] / len(quick.years)  # the likelihood's sd is too small
+        size *= max(days - quick.X.shape[1], 0) / len(quick.years)
         size /= max(map(fit.inflation, own))
         found += [text] * bool(scipy.special.fdtrc(len(own), spare, size / len(own)) < _SHOWN)
     return found
@@ -121,6 +123,16 @@ def choose_for_limits(
         raise InputError(
             f"It has {counted(int(seen.sum()), 'sample')}, of which {measured} measured, and a "
             f"limit needs {_FEWEST} with one measured; sample more, or widen the period."
+        )
+    if (
+        not response.y.transform
+        and response.y.left[seen].mean() > _FEW
+        and np.nanmin(response.y.recorded) > 0
+    ):
+        doubt(
+            "scale",
+            "On the linear scale a non-detect may lie far below zero, which pulls these limits "
+            "down. For a concentration, use scale='log' (--scale log).",
         )
     usable, terms = Usable(rows, response, measured, 0, False), list[str]()
     if textbook:
