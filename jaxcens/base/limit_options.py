@@ -34,7 +34,7 @@ def _retest(name: str, value: Any) -> str:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Limits(Options):
+class LimitOptions(Options):
     textbook: bool = option(
         False,
         "Take the values as independent and normal on their scale, with no trend or season and "
@@ -52,7 +52,7 @@ class Limits(Options):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Compliance(Limits):
+class Compliance(LimitOptions):
     statistic: Any = option(
         "mean",
         "What is held to the standard: mean, median, or a quantile such as 0.95.",
@@ -65,7 +65,7 @@ class Compliance(Limits):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Background(Limits):
+class Background(LimitOptions):
     background: Any = option(
         None,
         "Which rows are background, written as for where, such as role=background. The others are "

@@ -7,17 +7,17 @@ import typer
 
 from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend
-from jaxcens.base.limit_options import Background, Compliance, Limits
+from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 from jaxcens.cli.trending import BY_NAME, Columns, Out, for_table
 
 _SETS = Trend, Roles, Feedback, Settings, FileOptions
-_FLAGS = [*Limits.others(), *FileOptions.declared()]
+_FLAGS = [*LimitOptions.others(), *FileOptions.declared()]
 
 
 def _run(
-    kind: type[Limits],
+    kind: type[LimitOptions],
     file: Path,
     column: list[str],
     as_json: bool,

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxcens.report import markup
 from jaxcens.report.headline import Row, has, labels_of, of_limits
 from jaxcens.report.series_table import (
-    Column,
+    Heading,
     cautions_in,
     cell,
     doubts_of,
@@ -55,17 +55,17 @@ def _outlook(row: Row) -> str:
     return cell("verdict", "" if pd.isna(chance) else f"{chance:.0%} above", year, chance)
 
 
-def _columns(table: pd.DataFrame) -> list[Column]:
+def _columns(table: pd.DataFrame) -> list[Heading]:
     if "estimate" not in table:
         return [
-            Column("Prediction limit", "change", lambda row: _number(row, "prediction_limit")),
-            Column("Tolerance limit", "change", lambda row: _number(row, "tolerance_limit")),
+            Heading("Prediction limit", "change", lambda row: _number(row, "prediction_limit")),
+            Heading("Tolerance limit", "change", lambda row: _number(row, "tolerance_limit")),
         ]
     judged = [
-        Column("Status", "standing", _status),
-        Column("Next year's samples", "verdict", _outlook),
+        Heading("Status", "standing", _status),
+        Heading("Next year's samples", "verdict", _outlook),
     ]
-    return [Column("Estimate", "change", _estimate), *judged * ("status" in table)]
+    return [Heading("Estimate", "change", _estimate), *judged * ("status" in table)]
 
 
 def page(
@@ -79,9 +79,9 @@ def page(
     rows = [row | {"picture": p} for row, p in zip(table.to_dict("records"), pictures, strict=True)]
     columns = [
         *_columns(table),
-        Column("Samples", "picture", picture_of),
-        Column("Record", "record", record_of),
-        Column("Warnings", "notes", lambda row: cell("notes", doubts_of(row), row["reason"])),
+        Heading("Samples", "picture", picture_of),
+        Heading("Record", "record", record_of),
+        Heading("Warnings", "notes", lambda row: cell("notes", doubts_of(row), row["reason"])),
     ]
     kinds = [[row["status"]] if has(row, "status") else [] for row in rows]
     offered = ("above", "undecided", "below") * ("status" in table)

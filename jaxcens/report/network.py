@@ -21,7 +21,7 @@ from jaxcens.report.headline import (
     only_looks_so,
 )
 from jaxcens.report.series_table import (
-    Column,
+    Heading,
     cautions_in,
     cell,
     doubts_of,
@@ -132,13 +132,13 @@ def _series_table(rows: list[Row], labels: pd.DataFrame, pictures: Sequence[str]
         [{**r, "picture": p} for r, p in zip(rows, pictures, strict=True)],
     )
     columns = [
-        Column("Change a year (95%)", "change", lambda row: cell("change", *_change(row))),
-        *[Column("With the other wells", "change", _pooled)] * ("borrowed" in rows[0]),
-        Column("Verdict", "verdict", _verdict),
-        Column("Samples and trend", "picture", picture_of),
-        *[Column("Standard", "standing", _standard)] * standard,
-        Column("Record", "record", record_of),
-        Column("Warnings", "notes", _notes),
+        Heading("Change a year (95%)", "change", lambda row: cell("change", *_change(row))),
+        *[Heading("With the other wells", "change", _pooled)] * ("borrowed" in rows[0]),
+        Heading("Verdict", "verdict", _verdict),
+        Heading("Samples and trend", "picture", picture_of),
+        *[Heading("Standard", "standing", _standard)] * standard,
+        Heading("Record", "record", record_of),
+        Heading("Warnings", "notes", _notes),
     ]
     kinds = [[direction_of(row), *[_ABOVE] * exceeds(row)] for row in rows]
     return series_table(rows, labels, columns, kinds, (*DIRECTIONS, *[_ABOVE] * standard))

@@ -13,7 +13,7 @@ from jaxcens.report.headline import Row, has
 _OPEN_CAUTIONS = 2
 
 
-class Column(NamedTuple):
+class Heading(NamedTuple):
     title: str
     kind: str  # its class in the style sheet
     cell: Callable[[Row], str]
@@ -55,7 +55,7 @@ def cautions_in(cautions: Sequence[str]) -> list[str]:
 def series_table(
     rows: Sequence[Row],
     labels: pd.DataFrame,
-    columns: Sequence[Column],
+    columns: Sequence[Heading],
     kinds: Sequence[Sequence[str]],
     offered: Sequence[str],
 ) -> list[str]:

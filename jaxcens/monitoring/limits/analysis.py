@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.base.doubts import about, doubt, for_each, gathering
 from jaxcens.base.errors import Unfitted, counted, warn_of_idle
 from jaxcens.base.input_options import Feedback, Trend
-from jaxcens.base.limit_options import Background, Compliance, Limits
+from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
 from jaxcens.io.files.reading import Source
@@ -88,7 +88,7 @@ def _result(examined: reading.Examined, answer: Answer | Unfitted, question: Que
 def _answered(
     series: Mapping[str, SiteSeries],
     ask: Callable[[str], Question],
-    asked: Limits,
+    asked: LimitOptions,
     given: Mapping[str, Any],
 ) -> dict[str, Finding]:
     shown, settings = Feedback.among(given).progress, Settings.among(given).changed(store=())
@@ -137,7 +137,7 @@ def _of_background(asked: Background, sharing: float) -> Question:
     return Question(functools.partial(limited, testing=testing), counts)
 
 
-def _held(parted: wells.Parted, result: Finding, asked: Background) -> dict[Any, dict[str, Any]]:
+def _held(parted: wells.Wellfield, result: Finding, asked: Background) -> dict[Any, dict[str, Any]]:
     """By well. With no detects and no limit, the Guidance's double quantification rule holds."""
     limit, needed, own = result.row.get(LIMITS[0], np.nan), asked.samples, result.samples
     if np.isnan(limit) and own is not None and len(own.y) and own.y.left.all():
@@ -153,8 +153,8 @@ def _against_background(
         return _answered(series, lambda _: _of_background(asked, usual), asked, given), None
     columns = {one.column.name: one.column.rows for one in series.values()}
     masks = {name: wells.in_background(rows, asked.background) for name, rows in columns.items()}
-    each = for_each(lambda one: wells.Parted.of(one, masks[one.column.name]), series)
-    parted = {label: one for label, one in each.items() if isinstance(one, wells.Parted)}
+    each = for_each(lambda one: wells.Wellfield.of(one, masks[one.column.name]), series)
+    parted = {label: one for label, one in each.items() if isinstance(one, wells.Wellfield)}
     if (tests := sum(len(one.wells) for one in parted.values())) > asked.comparisons:
         doubt(
             "comparisons",
@@ -180,7 +180,7 @@ def _against_background(
     return {label: found[label] for label in series}, held
 
 
-def _meaning(asked: Limits, series: Mapping[str, SiteSeries]) -> list[str]:
+def _meaning(asked: LimitOptions, series: Mapping[str, SiteSeries]) -> list[str]:
     if isinstance(asked, Compliance):
         name = {"mean": "mean", 0.5: "median"}.get(asked.statistic, f"{asked.statistic} quantile")
         said = (
@@ -200,7 +200,9 @@ def _meaning(asked: Limits, series: Mapping[str, SiteSeries]) -> list[str]:
     return [said, *([_TEXTBOOK] if asked.textbook else [PRIOR] * logged)]
 
 
-def find_limits(source: Source, column: Any, asked: Limits, options: Mapping[str, Any]) -> Found:
+def find_limits(
+    source: Source, column: Any, asked: LimitOptions, options: Mapping[str, Any]
+) -> Found:
     """Call it in the `gathering` in which the file was read, so that the rows name its doubts."""
     given = (
         reading.DEFAULTS

@@ -11,7 +11,7 @@ from jaxcens.base.arguments import require_known
 from jaxcens.base.atomic import check_outputs
 from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Feedback, Roles, Trend, Where
-from jaxcens.base.limit_options import Background, Compliance, Limits
+from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Times
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 
 def _limits(
-    kind: type[Limits], table: Any, column: Any, options: Any, **named: Any
+    kind: type[LimitOptions], table: Any, column: Any, options: Any, **named: Any
 ) -> pd.DataFrame:
-    require_known("option", options, Limits.others())
+    require_known("option", options, LimitOptions.others())
     given, report = options | named, named["report"]
     if report is not None:
         check_outputs([Path(table)] if isinstance(table, str | os.PathLike) else [], [Path(report)])
@@ -40,7 +40,7 @@ def _limits(
     return found.table
 
 
-@documenting(Compliance, Trend, Roles, Settings, Feedback, others=Limits.others())
+@documenting(Compliance, Trend, Roles, Settings, Feedback, others=LimitOptions.others())
 def compliance_table(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],
@@ -88,7 +88,7 @@ def compliance_table(
     return _limits(Compliance, **locals())
 
 
-@documenting(Background, Trend, Roles, Settings, Feedback, others=Limits.others())
+@documenting(Background, Trend, Roles, Settings, Feedback, others=LimitOptions.others())
 def background_limits(
     table: pd.DataFrame | str | os.PathLike[str],
     column: str | Sequence[str],

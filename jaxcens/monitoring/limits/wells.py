@@ -53,12 +53,12 @@ def in_background(rows: Rows, background: Any) -> np.ndarray:
         return np.asarray(selection.pick_rows(rows.table, conditions, rows.whole.dates).all(0))
 
 
-class Parted(NamedTuple):
+class Wellfield(NamedTuple):
     background: SiteSeries
     wells: dict[Any, Record]
 
     @classmethod
-    def of(cls, series: SiteSeries, background: np.ndarray) -> "Parted":
+    def of(cls, series: SiteSeries, background: np.ndarray) -> "Wellfield":
         series, inside, wells = (
             series.read(),
             background[series.rows.positions],
