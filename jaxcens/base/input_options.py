@@ -320,6 +320,16 @@ class Trend(Options):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class DailyFlows(Options):
+    daily: Any = option(
+        None,
+        "A table of each day's flow, for rise() and antecedent(). A sample with no flow takes its "
+        "day's.",
+        flag=Flag("Model", "FILE"),
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class FileOptions(Options):
     dates: str | None = option(
         None,

@@ -8,27 +8,18 @@ import typer
 import jaxcens as jc
 from jaxcens.base.doubts import ignoring
 from jaxcens.base.errors import for_shell
-from jaxcens.base.input_options import Feedback, FileOptions, Roles
+from jaxcens.base.input_options import DailyFlows, Feedback, FileOptions, Roles
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
 _LISTED_ROWS = 10
-Daily = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="Each day's flow, for rise() and antecedent(), and for samples that have none.",
-        rich_help_panel="Model",
-    ),
-]
 
 
-@o.taking(Roles, Feedback, Settings, FileOptions)
+@o.taking(Roles, DailyFlows, Feedback, Settings, FileOptions)
 def fit(
     file: o.File,
     formula: o.Formula,
     *,
-    daily: Daily = None,
     out: o.Out = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
@@ -43,6 +34,7 @@ def fit(
     from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
+    daily = options["daily"] and Path(options["daily"])
     with running([file, daily], [out, csv, report]) as warned:
         roles, settings = Roles.among(options), Settings.among(options)
         if roles.by and influence:

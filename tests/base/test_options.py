@@ -14,7 +14,7 @@ ARRAYS = (sets.Arrangement, sets.Feedback)
 TAKES = {
     jc.fit: (*ARRAYS, Settings),
     jc.fit_many: ARRAYS,
-    jc.fit_table: (sets.Roles, sets.Feedback),
+    jc.fit_table: (sets.Roles, sets.DailyFlows, sets.Feedback),
     jc.censor: (sets.Censoring,),
     jc.read_table: (sets.FileOptions,),
 }
@@ -43,7 +43,7 @@ def test_other_functions_keep_the_defaults_of_the_options_that_they_share():
 
 def test_the_command_has_each_option_with_its_default_and_its_help():
     flags = {p.name: p for p in typer.main.get_command(app).commands["fit"].params}
-    wanted = declared(sets.Roles, sets.Feedback, Settings, sets.FileOptions)
+    wanted = declared(sets.Roles, sets.DailyFlows, sets.Feedback, Settings, sets.FileOptions)
     assert set(wanted) - set(flags) == {"store", "progress"}
     for name in set(wanted) & set(flags):
         assert (flags[name].default, flags[name].help) == wanted[name][:2]

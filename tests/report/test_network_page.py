@@ -32,7 +32,7 @@ def write_network(path, count):
     y = jc.censor(np.random.default_rng(0).lognormal(size=120), limit=0.3)
     times = 2010 + np.arange(120) / 12
     picture = sketch.picture(y, times, [[2010, 2019], [0.5, 1], [1, 2], [2, 4]], 1.5, True)
-    parts = network.page(pd.DataFrame(columns, index), [picture] * count, None, None, [], [])
+    parts = network.page(pd.DataFrame(columns, index), [picture] * count, None, {}, [], [])
     markup.write(path, "Trends", parts)
 
 

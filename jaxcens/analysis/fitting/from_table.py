@@ -13,7 +13,7 @@ from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.analysis.results.overlooked_noise import warn_of_noise
 from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
-from jaxcens.base.input_options import Feedback, Roles, Where
+from jaxcens.base.input_options import DailyFlows, Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
@@ -23,7 +23,7 @@ from jaxcens.io.formulas.remarks import as_remarked
 from jaxcens.io.formulas.selecting import select_rows
 
 
-@documenting(Roles, Settings, Feedback, others=Settings.declared())
+@documenting(Roles, DailyFlows, Settings, Feedback, others=Settings.declared())
 def fit_table(
     formula: str,
     table: pd.DataFrame | str | os.PathLike[str],
@@ -64,8 +64,6 @@ def fit_table(
         formula: The response, ~ and the predictors, in the table's column names.
         table: A DataFrame, or the path of a file for `read_table`. In the options, text names one
             of its columns or is an expression of them, and limits are in its units.
-        daily: A table of each day's flow, for rise() and antecedent(). A sample with no flow takes
-            its day's.
         **options: Any of the options below, from `order` on.
 
     Returns:

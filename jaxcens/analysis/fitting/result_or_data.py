@@ -12,7 +12,7 @@ from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import ignoring
 from jaxcens.base.errors import InputError, listed
-from jaxcens.base.input_options import Arrangement, Feedback, Roles
+from jaxcens.base.input_options import Arrangement, DailyFlows, Feedback, Roles
 from jaxcens.base.settings import ADDED, Settings
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.noise import with_noise
@@ -30,7 +30,7 @@ def table_and_settings(
     formula: str, table: Any, options: Mapping[str, Any]
 ) -> tuple[Observations, Settings]:
     """From `fit_table`'s arguments, for one series."""
-    of_table = [*Roles.declared(), *Feedback.declared(), "daily"]
+    of_table = [*Roles.declared(), *Feedback.declared(), *DailyFlows.declared()]
     require_known("option", options, [*of_table, *Settings.declared(), *ADDED])
     roles = Roles.among(options)
     settings = Settings.of({name: value for name, value in options.items() if name not in of_table})

@@ -76,7 +76,7 @@ def test_an_offset_moves_the_limits_with_it():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ lag(y, 1)", {}, "lag.. of the response"),
+        ("y ~ lag(y, 1)", {}, "earlier value of the response"),
         ("y ~ lag(rain, -1)", {}, "whole number of steps"),
         ("y ~ lag(rain, people)", {}, "whole number of steps"),
         ("y ~ lag(smooth(rain), 1)", {}, "inside the other function"),
