@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.analysis.prediction.normalising import Flows
-from jaxcens.analysis.prediction.yearly_draws import days_to_average, yearly_draws
+from jaxcens.analysis.prediction.yearly_draws import _wandering, days_to_average, yearly_draws
 from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.base.input_options import Roles
 from jaxcens.base.periods import two_periods
@@ -152,3 +152,9 @@ def test_the_command_gives_the_change(tmp_path, monkeypatch):
 def test_a_changes_interval_holds_the_truth():
     held = changes.held(24)
     assert len(held) == 24 and (held.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 24)).all()
+
+
+def test_noise_with_a_memory_averages_away_as_theory_says():
+    normals = _wandering(np.random.default_rng(0), days := np.arange(0, 365, 2.0), 7)
+    variance = np.exp(-np.abs(days[:, None] - days) / 7).mean()
+    assert abs(normals.mean(0).var() / variance - 1) < 4 * np.sqrt(2 / normals.shape[1])

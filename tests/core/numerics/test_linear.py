@@ -16,3 +16,13 @@ def test_a_cpu_never_gets_a_batch_of_factorisations():
     text = jax.jit(jax.vmap(jax.vmap(both))).lower(*arguments).as_text()
     batch_axes = re.findall(r'lapack.*?num_batch_dims = "(\d+)"', text)
     assert batch_axes and set(batch_axes) == {"0"}
+
+
+def test_a_solver_of_either_size_inverts_for_each_chain():
+    for size in (3, 20):
+        roots, sides = np.random.default_rng(0).normal(size=(2, 2, size, size)).astype("float32")
+        precisions = roots @ roots.mT + size * np.eye(size, dtype="float32")
+        found = jax.vmap(lambda matrix, own: jax.vmap(linear.solver(matrix))(own))(
+            precisions, sides
+        )
+        np.testing.assert_allclose(found @ precisions, sides, atol=1e-4)
