@@ -12,7 +12,7 @@ import pytest
 
 import jaxcens as jc
 from bench.sites import sites
-from jaxcens.monitoring import batches
+from jaxcens.monitoring import batches, verdicts
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::jaxcens.DataWarning", "ignore::jaxcens.ConvergenceWarning"
@@ -183,7 +183,8 @@ def test_another_revision_of_the_model_fits_again(table, fitted, tmp_path, monke
 
 
 @pytest.mark.slow
-def test_a_warning_that_was_overruled_comes_back(tmp_path):
+def test_a_warning_that_was_overruled_comes_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(verdicts, "_DOUBTED", (1.0, 1.0, 10**6))  # so that any chains are doubted
     table = jc.load_example()
     table = table[table.date.dt.month.between(4, 9) & ~table.date.dt.year.between(2015, 2017)]
     days = {"date": pd.date_range("2010-01-01", "2024-12-31")}
