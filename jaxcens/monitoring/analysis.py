@@ -19,7 +19,7 @@ from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring import pooling, power, reading, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.discoveries import q_values
-from jaxcens.monitoring.estimates import estimates, model_of
+from jaxcens.monitoring.estimates import estimates, is_precise, model_of
 from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 from jaxcens.monitoring.shape import Change
@@ -88,7 +88,11 @@ def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
     standard = record.standard_of(series)
     steps = [(step.name, step.place) for step in choice.steps]
     summarise = functools.partial(estimates, steps=steps, standard=standard)
-    return Job.of(choice, summarise, levelled)
+    # A level has only its plain draws, so it needs them all; and so do the checks of a whole fit.
+    if levelled or choice.settings.store or choice.settings.draws < Trend.DRAWS:
+        return Job.of(choice, summarise, levelled)
+    enough = functools.partial(is_precise, steps=len(steps), draws=choice.settings.draws)
+    return Job.of(choice, summarise, enough=enough)
 
 
 def _result(

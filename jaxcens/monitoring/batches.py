@@ -8,13 +8,13 @@ does the same arithmetic as one that was never stopped.
 import dataclasses
 import functools
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxcens.analysis.fitting.sampling import sample_batch
-from jaxcens.analysis.results.fitted import require_fitted
+from jaxcens.analysis.results.fitted import Fitted, require_fitted
 from jaxcens.base.doubts import for_each, recording, replay, unforeseen
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.progress import Progress
@@ -22,6 +22,7 @@ from jaxcens.core.parts.checking import check_model
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.estimates import estimates
 from jaxcens.monitoring.level import last_year_rows
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
 from jaxcens.run import machine
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 _CHAINS, _CHAIN_ROWS = 64, 2**17  # in a batch on a CPU: enough to fill its vectors, and at most
 _FEW_COLUMNS = 8
+_EARLY_END = 10  # by which ending early, and a program slow to compile, lower the cost of padding
+_REGROUPED = 4  # batches in a task whose series end early, so that the slow ones can share one
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
 # so that a folder's old ones are left unused.
@@ -45,16 +48,21 @@ class Job(NamedTuple):
     stream: int  # of random numbers
     summarise: functools.partial[Answer]  # from the fit
     levelled: bool = False  # its table gives levels, which need the last year's errors
+    enough: Callable[[Fitted], bool] | None = None  # says when its chains may end
 
     @classmethod
     def of(
-        cls, choice: Choice, summarise: functools.partial[Answer], levelled: bool = False
+        cls,
+        choice: Choice,
+        summarise: functools.partial[Answer],
+        levelled: bool = False,
+        enough: Callable[[Fitted], bool] | None = None,
     ) -> "Job":
         """Raises the reason if the series cannot be fitted."""
         check_model(choice.data, choice.settings)
         # Ranks tell series apart, and do not change with names, units or the other series.
         ranks = np.argsort(choice.data.y.recorded, kind="stable").astype("<i8")
-        return cls(choice, zlib.crc32(ranks.tobytes()), summarise, levelled)
+        return cls(choice, zlib.crc32(ranks.tobytes()), summarise, levelled, enough)
 
     def key(self) -> str:
         """The same for the same numbers, model and question, wherever the rows lie in a file."""
@@ -80,21 +88,32 @@ class _Task(NamedTuple):
 
 def _need(job: Job) -> Need:
     data, _, settings, *_ = job.choice
-    shape = len(data.names), len(data.smooths), data.box_cox.power, [*data.sides], settings
+    # Columns of zeros stand in for the terms that a series lacks, and a batch thins as it must.
+    width = max(len(data.names), _FEW_COLUMNS * (data.noisy and not data.smooths))
+    shape = width, len(data.smooths), data.box_cox.power, [*data.sides], settings.changed(thin=1)
     rows = len(data) * max(len(data.names) // _FEW_COLUMNS, 1) ** 2  # as the Gram matrix grows
     chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows)
-    return Need(repr(shape), len(data), sampling_cost(data, settings), chains // settings.chains)
+    cost = sampling_cost(data, settings) / (_EARLY_END if job.enough else 1)
+    most = chains * (_REGROUPED if job.enough else 1) // settings.chains
+    return Need(repr(shape), len(data), cost, most)
+
+
+def _slowness(choice: Choice) -> tuple[int, float]:
+    """A batch runs as long as its slowest series, so like goes with like."""
+    return -choice.settings.thin, choice.data.y.measured.mean()
 
 
 def _plan(jobs: Mapping[str, Job], finished: Mapping[str, Answer]) -> tuple[list[_Task], int]:
     """The batches that are left to fit, and how many the whole table has."""
-    each, needs = list(jobs.items()), list(map(_need, jobs.values()))
-    done, tasks, like = {i for i, key in enumerate(jobs) if key in finished}, [], {}
+    each = sorted(jobs.items(), key=lambda item: _slowness(item[1].choice))
+    needs, tasks, like = [_need(job) for _, job in each], list[_Task](), {}
+    done = {i for i, (key, _) in enumerate(each) if key in finished}
     for members, size, kin in plan(needs, finished=done):
-        if kin[0] not in like:
+        if first := kin[0] not in like:
             choices = [each[i][1].choice for i in kin]
             like[kin[0]] = extremes([choice.data for choice in choices], choices[0].settings)
-        tasks.append(_Task(dict(each[i] for i in members), size, like[kin[0]] * (members != kin)))
+        task = _Task(dict(each[i] for i in members), size, like[kin[0]] * (members != kin))
+        tasks.insert(0 if first else len(tasks), task)  # so that the programs compile side by side
     return tasks, len(plan(needs))
 
 
@@ -105,7 +124,10 @@ def _answers(batch: _Task, among: int, with_fits: bool) -> dict[str, Answer]:
     datasets, settings = [job.choice.data for job in jobs], jobs[0].choice.settings
     workers = max(1, machine.worker_count() // among)
     watch = last_year_rows if jobs[0].levelled else None
-    fits = sample_batch(datasets, settings, streams, False, workers, batch.like, watch)
+    enough, laws = [job.enough for job in jobs if job.enough], jobs[0].summarise.func is estimates
+    fits = sample_batch(
+        datasets, settings, streams, False, workers, batch.like, watch, laws, enough
+    )
     for key, job, one in zip(batch.jobs, jobs, fits, strict=True):
         with recording() as warnings:
             try:

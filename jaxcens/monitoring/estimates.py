@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.results.mixtures import Mixture
 from jaxcens.io.data import transform
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.rounding import AUTO
@@ -17,10 +18,11 @@ from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
 from jaxcens.monitoring.steps import in_own_columns
 from jaxcens.monitoring.store import Answer
-from jaxcens.monitoring.verdicts import judge
+from jaxcens.monitoring.verdicts import have_settled, judge
 from jaxcens.report.sentences import in_words
 
-Draws = Float[np.ndarray, "chain draw"]
+_CHANCES = np.array([0.5, 0.025, 0.975])
+_WORTH_OF_A_DRAW = 0.6  # a typical tail ESS for each plain draw
 _POINTS, _MOST_JUMPS, _CURVE_DRAWS = 7, 6, 400
 
 
@@ -37,8 +39,22 @@ def model_of(choice: Choice) -> str:
     )
 
 
-def _interval(draws: Draws, *names: str) -> dict[str, float]:
-    return dict(zip(names, np.quantile(draws, [0.5, 0.025, 0.975]).tolist(), strict=True))
+def _step_places(fit: Fitted, steps: int) -> list[int]:
+    return list(range(len(fit.data.names) - steps, len(fit.data.names)))
+
+
+def _posteriors(fit: Fitted, steps: int) -> list[Mixture]:
+    """Of the trend, and of each step."""
+    assert fit.laws is not None and fit.data.slopes is not None
+    of_steps = np.eye(len(fit.data.names))[_step_places(fit, steps)]
+    return fit.laws.of(np.vstack([*fit.data.slopes.values(), of_steps]))
+
+
+def is_precise(fit: Fitted, steps: int, draws: int) -> bool:
+    """Whether its figures are as good as the plain quantiles of `draws` in each chain would be."""
+    wanted = _WORTH_OF_A_DRAW * draws * fit.settings.chains
+    precise = all(one.worth(_CHANCES).min() >= wanted for one in _posteriors(fit, steps))
+    return precise and have_settled(fit, *trend_slopes(fit).values())
 
 
 def _course(fit: Fitted, steps: list[int]) -> Float[np.ndarray, "row coef"]:
@@ -62,19 +78,18 @@ def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> l
 def estimates(fit: Fitted, steps: Sequence[tuple[str, str]], standard: float) -> Answer:
     """Raises the reason if the fit cannot bear a figure. `row` is its part of the table."""
     doubtful, logged = judge(fit), bool(fit.data.y.transform)
-    (slope,) = trend_slopes(fit).values()
+    (trend, *shifts), places = _posteriors(fit, len(steps)), _step_places(fit, len(steps))
 
-    def as_change(draws: Draws) -> Draws:
-        return 100 * np.expm1(draws) if logged else draws
+    def interval(posterior: Mixture, *names: str) -> dict[str, float]:
+        ends = posterior.quantiles(_CHANCES)
+        return dict(zip(names, (100 * np.expm1(ends) if logged else ends).tolist(), strict=True))
 
-    trend, rise = as_change(slope), float((slope > 0).mean())
+    rise = trend.above(0)
     row: Answer = {"p_increase": rise, "verdict": in_words(rise), "reason": doubtful}
-    row |= _interval(trend, "percent_a_year" if logged else "change_a_year", "lower", "upper")
+    row |= interval(trend, "percent_a_year" if logged else "change_a_year", "lower", "upper")
     row["outliers"] = None if fit.outlier is None else int(fit.outlying.sum())
-    places = list(range(len(fit.data.names) - len(steps), len(fit.data.names)))
-    for (name, where), place in zip(steps, places, strict=True):
-        size = as_change(np.asarray(fit.draws.beta)[..., place])
-        row |= _interval(size, name, f"{name}_lower", f"{name}_upper") | {f"{name}_at": where}
+    for (name, where), shift in zip(steps, shifts, strict=True):
+        row |= interval(shift, name, f"{name}_lower", f"{name}_upper") | {f"{name}_at": where}
     X = _course(fit, places)
     if not np.isnan(standard):
         row |= level_of(fit, X[-1], standard)
@@ -82,5 +97,5 @@ def estimates(fit: Fitted, steps: Sequence[tuple[str, str]], standard: float) ->
         "row": row,
         "change": change_of(fit),
         "curve": _curve(fit, X, places),
-        "errors": errors_of(fit, trend),
+        "errors": errors_of(fit, trend.sd, 100 + row["percent_a_year"] if logged else 1),
     }

@@ -32,16 +32,16 @@ _SHARES, _TAKEN = np.reshape(np.meshgrid(np.geomspace(0.004, 2.5, 32), [0, 0.5, 
 _UNSHARED = 0.5  # the prior chance that the sites share nothing
 
 
-def errors_of(fit: Fitted, trend: Float[np.ndarray, "chain draw"]) -> dict[str, Any]:
-    """What a region needs of one site. `trend` holds its draws in the units of the table."""
+def errors_of(fit: Fitted, slope_sd: float, per_slope: float) -> dict[str, Any]:
+    """What a region needs of one site. `per_slope` takes its slope to the units of the table."""
     data, states = fit.data, fit.thinned(100)
     residuals = (fit.completed - data.X @ np.mean(states.beta, 0))[~data.y.missing]
     lags = _LAGS[:, None] * data.year_length
     correlation = fit.model.correlation(states, lags)
     bound = 5 * np.median(np.abs(residuals))  # so that an outlier counts as it does in the fit
     return {
-        "sd": float(trend.std()),
-        "per_slope": 100 + float(np.median(trend)) if data.y.transform else 1,
+        "sd": slope_sd * per_slope,
+        "per_slope": per_slope,
         "correlation": correlation.mean(1).round(4).tolist(),
         "residuals": " ".join(f"{value:.3g}" for value in residuals.clip(-bound, bound)),
     }

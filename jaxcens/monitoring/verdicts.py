@@ -15,6 +15,7 @@ from jaxcens.monitoring.choice import SHORT, too_short
 from jaxcens.monitoring.shape import Change
 
 _DOUBTED, _FAILED = (1.02, 1.1, 200), (1.05, 1.2, 50)  # R-hat of the trend, and of any; its ESS
+_SETTLED = 1.05, 80  # R-hat and ESS of every parameter
 _WIDEST = (
     100  # the ratio of a year's growth at the interval's two ends; in a short record, its root
 )
@@ -32,22 +33,35 @@ def _require_bounded(fit: Fitted, slope: np.ndarray) -> None:
         )
 
 
+def _diagnosed(fit: Fitted, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and ESS: of these draws, and then of each parameter."""
+    found = convergence.diagnose(np.concatenate([draws[None], fit.scalars()[1]]), nested=False)
+    return found["r_hat"], found["ess_bulk"]
+
+
+def _meets(rhat: np.ndarray, ess: np.ndarray, of_trend: float, of_any: float, least: float) -> bool:
+    return bool(rhat[0] <= of_trend and rhat.max() <= of_any and ess[0] >= least)
+
+
+def have_settled(fit: Fitted, draws: np.ndarray) -> bool:
+    """Well enough to end early, which asks more than to pass with no doubt."""
+    rhat, ess = _diagnosed(fit, draws)
+    return _meets(rhat, ess, *_DOUBTED) and bool(
+        rhat.max() <= _SETTLED[0] and ess.min() >= _SETTLED[1]
+    )
+
+
 def judge_chains(fit: Fitted, draws: np.ndarray, of: str = "trend") -> str:
     """Refuse chains that failed. Returns what is doubtful about the others, or ''."""
-    found = convergence.diagnose(np.concatenate([draws[None], fit.scalars()[1]]), nested=False)
-    rhat, ess = found["r_hat"], found["ess_bulk"]
-
-    def meets(of_trend: float, of_any: float, least: float) -> bool:
-        return bool(rhat[0] <= of_trend and rhat.max() <= of_any and ess[0] >= least)
-
-    if meets(*_DOUBTED):
+    rhat, ess = found = _diagnosed(fit, draws)
+    if _meets(*found, *_DOUBTED):
         return ""
     # Chains that never meet have an ESS of about their number, however long they run.
     short = fit.settings.draws * fit.settings.thin < Trend.DRAWS / 2
     moving = ess.min() > 5 * fit.settings.chains
     remedy = "raise draws" if short or moving else "the record does not suit the model"
     figures = f"(R-hat {rhat.max():.2f}, the {of}'s ESS {ess[0]:.0f}); {remedy}."
-    if not meets(*_FAILED):
+    if not _meets(*found, *_FAILED):
         raise InputError(f"The chains failed {figures}")
     doubt("chains", f"The chains are doubtful {figures}", ConvergenceWarning)
     return f"The chains are doubtful {figures}"

@@ -13,11 +13,12 @@ from jaxcens.core.model.parameters import present
 from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
-from jaxcens.core.sampler.problem import Plan, Tuning, run_length
+from jaxcens.core.sampler.problem import Plan, Tuning, much_is_censored, run_length
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine
 
 _MOST_REFLECTIONS = 16  # more bought nothing on the longest runs that we have
+_LOOSE_MEMORY = 0.6  # a correlation between neighbours that leaves room for much noise
 _MOST_HELD = 2**23  # values of the latent rows' lagged products: 64 MiB
 _MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than the rows do
 
@@ -67,6 +68,12 @@ def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Mod
     return plan
 
 
+def _noise_may_be_small(data: Observations, memory: float) -> bool:
+    """Only close neighbours or replicates hold it near zero, where it pins the latent values."""
+    shown = memory > _LOOSE_MEMORY or data.replicate is not None or not data.estimates_noise
+    return bool((shown or (data.y.left | data.y.right).mean() > 0.5) and not data.y.measured.all())
+
+
 def choose_tuning(
     datasets: Sequence[Observations], model: Model, start: State, plan: Plan, dtype: str
 ) -> Tuning:
@@ -88,6 +95,8 @@ def choose_tuning(
         np.int32(reflections * exact),
         np.bool_(near_unit_root or reflections > 4),
         np.array(exact * min(0.9, 2.5 * latent_share * memory.mean()), dtype),
+        np.bool_(any(map(_noise_may_be_small, datasets, memory))),
+        np.bool_(much_is_censored(datasets)),
     )
     return Tuning(*values)
 
@@ -119,7 +128,13 @@ def extremes(datasets: Sequence[Observations], settings: Settings) -> list[Obser
     def sizes(data: Observations) -> tuple[Any, ...]:
         y, latent = data.y, np.bincount(data.step, data.y.measured) == 0
         return (
-            *(len(data), len(data.starts), (~y.measured).sum(), (y.left | y.right).mean()),
+            *(
+                len(data),
+                len(data.names),
+                len(data.starts),
+                (~y.measured).sum(),
+                (y.left | y.right).mean(),
+            ),
             max(latent[::2].sum(), latent[1::2].sum()),
             *(data.step[-1] + 1 < len(data), _has_intervals(data), len(model_of(settings, data))),
         )

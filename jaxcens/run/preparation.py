@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.part import Model, model_of
-from jaxcens.core.model.variables import State
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.variables import Series, State
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import packing, padding
@@ -38,6 +39,12 @@ class Prepared(NamedTuple):
         layout = self.stacked.layout._replace(watched=rows)
         return self._replace(stacked=self.stacked._replace(layout=layout))
 
+    def keeping_laws(self) -> "Prepared":
+        """So that each draw keeps the normal distribution that β was drawn from."""
+        beta = np.asarray(self.start.beta)
+        law = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
+        return self._replace(start=self.start._replace(law=law))
+
 
 def _tables(
     datasets: Sequence[Observations], settings: Settings, model: Model, plan: Plan, length: int
@@ -61,20 +68,44 @@ def _tables(
     return tables
 
 
-def prepare(datasets: Sequence[Observations], settings: Settings) -> Prepared:
-    model, length = model_of(settings, *datasets), padding.padded_length(max(map(len, datasets)))
-    plan = choose_plan(datasets, settings, model)
-    tables = _tables(datasets, settings, model, plan, length)
-    groups = max(len(data.starts) for data in datasets)
-    replicates = any(packing.shares_steps(data, model) for data in datasets)
+def _widened(
+    series: Series, prior: Hyperparameters, start: State, width: int
+) -> tuple[Series, Hyperparameters, State]:
+    """With columns of zeros, whose coefficients have a standard normal prior and touch nothing."""
+    if not (spare := width - len(series.X)):
+        return series, prior, start
+    precision = np.pad(prior.beta_precision, (0, spare)) + np.diag(
+        np.arange(width) >= width - spare
+    )
+    prior = prior._replace(
+        beta_mean=padding.padded(prior.beta_mean, width, 0),
+        beta_precision=precision,
+        conjugate_rank=prior.conjugate_rank + spare * (prior.conjugate_rank > 0),
+    )
+    X = padding.padded(series.X.T, width, 0).T
+    return series._replace(X=X), prior, start._replace(beta=padding.padded(start.beta, width, 0))
+
+
+def prepare(
+    datasets: Sequence[Observations], settings: Settings, like: Sequence[Observations] = ()
+) -> Prepared:
+    """The shapes and the plan suit `like` too, so that several batches share one program."""
+    every = [*datasets, *like]
+    model, length = model_of(settings, *every), padding.padded_length(max(map(len, every)))
+    plan = choose_plan(every, settings, model)
+    tables = _tables(every, settings, model, plan, length)
+    groups, width = max(len(d.starts) for d in every), max(len(d.names) for d in every)
+    replicates = any(packing.shares_steps(data, model) for data in every)
     problems, starts, scalings = [], [], [Scaling.of(data, settings.prior) for data in datasets]
     for place, (data, scaling) in enumerate(zip(datasets, scalings, strict=True)):
         series = scaling.series(packing.pack_series(data, model, length, replicates))
         prior = scaling.prior(model, data, settings, scaling)
         own = {name: table[place] for name, table in tables.items()}
         layout = packing.pack_layout(data, series, settings.order, groups, **own)
+        first = starting_state(data, settings, scaling, series, prior)
+        series, prior, first = _widened(series, prior, first, width)
         problems.append((series, prior, layout))
-        starts.append(starting_state(data, settings, scaling, series, prior))
+        starts.append(first)
     start = packing.stack(starts, settings.dtype)
     tuning = choose_tuning(datasets, model, start, plan, settings.dtype)
     stacked = Problem(*packing.stack(problems, settings.dtype), tuning)

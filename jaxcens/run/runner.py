@@ -1,6 +1,8 @@
 """Run chains in batches over cores and devices, in chunks short enough to interrupt."""
 
 import functools
+import threading
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,9 +15,11 @@ from jaxcens.core.model.parameters import jitter_size
 from jaxcens.core.sampler import driver
 from jaxcens.core.sampler.chain import Draw, draw_shapes
 from jaxcens.core.sampler.driver import Chunk, Variant
+from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.tunings.compiling import double_precision, run_once
 from jaxcens.run import batches, machine
 from jaxcens.run.packing import pick
+from jaxcens.run.padding import padded
 from jaxcens.run.preparation import Prepared
 from jaxcens.run.schedule import Schedule
 
@@ -26,9 +30,11 @@ _MOST_LANES = 64  # of a condensed series, past which its small arrays leave the
 _SIDE_BY_SIDE = 8  # chains, from which they fill a core's vectors better than rows do
 _FULL_VECTORS, _MOST_SCANNED = 64, 2**17  # chains that a scan wants, and rows times chains at most
 _WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
+_SCORED_COLUMNS = 48  # that take as much room as the proposals that a GPU scores together
 _BLOCK_VALUES = 2**20  # kept values that one call may return
 _SMALL_JOB = 2**22  # rows times sweeps, which run in a fraction of the time to compile them
 _FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
+_STOPS = 2, 3, 4, 6, 8  # eighths of the draws, after which a series may be found to have enough
 
 
 def _lane_count(
@@ -61,6 +67,11 @@ class Sampled(NamedTuple):
     draws: Draw  # then by chain and draw
     completed: Float[np.ndarray, "*series row"]  # the first chain's last w
     shares: dict[str, Float[np.ndarray, "*series row"]]  # of the sweeps that each tally counted
+    made: Int[np.ndarray, "*series"]  # draws in each chain; any later ones mean nothing
+
+
+Enough = Callable[[int, Sampled], bool]  # of a series' number and its draws so far
+Chains = Int[np.ndarray, " chain"]
 
 
 class Run:
@@ -79,6 +90,7 @@ class Run:
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
         if not series.model.banded:
             on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
+        columns += _SCORED_COLUMNS * (prepared.plan.parallel and prepared.plan.tries > Plan().tries)
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         shapes = draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
@@ -94,15 +106,22 @@ class Run:
         self.variant = Variant(prepared.plan, settings.store, block, shared, tuning, last)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
-        self.completed = np.empty((len(numbers), series.age.shape[-1]))
+        # Each chain as it stands, once `begin` has shaped it; and its tallies after the warm-up.
+        self.states: Any = None
+        self._shaping = threading.Lock()
         tallied = (values.name for values in series.model.rows if values.tally)
-        self.shares = {name: np.zeros((self.total, series.age.shape[-1])) for name in tallied}
-        self.batches = batches.cut(self.total, self.lanes)
+        self.warmed = {name: np.zeros((self.total, series.age.shape[-1])) for name in tallied}
+        self.warm, self.made = np.zeros((2, self.total), int)  # sweeps until then, and in all
         lead, kinds = (self.total, settings.draws), {"b": bool, "f": float}
         self.output = jax.tree.map(lambda x: np.empty(lead + x.shape, kinds[x.dtype.kind]), shapes)
 
-    def arguments(self, batch: int) -> tuple[Any, ...]:
-        series, chain = np.divmod(self.batches[batch], self.settings.chains)
+    def batches(self, chains: Chains | None = None) -> list[Chains]:
+        chains = np.arange(self.total) if chains is None else chains
+        return np.split(chains, range(self.lanes, len(chains), self.lanes))
+
+    def arguments(self, chains: Chains) -> tuple[Any, ...]:
+        """Of `driver.advance`, at the start. The last chain fills any spare lanes."""
+        series, chain = np.divmod(padded(chains, self.lanes), self.settings.chains)
         start = pick(self.prepared.start, series)
         scattered = jitter_size(pick(start, 0))
         keys, uniforms = _streams(self.settings.seed, self.numbers[series], chain, scattered)
@@ -116,29 +135,50 @@ class Run:
             start, sums = driver.begin(self.variant, problem, start, scatter, warmup, quick=quick)
         return problem, keys, start, sums
 
-    def run_batch(self, batch: int, progress: Progress) -> None:
-        problem, keys, states, sums = self.arguments(batch)
+    def advance(self, chains: Chains, draws: int, progress: Progress) -> None:
+        """Take one batch of chains, which have all come as far, on to so many draws."""
+        problem, keys, states, sums = self.arguments(chains)
+        if done := int(self.made[chains[0]]):
+            states = pick(self.states, padded(chains, self.lanes))
         advance = functools.partial(driver.advance, self.variant, problem, keys, quick=self.small)
         nothing: Any = np.zeros(3, np.int32)
         advance(states, sums, Chunk(*nothing), run=False)  # so that compiling does not set the pace
-        chains = slice(batch * self.lanes, min((batch + 1) * self.lanes, self.total))
-        count, warm, warmed = chains.stop - chains.start, 0, states
-        for step in self.schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows))):
+        schedule = self.schedule._replace(draws=draws)
+        for step in schedule.paced(max(1, _FIRST_CALL_ROWS // (self.lanes * self.rows)), done):
             machine.check_stop()
             counts: Any = np.array([step.done, step.draws, step.thin], np.int32)
-            states, draws = jax.block_until_ready(advance(states, sums, Chunk(*counts)))
+            states, kept = jax.block_until_ready(advance(states, sums, Chunk(*counts)))
             if step.place is not None:
-                kept = slice(step.place, step.place + step.draws)
-                for whole, part in zip(*map(jax.tree.leaves, (self.output, draws)), strict=True):
-                    whole[chains, kept] = np.asarray(part)[:count, : step.draws]
-            elif step.done < self.prepared.warmup:
-                warm, warmed = step.done + step.sweeps, states
-            progress.add(count * step.sweeps)
-        for name, shares in self.shares.items():
-            counted = np.asarray(states[name]) - np.asarray(warmed[name])
-            shares[chains] = counted[:count] / (self.schedule.sweeps - warm)
-        series, chain = np.divmod(np.arange(chains.start, chains.stop), self.settings.chains)
-        self.completed[series[chain == 0]] = np.asarray(states.latent)[:count][chain == 0]
+                _put(self.output, kept, chains, step.place, step.draws)
+            elif step.done < schedule.warmup:
+                _put(self.warmed, {name: states[name] for name in self.warmed}, chains)
+                self.warm[chains] = step.done + step.sweeps
+            progress.add(len(chains) * step.sweeps)
+        with self._shaping:
+            if self.states is None:
+                self.states = jax.tree.map(
+                    lambda x: np.empty((self.total, *x.shape[1:]), x.dtype), states
+                )
+        _put(self.states, states, chains)
+        self.made[chains] = schedule.sweeps
+
+    def sampled(self) -> Sampled:
+        shape = len(self.numbers), self.settings.chains
+        counted = (self.made - self.warm)[:, None]
+        shares = {k: (self.states[k] - warmed) / counted for k, warmed in self.warmed.items()}
+        draws, shares = jax.tree.map(
+            lambda x: x.reshape(shape + x.shape[1:]), (self.output, shares)
+        )
+        count = (self.made[:: shape[1]] - self.schedule.warmup) // self.schedule.thin
+        completed = np.asarray(self.states.latent[:: shape[1]], float)
+        return Sampled(draws, completed, {k: each.mean(1) for k, each in shares.items()}, count)
+
+
+def _put(wholes: Any, parts: Any, chains: Chains, first: int = 0, draws: int = 0) -> None:
+    """Copy a batch's arrays into those of all the chains: whole, or so many draws of them."""
+    to, of = ((np.s_[first : first + draws],), (np.s_[:draws],)) if draws else ((), ())
+    for whole, part in zip(*map(jax.tree.leaves, (wholes, jax.device_get(parts))), strict=True):
+        whole[chains, *to] = part[: len(chains), *of]
 
 
 def run_chains(
@@ -147,14 +187,27 @@ def run_chains(
     numbers: Int[np.ndarray, " series"],
     progress: bool = False,
     workers: int | None = None,
+    enough: Enough | None = None,
 ) -> Sampled:
-    """A chain's random stream depends on the seed, its series' number and its own index alone."""
+    """A chain's random stream depends on the seed, its series' number and its own index alone.
+
+    With `enough` the chains run in rounds, and those that need more share the next one's batches.
+    """
     workers = workers or machine.worker_count()
     with double_precision():
         run = Run(prepared, settings, numbers, workers)
-    with Progress("Sampling", run.total * run.schedule.sweeps, progress) as bar:
-        work = functools.partial(run.run_batch, progress=bar)
-        machine.in_threads(work, range(len(run.batches)), workers)
-    shape = (len(numbers), settings.chains)
-    draws, shares = jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), (run.output, run.shares))
-    return Sampled(draws, run.completed, {name: each.mean(1) for name, each in shares.items()})
+    running, sweeps = np.arange(run.total).reshape(len(numbers), -1), run.schedule.sweeps
+    with Progress("Sampling", run.total * sweeps, progress) as bar:
+        for eighths in _STOPS if enough else _STOPS[-1:]:
+            draws = -(-settings.draws * eighths // 8)
+            work = functools.partial(run.advance, draws=draws, progress=bar)
+            machine.in_threads(work, run.batches(running.ravel()), workers)
+            found = run.sampled()
+            if enough is None or draws == settings.draws:
+                break
+            series = running[:, 0] // settings.chains
+            ended = np.array([enough(i, pick(found, i)) for i in series])
+            bar.add((sweeps - run.made[running[ended]]).sum())
+            if not len(running := running[~ended]):
+                break
+    return found

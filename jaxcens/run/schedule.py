@@ -42,9 +42,8 @@ class Schedule(NamedTuple):
             return Call(done, 1, to_next_draw, kept)
         return Call(done, min(budget // self.thin, self.block, self.draws - kept), self.thin, kept)
 
-    def paced(self, budget: int) -> Iterator[Call]:
+    def paced(self, budget: int, done: int = 0) -> Iterator[Call]:
         """Every chunk, each sized by how long the caller took over the one before."""
-        done = 0
         while done < self.sweeps:
             step, began = self.step(done, budget), time.perf_counter()
             yield step

@@ -111,7 +111,7 @@ def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
     with double_precision():
         with mock.patch.object(machine, "devices", lambda: [card]):
             run = runner.Run(prepare([rows], settings), settings, np.arange(1), 1)
-        arrays = *run.arguments(0), driver.Chunk(*np.ones(3, np.int32))
+        arrays = *run.arguments(run.batches()[0]), driver.Chunk(*np.ones(3, np.int32))
         return _compiled(driver.advance, (run.variant,), arrays)
 
 

@@ -38,7 +38,9 @@ def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     run = runner.Run(prepare([arrange(**data)], settings), settings, np.arange(1), 1)
     chunk = driver.Chunk(*np.ones(3, np.int32))
     advance = jax.jit(functools.partial(driver.advance.function, run.variant))
-    text = jax.export.export(advance, platforms=["cuda"])(*run.arguments(0), chunk).mlir_module()
+    text = jax.export.export(advance, platforms=["cuda"])(
+        *run.arguments(run.batches()[0]), chunk
+    ).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(?:infeed|outfeed|send|recv)", text)
     assert bool(re.search(r"[<x]f64>", text)) == (settings.dtype == "float64")

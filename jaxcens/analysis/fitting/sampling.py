@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted
+from jaxcens.analysis.results.mixtures import Laws
 from jaxcens.base.errors import Unfitted
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.part import model_of
@@ -46,21 +47,32 @@ def sample_batch(
     workers: int | None,
     like: Sequence[Observations] = (),
     watch: Callable[[Observations], np.ndarray] | None = None,
+    laws: bool = False,
+    enough: Sequence[Callable[[Fitted], bool]] = (),
 ) -> list[Fitted | Unfitted]:
     """The batch has room for `like` too, so that several batches share one compiled program.
 
     Streams beyond the data sets' fill spare places, and their draws are dropped. `watch` gives the
-    rows, as many for each data set, that `Fitted.watched` is for.
+    rows, as many for each data set, that `Fitted.watched` is for. `laws` keeps `Fitted.laws`.
+    `enough` has a test of each data set's fit so far, which ends its chains early.
     """
     places = padded(np.arange(len(datasets)), len(streams))
-    prepared = prepare(every := [*(datasets[i] for i in places), *like], settings)
+    prepared = prepare(every := [datasets[i] for i in places], settings, like)
     if watch is not None:
         prepared = prepared.watching(np.array(list(map(watch, every)), np.int32))
+    prepared = prepared.keeping_laws() if laws else prepared
     settings = settings.changed(warmup=prepared.warmup)
-    found = run_chains(prepared, settings, streams, progress, workers)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
-    each = enumerate(zip(datasets, prepared.scalings, slots, strict=False))
-    return [_restored(settings, pick(found, i), *own) for i, own in each]
+
+    def restored(i: int, found: Sampled) -> Fitted | Unfitted:
+        return _restored(settings, found, datasets[i], prepared.scalings[i], slots[i])
+
+    def may_end(i: int, found: Sampled) -> bool:
+        spare = i >= len(datasets)
+        return spare or isinstance(fit := restored(i, found), Unfitted) or enough[i](fit)
+
+    found = run_chains(prepared, settings, streams, progress, workers, may_end if enough else None)
+    return [restored(i, pick(found, i)) for i in range(len(datasets))]
 
 
 def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
@@ -79,7 +91,9 @@ def with_stored(fit: Fitted) -> Fitted:
 def _restored(
     settings: Settings, found: Sampled, data: Observations, scaling: Scaling, slots: np.ndarray
 ) -> Fitted | Unfitted:
-    draw = found.draws
+    draw, coefs = pick(found.draws, np.s_[:, : found.made]), len(data.names)
+    if found.made < settings.draws:
+        settings = settings.changed(draws=int(found.made))
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(draw)):
         precision = "use dtype='float64', or " if settings.dtype == "float32" else ""
         return Unfitted(
@@ -87,7 +101,8 @@ def _restored(
             f"the posterior; {precision}give a tighter prior or a simpler model."
         )
     y, imputed, log_likelihood = data.y, None, None
-    parameters = scaling.restore(model_of(settings, data).own(draw.parameters))
+    own = model_of(settings, data).own(draw.parameters)
+    parameters = scaling.restore(own._replace(beta=own.beta[..., :coefs]))
     if draw.imputed is not None:
         rows = imputed_rows(data)
         order = np.argsort(slots)
@@ -111,4 +126,5 @@ def _restored(
         log_likelihood,
         completed=scaling.centre + scaling.scale * found.completed[: len(data)],
         watched=None if draw.watched is None else scaling.scale * np.asarray(draw.watched),
+        laws=None if draw.law is None else Laws(np.asarray(draw.law), scaling),
     )

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxcens.analysis.results.mixtures import Laws
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import estimated
@@ -37,6 +38,7 @@ class Fitted:
     encoding: Encoding | None = None
     completed: Float[np.ndarray, " row"] | None = None  # w in one draw; it is not saved
     watched: Float[np.ndarray, "chain draw process watched"] | None = None  # nor are these errors
+    laws: Laws | None = None  # nor these
 
     @functools.cached_property
     def model(self) -> Model:

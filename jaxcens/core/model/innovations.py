@@ -8,15 +8,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcens.core.model.variables import Rows, Scalar
-from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.numerics.special import fast_log, log_gamma_ratio
 from jaxcens.core.tunings.kernels import apart
 
 Components = Float[Array, "component row"]
 
 
 def _log_peak(nu: Scalar, variance: Array) -> Array:
-    ratio = jax.lax.lgamma((nu + 1) / 2) - jax.lax.lgamma(nu / 2)
-    return ratio - jnp.log(math.pi * nu * variance) / 2
+    return log_gamma_ratio(nu / 2) - fast_log(math.pi * nu * variance) / 2
 
 
 def log_density(nu: Scalar | None, variance: Array, values: Rows) -> Rows:
@@ -31,7 +30,9 @@ def log_likelihood(nu: Scalar, variance: Scalar, squares: Rows, count: Scalar) -
     """The sum of `log_density` over `count` rows; any others have a square of 0."""
 
     def total(squares: Rows, precision: Scalar) -> Scalar:
-        return fast_log(1 + squares * precision).sum()
+        # Products save logarithms, where they have the range of float64.
+        parts = jnp.split(squares, math.gcd(len(squares), 8 if squares.dtype == jnp.float64 else 1))
+        return fast_log(math.prod(1 + part * precision for part in parts)).sum()
 
     # Fused with the sum, the functions of ν would be computed again for each row.
     logs = apart(total, squares, 1 / (nu * variance))

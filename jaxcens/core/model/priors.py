@@ -43,5 +43,5 @@ def log_half_cauchy(sd: Array, scale: Scalar) -> Array:
 def log_normal(value: Scalar, median: Scalar, log_sd: Scalar) -> Scalar:
     """The log of a log-normal density."""
     log_value = fast_log(value)
-    squares = ((log_value - jnp.log(median)) / log_sd) ** 2
+    squares = ((log_value - fast_log(median)) / log_sd) ** 2
     return -log_value - (squares + fast_log(2 * math.pi * log_sd**2)) / 2

@@ -84,11 +84,12 @@ class Series(Named):
 class State(Named):
     """One value of every unknown. That of a part which the model lacks reads as None."""
 
-    declared: ClassVar[set[str]] = {"latent"}
+    declared: ClassVar[set[str]] = {"latent", "law"}
     beta: Float[Array, " coef"]
     sigma2: Scalar
     rho: Float[Array, " lag"]  # empty where `tau` takes its place
     latent: Rows  # w
+    law: Float[Array, "coef coef+1"] | None  # if it is kept: [A, A m], for β's last N(m, A⁻¹)
 
     def __init__(
         self, beta: Any = None, sigma2: Any = None, rho: Any = None, **others: Any

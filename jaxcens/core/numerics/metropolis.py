@@ -12,7 +12,9 @@ from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.stream import Stream
 
 Scalar = Float[Array, ""]
+Point = tuple[Vector, Scalar]  # with its log density
 _WALKS = 0.15  # of the proposals, in up to three dimensions
+_ROUND = 6  # tries that are scored together
 _SCALE = 1.1  # too wide costs less than too narrow
 
 
@@ -39,6 +41,13 @@ class Proposal(NamedTuple):
         return Proposal(mean, covariance, self.sweeps + learning, self.warmup)
 
 
+class _Try(NamedTuple):
+    step: Vector
+    stride: Scalar
+    independent: Array
+    threshold: Scalar
+
+
 def _log_student(z: Vector) -> Scalar:
     """On two degrees of freedom, so that its tails outlast the posterior's."""
     return -1.5 * fast_log(2 + (z / _SCALE) ** 2).sum()
@@ -51,11 +60,15 @@ def metropolis(
     proposal: Proposal,
     tries: int,
     least_sd: Scalar,
+    together: bool = False,
 ) -> Vector:
     """Each try is independent of the current point, or else a random walk from it.
 
     The first kind crosses the posterior in one step where the moments describe it. The second,
     whose steps go down to `least_sd`, keeps the chain moving where they do not.
+
+    Many tries may be scored `together`, which saves a GPU its launches. Each round is then one
+    walk and some independent tries, so all its candidates are known when it starts.
     """
     size = len(current)
     unit = jnp.eye(size, dtype=current.dtype)
@@ -70,15 +83,34 @@ def metropolis(
     strides = jnp.exp(length * fast_log(shortest)) * 1.5 / size**0.5
     independent = kind < (1 - _WALKS) * min(1, 3 / size) ** 2
 
-    def attempt(now: tuple[Vector, Scalar], given: tuple[Array, ...]) -> tuple[tuple, None]:
-        (x, height), (step, stride, independent, threshold) = now, given
-        z = times(whitening, x - proposal.mean)
-        moved = jnp.where(independent, step, z + stride * step)
-        candidate = proposal.mean + times(root, moved)
-        found = log_density(candidate)
-        correction = jnp.where(independent, _log_student(z) - _log_student(moved), 0)
-        accepted = threshold < found - height + correction
-        return (jnp.where(accepted, candidate, x), jnp.where(accepted, found, height)), None
+    def standard(x: Vector) -> Vector:
+        return times(whitening, x - proposal.mean)
 
-    each = steps, strides, independent, fast_log(level)
-    return jax.lax.scan(attempt, (current, log_density(current)), each)[0][0]
+    def proposed(x: Vector, one: _Try) -> tuple[Vector, Vector]:
+        moved = jnp.where(one.independent, one.step, standard(x) + one.stride * one.step)
+        return proposal.mean + times(root, moved), moved
+
+    def judged(now: Point, one: _Try, candidate: Vector, moved: Vector, found: Scalar) -> Point:
+        x, height = now
+        correction = jnp.where(one.independent, _log_student(standard(x)) - _log_student(moved), 0)
+        accepted = one.threshold < found - height + correction
+        return jnp.where(accepted, candidate, x), jnp.where(accepted, found, height)
+
+    def attempt(now: Point, one: _Try) -> tuple[Point, None]:
+        candidate, moved = proposed(now[0], one)
+        return judged(now, one, candidate, moved, log_density(candidate)), None
+
+    def attempt_round(x: Vector, some: _Try) -> tuple[Vector, None]:
+        candidates, moved = jax.vmap(proposed, (None, 0))(x, some)
+        heights = jax.vmap(log_density)(jnp.vstack([x, candidates]))
+        now = x, heights[0]
+        for i in range(_ROUND):
+            now = judged(now, _Try(*(a[i] for a in some)), candidates[i], moved[i], heights[i + 1])
+        return now[0], None
+
+    each = _Try(steps, strides, independent, fast_log(level))
+    if not together or tries % _ROUND:
+        return jax.lax.scan(attempt, (current, log_density(current)), each)[0][0]
+    each = each._replace(independent=jnp.arange(tries) % _ROUND > 0)
+    rounds = jax.tree.map(lambda a: a.reshape(-1, _ROUND, *a.shape[1:]), each)
+    return jax.lax.scan(attempt_round, current, rounds)[0]

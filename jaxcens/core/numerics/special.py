@@ -59,6 +59,13 @@ def fast_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 fast_log.defjvps(lambda tangent, _, x: tangent / x)
 
 
+def log_gamma_ratio(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log Γ(x + ½) - log Γ(x): Stirling's series at x + 8, and the recurrence back down."""
+    far, down = x + 8, math.prod((x + k) / (x + k + 0.5) for k in range(8))
+    series = polynomial([-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432], far**-2) / far
+    return fast_log(far * down**2) / 2 + series
+
+
 def on_circle(turn: Float[Array, "*shape"]) -> tuple[Array, Array]:
     """The cosine and sine of 2π `turn`, to single precision, for a turn between -½ and ½."""
     half = math.pi * turn

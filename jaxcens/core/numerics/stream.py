@@ -73,13 +73,17 @@ class Stream:
         return _normals(*self.words(2, -(-size // 2)))[:size].reshape(shape).astype(self._dtype)
 
     def gamma(self, concentration: Float[Array, ""], *shape: int) -> Float[Array, "*shape"]:
-        """Gamma(concentration ≥ 1, rate 1): the first accepted of a fixed number of proposals."""
-        d = concentration - 1 / 3
-        z = self.normal(_GAMMA_TRIES, *shape)
+        """Gamma(concentration ≥ 1, rate 1): the first accepted of a fixed number of proposals.
+
+        Many draws at once have the normals' seven digits, which halves their cost.
+        """
+        dtype = jnp.float32 if shape else self._dtype
+        d = jnp.asarray(concentration - 1 / 3, dtype)
+        z = self.normal(_GAMMA_TRIES, *shape).astype(dtype)
         cube = jnp.maximum(1 + z / jnp.sqrt(9 * d), 1e-9) ** 3
         log_ratio = z**2 / 2 + d * (1 - cube + fast_log(cube))
-        accepted = self.uniform(_GAMMA_TRIES, *shape) < jnp.exp(log_ratio)
-        value = jnp.ones(shape, self._dtype)
+        accepted = _uniform(self.words(_GAMMA_TRIES, *shape), dtype) < jnp.exp(log_ratio)
+        value = jnp.ones(shape, dtype)
         for attempt in reversed(range(_GAMMA_TRIES)):
             value = jnp.where(accepted[attempt], cube[attempt], value)
-        return d * value
+        return (d * value).astype(self._dtype)

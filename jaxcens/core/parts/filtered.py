@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
-import numpy as np
 
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import kalman, priors, variables
@@ -18,7 +17,7 @@ from jaxcens.core.numerics.linear import gram_of_rows
 from jaxcens.core.numerics.metropolis import Proposal, metropolis
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.sampler import conditionals, latent
-from jaxcens.core.sampler.problem import Plan
+from jaxcens.core.sampler.problem import Plan, much_is_censored, when
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
 
@@ -73,7 +72,9 @@ def _draw_error_parameters(sweep: Sweep, state: State) -> State:
         return fit + form.log_prior(prior, free)
 
     proposal, least_sd = state.proposal or Proposal.broad(0 * current), 1 / jnp.sqrt(count)
-    free = metropolis(sweep.random, log_density, current, proposal, plan.tries, least_sd)
+    free = metropolis(
+        sweep.random, log_density, current, proposal, plan.tries, least_sd, plan.parallel
+    )
     return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
 
 
@@ -84,7 +85,10 @@ def _whiten_by_filter(sweep: Sweep, state: State) -> State:
     sweep.gram = lambda columns: gram_of_rows(columns.T)
     if sweep.plan.rescale:
         log_fit = functools.partial(_log_fit, prior, _count(series), state)
-        state = latent.rescale_latent(sweep.random, series, state, found.whiten, log_fit)[0]
+        given = sweep.random.of(sweep.random.words(3)), series, state, found.whiten, log_fit
+        wanted = sweep.problem.tuning.rescale
+        moved = when(wanted, lambda: latent.rescale_latent(*given)[0].latent, lambda: state.latent)
+        return state._replace(latent=moved)
     return state
 
 
@@ -105,8 +109,7 @@ class Filtered(Part):
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
         """ρ needs more proposals than τ, and a lone series affords more."""
-        censored = [(data.y.left | data.y.right).mean() for data in datasets]
-        plan = plan._replace(rescale=bool(np.mean(censored) > 0.4 or max(censored) > 0.6))
+        plan = plan._replace(rescale=any(much_is_censored([data]) for data in datasets))
         if plan.parallel or (datasets[0].uneven and len(datasets) > 1):
             return plan
         return plan._replace(tries=2 * plan.tries * min(max(settings.order, 1), 3))

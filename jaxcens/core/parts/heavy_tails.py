@@ -17,6 +17,7 @@ from jaxcens.core.model.parameters import log_prior_of_errors
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, State
 from jaxcens.core.numerics.lattice import lattice_move, random_step
+from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.sweeps import Sweep
 from jaxcens.io.data import transform
@@ -37,7 +38,7 @@ def parameter(name: str, **described: Any) -> Parameter:
 
     def log_prior(_: Hyperparameters, state: State) -> Scalar:
         nu = state[name]
-        return jnp.log(nu * _RATE**2 / _MASS) - _RATE * nu
+        return fast_log(nu * _RATE**2 / _MASS) - _RATE * nu
 
     def draw(random: np.random.Generator, _: Any, states: State) -> np.ndarray:
         import scipy.stats
@@ -75,7 +76,7 @@ def draw_nu(
 
     def log_density(free: Scalar) -> Scalar:
         fit = innovations.log_likelihood(inverse(free), growth(free) ** 2, squares, count)
-        jacobian = scale.units.response * jnp.log(growth(free)) + free
+        jacobian = free if size is None else free + scale.units.response * fast_log(growth(free))
         return fit + log_prior_of_errors(prior, at(free)) + jacobian
 
     step = random_step(sweep.random, count / 16)

@@ -25,7 +25,7 @@ from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, er
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.filtered import Filtered
 from jaxcens.core.sampler import conditionals, latent
-from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.sampler.problem import Plan, Problem, when
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.noise import has_replicates
 from jaxcens.io.data.observations import Observations
@@ -111,6 +111,15 @@ def _draw_rho(sweep: Sweep, state: State) -> State:
     return state._replace(rho=jnp.where(accepted, moved.rho, state.rho))
 
 
+def _impute_beneath(sweep: Sweep, state: State) -> State:
+    random = sweep.random.of(sweep.random.words(sweep.problem.layout.slots.size))
+
+    def drawn() -> Rows:
+        return latent.draw_latent(random, sweep.plan, sweep.problem, state).latent
+
+    return state._replace(latent=when(sweep.problem.tuning.beneath, drawn, lambda: state.latent))
+
+
 def _come_above(sweep: Sweep, beneath: State) -> State:
     """Take u and the parameters from `beneath`, and draw each latent w_t given the rest."""
     sweep.problem, state = sweep.notes["above"]
@@ -131,7 +140,7 @@ def _come_above(sweep: Sweep, beneath: State) -> State:
 class MeasurementNoise(Filtered):
     title, role, phrase = "measurement noise", Role.NOISE, ", plus measurement noise"
     parameters, rows, format = (NOISE_SD,), (RowValues("signal"),), 2
-    units = {"known_noise": SPREAD}
+    units, takes_over = {"known_noise": SPREAD}, (*Filtered.takes_over, Stage.LATENT)
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
         return data.noisy
@@ -173,6 +182,7 @@ class MeasurementNoise(Filtered):
             Move(Stage.SIGNAL, _draw_signal),
             Move(Stage.BENEATH, _go_beneath),
             Move(Stage.CORRELATION, _draw_rho, "sigma2"),
+            Move(Stage.LATENT, _impute_beneath),
             Move(Stage.ABOVE, _come_above),
         ]
 

@@ -26,6 +26,7 @@ class Draw(NamedTuple):
     rows: dict[str, Rows]  # the values that the parts store
     log_likelihood: Rows | None
     watched: Float[Array, "process watched"] | None = None  # u, and then each other process
+    law: Float[Array, "coef coef+1"] | None = None
 
 
 class Chain(NamedTuple):
@@ -82,7 +83,9 @@ class Chain(NamedTuple):
             scores += log_jacobian(*whole)
         names = _watched(self.problem)
         watched = jnp.stack([state[name][layout.watched] for name in names]) if names else None
-        return Draw(parameters_alone(state), accepted, last, imputed, rows, scores, watched)
+        return Draw(
+            parameters_alone(state), accepted, last, imputed, rows, scores, watched, state.law
+        )
 
 
 def _watched(problem: Problem) -> list[str]:
@@ -111,4 +114,5 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
         dict.fromkeys(_stored_rows(store, problem), of(series.age.shape)),
         of(series.age.shape) if "log_likelihood" in store else None,
         None if layout.watched is None else of((len(_watched(problem)), len(layout.watched))),
+        None if state.law is None else of(state.law.shape),
     )

@@ -43,8 +43,11 @@ def draw_beta(
     is the Gram matrix of the whitened `columns`. Drawing the step from the current β loses fewer
     digits than drawing β.
     """
-    step = _relaxed(random, *step_of_beta(prior, state, products), relaxation)
-    return state._replace(beta=state.beta + step)
+    precision, linear = step_of_beta(prior, state, products)
+    if state.law is not None:
+        law = jnp.column_stack([precision, linear + times(precision, state.beta)])
+        state = state._replace(law=law)
+    return state._replace(beta=state.beta + _relaxed(random, precision, linear, relaxation))
 
 
 def _relaxed(random: Stream, precision: Matrix, linear: Vector, relaxation: Any) -> Vector:

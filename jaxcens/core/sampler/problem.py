@@ -1,6 +1,6 @@
 """All that a sweep reads: arrays, which are arguments of the compiled program, and its plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Int
 
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series
+from jaxcens.io.data.observations import Observations
 
 Value = TypeVar("Value")
 
@@ -41,6 +42,8 @@ class Tuning(NamedTuple):
     reflections: Int[Array, ""]  # passes along runs of latent rows
     walk: Bool[Array, ""]  # a lattice move of ρ, for where its regression proposal is poor
     relaxation: Scalar  # in [0, 1): how far that proposal moves to the other side of its mean
+    beneath: Any = True  # move the latent values given the noise too
+    rescale: Any = True  # where the plan has that move
 
 
 def when(condition: Any, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
@@ -67,7 +70,7 @@ class Plan(NamedTuple):
     fixed: tuple[str, ...] = ()  # the parameters that keep their starting values
     carry: bool = False  # for smooths across long latent runs, and for mostly censored groups
     one_sided: bool = False  # no row is censored on both sides
-    rescale: bool = False  # beneath noise, where so much is censored that the move repays its cost
+    rescale: bool = False  # with a filter, where some series is so censored that it repays its cost
     tries: int = 3  # proposals for the errors' parameters, where they need the filter
     parallel: bool = False  # filter in logarithmic depth
     holes: bool = True  # some row may be missing
@@ -77,3 +80,9 @@ def run_length(rows: Bool[np.ndarray, " row"]) -> float:
     """The mean over all rows of the length of the run of these rows that it is in."""
     edges = np.flatnonzero(np.diff(rows, prepend=False, append=False))
     return float(((edges[1::2] - edges[::2]) ** 2.0).sum() / len(rows))
+
+
+def much_is_censored(datasets: Sequence[Observations]) -> bool:
+    """Whether rescaling repays two more passes of a filter."""
+    censored = [(data.y.left | data.y.right).mean() for data in datasets]
+    return bool(np.mean(censored) > 0.4 or max(censored) > 0.6)

@@ -28,7 +28,7 @@ _ON_LEADING_AXES = (
     *("split", "squeeze", "stack", "unstack"),
 )
 _INDEXING = ("gather", "scatter", "scatter-min", "scatter-max")
-_UNROLLED = 8  # terms of a sum
+_UNROLLED = 16  # terms of a sum
 
 
 class _Value(NamedTuple):

@@ -117,7 +117,7 @@ def test_a_parameter_cannot_be_described_without_a_prior():
 def test_every_parameter_starts_dispersed(model, x64):
     data, settings = everything(**model)
     run = Run(prepare([data], settings), settings, np.arange(1), 1)
-    problem, _, starts, _ = run.arguments(0)
+    problem, _, starts, _ = run.arguments(run.batches()[0])
     for parameter in present(starts):
         assert np.std(getattr(starts, parameter.name), 0).min() > 0.01, parameter.name
     if starts.limit is not None:

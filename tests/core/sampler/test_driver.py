@@ -27,7 +27,7 @@ def plain_form():
     each = [jc.censor(oracles.ar_series(seed, 40, [0.6]), limit=-0.5) for seed in range(2)]
     settings = Settings(outliers=True, slow=True, store=())
     run = Run(prepare([arrange(y, noise=True) for y in each], settings), settings, np.arange(2), 1)
-    problem, seeds, states, _ = given = run.arguments(0)
+    problem, seeds, states, _ = given = run.arguments(run.batches()[0])
 
     def chain(arrays, seed, state):
         def step(state, count):
