@@ -48,6 +48,7 @@ CHECKS = {
     "days": "the daily table lacks days, or could not be used",
     "scale": "its scale, log or linear, does not suit this quantity",
 }
+UNFORESEEN = "Its fit failed unexpectedly"
 Ignore = str | Iterable[str] | None
 
 _ignored: contextvars.ContextVar[tuple[str, ...]] = contextvars.ContextVar("ignored", default=())
@@ -129,7 +130,7 @@ class Gathered:
     """The warnings of a call on many series. Those about single series wait, to be joined."""
 
     def __init__(self) -> None:
-        self.messages: list[str] = []  # that have been given
+        self.messages: dict[str, str] = {}  # that have been given, and the names of their kinds
         self._checks: dict[tuple[Hashable, ...], set[str]] = defaultdict(set)
         self._waiting: dict[Any, dict[Hashable, tuple[str, str]]] = defaultdict(dict)
 
@@ -137,7 +138,7 @@ class Gathered:
         self._checks[series := _series.get()].add(check)
         if not _joined.get():
             repeated = message in self.messages
-            self.messages += [message] * (not repeated)
+            self.messages[message] = category.__name__
             return repeated
         # A cause is known by its opening words, but for their numbers and plurals.
         opening = re.sub(r"\S*\d\S*|s\b", "", message).split()[:4]
@@ -153,7 +154,7 @@ class Gathered:
         waiting, self._waiting = self._waiting, defaultdict(dict)
         for (category, *_), each in waiting.items():
             names = (f"{label}{f': {brief}' * bool(brief)}" for label, (_, brief) in each.items())
-            alike = f"{len(each)} series are alike in this ({listed(names, 20)}). "
+            alike = f"This warning is for {len(each)} series ({listed(names, 20)}). "
             label, (message, _) = next(iter(each.items()))
             warn(f"{alike if len(each) > 1 else ''}Series {label!r}: {message}", category)
 
@@ -173,7 +174,7 @@ def gathering() -> Iterator[Gathered]:
 
 
 def unforeseen(error: Exception) -> Unfitted:
-    return Unfitted(f"Its fit failed unexpectedly ({type(error).__name__}: {error})")
+    return Unfitted(f"{UNFORESEEN} ({type(error).__name__}: {error})")
 
 
 def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str, Any]:

@@ -287,6 +287,13 @@ class Trend(Options):
         two_periods,
         Flag(_TREND, "[PERIODS]"),
     )
+    checks: bool = option(
+        False,
+        "Add the effects of season and flow, and plots of the model's checks and chains, to the "
+        "report of one series.",
+        switch,
+        Flag("Output", kind=bool),
+    )
 
     @property
     def first_month(self) -> int:

@@ -1,19 +1,20 @@
 """What every command does around its work: check outputs, show warnings, print results."""
 
 import contextlib
+import hashlib
 import json
 import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import typer
 
-from jaxcens.base.atomic import check_outputs
+from jaxcens.base.atomic import check_outputs, write_text
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
 from jaxcens.cli.terminal import fitted, wrapped
 from jaxcens.report.tables import footnotes, records, write_csv
@@ -106,3 +107,25 @@ def deliver(
             print(f"\n{name.capitalize()}:", *map(wrapped, lines), sep="\n")
     for note in footnotes(tables[first]):
         print(note, file=sys.stderr)
+
+
+def beside(csv: Path | None, names: Iterable[str]) -> list[Path]:
+    """The paths of the tables with these suffixes, and then of their provenance."""
+    if csv is None:
+        return []
+    tables = (csv.with_stem(f"{csv.stem}_{name}") if name else csv for name in names)
+    return [*tables, csv.with_name(f"{csv.stem}_provenance.json")]
+
+
+def write_tables(
+    csv: Path | None, tables: Mapping[str, pd.DataFrame | None], provenance: Mapping[str, Any]
+) -> None:
+    """Each table goes to `csv` with its name as a suffix; their provenance has their checksums."""
+    if csv is None:
+        return
+    sums, (*paths, own) = {}, beside(csv, tables)
+    for table, path in zip(tables.values(), paths, strict=True):
+        if table is not None:
+            text = write_csv(table.reset_index(), path)
+            sums[path.name] = hashlib.sha256(text.encode()).hexdigest()
+    write_text(own, json.dumps({**provenance, "tables": sums}, indent=2))

@@ -8,6 +8,7 @@ import typer
 from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
+from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 from jaxcens.cli.trending import BY_NAME, Columns, Out, for_table
@@ -27,34 +28,38 @@ def _run(
     scheduler: str | None,
     options: dict[str, Any],
 ) -> None:
-    from jaxcens.cli.console import cluster, deliver, running
-    from jaxcens.cli.terminal import wrapped
-    from jaxcens.io.files.reading import read_file
-    from jaxcens.monitoring.limits.analysis import find_limits
-    from jaxcens.monitoring.limits.reporting import write_limits
-    from jaxcens.monitoring.reporting import remarks
-    from jaxcens.report.headline import of_limits
-    from jaxcens.report.tables import write_csv
+    with Progress("Starting", wanted=options["progress"]):
+        from jaxcens.cli.console import beside, cluster, deliver, running, write_tables
+        from jaxcens.cli.terminal import wrapped
+        from jaxcens.io.files.reading import read_file
+        from jaxcens.monitoring import provenance
+        from jaxcens.monitoring.limits.analysis import find_limits
+        from jaxcens.monitoring.limits.reporting import write_limits
+        from jaxcens.monitoring.reporting import remarks
+        from jaxcens.report.headline import of_limits
 
     o.as_arguments(options)
-    wells_csv = csv.with_stem(f"{csv.stem}_wells") if csv and options.get("background") else None
-    with running([file], [csv, wells_csv, report]) as warned:
+    chosen, csvs = (
+        column if column[1:] else column[0],
+        ["", *["wells"] * bool(options.get("background"))],
+    )
+    with running([file], [*beside(csv, csvs), report]) as warned:
         with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
             source = read_file(file, FileOptions.among(options))
             given = for_table(options, source.table.columns) | {"out": out, "client": client}
-            found = find_limits(
-                source, column if column[1:] else column[0], kind.among(given), given
-            )
+            origin = provenance.of_call("", file, chosen, given) | {"command": o.typed.get()}
+            found = find_limits(source, chosen, kind.among(given), given)
+        origin |= found.rows
+        write_tables(csv, {"": found.table, "wells": found.wells}, origin)
         tables = {"limits": found.table} | ({} if found.wells is None else {"wells": found.wells})
-        if wells_csv and found.wells is not None:
-            write_csv(tables["wells"].reset_index(), wells_csv)
         below = {name: remarks(found.results, name) for name in ("model", "reason")}
         headline = of_limits(found.table, found.wells)
-        deliver(tables, as_json, csv, below, notes=found.notes, headline=headline, warnings=warned)
+        facts = {"notes": found.notes, "headline": headline, "warnings": warned}
+        deliver(tables, as_json, None, below, **facts, provenance=origin)
         if not as_json:
             print("", *map(wrapped, [*found.notes, *headline]), sep="\n")
         if report:
-            write_limits(found, report, [f"The file is {file.name}."])
+            write_limits(found, report, origin)
         if all(result.answer is None for result in found.results.values()):
             raise typer.Exit(1)
 

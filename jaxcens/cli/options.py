@@ -1,5 +1,6 @@
 """The command's options: those that the functions declare, and its own for output."""
 
+import contextvars
 import inspect
 import json
 from collections.abc import Callable, Collection
@@ -9,12 +10,14 @@ from typing import Annotated, Any
 import typer
 import typer.core
 
+from jaxcens.base.errors import for_shell
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
 _ALONE = {"--noise": "true", "--region": "all", "--change": "all"}
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
+typed = contextvars.ContextVar("typed", default="")  # the command, as it can be pasted
 
 
 class _Switches:
@@ -38,6 +41,7 @@ class Command(_Switches, typer.core.TyperCommand):
     """Lets --noise, --region and --change stand alone as switches, or take a value."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        typed.set(" ".join(map(for_shell, ["jaxcens", ctx.info_name, *args])))
         takes_value = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}
         wanted = sum(p.required for p in self.params)
         words = [

@@ -17,6 +17,7 @@ from jaxcens.base.input_options import (
     Roles,
     Trend,
 )
+from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.cli import options as o
 
@@ -98,46 +99,41 @@ def trend(
     **options: Any,
 ) -> None:
     """Say how fast each series in a file has changed. It needs no formula."""
-    from jaxcens.cli.console import cluster, deliver, running
-    from jaxcens.cli.terminal import wrapped
-    from jaxcens.io.files.reading import read_file
-    from jaxcens.monitoring.analysis import find_trends
-    from jaxcens.monitoring.changes import briefly
-    from jaxcens.monitoring.reporting import remarks, write_trends
-    from jaxcens.report.headline import headline
-    from jaxcens.report.tables import write_csv
+    with Progress("Starting", wanted=options["progress"]):
+        from jaxcens.cli.console import beside, cluster, deliver, running, write_tables
+        from jaxcens.cli.terminal import wrapped
+        from jaxcens.io.files.reading import read_file
+        from jaxcens.monitoring import provenance
+        from jaxcens.monitoring.analysis import find_trends
+        from jaxcens.monitoring.changes import briefly
+        from jaxcens.monitoring.reporting import remarks, write_trends
+        from jaxcens.report.headline import headline
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
-    further = {"annual": daily, "change": daily, "sites": region}
-    paths = {k: csv.with_stem(f"{csv.stem}_{k}") for k, given in further.items() if csv and given}
-    with running([file, daily], [csv, *paths.values(), report]) as warned:
+    wanted = {"": True, "annual": daily, "change": daily, "sites": region}
+    with running([file, daily], [*beside(csv, filter(wanted.get, wanted)), report]) as warned:
         with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
             reading = FileOptions.among(options)
             source = read_file(file, reading)
-            given = for_table(options, source.table.columns)
+            given = for_table(options, source.table.columns) | {"region": region}
+            chosen = column if column[1:] else column[0]
+            origin = provenance.of_call("trend_table", file, chosen, given)
             if daily:
                 given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
-            given |= {"region": region, "report": report, "out": out, "client": client}
-            chosen = column if column[1:] else column[0]
+            given |= {"report": report, "out": out, "client": client}
             found = find_trends(source, chosen, Trend.among(given), given)
-        yearly, changes, notes = found.years or (None, None, [])
-        main = found.table if found.regions is None else found.regions
-        for name, table in {
-            "": main,
-            "annual": yearly,
-            "change": changes,
-            "sites": found.table,
-        }.items():
-            if (path := paths.get(name) if name else csv) and table is not None:
-                write_csv(table.reset_index(), path)
+        origin |= found.rows | {"command": o.typed.get()}
+        yearly, changes, notes, _ = found.years or (None, None, [], 1)
+        main, sites = (found.regions, found.table) if region else (found.table, None)
+        write_tables(csv, {"": main, "annual": yearly, "change": changes, "sites": sites}, origin)
         tables = {"regions": found.regions, "trends": found.table, "annual": yearly}
         tables["change"] = changes if as_json or changes is None else briefly(changes)
         if not as_json:
             tables["trends"] = _answer_first(found.table)
         wide = [name for name in ("standing", "model", "reason") if name in found.table]
         below = {name: remarks(found.results, name) for name in wide}
-        facts: dict[str, Any] = {"model": found.model, "warnings": warned}
+        facts: dict[str, Any] = {"model": found.model, "warnings": warned, "provenance": origin}
         facts |= {k: v for k, v in {"notes": found.notes, "annual_notes": notes}.items() if v}
         if len(found.table) > 1:
             facts["headline"] = headline(found.table)
@@ -146,7 +142,7 @@ def trend(
         if notes and not as_json:
             print("", *map(wrapped, notes), sep="\n")
         if report:
-            write_trends(found, report, [f"The file is {file.name}."])
+            write_trends(found, report, origin)
         if found.table["p_increase"].isna().all():
             raise typer.Exit(1)
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -20,14 +20,17 @@ from jaxcens.monitoring import pooling, power, reading, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.discoveries import q_values
 from jaxcens.monitoring.estimates import estimates, is_precise, model_of
+from jaxcens.monitoring.findings import Finding, Trends, rows_behind
 from jaxcens.monitoring.kilograms import check_flow_unit
+from jaxcens.monitoring.last_table import LastTable
+from jaxcens.monitoring.places import places_of
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.shared_errors import Site
 from jaxcens.monitoring.steps import KINDS
 from jaxcens.monitoring.store import Answer, TrendFolder
 from jaxcens.monitoring.verdicts import doubt_shape
-from jaxcens.monitoring.yearly import First, Years, find_years
+from jaxcens.monitoring.yearly import First, find_years
 from jaxcens.run.dispatch import check_client
 
 DEFAULTS = reading.DEFAULTS | {"draws": Trend.DRAWS, "outliers": True}
@@ -41,25 +44,6 @@ COLUMNS = (
     *("unit", *_OF_EVERY_SAMPLE, *power.COLUMNS),
 )
 _COUNTS = "samples", "censored", "outliers", "above_standard", "undecided", *_OF_LAST_YEAR
-
-
-class Finding(NamedTuple):
-    """All that is known of one series."""
-
-    row: dict[str, Any]
-    samples: record.Record | None
-    answer: Answer | None
-    linear: bool
-
-
-class Trends(NamedTuple):
-    table: pd.DataFrame
-    results: dict[str, Finding]  # by label, in the table's order
-    regions: pd.DataFrame | None
-    years: Years | None
-    model: str
-    notes: list[str]  # on how the table was read
-    cautions: list[str]  # the warnings that were given
 
 
 def _model(settings: Settings, series: Iterable[SiteSeries]) -> str:
@@ -78,7 +62,10 @@ def _settings(given: Mapping[str, Any], series: Mapping[str, SiteSeries]) -> Set
     if settings.slow and not is_dated(design.columns[design.encoding.time_column].to_numpy()):
         two_years = 2.0 * A_YEAR[design.encoding.time_unit or "years"]
         settings = settings.changed(prior={"slow_tau_median": two_years})
-    return settings if len(series) == 1 and given.get("report") else settings.changed(store=())
+    checked = bool(given.get("checks") and given.get("report") and len(series) == 1)
+    if given.get("checks") and not checked:
+        warn_of_idle("checks", "it serves the report of a single series")
+    return settings if checked else settings.changed(store=())
 
 
 def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
@@ -188,10 +175,12 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
         if getattr(asked, name) != getattr(Trend(), name):
             warn_of_idle(name, "it serves annual figures, which need daily")
     with gathering() as gathered:
-        found = _analyse(source, column, asked, given, gathered)
-    found = found._replace(cautions=list(gathered.messages))
+        last = LastTable(source, column, given | {"daily": asked.daily}, gathered)
+        found = (recalled := last.recall()) or _analyse(source, column, asked, given, gathered)
+    if recalled is None:
+        last.keep(found)
     warn_of_reasons(found.results)
-    return found
+    return found._replace(cautions=list(gathered.messages))
 
 
 def _analyse(
@@ -240,4 +229,9 @@ def _analyse(
         for well, pooled in zip(wells, pooling.pooled(wells, settings.seed), strict=True):
             well.row.update(pooled)
     regional = _regional(groups, sites, results) if groups else None
-    return Trends(_table(series, results, asked), results, regional, years, model, notes, [])
+    table, rows = (
+        _table(series, results, asked),
+        rows_behind(source, series.values(), results.values()),
+    )
+    places = places_of(source.table, [one.source_rows for one in series.values()])
+    return Trends(table, results, regional, years, model, notes, [], rows, places)

@@ -26,7 +26,7 @@ from jaxcens.monitoring.estimates import estimates
 from jaxcens.monitoring.level import last_year_rows
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
 from jaxcens.run import machine
-from jaxcens.run.batches import Need, plan
+from jaxcens.run.batches import Need, plan, seconds_for
 from jaxcens.run.choices import extremes, sampling_cost
 from jaxcens.run.dispatch import run_each
 
@@ -171,7 +171,9 @@ class Fitter:
             run_each(tasks, keep, self.client, failures.__setitem__)
             return [(some[number], failures[number]) for number in sorted(failures)]
 
-        with Progress("Fitting the series", len(distinct) - len(found), self.progress) as bar:
+        needs = [_need(job) for batch in batches for job in batch.jobs.values()]
+        guess = seconds_for(sum(need.rows * need.sweeps for need in needs))
+        with Progress("Fitting the series", len(needs), self.progress, guess, len(batches)) as bar:
             failed = [batch for batch, _ in run(batches)]
             # Each series of a batch that failed is tried alone, so that only the culprit is lost.
             again = [one._replace(jobs=dict([job])) for one in failed for job in one.jobs.items()]

@@ -74,7 +74,7 @@ def _tidy(series: list[SiteSeries]) -> pd.DataFrame:
         "time": pd.concat(times, ignore_index=True),
         "lower": np.concatenate([one.y.lower for one in responses]),
         "upper": np.concatenate([one.y.upper for one in responses]),
-        "source_row": np.concatenate([s.rows.whole.source_rows[s.rows.positions] for s in series]),
+        "source_row": np.concatenate([one.source_rows for one in series]),
     }
     if any(one.unit for one in responses):
         columns["unit"] = np.repeat(np.array([one.unit or None for one in responses]), sizes)

@@ -22,6 +22,8 @@ class Record(NamedTuple):
     times: np.ndarray
     years: np.ndarray
     unit: str
+    title: str  # what was measured, and in what
+    rows: np.ndarray  # their positions in the user's table, in no order
 
 
 def _in_units(y: Censored) -> Censored:
@@ -46,7 +48,19 @@ def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
     kept = np.flatnonzero(~y.missing & ~pd.isna(times))
     kept = kept[np.argsort(times[kept], kind="stable")]
     years = calendar_years(times[kept], rows.roles.time_unit)
-    return Record(_in_units(y.take(kept)), times[kept], years, unit)
+    title = str(series.analytes[0])
+    title += f" ({unit})" * bool(unit and unit.casefold() not in title.casefold())
+    return Record(_in_units(y.take(kept)), times[kept], years, unit, title, usable(series, choice))
+
+
+def usable(series: SiteSeries, choice: Choice | None) -> np.ndarray:
+    """The positions in the user's table of the rows that have all that the model needs."""
+    rows, columns = series.rows, series.rows.design.columns
+    assert rows.intervals is not None
+    whole = ~rows.intervals.y.missing & columns[rows.design.encoding.time_column].notna().to_numpy()
+    if choice is not None and series.column.flow in choice.encoding.fitted:
+        whole &= columns[series.column.flow].to_numpy(float, na_value=np.nan) > 0
+    return series.source_rows[whole]
 
 
 def standard_of(series: SiteSeries) -> float:
@@ -81,7 +95,7 @@ def _standing(y: Censored, years: np.ndarray, standard: float) -> dict[str, Any]
 def describe(series: SiteSeries, samples: Record | None, standard: float) -> dict[str, Any]:
     if samples is None:
         return {"samples": len(series.rows.table)}
-    y, times, years, unit = samples
+    y, times, years, unit, *_ = samples
     values, detected = y.recorded, np.flatnonzero(~y.left)
     limits = np.unique(values[y.left | y.right])
     found = {

@@ -1,93 +1,77 @@
-"""The report of a table of trends: a full page for one series, or an overview of a network."""
+"""The report of a table of trends."""
 
+import calendar
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from jaxcens.analysis.prediction.effects import Curve
 from jaxcens.base.errors import by_text
 from jaxcens.base.progress import doing
-from jaxcens.monitoring.analysis import Finding, Trends
-from jaxcens.monitoring.changes import briefly, changes_in_words
-from jaxcens.monitoring.record import Record
-from jaxcens.monitoring.steps import KINDS
+from jaxcens.io.text.dates import is_dated
+from jaxcens.monitoring.changes import changes_in_words
+from jaxcens.monitoring.findings import Finding, Trends
+from jaxcens.monitoring.yearly import Years
+from jaxcens.report import charts, markup, network, sources
 
-_LEVEL = (
-    "That level is a median, with season and flow averaged. An annual mean differs from it, since "
-    "it has that year's own flows, and since high values lift a mean more than a median."
+_ANNUAL = (
+    "Each year's {0} with its 95% interval. Rings are years covered in part. Any line is the "
+    "flow-normalised {0}, which has the effect of wet and dry years taken out."
 )
 
 
 def remarks(results: Mapping[str, Finding], column: str) -> list[str]:
     """Each distinct model or reason, with the series that have it."""
-    return by_text({label: one.row.get(column) or "" for label, one in results.items()})
+    texts = {label: one.row.get(column) for label, one in results.items()}
+    return by_text({label: text for label, text in texts.items() if isinstance(text, str)})
 
 
-def _findings(row: Mapping[str, Any], unit: str) -> list[str]:
-    from jaxcens.report.network import power_in_words, steps_in_words
-
-    found, unit = [*steps_in_words(row), *power_in_words(row)], f" {unit}".rstrip()
-    if "p_exceed" in row:
-        found.append(
-            f"The standard is {row['standard']:g}{unit}. The level over the last year is "
-            f"{row['level']:.3g}{unit} (95% interval {row['level_lower']:.3g} to "
-            f"{row['level_upper']:.3g}), with a {row['p_exceed']:.0%} chance that it is above the "
-            f"standard. The record has {row['standing']}."
-        )
-        found.append(_LEVEL)
-    return found
+def picture_of(result: Finding, line: float | None) -> str:
+    if (samples := result.samples) is None:
+        return ""
+    curve, dated = (result.answer or {}).get("curve"), is_dated(samples.times)
+    return charts.of_samples(
+        samples.y, samples.years, samples.title, not result.linear, curve, line, dated
+    )
 
 
-def _curve(points: list[list[float]], samples: Record) -> Curve:
-    """From years to the samples' own kind of time."""
-    years, *band = map(np.array, points)
-    return Curve(samples.times[np.searchsorted(samples.years, years - 1e-9)], *band)
+def _name_of_year(first_month: int) -> str:
+    if first_month == 1:
+        return "year"
+    months = f"{calendar.month_abbr[first_month]} to {calendar.month_abbr[first_month - 1]}"
+    return f"{'water year' if first_month == 10 else 'year'} ({months}), by its end"
 
 
-def _one_series(found: Trends, result: Finding, notes: list[str]) -> list[str]:
-    from jaxcens.report import markup, page
-
-    row, samples, answer, _ = result
-    assert answer is not None and samples is not None
-    fit, years = answer["fit"], None if found.years is None else found.years.table.droplevel(0)
-    stepped = any(name.startswith(KINDS) for name in row)
-    curve = _curve(answer["curve"], samples) if stepped else None
-    findings = _findings(row, samples.unit)
-    findings += [] if found.years is None else changes_in_words(found.years.changes)
-    context = page.Context(samples.unit, row.get("standard"), findings, curve, years)
-    parts = page.one_series(fit, notes, context=context)
-    cautions = [f"Checks that doubt {words}." for words in remarks(found.results, "warnings")]
-    parts[1:1] = [markup.paragraph(words, "caution") for words in cautions + found.cautions]
-    return parts
+def _annual(label: str, result: Finding, years: Years | None) -> list[str]:
+    if years is None or result.samples is None or label not in years.table.index.levels[0]:
+        return []
+    year, title = _name_of_year(years.first_month), result.samples.title
+    table: pd.DataFrame = years.table.loc[label].dropna(axis=1, how="all").rename_axis(year)
+    load = ("load_kg_year", "kg a year") if "load_kg_year" in table else ("load", f"{title} × flow")
+    drawn = {
+        "mean": charts.of_years(table, "mean", title, year, result.row.get("standard")),
+        "load": charts.of_years(table, *load, year),
+    }
+    return [
+        *map(markup.paragraph, changes_in_words(years.changes.loc[[label]])),
+        markup.tiles([markup.captioned(one, _ANNUAL.format(k)) for k, one in drawn.items()]),
+        markup.folded("The table of years", [markup.table(table)]),
+    ]
 
 
 @doing("Writing the report")
-def write_trends(found: Trends, path: Path, notes: list[str]) -> None:
-    from jaxcens.report import markup, network, sketch
+def write_trends(found: Trends, path: Path, facts: Mapping[str, Any]) -> None:
+    """`facts` are the table's provenance."""
+    drawn = [
+        {"picture": picture_of(one, one.row.get("standard")), "more": _annual(k, one, found.years)}
+        for k, one in found.results.items()
+    ]
+    parts = network.page(found.table, drawn, found.regions, found.places, found.cautions)
+    if fit := (next(iter(found.results.values())).answer or {}).get("fit"):
+        from jaxcens.report.page import effects_and_checks
 
-    yearly, annual_notes = dict[str, Any](), list[str]()
-    if found.years is not None:
-        years, changes, annual_notes = found.years
-        yearly = {"Year by year": years, "The change between two periods": briefly(changes)}
-    notes = [found.model, *found.notes, *annual_notes, *notes]
-    results = list(found.results.values())
-    if len(results) == 1 and results[0].answer is not None:
-        parts = _one_series(found, results[0], notes)
-    else:
-        pictures = [
-            sketch.picture(
-                one.samples.y,
-                one.samples.years,
-                (one.answer or {}).get("curve"),
-                one.row.get("standard"),
-                not one.linear,
-            )
-            if one.samples
-            else ""
-            for one in results
-        ]
-        notes += [f"The model of {words}" for words in remarks(found.results, "model")]
-        parts = network.page(found.table, pictures, found.regions, yearly, found.cautions, notes)
-    markup.write(path, "Trends", parts)
+        parts += effects_and_checks(fit)
+    models = (f"The model of {words}" for words in remarks(found.results, "model"))
+    notes = [found.model, *models, *found.notes, *(found.years.notes if found.years else ())]
+    markup.write(path, "Trends", [sources.byline(facts), *parts, *sources.sections(notes, facts)])

@@ -69,6 +69,11 @@ class SiteSeries(NamedTuple):
     analytes: list[Any]  # the names of what was measured: from a long table, then the column's
     window: float = math.inf  # the years that were asked for
 
+    @property
+    def source_rows(self) -> Int[np.ndarray, " row"]:
+        """Its rows' positions in the user's table."""
+        return self.rows.whole.source_rows[self.rows.positions]
+
     def read(self) -> "SiteSeries":
         """With its intervals. Raises the reason if it has none."""
         if not len(self.rows.table):

@@ -15,7 +15,8 @@ from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Table, Time, Times
 from jaxcens.io.files.reading import Source
-from jaxcens.monitoring.analysis import Trends, find_trends
+from jaxcens.monitoring import provenance
+from jaxcens.monitoring.analysis import find_trends
 from jaxcens.monitoring.regions import ALL
 from jaxcens.monitoring.reporting import write_trends
 
@@ -25,19 +26,18 @@ if TYPE_CHECKING:
 _OF_THE_RUN = "time", "by", "report", "out", "client"
 
 
-def _trends(table: Any, column: Any, options: Mapping[str, Any]) -> Trends:
+def _trends(function: str, table: Any, column: Any, options: Mapping[str, Any]) -> pd.DataFrame:
     asked, feedback, report = Trend.among(options), Feedback.among(options), options.get("report")
     if report is not None:
         paths = [Path(p) for p in (table, asked.daily) if isinstance(p, str | os.PathLike)]
         check_outputs(paths, [Path(report)])
     with ignoring(feedback.ignore), gathering():
-        found = find_trends(Source.of(table), column, asked, options)
+        source, facts = Source.of(table), provenance.of_call(function, table, column, options)
+        found = find_trends(source, column, asked, options)
+    table = found.table if found.regions is None else found.regions
+    table.attrs["provenance"] = facts | found.rows
     if report is not None:
-        write_trends(found, Path(report), [])
-    return found
-
-
-def _with_attributes(table: pd.DataFrame, found: Trends) -> pd.DataFrame:
+        write_trends(found, Path(report), table.attrs["provenance"])
     if found.notes:
         table.attrs["notes"] = found.notes
     if found.years is not None:
@@ -69,6 +69,7 @@ def trend_table(
     step: Time | Sequence[Time] | Mapping[str, Time] | None = None,
     intervention: Time | Sequence[Time] | Mapping[str, Time] | None = None,
     report: str | os.PathLike[str] | None = None,
+    checks: bool = False,
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     **options: object,
@@ -95,7 +96,8 @@ def trend_table(
         of rows; where the interval holds zero, the `smallest_trend` that could have been found and
         the `years_needed` for a given one; what the samples themselves show; the formula; a
         `reason` where there is no answer; and in `warnings` the checks that doubt the row.
-        `attrs["notes"]` says how columns were paired. `daily` puts the annual figures in
+        `attrs["provenance"]` says what the table rests on, and `attrs["notes"]` how columns were
+        paired. `daily` puts the annual figures in
         `attrs["annual"]`, their change between two periods in `attrs["change"]`, and their models
         and units in `attrs["annual_notes"]`.
 
@@ -107,8 +109,7 @@ def trend_table(
     """
     require_known("option", options, Trend.others())
     named = {k: v for k, v in locals().items() if k in (*Trend.declared(), *_OF_THE_RUN)}
-    found = _trends(table, column, options | named)
-    return _with_attributes(found.table, found)
+    return _trends("trend_table", table, column, options | named)
 
 
 @documenting(Trend, Roles, Settings, Feedback, others=[*Trend.declared(), *Trend.others()])
@@ -156,5 +157,4 @@ def regional_trend(
     """
     require_known("option", options, [*Trend.declared(), *Trend.others(), *_OF_THE_RUN])
     named = {"time": time, "by": by, "region": ALL if region is None else region}
-    found = _trends(table, column, options | named)
-    return _with_attributes(found.regions, found)
+    return _trends("regional_trend", table, column, options | named)

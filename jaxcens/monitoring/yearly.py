@@ -1,5 +1,6 @@
 """The annual figures of a table of trends, from a second fit of each series."""
 
+import calendar
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -51,6 +52,7 @@ class Years(NamedTuple):
     table: pd.DataFrame  # by series and year
     changes: pd.DataFrame  # by series and figure
     notes: list[str]
+    first_month: int
 
 
 class First(NamedTuple):
@@ -107,6 +109,11 @@ def _meaning(asked: Trend) -> str:
     if asked.months:
         months = month_names(np.isin(np.arange(1, 13), asked.months)) or "every month"
         words.append(f"A year is {months} alone, and is named for the year in which it ends.")
+    elif asked.first_month > 1:
+        words.append(
+            f"A {'water ' * (asked.first_month == 10)}year starts in "
+            f"{calendar.month_name[asked.first_month]}, and is named for the year in which it ends."
+        )
     if asked.step is not None:
         words.append(
             "Every year is as the latest method would have read it; to keep a real change in the "
@@ -135,7 +142,8 @@ def find_years(
     if not each:
         return None
     notes = [_meaning(asked), *by_text(models), *by_text(scales)]
-    return Years(pd.concat(each, names=["series"]), pd.concat(changes, names=["series"]), notes)
+    table, change = (pd.concat(tables, names=["series"]) for tables in (each, changes))
+    return Years(table, change, notes, asked.first_month)
 
 
 def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -> str:

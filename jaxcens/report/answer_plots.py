@@ -25,20 +25,6 @@ def draw_curve(ax: Axes, curve: Curve, label: str | None = None) -> None:
     ax.plot(curve.x, curve.median, color=BLUE, lw=1.6, label=label, zorder=4)
 
 
-def draw_years(ax: Axes, middle: Any, lower: Any, upper: Any, partial: Any) -> None:
-    ax.vlines(middle.index, lower, upper, color=BLUE, alpha=0.5)
-    ax.plot(middle[~partial], "o", ms=3.5, color=BLUE)
-    ax.plot(middle[partial], "o", ms=4, color=BLUE, mfc="white")
-    ax.xaxis.set_major_locator(matplotlib.ticker.MaxNLocator(5, integer=True))
-
-
-def draw_standard(ax: Axes, standard: float | None) -> None:
-    if standard is not None and (standard > 0 or ax.get_yscale() != "log"):
-        ax.axhline(standard, color="black", lw=1, ls="--", label=f"standard, {standard:g}")
-        if ax.get_yscale() == "log":
-            plain_logarithms(ax.yaxis)  # the range may have grown
-
-
 def plain_logarithms(axis: Any) -> None:
     """0.02 and 5, not powers of ten."""
     decades = np.ptp(np.log10(axis.get_view_interval()))

@@ -5,22 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxcens.report import markup
+from jaxcens.report import cautions, markup, overview
 from jaxcens.report.headline import Row, has, labels_of, of_limits
-from jaxcens.report.series_table import (
-    Heading,
-    cautions_in,
-    cell,
-    doubts_of,
-    picture_of,
-    record_of,
-    series_table,
-)
+from jaxcens.report.series_table import Heading, cell, notes_of, record_of, series_table
 
 _LEGEND = (
-    "Grey dots are measured values, and orange ones are censored, at their limits. A dashed line "
-    "is the {}. Each picture has its own scale. Choose a heading to sort by it."
+    "Dots are measured values, and rings are censored ones, at their limits. A dashed line is the "
+    "{}. Each picture has its own scale."
 )
+_SIGNS = {"above": "up", "confirmed": "up", "awaiting retest": "maybe", "undecided": "open"}
+_SIGNS |= {"below": "down", "within": "down", "cleared": "down"}
 
 
 def _number(row: Row, name: str, aside: str = "") -> str:
@@ -68,35 +62,46 @@ def _columns(table: pd.DataFrame) -> list[Heading]:
     return [Heading("Estimate", "change", _estimate), *judged * ("status" in table)]
 
 
+def _picture(table: pd.DataFrame, places: overview.Places | None, linked: bool) -> list[str]:
+    if "status" not in table or len(table) == 1:
+        return []
+    marks = [
+        overview.Mark(
+            _SIGNS.get(row["status"], "none"), row["status"], False, bool(row.get("warnings"))
+        )
+        for row in table.fillna({"status": "no answer"}).to_dict("records")
+    ]
+    return overview.picture(labels_of(table.index), marks, places, linked)
+
+
 def page(
     table: pd.DataFrame,
     wells: pd.DataFrame | None,
     pictures: Sequence[str],
-    cautions: Sequence[str],
-    notes: Sequence[str],
+    places: overview.Places | None,
+    messages: Sequence[str],
+    meaning: str,
 ) -> list[str]:
-    """The first of the `notes` says what the figures are."""
+    """The `places` are of the wells, where there are any."""
     rows = [row | {"picture": p} for row, p in zip(table.to_dict("records"), pictures, strict=True)]
+    labels = labels_of(table.index)
     columns = [
         *_columns(table),
-        Heading("Samples", "picture", picture_of),
         Heading("Record", "record", record_of),
-        Heading("Warnings", "notes", lambda row: cell("notes", doubts_of(row), row["reason"])),
+        Heading("Warnings", "notes", notes_of),
     ]
     kinds = [[row["status"]] if has(row, "status") else [] for row in rows]
     offered = ("above", "undecided", "below") * ("status" in table)
-    answer = [markup.paragraph(words, "answer") for words in of_limits(table, wells)]
     held = [] if wells is None else [markup.heading("The other wells"), markup.table(wells)]
     return [
-        *answer,
-        markup.paragraph(notes[0].replace("`estimate`", "The estimate")),
-        *cautions_in(cautions),
+        *(markup.paragraph(words, "answer") for words in of_limits(table, wells)),
+        *_picture(table if wells is None else wells, places, wells is None),
+        markup.paragraph(meaning.replace("`estimate`", "The estimate")),
+        *cautions.section(rows, labels, messages),
         *held,
         markup.heading("Each series"),
         markup.paragraph(
             _LEGEND.format("standard" if "estimate" in table else "prediction limit"), "aside"
         ),
-        *series_table(rows, labels_of(table.index), columns, kinds, offered),
-        markup.heading("Methods"),
-        markup.items(notes[1:]),
+        *series_table(rows, labels, columns, kinds, offered),
     ]

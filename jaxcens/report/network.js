@@ -38,3 +38,13 @@ table.tHead.addEventListener("click", (event) => {
 search.addEventListener("input", filter);
 kind.addEventListener("change", filter);
 filter();
+
+// A mark in the picture of the network opens its series.
+document.addEventListener("click", (event) => {
+  const row = rows[event.target.dataset?.row];
+  if (!row) return;
+  search.value = kind.value = "";
+  filter();
+  row.querySelector("details")?.setAttribute("open", "");
+  row.scrollIntoView();
+});

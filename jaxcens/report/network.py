@@ -1,13 +1,11 @@
-"""The page of a network: what rises, falls or exceeds its standard; then a row for each series."""
+"""The page of trends: what rises, falls or exceeds its standard; then each series."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.io.tables.overlooked import ANALYTE
-from jaxcens.report import markup
+from jaxcens.report import cautions, markup, overview
 from jaxcens.report.headline import (
     DIRECTIONS,
     RATE,
@@ -20,26 +18,26 @@ from jaxcens.report.headline import (
     of_trends,
     only_looks_so,
 )
-from jaxcens.report.series_table import (
-    Heading,
-    cautions_in,
-    cell,
-    doubts_of,
-    picture_of,
-    record_of,
-    series_table,
-)
+from jaxcens.report.sentences import greater_chance
+from jaxcens.report.series_table import Heading, cell, notes_of, record_of, series_table
 
 _ABOVE = "above standard"
+_SIGNS = dict(zip(DIRECTIONS, ("up", "down", "open", "none"), strict=True))
 _LEGEND = (
-    "Grey dots are measured values, and orange ones are censored, at their limits. The blue line "
-    "is the trend with its 95% band, and a dashed line is the standard. Each picture has its own "
-    "scale. Choose a heading to sort by it."
+    "Dots are measured values, and rings are censored ones, at their limits. The line is the "
+    "trend with its 95% band, with season and flow averaged."
+)
+_DASHED = " A dashed line is the standard."
+_LEVEL = (
+    "That level is a median, with season and flow averaged. An annual mean differs from it, since "
+    "it has that year's own flows, and since high values lift a mean more than a median."
 )
 
 
-def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> list[str]:
-    levels = [n for n in labels if re.search(f"^(column|window)$|{ANALYTE}", str(n).casefold())]
+def _overview(
+    table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame, places: overview.Places | None
+) -> list[str]:
+    levels = overview.analytes_among(labels)
     groups = [labels[name] for name in levels] or [pd.Series("all", labels.index, name="series")]
     directions = pd.Series([direction_of(row) for row in rows])
     counts = pd.DataFrame({name: directions == name for name in DIRECTIONS})
@@ -49,7 +47,12 @@ def _overview(table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame) -> lis
         "record may be too short to tell."
     )
     first, *others = of_trends(rows)
-    parts = [markup.paragraph(first, "answer"), *map(markup.paragraph, others)]
+    marks = [
+        overview.Mark(_SIGNS[way], way, exceeds(row), bool(row["warnings"]))
+        for way, row in zip(directions, rows, strict=True)
+    ]
+    parts = [markup.paragraph(first, "answer"), *overview.picture(labels, marks, places)]
+    parts += map(markup.paragraph, others)
     named = []
     if "standard" in table:
         named.append(markup.paragraph(of_standards(rows, labels), "answer exceeding"))
@@ -79,7 +82,7 @@ def _pooled(row: Row) -> str:
     return cell("change", size, interval + ", borrowed" * row["borrowed"], number)
 
 
-def steps_in_words(row: Row) -> list[str]:
+def _steps_in_words(row: Row) -> list[str]:
     words = {
         "step": "The trend is net of a step ({}) of {} (95% interval {}).",
         "intervention": "Apart from the trend, the intervention ({}) changed the level by {} "
@@ -92,7 +95,7 @@ def steps_in_words(row: Row) -> list[str]:
     ]
 
 
-def power_in_words(row: Row) -> list[str]:
+def _power_in_words(row: Row) -> list[str]:
     if not has(row, "smallest_trend"):
         return []
     unit = "%" if has(row, "percent_a_year") else f" {row['unit']}" if has(row, "unit") else ""
@@ -100,12 +103,11 @@ def power_in_words(row: Row) -> list[str]:
 
 
 def _notes(row: Row) -> str:
-    others = [row["reason"]] if has(row, "reason") and row["reason"] else []
-    others += steps_in_words(row)
+    others = _steps_in_words(row)
     if not has(row, "p_increase") and has(row, "highest_detected"):
         found = row["highest_detected"], row["latest_detected"]
         others.append("The highest detected value is {:.3g}, and the latest {:.3g}.".format(*found))
-    return cell("notes", doubts_of(row), " ".join(others))
+    return notes_of(row, others)
 
 
 def _standard(row: Row) -> str:
@@ -122,20 +124,16 @@ def _standard(row: Row) -> str:
 
 def _verdict(row: Row) -> str:
     words = row["verdict"] if has(row, "p_increase") else direction_of(row)
-    aside = ["may be chance, among so many series"] if only_looks_so(row) else power_in_words(row)
+    aside = ["may be chance, among so many series"] if only_looks_so(row) else _power_in_words(row)
     return cell("verdict", words, "".join(aside), row["p_increase"])
 
 
-def _series_table(rows: list[Row], labels: pd.DataFrame, pictures: Sequence[str]) -> list[str]:
-    standard, rows = (
-        "p_exceed" in rows[0],
-        [{**r, "picture": p} for r, p in zip(rows, pictures, strict=True)],
-    )
+def _series_table(rows: list[Row], labels: pd.DataFrame) -> list[str]:
+    standard = "p_exceed" in rows[0]
     columns = [
         Heading("Change a year (95%)", "change", lambda row: cell("change", *_change(row))),
         *[Heading("With the other wells", "change", _pooled)] * ("borrowed" in rows[0]),
         Heading("Verdict", "verdict", _verdict),
-        Heading("Samples and trend", "picture", picture_of),
         *[Heading("Standard", "standing", _standard)] * standard,
         Heading("Record", "record", record_of),
         Heading("Warnings", "notes", _notes),
@@ -144,25 +142,60 @@ def _series_table(rows: list[Row], labels: pd.DataFrame, pictures: Sequence[str]
     return series_table(rows, labels, columns, kinds, (*DIRECTIONS, *[_ABOVE] * standard))
 
 
+def _level_in_words(row: Row) -> list[str]:
+    if not has(row, "p_exceed"):
+        return []
+    unit = f" {row['unit']}" if has(row, "unit") else ""
+    words = (
+        f"The standard is {row['standard']:g}{unit}. The level over the last year is "
+        f"{row['level']:.3g}{unit} (95% interval {row['level_lower']:.3g} to "
+        f"{row['level_upper']:.3g}), with a {row['p_exceed']:.0%} chance that it is above the "
+        f"standard. The record has {row['standing']}."
+    )
+    return [words, _LEVEL]
+
+
+def _one_series(row: Row, labels: pd.DataFrame, messages: Sequence[str]) -> list[str]:
+    size, interval, _ = _change(row)
+    first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
+    answer = (
+        f"{' / '.join(labels.iloc[0])} changed by {size} a year"
+        + f" from {first} to {last}" * bool(first)
+        + f" (95% interval {interval}): {row['verdict']} ({greater_chance(row['p_increase'])})."
+    )
+    findings = [*_steps_in_words(row), *_power_in_words(row), *_level_in_words(row)]
+    counts = f"Of {row['samples']:,} samples, {row['censored']:,} are censored. "
+    return [
+        markup.paragraph(answer, "answer"),
+        markup.captioned(row["picture"], counts + _LEGEND + _DASHED * has(row, "standard")),
+        *map(markup.paragraph, findings),
+        *cautions.section([row], labels, messages),
+        *[markup.heading("Year by year")] * bool(row["more"]),
+        *row["more"],
+    ]
+
+
 def page(
     table: pd.DataFrame,
-    pictures: Sequence[str],
+    drawn: Sequence[Mapping[str, object]],
     regions: pd.DataFrame | None,
-    years: Mapping[str, pd.DataFrame],
-    cautions: Sequence[str],
-    notes: Sequence[str],
+    places: overview.Places | None,
+    messages: Sequence[str],
 ) -> list[str]:
-    rows, labels = table.to_dict("records"), labels_of(table.index)
-    parts = _overview(table, rows, labels)
+    """For each series, `drawn` has its "picture", and "more" to show when it is opened."""
+    rows = [row | own for row, own in zip(table.to_dict("records"), drawn, strict=True)]
+    labels = labels_of(table.index)
+    if len(rows) == 1 and has(rows[0], "p_increase"):
+        return _one_series(rows[0], labels, messages)
+    parts = _overview(table, rows, labels, places)
     if regions is not None:
         meaning = "The mean of each region's trends, with its 95% interval."
         parts += [markup.heading("Regions"), markup.paragraph(meaning), markup.table(regions)]
+    legend = _LEGEND + _DASHED * ("standard" in table) + " Each picture has its own scale."
     return [
         *parts,
-        *cautions_in(cautions),
+        *cautions.section(rows, labels, messages),
         markup.heading("Each series"),
-        markup.paragraph(_LEGEND, "aside"),
-        *_series_table(rows, labels, pictures),
-        *(markup.folded(title, [markup.table(shown)]) for title, shown in years.items()),
-        markup.folded("Methods", [markup.items(notes)]),
+        markup.paragraph(legend, "aside"),
+        *_series_table(rows, labels),
     ]

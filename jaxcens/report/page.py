@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,17 +26,12 @@ from jaxcens.base.garbage import not_collecting
 from jaxcens.base.progress import doing
 from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.types import Table
-from jaxcens.report import answer_plots, chain_plots, markup, sentences, series_plots
+from jaxcens.report import answer_plots, chain_plots, charts, markup, sentences, series_plots
 from jaxcens.report.answer_plots import response_name
+from jaxcens.report.figures import figure
 from jaxcens.report.style import legend_above, one_panel, text, tidy
 
 _MOST_EFFECTS, _MOST_TILES, _OPEN_YEARS = 6, 300, 16
-_ANNUAL = {
-    "mean": "Each year's mean.",
-    "normalised_mean": "The mean with the effect of wet and dry years taken out.",
-    "load": "Each year's load.",
-    "normalised_load": "The load with the effect of wet and dry years taken out.",
-}
 
 
 def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
@@ -44,64 +39,27 @@ def _tile(height: float = 2.3, **options: Any) -> tuple[Figure, Axes]:
     return plot, tidy(plot.subplots())
 
 
-class Context(NamedTuple):
-    """What a table of trends knows of a series beyond its fit."""
-
-    unit: str = ""
-    standard: float | None = None
-    findings: Sequence[str] = ()  # sentences to follow the answer
-    curve: effects.Curve | None = None  # in place of the fit's own, which has no steps
-    years: pd.DataFrame | None = None
-
-
-def _answer(fit: Fitted, context: Context) -> list[str]:
-    curve, name = context.curve or effects.trend_curve(fit), _named(fit, context.unit)
+def _answer(fit: Fitted) -> list[str]:
+    curve, name = effects.trend_curve(fit), response_name(fit)
     (wide, large), (narrow, small) = one_panel(None), _tile(3.3, layout="constrained")
     for ax, size in ((large, 4), (small, 3)):
         answer_plots.draw_trend(ax, fit, curve, size)
-        answer_plots.draw_standard(ax, context.standard)
         ax.set(ylabel=text(name))
     legend_above(large)
     legend_above(small, 2)
     what = "trend, with seasons and other predictors averaged," if effects.has_trend(fit) else "fit"
     return [
-        markup.paragraph(sentences.answer(fit, context.unit), "answer"),
-        *map(markup.paragraph, context.findings),
+        markup.paragraph(sentences.answer(fit), "answer"),
         *(markup.paragraph(words, "caution") for words in sentences.cautions(fit)),
-        markup.figure(wide, f"{name} as recorded, and the {what} with its 95% band.", narrow),
+        figure(wide, f"{name} as recorded, and the {what} with its 95% band.", narrow),
     ]
 
 
-def _named(fit: Fitted, unit: str) -> str:
-    name = response_name(fit)
-    return f"{name} ({unit})" if unit and unit.casefold() not in name.casefold() else name
-
-
-def _annual_plots(fit: Fitted, table: pd.DataFrame, context: Context) -> list[str]:
-    """Loads are drawn in kilograms a year where those are known."""
-    kilograms, tiles = "load_kg_year" in table, []
-    for name, caption in _ANNUAL.items():
-        is_load = name.endswith("load")
-        column = f"{name}_kg_year" if is_load and kilograms else name
-        columns = (column, f"{column}_lower", f"{column}_upper")
-        if name == "mean" and "median" in table:  # a table from `annual`
-            columns = ("median", "lower", "upper")
-        if columns[1] not in table:
-            continue
-        plot, ax = _tile(2.6, layout="constrained")
-        answer_plots.draw_years(ax, *(table[column] for column in (*columns, "partial")))
-        answer_plots.draw_standard(ax, None if is_load else context.standard)
-        load = "load (kg a year)" if kilograms else f"{_named(fit, context.unit)} × flow"
-        ax.set(xlabel="year", ylabel=text(load if is_load else _named(fit, context.unit)))
-        tiles.append(markup.figure(plot, caption))
-    return tiles
-
-
-def _annual(fit: Fitted, context: Context, daily: Any) -> list[str]:
-    if context.years is None and not effects.has_trend(fit):
+def _annual(fit: Fitted, daily: Any) -> list[str]:
+    if not effects.has_trend(fit):
         return []
     try:
-        table = annual(fit, daily) if context.years is None else context.years
+        table = annual(fit, daily)
     except InputError:
         if daily is not None:
             raise
@@ -109,9 +67,9 @@ def _annual(fit: Fitted, context: Context, daily: Any) -> list[str]:
         parts = [markup.paragraph(words), _years(effects.yearly_levels(fit))]
         return [markup.heading("Year by year"), *parts]
     words = "Means over each year, with 95% intervals. Open marks are years covered in part."
-    words += " A dashed line is the standard." * (context.standard is not None)
-    tiles = markup.tiles(_annual_plots(fit, table, context))
-    return [markup.heading("Year by year"), markup.paragraph(words), tiles, _years(table)]
+    means = table.rename(columns={"median": "mean", "lower": "mean_lower", "upper": "mean_upper"})
+    chart = markup.captioned(charts.of_years(means, "mean", response_name(fit), "year"), words)
+    return [markup.heading("Year by year"), chart, _years(table)]
 
 
 def _years(table: pd.DataFrame) -> str:
@@ -119,18 +77,18 @@ def _years(table: pd.DataFrame) -> str:
     return shown if len(table) <= _OPEN_YEARS else markup.folded("The table of years", [shown])
 
 
-def _effects(fit: Fitted, unit: str) -> list[str]:
+def _effects(fit: Fitted) -> list[str]:
     tiles = []
     for name, curve in list(effects.effect_curves(fit).items())[:_MOST_EFFECTS]:
         plot, ax = _tile(2.6, layout="constrained")
         answer_plots.draw_curve(ax, curve)
-        ax.set(xlabel=text(name), ylabel=text(_named(fit, unit)))
+        ax.set(xlabel=text(name), ylabel=text(response_name(fit)))
         if name == "month":
             ax.set_xticks(np.arange(12) + 1.5, "JFMAMJJASOND")
         elif curve.x[0] > 0 and curve.x[-1] > 8 * curve.x[0]:
             ax.set_xscale("log")
             answer_plots.plain_logarithms(ax.xaxis)
-        tiles.append(markup.figure(plot, f"By {name}, with all else averaged."))
+        tiles.append(figure(plot, f"By {name}, with all else averaged."))
     return [markup.heading("Effects"), markup.tiles(tiles)] if tiles else []
 
 
@@ -147,32 +105,32 @@ def _checks(fit: Fitted, whole: Fitted) -> list[str]:
         chains["The chains should settle and agree."] = chain_plots.plot_running(fit)
     findings = sentences.checks_in_words(fit, found)
     parts = [markup.heading("Checks of the model"), markup.items(findings)]
-    parts += [markup.figure(plot, caption) for caption, plot in plots.items()]
+    parts += [figure(plot, caption) for caption, plot in plots.items()]
     if fit.outlying.any():
         rows = outliers(fit).nlargest(min(fit.outlying.sum(), 20), "chance")
         parts += [markup.heading("Likely outliers"), markup.table(rows)]
     if fit.settings.innovations == "t" and len(rows := downweighted(whole)):
         parts += [markup.heading("Rows that were down-weighted most"), markup.table(rows.head(20))]
     verdict = concerns(fit) or ["The chains agree, and there are enough effective draws."]
-    figures = [markup.figure(plot, caption) for caption, plot in chains.items()]
+    figures = [figure(plot, caption) for caption, plot in chains.items()]
     diagnostics = [markup.items(verdict), markup.table(summary(fit, interval="equal")), *figures]
     return [*parts, markup.folded("Chain diagnostics", diagnostics)]
 
 
 @not_collecting()
-def one_series(
-    fit: Fitted,
-    notes: Sequence[str],
-    forecast: Forecast | None = None,
-    daily: Any = None,
-    context: Context | None = None,
+def effects_and_checks(fit: Fitted) -> list[str]:
+    return [*_effects(fit), *_checks(fit, with_stored(fit))]
+
+
+@not_collecting()
+def _one_series(
+    fit: Fitted, notes: Sequence[str], forecast: Forecast | None, daily: Any
 ) -> list[str]:
-    whole, context = with_stored(fit), context or Context()
-    parts = [*_answer(fit, context), *_annual(fit, context, daily), *_effects(fit, context.unit)]
+    whole, parts = with_stored(fit), [*_answer(fit), *_annual(fit, daily), *_effects(fit)]
     if forecast is not None:
         parts += [
             markup.heading("Forecast"),
-            markup.figure(series_plots.plot_forecast(whole, forecast), "On the fitted scale."),
+            figure(series_plots.plot_forecast(whole, forecast), "On the fitted scale."),
             markup.paragraph("The table is in the original units, with 95% intervals."),
             markup.table(forecast.summary(scale="original")),
         ]
@@ -193,7 +151,7 @@ def _many_series(table: pd.DataFrame, fits: Batch, notes: Sequence[str]) -> list
         plot, ax = _tile()
         plot.subplots_adjust(0.15, 0.17, 0.97, 0.97)
         answer_plots.draw_trend(ax, fit, effects.trend_curve(fit), 2.5)
-        tiles.append(markup.figure(plot, f"{label}: {sentences.answer(fit)}"))
+        tiles.append(figure(plot, f"{label}: {sentences.answer(fit)}"))
     for label, one in fits.series.items():
         if isinstance(one, Fitted):
             lines = [*describe_data(one.data), sentences.model(one)]
@@ -249,7 +207,7 @@ def write_report(
     require_writable(Path(path))
     fits = one_or_many(idata)
     if isinstance(fits, Fitted):
-        first, parts = fits, one_series(fits, notes, forecast, daily)
+        first, parts = fits, _one_series(fits, notes, forecast, daily)
     else:
         first = next(iter(fits.fitted.values()))
         parts = _many_series(_overview(fits), fits, notes)

@@ -19,7 +19,7 @@ _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
 
 
-def _greater_chance(rise: float) -> str:
+def greater_chance(rise: float) -> str:
     chance = max(rise, 1 - rise)
     return "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
@@ -28,7 +28,7 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
     kind, _, label = name.removesuffix("]").partition("[")
     response = fit.encoding.response if fit.encoding else "the response"
     direction = "an increase" if positive > 0.5 else "a decrease"
-    chance = f"The chance of {direction} is {_greater_chance(positive)}."
+    chance = f"The chance of {direction} is {greater_chance(positive)}."
     unit = ", in days," if fit.data.time is not None and is_dated(fit.data.time) else ""
     averaged = "" if label in lone_trends(fit) else ", on average over the rows"
     if kind == "beta" and label == INTERCEPT:
@@ -117,7 +117,7 @@ def in_words(p_increase: float) -> str:
     return "a rise is about as likely as a fall"
 
 
-def answer(fit: Fitted, unit: str = "") -> str:
+def answer(fit: Fitted) -> str:
     """The trend; or with none, the first of the estimates."""
     slopes, base = list(trend_slopes(fit).values()), log_base(fit.data.y.transform)
     if len(slopes) != 1 or fit.encoding is None:
@@ -127,8 +127,7 @@ def answer(fit: Fitted, unit: str = "") -> str:
     if base:
         slope, name = 100 * (base**slope - 1), response_of(name)[0]
     low, middle, high = (
-        f"{x:+.3g}{'%' if base else f' {unit}'.rstrip()}"
-        for x in np.quantile(slope, [0.025, 0.5, 0.975])
+        f"{x:+.3g}{'%' * bool(base)}" for x in np.quantile(slope, [0.025, 0.5, 0.975])
     )
     rise, period = float((slope > 0).mean()), ""
     if fit.data.time is not None and has_trend(fit):
@@ -138,7 +137,7 @@ def answer(fit: Fitted, unit: str = "") -> str:
     average = "" if lone_trends(fit) and not fit.data.smooths else " on average"
     return (
         f"{name} changed by {middle} a year{average}{period} (95% interval {low} to {high}): "
-        f"{in_words(rise)} ({_greater_chance(rise)})."
+        f"{in_words(rise)} ({greater_chance(rise)})."
     )
 
 

@@ -6,11 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jaxcens.base.doubts import CHECKS
-from jaxcens.report import markup
+from jaxcens.report import cautions, markup
 from jaxcens.report.headline import Row, has
-
-_OPEN_CAUTIONS = 2
 
 
 class Heading(NamedTuple):
@@ -37,19 +34,18 @@ def record_of(row: Row) -> str:
     return cell("record", count, words, row["samples"])
 
 
-def picture_of(row: Row) -> str:
-    return f'<td class="picture">{row["picture"]}</td>'
+def notes_of(row: Row, others: Sequence[str] = ()) -> str:
+    reason = cautions.for_reader(row["reason"]) if has(row, "reason") else ""
+    doubts = " ".join(map(cautions.brief, cautions.checks_of(row)))
+    return cell("notes", doubts, " ".join([reason, *others]).strip())
 
 
-def doubts_of(row: Row) -> str:
-    return " ".join(f"{name}: {CHECKS[name]}." for name in row["warnings"].split(", ") if name)
-
-
-def cautions_in(cautions: Sequence[str]) -> list[str]:
-    doubts = [markup.paragraph(words, "caution") for words in cautions]
-    if len(doubts) > _OPEN_CAUTIONS:
-        return [markup.folded(f"{len(doubts)} warnings, with their remedies", doubts)]
-    return doubts
+def _opening(row: Row) -> str:
+    """A thumbnail, which opens to its full size and to all else that is known of the series."""
+    doubts = (markup.paragraph(cautions.in_full(c), "caution") for c in cautions.checks_of(row))
+    inside = "".join([*doubts, *row.get("more", ())])
+    details = f"<details><summary>{row['picture']}</summary>{inside}</details>"
+    return f'<td class="picture">{details * bool(row["picture"])}</td>'
 
 
 def series_table(
@@ -60,6 +56,7 @@ def series_table(
     offered: Sequence[str],
 ) -> list[str]:
     """Each row has some `kinds`, and the reader may choose one of those `offered`."""
+    columns = [*columns, Heading("Samples", "picture", _opening)]
     titles = [*((str(name), "label") for name in labels), *(column[:2] for column in columns)]
     buttons = {title: f"<button>{escape(title)}</button>" for title, _ in titles}
     head = "".join(
@@ -70,7 +67,8 @@ def series_table(
     controls = (
         '<p class="controls"><input type="search" placeholder="Filter by name or word" '
         'aria-label="Filter"><select aria-label="Show"><option value="">all series</option>'
-        f"{options}</select><output></output></p>"
+        f"{options}</select><output></output>"
+        "<small>Choose a heading to sort by it, or a picture to open it.</small></p>"
     )
     lines = []
     for row, names, own in zip(rows, labels.to_numpy(), kinds, strict=True):
@@ -79,6 +77,7 @@ def series_table(
         lines.append(f'<tr data-kinds="{marks}">{"".join(cells)}</tr>')
     body = "\n".join(lines)
     return [
+        f"<style>{markup.asset('network.css')}</style>",
         f'{controls}<table id="series"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>',
-        f"<style>{markup.asset('network.css')}</style><script>{markup.asset('network.js')}</script>",
+        f"<script>{markup.asset('network.js')}</script>",
     ]

@@ -38,10 +38,11 @@ def _as_cell(value: Any) -> Any:
     return f"'{value}" if runs else value
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none."""
+def write_csv(table: pd.DataFrame, path: Path) -> str:
+    """Returns what was written. Excel reads UTF-8 only after a byte-order mark."""
     text = table.rename(columns=_as_cell).map(_as_cell).to_csv(index=False)
-    write_text(path, text if text.isascii() else f"\ufeff{text}")
+    write_text(path, text := text if text.isascii() else f"\ufeff{text}")
+    return text
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

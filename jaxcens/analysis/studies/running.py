@@ -85,7 +85,7 @@ def study(
         pieces = _lacking(folder, design)
         cost = {piece: piece.size * rows_of(design, piece.scenario) for piece in pieces}
         work = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
-        with Progress("Study", sum(cost.values()), progress) as bar:
+        with Progress("Study", sum(cost.values()), progress, parts=len(work)) as bar:
 
             def keep(number: int, each: list[Sums]) -> None:
                 for piece, sums in zip(work[number], each, strict=True):

@@ -51,7 +51,7 @@ def _folder() -> Path | None:
 
 
 @functools.cache
-def _build() -> bytes:
+def build() -> bytes:
     """All that a program depends on besides its arguments: our source, the libraries, the CPU."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[2].rglob("*.py")):
@@ -70,7 +70,7 @@ def _build() -> bytes:
 
 def name_of(function: str, signature: Any) -> str:
     settings = [getattr(jax.config, name, None) for name in _CONFIG], os.environ.get("XLA_FLAGS")
-    digest = hashlib.sha256(_build() + repr((signature, settings)).encode())
+    digest = hashlib.sha256(build() + repr((signature, settings)).encode())
     return f"{function}_{digest.hexdigest()[:32]}"
 
 

@@ -17,18 +17,21 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.overlooked import ANALYTE
 from jaxcens.monitoring import reading, record
-from jaxcens.monitoring.analysis import Finding, frame, warn_of_reasons
+from jaxcens.monitoring.analysis import frame, warn_of_reasons
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.estimates import formula_of
+from jaxcens.monitoring.findings import Finding, rows_behind
 from jaxcens.monitoring.limits import wells
 from jaxcens.monitoring.limits.background import LIMITS, Testing, counted_limits, limited
 from jaxcens.monitoring.limits.compliance import OF_STATISTIC, OF_YEAR, complied, counted_compliance
 from jaxcens.monitoring.limits.model import PRIOR, choose_for_limits
+from jaxcens.monitoring.places import places_of
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.store import Answer, TrendFolder
 from jaxcens.monitoring.verdicts import doubt_shape
+from jaxcens.report.overview import Places
 from jaxcens.run.dispatch import check_client
 
 _OF_STANDARD = "standard", "status", "p_exceed", "p_exceed_next_year", *OF_YEAR, "above_standard"
@@ -45,6 +48,8 @@ class Found(NamedTuple):
     wells: pd.DataFrame | None
     notes: list[str]  # on what the figures are, and on how the table was read
     cautions: list[str]  # the warnings that were given
+    rows: dict[str, Any]  # how many were used, and why the others were not
+    places: Places | None  # of the wells that are held to background, or else of the series
 
 
 class Question(NamedTuple):
@@ -72,7 +77,8 @@ def _result(examined: reading.Examined, answer: Answer | Unfitted, question: Que
     samples = record.samples_of(series, None)
     row = record.describe(series, samples, record.standard_of(series)) | {"reason": ""}
     if not isinstance(answer, Unfitted):
-        assert isinstance(choice, Choice)
+        assert isinstance(choice, Choice) and samples is not None
+        samples = samples._replace(rows=record.usable(series, choice))
         if answer.get("change"):
             doubt_shape(
                 Change(*answer["change"]), series.column.latest, series.rows.roles.time_unit
@@ -147,10 +153,11 @@ def _held(parted: wells.Wellfield, result: Finding, asked: Background) -> dict[A
 
 def _against_background(
     series: Mapping[str, SiteSeries], asked: Background, given: Mapping[str, Any]
-) -> tuple[dict[str, Finding], pd.DataFrame | None]:
+) -> tuple[dict[str, Finding], pd.DataFrame | None, list[record.Record]]:
+    """Each series' limits; and the other wells' standing, with their samples."""
     usual = _sharing(series, asked)
     if not asked.background:
-        return _answered(series, lambda _: _of_background(asked, usual), asked, given), None
+        return _answered(series, lambda _: _of_background(asked, usual), asked, given), None, []
     columns = {one.column.name: one.column.rows for one in series.values()}
     masks = {name: wells.in_background(rows, asked.background) for name, rows in columns.items()}
     each = for_each(lambda one: wells.Wellfield.of(one, masks[one.column.name]), series)
@@ -177,7 +184,8 @@ def _against_background(
     if parted and not rows:
         warn_of_idle("background", "every row meets it, and no well is left to test")
     held = frame(rows, keys, wells.COLUMNS).astype({"exceedances": "Int64"}) if rows else None
-    return {label: found[label] for label in series}, held
+    tested = [samples for one in parted.values() for samples in one.wells.values()]
+    return {label: found[label] for label in series}, held, tested
 
 
 def _meaning(asked: LimitOptions, series: Mapping[str, SiteSeries]) -> list[str]:
@@ -219,12 +227,12 @@ def find_limits(
     with gathering() as gathered:
         series, _, notes = read_network(source, column, Trend.among(given), given)
         if isinstance(asked, Background):
-            (results, held), columns = _against_background(series, asked, given), LIMITS
+            (results, held, tested), columns = _against_background(series, asked, given), LIMITS
             notes += [f"The wells are in {given['group']}."] * isinstance(given["group"], str)
         else:
             assert isinstance(asked, Compliance)
             results = _answered(series, lambda k: _of_compliance(series[k], asked), asked, given)
-            held, columns = None, (*OF_STATISTIC, *_OF_STANDARD * ("standard" in given))
+            held, tested, columns = None, [], (*OF_STATISTIC, *_OF_STANDARD * ("standard" in given))
         for label, result in results.items():
             checks = gathered.checks(label, topic_of(series[label].column.name))
             result.row["warnings"] = ", ".join(checks)
@@ -232,4 +240,7 @@ def find_limits(
     warn_of_reasons(results)
     names = [name for name in _OF_RECORD if name != "unit" or any(row.get(name) for row in rows)]
     table = frame(rows, [one.key for one in series.values()], [*columns, "warnings", *names])
-    return Found(table, results, held, [*_meaning(asked, series), *notes], cautions)
+    used = rows_behind(source, series.values(), results.values(), *tested)
+    each = [one.rows for one in tested] or [one.source_rows for one in series.values()]
+    notes = [*_meaning(asked, series), *notes]
+    return Found(table, results, held, notes, cautions, used, places_of(source.table, each))

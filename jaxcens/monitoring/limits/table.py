@@ -16,6 +16,7 @@ from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Times
 from jaxcens.io.files.reading import Source
+from jaxcens.monitoring import provenance
 from jaxcens.monitoring.limits.analysis import find_limits
 from jaxcens.monitoring.limits.reporting import write_limits
 
@@ -31,9 +32,12 @@ def _limits(
     if report is not None:
         check_outputs([Path(table)] if isinstance(table, str | os.PathLike) else [], [Path(report)])
     with ignoring(Feedback.among(given).ignore), gathering():
-        found = find_limits(Source.of(table), column, kind.among(given), given)
+        function = "compliance_table" if kind is Compliance else "background_limits"
+        source, facts = Source.of(table), provenance.of_call(function, table, column, given)
+        found = find_limits(source, column, kind.among(given), given)
+    found.table.attrs["provenance"] = facts | found.rows
     if report is not None:
-        write_limits(found, Path(report), [])
+        write_limits(found, Path(report), found.table.attrs["provenance"])
     found.table.attrs["notes"] = found.notes
     if found.wells is not None:
         found.table.attrs["wells"] = found.wells.reset_index().to_dict("records")

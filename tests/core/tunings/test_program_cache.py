@@ -49,7 +49,7 @@ def test_a_damaged_entry_is_rebuilt(traces, tmp_path, damage):
 
 def test_an_entry_of_other_source_or_libraries_is_not_used(traces, monkeypatch):
     traces()
-    monkeypatch.setattr(program_cache, "_build", lambda: b"another release")
+    monkeypatch.setattr(program_cache, "build", lambda: b"another release")
     assert traces() == 2
 
 

@@ -1,0 +1,91 @@
+"""What a table rests on: its files, the rows that it used, and the call that repeats it."""
+
+import contextlib
+import datetime
+import hashlib
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxcens
+from jaxcens.base.input_options import FileOptions, Roles, Trend
+from jaxcens.base.limit_options import Background, Compliance
+from jaxcens.base.settings import Settings
+from jaxcens.io.files.reading import Source
+
+_SETS = FileOptions, Roles, Settings, Trend, Compliance, Background
+_DEFAULTS = {name: one.default for kind in _SETS for name, one in kind.declared().items()}
+_DEFAULTS |= {"draws": Trend.DRAWS, "outliers": True}
+OF_THE_RUN = "client", "progress", "report", "out"
+
+
+def _checksum(table: Any) -> str | None:
+    """Of a file's bytes, or of a table's values as pandas hashes them."""
+    with contextlib.suppress(OSError, TypeError):
+        if not isinstance(table, str | os.PathLike):
+            rows = pd.util.hash_pandas_object(Source.of(table).table, index=False)
+            return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
+        if Path(table).is_file():  # a pipe can be read only once
+            with Path(table).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+def _plain(name: str, value: Any) -> Any:
+    """As JSON can hold it. A table or a column is only named."""
+    if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
+        return value.item()
+    if isinstance(value, Mapping) and name not in ("table", "daily"):
+        return {str(key): _plain(name, each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(name, each) for each in value]
+    if isinstance(value, os.PathLike | datetime.date | np.datetime64):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else _Named(name)
+
+
+class _Named(str):
+    """Stands in a call as a variable."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def of_call(function: str, table: Any, column: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Call it as the files are read, since they may change during a long run."""
+    plain = {k: _plain(k, v) for k, v in options.items() if k not in OF_THE_RUN}
+    given = {k: v for k, v in plain.items() if v not in (None, [], {}, _DEFAULTS.get(k))}
+    words = [repr(_plain("table", table)), repr(_plain("column", column))]
+    words += [f"{name}={value!r}" for name, value in given.items()]
+    found: dict[str, Any] = {}
+    for name, one in {"": table, "daily_": options.get("daily")}.items():
+        if one is not None:
+            found[f"{name}file"] = Path(one).name if isinstance(one, str | os.PathLike) else None
+            found[f"{name}sha256"] = _checksum(one)
+    return found | {
+        "options": {"column": _plain("column", column), **given, "seed": plain.get("seed", 0)},
+        "version": jaxcens.__version__,
+        "date": datetime.date.today().isoformat(),
+        "command": f"jaxcens.{function}({', '.join(words)})",
+    }
+
+
+def of_rows(
+    total: int,
+    chosen: Collection[np.ndarray],
+    usable: Collection[np.ndarray],
+    used: Collection[np.ndarray],
+) -> dict[str, Any]:
+    """From each series' positions in the table. A row counts if any series takes it."""
+    counts = [len(pd.unique(np.concatenate([[], *each]))) for each in (chosen, usable, used)]
+    why = "not selected", "with no usable result, date or flow", "in series with no answer"
+    left_out = dict(zip(why, (-np.diff([total, *counts])).tolist(), strict=True))
+    return {
+        "rows": total,
+        "rows_used": counts[-1],
+        "rows_left_out": {reason: count for reason, count in left_out.items() if count},
+    }

@@ -1,0 +1,143 @@
+"""Pictures of one series, as SVG. Thousands of them take a few seconds to draw.
+
+The marks stretch to any box and the lettering keeps its size, so one picture serves as a thumbnail,
+on a phone and on paper.
+"""
+
+import calendar
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.io.data.censored import Censored
+
+_SIZE, _MARGIN, _MOST_TICKS = 1000, 0.04, 6
+
+
+class Axis(NamedTuple):
+    title: str
+    low: float
+    high: float
+    logged: bool
+
+    @classmethod
+    def over(cls, title: str, values: np.ndarray, logged: bool = False) -> "Axis":
+        values = values[np.isfinite(values)]
+        return cls(title, values.min(), values.max(), bool(logged and values.min() > 0))
+
+    def shares(self, values: np.ndarray) -> np.ndarray:
+        scale = np.log if self.logged else np.asarray
+        low, high = scale([self.low, self.high])
+        share = (scale(values) - low) / (high - low) if high > low else values * 0 + 0.5
+        return _MARGIN + (1 - 2 * _MARGIN) * share
+
+    def ticks(self, least: float = 0) -> np.ndarray:
+        """Round numbers, no closer than `least`."""
+        low, high, choices = self.low, self.high, list[np.ndarray]()
+        if not high > low:
+            return np.array([low])
+        if self.logged and high > 8 * low:
+            decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+            choices = [np.outer(decades, each).ravel() for each in ([1, 2, 5], [1, 3])]
+            choices += [decades[::every] for every in range(1, len(decades) + 1)]
+        smallest = 10 ** np.floor(np.log10((high - low) / _MOST_TICKS))
+        for step in np.maximum(smallest * np.array([1, 2, 5, 10, 20]), least):
+            choices.append(np.arange(np.ceil(low / step), high / step + 1) * step + 0.0)
+        within = (each[(each >= low) & (each <= high)] for each in choices)
+        return next(each for each in within if len(each) <= _MOST_TICKS)
+
+
+def _points(x: Axis, y: Axis, across: np.ndarray, up: np.ndarray) -> list[str]:
+    places = np.round(_SIZE * np.array([x.shares(across), 1 - y.shares(up).clip(0, 1)]))
+    return [f"{a} {b}" for a, b in places.astype(int).T.tolist()]
+
+
+def _dots(points: Sequence[str]) -> str:
+    return "".join(f"M{point}h0" for point in dict.fromkeys(points))
+
+
+def _banded(lower: list[str], middle: list[str], upper: list[str]) -> dict[str, str]:
+    return {"band": f"M{' '.join(lower + upper[::-1])}z", "trend": f"M{' '.join(middle)}"}
+
+
+def _times(x: Axis, dated: bool) -> dict[float, str]:
+    if x.high - x.low >= 2 or not dated:
+        return {year: f"{year:.6g}" for year in x.ticks(x.high - x.low >= 2)}
+    months = Axis("", 12 * x.low, 12 * x.high, False).ticks(1)
+    return {m / 12: f"{calendar.month_abbr[int(m % 12) + 1]} {int(m // 12)}" for m in months}
+
+
+def _drawn(
+    x: Axis, y: Axis, times: Mapping[float, str], paths: Mapping[str, str], line: float | None
+) -> str:
+    heights = y.ticks()
+    ups, acrosses = 1 - y.shares(heights), x.shares(np.array([*times]))
+    paths = {"rules": "".join(f"M0 {_SIZE * up:.0f}H{_SIZE}" for up in ups), **paths}
+    if line is not None and (line > 0 or not y.logged):
+        paths["standard"] = f"M0 {_SIZE * (1 - y.shares(np.array(line))):.0f}H{_SIZE}"
+    marks = "".join(f'<path class="{kind}" d="{path}"/>' for kind, path in paths.items() if path)
+    left = (f'<text y="{up:.1%}">{at:,.6g}</text>' for at, up in zip(heights, ups, strict=True))
+    under = (
+        f'<text x="{across:.1%}" y="100%">{words}</text>'
+        for words, across in zip(times.values(), acrosses, strict=True)
+    )
+    name = escape(y.title + ", on a log scale" * y.logged)
+    return (
+        f'<svg class="chart" role="img" aria-label="{name}, from {y.low:.3g} to {y.high:.3g}">'
+        f'<svg viewBox="0 0 {_SIZE} {_SIZE}" preserveAspectRatio="none">{marks}</svg>'
+        f'<g class="left">{"".join(left)}</g><g class="under">{"".join(under)}</g>'
+        f'<text class="above">{name}</text>'
+        f'<text class="below" x="50%" y="100%">{escape(x.title)}</text></svg>'
+    )
+
+
+def of_samples(
+    y: Censored,
+    years: np.ndarray,
+    title: str,
+    logged: bool,
+    curve: Sequence[Sequence[float]] | None = None,
+    standard: float | None = None,
+    dated: bool = True,
+) -> str:
+    """`curve` holds some years, then the trend's lower end, median and upper end at each."""
+    if not len(y):
+        return ""
+    values, line = y.recorded, np.array(curve or np.empty((4, 0)))
+    heights = np.concatenate([values, line[2], [standard] * bool(standard or standard == 0)])
+    across = Axis.over("" if dated else "years", years)
+    up = Axis.over(title, heights[heights > 0] if logged and values.min() > 0 else heights, logged)
+    measured, censored = (
+        _dots(_points(across, up, years[rows], values[rows])) for rows in (y.measured, ~y.measured)
+    )
+    paths = {"censored": censored, "hole": censored, "measured": measured}
+    if curve:
+        paths |= _banded(*(_points(across, up, line[0], part) for part in line[1:]))
+    return _drawn(across, up, _times(across, dated), paths, standard)
+
+
+def of_years(
+    table: pd.DataFrame, name: str, title: str, year: str, standard: float | None = None
+) -> str:
+    """The column of that name with its intervals, and its flow-normalised form if there is one."""
+    years, partial = table.index.to_numpy(float), table["partial"].to_numpy(bool)
+    own, normalised = (
+        table.reindex(columns=[f"{n}_lower", n, f"{n}_upper"]).to_numpy(float).T
+        for n in (name, f"normalised_{name}")
+    )
+    known, smooth = (np.isfinite(each).all(0) for each in (own, normalised))
+    if not known.any():
+        return ""
+    heights = np.concatenate([*own, *normalised, [np.nan if standard is None else standard]])
+    across, up = Axis.over(year, years), Axis.over(title, heights)
+    up = up._replace(low=min(up.low, 0)) if 3 * up.low < up.high else up
+    lower, middle, upper = (np.array(_points(across, up, years[known], v[known])) for v in own)
+    paths = {}
+    if smooth.any():
+        paths = _banded(*(_points(across, up, years[smooth], v[smooth]) for v in normalised))
+    paths["interval"] = "".join(f"M{a} {b}" for a, b in zip(lower, upper, strict=True))
+    paths |= {"year": _dots([*middle]), "hole": _dots([*middle[partial[known]]])}
+    return _drawn(across, up, {at: f"{at:.0f}" for at in across.ticks(1)}, paths, standard)
