@@ -28,7 +28,7 @@ def _run(
     scheduler: str | None,
     options: dict[str, Any],
 ) -> None:
-    with Progress("Starting", wanted=options["progress"]):
+    with Progress("Starting"):
         from jaxcens.cli.console import beside, cluster, deliver, running, write_tables
         from jaxcens.cli.terminal import wrapped
         from jaxcens.io.files.reading import read_file

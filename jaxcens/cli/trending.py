@@ -99,7 +99,7 @@ def trend(
     **options: Any,
 ) -> None:
     """Say how fast each series in a file has changed. It needs no formula."""
-    with Progress("Starting", wanted=options["progress"]):
+    with Progress("Starting"):
         from jaxcens.cli.console import beside, cluster, deliver, running, write_tables
         from jaxcens.cli.terminal import wrapped
         from jaxcens.io.files.reading import read_file
