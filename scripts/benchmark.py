@@ -16,7 +16,7 @@ from jaxcens.run.machine import core_count
 
 PARTS = (
     *("memory", "c", "throughput", "first-answer", "mixing", "costs"),
-    *("sweeps", "waits", "reading", "noise", "trend", "seeds", "growth", "choptank"),
+    *("sweeps", "waits", "reading", "noise", "trend", "avx2", "seeds", "growth", "choptank"),
     *("network", "maxima", "further", "further-coverage", "further-growth"),
 )
 
@@ -45,6 +45,7 @@ def main() -> None:
         "first-answer": lambda: first_answer.measure(data, options.runs),
         "reading": first_answer.reading,
         "trend": lambda: trend.against_c(options.runs),
+        "avx2": lambda: trend.without_avx512(options.runs),
         "seeds": trend.between_seeds,
         "growth": trend.growth,
         "choptank": lambda: trend.choptank(data),

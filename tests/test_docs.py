@@ -74,3 +74,7 @@ def test_links_lead_somewhere(page):
 def test_api_page_lists_every_name():
     listed = set(re.findall(r"`(\w+)", PAGES["api.md"].read_text("utf-8")))
     assert set(jc.__all__) <= listed
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {jc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -29,13 +29,13 @@ def fit(
 ) -> None:
     """Fit a formula to a file, and print the posterior's summary."""
     from jaxcens.analysis.fitting.from_table import fit_source
-    from jaxcens.cli.console import deliver, running
+    from jaxcens.cli.console import beside, deliver, running, write_tables
     from jaxcens.io.files.reading import read_file
-    from jaxcens.report.tables import write_csv
+    from jaxcens.monitoring import provenance
 
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
-    with running([file, daily], [out, csv, report]) as warned:
+    with running([file, daily], [out, *beside(csv, [""]), report]) as warned:
         roles, settings = Roles.among(options), Settings.among(options)
         if roles.by and influence:
             raise jc.InputError("--influence is for one series; pick it with --where, not --by.")
@@ -44,16 +44,17 @@ def fit(
             settings = settings.changed(store=())
         with ignoring(Feedback.among(options).ignore):
             source = read_file(file, reading := FileOptions.among(options))
+            origin = provenance.of_call("", file, formula, options, "formula")
             days = daily and read_file(daily, reading.changed(sheet=None, header_line=None))
             result = fit_source(formula, source, roles, settings, True, days)
+        origin |= provenance.of_fit(len(source.table), result) | {"command": o.typed.get()}
 
         if out:
             jc.save(result, out)
         shown = jc.summary(result, interval="equal")
         # Files and JSON keep the shortest intervals too, which programs read.
         whole = jc.summary(result).join(shown[["lower", "upper"]]) if as_json or csv else shown
-        if csv:
-            write_csv(whole.reset_index(), csv)
+        write_tables(csv, {"": whole}, origin)
         tables = {"summary": whole if as_json else shown}
         if influence:
             tables["influence"] = jc.influence(result).nlargest(_LISTED_ROWS, "influence")
@@ -61,9 +62,15 @@ def fit(
             tables["downweighted"] = jc.downweighted(result).head(_LISTED_ROWS)
         if settings.outliers and not roles.by:
             tables["outliers"] = jc.outliers(result).nlargest(_LISTED_ROWS, "chance")
-        deliver(tables, as_json, None, read=_what_was_read(result), warnings=warned)
+        facts = {"read": _what_was_read(result), "warnings": warned, "provenance": origin}
+        deliver(tables, as_json, None, **facts)
         if report:
-            jc.write_report(result, report, notes=[f"The file is {file.name}.", *warned])
+            from jaxcens.report import cautions, markup, page, sources
+
+            notes = [*filter(None, map(cautions.for_reader, warned))]
+            title, parts = page.titled_parts(result, notes)
+            parts = [sources.byline(origin), *parts, *sources.sections([], origin)]
+            markup.write(report, title, parts)
 
 
 def _what_was_read(result: Any) -> list[str] | dict[Any, list[str]]:

@@ -104,7 +104,7 @@ def changes_in_words(changes: pd.DataFrame) -> list[str]:
             f"{figure.replace('normalised_', 'flow-normalised ')} moved by {row['percent']:+.3g}% "
             f"(95% interval {row['percent_lower']:+.3g}% to {row['percent_upper']:+.3g}%)."
         )
-        if abs(flows := row.get("percent_from_flows", 0)) > 0:
+        if abs(flows := row.get("percent_from_flows", 0)) >= 0.05:
             words += f" The flows account for {flows:+.1f} points of that."
         found.append(words)
     return found

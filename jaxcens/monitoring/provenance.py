@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import jaxcens
+from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.base.input_options import FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance
 from jaxcens.base.settings import Settings
@@ -19,7 +20,7 @@ from jaxcens.io.files.reading import Source
 
 _SETS = FileOptions, Roles, Settings, Trend, Compliance, Background
 _DEFAULTS = {name: one.default for kind in _SETS for name, one in kind.declared().items()}
-_DEFAULTS |= {"draws": Trend.DRAWS, "outliers": True}
+_OF_TABLES = {"draws": Trend.DRAWS, "outliers": True}
 OF_THE_RUN = "client", "progress", "report", "out"
 
 
@@ -55,10 +56,13 @@ class _Named(str):
         return str(self)
 
 
-def of_call(function: str, table: Any, column: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+def of_call(
+    function: str, table: Any, column: Any, options: Mapping[str, Any], what: str = "column"
+) -> dict[str, Any]:
     """Call it as the files are read, since they may change during a long run."""
     plain = {k: _plain(k, v) for k, v in options.items() if k not in OF_THE_RUN}
-    given = {k: v for k, v in plain.items() if v not in (None, [], {}, _DEFAULTS.get(k))}
+    defaults = _DEFAULTS | (_OF_TABLES if what == "column" else {})
+    given = {k: v for k, v in plain.items() if v not in (None, [], {}, defaults.get(k))}
     words = [repr(_plain("table", table)), repr(_plain("column", column))]
     words += [f"{name}={value!r}" for name, value in given.items()]
     found: dict[str, Any] = {}
@@ -67,7 +71,7 @@ def of_call(function: str, table: Any, column: Any, options: Mapping[str, Any]) 
             found[f"{name}file"] = Path(one).name if isinstance(one, str | os.PathLike) else None
             found[f"{name}sha256"] = _checksum(one)
     return found | {
-        "options": {"column": _plain("column", column), **given, "seed": plain.get("seed", 0)},
+        "options": {what: _plain("column", column), **given, "seed": plain.get("seed", 0)},
         "version": jaxcens.__version__,
         "date": datetime.date.today().isoformat(),
         "command": f"jaxcens.{function}({', '.join(words)})",
@@ -89,3 +93,10 @@ def of_rows(
         "rows_used": counts[-1],
         "rows_left_out": {reason: count for reason, count in left_out.items() if count},
     }
+
+
+def of_fit(total: int, result: Fitted | Batch) -> dict[str, Any]:
+    fits = [result] if isinstance(result, Fitted) else result.fitted.values()
+    used = sum(int((~fit.data.y.missing).sum()) for fit in fits)
+    left_out = {"not selected, unusable, or averaged into another row": total - used}
+    return {"rows": total, "rows_used": used, "rows_left_out": left_out if total > used else {}}

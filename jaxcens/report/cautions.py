@@ -61,7 +61,9 @@ EFFECTS = {
     "scale": "The direction of a trend is likely to be right, but its size may mislead either way.",
 }
 # A flag, an argument, a call, or advice about one.
-_FOR_THE_ANALYST = re.compile(r"(?<![\w-])--[a-z]|\b[a-z_]+=(?!=)|\bjc\.|\b[Rr]aise (draws|thin)")
+_FOR_THE_ANALYST = re.compile(
+    r"(?<![\w-])--[a-z]|\b[a-z_]+=(?!=)|\bjc\.|\b[Rr]aise (draws|thin)|\bsee `"
+)
 
 
 def for_reader(message: str) -> str:

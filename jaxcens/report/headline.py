@@ -25,6 +25,11 @@ def has(row: Row, name: str) -> bool:
     return bool(pd.notna(row.get(name)))
 
 
+def percent(chance: float) -> str:
+    """Rounding never makes a chance certain."""
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
 def direction_of(row: Row) -> str:
     if not has(row, "q_value"):
         return "no answer"
@@ -77,7 +82,7 @@ def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
     above.sort(key=lambda pair: -pair[1]["above_standard"] / pair[1]["samples"])
     if not above:
         return "No sample is above its standard."
-    said = [f"{len(above):,} series had a sample above the standard."]
+    said = [f"{len(above):,} series had a sample above the standard (counts are of all samples)."]
     for when, lately in (("In their last year", True), ("Only before their last year", False)):
         own = [(name, row) for name, row in above if (row["above_last_year"] > 0) == lately]
         each = (f"{name} ({row['above_standard']:,} of {row['samples']:,})" for name, row in own)

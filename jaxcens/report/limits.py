@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.report import cautions, markup, overview
-from jaxcens.report.headline import Row, has, labels_of, of_limits
+from jaxcens.report.headline import Row, has, labels_of, of_limits, percent
 from jaxcens.report.series_table import Heading, cell, notes_of, record_of, series_table
 
 _LEGEND = (
@@ -34,7 +34,8 @@ def _estimate(row: Row) -> str:
 def _status(row: Row) -> str:
     if not has(row, "status"):
         return cell("standing", "no answer" if has(row, "standard") else "", order=np.nan)
-    chance = f"{row['p_exceed']:.0%} chance above " if has(row, "p_exceed") else "the standard is "
+    known = has(row, "p_exceed")
+    chance = f"{percent(row['p_exceed'])} chance above " if known else "the standard is "
     return cell("standing", row["status"], f"{chance}{row['standard']:g}", row["p_exceed"])
 
 
@@ -46,7 +47,7 @@ def _outlook(row: Row) -> str:
             f"{np.floor(end):.0f}" if np.isfinite(end) else "never" for end in ends
         )
         year = f"At the standard in {middle} (95% interval {early} to {late})"
-    return cell("verdict", "" if pd.isna(chance) else f"{chance:.0%} above", year, chance)
+    return cell("verdict", "" if pd.isna(chance) else f"{percent(chance)} above", year, chance)
 
 
 def _columns(table: pd.DataFrame) -> list[Heading]:

@@ -17,8 +17,8 @@ from jaxcens.report.headline import (
     of_standards,
     of_trends,
     only_looks_so,
+    percent,
 )
-from jaxcens.report.sentences import greater_chance
 from jaxcens.report.series_table import Heading, cell, notes_of, record_of, series_table
 
 _ABOVE = "above standard"
@@ -117,7 +117,7 @@ def _standard(row: Row) -> str:
     if has(row, "p_exceed"):
         level = (
             f". Last year's level {row['level']:.3g} ({row['level_lower']:.3g} to "
-            f"{row['level_upper']:.3g}): {row['p_exceed']:.0%} chance above"
+            f"{row['level_upper']:.3g}): {percent(row['p_exceed'])} chance above"
         )
     return cell("standing", words, row["standing"] + level, row["above_standard"] / row["samples"])
 
@@ -149,8 +149,8 @@ def _level_in_words(row: Row) -> list[str]:
     words = (
         f"The standard is {row['standard']:g}{unit}. The level over the last year is "
         f"{row['level']:.3g}{unit} (95% interval {row['level_lower']:.3g} to "
-        f"{row['level_upper']:.3g}), with a {row['p_exceed']:.0%} chance that it is above the "
-        f"standard. The record has {row['standing']}."
+        f"{row['level_upper']:.3g}). The chance that it is above the standard is "
+        f"{percent(row['p_exceed'])}. The record has {row['standing']}."
     )
     return [words, _LEVEL]
 
@@ -158,13 +158,14 @@ def _level_in_words(row: Row) -> list[str]:
 def _one_series(row: Row, labels: pd.DataFrame, messages: Sequence[str]) -> list[str]:
     size, interval, _ = _change(row)
     first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
+    chance = percent(max(row["p_increase"], 1 - row["p_increase"]))
     answer = (
         f"{' / '.join(labels.iloc[0])} changed by {size} a year"
         + f" from {first} to {last}" * bool(first)
-        + f" (95% interval {interval}): {row['verdict']} ({greater_chance(row['p_increase'])})."
+        + f" (95% interval {interval}): {row['verdict']} ({chance})."
     )
     findings = [*_steps_in_words(row), *_power_in_words(row), *_level_in_words(row)]
-    counts = f"Of {row['samples']:,} samples, {row['censored']:,} are censored. "
+    counts = f"There are {row['samples']:,} samples, with {row['censored']:,} censored. "
     return [
         markup.paragraph(answer, "answer"),
         markup.captioned(row["picture"], counts + _LEGEND + _DASHED * has(row, "standard")),

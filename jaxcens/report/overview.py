@@ -15,6 +15,7 @@ from jaxcens.report.charts import Axis
 # Each has a shape as well as a colour.
 _SIGNS = {"up": "▲", "maybe": "△", "down": "▼", "open": "○", "none": "×"}
 _BLOCKS, _BLOCK_ROWS, _MOST_MAPS, _MOST_NAMES, _KM_A_DEGREE = 6, (4, 30), 12, 30, 111.2
+_GAP, _SPIRAL = 0.1, 400  # between marks, as a share of a map; places to try
 
 
 class Mark(NamedTuple):
@@ -95,23 +96,39 @@ def _square(places: Places) -> tuple[np.ndarray, np.ndarray, str]:
     return x, y, bar
 
 
+def _apart(x: np.ndarray, y: np.ndarray, sites: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """A site whose mark would hide another's takes the nearest free place on a spiral."""
+    turns = np.arange(_SPIRAL)
+    spiral, taken = _GAP / 4 * np.sqrt(turns) * np.exp(2.4j * turns), dict[str, complex]()
+    for site, place in zip(sites, x + 1j * y, strict=True):
+        if site not in taken and np.isfinite(place):
+            near = abs(place + spiral[:, None] - np.array([*taken.values()])) < _GAP
+            outside = np.maximum(*np.abs([(z := place + spiral - 0.5 - 0.5j).real, z.imag])) > 0.46
+            taken[site] = place + spiral[np.argmin(near.any(1) | outside)]
+    moved = np.array([taken.get(site, np.nan) for site in sites], complex)
+    return moved.real + 0 * x, moved.imag
+
+
 def _maps(
     marks: Sequence[Mark], sites: list[str], analytes: list[str], places: Places, linked: bool
 ) -> list[str]:
     x, y, bar = _square(places)
+    if few := len({*sites}) <= _MOST_NAMES:
+        x, y = _apart(x, y, sites)
     drawn: dict[str, list[str]] = {}
     for i in (placed := np.flatnonzero(np.isfinite(x + y)).tolist()):
         at = f' style="left:{x[i]:.1%};top:{y[i]:.1%}"'
-        name = f"<small{at}>{escape(sites[i])}</small>" * (len({*sites}) <= _MOST_NAMES)
+        name = f"<small{at}>{escape(sites[i])}</small>" * few
         sign = _sign(marks[i], sites[i], i if linked else None, more=at)
         drawn.setdefault(analytes[i], []).append(name + sign)
+    kind = "map" if few else "map crowded"
     maps = [
-        f'<figure><figcaption>{escape(name)}</figcaption><div class="map">{"".join(signs)}{bar}'
+        f'<figure><figcaption>{escape(name)}</figcaption><div class="{kind}">{"".join(signs)}{bar}'
         "</div></figure>"
         for name, signs in list(drawn.items())[:_MOST_MAPS]
     ]
     lost = len({*sites} - {sites[i] for i in placed})
-    words = "The sites in place, with north at the top."
+    words = "The sites in place, with north at the top." + " Close ones are moved apart." * few
     words += f" The first {_MOST_MAPS} analytes are drawn." * (len(drawn) > _MOST_MAPS)
     words += f" The file gives no place for {lost:,} of the sites." * bool(lost)
     return [markup.paragraph(words, "aside"), f'<div class="maps">{"".join(maps)}</div>']

@@ -176,7 +176,6 @@ def _overview(fits: Batch) -> pd.DataFrame:
     return table[percents] if percents.any() else table[trends] if trends.any() else table
 
 
-@doing("Writing the report")
 def write_report(
     idata: AnyResult,
     path: str | os.PathLike[str],
@@ -205,7 +204,13 @@ def write_report(
         >>> jc.write_report(fit, "report.html")
     """
     require_writable(Path(path))
-    fits = one_or_many(idata)
+    markup.write(Path(path), *titled_parts(one_or_many(idata), notes, forecast, daily))
+
+
+@doing("Writing the report")
+def titled_parts(
+    fits: Fitted | Batch, notes: Sequence[str], forecast: Forecast | None = None, daily: Any = None
+) -> tuple[str, list[str]]:
     if isinstance(fits, Fitted):
         first, parts = fits, _one_series(fits, notes, forecast, daily)
     else:
@@ -215,8 +220,7 @@ def write_report(
         words = f"The chains need a look for {listed(unsure, 20)}; see the diagnostics."
         parts[1:1] = [markup.paragraph(words, "caution")] * bool(unsure)
     encoding = first.encoding
-    title = f"{encoding.response} ~ {encoding.terms}" if encoding else "A fit"
-    markup.write(Path(path), title, parts)
+    return f"{encoding.response} ~ {encoding.terms}" if encoding else "A fit", parts
 
 
 def write_comparison(table: pd.DataFrame, path: Path) -> None:

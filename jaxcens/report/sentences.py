@@ -14,14 +14,14 @@ from jaxcens.io.data.transform import log_base
 from jaxcens.io.formulas.parsing import BASES
 from jaxcens.io.tables.expressions import response_of
 from jaxcens.io.text.dates import is_dated
+from jaxcens.report.headline import percent
 
 _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
 
 
 def greater_chance(rise: float) -> str:
-    chance = max(rise, 1 - rise)
-    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    return percent(max(rise, 1 - rise))
 
 
 def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None:

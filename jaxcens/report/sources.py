@@ -32,6 +32,6 @@ def sections(notes: Sequence[str], facts: Mapping[str, Any]) -> list[str]:
     listed = "".join(f"<dt>{k}</dt><dd>{escape(v or 'not known')}</dd>" for k, v in lines.items())
     methods = (for_reader(note) if "(--" in note else note.replace("`", "") for note in notes)
     return [
-        *(markup.heading("Methods"), markup.items(methods)),
+        *(markup.heading("Methods"), markup.items(methods)) * bool(notes),
         *(markup.heading("What this report rests on"), f"<dl>{listed}</dl>"),
     ]

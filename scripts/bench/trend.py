@@ -3,10 +3,12 @@
 import ctypes
 import functools
 import importlib.util
+import os
 import resource
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,7 @@ from jaxcens.analysis.results.arviz_io import one_or_many
 from jaxcens.analysis.results.fitted import Fitted
 
 _C_SWEEPS = 4400
-_TABLE = {"column": "conc", "time": "date", "flow": "flow", "by": "site", "progress": False}
+TABLE = {"column": "conc", "time": "date", "flow": "flow", "by": "site", "progress": False}
 _WRTDS = """
 import sys, pandas, wrtds
 samples, daily = (pandas.read_csv(name, parse_dates=["Date"]) for name in sys.argv[1:])
@@ -41,7 +43,7 @@ def _series(count: int, rows: int = 120) -> dict[str, list[Any]]:
     return dict(zip(("y", "X", "time"), map(list, zip(*found, strict=True)), strict=True))
 
 
-def _network(count: int, rows: int = 120) -> pd.DataFrame:
+def network(count: int, rows: int = 120) -> pd.DataFrame:
     """Such series as a laboratory would report them."""
     parts = []
     for site, (y, X, days) in enumerate(zip(*_series(count, rows).values(), strict=True)):
@@ -82,9 +84,9 @@ def _speeds(draws: np.ndarray, seconds: float) -> pd.Series:
 
 
 def _against_c(runs: int) -> pd.DataFrame:
-    series, table, rows, distances = _series(16), _network(100), [], []
+    series, table, rows, distances = _series(16), network(100), [], []
     fit = functools.partial(jc.fit_many, **series, noise=True, progress=False)
-    fit(), jc.trend_table(table, **_TABLE)
+    fit(), jc.trend_table(table, **TABLE)
     with tempfile.TemporaryDirectory() as folder:
         library = c_peer.library(folder, "noisy.c")
         table.to_csv(file := Path(folder) / "sites.csv", index=False)
@@ -99,7 +101,7 @@ def _against_c(runs: int) -> pd.DataFrame:
             sweeps = theirs[:, 0, :, 0].size * (fits[0].settings.warmup + theirs.shape[-1])
             pair.loc["µs a sweep"] = 1e6 * np.array([seconds, c_seconds]) / sweeps
             a_site = (
-                cases.timed(functools.partial(jc.trend_table, file, **_TABLE, seed=seed))[1] / 100
+                cases.timed(functools.partial(jc.trend_table, file, **TABLE, seed=seed))[1] / 100
             )
             pair.loc["ms a site in trend_table"] = (
                 1e3 * a_site,
@@ -119,11 +121,17 @@ def against_c(runs: int) -> pd.DataFrame:
     return c_peer.on_one_core(_against_c, runs)
 
 
+def without_avx512(runs: int) -> pd.DataFrame:
+    """JAX alone is held to AVX2. C keeps all that the processor has."""
+    with mock.patch.dict(os.environ, XLA_FLAGS="--xla_cpu_max_isa=AVX2"):
+        return against_c(runs)
+
+
 def between_seeds(seeds: int = 5) -> pd.DataFrame:
     """How far the ends of a trend's interval move with the seed, in posterior sds."""
-    table = _network(24)
+    table = network(24)
     ends = np.array(
-        [jc.trend_table(table, **_TABLE, seed=s)[["lower", "upper"]] for s in range(seeds)]
+        [jc.trend_table(table, **TABLE, seed=s)[["lower", "upper"]] for s in range(seeds)]
     )
     ends /= np.diff(ends).mean(0) / 3.92
     spread = {"sd": np.sqrt(ends.var(0, ddof=1).mean()), "range": np.ptp(ends, axis=0).mean()}
@@ -131,8 +139,8 @@ def between_seeds(seeds: int = 5) -> pd.DataFrame:
 
 
 def _cost(count: int, rows: int) -> tuple[float, float]:
-    table = _network(count, rows)
-    seconds = cases.warm(lambda: jc.trend_table(table, **_TABLE), 1)[1]
+    table = network(count, rows)
+    seconds = cases.warm(lambda: jc.trend_table(table, **TABLE), 1)[1]
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 

@@ -54,7 +54,8 @@ def test_one_rule_names_every_series_that_was_above_its_standard(tmp_path, monke
     pd.concat([*wells, wells[0][:3].assign(well="short")]).to_csv("wells.csv", index=False)
     words = "trend wells.csv conc --time date --by well --standard 5 --report wells.html"
     said = (
-        "3 series had a sample above the standard. In their last year: short (3 of 3), rising "
+        "3 series had a sample above the standard (counts are of all samples). "
+        "In their last year: short (3 of 3), rising "
         "(2 of 40). Only before their last year: cleaned (36 of 40)."
     )
     assert said in " ".join(CliRunner().invoke(app, words.split()).stdout.split())

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.report import markup, network, page, sketch
+from jaxcens.base.doubts import CHECKS
+from jaxcens.monitoring.places import places_of
+from jaxcens.report import cautions, charts, markup, network, overview
 from tests.report.browser import evaluate, needs_a_browser
 
 NASTY = "</table><script>alert(1)</script>"
@@ -31,8 +33,10 @@ def write_network(path, count):
     columns |= {"samples": 120, "censored": 9, "warnings": np.resize(["shape", *[""] * 9], count)}
     y = jc.censor(np.random.default_rng(0).lognormal(size=120), limit=0.3)
     times = 2010 + np.arange(120) / 12
-    picture = sketch.picture(y, times, [[2010, 2019], [0.5, 1], [1, 2], [2, 4]], 1.5, True)
-    parts = network.page(pd.DataFrame(columns, index), [picture] * count, None, {}, [], [])
+    curve = [[2010, 2019], [0.5, 1], [1, 2], [2, 4]]
+    drawn = [{"picture": charts.of_samples(y, times, "conc", True, curve, 1.5), "more": []}] * count
+    places = overview.Places(*np.random.default_rng(0).random((2, count // 2)).repeat(2, 1), True)
+    parts = network.page(pd.DataFrame(columns, index), drawn, None, places, [])
     markup.write(path, "Trends", parts)
 
 
@@ -42,7 +46,9 @@ const texts = (row) => [...row.cells].map((cell) => cell.textContent);
 const found = {
   overflow: root.scrollWidth - root.clientWidth,
   counts: [...page.querySelector(".counts table").rows].map(texts),
-  countsEnd: page.querySelector(".counts").getBoundingClientRect().bottom,
+  gridTop: page.querySelector(".grid").getBoundingClientRect().top,
+  signs: [...page.querySelectorAll(".grid .mark")].slice(0, 4).map((m) => m.textContent).join(""),
+  placed: page.querySelectorAll(".map .mark").length,
   pictures: rows().filter((row) => row.querySelector("svg .trend")).length,
   first: texts(rows()[0])[0],
 };
@@ -56,13 +62,18 @@ for (const [selector, value, event] of uses) {
   control.dispatchEvent(new Event(event));
   found[value] = rows().length;
 }
+page.querySelector('.grid [data-row="3"]').click();
+const opened = page.querySelector("#series details[open]");
+found.opened = texts(opened.closest("tr")).slice(0, 2);
+found.width = opened.querySelector(".chart").getBoundingClientRect().width;
+found.overflow += root.scrollWidth - root.clientWidth;
 return found;
 """
 
 
 @needs_a_browser
 @pytest.mark.parametrize(("width", "count"), [(360, 200), (1280, 2000)])
-def test_a_network_opens_with_its_counts_and_sorts_and_filters(width, count, tmp_path):
+def test_a_network_opens_with_its_picture_and_sorts_and_filters(width, count, tmp_path):
     write_network(path := tmp_path / "page.html", count)
     assert not re.search(r"https?:|src=|href=", path.read_text("utf-8"))
     found, quarter = evaluate(path, width, _USE), str(count // 4)
@@ -71,27 +82,49 @@ def test_a_network_opens_with_its_counts_and_sorts_and_filters(width, count, tmp
         ["Cu", quarter, "0", quarter, "0", "0"],
         ["Zn", "0", quarter, "0", quarter, str(count // 2)],
     ]
-    assert found["overflow"] == 0 and found["countsEnd"] < 800
+    assert found["overflow"] == 0 and found["gridTop"] < 500
+    assert (found["signs"], found["placed"]) == ("▲▼○×", count)
+    assert found["opened"] == ["site 1", "Zn"] and found["width"] > 0.6 * width
     assert found["pictures"] == count and found["first"] == NASTY
     assert found["sorted"] == pytest.approx([-0.48 * (count - 2), 0.49 * (count - 3)])
     assert (found["last"], found["rising"], found["shape"]) == ("", count // 4, count // 20)
 
 
-def test_one_series_has_one_interval_its_standard_and_its_units(tmp_path, monkeypatch):
-    drawn, figure = [], markup.figure
-    monkeypatch.setattr(
-        markup, "figure", lambda plot, *rest: drawn.append(plot.axes[0]) or figure(plot, *rest)
-    )
-    monkeypatch.setattr(page, "_checks", lambda *_: [])
+def test_one_series_has_one_interval_its_standard_and_its_units(tmp_path):
     options = {"time": "date", "standard": 0.05, "unit": "mg/L", "report": tmp_path / "page.html"}
     row = jc.trend_table(jc.load_example(), "conc", **options).iloc[0]
     words = html.unescape((tmp_path / "page.html").read_text("utf-8"))
-    intervals = re.findall(r"a year[^.(]*(?:\.\d+ )?\(95% interval (\S+?)%? to (\S+?)%?\)", words)
+    intervals = re.findall(r"a year[^.(]*\(95% interval (\S+?) to (\S+?)\)", words)
     assert f"(95% interval {row['level_lower']:.3g} to {row['level_upper']:.3g})" in words
-    assert intervals == [(f"{row['lower']:.3g}", f"{row['upper']:.3g}")] * 2
+    assert intervals == [(f"{row['lower']:+.3g}", f"{row['upper']:+.3g}")]
     assert "The standard is 0.05 mg/L" in words and "is a median" in words
-    for ax in drawn[:2]:
-        assert ax.get_ylabel() == "conc (mg/L)" and "standard, 0.05" in [
-            line.get_label() for line in ax.lines
-        ]
-    assert drawn[1].get_xlabel() == "year"
+    assert ">conc (mg/L), on a log scale<" in words and 'class="standard"' in words
+
+
+def test_a_chart_puts_each_sample_and_the_standard_at_its_height():
+    y = jc.censor(["<1", "10", "100"])
+    drawn = charts.of_samples(y, np.array([2000.0, 2005, 2010]), "conc", True, standard=10)
+    paths = dict(re.findall(r'class="(\w+)" d="([^"]*)"', drawn))
+    assert (paths["censored"], paths["measured"]) == ("M40 960h0", "M500 500h0M960 40h0")
+    assert paths["standard"] == "M0 500H1000" and '<text y="50.0%">10</text>' in drawn
+
+
+def test_nested_wells_do_not_hide_each_other_on_the_map():
+    table = pd.DataFrame({"Lat": [41, 41, 41, 41.2, 0], "Long_DD": [-84, -84, -84, -83.9, 0]})
+    places = places_of(table, np.arange(5)[:, None])
+    marks = [overview.Mark("up", "rising")] * 5
+    drawn = "".join(overview.picture(pd.DataFrame({"well": [*"ABCDE"]}), marks, places))
+    found = np.array(re.findall(r'data-row="\d" style="left:(.*?)%;top:(.*?)%', drawn), float)
+    apart = np.linalg.norm(found[:, None] - found, axis=-1) + 100 * np.eye(4)
+    assert 9.8 < apart.min() < 15 and ((found > 0) & (found < 100)).all()
+    assert found[3, 0] > found[0, 0] and found[3, 1] < found[0, 1]  # to the north-east
+    assert "no place for 1 of the sites" in drawn
+    assert places_of(table.iloc[:3], np.arange(3)[:, None]) is None
+
+
+def test_every_check_says_what_it_does_to_a_figure_and_names_no_option():
+    assert set(cautions.EFFECTS) == set(CHECKS)
+    for words in map(cautions.in_full, CHECKS):
+        assert cautions.for_reader(words) == words
+    message = "9 rows are tied at 0.5; pass limit=0.5 (--limit 0.5). Or use ignore='ties'."
+    assert cautions.for_reader(message) == "9 rows are tied at 0.5."

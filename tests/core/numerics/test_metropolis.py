@@ -11,12 +11,13 @@ pytestmark = pytest.mark.usefixtures("x64")
 MEAN, COVARIANCE = np.array([1.5, -1]), 1e-4 * np.array([[4, 1.9], [1.9, 1]])
 
 
-def test_the_warm_up_finds_a_narrow_ridge_and_then_leaves_the_proposal_alone():
+@pytest.mark.parametrize("together", [False, True])
+def test_the_warm_up_finds_a_narrow_ridge_and_then_leaves_the_proposal_alone(together):
     def log_density(x):
         return -(x - MEAN) @ np.linalg.inv(COVARIANCE) @ (x - MEAN) / 2
 
     def sweep(now, key):
-        x = metropolis(Stream(key, np.float64, 32), log_density, *now, 6, 0.01)
+        x = metropolis(Stream(key, np.float64, 32), log_density, *now, 6, 0.01, together)
         return (x, now[1].adapted(x, 0.01)), (x, now[1].mean)
 
     def chain(key):
