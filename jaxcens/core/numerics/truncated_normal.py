@@ -33,13 +33,10 @@ class _Interval(NamedTuple):
 def _standardise(
     mean: Values, sd: Values, lower: Values, upper: Values, one_sided: bool = False
 ) -> _Interval:
-    """A `one_sided` interval saves a tail. Its mass is no difference, so float32 will do."""
-    a, b, width = (lower - mean) / sd, (upper - mean) / sd, (upper - lower) / sd
-    if one_sided:
-        a, b, width = (jnp.asarray(x, jnp.float32) for x in (a, b, width))
+    a, b = (lower - mean) / sd, (upper - mean) / sd
     mirrored = b < -a
     near = jnp.maximum(jnp.where(mirrored, -b, a), -_FAR)
-    width = jnp.minimum(width, 2 * _FAR)
+    width = jnp.minimum((upper - lower) / sd, 2 * _FAR)
     anchor = jnp.maximum(near, 0)
     behind = anchor - near
     ahead = jnp.where(near > 0, width, jnp.minimum(jnp.where(mirrored, -a, b), _FAR))
@@ -72,13 +69,11 @@ def quantile(
 ) -> Values:
     """The u-quantile of N(mean, sd²) restricted to [lower, upper], for 0 < u < 1.
 
-    `one_sided` promises that each interval is a point or has an infinite end. The distance from
-    the mean or the bound then has seven digits, as our normals have, at a third of the cost.
+    `one_sided` promises that each interval is a point or has an infinite end, which saves a tail.
     """
     interval = _standardise(mean, sd, lower, upper, one_sided)
-    pairs = (1 - u, u), (u, 1 - u)  # each keeps the digits of its own tail
-    share, rest = (jnp.where(interval.mirrored, *p).astype(interval.mass.dtype) for p in pairs)
-    above = interval.far_tail + rest * interval.mass
+    share = jnp.where(interval.mirrored, 1 - u, u)
+    above = interval.far_tail + (1 - share) * interval.mass
     below = interval.near_tail + share * interval.mass
     negative = (interval.anchor == 0) & (below < above)
     distance = _invert_tail(jnp.where(negative, below, above), interval.anchor)
