@@ -13,7 +13,7 @@ from jaxcens.core.model.parameters import present
 from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
-from jaxcens.core.sampler.problem import Plan, Tuning, much_is_censored, run_length
+from jaxcens.core.sampler.problem import Plan, Tuning, is_bunched, much_is_censored, run_length
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine
 
@@ -71,7 +71,8 @@ def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Mod
 def _noise_may_be_small(data: Observations, memory: float) -> bool:
     """Only close neighbours or replicates hold it near zero, where it pins the latent values."""
     shown = memory > _LOOSE_MEMORY or data.replicate is not None or not data.estimates_noise
-    return bool((shown or (data.y.left | data.y.right).mean() > 0.5) and not data.y.measured.all())
+    hidden = (data.y.left | data.y.right).mean() > 0.5 or is_bunched(data)
+    return bool((shown or hidden) and not data.y.measured.all())
 
 
 def choose_tuning(

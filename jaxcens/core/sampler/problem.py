@@ -82,7 +82,13 @@ def run_length(rows: Bool[np.ndarray, " row"]) -> float:
     return float(((edges[1::2] - edges[::2]) ** 2.0).sum() / len(rows))
 
 
+def is_bunched(data: Observations) -> bool:
+    """Whether censored rows fill one end of the record, where they and a trend pin each other."""
+    censored, end = data.y.left | data.y.right, max(len(data) // 5, 1)
+    return bool(max(censored[:end].mean(), censored[-end:].mean()) > 0.8)
+
+
 def much_is_censored(datasets: Sequence[Observations]) -> bool:
     """Whether rescaling repays two more passes of a filter."""
     censored = [(data.y.left | data.y.right).mean() for data in datasets]
-    return bool(np.mean(censored) > 0.4 or max(censored) > 0.6)
+    return bool(np.mean(censored) > 0.4 or max(censored) > 0.6) or any(map(is_bunched, datasets))
