@@ -1,4 +1,4 @@
-"""Set up a virtual environment, then fit the simulated example or run the tests.
+"""Set up a virtual environment, then report on the simulated example or run the tests.
 
 Usage: python3 scripts/run.py example | test [pytest's arguments] | docs | lint | gpu
                               | oldest [pytest's arguments]
@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / os.environ.get("JAXCENS_VENV", ".venv")
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
-EXAMPLE = ("jaxcens/io/files/simulated_river.csv", "log(conc) ~ log(flow) + trend(date)")
+EXAMPLE = "trend jaxcens/io/files/simulated_river.csv conc --time date --flow flow"
 
 
 def run(tool: str, *arguments: str) -> None:
@@ -44,7 +44,8 @@ def main(task: str = "", *arguments: str) -> None:
     if task == "example":
         install("")
         print("Fitting a simulated series, whose true trend is -4.9% a year.", flush=True)
-        run("jaxcens", "fit", *EXAMPLE, "--time", "date", *arguments)
+        run("jaxcens", *EXAMPLE.split(), "--report", "report.html", *arguments)
+        print("The report is in report.html.")
     elif task == "test":
         install("[test]")
         run("pytest", "-q", "-n", "2", "--dist", "loadfile", *arguments)

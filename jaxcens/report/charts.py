@@ -17,14 +17,14 @@ from jaxcens.io.data.censored import Censored
 _SIZE, _MARGIN, _MOST_TICKS = 1000, 0.04, 6
 
 
-class Axis(NamedTuple):
+class Ruler(NamedTuple):
     title: str
     low: float
     high: float
     logged: bool
 
     @classmethod
-    def over(cls, title: str, values: np.ndarray, logged: bool = False) -> "Axis":
+    def over(cls, title: str, values: np.ndarray, logged: bool = False) -> "Ruler":
         values = values[np.isfinite(values)]
         return cls(title, values.min(), values.max(), bool(logged and values.min() > 0))
 
@@ -50,7 +50,7 @@ class Axis(NamedTuple):
         return next(each for each in within if len(each) <= _MOST_TICKS)
 
 
-def _points(x: Axis, y: Axis, across: np.ndarray, up: np.ndarray) -> list[str]:
+def _points(x: Ruler, y: Ruler, across: np.ndarray, up: np.ndarray) -> list[str]:
     places = np.round(_SIZE * np.array([x.shares(across), 1 - y.shares(up).clip(0, 1)]))
     return [f"{a} {b}" for a, b in places.astype(int).T.tolist()]
 
@@ -63,15 +63,15 @@ def _banded(lower: list[str], middle: list[str], upper: list[str]) -> dict[str, 
     return {"band": f"M{' '.join(lower + upper[::-1])}z", "trend": f"M{' '.join(middle)}"}
 
 
-def _times(x: Axis, dated: bool) -> dict[float, str]:
+def _times(x: Ruler, dated: bool) -> dict[float, str]:
     if x.high - x.low >= 2 or not dated:
         return {year: f"{year:.6g}" for year in x.ticks(x.high - x.low >= 2)}
-    months = Axis("", 12 * x.low, 12 * x.high, False).ticks(1)
+    months = Ruler("", 12 * x.low, 12 * x.high, False).ticks(1)
     return {m / 12: f"{calendar.month_abbr[int(m % 12) + 1]} {int(m // 12)}" for m in months}
 
 
 def _drawn(
-    x: Axis, y: Axis, times: Mapping[float, str], paths: Mapping[str, str], line: float | None
+    x: Ruler, y: Ruler, times: Mapping[float, str], paths: Mapping[str, str], line: float | None
 ) -> str:
     heights = y.ticks()
     ups, acrosses = 1 - y.shares(heights), x.shares(np.array([*times]))
@@ -108,8 +108,8 @@ def of_samples(
         return ""
     values, line = y.recorded, np.array(curve or np.empty((4, 0)))
     heights = np.concatenate([values, line[2], [standard] * bool(standard or standard == 0)])
-    across = Axis.over("" if dated else "years", years)
-    up = Axis.over(title, heights[heights > 0] if logged and values.min() > 0 else heights, logged)
+    across = Ruler.over("" if dated else "years", years)
+    up = Ruler.over(title, heights[heights > 0] if logged and values.min() > 0 else heights, logged)
     measured, censored = (
         _dots(_points(across, up, years[rows], values[rows])) for rows in (y.measured, ~y.measured)
     )
@@ -132,7 +132,7 @@ def of_years(
     if not known.any():
         return ""
     heights = np.concatenate([*own, *normalised, [np.nan if standard is None else standard]])
-    across, up = Axis.over(year, years), Axis.over(title, heights)
+    across, up = Ruler.over(year, years), Ruler.over(title, heights)
     up = up._replace(low=min(up.low, 0)) if 3 * up.low < up.high else up
     lower, middle, upper = (np.array(_points(across, up, years[known], v[known])) for v in own)
     paths = {}

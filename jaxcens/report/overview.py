@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxcens.io.tables.overlooked import ANALYTE, SITE
 from jaxcens.report import markup
-from jaxcens.report.charts import Axis
+from jaxcens.report.charts import Ruler
 
 # Each has a shape as well as a colour.
 _SIGNS = {"up": "▲", "maybe": "△", "down": "▼", "open": "○", "none": "×"}
@@ -89,7 +89,7 @@ def _square(places: Places) -> tuple[np.ndarray, np.ndarray, str]:
     both = np.array([east, -north])
     low, high = np.nanmin(both, 1, keepdims=True), np.nanmax(both, 1, keepdims=True)
     side = (high - low).max() / 0.8
-    length = Axis("", 0, side, False).ticks()[1]
+    length = Ruler("", 0, side, False).ticks()[1]
     words = f"{length:,.6g} {'km' if degrees else 'in the units of the file'}"
     bar = f'<span class="scale" style="width:{length / side:.1%}">{words}</span>'
     x, y = 0.5 + (both - (low + high) / 2) / side

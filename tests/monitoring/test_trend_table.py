@@ -63,7 +63,7 @@ def test_the_command_gives_a_window_a_standard_and_every_output(messy, tmp_path,
     assert [row["p_exceed"] for row in rows] == [1, 1]
     assert pd.read_csv("out.csv")["lower"].tolist() == pytest.approx([row["lower"] for row in rows])
     page = (tmp_path / "out.html").read_text("utf-8")
-    assert page.index("<table") < page.index("<svg") and page.count("<svg") == 2
+    assert page.index("<table") < page.index("<svg") and page.count('class="chart"') == 2
 
 
 @pytest.mark.slow

@@ -75,7 +75,7 @@ def test_one_message_serves_the_series_that_share_a_cause():
             with about(label):
                 doubt("ties", message)
     assert [str(w.message)[:45] for w in caught][1:] == [
-        "2 series are alike in this (a, b). Series 'a'",
+        "This warning is for 2 series (a, b). Series '",
         "Series 'c': Odd. To fit without this check, p",
     ]
     assert (gathered.checks("a"), gathered.checks("d")) == (["file", "ties"], ["file"])
