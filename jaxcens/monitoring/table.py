@@ -97,9 +97,8 @@ def trend_table(
         the `years_needed` for a given one; what the samples themselves show; the formula; a
         `reason` where there is no answer; and in `warnings` the checks that doubt the row.
         `attrs["provenance"]` says what the table rests on, and `attrs["notes"]` how columns were
-        paired. `daily` puts the annual figures in
-        `attrs["annual"]`, their change between two periods in `attrs["change"]`, and their models
-        and units in `attrs["annual_notes"]`.
+        paired. `daily` puts the annual figures in `attrs["annual"]`, their change between two
+        periods in `attrs["change"]`, and their models and units in `attrs["annual_notes"]`.
 
     Examples:
         >>> import jaxcens as jc

@@ -42,8 +42,10 @@ def _sorted(draws: Draws) -> tuple[Pooled, Order]:
         order &= last_bits
         order += starts
         ordered = flat.take(order)
-        if (ordered[:, :-1] <= ordered[:, 1:]).all():  # or some differ in those bits alone
-            return ordered, order
+        if not (ordered[:, :-1] <= ordered[:, 1:]).all():  # some differ in those bits alone
+            order = order.take(np.argsort(ordered, kind="stable") + starts)
+            ordered = flat.take(order)
+        return ordered, order
     return flat.take(order := np.argsort(flat) + starts), order
 
 
