@@ -24,25 +24,28 @@ plugins:
             filters: ["!^_"]
 nav:
   - Home: index.md
-  - Trends:
+  - tutorial.md
+  - Jobs:
       - trends.md
       - exports.md
       - networks.md
       - loads.md
       - compliance.md
+      - report.md
   - Your own model:
-      - data.md
       - noise.md
       - checking.md
       - terms.md
       - extensions.md
       - studies.md
       - from-r.md
+  - Methods and evidence:
+      - model.md
+      - evidence.md
+      - performance.md
+      - architecture.md
   - Reference:
+      - data.md
       - command.md
       - api.md
       - reference.md
-  - How it works:
-      - model.md
-      - performance.md
-      - architecture.md

@@ -11,6 +11,21 @@ import pandas as pd
 import jaxcens as jc
 
 PUBLISHED_NAMES = {"beta0": "beta[Intercept]", "beta1": "beta[x1]", "rho": "rho[1]"}
+# The block of the paper's tables that its figures show: M2, with a correlation of 0.48.
+PUBLISHED_M2 = pd.DataFrame(
+    [
+        (100, 0.05, 2.046, 0.992, 2.045, 0.460),
+        (100, 0.2, 2.045, 0.992, 1.985, 0.452),
+        (100, 0.4, 2.098, 0.983, 1.767, 0.450),
+        (500, 0.05, 2.001, 1.006, 2.015, 0.477),
+        (500, 0.2, 2.020, 1.000, 1.929, 0.472),
+        (500, 0.4, 2.125, 0.966, 1.696, 0.463),
+        (1000, 0.05, 2.009, 0.995, 2.004, 0.477),
+        (1000, 0.2, 2.031, 0.987, 1.924, 0.471),
+        (1000, 0.4, 2.130, 0.957, 1.689, 0.462),
+    ],
+    columns=["n", "censoring", "beta[Intercept]", "beta[x1]", "sigma2", "rho[1]"],
+).melt(["n", "censoring"], var_name="parameter", value_name="published")
 
 
 def against_published(table: pd.DataFrame, path: Path) -> pd.DataFrame:

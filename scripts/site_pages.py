@@ -40,7 +40,7 @@ def on_files(files: Files, config: Any) -> Files:
     pages = {"index.md": readme, "reference.md": _reference()}
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
-    for path in (ROOT / "LICENSE", *sorted(ROOT.glob("notebooks/*.ipynb"))):
+    for path in (ROOT / "LICENSE", ROOT / "CITATION.cff", *sorted(ROOT.glob("notebooks/*.ipynb"))):
         files.append(
             File.generated(config, path.relative_to(ROOT).as_posix(), abs_src_path=str(path))
         )

@@ -60,6 +60,8 @@ def test_examples_run(page, tmp_path, monkeypatch, request, capsys):
                 words = shlex.split(line, comments=True) + ["--out", "real.nc"] * real
                 done = CliRunner().invoke(app, words, catch_exceptions=False)
                 assert done.exit_code == 0, done.output
+                capsys.readouterr()
+                print(done.output)
                 if real and "Cloud" not in line:
                     assert jc.residuals("real.nc").ljung_box.p_value > 0.05, line
     plt.close("all")

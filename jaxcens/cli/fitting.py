@@ -62,8 +62,8 @@ def fit(
             tables["downweighted"] = jc.downweighted(result).head(_LISTED_ROWS)
         if settings.outliers and not roles.by:
             tables["outliers"] = jc.outliers(result).nlargest(_LISTED_ROWS, "chance")
-        facts = {"read": _what_was_read(result), "warnings": warned, "provenance": origin}
-        deliver(tables, as_json, None, **facts)
+        read = _what_was_read(result)
+        deliver(tables, as_json, None, read=read, warnings=warned, provenance=origin)
         if report:
             from jaxcens.report import cautions, markup, page, sources
 
