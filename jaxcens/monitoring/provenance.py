@@ -46,10 +46,10 @@ def _plain(name: str, value: Any) -> Any:
         return [_plain(name, each) for each in value]
     if isinstance(value, os.PathLike | datetime.date | np.datetime64):
         return str(value)
-    return value if value is None or isinstance(value, str | int | float) else _Variable(name)
+    return value if value is None or isinstance(value, str | int | float) else _Identifier(name)
 
 
-class _Variable(str):
+class _Identifier(str):
     """Stands in a call as a variable."""
 
     def __repr__(self) -> str:

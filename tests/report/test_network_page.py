@@ -55,7 +55,7 @@ const found = {
 const sort = page.querySelector("th.change button");
 found.sorted = [0, 1].map(() => (sort.click(), +rows()[0].cells[2].dataset.order));
 found.last = rows().at(-1).cells[2].textContent;
-const uses = [["select", "rising", "change"], ["input", "shape", "input"]];
+const uses = [["select", "rising", "change"], ["input", "straight", "input"]];
 for (const [selector, value, event] of uses) {
   const control = page.querySelector(selector);
   control.value = value;
@@ -87,7 +87,7 @@ def test_a_network_opens_with_its_picture_and_sorts_and_filters(width, count, tm
     assert found["opened"] == ["site 1", "Zn"] and found["width"] > 0.6 * width
     assert found["pictures"] == count and found["first"] == NASTY
     assert found["sorted"] == pytest.approx([-0.48 * (count - 2), 0.49 * (count - 3)])
-    assert (found["last"], found["rising"], found["shape"]) == ("", count // 4, count // 20)
+    assert (found["last"], found["rising"], found["straight"]) == ("", count // 4, count // 20)
 
 
 def test_one_series_has_one_interval_its_standard_and_its_units(tmp_path):

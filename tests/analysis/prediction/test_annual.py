@@ -16,7 +16,7 @@ DAILY = pd.DataFrame({"date": DAYS, "flow": np.random.default_rng(0).lognormal(2
 def by_hand(river, flows, days=DAYS):
     """Draws of each day's mean concentration."""
     state = fitted(river).thinned(1000)
-    years = days.year - 2010 + (days.dayofyear - 1) / (365 + days.is_leap_year)
+    years = days.year - 2010 + (days.day_of_year - 1) / (365 + days.is_leap_year)
     X = np.column_stack([np.ones(len(days)), np.log(flows), years])
     return np.exp(state.beta @ X.T + (state.sigma2 / (1 - state.rho[:, 0] ** 2) / 2)[:, None])
 
