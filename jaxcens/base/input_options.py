@@ -202,7 +202,7 @@ class Trend(Options):
 
     flow: str | None = option(
         None,
-        "The column of flow, whose effect is taken out. Samples with none take it from daily.",
+        "The column of flow, whose effect is taken out. Any daily flows fill its gaps.",
         flag=Flag(_TREND, "COLUMN"),
     )
     scale: Any = option(
@@ -293,6 +293,9 @@ class Trend(Options):
         "report of one series.",
         switch,
         Flag("Output", kind=bool),
+    )
+    title: str | None = option(
+        None, "The report's title, such as 'Ammonia at Little Rock'.", flag=Flag("Output", "TEXT")
     )
 
     @property

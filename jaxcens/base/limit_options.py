@@ -46,9 +46,9 @@ class LimitOptions(Options):
     @staticmethod
     def others() -> list[str]:
         """The options of a table of trends that these tables take too."""
-        return [name for name in Trend.others() if name not in ("outliers", "slow")] + [
-            name for name in Trend.of_reading() if name in Trend.declared()
-        ]
+        others = (name for name in Trend.others() if name not in ("outliers", "slow"))
+        reading = (name for name in Trend.of_reading() if name in Trend.declared())
+        return [*others, *reading, "title"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

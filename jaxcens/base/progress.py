@@ -95,7 +95,8 @@ class Progress:
                     ]
                 if main is not shown:
                     bar.remove_task(task)
-                    shown, task = main, bar.add_task("", total=1 if main.total else None, left="")
+                    task = bar.add_task(main.label, total=1 if main.total else None, left="")
+                    shown = main
                 share, seconds = main.standing(within, time.monotonic())
                 asides = [one.label.lower() for one in within if not one.total][-1:]
                 left = f"about {datetime.timedelta(0, round(seconds))} left" if seconds else ""

@@ -18,6 +18,12 @@ ByYear = Float[np.ndarray, "year sample"]
 _YEARS = 5  # in each period by default, or a third of a shorter record
 _SIZES = "difference", "percent", "from_flows", "at_given_flow"
 _ENDS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
+_IN_WORDS = {
+    "normalised_load": "with wet and dry years evened out, the load",
+    "normalised_mean": "with wet and dry years evened out, the mean",
+    "load": "the load that was really carried",
+    "mean": "the mean as it really was",
+}
 COLUMNS = (
     *("figure", "before", "after", "before_value", "after_value"),
     *(name + end for name in _SIZES for end in _ENDS),
@@ -94,17 +100,20 @@ def briefly(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def changes_in_words(changes: pd.DataFrame) -> list[str]:
-    """Of one series."""
+    """Of one series. The normalised figures lead, since they say whether it is getting cleaner."""
+    rows = {key[-1]: row for key, row in changes.iterrows() if pd.notna(row.get("percent"))}
     found = []
-    for (*_, figure), row in briefly(changes).iterrows():
-        if pd.isna(row.get("percent")):
-            continue
+    for figure in (name for name in _IN_WORDS if name in rows):
+        row, sized = rows[figure], rows.get(f"{figure}_kg_year")
         words = (
-            f"From {row['before']} to {row['after']} the "
-            f"{figure.replace('normalised_', 'flow-normalised ')} moved by {row['percent']:+.3g}% "
-            f"(95% interval {row['percent_lower']:+.3g}% to {row['percent_upper']:+.3g}%)."
+            f"From {row['before']} to {row['after']}, {_IN_WORDS[figure]} moved by "
+            f"{row['percent']:+.3g}% (95% interval {row['percent_lower']:+.3g}% to "
+            f"{row['percent_upper']:+.3g}%)"
         )
-        if abs(flows := row.get("percent_from_flows", 0)) >= 0.05:
-            words += f" The flows account for {flows:+.1f} points of that."
-        found.append(words)
+        if sized is not None:
+            old, new = (float(f"{sized[end]:.3g}") for end in ("before_value", "after_value"))
+            words += f", from {old:,.12g} to {new:,.12g} kg a year"
+        if abs(flows := 100 * row.get("from_flows", 0) / row["before_value"]) >= 0.05:
+            words += f". The flows account for {flows:+.1f} points of that"
+        found.append(f"{words}.")
     return found

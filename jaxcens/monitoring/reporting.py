@@ -74,4 +74,4 @@ def write_trends(found: Trends, path: Path, facts: Mapping[str, Any]) -> None:
         parts += effects_and_checks(fit)
     models = (f"The model of {words}" for words in remarks(found.results, "model"))
     notes = [found.model, *models, *found.notes, *(found.years.notes if found.years else ())]
-    markup.write(path, "Trends", [sources.byline(facts), *parts, *sources.sections(notes, facts)])
+    sources.write(path, "Trends", parts, notes, facts)

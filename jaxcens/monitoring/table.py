@@ -70,6 +70,7 @@ def trend_table(
     intervention: Time | Sequence[Time] | Mapping[str, Time] | None = None,
     report: str | os.PathLike[str] | None = None,
     checks: bool = False,
+    title: str | None = None,
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     **options: object,

@@ -48,7 +48,7 @@ EFFECTS = {
     "outliers": "If that value is an error, the upper limits are too high.",
     "background": "A rising background makes the limit too low for today, so false alarms are "
     "commoner. A falling one makes it too high.",
-    "comparisons": "The limit is too low for this many tests.",
+    "comparisons": "The limit is too low, so a well above it may be there by chance.",
     "chains": "It has no known direction, but a longer run could move the figure and its interval.",
     "seasons": "Annual figures are too low if the unsampled months run high, and too high if they "
     "run low.",

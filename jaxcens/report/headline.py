@@ -95,12 +95,27 @@ def headline(table: pd.DataFrame) -> list[str]:
     return of_trends(rows) + ([of_standards(rows, labels)] if "standard" in table else [])
 
 
+def _of_one_limit(name: str, row: Row) -> str:
+    unit = f" {row['unit']}" if has(row, "unit") else ""
+    first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
+    side = {"undecided": "not clearly above or below"}.get(row["status"], row["status"])
+    return (
+        f"From {first} to {last} as a whole, "
+        * bool(first)
+        + f"{name} is {side} the standard of {row['standard']:g}{unit}. The estimate is "
+        f"{row['estimate']:.3g}{unit}, with limits of {row['lower_limit']:.3g} and "
+        f"{row['upper_limit']:.3g}. The chance that it is above is {percent(row['p_exceed'])}."
+    )
+
+
 def of_limits(table: pd.DataFrame, wells: pd.DataFrame | None) -> list[str]:
     """For a table of compliance, or for the wells that are held to background."""
     judged = table if wells is None else wells
     if "status" not in judged:
         return []
     names = np.array([*map(" / ".join, labels_of(judged.index).to_numpy())], object)
+    if wells is None and len(table) == 1 and has(row := table.iloc[0].to_dict(), "p_exceed"):
+        return [_of_one_limit(names[0], row)]
     status = judged["status"].fillna("no answer").to_numpy()
     worded = _OF_WELLS if wells is not None else _OF_STANDARD
     counts = (f"{(status == k).sum():,} {words}" for k, words in worded.items() if k in status)

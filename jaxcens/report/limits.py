@@ -7,12 +7,9 @@ import pandas as pd
 
 from jaxcens.report import cautions, markup, overview
 from jaxcens.report.headline import Row, has, labels_of, of_limits, percent
-from jaxcens.report.series_table import Heading, cell, notes_of, record_of, series_table
+from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
 
-_LEGEND = (
-    "Dots are measured values, and rings are censored ones, at their limits. A dashed line is the "
-    "{}. Each picture has its own scale."
-)
+_LEGEND = DOTS + " A dashed line is the {}."
 _SIGNS = {"above": "up", "confirmed": "up", "awaiting retest": "maybe", "undecided": "open"}
 _SIGNS |= {"below": "down", "within": "down", "cleared": "down"}
 
@@ -46,7 +43,7 @@ def _outlook(row: Row) -> str:
         middle, early, late = (
             f"{np.floor(end):.0f}" if np.isfinite(end) else "never" for end in ends
         )
-        year = f"At the standard in {middle} (95% interval {early} to {late})"
+        year = f"The trend meets the standard in {middle} (95% interval {early} to {late})"
     return cell("verdict", "" if pd.isna(chance) else f"{percent(chance)} above", year, chance)
 
 
@@ -93,16 +90,17 @@ def page(
     ]
     kinds = [[row["status"]] if has(row, "status") else [] for row in rows]
     offered = ("above", "undecided", "below") * ("status" in table)
-    held = [] if wells is None else [markup.heading("The other wells"), markup.table(wells)]
+    held = [] if wells is None else [markup.heading("The wells tested"), markup.table(wells)]
+    legend = _LEGEND.format("standard" if "estimate" in table else "prediction limit")
+    alone = len(rows) == 1
     return [
         *(markup.paragraph(words, "answer") for words in of_limits(table, wells)),
         *_picture(table if wells is None else wells, places, wells is None),
+        markup.captioned(pictures[0], legend) * alone,
         markup.paragraph(meaning.replace("`estimate`", "The estimate")),
         *cautions.section(rows, labels, messages),
         *held,
         markup.heading("Each series"),
-        markup.paragraph(
-            _LEGEND.format("standard" if "estimate" in table else "prediction limit"), "aside"
-        ),
+        markup.paragraph(f"{legend} Each picture has its own scale.", "aside"),
         *series_table(rows, labels, columns, kinds, offered),
     ]

@@ -19,14 +19,11 @@ from jaxcens.report.headline import (
     only_looks_so,
     percent,
 )
-from jaxcens.report.series_table import Heading, cell, notes_of, record_of, series_table
+from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
 
 _ABOVE = "above standard"
 _SIGNS = dict(zip(DIRECTIONS, ("up", "down", "open", "none"), strict=True))
-_LEGEND = (
-    "Dots are measured values, and rings are censored ones, at their limits. The line is the "
-    "trend with its 95% band, with season and flow averaged."
-)
+_LEGEND = f"{DOTS} The line is the trend with its 95% band, with season and flow averaged."
 _DASHED = " A dashed line is the standard."
 _LEVEL = (
     "That level is a median, with season and flow averaged. An annual mean differs from it, since "
@@ -163,6 +160,7 @@ def _one_series(row: Row, labels: pd.DataFrame, messages: Sequence[str]) -> list
         f"{' / '.join(labels.iloc[0])} changed by {size} a year"
         + f" from {first} to {last}" * bool(first)
         + f" (95% interval {interval}): {row['verdict']} ({chance})."
+        + " The reverse cannot be ruled out." * bool(row["lower"] < 0 < row["upper"])
     )
     findings = [*_steps_in_words(row), *_power_in_words(row), *_level_in_words(row)]
     counts = f"There are {row['samples']:,} samples, with {row['censored']:,} censored. "

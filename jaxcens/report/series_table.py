@@ -9,6 +9,10 @@ import pandas as pd
 from jaxcens.report import cautions, markup
 from jaxcens.report.headline import Row, has
 
+DOTS = (
+    "Dots are measured values. Rings are censored ones, such as non-detects, drawn at their limits."
+)
+
 
 class Heading(NamedTuple):
     title: str

@@ -1,7 +1,8 @@
-"""The end of a report: its methods, and what it rests on."""
+"""What surrounds a table's report: its title, its methods, and what it rests on."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
+from pathlib import Path
 from typing import Any
 
 from jaxcens.report import markup
@@ -35,3 +36,10 @@ def sections(notes: Sequence[str], facts: Mapping[str, Any]) -> list[str]:
         *(markup.heading("Methods"), markup.items(methods)) * bool(notes),
         *(markup.heading("What this report rests on"), f"<dl>{listed}</dl>"),
     ]
+
+
+def write(
+    path: Path, kind: str, parts: Sequence[str], notes: Sequence[str], facts: Mapping[str, Any]
+) -> None:
+    title = str(facts["options"].get("title", kind))
+    markup.write(path, title, [byline(facts), *parts, *sections(notes, facts)])

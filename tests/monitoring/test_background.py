@@ -69,12 +69,21 @@ def test_each_well_is_held_to_the_limit():
         "undecided": [3, "<500"],
     }
     table = site(up=UPSTREAM, **wells)
-    assert statuses(table, comparisons=5) == {status: status for status in wells}
+    assert statuses(table, comparisons=5, events=4) == {status: status for status in wells}
     assert statuses(table, comparisons=5, retest="1-of-3")["confirmed"] == "cleared"
     twice = pd.concat([table, table[table.well == "cleared"]], ignore_index=True)
     assert statuses(twice, comparisons=5)["cleared"] == "cleared"  # a duplicate is no retest
     with pytest.warns(jc.DataWarning, match="Pass comparisons=5"):
+        statuses(table, events=4)
+
+
+@pytest.mark.filterwarnings("error::jaxcens.DataWarning")
+def test_more_rounds_than_the_rate_covers_are_doubted_but_retests_are_not():
+    statuses(site(up=["<1"] * 60, a=[2, "<1"]))
+    table = site(up=["<1"] * 60, a=["<1", 2, "<1"])
+    with pytest.warns(jc.DataWarning, match="Pass events=3"):
         statuses(table)
+    assert statuses(table, events=3) == {"a": "cleared"}
 
 
 def test_with_no_detects_counts_give_a_limit_or_two_detects_confirm():

@@ -141,7 +141,7 @@ def test_the_command_gives_the_change(tmp_path, monkeypatch):
     words = "trend lab.csv conc --time date --flow flow --daily days.csv --chains 2 --draws 600"
     done = CliRunner().invoke(app, f"{words} --change --csv out.csv --report out.html")
     assert "Change:" in done.stdout and len(pd.read_csv("out_change.csv")) == 4
-    assert "the flow-normalised load moved by" in (tmp_path / "out.html").read_text("utf-8")
+    assert "evened out, the load moved by" in (tmp_path / "out.html").read_text("utf-8")
     done = CliRunner().invoke(app, f"{words} --change 2006,2010-2012 --intervention 2011 --json")
     found = json.loads(done.stdout)
     assert found["change"][0]["after"] == "2010-2012" and "intervention" in found["trends"][0]

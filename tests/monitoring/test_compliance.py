@@ -152,6 +152,13 @@ def test_the_year_and_next_years_chance_are_right():
     assert abs(found["next year's chance"] - share) < 3 * np.sqrt(share * (1 - share) / 120)
 
 
+def test_the_report_of_one_series_has_its_title_and_its_answer_in_words(tmp_path):
+    options = {"time": "date", "standard": 5, "title": "Zinc <at> MW-1", "progress": False}
+    jc.compliance_table(record([9, 12, 14, 11, 10]), "conc", report=tmp_path / "a.html", **options)
+    page = (tmp_path / "a.html").read_text("utf-8")
+    assert "<h1>Zinc &lt;at&gt; MW-1</h1>" in page and "conc is above the standard of 5." in page
+
+
 @pytest.mark.slow
 def test_the_command_keeps_its_answers_and_writes_them(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -151,6 +151,25 @@ def _held(parted: wells.Wellfield, result: Finding, asked: Background) -> dict[A
     return {well: wells.judged(samples, limit, needed) for well, samples in parted.wells.items()}
 
 
+def _doubt_rounds(
+    tested: list[record.Record], rows: list[dict[str, Any]], asked: Background
+) -> None:
+    """A day after an exceedance may be its retest, and so not another round."""
+    days = [len(np.unique(wells.days_of(samples))) for samples in tested]
+    rounds = (
+        max(count - row["exceedances"], count / asked.samples)
+        for count, row in zip(days, rows, strict=True)
+        if "exceedances" in row
+    )
+    if max(rounds, default=0) > asked.events:
+        doubt(
+            "comparisons",
+            f"A well is tested on {max(days)} days, and the rate is for "
+            f"{counted(asked.events, 'round')}, so false alarms will be commoner than "
+            f"{asked.rate:g}. Pass events={max(days)} (--events {max(days)}).",
+        )
+
+
 def _against_background(
     series: Mapping[str, SiteSeries], asked: Background, given: Mapping[str, Any]
 ) -> tuple[dict[str, Finding], pd.DataFrame | None, list[record.Record]]:
@@ -185,6 +204,7 @@ def _against_background(
         warn_of_idle("background", "every row meets it, and no well is left to test")
     held = frame(rows, keys, wells.COLUMNS).astype({"exceedances": "Int64"}) if rows else None
     tested = [samples for one in parted.values() for samples in one.wells.values()]
+    _doubt_rounds(tested, rows, asked)
     return {label: found[label] for label in series}, held, tested
 
 
@@ -193,16 +213,16 @@ def _meaning(asked: LimitOptions, series: Mapping[str, SiteSeries]) -> list[str]
         name = {"mean": "mean", 0.5: "median"}.get(asked.statistic, f"{asked.statistic} quantile")
         said = (
             f"`estimate` is the {name} over the period that was sampled. Each limit is one-sided, "
-            f"with {100 * asked.confidence:g}% confidence. A series is above its standard if its "
-            "lower limit is, and below it if its upper limit is."
+            f"with {100 * asked.confidence:g}% confidence. Above means that even the lower limit "
+            "exceeds the standard, and below that even the upper limit does not."
         )
     else:
         assert isinstance(asked, Background)
         said = (
             f"With {asked.retest} testing, the prediction limit gives a {100 * asked.rate:g}% "
             f"chance of any false alarm in {counted(asked.events, 'round')} of "
-            f"{counted(asked.comparisons, 'comparison')}. The tolerance limit is above 95% of "
-            "background values, with 95% confidence."
+            f"{counted(asked.comparisons, 'comparison')}. Wells are held to that limit. With "
+            "95% confidence, 95% of background values lie below the tolerance limit."
         )
     logged = not all(one.linear for one in series.values())
     return [said, *([_TEXTBOOK] if asked.textbook else [PRIOR] * logged)]
@@ -228,7 +248,8 @@ def find_limits(
         series, _, notes = read_network(source, column, Trend.among(given), given)
         if isinstance(asked, Background):
             (results, held, tested), columns = _against_background(series, asked, given), LIMITS
-            notes += [f"The wells are in {given['group']}."] * isinstance(given["group"], str)
+            if isinstance(given["group"], str):
+                notes.append(f"The column {given['group']} names the wells.")
         else:
             assert isinstance(asked, Compliance)
             results = _answered(series, lambda k: _of_compliance(series[k], asked), asked, given)

@@ -7,7 +7,7 @@ from typing import Any
 from jaxcens.base.progress import doing
 from jaxcens.monitoring.limits.analysis import Found
 from jaxcens.monitoring.reporting import picture_of, remarks
-from jaxcens.report import limits, markup, sources
+from jaxcens.report import limits, sources
 
 
 @doing("Writing the report")
@@ -20,4 +20,4 @@ def write_limits(found: Found, path: Path, facts: Mapping[str, Any]) -> None:
     notes += [f"The model of {words}" for words in remarks(found.results, "model")]
     parts = limits.page(found.table, found.wells, pictures, found.places, found.cautions, meaning)
     title = "Compliance" if "estimate" in found.table else "Background limits"
-    markup.write(path, title, [sources.byline(facts), *parts, *sources.sections(notes, facts)])
+    sources.write(path, title, parts, notes, facts)

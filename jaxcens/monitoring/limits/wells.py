@@ -72,14 +72,18 @@ class Wellfield(NamedTuple):
         return cls(_some(series, np.flatnonzero(inside)), wells)
 
 
+def days_of(samples: Record) -> np.ndarray:
+    if samples.times.dtype.kind == "M":
+        return samples.times.astype("datetime64[D]")
+    return np.floor(365.25 * samples.years + 1e-6)
+
+
 def _visits(samples: Record, limit: float) -> Iterator[tuple[Any, bool | None]]:
     """Each day, and whether it is above; None if a detection limit leaves that open.
 
     Duplicates are not retests, so a day is above if any of its samples is.
     """
-    y, days = samples.y, np.floor(365.25 * samples.years + 1e-6)
-    if samples.times.dtype.kind == "M":
-        days = samples.times.astype("datetime64[D]")
+    y, days = samples.y, days_of(samples)
     above = (y.lower > limit) | (y.lower == limit) & y.right
     for day in np.unique(days):
         own = days == day
