@@ -67,8 +67,8 @@ def _annual(fit: Fitted, daily: Any) -> list[str]:
         parts = [markup.paragraph(words), _years(effects.yearly_levels(fit))]
         return [markup.heading("Year by year"), *parts]
     words = "Means over each year, with 95% intervals. Open marks are years covered in part."
-    means = table.rename(columns={"median": "mean", "lower": "mean_lower", "upper": "mean_upper"})
-    chart = markup.captioned(charts.of_years(means, "mean", response_name(fit), "year"), words)
+    means = table.rename(columns={"lower": "median_lower", "upper": "median_upper"})
+    chart = markup.captioned(charts.of_years(means, "median", response_name(fit), "year"), words)
     return [markup.heading("Year by year"), chart, _years(table)]
 
 

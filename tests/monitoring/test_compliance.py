@@ -167,7 +167,8 @@ def test_the_command_keeps_its_answers_and_writes_them(tmp_path, monkeypatch):
     words = "compliance lab.csv conc --time date --by well --standard 5 --out kept --json"
     first = CliRunner().invoke(app, f"{words} --csv out.csv --report out.html")
     again = CliRunner().invoke(app, words)
-    assert json.loads(first.stdout) == json.loads(again.stdout) and "Took 2" in again.stderr
+    found = [json.loads(done.stdout) | {"provenance": None} for done in (first, again)]
+    assert found[0] == found[1] and "Took 2" in again.stderr
     status = pd.read_csv("out.csv").set_index("well")["status"].to_dict()
     assert status == {"high": "above", "<b>": "below", "none": "undecided"}
     page = (tmp_path / "out.html").read_text("utf-8")

@@ -226,7 +226,7 @@ def test_calibration_passes_with_replicates_and_two_lags():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
 def test_the_chains_mix_as_well_as_the_manual_says():
-    manual = (Path(__file__).parents[3] / "docs" / "noise.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "evidence.md").read_text("utf-8")
     claim = re.search(r"at\sleast\s(0\.\d+)\seffective", manual)[1]
     assert noise_study.mixing().min(axis=None) >= float(claim)
 
