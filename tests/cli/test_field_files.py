@@ -171,6 +171,7 @@ def test_a_rise_and_fall_gives_its_average_slope(tmp_path):
     assert "over 99%" not in page.read_text("utf-8").partition("Diagnostics")[0]
 
 
+@pytest.mark.slow
 def test_a_steep_fall_has_one_sign():
     row = fit("steep_fall.csv").summary.loc[PERCENT]
     assert row[["mean", "median"]].tolist() == pytest.approx([-94, -94], abs=3)
@@ -196,6 +197,7 @@ def test_a_floor_and_a_cap(tmp_path):
     assert (found.recorded.min(), found.recorded.max()) == (0, 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "model", "counts"),
     [

@@ -55,6 +55,7 @@ def test_periods_that_are_not_two_in_order_are_refused(given):
         jc.trend_table(river()[::30], "conc", **OPTIONS, change=given)
 
 
+@pytest.mark.slow
 def test_thinned_flows_give_the_years_that_all_of_them_give():
     days = river(wetter=0.05)
     formula = "log(conc) ~ trend(date) * log(flow) + season(date) + rise(flow)"

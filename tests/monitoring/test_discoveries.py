@@ -40,6 +40,7 @@ def test_the_headline_counts_what_survives_and_says_what_chance_would_give():
     assert "30 of the unclear" in second and "about 30 would look so in each direction" in second
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_one_rule_names_every_series_that_was_above_its_standard(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

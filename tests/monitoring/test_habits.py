@@ -31,6 +31,7 @@ def at_most(share, count):
     return share + 2 * np.sqrt(share * (1 - share) / count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("habit", "column", "word", "least"),
     [
@@ -46,6 +47,7 @@ def test_a_habit_is_modelled_or_named(habit, column, word, least):
     assert (~found).mean() <= at_most(1 - least, 60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "years",
     [
@@ -115,6 +117,7 @@ def test_a_fall_that_ends_unseen_may_be_a_shrinking_spread():
         jc.read_samples(table, "conc", **ROLES)
 
 
+@pytest.mark.slow
 def test_the_model_that_is_named_is_the_one_that_was_fitted(tmp_path):
     random, years = np.random.default_rng(0), np.arange(150) / 15
     values = 14 * np.exp(habits.logs_at(random, years, 0.7 * 0.85**years, 0))

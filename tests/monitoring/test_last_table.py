@@ -15,6 +15,7 @@ class Read(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_only_an_unchanged_call_is_recalled(sheet, tmp_path, monkeypatch):
     sheet, options = sheet.iloc[:63], OPTIONS | {"out": tmp_path}  # a site with too few rows
 

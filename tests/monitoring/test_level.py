@@ -28,6 +28,7 @@ def test_a_years_mean_given_a_few_values_is_the_dense_normals(tau, first):
     assert abs(oracles.z_score((draws - mean) ** 2, variance)) < 4
 
 
+@pytest.mark.slow
 def test_the_maumees_level_holds_still_from_month_to_month(shared):
     days = pd.read_csv(shared / "data" / "maumee_daily.csv", parse_dates=["date"])
     samples = days[(days["date"].dt.day == 15) & (days["tp"] > 0)]
@@ -36,6 +37,7 @@ def test_the_maumees_level_holds_still_from_month_to_month(shared):
     assert found["p_exceed"].diff().abs().max() < 0.1
 
 
+@pytest.mark.slow
 def test_it_follows_a_turn_and_not_the_last_sample():
     years, dates = np.arange(144) / 12, pd.date_range("2008-01-01", periods=144, freq="MS")
     course = 0.15 * years - 0.6 * (years - 9).clip(0)

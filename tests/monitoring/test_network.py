@@ -32,6 +32,7 @@ def near(row, truth, name=""):
     return abs(size - truth) < upper - lower < abs(truth) * 2.5
 
 
+@pytest.mark.slow
 def test_each_column_has_its_own_flag_scale_and_standard(sheet):
     options = {"scale": {"pH": "linear"}, "standard": {"Zn": 12}, "last": [6, None], "by": "site"}
     found = jc.trend_table(sheet, ["Cu", "Zn", "pH"], **options, **QUICK)
@@ -186,6 +187,7 @@ def test_each_site_takes_its_own_flows_and_keeps_those_that_it_has(winters):
         read(samples.drop(columns="flow"), "conc", by="site", flow="flow", daily=daily[1::50])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["2016-01-01", 2016, [pd.Timestamp("2016")], "method"])
 def test_the_trend_is_net_of_a_known_step(step):
     table = pd.read_csv(FILES / "method_step.csv")[::-1]
@@ -228,6 +230,7 @@ def test_a_series_with_few_detections_still_has_a_useful_row(no_sampling):
     assert row["standing"].startswith("2 of 7 samples above the standard, including the latest")
 
 
+@pytest.mark.slow
 def test_a_sample_with_no_flow_still_counts_against_the_standard(sheet):
     table = sheet[:60].assign(flow=np.r_[np.linspace(1, 2, 59) ** np.resize([1, -1], 59), np.nan])
     table.loc[59, "Zn"] = 99
@@ -236,6 +239,7 @@ def test_a_sample_with_no_flow_still_counts_against_the_standard(sheet):
     assert row[["samples", "highest_detected", "above_standard"]].tolist() == [59, 99, 1]
 
 
+@pytest.mark.slow
 def test_the_command_takes_patterns_and_pairs_and_fits_the_terminal(sheet, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sheet.rename(columns={"flagCu": "q1"}).to_csv("lab.csv", index=False)

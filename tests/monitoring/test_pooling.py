@@ -17,6 +17,7 @@ OPTIONS = {"time": "date", "flag": "below", "progress": False, "ignore": "shape"
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no answer")
 
 
+@pytest.mark.slow
 def test_the_sampler_agrees_with_weighted_draws_from_the_prior():
     b, s, freedom = (
         np.array([0, 0.3, -0.4, 3.0]),
@@ -60,6 +61,7 @@ def wells():
     return table
 
 
+@pytest.mark.slow
 def test_short_wells_are_drawn_in_and_a_leak_is_not(wells):
     found = jc.trend_table(wells, "conc", pool="well", **OPTIONS)
     alone = jc.trend_table(wells, "conc", by="well", **OPTIONS)
@@ -73,6 +75,7 @@ def test_short_wells_are_drawn_in_and_a_leak_is_not(wells):
     assert pooled[8] < width[8] / 2
 
 
+@pytest.mark.slow
 def test_a_borrowing_wells_own_samples_count(wells):
     dates = pd.to_datetime(["2010-06-01", "2013-06-01", "2016-06-01", "2019-06-01"])
     leak = pd.DataFrame({"well": 12, "date": dates, "conc": [0.3, 2, 11, 70], "below": False})
@@ -80,6 +83,7 @@ def test_a_borrowing_wells_own_samples_count(wells):
     assert found["borrowed"] and found["pooled_lower"] > 30
 
 
+@pytest.mark.slow
 def test_copies_of_one_well_tell_it_little(wells):
     one = wells[wells["well"] == 1]
     found = jc.trend_table(
@@ -89,6 +93,7 @@ def test_copies_of_one_well_tell_it_little(wells):
     assert ratio.min() > 0.6  # independent wells would give about 0.35
 
 
+@pytest.mark.slow
 def test_analytes_and_scales_stay_apart_in_the_command(wells, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = wells[wells["well"].isin([1, 2, 3, 9])]
@@ -115,6 +120,7 @@ def test_bad_pools_are_refused_before_sampling(wells, no_sampling, options, word
         jc.trend_table(wells, "conc", **OPTIONS, **options)
 
 
+@pytest.mark.slow
 def test_one_well_keeps_its_own_figures(wells):
     with pytest.warns(jc.DataWarning, match="pool .* has no effect"):
         row = jc.trend_table(wells[wells["well"] == 1], "conc", pool="well", **OPTIONS).iloc[0]

@@ -41,6 +41,7 @@ def test_a_row_a_sample_in_the_tables_order():
     ).all()
 
 
+@pytest.mark.slow
 def test_a_trend_of_the_samples_is_that_of_the_file(few_programs, monkeypatch):
     table, read_response, calls = jc.load_example(), samples.read_response, []
     monkeypatch.setattr(samples, "read_response", lambda *a: calls.append(a) or read_response(*a))
@@ -171,6 +172,7 @@ def test_a_species_that_no_row_states_is_refused():
     np.testing.assert_allclose(found["upper"], VALUES / 4426.6, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "step"), [("days", 91.3125), ("Month", 3), ("elapsed_hr", 2191.5)]
 )
@@ -183,6 +185,7 @@ def test_times_that_are_numbers(name, step, few_programs, tmp_path):
     assert found["lower"] < -20 < found["upper"] < 0 and found["first"] == 1000
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_time_unit(few_programs, tmp_path):
     table = pd.DataFrame({"day": 1000 + 30 * ROW, "conc": VALUES * 0.5 ** (ROW * 30 / 365.25)})
     fit = jc.fit_table("log(conc) ~ trend(day)", table, time="day", time_unit="days")

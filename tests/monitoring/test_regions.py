@@ -14,6 +14,7 @@ from jaxcens.cli.app import app
 QUICK = {"time": "date", "chains": 2, "draws": 600, "progress": False}
 
 
+@pytest.mark.slow
 def test_a_region_averages_its_sites_and_keeps_analytes_apart(sheet, tmp_path):
     long = pd.concat([sheet, sheet[:60].assign(site="spring"), sheet[:3].assign(site="new")])
     long = long.assign(Ca=50 - 5 * long.pH, Mg=long.pH**2).melt(

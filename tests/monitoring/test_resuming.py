@@ -80,6 +80,7 @@ def test_only_what_changed_is_fitted_again(table, whole, fitted, tmp_path):
     assert len(fitted) == 4
 
 
+@pytest.mark.slow
 def test_kept_warnings_are_given_again_and_can_be_overruled(table, fitted, tmp_path):
     options = OPTIONS | {"table": table[table.site < 2], "out": tmp_path}
     jc.trend_table(**options)
@@ -161,6 +162,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(table, whole, tmp_pa
     pd.testing.assert_frame_equal(found, whole, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [None, b"", b"\0" * 40])
 @pytest.mark.parametrize("spare", [True, False])
 def test_a_folder_that_lost_its_design_still_serves(table, fitted, damage, spare, tmp_path):

@@ -49,6 +49,7 @@ def test_each_series_gets_an_answer_or_a_reason(messy):
     assert found["percent_a_year"].iloc[2:].isna().all() and found["limits"].iloc[2] == "9"
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_window_a_standard_and_every_output(messy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = messy[0].query("site < 2")

@@ -46,6 +46,7 @@ def found(river):
         return jc.trend_table(river[5::14], "conc", time="date", flow="flow", **options)
 
 
+@pytest.mark.slow
 def test_a_year_is_what_it_was_and_a_normalised_one_what_is_expected(river, found):
     years = pd.DataFrame(found.attrs["annual"]).set_index("year")
     true = river.assign(mean=river.conc, load=river.conc * river.flow).groupby(river.date.dt.year)
@@ -57,6 +58,7 @@ def test_a_year_is_what_it_was_and_a_normalised_one_what_is_expected(river, foun
     assert "rise(flow)" in found.attrs["annual_notes"][1]
 
 
+@pytest.mark.slow
 def test_kilograms_follow_from_the_units(found):
     years = pd.DataFrame(found.attrs["annual"]).set_index("year")
     kg_a_day = 1e-9 * 28.316846592 * 86400

@@ -31,6 +31,7 @@ SAMPLERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_sampler_lowers_for_cuda_with_no_host_callback(name, x64):
     data, options = SAMPLERS[name]

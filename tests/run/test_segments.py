@@ -55,6 +55,7 @@ def test_the_likelihood_is_the_same_in_segments(monkeypatch):
     assert 0 < np.abs(side_by_side - along).max() < 0.01
 
 
+@pytest.mark.slow
 def test_a_gpu_takes_as_many_pieces_as_its_memory_holds(monkeypatch):
     scenario = {"n": 40, "beta": 1, "sigma2": 1}
     design = make_design(scenario, {"rho": [0.2, 0.6], "censoring": [0.1, 0.3]}, "exact", 6, 0, {})

@@ -93,6 +93,7 @@ def test_a_planted_outlier_is_found_in_a_censored_stretch(series, censored):
     assert jc.influence(jc.fit(jc.Censored(lower, upper), series["X"]))["influence"].idxmax() == 64
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
 def test_student_t_plays_an_outlier_down(series, result):
     y = jc.censor(series["y"].recorded + 10 * (np.arange(120) == 64), limit=0.3)

@@ -27,12 +27,14 @@ def test_reference_criteria(name, expected, request):
     assert name == "cloud" or found["elpd_loo"] == pytest.approx(-145.5, abs=0.5)
 
 
+@pytest.mark.slow
 def test_reference_bayes_factor(phosphorus):
     table = jc.select_order(**phosphorus, max_order=1)
     assert table["log_bayes_factor"][1] == pytest.approx(-1.47, abs=0.1)
     assert table["probability"][1] == pytest.approx(1 / (1 + np.exp(1.47)), abs=0.02)
 
 
+@pytest.mark.slow
 def test_papers_criteria_take_the_augmented_series_as_measured(result):
     fit, found = fitted(result), jc.criteria(result)
     w, states = fit.augmented(), fit.thinned(200)
@@ -47,6 +49,7 @@ def test_papers_criteria_take_the_augmented_series_as_measured(result):
     assert abs(oracles.z_score(each - deviance(**fit.mean()), found["paper_dic"])) < 4
 
 
+@pytest.mark.slow
 def test_compare_ranks_the_true_order_first(result, series):
     table = jc.compare({"independent": jc.fit(**series, order=0), "AR(1)": result})
     assert list(table.index) == ["AR(1)", "independent"]
@@ -87,6 +90,7 @@ def test_too_few_draws_are_refused(score, result):
         score(result.sel(draw=slice(0, 9)))
 
 
+@pytest.mark.slow
 def test_a_long_tail_of_tau_does_not_move_the_point_that_dic_uses():
     time = np.cumsum(np.random.default_rng(0).uniform(0.2, 2, 60))
     sim = jc.simulate(60, beta=0, sigma2=1, tau=1, time=time, replicates=None)

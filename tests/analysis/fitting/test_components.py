@@ -177,11 +177,13 @@ def everything(table):
         return jc.fit_table("boxcox(conc) ~ trend(date)", table, **options)
 
 
+@pytest.mark.slow
 def test_all_three_combine_and_the_spikes_are_found(everything):
     assert {"power", "noise_nu", "slow_sd", "slow_tau"} <= set(jc.summary(everything).index)
     assert np.flatnonzero(jc.outliers(everything)["chance"] > 0.9).tolist() == SPIKES
 
 
+@pytest.mark.slow
 def test_answers_are_in_the_units_of_the_file(everything, table):
     clean = table.drop(SPIKES)
     level = jc.predict(everything, clean, noise=False).original
@@ -205,6 +207,7 @@ def test_checks_know_of_all_three(everything, table, tmp_path):
     assert all(words in (tmp_path / "page.html").read_text() for words in ("Box-Cox", "outlier"))
 
 
+@pytest.mark.slow
 def test_they_save_in_format_3(everything, tmp_path):
     jc.save(everything, tmp_path / "fit.nc")
     opened = jc.load(tmp_path / "fit.nc")
@@ -213,6 +216,7 @@ def test_they_save_in_format_3(everything, tmp_path):
         pd.testing.assert_frame_equal(answer(opened), answer(everything))
 
 
+@pytest.mark.slow
 def test_a_fixed_power_is_a_transform_made_by_hand(table):
     rest = {"time": "date", "order": 0, "draws": 4000}
     table = table[~table["below"]].drop(SPIKES)

@@ -66,6 +66,7 @@ def test_other_tables_read_as_pandas_does(library):
     assert design(frame.select(["flow"]), 173, True)[1] == ("Intercept", "flow")
 
 
+@pytest.mark.slow
 def test_a_kernel_takes_traced_bounds_as_a_pair(x64):
     values = np.random.default_rng(0).normal(size=30)
     kernel, key, lower, upper = jc.gibbs(values), jax.random.key(0), values + 1, values + 1

@@ -23,7 +23,6 @@ MODELS = {
         {"innovations": "t", "pooled": True},
     ),
 }
-SLOW = ("t", "pooled", "groups, uneven", "all")
 
 
 def simulated(name, replicates=None):
@@ -33,9 +32,7 @@ def simulated(name, replicates=None):
     return known, {"y": sim.y, "X": X} | layout | options
 
 
-@pytest.fixture(
-    scope="module", params=[pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in MODELS]
-)
+@pytest.fixture(scope="module", params=[pytest.param(n, marks=pytest.mark.slow) for n in MODELS])
 def case(request, tmp_path_factory):
     known, arguments = simulated(request.param)
     path = tmp_path_factory.mktemp("extension") / "fit.nc"

@@ -63,6 +63,7 @@ def test_a_similar_series_compiles_nothing(result):
     assert len(driver.advance._ready) == before
 
 
+@pytest.mark.slow
 def test_every_kind_of_row_may_come_first_and_last():
     w = oracles.ar_series(0, 60, [0.5, 0.2])
     lower, upper = w.copy(), w.copy()

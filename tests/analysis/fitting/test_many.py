@@ -24,6 +24,7 @@ def test_each_series_gets_its_own_posterior(batch, series):
         assert (np.abs(table.loc[label, "mean"] - alone["mean"]) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_a_series_from_a_saved_batch_works_like_any_result(batch, tmp_path):
     jc.save(batch, tmp_path / "batch.nc")
     loaded = jc.load(tmp_path / "batch.nc")

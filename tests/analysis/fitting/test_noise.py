@@ -150,6 +150,7 @@ def test_the_flag_stands_alone_or_takes_a_value(words, noise, tmp_path, monkeypa
     assert f"Error: {noise!r}" in CliRunner().invoke(app, ["fit", *words]).output
 
 
+@pytest.mark.slow
 def test_duplicates_taken_minutes_later_call_for_noise():
     time = np.cumsum(np.random.default_rng(0).uniform(15, 45, 170))
     time = np.append(time, time[::17] + 10 / 1440)

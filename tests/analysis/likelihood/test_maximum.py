@@ -117,6 +117,7 @@ def test_a_student_t_tobit_is_maximised_to_full_precision():
     assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_batch_agrees_with_single_calls_and_marks_its_failures():
     sim = jc.simulate(100, beta=2, sigma2=2, rho=0.7, censoring=0.4, replicates=5)
     series = {name: sim.y[i, : 100 - 9 * i] for i, name in enumerate("abcde")}

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import scipy.special
 
 from jaxcens.analysis.likelihood.filtering import Likelihood
@@ -6,6 +7,7 @@ from jaxcens.analysis.likelihood.response_surface import moments
 from jaxcens.analysis.results.arviz_io import fitted
 
 
+@pytest.mark.slow
 def test_a_few_evaluations_give_what_all_of_them_give(result, monkeypatch):
     fit = fitted(result)
     likelihood, states = Likelihood(fit.data, fit.settings, 0), fit.thinned(2000)

@@ -46,6 +46,7 @@ def assert_agrees(ours, oracle, point, tolerance=1e-6):
     np.testing.assert_allclose(gradient, differences, rtol=tolerance, atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "point", "fixed"),
     [
@@ -67,6 +68,7 @@ def test_the_gradient_is_that_of_a_dense_likelihood(y, point, fixed, x64):
     )
 
 
+@pytest.mark.slow
 def test_student_t_rows_have_their_gradient(x64):
     def oracle(y, beta, sigma2, nu):
         return independent(y, scipy.stats.t(nu, beta[0] + beta[1] * X, np.sqrt(sigma2)))

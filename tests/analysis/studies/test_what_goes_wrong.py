@@ -51,6 +51,7 @@ OWN = {
 }
 
 
+@pytest.mark.slow
 def test_models_and_estimators_meet_the_same_replicates():
     models = {"true": {}, "independent": {"order": 0}, "longer": {"order": 2}}
     table = jc.study(AR, models=models, estimators={"t": t_interval}, replicates=200)
@@ -71,6 +72,7 @@ def test_models_and_estimators_meet_the_same_replicates():
     assert labels == ["exact: true", "exact: independent", "exact: longer", "t"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "fit", "blank"),
     [
@@ -203,6 +205,7 @@ def test_own_functions_run_on_a_cluster():
     pd.testing.assert_frame_equal(table, jc.study(**OWN), check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_command_takes_models(tmp_path):
     (tmp_path / "d.toml").write_text(
         "replicates = 20\nmodels = { independent = { order = 0 } }\n"

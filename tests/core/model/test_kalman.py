@@ -117,6 +117,7 @@ def test_the_likelihood_matches_the_dense_one(limit, error, sd):
     assert found[MISSING] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_student_t_likelihood_matches_an_average_over_weights():
     time, y = np.array([0, 0, 0.4, 2, 2.1, 5]), np.array([0.3, 0.9, -0.5, 4.0, 3.2, 0.1])
     step, nu = np.array([0, 0, 1, 2, 3, 4]), 4

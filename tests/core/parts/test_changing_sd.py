@@ -16,6 +16,7 @@ NOISES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 def test_simulation_and_the_likelihood_have_the_dense_covariance(noise):
     noise_sd, cov = NOISES[noise]
@@ -37,6 +38,7 @@ def table():
     return pd.DataFrame({"date": date, "method": method, "y": 2 + scale * u})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [False, True])
 def test_forecasts_and_predictions_are_the_dense_ones_at_each_draw(table, noise, tmp_path):
     sigma = "~ trend(date) + method"
@@ -72,6 +74,7 @@ def test_forecasts_and_predictions_are_the_dense_ones_at_each_draw(table, noise,
     assert np.abs(oracles.z_score(np.hstack([ahead - anywhere, ahead**2 - anywhere**2]))).max() < 4
 
 
+@pytest.mark.slow
 def test_the_answer_is_the_same_in_any_unit_of_the_predictors(table):
     z = np.arange(240.0)
     fits = (

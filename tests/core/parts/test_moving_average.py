@@ -29,6 +29,7 @@ def fit(values):
 ORDER = [0, 1, 5, 2, 3, 4]  # ours among statsmodels' parameters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rho", "theta"), [([], [0.7]), ([0.5, 0.2, -0.3], [-0.9]), ([0.6], [0.5, -0.2])]
 )
@@ -46,6 +47,7 @@ def test_the_likelihood_is_that_of_statsmodels(values, arima):
     np.testing.assert_allclose(jc.log_likelihood(values, X, **TRUTH), expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_with_censoring_it_is_the_dense_one(values):
     y = jc.censor(values[:14], limit=0.8)
     cov = 1.5 * oracles.covariance(14, [0.6], theta=TRUTH["theta"])
@@ -54,12 +56,14 @@ def test_with_censoring_it_is_the_dense_one(values):
     assert jc.log_likelihood(y, X[:14], **TRUTH).sum() == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_maximum_is_that_of_statsmodels(values, arima):
     found = jc.maximum_likelihood(values, X, order=1, ma=2)
     np.testing.assert_allclose(found.table["estimate"], arima.params[ORDER], atol=2e-3)
     assert found.log_likelihood == pytest.approx(arima.llf, abs=1e-4) and len(found.theta) == 2
 
 
+@pytest.mark.slow
 def test_the_posterior_is_statsmodels_likelihood_times_the_prior(fit, arima):
     """By importance sampling from a Student-t round our draws."""
     found = jc.summary(fit)
@@ -76,6 +80,7 @@ def test_the_posterior_is_statsmodels_likelihood_times_the_prior(fit, arima):
     assert (np.abs(found["mean"] - weights @ points) < 4 * errors).all()
 
 
+@pytest.mark.slow
 def test_forecasts_are_those_of_statsmodels_at_each_draw(fit, arima):
     one = fit.sel(chain=[0], draw=[500])
     point = np.hstack([one["posterior"][name].values.ravel() for name in one["posterior"]])
@@ -84,6 +89,7 @@ def test_forecasts_are_those_of_statsmodels_at_each_draw(fit, arima):
     assert np.abs(oracles.z_score(np.hstack([scores, scores**2 - 1]))).max() < 4
 
 
+@pytest.mark.slow
 def test_it_is_saved_in_a_format_that_an_older_release_refuses(fit, tmp_path):
     jc.save(fit, tmp_path / "fit.nc")
     again = jc.load(tmp_path / "fit.nc")

@@ -50,6 +50,7 @@ def test_arrays_give_the_same_model_and_a_saved_one_opens(table, fit, tmp_path):
     pd.testing.assert_frame_equal(jc.summary(tmp_path / "fit.nc"), jc.summary(fit))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [0, 1])
 def test_a_well_that_was_never_sampled_is_drawn_from_the_population(table, order):
     fit = jc.fit_table(FORMULA, table, time="t", order=order).sel(chain=[0], draw=[0])
@@ -126,6 +127,7 @@ def test_what_cannot_be_pooled_is_refused(table, terms, options, message):
         jc.fit_table(f"y ~ {terms}", table, time="t", **options)
 
 
+@pytest.mark.slow
 def test_a_well_with_no_detect_mixes_as_the_others_do(table):
     low = table.assign(y=table.y - 6 * (table.well == "W00"))[:240]
     found = jc.summary(jc.fit_table(FORMULA, low, time="t", limit=0.5))

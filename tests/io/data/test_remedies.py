@@ -23,6 +23,7 @@ def advised_prior(message):
     return eval(re.search(r"Prior\(.*?\)", str(message))[0], {"Prior": jc.Prior})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "x"),
     [
@@ -59,6 +60,7 @@ def test_a_prior_far_from_the_data_gets_a_warning(unit, prior, message):
     jc.gibbs(LEVEL * unit, prior=prior, ignore="prior")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values", [np.r_[np.zeros(26), -1, 1, 1, 2], np.repeat([3.0, 4, 5, 4, 6], 6)]
 )

@@ -56,6 +56,7 @@ def written(random, path):
     return options, days, np.where(left, -np.inf, value), value
 
 
+@pytest.mark.slow
 def test_a_random_file_is_read_back_the_same_or_refused(tmp_path):
     refused, count = 0, 150
     for seed in range(count):

@@ -51,6 +51,7 @@ def test_a_season_joins_up_at_new_year_in_either_place():
         assert np.abs(X[0] - X[1]).max() < 1e-4 and X[0] @ X[2] < 0.1 * X[0] @ X[0]
 
 
+@pytest.mark.slow
 def test_predictions_are_those_of_the_dense_process_and_revert(tmp_path):
     table = TABLE.assign(y=3 + 2 * np.sin(TABLE.a) + 0.3 * RANDOM.normal(size=300))
     jc.save(jc.fit_table("y ~ gp(a, size=40)", table, order=0), tmp_path / "fit.nc")
@@ -68,6 +69,7 @@ def test_predictions_are_those_of_the_dense_process_and_revert(tmp_path):
     np.testing.assert_allclose(found.std(0), sd, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_a_curve_in_the_dates_joins_the_trend():
     years = (TABLE.date - TABLE.date[0]).dt.days / 365.25
     table = TABLE.assign(y=np.exp(0.1 * years + 0.1 * RANDOM.normal(size=300)))
@@ -94,6 +96,7 @@ def test_what_is_no_process_is_refused(terms, message):
         jc.fit_table(f"b ~ {terms}", TABLE, order=0)
 
 
+@pytest.mark.slow
 def test_a_basis_that_cannot_show_a_series_curve_draws_a_warning():
     sites = TABLE.assign(site=np.arange(300) % 2, a=TABLE.a * np.resize([1, 100], 300))
     prior = jc.Prior(beta_sd=1, sigma2_shape=2, sigma2_scale=1)

@@ -66,6 +66,7 @@ def test_a_history_that_is_none_is_refused(river, term):
         X_of(river, formula=f"conc ~ {term}")
 
 
+@pytest.mark.slow
 def test_a_saved_fit_predicts_from_a_table_of_days(river, tmp_path):
     options = {"time": "date", "order": 0, "draws": 500, "progress": False}
     jc.save(jc.fit_table(FORMULA, river[20::7], daily=river, **options), tmp_path / "fit.nc")

@@ -65,6 +65,7 @@ def test_a_lag_that_nothing_gives_is_refused_with_a_remedy_that_works(fit):
     assert wet[0] > usual[0] + 20 and (wet[1:] == usual[1:]).all()
 
 
+@pytest.mark.slow
 def test_an_offset_moves_the_limits_with_it():
     y = jc.censor(np.log(TABLE.y), limit=6.5)
     moved = jc.Censored(y.lower - np.log(TABLE.people), y.upper - np.log(TABLE.people))
