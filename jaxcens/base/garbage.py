@@ -1,7 +1,9 @@
-"""Pause the search for cycles, for work that makes many objects and little garbage."""
+"""When to look for memory that can be freed, and when not to."""
 
 import contextlib
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 
 
@@ -15,3 +17,9 @@ def not_collecting() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+def give_back() -> None:
+    """Return freed memory to the system. glibc would keep it for the thread that freed it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

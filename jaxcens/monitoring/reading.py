@@ -19,7 +19,7 @@ from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.data.types import Times
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import record
-from jaxcens.monitoring.choice import Choice, Chooser, choose
+from jaxcens.monitoring.choice import Choice, Chooser, Designer, choose, shared_designs
 from jaxcens.monitoring.habits import doubt_window
 from jaxcens.monitoring.scales import doubt_logarithm
 from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
@@ -37,6 +37,7 @@ def examine(
 ) -> dict[str, Examined]:
     """Read each series once, and choose its model. That gives every warning about its data."""
     alone, read = len({tuple(one.analytes) for one in series.values()}) == 1, dict(series)
+    designers: dict[int, Designer] = {}  # by column; they are large, and go when this returns
 
     def chosen(label: str) -> Choice:
         bar.add(1)
@@ -45,8 +46,10 @@ def examine(
         logged, unit = not (one.linear or one.base), one.rows.intervals.unit
         signed = logged and doubt_logarithm(one.analytes, unit, alone)
         rows, wanted, steps = one.modelled()
+        if id(one.column) not in designers:
+            designers[id(one.column)] = shared_designs(one.column.rows, one.column.flow)
         try:
-            choice = choose(rows, wanted, one.column.design_of, settings)
+            choice = choose(rows, wanted, designers[id(one.column)], settings)
         except InputError as error:  # a temperature below zero is no non-detect
             raise InputError(str(error).replace(AS_FLOOR * signed, "")) from None
         doubt_window(choice.data, one.window, one.column.latest)

@@ -29,7 +29,7 @@ from jaxcens.io.tables.samples import select
 from jaxcens.io.tables.selection import conditions_of, with_row_numbers
 from jaxcens.io.tables.time_columns import require_years, time_parts
 from jaxcens.io.text.dates import calendar_years, month_of
-from jaxcens.monitoring.choice import Designer, Wanted, shared_designs
+from jaxcens.monitoring.choice import Wanted
 from jaxcens.monitoring.columns import (
     for_columns,
     partners,
@@ -49,7 +49,6 @@ class Column:
     flow: Any
     months: tuple[int, ...] | None
     steps: Steps
-    design_of: Designer
     latest: float  # the year from which windows count back
 
 
@@ -268,7 +267,7 @@ class _Reader:
         )
         steps = Steps(self.steps.get(name), self.interventions.get(name), rows, name)
         latest = float(np.nanmax(years))
-        column = Column(name, rows, flow, asked.months, steps, shared_designs(rows, flow), latest)
+        column = Column(name, rows, flow, asked.months, steps, latest)
         seasonal, standards = _in_months(rows, asked.months), dict[Any, list[np.ndarray]]()
         listed_windows = isinstance(asked.last, tuple)
         firsts = rows.table[rows.whole.by].take([own[0] for own in sites.values()])

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcens.base.garbage import not_collecting
+from jaxcens.base.garbage import give_back, not_collecting
 from jaxcens.base.progress import doing
 from jaxcens.core.tunings import kernels, program_cache
 
@@ -96,7 +96,9 @@ class Program:
             self._untried.add(found)
             return found
         lowered = self.lower(*fixed, *jax.tree.map(_plain_type, given), name=name)
+        give_back()  # the compiler takes up to half a GiB, and then frees most of it
         compiled = with_options(lowered, quick and device.platform == "cpu")
+        give_back()
         if kept:
             program_cache.store(name, compiled, device, given)
         return compiled
