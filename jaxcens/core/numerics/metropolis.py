@@ -90,27 +90,29 @@ def metropolis(
         moved = jnp.where(one.independent, one.step, standard(x) + one.stride * one.step)
         return proposal.mean + times(root, moved), moved
 
-    def judged(now: Point, one: _Try, candidate: Vector, moved: Vector, found: Scalar) -> Point:
+    def attempt(now: Point, one: _Try) -> tuple[Point, None]:
         x, height = now
+        candidate, moved = proposed(x, one)
+        found = log_density(candidate)
         correction = jnp.where(one.independent, _log_student(standard(x)) - _log_student(moved), 0)
         accepted = one.threshold < found - height + correction
-        return jnp.where(accepted, candidate, x), jnp.where(accepted, found, height)
-
-    def attempt(now: Point, one: _Try) -> tuple[Point, None]:
-        candidate, moved = proposed(now[0], one)
-        return judged(now, one, candidate, moved, log_density(candidate)), None
+        return (jnp.where(accepted, candidate, x), jnp.where(accepted, found, height)), None
 
     def attempt_round(x: Vector, some: _Try) -> tuple[Vector, None]:
         candidates, moved = jax.vmap(proposed, (None, 0))(x, some)
-        heights = jax.vmap(log_density)(jnp.vstack([x, candidates]))
-        now = x, heights[0]
-        for i in range(_ROUND):
-            now = judged(now, _Try(*(a[i] for a in some)), candidates[i], moved[i], heights[i + 1])
-        return now[0], None
+        points = jnp.vstack([x, candidates])
+        heights = jax.vmap(log_density)(points)
+        weights = heights - jax.vmap(_log_student)(jnp.vstack([standard(x), moved]))
+        walked = some.threshold[0] < heights[1] - heights[0]
+        at, weight = walked.astype(int), jnp.where(walked, weights[1], weights[0])
+        for i in range(2, _ROUND + 1):
+            accepted = some.threshold[i - 1] < weights[i] - weight
+            at, weight = jnp.where(accepted, i, at), jnp.where(accepted, weights[i], weight)
+        return points[at], None
 
     each = _Try(steps, strides, independent, fast_log(level))
     if not together or tries % _ROUND:
         return jax.lax.scan(attempt, (current, log_density(current)), each)[0][0]
     each = each._replace(independent=jnp.arange(tries) % _ROUND > 0)
     rounds = jax.tree.map(lambda a: a.reshape(-1, _ROUND, *a.shape[1:]), each)
-    return jax.lax.scan(attempt_round, current, rounds)[0]
+    return jax.lax.scan(attempt_round, current, rounds, unroll=True)[0]
