@@ -118,7 +118,9 @@ def test_every_output_names_the_checks_that_doubt_each_row(network, tmp_path, mo
     (bent,) = (message for message in found["warnings"] if "not straight" in message)
     assert "rise_then_fall: 2018, method_step: 2016" in bent and "--last 4" in bent
     page = (tmp_path / "out.html").read_text("utf-8")
-    assert page.count('"notes">The course is not straight') == 2 and page.count("<svg") == 5
+    assert (
+        page.count('"notes">The course is not straight') == 2 and page.count('class="chart"') == 5
+    )
 
     # The remedy gives the fall, with nothing left to doubt.
     with warnings.catch_warnings():
