@@ -65,12 +65,11 @@ def fit(
         read = _what_was_read(result)
         deliver(tables, as_json, None, read=read, warnings=warned, provenance=origin)
         if report:
-            from jaxcens.report import cautions, markup, page, sources
+            from jaxcens.report import cautions, page, sources
 
             notes = [*filter(None, map(cautions.for_reader, warned))]
             title, parts = page.titled_parts(result, notes)
-            parts = [sources.byline(origin), *parts, *sources.sections([], origin)]
-            markup.write(report, title, parts)
+            sources.write(report, title, parts, [], origin)
 
 
 def _what_was_read(result: Any) -> list[str] | dict[Any, list[str]]:

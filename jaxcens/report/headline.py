@@ -25,6 +25,11 @@ def has(row: Row, name: str) -> bool:
     return bool(pd.notna(row.get(name)))
 
 
+def unit_of(row: Row) -> str:
+    """As it follows a number."""
+    return f" {row['unit']}" if has(row, "unit") else ""
+
+
 def percent(chance: float) -> str:
     """Rounding never makes a chance certain."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
@@ -96,7 +101,7 @@ def headline(table: pd.DataFrame) -> list[str]:
 
 
 def _of_one_limit(name: str, row: Row) -> str:
-    unit = f" {row['unit']}" if has(row, "unit") else ""
+    unit = unit_of(row)
     first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
     side = {"undecided": "not clearly above or below"}.get(row["status"], row["status"])
     return (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.report import cautions, markup, overview
-from jaxcens.report.headline import Row, has, labels_of, of_limits, percent
+from jaxcens.report.headline import Row, has, labels_of, of_limits, percent, unit_of
 from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
 
 _LEGEND = DOTS + " A dashed line is the {}."
@@ -15,7 +15,7 @@ _SIGNS |= {"below": "down", "within": "down", "cleared": "down"}
 
 
 def _number(row: Row, name: str, aside: str = "") -> str:
-    unit = f" {row['unit']}" if has(row, "unit") else ""
+    unit = unit_of(row)
     return cell("change", f"{row[name]:.3g}{unit}" if has(row, name) else "", aside, row[name])
 
 

@@ -18,6 +18,7 @@ from jaxcens.report.headline import (
     of_trends,
     only_looks_so,
     percent,
+    unit_of,
 )
 from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
 
@@ -66,7 +67,7 @@ def _change(row: Row, name: str = "") -> tuple[str, str, float]:
     size = row.get(name or ("percent_a_year" if logged else "change_a_year"), np.nan)
     if pd.isna(size):
         return "", "", np.nan
-    unit = "%" if logged else f" {row['unit']}" if has(row, "unit") else ""
+    unit = "%" if logged else unit_of(row)
     low, high = (row[f"{name}_{end}".lstrip("_")] for end in ("lower", "upper"))
     return f"{size:+.3g}{unit}", f"{low:+.3g} to {high:+.3g}", size
 
@@ -95,7 +96,7 @@ def _steps_in_words(row: Row) -> list[str]:
 def _power_in_words(row: Row) -> list[str]:
     if not has(row, "smallest_trend"):
         return []
-    unit = "%" if has(row, "percent_a_year") else f" {row['unit']}" if has(row, "unit") else ""
+    unit = "%" if has(row, "percent_a_year") else unit_of(row)
     return [f"A trend under {row['smallest_trend']:.2g}{unit} a year could well have been missed."]
 
 
@@ -142,7 +143,7 @@ def _series_table(rows: list[Row], labels: pd.DataFrame) -> list[str]:
 def _level_in_words(row: Row) -> list[str]:
     if not has(row, "p_exceed"):
         return []
-    unit = f" {row['unit']}" if has(row, "unit") else ""
+    unit = unit_of(row)
     words = (
         f"The standard is {row['standard']:g}{unit}. The level over the last year is "
         f"{row['level']:.3g}{unit} (95% interval {row['level_lower']:.3g} to "

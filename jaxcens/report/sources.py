@@ -1,4 +1,4 @@
-"""What surrounds a table's report: its title, its methods, and what it rests on."""
+"""What surrounds a report: its title, its methods, and what it rests on."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -13,12 +13,12 @@ def _file(facts: Mapping[str, Any], which: str = "") -> str:
     return facts[f"{which}file"] or "a table in memory"
 
 
-def byline(facts: Mapping[str, Any]) -> str:
+def _byline(facts: Mapping[str, Any]) -> str:
     words = f"From {facts['rows_used']:,} of the {facts['rows']:,} rows of {_file(facts)}"
     return markup.paragraph(f"{words}, on {facts['date']}.", "aside")
 
 
-def sections(notes: Sequence[str], facts: Mapping[str, Any]) -> list[str]:
+def _sections(notes: Sequence[str], facts: Mapping[str, Any]) -> list[str]:
     left_out = "; ".join(f"{count:,} {why}" for why, count in facts["rows_left_out"].items())
     lines = {"File": _file(facts), "SHA-256": facts["sha256"]}
     if "daily_file" in facts:
@@ -42,4 +42,4 @@ def write(
     path: Path, kind: str, parts: Sequence[str], notes: Sequence[str], facts: Mapping[str, Any]
 ) -> None:
     title = str(facts["options"].get("title", kind))
-    markup.write(path, title, [byline(facts), *parts, *sections(notes, facts)])
+    markup.write(path, title, [_byline(facts), *parts, *_sections(notes, facts)])
