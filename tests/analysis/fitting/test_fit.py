@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import jax
@@ -10,6 +11,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.analysis.fitting import sampling
 from jaxcens.analysis.results.arviz_io import fitted
+from jaxcens.base.progress import Progress
 from jaxcens.core.sampler import driver
 from jaxcens.core.tunings import compiling
 from jaxcens.run import runner, schedule
@@ -156,6 +158,16 @@ def test_ctrl_c_stops_a_run_of_hours(call):
 
 
 def test_progress_shows_at_a_terminal_only(series, capsys, monkeypatch):
+    drawn, standing, leave = threading.Event(), Progress.standing, Progress.__exit__
+
+    def leave_once_drawn(task, *rest):  # or a quick machine ends the task before the first tick
+        if task._ticker.is_alive():
+            drawn.clear()
+            assert drawn.wait(60)
+        leave(task, *rest)
+
+    monkeypatch.setattr(Progress, "standing", lambda *given: drawn.set() or standing(*given))
+    monkeypatch.setattr(Progress, "__exit__", leave_once_drawn)
     monkeypatch.setattr("jaxcens.base.progress._DELAY", 0)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     jc.fit(**series)
@@ -165,5 +177,5 @@ def test_progress_shows_at_a_terminal_only(series, capsys, monkeypatch):
     assert "Sampling" in capsys.readouterr().err
     jc.fit(**series, thin=5, progress=False)
     assert not capsys.readouterr().err
-    compiling.Program(lambda x: time.sleep(0.5) or x)(1.0)
+    compiling.Program(lambda x: x)(1.0)
     assert "Compiling" in capsys.readouterr().err
