@@ -46,7 +46,8 @@ def _run(
     with running([file], [*beside(csv, csvs), report]) as warned:
         with ignoring(Feedback.among(options).ignore), gathering(), cluster(scheduler) as client:
             source = read_file(file, FileOptions.among(options))
-            given = for_table(options, source.table.columns) | {"out": out, "client": client}
+            given = for_table(options, source.table.columns)
+            given |= {"report": report, "out": out, "client": client}
             origin = provenance.of_call("", file, chosen, given) | {"command": o.typed.get()}
             found = find_limits(source, chosen, kind.among(given), given)
         origin |= found.rows

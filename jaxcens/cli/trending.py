@@ -117,11 +117,11 @@ def trend(
             reading = FileOptions.among(options)
             source = read_file(file, reading)
             given = for_table(options, source.table.columns) | {"region": region}
+            given |= {"report": report, "out": out, "client": client}
             chosen = column if column[1:] else column[0]
             origin = provenance.of_call("trend_table", file, chosen, given)
             if daily:
                 given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
-            given |= {"report": report, "out": out, "client": client}
             found = find_trends(source, chosen, Trend.among(given), given)
         origin |= found.rows | {"command": o.typed.get()}
         yearly, changes, notes, _ = found.years or (None, None, [], 1)

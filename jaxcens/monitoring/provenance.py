@@ -13,6 +13,7 @@ import pandas as pd
 
 import jaxcens
 from jaxcens.analysis.results.fitted import Batch, Fitted
+from jaxcens.base.errors import warn_of_idle
 from jaxcens.base.input_options import FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance
 from jaxcens.base.settings import Settings
@@ -60,6 +61,8 @@ def of_call(
     function: str, table: Any, column: Any, options: Mapping[str, Any], what: str = "column"
 ) -> dict[str, Any]:
     """Call it as the files are read, since they may change during a long run."""
+    if options.get("title") is not None and options.get("report") is None:
+        warn_of_idle("title", "there is no report")
     plain = {k: _plain(k, v) for k, v in options.items() if k not in OF_THE_RUN}
     defaults = _DEFAULTS | (_OF_TABLES if what == "column" else {})
     given = {k: v for k, v in plain.items() if v not in (None, [], {}, defaults.get(k))}

@@ -204,7 +204,13 @@ def test_several_standards_are_refused(standard, no_sampling):
 
 @pytest.mark.parametrize(
     "options",
-    [{"flow_unit": "cfs"}, {"start_month": 10}, {"time_unit": "days"}, {"limit_unit": "mg/L"}],
+    [
+        {"flow_unit": "cfs"},
+        {"start_month": 10},
+        {"time_unit": "days"},
+        {"limit_unit": "mg/L"},
+        {"title": "Zinc"},
+    ],
 )
 def test_an_option_that_does_nothing_warns(options):
     with pytest.warns(jc.DataWarning) as caught:
