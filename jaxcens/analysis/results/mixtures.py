@@ -15,7 +15,7 @@ from jaxcens.run.scaling import Scaling
 
 Draws = Float[np.ndarray, "chain draw"]
 Points = Float[np.ndarray, " point"]
-_MOST_STEPS, _CLOSE = 100, 1e-9
+_MOST_STEPS, _CLOSE, _NEAR = 100, 1e-9, 1e-4
 
 
 class Mixture(NamedTuple):
@@ -32,13 +32,13 @@ class Mixture(NamedTuple):
     def above(self, value: float) -> float:
         return float(ndtr((self.means - value) / self.sds).mean())
 
-    def quantiles(self, chances: Points) -> Points:
+    def quantiles(self, chances: Points, within: float = _CLOSE) -> Points:
         """By Newton's method, which halves its bracket where a step would leave it."""
         each = self.means + ndtri(chances)[:, None, None] * self.sds
         low, x, high = each.min((1, 2)), each.mean((1, 2)), each.max((1, 2))
         for _ in range(_MOST_STEPS):
             z = self._scores(x)
-            if np.abs(excess := ndtr(z).mean((1, 2)) - chances).max() < _CLOSE:
+            if np.abs(excess := ndtr(z).mean((1, 2)) - chances).max() < within:
                 break
             density = (np.exp(-(z**2) / 2) / self.sds).mean((1, 2)) / np.sqrt(2 * np.pi)
             low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
@@ -48,7 +48,7 @@ class Mixture(NamedTuple):
 
     def worth(self, chances: Points) -> Points:
         """How many independent draws would give each quantile as precisely."""
-        below = ndtr(self._scores(self.quantiles(chances)))
+        below = ndtr(self._scores(self.quantiles(chances, _NEAR)))
         return effective_size(below) * chances * (1 - chances) / (below.var((1, 2)) + 1e-300)
 
 
@@ -61,7 +61,14 @@ class Laws(NamedTuple):
     def of(self, weights: Float[np.ndarray, "sum coef"]) -> list[Mixture]:
         """For weighted sums of the coefficients, in the user's units."""
         coefs, scaled = weights.shape[1], self.scaling.scale * weights @ self.scaling.basis
-        solved = np.linalg.solve(self.tables[..., :coefs, :coefs], scaled.T)
-        means = (self.tables[..., :coefs, -1:] * solved).sum(-2) + weights @ self.scaling.offset
-        sds = np.sqrt((scaled.T * solved).sum(-2))
-        return [Mixture(means[..., i], sds[..., i]) for i in range(len(weights))]
+        own = self.tables.transpose(2, 3, 0, 1)[:coefs]
+        table = np.empty((coefs, coefs + 1 + len(weights), *own.shape[2:]))
+        table[:, :coefs], table[:, coefs] = own[:, :coefs], own[:, -1]
+        table[:, coefs + 1 :] = scaled.T[..., None, None]
+        for k in range(coefs):  # Cholesky for all draws at once, four times as fast as solve
+            row = table[k, k:]
+            row -= np.einsum("e...,ec...->c...", table[:k, k], table[:k, k:])
+            row /= np.sqrt(row[0])
+        centre, sums = table[:, coefs, None], table[:, coefs + 1 :]
+        means = (centre * sums).sum(0) + (weights @ self.scaling.offset)[:, None, None]
+        return list(map(Mixture, means, np.sqrt((sums**2).sum(0))))

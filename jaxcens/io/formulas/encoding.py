@@ -192,6 +192,8 @@ class Encoding:
     @property
     def processes(self) -> dict[str, Mapping[str, Any]]:
         """What each gp() learnt, by its text."""
+        if not any("gp" in factor.calls for factor in self.parsed.factors.values()):
+            return {}  # without learning the terms, which a table would do anew for each series
         states = self._learnt[0].transform_state.items()
         return {shown(call): state for call, state in states if call.startswith("gp(")}
 
