@@ -209,7 +209,7 @@ def _allowing_for_habits(plain: Choice, usable: Usable, wanted: Wanted) -> Choic
     trend = f"trend({quoted(encoding.time_column)})"
     data = allowances.with_changing_spread(plain.data)
     # The spread and the hidden values each hold the other in place, so the chains move slowly.
-    settings = plain.settings.changed(thin=plain.settings.thin * (8 if quick.censored > 0.5 else 1))
+    settings = plain.settings.changed(thin=plain.settings.thin * (3 if quick.censored > 0.5 else 1))
     return Choice(data, dataclasses.replace(encoding, sigma=trend), settings, *plain[3:])
 
 

@@ -19,7 +19,7 @@ from jaxcens.core.model.part import BySample, Part, Role, Usual
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State, row_count
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.sampler import conditionals, latent, missing
+from jaxcens.core.sampler import conditionals, latent, missing, stretch
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
@@ -103,7 +103,7 @@ def _draw_variance(sweep: Sweep, state: State) -> State:
     (series, prior, *_), count = sweep.problem, row_count(sweep.series)
     if sweep.plan.method == "exact":
         log_fit = functools.partial(conditionals.without_sigma2, prior, state, count)
-        state, squares = latent.rescale_latent(sweep.random, series, state, sweep.whiten, log_fit)
+        state, squares = stretch.rescale(sweep.random, sweep, state, log_fit)
     else:
         squares = conditionals.sum_of_squares(series, state)
     return conditionals.draw_sigma2(sweep.random, prior, state, count, squares)

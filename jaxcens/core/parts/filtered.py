@@ -16,8 +16,9 @@ from jaxcens.core.model.variables import Scalar, Series, State, errors
 from jaxcens.core.numerics.linear import gram_of_rows
 from jaxcens.core.numerics.metropolis import Proposal, metropolis
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.sampler import conditionals, latent
+from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan, much_is_censored, when
+from jaxcens.core.sampler.stretch import Stretch, rescale
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
 
@@ -60,22 +61,33 @@ def error_parameters(state: State) -> Unconstrained:
 
 
 def _draw_error_parameters(sweep: Sweep, state: State) -> State:
-    """All at once, given w and β. `_draw_scale` must follow."""
+    """All at once, given w and β. `_draw_scale` must follow.
+
+    Where much is censored w would pin a changing sd, so each distance past a limit follows its own.
+    """
     plan, series, form = sweep.plan, sweep.series, error_parameters(state)
     prior, given = priors.given_beta(sweep.problem.prior, state), errors(series, state)
     count, current = _count(series), form.free(form.like)
+    follows = Stretch.of(sweep, state) if plan.rescale and series.model.of(Role.SCALE) else None
+
+    def at(free: Free) -> tuple[State, Any, Any]:
+        if follows is None:
+            return form.state(free), 0, 0
+        new, old = (series.model.scale(series, one) for one in (form.state(free), state))
+        return follows.by_row(form.state(free), new / old)
 
     def log_density(free: Free) -> Scalar:
-        space = kalman.state_space(series, candidate := form.state(free))
-        squares, log_determinant = kalman.likelihood_sums(space, given, plan.parallel)
+        candidate, moved, added = at(free)
+        space = kalman.state_space(series, candidate)
+        squares, log_determinant = kalman.likelihood_sums(space, given + moved, plan.parallel)
         fit = _log_fit(prior, count, candidate, squares) - log_determinant / 2
-        return fit + form.log_prior(prior, free)
+        return fit + form.log_prior(prior, free) + added
 
     proposal, least_sd = state.proposal or Proposal.broad(0 * current), 1 / jnp.sqrt(count)
     free = metropolis(
         sweep.random, log_density, current, proposal, plan.tries, least_sd, plan.parallel
     )
-    return form.state(free)._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
+    return at(free)[0]._replace(proposal=state.proposal and proposal.adapted(free, least_sd))
 
 
 def _whiten_by_filter(sweep: Sweep, state: State) -> State:
@@ -85,10 +97,8 @@ def _whiten_by_filter(sweep: Sweep, state: State) -> State:
     sweep.gram = lambda columns: gram_of_rows(columns.T)
     if sweep.plan.rescale:
         log_fit = functools.partial(_log_fit, prior, _count(series), state)
-        given = sweep.random.of(sweep.random.words(3)), series, state, found.whiten, log_fit
-        wanted = sweep.problem.tuning.rescale
-        moved = when(wanted, lambda: latent.rescale_latent(*given)[0].latent, lambda: state.latent)
-        return state._replace(latent=moved)
+        given = sweep.random.of(sweep.random.words(3)), sweep, state, log_fit
+        return when(sweep.problem.tuning.rescale, lambda: rescale(*given)[0], lambda: state)
     return state
 
 

@@ -12,8 +12,9 @@ from jaxcens.core.model.variables import Scalar, State, row_count
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler import condensed, conditionals
 from jaxcens.core.sampler.condensed import Condensed, Field, Slots
-from jaxcens.core.sampler.latent import rescale_factor, truncated
+from jaxcens.core.sampler.latent import truncated
 from jaxcens.core.sampler.problem import Plan, Problem
+from jaxcens.core.sampler.stretch import rescale_factor
 from jaxcens.core.sampler.sweeps import Info, stream
 
 Colour = Float[Array, " slot"]

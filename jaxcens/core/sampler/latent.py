@@ -1,7 +1,5 @@
 """Updates of the latent values."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -10,16 +8,11 @@ from jaxcens.core.model.band import Recursion, conditional_mean, precision_diago
 from jaxcens.core.model.process import bandwidth, weighted_band
 from jaxcens.core.model.variables import (
     Rows,
-    Scalar,
-    Series,
     State,
     bounds,
-    errors,
     regression_mean,
 )
 from jaxcens.core.numerics import truncated_normal
-from jaxcens.core.numerics.lattice import lattice_move
-from jaxcens.core.numerics.linear import gram
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.problem import Plan, Problem, when
 
@@ -72,51 +65,6 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
     sd = jnp.sqrt(state.sigma2 / precision[slots])
     colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
     return state._replace(latent=jax.lax.scan(draw_colour, w, colours)[0])
-
-
-def rescale_latent(
-    random: Stream,
-    series: Series,
-    state: State,
-    whitened: Callable[[Rows], Rows],
-    log_fit: Callable[[Scalar], Scalar],
-) -> tuple[State, Scalar]:
-    """Multiply every distance past a limit by one factor (Liu and Sabatti 2000).
-
-    The paper has no such move. The imputed values pin σ², and σ² pins them. This frees both: where
-    `log_fit` integrates σ² out, it must be drawn next, from the |Q u|² returned here.
-    """
-    lower, upper = bounds(series, state)
-    censored = jnp.isinf(lower) != jnp.isinf(upper)
-    limit = jnp.where(censored, jnp.where(jnp.isinf(lower), upper, lower), state.latent)
-    excess = state.latent - limit
-    products = gram([whitened(errors(series, state)), whitened(excess)])
-    sums = (products[0, 0], products[0, 1], products[1, 1])
-    factor, squares = rescale_factor(random, log_fit, censored.sum(dtype=lower.dtype), sums)
-    return state._replace(latent=limit + factor * excess), squares
-
-
-def rescale_factor(
-    random: Stream,
-    log_fit: Callable[[Scalar], Scalar],
-    moving: Scalar,
-    sums: tuple[Scalar, Scalar, Scalar],
-) -> tuple[Scalar, Scalar]:
-    """The factor and the new |Q u|², from |Q u|², (Q u)'(Q e) and |Q e|² for the distances e.
-
-    `log_fit` is the log density as a function of |Q u|².
-    """
-
-    def squares(log_factor: Scalar) -> Scalar:
-        gain = jnp.expm1(log_factor)
-        return sums[0] + gain * (2 * sums[1] + gain * sums[2])
-
-    def log_density(log_factor: Scalar) -> Scalar:
-        return moving * log_factor + log_fit(squares(log_factor))
-
-    step = (0.5 + random.uniform()) / jnp.sqrt(moving + 1)
-    log_factor = lattice_move(random, log_density, jnp.zeros_like(step), step)
-    return jnp.exp(log_factor), squares(log_factor)
 
 
 def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State) -> State:

@@ -27,7 +27,7 @@ from jaxcens.core.parts import (
     regression,
     smooths,
 )
-from jaxcens.core.sampler import condensed_latent, conditionals, latent, missing
+from jaxcens.core.sampler import condensed_latent, conditionals, missing, stretch
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -441,7 +441,19 @@ FAULTS = {
         "_from_neighbours",
         lambda right: lambda *arguments: 0.9 * right(*arguments),
     ),
-    "rescale": ("AR(2)", latent, "lattice_move", _tilted),
+    "rescale": ("AR(2)", stretch, "lattice_move", _tilted),
+    "the prior of a β that follows": (
+        "AR(2)",
+        stretch,
+        "rescale_factor",
+        lambda right: lambda *given: right(*given[:-1]),
+    ),
+    "distances that follow an sd": (
+        "a changing sd, noise",
+        stretch,
+        "fast_log",
+        lambda _: lambda factors: 0 * factors,
+    ),
     "walk": ("AR(3), every move, conjugate", conditionals, "lattice_move", _tilted),
     "determinant": (
         "missing rows integrated out",
