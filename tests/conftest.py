@@ -17,6 +17,8 @@ from tests import oracles
 
 ROOT = Path(__file__).parents[1]
 os.environ["MPLBACKEND"] = "agg"
+# For pytest's workers, which have a core each. BLAS's own threads would wait on the other's.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Most of the tests' time goes to compiling, which these halve. The notebooks, the installs and
 # any run with XLA_FLAGS set, even to nothing, compile as a user's process does.
 QUICK_COMPILING = [

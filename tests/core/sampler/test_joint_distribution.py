@@ -33,11 +33,12 @@ from jaxcens.core.sampler.condensed import condense
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.tunings import compiling
 from jaxcens.core.tunings.chains_last import chains_last
+from jaxcens.run.packing import pick
 from tests import oracles
 from tests.problems import EVERY_MOVE, PLAIN, make_problem, padded
 
 pytestmark = pytest.mark.usefixtures("x64")
-N, COUNT, ROUNDS, SWEEPS, MOST_Z = 12, 20_000, 6, 3, 4
+N, COUNT, BATCH, ROUNDS, SWEEPS, MOST_Z = 12, 20_000, 200, 6, 3, 4
 X = np.column_stack([np.ones(N), np.sin(np.arange(N))])
 TIME = np.cumsum(np.random.default_rng(0).exponential(size=N))
 GROUP = np.repeat([0, 1, 2], [6, 1, 5])
@@ -328,6 +329,12 @@ def statistics(model, state):
     return np.hstack([values, values**2])
 
 
+def in_batches(run, *given):
+    """Which stay in a core's cache."""
+    each = (pick(given, np.s_[first : first + BATCH]) for first in range(0, COUNT, BATCH))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *(run(*some) for some in each))
+
+
 def largest_z(model):
     random, run = np.random.default_rng(0), sweeper(model)
     state = draw_data(random, model, draw_prior(random, model))
@@ -336,7 +343,7 @@ def largest_z(model):
         state = draw_data(random, model, state)
         lower, upper, hidden, limit_range = observe(model, state)
         data = padded(lower), padded(upper), None if hidden is None else padded(hidden), limit_range
-        state = jax.device_get(run(jax.random.split(key, COUNT), state, *data))
+        state = in_batches(run, jax.random.split(key, COUNT), state, *data)
     return np.abs(oracles.z_score(statistics(model, state) - before)).max()
 
 
