@@ -7,6 +7,7 @@ other draws, and its residuals at the few correct what it misses, as with any co
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.likelihood.filtering import Likelihood
@@ -25,9 +26,7 @@ class Moments(NamedTuple):
 
 
 def _log_mean(each: Float[np.ndarray, "sample row"]) -> ByRow:
-    top = np.nan_to_num(each.max(0))  # SciPy's logsumexp takes twice as long
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(each - top).mean(0))
+    return scipy.special.logsumexp(each, 0) - np.log(len(each))
 
 
 def _coordinates(states: State) -> Float[np.ndarray, "sample parameter"]:

@@ -65,7 +65,8 @@ class Laws(NamedTuple):
         table = np.empty((coefs, coefs + 1 + len(weights), *own.shape[2:]))
         table[:, :coefs], table[:, coefs] = own[:, :coefs], own[:, -1]
         table[:, coefs + 1 :] = scaled.T[..., None, None]
-        for k in range(coefs):  # Cholesky for all draws at once, four times as fast as solve
+        # `linear.eliminated`, but in place: in NumPy it, or solve, takes several times as long.
+        for k in range(coefs):
             row = table[k, k:]
             row -= np.einsum("e...,ec...->c...", table[:k, k], table[:k, k:])
             row /= np.sqrt(row[0])
