@@ -1,4 +1,7 @@
-"""Warnings that the user can overrule by name, with `ignore=`; and one message for many series."""
+"""What a check may end in, short of reading the data rightly: a doubt, or a note.
+
+A doubt withholds the answer, and a note cannot change it. `ignore=` overrules either by name.
+"""
 
 import contextlib
 import contextvars
@@ -7,9 +10,12 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxcens.base.errors import (
     ConvergenceWarning,
     DataWarning,
+    Doubted,
     InputError,
     Unfitted,
     listed,
@@ -22,8 +28,8 @@ CHECKS = {
     "file": "the file may have been misread",
     "columns": "a column may have been overlooked or mistaken",
     "selection": "the selection may have lost rows",
-    "blanks": "quality-control samples are among the rows",
-    "rejected": "results that are marked as rejected are among the rows",
+    "blanks": "the file has quality-control samples",
+    "rejected": "the file has results that are marked as rejected",
     "units": "the units vary or are unclear",
     "flags": "a flag may have been misread",
     "limits": "a limit looks wrong",
@@ -50,24 +56,47 @@ CHECKS = {
 }
 UNFORESEEN = "Its fit failed unexpectedly"
 Ignore = str | Iterable[str] | None
+Block = contextlib.AbstractContextManager[None]
 
 _ignored: contextvars.ContextVar[tuple[str, ...]] = contextvars.ContextVar("ignored", default=())
 _series: contextvars.ContextVar[tuple[Hashable, ...]] = contextvars.ContextVar("series", default=())
 _joined = contextvars.ContextVar("joined", default=False)
+_refusing = contextvars.ContextVar("refusing", default=False)
+_sites: contextvars.ContextVar[Any] = contextvars.ContextVar("sites", default=None)
 
 
 class Doubt(NamedTuple):
+    """One that is found now and given later."""
+
     check: str
     message: str
+    withholds: bool = True
+
+    def give(self) -> None:
+        (doubt if self.withholds else note)(self.check, self.message)
 
 
 @contextlib.contextmanager
-def ignoring(checks: Iterable[str]) -> Iterator[None]:
-    token = _ignored.set((*_ignored.get(), *checks))
+def _holding(variable: contextvars.ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _ignored.reset(token)
+        variable.reset(token)
+
+
+def ignoring(checks: Iterable[str]) -> Block:
+    return _holding(_ignored, (*_ignored.get(), *checks))
+
+
+def refusing() -> Block:
+    """For a call with one answer, which has nothing to give in its place: a doubt is an error."""
+    return _holding(_refusing, True)
+
+
+def among_sites(keys: Any) -> Block:
+    """`keys` has the columns of `by`. A doubt of some of its rows is then of their series alone."""
+    return _holding(_sites, keys if len(keys.columns) else None)
 
 
 def is_ignored(check: str) -> bool:
@@ -78,11 +107,37 @@ def how_to_ignore(check: str) -> str:
     return f"ignore={check!r} (--ignore {check})"
 
 
-def doubt(check: str, message: str, category: type[Warning] = DataWarning, brief: str = "") -> None:
-    """`brief` is what to say of a series beside its name, where several share one message."""
-    if not is_ignored(check):
-        overrule = f"To fit without this check, pass {how_to_ignore(check)}."
-        warn(f"{message} {overrule}", category, check, brief)
+def note(
+    check: str,
+    message: str,
+    category: type[Warning] = DataWarning,
+    brief: str = "",
+    rows: Any = None,
+) -> None:
+    """For an answer that stands either way, or is true as it is worded.
+
+    `brief` is what to say of a series beside its name, where several share one message. `rows`
+    marks those that it is about, inside `among_sites`.
+    """
+    if is_ignored(check):
+        return
+    message = f"{message} To fit without this check, pass {how_to_ignore(check)}."
+    if category is Doubted and _refusing.get():
+        raise InputError(message)
+    labels, keys = _series.get(), _sites.get()
+    if keys is not None and np.shape(rows) == (len(keys),) and not _joined.get():
+        sites = keys[rows].drop_duplicates().itertuples(index=False, name=None)
+        labels = tuple((label, site) for site in sites for label in labels)
+    with _holding(_series, labels):
+        warn(message, category, check, brief)
+
+
+def doubt(check: str, message: str, brief: str = "", rows: Any = None) -> None:
+    """For an answer that depends on what is not certain. The message holds the remedy.
+
+    A table withholds that series' answer. Arrays are taken as they are given, with a warning.
+    """
+    note(check, message, Doubted, brief, rows)
 
 
 @contextlib.contextmanager
@@ -91,12 +146,8 @@ def about(label: Hashable, joined: bool = True) -> Iterator[None]:
 
     `joined` ones wait for those of the other series, and the rest are given at once.
     """
-    tokens = _series.set((label,)), _joined.set(joined)
-    try:
+    with _holding(_series, (label,)), _holding(_joined, joined):
         yield
-    finally:
-        _series.reset(tokens[0])
-        _joined.reset(tokens[1])
 
 
 @contextlib.contextmanager
@@ -111,19 +162,15 @@ def recording() -> Iterator[list[list[str]]]:
         kept.append([message, category.__name__, check, brief])
         return True
 
-    tokens = listener.set(listen), _ignored.set(())
-    try:
+    with _holding(listener, listen), _holding(_ignored, ()), _holding(_refusing, False):
         yield kept
-    finally:
-        listener.reset(tokens[0])
-        _ignored.reset(tokens[1])
 
 
 def replay(kept: list[list[str]]) -> None:
+    kinds = {kind.__name__: kind for kind in (ConvergenceWarning, DataWarning, Doubted)}
     for message, kind, check, brief in kept:
-        category = ConvergenceWarning if kind == ConvergenceWarning.__name__ else DataWarning
         if not is_ignored(check):
-            warn(message, category, check, brief)
+            warn(message, kinds[kind], check, brief)
 
 
 class Gathered:
@@ -131,11 +178,12 @@ class Gathered:
 
     def __init__(self) -> None:
         self.messages: dict[str, str] = {}  # that have been given, and the names of their kinds
-        self._checks: dict[tuple[Hashable, ...], set[str]] = defaultdict(set)
+        self._found: dict[Hashable, list[Doubt]] = defaultdict(list)
         self._waiting: dict[Any, dict[Hashable, tuple[str, str]]] = defaultdict(dict)
 
     def __call__(self, message: str, category: type[Warning], check: str, brief: str) -> bool:
-        self._checks[series := _series.get()].add(check)
+        for label in (series := _series.get()) or [None]:
+            self._found[label].append(Doubt(check, message, category is Doubted))
         if not _joined.get():
             repeated = message in self.messages
             self.messages[message] = category.__name__
@@ -145,10 +193,19 @@ class Gathered:
         self._waiting[category, check, *opening].setdefault(series[0], (message, brief))
         return True
 
+    def _of(self, labels: Iterable[Hashable]) -> list[Doubt]:
+        return [one for label in (None, *labels) for one in self._found.get(label, ())]
+
     def checks(self, *labels: Hashable) -> list[str]:
-        """Those that doubt any of these, or the whole table."""
-        found = self._checks[()].union(*(self._checks[(label,)] for label in labels))
+        """Those that spoke of any of these, or of the whole table."""
+        found = {one.check for one in self._of(labels)}
         return [check for check in CHECKS if check in found]
+
+    def withheld(self, *labels: Hashable) -> Unfitted | None:
+        """Why a series with these labels gets no answer, if any doubt is of it."""
+        doubts = [one for one in self._of(labels) if one.withholds]
+        reason = " ".join(dict.fromkeys(one.message for one in doubts))
+        return Unfitted(reason, tuple(one.check for one in doubts)) if doubts else None
 
     def give(self) -> None:
         waiting, self._waiting = self._waiting, defaultdict(dict)
@@ -163,14 +220,11 @@ class Gathered:
 def gathering() -> Iterator[Gathered]:
     """Within another such block, it is that one."""
     gathered = listener.get() or Gathered()
-    token = listener.set(gathered)
-    try:
-        yield gathered
-    finally:
+    with _holding(listener, gathered):
         try:
-            gathered.give()
+            yield gathered
         finally:
-            listener.reset(token)
+            gathered.give()
 
 
 def unforeseen(error: Exception) -> Unfitted:

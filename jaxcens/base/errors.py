@@ -48,6 +48,10 @@ class DataWarning(UserWarning):
     """
 
 
+class Doubted(DataWarning):
+    """How a `listener` knows a doubt from a note. The user sees a DataWarning."""
+
+
 class ConvergenceWarning(UserWarning):
     """The draws or estimates may not be reliable.
 
@@ -74,7 +78,7 @@ def warn(
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, DataWarning if category is Doubted else category, stacklevel=level)
 
 
 def warn_of_idle(name: str, reason: str) -> None:
@@ -147,3 +151,4 @@ class Unfitted(NamedTuple):
     """A series that could not be fitted."""
 
     reason: str
+    doubts: tuple[str, ...] = ()  # the checks that withhold its answer, if any do

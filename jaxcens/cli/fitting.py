@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxcens as jc
-from jaxcens.base.doubts import ignoring
+from jaxcens.base.doubts import ignoring, refusing
 from jaxcens.base.errors import for_shell
 from jaxcens.base.input_options import DailyFlows, Feedback, FileOptions, Roles
 from jaxcens.base.settings import Settings
@@ -42,7 +42,7 @@ def fit(
         weighted = settings.innovations == "t" and not roles.by
         if roles.by or not (out or report or influence or weighted):
             settings = settings.changed(store=())
-        with ignoring(Feedback.among(options).ignore):
+        with ignoring(Feedback.among(options).ignore), refusing():
             source = read_file(file, reading := FileOptions.among(options))
             origin = provenance.of_call("", file, formula, options, "formula")
             days = daily and read_file(daily, reading.changed(sheet=None, header_line=None))

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import listed
 from jaxcens.io.data import transform
 from jaxcens.io.data.censored import Censored
@@ -68,7 +68,7 @@ def doubt_unseen_end(quick: QuickFit) -> None:
     early, late = shown[0] - years[0], years[-1] - shown[-1]
     if quick.censored > _MOSTLY and max(early, late) > np.ptp(years) / 4:
         end = f"{'last' if late > early else 'first'} {max(early, late):.1f} years"
-        doubt(
+        note(
             "spread",
             f"Most values are censored, and all those of the {end}. A change in their spread "
             "would look the same as a trend, so the figure rests on the model. Quote the counts "

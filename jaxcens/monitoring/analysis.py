@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcens.base.doubts import Gathered, about, doubt, for_each, gathering
+from jaxcens.base.doubts import Gathered, about, for_each, gathering, note
 from jaxcens.base.errors import ConvergenceWarning, Unfitted, listed, warn, warn_of_idle
 from jaxcens.base.input_options import Feedback, Trend
 from jaxcens.base.periods import A_YEAR
@@ -24,7 +24,7 @@ from jaxcens.monitoring.findings import Finding, Trends, rows_behind
 from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.last_table import LastTable
 from jaxcens.monitoring.places import places_of
-from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
+from jaxcens.monitoring.series import SiteSeries, read_network
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.shared_errors import Site
 from jaxcens.monitoring.steps import KINDS
@@ -93,12 +93,12 @@ def _result(
         every = record.describe(series, record.samples_of(series, None), standard)
         row |= {name: every[name] for name in _OF_EVERY_SAMPLE if name in every}
     if isinstance(answer, Unfitted):
-        return Finding(row | {"reason": answer.reason}, samples, None, series.linear)
+        return Finding(row | {"reason": answer.reason}, samples, None, series.linear, answer.doubts)
     assert isinstance(job, Job)
     if answer["change"]:
         doubt_shape(Change(*answer["change"]), series.column.latest, series.rows.roles.time_unit)
     if doubtful := answer["row"]["reason"]:  # an early folder may lack the warning itself
-        doubt("chains", doubtful, ConvergenceWarning)
+        note("chains", doubtful, ConvergenceWarning)
     row |= answer["row"] | {"model": model_of(job.choice)}
     assert samples is not None
     row |= power.power_of(row, answer["errors"], samples, series.linear, detect)
@@ -153,7 +153,8 @@ def warn_of_reasons(results: Mapping[str, Finding]) -> None:
     if reasons := {k: one.row["reason"] for k, one in results.items() if one.answer is None}:
         label, reason = next(iter(reasons.items()))
         some = f"{len(reasons)} of {len(results)} series have no answer ({listed(reasons)})"
-        warn(f"{some}; see `reason`. {label}: {reason}")
+        doubted = results[label].doubts  # and so its reason has been given
+        warn(f"{some}; see `reason`.{f' {label}: {reason}' * (not doubted)}")
 
 
 def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str, Any]) -> Trends:
@@ -218,14 +219,15 @@ def _analyse(
     }
     years = None if daily is None else find_years(firsts, daily, asked, fitter)
     for label, result in results.items():
-        checks = gathered.checks(label, topic_of(series[label].column.name))
+        checks = gathered.checks(label, *series[label].topics)
         result.row["warnings"] = ", ".join(checks)
     answers = {label: one.answer for label, one in results.items() if one.answer is not None}
     sites = {label: Site(choices[label].data, one["errors"]) for label, one in answers.items()}
     for label, q_value in zip(answers, q_values([results[k].row for k in answers]), strict=True):
         results[label].row["q_value"] = q_value
     for labels in pools:
-        wells = [pooling.Well(*results[k][:2], sites.get(k), series[k].linear) for k in labels]
+        trusted = (k for k in labels if not results[k].doubts)
+        wells = [pooling.Well(*results[k][:2], sites.get(k), series[k].linear) for k in trusted]
         for well, pooled in zip(wells, pooling.pooled(wells, settings.seed), strict=True):
             well.row.update(pooled)
     regional = _regional(groups, sites, results) if groups else None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcens.base.doubts import doubt, is_ignored
+from jaxcens.base.doubts import is_ignored, note
 from jaxcens.base.errors import InputError, as_argument, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
@@ -70,7 +70,7 @@ class Usable(NamedTuple):
         data = own.observe(own.roles.freq, self.response)
         with rows_labelled(data.labels):
             for found in doubts_of_data(data):
-                doubt(*found)
+                found.give()
         _require_variety(data)
         return Choice(data, own.design.encoding, settings, self.response.unit)
 
@@ -141,7 +141,7 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
     )
     with rows_labelled(rows.table.index):
         count = counted(int(dry.sum()), "sample")
-        doubt("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
+        note("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
 
 
 def usable_rows(rows: Rows, wanted: Wanted, first: bool) -> Usable:

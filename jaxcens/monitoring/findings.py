@@ -20,6 +20,7 @@ class Finding(NamedTuple):
     samples: record.Record | None
     answer: Answer | None
     linear: bool
+    doubts: tuple[str, ...] = ()  # the checks that withheld its answer
 
 
 class Trends(NamedTuple):

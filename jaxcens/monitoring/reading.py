@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.doubts import about, for_each, gathering, ignoring
-from jaxcens.base.errors import InputError, Unfitted, listed, warn
+from jaxcens.base.doubts import Gathered, about, for_each, gathering, ignoring
+from jaxcens.base.errors import InputError, Unfitted, listed, listener, warn
 from jaxcens.base.input_options import Feedback, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress
@@ -22,7 +22,7 @@ from jaxcens.monitoring import record
 from jaxcens.monitoring.choice import Choice, Chooser, Designer, choose, shared_designs
 from jaxcens.monitoring.habits import doubt_window
 from jaxcens.monitoring.scales import doubt_logarithm
-from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
+from jaxcens.monitoring.series import SiteSeries, read_network
 
 DEFAULTS = {"noise": True, "repeats": "keep", "freq": UNEVEN}
 
@@ -33,10 +33,11 @@ class Examined(NamedTuple):
 
 
 def examine(
-    series: Mapping[str, SiteSeries], settings: Settings, shown: bool, choose: Chooser = choose
+    series: Mapping[str, SiteSeries], settings: Settings, shown: bool, chooser: Chooser = choose
 ) -> dict[str, Examined]:
-    """Read each series once, and choose its model. That gives every warning about its data."""
+    """Read each series once, and choose its model. One that any check doubts gets no model."""
     alone, read = len({tuple(one.analytes) for one in series.values()}) == 1, dict(series)
+    gathered = listener.get() or Gathered()
     designers: dict[int, Designer] = {}  # by column; they are large, and go when this returns
 
     def chosen(label: str) -> Choice:
@@ -44,20 +45,26 @@ def examine(
         read[label] = one = series[label].read()
         assert one.rows.intervals is not None
         logged, unit = not (one.linear or one.base), one.rows.intervals.unit
-        signed = logged and doubt_logarithm(one.analytes, unit, alone)
+        signed = logged and doubt_logarithm(one.analytes, unit, alone, chooser is choose)
         rows, wanted, steps = one.modelled()
         if id(one.column) not in designers:
             designers[id(one.column)] = shared_designs(one.column.rows, one.column.flow)
         try:
-            choice = choose(rows, wanted, designers[id(one.column)], settings)
+            choice = chooser(rows, wanted, designers[id(one.column)], settings)
         except InputError as error:  # a temperature below zero is no non-detect
             raise InputError(str(error).replace(AS_FLOOR * signed, "")) from None
         doubt_window(choice.data, one.window, one.column.latest)
         return choice._replace(steps=steps)
 
+    def unless_doubted(label: str, choice: Choice | Unfitted) -> Choice | Unfitted:
+        doubted = gathered.withheld(label, *series[label].topics)
+        if doubted and isinstance(choice, Unfitted):  # a doubt often explains a refusal
+            return doubted._replace(reason=f"{choice.reason} {doubted.reason}")
+        return doubted or choice
+
     with Progress("Reading the series", len(series), shown) as bar:
         choices = for_each(chosen, {label: label for label in series})
-    return {label: Examined(read[label], choice) for label, choice in choices.items()}
+    return {k: Examined(read[k], unless_doubted(k, choice)) for k, choice in choices.items()}
 
 
 class Reading(NamedTuple):
@@ -101,7 +108,7 @@ def read(source: Source, column: Any, options: Mapping[str, Any]) -> Reading:
                 # A value with no logarithm can be read, but is often a code or a non-detect.
                 if isinstance(choice, Unfitted) and "has no logarithm" in choice.reason:
                     warn(choice.reason, check="scale")
-            checks = ", ".join(gathered.checks(label, topic_of(one.column.name)))
+            checks = ", ".join(gathered.checks(label, *one.topics))
             rows.append(row | {"warnings": checks, "reason": getattr(choice, "reason", "")})
     readable = [one for one, _ in found.values() if one.rows.intervals is not None]
     reasons = {k: choice.reason for k, (_, choice) in found.items() if isinstance(choice, Unfitted)}

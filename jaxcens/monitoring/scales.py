@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import as_argument
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.text.units import read_unit
@@ -38,8 +38,11 @@ def _kind(name: Any, unit: str) -> str | None:
     return next((kind for kind, pattern in _BY_NAME.items() if re.search(pattern, words)), None)
 
 
-def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool) -> bool:
-    """`names` are the column's and the analyte's. Unless it is `alone`, others keep their scale."""
+def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool, percent: bool) -> bool:
+    """`names` are the column's and the analyte's. Unless it is `alone`, others keep their scale.
+
+    A limit is right on either scale, but an answer in `percent` needs a true zero.
+    """
     for name in names:
 
         def asking(scale: str, name: Any = name) -> str:
@@ -63,7 +66,7 @@ def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool) -> bool:
             )
             return True
         if kind := _kind(name, unit):
-            doubt(
+            (doubt if percent else note)(
                 "scale",
                 f"The values look like {kind}, for which a percent a year means nothing. For the "
                 f"change a year in their own unit, pass {asking('linear')}.",

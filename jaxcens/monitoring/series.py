@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +72,12 @@ class SiteSeries(NamedTuple):
     def source_rows(self) -> Int[np.ndarray, " row"]:
         """Its rows' positions in the user's table."""
         return self.rows.whole.source_rows[self.rows.positions]
+
+    @property
+    def topics(self) -> tuple[Hashable, ...]:
+        """The labels of the warnings about its column: all of it, and its own site's rows."""
+        topic = topic_of(self.column.name)
+        return topic, (topic, tuple(self.key[name] for name in self.rows.whole.by))
 
     def read(self) -> "SiteSeries":
         """With its intervals. Raises the reason if it has none."""

@@ -5,7 +5,7 @@ import numpy as np
 from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import ConvergenceWarning, InputError
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import A_YEAR
@@ -61,9 +61,9 @@ def judge_chains(fit: Fitted, draws: np.ndarray, of: str = "trend") -> str:
     moving = ess.min() > 5 * fit.settings.chains
     remedy = "raise draws" if short or moving else "the record does not suit the model"
     figures = f"(R-hat {rhat.max():.2f}, the {of}'s ESS {ess[0]:.0f}); {remedy}."
-    if not _meets(*found, *_FAILED):
+    if not (_meets(*found, *_FAILED) and (short or moving)):
         raise InputError(f"The chains failed {figures}")
-    doubt("chains", f"The chains are doubtful {figures}", ConvergenceWarning)
+    note("chains", f"The chains are doubtful {figures}", ConvergenceWarning)
     return f"The chains are doubtful {figures}"
 
 
@@ -85,7 +85,7 @@ def doubt_shape(change: Change, latest: float, unit: str | None) -> None:
         " If the method changed then, give that date as step= (--step); if the water did, as "
         "intervention= (--intervention)."
     )
-    doubt(
+    note(
         "shape",
         f"The course is not straight: it {change.kind} {'at' if unit else 'in'} about {year}, so "
         f"one figure a year may mislead. {recent or 'For '}the whole curve, fit a smooth of the "

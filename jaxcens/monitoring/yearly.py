@@ -15,7 +15,7 @@ from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
 from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import about, for_each, ignoring, is_ignored
+from jaxcens.base.doubts import about, for_each, ignoring, is_ignored, refusing
 from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import Period
@@ -78,7 +78,7 @@ def _job(first: First, daily: Daily, asked: Trend) -> Job:
     units = _units(series, asked)
     summarise = functools.partial(
         _answer,
-        ignored=["flows"] * is_ignored("flows"),  # the one check that can refuse
+        ignored=[*filter(is_ignored, ("days", "flows", "seasons"))],  # those that can refuse
         daily=on_days(steps, rows, days),
         flow=series.column.flow,
         start_month=asked.first_month,
@@ -98,7 +98,7 @@ def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
 def _answer(fit: Fitted, ignored: list[str], **options: Any) -> Answer:
     (slope,) = trend_slopes(fit).values()
     judge_chains(fit, slope)
-    with ignoring(ignored):
+    with ignoring(ignored), refusing():
         return _yearly(fit, **options)
 
 

@@ -11,7 +11,7 @@ from jaxcens.analysis.fitting.one_series import fit_observations
 from jaxcens.analysis.results.arviz_io import Result, as_result
 from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.analysis.results.overlooked_noise import warn_of_noise
-from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.doubts import Ignore, ignoring, refusing
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import DailyFlows, Feedback, Roles, Where
 from jaxcens.base.options import documenting
@@ -80,7 +80,7 @@ def fit_table(
         if name in options:
             raise InputError(f"With a table, {name}= is part of the formula; add {term} to that.")
     settings = Settings.of(options if by is None else {"store": (), **options})
-    with ignoring(feedback.ignore):
+    with ignoring(feedback.ignore), refusing():
         return as_result(fit_source(formula, Source.of(table), roles, settings, progress, daily))
 
 

@@ -10,7 +10,7 @@ from jaxcens.analysis.fitting.one_series import checked_data
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.base.arguments import require_known
-from jaxcens.base.doubts import ignoring
+from jaxcens.base.doubts import ignoring, refusing
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Arrangement, DailyFlows, Feedback, Roles
 from jaxcens.base.settings import ADDED, Settings
@@ -37,7 +37,7 @@ def table_and_settings(
     roles, settings = as_remarked(formula, roles, settings)
     if roles.by:
         raise InputError("This takes one series; choose it with where=, and leave out by.")
-    with ignoring(Feedback.among(options).ignore):
+    with ignoring(Feedback.among(options).ignore), refusing():
         rows = select_rows(formula, Source.of(table), roles, settings.order, options.get("daily"))
         data, settings = rows.observe(roles.freq), rows.settings(settings)
         check_and_warn(data, settings)

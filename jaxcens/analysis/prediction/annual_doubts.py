@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.calendar import Calendar, is_dry
 from jaxcens.analysis.prediction.gaps import LONGEST_FILLED
 from jaxcens.analysis.prediction.support import Mask, month_names
-from jaxcens.base.doubts import doubt, is_ignored
+from jaxcens.base.doubts import doubt, is_ignored, note
 from jaxcens.base.errors import counted, listed
 from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.text.dates import month_of
@@ -26,7 +26,7 @@ def doubt_years(
     """A normalised year borrows the flows of all the others."""
     asked, wet = np.isin(days.year, years), ~is_dry(days.table, days.flows)
     if unsampled := [year for year in years if days.marks["unsampled"][year]]:
-        doubt(
+        note(
             "years",
             f"There are no samples in {listed(unsampled, 8)}, so figures for "
             f"{'those years' if unsampled[1:] else 'that year'} rest on the model alone, and are "
@@ -34,7 +34,7 @@ def doubt_years(
         )
     _doubt_gaps(days, years)
     if (dry := asked & ~wet).any():
-        doubt(
+        note(
             "days",
             f"The table is dry on {_days(days.length[dry], days.local[dry])}, where "
             f"{listed(sorted(days.flows))} is 0. Dry days have no load, and are left out of the "
@@ -84,7 +84,7 @@ def _doubt_gaps(days: Calendar, years: list[int]) -> None:
         )
     if said:
         remedy = "Give values for those days if you have them."
-        doubt("days", " ".join(["The table has empty or absent days.", *said, remedy]))
+        note("days", " ".join(["The table has empty or absent days.", *said, remedy]))
 
 
 def _share_of_time(days: Calendar, part: Mask, whole: Mask) -> pd.Series:
@@ -123,7 +123,7 @@ def _doubt_range(days: Calendar, name: str, asked: Mask, multiply: Any, medians:
     part = medians(years, multiply, far) / medians(years, multiply, None)
     what = "load" if columns_in(multiply, days.table.columns) else "mean"
     each = [f"{part[i]:.0%} in {years[i]}" for i in np.argsort(-part)]
-    doubt(
+    note(
         "flows",
         f"{days.support.far_rows(name, days.table, far)} The model is extrapolated on those days, "
         f"whose share of the {what} is {listed(each)}; check the cells and their unit, and take "

@@ -14,7 +14,7 @@ from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_averag
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
 from jaxcens.base.arguments import require_number, require_whole
-from jaxcens.base.doubts import Ignore, ignoring
+from jaxcens.base.doubts import Ignore, ignoring, refusing
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback
 from jaxcens.io.data.types import Label, Table
@@ -76,7 +76,7 @@ def annual(
         2010
     """
     fit, options = fitted(idata), _options(window, normalise, memory, realised)
-    with ignoring(Feedback.among({"ignore": ignore}).ignore):
+    with ignoring(Feedback.among({"ignore": ignore}).ignore), refusing():
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         years = days.marks.index
         flows = Flows.of(days, normalise, multiply) if normalise is not None else None
@@ -170,7 +170,7 @@ def change(
         True
     """
     fit, options = fitted(idata), _options(window, normalise, memory, realised)
-    with ignoring(Feedback.among({"ignore": ignore}).ignore):
+    with ignoring(Feedback.among({"ignore": ignore}).ignore), refusing():
         days = days_to_average(fit, table, start_month, multiply, group, words=words)
         first = _period("before", before, days.marks.index)
         years = first + _period("after", after, days.marks.index)

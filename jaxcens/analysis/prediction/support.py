@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arrays import floats
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding
@@ -139,13 +139,13 @@ class Support:
         for name in self.values:
             if (far := np.logical_or(*self.beyond(name, table))).any():
                 remedy = "Predictions there are extrapolated; check the cells and their unit."
-                doubt("flows", f"{self.far_rows(name, table, far)} {remedy}")
+                note("flows", f"{self.far_rows(name, table, far)} {remedy}")
         if self.times is None or local is None or not len(self.times):
             return
         sampled, days = np.unique(as_numbers(self.times)), as_numbers(local)
         phases = np.sort(np.add.outer([-365.25, 0, 365.25], sampled % 365.25), None)
         if (out := ~self.months[month_of(local)] & (_distance(phases, days % 365.25) > 31)).any():
-            doubt(
+            note(
                 "seasons",
                 f"{self.never_sampled()} Predictions then ({counted(int(out.sum()), 'row')}) rest "
                 f"on the model alone; keep to {month_names(self.months)}.",
@@ -153,7 +153,7 @@ class Support:
         slack = max(183, 2 * np.median(np.diff(sampled)) if len(sampled) > 1 else 0)
         years, known = (times.astype("datetime64[Y]") for times in (local, self.times))
         if (out := ~np.isin(years, known) & (_distance(sampled, days) > slack)).any():
-            doubt(
+            note(
                 "years",
                 f"There are no samples in {listed(np.unique(years[out]))}, so predictions there "
                 "rest on the model alone; keep to the years that were sampled.",

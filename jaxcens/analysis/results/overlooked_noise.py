@@ -13,7 +13,7 @@ import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import doubt, is_ignored
+from jaxcens.base.doubts import is_ignored, note
 from jaxcens.base.errors import listed
 from jaxcens.run.packing import pick
 
@@ -111,7 +111,7 @@ def warn_of_noise(fits: Mapping[Any, Fitted]) -> None:
         return
     labels = [label for label in p if p[label] <= passed[-1]]
     where = "" if labels == [None] else f" in {len(labels)} of {len(p)} series ({listed(labels)})"
-    doubt("noise", advice(where))
+    note("noise", advice(where))
 
 
 def advice(where: str = "") -> str:

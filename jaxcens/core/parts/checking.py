@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, warn, warn_of_idle
 from jaxcens.base.prior import Prior
 from jaxcens.base.rows import rows_labelled
@@ -59,7 +58,7 @@ def check_and_warn(data: Observations, settings: Settings) -> None:
     """A doubt about the data often explains a refusal, so it comes first."""
     with rows_labelled(data.labels):
         for found in doubts_of_data(data):
-            doubt(*found)
+            found.give()
     check_model(data, settings)
     for found in doubts_of_prior(data.without_curves(), settings.prior):
-        doubt(*found)
+        found.give()

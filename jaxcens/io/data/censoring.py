@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcens.base.arrays import as_pandas, index_of, per_row, warn_of_indexes
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, as_argument, counted, warn
 from jaxcens.base.input_options import Censoring
 from jaxcens.base.options import documenting
@@ -252,7 +252,7 @@ def _kinds(marks: Marks, limits: Limits, side: str) -> np.ndarray:
 def _warn_of_censored_numbers(marks: Marks, rows: Mask) -> None:
     name = getattr(marks.values, "name", None)
     as_flag = "flag=values" if name is None else as_argument("flag", name)
-    doubt(
+    note(
         "limits",
         f"The limit also censored {counted(int(rows.sum()), 'detected value')} at or past it, in "
         f"{name_rows(rows, marks.values)}. To keep them as measured, make the column its own "

@@ -77,11 +77,15 @@ def _misplaced_limits(
     if far.any():
         flip = f"; if these rows are {other}-censored, pass side={other!r} (--side {other})"
         check = " and that the flag is not inverted" * (side_from == "flag") + flip * assumed
+        # A few high limits, as of diluted samples or an old method, only say little.
+        flipped = assumed and far.mean() > 0.9 and far.sum() > 1
+        misread = sign > 0 and limits[far].min() > 10**_JUMP * np.median(measured) > 0
         yield Doubt(
             "limits",
             f"The {side} limit lies {beyond} nearly all measured values in "
             f"{name_rows(data.source[rows][far])}: it is {sign * limits[far][0]:.6g}, and their "
             f"median is {sign * np.median(measured):.6g}. Check the limit's unit{check}.",
+            withholds=bool(flipped or misread),
         )
 
 

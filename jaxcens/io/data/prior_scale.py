@@ -127,4 +127,5 @@ def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Doubt]:
             "prior",
             f"The prior is far from the data, and will pull the estimates: {listed(far)}. It is "
             f"in the units of the response as fitted; {suggested_prior(data)}.",
+            withholds=False,
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, refusing
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data.censored import Censored
@@ -74,14 +74,16 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
             "Rows at one time are censored on opposite sides, from "
             f"{name_rows(kept.source[lost])}; correct or remove one of them."
         )
-    if (mixed := (y.left | y.right) & (count > 1)).any():
-        doubt(
-            "repeats",
-            f"A non-detect or other censored row was averaged with other rows at "
-            f"{counted(int(mixed.sum()), 'time')}, from {name_rows(kept.source[mixed])}. Such a "
-            "mean counts as censored because one row is, which biases the level, and the trend "
-            f"too if the limit changes. In place of the mean, {_KEEP}.",
-        )
+    mixed = (y.left | y.right) & np.logical_or.reduceat(data.y.measured | data.y.interval, first)
+    with refusing():  # of arrays too, since the fault would be in our mean and not in the data
+        if mixed.any():
+            doubt(
+                "repeats",
+                "A non-detect or other censored row shares its time with a measured one at "
+                f"{counted(int(mixed.sum()), 'time')}, from {name_rows(kept.source[mixed])}. Their "
+                "mean would count as censored because one row is, which biases the level, and the "
+                f"trend too if the limit changes. In place of the mean, {_KEEP}.",
+            )
     if data.known_noise is not None:
         kept = dataclasses.replace(kept, known_noise=np.sqrt(mean(data.known_noise**2) / count))
     return dataclasses.replace(kept, y=y, X=means.X, sides=means.sides)

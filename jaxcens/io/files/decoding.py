@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
 from jaxcens.io.files import long_files
 from jaxcens.io.files.encodings import Guess, decode
@@ -113,7 +113,7 @@ def _unswallowed(rows: list[Row], lines: list[str], separator: str) -> Iterator[
         width = len(row.cells)
         like_rows = [len(c) >= width and any(map(NUMBER.fullmatch, c)) for _, c in apart]
         if width > 1 and len(apart) > 1 and all(like_rows):
-            doubt(
+            note(
                 "file",
                 f"Lines {row.line} to {row.line + count} lie between two quote marks but have the "
                 "shape of rows, and were read as rows; if they are one cell, put it on one line.",

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import as_pandas, as_text
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import Doubt
 from jaxcens.base.errors import InputError, listed, warn_of_idle
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.input_options import FileOptions
@@ -34,7 +34,7 @@ class Source(NamedTuple):
     """A table, and what to tell the user about each column if it turns out to be used."""
 
     table: pd.DataFrame
-    remarks: Mapping[str, list[str]]
+    remarks: Mapping[str, list[Doubt]]
     dates: str | None = None
     emptied: Mapping[str, pd.Series] = {}  # cells such as NA, which may be labels after all
     origin: np.ndarray | None = None  # each row's position among the user's, if it is not its own
@@ -68,7 +68,11 @@ class Source(NamedTuple):
 
     def warn_of(self, used: Collection[Any]) -> None:
         for remark in dict.fromkeys(r for name in used for r in self.remarks.get(name, ())):
-            doubt("file", remark)
+            remark.give()
+
+
+def _note(message: str) -> Doubt:
+    return Doubt("file", message, withholds=False)
 
 
 def _filled(column: pd.Series, cells: pd.Series) -> pd.Series:
@@ -146,28 +150,36 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
     names, found, emptied = unique_names(header), {}, {}
-    remarks: dict[str, list[str]] = defaultdict(list)
+    remarks: dict[str, list[Doubt]] = defaultdict(list)
     for i, (name, original) in enumerate(names.items()):
         cells, mark = text[i], decimal or (choose_mark(marks[i]) if marks[i] else usual)
         if not (header[i] or (cells != "").any()):
             continue
         if mark is None or (not mark and separator == ";"):
-            remarks[name] += columns.doubtful_points(name, cells)
+            remarks[name] += (Doubt("file", said) for said in columns.doubtful_points(name, cells))
         if guess is not None:
-            remarks[name] += columns.doubtful_encoding(name, cells, guess)
+            remarks[name] += map(_note, columns.doubtful_encoding(name, cells, guess))
         if len(twins := [new for new, old in names.items() if old == original]) > 1:
-            remarks[name].append(f"Some columns share a name, so they are called {listed(twins)}.")
+            said = f"Some columns share a name, so they are called {listed(twins)}."
+            alike = (text[j] for j, old in enumerate(names.values()) if old == original)
+            unclear = name == twins[0] and not all(map(cells.equals, alike))
+            remedy = f" {name} may mean any of them, so give each its own name in the file."
+            remarks[name].append(Doubt("file", said + remedy * unclear, unclear))
         if (lacking := (cells == UNCALCULATED).to_numpy()).any():
             with rows_labelled(text.index):
-                remarks[name].append(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
+                remarks[name].append(
+                    _note(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
+                )
         found[name] = columns.typed(cells, mark, dates)
         if (words := columns.lookalikes(cells, found[name])) is not None:
             emptied[name] = words
         if (dated := columns.from_serials(name, found[name])) is not None:
             found[name] = dated
             remarks[name].append(
-                f"The numbers in {name} were read as a spreadsheet's dates, from "
-                f"{dated.min():%Y-%m-%d}; if they are not, rename the column."
+                _note(
+                    f"The numbers in {name} were read as a spreadsheet's dates, from "
+                    f"{dated.min():%Y-%m-%d}; if they are not, rename the column."
+                )
             )
     labels = {name: emptied[name] for name in emptied if columns.holds_labels(found[name])}
     for name, words in labels.items():

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.text.cells import UNCALCULATED, read_cell
 from jaxcens.io.text.numerals import is_ambiguous
@@ -81,7 +81,7 @@ def sheet_cells(
         )
     name = sheet or max(filled, key=last.__getitem__)
     if sheet is None and len(filled) > 1:
-        doubt(
+        note(
             "file",
             f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
             "sheet= (--sheet).",

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxcens.base.arrays import floats
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.files.reading import Source
@@ -61,7 +61,7 @@ def histories_of(
         found[name], outside = np.nan_to_num(values, nan=np.nanmedian(values)), np.isnan(values)
     if wanted and local is not None and (outside := outside & ~np.isnat(local)).any():
         with rows_labelled(rows.table.index):
-            doubt(
+            note(
                 "days",
                 f"The daily table does not reach the samples in {name_rows(outside)}, so they were "
                 "given a typical history of flow; add their days to it.",

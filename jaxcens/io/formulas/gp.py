@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.arguments import require_number, require_whole
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
 
 Values = Float[np.ndarray, " row"]
@@ -139,14 +139,14 @@ def doubt_lengths(name: str, state: Mapping[str, Any], alone: Mapping[str, Any])
     """`alone` is what one series would have learnt from its own rows."""
     for axis, own, chosen in zip(state["axes"], alone["axes"], state["chosen"], strict=True):
         if isinstance(axis, _Line) and own.length < axis.length / 2.5:
-            doubt(
+            note(
                 "shape",
                 f"{name} takes its lengths from all the series, and one of its variables has "
                 f"{own.length / axis.length:.2g} of that spread here, so the curve may be lost; "
                 "fit this series alone, or bring the variable to one scale in all of them.",
             )
         elif isinstance(axis, _Line) and np.ptp(axis.knots) > 2 * axis.length * (chosen.max() + 1):
-            doubt(
+            note(
                 "shape",
                 f"A variable of {name} spans {np.ptp(axis.knots) / axis.length:.0f} lengths, which "
                 f"{len(chosen)} columns cannot follow; raise its size= or length=, or take the "

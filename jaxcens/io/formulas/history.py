@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxcens.base.arrays import floats
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.parsing import History
@@ -76,7 +76,7 @@ def with_own_history(
         values = np.clip(history_at(history, flows, local), fitted.min(), fitted.max())
         table = table.assign(**{name: values})
     if wanted and flows.index[0] > as_numbers(sampled).min() + _LATE:
-        doubt(
+        note(
             "days",
             f"The table begins after the samples do, so {listed(wanted)} cannot see the days "
             "before it, and its first months may be off; start it where the fit's days started.",

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.doubts import among_sites
 from jaxcens.base.errors import InputError, counted, for_shell, warn
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
@@ -45,7 +46,7 @@ class Rows(Samples):
             "time_unit": roles.time_unit,
             "sigma": roles.sigma,
         }
-        with rows_labelled(table.index):
+        with rows_labelled(table.index), among_sites(table[samples.whole.by]):
             table, lagged = _with_lags(samples, read_terms(terms, roles.sigma).lags, words)
             design = Design.of(*Encoding.learn(response, terms, table, roles.time, **known))
         return cls(**vars(samples), design=design, for_trends=for_trends, lagged=lagged)

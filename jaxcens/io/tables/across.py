@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcens.base.arguments import suggestion
 from jaxcens.base.arrays import as_text
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, rows_labelled
@@ -66,7 +66,7 @@ class CrossTable(NamedTuple):
         with rows_labelled(pd.Index([f"1, column {i + 1}" for i in dates])):
             times = read_times(pd.Series(list(dates.values())), source.dates)
         if times.has_duplicates and not heads:
-            doubt(
+            (doubt if 4 * times.duplicated().sum() > len(times) else note)(
                 "repeats",
                 "Some dates come twice in the header, and were read as replicates; if they are of "
                 "different sites, name those in a row above the dates.",
@@ -179,7 +179,7 @@ def _with_merged_labels(sides: pd.DataFrame, sampled: Any) -> pd.DataFrame:
         return sides
     with rows_labelled(sides.index):
         message = f"{first.name} is empty in {name_rows(blank)}, and was taken from the row above"
-        doubt("file", f"{message}; if that is wrong, fill it in.")
+        note("file", f"{message}; if that is wrong, fill it in.")
     return sides.assign(**{str(first.name): first.mask(is_empty(first)).ffill()})
 
 
@@ -200,7 +200,7 @@ def _doubt_unread_dates(sides: list[str], names: list[str], places: list[int]) -
         n for n in sides if places[0] < names.index(n) < places[-1] or re.search(r"\d\W\d+\W\d", n)
     ]
     if between:
-        doubt(
+        note(
             "file",
             f"The header's {listed(between)} cannot be read as dates, so no samples were taken "
             "from under them; if they are dates, write them as 2021-02-25.",

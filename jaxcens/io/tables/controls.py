@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, is_ignored, note
 from jaxcens.base.errors import as_argument, counted
 from jaxcens.base.rows import name_rows
-from jaxcens.io.tables.ownership import spaced
+from jaxcens.io.tables.ownership import owner_of, spaced
 from jaxcens.io.text.vocabulary import plain
 
+Mask = Bool[np.ndarray, " row"]
 _CONTROL = re.compile(
     r"quality control\b(?!.*(?:pass|ok|accept|fail|check)).+"
     r"|(?:[\w#-]*\d[\w-]* )?"  # a sample's number
@@ -46,6 +48,9 @@ _REJECTED_CODES = {
         r"(?:\w{1,2}[,; ]+)*u?r(?:[,; ]+\w{1,2})*|rej|bad|fail(?:ed)?|excluded?|discard(?:ed)?"
     ),
 }
+_SAYS_SO = re.compile(
+    r"type|purpose|class|sacode| cd$|qual|valid|reject|exclu|void|usable|accept|report"
+)
 
 
 def _marked(column: pd.Series, codes: str | None, words: re.Pattern[str], hints: str) -> list[Any]:
@@ -74,31 +79,35 @@ def _rejected_in(name: Any, column: pd.Series) -> list[Any]:
     return _marked(column, codes, _REJECTED, "reject|valid|void|usable|use|erron|fail")
 
 
-def warn_of_controls(table: pd.DataFrame, modelled: Collection[Any], filled: np.ndarray) -> None:
-    """Blanks and spikes test the method, and a rejected result failed such a test.
+def _is_certain(name: Any, labels: list[Any]) -> bool:
+    """A bare R may be routine, and a bare spike the weather, unless the column's name says."""
+    bare = any(re.fullmatch(r"spikes?|bad|.{1,2}|.*[,; ]u?r\b.*", plain(x)) for x in labels)
+    return not bare or bool(_SAYS_SO.search(spaced(name)))
 
-    `filled` marks the rows that have a result.
+
+def control_rows(table: pd.DataFrame, response: Any, used: Collection[Any], timed: bool) -> Mask:
+    """The rows to leave out. Blanks and spikes test the method, and a rejected result failed it.
+
+    Unless the rows are `timed`, they are consecutive steps, and leaving one out would move the rest.
     """
-    for check, marked_in, what, rows in (
-        (
-            "blanks",
-            controls_in,
-            "as blanks or other quality control, not samples",
-            np.ones_like(filled),
-        ),
+    out, filled = np.zeros(len(table), bool), table[response].notna().to_numpy()
+    for check, marked_in, what, among in (
+        ("blanks", controls_in, "as blanks or other quality control", np.ones_like(filled)),
         ("rejected", _rejected_in, "as rejected", filled),
     ):
-        found = {}
-        for name in (name for name in table if name not in modelled):
-            labels = marked_in(name, table[name] if rows.all() else table[name][rows])
-            if labels and (check == "rejected" or not table[name].isin(labels).all()):
-                found[name] = labels
-        if found:
-            name = max(found, key=lambda n: (table[n].isin(found[n]).sum(), -len(found[n])))
-            marked = table[name].isin(found[name]).to_numpy()
-            where = as_argument("where", [f"{name}!={label}" for label in found[name][:10]])
-            doubt(
-                check,
-                f"{name} marks {counted(int(marked.sum()), 'row')} {what}: "
-                f"{name_rows(marked, table[name])}. Leave them out with {where}.",
-            )
+        for name in (name for name in table if name not in used and not is_ignored(check)):
+            labels = marked_in(name, table[name] if among.all() else table[name][among])
+            if not labels or owner_of(name, table, response) not in (None, response):
+                continue
+            marked = table[name].isin(labels).to_numpy()
+            if (check == "blanks" and marked.all()) or not (marked := marked & among & ~out).any():
+                continue
+            count, rows = counted(int(marked.sum()), "row"), name_rows(marked, table[name])
+            if timed and _is_certain(name, labels) and 2 * (out | marked).sum() <= len(table):
+                note(check, f"Left out {count} that {name} marks {what}: {rows}.", rows=marked)
+                out |= marked
+            else:
+                where = as_argument("where", [f"{name}!={label}" for label in labels[:10]])
+                said = f"{name} seems to mark {count} {what}: {rows}. Leave them out with {where}."
+                doubt(check, said, rows=marked)
+    return out

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored
+from jaxcens.base.doubts import doubt, how_to_ignore, is_ignored, note
 from jaxcens.base.errors import InputError, as_argument, counted, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows
@@ -139,11 +139,11 @@ def _of_units(
         for label, count in _counted(labels).items()
         if read_unit(label) != read_unit(target)
     ]
-    note = f"The unit is {target}: converted {listed(parts, 10)}."
+    done = f"The unit is {target}: converted {listed(parts, 10)}."
     if not stated:
         wanted = target + f" as {', '.join(species)}" * bool(species)
-        doubt("units", f"{note} Confirm or change it with {as_argument('to_unit', wanted)}.")
-    return _to(target, values), _to(target, limits), [note]
+        note("units", f"{done} Confirm or change it with {as_argument('to_unit', wanted)}.")
+    return _to(target, values), _to(target, limits), [done]
 
 
 _OVERRULE = f"pass {how_to_ignore('units')} if they are all one unit"

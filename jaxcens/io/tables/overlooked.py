@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import floats
-from jaxcens.base.doubts import doubt, recording
+from jaxcens.base.doubts import doubt, note, recording
 from jaxcens.base.errors import as_argument, as_arguments, counted, for_shell, listed, warn
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
@@ -100,7 +100,7 @@ def placeless_rows(
         warn(f"Skipped {name_rows(rows)}, with no {values[0]} and no {lacking}.")
     for name in keys:
         if (empty := is_empty(table[name]) & ~rows).any() and not (empty | rows).all():
-            doubt(
+            note(
                 "selection",
                 f"Left out {counted(int(empty.sum()), 'row')} with no {name}: {name_rows(empty)}. "
                 "To keep a row, fill its label in.",
@@ -161,6 +161,15 @@ def _adds_nothing(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -
     return bool(known.any() and known[marked].all())
 
 
+def _marked_by(table: pd.DataFrame, flags: list[Any], response: Any, roles: Roles) -> np.ndarray:
+    """The rows that any of them may censor: all, if it marks most and so may be inverted."""
+    rows = np.zeros(len(table), bool)
+    for flag in flags:
+        marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
+        rows |= marked | (2 * marked.sum() > len(table))
+    return rows
+
+
 def warn_of_unnamed_flags(
     table: pd.DataFrame, response: Any, predictors: list[Any], used: Collection[Any], roles: Roles
 ) -> None:
@@ -175,6 +184,7 @@ def warn_of_unnamed_flags(
             f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
             f"rows were read as they stand; "
             f"{advice if flags[1:] else _flag_remedy(table, flags[0], response, roles)}.",
+            rows=_marked_by(table, flags, response, roles),
         )
     for predictor, flag in itertools.product(predictors, table):
         named = flag not in used and predictor != response and len(role_words(flag, predictor)) > 1
@@ -187,9 +197,17 @@ def warn_of_unnamed_flags(
             )
 
 
+def _are_steps(dates: pd.Series) -> bool:
+    """In order and about evenly spaced, as months are."""
+    if dates.dtype.kind != "M":
+        return False
+    gaps = dates.diff().iloc[1:].dt.total_seconds().to_numpy()
+    return bool((np.abs(gaps / (np.median(gaps) or 1) - 1) < 0.5).all())
+
+
 def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
     if dated := [name for name in table if _is_dates(table[name])]:
-        doubt(
+        (note if _are_steps(table[dated[0]]) else doubt)(
             "columns",
             f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
             f"holds their times, pass {as_argument('time', dated[0])}.",
@@ -262,6 +280,7 @@ def warn_of_dropped_rows(
             f"The selection drops {counted(int(censored.sum()), 'censored row')} only because "
             f"{listed(c.column for c in causes)} is empty there ({name_rows(censored)}), which "
             f"biases the fit. {remedy}",
+            rows=censored,
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from jaxcens.base.arrays import level_order
+from jaxcens.base.doubts import among_sites
 from jaxcens.base.errors import InputError, warn_of_idle
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows, rows_labelled
@@ -18,7 +19,7 @@ from jaxcens.io.data.censoring import NoLimit
 from jaxcens.io.data.piles import with_piles_censored
 from jaxcens.io.data.rounding import AUTO, unrounded
 from jaxcens.io.tables import mixed, overlooked, selection
-from jaxcens.io.tables.controls import warn_of_controls
+from jaxcens.io.tables.controls import control_rows
 from jaxcens.io.tables.conversion import require_species, warn_of_bare_limits
 from jaxcens.io.tables.expressions import columns_in, lookup
 from jaxcens.io.tables.limit_columns import (
@@ -165,7 +166,8 @@ def select(
         used = [column, *predictors, *named_columns(roles, table), *keys, *parts, *also]
         source.warn_of([*used, *(c.column for c in asked if c.column in table)])
         passes = selection.pick_rows(numbered, asked, source.dates)
-        overlooked.warn_of_dropped_rows(numbered, asked, passes, column, roles, keys)
+        with among_sites(table[keys]):
+            overlooked.warn_of_dropped_rows(numbered, asked, passes, column, roles, keys)
     kept = np.flatnonzero(passes.all(0))
     table = table if len(kept) == len(table) else table.take(kept)
     with rows_labelled(table.index):
@@ -175,15 +177,17 @@ def select(
         )
         placeless = overlooked.placeless_rows(table, [column, *values], places, keys)
     table, kept = (table[~placeless], kept[~placeless]) if placeless.any() else (table, kept)
-    with rows_labelled(table.index):
+    with rows_labelled(table.index), among_sites(table[keys]):
+        modelled = [column, *predictors, *keys, *columns_in(roles.group, table), *values]
+        controls = control_rows(table, column, modelled, timed=roles.time is not None)
+    table, kept = (table[~controls], kept[~controls]) if controls.any() else (table, kept)
+    with rows_labelled(table.index), among_sites(table[keys]):
         for name in table[used].select_dtypes(exclude=["number", "datetime", "datetimetz", "bool"]):
             rows = table[name].isin([UNCALCULATED]).to_numpy()
             refuse_rows(rows, f"{name} is empty in {{rows}}; {RECALCULATE}.")
         roles = _checked(table, column, roles, units)
         overlooked.warn_of_unnamed_flags(table, column, predictors, used, roles)
         overlooked.warn_of_borrowed_columns(table, column, roles)
-        modelled = [column, *predictors, *keys, *columns_in(roles.group, table), *values]
-        warn_of_controls(table, modelled, table[column].notna().to_numpy())
         if keys:
             warn_of_bare_limits(table, units, roles)
     used += [units.value, units.limit, units.species, *units.others.values(), *units.unclaimed]

@@ -1,5 +1,6 @@
 """Pick the rows of a long table, or split them into series."""
 
+import difflib
 import functools
 import operator
 import re
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import level_order
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import SHOWN, InputError, as_argument, listed
 from jaxcens.base.input_options import Where
 from jaxcens.base.rows import refuse_rows
@@ -167,6 +168,13 @@ def _values_of(column: pd.Series) -> str:
     return listed((repr(v) if "," in str(v) else v for v in column.dropna().unique()), 12)
 
 
+def _is_misspelt(condition: Condition, column: pd.Series) -> bool:
+    """Or else it is one that a routine keeps for the files that need it."""
+    parts = [part.strip().casefold() for part in re.split("[,;|]", str(condition.values[0]))]
+    labels = _labels(column).unique()[:1000].tolist() if column.dtype.kind not in "iufM" else []
+    return any(difflib.get_close_matches(part, labels, 1, 0.8) for part in parts)
+
+
 def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | None) -> np.ndarray:
     """Which rows meet each condition, by condition."""
     passes, kept = [], np.ones(len(table), bool)
@@ -178,7 +186,8 @@ def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | Non
         if condition.sign == "!=" and passes[-1].all():
             values = _values_of(table[condition.column])
             message = f"{condition} leaves no row out; its values are {values}"
-            doubt("selection", f"{message}. Give each condition apart, and check its spelling.")
+            give = doubt if _is_misspelt(condition, table[condition.column]) else note
+            give("selection", f"{message}. Give each condition apart, and check its spelling.")
         kept = kept & passes[-1]
     return np.array(passes, bool).reshape(len(conditions), len(table))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import as_text
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.periods import A_YEAR
 from jaxcens.base.rows import name_rows, refuse_rows
@@ -115,7 +115,7 @@ def _with_colons(column: pd.Series) -> pd.Series:
     if digits.str.match("0.", na=False).any() or not number.between(10_000, 49_999).any():
         if (width > 4).any() and short.any():
             message = f"{column.name} has times with seconds, but {name_rows(short, column)}"
-            doubt("file", f"{message} gave hours and minutes; if not, write them as 00:13:07.")
+            note("file", f"{message} gave hours and minutes; if not, write them as 00:13:07.")
         number = number.mask(short, 100 * number)
     valid = (number <= 240_000) & (number % 10_000 < 6000) & (number % 100 < 60)
     refuse_rows(

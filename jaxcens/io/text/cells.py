@@ -129,6 +129,7 @@ def warn_of_placeholders(name: str, numbers: np.ndarray) -> None:
             "ties",
             f"{name} is {code} in {name_rows(rows)}, which was read as a number; if it stands for "
             f"a missing value, pass words={{{code}: 'missing'}} (--word={code}=missing).",
+            rows=rows,
         )
 
 

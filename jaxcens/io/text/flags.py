@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import name_rows
 from jaxcens.io.text.cells import Cell, Cells, distinct, gathered, read_cell, unread, word_in
@@ -17,6 +17,7 @@ YES, NO = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
 CENSORED = "censored"  # on a side that the flag does not give
 # Alone among empty cells, each of these letters is also a laboratory's code.
 _LONE_LETTERS = {"t": "trace", "n": "not detected", "y": "a note on the sample"}
+_SAYS_CENSORED = re.compile(r"cens|non.?detect|below|above|(?<![a-z])(?:nd|bdl|lt)(?![a-z])")
 _MAYBE_PROUCL = re.compile(r"d_(?!.*(?:cens|flag|nd|below|limit|floor|ceil))")
 
 
@@ -59,7 +60,7 @@ def _yes_and_no(flag: Any, response: Any, side: str, own: Mapping[str, str]) -> 
     else:
         yes_censors = True
         if len(words) == 1 < len(cells) and (letter := min(words)) in _LONE_LETTERS:
-            doubt(
+            (note if _SAYS_CENSORED.search(name) else doubt)(
                 "flags",
                 f"The flag {cells[letter]!r} was read as {'yes' if letter in YES else 'no'}, but "
                 f"laboratories also use it for {_LONE_LETTERS[letter]}; "

@@ -27,7 +27,7 @@ from jaxcens.monitoring.limits.background import LIMITS, Testing, counted_limits
 from jaxcens.monitoring.limits.compliance import OF_STATISTIC, OF_YEAR, complied, counted_compliance
 from jaxcens.monitoring.limits.model import PRIOR, choose_for_limits
 from jaxcens.monitoring.places import places_of
-from jaxcens.monitoring.series import SiteSeries, read_network, topic_of
+from jaxcens.monitoring.series import SiteSeries, read_network
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.store import Answer, TrendFolder
 from jaxcens.monitoring.verdicts import doubt_shape
@@ -255,7 +255,7 @@ def find_limits(
             results = _answered(series, lambda k: _of_compliance(series[k], asked), asked, given)
             held, tested, columns = None, [], (*OF_STATISTIC, *_OF_STANDARD * ("standard" in given))
         for label, result in results.items():
-            checks = gathered.checks(label, topic_of(series[label].column.name))
+            checks = gathered.checks(label, *series[label].topics)
             result.row["warnings"] = ", ".join(checks)
     cautions, rows = list(gathered.messages), [result.row for result in results.values()]
     warn_of_reasons(results)

@@ -8,7 +8,7 @@ import scipy.special
 from jaxtyping import Float, Int
 
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import note
 from jaxcens.base.errors import ConvergenceWarning
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.observations import sampled_years
@@ -42,7 +42,7 @@ class Population(NamedTuple):
         judge_chains(fit, np.asarray(fit.draws.beta) @ X.mean(0), "level")
         if (effective := 1 / ((chances := weights(fit).ravel()) ** 2).sum()) < _FEWEST_DRAWS:
             message = f"Only about {effective:.0f} draws suit the prior on the sd; raise draws."
-            doubt("chains", message, ConvergenceWarning)
+            note("chains", message, ConvergenceWarning)
         drawn = np.divmod(_systematic(chances, fit.size), fit.accepted.shape[1])
         states = pick(fit.draws, drawn)
         X[:, latest] = 1
