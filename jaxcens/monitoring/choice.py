@@ -69,7 +69,7 @@ class Usable(NamedTuple):
         own = own.with_response(self.rows.design.encoding.response)
         data = own.observe(own.roles.freq, self.response)
         with rows_labelled(data.labels):
-            for found in doubts_of_data(data):
+            for found in doubts_of_data(data, settings.outliers):
                 found.give()
         _require_variety(data)
         return Choice(data, own.design.encoding, settings, self.response.unit)

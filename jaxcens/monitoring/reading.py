@@ -101,7 +101,7 @@ def read(source: Source, column: Any, options: Mapping[str, Any]) -> Reading:
     given = DEFAULTS | {k: v for k, v in options.items() if v is not None}
     with gathering() as gathered:
         series, _, notes = read_network(source, column, Trend.among(given), given)
-        found, rows = examine(series, Settings(), Feedback.among(given).progress), []
+        found, rows = examine(series, Settings(outliers=True), Feedback.among(given).progress), []
         for label, (one, choice) in found.items():
             with about(label):
                 row = record.describe(one, record.samples_of(one, None), np.nan)

@@ -57,7 +57,7 @@ def warn_of_idle_options(datasets: Iterable[Observations], settings: Settings) -
 def check_and_warn(data: Observations, settings: Settings) -> None:
     """A doubt about the data often explains a refusal, so it comes first."""
     with rows_labelled(data.labels):
-        for found in doubts_of_data(data):
+        for found in doubts_of_data(data, settings.outliers):
             found.give()
     check_model(data, settings)
     for found in doubts_of_prior(data.without_curves(), settings.prior):

@@ -21,10 +21,12 @@ Values = Float[np.ndarray, " row"]
 _FEWEST = 5  # measured values; fewer show nothing
 _JUMP, _GAP = 2.5, 1.5  # in powers of ten: between two levels, and between their nearest values
 _WINDOW = 5
+_STRAY = 0.02  # of the rows. So few count for little as outliers, wherever they should lie.
 _OLD_LIMIT = 30  # times the median; an older method's limit may well lie below that
 
 
-def doubts_of_data(data: Observations) -> Iterator[Doubt]:
+def doubts_of_data(data: Observations, outliers: bool = False) -> Iterator[Doubt]:
+    """`outliers` says that the model allows for them."""
     y = data.y
     if y.measured.sum() < _FEWEST:
         return
@@ -34,7 +36,7 @@ def doubts_of_data(data: Observations) -> Iterator[Doubt]:
         yield from _misplaced_limits(data, sign * values, rows, sign)
     yield from doubts_of_ties(data)
     yield from _negative_limits(data, values, left & ~y.unknown_limit)
-    yield from _jumps(data, values)
+    yield from _jumps(data, values, outliers)
 
 
 def _share_distinct(values: Values) -> float:
@@ -153,7 +155,7 @@ def doubts_of_ties(data: Observations) -> Iterator[Doubt]:
     )
 
 
-def _jumps(data: Observations, values: Values) -> Iterator[Doubt]:
+def _jumps(data: Observations, values: Values, outliers: bool) -> Iterator[Doubt]:
     rows = np.flatnonzero(data.y.measured & (values != 0))
     if len(rows) < _FEWEST or values[rows].min() < 0:
         return
@@ -163,12 +165,14 @@ def _jumps(data: Observations, values: Values) -> Iterator[Doubt]:
     for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(data.group[rows])) + 1):
         if found := len(part) >= _FEWEST and (_step(size[part]) or _two_levels(size[part])):
             place, powers = found
+            apart = (np.abs(size[part] - np.median(size[part])) > _GAP).sum()
             yield Doubt(
                 "jumps",
                 f"The values jump about {float(f'{10**powers:.1g}'):,.0f} times at "
                 f"{name_rows(data.source[rows[part[[place]]]])}, as they would if the unit or the "
                 "decimal mark changed. Convert them to one unit, or name the column of units "
                 "(unit=, --unit).",
+                withholds=not (outliers and apart <= max(1, _STRAY * len(part))),
             )
             return
 

@@ -84,7 +84,8 @@ class CrossTable(NamedTuple):
         places = [
             f"{table.index[r]} under {cells.columns[p]}" for r, p in zip(row, place, strict=True)
         ]
-        remarks = [r for n in cells for r in source.remarks.get(n, ()) if "share a name" not in r]
+        remarks = [r for n in cells for r in source.remarks.get(n, ())]
+        remarks = [r for r in remarks if "share a name" not in r.message]
         long = long.set_axis(pd.Index(places, name=table.index.name))
         labels = [n for n in sides if _holds_labels(long[n])]
         labels.sort(key=lambda n: not re.search(ANALYTE, n.casefold()))

@@ -86,9 +86,9 @@ def _is_certain(name: Any, labels: list[Any]) -> bool:
 
 
 def control_rows(table: pd.DataFrame, response: Any, used: Collection[Any], timed: bool) -> Mask:
-    """The rows to leave out. Blanks and spikes test the method, and a rejected result failed it.
+    """The rows to leave out. Blanks test the method, and a rejected result failed a test.
 
-    Unless the rows are `timed`, they are consecutive steps, and leaving one out would move the rest.
+    Rows that are not `timed` are consecutive steps, so leaving one out would move the rest.
     """
     out, filled = np.zeros(len(table), bool), table[response].notna().to_numpy()
     for check, marked_in, what, among in (

@@ -35,10 +35,12 @@ def test_uneven_dates_keep_their_gaps_unless_a_grid_is_stated():
     np.testing.assert_array_equal(monthly.y.recorded, [1, 2, 3, np.nan, np.nan, 4])
 
 
-def test_the_mean_of_repeats_respects_censoring():
-    y = jc.censor(["1", "3", "<1", "3", "NA", "5"])
-    data = arrange(y, time=[0, 0, 1, 1, 2, 2], repeats="mean")
-    assert (data.y.lower.tolist(), data.y.upper.tolist()) == ([2, -np.inf, 5], [2, 2, 5])
+def test_a_mean_of_repeats_never_mixes_censored_rows_with_measured_ones():
+    time = [0, 0, 1, 1, 2, 2]
+    data = arrange(jc.censor(["1", "3", "<1", "<1", "NA", "5"]), time=time, repeats="mean")
+    assert (data.y.lower.tolist(), data.y.upper.tolist()) == ([2, -np.inf, 5], [2, 1, 5])
+    with pytest.raises(jc.InputError, match=r"biases the level.*repeats='keep'"):
+        arrange(jc.censor(["1", "3", "<1", "3", "NA", "5"]), time=time, repeats="mean")
 
 
 @pytest.mark.parametrize(

@@ -86,14 +86,19 @@ def test_a_bare_limit_needs_its_unit_when_units_vary():
         ({}, {"flag": LOW, "limit": 700}, "above nearly all", "limits"),
         ({}, {"flag": LOW, "limit": 0.1, "side": "right"}, "below nearly all", "limits"),
         ({"value": TABLE.value.mask(LOW, -0.7)}, {"flag": LOW}, "limit is -0.7", "limits"),
-        ({"kind": np.where(ROW == 4, "Trip Blank", "River")}, {}, "kind marks 1 row", "blanks"),
-        ({"samp_type_cd": np.where(ROW == 4, 2, 9)}, {}, "marks 1 row", "blanks"),
-        ({"id": np.where(ROW == 4, "MW-1 Field Blank", "MW-1")}, {}, "marks 1 row", "blanks"),
+        (
+            {"kind": np.where(ROW == 4, "Trip Blank", "River")},
+            {},
+            "1 row that kind marks",
+            "blanks",
+        ),
+        ({"samp_type_cd": np.where(ROW == 4, 2, 9)}, {}, "Left out 1 row", "blanks"),
+        ({"id": np.where(ROW == 4, "MW-1 Field Blank", "MW-1")}, {}, "Left out 1 row", "blanks"),
         ({"site": "A"}, {"where": "site!=Bb"}, "leaves no row out", "selection"),
         ({"river_unit": np.where(LATE, "m", "ft")}, {}, "unit='river_unit'", "units"),
         ({"date": 2018 + ROW // 12 + (ROW % 12 + 1) / 100}, {}, "decimal years", "file"),
         ({"date": TABLE.date.dt.strftime("%y%m%d").astype(int)}, {}, "180101", "file"),
-        ({"sample type": np.where(ROW == 4, "FB", "N")}, {}, "marks 1 row", "blanks"),
+        ({"sample type": np.where(ROW == 4, "FB", "N")}, {}, "Left out 1 row", "blanks"),
     ],
 )
 def test_a_misreading_is_noticed_and_the_check_can_be_overruled(changes, options, message, check):
@@ -160,8 +165,7 @@ def test_repeated_times_name_the_columns_that_differ():
     with pytest.raises(jc.InputError, match=r"They differ in depth\. "):
         read(twice)
     assert len(read(twice, repeats="mean")) == 40
-    with pytest.warns(jc.DataWarning, match="averaged with other rows"):
-        read(twice, repeats="mean", limit=0.7)
+    assert read(twice, repeats="mean", limit=0.7).y.left.sum() == LOW.sum()
 
 
 def test_each_column_of_a_wide_table_has_the_unit_that_follows_it():
