@@ -363,3 +363,8 @@ class FileOptions(Options):
         optional(whole(1)),
         Flag(_FILE, kind=int),
     )
+    zone: str | None = option(
+        None,
+        "The local zone, such as Europe/Berlin, of times that the file writes in UTC.",
+        flag=Flag(_FILE, "NAME"),
+    )

@@ -9,7 +9,8 @@ import pandas as pd
 
 from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError
-from jaxcens.io.files.encodings import Guess
+from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.io.files.encodings import CONTROL, Guess
 from jaxcens.io.text import numerals
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import all_iso, looks_like_date, parse_dates
@@ -47,6 +48,15 @@ def doubtful_encoding(name: str, column: pd.Series, guess: Guess) -> Iterator[st
             f"{example[:40]!r} in {name}; confirm or correct it with read_table's "
             f"encoding={guess.encoding!r} (--encoding {guess.encoding})."
         )
+
+
+def damaged_labels(name: str, read: pd.Series) -> Iterator[str]:
+    """A number or a date with a control character is refused, but a label would be a new one."""
+    cells = read.dropna().unique().tolist() if read.dtype.kind in "OSU" else []
+    if CONTROL.search("".join(cells)) and holds_labels(read):
+        with rows_labelled(read.index):
+            rows = name_rows(read.isin(list(filter(CONTROL.search, cells))).to_numpy(), read)
+        yield f"{name} holds a control character in {rows}; remove it."
 
 
 def from_serials(name: str, column: pd.Series) -> pd.Series | None:
@@ -150,6 +160,9 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None) -> pd.Serie
         return f"{value:.15g}" + "0" * is_ambiguous(f"{value:.15g}")
 
     texts = np.where(filled, cells.to_numpy(object), np.nan)
+    for place, cell in zip(others, unusual, strict=True):
+        if cell[0] == "'" and cell[1:] in cells:  # a spreadsheet's mark of text, in some rows
+            texts[place] = cell[1:]
     for place, cell in () if is_code else zip(others, unusual, strict=True):
         unsettled = decimal == "," or "," in cell or ("10" in cell and with_exponents(cell) != cell)
         if unsettled and NUMBER.search(cell) and read_cell(cell, decimal, {}).kind:

@@ -17,15 +17,16 @@ import pandas as pd
 
 from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
-from jaxcens.io.files import long_files
+from jaxcens.io.files import gaps, long_files
 from jaxcens.io.files.encodings import Guess, decode
-from jaxcens.io.files.spreadsheet import sheet_cells
+from jaxcens.io.files.spreadsheet import sheet_rows
 from jaxcens.io.text.dates import dates_among
 from jaxcens.io.text.numerals import NUMBER
 
 SIZE_LIMIT = 200 * 2**20  # bytes, after unpacking
 # Commas and spaces also occur inside cells, so they count for less.
 _SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.96, " ": 0.7}
+_FAR = 256  # empty cells in a run, which is more than an export with many columns has
 _RDB = re.compile(r"[^\n]*\n\d*[sdn](?:\t\d*[sdn])+\t?$", re.IGNORECASE)
 _NUMERIC_LINE = re.compile(r"[^,]{0,4}\d,\d+[^,]{0,4}")
 
@@ -48,8 +49,8 @@ def read_rows(
 ) -> Content:
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        cells = sheet_cells(path, content, sheet, functools.partial(_require_small, path))
-        return Content([Row(*row) for row in cells.items()], "")
+        sparse = sheet_rows(path, content, sheet, functools.partial(_require_small, path))
+        return Content([Row(*row) for row in gaps.without_gaps(sparse)], "")
     text, guess = decode(path, content, encoding)
     if "\r" in text:
         text = re.sub(r"(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
@@ -63,12 +64,26 @@ def read_rows(
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
         separator = _separator(text)
+    if separator != " " and separator * _FAR in text:
+        text = _without_gaps(text, separator)
     if long := _ends_and_middle(text, separator, header_line):
         return long._replace(guess=guess)
     rows, lines = _quoted_rows(path, text, separator), text.split("\n")
     if rows and rows[-1].line == len(rows) >= len(lines) - 1:  # no cell spans lines
         return Content(rows, separator, guess, long_files.is_tidy(text, separator))
     return Content(list(_unswallowed(rows, lines, separator)), separator, guess)
+
+
+def _without_gaps(text: str, separator: str) -> str:
+    """A spreadsheet with one far cell saves every line with thousands of separators."""
+    try:
+        rows = [gaps.SparseRow.of(*row) for row in _split(text, separator, strict=True)]
+    except csv.Error:  # `_quoted_rows` says why
+        return text
+    closed = io.StringIO()
+    writer = csv.writer(closed, delimiter=separator, lineterminator="\n")
+    writer.writerows(cells for _, cells in gaps.without_gaps(rows))
+    return closed.getvalue()
 
 
 def _ends_and_middle(text: str, separator: str, header_line: int | None) -> Content | None:

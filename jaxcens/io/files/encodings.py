@@ -31,6 +31,9 @@ _SIGNS = {
     encoding: re.compile(rb"""(?m)(?:^|[\r\t,;|"]) *[%b] ?(?:[\d.,;\t"\r]|$)""" % signs)
     for encoding, signs in {"mac_roman": b"\xb2\xb3", "cp437": b"\xf2\xf3"}.items()
 }
+# Each is kept as its picture, such as ␀. Left out, it could join two numbers into one.
+_PICTURES = {chr(code): chr(0x2400 + code) for code in range(9)}
+CONTROL = re.compile(f"[{''.join(_PICTURES.values())}]")
 _NEAR_NUMBER = re.compile(r"^[^\x00-\x7fμ°] ?(?:[\d.,]|$)|\d[^\x00-\x7fμ°]\d")
 
 
@@ -66,13 +69,22 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, Guess
             raise InputError(
                 f"Cannot read {path} as {stated}: {error}. Name its encoding (--encoding)."
             ) from None
-        if re.search(rb"[\x00-\x08]", content):
+        if _is_binary(content.decode("latin-1")):
             raise _refusal(path) from None
         guess = Guess(_legacy_encoding(content))
         text = content.decode(guess.encoding, errors="replace")
-    if any(chr(code) in text for code in range(9)):
+    text = text.rstrip("\x00")  # a logger pads its last block
+    if _is_binary(text):
         raise _refusal(path)
+    for control, picture in _PICTURES.items():
+        text = text.replace(control, picture)
     return text, guess
+
+
+def _is_binary(text: str) -> bool:
+    """Text may hold a stray control character, but not many kinds, and it is not made of them."""
+    counts = [text.count(control) for control in _PICTURES if control in text]
+    return len(counts) > 4 or 4 * sum(counts) > len(text)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

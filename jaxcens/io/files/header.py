@@ -12,12 +12,11 @@ from jaxcens.io.files.decoding import Row
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import dates_among, looks_like_date
 from jaxcens.io.text.numerals import NUMBER
-from jaxcens.io.text.vocabulary import is_blank
+from jaxcens.io.text.vocabulary import SUMMARY, is_blank
 
 _HEADER_SEARCH = 200  # rows
 # A sample's number, or a spreadsheet's error.
 _HASHED_DATUM = re.compile(r"#(?:\d|N/A$|[A-Z/0]+[!?]$)")
-_TOTAL = re.compile(r"(?:(?:grand )?total|sum|mean|average|median|min|max|count):?", re.IGNORECASE)
 _UNIT = re.compile(r"[/%°(\[]|^(?:pp[mbt]|[nf][tn]u|cfs|su|units?|deg ?c|mm|cm|ft)$", re.IGNORECASE)
 
 
@@ -171,7 +170,7 @@ def _without_margins(body: list[Row]) -> list[Row]:
 
     def is_note(row: Row) -> bool:
         alone = not any(row.cells[1:]) and is_remark(row) and not is_blank(row.cells[0])
-        total = _TOTAL.fullmatch(row.cells[0]) and _is_datum(body[0].cells[0])
+        total = SUMMARY.fullmatch(row.cells[0]) and _is_datum(body[0].cells[0])
         return len(body[0].cells) > 1 and bool(alone or total)
 
     skipped = [body.pop(0)] if len(body) > 1 and is_units(body[0]) else []

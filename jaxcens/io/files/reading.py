@@ -25,7 +25,7 @@ from jaxcens.io.files.header import find_table, rows_of_data, unique_names
 from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.io.text.dates import as_times, zone_of
 from jaxcens.io.text.numerals import choose_mark, tidy
-from jaxcens.io.text.zones import Zone
+from jaxcens.io.text.zones import Zone, require_zone
 
 _ZONES = "jaxcens_zones"  # in a DataFrame's attrs
 
@@ -88,6 +88,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     header_line: int | None = None,
+    zone: str | None = None,
 ) -> pd.DataFrame:
     """Read a delimited, RDB or xlsx file, gzipped or not, as laboratories and agencies write it.
 
@@ -151,6 +152,9 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     usual = choose_mark(set().union(*marks.values()))
     names, found, emptied = unique_names(header), {}, {}
     remarks: dict[str, list[Doubt]] = defaultdict(list)
+    namesakes: dict[str, dict[str, int]] = defaultdict(dict)
+    for i, (name, original) in enumerate(names.items()):
+        namesakes[original][name] = i
     for i, (name, original) in enumerate(names.items()):
         cells, mark = text[i], decimal or (choose_mark(marks[i]) if marks[i] else usual)
         if not (header[i] or (cells != "").any()):
@@ -159,10 +163,10 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
             remarks[name] += (Doubt("file", said) for said in columns.doubtful_points(name, cells))
         if guess is not None:
             remarks[name] += map(_note, columns.doubtful_encoding(name, cells, guess))
-        if len(twins := [new for new, old in names.items() if old == original]) > 1:
+        if len(twins := namesakes[original]) > 1:
             said = f"Some columns share a name, so they are called {listed(twins)}."
-            alike = (text[j] for j, old in enumerate(names.values()) if old == original)
-            unclear = name == twins[0] and not all(map(cells.equals, alike))
+            alike = (text[j] for j in twins.values())
+            unclear = name == next(iter(twins)) and not all(map(cells.equals, alike))
             remedy = f" {name} may mean any of them, so give each its own name in the file."
             remarks[name].append(Doubt("file", said + remedy * unclear, unclear))
         if (lacking := (cells == UNCALCULATED).to_numpy()).any():
@@ -171,6 +175,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
                     _note(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
                 )
         found[name] = columns.typed(cells, mark, dates)
+        remarks[name] += (Doubt("file", said) for said in columns.damaged_labels(name, found[name]))
         if (words := columns.lookalikes(cells, found[name])) is not None:
             emptied[name] = words
         if (dated := columns.from_serials(name, found[name])) is not None:
@@ -185,4 +190,8 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     for name, words in labels.items():
         if len(words := columns.real_labels(name, found[name], words, len(labels) < len(emptied))):
             found[name] = _filled(found[name], words)
+    if options.zone is not None:
+        require_zone(options.zone)
+        zoned = [name for name in found if isinstance(found[name].dtype, pd.DatetimeTZDtype)]
+        found |= {name: found[name].dt.tz_convert(options.zone) for name in zoned}
     return Source(pd.DataFrame(found, text.index), remarks, dates, labels)

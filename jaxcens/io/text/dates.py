@@ -19,7 +19,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import DATE_ORDERS, FileOptions
 from jaxcens.base.periods import A_YEAR
 from jaxcens.base.rows import name_rows, refuse_rows
-from jaxcens.io.text.numerals import tidy
+from jaxcens.io.text.numerals import bare
 from jaxcens.io.text.vocabulary import is_blank
 from jaxcens.io.text.zones import Zone, at_one_time_of_day
 
@@ -104,7 +104,7 @@ def _as_iso(text: str, order: str) -> str | None:
 
 
 def looks_like_date(text: str) -> bool:
-    return _as_iso(text, "day-first") is not None
+    return _as_iso(text.removeprefix("'"), "day-first") is not None
 
 
 def dates_among(names: Sequence[str]) -> dict[int, str]:
@@ -165,7 +165,7 @@ def parse_dates(cells: Any, dates: str | None = None) -> pd.DatetimeIndex:
     if (found := all_iso(given)) is not None:
         return found
     codes, uniques = pd.factorize(given.fillna(""))
-    texts = [tidy(str(item)) for item in uniques.tolist()]
+    texts = [bare(str(item)) for item in uniques.tolist()]
     filled = np.array([text[:1].isdigit() or not is_blank(text) for text in texts])
     spans = [_TWO_YEARS.fullmatch(text) for text in itertools.compress(texts, filled)]
     if len(spans) > 2 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):

@@ -42,7 +42,14 @@ def tidy(text: str) -> str:
         parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
         text = re.sub("[\u200b\ufeff]", "", re.sub("[−–—]", "-", "".join(parts)))
     text = text.strip()
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+    if text.startswith("'") and not text[1:2].isalpha():  # a name may start so, as 't Zand does
+        return text[1:]
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def bare(text: str) -> str:
+    """`tidy` for a date, a unit or a code, which no apostrophe belongs to."""
+    return tidy(text).removeprefix("'")
 
 
 def with_exponents(text: str) -> str:

@@ -7,7 +7,7 @@ import functools
 import re
 from typing import NamedTuple
 
-from jaxcens.io.text.numerals import tidy
+from jaxcens.io.text.numerals import bare
 
 
 class Unit(NamedTuple):
@@ -83,7 +83,7 @@ def _respelled(text: str) -> str:
 @functools.lru_cache(maxsize=1024)
 def read_unit(text: str) -> Unit:
     """What follows the unit, such as "as N", is part of its dimension."""
-    text = " ".join(re.sub("[μΜ]", "u", tidy(text)).strip("()[] ").split())
+    text = " ".join(re.sub("[μΜ]", "u", bare(text)).strip("()[] ").split())
     small = _read(text)
     choices = {found.start(): _is_large(found, small) for found in _CAPITAL.finditer(text)}
 

@@ -10,16 +10,16 @@ from typing import Any
 
 from jaxcens.base.arguments import require_choice, require_mapping
 from jaxcens.base.errors import as_argument
-from jaxcens.io.text.numerals import tidy
+from jaxcens.io.text.numerals import bare
 
 KINDS = ("measured", "left", "right", "interval", "missing")
 # These two are "left" at the limit, unless a quantitation limit gives them their own bounds.
 UNQUANTIFIED, PRESENT = "unquantified", "present"
 CENSORING = ("left", "right", "interval", UNQUANTIFIED, PRESENT)
 
-# Left out, since agencies differ on them: D, G, L, M, N, NG, NN, R, T and Y.
+# Left out, since agencies differ on them: D, G, K, L, M, N, NG, NN, R, T and Y.
 _VOCABULARY = {
-    "left": "left|left censored|nd|u|uj|k|lt|bd|bdl|bld|blod|brl|lod|mdl|less|less than|lessthan"
+    "left": "left|left censored|nd|u|uj|lt|bd|bdl|bld|blod|brl|lod|mdl|less|less than|lessthan"
     "|below|under|under range|non detect|nondetect|non detected|not detected|none detected"
     "|no detect|undetected|undetectable|not present|n.n.|nwg",
     UNQUANTIFIED: "bql|blq|bloq|loq|lloq",
@@ -61,13 +61,19 @@ _PHRASES = (
     ("interval", "(?:present|detected),?(?: but)? not quanti(?:fied|tated|fiable)"),
     ("interval", f"between {_DETECTION} and {_QUANTITATION}"),
 )
+_TOTAL = "(?:grand |sub ?-?)?totals?|totaal|totale|gesamt|summe"
+SUMMARY = re.compile(  # the label of a row that sums up others
+    rf"(?:{_TOTAL}|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count)"
+    rf"(?: (?:of |\()?all\b.*)?[.:]?|.*\d (?:{_TOTAL})",
+    re.IGNORECASE,
+)
 _BLANKS = {"", "na", "n/a", "#n/a", "#na", "nan", "nat", "null", "<na>", "?"}
 _LONGEST = 80  # characters; longer text is a remark
 
 
 def plain(word: Any) -> str:
     """Lower case, without punctuation that carries no meaning."""
-    text = f"{word:.15g}" if isinstance(word, float) else tidy(str(word)).casefold()
+    text = f"{word:.15g}" if isinstance(word, float) else bare(str(word)).casefold()
     if text == "n.n." or any(character.isdigit() for character in text):
         return text.removesuffix(".0")
     return " ".join(re.sub(r"[-_()\[\]:]", " ", text.replace(".", "")).split())

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcens.base.errors import InputError
+
 
 class Zone(NamedTuple):
     name: str  # such as "Europe/Berlin" or "+02:00"
@@ -44,6 +46,11 @@ class Zone(NamedTuple):
 @functools.cache
 def _known_zones() -> list[str]:
     return sorted(zoneinfo.available_timezones())
+
+
+def require_zone(name: str) -> None:
+    if name not in _known_zones():
+        raise InputError(f"zone is {name!r}; give a region and a city, as in 'Europe/Berlin'.")
 
 
 def _same_clock(times: pd.DatetimeIndex) -> str | None:
