@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.doubts import among_sites
+from jaxcens.base.doubts import among_sites, doubt, note
 from jaxcens.base.errors import InputError, counted, for_shell, warn
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
@@ -26,6 +26,8 @@ from jaxcens.io.tables.response import Response, read_limit
 from jaxcens.io.tables.samples import Positions, Samples
 from jaxcens.io.text.dates import read_times, without_zone
 from jaxcens.io.text.vocabulary import user_words
+
+_MOST_UNDATED = 0.2  # of the rows; more than that are no slips
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -144,13 +146,29 @@ class Rows(Samples):
         y.notes = notes
         return y
 
+    def _observe_dated(self, undated: np.ndarray, freq: Any, response: Response) -> Observations:
+        """A row with no time has no place in a series, so the rest are fitted."""
+        count, kept = counted(int(undated.sum()), "row"), np.flatnonzero(~undated)
+        said = f"Left out {count} with no time: {name_rows(undated)}."
+        if undated.mean() > _MOST_UNDATED:
+            doubt("selection", f"{said} If a date serves several rows, write it in each.")
+        else:
+            note("selection", f"{said} To keep a row, fill its time in.")
+        y = response.y.take(kept)
+        y.notes = (*response.y.notes, said)
+        data = self.take(kept).observe(freq, response._replace(y=y))
+        source = np.where(data.source < 0, -1, kept[data.source])
+        return dataclasses.replace(data, source=source, labels=self.table.index)
+
     def observe(self, freq: Any, response: Response | None = None) -> Observations:
         """`response` is for a caller that has it already."""
         table, roles, design, whole = self.table, self.roles, self.design, self.whole
         y = (response := response or self.response()).y
         with rows_labelled(table.index):
-            y = self._without_lacking(y)
             time, group = self.times(), lookup(roles.group, table)
+            if time is not None and 0 < pd.isna(time).sum() < len(time):
+                return self._observe_dated(np.asarray(pd.isna(time)), freq, response)
+            y = self._without_lacking(y)
             data = arrange(
                 y,
                 design.X,

@@ -18,6 +18,7 @@ from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.overlooked import ANALYTE, SITE
 from jaxcens.io.tables.selection import by_columns, conditions_of, is_empty, pick_rows
+from jaxcens.io.tables.totals import total_rows
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import dates_among, read_times
 from jaxcens.io.text.units import read_unit
@@ -62,6 +63,8 @@ class CrossTable(NamedTuple):
         for columns in beside.values():
             filled |= ~np.transpose([is_empty(table[n]) for n in columns])
         filled[: len(heads)] = False
+        with rows_labelled(table.index):
+            filled[total_rows(table, sides, list(cells))] = False
         row, place = np.nonzero(filled)
         with rows_labelled(pd.Index([f"1, column {i + 1}" for i in dates])):
             times = read_times(pd.Series(list(dates.values())), source.dates)

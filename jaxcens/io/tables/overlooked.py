@@ -16,8 +16,9 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data.censoring import PILE
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.tables.coded_rows import Ranked
 from jaxcens.io.tables.expressions import columns_in
-from jaxcens.io.tables.limit_columns import limit_columns
+from jaxcens.io.tables.limit_columns import limit_columns, numbers_in
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.ownership import counterpart, owner_of, role_words
 from jaxcens.io.tables.response import read_limit
@@ -25,13 +26,16 @@ from jaxcens.io.tables.selection import Condition, is_empty
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import looks_like_date
 from jaxcens.io.text.flags import NO, YES, is_proucl, suggests_measured
-from jaxcens.io.text.vocabulary import CENSORING, is_blank, meaning, plain, user_words
+from jaxcens.io.text.vocabulary import CENSORING, how_to_map, is_blank, meaning, plain, user_words
 
 _FLAG_NAME = re.compile(
     r"cens|flag|remark|qualif|detect|below|above|quantif|[<>]"
     r"|(?<![a-z])(?:cc|nd|hit|bdl|lt|lo[dq]|mdl)(?![a-z])",
     re.IGNORECASE,
 )
+# These may be of censoring, or as well of quality.
+_VAGUE = re.compile(r"flag|remar[kq]|qual|rmk|status|^(?:q|code)$", re.IGNORECASE)
+_MAY_CENSOR = {"k": "left"}  # in STORET; so it is worth asking about
 SITE = "site|station|stn|loc|location|well|point|borehole|river"
 ANALYTE = (
     "analyte|param|parm|parameter|characteristic|determinand|constituent|compound|chemical"
@@ -58,7 +62,7 @@ def is_flag(name: str, column: pd.Series, response: Any) -> bool:
         return bool(
             named and words and not (words <= NO and not suggests_measured(name.casefold(), "left"))
         )
-    coded = [meaning(word, {}) for word in words if not re.search(r"\d", word)]
+    coded = [meaning(word, _MAY_CENSOR) for word in words if not re.search(r"\d", word)]
     censoring = any(kind in CENSORING for kind in coded)
     return (censoring and len(coded) == len(words) <= 12) or {"negative", "positive"} <= words
 
@@ -150,15 +154,43 @@ def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) ->
     return f"{condition}, pass {as_arguments(**options)}"
 
 
-def _adds_nothing(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -> bool:
-    """Whether the rows that it marks are censored already, by their cells or by a limit."""
+def _censored_already(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
+    """By their cells or by a limit."""
     known = look_censored(table, response, roles.changed(flag=quoted(response)))
     for name, limit in (("limit", roles.limit), ("floor", roles.floor)):
         if limit is not None and roles.side == "left":
             with contextlib.suppress(ValueError, TypeError), recording():  # reading will say why
                 known |= floats(table[response]) <= read_limit(name, limit, table, roles.words)
-    marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
-    return bool(known.any() and known[marked].all())
+    return known
+
+
+def _is_sure(table: pd.DataFrame, flag: Any, response: Any, ranked: Ranked) -> bool:
+    """A yes under a name such as remark or qualifier means censored only if the values agree."""
+    name, cells = str(flag), table[flag].dropna().unique()
+    says = _FLAG_NAME.search(_VAGUE.sub(" ", name)) or name.endswith("ND")
+    if says or is_proucl(flag, response) or not set(map(plain, cells)) <= YES | NO:
+        return True
+    yes = table[flag].isin([cell for cell in cells if plain(cell) in YES]).to_numpy()
+    its_flag = "flag" in (name.casefold(), role_words(flag, response))
+    return (its_flag and yes.mean() <= 0.5) or ranked.bear_out(yes)
+
+
+def _doubt_codes(column: pd.Series, ranked: Ranked, known: np.ndarray) -> None:
+    """An agency's own code, such as 10, may mark the rows that hold a limit."""
+    cells = column.dropna().unique()
+    codes = [cell for cell in cells if meaning(cell, {}) is None] if len(cells) <= 12 else []
+    for code in codes:
+        rows = column.isin([code]).to_numpy()
+        if (rows & ~known & np.isfinite(ranked.values)).sum() > 1 and ranked.are_low_limits(rows):
+            words = [str(cell).removesuffix(".0") for cell in codes]
+            doubt(
+                "columns",
+                f"{column.name} is {words[codes.index(code)]} in {name_rows(rows)}, whose values "
+                "are low and equal, as limits are. They were read as they stand. If that marks "
+                f"non-detects, pass {as_argument('flag', column.name)} and {how_to_map(words)}.",
+                rows=rows,
+            )
+            return
 
 
 def _marked_by(table: pd.DataFrame, flags: list[Any], response: Any, roles: Roles) -> np.ndarray:
@@ -170,14 +202,26 @@ def _marked_by(table: pd.DataFrame, flags: list[Any], response: Any, roles: Role
     return rows
 
 
-def warn_of_unnamed_flags(
-    table: pd.DataFrame, response: Any, predictors: list[Any], used: Collection[Any], roles: Roles
+def _doubt_unused_flags(
+    table: pd.DataFrame, response: Any, used: Collection[Any], roles: Roles, keys: list[Any]
 ) -> None:
-    """A flag that the user did not name changes the answer, so say that it is there."""
-    flags = (
-        _likely_flags(table, response, used) if roles.flag is None and roles.lower is None else []
-    )
-    if flags := [flag for flag in flags if not _adds_nothing(table, flag, response, roles)]:
+    flags = _likely_flags(table, response, used)
+    vague = [n for n in table if n not in used and _VAGUE.search(str(n))]
+    vague = [n for n in vague if owner_of(n, table, response) in (None, response)]
+    if not flags and not vague:
+        return
+    series = [n for n in table if n in keys or SERIES_NAME.fullmatch(str(n))]
+    ranked = Ranked.of(numbers_in(table[response]), table[series])
+    known = _censored_already(table, response, roles)
+
+    def adds_nothing(flag: Any) -> bool:
+        marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
+        return bool(known.any() and known[marked].all())
+
+    sure = [flag for flag in flags if _is_sure(table, flag, response, ranked)]
+    for name in () if sure or roles.substituted else vague:
+        _doubt_codes(table[name], ranked, known)
+    if flags := [flag for flag in sure if not adds_nothing(flag)]:
         advice = f"name the one for {response} with flag= (--flag)"
         doubt(
             "columns",
@@ -186,6 +230,19 @@ def warn_of_unnamed_flags(
             f"{advice if flags[1:] else _flag_remedy(table, flags[0], response, roles)}.",
             rows=_marked_by(table, flags, response, roles),
         )
+
+
+def warn_of_unnamed_flags(
+    table: pd.DataFrame,
+    response: Any,
+    predictors: list[Any],
+    used: Collection[Any],
+    roles: Roles,
+    keys: list[Any],
+) -> None:
+    """A flag that the user did not name changes the answer, so say that it is there."""
+    if roles.flag is None and roles.lower is None:
+        _doubt_unused_flags(table, response, used, roles, keys)
     for predictor, flag in itertools.product(predictors, table):
         named = flag not in used and predictor != response and len(role_words(flag, predictor)) > 1
         if named and is_flag(str(flag), table[flag], predictor):
@@ -293,7 +350,7 @@ def look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarra
         marked = []
         for cell in table[name].dropna().unique():
             word = plain(cell)
-            kind = own.get(word) or read_cell(str(cell), ".", own).kind
+            kind = own.get(word) or read_cell(str(cell), ".", _MAY_CENSOR | own).kind
             if kind in CENSORING or (word in yes and word not in own):
                 marked.append(cell)
         rows |= table[name].isin(marked).to_numpy()

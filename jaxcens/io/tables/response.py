@@ -49,15 +49,19 @@ def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -
     return read_cells(values, absent, label).number
 
 
-def read_response(table: pd.DataFrame, column: Any, roles: Roles, units: UnitColumns) -> Response:
-    read = _from_marks if roles.lower is None else _from_bounds
-    return read(table, table[column], roles, units)
+def read_response(
+    table: pd.DataFrame, column: Any, roles: Roles, units: UnitColumns, all_flags: list[Any]
+) -> Response:
+    """`all_flags` holds the distinct flags of the whole file."""
+    if roles.lower is not None:
+        return _from_bounds(table, table[column], roles, units)
+    return _from_marks(table, table[column], roles, units, all_flags)
 
 
 def _from_marks(
-    table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns
+    table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns, all_flags: list[Any]
 ) -> Response:
-    marks = read_marks(values, lookup(roles.flag, table), roles.side, roles.words)
+    marks = read_marks(values, lookup(roles.flag, table), roles.side, roles.words, all_flags)
     given = {name: read_limit(name, getattr(roles, name), table, roles.words) for name in LIMITS}
     limits = Limits.of(marks.kind.shape, **given)
     cells = [name for name in LIMITS if np.ndim(given[name])]

@@ -1,7 +1,6 @@
 """The reading stage: pick a table's rows, and read each series of them as intervals."""
 
 import dataclasses
-import functools
 from collections.abc import Collection
 from typing import Any, Self
 
@@ -30,11 +29,10 @@ from jaxcens.io.tables.limit_columns import (
 )
 from jaxcens.io.tables.response import Response, read_response
 from jaxcens.io.tables.roles import Resolved, named_columns, with_arrays
+from jaxcens.io.tables.totals import total_rows
 from jaxcens.io.tables.unit_columns import UnitColumns, find_unit_columns
-from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED
+from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED, distinct
 from jaxcens.io.text.dates import as_times, is_dated
-from jaxcens.io.text.flags import UnknownFlag, read_flags
-from jaxcens.io.text.vocabulary import user_words
 
 Positions = Int[np.ndarray, " row"]
 
@@ -55,15 +53,7 @@ class Whole:
     limits: dict[Any, ByRow]  # the columns that may be limits
     numbers: ByRow  # in the column of values, to compare with those
     alone: bool  # no other series takes the same options
-
-    @functools.cached_property
-    def unknown_flags(self) -> list[str]:
-        roles = self.roles
-        try:
-            read_flags(lookup(roles.flag, self.table), None, roles.side, user_words(roles.words))
-        except InputError as error:
-            return getattr(error, "words", [])
-        return []
+    flags: list[Any]  # the distinct ones, in the rows that were not selected too
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -113,13 +103,11 @@ class Samples:
     def _response(self) -> Response:
         whole = self.whole
         try:
-            return read_response(self.table, whole.column, self.roles, whole.units)
-        except UnknownFlag as error:
-            message = error.asking_for(whole.unknown_flags or error.words)
+            return read_response(self.table, whole.column, self.roles, whole.units, whole.flags)
         except NoLimit as error:
             labels = self.table.index[error.rows]
-            message = f"{error} {selection.without_rows(whole.table, labels, self.roles.limit)}"
-        raise InputError(message)
+            remedy = selection.without_rows(whole.table, labels, self.roles.limit)
+            raise InputError(f"{error} {remedy}") from None
 
     def _order(self) -> Positions:
         time, group = (lookup(option, self.table) for option in (self.roles.time, self.roles.group))
@@ -168,6 +156,7 @@ def select(
         passes = selection.pick_rows(numbered, asked, source.dates)
         with among_sites(table[keys]):
             overlooked.warn_of_dropped_rows(numbered, asked, passes, column, roles, keys)
+        flags = _distinct_flags(table, column, roles)
     kept = np.flatnonzero(passes.all(0))
     table = table if len(kept) == len(table) else table.take(kept)
     with rows_labelled(table.index):
@@ -175,6 +164,10 @@ def select(
             [name for role in some for name in columns_in(role, table.columns)]
             for some in ((roles.flag, roles.lower), (roles.time, roles.group))
         )
+        with among_sites(table[keys]):
+            totals = total_rows(table, [*keys, *columns_in(roles.group, table.columns)], [column])
+    table, kept = (table[~totals], kept[~totals]) if totals.any() else (table, kept)
+    with rows_labelled(table.index):
         placeless = overlooked.placeless_rows(table, [column, *values], places, keys)
     table, kept = (table[~placeless], kept[~placeless]) if placeless.any() else (table, kept)
     with rows_labelled(table.index), among_sites(table[keys]):
@@ -186,7 +179,7 @@ def select(
             rows = table[name].isin([UNCALCULATED]).to_numpy()
             refuse_rows(rows, f"{name} is empty in {{rows}}; {RECALCULATE}.")
         roles = _checked(table, column, roles, units)
-        overlooked.warn_of_unnamed_flags(table, column, predictors, used, roles)
+        overlooked.warn_of_unnamed_flags(table, column, predictors, used, roles, keys)
         overlooked.warn_of_borrowed_columns(table, column, roles)
         if keys:
             warn_of_bare_limits(table, units, roles)
@@ -196,8 +189,15 @@ def select(
     limits = {} if roles.lower is not None else limits
     numbers = numbers_in(table[column]) if limits else np.full(len(table), np.nan)
     found = mixed.labels_of(table, used), limits, numbers, alone and not keys
-    whole = Whole(table, roles, column, keys, units, source.dates, parts, rows, *found)
+    whole = Whole(table, roles, column, keys, units, source.dates, parts, rows, *found, flags)
     return Samples(whole=whole, table=table, positions=np.arange(len(table)))
+
+
+def _distinct_flags(table: pd.DataFrame, column: Any, roles: Roles) -> list[Any]:
+    flag = roles.flag
+    if isinstance(flag, str):
+        flag = None if flag == column else lookup(flag, table)
+    return distinct(flag)[1] if np.ndim(flag) else []
 
 
 def _checked(table: pd.DataFrame, column: Any, roles: Roles, units: UnitColumns) -> Roles:

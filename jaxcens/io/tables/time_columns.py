@@ -11,7 +11,7 @@ from jaxcens.base.arrays import as_text
 from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.periods import A_YEAR
-from jaxcens.base.rows import name_rows, refuse_rows
+from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.text.dates import as_times, is_dated, month_number, read_times
@@ -49,8 +49,11 @@ def joined_time(table: pd.DataFrame, names: Sequence[str], dates: str | None = N
         day = read_times(joined_time(table, names[:-1]), dates)
         if isinstance(day, pd.DatetimeIndex):
             message = f"There is no {last.name} in {{rows}}; fill it in, or give the date alone."
-            refuse_rows(last.isna().to_numpy(), message)
-            clock = _with_colons(last)
+            timed = last.notna().to_numpy()
+            refuse_rows(~timed & day.notna(), message)
+            clock = pd.Series("00:00", table.index, dtype="str")
+            with rows_labelled(table.index[timed]):
+                clock[timed] = _with_colons(last[timed]).to_numpy()
             ends_day = clock.str.fullmatch(r"24:00(?::00)?").to_numpy(bool)
             day = day.tz_localize(None) + pd.to_timedelta(ends_day.astype(int), unit="D")
             text = day.strftime("%Y-%m-%d") + " " + clock.mask(ends_day, "00:00")

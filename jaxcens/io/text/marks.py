@@ -10,8 +10,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.text import vocabulary
 from jaxcens.io.text.cells import Cells, distinct, read_cells, said_back
-from jaxcens.io.text.flags import CENSORED, read_flags
-from jaxcens.io.text.numerals import NUMBER
+from jaxcens.io.text.flags import CENSORED, flag_codes, read_flags
 from jaxcens.io.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, plain
 
 
@@ -39,7 +38,14 @@ def among(kind: np.ndarray, kinds: tuple[str, ...]) -> np.ndarray:
     return np.logical_or.reduce([kind == one for one in kinds])
 
 
-def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | None) -> Marks:
+def read_marks(
+    values: Any,
+    flag: Any,
+    side: str,
+    words: Mapping[Any, str] | None,
+    all_flags: list[Any] | None = None,
+) -> Marks:
+    """`all_flags` holds the distinct cells of the column, if `flag` is only some of its rows."""
     if np.ndim(values) not in (1, 2):
         raise InputError(f"The response has shape {np.shape(values)}; give one value a row.")
     if flag is not None and np.shape(flag) != np.shape(values):
@@ -56,11 +62,12 @@ def read_marks(values: Any, flag: Any, side: str, words: Mapping[Any, str] | Non
         cells = read_cells(values, own)
         no_words = None if flag is None else np.full_like(cells.word, "")
         return Marks(values, *cells[:3], _states_limit(cells), cells.word, no_words, own)
-    # A flag's code, such as 2, is not a word for a value of 2.
-    codes = {word for word in map(plain, distinct(flag)[1]) if NUMBER.fullmatch(word)}
-    codes -= {word for word in codes if own.get(word) == "missing" and word.startswith("-")}
+    all_flags = all_flags or distinct(flag)[1]
+    codes = flag_codes(all_flags, own)
     cells = read_cells(values, {word: kind for word, kind in own.items() if word not in codes})
-    flags = read_flags(flag, getattr(values, "name", None), side, own)
+    flags = read_flags(
+        flag, all_flags, ~np.isnan(cells.number), getattr(values, "name", None), side, own
+    )
     flagged, marked = (~among(part.kind, ("", "measured")) for part in (flags, cells))
     below = ("left", UNQUANTIFIED, PRESENT)
     agree = (flags.kind == cells.kind) | among(flags.kind, below) & among(cells.kind, below)
