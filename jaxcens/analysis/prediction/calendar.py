@@ -18,10 +18,11 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.history import with_own_history
+from jaxcens.io.tables.day_stamps import days_meant
 from jaxcens.io.tables.expressions import columns_in, find_column
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.response import read_limit
-from jaxcens.io.text.dates import as_numbers, as_times, is_dated, month_of
+from jaxcens.io.text.dates import as_numbers, as_times, is_dated, month_of, read_times
 from jaxcens.io.text.vocabulary import user_words
 from jaxcens.io.text.zones import on_local_clock
 
@@ -137,6 +138,8 @@ def calendar_of(
     table = table.rename(columns={find_column(name, table.columns): name for name in names})
     names += [name for name in columns_in(multiply, table.columns) if name not in [column, *names]]
     with rows_labelled(table.index):
+        meant = days_meant(read_times(time), pd.DatetimeIndex(zoned(fit, data.time)))
+        time = time if meant is None else meant
         times = checked_times(fit, time)
         refuse_rows(
             pd.Index(times).duplicated(),

@@ -16,10 +16,12 @@ from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.history import covers, daily_means, history_at
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.formulas.parsing import History
+from jaxcens.io.tables.day_stamps import days_meant, require_plain_days
 from jaxcens.io.tables.expressions import find_column
-from jaxcens.io.tables.flows import by_day, refuse_codes, require_one_unit, without_codes
+from jaxcens.io.tables.flows import as_flows, by_day, refuse_codes, require_one_unit, without_codes
+from jaxcens.io.tables.samples import Positions
 from jaxcens.io.tables.time_columns import times_in
-from jaxcens.io.text.dates import as_numbers, as_times, is_dated
+from jaxcens.io.text.dates import as_numbers, as_times, is_dated, read_times
 from jaxcens.io.text.zones import on_local_clock
 
 
@@ -83,6 +85,7 @@ class Daily:
         self.table = table
         self._keys = {key: names[key.casefold()] for key in by if key.casefold() in names}
         self._rows = self._split(table, self._keys.values())
+        self._given = table  # `check` reads its cells, for the series that it is shown
 
     @staticmethod
     def _split(table: pd.DataFrame, keys: Iterable[Any]) -> dict[Any, Int[np.ndarray, " row"]]:
@@ -96,10 +99,16 @@ class Daily:
         return self.table.take(self._rows.get(key, []))
 
     def check(self, rows: Rows, flow: Any, alone: bool) -> None:
-        """Before any sampling, refuse a lack of columns, or a lone series' wrong flows."""
+        """Before any sampling, read the days and their flows, and refuse what cannot be used."""
         encoding = rows.design.encoding
         for name in [*[encoding.time_column] * (not encoding.time_parts), *[flow] * bool(flow)]:
             find_column(str(name), self.table.columns)
+        keys = self._split(rows.table, self._keys)
+        used = [self._rows[key] for key in keys if key in self._rows]
+        if used and not encoding.time_parts:
+            self._read_dates(rows, used)
+        if used and flow:
+            self._read_flows(find_column(flow, self.table.columns), used, encoding.words)
         if not (flow and alone):
             return
         days, columns = self.of(rows), rows.design.columns
@@ -107,6 +116,31 @@ class Daily:
         refuse_codes(f"The table's {flow}", flows, True)
         if flow in columns:
             require_one_unit(flow, *(flows_by_day(rows, t, flow) for t in (columns, days)))
+
+    def _read_dates(self, rows: Rows, used: list[Positions]) -> None:
+        """Each gauge may have its own zone."""
+        name = find_column(str(rows.design.encoding.time_column), self.table.columns)
+        with rows_labelled(self.table.index):
+            stamps, samples = read_times(self._given[name]), pd.Index(rows.times())
+        if not isinstance(samples, pd.DatetimeIndex):
+            return
+        require_plain_days(samples, stamps)
+        meant = [(own, d) for own in used if (d := days_meant(stamps[own], samples)) is not None]
+        if not meant:
+            return
+        dates = local_days(rows, self.table)
+        assert dates is not None
+        dates = dates.copy()
+        for own, days in meant:
+            dates[own] = days
+        self.table = self.table.assign(**{name: dates})
+
+    def _read_flows(self, name: Any, used: list[Positions], words: Mapping[str, str]) -> None:
+        if self._given[name].dtype.kind in "iuf":
+            return
+        own, flows = np.sort(np.concatenate(used)), floats(self.table[name]).copy()
+        flows[own] = as_flows(f"The daily table's {name}", self._given[name].take(own), words)
+        self.table = self.table.assign(**{name: flows})
 
     def with_flows(
         self, rows: Rows, flow: Any, series: Iterable[Int[np.ndarray, " row"]]

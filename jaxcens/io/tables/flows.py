@@ -12,8 +12,10 @@ from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import how_to_ignore, is_ignored
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import refuse_rows, rows_labelled
+from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED, distinct, read_cell
 from jaxcens.io.text.dates import as_numbers
-from jaxcens.io.text.numerals import NUMBER, to_number
+from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
+from jaxcens.io.text.vocabulary import as_options
 
 _FEWEST_SHARED = 5  # days, to compare two tables
 _CODE = re.compile(r"-(\d)\1+(\.\1+)?")  # such as -99, -888 or -999.9
@@ -24,6 +26,24 @@ def without_codes(column: pd.Series, words: Mapping[str, str]) -> pd.Series:
     numbers = [to_number(w, ".") for w in words if words[w] == "missing" and NUMBER.fullmatch(w)]
     codes = [code for code in numbers if code is not None and not 0 <= code < 999]
     return column.mask(np.isin(floats(column), codes)) if codes else column
+
+
+def as_flows(name: Any, column: pd.Series, words: Mapping[str, str]) -> pd.Series:
+    """As numbers. A gauge's word, such as Ice, is refused unless the user calls it missing."""
+    if column.dtype.kind in "iuf":
+        return column
+    codes, cells = distinct(column)
+    texts = list(map(str, cells))
+    decimal = choose_mark(decimal_marks(texts))
+    read = [read_cell(text, decimal, words) for text in texts]
+    odd = np.array([cell.kind not in ("", "measured", "missing") for cell in read])
+    missing = as_options(dict.fromkeys(np.array(texts)[odd][:8], "missing"))
+    remedy = f"correct the cells, or if those days have no flow on record, pass {missing}"
+    remedy = RECALCULATE if UNCALCULATED in texts else remedy
+    with rows_labelled(column.index):
+        refuse_rows(odd[codes], f"{name} is not a number in {{rows}}; {remedy}.", column)
+    numbers = [cell.number if cell.kind == "measured" else np.nan for cell in read]
+    return pd.Series(np.array(numbers)[codes], column.index)
 
 
 def refuse_codes(name: Any, column: pd.Series, positive: bool, remedy: str = "") -> None:
