@@ -13,7 +13,7 @@ from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
 from jaxcens.io.tables.overlooked import is_flag
-from jaxcens.io.tables.ownership import owner_of, role_words
+from jaxcens.io.tables.ownership import kin_of, named_after, owner_of, role_words
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.flags import NO, YES
@@ -28,8 +28,9 @@ def _role(name: Any, table: pd.DataFrame, column: Any) -> str | None:
     """What `name` is to `column`, by its name and its cells: 'flag', 'limit' or 'unsure'."""
     if name == column or not (words := role_words(name, column)):
         return None
-    nearer = [other for other in table if 0 < len(role_words(name, other)) < len(words)]
-    if any(all(len(role_words(other, third)) < 2 for third in table) for other in nearer):
+    within = kin_of(table).within
+    nearer = [other for other in within(name) if 0 < len(role_words(name, other)) < len(words)]
+    if any(all(len(role_words(other, third)) < 2 for third in within(other)) for other in nearer):
         return None  # flagDP is of DP, though it could be a D flag of P
     cells = {plain(cell) for cell in table[name].dropna().unique()[:50]}
     numbers = any(re.search(r"\d", cell) for cell in cells - YES - NO)
@@ -42,7 +43,34 @@ def _role(name: Any, table: pd.DataFrame, column: Any) -> str | None:
 
 def partners(table: pd.DataFrame, column: Any) -> dict[Any, str]:
     """The flags and limits that are named after a column, with the role of each."""
-    return {name: role for name in table if (role := _role(name, table, column))}
+    names = kin_of(table).holding[column]
+    return {name: role for name in names if (role := _role(name, table, column))}
+
+
+class Families:
+    """Each column of values with those that are named after it, which no other needs to read."""
+
+    def __init__(self, table: pd.DataFrame, columns: list[Any], named: Iterable[Any]) -> None:
+        """`named` are the columns that some column's options name."""
+        self._table, self._kin = table, kin_of(table)
+        self._members = {
+            c: {c, *partners(table, c), *(n for n in self._kin.holding[c] if named_after(n, c))}
+            for c in columns
+        }
+        self._places = {name: place for place, name in enumerate(table)}
+        self._shared = set(table).difference(named, *self._members.values())
+
+    def table_for(self, column: Any, needed: Iterable[Any]) -> tuple[pd.DataFrame, set[Any]]:
+        """And the other columns of values that it holds, with their flags and limits.
+
+        Those stay only to show whose a needed column is, as Cu does for flagCu.
+        """
+        own = {column, *partners(self._table, column), *needed}
+        kin = {c for name in own for c in self._kin.within(name) if c in self._members}
+        kept = self._shared.union(own, *(self._members[c] for c in kin))
+        others = {n for c in kin for n in (c, *partners(self._table, c))}
+        others |= kept & self._members.keys()
+        return self._table[sorted(kept, key=self._places.__getitem__)], others - own
 
 
 def _holds_values(column: pd.Series) -> bool:
@@ -96,7 +124,8 @@ def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) ->
     if not names:
         return None
     words = role_words(names[0], column)
-    rivals = [other for other in columns if role_words(names[0], other) == words]
+    rivals = [c for c in kin_of(table).within(names[0]) if role_words(names[0], c) == words]
+    rivals = [other for other in rivals if other in columns]
     remedy = f"say which is meant, as in {as_argument(role, {column: names[0]})}"
     if names[1:] or rivals[1:]:
         message = f"{listed(names)} may be the {role} of {' or '.join(map(str, rivals))}; {remedy}."
@@ -122,18 +151,21 @@ def for_columns(name: str, option: Any, columns: list[Any]) -> dict[Any, Any]:
     if not isinstance(option, Mapping):
         return {} if option is None else dict.fromkeys(columns, option)
     try:
-        return {find_column(str(key), columns): value for key, value in option.items()}
+        known = dict.fromkeys(columns)
+        return {find_column(str(key), known): value for key, value in option.items()}
     except InputError as error:
         raise InputError(f"The keys of {name} must be columns of values. {error}") from None
 
 
-def _require_own(role: str, option: Any, table: pd.DataFrame, columns: list[Any]) -> None:
-    for name in columns_in(option, table.columns) if columns[1:] else ():
-        if (owner := next((c for c in columns if owner_of(name, table, c) == c), None)) is not None:
-            raise InputError(
-                f"{name} is named after {owner}, and cannot be the {role} of every column. Leave "
-                f"it out to pair the columns by name, or pass {as_argument(role, {owner: name})}."
-            )
+def require_unowned(given: Mapping[str, Any], table: pd.DataFrame, columns: list[Any]) -> None:
+    for role in BY_COLUMN if columns[1:] else ():
+        for name in columns_in(given.get(role), table.columns):
+            if owner := next((c for c in columns if owner_of(name, table, c) == c), None):
+                remedy = as_argument(role, {owner: name})
+                raise InputError(
+                    f"{name} is named after {owner}, and cannot be the {role} of every column. "
+                    f"Leave it out to pair the columns by name, or pass {remedy}."
+                )
 
 
 def require_columns(roles: Roles, table: pd.DataFrame) -> None:
@@ -153,7 +185,6 @@ def roles_of(
     """One column's options. `by_name` finds the flag and the limit that `given` leaves open."""
     own = {}
     for role in BY_COLUMN:
-        _require_own(role, given.get(role), table, columns)
         if column in (each := for_columns(role, given.get(role), columns)):
             own[role] = each[column]
     for role in ("flag", "limit") if by_name and own.get("lower") is None else ():

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,9 +31,10 @@ from jaxcens.io.tables.time_columns import require_years, time_parts
 from jaxcens.io.text.dates import calendar_years, month_of
 from jaxcens.monitoring.choice import Wanted
 from jaxcens.monitoring.columns import (
+    Families,
     for_columns,
-    partners,
     require_columns,
+    require_unowned,
     roles_of,
     value_columns,
 )
@@ -109,8 +110,9 @@ def _options_text(asked: Trend, given: Mapping[str, Any], names: tuple[str, ...]
     return " ".join(texts).casefold()
 
 
-def _mentioned(table: pd.DataFrame, text: str) -> list[Any]:
-    return [n for n in table if re.search(rf"(?<!\w){re.escape(n.casefold())}(?!\w)", text)]
+def _mentioned(columns: Iterable[Any], text: str) -> list[Any]:
+    likely = (n for n in columns if n.casefold() in text)
+    return [n for n in likely if re.search(rf"(?<!\w){re.escape(n.casefold())}(?!\w)", text)]
 
 
 def _check_standard(rows: Rows, standard: Any) -> None:
@@ -214,7 +216,9 @@ class _Reader:
         chosen = value_columns(column, offered, {*self.needed, *self.named})
         self.several = isinstance(chosen, list)
         self.columns: list[Any] = chosen if self.several else [chosen]
-        self.partners = {name: partners(table, name) for name in self.columns if self.several}
+        require_unowned(given, table, self.columns)
+        wide = self.several and self.across is None
+        self.families = Families(table, self.columns, self.named) if wide else None
         self.steps = for_columns("step", asked.step, self.columns)
         self.interventions = for_columns("intervention", asked.intervention, self.columns)
         self.scale = _ByName("scale", asked.scale, "log")
@@ -244,10 +248,10 @@ class _Reader:
         table = source.table
         roles = roles_of(table, name, self.columns, self.given, self.several)
         own = _options_text(self.asked, vars(roles), (*BY_COLUMN, "standard"))
-        others = {n for c in self.partners if c != name for n in (c, *self.partners[c])}
-        others |= {*self.named} if self.several else set()
-        others -= {name, *self.partners.get(name, ()), *self.needed, *_mentioned(table, own)}
-        others &= {*table}
+        others: set[Any] = set()
+        if self.families is not None:
+            needed = [*self.needed, *_mentioned(self.named, own)]
+            table, others = self.families.table_for(name, needed)
         flow, table = self._flow(table)
         also = method_columns(self.steps.get(name), table)
         regions = columns_in(self.given.get("region"), table.columns)

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import defaultdict
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ _ROLE = (
     "flag|flg|qual|qualifier|remarks?|rmk|cen|cens|censored|code|cc|nd|bdl|lt|det|detect|detected"
     "|detection|reporting|limit|lim|lo[dqr]|[mr]?[dr]l|pql|is|of|[rqfd]"
 )
+_LONGEST = 100  # characters of a name in which to look for another
 _ROLES = re.compile(f"(?:{_ROLE}){{0,3}}")
 _OF_VALUE = re.compile(
     r"[(\[].*|\b(?:[muµμn]g ?(?:l|kg|m3)?|pp[mb]|value|val|result|conc|concentration|sample)\b"
@@ -27,6 +29,57 @@ def _stem(name: Any) -> str:
     """Without the unit, and without the p of a USGS code or the _cd of its name."""
     words = spaced(re.sub(r"^p(?=\d{5}$)|(?<=remark)_cd$", "", str(name)))
     return " ".join(_OF_VALUE.sub("", words).split())
+
+
+def _joined(name: Any) -> str:
+    return _stem(name).replace(" ", "")
+
+
+class Kin:
+    """Which columns' names hold which. Comparing every pair would be slow in a wide table."""
+
+    def __init__(self, columns: pd.Index) -> None:
+        self.columns = columns
+
+    def __hash__(self) -> int:
+        return id(self.columns)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Kin) and other.columns is self.columns
+
+    @functools.cached_property
+    def _by_stem(self) -> dict[str, list[tuple[int, Any]]]:
+        found = defaultdict(list)
+        for place, name in enumerate(self.columns):
+            found[_joined(name)].append((place, name))
+        return found
+
+    def within(self, name: Any) -> list[Any]:
+        """The columns whose stems are part of this one's, as Zn is of flagZn, in their order."""
+        text = _joined(name)[:_LONGEST]
+        parts = {text[start:end] for end in range(len(text) + 1) for start in range(end)}
+        return [n for _, n in sorted(one for p in parts for one in self._by_stem.get(p, ()))]
+
+    @functools.cached_property
+    def holding(self) -> dict[Any, list[Any]]:
+        """The reverse of `within`."""
+        found = defaultdict(list)
+        for name in self.columns:
+            for part in self.within(name):
+                found[part].append(name)
+        return found
+
+
+_remembered = functools.lru_cache(maxsize=8)(lambda kin: kin)
+
+
+def kin_of(table: pd.DataFrame) -> Kin:
+    return _remembered(Kin(table.columns))
+
+
+def named_after(name: Any, column: Any) -> bool:
+    """Whether `name` has the column's among its words, as Zn_unit and log_Zn have Zn."""
+    return _within(_stem(column), _stem(name))
 
 
 def _role_words(name: str, stem: str) -> str | None:
@@ -53,7 +106,7 @@ def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:
         return None
     if own and _names(words, own):
         return response
-    stems = {n: _stem(n) for n in table if n not in (name, response)}
+    stems = {n: _stem(n) for n in kin_of(table).within(name) if n not in (name, response)}
     owners = [
         other
         for other, stem in stems.items()
@@ -68,7 +121,8 @@ def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:
         return response
     # A column made from another, as log_Zn is, shares its flag, unless it has one of its own.
     derived = owner is not None and _within(stems[owner], own)
-    if derived and not any(stem != own and _names(stem, own) for stem in stems.values()):
+    others = kin_of(table).holding[response] if derived else []
+    if derived and not any(role_words(other, response) for other in others if other != name):
         return response
     return owner
 
@@ -79,11 +133,7 @@ def _within(stem: str, words: str) -> bool:
 
 def counterpart(name: Any, owner: Any, table: pd.DataFrame, response: Any) -> Any:
     """The column that is to the response as `name` is to `owner`, or None."""
-
-    def joined(column: Any) -> str:
-        return _stem(column).replace(" ", "")
-
-    before, _, after = joined(name).partition(joined(owner))
-    first, _, last = joined(name).rpartition(joined(owner))
-    wanted = {before + joined(response) + after, first + joined(response) + last}
-    return next((n for n in table if n != response and joined(n) in wanted), None)
+    before, _, after = _joined(name).partition(_joined(owner))
+    first, _, last = _joined(name).rpartition(_joined(owner))
+    wanted = {before + _joined(response) + after, first + _joined(response) + last}
+    return next((n for n in table if n != response and _joined(n) in wanted), None)

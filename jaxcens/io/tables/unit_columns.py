@@ -70,9 +70,14 @@ def find_unit_columns(
     """A unit column belongs to the column whose name it shares; a plain one, to the response."""
     stems = {n: stem for n in table if n != response and (stem := _stem(n, table[n])) is not None}
 
+    by_word: dict[str, list[Any]] = {}  # or a wide table would compare every pair
+    for unit, stem in stems.items():
+        by_word.setdefault(max(stem, key=len, default=""), []).append(unit)
+
     def owned_by(name: Any) -> list[Any]:
-        mine = {unit: stem for unit, stem in stems.items() if stem and stem <= _words(name)}
-        return sorted(mine, key=lambda unit: -len(mine[unit]))
+        words = _words(name)
+        mine = [unit for word in words for unit in by_word.get(word, ()) if stems[unit] <= words]
+        return sorted(mine, key=lambda unit: (-len(stems[unit]), table.columns.get_loc(unit)))
 
     def rank(unit: Any) -> tuple[bool, int, bool, int]:
         """In a wide table, a column of units follows its values."""
