@@ -82,6 +82,12 @@ def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
     return Job.of(choice, summarise, enough=enough)
 
 
+def _judged(series: SiteSeries, answer: Answer | Unfitted) -> None:
+    if not isinstance(answer, Unfitted) and answer["change"]:
+        unit = series.rows.roles.time_unit
+        doubt_shape(Change(*answer["change"]), series.column.latest, unit, of_trend=True)
+
+
 def _result(
     series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted, detect: float | None
 ) -> Finding:
@@ -95,8 +101,6 @@ def _result(
     if isinstance(answer, Unfitted):
         return Finding(row | {"reason": answer.reason}, samples, None, series.linear, answer.doubts)
     assert isinstance(job, Job)
-    if answer["change"]:
-        doubt_shape(Change(*answer["change"]), series.column.latest, series.rows.roles.time_unit)
     if doubtful := answer["row"]["reason"]:  # an early folder may lack the warning itself
         note("chains", doubtful, ConvergenceWarning)
     row |= answer["row"] | {"model": model_of(job.choice)}
@@ -208,6 +212,9 @@ def _analyse(
     results = {}
     for label, answer in fitter.answer(jobs, with_fits=bool(settings.store)).items():
         with about(label):
+            _judged(series[label], answer)
+            if not isinstance(answer, Unfitted):
+                answer = gathered.withheld(label) or answer
             results[label] = _result(series[label], jobs[label], answer, asked.detect)
     if fitter.reused:
         say([f"Took {fitter.reused:,} finished series from {given['out']}."])

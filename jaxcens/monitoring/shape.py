@@ -19,6 +19,7 @@ Columns = Float[np.ndarray, "*errors point column"]
 _FACTOR, _LEVEL = 5.0, 1e-3  # together, they doubt 1 to 5% of straight records
 _SPARE, _MOST = 10, 64  # points beyond the terms, at least; and in all, by averaging
 _PLACES, _EDGE = 24, 4  # where a change is tried, and the points that it leaves on each side
+_CLEAR, _BORNE_OUT, _TURNED = 2.5, 1, -2  # t of the line; of it beside a step; and since a bend
 _LOG_TAU = np.array([-1.5, 0, 1.5, 3, 4.5])  # over the median gap
 _SHARES = np.array([0.1, 0.4, 0.7, 0.95])[:, None, None]  # of the variance that is noise
 
@@ -26,6 +27,7 @@ _SHARES = np.array([0.1, 0.4, 0.7, 0.95])[:, None, None]  # of the variance that
 class Change(NamedTuple):
     kind: str  # "steps" or "bends"
     year: float
+    misleads: bool = False  # the line has a clear direction, which the course does not bear out
 
 
 def _left_by(
@@ -70,6 +72,16 @@ def _leaves_independent_errors(terms: Columns, columns: Columns) -> bool:
     return bool(p < _LEVEL and correlation < -0.05 and spare >= 40)  # fewer hide correlation
 
 
+def _t_of(X: Columns, values: Points) -> float:
+    """Of the first column, by least squares."""
+    others = scipy.linalg.orth(X[:, 1:], 1e-6)
+    rest, (explained,) = _left_by(others, np.column_stack([X[:, 0], values]))
+    spare = len(X) - others.shape[1] - 1
+    return float(
+        np.sign(rest[:, 0] @ values) * np.sqrt(spare * explained / (1 - explained + 1e-12))
+    )
+
+
 def change_in(years: Points, X: Columns, values: Points, gap: float) -> Change | None:
     """X holds the straight line, and any other terms."""
     terms, size = scipy.linalg.orth(X, 1e-6), len(years)
@@ -83,9 +95,17 @@ def change_in(years: Points, X: Columns, values: Points, gap: float) -> Change |
     steps, bends = np.split(factors := _bayes_factors(years, terms, columns, gap), 2)
     if factors.mean() < _FACTOR and not _leaves_independent_errors(terms, columns):
         return None
-    if steps.sum() > 3 * bends.sum():  # a bend is the commoner
-        return Change("steps", float(places[steps.argmax()]))
-    return Change("bends", float(places[bends.argmax()]))
+    stepped = steps.sum() > 3 * bends.sum()  # a bend is the commoner
+    place = steps.argmax() if stepped else bends.argmax()
+    change = columns[:, place if stepped else len(places) + place]
+    straight = np.ptp(np.diff(X, axis=0) / np.diff(years)[:, None], axis=0) < 1e-2
+    others = np.column_stack([np.ones(size), X[:, ~straight]])
+    line = _t_of(np.column_stack([years, others]), values)
+    # Since a bend, the slope is the first coefficient, if the hinge is the years before it.
+    hinge = change if stepped else change - since[:, place]
+    left = np.sign(line) * _t_of(np.column_stack([years, hinge, others]), values)
+    misleads = abs(line) > _CLEAR and left < (_BORNE_OUT if stepped else _TURNED)
+    return Change("steps" if stepped else "bends", float(places[place]), bool(misleads))
 
 
 def change_of(fit: Fitted) -> Change | None:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import note
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import ConvergenceWarning, InputError
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import A_YEAR
@@ -76,7 +76,7 @@ def judge(fit: Fitted) -> str:
     return judge_chains(fit, slope)
 
 
-def doubt_shape(change: Change, latest: float, unit: str | None) -> None:
+def doubt_shape(change: Change, latest: float, unit: str | None, of_trend: bool = False) -> None:
     """`last` counts back from `latest`. `unit` is that of times that are numbers."""
     since, year = int(latest - change.year - 0.1), f"{change.year:.0f}"
     year = f"{float(f'{change.year * A_YEAR[unit]:.3g}'):g} {unit}" if unit else year
@@ -85,7 +85,7 @@ def doubt_shape(change: Change, latest: float, unit: str | None) -> None:
         " If the method changed then, give that date as step= (--step); if the water did, as "
         "intervention= (--intervention)."
     )
-    note(
+    (doubt if of_trend and change.misleads else note)(
         "shape",
         f"The course is not straight: it {change.kind} {'at' if unit else 'in'} about {year}, so "
         f"one figure a year may mislead. {recent or 'For '}the whole curve, fit a smooth of the "
