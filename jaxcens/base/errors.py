@@ -3,13 +3,14 @@
 import contextlib
 import contextvars
 import inspect
+import os
 import re
 import shlex
 import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 SHOWN = 5  # items of a list in a message
@@ -120,6 +121,13 @@ def for_shell(word: Any) -> str:
         if re.fullmatch(r"[\w+=:./-]+", str(word))
         else '"{}"'.format(str(word).replace('"', '""'))
     )
+
+
+def shareable(path: str | os.PathLike[str]) -> str:
+    """For what others will read. A path that leaves the working folder keeps only its name."""
+    windows = PureWindowsPath(path)  # which knows both separators
+    outside = windows.anchor or windows.parts[:1] == ("~",) or ".." in windows.parts
+    return windows.name if outside else os.fspath(path)
 
 
 def as_arguments(**options: Any) -> str:

@@ -9,7 +9,7 @@ import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 import typer
@@ -18,6 +18,24 @@ from jaxcens.base.atomic import check_outputs, write_text
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
 from jaxcens.cli.terminal import fitted, wrapped
 from jaxcens.report.tables import footnotes, records, write_csv
+
+
+class _Outlasting:
+    """A stream whose reader may stop, as `head` does, while there are files still to write."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
 
 
 @contextlib.contextmanager
@@ -35,7 +53,11 @@ def running(
     os.environ["MPLBACKEND"] = "agg"  # plots go to files, with or without a display
     try:
         check_outputs([path for path in inputs if path], [path for path in outputs if path])
-        with warnings.catch_warnings():
+        with (
+            warnings.catch_warnings(),
+            contextlib.redirect_stdout(_Outlasting(sys.stdout)),
+            contextlib.redirect_stderr(_Outlasting(sys.stderr)),
+        ):
             warnings.simplefilter("always")
             warnings.showwarning = show
             if fits:

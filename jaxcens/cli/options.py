@@ -2,20 +2,22 @@
 
 import contextvars
 import inspect
+import itertools
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 import typer.core
 
-from jaxcens.base.errors import for_shell
+from jaxcens.base.errors import for_shell, shareable
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import Function, Option, Options
 from jaxcens.base.settings import Settings
 
 _ALONE = {"--noise": "true", "--region": "all", "--change": "all"}
+_PATHS = "file", "daily", "csv", "report", "out"
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 typed = contextvars.ContextVar("typed", default="")  # the command, as it can be pasted
 
@@ -41,7 +43,7 @@ class Command(_Switches, typer.core.TyperCommand):
     """Lets --noise, --region and --change stand alone as switches, or take a value."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        typed.set(" ".join(map(for_shell, ["jaxcens", ctx.info_name, *args])))
+        given = list(args)
         takes_value = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}
         wanted = sum(p.required for p in self.params)
         words = [
@@ -53,7 +55,18 @@ class Command(_Switches, typer.core.TyperCommand):
             following = args[place + 1 : place + 2] or ["--"]
             if following[0].startswith("--") or len(words) < wanted:
                 args[place] = f"{args[place]}={_ALONE[args[place]]}"
-        return super().parse_args(ctx, args)
+        rest = super().parse_args(ctx, args)
+        typed.set(" ".join(map(for_shell, ["jaxcens", ctx.info_name, *_shared(given, ctx.params)])))
+        return rest
+
+
+def _shared(words: list[str], parsed: dict[str, Any]) -> Iterator[str]:
+    """Without this machine's folders and its cluster's address, which change no answer."""
+    paths = {str(parsed[name]) for name in _PATHS if parsed.get(name)}
+    for before, word in itertools.pairwise(["", *words]):
+        flag, sign, value = word.partition("=") if word.startswith("--") else ("", "", word)
+        if "--scheduler" not in (before, flag):
+            yield flag + sign + (shareable(value) if value in paths else value)
 
 
 def _annotation(name: str, option: Option) -> Any:

@@ -1,5 +1,6 @@
 """The commands that take saved results: `compare` and `forecast`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,7 +33,9 @@ def compare(
                 warn_of_idle("by", "one result's orders are ranked by elpd_loo")
             table = jc.select_order(results[0], max_order=max_order)
         elif max_order is None:
-            table = jc.compare({str(path): path for path in results}, by=by)
+            folder = os.path.commonpath([path.resolve().parent for path in results])
+            named = {str(path.resolve().relative_to(folder)): path for path in results}
+            table = jc.compare(named, by=by)
         else:
             raise jc.InputError("--max-order refits one result; give one, or leave it out.")
         deliver({"comparison": table}, as_json, csv, warnings=warned)

@@ -13,7 +13,7 @@ import pandas as pd
 
 import jaxcens
 from jaxcens.analysis.results.fitted import Batch, Fitted
-from jaxcens.base.errors import warn_of_idle
+from jaxcens.base.errors import shareable, warn_of_idle
 from jaxcens.base.input_options import FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance
 from jaxcens.base.settings import Settings
@@ -45,7 +45,9 @@ def _plain(name: str, value: Any) -> Any:
         return {str(key): _plain(name, each) for key, each in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(name, each) for each in value]
-    if isinstance(value, os.PathLike | datetime.date | np.datetime64):
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and name in ("table", "daily")):
+        return shareable(value)
+    if isinstance(value, datetime.date | np.datetime64):
         return str(value)
     return value if value is None or isinstance(value, str | int | float) else _Identifier(name)
 
