@@ -38,6 +38,7 @@ _OF_LEVEL = "level", "level_lower", "level_upper", "p_exceed"
 _OF_LAST_YEAR = "samples_last_year", "above_last_year"
 _OF_STANDARD = *_OF_LEVEL, "standard", "above_standard", "undecided", "standing", *_OF_LAST_YEAR
 _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[4:]
+_OF_THE_COURSE = {"shape", "sampling", "dates", "years", "rounding"}  # checks
 COLUMNS = (
     *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
@@ -99,6 +100,8 @@ def _result(
         every = record.describe(series, record.samples_of(series, None), standard)
         row |= {name: every[name] for name in _OF_EVERY_SAMPLE if name in every}
     if isinstance(answer, Unfitted):
+        if {*answer.doubts} - _OF_THE_COURSE:  # so the values themselves are in doubt
+            row = {k: v for k, v in row.items() if k == "standard" or k not in _OF_STANDARD}
         return Finding(row | {"reason": answer.reason}, samples, None, series.linear, answer.doubts)
     assert isinstance(job, Job)
     if doubtful := answer["row"]["reason"]:  # an early folder may lack the warning itself

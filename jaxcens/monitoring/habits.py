@@ -11,7 +11,7 @@ from jaxcens.monitoring.quick_fit import QuickFit
 _SPANNED, _SAMPLED = 0.7, 0.5  # of a window's years, at least
 _EDGE, _DENSER = 6, 1.15  # gaps on each side of a change of pace; and the ratio of the two paces
 _FAINT, _SHARP = 2, 3.5  # the t of that change
-_UNLIKE = 4.2, 3.3  # at each t, a sum of z scores; 1% of sharp changes reach it by chance
+_UNLIKE = 4.5, 3.7  # at each t, a sum of z scores; 1% of sharp changes reach it by chance
 _TOUCHED, _CONFOUNDED = 1.15, 1.8  # how many times the waves multiply the trend's variance
 
 

@@ -11,19 +11,15 @@ from jaxcens.report import markup
 from jaxcens.report.headline import Row
 
 _EITHER = "That could move the figure either way."
-_OPENING = (
-    "If that came late in the record and raised the values, it pushes a trend up; if it lowered "
-    "them, down. Early in the record it does the reverse."
-)
 EFFECTS = {
     "file": f"A misread date or decimal mark changes the samples themselves. {_EITHER}",
     "columns": "If non-detects were taken for measurements, levels are too high, and limits that "
     "fell over the years push a trend down.",
     "selection": f"The figure speaks only for the rows that were kept. {_EITHER}",
-    "blanks": "Blanks pull the level down and spikes pull it up, and either tilts a trend if they "
-    "bunch in some years.",
-    "rejected": f"They were counted as real results. {_OPENING}",
-    "units": f"Some values may be too large or too small by a fixed factor. {_OPENING}",
+    "blanks": "They test the method and not the water, so no figure rests on them.",
+    "rejected": "They failed the laboratory's tests, so no figure rests on them.",
+    "units": "Units that are stated were converted to one. A series whose units are unclear has no "
+    "answer.",
     "flags": "A non-detect taken for a measurement pushes the level up, and the reverse pushes it "
     "down.",
     "limits": "A limit that is too high hides low values, and one that is too low pulls the level "
