@@ -49,3 +49,4 @@ nav:
       - command.md
       - api.md
       - reference.md
+      - CHANGELOG.md

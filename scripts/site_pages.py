@@ -38,6 +38,7 @@ def _reference() -> str:
 def on_files(files: Files, config: Any) -> Files:
     readme = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
     pages = {"index.md": readme, "reference.md": _reference()}
+    pages["CHANGELOG.md"] = (ROOT / "CHANGELOG.md").read_text("utf-8").replace("](docs/", "](")
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
     for path in (ROOT / "LICENSE", ROOT / "CITATION.cff", *sorted(ROOT.glob("notebooks/*.ipynb"))):

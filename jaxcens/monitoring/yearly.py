@@ -15,7 +15,7 @@ from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
 from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import about, for_each, ignoring, is_ignored, refusing
+from jaxcens.base.doubts import about, for_each, how_to_ignore, ignoring, is_ignored, refusing
 from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import Period
@@ -46,6 +46,7 @@ _MEANING = (
 _NO_KILOGRAMS = (
     "For kilograms, give both units, as unit='mg/L' and flow_unit='m3/s' (--unit, --flow-unit)"
 )
+_REFUSING = "days", "flows", "seasons"  # the checks that can withhold the years
 
 
 class Years(NamedTuple):
@@ -78,7 +79,7 @@ def _job(first: First, daily: Daily, asked: Trend) -> Job:
     units = _units(series, asked)
     summarise = functools.partial(
         _answer,
-        ignored=[*filter(is_ignored, ("days", "flows", "seasons"))],  # those that can refuse
+        ignored=[*filter(is_ignored, _REFUSING)],
         daily=on_days(steps, rows, days),
         flow=series.column.flow,
         start_month=asked.first_month,
@@ -131,7 +132,8 @@ def find_years(
         series = firsts[label].series
         with about(label):
             if isinstance(answer, Unfitted):
-                warn(f"There are no annual figures. {answer.reason}", check="days")
+                check = next((c for c in _REFUSING if how_to_ignore(c) in answer.reason), "days")
+                warn(f"There are no annual figures. {answer.reason}", check=check)
                 continue
             column, flow = series.column.name, series.column.flow
             scales[label] = _scale(column, flow, _units(series, asked), asked.flow_unit)

@@ -40,7 +40,6 @@ MENDED = [
     ("failed_runs", "copies --floor lod", "ties", "-99 stands for a missing", 12),
     ("failed_runs_9999", "copies --limit lod", "ties", "-9999 in lines", 12),
     ("already_logged", "log10_copies", "scale", "look like logarithms", -20),
-    ("rejected_rows", "value", "rejected", "10 rows as rejected", -2.8),
     ("speciation", "Result_Measure --time Activity_StartDate", "units", "as NO3 and as N", 0),
     ("detect_flag", "report_result_value --time sample_date", "columns", "Y means detected", -12),
     ("lab_report_number", "Result --time 'Sampled Date'", "mixed", "Total or Filtered", None),
@@ -58,10 +57,18 @@ def test_one_warning_and_its_remedy_settles_it(name, words, check, says, truth):
 
 
 @pytest.mark.slow
+def test_rejected_rows_are_left_out():
+    table, (message,) = run("trend", "rejected_rows", "value")
+    assert "Left out 10 rows" in message and table["samples"][0] == 110
+    assert table["percent_a_year"][0] == pytest.approx(-2.8, abs=1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "words", "check", "says", "truth"), MENDED)
 def test_the_pasted_remedy_gives_the_right_trend(name, words, check, says, truth):
     table, (message, *_) = run("trend", name, words)
     assert says in message and (check is None or check in table["warnings"][0])
+    assert check is None or table[["percent_a_year", "verdict", "q_value"]].isna().all(axis=None)
     table, said = run("trend", name, words, *remedies.flags(message))
     assert said == []
     if truth is not None:

@@ -66,8 +66,8 @@ def test_mixed_units_are_converted_and_it_is_said():
         run.percent
     )
     overruled = fit("mixed_units.csv", "--flag flag --ignore units")
-    assert overruled.percent > 1000
-    assert any("jump about" in warning for warning in overruled.warnings)
+    assert "jump about" in overruled.error
+    assert fit("mixed_units.csv", "--flag flag --ignore units --ignore jumps").percent > 1000
 
 
 def test_a_limit_in_another_unit_is_converted():
@@ -75,14 +75,14 @@ def test_a_limit_in_another_unit_is_converted():
     assert "Left limit: 0.0007." in run.read
     assert len(run.warnings) == 1
     overruled = fit("limit_in_other_unit.csv", "--flag flag --limit mdl --ignore units")
-    assert "above nearly all measured values" in overruled.warnings[0]
+    assert "above nearly all measured values" in overruled.error
 
 
 def test_a_selection_that_drops_non_detects_counts_them():
     options = "--flag condition --limit limit --where unit=mg/l"
-    (warning,) = fit("no_unit_on_non_detects.csv", options).warnings
-    assert "drops 14 censored rows" in warning
-    kept = clean("no_unit_on_non_detects.csv", f"{options} {remedy(warning, '--where')}")
+    error = fit("no_unit_on_non_detects.csv", options).error
+    assert "drops 14 censored rows" in error
+    kept = clean("no_unit_on_non_detects.csv", f"{options} {remedy(error, '--where')}")
     assert "22 measured, 14 left" in kept.read
 
 
@@ -92,13 +92,13 @@ def test_proucl_s_one_means_detected():
     assert "25 measured, 11 left" in run.read
     assert "'1' measured (25), '0' left-censored (11)" in run.read
     assert run.percent == pytest.approx(-22, abs=3)
-    assert "flag='D_Nickel'" in fit("one_means_detected.csv", "", formula).warnings[0]
+    assert "flag='D_Nickel'" in fit("one_means_detected.csv", "", formula).error
 
 
 def test_a_ceiling_flag_taken_for_a_floor():
     formula = "log(count) ~ trend(date)"
-    (warning,) = fit("ceiling_flag.csv", "--flag Flag", formula).warnings
-    run = clean("ceiling_flag.csv", f"--flag Flag {remedy(warning, '--side')}", formula)
+    error = fit("ceiling_flag.csv", "--flag Flag", formula).error
+    run = clean("ceiling_flag.csv", f"--flag Flag {remedy(error, '--side')}", formula)
     assert "10 right" in run.read
     assert run.percent == pytest.approx(110, abs=12)
 
@@ -117,13 +117,10 @@ def test_a_sign_in_a_remark_censors_nothing(flag):
 
 
 def test_field_blanks():
-    refused = fit("field_blanks.csv", "--flag flag")
+    refused = fit("field_blanks.csv", "--flag flag --ignore blanks")
     assert re.search(r"share a time.*differ in [\w, ]*sample_type", refused.error)
-    assert "mean" not in refused.error
-    blanks, averaged = fit("field_blanks.csv", "--flag flag --repeats mean").warnings[:2]
-    assert "sample_type marks 6 rows as blanks" in blanks
-    assert "averaged with other rows" in averaged
-    run = clean("field_blanks.csv", f"--flag flag {remedy(blanks, '--where')}")
+    run = fit("field_blanks.csv", "--flag flag")
+    assert "Left out 6 rows that sample_type marks as blanks" in run.warnings[0]
     assert run.percent == pytest.approx(-4, abs=2)
 
 
@@ -187,9 +184,9 @@ def test_a_forecast_uses_the_future_limit(tmp_path):
 
 def test_a_floor_and_a_cap(tmp_path):
     model = ("kw ~ sun", "--time time")
-    (warning,) = fit("floor_and_cap.csv", "--floor 0", *model).warnings
-    assert "23 measured rows are tied at the maximum" in warning
-    options = f"--floor 0 {remedy(warning, '--ceiling')} --out {tmp_path / 'fit.nc'}"
+    error = fit("floor_and_cap.csv", "--floor 0", *model).error
+    assert "23 measured rows are tied at the maximum" in error
+    options = f"--floor 0 {remedy(error, '--ceiling')} --out {tmp_path / 'fit.nc'}"
     assert "53 left-censored, 23 right" in clean("floor_and_cap.csv", options, *model).read
     last = pd.Timestamp(pd.read_csv(FIELD / "floor_and_cap.csv")["time"].iloc[-1])
     found = jc.forecast(tmp_path / "fit.nc", X={"sun": [-1, 1]})

@@ -130,7 +130,7 @@ def test_bad_options_are_refused_before_sampling(sheet, no_sampling, options, wo
     ],
 )
 def test_a_logged_ph_temperature_or_level_is_doubted(name, unit, plainly, recwarn):
-    doubt_logarithm([name], unit, True)
+    doubt_logarithm([name], unit, True, True)
     assert ["--scale linear" in str(one.message) for one in recwarn] == [True] * plainly
 
 

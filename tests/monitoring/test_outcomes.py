@@ -94,7 +94,7 @@ def test_another_analyte_s_rejected_results_cost_no_row():
         ({"conc": CLEAN["conc"] * 1000.0 ** (ROW == 7)}, {}, "jumps"),
         ({"kind": "River"}, {"where": "kind!=Blank"}, "selection"),
         (
-            {"conc": CLEAN["conc"].mask(LOW, 0.7).mask(ROW == 7, 40), "nd": LOW | (ROW == 7)},
+            {"conc": CLEAN["conc"].mask(LOW, 0.7).mask(ROW == 7, 100), "nd": LOW | (ROW == 7)},
             {"flag": "nd"},
             "limits",
         ),

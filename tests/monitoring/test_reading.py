@@ -119,7 +119,9 @@ def test_a_code_beneath_the_limit(code, option):
     ],
 )
 def test_rejected_rows(name, bad, good):
-    assert len(mended(TABLE.assign(**{name: [bad] * 3 + [good] * 45}), "3 rows as rejected")) == 45
+    table = TABLE.assign(**{name: [bad] * 3 + [good] * 45})
+    with pytest.warns(jc.DataWarning, match=f"Left out 3 rows that {name} marks as rejected"):
+        assert len(jc.read_samples(table, "conc", time="date")) == 45
 
 
 @pytest.mark.parametrize(("yes", "no"), [("Y", "N"), (1, 0), (True, False), ("yes", "no")])

@@ -48,7 +48,7 @@ def test_change_is_between_the_means_of_two_periods(river):
         np.median([new - old, 100 * (new / old - 1)], 1)
     )
     assert found["p_increase"].tolist() == [(new > old).mean()] * 2
-    with pytest.warns(jc.DataWarning, match="Only part of 2024"):
+    with pytest.raises(jc.InputError, match="Only part of 2024"):
         jc.change(river, 2011, 2024, DAILY)
 
 

@@ -88,9 +88,10 @@ def test_seasons_never_sampled():
     assert jc.change(fit, 2012, 2019, summers)["partial"].all()
     said = f"Most of the year was never sampled: September to May.*June to August.*{mean:.3g}"
     for call in (jc.annual, lambda fit: jc.change(fit, 2012, 2019)):
-        with pytest.warns(jc.DataWarning) as caught:
+        with pytest.raises(jc.InputError, match="never sampled"):
             call(fit)
-        assert any("never sampled" in str(one.message) for one in caught)
+    with pytest.raises(jc.InputError, match=said):
+        jc.annual(fit, DAILY)
     with pytest.warns(jc.DataWarning, match=said):
         years_of(fit, DAILY, None)
     with pytest.warns(jc.DataWarning, match="keep to June to August"):
@@ -131,9 +132,8 @@ def test_a_table_in_another_unit_is_refused(fit, factor):
 
 def test_a_unit_that_changes_part_way_is_doubted(fit):
     other = DAILY.assign(flow=DAILY.flow.where(DAILY.date < "2018", DAILY.flow * 35.31))
-    with pytest.warns(jc.DataWarning) as caught:
+    with pytest.raises(jc.InputError, match="in one unit throughout"):
         jc.annual(fit, other)
-    assert "in one unit throughout" in str(caught[0].message)
 
 
 def test_a_series_is_compared_with_its_own_samples():
