@@ -110,6 +110,15 @@ def test_a_misspelt_condition_is_a_doubt():
     assert series_of(table, where="kind!=Storms")["reason"].str.contains("leaves no row").all()
 
 
+@pytest.mark.parametrize("alike", [True, False])
+def test_the_longest_sheet_is_doubted_only_beside_its_like(alike, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "lab.xlsx") as book:
+        CLEAN[FIRST][:70].to_excel(book, sheet_name="Early", index=False)
+        other = CLEAN[FIRST][70:] if alike else pd.DataFrame({"Site": [0, 1], "Name": ["A", "B"]})
+        other.to_excel(book, sheet_name="Other", index=False)
+    assert ("--sheet" in series_of(path)["reason"][0]) == alike
+
+
 def test_arrays_are_taken_as_they_are_given():
     with pytest.warns(jc.DataWarning, match="tied at the minimum"):
         fit = jc.fit(DOUBTED["ties"]["conc"][FIRST].to_numpy(), progress=False)

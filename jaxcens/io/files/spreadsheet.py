@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import functools
 import io
+import itertools
 import re
 import zipfile
 from collections import defaultdict
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxcens.base.doubts import note
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.files.gaps import SparseRow
 from jaxcens.io.text.cells import UNCALCULATED, read_cell
@@ -74,18 +75,24 @@ def _uncalculated(archive: zipfile.ZipFile, stored: Any, written: Any) -> set[tu
     return formulas & {(c.row, c.column) for c in cells if c.value in empty and hasattr(c, "row")}
 
 
-def _sheet_to_read(path: Path, lengths: dict[str, int], sheet: str | None) -> str:
-    filled = [name for name, length in lengths.items() if length > 1]
+def _header(rows: dict[int, dict[int, str]]) -> set[str]:
+    """The texts of the widest row among the first."""
+    return {*max(itertools.islice(rows.values(), 20), key=len).values()}
+
+
+def _sheet_to_read(path: Path, pages: dict[str, Any], sheet: str | None) -> str:
+    filled = [name for name, rows in pages.items() if len(rows) > 1]
     if not filled or (sheet is not None and sheet not in filled):
         raise InputError(
             f"{path} has no such sheet with a table; those with one are: "
             f"{listed(filled) or 'none'}."
         )
-    name = sheet or max(filled, key=lengths.__getitem__)
+    name = sheet or max(filled, key=lambda title: len(pages[title]))
     if sheet is None and len(filled) > 1:
-        note(
+        headers = [_header(pages[title]) for title in filled]
+        (doubt if headers.count(_header(pages[name])) > 1 else note)(
             "file",
-            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose another with "
+            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose one with "
             "sheet= (--sheet).",
         )
     return name
@@ -124,7 +131,7 @@ def sheet_rows(
         require_small(sum(item.file_size for item in archive.infolist()))
         book = load(io.BytesIO(content), data_only=True)
         pages = {page.title: _texts(page) for page in book.worksheets}
-    name = _sheet_to_read(path, {title: len(rows) for title, rows in pages.items()}, sheet)
+    name = _sheet_to_read(path, pages, sheet)
     rows, parts = pages[name], (item for item in archive.namelist() if "worksheets/" in item)
     with _refusing_damage(path):
         if any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(part)) for part in parts):
