@@ -62,18 +62,44 @@ def upper_limits(count: int, rows: int, censored: float, sd: float, rho: float =
     return figures | {"times the mean": upper.median() / mean, **(usual >= mean).mean()}
 
 
-def false_alarms(count: int, wells: int, rows: int, rho: float) -> dict:
+def _alarms(random: np.random.Generator, limits: pd.DataFrame, rho: float) -> list[float]:
     """Each site's limit meets 200 clean futures. A retest is the next quarter's sample."""
+    shape = 200, TESTING["comparisons"], TESTING["events"] + 1
+    heights = np.log(limits["prediction_limit"].dropna())
+    above = [0.6 * errors(random, shape, rho) > height for height in heights]
+    return [(one[..., 1:] & one[..., :-1]).any((1, 2)).mean() for one in above]
+
+
+def false_alarms(count: int, wells: int, rows: int, rho: float) -> dict:
     random = np.random.default_rng([wells, rows, round(10 * rho)])
     table, found = table_of(0.6 * errors(random, (count, wells, rows), rho)), {}
-    shape = 200, TESTING["comparisons"], TESTING["events"] + 1
     ways = {"jaxcens": {}, "textbook": {"textbook": True, "draws": 100}}
     for name, options in ways.items():
         limits = jc.background_limits(table, "conc", **OPTIONS, **TESTING, **options)
-        above = [0.6 * errors(random, shape, rho) > np.log(x) for x in limits["prediction_limit"]]
-        rates = [(one[..., 1:] & one[..., :-1]).any((1, 2)).mean() for one in above]
+        rates = _alarms(random, limits, rho)
         found |= {name: np.mean(rates), f"{name}'s error": scipy.stats.sem(rates)}
     return found
+
+
+def ranked_alarms(count: int, rho: float = 0) -> dict:
+    """Four wells have 12 samples each, of which 70% are non-detects."""
+    random, limit = np.random.default_rng(0), np.exp(0.6 * scipy.stats.norm.ppf(0.7))
+    table = table_of(0.6 * errors(random, (count, 4, 12), rho), limit)
+    rates = _alarms(random, jc.background_limits(table, "conc", **OPTIONS, **TESTING), rho)
+    return {"jaxcens": np.mean(rates), "jaxcens's error": scipy.stats.sem(rates)}
+
+
+def withheld(count: int, wells: int, rows: int, rho: float, censored: float = 0.2) -> dict:
+    """The share of clean records that get no answer."""
+    random = np.random.default_rng([wells, rows, round(10 * rho), 1])
+    limit = np.exp(0.6 * scipy.stats.norm.ppf(censored))
+    table = table_of(0.6 * errors(random, (count, wells, rows), rho), limit)
+    limits = jc.background_limits(table, "conc", **OPTIONS, **TESTING)
+    held = jc.compliance_table(table[table["well"] == 0], "conc", **OPTIONS, standard=2)
+    return {
+        "background": limits["prediction_limit"].isna().mean(),
+        "compliance": held["status"].isna().mean(),
+    }
 
 
 def outlook(count: int, slope: float = -0.12) -> dict:
@@ -117,6 +143,8 @@ def main(count: int) -> None:
     for work, cases, names in (
         (upper_limits, grid, ["samples", "censored", "sd", "rho"]),
         (false_alarms, designs, ["wells", "samples", "rho"]),
+        (ranked_alarms, [(0,), (0.5,), (0.8,)], ["rho"]),
+        (withheld, designs, ["wells", "samples", "rho"]),
     ):
         index = pd.MultiIndex.from_tuples(cases, names=names)
         found = pd.DataFrame([work(count, *case) for case in cases], index)

@@ -30,6 +30,7 @@ BY_COLUMN = (
     *("unit", "limit_unit", "to_unit"),
 )
 
+STANDARDS = "minimum", "standard"
 SEVERAL_STANDARDS = (
     "A series has one standard, and {} are several; run it once for each, or give one for each "
     "column or analyte, as in standard={{'Zn': 0.05}} (--standard Zn=0.05)."
@@ -240,8 +241,8 @@ class Trend(Options):
     )
     standard: Any = option(
         None,
-        "A number or a column. Adds the last year's level, the chance that it is above this, and "
-        "how the samples stand to it.",
+        "A number, with or without its unit, or a column. Adds the last year's level, the chance "
+        "that it is above this, and how the samples stand to it.",
         flag=Flag(_TREND, "VALUE"),
     )
     pool: str | None = option(

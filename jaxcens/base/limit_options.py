@@ -7,7 +7,7 @@ from typing import Any
 from jaxcens.base.arguments import require_number
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Trend
-from jaxcens.base.options import Flag, Options, option, optional, switch, whole
+from jaxcens.base.options import Flag, Options, each, one_of, option, optional, switch, whole
 
 _LIMITS = "The limits"
 _MOST_SAMPLES = 4  # in a test and its retests
@@ -53,6 +53,11 @@ class LimitOptions(Options):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Compliance(LimitOptions):
+    minimum: Any = option(
+        None,
+        "The least that complies, given as a standard is. With a standard too, they make a range.",
+        flag=Flag(_LIMITS, "VALUE"),
+    )
     statistic: Any = option(
         "mean",
         "What is held to the standard: mean, median, or a quantile such as 0.95.",
@@ -79,7 +84,7 @@ class Background(LimitOptions):
     )
     retest: str = option(
         "1-of-2",
-        "With 1-of-m, a test fails only if m samples in a row are above the limit.",
+        "With 1-of-m, a test fails only if m samples in a row are outside the limit.",
         _retest,
         Flag(_LIMITS, "1-of-M"),
     )
@@ -89,13 +94,30 @@ class Background(LimitOptions):
         optional(require_number),
         Flag(_LIMITS, "DAYS", float),
     )
-    events: int = option(
-        1, "The rounds of sampling that the rate covers.", whole(1), Flag(_LIMITS, kind=int)
+    tails: Any = option(
+        None,
+        "Which changes are alarms: upper, lower or both. By default it is both for pH, and upper "
+        "for all else.",
+        each(optional(one_of(("upper", "lower", "both")))),
+        Flag(_LIMITS, "WHICH"),
     )
-    comparisons: int = option(
-        1,
-        "The tests in each round, which are the site's wells times its analytes.",
-        whole(1),
+    since: Any = option(
+        None,
+        "Judge the wells from this date. By default it is over the file's last year. The "
+        "background is not cut by it.",
+        flag=Flag(_LIMITS, "DATE"),
+    )
+    events: int | None = option(
+        None,
+        "The rounds of sampling in a year. By default they are counted from the file.",
+        optional(whole(1)),
+        Flag(_LIMITS, kind=int),
+    )
+    comparisons: int | None = option(
+        None,
+        "The tests in each round, which are the site's wells times its analytes. By default they "
+        "are counted from the file.",
+        optional(whole(1)),
         Flag(_LIMITS, kind=int),
     )
     sharing: int | None = option(
@@ -107,20 +129,12 @@ class Background(LimitOptions):
     )
     rate: float = option(
         0.1,
-        "The chance of any false alarm in all those rounds and tests.",
+        "The chance of any false alarm in a year of those rounds and tests.",
         _chance(0, 0.5),
         Flag(_LIMITS, kind=float),
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (self.sharing or 1) > self.comparisons:
-            raise InputError(
-                f"sharing is {self.sharing}, of only {self.comparisons} comparisons; give the "
-                "site's wells times its analytes as comparisons= (--comparisons)."
-            )
-
     @property
     def samples(self) -> int:
-        """That must all be above the limit."""
+        """That must all be outside the limit."""
         return int(self.retest[-1])

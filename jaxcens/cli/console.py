@@ -15,7 +15,7 @@ import pandas as pd
 import typer
 
 from jaxcens.base.atomic import check_outputs, write_text
-from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError
+from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxcens.cli.terminal import fitted, wrapped
 from jaxcens.report.tables import footnotes, records, write_csv
 
@@ -139,6 +139,16 @@ def beside(csv: Path | None, names: Iterable[str]) -> list[Path]:
     return [*tables, csv.with_name(f"{csv.stem}_provenance.json")]
 
 
+def _remove_stale(path: Path, provenance: Path) -> None:
+    """An earlier run's table would pass for this one's. One that is not as we wrote it stays."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+        written = json.loads(provenance.read_text(encoding="utf-8"))["tables"][path.name]
+        if written == hashlib.sha256(path.read_bytes()).hexdigest():
+            path.unlink()
+            return
+    warn(f"{path} is not from this run; remove it if it is out of date.")
+
+
 def write_tables(
     csv: Path | None, tables: Mapping[str, pd.DataFrame | None], provenance: Mapping[str, Any]
 ) -> None:
@@ -150,4 +160,6 @@ def write_tables(
         if table is not None:
             text = write_csv(table.reset_index(), path)
             sums[path.name] = hashlib.sha256(text.encode()).hexdigest()
+        elif path.is_file():
+            _remove_stale(path, own)
     write_text(own, json.dumps({**provenance, "tables": sums}, indent=2))

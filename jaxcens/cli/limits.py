@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 from jaxcens.base.doubts import gathering, ignoring
+from jaxcens.base.errors import by_text
 from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.progress import Progress
@@ -36,7 +37,7 @@ def _run(
         from jaxcens.monitoring.limits.analysis import find_limits
         from jaxcens.monitoring.limits.reporting import write_limits
         from jaxcens.monitoring.reporting import remarks
-        from jaxcens.report.headline import of_limits
+        from jaxcens.report.headline import labels_of, of_limits
 
     o.as_arguments(options)
     chosen, csvs = (
@@ -52,15 +53,19 @@ def _run(
             found = find_limits(source, chosen, kind.among(given), given)
         origin |= found.rows
         write_tables(csv, {"": found.table, "wells": found.wells}, origin)
+        if report:  # before any printing, which a closed pipe may end
+            write_limits(found, report, origin)
         tables = {"limits": found.table} | ({} if found.wells is None else {"wells": found.wells})
         below = {name: remarks(found.results, name) for name in ("model", "reason")}
+        if found.wells is not None:
+            names = map(" / ".join, labels_of(found.wells.index).to_numpy())
+            own = found.wells["reason"].mask(found.wells["status"] == "no limit", "")
+            below["reason"] += by_text(dict(zip(names, own, strict=True)))
         headline = of_limits(found.table, found.wells)
         facts = {"notes": found.notes, "headline": headline, "warnings": warned}
         deliver(tables, as_json, None, below, **facts, provenance=origin)
         if not as_json:
             print("", *map(wrapped, [*found.notes, *headline]), sep="\n")
-        if report:
-            write_limits(found, report, origin)
         if all(result.answer is None for result in found.results.values()):
             raise typer.Exit(1)
 
@@ -83,7 +88,7 @@ def compliance(
     scheduler: o.Scheduler = None,
     **options: Any,
 ) -> None:
-    """Say whether each series is above its standard, and when a falling one will meet it."""
+    """Say whether each series complies with its standard, and when one that is mending will."""
     _run(Compliance, **locals())
 
 

@@ -12,6 +12,7 @@ from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import (
     BY_COLUMN,
     SEVERAL_STANDARDS,
+    STANDARDS,
     Feedback,
     FileOptions,
     Roles,
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 _FLAGS = [*Trend.declared(), *Trend.others(), *FileOptions.declared()]
 _READING = [*Trend.of_reading(), *FileOptions.declared()]
-BY_NAME = (*BY_COLUMN, "scale", "standard")
+BY_NAME = (*BY_COLUMN, *STANDARDS, "scale", "tails")
 _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
 
 Columns = Annotated[
@@ -55,7 +56,7 @@ def _by_column(name: str, texts: list[str], columns: Collection[str]) -> Any:
     """One value for every column, which is the last given; or a dict, from COLUMN=VALUE."""
     pairs = [found for text in texts if text not in columns and (found := _PAIR.fullmatch(text))]
     if (
-        name == "standard"
+        name in STANDARDS
         and len(pairs) in (0, len(texts))
         and len({*texts}) > max(len({pair[1].strip() for pair in pairs}), 1)
     ):

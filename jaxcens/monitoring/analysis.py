@@ -1,6 +1,7 @@
 """The one path from a table to its trends: read the series, fit them, and gather their rows."""
 
 import functools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -93,7 +94,8 @@ def _result(
     series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted, detect: float | None
 ) -> Finding:
     samples = record.samples_of(series, job.choice if isinstance(job, Job) else None)
-    standard = record.standard_of(series)
+    doubted = isinstance(answer, Unfitted) and answer.doubts  # and so are its exceedances
+    standard = math.nan if doubted else record.standard_of(series)
     row = record.describe(series, samples, standard)
     if isinstance(job, Job) and series.column.flow and job.choice.data.y.missing.any():
         # A sample with no flow is not fitted, but may still be the highest, or above the standard.

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.errors import counted, listed
-from jaxcens.base.rows import rows_labelled
 from jaxcens.io.data import transform
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.tables.response import read_limit
+from jaxcens.io.tables.standards import Range
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.series import SiteSeries
+
+A_DAY = 1 / 366  # so that the same date a year before is outside the last year, leap or not
 
 
 class Record(NamedTuple):
@@ -24,9 +25,16 @@ class Record(NamedTuple):
     unit: str
     title: str  # what was measured, and in what
     rows: np.ndarray  # their positions in the user's table, in no order
+    places: np.ndarray  # of each among its series' rows
+    allowed: Range
+
+    @property
+    def recent(self) -> np.ndarray:
+        """Marks the year up to the last sample."""
+        return self.years > self.years.max(initial=-np.inf) - 1 + A_DAY
 
 
-def _in_units(y: Censored) -> Censored:
+def in_units(y: Censored) -> Censored:
     """Undoing a logarithm leaves rounding errors, which would put 0.3 above a standard of 0.3."""
     ends = []
     for end in (y.lower, y.upper):
@@ -40,17 +48,21 @@ def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
     rows = series.rows
     if choice is not None:
         y, times, unit = choice.written or choice.data.y, np.asarray(choice.data.time), choice.unit
+        places = choice.data.source
     elif rows.intervals is None:
         return None
     else:
         y, unit = rows.intervals.y, rows.intervals.unit
         times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
+        places = np.arange(len(y))
     kept = np.flatnonzero(~y.missing & ~pd.isna(times))
     kept = kept[np.argsort(times[kept], kind="stable")]
     years = calendar_years(times[kept], rows.roles.time_unit)
     title = str(series.analytes[0])
     title += f" ({unit})" * bool(unit and unit.casefold() not in title.casefold())
-    return Record(_in_units(y.take(kept)), times[kept], years, unit, title, usable(series, choice))
+    allowed = series.allowed or Range(*np.full((2, len(rows.table)), np.nan))
+    behind = usable(series, choice), places[kept], allowed.take(places[kept])
+    return Record(in_units(y.take(kept)), times[kept], years, unit, title, *behind)
 
 
 def usable(series: SiteSeries, choice: Choice | None) -> np.ndarray:
@@ -63,39 +75,52 @@ def usable(series: SiteSeries, choice: Choice | None) -> np.ndarray:
     return series.source_rows[whole]
 
 
-def standard_of(series: SiteSeries) -> float:
-    """The latest, where a column gives it; NaN where there is none."""
-    rows = series.rows
-    if series.standard is None or not len(rows.table):
+def typical(standards: np.ndarray, samples: Record, linear: bool) -> float:
+    """One figure for a standard that may vary: its level in the last year that has one, or NaN."""
+    if not (known := ~np.isnan(standards)).any():
         return np.nan
-    with rows_labelled(rows.table.index):
-        stated = np.ravel(read_limit("standard", series.standard, rows.table)).astype(float)
-    if len(stated) == len(rows.table):
-        times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
-        stated = stated[np.argsort(times, kind="stable")]
-    latest = float(next(iter(stated[~np.isnan(stated)][::-1]), np.nan))
-    return latest if series.base is None else series.base**latest
+    recent = standards[known & (samples.years > samples.years[known][-1] - 1 + A_DAY)]
+    if np.ptp(recent) == 0:
+        return float(recent[0])
+    return float(recent.mean() if linear or recent.min() <= 0 else np.exp(np.log(recent).mean()))
 
 
-def _standing(y: Censored, years: np.ndarray, standard: float) -> dict[str, Any]:
-    """A non-detect whose limit is above the standard may lie on either side of it."""
-    above = (y.lower > standard) | (y.lower == standard) & y.right
-    unsure, detected = ~above & (y.upper > standard), np.flatnonzero(~y.left)
-    words = f"{above.sum() or 'none'} of {counted(len(y), 'sample')} above the standard"
+def standard_of(series: SiteSeries) -> float:
+    samples = None if series.allowed is None else samples_of(series, None)
+    return np.nan if samples is None else typical(samples.allowed.standard, samples, series.linear)
+
+
+def varies(standards: np.ndarray) -> bool:
+    return len(np.unique(standards[~np.isnan(standards)])) > 1
+
+
+def are_above(y: Censored, limit: Any) -> np.ndarray:
+    """The rows that surely are. For those that are surely below, negate both."""
+    return (y.lower > limit) | (y.lower == limit) & y.right
+
+
+def _standing(samples: Record) -> dict[str, Any]:
+    """Each is held to its own. A non-detect whose limit is above that may lie on either side."""
+    y, standards, recent = samples.y, samples.allowed.standard, samples.recent
+    above, detected = are_above(y, standards), np.flatnonzero(~y.left)
+    unsure, lacking = ~above & (y.upper > standards), np.isnan(standards)
+    whose = "their own" if varies(standards) else "the"
+    words = f"{above.sum() or 'none'} of {counted(len(y), 'sample')} above {whose} standard"
     if above.any():
         words += f", {'including' if above[detected[-1]] else 'but not'} the latest detected"
     if unsure.any():
         words += f"; for {unsure.sum()}, the limit leaves it open"
-    counts = {"above_standard": int(above.sum()), "undecided": int(unsure.sum())}
-    recent = years > years[-1] - 1
+    if lacking.any():
+        words += f"; for {lacking.sum()}, there is no standard"
+    counts = {"above_standard": int(above.sum()), "undecided": int((unsure | lacking).sum())}
     counts |= {"samples_last_year": int(recent.sum()), "above_last_year": int(above[recent].sum())}
-    return {"standard": standard, **counts, "standing": words}
+    return {**counts, "standing": words}
 
 
 def describe(series: SiteSeries, samples: Record | None, standard: float) -> dict[str, Any]:
     if samples is None:
         return {"samples": len(series.rows.table)}
-    y, times, years, unit, *_ = samples
+    y, times, unit = samples.y, samples.times, samples.unit
     values, detected = y.recorded, np.flatnonzero(~y.left)
     limits = np.unique(values[y.left | y.right])
     found = {
@@ -106,7 +131,7 @@ def describe(series: SiteSeries, samples: Record | None, standard: float) -> dic
     }
     if len(y):
         found |= {"first": times[0], "last": times[-1]}
-        found |= {} if np.isnan(standard) else _standing(y, years, standard)
+        found |= {} if np.isnan(standard) else {"standard": standard, **_standing(samples)}
     if len(detected):
         found["highest_detected"] = values[detected].max()
         found["latest_detected"] = values[detected[-1]]

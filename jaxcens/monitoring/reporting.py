@@ -27,12 +27,14 @@ def remarks(results: Mapping[str, Finding], column: str) -> list[str]:
     return by_text({label: text for label, text in texts.items() if isinstance(text, str)})
 
 
-def picture_of(result: Finding, line: float | None) -> str:
+def picture_of(result: Finding, *limits: float) -> str:
+    """With those limits; or else with its standards, unless it is doubted."""
     if (samples := result.samples) is None:
         return ""
     curve, dated = (result.answer or {}).get("curve"), is_dated(samples.times)
+    lines = limits or (() if result.doubts else samples.allowed)
     return charts.of_samples(
-        samples.y, samples.years, samples.title, not result.linear, curve, line, dated
+        samples.y, samples.years, samples.title, not result.linear, curve, lines, dated
     )
 
 
@@ -64,7 +66,7 @@ def _annual(label: str, result: Finding, years: Years | None) -> list[str]:
 def write_trends(found: Trends, path: Path, facts: Mapping[str, Any]) -> None:
     """`facts` are the table's provenance."""
     drawn = [
-        {"picture": picture_of(one, one.row.get("standard")), "more": _annual(k, one, found.years)}
+        {"picture": picture_of(one), "more": _annual(k, one, found.years)}
         for k, one in found.results.items()
     ]
     parts = network.page(found.table, drawn, found.regions, found.places, found.cautions)

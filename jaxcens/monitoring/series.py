@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from jaxcens.base.doubts import about
+from jaxcens.base.doubts import about, among_sites
 from jaxcens.base.errors import InputError, listed
-from jaxcens.base.input_options import BASES, BY_COLUMN, SEVERAL_STANDARDS, Roles, Trend
+from jaxcens.base.input_options import BASES, BY_COLUMN, SEVERAL_STANDARDS, STANDARDS, Roles, Trend
 from jaxcens.base.options import each
 from jaxcens.base.periods import window_name
 from jaxcens.base.rows import rows_labelled
@@ -23,10 +23,10 @@ from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.overlooked import SITE
-from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.roles import resolve
 from jaxcens.io.tables.samples import select
 from jaxcens.io.tables.selection import conditions_of, with_row_numbers
+from jaxcens.io.tables.standards import Range, doubt_one_number, range_of, require_clear
 from jaxcens.io.tables.time_columns import require_years, time_parts
 from jaxcens.io.text.dates import calendar_years, month_of
 from jaxcens.monitoring.choice import Wanted
@@ -65,9 +65,10 @@ class SiteSeries(NamedTuple):
     rows: Rows
     linear: bool
     base: float | None  # of the logarithms that its values are, if they are
-    standard: Any
+    standards: dict[str, Any]  # the options `minimum` and `standard`, as they are for this series
     analytes: list[Any]  # the names of what was measured: from a long table, then the column's
     window: float = math.inf  # the years that were asked for
+    allowed: Range | None = None  # for each row, once it is read
 
     @property
     def source_rows(self) -> Int[np.ndarray, " row"]:
@@ -84,7 +85,21 @@ class SiteSeries(NamedTuple):
         """With its intervals. Raises the reason if it has none."""
         if not len(self.rows.table):
             raise InputError("There are no samples in the window or the months; widen them.")
-        return self._replace(rows=self.rows.read(self.base))
+        if self.rows.intervals is not None:
+            return self
+        rows = self.rows.read(self.base)
+        if not self.standards:
+            return self._replace(rows=rows)
+        with rows_labelled(rows.table.index):
+            return self._replace(rows=rows, allowed=range_of(self.standards, rows, self.base))
+
+    def some(self, rows: Int[np.ndarray, " kept"]) -> "SiteSeries":
+        """They keep the intervals that were read with the rest, and so the same unit."""
+        read = self.rows.intervals
+        own = self.rows.take(rows)
+        if read is not None:
+            own = dataclasses.replace(own, intervals=read._replace(y=read.y.take(rows)))
+        return self._replace(rows=own, allowed=self.allowed and self.allowed.take(rows))
 
     def modelled(self) -> tuple[Rows, Wanted, list[Step]]:
         """Its rows with a column for each step, what its model must allow for, and those steps."""
@@ -115,24 +130,25 @@ def _mentioned(columns: Iterable[Any], text: str) -> list[Any]:
     return [n for n in likely if re.search(rf"(?<!\w){re.escape(n.casefold())}(?!\w)", text)]
 
 
-def _check_standard(rows: Rows, standard: Any) -> None:
+def _check_standards(name: str, rows: Rows, series: list[SiteSeries]) -> None:
+    """`series` take one value of that option. `rows` are their column's."""
     if rows.roles.group is not None:
-        name = rows.roles.group if isinstance(rows.roles.group, str) else "the groups"
+        group = rows.roles.group if isinstance(rows.roles.group, str) else "the groups"
         raise InputError(
             "Groups share a trend but each has its own level, so there is no one level to compare "
-            f"with the standard; give {name} as by= (--by) in place of group=, or leave out the "
-            "standard."
+            f"with the {name}; give {group} as by= (--by) in place of group=, or leave out the "
+            f"{name}."
         )
-    with rows_labelled(rows.table.index):
-        read_limit("standard", standard, rows.table)
-    column, number = rows.whole.units.value, not columns_in(standard, rows.table.columns)
-    if number and rows.roles.to_unit is None and column in rows.table:
-        units = rows.table[column].dropna().astype("str").str.strip().str.casefold().unique()
-        if len(units) > 1:
-            raise InputError(
-                f"The values are in {listed(units)}, so the standard's unit is not clear; name it "
-                "with to_unit= (--to-unit), or give the standard as a column."
-            )
+    option, by_analyte = series[0].standards[name], dict[Any, list[np.ndarray]]()
+    for one in series:
+        by_analyte.setdefault(tuple(one.analytes), []).append(one.record)
+    every = rows.take(np.unique(np.concatenate([one.record for one in series])))
+    with rows_labelled(every.table.index):
+        require_clear(name, option, every)
+    for records in by_analyte.values():
+        own = rows.take(np.unique(np.concatenate(records)))
+        with rows_labelled(own.table.index), among_sites(own.table[rows.whole.by]):
+            doubt_one_number(name, option, own)
 
 
 def _selected(
@@ -165,7 +181,7 @@ def _in_months(rows: Rows, months: tuple[int, ...] | None) -> Bool[np.ndarray, "
     return inside | np.isnat(days)
 
 
-class _ByName:
+class ByName:
     """An option that may be a dict, whose keys are columns of values or labels of `by`."""
 
     def __init__(self, name: str, option: Any, default: Any = None) -> None:
@@ -211,7 +227,7 @@ class _Reader:
         table, shared = source.table, ("time", "by", "where", "group", "flow", "step", "region")
         self.needed = _mentioned(table, _options_text(asked, given, shared))
         self.needed += time_parts(given["time"], table.columns)
-        self.named = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, "standard")))
+        self.named = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, *STANDARDS)))
         offered = table if self.across is None else _offered(self.across, column, given.get("by"))
         chosen = value_columns(column, offered, {*self.needed, *self.named})
         self.several = isinstance(chosen, list)
@@ -221,8 +237,8 @@ class _Reader:
         self.families = Families(table, self.columns, self.named) if wide else None
         self.steps = for_columns("step", asked.step, self.columns)
         self.interventions = for_columns("intervention", asked.intervention, self.columns)
-        self.scale = _ByName("scale", asked.scale, "log")
-        self.standard = _ByName("standard", asked.standard)
+        self.scale = ByName("scale", asked.scale, "log")
+        self.standards = [ByName(name, given.get(name)) for name in STANDARDS]
         self.daily: Daily | None = None
 
     def _flow(self, table: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
@@ -247,13 +263,14 @@ class _Reader:
             )
         table = source.table
         roles = roles_of(table, name, self.columns, self.given, self.several)
-        own = _options_text(self.asked, vars(roles), (*BY_COLUMN, "standard"))
+        own = _options_text(self.asked, {**self.given, **vars(roles)}, (*BY_COLUMN, *STANDARDS))
         others: set[Any] = set()
         if self.families is not None:
             needed = [*self.needed, *_mentioned(self.named, own)]
             table, others = self.families.table_for(name, needed)
         flow, table = self._flow(table)
         also = method_columns(self.steps.get(name), table)
+        also = [*also, *_mentioned(table, _options_text(self.asked, self.given, STANDARDS))]
         regions = columns_in(self.given.get("region"), table.columns)
         source, alone = source._replace(table=table), not self.columns[1:]
         rows = _selected(source, name, flow, roles, [*also, *others, *regions], alone)
@@ -278,7 +295,7 @@ class _Reader:
         steps = Steps(self.steps.get(name), self.interventions.get(name), rows, name)
         latest = float(np.nanmax(years))
         column = Column(name, rows, flow, asked.months, steps, latest)
-        seasonal, standards = _in_months(rows, asked.months), dict[Any, list[np.ndarray]]()
+        seasonal, sharing = _in_months(rows, asked.months), dict[Any, list[SiteSeries]]()
         listed_windows = isinstance(asked.last, tuple)
         firsts = rows.table[rows.whole.by].take([own[0] for own in sites.values()])
         keys, chosen = firsts.to_dict("records") or [{}] * len(sites), _chosen_labels(rows)
@@ -286,25 +303,27 @@ class _Reader:
             names = [*key.values(), name, *chosen.values()]
             analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
             linear = (scale := self.scale.of(self.scale.key_of(names))) == "linear"
-            stated = self.standard.key_of(names)
-            standards.setdefault(stated, []).append(own)
+            stated = {one.name: (one.key_of(names), one) for one in self.standards}
+            standards = {n: one.of(k) for n, (k, one) in stated.items() if one.of(k) is not None}
             key = self._with(key, "column", name) if self.several else key or {"series": name}
             for window in asked.last if listed_windows else [asked.last or math.inf]:
                 part = rows.take(own[seasonal[own] & ~(years[own] <= latest - window)])
-                yield SiteSeries(
+                series = SiteSeries(
                     self._with(key, "window", window) if listed_windows else key,
                     column,
                     own,
                     part.with_response(quoted(name)) if linear else part,
                     linear,
                     BASES.get(scale),
-                    self.standard.of(stated),
+                    standards,
                     [*analytes, name],
                     window,
                 )
-        for stated, parts in standards.items():
-            if (standard := self.standard.of(stated)) is not None:
-                _check_standard(rows.take(np.sort(np.concatenate(parts))), standard)
+                for option in standards:
+                    sharing.setdefault((option, stated[option][0]), []).append(series)
+                yield series
+        for (option, _), alike in sharing.items():
+            _check_standards(option, rows, alike)
 
     @staticmethod
     def _with(key: dict[str, Any], level: str, value: Any) -> dict[str, Any]:
@@ -324,11 +343,12 @@ def label_of(key: Mapping[str, Any]) -> str:
     return " / ".join(window_name(v) if k == "window" else str(v) for k, v in key.items())
 
 
-def _with_standards(source: Source, asked: Trend) -> tuple[Source, Trend]:
+def _with_standards(source: Source, given: Mapping[str, Any]) -> tuple[Source, dict[str, Any]]:
     """One standard for each row becomes a column. Any other list of them is refused."""
 
-    def one(standard: Any) -> Any:
+    def one(_: str, standard: Any) -> Any:
         nonlocal source
+        standard = list(standard) if isinstance(standard, set | range) else standard
         if np.ndim(standard) == 0:
             return standard
         if np.size(standard) == 1:
@@ -341,20 +361,19 @@ def _with_standards(source: Source, asked: Trend) -> tuple[Source, Trend]:
         )
         return name
 
-    given = list(asked.standard) if isinstance(asked.standard, set | range) else asked.standard
-    standard = each(lambda _, value: one(value))("standard", given)
-    return source, asked.changed(standard=standard)
+    standards = {name: each(one)(name, given.get(name)) for name in STANDARDS}
+    return source, {**given, **standards}
 
 
 def read_network(source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> Network:
     """`asked` holds the daily table itself. Whatever is wrong with the options is raised here."""
-    source, asked = _with_standards(source, asked)
+    source, given = _with_standards(source, {**given, "standard": asked.standard})
     reader, found = _Reader(source, column, asked, given), list[SiteSeries]()
     for name in reader.columns:
         with about(topic_of(name), joined=False):
             found += reader.series_of(name)
-    reader.scale.require_used()
-    reader.standard.require_used()
+    for option in (reader.scale, *reader.standards):
+        option.require_used()
     by = found[0].rows.whole.by
     sites = dict.fromkeys(tuple(one.key[name] for name in by) for one in found)
     place = {site: number for number, site in enumerate(sites)}

@@ -70,14 +70,21 @@ def _times(x: Ruler, dated: bool) -> dict[float, str]:
     return {m / 12: f"{calendar.month_abbr[int(m % 12) + 1]} {int(m // 12)}" for m in months}
 
 
-def _drawn(
-    x: Ruler, y: Ruler, times: Mapping[float, str], paths: Mapping[str, str], line: float | None
-) -> str:
+def _dashed(x: Ruler, y: Ruler, years: np.ndarray, heights: np.ndarray) -> str:
+    """Level, unless it has a different height for each of `years`."""
+    heights = np.broadcast_to(heights, years.shape)
+    shown = np.isfinite(heights) & ((heights > 0) | (not y.logged))
+    if not shown.any():
+        return ""
+    if np.ptp(heights[shown]) == 0:
+        return f"M0 {_SIZE * (1 - y.shares(heights[shown][0])):.0f}H{_SIZE}"
+    return f"M{' '.join(_points(x, y, years[shown], heights[shown]))}"
+
+
+def _drawn(x: Ruler, y: Ruler, times: Mapping[float, str], paths: Mapping[str, str]) -> str:
     heights = y.ticks()
     ups, acrosses = 1 - y.shares(heights), x.shares(np.array([*times]))
     paths = {"rules": "".join(f"M0 {_SIZE * up:.0f}H{_SIZE}" for up in ups), **paths}
-    if line is not None and (line > 0 or not y.logged):
-        paths["standard"] = f"M0 {_SIZE * (1 - y.shares(np.array(line))):.0f}H{_SIZE}"
     marks = "".join(f'<path class="{kind}" d="{path}"/>' for kind, path in paths.items() if path)
     left = (f'<text y="{up:.1%}">{at:,.6g}</text>' for at, up in zip(heights, ups, strict=True))
     under = (
@@ -100,14 +107,17 @@ def of_samples(
     title: str,
     logged: bool,
     curve: Sequence[Sequence[float]] | None = None,
-    standard: float | None = None,
+    lines: Sequence[float | np.ndarray] = (),
     dated: bool = True,
 ) -> str:
-    """`curve` holds some years, then the trend's lower end, median and upper end at each."""
+    """`curve` holds some years, then the trend's lower end, median and upper end at each.
+
+    Each of the dashed `lines` has one height, or one for each sample. NaN draws nothing.
+    """
     if not len(y):
         return ""
     values, line = y.recorded, np.array(curve or np.empty((4, 0)))
-    heights = np.concatenate([values, line[2], [standard] * bool(standard or standard == 0)])
+    heights = np.concatenate([values, line[2], *map(np.ravel, lines)])
     across = Ruler.over("" if dated else "years", years)
     up = Ruler.over(title, heights[heights > 0] if logged and values.min() > 0 else heights, logged)
     measured, censored = (
@@ -116,7 +126,8 @@ def of_samples(
     paths = {"censored": censored, "hole": censored, "measured": measured}
     if curve:
         paths |= _banded(*(_points(across, up, line[0], part) for part in line[1:]))
-    return _drawn(across, up, _times(across, dated), paths, standard)
+    paths["standard"] = "".join(_dashed(across, up, years, np.array(one)) for one in lines)
+    return _drawn(across, up, _times(across, dated), paths)
 
 
 def of_years(
@@ -140,4 +151,5 @@ def of_years(
         paths = _banded(*(_points(across, up, years[smooth], v[smooth]) for v in normalised))
     paths["interval"] = "".join(f"M{a} {b}" for a, b in zip(lower, upper, strict=True))
     paths |= {"year": _dots([*middle]), "hole": _dots([*middle[partial[known]]])}
-    return _drawn(across, up, {at: f"{at:.0f}" for at in across.ticks(1)}, paths, standard)
+    paths["standard"] = _dashed(across, up, years, np.array(standard, float))
+    return _drawn(across, up, {at: f"{at:.0f}" for at in across.ticks(1)}, paths)

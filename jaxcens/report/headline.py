@@ -14,11 +14,11 @@ RATE = 0.1  # of false discoveries
 DIRECTIONS = "rising", "falling", "unclear", "no answer"
 _CLEAR = 0.9  # the chance from which a verdict is "very likely"
 _MOST_NAMED = 30
-_OF_STANDARD = {"above": "above the standard", "below": "below the standard"}
-_OF_STANDARD |= {"undecided": "undecided", "no answer": "with no status"}
-_OF_WELLS = {"confirmed": "confirmed above background", "awaiting retest": "awaiting a retest"}
-_OF_WELLS |= {"undecided": "undecided", "cleared": "cleared by a retest"}
-_OF_WELLS |= {"within": "within the limit", "no limit": "with no limit"}
+_OF_STANDARD = {"no": "not complying", "undecided": "undecided", "yes": "complying"}
+_OF_STANDARD |= {"no answer": "with no answer"}
+OF_WELLS = {"confirmed": "confirmed outside background", "awaiting retest": "awaiting a retest"}
+OF_WELLS |= {"undecided": "undecided", "no result": "with no result", "no limit": "with no limit"}
+OF_WELLS |= {"cleared": "cleared by a retest", "within": "within the limit"}
 
 
 def has(row: Row, name: str) -> bool:
@@ -85,14 +85,16 @@ def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
     named = zip(map(" / ".join, labels.to_numpy()), rows, strict=True)
     above = [(name, row) for name, row in named if exceeds(row)]
     above.sort(key=lambda pair: -pair[1]["above_standard"] / pair[1]["samples"])
+    unheld = sum(not has(row, "above_standard") for row in rows)
+    others = f" {unheld:,} series had no standard, or could not be held to it." if unheld else ""
     if not above:
-        return "No sample is above its standard."
+        return ("No sample is above its standard." * (unheld < len(rows)) + others).strip()
     said = [f"{len(above):,} series had a sample above the standard (counts are of all samples)."]
     for when, lately in (("In their last year", True), ("Only before their last year", False)):
         own = [(name, row) for name, row in above if (row["above_last_year"] > 0) == lately]
         each = (f"{name} ({row['above_standard']:,} of {row['samples']:,})" for name, row in own)
         said += [f"{when}: {listed(each, _MOST_NAMED)}."] if own else []
-    return " ".join(said)
+    return " ".join(said) + others
 
 
 def headline(table: pd.DataFrame) -> list[str]:
@@ -100,17 +102,36 @@ def headline(table: pd.DataFrame) -> list[str]:
     return of_trends(rows) + ([of_standards(rows, labels)] if "standard" in table else [])
 
 
+def standing_in_words(row: Row) -> str:
+    """The literal status, with what it is of."""
+    ends = {end: f"{row[end]:g}" for end in ("minimum", "standard") if has(row, end)}
+    bound = f"the {'range' if len(ends) > 1 else next(iter(ends))} of {' to '.join(ends.values())}"
+    unsure = "not clearly inside or outside" if len(ends) > 1 else "not clearly above or below"
+    return f"{unsure if row['status'] == 'undecided' else row['status']} {bound}{unit_of(row)}"
+
+
 def _of_one_limit(name: str, row: Row) -> str:
-    unit = unit_of(row)
     first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
-    side = {"undecided": "not clearly above or below"}.get(row["status"], row["status"])
-    return (
-        f"From {first} to {last} as a whole, "
-        * bool(first)
-        + f"{name} is {side} the standard of {row['standard']:g}{unit}. The estimate is "
-        f"{row['estimate']:.3g}{unit}, with limits of {row['lower_limit']:.3g} and "
-        f"{row['upper_limit']:.3g}. The chance that it is above is {percent(row['p_exceed'])}."
-    )
+    period = f"From {first} to {last} as a whole, " if first else ""
+    said = [f"{period}{name} is {standing_in_words(row)}."]
+    if has(row, "estimate"):
+        said.append(
+            f"The estimate is {row['estimate']:.3g}{unit_of(row)}, with limits of "
+            f"{row['lower_limit']:.3g} and {row['upper_limit']:.3g}."
+        )
+        for chance, side in (("p_below", "below the minimum"), ("p_exceed", "above")):
+            if has(row, chance):
+                said.append(f"The chance that it is {side} is {percent(row[chance])}.")
+    verdicts = {"yes": "It complies.", "no": "It does not comply."}
+    said.append(verdicts.get(row["complies"], "Whether it complies is undecided."))
+    if "last year" in row["reason"]:
+        said.append("That is by the samples of its last year.")
+    return " ".join(said)
+
+
+def _counted(verdicts: np.ndarray, worded: Mapping[str, str], noun: str) -> str:
+    counts = (f"{(verdicts == k).sum():,} {words}" for k, words in worded.items() if k in verdicts)
+    return f"Of {len(verdicts):,} {noun}: {', '.join(counts)}."
 
 
 def of_limits(table: pd.DataFrame, wells: pd.DataFrame | None) -> list[str]:
@@ -119,11 +140,18 @@ def of_limits(table: pd.DataFrame, wells: pd.DataFrame | None) -> list[str]:
     if "status" not in judged:
         return []
     names = np.array([*map(" / ".join, labels_of(judged.index).to_numpy())], object)
-    if wells is None and len(table) == 1 and has(row := table.iloc[0].to_dict(), "p_exceed"):
-        return [_of_one_limit(names[0], row)]
-    status = judged["status"].fillna("no answer").to_numpy()
-    worded = _OF_WELLS if wells is not None else _OF_STANDARD
-    counts = (f"{(status == k).sum():,} {words}" for k, words in worded.items() if k in status)
-    said = [f"Of {len(names):,} {'series' if wells is None else 'tested'}: {', '.join(counts)}."]
-    alarms = (kind for kind in list(worded)[: 1 + (wells is not None)] if kind in status)
-    return said + [f"{k.capitalize()}: {listed(names[status == k], _MOST_NAMED)}." for k in alarms]
+    status = judged["status"].to_numpy(object, na_value="")
+    if wells is not None:
+        said = _counted(status, OF_WELLS, "tested")
+        named = {kind.capitalize(): status == kind for kind in list(OF_WELLS)[:5]}
+    elif len(table) == 1 and status[0]:
+        return [_of_one_limit(names[0], table.iloc[0].to_dict())]
+    else:
+        complies = table["complies"].to_numpy(object, na_value="no answer")
+        said = _counted(complies, _OF_STANDARD, "series")
+        ends = table.reindex(columns=["minimum", "standard"]).notna().to_numpy()
+        below, above = ends.T & [status == "below", status == "above"]
+        named = {"Above": above, "Below the minimum": below}
+        named["Not complying in their last year"] = (complies == "no") & ~above & ~below
+    lists = (f"{k}: {listed(names[rows], _MOST_NAMED)}." for k, rows in named.items() if rows.any())
+    return [said, *lists]

@@ -6,12 +6,22 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.report import cautions, markup, overview
-from jaxcens.report.headline import Row, has, labels_of, of_limits, percent, unit_of
+from jaxcens.report.headline import (
+    OF_WELLS,
+    Row,
+    has,
+    labels_of,
+    of_limits,
+    percent,
+    standing_in_words,
+    unit_of,
+)
 from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
 
 _LEGEND = DOTS + " A dashed line is the {}."
-_SIGNS = {"above": "up", "confirmed": "up", "awaiting retest": "maybe", "undecided": "open"}
-_SIGNS |= {"below": "down", "within": "down", "cleared": "down"}
+_SIGNS = {"no": "up", "confirmed": "up", "awaiting retest": "maybe", "undecided": "open"}
+_SIGNS |= {"yes": "down", "within": "down", "cleared": "down"}
+_COMPLIES = {"no": "does not comply", "undecided": "undecided", "yes": "complies"}
 
 
 def _number(row: Row, name: str, aside: str = "") -> str:
@@ -30,26 +40,35 @@ def _estimate(row: Row) -> str:
 
 def _status(row: Row) -> str:
     if not has(row, "status"):
-        return cell("standing", "no answer" if has(row, "standard") else "", order=np.nan)
-    known = has(row, "p_exceed")
-    chance = f"{percent(row['p_exceed'])} chance above " if known else "the standard is "
-    return cell("standing", row["status"], f"{chance}{row['standard']:g}", row["p_exceed"])
+        return cell("standing", "no answer", order=np.nan)
+    chances = [
+        f"{percent(row[name])} chance {words} {row[end]:g}"
+        for name, words, end in (("p_below", "below", "minimum"), ("p_exceed", "above", "standard"))
+        if has(row, name)
+    ]
+    aside = "; ".join([standing_in_words(row), *chances])
+    order = sum(row[name] for name in ("p_below", "p_exceed") if has(row, name))
+    return cell("standing", _COMPLIES[row["complies"]], aside, order)
 
 
 def _outlook(row: Row) -> str:
-    chance, year = row["p_exceed_next_year"], ""
+    sides = {"p_below_next_year": "below", "p_exceed_next_year": "above"}
+    chances, year = {words: row[name] for name, words in sides.items() if has(row, name)}, ""
     if has(row, "year_at_standard"):
         ends = (row[f"year_at_standard{end}"] for end in ("", "_lower", "_upper"))
         middle, early, late = (
             f"{np.floor(end):.0f}" if np.isfinite(end) else "never" for end in ends
         )
         year = f"The trend meets the standard in {middle} (95% interval {early} to {late})"
-    return cell("verdict", "" if pd.isna(chance) else f"{percent(chance)} above", year, chance)
+    said = ", ".join(f"{percent(chance)} {words}" for words, chance in chances.items())
+    return cell("verdict", said, year, sum(chances.values()) if chances else np.nan)
 
 
 def _columns(table: pd.DataFrame) -> list[Heading]:
     if "estimate" not in table:
+        lower = Heading("Lower limit", "change", lambda row: _number(row, "lower_prediction_limit"))
         return [
+            *([lower] if table["lower_prediction_limit"].notna().any() else []),
             Heading("Prediction limit", "change", lambda row: _number(row, "prediction_limit")),
             Heading("Tolerance limit", "change", lambda row: _number(row, "tolerance_limit")),
         ]
@@ -63,19 +82,43 @@ def _columns(table: pd.DataFrame) -> list[Heading]:
 def _picture(table: pd.DataFrame, places: overview.Places | None, linked: bool) -> list[str]:
     if "status" not in table or len(table) == 1:
         return []
+    verdicts = table.get("complies", table["status"]).to_numpy(object, na_value="no answer")
     marks = [
         overview.Mark(
-            _SIGNS.get(row["status"], "none"), row["status"], False, bool(row.get("warnings"))
+            _SIGNS.get(verdict, "none"),
+            _COMPLIES.get(verdict, verdict),
+            False,
+            bool(row.get("warnings")),
         )
-        for row in table.fillna({"status": "no answer"}).to_dict("records")
+        for verdict, row in zip(verdicts, table.to_dict("records"), strict=True)
     ]
     return overview.picture(labels_of(table.index), marks, places, linked)
 
 
+def _tested(wells: pd.DataFrame, pictures: Sequence[str]) -> list[str]:
+    """The alarms come first."""
+    names = map(" / ".join, labels_of(wells.index).to_numpy())
+    drawn = sorted(
+        zip(wells["status"], names, pictures, strict=True),
+        key=lambda one: [*OF_WELLS].index(one[0]),
+    )
+    figures = [markup.captioned(picture, f"{name}: {status}") for status, name, picture in drawn]
+    reasons = wells["reason"].map(cautions.for_reader)
+    return [
+        markup.heading("The wells tested"),
+        markup.table(
+            wells.assign(reason=reasons) if any(reasons) else wells.drop(columns="reason")
+        ),
+        markup.paragraph(_LEGEND.format("limit that the well is held to"), "aside"),
+        markup.tiles(figures),
+    ]
+
+
 def page(
     table: pd.DataFrame,
-    wells: pd.DataFrame | None,
     pictures: Sequence[str],
+    wells: pd.DataFrame | None,
+    of_wells: Sequence[str],
     places: overview.Places | None,
     messages: Sequence[str],
     meaning: str,
@@ -88,10 +131,10 @@ def page(
         Heading("Record", "record", record_of),
         Heading("Warnings", "notes", notes_of),
     ]
-    kinds = [[row["status"]] if has(row, "status") else [] for row in rows]
-    offered = ("above", "undecided", "below") * ("status" in table)
-    held = [] if wells is None else [markup.heading("The wells tested"), markup.table(wells)]
-    legend = _LEGEND.format("standard" if "estimate" in table else "prediction limit")
+    kinds = [[_COMPLIES[row["complies"]]] if has(row, "complies") else [] for row in rows]
+    offered = [*_COMPLIES.values()] if "complies" in table else []
+    held = [] if wells is None else _tested(wells, of_wells)
+    legend = _LEGEND.format("standard" if "estimate" in table else "limit of this background")
     alone = len(rows) == 1
     return [
         *(markup.paragraph(words, "answer") for words in of_limits(table, wells)),

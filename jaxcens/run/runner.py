@@ -96,7 +96,8 @@ class Run:
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         machine.require_memory(
             8 * values * self.total * settings.draws,
-            "keep the parameters alone with store=(), or keep fewer draws and raise thin",
+            "keep the parameters alone with store=(), or " * bool(settings.store)
+            + "keep fewer draws and raise thin",
         )
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
         compiled_in = None if machine.on_cpu() else prepared.stacked.tuning

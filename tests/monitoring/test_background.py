@@ -27,12 +27,14 @@ def site(**wells):
 
 
 def statuses(table, **options):
-    found = jc.background_limits(table, "conc", **OPTIONS, background="well=up", **options)
+    found = jc.background_limits(
+        table, "conc", **OPTIONS, background="well=up", since=2020, **options
+    )
     return {row["well"]: row["status"] for row in found.attrs["wells"]}
 
 
 def test_the_textbook_gives_students_and_the_noncentral_limit():
-    options = {"retest": "1-of-1", "rate": 0.05, "textbook": True, "scale": "linear"}
+    options = {"retest": "1-of-1", "rate": 0.05, "events": 1, "textbook": True, "scale": "linear"}
     row = jc.background_limits(site(up=UPSTREAM), "conc", **OPTIONS, **options).iloc[0]
     mean, sd, n = np.mean(UPSTREAM), np.std(UPSTREAM, ddof=1), len(UPSTREAM)
     prediction = scipy.stats.t.ppf(0.95, n - 1) * np.sqrt(1 + 1 / n)
@@ -73,17 +75,8 @@ def test_each_well_is_held_to_the_limit():
     assert statuses(table, comparisons=5, retest="1-of-3")["confirmed"] == "cleared"
     twice = pd.concat([table, table[table.well == "cleared"]], ignore_index=True)
     assert statuses(twice, comparisons=5)["cleared"] == "cleared"  # a duplicate is no retest
-    with pytest.warns(jc.DataWarning, match="Pass comparisons=5"):
-        statuses(table, events=4)
-
-
-@pytest.mark.filterwarnings("error::jaxcens.DataWarning")
-def test_more_rounds_than_the_rate_covers_are_doubted_but_retests_are_not():
-    statuses(site(up=["<1"] * 60, a=[2, "<1"]))
-    table = site(up=["<1"] * 60, a=["<1", 2, "<1"])
-    with pytest.warns(jc.DataWarning, match="Pass events=3"):
-        statuses(table)
-    assert statuses(table, events=3) == {"a": "cleared"}
+    with pytest.warns(jc.DataWarning, match="has 5 tests in a round"):
+        statuses(table, comparisons=2)
 
 
 def test_with_no_detects_counts_give_a_limit_or_two_detects_confirm():
@@ -94,7 +87,7 @@ def test_with_no_detects_counts_give_a_limit_or_two_detects_confirm():
     }
 
     def limits(count):
-        options = {"retest": "1-of-1", "rate": 0.051, **OPTIONS}
+        options = {"retest": "1-of-1", "rate": 0.051, "events": 1, **OPTIONS}
         return jc.background_limits(site(up=["<1"] * count), "conc", **options).iloc[0]
 
     # The next sample is the highest of n + 1 with chance 1 / (n + 1).
@@ -108,7 +101,11 @@ def test_with_no_detects_counts_give_a_limit_or_two_detects_confirm():
     [
         ({"retest": "2-of-3"}, "give 1-of-1"),
         ({"rate": 10}, "rate"),
-        ({"sharing": 3}, "of only 1 comparisons"),
+        ({"sharing": 3}, "of only 1 comparison"),
+        ({"tails": "two"}, "choose from"),
+        ({"since": "soon"}, "not a date"),
+        ({"since": 2050}, "after the last sample"),
+        ({"since": 2020, "last": 2}, "one period"),
         ({"background": "well=upp"}, "up"),
         ({"well": "bore"}, "no column 'bore'"),
     ],
@@ -116,13 +113,6 @@ def test_with_no_detects_counts_give_a_limit_or_two_detects_confirm():
 def test_bad_options_are_refused(bad, said):
     with pytest.raises(jc.InputError, match=said):
         jc.background_limits(site(up=UPSTREAM, a=[1]), "conc", **OPTIONS, **bad)
-
-
-@pytest.mark.slow
-def test_a_rising_background_is_doubted():
-    values = np.exp(np.arange(20) / 10 + np.random.default_rng(0).normal(0, 0.1, 20))
-    with pytest.warns(jc.DataWarning, match="background is rising"):
-        jc.background_limits(site(up=values), "conc", **OPTIONS)
 
 
 @pytest.mark.slow

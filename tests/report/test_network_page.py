@@ -103,7 +103,7 @@ def test_one_series_has_one_interval_its_standard_and_its_units(tmp_path):
 
 def test_a_chart_puts_each_sample_and_the_standard_at_its_height():
     y = jc.censor(["<1", "10", "100"])
-    drawn = charts.of_samples(y, np.array([2000.0, 2005, 2010]), "conc", True, standard=10)
+    drawn = charts.of_samples(y, np.array([2000.0, 2005, 2010]), "conc", True, lines=[10])
     paths = dict(re.findall(r'class="(\w+)" d="([^"]*)"', drawn))
     assert (paths["censored"], paths["measured"]) == ("M40 960h0", "M500 500h0M960 40h0")
     assert paths["standard"] == "M0 500H1000" and '<text y="50.0%">10</text>' in drawn

@@ -39,7 +39,7 @@ class Conversion(NamedTuple):
         return changed
 
 
-def _labels(option: Any, found: Any, table: pd.DataFrame) -> np.ndarray:
+def unit_labels(option: Any, found: Any, table: pd.DataFrame) -> np.ndarray:
     """Each row's unit, or ''. An option is a column, or else a unit for every row."""
     if isinstance(option, str) and option not in table and read_unit(option).known:
         return np.full(len(table), option, object)
@@ -62,7 +62,7 @@ def _counted(labels: np.ndarray) -> dict[str, int]:
 
 def only_unit(table: pd.DataFrame, column: Any) -> str:
     """From a column of units, or '' if it has none or several."""
-    units = _counted(_labels(None, column, table))
+    units = _counted(unit_labels(None, column, table))
     return next(iter(units)) if len(units) == 1 else ""
 
 
@@ -78,19 +78,19 @@ def conversions(
     if not stated and (is_ignored("units") or not found):
         return Conversion(), Conversion(), []
     for name, unit in columns.others.items():
-        if len(units := _counted(_labels(None, unit, table))) > 1:
+        if len(units := _counted(unit_labels(None, unit, table))) > 1:
             message = f"The predictor {name} is in several units, {listed(units)}; convert it."
             doubt("units", message)
     for unit in columns.unclaimed * (roles.unit is None):
-        if len(units := _counted(_labels(None, unit, table))) > 1:
+        if len(units := _counted(unit_labels(None, unit, table))) > 1:
             message = f"{unit} holds several units, {listed(units)}; if they are the response's"
             doubt("units", f"{message}, pass {as_argument('unit', unit)}.")
-    values = _labels(roles.unit, columns.value, table)
-    limits = _labels(roles.limit_unit, columns.limit, table)
+    values = unit_labels(roles.unit, columns.value, table)
+    limits = unit_labels(roles.limit_unit, columns.limit, table)
     limits = np.where(limits == "", values, limits)
     limited = limited | (roles.limit_unit is not None)
     values, limits = np.where(np.isnan(number), "", values), np.where(limited, limits, "")
-    species, needed = _labels(None, columns.species, table), (~np.isnan(number), limited)
+    species, needed = unit_labels(None, columns.species, table), (~np.isnan(number), limited)
     mass = speciation(values, limits, species, needed, roles.to_unit)
     unit, asked = split_target(roles.to_unit)
     if mass is None:
@@ -197,8 +197,8 @@ def require_species(table: pd.DataFrame, columns: UnitColumns, roles: Roles) -> 
     """A series that states no species is left as it is, but some row must state one."""
     for name in split_target(roles.to_unit)[1]:
         labels = {
-            *_labels(roles.unit, columns.value, table),
-            *_labels(None, columns.species, table),
+            *unit_labels(roles.unit, columns.value, table),
+            *unit_labels(None, columns.species, table),
         }
         if FAMILY[name] not in {FAMILY.get(split_species(label)[1]) for label in labels}:
             raise InputError(
@@ -210,7 +210,7 @@ def require_species(table: pd.DataFrame, columns: UnitColumns, roles: Roles) -> 
 
 def warn_of_bare_limits(table: pd.DataFrame, columns: UnitColumns, roles: Roles) -> None:
     """For series that are fitted apart, each in its own unit."""
-    units = _counted(_labels(roles.unit, columns.value, table))
+    units = _counted(unit_labels(roles.unit, columns.value, table))
     if sum(read_unit(label).known for label in units) > 1:
         try:
             _require_clear_numbers(roles, table, next(iter(units)))

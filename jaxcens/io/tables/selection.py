@@ -175,6 +175,17 @@ def _is_misspelt(condition: Condition, column: pd.Series) -> bool:
     return any(difflib.get_close_matches(part, labels, 1, 0.8) for part in parts)
 
 
+def _require_each(condition: Condition, table: pd.DataFrame, dates: str | None) -> None:
+    """One misspelt choice among several would lose its rows unseen."""
+    column = table[condition.column].drop_duplicates()
+    for value in condition.values:
+        if str(value).strip() and not _compared(column, "=", value, dates).any():
+            raise InputError(
+                f"No row has {condition._replace(values=[value])}; correct it or leave it out. Its "
+                f"values are {_values_of(column)}."
+            )
+
+
 def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | None) -> np.ndarray:
     """Which rows meet each condition, by condition."""
     passes, kept = [], np.ones(len(table), bool)
@@ -183,6 +194,8 @@ def pick_rows(table: pd.DataFrame, conditions: list[Condition], dates: str | Non
         if not (kept & passes[-1]).any():
             values = _values_of(table[condition.column][kept])
             raise InputError(f"No row has {condition}; its values are {values}.")
+        if condition.sign == "=" and condition.values[1:]:
+            _require_each(condition, table, dates)
         if condition.sign == "!=" and passes[-1].all():
             values = _values_of(table[condition.column])
             message = f"{condition} leaves no row out; its values are {values}"

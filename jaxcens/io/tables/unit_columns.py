@@ -21,6 +21,21 @@ _OF_VALUE = {"result", "reported", "report", "conc", "concentration", "obs", "ob
 _OF_VALUE |= {"parameter", "param", "determinand", "analyte", "variable", "lab", "meas", "mesure"}
 _OF_VALUE |= {"reporting", "original", "raw", "std", "standard"}
 _OF_LIMIT = {"limit", "detection", "quantitation", "dl", "mdl", "lod", "loq", "rl"}
+_OF_STANDARD = {
+    "standard",
+    "std",
+    "guideline",
+    "criterion",
+    "criteria",
+    "mcl",
+    "eqs",
+    "wqs",
+    "limit",
+}
+_OF_STANDARD |= {"threshold", "objective", "permit", "action", "screening", "level", "reg"}
+_IN_HEADER = re.compile(
+    r"(?<![a-z])(?:([muµμn]g)(?:[/_ .]|.?per.?)?(l|kg|m3)|(pp[mb]))(?![a-z])(?:[_ ]as[_ ](\w+))?"
+)
 
 
 class UnitColumns(NamedTuple):
@@ -108,3 +123,29 @@ def find_unit_columns(
             None,
         ),
     )
+
+
+def unit_in_name(name: Any) -> str:
+    """As in "MCL (ug/L)" or mcl_ug_l; or ''."""
+    for text in re.findall(r"[(\[]([^()\[\]]+)[)\]]", str(name)):
+        if read_unit(split_species(text)[0]).known:
+            return text.strip()
+    if not (found := _IN_HEADER.search(str(name).casefold())):
+        return ""
+    unit = found[3] or f"{found[1]}/{found[2].replace('l', 'L')}"
+    species = split_species(f"as {found[4]}")[1]
+    return f"{unit} as {species}" if species else unit
+
+
+def unit_column_of(table: pd.DataFrame, standard: Any, found: UnitColumns) -> Any:
+    """The one that is named after a standard, or for any standard, or that comes next to it."""
+    taken = standard, found.value, *found.others.values()
+    stems = {n: stem for n in table if n not in taken and (stem := _stem(n, table[n])) is not None}
+    words, following = _words(standard), table.columns[table.columns.get_loc(standard) + 1 :][:1]
+    named = sorted(
+        (n for n in stems if stems[n] and stems[n] <= words), key=lambda n: -len(stems[n])
+    )
+    others = [_words(n) for n in table if n not in stems and n != standard]
+    free = [n for n in stems if n != found.limit and stems[n] not in others]
+    general = [n for n in free if stems[n] & _OF_STANDARD and not stems[n] & _OF_LIMIT - {"limit"}]
+    return next(iter(named + [n for n in free if n in following] + general), None)

@@ -1,44 +1,49 @@
-"""From a table to its limits, by the reading, jobs and batches of a table of trends."""
+"""From a table to its limits, of compliance or of background."""
 
 import functools
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.doubts import about, doubt, for_each, gathering
-from jaxcens.base.errors import Unfitted, counted, warn_of_idle
-from jaxcens.base.input_options import Feedback, Trend
+from jaxcens.base.doubts import gathering
+from jaxcens.base.errors import counted, warn_of_idle
+from jaxcens.base.input_options import STANDARDS, Trend
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
-from jaxcens.base.progress import announce
-from jaxcens.base.settings import Settings
 from jaxcens.io.files.reading import Source
-from jaxcens.io.tables.overlooked import ANALYTE
 from jaxcens.monitoring import reading, record
 from jaxcens.monitoring.analysis import frame, warn_of_reasons
-from jaxcens.monitoring.batches import Fitter, Job
-from jaxcens.monitoring.choice import Choice
-from jaxcens.monitoring.estimates import formula_of
 from jaxcens.monitoring.findings import Finding, rows_behind
-from jaxcens.monitoring.limits import wells
-from jaxcens.monitoring.limits.background import LIMITS, Testing, counted_limits, limited
-from jaxcens.monitoring.limits.compliance import OF_STATISTIC, OF_YEAR, complied, counted_compliance
+from jaxcens.monitoring.limits import standing, wells
+from jaxcens.monitoring.limits.answering import Asking
+from jaxcens.monitoring.limits.background import LIMITS
+from jaxcens.monitoring.limits.compliance import OF_STATISTIC, OF_YEAR
 from jaxcens.monitoring.limits.model import PRIOR, choose_for_limits
+from jaxcens.monitoring.limits.ranks import DOUBLE
+from jaxcens.monitoring.limits.to_background import Tested, against_background
+from jaxcens.monitoring.limits.to_standards import against_standards
+from jaxcens.monitoring.limits.wellfield import column_of_wells
 from jaxcens.monitoring.places import places_of
-from jaxcens.monitoring.series import SiteSeries, read_network
-from jaxcens.monitoring.shape import Change
-from jaxcens.monitoring.store import Answer, TrendFolder
-from jaxcens.monitoring.verdicts import doubt_shape
+from jaxcens.monitoring.series import read_network
 from jaxcens.report.overview import Places
 from jaxcens.run.dispatch import check_client
 
-_OF_STANDARD = "standard", "status", "p_exceed", "p_exceed_next_year", *OF_YEAR, "above_standard"
+_OF_MINIMUM = "minimum", "p_below", "p_below_next_year", "below_minimum"
+_OF_STANDARD = "standard", "p_exceed", "p_exceed_next_year", "above_standard"
+_OF_BOUNDS = (
+    *("minimum", "standard", "status", "complies", "p_below", "p_exceed", "p_below_next_year"),
+    *("p_exceed_next_year", *OF_YEAR, "below_minimum", "above_standard"),
+)
+_OF_PLAN = "events", "comparisons"
 _OF_RECORD = "samples", "censored", "first", "last", "highest_detected", "unit", "model", "reason"
 _TEXTBOOK = (
     "These are the textbook's limits: the values are independent and normal on their scale, with "
     "no trend or season, and the prior is 1/σ."
+)
+_DOUBLE = (
+    "Where nothing in the background is quantified, two results in a row at or above the reporting "
+    "limit confirm an alarm. Those tests are not counted among the comparisons."
 )
 
 
@@ -46,186 +51,63 @@ class Found(NamedTuple):
     table: pd.DataFrame
     results: dict[str, Finding]  # by label, in the table's order
     wells: pd.DataFrame | None
+    tested: list[Tested]  # in the order of `wells`
     notes: list[str]  # on what the figures are, and on how the table was read
     cautions: list[str]  # the warnings that were given
     rows: dict[str, Any]  # how many were used, and why the others were not
     places: Places | None  # of the wells that are held to background, or else of the series
 
 
-class Question(NamedTuple):
-    """What is asked of one series: from its fit, or from its counts if it has no detects."""
-
-    of_fit: functools.partial[Answer]
-    of_counts: Callable[[record.Record], dict[str, Any]]
-
-
-def _model(choice: Choice) -> str:
-    errors = "correlated" if choice.settings.order else "independent"
-    return f"{formula_of(choice)}, with {errors} errors"
-
-
-def _job(examined: reading.Examined, question: Question) -> Job | Unfitted:
-    if isinstance(choice := examined.choice, Unfitted):
-        return choice
-    steps = [step.real for step in choice.steps if step.predictor in choice.encoding.fitted]
-    summarise = functools.partial(question.of_fit, steps=steps)
-    return Job.of(choice, summarise, question.of_fit.func is complied and choice.settings.order > 0)
-
-
-def _result(examined: reading.Examined, answer: Answer | Unfitted, question: Question) -> Finding:
-    series, choice = examined
-    samples = record.samples_of(series, None)
-    row = record.describe(series, samples, record.standard_of(series)) | {"reason": ""}
-    if not isinstance(answer, Unfitted):
-        assert isinstance(choice, Choice) and samples is not None
-        samples = samples._replace(rows=record.usable(series, choice))
-        if answer.get("change"):
-            doubt_shape(
-                Change(*answer["change"]), series.column.latest, series.rows.roles.time_unit
-            )
-        return Finding(
-            row | answer["row"] | {"model": _model(choice)}, samples, answer, series.linear
-        )
-    if samples is not None and len(samples.y) and samples.y.left.all():
-        return Finding(row | question.of_counts(samples), samples, {}, series.linear)
-    return Finding(row | {"reason": answer.reason}, samples, None, series.linear)
-
-
-def _answered(
-    series: Mapping[str, SiteSeries],
-    ask: Callable[[str], Question],
-    asked: LimitOptions,
-    given: Mapping[str, Any],
-) -> dict[str, Finding]:
-    shown, settings = Feedback.among(given).progress, Settings.among(given).changed(store=())
-    fitter = Fitter(
-        TrendFolder(given["out"]) if "out" in given else None, given.get("client"), shown
+def _compliance_in_words(asked: Compliance, results: list[Finding]) -> list[str]:
+    name = {"mean": "mean", 0.5: "median"}.get(asked.statistic, f"{asked.statistic} quantile")
+    said = (
+        f"`estimate` is the {name} over the period that was sampled. Each limit is one-sided, "
+        f"with {100 * asked.confidence:g}% confidence. It is above or below a standard only if "
+        "both limits are. It complies only if its last year's samples do too."
     )
-    choose = functools.partial(choose_for_limits, asked.textbook, isinstance(asked, Background))
-    examined, results = reading.examine(series, settings, shown, choose), {}
-    questions = {label: ask(label) for label in series}
-    jobs = for_each(lambda k: _job(examined[k], questions[k]), {label: label for label in series})
-    for label, answer in fitter.answer(jobs).items():
-        with about(label):
-            results[label] = _result(examined[label], answer, questions[label])
-    if fitter.reused and shown:
-        announce([f"Took {fitter.reused:,} finished series from {given['out']}."])
-    return results
+    ends = (end for one in results if one.samples for end in one.samples.allowed)
+    return [said, standing.VARYING] if any(map(record.varies, ends)) else [said]
 
 
-def _of_compliance(series: SiteSeries, asked: Compliance) -> Question:
-    standard, wanted = record.standard_of(series), vars(asked)
-    own = {name: wanted[name] for name in ("statistic", "confidence")}
-    counts = functools.partial(counted_compliance, standard=standard, asked=asked)
-    return Question(functools.partial(complied, standard=standard, **own), counts)
-
-
-def _sharing(series: Mapping[str, SiteSeries], asked: Background) -> float:
-    """The site's tests for each of its limits. With more series than tests, it is many sites."""
-    keys = pd.DataFrame([one.key for one in series.values()]).drop(
-        columns="window", errors="ignore"
-    )
-    analytes = [name for name in keys if re.search(f"^column$|{ANALYTE}", name.casefold())]
-    limits = len(keys.drop_duplicates())
-    limits = (
-        limits
-        if limits <= asked.comparisons
-        else len(keys[analytes].assign(all=0).drop_duplicates())
-    )
-    return max(asked.comparisons / limits, 1)
-
-
-def _of_background(asked: Background, sharing: float) -> Question:
-    sharing = 1 if asked.textbook else asked.sharing or min(sharing, asked.comparisons)
-    gap = None if asked.retest_days is None else asked.retest_days / 365.25
-    testing = Testing(asked.samples, asked.events, sharing, asked.comparisons, asked.rate, gap)
-    counts = functools.partial(counted_limits, testing=testing)
-    return Question(functools.partial(limited, testing=testing), counts)
-
-
-def _held(parted: wells.Wellfield, result: Finding, asked: Background) -> dict[Any, dict[str, Any]]:
-    """By well. With no detects and no limit, the Guidance's double quantification rule holds."""
-    limit, needed, own = result.row.get(LIMITS[0], np.nan), asked.samples, result.samples
-    if np.isnan(limit) and own is not None and len(own.y) and own.y.left.all():
-        limit, needed = float(own.y.upper.max()), 2
-    return {well: wells.judged(samples, limit, needed) for well, samples in parted.wells.items()}
-
-
-def _doubt_rounds(
-    tested: list[record.Record], rows: list[dict[str, Any]], asked: Background
-) -> None:
-    """A day after an exceedance may be its retest, and so not another round."""
-    days = [len(np.unique(wells.days_of(samples))) for samples in tested]
-    rounds = (
-        max(count - row["exceedances"], count / asked.samples)
-        for count, row in zip(days, rows, strict=True)
-        if "exceedances" in row
-    )
-    if max(rounds, default=0) > asked.events:
-        doubt(
-            "comparisons",
-            f"A well is tested on {max(days)} days, and the rate is for "
-            f"{counted(asked.events, 'round')}, so false alarms will be commoner than "
-            f"{asked.rate:g}. Pass events={max(days)} (--events {max(days)}).",
+def _plan_in_words(asked: Background, results: list[Finding], tested: list[Tested]) -> list[str]:
+    rows, said = [one.row for one in results if one.answer is not None], []
+    if rated := [row for row in rows if row["model"] != DOUBLE or not tested]:
+        fewest, most = (end(row["events"] for row in rated) for end in (min, max))
+        rounds = f"{fewest} to " * (fewest < most) + counted(most, "round")
+        said.append(
+            f"With {asked.retest} testing, the prediction limits are set for a "
+            f"{100 * asked.rate:g}% chance of any false alarm in a year of {rounds}, each of "
+            f"{counted(rated[0]['comparisons'], 'comparison')}. With 95% confidence, 95% of "
+            "background values lie below the tolerance limit."
         )
+    if any(row["model"] == DOUBLE for row in rows):
+        said.append(_DOUBLE)
+    return [" ".join(said) or "No series has a limit."]
 
 
-def _against_background(
-    series: Mapping[str, SiteSeries], asked: Background, given: Mapping[str, Any]
-) -> tuple[dict[str, Finding], pd.DataFrame | None, list[record.Record]]:
-    """Each series' limits; and the other wells' standing, with their samples."""
-    usual = _sharing(series, asked)
-    if not asked.background:
-        return _answered(series, lambda _: _of_background(asked, usual), asked, given), None, []
-    columns = {one.column.name: one.column.rows for one in series.values()}
-    masks = {name: wells.in_background(rows, asked.background) for name, rows in columns.items()}
-    each = for_each(lambda one: wells.Wellfield.of(one, masks[one.column.name]), series)
-    parted = {label: one for label, one in each.items() if isinstance(one, wells.Wellfield)}
-    if (tests := sum(len(one.wells) for one in parted.values())) > asked.comparisons:
-        doubt(
-            "comparisons",
-            f"The table has {tests} tests in a round, and the rate is for "
-            f"{counted(asked.comparisons, 'comparison')}, so false alarms will be commoner than "
-            f"{asked.rate:g}. Pass comparisons={tests} (--comparisons {tests}).",
-        )
-    backgrounds = {k: one.background for k, one in parted.items() if len(one.background.rows.table)}
-    found = _answered(
-        backgrounds, lambda k: _of_background(asked, len(each[k].wells) or usual), asked, given
-    )
-    for label in (label for label in series if label not in found):
-        reason = getattr(each[label], "reason", "None of its samples is background.")
-        found[label] = Finding({"reason": reason}, None, None, series[label].linear)
-    rows, keys, name = [], [], given["group"] if isinstance(given["group"], str) else "well"
-    for label, one in parted.items():
-        for well, row in _held(one, found[label], asked).items():
-            rows.append(row)
-            keys.append(series[label].key | ({} if given["group"] is None else {name: well}))
-    if parted and not rows:
-        warn_of_idle("background", "every row meets it, and no well is left to test")
-    held = frame(rows, keys, wells.COLUMNS).astype({"exceedances": "Int64"}) if rows else None
-    tested = [samples for one in parted.values() for samples in one.wells.values()]
-    _doubt_rounds(tested, rows, asked)
-    return {label: found[label] for label in series}, held, tested
+def _period_in_words(tested: list[Tested], start: float) -> list[str]:
+    each = [one.samples.times[one.samples.years >= start] for one in tested if one.samples]
+    if not sum(map(len, each)):
+        return []
+    first, last = (str(end(np.concatenate(each)))[:10] for end in (np.min, np.max))
+    return [
+        f"Wells are judged on their samples from {first} to {last}, against all the background."
+    ]
 
 
-def _meaning(asked: LimitOptions, series: Mapping[str, SiteSeries]) -> list[str]:
-    if isinstance(asked, Compliance):
-        name = {"mean": "mean", 0.5: "median"}.get(asked.statistic, f"{asked.statistic} quantile")
-        said = (
-            f"`estimate` is the {name} over the period that was sampled. Each limit is one-sided, "
-            f"with {100 * asked.confidence:g}% confidence. Above means that even the lower limit "
-            "exceeds the standard, and below that even the upper limit does not."
-        )
-    else:
-        assert isinstance(asked, Background)
-        said = (
-            f"With {asked.retest} testing, the prediction limit gives a {100 * asked.rate:g}% "
-            f"chance of any false alarm in {counted(asked.events, 'round')} of "
-            f"{counted(asked.comparisons, 'comparison')}. Wells are held to that limit. With "
-            "95% confidence, 95% of background values lie below the tolerance limit."
-        )
-    logged = not all(one.linear for one in series.values())
-    return [said, *([_TEXTBOOK] if asked.textbook else [PRIOR] * logged)]
+def _columns_of_compliance(given: Mapping[str, Any], rows: list[dict[str, Any]]) -> list[str]:
+    """A range in one cell gives both ends, whichever option named it."""
+    ends = {name for name in STANDARDS if name in given or any(name in row for row in rows)}
+    unused = [*_OF_MINIMUM * ("minimum" not in ends), *_OF_STANDARD * ("standard" not in ends)]
+    return [*OF_STATISTIC, *(name for name in _OF_BOUNDS if ends and name not in unused)]
+
+
+def _table_of_wells(tested: list[Tested]) -> pd.DataFrame | None:
+    if not tested:
+        return None
+    table = frame([one.row for one in tested], [one.key for one in tested], wells.COLUMNS)
+    unused = ["lower_limit"] if table["lower_limit"].isna().all() else []
+    return table.drop(columns=unused).astype({"exceedances": "Int64"})
 
 
 def find_limits(
@@ -238,30 +120,42 @@ def find_limits(
         | {k: v for k, v in options.items() if v is not None}
     )
     check_client(given.get("client"))
-    for name in ("flow", "step", "intervention", "retest_days", "sharing") * asked.textbook:
+    for name in ("flow", "step", "intervention", "retest_days") * asked.textbook:
         if given.pop(name, None) is not None:
             warn_of_idle(name, "the textbook's limits do not allow for it")
-    if isinstance(asked, Background):
-        given["group"] = wells.column_of_wells(source.table, asked.well, given)
-    columns: tuple[str, ...]
+    last = Trend.among(given).last
+    if isinstance(asked, Background):  # its `last` is the wells' period, and cuts no background
+        given |= {"group": column_of_wells(source.table, asked.well, given), "last": None}
+    choose = functools.partial(choose_for_limits, asked.textbook, isinstance(asked, Background))
     with gathering() as gathered:
         series, _, notes = read_network(source, column, Trend.among(given), given)
+        asking, tested = Asking(given, gathered, choose), list[Tested]()
         if isinstance(asked, Background):
-            (results, held, tested), columns = _against_background(series, asked, given), LIMITS
+            results, tested, start = against_background(series, asked, asking, source.table, last)
+            said = _plan_in_words(asked, [*results.values()], tested)
+            said += _period_in_words(tested, start)
+            columns = [*LIMITS, *_OF_PLAN]
             if isinstance(given["group"], str):
                 notes.append(f"The column {given['group']} names the wells.")
         else:
             assert isinstance(asked, Compliance)
-            results = _answered(series, lambda k: _of_compliance(series[k], asked), asked, given)
-            held, tested, columns = None, [], (*OF_STATISTIC, *_OF_STANDARD * ("standard" in given))
+            results = against_standards(series, asked, asking)
+            said = _compliance_in_words(asked, [*results.values()])
+            columns = _columns_of_compliance(given, [one.row for one in results.values()])
         for label, result in results.items():
-            checks = gathered.checks(label, *series[label].topics)
-            result.row["warnings"] = ", ".join(checks)
+            result.row["warnings"] = ", ".join(gathered.checks(label, *series[label].topics))
     cautions, rows = list(gathered.messages), [result.row for result in results.values()]
     warn_of_reasons(results)
     names = [name for name in _OF_RECORD if name != "unit" or any(row.get(name) for row in rows)]
     table = frame(rows, [one.key for one in series.values()], [*columns, "warnings", *names])
-    used = rows_behind(source, series.values(), results.values(), *tested)
-    each = [one.rows for one in tested] or [one.source_rows for one in series.values()]
-    notes = [*_meaning(asked, series), *notes]
-    return Found(table, results, held, notes, cautions, used, places_of(source.table, each))
+    table = table.astype({name: "Int64" for name in (*_OF_PLAN, "below_minimum") if name in table})
+    judged = [one.samples for one in tested if one.samples and one.row["status"] != "no limit"]
+    used = rows_behind(source, series.values(), results.values(), *judged)
+    each = [one.source_rows for one in tested or series.values()]
+    logged = not all(one.linear for one in series.values())
+    if any("~" in row.get("model", "") for row in rows):
+        said[1:1] = [_TEXTBOOK] if asked.textbook else [PRIOR] * logged
+    places = places_of(source.table, each)
+    return Found(
+        table, results, _table_of_wells(tested), tested, said + notes, cautions, used, places
+    )

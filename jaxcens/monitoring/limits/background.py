@@ -1,7 +1,6 @@
 """Prediction and tolerance limits from background, with retests (Unified Guidance, chapter 19)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
@@ -9,40 +8,19 @@ import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.monitoring.limits.plan import CONFIDENCE, COVERED, Testing
 from jaxcens.monitoring.limits.population import Population
-from jaxcens.monitoring.record import Record
 from jaxcens.monitoring.store import Answer
 
-LIMITS = "prediction_limit", "tolerance_limit"
-COVERED = CONFIDENCE = 0.95  # of the tolerance limit
+LIMITS = "prediction_limit", "tolerance_limit", "lower_prediction_limit"
 _NODES, _MOST_DAYS = 24, 16
 
 
-class Testing(NamedTuple):
-    """How one limit is used."""
-
-    samples: int  # that must all be above it
-    events: int
-    sharing: float  # the tests in a round that use it
-    comparisons: int  # in the whole site
-    rate: float  # for the whole site
-    gap: float | None  # in years, from a sample to its retest
-
-    @property
-    def allowed(self) -> float:
-        """Its share of the site's false alarms. Other limits fail independently of it."""
-        return float(-np.expm1(np.log1p(-self.rate) * self.sharing / self.comparisons))
-
-    def false_alarm(self, one_fails: Float[np.ndarray, " sample"]) -> float:
-        """From each draw's chance that one test fails."""
-        passes = np.log1p(-np.minimum(one_fails, 1 - 1e-16)) * self.events * self.sharing
-        return float(-np.expm1(passes).mean())
-
-
 def _one_fails(
-    fit: Fitted, values: Population, testing: Testing
+    fit: Fitted, values: Population, testing: Testing, sign: int
 ) -> Callable[[float], Float[np.ndarray, " sample"]]:
-    """From a limit, the chance that a sample and all its retests are above it.
+    """From a limit, the chance that a sample and all its retests are above it; or with
+    the `sign` -1, below it.
 
     They share a part of their error, which is exact for one retest. More take a mean correlation.
     """
@@ -60,17 +38,16 @@ def _one_fails(
     centres, own = few.means[..., None] + sd * np.sqrt(shared) * nodes, sd * np.sqrt(1 - shared)
 
     def fails(limit: float) -> Float[np.ndarray, " sample"]:
-        above = scipy.special.ndtr((centres - limit) / own)
+        above = scipy.special.ndtr(sign * (centres - limit) / own)
         return above**testing.samples @ (chances / chances.sum()) @ few.shares
 
     return fails
 
 
-def limited(fit: Fitted, steps: Sequence[bool], testing: Testing) -> Answer:
-    count = len(fit.data.names)
-    values = Population.of(fit, range(count - len(steps), count))
-    fails, centre = _one_fails(fit, values, testing), float(np.median(values.means))
-    width = float(np.median(values.sd))
+def _prediction_limit(fit: Fitted, values: Population, testing: Testing, sign: int) -> float:
+    """On the model's scale."""
+    fails, centre = _one_fails(fit, values, testing, sign), float(np.median(values.means))
+    width = sign * float(np.median(values.sd))
 
     def excess(sds: float) -> float:
         """On scales that make it nearly straight."""
@@ -80,31 +57,15 @@ def limited(fit: Fitted, steps: Sequence[bool], testing: Testing) -> Answer:
             - scipy.special.ndtri(testing.allowed)
         )
 
-    prediction = centre + width * np.sinh(scipy.optimize.brentq(excess, -4, 12, xtol=1e-4))
-    tolerance = np.quantile(values.statistic(COVERED), CONFIDENCE)
-    return {
-        "row": dict(zip(LIMITS, values.original(np.array([prediction, tolerance])), strict=True))
-    }
+    return float(centre + width * np.sinh(scipy.optimize.brentq(excess, -4, 12, xtol=1e-4)))
 
 
-def counted_limits(samples: Record, testing: Testing) -> dict[str, Any]:
-    """With no detects. The share of values above the highest of n samples is Beta(1, n)."""
-    count, highest = len(samples.y), float(samples.y.upper.max())
-    row: dict[str, Any] = {"model": "counts: no detects, taken as independent"}
-    above = -np.expm1(np.log((np.arange(10**5) + 0.5) / 10**5) / count)
-    lacking = []
-    if testing.false_alarm(above**testing.samples) <= testing.allowed:
-        row["prediction_limit"] = highest
-    else:
-        lacking.append("a prediction limit at that rate")
-    if 1 - COVERED**count >= CONFIDENCE:
-        row["tolerance_limit"] = highest
-    else:
-        lacking.append("a tolerance limit")
-    if lacking:
-        row["reason"] = (
-            f"There are no detects, and {count} samples are too few for {' or '.join(lacking)}."
-        )
-    if "prediction_limit" not in row:
-        row["reason"] += " The Guidance's rule is then that two detects in a row confirm an alarm."
-    return row
+def limited(fit: Fitted, steps: Sequence[bool], testing: Testing) -> Answer:
+    count = len(fit.data.names)
+    values = Population.of(fit, range(count - len(steps), count))
+    limits = {"tolerance_limit": np.quantile(values.statistic(COVERED), CONFIDENCE)}
+    if testing.tails != "lower":
+        limits["prediction_limit"] = _prediction_limit(fit, values, testing, 1)
+    if testing.tails != "upper":
+        limits["lower_prediction_limit"] = _prediction_limit(fit, values, testing, -1)
+    return {"row": dict(zip(limits, values.original(np.array([*limits.values()])), strict=True))}

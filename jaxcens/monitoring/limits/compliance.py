@@ -1,4 +1,4 @@
-"""A series against its standard: a statistic with its limits, next year, and the year it is met."""
+"""Estimate a period's statistic with its limits; and next year, and the year a standard is met."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,20 +9,17 @@ from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.limit_options import Compliance
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.monitoring.level import last_error
 from jaxcens.monitoring.limits.population import Population
 from jaxcens.monitoring.quick_fit import trend_place
-from jaxcens.monitoring.record import Record
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.store import Answer
 
 OF_STATISTIC = "estimate", "lower_limit", "upper_limit"
 OF_YEAR = "year_at_standard", "year_at_standard_lower", "year_at_standard_upper"
-
-
-def _status(lower: float, upper: float, standard: float) -> str:
-    return "above" if lower > standard else "below" if upper <= standard else "undecided"
+OF_OUTLOOK = "p_below_next_year", "p_exceed_next_year", *OF_YEAR
 
 
 def _next_year(
@@ -55,6 +52,7 @@ def _year_met(
 def complied(
     fit: Fitted,
     steps: Sequence[bool],
+    minimum: float,
     standard: float,
     statistic: str | float,
     confidence: float,
@@ -65,42 +63,64 @@ def complied(
     draws = period.statistic(statistic)
     ends = period.original(np.quantile(draws, [0.5, 1 - confidence, confidence]))
     row: dict[str, Any] = dict(zip(OF_STATISTIC, ends, strict=True))
-    if not np.isnan(standard):
-        at, X, slope = period.scaled(standard), period.X.copy(), np.zeros(len(draws))
-        X[:, places] = 1
+    X, slope = period.X.copy(), np.zeros(len(draws))
+    X[:, places] = 1
+    if fit.data.slopes:
+        place = trend_place(fit.data)
+        X[:, place] = fit.data.X[~fit.data.y.missing, place].max()
+        slope = np.asarray(period.states.beta)[:, place]
+    now = period._replace(X=X)
+    for name, sign, bound in (("p_below", -1, minimum), ("p_exceed", 1, standard)):
+        if np.isnan(bound):
+            continue
+        at = period.scaled(bound)
+        above = _next_year(fit, now, slope, at)
+        row[name] = float((sign * draws > sign * at).mean())
+        row[f"{name}_next_year"] = above if sign > 0 else 1 - above
         if fit.data.slopes:
-            place = trend_place(fit.data)
-            X[:, place] = fit.data.X[~fit.data.y.missing, place].max()
-            slope = np.asarray(period.states.beta)[:, place]
-        now = period._replace(X=X)
-        row |= {
-            "p_exceed": float((draws > at).mean()),
-            "status": _status(ends[1], ends[2], standard),
-        }
-        row["p_exceed_next_year"] = _next_year(fit, now, slope, at)
-        if fit.data.slopes:
-            row |= _year_met(now.statistic(statistic) - at, slope, sampled_years(fit.data))
+            over = sign * (now.statistic(statistic) - at)
+            row |= _year_met(over, sign * slope, sampled_years(fit.data))
     return {"row": row, "change": change_of(fit) if fit.data.slopes else None}
 
 
-def counted_compliance(samples: Record, standard: float, asked: Compliance) -> dict[str, Any]:
-    """With no detects. A quantile p is under the k-th lowest limit with confidence 1 - p^k."""
-    limits, row = np.sort(samples.y.upper), dict[str, Any]()
+def _with_no_detects(limits: np.ndarray, standard: float, asked: Compliance) -> dict[str, Any]:
+    """A quantile p is under the k-th lowest limit with confidence 1 - p^k."""
     under = int((limits <= standard).sum())
-    if not np.isnan(standard):
-        row["status"] = "undecided"
-        row |= {"p_exceed_next_year": 0.5 / (under + 1)} if under else {}
+    row: dict[str, Any] = {"p_exceed_next_year": 0.5 / (under + 1)} if under else {}
     if asked.statistic == "mean":
         reason = "counts cannot bound a mean. They can bound a median (--statistic median)"
         return row | {"reason": f"There are no detects, and {reason}."}
-    needed = int(np.ceil(np.log(1 - asked.confidence) / np.log(asked.statistic) - 1e-9))
-    if len(limits) < needed:
+    if len(limits) < (needed := _needed(asked.statistic, asked.confidence)):
         reason = f"counts bound that quantile only from {needed} samples; sample more"
         return row | {"reason": f"There are no detects, and {reason}."}
-    upper = float(limits[needed - 1])
-    row |= {"upper_limit": upper, "model": "counts: no detects, taken as independent"}
+    row["upper_limit"] = float(np.sort(limits)[needed - 1])
     if not np.isnan(standard):
-        row |= {"p_exceed": asked.statistic**under, "status": _status(-np.inf, upper, standard)}
-    if upper > standard:
+        row["p_exceed"] = asked.statistic**under
+    if row["upper_limit"] > standard:
         row["reason"] = "There are no detects, but the detection limits are above the standard."
     return row
+
+
+def _all_above_the_range(limits: np.ndarray, asked: Compliance) -> dict[str, Any]:
+    """For a mean, the share that is surely above the lowest limit counts; the rest is zero."""
+    if asked.statistic == "mean":
+        share = (1 - asked.confidence) ** (1 / len(limits))
+        row = {"lower_limit": float(share * limits.min())} if limits.min() > 0 else {}
+    elif len(limits) >= (needed := _needed(1 - asked.statistic, asked.confidence)):
+        row = {"lower_limit": float(np.sort(limits)[-needed])}
+    else:
+        row = {}
+    return row | {"reason": "Every value is above the range, so there is no estimate."}
+
+
+def _needed(share: float, confidence: float) -> int:
+    return int(np.ceil(np.log(1 - confidence) / np.log(share) - 1e-9))
+
+
+def counted_statistic(y: Censored, standard: float, asked: Compliance) -> dict[str, Any]:
+    """Where every value is censored on one side."""
+    if y.left.all():
+        row = _with_no_detects(y.upper, standard, asked)
+    else:
+        row = _all_above_the_range(y.lower, asked)
+    return row | {"model": "counts: nothing measured, taken as independent"}

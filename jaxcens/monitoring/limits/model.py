@@ -12,6 +12,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted
 from jaxcens.base.settings import Settings
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.noise import has_replicates, with_noise
 from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.formulas.observing import Rows
@@ -26,6 +27,8 @@ from jaxcens.monitoring.choice import (
     straight_terms,
     usable_rows,
 )
+from jaxcens.monitoring.limits.checks import doubt_trending, doubt_wild_values
+from jaxcens.monitoring.limits.ranks import Detects
 from jaxcens.monitoring.quick_fit import QuickFit
 
 # The log sd has a split normal prior round 0. It is wide below, so that a steady series keeps its
@@ -69,25 +72,22 @@ def _looks_correlated(data: Observations, always: bool) -> bool:
     return bool(lagged > 0.5 / np.sqrt(count))
 
 
-def _doubt_record(quick: QuickFit, terms: list[str], background: bool) -> None:
-    if quick.has_gross_outlier:
-        doubt(
-            "outliers",
-            "One value lies far from all the others, and widens these limits. Check it, and if it "
-            "is a mistake, correct it or leave it out (--where).",
+def is_one_sided(y: Censored) -> bool:
+    """Whether every value is censored on one side, so that only counts can answer."""
+    return bool(not y.missing.all() and any((side | y.missing).all() for side in (y.left, y.right)))
+
+
+def _require_enough(y: Censored, textbook: bool) -> None:
+    count, measured = int((~y.missing).sum()), int((y.measured | y.interval).sum())
+    if count < _FEWEST or not measured:
+        raise InputError(
+            f"It has {counted(count, 'sample')}, of which {measured} measured, and a "
+            f"limit needs {_FEWEST} with one measured; sample more, or widen the period."
         )
-    place = quick.trend
-    steep = (
-        abs(quick.fit.parameters[place])
-        / quick.fit.error(place)
-        / quick.fit.inflation(place) ** 0.5
-    )
-    if background and any(term.startswith("trend(") for term in terms) and steep > 3.5:
-        doubt(
-            "background",
-            f"The background is {'rising' if quick.fit.parameters[place] > 0 else 'falling'}, so a "
-            "limit from all of it may not suit the next samples. Use its recent years (--last), or "
-            "wells that are steady.",
+    if textbook and (measured < _FEWEST or np.ptp(y.recorded[y.measured | y.interval]) == 0):
+        raise InputError(
+            f"The textbook's limits need {_FEWEST} measured values, which are not all equal; leave "
+            "out textbook (--textbook)."
         )
 
 
@@ -117,13 +117,10 @@ def choose_for_limits(
     response, time = rows.response(), rows.design.columns[rows.design.encoding.time_column]
     seen = ~response.y.missing
     measured = int((response.y.measured | response.y.interval).sum())
-    if seen.any() and response.y.left[seen].all():
-        raise InputError("There are no detects.")  # and the counts answer, if they can
-    if seen.sum() < _FEWEST or not measured:
-        raise InputError(
-            f"It has {counted(int(seen.sum()), 'sample')}, of which {measured} measured, and a "
-            f"limit needs {_FEWEST} with one measured; sample more, or widen the period."
-        )
+    usable, terms = Usable(rows, response, measured, 0, False), list[str]()
+    if Detects.of(rows) if background else is_one_sided(response.y):
+        return usable.observed(["1"], Rows.design_of, settings)  # for its checks; counts answer
+    _require_enough(response.y, textbook)
     if (
         not response.y.transform
         and response.y.left[seen].mean() > _FEW
@@ -134,11 +131,6 @@ def choose_for_limits(
             "On the linear scale a non-detect may lie far below zero, which pulls these limits "
             "down. For a concentration, use scale='log' (--scale log).",
         )
-    usable, terms = Usable(rows, response, measured, 0, False), list[str]()
-    if textbook:
-        found = usable.observed(["1"], Rows.design_of, settings)
-        more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
-        return found._replace(data=with_noise(found.data, False), settings=more)
     steps = [*map(quoted, wanted.steps)]
     years = calendar_years(time.to_numpy()[seen & time.notna().to_numpy()], rows.roles.time_unit)
     if measured >= FEWEST_MEASURED and np.ptp(years) >= 1:
@@ -147,7 +139,18 @@ def choose_for_limits(
         straight = straight_terms(usable, wanted.flow)
         plain = usable.observed([*straight, *steps], designer, settings)
         if not (quick := QuickFit.of(plain.data)).exact:
-            _doubt_record(quick, terms := _shown(straight, quick, plain), background)
+            terms = [] if textbook else _shown(straight, quick, plain)
+            doubt_wild_values(quick, background)
+            if background:
+                doubt_trending(quick)
+    elif measured >= FEWEST_MEASURED:
+        level = usable.observed(["1"], Rows.design_of, settings)
+        if not (quick := QuickFit.of(level.data)).exact:
+            doubt_wild_values(quick, background)
+    if textbook:
+        found = usable.observed(["1"], Rows.design_of, settings)
+        more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
+        return found._replace(data=with_noise(found.data, False), settings=more)
     terms = [term for term in terms if not (background and term.startswith("trend("))]
     found = usable.observed([*terms, *steps] or ["1"], Rows.design_of, settings)
     order = int(_looks_correlated(found.data, background) and np.ptp(sampled_years(found.data)) > 0)

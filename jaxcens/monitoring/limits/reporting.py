@@ -5,19 +5,32 @@ from pathlib import Path
 from typing import Any
 
 from jaxcens.base.progress import doing
+from jaxcens.monitoring.findings import Finding
 from jaxcens.monitoring.limits.analysis import Found
 from jaxcens.monitoring.reporting import picture_of, remarks
 from jaxcens.report import limits, sources
 
 
+def _limits(row: Mapping[str, Any], *names: str) -> list[float]:
+    return [row[name] for name in names if name in row]
+
+
 @doing("Writing the report")
 def write_limits(found: Found, path: Path, facts: Mapping[str, Any]) -> None:
     pictures = [
-        picture_of(one, one.row.get("standard", one.row.get("prediction_limit")))
+        picture_of(one, *_limits(one.row, "lower_prediction_limit", "prediction_limit"))
         for one in found.results.values()
+    ]
+    of_wells = [
+        picture_of(
+            Finding({}, well.samples, None, well.linear), *_limits(well.row, "lower_limit", "limit")
+        )
+        for well in found.tested
     ]
     meaning, *notes = found.notes
     notes += [f"The model of {words}" for words in remarks(found.results, "model")]
-    parts = limits.page(found.table, found.wells, pictures, found.places, found.cautions, meaning)
+    parts = limits.page(
+        found.table, pictures, found.wells, of_wells, found.places, found.cautions, meaning
+    )
     title = "Compliance" if "estimate" in found.table else "Background limits"
     sources.write(path, title, parts, notes, facts)

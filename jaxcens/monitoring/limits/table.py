@@ -14,7 +14,7 @@ from jaxcens.base.input_options import Feedback, Roles, Trend, Where
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.io.data.types import Times
+from jaxcens.io.data.types import Time, Times
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import provenance
 from jaxcens.monitoring.limits.analysis import find_limits
@@ -52,6 +52,7 @@ def compliance_table(
     time: str | Times | None = None,
     by: str | list[str] | None = None,
     standard: float | str | Mapping[str, float | str] | None = None,
+    minimum: float | str | Mapping[str, float | str] | None = None,
     statistic: str | float = "mean",
     confidence: float = 0.95,
     last: float | Sequence[float] | None = None,
@@ -61,7 +62,7 @@ def compliance_table(
     client: "Client | None" = None,
     **options: object,
 ) -> pd.DataFrame:
-    """Whether each series is above its standard, and when a falling one will meet it.
+    """Whether each series complies with its standard, and when one that is mending will.
 
     The model allows for season, flow, a trend and correlation where the record shows them.
 
@@ -69,7 +70,8 @@ def compliance_table(
         table: A DataFrame, or the path of a file for `read_table`.
         column: The column of values, several, or a pattern, as in `trend_table`.
         time: The column of dates or numbers. Leave it out if the dates run across the header.
-        standard: A number, a column, or a dict by analyte. Without one there are only the limits.
+        standard: The most that complies: a number, with or without its unit; a column; or a dict
+            by analyte. Without this or a minimum, there are only the limits.
         report: A path for an HTML page.
         out: A folder that keeps each finished series, as in `trend_table`.
         client: A Dask client to fit the series on.
@@ -77,9 +79,11 @@ def compliance_table(
 
     Returns:
         A row for each series. It has the period's statistic as `estimate`, with a one-sided
-        `lower_limit` and `upper_limit`; `p_exceed`, the chance that it is above the standard;
-        `status`, which is "above", "below" or "undecided"; `p_exceed_next_year`, for one sample;
-        and for a falling series `year_at_standard`, with a 95% interval whose end may be infinite.
+        `lower_limit` and `upper_limit`; `complies`, which is "yes", "no" or "undecided"; the
+        literal `status`, which is "above", "below", "within" a range, or "undecided"; `p_exceed`,
+        the chance that the statistic is above the standard, and `p_exceed_next_year`, that one
+        sample will be; `p_below` and `p_below_next_year` for a minimum; and for a series that is
+        mending, `year_at_standard`, with a 95% interval whose end may be infinite.
         `warnings` names the checks that doubt the row, and `reason` says why a figure is lacking.
         `attrs["notes"]` states the prior.
 
@@ -103,8 +107,10 @@ def background_limits(
     well: str | None = None,
     retest: str = "1-of-2",
     retest_days: float | None = None,
-    events: int = 1,
-    comparisons: int = 1,
+    tails: str | Mapping[str, str] | None = None,
+    since: Time | None = None,
+    events: int | None = None,
+    comparisons: int | None = None,
     sharing: int | None = None,
     rate: float = 0.1,
     textbook: bool = False,
@@ -128,16 +134,17 @@ def background_limits(
         **options: Any of the options below.
 
     Returns:
-        A row for each series, with its `prediction_limit`; its `tolerance_limit`, for 95% of values
-        with 95% confidence; `warnings` and `reason`. `attrs["notes"]` states the prior. With
+        A row for each series, with its `prediction_limit` and any `lower_prediction_limit`; its
+        `tolerance_limit`, for 95% of values with 95% confidence; the `events` and `comparisons`
+        that were allowed for; `warnings` and `reason`. `attrs["notes"]` states the prior. With
         `background`, `attrs["wells"]` has a record for each other well and series. Its `status` is
-        "confirmed", "awaiting retest", "cleared" by a retest, "within", "undecided" where a
-        detection limit is above the limit, or "no limit".
+        "confirmed", "awaiting retest", "cleared" by a retest or "within"; or, with a `reason`,
+        "undecided", "no result" or "no limit".
 
     Examples:
         >>> import jaxcens as jc
         >>> early = {"time": "date", "background": "date < 2013"}
-        >>> limits = jc.background_limits(jc.load_example(), "conc", **early, events=144)
+        >>> limits = jc.background_limits(jc.load_example(), "conc", **early)
         >>> limits.attrs["wells"][0]["status"] in ("within", "cleared")
         True
     """
