@@ -64,7 +64,7 @@ def read_rows(
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
         separator = _separator(text)
-    if separator != " " and separator * _FAR in text:
+    if separator != " " and any((separator + empty) * _FAR in text for empty in ("", " ", '""')):
         text = _without_gaps(text, separator)
     if long := _ends_and_middle(text, separator, header_line):
         return long._replace(guess=guess)
@@ -169,7 +169,8 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
 
     def lines() -> Iterator[str]:
         """A quote in a comment must not open a quoted cell, but one inside a cell may close it."""
-        for number, one in enumerate(io.StringIO(text), 1):
+        for number, found in enumerate(re.finditer(r".*\n|.+", text), 1):
+            one = found[0]
             comment = number == line and one[0] == "#"
             yield one.replace('"', "") if comment and one.count('"') % 2 else one
 

@@ -152,6 +152,8 @@ class Rows(Samples):
         said = f"Left out {count} with no time: {name_rows(undated)}."
         if undated.mean() > _MOST_UNDATED:
             doubt("selection", f"{said} If a date serves several rows, write it in each.")
+        elif _lie_far_out(response.y, undated):
+            doubt("selection", f"{said} A value there is far from the rest, so fill its time in.")
         else:
             note("selection", f"{said} To keep a row, fill its time in.")
         y = response.y.take(kept)
@@ -204,6 +206,16 @@ class Rows(Samples):
             numbers_serve=whole.alone and response.plain,
             ties_explained=response.explained,
         )
+
+
+def _lie_far_out(y: Censored, rows: np.ndarray) -> bool:
+    """Whether any is half the others' range beyond them, and so might decide a status."""
+    others = y.recorded[~rows & ~y.missing]
+    if not len(others):
+        return False
+    margin = np.ptp(others) / 2
+    beyond = (y.lower > others.max() + margin) | (y.upper < others.min() - margin)
+    return bool(beyond[rows].any())
 
 
 def _with_lags(

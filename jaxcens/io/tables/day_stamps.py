@@ -44,11 +44,10 @@ def _days(stamps: pd.DatetimeIndex, local: pd.DatetimeIndex, placed: bool) -> pd
         return local.tz_localize(None).round("D")
     if min(hours) < _MIDNIGHT_SOMEWHERE or max(hours) > 23:
         return written.round("D") if hours == {23, 0} else written.normalize()
-    if stamps.tz is None:  # one that moves with summer time has lost its zone
+    if not _in_utc(stamps):
+        # One that moves with summer time, or just misses midnight, is not on the gauge's clock.
         if len(hours) > 1 or hours <= {*_MIDNIGHT_IN_EUROPE}:
             raise _unclear("The daily table has", stamps)
-        return written.normalize()
-    if not _in_utc(stamps):
         return written.normalize()
     if placed:
         return local.tz_localize(None).normalize()
@@ -67,7 +66,7 @@ def require_plain_days(samples: pd.DatetimeIndex, stamps: pd.Index) -> None:
 
 
 def _unclear(whose: str, stamps: pd.DatetimeIndex) -> InputError:
-    remedy = "name the local zone, as in read_table's zone='Asia/Tokyo' (--zone Asia/Tokyo)"
+    remedy = "name the local zone with read_table's zone='REGION/CITY' (--zone REGION/CITY)"
     return InputError(
         f"{whose} times such as {stamps.dropna()[0]}, which may be the local midnight that starts "
         f"the next day; {remedy if stamps.tz else 'write the dates alone'}. If each row is for "

@@ -41,6 +41,7 @@ def tidy(text: str) -> str:
         parts = _KEPT.split(text)
         parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
         text = re.sub("[\u200b\ufeff]", "", re.sub("[−–—]", "-", "".join(parts)))
+        text = text.rstrip("␀ ")  # a field of fixed width is padded with NULs
     text = text.strip()
     if text.startswith("'") and not text[1:2].isalpha():  # a name may start so, as 't Zand does
         return text[1:]

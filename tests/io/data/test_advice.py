@@ -131,11 +131,6 @@ def test_a_row_that_holds_only_an_index_is_skipped(roles):
         assert len(read(file("empty_last_row"), **roles)) == 16
 
 
-def test_a_value_with_no_date_is_still_refused():
-    with pytest.raises(jc.InputError, match="no time in row 16"):
-        observe("value ~ 1", file("empty_last_row").fillna({"value": 3}), time="date")
-
-
 @pytest.mark.parametrize("only_non_detects", [False, True])
 def test_a_row_with_no_limit_can_be_left_out_alone(only_non_detects):
     table, roles = file("one_limit_absent"), {"flag": "flag", "limit": "limit"}

@@ -61,9 +61,9 @@ def test_a_merged_range_makes_no_cells(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("lines", [1, 9])
-@pytest.mark.parametrize("separator", ",;\t")
-def test_thousands_of_separators_add_no_columns(separator, lines, tmp_path):
-    text = TEXT.replace("\n", "," * 16_000 + "\n", lines).replace(",", separator)
+@pytest.mark.parametrize("empty", [",", ";", "\t", ", ", ',""'])
+def test_thousands_of_separators_add_no_columns(empty, lines, tmp_path):
+    text = TEXT.replace(",", empty[0]).replace("\n", empty * 16_000 + "\n", lines)
     (path := tmp_path / "lab.csv").write_text(text)
     assert widest(path) == 2 and jc.read_table(path)["conc"].tolist() == CONC
 
@@ -95,7 +95,8 @@ def test_a_control_character_spoils_only_its_cell(control, encoding, tmp_path):
     with pytest.raises(jc.InputError, match="cannot be read in line 2"):
         read("1.5", f"1{control}5")
     with pytest.warns(jc.DataWarning, match="site holds a control character in line 2"):
-        read("A", f"A{control}", by="site")
+        read("A", f"{control}A", by="site")
+    assert set(read("A", "A\0\0", by="site")["site"]) == {"A"}
 
 
 def test_a_name_keeps_its_apostrophe_and_other_cells_lose_theirs(tmp_path):

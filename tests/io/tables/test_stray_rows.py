@@ -66,3 +66,10 @@ def test_many_rows_with_no_date_leave_no_answer():
     with pytest.warns(jc.DataWarning, match="12 rows with no time"):
         found = read(ONE.assign(date=ONE["date"].where(ONE.index % 2 == 0)), time="date")
     assert "write it in each" in found.attrs["series"][0]["reason"]
+
+
+def test_an_undated_value_that_might_decide_a_status_leaves_no_answer():
+    table = ONE.copy()
+    table.loc[4] = pd.NaT, 50
+    with pytest.warns(jc.DataWarning, match="row 4. A value there is far"):
+        assert read(table, time="date").attrs["series"][0]["reason"]
