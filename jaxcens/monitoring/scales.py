@@ -38,6 +38,10 @@ def _kind(name: Any, unit: str) -> str | None:
     return next((kind for kind, pattern in _BY_NAME.items() if re.search(pattern, words)), None)
 
 
+def has_no_true_zero(names: Iterable[Any], unit: str) -> bool:
+    return any(_kind(name, unit) for name in names)
+
+
 def is_ph(names: Iterable[Any], unit: str) -> bool:
     return any(_kind(name, unit) == "a pH" for name in names)
 

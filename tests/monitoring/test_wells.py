@@ -61,6 +61,14 @@ def test_a_column_that_may_hold_the_wells_is_asked_for(labels, also):
     assert statuses(table, background="role=bg", well="hole") == ["confirmed", "within"]
 
 
+def test_wells_with_no_column_at_all_do_not_clear_each_other():
+    table = site(up=SPARSE, leaking=[30, 35, 41, 52], clean=["<1"] * 4)
+    table.loc[table.well == "clean", "date"] += pd.Timedelta(days=1)
+    table["role"] = np.where(table.pop("well") == "up", "bg", "cw")
+    row, wells = limits(table, background="role=bg")
+    assert "no column names" in row["reason"] and wells["status"].tolist() == ["no limit"]
+
+
 def test_wells_that_are_held_to_their_own_past_are_not_merged_either():
     early, table = "date < 2022", site(a=[*SPARSE, 6, 7], b=["<1"] * 22)
     row = limits(table.rename(columns={"well": "hole"}), background=early)[0]
@@ -155,7 +163,7 @@ def test_a_lone_high_detect_that_would_hide_a_leak_is_doubted():
 
 def test_ph_has_a_lower_limit_too():
     table = site(up=7.2 + 0.15 * NOISE, acid=[7.2] * 4 + [4.7, 4.2, 4.4, 4.4], clean=[7.2] * 4)
-    row, wells = limits(table.rename(columns={"conc": "Field pH"}), "Field pH", scale="linear")
+    row, wells = limits(table.rename(columns={"conc": "Field pH"}), "Field pH")
     assert 6.7 < row["lower_prediction_limit"] < 7.1 < 7.3 < row["prediction_limit"]
     assert wells["status"].tolist() == ["confirmed", "within"]
     assert statuses(table, scale="linear") == ["within", "within"]

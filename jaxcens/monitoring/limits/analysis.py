@@ -12,6 +12,8 @@ from jaxcens.base.errors import counted, warn_of_idle
 from jaxcens.base.input_options import STANDARDS, Trend
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.io.files.reading import Source
+from jaxcens.io.tables.conversion import only_unit
+from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring import reading, record
 from jaxcens.monitoring.analysis import frame, warn_of_reasons
 from jaxcens.monitoring.findings import Finding, rows_behind
@@ -25,7 +27,8 @@ from jaxcens.monitoring.limits.to_background import Tested, against_background
 from jaxcens.monitoring.limits.to_standards import against_standards
 from jaxcens.monitoring.limits.wellfield import column_of_wells
 from jaxcens.monitoring.places import places_of
-from jaxcens.monitoring.series import read_network
+from jaxcens.monitoring.scales import has_no_true_zero
+from jaxcens.monitoring.series import ByName, SiteSeries, read_network
 from jaxcens.report.overview import Places
 from jaxcens.run.dispatch import check_client
 
@@ -110,6 +113,17 @@ def _table_of_wells(tested: list[Tested]) -> pd.DataFrame | None:
     return table.drop(columns=unused).astype({"exceedances": "Int64"})
 
 
+def _on_its_scale(series: SiteSeries, stated: ByName) -> SiteSeries:
+    """The prior on the sd of logarithms is far too wide for a pH, a temperature or a level."""
+    rows = series.rows
+    chosen = stated.of(stated.key_of([*series.key.values(), *series.analytes]))
+    if chosen or not has_no_true_zero(
+        series.analytes, only_unit(rows.table, rows.whole.units.value)
+    ):
+        return series
+    return series._replace(rows=rows.with_response(quoted(series.column.name)), linear=True)
+
+
 def find_limits(
     source: Source, column: Any, asked: LimitOptions, options: Mapping[str, Any]
 ) -> Found:
@@ -129,6 +143,8 @@ def find_limits(
     choose = functools.partial(choose_for_limits, asked.textbook, isinstance(asked, Background))
     with gathering() as gathered:
         series, _, notes = read_network(source, column, Trend.among(given), given)
+        stated = ByName("scale", given.get("scale"))
+        series = {label: _on_its_scale(one, stated) for label, one in series.items()}
         asking, tested = Asking(given, gathered, choose), list[Tested]()
         if isinstance(asked, Background):
             results, tested, start = against_background(series, asked, asking, source.table, last)

@@ -17,7 +17,8 @@ _CHANCE = 1e-3  # that a clean record fails one of these
 _WILD_SDS, _SPARE = 5, 3  # from the others; and their least degrees of freedom
 _WILD_FACTOR = {True: 3, False: 8}  # in a background; and elsewhere, where it may be a storm
 _WIDER = 1.15  # the ratio of sds from which a wild value moves a limit
-_STEEP, _TRENDING = 4.5, 0.4  # standard errors; and the trend's share of the variance
+_DRIFTING, _STEEP = 3.5, 5.5  # standard errors of a trend
+_TRENDING = 0.5  # its share of the variance
 _UNLIKE, _APART, _SEPARATE = 0.5, 0.7, 0.85  # the wells' share of the variance
 _BEYOND = 2  # sds within a well, from the furthest sample to a limit
 _LONE = 8  # times the next highest value
@@ -52,27 +53,27 @@ def without_copies(series: SiteSeries) -> SiteSeries:
 
 
 def _wild_rows(quick: QuickFit, background: bool) -> tuple[np.ndarray, float]:
-    """Those far from a fit to the others; and the ratio of the sds with and without them."""
-    y = quick.data.y
+    """Those far from a fit to all the others; and the ratio of the sds with and without them."""
+    y, X = quick.data.y, quick.X
     lower, upper = y.lower[~y.missing], y.upper[~y.missing]
-
-    def apart(mean: np.ndarray) -> np.ndarray:
-        return np.maximum(lower - mean, mean - upper)
-
-    suspect = (quick.lower != lower) | (quick.upper != upper)
-    suspect[apart(quick.fit.mean).argmax()] = True
-    others = np.isfinite(upper - lower) & ~suspect
-    spare = others.sum() - quick.X.shape[1]
-    if spare < _SPARE or np.linalg.matrix_rank(quick.X[others]) < quick.X.shape[1]:
-        return suspect & False, 1.0
-    rest = tobit(lower[~suspect], upper[~suspect], quick.X[~suspect])
-    sd = rest.sd[0] * np.sqrt(others.sum() / spare)
-    sds = max(-scipy.special.stdtrit(spare, _CHANCE / len(lower) / 2), _WILD_SDS)
-    least = np.log(_WILD_FACTOR[background]) if y.transform else np.ptp(lower[others])
-    far = apart(quick.X @ rest.parameters[: quick.X.shape[1]]) > max(sds * sd, least)
-    if not (far & suspect).any():
-        return far & suspect, 1.0
-    return far & suspect, tobit(lower, upper, quick.X).sd[0] / max(rest.sd[0], 1e-300)
+    wild = (quick.lower != lower) | (quick.upper != upper)
+    wild[np.maximum(lower - quick.fit.mean, quick.fit.mean - upper).argmax()] = True
+    while wild.any():  # each round takes back those that the others could explain
+        others = np.isfinite(upper - lower) & ~wild
+        spare = others.sum() - X.shape[1]
+        if spare < _SPARE or np.linalg.matrix_rank(X[others]) < X.shape[1]:
+            break
+        rest = tobit(lower[~wild], upper[~wild], X[~wild])
+        mean = X @ rest.parameters[: X.shape[1]]
+        leverage = (X @ np.linalg.inv(X[~wild].T @ X[~wild]) * X).sum(1)
+        sd = rest.sd[0] * np.sqrt((1 + leverage) * others.sum() / spare)
+        sds = max(-scipy.special.stdtrit(spare, _CHANCE / len(X) / 2), _WILD_SDS)
+        least = np.log(_WILD_FACTOR[background]) if y.transform else np.ptp(lower[others])
+        far = np.maximum(lower - mean, mean - upper) > np.maximum(sds * sd, least)
+        if far[wild].all():
+            return wild, tobit(lower, upper, X).sd[0] / max(rest.sd[0], 1e-300)
+        wild &= far
+    return np.zeros(len(X), bool), 1.0
 
 
 def doubt_wild_values(quick: QuickFit, background: bool) -> None:
@@ -89,6 +90,8 @@ def doubt_wild_values(quick: QuickFit, background: bool) -> None:
     labels, remedy = quick.data.labels, "leave it out (where=, --where)"
     if labels is not None and labels.name == "line":
         remedy = f"pass {as_argument('where', [f'line!={line}' for line in labels[rows]])}"
+    if quick.data.y.transform and (quick.fit.errors[wild] < 0).all():
+        remedy += ". If it is real, logarithms do not suit; pass scale='linear' (--scale linear)"
     doubt(
         "outliers",
         f"{found}, and widens the limits. Check it; if it is a mistake, correct it or {remedy}.",
@@ -101,13 +104,21 @@ def doubt_trending(quick: QuickFit) -> None:
     slope, spare = fit.parameters[place], max(len(quick.years) - quick.X.shape[1], 1)
     error = fit.error(place) * np.sqrt(fit.inflation(place) * len(quick.years) / spare)
     spread = np.var(slope * quick.X[:, place])
-    steep = abs(slope) / error > max(_STEEP, -scipy.special.stdtrit(spare, _CHANCE / 2))
-    if steep and spread > _TRENDING * (spread + fit.sd[0] ** 2):
+    steep, way = abs(slope) / error, "rising" if slope > 0 else "falling"
+    if steep < _DRIFTING or spread < _TRENDING * (spread + fit.sd[0] ** 2):
+        return
+    if steep > max(_STEEP, -scipy.special.stdtrit(spare, _CHANCE / 2)):
         doubt(
             "background",
-            f"The background is {'rising' if slope > 0 else 'falling'}, so a limit from all of it "
-            "would not suit the next samples. Keep only years in which it was steady (where=, "
-            "--where), or choose wells that are steady (background=, --background).",
+            f"The background is {way}, so a limit from all of it would not suit the next samples. "
+            "Keep only years in which it was steady (where=, --where), or choose wells that are "
+            "steady (background=, --background).",
+        )
+    else:
+        note(
+            "background",
+            f"The background may be {way}, though one that only wanders can look so. The limit "
+            "takes that change as part of its spread.",
         )
 
 

@@ -140,19 +140,15 @@ def choose_for_limits(
         plain = usable.observed([*straight, *steps], designer, settings)
         if not (quick := QuickFit.of(plain.data)).exact:
             terms = [] if textbook else _shown(straight, quick, plain)
-            doubt_wild_values(quick, background)
             if background:
                 doubt_trending(quick)
-    elif measured >= FEWEST_MEASURED:
-        level = usable.observed(["1"], Rows.design_of, settings)
-        if not (quick := QuickFit.of(level.data)).exact:
-            doubt_wild_values(quick, background)
-    if textbook:
-        found = usable.observed(["1"], Rows.design_of, settings)
-        more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
-        return found._replace(data=with_noise(found.data, False), settings=more)
     terms = [term for term in terms if not (background and term.startswith("trend("))]
     found = usable.observed([*terms, *steps] or ["1"], Rows.design_of, settings)
+    if measured >= _FEWEST and not (quick := QuickFit.of(found.data)).exact:
+        doubt_wild_values(quick, background)
+    if textbook:
+        more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
+        return found._replace(data=with_noise(found.data, False), settings=more)
     order = int(_looks_correlated(found.data, background) and np.ptp(sampled_years(found.data)) > 0)
     data = with_noise(found.data, bool(order) or has_replicates(found.data))
     return found._replace(data=data, settings=_settings(settings, data, order))

@@ -88,4 +88,4 @@ def rounds_a_year(wells: Iterable[Record]) -> int | None:
     if not gaps:
         return None
     rounds = round(1 / np.quantile(gaps, 0.5, method="higher"))
-    return int(max(min(rounds, max(most) or rounds), 1))
+    return int(max(min(rounds, max(most) or np.ceil(1 / np.mean(gaps))), 1))

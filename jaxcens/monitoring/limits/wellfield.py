@@ -16,6 +16,8 @@ from jaxcens.io.tables.expressions import find_column, lookup
 from jaxcens.io.tables.overlooked import SITE, is_flag
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.tables.roles import named_columns
+from jaxcens.monitoring.limits.plan import days_of
+from jaxcens.monitoring.record import samples_of
 from jaxcens.monitoring.series import SiteSeries
 
 UNNAMED = "(no well)"
@@ -74,6 +76,12 @@ def _warn_of_spellings(series: SiteSeries, labels: np.ndarray) -> None:
         warn(f"Took the well {listed(sorted(merged))}; if they differ, rename one.")
 
 
+def _in_bursts(times: np.ndarray, closer: float) -> bool:
+    """As the samples of several wells are: many gaps are that much less than the mean gap."""
+    gaps = np.diff(np.sort(times)).astype(float)
+    return len(gaps) > 2 and bool((gaps <= gaps.mean() / closer).mean() > 0.4)
+
+
 def _splits_a_well(column: pd.Series, visits: pd.DataFrame, named: bool) -> bool:
     """Whether its labels recur as those of wells do, and one tested well has several."""
     visits = visits.assign(label=column.to_numpy()).dropna().drop_duplicates()
@@ -85,9 +93,7 @@ def _splits_a_well(column: pd.Series, visits: pd.DataFrame, named: bool) -> bool
     spans = tested.groupby("label")["time"].agg(["min", "max"]).sort_values("min").to_numpy()
     at_once = (spans[1:, 0] <= spans[:-1, 1]).any()
     if tested["label"].isin(background["label"]).any():
-        gaps = np.diff(np.sort(visits["time"].to_numpy())).astype(float)
-        in_rounds = (gaps <= gaps.mean() / 4).mean() > 0.4  # unlike one well's weather
-        return bool(at_once and in_rounds and not named)
+        return bool(at_once and not named and _in_bursts(visits["time"].to_numpy(), 4))
     return bool(at_once or not named)
 
 
@@ -114,6 +120,13 @@ def _doubt_merged_wells(series: SiteSeries, labels: np.ndarray, inside: np.ndarr
                 f"series, {as_argument('by', [*whole.by, name])}.",
             )
             return
+    tested = None if named else samples_of(series.some(np.flatnonzero(~inside)), None)
+    if tested is not None and _in_bursts(np.unique(days_of(tested)), 10):
+        doubt(
+            "mixed",
+            "The tested samples come days apart in each round, as those of several wells do, and "
+            "no column names their wells; add one, and give it as well= (--well).",
+        )
 
 
 class Wellfield(NamedTuple):
