@@ -85,8 +85,14 @@ def ranked_alarms(count: int, rho: float = 0) -> dict:
     """Four wells have 12 samples each, of which 70% are non-detects."""
     random, limit = np.random.default_rng(0), np.exp(0.6 * scipy.stats.norm.ppf(0.7))
     table = table_of(0.6 * errors(random, (count, 4, 12), rho), limit)
-    rates = _alarms(random, jc.background_limits(table, "conc", **OPTIONS, **TESTING), rho)
-    return {"jaxcens": np.mean(rates), "jaxcens's error": scipy.stats.sem(rates)}
+    found = {}
+    for name in ("jaxcens", "textbook"):
+        limits = jc.background_limits(
+            table, "conc", **OPTIONS, **TESTING, textbook=name == "textbook"
+        )
+        rates = _alarms(random, limits, rho)
+        found |= {name: np.mean(rates), f"{name}'s error": scipy.stats.sem(rates)}
+    return found
 
 
 def withheld(count: int, wells: int, rows: int, rho: float, censored: float = 0.2) -> dict:

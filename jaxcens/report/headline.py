@@ -122,10 +122,12 @@ def _of_one_limit(name: str, row: Row) -> str:
         for chance, side in (("p_below", "below the minimum"), ("p_exceed", "above")):
             if has(row, chance):
                 said.append(f"The chance that it is {side} is {percent(row[chance])}.")
-    verdicts = {"yes": "It complies.", "no": "It does not comply."}
-    said.append(verdicts.get(row["complies"], "Whether it complies is undecided."))
-    if "last year" in row["reason"]:
-        said.append("That is by the samples of its last year.")
+    verdicts = {"yes": "It complies", "no": "It does not comply"}
+    verdict = verdicts.get(row["complies"], "Whether it complies is undecided")
+    failed = has(row, {"above": "standard", "below": "minimum"}.get(row["status"], ""))
+    as_a_whole = "no" if failed else "undecided" if row["status"] == "undecided" else "yes"
+    because = "" if row["complies"] == as_a_whole else ", by the samples of its last year"
+    said.append(f"{verdict}{because}.")
     return " ".join(said)
 
 

@@ -21,6 +21,7 @@ from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.limits.plan import CONFIDENCE, COVERED, Testing
 
 _NODES = 4000
+_MARGIN = 4  # correlated samples raise about that many times the false alarms of independent ones
 DOUBLE = "double quantification: nothing in the background is quantified"
 
 
@@ -106,7 +107,7 @@ def _with_nothing_quantified(detects: Detects, testing: Testing) -> dict[str, An
     return row
 
 
-def ranked_limits(detects: Detects, testing: Testing) -> dict[str, Any]:
+def ranked_limits(detects: Detects, testing: Testing, textbook: bool) -> dict[str, Any]:
     """The prediction limit is the lowest detect that keeps the rate, or else the highest."""
     if testing.tails == "lower":
         raise InputError("Most of the background is non-detect, so it has no lower limit.")
@@ -127,7 +128,7 @@ def ranked_limits(detects: Detects, testing: Testing) -> dict[str, Any]:
     if chance(limit) > testing.allowed:
         _note_rate(count, chance(limit), testing)
     for lower in values[1:]:
-        if chance(lower) > testing.allowed:
+        if chance(lower) > testing.allowed / (1 if textbook else _MARGIN):
             break
         limit = lower
     place = f"{detects.rank(limit)} from the top of {detects.count(limit)}"

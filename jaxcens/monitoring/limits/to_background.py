@@ -146,7 +146,9 @@ def _limits(
         samples, testing = samples_of(series, None), plans[label]
         assert samples is not None
         if label not in fits:
-            found: Answer = {"row": ranked_limits(detects[label], testing)}
+            found: Answer = {
+                "row": ranked_limits(detects[label], testing, bool(asking.given.get("textbook")))
+            }
             if detects[label].quantified.any():
                 checks.doubt_lone_limit(samples, found["row"]["prediction_limit"], values[label])
         elif isinstance(fit := fits[label], Unfitted):

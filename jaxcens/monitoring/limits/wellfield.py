@@ -109,7 +109,7 @@ def _doubt_merged_wells(series: SiteSeries, labels: np.ndarray, inside: np.ndarr
         is_label = column.dtype.kind in "OSUiu" or (
             column.dtype.kind == "f" and (column.dropna() % 1 == 0).all()
         )
-        if name in used or not is_label or _NO_WELL.search(spaced(name)):
+        if name in used or not is_label or column.nunique() < 2 or _NO_WELL.search(spaced(name)):
             continue
         if _splits_a_well(column, visits, named) and not is_flag(str(name), column, None):
             seen = listed(column[~inside].dropna().unique())
