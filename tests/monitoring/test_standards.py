@@ -170,6 +170,11 @@ def test_a_series_with_nothing_measured_has_a_status(cell, asked, status, compli
     assert (row["status"], row["complies"]) == (status, complies)
 
 
+def test_a_wild_latest_sample_asks_for_a_retest():
+    row = row_of(record([*NOISE, 30]), standard=10)
+    assert pd.isna(row["complies"]) and "may be a new leak" in row["reason"]
+
+
 def test_a_doubted_series_reaches_no_headline():
     table = record([">100"] * 8)
     doubted = jc.compliance_table(table, "conc", standard="10 ug/L", **OPTIONS)

@@ -92,9 +92,10 @@ def doubt_wild_values(quick: QuickFit, background: bool) -> None:
         remedy = f"pass {as_argument('where', [f'line!={line}' for line in labels[rows]])}"
     if quick.data.y.transform and (quick.fit.errors[wild] < 0).all():
         remedy += ". If it is real, logarithms do not suit; pass scale='linear' (--scale linear)"
+    check = "It is the latest, and may be a new leak, so retest" if wild[-1] else "Check it"
     doubt(
         "outliers",
-        f"{found}, and widens the limits. Check it; if it is a mistake, correct it or {remedy}.",
+        f"{found}, and widens the limits. {check}; if it is a mistake, correct it or {remedy}.",
     )
 
 
