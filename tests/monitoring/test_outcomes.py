@@ -92,6 +92,7 @@ def test_another_analyte_s_rejected_results_cost_no_row():
             "units",
         ),
         ({"conc": CLEAN["conc"] * 1000.0 ** (ROW == 7)}, {}, "jumps"),
+        ({"N1_description": np.where(SOME, "ND", ""), "N1_reported_value": 1.0}, {}, "columns"),
         ({"kind": "River"}, {"where": "kind!=Blank"}, "selection"),
         (
             {"conc": CLEAN["conc"].mask(LOW, 0.7).mask(ROW == 7, 100), "nd": LOW | (ROW == 7)},

@@ -21,6 +21,7 @@ from jaxcens.io.text.marks import Marks, among, read_marks, words_said_back
 from jaxcens.io.text.vocabulary import CENSORING, PRESENT, UNQUANTIFIED, as_options, plain
 
 ESTIMATE = "estimate"
+_FEW = 0.02  # of the rows, whose limits then hardly move an answer
 PILE = 4  # this many rows at one extreme value suggest a limit
 _EDGE = {"left": "floor", "right": "ceiling"}
 _OF_DETECTION = re.compile(
@@ -310,7 +311,7 @@ def _warn_of_overruled_numbers(marks: Marks, left: Mask, right: Mask, bound: Val
     beyond = left & (marks.number > bound) | right & (marks.number < bound)
     beyond &= ~np.isclose(marks.number, bound, 0.01, 0)
     if beyond.any():
-        doubt(
+        (doubt if beyond.mean() > _FEW else note)(
             "limits",
             f"The limit was used for the flagged {name_rows(beyond, marks.values)}, whose own "
             "number says less; if that number is the row's limit, leave out limit or give one a "

@@ -20,7 +20,7 @@ from jaxcens.io.tables.coded_rows import Ranked
 from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.limit_columns import limit_columns, numbers_in
 from jaxcens.io.tables.names import quoted
-from jaxcens.io.tables.ownership import counterpart, owner_of, role_words
+from jaxcens.io.tables.ownership import counterpart, is_of_another_result, owner_of, role_words
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.selection import Condition, is_empty
 from jaxcens.io.text.cells import read_cell
@@ -223,7 +223,8 @@ def _doubt_unused_flags(
         _doubt_codes(table[name], ranked, known)
     if flags := [flag for flag in sure if not adds_nothing(flag)]:
         advice = f"name the one for {response} with flag= (--flag)"
-        doubt(
+        others = all(is_of_another_result(flag, table, response) for flag in flags)
+        (note if others else doubt)(
             "columns",
             f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
             f"rows were read as they stand; "

@@ -127,6 +127,16 @@ def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:
     return owner
 
 
+def is_of_another_result(name: Any, table: pd.DataFrame, response: Any) -> bool:
+    """Whether it opens as another column of results does: N1_description, as N1_reported_value."""
+    first = _stem(name).partition(" ")[0]
+    if not first or re.fullmatch(_ROLE, first) or first in _stem(response).split():
+        return False
+    numbers = (other for other in table if table[other].dtype.kind in "iuf" and other != name)
+    results = (other for other in numbers if _OF_VALUE.search(spaced(other)))
+    return any(_stem(other).partition(" ")[0] == first for other in results)
+
+
 def _within(stem: str, words: str) -> bool:
     return f" {stem} " in f" {words} "
 

@@ -16,6 +16,7 @@ from jaxcens.monitoring.series import SiteSeries
 _CHANCE = 1e-3  # that a clean record fails one of these
 _WILD_SDS, _SPARE = 5, 3  # from the others; and their least degrees of freedom
 _WILD_FACTOR = {True: 3, False: 8}  # in a background; and elsewhere, where it may be a storm
+_ALONE = 3  # times the next highest sample
 _WIDER = 1.15  # the ratio of sds from which a wild value moves a limit
 _DRIFTING, _STEEP = 3.5, 5.5  # standard errors of a trend
 _TRENDING = 0.5  # its share of the variance
@@ -84,6 +85,11 @@ def doubt_wild_values(quick: QuickFit, background: bool) -> None:
     rows = quick.data.source[~quick.data.y.missing][wild]
     with rows_labelled(quick.data.labels):
         found = f"A value lies far from all the others, in {name_rows(rows)}"
+    values = quick.data.y.recorded[~quick.data.y.missing]
+    alone = values[wild].max() - values[~wild].max() > np.log(_ALONE)
+    if quick.data.y.transform and not (background or alone):
+        note("outliers", f"{found}. Floods and dry spells give such values, so it was kept.")
+        return
     if wider < _WIDER:
         note("outliers", f"{found}. Among so many, it hardly moves the limits.")
         return
