@@ -34,6 +34,7 @@ class Prior:
         slow_tau_median: The median of a log-normal prior on the slow process's time scale. By
             default it is two years, or a fifth of the record where the times are not dates.
         slow_tau_log_sd: The sd of its logarithm.
+        slow_share_shape: a, where that process's share of the variance is Beta(a, 3).
         power_mean: The mean of a normal prior on a Box-Cox power.
         power_sd: Its sd.
 
@@ -55,6 +56,7 @@ class Prior:
     limit_range: Sequence[float] = (-np.inf, np.inf)
     slow_tau_median: float | None = None
     slow_tau_log_sd: float = 0.5
+    slow_share_shape: float = 1.0
     power_mean: float = 0.25
     power_sd: float = 0.5
 
@@ -70,7 +72,7 @@ class Prior:
         proper = self.sigma2_shape or self.sigma2_scale
         inverse_gamma = ("sigma2_shape", "sigma2_scale") if proper else ()
         scales = "tau_median", "tau_log_sd", "group_sd_scale", "slow_tau_median", "slow_tau_log_sd"
-        for name in (*inverse_gamma, *scales, "power_sd", "power_mean"):
+        for name in (*inverse_gamma, *scales, "slow_share_shape", "power_sd", "power_mean"):
             if (value := getattr(self, name)) is not None:
                 least = -np.inf if name == "power_mean" else 0
                 object.__setattr__(self, name, require_number(name, value, least))

@@ -17,7 +17,7 @@ METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
 SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
 SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
-SINCE_FORMAT_5 = {"ma"}
+SINCE_FORMAT_5 = {"ma", "slow_share_shape"}
 ADDED: dict[str, options.Option] = {}  # by parts from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)

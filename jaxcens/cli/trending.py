@@ -86,6 +86,7 @@ def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
     by_column=BY_NAME,
     draws=Trend.DRAWS,
     outliers=True,
+    slow=True,
 )
 def trend(
     file: o.File,

@@ -17,7 +17,7 @@ from jaxcens.io.data.description import describe_batch
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.daily import read_days
 from jaxcens.io.text.dates import is_dated
-from jaxcens.monitoring import pooling, power, reading, record, regions
+from jaxcens.monitoring import pooling, power, reading, realised, record, regions
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.discoveries import q_values
 from jaxcens.monitoring.estimates import estimates, is_precise, model_of
@@ -34,14 +34,18 @@ from jaxcens.monitoring.verdicts import doubt_shape
 from jaxcens.monitoring.yearly import First, find_years
 from jaxcens.run.dispatch import check_client
 
-DEFAULTS = reading.DEFAULTS | {"draws": Trend.DRAWS, "outliers": True}
+DEFAULTS = reading.DEFAULTS | {"draws": Trend.DRAWS, "outliers": True, "slow": True}
+# With more of the prior near no wandering, intervals miss where there is some; with less, they
+# are wide where there is none.
+_SLOW_SHAPE = 0.4
 _OF_LEVEL = "level", "level_lower", "level_upper", "p_exceed"
 _OF_LAST_YEAR = "samples_last_year", "above_last_year"
 _OF_STANDARD = *_OF_LEVEL, "standard", "above_standard", "undecided", "standing", *_OF_LAST_YEAR
 _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[4:]
 _OF_THE_COURSE = {"shape", "sampling", "dates", "years", "rounding"}  # checks
 COLUMNS = (
-    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value", *_OF_LEVEL),
+    *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value"),
+    *(*realised.COLUMNS, *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
     *("unit", *_OF_EVERY_SAMPLE, *power.COLUMNS),
 )
@@ -61,9 +65,11 @@ def _model(settings: Settings, series: Iterable[SiteSeries]) -> str:
 
 def _settings(given: Mapping[str, Any], series: Mapping[str, SiteSeries]) -> Settings:
     settings, design = Settings.among(given), next(iter(series.values())).rows.design
-    if settings.slow and not is_dated(design.columns[design.encoding.time_column].to_numpy()):
-        two_years = 2.0 * A_YEAR[design.encoding.time_unit or "years"]
-        settings = settings.changed(prior={"slow_tau_median": two_years})
+    if settings.slow:
+        prior = {"slow_share_shape": _SLOW_SHAPE}
+        if not is_dated(design.columns[design.encoding.time_column].to_numpy()):
+            prior["slow_tau_median"] = 2.0 * A_YEAR[design.encoding.time_unit or "years"]
+        settings = settings.changed(prior=prior)
     checked = bool(given.get("checks") and given.get("report") and len(series) == 1)
     if given.get("checks") and not checked:
         warn_of_idle("checks", "it serves the report of a single series")
@@ -76,7 +82,8 @@ def _job(levelled: bool, examined: reading.Examined) -> Job | Unfitted:
         return choice
     standard = record.standard_of(series)
     steps = [(step.name, step.place) for step in choice.steps]
-    summarise = functools.partial(estimates, steps=steps, standard=standard)
+    unasked = 1 - len(series.column.months or range(12)) / 12
+    summarise = functools.partial(estimates, steps=steps, standard=standard, unasked=unasked)
     # A level has only its plain draws, so it needs them all; and so do the checks of a whole fit.
     if levelled or choice.settings.store or choice.settings.draws < Trend.DRAWS:
         return Job.of(choice, summarise, levelled)
@@ -124,7 +131,7 @@ def frame(
 def _on_scales(columns: Iterable[str], scales: set[bool]) -> list[str]:
     """`scales` says whether there are linear series, and whether there are others."""
     unused = {regions.TRENDS[linear] for linear in {False, True} - scales}
-    return [name for name in columns if name.removeprefix("pooled_") not in unused]
+    return [name for name in columns if not name.endswith(tuple(unused))]
 
 
 def _table(

@@ -24,6 +24,7 @@ from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.estimates import estimates
 from jaxcens.monitoring.level import last_year_rows
+from jaxcens.monitoring.realised import slope_weights
 from jaxcens.monitoring.store import Answer, TrendFolder, fingerprint
 from jaxcens.run import machine
 from jaxcens.run.batches import Need, plan, seconds_for
@@ -40,7 +41,7 @@ _REGROUPED = 4  # batches in a task whose series end early, so that the slow one
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
 # so that a folder's old ones are left unused.
-REVISIONS = {"estimates": 5, "_answer": 4, "complied": 2, "limited": 2}
+REVISIONS = {"estimates": 9, "_answer": 4, "complied": 2, "limited": 2}
 
 
 class Job(NamedTuple):
@@ -124,9 +125,11 @@ def _answers(batch: _Task, among: int, with_fits: bool) -> dict[str, Answer]:
     datasets, settings = [job.choice.data for job in jobs], jobs[0].choice.settings
     workers = max(1, machine.worker_count() // among)
     watch = last_year_rows if jobs[0].levelled else None
-    enough, laws = [job.enough for job in jobs if job.enough], jobs[0].summarise.func is estimates
+    enough = [job.enough for job in jobs if job.enough]
+    trends = (job for job in jobs if job.summarise.func is estimates)
+    weights = [slope_weights(job.choice.data, job.summarise.keywords["unasked"]) for job in trends]
     fits = sample_batch(
-        datasets, settings, streams, False, workers, batch.like, watch, laws, enough
+        datasets, settings, streams, False, workers, batch.like, watch, weights, enough
     )
     for key, job, one in zip(batch.jobs, jobs, fits, strict=True):
         with recording() as warnings:

@@ -11,9 +11,10 @@ from jaxcens.analysis.results.mixtures import Mixture
 from jaxcens.io.data import transform
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.rounding import AUTO
-from jaxcens.io.formulas.remarks import with_options
+from jaxcens.io.formulas.remarks import stated_prior, with_options
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.level import level_of
+from jaxcens.monitoring.realised import realised_slope
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
 from jaxcens.monitoring.steps import in_own_columns
@@ -36,6 +37,7 @@ def model_of(choice: Choice) -> str:
         choice.settings,
         sigma=choice.encoding.sigma and f"~ {choice.encoding.sigma}",
         rounded=None if choice.written is None else AUTO,
+        prior=stated_prior(choice.settings),
     )
 
 
@@ -75,8 +77,13 @@ def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> l
     return [years[rows].tolist(), *transform.undo(fit.data.y.transform, band).tolist()]
 
 
-def estimates(fit: Fitted, steps: Sequence[tuple[str, str]], standard: float) -> Answer:
-    """Raises the reason if the fit cannot bear a figure. `row` is its part of the table."""
+def estimates(
+    fit: Fitted, steps: Sequence[tuple[str, str]], standard: float, unasked: float
+) -> Answer:
+    """Raises the reason if the fit cannot bear a figure. `row` is its part of the table.
+
+    `unasked` is for `slope_weights`, which the sampler has used.
+    """
     doubtful, logged = judge(fit), bool(fit.data.y.transform)
     (trend, *shifts), places = _posteriors(fit, len(steps)), _step_places(fit, len(steps))
 
@@ -84,9 +91,12 @@ def estimates(fit: Fitted, steps: Sequence[tuple[str, str]], standard: float) ->
         ends = posterior.quantiles(_CHANCES)
         return dict(zip(names, (100 * np.expm1(ends) if logged else ends).tolist(), strict=True))
 
-    rise = trend.above(0)
-    row: Answer = {"p_increase": rise, "verdict": in_words(rise), "reason": doubtful}
-    row |= interval(trend, "percent_a_year" if logged else "change_a_year", "lower", "upper")
+    row: Answer = {"reason": doubtful}
+    for kind, slope in (("", trend), ("realised_", realised_slope(fit))):
+        names = "percent_a_year" if logged else "change_a_year", "lower", "upper"
+        rise = slope.above(0)
+        row |= interval(slope, *(kind + name for name in names))
+        row |= {f"{kind}p_increase": rise, f"{kind}verdict": in_words(rise)}
     row["outliers"] = None if fit.outlier is None else int(fit.outlying.sum())
     for (name, where), shift in zip(steps, shifts, strict=True):
         row |= interval(shift, name, f"{name}_lower", f"{name}_upper") | {f"{name}_at": where}

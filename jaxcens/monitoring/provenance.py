@@ -21,7 +21,7 @@ from jaxcens.io.files.reading import Source
 
 _SETS = FileOptions, Roles, Settings, Trend, Compliance, Background
 _DEFAULTS = {name: one.default for kind in _SETS for name, one in kind.declared().items()}
-_OF_TABLES = {"draws": Trend.DRAWS, "outliers": True}
+_OF_TABLES = {"draws": Trend.DRAWS, "outliers": True, "slow": True}
 OF_THE_RUN = "client", "progress", "report", "out"
 
 

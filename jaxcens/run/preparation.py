@@ -39,11 +39,13 @@ class Prepared(NamedTuple):
         layout = self.stacked.layout._replace(watched=rows)
         return self._replace(stacked=self.stacked._replace(layout=layout))
 
-    def keeping_laws(self) -> "Prepared":
-        """So that each draw keeps the normal distribution that β was drawn from."""
-        beta = np.asarray(self.start.beta)
+    def keeping_laws(self, weights: Sequence[np.ndarray]) -> "Prepared":
+        """So that each draw keeps two normal laws: β's, and that of `bridges.weighted_means`."""
+        beta, length = np.asarray(self.start.beta), self.stacked.series.age.shape[-1]
         law = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
-        return self._replace(start=self.start._replace(law=law))
+        table = np.array([padding.padded(own, length, 0) for own in weights], beta.dtype)
+        stacked = self.stacked._replace(layout=self.stacked.layout._replace(weights=table))
+        return self._replace(stacked=stacked, start=self.start._replace(law=law))
 
 
 def _tables(

@@ -47,20 +47,21 @@ def sample_batch(
     workers: int | None,
     like: Sequence[Observations] = (),
     watch: Callable[[Observations], np.ndarray] | None = None,
-    laws: bool = False,
+    weights: Sequence[np.ndarray] = (),
     enough: Sequence[Callable[[Fitted], bool]] = (),
 ) -> list[Fitted | Unfitted]:
     """The batch has room for `like` too, so that several batches share one compiled program.
 
     Streams beyond the data sets' fill spare places, and their draws are dropped. `watch` gives the
-    rows, as many for each data set, that `Fitted.watched` is for. `laws` keeps `Fitted.laws`.
-    `enough` has a test of each data set's fit so far, which ends its chains early.
+    rows, as many for each data set, that `Fitted.watched` is for. `weights` are each one's
+    for `Fitted.between`, and keep `Fitted.laws` too. `enough` has a test of each data set's fit so
+    far, which ends its chains early.
     """
     places = padded(np.arange(len(datasets)), len(streams))
     prepared = prepare(every := [datasets[i] for i in places], settings, like)
     if watch is not None:
         prepared = prepared.watching(np.array(list(map(watch, every)), np.int32))
-    prepared = prepared.keeping_laws() if laws else prepared
+    prepared = prepared.keeping_laws([weights[i] for i in places]) if weights else prepared
     settings = settings.changed(warmup=prepared.warmup)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
 
@@ -127,4 +128,5 @@ def _restored(
         completed=scaling.centre + scaling.scale * found.completed[: len(data)],
         watched=None if draw.watched is None else scaling.scale * np.asarray(draw.watched),
         laws=None if draw.law is None else Laws(np.asarray(draw.law), scaling),
+        between=None if draw.between is None else draw.between * scaling.scale ** np.r_[1, 2],
     )

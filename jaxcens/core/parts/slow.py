@@ -22,14 +22,15 @@ def _noise_variance(prior: Hyperparameters, state: State) -> Any:
 
 
 def _log_prior_sd(prior: Hyperparameters, state: Any) -> Scalar:
-    """Its share of the variance is Beta(1, 3). With more mass near 0, intervals undercover."""
-    rest = process.marginal_variance(state) + _noise_variance(prior, state)
-    return fast_log(6 * state.slow_sd / rest) - 4 * fast_log(1 + state.slow_sd**2 / rest)
+    """Its share of the variance is Beta(a, 3)."""
+    a, rest = prior.slow_shape, process.marginal_variance(state) + _noise_variance(prior, state)
+    odds, size = state.slow_sd**2 / rest, a * (a + 1) * (a + 2)
+    return fast_log(size / state.slow_sd) + a * fast_log(odds) - (a + 3) * fast_log(1 + odds)
 
 
 def _draw_sd(random: np.random.Generator, prior: Any, states: Any) -> np.ndarray:
     rest = process.error_variance(states) + _noise_variance(prior, states)
-    share = random.beta(1, 3, states.slow_sd.shape)
+    share = random.beta(prior.slow_shape, 3, states.slow_sd.shape)
     return np.sqrt(rest * share / (1 - share))
 
 
@@ -61,12 +62,13 @@ SLOW_TAU = Parameter(
 class SlowProcess(Process):
     title, chosen_by, phrase = "a slow process", ("slow", True), ", plus a slow process"
     parameters, rows, units = (SLOW_SD, SLOW_TAU), (RowValues("slow"),), {"slow_median": TIME}
-    priors = "slow_tau_median", "slow_tau_log_sd"
+    priors = "slow_tau_median", "slow_tau_log_sd", "slow_share_shape"
 
     def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         time = data.age if data.time is None else data.time
         median = prior.slow_tau_median or (2 * 365.25 if is_dated(time) else np.ptp(time) / 5 or 1)
-        return {"slow_median": median, "slow_log_sd": prior.slow_tau_log_sd}
+        spread, shape = prior.slow_tau_log_sd, prior.slow_share_shape
+        return {"slow_median": median, "slow_log_sd": spread, "slow_shape": shape}
 
     def block(self, series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
         correlation, new = process.decay(series, state.slow_tau)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key
 
+from jaxcens.core.model.bridges import weighted_means
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.core.model.parameters import parameters_alone
 from jaxcens.core.model.part import Role
@@ -27,6 +28,7 @@ class Draw(NamedTuple):
     log_likelihood: Rows | None
     watched: Float[Array, "process watched"] | None = None  # u, and then each other process
     law: Float[Array, "coef coef+1"] | None = None
+    between: Float[Array, " 2"] | None = None  # the mean and variance of the layout's weighted sum
 
 
 class Chain(NamedTuple):
@@ -83,9 +85,9 @@ class Chain(NamedTuple):
             scores += log_jacobian(*whole)
         names = _watched(self.problem)
         watched = jnp.stack([state[name][layout.watched] for name in names]) if names else None
-        return Draw(
-            parameters_alone(state), accepted, last, imputed, rows, scores, watched, state.law
-        )
+        between = None if layout.weights is None else weighted_means(series, state, layout.weights)
+        kept = imputed, rows, scores, watched, state.law, between
+        return Draw(parameters_alone(state), accepted, last, *kept)
 
 
 def _watched(problem: Problem) -> list[str]:
@@ -115,4 +117,5 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
         of(series.age.shape) if "log_likelihood" in store else None,
         None if layout.watched is None else of((len(_watched(problem)), len(layout.watched))),
         None if state.law is None else of(state.law.shape),
+        None if layout.weights is None else of((2,)),
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series
@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     # Where the errors need the filter the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
     watched: Int[Array, " watched"] | None = None  # rows whose errors beneath noise are kept
+    weights: Float[Array, " row"] | None = None  # of those errors' mean over the gap before a row
 
     @property
     def latent_rows(self) -> Int[Array, "*series slot"]:

@@ -20,11 +20,15 @@ def with_options(formula: str, settings: Settings, **more: Any) -> str:
     return formula + f"  # {', '.join(f'{name}={chosen[name]!r}' for name in names)}" * bool(names)
 
 
+def stated_prior(settings: Settings) -> dict[str, Any]:
+    usual = as_saved(Settings().prior)
+    return {k: v for k, v in as_saved(settings.prior).items() if v != usual.get(k)}
+
+
 def with_whole_model(formula: str, roles: Roles, settings: Settings) -> str:
     """With a remark that `as_remarked` obeys, so that the formula alone gives the same model."""
-    usual = as_saved(Settings().prior)
-    prior = {k: v for k, v in as_saved(settings.prior).items() if v != usual.get(k)}
-    return with_options(formula, settings, **{k: getattr(roles, k) for k in _OF_ROLES}, prior=prior)
+    own = {name: getattr(roles, name) for name in _OF_ROLES}
+    return with_options(formula, settings, **own, prior=stated_prior(settings))
 
 
 def as_remarked(formula: str, roles: Roles, settings: Settings) -> tuple[Roles, Settings]:
