@@ -37,6 +37,11 @@ def shrinking_spread(random: Random) -> Record:
     return _censored(years, logs_at(random, years, 1.2 - 0.09 * years), 0.8)
 
 
+def growing_spread(random: Random, share: float = 0.7, growth: float = 0.07) -> Record:
+    years = _monthly(random)
+    return _censored(years, logs_at(random, years, 0.4 + growth * years), share)
+
+
 def storms(random: Random, lift: float = 1.0) -> Record:
     """Eight more samples a year from halfway."""
     years = np.append(_monthly(random), random.uniform(5, 10, 40))
@@ -68,6 +73,7 @@ HABITS: dict[str, Callable[[Random], Record]] = {
     "clean, 80% censored": lambda random: clean(random, 0.8),
     "clean, more samples from halfway": lambda random: storms(random, 0),
     "shrinking spread": shrinking_spread,
+    "growing spread": growing_spread,
     "storm samples": storms,
     "one digit": one_digit,
     "three years in ten": three_years,

@@ -11,6 +11,7 @@ from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.mixtures import Mixture
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.tobit import ByRow, Matrix
 from jaxcens.monitoring.quick_fit import trend_place
 
 COLUMNS = tuple(
@@ -19,16 +20,23 @@ COLUMNS = tuple(
 )
 
 
-def slope_weights(data: Observations, unasked: float) -> Float[np.ndarray, " row"]:
-    """Of the gap before each row. `unasked` is the years between one season and the next."""
+def _slope(X: Matrix, place: int, lengths: ByRow) -> ByRow:
+    """The weights that give one coefficient, by least squares on rows that last this long."""
+    return np.linalg.pinv(X * np.sqrt(lengths)[:, None], 1e-6)[place] * np.sqrt(lengths)
+
+
+def slope_weights(data: Observations, unasked: float) -> Float[np.ndarray, "2 row"]:
+    """For `bridges.weighted_sum`. `unasked` is the years between one season and the next."""
     lengths = np.nan_to_num(data.gaps) / data.year_length
     if unasked and 2 * (between := lengths >= unasked).sum() < (lengths > 0).sum():
         lengths[between] = 0
-    # The flows between the samples are not known, and over all the days they take little.
-    timed = [j for j, name in enumerate(data.names) if not name.startswith("log(")]
-    X, groups = data.filled_X[:, timed], data.group[:, None] == np.unique(data.group)[1:]
-    X = np.column_stack([(X + np.roll(X, 1, 0)) / 2, groups]) * np.sqrt(lengths)[:, None]
-    return np.linalg.pinv(X, 1e-6)[timed.index(trend_place(data))] * np.sqrt(lengths)
+    X = np.column_stack([data.filled_X, data.group[:, None] == np.unique(data.group)[1:]])
+    flow, place = [j for j, n in enumerate(data.names) if n.startswith("log(")], trend_place(data)
+    timed = np.where(np.isin(np.arange(X.shape[1]), flow), 0, X)
+    # The flow is known only at the samples, so its part is found there.
+    shares = (lengths + np.roll(lengths, -1)) * ~data.y.missing
+    of_flow = _slope(X, place, shares) - _slope(timed, place, shares)
+    return np.stack([_slope((timed + np.roll(timed, 1, 0)) / 2, place, lengths), of_flow])
 
 
 def realised_slope(fit: Fitted) -> Mixture:

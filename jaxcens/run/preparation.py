@@ -40,7 +40,7 @@ class Prepared(NamedTuple):
         return self._replace(stacked=self.stacked._replace(layout=layout))
 
     def keeping_laws(self, weights: Sequence[np.ndarray]) -> "Prepared":
-        """So that each draw keeps two normal laws: β's, and that of `bridges.weighted_means`."""
+        """So that each draw keeps two normal laws: β's, and that of `bridges.weighted_sum`."""
         beta, length = np.asarray(self.start.beta), self.stacked.series.age.shape[-1]
         law = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
         table = np.array([padding.padded(own, length, 0) for own in weights], beta.dtype)

@@ -18,13 +18,19 @@ def _mean_over(x: Rows) -> tuple[Rows, Rows]:
     return jnp.where(x < _BRIEF, 0.5 - x**2 / 24, weight), jnp.where(x < _BRIEF, x / 6, variance)
 
 
-def weighted_means(series: Series, state: State, weights: Rows) -> Float[Array, " 2"]:
-    """The mean and variance of Σ weights × the processes' mean over the gap before each row."""
+def weighted_sum(
+    series: Series, state: State, weights: Float[Array, "2 row"]
+) -> Float[Array, " 2"]:
+    """Its mean and variance, given the processes at the samples.
+
+    The weights are of their mean over the gap before each row, and of their value at it.
+    """
+    of_gaps, of_rows = weights
     each = [(state.signal, state.tau, state.sigma2)]
     each += [] if state.slow is None else [(state.slow, state.slow_tau, state.slow_sd**2)]
-    scaled, mean, variance = (weights * series.model.scale(series, state)) ** 2, 0, 0
+    scaled, mean, variance = (of_gaps * series.model.scale(series, state)) ** 2, 0, 0
     for values, tau, size in each:
         of_ends, unknown = _mean_over(series.gap * (1 / tau))
-        mean += (weights * of_ends * (values + shift(values, 1))).sum()
+        mean += (of_gaps * of_ends * (values + shift(values, 1)) + of_rows * values).sum()
         variance += size * (scaled * unknown).sum()
     return jnp.stack([mean, variance])

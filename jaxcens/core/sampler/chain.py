@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key
 
-from jaxcens.core.model.bridges import weighted_means
+from jaxcens.core.model.bridges import weighted_sum
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.core.model.parameters import parameters_alone
 from jaxcens.core.model.part import Role
@@ -85,7 +85,7 @@ class Chain(NamedTuple):
             scores += log_jacobian(*whole)
         names = _watched(self.problem)
         watched = jnp.stack([state[name][layout.watched] for name in names]) if names else None
-        between = None if layout.weights is None else weighted_means(series, state, layout.weights)
+        between = None if layout.weights is None else weighted_sum(series, state, layout.weights)
         kept = imputed, rows, scores, watched, state.law, between
         return Draw(parameters_alone(state), accepted, last, *kept)
 

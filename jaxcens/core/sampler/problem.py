@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     # Where the errors need the filter the others count steps, and this lists the latent rows.
     noisy: Int[Array, " slot"] | None = None
     watched: Int[Array, " watched"] | None = None  # rows whose errors beneath noise are kept
-    weights: Float[Array, " row"] | None = None  # of those errors' mean over the gap before a row
+    weights: Float[Array, "2 row"] | None = None  # of a sum of those errors, which is kept too
 
     @property
     def latent_rows(self) -> Int[Array, "*series slot"]:
