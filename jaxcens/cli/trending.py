@@ -74,10 +74,12 @@ def for_table(options: dict[str, Any], columns: Collection[str]) -> dict[str, An
 
 
 def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
-    """A warning belongs beside the verdict that it doubts."""
-    names = [name for name in table if name != "warnings"]
-    names.insert(names.index("verdict") + 1, "warnings")
-    return table[names]
+    """Among many series, each has the headline's own words for it in place of its verdicts."""
+    first = ["finding", "warnings"] if len(table) > 1 else ["verdict", "warnings"]
+    hidden = {"finding", *first, *["verdict", "realised_verdict"] * (len(table) > 1)}
+    names = [name for name in table if name not in hidden]
+    place = names.index("p_increase") + 1
+    return table[[*names[:place], *first, *names[place:]]]
 
 
 @o.taking(
@@ -137,7 +139,7 @@ def trend(
         below = {name: remarks(found.results, name) for name in wide}
         facts: dict[str, Any] = {"model": found.model, "warnings": warned, "provenance": origin}
         facts |= {k: v for k, v in {"notes": found.notes, "annual_notes": notes}.items() if v}
-        if len(found.table) > 1:
+        if len(found.table) > 1 or found.table["p_increase"].notna().any():
             facts["headline"] = headline(found.table)
         deliver({k: v for k, v in tables.items() if v is not None}, as_json, None, below, **facts)
         notes = [*notes, *facts.get("headline", ())]

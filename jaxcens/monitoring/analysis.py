@@ -32,6 +32,7 @@ from jaxcens.monitoring.steps import KINDS
 from jaxcens.monitoring.store import Answer, TrendFolder
 from jaxcens.monitoring.verdicts import doubt_shape
 from jaxcens.monitoring.yearly import First, find_years
+from jaxcens.report.headline import finding_of
 from jaxcens.run.dispatch import check_client
 
 DEFAULTS = reading.DEFAULTS | {"draws": Trend.DRAWS, "outliers": True, "slow": True}
@@ -45,7 +46,7 @@ _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", 
 _OF_THE_COURSE = {"shape", "sampling", "dates", "years", "rounding"}  # checks
 COLUMNS = (
     *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value"),
-    *(*realised.COLUMNS, *_OF_LEVEL),
+    *(*realised.COLUMNS, "finding", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
     *("unit", *_OF_EVERY_SAMPLE, *power.COLUMNS),
 )
@@ -137,7 +138,7 @@ def _on_scales(columns: Iterable[str], scales: set[bool]) -> list[str]:
 def _table(
     series: Mapping[str, SiteSeries], results: Mapping[str, Finding], asked: Trend
 ) -> pd.DataFrame:
-    rows = [result.row for result in results.values()]
+    rows = [result.row | {"finding": finding_of(result.row)} for result in results.values()]
     columns = [name for name in COLUMNS if asked.standard is not None or name not in _OF_STANDARD]
     for kind in (kind for kind in KINDS if getattr(asked, kind) is not None):
         steps = {name.partition("_")[0] for row in rows for name in row if name.startswith(kind)}

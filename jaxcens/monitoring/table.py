@@ -92,9 +92,11 @@ def trend_table(
 
     Returns:
         A row for each series, indexed by `by`, and by "column" and "window" where there are
-        several. It has `percent_a_year`, or `change_a_year` on the linear scale, with its 95%
-        interval; `p_increase`, and that chance in words; a `q_value`, which allows for the number
-        of rows; where the interval holds zero, the `smallest_trend` that could have been found and
+        several. It has the lasting trend as `percent_a_year`, or `change_a_year` on the linear
+        scale, with its 95% interval; `p_increase`, and that chance in words; a `q_value`, which
+        allows for the number of rows; the same of the change over the years sampled, in columns
+        that start with `realised_`; a `finding`, which puts both in words;
+        where the interval holds zero, the `smallest_trend` that could have been found and
         the `years_needed` for a given one; what the samples themselves show; the formula; a
         `reason` where there is no answer; and in `warnings` the checks that doubt the row.
         `attrs["provenance"]` says what the table rests on, and `attrs["notes"]` how columns were

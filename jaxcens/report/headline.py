@@ -1,18 +1,23 @@
 """What a table of trends comes to, in a few sentences, for the report and the terminal alike."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.base.errors import listed
+from jaxcens.base.errors import counted, listed
 from jaxcens.base.periods import window_name
 
 Row = Mapping[str, Any]
 RATE = 0.1  # of false discoveries
-DIRECTIONS = "rising", "falling", "unclear", "no answer"
-_CLEAR = 0.9  # the chance from which a verdict is "very likely"
+# The one account of a series that the headline, the grid and its row all give.
+FINDINGS = LASTING_RISE, RISE, UNCLEAR, FALL, LASTING_FALL, NO_ANSWER = (
+    *("a lasting rise", "a rise that may pass", "no clear change"),
+    *("a fall that may pass", "a lasting fall", "no answer"),
+)
+SURE = 0.95  # of the direction over the years sampled
 _MOST_NAMED = 30
 _OF_STANDARD = {"no": "not complying", "undecided": "undecided", "yes": "complying"}
 _OF_STANDARD |= {"no answer": "with no answer"}
@@ -35,15 +40,24 @@ def percent(chance: float) -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def direction_of(row: Row) -> str:
+def finding_of(row: Row) -> str:
     if not has(row, "q_value"):
-        return "no answer"
-    return "unclear" if row["q_value"] > RATE else DIRECTIONS[int(row["p_increase"] < 0.5)]
+        return NO_ANSWER
+    if row["q_value"] <= RATE:
+        return LASTING_RISE if row["p_increase"] > 0.5 else LASTING_FALL
+    rise = row["realised_p_increase"]
+    return RISE if rise >= SURE else FALL if rise <= 1 - SURE else UNCLEAR
 
 
-def only_looks_so(row: Row) -> bool:
-    """Whether its own verdict is at least "very likely", and yet does not survive the rate."""
-    return direction_of(row) == "unclear" and abs(row["p_increase"] - 0.5) >= _CLEAR - 0.5
+def change_of(row: Row, name: str = "", kind: str = "") -> tuple[str, str, float]:
+    """A trend of that kind, or the step of that name: its size, its interval, and its number."""
+    logged = has(row, f"{kind}percent_a_year")
+    size = row.get(name or kind + ("percent_a_year" if logged else "change_a_year"), np.nan)
+    if pd.isna(size):
+        return "", "", np.nan
+    unit = "%" if logged else unit_of(row)
+    low, high = (row[kind + f"{name}_{end}".lstrip("_")] for end in ("lower", "upper"))
+    return f"{size:+.3g}{unit}", f"{low:+.3g} to {high:+.3g}", size
 
 
 def exceeds(row: Row) -> bool:
@@ -58,26 +72,44 @@ def labels_of(index: pd.Index) -> pd.DataFrame:
     return labels
 
 
-def _are(count: int, what: str) -> str:
-    return f"{count:,} {'is' if count == 1 else 'are'} {what}"
+def of_one_trend(name: str, row: Row) -> list[str]:
+    """What happened, and whether it lasts."""
+
+    def said(kind: str) -> tuple[str, str, str]:
+        rise = row[f"{kind}p_increase"]
+        verdict = f"{row[f'{kind}verdict']} ({percent(max(rise, 1 - rise))})"
+        return *change_of(row, kind=kind)[:2], verdict
+
+    first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
+    period = f"From {first} to {last}" if first else "Over the record"
+    size, interval, verdict = said("realised_")
+    happened = f"{period}, {name} changed by {size} a year (95% interval {interval}): {verdict}."
+    size, interval, verdict = said("")
+    return [
+        happened,
+        f"Levels also wander for years at a time. Beneath that, the lasting trend is {size} a year "
+        f"(95% interval {interval}): {verdict.replace('a ', 'a lasting ', 1)}."
+        + " The reverse cannot be ruled out."
+        * bool(row["lower"] < 0 < row["upper"]),
+    ]
 
 
 def of_trends(rows: Sequence[Row]) -> list[str]:
-    rising, falling, unclear, unanswered = map(list(map(direction_of, rows)).count, DIRECTIONS)
+    count = Counter(map(finding_of, rows))
+    rose, fell = count[LASTING_RISE] + count[RISE], count[LASTING_FALL] + count[FALL]
     said = [
-        f"Of {len(rows):,} series, {_are(rising, 'rising')}, {_are(falling, 'falling')} and "
-        f"{_are(unclear, 'unclear')}, at a false discovery rate of {RATE:.0%}."
-        + f" {unanswered:,} could be given no answer."
-        * bool(unanswered)
+        f"Of {len(rows):,} series, {rose:,} rose over the years sampled, {fell:,} fell and "
+        f"{count[UNCLEAR]:,} showed no clear change."
+        + f" {count[NO_ANSWER]:,} could be given no answer."
+        * bool(count[NO_ANSWER])
     ]
-    if seeming := [row["p_increase"] > 0.5 for row in rows if only_looks_so(row)]:
-        expected = (1 - _CLEAR) * unclear
-        said.append(
-            f"Taken one at a time, {sum(seeming):,} of the unclear would be very likely to be "
-            f"rising and {seeming.count(False):,} to be falling. If none of them had a trend, "
-            f"about {expected:,.{int(expected < 2)}f} would look so in each direction by chance."
-        )
-    return said
+    lasting = (
+        f"Lasting trends, which are more than the wandering of high and low years: "
+        f"{counted(count[LASTING_RISE], 'rise')} and {counted(count[LASTING_FALL], 'fall')}."
+        + " The other changes may pass."
+        * bool(count[RISE] + count[FALL])
+    )
+    return said + [lasting] * bool(rose + fell)
 
 
 def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
@@ -99,7 +131,9 @@ def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
 
 def headline(table: pd.DataFrame) -> list[str]:
     rows, labels = table.to_dict("records"), labels_of(table.index)
-    return of_trends(rows) + ([of_standards(rows, labels)] if "standard" in table else [])
+    alone = len(rows) == 1 and has(rows[0], "p_increase")
+    said = of_one_trend(" / ".join(labels.iloc[0]), rows[0]) if alone else of_trends(rows)
+    return said + ([of_standards(rows, labels)] if "standard" in table else [])
 
 
 def standing_in_words(row: Row) -> str:

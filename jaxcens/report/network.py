@@ -7,24 +7,26 @@ import pandas as pd
 
 from jaxcens.report import cautions, markup, overview
 from jaxcens.report.headline import (
-    DIRECTIONS,
+    FINDINGS,
     RATE,
+    SURE,
     Row,
-    direction_of,
+    change_of,
     exceeds,
+    finding_of,
     has,
     labels_of,
+    of_one_trend,
     of_standards,
     of_trends,
-    only_looks_so,
     percent,
     unit_of,
 )
 from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
 
 _ABOVE = "above standard"
-_SIGNS = dict(zip(DIRECTIONS, ("up", "down", "open", "none"), strict=True))
-_LEGEND = f"{DOTS} The line is the trend with its 95% band, with season and flow averaged."
+_SIGNS = dict(zip(FINDINGS, ("up", "maybe", "open", "dipped", "down", "none"), strict=True))
+_LEGEND = f"{DOTS} The line is the lasting trend with its 95% band, with season and flow averaged."
 _DASHED = " A dashed line is the standard."
 _LEVEL = (
     "That level is a median, with season and flow averaged. An annual mean differs from it, since "
@@ -37,20 +39,21 @@ def _overview(
 ) -> list[str]:
     levels = overview.analytes_among(labels)
     groups = [labels[name] for name in levels] or [pd.Series("all", labels.index, name="series")]
-    directions = pd.Series([direction_of(row) for row in rows])
-    counts = pd.DataFrame({name: directions == name for name in DIRECTIONS})
+    findings = pd.Series([finding_of(row) for row in rows])
+    counts = pd.DataFrame({name: findings == name for name in FINDINGS})
     meaning = (
-        f"A series is rising or falling if its q-value is {RATE:g} or less. On average, at most "
-        f"{RATE:.0%} of those so named then have no such trend. Unclear does not mean steady: the "
-        "record may be too short to tell."
+        f"A series rose or fell if that is at least {SURE:.0%} likely of the years that were "
+        "sampled. The change is lasting if it also stands out from the wandering of some years, "
+        f"and from chance among so many series: on average, at most {RATE:.0%} of those so named "
+        "have no such trend. No clear change does not mean steady: the record may be too short "
+        "to tell."
     )
-    first, *others = of_trends(rows)
     marks = [
         overview.Mark(_SIGNS[way], way, exceeds(row), bool(row["warnings"]))
-        for way, row in zip(directions, rows, strict=True)
+        for way, row in zip(findings, rows, strict=True)
     ]
-    parts = [markup.paragraph(first, "answer"), *overview.picture(labels, marks, places)]
-    parts += map(markup.paragraph, others)
+    parts = [markup.paragraph(" ".join(of_trends(rows)), "answer")]
+    parts += overview.picture(labels, marks, places)
     named = []
     if "standard" in table:
         named.append(markup.paragraph(of_standards(rows, labels), "answer exceeding"))
@@ -61,23 +64,13 @@ def _overview(
     return [*parts, markup.table(by_analyte, "counts"), *named, markup.paragraph(meaning, "aside")]
 
 
-def _change(row: Row, name: str = "") -> tuple[str, str, float]:
-    """A trend, or the step of that name: its size, its interval, and the size as a number."""
-    logged = has(row, "percent_a_year")
-    size = row.get(name or ("percent_a_year" if logged else "change_a_year"), np.nan)
-    if pd.isna(size):
-        return "", "", np.nan
-    unit = "%" if logged else unit_of(row)
-    low, high = (row[f"{name}_{end}".lstrip("_")] for end in ("lower", "upper"))
-    return f"{size:+.3g}{unit}", f"{low:+.3g} to {high:+.3g}", size
+def _change(row: Row, kind: str, aside: str = "") -> str:
+    size, interval, number = change_of(row, kind=kind)
+    return cell("change", size, interval + aside, number)
 
 
 def _pooled(row: Row) -> str:
-    own = {
-        k.removeprefix("pooled_"): v for k, v in row.items() if k.startswith(("pooled_", "unit"))
-    }
-    size, interval, number = _change(own)
-    return cell("change", size, interval + ", borrowed" * row["borrowed"], number)
+    return _change(row, "pooled_", ", borrowed" * row["borrowed"])
 
 
 def _steps_in_words(row: Row) -> list[str]:
@@ -88,7 +81,7 @@ def _steps_in_words(row: Row) -> list[str]:
     }
     names = (name for name in row if name.rstrip("0123456789") in words and has(row, name))
     return [
-        words[name.rstrip("0123456789")].format(row[f"{name}_at"], *_change(row, name)[:2])
+        words[name.rstrip("0123456789")].format(row[f"{name}_at"], *change_of(row, name)[:2])
         for name in names
     ]
 
@@ -97,7 +90,7 @@ def _power_in_words(row: Row) -> list[str]:
     if not has(row, "smallest_trend"):
         return []
     unit = "%" if has(row, "percent_a_year") else unit_of(row)
-    return [f"A trend under {row['smallest_trend']:.2g}{unit} a year could well have been missed."]
+    return [f"A lasting trend under {row['smallest_trend']:.2g}{unit} a year could be missed."]
 
 
 def _notes(row: Row) -> str:
@@ -121,23 +114,23 @@ def _standard(row: Row) -> str:
 
 
 def _verdict(row: Row) -> str:
-    words = row["verdict"] if has(row, "p_increase") else direction_of(row)
-    aside = ["may be chance, among so many series"] if only_looks_so(row) else _power_in_words(row)
-    return cell("verdict", words, "".join(aside), row["p_increase"])
+    finding = finding_of(row)
+    return cell("verdict", finding, "".join(_power_in_words(row)), FINDINGS.index(finding))
 
 
 def _series_table(rows: list[Row], labels: pd.DataFrame) -> list[str]:
     standard = "p_exceed" in rows[0]
     columns = [
-        Heading("Change a year (95%)", "change", lambda row: cell("change", *_change(row))),
+        Heading("Change a year in these years (95%)", "change", lambda r: _change(r, "realised_")),
+        Heading("Lasting trend a year (95%)", "change", lambda row: _change(row, "")),
         *[Heading("With the other wells", "change", _pooled)] * ("borrowed" in rows[0]),
-        Heading("Verdict", "verdict", _verdict),
+        Heading("Finding", "verdict", _verdict),
         *[Heading("Standard", "standing", _standard)] * standard,
         Heading("Record", "record", record_of),
         Heading("Warnings", "notes", _notes),
     ]
-    kinds = [[direction_of(row), *[_ABOVE] * exceeds(row)] for row in rows]
-    return series_table(rows, labels, columns, kinds, (*DIRECTIONS, *[_ABOVE] * standard))
+    kinds = [[finding_of(row), *[_ABOVE] * exceeds(row)] for row in rows]
+    return series_table(rows, labels, columns, kinds, (*FINDINGS, *[_ABOVE] * standard))
 
 
 def _level_in_words(row: Row) -> list[str]:
@@ -154,19 +147,12 @@ def _level_in_words(row: Row) -> list[str]:
 
 
 def _one_series(row: Row, labels: pd.DataFrame, messages: Sequence[str]) -> list[str]:
-    size, interval, _ = _change(row)
-    first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
-    chance = percent(max(row["p_increase"], 1 - row["p_increase"]))
-    answer = (
-        f"{' / '.join(labels.iloc[0])} changed by {size} a year"
-        + f" from {first} to {last}" * bool(first)
-        + f" (95% interval {interval}): {row['verdict']} ({chance})."
-        + " The reverse cannot be ruled out." * bool(row["lower"] < 0 < row["upper"])
-    )
+    happened, lasting = of_one_trend(" / ".join(labels.iloc[0]), row)
     findings = [*_steps_in_words(row), *_power_in_words(row), *_level_in_words(row)]
     counts = f"There are {row['samples']:,} samples, with {row['censored']:,} censored. "
     return [
-        markup.paragraph(answer, "answer"),
+        markup.paragraph(happened, "answer"),
+        markup.paragraph(lasting, "answer"),
         markup.captioned(row["picture"], counts + _LEGEND + _DASHED * has(row, "standard")),
         *map(markup.paragraph, findings),
         *cautions.section([row], labels, messages),
@@ -189,7 +175,7 @@ def page(
         return _one_series(rows[0], labels, messages)
     parts = _overview(table, rows, labels, places)
     if regions is not None:
-        meaning = "The mean of each region's trends, with its 95% interval."
+        meaning = "The mean of each region's lasting trends, with its 95% interval."
         parts += [markup.heading("Regions"), markup.paragraph(meaning), markup.table(regions)]
     legend = _LEGEND + _DASHED * ("standard" in table) + " Each picture has its own scale."
     return [

@@ -13,7 +13,7 @@ from jaxcens.report import markup
 from jaxcens.report.charts import Ruler
 
 # Each has a shape as well as a colour.
-_SIGNS = {"up": "▲", "maybe": "△", "down": "▼", "open": "○", "none": "×"}
+_SIGNS = {"up": "▲", "maybe": "△", "open": "○", "dipped": "▽", "down": "▼", "none": "×"}
 _BLOCKS, _BLOCK_ROWS, _MOST_MAPS, _MOST_NAMES, _KM_A_DEGREE = 6, (4, 30), 12, 30, 111.2
 _GAP, _SPIRAL = 0.1, 400  # between marks, as a share of a map; places to try
 

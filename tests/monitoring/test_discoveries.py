@@ -32,12 +32,12 @@ def test_a_chance_that_rounds_to_zero_is_no_discovery_among_thousands():
     assert q_values(rows_of(np.append(7, np.linspace(-2, 2, 3000))).to_dict("records"))[0] < 0.01
 
 
-def test_the_headline_counts_what_survives_and_says_what_chance_would_give():
+def test_the_headline_counts_what_happened_and_what_survives_as_lasting():
     table = rows_of(np.append([6, 6, -6], stats.norm.ppf((np.arange(300) + 0.5) / 300)))
     table["q_value"] = q_values(table.to_dict("records"))
-    first, second = headline(table)
-    assert first.startswith("Of 303 series, 2 are rising, 1 is falling and 300 are unclear")
-    assert "30 of the unclear" in second and "about 30 would look so in each direction" in second
+    first, second = headline(table.assign(realised_p_increase=table["p_increase"]))
+    assert first.startswith("Of 303 series, 17 rose over the years sampled, 16 fell and 270 showed")
+    assert "2 rises and 1 fall. The other changes may pass." in second
 
 
 @pytest.mark.slow

@@ -11,19 +11,22 @@ import jaxcens as jc
 from jaxcens.base.doubts import CHECKS
 from jaxcens.monitoring.places import places_of
 from jaxcens.report import cautions, charts, markup, network, overview
+from jaxcens.report.headline import FINDINGS
 from tests.report.browser import evaluate, needs_a_browser
 
 NASTY = "</table><script>alert(1)</script>"
 
 
 def write_network(path, count):
-    """A quarter each rise, fall, are unclear and have no answer. Zinc is above its standard."""
+    """A quarter each rise or fall for good, fall for now and have no answer. Zinc is above."""
     sites = [NASTY, *(f"site {number}" for number in range(1, count // 2))]
     index = pd.MultiIndex.from_product([sites, ["Cu", "Zn"]], names=["site", "analyte"])
     rise = np.resize([0.99, 0.02, 0.8, np.nan], count)
     trend = (rise - 0.5) * (1 + np.arange(count))
     columns = {"percent_a_year": trend, "lower": trend - 1, "upper": trend + 1, "p_increase": rise}
+    columns |= {f"realised_{name}": values for name, values in columns.items()}
     columns |= {
+        "realised_p_increase": np.resize([0.99, 0.01, 0.03, np.nan], count),
         "verdict": "a rise is likely",
         "q_value": np.resize([0.05, 0.1, 0.4, np.nan], count),
     }
@@ -34,7 +37,8 @@ def write_network(path, count):
     y = jc.censor(np.random.default_rng(0).lognormal(size=120), limit=0.3)
     times = 2010 + np.arange(120) / 12
     curve = [[2010, 2019], [0.5, 1], [1, 2], [2, 4]]
-    drawn = [{"picture": charts.of_samples(y, times, "conc", True, curve, 1.5), "more": []}] * count
+    picture = charts.of_samples(y, times, "conc", True, curve, [1.5])
+    drawn = [{"picture": picture, "more": []}] * count
     places = overview.Places(*np.random.default_rng(0).random((2, count // 2)).repeat(2, 1), True)
     parts = network.page(pd.DataFrame(columns, index), drawn, None, places, [])
     markup.write(path, "Trends", parts)
@@ -55,7 +59,7 @@ const found = {
 const sort = page.querySelector("th.change button");
 found.sorted = [0, 1].map(() => (sort.click(), +rows()[0].cells[2].dataset.order));
 found.last = rows().at(-1).cells[2].textContent;
-const uses = [["select", "rising", "change"], ["input", "straight", "input"]];
+const uses = [["select", "a lasting rise", "change"], ["input", "straight", "input"]];
 for (const [selector, value, event] of uses) {
   const control = page.querySelector(selector);
   control.value = value;
@@ -78,25 +82,39 @@ def test_a_network_opens_with_its_picture_and_sorts_and_filters(width, count, tm
     assert not re.search(r"https?:|src=|href=", path.read_text("utf-8"))
     found, quarter = evaluate(path, width, _USE), str(count // 4)
     assert found["counts"] == [
-        ["analyte", "rising", "falling", "unclear", "no answer", "above standard"],
-        ["Cu", quarter, "0", quarter, "0", "0"],
-        ["Zn", "0", quarter, "0", quarter, str(count // 2)],
+        ["analyte", *FINDINGS, "above standard"],
+        ["Cu", quarter, "0", "0", quarter, "0", "0", "0"],
+        ["Zn", "0", "0", "0", "0", quarter, quarter, str(count // 2)],
     ]
     assert found["overflow"] == 0 and found["gridTop"] < 500
-    assert (found["signs"], found["placed"]) == ("▲▼○×", count)
+    assert (found["signs"], found["placed"]) == ("▲▼▽×", count)
     assert found["opened"] == ["site 1", "Zn"] and found["width"] > 0.6 * width
     assert found["pictures"] == count and found["first"] == NASTY
     assert found["sorted"] == pytest.approx([-0.48 * (count - 2), 0.49 * (count - 3)])
-    assert (found["last"], found["rising"], found["straight"]) == ("", count // 4, count // 20)
+    assert (found["last"], found["a lasting rise"], found["straight"]) == (
+        "",
+        count // 4,
+        count // 20,
+    )
 
 
-def test_one_series_has_one_interval_its_standard_and_its_units(tmp_path):
+def test_each_row_says_what_its_mark_in_the_grid_says(tmp_path):
+    write_network(path := tmp_path / "page.html", 8)
+    page = path.read_text("utf-8")
+    marks = re.findall(r'title="[^"]*: ([a-z ]+)[^"]*" data-row="\d">', page)
+    assert marks == re.findall(r'<td class="verdict"[^>]*>([^<]*)', page) and len(set(marks)) == 4
+    assert "Of 8 series, 2 rose over the years sampled, 4 fell and 0 showed no clear" in page
+    assert "low years: 2 rises and 2 falls. The other changes may pass." in page
+
+
+def test_one_series_has_both_intervals_its_standard_and_its_units(tmp_path):
     options = {"time": "date", "standard": 0.05, "unit": "mg/L", "report": tmp_path / "page.html"}
     row = jc.trend_table(jc.load_example(), "conc", **options).iloc[0]
     words = html.unescape((tmp_path / "page.html").read_text("utf-8"))
     intervals = re.findall(r"a year[^.(]*\(95% interval (\S+?) to (\S+?)\)", words)
     assert f"(95% interval {row['level_lower']:.3g} to {row['level_upper']:.3g})" in words
-    assert intervals == [(f"{row['lower']:+.3g}", f"{row['upper']:+.3g}")]
+    ends = [(row[f"{kind}lower"], row[f"{kind}upper"]) for kind in ("realised_", "")]
+    assert intervals == [(f"{low:+.3g}", f"{high:+.3g}") for low, high in ends]
     assert "The standard is 0.05 mg/L" in words and "is a median" in words
     assert ">conc (mg/L), on a log scale<" in words and 'class="standard"' in words
 
