@@ -146,7 +146,7 @@ def standing_in_words(row: Row) -> str:
 
 def _of_one_limit(name: str, row: Row) -> str:
     first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
-    period = f"From {first} to {last} as a whole, " if first else ""
+    period = f"From {first} to {last} as a whole, " if first and has(row, "first") else ""
     said = [f"{period}{name} is {standing_in_words(row)}."]
     if has(row, "estimate"):
         said.append(

@@ -63,6 +63,6 @@ def test_each_interval_holds_its_own_truth(step):
 @pytest.mark.slow
 def test_weekly_samples_of_a_real_river_find_the_slope_of_all_its_days(shared):
     samples, truth = rivers.records(shared / "data", ("cuyahoga",), "W", (1,))
-    found = {name: rivers.scores(one, truth) for name, one in rivers.ours(samples).items()}
+    found = {name: rivers.scores(one, truth["slope"]) for name, one in rivers.ours(samples).items()}
     assert found["realised"]["held"] >= 0.8 and found["realised"]["error"] < 0.023
     assert found["realised"]["sd"] < found["lasting"]["sd"] / 2

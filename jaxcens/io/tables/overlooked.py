@@ -48,6 +48,7 @@ SERIES_NAME = re.compile(
     re.IGNORECASE,
 )
 _FRACTION = re.compile("fraction$|total.{1,4}(?:filt|diss)", re.IGNORECASE)
+_FEWEST_PLACES = 3
 _OF_RESULT = re.compile("unit|uom|value|result|precision|status", re.IGNORECASE)
 
 
@@ -113,7 +114,7 @@ def placeless_rows(
     return rows
 
 
-def _is_dates(column: pd.Series) -> bool:
+def is_dates(column: pd.Series) -> bool:
     sample = column.dropna().head(20)
     if pd.api.types.is_numeric_dtype(column) or sample.empty:
         return False
@@ -264,7 +265,7 @@ def _are_steps(dates: pd.Series) -> bool:
 
 
 def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
-    if dated := [name for name in table if _is_dates(table[name])]:
+    if dated := [name for name in table if is_dates(table[name])]:
         (note if _are_steps(table[dated[0]]) else doubt)(
             "columns",
             f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
@@ -287,7 +288,10 @@ def warn_of_false_replicates(
 
     others = (name for name in table if name not in modelled)
     named = (n for n in others if SERIES_NAME.fullmatch(str(n)) or _FRACTION.search(str(n)))
-    if names := [name for name in named if differs(table[name])]:
+    # A survey has a new place for most samples, and so no series to fit apart.
+    places = (n for n in table if re.search(SITE, str(n).casefold()))
+    surveyed = {n for n in places if table[n].nunique() > max(len(table) / 2, _FEWEST_PLACES)}
+    if names := [name for name in named if name not in surveyed and differs(table[name])]:
         doubt(
             "repeats",
             f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "

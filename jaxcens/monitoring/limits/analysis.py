@@ -25,6 +25,7 @@ from jaxcens.monitoring.limits.model import PRIOR, choose_for_limits
 from jaxcens.monitoring.limits.ranks import DOUBLE
 from jaxcens.monitoring.limits.to_background import Tested, against_background
 from jaxcens.monitoring.limits.to_standards import against_standards
+from jaxcens.monitoring.limits.undated import NO_DATE, with_times
 from jaxcens.monitoring.limits.wellfield import column_of_wells
 from jaxcens.monitoring.places import places_of
 from jaxcens.monitoring.scales import has_no_true_zero
@@ -124,6 +125,14 @@ def _on_its_scale(series: SiteSeries, stated: ByName) -> SiteSeries:
     return series._replace(rows=rows.with_response(quoted(series.column.name)), linear=True)
 
 
+def _undated(result: Finding) -> Finding:
+    """Its picture counts the samples, in the table's order."""
+    samples, row = result.samples, result.row | {"first": pd.NaT, "last": pd.NaT}
+    if samples is not None:
+        samples = samples._replace(times=samples.places + 1.0, years=samples.places + 1.0)
+    return result._replace(row=row, samples=samples)
+
+
 def find_limits(
     source: Source, column: Any, asked: LimitOptions, options: Mapping[str, Any]
 ) -> Found:
@@ -140,9 +149,13 @@ def find_limits(
     last = Trend.among(given).last
     if isinstance(asked, Background):  # its `last` is the wells' period, and cuts no background
         given |= {"group": column_of_wells(source.table, asked.well, given), "last": None}
+    timing = list[str]()
+    if isinstance(asked, Compliance):
+        source, given["time"], timing = with_times(source, given)
     choose = functools.partial(choose_for_limits, asked.textbook, isinstance(asked, Background))
     with gathering() as gathered:
         series, _, notes = read_network(source, column, Trend.among(given), given)
+        notes += timing
         stated = ByName("scale", given.get("scale"))
         series = {label: _on_its_scale(one, stated) for label, one in series.items()}
         asking, tested = Asking(given, gathered, choose), list[Tested]()
@@ -160,6 +173,8 @@ def find_limits(
             columns = _columns_of_compliance(given, [one.row for one in results.values()])
         for label, result in results.items():
             result.row["warnings"] = ", ".join(gathered.checks(label, *series[label].topics))
+    if isinstance(given.get("time"), str) and given["time"] == NO_DATE:
+        results = {label: _undated(one) for label, one in results.items()}
     cautions, rows = list(gathered.messages), [result.row for result in results.values()]
     warn_of_reasons(results)
     names = [name for name in _OF_RECORD if name != "unit" or any(row.get(name) for row in rows)]

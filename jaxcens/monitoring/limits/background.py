@@ -8,6 +8,7 @@ import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.monitoring.limits.contradiction import is_misshapen, tail_is_too_long
 from jaxcens.monitoring.limits.plan import CONFIDENCE, COVERED, Testing
 from jaxcens.monitoring.limits.population import Population
 from jaxcens.monitoring.store import Answer
@@ -68,4 +69,7 @@ def limited(fit: Fitted, steps: Sequence[bool], testing: Testing) -> Answer:
         limits["prediction_limit"] = _prediction_limit(fit, values, testing, 1)
     if testing.tails != "upper":
         limits["lower_prediction_limit"] = _prediction_limit(fit, values, testing, -1)
-    return {"row": dict(zip(limits, values.original(np.array([*limits.values()])), strict=True))}
+    row = dict(zip(limits, values.original(np.array([*limits.values()])), strict=True))
+    signs = {"upper": [1], "lower": [-1], "both": [-1, 1]}[testing.tails]
+    belied = is_misshapen(fit, values) or any(tail_is_too_long(fit, values, s) for s in signs)
+    return {"row": row, "belied": belied}

@@ -35,11 +35,14 @@ def without_copies(series: SiteSeries) -> SiteSeries:
     times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
     if pd.Index(times).is_unique:
         return series
+    survey = len(pd.unique(times)) < 3  # whose places may well have equal results
     visits = pd.DataFrame({"well": labels_of(series), "time": times})
     results = visits.assign(lower=read.y.lower, upper=read.y.upper)
     known, shown = ~read.y.missing & ~pd.isna(times), read.y.measured | read.y.interval
     copies = results.duplicated().to_numpy() & known
     if 2 * copies[shown].sum() < visits[shown].duplicated().sum():
+        return series
+    if survey and (results.value_counts() % 2).any():
         return series
     if copies[shown].sum() < 2:  # which proves nothing, so the whole row must be the same
         copies &= rows.table.astype("str").duplicated().to_numpy()

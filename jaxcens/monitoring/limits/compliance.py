@@ -11,8 +11,11 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.limit_options import Compliance
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import sampled_years
+from jaxcens.monitoring.choice import FEWEST_MEASURED
 from jaxcens.monitoring.level import last_error
-from jaxcens.monitoring.limits.population import Population
+from jaxcens.monitoring.limits.contradiction import tail_is_too_long
+from jaxcens.monitoring.limits.period import Period
+from jaxcens.monitoring.limits.population import Draws, Population
 from jaxcens.monitoring.quick_fit import trend_place
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.store import Answer
@@ -20,6 +23,9 @@ from jaxcens.monitoring.store import Answer
 OF_STATISTIC = "estimate", "lower_limit", "upper_limit"
 OF_YEAR = "year_at_standard", "year_at_standard_lower", "year_at_standard_upper"
 OF_OUTLOOK = "p_below_next_year", "p_exceed_next_year", *OF_YEAR
+# Measured samples: up to the first they leave the tails and the correlation to the model, and from
+# the second they speak for themselves.
+_FEW, _MANY = 35, 50
 
 
 def _next_year(
@@ -49,6 +55,15 @@ def _year_met(
     return dict(zip(OF_YEAR, (median, max(lower, years.min()), upper), strict=True))
 
 
+def _widened(own: Draws, model: Draws, weights: Sequence[float]) -> Draws:
+    """The samples' draws in order, moved out toward the model's: those below, and those above."""
+    own, levels = np.sort(own), (np.arange(len(own)) + 0.5) / len(own)
+    beyond = np.quantile(model, levels) - own
+    return own + np.where(
+        levels < 0.5, weights[0] * beyond.clip(None, 0), weights[1] * beyond.clip(0)
+    )
+
+
 def complied(
     fit: Fitted,
     steps: Sequence[bool],
@@ -56,31 +71,59 @@ def complied(
     standard: float,
     statistic: str | float,
     confidence: float,
+    textbook: bool,
 ) -> Answer:
     """`steps` says of each whether it is real, and so stays in the period as it happened."""
+    y, years = fit.data.y, sampled_years(fit.data)
     places = range(len(fit.data.names) - len(steps), len(fit.data.names))
-    period = Population.of(fit, [at for at, real in zip(places, steps, strict=True) if not real])
-    draws = period.statistic(statistic)
-    ends = period.original(np.quantile(draws, [0.5, 1 - confidence, confidence]))
+    latest = [at for at, real in zip(places, steps, strict=True) if not real]
+    model, measured = Population.of(fit, latest), (y.measured | y.interval).sum()
+    draws, suits = model.statistic(statistic), {-1: True, 1: True}
+    estimate = float(np.median(draws))
+    if not textbook and measured >= min(FEWEST_MEASURED, len(years) / 2):
+        own, few = Period.of(fit, model, latest), np.interp(measured, (_FEW, _MANY), (1, 0))
+        suits = {sign: not tail_is_too_long(fit, model, sign) for sign in suits}
+        # An upper tail that is too long also lifts the mean, and so its lower limit.
+        weights = [few * (suits[sign] and suits[1]) for sign in (-1, 1)]
+        draws = _widened(own.statistic(statistic, 1 - min(weights)), draws, weights)
+        estimate = own.estimate(statistic)
+    ends = model.original(np.array([estimate, *np.quantile(draws, [1 - confidence, confidence])]))
     row: dict[str, Any] = dict(zip(OF_STATISTIC, ends, strict=True))
-    X, slope = period.X.copy(), np.zeros(len(draws))
-    X[:, places] = 1
-    if fit.data.slopes:
-        place = trend_place(fit.data)
-        X[:, place] = fit.data.X[~fit.data.y.missing, place].max()
-        slope = np.asarray(period.states.beta)[:, place]
-    now = period._replace(X=X)
-    for name, sign, bound in (("p_below", -1, minimum), ("p_exceed", 1, standard)):
-        if np.isnan(bound):
-            continue
-        at = period.scaled(bound)
-        above = _next_year(fit, now, slope, at)
+    bounds = ("p_below", -1, minimum), ("p_exceed", 1, standard)
+    for name, sign, bound in (one for one in bounds if not np.isnan(one[2])):
+        at = model.scaled(bound)
         row[name] = float((sign * draws > sign * at).mean())
-        row[f"{name}_next_year"] = above if sign > 0 else 1 - above
-        if fit.data.slopes:
-            over = sign * (now.statistic(statistic) - at)
-            row |= _year_met(over, sign * slope, sampled_years(fit.data))
+        if np.ptp(years):
+            row |= _outlook(fit, model, all(suits.values()), places, statistic, (name, sign, at))
     return {"row": row, "change": change_of(fit) if fit.data.slopes else None}
+
+
+def _outlook(
+    fit: Fitted,
+    model: Population,
+    suits: bool,
+    steps: Sequence[int],
+    statistic: str | float,
+    bound: tuple[str, int, float],
+) -> dict[str, float]:
+    """From the model's shape if that `suits`; or else from the samples, moved along the trend."""
+    (name, sign, at), fitted = bound, fit.data.X[~fit.data.y.missing]
+    trend = [trend_place(fit.data)] if fit.data.slopes else []
+    moved, X = [*steps, *trend], model.X.copy()
+    X[:, moved] = latest = np.append(np.ones(len(steps)), fitted[:, trend].max(0))
+    if suits:
+        now, slope = model._replace(X=X), np.asarray(model.states.beta)[:, trend].sum(1)
+        above, today = _next_year(fit, now, slope, at), now.statistic(statistic)
+    else:
+        then = Period.of(fit, model, [])
+        slope = then.beta[:, trend].sum(1)
+        values = then.values + then.beta[:, moved] @ (latest - fitted[:, moved]).T
+        above = then._replace(values=values + slope[:, None] / 2).share_above(at)
+        today = then._replace(values=values).statistic(statistic, 1)
+    row = {f"{name}_next_year": above if sign > 0 else 1 - above}
+    return row | (
+        _year_met(sign * (today - at), sign * slope, sampled_years(fit.data)) if trend else {}
+    )
 
 
 def _with_no_detects(limits: np.ndarray, standard: float, asked: Compliance) -> dict[str, Any]:

@@ -29,6 +29,7 @@ from jaxcens.monitoring.choice import (
 )
 from jaxcens.monitoring.limits.checks import doubt_trending, doubt_wild_values
 from jaxcens.monitoring.limits.ranks import Detects
+from jaxcens.monitoring.limits.undated import is_survey
 from jaxcens.monitoring.quick_fit import QuickFit
 
 # The log sd has a split normal prior round 0. It is wide below, so that a steady series keeps its
@@ -149,8 +150,9 @@ def choose_for_limits(
     if textbook:
         more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
         return found._replace(data=with_noise(found.data, False), settings=more)
-    order = int(_looks_correlated(found.data, background) and np.ptp(sampled_years(found.data)) > 0)
-    data = with_noise(found.data, bool(order) or has_replicates(found.data))
+    survey = is_survey(sampled_years(found.data)) and not background
+    order = int(not survey and _looks_correlated(found.data, background) and np.ptp(years) > 0)
+    data = with_noise(found.data, bool(order) or (has_replicates(found.data) and not survey))
     return found._replace(data=data, settings=_settings(settings, data, order))
 
 

@@ -134,3 +134,16 @@ def ranked_limits(detects: Detects, testing: Testing, textbook: bool) -> dict[st
     place = f"{detects.rank(limit)} from the top of {detects.count(limit)}"
     model = f"ranks: number {place} samples, taken as independent"
     return row | {"prediction_limit": float(limit), "model": model}
+
+
+def limits_of_any_shape(y: Censored, testing: Testing) -> dict[str, Any]:
+    """For a background whose samples contradict the model's shape."""
+    one_tail, row = testing._replace(tails="upper"), dict[str, Any]()
+    if testing.tails == "both":
+        one_tail = one_tail._replace(rate=-np.expm1(np.log1p(-testing.rate) / 2))
+    if testing.tails != "upper":
+        lowest = ranked_limits(Detects(-y, ~y.right, -np.inf, np.nan), one_tail, False)
+        row = {"lower_prediction_limit": -lowest["prediction_limit"]}
+    if testing.tails != "lower":
+        row |= ranked_limits(Detects(y, ~y.left, -np.inf, np.nan), one_tail, False)
+    return row | {"model": "ranks, since the samples contradict the model's shape"}

@@ -64,12 +64,14 @@ def compliance_table(
 ) -> pd.DataFrame:
     """Whether each series complies with its standard, and when one that is mending will.
 
-    The model allows for season, flow, a trend and correlation where the record shows them.
+    The samples describe the period. A model places the non-detects, widens the limits of a short
+    record, and looks ahead.
 
     Args:
         table: A DataFrame, or the path of a file for `read_table`.
         column: The column of values, several, or a pattern, as in `trend_table`.
-        time: The column of dates or numbers. Leave it out if the dates run across the header.
+        time: The column of dates or numbers. By default it is the table's one column of dates, or
+            those across the header; with neither, the samples are taken as independent.
         standard: The most that complies: a number, with or without its unit; a column; or a dict
             by analyte. Without this or a minimum, there are only the limits.
         report: A path for an HTML page.

@@ -25,7 +25,7 @@ from jaxcens.monitoring.limits.answering import (
 )
 from jaxcens.monitoring.limits.background import limited
 from jaxcens.monitoring.limits.plan import Testing
-from jaxcens.monitoring.limits.ranks import Detects, ranked_limits
+from jaxcens.monitoring.limits.ranks import Detects, limits_of_any_shape, ranked_limits
 from jaxcens.monitoring.limits.wellfield import Wellfield
 from jaxcens.monitoring.record import Record, samples_of
 from jaxcens.monitoring.scales import is_ph
@@ -156,6 +156,9 @@ def _limits(
         else:
             found = with_model(fit, series, chosen[label])
             checks.doubt_levels(series, samples, *_ends(found["row"]))
+            if found["belied"] and not asking.given.get("textbook"):
+                found |= {"row": limits_of_any_shape(samples.y, testing)}
+                checks.doubt_lone_limit(samples, _ends(found["row"])[1], values[label])
         counts = {"events": testing.events, "comparisons": testing.comparisons}
         return found | {"row": found["row"] | counts}
 

@@ -74,7 +74,7 @@ def against_standards(
     def job(label: str) -> Job:
         choice, wanted = (
             chosen[label],
-            {"statistic": asked.statistic, "confidence": asked.confidence},
+            {name: getattr(asked, name) for name in ("statistic", "confidence", "textbook")},
         )
         summarise = functools.partial(
             complied, steps=real_steps(choice), **bounds[label]._asdict(), **wanted

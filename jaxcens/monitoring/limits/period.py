@@ -1,0 +1,116 @@
+"""A period as its own samples describe it, by ranks and by Rubin's (1981) Bayesian bootstrap.
+
+Real concentrations are often not log-normal. So the model only says where the censored values lie.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+from jaxtyping import Float, Int
+
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.io.data.observations import sampled_years
+from jaxcens.monitoring.limits.population import Draws, Population
+from jaxcens.monitoring.limits.undated import is_survey
+
+ByRow = Float[np.ndarray, " row"]
+_MOST_VALUES, _DRAWS = 2 * 10**6, (400, 4000)
+_FILLED = 0.8  # of the months or quarters, for each of them to count the same
+_TAIL = 3, 15  # the fewest and most extreme samples whose spacing gives the tail beyond them
+
+
+def _shares(years: ByRow, visit: Int[np.ndarray, " row"]) -> ByRow:
+    """Each month, quarter or year counts once, so a busy spell counts only as long as it lasted."""
+    for each_year in (12, 4, 1):
+        periods, period = np.unique(np.floor(each_year * (years + 0.004)), return_inverse=True)
+        if len(periods) >= _FILLED * (np.ptp(periods) + 1):
+            break
+    of_visit = 1 / np.bincount(visit)[visit]
+    return of_visit / np.bincount(period, of_visit)[period] / len(periods)
+
+
+class Period(NamedTuple):
+    """Each draw has its own censored values, on the model's scale."""
+
+    values: Float[np.ndarray, "sample row"]
+    beta: Float[np.ndarray, "sample coef"]
+    shares: ByRow
+    visit: Int[np.ndarray, " row"]  # duplicates share one
+    logged: bool
+
+    @classmethod
+    def of(cls, fit: Fitted, model: Population, latest: Sequence[int]) -> "Period":
+        """The `latest` columns are steps, which stand as they did last."""
+        y, seen, years = fit.data.y, ~fit.data.y.missing, sampled_years(fit.data)
+        X, lower, upper = fit.data.X[seen], y.lower[seen], y.upper[seen]
+        random = np.random.default_rng(0)
+        some = random.integers(len(model.sd), size=np.clip(_MOST_VALUES // len(X), *_DRAWS))
+        beta, sd, hidden = np.asarray(model.states.beta)[some], model.sd[some, None], lower < upper
+        values, mean = np.tile(lower, (len(some), 1)), beta @ X[hidden].T
+        flip = np.where(np.isinf(upper[hidden]), -1, 1)  # so that the mass is in the accurate tail
+        low, high = (scipy.special.ndtr(flip * (e[hidden] - mean) / sd) for e in (lower, upper))
+        z = scipy.special.ndtri((low + (high - low) * random.random(low.shape)).clip(1e-300, 1))
+        values[:, hidden] = (mean + flip * sd * z).clip(lower[hidden], upper[hidden])
+        values += beta[:, latest] @ (1 - X[:, latest].T)
+        visit = np.arange(len(X)) if is_survey(years) else np.unique(years, return_inverse=True)[1]
+        return cls(values, beta, _shares(years, visit), visit, model.logged)
+
+    @property
+    def levels(self) -> Draws:
+        """Evenly spread from 0 to 1, one for each draw."""
+        return (np.arange(len(self.values)) + 0.5) / len(self.values)
+
+    @property
+    def count(self) -> float:
+        """Kish's: as many visits of equal shares would be as precise."""
+        return float(1 / (np.bincount(self.visit, self.shares) ** 2).sum())
+
+    def _mean(self, shares: Float[np.ndarray, "*sample row"]) -> Draws:
+        if self.logged:
+            return scipy.special.logsumexp(self.values, 1, shares)
+        return (self.values * shares).sum(1)
+
+    def _at(self, places: Draws) -> Draws:
+        """Hazen's quantiles, at one place from 0 to 1 for each draw."""
+        order = np.argsort(self.values)
+        values, shares = np.take_along_axis(self.values, order, 1), self.shares[order]
+        middles, each = shares.cumsum(1) - shares / 2, np.arange(len(values))
+        above = (middles < places[:, None]).sum(1).clip(1, values.shape[1] - 1)
+        (left, low), (right, high) = (
+            (middles[each, k], values[each, k]) for k in (above - 1, above)
+        )
+        way = ((places - left) / (right - left)).clip(0, 1)
+        if self.logged:
+            return scipy.special.logsumexp([low, high], 0, [1 - way, way])
+        return low + way * (high - low)
+
+    def estimate(self, which: str | float) -> float:
+        """The plain statistic."""
+        if isinstance(which, str):
+            return float(np.median(self._mean(self.shares)))
+        return float(np.median(self._at(np.full(len(self.values), which))))
+
+    def statistic(self, which: str | float, tails: float) -> Draws:
+        """`tails` is the weight of those beyond the extreme samples, which are exponential."""
+        if isinstance(which, str):
+            size = len(self.values), self.visit.max() + 1
+            shares = self.shares * np.random.default_rng(1).exponential(size=size)[:, self.visit]
+            return self._mean(shares / shares.sum(1, keepdims=True))
+        count, levels = self.count, self.levels
+        ranks = np.linspace(1, count, max(round(count), 2))
+        under = scipy.special.betainc(count + 1 - ranks, ranks, 1 - which)  # the quantile is, each
+        found = self._at((np.interp(levels, under, ranks) - 0.5) / count)
+        for sign, share, chances in ((1, 1 - which, 1 - levels), (-1, which, levels)):
+            ordered = np.sort(sign * self.values)[:, -1 - np.clip(int(count) // 4, *_TAIL) :]
+            beyond = -np.expm1(np.log(chances) / count)  # the share that is past the last sample
+            scale = (ordered[:, 1:] - ordered[:, :1]).mean(1)
+            found += sign * tails * scale * np.log(beyond / share).clip(0)
+        return found
+
+    def share_above(self, value: float) -> float:
+        """With Jeffreys's prior, since the next sample may pass them all."""
+        return float(
+            (((self.values > value) @ self.shares).mean() * self.count + 0.5) / (self.count + 1)
+        )
