@@ -53,7 +53,7 @@ def test_each_interval_holds_its_own_truth(step):
     found = jc.trend_table(table, "conc", floor=0.6, **options)
     truth = 100 * np.expm1(slopes)
     held = (found["realised_lower"] < truth) & (truth < found["realised_upper"])
-    assert abs(oracles.z_score(held, 0.95)) < 3 or held.all()
+    assert abs(held.mean() - 0.95) < 3 * np.sqrt(0.95 * 0.05 / len(held))
     sds = np.log((100 + found["realised_upper"]) / (100 + found["realised_lower"])) / 3.92
     scores = (np.log1p(found["realised_percent_a_year"] / 100) - slopes) / sds
     assert abs(oracles.z_score(scores**2, 1)) < 3  # which the lasting interval's width would fail

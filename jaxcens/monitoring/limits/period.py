@@ -11,24 +11,29 @@ import scipy.special
 from jaxtyping import Float, Int
 
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.io.data.observations import sampled_years
+from jaxcens.io.data.observations import Observations, sampled_years
+from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.limits.population import Draws, Population
 from jaxcens.monitoring.limits.undated import is_survey
 
 ByRow = Float[np.ndarray, " row"]
 _MOST_VALUES, _DRAWS = 2 * 10**6, (400, 4000)
 _FILLED = 0.8  # of the months or quarters, for each of them to count the same
+_EVEN = 0.3  # the sd of their visits over the mean, under which each visit counts the same
 _TAIL = 3, 15  # the fewest and most extreme samples whose spacing gives the tail beyond them
 
 
-def _shares(years: ByRow, visit: Int[np.ndarray, " row"]) -> ByRow:
+def _shares(data: Observations, visit: Int[np.ndarray, " row"]) -> ByRow:
     """Each month, quarter or year counts once, so a busy spell counts only as long as it lasted."""
-    for each_year in (12, 4, 1):
-        periods, period = np.unique(np.floor(each_year * (years + 0.004)), return_inverse=True)
+    times, of_visit = np.asarray(data.time)[~data.y.missing], 1 / np.bincount(visit)[visit]
+    months = times.astype("M8[M]").astype(int) if is_dated(times) else 12 * sampled_years(data)
+    for length in (1, 3, 12):
+        periods, period = np.unique((months + 1e-6) // length, return_inverse=True)
         if len(periods) >= _FILLED * (np.ptp(periods) + 1):
             break
-    of_visit = 1 / np.bincount(visit)[visit]
-    return of_visit / np.bincount(period, of_visit)[period] / len(periods)
+    visits = np.bincount(period, of_visit)
+    shares = of_visit if visits.std() < _EVEN * visits.mean() else of_visit / visits[period]
+    return shares / shares.sum()
 
 
 class Period(NamedTuple):
@@ -55,7 +60,7 @@ class Period(NamedTuple):
         values[:, hidden] = (mean + flip * sd * z).clip(lower[hidden], upper[hidden])
         values += beta[:, latest] @ (1 - X[:, latest].T)
         visit = np.arange(len(X)) if is_survey(years) else np.unique(years, return_inverse=True)[1]
-        return cls(values, beta, _shares(years, visit), visit, model.logged)
+        return cls(values, beta, _shares(fit.data, visit), visit, model.logged)
 
     @property
     def levels(self) -> Draws:
