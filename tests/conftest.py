@@ -107,7 +107,7 @@ def result(series):
 @pytest.fixture(scope="session")
 def river():
     formula = "log(conc) ~ log(flow) + trend(date)"
-    return jc.fit_table(formula, jc.load_example(), time="date")
+    return jc.fit_table(formula, jc.load_example(), time="date", order=1)
 
 
 @pytest.fixture

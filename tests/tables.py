@@ -9,6 +9,7 @@ from jaxcens.io.formulas.selecting import select_rows
 
 
 def observe(formula, table, where=None, ignore=None, order=1, **roles):
+    roles = {"noise": False} | roles  # since the order is stated
     with ignoring(Feedback(ignore=ignore).ignore):
         rows = select_rows(formula, Source.of(table), Roles(where=where, **roles), order)
         data = rows.observe(rows.roles.freq)

@@ -150,6 +150,14 @@ class Censoring(Options):
 class Roles(Timing, Censoring):
     """Which columns of a table say what. Text names a column, or is an expression of columns."""
 
+    noise: Any = option(
+        None,
+        "The noise of sampling and analysis. By default its sd is estimated, unless order, ma, "
+        "innovations or the paper's method states the errors. True, or the flag alone, estimates "
+        "it then too, and False leaves it out. A number or a column gives known sds on the fitted "
+        "scale.",
+        flag=Flag("Model", "[SD]"),
+    )
     sigma: str | None = option(
         None,
         "A formula for the log of the errors' sd, such as '~ trend(date)'. σ² is the variance at "

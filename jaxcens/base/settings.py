@@ -18,6 +18,7 @@ STORABLE = ("imputed", "log_likelihood")
 SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
 SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
 SINCE_FORMAT_5 = {"ma", "slow_share_shape"}
+OF_ERRORS = ("order", "ma", "innovations", "nu")  # to give one is to state the errors
 ADDED: dict[str, options.Option] = {}  # by parts from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
@@ -51,7 +52,8 @@ def _dtype(name: str, value: Any) -> str:
 class Settings(options.Options):
     order: int = option(
         1,
-        "p of the AR(p) errors. On uneven times it is 0, or 1 for continuous-time AR(1).",
+        "p of the AR(p) errors, 1 by default. On uneven times it is 0, or 1 for continuous-time "
+        "AR(1).",
         _order,
         Flag(_MODEL, kind=int),
     )
@@ -153,6 +155,12 @@ class Settings(options.Options):
     def of_model(cls) -> list[str]:
         """The options that say which model it is, and not how it is sampled."""
         return [name for name, o in cls.declared().items() if o.flag and o.flag.panel == _MODEL]
+
+
+def states_errors(options: Mapping[str, Any]) -> bool:
+    """Whether the options that a user gave say what the errors are, even if it is the usual."""
+    papers = options.get("method", "exact") != "exact"
+    return papers or any(options.get(name) is not None for name in OF_ERRORS)
 
 
 def as_saved(given: "Settings | Prior") -> dict[str, Any]:

@@ -9,13 +9,13 @@ import jaxcens as jc
 from jaxcens.base.doubts import ignoring, refusing
 from jaxcens.base.errors import for_shell
 from jaxcens.base.input_options import DailyFlows, Feedback, FileOptions, Roles
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import OF_ERRORS, Settings
 from jaxcens.cli import options as o
 
 _LISTED_ROWS = 10
 
 
-@o.taking(Roles, DailyFlows, Feedback, Settings, FileOptions)
+@o.taking(Roles, DailyFlows, Feedback, Settings, FileOptions, **dict.fromkeys(OF_ERRORS))
 def fit(
     file: o.File,
     formula: o.Formula,
@@ -28,7 +28,7 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit a formula to a file, and print the posterior's summary."""
-    from jaxcens.analysis.fitting.from_table import fit_source
+    from jaxcens.analysis.fitting.from_table import as_asked, fit_source
     from jaxcens.cli.console import beside, deliver, running, write_tables
     from jaxcens.io.files.reading import read_file
     from jaxcens.monitoring import provenance
@@ -36,7 +36,8 @@ def fit(
     o.as_arguments(options)
     daily = options["daily"] and Path(options["daily"])
     with running([file, daily], [out, *beside(csv, [""]), report]) as warned:
-        roles, settings = Roles.among(options), Settings.among(options)
+        given = {name: value for name, value in options.items() if name in Settings.declared()}
+        roles, settings = as_asked(formula, Roles.among(options), given)
         if roles.by and influence:
             raise jc.InputError("--influence is for one series; pick it with --where, not --by.")
         weighted = settings.innovations == "t" and not roles.by

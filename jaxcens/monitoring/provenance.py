@@ -16,7 +16,7 @@ from jaxcens.analysis.results.fitted import Batch, Fitted
 from jaxcens.base.errors import shareable, warn_of_idle
 from jaxcens.base.input_options import FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import OF_ERRORS, Settings
 from jaxcens.io.files.reading import Source
 
 _SETS = FileOptions, Roles, Settings, Trend, Compliance, Background
@@ -66,7 +66,7 @@ def of_call(
     if options.get("title") is not None and options.get("report") is None:
         warn_of_idle("title", "there is no report")
     plain = {k: _plain(k, v) for k, v in options.items() if k not in OF_THE_RUN}
-    defaults = _DEFAULTS | (_OF_TABLES if what == "column" else {})
+    defaults = _DEFAULTS | (_OF_TABLES if what == "column" else dict.fromkeys(OF_ERRORS))
     given = {k: v for k, v in plain.items() if v not in (None, [], {}, defaults.get(k))}
     words = [repr(_plain("table", table)), repr(_plain("column", column))]
     words += [f"{name}={value!r}" for name, value in given.items()]

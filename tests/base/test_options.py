@@ -7,7 +7,7 @@ import typer.main
 
 import jaxcens as jc
 from jaxcens.base import input_options as sets
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import OF_ERRORS, Settings
 from jaxcens.cli.app import app
 
 ARRAYS = (sets.Arrangement, sets.Feedback)
@@ -46,4 +46,5 @@ def test_the_command_has_each_option_with_its_default_and_its_help():
     wanted = declared(sets.Roles, sets.DailyFlows, sets.Feedback, Settings, sets.FileOptions)
     assert set(wanted) - set(flags) == {"store", "progress"}
     for name in set(wanted) & set(flags):
-        assert (flags[name].default, flags[name].help) == wanted[name][:2]
+        default = None if name in OF_ERRORS else wanted[name].default  # to tell if it was given
+        assert (flags[name].default, flags[name].help) == (default, wanted[name].help)

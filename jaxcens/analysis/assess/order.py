@@ -21,7 +21,7 @@ from jaxcens.core.model.part import Role, model_of
 from jaxcens.core.parts.checking import check_model
 from jaxcens.core.tunings.compiling import run_once
 from jaxcens.io.data.description import describe_data
-from jaxcens.io.data.noise import has_replicates, with_noise
+from jaxcens.io.data.noise import has_replicates, with_noise, without_assumed_noise
 from jaxcens.io.data.types import Predictors, Response
 from jaxcens.run import machine
 
@@ -62,6 +62,8 @@ def select_order(
     if "ma" in options and max_ma is not None:
         raise InputError("ma holds q still, and max_ma searches it; give one of them.")
     data, settings = data_and_settings(y, X, options)
+    if max_ma is not None:  # noise is itself a moving average
+        data = without_assumed_noise(data)
     usual = 1 if data.uneven else 3
     most = usual if max_order is None else require_whole("max_order", max_order, 0 if max_ma else 1)
     averages = [settings.ma] if max_ma is None else range(require_whole("max_ma", max_ma, 0) + 1)
@@ -74,6 +76,7 @@ def select_order(
     if progress:
         announce(describe_data(data))
     given = fitted(y) if is_result(y) and not options else None
+    given = given if given and given.data.noisy == data.noisy else None
 
     def fit_one(one: Settings) -> Fitted:
         if given is not None and (given.settings.order, given.settings.ma) == (one.order, one.ma):

@@ -15,7 +15,7 @@ from jaxcens.base.doubts import Ignore, ignoring, refusing
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import DailyFlows, Feedback, Roles, Where
 from jaxcens.base.options import documenting
-from jaxcens.base.settings import Settings
+from jaxcens.base.settings import OF_ERRORS, Settings, states_errors
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Table, Times
 from jaxcens.io.files.reading import Source
@@ -45,7 +45,7 @@ def fit_table(
     time_unit: str | None = None,
     freq: Frequency | None = None,
     repeats: str = "refuse",
-    noise: str | Noise = False,
+    noise: str | Noise | None = None,
     group: str | Labels | None = None,
     sigma: str | None = None,
     daily: Table | None = None,
@@ -58,7 +58,8 @@ def fit_table(
     """Fit a formula such as "log(conc) ~ log(flow) + trend(date) + season(date)".
 
     A transform of the response applies to its limits too. A row with a missing predictor becomes
-    a missing step.
+    a missing step. The errors are AR(1) plus measurement noise, unless the options state them:
+    `order=1` gives AR(1) alone.
 
     Args:
         formula: The response, ~ and the predictors, in the table's column names.
@@ -79,9 +80,18 @@ def fit_table(
     for name, term in (("slopes", "(1 + x | group)"), ("offset", "offset(x)")):
         if name in options:
             raise InputError(f"With a table, {name}= is part of the formula; add {term} to that.")
-    settings = Settings.of(options if by is None else {"store": (), **options})
+    roles, settings = as_asked(formula, roles, options if by is None else {"store": (), **options})
     with ignoring(feedback.ignore), refusing():
         return as_result(fit_source(formula, Source.of(table), roles, settings, progress, daily))
+
+
+def as_asked(formula: str, roles: Roles, options: Mapping[str, Any]) -> tuple[Roles, Settings]:
+    """From the settings that were given, and the formula's remark. Stated errors gain no noise."""
+    given = {k: v for k, v in options.items() if v is not None or k not in OF_ERRORS}
+    roles, settings = as_remarked(formula, roles, Settings.of(given))
+    if roles.noise is None and states_errors(given):
+        roles = roles.changed(noise=False)
+    return roles, settings
 
 
 def fit_source(
@@ -92,7 +102,6 @@ def fit_source(
     progress: bool,
     daily: Any = None,
 ) -> Fitted | Batch:
-    roles, settings = as_remarked(formula, roles, settings)
     rows = select_rows(formula, source, roles, settings.order, daily)
     settings = rows.settings(settings)
     if rows.whole.by:

@@ -6,6 +6,7 @@ from typing import Any, TypeGuard
 
 import xarray as xr
 
+from jaxcens.analysis.fitting.from_table import as_asked
 from jaxcens.analysis.fitting.one_series import checked_data
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Batch, Fitted
@@ -13,12 +14,11 @@ from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import ignoring, refusing
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Arrangement, DailyFlows, Feedback, Roles
-from jaxcens.base.settings import ADDED, Settings
+from jaxcens.base.settings import ADDED, Settings, states_errors
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
-from jaxcens.io.data.noise import with_noise
+from jaxcens.io.data.noise import with_noise, without_assumed_noise
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.remarks import as_remarked
 from jaxcens.io.formulas.selecting import select_rows
 
 
@@ -32,9 +32,8 @@ def table_and_settings(
     """From `fit_table`'s arguments, for one series."""
     of_table = [*Roles.declared(), *Feedback.declared(), *DailyFlows.declared()]
     require_known("option", options, [*of_table, *Settings.declared(), *ADDED])
-    roles = Roles.among(options)
-    settings = Settings.of({name: value for name, value in options.items() if name not in of_table})
-    roles, settings = as_remarked(formula, roles, settings)
+    others = {name: value for name, value in options.items() if name not in of_table}
+    roles, settings = as_asked(formula, Roles.among(options), others)
     if roles.by:
         raise InputError("This takes one series; choose it with where=, and leave out by.")
     with ignoring(Feedback.among(options).ignore), refusing():
@@ -57,4 +56,6 @@ def data_and_settings(y: Any, X: Any, options: Mapping[str, Any]) -> tuple[Obser
         raise InputError(f"A result holds its own data; leave out {listed(given)}.")
     fit = fitted(y)
     data = fit.data if noise is None else with_noise(fit.data, noise)
+    if states_errors(others):
+        data = without_assumed_noise(data)
     return data, fit.settings.changed(**{"warmup": None} | others)

@@ -55,6 +55,8 @@ def _limits(y: Censored) -> list[str]:
 
 
 def _noise(data: Observations) -> list[str]:
+    if data.assumes_noise:
+        return ["Measurement noise is allowed for; noise=False (--noise false) leaves it out."]
     if data.known_noise is None:
         return []
     sds = dict.fromkeys(f"{end(data.known_noise):.3g}" for end in (np.nanmin, np.nanmax))

@@ -18,6 +18,7 @@ def with_noise(data: Observations, noise: Any) -> Observations:
             f"noise is {noise!r}; give True to estimate it, or its known sd: one number, or one "
             "for each row."
         )
+    data = dataclasses.replace(data, assumes_noise=False)
     if noise is None or (np.ndim(noise) == 0 and (np.asarray(noise).dtype == bool or noise == 0)):
         return dataclasses.replace(data, estimates_noise=bool(noise), known_noise=None)
     sds = per_row("noise", noise, (len(data),))
@@ -29,6 +30,11 @@ def with_noise(data: Observations, noise: Any) -> Observations:
     )
     known = np.where(usable, sds, np.nan)
     return dataclasses.replace(data, estimates_noise=False, known_noise=known)
+
+
+def without_assumed_noise(data: Observations) -> Observations:
+    """For errors that are now stated."""
+    return with_noise(data, False) if data.assumes_noise else data
 
 
 def has_replicates(data: Observations) -> bool:

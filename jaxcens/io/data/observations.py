@@ -80,6 +80,7 @@ class Observations:
     replicate: Bool[np.ndarray, " row"] | None = None  # at the same step as the row before
     known_noise: Float[np.ndarray, " row"] | None = None  # sds; NaN only where y is missing
     estimates_noise: bool = False
+    assumes_noise: bool = False  # it is estimated only because the errors were not stated
     smooths: Mapping[str, Sequence[int]] = dataclasses.field(default_factory=dict)  # their columns
     time_unit: str | None = None  # of times that are numbers
     sides: Mapping[str, Side] = dataclasses.field(default_factory=dict)

@@ -166,6 +166,7 @@ class Rows(Samples):
         """`response` is for a caller that has it already."""
         table, roles, design, whole = self.table, self.roles, self.design, self.whole
         y = (response := response or self.response()).y
+        assumed = roles.noise is None
         with rows_labelled(table.index):
             time, group = self.times(), lookup(roles.group, table)
             if time is not None and 0 < pd.isna(time).sum() < len(time):
@@ -179,7 +180,7 @@ class Rows(Samples):
                 freq=freq,
                 group=group,
                 repeats=roles.repeats,
-                noise=read_limit("noise", roles.noise, table, roles.words),
+                noise=assumed or read_limit("noise", roles.noise, table, roles.words),
                 table=table,
                 **{name: side.set_axis(table.index) for name, side in design.sides.items()},
             )
@@ -201,6 +202,7 @@ class Rows(Samples):
             smooths=design.layout.smooths,
             slopes=slopes,
             limit_columns=response.limit_columns,
+            assumes_noise=assumed,
             time_unit=roles.time_unit,
             lagged=lagged,
             numbers_serve=whole.alone and response.plain,

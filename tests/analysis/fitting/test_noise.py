@@ -137,7 +137,12 @@ def test_what_cannot_be_fitted_is_refused(options, message):
         (["f.csv", "y ~ 1", "--noise", "--order", "2"], True),
         (["--noise", "sd", "f.csv", "y ~ 1"], "sd"),
         (["f.csv", "y ~ 1", "--noise", "0.1"], "0.1"),
-        (["f.csv", "y ~ 1"], False),
+        (["f.csv", "y ~ 1"], None),
+        (["f.csv", "y ~ 1", "--noise", "false"], False),
+        (["f.csv", "y ~ 1", "--order", "1"], False),
+        (["f.csv", "y ~ 1", "--ma", "0"], False),
+        (["f.csv", "y ~ 1", "--innovations", "normal"], False),
+        (["f.csv", "y ~ 1", "--method", "gda-msm"], False),
     ],
 )
 def test_the_flag_stands_alone_or_takes_a_value(words, noise, tmp_path, monkeypatch):
