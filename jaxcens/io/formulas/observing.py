@@ -18,6 +18,7 @@ from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas import gp, lags
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
+from jaxcens.io.formulas.lines import with_lines
 from jaxcens.io.formulas.parsing import Lag, read_terms
 from jaxcens.io.tables import mixed, overlooked
 from jaxcens.io.tables.expressions import lookup, response_of
@@ -37,6 +38,7 @@ class Rows(Samples):
     design: Design
     for_trends: bool = False  # whose remedies are other than a formula's
     lagged: pd.DataFrame | None = None  # what each lag() is of, by row; and then the row's step
+    lines: tuple[str, ...] = ()  # the terms that were added for a gp() of time
 
     @classmethod
     def of(cls, samples: Samples, response: str, terms: str, for_trends: bool = False) -> Self:
@@ -50,8 +52,10 @@ class Rows(Samples):
         }
         with rows_labelled(table.index), among_sites(table[samples.whole.by]):
             table, lagged = _with_lags(samples, read_terms(terms, roles.sigma).lags, words)
-            design = Design.of(*Encoding.learn(response, terms, table, roles.time, **known))
-        return cls(**vars(samples), design=design, for_trends=for_trends, lagged=lagged)
+            encoding, columns = Encoding.learn(response, terms, table, roles.time, **known)
+            design, lines = with_lines(Design.of(encoding, columns))
+        own: Any = {"for_trends": for_trends, "lagged": lagged, "lines": lines}
+        return cls(**vars(samples), design=design, **own)
 
     def settings(self, given: Settings) -> Settings:
         """With what the formula itself asks for."""
@@ -192,6 +196,9 @@ class Rows(Samples):
             alone = self._alone().processes if whole.by else processes
             for name, state in processes.items():
                 gp.doubt_lengths(name, state, alone[name])
+        if self.lines:
+            added = " + ".join(self.lines)
+            data = data.noted(f"Added {added} to the formula, since gp() would shrink a trend.")
         seen, lagged = ~y.missing, None
         if self.lagged is not None:
             lagged = self.lagged.iloc[:, :-1].reset_index(drop=True).reindex(data.source).to_numpy()

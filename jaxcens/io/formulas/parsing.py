@@ -43,6 +43,7 @@ class Factor(NamedTuple):
     calls: Collection[str] = ()  # the functions at any depth
     trends: Mapping[str, Collection[str]] = {}  # by call of trend(), the columns that it reads
     cycles: Collection[str | None] = ()  # of its seasons; None for a period that is a number
+    arguments: Collection[str] = ()  # the columns that the one call takes as they stand
 
 
 class Lag(NamedTuple):
@@ -266,7 +267,9 @@ def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], mad
     factor.expr, text = ast.unparse(tree), expressions.unparse(tree)
     function = _name(tree.body) if isinstance(tree.body, ast.Call) else ""
     called = set(map(_name, calls))
-    return Factor(text, tuple(variables.values()), function, called, trends, cycles)
+    bare = (getattr(node, "id", "") for node in getattr(tree.body, "args", ()))
+    arguments = [variables[name] for name in bare if name in variables]
+    return Factor(text, tuple(variables.values()), function, called, trends, cycles, arguments)
 
 
 class _Making(ast.NodeTransformer):

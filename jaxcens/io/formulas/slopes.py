@@ -18,7 +18,7 @@ def slopes_by_row(encoding: Encoding, columns: pd.DataFrame, X: Matrix) -> dict[
         if sum(bool(use & {TIME, SMOOTHED}) for use in dated) > 1:
             return {}
         lone = {}
-    if not trends or _time_enters_otherwise(encoding):
+    if not trends or time_enters_otherwise(encoding):
         return {}
     if len(trends) > 1 or lone:
         return {name: np.broadcast_to(slope, X.shape) for name, slope in lone.items()}
@@ -48,7 +48,7 @@ def _difference(encoding: Encoding, columns: pd.DataFrame, X: Matrix, step: floa
     return np.where(inside[:, None], change / step, np.nan)
 
 
-def _time_enters_otherwise(encoding: Encoding) -> bool:
+def time_enters_otherwise(encoding: Encoding) -> bool:
     """Whether a year or a counter of time is a predictor too, outside trend()."""
     uses, fitted = encoding.parsed.uses, encoding.fitted
     if any(TIME in use and PLAIN in use for use in uses.values()):

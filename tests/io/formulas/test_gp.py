@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import numpy as np
@@ -5,8 +6,10 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
+from jaxcens.analysis.results.arviz_io import one_or_many
 from jaxcens.io.formulas.encoding import Encoding
 from tests import oracles
+from tests.tables import observe
 
 RANDOM = np.random.default_rng(0)
 TABLE = pd.DataFrame({"a": RANDOM.uniform(0, 10, 300), "b": RANDOM.lognormal(size=300)})
@@ -74,9 +77,51 @@ def test_a_curve_in_the_dates_joins_the_trend():
     years = (TABLE.date - TABLE.date[0]).dt.days / 365.25
     table = TABLE.assign(y=np.exp(0.1 * years + 0.1 * RANDOM.normal(size=300)))
     row = jc.summary(
-        jc.fit_table("log(y) ~ trend(date) + gp(log(b), date)", table, time="date")
+        jc.fit_table("log(y) ~ trend(date) + gp(log(b), date)", table, time="date", order=1)
     ).iloc[-1]
     assert row.name == "percent_a_year[gp(date)]" and abs(row["mean"] - 10.5) < 3 * row["sd"] < 4
+
+
+@pytest.mark.parametrize(
+    ("terms", "time", "lines"),
+    [
+        ("gp(date)", "date", ["trend(date)"]),
+        ("gp(trend(date))", "date", ["trend(date)"]),
+        ("gp(a, date, season(date)) + gp(date)", "date", ["trend(date)"]),
+        ("gp(date):site", "date", ["trend(date):site[n]", "trend(date):site[s]"]),
+        ("gp(a)", "a", ["a"]),
+        ("gp(date) + trend(date)", "date", ["trend(date)"]),
+        ("gp(date) + smooth(date)", "date", ["smooth(date)[linear]"]),
+        ("gp(date) + year", "date", ["year"]),
+        ("gp(date) - trend(date)", "date", []),
+        ("gp(a, season(date))", "date", []),
+    ],
+)
+def test_a_process_of_time_has_one_straight_line(terms, time, lines):
+    table = TABLE.assign(site=np.resize(["n", "s"], 300), year=TABLE.date.dt.year)
+    data = observe(f"log(b) ~ {terms}", table, time=time)
+    assert data.without_curves().names == ("Intercept", *lines)
+    added = bool(lines) and lines[0] not in f"{terms}[linear]".split(" + ")[1:]
+    assert any(note.startswith("Added") for note in data.notes) == added
+
+
+def test_a_saved_process_of_dates_keeps_the_terms_that_it_was_fitted_with():
+    old = Encoding.learn("y", "gp(date)", TABLE, "date")[0]
+    assert Encoding.from_json(json.loads(old.saved)).layout.names[1] == "gp(date)[curve 1]"
+
+
+@pytest.mark.slow
+def test_a_process_of_dates_does_not_shrink_a_steady_trend():
+    count, slope = 100, 0.05
+    date = np.tile(pd.date_range("2001-01-01", periods=120, freq="MS"), count)
+    years = np.arange(120 * count) % 120 / 12
+    y = slope * years + np.random.default_rng(1).normal(size=len(years))
+    table = pd.DataFrame({"site": np.arange(len(y)) // 120, "date": date, "y": y})
+    options = {"time": "date", "by": "site", "order": 0, "chains": 1, "draws": 300}
+    with warnings.catch_warnings(action="ignore", category=jc.ConvergenceWarning):
+        fits = one_or_many(jc.fit_table("y ~ gp(date)", table, **options)).fitted.values()
+    found = np.array([fit.draws.beta.mean((0, 1)) @ fit.data.slopes["gp(date)"] for fit in fits])
+    assert abs(found.mean() - slope) < 4 * found.std() / count**0.5
 
 
 @pytest.mark.parametrize(
