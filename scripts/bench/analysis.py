@@ -20,8 +20,9 @@ def step(name: str, call: Callable[[], Any]) -> Any:
 
 if __name__ == "__main__":
     table, formula = jc.load_example(), "log(conc) ~ log(flow) + trend(date)"
-    fit = step("fit", lambda: jc.fit_table(formula, table, time="date"))
-    other = step("season", lambda: jc.fit_table(f"{formula} + season(date)", table, time="date"))
+    rows: dict[str, Any] = {"time": "date", "order": 1}
+    fit = step("fit", lambda: jc.fit_table(formula, table, **rows))
+    other = step("season", lambda: jc.fit_table(f"{formula} + season(date)", table, **rows))
     step("residuals", lambda: jc.residuals(fit))
     step("compare", lambda: jc.compare({"plain": fit, "seasonal": other}))
     step("select_order", lambda: jc.select_order(fit, max_order=3))

@@ -26,7 +26,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "sigma": {"formula": "y ~ x", "sigma": "~ trend(date) + x"},
     "slopes": {"formula": "y ~ trend(date) + (1 + trend(date) | well)"},
     "gp": {"formula": "y ~ gp(x)"},
-    "gp of two": {"formula": "y ~ gp(x, date)"},
+    "gp of two": {"formula": "y ~ gp(x, date) - trend(date)"},
     "lag, offset": {"formula": "y ~ x + lag(x, 2) + offset(known)"},
 }
 _SCALE = 1.0  # of the half-Cauchy priors
@@ -64,7 +64,7 @@ def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.D
 def fit(name: str, table: pd.DataFrame, **options: Any) -> Any:
     prior = {"group_sd_scale": _SCALE} if name == "slopes" or name.startswith("gp") else None
     usual = {"time": "date", "limit": "limit", "prior": prior, "store": (), "progress": False}
-    return jc.fit_table(table=table, **MODELS[name], **usual | options)
+    return jc.fit_table(table=table, order=1, **MODELS[name], **usual | options)
 
 
 def _latent(lower: np.ndarray, upper: np.ndarray) -> jax.Array:

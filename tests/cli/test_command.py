@@ -10,7 +10,7 @@ import jaxcens as jc
 from jaxcens.analysis.fitting import sampling
 from jaxcens.cli.app import app
 
-FIT = 'fit simulated_river.csv "log(conc) ~ log(flow) + trend(date)" --time date'
+FIT = 'fit simulated_river.csv "log(conc) ~ log(flow) + trend(date)" --time date --order 1'
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def run(tmp_path, monkeypatch):
 
 
 def test_fit_compare_and_forecast(run, river):
-    done = run(f"{FIT} --order 1 --out one.nc --csv one.csv --json --influence")
+    done = run(f"{FIT} --out one.nc --csv one.csv --json --influence")
     assert "127 measured, 46 left-censored, 7 missing" in done.stderr
     printed, expected = json.loads(done.stdout), jc.summary(river)["mean"].tolist()
     assert [row["mean"] for row in printed["summary"]] == expected

@@ -32,7 +32,13 @@ class Run(NamedTuple):
 
 
 def fit(name, options="", formula=TREND, time="--time date"):
-    line = ["fit", str(FIELD / name), formula, "--json", *shlex.split(f"{time} {options}")]
+    line = [
+        "fit",
+        str(FIELD / name),
+        formula,
+        "--json",
+        *shlex.split(f"--order 1 {time} {options}"),
+    ]
     done = CliRunner().invoke(app, line, catch_exceptions=False)
     said = re.findall(r"^Warning: (?!The chains|The errors are near)(.*)", done.stderr, re.M)
     if done.exit_code:

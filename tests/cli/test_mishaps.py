@@ -16,7 +16,7 @@ from jaxcens.io.files import reading
 from jaxcens.io.files.datasets import EXAMPLE
 from jaxcens.run import runner
 
-FIT = ["fit", str(EXAMPLE), "log(conc) ~ 1", "--out", "fit.nc", "--time", "date"]
+FIT = ["fit", str(EXAMPLE), "log(conc) ~ 1", "--out", "fit.nc", "--time", "date", "--order", "1"]
 START = """
 import gc, os, signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # the tests may run in the background

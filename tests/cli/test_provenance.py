@@ -28,7 +28,7 @@ def checksum(name):
         "trend conc --standard 0.05",
         pytest.param("compliance conc --standard 0.05", marks=pytest.mark.slow),
         pytest.param("background conc", marks=pytest.mark.slow),
-        pytest.param("fit 'log(conc) ~ trend(date)'", marks=pytest.mark.slow),
+        pytest.param("fit 'log(conc) ~ trend(date)' --order 1", marks=pytest.mark.slow),
     ],
 )
 def test_every_output_leads_back_to_the_file_and_the_command(words, tmp_path, monkeypatch):

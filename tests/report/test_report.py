@@ -22,7 +22,7 @@ def test_series_plot_marks_every_censored_row(result, series):
 def test_page_is_self_contained_and_keeps_the_users_text_as_text(tmp_path):
     nasty = "<script>alert(1)</script> $x^$"
     table = jc.load_example().assign(lab=lambda t: np.where(t.index % 2, nasty, "!"))
-    result = jc.fit_table("log(conc) ~ lab + trend(date)", table, time="date")
+    result = jc.fit_table("log(conc) ~ lab + trend(date)", table, time="date", order=1)
     forecast = jc.forecast(result, X={"lab": ["!"] * 3})
     jc.write_report(result, tmp_path / "page.html", forecast=forecast, notes=[nasty])
     tags, words = [], []

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted
+from jaxcens.analysis.results.health import mixing
 from jaxcens.analysis.results.mixtures import Laws
 from jaxcens.base.errors import Unfitted
 from jaxcens.base.settings import STORABLE, Settings
@@ -21,6 +22,8 @@ from jaxcens.run.preparation import prepare
 from jaxcens.run.runner import Sampled, run_chains
 from jaxcens.run.scaling import Scaling
 
+_LONGER = 3  # sweeps for each draw of a second run
+
 
 def sample(
     datasets: Sequence[Observations],
@@ -29,8 +32,31 @@ def sample(
     progress: bool = False,
     workers: int | None = None,
 ) -> list[Fitted | Unfitted]:
-    """All the data sets, in batches of like length. `numbers` name their random streams."""
+    """All the data sets, in batches of like length. `numbers` name their random streams.
+
+    Noise leaves ρ loose where the errors are nearly independent, and one such series in a hundred
+    needs longer chains. If neither the noise nor the chains' length was asked for, it gets them.
+    """
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
+    fits, usual = _sample_once(datasets, settings, streams, progress, workers), Settings()
+    if any(getattr(settings, name) != getattr(usual, name) for name in ("chains", "draws", "thin")):
+        return fits
+    assumed = (i for i, data in enumerate(datasets) if data.assumes_noise)
+    if slow := [i for i in assumed if isinstance(fit := fits[i], Fitted) and mixing(fit)]:
+        some, longer = [datasets[i] for i in slow], settings.changed(thin=_LONGER)
+        again = _sample_once(some, longer, streams[slow], progress, workers)
+        for index, fit in zip(slow, again, strict=True):
+            fits[index] = fit
+    return fits
+
+
+def _sample_once(
+    datasets: Sequence[Observations],
+    settings: Settings,
+    streams: np.ndarray,
+    progress: bool,
+    workers: int | None,
+) -> list[Fitted | Unfitted]:
     found: dict[int, Fitted | Unfitted] = {}
     cost = sampling_cost(datasets[0], settings)
     for some, *_ in plan([Need(None, len(data), cost) for data in datasets]):

@@ -8,13 +8,14 @@ from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.convergence import MAX_RHAT, MIN_ESS
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import listed
+from jaxcens.core.model.part import Role
 from jaxcens.run.packing import pick
 from jaxcens.run.runner import SUPERCHAINS
 
 _JUDGED_DRAWS = 2**17  # of each parameter; more would only sharpen a verdict that is already plain
 
 
-def _mixing(fit: Fitted) -> str | None:
+def mixing(fit: Fitted) -> str | None:
     """Of very many chains, the first stand for all: they are exchangeable."""
     chains, length = fit.accepted.shape
     judged = min(chains, SUPERCHAINS * max(2, _JUDGED_DRAWS // (SUPERCHAINS * length)))
@@ -46,20 +47,22 @@ def _mixing(fit: Fitted) -> str | None:
 def _persistence(fit: Fitted) -> str | None:
     sample = fit.thinned(200)
     if sample.tau is not None:
-        near = np.quantile(sample.tau, 0.9) > np.nansum(fit.data.gaps)
+        near = sample.tau > np.nansum(fit.data.gaps)
     elif order := sample.rho.shape[1]:
         companion = np.tile(np.eye(order, k=-1), (len(sample.rho), 1, 1))
         companion[:, 0] = sample.rho
-        near = np.quantile(np.abs(np.linalg.eigvals(companion)).max(1), 0.9) > 0.99
+        near = np.abs(np.linalg.eigvals(companion)).max(1) > 0.99
     else:
         return None
+    if fit.data.estimates_noise:  # where it is most of the errors, ρ may be anything
+        near &= fit.model.of(Role.NOISE).variance(sample) < fit.model.variance(sample) / 2
     return (
         "The errors are near a unit root, so the data say little about the intercept. Add a trend "
         "or seasonal terms, or give the intercept a proper prior."
-        if near
+        if near.mean() > 0.1
         else None
     )
 
 
 def concerns(fit: Fitted) -> list[str]:
-    return [message for message in (_mixing(fit), _persistence(fit)) if message]
+    return [message for message in (mixing(fit), _persistence(fit)) if message]

@@ -230,8 +230,8 @@ def test_a_fixed_power_is_a_transform_made_by_hand(table):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("log(conc) ~ 1", {"outliers": True}, "pass noise=True"),
-        ("log(conc) ~ 1", {"slow": True}, "pass noise=True"),
+        ("log(conc) ~ 1", {"outliers": True, "order": 1}, "pass noise=True"),
+        ("log(conc) ~ 1", {"slow": True, "order": 1}, "pass noise=True"),
         ("log(conc) ~ 1", {"outliers": "yes", "noise": True}, "True or False"),
         ("log(conc) ~ 1", {"outliers": True, "noise": True, "innovations": "t"}, "innovations"),
         (
@@ -265,6 +265,6 @@ def test_a_study_recovers_each_and_its_folder_takes_format_3(tmp_path):
 @pytest.mark.slow
 def test_the_command_takes_them(table, tmp_path):
     table.to_csv(file := tmp_path / "f.csv", index=False)
-    words = ["--time", "date", "--flag", "below", "--outliers", "--slow", "--json", "--noise"]
+    words = ["--time", "date", "--flag", "below", "--outliers", "--slow", "--json"]
     done = CliRunner().invoke(app, ["fit", str(file), "boxcox(conc) ~ trend(date)", *words])
     assert all(f'"{name}"' in done.stdout for name in ("power", "noise_nu", "slow_sd"))

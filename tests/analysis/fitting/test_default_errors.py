@@ -8,8 +8,6 @@ import pytest
 
 import jaxcens as jc
 from jaxcens.analysis.fitting.result_or_data import data_and_settings, table_and_settings
-from jaxcens.analysis.results.arviz_io import one_or_many
-from jaxcens.analysis.results.health import concerns
 from jaxcens.io.data.description import describe_data
 from jaxcens.monitoring import provenance
 
@@ -98,5 +96,5 @@ def test_a_trend_s_interval_holds_on_noisy_series():
 
 @pytest.mark.slow
 def test_independent_errors_draw_no_warning():
-    result = jc.fit_table("y ~ trend(date)", **simulated(20, 240, sigma2=1, rho=0))
-    assert not any(map(concerns, one_or_many(result).fitted.values()))
+    with warnings.catch_warnings(action="error", category=jc.ConvergenceWarning):
+        jc.fit_table("y ~ trend(date)", **simulated(100, 240, sigma2=1, rho=0))

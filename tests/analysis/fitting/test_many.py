@@ -52,7 +52,7 @@ def test_by_fits_each_site(tmp_path):
     table = jc.load_example()
     doubled = table.assign(flow=2 * table.flow)
     sites = pd.concat([table.assign(site="A"), doubled.assign(site="B")], ignore_index=True)
-    result = jc.fit_table("log(conc) ~ log(flow)", sites, time="date", by="site")
+    result = jc.fit_table("log(conc) ~ log(flow)", sites, time="date", by="site", order=1)
     a, b = (jc.summary(result).loc[site, "mean"] for site in "AB")
     shift = a["beta[log(flow)]"] * np.log(2)
     assert a["beta[Intercept]"] - b["beta[Intercept]"] == pytest.approx(shift, abs=0.03)

@@ -57,7 +57,7 @@ def test_reference_maxima(name, order, estimates, total, request):
 def test_arkansas_on_uneven_dates(shared):
     file = shared / "data" / "arkansas_ammonia.csv"
     found = jc.maximum_likelihood(
-        jc.fit_table("log(ConcHigh) ~ LogQ", file, lower="ConcLow", time="Date")
+        jc.fit_table("log(ConcHigh) ~ LogQ", file, lower="ConcLow", time="Date", order=1)
     )
     expected = [-4.718, 0.1161, 0.7243, 16.3]
     assert (np.abs(found.table["estimate"] - expected) < 0.1 * found.standard_errors).all()

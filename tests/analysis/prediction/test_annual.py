@@ -108,7 +108,7 @@ def test_change_covers_a_curved_truth():
     table, truth = curved(300, lambda t: t.conc.quantile(0.3))
     options = {"time": "date", "limit": "limit", "chains": 1, "draws": 400, "warmup": 100}
     with pytest.warns(jc.ConvergenceWarning):
-        fits = jc.fit_table("log(conc) ~ smooth(date)", table, by="site", **options)
+        fits = jc.fit_table("log(conc) ~ smooth(date)", table, by="site", order=1, **options)
     found = [jc.change(fit, 2003, 2016).iloc[0] for fit in one_or_many(fits).fitted.values()]
     covered = np.mean([row["lower"] < truth < row["upper"] for row in found])
     print(f"change covers {covered:.1%}")
@@ -123,7 +123,7 @@ def test_years_that_are_wholly_censored_fit_and_mix(years, tmp_path):
 
     table, _ = curved(1, limit)
     fit = jc.fit_table(
-        "log(conc) ~ smooth(date)", table, time="date", limit="limit", ignore="limits"
+        "log(conc) ~ smooth(date)", table, time="date", limit="limit", ignore="limits", order=1
     )
     summary = jc.summary(fit)
     assert len(summary) == 6 and summary["ess_bulk"].min() > 0.05 * 4000

@@ -77,7 +77,7 @@ def test_bad_futures_are_refused(river, arguments, message):
 def test_times_keep_their_zone_across_a_change_of_clocks(freq, tmp_path):
     times = pd.date_range(end="2025-03-30 01:00", periods=60, freq=freq, tz="Europe/Berlin")
     table = pd.DataFrame({"y": oracles.ar_series(0, 60, [0.5])}, times)
-    jc.save(jc.fit_table("y ~ trend(index)", table, time="index"), tmp_path / "fit.nc")
+    jc.save(jc.fit_table("y ~ trend(index)", table, time="index", order=1), tmp_path / "fit.nc")
     expected = pd.date_range(times[-1], periods=3, freq=freq, name="time")[1:]
     for when in (
         {"steps": 2},

@@ -130,5 +130,5 @@ def test_what_cannot_be_pooled_is_refused(table, terms, options, message):
 @pytest.mark.slow
 def test_a_well_with_no_detect_mixes_as_the_others_do(table):
     low = table.assign(y=table.y - 6 * (table.well == "W00"))[:240]
-    found = jc.summary(jc.fit_table(FORMULA, low, time="t", limit=0.5))
+    found = jc.summary(jc.fit_table(FORMULA, low, time="t", limit=0.5, order=1))
     assert found.loc[["group_effect[W00]", "group_slope[W00, x]"], "ess_bulk"].min() > 800

@@ -12,7 +12,8 @@ TABLE = pd.DataFrame({"well": np.repeat(["a", "b"], 60), "date": np.tile(MONTHS,
 TABLE = TABLE.assign(rain=RANDOM.gamma(2, size=120), people=RANDOM.uniform(100, 900, 120))
 EARLIER = TABLE.groupby("well").rain.shift(2)
 TABLE["y"] = TABLE.people * np.exp(0.5 * EARLIER.fillna(0) + 0.1 * oracles.ar_series(0, 120, [0.5]))
-FORMULA, ROWS = "log(y) ~ lag(rain, 2) + offset(log(people))", {"time": "date", "group": "well"}
+FORMULA = "log(y) ~ lag(rain, 2) + offset(log(people))"
+ROWS = {"time": "date", "group": "well", "order": 1}
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +36,9 @@ def test_they_are_the_columns_that_one_would_make_by_hand(fit):
 @pytest.mark.parametrize("apart", ["group", "by"])
 def test_a_lag_counts_steps_and_not_rows(apart):
     with pytest.warns(UserWarning, match="A predictor is missing in 1 row"):
-        fit = jc.fit_table(FORMULA, TABLE.drop(70), time="date", draws=500, **{apart: "well"})
+        fit = jc.fit_table(
+            FORMULA, TABLE.drop(70), time="date", order=1, draws=500, **{apart: "well"}
+        )
     expected = EARLIER.mask(EARLIER.index.isin([70, 72]))
     np.testing.assert_allclose(fit["constant_data"]["X"].values[..., 1].ravel(), expected)
 

@@ -132,7 +132,7 @@ def test_names_and_labels_give_the_same_trend_and_years(tmp_path):
     def predicted(y, x, t):
         own, daily = (d.rename(columns={"y": y, "x": x, "t": t}) for d in (table, days))
         formula = f"log({quoted(y)}) ~ log({quoted(x)}) + trend({quoted(t)})"
-        jc.save(jc.fit_table(formula, own, time=t, **quiet), tmp_path / "fit.nc")
+        jc.save(jc.fit_table(formula, own, time=t, order=1, **quiet), tmp_path / "fit.nc")
         fit = jc.load(tmp_path / "fit.nc")
         years = jc.annual(fit, daily, normalise=x, multiply=str(x))
         return [*years["median"], *jc.predict(fit, daily[:3]).latent.mean(0)]
