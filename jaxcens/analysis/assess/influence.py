@@ -90,7 +90,7 @@ def outliers(idata: AnyResult) -> pd.DataFrame:
 
     Examples:
         >>> import jaxcens as jc
-        >>> options = {"time": "date", "noise": True, "outliers": True}
+        >>> options = {"time": "date", "outliers": True}
         >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), **options)
         >>> print(jc.outliers(fit)["chance"].max() < 0.5)
         True
