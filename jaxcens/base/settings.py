@@ -52,8 +52,8 @@ def _dtype(name: str, value: Any) -> str:
 class Settings(options.Options):
     order: int = option(
         1,
-        "p of the AR(p) errors, 1 by default. On uneven times it is 0, or 1 for continuous-time "
-        "AR(1).",
+        "p of the AR(p) errors. On uneven times it is 0, or 1 for continuous-time AR(1). The "
+        "default is 1.",
         _order,
         Flag(_MODEL, kind=int),
     )

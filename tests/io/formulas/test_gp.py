@@ -1,4 +1,5 @@
 import json
+import re
 import warnings
 
 import numpy as np
@@ -101,7 +102,7 @@ def test_a_process_of_time_has_one_straight_line(terms, time, lines):
     table = TABLE.assign(site=np.resize(["n", "s"], 300), year=TABLE.date.dt.year)
     data = observe(f"log(b) ~ {terms}", table, time=time)
     assert data.without_curves().names == ("Intercept", *lines)
-    added = bool(lines) and lines[0] not in f"{terms}[linear]".split(" + ")[1:]
+    added = all(term.startswith("gp") for term in re.split(" [+-] ", terms)) and bool(lines)
     assert any(note.startswith("Added") for note in data.notes) == added
 
 
