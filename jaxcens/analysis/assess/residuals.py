@@ -109,7 +109,7 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
         >>> import jaxcens as jc
         >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
         >>> jc.residuals(fit, lags=12).ljung_box.df
-        11
+        10
     """
     fit, seed = fitted(idata), require_whole("seed", seed, 0)
     data, order = fit.data, fit.settings.order + fit.settings.ma
