@@ -13,9 +13,10 @@ from jaxcens.base.settings import OF_ERRORS, Settings
 from jaxcens.cli import options as o
 
 _LISTED_ROWS = 10
+_UNSTATED: dict[str, Any] = dict.fromkeys(OF_ERRORS)  # so that --order 1 differs from no --order
 
 
-@o.taking(Roles, DailyFlows, Feedback, Settings, FileOptions, **dict.fromkeys(OF_ERRORS))
+@o.taking(Roles, DailyFlows, Feedback, Settings, FileOptions, **_UNSTATED)
 def fit(
     file: o.File,
     formula: o.Formula,
