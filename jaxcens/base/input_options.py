@@ -70,7 +70,7 @@ class Timing(Options):
     repeats: str = option(
         "refuse",
         "For rows that share a time: refuse; keep, as replicates that differ by noise; or mean, "
-        "which is biased if any of them is censored.",
+        "unless censored and measured ones would be mixed.",
         one_of(("refuse", "keep", "mean")),
         Flag(_ROWS, "RULE"),
     )
