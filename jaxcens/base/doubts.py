@@ -44,7 +44,7 @@ CHECKS = {
     "dates": "on these dates the trend is hard to tell from the season",
     "spread": "so much is censored that a change in spread may pass for a trend",
     "rounding": "the values are rounded too coarsely to show the trend's size",
-    "outliers": "one wild value widens the limits",
+    "outliers": "a value lies far from the others",
     "background": "the background is not steady",
     "comparisons": "the limit is for fewer tests than there are, so false alarms are commoner",
     "chains": "the computation is imprecise",

@@ -233,7 +233,7 @@ def _analyse(
         say([f"Took {fitter.reused:,} finished series from {given['out']}."])
 
     firsts = {
-        label: First(series[label], settings, choices[label].data, result.row["outliers"] or 0)
+        label: First(series[label], settings, choices[label].data)
         for label, result in results.items()
         if result.answer is not None
     }

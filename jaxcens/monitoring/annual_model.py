@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.settings import Settings
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE
 from jaxcens.io.formulas.daily import has_history, histories_of
 from jaxcens.io.formulas.observing import Rows
@@ -17,6 +18,7 @@ from jaxcens.io.formulas.parsing import read_terms
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import Choice, Usable, Wanted, straight_terms, usable_rows
+from jaxcens.monitoring.faults import Mask, without
 
 _CURVED_FROM = 20  # measured values
 _FLOW_LENGTH, _HISTORY_LENGTH = 2.5, 3.0  # in sds of the samples' values
@@ -67,9 +69,8 @@ def _processes(variables: Variables) -> list[str]:
     return terms
 
 
-def _with_prior(settings: Settings, usable: Usable) -> Settings:
+def _with_prior(settings: Settings, y: Censored) -> Settings:
     """The curves may outnumber the samples, so σ² needs a proper prior. This one is weak."""
-    y = usable.response.y
     unit = 1 if y.transform else 10 ** np.round(np.log10(np.nanvar(y.recorded) or 1))
     scale = float(f"{unit / 1000:.1g}")
     prior = dataclasses.replace(
@@ -78,7 +79,10 @@ def _with_prior(settings: Settings, usable: Usable) -> Settings:
     return settings.changed(prior=prior)
 
 
-def choose_for_years(rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: Settings) -> Choice:
+def choose_for_years(
+    rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: Settings, faults: Mask
+) -> Choice:
+    """`faults` are left out. The noise is normal, since Student-t tails would not enter a year."""
     response, limit, flow = rows.design.encoding.response, rows.roles.limit, wanted.flow
     if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
         rows = rows.with_response("boxcox" + response.removeprefix("log"))
@@ -99,8 +103,10 @@ def choose_for_years(rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: S
             *_processes(variables | history),
         ]
     terms += map(quoted, wanted.steps)
-    if settings.outliers or usable.measured < 0.7 * (~usable.response.y.missing).sum():
+    found = usable.fitted_by(terms, Rows.design_of, settings)
+    data, settings = without(found.data, faults), settings.changed(outliers=False)
+    if usable.measured < 0.7 * (~usable.response.y.missing).sum():
         settings = settings.changed(thin=3 * settings.thin)
     elif settings.warmup is None:
         settings = settings.changed(warmup=_WARMUP)
-    return usable.fitted_by(terms, Rows.design_of, _with_prior(settings, usable))
+    return found._replace(data=data, settings=_with_prior(settings, data.y))

@@ -41,7 +41,7 @@ _REGROUPED = 4  # batches in a task whose series end early, so that the slow one
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # By what is kept of a fit. Raise one whenever a change would give other answers to the same job,
 # so that a folder's old ones are left unused.
-REVISIONS = {"estimates": 9, "_answer": 4, "complied": 6, "limited": 6}
+REVISIONS = {"estimates": 9, "_answer": 5, "complied": 6, "limited": 6}
 
 
 class Job(NamedTuple):

@@ -1,6 +1,6 @@
 """How each annual figure changed between two periods, and how much of that the flows did."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,16 @@ class Figure(NamedTuple):
         return Figure(
             self.values * factor, None if self.of_flows is None else self.of_flows * factor
         )
+
+
+def mixed(figures: Sequence[Figure], shares: Sequence[float]) -> Figure:
+    """With a share of its draws from each."""
+    count = figures[0].values.shape[1]
+    source = np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
+    source = np.random.default_rng(0).permutation(source)  # or a share would be of one chain
+    values = np.choose(source, [figure.values for figure in figures])
+    parts = [figure.of_flows for figure in figures if figure.of_flows is not None]
+    return Figure(values, np.choose(source, parts) if parts else None)
 
 
 def _named(period: Period) -> str:

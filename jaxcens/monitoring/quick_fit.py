@@ -43,12 +43,16 @@ class QuickFit(NamedTuple):
         return trend_place(self.data)
 
     @property
+    def apart(self) -> ByRow:
+        """How far each value, or the nearer end of its interval, lies from the fit."""
+        y, mean = self.data.y, self.fit.mean
+        return np.maximum(y.lower[~y.missing] - mean, mean - y.upper[~y.missing]).clip(0)
+
+    @property
     def has_gross_outlier(self) -> bool:
         """One that is likely a fault. A lesser one may be a storm or a thaw."""
-        y = self.data.y
-        apart = np.maximum(y.lower[~y.missing] - self.fit.mean, self.fit.mean - y.upper[~y.missing])
-        least = np.log(_GROSS_FACTOR) if y.transform else 0
-        return bool(apart.max(initial=0) > max(_GROSS_SDS * self.fit.sd[0], least))
+        least = np.log(_GROSS_FACTOR) if self.data.y.transform else 0
+        return bool(self.apart.max(initial=0) > max(_GROSS_SDS * self.fit.sd[0], least))
 
     @property
     def censored(self) -> float:

@@ -1,6 +1,7 @@
 """The annual figures of a table of trends, from a second fit of each series."""
 
 import calendar
+import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.analysis.assess.summary import trend_slopes
+from jaxcens.analysis.fitting.sampling import sample_one
 from jaxcens.analysis.prediction.annual_means import summarised
 from jaxcens.analysis.prediction.calendar import Calendar, year_of
 from jaxcens.analysis.prediction.normalising import Flows
@@ -19,6 +21,7 @@ from jaxcens.base.doubts import about, for_each, how_to_ignore, ignoring, is_ign
 from jaxcens.base.errors import InputError, Unfitted, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import Period
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.daily import Daily
@@ -26,10 +29,10 @@ from jaxcens.io.formulas.remarks import with_whole_model
 from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring.annual_model import choose_for_years
 from jaxcens.monitoring.batches import Fitter, Job
-from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in
+from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in, mixed
 from jaxcens.monitoring.estimates import formula_of
+from jaxcens.monitoring.faults import Account, accounts_of, chances_of_fault, note_faults, without
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
-from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.steps import on_days
 from jaxcens.monitoring.store import Answer
@@ -57,29 +60,42 @@ class Years(NamedTuple):
 
 
 class First(NamedTuple):
-    """A series, and what its first fit showed."""
+    """A series, and what its first fit was given."""
 
     series: SiteSeries
     settings: Settings
     data: Observations
-    outliers: int
+
+
+def _accounts(first: First) -> list[Account]:
+    series, settings, data = first
+    if not settings.outliers or is_ignored("outliers"):
+        return accounts_of(np.zeros(len(data)))
+    flow, columns = series.column.flow, series.rows.design.columns
+    flows = columns[flow].to_numpy(float, na_value=np.nan)[data.source] if flow else None
+    return accounts_of(chances_of_fault(data, flows))
 
 
 def _job(first: First, daily: Daily, asked: Trend) -> Job:
-    series, settings, data, outliers = first
+    series, settings, data = first
     rows, wanted, steps = series.modelled()
     if (days := daily.of(rows)).empty:
         raise InputError("The daily table has no rows for it; check that table's labels.")
+    no_slow = {name: usual for name, usual in vars(Prior()).items() if name.startswith("slow_")}
     settings = settings.changed(
-        # Without need, they take the storms that make a load for faults.
-        outliers=bool(outliers) and QuickFit.of(data).has_gross_outlier,
+        slow=False,  # this model has its own curve in time
+        prior=dataclasses.replace(settings.prior, **no_slow),
         draws=max(settings.draws // 4, min(settings.draws, 250)),
         store=("imputed",),
     )
+    accounts = _accounts(first)
+    choice = choose_for_years(rows, wanted, days, settings, accounts[0].faults)
+    note_faults(data, accounts)
     units = _units(series, asked)
     summarise = functools.partial(
         _answer,
         ignored=[*filter(is_ignored, _REFUSING)],
+        accounts=accounts,
         daily=on_days(steps, rows, days),
         flow=series.column.flow,
         start_month=asked.first_month,
@@ -88,7 +104,7 @@ def _job(first: First, daily: Daily, asked: Trend) -> Job:
         window=asked.flow_window,
         periods=asked.change,
     )
-    return Job.of(choose_for_years(rows, wanted, days, settings)._replace(steps=steps), summarise)
+    return Job.of(choice._replace(steps=steps), summarise)
 
 
 def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
@@ -96,11 +112,17 @@ def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
     return load_units(series.rows, column, flow, asked.flow_unit) if flow else None
 
 
-def _answer(fit: Fitted, ignored: list[str], **options: Any) -> Answer:
-    (slope,) = trend_slopes(fit).values()
-    judge_chains(fit, slope)
+def _answer(fit: Fitted, ignored: list[str], accounts: list[Account], **options: Any) -> Answer:
+    """`fit` is that of the first account."""
+    fits = [fit]
+    for account in accounts[1:]:
+        again = sample_one(without(fit.data, account.faults), fit.settings)
+        fits.append(dataclasses.replace(again, encoding=fit.encoding))
+    for one in fits:
+        (slope,) = trend_slopes(one).values()
+        judge_chains(one, slope)
     with ignoring(ignored), refusing():
-        return _yearly(fit, **options)
+        return _yearly(fits, [account.share for account in accounts], **options)
 
 
 def _meaning(asked: Trend) -> str:
@@ -182,7 +204,8 @@ def _figures(
 
 
 def _yearly(
-    fit: Fitted,
+    fits: Sequence[Fitted],
+    shares: Sequence[float],
     daily: pd.DataFrame,
     flow: Any,
     start_month: int,
@@ -192,7 +215,7 @@ def _yearly(
     periods: tuple[Period, Period] | None,
 ) -> Answer:
     """Means and loads, realised and flow-normalised, for the years that were sampled."""
-    load = quoted(flow) if flow else None
+    fit, load = fits[0], quoted(flow) if flow else None
     days = days_to_average(fit, daily, start_month, load, flow=flow, months=months)
     sampled = year_of(np.asarray(days.support.times), start_month)
     marks = days.marks.loc[sampled.min() : sampled.max()]
@@ -201,7 +224,8 @@ def _yearly(
             f"The daily table runs from {days.year[0]} to {days.year[-1]}, and the samples from "
             f"{sampled.min()} to {sampled.max()}; give the days of the years that were sampled."
         )
-    found, kilograms = _figures(fit, days, marks.index, flow, window), {}
+    each = [_figures(one, days, marks.index, flow, window) for one in fits]
+    found, kilograms = {name: mixed([one[name] for one in each], shares) for name in each[0]}, {}
     check_years(fit, days, marks.index, load, flow or None)
     covered = pd.Series(days.length).groupby(days.year).sum()[marks.index].to_numpy()
     for name in ("load", "normalised_load") if kg_a_day else ():
