@@ -13,6 +13,7 @@ from jaxcens.base.input_options import Roles
 from jaxcens.cli.app import app
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.monitoring import yearly
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 
 QUICK = {"chains": 2, "draws": 600, "warmup": 100, "progress": False}
@@ -97,16 +98,46 @@ def test_a_flow_unit_that_is_none_is_refused(river):
         jc.trend_table(river[::30], "conc", time="date", flow="flow", flow_unit="m3")
 
 
+def years_of(samples, days, **options):
+    table = jc.trend_table(samples, "conc", time="date", flow="flow", daily=days, **QUICK | options)
+    return pd.DataFrame(table.attrs["annual"]).set_index("year")
+
+
 @pytest.mark.slow
-def test_a_gross_outlier_does_not_enter_a_year(river):
+def test_a_slipped_decimal_point_does_not_enter_a_year(river):
     samples = river[5::45].copy()
-    options = {"time": "date", "flow": "flow", "daily": river, **QUICK}
-    clean = jc.trend_table(samples, "conc", **options)
-    samples.loc[samples.index[30], "conc"] *= 100
-    spiked = jc.trend_table(samples, "conc", **options)
-    loads = [pd.DataFrame(one.attrs["annual"]).filter(like="load") for one in (clean, spiked)]
-    np.testing.assert_allclose(*loads, rtol=0.2)
-    assert "outliers=True" in spiked.attrs["annual_notes"][1]
+    clean = years_of(samples, river).filter(like="load")
+    samples.loc[row := samples.index[30], "conc"] *= 100
+    with pytest.warns(jc.DataWarning, match=f"fault is about 100% for row {row} "):
+        slipped = years_of(samples, river).filter(like="load")
+    np.testing.assert_allclose(clean, slipped, rtol=0.2)
+    as_real = years_of(samples, river, ignore="outliers")
+    assert (as_real["load_upper"] > 1.2 * clean["load_upper"]).any()
+
+
+@pytest.mark.slow
+def test_a_real_storm_stays_in_its_year_and_the_interval_spans_a_fault(river):
+    """For the fortnight of one sample, the river carries 12 times as much as usual."""
+    day, stormy = river[5::45]["flow"].nlargest(8).index[-1], river.copy()
+    stormy.loc[day - 7 : day + 7, "conc"] *= 12
+    with pytest.warns(jc.DataWarning, match=rf"fault is about [1-9]0% for row {day} "):
+        found = years_of(stormy[5::45], river).loc[year := river.date[day].year]
+    faulty, real = (one.eval("conc * flow")[one.date.dt.year == year] for one in (river, stormy))
+    assert found["load_lower"] < faulty.mean() < real.mean() < found["load_upper"]
+
+
+@pytest.mark.slow
+def test_the_annual_fit_has_normal_noise_and_no_slow_process(river, monkeypatch):
+    def stop(firsts, daily, asked, _):
+        (first,) = firsts.values()
+        slow = first.settings.changed(slow=True, prior={"slow_tau_median": 9, "slow_tau_log_sd": 1})
+        chosen.append(yearly._job(first._replace(settings=slow), daily, asked).choice.settings)
+
+    chosen = []
+    monkeypatch.setattr("jaxcens.monitoring.analysis.find_years", stop)
+    jc.trend_table(river[5::45], "conc", time="date", flow="flow", daily=river, **QUICK)
+    assert not chosen[0].slow and not chosen[0].outliers
+    assert (chosen[0].prior.slow_tau_median, chosen[0].prior.slow_tau_log_sd) == (None, 0.5)
 
 
 @pytest.mark.slow

@@ -63,7 +63,7 @@ def annual(
         group: Which group, for a fit with groups.
         seed: The same seed gives the same answer.
         words: Codes in the table beyond those of the fit, such as {-999999: "missing"}.
-        ignore: Checks to overrule, from "seasons", "years", "flows" and "days".
+        ignore: Checks to overrule, from "seasons", "years", "flows", "days" and "outliers".
 
     Returns:
         A row for each year: the `mean`, `median`, `lower` and `upper` of its figure. `partial`
@@ -158,7 +158,7 @@ def change(
         group: Which group, for a fit with groups.
         seed: The same seed gives the same answer.
         words: Codes in the table beyond those of the fit, such as {-999999: "missing"}.
-        ignore: Checks to overrule, from "seasons", "years", "flows" and "days".
+        ignore: Checks to overrule, from "seasons", "years", "flows", "days" and "outliers".
 
     Returns:
         The rows `difference` and `percent`, each with its interval and the chance of an increase.

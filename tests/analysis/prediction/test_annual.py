@@ -129,3 +129,13 @@ def test_years_that_are_wholly_censored_fit_and_mix(years, tmp_path):
     assert len(summary) == 6 and summary["ess_bulk"].min() > 0.05 * 4000
     jc.save(fit, tmp_path / "fit.nc")
     assert jc.annual(tmp_path / "fit.nc").equals(jc.annual(fit))
+
+
+@pytest.mark.slow
+def test_years_that_leave_outliers_out_say_so():
+    table = DAILY[::60].assign(conc=lambda t: np.random.default_rng(1).lognormal(0, 0.3, len(t)))
+    table.loc[600, "conc"] *= 100
+    options = {"noise": True, "outliers": True, "chains": 2, "draws": 200, "progress": False}
+    fit = jc.fit_table("log(conc) ~ trend(date)", table, time="date", **options)
+    with pytest.warns(jc.DataWarning, match=r"ordinary days: outliers \(row 600\)"):
+        jc.annual(fit)
