@@ -18,9 +18,8 @@ from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.doubts import note
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import InputError, counted
 from jaxcens.base.progress import doing
-from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import State
@@ -150,12 +149,10 @@ def check_years(
         return np.median(draws[0, 0], 1)
 
     doubt_years(days, sorted(set(years)), multiply, normalise is not None, medians)
-    if fit.outlying.any():
-        with rows_labelled(fit.data.labels):
-            rows = name_rows(fit.data.source[fit.outlying])
+    if count := int(fit.outlying.sum()):
         note(
             "outliers",
-            f"These figures are of ordinary days: outliers ({rows}) count as faults, and the tails "
-            "of the noise are left out of every year. If such values are real, as in storms, fit "
-            "without outliers=True, or use trend_table with daily= (jaxcens trend --daily).",
+            f"These figures are of ordinary days. They leave out {counted(count, 'outlier')} (see "
+            "jaxcens.outliers), and the tails of the noise in every year. If such values are real, "
+            "as in storms, fit without outliers=True, or use trend_table with daily=.",
         )

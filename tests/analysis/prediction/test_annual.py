@@ -137,5 +137,5 @@ def test_years_that_leave_outliers_out_say_so():
     table.loc[600, "conc"] *= 100
     options = {"noise": True, "outliers": True, "chains": 2, "draws": 200, "progress": False}
     fit = jc.fit_table("log(conc) ~ trend(date)", table, time="date", **options)
-    with pytest.warns(jc.DataWarning, match=r"ordinary days: outliers \(row 600\)"):
+    with pytest.warns(jc.DataWarning, match="ordinary days. They leave out 1 outlier "):
         jc.annual(fit)

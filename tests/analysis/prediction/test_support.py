@@ -71,7 +71,7 @@ def fit():
 
 
 def years_of(fit, daily, flow):
-    return pd.DataFrame(_yearly(fit, daily, flow, 1, *[None] * 4)["years"]).set_index("year")
+    return pd.DataFrame(_yearly([fit], [1], daily, flow, 1, *[None] * 4)["years"]).set_index("year")
 
 
 def test_the_unchanged_files_draw_no_warning(fit):
