@@ -43,7 +43,7 @@ class Prepared(NamedTuple):
         """So that each draw keeps two normal laws: β's, and that of `bridges.weighted_sum`."""
         beta, length = np.asarray(self.start.beta), self.stacked.series.age.shape[-1]
         law = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
-        table = np.array([padding.padded(own, length, 0) for own in weights], beta.dtype)
+        table: Any = np.array([padding.padded(own, length, 0) for own in weights], beta.dtype)
         stacked = self.stacked._replace(layout=self.stacked.layout._replace(weights=table))
         return self._replace(stacked=stacked, start=self.start._replace(law=law))
 

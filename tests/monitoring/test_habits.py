@@ -125,8 +125,9 @@ def test_the_model_that_is_named_is_the_one_that_was_fitted(tmp_path):
     options = {"time": "date", "progress": False, "ignore": "shape"}
     row = jc.trend_table(table, "conc", standard=12, report=tmp_path / "a.html", **options).iloc[0]
     call = ast.parse(f"f({row['model'].partition('# ')[2]})").body[0].value
-    said = {keyword.arg: keyword.value.value for keyword in call.keywords}
-    assert said == {"outliers": True, "sigma": "~ trend(date)", "rounded": "auto"}
+    said = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+    usual = {"outliers": True, "slow": True, "prior": {"slow_share_shape": 0.4}}
+    assert said == usual | {"sigma": "~ trend(date)", "rounded": "auto"}
     assert row[["censored", "above_standard"]].tolist() == [0, (table["conc"] > 12).sum()]
     again = jc.fit_table(row["model"], table, noise=True, freq="uneven", thin=2, **said, **options)
     trend = jc.summary(again).loc["percent_a_year[trend(date)]"]
@@ -136,7 +137,7 @@ def test_the_model_that_is_named_is_the_one_that_was_fitted(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("habit", ["shrinking spread", "one digit"])
+@pytest.mark.parametrize("habit", ["shrinking spread", "growing spread", "one digit"])
 def test_few_intervals_miss_in_silence(habit):
     found = jc.trend_table(habits.records(habit, 60), "conc", **ROLES)
     missed = pd.Series((found["lower"] > TRUTH) | (found["upper"] < TRUTH))

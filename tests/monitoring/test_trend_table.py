@@ -41,7 +41,9 @@ def test_each_series_gets_an_answer_or_a_reason(messy):
     good = found.iloc[:2]
     assert (np.abs(good["percent_a_year"] - truth) < 0.8 * (good["upper"] - good["lower"])).all()
     formula = "log(conc) ~ trend(date) + season(date, 2) + log(flow)"
-    assert set(good["model"]) == {f"{formula}  # outliers=True"}
+    assert set(good["model"]) == {
+        f"{formula}  # outliers=True, slow=True, prior={{'slow_share_shape': 0.4}}"
+    }
     assert good["samples"].tolist() == [110, 110] and (good["p_exceed"] == 0).all()
     assert good["censored"].iloc[0] == table[table.site == 0].conc.str.startswith("<").sum()
     causes = ["", "", "0 measured values", "", "no logarithm", "flow is zero"]

@@ -138,7 +138,8 @@ def calendar_of(
     table = table.rename(columns={find_column(name, table.columns): name for name in names})
     names += [name for name in columns_in(multiply, table.columns) if name not in [column, *names]]
     with rows_labelled(table.index):
-        meant = days_meant(read_times(time), pd.DatetimeIndex(zoned(fit, data.time)))
+        sampled = pd.DatetimeIndex(zoned(fit, data.time))
+        meant = days_meant(read_times(time), sampled) if given else None
         time = time if meant is None else meant
         times = checked_times(fit, time)
         refuse_rows(

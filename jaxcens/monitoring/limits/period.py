@@ -68,7 +68,7 @@ class Period(NamedTuple):
         return (np.arange(len(self.values)) + 0.5) / len(self.values)
 
     @property
-    def count(self) -> float:
+    def worth(self) -> float:
         """Kish's: as many visits of equal shares would be as precise."""
         return float(1 / (np.bincount(self.visit, self.shares) ** 2).sum())
 
@@ -103,7 +103,7 @@ class Period(NamedTuple):
             size = len(self.values), self.visit.max() + 1
             shares = self.shares * np.random.default_rng(1).exponential(size=size)[:, self.visit]
             return self._mean(shares / shares.sum(1, keepdims=True))
-        count, levels = self.count, self.levels
+        count, levels = self.worth, self.levels
         ranks = np.linspace(1, count, max(round(count), 2))
         under = scipy.special.betainc(count + 1 - ranks, ranks, 1 - which)  # the quantile is, each
         found = self._at((np.interp(levels, under, ranks) - 0.5) / count)
@@ -117,5 +117,5 @@ class Period(NamedTuple):
     def share_above(self, value: float) -> float:
         """With Jeffreys's prior, since the next sample may pass them all."""
         return float(
-            (((self.values > value) @ self.shares).mean() * self.count + 0.5) / (self.count + 1)
+            (((self.values > value) @ self.shares).mean() * self.worth + 0.5) / (self.worth + 1)
         )

@@ -29,7 +29,7 @@ TERMS = "trend(date) + season(date) + log(flow)"
 
 
 def rows_of(table, terms=TERMS, **roles):
-    roles = Roles(time="date", freq="uneven", **roles)
+    roles = Roles(time="date", freq="uneven", noise=False, **roles)
     return select_rows(f"log(conc) ~ {terms}", Source.of(table), roles, 0)
 
 

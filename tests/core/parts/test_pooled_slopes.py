@@ -106,7 +106,8 @@ def test_simulated_slopes_have_their_covariance():
 )
 def test_the_usual_spellings_are_read(table, terms, names):
     prior = jc.Prior(beta_sd=1, sigma2_shape=2, sigma2_scale=1)
-    found = jc.prior_predictive(f"y ~ {terms}", table, time="t", prior=prior, draws=5)["prior"]
+    options = {"time": "t", "order": 1, "prior": prior, "draws": 5}
+    found = jc.prior_predictive(f"y ~ {terms}", table, **options)["prior"]
     assert {name for name in found if name.endswith("_sd")} == names
 
 
