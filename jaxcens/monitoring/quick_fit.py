@@ -8,7 +8,6 @@ from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.data.tobit import ByRow, Matrix, Tobit, tobit
 
 _WILD = 3.0  # sds, beyond which a value counts only as being that far out
-_GROSS_FACTOR, _GROSS_SDS = 8, 5
 
 
 class QuickFit(NamedTuple):
@@ -47,12 +46,6 @@ class QuickFit(NamedTuple):
         """How far each value, or the nearer end of its interval, lies from the fit."""
         y, mean = self.data.y, self.fit.mean
         return np.maximum(y.lower[~y.missing] - mean, mean - y.upper[~y.missing]).clip(0)
-
-    @property
-    def has_gross_outlier(self) -> bool:
-        """One that is likely a fault. A lesser one may be a storm or a thaw."""
-        least = np.log(_GROSS_FACTOR) if self.data.y.transform else 0
-        return bool(self.apart.max(initial=0) > max(_GROSS_SDS * self.fit.sd[0], least))
 
     @property
     def censored(self) -> float:
