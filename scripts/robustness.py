@@ -81,15 +81,18 @@ def scores(method: Method, table: pd.DataFrame) -> dict[str, float]:
 
 def main(sites: int = 400) -> None:
     warnings.simplefilter("ignore")
-    usual = {"default": ours(), "outliers=False": ours(outliers=False)}
+    usual = {"default": ours(), "slow=False": ours(slow=False)}
     usual["seasonal Kendall"] = seasonal_kendall
     cases = {
+        "quarterly": (network(sites, 91, 0, 0), usual),
         "monthly": (network(sites, 30, 0, 0), usual),
-        "monthly, 4% outliers": (network(sites, 30, 0, 0.04), usual),
-        "weekly, two timescales": (
-            network(sites // 2, 7, 0.2, 0),
-            usual | {"slow": ours(slow=True)},
+        "monthly, 4% outliers": (
+            network(sites, 30, 0, 0.04),
+            usual | {"outliers=False": ours(outliers=False)},
         ),
+        "monthly, wandering": (network(sites, 30, 0.2, 0), usual),
+        "fortnightly, wandering": (network(sites // 2, 14, 0.2, 0), usual),
+        "weekly, wandering": (network(sites // 2, 7, 0.2, 0), usual),
     }
     for name in HABITS:
         window = {"last": 10} if name == "three years in ten" else {}
