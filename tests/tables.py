@@ -1,6 +1,6 @@
 """Read a table as `fit_table` does, without sampling."""
 
-from jaxcens.base.doubts import ignoring
+from jaxcens.base.doubts import give, ignoring
 from jaxcens.base.input_options import Feedback, Roles
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.data.plausibility import doubts_of_data
@@ -15,5 +15,5 @@ def observe(formula, table, where=None, ignore=None, order=1, **roles):
         data = rows.observe(rows.roles.freq)
         with rows_labelled(data.labels):
             for found in doubts_of_data(data):
-                found.give()
+                give(found)
     return data

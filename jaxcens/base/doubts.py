@@ -5,22 +5,22 @@ A doubt withholds the answer, and a note cannot change it. `ignore=` overrules e
 
 import contextlib
 import contextvars
-import re
+import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jaxcens.base.errors import (
     ConvergenceWarning,
     DataWarning,
-    Doubted,
+    Finding,
     InputError,
     Unfitted,
     listed,
     listener,
-    warn,
+    show,
 )
 
 # Each check's name, and what a report says of a row that it doubts.
@@ -55,6 +55,7 @@ CHECKS = {
     "scale": "its scale, log or linear, does not suit this quantity",
 }
 UNFORESEEN = "Its fit failed unexpectedly"
+_JOINED = object()  # the label of a joined warning, whose series already have their own
 Ignore = str | Iterable[str] | None
 Block = contextlib.AbstractContextManager[None]
 
@@ -63,17 +64,6 @@ _series: contextvars.ContextVar[tuple[Hashable, ...]] = contextvars.ContextVar("
 _joined = contextvars.ContextVar("joined", default=False)
 _refusing = contextvars.ContextVar("refusing", default=False)
 _sites: contextvars.ContextVar[Any] = contextvars.ContextVar("sites", default=None)
-
-
-class Doubt(NamedTuple):
-    """One that is found now and given later."""
-
-    check: str
-    message: str
-    withholds: bool = True
-
-    def give(self) -> None:
-        (doubt if self.withholds else note)(self.check, self.message)
 
 
 @contextlib.contextmanager
@@ -107,37 +97,40 @@ def how_to_ignore(check: str) -> str:
     return f"ignore={check!r} (--ignore {check})"
 
 
-def note(
-    check: str,
-    message: str,
-    category: type[Warning] = DataWarning,
-    brief: str = "",
-    rows: Any = None,
-) -> None:
-    """For an answer that stands either way, or is true as it is worded.
-
-    `brief` is what to say of a series beside its name, where several share one message. `rows`
-    marks those that it is about, inside `among_sites`.
-    """
-    if is_ignored(check):
+def give(finding: Finding, rows: Any = None) -> None:
+    """`rows` marks those that it is about, inside `among_sites`."""
+    if is_ignored(finding.check):
         return
-    message = f"{message} To fit without this check, pass {how_to_ignore(check)}."
-    if category is Doubted and _refusing.get():
-        raise InputError(message)
+    overruling = f"To fit without this check, pass {how_to_ignore(finding.check)}."
+    finding = dataclasses.replace(finding, overruling=overruling)
+    if finding.withholds and _refusing.get():
+        raise InputError(finding.message)
     labels, keys = _series.get(), _sites.get()
     if keys is not None and np.shape(rows) == (len(keys),) and not _joined.get():
         sites = keys[rows].drop_duplicates().itertuples(index=False, name=None)
         labels = tuple((label, site) for site in sites for label in labels)
     with _holding(_series, labels):
-        warn(message, category, check, brief)
+        show(finding)
 
 
-def doubt(check: str, message: str, brief: str = "", rows: Any = None) -> None:
-    """For an answer that depends on what is not certain. The message holds the remedy.
+def note(
+    check: str,
+    cause: str,
+    category: type[Warning] = DataWarning,
+    brief: str = "",
+    rows: Any = None,
+    remedy: str = "",
+) -> None:
+    """For an answer that stands either way, or is true as it is worded."""
+    give(Finding(check, cause, False, category, brief, remedy), rows)
+
+
+def doubt(check: str, cause: str, brief: str = "", rows: Any = None, remedy: str = "") -> None:
+    """For an answer that depends on what is not certain.
 
     A table withholds that series' answer. Arrays are taken as they are given, with a warning.
     """
-    note(check, message, Doubted, brief, rows)
+    give(Finding(check, cause, brief=brief, remedy=remedy), rows)
 
 
 @contextlib.contextmanager
@@ -150,50 +143,56 @@ def about(label: Hashable, joined: bool = True) -> Iterator[None]:
         yield
 
 
+def as_plain(one: Finding) -> list[Any]:
+    """As a folder keeps it. The first formats kept only the first four."""
+    kind = "Doubted" if one.withholds else one.category.__name__
+    return [one.cause, kind, one.check, one.brief, one.remedy, one.overruling, one.origin]
+
+
 @contextlib.contextmanager
-def recording() -> Iterator[list[list[str]]]:
-    """Keep the warnings of this block as plain text, for `replay` in another process.
+def recording() -> Iterator[list[list[Any]]]:
+    """Keep the findings of this block as plain values, for `replay` in another process.
 
     Those that are overruled are kept too, since a later run may not overrule them.
     """
-    kept: list[list[str]] = []
+    kept: list[list[Any]] = []
 
-    def listen(message: str, category: type[Warning], check: str, brief: str) -> bool:
-        kept.append([message, category.__name__, check, brief])
+    def listen(finding: Finding) -> bool:
+        kept.append(as_plain(finding))
         return True
 
     with _holding(listener, listen), _holding(_ignored, ()), _holding(_refusing, False):
         yield kept
 
 
-def replay(kept: list[list[str]]) -> None:
-    kinds = {kind.__name__: kind for kind in (ConvergenceWarning, DataWarning, Doubted)}
-    for message, kind, check, brief in kept:
+def replay(kept: list[list[Any]]) -> None:
+    for cause, kind, check, brief, *rest in kept:
+        category = ConvergenceWarning if kind == "ConvergenceWarning" else DataWarning
         if not is_ignored(check):
-            warn(message, kinds[kind], check, brief)
+            show(Finding(check, cause, kind == "Doubted", category, brief, *rest))
 
 
 class Gathered:
-    """The warnings of a call on many series. Those about single series wait, to be joined."""
+    """The findings of a call on many series. Those about single series wait, to be joined."""
 
     def __init__(self) -> None:
-        self.messages: dict[str, str] = {}  # that have been given, and the names of their kinds
-        self._found: dict[Hashable, list[Doubt]] = defaultdict(list)
-        self._waiting: dict[Any, dict[Hashable, tuple[str, str]]] = defaultdict(dict)
+        self.messages: dict[str, Finding] = {}  # that have been given
+        self._found: dict[Hashable, list[Finding]] = defaultdict(list)
+        self._waiting: dict[Hashable, dict[Hashable, Finding]] = defaultdict(dict)
 
-    def __call__(self, message: str, category: type[Warning], check: str, brief: str) -> bool:
-        for label in (series := _series.get()) or [None]:
-            self._found[label].append(Doubt(check, message, category is Doubted))
-        if not _joined.get():
-            repeated = message in self.messages
-            self.messages[message] = category.__name__
-            return repeated
-        # A cause is known by its opening words, but for their numbers and plurals.
-        opening = re.sub(r"\S*\d\S*|s\b", "", message).split()[:4]
-        self._waiting[category, check, *opening].setdefault(series[0], (message, brief))
-        return True
+    def __call__(self, finding: Finding) -> bool:
+        series = _series.get()
+        for label in series or [None]:
+            self._found[label].append(finding)
+        if _joined.get():
+            kind = finding.origin, finding.check, finding.withholds
+            self._waiting[kind].setdefault(series[0], finding)
+            return True
+        repeated = finding.message in self.messages
+        self.messages[finding.message] = finding
+        return repeated
 
-    def _of(self, labels: Iterable[Hashable]) -> list[Doubt]:
+    def _of(self, labels: Iterable[Hashable]) -> list[Finding]:
         return [one for label in (None, *labels) for one in self._found.get(label, ())]
 
     def checks(self, *labels: Hashable) -> list[str]:
@@ -209,11 +208,14 @@ class Gathered:
 
     def give(self) -> None:
         waiting, self._waiting = self._waiting, defaultdict(dict)
-        for (category, *_), each in waiting.items():
-            names = (f"{label}{f': {brief}' * bool(brief)}" for label, (_, brief) in each.items())
-            alike = f"This warning is for {len(each)} series ({listed(names, 20)}). "
-            label, (message, _) = next(iter(each.items()))
-            warn(f"{alike if len(each) > 1 else ''}Series {label!r}: {message}", category)
+        for each in waiting.values():
+            label, first = next(iter(each.items()))
+            cause = f"Series {label!r}: {first.cause}".rstrip()
+            if len(each) > 1:
+                names = (f"{k}: {one.brief}" if one.brief else k for k, one in each.items())
+                cause = f"This warning is for {len(each)} series ({listed(names, 20)}). {cause}"
+            with about(_JOINED, joined=False):
+                show(dataclasses.replace(first, cause=cause))
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import dataclasses
 import inspect
 import os
 import re
@@ -49,10 +50,6 @@ class DataWarning(UserWarning):
     """
 
 
-class Doubted(DataWarning):
-    """How a `listener` knows a doubt from a note. The user sees a DataWarning."""
-
-
 class ConvergenceWarning(UserWarning):
     """The draws or estimates may not be reliable.
 
@@ -65,21 +62,56 @@ class ConvergenceWarning(UserWarning):
     """
 
 
-# What takes the warnings in place of the user, while there is something.
+def _caller() -> str:
+    """The nearest line of the package or its user that is not in this folder."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+    return f"{frame.f_globals.get('__name__')}:{frame.f_lineno}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Finding:
+    """What a check found. A terminal shows its `message`, and a report only its `cause`."""
+
+    check: str  # its name in `doubts.CHECKS`, if it has one
+    cause: str  # in whole sentences
+    withholds: bool = True
+    category: type[Warning] = DataWarning
+    brief: str = ""  # what to say beside a series' name, where several share one message
+    remedy: str = ""  # what to pass: a sentence, or in lower case a clause that ends the cause
+    overruling: str = ""  # how to turn its check off, if that can be done
+    # Those that one line finds in several series are of one kind, and are given as one.
+    origin: str = dataclasses.field(default_factory=_caller, compare=False)
+
+    @property
+    def message(self) -> str:
+        said = f"{self.cause} {self.remedy}".strip()
+        if self.cause and self.remedy[:1].islower():
+            said = f"{self.cause.removesuffix('.')}; {self.remedy}"
+        return printable(f"{said} {self.overruling}".strip())
+
+
+# What takes the findings in place of the user, while there is something.
 listener: contextvars.ContextVar[Any] = contextvars.ContextVar("listener", default=None)
 
 
-def warn(
-    message: str, category: type[Warning] = DataWarning, check: str = "", brief: str = ""
-) -> None:
-    """Warn at the line where the user called the package. The last two are for a `listener`."""
-    message = printable(message)
-    if (listen := listener.get()) and listen(message, category, check, brief):
+def show(finding: Finding) -> None:
+    """Warn at the line where the user called the package, unless a `listener` takes it."""
+    listen = listener.get()
+    if listen and listen(finding):
         return
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning if category is Doubted else category, stacklevel=level)
+    warnings.warn(finding.message, finding.category, stacklevel=level)
+
+
+def warn(
+    cause: str, category: type[Warning] = DataWarning, check: str = "", remedy: str = ""
+) -> None:
+    """For what withholds nothing, and cannot be overruled."""
+    show(Finding(check, cause, False, category, remedy=remedy))
 
 
 def warn_of_idle(name: str, reason: str) -> None:

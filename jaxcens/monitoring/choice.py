@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcens.base.doubts import is_ignored, note
+from jaxcens.base.doubts import give, is_ignored, note
 from jaxcens.base.errors import InputError, as_argument, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
@@ -70,7 +70,7 @@ class Usable(NamedTuple):
         data = own.observe(own.roles.freq, self.response)
         with rows_labelled(data.labels):
             for found in doubts_of_data(data, settings.outliers):
-                found.give()
+                give(found)
         _require_variety(data)
         return Choice(data, own.design.encoding, settings, self.response.unit)
 

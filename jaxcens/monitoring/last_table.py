@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcens.base import errors
 from jaxcens.base.atomic import write_text
 from jaxcens.base.doubts import UNFORESEEN, Gathered, replay
 from jaxcens.base.errors import InputError
@@ -41,6 +42,8 @@ def _exact(value: Any) -> Any:
     if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
         plain = isinstance(value, np.ndarray) and value.dtype != object
         return value if plain else [type(value).__name__, *map(_exact, value)]
+    if isinstance(value, errors.Finding):
+        return value.message
     if not isinstance(value, _SCALARS):
         raise TypeError(value)
     return value
@@ -82,7 +85,7 @@ class LastTable:
             self._folder = TrendFolder(given["out"])
             self._path = self._folder.path / "last_table.json"
             options = {name: given[name] for name in sorted(given) if name not in OF_THE_RUN}
-            call = source, column, options, gathered.messages, REVISIONS, pd.__version__
+            call = source, column, options, [*gathered.messages], REVISIONS, pd.__version__
             with contextlib.suppress(TypeError, ValueError):
                 self._call = fingerprint([_exact(call), program_cache.build()])
 
@@ -100,7 +103,7 @@ class LastTable:
         """It gives its warnings again."""
         if not (saved := self._call and self._saved()):
             return None
-        replay([[message, kind, "", ""] for message, kind in saved["warnings"]])
+        replay(saved["warnings"])
         rows = zip(saved["answered"], saved["table"].to_dict("records"), strict=True)
         results = {k: Finding(row, None, {} if has else None, False) for (k, has), row in rows}
         years = saved["years"] and Years(saved["annual"], saved["changes"], *saved["years"])
@@ -118,7 +121,9 @@ class LastTable:
         parts = {name: getattr(found, name) for name in _AS_THEY_ARE}
         parts |= {"annual": annual, "changes": changes, "years": years or None}
         parts["answered"] = [(k, one.answer is not None) for k, one in found.results.items()]
-        parts["warnings"] = list(self._gathered.messages.items())
+        parts["warnings"] = [
+            [m, f.category.__name__, "", ""] for m, f in self._gathered.messages.items()
+        ]
         with contextlib.suppress(AttributeError, InputError, OSError, TypeError, ValueError):
             text = json.dumps(parts, default=_plain)
             back = json.loads(text, object_hook=_typed)

@@ -67,13 +67,11 @@ def test_groups_have_no_one_level():
 def test_one_message_serves_the_series_that_share_a_cause():
     with pytest.warns(jc.DataWarning) as caught, gathering() as gathered:
         doubt("file", "The encoding was guessed.")
-        for label, message in {
-            "a": "4 rows are tied.",
-            "b": "1 row are tied.",
-            "c": "Odd.",
-        }.items():
+        for label, cause in {"a": "4 rows are tied.", "b": "1 row is tied."}.items():
             with about(label):
-                doubt("ties", message)
+                doubt("ties", cause)
+        with about("c"):
+            doubt("ties", "Odd.")
     assert [str(w.message)[:45] for w in caught][1:] == [
         "This warning is for 2 series (a, b). Series '",
         "Series 'c': Odd. To fit without this check, p",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from jaxcens.base.doubts import give
 from jaxcens.base.errors import InputError, warn, warn_of_idle
 from jaxcens.base.prior import Prior
 from jaxcens.base.rows import rows_labelled
@@ -58,7 +59,7 @@ def check_and_warn(data: Observations, settings: Settings) -> None:
     """A doubt about the data often explains a refusal, so it comes first."""
     with rows_labelled(data.labels):
         for found in doubts_of_data(data, settings.outliers):
-            found.give()
+            give(found)
     check_model(data, settings)
     for found in doubts_of_prior(data.without_curves(), settings.prior):
-        found.give()
+        give(found)

@@ -6,8 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxcens.base.doubts import Doubt
-from jaxcens.base.errors import as_argument, counted, listed
+from jaxcens.base.errors import Finding, as_argument, counted, listed
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data import transform
 from jaxcens.io.data.censoring import PILE
@@ -25,7 +24,7 @@ _STRAY = 0.02  # of the rows. So few count for little as outliers, wherever they
 _OLD_LIMIT = 30  # times the median; an older method's limit may well lie below that
 
 
-def doubts_of_data(data: Observations, outliers: bool = False) -> Iterator[Doubt]:
+def doubts_of_data(data: Observations, outliers: bool = False) -> Iterator[Finding]:
     """`outliers` says that the model allows for them."""
     y = data.y
     if y.measured.sum() < _FEWEST:
@@ -45,7 +44,7 @@ def _share_distinct(values: Values) -> float:
 
 def _misplaced_limits(
     data: Observations, values: Values, rows: np.ndarray, sign: int
-) -> Iterator[Doubt]:
+) -> Iterator[Finding]:
     """For left limits; right ones come mirrored."""
     if not rows.any():
         return
@@ -59,7 +58,7 @@ def _misplaced_limits(
     stated = np.unique(np.fmax(data.y.floor, data.y.ceiling)[~data.y.missing])
     assumed = side_from == "flag" or (side_from == "limit" and np.isfinite(stated).sum() < 2)
     if varied and (passed.mean() > 0.85 or passed.mean() > 0.6 > 2 * _share_distinct(measured)):
-        yield Doubt(
+        yield Finding(
             "flags",
             f"The flag looks inverted: the {counted(int(rows.sum()), f'{side}-censored row')} have "
             f"varied values that lie {beyond} the measured ones. If yes means detected, say so, as "
@@ -82,7 +81,7 @@ def _misplaced_limits(
         # A few high limits, as of diluted samples or an old method, only say little.
         flipped = assumed and far.mean() > 0.9 and far.sum() > 1
         misread = sign > 0 and limits[far].min() > 10**_JUMP * np.median(measured) > 0
-        yield Doubt(
+        yield Finding(
             "limits",
             f"The {side} limit lies {beyond} nearly all measured values in "
             f"{name_rows(data.source[rows][far])}: it is {sign * limits[far][0]:.6g}, and their "
@@ -91,14 +90,14 @@ def _misplaced_limits(
         )
 
 
-def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> Iterator[Doubt]:
+def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> Iterator[Finding]:
     measured = np.sort(values[data.y.measured])
     # A series that does go below zero would have values between the limit and the lowest ones.
     spread = measured[min(5, len(measured) // 4)] - measured[0]
     rows = left & ((values < 0) | (values == 0) & (values[left] > 0).any())
     rows &= measured[0] - values > spread
     if measured[0] > 0 and rows.any():
-        yield Doubt(
+        yield Finding(
             "limits",
             f"The limit is {values[rows][0]:.6g} in {name_rows(data.source[rows])}, but every "
             "measured value is positive. A negative or zero limit is often a code for one that is "
@@ -106,7 +105,7 @@ def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> It
         )
 
 
-def _code_at_end(data: Observations, values: Values, sign: int) -> Iterator[Doubt]:
+def _code_at_end(data: Observations, values: Values, sign: int) -> Iterator[Finding]:
     measured = sign * values[data.y.measured]
     levels, counts = np.unique(measured, return_counts=True)
     if len(levels) < 3:
@@ -120,10 +119,10 @@ def _code_at_end(data: Observations, values: Values, sign: int) -> Iterator[Doub
         message = f"The {end}, {value:.7g}, lies apart from the other values, in {name_rows(rows)}."
         # Reading the cells has warned of the commonest codes.
         known = np.isclose(value, PLACEHOLDERS).any()
-        yield Doubt("ties", "" if known else f"{message} {as_missing([value])}")
+        yield Finding("ties", "" if known else f"{message} {as_missing([value])}")
 
 
-def doubts_of_ties(data: Observations) -> Iterator[Doubt]:
+def doubts_of_ties(data: Observations) -> Iterator[Finding]:
     """A code at one end, or else piles that look like limits."""
     values = transform.undo(data.y.transform, data.y.recorded)
     codes = {sign: list(_code_at_end(data, values, sign)) for sign in (1, -1)}
@@ -137,7 +136,7 @@ def doubts_of_ties(data: Observations) -> Iterator[Doubt]:
         for pile in piles:
             end, edge = ("minimum", "floor") if pile.sign > 0 else ("maximum", "ceiling")
             level = f"{pile.value:.12g}"
-            yield Doubt(
+            yield Finding(
                 "ties",
                 f"{len(pile.rows):,} measured rows are tied at the {end}, {level}, which is likely "
                 f"a limit. If it is a {edge}, censor them: {edge}={level} (--{edge} {level}). If "
@@ -147,7 +146,7 @@ def doubts_of_ties(data: Observations) -> Iterator[Doubt]:
     runs = listed(f"{len(pile.rows):,} at {pile.value:.6g}" for pile in piles)
     rows = name_rows(np.sort(data.source[np.concatenate([pile.rows for pile in piles])]))
     how = "flag them" if data.labels is None else f"pass {as_argument('substituted', True)}"
-    yield Doubt(
+    yield Finding(
         "ties",
         f"Runs of equal values are tied at an end of their period's range, and are likely limits "
         f"written as results: {runs}, in {rows}. A limit that changes then passes for a trend. To "
@@ -155,7 +154,7 @@ def doubts_of_ties(data: Observations) -> Iterator[Doubt]:
     )
 
 
-def _jumps(data: Observations, values: Values, outliers: bool) -> Iterator[Doubt]:
+def _jumps(data: Observations, values: Values, outliers: bool) -> Iterator[Finding]:
     rows = np.flatnonzero(data.y.measured & (values != 0))
     if len(rows) < _FEWEST or values[rows].min() < 0:
         return
@@ -166,7 +165,7 @@ def _jumps(data: Observations, values: Values, outliers: bool) -> Iterator[Doubt
         if found := len(part) >= _FEWEST and (_step(size[part]) or _two_levels(size[part])):
             place, powers = found
             apart = (np.abs(size[part] - np.median(size[part])) > _GAP).sum()
-            yield Doubt(
+            yield Finding(
                 "jumps",
                 f"The values jump about {float(f'{10**powers:.1g}'):,.0f} times at "
                 f"{name_rows(data.source[rows[part[[place]]]])}, as they would if the unit or the "

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxcens.base.doubts import Doubt
-from jaxcens.base.errors import for_shell, listed
+from jaxcens.base.errors import Finding, for_shell, listed
 from jaxcens.base.prior import Prior
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import log_base
@@ -101,7 +100,7 @@ def suggested_prior(data: Observations) -> str:
     return f"give a proper prior on the data's scale, such as prior=Prior({python}) ({command})"
 
 
-def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Doubt]:
+def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Finding]:
     proper = ~prior.is_flat(data.names)
     if not (proper.any() or prior.sigma2_scale):
         return
@@ -123,7 +122,7 @@ def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Doubt]:
         if (ratio > 2 and typical > 10 * variance) or (ratio < 0.7 and typical < variance / 100):
             far.append(f"σ² is about {variance:.3g} in the data and {typical:.3g} in the prior")
     if far:
-        yield Doubt(
+        yield Finding(
             "prior",
             f"The prior is far from the data, and will pull the estimates: {listed(far)}. It is "
             f"in the units of the response as fitted; {suggested_prior(data)}.",

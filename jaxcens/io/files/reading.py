@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import as_pandas, as_text
-from jaxcens.base.doubts import Doubt
-from jaxcens.base.errors import InputError, listed, warn_of_idle
+from jaxcens.base.doubts import give
+from jaxcens.base.errors import Finding, InputError, listed, warn_of_idle
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import documenting
@@ -34,7 +34,7 @@ class Source(NamedTuple):
     """A table, and what to tell the user about each column if it turns out to be used."""
 
     table: pd.DataFrame
-    remarks: Mapping[str, list[Doubt]]
+    remarks: Mapping[str, list[Finding]]
     dates: str | None = None
     emptied: Mapping[str, pd.Series] = {}  # cells such as NA, which may be labels after all
     origin: np.ndarray | None = None  # each row's position among the user's, if it is not its own
@@ -68,11 +68,11 @@ class Source(NamedTuple):
 
     def warn_of(self, used: Collection[Any]) -> None:
         for remark in dict.fromkeys(r for name in used for r in self.remarks.get(name, ())):
-            remark.give()
+            give(remark)
 
 
-def _note(message: str) -> Doubt:
-    return Doubt("file", message, withholds=False)
+def _note(message: str) -> Finding:
+    return Finding("file", message, withholds=False)
 
 
 def _filled(column: pd.Series, cells: pd.Series) -> pd.Series:
@@ -151,7 +151,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
     names, found, emptied = unique_names(header), {}, {}
-    remarks: dict[str, list[Doubt]] = defaultdict(list)
+    remarks: dict[str, list[Finding]] = defaultdict(list)
     namesakes: dict[str, dict[str, int]] = defaultdict(dict)
     for i, (name, original) in enumerate(names.items()):
         namesakes[original][name] = i
@@ -160,7 +160,9 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
         if not (header[i] or (cells != "").any()):
             continue
         if mark is None or (not mark and separator == ";"):
-            remarks[name] += (Doubt("file", said) for said in columns.doubtful_points(name, cells))
+            remarks[name] += (
+                Finding("file", said) for said in columns.doubtful_points(name, cells)
+            )
         if guess is not None:
             remarks[name] += map(_note, columns.doubtful_encoding(name, cells, guess))
         if len(twins := namesakes[original]) > 1:
@@ -168,14 +170,16 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
             alike = (text[j] for j in twins.values())
             unclear = name == next(iter(twins)) and not all(map(cells.equals, alike))
             remedy = f" {name} may mean any of them, so give each its own name in the file."
-            remarks[name].append(Doubt("file", said + remedy * unclear, unclear))
+            remarks[name].append(Finding("file", said + remedy * unclear, unclear))
         if (lacking := (cells == UNCALCULATED).to_numpy()).any():
             with rows_labelled(text.index):
                 remarks[name].append(
                     _note(f"{name} is empty in {name_rows(lacking)}; {RECALCULATE}.")
                 )
         found[name] = columns.typed(cells, mark, dates)
-        remarks[name] += (Doubt("file", said) for said in columns.damaged_labels(name, found[name]))
+        remarks[name] += (
+            Finding("file", said) for said in columns.damaged_labels(name, found[name])
+        )
         if (words := columns.lookalikes(cells, found[name])) is not None:
             emptied[name] = words
         if (dated := columns.from_serials(name, found[name])) is not None:
