@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -17,7 +17,7 @@ import typer.main
 
 import jaxcens as jc
 from jaxcens.base.settings import Settings
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format_1"

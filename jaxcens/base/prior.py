@@ -83,6 +83,11 @@ class Prior:
         if self.conjugate and self.beta_covariance is None and self.beta_sd == np.inf:
             raise InputError("A conjugate prior needs a spread; give beta_sd or beta_covariance.")
 
+    def stated(self) -> dict[str, Any]:
+        """The fields that differ from the default."""
+        default = vars(Prior())
+        return {name: value for name, value in vars(self).items() if value != default[name]}
+
     def mean(self, names: Sequence[str]) -> Float[np.ndarray, " coef"]:
         mean = _by_coefficient("beta_mean", self.beta_mean, names, 0.0)
         if not np.isfinite(mean).all():

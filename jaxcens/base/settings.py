@@ -15,9 +15,6 @@ if TYPE_CHECKING:
 
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
-SINCE_FORMAT_3 = {"outliers", "slow", "noise_nu", "slow_sd", "slow_tau", "power"}
-SINCE_FORMAT_3 |= {"slow_tau_median", "slow_tau_log_sd", "power_mean", "power_sd"}
-SINCE_FORMAT_5 = {"ma", "slow_share_shape"}
 OF_ERRORS = ("order", "ma", "innovations", "nu")  # to give one is to state the errors
 ADDED: dict[str, options.Option] = {}  # by parts from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
@@ -117,7 +114,7 @@ class Settings(options.Options):
         'Which of "imputed" and "log_likelihood" to keep beside the parameters.',
         some_of(STORABLE),
     )
-    added: Mapping[str, Any] = dataclasses.field(default_factory=dict, repr=False)
+    added: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,11 +130,6 @@ class Settings(options.Options):
         if name not in ADDED:
             raise AttributeError(name)
         return self.added.get(name, ADDED[name].default)
-
-    def __repr__(self) -> str:
-        """A folder's answers are kept under this, so a later option shows only where it is used."""
-        used = (n for n in self.declared() if n not in SINCE_FORMAT_5 or getattr(self, n))
-        return f"Settings({', '.join(f'{name}={getattr(self, name)!r}' for name in used)})"
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -163,13 +155,7 @@ def states_errors(options: Mapping[str, Any]) -> bool:
     return papers or any(options.get(name) is not None for name in OF_ERRORS)
 
 
-def as_saved(given: "Settings | Prior") -> dict[str, Any]:
-    """Without the unused options of later formats, which an older release would refuse."""
-    saved: dict[str, Any] = {}
-    for field in dataclasses.fields(given):
-        value = getattr(given, field.name)
-        if field.name == "added":
-            saved |= value
-        elif field.name not in SINCE_FORMAT_3 | SINCE_FORMAT_5 or value != field.default:
-            saved[field.name] = as_saved(value) if field.name == "prior" else value
-    return saved
+def as_saved(settings: Settings) -> dict[str, Any]:
+    saved = dataclasses.asdict(settings)
+    added = saved.pop("added")
+    return saved | added

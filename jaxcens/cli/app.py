@@ -8,14 +8,6 @@ import signal
 import sys
 
 
-def __getattr__(name: str) -> object:
-    if name != "app":
-        raise AttributeError(name)
-    from jaxcens.cli.commands import app
-
-    return app
-
-
 def _stop(*_: object) -> None:
     """End the process here and now.
 

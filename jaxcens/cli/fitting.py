@@ -53,11 +53,8 @@ def fit(
 
         if out:
             jc.save(result, out)
-        shown = jc.summary(result, interval="equal")
-        # Files and JSON keep the shortest intervals too, which programs read.
-        whole = jc.summary(result).join(shown[["lower", "upper"]]) if as_json or csv else shown
-        write_tables(csv, {"": whole}, origin)
-        tables = {"summary": whole if as_json else shown}
+        tables = {"summary": jc.summary(result, interval="equal")}
+        write_tables(csv, {"": tables["summary"]}, origin)
         if influence:
             tables["influence"] = jc.influence(result).nlargest(_LISTED_ROWS, "influence")
         if weighted:

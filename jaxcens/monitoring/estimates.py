@@ -11,7 +11,7 @@ from jaxcens.analysis.results.mixtures import Mixture
 from jaxcens.io.data import transform
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.rounding import AUTO
-from jaxcens.io.formulas.remarks import stated_prior, with_options
+from jaxcens.io.formulas.remarks import with_options
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.level import level_of
 from jaxcens.monitoring.realised import realised_slope
@@ -37,7 +37,7 @@ def model_of(choice: Choice) -> str:
         choice.settings,
         sigma=choice.encoding.sigma and f"~ {choice.encoding.sigma}",
         rounded=None if choice.written is None else AUTO,
-        prior=stated_prior(choice.settings),
+        prior=choice.settings.prior.stated(),
     )
 
 

@@ -8,7 +8,7 @@ import typer.main
 import jaxcens as jc
 from jaxcens.base import input_options as sets
 from jaxcens.base.settings import OF_ERRORS, Settings
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 ARRAYS = (sets.Arrangement, sets.Feedback)
 TAKES = {

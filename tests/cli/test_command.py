@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.analysis.fitting import sampling
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 FIT = 'fit simulated_river.csv "log(conc) ~ log(flow) + trend(date)" --time date --order 1'
 

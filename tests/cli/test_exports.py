@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.files.datasets import EXAMPLE
 from tests import remedies
 

@@ -12,7 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 pytestmark = pytest.mark.usefixtures("few_programs")
 FIELD = Path(__file__).parents[1] / "fixtures" / "field"
@@ -178,7 +178,7 @@ def test_a_rise_and_fall_gives_its_average_slope(tmp_path):
 def test_a_steep_fall_has_one_sign():
     row = fit("steep_fall.csv").summary.loc[PERCENT]
     assert row[["mean", "median"]].tolist() == pytest.approx([-94, -94], abs=3)
-    assert (row[["hdi_2.5%", "hdi_97.5%"]] < 0).all()
+    assert (row[["lower", "upper"]] < 0).all()
 
 
 def test_a_forecast_uses_the_future_limit(tmp_path):

@@ -14,7 +14,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.monitoring import provenance
 
 

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.base.errors import as_argument
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.core.tunings import program_cache
 from jaxcens.io.files.datasets import EXAMPLE
 

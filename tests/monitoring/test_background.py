@@ -10,7 +10,7 @@ import scipy.stats
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 OPTIONS = {"time": "date", "progress": False}
 UPSTREAM = [3.1, 4.4, 2.8, 5.2, 3.9, 3.3]

@@ -14,7 +14,7 @@ from jaxcens.analysis.prediction.yearly_draws import _wandering, days_to_average
 from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.base.input_options import Roles
 from jaxcens.base.periods import two_periods
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.monitoring import yearly

@@ -12,7 +12,7 @@ import scipy.stats
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 OPTIONS = {"time": "date", "progress": False}
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from typer.testing import CliRunner
 
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.monitoring.discoveries import q_values
 from jaxcens.report.headline import headline
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.base.input_options import Trend
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring.scales import doubt_logarithm
 from jaxcens.monitoring.series import read_network

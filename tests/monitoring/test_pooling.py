@@ -10,7 +10,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.monitoring import population
 
 OPTIONS = {"time": "date", "flag": "below", "progress": False, "ignore": "shape"}

@@ -192,7 +192,6 @@ def test_a_saved_fit_keeps_its_time_unit(few_programs, tmp_path):
     table = pd.DataFrame({"day": 1000 + 30 * ROW, "conc": VALUES * 0.5 ** (ROW * 30 / 365.25)})
     fit = jc.fit_table("log(conc) ~ trend(day)", table, time="day", time_unit="days", order=1)
     jc.save(fit, tmp_path / "fit.nc")
-    assert fit["constant_data"].attrs["jaxcens_format"] == 5
     assert jc.summary(fit)["median"].iloc[-1] == pytest.approx(-50, abs=8)
     later = jc.forecast(tmp_path / "fit.nc", time=[2800]).summary(scale="original")["median"].item()
     assert later == pytest.approx(np.e * 0.5 ** (1800 / 365.25), rel=0.6)

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 import regions
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 
 QUICK = {"time": "date", "chains": 2, "draws": 600, "progress": False}
 

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.report.headline import of_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcens.DataWarning")

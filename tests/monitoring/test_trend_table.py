@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import choptank
 import jaxcens as jc
 from bench.sites import sites
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.report.sentences import in_words
 
 QUICK = {"chains": 2, "draws": 400, "warmup": 100}

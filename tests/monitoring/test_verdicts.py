@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import jaxcens as jc
 from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.base.doubts import about, doubt, gathering
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.monitoring import shape, verdicts
 from tests import oracles
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.cli import console
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.monitoring.limits import plan, ranks
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcens.DataWarning")

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.base.input_options import Roles
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import select_rows
 from jaxcens.monitoring import yearly

@@ -22,8 +22,6 @@ def join_series(batch: Batch) -> Groups:
     parts = [stored_format.contents_of(one) if isinstance(one, Fitted) else {} for one in each]
     names = dict.fromkeys(name for part in parts for name in part)
     groups = {name: _join([part.get(name) for part in parts], labels) for name in names}
-    formats = [part["constant_data"].attributes["jaxcens_format"] for part in parts if part]
-    groups["constant_data"].attrs["jaxcens_format"] = max(formats)
     about = groups["constant_data"]["about"].values
     for index, one in enumerate(each):
         if isinstance(one, Unfitted):

@@ -10,17 +10,16 @@ import xarray as xr
 
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows
 from jaxcens.base.errors import InputError
-from jaxcens.base.settings import SINCE_FORMAT_3, Settings, as_saved
+from jaxcens.base.settings import Settings, as_saved
 from jaxcens.core.model.part import BY_NAME, model_of
 from jaxcens.core.model.variables import State
 from jaxcens.io.data.censored import BLANK, Censored
 from jaxcens.io.data.observations import LimitColumn, Observations, Side
 from jaxcens.io.data.spacing import Spacing
-from jaxcens.io.data.transform import has_power
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.text.zones import Zone
 
-FORMAT = 5  # 4 is for studies alone
+FORMAT = 6
 Groups = dict[str, xr.Dataset]
 
 SAMPLE = ("chain", "draw")
@@ -84,20 +83,6 @@ def row_coordinates(data: Observations, rows: np.ndarray) -> dict[str, Any]:
     return {"row": rows} | ({} if data.time is None else {"time": (("row",), data.time[rows])})
 
 
-def _lowest_format(fit: Fitted) -> int:
-    """So that an older release still opens all that it would read rightly."""
-    saved = as_saved(fit.settings)
-    if fit.data.time_unit:
-        return 5
-    third = SINCE_FORMAT_3 & {*saved, *saved["prior"]} or has_power(fit.data.y.transform)
-    least = 3 if third else 1 + (fit.data.replicate is not None)
-    return max(
-        least,
-        fit.encoding.parsed.format if fit.encoding else 1,
-        *(part.format for part in fit.model),
-    )
-
-
 def _constant_data(fit: Fitted) -> Contents:
     data = fit.data
     arrays = data.y.arrays() | {"source_row": data.source, "group_index": data.group}
@@ -125,7 +110,7 @@ def _constant_data(fit: Fitted) -> Contents:
         "sides": {k: (s.names, s.centre.tolist(), s.size.tolist()) for k, s in data.sides.items()},
     }
     attributes = {
-        "jaxcens_format": _lowest_format(fit),
+        "jaxcens_format": FORMAT,
         "settings": json.dumps(as_saved(fit.settings)),
     }
     if fit.encoding is not None:

@@ -23,7 +23,7 @@ from jaxcens.base.arguments import require_choice, require_known, require_mappin
 from jaxcens.base.errors import InputError, Unfitted, listed, warn
 from jaxcens.base.input_options import SIDES
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import ADDED, METHODS, SINCE_FORMAT_3, Settings, as_saved
+from jaxcens.base.settings import ADDED, METHODS, Settings
 from jaxcens.core.model.part import BY_NAME, Role, model_of
 from jaxcens.core.parts.checking import check_method
 from jaxcens.io.data.arrange import arrange
@@ -39,11 +39,6 @@ _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 ARRANGING = "intercept", "time", "group", "repeats"
 _OF_DATA = "noise", *SIDES
 _SAMPLING = "chains", "draws", "warmup", "thin", "m", "dtype"
-# A release that reads format 4 would refuse, or pass over, any other key.
-_FIT_IN_FORMAT_4 = {*_SAMPLING, "prior", "noise", "outliers", "slow"}
-_SCENARIO_IN_FORMAT_4 = """name logged n beta sigma2 rho X censoring limit side missing intercept
-    tau nu time freq group group_sd hide_limit noise_sd repeats outliers noise_nu slow_sd slow_tau
-    power"""
 _TRIALS = 5  # replicates, of which an estimator must get through one
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _DISTRIBUTION = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
@@ -65,9 +60,7 @@ class StudyDesign:
     functions: dict[str | int, Function] = dataclasses.field(default_factory=dict)
 
     def saved(self) -> dict[str, Any]:
-        """Without the unused fields of format 5, which an older release would refuse."""
-        later, fields = ("models", "estimators", "generate"), vars(self).items()
-        return {k: v for k, v in fields if k != "functions" and (v or k not in later)}
+        return {name: value for name, value in vars(self).items() if name != "functions"}
 
     def options(self, model: str) -> dict[str, Any]:
         return self.fit | self.models.get(model, {})
@@ -83,18 +76,6 @@ class StudyDesign:
         options |= {key: value for key, value in self.options(model).items() if key not in _OF_DATA}
         own = {"method": method if method in METHODS else "exact", "store": ()}
         return Settings.of(options | own)
-
-    @property
-    def format(self) -> int:
-        """The lowest, so that an older release still runs all that it would run rightly."""
-        later = set().union(*self.scenarios) - set(_SCENARIO_IN_FORMAT_4.split())
-        later |= self.fit.keys() - _FIT_IN_FORMAT_4
-        if later or self.models or self.estimators or self.generate:
-            return 5
-        used = (*self.scenarios, self.fit, self.fit.get("prior", {}))
-        if MAXIMUM in self.methods:
-            return 4
-        return 3 if any(SINCE_FORMAT_3 & set(keys) for keys in used) else 1
 
     def noise(self, scenario: Scenario, model: str = "") -> Any:
         """`fit`'s option. By default one stated sd is estimated, and one for each row is known."""
@@ -180,7 +161,7 @@ def _within(place: str) -> Iterator[None]:
 def _plain(value: Any) -> Any:
     def convert(item: Any) -> Any:
         if isinstance(item, Prior):
-            return as_saved(item)
+            return item.stated()
         if hasattr(item, "__array__") or isinstance(item, range):
             return np.asarray(item).tolist()
         raise InputError(f"A design cannot hold {item!r}; use numbers, text, lists and arrays.")

@@ -7,6 +7,7 @@ from typing import Any
 from jaxcens.analysis.studies.design import StudyDesign
 from jaxcens.base.atomic import require_writable, write_text
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.prior import Prior
 
 
 class Folder:
@@ -83,17 +84,16 @@ class Folder:
 
 
 class StudyFolder(Folder):
-    KIND, FORMAT = "study", 5
+    KIND, FORMAT = "study", 6
 
     def design(self) -> StudyDesign:
         return StudyDesign(**self.saved_design())
 
     def claim(self, design: StudyDesign) -> None:
         """Start the folder, or check that it belongs to this design."""
-        wanted = design.saved()
-        self.start(design.format, wanted)
-        saved = self.design().saved()
-        changed = [key for key in wanted | saved if _text(saved.get(key)) != _text(wanted.get(key))]
+        self.start(self.FORMAT, design.saved())
+        wanted, saved = _as_text(design), _as_text(self.design())
+        changed = [key for key in wanted if saved[key] != wanted[key]]
         if changed:
             raise InputError(
                 f"{self.path} holds a study of another design, which differs in "
@@ -101,6 +101,12 @@ class StudyFolder(Folder):
             )
 
 
-def _text(value: Any) -> str:
-    """As JSON, where NaN equals NaN and the order of keys does not count."""
-    return json.dumps(value, sort_keys=True)
+def _as_text(design: StudyDesign) -> dict[str, str]:
+    """As JSON, where NaN equals NaN, and neither the keys' order nor a prior's defaults count."""
+
+    def stated(options: dict[str, Any]) -> dict[str, Any]:
+        return {k: Prior(**v).stated() if k == "prior" else v for k, v in options.items()}
+
+    models = {name: stated(options) for name, options in design.models.items()}
+    fields = design.saved() | {"fit": stated(design.fit), "models": models}
+    return {name: json.dumps(value, sort_keys=True) for name, value in fields.items()}

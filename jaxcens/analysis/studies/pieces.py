@@ -223,7 +223,7 @@ def _reduce(
     found: list[Estimates | Unfitted],
     data: Observations,
 ) -> Sums:
-    """The sums over all fits, which any release reads; and those without the diverged ones."""
+    """The sums over the fits that did not diverge."""
     values = {} if design.generate else {"noise_sd": 0, "rho": (), "theta": ()}
     values |= truth.stated_values(design.scenarios[piece.scenario])
     fits = [
@@ -232,20 +232,17 @@ def _reduce(
         if isinstance(fit, Estimates)
     ]
     problem = next((one.reason for one in found if isinstance(one, Unfitted)), None)
-    kept, every = [pair for pair in fits if not pair[0].diverged], design.format >= 5
-    sound = {"sound": _sums(kept, data, every)} if len(kept) < len(fits) else {}
-    return (
-        _sums(fits, data, every) | {"problem": problem, "diverged": len(fits) - len(kept)} | sound
-    )
+    kept = [pair for pair in fits if not pair[0].diverged]
+    return _sums(kept, data) | {"problem": problem, "diverged": len(fits) - len(kept)}
 
 
-def _sums(fits: list[tuple[Estimates, dict[str, Any]]], data: Observations, every: bool) -> Sums:
-    """With `every`, a shared parameter that has no truth is summed too, about 0."""
+def _sums(fits: list[tuple[Estimates, dict[str, Any]]], data: Observations) -> Sums:
+    """A shared parameter that has no truth is summed about 0."""
     parameters: dict[str, Counter[str]] = defaultdict(Counter)
     unconverged = 0
     for (names, point, low, high, converged, _), values in fits:
         true = np.array([truth.true_value(name, values, data) for name in names])
-        shown = ~np.isnan(true) | [every and parameter_of(name).shared for name in names]
+        shown = ~np.isnan(true) | [parameter_of(name).shared for name in names]
         unconverged += not converged[shown].all()
         unbounded = np.where(np.isnan(low) | np.isnan(high), np.nan, 0)  # given no interval
         terms = (

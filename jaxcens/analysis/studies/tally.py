@@ -54,10 +54,9 @@ def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame
     for (index, method, model), pieces in itertools.groupby(list_pieces(design), lambda p: p[:3]):
         each, scenario = list(map(sums_of, pieces)), design.scenarios[index]
         problems += [(index + 1, sums["problem"]) for sums in each if sums["problem"]]
-        failed = 1 - sum(sums["fitted"] for sums in each) / design.replicates
-        unsaid = np.nan if method == "gda-msm" else 0  # by an older release's pieces
-        diverged = sum(sums.get("diverged", unsaid) for sums in each)
-        each = [sums.get("sound", sums) if diverged > 0 else sums for sums in each]
+        unsaid = np.nan if method == "gda-msm" else 0  # before format 5
+        diverged = np.array([sums.get("diverged", unsaid) for sums in each])
+        each = [sums.get("sound", sums) for sums in each]  # format 5 summed the diverged fits too
         totals: dict[str, Counter[str]] = defaultdict(Counter)
         for sums in each:
             for name, part in sums["parameters"].items():
@@ -65,8 +64,8 @@ def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame
         fitted, unconverged = (sum(sums[k] for sums in each) for k in ("fitted", "unconverged"))
         shares = {
             "not_converged": unconverged / fitted if fitted else np.nan,
-            "failed": failed,
-            "diverged": diverged / design.replicates,
+            "failed": 1 - (fitted + np.nansum(diverged)) / design.replicates,
+            "diverged": diverged.sum() / design.replicates,
         }
         other = set()
         if method not in design.estimators:

@@ -62,7 +62,6 @@ class Part:
     integrable: ClassVar[bool] = True  # its parameters are few and unbounded, as evidence needs
     instead: ClassVar[str] = ""  # a remedy for where it is refused
     phrase: ClassVar[str] = ""  # that it adds to a report's account of the errors
-    format: ClassVar[int] = 3  # the lowest of a saved result that holds it
 
     def chosen(self, data: Observations, settings: Settings) -> bool:
         if self.side:

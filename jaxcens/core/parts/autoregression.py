@@ -127,7 +127,7 @@ def _impute(sweep: Sweep, state: State) -> State:
 class Autoregression(Part):
     title, role, parameters = "correlated errors", Role.U, (SIGMA2, RHO, TAU)
     units = {"sigma2_scale": SIGMA2.units, "known_variance": SIGMA2.units, "tau_median": TIME}
-    in_paper, format = True, 1
+    in_paper = True
 
     def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
         stated = {k: getattr(prior, k) for k in ("sigma2_shape", "sigma2_scale", "tau_log_sd")}

@@ -93,7 +93,7 @@ def _draw_if_banded(sweep: Sweep, state: State) -> State:
 
 
 class ChangingSd(Part):
-    title, role, side, format = "a changing sd", Role.SCALE, "sigma", 5
+    title, role, side = "a changing sd", Role.SCALE, "sigma"
     parameters, units = (SIGMA_BETA,), {"sigma_beta_sd": _PER_UNIT}
     phrase = ", with an sd that changes"
 

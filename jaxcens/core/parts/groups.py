@@ -201,14 +201,14 @@ class _Pooled(Part):
 
 class PooledIntercepts(_Pooled):
     title, chosen_by = "pooled intercepts", ("pooled", True)
-    parameters, format = (GROUP_SD, GROUP_EFFECT), 1
+    parameters = GROUP_SD, GROUP_EFFECT
 
     def mean(self, series: Series, state: State, mean: Any) -> Any:
         return mean + state.group_effect[..., series.group]
 
 
 class PooledSlopes(_Pooled):
-    title, side, parameters, format = "pooled slopes", "slopes", (GROUP_SLOPE_SD, GROUP_SLOPE), 5
+    title, side, parameters = "pooled slopes", "slopes", (GROUP_SLOPE_SD, GROUP_SLOPE)
     units = {"slope_scale": _PER_UNIT}
 
     def check(self, data: Observations, settings: Settings) -> None:

@@ -57,7 +57,7 @@ def _draw_limit(sweep: Sweep, state: State) -> State:
 
 class UnknownLimit(Part):
     title, role, parameters = "an estimated limit", Role.BOUNDS, (LIMIT,)
-    units, integrable, instead, format = {"limit_range": LEVEL}, False, "give known limits", 1
+    units, integrable, instead = {"limit_range": LEVEL}, False, "give known limits"
     priors = ("limit_range",)
 
     def chosen(self, data: Observations, settings: Settings) -> bool:

@@ -111,7 +111,7 @@ def _draw_missing(sweep: Sweep, state: State) -> State:
 
 
 class MovingAverage(Filtered):
-    title, role, parameters, format = "a moving average", Role.U, (THETA,), 5
+    title, role, parameters = "a moving average", Role.U, (THETA,)
     takes_over = (*Filtered.takes_over, Stage.LATENT)
 
     def chosen(self, data: Observations, settings: Settings) -> bool:

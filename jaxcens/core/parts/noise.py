@@ -139,7 +139,7 @@ def _come_above(sweep: Sweep, beneath: State) -> State:
 
 class MeasurementNoise(Filtered):
     title, role, phrase = "measurement noise", Role.NOISE, ", plus measurement noise"
-    parameters, rows, format = (NOISE_SD,), (RowValues("signal"),), 2
+    parameters, rows = (NOISE_SD,), (RowValues("signal"),)
     units, takes_over = {"known_noise": SPREAD}, (*Filtered.takes_over, Stage.LATENT)
 
     def chosen(self, data: Observations, settings: Settings) -> bool:

@@ -11,7 +11,7 @@ from jaxcens.io.data.observations import Observations
 
 
 class Offset(Part):
-    title, role, side, format = "an offset", Role.MEAN, "offset", 5
+    title, role, side = "an offset", Role.MEAN, "offset"
     units = {"offset": SPREAD}
 
     def check_company(self, data: Observations, settings: Settings) -> None:

@@ -97,7 +97,7 @@ def _draw_beta(sweep: Sweep, state: State) -> State:
 
 
 class Regression(Part):
-    title, role, parameters, in_paper, format = "a regression", Role.MEAN, (BETA,), True, 1
+    title, role, parameters, in_paper = "a regression", Role.MEAN, (BETA,), True
     units = {"block_scale": SPREAD}
 
     def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:

@@ -108,7 +108,7 @@ def _carry_latent(sweep: Sweep, state: State) -> State:
 
 
 class Smooths(Part):
-    title, role, parameters, format = "smooths", Role.MEAN, (SMOOTH_SD,), 2
+    title, role, parameters = "smooths", Role.MEAN, (SMOOTH_SD,)
     integrable, instead = False, "a spline of fixed size such as cr(x, df=4)"
     priors = ("group_sd_scale",)
 

@@ -38,7 +38,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
 
 class StudentInnovations(Part):
     title, role, chosen_by = "Student-t innovations", Role.U, ("innovations", "t")
-    parameters, rows, tails, format = (NU,), (heavy_tails.WEIGHT,), NU, 1
+    parameters, rows, tails = (NU,), (heavy_tails.WEIGHT,), NU
 
     def check(self, data: Observations, settings: Settings) -> None:
         heavy_tails.check_ties(data, settings, "use normal innovations")

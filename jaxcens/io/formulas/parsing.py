@@ -87,12 +87,6 @@ class Parsed(NamedTuple):
         return [*dict.fromkeys([*(name for name in self.uses if name not in self.made), *sources])]
 
     @property
-    def format(self) -> int:
-        """The lowest of a saved result that holds it."""
-        gp = any(factor.function == "gp" for factor in self.factors.values())
-        return 5 if gp or self.made or self.parted.sides or self.parted.group else 1
-
-    @property
     def trends(self) -> dict[str, Collection[str]]:
         return {call: read for f in self.factors.values() for call, read in f.trends.items()}
 

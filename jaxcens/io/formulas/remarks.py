@@ -7,7 +7,7 @@ from typing import Any
 from jaxcens.base.arguments import require_known
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
-from jaxcens.base.settings import Settings, as_saved
+from jaxcens.base.settings import Settings
 
 REMARK = re.compile(r"  # ((?:(?:noise|outliers|slow)=True|sigma='~|rounded='auto').*)$")
 _OF_ROLES = "noise", "repeats", "freq"
@@ -20,15 +20,10 @@ def with_options(formula: str, settings: Settings, **more: Any) -> str:
     return formula + f"  # {', '.join(f'{name}={chosen[name]!r}' for name in names)}" * bool(names)
 
 
-def stated_prior(settings: Settings) -> dict[str, Any]:
-    usual = as_saved(Settings().prior)
-    return {k: v for k, v in as_saved(settings.prior).items() if v != usual.get(k)}
-
-
 def with_whole_model(formula: str, roles: Roles, settings: Settings) -> str:
     """With a remark that `as_remarked` obeys, so that the formula alone gives the same model."""
     own = {name: getattr(roles, name) for name in _OF_ROLES}
-    return with_options(formula, settings, **own, prior=stated_prior(settings))
+    return with_options(formula, settings, **own, prior=settings.prior.stated())
 
 
 def as_remarked(formula: str, roles: Roles, settings: Settings) -> tuple[Roles, Settings]:

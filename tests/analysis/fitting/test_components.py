@@ -1,6 +1,5 @@
 """Outliers, the slow process and the Box-Cox power: against oracles, and from the user's side."""
 
-import json
 import warnings
 
 import numpy as np
@@ -11,7 +10,7 @@ import scipy.stats
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.data.box_cox import BoxCox
 from tests import oracles
 
@@ -208,10 +207,9 @@ def test_checks_know_of_all_three(everything, table, tmp_path):
 
 
 @pytest.mark.slow
-def test_they_save_in_format_3(everything, tmp_path):
+def test_they_save_and_open(everything, tmp_path):
     jc.save(everything, tmp_path / "fit.nc")
     opened = jc.load(tmp_path / "fit.nc")
-    assert opened["constant_data"].attrs["jaxcens_format"] == 3
     for answer in (jc.summary, jc.outliers, jc.annual):
         pd.testing.assert_frame_equal(answer(opened), answer(everything))
 
@@ -251,7 +249,7 @@ def test_what_cannot_combine_is_refused(formula, options, message, table):
 
 
 @pytest.mark.slow
-def test_a_study_recovers_each_and_its_folder_takes_format_3(tmp_path):
+def test_a_study_recovers_each_and_its_folder_opens(tmp_path):
     extra = {"noise_nu": 4, "slow_sd": 0.15, "slow_tau": 700, "power": 0.3, "censoring": 0.2}
     fit = {"chains": 1, "draws": 500}
     found = jc.study(TRUTH | ROWS | extra, replicates=100, fit=fit, out=tmp_path / "study")
@@ -259,7 +257,6 @@ def test_a_study_recovers_each_and_its_folder_takes_format_3(tmp_path):
     assert set(extra) - {"censoring"} <= set(coverage.index)
     assert (coverage[["beta[x1]", "power", "slow_sd"]] > 0.95 - 4 * np.sqrt(0.0475 / 100)).all()
     pd.testing.assert_frame_equal(jc.load_study(tmp_path / "study"), found)
-    assert json.loads((tmp_path / "study/design.json").read_text())["jaxcens_study_format"] == 3
 
 
 @pytest.mark.slow

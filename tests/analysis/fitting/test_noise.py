@@ -17,7 +17,7 @@ import jaxcens as jc
 import noise_study
 from jaxcens.analysis.results import overlooked_noise
 from jaxcens.analysis.results.arviz_io import fitted, one_or_many
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.data.arrange import arrange
 from tests import oracles
 
@@ -90,13 +90,11 @@ def test_checks_know_of_the_noise(noisy, tmp_path):
     assert "of the errors&#x27; variance" in (tmp_path / "page.html").read_text()
 
 
-def test_results_with_noise_save_in_a_format_of_their_own(noisy, result, tmp_path):
+def test_results_with_noise_save_and_open(noisy, tmp_path):
     jc.save(noisy, tmp_path / "fit.nc")
     opened = jc.load(tmp_path / "fit.nc")
     assert jc.summary(opened).equals(jc.summary(noisy))
     np.testing.assert_array_equal(jc.log_likelihood(opened), jc.log_likelihood(noisy))
-    formats = [one["constant_data"].attrs["jaxcens_format"] for one in (result, opened)]
-    assert formats == [1, 2]
 
 
 def test_weekly_samples_are_replicates_of_their_month():

@@ -200,7 +200,6 @@ def test_maximum_likelihood_is_a_method(tmp_path):
     assert (table["coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 100)).all()
     np.testing.assert_allclose(table["width"], 3.92 * table["sd"], rtol=0.25)
     assert not table["not_converged"].any()
-    assert json.loads((tmp_path / "design.json").read_text())["jaxcens_study_format"] == 4
     pooled = {"group": np.arange(200) // 50, "group_sd": 1}
     with pytest.raises(jc.InputError, match="no maximum likelihood with pooled"):
         jc.study(scenario | pooled, methods="maximum-likelihood")

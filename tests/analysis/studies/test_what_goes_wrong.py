@@ -17,7 +17,7 @@ from jaxcens.analysis.studies import pieces
 from jaxcens.analysis.studies.design import make_design
 from jaxcens.analysis.studies.fingerprint import fingerprint
 from jaxcens.analysis.studies.truth import of_another_meaning
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from tests import oracles
 from tests.analysis.studies import plain_gda_msm
 
@@ -103,7 +103,6 @@ def test_a_generators_study_resumes_and_refuses_a_changed_function(tmp_path):
     variance = table[table["parameter"] == "sigma2"]
     assert variance["truth"].isna().all()
     assert (abs(variance["mean"] - variance["shape"] * 58 / 56) < 4 * variance["mean_mcse"]).all()
-    assert json.loads((tmp_path / "design.json").read_text())["jaxcens_study_format"] == 5
     pd.testing.assert_frame_equal(jc.load_study(tmp_path), table, check_exact=True)
     for piece in (tmp_path / "pieces").glob("2_*"):
         piece.unlink()
@@ -222,6 +221,15 @@ def test_an_older_folder_resumes(tmp_path):
     table = jc.study(**json.loads(saved)["design"], out=folder)
     pd.testing.assert_frame_equal(table[table["scenario"] == 1], before[before["scenario"] == 1])
     assert table["truth"].equals(before["truth"]) and (folder / "design.json").read_text() == saved
+
+
+def test_a_folder_that_lists_a_priors_defaults_resumes(tmp_path):
+    design = {"replicates": 2, "fit": {"prior": jc.Prior(beta_sd=9)}, "out": tmp_path}
+    before = jc.study(AR, **design)
+    saved = json.loads((tmp_path / "design.json").read_text())
+    saved["design"]["fit"]["prior"] |= {"tau_log_sd": 2.0, "conjugate": False}  # as format 5 did
+    (tmp_path / "design.json").write_text(json.dumps(saved))
+    pd.testing.assert_frame_equal(jc.study(AR, **design), before)
 
 
 def test_older_pieces_do_not_claim_that_none_diverged(tmp_path):

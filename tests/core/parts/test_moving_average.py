@@ -90,10 +90,9 @@ def test_forecasts_are_those_of_statsmodels_at_each_draw(fit, arima):
 
 
 @pytest.mark.slow
-def test_it_is_saved_in_a_format_that_an_older_release_refuses(fit, tmp_path):
+def test_it_is_saved_and_opens(fit, tmp_path):
     jc.save(fit, tmp_path / "fit.nc")
     again = jc.load(tmp_path / "fit.nc")
-    assert again["constant_data"].attrs["jaxcens_format"] == 5
     pd.testing.assert_frame_equal(jc.summary(again), jc.summary(fit))
     assert jc.residuals(again).ljung_box.p_value > 0.001
 

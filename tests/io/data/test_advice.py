@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.base.input_options import FileOptions
-from jaxcens.cli.app import app
+from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import read_file
 from tests.tables import observe
 

@@ -60,7 +60,6 @@ def test_predictions_are_those_of_the_dense_process_and_revert(tmp_path):
     table = TABLE.assign(y=3 + 2 * np.sin(TABLE.a) + 0.3 * RANDOM.normal(size=300))
     jc.save(jc.fit_table("y ~ gp(a, size=40)", table, order=0), tmp_path / "fit.nc")
     fit, new = jc.load(tmp_path / "fit.nc"), np.array([2.0, 7.5, 11, 60])
-    assert fit["constant_data"].attrs["jaxcens_format"] == 5
     found = jc.predict(fit, {"a": new}, ignore="flows").draws
     kernel, means, variances = matern(np.append(table.a, new), table.a.std(ddof=0)), [], []
     draws = fit["posterior"].stack(sample=("chain", "draw")).isel(sample=slice(None, None, 40))
