@@ -23,7 +23,6 @@ from jaxcens.monitoring.discoveries import q_values
 from jaxcens.monitoring.estimates import estimates, is_precise, model_of
 from jaxcens.monitoring.findings import Finding, Trends, rows_behind
 from jaxcens.monitoring.kilograms import check_flow_unit
-from jaxcens.monitoring.last_table import LastTable
 from jaxcens.monitoring.places import places_of
 from jaxcens.monitoring.series import SiteSeries, read_network
 from jaxcens.monitoring.shape import Change
@@ -193,10 +192,7 @@ def find_trends(source: Source, column: Any, asked: Trend, options: Mapping[str,
         if getattr(asked, name) != getattr(Trend(), name):
             warn_of_idle(name, "it serves annual figures, which need daily")
     with gathering() as gathered:
-        last = LastTable(source, column, given | {"daily": asked.daily}, gathered)
-        found = (recalled := last.recall()) or _analyse(source, column, asked, given, gathered)
-    if recalled is None:
-        last.keep(found)
+        found = _analyse(source, column, asked, given, gathered)
     warn_of_reasons(found.results)
     return found._replace(cautions=list(gathered.messages))
 

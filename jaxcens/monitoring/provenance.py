@@ -22,7 +22,7 @@ from jaxcens.io.files.reading import Source
 _SETS = FileOptions, Roles, Settings, Trend, Compliance, Background
 _DEFAULTS = {name: one.default for kind in _SETS for name, one in kind.declared().items()}
 _OF_TABLES = {"draws": Trend.DRAWS, "outliers": True, "slow": True}
-OF_THE_RUN = "client", "progress", "report", "out"
+_OF_THE_RUN = "client", "progress", "report", "out"
 
 
 def _checksum(table: Any) -> str | None:
@@ -65,7 +65,7 @@ def of_call(
     """Call it as the files are read, since they may change during a long run."""
     if options.get("title") is not None and options.get("report") is None:
         warn_of_idle("title", "there is no report")
-    plain = {k: _plain(k, v) for k, v in options.items() if k not in OF_THE_RUN}
+    plain = {k: _plain(k, v) for k, v in options.items() if k not in _OF_THE_RUN}
     defaults = _DEFAULTS | (_OF_TABLES if what == "column" else dict.fromkeys(OF_ERRORS))
     given = {k: v for k, v in plain.items() if v not in (None, [], {}, defaults.get(k))}
     words = [repr(_plain("table", table)), repr(_plain("column", column))]

@@ -45,11 +45,6 @@ class TrendFolder(Folder):
     def knows(self, piece: str) -> bool:
         return bool(re.fullmatch(r"[0-9a-f]{24}(?:_\d+)?", piece))
 
-    def listing(self) -> list[tuple[str, int, int]]:
-        """Enough to tell that a piece has come, gone or changed."""
-        facts = {name: (self._pieces / f"{name}.json").stat() for name in self.names()}
-        return [(name, one.st_size, one.st_mtime_ns) for name, one in facts.items()]
-
     def keep(self, answers: Mapping[str, Answer]) -> None:
         plain = {key: {k: v for k, v in one.items() if k != "fit"} for key, one in answers.items()}
         self.write(fingerprint(list(answers)), plain)
