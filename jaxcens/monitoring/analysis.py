@@ -17,16 +17,16 @@ from jaxcens.io.data.description import describe_batch
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.daily import read_days
 from jaxcens.io.text.dates import is_dated
-from jaxcens.monitoring import pooling, power, reading, realised, record, regions
+from jaxcens.monitoring import pooling, reading, realised, record, regions, significance
 from jaxcens.monitoring.batches import Fitter, Job
-from jaxcens.monitoring.discoveries import q_values
 from jaxcens.monitoring.estimates import estimates, is_precise, model_of
-from jaxcens.monitoring.findings import Finding, Trends, rows_behind
+from jaxcens.monitoring.findings import SeriesResult, Trends, rows_behind
 from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.places import places_of
 from jaxcens.monitoring.series import SiteSeries, read_network
 from jaxcens.monitoring.shape import Change
 from jaxcens.monitoring.shared_errors import Site
+from jaxcens.monitoring.significance import q_values
 from jaxcens.monitoring.steps import KINDS
 from jaxcens.monitoring.store import Answer, TrendFolder
 from jaxcens.monitoring.verdicts import doubt_shape
@@ -47,7 +47,7 @@ COLUMNS = (
     *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value"),
     *(*realised.COLUMNS, "finding", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
-    *("unit", *_OF_EVERY_SAMPLE, *power.COLUMNS),
+    *("unit", *_OF_EVERY_SAMPLE, *significance.COLUMNS),
 )
 _COUNTS = "samples", "censored", "outliers", "above_standard", "undecided", *_OF_LAST_YEAR
 
@@ -99,7 +99,7 @@ def _judged(series: SiteSeries, answer: Answer | Unfitted) -> None:
 
 def _result(
     series: SiteSeries, job: Job | Unfitted, answer: Answer | Unfitted, detect: float | None
-) -> Finding:
+) -> SeriesResult:
     samples = record.samples_of(series, job.choice if isinstance(job, Job) else None)
     doubted = isinstance(answer, Unfitted) and answer.doubts  # and so are its exceedances
     standard = math.nan if doubted else record.standard_of(series)
@@ -111,14 +111,16 @@ def _result(
     if isinstance(answer, Unfitted):
         if {*answer.doubts} - _OF_THE_COURSE:  # so the values themselves are in doubt
             row = {k: v for k, v in row.items() if k == "standard" or k not in _OF_STANDARD}
-        return Finding(row | {"reason": answer.reason}, samples, None, series.linear, answer.doubts)
+        return SeriesResult(
+            row | {"reason": answer.reason}, samples, None, series.linear, answer.doubts
+        )
     assert isinstance(job, Job)
     if doubtful := answer["row"]["reason"]:  # an early folder may lack the warning itself
         note("chains", doubtful, ConvergenceWarning)
     row |= answer["row"] | {"model": model_of(job.choice)}
     assert samples is not None
-    row |= power.power_of(row, answer["errors"], samples, series.linear, detect)
-    return Finding(row, samples, answer, series.linear)
+    row |= significance.power_of(row, answer["errors"], samples, series.linear, detect)
+    return SeriesResult(row, samples, answer, series.linear)
 
 
 def frame(
@@ -135,7 +137,7 @@ def _on_scales(columns: Iterable[str], scales: set[bool]) -> list[str]:
 
 
 def _table(
-    series: Mapping[str, SiteSeries], results: Mapping[str, Finding], asked: Trend
+    series: Mapping[str, SiteSeries], results: Mapping[str, SeriesResult], asked: Trend
 ) -> pd.DataFrame:
     rows = [result.row | {"finding": finding_of(result.row)} for result in results.values()]
     columns = [name for name in COLUMNS if asked.standard is not None or name not in _OF_STANDARD]
@@ -155,7 +157,7 @@ def _table(
 def _regional(
     groups: Mapping[regions.Key, list[str]],
     sites: Mapping[str, Site],
-    results: Mapping[str, Finding],
+    results: Mapping[str, SeriesResult],
 ) -> pd.DataFrame:
     rows = [
         regions.regional_row([results[k].row for k in labels], [sites.get(k) for k in labels])
@@ -165,7 +167,7 @@ def _regional(
     return frame(rows, [dict(key) for key in groups], _on_scales(regions.COLUMNS, scales))
 
 
-def warn_of_reasons(results: Mapping[str, Finding]) -> None:
+def warn_of_reasons(results: Mapping[str, SeriesResult]) -> None:
     if reasons := {k: one.row["reason"] for k, one in results.items() if one.answer is None}:
         label, reason = next(iter(reasons.items()))
         some = f"{len(reasons)} of {len(results)} series have no answer ({listed(reasons)})"

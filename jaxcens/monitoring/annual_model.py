@@ -17,7 +17,7 @@ from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.formulas.parsing import read_terms
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.text.dates import calendar_years
-from jaxcens.monitoring.choice import Choice, Usable, Wanted, straight_terms, usable_rows
+from jaxcens.monitoring.choice import Adjustments, Choice, ModelFrame, model_frame, straight_terms
 from jaxcens.monitoring.faults import Mask, without
 
 _CURVED_FROM = 20  # measured values
@@ -38,20 +38,20 @@ _PROCESSES = {
 Variables = dict[str, tuple[str, float | None]]  # each one's text and length
 
 
-def _history(usable: Usable, flow: str, days: pd.DataFrame) -> tuple[Usable, Variables]:
+def _history(frame: ModelFrame, flow: str, days: pd.DataFrame) -> tuple[ModelFrame, Variables]:
     """Where the days cover the samples."""
-    if not has_history(usable.rows, days, flow):
-        return usable, {}
+    if not has_history(frame.rows, days, flow):
+        return frame, {}
     q = quoted(flow)
     texts = {
         "rise": f"rise({q})",
         "recent": f"antecedent({q}, 10)",
         "past": f"antecedent({q}, 120)",
     }
-    columns = histories_of(usable.rows, days, read_terms(" + ".join(texts.values())).histories)
+    columns = histories_of(frame.rows, days, read_terms(" + ".join(texts.values())).histories)
     each = zip(texts, texts.values(), columns.values(), strict=True)
     found = {k: (text, _HISTORY_LENGTH * x.std()) for k, text, x in each if np.ptp(x) > 1e-9}
-    return usable._replace(rows=usable.rows.with_columns(columns)), found
+    return frame._replace(rows=frame.rows.with_columns(columns)), found
 
 
 def _processes(variables: Variables) -> list[str]:
@@ -80,32 +80,32 @@ def _with_prior(settings: Settings, y: Censored) -> Settings:
 
 
 def choose_for_years(
-    rows: Rows, wanted: Wanted, days: pd.DataFrame, settings: Settings, faults: Mask
+    rows: Rows, adjustments: Adjustments, days: pd.DataFrame, settings: Settings, faults: Mask
 ) -> Choice:
     """`faults` are left out. The noise is normal, since Student-t tails would not enter a year."""
-    response, limit, flow = rows.design.encoding.response, rows.roles.limit, wanted.flow
+    response, limit, flow = rows.design.encoding.response, rows.roles.limit, adjustments.flow
     if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
         rows = rows.with_response("boxcox" + response.removeprefix("log"))
-    usable, time = usable_rows(rows, wanted, False), str(rows.design.encoding.time_column)
-    terms, columns = straight_terms(usable, flow), usable.rows.design.columns
-    if usable.measured >= _CURVED_FROM:
+    frame, time = model_frame(rows, adjustments, False), str(rows.design.encoding.time_column)
+    terms, columns = straight_terms(frame, flow), frame.rows.design.columns
+    if frame.measured >= _CURVED_FROM:
         years = calendar_years(columns[time].dropna().to_numpy(), rows.roles.time_unit)
         variables: Variables = {"time": (quoted(time), max(_YEARS, np.ptp(years) / 6))}
         history: Variables = {}
-        if usable.harmonics:
+        if frame.harmonics:
             variables["season"] = f"season({quoted(time)})", None
-        if usable.with_flow:
+        if frame.with_flow:
             variables["flow"] = f"log({quoted(flow)})", _FLOW_LENGTH * np.log(columns[flow]).std()
-            usable, history = _history(usable, flow, days)
+            frame, history = _history(frame, flow, days)
         terms = [
             terms[0],
             *(text for text, _ in history.values()),
             *_processes(variables | history),
         ]
-    terms += map(quoted, wanted.steps)
-    found = usable.fitted_by(terms, Rows.design_of, settings)
+    terms += map(quoted, adjustments.steps)
+    found = frame.fitted_by(terms, Rows.design_of, settings)
     data, settings = without(found.data, faults), settings.changed(outliers=False)
-    if usable.measured < 0.7 * (~usable.response.y.missing).sum():
+    if frame.measured < 0.7 * (~frame.response.y.missing).sum():
         settings = settings.changed(thin=3 * settings.thin)
     elif settings.warmup is None:
         settings = settings.changed(warmup=_WARMUP)

@@ -24,7 +24,7 @@ from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response
 from jaxcens.io.text.dates import calendar_years
-from jaxcens.monitoring import allowances, habits
+from jaxcens.monitoring import biases
 from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.steps import Step
 
@@ -35,7 +35,7 @@ _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for sam
 Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
 
 
-class Wanted(NamedTuple):
+class Adjustments(NamedTuple):
     """What the user has asked the model to allow for."""
 
     flow: Any = None
@@ -52,10 +52,10 @@ class Choice(NamedTuple):
     written: Censored | None = None  # the response, where the model takes it as rounded
 
 
-Chooser = Callable[[Rows, Wanted, Designer, Settings], Choice]
+Chooser = Callable[[Rows, Adjustments, Designer, Settings], Choice]
 
 
-class Usable(NamedTuple):
+class ModelFrame(NamedTuple):
     """A series' rows, and what they can support."""
 
     rows: Rows
@@ -144,9 +144,9 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
         note("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
 
 
-def usable_rows(rows: Rows, wanted: Wanted, first: bool) -> Usable:
+def model_frame(rows: Rows, adjustments: Adjustments, first: bool) -> ModelFrame:
     """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
-    flow, unit = wanted.flow, rows.roles.time_unit
+    flow, unit = adjustments.flow, rows.roles.time_unit
     response, time = rows.response(), str(rows.design.encoding.time_column)
     y, times = response.y, rows.design.columns[time].to_numpy()
     flows = _flows(rows, flow) if flow else np.ones(len(y))
@@ -174,40 +174,40 @@ def usable_rows(rows: Rows, wanted: Wanted, first: bool) -> Usable:
             "The samples span under a year, so a trend cannot be told from the season."
         )
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
-    harmonics = _harmonics(times[measured], unit, spare, wanted.one_season)
-    return Usable(rows, response, measured.sum(), harmonics, with_flow)
+    harmonics = _harmonics(times[measured], unit, spare, adjustments.one_season)
+    return ModelFrame(rows, response, measured.sum(), harmonics, with_flow)
 
 
-def straight_terms(usable: Usable, flow: Any) -> list[str]:
-    t, harmonics = quoted(usable.rows.design.encoding.time_column), usable.harmonics
+def straight_terms(frame: ModelFrame, flow: Any) -> list[str]:
+    t, harmonics = quoted(frame.rows.design.encoding.time_column), frame.harmonics
     season = [f"season({t}, {harmonics})"] * (harmonics > 0)
-    return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * usable.with_flow]
+    return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * frame.with_flow]
 
 
-def choose(rows: Rows, wanted: Wanted, design_of: Designer, settings: Settings) -> Choice:
+def choose(rows: Rows, adjustments: Adjustments, design_of: Designer, settings: Settings) -> Choice:
     """For one straight trend."""
-    usable = usable_rows(rows, wanted, True)
-    terms = [*straight_terms(usable, wanted.flow), *map(quoted, wanted.steps)]
-    plain = usable.fitted_by(terms, Rows.design_of if wanted.steps else design_of, settings)
-    return _allowing_for_habits(plain, usable, wanted)
+    frame = model_frame(rows, adjustments, True)
+    terms = [*straight_terms(frame, adjustments.flow), *map(quoted, adjustments.steps)]
+    plain = frame.fitted_by(terms, Rows.design_of if adjustments.steps else design_of, settings)
+    return _allowing_for_biases(plain, frame, adjustments)
 
 
-def _allowing_for_habits(plain: Choice, usable: Usable, wanted: Wanted) -> Choice:
-    """With a coarse rounding and a changing spread in the model. Other habits draw a warning."""
+def _allowing_for_biases(plain: Choice, frame: ModelFrame, adjustments: Adjustments) -> Choice:
+    """With a coarse rounding and a changing spread in the model. Other biases draw a warning."""
     quick, encoding = QuickFit.of(plain.data), plain.encoding
     if quick.exact:
         return plain
-    if usable.rows.roles.rounded is None and (y := allowances.as_rounded(quick)) is not None:
+    if frame.rows.roles.rounded is None and (y := biases.as_rounded(quick)) is not None:
         plain = plain._replace(data=dataclasses.replace(plain.data, y=y), written=plain.data.y)
         quick = QuickFit.of(plain.data)
-    habits.doubt_season(quick)
-    if not usable.with_flow:
-        habits.doubt_sampling(quick, len(wanted.steps))
-    if not allowances.spread_matters(quick):
+    biases.doubt_season(quick)
+    if not frame.with_flow:
+        biases.doubt_sampling(quick, len(adjustments.steps))
+    if not biases.spread_matters(quick):
         return plain
-    allowances.doubt_unseen_end(quick)
+    biases.doubt_unseen_end(quick)
     trend = f"trend({quoted(encoding.time_column)})"
-    data = allowances.with_changing_spread(plain.data)
+    data = biases.with_changing_spread(plain.data)
     # The spread and the hidden values each hold the other in place, so the chains move slowly.
     settings = plain.settings.changed(thin=plain.settings.thin * (3 if quick.censored > 0.5 else 1))
     return Choice(data, dataclasses.replace(encoding, sigma=trend), settings, *plain[3:])

@@ -13,7 +13,7 @@ from jaxcens.monitoring.yearly import Years
 from jaxcens.report.overview import Places
 
 
-class Finding(NamedTuple):
+class SeriesResult(NamedTuple):
     """All that is known of one series."""
 
     row: dict[str, Any]
@@ -25,7 +25,7 @@ class Finding(NamedTuple):
 
 class Trends(NamedTuple):
     table: pd.DataFrame
-    results: dict[str, Finding]  # by label, in the table's order
+    results: dict[str, SeriesResult]  # by label, in the table's order
     regions: pd.DataFrame | None
     years: Years | None
     model: str
@@ -36,7 +36,10 @@ class Trends(NamedTuple):
 
 
 def rows_behind(
-    source: Source, series: Iterable[SiteSeries], results: Collection[Finding], *more: record.Record
+    source: Source,
+    series: Iterable[SiteSeries],
+    results: Collection[SeriesResult],
+    *more: record.Record,
 ) -> dict[str, Any]:
     """`more` are samples that were used, and are in no result."""
     usable = [(one.samples.rows, one.answer is not None) for one in results if one.samples]

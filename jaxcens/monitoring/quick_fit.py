@@ -1,4 +1,4 @@
-"""A series' straight model with independent errors, by which its habits are judged before a fit."""
+"""A series' straight model with independent errors, by which it is checked before a fit."""
 
 from typing import NamedTuple
 

@@ -19,8 +19,8 @@ from jaxcens.io.data.spacing import UNEVEN
 from jaxcens.io.data.types import Times
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import record
+from jaxcens.monitoring.biases import doubt_window
 from jaxcens.monitoring.choice import Choice, Chooser, Designer, choose, shared_designs
-from jaxcens.monitoring.habits import doubt_window
 from jaxcens.monitoring.scales import doubt_logarithm
 from jaxcens.monitoring.series import SiteSeries, read_network
 

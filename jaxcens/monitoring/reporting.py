@@ -11,7 +11,7 @@ from jaxcens.base.errors import by_text
 from jaxcens.base.progress import doing
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.changes import changes_in_words
-from jaxcens.monitoring.findings import Finding, Trends
+from jaxcens.monitoring.findings import SeriesResult, Trends
 from jaxcens.monitoring.yearly import Years
 from jaxcens.report import charts, markup, network, sources
 
@@ -21,13 +21,13 @@ _ANNUAL = (
 )
 
 
-def remarks(results: Mapping[str, Finding], column: str) -> list[str]:
+def remarks(results: Mapping[str, SeriesResult], column: str) -> list[str]:
     """Each distinct model or reason, with the series that have it."""
     texts = {label: one.row.get(column) for label, one in results.items()}
     return by_text({label: text for label, text in texts.items() if isinstance(text, str)})
 
 
-def picture_of(result: Finding, *limits: float) -> str:
+def picture_of(result: SeriesResult, *limits: float) -> str:
     """With those limits; or else with its standards, unless it is doubted."""
     if (samples := result.samples) is None:
         return ""
@@ -45,7 +45,7 @@ def _name_of_year(first_month: int) -> str:
     return f"{'water year' if first_month == 10 else 'year'} ({months}), by its end"
 
 
-def _annual(label: str, result: Finding, years: Years | None) -> list[str]:
+def _annual(label: str, result: SeriesResult, years: Years | None) -> list[str]:
     if years is None or result.samples is None or label not in years.table.index.levels[0]:
         return []
     year, title = _name_of_year(years.first_month), result.samples.title

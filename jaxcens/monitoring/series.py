@@ -29,7 +29,7 @@ from jaxcens.io.tables.selection import conditions_of, with_row_numbers
 from jaxcens.io.tables.standards import Range, doubt_one_number, range_of, require_clear
 from jaxcens.io.tables.time_columns import require_years, time_parts
 from jaxcens.io.text.dates import calendar_years, month_of
-from jaxcens.monitoring.choice import Wanted
+from jaxcens.monitoring.choice import Adjustments
 from jaxcens.monitoring.columns import (
     Families,
     for_columns,
@@ -101,11 +101,15 @@ class SiteSeries(NamedTuple):
             own = dataclasses.replace(own, intervals=read._replace(y=read.y.take(rows)))
         return self._replace(rows=own, allowed=self.allowed and self.allowed.take(rows))
 
-    def modelled(self) -> tuple[Rows, Wanted, list[Step]]:
+    def modelled(self) -> tuple[Rows, Adjustments, list[Step]]:
         """Its rows with a column for each step, what its model must allow for, and those steps."""
         rows, steps = self.column.steps.added_to(self.rows)
         predictors = [step.predictor for step in steps]
-        return rows, Wanted(self.column.flow, predictors, self.column.months is not None), steps
+        return (
+            rows,
+            Adjustments(self.column.flow, predictors, self.column.months is not None),
+            steps,
+        )
 
 
 class Network(NamedTuple):

@@ -9,7 +9,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from jaxcens.cli.commands import app
-from jaxcens.monitoring.discoveries import q_values
+from jaxcens.monitoring.significance import q_values
 from jaxcens.report.headline import headline
 
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.cli.commands import app
-from jaxcens.monitoring import population
+from jaxcens.monitoring.pooling import RARE, OwnSlopes, draw_slopes
 
 OPTIONS = {"time": "date", "flag": "below", "progress": False, "ignore": "shape"}
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no answer")
@@ -30,7 +30,7 @@ def test_the_sampler_agrees_with_weighted_draws_from_the_prior():
         0.4 * np.abs(random.standard_cauchy((count, 1))),
         4 * random.standard_t(2, (count, 1)),
     )
-    rare = 3 * random.normal(size=(count, 5)) * (random.random((count, 5)) < population.RARE)
+    rare = 3 * random.normal(size=(count, 5)) * (random.random((count, 5)) < RARE)
     theta = mu + omega * random.standard_t(4, (count, 5)) + rare
     errors = (b - theta[:, :4] - random.normal(size=(count, 1)) * loadings.T) / s
     weights = stats.t.pdf(errors, freedom).prod(1) / stats.t.pdf(mu[:, 0] / 4, 2)
@@ -41,10 +41,8 @@ def test_the_sampler_agrees_with_weighted_draws_from_the_prior():
 
     expected = weights @ features(theta)
     variance = weights**2 @ (features(theta) - expected) ** 2
-    given = population.OwnSlopes(b, s, freedom, loadings, 0.4, 3)
-    runs = [
-        features(np.column_stack(population.draw_slopes(random, given))).mean(0) for _ in range(30)
-    ]
+    given = OwnSlopes(b, s, freedom, loadings, 0.4, 3)
+    runs = [features(np.column_stack(draw_slopes(random, given))).mean(0) for _ in range(30)]
     z = (np.mean(runs, 0) - expected) / np.sqrt(variance + np.var(runs, 0) / 30)
     assert np.abs(z).max() < 4
 

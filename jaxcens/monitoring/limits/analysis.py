@@ -16,7 +16,7 @@ from jaxcens.io.tables.conversion import only_unit
 from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring import reading, record
 from jaxcens.monitoring.analysis import frame, warn_of_reasons
-from jaxcens.monitoring.findings import Finding, rows_behind
+from jaxcens.monitoring.findings import SeriesResult, rows_behind
 from jaxcens.monitoring.limits import standing, wells
 from jaxcens.monitoring.limits.answering import Asking
 from jaxcens.monitoring.limits.background import LIMITS
@@ -53,7 +53,7 @@ _DOUBLE = (
 
 class Found(NamedTuple):
     table: pd.DataFrame
-    results: dict[str, Finding]  # by label, in the table's order
+    results: dict[str, SeriesResult]  # by label, in the table's order
     wells: pd.DataFrame | None
     tested: list[Tested]  # in the order of `wells`
     notes: list[str]  # on what the figures are, and on how the table was read
@@ -62,7 +62,7 @@ class Found(NamedTuple):
     places: Places | None  # of the wells that are held to background, or else of the series
 
 
-def _compliance_in_words(asked: Compliance, results: list[Finding]) -> list[str]:
+def _compliance_in_words(asked: Compliance, results: list[SeriesResult]) -> list[str]:
     name = {"mean": "mean", 0.5: "median"}.get(asked.statistic, f"{asked.statistic} quantile")
     said = (
         f"`estimate` is the {name} over the period that was sampled. Each limit is one-sided, "
@@ -73,7 +73,9 @@ def _compliance_in_words(asked: Compliance, results: list[Finding]) -> list[str]
     return [said, standing.VARYING] if any(map(record.varies, ends)) else [said]
 
 
-def _plan_in_words(asked: Background, results: list[Finding], tested: list[Tested]) -> list[str]:
+def _plan_in_words(
+    asked: Background, results: list[SeriesResult], tested: list[Tested]
+) -> list[str]:
     rows, said = [one.row for one in results if one.answer is not None], []
     if rated := [row for row in rows if row["model"] != DOUBLE or not tested]:
         fewest, most = (end(row["events"] for row in rated) for end in (min, max))
@@ -125,7 +127,7 @@ def _on_its_scale(series: SiteSeries, stated: ByName) -> SiteSeries:
     return series._replace(rows=rows.with_response(quoted(series.column.name)), linear=True)
 
 
-def _undated(result: Finding) -> Finding:
+def _undated(result: SeriesResult) -> SeriesResult:
     """Its picture counts the samples, in the table's order."""
     samples, row = result.samples, result.row | {"first": pd.NaT, "last": pd.NaT}
     if samples is not None:

@@ -14,7 +14,7 @@ from jaxcens.monitoring import reading, record
 from jaxcens.monitoring.batches import Fitter, Job
 from jaxcens.monitoring.choice import Choice, Chooser
 from jaxcens.monitoring.estimates import formula_of
-from jaxcens.monitoring.findings import Finding
+from jaxcens.monitoring.findings import SeriesResult
 from jaxcens.monitoring.limits.checks import without_copies
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.store import Answer, TrendFolder
@@ -46,7 +46,7 @@ class Asking(NamedTuple):
             announce([f"Took {fitter.reused:,} finished series from {self.given['out']}."])
         return answers
 
-    def finding(self, label: str, series: SiteSeries, answer: Answer | Unfitted) -> Finding:
+    def finding(self, label: str, series: SiteSeries, answer: Answer | Unfitted) -> SeriesResult:
         """A doubt that was raised at any stage withholds the answer."""
         samples = record.samples_of(series, None)
         doubted = self.gathered.withheld(label, *series.topics)
@@ -55,10 +55,10 @@ class Asking(NamedTuple):
             answer = doubted
         if isinstance(answer, Unfitted):
             row["reason"] = answer.reason
-            return Finding(row, samples, None, series.linear, answer.doubts)
+            return SeriesResult(row, samples, None, series.linear, answer.doubts)
         if samples is not None and "used" in answer:
             samples = samples._replace(rows=answer["used"])
-        return Finding(row | answer["row"], samples, answer, series.linear)
+        return SeriesResult(row | answer["row"], samples, answer, series.linear)
 
 
 def labels_or_reasons(choices: Mapping[str, Choice | Unfitted]) -> dict[str, str | Unfitted]:

@@ -13,9 +13,8 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.monitoring.choice import FEWEST_MEASURED
 from jaxcens.monitoring.level import last_error
-from jaxcens.monitoring.limits.contradiction import tail_is_too_long
 from jaxcens.monitoring.limits.period import Period
-from jaxcens.monitoring.limits.population import Draws, Population
+from jaxcens.monitoring.limits.population import Draws, Population, tail_is_too_long
 from jaxcens.monitoring.quick_fit import trend_place
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.store import Answer

@@ -20,12 +20,12 @@ from jaxcens.io.tables.names import quoted
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.choice import (
     FEWEST_MEASURED,
+    Adjustments,
     Choice,
     Designer,
-    Usable,
-    Wanted,
+    ModelFrame,
+    model_frame,
     straight_terms,
-    usable_rows,
 )
 from jaxcens.monitoring.limits.checks import doubt_trending, doubt_wild_values
 from jaxcens.monitoring.limits.ranks import Detects
@@ -110,7 +110,7 @@ def choose_for_limits(
     textbook: bool,
     background: bool,
     rows: Rows,
-    wanted: Wanted,
+    adjustments: Adjustments,
     design_of: Designer,
     settings: Settings,
 ) -> Choice:
@@ -118,9 +118,9 @@ def choose_for_limits(
     response, time = rows.response(), rows.design.columns[rows.design.encoding.time_column]
     seen = ~response.y.missing
     measured = int((response.y.measured | response.y.interval).sum())
-    usable, terms = Usable(rows, response, measured, 0, False), list[str]()
+    frame, terms = ModelFrame(rows, response, measured, 0, False), list[str]()
     if Detects.of(rows) if background else is_one_sided(response.y):
-        return usable.observed(["1"], Rows.design_of, settings)  # for its checks; counts answer
+        return frame.observed(["1"], Rows.design_of, settings)  # for its checks; counts answer
     _require_enough(response.y, textbook)
     if (
         not response.y.transform
@@ -132,19 +132,19 @@ def choose_for_limits(
             "On the linear scale a non-detect may lie far below zero, which pulls these limits "
             "down. For a concentration, use scale='log' (--scale log).",
         )
-    steps = [*map(quoted, wanted.steps)]
+    steps = [*map(quoted, adjustments.steps)]
     years = calendar_years(time.to_numpy()[seen & time.notna().to_numpy()], rows.roles.time_unit)
     if measured >= FEWEST_MEASURED and np.ptp(years) >= 1:
-        usable = usable_rows(rows, wanted, True)
+        frame = model_frame(rows, adjustments, True)
         designer = Rows.design_of if steps else design_of
-        straight = straight_terms(usable, wanted.flow)
-        plain = usable.observed([*straight, *steps], designer, settings)
+        straight = straight_terms(frame, adjustments.flow)
+        plain = frame.observed([*straight, *steps], designer, settings)
         if not (quick := QuickFit.of(plain.data)).exact:
             terms = [] if textbook else _shown(straight, quick, plain)
             if background:
                 doubt_trending(quick)
     terms = [term for term in terms if not (background and term.startswith("trend("))]
-    found = usable.observed([*terms, *steps] or ["1"], Rows.design_of, settings)
+    found = frame.observed([*terms, *steps] or ["1"], Rows.design_of, settings)
     if measured >= _FEWEST and not (quick := QuickFit.of(found.data)).exact:
         doubt_wild_values(quick, background)
     if textbook:

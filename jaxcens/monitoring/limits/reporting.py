@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxcens.base.progress import doing
-from jaxcens.monitoring.findings import Finding
+from jaxcens.monitoring.findings import SeriesResult
 from jaxcens.monitoring.limits.analysis import Found
 from jaxcens.monitoring.reporting import picture_of, remarks
 from jaxcens.report import limits, sources
@@ -23,7 +23,8 @@ def write_limits(found: Found, path: Path, facts: Mapping[str, Any]) -> None:
     ]
     of_wells = [
         picture_of(
-            Finding({}, well.samples, None, well.linear), *_limits(well.row, "lower_limit", "limit")
+            SeriesResult({}, well.samples, None, well.linear),
+            *_limits(well.row, "lower_limit", "limit"),
         )
         for well in found.tested
     ]

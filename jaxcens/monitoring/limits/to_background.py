@@ -14,7 +14,7 @@ from jaxcens.base.limit_options import Background
 from jaxcens.io.tables.overlooked import ANALYTE
 from jaxcens.monitoring.batches import Job
 from jaxcens.monitoring.choice import Choice
-from jaxcens.monitoring.findings import Finding
+from jaxcens.monitoring.findings import SeriesResult
 from jaxcens.monitoring.limits import checks, plan, wellfield, wells
 from jaxcens.monitoring.limits.answering import (
     Asking,
@@ -169,7 +169,7 @@ def _ends(row: Mapping[str, Any]) -> tuple[float, float]:
     return row.get("lower_prediction_limit", np.nan), row.get("prediction_limit", np.nan)
 
 
-def _rule(result: Finding, detects: Any, asked: Background) -> wells.Rule:
+def _rule(result: SeriesResult, detects: Any, asked: Background) -> wells.Rule:
     if result.answer is not None and detects is not None and not detects.quantified.any():
         return wells.Rule(np.nan, detects.reporting, 2, detects)
     return wells.Rule(*_ends(result.row), asked.samples)
@@ -181,7 +181,7 @@ def against_background(
     asking: Asking,
     table: pd.DataFrame,
     last: Any,
-) -> tuple[dict[str, Finding], list[Tested], float]:
+) -> tuple[dict[str, SeriesResult], list[Tested], float]:
     """Each series' limits, the other wells' standing, and the year from which they are judged."""
     given, columns = asking.given, {one.column.name: one.column.rows for one in series.values()}
     start = plan.start_of(asked.since, last, series.values())

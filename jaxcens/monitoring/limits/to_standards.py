@@ -10,7 +10,7 @@ from jaxcens.base.limit_options import Compliance
 from jaxcens.monitoring import record
 from jaxcens.monitoring.batches import Job
 from jaxcens.monitoring.choice import Choice
-from jaxcens.monitoring.findings import Finding
+from jaxcens.monitoring.findings import SeriesResult
 from jaxcens.monitoring.limits import standing
 from jaxcens.monitoring.limits.answering import (
     Asking,
@@ -60,7 +60,7 @@ def _choices(
 
 def against_standards(
     series: Mapping[str, SiteSeries], asked: Compliance, asking: Asking
-) -> dict[str, Finding]:
+) -> dict[str, SeriesResult]:
     read = asking.read(series)
     fitted = for_each(standing.on_one_standard, read)
     choices = _choices(read, fitted, asking)

@@ -16,7 +16,7 @@ from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.daily import Daily
 from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.formulas.selecting import select_rows
-from jaxcens.monitoring.choice import Wanted, choose, shared_designs
+from jaxcens.monitoring.choice import Adjustments, choose, shared_designs
 from jaxcens.monitoring.yearly import _yearly
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
@@ -194,7 +194,7 @@ def test_samples_at_no_flow_are_left_out_and_named(shared):
     rows = rows_of(table, "trend(date) + flow")
     with pytest.warns(jc.DataWarning, match="flow is 0 in rows 3, 9.*left out"):
         design_of = shared_designs(rows, "flow") if shared else Rows.design_of
-        choice = choose(rows, Wanted("flow"), design_of, Settings())
+        choice = choose(rows, Adjustments("flow"), design_of, Settings())
     assert np.flatnonzero(choice.data.y.missing).tolist() == [3, 9]
 
 

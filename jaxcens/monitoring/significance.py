@@ -1,4 +1,4 @@
-"""Which of many trends are more than chance: Benjamini and Hochberg's (1995) q-values."""
+"""Which of many trends are more than chance, and what a record with none could have shown."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 from scipy import special
+
+from jaxcens.monitoring.record import Record
 
 BySeries = Float[np.ndarray, " series"]
 _RESOLVED = 0.005  # a smaller chance rests on a handful of draws
@@ -35,7 +37,7 @@ class Slopes(NamedTuple):
 
 
 def q_values(rows: Sequence[Mapping[str, Any]]) -> list[float]:
-    """The least false discovery rate at which each answered row would be named.
+    """The least false discovery rate at which each row would be named (Benjamini and Hochberg).
 
     A row's p-value is twice its chance of the other direction. Draws would put a small one at zero,
     which survives any number of tests, so it is at least the tail of the interval's Student-t.
@@ -44,6 +46,27 @@ def q_values(rows: Sequence[Mapping[str, Any]]) -> list[float]:
     p = 2 * np.minimum(rise, 1 - rise)
     tail = 2 * special.stdtr(slopes.freedom, -np.abs(slopes.median) / slopes.scale_toward(0))
     p = np.maximum(p, np.minimum(tail, _RESOLVED))
+    # SciPy has these three lines, but scipy.stats takes 0.4 s to import.
     order = np.argsort(-p)
     rates = np.minimum.accumulate(p[order] * len(p) / np.arange(len(p), 0, -1))
     return rates[np.argsort(order)].tolist()
+
+
+COLUMNS = "smallest_trend", "years_needed"
+_SDS = special.ndtri([0.975, 0.8]).sum()  # for a 95% interval that leaves out 0, 4 times in 5
+_USUAL = 5.0  # percent a year
+
+
+def power_of(
+    row: Mapping[str, Any], errors: Mapping[str, Any], samples: Record, linear: bool, detect: Any
+) -> dict[str, float]:
+    """With samples at the same pace, a trend's sd falls as the years to the power 3/2."""
+    if not row["lower"] <= 0 <= row["upper"]:
+        return {}
+    smallest, visits = _SDS * errors["sd"] / errors["per_slope"], np.unique(samples.years)
+    found = {"smallest_trend": smallest if linear else 100 * np.expm1(smallest)}
+    if linear and detect is None:
+        return found
+    wanted = abs(detect if linear else np.log1p((detect or _USUAL) / 100))
+    years = np.ptp(visits) * len(visits) / (len(visits) - 1)
+    return found | {"years_needed": years * (smallest / wanted) ** (2 / 3)}
