@@ -23,9 +23,9 @@ from .analysis.likelihood.maximum import maximum_likelihood_many as maximum_like
 from .analysis.likelihood.pointwise import log_likelihood as log_likelihood
 from .analysis.prediction.annual_means import annual as annual
 from .analysis.prediction.annual_means import change as change
-from .analysis.prediction.any_times import predict as predict
 from .analysis.prediction.forecast import Forecast as Forecast
 from .analysis.prediction.forecast import forecast as forecast
+from .analysis.prediction.forecast import predict as predict
 from .analysis.prediction.predictive import posterior_predictive as posterior_predictive
 from .analysis.prediction.prior_draws import log_prior as log_prior
 from .analysis.prediction.prior_draws import prior_predictive as prior_predictive

@@ -12,8 +12,8 @@ from jaxcens.analysis.assess.influence import influence
 from jaxcens.analysis.assess.residuals import Residuals, residuals
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.prediction.forecast import Forecast
+from jaxcens.analysis.prediction.groups import Group, group_index
 from jaxcens.analysis.prediction.predictive import simulate_from
-from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import InputError
@@ -103,7 +103,7 @@ def plot_forecast(idata: AnyResult, forecast: Forecast, *, ax: Axes | None = Non
     fit, (figure, ax) = fitted(idata), one_panel(ax)
     if forecast.index.nlevels > 1:
         raise InputError("This prediction is for several groups; predict one of them to plot it.")
-    group = WantedGroup.of(fit, forecast.group)
+    group = Group.of(fit, forecast.group)
     rows = np.flatnonzero(fit.data.group == group.place)[-max(60, 4 * len(forecast.index)) :]
     past = rows if group.new else _draw_series(ax, fit, rows)
     order = forecast.index.argsort()

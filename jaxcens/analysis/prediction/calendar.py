@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxcens.analysis.prediction.future_predictors import zoned
-from jaxcens.analysis.prediction.future_rows import checked_times, local_times, table_and_time
 from jaxcens.analysis.prediction.gaps import Days, filled, with_absent_rows
+from jaxcens.analysis.prediction.new_rows import checked_times, local_times, table_and_time, zoned
 from jaxcens.analysis.prediction.support import Mask, Support
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arrays import floats

@@ -1,36 +1,44 @@
-"""`forecast`: what comes after the last row."""
+"""`predict`: the series at any times, given all that was seen; and `forecast`, after the record."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
-from jaxcens.analysis.prediction.future_predictors import zoned
-from jaxcens.analysis.prediction.future_rows import Future, future_rows, table_and_time
+from jaxcens.analysis.prediction.groups import Group, groups_in
+from jaxcens.analysis.prediction.new_errors import Draws, draw_errors, with_hidden
+from jaxcens.analysis.prediction.new_rows import (
+    NewRows,
+    checked_times,
+    local_times,
+    new_rows,
+    table_and_time,
+    times_ahead,
+    zoned,
+)
 from jaxcens.analysis.prediction.predictive import limits_by_draw
-from jaxcens.analysis.prediction.smoothing import draw_errors
-from jaxcens.analysis.prediction.wanted_groups import WantedGroup, groups_in
+from jaxcens.analysis.prediction.support import Support
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated, moments
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_number, require_whole
 from jaxcens.base.arrays import per_row
+from jaxcens.base.doubts import Ignore, ignoring
 from jaxcens.base.errors import InputError
+from jaxcens.base.input_options import Feedback
+from jaxcens.base.progress import doing
 from jaxcens.base.rows import refuse_rows
 from jaxcens.core.model.part import Role
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
-from jaxcens.io.data.types import Label, Noise, Numbers, Predictors, Times
-from jaxcens.io.text.dates import as_numbers, is_dated
-from jaxcens.run import padding
-from jaxcens.run.packing import pick
-from jaxcens.run.simulated_series import draw_latent
+from jaxcens.io.data.types import Label, Noise, Numbers, Predictors, Table, Times
+from jaxcens.io.text.dates import is_dated
+from jaxcens.run import machine
 
-Draws = Float[np.ndarray, "sample step"]
 SCALES = ("latent", "original", "recorded")
-_LEAST_DRAWS = 4000
+_DRAWS = 4000
+_VALUES = 2**24  # draws times rows, by default
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,63 +137,125 @@ def forecast(
         12
     """
     fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
-    if len(named := groups_in(fit, table_and_time(fit, X, None)[0], group)) > 1:
+    if time is None and steps is not None and np.ndim(steps) == 1:
+        steps, time = None, cast(Times, steps)
+    table, time = table_and_time(fit, X, time)
+    (own, _), *others = groups_in(fit, table, group)
+    if others:
         raise InputError(
             "A forecast is for one group, and X has several; use predict for them all."
         )
-    own = WantedGroup.of(fit, *named)
-    future = future_rows(fit, own, steps, X, time)
-    if own.new or fit.settings.ma:  # the last errors do not say where the process stands
-        after = fit.data.age[fit.data.ends[own.place]] + future.ahead
-        times = after if future.time is None else future.time
-        drawn = draw_errors(random, fit, own, times, _LEAST_DRAWS)
-        return as_forecast(random, fit, own, future, *drawn, noise, floor, ceiling)
-    repeats = -(-_LEAST_DRAWS // fit.size)
-    chain, draw = (np.tile(part, repeats) for part in fit.spread(_LEAST_DRAWS))
-    states = pick(fit.draws, (chain, draw))
-    errors = _errors(random, fit, own.place, future, states, fit.last_error[chain, draw, own.place])
-    return as_forecast(random, fit, own, future, states, errors, noise, floor, ceiling)
+    rows = new_rows(fit, own, table, times_ahead(fit, own, steps, table, time))
+    found = _draw(random, fit, rows, _DRAWS, noise, floor, ceiling, ahead=True)
+    if fit.data.time is None:
+        return dataclasses.replace(found, index=pd.Index(np.arange(len(rows.X)) + 1, name="step"))
+    return found
 
 
-def as_forecast(
+@doing("Predicting")
+def predict(
+    idata: AnyResult,
+    table: Table | None = None,
+    *,
+    time: Times | None = None,
+    group: Label | None = None,
+    noise: Noise = True,
+    floor: Numbers | None = None,
+    ceiling: Numbers | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    ignore: Ignore = None,
+) -> Forecast:
+    """Draw the series at any times, before, within or after the record, given all that was seen.
+
+    The draws are joint, so a sum over days has the right interval. On a grid, the times within one
+    step share its error.
+
+    Args:
+        idata: A result of `fit` or `fit_table`, or the path of a saved one.
+        table: The predictors, as `forecast`'s X. After `fit_table` it holds the times too.
+        time: The times, if the table lacks them. For a fit with none, row numbers from 0.
+        group: Which group. With pooled terms it may be one that was never sampled. By default each
+            row has that of the table's column, if the fit's groups came from one.
+        noise: After a fit with noise, True gives a sample's value, and False the level beneath it.
+            A known noise has its median sd, unless you give one number, or one for each row.
+        floor: The instrument's lower limit, in the original units. By default it is that of the
+            table's limit column, or else the latest one.
+        ceiling: The same for its upper limit.
+        draws: By default 4,000, or as few as 1,000 for long tables.
+        seed: The same seed gives the same answer.
+        ignore: Checks to overrule, of "seasons", "years" and "flows".
+
+    Returns:
+        A `Forecast`, which holds the draws.
+
+    Examples:
+        >>> import jaxcens as jc
+        >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
+        >>> len(jc.predict(fit, time=["2015-03-01", "2020-07-04"]).summary())
+        2
+    """
+    fit, random = fitted(idata), np.random.default_rng(require_whole("seed", seed, 0))
+    table, time = table_and_time(fit, table, time)
+    groups, places = zip(*groups_in(fit, table, group), strict=True)
+    with ignoring(Feedback.among({"ignore": ignore}).ignore):
+        each = [
+            _supported_rows(fit, own, _some(table, place), _some(time, place))
+            for own, place in zip(groups, places, strict=True)
+        ]
+    total = sum(len(rows.X) for rows in each)
+    if draws is None:
+        draws = int(np.clip(_VALUES // total, 1000, _DRAWS))
+    count = require_whole("draws", draws, 1)
+    machine.require_memory(16 * count * total, "ask for fewer draws or rows")
+    fit, found = with_hidden(fit), []
+    for rows, place in zip(each, places, strict=True):
+        given = (_some(option, place) for option in (noise, floor, ceiling))
+        found.append(_draw(random, fit, rows, count, *given))
+    return found[0] if len(found) == 1 else _joined(found, np.concatenate(places))
+
+
+def _draw(
     random: np.random.Generator,
     fit: Fitted,
-    group: WantedGroup,
-    future: Future,
-    states: State,
-    errors: Draws,
+    rows: NewRows,
+    count: int,
     noise: Any,
     floor: Any,
     ceiling: Any,
+    ahead: bool = False,
 ) -> Forecast:
-    """From one group's unscaled errors, which it overwrites. A row has the limits then in force."""
-    data, steps_back, index = fit.data, fit.data.y.transform, group.place
-    latent = np.multiply(errors, scale := fit.scale_at(states, future.sides), out=errors)
-    latent += fit.mean_at(group.effects(random, fit, states), future.X, future.sides, index)
-    latent += _noise(random, fit, states, noise, scale, len(future.X))
-    rows, times = data.ends[[index]], future.time
-    if data.time is not None and times is not None and is_dated(data.time) == is_dated(times):
-        own = data.time[data.starts[index] : data.ends[index] + 1]
-        rows = data.starts[index] + np.maximum(np.searchsorted(own, times, "right") - 1, 0)
-    latest = [limit[:, rows] for limit in limits_by_draw(fit, states)]
-    low, high = np.sort(np.broadcast_arrays(*(transform.undo(steps_back, x) for x in latest)), 0)
-    stated = {edge: future.limits.get(edge, np.nan) for edge in ("floor", "ceiling")}
-    low, high = (
-        np.where(np.isnan(stated[edge]), latest, stated[edge])
-        if given is None
-        else per_row(edge, given, future.ahead.shape)
-        for edge, given, latest in (("floor", floor, low), ("ceiling", ceiling, high))
-    )
-    unbounded = fit.model.tails and any(name == "log" for name, _ in steps_back)
-    original, steps = fit.original(states, latent), pd.Index(future.ahead, name="step")
-    return Forecast(
-        latent,
-        original,
-        np.clip(original, low, high),
-        steps if times is None else pd.Index(zoned(fit, times), name="time"),
-        group.name,
-        ("original", "recorded")[: 2 - np.isfinite(high).all()] if unbounded else (),
-    )
+    """w = mean + scale (errors + noise), for one group."""
+    group = rows.group
+    states, latent = draw_errors(random, fit, group, rows.time, count, ahead)
+    scale = fit.scale_at(states, rows.sides)
+    latent *= scale
+    latent += fit.mean_at(group.effects(random, fit, states), rows.X, rows.sides, group.place)
+    latent += _noise(random, fit, states, noise, scale, len(rows.X))
+    original = fit.original(states, latent)
+    low, high = _limits(fit, states, rows, {"floor": floor, "ceiling": ceiling})
+    no_mean: tuple[str, ...] = ()
+    if fit.model.tails and "log" in dict(fit.data.y.transform):
+        no_mean = ("original",) if np.isfinite(high).all() else ("original", "recorded")
+    index = pd.Index(zoned(fit, rows.time), name="time")
+    return Forecast(latent, original, np.clip(original, low, high), index, group.name, no_mean)
+
+
+def _limits(fit: Fitted, states: State, rows: NewRows, given: dict[str, Any]) -> list[Draws]:
+    """The floor and the ceiling: as given, or as in the table, or else as then in force."""
+    data, place, found = fit.data, rows.group.place, []
+    latest = data.ends[[place]]
+    if data.time is not None and is_dated(data.time) == is_dated(rows.time):
+        later = data.time[data.group == place][1:]
+        latest = data.starts[place] + np.searchsorted(later, rows.time, "right")
+    ends = [transform.undo(data.y.transform, end[:, latest]) for end in limits_by_draw(fit, states)]
+    for edge, limit in zip(given, np.sort(np.broadcast_arrays(*ends), 0), strict=True):
+        if given[edge] is None:
+            stated = rows.limits.get(edge, np.nan)
+            found.append(np.where(np.isnan(stated), limit, stated))
+        else:
+            found.append(per_row(edge, given[edge], rows.time.shape))
+    return found
 
 
 def _noise(
@@ -207,20 +277,31 @@ def _noise(
     return np.multiply(drawn, sd, out=drawn)
 
 
-def _errors(
-    random: np.random.Generator,
-    fit: Fitted,
-    group: int,
-    future: Future,
-    states: State,
-    history: Float[np.ndarray, "sample lag"],
-) -> Draws:
-    data, model, last = fit.data, fit.model.of(Role.SIGNAL), fit.data.ends[group]
-    zeros = np.zeros(padding.padded_length(int(future.ahead.max())))
-    gaps, age = np.array([data.step_length]), data.age[last] + 1 + np.arange(len(zeros))
-    if data.uneven:
-        assert data.time is not None and future.time is not None
-        gaps = np.diff(as_numbers(np.append(data.time[last], np.unique(future.time))))
-    arrays = {"lower": zeros, "upper": zeros, "X": zeros[None][:0], "age": age}
-    series = Series(model=model, gap=padding.padded(gaps.astype(float), len(zeros)), **arrays)
-    return draw_latent(random, series, model.own(states), history)[:, future.ahead - 1]
+def _some(values: Any, rows: Any) -> Any:
+    """Of a table, or of an option that may have a value for each row."""
+    if isinstance(rows, slice) or not np.ndim(values):
+        return values
+    return values.iloc[rows] if hasattr(values, "iloc") else np.asarray(values)[rows]
+
+
+def _joined(each: list[Forecast], rows: np.ndarray) -> Forecast:
+    """Several groups' draws, in the order of the table."""
+    order = np.argsort(rows)
+    draws = (np.hstack([getattr(one, scale) for one in each])[:, order] for scale in SCALES)
+    times = each[0].index.append([one.index for one in each[1:]])[order]
+    groups = np.repeat([one.group for one in each], [len(one.index) for one in each])[order]
+    index = pd.MultiIndex.from_arrays([groups, times], names=["group", times.name])
+    latent, original, recorded = draws
+    return Forecast(latent, original, recorded, index, None, max(one.no_mean for one in each))
+
+
+def _supported_rows(fit: Fitted, group: Group, table: Any, time: Any) -> NewRows:
+    """The rows to predict, with a warning where the samples say little of them."""
+    support = Support.of(fit, None if group.new else group.place)
+    values = support.checked_values(table) if fit.encoding else None
+    rows = new_rows(fit, group, table, None if time is None else checked_times(fit, time))
+    if values is None:
+        values = pd.DataFrame(rows.X, columns=fit.data.names)
+    dated = time is not None and support.times is not None
+    support.doubt_rows(values, local_times(fit, time, rows.time) if dated else None)
+    return rows

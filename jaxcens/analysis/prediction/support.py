@@ -4,6 +4,7 @@ import calendar
 import dataclasses
 import re
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,11 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, counted, listed
-from jaxcens.base.rows import name_rows, rows_labelled
+from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.parsing import CATEGORY, TIME
-from jaxcens.io.tables.flows import (
-    by_day,
-    require_one_unit,
-)
+from jaxcens.io.tables.flows import by_day, refuse_codes, require_one_unit
+from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.text.dates import as_numbers, is_dated, month_of
 from jaxcens.io.text.zones import on_local_clock
 
@@ -96,9 +95,25 @@ class Support:
         each = None if rows is None else np.where(own, local, np.datetime64("NaT", "us"))[rows]
         return cls(local[own], _months_supported(local), values, each, positive)
 
+    def checked_values(self, table: Any) -> pd.DataFrame:
+        """Those of the amounts that a table for predictions has, under the fit's names."""
+        table, found = pd.DataFrame(table), {}
+        for name in self.values:
+            if has_column(name, table):
+                column, positive = table[find_column(name, table.columns)], name in self.logged
+                refuse_codes(name, column, positive, "correct the cells or remove the rows")
+                with rows_labelled(table.index):
+                    refuse_rows(
+                        (floats(column) == 0) & positive,
+                        f"{name} is zero in {{rows}}, and has no logarithm, so a dry day has no "
+                        "prediction; remove those rows. `annual` allows for them.",
+                    )
+                found[name] = column
+        return pd.DataFrame(found)
+
     def compare(self, table: pd.DataFrame, local: np.ndarray) -> None:
         """The table's predictors with the samples', on the days that both have."""
-        for name in self.values if self.value_times is not None else ():
+        for name in self.values.filter(table.columns) if self.value_times is not None else ():
             sampled = by_day(np.asarray(self.value_times), floats(self.values[name]))
             apart = np.abs(require_one_unit(name, sampled, by_day(local, floats(table[name]))))
             for factor, share in ((10, 0.05), (2.5, 0.5)) if name in self.logged else ():
@@ -136,8 +151,9 @@ class Support:
         """For predictions of single rows, which may well lie a little past the record."""
         if local is not None:
             self.compare(table, local)
-        for name in self.values:
-            if (far := np.logical_or(*self.beyond(name, table))).any():
+        for name in table:
+            far = np.logical_or(*self.beyond(name, table))
+            if far.any():
                 remedy = "Predictions there are extrapolated; check the cells and their unit."
                 note("flows", f"{self.far_rows(name, table, far)} {remedy}")
         if self.times is None or local is None or not len(self.times):

@@ -10,11 +10,10 @@ from jaxtyping import Float
 
 from jaxcens.analysis.prediction.annual_doubts import doubt_years
 from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry
-from jaxcens.analysis.prediction.forecast import Draws
+from jaxcens.analysis.prediction.groups import Group, group_index
+from jaxcens.analysis.prediction.new_errors import Draws, draw_errors
 from jaxcens.analysis.prediction.normalising import Flows, Pairs, Windows
-from jaxcens.analysis.prediction.smoothing import draw_errors
 from jaxcens.analysis.prediction.support import Mask
-from jaxcens.analysis.prediction.wanted_groups import WantedGroup, group_index
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.doubts import note
@@ -68,7 +67,7 @@ def yearly_draws(
         raise InputError("A normalised year never happened; leave out realised or normalise.")
     if realised:
         random = np.random.default_rng(require_whole("seed", seed, 0))
-        states, errors = draw_errors(random, fit, WantedGroup(index), days.time[wanted], _DRAWS)
+        states, errors = draw_errors(random, fit, Group(index), days.time[wanted], _DRAWS)
         normals = _wandering(random, as_numbers(days.time[wanted]), memory)
     else:
         states = fit.thinned(_DRAWS)

@@ -14,7 +14,7 @@ from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.names import has_column
 
 
-class WantedGroup(NamedTuple):
+class Group(NamedTuple):
     """One that was never sampled takes its grid and its limits from the one sampled last."""
 
     place: int
@@ -22,7 +22,7 @@ class WantedGroup(NamedTuple):
     new: bool = False
 
     @classmethod
-    def of(cls, fit: Fitted, group: Any) -> "WantedGroup":
+    def of(cls, fit: Fitted, group: Any) -> "Group":
         data, names = fit.data, fit.data.group_names
         pooled = any(not parameter.shared for parameter in fit.model.parameters)
         if not pooled or group is None or np.ndim(group) or str(group) in names:
@@ -48,23 +48,21 @@ def _spelling(name: str) -> list[str]:
     return [piece.lstrip("0") for piece in pieces]
 
 
-def groups_in(fit: Fitted, table: Any, group: Any) -> dict[Any, Any]:
-    """The rows of each group that is asked for, by name or in the formula's column of groups."""
+def groups_in(fit: Fitted, table: Any, group: Any) -> list[tuple[Group, Any]]:
+    """Each group that is asked for, by name or in the table's column of groups, with its rows."""
     column = fit.encoding and fit.encoding.parsed.parted.group
-    if not (column and isinstance(table, pd.DataFrame) and has_column(column, table)):
-        return {group: slice(None)} if not np.ndim(group) else {str(group): slice(None)}
-    labels = table[find_column(column, table.columns)]
-    if group is not None:
-        other = labels.notna() & (labels.astype("str") != str(group))
+    if column and isinstance(table, pd.DataFrame) and has_column(column, table):
+        labels = table[find_column(column, table.columns)]
+        known = labels.notna().to_numpy()
+        if group is None:
+            refuse_rows(~known, "There is no group in {rows}; fill it in or remove the row.")
+            places = labels.groupby(labels.to_numpy(object), sort=False).indices
+            return [(Group.of(fit, name), rows) for name, rows in places.items()]
         refuse_rows(
-            other.to_numpy(),
+            known & (labels.astype("str") != str(group)).to_numpy(),
             f"The column {column} names another group than {group!r} in {{rows}}; leave out group.",
         )
-        return {group: slice(None)}
-    refuse_rows(
-        labels.isna().to_numpy(), "There is no group in {rows}; fill it in or remove the row."
-    )
-    return dict(labels.groupby(labels.to_numpy(object), sort=False).indices)
+    return [(Group.of(fit, group), slice(None))]
 
 
 def group_index(fit: Fitted, group: Any) -> int:

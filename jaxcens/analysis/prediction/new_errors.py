@@ -1,10 +1,10 @@
-"""The errors at any times, given the observations on both sides.
+"""The errors at new times, given the observations on both sides.
 
 The new rows join the fitted ones as missing values, and the smoother draws the errors on them all.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,9 +12,9 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.analysis.fitting.sampling import with_stored
-from jaxcens.analysis.prediction.wanted_groups import WantedGroup
+from jaxcens.analysis.prediction.groups import Group
+from jaxcens.analysis.prediction.new_rows import steps_after
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.part import Role
@@ -23,21 +23,14 @@ from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.data.spacing import steps_on
-from jaxcens.io.text.dates import as_numbers
 from jaxcens.run import batches, machine, packing
-from jaxcens.run.padding import padded
+from jaxcens.run.padding import padded, padded_length
+from jaxcens.run.simulated_series import draw_latent
 
-_BATCH = 2**16  # the same for one call on a core
-
-
+Draws = Float[np.ndarray, "sample row"]
+Places = Int[np.ndarray, " row"]
+_BATCH = 2**16  # draws times rows, for one call on a core
 _MOST_STEPS = 2**21
-
-
-class _Merged(NamedTuple):
-    data: Observations
-    old: Int[np.ndarray, " row"]  # the fitted row that each is, or -1
-    new: Int[np.ndarray, " new"]  # where the new rows are
 
 
 def with_hidden(fit: Fitted) -> Fitted:
@@ -48,30 +41,45 @@ def with_hidden(fit: Fitted) -> Fitted:
 
 
 def draw_errors(
-    random: np.random.Generator, fit: Fitted, group: WantedGroup, times: Any, count: int
-) -> tuple[State, Float[np.ndarray, "sample row"]]:
-    """Draws of the parameters, each with the errors at these times: unscaled, and with no noise."""
-    fit = with_hidden(fit)
+    random: np.random.Generator,
+    fit: Fitted,
+    group: Group,
+    times: np.ndarray,
+    count: int,
+    ahead: bool = False,
+) -> tuple[State, Draws]:
+    """Draws of the parameters, each with the errors at these times: unscaled, and with no noise.
+
+    `ahead` promises that the times follow the record. Its last errors then stand for all of it,
+    unless there is a moving average, so a forecast needs no pass over it and no imputed values.
+    """
+    smooth = not ahead or group.new or fit.settings.ma
+    if smooth:
+        fit = with_hidden(fit)
     chain, draw = (np.resize(part, count) for part in fit.spread(count))
-    states, merged = packing.pick(fit.draws, (chain, draw)), _merged(fit, group, times)
+    states = packing.pick(fit.draws, (chain, draw))
+    if not smooth:
+        last = fit.last_error[chain, draw, group.place]
+        return states, _continued(random, fit, group, times, states, last)
+    data, new = _merged(fit, group, times)
     model = fit.model.of(Role.ERRORS)
-    replicates = merged.data.step[-1] + 1 < len(merged.old)
-    series = packing.pack_series(merged.data, model, replicates=replicates)
+    series = packing.pack_series(data, model, replicates=data.step[-1] + 1 < len(data))
     length = len(series.age)
     lanes = min(count, max(1, machine.batch_size(_BATCH, 8 * 32) // length))
     seeds = random.integers(2**32, size=(count, 2), dtype=np.uint32)
-    seen, found = np.flatnonzero(~merged.data.y.missing), np.empty((count, len(merged.new)))
+    seen, found = np.flatnonzero(~data.y.missing), np.empty((count, len(new)))
 
     def run(some: np.ndarray) -> None:
         whole, errors = fit.whole_states(chain[some], draw[some]), np.zeros((lanes, length))
-        rows, state = merged.old[seen], model.own(packing.pick(states, some))
-        errors[:, seen] = fit.errors(whole, whole.latent, rows)
-        if (nu := model.degrees_of_freedom(state)) is not None:
-            weight = _weights(seeds[some[0]], merged, nu, whole.weight, length)
+        errors[:, seen] = fit.errors(whole, whole.latent, data.source[seen])
+        state = model.own(packing.pick(states, some))
+        if model.tails:
+            nu = model.degrees_of_freedom(state)
+            weight = _weights(seeds[some[0]], data.source, nu, whole.weight, length)
             state = state._replace(weight=weight)
-        given = not machine.on_cpu(), seeds[some], series, state, errors
-        drawn = _smooth_each(*given, quick=count * length < 2**22)
-        found[some] = np.asarray(drawn)[:, merged.new]
+        quick = count * length < 2**22
+        drawn = _smooth_each(not machine.on_cpu(), seeds[some], series, state, errors, quick=quick)
+        found[some] = np.asarray(drawn)[:, new]
 
     machine.in_threads(run, batches.cut(count, lanes))
     return states, found
@@ -94,29 +102,18 @@ def _smooth_each(
     return jax.vmap(one)(seeds, states, errors)
 
 
-def _places(data: Observations, rows: np.ndarray, times: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Of the fitted rows and of the new ones: their steps on a grid, or else their times."""
-    if data.time is None:
-        if (times % 1).any():
-            raise InputError("This fit has no times, so time counts its rows; give whole numbers.")
-        return data.age[rows], times
-    if data.spacing is None:
-        return as_numbers(data.time[rows]), as_numbers(times)
-    return data.age[rows], steps_on(data.spacing, times, data.time[rows[:1]].repeat(len(times)))
-
-
-def _merged(fit: Fitted, group: WantedGroup, times: Any) -> _Merged:
-    data, rows = fit.data, np.flatnonzero(fit.data.group == group.place)
-    if not fit.dependent:  # the fitted rows say nothing of a new one
-        rows, old, new = rows[:0], np.zeros(0), np.arange(len(times))
-    else:
-        old, new = _places(data, rows, times)
-        rows, old = (rows[:0], old[:0]) if group.new else (rows, old)
-    places, grid = np.concatenate([old, new]).astype(float), fit.draws.tau is None
+def _merged(fit: Fitted, group: Group, times: np.ndarray) -> tuple[Observations, Places]:
+    """The group's rows and the new ones in order, and where those are. `source` is a fitted row."""
+    data = fit.data
+    rows = np.flatnonzero((data.group == group.place) & fit.dependent & (not group.new))
+    first = data.starts[group.place]
+    old = steps_after(data, first, np.asarray(data.time)[rows]) if data.uneven else data.age[rows]
+    new = steps_after(data, first, times) if fit.dependent else np.arange(len(times))
+    places = np.concatenate([old, new]).astype(float)
     stepped = fit.settings.order + fit.settings.ma or (
         fit.model.of(Role.PROCESS) and not data.uneven
     )
-    if grid and stepped:
+    if stepped and fit.draws.tau is None:
         remedy = "predict nearer to the record"
         require_at_most("The number of steps to those times", np.ptp(places), _MOST_STEPS, remedy)
         places = np.append(places, np.setdiff1d(np.arange(places.min(), places.max()), places))
@@ -139,14 +136,32 @@ def _merged(fit: Fitted, group: WantedGroup, times: Any) -> _Merged:
         known_noise=None if known is None else known[source],
         sides=sides,
     )
-    where = np.argsort(order)[len(rows) : len(rows) + len(new)]
-    return _Merged(merged, source, where)
+    return merged, np.argsort(order)[len(rows) : len(rows) + len(new)]
 
 
-def _weights(seed: Any, merged: _Merged, nu: Any, fitted: np.ndarray, length: int) -> Any:
+def _weights(seed: Any, source: Places, nu: np.ndarray, fitted: Draws, length: int) -> Draws:
     """A row within a gap shares that gap's weight, and one after the record draws its own."""
-    following = pd.Series(merged.old).where(merged.old >= 0).bfill().to_numpy()
-    half, within = nu[:, None] / 2, np.flatnonzero(~np.isnan(following))
+    following = pd.Series(source).where(source >= 0).bfill().dropna().to_numpy(int)
+    half = nu[:, None] / 2
     weights = np.random.default_rng(seed).gamma(half, 1 / half, (len(nu), length))
-    weights[:, within] = fitted[:, following[within].astype(int)]
+    weights[:, : len(following)] = fitted[:, following]
     return weights
+
+
+def _continued(
+    random: np.random.Generator,
+    fit: Fitted,
+    group: Group,
+    times: np.ndarray,
+    states: State,
+    last: Float[np.ndarray, "sample lag"],
+) -> Draws:
+    data, model = fit.data, fit.model.of(Role.SIGNAL)
+    end = data.ends[group.place]
+    ahead = steps_after(data, end, times)
+    steps = np.unique(ahead) if data.uneven else np.arange(ahead.max()) + 1
+    zeros = np.zeros(padded_length(len(steps)))
+    gap = padded(np.diff(steps, prepend=0.0) * data.step_length, len(zeros))
+    age = data.age[end] + 1 + np.arange(len(zeros))
+    series = Series(model=model, lower=zeros, upper=zeros, X=zeros[None][:0], age=age, gap=gap)
+    return draw_latent(random, series, model.own(states), last)[:, np.searchsorted(steps, ahead)]
