@@ -11,11 +11,12 @@ import pandas as pd
 
 from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.fitting.sampling import sample_one
+from jaxcens.analysis.prediction.annual_doubts import doubt_years
 from jaxcens.analysis.prediction.annual_means import summarised
-from jaxcens.analysis.prediction.calendar import Calendar, year_of
+from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, year_of
 from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
-from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
+from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import about, for_each, how_to_ignore, ignoring, is_ignored, refusing
 from jaxcens.base.errors import InputError, Unfitted, by_text, warn
@@ -186,13 +187,13 @@ def _figures(
 ) -> dict[str, Figure]:
     """As in EGRET, the flows' part is what a figure owes to having other than all years' flows."""
     multipliers = {"mean": None, "load": quoted(flow)} if flow else {"mean": None}
-    draws = functools.partial(yearly_draws, fit, days, years, multipliers=[*multipliers.values()])
+    draws = functools.partial(yearly_draws, fit, days, years, [*multipliers.values()])
     memory = min(_MEMORY, float(np.nanmedian(fit.data.gaps)) / 3)
-    as_it_was = functools.partial(draws, None, realised=True, memory=memory)
+    (realised,) = draws(realised=Realised(memory=memory))
     if not flow:
-        return {"mean": Figure(as_it_was()[0, 0])}
-    flows = Flows.of(days, flow, multipliers["load"]).thinned(fit, window)
-    both, (realised,), expected = draws(flows, windows=[None, window]), as_it_was(), draws(None)
+        return {"mean": Figure(realised[0])}
+    flows = Flows.of(days, flow).thinned(fit, window)
+    both, expected = draws(flows, [None, window]), draws()
     same = np.arange(realised.shape[-1]) % both.shape[-1]  # a short fit's draws are used again
     steady, moving, own = np.concatenate([both, expected])[..., same]
     found = {}
@@ -216,7 +217,7 @@ def _yearly(
 ) -> Answer:
     """Means and loads, realised and flow-normalised, for the years that were sampled."""
     fit, load = fits[0], quoted(flow) if flow else None
-    days = days_to_average(fit, daily, start_month, load, flow=flow, months=months)
+    days = calendar_of(fit, daily, start_month, load, flow=flow, months=months)
     sampled = year_of(np.asarray(days.support.times), start_month)
     marks = days.marks.loc[sampled.min() : sampled.max()]
     if marks.empty:
@@ -226,7 +227,7 @@ def _yearly(
         )
     each = [_figures(one, days, marks.index, flow, window) for one in fits]
     found, kilograms = {name: mixed([one[name] for one in each], shares) for name in each[0]}, {}
-    check_years(fit, days, marks.index, load, flow or None)
+    doubt_years(fit, days, marks.index, bool(flow))
     covered = pd.Series(days.length).groupby(days.year).sum()[marks.index].to_numpy()
     for name in ("load", "normalised_load") if kg_a_day else ():
         kilograms[f"{name}_kg_day"] = found[name].times(kg_a_day)

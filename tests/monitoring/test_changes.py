@@ -9,8 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcens as jc
+from jaxcens.analysis.prediction.calendar import calendar_of
 from jaxcens.analysis.prediction.normalising import Flows
-from jaxcens.analysis.prediction.yearly_draws import _wandering, days_to_average, yearly_draws
+from jaxcens.analysis.prediction.yearly_draws import _wandering, yearly_draws
 from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.base.input_options import Roles
 from jaxcens.base.periods import two_periods
@@ -62,12 +63,12 @@ def test_thinned_flows_give_the_years_that_all_of_them_give():
     options = {"time": "date", "daily": days, "order": 0, "draws": 25, "progress": False}
     with pytest.warns(jc.ConvergenceWarning):
         fit = fitted(jc.fit_table(formula, days[9::29], **options))
-    calendar = days_to_average(fit, days, 1, "flow")
-    whole, years = Flows.of(calendar, "flow", "flow"), calendar.marks.index
+    calendar = calendar_of(fit, days, 1, "flow")
+    whole, years = Flows.of(calendar, "flow"), calendar.marks.index
     some = whole.thinned(fit, 7)
     assert (some.weight > 0).mean() < 0.3
     exact, found = (
-        yearly_draws(fit, calendar, years, flows, [None, "flow"], windows=[None, 7])
+        yearly_draws(fit, calendar, years, [None, "flow"], flows, [None, 7])
         for flows in (whole, some)
     )
     np.testing.assert_allclose(found[0], exact[0], rtol=0.002)

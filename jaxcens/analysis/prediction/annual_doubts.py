@@ -1,6 +1,6 @@
 """Warnings about annual figures: the days that the table lacks, and those that no sample backs."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,22 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.calendar import Calendar, is_dry
 from jaxcens.analysis.prediction.gaps import LONGEST_FILLED
 from jaxcens.analysis.prediction.support import Mask, month_names
+from jaxcens.analysis.prediction.yearly_draws import yearly_draws
+from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt, is_ignored, note
 from jaxcens.base.errors import counted, listed
 from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.text.dates import month_of
 
-# From years, a multiplier and some rows: the part of each year's figure that those rows give.
-Medians = Callable[[list[int], Any, Mask | None], Float[np.ndarray, " year"]]
 _FEW_LOW = 0.1  # of a year. So few days of low flow move neither its mean nor its load much.
 
 
-def doubt_years(
-    days: Calendar, years: list[int], multiply: Any, normalised: bool, medians: Medians
-) -> None:
+def doubt_years(fit: Fitted, days: Calendar, years: Iterable[int], normalised: bool) -> None:
     """A normalised year borrows the flows of all the others."""
+    years = sorted(set(years))
     asked, wet = np.isin(days.year, years), ~is_dry(days.table, days.flows)
-    if unsampled := [year for year in years if days.marks["unsampled"][year]]:
+    unsampled, dry = [year for year in years if days.marks["unsampled"][year]], asked & ~wet
+    if unsampled:
         note(
             "years",
             f"There are no samples in {listed(unsampled, 8)}, so figures for "
@@ -33,7 +33,7 @@ def doubt_years(
             "marked `unsampled`; rely on the others.",
         )
     _doubt_gaps(days, years)
-    if (dry := asked & ~wet).any():
+    if dry.any():
         note(
             "days",
             f"The table is dry on {_days(days.length[dry], days.local[dry])}, where "
@@ -41,9 +41,17 @@ def doubt_years(
             "mean concentration.",
         )
     if not is_ignored("seasons"):
-        _doubt_seasons(days, asked & wet, medians)
+        _doubt_seasons(fit, days, asked & wet)
     for name in () if is_ignored("flows") else days.support.values:
-        _doubt_range(days, name, (asked | normalised) & wet, multiply, medians)
+        _doubt_range(fit, days, name, (asked | normalised) & wet)
+    if fit.outlying.any():
+        note(
+            "outliers",
+            "These figures are of ordinary days. They leave out "
+            f"{counted(int(fit.outlying.sum()), 'outlier')} (see jaxcens.outliers), and the tails "
+            "of the noise in every year. If such values are real, as in storms, fit without "
+            "outliers=True, or use trend_table with daily=.",
+        )
 
 
 def doubt_unlike_periods(days: Calendar, years: list[int]) -> None:
@@ -94,7 +102,13 @@ def _share_of_time(days: Calendar, part: Mask, whole: Mask) -> pd.Series:
     return (time["part"] / time["whole"])[time["part"] > 0]
 
 
-def _doubt_seasons(days: Calendar, asked: Mask, medians: Medians) -> None:
+def _medians(
+    fit: Fitted, days: Calendar, years: pd.Index, multiply: Any, only: Mask | None = None
+) -> Float[np.ndarray, " year"]:
+    return np.median(yearly_draws(fit, days, years, [multiply], only=only)[0, 0], 1)
+
+
+def _doubt_seasons(fit: Fitted, days: Calendar, asked: Mask) -> None:
     support = days.support
     sampled = asked & support.months[month_of(days.local)]
     if (sampled == asked).all():
@@ -102,7 +116,7 @@ def _doubt_seasons(days: Calendar, asked: Mask, medians: Medians) -> None:
     share, months, figure = _share_of_time(days, sampled, asked), month_names(support.months), ""
     share = share[~days.marks["unsampled"][share.index]]
     if len(share):
-        mean = np.mean(medians(list(share.index), None, sampled) / share)
+        mean = np.mean(_medians(fit, days, share.index, None, sampled) / share)
         figure = f", which is about {mean:.3g} over {counted(len(share), 'sampled year')}"
     doubt(
         "seasons",
@@ -112,15 +126,15 @@ def _doubt_seasons(days: Calendar, asked: Mask, medians: Medians) -> None:
     )
 
 
-def _doubt_range(days: Calendar, name: str, asked: Mask, multiply: Any, medians: Medians) -> None:
+def _doubt_range(fit: Fitted, days: Calendar, name: str, asked: Mask) -> None:
     low, high = (side & asked for side in days.support.beyond(name, days.table))
     far = low | high
     share = _share_of_time(days, far, asked)
     few = name in days.flows and not high.any() and share.max() < _FEW_LOW
     if few or share.empty:
         return
-    years = list(share.index)
-    part = medians(years, multiply, far) / medians(years, multiply, None)
+    years, multiply = share.index, days.multiply
+    part = _medians(fit, days, years, multiply, far) / _medians(fit, days, years, multiply)
     what = "load" if columns_in(multiply, days.table.columns) else "mean"
     each = [f"{part[i]:.0%} in {years[i]}" for i in np.argsort(-part)]
     note(

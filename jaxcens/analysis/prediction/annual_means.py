@@ -1,5 +1,6 @@
 """`annual` and `change`: means over years, in the units of the file."""
 
+import dataclasses
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,16 +9,55 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods
+from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
+from jaxcens.analysis.prediction.calendar import Calendar, calendar_of
 from jaxcens.analysis.prediction.normalising import Flows
-from jaxcens.analysis.prediction.yearly_draws import check_years, days_to_average, yearly_draws
+from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.dominated import is_dominated
+from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_number, require_whole
 from jaxcens.base.doubts import Ignore, ignoring, refusing
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback
 from jaxcens.io.data.types import Label, Table
+
+
+@dataclasses.dataclass(frozen=True)
+class _Figure:
+    """Which kind was asked for: expected, normalised or realised."""
+
+    normalise: Any
+    window: int | None
+    realised: bool
+    memory: float | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.window is not None and self.normalise is None:
+            raise InputError(
+                "window is for flow normalisation; give normalise= too, or leave it out."
+            )
+        if self.memory is not None and not self.realised:
+            raise InputError(
+                "memory is for realised years; give realised=True too, or leave it out."
+            )
+        if self.realised and self.normalise is not None:
+            raise InputError("A normalised year never happened; leave out realised or normalise.")
+
+    def draws(
+        self, fit: Fitted, days: Calendar, years: list[int]
+    ) -> Float[np.ndarray, "year sample"]:
+        flows, realised = None, None
+        window = None if self.window is None else require_whole("window", self.window, 1)
+        if self.normalise is not None:
+            flows = Flows.of(days, self.normalise)
+        if self.realised:
+            memory = 0 if self.memory is None else require_number("memory", self.memory)
+            realised = Realised(require_whole("seed", self.seed, 0), memory)
+        found = yearly_draws(fit, days, years, [days.multiply], flows, [window], realised)
+        doubt_years(fit, days, years, flows is not None)
+        return found[0, 0]
 
 
 def summarised(draws: Float[np.ndarray, "row sample"], prob: float, index: Any) -> pd.DataFrame:
@@ -75,23 +115,11 @@ def annual(
         >>> print(jc.annual(fit).index[0])
         2010
     """
-    fit, options = fitted(idata), _options(window, normalise, memory, realised)
+    fit, asked = fitted(idata), _Figure(normalise, window, realised, memory, seed)
     with ignoring(Feedback.among({"ignore": ignore}).ignore), refusing():
-        days = days_to_average(fit, table, start_month, multiply, group, words=words)
-        years = days.marks.index
-        flows = Flows.of(days, normalise, multiply) if normalise is not None else None
-        draws = yearly_draws(fit, days, years, flows, [multiply], realised, group, seed, **options)
-        check_years(fit, days, years, multiply, normalise, group)
-    return summarised(draws[0, 0], prob, years).join(days.marks)
-
-
-def _options(window: Any, normalise: Any, memory: Any, realised: bool) -> dict[str, Any]:
-    if window is not None and normalise is None:
-        raise InputError("window is for flow normalisation; give normalise= too, or leave it out.")
-    if memory is not None and not realised:
-        raise InputError("memory is for realised years; give realised=True too, or leave it out.")
-    windows = [None if window is None else require_whole("window", window, 1)]
-    return {"windows": windows, "memory": 0 if memory is None else require_number("memory", memory)}
+        days = calendar_of(fit, table, start_month, multiply, group, words)
+        draws = asked.draws(fit, days, list(days.marks.index))
+    return summarised(draws, prob, days.marks.index).join(days.marks)
 
 
 def _period(name: str, value: Any, known: pd.Index) -> list[int]:
@@ -169,17 +197,13 @@ def change(
         >>> print(jc.change(fit, (2010, 2012), 2024).loc["percent", "upper"] < 0)
         True
     """
-    fit, options = fitted(idata), _options(window, normalise, memory, realised)
+    fit, asked = fitted(idata), _Figure(normalise, window, realised, memory, seed)
     with ignoring(Feedback.among({"ignore": ignore}).ignore), refusing():
-        days = days_to_average(fit, table, start_month, multiply, group, words=words)
+        days = calendar_of(fit, table, start_month, multiply, group, words)
         first = _period("before", before, days.marks.index)
         years = first + _period("after", after, days.marks.index)
-        flows = Flows.of(days, normalise, multiply) if normalise is not None else None
-        draws = yearly_draws(fit, days, years, flows, [multiply], realised, group, seed, **options)[
-            0, 0
-        ]
         doubt_unlike_periods(days, years)
-        check_years(fit, days, years, multiply, normalise, group)
+        draws = asked.draws(fit, days, years)
     both, rise = compared(draws[: len(first)].mean(0), draws[len(first) :].mean(0))
     found = summarised(both, prob, pd.Index(["difference", "percent"]))
     return found.assign(**days.marks.loc[years].any(), p_increase=rise)

@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxcens.analysis.prediction.gaps import Days, filled, with_absent_rows
+from jaxcens.analysis.prediction.gaps import Days, filled, in_short_gap, with_absent_rows
+from jaxcens.analysis.prediction.groups import group_index
 from jaxcens.analysis.prediction.new_rows import checked_times, local_times, table_and_time, zoned
 from jaxcens.analysis.prediction.support import Mask, Support
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.arguments import require_whole
 from jaxcens.base.arrays import floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
+from jaxcens.base.sizes import require_at_most
+from jaxcens.core.model.part import Role
+from jaxcens.io.data.transform import is_linear
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.history import with_own_history
 from jaxcens.io.tables.day_stamps import days_meant
@@ -35,6 +40,8 @@ class Calendar:
 
     encoding: Encoding
     support: Support
+    group: int
+    multiply: Any  # what makes a load of a concentration, or None
     flows: Collection[str]  # the columns whose zero is a dry day
     time: np.ndarray
     local: np.ndarray  # the same on the local clock
@@ -56,13 +63,12 @@ def _start_of(years: Any, start_month: int) -> np.ndarray:
     return months.astype("datetime64[M]").astype("datetime64[us]")
 
 
-def _days_of_record(fit: Fitted, start_month: int) -> np.ndarray:
+def _days_of_record(fit: Fitted, encoding: Encoding, start_month: int) -> np.ndarray:
     """Whole years, at noon; or at every hour's half if the model has a daily cycle."""
-    assert fit.data.time is not None and fit.encoding is not None
-    ends = on_local_clock(fit.data.zone, np.array([fit.data.time.min(), fit.data.time.max()]))
-    first, last = year_of(ends, start_month)
-    step = np.timedelta64(60 if "day" in fit.encoding.parsed.cycles else 1440, "m")
-    start, end = as_times(_start_of([first, last + 1], start_month), zone=fit.data.zone)
+    years = year_of(on_local_clock(fit.data.zone, np.asarray(fit.data.time)), start_month)
+    step = np.timedelta64(60 if "day" in encoding.parsed.cycles else 1440, "m")
+    ends = _start_of([years.min(), years.max() + 1], start_month)
+    start, end = as_times(ends, zone=fit.data.zone)
     return np.arange(start + step // 2, end, step)
 
 
@@ -95,12 +101,30 @@ def _read(
     return table
 
 
+def _checked_encoding(fit: Fitted) -> Encoding:
+    data = fit.data
+    # The exponential of a Student-t value has no mean.
+    if fit.model.of(Role.SIGNAL).tails and not is_linear(data.y.transform):
+        raise InputError(
+            "With Student-t errors a transformed response may have no mean; fit with normal "
+            "innovations, or take medians from predict."
+        )
+    if fit.encoding is None or data.time is None or not is_dated(data.time):
+        raise InputError("Annual figures need a formula and dates; use fit_table with time=.")
+    if fit.encoding.parsed.lags:
+        raise InputError(
+            "lag() counts the fit's steps, which the days of annual figures do not have; add the "
+            "earlier values to both tables as a column, and fit that."
+        )
+    return fit.encoding
+
+
 def calendar_of(
     fit: Fitted,
     table: Any,
     start_month: int,
     multiply: Any,
-    group: int = 0,
+    group: Any = None,
     words: Mapping[Any, str] | None = None,
     flow: Any = None,
     months: Collection[int] | None = None,
@@ -109,35 +133,31 @@ def calendar_of(
 
     With `months`, a year is only those months of it.
     """
-    encoding, data = fit.encoding, fit.data
-    if encoding is None or data.time is None or not is_dated(data.time):
-        raise InputError("Annual figures need a formula and dates; use fit_table with time=.")
-    if encoding.parsed.lags:
-        raise InputError(
-            "lag() counts the fit's steps, which the days of annual figures do not have; add the "
-            "earlier values to both tables as a column, and fit that."
-        )
-    column, given = str(encoding.time_column), table is not None
-    others = [name for name in encoding.parsed.read if name != column]
-    if not given and (others or isinstance(multiply, str)):
-        raise InputError(
-            f"Annual figures need {listed(others or [multiply])} on every day; give a table of "
-            f"them with {column!r} (table=, --daily)."
-        )
-    if not given:
-        table = {column: zoned(fit, _days_of_record(fit, start_month))}
-    table, time = table_and_time(fit, pd.DataFrame(table) if not given else table, None)
-    if time is None:
-        raise InputError(f"The table has no column {column!r}; give it the fit's name for dates.")
-    support = Support.of(fit, group)
+    start_month = require_whole("start_month", start_month, 1)
+    require_at_most("start_month", start_month, 12, "give the number of a month")
+    encoding, place = _checked_encoding(fit), group_index(fit, group)
     if words:
         encoding = dataclasses.replace(encoding, words={**encoding.words, **user_words(words)})
-    flows = {*support.logged, *[flow] * bool(flow)}
-    names = list(dict.fromkeys([*others, *[flow] * bool(flow)]))
+    column, given = str(encoding.time_column), table is not None
+    predictors = [name for name in encoding.parsed.read if name != column]
+    if not given:
+        if predictors or isinstance(multiply, str):
+            raise InputError(
+                f"Annual figures need {listed(predictors or [multiply])} on every day; give a "
+                f"table of them with {column!r} (table=, --daily)."
+            )
+        table = pd.DataFrame({column: zoned(fit, _days_of_record(fit, encoding, start_month))})
+    table, time = table_and_time(fit, table, None)
+    if time is None:
+        raise InputError(f"The table has no column {column!r}; give it the fit's name for dates.")
+
+    support, gauged = Support.of(fit, place), [flow] if flow else []
+    flows, names = {*support.logged, *gauged}, predictors + gauged
     table = table.rename(columns={find_column(name, table.columns): name for name in names})
-    names += [name for name in columns_in(multiply, table.columns) if name not in [column, *names]]
+    names += columns_in(multiply, table.columns)
+    names = [name for name in dict.fromkeys(names) if name != column]
     with rows_labelled(table.index):
-        sampled = pd.DatetimeIndex(zoned(fit, data.time))
+        sampled = pd.DatetimeIndex(zoned(fit, np.asarray(fit.data.time)))
         meant = days_meant(read_times(time), sampled) if given else None
         time = time if meant is None else meant
         times = checked_times(fit, time)
@@ -154,27 +174,37 @@ def calendar_of(
     times, local, absent = times[source] + later, local[source] + later, since > 0
     table = table.take(source).assign(**{column: zoned(fit, times)})
     lacks = absent | table[names].isna().any(axis=1).to_numpy()
-    marker = filled(pd.Series(np.where(absent, np.nan, 0)), as_numbers(times), length, True)
     for name in names if lacks.any() else ():
-        amount = name in support.values or name not in others
+        amount = name in support.values or name not in predictors
         table[name] = filled(table[name].mask(absent), as_numbers(times), length, amount).array
     table = with_own_history(encoding, table, local, fit.data.time)
+
     season = np.isin(np.arange(1, 13), list(months or range(1, 13)))
     wanted = season[month_of(local)]
-    kept = wanted & marker.notna().to_numpy() & table[names].notna().all(axis=1).to_numpy()
+    kept = wanted & table[names].notna().all(axis=1).to_numpy()
+    kept &= ~absent | in_short_gap(absent, length)
     if columns_in(multiply, table.columns):
         kept &= np.isfinite(read_limit("multiplier", multiply, table))
     if not kept.any():
         raise InputError(f"No row of the table has all of {listed(names)}; check these columns.")
-
     year, table = year_of(local, start_month), table[kept]
     lacking = pd.DataFrame({"local": local, "year": year, "length": length, "filled": kept})
     covered = pd.Series(length[kept]).groupby(year[kept]).sum().rename_axis("year")
-    marks = _marks(fit, support, covered, start_month, given, season)
-    X = wet_predictors(encoding, table, is_dry(table, flows))
-    rows = times[kept], local[kept], year[kept], length[kept]
-    lacking = lacking[wanted & (lacks | ~kept)]
-    return Calendar(encoding, support, flows, *rows, table, X, lacking, marks)
+    return Calendar(
+        encoding,
+        support,
+        place,
+        multiply,
+        flows,
+        times[kept],
+        local[kept],
+        year[kept],
+        length[kept],
+        table,
+        wet_predictors(encoding, table, is_dry(table, flows)),
+        lacking[wanted & (lacks | ~kept)],
+        _marks(fit, support, covered, start_month, given, season),
+    )
 
 
 def _marks(

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxcens.analysis.prediction.support import Mask
+
 Days = Float[np.ndarray, " row"]
 LONGEST_FILLED = 7  # days
 
@@ -28,14 +30,19 @@ def with_absent_rows(days: Days, local: Days) -> tuple[Int[np.ndarray, " row"], 
     return source, since, np.where(place > 0, step[source], length[source])
 
 
+def in_short_gap(empty: Mask, length: Days) -> Mask:
+    """The empty rows that soon have a full one on each side."""
+    run = np.cumsum(~empty)
+    short = np.bincount(run, length * empty)[run] <= LONGEST_FILLED
+    return empty & short & (run > 0) & (run < run[-1])
+
+
 def filled(column: pd.Series, days: Days, length: Days, amount: bool) -> pd.Series:
     """An amount goes straight across a short gap. A label does if it is the same on both sides."""
     empty = column.isna().to_numpy()
-    if empty.all() or not empty.any():
+    short = in_short_gap(empty, length)
+    if not short.any():
         return column
-    run = np.cumsum(~empty)
-    short = empty & (np.bincount(run, length * empty)[run] <= LONGEST_FILLED)
-    short &= (run > 0) & (run < run[-1])
     if amount:
         values = column.to_numpy(float, na_value=np.nan)
         line = np.interp(days, days[~empty], values[~empty])

@@ -42,11 +42,12 @@ class Flows:
     weight: Float[np.ndarray, " value"]  # 1, unless they are thinned
 
     @classmethod
-    def of(cls, days: Calendar, normalise: Any, multiply: Any) -> "Flows":
+    def of(cls, days: Calendar, normalise: Any) -> "Flows":
         """A flow takes its history along."""
         columns, parsed = days.table.columns, days.encoding.parsed
         names = [find_column(name, columns) for name in np.atleast_1d(normalise).tolist()]
-        if unused := set(names) - {*parsed.read, *columns_in(multiply, columns)}:
+        unused = set(names) - {*parsed.read, *columns_in(days.multiply, columns)}
+        if unused:
             raise InputError(
                 f"The fit does not use {listed(unused)}; normalise one of its predictors."
             )
@@ -71,9 +72,8 @@ class Flows:
         """As yet without X; and the value that each pair has."""
         days, day, rows = self.days, self.day[self.first], np.flatnonzero(self.days.year == year)
         times = np.array([self._time_in(year, window) for window in windows])
-        lent = pd.DataFrame({"value": np.arange(len(day)), "day": day})[
-            (times * self.weight).any(0)
-        ]
+        value = np.flatnonzero((times * self.weight).any(0))
+        lent = pd.DataFrame({"value": value, "day": day[value]})
         pairs = pd.DataFrame({"row": rows, "day": self.day[rows]}).merge(lent, on="day")
         rows, value = pairs["row"].to_numpy(), pairs["value"].to_numpy()
         shares = np.array([time[value] / np.bincount(day, time)[day[value]] for time in times])

@@ -1,28 +1,24 @@
 """Draws of each year's mean: as it was, as expected, or under other years' predictors."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.annual_doubts import doubt_years
-from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, is_dry
-from jaxcens.analysis.prediction.groups import Group, group_index
+from jaxcens.analysis.prediction.calendar import Calendar, is_dry
+from jaxcens.analysis.prediction.groups import Group
 from jaxcens.analysis.prediction.new_errors import Draws, draw_errors
 from jaxcens.analysis.prediction.normalising import Flows, Pairs, Windows
 from jaxcens.analysis.prediction.support import Mask
-from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.arguments import require_whole
-from jaxcens.base.doubts import note
-from jaxcens.base.errors import InputError, counted
+from jaxcens.analysis.results.fitted import Fitted, Sides
 from jaxcens.base.progress import doing
-from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.part import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
+from jaxcens.io.formulas.encoding import Matrix
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.text.dates import as_numbers
 
@@ -30,18 +26,11 @@ ByYear = Float[np.ndarray, "window multiplier year sample"]
 _DRAWS, _CHUNK = 1000, 64  # rows at a time, whose draws stay in the cache
 
 
-def days_to_average(
-    fit: Fitted, table: Any, start_month: int, multiply: Any, group: Any = None, **options: Any
-) -> Calendar:
-    month = require_whole("start_month", start_month, 1)
-    require_at_most("start_month", month, 12, "give the number of a month")
-    # The exponential of a Student-t value has no mean.
-    if fit.model.of(Role.SIGNAL).tails and not transform.is_linear(fit.data.y.transform):
-        raise InputError(
-            "With Student-t errors a transformed response may have no mean; fit with normal "
-            "innovations, or take medians from predict."
-        )
-    return calendar_of(fit, table, month, multiply, group_index(fit, group), **options)
+class Realised(NamedTuple):
+    """Asks for what each year was, with the errors that its own samples show."""
+
+    seed: int = 0
+    memory: float = 0.0  # the days over which the noise is correlated
 
 
 @doing("Averaging the years")
@@ -49,55 +38,50 @@ def yearly_draws(
     fit: Fitted,
     days: Calendar,
     years: Iterable[int],
-    flows: Flows | None,
     multipliers: list[Any],
-    realised: bool = False,
-    group: Any = None,
-    seed: int = 0,
-    only: Mask | None = None,
+    flows: Flows | None = None,
     windows: Windows = (None,),
-    memory: float = 0.0,
+    realised: Realised | None = None,
+    only: Mask | None = None,
 ) -> ByYear:
-    """With `flows` the years are normalised. `only` gives the part that comes from those rows.
-
-    `memory` is the time in days over which a realised year's noise is correlated.
-    """
-    index, wanted = group_index(fit, group), np.isin(days.year, list(years))
-    if realised and flows is not None:
-        raise InputError("A normalised year never happened; leave out realised or normalise.")
+    """With `flows` the years are normalised. `only` gives the part that comes from those rows."""
+    wanted = np.isin(days.year, list(years))
     if realised:
-        random = np.random.default_rng(require_whole("seed", seed, 0))
-        states, errors = draw_errors(random, fit, Group(index), days.time[wanted], _DRAWS)
-        normals = _wandering(random, as_numbers(days.time[wanted]), memory)
+        random, times = np.random.default_rng(realised.seed), days.time[wanted]
+        states, errors = draw_errors(random, fit, Group(days.group), times, _DRAWS)
+        normals = _wandering(random, as_numbers(times), realised.memory)
     else:
         states = fit.thinned(_DRAWS)
     # Outliers count as faults of measurement, so only the noise's scale enters.
     variance, noise = fit.model.variance(states), np.sqrt(fit.model.of(Role.NOISE).variance(states))
-    found, place = [], np.cumsum(wanted) - 1
-    each = (_own(days, year) for year in years) if flows is None else flows.pairs(years, windows)
-    for rows, table, lengths, X in each:
+    place = np.cumsum(wanted) - 1
+
+    def values(rows: np.ndarray, X: Matrix, sides: Sides) -> Draws:
+        mean, scale = fit.mean_at(states, X, sides, days.group), fit.scale_at(states, sides)
+        if not realised:
+            return _expected(fit, states, mean, scale**2 * variance[:, None])
+        mean += scale * (errors[:, place[rows]] + noise[:, None] * normals[place[rows]].T)
+        return fit.original(states, mean)
+
+    def figures(pairs: Pairs) -> Float[np.ndarray, "figure sample"]:
+        rows, table, lengths, X = pairs
         dry = is_dry(table, days.flows)
         weight = np.array(
             [_weights(m, table, length, dry) for length in lengths for m in multipliers]
         )
-        used = ~dry if only is None else ~dry & only[rows]
-        undefined = np.isnan(weight).all(1)  # the mean of a year that was dry throughout
-        rows, X, weight = rows[used], X[used], weight[:, used]
-        total, sides = np.zeros((len(weight), len(variance))), {}
-        if fit.data.sides and len(rows):
-            sides = days.encoding.sides(days.encoding.columns(table[used]))
-        for start in range(0, len(rows), _CHUNK):
-            some = slice(start, start + _CHUNK)
-            own = {name: side.to_numpy()[some] for name, side in sides.items()}
-            mean, scale = fit.mean_at(states, X[some], own, index), fit.scale_at(states, own)
-            if realised:
-                at = place[rows[some]]
-                mean += scale * (errors[:, at] + noise[:, None] * normals[at].T)
-                values = fit.original(states, mean)
-            else:
-                values = _expected(fit, states, mean, scale**2 * variance[:, None])
-            total += weight[:, some] @ values.T
-        found.append(np.where(undefined[:, None], np.nan, total))
+        used = np.flatnonzero(~dry if only is None else ~dry & only[rows])
+        total, sides = np.zeros((len(weight), len(states.sigma2))), {}
+        total[np.isnan(weight).all(1)] = np.nan  # the mean of a year that was dry throughout
+        if fit.data.sides and len(used):
+            sides = days.encoding.sides(days.encoding.columns(table.iloc[used]))
+        for start in range(0, len(used), _CHUNK):
+            some = used[start : start + _CHUNK]
+            own = {name: side.to_numpy()[start : start + _CHUNK] for name, side in sides.items()}
+            total += weight[:, some] @ values(rows[some], X[some], own).T
+        return total
+
+    each = (_own(days, year) for year in years) if flows is None else flows.pairs(years, windows)
+    found = list(map(figures, each))
     return np.stack(found, 1).reshape(len(windows), len(multipliers), len(found), -1)
 
 
@@ -133,25 +117,3 @@ def _weights(
     """A dry day has a load, of zero, but no concentration."""
     factor = 1 if multiplier is None else read_limit("multiplier", multiplier, table)
     return length * factor / (length[~dry | (factor == 0)].sum() or np.nan)
-
-
-def check_years(
-    fit: Fitted,
-    days: Calendar,
-    years: Iterable[int],
-    multiply: Any,
-    normalise: Any,
-    group: Any = None,
-) -> None:
-    def medians(years: Iterable[int], multiply: Any, only: Mask | None) -> Any:
-        draws = yearly_draws(fit, days, years, None, [multiply], group=group, only=only)
-        return np.median(draws[0, 0], 1)
-
-    doubt_years(days, sorted(set(years)), multiply, normalise is not None, medians)
-    if count := int(fit.outlying.sum()):
-        note(
-            "outliers",
-            f"These figures are of ordinary days. They leave out {counted(count, 'outlier')} (see "
-            "jaxcens.outliers), and the tails of the noise in every year. If such values are real, "
-            "as in storms, fit without outliers=True, or use trend_table with daily=.",
-        )
