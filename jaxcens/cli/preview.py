@@ -29,10 +29,10 @@ def _samples(examined: Examined) -> pd.DataFrame:
     shown = _telling_rows(y)
     named = [
         n
-        for n in (rows.roles.lower, rows.whole.column, rows.roles.flag)
+        for n in (rows.roles.lower, rows.selection.column, rows.roles.flag)
         if isinstance(n, str) and n in table
     ]
-    found = pd.DataFrame({"time": pd.Series(rows.times()[shown])})
+    found = pd.DataFrame({"time": pd.Series(rows.stamps()[shown])})
     found["cells"] = [
         " ".join(str(c) for c in cells if pd.notna(c))
         for cells in table[list(dict.fromkeys(named))].to_numpy(object)[shown]

@@ -15,7 +15,7 @@ from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.description import describe_batch
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.daily import read_days
+from jaxcens.io.tables.daily import read_days
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring import pooling, reading, realised, record, regions, significance
 from jaxcens.monitoring.batches import Fitter, Job
@@ -64,11 +64,11 @@ def _model(settings: Settings, series: Iterable[SiteSeries]) -> str:
 
 
 def _settings(given: Mapping[str, Any], series: Mapping[str, SiteSeries]) -> Settings:
-    settings, design = Settings.among(given), next(iter(series.values())).rows.design
+    settings, rows = Settings.among(given), next(iter(series.values())).rows
     if settings.slow:
         prior = {"slow_share_shape": _SLOW_SHAPE}
-        if not is_dated(design.columns[design.encoding.time_column].to_numpy()):
-            prior["slow_tau_median"] = 2.0 * A_YEAR[design.encoding.time_unit or "years"]
+        if not is_dated(rows.times):
+            prior["slow_tau_median"] = 2.0 * A_YEAR[rows.roles.time_unit or "years"]
         settings = settings.changed(prior=prior)
     checked = bool(given.get("checks") and given.get("report") and len(series) == 1)
     if given.get("checks") and not checked:

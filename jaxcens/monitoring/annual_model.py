@@ -12,11 +12,11 @@ import pandas as pd
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE
-from jaxcens.io.formulas.daily import has_history, histories_of
-from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.design import Design
+from jaxcens.io.formulas.history import has_history, histories_of
 from jaxcens.io.formulas.parsing import read_terms
 from jaxcens.io.tables.names import quoted
-from jaxcens.io.text.dates import calendar_years
+from jaxcens.io.tables.series import Series
 from jaxcens.monitoring.choice import Adjustments, Choice, ModelFrame, model_frame, straight_terms
 from jaxcens.monitoring.faults import Mask, without
 
@@ -80,16 +80,16 @@ def _with_prior(settings: Settings, y: Censored) -> Settings:
 
 
 def choose_for_years(
-    rows: Rows, adjustments: Adjustments, days: pd.DataFrame, settings: Settings, faults: Mask
+    rows: Series, adjustments: Adjustments, days: pd.DataFrame, settings: Settings, faults: Mask
 ) -> Choice:
     """`faults` are left out. The noise is normal, since Student-t tails would not enter a year."""
-    response, limit, flow = rows.design.encoding.response, rows.roles.limit, adjustments.flow
+    response, limit, flow = rows.scale, rows.roles.limit, adjustments.flow
     if response.startswith("log(") and not (isinstance(limit, str) and limit == ESTIMATE):
-        rows = rows.with_response("boxcox" + response.removeprefix("log"))
-    frame, time = model_frame(rows, adjustments, False), str(rows.design.encoding.time_column)
-    terms, columns = straight_terms(frame, flow), frame.rows.design.columns
+        rows = rows.on_scale("boxcox" + response.removeprefix("log"))
+    frame, time = model_frame(rows, adjustments, False), rows.roles.time
+    terms, columns = straight_terms(frame, flow), frame.rows.table
     if frame.measured >= _CURVED_FROM:
-        years = calendar_years(columns[time].dropna().to_numpy(), rows.roles.time_unit)
+        years = rows.years[np.isfinite(rows.times)]
         variables: Variables = {"time": (quoted(time), max(_YEARS, np.ptp(years) / 6))}
         history: Variables = {}
         if frame.harmonics:
@@ -103,7 +103,7 @@ def choose_for_years(
             *_processes(variables | history),
         ]
     terms += map(quoted, adjustments.steps)
-    found = frame.fitted_by(terms, Rows.design_of, settings)
+    found = frame.fitted_by(terms, Design.of, settings)
     data, settings = without(found.data, faults), settings.changed(outliers=False)
     if frame.measured < 0.7 * (~frame.response.y.missing).sum():
         settings = settings.changed(thin=3 * settings.thin)

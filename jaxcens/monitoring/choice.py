@@ -19,10 +19,10 @@ from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.functions import season
-from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response
+from jaxcens.io.tables.series import Series
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring import biases
 from jaxcens.monitoring.quick_fit import QuickFit
@@ -32,7 +32,7 @@ FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
 
-Designer = Callable[[Rows, str], Design]  # from a series' rows and its terms
+Designer = Callable[[Series, str], Design]  # from a series' rows and its terms
 
 
 class Adjustments(NamedTuple):
@@ -52,27 +52,26 @@ class Choice(NamedTuple):
     written: Censored | None = None  # the response, where the model takes it as rounded
 
 
-Chooser = Callable[[Rows, Adjustments, Designer, Settings], Choice]
+Chooser = Callable[[Series, Adjustments, Designer, Settings], Choice]
 
 
 class ModelFrame(NamedTuple):
     """A series' rows, and what they can support."""
 
-    rows: Rows
+    rows: Series
     response: Response
     measured: int
     harmonics: int
     with_flow: bool
 
     def observed(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
-        own = dataclasses.replace(self.rows, design=design_of(self.rows, " + ".join(terms)))
-        own = own.with_response(self.rows.design.encoding.response)
-        data = own.observe(own.roles.freq, self.response)
+        design = design_of(self.rows, " + ".join(terms))
+        data = design.observe(self.rows.roles.freq, self.response, for_trends=True)
         with rows_labelled(data.labels):
             for found in doubts_of_data(data, settings.outliers):
                 give(found)
         _require_variety(data)
-        return Choice(data, own.design.encoding, settings, self.response.unit)
+        return Choice(data, design.encoding, settings, self.response.unit)
 
     def fitted_by(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
         """For terms that hold a trend."""
@@ -94,45 +93,40 @@ def _harmonics(times: np.ndarray, unit: str | None, spare: int, one_season: bool
     return 0
 
 
-def shared_designs(whole: Rows, flow: Any) -> Designer:
+def shared_designs(whole: Series, flow: Any) -> Designer:
     """Straight terms differ between series only in the trend's origin, so evaluate each once."""
-    if whole.design.encoding.zones:
-        return Rows.design_of
+    if whole.zone:
+        return Design.of
     whole = _flowing(whole, flow) if flow else whole
-    shared = functools.cache(whole.design_of)
-
-    def design_of(rows: Rows, terms: str) -> Design:
-        own = np.searchsorted(whole.positions, rows.positions)
-        return shared(terms).take(own).with_own_origin()
-
-    return design_of
+    shared = functools.cache(functools.partial(Design.of, whole))
+    return lambda rows, terms: shared(terms).as_if_alone(rows)
 
 
-def _flows(rows: Rows, flow: Any) -> Float[np.ndarray, " row"]:
-    return rows.design.columns[flow].to_numpy(float, na_value=np.nan)
+def _flows(rows: Series, flow: Any) -> Float[np.ndarray, " row"]:
+    return rows.table[flow].to_numpy(float, na_value=np.nan)
 
 
-def _flowing(rows: Rows, flow: Any) -> Rows:
+def _flowing(rows: Series, flow: Any) -> Series:
     """With the flows that have no logarithm made empty."""
-    column = without_codes(rows.design.columns[flow], rows.design.encoding.words)
+    column = without_codes(rows.table[flow], rows.selection.missing)
     flows = column.to_numpy(float, na_value=np.nan)
     if (flows > 0).all():
         return rows
     return rows.with_columns({flow: np.where(flows > 0, flows, np.nan)})
 
 
-def _dry_samples(rows: Rows, flow: Any) -> Bool[np.ndarray, " row"]:
+def _dry_samples(rows: Series, flow: Any) -> Bool[np.ndarray, " row"]:
     """Refuses flows below zero, unless the user calls them missing."""
     flows = _flows(rows, flow)
     if (flows < 0).any():
-        column = without_codes(rows.design.columns[flow], rows.design.encoding.words)
+        column = without_codes(rows.table[flow], rows.selection.missing)
         refuse_codes(flow, column, True)
     if (flows == 0).any() and not (flows > 0).any():
         raise InputError(f"{flow} is zero in every sample, and has no logarithm; leave it out.")
     return flows == 0
 
 
-def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) -> None:
+def _doubt_dry_samples(rows: Series, flow: Any, dry: np.ndarray, with_flow: bool) -> None:
     taken = (
         "Zero has no logarithm, so they were left out, and the answer is for flowing water. To "
         "keep them, leave out the flow."
@@ -144,11 +138,11 @@ def _doubt_dry_samples(rows: Rows, flow: Any, dry: np.ndarray, with_flow: bool) 
         note("flows", f"There was no flow at {count}: {flow} is 0 in {name_rows(dry)}. {taken}")
 
 
-def model_frame(rows: Rows, adjustments: Adjustments, first: bool) -> ModelFrame:
-    """`rows` has the columns of time and flow in its design. Raises the reason for no answer."""
+def model_frame(rows: Series, adjustments: Adjustments, first: bool) -> ModelFrame:
+    """Raises the reason for no answer."""
     flow, unit = adjustments.flow, rows.roles.time_unit
-    response, time = rows.response(), str(rows.design.encoding.time_column)
-    y, times = response.y, rows.design.columns[time].to_numpy()
+    response = rows.response()
+    y, times = response.y, rows.times
     flows = _flows(rows, flow) if flow else np.ones(len(y))
     dry = np.zeros(len(y), bool)
     if flow and not (flows > 0).all():
@@ -179,16 +173,18 @@ def model_frame(rows: Rows, adjustments: Adjustments, first: bool) -> ModelFrame
 
 
 def straight_terms(frame: ModelFrame, flow: Any) -> list[str]:
-    t, harmonics = quoted(frame.rows.design.encoding.time_column), frame.harmonics
+    t, harmonics = quoted(frame.rows.roles.time), frame.harmonics
     season = [f"season({t}, {harmonics})"] * (harmonics > 0)
     return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * frame.with_flow]
 
 
-def choose(rows: Rows, adjustments: Adjustments, design_of: Designer, settings: Settings) -> Choice:
+def choose(
+    rows: Series, adjustments: Adjustments, design_of: Designer, settings: Settings
+) -> Choice:
     """For one straight trend."""
     frame = model_frame(rows, adjustments, True)
     terms = [*straight_terms(frame, adjustments.flow), *map(quoted, adjustments.steps)]
-    plain = frame.fitted_by(terms, Rows.design_of if adjustments.steps else design_of, settings)
+    plain = frame.fitted_by(terms, Design.of if adjustments.steps else design_of, settings)
     return _allowing_for_biases(plain, frame, adjustments)
 
 

@@ -4,8 +4,8 @@ import re
 from typing import Any, NamedTuple
 
 from jaxcens.base.errors import InputError
-from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.conversion import only_unit
+from jaxcens.io.tables.series import Series
 from jaxcens.io.text.units import read_unit
 
 # In a column's name, where letter case means nothing, only these are beyond doubt.
@@ -44,9 +44,9 @@ def _in_name(name: Any, spellings: dict[str, str]) -> str:
     return ""
 
 
-def load_units(rows: Rows, column: Any, flow: Any, flow_unit: str | None) -> LoadUnits:
+def load_units(rows: Series, column: Any, flow: Any, flow_unit: str | None) -> LoadUnits:
     """From the options, else a column of units, else the columns' names."""
-    flows = rows.whole.units.others.get(flow)
+    flows = rows.selection.units.others.get(flow)
     return LoadUnits(
         rows.response().unit or _in_name(column, _OF_VALUES),
         flow_unit or (_in_name(flow, _OF_FLOWS) if flows is None else only_unit(rows.table, flows)),

@@ -147,7 +147,7 @@ def with_wells(by: Any, pool: Any) -> list[Any]:
 def pools_of(series: Mapping[str, SiteSeries], pool: str) -> list[list[str]]:
     """The labels of the series that differ only in their well."""
     column, pools = (
-        find_column(pool, next(iter(series.values())).column.rows.whole.by),
+        find_column(pool, next(iter(series.values())).column.rows.selection.by),
         defaultdict(list),
     )
     for label, one in series.items():

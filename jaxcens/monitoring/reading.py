@@ -78,8 +78,8 @@ def _tidy(series: list[SiteSeries]) -> pd.DataFrame:
     """In the table's own order."""
     responses = [one.rows.intervals for one in series if one.rows.intervals is not None]
     sizes, keys = [len(one.y) for one in responses], pd.DataFrame([one.key for one in series])
-    keys = keys if series[0].rows.whole.by else keys.drop(columns="series", errors="ignore")
-    times = [pd.Series(one.rows.times()) for one in series]
+    keys = keys if series[0].rows.selection.by else keys.drop(columns="series", errors="ignore")
+    times = [pd.Series(one.rows.stamps()) for one in series]
     columns = {
         "time": pd.concat(times, ignore_index=True),
         "lower": np.concatenate([one.y.lower for one in responses]),

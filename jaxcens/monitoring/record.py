@@ -53,7 +53,7 @@ def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
         return None
     else:
         y, unit = rows.intervals.y, rows.intervals.unit
-        times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
+        times = rows.times
         places = np.arange(len(y))
     kept = np.flatnonzero(~y.missing & ~pd.isna(times))
     kept = kept[np.argsort(times[kept], kind="stable")]
@@ -67,9 +67,9 @@ def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
 
 def usable(series: SiteSeries, choice: Choice | None) -> np.ndarray:
     """The positions in the user's table of the rows that have all that the model needs."""
-    rows, columns = series.rows, series.rows.design.columns
+    rows, columns = series.rows, series.rows.table
     assert rows.intervals is not None
-    whole = ~rows.intervals.y.missing & columns[rows.design.encoding.time_column].notna().to_numpy()
+    whole = ~rows.intervals.y.missing & np.isfinite(rows.times)
     if choice is not None and series.column.flow in choice.encoding.fitted:
         whole &= columns[series.column.flow].to_numpy(float, na_value=np.nan) > 0
     return series.source_rows[whole]

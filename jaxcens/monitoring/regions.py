@@ -67,7 +67,7 @@ def group_sites(series: Mapping[str, SiteSeries], region: Any) -> dict[Key, list
         region = dict(region.items())
     elif region is not None:
         raise InputError(f"region is {region!r}; give a column, or a dict from site to region.")
-    places, groups = _site_columns(rows.whole.by, region), defaultdict(list)
+    places, groups = _site_columns(rows.selection.by, region), defaultdict(list)
     for label, one in series.items():
         site = tuple(one.key[name] for name in places)
         name = _region_of(one, region, site if site[1:] else site[0])

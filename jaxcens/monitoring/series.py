@@ -3,32 +3,31 @@
 import dataclasses
 import math
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from jaxcens.base.doubts import about, among_sites
+from jaxcens.base.doubts import about
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import BASES, BY_COLUMN, SEVERAL_STANDARDS, STANDARDS, Roles, Trend
 from jaxcens.base.options import each
 from jaxcens.base.periods import window_name
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.daily import Daily, local_days
-from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables.across import CrossTable
+from jaxcens.io.tables.daily import Daily
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.overlooked import SITE
-from jaxcens.io.tables.roles import resolve
-from jaxcens.io.tables.samples import select
-from jaxcens.io.tables.selection import conditions_of, with_row_numbers
+from jaxcens.io.tables.roles import columns_named, resolve
+from jaxcens.io.tables.selection import conditions_of, names_in, with_row_numbers
+from jaxcens.io.tables.series import Series, naming_rows, select
 from jaxcens.io.tables.standards import Range, doubt_one_number, range_of, require_clear
 from jaxcens.io.tables.time_columns import require_years, time_parts
-from jaxcens.io.text.dates import calendar_years, month_of
+from jaxcens.io.text.dates import month_of
 from jaxcens.monitoring.choice import Adjustments
 from jaxcens.monitoring.columns import (
     Families,
@@ -46,7 +45,7 @@ class Column:
     """What the series of one column of values share."""
 
     name: str
-    rows: Rows
+    rows: Series
     flow: Any
     months: tuple[int, ...] | None
     steps: Steps
@@ -62,7 +61,7 @@ class SiteSeries(NamedTuple):
     key: dict[str, Any]  # its place in the table's index
     column: Column
     record: Int[np.ndarray, " row"]  # its site's rows among the column's, in any month and year
-    rows: Rows
+    rows: Series
     linear: bool
     base: float | None  # of the logarithms that its values are, if they are
     standards: dict[str, Any]  # the options `minimum` and `standard`, as they are for this series
@@ -73,13 +72,13 @@ class SiteSeries(NamedTuple):
     @property
     def source_rows(self) -> Int[np.ndarray, " row"]:
         """Its rows' positions in the user's table."""
-        return self.rows.whole.source_rows[self.rows.positions]
+        return self.rows.selection.source_rows[self.rows.positions]
 
     @property
     def topics(self) -> tuple[Hashable, ...]:
         """The labels of the warnings about its column: all of it, and its own site's rows."""
         topic = topic_of(self.column.name)
-        return topic, (topic, tuple(self.key[name] for name in self.rows.whole.by))
+        return topic, (topic, tuple(self.key[name] for name in self.rows.selection.by))
 
     def read(self) -> "SiteSeries":
         """With its intervals. Raises the reason if it has none."""
@@ -101,7 +100,7 @@ class SiteSeries(NamedTuple):
             own = dataclasses.replace(own, intervals=read._replace(y=read.y.take(rows)))
         return self._replace(rows=own, allowed=self.allowed and self.allowed.take(rows))
 
-    def modelled(self) -> tuple[Rows, Adjustments, list[Step]]:
+    def modelled(self) -> tuple[Series, Adjustments, list[Step]]:
         """Its rows with a column for each step, what its model must allow for, and those steps."""
         rows, steps = self.column.steps.added_to(self.rows)
         predictors = [step.predictor for step in steps]
@@ -118,23 +117,7 @@ class Network(NamedTuple):
     notes: list[str]  # on how the table was read
 
 
-def _options_text(asked: Trend, given: Mapping[str, Any], names: tuple[str, ...]) -> str:
-    """All the text of some options, in which to look for the names of columns."""
-    values = [(vars(asked) | dict(given)).get(name) for name in names]
-    values = [
-        list(v.values()) if isinstance(v, Mapping) and n != "where" else v
-        for n, v in zip(names, values, strict=True)
-    ]
-    texts = [str(v) for v in values if isinstance(v, str | list | tuple | Mapping)]
-    return " ".join(texts).casefold()
-
-
-def _mentioned(columns: Iterable[Any], text: str) -> list[Any]:
-    likely = (n for n in columns if n.casefold() in text)
-    return [n for n in likely if re.search(rf"(?<!\w){re.escape(n.casefold())}(?!\w)", text)]
-
-
-def _check_standards(name: str, rows: Rows, series: list[SiteSeries]) -> None:
+def _check_standards(name: str, rows: Series, series: list[SiteSeries]) -> None:
     """`series` take one value of that option. `rows` are their column's."""
     if rows.roles.group is not None:
         group = rows.roles.group if isinstance(rows.roles.group, str) else "the groups"
@@ -151,31 +134,30 @@ def _check_standards(name: str, rows: Rows, series: list[SiteSeries]) -> None:
         require_clear(name, option, every)
     for records in by_analyte.values():
         own = rows.take(np.unique(np.concatenate(records)))
-        with rows_labelled(own.table.index), among_sites(own.table[rows.whole.by]):
+        with naming_rows(own.table, rows.selection.by):
             doubt_one_number(name, option, own)
 
 
 def _selected(
     source: Source, column: Any, flow: Any, roles: Roles, also: list[Any], alone: bool
-) -> Rows:
-    resolved = resolve(source, roles)
-    if not isinstance(time := resolved.roles.time, str):
+) -> Series:
+    source, roles = resolve(source, roles)
+    if not isinstance(roles.time, str):
         raise InputError("time must name a column of the table; add the dates to it as one.")
-    table = resolved.source.table
-    require_columns(resolved.roles, table)
-    predictors = [find_column(time, table.columns), *[flow] * (flow in table)]
-    samples = select(resolved, column, predictors, also, alone)
-    with rows_labelled(samples.table.index):
-        require_years(samples.table[predictors[0]], samples.roles.time_unit)
-    terms = " + ".join([f"trend({quoted(time)})", *map(quoted, predictors[1:])])
-    return Rows.of(samples, f"log({quoted(column)})", terms, for_trends=True)
+    require_columns(roles, source.table)
+    time, flows = find_column(roles.time, source.table), [flow] if flow in source.table else []
+    rows = select(source, roles, f"log({quoted(column)})", [time, *flows], also, alone)
+    with rows_labelled(rows.table.index):
+        require_years(rows.table[time], rows.roles.time_unit)
+    return rows.timed(flows)
 
 
-def _in_months(rows: Rows, months: tuple[int, ...] | None) -> Bool[np.ndarray, " row"]:
+def _in_months(rows: Series, months: tuple[int, ...] | None) -> Bool[np.ndarray, " row"]:
     """A row with no date is kept, so that its series says what is wrong with it."""
     if months is None:
         return np.ones(len(rows.table), bool)
-    if (days := local_days(rows, rows.design.columns)) is None:
+    days = rows.days
+    if days is None:
         raise InputError("months needs dates, and the times are numbers; give the samples' dates.")
     if not (inside := np.isin(month_of(days) + 1, months) & ~np.isnat(days)).any():
         sampled = listed(np.unique(month_of(days[~np.isnat(days)]) + 1), 12)
@@ -228,10 +210,12 @@ class _Reader:
         regions = columns_in(given.get("region"), source.table.columns)
         source = source.with_labels(regions)
         self.source, self.asked, self.given, self.notes = source, asked, given, list[str]()
-        table, shared = source.table, ("time", "by", "where", "group", "flow", "step", "region")
-        self.needed = _mentioned(table, _options_text(asked, given, shared))
-        self.needed += time_parts(given["time"], table.columns)
-        self.named = _mentioned(table, _options_text(asked, given, (*BY_COLUMN, *STANDARDS)))
+        table, where = source.table, names_in(given.get("where"))
+        shared = [given.get(name) for name in ("time", "by", "group", "region")]
+        self.needed = columns_named([*shared, where, asked.flow, asked.step], table)
+        time_parts(given["time"], table.columns)  # refuses a wrong name
+        self.stated = columns_named(map(given.get, STANDARDS), table)  # of standards
+        self.named = columns_named(map(given.get, BY_COLUMN), table) + self.stated
         offered = table if self.across is None else _offered(self.across, column, given.get("by"))
         chosen = value_columns(column, offered, {*self.needed, *self.named})
         self.several = isinstance(chosen, list)
@@ -258,7 +242,7 @@ class _Reader:
         absent = self.asked.daily is not None and table[flow].isna().all()
         return flow, table.drop(columns=flow) if absent else table
 
-    def _rows(self, name: str) -> tuple[Rows, Any]:
+    def _rows(self, name: str) -> tuple[Series, Any]:
         """Without the other columns of values, which each series would otherwise copy."""
         source = self.source
         if self.across is not None:
@@ -267,41 +251,38 @@ class _Reader:
             )
         table = source.table
         roles = roles_of(table, name, self.columns, self.given, self.several)
-        own = _options_text(self.asked, {**self.given, **vars(roles)}, (*BY_COLUMN, *STANDARDS))
         others: set[Any] = set()
         if self.families is not None:
-            needed = [*self.needed, *_mentioned(self.named, own)]
+            own = columns_named((getattr(roles, role) for role in BY_COLUMN), self.named)
+            needed = [*self.needed, *own, *self.stated]
             table, others = self.families.table_for(name, needed)
         flow, table = self._flow(table)
-        also = method_columns(self.steps.get(name), table)
-        also = [*also, *_mentioned(table, _options_text(self.asked, self.given, STANDARDS))]
+        also = [*method_columns(self.steps.get(name), table), *self.stated]
         regions = columns_in(self.given.get("region"), table.columns)
         source, alone = source._replace(table=table), not self.columns[1:]
         rows = _selected(source, name, flow, roles, [*also, *others, *regions], alone)
         if self.several:
             paired = {role: getattr(rows.roles, role) for role in ("flag", "limit")}
-            paired["unit"] = rows.whole.units.value if roles.unit is None else roles.unit
+            paired["unit"] = rows.selection.units.value if roles.unit is None else roles.unit
             said = [f"its {role} from {n}" for role, n in paired.items() if str(n) in table]
             self.notes.append(f"{name} takes {listed(said) or 'no flag, limit or unit column'}.")
         return dataclasses.replace(rows, table=rows.table.drop(columns=list(others))), flow
 
     def series_of(self, name: str) -> Iterator[SiteSeries]:
         (rows, flow), asked = self._rows(name), self.asked
-        sites = rows.split() if rows.whole.by else {name: rows.positions}
+        sites = rows.split() if rows.selection.by else {name: rows.positions}
         if asked.daily is not None:
-            self.daily = self.daily or Daily(asked.daily, rows.whole.by)
+            self.daily = self.daily or Daily(asked.daily, rows.selection.by)
             self.daily.check(rows, flow, len(sites) == 1)
             rows, notes = self.daily.with_flows(rows, flow, sites.values()) if flow else (rows, [])
             self.notes += notes
-        years = calendar_years(
-            rows.design.columns[rows.design.encoding.time_column], rows.roles.time_unit
-        )
+        years = rows.years
         steps = Steps(self.steps.get(name), self.interventions.get(name), rows, name)
         latest = float(np.nanmax(years))
         column = Column(name, rows, flow, asked.months, steps, latest)
         seasonal, sharing = _in_months(rows, asked.months), dict[Any, list[SiteSeries]]()
         listed_windows = isinstance(asked.last, tuple)
-        firsts = rows.table[rows.whole.by].take([own[0] for own in sites.values()])
+        firsts = rows.table[rows.selection.by].take([own[0] for own in sites.values()])
         keys, chosen = firsts.to_dict("records") or [{}] * len(sites), _chosen_labels(rows)
         for own, key in zip(sites.values(), keys, strict=True):
             names = [*key.values(), name, *chosen.values()]
@@ -316,7 +297,7 @@ class _Reader:
                     self._with(key, "window", window) if listed_windows else key,
                     column,
                     own,
-                    part.with_response(quoted(name)) if linear else part,
+                    part.on_scale(quoted(name)) if linear else part,
                     linear,
                     BASES.get(scale),
                     standards,
@@ -336,10 +317,10 @@ class _Reader:
         return key | {level: value}
 
 
-def _chosen_labels(rows: Rows) -> dict[str, Any]:
+def _chosen_labels(rows: Series) -> dict[str, Any]:
     """What `where` holds to one value, such as the analyte of a long table."""
     where = rows.roles.where
-    conditions = conditions_of(where, with_row_numbers(rows.whole.table, where))
+    conditions = conditions_of(where, with_row_numbers(rows.selection.table, where))
     return {str(c.column): c.values[0] for c in conditions if c.sign == "=" and len(c.values) == 1}
 
 
@@ -378,7 +359,7 @@ def read_network(source: Source, column: Any, asked: Trend, given: Mapping[str, 
             found += reader.series_of(name)
     for option in (reader.scale, *reader.standards):
         option.require_used()
-    by = found[0].rows.whole.by
+    by = found[0].rows.selection.by
     sites = dict.fromkeys(tuple(one.key[name] for name in by) for one in found)
     place = {site: number for number, site in enumerate(sites)}
     found.sort(key=lambda one: place[tuple(one.key[name] for name in by)])

@@ -10,11 +10,11 @@ from jaxtyping import Bool
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
-from jaxcens.io.formulas.daily import local_days
-from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.tables.daily import local_days
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.selection import Condition, holds, is_empty, period_of
+from jaxcens.io.tables.series import Series
 from jaxcens.io.text.dates import as_numbers, looks_like_date
 from jaxcens.io.text.numerals import to_number
 
@@ -66,7 +66,7 @@ def method_columns(step: Any, table: pd.DataFrame) -> list[Any]:
         raise InputError(f"step must be a date, as in 2016-01-01, or a column. {error}") from None
 
 
-def _after(kind: str, date: Any, rows: Rows) -> _Shift:
+def _after(kind: str, date: Any, rows: Series) -> _Shift:
     time = rows.roles.time
     text = str(date).removesuffix("T00:00:00").removesuffix(" 00:00:00")
     if rows.roles.time_unit and to_number(text, ".") is None:
@@ -74,8 +74,8 @@ def _after(kind: str, date: Any, rows: Rows) -> _Shift:
             f"The times count {rows.roles.time_unit}; give the {kind} as such a number, not {text}."
         )
     with rows_labelled(rows.table.index):
-        later = holds(Condition(time, ">=", [text]), rows.table, rows.whole.dates)
-    times = rows.design.columns[rows.design.encoding.time_column].dropna()
+        later = holds(Condition(time, ">=", [text]), rows.table, rows.selection.dates)
+    times = pd.Series(rows.times).dropna()
     if later.sum() in (0, len(times)):
         raise InputError(
             f"The {kind} at {text} is outside the samples, which run from {times.min()} to "
@@ -83,16 +83,16 @@ def _after(kind: str, date: Any, rows: Rows) -> _Shift:
         )
     if times.dtype.kind != "M":
         return _Shift(text, f"{quoted(time)} >= {text}", later)
-    start = str(period_of(text, rows.whole.dates)[0][0]).removesuffix(" 00:00:00")
+    start = str(period_of(text, rows.selection.dates)[0][0]).removesuffix(" 00:00:00")
     return _Shift(text, f"{quoted(time)} >= {start!r}", later)
 
 
-def on_days(steps: Iterable[Step], rows: Rows, days: pd.DataFrame) -> pd.DataFrame:
+def on_days(steps: Iterable[Step], rows: Series, days: pd.DataFrame) -> pd.DataFrame:
     """The daily table as the latest method would read it, with each intervention in its time."""
     columns: dict[str, Any] = {}
     for step in steps:
         local = local_days(rows, days) if step.real else None
-        start = None if local is None else period_of(step.place, rows.whole.dates)[0][0]
+        start = None if local is None else period_of(step.place, rows.selection.dates)[0][0]
         columns[step.predictor] = 1.0 if start is None else 1.0 * (local >= start.tz_localize(None))
     return days.assign(**columns)
 
@@ -106,7 +106,7 @@ def in_own_columns(terms: str, steps: Iterable[Step]) -> str:
 class Steps:
     """Found once for all the selected rows of one column of values."""
 
-    def __init__(self, step: Any, intervention: Any, rows: Rows, column: Any) -> None:
+    def __init__(self, step: Any, intervention: Any, rows: Series, column: Any) -> None:
         table, self._dates = rows.table, {}
         if odd := [one for one in _entries(intervention) if not _is_date(one, table)]:
             raise InputError(f"intervention is {listed(odd)}; give a date, as in 2016-01-01.")
@@ -130,10 +130,10 @@ class Steps:
                     "with a label such as 'unknown' if need be, or give the step as a date.",
                 )
 
-    def _changes_of(self, name: Any, rows: Rows, sampled: Mask) -> list[_Shift]:
+    def _changes_of(self, name: Any, rows: Series, sampled: Mask) -> list[_Shift]:
         """From each method to the next, in the order of their first use."""
         labels = rows.table[name].astype("str").fillna("").str.strip()
-        times = as_numbers(rows.design.columns[rows.design.encoding.time_column].to_numpy())
+        times = as_numbers(rows.times)
         ordered = labels[sampled].iloc[np.argsort(times[sampled], kind="stable")]
         methods = ordered[~ordered.str.casefold().duplicated()].tolist()
         if len(methods) > _MOST_METHODS:
@@ -149,7 +149,7 @@ class Steps:
             shifts.append(_Shift(f"{methods[k - 1]} to {methods[k]}", condition, rank >= k))
         return shifts
 
-    def added_to(self, rows: Rows) -> tuple[Rows, list[Step]]:
+    def added_to(self, rows: Series) -> tuple[Series, list[Step]]:
         """One series, with a predictor of 0 and 1 for each step that has samples on both sides."""
         sampled = self._sampled[rows.positions]
         found: dict[Step, np.ndarray] = {}

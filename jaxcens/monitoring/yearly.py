@@ -25,8 +25,8 @@ from jaxcens.base.periods import Period
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.formulas.daily import Daily
 from jaxcens.io.formulas.remarks import with_whole_model
+from jaxcens.io.tables.daily import Daily
 from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring.annual_model import choose_for_years
 from jaxcens.monitoring.batches import Fitter, Job
@@ -72,7 +72,7 @@ def _accounts(first: First) -> list[Account]:
     series, settings, data = first
     if not settings.outliers or is_ignored("outliers"):
         return accounts_of(np.zeros(len(data)))
-    flow, columns = series.column.flow, series.rows.design.columns
+    flow, columns = series.column.flow, series.rows.table
     flows = columns[flow].to_numpy(float, na_value=np.nan)[data.source] if flow else None
     return accounts_of(chances_of_fault(data, flows))
 

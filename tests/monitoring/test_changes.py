@@ -17,7 +17,7 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.periods import two_periods
 from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from jaxcens.monitoring import yearly
 
 OPTIONS = {"time": "date", "flow": "flow", "chains": 2, "draws": 600, "progress": False}
@@ -131,8 +131,8 @@ def test_the_formula_pasted_into_fit_table_is_the_same_model(monkeypatch):
     pasted = fitted(jc.fit_table(formula, samples, time="date", daily=daily, progress=False))
     np.testing.assert_allclose(pasted.data.X, seen[0].data.X)
     assert pasted.model == seen[0].model and pasted.settings.prior == seen[0].settings.prior
-    first = select_rows(table["model"].iloc[0], Source.of(samples), Roles(time="date"), 1, daily)
-    np.testing.assert_array_equal(first.design.X[:, -2:], pasted.data.X[:, -2:])
+    first = read_design(table["model"].iloc[0], Source.of(samples), Roles(time="date"), 1, daily)
+    np.testing.assert_array_equal(first.X[:, -2:], pasted.data.X[:, -2:])
 
 
 @pytest.mark.slow

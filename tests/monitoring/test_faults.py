@@ -6,7 +6,7 @@ import pytest
 
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from jaxcens.monitoring.changes import Figure, mixed
 from jaxcens.monitoring.faults import accounts_of, chances_of_fault
 
@@ -24,7 +24,7 @@ def chances(factors, response="log(conc)", expected=EXPECTED, noise=NOISE):
     dates = pd.date_range("2010", periods=COUNT, freq="MS")
     table = pd.DataFrame({"date": dates, "flow": FLOWS, "conc": expected * noise})
     formula = f"{response} ~ trend(date) + log(flow)"
-    rows = select_rows(formula, Source.of(table), Roles(time="date"), 1)
+    rows = read_design(formula, Source.of(table), Roles(time="date"), 1)
     return chances_of_fault(rows.observe(None, rows.response()), FLOWS)
 
 

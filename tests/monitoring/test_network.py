@@ -181,7 +181,7 @@ def test_each_site_takes_its_own_flows_and_keeps_those_that_it_has(winters):
     given = samples.flow.mask(samples.index % 3 == 0) * 1.01
     samples = samples.assign(date=samples.date + pd.Timedelta(hours=14))
     series = read(samples.assign(flow=given), "conc", by="site", flow="flow", daily=daily).series
-    taken = np.concatenate([one.rows.design.columns["flow"] for one in series.values()])
+    taken = np.concatenate([one.rows.table["flow"] for one in series.values()])
     np.testing.assert_allclose(taken, given.fillna(samples.flow))
     with pytest.raises(jc.InputError, match="daily table has none on their days"):
         read(samples.drop(columns="flow"), "conc", by="site", flow="flow", daily=daily[1::50])

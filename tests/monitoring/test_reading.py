@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens.io.tables import samples
+from jaxcens.io.tables import series as samples
 from tests import remedies
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")

@@ -18,9 +18,9 @@ def wide(count):
 def test_each_column_is_read_without_the_others(monkeypatch):
     select, widths = series.select, []
 
-    def spy(resolved, *others):
-        widths.append(len(resolved.source.table.columns))
-        return select(resolved, *others)
+    def spy(source, *others):
+        widths.append(len(source.table.columns))
+        return select(source, *others)
 
     monkeypatch.setattr(series, "select", spy)
     found = jc.read_samples(wide(12), "a*", time="date", progress=False)

@@ -12,7 +12,7 @@ import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from jaxcens.monitoring import yearly
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 
@@ -36,7 +36,7 @@ def river():
 
 def rows_of(table, column="conc", flow="flow", **roles):
     formula = f"log(`{column}`) ~ trend(date) + `{flow}`"
-    return select_rows(formula, Source.of(table), Roles(time="date", **roles), 1)
+    return read_design(formula, Source.of(table), Roles(time="date", **roles), 1)
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Table, Times
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.remarks import as_remarked
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 
 
 @documenting(Roles, DailyFlows, Settings, Feedback, others=Settings.declared())
@@ -102,14 +102,14 @@ def fit_source(
     progress: bool,
     daily: Any = None,
 ) -> Fitted | Batch:
-    rows = select_rows(formula, source, roles, settings.order, daily)
-    settings = rows.settings(settings)
-    if rows.whole.by:
-        builders = {label: part.observe for label, part in rows.by_series().items()}
-        return fit_batch(builders, roles.freq, settings, progress, rows.design.encoding)
-    data = rows.observe(roles.freq)
+    design = read_design(formula, source, roles, settings.order, daily)
+    settings = design.settings(settings)
+    if design.series.selection.by:
+        builders = {label: part.observe for label, part in design.by_series().items()}
+        return fit_batch(builders, roles.freq, settings, progress, design.encoding)
+    data = design.observe(roles.freq)
     check_and_warn(data, settings)
     warn_of_idle_options([data], settings)
-    found = fit_observations(data, settings, progress, rows.design.encoding)
+    found = fit_observations(data, settings, progress, design.encoding)
     warn_of_noise({None: found})
     return found

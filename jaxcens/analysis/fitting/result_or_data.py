@@ -19,7 +19,7 @@ from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.noise import with_noise, without_assumed_noise
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 
 
 def is_result(value: Any) -> TypeGuard[AnyResult]:
@@ -37,8 +37,8 @@ def table_and_settings(
     if roles.by:
         raise InputError("This takes one series; choose it with where=, and leave out by.")
     with ignoring(Feedback.among(options).ignore), refusing():
-        rows = select_rows(formula, Source.of(table), roles, settings.order, options.get("daily"))
-        data, settings = rows.observe(roles.freq), rows.settings(settings)
+        design = read_design(formula, Source.of(table), roles, settings.order, options.get("daily"))
+        data, settings = design.observe(roles.freq), design.settings(settings)
         check_and_warn(data, settings)
         warn_of_idle_options([data], settings)
     return data, settings

@@ -16,9 +16,9 @@ from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.parsing import CATEGORY, TIME
 from jaxcens.io.tables.flows import by_day, refuse_codes, require_one_unit
 from jaxcens.io.tables.names import find_column, has_column
+from jaxcens.io.tables.predictors import CATEGORY, TIME
 from jaxcens.io.text.dates import as_numbers, is_dated, month_of
 from jaxcens.io.text.zones import on_local_clock
 

@@ -38,6 +38,7 @@ class Source(NamedTuple):
     dates: str | None = None
     emptied: Mapping[str, pd.Series] = {}  # cells such as NA, which may be labels after all
     origin: np.ndarray | None = None  # each row's position among the user's, if it is not its own
+    time_parts: tuple[str, ...] = ()  # the columns from which that of the times was made
 
     @classmethod
     def of(cls, table: Any) -> "Source":

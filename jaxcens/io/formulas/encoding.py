@@ -13,90 +13,28 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError, filtering, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
 from jaxcens.io.formulas import functions
-from jaxcens.io.formulas.parsing import (
+from jaxcens.io.formulas.parsing import Parsed, read_plain_terms, read_terms
+from jaxcens.io.formulas.terms import Terms
+from jaxcens.io.tables.names import find_column, masked, quoted, shown
+from jaxcens.io.tables.predictors import (
     CATEGORY,
     COMPARED,
     SMOOTHED,
     TIME,
-    Parsed,
-    read_plain_terms,
-    read_terms,
+    checked_column,
+    complete_rows,
+    is_time,
+    require_finite,
 )
-from jaxcens.io.formulas.terms import Terms
-from jaxcens.io.tables.names import find_column, masked, quoted, shown
-from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
-from jaxcens.io.text.dates import as_times, looks_like_date, read_times, zone_of
-from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
-from jaxcens.io.text.vocabulary import CENSORING, meaning
+from jaxcens.io.tables.series import Series
+from jaxcens.io.text.dates import as_times, read_times, zone_of
 from jaxcens.io.text.zones import Zone
 
 Matrix = Float[np.ndarray, "row coef"]
-
-
-def _holds_dates(column: pd.Series) -> bool:
-    if pd.api.types.is_numeric_dtype(column) or column.dtype == "category":
-        return False
-    sample = column.dropna().head(20).astype("str")
-    return column.dtype.kind == "M" or (len(sample) > 0 and sample.map(looks_like_date).all())
-
-
-def _is_time(column: pd.Series, uses: set[str]) -> bool:
-    return TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column))
-
-
-def checked_column(
-    name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
-) -> pd.Series:
-    """Keep a typo or a censored cell from turning a column of numbers into categories."""
-    column = column.infer_objects()
-    if _is_time(column, uses):
-        return pd.Series(as_times(column, zone=zone), column.index)
-    if CATEGORY in uses or column.dtype == "category":
-        return column
-    if not pd.api.types.is_numeric_dtype(column):
-        if _holds_dates(column):
-            date = quoted(name)
-            raise InputError(
-                f"{name} holds dates; write trend({date}) for a trend per year, or season({date})."
-            )
-        column = _numbers_or_labels(name, as_text(column), own)
-    if column.dtype.kind in "if":
-        codes = [code for code in PLACEHOLDERS if own.get(f"{code:g}") == "missing"]
-        column = column.mask(column.isin(codes)) if codes else column
-        warn_of_placeholders(name, column.to_numpy(float, na_value=np.nan))
-    return column
-
-
-def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd.Series:
-    cells = text.dropna().unique()
-    decimal = choose_mark(decimal_marks(cells))
-    numbers = {cell: to_number(cell.strip(), decimal) for cell in cells}
-    odd = [c for c in cells if numbers[c] is None and meaning(c, own) not in ("", "missing")]
-    # Text that is all numbers may be codes, unless a word for a missing value made it text.
-    if not odd and any(numbers.values()) and None in numbers.values():
-        return text.map(numbers).astype(float)
-    signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
-    readable = text.isin([cell for cell in cells if read_cell(cell, ".", {}).kind])
-    if signed.any() and (signed | readable).sum() > text.count() / 2:
-        refuse_rows(
-            text.isin([c for c in odd if read_cell(c, decimal, own).kind in CENSORING]).to_numpy(),
-            f"The predictor {name} is censored in {{rows}}, and only the response can be. Make it "
-            "the response, or leave it out. Emptying those cells fits the other rows alone.",
-            text,
-        )
-        refuse_rows(
-            (text.isin(odd) if odd else signed).to_numpy(),
-            f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells, "
-            "say that a word means a missing value (words=, --word WORD=missing), name the "
-            f"decimal mark, or write C({quoted(name)}) if it holds categories.",
-            text,
-        )
-    return text
 
 
 def _on_local_clock(zones: dict[str, Zone], parsed: Parsed) -> dict[str, Zone]:
@@ -150,24 +88,35 @@ class Encoding:
 
     @classmethod
     def learn(
-        cls, response: str, terms: str, table: pd.DataFrame, time: Any, **known: Any
+        cls, series: Series, terms: str, table: pd.DataFrame
     ) -> tuple["Encoding", pd.DataFrame]:
-        """With the table's `columns`, which are read here once."""
-        parsed, zones = read_terms(terms, known.get("sigma")), dict[str, Zone]()
-        used = {name: _levels_in_use(name, table, parsed) for name in (parsed.uses)}
+        """With the `columns` of the series' table, which are read here once."""
+        roles, selection, time = series.roles, series.selection, series.roles.time
+        parsed, zones = read_terms(terms, roles.sigma), dict[str, Zone]()
+        used = {name: _levels_in_use(name, table, parsed) for name in parsed.uses}
         uses = parsed.uses
         for name, column in used.items():
-            if column.dtype.kind == "M" or _is_time(column, uses[name]):
+            if column.dtype.kind == "M" or is_time(column, uses[name]):
                 times = read_times(column)
                 zones |= {name: zone} if (zone := zone_of(times)) else {}
-                if _is_time(column, uses[name]):
+                if is_time(column, uses[name]):
                     used[name] = pd.Series(times, table.index)
         zones = _on_local_clock(zones, parsed)
         if isinstance(time, str) and time not in used:
             alike = (name for name in used if name.casefold() == time.casefold())
             time = next((name for name in alike if name not in table or time not in table), time)
         named = time if isinstance(time, str) else None
-        draft = cls(response, terms, pd.DataFrame(), named, zones=zones, **known)
+        draft = cls(
+            series.scale,
+            terms,
+            pd.DataFrame(),
+            named,
+            selection.time_parts,
+            zones,
+            selection.missing,
+            roles.time_unit,
+            roles.sigma,
+        )
         columns = draft.columns(pd.DataFrame(used, table.index))
         others = [n for n in columns.select_dtypes("number") if TIME in uses[n] and n != named]
         if draft.time_unit and others:
@@ -224,18 +173,11 @@ class Encoding:
 
     def predictors(self, columns: pd.DataFrame) -> Matrix:
         """From what `columns` gives. A row is all NaN where one of them is empty."""
-        complete = columns.notna().all(axis=1).to_numpy()
-        if not complete.any():
-            raise InputError(f"No row has all of {listed(columns)}; check these columns.")
+        complete = complete_rows(columns)
         matrix = self.materialise(columns[complete])
         values = np.full((len(columns), matrix.shape[1]), np.nan)
         values[complete] = matrix
-        broken = ~np.isfinite(values) & complete[:, None]
-        refuse_rows(
-            broken.any(1),
-            f"{listed(np.array(self.layout.names)[broken.any(0)])} is not a finite number in "
-            "{rows}; correct the cells, empty them, or use another transform.",
-        )
+        require_finite(self.layout.names, values, complete)
         return values
 
     @functools.cached_property

@@ -10,28 +10,19 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.formulas.parsing import History
-from jaxcens.io.tables.flows import by_day, without_codes
-from jaxcens.io.tables.names import find_column, has_column
-from jaxcens.io.text.dates import as_numbers, is_dated
+from jaxcens.io.tables.daily import daily_means, flows_by_day
+from jaxcens.io.tables.names import has_column
+from jaxcens.io.tables.series import Series
+from jaxcens.io.text.dates import as_numbers
 
 Values = Float[np.ndarray, " row"]
 _COVERED = 0.9  # of the rows, whose day and the day before must have a flow
 _LATE = 31  # days after the first sample, by which a table for predictions should have begun
-
-
-def daily_means(
-    table: pd.DataFrame, flow: Any, local: np.ndarray | None, words: Mapping[str, str]
-) -> pd.Series:
-    """The mean flow of each day that has one. It is empty without dates."""
-    if local is None or not is_dated(local):
-        return pd.Series([], dtype=float)
-    flows = floats(without_codes(table[find_column(flow, table.columns)], words))
-    return by_day(local, np.where(np.isfinite(flows) & (flows >= 0), flows, np.nan)).dropna()
 
 
 def covers(flows: pd.Series, local: np.ndarray | None) -> bool:
@@ -54,6 +45,34 @@ def history_at(history: History, flows: pd.Series, local: np.ndarray) -> Values:
     else:
         found = np.log(np.exp(logs).ewm(halflife=history.half_life).mean())
     return found.reindex(np.floor(as_numbers(local))).to_numpy()
+
+
+def has_history(series: Series, days: pd.DataFrame, flow: Any) -> bool:
+    return covers(flows_by_day(series, days, flow), series.days)
+
+
+def histories_of(
+    series: Series, days: pd.DataFrame, wanted: Mapping[str, History]
+) -> dict[str, Float[np.ndarray, " row"]]:
+    """For the samples of one series, from its days."""
+    local, found = series.days, {}
+    for name, history in wanted.items():
+        flows = flows_by_day(series, days, history.column)
+        if local is None or not covers(flows, local):
+            raise InputError(
+                f"{name} needs the {history.column} of each sample's day and of the days before; "
+                "give a table of those days as daily= (--daily), with the samples' column names."
+            )
+        values = history_at(history, flows, local)
+        found[name], outside = np.nan_to_num(values, nan=np.nanmedian(values)), np.isnan(values)
+    if wanted and local is not None and (outside := outside & ~np.isnat(local)).any():
+        with rows_labelled(series.table.index):
+            note(
+                "days",
+                f"The daily table does not reach the samples in {name_rows(outside)}, so they were "
+                "given a typical history of flow; add their days to it.",
+            )
+    return found
 
 
 def with_own_history(

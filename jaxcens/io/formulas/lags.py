@@ -9,12 +9,14 @@ from jaxtyping import Float, Int
 
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError
-from jaxcens.base.rows import refuse_rows
+from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.data import spacing as grids
-from jaxcens.io.formulas.encoding import checked_column
-from jaxcens.io.formulas.parsing import PLAIN, Lag
+from jaxcens.io.formulas.parsing import Lag
 from jaxcens.io.tables.expressions import lookup
 from jaxcens.io.tables.names import find_column
+from jaxcens.io.tables.predictors import PLAIN, checked_column, require_finite
+from jaxcens.io.tables.series import Series
+from jaxcens.io.text.dates import read_times, without_zone
 
 Values = Float[np.ndarray, " row"]
 Steps = Int[np.ndarray, " row"]
@@ -26,11 +28,7 @@ def unlagged(lag: Lag, table: pd.DataFrame, words: Mapping[str, str]) -> Values:
     given = {name: table[find_column(name, table.columns)] for name in lag.columns}
     read = pd.DataFrame({k: checked_column(k, v, {PLAIN}, words, None) for k, v in given.items()})
     values = as_floats("The argument of lag()", lookup(lag.expression, read))
-    refuse_rows(
-        ~np.isfinite(values) & read.notna().all(axis=1).to_numpy(),
-        f"{lag.expression} is not a finite number in {{rows}}; correct the cells, empty them, or "
-        "use another transform.",
-    )
+    require_finite([lag.expression], values[:, None], read.notna().all(axis=1).to_numpy())
     return values
 
 
@@ -57,3 +55,21 @@ def steps_of(rows: int, time: np.ndarray | None, group: Any, freq: Any) -> tuple
         )
     age = grids.steps_on(spacing, time, pd.Series(time).groupby(codes).transform("min").to_numpy())
     return age, age + _APART * codes
+
+
+def with_lags(series: Series, wanted: Mapping[str, Lag]) -> tuple[Series, pd.DataFrame]:
+    """With a column for each lag. And by row, what each lag is of, and then the row's step."""
+    table, roles, selection = series.table, series.roles, series.selection
+    time, group = (lookup(option, table) for option in (roles.time, roles.group))
+    time = None if time is None else without_zone(read_times(time, selection.dates))
+    values = np.column_stack([unlagged(lag, table, selection.missing) for lag in wanted.values()])
+    shifted, ages = np.empty_like(values), np.empty(len(table), int)
+    for rows in series.split().values() if selection.by else [series.positions]:
+        when, where = (None if one is None else np.asarray(one)[rows] for one in (time, group))
+        with rows_labelled(table.index[rows]):
+            ages[rows], steps = steps_of(len(rows), when, where, roles.freq)
+        for j, lag in enumerate(wanted.values()):
+            shifted[rows, j] = at_steps(values[rows, j], steps, steps - lag.steps)
+            values[rows, j] = at_steps(values[rows, j], steps, steps)
+    columns = dict(zip(wanted, shifted.T, strict=True))
+    return series.with_columns(columns), pd.DataFrame(values).assign(age=ages)

@@ -16,19 +16,19 @@ from jaxcens.io.formulas.slopes import time_enters_otherwise
 from jaxcens.io.tables.names import quoted
 
 
-def with_lines(design: Design) -> tuple[Design, tuple[str, ...]]:
-    """With each line that the other terms do not hold already; and those lines."""
-    added: list[str] = []
+def with_lines(design: Design) -> Design:
+    """With each line that the other terms do not hold already."""
     for line in dict.fromkeys(_lines(design.encoding)):
         old = design.encoding
         if old.dated and time_enters_otherwise(old):  # a column of years is the trend
             break
         # It goes first, so that "- trend(date)" in the formula takes it out again.
-        new = Design.of(dataclasses.replace(old, terms=f"{line} + {old.terms}"), design.columns)
+        encoding = dataclasses.replace(old, terms=f"{line} + {old.terms}")
+        new = Design.encoded(design.series, encoding, design.columns)
         before, after = _unpenalised(design), _unpenalised(new)
         if _rank(after) == after.shape[1] > _rank(before):
-            design, added = new, [*added, line]
-    return design, tuple(added)
+            design = dataclasses.replace(new, lines=(*design.lines, line))
+    return design
 
 
 def _lines(encoding: Encoding) -> Iterator[str]:

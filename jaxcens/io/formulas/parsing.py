@@ -15,9 +15,8 @@ from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
 from jaxcens.io.formulas.remarks import REMARK
 from jaxcens.io.formulas.sides import Parted, part
 from jaxcens.io.tables import expressions, names
+from jaxcens.io.tables.predictors import CATEGORY, COMPARED, PLAIN, SMOOTHED, TIME
 
-TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
-SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 _ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
 PENALISED = ("smooth", "gp")
 BASES = ("season", *PENALISED, "bs", "cr", "cc", "poly")
@@ -71,6 +70,9 @@ class Parsed(NamedTuple):
     aliases: dict[str, str]  # the column that each stands for
     made: Made
     parted: Parted
+
+    def used_as(self, use: str) -> list[str]:
+        return [name for name, uses in self.uses.items() if use in uses]
 
     @property
     def lags(self) -> dict[str, Lag]:

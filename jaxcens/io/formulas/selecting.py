@@ -1,8 +1,7 @@
-"""The rows of a table that a formula is fitted to."""
+"""A formula and a table become a `Design`."""
 
 import contextlib
 import dataclasses
-import re
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,20 @@ from jaxcens.base.doubts import recording
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.daily import Daily, histories_of, read_days
-from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.design import Design
+from jaxcens.io.formulas.history import histories_of
+from jaxcens.io.formulas.lags import with_lags
+from jaxcens.io.formulas.lines import with_lines
 from jaxcens.io.formulas.parsing import Parsed, read_terms, sigma_terms, split_formula
-from jaxcens.io.tables import overlooked, selection
+from jaxcens.io.tables import overlooked
 from jaxcens.io.tables.across import CrossTable
-from jaxcens.io.tables.expressions import columns_in, find_column, response_of
-from jaxcens.io.tables.names import has_column, quoted
-from jaxcens.io.tables.roles import resolve
-from jaxcens.io.tables.samples import Samples, select
-from jaxcens.io.tables.selection import by_columns
+from jaxcens.io.tables.daily import Daily, read_days
+from jaxcens.io.tables.expressions import columns_in, response_of
+from jaxcens.io.tables.names import find_column, has_column
+from jaxcens.io.tables.predictors import SMOOTHED, TIME
+from jaxcens.io.tables.roles import index_levels, resolve
+from jaxcens.io.tables.selection import by_columns, split_rows
+from jaxcens.io.tables.series import Series, naming_rows, select
 
 
 def _with_group(roles: Roles, group: str | None, columns: Any) -> Roles:
@@ -38,85 +41,91 @@ def _with_group(roles: Roles, group: str | None, columns: Any) -> Roles:
     return roles.changed(group=str(column))
 
 
-def _made_long(formula: str, source: Source, roles: Roles) -> tuple[Source, Roles]:
-    """If the response is no column, the dates may run across the header."""
-
-    def response(names: Any) -> str:
-        with recording():  # the formula is read again
-            return response_of(split_formula(formula, names)[0])[0]
-
+def _made_long(
+    formula: str, left: str, source: Source, roles: Roles, times: list[str]
+) -> tuple[str, Source, Roles]:
+    """If the `left` side is no column, the dates may run across the header."""
     with contextlib.suppress(InputError):
-        find_column(response(source.table.columns), source.table.columns)
-        return source, roles
-    dated = re.findall(r"\b(?:trend|season|smooth)\( *(\w+)", str(formula))
-    if (across := CrossTable.of(source, roles.time, *dated[:1])) is None:
-        return source, roles
+        find_column(response_of(left)[0], source.table.columns)
+        return left, source, roles
+    across = CrossTable.of(source, roles.time, *times[:1])
+    if across is None:
+        return left, source, roles
     labels = [label for side in across.sides for label in across.source.table[side].unique()]
-    return across.column(response(labels), roles), roles.changed(time=across.time)
+    with recording():  # its doubts have been given
+        left = split_formula(formula, labels)[0]
+    return left, across.column(response_of(left)[0], roles), roles.changed(time=across.time)
 
 
-def _with_days(samples: Samples, parsed: Parsed, days: pd.DataFrame | None) -> Samples:
+def _with_days(series: Series, parsed: Parsed, days: pd.DataFrame | None) -> Series:
     """With the flows that the samples lack, and their history. A table may be its own days."""
-    table, roles, wanted = samples.table, samples.roles, parsed.histories
+    table, roles = series.table, series.roles
     if not isinstance(roles.time, str):
         raise InputError(
             "Daily flows are found by their dates; name that column as time= (--time)."
         )
-    keys = [*samples.whole.by, *columns_in(roles.group, table.columns)]
-    time, daily = (
-        find_column(roles.time, table.columns),
-        Daily(table if days is None else days, keys),
-    )
-    read = (
-        find_column(name, table.columns) for name in parsed.read if has_column(name, daily.table)
-    )
+    keys = [*series.selection.by, *columns_in(roles.group, table)]
+    time, daily = find_column(roles.time, table), Daily(table if days is None else days, keys)
+    read = [find_column(name, table) for name in parsed.read if has_column(name, daily.table)]
     flows = [name for name in read if name not in (time, *keys) and table[name].dtype.kind in "iuf"]
-    known = [name for name in flows if table[name].notna().any()]
-    terms = " + ".join([f"trend({quoted(time)})", *map(quoted, known)])
-    plain = dataclasses.replace(samples.whole, roles=roles.changed(sigma=None))
-    rows = Rows.of(dataclasses.replace(samples, whole=plain), quoted(plain.column), terms)
-    series = [*selection.split_rows(table[keys]).values()] if keys else [rows.positions]
+    timed = series.timed([name for name in flows if table[name].notna().any()])
+    sites = [*split_rows(table[keys]).values()] if keys else [series.positions]
     for flow in flows if days is not None else ():
-        daily.check(rows, flow, len(series) == 1)
-        rows = daily.with_flows(rows, flow, series)[0]
-    made = {name: np.full(len(table), np.nan) for name in wanted}
-    for own in series:
-        for name, values in histories_of(part := rows.take(own), daily.of(part), wanted).items():
-            made[name][own] = values
-    return dataclasses.replace(samples, table=rows.table.assign(**made))
+        daily.check(timed, flow, len(sites) == 1)
+        timed = daily.with_flows(timed, flow, sites)[0]
+    made = {name: np.full(len(table), np.nan) for name in parsed.histories}
+    for rows in sites:
+        site = timed.take(rows)
+        for name, values in histories_of(site, daily.of(site), parsed.histories).items():
+            made[name][rows] = values
+    return dataclasses.replace(series, table=timed.table.assign(**made))
 
 
-def select_rows(formula: str, source: Source, roles: Roles, order: int, daily: Any = None) -> Rows:
-    """`daily` is a table of each day's flow."""
-    days = None if daily is None else read_days(daily, (roles.by, roles.group))
-    resolved = resolve(*_made_long(formula, source, roles), str(formula))
-    columns = resolved.source.table.columns
-    left, terms = split_formula(formula, columns)
-    parsed = read_terms(terms, sigma := sigma_terms(roles.sigma, columns))
-    roles = _with_group(resolved.roles, parsed.parted.group, columns).changed(sigma=sigma)
-    column = find_column(response_of(left)[0], columns)
-    sources = (name for one in parsed.made.values() for name in one.columns)
-    if any(has_column(name, resolved.source.table[[column]]) for name in sources):
+def _refuse_own_response(column: Any, parsed: Parsed, table: pd.DataFrame) -> None:
+    if any(has_column(column, one.columns) for one in parsed.made.values()):
         raise InputError(
             f"An earlier value of the response, {column}, would take its limits for values; take "
             "it out, and let order= carry each row's memory."
         )
     for side, text in parsed.parted.sides.items():
-        if any(find_column(name, columns) == column for name in read_terms(text).read):
+        if any(find_column(name, table) == column for name in read_terms(text).read):
             raise InputError(
                 f"The response, {column}, cannot be in its own {side}; take it out. For a spread "
                 "that grows with the level, fit its log or its boxcox."
             )
-    source, of_days = (
-        resolved.source,
-        [n for n in parsed.read if days is not None and has_column(n, days)],
-    )
-    lacking = {name: np.nan for name in of_days if not has_column(name, source.table)}
-    source = source._replace(table=source.table.assign(**lacking))
-    predictors = [find_column(name, source.table.columns) for name in parsed.read]
-    samples = select(resolved._replace(source=source, roles=roles), column, predictors)
+
+
+def read_design(
+    formula: str, source: Source, roles: Roles, order: int, daily: Any = None
+) -> Design:
+    """`daily` is a table of each day's flow."""
+    days = None if daily is None else read_days(daily, roles.by, roles.group)
+    names = [*source.table, *index_levels(source.table)]
+    left, terms = split_formula(formula, names)
+    roles = roles.changed(sigma=sigma_terms(roles.sigma, names))
+    parsed = read_terms(terms, roles.sigma)
+    # Times that are no column yet take the name that the formula gives them.
+    times, smoothed = parsed.used_as(TIME), parsed.used_as(SMOOTHED)
+    left, source, roles = _made_long(formula, left, source, roles, times + smoothed)
+    read = [response_of(left)[0], *parsed.read, parsed.parted.group or ""]
+    source, roles = resolve(source, roles, read, times)
+    table = source.table
+    roles = _with_group(roles, parsed.parted.group, table.columns)
+    _refuse_own_response(find_column(read[0], table), parsed, table)
+    if days is not None:
+        lacking = [n for n in parsed.read if has_column(n, days) and not has_column(n, table)]
+        table = table.assign(**dict.fromkeys(lacking, np.nan))
+    predictors = [find_column(name, table) for name in parsed.read]
+    series, lagged = select(source._replace(table=table), roles, left, predictors), None
     if days is not None or parsed.histories:
-        samples = _with_days(samples, parsed, days)
-    if resolved.roles.time is None and order:
-        overlooked.warn_of_unnamed_dates(samples.table)
-    return Rows.of(samples, left, terms)
+        series = _with_days(series, parsed, days)
+    if roles.time is None and order:
+        overlooked.warn_of_unnamed_dates(series.table)
+    with naming_rows(series.table, series.selection.by):
+        shifted = series
+        if parsed.lags:
+            shifted, lagged = with_lags(series, parsed.lags)
+        design = with_lines(Design.of(shifted, terms))
+    # The checks of a table's other columns must not see the lags among them.
+    series = dataclasses.replace(design.series, table=series.table)
+    return dataclasses.replace(design, series=series, lagged=lagged)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.io.formulas.encoding import Encoding, Matrix
-from jaxcens.io.formulas.parsing import COMPARED, PLAIN, SMOOTHED, TIME
+from jaxcens.io.tables.predictors import COMPARED, PLAIN, SMOOTHED, TIME
 from jaxcens.io.text.dates import as_numbers
 
 _STEP = 2.0**-20  # years

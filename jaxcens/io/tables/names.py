@@ -17,11 +17,20 @@ QUOTED = r"""`(?:[^`]|``)*`|'[^']*'|"[^"]*\""""  # a backtick in a name is writt
 _ALIAS = re.compile(r"_(bare|quoted)_((?:[0-9a-f]{6})*)_")
 
 
+def folded(name: Any) -> str:
+    """Names that differ only in letter case or spaces are alike."""
+    return " ".join(str(name).casefold().split())
+
+
+def has_column(name: Any, columns: Collection[Any]) -> bool:
+    return folded(name) in map(folded, columns)
+
+
 def find_column(name: Any, columns: Collection[Any]) -> Any:
-    """The column of that name, or the only one that differs from it in letter case or spaces."""
+    """The column of that name, or the only one that is alike."""
     if name in columns:
         return name
-    close = [c for c in columns if str(c).casefold().split() == str(name).casefold().split()]
+    close = [column for column in columns if folded(column) == folded(name)]
     if len(close) != 1:
         known = [str(column) for column in columns]
         raise InputError(f"There is no column {name!r}; {suggestion(str(name), known)}")
@@ -105,7 +114,3 @@ def shown(text: str) -> str:
     return _ALIAS.sub(
         lambda found: (in_backticks if found[1] == "quoted" else str)(name_of(found[0])), text
     )
-
-
-def has_column(name: str, columns: Collection[Any]) -> bool:
-    return name.casefold() in {str(column).casefold() for column in columns}

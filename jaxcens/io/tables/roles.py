@@ -1,7 +1,7 @@
 """Make a column of whatever the options give by row: the index, arrays, a time in parts."""
 
-import re
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.expressions import columns_in, is_label
+from jaxcens.io.tables.names import folded, has_column
+from jaxcens.io.tables.selection import names_in
 from jaxcens.io.tables.time_columns import joined_time, time_parts
 
 BY_ROW = (
@@ -20,29 +22,37 @@ BY_ROW = (
 INDEX = "index"
 
 
-class Resolved(NamedTuple):
-    """A table in which the index and a time in parts have become the columns that `roles` names."""
+def resolve(
+    source: Source, roles: Roles, read: Collection[str] = (), times: Collection[str] = ()
+) -> tuple[Source, Roles]:
+    """With columns for the index and for a time in parts, which `roles` then names.
 
-    source: Source
-    roles: Roles
-    time_parts: tuple[str, ...]
-
-
-def resolve(source: Source, roles: Roles, formula: str = "") -> Resolved:
-    table, roles = _with_index(source.table, _with_labels(source.table, roles), formula)
+    A formula will `read` some columns, and some of those as `times`.
+    """
+    table, roles = _with_index(source.table, _with_labels(source.table, roles), read)
     if table.empty:
         raise InputError("The table has no rows; check the file or the selection.")
     parts = time_parts(roles.time, table.columns)
     if len(parts) < 2:
-        roles = roles.changed(time=parts[0]) if parts else roles
-        return Resolved(source._replace(table=table), roles, ())
-    # The joined time takes the name that the formula gives it.
-    taken = {str(name).casefold() for name in table}
-    wanted = re.findall(r"\b(?:trend|season)\( *(\w+)", formula)
-    name = next(n for n in (*wanted, "date", "datetime", "(time)") if n.casefold() not in taken)
+        return source._replace(table=table), roles.changed(time=parts[0]) if parts else roles
+    name = next(n for n in (*times, "date", "datetime", "(time)") if not has_column(n, table))
     with rows_labelled(table.index):
         table = table.assign(**{name: joined_time(table, parts, source.dates)})
-    return Resolved(source._replace(table=table), roles.changed(time=name), parts)
+    return source._replace(table=table, time_parts=parts), roles.changed(time=name)
+
+
+def columns_named(options: Iterable[Any], columns: Collection[Any]) -> list[Any]:
+    """By any of these options, each a name, an expression, or a list or a dict of them."""
+    names: list[Any] = []
+    for option in options:
+        if isinstance(option, Mapping):
+            names += columns_named(option.values(), columns)
+        elif isinstance(option, str):
+            names += [*columns_in(option, columns), *option.split(",")]
+        elif isinstance(option, list | tuple):
+            names += option
+    wanted = set(map(folded, names))
+    return [column for column in columns if folded(column) in wanted]
 
 
 def named_columns(roles: Roles, table: pd.DataFrame) -> list[Any]:
@@ -56,26 +66,27 @@ def _with_labels(table: pd.DataFrame, roles: Roles) -> Roles:
     return roles.changed(**{k: str(v) for k, v in given.items() if is_label(v, table.columns)})
 
 
-def _with_index(table: pd.DataFrame, roles: Roles, text: str) -> tuple[pd.DataFrame, Roles]:
-    """The index as a column, where `text` or the options name it."""
-    time, index = roles.time, table.index
-    # A file's index only numbers its lines, and a column is found in any letter case.
-    taken = {"line", *(str(name).casefold() for name in table)}
-    meant = isinstance(time, str) and time == INDEX and INDEX not in taken
+def index_levels(table: pd.DataFrame) -> dict[str, int]:
+    """The levels of the index, by the names that they may be given and that no column has."""
+    names = enumerate(table.index.names)
+    # A file's index only numbers its lines.
+    levels = {str(name): place for place, name in names if name and folded(name) != "line"}
+    levels |= {INDEX: 0, "(index)": 0}
+    return {name: place for name, place in levels.items() if not has_column(name, table)}
+
+
+def _with_index(
+    table: pd.DataFrame, roles: Roles, read: Collection[str]
+) -> tuple[pd.DataFrame, Roles]:
+    """The index as a column, where the options name it or it is to be `read`."""
+    time, index, levels = roles.time, table.index, index_levels(table)
+    meant = isinstance(time, str) and time == INDEX and INDEX in levels
     if index.nlevels == 1 and (meant or (isinstance(time, pd.Index) and time.equals(index))):
-        roles = roles.changed(time="(index)" if INDEX in taken else INDEX)
-        if index.name is not None and str(index.name).casefold() not in taken:
-            roles = roles.changed(time=str(index.name))
-    options = (v for k, v in vars(roles).items() if isinstance(v, str) or k in ("where", "by"))
-    text += " ".join(f" {option}" for option in options)
-    levels = {str(name): place for place, name in enumerate(index.names) if name is not None}
-    named = {
-        name: index.get_level_values(place)
-        for name, place in (levels | {INDEX: 0, "(index)": 0}).items()
-        if name.casefold() not in taken
-        and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text + " ")
-    }
-    return table.assign(**named), roles
+        roles = roles.changed(time=next(iter(levels)))
+    texts = [option for option in vars(roles).values() if isinstance(option, str)]
+    named = columns_named([*texts, roles.by, names_in(roles.where), [*read]], [*table, *levels])
+    made = {name: index.get_level_values(levels[name]) for name in named if name in levels}
+    return table.assign(**made), roles
 
 
 def with_arrays(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:

@@ -15,7 +15,7 @@ from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import SHOWN, InputError, as_argument, listed
 from jaxcens.base.input_options import Where
 from jaxcens.base.rows import refuse_rows
-from jaxcens.io.tables.names import find_column, unquoted
+from jaxcens.io.tables.names import find_column, has_column, unquoted
 from jaxcens.io.text.dates import as_times, is_dated, looks_like_date, read_times, zone_of
 from jaxcens.io.text.numerals import tidy, to_number
 from jaxcens.io.text.units import read_unit
@@ -36,13 +36,20 @@ class Condition(NamedTuple):
 def row_noun(table: pd.DataFrame) -> str | None:
     """The word by which messages name the rows, unless a column has it."""
     noun = "line" if table.index.name == "line" else "row"
-    return None if noun in {str(name).casefold() for name in table} else noun
+    return None if has_column(noun, table) else noun
+
+
+def names_in(where: Where) -> list[str]:
+    """All that its conditions may call a column, since a name may itself hold a sign."""
+    texts = where if isinstance(where, Mapping | list | tuple) else [where]
+    ended = [f"{text}=" for text in texts]
+    return [unquoted(text[: s.start()].strip()) for text in ended for s in _SIGN.finditer(text)]
 
 
 def with_row_numbers(table: pd.DataFrame, where: Where) -> pd.DataFrame:
     """So that a condition can name a row as a message does: line!=22."""
     noun = row_noun(table)
-    wanted = noun and table.index.nlevels == 1 and re.search(rf"\b{noun}\b", str(where))
+    wanted = table.index.nlevels == 1 and noun in names_in(where)
     return table.assign(**{str(noun): table.index}) if wanted else table
 
 
@@ -69,8 +76,7 @@ def _from_text(text: str, table: pd.DataFrame) -> Condition:
     if not signs:
         raise InputError(f"{text!r} has no = sign; write COLUMN=VALUE, or use !=, <, <=, > or >=.")
     # A column's name may hold a sign, as in "clay <2um".
-    names = {str(name).casefold() for name in table}
-    named = (s for s in signs if unquoted(text[: s.start()].strip()).casefold() in names)
+    named = (s for s in signs if has_column(unquoted(text[: s.start()].strip()), table))
     sign = next(named, signs[0])
     value = re.sub(r"""^(['"])(.*)\1$""", r"\2", text[sign.end() :].strip())
     column = find_column(unquoted(text[: sign.start()].strip()), table.columns)

@@ -17,7 +17,7 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.io.tables.conversion import Conversion, only_unit, unit_labels
 from jaxcens.io.tables.expressions import columns_in, lookup
-from jaxcens.io.tables.samples import Samples
+from jaxcens.io.tables.series import Series
 from jaxcens.io.tables.unit_columns import unit_column_of, unit_in_name
 from jaxcens.io.text.cells import distinct, read_cell, read_cells
 from jaxcens.io.text.numerals import tidy
@@ -80,17 +80,17 @@ def _written(name: str, option: Any, table: pd.DataFrame, roles: Roles) -> tuple
     return Range(np.where(is_least, number, np.nan), np.where(is_least, top, number)), units
 
 
-def _stated_units(column: Any, samples: Samples) -> np.ndarray:
+def _stated_units(column: Any, series: Series) -> np.ndarray:
     """Those that a column of units, or the header, gives to one column."""
-    own = unit_column_of(samples.whole.table, column, samples.whole.units)
-    labels = unit_labels(None, own, samples.table)
-    return np.where(labels == "", only_unit(samples.table, own) or unit_in_name(column), labels)
+    own = unit_column_of(series.selection.table, column, series.selection.units)
+    labels = unit_labels(None, own, series.table)
+    return np.where(labels == "", only_unit(series.table, own) or unit_in_name(column), labels)
 
 
-def _row_units(samples: Samples) -> np.ndarray:
+def _row_units(series: Series) -> np.ndarray:
     """With the species. A non-detect often has none, and takes the only one that is written."""
-    table, columns = samples.table, samples.whole.units
-    labels = unit_labels(samples.roles.unit, columns.value, table)
+    table, columns = series.table, series.selection.units
+    labels = unit_labels(series.roles.unit, columns.value, table)
     for row, species in enumerate(unit_labels(None, columns.species, table)):
         if species and labels[row] and not split_species(labels[row])[1]:
             labels[row] = f"{labels[row]} as {split_species(species)[1]}"
@@ -133,11 +133,11 @@ def _converted(name: str, found: Range, labels: np.ndarray, target: str) -> Rang
     return Range(*ends)
 
 
-def _doubt_expression(name: str, option: str, samples: Samples, target: str) -> None:
+def _doubt_expression(name: str, option: str, series: Series, target: str) -> None:
     """Its numbers may hold a conversion already, or may not."""
-    units = [*_row_units(samples)]
-    for column in columns_in(option, samples.table.columns) if "(" not in option else ():
-        units += [*_stated_units(column, samples)]
+    units = [*_row_units(series)]
+    for column in columns_in(option, series.table.columns) if "(" not in option else ():
+        units += [*_stated_units(column, series)]
     if others := {u for u in units if u and _conversion(u, target) not in (None, Conversion())}:
         doubt(
             "units",
@@ -146,23 +146,23 @@ def _doubt_expression(name: str, option: str, samples: Samples, target: str) -> 
         )
 
 
-def read_standard(name: str, option: Any, samples: Samples, base: float | None = None) -> Range:
-    """`samples` has been read. `base` is for a standard that is a logarithm, as the values are."""
-    assert samples.intervals is not None
-    table, whole, unit = samples.table, samples.whole, samples.intervals.unit
-    target = unit or only_unit(table, whole.units.value) or unit_in_name(whole.column)
-    found, labels = _written(name, option, table, samples.roles)
+def read_standard(name: str, option: Any, series: Series, base: float | None = None) -> Range:
+    """`series` has been read. `base` is for a standard that is a logarithm, as the values are."""
+    assert series.intervals is not None
+    table, selection, unit = series.table, series.selection, series.intervals.unit
+    target = unit or only_unit(table, selection.units.value) or unit_in_name(selection.column)
+    found, labels = _written(name, option, table, series.roles)
     found = found if base is None else Range(*base ** np.array(found))
     if (column := _own_column(option, table)) is not None:
-        labels = np.where(labels == "", _stated_units(column, samples), labels)
+        labels = np.where(labels == "", _stated_units(column, series), labels)
         if len({*labels} - {""}) == 1:  # a unit may be written once
             labels = np.full(len(table), max(labels), object)
         if unit and (labels == "").any():
-            labels = np.where(labels == "", _row_units(samples), labels)
+            labels = np.where(labels == "", _row_units(series), labels)
             if (labels != "").any():  # in a row with no unit, among several, it means nothing
                 found = Range(*np.where(labels == "", np.nan, found))
     elif target and not _is_literal(option, table):
-        _doubt_expression(name, option, samples, target)
+        _doubt_expression(name, option, series, target)
     found = _converted(name.replace("_", " "), found, labels, target)
     return Range(*map(_filled, found))
 
@@ -173,22 +173,22 @@ def _filled(end: ByRow) -> ByRow:
     return np.full(len(end), known[0]) if len(known) == 1 else end
 
 
-def range_of(options: dict[str, Any], samples: Samples, base: float | None) -> Range:
+def range_of(options: dict[str, Any], series: Series, base: float | None) -> Range:
     """From the options `minimum` and `standard`, or from one whose cells hold ranges."""
-    least = most = np.full(len(samples.table), np.nan)
+    least = most = np.full(len(series.table), np.nan)
     for name, option in options.items():
-        own = read_standard(name, option, samples, base)
+        own = read_standard(name, option, series, base)
         least, most = np.fmax(least, own.minimum), np.fmin(most, own.standard)
     refuse_rows(least >= most, "The minimum is not below the standard in {rows}; swap them.")
     return Range(least, most)
 
 
-def require_clear(name: str, option: Any, samples: Samples) -> None:
+def require_clear(name: str, option: Any, series: Series) -> None:
     """Of all the series that take this option. A bare number must mean one thing in them all."""
-    table, column = samples.table, samples.whole.units.value
-    units = _written(name, option, table, samples.roles)[1]
+    table, column = series.table, series.selection.units.value
+    units = _written(name, option, table, series.roles)[1]
     bare = _is_literal(option, table) and not units.any()
-    if bare and samples.roles.to_unit is None and column in table:
+    if bare and series.roles.to_unit is None and column in table:
         written = table[column].dropna().astype("str").str.strip().unique()
         if len({read_unit(label) for label in written if label}) > 1:
             example = as_argument(name, f"{option} {written[0]}")
@@ -198,13 +198,13 @@ def require_clear(name: str, option: Any, samples: Samples) -> None:
             )
 
 
-def doubt_one_number(name: str, option: Any, samples: Samples) -> None:
-    """`samples` are of one analyte. A standard that stays when the unit changes is not in it."""
-    if (column := _own_column(option, samples.table)) is None:
+def doubt_one_number(name: str, option: Any, series: Series) -> None:
+    """`series` is of one analyte. A standard that stays when the unit changes is not in it."""
+    if (column := _own_column(option, series.table)) is None:
         return
-    found, units = _written(name, option, samples.table, samples.roles)
-    labels = _row_units(samples)
-    bare = (units == "") & (_stated_units(column, samples) == "") & (labels != "")
+    found, units = _written(name, option, series.table, series.roles)
+    labels = _row_units(series)
+    bare = (units == "") & (_stated_units(column, series) == "") & (labels != "")
     rows = pd.DataFrame({"number": np.fmax(*found), "label": labels})[bare]
     for number, own in rows.drop_duplicates().groupby("number")["label"]:
         first, *others = own

@@ -121,10 +121,10 @@ def _on_its_scale(series: SiteSeries, stated: ByName) -> SiteSeries:
     rows = series.rows
     chosen = stated.of(stated.key_of([*series.key.values(), *series.analytes]))
     if chosen or not has_no_true_zero(
-        series.analytes, only_unit(rows.table, rows.whole.units.value)
+        series.analytes, only_unit(rows.table, rows.selection.units.value)
     ):
         return series
-    return series._replace(rows=rows.with_response(quoted(series.column.name)), linear=True)
+    return series._replace(rows=rows.on_scale(quoted(series.column.name)), linear=True)
 
 
 def _undated(result: SeriesResult) -> SeriesResult:

@@ -32,7 +32,7 @@ def without_copies(series: SiteSeries) -> SiteSeries:
     """
     rows, read = series.rows, series.rows.intervals
     assert read is not None
-    times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
+    times = rows.times
     if pd.Index(times).is_unique:
         return series
     survey = len(pd.unique(times)) < 3  # whose places may well have equal results
@@ -149,7 +149,7 @@ def doubt_levels(series: SiteSeries, samples: Record, lower: float, upper: float
     levels = listed(f"{well} near {level:.3g}" for well, level in medians.items())
     found = f"The background wells are at different levels ({levels})"
     if 1 - left > (_APART if far else _SEPARATE):
-        by = as_argument("by", [*series.rows.whole.by, series.rows.roles.group])
+        by = as_argument("by", [*series.rows.selection.by, series.rows.roles.group])
         doubt(
             "background",
             f"{found}, and one limit for them all would hide a leak. Keep those that are like the "

@@ -15,9 +15,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.noise import has_replicates, with_noise
 from jaxcens.io.data.observations import Observations, sampled_years
-from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.formulas.design import Design
 from jaxcens.io.tables.names import quoted
-from jaxcens.io.text.dates import calendar_years
+from jaxcens.io.tables.series import Series
 from jaxcens.monitoring.choice import (
     FEWEST_MEASURED,
     Adjustments,
@@ -109,18 +109,18 @@ def _settings(settings: Settings, data: Observations, order: int) -> Settings:
 def choose_for_limits(
     textbook: bool,
     background: bool,
-    rows: Rows,
+    rows: Series,
     adjustments: Adjustments,
     design_of: Designer,
     settings: Settings,
 ) -> Choice:
     """A background has no trend, and is taken as correlated wherever it is long enough."""
-    response, time = rows.response(), rows.design.columns[rows.design.encoding.time_column]
+    response = rows.response()
     seen = ~response.y.missing
     measured = int((response.y.measured | response.y.interval).sum())
     frame, terms = ModelFrame(rows, response, measured, 0, False), list[str]()
     if Detects.of(rows) if background else is_one_sided(response.y):
-        return frame.observed(["1"], Rows.design_of, settings)  # for its checks; counts answer
+        return frame.observed(["1"], Design.of, settings)  # for its checks; counts answer
     _require_enough(response.y, textbook)
     if (
         not response.y.transform
@@ -133,10 +133,10 @@ def choose_for_limits(
             "down. For a concentration, use scale='log' (--scale log).",
         )
     steps = [*map(quoted, adjustments.steps)]
-    years = calendar_years(time.to_numpy()[seen & time.notna().to_numpy()], rows.roles.time_unit)
+    years = rows.years[seen & np.isfinite(rows.times)]
     if measured >= FEWEST_MEASURED and np.ptp(years) >= 1:
         frame = model_frame(rows, adjustments, True)
-        designer = Rows.design_of if steps else design_of
+        designer = Design.of if steps else design_of
         straight = straight_terms(frame, adjustments.flow)
         plain = frame.observed([*straight, *steps], designer, settings)
         if not (quick := QuickFit.of(plain.data)).exact:
@@ -144,7 +144,7 @@ def choose_for_limits(
             if background:
                 doubt_trending(quick)
     terms = [term for term in terms if not (background and term.startswith("trend("))]
-    found = frame.observed([*terms, *steps] or ["1"], Rows.design_of, settings)
+    found = frame.observed([*terms, *steps] or ["1"], Design.of, settings)
     if measured >= _FEWEST and not (quick := QuickFit.of(found.data)).exact:
         doubt_wild_values(quick, background)
     if textbook:

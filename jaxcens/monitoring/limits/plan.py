@@ -42,9 +42,9 @@ class Testing(NamedTuple):
 
 def _year_of(since: Any, series: SiteSeries) -> float:
     rows = series.rows
-    if is_dated(rows.design.columns[rows.design.encoding.time_column].to_numpy()):
+    if is_dated(rows.times):
         try:
-            return float(calendar_years(period_of(str(since), rows.whole.dates)[0])[0])
+            return float(calendar_years(period_of(str(since), rows.selection.dates)[0])[0])
         except InputError as error:
             raise InputError(f"since: {error}") from None
     try:

@@ -15,9 +15,8 @@ from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.formulas.observing import Rows
+from jaxcens.io.tables.series import Series
 from jaxcens.io.tables.standards import read_standard
-from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.limits.plan import CONFIDENCE, COVERED, Testing
 
 _NODES = 4000
@@ -25,7 +24,7 @@ _MARGIN = 4  # correlated samples raise about that many times the false alarms o
 DOUBLE = "double quantification: nothing in the background is quantified"
 
 
-def quantitation_limits(rows: Rows) -> Float[np.ndarray, " row"]:
+def quantitation_limits(rows: Series) -> Float[np.ndarray, " row"]:
     """In the series' unit; NaN where none is given."""
     if (option := rows.roles.quantitation_limit) is None:
         return np.full(len(rows.table), np.nan)
@@ -42,12 +41,10 @@ class Detects(NamedTuple):
     latest: float  # the year of the last sample
 
     @classmethod
-    def of(cls, rows: Rows) -> "Detects | None":
+    def of(cls, rows: Series) -> "Detects | None":
         """None if enough is measured for a model."""
         assert rows.intervals is not None
-        years = calendar_years(
-            rows.design.columns[rows.design.encoding.time_column], rows.roles.time_unit
-        )
+        years = rows.years
         kept = np.flatnonzero(~rows.intervals.y.missing & np.isfinite(years))
         y, own, years = rows.intervals.y.take(kept), quantitation_limits(rows)[kept], years[kept]
         hidden = y.left | (y.lower < own)

@@ -10,12 +10,12 @@ import pandas as pd
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, as_argument, listed, warn
 from jaxcens.base.rows import rows_labelled
-from jaxcens.io.formulas.observing import Rows
 from jaxcens.io.tables import selection
 from jaxcens.io.tables.expressions import find_column, lookup
 from jaxcens.io.tables.overlooked import SITE, is_flag
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.tables.roles import named_columns
+from jaxcens.io.tables.series import Series
 from jaxcens.monitoring.limits.plan import days_of
 from jaxcens.monitoring.record import samples_of
 from jaxcens.monitoring.series import SiteSeries
@@ -47,10 +47,10 @@ def column_of_wells(table: pd.DataFrame, well: Any, given: Mapping[str, Any]) ->
     return next(iter(names), None)
 
 
-def in_background(rows: Rows, background: Any, table: pd.DataFrame) -> np.ndarray:
+def in_background(rows: Series, background: Any, table: pd.DataFrame) -> np.ndarray:
     """Of a whole column's rows. A choice that no row of the user's `table` meets is refused."""
     own = selection.with_row_numbers(rows.table, background)
-    conditions, dates = selection.conditions_of(background, own), rows.whole.dates
+    conditions, dates = selection.conditions_of(background, own), rows.selection.dates
     table = table if all(one.column in table for one in conditions) else own
     with rows_labelled(table.index):
         selection.pick_rows(table, conditions, dates)
@@ -99,10 +99,10 @@ def _splits_a_well(column: pd.Series, visits: pd.DataFrame, named: bool) -> bool
 
 def _doubt_merged_wells(series: SiteSeries, labels: np.ndarray, inside: np.ndarray) -> None:
     """A clean well's samples would pass for the retests of one that leaks."""
-    rows, whole = series.rows, series.rows.whole
-    times = rows.design.columns[rows.design.encoding.time_column].to_numpy()
+    rows, whole = series.rows, series.rows.selection
+    times = rows.times
     visits = pd.DataFrame({"well": labels, "time": times, "background": inside})
-    used = [whole.column, *named_columns(rows.roles, rows.table), *rows.design.columns]
+    used = [whole.column, *named_columns(rows.roles, rows.table), series.column.flow]
     used += [*whole.time_parts, whole.units.value]
     named = rows.roles.group is not None or any(_WELL.fullmatch(spaced(n)) for n in whole.by)
     for name, column in rows.table.items():

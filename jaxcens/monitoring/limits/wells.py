@@ -11,7 +11,6 @@ from jaxcens.base.errors import as_argument, warn
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.tables.expressions import columns_in
-from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring.limits.plan import days_of
 from jaxcens.monitoring.limits.ranks import Detects, quantitation_limits
 from jaxcens.monitoring.limits.wellfield import UNNAMED
@@ -63,8 +62,7 @@ def _are_estimates(well: SiteSeries) -> Mask:
 def _quantified(well: SiteSeries, y: Censored, background: Detects) -> Sides:
     """A result counts if it is at or above its reporting limit."""
     rows, stated = well.rows, quantitation_limits(well.rows)
-    times = rows.design.columns[rows.design.encoding.time_column]
-    years = calendar_years(times, rows.roles.time_unit)
+    years = rows.years
     recent = y.left & (years > np.nanmax(years, initial=-np.inf) - 2)
     unstated = np.isnan(stated) & ~y.left
     own = np.where(unstated, y.upper[recent].min(initial=background.reporting), stated)
@@ -107,7 +105,7 @@ def _followed(samples: Record, sides: Sides, needed: int, start: float) -> dict[
 
 def _with_undated(row: dict[str, Any], well: SiteSeries, undated: Mask, inside: Mask) -> None:
     """One that is outside the limit may be the retest that confirms an alarm."""
-    table, time = well.rows.table, str(well.rows.design.encoding.time_column)
+    table, time = well.rows.table, well.rows.roles.time
     if (undated & ~inside).any() and row["status"] in ("cleared", "within", "no result"):
         row["status"] = "undecided"
     with rows_labelled(table.index):

@@ -13,9 +13,9 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.daily import Daily
-from jaxcens.io.formulas.observing import Rows
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.design import Design
+from jaxcens.io.formulas.selecting import read_design
+from jaxcens.io.tables.daily import Daily
 from jaxcens.monitoring.choice import Adjustments, choose, shared_designs
 from jaxcens.monitoring.yearly import _yearly
 
@@ -30,7 +30,7 @@ TERMS = "trend(date) + season(date) + log(flow)"
 
 def rows_of(table, terms=TERMS, **roles):
     roles = Roles(time="date", freq="uneven", noise=False, **roles)
-    return select_rows(f"log(conc) ~ {terms}", Source.of(table), roles, 0)
+    return read_design(f"log(conc) ~ {terms}", Source.of(table), roles, 0)
 
 
 def held(data, encoding):
@@ -43,7 +43,7 @@ def held(data, encoding):
 
 def fit_of(table, terms=TERMS, **roles):
     rows = rows_of(table, terms, **roles)
-    return held(rows.observe("uneven"), rows.design.encoding)
+    return held(rows.observe("uneven"), rows.encoding)
 
 
 def each_day(fit, table):
@@ -62,7 +62,7 @@ def simulated(year, name, expected):
 
 
 def check_daily(rows, daily, flow):
-    Daily(daily, []).check(rows, flow, True)
+    Daily(daily, []).check(rows.series, flow, True)
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +139,7 @@ def test_a_unit_that_changes_part_way_is_doubted(fit):
 def test_a_series_is_compared_with_its_own_samples():
     both = pd.concat([SAMPLES.assign(site="a"), SAMPLES.assign(site="b", flow=SAMPLES.flow * 50)])
     own = rows_of(both.reset_index(drop=True), by="site").by_series()["a"]
-    fit = held(own.observe("uneven"), own.design.encoding)
+    fit = held(own.observe("uneven"), own.encoding)
     assert figure(fit, YEAR) == pytest.approx(each_day(fit, YEAR).mean())
 
 
@@ -191,9 +191,9 @@ def test_dry_days_have_no_load_and_no_concentration(fit):
 @pytest.mark.parametrize("shared", [True, False])
 def test_samples_at_no_flow_are_left_out_and_named(shared):
     table = SAMPLES.assign(flow=SAMPLES.flow.mask(SAMPLES.index.isin([3, 9]), 0))
-    rows = rows_of(table, "trend(date) + flow")
+    rows = rows_of(table, "trend(date) + flow").series
     with pytest.warns(jc.DataWarning, match="flow is 0 in rows 3, 9.*left out"):
-        design_of = shared_designs(rows, "flow") if shared else Rows.design_of
+        design_of = shared_designs(rows, "flow") if shared else Design.of
         choice = choose(rows, Adjustments("flow"), design_of, Settings())
     assert np.flatnonzero(choice.data.y.missing).tolist() == [3, 9]
 

@@ -13,7 +13,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from jaxcens.io.text.zones import Zone
 from tests.tables import observe
 
@@ -25,7 +25,7 @@ TIMES = pd.date_range("2014-12-31 14:00", periods=30, freq="401h", tz="UTC").tz_
 
 
 def rows_of(formula, table, **roles):
-    return select_rows(formula, Source.of(table), Roles(**roles), 0)
+    return read_design(formula, Source.of(table), Roles(**roles), 0)
 
 
 def predictors(encoding, table):
@@ -54,13 +54,13 @@ KINDS = ["pandas", "enum", "dictionary", "arrays", "ArrowDtype"]
 @pytest.mark.parametrize("kind", KINDS)
 def test_levels_keep_their_order(kind):
     table = with_levels(kind)
-    design = rows_of("y ~ g", table).design
+    design = rows_of("y ~ g", table)
     assert design.layout.names == ("Intercept", "g[T.mid]", "g[T.high]")
     for new in (with_levels(kind, LEVELS[::-1]), {"g": LABELS}):
         np.testing.assert_array_equal(predictors(design.encoding, new), design.X)
     series = rows_of("y ~ 1", table, by="g").by_series()
     assert list(series) == LEVELS
-    np.testing.assert_array_equal(series["low"].table["y"], Y[1::3])
+    np.testing.assert_array_equal(series["low"].series.table["y"], Y[1::3])
     data = observe("y ~ 1", table, group="g")
     assert data.group_names == tuple(LEVELS)
     np.testing.assert_array_equal(data.y.recorded[data.group == 0], Y[1::3])
@@ -68,14 +68,14 @@ def test_levels_keep_their_order(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_level_with_no_rows_has_no_coefficient(kind):
-    design = rows_of("y ~ g", with_levels(kind, ["none", *LEVELS])).design
+    design = rows_of("y ~ g", with_levels(kind, ["none", *LEVELS]))
     assert design.layout.names == ("Intercept", "g[T.mid]", "g[T.high]")
     with pytest.raises(InputError, match="g has a level that was not fitted"):
         predictors(design.encoding, {"g": ["none"]})
 
 
 def test_new_text_is_compared_in_the_fitted_order():
-    encoding = rows_of("y ~ I(g > 'low')", with_levels("pandas")).design.encoding
+    encoding = rows_of("y ~ I(g > 'low')", with_levels("pandas")).encoding
     assert predictors(encoding, {"g": LEVELS})[:, 1].tolist() == [0, 1, 1]
 
 
@@ -84,7 +84,7 @@ def test_numbers_and_dates_in_a_dictionary_are_read_inside_a_function():
     text = {"q": ["1.5", "NA", "2"] * 10, "t": list(TIMES.strftime("%d %b %Y"))}
     packed = {name: pa.array(cells).dictionary_encode() for name, cells in text.items()}
     found, expected = (
-        rows_of("y ~ log(q) + smooth(t) + I(t > '2016')", {"y": Y, **columns}).design
+        rows_of("y ~ log(q) + smooth(t) + I(t > '2016')", {"y": Y, **columns})
         for columns in (packed, text)
     )
     np.testing.assert_array_equal(found.X, expected.X)
@@ -135,8 +135,8 @@ def test_a_dateutil_zone_keeps_its_daylight_saving(named, tmp_path):
 def test_the_calendar_of_a_formula_is_local(zone):
     formula = "y ~ trend(t) + season(t) + season(t, 'week') + season(t, 'day') + I(t >= '2015')"
     table = pd.DataFrame({"y": Y, "t": TIMES.tz_convert(zone)})
-    found = rows_of(formula, table, time="t").design
-    expected = rows_of(formula, table.assign(t=TIMES.tz_localize(None)), time="t").design
+    found = rows_of(formula, table, time="t")
+    expected = rows_of(formula, table.assign(t=TIMES.tz_localize(None)), time="t")
     np.testing.assert_array_equal(found.X, expected.X)
     new = {"t": TIMES.tz_convert("UTC")[5:]}
     np.testing.assert_array_equal(predictors(found.encoding, new), expected.X[5:])
@@ -145,7 +145,7 @@ def test_the_calendar_of_a_formula_is_local(zone):
 def test_a_period_in_days_does_not_jump_with_the_clocks():
     table = pd.DataFrame({"y": Y, "t": TIMES})
     found, expected = (
-        rows_of("y ~ season(t, period=0.5175)", one).design.X
+        rows_of("y ~ season(t, period=0.5175)", one).X
         for one in (table, table.assign(t=TIMES.tz_convert(None)))
     )
     np.testing.assert_array_equal(found, expected)
@@ -153,6 +153,6 @@ def test_a_period_in_days_does_not_jump_with_the_clocks():
 
 def test_a_result_fitted_in_utc_still_predicts_in_utc():
     old = rows_of("y ~ season(t, 'day')", pd.DataFrame({"y": Y, "t": TIMES.tz_convert(None)}))
-    saved = json.loads(old.design.encoding.saved) | {"zones": {"t": [SYDNEY, False]}}
+    saved = json.loads(old.encoding.saved) | {"zones": {"t": [SYDNEY, False]}}
     found = predictors(Encoding.from_json(saved), {"t": TIMES})
-    np.testing.assert_array_equal(found, old.design.X)
+    np.testing.assert_array_equal(found, old.X)

@@ -10,7 +10,7 @@ import jaxcens as jc
 from jaxcens.base.doubts import ignoring
 from jaxcens.base.input_options import Roles, Trend
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from jaxcens.monitoring.series import read_network
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
@@ -26,8 +26,8 @@ def midnights(zone):
 
 def flows_taken(daily, samples=SAMPLES, **roles):
     daily = pd.DataFrame({"date": daily, "flow": FLOW}) if isinstance(daily, pd.Index) else daily
-    rows = select_rows("conc ~ flow", Source.of(samples), Roles(time="date", **roles), 1, daily)
-    return rows.table["flow"].tolist()
+    rows = read_design("conc ~ flow", Source.of(samples), Roles(time="date", **roles), 1, daily)
+    return rows.series.table["flow"].tolist()
 
 
 RIGHT = FLOW[5::20].tolist()

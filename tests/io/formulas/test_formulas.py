@@ -7,7 +7,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from tests.tables import observe
 
 TABLE = pd.DataFrame(
@@ -123,7 +123,7 @@ YEARS = observed("y ~ trend(day)", LONG).X[:, 1]
     ],
 )
 def test_terms_mean_what_they_say_in_a_fit_and_on_new_rows(term, expected):
-    design = select_rows(f"y ~ {term}", Source.of(LONG), Roles(time="day"), 1).design
+    design = read_design(f"y ~ {term}", Source.of(LONG), Roles(time="day"), 1)
     np.testing.assert_allclose(design.X[:, -1], expected, atol=1e-9)
     again = design.encoding.predictors(design.encoding.columns(LONG.tail(3)))
     np.testing.assert_allclose(again, design.X[-3:])

@@ -8,7 +8,11 @@ import pytest
 
 import jaxcens as jc
 from jaxcens.analysis.results.arviz_io import one_or_many
+from jaxcens.base.input_options import Roles
+from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
+from jaxcens.io.tables.series import select
 from tests import oracles
 from tests.tables import observe
 
@@ -17,8 +21,14 @@ TABLE = pd.DataFrame({"a": RANDOM.uniform(0, 10, 300), "b": RANDOM.lognormal(siz
 TABLE = TABLE.assign(date=pd.date_range("2001-01-01", periods=300, freq="9D"))
 
 
+def learnt(terms):
+    """With no line added for a process of time."""
+    series = select(Source.of(TABLE.assign(y=1.0)), Roles(time="date"), "y", [])
+    return Design.of(series, terms).encoding
+
+
 def columns(terms, table=TABLE):
-    encoding, _ = Encoding.learn("y", f"0 + {terms}", TABLE, "date")
+    encoding = learnt(f"0 + {terms}")
     return encoding.predictors(encoding.columns(table))
 
 
@@ -106,7 +116,7 @@ def test_a_process_of_time_has_one_straight_line(terms, time, lines):
 
 
 def test_a_saved_process_of_dates_keeps_the_terms_that_it_was_fitted_with():
-    old = Encoding.learn("y", "gp(date)", TABLE, "date")[0]
+    old = learnt("gp(date)")
     assert Encoding.from_json(json.loads(old.saved)).layout.names[1] == "gp(date)[curve 1]"
 
 

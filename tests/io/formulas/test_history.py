@@ -9,7 +9,7 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.settings import Settings
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.remarks import as_remarked
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 
 FORMULA = "log(conc) ~ log(flow) + rise(flow) + antecedent(flow, 10)"
 
@@ -23,7 +23,7 @@ def river():
 
 
 def X_of(samples, daily=None, formula=FORMULA, **roles):
-    return select_rows(formula, Source.of(samples), Roles(time="date", **roles), 1, daily).design.X
+    return read_design(formula, Source.of(samples), Roles(time="date", **roles), 1, daily).X
 
 
 def test_the_history_is_that_of_each_samples_day(river):

@@ -5,8 +5,9 @@ import pytest
 import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.parsing import read_terms
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from tests.tables import observe
 
 RANDOM = np.random.default_rng(0)
@@ -21,11 +22,11 @@ TABLE = pd.DataFrame(
 
 
 def rows_of(terms, table=TABLE, **roles):
-    return select_rows(f"y ~ {terms}", Source.of(table), Roles(time="date", **roles), 1)
+    return read_design(f"y ~ {terms}", Source.of(table), Roles(time="date", **roles), 1)
 
 
 def test_a_term_knows_its_name_kind_and_columns():
-    layout = rows_of("trend(date) * flow + season(date) + smooth(log(flow), 4)").design.layout
+    layout = rows_of("trend(date) * flow + season(date) + smooth(log(flow), 4)").layout
     assert [(term.name, term.kind, term.columns, term.penalised) for term in layout.terms] == [
         ("1", "intercept", (0,), False),
         ("trend(date)", "trend", (1,), False),
@@ -38,7 +39,7 @@ def test_a_term_knows_its_name_kind_and_columns():
 
 
 def test_a_smooth_loses_the_line_that_another_term_holds():
-    layout = rows_of("smooth(date, 4) + trend(date)").design.layout
+    layout = rows_of("smooth(date, 4) + trend(date)").layout
     assert layout.smooths == {"smooth(date, 4)": (1, 2)}
     assert layout.names[3:] == ("trend(date)",)
 
@@ -49,7 +50,7 @@ def test_a_column_named_like_a_term_is_a_column(name):
     data = observe(f"y ~ flow + `{name}`", table, time="date")
     assert data.names == ("Intercept", "flow", name)
     assert data.smooths == {} and data.slopes == {}
-    assert rows_of(f"`{name}`", table).design.layout.lone_trends == {}
+    assert rows_of(f"`{name}`", table).layout.lone_trends == {}
 
 
 def test_a_column_cannot_take_the_place_of_a_curve():
@@ -68,7 +69,7 @@ def test_a_column_cannot_take_the_place_of_a_curve():
     ],
 )
 def test_a_trend_is_lone_if_no_other_term_holds_it(terms, lone):
-    assert list(rows_of(terms).design.layout.lone_trends) == lone
+    assert list(rows_of(terms).layout.lone_trends) == lone
 
 
 @pytest.mark.parametrize(
@@ -90,7 +91,7 @@ def test_a_series_cut_from_a_shared_design_is_as_if_learnt_alone():
         terms, TABLE.assign(flow=TABLE.flow.mask(TABLE.index.isin(range(38, 50)))), by="site"
     )
     for rows in whole.by_series().values():
-        cut, alone = rows.design.with_own_origin(), rows.design_of(terms)
+        cut, alone = whole.as_if_alone(rows.series), Design.of(rows.series, terms)
         np.testing.assert_allclose(cut.X, alone.X, atol=1e-12)
         np.testing.assert_array_equal(cut.slopes["trend(date)"], alone.slopes["trend(date)"])
         assert cut.encoding.saved == alone.encoding.saved

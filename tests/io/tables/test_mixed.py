@@ -12,7 +12,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 
 TRENDS = Path(__file__).parents[2] / "fixtures" / "trends"
 ROW = np.arange(60)
@@ -24,8 +24,8 @@ LATE, ODD = ROW >= 40, OTHER > 0
 def mixed(table, formula="log(value) ~ trend(date)", **roles):
     roles = Roles(time="date", freq="uneven", repeats="keep", **roles)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        rows = select_rows(formula, Source.of(table), roles, 1)
-        for part in rows.by_series().values() if rows.whole.by else [rows]:
+        rows = read_design(formula, Source.of(table), roles, 1)
+        for part in rows.by_series().values() if rows.series.selection.by else [rows]:
             part.observe("uneven")
     return [str(one.message) for one in caught if "'mixed'" in str(one.message)]
 

@@ -12,7 +12,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.selecting import select_rows
+from jaxcens.io.formulas.selecting import read_design
 from jaxcens.io.tables.expressions import lookup
 from jaxcens.io.tables.names import quoted
 from tests.tables import observe
@@ -33,7 +33,7 @@ def river(rows=40):
 
 
 def rows_of(formula, table, **roles):
-    return select_rows(formula, Source.of(table), Roles(**roles), 0)
+    return read_design(formula, Source.of(table), Roles(**roles), 0)
 
 
 def reloaded(encoding):
@@ -43,7 +43,7 @@ def reloaded(encoding):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_predictor_may_have_any_name(name):
     table, text = river().rename(columns={"x": name}), name if name in BARE else quoted(name)
-    design = rows_of(f"y ~ {text} + log({text}) + center({text}^2)", table).design
+    design = rows_of(f"y ~ {text} + log({text}) + center({text}^2)", table)
     x = river()["x"]
     expected = np.column_stack([x**0, x, np.log(x), x**2 - (x**2).mean()])
     np.testing.assert_allclose(design.X, expected)
@@ -58,8 +58,8 @@ def test_a_response_a_time_and_a_selection_may_have_any_name(name):
     rows = rows_of(f"log({text}) ~ 1", table.rename(columns={"y": name}), where=f"{text} > 1")
     np.testing.assert_allclose(rows.response().y.recorded, np.log(table["y"][table["y"] > 1]))
     rows = rows_of(f"y ~ trend({text})", table.rename(columns={"t": name}), time=name)
-    np.testing.assert_array_equal(rows.times(), table["t"])
-    assert rows.design.X[-1, 1] == pytest.approx(5.34, abs=0.01)
+    np.testing.assert_array_equal(rows.series.stamps(), table["t"])
+    assert rows.X[-1, 1] == pytest.approx(5.34, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["Flow (m³/s)", "yield", "a`b", 0])
@@ -68,7 +68,7 @@ def test_an_option_may_name_any_column(name):
     table[name] = ["a", "b"] * 20
     assert list(rows_of("y ~ 1", table, by=name).by_series()) == ["a", "b"]
     assert observe("log(y) ~ 1", table, time="t", group=name).group_names == ("a", "b")
-    assert len(rows_of("y ~ 1", table, where={name: "a"}).table) == 20
+    assert len(rows_of("y ~ 1", table, where={name: "a"}).series.table) == 20
     table[name] = table["y"] < 0.5
     np.testing.assert_array_equal(rows_of("y ~ 1", table, flag=name).response().y.left, table[name])
 
@@ -76,7 +76,7 @@ def test_an_option_may_name_any_column(name):
 def test_coefficients_are_named_as_the_columns_were_written():
     table = river().assign(**{"a b": lambda t: t["x"] ** 2, "µg": lambda t: t["x"] + 1})
     terms = "a b + log(a b) + sqrt(`x`) + x + `x` + log(µg) + exp(`µg`) + trend(t):a b"
-    assert rows_of(f"y ~ {terms}", table).design.layout.names == (
+    assert rows_of(f"y ~ {terms}", table).layout.names == (
         *("Intercept", "a b", "log(`a b`)", "sqrt(`x`)", "x", "log(μg)", "exp(μg)"),
         "trend(t):a b",
     )
@@ -88,7 +88,7 @@ def test_coefficients_are_named_as_the_columns_were_written():
 def test_like_names_stay_apart_on_a_subset_of_rows(pair):
     table = river().rename(columns={"t": pair[0]})
     table[pair[1]] = table[pair[0]].to_numpy()[::-1]
-    design = rows_of("y ~ trend({}) + trend({})".format(*pair), table, time=pair[1]).design
+    design = rows_of("y ~ trend({}) + trend({})".format(*pair), table, time=pair[1])
     np.testing.assert_allclose(design.X[:, 1], design.X[::-1, 2])
     assert design.encoding.time_column == pair[1]
     for encoding in (pickle.loads(pickle.dumps(design.encoding)), reloaded(design.encoding)):
@@ -98,9 +98,9 @@ def test_like_names_stay_apart_on_a_subset_of_rows(pair):
 def test_pi_beside_another_column_is_the_number_and_says_so():
     table = river().assign(pi=2.0)
     with pytest.warns(UserWarning, match="write `pi` for the column, or np.pi"):
-        X = rows_of("y ~ I(pi * x)", table).design.X
+        X = rows_of("y ~ I(pi * x)", table).X
     np.testing.assert_allclose(X[:, 1], np.pi * table["x"])
-    X = rows_of("y ~ I(`pi` * x) + I(np.pi * x)", table).design.X
+    X = rows_of("y ~ I(`pi` * x) + I(np.pi * x)", table).X
     np.testing.assert_allclose(X[:, 1:], np.outer(table["x"], [2, np.pi]))
 
 

@@ -1,0 +1,97 @@
+"""Read a column of predictors as times, numbers or labels, by the uses that are made of it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxcens.base.arrays import as_text
+from jaxcens.base.errors import InputError, listed
+from jaxcens.base.rows import refuse_rows
+from jaxcens.io.tables.names import quoted
+from jaxcens.io.text.cells import PLACEHOLDERS, read_cell, warn_of_placeholders
+from jaxcens.io.text.dates import as_times, looks_like_date
+from jaxcens.io.text.numerals import NUMBER, choose_mark, decimal_marks, to_number
+from jaxcens.io.text.vocabulary import CENSORING, meaning
+from jaxcens.io.text.zones import Zone
+
+TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
+SMOOTHED = "smoothed"  # as it stands, so that it may be a date
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column) or column.dtype == "category":
+        return False
+    sample = column.dropna().head(20).astype("str")
+    return column.dtype.kind == "M" or (len(sample) > 0 and sample.map(looks_like_date).all())
+
+
+def is_time(column: pd.Series, uses: set[str]) -> bool:
+    return TIME in uses or (uses <= {COMPARED, SMOOTHED} and _holds_dates(column))
+
+
+def checked_column(
+    name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
+) -> pd.Series:
+    """Keep a typo or a censored cell from turning a column of numbers into categories."""
+    column = column.infer_objects()
+    if is_time(column, uses):
+        return pd.Series(as_times(column, zone=zone), column.index)
+    if CATEGORY in uses or column.dtype == "category":
+        return column
+    if not pd.api.types.is_numeric_dtype(column):
+        if _holds_dates(column):
+            date = quoted(name)
+            raise InputError(
+                f"{name} holds dates; write trend({date}) for a trend per year, or season({date})."
+            )
+        column = _numbers_or_labels(name, as_text(column), own)
+    if column.dtype.kind in "if":
+        codes = [code for code in PLACEHOLDERS if own.get(f"{code:g}") == "missing"]
+        column = column.mask(column.isin(codes)) if codes else column
+        warn_of_placeholders(name, column.to_numpy(float, na_value=np.nan))
+    return column
+
+
+def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd.Series:
+    cells = text.dropna().unique()
+    decimal = choose_mark(decimal_marks(cells))
+    numbers = {cell: to_number(cell.strip(), decimal) for cell in cells}
+    odd = [c for c in cells if numbers[c] is None and meaning(c, own) not in ("", "missing")]
+    # Text that is all numbers may be codes, unless a word for a missing value made it text.
+    if not odd and any(numbers.values()) and None in numbers.values():
+        return text.map(numbers).astype(float)
+    signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
+    readable = text.isin([cell for cell in cells if read_cell(cell, ".", {}).kind])
+    if signed.any() and (signed | readable).sum() > text.count() / 2:
+        refuse_rows(
+            text.isin([c for c in odd if read_cell(c, decimal, own).kind in CENSORING]).to_numpy(),
+            f"The predictor {name} is censored in {{rows}}, and only the response can be. Make it "
+            "the response, or leave it out. Emptying those cells fits the other rows alone.",
+            text,
+        )
+        refuse_rows(
+            (text.isin(odd) if odd else signed).to_numpy(),
+            f"The predictor {name} is text and not a plain number in {{rows}}; correct the cells, "
+            "say that a word means a missing value (words=, --word WORD=missing), name the "
+            f"decimal mark, or write C({quoted(name)}) if it holds categories.",
+            text,
+        )
+    return text
+
+
+def complete_rows(columns: pd.DataFrame) -> np.ndarray:
+    complete = columns.notna().all(axis=1).to_numpy()
+    if not complete.any():
+        raise InputError(f"No row has all of {listed(columns)}; check these columns.")
+    return complete
+
+
+def require_finite(names: Sequence[str], values: np.ndarray, complete: np.ndarray) -> None:
+    """`values` has a column for each name."""
+    broken = ~np.isfinite(values) & complete[:, None]
+    refuse_rows(
+        broken.any(1),
+        f"{listed(np.array(names)[broken.any(0)])} is not a finite number in {{rows}}; correct "
+        "the cells, empty them, or use another transform.",
+    )
