@@ -152,11 +152,12 @@ def test_a_floor_is_not_used_as_a_cap():
 
 
 def test_mac_roman_signs():
-    with pytest.warns(jc.DataWarning, match="encoding='mac_roman'"):
-        y = jc.censor(jc.read_table(FIELD / "mac_roman.csv")["conc"])
+    y = jc.censor(jc.read_table(FIELD / "mac_roman.csv", encoding="mac_roman")["conc"])
     assert (y.upper[0], y.lower[2], y.left[0], y.right[2]) == (0.5, 9, True, True)
-    with pytest.raises(ValueError, match="another encoding"):
-        jc.censor(jc.read_table(FIELD / "mac_roman.csv", encoding="cp1252")["conc"])
+    with pytest.warns(jc.DataWarning, match="read as cp1252"):
+        table = jc.read_table(FIELD / "mac_roman.csv")
+    with pytest.raises(ValueError, match="encoding='mac_roman'"):
+        jc.censor(table["conc"])
 
 
 def test_rdb_has_no_quoting():

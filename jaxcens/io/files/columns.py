@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcens.base.arrays import as_text
 from jaxcens.base.errors import InputError
 from jaxcens.base.rows import name_rows, rows_labelled
-from jaxcens.io.files.encodings import CONTROL, Guess
+from jaxcens.io.files.encodings import CONTROL, GUESSED
 from jaxcens.io.text import numerals
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import all_iso, looks_like_date, parse_dates
@@ -28,6 +28,9 @@ _LABEL_NAME = re.compile(
     r"[ _.]?(?:name|id|code)?$",
     re.IGNORECASE,
 )
+# Another encoding's sign before or inside a number, or its letters. One accent does no harm.
+_ODD = r"[^\x00-\x7fμ°]"
+_FOREIGN = re.compile(rf"^{_ODD} ?(?:[\d.,]|$)|\d{_ODD}\d|{_ODD}{_ODD}")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -41,12 +44,12 @@ def doubtful_points(name: str, column: pd.Series) -> Iterator[str]:
         )
 
 
-def doubtful_encoding(name: str, column: pd.Series, guess: Guess) -> Iterator[str]:
-    if example := next(filter(guess.matters_in, column.unique()), None):
+def doubtful_encoding(name: str, column: pd.Series) -> Iterator[str]:
+    if example := next(filter(_FOREIGN.search, column.unique()), None):
         yield (
-            f"The file does not state its encoding, and was read as {guess.encoding}, which gives "
+            f"The file does not state its encoding, and was read as {GUESSED}, which gives "
             f"{example[:40]!r} in {name}; confirm or correct it with read_table's "
-            f"encoding={guess.encoding!r} (--encoding {guess.encoding})."
+            f"encoding={GUESSED!r} (--encoding {GUESSED})."
         )
 
 

@@ -18,7 +18,7 @@ import pandas as pd
 from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
 from jaxcens.io.files import gaps, long_files
-from jaxcens.io.files.encodings import Guess, decode
+from jaxcens.io.files.encodings import decode
 from jaxcens.io.files.spreadsheet import sheet_rows
 from jaxcens.io.text.dates import dates_among
 from jaxcens.io.text.numerals import NUMBER
@@ -39,7 +39,7 @@ class Row(NamedTuple):
 class Content(NamedTuple):
     rows: list[Row]
     separator: str  # '' for a spreadsheet
-    guess: Guess | None = None
+    guessed: bool = False  # its encoding
     tidy: bool = False  # no cell needs `numerals.tidy`
     middle: pd.DataFrame | None = None  # of a long file, which `rows` leaves out
 
@@ -51,7 +51,7 @@ def read_rows(
     if content.startswith(b"PK\x03\x04"):
         sparse = sheet_rows(path, content, sheet, functools.partial(_require_small, path))
         return Content([Row(*row) for row in gaps.without_gaps(sparse)], "")
-    text, guess = decode(path, content, encoding)
+    text, guessed = decode(path, content, encoding)
     if "\r" in text:
         text = re.sub(r"(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
     text = text.replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
@@ -59,7 +59,7 @@ def read_rows(
     if _RDB.match("\n".join(itertools.islice(uncommented, 2))):
         # RDB has no quoting, so a quote mark is an inch or a second.
         numbered = enumerate(text.split("\n"), 1)
-        return Content([Row(n, line.split("\t")) for n, line in numbered], "\t", guess)
+        return Content([Row(n, line.split("\t")) for n, line in numbered], "\t", guessed)
     if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
@@ -67,11 +67,11 @@ def read_rows(
     if separator != " " and any((separator + empty) * _FAR in text for empty in ("", " ", '""')):
         text = _without_gaps(text, separator)
     if long := _ends_and_middle(text, separator, header_line):
-        return long._replace(guess=guess)
+        return long._replace(guessed=guessed)
     rows, lines = _quoted_rows(path, text, separator), text.split("\n")
     if rows and rows[-1].line == len(rows) >= len(lines) - 1:  # no cell spans lines
-        return Content(rows, separator, guess, long_files.is_tidy(text, separator))
-    return Content(list(_unswallowed(rows, lines, separator)), separator, guess)
+        return Content(rows, separator, guessed, long_files.is_tidy(text, separator))
+    return Content(list(_unswallowed(rows, lines, separator)), separator, guessed)
 
 
 def _without_gaps(text: str, separator: str) -> str:

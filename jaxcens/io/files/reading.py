@@ -20,7 +20,6 @@ from jaxcens.base.progress import doing
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.files import columns
 from jaxcens.io.files.decoding import Row, read_rows
-from jaxcens.io.files.encodings import Guess
 from jaxcens.io.files.header import find_table, rows_of_data, unique_names
 from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.io.text.dates import as_times, zone_of
@@ -119,10 +118,10 @@ def read_table(
     return table
 
 
-def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, str, Guess | None]:
-    """The names, the text under them, the separator, and any guess at the encoding."""
+def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, str, bool]:
+    """The names, the text under them, the separator, and whether the encoding is a guess."""
     content = read_rows(path, options.encoding, options.sheet, options.header_line)
-    rows, separator, guess, is_tidy, middle = content
+    rows, separator, guessed, is_tidy, middle = content
     if options.sheet is not None and separator:
         warn_of_idle("sheet", f"{path.name} is not a spreadsheet")
     if options.encoding is not None and not separator:
@@ -138,7 +137,7 @@ def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, s
         before = lines < middle.index[0]
         between = rows_of_data(path, middle, header, separator)
         text = pd.concat([text[before], between, text[~before]])
-    return header, text.rename_axis("line"), separator, guess
+    return header, text.rename_axis("line"), separator, guessed
 
 
 @doing("Reading the file")
@@ -148,7 +147,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
         raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
     dates, decimal = options.dates, options.decimal
     with not_collecting():
-        header, text, separator, guess = _cells(Path(path), options)
+        header, text, separator, guessed = _cells(Path(path), options)
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
     names, found, emptied = unique_names(header), {}, {}
@@ -164,8 +163,8 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
             remarks[name] += (
                 Finding("file", said) for said in columns.doubtful_points(name, cells)
             )
-        if guess is not None:
-            remarks[name] += map(_note, columns.doubtful_encoding(name, cells, guess))
+        if guessed:
+            remarks[name] += map(_note, columns.doubtful_encoding(name, cells))
         if len(twins := namesakes[original]) > 1:
             said = f"Some columns share a name, so they are called {listed(twins)}."
             alike = (text[j] for j in twins.values())
