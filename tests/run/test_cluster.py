@@ -29,8 +29,8 @@ def client(monkeypatch):
         child.communicate("\n")
 
 
-ABSENT = "import sys; sys.modules['jaxcens'] = None"
-OTHER = "import jaxcens; jaxcens.__version__ = '0.0.7'"
+INSTALLED = "import distributed.versions as v; v._version_cached = lambda package: {!r}"
+ABSENT, OTHER = INSTALLED.format(None), INSTALLED.format("0.0.7")
 
 
 def test_each_fault_is_named(client):
@@ -40,12 +40,14 @@ def test_each_fault_is_named(client):
         return found
 
     assert run() == {0: 0, 1: 0.0}
-    for spoil, who in ((client.run_on_scheduler, "scheduler"), (client.run, "worker")):
+    client.run(exec, "from jaxcens.run import cluster; cluster._build = lambda: 'other'", {})
+    with pytest.raises(jc.InputError, match="differs from this one in its files"):
+        run()
+    for spoil, who in ((client.run, "worker at .*"), (client.run_on_scheduler, "scheduler")):
         for code, has in ((OTHER, "jaxcens 0.0.7"), (ABSENT, "no jaxcens")):
             spoil(exec, code, {})
-            with pytest.raises(jc.InputError, match=f"{who} at .* has {has}.*Install this"):
+            with pytest.raises(jc.InputError, match=f"{who} has {has}.*Install this"):
                 run()
-    client.run_on_scheduler(exec, "import sys; del sys.modules['jaxcens']", {})
     client.retire_workers(list(client.nthreads()))
     with pytest.raises(jc.InputError, match="has no workers"):
         run()
