@@ -64,11 +64,10 @@ def fit(
         read = _what_was_read(result)
         deliver(tables, as_json, None, read=read, warnings=warned, provenance=origin)
         if report:
-            from jaxcens.report import cautions, page, sources
+            from jaxcens.report import cautions, page
 
             notes = [*filter(None, map(cautions.for_reader, warned))]
-            title, parts = page.titled_parts(result, notes)
-            sources.write(report, title, parts, [], origin)
+            page.write(report, result, notes, facts=origin)
 
 
 def _what_was_read(result: Any) -> list[str] | dict[Any, list[str]]:

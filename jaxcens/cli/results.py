@@ -40,9 +40,9 @@ def compare(
             raise jc.InputError("--max-order refits one result; give one, or leave it out.")
         deliver({"comparison": table}, as_json, csv, warnings=warned)
         if report:
-            from jaxcens.report.page import write_comparison
+            from jaxcens.report import rendering
 
-            write_comparison(table, report)
+            rendering.write(report, "comparison.html", rendering.Sources(), table=table)
 
 
 def _take_series(result: Path, label: str | None) -> Any:

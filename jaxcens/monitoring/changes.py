@@ -12,7 +12,7 @@ from jaxcens.analysis.prediction.annual_means import compared
 from jaxcens.analysis.prediction.calendar import Calendar
 from jaxcens.base.errors import warn
 from jaxcens.base.periods import Period
-from jaxcens.report.sentences import in_words
+from jaxcens.report.headline import in_words
 
 ByYear = Float[np.ndarray, "year sample"]
 _YEARS = 5  # in each period by default, or a third of a shorter record

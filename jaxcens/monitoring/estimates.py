@@ -20,7 +20,7 @@ from jaxcens.monitoring.shared_errors import errors_of
 from jaxcens.monitoring.steps import in_own_columns
 from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import have_settled, judge
-from jaxcens.report.sentences import in_words
+from jaxcens.report.headline import in_words
 
 _CHANCES = np.array([0.5, 0.025, 0.975])
 _WORTH_OF_A_DRAW = 0.6  # a typical tail ESS for each plain draw

@@ -13,12 +13,8 @@ from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.changes import changes_in_words
 from jaxcens.monitoring.findings import SeriesResult, Trends
 from jaxcens.monitoring.yearly import Years
-from jaxcens.report import charts, markup, network, sources
-
-_ANNUAL = (
-    "Each year's {0} with its 95% interval. Rings are years covered in part. Any line is the "
-    "flow-normalised {0}, which has the effect of wet and dry years taken out."
-)
+from jaxcens.report import charts, network
+from jaxcens.report.rendering import Sources
 
 
 def remarks(results: Mapping[str, SeriesResult], column: str) -> list[str]:
@@ -27,10 +23,10 @@ def remarks(results: Mapping[str, SeriesResult], column: str) -> list[str]:
     return by_text({label: text for label, text in texts.items() if isinstance(text, str)})
 
 
-def picture_of(result: SeriesResult, *limits: float) -> str:
+def picture_of(result: SeriesResult, *limits: float) -> charts.Chart | None:
     """With those limits; or else with its standards, unless it is doubted."""
     if (samples := result.samples) is None:
-        return ""
+        return None
     curve, dated = (result.answer or {}).get("curve"), is_dated(samples.times)
     lines = limits or (() if result.doubts else samples.allowed)
     return charts.of_samples(
@@ -45,9 +41,9 @@ def _name_of_year(first_month: int) -> str:
     return f"{'water year' if first_month == 10 else 'year'} ({months}), by its end"
 
 
-def _annual(label: str, result: SeriesResult, years: Years | None) -> list[str]:
+def _annual(label: str, result: SeriesResult, years: Years | None) -> network.Annual | None:
     if years is None or result.samples is None or label not in years.table.index.levels[0]:
-        return []
+        return None
     year, title = _name_of_year(years.first_month), result.samples.title
     table: pd.DataFrame = years.table.loc[label].dropna(axis=1, how="all").rename_axis(year)
     load = ("load_kg_year", "kg a year") if "load_kg_year" in table else ("load", f"{title} × flow")
@@ -55,25 +51,16 @@ def _annual(label: str, result: SeriesResult, years: Years | None) -> list[str]:
         "mean": charts.of_years(table, "mean", title, year, result.row.get("standard")),
         "load": charts.of_years(table, *load, year),
     }
-    return [
-        *map(markup.paragraph, changes_in_words(years.changes.loc[[label]])),
-        markup.tiles([markup.captioned(one, _ANNUAL.format(k)) for k, one in drawn.items()]),
-        markup.folded("The table of years", [markup.table(table)]),
-    ]
+    return network.Annual(changes_in_words(years.changes.loc[[label]]), drawn, table)
 
 
 @doing("Writing the report")
 def write_trends(found: Trends, path: Path, facts: Mapping[str, Any]) -> None:
     """`facts` are the table's provenance."""
-    drawn = [
-        {"picture": picture_of(one), "more": _annual(k, one, found.years)}
-        for k, one in found.results.items()
-    ]
-    parts = network.page(found.table, drawn, found.regions, found.places, found.cautions)
-    if fit := (next(iter(found.results.values())).answer or {}).get("fit"):
-        from jaxcens.report.page import effects_and_checks
-
-        parts += effects_and_checks(fit)
+    pictures = [picture_of(one) for one in found.results.values()]
+    annuals = [_annual(label, one, found.years) for label, one in found.results.items()]
+    fit = (next(iter(found.results.values())).answer or {}).get("fit")
     models = (f"The model of {words}" for words in remarks(found.results, "model"))
     notes = [found.model, *models, *found.notes, *(found.years.notes if found.years else ())]
-    sources.write(path, "Trends", parts, notes, facts)
+    sources = Sources(facts, notes, found.cautions)
+    network.write(path, found.table, pictures, annuals, found.regions, found.places, sources, fit)

@@ -1,13 +1,11 @@
 """Warnings as a report's reader needs them: what may be wrong, and which way it would push."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-
-import pandas as pd
 
 from jaxcens.base.doubts import CHECKS
 from jaxcens.base.errors import listed
-from jaxcens.report import markup
 from jaxcens.report.headline import Row
 
 _EITHER = "That could move the figure either way."
@@ -73,29 +71,30 @@ def for_reader(message: str) -> str:
     return " ".join(kept).replace("`", "") if message else ""
 
 
-def checks_of(row: Row) -> list[str]:
+def _checks_of(row: Row) -> list[str]:
     return [name for name in row["warnings"].split(", ") if name]
 
 
-def brief(check: str) -> str:
+def _brief(check: str) -> str:
     return f"{CHECKS[check][0].upper()}{CHECKS[check][1:]}."
 
 
-def in_full(check: str) -> str:
-    return f"{brief(check)} {EFFECTS[check]}"
+def briefly(row: Row) -> list[str]:
+    return [_brief(check) for check in _checks_of(row)]
 
 
-def section(rows: Sequence[Row], labels: pd.DataFrame, messages: Sequence[str]) -> list[str]:
-    """Each doubt once, with the series that it touches; then the details that the checks found."""
-    doubted: dict[str, list[str]] = {}
-    for row, names in zip(rows, labels.to_numpy(), strict=True):
-        for check in checks_of(row):
-            doubted.setdefault(check, []).append(" / ".join(names))
-    parts = []
-    for check, names in sorted(doubted.items(), key=lambda pair: -len(pair[1])):
+def in_full(row: Row) -> list[str]:
+    return [f"{_brief(check)} {EFFECTS[check]}" for check in _checks_of(row)]
+
+
+def section(rows: Sequence[Row], messages: Sequence[str]) -> dict[str, list[str]]:
+    """Each doubt once, with the series that it touches; and the details that the checks found."""
+    doubted = defaultdict(list)
+    for row in rows:
+        for words in in_full(row):
+            doubted[words].append(row["name"])
+    doubts = []
+    for words, names in sorted(doubted.items(), key=lambda pair: -len(pair[1])):
         whose = "every series" if len(names) == len(rows) else listed(names, 8)
-        words = in_full(check) + f" This applies to {whose}." * (len(rows) > 1)
-        parts.append(markup.paragraph(words, "caution"))
-    if found := [words for words in map(for_reader, messages) if words]:
-        parts.append(markup.folded("What the checks found", [markup.items(found)], not parts))
-    return [markup.heading("Warnings"), *parts] if parts else []
+        doubts.append(f"{words} This applies to {whose}." if len(rows) > 1 else words)
+    return {"doubts": doubts, "causes": list(filter(None, map(for_reader, messages)))}

@@ -6,7 +6,6 @@ on a phone and on paper.
 
 import calendar
 from collections.abc import Mapping, Sequence
-from html import escape
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,9 @@ import pandas as pd
 
 from jaxcens.io.data.censored import Censored
 
-_SIZE, _MARGIN, _MOST_TICKS = 1000, 0.04, 6
+_SIZE = 1000  # of the view box in the template
+_MARGIN = 0.04
+_MOST_TICKS = 6
 
 
 class Ruler(NamedTuple):
@@ -50,6 +51,14 @@ class Ruler(NamedTuple):
         return next(each for each in within if len(each) <= _MOST_TICKS)
 
 
+class Chart(NamedTuple):
+    x: Ruler
+    y: Ruler
+    paths: dict[str, str]  # by their classes in the style sheet
+    left: list[tuple[str, float]]  # each tick's words, and its place as a share of the box
+    under: list[tuple[str, float]]
+
+
 def _points(x: Ruler, y: Ruler, across: np.ndarray, up: np.ndarray) -> list[str]:
     places = np.round(_SIZE * np.array([x.shares(across), 1 - y.shares(up).clip(0, 1)]))
     return [f"{a} {b}" for a, b in places.astype(int).T.tolist()]
@@ -81,24 +90,13 @@ def _dashed(x: Ruler, y: Ruler, years: np.ndarray, heights: np.ndarray) -> str:
     return f"M{' '.join(_points(x, y, years[shown], heights[shown]))}"
 
 
-def _drawn(x: Ruler, y: Ruler, times: Mapping[float, str], paths: Mapping[str, str]) -> str:
+def _chart(x: Ruler, y: Ruler, times: Mapping[float, str], paths: dict[str, str]) -> Chart:
     heights = y.ticks()
-    ups, acrosses = 1 - y.shares(heights), x.shares(np.array([*times]))
-    paths = {"rules": "".join(f"M0 {_SIZE * up:.0f}H{_SIZE}" for up in ups), **paths}
-    marks = "".join(f'<path class="{kind}" d="{path}"/>' for kind, path in paths.items() if path)
-    left = (f'<text y="{up:.1%}">{at:,.6g}</text>' for at, up in zip(heights, ups, strict=True))
-    under = (
-        f'<text x="{across:.1%}" y="100%">{words}</text>'
-        for words, across in zip(times.values(), acrosses, strict=True)
-    )
-    name = escape(y.title + ", on a log scale" * y.logged)
-    return (
-        f'<svg class="chart" role="img" aria-label="{name}, from {y.low:.3g} to {y.high:.3g}">'
-        f'<svg viewBox="0 0 {_SIZE} {_SIZE}" preserveAspectRatio="none">{marks}</svg>'
-        f'<g class="left">{"".join(left)}</g><g class="under">{"".join(under)}</g>'
-        f'<text class="above">{name}</text>'
-        f'<text class="below" x="50%" y="100%">{escape(x.title)}</text></svg>'
-    )
+    ups = 1 - y.shares(heights)
+    left = [(f"{at:,.6g}", up) for at, up in zip(heights, ups, strict=True)]
+    under = list(zip(times.values(), x.shares(np.array([*times])), strict=True))
+    rules = "".join(f"M0 {_SIZE * up:.0f}H{_SIZE}" for up in ups)
+    return Chart(x, y, {"rules": rules} | paths, left, under)
 
 
 def of_samples(
@@ -109,13 +107,13 @@ def of_samples(
     curve: Sequence[Sequence[float]] | None = None,
     lines: Sequence[float | np.ndarray] = (),
     dated: bool = True,
-) -> str:
+) -> Chart | None:
     """`curve` holds some years, then the trend's lower end, median and upper end at each.
 
     Each of the dashed `lines` has one height, or one for each sample. NaN draws nothing.
     """
     if not len(y):
-        return ""
+        return None
     values, line = y.recorded, np.array(curve or np.empty((4, 0)))
     heights = np.concatenate([values, line[2], *map(np.ravel, lines)])
     across = Ruler.over("" if dated else "years", years)
@@ -127,12 +125,12 @@ def of_samples(
     if curve:
         paths |= _banded(*(_points(across, up, line[0], part) for part in line[1:]))
     paths["standard"] = "".join(_dashed(across, up, years, np.array(one)) for one in lines)
-    return _drawn(across, up, _times(across, dated), paths)
+    return _chart(across, up, _times(across, dated), paths)
 
 
 def of_years(
     table: pd.DataFrame, name: str, title: str, year: str, standard: float | None = None
-) -> str:
+) -> Chart | None:
     """The column of that name with its intervals, and its flow-normalised form if there is one."""
     years, partial = table.index.to_numpy(float), table["partial"].to_numpy(bool)
     own, normalised = (
@@ -141,7 +139,7 @@ def of_years(
     )
     known, smooth = (np.isfinite(each).all(0) for each in (own, normalised))
     if not known.any():
-        return ""
+        return None
     heights = np.concatenate([*own, *normalised, [np.nan if standard is None else standard]])
     across, up = Ruler.over(year, years), Ruler.over(title, heights)
     up = up._replace(low=min(up.low, 0)) if 3 * up.low < up.high else up
@@ -152,4 +150,4 @@ def of_years(
     paths["interval"] = "".join(f"M{a} {b}" for a, b in zip(lower, upper, strict=True))
     paths |= {"year": _dots([*middle]), "hole": _dots([*middle[partial[known]]])}
     paths["standard"] = _dashed(across, up, years, np.array(standard, float))
-    return _drawn(across, up, {at: f"{at:.0f}" for at in across.ticks(1)}, paths)
+    return _chart(across, up, {at: f"{at:.0f}" for at in across.ticks(1)}, paths)

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcens.base.errors import counted, listed
 from jaxcens.base.periods import window_name
 
-Row = Mapping[str, Any]
+Row = dict[str, Any]
 RATE = 0.1  # of false discoveries
 # The one account of a series that the headline, the grid and its row all give.
 FINDINGS = LASTING_RISE, RISE, UNCLEAR, FALL, LASTING_FALL, NO_ANSWER = (
@@ -19,11 +19,21 @@ FINDINGS = LASTING_RISE, RISE, UNCLEAR, FALL, LASTING_FALL, NO_ANSWER = (
 )
 SURE = 0.95  # of the direction over the years sampled
 _MOST_NAMED = 30
-_OF_STANDARD = {"no": "not complying", "undecided": "undecided", "yes": "complying"}
-_OF_STANDARD |= {"no answer": "with no answer"}
-OF_WELLS = {"confirmed": "confirmed outside background", "awaiting retest": "awaiting a retest"}
-OF_WELLS |= {"undecided": "undecided", "no result": "with no result", "no limit": "with no limit"}
-OF_WELLS |= {"cleared": "cleared by a retest", "within": "within the limit"}
+_OF_STANDARD = {
+    "no": "not complying",
+    "undecided": "undecided",
+    "yes": "complying",
+    "no answer": "with no answer",
+}
+OF_WELLS = {  # the alarms first
+    "confirmed": "confirmed outside background",
+    "awaiting retest": "awaiting a retest",
+    "undecided": "undecided",
+    "no result": "with no result",
+    "no limit": "with no limit",
+    "cleared": "cleared by a retest",
+    "within": "within the limit",
+}
 
 
 def has(row: Row, name: str) -> bool:
@@ -38,6 +48,23 @@ def unit_of(row: Row) -> str:
 def percent(chance: float) -> str:
     """Rounding never makes a chance certain."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def greater_chance(rise: float) -> str:
+    return percent(max(rise, 1 - rise))
+
+
+def in_words(p_increase: float, article: str = "a") -> str:
+    """On the scale of Hirsch, Archfield and De Cicco (2015)."""
+    direction, chance = ("rise", p_increase) if p_increase > 0.5 else ("fall", 1 - p_increase)
+    for least, words in ((0.95, "highly likely"), (0.9, "very likely"), (0.67, "likely")):
+        if chance >= least:
+            return f"{article} {direction} is {words}"
+    return f"{article} rise is about as likely as a fall"
+
+
+def trend_in_words(size: str, interval: str, rise: float, article: str = "a") -> str:
+    return f"{size} (95% interval {interval}): {in_words(rise, article)} ({greater_chance(rise)})."
 
 
 def finding_of(row: Row) -> str:
@@ -72,68 +99,93 @@ def labels_of(index: pd.Index) -> pd.DataFrame:
     return labels
 
 
-def of_one_trend(name: str, row: Row) -> list[str]:
+def names_of(labels: pd.DataFrame) -> list[str]:
+    return [" / ".join(row) for row in labels.to_numpy()]
+
+
+def rows_of(table: pd.DataFrame, **more: Sequence[Any]) -> list[Row]:
+    """Each with its `labels`, the `name` that they make, and its own of `more`."""
+    labels, rows = labels_of(table.index), table.to_dict("records")
+    for name, values in dict(more, labels=labels.to_numpy(), name=names_of(labels)).items():
+        for row, value in zip(rows, values, strict=True):
+            row[name] = value
+    return rows
+
+
+def is_one_trend(rows: Sequence[Row]) -> bool:
+    return len(rows) == 1 and has(rows[0], "p_increase")
+
+
+def _period(row: Row) -> str:
+    dated = has(row, "first") and hasattr(row["first"], "year")
+    return f"From {row['first'].year} to {row['last'].year}" if dated else ""
+
+
+def _trend(row: Row, kind: str, article: str) -> str:
+    size, interval, _ = change_of(row, kind=kind)
+    return trend_in_words(f"{size} a year", interval, row[f"{kind}p_increase"], article)
+
+
+def of_one_trend(row: Row) -> list[str]:
     """What happened, and whether it lasts."""
-
-    def said(kind: str) -> tuple[str, str, str]:
-        rise = row[f"{kind}p_increase"]
-        verdict = f"{row[f'{kind}verdict']} ({percent(max(rise, 1 - rise))})"
-        return *change_of(row, kind=kind)[:2], verdict
-
-    first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
-    period = f"From {first} to {last}" if first else "Over the record"
-    size, interval, verdict = said("realised_")
-    happened = f"{period}, {name} changed by {size} a year (95% interval {interval}): {verdict}."
-    size, interval, verdict = said("")
-    return [
-        happened,
-        f"Levels also wander for years at a time. Beneath that, the lasting trend is {size} a year "
-        f"(95% interval {interval}): {verdict.replace('a ', 'a lasting ', 1)}."
-        + " The reverse cannot be ruled out."
-        * bool(row["lower"] < 0 < row["upper"]),
-    ]
+    period = _period(row) or "Over the record"
+    happened = f"{period}, {row['name']} changed by {_trend(row, 'realised_', 'a')}"
+    lasting = (
+        "Levels also wander for years at a time. Beneath that, the lasting trend is "
+        + _trend(row, "", "a lasting")
+    )
+    if row["lower"] < 0 < row["upper"]:
+        lasting += " The reverse cannot be ruled out."
+    return [happened, lasting]
 
 
 def of_trends(rows: Sequence[Row]) -> list[str]:
     count = Counter(map(finding_of, rows))
     rose, fell = count[LASTING_RISE] + count[RISE], count[LASTING_FALL] + count[FALL]
-    said = [
+    said = (
         f"Of {len(rows):,} series, {rose:,} rose over the years sampled, {fell:,} fell and "
         f"{count[UNCLEAR]:,} showed no clear change."
-        + f" {count[NO_ANSWER]:,} could be given no answer."
-        * bool(count[NO_ANSWER])
-    ]
-    lasting = (
-        f"Lasting trends, which are more than the wandering of high and low years: "
-        f"{counted(count[LASTING_RISE], 'rise')} and {counted(count[LASTING_FALL], 'fall')}."
-        + " The other changes may pass."
-        * bool(count[RISE] + count[FALL])
     )
-    return said + [lasting] * bool(rose + fell)
+    if count[NO_ANSWER]:
+        said += f" {count[NO_ANSWER]:,} could be given no answer."
+    lasting = (
+        "Lasting trends, which are more than the wandering of high and low years: "
+        f"{counted(count[LASTING_RISE], 'rise')} and {counted(count[LASTING_FALL], 'fall')}."
+    )
+    if count[RISE] or count[FALL]:
+        lasting += " The other changes may pass."
+    return [said, lasting] if rose or fell else [said]
 
 
-def of_standards(rows: Sequence[Row], labels: pd.DataFrame) -> str:
+def _named(kinds: Mapping[str, list[str]]) -> list[str]:
+    return [f"{kind}: {listed(names, _MOST_NAMED)}." for kind, names in kinds.items() if names]
+
+
+def of_standards(rows: Sequence[Row]) -> str:
     """Those with most of their samples above come first."""
-    named = zip(map(" / ".join, labels.to_numpy()), rows, strict=True)
-    above = [(name, row) for name, row in named if exceeds(row)]
-    above.sort(key=lambda pair: -pair[1]["above_standard"] / pair[1]["samples"])
+    above = sorted(filter(exceeds, rows), key=lambda row: -row["above_standard"] / row["samples"])
+    lately, before = list[str](), list[str]()
+    for row in above:
+        names = lately if row["above_last_year"] > 0 else before
+        names.append(f"{row['name']} ({row['above_standard']:,} of {row['samples']:,})")
+    said = _named({"In their last year": lately, "Only before their last year": before})
     unheld = sum(not has(row, "above_standard") for row in rows)
-    others = f" {unheld:,} series had no standard, or could not be held to it." if unheld else ""
-    if not above:
-        return ("No sample is above its standard." * (unheld < len(rows)) + others).strip()
-    said = [f"{len(above):,} series had a sample above the standard (counts are of all samples)."]
-    for when, lately in (("In their last year", True), ("Only before their last year", False)):
-        own = [(name, row) for name, row in above if (row["above_last_year"] > 0) == lately]
-        each = (f"{name} ({row['above_standard']:,} of {row['samples']:,})" for name, row in own)
-        said += [f"{when}: {listed(each, _MOST_NAMED)}."] if own else []
-    return " ".join(said) + others
+    if above:
+        count = (
+            f"{len(above):,} series had a sample above the standard (counts are of all samples)."
+        )
+        said.insert(0, count)
+    elif unheld < len(rows):
+        said.append("No sample is above its standard.")
+    if unheld:
+        said.append(f"{unheld:,} series had no standard, or could not be held to it.")
+    return " ".join(said)
 
 
 def headline(table: pd.DataFrame) -> list[str]:
-    rows, labels = table.to_dict("records"), labels_of(table.index)
-    alone = len(rows) == 1 and has(rows[0], "p_increase")
-    said = of_one_trend(" / ".join(labels.iloc[0]), rows[0]) if alone else of_trends(rows)
-    return said + ([of_standards(rows, labels)] if "standard" in table else [])
+    rows = rows_of(table)
+    said = of_one_trend(rows[0]) if is_one_trend(rows) else of_trends(rows)
+    return [*said, of_standards(rows)] if "standard" in table else said
 
 
 def standing_in_words(row: Row) -> str:
@@ -144,10 +196,14 @@ def standing_in_words(row: Row) -> str:
     return f"{unsure if row['status'] == 'undecided' else row['status']} {bound}{unit_of(row)}"
 
 
-def _of_one_limit(name: str, row: Row) -> str:
-    first, last = (getattr(row[end], "year", None) for end in ("first", "last"))
-    period = f"From {first} to {last} as a whole, " if first and has(row, "first") else ""
-    said = [f"{period}{name} is {standing_in_words(row)}."]
+def _fails(row: Row) -> bool:
+    """Over the period as a whole. One that is above a minimum, say, does not."""
+    return has(row, {"above": "standard", "below": "minimum"}.get(row["status"], ""))
+
+
+def _of_one_limit(row: Row) -> str:
+    period = _period(row) and f"{_period(row)} as a whole, "
+    said = [f"{period}{row['name']} is {standing_in_words(row)}."]
     if has(row, "estimate"):
         said.append(
             f"The estimate is {row['estimate']:.3g}{unit_of(row)}, with limits of "
@@ -158,16 +214,22 @@ def _of_one_limit(name: str, row: Row) -> str:
                 said.append(f"The chance that it is {side} is {percent(row[chance])}.")
     verdicts = {"yes": "It complies", "no": "It does not comply"}
     verdict = verdicts.get(row["complies"], "Whether it complies is undecided")
-    failed = has(row, {"above": "standard", "below": "minimum"}.get(row["status"], ""))
-    as_a_whole = "no" if failed else "undecided" if row["status"] == "undecided" else "yes"
+    as_a_whole = "no" if _fails(row) else "undecided" if row["status"] == "undecided" else "yes"
     because = "" if row["complies"] == as_a_whole else ", by the samples of its last year"
     said.append(f"{verdict}{because}.")
     return " ".join(said)
 
 
-def _counted(verdicts: np.ndarray, worded: Mapping[str, str], noun: str) -> str:
-    counts = (f"{(verdicts == k).sum():,} {words}" for k, words in worded.items() if k in verdicts)
-    return f"Of {len(verdicts):,} {noun}: {', '.join(counts)}."
+def verdict_of(row: Row) -> str:
+    """Whether a series complies, or a tested well's status."""
+    verdict = row["complies" if "complies" in row else "status"]
+    return verdict if pd.notna(verdict) else "no answer"
+
+
+def _counted(rows: Sequence[Row], worded: Mapping[str, str], noun: str) -> str:
+    count = Counter(map(verdict_of, rows))
+    counts = (f"{count[kind]:,} {words}" for kind, words in worded.items() if count[kind])
+    return f"Of {len(rows):,} {noun}: {', '.join(counts)}."
 
 
 def of_limits(table: pd.DataFrame, wells: pd.DataFrame | None) -> list[str]:
@@ -175,19 +237,20 @@ def of_limits(table: pd.DataFrame, wells: pd.DataFrame | None) -> list[str]:
     judged = table if wells is None else wells
     if "status" not in judged:
         return []
-    names = np.array([*map(" / ".join, labels_of(judged.index).to_numpy())], object)
-    status = judged["status"].to_numpy(object, na_value="")
+    rows = rows_of(judged)
     if wells is not None:
-        said = _counted(status, OF_WELLS, "tested")
-        named = {kind.capitalize(): status == kind for kind in list(OF_WELLS)[:5]}
-    elif len(table) == 1 and status[0]:
-        return [_of_one_limit(names[0], table.iloc[0].to_dict())]
-    else:
-        complies = table["complies"].to_numpy(object, na_value="no answer")
-        said = _counted(complies, _OF_STANDARD, "series")
-        ends = table.reindex(columns=["minimum", "standard"]).notna().to_numpy()
-        below, above = ends.T & [status == "below", status == "above"]
-        named = {"Above": above, "Below the minimum": below}
-        named["Not complying in their last year"] = (complies == "no") & ~above & ~below
-    lists = (f"{k}: {listed(names[rows], _MOST_NAMED)}." for k, rows in named.items() if rows.any())
-    return [said, *lists]
+        named = {
+            kind.capitalize(): [row["name"] for row in rows if verdict_of(row) == kind]
+            for kind in list(OF_WELLS)[:5]
+        }
+        return [_counted(rows, OF_WELLS, "tested"), *_named(named)]
+    if len(rows) == 1 and has(rows[0], "status"):
+        return [_of_one_limit(rows[0])]
+    above, below, lately = list[str](), list[str](), list[str]()
+    for row in rows:
+        if _fails(row):
+            (above if row["status"] == "above" else below).append(row["name"])
+        elif verdict_of(row) == "no":
+            lately.append(row["name"])
+    named = {"Above": above, "Below the minimum": below, "Not complying in their last year": lately}
+    return [_counted(rows, _OF_STANDARD, "series"), *_named(named)]

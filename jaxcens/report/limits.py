@@ -1,149 +1,128 @@
 """The page of a table of compliance, or of background limits."""
 
+import functools
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.report import cautions, markup, overview
-from jaxcens.report.headline import (
-    OF_WELLS,
-    Row,
-    has,
-    labels_of,
-    of_limits,
-    percent,
-    standing_in_words,
-    unit_of,
-)
-from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
+from jaxcens.report import cautions, headline, overview, rendering
+from jaxcens.report.charts import Chart
+from jaxcens.report.headline import Row, has, percent
+from jaxcens.report.series_table import LAST_COLUMNS, Cell, Column
 
-_LEGEND = DOTS + " A dashed line is the {}."
-_SIGNS = {"no": "up", "confirmed": "up", "awaiting retest": "maybe", "undecided": "open"}
-_SIGNS |= {"yes": "down", "within": "down", "cleared": "down"}
+_SIGNS = {
+    "no": "up",
+    "confirmed": "up",
+    "awaiting retest": "maybe",
+    "undecided": "open",
+    "yes": "down",
+    "within": "down",
+    "cleared": "down",
+}
 _COMPLIES = {"no": "does not comply", "undecided": "undecided", "yes": "complies"}
 
 
-def _number(row: Row, name: str, aside: str = "") -> str:
-    unit = unit_of(row)
-    return cell("change", f"{row[name]:.3g}{unit}" if has(row, name) else "", aside, row[name])
+def _number(name: str, row: Row, aside: str = "") -> Cell:
+    text = f"{row[name]:.3g}{headline.unit_of(row)}" if has(row, name) else ""
+    return Cell(text, aside, row[name])
 
 
-def _estimate(row: Row) -> str:
-    ends = [
-        f"{end} limit {row[f'{end}_limit']:.3g}"
-        for end in ("lower", "upper")
-        if has(row, f"{end}_limit")
-    ]
-    return _number(row, "estimate", ", ".join(ends))
+def _estimate(row: Row) -> Cell:
+    ends = {"lower_limit": "lower", "upper_limit": "upper"}
+    limits = (f"{end} limit {row[name]:.3g}" for name, end in ends.items() if has(row, name))
+    return _number("estimate", row, ", ".join(limits))
 
 
-def _status(row: Row) -> str:
+def _chances(row: Row, when: str = "") -> dict[str, float]:
+    names = {"below": f"p_below{when}", "above": f"p_exceed{when}"}
+    return {side: row[name] for side, name in names.items() if has(row, name)}
+
+
+def _status(row: Row) -> Cell:
     if not has(row, "status"):
-        return cell("standing", "no answer", order=np.nan)
-    chances = [
-        f"{percent(row[name])} chance {words} {row[end]:g}"
-        for name, words, end in (("p_below", "below", "minimum"), ("p_exceed", "above", "standard"))
-        if has(row, name)
-    ]
-    aside = "; ".join([standing_in_words(row), *chances])
-    order = sum(row[name] for name in ("p_below", "p_exceed") if has(row, name))
-    return cell("standing", _COMPLIES[row["complies"]], aside, order)
+        return Cell("no answer", order=np.nan)
+    chances, said = _chances(row), [headline.standing_in_words(row)]
+    for side, chance in chances.items():
+        end = row["minimum" if side == "below" else "standard"]
+        said.append(f"{percent(chance)} chance {side} {end:g}")
+    return Cell(_COMPLIES[row["complies"]], "; ".join(said), sum(chances.values()))
 
 
-def _outlook(row: Row) -> str:
-    sides = {"p_below_next_year": "below", "p_exceed_next_year": "above"}
-    chances, year = {words: row[name] for name, words in sides.items() if has(row, name)}, ""
+def _outlook(row: Row) -> Cell:
+    chances, year = _chances(row, "_next_year"), ""
     if has(row, "year_at_standard"):
         ends = (row[f"year_at_standard{end}"] for end in ("", "_lower", "_upper"))
         middle, early, late = (
             f"{np.floor(end):.0f}" if np.isfinite(end) else "never" for end in ends
         )
         year = f"The trend meets the standard in {middle} (95% interval {early} to {late})"
-    said = ", ".join(f"{percent(chance)} {words}" for words, chance in chances.items())
-    return cell("verdict", said, year, sum(chances.values()) if chances else np.nan)
+    said = ", ".join(f"{percent(chance)} {side}" for side, chance in chances.items())
+    return Cell(said, year, sum(chances.values()) if chances else np.nan)
 
 
-def _columns(table: pd.DataFrame) -> list[Heading]:
+def _columns(table: pd.DataFrame) -> list[Column]:
     if "estimate" not in table:
-        lower = Heading("Lower limit", "change", lambda row: _number(row, "lower_prediction_limit"))
-        return [
-            *([lower] if table["lower_prediction_limit"].notna().any() else []),
-            Heading("Prediction limit", "change", lambda row: _number(row, "prediction_limit")),
-            Heading("Tolerance limit", "change", lambda row: _number(row, "tolerance_limit")),
-        ]
-    judged = [
-        Heading("Status", "standing", _status),
-        Heading("Next year's samples", "verdict", _outlook),
-    ]
-    return [Heading("Estimate", "change", _estimate), *judged * ("status" in table)]
+        titles = {
+            "lower_prediction_limit": "Lower limit",
+            "prediction_limit": "Prediction limit",
+            "tolerance_limit": "Tolerance limit",
+        }
+        if table["lower_prediction_limit"].isna().all():
+            del titles["lower_prediction_limit"]
+        return [Column(t, "change", functools.partial(_number, name)) for name, t in titles.items()]
+    columns = [Column("Estimate", "change", _estimate)]
+    if "status" in table:
+        columns.append(Column("Status", "standing", _status))
+        columns.append(Column("Next year's samples", "verdict", _outlook))
+    return columns
 
 
-def _picture(table: pd.DataFrame, places: overview.Places | None, linked: bool) -> list[str]:
-    if "status" not in table or len(table) == 1:
-        return []
-    verdicts = table.get("complies", table["status"]).to_numpy(object, na_value="no answer")
-    marks = [
-        overview.Mark(
-            _SIGNS.get(verdict, "none"),
-            _COMPLIES.get(verdict, verdict),
-            False,
-            bool(row.get("warnings")),
-        )
-        for verdict, row in zip(verdicts, table.to_dict("records"), strict=True)
-    ]
-    return overview.picture(labels_of(table.index), marks, places, linked)
+def _overview(judged: pd.DataFrame, places: overview.Places | None, linked: bool) -> Any:
+    if "status" not in judged or len(judged) == 1:
+        return None
+    marks = []
+    for i, row in enumerate(judged.to_dict("records")):
+        verdict = headline.verdict_of(row)
+        sign, words = _SIGNS.get(verdict, "none"), _COMPLIES.get(verdict, verdict)
+        marks.append(overview.Mark(sign, words, bool(row.get("warnings")), i if linked else None))
+    return overview.of(headline.labels_of(judged.index), marks, places)
 
 
-def _tested(wells: pd.DataFrame, pictures: Sequence[str]) -> list[str]:
-    """The alarms come first."""
-    names = map(" / ".join, labels_of(wells.index).to_numpy())
-    drawn = sorted(
-        zip(wells["status"], names, pictures, strict=True),
-        key=lambda one: [*OF_WELLS].index(one[0]),
-    )
-    figures = [markup.captioned(picture, f"{name}: {status}") for status, name, picture in drawn]
-    reasons = wells["reason"].map(cautions.for_reader)
-    return [
-        markup.heading("The wells tested"),
-        markup.table(
-            wells.assign(reason=reasons) if any(reasons) else wells.drop(columns="reason")
-        ),
-        markup.paragraph(_LEGEND.format("limit that the well is held to"), "aside"),
-        markup.tiles(figures),
-    ]
-
-
-def page(
+def write(
+    path: Path,
     table: pd.DataFrame,
-    pictures: Sequence[str],
+    charts: Sequence[Chart | None],
     wells: pd.DataFrame | None,
-    of_wells: Sequence[str],
+    of_wells: Sequence[Chart | None],
     places: overview.Places | None,
-    messages: Sequence[str],
     meaning: str,
-) -> list[str]:
+    sources: rendering.Sources,
+) -> None:
     """The `places` are of the wells, where there are any."""
-    rows = [row | {"picture": p} for row, p in zip(table.to_dict("records"), pictures, strict=True)]
-    labels = labels_of(table.index)
-    columns = [
-        *_columns(table),
-        Heading("Record", "record", record_of),
-        Heading("Warnings", "notes", notes_of),
-    ]
-    kinds = [[_COMPLIES[row["complies"]]] if has(row, "complies") else [] for row in rows]
-    offered = [*_COMPLIES.values()] if "complies" in table else []
-    held = [] if wells is None else _tested(wells, of_wells)
-    legend = _LEGEND.format("standard" if "estimate" in table else "limit of this background")
-    alone = len(rows) == 1
-    return [
-        *(markup.paragraph(words, "answer") for words in of_limits(table, wells)),
-        *_picture(table if wells is None else wells, places, wells is None),
-        markup.captioned(pictures[0], legend) * alone,
-        markup.paragraph(meaning.replace("`estimate`", "The estimate")),
-        *cautions.section(rows, labels, messages),
-        *held,
-        markup.heading("Each series"),
-        markup.paragraph(f"{legend} Each picture has its own scale.", "aside"),
-        *series_table(rows, labels, columns, kinds, offered),
-    ]
+    rows = headline.rows_of(table, chart=charts)
+    for row in rows:
+        row["kinds"] = [_COMPLIES[row["complies"]]] if has(row, "complies") else []
+    values: dict[str, Any] = cautions.section(rows, sources.findings)
+    if wells is not None:
+        tested = headline.rows_of(wells, chart=of_wells)
+        tested.sort(key=lambda well: list(headline.OF_WELLS).index(well["status"]))
+        reasons = wells["reason"].map(cautions.for_reader)
+        shown = wells.assign(reason=reasons) if any(reasons) else wells.drop(columns="reason")
+        values.update(wells=shown, tested=tested)
+    rendering.write(
+        path,
+        "limits.html",
+        sources,
+        meaning=meaning,
+        of_compliance="estimate" in table,
+        answers=headline.of_limits(table, wells),
+        overview=_overview(table if wells is None else wells, places, wells is None),
+        rows=rows,
+        levels=headline.labels_of(table.index).columns,
+        columns=[*_columns(table), *LAST_COLUMNS],
+        offered=_COMPLIES.values() if "complies" in table else (),
+        **values,
+    )

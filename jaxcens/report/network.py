@@ -1,187 +1,145 @@
 """The page of trends: what rises, falls or exceeds its standard; then each series."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.report import cautions, markup, overview
-from jaxcens.report.headline import (
-    FINDINGS,
-    RATE,
-    SURE,
-    Row,
-    change_of,
-    exceeds,
-    finding_of,
-    has,
-    labels_of,
-    of_one_trend,
-    of_standards,
-    of_trends,
-    percent,
-    unit_of,
-)
-from jaxcens.report.series_table import DOTS, Heading, cell, notes_of, record_of, series_table
+from jaxcens.report import cautions, headline, overview, rendering
+from jaxcens.report.charts import Chart
+from jaxcens.report.headline import FINDINGS, Row, change_of, exceeds, finding_of, has
+from jaxcens.report.series_table import LAST_COLUMNS, Cell, Column
 
 _ABOVE = "above standard"
 _SIGNS = dict(zip(FINDINGS, ("up", "maybe", "open", "dipped", "down", "none"), strict=True))
-_LEGEND = f"{DOTS} The line is the lasting trend with its 95% band, with season and flow averaged."
-_DASHED = " A dashed line is the standard."
-_LEVEL = (
-    "That level is a median, with season and flow averaged. An annual mean differs from it, since "
-    "it has that year's own flows, and since high values lift a mean more than a median."
-)
+_STEPS = {
+    "step": "The trend is net of a step ({}) of {} (95% interval {}).",
+    "intervention": "Apart from the trend, the intervention ({}) changed the level by {} "
+    "(95% interval {}).",
+}
 
 
-def _overview(
-    table: pd.DataFrame, rows: list[Row], labels: pd.DataFrame, places: overview.Places | None
-) -> list[str]:
-    levels = overview.analytes_among(labels)
-    groups = [labels[name] for name in levels] or [pd.Series("all", labels.index, name="series")]
-    findings = pd.Series([finding_of(row) for row in rows])
-    counts = pd.DataFrame({name: findings == name for name in FINDINGS})
-    meaning = (
-        f"A series rose or fell if that is at least {SURE:.0%} likely of the years that were "
-        "sampled. The change is lasting if it also stands out from the wandering of some years, "
-        f"and from chance among so many series: on average, at most {RATE:.0%} of those so named "
-        "have no such trend. No clear change does not mean steady: the record may be too short "
-        "to tell."
-    )
-    marks = [
-        overview.Mark(_SIGNS[way], way, exceeds(row), bool(row["warnings"]))
-        for way, row in zip(findings, rows, strict=True)
-    ]
-    parts = [markup.paragraph(" ".join(of_trends(rows)), "answer")]
-    parts += overview.picture(labels, marks, places)
-    named = []
-    if "standard" in table:
-        named.append(markup.paragraph(of_standards(rows, labels), "answer exceeding"))
-        above = pd.Series([float(exceeds(row)) for row in rows])
-        counts[_ABOVE] = above.where(table["standard"].notna().to_numpy())
-        meaning += " It counts as above its standard if any of its samples was."
-    by_analyte = counts.groupby(groups, sort=False).sum(min_count=1).astype("Int64")
-    return [*parts, markup.table(by_analyte, "counts"), *named, markup.paragraph(meaning, "aside")]
+class Annual(NamedTuple):
+    """One series' annual figures."""
+
+    changes: list[str]
+    charts: dict[str, Chart | None]  # by what they show
+    table: pd.DataFrame
 
 
-def _change(row: Row, kind: str, aside: str = "") -> str:
-    size, interval, number = change_of(row, kind=kind)
-    return cell("change", size, interval + aside, number)
-
-
-def _pooled(row: Row) -> str:
-    return _change(row, "pooled_", ", borrowed" * row["borrowed"])
-
-
-def _steps_in_words(row: Row) -> list[str]:
-    words = {
-        "step": "The trend is net of a step ({}) of {} (95% interval {}).",
-        "intervention": "Apart from the trend, the intervention ({}) changed the level by {} "
-        "(95% interval {}).",
-    }
-    names = (name for name in row if name.rstrip("0123456789") in words and has(row, name))
-    return [
-        words[name.rstrip("0123456789")].format(row[f"{name}_at"], *change_of(row, name)[:2])
-        for name in names
-    ]
-
-
-def _power_in_words(row: Row) -> list[str]:
-    if not has(row, "smallest_trend"):
-        return []
-    unit = "%" if has(row, "percent_a_year") else unit_of(row)
-    return [f"A lasting trend under {row['smallest_trend']:.2g}{unit} a year could be missed."]
-
-
-def _notes(row: Row) -> str:
-    others = _steps_in_words(row)
+def _remarks(row: Row) -> list[str]:
+    """Its steps; or with no trend, what was detected."""
+    said = []
+    for name in row:
+        words = _STEPS.get(name.rstrip("0123456789"))
+        if words and has(row, name):
+            said.append(words.format(row[f"{name}_at"], *change_of(row, name)))
     if not has(row, "p_increase") and has(row, "highest_detected"):
-        found = row["highest_detected"], row["latest_detected"]
-        others.append("The highest detected value is {:.3g}, and the latest {:.3g}.".format(*found))
-    return notes_of(row, others)
+        highest, latest = row["highest_detected"], row["latest_detected"]
+        said.append(f"The highest detected value is {highest:.3g}, and the latest {latest:.3g}.")
+    return said
 
 
-def _standard(row: Row) -> str:
+def _power(row: Row) -> str:
+    if not has(row, "smallest_trend"):
+        return ""
+    unit = "%" if has(row, "percent_a_year") else headline.unit_of(row)
+    return f"A lasting trend under {row['smallest_trend']:.2g}{unit} a year could be missed."
+
+
+def _change(kind: str, row: Row) -> Cell:
+    size, interval, number = change_of(row, kind=kind)
+    if kind == "pooled_" and row["borrowed"]:
+        interval += ", borrowed"
+    return Cell(size, interval, number)
+
+
+def _verdict(row: Row) -> Cell:
+    return Cell(row["finding"], _power(row), FINDINGS.index(row["finding"]))
+
+
+def _standard(row: Row) -> Cell:
     if not has(row, "standard"):
-        return cell("standing", "", order=np.nan)
-    words, level = f"Standard {row['standard']:g}: {row['above_standard']:,} above", ""
+        return Cell("", order=np.nan)
+    aside = row["standing"]
     if has(row, "p_exceed"):
-        level = (
+        aside += (
             f". Last year's level {row['level']:.3g} ({row['level_lower']:.3g} to "
-            f"{row['level_upper']:.3g}): {percent(row['p_exceed'])} chance above"
+            f"{row['level_upper']:.3g}): {headline.percent(row['p_exceed'])} chance above"
         )
-    return cell("standing", words, row["standing"] + level, row["above_standard"] / row["samples"])
+    words = f"Standard {row['standard']:g}: {row['above_standard']:,} above"
+    return Cell(words, aside, row["above_standard"] / row["samples"])
 
 
-def _verdict(row: Row) -> str:
-    finding = finding_of(row)
-    return cell("verdict", finding, "".join(_power_in_words(row)), FINDINGS.index(finding))
-
-
-def _series_table(rows: list[Row], labels: pd.DataFrame) -> list[str]:
-    standard = "p_exceed" in rows[0]
+def _network(table: pd.DataFrame, rows: list[Row], places: overview.Places | None) -> dict:
+    labels = headline.labels_of(table.index)
+    findings = pd.Series([row["finding"] for row in rows])
+    counts = pd.DataFrame({name: findings == name for name in FINDINGS})
+    changes = {
+        "realised_": "Change a year in these years (95%)",
+        "": "Lasting trend a year (95%)",
+    }
+    if "borrowed" in table:
+        changes["pooled_"] = "With the other wells"
     columns = [
-        Heading("Change a year in these years (95%)", "change", lambda r: _change(r, "realised_")),
-        Heading("Lasting trend a year (95%)", "change", lambda row: _change(row, "")),
-        *[Heading("With the other wells", "change", _pooled)] * ("borrowed" in rows[0]),
-        Heading("Finding", "verdict", _verdict),
-        *[Heading("Standard", "standing", _standard)] * standard,
-        Heading("Record", "record", record_of),
-        Heading("Warnings", "notes", _notes),
+        Column(title, "change", functools.partial(_change, k)) for k, title in changes.items()
     ]
-    kinds = [[finding_of(row), *[_ABOVE] * exceeds(row)] for row in rows]
-    return series_table(rows, labels, columns, kinds, (*FINDINGS, *[_ABOVE] * standard))
-
-
-def _level_in_words(row: Row) -> list[str]:
-    if not has(row, "p_exceed"):
-        return []
-    unit = unit_of(row)
-    words = (
-        f"The standard is {row['standard']:g}{unit}. The level over the last year is "
-        f"{row['level']:.3g}{unit} (95% interval {row['level_lower']:.3g} to "
-        f"{row['level_upper']:.3g}). The chance that it is above the standard is "
-        f"{percent(row['p_exceed'])}. The record has {row['standing']}."
-    )
-    return [words, _LEVEL]
-
-
-def _one_series(row: Row, labels: pd.DataFrame, messages: Sequence[str]) -> list[str]:
-    happened, lasting = of_one_trend(" / ".join(labels.iloc[0]), row)
-    findings = [*_steps_in_words(row), *_power_in_words(row), *_level_in_words(row)]
-    counts = f"There are {row['samples']:,} samples, with {row['censored']:,} censored. "
-    return [
-        markup.paragraph(happened, "answer"),
-        markup.paragraph(lasting, "answer"),
-        markup.captioned(row["picture"], counts + _LEGEND + _DASHED * has(row, "standard")),
-        *map(markup.paragraph, findings),
-        *cautions.section([row], labels, messages),
-        *[markup.heading("Year by year")] * bool(row["more"]),
-        *row["more"],
+    columns.append(Column("Finding", "verdict", _verdict))
+    values: dict[str, Any] = {}
+    if "standard" in table:
+        above = pd.Series(map(exceeds, rows), dtype=float)
+        counts[_ABOVE] = above.where(table["standard"].notna().to_numpy())
+        columns.append(Column("Standard", "standing", _standard))
+        values["exceeding"] = headline.of_standards(rows)
+    analytes = [labels[name] for name in overview.analytes_among(labels)]
+    groups = analytes or [pd.Series("all", labels.index, name="series")]
+    marks = [
+        overview.Mark(
+            _SIGNS[row["finding"]], row["finding"], bool(row["warnings"]), i, exceeds(row)
+        )
+        for i, row in enumerate(rows)
     ]
+    return values | {
+        "answers": headline.of_trends(rows),
+        "overview": overview.of(labels, marks, places),
+        "counts": counts.groupby(groups, sort=False).sum(min_count=1).astype("Int64"),
+        "sure": headline.SURE,
+        "rate": headline.RATE,
+        "rows": rows,
+        "levels": labels.columns,
+        "columns": [*columns, *LAST_COLUMNS],
+        "offered": counts.columns,
+    }
 
 
-def page(
+def write(
+    path: Path,
     table: pd.DataFrame,
-    drawn: Sequence[Mapping[str, object]],
+    charts: Sequence[Chart | None],
+    annuals: Sequence[Annual | None],
     regions: pd.DataFrame | None,
     places: overview.Places | None,
-    messages: Sequence[str],
-) -> list[str]:
-    """For each series, `drawn` has its "picture", and "more" to show when it is opened."""
-    rows = [row | own for row, own in zip(table.to_dict("records"), drawn, strict=True)]
-    labels = labels_of(table.index)
-    if len(rows) == 1 and has(rows[0], "p_increase"):
-        return _one_series(rows[0], labels, messages)
-    parts = _overview(table, rows, labels, places)
-    if regions is not None:
-        meaning = "The mean of each region's lasting trends, with its 95% interval."
-        parts += [markup.heading("Regions"), markup.paragraph(meaning), markup.table(regions)]
-    legend = _LEGEND + _DASHED * ("standard" in table) + " Each picture has its own scale."
-    return [
-        *parts,
-        *cautions.section(rows, labels, messages),
-        markup.heading("Each series"),
-        markup.paragraph(legend, "aside"),
-        *_series_table(rows, labels),
-    ]
+    sources: rendering.Sources,
+    fit: Any = None,
+) -> None:
+    """A whole `fit` of the only series adds its effects and its checks."""
+    rows = headline.rows_of(table, chart=charts, annual=annuals)
+    for row in rows:
+        finding = finding_of(row)
+        kinds = [finding, _ABOVE] if exceeds(row) else [finding]
+        row.update(finding=finding, kinds=kinds, remarks=_remarks(row))
+    if headline.is_one_trend(rows):
+        (row,) = rows
+        remarks = filter(None, [*row["remarks"], _power(row)])
+        values = {"row": row, "answers": headline.of_one_trend(row), "remarks": remarks}
+    else:
+        values = _network(table, rows, places)
+    if fit:
+        from jaxcens.report.page import effects_and_checks  # matplotlib is slow to import
+
+        values |= effects_and_checks(fit)
+    values |= cautions.section(rows, sources.findings)
+    rendering.write(path, "trends.html", sources, regions=regions, **values)

@@ -1,5 +1,7 @@
 """The estimates and the checks, in sentences."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from jaxcens.analysis.assess.residuals import Residuals
@@ -14,14 +16,10 @@ from jaxcens.io.data.transform import log_base
 from jaxcens.io.formulas.parsing import BASES
 from jaxcens.io.tables.expressions import response_of
 from jaxcens.io.text.dates import is_dated
-from jaxcens.report.headline import percent
+from jaxcens.report.headline import greater_chance, trend_in_words
 
 _MOST_SENTENCES = 20
 _TRENDS = {"percent_a_year": "percent", "slope": None}  # the unit; None for the response's
-
-
-def greater_chance(rise: float) -> str:
-    return percent(max(rise, 1 - rise))
 
 
 def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None:
@@ -54,13 +52,13 @@ def _entangled(fit: Fitted) -> set[str]:
     return {f"beta[{fit.data.names[place]}]" for term in found for place in term.columns}
 
 
-def estimates_in_words(fit: Fitted) -> list[str]:
+def estimates_in_words(fit: Fitted, skipped: Iterable[str] = ()) -> list[str]:
     """Trends first."""
     names, draws = with_trends(fit)
     if not log_base(fit.data.y.transform):
         for name, slope in trend_slopes(fit).items():
             names, draws = [*names, f"slope[{name}]"], np.concatenate([draws, slope[None]])
-    flat, silent = draws.reshape(len(names), -1), _entangled(fit)
+    flat, silent = draws.reshape(len(names), -1), _entangled(fit).union(skipped)
     sentences: list[str | None] = []
     for name, values, low, high in zip(names, flat, *equal_tails(flat, 0.95), strict=True):
         if name not in silent:
@@ -102,27 +100,21 @@ def checks_in_words(fit: Fitted, residuals: Residuals) -> list[str]:
 
 def cautions(fit: Fitted) -> list[str]:
     """What a reader must know before trusting the answer."""
-    bias = ["The paper's algorithm is biased: expect too small a variance and narrow intervals."]
-    noise = overlooked_noise.p_value(fit) <= overlooked_noise.LEVEL
-    biased = fit.settings.method != "exact"
-    return bias * biased + concerns(fit) + [overlooked_noise.advice()] * noise
-
-
-def in_words(p_increase: float) -> str:
-    """On the scale of Hirsch, Archfield and De Cicco (2015)."""
-    direction, chance = ("rise", p_increase) if p_increase > 0.5 else ("fall", 1 - p_increase)
-    for least, words in ((0.95, "highly likely"), (0.9, "very likely"), (0.67, "likely")):
-        if chance >= least:
-            return f"a {direction} is {words}"
-    return "a rise is about as likely as a fall"
+    said = concerns(fit)
+    if fit.settings.method != "exact":
+        bias = "The paper's algorithm is biased: expect too small a variance and narrow intervals."
+        said.insert(0, bias)
+    if overlooked_noise.p_value(fit) <= overlooked_noise.LEVEL:
+        said.append(overlooked_noise.advice())
+    return said
 
 
 def answer(fit: Fitted) -> str:
     """The trend; or with none, the first of the estimates."""
     slopes, base = list(trend_slopes(fit).values()), log_base(fit.data.y.transform)
     if len(slopes) != 1 or fit.encoding is None:
-        estimates = estimates_in_words(fit)
-        return next((s for s in estimates if "with every predictor" not in s), "See the estimates.")
+        intercept = [f"beta[{INTERCEPT}]"] if len(fit.data.names) > 1 else []
+        return next(iter(estimates_in_words(fit, intercept)), "See the estimates.")
     slope, name = slopes[0].ravel(), fit.encoding.response
     if base:
         slope, name = 100 * (base**slope - 1), response_of(name)[0]
@@ -135,10 +127,8 @@ def answer(fit: Fitted) -> str:
         period = f" from {int(years.min())} to {int(years.max())}"
         period = f" over {np.ptp(years):.1f} years" if fit.data.time_unit else period
     average = "" if lone_trends(fit) and not fit.data.smooths else " on average"
-    return (
-        f"{name} changed by {middle} a year{average}{period} (95% interval {low} to {high}): "
-        f"{in_words(rise)} ({greater_chance(rise)})."
-    )
+    size = f"{middle} a year{average}{period}"
+    return f"{name} changed by {trend_in_words(size, f'{low} to {high}', rise)}"
 
 
 def model(fit: Fitted) -> str:

@@ -1,10 +1,13 @@
 """What the plots share."""
 
+import base64
+import io
 from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
@@ -41,3 +44,16 @@ def legend_above(ax: Axes, columns: int = 6) -> None:
     ax.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
     )
+
+
+def embedded(plot: Figure, dpi: int | None = None) -> str:
+    """The source of an image in a page. It closes the figure."""
+    dpi = dpi or (110 if plot.get_figwidth() > 5 else 150)
+    image = io.BytesIO()
+    if plot.get_layout_engine():  # which would measure every label twice, and draw twice
+        plot.set_layout_engine(None)
+        plot.set_dpi(dpi)
+        TightLayoutEngine(pad=0.4, h_pad=1.2, w_pad=1.2).execute(plot)
+    plot.savefig(image, format="png", dpi=dpi)
+    plt.close(plot)
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -11,7 +11,7 @@ import choptank
 import jaxcens as jc
 from bench.sites import sites
 from jaxcens.cli.commands import app
-from jaxcens.report.sentences import in_words
+from jaxcens.report.headline import in_words
 
 QUICK = {"chains": 2, "draws": 400, "warmup": 100}
 

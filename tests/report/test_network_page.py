@@ -10,14 +10,15 @@ import pytest
 import jaxcens as jc
 from jaxcens.base.doubts import CHECKS
 from jaxcens.monitoring.places import places_of
-from jaxcens.report import cautions, charts, markup, network, overview
+from jaxcens.report import cautions, charts, network, overview
 from jaxcens.report.headline import FINDINGS
+from jaxcens.report.rendering import Sources
 from tests.report.browser import evaluate, needs_a_browser
 
 NASTY = "</table><script>alert(1)</script>"
 
 
-def write_network(path, count):
+def write_network(path, count, places=None):
     """A quarter each rise or fall for good, fall for now and have no answer. Zinc is above."""
     sites = [NASTY, *(f"site {number}" for number in range(1, count // 2))]
     index = pd.MultiIndex.from_product([sites, ["Cu", "Zn"]], names=["site", "analyte"])
@@ -27,7 +28,6 @@ def write_network(path, count):
     columns |= {f"realised_{name}": values for name, values in columns.items()}
     columns |= {
         "realised_p_increase": np.resize([0.99, 0.01, 0.03, np.nan], count),
-        "verdict": "a rise is likely",
         "q_value": np.resize([0.05, 0.1, 0.4, np.nan], count),
     }
     columns |= {"level": 2.0, "level_lower": 1.0, "level_upper": 3.0, "standard": 1.5}
@@ -38,10 +38,9 @@ def write_network(path, count):
     times = 2010 + np.arange(120) / 12
     curve = [[2010, 2019], [0.5, 1], [1, 2], [2, 4]]
     picture = charts.of_samples(y, times, "conc", True, curve, [1.5])
-    drawn = [{"picture": picture, "more": []}] * count
-    places = overview.Places(*np.random.default_rng(0).random((2, count // 2)).repeat(2, 1), True)
-    parts = network.page(pd.DataFrame(columns, index), drawn, None, places, [])
-    markup.write(path, "Trends", parts)
+    scattered = np.random.default_rng(0).random((2, count // 2)).repeat(2, 1)
+    table, places = pd.DataFrame(columns, index), places or overview.Places(*scattered, True)
+    network.write(path, table, [picture] * count, [None] * count, None, places, Sources())
 
 
 _USE = """
@@ -110,7 +109,7 @@ def test_each_row_says_what_its_mark_in_the_grid_says(tmp_path):
 def test_one_series_has_both_intervals_its_standard_and_its_units(tmp_path):
     options = {"time": "date", "standard": 0.05, "unit": "mg/L", "report": tmp_path / "page.html"}
     row = jc.trend_table(jc.load_example(), "conc", **options).iloc[0]
-    words = html.unescape((tmp_path / "page.html").read_text("utf-8"))
+    words = " ".join(html.unescape((tmp_path / "page.html").read_text("utf-8")).split())
     intervals = re.findall(r"a year[^.(]*\(95% interval (\S+?) to (\S+?)\)", words)
     assert f"(95% interval {row['level_lower']:.3g} to {row['level_upper']:.3g})" in words
     ends = [(row[f"{kind}lower"], row[f"{kind}upper"]) for kind in ("realised_", "")]
@@ -122,17 +121,17 @@ def test_one_series_has_both_intervals_its_standard_and_its_units(tmp_path):
 def test_a_chart_puts_each_sample_and_the_standard_at_its_height():
     y = jc.censor(["<1", "10", "100"])
     drawn = charts.of_samples(y, np.array([2000.0, 2005, 2010]), "conc", True, lines=[10])
-    paths = dict(re.findall(r'class="(\w+)" d="([^"]*)"', drawn))
+    paths = drawn.paths
     assert (paths["censored"], paths["measured"]) == ("M40 960h0", "M500 500h0M960 40h0")
-    assert paths["standard"] == "M0 500H1000" and '<text y="50.0%">10</text>' in drawn
+    assert paths["standard"] == "M0 500H1000" and dict(drawn.left)["10"] == pytest.approx(0.5)
 
 
-def test_nested_wells_do_not_hide_each_other_on_the_map():
+def test_nested_wells_do_not_hide_each_other_on_the_map(tmp_path):
     table = pd.DataFrame({"Lat": [41, 41, 41, 41.2, 0], "Long_DD": [-84, -84, -84, -83.9, 0]})
-    places = places_of(table, np.arange(5)[:, None])
-    marks = [overview.Mark("up", "rising")] * 5
-    drawn = "".join(overview.picture(pd.DataFrame({"well": [*"ABCDE"]}), marks, places))
-    found = np.array(re.findall(r'data-row="\d" style="left:(.*?)%;top:(.*?)%', drawn), float)
+    places = places_of(table, np.arange(5).repeat(2)[:, None])
+    write_network(path := tmp_path / "page.html", 10, places)
+    drawn = path.read_text("utf-8")
+    found = np.array(re.findall(r'data-row="[02468]" style="left:(.*?)%;top:(.*?)%', drawn), float)
     apart = np.linalg.norm(found[:, None] - found, axis=-1) + 100 * np.eye(4)
     assert 9.8 < apart.min() < 15 and ((found > 0) & (found < 100)).all()
     assert found[3, 0] > found[0, 0] and found[3, 1] < found[0, 1]  # to the north-east
@@ -142,7 +141,7 @@ def test_nested_wells_do_not_hide_each_other_on_the_map():
 
 def test_every_check_says_what_it_does_to_a_figure_and_names_no_option():
     assert set(cautions.EFFECTS) == set(CHECKS)
-    for words in map(cautions.in_full, CHECKS):
+    for words in cautions.in_full({"warnings": ", ".join(CHECKS)}):
         assert cautions.for_reader(words) == words
     message = "9 rows are tied at 0.5; pass limit=0.5 (--limit 0.5). Or use ignore='ties'."
     assert cautions.for_reader(message) == "9 rows are tied at 0.5."

@@ -8,7 +8,8 @@ from jaxcens.base.progress import doing
 from jaxcens.monitoring.findings import SeriesResult
 from jaxcens.monitoring.limits.analysis import Found
 from jaxcens.monitoring.reporting import picture_of, remarks
-from jaxcens.report import limits, sources
+from jaxcens.report import limits
+from jaxcens.report.rendering import Sources
 
 
 def _limits(row: Mapping[str, Any], *names: str) -> list[float]:
@@ -30,8 +31,6 @@ def write_limits(found: Found, path: Path, facts: Mapping[str, Any]) -> None:
     ]
     meaning, *notes = found.notes
     notes += [f"The model of {words}" for words in remarks(found.results, "model")]
-    parts = limits.page(
-        found.table, pictures, found.wells, of_wells, found.places, found.cautions, meaning
-    )
-    title = "Compliance" if "estimate" in found.table else "Background limits"
-    sources.write(path, title, parts, notes, facts)
+    meaning = meaning.replace("`estimate`", "The estimate")
+    sources = Sources(facts, notes, found.cautions)
+    limits.write(path, found.table, pictures, found.wells, of_wells, found.places, meaning, sources)

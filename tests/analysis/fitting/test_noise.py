@@ -87,7 +87,7 @@ def test_checks_know_of_the_noise(noisy, tmp_path):
     assert 3 < scores["p_waic"] < 7
     assert "noise_sd" in jc.influence(noisy)
     jc.write_report(noisy, tmp_path / "page.html")
-    assert "of the errors&#x27; variance" in (tmp_path / "page.html").read_text()
+    assert "of the errors&#39; variance" in (tmp_path / "page.html").read_text()
 
 
 def test_results_with_noise_save_and_open(noisy, tmp_path):

@@ -1,0 +1,56 @@
+"""Pages from `templates/`. They hold markup and fixed prose, and escape every value."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from jaxcens.base.atomic import write_text
+from jaxcens.report import cautions, headline, tables
+
+
+class Sources(NamedTuple):
+    """What a page rests on."""
+
+    facts: Mapping[str, Any] | None = None  # its provenance
+    methods: Sequence[str] = ()
+    findings: Sequence[str] = ()
+
+
+def _html_table(frame: pd.DataFrame) -> Markup:
+    return Markup(tables.rounded(frame).reset_index().to_html(index=False, border=0, escape=True))
+
+
+def _sortable(number: float) -> str:
+    return f"{number:.6g}" if pd.notna(number) else ""
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("jaxcens.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
+_TEMPLATES.tests["having"] = headline.has
+_TEMPLATES.filters.update(
+    thousands="{:,}".format,
+    figures="{:.3g}".format,
+    share="{:.1%}".format,
+    percent=headline.percent,
+    sortable=_sortable,
+    unit=headline.unit_of,
+    doubts_in_full=cautions.in_full,
+    html_table=_html_table,
+    footnotes=tables.footnotes,
+)
+
+
+def write(path: Path, template: str, sources: Sources, **values: Any) -> None:
+    methods = [
+        cautions.for_reader(m) if "(--" in m else m.replace("`", "") for m in sources.methods
+    ]
+    page = _TEMPLATES.get_template(template)
+    write_text(path, page.render(values, facts=sources.facts, methods=methods))
