@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.report import cautions, headline, overview, rendering
 from jaxcens.report.charts import Chart
 from jaxcens.report.headline import Row, has, percent
-from jaxcens.report.series_table import LAST_COLUMNS, Cell, Column
+from jaxcens.report.rendering import LAST_COLUMNS, Cell, Column, Sources
 
 _SIGNS = {
     "no": "up",
@@ -99,7 +99,7 @@ def write(
     of_wells: Sequence[Chart | None],
     places: overview.Places | None,
     meaning: str,
-    sources: rendering.Sources,
+    sources: Sources,
 ) -> None:
     """The `places` are of the wells, where there are any."""
     rows = headline.rows_of(table, chart=charts)

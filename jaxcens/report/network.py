@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.report import cautions, headline, overview, rendering
 from jaxcens.report.charts import Chart
 from jaxcens.report.headline import FINDINGS, Row, change_of, exceeds, finding_of, has
-from jaxcens.report.series_table import LAST_COLUMNS, Cell, Column
+from jaxcens.report.rendering import LAST_COLUMNS, Cell, Column, Sources
 
 _ABOVE = "above standard"
 _SIGNS = dict(zip(FINDINGS, ("up", "maybe", "open", "dipped", "down", "none"), strict=True))
@@ -122,7 +122,7 @@ def write(
     annuals: Sequence[Annual | None],
     regions: pd.DataFrame | None,
     places: overview.Places | None,
-    sources: rendering.Sources,
+    sources: Sources,
     fit: Any = None,
 ) -> None:
     """A whole `fit` of the only series adds its effects and its checks."""

@@ -1,6 +1,6 @@
 """Pages from `templates/`. They hold markup and fixed prose, and escape every value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from jaxcens.base.atomic import write_text
 from jaxcens.report import cautions, headline, tables
+from jaxcens.report.headline import Row, has
 
 
 class Sources(NamedTuple):
@@ -18,6 +19,40 @@ class Sources(NamedTuple):
     facts: Mapping[str, Any] | None = None  # its provenance
     methods: Sequence[str] = ()
     findings: Sequence[str] = ()
+
+
+class Cell(NamedTuple):
+    """Of the table with a row for each series."""
+
+    text: str
+    aside: str = ""
+    order: Any = None  # the number that the column sorts by, where its text will not do
+
+
+class Column(NamedTuple):
+    title: str
+    kind: str  # its class in the style sheet
+    cell: Callable[[Row], Cell]
+
+
+def _record(row: Row) -> Cell:
+    words = f"{row['censored']:,} censored" if has(row, "censored") else ""
+    if has(row, "first"):
+        ends = row["first"], row["last"]
+        first, last = (end.year if isinstance(end, pd.Timestamp) else int(end) for end in ends)
+        words += f", {first} to {last}"
+    count = f"{row['samples']:,} samples" if has(row, "samples") else ""
+    return Cell(count, words, row["samples"])
+
+
+def _warnings(row: Row) -> Cell:
+    reason = cautions.for_reader(row["reason"]) if has(row, "reason") else ""
+    return Cell(
+        " ".join(cautions.briefly(row)), " ".join([reason, *row.get("remarks", ())]).strip()
+    )
+
+
+LAST_COLUMNS = Column("Record", "record", _record), Column("Warnings", "notes", _warnings)
 
 
 def _html_table(frame: pd.DataFrame) -> Markup:
@@ -34,7 +69,7 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
 )
-_TEMPLATES.tests["having"] = headline.has
+_TEMPLATES.tests["having"] = has
 _TEMPLATES.filters.update(
     thousands="{:,}".format,
     figures="{:.3g}".format,

@@ -39,7 +39,8 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
     shown = functools.partial(data.box_cox.from_logs, powers=fit.mean().power)
     latent = with_stored(fit) if fit.imputed is None else fit
     low, high = np.quantile(latent.latent(*latent.spread(500))[:, rows], [0.025, 0.975], 0)
-    if (hidden := ~y.measured & np.isfinite(low)).any():
+    hidden = ~y.measured & np.isfinite(low)
+    if hidden.any():
         width = float(np.clip(500 / len(rows), 0.6, 3))
         band: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "lw": width, "label": "imputed, 95%"}
         ax.vlines(x[hidden], low[hidden], high[hidden], **band)
@@ -49,7 +50,8 @@ def _draw_series(ax: Axes, fit: Fitted, rows: np.ndarray) -> np.ndarray:
             ax.step(x, finite, where="mid", color=ORANGE, lw=0.8, ls="--", label=name or "ceiling")
     marks = {"measured": "o", "left": "v", "right": "^", "interval": "s"}
     for kind, marker in marks.items():
-        if (chosen := getattr(y, kind)).any():
+        chosen = getattr(y, kind)
+        if chosen.any():
             name, colour = (kind, GREY) if kind == "measured" else (f"{kind}-censored", ORANGE)
             values = shown(y.recorded[chosen])
             ax.plot(x[chosen], values, marker, ms=size, mew=0, c=colour, label=name)
@@ -207,7 +209,8 @@ def plot_influence(idata: AnyResult, *, ax: Axes | None = None) -> Figure:
     for censored, part in table.groupby("censored"):
         colour, name = (ORANGE, "censored") if censored else (GREY, "measured")
         ax.vlines(x[part.index], 0, part["influence"], color=colour, lw=1, label=name)
-    if len(doubtful := table[table["pareto_k"] > 0.7]):
+    doubtful = table[table["pareto_k"] > 0.7]
+    if len(doubtful):
         ax.plot(x[doubtful.index], doubtful["influence"], "x", c=BLUE, label="Pareto k above 0.7")
     for row, size in table["influence"].nlargest(3).items():
         ax.annotate(f" row {row}", (x[row], size), fontsize="small", va="top")

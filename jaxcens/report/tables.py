@@ -29,7 +29,7 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 def footnotes(table: pd.DataFrame) -> list[str]:
     blank = {"sd", "median"} <= set(table) and (table["sd"].isna() & table["median"].notna()).any()
-    return [dominated.NOTE] * bool(blank)
+    return [dominated.NOTE] if blank else []
 
 
 def _as_cell(value: Any) -> Any:
@@ -41,7 +41,9 @@ def _as_cell(value: Any) -> Any:
 def write_csv(table: pd.DataFrame, path: Path) -> str:
     """Returns what was written. Excel reads UTF-8 only after a byte-order mark."""
     text = table.rename(columns=_as_cell).map(_as_cell).to_csv(index=False)
-    write_text(path, text := text if text.isascii() else f"\ufeff{text}")
+    if not text.isascii():
+        text = f"\ufeff{text}"
+    write_text(path, text)
     return text
 
 
