@@ -36,7 +36,7 @@ def river():
 
 def rows_of(table, column="conc", flow="flow", **roles):
     formula = f"log(`{column}`) ~ trend(date) + `{flow}`"
-    return read_design(formula, Source.of(table), Roles(time="date", **roles), 1)
+    return read_design(formula, Source.of(table), Roles(time="date", **roles), 1).series
 
 
 @pytest.fixture(scope="module")
