@@ -13,8 +13,8 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import ESTIMATE
 from jaxcens.io.formulas.design import Design
-from jaxcens.io.formulas.history import has_history, histories_of
 from jaxcens.io.formulas.parsing import read_terms
+from jaxcens.io.formulas.terms.history import has_history, histories_of
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.series import Series
 from jaxcens.monitoring.choice import Adjustments, Choice, ModelFrame, model_frame, straight_terms

@@ -18,7 +18,7 @@ from jaxcens.io.data.piles import piles_in
 from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.io.formulas.functions import season
+from jaxcens.io.formulas.terms.calendar import Season
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.response import Response
@@ -86,7 +86,7 @@ def _harmonics(times: np.ndarray, unit: str | None, spare: int, one_season: bool
     Within `one_season`, a wave only has to describe those months, so it needs less spread.
     """
     for count in (2, 1):
-        waves = np.column_stack(list(season(times, count, unit=unit).values()))
+        waves = np.column_stack(list(Season(unit=unit).columns(times, count).values()))
         spread = np.linalg.svd(waves - waves.mean(0), compute_uv=False)[-1] / np.sqrt(len(times))
         if 2 * count <= spare and spread > _LEAST_SPREAD / (5 if one_season and count == 1 else 1):
             return count

@@ -13,7 +13,7 @@ from jaxcens.analysis.results.health import concerns
 from jaxcens.core.model.part import BY_NAME, Role
 from jaxcens.io.data.observations import INTERCEPT, sampled_years
 from jaxcens.io.data.transform import log_base
-from jaxcens.io.formulas.parsing import BASES
+from jaxcens.io.formulas.terms.term import term_of
 from jaxcens.io.tables.expressions import response_of
 from jaxcens.io.text.dates import is_dated
 from jaxcens.report.headline import greater_chance, trend_in_words
@@ -44,7 +44,11 @@ def _entangled(fit: Fitted) -> set[str]:
     if fit.encoding is None:
         return set()
     terms = fit.encoding.layout.terms
-    found = [t for t in terms if any(f.trends or set(f.calls) & set(BASES) for f in t.factors)]
+    found = [
+        t
+        for t in terms
+        if any(f.trends or any(term_of(c).basis for c in f.calls) for f in t.factors)
+    ]
     unseasonal = [t for t in terms if t.kind != "season"]
     for column in fit.encoding.fitted:
         using = [t for t in unseasonal if any(column in f.variables for f in t.factors)]

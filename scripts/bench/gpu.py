@@ -21,7 +21,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.sampler import driver
 from jaxcens.core.tunings.compiling import Program, double_precision, with_options
 from jaxcens.io.data.arrange import arrange
-from jaxcens.io.formulas import gp
+from jaxcens.io.formulas.terms.gp import GaussianProcess
 from jaxcens.run import machine, runner
 from jaxcens.run.preparation import prepare
 
@@ -59,7 +59,7 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
     rows = np.arange(716)
     sim = jc.simulate(716, beta=0, sigma2=1, rho=[0.74, 0.16], side="right", replicates=None)
     y, w = sim.y, sim.latent
-    curves = pd.DataFrame(gp.basis([gp.Variable(rows * 1.0)], None, None, {}))
+    curves = pd.DataFrame(GaussianProcess().columns(rows * 1.0))
     every = {"y": jc.censor(w, y.right, "estimate", "right"), "time": rows**1.2, "group": rows % 4}
     return {
         "exact": ({"y": y}, {"order": 2}),

@@ -21,7 +21,7 @@ from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.part import Role
 from jaxcens.io.data.transform import is_linear
 from jaxcens.io.formulas.encoding import Encoding, Matrix
-from jaxcens.io.formulas.history import with_own_history
+from jaxcens.io.formulas.terms.history import with_own_history
 from jaxcens.io.tables.day_stamps import days_meant
 from jaxcens.io.tables.expressions import columns_in, find_column
 from jaxcens.io.tables.flows import refuse_codes, without_codes

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data.observations import sampled_years
-from jaxcens.io.formulas.parsing import DAYS
+from jaxcens.io.formulas.terms.calendar import DAYS
 from jaxcens.io.tables.predictors import CATEGORY
 from jaxcens.io.text.dates import calendar_years, is_dated
 

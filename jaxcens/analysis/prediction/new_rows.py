@@ -10,14 +10,13 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.groups import Group
 from jaxcens.analysis.results.fitted import Fitted, Sides
 from jaxcens.base.arguments import require_whole
-from jaxcens.base.arrays import as_floats, as_pandas
+from jaxcens.base.arrays import as_pandas
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.observations import INTERCEPT, Observations, design
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.files.reading import Source
-from jaxcens.io.formulas import lags
-from jaxcens.io.formulas.history import with_own_history
+from jaxcens.io.formulas.terms.history import with_own_history
 from jaxcens.io.tables.expressions import columns_in, find_column
 from jaxcens.io.tables.names import has_column
 from jaxcens.io.tables.response import read_limit
@@ -186,31 +185,12 @@ def _completed(
 def _lagged(
     fit: Fitted, group: Group, table: pd.DataFrame, times: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """From a column of the lag's own name, or the table's earlier rows, or else the record."""
-    data, encoding, found = fit.data, fit.encoding, {}
+    data, encoding = fit.data, fit.encoding
     assert encoding is not None and data.lagged is not None
     own = (data.group == group.place) & (not group.new)
     steps = steps_after(data, data.starts[group.place], times).astype(int)
-    columns = {_without_spaces(column): column for column in table}
-    for past, (name, lag) in zip(data.lagged.T, encoding.parsed.lags.items(), strict=True):
-        earlier = steps - lag.steps
-        values = lags.at_steps(past[own], data.age[own], earlier)
-        if all(has_column(column, table) for column in lag.columns):
-            given = lags.at_steps(lags.unlagged(lag, table, encoding.words), steps, earlier)
-            values = np.where(np.isnan(given), values, given)
-        if _without_spaces(name) in columns:
-            given = as_floats(name, table[columns[_without_spaces(name)]])
-            values = np.where(np.isnan(given), values, given)
-        refuse_rows(
-            np.isnan(values),
-            f"{name} is unknown in {{rows}}, since neither the record nor the table has "
-            f"{listed(lag.columns)} at that earlier step. Give the table (X=, --future) a row for "
-            "that step if it follows the record, or else give the values in a column called "
-            f"{name!r}.",
-        )
-        found[name] = values
-    return found
-
-
-def _without_spaces(name: Any) -> str:
-    return str(name).casefold().replace(" ", "")
+    each = zip(data.lagged[own].T, encoding.parsed.lags.values(), strict=True)
+    return {
+        lag.text: lag.at_new_rows(table, steps, past, data.age[own], encoding.words)
+        for past, lag in each
+    }

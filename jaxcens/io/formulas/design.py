@@ -13,10 +13,10 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.formulas import gp
 from jaxcens.io.formulas.encoding import Encoding, Matrix
-from jaxcens.io.formulas.slopes import slopes_by_row
-from jaxcens.io.formulas.terms import Terms
+from jaxcens.io.formulas.layout import Layout
+from jaxcens.io.formulas.terms.term import Term
+from jaxcens.io.formulas.trends import slopes_by_row, with_lines
 from jaxcens.io.tables import mixed, overlooked
 from jaxcens.io.tables.expressions import lookup, response_of
 from jaxcens.io.tables.names import find_column, quoted
@@ -33,7 +33,7 @@ class Design:
 
     series: Series
     encoding: Encoding
-    layout: Terms
+    layout: Layout
     columns: pd.DataFrame  # as the encoding reads them
     X: Matrix
     slopes: dict[str, Matrix]  # by trend
@@ -42,23 +42,24 @@ class Design:
     lines: tuple[str, ...] = ()  # the terms that were added for a gp() of time
 
     @classmethod
-    def of(cls, series: Series, terms: str) -> "Design":
+    def of(cls, series: Series, terms: str, add_lines: bool = False) -> "Design":
         """The terms learn their levels, knots and origins from these rows."""
         table, times = series.table, series.times
         # Times in a zone are read again, since each series has its own.
         if times is not None and is_dated(times) and not series.zone:
             table = table.assign(**{find_column(series.roles.time, table.columns): times})
         with rows_labelled(table.index):
-            return cls.encoded(series, *Encoding.learn(series, terms, table))
-
-    @classmethod
-    def encoded(cls, series: Series, encoding: Encoding, columns: pd.DataFrame) -> "Design":
-        X, time = encoding.predictors(columns), str(encoding.time_column)
+            encoding, columns = Encoding.learn(series, terms, table)
+            X, lines = encoding.predictors(columns), tuple[str, ...]()
+            if add_lines:
+                encoding, lines = with_lines(encoding, columns)
+                X = encoding.predictors(columns) if lines else X
+            slopes, sides = slopes_by_row(encoding, columns, X), encoding.sides(columns)
+        time = str(encoding.time_column)
         if series.times is None and time in columns:
             times, zone = columns[time].to_numpy(), encoding.zones.get(time)
             series = dataclasses.replace(series, times=times, zone=zone)
-        slopes = slopes_by_row(encoding, columns, X)
-        return cls(series, encoding, encoding.layout, columns, X, slopes, encoding.sides(columns))
+        return cls(series, encoding, encoding.layout, columns, X, slopes, sides, lines=lines)
 
     def settings(self, given: Settings) -> Settings:
         """With what the formula itself asks for."""
@@ -160,16 +161,13 @@ class Design:
     def _doubt_terms(self) -> None:
         """A series shares what the terms learnt from all, which may not suit it."""
         encoding = self.encoding
-        learnt = alone = encoding.processes
-        if learnt and self.series.selection.by:
-            terms = " + ".join(
-                f.text for f in encoding.parsed.factors.values() if f.function == "gp"
-            )
-            alone = dataclasses.replace(
-                encoding, terms=terms, fitted=self.columns.dropna()
-            ).processes
-        for name, state in learnt.items():
-            gp.doubt_lengths(name, state, alone[name])
+        learnt = alone = encoding.penalised
+        checked = [text for text, term in learnt.items() if type(term).doubt is not Term.doubt]
+        if checked and self.series.selection.by:
+            terms, fitted = " + ".join(checked), self.columns.dropna()
+            alone = dataclasses.replace(encoding, terms=terms, fitted=fitted).penalised
+        for text in checked:
+            learnt[text].doubt(text, alone[text])
 
     def _without_lacking(self, y: Censored) -> Censored:
         """A row with no predictor is a missing step. Before a lag can begin, that is no fault."""

@@ -16,9 +16,10 @@ from jaxtyping import Float
 from jaxcens.base.errors import InputError, filtering, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
-from jaxcens.io.formulas import functions
+from jaxcens.io.formulas.layout import Layout
 from jaxcens.io.formulas.parsing import Parsed, read_plain_terms, read_terms
-from jaxcens.io.formulas.terms import Terms
+from jaxcens.io.formulas.terms.term import Shift, Term, term_of
+from jaxcens.io.tables.expressions import NAMESPACE, TERMS
 from jaxcens.io.tables.names import find_column, masked, quoted, shown
 from jaxcens.io.tables.predictors import (
     CATEGORY,
@@ -135,26 +136,29 @@ class Encoding:
         return read_plain_terms(self.terms) if self.side else read_terms(self.terms, self.sigma)
 
     @property
-    def layout(self) -> Terms:
+    def layout(self) -> Layout:
         return self._learnt[1]
 
     @property
-    def processes(self) -> dict[str, Mapping[str, Any]]:
-        """What each gp() learnt, by its text."""
-        if not any("gp" in factor.calls for factor in self.parsed.factors.values()):
+    def penalised(self) -> dict[str, Term]:
+        """Those terms, with what each learnt, by its text."""
+        if not any(factor.term.penalised for factor in self.parsed.factors.values()):
             return {}  # without learning the terms, which a table would do anew for each series
         states = self._learnt[0].transform_state.items()
-        return {shown(call): state for call, state in states if call.startswith("gp(")}
+        each = {shown(call): term_of(call.partition("(")[0])(state) for call, state in states}
+        return {text: term for text, term in each.items() if term.penalised}
 
     @property
     def trends(self) -> dict[str, Collection[str]]:
         """By name, the columns that each reads. A smooth of dates stands for any trend()."""
-        curved = [name for name in self.dated if SMOOTHED in self.parsed.uses[name]]
-        factors = self.parsed.factors.values()
-        splined = {name for f in factors if f.function == "smooth" for name in f.variables}
-        return {
-            f"{'smooth' if n in splined else 'gp'}({n})": (n,) for n in curved
-        } or self.parsed.trends
+        curves = [factor for factor in self.parsed.factors.values() if factor.term.penalised]
+        curves.sort(key=lambda factor: not factor.term.has_line)
+        found: dict[str, Collection[str]] = {}
+        for name in self.dated:
+            if SMOOTHED in self.parsed.uses[name]:
+                function = next(factor.function for factor in curves if name in factor.variables)
+                found[f"{function}({name})"] = (name,)
+        return found or self.parsed.trends
 
     @property
     def dated(self) -> list[str]:
@@ -198,22 +202,27 @@ class Encoding:
                 ]
         return found
 
-    def materialise(self, columns: pd.DataFrame, shift: functions.Shift | None = None) -> Matrix:
+    def materialise(self, columns: pd.DataFrame, shift: Shift | None = None) -> Matrix:
         spec, layout = self._learnt
         with self._evaluating():
-            context = functions.context(shift, self.time_unit)
+            context = self._context(shift)
             matrix = spec.get_model_matrix(self._aliased(columns), context=context)
             return matrix.to_numpy(float)[:, layout.kept]
 
     @functools.cached_property
-    def _learnt(self) -> tuple[Any, Terms]:
+    def _learnt(self) -> tuple[Any, Layout]:
         """formulaic's account of the fitted columns, and ours."""
         with self._evaluating():
             formula, fitted = self.parsed.formula, self._aliased(self.fitted)
-            context = functions.context(unit=self.time_unit)
+            context = self._context()
             require_design_size(len(fitted), _width(formula, fitted, context))
             matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
-            return matrix.model_spec, Terms.of(matrix, self.parsed.factors)
+            return matrix.model_spec, Layout.of(matrix, self.parsed.factors)
+
+    def _context(self, shift: Shift | None = None) -> dict[str, Any]:
+        """What the terms may call."""
+        called = self.parsed.calls & TERMS.keys()
+        return NAMESPACE | {name: TERMS[name].function(shift, self.time_unit) for name in called}
 
     @contextlib.contextmanager
     def _evaluating(self) -> Iterator[None]:

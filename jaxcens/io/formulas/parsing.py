@@ -14,23 +14,15 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import MOST_BASIS, MOST_TERMS, require_at_most
 from jaxcens.io.formulas.remarks import REMARK
 from jaxcens.io.formulas.sides import Parted, part
+from jaxcens.io.formulas.terms.history import History
+from jaxcens.io.formulas.terms.lag import Lag
+from jaxcens.io.formulas.terms.term import Lookback, Term, term_of
 from jaxcens.io.tables import expressions, names
+from jaxcens.io.tables.expressions import called_name
 from jaxcens.io.tables.predictors import CATEGORY, COMPARED, PLAIN, SMOOTHED, TIME
 
-_ROLES = {"trend": TIME, "season": TIME, "C": CATEGORY}
-PENALISED = ("smooth", "gp")
-BASES = ("season", *PENALISED, "bs", "cr", "cc", "poly")
-_SIZES = (
-    "df",
-    "degree",
-    "harmonics",
-    "knots",
-    "size",
-)  # the keywords that give the size of a basis
+_SIZES = "df", "degree", "harmonics", "knots", "size"  # the keywords that give a basis its size
 REPEAT = ", *[]"  # an empty argument, which tells two like calls apart
-CYCLES = dict.fromkeys(("year", "yearly", "annual"), "year")  # by a season's word for its period
-CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
-DAYS = {"year": 365, "week": 7, "day": 1}
 
 
 class Factor(NamedTuple):
@@ -44,23 +36,12 @@ class Factor(NamedTuple):
     cycles: Collection[str | None] = ()  # of its seasons; None for a period that is a number
     arguments: Collection[str] = ()  # the columns that the one call takes as they stand
 
-
-class Lag(NamedTuple):
-    expression: str
-    steps: int
-    columns: tuple[str, ...]  # that the expression reads
-
-
-class History(NamedTuple):
-    column: str  # of flows
-    half_life: float | None  # in days; None for the day's rise
-
     @property
-    def columns(self) -> tuple[str, ...]:
-        return (self.column,)
+    def term(self) -> type[Term]:
+        return term_of(self.function)
 
 
-Made = dict[str, Lag | History]  # by their text, which names a column that is made before the rest
+Made = dict[str, Lookback]  # by their text, which names a column that is made before the rest
 
 
 class Parsed(NamedTuple):
@@ -85,8 +66,12 @@ class Parsed(NamedTuple):
     @property
     def read(self) -> list[str]:
         """The columns of the user's table."""
-        sources = (name for one in self.made.values() for name in one.columns)
+        sources = (name for one in self.made.values() for name in one.sources)
         return [*dict.fromkeys([*(name for name in self.uses if name not in self.made), *sources])]
+
+    @property
+    def calls(self) -> set[str]:
+        return {name for factor in self.factors.values() for name in factor.calls}
 
     @property
     def trends(self) -> dict[str, Collection[str]]:
@@ -173,13 +158,12 @@ def read_terms(terms: str, sigma: str | None = None) -> Parsed:
     uses, made = defaultdict[str, set[str]](set), Made()
     for name, text in {"": parted.terms, **parted.sides}.items():
         own = read_plain_terms(text)
-        calls = {call for factor in own.factors.values() for call in factor.calls}
-        if "offset" in calls and name != "offset":
+        if "offset" in own.calls and name != "offset":
             raise InputError(
                 "offset() is a term of its own in the main formula; add it there, as in y ~ x + "
                 "offset(log(n))."
             )
-        if name and calls & {*PENALISED}:
+        if name and any(term_of(call).penalised for call in own.calls):
             raise InputError(
                 f"There can be no smooth() or gp() in the {name}; use a spline of fixed size "
                 "there, such as cr(x, df=4)."
@@ -236,7 +220,7 @@ def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], mad
         aliases[factor.expr] = text
         return Factor(text, (text,))
     tree, variables = expressions.parse(text)
-    if re.search(r"\b(?:lag|rise|antecedent) *\(", names.masked(text)):
+    if any(issubclass(term_of(called_name(node)), Lookback) for node in ast.walk(tree)):
         tree = _Making(made).visit(tree)
         every = variables | {names.alias(name): name for name in made}
         variables = {
@@ -246,9 +230,10 @@ def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], mad
     for column, use in _uses(tree.body, variables, PLAIN):
         uses[column].add(use)
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    _check_bases(calls)
-    for name in (_name(call) for call in calls if call is not tree.body):
-        if name in PENALISED:
+    for call in calls:
+        _check_size(call)
+    for name in (called_name(call) for call in calls if call is not tree.body):
+        if term_of(name).penalised:
             raise InputError(
                 f"In {text}, {name}() is inside an expression; make it a term of its "
                 f"own, and put any transform inside it, as in {name}(log(flow))."
@@ -256,13 +241,13 @@ def _factor(factor: Any, uses: dict[str, set[str]], aliases: dict[str, str], mad
     trends = {
         expressions.unparse(call): tuple(dict(_uses(call, variables, TIME)))
         for call in calls
-        if _name(call) == "trend"
+        if called_name(call) == "trend"
     }
-    cycles = [_cycle(call) for call in calls if _name(call) == "season"]
+    cycles = [cycle for call in calls for cycle in term_of(called_name(call)).cycles(call)]
     _tell_repeats_apart(calls)
     factor.expr, text = ast.unparse(tree), expressions.unparse(tree)
-    function = _name(tree.body) if isinstance(tree.body, ast.Call) else ""
-    called = set(map(_name, calls))
+    function = called_name(tree.body)
+    called = set(map(called_name, calls))
     bare = (getattr(node, "id", "") for node in getattr(tree.body, "args", ()))
     arguments = [variables[name] for name in bare if name in variables]
     return Factor(text, tuple(variables.values()), function, called, trends, cycles, arguments)
@@ -275,92 +260,47 @@ class _Making(ast.NodeTransformer):
         self.made = made
 
     def visit_Call(self, call: ast.Call) -> ast.AST:
-        if _name(call) not in ("lag", "rise", "antecedent"):
+        term = term_of(called_name(call))
+        if not issubclass(term, Lookback):
             return self.generic_visit(call)
         text = expressions.unparse(call)
-        self.made[text] = (_lag if _name(call) == "lag" else _history)(call, text)
+        self.made[text] = term(call, text)
         return ast.Name(names.alias(text), ast.Load())
-
-
-def _lag(call: ast.Call, text: str) -> Lag:
-    counts = [*call.args[1:], *(k.value for k in call.keywords)]
-    steps = [getattr(count, "value", None) for count in counts] or [1]
-    named = {keyword.arg for keyword in call.keywords} <= {"k"}
-    if not (call.args and named and len(steps) == 1 and type(steps[0]) is int and steps[0] >= 0):
-        raise InputError(f"{text} needs a column and a whole number of steps, as in lag(rain, 2).")
-    tree, variables = expressions.parse(inner := expressions.unparse(call.args[0]))
-    called = {_name(node) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    if not variables or called - {*expressions.FUNCTIONS, "I", ""}:
-        raise InputError(
-            f"In {text}, only a column or arithmetic on columns can be lagged; put lag() "
-            "inside the other function, as in smooth(lag(rain, 2))."
-        )
-    return Lag(inner, steps[0], tuple(variables.values()))
-
-
-def _history(call: ast.Call, text: str) -> History:
-    days: list[Any] = [getattr(argument, "value", None) for argument in call.args[1:]]
-    positive = all(type(one) in (int, float) and 0 < one < math.inf for one in days)
-    counted = len(days) == (_name(call) == "antecedent") and not call.keywords
-    if not (call.args and isinstance(call.args[0], ast.Name) and positive and counted):
-        raise InputError(
-            f"Cannot read {text}; write rise(flow), or antecedent(flow, 10) with a half-life in "
-            "days, where flow is a column as it stands."
-        )
-    (column,) = expressions.parse(expressions.unparse(call.args[0]))[1].values()
-    return History(column, days[0] if days else None)
-
-
-def _cycle(season: ast.Call) -> str | None:
-    """None where the period is a number. A word may stand in the place of the harmonics."""
-    given = dict(zip(("time", "harmonics", "period"), season.args, strict=False))
-    given |= {str(keyword.arg): keyword.value for keyword in season.keywords}
-    values = [getattr(given.get(name), "value", None) for name in ("harmonics", "period")]
-    words = [value for value in values if isinstance(value, str)]
-    return CYCLES.get(words[0]) if words else None if "period" in given else "year"
-
-
-def _name(call: ast.Call) -> str:
-    return call.func.id if isinstance(call.func, ast.Name) else ""
 
 
 def _uses(node: ast.AST, variables: Mapping[str, str], use: str) -> list[tuple[str, str]]:
     if isinstance(node, ast.Name):
         return [(variables[node.id], use)] if node.id in variables else []
+    term = term_of(called_name(node))
     if isinstance(node, ast.Call):
-        use = _ROLES.get(_name(node), PLAIN if use == COMPARED else use)
-        if _name(node) == "smooth" and node.args and isinstance(node.args[0], ast.Name):
-            return _uses(node.args[0], variables, SMOOTHED)
-        if _name(node) == "gp":
-            each = ((x, SMOOTHED if isinstance(x, ast.Name) else PLAIN) for x in node.args)
-            return [found for x, own in each for found in _uses(x, variables, own)]
-    elif use not in _ROLES.values():
+        use = term.use or (PLAIN if use == COMPARED else use)
+    elif use not in (TIME, CATEGORY):
         use = COMPARED if isinstance(node, ast.Compare) else PLAIN
-    return [found for child in ast.iter_child_nodes(node) for found in _uses(child, variables, use)]
+    found = []
+    for child in ast.iter_child_nodes(node):
+        smoothed = term.penalised and isinstance(child, ast.Name)
+        found += _uses(child, variables, SMOOTHED if smoothed else use)
+    return found
 
 
-def _check_bases(calls: list[ast.Call]) -> None:
-    for call in calls:
-        if _name(call) in BASES:
-            sizes = [k.value for k in call.keywords if k.arg in _SIZES]
-            for size in [
-                *call.args[1:2] * (_name(call) != "gp"),
-                *call.args[3:4] * (_name(call) == "bs"),
-                *sizes,
-            ]:
-                if not isinstance(size, ast.Constant):
-                    text = expressions.unparse(call)
-                    raise InputError(f"Write the size of {text} as a plain number.")
-                if isinstance(size.value, int | float):
-                    what = f"The size of {_name(call)}()"
-                    require_at_most(what, size.value, MOST_BASIS, "a few are usually enough")
+def _check_size(call: ast.Call) -> None:
+    term = term_of(called_name(call))
+    sizes = [given for place, given in enumerate(call.args) if place in term.sizes]
+    sizes += [keyword.value for keyword in call.keywords if keyword.arg in _SIZES]
+    for size in sizes if term.basis else ():
+        if not isinstance(size, ast.Constant):
+            raise InputError(f"Write the size of {expressions.unparse(call)} as a plain number.")
+        if isinstance(size.value, int | float):
+            what = f"The size of {term.name}()"
+            require_at_most(what, size.value, MOST_BASIS, "a few are usually enough")
 
 
 def _tell_repeats_apart(calls: list[ast.Call]) -> None:
     """Of like calls in one expression, formulaic keeps the fitted state of only one."""
     seen: Counter[str] = Counter()
     for call, text in [(call, ast.unparse(call)) for call in calls]:
-        if re.match(r"(?:trend|center|scale|poly|bs|cr|cc)\(", text):
+        term = term_of(called_name(call))
+        if term.name and term.learns:
             call.args += [ast.Starred(ast.List([], ast.Load()), ast.Load())] * seen[text]
             seen[text] += 1
 

@@ -12,10 +12,9 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.design import Design
-from jaxcens.io.formulas.history import histories_of
-from jaxcens.io.formulas.lags import with_lags
-from jaxcens.io.formulas.lines import with_lines
 from jaxcens.io.formulas.parsing import Parsed, read_terms, sigma_terms, split_formula
+from jaxcens.io.formulas.terms.history import histories_of
+from jaxcens.io.formulas.terms.lag import with_lags
 from jaxcens.io.tables import overlooked
 from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.daily import Daily, read_days
@@ -82,7 +81,7 @@ def _with_days(series: Series, parsed: Parsed, days: pd.DataFrame | None) -> Ser
 
 
 def _refuse_own_response(column: Any, parsed: Parsed, table: pd.DataFrame) -> None:
-    if any(has_column(column, one.columns) for one in parsed.made.values()):
+    if any(has_column(column, one.sources) for one in parsed.made.values()):
         raise InputError(
             f"An earlier value of the response, {column}, would take its limits for values; take "
             "it out, and let order= carry each row's memory."
@@ -125,7 +124,7 @@ def read_design(
         shifted = series
         if parsed.lags:
             shifted, lagged = with_lags(series, parsed.lags)
-        design = with_lines(Design.of(shifted, terms))
+        design = Design.of(shifted, terms, add_lines=True)
     # The checks of a table's other columns must not see the lags among them.
     series = dataclasses.replace(design.series, table=series.table)
     return dataclasses.replace(design, series=series, lagged=lagged)

@@ -27,11 +27,7 @@ from jaxcens.io.text.dates import calendar_years
 _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maximum where power"
 FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY.split()} | {"ln": np.log}
 NAMESPACE = FUNCTIONS | {"np": types.SimpleNamespace(**FUNCTIONS, pi=np.pi), "pi": np.pi}
-_TERMS = (
-    *("I", "C", "bs", "cr", "cc", "poly", "center", "scale"),
-    *("trend", "season", "smooth", "gp", "lag", "offset", "rise", "antecedent"),
-)
-_CALLED = (*FUNCTIONS, *_TERMS, "boxcox")
+TERMS: dict[str, Any] = {}  # by name, the classes in `formulas.terms`, which enter themselves
 _ATTRIBUTES = {"np": [*FUNCTIONS, "pi"], "contr": ["treatment", "sum", "helmert", "diff", "poly"]}
 _NODES = (
     *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.keyword, ast.Attribute),
@@ -63,6 +59,11 @@ def unparse(node: ast.AST) -> str:
     return shown(ast.unparse(node))
 
 
+def called_name(node: ast.AST) -> str:
+    """The function that it calls by a plain name, or ''."""
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else ""
+
+
 def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
     """A checked syntax tree whose variables are aliases, and the column that each stands for."""
     require_at_most("The length of an expression", len(text), _LONGEST, "add a column instead")
@@ -85,7 +86,7 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
         if not _is_allowed(node):
             raise InputError(
                 f"{text!r} holds something that a formula may not; use columns, numbers, "
-                f"arithmetic, comparisons and {listed([*_TERMS, *FUNCTIONS], 40)}, or add the "
+                f"arithmetic, comparisons and {listed([*TERMS, *FUNCTIONS], 40)}, or add the "
                 "column to the table first."
             )
         if isinstance(node, ast.Call | ast.Attribute):
@@ -113,8 +114,8 @@ def _is_allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.Attribute):
         return isinstance(node.value, ast.Name) and node.attr in _ATTRIBUTES.get(node.value.id, ())
     if isinstance(node, ast.Call):
-        named = isinstance(node.func, ast.Name) and node.func.id in _CALLED
-        return named or isinstance(node.func, ast.Attribute)
+        known = called_name(node) in (*FUNCTIONS, *TERMS, "boxcox")
+        return known or isinstance(node.func, ast.Attribute)
     return isinstance(node, _NODES)
 
 

@@ -31,7 +31,7 @@ def is_time(column: pd.Series, uses: set[str]) -> bool:
 
 
 def checked_column(
-    name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None
+    name: str, column: pd.Series, uses: set[str], own: Mapping[str, str], zone: Zone | None = None
 ) -> pd.Series:
     """Keep a typo or a censored cell from turning a column of numbers into categories."""
     column = column.infer_objects()

@@ -136,7 +136,7 @@ class Series:
             zone = zone_of(stamps)
             zone = zone and zone._replace(local=True)  # days and years are local
             times = without_zone(stamps, zone)
-            read = {n: checked_column(n, table[n], {PLAIN}, missing, None) for n in flows}
+            read = {n: checked_column(n, table[n], {PLAIN}, missing) for n in flows}
             columns = pd.DataFrame({time: times, **read}, table.index)
             complete = complete_rows(columns)
             calendar_years(times, self.roles.time_unit)  # refuses numbers that are no years

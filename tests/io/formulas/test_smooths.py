@@ -4,7 +4,7 @@ import pytest
 import scipy.interpolate
 
 import jaxcens as jc
-from jaxcens.io.formulas import smooths
+from jaxcens.io.formulas.terms.smooth import Smooth
 from tests.tables import observe
 
 RANDOM = np.random.default_rng(0)
@@ -20,11 +20,11 @@ TABLE = pd.DataFrame(
 
 def test_curves_are_natural_splines_whose_roughness_is_their_squared_length():
     state, x = {}, np.sort(RANDOM.uniform(3, 9, 50))
-    smooths.basis(x, 7, state)
+    Smooth(state).columns(x, 7)
     knots, fine = state["centre"] + state["width"] * state["knots"], np.linspace(0, 12, 24001)
 
     def curves(at):
-        return np.column_stack(list(smooths.basis(at, 7, state).values())[1:])
+        return np.column_stack(list(Smooth(state).columns(at, 7).values())[1:])
 
     spline = scipy.interpolate.CubicSpline(knots, curves(knots), bc_type="natural")
     edge = np.clip(fine, x[0], x[-1])

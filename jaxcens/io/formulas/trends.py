@@ -1,9 +1,15 @@
-"""How fast each predictor changes with time, so that a trend can be averaged over the rows."""
+"""A formula's trends: how fast each predictor changes with time, and the lines that curves need."""
+
+import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from jaxcens.io.data.checks import unit_columns
 from jaxcens.io.formulas.encoding import Encoding, Matrix
+from jaxcens.io.formulas.parsing import Factor
+from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.predictors import COMPARED, PLAIN, SMOOTHED, TIME
 from jaxcens.io.text.dates import as_numbers
 
@@ -62,3 +68,52 @@ def time_enters_otherwise(encoding: Encoding) -> bool:
             if any(abs(np.corrcoef(fitted[n], clock)[0, 1]) > 0.9999 for n in counters):
                 return True
     return False
+
+
+def with_lines(encoding: Encoding, columns: pd.DataFrame) -> tuple[Encoding, tuple[str, ...]]:
+    """With a straight line for each gp() of time, whose curves alone would shrink a trend.
+
+    A line joins the formula as a term, so a result saves the whole model that it was fitted with.
+    """
+    added: list[str] = []
+    for line in dict.fromkeys(_lines(encoding)):
+        if encoding.dated and time_enters_otherwise(encoding):  # a column of years is the trend
+            break
+        # It goes first, so that "- trend(date)" in the formula takes it out again.
+        longer = dataclasses.replace(encoding, terms=f"{line} + {encoding.terms}")
+        before, after = _unpenalised(encoding, columns), _unpenalised(longer, columns)
+        if _rank(after) == after.shape[1] > _rank(before):
+            encoding, added = longer, [*added, line]
+    return encoding, tuple(added)
+
+
+def _lines(encoding: Encoding) -> Iterator[str]:
+    """In an interaction, as gp(date):site, the line has the same other factors."""
+    for term in encoding.layout.terms:
+        others = [_written(f) for f in term.factors if f.variables and not f.term.penalised]
+        for process in (f for f in term.factors if f.term.penalised and not f.term.has_line):
+            yield from (":".join([time, *others]) for time in _times(process, encoding))
+
+
+def _times(process: Factor, encoding: Encoding) -> Iterator[str]:
+    yield from process.trends
+    for name in process.arguments:
+        if name in encoding.dated:
+            yield f"trend({quoted(name)})"
+        elif name == encoding.time_column:  # numbers, which need not be years
+            yield quoted(name)
+
+
+def _written(factor: Factor) -> str:
+    if factor.function:
+        return factor.text
+    return quoted(factor.text) if factor.text in factor.variables else f"I({factor.text})"
+
+
+def _unpenalised(encoding: Encoding, columns: pd.DataFrame) -> Matrix:
+    free = [place for term in encoding.layout.terms if not term.penalised for place in term.columns]
+    return encoding.predictors(columns)[columns.notna().all(axis=1)][:, free]
+
+
+def _rank(X: Matrix) -> int:
+    return int(np.linalg.matrix_rank(unit_columns(X), rtol=1e-9)) if X.size else 0

@@ -5,7 +5,7 @@ leading eigenfunctions, which die away beyond the data, so the curve reverts to 
 """
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from jaxtyping import Float
 from jaxcens.base.arguments import require_number, require_whole
 from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
+from jaxcens.io.formulas.terms.term import Term
 
 Values = Float[np.ndarray, " row"]
 Columns = Float[np.ndarray, "row column"]
@@ -111,44 +112,60 @@ def _learnt(variables: Sequence[Variable], length: Any, size: Any) -> dict[str, 
     return {"axes": axes, "chosen": np.unravel_index(chosen, variances.shape)}
 
 
-def basis(
-    variables: Sequence[Variable], length: Any, size: Any, state: dict[str, Any]
-) -> dict[str, Values]:
-    """The first call learns `state`. The last column holds the variance lost beyond the data."""
-    if not 1 <= len(variables) <= len(_MOST_COLUMNS):
-        raise InputError("gp() takes one to three variables; for more, add several gp() terms.")
-    if not np.isfinite(total := np.sum([one.values for one in variables], 0)).all():
-        return {"curve 1": total}  # for the caller to name the rows
-    state |= {} if state else _learnt(variables, length, size)
+class GaussianProcess(Term):
+    name = "gp"
+    basis = penalised = True
+    sizes = ()
 
-    def columns(x: Float[np.ndarray, "variable row"]) -> Columns:
-        each = zip(x, state["axes"], state["chosen"], strict=True)
+    def _variable(self, x: Any) -> Variable:
+        if isinstance(x, dict) and "sin1" in x:
+            return Variable(np.arctan2(x["sin1"], x["cos1"]), cyclic=True)
+        if isinstance(x, dict) or np.ndim(x) != 1:
+            raise InputError(
+                "gp() takes columns, expressions and season(); name length= and size=."
+            )
+        return Variable(self.numbers(x))
+
+    def _curves(self, x: Float[np.ndarray, "variable row"]) -> Columns:
+        each = zip(x, self.state["axes"], self.state["chosen"], strict=True)
         factors = (axis.at(own, kept.max() + 1).T[kept] for own, axis, kept in each)
         return functools.reduce(np.multiply, factors).T
 
-    x = np.array([one.values for one in variables])
-    nearest = np.array([axis.nearest(own) for own, axis in zip(x, state["axes"], strict=True)])
-    curves, lost, beyond = columns(x), np.zeros(len(total)), (nearest != x).any(0)
-    if beyond.any():
-        squares = columns(nearest[:, beyond]) ** 2 - curves[beyond] ** 2
-        lost[beyond] = np.sqrt(np.maximum(squares.sum(1), 0))
-    return {f"curve {j}": column for j, column in enumerate([*curves.T, lost], 1)}
+    def columns(self, *given: Any, length: Any = None, size: Any = None) -> dict[str, Values]:
+        """The last holds the variance that is lost beyond the data."""
+        variables = [self._variable(x) for x in given]
+        if not 1 <= len(variables) <= len(_MOST_COLUMNS):
+            raise InputError("gp() takes one to three variables; for more, add several gp() terms.")
+        x = np.array([one.values for one in variables])
+        if not np.isfinite(x).all():
+            return {"curve 1": x.sum(0)}  # for the caller to name the rows
+        if not self.state:
+            self.state |= _learnt(variables, length, size)
+        each = zip(x, self.state["axes"], strict=True)
+        nearest = np.array([axis.nearest(own) for own, axis in each])
+        curves, lost, beyond = self._curves(x), np.zeros(x.shape[1]), (nearest != x).any(0)
+        if beyond.any():
+            squares = self._curves(nearest[:, beyond]) ** 2 - curves[beyond] ** 2
+            lost[beyond] = np.sqrt(np.maximum(squares.sum(1), 0))
+        return {f"curve {j}": column for j, column in enumerate([*curves.T, lost], 1)}
 
-
-def doubt_lengths(name: str, state: Mapping[str, Any], alone: Mapping[str, Any]) -> None:
-    """`alone` is what one series would have learnt from its own rows."""
-    for axis, own, chosen in zip(state["axes"], alone["axes"], state["chosen"], strict=True):
-        if isinstance(axis, _Line) and own.length < axis.length / 2.5:
-            note(
-                "shape",
-                f"{name} takes its lengths from all the series, and one of its variables has "
-                f"{own.length / axis.length:.2g} of that spread here, so the curve may be lost; "
-                "fit this series alone, or bring the variable to one scale in all of them.",
-            )
-        elif isinstance(axis, _Line) and np.ptp(axis.knots) > 2 * axis.length * (chosen.max() + 1):
-            note(
-                "shape",
-                f"A variable of {name} spans {np.ptp(axis.knots) / axis.length:.0f} lengths, which "
-                f"{len(chosen)} columns cannot follow; raise its size= or length=, or take the "
-                "logarithm of a skewed variable.",
-            )
+    def doubt(self, text: str, alone: Term) -> None:
+        each = zip(self.state["axes"], alone.state["axes"], self.state["chosen"], strict=True)
+        for axis, own, chosen in each:
+            if isinstance(axis, _Line) and own.length < axis.length / 2.5:
+                note(
+                    "shape",
+                    f"{text} takes its lengths from all the series, and one of its variables has "
+                    f"{own.length / axis.length:.2g} of that spread here, so the curve may be "
+                    "lost; fit this series alone, or bring the variable to one scale in all of "
+                    "them.",
+                )
+            elif isinstance(axis, _Line) and np.ptp(axis.knots) > 2 * axis.length * (
+                chosen.max() + 1
+            ):
+                note(
+                    "shape",
+                    f"A variable of {text} spans {np.ptp(axis.knots) / axis.length:.0f} lengths, "
+                    f"which {len(chosen)} columns cannot follow; raise its size= or length=, or "
+                    "take the logarithm of a skewed variable.",
+                )

@@ -12,12 +12,12 @@ from jaxtyping import Float
 
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.data.observations import INTERCEPT
-from jaxcens.io.formulas.parsing import PENALISED, REPEAT, Factor
+from jaxcens.io.formulas.parsing import REPEAT, Factor
 from jaxcens.io.tables.names import alias, in_backticks, shown
 
 
-class Term(NamedTuple):
-    """A smooth is two terms: its straight line, and its penalised curves."""
+class Block(NamedTuple):
+    """The columns of one product of factors. A smooth has two: its line, and its curves."""
 
     name: str
     factors: tuple[Factor, ...]
@@ -34,15 +34,15 @@ class Term(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Terms:
+class Layout:
     """The columns of X, by name and by term."""
 
     names: tuple[str, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[Block, ...]
     kept: list[int]  # of formulaic's columns
 
     @classmethod
-    def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "Terms":
+    def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "Layout":
         """From the model matrix that formulaic made of the fitted rows."""
         structure = matrix.model_spec.structure
         places = {name: place for place, name in enumerate(matrix.columns)}
@@ -51,7 +51,8 @@ class Terms:
         repeated = _repeated_lines(terms, X)
         if INTERCEPT in places and (own := places.get(alias(INTERCEPT))) is not None:
             names[own] = in_backticks(INTERCEPT)
-            repeated += [own] * bool((X[:, own] == 1).all())  # it is the intercept
+            if (X[:, own] == 1).all():  # it is the intercept
+                repeated.append(own)
         if shared := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"Two terms make a column called {listed(shared)}; rename yours.")
         kept = [place for place in places.values() if place not in repeated]
@@ -80,10 +81,10 @@ def _shown(name: str) -> str:
     return shown(name.replace(REPEAT, ""))
 
 
-def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) -> Iterator[Term]:
+def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) -> Iterator[Block]:
     """One of formulaic's terms. In an interaction, each combination's curves are a smooth."""
     factors = tuple(known[factor.expr] for factor in row.term.factors)
-    smooths = [f.expr for f in row.term.factors if known[f.expr].function in PENALISED]
+    smooths = [f.expr for f in row.term.factors if known[f.expr].term.penalised]
     free: list[int] = []
     curves: dict[str, list[int]] = defaultdict(list)
     for name in row.columns:
@@ -92,18 +93,19 @@ def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) 
             label = re.sub(rf"(?<![^:])({re.escape(call)})\[curve \d+\]", r"\1", label)
         (free if label == name else curves[label]).append(places[name])
     text = ":".join(factor.expr for factor in row.term.factors)
-    yield Term(_shown(text), factors, tuple(free), margins=len(row.scoped_terms))
+    yield Block(_shown(text), factors, tuple(free), margins=len(row.scoped_terms))
     for label, columns in curves.items():
-        yield Term(_shown(label), factors, tuple(columns), penalised=True)
+        yield Block(_shown(label), factors, tuple(columns), penalised=True)
 
 
-def _repeated_lines(terms: list[Term], X: Float[np.ndarray, "row coef"]) -> list[int]:
+def _repeated_lines(terms: list[Block], X: Float[np.ndarray, "row coef"]) -> list[int]:
     """The smooths' straight lines that other terms already hold, as trend(date) would."""
     free = {place: term for term in terms if not term.penalised for place in term.columns}
-    lines = [p for p, term in free.items() if any(f.function == "smooth" for f in term.factors)]
+    lines = [p for p, term in free.items() if any(f.term.has_line for f in term.factors)]
     repeated: list[int] = []
     for place in reversed(lines if np.isfinite(X).all() else []):
         others = X[:, [other for other in free if other not in (place, *repeated)]]
         left = X[:, place] - others @ np.linalg.lstsq(others, X[:, place])[0]
-        repeated += [place] * bool(np.abs(left).max() < 1e-9 * np.abs(X[:, place]).max())
+        if np.abs(left).max() < 1e-9 * np.abs(X[:, place]).max():
+            repeated.append(place)
     return repeated
