@@ -37,6 +37,7 @@ nav:
       - checking.md
       - terms.md
       - extensions.md
+      - parts.md
       - studies.md
       - from-r.md
   - Methods and evidence:

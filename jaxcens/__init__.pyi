@@ -42,6 +42,9 @@ from .base.errors import ConvergenceWarning as ConvergenceWarning
 from .base.errors import DataWarning as DataWarning
 from .base.errors import InputError as InputError
 from .base.prior import Prior as Prior
+from .core.parts.process import Process as Process
+from .core.parts.process import bounded_parameter as bounded_parameter
+from .core.parts.process import sd_parameter as sd_parameter
 from .io.data.censored import Censored as Censored
 from .io.data.censoring import censor as censor
 from .io.files.datasets import load_cloud_ceiling as load_cloud_ceiling

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.part import PARTS, Model
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Problem, Tuning
 from jaxcens.io.data.arrange import arrange
 from jaxcens.run import packing
@@ -16,7 +17,7 @@ EVERY_MOVE = Tuning(np.True_, np.int32(2), np.True_, np.float64(0.9))
 
 
 def make_problem(
-    y, X=None, *, parts=(), time=None, group=None, tuning=PLAIN, rows=None, smooths=None, **options
+    y, X=None, *, more=(), time=None, group=None, tuning=PLAIN, rows=None, smooths=None, **options
 ):
     settings = Settings.of(options)
     rows = {"freq": None if time is None else "uneven"} | (rows or {})
@@ -26,12 +27,15 @@ def make_problem(
     colours = order + 1 if settings.method == "exact" else 1
     slots = packing.by_colour(np.bincount(data.step, data.y.measured) == 0, colours)
     slots = packing.table_of(slots, -(-length // colours), length)
-    model = Model(part for part in PARTS if part.chosen(data, settings) or type(part) in parts)
-    series, units = packing.pack_series(data, model, length), Scaling.identity(len(data.names))
+    model = Model((*model_of(settings, data), *more))
+    series, units = (
+        packing.pack_series(data, model, length),
+        Scaling.identity(model, len(data.names)),
+    )
     layout = packing.pack_layout(data, series, order, len(data.starts), slots=slots)
     return Problem(
         series,
-        units.prior(model, data, settings, units),
+        units.prior(data, settings.prior, units),
         layout._replace(noisy=np.arange(length)) if not model.banded else layout,
         tuning,
     )

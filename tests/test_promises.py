@@ -132,19 +132,15 @@ def test_a_saved_table_s_folder_opens_and_keeps_its_answers(tmp_path):
     assert (found[list(expected)] - expected).abs().lt(0.08 * width, axis=0).all(axis=None)
 
 
-def test_the_kernels_state_keeps_its_attributes(series):
-    state = jc.gibbs(**series).init(jax.random.key(0))
-    absent = "tau nu group_effect group_sd limit weight noise_sd smooth_sd signal proposal noise_nu"
-    assert {
-        getattr(state, name) for name in f"{absent} slow_sd slow_tau slow outlying power".split()
-    } == {None}
-    beta, sigma2, rho, *_ = state
-    assert jax.tree.leaves(state) == [beta, sigma2, rho, state.latent] and state[1] is state.sigma2
+def test_the_kernels_state_has_the_models_entries_by_name(series):
+    kernel = jc.gibbs(**series)
+    state = kernel.init(jax.random.key(0))
+    assert set(state) == {"beta", "sigma2", "rho", "latent"} and state["rho"] is state.rho
     changed = state._replace(sigma2=2.0)
     assert changed.sigma2 == 2 != state.sigma2 and changed.latent is state.latent
-    assert pickle.loads(pickle.dumps(changed))._asdict()["rho"] == state.rho
-    with pytest.raises((TypeError, ValueError), match="sigma"):
-        state._replace(sigma=2.0)
+    assert pickle.loads(pickle.dumps(changed)).rho == state.rho
+    with pytest.raises(jc.InputError, match="did you mean 'sigma2'"):
+        kernel.step(jax.random.key(1), state._replace(sigma=2.0))
 
 
 def test_no_two_classes_share_a_name():

@@ -104,6 +104,7 @@ class Options:
         return cls(**{name: arguments[name] for name in cls.declared() if name in arguments})
 
     def changed(self, **changes: Any) -> Self:
+        require_known("option", changes, self.declared())
         return dataclasses.replace(self, **changes)
 
 

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
 OF_ERRORS = ("order", "ma", "innovations", "nu")  # to give one is to state the errors
-ADDED: dict[str, options.Option] = {}  # by parts from outside the package
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
 
@@ -36,6 +35,12 @@ def _prior(name: str, value: Any) -> "Prior":
     if not isinstance(value, Prior):
         raise InputError(f"{name} is {value!r}; give a jaxcens.Prior, or None.")
     return value
+
+
+def _parts(name: str, value: Any) -> tuple[Any, ...]:
+    if not isinstance(value, list | tuple | None):
+        raise InputError(f"{name} is {value!r}; give a list, as in parts=[MyProcess()].")
+    return tuple(value or ())
 
 
 def _dtype(name: str, value: Any) -> str:
@@ -96,6 +101,9 @@ class Settings(options.Options):
         switch,
         Flag(_MODEL, kind=bool),
     )
+    parts: tuple[Any, ...] = option(
+        (), "Further parts of the model: a list of instances of your own `Process`.", _parts
+    )
     chains: int = option(4, "How many chains.", whole(1), _COUNT)
     draws: int = option(1000, "Draws that each chain keeps.", whole(1), _COUNT)
     warmup: int | None = option(
@@ -114,7 +122,6 @@ class Settings(options.Options):
         'Which of "imputed" and "log_likelihood" to keep beside the parameters.',
         some_of(STORABLE),
     )
-    added: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,27 +133,11 @@ class Settings(options.Options):
                 "outliers=True for lone wild values, or innovations='t' for shocks that last."
             )
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in ADDED:
-            raise AttributeError(name)
-        return self.added.get(name, ADDED[name].default)
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        require_known("option", given, [*cls.declared(), *ADDED])
-        own = ((name, value) for name, value in given.items() if name in ADDED)
-        values = {k: check(k, v) if (check := ADDED[k].check) else v for k, v in own}
-        added = {name: value for name, value in values.items() if value != ADDED[name].default}
-        return cls(**{name: given[name] for name in given if name not in ADDED}, added=added)
-
-    def changed(self, **changes: Any) -> Self:
-        names = *self.declared(), *self.added
-        return self.of({name: getattr(self, name) for name in names} | changes)
-
     @classmethod
     def of_model(cls) -> list[str]:
         """The options that say which model it is, and not how it is sampled."""
-        return [name for name, o in cls.declared().items() if o.flag and o.flag.panel == _MODEL]
+        flags = {name: one.flag for name, one in cls.declared().items() if one.flag}
+        return [*(name for name, flag in flags.items() if flag.panel == _MODEL), "parts"]
 
 
 def states_errors(options: Mapping[str, Any]) -> bool:
@@ -156,6 +147,20 @@ def states_errors(options: Mapping[str, Any]) -> bool:
 
 
 def as_saved(settings: Settings) -> dict[str, Any]:
-    saved = dataclasses.asdict(settings)
-    added = saved.pop("added")
-    return saved | added
+    """Without the user's parts, which are code."""
+    saved = dataclasses.asdict(settings.changed(parts=()))
+    del saved["parts"]
+    return saved
+
+
+class PartsText(str):
+    """How a user's parts are saved. It holds them while it is in memory, and never in a file."""
+
+    parts: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, parts: Any) -> Self:
+        parts = _parts("parts", parts)
+        text = cls(", ".join(map(repr, parts)))
+        text.parts = parts
+        return text

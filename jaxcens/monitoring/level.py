@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.io.data import transform
 from jaxcens.io.data.observations import Observations, sampled_years
 

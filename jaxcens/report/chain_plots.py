@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 
 from jaxcens.analysis.assess.summary import equal_tails, geweke_scores
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
-from jaxcens.core.model.parameters import parameter_of
 from jaxcens.report.style import BLUE, COLOURS, GREY, panels, text
 
 _MOST_PANELS = 16
@@ -14,8 +13,9 @@ _MOST_PANELS = 16
 
 def _shown(idata: AnyResult) -> tuple[list[str], np.ndarray]:
     """All parameters but the groups' effects; of very many, the first and the last."""
-    names, draws = fitted(idata).scalars()
-    kept = [i for i, name in enumerate(names) if parameter_of(name).shared]
+    fit = fitted(idata)
+    names, draws = fit.scalars()
+    kept = [i for i, name in enumerate(names) if fit.model.parameter_of(name).shared]
     if len(kept) > _MOST_PANELS:
         kept = kept[: _MOST_PANELS // 2] + kept[-_MOST_PANELS // 2 :]
     return [text(names[i]) for i in kept], draws[kept]

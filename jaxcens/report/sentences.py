@@ -10,7 +10,7 @@ from jaxcens.analysis.prediction.effects import has_trend
 from jaxcens.analysis.results import overlooked_noise
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.health import concerns
-from jaxcens.core.model.part import BY_NAME, Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.io.data.observations import INTERCEPT, sampled_years
 from jaxcens.io.data.transform import log_base
 from jaxcens.io.formulas.terms.term import term_of
@@ -34,7 +34,7 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
         return f"The mean of {response}{where} is {value}."
     if kind in _TRENDS:
         return f"The trend, in {_TRENDS[kind] or response} a year, is {value}{averaged}. {chance}"
-    template = BY_NAME[kind].sentence
+    template = fit.model.parameters[kind].sentence
     words = {"label": label, "response": response, "chance": chance, "days": unit}
     return template and template.format(value=value, **words)
 
@@ -73,7 +73,7 @@ def estimates_in_words(fit: Fitted, skipped: Iterable[str] = ()) -> list[str]:
 
 
 def _noise_share(fit: Fitted) -> list[str]:
-    if not fit.data.estimates_noise:
+    if not (fit.data.estimates_noise and fit.stationary):
         return []
     states = fit.thinned(4000)
     share = fit.model.of(Role.NOISE).variance(states) / fit.model.variance(states)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.parameters import present
-from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Plan, Tuning, is_bunched, much_is_censored, run_length
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine
@@ -61,7 +61,7 @@ def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Mod
     plan = plan._replace(
         integrate_missing=sparse,
         condensed=plain and _can_condense(datasets, settings.order, settings.dtype),
-        fixed=tuple(p.name for p in model.parameters if p.fixed(settings) is not None),
+        fixed=tuple(name for name, p in model.parameters.items() if p.fixed is not None),
     )
     for part in model:
         plan = part.plan(plan, datasets, settings)
@@ -109,7 +109,7 @@ def choose_warmup(
     if settings.warmup is not None:
         return settings.warmup
     measured = min(data.y.measured.mean() for data in datasets)
-    sluggish = {parameter.name for parameter in present(start) if parameter.sluggish}
+    sluggish = {parameter.name for parameter in model.present(start) if parameter.sluggish}
     if not model.banded and sluggish <= {"tau"} and measured > 0.35:
         # A long series has a narrow posterior, for the chains and their proposal to find.
         return 150 if max(map(len, datasets)) < 256 and settings.order < 2 else 250

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxcens.core.model.part import Model
 from jaxcens.core.model.variables import NO_ROW_BEFORE, Replicates, Series
+from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Layout
 from jaxcens.io.data.observations import Observations
 from jaxcens.run.padding import padded, padded_length

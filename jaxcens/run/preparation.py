@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.part import Model, model_of
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Series, State
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import packing, padding
@@ -98,10 +99,11 @@ def prepare(
     tables = _tables(every, settings, model, plan, length)
     groups, width = max(len(d.starts) for d in every), max(len(d.names) for d in every)
     replicates = any(packing.shares_steps(data, model) for data in every)
-    problems, starts, scalings = [], [], [Scaling.of(data, settings.prior) for data in datasets]
+    problems, starts = [], []
+    scalings = [Scaling.of(model, data, settings.prior) for data in datasets]
     for place, (data, scaling) in enumerate(zip(datasets, scalings, strict=True)):
         series = scaling.series(packing.pack_series(data, model, length, replicates))
-        prior = scaling.prior(model, data, settings, scaling)
+        prior = scaling.prior(data, settings.prior, scaling)
         own = {name: table[place] for name, table in tables.items()}
         layout = packing.pack_layout(data, series, settings.order, groups, **own)
         first = starting_state(data, settings, scaling, series, prior)

@@ -11,7 +11,6 @@ from jaxtyping import Float, Int
 
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.parameters import jitter_size
 from jaxcens.core.sampler import driver
 from jaxcens.core.sampler.chain import Draw, draw_shapes
 from jaxcens.core.sampler.driver import Chunk, Variant
@@ -124,7 +123,7 @@ class Run:
         """Of `driver.advance`, at the start. The last chain fills any spare lanes."""
         series, chain = np.divmod(padded(chains, self.lanes), self.settings.chains)
         start = pick(self.prepared.start, series)
-        scattered = jitter_size(pick(start, 0))
+        scattered = self.prepared.stacked.series.model.size(pick(start, 0))
         keys, uniforms = _streams(self.settings.seed, self.numbers[series], chain, scattered)
         problem = self.prepared.problem(0 if self.variant.shared else series)
         given = problem, keys, start, uniforms.astype(self.settings.dtype)

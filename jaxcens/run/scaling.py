@@ -8,32 +8,29 @@ from jaxtyping import Float
 
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import Units
-from jaxcens.core.model.part import UNITS, Model, Usual, model_of
+from jaxcens.core.model.parameters import Units
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Named, Series, State
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model, Usual
 from jaxcens.io.data.observations import Observations
 
 Tree = TypeVar("Tree", bound=Named)
 
 
-def _per_unit() -> set[str]:
-    """The sides that have coefficients."""
-    return {units.per for units in UNITS.values()}
-
-
 class Scaling(NamedTuple):
     """y = centre + scale y', β = offset + scale basis β', and time = time_unit time'."""
 
+    model: Model  # which knows the units of each value
     centre: float
     scale: float
     offset: Float[np.ndarray, " coef"]
     basis: Float[np.ndarray, "coef coef"]
     time_unit: float
-    sizes: Mapping[str, Float[np.ndarray, " column"]] = {}  # that some sides are divided by
+    sizes: Mapping[str, Float[np.ndarray, " column"]] = {}  # of some parts' predictors
 
     @classmethod
-    def of(cls, data: Observations, prior: Prior) -> "Scaling":
+    def of(cls, model: Model, data: Observations, prior: Prior) -> "Scaling":
         whole, data = data, data.without_curves()
         seen = ~data.y.missing
         y, (q, r) = (data.y.recorded - data.offset)[seen], np.linalg.qr(data.X[seen])
@@ -46,8 +43,9 @@ class Scaling(NamedTuple):
         if not spread > 1e-13 * np.abs(y).max():
             spread = float(np.sqrt(prior.sigma2_scale) or np.abs(y).max() or 1)
         time_unit = float(np.nanmedian(data.gaps)) if data.uneven and data.age.any() else 1.0
-        sizes = {name: side.size for name, side in data.sides.items() if name in _per_unit()}
-        found = cls(centre, spread, centre * np.linalg.solve(r, constant), basis, time_unit, sizes)
+        sizes = {u.per: data.sides[u.per].size for u in model.units.values() if u.per}
+        offset = centre * np.linalg.solve(r, constant)
+        found = cls(model, centre, spread, offset, basis, time_unit, sizes)
         return found if data is whole else found._with_curves(whole)
 
     def _with_curves(self, data: Observations) -> "Scaling":
@@ -63,44 +61,45 @@ class Scaling(NamedTuple):
         return self._replace(offset=offset, basis=basis)
 
     @classmethod
-    def identity(cls, coefs: int) -> "Scaling":
-        return cls(0.0, 1.0, np.zeros(coefs), np.eye(coefs), 1.0)
+    def identity(cls, model: Model, coefs: int) -> "Scaling":
+        return cls(model, 0.0, 1.0, np.zeros(coefs), np.eye(coefs), 1.0)
 
     def series(self, series: Series) -> Series:
         sides = {name: series[name] / size[:, None] for name, size in self.sizes.items()}
-        return self._converted(series, self._reduced)._replace(X=self.basis.T @ series.X, **sides)
+        scaled = self._converted(series, self._reduced)
+        return scaled._replace(X=self.basis.T @ series.X, time_unit=self.time_unit, **sides)
 
-    def prior(
-        self, model: Model, data: Observations, settings: Settings, fitted: "Scaling"
-    ) -> Hyperparameters:
+    def prior(self, data: Observations, prior: Prior, fitted: "Scaling") -> Hyperparameters:
         """The prior in these units. `fitted` supplies the defaults that depend on the data."""
-        prior, names, free = settings.prior, data.without_curves().names, data.unpenalised
+        names, free = data.without_curves().names, data.unpenalised
         mean, basis = np.zeros(len(free)), self.basis[free]
         mean[free], precision = prior.mean(names), basis.T @ prior.precision(names) @ basis
         values = {
             "beta_mean": np.linalg.solve(self.basis, mean - self.offset) / self.scale,
             "beta_precision": precision if prior.conjugate else precision * self.scale**2,
             "conjugate_rank": (~prior.is_flat(names)).sum() if prior.conjugate else 0,
+            "sigma2_shape": prior.sigma2_shape,
+            "sigma2_scale": prior.sigma2_scale,
+            "known_variance": 0,
         }
-        for part in model:
-            values |= part.hyperparameters(data, prior, Usual(fitted.scale, fitted.time_unit))
-        stated = Hyperparameters(**{name: np.asarray(v, float) for name, v in values.items()})
-        return self._converted(stated, self._reduced)
+        for part in self.model:
+            values |= part.hyperparameters(data, Usual(fitted.scale, fitted.time_unit))
+        arrays = {name: np.asarray(value, float) for name, value in values.items()}
+        return self._converted(Hyperparameters(model=self.model, **arrays), self._reduced)
 
     def inverse(self) -> "Scaling":
         basis = np.linalg.inv(self.basis)
         offset = -basis @ self.offset / self.scale
         sizes = {name: 1 / size for name, size in self.sizes.items()}
-        return Scaling(
-            -self.centre / self.scale, 1 / self.scale, offset, basis, 1 / self.time_unit, sizes
-        )
+        centre = -self.centre / self.scale
+        return Scaling(self.model, centre, 1 / self.scale, offset, basis, 1 / self.time_unit, sizes)
 
     def restore(self, state: State) -> State:
         """A state, or any array of states, in the user's units."""
         return self._converted(state, self._restored)
 
     def _converted(self, named: Tree, convert: Callable[[Any, Any, Units], Any]) -> Tree:
-        units = {name: UNITS[name] for name in named if any(UNITS.get(name, ()))}
+        units = {name: u for name, u in self.model.units.items() if name in named and any(u)}
         return named._replace(
             **{k: convert(named[k], self._factor(u), u) for k, u in units.items()}
         )
@@ -121,5 +120,6 @@ class Scaling(NamedTuple):
 
 def stated_prior(data: Observations, settings: Settings) -> Hyperparameters:
     """In the user's units."""
-    units, fitted = Scaling.identity(len(data.names)), Scaling.of(data, settings.prior)
-    return units.prior(model_of(settings, data), data, settings, fitted)
+    model = model_of(settings, data)
+    fitted = Scaling.of(model, data, settings.prior)
+    return Scaling.identity(model, len(data.names)).prior(data, settings.prior, fitted)

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Array, Float, Key, UInt32
 
 from jaxcens.core.model import kalman
-from jaxcens.core.model.part import Model
 from jaxcens.core.model.variables import Rows, Series, State, regression_mean
+from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine, packing

@@ -4,8 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import FirstEstimates
-from jaxcens.core.model.parameters import first_state
+from jaxcens.core.model.parameters import RoughFit
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Series, State
 from jaxcens.io.data.observations import Observations
@@ -54,6 +53,6 @@ def starting_state(
     beta[free], sigma2, rho = feasible_gls(y - offset, X[free, : len(y)], settings.order)
     latent = np.where(np.asarray(series.age) < 0, series.lower, beta @ X)
     latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)] + offset, y)
-    state = first_state(series.model, FirstEstimates(data, settings, prior, y, beta, sigma2, rho))
+    state = series.model.start(RoughFit(data, prior, y, beta, sigma2, rho))
     rows = {values.name: np.full_like(latent, values.start) for values in series.model.rows}
     return state._replace(latent=latent, **rows)

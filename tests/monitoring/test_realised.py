@@ -7,8 +7,8 @@ import rivers
 
 import jaxcens as jc
 from jaxcens.core.model.bridges import weighted_sum
-from jaxcens.core.model.part import Model
 from jaxcens.core.model.variables import Series, State
+from jaxcens.core.parts.part import Model
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcens.DataWarning")

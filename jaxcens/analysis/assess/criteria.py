@@ -16,7 +16,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.io.data.censored import Censored
 from jaxcens.run import machine
 

@@ -64,7 +64,7 @@ def evidence(fit: Fitted, seed: int) -> Evidence:
     """log p(y), with an improper prior's density taken as 1, or 1 / σ²."""
     data, settings, mean = fit.data, fit.settings, fit.mean()
     likelihood = Likelihood(data, settings, seed)
-    form = Unconstrained.of(mean, settings)
+    form = Unconstrained.of(fit.model, mean)
     ellipse = Ellipse.around(form, fit.thinned(4 * _SAMPLES))
     size = len(ellipse.centre)
     particles, samples = likelihood.sizes(mean, _SAMPLES * (1 if size <= _EVEN_UP_TO else 4))

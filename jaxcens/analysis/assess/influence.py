@@ -9,7 +9,6 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted, smoothed_weight
 from jaxcens.base.arguments import require_number
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
-from jaxcens.core.model.parameters import parameter_of
 
 
 @doing("Influence")
@@ -36,7 +35,9 @@ def influence(idata: AnyResult) -> pd.DataFrame:
     assert fit.log_likelihood is not None
     fit.require_draws("Influence")
     names, draws = fit.scalars()
-    shared = [i for i, name in enumerate(names) if parameter_of(name).shared and name != "limit"]
+    shared = [
+        i for i, name in enumerate(names) if fit.model.parameter_of(name).shared and name != "limit"
+    ]
     flat = draws[shared].reshape(len(shared), -1).T
     scores = (flat - flat.mean(0)) / flat.std(0)
     weights, pareto_k = smoothed_weights(fit.log_likelihood.reshape(fit.size, -1).T)

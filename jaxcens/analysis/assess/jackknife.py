@@ -17,8 +17,7 @@ from jaxcens.analysis.results.fitted import Fitted, require_fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.core.model import innovations, kalman, variables
-from jaxcens.core.model.parameters import with_rows
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import Series, State, bounds, errors, regression_mean
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.parts.checking import check_model
@@ -120,7 +119,7 @@ def jackknife(
         pasts = [data.take(np.arange(row)) for row in some]
         for row, refit in zip(some, sample(pasts, settings, some.tolist(), progress), strict=True):
             window = functools.partial(_window, np.s_[row - width : row + 1])
-            given = jax.tree.map(window, series), with_rows(last, window)
+            given = jax.tree.map(window, series), series.model.with_rows(last, window)
             scores.append(_score(*given, require_fitted(refit)))
     columns = dict(zip(("mean", "sd", "residual", "log_score"), np.array(scores).T, strict=True))
     return Jackknife(row_table(data, rows, columns))

@@ -12,7 +12,6 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted, smoothed_weight
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.settings import STORABLE
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.core.model.parameters import with_rows
 from jaxcens.core.model.variables import Series, State, bounds
 from jaxcens.core.tunings import compiling
 from jaxcens.run import batches, machine, packing
@@ -63,7 +62,7 @@ def loo_pit(idata: AnyResult, *, seed: int = 0) -> pd.DataFrame:
 
     def run(some: np.ndarray) -> np.ndarray:
         states = fit.whole_states(chain[some], draw[some])
-        states = with_rows(states, lambda values: padded(values, len(series.age), 1))
+        states = fit.model.with_rows(states, lambda values: padded(values, len(series.age), 1))
         return np.asarray(_below(series, states))
 
     each = batches.cut(len(chain), max(1, _BATCH // len(series.age)))

@@ -17,7 +17,8 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 from jaxcens.base.progress import Progress, announce
 from jaxcens.base.settings import STORABLE, Settings
-from jaxcens.core.model.part import Role, model_of
+from jaxcens.core.model.parameters import Role
+from jaxcens.core.parts import model_of
 from jaxcens.core.parts.checking import check_model
 from jaxcens.core.tunings.compiling import run_once
 from jaxcens.io.data.description import describe_data

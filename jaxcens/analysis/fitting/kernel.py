@@ -1,6 +1,5 @@
 """`gibbs`: the sweep as a pair of pure functions."""
 
-import collections
 import dataclasses
 import functools
 from typing import Any
@@ -16,10 +15,10 @@ from jaxcens.base.doubts import Ignore
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
-from jaxcens.base.settings import ADDED, Settings
-from jaxcens.core.model.parameters import disperse, jitter_size, with_rows
-from jaxcens.core.model.part import Role
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import State, bounds
+from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Info, sweep
 from jaxcens.io.data.censored import Censored
@@ -31,27 +30,11 @@ from jaxcens.run.preparation import prepare
 from jaxcens.run.scaling import Scaling
 
 MODEL_OPTIONS = ("m", *(name for name in Settings.of_model() if name != "order"))
-# Users may take a state's entries by their places, so later ones come after these.
-_FIELDS = """beta sigma2 rho tau nu group_effect group_sd limit latent weight noise_sd smooth_sd
-    signal proposal noise_nu slow_sd slow_tau slow outlying power"""
-
-
-@functools.cache
-def _state_type(more: tuple[str, ...]) -> Any:
-    fields = [*_FIELDS.split(), *more]
-    return collections.namedtuple("KernelState", fields, defaults=[None] * len(fields))
-
-
-KernelState = _state_type(())
-
-
-def _as_tuple(state: State) -> Any:
-    return _state_type(tuple(sorted(state.keys() - KernelState._fields)))(**state)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Kernel:
-    """A Markov kernel. Its states are named tuples in the user's units and JAX precision."""
+    """A Markov kernel. A state has the model's entries by name, in the user's units."""
 
     _plan: Plan
     _problem: Problem
@@ -61,16 +44,16 @@ class Kernel:
     _source: Int[np.ndarray, " row"]  # each fitted row's place among the user's; -1 if absent
     _intercept: bool
 
-    def init(self, key: Key[Array, ""]) -> Any:
+    def init(self, key: Key[Array, ""]) -> State:
         """A dispersed starting state."""
-        start = jax.tree.map(jnp.asarray, self._start)
-        uniforms = jax.random.uniform(key, (jitter_size(start),))
-        start = disperse(*self._problem[:2], self._plan.fixed, start, uniforms)
-        return _as_tuple(_resized(self._scaling.restore(start), self._rows))
+        model, start = self._problem.series.model, jax.tree.map(jnp.asarray, self._start)
+        uniforms = jax.random.uniform(key, (model.size(start),))
+        start = model.disperse(self._problem, self._plan, start, uniforms)
+        return _resized(model, self._scaling.restore(start), self._rows)
 
     def step(
-        self, key: Key[Array, ""], state: Any, y: Any = None, X: Any = None
-    ) -> tuple[Any, Info]:
+        self, key: Key[Array, ""], state: State, y: Any = None, X: Any = None
+    ) -> tuple[State, Info]:
         """One sweep. New data may be traced, and come in the shape and order of the first.
 
         Args:
@@ -79,6 +62,7 @@ class Kernel:
                 -inf or inf an open end, and NaN in both a missing row.
             X: the predictors, without the intercept.
         """
+        require_known("entry of the state", state, self._start)
         plan, problem = self._plan, self._problem
         if X is not None:
             problem = problem._replace(series=problem.series._replace(X=self._predictors(X)))
@@ -89,9 +73,9 @@ class Kernel:
                 )
             plan = plan._replace(one_sided=False, integrate_missing=False, holes=True)
             problem = _every_row_latent(problem, *self._bounds(y))
-        units, state = (self._scaling, self._scaling.inverse()), State(**state._asdict())
-        state, info = _step(plan, problem, *units, key, state, y is not None)
-        return _as_tuple(state), info
+        return _step(
+            plan, problem, self._scaling, self._scaling.inverse(), key, state, y is not None
+        )
 
     def _placed(self, name: str, given: Array, old: Array) -> Array:
         """Values for the user's rows, in the places of the fitted ones."""
@@ -133,8 +117,8 @@ def _every_row_latent(problem: Problem, lower: Array, upper: Array) -> Problem:
     return Problem(series, problem.prior, layout, problem.tuning._replace(impute=jnp.array(True)))
 
 
-def _resized(state: State, rows: int) -> State:
-    return with_rows(state, functools.partial(padded, size=rows))
+def _resized(model: Model, state: State, rows: int) -> State:
+    return model.with_rows(state, functools.partial(padded, size=rows))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 6))
@@ -147,12 +131,12 @@ def _step(
     state: State,
     new_values: bool,
 ) -> tuple[State, Info]:
-    scaled = _resized(inverse.restore(state), len(problem.series.age))
+    scaled = _resized(scaling.model, inverse.restore(state), len(problem.series.age))
     lower, upper = bounds(problem.series, scaled)
     # Changing units rounds, which must not move a measured value or cross a limit.
     within = scaled._replace(latent=scaled.latent.clip(lower, upper))
     moved, info = sweep(plan, problem, key, within)
-    restored = _resized(scaling.restore(moved), len(state.latent))
+    restored = _resized(scaling.model, scaling.restore(moved), len(state.latent))
     still = (lower == upper) & (lower == bounds(problem.series, moved)[0]) & (not new_values)
     latent = jnp.where(still[: len(state.latent)], state.latent, restored.latent)
     return restored._replace(latent=latent), info
@@ -199,7 +183,7 @@ def gibbs(
         >>> state.rho.shape
         (1,)
     """
-    require_known("option", options, [*MODEL_OPTIONS, *ADDED])
+    require_known("option", options, MODEL_OPTIONS)
     settings = Settings.of({"order": order, "method": method, **options})
     data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
     prepared = prepare([data], settings)

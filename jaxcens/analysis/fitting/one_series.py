@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.prior import Prior
 from jaxcens.base.progress import announce
-from jaxcens.base.settings import ADDED, STORABLE, Settings
+from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
+from jaxcens.core.parts.part import Part
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.description import describe_data
 from jaxcens.io.data.observations import Observations
@@ -51,6 +53,7 @@ def fit(
     nu: float | None = None,
     outliers: bool = False,
     slow: bool = False,
+    parts: Sequence[Part] = (),
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,
@@ -67,7 +70,7 @@ def fit(
     Args:
         y: A `Censored`, or anything that `censor` reads.
         X: The predictors, without the intercept. A DataFrame's columns name them.
-        **options: Those of any part that you have added to the model.
+        **options: None. A misspelt argument is refused, with the nearest name.
 
     Returns:
         The installed ArviZ's own object: `InferenceData` in 0.23, `xarray.DataTree` in 1.x.
@@ -81,10 +84,8 @@ def fit(
         >>> jc.summary(jc.fit(sim.y)).index.tolist()
         ['beta[Intercept]', 'sigma2', 'rho[1]']
     """
+    require_known("option", options, inspect.signature(fit).parameters)
     settings, arrangement = Settings.among(locals()), Arrangement.among(locals())
-    if options:
-        require_known("option", options, [*inspect.signature(fit).parameters, *ADDED])
-        settings = settings.changed(**options)
     data = checked_data(y, X, arrangement, settings, ignore)
     found = fit_observations(data, settings, progress)
     with ignoring(Feedback.among(locals()).ignore):

@@ -14,7 +14,7 @@ from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import ignoring, refusing
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.input_options import Arrangement, DailyFlows, Feedback, Roles
-from jaxcens.base.settings import ADDED, Settings, states_errors
+from jaxcens.base.settings import Settings, states_errors
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
 from jaxcens.io.data.noise import with_noise, without_assumed_noise
 from jaxcens.io.data.observations import Observations
@@ -31,7 +31,7 @@ def table_and_settings(
 ) -> tuple[Observations, Settings]:
     """From `fit_table`'s arguments, for one series."""
     of_table = [*Roles.declared(), *Feedback.declared(), *DailyFlows.declared()]
-    require_known("option", options, [*of_table, *Settings.declared(), *ADDED])
+    require_known("option", options, [*of_table, *Settings.declared()])
     others = {name: value for name, value in options.items() if name not in of_table}
     roles, settings = as_asked(formula, Roles.among(options), others)
     if roles.by:

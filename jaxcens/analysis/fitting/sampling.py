@@ -11,8 +11,8 @@ from jaxcens.analysis.results.health import mixing
 from jaxcens.analysis.results.mixtures import Laws
 from jaxcens.base.errors import Unfitted
 from jaxcens.base.settings import STORABLE, Settings
-from jaxcens.core.model.part import model_of
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import model_of
 from jaxcens.io.data.observations import Observations
 from jaxcens.run.batches import Need, plan
 from jaxcens.run.choices import sampling_cost

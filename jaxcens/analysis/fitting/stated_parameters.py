@@ -10,10 +10,11 @@ from jaxcens.base.arguments import require_known, require_number
 from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import Parameter
-from jaxcens.core.model.part import BY_NAME, PARTS, Role, model_of, parts_with
+from jaxcens.core.model.parameters import Parameter, Role
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import EVERY_PART, model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.noise import require_noise_for_replicates
 from jaxcens.io.data.observations import Observations
@@ -27,28 +28,28 @@ def _vector(name: str, values: Any) -> np.ndarray:
     return vector
 
 
-def added_parameters() -> list[str]:
-    """Those of the parts that bring their own options, and so are in no signature."""
-    return [parameter.name for part in PARTS if part.options for parameter in part.parameters]
-
-
-def stated_among(arguments: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
+def stated_among(arguments: Mapping[str, Any], model: Model, *left_out: str) -> dict[str, Any]:
     """Those of a function's arguments that are parameters, with its `**parameters`."""
-    known = [*(name for name in BY_NAME if name in arguments), *added_parameters()]
+    own = [name for name in model.parameters if name not in EVERY_PART.parameters]
+    known = [name for name in model.parameters if name in arguments or name in own]
     require_known("argument", arguments["parameters"], known)
-    arguments = {**arguments, **arguments["parameters"]}
-    return {name: arguments[name] for name in BY_NAME if name in arguments and name not in left_out}
+    given = {**arguments, **arguments["parameters"]}
+    return {name: given.get(name) for name in known if name not in left_out}
 
 
 def _checked(parameter: Parameter, value: Any) -> Any:
     if parameter.axis and (value is not None or parameter.name in ("beta", "rho")):
         return _vector(parameter.name, () if value is None and parameter.name == "rho" else value)
     optional = value is None and parameter.name != "sigma2"
-    return None if optional else require_number(parameter.name, value, parameter.above)
+    return (
+        None
+        if optional
+        else require_number(parameter.name, value, parameter.above, parameter.below)
+    )
 
 
-def given_state(given: Mapping[str, Any]) -> State:
-    values = {name: _checked(BY_NAME[name], value) for name, value in given.items()}
+def given_state(given: Mapping[str, Any], model: Model) -> State:
+    values = {name: _checked(model.parameters[name], value) for name, value in given.items()}
     if not is_stationary(values["rho"]):
         raise InputError(
             f"rho is {values['rho'].tolist()}, which is not stationary; give coefficients whose "
@@ -70,12 +71,12 @@ def stated_noise(state: State, noise_sd: Any) -> tuple[State, Any]:
     """One sd is a parameter, and one a row is data. Returns the state and the option `noise`."""
     if np.ndim(noise_sd):
         return state._replace(noise_sd=None), noise_sd
-    sd: Any = _checked(BY_NAME["noise_sd"], noise_sd or None)
+    sd: Any = _checked(EVERY_PART.parameters["noise_sd"], noise_sd or None)
     return state._replace(noise_sd=sd), sd is not None
 
 
 def arranged_for(
-    y: Any, X: Any, state: State, noise_sd: Any, **options: Any
+    y: Any, X: Any, state: State, noise_sd: Any, parts: Any, **options: Any
 ) -> tuple[Observations, Settings, State]:
     """`arrange`, for the model that `state` belongs to."""
     if state.tau is not None:
@@ -91,34 +92,43 @@ def arranged_for(
         raise InputError(
             f"beta has {len(state.beta)} entries; give one for each of {listed(data.names, 20)}."
         )
-    return data, settings_for(data, state, Settings(order=bandwidth(state))), state
+    return data, settings_for(data, state, Settings(order=bandwidth(state), parts=parts)), state
 
 
 def options_for(stated: Mapping[str, Any]) -> dict[str, Any]:
     """Those that choose the parts whose parameters these are."""
-    return {k: v for part in parts_with(stated) for k, v in part.options_for(stated).items()}
+    options: dict[str, Any] = {}
+    if "theta" in stated:
+        options["ma"] = int(np.size(stated["theta"]))
+    if "nu" in stated:
+        options["innovations"] = "t"
+    switches = {"noise_nu": "outliers", "slow_sd": "slow", "slow_tau": "slow", "group_sd": "pooled"}
+    return options | {option: True for name, option in switches.items() if name in stated}
 
 
-def _check_sides(data: Observations, state: State) -> None:
-    """Each side's first parameter has an entry for each of its columns."""
-    for part in (part for part in PARTS if part.side and part.parameters):
-        name, side = part.parameters[0].name, data.sides.get(part.side)
-        if side is None and name in state:
-            raise InputError(f"{name} needs its predictors; give them as {part.side}=.")
-        if side is not None and np.size(state.get(name, ())) != len(side.names):
-            raise InputError(f"{name} needs one entry for each of {listed(side.names, 20)}.")
+def _check_predictors(data: Observations, state: State) -> None:
+    """A part's first parameter has an entry for each of that part's own predictors."""
+    for part in (part for part in EVERY_PART if part.predictors and part.parameters):
+        name, columns = part.parameters[0].name, data.sides.get(part.predictors)
+        if columns is None and name in state:
+            raise InputError(f"{name} needs its predictors; give them as {part.predictors}=.")
+        if columns is not None and np.size(state.get(name, ())) != len(columns.names):
+            raise InputError(f"{name} needs one entry for each of {listed(columns.names, 20)}.")
 
 
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
     """With the parts that `state` has."""
-    for part in parts_with(state).of(Role.PROCESS | Role.NOISE):
-        names = [parameter.name for parameter in part.parameters if parameter.name not in state]
-        if lacking := names + ["noise_sd"] * (not data.noisy):
+    settings = settings.changed(**options_for(state))
+    model = model_of(settings, data)
+    for part in (*model.of(Role.PROCESS | Role.NOISE), *settings.parts):
+        lacking = [p.name for p in part.parameters if p.name not in (*state, "noise_sd")]
+        if part.parameters and part not in settings.parts and not data.noisy:
+            lacking.append("noise_sd")
+        if lacking:
             raise InputError(f"A model with {part.title} needs {listed(lacking)} too; give that.")
     if (state.power is None) == (data.box_cox.power is None):
         raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
-    _check_sides(data, state)
-    settings = settings.changed(**options_for(state))
-    for part in model_of(settings, data):
+    _check_predictors(data, state)
+    for part in model:
         part.check_company(data, settings)
     return settings

@@ -16,9 +16,10 @@ from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import expectation_propagation as ep
 from jaxcens.core.model.likelihood import student_log_likelihood
-from jaxcens.core.model.parameters import Free, Unconstrained, parameters_alone
-from jaxcens.core.model.part import Model, model_of
+from jaxcens.core.model.parameters import Free, Unconstrained
 from jaxcens.core.model.variables import Series, State
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling, kernels
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import machine, packing
@@ -85,7 +86,7 @@ def _natural(model: Model, *each: Any) -> Any:
     def flat(free: Free, scaling: Scaling, form: Unconstrained, notes: list[Any]) -> Any:
         state = scaling.restore(form.state(free))
         for part, note in zip(model, notes, strict=True):
-            state = part.restated(state, note)
+            state = part.restated(model, state, note)
         return form.flat(state), (form.flat(state), state)
 
     return jax.vmap(jax.jacfwd(flat, has_aux=True))(*each)
@@ -126,8 +127,9 @@ def _maximum(data: Observations, settings: Settings, state: State, *found: Any) 
 def arguments(datasets: Sequence[Observations], settings: Settings) -> tuple[Any, ...]:
     """The scalings, and then what `heights` takes, at the start."""
     prepared = prepare(datasets, settings)
-    like = parameters_alone(prepared.start)
-    form = Unconstrained(like, Unconstrained.of(packing.pick(like, 0), settings).names)
+    model = prepared.stacked.series.model
+    like = prepared.start.only(model.parameters)
+    form = Unconstrained(model, like, Unconstrained.of(model, packing.pick(like, 0)).names)
     sites = ep.Sites.at_limits(prepared.start.latent)
     return packing.stack(prepared.scalings), prepared.stacked.series, form, _free(form), sites
 
@@ -169,9 +171,9 @@ def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> 
 
 
 def _eased(whole: Model, data: Observations, settings: Settings) -> tuple[Observations, list[Any]]:
-    notes = []
+    notes, own = [], model_of(settings, data)
     for part in whole:
-        data, note = part.eased(data) if part.chosen(data, settings) else (data, None)
+        data, note = part.eased(data) if part in own else (data, None)
         notes.append(note)
     return data, notes
 

@@ -9,9 +9,10 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.part import Role, model_of
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.particle_filter import Prediction, predict
 from jaxcens.core.model.variables import Series, State
+from jaxcens.core.parts import model_of
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import batches, machine, packing, padding
@@ -53,7 +54,7 @@ class Likelihood:
     def __init__(self, data: Observations, settings: Settings, seed: int) -> None:
         self._count, self._random = len(data), np.random.default_rng(seed)
         model, length = model_of(settings, data), padding.padded_length(len(data))
-        self._series = packing.pack_series(data, model)
+        self.model, self._series = model, packing.pack_series(data, model)
         banded, normal = model.banded, not model.tails
         after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
         chosen = (after_latent * settings.order > 0) & banded  # the filter takes them all

@@ -23,9 +23,11 @@ from jaxcens.base.errors import ConvergenceWarning, InputError, Unfitted, by_tex
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress, doing
-from jaxcens.base.settings import ADDED, Settings
-from jaxcens.core.model.part import BY_NAME, Model, Role, model_of
+from jaxcens.base.settings import Settings
+from jaxcens.core.model.parameters import Role
+from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.core.parts.checking import check_model
+from jaxcens.core.parts.part import Model
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.types import Predictors, Response
 
@@ -74,7 +76,9 @@ class MaximumLikelihood:
     noise_sd: float | None = None
 
     def __getattr__(self, name: str) -> Any:
-        if name not in BY_NAME:
+        if name.startswith("_") or (
+            name not in EVERY_PART.parameters and name not in self.table.index
+        ):
             raise AttributeError(name)
         estimates = self.table["estimate"]
         entries = estimates[estimates.index.str.startswith(f"{name}[")]
@@ -113,7 +117,7 @@ def maximise_each(
 
 
 def _of_the_model(asked: Settings) -> Settings:
-    return Settings.of({name: getattr(asked, name) for name in (*_SETTINGS, *ADDED)})
+    return Settings.of({name: getattr(asked, name) for name in _SETTINGS})
 
 
 def _trouble(found: "Maximum") -> str:
@@ -151,7 +155,7 @@ def maximum_likelihood(
         >>> jc.maximum_likelihood(sim.y).table.columns.tolist()
         ['estimate', 'se']
     """
-    require_known("option", options, [*_OPTIONS, *ADDED])
+    require_known("option", options, _OPTIONS)
     data, asked = data_and_settings(y, X, options)
     check_maximisable(model_of(asked, data))
     check_model(data, settings := _of_the_model(asked))
@@ -216,8 +220,8 @@ def maximum_likelihood_many(
         >>> print(jc.maximum_likelihood_many(sim.y)["converged"].all())
         True
     """
-    require_known("option", options, [*_OPTIONS, *_OF_SAMPLING, "pooled", "progress", *ADDED])
-    asked = Settings.among(options).changed(**{k: options[k] for k in ADDED if k in options})
+    require_known("option", options, [*_OPTIONS, *_OF_SAMPLING, "pooled", "progress"])
+    asked = Settings.among(options)
     feedback, given = Feedback.among(options), Arrangement.among(options)
     with ignoring(feedback.ignore):
         datasets = checked_alike(builders_of(y, X, given), given.freq, asked, feedback.progress)

@@ -88,7 +88,7 @@ def _hidden_draws(
 ) -> dict[str, Any]:
     """Of the whole latent series and its weights, at fixed parameters."""
     (series, _, layout, _), start = prepared.problem(0), packing.stack([state])
-    plan = Plan(fixed=tuple(parameter.name for parameter in series.model.parameters))
+    plan = Plan(fixed=tuple(series.model.parameters))
     tuning = choose_tuning([data], series.model, start, plan, settings.dtype)
     fixed = prepared._replace(
         plan=plan, stacked=prepared.stacked._replace(tuning=tuning), start=start, scattered=False

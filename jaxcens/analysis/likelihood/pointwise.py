@@ -1,5 +1,6 @@
 """`log_likelihood`: the observed-data likelihood at given parameters."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,6 +17,8 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Arrangement
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import every_part
+from jaxcens.core.parts.part import Part
 from jaxcens.io.data.noise import require_noise_for_replicates, with_noise
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.types import Frequency, Labels, Numbers, Predictors, Response, Times
@@ -46,6 +49,7 @@ def log_likelihood(
     group: Labels | None = None,
     particles: int = PRECISE,
     seed: int = 0,
+    parts: Sequence[Part] = (),
     **parameters: Numbers,
 ) -> Float[np.ndarray, " row"]:
     """log p(y_t | y_<t) for each row, with earlier censored and missing values integrated out.
@@ -83,7 +87,8 @@ def log_likelihood(
         group: A label for each row, as for `fit`.
         particles: The filter's size. It is used only where a row follows a latent one.
         seed: The same seed gives the same answer.
-        **parameters: Those of any part that you have added to the model.
+        parts: Further parts of the model, as for `fit`. A result has its own.
+        **parameters: Theirs.
 
     Returns:
         One number for each row.
@@ -95,11 +100,14 @@ def log_likelihood(
         (100,)
     """
     particles, seed = require_whole("particles", particles, 1), require_whole("seed", seed, 0)
-    given = stated.stated_among(arguments := dict(locals()))
+    arguments = dict(locals())
+    fit = fitted(y) if is_result(y) else None
+    known = every_part(parts if fit is None else fit.settings.parts)
+    given = stated.stated_among(arguments, known)
     if is_traced((y, X, time, group, sigma, offset)):
         raise InputError("Only the parameters can be traced; give the data as plain arrays.")
     traced = {name: value for name, value in given.items() if is_traced(value)}
-    given |= {name: stand_in(name, value) for name, value in traced.items()}
+    given |= {name: stand_in(known.parameters[name], value) for name, value in traced.items()}
     noise_sd = given.pop("noise_sd")
 
     def by_row(data: Observations, settings: Settings, state: State) -> Any:
@@ -107,16 +115,17 @@ def log_likelihood(
             return traced_log_likelihood(data, settings, state, traced)
         return Likelihood(data, settings, seed).at(state, particles)
 
-    if not is_result(y):
+    if fit is None:
         rows = {name: arguments[name] for name in Arrangement.declared() if name in arguments}
-        state = stated.given_state(given)
-        data, settings, state = stated.arranged_for(y, X, state, noise_sd, **rows)
+        state = stated.given_state(given, known)
+        data, settings, state = stated.arranged_for(y, X, state, noise_sd, parts, **rows)
         return data.in_source_order(by_row(data, settings, state))
     if any(option is not None for option in (X, time, freq, group, sigma, offset)):
         raise InputError(
             "A result holds its own data; leave out X, time, freq, group, sigma and offset."
         )
-    fit = fitted(y)
+    if parts:
+        raise InputError("A result holds its own model; leave out parts.")
     free = fit.data.unpenalised
     if fit.data.smooths and beta is not None and np.size(given["beta"]) == free.sum():
         given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
@@ -125,12 +134,14 @@ def log_likelihood(
         else:
             given["beta"][free] = beta
     mean = fit.mean()
-    state = stated.given_state({k: getattr(mean, k) if v is None else v for k, v in given.items()})
-    if any(np.size(getattr(state, name)) != np.size(getattr(mean, name)) for name in given) or (
+    state = stated.given_state(
+        {k: mean.get(k) if v is None else v for k, v in given.items()}, known
+    )
+    if any(np.size(state.get(name, 0)) != np.size(mean.get(name, 0)) for name in given) or (
         state.keys() - mean.keys()
     ):
         raise InputError("These parameters belong to another model; pass y and X, not the result.")
-    state = mean._replace(**{name: getattr(state, name) for name in given})
+    state = mean._replace(**{name: state.get(name) for name in given})
     data = fit.data
     if noise_sd is not None:
         state, noise = stated.stated_noise(state, noise_sd)

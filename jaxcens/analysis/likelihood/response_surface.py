@@ -11,8 +11,8 @@ import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.likelihood.filtering import Likelihood
-from jaxcens.core.model.parameters import present
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts.part import Model
 from jaxcens.run.packing import pick
 
 ByRow = Float[np.ndarray, " row"]
@@ -29,15 +29,15 @@ def _log_mean(each: Float[np.ndarray, "sample row"]) -> ByRow:
     return scipy.special.logsumexp(each, 0) - np.log(len(each))
 
 
-def _coordinates(states: State) -> Float[np.ndarray, "sample parameter"]:
-    values = ((p, np.asarray(states[p.name])) for p in present(states))
+def _coordinates(model: Model, states: State) -> Float[np.ndarray, "sample parameter"]:
+    values = ((p, np.asarray(states[p.name])) for p in model.present(states))
     flat = np.hstack([(np.log(v) if p.above >= 0 else v).reshape(len(v), -1) for p, v in values])
     flat = flat[:, np.ptp(flat, axis=0) > 0]
     return np.linalg.qr(flat - flat.mean(0))[0] * np.sqrt(len(flat))
 
 
 def moments(likelihood: Likelihood, states: State, particles: int) -> Moments:
-    z = _coordinates(states)
+    z = _coordinates(likelihood.model, states)
     first, second = np.triu_indices(z.shape[1] + 1)
     few = max(_FEWEST, _DRAWS_A_TERM * len(first))
     # Far out in heavy tails, as near a unit root, a quadratic would be a guess.

@@ -13,8 +13,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model import innovations, process, variables
 from jaxcens.core.model.innovations import Components
 from jaxcens.core.model.kalman import Filter, state_space, zero_state
-from jaxcens.core.model.part import BY_NAME, model_of
+from jaxcens.core.model.parameters import Parameter
 from jaxcens.core.model.variables import Rows, Scalar, Series, State
+from jaxcens.core.parts import model_of
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import packing
 
@@ -23,12 +24,13 @@ def is_traced(value: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def stand_in(name: str, value: Any) -> Float[np.ndarray, "*entry"]:
+def stand_in(parameter: Parameter, value: Any) -> Float[np.ndarray, "*entry"]:
     """A valid value of the same shape, for the checks that need numbers."""
-    parameter, shape = BY_NAME[name], jnp.asarray(value).shape
+    name, shape = parameter.name, jnp.asarray(value).shape
     if shape and not parameter.axis:
         raise InputError(f"{name} is traced, and has shape {shape}; trace one number, or use vmap.")
-    return np.full(shape, max(parameter.above + 1, 0.0))
+    middle = (parameter.above + parameter.below) / 2
+    return np.full(shape, middle if np.isfinite(middle) else max(parameter.above + 1, 0.0))
 
 
 def traced_log_likelihood(
@@ -44,7 +46,8 @@ def traced_log_likelihood(
     if state.theta is not None:
         valid &= (jnp.abs(process.partial_autocorrelations(-state.theta)) < 1).all()
     for name in traced:
-        valid &= (state[name] > BY_NAME[name].above).all()
+        parameter = series.model.parameters[name]
+        valid &= ((parameter.above < state[name]) & (state[name] < parameter.below)).all()
     return _by_row(series, state)[: len(data)] * jnp.where(valid, 1, jnp.nan)
 
 

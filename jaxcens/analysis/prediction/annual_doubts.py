@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxcens.analysis.prediction.calendar import Calendar, is_dry
 from jaxcens.analysis.prediction.gaps import LONGEST_FILLED
 from jaxcens.analysis.prediction.support import Mask, month_names
-from jaxcens.analysis.prediction.yearly_draws import yearly_draws
+from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.doubts import doubt, is_ignored, note
 from jaxcens.base.errors import counted, listed
@@ -105,7 +105,9 @@ def _share_of_time(days: Calendar, part: Mask, whole: Mask) -> pd.Series:
 def _medians(
     fit: Fitted, days: Calendar, years: pd.Index, multiply: Any, only: Mask | None = None
 ) -> Float[np.ndarray, " year"]:
-    return np.median(yearly_draws(fit, days, years, [multiply], only=only)[0, 0], 1)
+    realised = None if fit.stationary else Realised()
+    draws = yearly_draws(fit, days, years, [multiply], realised=realised, only=only)
+    return np.median(draws[0, 0], 1)
 
 
 def _doubt_seasons(fit: Fitted, days: Calendar, asked: Mask) -> None:

@@ -18,7 +18,7 @@ from jaxcens.base.arrays import floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.base.sizes import require_at_most
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.io.data.transform import is_linear
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.terms.history import with_own_history

@@ -29,7 +29,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Feedback
 from jaxcens.base.progress import doing
 from jaxcens.base.rows import refuse_rows
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
 from jaxcens.io.data.types import Label, Noise, Numbers, Predictors, Table, Times

@@ -24,7 +24,7 @@ class Group(NamedTuple):
     @classmethod
     def of(cls, fit: Fitted, group: Any) -> "Group":
         data, names = fit.data, fit.data.group_names
-        pooled = any(not parameter.shared for parameter in fit.model.parameters)
+        pooled = any(not parameter.shared for parameter in fit.model.parameters.values())
         if not pooled or group is None or np.ndim(group) or str(group) in names:
             place = group_index(fit, group)
             return cls(place, names[place] if names else None)
@@ -38,7 +38,7 @@ class Group(NamedTuple):
 
     def effects(self, random: np.random.Generator, fit: Fitted, states: State) -> State:
         """A new group draws its own from the population."""
-        own = (p for p in fit.model.parameters if self.new and not p.shared)
+        own = (p for p in fit.model.parameters.values() if self.new and not p.shared)
         return states._replace(**{p.name: p.draw(random, None, states) for p in own})
 
 

@@ -15,9 +15,10 @@ from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.prediction.groups import Group
 from jaxcens.analysis.prediction.new_rows import steps_after
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.kalman import Filter, state_space
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.tunings import compiling
@@ -109,6 +110,11 @@ def _merged(fit: Fitted, group: Group, times: np.ndarray) -> tuple[Observations,
     first = data.starts[group.place]
     old = steps_after(data, first, np.asarray(data.time)[rows]) if data.uneven else data.age[rows]
     new = steps_after(data, first, times) if fit.dependent else np.arange(len(times))
+    if (group.new or new.min() < 0) and not fit.stationary:
+        raise InputError(
+            "A process whose variance changes with time has no values before its first row, or in "
+            "a new group; give times, or a table of days, from that row on."
+        )
     places = np.concatenate([old, new]).astype(float)
     stepped = fit.settings.order + fit.settings.ma or (
         fit.model.of(Role.PROCESS) and not data.uneven

@@ -18,9 +18,7 @@ from jaxcens.analysis.results.stored_format import SAMPLE, Groups, from_groups, 
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import FirstEstimates
-from jaxcens.core.model.parameters import estimated, first_state
-from jaxcens.core.model.part import BY_NAME, model_of
+from jaxcens.core.model.parameters import RoughFit
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import State
 from jaxcens.core.parts.regression import BETA
@@ -44,10 +42,10 @@ def draw_prior(
         )
     hyper = stated_prior(data, settings)
     zeros = np.zeros(len(data.names)), 0.0, np.zeros(settings.order)
-    first = FirstEstimates(data, settings, hyper, data.y.recorded, *zeros)
-    states = stack([first_state(model_of(settings, data), first)] * count)
+    first = RoughFit(data, hyper, data.y.recorded, *zeros)
+    states = stack([hyper.model.start(first)] * count)
     # β comes last, since its prior may depend on σ² and on the smooths' sds.
-    for parameter in sorted(estimated(states, settings), key=lambda p: p is BETA):
+    for parameter in sorted(hyper.model.estimated(states), key=lambda p: p is BETA):
         states = states._replace(**{parameter.name: parameter.draw(random, hyper, states)})
     return states
 
@@ -118,7 +116,8 @@ def _described(
 
 @functools.partial(compiling.Program, static=1)
 def _log_priors(names: tuple[str, ...], prior: Hyperparameters, states: State) -> dict[str, Any]:
-    return {name: jax.vmap(BY_NAME[name].log_prior, (None, 0))(prior, states) for name in names}
+    each = prior.model.parameters
+    return {name: jax.vmap(each[name].log_prior, (None, 0))(prior, states) for name in names}
 
 
 def log_prior(idata: AnyResult) -> Result:
@@ -141,7 +140,7 @@ def log_prior(idata: AnyResult) -> Result:
     """
     groups = groups_of(idata)
     fit = from_groups(groups)
-    names = tuple(name for name in fit.parameters() if BY_NAME[name].shared)
+    names = tuple(name for name in fit.parameters() if fit.model.parameters[name].shared)
     prior = stated_prior(fit.data, fit.settings)
     each = machine.call(_log_priors, names, prior, fit.thinned(fit.size))
     found = {name: (SAMPLE, each[name].reshape(fit.accepted.shape)) for name in names}

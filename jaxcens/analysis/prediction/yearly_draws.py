@@ -14,8 +14,9 @@ from jaxcens.analysis.prediction.new_errors import Draws, draw_errors
 from jaxcens.analysis.prediction.normalising import Flows, Pairs, Windows
 from jaxcens.analysis.prediction.support import Mask
 from jaxcens.analysis.results.fitted import Fitted, Sides
+from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import State
 from jaxcens.io.data import transform
 from jaxcens.io.formulas.encoding import Matrix
@@ -50,8 +51,13 @@ def yearly_draws(
         random, times = np.random.default_rng(realised.seed), days.time[wanted]
         states, errors = draw_errors(random, fit, Group(days.group), times, _DRAWS)
         normals = _wandering(random, as_numbers(times), realised.memory)
-    else:
+    elif fit.stationary:
         states = fit.thinned(_DRAWS)
+    else:
+        raise InputError(
+            "The errors' variance changes with time, so a year has no expected figure; pass "
+            "realised=True."
+        )
     # Outliers count as faults of measurement, so only the noise's scale enters.
     variance, noise = fit.model.variance(states), np.sqrt(fit.model.of(Role.NOISE).variance(states))
     place = np.cumsum(wanted) - 1

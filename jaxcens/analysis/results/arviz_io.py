@@ -7,7 +7,7 @@ import contextlib
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -18,10 +18,17 @@ from jaxtyping import Float
 
 from jaxcens.analysis.results.batches import join_series, split_series
 from jaxcens.analysis.results.fitted import Batch, Fitted, require_fitted
-from jaxcens.analysis.results.stored_format import Groups, check_format, from_groups, to_groups
+from jaxcens.analysis.results.stored_format import (
+    Groups,
+    check_format,
+    from_groups,
+    supply_parts,
+    to_groups,
+)
 from jaxcens.base.atomic import replacing
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.garbage import not_collecting
+from jaxcens.core.parts.part import Part
 from jaxcens.io.data.types import Label
 
 
@@ -117,11 +124,12 @@ def _read(path: Path) -> Groups:
         raise InputError(f"Cannot open {path}: {reason}. Give a file that jaxcens saved.") from None
 
 
-def load(path: str | os.PathLike[str]) -> Result:
+def load(path: str | os.PathLike[str], parts: Sequence[Part] = ()) -> Result:
     """Open a saved result as the installed ArviZ's own object.
 
     Args:
         path: A file that `save`, or the command's --out, wrote.
+        parts: Your own that it was fitted with. A file names them, and holds none of their code.
 
     Returns:
         The result.
@@ -133,7 +141,10 @@ def load(path: str | os.PathLike[str]) -> Result:
         >>> jc.summary(jc.load("fit.nc")).equals(jc.summary(fit))
         True
     """
-    return native(groups_of(path))
+    groups = groups_of(path)
+    if parts:
+        supply_parts(groups, parts)
+    return native(groups)
 
 
 def save(idata: AnyResult, path: str | os.PathLike[str]) -> None:

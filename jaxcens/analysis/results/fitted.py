@@ -13,9 +13,9 @@ from jaxtyping import Bool, Float
 from jaxcens.analysis.results.mixtures import Laws
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.parameters import estimated
-from jaxcens.core.model.part import BY_NAME, Model, model_of
 from jaxcens.core.model.variables import Series, State
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import undo
 from jaxcens.io.formulas.encoding import Encoding
@@ -49,6 +49,11 @@ class Fitted:
     def dependent(self) -> bool:
         """Whether one row's error may say something of another's."""
         return bool(self.settings.order) or not self.model.banded
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the errors have a long-run variance, as a random walk has not."""
+        return not np.isnan(self.model.variance(self.thinned(1))).any()
 
     @property
     def outlier(self) -> Float[np.ndarray, " row"] | None:
@@ -86,7 +91,7 @@ class Fitted:
 
     def parameters(self) -> dict[str, np.ndarray]:
         """The draws of what was estimated, but for the coefficients of the smooths' curves."""
-        found = {p.name: self.draws[p.name] for p in estimated(self.draws, self.settings)}
+        found = {p.name: self.draws[p.name] for p in self.model.estimated(self.draws)}
         if "beta" in found and not self.data.unpenalised.all():
             found["beta"] = found["beta"][..., self.data.unpenalised]
         return found
@@ -98,7 +103,7 @@ class Fitted:
         """Every scalar parameter, named as ArviZ names it."""
         parameters = self.parameters()
         names = [
-            one for name in parameters for one in BY_NAME[name].entries(self.data, self.settings)
+            one for name in parameters for one in self.model.parameters[name].entries(self.data)
         ]
         each = [np.reshape(draws, (*np.shape(draws)[:2], -1)) for draws in parameters.values()]
         return names, np.concatenate([np.moveaxis(draws, 2, 0) for draws in each])

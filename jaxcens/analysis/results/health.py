@@ -8,7 +8,7 @@ from jaxcens.analysis.results import convergence
 from jaxcens.analysis.results.convergence import MAX_RHAT, MIN_ESS
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import listed
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.run.packing import pick
 from jaxcens.run.runner import SUPERCHAINS
 

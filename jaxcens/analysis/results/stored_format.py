@@ -10,9 +10,9 @@ import xarray as xr
 
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows
 from jaxcens.base.errors import InputError
-from jaxcens.base.settings import Settings, as_saved
-from jaxcens.core.model.part import BY_NAME, model_of
+from jaxcens.base.settings import PartsText, Settings, as_saved
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import model_of
 from jaxcens.io.data.censored import BLANK, Censored
 from jaxcens.io.data.observations import LimitColumn, Observations, Side
 from jaxcens.io.data.spacing import Spacing
@@ -41,10 +41,10 @@ def contents_of(fit: Fitted) -> dict[str, Contents]:
     data, rows = fit.data, np.arange(len(fit.data))
     sample = {axis: np.arange(size) for axis, size in zip(SAMPLE, fit.accepted.shape, strict=True)}
     parameters = fit.parameters()
-    axes = {name: BY_NAME[name].axes for name in parameters}
+    axes = {name: fit.model.parameters[name].axes for name in parameters}
     posterior = Contents(
         {k: ((*SAMPLE, *(axis.name for axis in axes[k])), v) for k, v in parameters.items()},
-        sample | {a.name: list(a.labels(data, fit.settings)) for own in axes.values() for a in own},
+        sample | {a.name: list(a.labels(data)) for own in axes.values() for a in own},
         {"inference_library": "jaxcens"},
     )
     statistics: dict[str, Any] = {"accepted": (SAMPLE, fit.accepted)}
@@ -113,6 +113,8 @@ def _constant_data(fit: Fitted) -> Contents:
         "jaxcens_format": FORMAT,
         "settings": json.dumps(as_saved(fit.settings)),
     }
+    if fit.settings.parts:
+        attributes["parts"] = PartsText.of(fit.settings.parts)
     if fit.encoding is not None:
         attributes["encoding"] = fit.encoding.saved
     return Contents(
@@ -131,6 +133,30 @@ def check_format(groups: Mapping[str, xr.Dataset]) -> None:
             f"This result has format {version}, and this jaxcens reads formats up to {FORMAT}; "
             "upgrade jaxcens."
         )
+
+
+def _settings(attributes: Mapping[str, Any]) -> Settings:
+    text = attributes.get("parts", PartsText.of(()))
+    if not isinstance(text, PartsText):
+        raise InputError(
+            f"This result was fitted with {text}, and a file holds no code; open it with "
+            f"jaxcens.load(path, parts=[{text}])."
+        )
+    return Settings.of(json.loads(attributes["settings"]) | {"parts": text.parts})
+
+
+def supply_parts(groups: Groups, parts: Any) -> None:
+    """Give a result that was read from a file the parts that it was fitted with."""
+    attributes, given = groups["constant_data"].attrs, PartsText.of(parts)
+    saved = json.loads(attributes["settings"])
+    known = {name: saved[name] for name in saved if name in Settings.declared()}
+    # Up to format 5 a result named no parts, and had their options among its own.
+    if known == saved and given != attributes.get("parts"):
+        raise InputError(
+            f"This result was fitted with parts=[{attributes.get('parts', '')}], not [{given}]; "
+            "give the same."
+        )
+    attributes.update(parts=given, settings=json.dumps(known))
 
 
 def _observations(constant: xr.Dataset) -> Observations:
@@ -189,15 +215,15 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
     constant, posterior = groups["constant_data"], groups["posterior"]
     if "series" in constant.dims:
         raise InputError("This result holds several series; take one with idata.sel(series=...).")
-    data, settings = _observations(constant), Settings.of(json.loads(constant.attrs["settings"]))
+    data, settings = _observations(constant), _settings(constant.attrs)
     shape = (posterior.sizes["chain"], posterior.sizes["draw"])
     model, empty = model_of(settings, data), np.empty((*shape, 0))
     draws = {"beta": empty, "rho": empty}  # which every state has, even with no entries
-    for parameter in model.parameters:
+    for parameter in model.parameters.values():
         if parameter.name in posterior:
             draws[parameter.name] = posterior[parameter.name].transpose(*SAMPLE, ...).values
-        elif (value := parameter.fixed(settings)) is not None:
-            draws[parameter.name] = np.full(shape, value)
+        elif parameter.fixed is not None:
+            draws[parameter.name] = np.full(shape, parameter.fixed)
 
     def matching(group: str, **rows: np.ndarray) -> Any:
         """A group's values, for the draws that the user has kept in the posterior."""

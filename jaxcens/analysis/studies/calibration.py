@@ -15,7 +15,7 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.parameters import present
+from jaxcens.core.parts import model_of
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.checks import check_process
 from jaxcens.io.data.noise import require_noise_for_replicates
@@ -128,7 +128,8 @@ def calibrate(
     batch = fit_checked(checked(builders, freq, settings), settings, progress)
     for reason in batch.reasons.values():
         raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {reason}")
-    values, ranks = np.column_stack([truth[p.name] for p in present(truth)]), []
+    parameters = model_of(settings, data).present(truth)
+    values, ranks = np.column_stack([truth[p.name] for p in parameters]), []
     for index, fit in batch.fitted.items():
         names, draws = fit.scalars()
         ranks.append((draws[:, 0] < values[index, :, None]).sum(1))

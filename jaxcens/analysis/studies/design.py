@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from jaxcens.analysis.fitting.stated_parameters import added_parameters, options_for
+from jaxcens.analysis.fitting.stated_parameters import options_for
 from jaxcens.analysis.likelihood.maximum import check_maximisable
 from jaxcens.analysis.studies import own_functions
 from jaxcens.analysis.studies.fingerprint import fingerprint
@@ -23,9 +23,10 @@ from jaxcens.base.arguments import require_choice, require_known, require_mappin
 from jaxcens.base.errors import InputError, Unfitted, listed, warn
 from jaxcens.base.input_options import SIDES
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import ADDED, METHODS, Settings
-from jaxcens.core.model.part import BY_NAME, Role, model_of
+from jaxcens.base.settings import METHODS, PartsText, Settings
+from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.core.parts.checking import check_method
+from jaxcens.core.parts.part import Model, Part
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.observations import design as predictors
@@ -56,11 +57,16 @@ class StudyDesign:
     models: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     estimators: dict[str, str] = dataclasses.field(default_factory=dict)  # their fingerprints
     generate: list[str] = dataclasses.field(default_factory=list)  # the same, for each scenario
+    parts: list[str] = dataclasses.field(default_factory=list)  # and for each of the user's parts
     # The functions themselves, by an estimator's name or a scenario's place. They are not saved.
     functions: dict[str | int, Function] = dataclasses.field(default_factory=dict)
 
     def saved(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "functions"}
+
+    def own_parts(self) -> list[Part]:
+        tables = *self.scenarios, self.fit, *self.models.values()
+        return [part for table in tables for part in _parts_in(table)]
 
     def options(self, model: str) -> dict[str, Any]:
         return self.fit | self.models.get(model, {})
@@ -71,11 +77,12 @@ class StudyDesign:
     def settings(self, scenario: Scenario, method: str, model: str = "") -> Settings:
         """The model that generated the scenario, but for the options that were given."""
         unstated = "tau" in scenario or (self.generate and "rho" not in scenario)
-        options = {"order": 1 if unstated else np.size(scenario.get("rho", ()))}
-        options |= {"outliers": scenario.get("outliers", False)} | options_for(scenario)
+        options: dict[str, Any] = {"order": 1 if unstated else np.size(scenario.get("rho", ()))}
+        options |= {"outliers": scenario.get("outliers", False), "parts": scenario.get("parts")}
+        options |= options_for(scenario)
         options |= {key: value for key, value in self.options(model).items() if key not in _OF_DATA}
         own = {"method": method if method in METHODS else "exact", "store": ()}
-        return Settings.of(options | own)
+        return Settings.of(options | own | {"parts": _parts_in(options)})
 
     def noise(self, scenario: Scenario, model: str = "") -> Any:
         """`fit`'s option. By default one stated sd is estimated, and one for each row is known."""
@@ -87,6 +94,19 @@ class StudyDesign:
         own = {name: side for name, side in self.options(model).items() if name in SIDES}
         own = {name: None if side is False else side for name, side in own.items()}
         return own | {"noise": self.noise(scenario, model)}
+
+
+def _parts_in(table: Mapping[str, Any]) -> tuple[Part, ...]:
+    """A design that is read from its folder only names them, which is all that its table needs."""
+    return getattr(table.get("parts"), "parts", ())
+
+
+def _parts_within(given: Any) -> list[Part]:
+    if isinstance(given, Mapping):
+        given = list(given.values())
+    if isinstance(given, list | tuple):
+        return [part for item in given for part in _parts_within(item)]
+    return [given] if isinstance(given, Part) else []
 
 
 def _with_trends(options: Mapping[str, Any], rows: int) -> dict[str, Any]:
@@ -125,8 +145,8 @@ def arranged(scenario: Scenario, one: Replicate, **options: Any) -> Observations
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
-    keys = *_SIMULATED, *added_parameters()
-    options = {key: value for key, value in scenario.items() if key in keys}
+    options = {key: value for key, value in scenario.items() if key not in ("name", "logged")}
+    options["parts"] = _parts_in(scenario)
     distributions = np.atleast_1d(options.get("X", 0))
     if distributions.dtype.kind == "U":
         random = np.random.default_rng([seed, 1])
@@ -158,7 +178,7 @@ def _within(place: str) -> Iterator[None]:
         raise InputError(f"In {place}: {error}") from None
 
 
-def _plain(value: Any) -> Any:
+def _plain(table: dict[str, Any]) -> dict[str, Any]:
     def convert(item: Any) -> Any:
         if isinstance(item, Prior):
             return item.stated()
@@ -166,7 +186,8 @@ def _plain(value: Any) -> Any:
             return np.asarray(item).tolist()
         raise InputError(f"A design cannot hold {item!r}; use numbers, text, lists and arrays.")
 
-    return json.loads(json.dumps(value, default=convert))
+    parts = {"parts": PartsText.of(table["parts"])} if "parts" in table else {}
+    return json.loads(json.dumps(table | parts, default=convert)) | parts
 
 
 def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
@@ -177,19 +198,13 @@ def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
     return {key: item for key, item in value.items() if item is not None}
 
 
-def _scenarios(scenarios: Any, grid: Any, generate: Function | None) -> list[Scenario]:
+def _scenarios(scenarios: Any, grid: Any, generate: Function | None, own: Model) -> list[Scenario]:
     each = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
-    keys = [*_SCENARIO_KEYS, *added_parameters()]
+    keys = [*_SCENARIO_KEYS, *own.parameters]
     if generate is not None:
         given = [key for one in (*each, grid) if isinstance(one, Mapping) for key in one]
-        keys = [
-            "name",
-            "logged",
-            "n",
-            "freq",
-            *ARRANGING,
-            *(k for k in keys if k in BY_NAME),
-        ]
+        parameters = [key for key in keys if key in (*EVERY_PART.parameters, *own.parameters)]
+        keys = ["name", "logged", "n", "freq", "parts", *ARRANGING, *parameters]
         keys.remove("limit")  # which only the generator could apply
         keys += own_functions.keys_taken(generate, "generate", 1, given)
     bases = [_table(f"scenario {i + 1}", one, keys) for i, one in enumerate(each)]
@@ -245,7 +260,8 @@ def make_design(
         require_choice("An entry of methods", method, ours)
     if taken := [name for name in estimators if name in ours]:
         raise InputError(f"In estimators: {taken[0]!r} names one of our methods; rename it.")
-    keys = [*_SAMPLING, *_OF_DATA, *Settings.of_model(), *ADDED]
+    keys = [*_SAMPLING, *_OF_DATA, *Settings.of_model()]
+    own = Model(_parts_within([scenarios, grid, fit, models]))
     design = StudyDesign(
         [],
         list(dict.fromkeys(methods)),
@@ -254,6 +270,7 @@ def make_design(
         _plain(_FIT_DEFAULTS | _table("fit", {} if fit is None else fit, keys)),
         {name: _plain(_table(f"model {name!r}", one, keys)) for name, one in models.items()},
         {name: fingerprint(function) for name, function in estimators.items()},
+        parts=[fingerprint(part) for part in own],
     )
     design.functions.update(estimators.items())
     for model in design.models or [""]:
@@ -262,7 +279,7 @@ def make_design(
             warn("The m in fit has no effect, since it belongs to gda-msm; leave it out.")
         with _within(f"model {model!r}" if model else "fit"):
             require_whole("draws", Settings.of(options).draws, 4)
-    for index, scenario in enumerate(_scenarios(scenarios, grid, generate)):
+    for index, scenario in enumerate(_scenarios(scenarios, grid, generate, own)):
         name = f" ({scenario.get('name')})" * ("name" in scenario)
         with _within(f"scenario {index + 1}{name}"):
             design.scenarios.append(_checked(scenario, generate is None))
@@ -337,7 +354,7 @@ def _check_fit(
         check_maximisable(parts)
     if "power" in scenario and scenario.get("hide_limit"):
         raise InputError("A power cannot be fitted with hide_limit; take one out.")
-    check_method(parts.of(~(Role.NOISE | Role.PROCESS)), settings.method)
+    check_method(parts, settings.method)
 
 
 def scenario_labels(design: StudyDesign) -> pd.DataFrame:

@@ -27,8 +27,9 @@ from jaxcens.analysis.studies.design import (
 from jaxcens.analysis.studies.own_functions import Estimates, Replicate
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.input_options import SIDES
-from jaxcens.base.settings import METHODS, Settings, as_saved
-from jaxcens.core.model.parameters import parameter_of
+from jaxcens.base.settings import METHODS, Settings
+from jaxcens.core.parts import EVERY_PART
+from jaxcens.core.parts.part import Model
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import batches, machine
@@ -97,7 +98,7 @@ def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
         settings = design.settings(scenario, piece.method, piece.model)
         stated = piece.scenario if design.generate else [scenario.get(key) for key in _SHAPE]
         shape = stated, np.size(scenario.get("beta", ())), "power" in scenario
-        model = design.of_data(scenario, piece.model), as_saved(settings)
+        model = design.of_data(scenario, piece.model), settings
         chain = 8 * (_WORKING_ARRAYS * rows + 16 * settings.draws)
         most = min(machine.batch_size(1, piece.size * settings.chains * chain), share)
         return batches.Need(repr((shape, model, piece.method)), rows, 0, most)
@@ -233,16 +234,20 @@ def _reduce(
     ]
     problem = next((one.reason for one in found if isinstance(one, Unfitted)), None)
     kept = [pair for pair in fits if not pair[0].diverged]
-    return _sums(kept, data) | {"problem": problem, "diverged": len(fits) - len(kept)}
+    return _sums(kept, data, Model((*EVERY_PART, *design.own_parts()))) | {
+        "problem": problem,
+        "diverged": len(fits) - len(kept),
+    }
 
 
-def _sums(fits: list[tuple[Estimates, dict[str, Any]]], data: Observations) -> Sums:
+def _sums(fits: list[tuple[Estimates, dict[str, Any]]], data: Observations, model: Model) -> Sums:
     """A shared parameter that has no truth is summed about 0."""
     parameters: dict[str, Counter[str]] = defaultdict(Counter)
     unconverged = 0
     for (names, point, low, high, converged, _), values in fits:
-        true = np.array([truth.true_value(name, values, data) for name in names])
-        shown = ~np.isnan(true) | [parameter_of(name).shared for name in names]
+        each = {name: model.parameter_of(name) for name in names}
+        true = np.array([truth.true_value(p, name, values, data) for name, p in each.items()])
+        shown = ~np.isnan(true) | [parameter.shared for parameter in each.values()]
         unconverged += not converged[shown].all()
         unbounded = np.where(np.isnan(low) | np.isnan(high), np.nan, 0)  # given no interval
         terms = (

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -14,8 +15,9 @@ from jaxcens.base.arrays import as_floats, per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.options import switch
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.part import model_of
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import every_part, model_of
+from jaxcens.core.parts.part import Part
 from jaxcens.io.data.box_cox import BoxCox
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations, design
@@ -84,6 +86,7 @@ def simulate(
     slopes: Predictors | None = None,
     group_slope_sd: Numbers | None = None,
     offset: Numbers | None = None,
+    parts: Sequence[Part] = (),
     **parameters: Numbers,
 ) -> Simulation:
     """Draw series of n rows from a stationary start, and censor them.
@@ -123,7 +126,8 @@ def simulate(
         slopes: Predictors on which each group has its own normal slope, beside any in `beta`.
         group_slope_sd: The sds of those slopes.
         offset: A known term of the mean, for each row.
-        **parameters: Those of any part that you have added to the model.
+        parts: Further parts of the model, as for `fit`.
+        **parameters: Theirs.
 
     Returns:
         A `Simulation`, with the censored series and the values behind them.
@@ -140,11 +144,14 @@ def simulate(
     count = 1 if replicates is None else require_whole("replicates", replicates, 1)
     machine.require_memory(64 * count * n, "simulate fewer replicates at a time, or use study")
     each = _each_design(X, count, n, intercept)
+    known = every_part(parts)
+    stated = stated_among(locals(), known, "limit", "group_sd", "noise_sd", "power")
     data, settings, state = arranged_for(
         np.zeros(n),
         cast("Any", X)[0] if np.ndim(cast("Any", X)) == 3 else X,
-        given_state(stated_among(locals(), "limit", "group_sd", "noise_sd", "power")),
+        given_state(stated, known),
         noise_sd,
+        parts,
         intercept=intercept,
         time=time,
         freq=freq,

@@ -12,7 +12,6 @@ from jaxcens.analysis.studies.design import StudyDesign, scenario_labels
 from jaxcens.analysis.studies.pieces import Piece, Sums, list_pieces
 from jaxcens.analysis.studies.truth import of_another_meaning
 from jaxcens.base.errors import ConvergenceWarning, warn
-from jaxcens.core.model.parameters import parameter_of
 
 _OF_TRUTH = "truth", "bias", "mse", "coverage"
 
@@ -73,7 +72,7 @@ def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame
             other = of_another_meaning(scenario, *settings)
         labels = {"scenario": index + 1, **({"model": model} if design.models else {})}
         for name, total in (totals or {"": Counter()}).items():
-            found = _measures(total, parameter_of(name).name not in other) if name else {}
+            found = _measures(total, name.partition("[")[0] not in other) if name else {}
             counts = shares | {"replicates": int(total["error0"])}
             rows.append({**labels, "method": method, "parameter": name, **found, **counts})
     table = pd.DataFrame(rows)

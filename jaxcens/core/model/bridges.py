@@ -27,7 +27,7 @@ def weighted_sum(
     """
     of_gaps, of_rows = weights
     each = [(state.signal, state.tau, state.sigma2)]
-    each += [] if state.slow is None else [(state.slow, state.slow_tau, state.slow_sd**2)]
+    each += [] if "slow" not in state else [(state.slow, state.slow_tau, state.slow_sd**2)]
     scaled, mean, variance = (of_gaps * series.model.scale(series, state)) ** 2, 0, 0
     for values, tau, size in each:
         of_ends, unknown = _mean_over(series.gap * (1 / tau))

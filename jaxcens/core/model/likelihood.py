@@ -8,7 +8,7 @@ from jaxtyping import Array
 from jaxcens.core.model import innovations, variables
 from jaxcens.core.model.band import diagonal, whiten, whiten_transposed
 from jaxcens.core.model.kalman import Filter, state_space
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.process import process_band, weighted_band
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors
 from jaxcens.core.numerics import truncated_normal

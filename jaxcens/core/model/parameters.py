@@ -1,111 +1,163 @@
-"""What is done to every parameter alike, whichever part it belongs to."""
+"""What there is to say of an unknown: a parameter, or a value on every row."""
 
 import dataclasses
+import enum
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import FirstEstimates, Parameter
-from jaxcens.core.model.part import BY_NAME, PARTS, Model, Role, parts_with
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.numerics.special import fast_log
+from jaxcens.io.data.observations import Observations
 
 Free = Float[Array, " free"]
 
 
-def present(state: State, role: Role = Role.ANY) -> tuple[Parameter, ...]:
-    """The parameters that a state, or an array of states, has."""
-    return tuple(p for p in parts_with(state).of(role).parameters if np.size(state.get(p.name, ())))
+class Role(enum.Flag):
+    """Where a part stands in w = mean + scale (u + processes + noise), within bounds."""
+
+    MEAN, U, PROCESS, NOISE, BOUNDS, SCALE = 1, 2, 4, 8, 16, 32
+    SIGNAL = U | PROCESS
+    ERRORS = SIGNAL | NOISE | SCALE
 
 
-def estimated(state: State, settings: Settings) -> tuple[Parameter, ...]:
-    return tuple(parameter for parameter in present(state) if parameter.fixed(settings) is None)
+class RoughFit(NamedTuple):
+    """What starting values are made from, in the sampler's units."""
+
+    data: Observations
+    prior: Hyperparameters
+    y: Float[np.ndarray, " row"]  # with the limits taken as values
+    beta: Float[np.ndarray, " coef"]  # these three by feasible generalised least squares
+    sigma2: float
+    rho: Float[np.ndarray, " lag"]
 
 
-def parameter_of(name: str) -> Parameter:
-    """From the name of one of its entries, such as "beta[x1]"."""
-    return BY_NAME[name.partition("[")[0]]
+class Units(NamedTuple):
+    """The powers of the response's unit and of time's that a value is measured in."""
+
+    response: int = 0
+    time: int = 0
+    located: bool = False  # it moves with the response's zero
+    of_predictors: bool = False  # it is a vector in the predictors' basis
+    per: str = ""  # its last axis is for each unit of these predictors
 
 
-def first_state(model: Model, first: FirstEstimates) -> State:
-    values = {p.name: p.fixed(first.settings) or p.start(first) for p in model.parameters}
-    return State(**{name: np.asarray(v, float) for name, v in values.items() if v is not None})
+class Bijection(NamedTuple):
+    """A map from a parameter's range onto the whole line."""
+
+    forward: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    log_jacobian: Callable[[Array], Scalar]  # of the inverse
 
 
-def with_rows(state: State, change: Callable[[Any], Any]) -> State:
-    """With `change` applied to each entry that has a value for every row."""
-    by_row = state.keys() & {"latent", *(values.name for values in Model(PARTS).rows)}
-    return state._replace(**{name: change(state[name]) for name in by_row})
+IDENTITY = Bijection(jnp.asarray, jnp.asarray, lambda free: jnp.zeros((), free.dtype))
+LOG = Bijection(fast_log, jnp.exp, jnp.sum)
+NONE = Units()
+SPREAD, LEVEL, TIME = Units(response=1), Units(response=1, located=True), Units(time=1)
 
 
-def parameters_alone(state: State) -> State:
-    return State(**{name: value for name, value in state.items() if name in BY_NAME})
+class Axis(NamedTuple):
+    name: str
+    labels: Callable[[Observations], Iterable[Any]]
 
 
-def log_prior_of_errors(prior: Hyperparameters, state: State) -> Scalar:
-    return jnp.array([p.log_prior(prior, state) for p in present(state, Role.ERRORS)]).sum()
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """An entry of `State`.
+
+    Attributes:
+        start: its first value, or None where its part does without it.
+        log_prior: its density given the other parameters. Only β's and σ²'s need be normalised
+            elsewhere, since they may be improper.
+        draw: from that prior, in NumPy, for states in which the earlier parameters are drawn.
+        spread: how far the chains' starts lie from `start`, on the unconstrained scale.
+        disperse: another way to move a start, given numbers between -1 and 1.
+        sentence: the report's, with {value}, {label}, {response}, {chance} and {days}.
+    """
+
+    name: str
+    start: Callable[[RoughFit], Any]
+    log_prior: Callable[[Hyperparameters, State], Scalar]
+    draw: Callable[[np.random.Generator, Any, Any], np.ndarray]
+    unconstrained: Bijection
+    units: Units = NONE
+    axis: Axis | None = None
+    inner: Axis | None = None  # a second one
+    spread: float = 1.0
+    disperse: Callable[[Series, Hyperparameters, State, Array], State] | None = None
+    above: float = -np.inf  # the bounds on a value that the user states
+    below: float = np.inf
+    fixed: float | None = None  # the value that it keeps
+    sentence: str | None = None
+    shared: bool = True  # by all rows; the others are left out of plots and influence
+    sluggish: bool = False  # it needs the longer warm-up
+    relative: bool = False  # its prior is on its ratio to σ, so σ² can be integrated out
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis for axis in (self.axis, self.inner) if axis]
+
+    def entries(self, data: Observations) -> list[str]:
+        """Their names, as ArviZ gives them."""
+        each = itertools.product(*(map(str, axis.labels(data)) for axis in self.axes))
+        return [f"{self.name}[{', '.join(one)}]" for one in each] if self.axes else [self.name]
 
 
-def jitter_size(state: State) -> int:
-    return sum(np.size(state[parameter.name]) for parameter in present(state))
+class RowValues(NamedTuple):
+    """An entry of `State` with a value on every row."""
+
+    name: str
+    start: float = 0.0
+    units: Units = SPREAD
+    stored: tuple[str, str] | None = None  # its group and variable in a result
+    tally: bool = False  # it counts sweeps, and is stored as their share; or else draw by draw
 
 
-def disperse(
-    series: Series, prior: Hyperparameters, fixed: tuple[str, ...], state: State, uniforms: Array
-) -> State:
-    """Move every parameter's start, given `jitter_size` uniforms, as R-hat needs."""
-    for parameter in (p for p in present(state) if p.name not in fixed):
-        value, (forward, inverse, _) = state[parameter.name], parameter.unconstrained
-        jitter = 2 * uniforms[: value.size].reshape(value.shape) - 1
-        uniforms = uniforms[value.size :]
-        if parameter.disperse:
-            state = parameter.disperse(series, prior, state, jitter)
-        else:
-            moved = inverse(forward(value) + parameter.spread * jitter)
-            state = state._replace(**{parameter.name: moved})
-    return state
-
-
-@functools.partial(jax.tree_util.register_dataclass, data_fields=["like"], meta_fields=["names"])
+@functools.partial(
+    jax.tree_util.register_dataclass, data_fields=["model", "like"], meta_fields=["names"]
+)
 @dataclasses.dataclass(frozen=True)
 class Unconstrained:
-    """Lays some parameters' unconstrained forms end to end, as one free vector."""
+    """Lays some of a model's parameters end to end, as one vector with no bounds."""
 
+    model: Any
     like: State  # their shapes, and the values of the others
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, like: State, settings: Settings) -> "Unconstrained":
+    def of(cls, model: Any, like: State) -> "Unconstrained":
         """All that are estimated, in the order of summaries."""
-        return cls(like, tuple(parameter.name for parameter in estimated(like, settings)))
+        return cls(model, like, tuple(parameter.name for parameter in model.estimated(like)))
 
-    def _parts(self) -> Iterator[tuple[Parameter, slice]]:
+    def _places(self) -> Iterator[tuple[Parameter, slice]]:
         end = 0
         for name in self.names:
-            yield BY_NAME[name], slice(end, end := end + jnp.size(self.like[name]))
+            start, end = end, end + jnp.size(self.like[name])
+            yield self.model.parameters[name], slice(start, end)
 
     def flat(self, state: State) -> Free:
         """The parameters as they are, in the same order."""
         return jnp.hstack([state[name] for name in self.names])
 
     def free(self, state: State) -> Free:
-        return jnp.hstack([p.unconstrained.forward(state[p.name]) for p, _ in self._parts()])
+        return jnp.hstack([p.unconstrained.forward(state[p.name]) for p, _ in self._places()])
 
     def state(self, free: Free) -> State:
-        values = {p.name: p.unconstrained.inverse(free[at]) for p, at in self._parts()}
+        values = {p.name: p.unconstrained.inverse(free[at]) for p, at in self._places()}
         shaped = {name: one.reshape(jnp.shape(self.like[name])) for name, one in values.items()}
         return self.like._replace(**shaped)
 
     def log_prior(self, prior: Hyperparameters, free: Free) -> Scalar:
         """The free vector's density, but for the constants of β's and σ²'s."""
         state, total = self.state(free), jnp.zeros((), free.dtype)
-        for parameter, at in self._parts():
+        for parameter, at in self._places():
             total += parameter.log_prior(prior, state)
             total += parameter.unconstrained.log_jacobian(free[at])
         return total

@@ -1,6 +1,7 @@
 """The prior as arrays, and the pieces of it that the conjugate steps need."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -12,6 +13,7 @@ from jaxcens.core.numerics.special import fast_log
 class Hyperparameters(Named):
     """Zero precision, shape and scale give the paper's prior, its (16)."""
 
+    model: Any  # the whole `Model`, whose prior this is
     beta_mean: Float[Array, " coef"]
     beta_precision: Float[Array, "coef coef"]
     conjugate_rank: Scalar  # 0, or the precision's rank when it is in units of 1 / σ²
@@ -40,7 +42,7 @@ def log_half_cauchy(sd: Array, scale: Scalar) -> Array:
     return jnp.log(2 / jnp.pi * scale / (scale**2 + sd**2))
 
 
-def log_normal(value: Scalar, median: Scalar, log_sd: Scalar) -> Scalar:
+def log_normal(value: Scalar, median: Scalar, log_sd: Scalar | float) -> Scalar:
     """The log of a log-normal density."""
     log_value = fast_log(value)
     squares = ((log_value - fast_log(median)) / log_sd) ** 2

@@ -5,15 +5,12 @@
 These are the paper's (2), (3) and (10). Each further part adds a term, or moves the bounds.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from collections.abc import Container, Iterator, Mapping
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
-
-if TYPE_CHECKING:
-    from jaxcens.core.model.part import Model
 
 Scalar = Float[Array, ""]
 Rows = Float[Array, " row"]
@@ -29,14 +26,12 @@ class Named(Mapping[str, Any]):
     def __init_subclass__(cls) -> None:
         def flatten(named: Named) -> tuple[list[Any], Any]:
             values = vars(named)
-            names = tuple(sorted(values.keys() - {"model"}))
-            return [values[name] for name in names], (names, values.get("model"))
+            names = tuple(sorted(values))
+            return [values[name] for name in names], names
 
-        def unflatten(static: Any, leaves: Any) -> Named:
-            values = vars(named := object.__new__(cls))
-            values.update(zip(static[0], leaves, strict=True))
-            if static[1] is not None:
-                values["model"] = static[1]
+        def unflatten(names: Any, values: Any) -> Named:
+            named = object.__new__(cls)
+            vars(named).update(zip(names, values, strict=True))
             return named
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
@@ -60,6 +55,9 @@ class Named(Mapping[str, Any]):
         """None takes a name out."""
         return type(self)(**vars(self) | changes)
 
+    def only(self, names: Container[str]) -> Self:
+        return type(self)(**{name: value for name, value in self.items() if name in names})
+
 
 class Replicates(NamedTuple):
     """Beneath noise, several rows may share one step of the process."""
@@ -71,7 +69,7 @@ class Replicates(NamedTuple):
 class Series(Named):
     """What is known, with groups laid end to end and at least one row of padding after them."""
 
-    model: "Model"  # that it was packed for; it is compiled in
+    model: Any  # the `Model` that it was packed for. The parts lie above, and import this.
     lower: Rows
     upper: Rows
     X: Float[Array, "coef row"]
@@ -79,25 +77,35 @@ class Series(Named):
     gap: Rows  # the time since the step before, or `NO_ROW_BEFORE`
     group: Int[Array, " row"]
     steps: Replicates | None = None
+    time_unit: Any = 1.0  # of `gap`
+
+    @property
+    def elapsed(self) -> Rows:
+        """The time since the step before, in the user's units. It is 0 where a group begins."""
+        return jnp.where(self.age > 0, self.gap * self.time_unit, 0)
 
 
 class State(Named):
-    """One value of every unknown. That of a part which the model lacks reads as None."""
+    """One value of every unknown. Those below read as None where the model lacks them."""
 
-    declared: ClassVar[set[str]] = {"latent", "law"}
     beta: Float[Array, " coef"]
     sigma2: Scalar
     rho: Float[Array, " lag"]  # empty where `tau` takes its place
     latent: Rows  # w
-    law: Float[Array, "coef coef+1"] | None  # if it is kept: [A, A m], for β's last N(m, A⁻¹)
+    law: Any = None  # if it is kept: [A, A m], for β's last N(m, A⁻¹)
+    tau: Any = None
+    theta: Any = None
+    nu: Any = None
+    weight: Any = None
+    signal: Any = None
+    noise_sd: Any = None
+    power: Any = None
+    limit: Any = None
 
     def __init__(
         self, beta: Any = None, sigma2: Any = None, rho: Any = None, **others: Any
     ) -> None:
         super().__init__(beta=beta, sigma2=sigma2, rho=rho, **others)
-
-    def __getattr__(self, name: str) -> Any:
-        return None if name in self.declared else super().__getattr__(name)
 
 
 def regression_mean(series: Series, state: State) -> Rows:

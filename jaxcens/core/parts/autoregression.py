@@ -1,5 +1,6 @@
 """u: AR(p) on a grid, or on uneven times a process whose correlation decays as exp(-gap / τ)."""
 
+import dataclasses
 import functools
 import math
 from typing import Any
@@ -10,23 +11,31 @@ import numpy as np
 import scipy.special
 from jaxtyping import Int
 
-from jaxcens.base.prior import Prior
-from jaxcens.core.model import description, priors, process
+from jaxcens.core.model import priors, process
 from jaxcens.core.model.band import whiten
-from jaxcens.core.model.description import LOG, TIME, Axis, Bijection, Parameter, Units
 from jaxcens.core.model.kalman import Block, StateSpace
-from jaxcens.core.model.part import BySample, Part, Role, Usual
+from jaxcens.core.model.parameters import (
+    LOG,
+    TIME,
+    Axis,
+    Bijection,
+    Parameter,
+    Role,
+    RoughFit,
+    Units,
+)
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State, row_count
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.parts.part import BySample, Part, Usual, not_compiled
 from jaxcens.core.sampler import conditionals, latent, missing, stretch
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
 
 
-def _continuous(first: description.FirstEstimates) -> bool:
-    return first.data.uneven and first.settings.order > 0
+def _continuous(guess: RoughFit) -> bool:
+    return guess.data.uneven and len(guess.rho) > 0
 
 
 def _log_prior_sigma2(prior: Hyperparameters, state: State) -> Scalar:
@@ -63,7 +72,7 @@ def _draw_rho(random: np.random.Generator, _: Any, states: Any) -> np.ndarray:
 
 SIGMA2 = Parameter(
     "sigma2",
-    lambda first: 1.0 if _continuous(first) else first.sigma2,
+    lambda guess: 1.0 if _continuous(guess) else guess.sigma2,
     _log_prior_sigma2,
     lambda rng, prior, like: prior.sigma2_scale / rng.gamma(prior.sigma2_shape, size=len(like.rho)),
     LOG,
@@ -72,17 +81,16 @@ SIGMA2 = Parameter(
 )
 RHO = Parameter(
     "rho",
-    lambda first: first.rho[:0] if _continuous(first) else first.rho,
+    lambda guess: guess.rho[:0] if _continuous(guess) else guess.rho,
     _log_prior_rho,
     _draw_rho,
     Bijection(process.free_rho, process.rho_of_free, _log_jacobian_rho),
-    axis=Axis("lag", lambda _, settings: range(1, settings.order + 1)),
     spread=0.5,
     sentence="The errors' coefficient at lag {label} is {value}.",
 )
 TAU = Parameter(
     "tau",
-    lambda first: -1 / np.log(np.clip(first.rho[0], 0.2, 0.99)) if _continuous(first) else None,
+    lambda guess: -1 / np.log(np.clip(guess.rho[0], 0.2, 0.99)) if _continuous(guess) else None,
     lambda prior, state: priors.log_normal(state.tau, prior.tau_median, prior.tau_log_sd),
     lambda rng, prior, like: prior.tau_median * rng.lognormal(0, prior.tau_log_sd, len(like.rho)),
     LOG,
@@ -124,14 +132,22 @@ def _impute(sweep: Sweep, state: State) -> State:
     return impute(sweep.random, sweep.plan, sweep.problem, state)
 
 
-class Autoregression(Part):
-    title, role, parameters = "correlated errors", Role.U, (SIGMA2, RHO, TAU)
-    units = {"sigma2_scale": SIGMA2.units, "known_variance": SIGMA2.units, "tau_median": TIME}
-    in_paper = True
+@dataclasses.dataclass(frozen=True)
+class AR(Part):
+    order: int = not_compiled(1)  # ρ's shape is, and a short likelihood pads that
+    tau_median: float | None = not_compiled()
+    tau_log_sd: float = not_compiled(2.0)
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
-        stated = {k: getattr(prior, k) for k in ("sigma2_shape", "sigma2_scale", "tau_log_sd")}
-        return stated | {"tau_median": prior.tau_median or usual.gap, "known_variance": 0}
+    title, role, in_paper = "correlated errors", Role.U, True
+    units = {"sigma2_scale": SIGMA2.units, "known_variance": SIGMA2.units, "tau_median": TIME}
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
+        lags = Axis("lag", lambda _: range(1, self.order + 1))
+        return SIGMA2, dataclasses.replace(RHO, axis=lags), TAU
+
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        return {"tau_median": self.tau_median or usual.gap, "tau_log_sd": self.tau_log_sd}
 
     def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
         return space._replace(blocks=(Block(*process.transition(series, state)),))
@@ -139,10 +155,10 @@ class Autoregression(Part):
     def variance(self, states: State) -> BySample:
         return process.error_variance(states)
 
-    def correlation(self, states: State, gap: Any) -> BySample:
+    def covariance(self, states: State, gap: Any) -> BySample:
         if states.tau is None:
-            return np.minimum(np.abs(states.rho).sum(-1), 1)
-        return np.exp(-gap / states.tau)
+            return self.variance(states) * np.minimum(np.abs(states.rho).sum(-1), 1)
+        return self.variance(states) * np.exp(-gap / states.tau)
 
     def moves(self, plan: Plan) -> list[Move]:
         return [

@@ -9,16 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.band import whiten
-from jaxcens.core.model.description import IDENTITY, Axis, Parameter, Units
 from jaxcens.core.model.kalman import StateSpace
-from jaxcens.core.model.part import Part, Role, Usual
+from jaxcens.core.model.parameters import IDENTITY, Axis, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State, errors, row_count
 from jaxcens.core.numerics.linear import Matrix, Vector, gaussian, gram, log_integral, times
+from jaxcens.core.parts.part import Part, Usual
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.checks import check_side
@@ -39,12 +38,12 @@ def _log_prior(prior: Hyperparameters, state: State) -> Scalar:
 
 SIGMA_BETA = Parameter(
     "sigma_beta",
-    lambda first: np.zeros(len(first.data.sides["sigma"].names)),
+    lambda guess: np.zeros(len(guess.data.sides["sigma"].names)),
     _log_prior,
     lambda random, prior, like: prior.sigma_beta_sd * random.normal(size=like.sigma_beta.shape),
     IDENTITY,
     _PER_UNIT,
-    Axis("sigma_coef", lambda data, _: data.sides["sigma"].names),
+    Axis("sigma_coef", lambda data: data.sides["sigma"].names),
     disperse=_disperse,
     sentence="One unit more of {label} changes the log of the errors' sd by {value}.",
     sluggish=True,
@@ -93,16 +92,16 @@ def _draw_if_banded(sweep: Sweep, state: State) -> State:
 
 
 class ChangingSd(Part):
-    title, role, side = "a changing sd", Role.SCALE, "sigma"
+    title, role, predictors = "a changing sd", Role.SCALE, "sigma"
     parameters, units = (SIGMA_BETA,), {"sigma_beta_sd": _PER_UNIT}
     phrase = ", with an sd that changes"
 
     def check(self, data: Observations, settings: Settings) -> None:
-        check_side(data, self.side, "sigma", constant=True)
+        check_side(data, self.predictors, "sigma", constant=True)
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         """One sd of a predictor may well multiply the errors' sd by e, but hardly by e³."""
-        return {"sigma_beta_sd": 1 / data.sides[self.side].size}
+        return {"sigma_beta_sd": 1 / data.sides[self.predictors].size}
 
     def scale(self, series: Series, state: State) -> Any:
         log = sum(state.sigma_beta[..., j, None] * z for j, z in enumerate(series.sigma))

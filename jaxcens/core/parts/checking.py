@@ -7,11 +7,24 @@ from jaxcens.base.errors import InputError, warn, warn_of_idle
 from jaxcens.base.prior import Prior
 from jaxcens.base.rows import rows_labelled
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.part import PARTS, Model, Role, model_of
+from jaxcens.core.parts import model_of
+from jaxcens.core.parts.groups import PooledIntercepts, PooledSlopes
+from jaxcens.core.parts.limit import UnknownLimit
+from jaxcens.core.parts.part import Model, Part
+from jaxcens.core.parts.power import Power
+from jaxcens.core.parts.slow import SlowProcess
+from jaxcens.core.parts.smooths import Smooths
 from jaxcens.io.data.checks import check_bounded, check_rows
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.plausibility import doubts_of_data
 from jaxcens.io.data.prior_scale import doubts_of_prior
+
+_PRIORS_OF_PARTS: dict[str, tuple[type[Part], ...]] = {
+    "slow_tau_median slow_tau_log_sd slow_share_shape": (SlowProcess,),
+    "power_mean power_sd": (Power,),
+    "group_sd_scale": (PooledIntercepts, PooledSlopes, Smooths),
+    "limit_range": (UnknownLimit,),
+}
 
 
 def check_method(model: Model, method: str) -> None:
@@ -29,10 +42,11 @@ def check_model(data: Observations, settings: Settings) -> None:
         for part in model:
             part.check_company(data, settings)
         check_rows(data, settings.order)
-        for part in model.of(Role.PROCESS | Role.NOISE):
-            if not data.noisy:
-                asked = "{}={!r}".format(*part.chosen_by) if part.chosen_by else part.title
-                raise InputError(f"{asked} needs measurement noise; pass noise=True (--noise) too.")
+        for name in ("outliers", "slow"):
+            if getattr(settings, name) and not data.noisy:
+                raise InputError(
+                    f"{name}=True needs measurement noise; pass noise=True (--noise) too."
+                )
         check_method(model, settings.method)
         check_bounded(data.without_curves(), settings)
         for part in model:
@@ -44,15 +58,17 @@ def warn_of_idle_options(datasets: Iterable[Observations], settings: Settings) -
     datasets, prior, usual = list(datasets), settings.prior, Prior()
     if settings.method == "exact" and settings.m != Settings().m:
         warn_of_idle("m", "it belongs to method='gda-msm'")
-    idle = {name: f"the model lacks {part.title}" for part in PARTS for name in part.priors}
+    model, idle = model_of(settings, *datasets), dict[str, str]()
+    for names, kinds in _PRIORS_OF_PARTS.items():
+        if not any(isinstance(part, kinds) for part in model):
+            idle |= dict.fromkeys(names.split(), f"the model lacks {kinds[-1].title}")
     if not (settings.order and any(data.uneven for data in datasets)):
         idle |= dict.fromkeys(("tau_median", "tau_log_sd"), "only errors on uneven times have τ")
     if prior.beta_sd == usual.beta_sd and prior.beta_covariance is None:
         idle["beta_mean"] = "the prior is flat without beta_sd"
-    given = [name for name in idle if getattr(prior, name) != getattr(usual, name)]
-    for name in given if datasets else ():
-        if not any(name in part.priors for data in datasets for part in model_of(settings, data)):
-            warn(f"The prior's {name} has no effect, since {idle[name]}; leave it out.")
+    for name, reason in idle.items():
+        if datasets and getattr(prior, name) != getattr(usual, name):
+            warn(f"The prior's {name} has no effect, since {reason}; leave it out.")
 
 
 def check_and_warn(data: Observations, settings: Settings) -> None:

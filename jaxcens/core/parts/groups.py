@@ -4,6 +4,7 @@
 so the groups can number thousands.
 """
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,16 +16,15 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxcens.base.errors import InputError
-from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model import priors
-from jaxcens.core.model.description import IDENTITY, SPREAD, Axis, Parameter, Units
-from jaxcens.core.model.part import Part, Role, Usual
+from jaxcens.core.model.parameters import IDENTITY, SPREAD, Axis, Parameter, Role, Units
 from jaxcens.core.model.variables import Scalar, Series, State, bounds, errors
 from jaxcens.core.numerics.linear import eliminated, gram
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.truncated_normal import quantile
+from jaxcens.core.parts.part import Part, Usual, not_compiled
 from jaxcens.core.parts.regression import block_sd, move_sd
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -33,8 +33,8 @@ from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.prior_scale import suggested_prior
 
 Sums = Float[Array, "effect column group"]  # of whitened rows: each effect's predictor by all
-_GROUP = Axis("group", lambda data, _: data.group_names)
-_SLOPE = Axis("slope", lambda data, _: data.sides["slopes"].names)
+_GROUP = Axis("group", lambda data: data.group_names)
+_SLOPE = Axis("slope", lambda data: data.sides["slopes"].names)
 _PER_UNIT = Units(response=1, per="slopes")
 _MOST_SLOPES = 12
 GROUP_SD = block_sd(
@@ -45,7 +45,7 @@ GROUP_SD = block_sd(
 )
 GROUP_EFFECT = Parameter(
     "group_effect",
-    lambda first: np.zeros(len(first.data.group_names)),
+    lambda guess: np.zeros(len(guess.data.group_names)),
     lambda _, state: _log_normal(state.group_effect, state.group_sd),
     lambda random, _, like: like.group_sd[:, None] * random.normal(size=like.group_effect.shape),
     IDENTITY,
@@ -56,7 +56,7 @@ GROUP_EFFECT = Parameter(
 )
 GROUP_SLOPE_SD = block_sd(
     "group_slope_sd",
-    start=lambda first: np.full(len(first.data.sides["slopes"].names), 0.5),
+    start=lambda guess: np.full(len(guess.data.sides["slopes"].names), 0.5),
     scale="slope_scale",
     units=_PER_UNIT,
     axis=_SLOPE,
@@ -65,7 +65,7 @@ GROUP_SLOPE_SD = block_sd(
 )
 GROUP_SLOPE = Parameter(
     "group_slope",
-    lambda first: np.zeros((len(first.data.group_names), len(first.data.sides["slopes"].names))),
+    lambda guess: np.zeros((len(guess.data.group_names), len(guess.data.sides["slopes"].names))),
     lambda _, state: _log_normal(state.group_slope, state.group_slope_sd),
     lambda rng, _, like: like.group_slope_sd[:, None] * rng.normal(size=like.group_slope.shape),
     IDENTITY,
@@ -92,10 +92,10 @@ class _Effects(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, state: State) -> "_Effects":
         (series, prior, *_), each = problem, []
-        if state.group_effect is not None:
+        if "group_effect" in state:
             one = jnp.ones_like(series.lower), state.group_effect, state.group_sd, prior.block_scale
             each.append([value[None] for value in one])
-        if state.group_slope is not None:
+        if "group_slope" in state:
             each.append(
                 [series.slopes, state.group_slope.T, state.group_slope_sd, prior.slope_scale]
             )
@@ -103,7 +103,7 @@ class _Effects(NamedTuple):
 
 
 def _put(state: State, values: Float[Array, "effect group"], sds: Float[Array, " effect"]) -> State:
-    if state.group_effect is not None:
+    if "group_effect" in state:
         state = state._replace(group_effect=values[0], group_sd=sds[0])
         values, sds = values[1:], sds[1:]
     return state._replace(group_slope=values.T, group_slope_sd=sds) if len(sds) else state
@@ -172,12 +172,14 @@ def _carry_latent(sweep: Sweep, state: State) -> State:
     return _put(state._replace(latent=w), values, sds)
 
 
+@dataclasses.dataclass(frozen=True)
 class _Pooled(Part):
     """The same moves draw the intercepts and the slopes."""
 
+    sd_scale: float | None = not_compiled()
+
     role, takes_over = Role.MEAN, (Stage.GRAM, Stage.EFFECTS)
     integrable, instead = False, "give each group its own coefficient"
-    priors = ("group_sd_scale",)
 
     def check(self, data: Observations, settings: Settings) -> None:
         if len(data.group_names) < 2:
@@ -200,26 +202,29 @@ class _Pooled(Part):
 
 
 class PooledIntercepts(_Pooled):
-    title, chosen_by = "pooled intercepts", ("pooled", True)
-    parameters = GROUP_SD, GROUP_EFFECT
+    title, parameters = "pooled intercepts", (GROUP_SD, GROUP_EFFECT)
+    units = {"block_scale": SPREAD}
+
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        return {"block_scale": self.sd_scale or usual.sd}
 
     def mean(self, series: Series, state: State, mean: Any) -> Any:
         return mean + state.group_effect[..., series.group]
 
 
 class PooledSlopes(_Pooled):
-    title, side, parameters = "pooled slopes", "slopes", (GROUP_SLOPE_SD, GROUP_SLOPE)
+    title, predictors, parameters = "pooled slopes", "slopes", (GROUP_SLOPE_SD, GROUP_SLOPE)
     units = {"slope_scale": _PER_UNIT}
 
     def check(self, data: Observations, settings: Settings) -> None:
-        count = len(data.sides[self.side].names)
+        count = len(data.sides[self.predictors].names)
         require_at_most("The number of pooled slopes", count, _MOST_SLOPES, "pool fewer terms")
-        check_side(data, self.side, "the pooled slopes", constant=settings.pooled)
+        check_side(data, self.predictors, "the pooled slopes", constant=settings.pooled)
         super().check(data, settings)
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         """That of the intercepts, for one sd of the predictor."""
-        return {"slope_scale": (prior.group_sd_scale or usual.sd) / data.sides[self.side].size}
+        return {"slope_scale": (self.sd_scale or usual.sd) / data.sides[self.predictors].size}
 
     def mean(self, series: Series, state: State, mean: Any) -> Any:
         each = enumerate(series.slopes)

@@ -12,13 +12,13 @@ from jaxtyping import Array, Bool
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import innovations, priors
-from jaxcens.core.model.description import Bijection, Parameter, RowValues, Units
-from jaxcens.core.model.parameters import log_prior_of_errors
+from jaxcens.core.model.parameters import Bijection, Parameter, RowValues, Units
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, State
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.stream import Stream
+from jaxcens.core.parts.part import log_prior_of_errors
 from jaxcens.core.sampler.sweeps import Sweep
 from jaxcens.io.data import transform
 from jaxcens.io.data.checks import scale_is_free

@@ -1,6 +1,7 @@
 """One unknown limit, with a uniform prior. The paper's L is known."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,21 +9,20 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
-from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import IDENTITY, LEVEL, FirstEstimates, Parameter
-from jaxcens.core.model.part import Part, Role, Usual
+from jaxcens.core.model.parameters import IDENTITY, LEVEL, Parameter, Role, RoughFit
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Series, State, bounds
+from jaxcens.core.parts.part import Part, Usual, not_compiled
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 
 
-def _start(first: FirstEstimates) -> float:
+def _start(guess: RoughFit) -> float:
     """The most extreme value that it may have."""
-    return np.clip(np.append(first.y[first.data.y.unknown_limit], 0)[0], *first.prior.limit_range)
+    return np.clip(np.append(guess.y[guess.data.y.unknown_limit], 0)[0], *guess.prior.limit_range)
 
 
 def _disperse(series: Series, prior: Hyperparameters, state: State, jitter: Array) -> State:
@@ -55,17 +55,16 @@ def _draw_limit(sweep: Sweep, state: State) -> State:
     return state._replace(limit=low.max() + sweep.random.uniform() * (high.min() - low.max()))
 
 
+@dataclasses.dataclass(frozen=True)
 class UnknownLimit(Part):
+    ends: Sequence[float] = not_compiled((-np.inf, np.inf))  # of its prior
+
     title, role, parameters = "an estimated limit", Role.BOUNDS, (LIMIT,)
     units, integrable, instead = {"limit_range": LEVEL}, False, "give known limits"
-    priors = ("limit_range",)
-
-    def chosen(self, data: Observations, settings: Settings) -> bool:
-        return bool(data.y.unknown_limit.any())
 
     def check(self, data: Observations, settings: Settings) -> None:
         y = data.y[data.y.unknown_limit | data.y.measured]
-        least, most = settings.prior.limit_range
+        least, most = self.ends
         if least >= y.upper.min() if y.left.any() else most <= y.lower.max():
             raise InputError(
                 "limit_range excludes every limit that the measured values allow; widen it."
@@ -74,9 +73,9 @@ class UnknownLimit(Part):
     def arrays(self, data: Observations) -> dict[str, Any]:
         return {"unknown_limit": data.y.unknown_limit}
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         """A series of the batch that has no such limit holds it still."""
-        return {"limit_range": prior.limit_range if data.y.unknown_limit.any() else (0, 0)}
+        return {"limit_range": self.ends if data.y.unknown_limit.any() else (0, 0)}
 
     def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         return (

@@ -4,6 +4,7 @@ The paper has none. u pins the variances, and a small noise pins u. So the param
 u integrated out by the filter, and the latent values move both given u and given the noise.
 """
 
+import dataclasses
 from typing import Any, cast
 
 import jax
@@ -12,22 +13,20 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.errors import InputError
-from jaxcens.base.prior import Prior
 from jaxcens.base.rows import name_rows
 from jaxcens.base.settings import Settings
-from jaxcens.core.model import parameters, process, variables
-from jaxcens.core.model.description import LOG, SPREAD, Parameter, RowValues
+from jaxcens.core.model import process, variables
 from jaxcens.core.model.kalman import StateSpace
-from jaxcens.core.model.parameters import parameters_alone
-from jaxcens.core.model.part import BySample, Role, Usual
+from jaxcens.core.model.parameters import LOG, SPREAD, Parameter, Role, RowValues
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors, unscaled
 from jaxcens.core.numerics.special import fast_log
-from jaxcens.core.parts.filtered import Filtered
+from jaxcens.core.parts.filtered import Filtered, draw_censored
+from jaxcens.core.parts.part import BySample, Usual, log_prior_of_errors, not_compiled
 from jaxcens.core.sampler import conditionals, latent
 from jaxcens.core.sampler.problem import Plan, Problem, when
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
-from jaxcens.io.data.noise import has_replicates
+from jaxcens.io.data.noise import has_replicates, require_noise_for_replicates
 from jaxcens.io.data.observations import Observations
 
 _FIRST_SHARE = 0.3
@@ -46,7 +45,7 @@ def _draw(random: np.random.Generator, _: Any, states: Any) -> np.ndarray:
 
 NOISE_SD = Parameter(
     "noise_sd",
-    lambda first: np.sqrt(_FIRST_SHARE) if first.data.estimates_noise else None,
+    lambda guess: np.sqrt(_FIRST_SHARE) if guess.data.estimates_noise else None,
     _log_prior,
     _draw,
     LOG,
@@ -67,7 +66,7 @@ def noise_sds(series: Series, state: State) -> Rows:
 
 def processes(series: Series, state: State) -> list[Rows]:
     """The values of those beside u."""
-    return [state[part.rows[0].name] for part in series.model.of(Role.PROCESS)]
+    return [state[part.name] for part in series.model.of(Role.PROCESS)]
 
 
 def _draw_signal(sweep: Sweep, state: State) -> State:
@@ -75,7 +74,7 @@ def _draw_signal(sweep: Sweep, state: State) -> State:
     series, found = sweep.series, sweep.notes["filter"]
     normals = sweep.random.normal(found.space.normals, len(series.age))
     u, *others = found.draw_blocks(errors(series, state), jnp.sqrt(state.sigma2) * normals)
-    names = [part.rows[0].name for part in series.model.of(Role.PROCESS)]
+    names = [part.name for part in series.model.of(Role.PROCESS)]
     return state._replace(signal=u * (series.age >= 0), **dict(zip(names, others, strict=True)))
 
 
@@ -96,7 +95,7 @@ def _go_beneath(sweep: Sweep, state: State) -> State:
     plain = Series(model=model, lower=u + below, upper=u + above, X=series.X[:0], age=age, gap=gap)
     sweep.notes["above"] = sweep.problem, state
     sweep.problem = sweep.problem._replace(series=plain)
-    return parameters_alone(state)._replace(latent=u, **own)
+    return state.only(series.model.parameters)._replace(latent=u, **own)
 
 
 def _draw_rho(sweep: Sweep, state: State) -> State:
@@ -106,7 +105,7 @@ def _draw_rho(sweep: Sweep, state: State) -> State:
     plain, never = sweep.problem, cast("Any", False)
     reversible = plain._replace(tuning=plain.tuning._replace(walk=never))
     moved, _ = conditionals.draw_rho(sweep.random, reversible, state)
-    new, old = (parameters.log_prior_of_errors(plain.prior, one) for one in (moved, state))
+    new, old = (log_prior_of_errors(plain.prior, one) for one in (moved, state))
     accepted = sweep.random.uniform() < jnp.exp(new - old)
     return state._replace(rho=jnp.where(accepted, moved.rho, state.rho))
 
@@ -121,15 +120,23 @@ def _impute_beneath(sweep: Sweep, state: State) -> State:
 
 
 def _come_above(sweep: Sweep, beneath: State) -> State:
-    """Take u and the parameters from `beneath`, and draw each latent w_t given the rest."""
+    """Take u and the parameters from `beneath`."""
     sweep.problem, state = sweep.notes["above"]
-    series, rows = sweep.series, sweep.problem.layout.latent_rows
+    series = sweep.series
     step = slice(None) if series.steps is None else series.steps.of_row
     own = {values.name: beneath[values.name][step] for values in series.model.of(Role.U).rows}
     signal = beneath.latent[step] * series.model.scale(series, state)
-    state = state._replace(**parameters_alone(beneath), **own, signal=signal)
-    mean = sum(processes(series, state), variables.regression_mean(series, state) + state.signal)
-    sd = noise_sds(series, state)
+    return state._replace(**beneath.only(series.model.parameters), **own, signal=signal)
+
+
+def _without_noise(series: Series, state: State) -> Rows:
+    return sum(processes(series, state), variables.regression_mean(series, state) + state.signal)
+
+
+def _draw_latent(sweep: Sweep, state: State) -> State:
+    """Each latent w_t, given all but its noise."""
+    series, rows = sweep.series, sweep.problem.layout.latent_rows
+    mean, sd = _without_noise(series, state), noise_sds(series, state)
     if series.model.of(Role.NOISE).tails:
         sd /= jnp.sqrt(state.weight)
     chosen = (part[rows] for part in (mean, sd, *bounds(series, state)))
@@ -137,43 +144,21 @@ def _come_above(sweep: Sweep, beneath: State) -> State:
     return state._replace(latent=state.latent.at[rows].set(drawn, mode="promise_in_bounds"))
 
 
-class MeasurementNoise(Filtered):
-    title, role, phrase = "measurement noise", Role.NOISE, ", plus measurement noise"
-    parameters, rows = (NOISE_SD,), (RowValues("signal"),)
-    units, takes_over = {"known_noise": SPREAD}, (*Filtered.takes_over, Stage.LATENT)
+def _add_up(sweep: Sweep, state: State) -> State:
+    series = sweep.series
+    return state._replace(latent=jnp.clip(_without_noise(series, state), *bounds(series, state)))
 
-    def chosen(self, data: Observations, settings: Settings) -> bool:
-        return data.noisy
 
-    def check(self, data: Observations, settings: Settings) -> None:
-        if data.estimates_noise and not settings.order and not has_replicates(data):
-            raise InputError(
-                "With order=0 and no replicates, nothing tells the noise from the errors, and σ² "
-                "already holds both; leave out noise, or use order=1."
-            )
-        if data.estimates_noise and data.replicate is not None:
-            _check_replicates_differ(data)
+class _Noise(Filtered):
+    """Its moves draw u and any further processes too."""
 
-    def arrays(self, data: Observations) -> dict[str, Any]:
-        if (known := data.known_noise) is None:
-            return {}
-        return {"known_noise": np.nan_to_num(known, nan=float(np.nanmedian(known)))}
+    role, rows, takes_over = (
+        Role.NOISE,
+        (RowValues("signal"),),
+        (*Filtered.takes_over, Stage.LATENT),
+    )
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
-        """A typical known variance is part of the total that has the prior 1 / σ²."""
-        if data.known_noise is None or prior.sigma2_scale:
-            return {}
-        return {"known_variance": np.nanmedian(data.known_noise) ** 2}
-
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
-        added = noise_sds(series, state) ** 2 * (1 / state.sigma2)
-        return space._replace(noise=space.noise + added)
-
-    def variance(self, states: State) -> BySample:
-        """Of an estimated noise. A known one belongs to its rows, and not to the model."""
-        return np.square(states.get("noise_sd", 0))
-
-    def correlation(self, states: State, gap: Any) -> BySample:
+    def covariance(self, states: State, gap: Any) -> BySample:
         return 0.0
 
     def moves(self, plan: Plan) -> list[Move]:
@@ -188,6 +173,57 @@ class MeasurementNoise(Filtered):
 
     def words(self, problem: Problem, state: State) -> int:
         return 2 * len(state.signal) + len(problem.layout.latent_rows) + 24
+
+
+class NoNoise(_Noise):
+    """Beside a further process, a noise of zero. The latent values move given the other rows."""
+
+    title = "further processes"
+
+    def check_company(self, data: Observations, settings: Settings) -> None:
+        require_noise_for_replicates(data, 1, "pass noise=True too")
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [Move(Stage.SIGNAL, draw_censored), *super().moves(plan), Move(Stage.ABOVE, _add_up)]
+
+
+@dataclasses.dataclass(frozen=True)
+class MeasurementNoise(_Noise):
+    shares_prior: bool = not_compiled(True)  # a known noise is part of the total that has 1 / σ²
+
+    title, phrase = "measurement noise", ", plus measurement noise"
+    parameters, units = (NOISE_SD,), {"known_noise": SPREAD}
+
+    def check(self, data: Observations, settings: Settings) -> None:
+        if data.estimates_noise and not settings.order and not has_replicates(data):
+            raise InputError(
+                "With order=0 and no replicates, nothing tells the noise from the errors, and σ² "
+                "already holds both; leave out noise, or use order=1."
+            )
+        if data.estimates_noise and data.replicate is not None:
+            _check_replicates_differ(data)
+
+    def arrays(self, data: Observations) -> dict[str, Any]:
+        known = data.known_noise
+        if known is None:
+            return {}
+        return {"known_noise": np.nan_to_num(known, nan=float(np.nanmedian(known)))}
+
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        if data.known_noise is None or not self.shares_prior:
+            return {}
+        return {"known_variance": np.nanmedian(data.known_noise) ** 2}
+
+    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+        added = noise_sds(series, state) ** 2 * (1 / state.sigma2)
+        return space._replace(noise=space.noise + added)
+
+    def variance(self, states: State) -> BySample:
+        """Of an estimated noise. A known one belongs to its rows, and not to the model."""
+        return np.square(states.get("noise_sd", 0))
+
+    def moves(self, plan: Plan) -> list[Move]:
+        return [*super().moves(plan), Move(Stage.ABOVE, _draw_latent)]
 
 
 def _check_replicates_differ(data: Observations) -> None:

@@ -2,12 +2,12 @@
 
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
-from jaxcens.core.model.description import RowValues, Units
 from jaxcens.core.model.kalman import StateSpace
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.parameters import Role, RowValues, Units
 from jaxcens.core.model.variables import Rows, Series, State, errors, is_observed
 from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.noise import NOISE_SD, noise_sds, processes
+from jaxcens.core.parts.part import Part
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
@@ -45,7 +45,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
 
 
 class Outliers(Part):
-    title, role, chosen_by = "outliers", Role.NOISE, ("outliers", True)
+    title, role = "outliers", Role.NOISE
     parameters, rows, tails = (NOISE_NU,), (heavy_tails.WEIGHT, OUTLYING), NOISE_NU
     banded, phrase = False, " that is Student-t, for outliers"
 

@@ -10,15 +10,13 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
-from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import IDENTITY, LEVEL, Parameter, Units
-from jaxcens.core.model.parameters import present
-from jaxcens.core.model.part import Part, Role, Usual
+from jaxcens.core.model.parameters import IDENTITY, LEVEL, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors, log_jacobian
 from jaxcens.core.numerics.lattice import lattice_move
 from jaxcens.core.numerics.linear import Vector, gram, solver, times
+from jaxcens.core.parts.part import Model, Part, Usual, not_compiled
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -67,7 +65,7 @@ def _log_prior(prior: Hyperparameters, state: State) -> Scalar:
 
 POWER = Parameter(
     "power",
-    lambda first: 0.0 if first.data.box_cox.power is None else None,
+    lambda guess: 0.0 if guess.data.box_cox.power is None else None,
     _log_prior,
     lambda random, prior, like: random.normal(prior.power_mean, prior.power_sd, like.power.shape),
     IDENTITY,
@@ -106,14 +104,14 @@ def _draw_power(sweep: Sweep, state: State) -> State:
     return moved._replace(beta=state.beta + shift)
 
 
+@dataclasses.dataclass(frozen=True)
 class Power(Part):
+    prior_mean: float = not_compiled(0.25)
+    prior_sd: float = not_compiled(0.5)
+
     title, role, parameters = "a Box-Cox power", Role.BOUNDS, (POWER,)
     units = dict.fromkeys(("known_power", "power_mean", "power_sd"), POWER.units)
     units |= {"centre": LEVEL}
-    priors = "power_mean", "power_sd"
-
-    def chosen(self, data: Observations, settings: Settings) -> bool:
-        return data.box_cox.power != 0
 
     def check(self, data: Observations, settings: Settings) -> None:
         if data.y.unknown_limit.any():
@@ -122,8 +120,8 @@ class Power(Part):
     def arrays(self, data: Observations) -> dict[str, Any]:
         return {"centre": data.box_cox.centre, "known_power": data.box_cox.power or 0.0}
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
-        return {"power_mean": prior.power_mean, "power_sd": prior.power_sd}
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        return {"power_mean": self.prior_mean, "power_sd": self.prior_sd}
 
     def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         both = power_of_logs(jnp.stack([lower, upper]), series.centre, _power(series, state), jnp)
@@ -146,12 +144,12 @@ class Power(Part):
             data = dataclasses.replace(data, y=Censored(**data.y.arrays(), transform=steps))
         return data, (data.box_cox.centre, stated.centre, constant)
 
-    def restated(self, state: State, note: Any) -> State:
+    def restated(self, model: Model, state: State, note: Any) -> State:
         """Two centres' scales are linear in each other."""
         (used, stated, constant), power = note, state.get("power", 0.0)
         slope = jnp.exp(power * (used - stated))
         shift = power_of_logs(used, stated, power, jnp) - slope * used
-        sizes = (p for p in present(state) if p is not POWER)
+        sizes = (p for p in model.present(state) if p is not POWER)
         state = state._replace(**{p.name: state[p.name] * slope**p.units.response for p in sizes})
         return state._replace(beta=state.beta + shift * constant)
 

@@ -1,4 +1,4 @@
-"""X β. Every model has it."""
+"""X β, which every model has; and an offset, which is a term whose coefficient is known."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcens.base.prior import Prior
+from jaxcens.base.errors import InputError
+from jaxcens.base.settings import Settings
 from jaxcens.core.model import priors
-from jaxcens.core.model.description import IDENTITY, LOG, SPREAD, Axis, Parameter, Units
-from jaxcens.core.model.part import Part, Role, Usual
+from jaxcens.core.model.parameters import IDENTITY, LOG, SPREAD, Axis, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, Series, State
 from jaxcens.core.numerics.lattice import lattice_move
 from jaxcens.core.numerics.stream import Stream
+from jaxcens.core.parts.part import Part
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -45,12 +46,12 @@ def _disperse(_: Series, __: Hyperparameters, state: State, jitter: Array) -> St
 
 BETA = Parameter(
     "beta",
-    lambda first: first.beta,
+    lambda guess: guess.beta,
     _log_prior,
     _draw,
     IDENTITY,
     Units(response=1, of_predictors=True),
-    Axis("coef", lambda data, _: data.without_curves().names),
+    Axis("coef", lambda data: data.without_curves().names),
     disperse=_disperse,
     sentence="One unit more of {label} changes {response} by {value}. {chance}",
 )
@@ -98,10 +99,6 @@ def _draw_beta(sweep: Sweep, state: State) -> State:
 
 class Regression(Part):
     title, role, parameters, in_paper = "a regression", Role.MEAN, (BETA,), True
-    units = {"block_scale": SPREAD}
-
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
-        return {"block_scale": prior.group_sd_scale or usual.sd}
 
     def moves(self, plan: Plan) -> list[Move]:
         return [
@@ -112,3 +109,19 @@ class Regression(Part):
 
     def words(self, problem: Problem, state: State) -> int:
         return 2 * len(state.beta) + 24
+
+
+class Offset(Part):
+    """Such as the log of a population. Not in the paper."""
+
+    title, role, predictors, units = "an offset", Role.MEAN, "offset", {"offset": SPREAD}
+
+    def check_company(self, data: Observations, settings: Settings) -> None:
+        if data.box_cox.power != 0:
+            raise InputError(
+                "An offset is on the fitted scale, which boxcox moves; take the log of the "
+                "response, or make the offset a predictor."
+            )
+
+    def mean(self, series: Series, state: State, mean: Any) -> Any:
+        return mean + series.offset.sum(0)

@@ -1,17 +1,17 @@
 """s: a second process, whose correlation decays as exp(-gap / slow_tau). Not in the paper."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcens.base.prior import Prior
 from jaxcens.core.model import priors, process
-from jaxcens.core.model.description import LOG, SPREAD, TIME, Parameter, RowValues
-from jaxcens.core.model.part import BySample, Usual
+from jaxcens.core.model.parameters import LOG, SPREAD, TIME, Parameter
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Rows, Scalar, Series, State
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.parts.part import BySample, Usual, not_compiled
 from jaxcens.core.parts.process import Process
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.text.dates import is_dated
@@ -48,7 +48,7 @@ SLOW_SD = Parameter(
 )
 SLOW_TAU = Parameter(
     "slow_tau",
-    lambda first: first.prior.slow_median,
+    lambda guess: guess.prior.slow_median,
     lambda prior, state: priors.log_normal(state.slow_tau, prior.slow_median, prior.slow_log_sd),
     lambda rng, prior, like: prior.slow_median * rng.lognormal(0, prior.slow_log_sd, len(like.rho)),
     LOG,
@@ -59,16 +59,23 @@ SLOW_TAU = Parameter(
 )
 
 
+@dataclasses.dataclass(frozen=True)
 class SlowProcess(Process):
-    title, chosen_by, phrase = "a slow process", ("slow", True), ", plus a slow process"
-    parameters, rows, units = (SLOW_SD, SLOW_TAU), (RowValues("slow"),), {"slow_median": TIME}
-    priors = "slow_tau_median", "slow_tau_log_sd", "slow_share_shape"
+    tau_median: float | None = not_compiled()
+    tau_log_sd: float = not_compiled(0.5)
+    share_shape: float = not_compiled(1.0)
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
+    name, title = "slow", "a slow process"
+    parameters, units = (SLOW_SD, SLOW_TAU), {"slow_median": TIME}
+
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         time = data.age if data.time is None else data.time
-        median = prior.slow_tau_median or (2 * 365.25 if is_dated(time) else np.ptp(time) / 5 or 1)
-        spread, shape = prior.slow_tau_log_sd, prior.slow_share_shape
-        return {"slow_median": median, "slow_log_sd": spread, "slow_shape": shape}
+        median = self.tau_median or (2 * 365.25 if is_dated(time) else np.ptp(time) / 5 or 1)
+        return {
+            "slow_median": median,
+            "slow_log_sd": self.tau_log_sd,
+            "slow_shape": self.share_shape,
+        }
 
     def block(self, series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
         correlation, new = process.decay(series, state.slow_tau)
@@ -77,5 +84,5 @@ class SlowProcess(Process):
     def variance(self, states: State) -> BySample:
         return np.square(states.slow_sd)
 
-    def correlation(self, states: State, gap: Any) -> BySample:
-        return np.exp(-gap / states.slow_tau)
+    def covariance(self, states: State, gap: Any) -> BySample:
+        return self.variance(states) * np.exp(-gap / states.slow_tau)

@@ -1,5 +1,6 @@
 """Smooths: blocks of β that are each N(0, smooth_sd²). Not in the paper."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -10,17 +11,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.base.errors import InputError
-from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import priors
 from jaxcens.core.model.band import shift
-from jaxcens.core.model.description import Axis
-from jaxcens.core.model.part import Part, Role, Usual
+from jaxcens.core.model.parameters import SPREAD, Axis, Role
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Scalar, State, bounds, errors
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.linear import Vector, gaussian, gram, times
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.parts.part import Part, Usual, not_compiled
 from jaxcens.core.parts.regression import block_sd, move_sd
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan, Problem, run_length
@@ -30,8 +30,8 @@ from jaxcens.io.data.observations import Observations
 _MARGIN = 2  # rows at the edge of a latent run, which are often near their limit
 SMOOTH_SD = block_sd(
     "smooth_sd",
-    start=lambda first: np.ones(len(first.data.smooths)),
-    axis=Axis("smooth", lambda data, _: data.smooths),
+    start=lambda guess: np.ones(len(guess.data.smooths)),
+    axis=Axis("smooth", lambda data: data.smooths),
     sentence="The curves of {label} have a scale of {value}.",
 )
 
@@ -107,13 +107,12 @@ def _carry_latent(sweep: Sweep, state: State) -> State:
     return state._replace(beta=beta, latent=w)
 
 
+@dataclasses.dataclass(frozen=True)
 class Smooths(Part):
-    title, role, parameters = "smooths", Role.MEAN, (SMOOTH_SD,)
-    integrable, instead = False, "a spline of fixed size such as cr(x, df=4)"
-    priors = ("group_sd_scale",)
+    sd_scale: float | None = not_compiled()
 
-    def chosen(self, data: Observations, settings: Settings) -> bool:
-        return bool(data.smooths)
+    title, role, parameters, units = "smooths", Role.MEAN, (SMOOTH_SD,), {"block_scale": SPREAD}
+    integrable, instead = False, "a spline of fixed size such as cr(x, df=4)"
 
     def check(self, data: Observations, settings: Settings) -> None:
         X = data.X[data.y.measured | data.y.interval]
@@ -126,10 +125,12 @@ class Smooths(Part):
                 "straight lines."
             )
 
-    def hyperparameters(self, data: Observations, prior: Prior, usual: Usual) -> dict[str, Any]:
-        return {"in_smooth": data.in_smooth}
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        return {"in_smooth": data.in_smooth, "block_scale": self.sd_scale or usual.sd}
 
-    def penalty(self, prior: Hyperparameters, state: State) -> Float[Array, "*sample coef"]:
+    def penalty(self, prior: Hyperparameters, state: State) -> Float[Array, "*sample coef"] | None:
+        if "smooth_sd" not in state:
+            return None
         return (prior.in_smooth / state.smooth_sd[..., None] ** 2).sum(-2)
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:

@@ -1,15 +1,18 @@
 """Student-t innovations: each has its variance divided by a gamma weight. Not in the paper."""
 
+import dataclasses
+
 import jax.numpy as jnp
 
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.band import whiten
 from jaxcens.core.model.kalman import StateSpace
-from jaxcens.core.model.part import Part, Role
+from jaxcens.core.model.parameters import Parameter, Role
 from jaxcens.core.model.variables import Rows, Series, State, errors
 from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.autoregression import SIGMA2
+from jaxcens.core.parts.part import Part, not_compiled
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
@@ -36,9 +39,15 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
     return state._replace(weight=heavy_tails.draw_weights(sweep.random, state.nu, squares))
 
 
+@dataclasses.dataclass(frozen=True)
 class StudentInnovations(Part):
-    title, role, chosen_by = "Student-t innovations", Role.U, ("innovations", "t")
-    parameters, rows, tails = (NU,), (heavy_tails.WEIGHT,), NU
+    nu: float | None = not_compiled()  # to hold it there
+
+    title, role, rows, tails = "Student-t innovations", Role.U, (heavy_tails.WEIGHT,), NU
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
+        return (dataclasses.replace(NU, fixed=self.nu),)
 
     def check(self, data: Observations, settings: Settings) -> None:
         heavy_tails.check_ties(data, settings, "use normal innovations")

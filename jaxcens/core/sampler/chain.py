@@ -8,8 +8,7 @@ from jaxtyping import Array, Bool, Float, Int, Key
 
 from jaxcens.core.model.bridges import weighted_sum
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.core.model.parameters import parameters_alone
-from jaxcens.core.model.part import Role
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean, unscaled
 from jaxcens.core.sampler.condensed import Condensed, on_rows
 from jaxcens.core.sampler.condensed_latent import sweep_condensed
@@ -63,7 +62,7 @@ class Chain(NamedTuple):
         """Unscaled."""
         series, (_, first, last, *_) = self.problem.series, self.problem.layout
         rows = last if series.steps is None else series.steps.first_row[last]
-        by_row = "X", "group", *(part.side for part in series.model if part.side)
+        by_row = "X", "group", *(part.predictors for part in series.model if part.predictors)
         ends = series._replace(**{name: series[name][..., rows.ravel()] for name in by_row})
 
         def plain(values: Array) -> Array:
@@ -72,7 +71,7 @@ class Chain(NamedTuple):
         if state.signal is None:
             return plain(self._latent(state, rows).ravel() - regression_mean(ends, state))
         others = series.model.of(Role.PROCESS)
-        each = (plain(state[p.rows[0].name][rows])[:, : p.lags] for p in others)
+        each = (plain(state[p.name][rows])[:, : p.lags] for p in others)
         return jnp.hstack([plain(state.signal[rows])[:, : first.shape[1]], *each])
 
     def record(self, store: tuple[str, ...], state: State, accepted: Array) -> Draw:
@@ -87,11 +86,11 @@ class Chain(NamedTuple):
         watched = jnp.stack([state[name][layout.watched] for name in names]) if names else None
         between = None if layout.weights is None else weighted_sum(series, state, layout.weights)
         kept = imputed, rows, scores, watched, state.law, between
-        return Draw(parameters_alone(state), accepted, last, *kept)
+        return Draw(state.only(series.model.parameters), accepted, last, *kept)
 
 
 def _watched(problem: Problem) -> list[str]:
-    others = (part.rows[0].name for part in problem.series.model.of(Role.PROCESS))
+    others = (part.name for part in problem.series.model.of(Role.PROCESS))
     return [] if problem.layout.watched is None else ["signal", *others]
 
 
@@ -109,7 +108,7 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
         return jax.ShapeDtypeStruct(shape, dtype)
 
     return Draw(
-        jax.tree.map(lambda leaf: of(leaf.shape), parameters_alone(state)),
+        jax.tree.map(lambda leaf: of(leaf.shape), state.only(series.model.parameters)),
         of((), bool),
         of((groups, order + sum(part.lags for part in series.model))),
         of(layout.latent_rows.shape) if "imputed" in store else None,

@@ -13,7 +13,6 @@ from jaxtyping import Array, Bool, Float
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.band import log_determinant, shift, whiten
 from jaxcens.core.model.parameters import Unconstrained
-from jaxcens.core.model.part import parts_with
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.process import Lags, weighted_band
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, errors, row_count, unscaled
@@ -57,7 +56,7 @@ def _relaxed(random: Stream, precision: Matrix, linear: Vector, relaxation: Any)
 
 
 def penalties(prior: Hyperparameters, state: State) -> list[Float[Array, "*sample coef"]]:
-    each = (part.penalty(prior, state) for part in parts_with(state))
+    each = (part.penalty(prior, state) for part in prior.model)
     return [penalty for penalty in each if penalty is not None]
 
 
@@ -191,7 +190,7 @@ def walk_correlation(
 ) -> State:
     """A lattice move of ρ or τ, on the scale where they have no bounds."""
 
-    form = Unconstrained(state, ("rho" if state.tau is None else "tau",))
+    form = Unconstrained(problem.prior.model, state, ("rho" if state.tau is None else "tau",))
 
     def log_density(free: Lags) -> Scalar:
         return form.log_prior(problem.prior, free) + log_likelihood(form.state(free))

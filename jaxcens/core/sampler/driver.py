@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Key, UInt32
 
-from jaxcens.core.model.parameters import disperse
 from jaxcens.core.model.variables import State
 from jaxcens.core.sampler.chain import Chain, Draw, draw_shapes
 from jaxcens.core.sampler.condensed import Condensed, condense
@@ -101,8 +100,8 @@ def begin(
 
     def start(problem: Problem, state: State, uniforms: Array) -> State:
         for part in problem.series.model:
-            state = part.begin(state, warmup)
-        return disperse(problem.series, problem.prior, variant.plan.fixed, state, uniforms)
+            state = part.begin(problem.series, state, warmup)
+        return problem.series.model.disperse(problem, variant.plan, state, uniforms)
 
     if uniforms is not None:
         axes = None if variant.shared else _OWN_DATA

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Key
 
 from jaxcens.core.model.band import Columns
-from jaxcens.core.model.part import Model
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.numerics.linear import Matrix, gram
 from jaxcens.core.numerics.stream import Stream
@@ -66,16 +65,16 @@ class Info(NamedTuple):
     accepted: Bool[Array, ""]  # whether ρ took its regression proposal
 
 
-def moves(model: Model, plan: Plan) -> list[Move]:
+def moves(series: Series, plan: Plan) -> list[Move]:
     found: list[Move] = []
-    for part in model:
+    for part in series.model:
         found = [move for move in found if move.stage not in part.takes_over] + part.moves(plan)
     return sorted((m for m in found if m.of not in plan.fixed), key=lambda move: move.stage)
 
 
 def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tuple[State, Info]:
     this = Sweep(stream(plan, problem, key, state), plan, problem)
-    for move in moves(problem.series.model, plan):
+    for move in moves(problem.series, plan):
         state = move.make(this, state)
     return state, Info(jnp.asarray(this.accepted))
 

@@ -87,7 +87,8 @@ class Program:
 
     def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
         name = program_cache.name_of(self.function.__name__.strip("_"), (key, kernels.can_fuse()))
-        foreign = any(word in repr(key) for word in program_cache.FOREIGN)
+        # A name does not change with source that is outside the package, such as a user's part.
+        foreign = any(map(_is_foreign, jax.tree.leaves((fixed, given), is_leaf=_is_foreign)))
         ours = self.function.__module__.startswith("jaxcens.") and not foreign
         kept = ours and device.platform == "cpu"
         if key in self._ready:  # and failed
@@ -110,6 +111,10 @@ class Program:
 
         traced.__name__ = name
         return jax.jit(traced).lower(*arguments[self._static :])
+
+
+def _is_foreign(node: Any) -> bool:
+    return getattr(node, "is_foreign", False)
 
 
 def _plain_type(array: Any) -> jax.ShapeDtypeStruct:

@@ -28,7 +28,6 @@ from jaxcens.core.tunings import say_off
 
 _NAME = re.compile(r".*_[0-9a-f]{32}")
 _MEBIBYTES = 512
-FOREIGN: set[str] = set()  # names of things whose source is outside the package
 _OFF = ("off", "0", "false", "no")
 _CONFIG = ("jax_enable_x64", "jax_threefry_partitionable", "jax_default_matmul_precision")
 

@@ -5,6 +5,7 @@ import pytest
 from jaxcens.core.model import band, process
 from jaxcens.core.model.parameters import Unconstrained
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import EVERY_PART
 from tests import oracles
 from tests.problems import make_problem
 
@@ -55,7 +56,7 @@ def test_band_operations_match_matrices():
 @pytest.mark.parametrize(("order", "volume"), [(1, 2), (2, 4), (3, 16 / 3), (4, 64 / 9)])
 def test_prior_is_uniform_on_the_stationarity_region(order, volume):
     state = with_rho(order)
-    form = Unconstrained(state, ("rho",))
+    form = Unconstrained(EVERY_PART, state, ("rho",))
     jacobian = jax.jit(jax.jacfwd(lambda free: form.state(free).rho))(form.free(state))
     density = form.log_prior(None, form.free(state)) - np.linalg.slogdet(jacobian)[1]
     assert np.exp(density) == pytest.approx(1 / volume)

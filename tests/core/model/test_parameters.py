@@ -9,10 +9,9 @@ import jaxcens as jc
 from jaxcens.analysis.prediction.prior_draws import draw_prior
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.description import LOG, Parameter
-from jaxcens.core.model.parameters import Unconstrained, present
-from jaxcens.core.model.part import BY_NAME
+from jaxcens.core.model.parameters import LOG, Parameter, Unconstrained
 from jaxcens.core.model.variables import State
+from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.io.data.arrange import arrange
 from jaxcens.run.packing import pick
 from jaxcens.run.preparation import prepare
@@ -23,7 +22,8 @@ from tests import oracles
 @pytest.mark.parametrize(("nu", "size"), [(None, 6), (5, 5)])
 def test_the_free_vector_holds_what_is_estimated_and_is_undone(nu, size, x64):
     state = State(np.array([1.0, -2]), np.array(3.0), np.array([0.5, 0.3]), nu=np.array(5.0))
-    form = Unconstrained.of(state, Settings(innovations="t", nu=nu))
+    model = model_of(Settings(order=2, innovations="t", nu=nu))
+    form = Unconstrained.of(model, state)
     assert form.flat(state).tolist() == [1, -2, 3, 0.5, 0.3, 5][:size]
     jax.tree.map(np.testing.assert_allclose, form.state(form.free(state)), state)
 
@@ -57,7 +57,9 @@ MODELS = pytest.mark.parametrize("model", _MODELS)
 
 def test_those_models_have_every_parameter_between_them():
     states = (draw_prior(np.random.default_rng(0), *everything(**model), 1) for model in _MODELS)
-    assert {p.name for state in states for p in present(state)} == set(BY_NAME)
+    assert {p.name for state in states for p in EVERY_PART.present(state)} == set(
+        EVERY_PART.parameters
+    )
 
 
 @MODELS
@@ -72,7 +74,7 @@ def test_every_parameter_has_its_stated_prior(model):
     def tails(values):
         return distributions.uniform(nu.cdf(2), nu.sf(2)), nu.cdf(values), nu.logpdf(values)
 
-    slow = np.nan if s.slow_sd is None else s.slow_sd**2
+    slow = s.get("slow_sd", np.nan) ** 2
     slow = slow / (slow + variance + noise_sd**2)
     # Each parameter's distribution, the values that have it, and the log Jacobian from those.
     stated = {
@@ -82,25 +84,25 @@ def test_every_parameter_has_its_stated_prior(model):
         "tau": (distributions.lognorm(2, scale=5), s.tau, 0),
         "noise_sd": (distributions.uniform(), share, np.log(share * (1 - share) / noise_sd)),
         "nu": s.nu is not None and tails(s.nu),
-        "noise_nu": s.noise_nu is not None and tails(s.noise_nu),
-        "slow_sd": s.slow_sd is not None
+        "noise_nu": "noise_nu" in s and tails(s.noise_nu),
+        "slow_sd": "slow_sd" in s
         and (distributions.beta(1, 3), slow, np.log(slow * (1 - slow) / s.slow_sd)),
-        "slow_tau": (distributions.lognorm(0.5, scale=30), s.slow_tau, 0),
+        "slow_tau": (distributions.lognorm(0.5, scale=30), s.get("slow_tau"), 0),
         "power": (distributions.norm(0.25, 0.5), s.power, 0),
         "group_sd": (sd, s.group_sd, 0),
         "smooth_sd": (sd, s.smooth_sd, 0),
         "theta": (distributions.uniform(-1, 2), s.theta, 0),
-        "sigma_beta": (distributions.norm(0, 0.5), s.sigma_beta, 0),
+        "sigma_beta": (distributions.norm(0, 0.5), s.get("sigma_beta"), 0),
         "group_slope_sd": (distributions.halfcauchy(scale=1.4), s.group_slope_sd, 0),
         "group_slope": (distributions.norm(), s.group_slope / s.group_slope_sd[:, None], None),
         "limit": (distributions.uniform(-3, 4), s.limit, 0),
         "group_effect": (distributions.norm(), s.group_effect / s.group_sd[:, None], None),
     }
-    assert set(stated) == set(BY_NAME)
+    assert set(stated) == set(EVERY_PART.parameters)
     draws, none = pick(s, np.newaxis), np.empty((1, 2000, 4, settings.order))
     found = jc.log_prior(Fitted(data, settings, draws, np.ones((1, 2000)), none))["log_prior"]
-    assert set(found) == {p.name for p in present(s)} - {"group_effect", "group_slope"}
-    for parameter in present(s):
+    assert set(found) == {p.name for p in EVERY_PART.present(s)} - {"group_effect", "group_slope"}
+    for parameter in EVERY_PART.present(s):
         distribution, values, jacobian = stated[parameter.name]
         assert distributions.kstest(values.ravel(), distribution.cdf).pvalue > 1e-3, parameter.name
         if jacobian is not None:
@@ -118,7 +120,7 @@ def test_every_parameter_starts_dispersed(model, x64):
     data, settings = everything(**model)
     run = Run(prepare([data], settings), settings, np.arange(1), 1)
     problem, _, starts, _ = run.arguments(run.batches()[0])
-    for parameter in present(starts):
+    for parameter in EVERY_PART.present(starts):
         assert np.std(getattr(starts, parameter.name), 0).min() > 0.01, parameter.name
     if starts.limit is not None:
         assert (starts.latent[:, problem.series.unknown_limit] <= starts.limit[:, None]).all()

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens.core.model import kalman, parameters, process
+from jaxcens.core.model import kalman, process
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import metropolis
 from jaxcens.core.parts import (
@@ -22,7 +22,6 @@ from jaxcens.core.parts import (
     limit,
     moving_average,
     noise,
-    offset,
     power,
     regression,
     smooths,
@@ -248,7 +247,7 @@ def sweeper(model):
         slow=model.slow,
         outliers=model.outliers,
         innovations="t" if model.student else "normal",
-        parts=[power.Power] * model.power + [limit.UnknownLimit] * bool(model.unknown_limit),
+        more=[power.Power()] * model.power + [limit.UnknownLimit()] * bool(model.unknown_limit),
     )
     if model.power:
         base = base._replace(series=base.series._replace(centre=np.array(CENTRE)))
@@ -277,7 +276,7 @@ def sweeper(model):
         if (
             not series.model.banded
         ):  # any fixed proposal is valid, and a lopsided one tests the most
-            size = len(filtered.error_parameters(state).free(state))
+            size = len(filtered.error_parameters(series, state).free(state))
             moments = np.linspace(-0.5, 0.8, size), 0.3 + np.eye(size), np.ones(()), np.ones(())
             state = state._replace(proposal=metropolis.Proposal(*map(jax.numpy.array, moments)))
         chain = Chain(plan, problem, condense(problem) if model.condensed else None)
@@ -297,18 +296,18 @@ def statistics(model, state):
     positive = [
         state.sigma2,
         state.tau,
-        state.group_sd,
+        state.get("group_sd"),
         state.noise_sd,
-        state.smooth_sd,
-        state.slow_sd,
-        state.group_slope_sd,
-        *(None if nu is None else nu / 15 for nu in (state.nu, state.noise_nu)),
-        None if state.slow_tau is None else state.slow_tau / 6,
+        state.get("smooth_sd"),
+        state.get("slow_sd"),
+        state.get("group_slope_sd"),
+        *(None if nu is None else nu / 15 for nu in (state.nu, state.get("noise_nu"))),
+        None if state.get("slow_tau") is None else state.slow_tau / 6,
     ]
-    columns = [state.beta, state.rho, state.group_effect, state.limit, state.power]
+    columns = [state.beta, state.rho, state.get("group_effect"), state.limit, state.power]
     columns += [
         state.theta,
-        state.sigma_beta,
+        state.get("sigma_beta"),
         state.group_slope.reshape(COUNT, -1) if model.slopes else None,
     ]
     columns += [np.log(value) for value in positive if value is not None]
@@ -487,7 +486,7 @@ FAULTS = {
     ),
     "rho beneath noise": (
         "noise, AR(2)",
-        parameters,
+        noise,
         "log_prior_of_errors",
         lambda right: lambda prior, state: right(prior, state) + 2 * state.rho[0],
     ),
@@ -495,7 +494,7 @@ FAULTS = {
         "noise, no replicates",
         filtered,
         "_rescaled",
-        lambda _: lambda state, sigma2: state._replace(sigma2=sigma2),
+        lambda _: lambda series, state, sigma2: state._replace(sigma2=sigma2),
     ),
     "overshoot": (
         "noise, no replicates",
@@ -559,7 +558,7 @@ FAULTS = {
     ),
     "no offset": (
         "pooled slopes, an offset",
-        offset.Offset,
+        regression.Offset,
         "mean",
         lambda _: lambda *given: given[-1],
     ),
