@@ -12,7 +12,7 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
-from jaxcens.io.tables.overlooked import is_flag
+from jaxcens.io.tables.flag_columns import is_flag
 from jaxcens.io.tables.ownership import kin_of, named_after, owner_of, role_words
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.text.cells import read_cell

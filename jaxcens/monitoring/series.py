@@ -20,8 +20,8 @@ from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.daily import Daily
 from jaxcens.io.tables.expressions import columns_in, find_column, lookup
+from jaxcens.io.tables.headers import SITE
 from jaxcens.io.tables.names import quoted
-from jaxcens.io.tables.overlooked import SITE
 from jaxcens.io.tables.roles import columns_named, resolve
 from jaxcens.io.tables.selection import conditions_of, names_in, with_row_numbers
 from jaxcens.io.tables.series import Series, naming_rows, select

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcens.io.tables.overlooked import ANALYTE, SITE
+from jaxcens.io.tables.headers import ANALYTE, SITE
 from jaxcens.report.charts import Ruler
 from jaxcens.report.headline import names_of
 

@@ -17,8 +17,7 @@ from jaxcens.analysis.prediction.predictive import simulate_from
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import InputError
-from jaxcens.io.data.instrument import instrument_limits
-from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.observations import Observations, instrument_limits
 from jaxcens.io.data.types import Label
 from jaxcens.io.text.dates import as_times
 from jaxcens.report.answer_plots import ring_outliers

@@ -22,7 +22,7 @@ from jaxcens.core.model.parameters import Role
 from jaxcens.io.data.transform import is_linear
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.terms.history import with_own_history
-from jaxcens.io.tables.day_stamps import days_meant
+from jaxcens.io.tables.daily import days_meant
 from jaxcens.io.tables.expressions import columns_in, find_column
 from jaxcens.io.tables.flows import refuse_codes, without_codes
 from jaxcens.io.tables.response import read_limit

@@ -11,7 +11,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.stored_format import SAMPLE, from_groups, row_coordinates
 from jaxcens.base.arguments import require_whole
 from jaxcens.core.model.variables import State
-from jaxcens.io.data.instrument import instrument_limits
+from jaxcens.io.data.observations import instrument_limits
 from jaxcens.run.simulated_series import draw_like
 
 Values = Float[np.ndarray, "sample row"]

@@ -18,9 +18,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
 from jaxcens.core.parts import every_part, model_of
 from jaxcens.core.parts.part import Part
-from jaxcens.io.data.box_cox import BoxCox
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations, design
+from jaxcens.io.data.transform import BoxCox
 from jaxcens.io.data.types import Frequency, Labels, Numbers, Predictors, Times
 from jaxcens.run import machine, packing
 from jaxcens.run.simulated_series import draw_like

@@ -20,9 +20,9 @@ from jaxcens.core.parts.part import Model, Part, Usual, not_compiled
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
-from jaxcens.io.data.box_cox import power_of_logs
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.transform import power_of_logs
 
 
 def _power(series: Series, state: State) -> Scalar:

@@ -14,9 +14,8 @@ from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data import spacing as grids
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import as_censored
-from jaxcens.io.data.noise import with_noise
+from jaxcens.io.data.noise import with_noise, with_repeats_settled
 from jaxcens.io.data.observations import Observations, Side, design
-from jaxcens.io.data.repeats import with_repeats_settled
 from jaxcens.io.text.dates import read_times, without_zone, zone_of
 
 _MAX_GRID = 20_000_000

@@ -1,14 +1,22 @@
-"""Measurement noise as the user states it, and what it needs of the data."""
+"""Measurement noise as the user states it, and the rows that share a time."""
 
 import dataclasses
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from jaxtyping import Bool
 
 from jaxcens.base.arrays import per_row
-from jaxcens.base.errors import InputError
+from jaxcens.base.doubts import doubt, refusing
+from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, refuse_rows
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
+from jaxcens.io.text.dates import show_time
+
+Mask = Bool[np.ndarray, " row"]
+_KEEP = "fit them all with repeats='keep' and noise=True (--repeats keep --noise)"
 
 
 def with_noise(data: Observations, noise: Any) -> Observations:
@@ -47,3 +55,75 @@ def require_noise_for_replicates(data: Observations, order: int, remedy: str) ->
             f"Rows that share a time ({name_rows(data.source[data.replicate])}) can differ only "
             f"by measurement noise; {remedy}."
         )
+
+
+def with_repeats_settled(
+    data: Observations, moment: np.ndarray, repeats: str, table: pd.DataFrame | None
+) -> Observations:
+    """`data` is sorted, and `table` holds the user's columns, to say how the rows differ."""
+    assert data.time is not None
+    again = np.append(False, moment[1:] == moment[:-1]) & (data.age > 0)
+    if not again.any():
+        return data
+    involved = again | np.append(again[1:], False)
+    shared = listed(dict.fromkeys(map(show_time, data.time[again])))
+    where = f"{shared} ({name_rows(data.source[involved])})"
+    if repeats == "refuse":
+        binned = (data.time[again] != data.time[np.flatnonzero(again) - 1]).any()
+        raise InputError(
+            f"Several rows share a time: {where}. {_differences(data, again, table)}If they are "
+            "different series or kinds of sample, use where=, by= or group= (--where, --by, "
+            f"--group). If they are replicates, {_KEEP}"
+            + (", or keep their own times with freq='uneven' (--freq uneven)." if binned else ".")
+        )
+    if repeats == "keep":
+        note = f"Rows that share a time are replicates: {where}."
+        return dataclasses.replace(data, replicate=again).noted(note)
+    if data.y.unknown_limit[involved].any():
+        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}; {_KEEP}.")
+    note = f"Rows that share a time were replaced with their mean: {where}."
+    return _averaged(data, np.flatnonzero(~again)).noted(note)
+
+
+def _differences(data: Observations, again: Mask, table: pd.DataFrame | None) -> str:
+    rows = np.flatnonzero(again)
+    if table is None:
+        table, later, earlier = pd.DataFrame(data.X, columns=data.names), rows, rows - 1
+    else:
+        later, earlier = data.source[rows], data.source[rows - 1]
+    codes = {name: pd.factorize(table[name].astype("str"))[0] for name in table}
+    differ = [name for name, code in codes.items() if (code[later] != code[earlier]).any()]
+    differ.sort(key=lambda name: codes[name].max())  # those with few values tell series apart
+    return f"They differ in {listed(differ, 12)}. " if differ else ""
+
+
+def _averaged(data: Observations, first: np.ndarray) -> Observations:
+    """Rows at one time become their mean, which lies between the means of their bounds."""
+    seen = ~data.y.missing
+    count = np.add.reduceat(seen.astype(float), first)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(np.where(seen, values.T, 0), first, axis=-1) / count
+
+    kept, means = data.take(first), data.with_predictors(lambda X: mean(X).T)
+    bounds = {"lower": mean(data.y.lower), "upper": mean(data.y.upper)}
+    y = Censored(**(kept.y.arrays() | bounds), transform=data.y.transform)
+    if (lost := y.missing & (count > 0)).any():
+        raise InputError(
+            "Rows at one time are censored on opposite sides, from "
+            f"{name_rows(kept.source[lost])}; correct or remove one of them."
+        )
+    mixed = (y.left | y.right) & np.logical_or.reduceat(data.y.measured | data.y.interval, first)
+    with refusing():  # of arrays too, since the fault would be in our mean and not in the data
+        if mixed.any():
+            doubt(
+                "repeats",
+                "A non-detect or other censored row shares its time with a measured one at "
+                f"{counted(int(mixed.sum()), 'time')}, from {name_rows(kept.source[mixed])}. Their "
+                "mean would count as censored because one row is, which biases the level, and the "
+                f"trend too if the limit changes. In place of the mean, {_KEEP}.",
+            )
+    if data.known_noise is not None:
+        kept = dataclasses.replace(kept, known_noise=np.sqrt(mean(data.known_noise**2) / count))
+    return dataclasses.replace(kept, y=y, X=means.X, sides=means.sides)

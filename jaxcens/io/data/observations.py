@@ -15,13 +15,14 @@ from jaxcens.base.arrays import as_floats, as_pandas
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.periods import A_YEAR
 from jaxcens.base.sizes import require_design_size
-from jaxcens.io.data.box_cox import BoxCox
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.spacing import Spacing
+from jaxcens.io.data.transform import BoxCox
 from jaxcens.io.text.dates import as_numbers, calendar_years, is_dated
 from jaxcens.io.text.zones import Zone
 
 INTERCEPT = "Intercept"
+ByRow = Float[np.ndarray, " row"]
 
 
 class LimitColumn(NamedTuple):
@@ -248,3 +249,21 @@ def design(
 
 def sampled_years(data: Observations) -> Float[np.ndarray, " row"]:
     return calendar_years(np.asarray(data.time)[~data.y.missing], data.time_unit)
+
+
+def _floors(data: Observations, y: Censored) -> ByRow:
+    stated = pd.Series(np.where(y.left, y.upper, y.floor))
+    # A limit is taken to hold until the next one, within a group if the group has any.
+    floor = stated.groupby(data.group).ffill().groupby(data.group).bfill().ffill().bfill()
+    # A value measured below that limit had a lower one: the highest in use that allows it.
+    used = np.append(-np.inf, np.unique(stated.dropna()))
+    allowed = used[np.searchsorted(used, y.lower, "right") - 1]
+    contradicted = (y.measured | y.interval) & (y.lower < floor)
+    return np.where(contradicted, allowed, floor.fillna(-np.inf))
+
+
+def instrument_limits(data: Observations) -> tuple[ByRow, ByRow]:
+    """Each row's floor and ceiling; infinite where there is none."""
+    y = data.y
+    mirrored = Censored(-y.upper, -y.lower, floor=-y.ceiling)
+    return _floors(data, y), -_floors(data, mirrored)

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 Step = tuple[str, Any]
 Transform = tuple[Step, ...]
 
-# After a logarithm, these tell the model to take a power of it; see `box_cox`.
+# After a logarithm, these tell the model to take a power of it; see `BoxCox`.
 MARKERS = ("centre", "boxcox")
 
 _Function = Callable[[np.ndarray, float], np.ndarray]
@@ -20,6 +21,8 @@ _STEPS: dict[str, tuple[_Function, _Function]] = {
     "power": (lambda x, c: x**c, lambda x, c: np.maximum(x, 0) ** (1 / c)),
     **dict.fromkeys(MARKERS, (lambda x, _: x, lambda x, _: x)),
 }
+Values = Float[np.ndarray, "*sample row"]
+Powers = Any  # one for each sample, or None if the power is not estimated
 
 
 def forward(step: Step, values: np.ndarray) -> np.ndarray:
@@ -74,3 +77,69 @@ def mean_undone(transform: Transform, mean: np.ndarray, variance: np.ndarray) ->
     nodes, weights = np.polynomial.hermite_e.hermegauss(24)
     each = zip(nodes, weights / weights.sum(), strict=True)
     return sum((w * undo(transform, mean + z * np.sqrt(variance)) for z, w in each), 0 * mean)
+
+
+def power_of_logs(logs: Any, centre: Any, power: Any, xp: Any = np) -> Any:
+    """z. An open end stays open. `xp` is NumPy or `jax.numpy`."""
+    power, finite = power + 1e-10 * (power == 0), xp.isfinite(logs)  # which keeps its gradient
+    z = centre + xp.expm1(power * (xp.where(finite, logs, centre) - centre)) / power
+    return xp.where(finite, z, logs)
+
+
+class BoxCox(NamedTuple):
+    """Box and Cox's power, from the logarithms that the data hold to the scale of the model.
+
+        z = c + ((y / g)^λ - 1) / λ,    c = log g
+
+    g is the geometric mean, so z is close to log y round the middle of the data, whatever λ is.
+    The default is no transform.
+
+    Under a positive power, every z below that of y = 0 means zero. A negative power would reach
+    an infinite y, so above `top`, where there are no data, z goes on as a line in log y.
+    """
+
+    centre: float = 0.0
+    power: float | None = 0.0  # None where it is estimated
+    top: float = np.inf
+
+    @classmethod
+    def of(cls, transform: Transform, logs: Values, limits: Values) -> "BoxCox":
+        steps = dict(transform)
+        if "boxcox" not in steps or np.isnan(logs).all():
+            return cls()
+        top = limits[np.isfinite(limits)].max()
+        return cls(steps.get("centre", float(np.nanmean(logs))), steps["boxcox"], float(top))
+
+    def _power(self, powers: Powers) -> Any:
+        power: Any = self.power if powers is None else np.asarray(powers)[..., None]
+        return np.where(power == 0, 1e-20, power)
+
+    def _least_slope(self, power: Any) -> Any:
+        """Of z in log y."""
+        return np.where(power < 0, np.exp(-np.abs(power) * (self.top - self.centre)), 0)
+
+    def from_logs(self, logs: Values, powers: Powers) -> Values:
+        return logs if self.power == 0 else power_of_logs(logs, self.centre, self._power(powers))
+
+    def to_logs(self, z: Values, powers: Powers) -> Values:
+        if self.power == 0:
+            return z
+        power = self._power(powers)
+        rise, least = power * (z - self.centre), self._least_slope(power)
+        beyond = np.where(least > 0, np.minimum(rise + 1 - least, 0), 0) / np.maximum(least, 1e-30)
+        with np.errstate(divide="ignore"):
+            return self.centre + (np.log1p(np.maximum(rise, least - 1)) + beyond) / power
+
+    def log_mean(self, mean: Values, variance: Values, powers: Powers) -> Values:
+        """log E[y] for a normal z, by Laplace's method. It is exact for the logarithm."""
+        power = self._power(powers)
+        at_mean, least = 1 + power * (mean - self.centre), self._least_slope(power)
+        # The slope of z in log y, where y times the normal density is greatest.
+        slope = (at_mean + np.sqrt(np.maximum(at_mean**2 + 4 * power * variance, 0))) / 2
+        slope = np.maximum(slope, np.maximum(least, 1e-9))
+        shift = variance / slope
+        curvature = np.maximum(1 + power * shift / slope * (slope > least), 0.5)
+        bend = np.maximum(1 - 1 / curvature, 0)
+        next_order = power * bend**2 * (5 / 6 * bend - 3 / 4)
+        peak = self.to_logs(mean + shift, powers)
+        return peak - (shift / slope + np.log(curvature)) / 2 + next_order

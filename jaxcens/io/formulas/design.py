@@ -17,7 +17,7 @@ from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.layout import Layout
 from jaxcens.io.formulas.terms.term import Term
 from jaxcens.io.formulas.trends import slopes_by_row, with_lines
-from jaxcens.io.tables import mixed, overlooked
+from jaxcens.io.tables import mixed
 from jaxcens.io.tables.expressions import lookup, response_of
 from jaxcens.io.tables.names import find_column, quoted
 from jaxcens.io.tables.response import Response, read_limit
@@ -137,7 +137,7 @@ class Design:
         several = mixed.mixed_columns(labels, series.positions, table, y, self.X, time, group)
         if several:
             mixed.warn_of_mixed(several, table, by, for_trends)
-        overlooked.warn_of_false_replicates(table, data, [*self.columns, *several], by)
+        mixed.warn_of_false_replicates(table, data, [*self.columns, *several], by)
         self._doubt_terms()
         if self.lines:
             added = " + ".join(self.lines)

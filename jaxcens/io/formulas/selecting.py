@@ -15,7 +15,7 @@ from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.parsing import Parsed, read_terms, sigma_terms, split_formula
 from jaxcens.io.formulas.terms.history import histories_of
 from jaxcens.io.formulas.terms.lag import with_lags
-from jaxcens.io.tables import overlooked
+from jaxcens.io.tables import mixed
 from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.daily import Daily, read_days
 from jaxcens.io.tables.expressions import columns_in, response_of
@@ -119,7 +119,7 @@ def read_design(
     if days is not None or parsed.histories:
         series = _with_days(series, parsed, days)
     if roles.time is None and order:
-        overlooked.warn_of_unnamed_dates(series.table)
+        mixed.warn_of_unnamed_dates(series.table)
     with naming_rows(series.table, series.selection.by):
         shifted = series
         if parsed.lags:

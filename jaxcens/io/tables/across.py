@@ -15,10 +15,10 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.tables.headers import ANALYTE, OF_SAMPLE, SITE
+from jaxcens.io.tables.left_out import total_rows
 from jaxcens.io.tables.names import find_column
-from jaxcens.io.tables.overlooked import ANALYTE, SITE
 from jaxcens.io.tables.selection import by_columns, conditions_of, is_empty, pick_rows
-from jaxcens.io.tables.totals import total_rows
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import dates_among, read_times
 from jaxcens.io.text.units import read_unit
@@ -26,11 +26,6 @@ from jaxcens.io.text.units import read_unit
 _VALUE = "(value)"
 _UNNAMED = re.compile(r"(?:column_|Unnamed: )\d+")
 _ANY_VALUES = ("value", "values", "result", "results", "conc", "concentration", "level")
-_OF_SAMPLE = re.compile(
-    rf"(?:(?:monitoring|sampl\w+|field|client|lab\w*) ?)?(?:{SITE}|sample|depth|type|matrix|method)"
-    r"[ _.]?(?:name|id|no|number|code|type|\(\w+\))?[.:]?",
-    re.IGNORECASE,
-)
 
 
 class CrossTable(NamedTuple):
@@ -221,7 +216,7 @@ def _rows_about_samples(
         name = next((str(c).strip(" :") for c in table[sides].iloc[place] if pd.notna(c)), "site")
         # A well that was dry throughout has one word in all its cells.
         words = row.nunique() > 1 and not any(read_cell(c, ".", {}).kind for c in row.dropna())
-        if row.isna().all() or not (words or _OF_SAMPLE.fullmatch(name)):
+        if row.isna().all() or not (words or OF_SAMPLE.fullmatch(name)):
             break
         name += "_2" * (name in found or name in table)
         found[name] = row.str.removesuffix(".0").ffill().to_numpy(object)

@@ -1,4 +1,4 @@
-"""Notice that a series is several: a column that was not used goes with its values."""
+"""Notice that a series is several, or has dates that were not used."""
 
 import re
 from collections.abc import Collection
@@ -9,25 +9,22 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxcens.base.arrays import as_text
-from jaxcens.base.doubts import doubt
+from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import as_argument, listed
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.levels import ByRow, basis, difference
-from jaxcens.io.tables.controls import controls_in
-from jaxcens.io.tables.overlooked import is_flag
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.tables.flag_columns import is_flag
+from jaxcens.io.tables.headers import MAY_PART_SERIES, SERIES_NAME, SITE
+from jaxcens.io.tables.left_out import controls_in
 from jaxcens.io.tables.ownership import spaced
+from jaxcens.io.tables.predictors import is_dates
 from jaxcens.io.text.dates import looks_like_date
+from jaxcens.io.text.vocabulary import plain
 
 Codes = Int[np.ndarray, " row"]
 
 _DEPTH = re.compile(r"^(?!.*(?:secchi|to water|snow)).*(?:depth|tiefe|profond|profund|diepte)")
-_NAMED = re.compile(
-    r"station|locat|fra[ck]+[tc]i|medium|matrix|m[eé]th?od|analyte|param|characteristic|determinand"
-    r"|constituent|compound|chemical|substance|pollutant|species|borehole|aquifer|laborator"
-    r"|instrument|filter|filtr|layer|horizon|tissue|messstelle|estaci[oó]n|(?<!compo)site"
-    r"|\b(?:stn|sta|loc|well|bore|point|river|stream|lake|parm|pcode|frac|media|meth|lab|variable)"
-    r"(?:id|no|code|name)?\b"
-)
 # These go with the values of a single series too.
 _INCIDENTAL = re.compile(
     r"flag|qualif|remark|cens|uncen|detect|limit|exceed|comment|flow|discharge|weather|hydrolog|initials"
@@ -43,6 +40,8 @@ _CHANCE, _CHANCE_UNNAMED = 0.004, 1e-5
 _LEAST_SIZE, _LEAST_SHARE_UNNAMED = 0.5, 0.4
 _MOST_LEVELS, _MOST_UNNAMED, _MOST_NUMBERS = 200, 12, 5
 _MOST_ROWS, _MOST_PAIRED = 2000, 600  # a longer series is judged by a sample; and not in pairs
+_FRACTION = re.compile("fraction$|total.{1,4}(?:filt|diss)", re.IGNORECASE)
+_FEWEST_PLACES = 3
 
 
 class Labels(NamedTuple):
@@ -68,7 +67,7 @@ def labels_of(table: pd.DataFrame, used: Collection[Any]) -> Labels:
         code, cells = pd.factorize(column if numeric else as_text(column))
         is_depth = bool(_DEPTH.search(words))
         whole = not numeric or bool((np.asarray(cells, float).round() == cells).all())
-        named = is_depth or (whole and bool(_NAMED.search(words)))
+        named = is_depth or (whole and bool(MAY_PART_SERIES.search(words)))
         if not named and len(cells) > (len(table) // 4 if whole else _MOST_NUMBERS):
             continue
         if not numeric:
@@ -211,3 +210,46 @@ def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any], for_tren
         f"The series looks like several: {name} varies within it ({seen}) and goes with its "
         f"values, which can make or hide a trend.{others} {remedy}.",
     )
+
+
+def _are_steps(dates: pd.Series) -> bool:
+    """In order and about evenly spaced, as months are."""
+    if dates.dtype.kind != "M":
+        return False
+    gaps = dates.diff().iloc[1:].dt.total_seconds().to_numpy()
+    return bool((np.abs(gaps / (np.median(gaps) or 1) - 1) < 0.5).all())
+
+
+def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
+    if dated := [name for name in table if is_dates(table[name])]:
+        (note if _are_steps(table[dated[0]]) else doubt)(
+            "columns",
+            f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
+            f"holds their times, pass {as_argument('time', dated[0])}.",
+        )
+
+
+def warn_of_false_replicates(
+    table: pd.DataFrame, data: Observations, modelled: Collection[Any], by: list[Any]
+) -> None:
+    """Rows at one time are no replicates if they are of different sites or analytes."""
+    if data.replicate is None:
+        return
+    rows = np.flatnonzero(data.replicate)
+    pairs = data.source[rows], data.source[rows - 1]
+
+    def differs(column: pd.Series) -> bool:
+        one, other = (column.iloc[p].map(plain, na_action="ignore").to_numpy(object) for p in pairs)
+        return bool((pd.notna(one) & pd.notna(other) & (one != other)).any())
+
+    others = (name for name in table if name not in modelled)
+    named = (n for n in others if SERIES_NAME.fullmatch(str(n)) or _FRACTION.search(str(n)))
+    # A survey has a new place for most samples, and so no series to fit apart.
+    places = (n for n in table if re.search(SITE, str(n).casefold()))
+    surveyed = {n for n in places if table[n].nunique() > max(len(table) / 2, _FEWEST_PLACES)}
+    if names := [name for name in named if name not in surveyed and differs(table[name])]:
+        doubt(
+            "repeats",
+            f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "
+            f"one series; fit them apart with {as_argument('by', [*by, *names])}.",
+        )

@@ -19,6 +19,13 @@ TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 
 
+def is_dates(column: pd.Series) -> bool:
+    sample = column.dropna().head(20)
+    if pd.api.types.is_numeric_dtype(column) or sample.empty:
+        return False
+    return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).mean() > 0.5)
+
+
 def _holds_dates(column: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(column) or column.dtype == "category":
         return False

@@ -20,10 +20,20 @@ from jaxcens.io.data.domain import OutsideDomain
 from jaxcens.io.data.piles import with_piles_censored
 from jaxcens.io.data.rounding import AUTO, unrounded
 from jaxcens.io.files.reading import Source
-from jaxcens.io.tables import mixed, overlooked
-from jaxcens.io.tables.controls import control_rows
+from jaxcens.io.tables import mixed
 from jaxcens.io.tables.conversion import require_species, warn_of_bare_limits
 from jaxcens.io.tables.expressions import columns_in, lookup, response_of
+from jaxcens.io.tables.flag_columns import (
+    look_censored,
+    warn_of_borrowed_columns,
+    warn_of_unnamed_flags,
+)
+from jaxcens.io.tables.left_out import (
+    control_rows,
+    placeless_rows,
+    total_rows,
+    warn_of_dropped_rows,
+)
 from jaxcens.io.tables.limit_columns import (
     ByRow,
     doubt_limits_as_results,
@@ -42,7 +52,6 @@ from jaxcens.io.tables.selection import (
     with_row_numbers,
     without_rows,
 )
-from jaxcens.io.tables.totals import total_rows
 from jaxcens.io.tables.unit_columns import UnitColumns, find_unit_columns
 from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED, distinct
 from jaxcens.io.text.dates import (
@@ -155,7 +164,7 @@ class Series:
                     y = y.transformed(step, self.table[column])
         except OutsideDomain as error:
             # A flag that was not named may show that they are non-detects.
-            flagged = overlooked.look_censored(self.table, column, self.roles)[error.rows].any()
+            flagged = look_censored(self.table, column, self.roles)[error.rows].any()
             message = str(error).replace(error.as_code, "") if flagged or found.explained else error
             raise InputError(f"{message} {linear}") from None
         return found._replace(y=y)
@@ -251,7 +260,7 @@ def select(
     with naming_rows(table, by):
         numbered = with_row_numbers(table, roles.where)
         passes = pick_rows(numbered, asked, source.dates)
-        overlooked.warn_of_dropped_rows(numbered, asked, passes, column, roles, by)
+        warn_of_dropped_rows(numbered, asked, passes, column, roles, by)
         flags = _distinct_flags(table, column, roles)
 
     groups, times = columns_in(roles.group, table), columns_in(roles.time, table)
@@ -261,7 +270,7 @@ def select(
     for left_out in (
         lambda rows: ~passes.all(0),
         lambda rows: total_rows(rows, [*by, *groups], [column]),
-        lambda rows: overlooked.placeless_rows(rows, values, [*times, *groups], by),
+        lambda rows: placeless_rows(rows, values, [*times, *groups], by),
         lambda rows: control_rows(rows, column, modelled, timed),
     ):
         with naming_rows(table, by):
@@ -274,8 +283,8 @@ def select(
             rows = table[name].isin([UNCALCULATED]).to_numpy()
             refuse_rows(rows, f"{name} is empty in {{rows}}; {RECALCULATE}.")
         roles = _checked(table, column, roles, units)
-        overlooked.warn_of_unnamed_flags(table, column, predictors, used, roles, by)
-        overlooked.warn_of_borrowed_columns(table, column, roles)
+        warn_of_unnamed_flags(table, column, predictors, used, roles, by)
+        warn_of_borrowed_columns(table, column, roles)
         if by:
             warn_of_bare_limits(table, units, roles)
     used += [units.value, units.limit, units.species, *units.others.values(), *units.unclaimed]

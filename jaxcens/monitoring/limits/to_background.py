@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.base.doubts import about, for_each, note
 from jaxcens.base.errors import InputError, Unfitted, counted, warn_of_idle
 from jaxcens.base.limit_options import Background
-from jaxcens.io.tables.overlooked import ANALYTE
+from jaxcens.io.tables.headers import ANALYTE
 from jaxcens.monitoring.batches import Job
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.findings import SeriesResult

@@ -11,8 +11,8 @@ from jaxtyping import Float
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.across import CrossTable
-from jaxcens.io.tables.overlooked import is_dates
 from jaxcens.io.tables.ownership import spaced
+from jaxcens.io.tables.predictors import is_dates
 
 NO_DATE = "(no date)"  # a column that puts every sample on one day
 _CROWDED = 4  # samples at a time, from which they are of different places and not duplicates

@@ -12,7 +12,8 @@ from jaxcens.base.errors import InputError, as_argument, listed, warn
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.tables import selection
 from jaxcens.io.tables.expressions import find_column, lookup
-from jaxcens.io.tables.overlooked import SITE, is_flag
+from jaxcens.io.tables.flag_columns import is_flag
+from jaxcens.io.tables.headers import WELL
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.tables.roles import named_columns
 from jaxcens.io.tables.series import Series
@@ -21,10 +22,6 @@ from jaxcens.monitoring.record import samples_of
 from jaxcens.monitoring.series import SiteSeries
 
 UNNAMED = "(no well)"
-_WELL = re.compile(
-    rf"(?:(?:monitoring|sampl\w+|sys) ?)?(?:{SITE}|bore|piezometer|mw|messstelle|pozo|puits)"
-    r" ?(?:id|name|no|number|code|identifier|ref)?"
-)
 _NO_WELL = re.compile(
     r"flag|qual|remark|comment|note|detect|limit|dilution|method|year|month|quarter|season|round"
     r"|event|units?\b|date|time|sampler|analyst|batch|\b(?:lab\w*|type|[mr]?[dr]l|pql|lo[dq]|by)\b"
@@ -38,7 +35,7 @@ def column_of_wells(table: pd.DataFrame, well: Any, given: Mapping[str, Any]) ->
         return None if (name := find_column(well, table.columns)) in by else name
     if given.get("group") is not None:
         return given["group"]
-    names = [name for name in table if _WELL.fullmatch(spaced(name)) and name not in by]
+    names = [name for name in table if WELL.fullmatch(spaced(name)) and name not in by]
     names = [name for name in names if table[name].nunique() > 1]
     if names[1:]:
         raise InputError(
@@ -104,7 +101,7 @@ def _doubt_merged_wells(series: SiteSeries, labels: np.ndarray, inside: np.ndarr
     visits = pd.DataFrame({"well": labels, "time": times, "background": inside})
     used = [whole.column, *named_columns(rows.roles, rows.table), series.column.flow]
     used += [*whole.time_parts, whole.units.value]
-    named = rows.roles.group is not None or any(_WELL.fullmatch(spaced(n)) for n in whole.by)
+    named = rows.roles.group is not None or any(WELL.fullmatch(spaced(n)) for n in whole.by)
     for name, column in rows.table.items():
         is_label = column.dtype.kind in "OSUiu" or (
             column.dtype.kind == "f" and (column.dropna() % 1 == 0).all()

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.cli.commands import app
-from jaxcens.io.data.box_cox import BoxCox
+from jaxcens.io.data.transform import BoxCox
 from tests import oracles
 
 DATES = pd.Timestamp("2005") + pd.to_timedelta(

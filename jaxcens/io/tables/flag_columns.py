@@ -1,33 +1,33 @@
-"""Notice what the user may have missed in a table: flags, dates, blanks and dropped rows."""
+"""Notice the flags and codes of censoring that the user did not name."""
 
 import contextlib
 import itertools
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float, Int
 
 from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import doubt, note, recording
-from jaxcens.base.errors import as_argument, as_arguments, counted, for_shell, listed, warn
+from jaxcens.base.errors import as_argument, as_arguments, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data.censoring import PILE
-from jaxcens.io.data.observations import Observations
-from jaxcens.io.tables.coded_rows import Ranked
 from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.tables.headers import SERIES_NAME
 from jaxcens.io.tables.limit_columns import limit_columns, numbers_in
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.ownership import counterpart, is_of_another_result, owner_of, role_words
 from jaxcens.io.tables.response import read_limit
-from jaxcens.io.tables.selection import Condition, is_empty
+from jaxcens.io.tables.selection import is_empty
 from jaxcens.io.text.cells import read_cell
-from jaxcens.io.text.dates import looks_like_date
 from jaxcens.io.text.flags import NO, YES, is_proucl, suggests_measured
 from jaxcens.io.text.vocabulary import CENSORING, how_to_map, is_blank, meaning, plain, user_words
 
+Mask = Bool[np.ndarray, " row"]
 _FLAG_NAME = re.compile(
     r"cens|flag|remark|qualif|detect|below|above|quantif|[<>]"
     r"|(?<![a-z])(?:cc|nd|hit|bdl|lt|lo[dq]|mdl)(?![a-z])",
@@ -36,20 +36,50 @@ _FLAG_NAME = re.compile(
 # These may be of censoring, or as well of quality.
 _VAGUE = re.compile(r"flag|remar[kq]|qual|rmk|status|^(?:q|code)$", re.IGNORECASE)
 _MAY_CENSOR = {"k": "left"}  # in STORET; so it is worth asking about
-SITE = "site|station|stn|loc|location|well|point|borehole|river"
-ANALYTE = (
-    "analyte|param|parm|parameter|characteristic|determinand|constituent|compound|chemical"
-    "|substance|pollutant|variable"
-)
-SERIES_NAME = re.compile(
-    r"(?:(?:monitoring|sampl\w+|sys)[ _.]?)?"
-    f"(?:{SITE}|{ANALYTE})"
-    r"[ _.]?(?:name|id|identifier|no|number|code|cd|label)?",
-    re.IGNORECASE,
-)
-_FRACTION = re.compile("fraction$|total.{1,4}(?:filt|diss)", re.IGNORECASE)
-_FEWEST_PLACES = 3
-_OF_RESULT = re.compile("unit|uom|value|result|precision|status", re.IGNORECASE)
+
+
+class Ranked(NamedTuple):
+    """A column of values, where an empty cell is the lowest."""
+
+    values: Float[np.ndarray, " row"]
+    series: Int[np.ndarray, " row"]
+    ranks: Float[np.ndarray, " row"]  # within the series, from 0 to 1
+
+    @classmethod
+    def of(cls, numbers: Float[np.ndarray, " row"], keys: pd.DataFrame) -> "Ranked":
+        values = pd.Series(np.where(np.isnan(numbers), -np.inf, numbers))
+        labels: list[Any] = [pd.factorize(column)[0] for _, column in keys.items()]
+        each = values.groupby(labels or np.zeros(len(values)))
+        ranks = (each.rank() - 0.5) / each.transform("size")
+        return cls(values.to_numpy(), each.ngroup().to_numpy(), ranks.to_numpy())
+
+    def share_lower(self, rows: Mask) -> float:
+        """The chance that one of these rows is below another row of its own series."""
+        others = pd.Series(self.ranks).mask(rows).groupby(self.series).transform("mean")
+        gaps = (others - self.ranks)[rows].dropna()
+        return 0.5 + (gaps.mean() if len(gaps) else 0)
+
+    def are_tied(self, rows: Mask) -> bool:
+        """Limits are few, and measurements are many."""
+        return _tie_share(self.values[rows]) > max(0.15, 3 * _tie_share(self.values[~rows]))
+
+    def are_low_limits(self, rows: Mask) -> bool:
+        return self.are_tied(rows) and self.share_lower(rows) > 0.9
+
+    def bear_out(self, yes: Mask) -> bool:
+        """Whether the rows with a yes, or else those with a no, look censored."""
+        if self.are_tied(yes) or ((~yes).sum() >= PILE and self.are_low_limits(~yes)):
+            return True
+        if yes.mean() <= 0.5:
+            return abs(self.share_lower(yes) - 0.5) > 0.25
+        # Most rows lie below the few high ones that a flag of quality marks as bad.
+        return (~yes).mean() > 0.15 and self.share_lower(yes) > 0.9
+
+
+def _tie_share(values: Float[np.ndarray, " row"]) -> float:
+    """The chance that two of them are equal."""
+    counts = np.unique(values, return_counts=True)[1]
+    return float(counts @ (counts - 1) / max(len(values) * (len(values) - 1), 1))
 
 
 def is_flag(name: str, column: pd.Series, response: Any) -> bool:
@@ -87,38 +117,6 @@ def warn_of_borrowed_columns(table: pd.DataFrame, response: Any, roles: Roles) -
                 if (own := counterpart(name, owner, table, response)) is not None:
                     remedy = f"For that of {response}, pass {as_argument(role, own)}"
                 doubt("columns", f"{name} is named after {owner}, not {response}. {remedy}.")
-
-
-def placeless_rows(
-    table: pd.DataFrame, values: list[Any], places: list[Any], keys: list[Any]
-) -> np.ndarray:
-    """Rows with no series; and those with no value and no time, as an export leaves at its end."""
-    rows = np.zeros(len(table), bool)
-    for name in [*places, *keys]:
-        rows |= is_empty(table[name])
-    for name in values:
-        rows = rows & is_empty(table[name]) if rows.any() else rows
-    if rows.all():  # the refusal that follows names the cause
-        return ~rows
-    if rows.any():
-        lacking = " or ".join(str(n) for n in [*places, *keys] if is_empty(table[n])[rows].any())
-        warn(f"Skipped {name_rows(rows)}, with no {values[0]} and no {lacking}.")
-    for name in keys:
-        if (empty := is_empty(table[name]) & ~rows).any() and not (empty | rows).all():
-            note(
-                "selection",
-                f"Left out {counted(int(empty.sum()), 'row')} with no {name}: {name_rows(empty)}. "
-                "To keep a row, fill its label in.",
-            )
-            rows |= empty
-    return rows
-
-
-def is_dates(column: pd.Series) -> bool:
-    sample = column.dropna().head(20)
-    if pd.api.types.is_numeric_dtype(column) or sample.empty:
-        return False
-    return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).mean() > 0.5)
 
 
 def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -> str:
@@ -254,96 +252,6 @@ def warn_of_unnamed_flags(
                 "response can be censored, so its limits were taken as values, which biases its "
                 "effect; make it the response, or leave it out.",
             )
-
-
-def _are_steps(dates: pd.Series) -> bool:
-    """In order and about evenly spaced, as months are."""
-    if dates.dtype.kind != "M":
-        return False
-    gaps = dates.diff().iloc[1:].dt.total_seconds().to_numpy()
-    return bool((np.abs(gaps / (np.median(gaps) or 1) - 1) < 0.5).all())
-
-
-def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
-    if dated := [name for name in table if is_dates(table[name])]:
-        (note if _are_steps(table[dated[0]]) else doubt)(
-            "columns",
-            f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
-            f"holds their times, pass {as_argument('time', dated[0])}.",
-        )
-
-
-def warn_of_false_replicates(
-    table: pd.DataFrame, data: Observations, modelled: Collection[Any], by: list[Any]
-) -> None:
-    """Rows at one time are no replicates if they are of different sites or analytes."""
-    if data.replicate is None:
-        return
-    rows = np.flatnonzero(data.replicate)
-    pairs = data.source[rows], data.source[rows - 1]
-
-    def differs(column: pd.Series) -> bool:
-        one, other = (column.iloc[p].map(plain, na_action="ignore").to_numpy(object) for p in pairs)
-        return bool((pd.notna(one) & pd.notna(other) & (one != other)).any())
-
-    others = (name for name in table if name not in modelled)
-    named = (n for n in others if SERIES_NAME.fullmatch(str(n)) or _FRACTION.search(str(n)))
-    # A survey has a new place for most samples, and so no series to fit apart.
-    places = (n for n in table if re.search(SITE, str(n).casefold()))
-    surveyed = {n for n in places if table[n].nunique() > max(len(table) / 2, _FEWEST_PLACES)}
-    if names := [name for name in named if name not in surveyed and differs(table[name])]:
-        doubt(
-            "repeats",
-            f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "
-            f"one series; fit them apart with {as_argument('by', [*by, *names])}.",
-        )
-
-
-def warn_of_dropped_rows(
-    table: pd.DataFrame,
-    conditions: list[Condition],
-    passes: np.ndarray,
-    response: Any,
-    roles: Roles,
-    keys: list[Any],
-) -> None:
-    """Laboratories leave cells such as the unit empty on non-detects, so a selection loses them."""
-    empty = np.array([is_empty(table[c.column]) for c in conditions], bool).reshape(passes.shape)
-    lost, kept = (passes | empty).all(0) & ~passes.all(0), passes.all(0)
-    if not lost.any():
-        return
-    # A series of which no row passes was not asked for, unless the cells are such as a non-detect
-    # lacks.
-    lacked = any(
-        _OF_RESULT.search(str(c.column))
-        for c, e in zip(conditions, empty, strict=True)
-        if e[lost].any()
-    )
-    for name in (n for n in table if n in keys or SERIES_NAME.fullmatch(str(n))):
-        labels = table[name]
-        lost &= (
-            (lacked and name in keys)
-            | labels.isin(labels[kept].unique()).to_numpy()
-            | is_empty(labels)
-        )
-    censored = np.zeros(len(table), bool)
-    censored[lost] = look_censored(table[lost], response, roles)
-    if censored.any():
-        causes = [c for c, ok in zip(conditions, passes, strict=True) if not ok[censored].all()]
-        name = causes[0].column
-        remedy = (
-            f"Keep them with where={{{name!r}: {[*causes[0].values, '']}}} (add --where "
-            f"{for_shell(f'{name}=')})."
-            if causes[0].sign == "="
-            else "Fill those cells in, or drop the condition."
-        )
-        doubt(
-            "selection",
-            f"The selection drops {counted(int(censored.sum()), 'censored row')} only because "
-            f"{listed(c.column for c in causes)} is empty there ({name_rows(censored)}), which "
-            f"biases the fit. {remedy}",
-            rows=censored,
-        )
 
 
 def look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
