@@ -6,9 +6,9 @@ from .analysis.assess.influence import influence as influence
 from .analysis.assess.influence import outliers as outliers
 from .analysis.assess.jackknife import Jackknife as Jackknife
 from .analysis.assess.jackknife import jackknife as jackknife
-from .analysis.assess.left_out import loo_pit as loo_pit
 from .analysis.assess.order import select_order as select_order
 from .analysis.assess.residuals import Residuals as Residuals
+from .analysis.assess.residuals import loo_pit as loo_pit
 from .analysis.assess.residuals import residuals as residuals
 from .analysis.assess.summary import describe as describe
 from .analysis.assess.summary import geweke as geweke

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.likelihood.filtering import Likelihood
-from jaxcens.analysis.likelihood.response_surface import moments
 from jaxcens.analysis.results.arviz_io import AnyResult, Loo, fitted, psis_loo
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_whole
@@ -20,40 +18,34 @@ from jaxcens.core.model.parameters import Role
 from jaxcens.io.data.censored import Censored
 from jaxcens.run import machine
 
-ByRow = Float[np.ndarray, " row"]
 RANKINGS = ("elpd_loo", "waic", "dic")
 DRAWS = 2000
 _REMEMBERED = 16
-_scored: dict[Any, tuple["_Shares", Loo]] = {}  # comparing a fit again should cost nothing
 
 
-class _Shares(NamedTuple):
-    """Each row's share of what the criteria are made of."""
+class Scores(NamedTuple):
+    shares: pd.DataFrame  # each observed row's, of each criterion
+    pareto_k: float  # the largest
 
-    at_mean: ByRow  # log p(y_t | θ̂)
-    mean_log: ByRow
-    log_mean: ByRow
-    variance: ByRow
 
-    @classmethod
-    def of(cls, fit: Fitted, draws: int, seed: int) -> "_Shares":
-        likelihood, mean = Likelihood(fit.data, fit.settings, seed), fit.mean()
-        at_mean, seen = likelihood.at(mean), ~fit.data.y.missing
-        particles, draws = likelihood.sizes(mean, draws)
-        found = moments(likelihood, fit.thinned(draws), particles)
-        return cls(*(part[seen] for part in (at_mean, *found)))
+_scored: dict[Any, Scores] = {}  # comparing a fit again should cost nothing
 
-    @property
-    def dic(self) -> ByRow:
-        return 2 * self.at_mean - 4 * self.mean_log
 
-    @property
-    def waic(self) -> ByRow:
-        return 2 * (self.variance - self.log_mean)
-
-    @property
-    def waic_paper_penalty(self) -> ByRow:
-        return 2 * self.log_mean - 4 * self.mean_log
+def _shares(fit: Fitted, draws: int, seed: int) -> pd.DataFrame:
+    """Each observed row's share of the criteria that come from the likelihood."""
+    likelihood, mean = Likelihood(fit.data, fit.settings, seed), fit.mean()
+    at_mean = likelihood.at(mean)
+    particles, draws = likelihood.sizes(mean, draws)
+    mean_log, log_mean, variance = likelihood.moments(fit.thinned(draws), particles)
+    shares = {
+        "waic": 2 * (variance - log_mean),
+        "dic": 2 * at_mean - 4 * mean_log,
+        "p_waic": variance,
+        "p_dic": 2 * (at_mean - mean_log),
+        "waic_paper_penalty": 2 * log_mean - 4 * mean_log,
+        "log_likelihood": at_mean,
+    }
+    return pd.DataFrame(shares)[~fit.data.y.missing].reset_index(drop=True)
 
 
 def _augmented(fit: Fitted) -> Fitted:
@@ -62,38 +54,25 @@ def _augmented(fit: Fitted) -> Fitted:
     return dataclasses.replace(fit, data=data, draws=fit.model.of(~Role.BOUNDS).own(fit.draws))
 
 
-def _scores(fits: list[Fitted], draws: int, seed: int) -> list[tuple[pd.DataFrame, float]]:
+def _scores(fits: list[Fitted], draws: int, seed: int) -> list[Scores]:
     draws, seed = require_whole("draws", draws, 2), require_whole("seed", seed, 0)
     for fit in fits:
         fit.require_draws("Each criterion")
     keys = [(fit.fingerprint(), draws, seed) for fit in fits]
-    found = {key: known for key in keys if (known := _scored.pop(key, None))}
+    found = _scored.copy()
     new = {key: fit for key, fit in zip(keys, fits, strict=True) if key not in found}
     loos: list[Loo] = []  # found in this thread, since that changes the warnings' filters
-    terms = machine.overlapped(
-        lambda fit: _Shares.of(fit, draws, seed),
+    each = machine.overlapped(
+        lambda fit: _shares(fit, draws, seed),
         list(new.values()),
         meanwhile=lambda: loos.extend(map(psis_loo, new.values())),
     )
-    found |= zip(new, zip(terms, loos, strict=True), strict=True)
-    _scored.update(found)
+    for key, shares, loo in zip(new, each, loos, strict=True):
+        shares.insert(0, "elpd_loo", loo.elpd)
+        found[key] = _scored[key] = Scores(shares, float(np.nanmax(loo.pareto_k)))
     for old in list(_scored)[:-_REMEMBERED]:
         _scored.pop(old, None)
-    return [_by_row(*found[key]) for key in keys]
-
-
-def _by_row(terms: _Shares, loo: Loo) -> tuple[pd.DataFrame, float]:
-    """Each observed row's share of each criterion, and the largest Pareto k."""
-    shares = {
-        "elpd_loo": loo.elpd,
-        "waic": terms.waic,
-        "dic": terms.dic,
-        "p_waic": terms.variance,
-        "p_dic": 2 * (terms.at_mean - terms.mean_log),
-        "waic_paper_penalty": terms.waic_paper_penalty,
-        "log_likelihood": terms.at_mean,
-    }
-    return pd.DataFrame(shares), float(np.nanmax(loo.pareto_k))
+    return [found[key] for key in keys]
 
 
 @doing("Criteria")
@@ -121,11 +100,11 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     """
     fit = with_stored(fitted(idata))
     ((shares, pareto_k),) = _scores([fit], draws, seed)
-    paper = _Shares.of(_augmented(fit), draws, seed)
+    paper = _shares(_augmented(fit), draws, seed).sum()
     others = {
         "max_pareto_k": pareto_k,
-        "paper_dic": paper.dic.sum(),
-        "paper_waic": paper.waic_paper_penalty.sum(),
+        "paper_dic": paper["dic"],
+        "paper_waic": paper["waic_paper_penalty"],
     }
     return pd.Series({**shares.sum(), **others}, name="criteria")
 
@@ -145,7 +124,7 @@ def require_same_data(fits: Mapping[Any, Fitted]) -> None:
             raise InputError(
                 f"{name!r} and {first!r} were fitted to different data, so they cannot be "
                 "compared; fit both to the same rows, in the same order, with the same limits "
-                f"and transform.{hint * lags}"
+                f"and transform.{hint if lags else ''}"
             )
 
 
@@ -178,12 +157,12 @@ def compare(
     require_same_data(found)
     stored = [with_stored(fit) for fit in found.values()]
     scores = dict(zip(found, _scores(stored, draws, seed), strict=True))
-    names = sorted(scores, key=lambda name: scores[name][0][by].sum(), reverse=by == "elpd_loo")
+    names = sorted(scores, key=lambda name: scores[name].shares[by].sum(), reverse=by == "elpd_loo")
     table = []
     for name in names:
         (shares, pareto_k), row = scores[name], {}
         for criterion in RANKINGS:
-            difference = shares[criterion] - scores[names[0]][0][criterion]
+            difference = shares[criterion] - scores[names[0]].shares[criterion]
             row[criterion] = shares[criterion].sum()
             row[f"{criterion}_diff"] = difference.sum()
             row[f"{criterion}_diff_se"] = difference.std() * np.sqrt(len(difference))

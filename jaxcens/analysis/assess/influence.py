@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxcens.analysis.assess.row_table import row_table
+from jaxcens.analysis.assess.residuals import row_table
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted, smoothed_weights
 from jaxcens.base.arguments import require_number

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.special
 from jaxtyping import Array, Float
 
-from jaxcens.analysis.assess.row_table import row_table
+from jaxcens.analysis.assess.residuals import row_table
 from jaxcens.analysis.fitting.sampling import sample, with_stored
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.analysis.results.fitted import Fitted, require_fitted

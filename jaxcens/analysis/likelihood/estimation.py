@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jaxtyping import Array, Float
 
 from jaxcens.analysis.likelihood import ascent, monte_carlo_ascent
-from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import expectation_propagation as ep
-from jaxcens.core.model.likelihood import student_log_likelihood
+from jaxcens.core.model.likelihood import closed_form
 from jaxcens.core.model.parameters import Free, Unconstrained
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.parts import model_of
@@ -59,10 +59,10 @@ def heights(
     """Each series' log likelihood and its gradient; and the sites that the next call starts at."""
 
     def one(series: Series, form: Unconstrained, free: Free, sites: ep.Sites) -> Any:
-        rest: Any = 0
-        if not (tails := series.model.tails):
+        tails, rest = series.model.tails, jnp.zeros(())
+        if not tails:
             settled, rest = ep.settled_sites(series, form.state(free), sites, parallel)
-            sites = jax.tree.map(lambda *both: jnp.where(jnp.isfinite(rest), *both), settled, sites)
+            sites = optax.tree.where(jnp.isfinite(rest), settled, sites)
 
         def log_likelihood(free: Free) -> Array:
             state = form.state(free)
@@ -70,7 +70,7 @@ def heights(
                 return ep.log_likelihood(series, state, sites, parallel)
             if tails.name in form.names:  # or it would run on for ever where the tails are light
                 state = state._replace(**{tails.name: jnp.minimum(state[tails.name], _MOST_NU)})
-            return student_log_likelihood(series, state, parallel)
+            return closed_form(series, state, parallel).sum()
 
         with kernels.fusing(False):
             value, gradient = jax.value_and_grad(log_likelihood)(free)
@@ -116,12 +116,6 @@ def _standard_errors(
     ):
         return unknown, False
     return np.where(inner, np.sqrt(((jacobian[:, inner] @ axes) ** 2 / sizes).sum(1)), np.nan), True
-
-
-def _maximum(data: Observations, settings: Settings, state: State, *found: Any) -> Maximum:
-    one: Any = np.zeros((1, 1))
-    draws = jax.tree.map(lambda leaf: np.asarray(leaf)[None, None], state)
-    return Maximum(state, Fitted(data, settings, draws, one, one).scalars()[0], *found)
 
 
 def arguments(datasets: Sequence[Observations], settings: Settings) -> tuple[Any, ...]:
@@ -170,7 +164,10 @@ def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> 
         return [*map(np.array, found), ascent.information(function, found[0])]
 
 
-def _eased(whole: Model, data: Observations, settings: Settings) -> tuple[Observations, list[Any]]:
+def _simplified(
+    whole: Model, data: Observations, settings: Settings
+) -> tuple[Observations, list[Any]]:
+    """Data that are easier to maximise, and what each part needs to restate their maximum."""
     notes, own = [], model_of(settings, data)
     for part in whole:
         data, note = part.eased(data) if part in own else (data, None)
@@ -179,18 +176,18 @@ def _eased(whole: Model, data: Observations, settings: Settings) -> tuple[Observ
 
 
 def _maximise_batch(
-    datasets: Sequence[Observations], settings: Settings, size: int, tolerated: float
+    given: Sequence[Observations], settings: Settings, size: int, tolerated: float
 ) -> list[Maximum]:
-    whole, places = model_of(settings, *datasets), padded(np.arange(len(datasets)), size)
-    datasets, notes = zip(*(_eased(whole, data, settings) for data in datasets), strict=True)
+    whole, places = model_of(settings, *given), padded(np.arange(len(given)), size)
+    datasets, notes = zip(*(_simplified(whole, data, settings) for data in given), strict=True)
     scalings, series, form, start, sites = arguments([datasets[i] for i in places], settings)
     model, free = series.model, np.array(start)
-    given = scalings, form, packing.stack([notes[i] for i in places])
+    units = scalings, form, packing.stack([notes[i] for i in places])
     exact = [_has_closed_form(data, settings.order, model) for data in datasets]
     gradients, information = 0 * free, np.zeros((*free.shape, free.shape[1]))
     if not model.tails or any(exact):
         free, values, gradients, information = _climb(series, form, start, sites)
-    states = jax.device_get(_natural(whole, free, *given))[1][1]
+    states = jax.device_get(_natural(whole, free, *units))[1][1]
     for i, data in enumerate(datasets):
         state = packing.pick(states, i)
         if not exact[i] and (model.tails or _propagation_error(data, model, state) > tolerated):
@@ -198,23 +195,26 @@ def _maximise_batch(
             found = monte_carlo_ascent.maximise(data, settings, own)
             if found is not None or model.tails:
                 free[i], gradients[i], information[i] = found or (free[i], np.nan, np.nan)
-    jacobians, (estimates, states) = jax.device_get(_natural(whole, free, *given))
+    jacobians, (estimates, states) = jax.device_get(_natural(whole, free, *units))
     maxima = []
-    for i, data in enumerate(datasets):
+    for i, data in enumerate(given):
         errors = _standard_errors(information[i], gradients[i], jacobians[i], len(data.names))
         shift = data.y.measured.sum() * np.log(scalings.scale[i])
-        state, total = packing.pick(states, i), float(values[i] - shift) if exact[i] else None
-        maxima.append(_maximum(data, settings, state, estimates[i], *errors, total))
+        total = float(values[i] - shift) if exact[i] else None
+        names = [entry for name in form.names for entry in model.parameters[name].entries(data)]
+        maximum = Maximum(packing.pick(states, i), names, estimates[i], *errors, total)
+        maxima.append(_with_limit(maximum, data) if data.y.unknown_limit.any() else maximum)
     return maxima
 
 
 def _with_limit(maximum: Maximum, data: Observations) -> Maximum:
-    """Which `UnknownLimit.eased` took out."""
-    limit = data.y.recorded[data.y.unknown_limit][:1]
+    """Which `_simplified` took out."""
+    limit = data.y.recorded[data.y.unknown_limit][0]
     return maximum._replace(
-        names=[*maximum.names, *["limit"] * len(limit)],
+        state=maximum.state._replace(limit=limit),
+        names=[*maximum.names, "limit"],
         estimates=np.append(maximum.estimates, limit),
-        standard_errors=np.append(maximum.standard_errors, limit * np.nan),
+        standard_errors=np.append(maximum.standard_errors, np.nan),
     )
 
 
@@ -239,4 +239,4 @@ def maximise(
     with Progress("Maximising the likelihood", len(datasets)) as bar:
         each = machine.in_threads(run, bundles, workers)
     found = {i: one for some in each for i, one in some.items()}
-    return [_with_limit(found[i], data) for i, data in enumerate(datasets)]
+    return [found[i] for i in range(len(datasets))]

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import scipy.special
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxcens.base.progress import Progress
@@ -13,16 +14,19 @@ from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.particle_filter import Prediction, predict
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.parts import model_of
+from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import batches, machine, packing, padding
 from jaxcens.run.segments import side_by_side
 
+ByRow = Float[np.ndarray, " row"]
 PRECISE = 4096  # particles for a single evaluation
 _USUAL, _MOST = 64, 1024  # particles for each of many
 _TOLERATED_SD = 0.5  # of one total; it biases a mean of totals by half its square
 _FEW, _FEW_ROWS, _FEW_SD = 16, 64, 0.2  # particles, tried up to these latent rows, and kept so
 _BUDGET = 2**27  # particle steps for many evaluations, which is some seconds
+_FEWEST, _DRAWS_A_TERM = 288, 8  # draws that a quadratic is fitted at
 _SHORT, _SHARED_LAGS = 256, 3
 _BATCH = 2048  # particles that stay in a core's cache
 
@@ -54,7 +58,7 @@ class Likelihood:
     def __init__(self, data: Observations, settings: Settings, seed: int) -> None:
         self._count, self._random = len(data), np.random.default_rng(seed)
         model, length = model_of(settings, data), padding.padded_length(len(data))
-        self.model, self._series = model, packing.pack_series(data, model)
+        self._series = packing.pack_series(data, model)
         banded, normal = model.banded, not model.tails
         after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
         chosen = (after_latent * settings.order > 0) & banded  # the filter takes them all
@@ -102,7 +106,7 @@ class Likelihood:
         particles = PRECISE if self._short else _MOST
         return packing.pick(self._run(packing.stack([state]), particles, tails=True), 0)
 
-    def at(self, state: State, particles: int = PRECISE) -> Float[np.ndarray, " row"]:
+    def at(self, state: State, particles: int = PRECISE) -> ByRow:
         return self.at_each(packing.stack([state]), particles)[0]
 
     def at_each(self, states: State, particles: int) -> Float[np.ndarray, "sample row"]:
@@ -121,3 +125,35 @@ class Likelihood:
             particles *= 4
         affordable = min(_BUDGET // (particles * self._steps), 2**25 // self._count)
         return particles, min(draws, max(affordable, 100))
+
+    def moments(self, states: State, particles: int) -> tuple[ByRow, ByRow, ByRow]:
+        """Over posterior draws: each row's mean log likelihood, its log mean, and its variance.
+
+        It is nearly quadratic in the parameters. A quadratic that is fitted at a few draws stands
+        in for the others, and its residuals correct what it misses, as with any control variate.
+        """
+        z = _standardised(self._series.model, states)
+        first, second = np.triu_indices(z.shape[1] + 1)
+        few = max(_FEWEST, _DRAWS_A_TERM * len(first))
+        # Far out in heavy tails, as near a unit root, a quadratic would be a guess.
+        if self.exact or 2 * few > len(z) or np.abs(z).max() > 12:
+            each = self.at_each(states, particles)
+            return each.mean(0), _log_mean(each), each.var(0, ddof=1)
+        z = np.column_stack([np.ones(len(z)), z])
+        terms, some = z[:, first] * z[:, second], np.linspace(0, len(z) - 1, few).astype(int)
+        each = self.at_each(packing.pick(states, some), particles)
+        surface = terms @ np.linalg.lstsq(terms[some], each)[0]
+        log_mean = _log_mean(surface) + _log_mean(each) - _log_mean(surface[some])
+        variance = surface.var(0, ddof=1) + (each - surface[some]).var(0)
+        return surface.mean(0), log_mean, variance
+
+
+def _log_mean(each: Float[np.ndarray, "sample row"]) -> ByRow:
+    return scipy.special.logsumexp(each, 0) - np.log(len(each))
+
+
+def _standardised(model: Model, states: State) -> Float[np.ndarray, "sample parameter"]:
+    values = ((p, np.asarray(states[p.name])) for p in model.present(states))
+    flat = np.hstack([(np.log(v) if p.above >= 0 else v).reshape(len(v), -1) for p, v in values])
+    flat = flat[:, np.ptp(flat, axis=0) > 0]
+    return np.linalg.qr(flat - flat.mean(0))[0] * np.sqrt(len(flat))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from jaxcens.analysis.fitting.many_series import (
     builders_of,
@@ -25,6 +24,7 @@ from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress, doing
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import Role
+from jaxcens.core.model.variables import State
 from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.core.parts.checking import check_model
 from jaxcens.core.parts.part import Model
@@ -44,18 +44,14 @@ _OF_SAMPLING = ("chains", "draws", "warmup", "thin", "store", "dtype")
 class MaximumLikelihood:
     """What `maximum_likelihood` returns.
 
+    Each parameter is an attribute too, such as `beta`, `sigma2`, `rho`, `tau` or `noise_sd`. One
+    that the model lacks is None.
+
     Attributes:
-        beta: The coefficients, with the intercept first.
-        sigma2: The variance of the innovations; or on uneven times, of the errors.
-        rho: The autoregressive coefficients.
-        tau: The time scale of the correlation, on uneven times.
-        nu: The degrees of freedom, for Student-t innovations.
+        table: Each estimate, with its standard error from the observed information.
         log_likelihood: Its value at the maximum.
         aic: Akaike's criterion.
         bic: Schwarz's criterion.
-        table: Each estimate, with its standard error from the observed information. Any other
-            parameter in it, such as `theta` or `power`, is an attribute too.
-        noise_sd: The sd of the measurement noise, where it was estimated.
 
     Examples:
         >>> import jaxcens as jc
@@ -64,25 +60,16 @@ class MaximumLikelihood:
         (1,)
     """
 
-    beta: Float[np.ndarray, " coef"]
-    sigma2: float
-    rho: Float[np.ndarray, " lag"]
-    tau: float | None
-    nu: float | None
+    table: pd.DataFrame
     log_likelihood: float
     aic: float
     bic: float
-    table: pd.DataFrame
-    noise_sd: float | None = None
+    _state: State
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or (
-            name not in EVERY_PART.parameters and name not in self.table.index
-        ):
+        if name.startswith("_") or name not in {*EVERY_PART.parameters, *self._state}:
             raise AttributeError(name)
-        estimates = self.table["estimate"]
-        entries = estimates[estimates.index.str.startswith(f"{name}[")]
-        return entries.to_numpy() if len(entries) else estimates.get(name)
+        return self._state.get(name)
 
     @property
     def standard_errors(self) -> pd.Series:
@@ -108,9 +95,8 @@ def maximise_each(
     workers: int | None = None,
     tolerated: float = _ERROR_IN_A_BATCH,
 ) -> list["Maximum"]:
-    from jaxcens.analysis.likelihood.estimation import (
-        maximise,  # and with it optax, which is slow to import
-    )
+    # It imports optax, which is slow.
+    from jaxcens.analysis.likelihood.estimation import maximise
 
     check_maximisable(model_of(asked, *datasets))
     return maximise(datasets, _of_the_model(asked), tolerated, workers) if datasets else []
@@ -158,35 +144,27 @@ def maximum_likelihood(
     require_known("option", options, _OPTIONS)
     data, asked = data_and_settings(y, X, options)
     check_maximisable(model_of(asked, data))
-    check_model(data, settings := _of_the_model(asked))
+    settings = _of_the_model(asked)
+    check_model(data, settings)
     (found,) = maximise_each([data], settings, tolerated=_ERROR_ALONE)
-    if trouble := _trouble(found):
+    trouble, total = _trouble(found), found.log_likelihood
+    if trouble:
         warn(trouble, ConvergenceWarning)
-    state, total = found.state, found.log_likelihood
     if total is None:
-        known = state._replace(limit=found.estimates[-1] if "limit" in found.names else None)
-        total = float(Likelihood(data, settings, settings.seed).at(known).sum())
+        total = float(Likelihood(data, settings, settings.seed).at(found.state).sum())
     columns = {"estimate": found.estimates, "se": found.standard_errors}
     table = pd.DataFrame(columns, pd.Index(found.names, name="parameter"))
-    return MaximumLikelihood(
-        np.asarray(state.beta),
-        float(state.sigma2),
-        np.asarray(state.rho),
-        None if state.tau is None else float(state.tau),
-        None if state.nu is None else float(state.nu),
-        total,
-        2 * len(table) - 2 * total,
-        float(len(table) * np.log((~data.y.missing).sum()) - 2 * total),
-        table,
-        None if state.noise_sd is None else float(state.noise_sd),
-    )
+    aic = 2 * len(table) - 2 * total
+    bic = float(len(table) * np.log((~data.y.missing).sum()) - 2 * total)
+    return MaximumLikelihood(table, total, aic, bic, found.state)
 
 
 def _table(found: Mapping[Any, "Maximum"], labels: list[Any]) -> pd.DataFrame:
     names = next(iter(found.values())).names
     rows: list[tuple[Any, ...]] = []
     for label in labels:
-        if one := found.get(label):
+        if label in found:
+            one = found[label]
             each = zip(one.names, one.estimates, one.standard_errors, strict=True)
             rows += [(label, *row, one.converged) for row in each]
         else:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
@@ -10,18 +11,22 @@ from jaxtyping import Float
 from jaxcens.analysis.fitting import stated_parameters as stated
 from jaxcens.analysis.fitting.result_or_data import is_result
 from jaxcens.analysis.likelihood.filtering import PRECISE, Likelihood
-from jaxcens.analysis.likelihood.traced import is_traced, stand_in, traced_log_likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Arrangement
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.variables import State
-from jaxcens.core.parts import every_part
+from jaxcens.core.model import process
+from jaxcens.core.model.kalman import state_space, zero_state
+from jaxcens.core.model.likelihood import closed_form
+from jaxcens.core.model.parameters import Parameter
+from jaxcens.core.model.variables import Rows, Series, State
+from jaxcens.core.parts import every_part, model_of
 from jaxcens.core.parts.part import Part
 from jaxcens.io.data.noise import require_noise_for_replicates, with_noise
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.types import Frequency, Labels, Numbers, Predictors, Response, Times
+from jaxcens.run import packing
 
 
 def log_likelihood(
@@ -104,15 +109,15 @@ def log_likelihood(
     fit = fitted(y) if is_result(y) else None
     known = every_part(parts if fit is None else fit.settings.parts)
     given = stated.stated_among(arguments, known)
-    if is_traced((y, X, time, group, sigma, offset)):
+    if _is_traced((y, X, time, group, sigma, offset)):
         raise InputError("Only the parameters can be traced; give the data as plain arrays.")
-    traced = {name: value for name, value in given.items() if is_traced(value)}
-    given |= {name: stand_in(known.parameters[name], value) for name, value in traced.items()}
+    traced = {name: value for name, value in given.items() if _is_traced(value)}
+    given |= {name: _stand_in(known.parameters[name], value) for name, value in traced.items()}
     noise_sd = given.pop("noise_sd")
 
     def by_row(data: Observations, settings: Settings, state: State) -> Any:
         if traced:
-            return traced_log_likelihood(data, settings, state, traced)
+            return _traced_log_likelihood(data, settings, state, traced)
         return Likelihood(data, settings, seed).at(state, particles)
 
     if fit is None:
@@ -126,20 +131,17 @@ def log_likelihood(
         )
     if parts:
         raise InputError("A result holds its own model; leave out parts.")
-    free = fit.data.unpenalised
+    mean, free = fit.mean(), fit.data.unpenalised
     if fit.data.smooths and beta is not None and np.size(given["beta"]) == free.sum():
-        given["beta"] = np.array(fit.mean().beta)  # the curves keep their posterior means
+        whole = np.array(mean.beta)  # the curves keep their posterior means
+        whole[free] = given["beta"]
+        given["beta"] = whole
         if "beta" in traced:
-            traced["beta"] = jnp.asarray(given["beta"]).at[free].set(jnp.asarray(beta))
-        else:
-            given["beta"][free] = beta
-    mean = fit.mean()
-    state = stated.given_state(
-        {k: mean.get(k) if v is None else v for k, v in given.items()}, known
-    )
-    if any(np.size(state.get(name, 0)) != np.size(mean.get(name, 0)) for name in given) or (
-        state.keys() - mean.keys()
-    ):
+            traced["beta"] = jnp.asarray(whole).at[free].set(jnp.asarray(beta))
+    values = {name: mean.get(name) if value is None else value for name, value in given.items()}
+    state = stated.given_state(values, known)
+    resized = any(np.size(state.get(name)) != np.size(mean.get(name)) for name in given)
+    if resized or state.keys() - mean.keys():
         raise InputError("These parameters belong to another model; pass y and X, not the result.")
     state = mean._replace(**{name: state.get(name) for name in given})
     data = fit.data
@@ -148,3 +150,52 @@ def log_likelihood(
         data = with_noise(data, noise)
         require_noise_for_replicates(data, fit.settings.order, "give a positive noise_sd")
     return by_row(data, stated.settings_for(data, state, fit.settings), state)
+
+
+def _is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def _stand_in(parameter: Parameter, value: Any) -> Float[np.ndarray, "*entry"]:
+    """A valid value of the same shape, for the checks that need numbers."""
+    name, shape = parameter.name, jnp.asarray(value).shape
+    if shape and not parameter.axis:
+        raise InputError(f"{name} is traced, and has shape {shape}; trace one number, or use vmap.")
+    middle = (parameter.above + parameter.below) / 2
+    return np.full(shape, middle if np.isfinite(middle) else max(parameter.above + 1, 0.0))
+
+
+def _traced_log_likelihood(
+    data: Observations, settings: Settings, state: State, traced: dict[str, Any]
+) -> Rows:
+    """For the fitted rows, with `traced` in place of their stand-ins in `state`."""
+    series = packing.pack_series(data, model_of(settings, data))
+    values = {name: jnp.asarray(v).reshape(np.shape(state[name])) for name, v in traced.items()}
+    state = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), state._replace(**values))
+    _require_exact(data, series, state)
+    # A traced value cannot be refused, so one out of range makes the answer and its gradient NaN.
+    valid = (jnp.abs(process.partial_autocorrelations(state.rho)) < 1).all()
+    if state.theta is not None:
+        valid &= (jnp.abs(process.partial_autocorrelations(-state.theta)) < 1).all()
+    for name in traced:
+        parameter = series.model.parameters[name]
+        valid &= ((parameter.above < state[name]) & (state[name] < parameter.below)).all()
+    return jax.jit(closed_form)(series, state)[: len(data)] * jnp.where(valid, 1, jnp.nan)
+
+
+def _require_exact(data: Observations, series: Series, state: State) -> None:
+    model, y = series.model, data.y
+    start = jax.eval_shape(lambda *given: zero_state(state_space(*given)), series, state)
+    independent = not process.bandwidth(state) and len(start) == 1 and series.steps is None
+    if model.tails and not model.banded:
+        cause = "Student-t tails together with noise"
+    elif not independent and not (y.measured | y.missing).all():
+        cause = "censored rows and correlated errors"
+    elif not independent and model.tails and y.missing.any():
+        cause = "missing rows and correlated Student-t errors"
+    else:
+        return
+    raise InputError(
+        f"With {cause} the likelihood needs particles, so it cannot be traced by jax.grad, jit or "
+        "vmap. Give plain numbers; or use maximum_likelihood, or gibbs inside your own sampler."
+    )

@@ -15,9 +15,9 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcens.core.model import variables
 from jaxcens.core.model.kalman import Filter, state_space
+from jaxcens.core.model.likelihood import log_normal, normal_log_likelihood
 from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, regression_mean
 from jaxcens.core.numerics import truncated_normal
-from jaxcens.core.numerics.special import fast_log
 
 _DAMPING = 0.8  # all the sites move at once, and neighbours would overshoot
 _MOST_PASSES, _SETTLED = 40, 1e-8
@@ -50,10 +50,6 @@ def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple
     return Filter.of(space._replace(noise=noise), parallel), errors
 
 
-def _log_normal(deviation: Rows, precision: Rows) -> Rows:
-    return (fast_log(precision / (2 * math.pi)) - precision * deviation**2) / 2
-
-
 def _matched(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Sites, Scalar]:
     """The sites that match the moments; and what the present sites leave out of the likelihood."""
     censored, (found, errors) = _is_censored(series), _filter(series, state, sites, parallel)
@@ -69,7 +65,7 @@ def _matched(series: Series, state: State, sites: Sites, parallel: bool) -> tupl
     shrunk = jnp.clip(moved**2 + ends[1] * high - ends[0] * low, _WEAKEST, 1 - _WEAKEST)
     precision = shrunk / ((1 - shrunk) * variance)
     matched = Sites(precision, precision * (mean + sd * moved / shrunk), -low / sd, high / sd)
-    left_out = log_mass - _log_normal(sites.shift / sites.precision - mean, 1 / with_site)
+    left_out = log_mass - log_normal(sites.shift / sites.precision - mean, 1 / with_site)
     kept = Sites(*(jnp.where(censored, new, old) for new, old in zip(matched, sites, strict=True)))
     return kept, jnp.where(censored, left_out, 0).sum()
 
@@ -98,10 +94,9 @@ def settled_sites(
 def log_likelihood(series: Series, state: State, sites: Sites, parallel: bool) -> Scalar:
     """Of the measured rows and the sites. For settled sites, its gradient is that of the whole."""
     found, errors = _filter(series, state, sites, parallel)
-    seen = found.space.observed
-    precision = jnp.where(seen, found.precision, 1) / state.sigma2
-    each = _log_normal(found.innovations(errors), precision) + variables.log_jacobian(series, state)
+    each = normal_log_likelihood(found, state.sigma2, errors)
+    each += variables.log_jacobian(series, state)
     for slope, end in zip(sites[2:], bounds(series, state), strict=True):
         end = jnp.where(jnp.isinf(end), 0, end)
         each += slope * (end - jax.lax.stop_gradient(end))
-    return jnp.where(seen, each, 0).sum()
+    return jnp.where(found.space.observed, each, 0).sum()

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import log_ndtr
 from jaxtyping import Array
 
 from jaxcens.core.model import innovations, variables
@@ -17,14 +18,60 @@ from jaxcens.core.numerics.special import fast_log
 _NODES = 96  # for a Student-t probability, good to about eight digits
 
 
+def log_normal(deviation: Rows, precision: Rows) -> Rows:
+    return (fast_log(precision / (2 * jnp.pi)) - precision * deviation**2) / 2
+
+
+def normal_log_likelihood(found: Filter, sigma2: Scalar, errors: Rows) -> Rows:
+    """Of each observed row's error given those before it, as if they had all been measured."""
+    seen = found.space.observed
+    precision = jnp.where(seen, found.precision, 1) / sigma2
+    return jnp.where(seen, log_normal(found.innovations(errors), precision), 0)
+
+
+def closed_form(series: Series, state: State, parallel: bool = False) -> Rows:
+    """log p(y_t | y_<t, θ) with its gradient, where no observed row depends on a censored one."""
+    seen, measured = variables.is_observed(series), series.lower == series.upper
+    lower, upper = bounds(series, state)
+    mean, nu = variables.regression_mean(series, state), series.model.degrees_of_freedom(state)
+    found = Filter.of(state_space(series, state), parallel)
+    known = jnp.where(measured, lower - mean, 0)
+    innovation = found.innovations(known)
+    variance = state.sigma2 / jnp.where(seen, found.precision, 1)
+    # The other rows get the interval (0, 1), since a NaN would reach the gradient through `where`.
+    censored, centre = seen & ~measured, mean + known - innovation
+    low, high = jnp.where(censored, lower - centre, 0), jnp.where(censored, upper - centre, 1)
+    density = innovations.log_density(nu, variance, innovation)
+    each = jnp.where(measured, density, _log_mass(nu, variance, low, high))
+    return jnp.where(seen, each + variables.log_jacobian(series, state), 0)
+
+
+def _log_mass(nu: Scalar | None, variance: Rows, low: Rows, high: Rows) -> Rows:
+    """The sampler's form of this has a kink at a limit, and no gradient at an open end."""
+    mirrored = high > -low  # so that the far end is the low one
+    low, high = jnp.where(mirrored, -high, low), jnp.where(mirrored, -low, high)
+    closed, sd = jnp.isfinite(low), jnp.sqrt(variance)
+    low, high = jnp.where(closed, low, 0) / sd, high / sd
+    if nu is None:
+        top = log_ndtr(high)
+        below = jnp.where(closed, log_ndtr(low) - top, -1)
+        return top + jnp.where(closed, jnp.log(-jnp.expm1(below)), 0)
+    # JAX has no gradient of the t distribution function, but in φ = acot(-t / √ν) the density is
+    # the smooth sin(φ)^(ν - 1). Gauss's rule integrates that, as far from its peak as it matters.
+    low, high = jnp.arctan2(jnp.sqrt(nu), -jnp.stack([low, high]))
+    peak, reach = jnp.minimum(high, jnp.pi / 2), 9 / jnp.sqrt(nu)
+    low, high = jnp.maximum(low * closed, peak - reach), jnp.minimum(high, peak + reach)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    heights = (nu - 1) * jnp.log(jnp.sin(low + (high - low) * (nodes[:, None] + 1) / 2))
+    log_mean = jax.nn.logsumexp(heights + np.log(weights[:, None] / 2), 0)
+    return log_mean + jnp.log(high - low) + innovations.log_density(nu, 1 / nu, 0 * low)
+
+
 def complete_log_likelihood(series: Series, state: State) -> Rows:
     """log p(w_t | w_<t, θ), as if the latent values had been measured: the terms of (14)."""
     if not series.model.banded:
         found = Filter.of(state_space(series, state))
-        seen = found.space.observed
-        precision = jnp.where(seen, found.precision, 1) / state.sigma2
-        squares = precision * found.innovations(errors(series, state)) ** 2
-        return jnp.where(seen, fast_log(precision / (2 * jnp.pi)) - squares, 0) / 2
+        return normal_log_likelihood(found, state.sigma2, errors(series, state))
     band, nu = process_band(series, state), series.model.degrees_of_freedom(state)
     density = innovations.log_density(nu, state.sigma2, whiten(band, errors(series, state)))
     return jnp.where(series.age >= 0, density + fast_log(diagonal(band)), 0)
@@ -78,24 +125,3 @@ def leave_one_out_log_likelihood(
     # The mass may lie near the row's value or near the past's prediction; a miss only loses some.
     totals = (jax.nn.logsumexp(part, 0) for part in (log_weight, mixture(0 * u)[0]))
     return jax.nn.logsumexp(log_weight + log_p, 0) - jnp.maximum(*totals)
-
-
-def student_log_likelihood(series: Series, state: State, parallel: bool) -> Scalar:
-    """Each row given the measured rows before it. With latent ones there, it is only a start."""
-    nu, interval = series.model.degrees_of_freedom(state), bounds(series, state)
-    seen, measured = variables.is_observed(series), series.lower == series.upper
-    mean = variables.regression_mean(series, state)
-    found = Filter.of(state_space(series, state), parallel)
-    known = jnp.where(measured, interval[0], 0) - jnp.where(measured, mean, 0)
-    innovation = found.innovations(known)
-    variance = state.sigma2 / jnp.where(seen, found.precision, 1)
-    # JAX has no gradient of the t distribution function, but in φ = atan(t / √ν) the density is
-    # the smooth cos(φ)^(ν - 1), which Gauss's rule integrates.
-    ends = jnp.clip(jnp.stack(interval), -1e30, 1e30)
-    low, high = jnp.arctan((ends - (mean + known - innovation)) / jnp.sqrt(nu * variance))
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    heights = jnp.cos(low + (high - low) * (nodes[:, None] + 1) / 2) ** (nu - 1)
-    mass = jnp.where(measured, 1, (high - low) / 2 * (weights @ heights))
-    log_mass = jnp.log(mass) + innovations.log_density(nu, 1 / nu, 0 * mass)
-    each = jnp.where(measured, innovations.log_density(nu, variance, innovation), log_mass)
-    return jnp.where(seen, each + variables.log_jacobian(series, state), 0).sum()

@@ -3,7 +3,6 @@ import pytest
 import scipy.special
 
 from jaxcens.analysis.likelihood.filtering import Likelihood
-from jaxcens.analysis.likelihood.response_surface import moments
 from jaxcens.analysis.results.arviz_io import fitted
 
 
@@ -15,7 +14,7 @@ def test_a_few_evaluations_give_what_all_of_them_give(result, monkeypatch):
     monkeypatch.setattr(
         likelihood, "at_each", lambda s, n: counts.append(len(s.rho)) or at_each(s, n)
     )
-    found = moments(likelihood, states, 64)
+    found = likelihood.moments(states, 64)
     expected = each.mean(0), scipy.special.logsumexp(each, 0) - np.log(2000), each.var(0, ddof=1)
     # The standard error that 2,000 draws leave in the mean log likelihood anyway.
     error = each.sum(1).std() / np.sqrt(2000)

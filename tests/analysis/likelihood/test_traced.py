@@ -81,6 +81,14 @@ def test_student_t_rows_have_their_gradient(x64):
         )
 
 
+def test_a_censored_student_t_row_has_its_chance_for_any_tails_and_at_any_distance(x64):
+    lower, upper = np.array([[-np.inf, -np.inf, -np.inf, -3, 0.5], [-30, 0, 4, 2, 0.6]])
+    y, nu = jc.Censored(lower, upper), np.array([1.5, 4, 30, 2000])
+    found = jax.vmap(lambda nu: jc.log_likelihood(y, beta=0, sigma2=1, nu=nu))(nu)
+    t = scipy.stats.t(nu[:, None])
+    np.testing.assert_allclose(found, np.log(t.cdf(upper) - t.cdf(lower)), atol=1e-6, rtol=0)
+
+
 def test_a_power_has_the_gradient_of_the_plain_likelihood(x64):
     def ours(**given):
         return jc.log_likelihood(y, X, **given)
