@@ -109,7 +109,8 @@ def jackknife(
         check_model(data.take(np.arange(start)), settings)
     except InputError as error:
         raise InputError(f"The first {start} rows cannot be fitted; raise start. {error}") from None
-    if has_power(steps := data.y.transform):  # or each refit would centre its own scale
+    steps = data.y.transform
+    if has_power(steps):  # or each refit would centre its own scale
         steps = (*steps[:-1], ("centre", data.box_cox.centre), steps[-1])
         data = dataclasses.replace(data, y=Censored(**data.y.arrays(), transform=steps))
     last = packing.pick(with_stored(fit).whole_states(np.array([0]), np.array([-1])), 0)

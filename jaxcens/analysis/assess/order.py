@@ -91,8 +91,9 @@ def select_order(
     ):
         fits = dict(enumerate(machine.in_threads(fit_one, each[::-1])[::-1]))
     for (order, ma), fit in zip(pairs, fits.values(), strict=True):
+        model = f"order {order} and ma {ma}" if ma else f"order {order}"
         for message in concerns(fit):
-            warn(f"With order {order}{f' and ma {ma}' * bool(ma)}: {message}", ConvergenceWarning)
+            warn(f"With {model}: {message}", ConvergenceWarning)
     index = pd.MultiIndex.from_tuples(pairs, names=["order", "ma"])
     table = compare(fits, seed=settings.seed).sort_index()
     table.index = index.droplevel("ma") if max_ma is None else index

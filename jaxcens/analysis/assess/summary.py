@@ -54,9 +54,11 @@ def _table(fit: Fitted, prob: float, interval: str) -> pd.DataFrame:
     names, draws = with_trends(fit)
     flat = draws.reshape(len(names), -1)
     found = moments(flat, is_dominated(flat), ddof=1)
-    if base := log_base(fit.data.y.transform):
+    base = log_base(fit.data.y.transform)
+    if base:
         for name, slope in trend_slopes(fit).items():
-            if np.isnan(found["mean"][place := names.index(f"percent_a_year[{name}]")]):
+            place = names.index(f"percent_a_year[{name}]")
+            if np.isnan(found["mean"][place]):
                 found["mean"][place] = _percent(slope.mean(), base)
     columns = {"mean": found["mean"], "median": np.median(flat, 1), "sd": found["sd"]}
     if interval == "hdi":

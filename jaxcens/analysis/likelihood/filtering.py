@@ -98,7 +98,8 @@ class Likelihood:
             bar.add(1)
             return found
 
-        with Progress("Likelihood", len(each := batches.cut(count, lanes))) as bar:
+        each = batches.cut(count, lanes)
+        with Progress("Likelihood", len(each)) as bar:
             parts = machine.in_threads(run, each)
         return jax.tree.map(lambda *part: np.concatenate(part)[:count, : self._count], *parts)
 

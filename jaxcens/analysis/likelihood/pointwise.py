@@ -140,7 +140,7 @@ def log_likelihood(
             traced["beta"] = jnp.asarray(whole).at[free].set(jnp.asarray(beta))
     values = {name: mean.get(name) if value is None else value for name, value in given.items()}
     state = stated.given_state(values, known)
-    resized = any(np.size(state.get(name)) != np.size(mean.get(name)) for name in given)
+    resized = any(np.size(state.get(name, 0)) != np.size(mean.get(name, 0)) for name in given)
     if resized or state.keys() - mean.keys():
         raise InputError("These parameters belong to another model; pass y and X, not the result.")
     state = mean._replace(**{name: state.get(name) for name in given})

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.calendar import Calendar, is_dry
-from jaxcens.analysis.prediction.gaps import LONGEST_FILLED
+from jaxcens.analysis.prediction.calendar import LONGEST_FILLED, Calendar, is_dry
 from jaxcens.analysis.prediction.support import Mask, month_names
 from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
-from jaxcens.analysis.prediction.gaps import Days, filled, in_short_gap, with_absent_rows
 from jaxcens.analysis.prediction.groups import group_index
 from jaxcens.analysis.prediction.new_rows import checked_times, local_times, table_and_time, zoned
 from jaxcens.analysis.prediction.support import Mask, Support
@@ -30,6 +29,8 @@ from jaxcens.io.text.dates import as_numbers, as_times, is_dated, month_of, read
 from jaxcens.io.text.vocabulary import user_words
 from jaxcens.io.text.zones import on_local_clock
 
+Days = Float[np.ndarray, " row"]
+LONGEST_FILLED = 7  # days
 _WHOLE = 0.97  # of a year, which counts as all of it
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
@@ -101,6 +102,47 @@ def _read(
     return table
 
 
+def _with_absent_rows(days: Days, local: Days) -> tuple[Int[np.ndarray, " row"], Days, Days]:
+    """For ordered times and those absent between them: the row before, the days since, the length.
+
+    A row lasts until the next, unless that is much later than its neighbours' steps would have it.
+    """
+    gaps = np.diff(days) if len(days) > 1 else np.ones(1)
+    gaps = np.where(np.abs(gaps - np.round(gaps)) < 0.05 * (gaps > 0.5), np.round(gaps), gaps)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 3, "reflect"), 7)
+    usual = np.median(around, 1)
+    gaps, usual = (np.append(part, usual[-1])[: len(days)] for part in (gaps, usual))
+    to_midnight = np.minimum(gaps, 1 - local % 1)
+    length = np.where(gaps < 1.5 * usual, gaps, np.maximum(usual, to_midnight))
+    step = np.maximum(usual, 1)
+    absent = ((gaps - length) / step + 0.25).astype(int)
+    source = np.repeat(np.arange(len(days)), absent + 1)
+    place = np.arange(len(source)) - np.searchsorted(source, source)
+    since = np.where(place > 0, length[source] + (place - 1) * step[source], 0)
+    return source, since, np.where(place > 0, step[source], length[source])
+
+
+def _in_short_gap(empty: Mask, length: Days) -> Mask:
+    """The empty rows that soon have a full one on each side."""
+    run = np.cumsum(~empty)
+    short = np.bincount(run, length * empty)[run] <= LONGEST_FILLED
+    return empty & short & (run > 0) & (run < run[-1])
+
+
+def _filled(column: pd.Series, days: Days, length: Days, amount: bool) -> pd.Series:
+    """An amount goes straight across a short gap. A label does if it is the same on both sides."""
+    empty = column.isna().to_numpy()
+    short = _in_short_gap(empty, length)
+    if not short.any():
+        return column
+    if amount:
+        values = column.to_numpy(float, na_value=np.nan)
+        line = np.interp(days, days[~empty], values[~empty])
+        return pd.Series(np.where(short, line, values), column.index)
+    same = (column.ffill() == column.bfill()).to_numpy(bool, na_value=False)
+    return column.ffill().where(~empty | (short & same))
+
+
 def _checked_encoding(fit: Fitted) -> Encoding:
     data = fit.data
     # The exponential of a Student-t value has no mean.
@@ -169,20 +211,20 @@ def calendar_of(
     local, order = local_times(fit, time, times), np.argsort(times)
     support.compare(table, local)
 
-    source, since, length = with_absent_rows(as_numbers(times[order]), as_numbers(local[order]))
+    source, since, length = _with_absent_rows(as_numbers(times[order]), as_numbers(local[order]))
     source, later = order[source], np.round(since * 86400).astype("timedelta64[s]")
     times, local, absent = times[source] + later, local[source] + later, since > 0
     table = table.take(source).assign(**{column: zoned(fit, times)})
     lacks = absent | table[names].isna().any(axis=1).to_numpy()
     for name in names if lacks.any() else ():
         amount = name in support.values or name not in predictors
-        table[name] = filled(table[name].mask(absent), as_numbers(times), length, amount).array
+        table[name] = _filled(table[name].mask(absent), as_numbers(times), length, amount).array
     table = with_own_history(encoding, table, local, fit.data.time)
 
     season = np.isin(np.arange(1, 13), list(months or range(1, 13)))
     wanted = season[month_of(local)]
     kept = wanted & table[names].notna().all(axis=1).to_numpy()
-    kept &= ~absent | in_short_gap(absent, length)
+    kept &= ~absent | _in_short_gap(absent, length)
     if columns_in(multiply, table.columns):
         kept &= np.isfinite(read_limit("multiplier", multiply, table))
     if not kept.any():

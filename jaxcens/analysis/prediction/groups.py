@@ -28,7 +28,8 @@ class Group(NamedTuple):
         if not pooled or group is None or np.ndim(group) or str(group) in names:
             place = group_index(fit, group)
             return cls(place, names[place] if names else None)
-        if like := [name for name in names if _spelling(name) == _spelling(str(group))]:
+        like = [name for name in names if _spelling(name) == _spelling(str(group))]
+        if like:
             raise InputError(
                 f"No group is called {group!r}; write {like[0]!r} for that one, or another name "
                 "for one that was never sampled."

@@ -38,7 +38,7 @@ def draw_prior(
     if prior.is_flat(names).any() or not prior.sigma2_shape or open_limit:
         raise InputError(
             "To be drawn from, the prior must be proper; give beta_sd, sigma2_shape and "
-            f"sigma2_scale{', and limit_range' * bool(open_limit)}."
+            f"sigma2_scale{', and limit_range' if open_limit else ''}."
         )
     hyper = stated_prior(data, settings)
     zeros = np.zeros(len(data.names)), 0.0, np.zeros(settings.order)
@@ -108,9 +108,11 @@ def _described(
         raise InputError("A formula needs its table; give that as the second argument.")
     if isinstance(first, str) and second is not None:
         return *table_and_settings(first, second, options), {}
-    if given := [*options, *["X"] * (second is not None)]:
+    given = [*options] if second is None else [*options, "X"]
+    if given:
         raise InputError(f"A result holds its own data and model; leave out {listed(given)}.")
-    fit = from_groups(groups := groups_of(first))
+    groups = groups_of(first)
+    fit = from_groups(groups)
     return fit.data, fit.settings, groups
 
 

@@ -31,7 +31,7 @@ def month_names(months: Bool[np.ndarray, " month"]) -> str:
     names, runs = calendar.month_name[1:], []
     for first in np.flatnonzero(months & ~np.roll(months, 1)):
         last = (first + np.roll(months, -first).argmin() - 1) % 12
-        runs.append(names[first] + f" to {names[last]}" * bool(last != first))
+        runs.append(names[first] if last == first else f"{names[first]} to {names[last]}")
     return ", ".join(runs)
 
 
@@ -117,7 +117,8 @@ class Support:
             sampled = by_day(np.asarray(self.value_times), floats(self.values[name]))
             apart = np.abs(require_one_unit(name, sampled, by_day(local, floats(table[name]))))
             for factor, share in ((10, 0.05), (2.5, 0.5)) if name in self.logged else ():
-                if (count := (apart > np.log(factor)).sum()) > max(2, share * len(apart)):
+                count = (apart > np.log(factor)).sum()
+                if count > max(2, share * len(apart)):
                     doubt(
                         "flows",
                         f"The table and the samples differ in {name} by over {factor} times on "
@@ -160,7 +161,8 @@ class Support:
             return
         sampled, days = np.unique(as_numbers(self.times)), as_numbers(local)
         phases = np.sort(np.add.outer([-365.25, 0, 365.25], sampled % 365.25), None)
-        if (out := ~self.months[month_of(local)] & (_distance(phases, days % 365.25) > 31)).any():
+        out = ~self.months[month_of(local)] & (_distance(phases, days % 365.25) > 31)
+        if out.any():
             note(
                 "seasons",
                 f"{self.never_sampled()} Predictions then ({counted(int(out.sum()), 'row')}) rest "
@@ -168,7 +170,8 @@ class Support:
             )
         slack = max(183, 2 * np.median(np.diff(sampled)) if len(sampled) > 1 else 0)
         years, known = (times.astype("datetime64[Y]") for times in (local, self.times))
-        if (out := ~np.isin(years, known) & (_distance(sampled, days) > slack)).any():
+        out = ~np.isin(years, known) & (_distance(sampled, days) > slack)
+        if out.any():
             note(
                 "years",
                 f"There are no samples in {listed(np.unique(years[out]))}, so predictions there "
