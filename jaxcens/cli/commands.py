@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import jaxcens
-from jaxcens.cli import fitting, limits, options, results, studying, trending
+from jaxcens.cli import fitting, options, results, studying, tables
 
 app = typer.Typer(
     help="Bayesian regression for censored time series with autocorrelated errors.",
@@ -16,10 +16,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    trending.check,
-    trending.trend,
-    limits.compliance,
-    limits.background,
+    tables.check,
+    tables.trend,
+    tables.compliance,
+    tables.background,
     fitting.fit,
     results.compare,
     results.forecast,

@@ -13,6 +13,7 @@ from jaxcens.base.errors import InputError, as_argument, counted
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.noise import with_noise
 from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.data.piles import piles_in
 from jaxcens.io.data.plausibility import doubts_of_data
@@ -61,8 +62,8 @@ class ModelFrame(NamedTuple):
     rows: Series
     response: Response
     measured: int
-    harmonics: int
-    with_flow: bool
+    harmonics: int = 0
+    with_flow: bool = False
 
     def observed(self, terms: list[str], design_of: Designer, settings: Settings) -> Choice:
         design = design_of(self.rows, " + ".join(terms))
@@ -170,6 +171,18 @@ def model_frame(rows: Series, adjustments: Adjustments, first: bool) -> ModelFra
     spare = measured.sum() // _ROWS_A_COEFFICIENT - with_flow
     harmonics = _harmonics(times[measured], unit, spare, adjustments.one_season)
     return ModelFrame(rows, response, measured.sum(), harmonics, with_flow)
+
+
+def bare_frame(rows: Series) -> ModelFrame:
+    """For a model with no season and no flow, which any number of samples can support."""
+    response = rows.response()
+    return ModelFrame(rows, response, int((response.y.measured | response.y.interval).sum()))
+
+
+def constant_level(rows: Series, settings: Settings) -> Choice:
+    """One level, with independent errors."""
+    found = bare_frame(rows).observed(["1"], Design.of, settings)
+    return found._replace(data=with_noise(found.data, False), settings=settings.changed(order=0))
 
 
 def straight_terms(frame: ModelFrame, flow: Any) -> list[str]:

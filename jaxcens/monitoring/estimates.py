@@ -13,12 +13,12 @@ from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.rounding import AUTO
 from jaxcens.io.formulas.remarks import with_options
 from jaxcens.monitoring.choice import Choice
+from jaxcens.monitoring.fitter import Answer
 from jaxcens.monitoring.level import level_of
 from jaxcens.monitoring.realised import realised_slope
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
 from jaxcens.monitoring.steps import in_own_columns
-from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import have_settled, judge
 from jaxcens.report.headline import in_words
 
@@ -77,13 +77,8 @@ def _curve(fit: Fitted, X: Float[np.ndarray, "row coef"], steps: list[int]) -> l
     return [years[rows].tolist(), *transform.undo(fit.data.y.transform, band).tolist()]
 
 
-def estimates(
-    fit: Fitted, steps: Sequence[tuple[str, str]], standard: float, unasked: float
-) -> Answer:
-    """Raises the reason if the fit cannot bear a figure. `row` is its part of the table.
-
-    `unasked` is for `slope_weights`, which the sampler has used.
-    """
+def estimates(fit: Fitted, steps: Sequence[tuple[str, str]], standard: float) -> Answer:
+    """Raises the reason if the fit cannot bear a figure. `row` is its part of the table."""
     doubtful, logged = judge(fit), bool(fit.data.y.transform)
     (trend, *shifts), places = _posteriors(fit, len(steps)), _step_places(fit, len(steps))
 

@@ -24,7 +24,7 @@ from jaxcens.io.data.piles import piles_in
 from jaxcens.io.data.tobit import log_mass
 from jaxcens.io.tables.expressions import find_column
 from jaxcens.monitoring.choice import FEWEST_MEASURED
-from jaxcens.monitoring.record import Record
+from jaxcens.monitoring.pipeline import SeriesResult
 from jaxcens.monitoring.regions import TRENDS
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.shared_errors import Site, shared_loadings
@@ -129,13 +129,6 @@ _FACTORS, _MOST_SHARED = 4, 0.9  # of the shared weather; and its share of a slo
 _USUAL_YEARS, _RARE_YEARS = 5, 1.5  # in which two wells drift apart by one sd of their samples
 
 
-class Well(NamedTuple):
-    row: dict[str, Any]
-    samples: Record | None
-    site: Site | None  # if it has an answer of its own
-    linear: bool
-
-
 def with_wells(by: Any, pool: Any) -> list[Any]:
     """Each well is a series, whether or not `by` says so."""
     if not isinstance(pool, str):
@@ -175,18 +168,18 @@ def _estimates(slopes: Slopes, scales: np.ndarray, sites: Sequence[Site], sd: fl
     )
 
 
-def _can_borrow(well: Well) -> bool:
+def _can_borrow(well: SeriesResult) -> bool:
     """Not if its samples cannot be trusted, nor if they are plenty and all censored."""
     if well.samples is None or not len(y := well.samples.y) or piles_in(y):
         return False
     hidden = (y.left | y.right).all() and len(y) >= FEWEST_MEASURED
-    return not hidden and (well.linear or bool((y.upper > 0).all()))
+    return not hidden and (well.series.linear or bool((y.upper > 0).all()))
 
 
-def _borrowed(random: np.random.Generator, well: Well, prior: Draws, sd: float) -> Draws:
+def _borrowed(random: np.random.Generator, well: SeriesResult, prior: Draws, sd: float) -> Draws:
     """Its neighbours' slopes, weighed by its own few samples as if they had its neighbours' sd."""
     assert well.samples is not None
-    y = well.samples.y if well.linear else well.samples.y.log()
+    y = well.samples.y if well.series.linear else well.samples.y.log()
     years = well.samples.years - well.samples.years.mean()
     # Samples within a quarter of a year of each other count together as about one.
     weights = 1 / np.exp(-4 * np.abs(years[:, None] - years)).sum(1)
@@ -208,27 +201,25 @@ def _columns(slope: Draws, linear: bool) -> dict[str, Any]:
     return dict(zip(names, map(float, values), strict=True))
 
 
-def pooled(wells: Sequence[Well], seed: int) -> list[dict[str, Any]]:
-    """Each well's part of the table. With under two answers there is nothing to draw toward."""
-    sites = [well.site for well in wells if well.site is not None]
-    if len(sites) < 2:
+def pool(wells: Sequence[SeriesResult], sites: Mapping[str, Site], seed: int) -> None:
+    """Add to each well's row. `sites` has those with an answer; under two have nothing to lend."""
+    answered = [well for well in wells if well.label in sites]
+    if len(answered) < 2:
         own = (*TRENDS, "lower", "upper", "p_increase")
-        return [{f"pooled_{k}": well.row[k] for k in own if k in well.row} for well in wells]
-    random, sd = np.random.default_rng(seed), float(np.median(list(map(_scatter, sites))))
-    slopes = Slopes.of([well.row for well in wells if well.site is not None])
+        for well in answered:
+            well.row |= {f"pooled_{name}": well.row[name] for name in own if name in well.row}
+        return
+    lenders = [sites[well.label] for well in answered]
+    random, sd = np.random.default_rng(seed), float(np.median(list(map(_scatter, lenders))))
+    slopes = Slopes.of([well.row for well in answered])
     scales = slopes.scale_toward(float(np.median(slopes.median)))
-    draws, new = draw_slopes(random, _estimates(slopes, scales, sites, sd))
-    each, found = zip(draws.T, *slopes[:3], scales, strict=True), []
+    draws, new = draw_slopes(random, _estimates(slopes, scales, lenders, sd))
+    each = zip(answered, draws.T, *slopes[:3], scales, strict=True)
+    for well, slope, median, below, above, scale in each:
+        # Its posterior was taken as symmetric, with the scale of the side toward the others.
+        slope = median + (slope - median) * np.where(slope < median, below, above) / scale
+        well.row |= _columns(slope, well.series.linear)
     for well in wells:
-        if well.site is not None:
-            slope, median, below, above, scale = next(each)
-            # Its posterior was taken as symmetric, with the scale of the side toward the others.
-            slope = median + (slope - median) * np.where(slope < median, below, above) / scale
-            found.append(_columns(slope, well.linear))
-        elif _can_borrow(well):
-            found.append(
-                _columns(_borrowed(random, well, new, sd), well.linear) | {"borrowed": True}
-            )
-        else:
-            found.append({})
-    return found
+        if well.label not in sites and _can_borrow(well):
+            well.row |= _columns(_borrowed(random, well, new, sd), well.series.linear)
+            well.row["borrowed"] = True

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from jaxcens.monitoring.record import Record
+from jaxcens.monitoring.pipeline import SeriesResult
 
 BySeries = Float[np.ndarray, " series"]
 _RESOLVED = 0.005  # a smaller chance rests on a handful of draws
@@ -57,13 +57,13 @@ _SDS = special.ndtri([0.975, 0.8]).sum()  # for a 95% interval that leaves out 0
 _USUAL = 5.0  # percent a year
 
 
-def power_of(
-    row: Mapping[str, Any], errors: Mapping[str, Any], samples: Record, linear: bool, detect: Any
-) -> dict[str, float]:
+def power_of(result: SeriesResult, detect: Any) -> dict[str, float]:
     """With samples at the same pace, a trend's sd falls as the years to the power 3/2."""
+    row, errors, linear = result.row, result.answer["errors"], result.series.linear
+    assert result.samples is not None
     if not row["lower"] <= 0 <= row["upper"]:
         return {}
-    smallest, visits = _SDS * errors["sd"] / errors["per_slope"], np.unique(samples.years)
+    smallest, visits = _SDS * errors["sd"] / errors["per_slope"], np.unique(result.samples.years)
     found = {"smallest_trend": smallest if linear else 100 * np.expm1(smallest)}
     if linear and detect is None:
         return found

@@ -2,49 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.atomic import check_outputs
-from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Feedback, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Table, Time, Times
-from jaxcens.io.files.reading import Source
-from jaxcens.monitoring import provenance
-from jaxcens.monitoring.analysis import find_trends
+from jaxcens.monitoring.pipeline import answer_table
 from jaxcens.monitoring.regions import ALL
-from jaxcens.monitoring.reporting import write_trends
+from jaxcens.monitoring.trends import TrendQuestion
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _OF_THE_RUN = "time", "by", "report", "out", "client"
-
-
-def _trends(function: str, table: Any, column: Any, options: Mapping[str, Any]) -> pd.DataFrame:
-    asked, feedback, report = Trend.among(options), Feedback.among(options), options.get("report")
-    if report is not None:
-        paths = [Path(p) for p in (table, asked.daily) if isinstance(p, str | os.PathLike)]
-        check_outputs(paths, [Path(report)])
-    with ignoring(feedback.ignore), gathering():
-        source, facts = Source.of(table), provenance.of_call(function, table, column, options)
-        found = find_trends(source, column, asked, options)
-    table = found.table if found.regions is None else found.regions
-    table.attrs["provenance"] = facts | found.rows
-    if report is not None:
-        write_trends(found, Path(report), table.attrs["provenance"])
-    if found.notes:
-        table.attrs["notes"] = found.notes
-    if found.years is not None:
-        table.attrs["annual"] = found.years.table.reset_index().to_dict("records")
-        table.attrs["change"] = found.years.changes.reset_index().to_dict("records")
-        table.attrs["annual_notes"] = found.years.notes
-    return table
 
 
 @documenting(Trend, Roles, Settings, Feedback, others=[*Trend.others()])
@@ -110,8 +84,7 @@ def trend_table(
         'a fall is highly likely'
     """
     require_known("option", options, Trend.others())
-    named = {k: v for k, v in locals().items() if k in (*Trend.declared(), *_OF_THE_RUN)}
-    return _trends("trend_table", table, column, options | named)
+    return answer_table(TrendQuestion, "trend_table", **locals())
 
 
 @documenting(Trend, Roles, Settings, Feedback, others=[*Trend.declared(), *Trend.others()])
@@ -158,5 +131,5 @@ def regional_trend(
         2
     """
     require_known("option", options, [*Trend.declared(), *Trend.others(), *_OF_THE_RUN])
-    named = {"time": time, "by": by, "region": ALL if region is None else region}
-    return _trends("regional_trend", table, column, options | named)
+    region = ALL if region is None else region
+    return answer_table(TrendQuestion, "regional_trend", **locals())

@@ -12,7 +12,7 @@ def no_sampling(monkeypatch):
     def refuse(*_):
         raise Sampled
 
-    monkeypatch.setattr("jaxcens.monitoring.batches.sample_batch", refuse)
+    monkeypatch.setattr("jaxcens.monitoring.fitter.sample_batch", refuse)
 
 
 @pytest.fixture

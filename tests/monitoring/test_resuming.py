@@ -12,7 +12,7 @@ import pytest
 
 import jaxcens as jc
 from bench.sites import sites
-from jaxcens.monitoring import batches, verdicts
+from jaxcens.monitoring import fitter, verdicts
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::jaxcens.DataWarning", "ignore::jaxcens.ConvergenceWarning"
@@ -41,9 +41,9 @@ def whole(table):
 @pytest.fixture
 def fitted(monkeypatch):
     """The data sets that reach the sampler."""
-    seen, sample = [], batches.sample_batch
+    seen, sample = [], fitter.sample_batch
     monkeypatch.setattr(
-        batches, "sample_batch", lambda *given: seen.extend(given[0]) or sample(*given)
+        fitter, "sample_batch", lambda *given: seen.extend(given[0]) or sample(*given)
     )
     return seen
 
@@ -100,7 +100,7 @@ def test_kept_warnings_are_given_again_and_can_be_overruled(table, fitted, tmp_p
 @pytest.mark.parametrize("where", ["sample_batch", "check_model"])
 @pytest.mark.slow
 def test_one_series_failure_costs_no_other(table, whole, where, monkeypatch, tmp_path):
-    work, culprit = getattr(batches, where), table.date[table.site == 2].iloc[-1]
+    work, culprit = getattr(fitter, where), table.date[table.site == 2].iloc[-1]
 
     def failing(data, *rest):
         if any(one.time[-1] == culprit for one in (data if isinstance(data, list) else [data])):
@@ -108,7 +108,7 @@ def test_one_series_failure_costs_no_other(table, whole, where, monkeypatch, tmp
         return work(data, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(batches, where, failing)
+        patch.setattr(fitter, where, failing)
         found = jc.trend_table(table, **OPTIONS, out=tmp_path)
     assert "RuntimeError: a fault" in found["reason"][2] and found["samples"][2] == 44
     assert found["lower"].isna().tolist() == (whole["lower"].isna() | (whole.index == 2)).tolist()
@@ -179,7 +179,7 @@ def test_a_folder_that_lost_its_design_still_serves(table, fitted, damage, spare
 def test_another_revision_of_the_model_fits_again(table, fitted, tmp_path, monkeypatch):
     options = OPTIONS | {"table": table[table.site < 2], "out": tmp_path}
     jc.trend_table(**options)
-    monkeypatch.setitem(batches.REVISIONS, "estimates", batches.REVISIONS["estimates"] + 1)
+    monkeypatch.setattr(fitter, "REVISION", fitter.REVISION + 1)
     jc.trend_table(**options)
     assert len(fitted) == 4
 

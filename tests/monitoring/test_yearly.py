@@ -13,7 +13,7 @@ from jaxcens.base.input_options import Roles
 from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import read_design
-from jaxcens.monitoring import yearly
+from jaxcens.monitoring import loads
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
 
 QUICK = {"chains": 2, "draws": 600, "warmup": 100, "progress": False}
@@ -128,16 +128,14 @@ def test_a_real_storm_stays_in_its_year_and_the_interval_spans_a_fault(river):
 
 @pytest.mark.slow
 def test_the_annual_fit_has_normal_noise_and_no_slow_process(river, monkeypatch):
-    def stop(firsts, daily, asked, _):
-        (first,) = firsts.values()
-        slow = first.settings.changed(slow=True, prior={"slow_tau_median": 9, "slow_tau_log_sd": 1})
-        chosen.append(yearly._job(first._replace(settings=slow), daily, asked).choice.settings)
-
-    chosen = []
-    monkeypatch.setattr("jaxcens.monitoring.analysis.find_years", stop)
-    jc.trend_table(river[5::45], "conc", time="date", flow="flow", daily=river, **QUICK)
-    assert not chosen[0].slow and not chosen[0].outliers
-    assert (chosen[0].prior.slow_tau_median, chosen[0].prior.slow_tau_log_sd) == (None, 0.5)
+    seen, figures = [], loads._figures
+    monkeypatch.setattr(
+        loads, "_figures", lambda fit, *rest: seen.append(fit.settings) or figures(fit, *rest)
+    )
+    options = QUICK | {"slow": True, "outliers": True}
+    jc.trend_table(river[5::45], "conc", time="date", flow="flow", daily=river, **options)
+    assert not seen[0].slow and not seen[0].outliers
+    assert not [name for name in seen[0].prior.stated() if name.startswith("slow_")]
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 
 import jaxcens as jc
 from jaxcens.run import cluster
-from jaxcens.run.dispatch import run_each
+from jaxcens.run.jobs import run_each
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow

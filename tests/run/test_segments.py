@@ -65,7 +65,7 @@ def test_a_gpu_takes_as_many_pieces_as_its_memory_holds(monkeypatch):
     monkeypatch.setattr(machine, "worker_count", lambda: 1)
     assert pieces.bundles(design, every) == [every[:2], every[2:]]
     together = every[:3]
-    sums = pieces.task(design, together)()
+    sums = pieces.run_pieces(design, together)
     assert [one["parameters"]["rho[1]"]["truth"] for one in sums] == pytest.approx([1.2, 1.2, 3.6])
     errors = [one["parameters"]["rho[1]"]["error1"] / 6 for one in sums]
     assert np.abs(errors).max() < 0.25

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -113,11 +112,6 @@ def _seeds(design: StudyDesign, piece: Piece) -> list[int]:
     return sequence.generate_state(2).tolist()
 
 
-def task(design: StudyDesign, pieces: list[Piece]) -> Callable[[], list[Sums]]:
-    """All that a worker needs to run a bundle."""
-    return functools.partial(_run, design, pieces)
-
-
 def _replicates(design: StudyDesign, piece: Piece) -> list[Replicate]:
     scenario, generate = design.scenarios[piece.scenario], design.functions.get(piece.scenario)
     return replicates_of(scenario, generate, piece.size, _seeds(design, piece)[0])
@@ -199,7 +193,7 @@ def _run_estimator(design: StudyDesign, piece: Piece) -> Sums:
     return _reduce(design, piece, each, found, data)
 
 
-def _run(design: StudyDesign, pieces: list[Piece]) -> list[Sums]:
+def run_pieces(design: StudyDesign, pieces: list[Piece]) -> list[Sums]:
     first = pieces[0]
     if first.method in design.estimators:
         return [_run_estimator(design, piece) for piece in pieces]

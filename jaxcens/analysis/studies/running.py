@@ -1,21 +1,21 @@
 """`study`: run the pieces that a folder lacks, on threads or on a Dask cluster."""
 
 import contextlib
+import functools
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from jaxcens.analysis.studies.design import StudyDesign, make_design
 from jaxcens.analysis.studies.folder import StudyFolder
-from jaxcens.analysis.studies.pieces import Piece, Sums, bundles, list_pieces, rows_of, task
+from jaxcens.analysis.studies.pieces import Piece, bundles, list_pieces, rows_of, run_pieces
 from jaxcens.analysis.studies.tally import tally
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import Progress
-from jaxcens.run.dispatch import check_client, run_each
+from jaxcens.run.jobs import Task, check_client, run_jobs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -80,19 +80,18 @@ def study(
     )
     check_client(client)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as path:
-        folder = StudyFolder(Path(path))
+        folder = StudyFolder(path)
         folder.claim(design)
         pieces = _lacking(folder, design)
-        cost = {piece: piece.size * rows_of(design, piece.scenario) for piece in pieces}
-        work = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
-        with Progress("Study", sum(cost.values()), progress, parts=len(work)) as bar:
+        together = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
+        work = functools.partial(run_pieces, design)
+        tasks = [Task(work, {piece.name: piece for piece in some}) for some in together]
 
-            def keep(number: int, each: list[Sums]) -> None:
-                for piece, sums in zip(work[number], each, strict=True):
-                    folder.write(piece.name, sums)
-                    bar.add(cost[piece])
+        def cost(piece: Piece) -> int:
+            return piece.size * rows_of(design, piece.scenario)
 
-            run_each([task(design, bundle) for bundle in work], keep, client)
+        with Progress("Study", sum(map(cost, pieces)), progress, parts=len(tasks)) as bar:
+            run_jobs(tasks, folder, client, bar, cost)
         return load_study(path)
 
 
@@ -117,7 +116,7 @@ def load_study(path: str | os.PathLike[str]) -> pd.DataFrame:
         >>> jc.load_study("results").equals(table)
         True
     """
-    folder = StudyFolder(Path(path))
+    folder = StudyFolder(path)
     design = folder.design()
     if lacking := len(_lacking(folder, design)):
         raise InputError(f"The study in {path} lacks {lacking} of its pieces; run it again.")

@@ -8,9 +8,9 @@ import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.monitoring.fitter import Answer
 from jaxcens.monitoring.limits.plan import CONFIDENCE, COVERED, Testing
 from jaxcens.monitoring.limits.population import Population, is_misshapen, tail_is_too_long
-from jaxcens.monitoring.store import Answer
 
 LIMITS = "prediction_limit", "tolerance_limit", "lower_prediction_limit"
 _NODES, _MOST_DAYS = 24, 16

@@ -12,12 +12,13 @@ from jaxcens.base.limit_options import Compliance
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.monitoring.choice import FEWEST_MEASURED
+from jaxcens.monitoring.fitter import Answer
 from jaxcens.monitoring.level import last_error
 from jaxcens.monitoring.limits.period import Period
 from jaxcens.monitoring.limits.population import Draws, Population, tail_is_too_long
+from jaxcens.monitoring.limits.standing import Bounds
 from jaxcens.monitoring.quick_fit import trend_place
 from jaxcens.monitoring.shape import change_of
-from jaxcens.monitoring.store import Answer
 
 OF_STATISTIC = "estimate", "lower_limit", "upper_limit"
 OF_YEAR = "year_at_standard", "year_at_standard_lower", "year_at_standard_upper"
@@ -63,23 +64,16 @@ def _widened(own: Draws, model: Draws, weights: Sequence[float]) -> Draws:
     )
 
 
-def complied(
-    fit: Fitted,
-    steps: Sequence[bool],
-    minimum: float,
-    standard: float,
-    statistic: str | float,
-    confidence: float,
-    textbook: bool,
-) -> Answer:
+def complied(fit: Fitted, steps: Sequence[bool], bounds: Bounds, asked: Compliance) -> Answer:
     """`steps` says of each whether it is real, and so stays in the period as it happened."""
+    statistic, confidence = asked.statistic, asked.confidence
     y, years = fit.data.y, sampled_years(fit.data)
     places = range(len(fit.data.names) - len(steps), len(fit.data.names))
     latest = [at for at, real in zip(places, steps, strict=True) if not real]
     model, measured = Population.of(fit, latest), (y.measured | y.interval).sum()
     draws, suits = model.statistic(statistic), {-1: True, 1: True}
     estimate = float(np.median(draws))
-    if not textbook and measured >= min(FEWEST_MEASURED, len(years) / 2):
+    if not asked.textbook and measured >= min(FEWEST_MEASURED, len(years) / 2):
         own, few = Period.of(fit, model, latest), np.interp(measured, (_FEW, _MANY), (1, 0))
         suits = {sign: not tail_is_too_long(fit, model, sign) for sign in suits}
         # An upper tail that is too long also lifts the mean, and so its lower limit.
@@ -88,8 +82,9 @@ def complied(
         estimate = own.estimate(statistic)
     ends = model.original(np.array([estimate, *np.quantile(draws, [1 - confidence, confidence])]))
     row: dict[str, Any] = dict(zip(OF_STATISTIC, ends, strict=True))
-    bounds = ("p_below", -1, minimum), ("p_exceed", 1, standard)
-    for name, sign, bound in (one for one in bounds if not np.isnan(one[2])):
+    for name, sign, bound in zip(("p_below", "p_exceed"), (-1, 1), bounds, strict=True):
+        if np.isnan(bound):
+            continue
         at = model.scaled(bound)
         row[name] = float((sign * draws > sign * at).mean())
         if np.ptp(years):

@@ -23,14 +23,15 @@ from jaxcens.monitoring.choice import (
     Adjustments,
     Choice,
     Designer,
-    ModelFrame,
+    bare_frame,
+    constant_level,
     model_frame,
     straight_terms,
 )
 from jaxcens.monitoring.limits.checks import doubt_trending, doubt_wild_values
 from jaxcens.monitoring.limits.ranks import Detects
-from jaxcens.monitoring.limits.undated import is_survey
 from jaxcens.monitoring.quick_fit import QuickFit
+from jaxcens.monitoring.undated import is_survey
 
 # The log sd has a split normal prior round 0. It is wide below, so that a steady series keeps its
 # narrow limits, and narrower above, where the sd decides the mean.
@@ -115,12 +116,10 @@ def choose_for_limits(
     settings: Settings,
 ) -> Choice:
     """A background has no trend, and is taken as correlated wherever it is long enough."""
-    response = rows.response()
-    seen = ~response.y.missing
-    measured = int((response.y.measured | response.y.interval).sum())
-    frame, terms = ModelFrame(rows, response, measured, 0, False), list[str]()
+    frame, terms = bare_frame(rows), list[str]()
+    response, measured, seen = frame.response, frame.measured, ~frame.response.y.missing
     if Detects.of(rows) if background else is_one_sided(response.y):
-        return frame.observed(["1"], Design.of, settings)  # for its checks; counts answer
+        return constant_level(rows, settings)  # for its checks; counts answer
     _require_enough(response.y, textbook)
     if (
         not response.y.transform

@@ -14,7 +14,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.text.dates import is_dated
 from jaxcens.monitoring.limits.population import Draws, Population
-from jaxcens.monitoring.limits.undated import is_survey
+from jaxcens.monitoring.undated import is_survey
 
 ByRow = Float[np.ndarray, " row"]
 _MOST_VALUES, _DRAWS = 2 * 10**6, (400, 4000)

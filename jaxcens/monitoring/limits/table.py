@@ -2,46 +2,22 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.atomic import check_outputs
-from jaxcens.base.doubts import gathering, ignoring
 from jaxcens.base.input_options import Feedback, Roles, Trend, Where
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Time, Times
-from jaxcens.io.files.reading import Source
-from jaxcens.monitoring import provenance
-from jaxcens.monitoring.limits.analysis import find_limits
-from jaxcens.monitoring.limits.reporting import write_limits
+from jaxcens.monitoring.limits.to_background import BackgroundQuestion
+from jaxcens.monitoring.limits.to_standards import ComplianceQuestion
+from jaxcens.monitoring.pipeline import answer_table
 
 if TYPE_CHECKING:
     from distributed import Client
-
-
-def _limits(
-    kind: type[LimitOptions], table: Any, column: Any, options: Any, **named: Any
-) -> pd.DataFrame:
-    require_known("option", options, LimitOptions.others())
-    given, report = options | named, named["report"]
-    if report is not None:
-        check_outputs([Path(table)] if isinstance(table, str | os.PathLike) else [], [Path(report)])
-    with ignoring(Feedback.among(given).ignore), gathering():
-        function = "compliance_table" if kind is Compliance else "background_limits"
-        source, facts = Source.of(table), provenance.of_call(function, table, column, given)
-        found = find_limits(source, column, kind.among(given), given)
-    found.table.attrs["provenance"] = facts | found.rows
-    if report is not None:
-        write_limits(found, Path(report), found.table.attrs["provenance"])
-    found.table.attrs["notes"] = found.notes
-    if found.wells is not None:
-        found.table.attrs["wells"] = found.wells.reset_index().to_dict("records")
-    return found.table
 
 
 @documenting(Compliance, Trend, Roles, Settings, Feedback, others=LimitOptions.others())
@@ -95,7 +71,8 @@ def compliance_table(
         >>> table.loc["conc", "status"]
         'below'
     """
-    return _limits(Compliance, **locals())
+    require_known("option", options, LimitOptions.others())
+    return answer_table(ComplianceQuestion, "compliance_table", **locals())
 
 
 @documenting(Background, Trend, Roles, Settings, Feedback, others=LimitOptions.others())
@@ -150,4 +127,5 @@ def background_limits(
         >>> limits.attrs["wells"][0]["status"] in ("within", "cleared")
         True
     """
-    return _limits(Background, **locals())
+    require_known("option", options, LimitOptions.others())
+    return answer_table(BackgroundQuestion, "background_limits", **locals())

@@ -1,38 +1,35 @@
-"""A table of compliance: estimate each series' statistic, and hold it to its standards."""
+"""The question of compliance: estimate each series' statistic, and hold it to its standards."""
 
-import functools
-from collections.abc import Mapping
-from typing import Any
-
-from jaxcens.base.doubts import CHECKS, for_each, ignoring, is_ignored, note
-from jaxcens.base.errors import Unfitted
+from jaxcens.base.doubts import CHECKS, ignoring, is_ignored, note
 from jaxcens.base.limit_options import Compliance
 from jaxcens.monitoring import record
-from jaxcens.monitoring.batches import Job
-from jaxcens.monitoring.choice import Choice
-from jaxcens.monitoring.findings import SeriesResult
-from jaxcens.monitoring.limits import standing
-from jaxcens.monitoring.limits.answering import (
-    Asking,
-    job_of,
-    labels_or_reasons,
-    real_steps,
-    with_model,
-)
-from jaxcens.monitoring.limits.compliance import OF_OUTLOOK, complied, counted_statistic
+from jaxcens.monitoring.fitter import Job
+from jaxcens.monitoring.level import last_year_rows
+from jaxcens.monitoring.limits import compliance, standing
 from jaxcens.monitoring.limits.model import is_one_sided
+from jaxcens.monitoring.limits.question import (
+    LimitQuestion,
+    fitted_row,
+    job_of,
+    read_without_copies,
+)
+from jaxcens.monitoring.pipeline import Request, Results, Row, SeriesResult, Tables, each
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.shape import Change
-from jaxcens.monitoring.store import Answer
 
 _OF_MODEL = "outliers", "scale"  # checks of the values as fitted, and not as written
+_OF_END = {
+    "minimum": ("minimum", "p_below", "p_below_next_year", "below_minimum"),
+    "standard": ("standard", "p_exceed", "p_exceed_next_year", "above_standard"),
+}
+_OF_BOUNDS = (
+    *("minimum", "standard", "status", "complies", "p_below", "p_exceed", "p_below_next_year"),
+    *("p_exceed_next_year", *compliance.OF_YEAR, "below_minimum", "above_standard"),
+)
 
 
-def _without_outlook(answer: Answer, series: SiteSeries) -> Answer:
+def _without_outlook(row: Row, change: Change, series: SiteSeries) -> Row:
     """A straight line would forecast wrongly where the course has turned."""
-    if not answer.get("change") or is_ignored("shape") or not series.standards:
-        return answer
-    change = Change(*answer["change"])
     years = int(series.column.latest - change.year - 0.1)
     since = f" For the years since, pass last={years} (--last {years})." if years >= 2 else ""
     when = f"{series.column.latest - change.year:.1f} years before the file's end"
@@ -41,65 +38,77 @@ def _without_outlook(answer: Answer, series: SiteSeries) -> Answer:
         f"The course is not straight: it {change.kind} about {when}, so the figures are for the "
         f"period as a whole, and there is no forecast.{since}",
     )
-    return answer | {"row": {k: v for k, v in answer["row"].items() if k not in OF_OUTLOOK}}
+    return {name: value for name, value in row.items() if name not in compliance.OF_OUTLOOK}
 
 
-def _choices(
-    read: Mapping[str, Any], fitted: Mapping[str, Any], asking: Asking
-) -> dict[str, Choice | Unfitted]:
-    """Rescaling would hide ties and codes, so such a series is checked as written too."""
-    rescaled = {label: one for label, one in fitted.items() if one is not read[label]}
-    found = asking.examine({k: one for k, one in read.items() if k not in rescaled})
-    with ignoring(["outliers"]):
-        written = asking.examine({label: read[label] for label in rescaled})
-    with ignoring(set(CHECKS) - {*_OF_MODEL}):
-        found |= asking.examine(rescaled)
-    found |= {label: one for label, one in written.items() if isinstance(one, Unfitted)}
-    return {label: found[label] for label in read}
+def _in_words(asked: Compliance) -> str:
+    name = {"mean": "mean", 0.5: "median"}.get(asked.statistic, f"{asked.statistic} quantile")
+    return (
+        f"`estimate` is the {name} over the period that was sampled. Each limit is one-sided, "
+        f"with {100 * asked.confidence:g}% confidence. It is above or below a standard only if "
+        "both limits are. It complies only if its last year's samples do too."
+    )
 
 
-def against_standards(
-    series: Mapping[str, SiteSeries], asked: Compliance, asking: Asking
-) -> dict[str, SeriesResult]:
-    read = asking.read(series)
-    fitted = for_each(standing.on_one_standard, read)
-    choices = _choices(read, fitted, asking)
-    series = {k: one if isinstance(one, SiteSeries) else series[k] for k, one in read.items()}
-    bounds = {
-        label: standing.Bounds.of(record.samples_of(one, None), one.linear)
-        for label, one in series.items()
-    }
-    chosen = {label: one for label, one in choices.items() if isinstance(one, Choice)}
+class ComplianceQuestion(LimitQuestion):
+    needs_dates = False
+    options: Compliance
 
-    def job(label: str) -> Job:
-        choice, wanted = (
-            chosen[label],
-            {name: getattr(asked, name) for name in ("statistic", "confidence", "textbook")},
-        )
-        summarise = functools.partial(
-            complied, steps=real_steps(choice), **bounds[label]._asdict(), **wanted
-        )
-        return job_of(choice, summarise, choice.settings.order > 0)
+    def __init__(self, request: Request) -> None:
+        super().__init__(request, Compliance.among(request.keywords))
 
-    modelled = {label: label for label, one in chosen.items() if not is_one_sided(one.data.y)}
-    answers = asking.answer(for_each(job, modelled))
+    def prepare(self, results: Results) -> None:
+        each(read_without_copies, results)
+        self.bounds = {
+            label: standing.Bounds.of(record.samples_of(one.series, None), one.series.linear)
+            for label, one in results.items()
+        }
+        self.fitted = each(lambda result: standing.on_one_standard(result.series), results)
+        rescaled = {k: one for k, one in self.fitted.items() if one is not results[k].series}
+        self.examine(results, {k: one for k, one in self.fitted.items() if k not in rescaled})
+        # Rescaling would hide ties and codes, so such a series is checked as written too.
+        with ignoring(["outliers"]):
+            self.examine(results, {label: results[label].series for label in rescaled})
+        with ignoring(set(CHECKS) - set(_OF_MODEL)):
+            self.examine(results, rescaled)
 
-    def answer(label: str) -> Answer | Unfitted:
-        samples = record.samples_of(fitted[label], None)
+    def job(self, result: SeriesResult) -> Job | None:
+        choice = result.choice
+        if is_one_sided(choice.data.y):
+            return None
+        watch = last_year_rows if choice.settings.order else None
+        asked = self.options.changed(minimum=None)  # which is in the bounds
+        bounds = self.bounds[result.label]
+        return job_of(choice, compliance.complied, watch, bounds=bounds, asked=asked)
+
+    def conclude(self, result: SeriesResult) -> Row:
+        bounds, change = self.bounds[result.label], result.answer.get("change")
+        samples = record.samples_of(self.fitted[result.label], None)
         assert samples is not None
-        if label not in modelled:
-            found: Answer = {"row": counted_statistic(samples.y, bounds[label].standard, asked)}
-        elif isinstance(fit := answers[label], Unfitted):
-            return fit
+        if result.job:
+            row = fitted_row(result)
         else:
-            found = with_model(_without_outlook(fit, series[label]), series[label], chosen[label])
-        held = standing.held(found["row"], samples, bounds[label], asked)
-        return found | {"row": found["row"] | held}
+            row = compliance.counted_statistic(samples.y, bounds.standard, self.options)
+        if change and result.series.standards and not is_ignored("shape"):
+            row = _without_outlook(row, Change(*change), result.series)
+        return row | standing.held(row, samples, bounds, self.options)
 
-    results = {}
-    for label, one in for_each(answer, labels_or_reasons(choices)).items():
-        results[label] = result = asking.finding(label, series[label], one)
+    def describe(self, result: SeriesResult) -> None:
+        super().describe(result)
         if not result.doubts:
-            counts = record.describe(series[label], result.samples, bounds[label].standard)
-            result.row.update(counts | standing.counts_of(result.samples, bounds[label]))
-    return results
+            bounds = self.bounds[result.label]
+            result.row |= record.describe(result.series, result.samples, bounds.standard)
+            result.row |= standing.counts_of(result.samples, bounds)
+
+    def tabulate(self, results: Results) -> Tables:
+        # A range in one cell gives both ends, whichever option named it.
+        named = set(self.request.keywords).union(*(result.row for result in results.values()))
+        unused = [name for end, names in _OF_END.items() if end not in named for name in names]
+        self.columns = list(compliance.OF_STATISTIC)
+        if named & set(_OF_END):
+            self.columns += [name for name in _OF_BOUNDS if name not in unused]
+        ends = (end for one in results.values() if one.samples for end in one.samples.allowed)
+        if any(map(record.varies, ends)):
+            self.notes.insert(0, standing.VARYING)
+        self.notes.insert(0, _in_words(self.options))
+        return super().tabulate(results)

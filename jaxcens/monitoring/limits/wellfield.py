@@ -46,6 +46,8 @@ def column_of_wells(table: pd.DataFrame, well: Any, given: Mapping[str, Any]) ->
 
 def in_background(rows: Series, background: Any, table: pd.DataFrame) -> np.ndarray:
     """Of a whole column's rows. A choice that no row of the user's `table` meets is refused."""
+    if not background:
+        return np.ones(len(rows.table), bool)
     own = selection.with_row_numbers(rows.table, background)
     conditions, dates = selection.conditions_of(background, own), rows.selection.dates
     table = table if all(one.column in table for one in conditions) else own

@@ -17,7 +17,7 @@ from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.selecting import read_design
 from jaxcens.io.tables.daily import Daily
 from jaxcens.monitoring.choice import Adjustments, choose, shared_designs
-from jaxcens.monitoring.yearly import _yearly
+from jaxcens.monitoring.loads import _yearly
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
 FILES = Path(__file__).parents[2] / "fixtures/trends"

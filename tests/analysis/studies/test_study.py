@@ -14,7 +14,7 @@ import scipy.stats
 
 import jaxcens as jc
 from jaxcens.analysis.fitting import many_series
-from jaxcens.analysis.studies import pieces
+from jaxcens.analysis.studies import running
 from jaxcens.analysis.studies.design import make_design
 
 SCENARIO = {
@@ -160,7 +160,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(design, local, tmp_p
 
 def test_a_folder_of_another_design_is_refused(design, tmp_path, monkeypatch):
     nothing = {"fitted": 0, "problem": None, "unconverged": 0, "parameters": {}}
-    monkeypatch.setattr(pieces, "_run", lambda *_: [nothing])
+    monkeypatch.setattr(running, "run_pieces", lambda *_: [nothing])
     jc.study(**design, out=tmp_path)
     with pytest.raises(ValueError, match="another design, which differs in seed"):
         jc.study(**design, seed=1, out=tmp_path)

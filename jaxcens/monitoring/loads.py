@@ -1,6 +1,7 @@
-"""The annual figures of a table of trends, from a second fit of each series."""
+"""The question of loads: each year's mean and load, from a second fit of each series."""
 
 import calendar
+import copy
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
@@ -18,26 +19,26 @@ from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
 from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import about, for_each, how_to_ignore, ignoring, is_ignored, refusing
-from jaxcens.base.errors import InputError, Unfitted, by_text, warn
+from jaxcens.base.doubts import about, how_to_ignore, ignoring, is_ignored, refusing
+from jaxcens.base.errors import InputError, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import Period
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
-from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.remarks import with_whole_model
 from jaxcens.io.tables.daily import Daily
 from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring.annual_model import choose_for_years
-from jaxcens.monitoring.batches import Fitter, Job
-from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in, mixed
+from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in, changes_in_words, mixed
 from jaxcens.monitoring.estimates import formula_of
 from jaxcens.monitoring.faults import Account, accounts_of, chances_of_fault, note_faults, without
+from jaxcens.monitoring.fitter import Answer, Job
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
+from jaxcens.monitoring.pipeline import Question, Request, Results, SeriesResult, fit_each
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.steps import on_days
-from jaxcens.monitoring.store import Answer
 from jaxcens.monitoring.verdicts import judge_chains
+from jaxcens.report import charts, network
 
 _ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
 # In days. What sparse samples take for noise lasts this long in rivers that are sampled daily, so
@@ -59,17 +60,34 @@ class Years(NamedTuple):
     notes: list[str]
     first_month: int
 
+    def drawn(self, result: SeriesResult) -> network.Annual | None:
+        """One series' part of the report."""
+        label = result.label
+        if result.samples is None or label not in self.table.index.levels[0]:
+            return None
+        year, title = _name_of_year(self.first_month), result.samples.title
+        table: pd.DataFrame = self.table.loc[label].dropna(axis=1, how="all").rename_axis(year)
+        load = (
+            ("load_kg_year", "kg a year")
+            if "load_kg_year" in table
+            else ("load", f"{title} × flow")
+        )
+        drawn = {
+            "mean": charts.of_years(table, "mean", title, year, result.row.get("standard")),
+            "load": charts.of_years(table, *load, year),
+        }
+        return network.Annual(changes_in_words(self.changes.loc[[label]]), drawn, table)
 
-class First(NamedTuple):
-    """A series, and what its first fit was given."""
 
-    series: SiteSeries
-    settings: Settings
-    data: Observations
+def _name_of_year(first_month: int) -> str:
+    if first_month == 1:
+        return "year"
+    months = f"{calendar.month_abbr[first_month]} to {calendar.month_abbr[first_month - 1]}"
+    return f"{'water year' if first_month == 10 else 'year'} ({months}), by its end"
 
 
-def _accounts(first: First) -> list[Account]:
-    series, settings, data = first
+def _accounts(result: SeriesResult, settings: Settings) -> list[Account]:
+    series, data = result.series, result.choice.data
     if not settings.outliers or is_ignored("outliers"):
         return accounts_of(np.zeros(len(data)))
     flow, columns = series.column.flow, series.rows.table
@@ -77,35 +95,74 @@ def _accounts(first: First) -> list[Account]:
     return accounts_of(chances_of_fault(data, flows))
 
 
-def _job(first: First, daily: Daily, asked: Trend) -> Job:
-    series, settings, data = first
-    rows, wanted, steps = series.modelled()
-    if (days := daily.of(rows)).empty:
-        raise InputError("The daily table has no rows for it; check that table's labels.")
+def _settings(of_trend: Settings) -> Settings:
     no_slow = {name: usual for name, usual in vars(Prior()).items() if name.startswith("slow_")}
-    settings = settings.changed(
+    return of_trend.changed(
         slow=False,  # this model has its own curve in time
-        prior=dataclasses.replace(settings.prior, **no_slow),
-        draws=max(settings.draws // 4, min(settings.draws, 250)),
+        prior=dataclasses.replace(of_trend.prior, **no_slow),
+        draws=max(of_trend.draws // 4, min(of_trend.draws, 250)),
         store=("imputed",),
     )
-    accounts = _accounts(first)
-    choice = choose_for_years(rows, wanted, days, settings, accounts[0].faults)
-    note_faults(data, accounts)
-    units = _units(series, asked)
-    summarise = functools.partial(
-        _answer,
-        ignored=[*filter(is_ignored, _REFUSING)],
-        accounts=accounts,
-        daily=on_days(steps, rows, days),
-        flow=series.column.flow,
-        start_month=asked.first_month,
-        kg_a_day=units and units.kg_a_day,
-        months=asked.months,
-        window=asked.flow_window,
-        periods=asked.change,
-    )
-    return Job.of(choice._replace(steps=steps), summarise)
+
+
+class LoadQuestion(Question):
+    """It is asked of the series whose trend has an answer."""
+
+    def __init__(self, request: Request, daily: Daily) -> None:
+        super().__init__(request)
+        self.days = daily
+
+    def prepare(self, results: Results) -> None:
+        """They have been read, and each comes with its trend's model, which finds its faults."""
+
+    def job(self, result: SeriesResult) -> Job:
+        series, asked, settings = result.series, self.request.asked, self.request.settings
+        rows, adjustments, steps = series.modelled()
+        days = self.days.of(rows)
+        if days.empty:
+            raise InputError("The daily table has no rows for it; check that table's labels.")
+        accounts = _accounts(result, settings)
+        choice = choose_for_years(rows, adjustments, days, _settings(settings), accounts[0].faults)
+        note_faults(result.choice.data, accounts)
+        units = _units(series, asked)
+        summarise = functools.partial(
+            _answer,
+            ignored=[*filter(is_ignored, _REFUSING)],
+            accounts=accounts,
+            daily=on_days(steps, rows, days),
+            flow=series.column.flow,
+            start_month=asked.first_month,
+            kg_a_day=units and units.kg_a_day,
+            months=asked.months,
+            window=asked.flow_window,
+            periods=asked.change,
+        )
+        return Job(choice._replace(steps=steps), summarise)
+
+    def years(self, trends: Results) -> Years | None:
+        """A series with no annual figures keeps its trend."""
+        asked = self.request.asked
+        results = {label: copy.copy(result) for label, result in trends.items()}
+        fit_each(self, results)
+        tables, changes, models, scales = {}, {}, {}, {}
+        for label, result in results.items():
+            with about(label):
+                if result.refusal:
+                    reason = result.refusal.reason
+                    check = next((c for c in _REFUSING if how_to_ignore(c) in reason), "days")
+                    warn(f"There are no annual figures. {reason}", check=check)
+                    continue
+                scales[label] = _scale(result.series, asked)
+            assert result.job is not None
+            answer, choice, roles = result.answer, result.job.choice, result.series.rows.roles
+            tables[label] = pd.DataFrame(answer["years"]).set_index("year")
+            changes[label] = pd.DataFrame(answer["change"], columns=COLUMNS).set_index("figure")
+            models[label] = with_whole_model(formula_of(choice), roles, choice.settings)
+        if not tables:
+            return None
+        notes = [_meaning(asked), *by_text(models), *by_text(scales)]
+        table, change = (pd.concat(each, names=["series"]) for each in (tables, changes))
+        return Years(table, change, notes, asked.first_month)
 
 
 def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
@@ -146,38 +203,14 @@ def _meaning(asked: Trend) -> str:
     return " ".join(words)
 
 
-def find_years(
-    firsts: Mapping[str, First], daily: Daily, asked: Trend, fitter: Fitter
-) -> Years | None:
-    jobs = for_each(lambda first: _job(first, daily, asked), firsts)
-    each, changes, models, scales = {}, {}, {}, {}
-    for label, answer in fitter.answer(jobs).items():
-        series = firsts[label].series
-        with about(label):
-            if isinstance(answer, Unfitted):
-                check = next((c for c in _REFUSING if how_to_ignore(c) in answer.reason), "days")
-                warn(f"There are no annual figures. {answer.reason}", check=check)
-                continue
-            column, flow = series.column.name, series.column.flow
-            scales[label] = _scale(column, flow, _units(series, asked), asked.flow_unit)
-        each[label] = pd.DataFrame(answer["years"]).set_index("year")
-        changes[label] = pd.DataFrame(answer["change"], columns=COLUMNS).set_index("figure")
-        choice = jobs[label].choice
-        models[label] = with_whole_model(formula_of(choice), series.rows.roles, choice.settings)
-    if not each:
-        return None
-    notes = [_meaning(asked), *by_text(models), *by_text(scales)]
-    table, change = (pd.concat(tables, names=["series"]) for tables in (each, changes))
-    return Years(table, change, notes, asked.first_month)
-
-
-def _scale(column: Any, flow: Any, units: LoadUnits | None, given: str | None) -> str:
+def _scale(series: SiteSeries, asked: Trend) -> str:
+    column, flow, units = series.column.name, series.column.flow, _units(series, asked)
     if units is None:
         return ""
     scale = f"`load` is the year's mean of {column} times {flow}, in their own units."
     if units.kg_a_day:
         return f"{scale} The kilograms take these to be {units.value} and {units.flow}."
-    if given and not units.value:
+    if asked.flow_unit and not units.value:
         warn(f"The unit of {column} is not known. {_NO_KILOGRAMS}.", check="units")
     return scale if all(units) else f"{scale} {_NO_KILOGRAMS}."
 

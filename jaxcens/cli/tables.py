@@ -1,0 +1,242 @@
+"""The commands that make a table of many series: `trend`, `compliance`, `background`, `check`."""
+
+import dataclasses
+import pkgutil
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxcens.base.doubts import gathering, ignoring
+from jaxcens.base.errors import InputError, by_text, listed
+from jaxcens.base.input_options import (
+    BY_COLUMN,
+    SEVERAL_STANDARDS,
+    STANDARDS,
+    Feedback,
+    FileOptions,
+    Roles,
+    Trend,
+)
+from jaxcens.base.limit_options import Background, Compliance, LimitOptions
+from jaxcens.base.options import Flag, Options, option
+from jaxcens.base.progress import Progress
+from jaxcens.base.settings import Settings
+from jaxcens.cli import options as o
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxcens.monitoring.pipeline import Tables
+
+_SETS = Trend, Roles, Feedback, Settings, FileOptions
+_OF_TRENDS = [*Trend.declared(), *Trend.others(), *FileOptions.declared(), "region"]
+_OF_LIMITS = [*LimitOptions.others(), *FileOptions.declared()]
+_READING = [*Trend.of_reading(), *FileOptions.declared()]
+BY_NAME = (*BY_COLUMN, *STANDARDS, "scale", "tails")
+_PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
+
+Columns = Annotated[
+    list[str],
+    typer.Argument(help="The columns of values, or a pattern such as 'Cu*'."),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER",
+        help="Keep finished series here. A later run fits only those that are new or changed.",
+        rich_help_panel="Output",
+    ),
+]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Regional(Options):
+    region: str | None = option(
+        None,
+        "Give the mean trend of each region in this column; or alone, of all the sites.",
+        flag=Flag("The trend", "[COLUMN]"),
+    )
+
+
+def _by_column(name: str, texts: list[str], columns: Collection[str]) -> Any:
+    """One value for every column, which is the last given; or a dict, from COLUMN=VALUE."""
+    pairs = [found for text in texts if text not in columns and (found := _PAIR.fullmatch(text))]
+    if (
+        name in STANDARDS
+        and len(pairs) in (0, len(texts))
+        and len({*texts}) > max(len({pair[1].strip() for pair in pairs}), 1)
+    ):
+        raise InputError(SEVERAL_STANDARDS.format(listed(texts)))
+    if pairs and len(pairs) < len(texts):
+        flag = f"--{name.replace('_', '-')}"
+        raise InputError(f"Give {flag} once for all the columns, or only as COLUMN=VALUE.")
+    return {pair[1].strip(): pair[2].strip() or None for pair in pairs} or texts[-1]
+
+
+def for_table(options: dict[str, Any], columns: Collection[str]) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value not in (None, [])}
+    given |= {name: _by_column(name, given[name], columns) for name in BY_NAME if name in given}
+    return given | ({"last": ",".join(given["last"])} if "last" in given else {})
+
+
+def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Among many series, each has the headline's own words for it in place of its verdicts."""
+    if len(table) > 1:
+        first, hidden = ["finding", "warnings"], ["verdict", "realised_verdict"]
+    else:
+        first, hidden = ["verdict", "warnings"], ["finding"]
+    names = [name for name in table if name not in first + hidden]
+    place = names.index("p_increase") + 1
+    return table[[*names[:place], *first, *names[place:]]]
+
+
+def _print(found: "Tables", headline: list[str]) -> None:
+    from jaxcens.cli.console import deliver
+    from jaxcens.cli.terminal import wrapped
+    from jaxcens.monitoring.changes import briefly
+    from jaxcens.report.headline import labels_of
+
+    tables = dict(found.named)
+    wide = [name for name in ("standing", "model", "reason") if name in found.table]
+    below = {name: found.remarks(name) for name in wide}
+    if "trends" in tables:
+        tables["trends"] = _answer_first(tables["trends"])
+    if "change" in tables:
+        tables["change"] = briefly(tables["change"])
+    if "wells" in tables:
+        wells = tables["wells"]
+        names = map(" / ".join, labels_of(wells.index).to_numpy())
+        own = wells["reason"].mask(wells["status"] == "no limit", "")
+        below["reason"] += by_text(dict(zip(names, own, strict=True)))
+    deliver(tables, False, None, below)
+    if found.footer or headline:
+        print("", *map(wrapped, [*found.footer, *headline]), sep="\n")
+
+
+def asking(
+    name: str,
+    question: str,
+    help: str,
+    sets: Sequence[type[Options]],
+    flags: Collection[str],
+    further: Mapping[str, str],
+    **defaults: Any,
+) -> Callable[..., None]:
+    """The command for a `Question`, which is named as in "module:Class" and loaded on use.
+
+    It takes those `flags` from the `sets` of options. `further` has the suffix of each further CSV
+    file, and the flag that asks for it.
+    """
+
+    @o.taking(*sets, only=flags, by_column=BY_NAME, draws=Trend.DRAWS, **defaults)
+    def command(
+        file: o.File,
+        column: Columns,
+        *,
+        as_json: o.Json = False,
+        csv: o.Csv = None,
+        report: o.Report = None,
+        out: Out = None,
+        scheduler: o.Scheduler = None,
+        **options: Any,
+    ) -> None:
+        with Progress("Starting"):
+            from jaxcens.cli.console import beside, cluster, deliver, running, write_tables
+            from jaxcens.io.files.reading import read_file
+            from jaxcens.monitoring import pipeline, provenance
+
+            kind = pkgutil.resolve_name(question)
+
+        o.as_arguments(options)
+        chosen = column if column[1:] else column[0]
+        daily = options.get("daily") and Path(options["daily"])
+        suffixes = ["", *(suffix for suffix, flag in further.items() if options[flag])]
+        with running([file, daily], [*beside(csv, suffixes), report]) as warned:
+            ignored, reading = Feedback.among(options).ignore, FileOptions.among(options)
+            with ignoring(ignored), gathering(), cluster(scheduler) as client:
+                source = read_file(file, reading)
+                given = for_table(options, source.table.columns)
+                given |= {"report": report, "out": out, "client": client}
+                origin = provenance.of_call(name, file, chosen, given)
+                if daily:
+                    given["daily"] = read_file(daily, reading.changed(sheet=None, header_line=None))
+                asked, found = pipeline.ask(kind, source, chosen, given)
+            origin |= found.rows | {"command": o.typed.get()}
+            main = next(iter(found.named.values()))
+            tables = found.named | {"": main, "sites": None if main is found.table else found.table}
+            write_tables(csv, {suffix: tables.get(suffix) for suffix in ("", *further)}, origin)
+            if report:  # before any printing, which a closed pipe may end
+                asked.write_report(found, report, origin)
+            headline = asked.headline(found)
+            if as_json:
+                facts = dict[str, Any](found.further_notes)
+                facts |= {
+                    k: v for k, v in {"model": found.model, "notes": found.notes}.items() if v
+                }
+                if headline is not None:
+                    facts["headline"] = headline
+                deliver(found.named, True, None, None, **facts, warnings=warned, provenance=origin)
+            else:
+                _print(found, headline or [])
+            if not pipeline.unrefused(found.results):
+                raise typer.Exit(1)
+
+    command.__name__, command.__doc__ = name, help
+    return command
+
+
+trend = asking(
+    "trend",
+    "jaxcens.monitoring.trends:TrendQuestion",
+    "Say how fast each series in a file has changed. It needs no formula.",
+    [*_SETS, Regional],
+    _OF_TRENDS,
+    {"annual": "daily", "change": "daily", "sites": "region"},
+    outliers=True,
+    slow=True,
+)
+compliance = asking(
+    "compliance",
+    "jaxcens.monitoring.limits.to_standards:ComplianceQuestion",
+    "Say whether each series complies with its standard, and when one that is mending will.",
+    [Compliance, *_SETS],
+    [*Compliance.declared(), "standard", *_OF_LIMITS],
+    {},
+)
+background = asking(
+    "background",
+    "jaxcens.monitoring.limits.to_background:BackgroundQuestion",
+    "Give prediction and tolerance limits from background, and say which wells exceed them.",
+    [Background, *_SETS],
+    [*Background.declared(), *_OF_LIMITS],
+    {"wells": "background"},
+)
+
+
+@o.taking(Trend, Roles, Feedback, FileOptions, only=_READING, by_column=BY_NAME)
+def check(
+    file: o.File, column: Columns, *, as_json: o.Json = False, csv: o.Csv = None, **options: Any
+) -> None:
+    """Show what trend would read from a file, with its warnings. It fits nothing."""
+    from jaxcens.cli.console import deliver, running
+    from jaxcens.cli.preview import preview
+    from jaxcens.io.files.reading import read_file
+    from jaxcens.monitoring.reading import read
+    from jaxcens.report.tables import write_csv
+
+    o.as_arguments(options)
+    with running([file], [csv], fits=False) as warned:
+        with ignoring(Feedback.among(options).ignore), gathering():
+            source = read_file(file, FileOptions.among(options))
+            given = for_table(options, source.table.columns)
+            found = read(source, column if column[1:] else column[0], given)
+        if csv:
+            write_csv(found.samples, csv)
+        if as_json:
+            tables = {"series": found.series, "samples": found.samples.set_index("source_row")}
+            deliver(tables, True, None, notes=found.notes, warnings=warned)
+        else:
+            print(preview(found))
