@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from jaxcens.base import options
 from jaxcens.base.arguments import require_known, require_number, require_whole
@@ -153,14 +153,9 @@ def as_saved(settings: Settings) -> dict[str, Any]:
     return saved
 
 
-class PartsText(str):
+class NamedParts(list[str]):
     """How a user's parts are saved. It holds them while it is in memory, and never in a file."""
 
-    parts: tuple[Any, ...]
-
-    @classmethod
-    def of(cls, parts: Any) -> Self:
-        parts = _parts("parts", parts)
-        text = cls(", ".join(map(repr, parts)))
-        text.parts = parts
-        return text
+    def __init__(self, parts: Any) -> None:
+        self.parts = _parts("parts", parts)
+        super().__init__(map(repr, self.parts))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows
 from jaxcens.base.errors import InputError
-from jaxcens.base.settings import PartsText, Settings, as_saved
+from jaxcens.base.settings import NamedParts, Settings, as_saved
 from jaxcens.core.model.variables import State
 from jaxcens.core.parts import model_of
 from jaxcens.io.data.censored import BLANK, Censored
@@ -114,7 +114,7 @@ def _constant_data(fit: Fitted) -> Contents:
         "settings": json.dumps(as_saved(fit.settings)),
     }
     if fit.settings.parts:
-        attributes["parts"] = PartsText.of(fit.settings.parts)
+        attributes["parts"] = NamedParts(fit.settings.parts)
     if fit.encoding is not None:
         attributes["encoding"] = fit.encoding.saved
     return Contents(
@@ -135,26 +135,29 @@ def check_format(groups: Mapping[str, xr.Dataset]) -> None:
         )
 
 
+def _named_parts(attributes: Mapping[str, Any]) -> str:
+    return ", ".join(np.atleast_1d(attributes.get("parts", [])))
+
+
 def _settings(attributes: Mapping[str, Any]) -> Settings:
-    text = attributes.get("parts", PartsText.of(()))
-    if not isinstance(text, PartsText):
+    named = attributes.get("parts", NamedParts(()))
+    if not isinstance(named, NamedParts):
         raise InputError(
-            f"This result was fitted with {text}, and a file holds no code; open it with "
-            f"jaxcens.load(path, parts=[{text}])."
+            "This result has parts of your own, and a file holds no code; open it with "
+            f"jaxcens.load(path, parts=[{_named_parts(attributes)}])."
         )
-    return Settings.of(json.loads(attributes["settings"]) | {"parts": text.parts})
+    return Settings.of(json.loads(attributes["settings"]) | {"parts": named.parts})
 
 
 def supply_parts(groups: Groups, parts: Any) -> None:
     """Give a result that was read from a file the parts that it was fitted with."""
-    attributes, given = groups["constant_data"].attrs, PartsText.of(parts)
+    attributes, given = groups["constant_data"].attrs, NamedParts(parts)
     saved = json.loads(attributes["settings"])
     known = {name: saved[name] for name in saved if name in Settings.declared()}
     # Up to format 5 a result named no parts, and had their options among its own.
-    if known == saved and given != attributes.get("parts"):
+    if known == saved and ", ".join(given) != _named_parts(attributes):
         raise InputError(
-            f"This result was fitted with parts=[{attributes.get('parts', '')}], not [{given}]; "
-            "give the same."
+            f"This result was fitted with parts=[{_named_parts(attributes)}]; give the same."
         )
     attributes.update(parts=given, settings=json.dumps(known))
 

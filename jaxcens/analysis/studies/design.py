@@ -23,7 +23,7 @@ from jaxcens.base.arguments import require_choice, require_known, require_mappin
 from jaxcens.base.errors import InputError, Unfitted, listed, warn
 from jaxcens.base.input_options import SIDES
 from jaxcens.base.prior import Prior
-from jaxcens.base.settings import METHODS, PartsText, Settings
+from jaxcens.base.settings import METHODS, NamedParts, Settings
 from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.core.parts.checking import check_method
 from jaxcens.core.parts.part import Model, Part
@@ -186,7 +186,7 @@ def _plain(table: dict[str, Any]) -> dict[str, Any]:
             return np.asarray(item).tolist()
         raise InputError(f"A design cannot hold {item!r}; use numbers, text, lists and arrays.")
 
-    parts = {"parts": PartsText.of(table["parts"])} if "parts" in table else {}
+    parts = {"parts": NamedParts(table["parts"])} if "parts" in table else {}
     return json.loads(json.dumps(table | parts, default=convert)) | parts
 
 
