@@ -155,8 +155,8 @@ def model_frame(rows: Series, adjustments: Adjustments, first: bool) -> ModelFra
     if dry.any() and first:  # the second fit has the same rows
         _doubt_dry_samples(rows, flow, dry, with_flow)
     if dry.any() and with_flow:
-        y, notes = y.take(np.where(dry, -1, np.arange(len(y)))), y.notes
-        y.notes = (*notes, f"Left out for having no flow: {counted(int(dry.sum()), 'sample')}.")
+        count = counted(int(dry.sum()), "sample")
+        y = y.without(dry).noted(f"Left out for having no flow: {count}.")
         response = response._replace(y=y)
     measured = (y.measured | y.interval) & (has_flow | (not with_flow)) & np.isfinite(times)
     if measured.sum() < FEWEST_MEASURED:

@@ -11,8 +11,9 @@ from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import BY_COLUMN, Roles
-from jaxcens.io.tables.expressions import columns_in, find_column, lookup
+from jaxcens.io.tables.expressions import columns_in, lookup
 from jaxcens.io.tables.flag_columns import is_flag
+from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.ownership import kin_of, named_after, owner_of, role_words
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.text.cells import read_cell
@@ -179,9 +180,9 @@ def require_columns(roles: Roles, table: pd.DataFrame) -> None:
                 read_limit(role, option, table[:0])
 
 
-def roles_of(
+def own_options(
     table: pd.DataFrame, column: Any, columns: list[Any], given: Mapping[str, Any], by_name: bool
-) -> Roles:
+) -> dict[str, Any]:
     """One column's options. `by_name` finds the flag and the limit that `given` leaves open."""
     own = {}
     for role in BY_COLUMN:
@@ -198,4 +199,4 @@ def roles_of(
                 f"{as_argument('flag', {column: name})}, with words= (--word) if yes means "
                 "detected.",
             )
-    return Roles.among({k: v for k, v in given.items() if k not in BY_COLUMN} | own)
+    return own

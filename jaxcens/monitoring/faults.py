@@ -80,7 +80,7 @@ def without(data: Observations, rows: Mask) -> Observations:
     """With those rows' values missing."""
     if not rows.any():
         return data
-    return dataclasses.replace(data, y=data.y.take(np.where(rows, -1, np.arange(len(data)))))
+    return dataclasses.replace(data, y=data.y.without(rows))
 
 
 def note_faults(data: Observations, accounts: list[Account]) -> None:

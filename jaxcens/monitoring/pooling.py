@@ -22,7 +22,7 @@ from jaxcens.base.errors import InputError, warn_of_idle
 from jaxcens.io.data.observations import sampled_years
 from jaxcens.io.data.piles import piles_in
 from jaxcens.io.data.tobit import log_mass
-from jaxcens.io.tables.expressions import find_column
+from jaxcens.io.tables.names import find_column
 from jaxcens.monitoring.choice import FEWEST_MEASURED
 from jaxcens.monitoring.pipeline import SeriesResult
 from jaxcens.monitoring.regions import TRENDS

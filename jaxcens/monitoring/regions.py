@@ -13,8 +13,8 @@ import scipy.special
 from jaxcens.base.doubts import CHECKS
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
-from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.headers import ANALYTE, SITE
+from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.selection import is_empty
 from jaxcens.io.text.units import read_unit
 from jaxcens.monitoring.series import SiteSeries

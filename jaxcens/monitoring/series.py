@@ -19,9 +19,9 @@ from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.across import CrossTable
 from jaxcens.io.tables.daily import Daily
-from jaxcens.io.tables.expressions import columns_in, find_column, lookup
+from jaxcens.io.tables.expressions import columns_in, lookup
 from jaxcens.io.tables.headers import SITE
-from jaxcens.io.tables.names import quoted
+from jaxcens.io.tables.names import find_column, quoted
 from jaxcens.io.tables.roles import columns_named, resolve
 from jaxcens.io.tables.selection import conditions_of, names_in, with_row_numbers
 from jaxcens.io.tables.series import Series, naming_rows, select
@@ -32,9 +32,9 @@ from jaxcens.monitoring.choice import Adjustments
 from jaxcens.monitoring.columns import (
     Families,
     for_columns,
+    own_options,
     require_columns,
     require_unowned,
-    roles_of,
     value_columns,
 )
 from jaxcens.monitoring.steps import Step, Steps, method_columns
@@ -97,7 +97,7 @@ class SiteSeries(NamedTuple):
         read = self.rows.intervals
         own = self.rows.take(rows)
         if read is not None:
-            own = dataclasses.replace(own, intervals=read._replace(y=read.y.take(rows)))
+            own = dataclasses.replace(own, intervals=read._replace(y=read.y[rows]))
         return self._replace(rows=own, allowed=self.allowed and self.allowed.take(rows))
 
     def modelled(self) -> tuple[Series, Adjustments, list[Step]]:
@@ -202,21 +202,22 @@ def _offered(across: CrossTable, asked: Any, by: Any) -> pd.DataFrame:
 
 class _Reader:
     def __init__(self, source: Source, column: Any, asked: Trend, given: Mapping[str, Any]) -> None:
-        self.across = CrossTable.of(source, given.get("time"))
+        shared = Roles.among({k: v for k, v in given.items() if k not in BY_COLUMN})
+        self.across = CrossTable.of(source, shared.time)
         if self.across is not None:
-            source, given = self.across.source, {**given, "time": self.across.time}
-        if given.get("time") is None:
+            source, shared = self.across.source, shared.changed(time=self.across.time)
+        if shared.time is None:
             raise InputError("A trend needs the dates; give time= (--time).")
-        regions = columns_in(given.get("region"), source.table.columns)
-        source = source.with_labels(regions)
-        self.source, self.asked, self.given, self.notes = source, asked, given, list[str]()
-        table, where = source.table, names_in(given.get("where"))
-        shared = [given.get(name) for name in ("time", "by", "group", "region")]
-        self.needed = columns_named([*shared, where, asked.flow, asked.step], table)
-        time_parts(given["time"], table.columns)  # refuses a wrong name
+        self.regions = columns_in(given.get("region"), source.table.columns)
+        self.source, self.shared = source.with_labels(self.regions), shared
+        self.asked, self.given, self.notes = asked, given, list[str]()
+        table = self.source.table
+        options = shared.time, shared.by, shared.group, names_in(shared.where), self.regions
+        self.needed = columns_named([*options, asked.flow, asked.step], table)
+        time_parts(shared.time, table.columns)  # refuses a wrong name
         self.stated = columns_named(map(given.get, STANDARDS), table)  # of standards
         self.named = columns_named(map(given.get, BY_COLUMN), table) + self.stated
-        offered = table if self.across is None else _offered(self.across, column, given.get("by"))
+        offered = table if self.across is None else _offered(self.across, column, shared.by)
         chosen = value_columns(column, offered, {*self.needed, *self.named})
         self.several = isinstance(chosen, list)
         self.columns: list[Any] = chosen if self.several else [chosen]
@@ -244,23 +245,18 @@ class _Reader:
 
     def _rows(self, name: str) -> tuple[Series, Any]:
         """Without the other columns of values, which each series would otherwise copy."""
-        source = self.source
-        if self.across is not None:
-            source = self.across.column(
-                name, Roles.among({k: self.given.get(k) for k in ("by", "where", "group")})
-            )
+        source = self.source if self.across is None else self.across.column(name, self.shared)
         table = source.table
-        roles = roles_of(table, name, self.columns, self.given, self.several)
+        options = own_options(table, name, self.columns, self.given, self.several)
+        roles = self.shared.changed(**options)
         others: set[Any] = set()
         if self.families is not None:
-            own = columns_named((getattr(roles, role) for role in BY_COLUMN), self.named)
-            needed = [*self.needed, *own, *self.stated]
+            needed = [*self.needed, *columns_named(options.values(), self.named), *self.stated]
             table, others = self.families.table_for(name, needed)
         flow, table = self._flow(table)
         also = [*method_columns(self.steps.get(name), table), *self.stated]
-        regions = columns_in(self.given.get("region"), table.columns)
         source, alone = source._replace(table=table), not self.columns[1:]
-        rows = _selected(source, name, flow, roles, [*also, *others, *regions], alone)
+        rows = _selected(source, name, flow, roles, [*also, *others, *self.regions], alone)
         if self.several:
             paired = {role: getattr(rows.roles, role) for role in ("flag", "limit")}
             paired["unit"] = rows.selection.units.value if roles.unit is None else roles.unit

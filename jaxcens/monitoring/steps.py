@@ -11,8 +11,7 @@ from jaxtyping import Bool
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows, rows_labelled
 from jaxcens.io.tables.daily import local_days
-from jaxcens.io.tables.expressions import find_column
-from jaxcens.io.tables.names import quoted
+from jaxcens.io.tables.names import find_column, quoted
 from jaxcens.io.tables.selection import Condition, holds, is_empty, period_of
 from jaxcens.io.tables.series import Series
 from jaxcens.io.text.dates import as_numbers, looks_like_date

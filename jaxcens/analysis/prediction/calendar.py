@@ -22,8 +22,9 @@ from jaxcens.io.data.transform import is_linear
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.terms.history import with_own_history
 from jaxcens.io.tables.daily import days_meant
-from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.flows import refuse_codes, without_codes
+from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.text.dates import as_numbers, as_times, is_dated, month_of, read_times
 from jaxcens.io.text.vocabulary import user_words

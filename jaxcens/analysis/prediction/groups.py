@@ -10,8 +10,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.errors import InputError, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.core.model.variables import State
-from jaxcens.io.tables.expressions import find_column
-from jaxcens.io.tables.names import has_column
+from jaxcens.io.tables.names import find_column, has_column
 
 
 class Group(NamedTuple):

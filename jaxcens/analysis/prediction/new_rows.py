@@ -17,8 +17,8 @@ from jaxcens.io.data.observations import INTERCEPT, Observations, design
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.terms.history import with_own_history
-from jaxcens.io.tables.expressions import columns_in, find_column
-from jaxcens.io.tables.names import has_column
+from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.time_columns import times_in
 from jaxcens.io.text.dates import as_numbers, as_times, is_dated, read_times, show_time

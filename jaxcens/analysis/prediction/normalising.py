@@ -13,7 +13,8 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arrays import floats
 from jaxcens.base.errors import InputError, listed
 from jaxcens.io.formulas.encoding import Matrix
-from jaxcens.io.tables.expressions import columns_in, find_column
+from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.tables.names import find_column
 
 _AT_ONCE = 2**14  # pairs, since evaluating a formula costs the same for few rows as for some
 _ENOUGH = 600  # flows, in a thinned window

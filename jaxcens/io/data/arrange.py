@@ -61,19 +61,15 @@ def arrange(
         return _sorted(data)
     times = read_times(_index(y, X) if isinstance(time, str) and time == "index" else time)
     data = dataclasses.replace(data, time=_checked_times(times, len(data)), zone=zone_of(times))
-    if freq is None or freq == grids.UNEVEN:
-        data = _sorted(data)
-        assert data.time is not None
-        data = with_repeats_settled(data, data.time, repeats, table)
-        assert data.time is not None
-        spacing = None if freq else grids.recognised(data.time, ~np.isnan(data.gaps))
-        return data if spacing is None else _on_grid(data, spacing, _steps(data, spacing))
     assert data.time is not None
-    spacing = grids.stated(freq, data.time)
-    steps = _steps(data, spacing)
+    spacing = None if freq is None or freq == grids.UNEVEN else grids.stated(freq, data.time)
+    moments = data.time if spacing is None else _steps(data, spacing)
     data = _sorted(data)
-    data = with_repeats_settled(data, steps[data.source], repeats, table)
-    return _on_grid(data, spacing, steps[data.source])
+    data = with_repeats_settled(data, moments[data.source], repeats, table)
+    if spacing is not None:
+        return _on_grid(data, spacing, moments[data.source])
+    spacing = None if freq else grids.recognised(np.asarray(data.time), ~np.isnan(data.gaps))
+    return data if spacing is None else _on_grid(data, spacing, _steps(data, spacing))
 
 
 def _usable(
@@ -140,9 +136,7 @@ def _sorted(data: Observations) -> Observations:
 
 
 def _steps(data: Observations, spacing: grids.Spacing) -> grids.Steps:
-    assert data.time is not None
-    origin = pd.Series(data.time).groupby(data.group).transform("min").to_numpy()
-    return grids.steps_on(spacing, data.time, origin)
+    return grids.steps_in_groups(spacing, np.asarray(data.time), data.group)
 
 
 def _on_grid(data: Observations, spacing: grids.Spacing, steps: grids.Steps) -> Observations:

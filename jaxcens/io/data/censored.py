@@ -1,5 +1,6 @@
 """Every observation is an interval."""
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -127,6 +128,11 @@ class Censored:
         return np.where(self.missing, np.nan, low) / 2 + high / 2
 
     @property
+    def untransformed(self) -> Values:
+        """`recorded`, in the file's units."""
+        return undo(self.transform, self.recorded)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return self.lower.shape
 
@@ -159,26 +165,37 @@ class Censored:
         floor, ceiling = forward(step, self.floor), forward(step, self.ceiling)
         if name == "multiply" and constant < 0:
             lower, upper, floor, ceiling = upper, lower, ceiling, floor
-        limits = {"floor": floor, "ceiling": ceiling, "unknown_limit": self.unknown_limit}
-        changed = Censored(lower, upper, **limits, transform=(*self.transform, step))
-        changed.index, changed.notes = self.index, self.notes
-        return self._passed_to(changed)
+        steps, ends = (*self.transform, step), {"floor": floor, "ceiling": ceiling}
+        changed = self.changed(lower=lower, upper=upper, **ends, transform=steps)
+        changed.index = self.index
+        return changed
 
-    def _passed_to(self, other: "Censored") -> "Censored":
-        other.side_from = self.side_from
-        return other
+    def changed(self, **changes: Any) -> "Censored":
+        """With some of its arrays, or its transform, replaced."""
+        changed = Censored(**{**self.arrays(), "transform": self.transform, **changes})
+        changed.notes, changed.side_from = self.notes, self.side_from
+        return changed
+
+    def noted(self, *notes: str) -> "Censored":
+        noted = copy.copy(self)
+        noted.notes += notes
+        return noted
 
     def take(self, rows: np.ndarray) -> "Censored":
         """The given rows of one series, with a missing value for each -1."""
         arrays = {k: np.where(rows < 0, BLANK[k], v[rows]) for k, v in self.arrays().items()}
-        return self._passed_to(Censored(**arrays, transform=self.transform))
+        return self.changed(**arrays)
+
+    def without(self, rows: Mask) -> "Censored":
+        """With these rows missing."""
+        return self.take(np.where(rows, -1, np.arange(len(self))))
 
     def __getitem__(self, index: Any) -> "Censored":
-        arrays = {name: np.atleast_1d(array[index]) for name, array in self.arrays().items()}
-        part = Censored(**arrays, transform=self.transform)
+        part = self.changed(**{k: np.atleast_1d(v[index]) for k, v in self.arrays().items()})
+        part.notes = ()
         if self.index is not None and self.lower.ndim == 1:
             part.index = self.index[np.atleast_1d(np.arange(len(self))[index])]
-        return self._passed_to(part)
+        return part
 
     def __len__(self) -> int:
         return len(self.lower)

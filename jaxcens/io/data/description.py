@@ -8,7 +8,6 @@ import numpy as np
 from jaxcens.base.errors import counted, listed
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.data.transform import undo
 from jaxcens.io.text.dates import is_dated, show_time
 
 _SHOWN = 10
@@ -45,7 +44,7 @@ def _times(data: Observations) -> str:
 def _limits(y: Censored) -> list[str]:
     lines = []
     for side, rows in (("Left", y.left), ("Right", y.right)):
-        limits = np.unique(undo(y.transform, y.recorded[rows & ~y.unknown_limit]))
+        limits = np.unique(y.untransformed[rows & ~y.unknown_limit])
         if len(limits):
             shown = dict.fromkeys(f"{limit:.6g}" for limit in limits)
             lines.append(f"{side} limit{'s' * (len(shown) > 1)}: {listed(shown, 8)}.")

@@ -11,7 +11,6 @@ from jaxcens.base.arrays import per_row
 from jaxcens.base.doubts import doubt, refusing
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, refuse_rows
-from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.text.dates import show_time
 
@@ -107,8 +106,8 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
             return np.add.reduceat(np.where(seen, values.T, 0), first, axis=-1) / count
 
     kept, means = data.take(first), data.with_predictors(lambda X: mean(X).T)
-    bounds = {"lower": mean(data.y.lower), "upper": mean(data.y.upper)}
-    y = Censored(**(kept.y.arrays() | bounds), transform=data.y.transform)
+    y = kept.y.changed(lower=mean(data.y.lower), upper=mean(data.y.upper))
+    y.side_from = ""  # a mean of limits is no limit that the file stated
     if (lost := y.missing & (count > 0)).any():
         raise InputError(
             "Rows at one time are censored on opposite sides, from "

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxcens.io.data import transform
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.censoring import PILE
-from jaxcens.io.data.rounding import last_place
+from jaxcens.io.data.rounding import decades_of, last_place
 
 Values = Float[np.ndarray, " row"]
 Positions = Int[np.ndarray, " tied"]
@@ -34,7 +34,7 @@ class Pile(NamedTuple):
 
 def piles_in(y: Censored) -> list[Pile]:
     """In the file's units. The rows are in order of group and time."""
-    measured, values = np.flatnonzero(y.measured), transform.undo(y.transform, y.recorded)
+    measured, values = np.flatnonzero(y.measured), y.untransformed
     levels, counts = np.unique(values[measured], return_counts=True)
     if len(levels) < 2 or counts.max() < PILE:
         return []
@@ -99,7 +99,8 @@ def _last_figure(levels: Values, value: float) -> float:
     """The step of rounding at `value`, if all have the same few significant figures."""
     if not value:
         return 0.0
-    sizes = 10 ** np.floor(np.log10(np.abs(own := np.append(levels[levels != 0], value))) + 1e-9)
+    own = np.append(levels[levels != 0], value)
+    sizes = decades_of(own)
     return last_place(own / sizes) * float(sizes[-1])
 
 
@@ -176,14 +177,14 @@ def _beside_its_limit(pile: Pile, y: Censored, values: Values) -> bool:
 def with_piles_censored(y: Censored, order: Int[np.ndarray, " row"]) -> Censored:
     """`y` has no transform, and `order` sorts it by group and time."""
     while piles := piles_in(y.take(order)):
-        arrays = {name: array.copy() for name, array in y.arrays().items()}
+        lower, upper = y.lower.copy(), y.upper.copy()
         for pile in piles:
-            rows, ends = (
-                order[pile.rows],
-                (-np.inf, pile.limit) if pile.sign > 0 else (pile.limit, np.inf),
-            )
-            arrays["lower"][rows], arrays["upper"][rows] = ends
-        each = (f"{pile.value:.6g} as {pile} ({len(pile.rows):,})" for pile in piles)
-        y, notes = Censored(**arrays, transform=()), y.notes
-        y.notes = (*notes, f"Runs of equal values were censored: {', '.join(each)}.")
+            rows = order[pile.rows]
+            lower[rows] = -np.inf if pile.sign > 0 else pile.limit
+            upper[rows] = pile.limit if pile.sign > 0 else np.inf
+        each = ", ".join(f"{pile.value:.6g} as {pile} ({len(pile.rows):,})" for pile in piles)
+        y = y.changed(lower=lower, upper=upper).noted(
+            f"Runs of equal values were censored: {each}."
+        )
+        y.side_from = ""  # the piles have shown their side
     return y

@@ -29,7 +29,7 @@ def doubts_of_data(data: Observations, outliers: bool = False) -> Iterator[Findi
     y = data.y
     if y.measured.sum() < _FEWEST:
         return
-    values = transform.undo(y.transform, y.recorded)
+    values = y.untransformed
     left, right = (y.right, y.left) if transform.reverses(y.transform) else (y.left, y.right)
     for sign, rows in ((1, left & ~y.unknown_limit), (-1, right & ~y.unknown_limit)):
         yield from _misplaced_limits(data, sign * values, rows, sign)
@@ -124,7 +124,7 @@ def _code_at_end(data: Observations, values: Values, sign: int) -> Iterator[Find
 
 def doubts_of_ties(data: Observations) -> Iterator[Finding]:
     """A code at one end, or else piles that look like limits."""
-    values = transform.undo(data.y.transform, data.y.recorded)
+    values = data.y.untransformed
     codes = {sign: list(_code_at_end(data, values, sign)) for sign in (1, -1)}
     yield from (found for each in codes.values() for found in each if found.message)
     piles = [pile for pile in piles_in(data.y) if not (pile.at_end and codes[pile.sign])]

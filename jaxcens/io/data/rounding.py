@@ -21,13 +21,13 @@ def last_place(values: Values) -> float:
     return float(next(whole, 0))
 
 
-def _decades(x: Values) -> Values:
+def decades_of(x: Values) -> Values:
     return 10 ** np.floor(np.log10(np.abs(np.where(x, x, 1e-300))) + 1e-9)
 
 
 def _bounds(x: Values) -> Bounds:
     """The widest that a common step or a count of significant digits allows."""
-    step, decades = last_place(x), _decades(x)
+    step, decades = last_place(x), decades_of(x)
     if step and len(x) >= _RUN:  # of 0.5, say
         step *= np.gcd(np.gcd.reduce(np.round(x / step).astype(int)), 100)
     outward = last_place(x / decades) * decades
@@ -38,7 +38,7 @@ def _bounds(x: Values) -> Bounds:
 
 def _coarser_start(x: Values) -> int:
     """How many of the first values have a digit fewer than the record as a whole."""
-    each = (x, x / _decades(x))
+    each = (x, x / decades_of(x))
     steps = [values / (10 * place) for values in each if (place := last_place(values))]
     runs = [int(np.argmin(np.abs(values - values.round()) < 1e-6)) for values in steps]
     return longest if (longest := max(runs, default=0)) >= _RUN else 0
@@ -57,7 +57,7 @@ def unrounded(y: Censored, order: Int[np.ndarray, " row"]) -> Censored:
     """With each measured value as an interval. `order` sorts the rows by group and time."""
     if not len(rows := order[y.measured[order]]):
         return y
-    values = transform.undo(y.transform, y.recorded)
+    values = y.untransformed
     low, high = bounds_of(values[rows])
     # A detected value is not beneath the limit in force, which the nearest non-detects show.
     limits = values[order][marked := np.flatnonzero(y.left[order])]
@@ -65,11 +65,7 @@ def unrounded(y: Censored, order: Int[np.ndarray, " row"]) -> Censored:
         after = np.searchsorted(marked, np.flatnonzero(y.measured[order]))
         near = limits[np.clip([after - 1, after], 0, len(marked) - 1)]
         low = np.maximum(low, np.where(near <= values[rows] * (1 + 1e-9), near, -np.inf).min(0))
-    for step in y.transform:
-        low, high = transform.forward(step, low), transform.forward(step, high)
-    arrays = {name: array.copy() for name, array in y.arrays().items()}
-    arrays["lower"][rows], arrays["upper"][rows] = low, high
-    found = Censored(**arrays, transform=y.transform)
-    found.notes = (*y.notes, "Each measured value stands for all those that round to it.")
-    found.side_from = y.side_from
-    return found
+    lower, upper = y.lower.copy(), y.upper.copy()
+    lower[rows], upper[rows] = (transform.apply(y.transform, end) for end in (low, high))
+    note = "Each measured value stands for all those that round to it."
+    return y.changed(lower=lower, upper=upper).noted(note)

@@ -142,3 +142,8 @@ def steps_on(spacing: Spacing, times: np.ndarray, origin: np.ndarray) -> Steps:
             times,
         )
     return np.floor(exact + 0.5).astype(int)
+
+
+def steps_in_groups(spacing: Spacing, times: np.ndarray, group: Steps) -> Steps:
+    """From each group's first time."""
+    return steps_on(spacing, times, pd.Series(times).groupby(group).transform("min").to_numpy())

@@ -171,7 +171,7 @@ class Design:
 
     def _without_lacking(self, y: Censored) -> Censored:
         """A row with no predictor is a missing step. Before a lag can begin, that is no fault."""
-        lacking, notes = np.isnan(self.X).any(1) & ~y.missing, y.notes
+        lacking = np.isnan(self.X).any(1) & ~y.missing
         if not lacking.any():
             return y
         most = max((lag.steps for lag in self.encoding.parsed.lags.values()), default=0)
@@ -182,12 +182,10 @@ class Design:
         ):
             if rows.any():
                 count = counted(int(rows.sum()), "row")
-                notes += (f"{cause} in {count}, taken as missing steps: {name_rows(rows)}.",)
+                y = y.noted(f"{cause} in {count}, taken as missing steps: {name_rows(rows)}.")
         if (lacking & ~early).any():
-            warn(notes[-1])
-        y = y.take(np.where(lacking, -1, np.arange(len(y))))
-        y.notes = notes
-        return y
+            warn(y.notes[-1])
+        return y.without(lacking)
 
 
 def _without_undated(y: Censored, undated: np.ndarray) -> Censored:
@@ -198,9 +196,7 @@ def _without_undated(y: Censored, undated: np.ndarray) -> Censored:
         doubt("selection", f"{said} A value there is far from the rest, so fill its time in.")
     else:
         note("selection", f"{said} To keep a row, fill its time in.")
-    kept = y.take(np.flatnonzero(~undated))
-    kept.notes = (*y.notes, said)
-    return kept
+    return y.take(np.flatnonzero(~undated)).noted(said)
 
 
 def _lie_far_out(y: Censored, rows: np.ndarray) -> bool:

@@ -50,7 +50,7 @@ def _made_long(
     across = CrossTable.of(source, roles.time, *times[:1])
     if across is None:
         return left, source, roles
-    labels = [label for side in across.sides for label in across.source.table[side].unique()]
+    labels = [label for stub in across.stubs for label in across.source.table[stub].unique()]
     with recording():  # its doubts have been given
         left = split_formula(formula, labels)[0]
     return left, across.column(response_of(left)[0], roles), roles.changed(time=across.time)

@@ -17,7 +17,7 @@ from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.headers import ANALYTE, OF_SAMPLE, SITE
 from jaxcens.io.tables.left_out import total_rows
-from jaxcens.io.tables.names import find_column
+from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.tables.selection import by_columns, conditions_of, is_empty, pick_rows
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import dates_among, read_times
@@ -33,33 +33,33 @@ class CrossTable(NamedTuple):
 
     source: Source
     time: str
-    sides: list[Any]  # the columns down the side that hold labels, the likeliest first
+    stubs: list[Any]  # the columns down the side that hold labels, the likeliest first
 
     @classmethod
     def of(cls, source: Source, time: Any, name: str = "date") -> "CrossTable | None":
         """None unless the header holds dates, and `time` names no column."""
         table, names = source.table, list(source.table.columns)
         named = time is not None and (
-            not isinstance(time, str) or time == "index" or "," in time or _has(names, time)
+            not isinstance(time, str) or time == "index" or "," in time or has_column(time, names)
         )
         if named or not (dates := dates_among(names)):
             return None
         dates = _with_merged_dates(table, dates)
         beside = _beside_each_date(names, list(dates))
-        sides = [
+        stubs = [
             n
             for i, n in enumerate(names)
             if i not in dates and n not in itertools.chain(*beside.values())
         ]
-        _doubt_unread_dates(sides, names, list(dates))
+        _doubt_unread_dates(stubs, names, list(dates))
         cells = table.iloc[:, list(dates)]
-        heads = _rows_about_samples(table, cells, sides)
+        heads = _rows_about_samples(table, cells, stubs)
         filled = ~np.transpose([is_empty(cells[n]) for n in cells])
         for columns in beside.values():
             filled |= ~np.transpose([is_empty(table[n]) for n in columns])
         filled[: len(heads)] = False
         with rows_labelled(table.index):
-            filled[total_rows(table, sides, list(cells))] = False
+            filled[total_rows(table, stubs, list(cells))] = False
         row, place = np.nonzero(filled)
         with rows_labelled(pd.Index([f"1, column {i + 1}" for i in dates])):
             times = read_times(pd.Series(list(dates.values())), source.dates)
@@ -69,9 +69,9 @@ class CrossTable(NamedTuple):
                 "Some dates come twice in the header, and were read as replicates; if they are of "
                 "different sites, name those in a row above the dates.",
             )
-        time = time or next(n for n in (name, "(date)") if not _has(sides, n))
+        time = time or next(n for n in (name, "(date)") if not has_column(n, stubs))
         long = (
-            _with_merged_labels(table[sides], filled.any(1))
+            _with_merged_labels(table[stubs], filled.any(1))
             .iloc[row]
             .reset_index(drop=True)
             .assign(**{time: times[place]})
@@ -85,9 +85,9 @@ class CrossTable(NamedTuple):
         remarks = [r for n in cells for r in source.remarks.get(n, ())]
         remarks = [r for r in remarks if "share a name" not in r.message]
         long = long.set_axis(pd.Index(places, name=table.index.name))
-        labels = [n for n in sides if _holds_labels(long[n])]
+        labels = [n for n in stubs if _holds_labels(long[n])]
         labels.sort(key=lambda n: not re.search(ANALYTE, n.casefold()))
-        own = {name: source.remarks.get(name, []) for name in sides} | {_VALUE: remarks}
+        own = {name: source.remarks.get(name, []) for name in stubs} | {_VALUE: remarks}
         return cls(Source(long, own, source.dates, {}, row), time, labels)
 
     def labels(self, asked: str, by: Any) -> tuple[Any, list[str]]:
@@ -95,25 +95,25 @@ class CrossTable(NamedTuple):
         table = self.source.table
         each = {
             n: list(as_text(table[n]).dropna().unique())
-            for n in self.sides
+            for n in self.stubs
             if n not in by_columns(by, table)
         }
         first = asked.split(",")[0].strip()
-        side = next(
-            (n for n in each if _has(each[n], asked) or _has(each[n], first)),
+        stub = next(
+            (n for n in each if has_column(asked, each[n]) or has_column(first, each[n])),
             next(iter(each), None),
         )
-        return side, each.get(side, [])
+        return stub, each.get(stub, [])
 
     def column(self, name: str, roles: Roles) -> Source:
         """A long table with a column of values of this name, which may be a label down the side."""
-        (side, labels), table = self.labels(name, roles.by), self.source.table
+        (stub, labels), table = self.labels(name, roles.by), self.source.table
         if name in table:
             remedy = f"give 'value' in its place, and {as_argument('by', name)}"
             raise InputError(f"{name} is a column of labels; {remedy}.")
-        rows, labelled = np.ones(len(table), bool), _has(labels, name)
+        rows, labelled = np.ones(len(table), bool), has_column(name, labels)
         if labelled:
-            rows = np.array(as_text(table[side]) == find_column(name, labels), bool)
+            rows = np.array(as_text(table[stub]) == find_column(name, labels), bool)
         table, origin = table[rows], np.asarray(self.source.origin)[rows]
         keys = by_columns(roles.by, table) + columns_in(roles.group, table.columns)
         conditions = conditions_of(roles.where, table.assign(**{name: 0}))
@@ -122,10 +122,10 @@ class CrossTable(NamedTuple):
             pick_rows(table, conditions, self.source.dates).all(0)
         ]
         each = asked.groupby(keys or np.zeros(len(asked)))
-        apart = [n for n in self.sides if n not in keys and each[n].nunique().max() > 1]
+        apart = [n for n in self.stubs if n not in keys and each[n].nunique().max() > 1]
         remedy = f"pass {as_argument('by', [*keys, *apart[:1]])}"
-        picked = side in [one.column for one in conditions] or name.casefold() in _ANY_VALUES
-        named = labels and not picked and (not keys or re.search(ANALYTE, side.casefold()))
+        picked = stub in [one.column for one in conditions] or name.casefold() in _ANY_VALUES
+        named = labels and not picked and (not keys or re.search(ANALYTE, stub.casefold()))
         if not labelled and (apart or named):
             others = f" For a series of each, {remedy}." * bool(apart)
             raise InputError(f"No row is labelled {name!r}; {suggestion(name, labels)}{others}")
@@ -137,10 +137,6 @@ class CrossTable(NamedTuple):
             )
         remarks = {**self.source.remarks, name: self.source.remarks[_VALUE]}
         return Source(table.rename(columns={_VALUE: name}), remarks, self.source.dates, {}, origin)
-
-
-def _has(names: list[Any], name: str) -> bool:
-    return any(str(one).casefold().split() == name.casefold().split() for one in names)
 
 
 def _holds_labels(column: pd.Series) -> bool:
@@ -168,18 +164,18 @@ def _with_merged_dates(table: pd.DataFrame, dates: dict[int, str]) -> dict[int, 
     return dict(sorted(dates.items()))
 
 
-def _with_merged_labels(sides: pd.DataFrame, sampled: Any) -> pd.DataFrame:
+def _with_merged_labels(stubs: pd.DataFrame, sampled: Any) -> pd.DataFrame:
     """A pivot table writes its first column's label once, for all the rows beneath."""
-    if sides.shape[1] < 2 or not sampled.any():
-        return sides
-    first, second = (sides.iloc[:, place] for place in (0, 1))
+    if stubs.shape[1] < 2 or not sampled.any():
+        return stubs
+    first, second = (stubs.iloc[:, place] for place in (0, 1))
     blank = is_empty(first) & sampled
     if not blank.any() or blank[sampled][0] or is_empty(second)[sampled].any():
-        return sides
-    with rows_labelled(sides.index):
+        return stubs
+    with rows_labelled(stubs.index):
         message = f"{first.name} is empty in {name_rows(blank)}, and was taken from the row above"
         note("file", f"{message}; if that is wrong, fill it in.")
-    return sides.assign(**{str(first.name): first.mask(is_empty(first)).ffill()})
+    return stubs.assign(**{str(first.name): first.mask(is_empty(first)).ffill()})
 
 
 def _beside_each_date(names: list[str], places: list[int]) -> dict[str, list[str]]:
@@ -194,9 +190,9 @@ def _beside_each_date(names: list[str], places: list[int]) -> dict[str, list[str
     return {"flag" if _UNNAMED.fullmatch(own[0]) else own[0]: own for own in each}
 
 
-def _doubt_unread_dates(sides: list[str], names: list[str], places: list[int]) -> None:
+def _doubt_unread_dates(stubs: list[str], names: list[str], places: list[int]) -> None:
     between = [
-        n for n in sides if places[0] < names.index(n) < places[-1] or re.search(r"\d\W\d+\W\d", n)
+        n for n in stubs if places[0] < names.index(n) < places[-1] or re.search(r"\d\W\d+\W\d", n)
     ]
     if between:
         note(
@@ -207,13 +203,13 @@ def _doubt_unread_dates(sides: list[str], names: list[str], places: list[int]) -
 
 
 def _rows_about_samples(
-    table: pd.DataFrame, cells: pd.DataFrame, sides: list[Any]
+    table: pd.DataFrame, cells: pd.DataFrame, stubs: list[Any]
 ) -> dict[str, np.ndarray]:
     """The first rows, if they label each date's sample. A merged cell labels all that it spans."""
     found: dict[str, np.ndarray] = {}
     for place in range(len(table) - 1):
         row = as_text(cells.iloc[place])
-        name = next((str(c).strip(" :") for c in table[sides].iloc[place] if pd.notna(c)), "site")
+        name = next((str(c).strip(" :") for c in table[stubs].iloc[place] if pd.notna(c)), "site")
         # A well that was dry throughout has one word in all its cells.
         words = row.nunique() > 1 and not any(read_cell(c, ".", {}).kind for c in row.dropna())
         if row.isna().all() or not (words or OF_SAMPLE.fullmatch(name)):

@@ -17,7 +17,7 @@ from jaxcens.io.tables.speciation import speciation, split_target
 from jaxcens.io.tables.unit_columns import UnitColumns
 from jaxcens.io.text.cells import distinct
 from jaxcens.io.text.species import FAMILIES, FAMILY, split_species
-from jaxcens.io.text.units import read_unit
+from jaxcens.io.text.units import Unit, read_unit
 from jaxcens.io.text.vocabulary import is_blank
 
 ByRow = Float[np.ndarray, " row"]
@@ -30,6 +30,10 @@ class Conversion(NamedTuple):
     factor: Any = 1.0
     offset: Any = 0.0
     unit: str = ""  # that results, if it is known
+
+    @classmethod
+    def between(cls, unit: Unit, to: Unit) -> "Conversion":
+        return cls(unit.size / to.size, (unit.offset - to.offset) / to.size)
 
     def __call__(self, numbers: ByRow) -> ByRow:
         changed = self.offset + self.factor * numbers
@@ -60,10 +64,19 @@ def _counted(labels: np.ndarray) -> dict[str, int]:
     return dict(counts[unit] for unit in sorted(counts, key=lambda u: (-counts[u][1], u)))
 
 
+def units_in(table: pd.DataFrame, column: Any) -> list[str]:
+    """Those of a column of units, or none if the column is None."""
+    return list(_counted(unit_labels(None, column, table)))
+
+
 def only_unit(table: pd.DataFrame, column: Any) -> str:
     """From a column of units, or '' if it has none or several."""
-    units = _counted(unit_labels(None, column, table))
-    return next(iter(units)) if len(units) == 1 else ""
+    units = units_in(table, column)
+    return units[0] if len(units) == 1 else ""
+
+
+def _states_units(roles: Roles) -> bool:
+    return any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
 
 
 def conversions(
@@ -73,18 +86,19 @@ def conversions(
 
     `number` holds the response's numbers, and `limited` marks the rows whose limit is a cell.
     """
-    stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
     found = columns != UnitColumns(None, None, {}, [])
-    if not stated and (is_ignored("units") or not found):
+    if not _states_units(roles) and (is_ignored("units") or not found):
         return Conversion(), Conversion(), []
-    for name, unit in columns.others.items():
-        if len(units := _counted(unit_labels(None, unit, table))) > 1:
+    for name, column in columns.others.items():
+        units = units_in(table, column)
+        if len(units) > 1:
             message = f"The predictor {name} is in several units, {listed(units)}; convert it."
             doubt("units", message)
-    for unit in columns.unclaimed * (roles.unit is None):
-        if len(units := _counted(unit_labels(None, unit, table))) > 1:
-            message = f"{unit} holds several units, {listed(units)}; if they are the response's"
-            doubt("units", f"{message}, pass {as_argument('unit', unit)}.")
+    for column in columns.unclaimed if roles.unit is None else ():
+        units = units_in(table, column)
+        if len(units) > 1:
+            message = f"{column} holds several units, {listed(units)}; if they are the response's"
+            doubt("units", f"{message}, pass {as_argument('unit', column)}.")
     values = unit_labels(roles.unit, columns.value, table)
     limits = unit_labels(roles.limit_unit, columns.limit, table)
     limits = np.where(limits == "", values, limits)
@@ -93,11 +107,9 @@ def conversions(
     species, needed = unit_labels(None, columns.species, table), (~np.isnan(number), limited)
     mass = speciation(values, limits, species, needed, roles.to_unit)
     unit, asked = split_target(roles.to_unit)
-    if mass is None:
-        return _of_units(
-            table, columns, roles.changed(to_unit=unit), (values, limits), number, limited
-        )
     plain = roles.changed(to_unit=unit)
+    if mass is None:
+        return _of_units(table, columns, plain, (values, limits), number, limited)
     one, other, notes = _of_units(table, columns, plain, mass[:2], number, limited, asked)
     return (
         Conversion(one.factor * mass.of_values, unit=f"{one.unit} as {mass.species}".strip()),
@@ -116,7 +128,7 @@ def _of_units(
     species: Collection[str] = (),
 ) -> tuple[Conversion, Conversion, list[str]]:
     """`labels` holds the values' units and the limits', and `species` those asked for."""
-    stated = any(option is not None for option in (roles.unit, roles.limit_unit, roles.to_unit))
+    stated = _states_units(roles)
     values, limits = labels
     counts = _counted(values)
     units = counts | _counted(limits) | counts
@@ -220,7 +232,6 @@ def warn_of_bare_limits(table: pd.DataFrame, columns: UnitColumns, roles: Roles)
 
 def _to(target: str, labels: np.ndarray) -> Conversion:
     codes, uniques = pd.factorize(labels)
-    wanted, units = read_unit(target), [read_unit(label or target) for label in uniques]
-    factor = np.array([unit.size / wanted.size for unit in units])
-    offset = np.array([(unit.offset - wanted.offset) / wanted.size for unit in units])
-    return Conversion(factor[codes], offset[codes], target)
+    each = [Conversion.between(read_unit(one or target), read_unit(target))[:2] for one in uniques]
+    factor, offset = np.reshape(each, (-1, 2))[codes].T
+    return Conversion(factor, offset, target)

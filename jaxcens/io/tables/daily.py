@@ -17,9 +17,8 @@ from jaxcens.base.doubts import how_to_ignore, is_ignored, note
 from jaxcens.base.errors import InputError, counted
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.files.reading import Source
-from jaxcens.io.tables.expressions import find_column
 from jaxcens.io.tables.flows import as_flows, by_day, refuse_codes, require_one_unit, without_codes
-from jaxcens.io.tables.names import has_column
+from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.tables.roles import columns_named
 from jaxcens.io.tables.series import Positions, Series
 from jaxcens.io.tables.time_columns import times_in

@@ -20,8 +20,15 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, counted, filtering, listed
 from jaxcens.base.sizes import require_at_most
 from jaxcens.io.data.transform import Transform
-from jaxcens.io.tables.names import QUOTED, alias, hidden, name_of, quote_columns, shown
-from jaxcens.io.tables.names import find_column as find_column
+from jaxcens.io.tables.names import (
+    QUOTED,
+    alias,
+    find_column,
+    hidden,
+    name_of,
+    quote_columns,
+    shown,
+)
 from jaxcens.io.text.dates import calendar_years
 
 _NUMPY = "log log10 log2 log1p exp sqrt abs sin cos tan tanh floor minimum maximum where power"

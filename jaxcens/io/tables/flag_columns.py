@@ -19,8 +19,13 @@ from jaxcens.io.data.censoring import PILE
 from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.headers import SERIES_NAME
 from jaxcens.io.tables.limit_columns import limit_columns, numbers_in
-from jaxcens.io.tables.names import quoted
-from jaxcens.io.tables.ownership import counterpart, is_of_another_result, owner_of, role_words
+from jaxcens.io.tables.ownership import (
+    counterpart,
+    is_of_another_result,
+    may_be_of,
+    owner_of,
+    role_words,
+)
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.selection import is_empty
 from jaxcens.io.text.cells import read_cell
@@ -127,7 +132,7 @@ def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) ->
         floats(table[response]),
     )
     yes, no = ([cells[word] for word in cells if word in words] for words in ({*YES, "d"}, NO))
-    censored = look_censored(table, response, roles.changed(flag=quoted(flag)))
+    censored = look_censored(table, response, roles, flag)
     if all(word in {*YES, *NO, "d"} or is_blank(word) for word in cells) and not is_proucl(
         flag, response
     ):
@@ -155,7 +160,7 @@ def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) ->
 
 def _censored_already(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
     """By their cells or by a limit."""
-    known = look_censored(table, response, roles.changed(flag=quoted(response)))
+    known = look_censored(table, response, roles, response)
     for name, limit in (("limit", roles.limit), ("floor", roles.floor)):
         if limit is not None and roles.side == "left":
             with contextlib.suppress(ValueError, TypeError), recording():  # reading will say why
@@ -196,7 +201,7 @@ def _marked_by(table: pd.DataFrame, flags: list[Any], response: Any, roles: Role
     """The rows that any of them may censor: all, if it marks most and so may be inverted."""
     rows = np.zeros(len(table), bool)
     for flag in flags:
-        marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
+        marked = look_censored(table, response, roles, flag)
         rows |= marked | (2 * marked.sum() > len(table))
     return rows
 
@@ -206,7 +211,7 @@ def _doubt_unused_flags(
 ) -> None:
     flags = _likely_flags(table, response, used)
     vague = [n for n in table if n not in used and _VAGUE.search(str(n))]
-    vague = [n for n in vague if owner_of(n, table, response) in (None, response)]
+    vague = [n for n in vague if may_be_of(response, n, table)]
     if not flags and not vague:
         return
     series = [n for n in table if n in keys or SERIES_NAME.fullmatch(str(n))]
@@ -214,7 +219,7 @@ def _doubt_unused_flags(
     known = _censored_already(table, response, roles)
 
     def adds_nothing(flag: Any) -> bool:
-        marked = look_censored(table, response, roles.changed(flag=quoted(flag)))
+        marked = look_censored(table, response, roles, flag)
         return bool(known.any() and known[marked].all())
 
     sure = [flag for flag in flags if _is_sure(table, flag, response, ranked)]
@@ -254,10 +259,11 @@ def warn_of_unnamed_flags(
             )
 
 
-def look_censored(table: pd.DataFrame, response: Any, roles: Roles) -> np.ndarray:
+def look_censored(table: pd.DataFrame, response: Any, roles: Roles, *flags: Any) -> np.ndarray:
+    """By their cells, and by these `flags`; or else by the user's, or any that are likely."""
     own, rows = user_words(roles.words), np.zeros(len(table), bool)
-    flags = columns_in(roles.flag, table.columns) or _likely_flags(table, response, [response])
-    for name in [response, *flags]:
+    named = flags or columns_in(roles.flag, table) or _likely_flags(table, response, [response])
+    for name in [response, *named]:
         inverted = is_proucl(name, response) or suggests_measured(str(name).casefold(), roles.side)
         yes = () if name == response else NO if inverted else YES
         marked = []

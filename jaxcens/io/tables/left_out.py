@@ -15,7 +15,7 @@ from jaxcens.base.rows import name_rows
 from jaxcens.io.tables.flag_columns import look_censored
 from jaxcens.io.tables.headers import OF_QUANTITY, OF_SITE, SERIES_NAME
 from jaxcens.io.tables.limit_columns import numbers_in
-from jaxcens.io.tables.ownership import owner_of, spaced
+from jaxcens.io.tables.ownership import may_be_of, spaced
 from jaxcens.io.tables.selection import Condition, is_empty
 from jaxcens.io.text.vocabulary import (
     SUMMARY,
@@ -136,7 +136,7 @@ def control_rows(table: pd.DataFrame, response: Any, used: Collection[Any], time
     ):
         for name in (name for name in table if name not in used and not is_ignored(check)):
             labels = marked_in(name, table[name] if among.all() else table[name][among])
-            if not labels or owner_of(name, table, response) not in (None, response):
+            if not labels or not may_be_of(response, name, table):
                 continue
             marked = table[name].isin(labels).to_numpy()
             if (check == "blanks" and marked.all()) or not (marked := marked & among & ~out).any():

@@ -14,7 +14,7 @@ from jaxcens.base.errors import as_argument, counted
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows
 from jaxcens.io.data.censored import Censored
-from jaxcens.io.tables.ownership import owner_of, spaced
+from jaxcens.io.tables.ownership import may_be_of, spaced
 
 ByRow = Float[np.ndarray, " row"]
 _NAME = re.compile(
@@ -27,7 +27,7 @@ _WRITTEN = {1.0: "", 0.5: "half of ", 0.5**0.5: "1/√2 of ", -1.0: "minus "}  #
 def limit_columns(table: pd.DataFrame, response: Any, also: Any = None) -> dict[Any, ByRow]:
     """The columns that may hold the response's limits, as numbers."""
     named = (n for n in table if n != response and (_NAME.search(spaced(n)) or str(n) == also))
-    own = (n for n in named if owner_of(n, table, response) in (None, response))
+    own = (n for n in named if may_be_of(response, n, table))
     numbers = {name: numbers_in(table[name]) for name in own}
     return {name: found for name, found in numbers.items() if _may_be_limits(found)}
 

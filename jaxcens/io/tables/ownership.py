@@ -127,6 +127,11 @@ def owner_of(name: Any, table: pd.DataFrame, response: Any) -> Any:
     return owner
 
 
+def may_be_of(response: Any, name: Any, table: pd.DataFrame) -> bool:
+    """Unless it is named after another column."""
+    return owner_of(name, table, response) in (None, response)
+
+
 def is_of_another_result(name: Any, table: pd.DataFrame, response: Any) -> bool:
     """Whether it opens as another column of results does: N1_description, as N1_reported_value."""
     first = _stem(name).partition(" ")[0]

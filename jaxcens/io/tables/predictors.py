@@ -19,18 +19,22 @@ TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
 
 
-def is_dates(column: pd.Series) -> bool:
+def _share_of_dates(column: pd.Series) -> float:
+    """Among its first cells."""
     sample = column.dropna().head(20)
+    if column.dtype.kind == "M":
+        return 1.0
     if pd.api.types.is_numeric_dtype(column) or sample.empty:
-        return False
-    return column.dtype.kind == "M" or bool(sample.astype("str").map(looks_like_date).mean() > 0.5)
+        return 0.0
+    return float(sample.astype("str").map(looks_like_date).mean())
+
+
+def is_dates(column: pd.Series) -> bool:
+    return _share_of_dates(column) > 0.5 and bool(column.notna().any())
 
 
 def _holds_dates(column: pd.Series) -> bool:
-    if pd.api.types.is_numeric_dtype(column) or column.dtype == "category":
-        return False
-    sample = column.dropna().head(20).astype("str")
-    return column.dtype.kind == "M" or (len(sample) > 0 and sample.map(looks_like_date).all())
+    return column.dtype != "category" and _share_of_dates(column) == 1
 
 
 def is_time(column: pd.Series, uses: set[str]) -> bool:

@@ -16,7 +16,7 @@ from jaxcens.io.data.rounding import AUTO
 from jaxcens.io.tables.conversion import LIMITS, conversions
 from jaxcens.io.tables.expressions import columns_in, lookup
 from jaxcens.io.tables.unit_columns import UnitColumns
-from jaxcens.io.text.cells import read_cells
+from jaxcens.io.text.cells import Cells, read_cells
 from jaxcens.io.text.flags import CENSORED
 from jaxcens.io.text.marks import among, read_marks
 from jaxcens.io.text.numerals import NUMBER, with_exponents
@@ -33,34 +33,33 @@ class Response(NamedTuple):
 
 def read_limit(name: str, option: Any, table: pd.DataFrame, words: Any = None) -> Any:
     """A number or column of numbers. A limit may be written with its sign, as in '<0.05'."""
-    label = f"The {name.replace('_', ' ')}"
     if isinstance(option, str) and option not in table:
         if option == ESTIMATE and name == "limit":
             return option
         if option == AUTO and name == "rounded":  # `Samples.read` finds it
             return None
         if NUMBER.fullmatch(with_exponents(option).lstrip("<>≤≥= ")):
-            return float(read_cells([option], {}, label).number[0])
+            return float(read_limit_cells(name, [option], None).number[0])
     values = lookup(option, table)
     if np.ndim(values) == 0:
         return values
+    return read_limit_cells(name, values, words).number
+
+
+def read_limit_cells(name: str, cells: Any, words: Any) -> Cells:
+    """A number that marks a missing result may be a real limit, so only the user's words count."""
     own = user_words(words)
     absent = {w: k for w, k in own.items() if k == "missing" and not w.replace(".", "").isdigit()}
-    return read_cells(values, absent, label).number
+    return read_cells(cells, absent, f"The {name.replace('_', ' ')}")
 
 
 def read_response(
     table: pd.DataFrame, column: Any, roles: Roles, units: UnitColumns, all_flags: list[Any]
 ) -> Response:
     """`all_flags` holds the distinct flags of the whole file."""
+    values = table[column]
     if roles.lower is not None:
-        return _from_bounds(table, table[column], roles, units)
-    return _from_marks(table, table[column], roles, units, all_flags)
-
-
-def _from_marks(
-    table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns, all_flags: list[Any]
-) -> Response:
+        return _from_bounds(table, values, roles, units)
     marks = read_marks(values, lookup(roles.flag, table), roles.side, roles.words, all_flags)
     given = {name: read_limit(name, getattr(roles, name), table, roles.words) for name in LIMITS}
     limits = Limits.of(marks.kind.shape, **given)
@@ -83,16 +82,14 @@ def _from_marks(
         roles.side,
         None if within is None else within * of_values.factor,
     )
-    y.notes += tuple(notes)
-    edges = {"floor" if roles.side == "left" else "ceiling": roles.limit}
-    for edge in ("floor", "ceiling"):
-        if (option := getattr(roles, edge)) is not None:
-            edges[edge] = option
     latest = [float(np.ravel(part)[-1]) for part in (of_limits.factor, of_limits.offset)]
+    edges = {"floor" if roles.side == "left" else "ceiling": roles.limit}
+    edges |= {e: getattr(roles, e) for e in ("floor", "ceiling") if getattr(roles, e) is not None}
     texts = {edge: getattr(option, "name", option) for edge, option in edges.items()}
-    named = {e: text for e, text in texts.items() if columns_in(text, table.columns)}
-    columns = {edge: LimitColumn(text, *latest) for edge, text in named.items()}
-    return Response(y, columns, of_values.unit, not notes)
+    columns = {
+        e: LimitColumn(text, *latest) for e, text in texts.items() if columns_in(text, table)
+    }
+    return Response(y.noted(*notes), columns, of_values.unit, not notes)
 
 
 def _from_bounds(
@@ -111,8 +108,7 @@ def _from_bounds(
     low, high = convert(low), convert(high)
     # An empty cell is an open end.
     y = Censored(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
-    y.notes = tuple(notes)
-    return Response(y, {}, convert.unit, False)
+    return Response(y.noted(*notes), {}, convert.unit, False)
 
 
 def _plain_bounds(values: Any, roles: Roles) -> np.ndarray:

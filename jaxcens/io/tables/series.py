@@ -222,9 +222,8 @@ def _raised(y: Censored, base: float) -> Censored:
     refuse_rows(
         large, "The value is too large for a logarithm in {rows}; check the scale.", y.recorded
     )
-    raised = Censored(**arrays, transform=())
-    raised.notes = (*y.notes, f"The values are logarithms to base {base:.4g}, and were undone.")
-    return raised
+    note = f"The values are logarithms to base {base:.4g}, and were undone."
+    return Censored(**arrays, transform=()).noted(*y.notes, note)
 
 
 @contextlib.contextmanager

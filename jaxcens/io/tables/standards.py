@@ -17,13 +17,13 @@ from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, refuse_rows
 from jaxcens.io.tables.conversion import Conversion, only_unit, unit_labels
 from jaxcens.io.tables.expressions import columns_in, lookup
+from jaxcens.io.tables.response import read_limit_cells
 from jaxcens.io.tables.series import Series
 from jaxcens.io.tables.unit_columns import unit_column_of, unit_in_name
-from jaxcens.io.text.cells import distinct, read_cell, read_cells
+from jaxcens.io.text.cells import distinct, read_cell
 from jaxcens.io.text.numerals import tidy
 from jaxcens.io.text.species import FAMILY, GRAMS, split_species
 from jaxcens.io.text.units import read_unit
-from jaxcens.io.text.vocabulary import user_words
 
 ByRow = Float[np.ndarray, " row"]
 _WITH_UNIT = re.compile(r"(.*?\d) ?(?![eE][+-]?\d|to )((?:[^\W\d]|[%°#(\[]).*)")
@@ -73,9 +73,7 @@ def _written(name: str, option: Any, table: pd.DataFrame, roles: Roles) -> tuple
     if np.asarray(values).dtype.kind in "OU":
         codes, cells = distinct(values)
         values, units = np.array([*map(_parted, cells)], object).reshape(-1, 2)[codes].T
-    words = user_words(roles.words).items()
-    absent = {w: k for w, k in words if k == "missing" and not w.replace(".", "").isdigit()}
-    kind, number, top, _ = read_cells(values, absent, f"The {name.replace('_', ' ')}")
+    kind, number, top, _ = read_limit_cells(name, values, roles.words)
     is_least = np.where(kind == "measured", name == "minimum", kind != "left")
     return Range(np.where(is_least, number, np.nan), np.where(is_least, top, number)), units
 
@@ -105,12 +103,12 @@ def _conversion(label: str, target: str) -> Conversion | None:
     unit, to = read_unit(label or target), read_unit(target)
     if unit.dimension != to.dimension or unit.readings != to.readings:
         return None
-    factor = unit.size / to.size
-    if species and wanted:
-        if FAMILY[species] != FAMILY[wanted]:
-            return None
-        factor *= GRAMS[wanted] / GRAMS[species]
-    return Conversion(factor, (unit.offset - to.offset) / to.size)
+    convert = Conversion.between(unit, to)
+    if not (species and wanted):
+        return convert
+    if FAMILY[species] != FAMILY[wanted]:
+        return None
+    return convert._replace(factor=convert.factor * (GRAMS[wanted] / GRAMS[species]))
 
 
 def _converted(name: str, found: Range, labels: np.ndarray, target: str) -> Range:

@@ -12,7 +12,7 @@ from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.periods import A_YEAR
 from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
-from jaxcens.io.tables.expressions import find_column
+from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.text.dates import as_times, is_dated, month_number, read_times
 
@@ -35,8 +35,7 @@ def time_parts(time: Any, columns: Collection[Any]) -> tuple[str, ...]:
     """The columns that "Year,Month,Day", or a list of them, names. Empty for any other time."""
     if isinstance(time, str) and time not in columns and re.fullmatch(r"[^(]*,.*", time):
         return tuple(find_column(name.strip(), columns) for name in time.split(","))
-    names = {str(name).casefold() for name in columns}
-    if isinstance(time, list | tuple) and time and all(str(t).casefold() in names for t in time):
+    if isinstance(time, list | tuple) and all(has_column(name, columns) for name in time):
         return tuple(find_column(name, columns) for name in time)
     return ()
 
@@ -166,11 +165,10 @@ def _whole(column: pd.Series, part: str) -> pd.Series:
 
 
 def times_in(X: pd.DataFrame, column: str, parts: tuple[str, ...]) -> Any:
-    names = {str(name).casefold(): name for name in X}
-    if column.casefold() in names:
-        return X[find_column(column, X.columns)]
-    if parts and all(part.casefold() in names for part in parts):
-        return joined_time(X, [names[part.casefold()] for part in parts])
+    if has_column(column, X):
+        return X[find_column(column, X)]
+    if parts and all(has_column(part, X) for part in parts):
+        return joined_time(X, [find_column(part, X) for part in parts])
     dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
     return X.index if X.index.name == column or (dated and column == "index") else None
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcens.base.input_options import Roles
 from jaxcens.io.tables.expressions import columns_in
-from jaxcens.io.tables.ownership import owner_of
+from jaxcens.io.tables.ownership import may_be_of
 from jaxcens.io.text.species import split_species
 from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import is_blank
@@ -115,11 +115,7 @@ def find_unit_columns(
         {name: units[0] for name in predictors if (units := owned_by(name))},
         [unit for unit in free if value is None and any(_known_units(table[unit]))],
         next(
-            (
-                n
-                for n in table
-                if _is_species(n, table[n]) and owner_of(n, table, response) in (None, response)
-            ),
+            (n for n in table if _is_species(n, table[n]) and may_be_of(response, n, table)),
             None,
         ),
     )

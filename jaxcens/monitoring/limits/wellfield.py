@@ -11,9 +11,10 @@ from jaxcens.base.doubts import doubt
 from jaxcens.base.errors import InputError, as_argument, listed, warn
 from jaxcens.base.rows import rows_labelled
 from jaxcens.io.tables import selection
-from jaxcens.io.tables.expressions import find_column, lookup
+from jaxcens.io.tables.expressions import lookup
 from jaxcens.io.tables.flag_columns import is_flag
 from jaxcens.io.tables.headers import WELL
+from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.ownership import spaced
 from jaxcens.io.tables.roles import named_columns
 from jaxcens.io.tables.series import Series

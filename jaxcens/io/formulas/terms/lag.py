@@ -106,7 +106,7 @@ def steps_of(rows: int, time: np.ndarray | None, group: Any, freq: Any) -> tuple
             "lag() counts steps of a grid, and these times are uneven; give freq=, such as "
             "freq='month', or add a column of the earlier values to the table."
         )
-    age = grids.steps_on(spacing, time, pd.Series(time).groupby(codes).transform("min").to_numpy())
+    age = grids.steps_in_groups(spacing, time, codes)
     return age, age + _APART * codes
 
 
