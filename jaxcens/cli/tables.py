@@ -63,7 +63,8 @@ class Regional(Options):
 
 def _by_column(name: str, texts: list[str], columns: Collection[str]) -> Any:
     """One value for every column, which is the last given; or a dict, from COLUMN=VALUE."""
-    pairs = [found for text in texts if text not in columns and (found := _PAIR.fullmatch(text))]
+    matches = [_PAIR.fullmatch(text) for text in texts if text not in columns]
+    pairs = [found for found in matches if found]
     if (
         name in STANDARDS
         and len(pairs) in (0, len(texts))

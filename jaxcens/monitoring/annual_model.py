@@ -58,13 +58,14 @@ def _processes(variables: Variables) -> list[str]:
     """One that lacks a variable keeps the others, with fewer columns."""
     sizes: dict[tuple[str, ...], int] = {}
     for names, size in _PROCESSES.items():
-        if own := tuple(name for name in names if name in variables):
-            sizes.setdefault(tuple(own), max(size * len(own) // len(names), 4))
+        own = tuple(name for name in names if name in variables)
+        if own:
+            sizes.setdefault(own, max(size * len(own) // len(names), 4))
     terms = []
     for names, size in sizes.items():
         texts, lengths = zip(*(variables[name] for name in names), strict=True)
         stated = [length and float(f"{length:.2g}") for length in lengths]
-        length = f", length={stated if names[1:] else stated[0]}" * any(stated)
+        length = f", length={stated if names[1:] else stated[0]}" if any(stated) else ""
         terms.append(f"gp({', '.join(texts)}{length}, size={size})")
     return terms
 

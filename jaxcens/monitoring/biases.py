@@ -126,8 +126,9 @@ def doubt_season(quick: QuickFit) -> None:
     if np.ptp(rivals) > 2 * quick.fit.error(place) * min(_CONFOUNDED / inflation, 1) ** 0.5:
         logged = bool(quick.data.y.transform)
         changes = 100 * np.expm1(np.minimum(slopes, 99)) if logged else slopes
+        unit = "%" if logged else ""
         each = (
-            f"{change:+.3g}{'%' * logged} with {counted(count, 'wave') if count else 'none'}"
+            f"{change:+.3g}{unit} with {counted(count, 'wave') if count else 'none'}"
             for count, change in zip(fits, changes, strict=True)
         )
         doubt(

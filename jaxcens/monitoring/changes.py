@@ -81,7 +81,8 @@ def changes_in(
     asked: tuple[Period, Period] | None,
 ) -> list[dict[str, Any]]:
     """A record for each figure. `marks` has its years."""
-    if isinstance(periods := _periods(marks, asked), str):
+    periods = _periods(marks, asked)
+    if isinstance(periods, str):
         return [{"figure": name, "reason": periods} for name in figures]
     counted = ~marks["partial"].to_numpy() | (asked is not None)
     before, after = (counted & marks.index.isin(range(a, b + 1)) for a, b in periods)
@@ -123,7 +124,8 @@ def changes_in_words(changes: pd.DataFrame) -> list[str]:
         if sized is not None:
             old, new = (float(f"{sized[end]:.3g}") for end in ("before_value", "after_value"))
             words += f", from {old:,.12g} to {new:,.12g} kg a year"
-        if abs(flows := 100 * row.get("from_flows", 0) / row["before_value"]) >= 0.05:
+        flows = 100 * row.get("from_flows", 0) / row["before_value"]
+        if abs(flows) >= 0.05:
             words += f". The flows account for {flows:+.1f} points of that"
         found.append(f"{words}.")
     return found

@@ -27,7 +27,7 @@ from jaxcens.io.tables.series import Series
 from jaxcens.io.text.dates import calendar_years
 from jaxcens.monitoring import biases
 from jaxcens.monitoring.quick_fit import QuickFit
-from jaxcens.monitoring.steps import Step
+from jaxcens.monitoring.steps import Step, in_own_columns
 
 FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
 _FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
@@ -51,6 +51,11 @@ class Choice(NamedTuple):
     unit: str  # of the values, or ''
     steps: Sequence[Step] = ()
     written: Censored | None = None  # the response, where the model takes it as rounded
+
+    @property
+    def formula(self) -> str:
+        """In the user's own columns."""
+        return f"{self.encoding.response} ~ {in_own_columns(self.encoding.terms, self.steps)}"
 
 
 Chooser = Callable[[Series, Adjustments, Designer, Settings], Choice]
@@ -187,8 +192,12 @@ def constant_level(rows: Series, settings: Settings) -> Choice:
 
 def straight_terms(frame: ModelFrame, flow: Any) -> list[str]:
     t, harmonics = quoted(frame.rows.roles.time), frame.harmonics
-    season = [f"season({t}, {harmonics})"] * (harmonics > 0)
-    return [f"trend({t})", *season, *[f"log({quoted(flow)})"] * frame.with_flow]
+    terms = [f"trend({t})"]
+    if harmonics:
+        terms.append(f"season({t}, {harmonics})")
+    if frame.with_flow:
+        terms.append(f"log({quoted(flow)})")
+    return terms
 
 
 def choose(
@@ -206,7 +215,8 @@ def _allowing_for_biases(plain: Choice, frame: ModelFrame, adjustments: Adjustme
     quick, encoding = QuickFit.of(plain.data), plain.encoding
     if quick.exact:
         return plain
-    if frame.rows.roles.rounded is None and (y := biases.as_rounded(quick)) is not None:
+    y = biases.as_rounded(quick) if frame.rows.roles.rounded is None else None
+    if y is not None:
         plain = plain._replace(data=dataclasses.replace(plain.data, y=y), written=plain.data.y)
         quick = QuickFit.of(plain.data)
     biases.doubt_season(quick)
@@ -247,7 +257,8 @@ def require_identified(data: Observations, seasonal: bool) -> None:
     """Refuse, before sampling, a record whose trend would rest on the model alone."""
     years, y = sampled_years(data), data.y
     measured = years[(y.measured | y.interval)[~y.missing]]
-    if (days := len(np.unique(np.floor(365.25 * measured)))) < _FEWEST_DAYS:
+    days = len(np.unique(np.floor(365.25 * measured)))
+    if days < _FEWEST_DAYS:
         raise InputError(
             f"It was measured on {counted(days, 'day')}, and a trend needs {_FEWEST_DAYS}."
         )

@@ -27,7 +27,8 @@ _LIMIT = re.compile("lim|lo[dqr]|^[mr]?[dr]l$|pql")
 
 def _role(name: Any, table: pd.DataFrame, column: Any) -> str | None:
     """What `name` is to `column`, by its name and its cells: 'flag', 'limit' or 'unsure'."""
-    if name == column or not (words := role_words(name, column)):
+    words = role_words(name, column)
+    if name == column or not words:
         return None
     within = kin_of(table).within
     nearer = [other for other in within(name) if 0 < len(role_words(name, other)) < len(words)]
@@ -45,7 +46,8 @@ def _role(name: Any, table: pd.DataFrame, column: Any) -> str | None:
 def partners(table: pd.DataFrame, column: Any) -> dict[Any, str]:
     """The flags and limits that are named after a column, with the role of each."""
     names = kin_of(table).holding[column]
-    return {name: role for name in names if (role := _role(name, table, column))}
+    roles = {name: _role(name, table, column) for name in names}
+    return {name: role for name, role in roles.items() if role}
 
 
 class Families:
@@ -88,7 +90,8 @@ def _matching(pattern: str, table: pd.DataFrame, taken: Collection[Any]) -> list
     found = [n for n in table if fnmatch.fnmatchcase(str(n).casefold(), pattern.casefold())]
     found = [name for name in found if name not in taken and _holds_values(table[name])]
     attached = {name for column in found for name in partners(table, column)}
-    if not (found := [name for name in found if name not in attached]):
+    found = [name for name in found if name not in attached]
+    if not found:
         raise InputError(
             f"No column of values matches {pattern!r}; the columns are {listed(table, 30)}."
         )
@@ -161,7 +164,8 @@ def for_columns(name: str, option: Any, columns: list[Any]) -> dict[Any, Any]:
 def require_unowned(given: Mapping[str, Any], table: pd.DataFrame, columns: list[Any]) -> None:
     for role in BY_COLUMN if columns[1:] else ():
         for name in columns_in(given.get(role), table.columns):
-            if owner := next((c for c in columns if owner_of(name, table, c) == c), None):
+            owner = next((c for c in columns if owner_of(name, table, c) == c), None)
+            if owner:
                 remedy = as_argument(role, {owner: name})
                 raise InputError(
                     f"{name} is named after {owner}, and cannot be the {role} of every column. "
@@ -186,7 +190,8 @@ def own_options(
     """One column's options. `by_name` finds the flag and the limit that `given` leaves open."""
     own = {}
     for role in BY_COLUMN:
-        if column in (each := for_columns(role, given.get(role), columns)):
+        each = for_columns(role, given.get(role), columns)
+        if column in each:
             own[role] = each[column]
     for role in ("flag", "limit") if by_name and own.get("lower") is None else ():
         if role not in own:

@@ -18,7 +18,6 @@ from jaxcens.monitoring.level import level_of
 from jaxcens.monitoring.realised import realised_slope
 from jaxcens.monitoring.shape import change_of
 from jaxcens.monitoring.shared_errors import errors_of
-from jaxcens.monitoring.steps import in_own_columns
 from jaxcens.monitoring.verdicts import have_settled, judge
 from jaxcens.report.headline import in_words
 
@@ -27,13 +26,9 @@ _WORTH_OF_A_DRAW = 0.6  # a typical tail ESS for each plain draw
 _POINTS, _MOST_JUMPS, _CURVE_DRAWS = 7, 6, 400
 
 
-def formula_of(choice: Choice) -> str:
-    return f"{choice.encoding.response} ~ {in_own_columns(choice.encoding.terms, choice.steps)}"
-
-
 def model_of(choice: Choice) -> str:
     return with_options(
-        formula_of(choice),
+        choice.formula,
         choice.settings,
         sigma=choice.encoding.sigma and f"~ {choice.encoding.sigma}",
         rounded=None if choice.written is None else AUTO,

@@ -44,8 +44,9 @@ def _normal(x: ByRow, sd: ByRow) -> ByRow:
 
 def _flood_factor(flows: ByRow) -> ByRow:
     """How many times commoner a high event is: e for each sd of log flow above the mean."""
-    if not (flows > 0).all() or not np.ptp(logs := np.log(flows)):
+    if not (flows > 0).all() or not np.ptp(flows):
         return np.ones(len(flows))
+    logs = np.log(flows)
     return np.exp(np.clip((logs - logs.mean()) / logs.std(), 0, 3))
 
 
@@ -85,7 +86,8 @@ def without(data: Observations, rows: Mask) -> Observations:
 
 def note_faults(data: Observations, accounts: list[Account]) -> None:
     shares = np.sum([account.faults * account.share for account in accounts], 0)
-    if not len(rows := np.flatnonzero(shares)):
+    rows = np.flatnonzero(shares)
+    if not len(rows):
         return
     rows = rows[np.argsort(-shares[rows], kind="stable")]
     y = data.y

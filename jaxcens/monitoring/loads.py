@@ -30,7 +30,6 @@ from jaxcens.io.tables.daily import Daily
 from jaxcens.io.tables.names import quoted
 from jaxcens.monitoring.annual_model import choose_for_years
 from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in, changes_in_words, mixed
-from jaxcens.monitoring.estimates import formula_of
 from jaxcens.monitoring.faults import Account, accounts_of, chances_of_fault, note_faults, without
 from jaxcens.monitoring.fitter import Answer, Job
 from jaxcens.monitoring.kilograms import LoadUnits, load_units
@@ -157,7 +156,7 @@ class LoadQuestion(Question):
             answer, choice, roles = result.answer, result.job.choice, result.series.rows.roles
             tables[label] = pd.DataFrame(answer["years"]).set_index("year")
             changes[label] = pd.DataFrame(answer["change"], columns=COLUMNS).set_index("figure")
-            models[label] = with_whole_model(formula_of(choice), roles, choice.settings)
+            models[label] = with_whole_model(choice.formula, roles, choice.settings)
         if not tables:
             return None
         notes = [_meaning(asked), *by_text(models), *by_text(scales)]
@@ -184,15 +183,14 @@ def _answer(fit: Fitted, ignored: list[str], accounts: list[Account], **options:
 
 
 def _meaning(asked: Trend) -> str:
-    words = [
-        _MEANING.format(f"the nearest {n} years'" if (n := asked.flow_window) else "every year's")
-    ]
+    flows = f"the nearest {asked.flow_window} years'" if asked.flow_window else "every year's"
+    words = [_MEANING.format(flows)]
     if asked.months:
         months = month_names(np.isin(np.arange(1, 13), asked.months)) or "every month"
         words.append(f"A year is {months} alone, and is named for the year in which it ends.")
     elif asked.first_month > 1:
         words.append(
-            f"A {'water ' * (asked.first_month == 10)}year starts in "
+            f"A {'water year' if asked.first_month == 10 else 'year'} starts in "
             f"{calendar.month_name[asked.first_month]}, and is named for the year in which it ends."
         )
     if asked.step is not None:

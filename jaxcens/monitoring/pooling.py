@@ -170,8 +170,9 @@ def _estimates(slopes: Slopes, scales: np.ndarray, sites: Sequence[Site], sd: fl
 
 def _can_borrow(well: SeriesResult) -> bool:
     """Not if its samples cannot be trusted, nor if they are plenty and all censored."""
-    if well.samples is None or not len(y := well.samples.y) or piles_in(y):
+    if well.samples is None or not len(well.samples.y) or piles_in(well.samples.y):
         return False
+    y = well.samples.y
     hidden = (y.left | y.right).all() and len(y) >= FEWEST_MEASURED
     return not hidden and (well.series.linear or bool((y.upper > 0).all()))
 

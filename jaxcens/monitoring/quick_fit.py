@@ -30,7 +30,9 @@ class QuickFit(NamedTuple):
             min(1.48 * np.median(np.abs(fit.errors)), 1) if (lower == upper).mean() > 0.7 else 1
         )
         low, high = (fit.mean + sign * _WILD * max(spread, 0.3) * fit.sd for sign in (-1, 1))
-        if (above := lower > high).any() | (below := upper < low).any():
+        above = lower > high
+        below = upper < low
+        if above.any() or below.any():
             lower = np.select([above, below], [high, -np.inf], lower)
             upper = np.select([above, below], [np.inf, low], upper)
             fit = tobit(lower, upper, X, start=fit.parameters)

@@ -28,7 +28,8 @@ def _slope(X: Matrix, place: int, lengths: ByRow) -> ByRow:
 def slope_weights(data: Observations, unasked: float) -> Float[np.ndarray, "2 row"]:
     """For `bridges.weighted_sum`. `unasked` is the years between one season and the next."""
     lengths = np.nan_to_num(data.gaps) / data.year_length
-    if unasked and 2 * (between := lengths >= unasked).sum() < (lengths > 0).sum():
+    between = lengths >= unasked
+    if unasked and 2 * between.sum() < (lengths > 0).sum():
         lengths[between] = 0
     X = np.column_stack([data.filled_X, data.group[:, None] == np.unique(data.group)[1:]])
     flow, place = [j for j, n in enumerate(data.names) if n.startswith("log(")], trend_place(data)

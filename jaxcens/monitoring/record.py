@@ -59,7 +59,8 @@ def samples_of(series: SiteSeries, choice: Choice | None) -> Record | None:
     kept = kept[np.argsort(times[kept], kind="stable")]
     years = calendar_years(times[kept], rows.roles.time_unit)
     title = str(series.analytes[0])
-    title += f" ({unit})" * bool(unit and unit.casefold() not in title.casefold())
+    if unit and unit.casefold() not in title.casefold():
+        title += f" ({unit})"
     allowed = series.allowed or Range(*np.full((2, len(rows.table)), np.nan))
     behind = usable(series, choice), places[kept], allowed.take(places[kept])
     return Record(in_units(y.take(kept)), times[kept], years, unit, title, *behind)
@@ -77,7 +78,8 @@ def usable(series: SiteSeries, choice: Choice | None) -> np.ndarray:
 
 def typical(standards: np.ndarray, samples: Record, linear: bool) -> float:
     """One figure for a standard that may vary: its level in the last year that has one, or NaN."""
-    if not (known := ~np.isnan(standards)).any():
+    known = ~np.isnan(standards)
+    if not known.any():
         return np.nan
     recent = standards[known & (samples.years > samples.years[known][-1] - 1 + A_DAY)]
     if np.ptp(recent) == 0:

@@ -49,7 +49,8 @@ def _region_of(series: SiteSeries, region: Any, site: Any) -> Any:
     with rows_labelled(table.index):
         empty = is_empty(table[region])  # one row can place its site
         refuse_rows(empty & empty.all(), f"There is no {region} in {{rows}}; fill it in.")
-    if len(names := table[region][~empty].unique()) > 1:
+    names = table[region][~empty].unique()
+    if len(names) > 1:
         raise InputError(
             f"The site {site!r} is in several regions ({listed(names)}). Correct its rows; or if "
             f"these are different sites of one name, add {region} to by= (--by)."

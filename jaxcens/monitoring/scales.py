@@ -56,7 +56,8 @@ def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool, percent: bool)
         def asking(scale: str, name: Any = name) -> str:
             return as_argument("scale", scale if alone else {name: scale})
 
-        if found := _LOGGED.search(spaced(name)) or _LOGGED.search(spaced(unit)):
+        found = _LOGGED.search(spaced(name)) or _LOGGED.search(spaced(unit))
+        if found:
             stated = _BASES.get(re.sub(" ", "", found[0]))
             remedy = (
                 f"If they are, pass {asking(stated)}"
@@ -73,7 +74,8 @@ def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool, percent: bool)
                 f"again gives a wrong percent. {remedy}.",
             )
             return True
-        if kind := _kind(name, unit):
+        kind = _kind(name, unit)
+        if kind:
             (doubt if percent else note)(
                 "scale",
                 f"The values look like {kind}, for which a percent a year means nothing. For the "

@@ -92,7 +92,8 @@ def change_in(years: Points, X: Columns, values: Points, gap: float) -> Change |
     places = (years[after - 1] + years[after]) / 2
     since = years[:, None] - places
     columns = np.column_stack([since > 0, since.clip(0), values])
-    steps, bends = np.split(factors := _bayes_factors(years, terms, columns, gap), 2)
+    factors = _bayes_factors(years, terms, columns, gap)
+    steps, bends = np.split(factors, 2)
     if factors.mean() < _FACTOR and not _leaves_independent_errors(terms, columns):
         return None
     stepped = steps.sum() > 3 * bends.sum()  # a bend is the commoner

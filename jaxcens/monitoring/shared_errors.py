@@ -117,8 +117,9 @@ def _sharing(sites: Sequence[Site], most_periods: int) -> _Sharing:
     residuals, loading = whiten @ sums.residuals, whiten @ sums.loading
     log_likelihood, prior, correlations = [[-residuals @ residuals / 2]], [[0.0]], []
     for tau, part in itertools.product(_TAUS, _UNCORRELATED):
-        regional = (1 - part) * np.exp(-np.abs(times[:, None] - times) / tau)
-        correlations.append(regional := regional + part * np.eye(len(times)))
+        lasting = np.exp(-np.abs(times[:, None] - times) / tau)
+        regional = (1 - part) * lasting + part * np.eye(len(times))
+        correlations.append(regional)
         gains, axes = np.linalg.eigh(loading @ regional @ loading.T)
         spread = np.maximum(1 - _TAKEN * _SHARES, 0.1)[:, None] + _SHARES[:, None] * gains
         log_likelihood.append(-(np.log(spread) + (residuals @ axes) ** 2 / spread).sum(1) / 2)

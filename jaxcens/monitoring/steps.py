@@ -107,7 +107,8 @@ class Steps:
 
     def __init__(self, step: Any, intervention: Any, rows: Series, column: Any) -> None:
         table, self._dates = rows.table, {}
-        if odd := [one for one in _entries(intervention) if not _is_date(one, table)]:
+        odd = [one for one in _entries(intervention) if not _is_date(one, table)]
+        if odd:
             raise InputError(f"intervention is {listed(odd)}; give a date, as in 2016-01-01.")
         for kind, option in zip(KINDS, (step, intervention), strict=True):
             dates = [_after(kind, one, rows) for one in _entries(option) if _is_date(one, table)]

@@ -28,10 +28,12 @@ def with_times(source: Source, given: Mapping[str, Any]) -> tuple[Source, Any, l
     table = source.table
     if given.get("time") is not None or CrossTable.of(source, None) is not None:
         return source, given.get("time"), []
-    if len(dated := [name for name in table if is_dates(table[name])]) == 1:
+    dated = [name for name in table if is_dates(table[name])]
+    if len(dated) == 1:
         return source, dated[0], [f"The column {dated[0]} gives the dates."]
     named = (n for n in table if re.search(r"\b(?:date|year|yr)\b", spaced(n)))
-    if likely := dated or [name for name in named if table[name].nunique() > 1]:
+    likely = dated or [name for name in named if table[name].nunique() > 1]
+    if likely:
         raise InputError(
             f"The samples' dates may be in {listed(likely)}; name them, as in "
             f"{as_argument('time', likely[0])}."

@@ -80,7 +80,9 @@ def doubt_shape(change: Change, latest: float, unit: str | None, of_trend: bool 
     """`last` counts back from `latest`. `unit` is that of times that are numbers."""
     since, year = int(latest - change.year - 0.1), f"{change.year:.0f}"
     year = f"{float(f'{change.year * A_YEAR[unit]:.3g}'):g} {unit}" if unit else year
-    recent = f"For the years since, pass last={since} (--last {since}); for " * (since >= 2)
+    recent = (
+        f"For the years since, pass last={since} (--last {since}); for " if since >= 2 else "For "
+    )
     method = (
         " If the method changed then, give that date as step= (--step); if the water did, as "
         "intervention= (--intervention)."
@@ -88,7 +90,7 @@ def doubt_shape(change: Change, latest: float, unit: str | None, of_trend: bool 
     (doubt if of_trend and change.misleads else note)(
         "shape",
         f"The course is not straight: it {change.kind} {'at' if unit else 'in'} about {year}, so "
-        f"one figure a year may mislead. {recent or 'For '}the whole curve, fit a smooth of the "
-        f"date with fit_table (jaxcens fit).{method * (change.kind == 'steps')}",
+        f"one figure a year may mislead. {recent}the whole curve, fit a smooth of the "
+        f"date with fit_table (jaxcens fit).{method if change.kind == 'steps' else ''}",
         brief=year,
     )

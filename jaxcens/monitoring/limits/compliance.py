@@ -127,7 +127,8 @@ def _with_no_detects(limits: np.ndarray, standard: float, asked: Compliance) -> 
     if asked.statistic == "mean":
         reason = "counts cannot bound a mean. They can bound a median (--statistic median)"
         return row | {"reason": f"There are no detects, and {reason}."}
-    if len(limits) < (needed := _needed(asked.statistic, asked.confidence)):
+    needed = _needed(asked.statistic, asked.confidence)
+    if len(limits) < needed:
         reason = f"counts bound that quantile only from {needed} samples; sample more"
         return row | {"reason": f"There are no detects, and {reason}."}
     row["upper_limit"] = float(np.sort(limits)[needed - 1])
@@ -143,10 +144,9 @@ def _all_above_the_range(limits: np.ndarray, asked: Compliance) -> dict[str, Any
     if asked.statistic == "mean":
         share = (1 - asked.confidence) ** (1 / len(limits))
         row = {"lower_limit": float(share * limits.min())} if limits.min() > 0 else {}
-    elif len(limits) >= (needed := _needed(1 - asked.statistic, asked.confidence)):
-        row = {"lower_limit": float(np.sort(limits)[-needed])}
     else:
-        row = {}
+        needed = _needed(1 - asked.statistic, asked.confidence)
+        row = {"lower_limit": float(np.sort(limits)[-needed])} if len(limits) >= needed else {}
     return row | {"reason": "Every value is above the range, so there is no estimate."}
 
 

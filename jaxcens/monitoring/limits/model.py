@@ -60,7 +60,8 @@ def _shown(texts: list[str], quick: QuickFit, plain: Choice) -> list[str]:
         size = beta @ np.linalg.solve(covariance, beta)
         size *= max(days - quick.X.shape[1], 0) / len(quick.years)
         size /= max(map(fit.inflation, own))
-        found += [text] * bool(scipy.special.fdtrc(len(own), spare, size / len(own)) < _SHOWN)
+        if scipy.special.fdtrc(len(own), spare, size / len(own)) < _SHOWN:
+            found.append(text)
     return found
 
 
@@ -138,14 +139,17 @@ def choose_for_limits(
         designer = Design.of if steps else design_of
         straight = straight_terms(frame, adjustments.flow)
         plain = frame.observed([*straight, *steps], designer, settings)
-        if not (quick := QuickFit.of(plain.data)).exact:
+        quick = QuickFit.of(plain.data)
+        if not quick.exact:
             terms = [] if textbook else _shown(straight, quick, plain)
             if background:
                 doubt_trending(quick)
     terms = [term for term in terms if not (background and term.startswith("trend("))]
     found = frame.observed([*terms, *steps] or ["1"], Design.of, settings)
-    if measured >= _FEWEST and not (quick := QuickFit.of(found.data)).exact:
-        doubt_wild_values(quick, background)
+    if measured >= _FEWEST:
+        quick = QuickFit.of(found.data)
+        if not quick.exact:
+            doubt_wild_values(quick, background)
     if textbook:
         more = settings.changed(order=0, draws=settings.draws * _TEXTBOOK_DRAWS)
         return found._replace(data=with_noise(found.data, False), settings=more)

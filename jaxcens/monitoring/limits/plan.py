@@ -62,7 +62,8 @@ def start_of(since: Any, last: Any, series: Collection[SiteSeries]) -> float:
         raise InputError("Wells are judged over one period; give since= (--since), or one last=.")
     if since is None:
         return latest - (last or 1) + A_DAY
-    if (start := _year_of(since, next(iter(series)))) > latest:
+    start = _year_of(since, next(iter(series)))
+    if start > latest:
         raise InputError(f"since is {since}, which is after the last sample; give an earlier one.")
     return start
 

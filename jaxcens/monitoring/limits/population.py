@@ -41,7 +41,9 @@ class Population(NamedTuple):
         """The `latest` columns are steps, which stand as they did last. Refuses failed chains."""
         X, years = fit.data.X[~fit.data.y.missing], sampled_years(fit.data)
         judge_chains(fit, np.asarray(fit.draws.beta) @ X.mean(0), "level")
-        if (effective := 1 / ((chances := weights(fit).ravel()) ** 2).sum()) < _FEWEST_DRAWS:
+        chances = weights(fit).ravel()
+        effective = 1 / (chances**2).sum()
+        if effective < _FEWEST_DRAWS:
             message = f"Only about {effective:.0f} draws suit the prior on the sd; raise draws."
             note("chains", message, ConvergenceWarning)
         drawn = np.divmod(_systematic(chances, fit.size), fit.accepted.shape[1])
@@ -81,7 +83,8 @@ class Population(NamedTuple):
             return scipy.special.logsumexp(self.means, 1, self.shares) + self.sd**2 / 2
         if which == "mean":
             return self.means @ self.shares
-        means, shares = (few := self.thinned()).means, few.shares
+        few = self.thinned()
+        means, shares = few.means, few.shares
         low, high = (
             end + scipy.special.ndtri(which) * self.sd for end in (means.min(1), means.max(1))
         )

@@ -14,7 +14,6 @@ from jaxcens.io.tables.conversion import only_unit
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.series import Series
 from jaxcens.monitoring.choice import Adjustments, Choice, Designer
-from jaxcens.monitoring.estimates import formula_of
 from jaxcens.monitoring.fitter import Job
 from jaxcens.monitoring.limits.checks import without_copies
 from jaxcens.monitoring.limits.model import PRIOR, choose_for_limits
@@ -57,7 +56,7 @@ def job_of(choice: Choice, summary: Any, watch: Any = None, **keywords: Any) -> 
 
 def fitted_row(result: SeriesResult) -> Row:
     errors = "correlated" if result.choice.settings.order else "independent"
-    return result.answer["row"] | {"model": f"{formula_of(result.choice)}, with {errors} errors"}
+    return result.answer["row"] | {"model": f"{result.choice.formula}, with {errors} errors"}
 
 
 class LimitQuestion(Question):

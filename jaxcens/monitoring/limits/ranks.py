@@ -26,7 +26,8 @@ DOUBLE = "double quantification: nothing in the background is quantified"
 
 def quantitation_limits(rows: Series) -> Float[np.ndarray, " row"]:
     """In the series' unit; NaN where none is given."""
-    if (option := rows.roles.quantitation_limit) is None:
+    option = rows.roles.quantitation_limit
+    if option is None:
         return np.full(len(rows.table), np.nan)
     with rows_labelled(rows.table.index):
         return read_standard("quantitation_limit", option, rows).standard

@@ -65,7 +65,8 @@ def on_one_standard(series: SiteSeries) -> SiteSeries:
         raise InputError(
             "The standard varies, and reaches zero; pass scale='linear' (--scale linear)."
         )
-    if (lacking := np.isnan(own).any(0) & ~read.y.missing).any():
+    lacking = np.isnan(own).any(0) & ~read.y.missing
+    if lacking.any():
         with rows_labelled(series.rows.table.index):
             doubt(
                 "limits",

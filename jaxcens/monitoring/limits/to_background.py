@@ -50,7 +50,8 @@ def _records(field: Wellfield, start: float) -> list[Record]:
 
 def _rounds(field: Wellfield, tested: list[Record]) -> int:
     """Those of the tested wells; or if they are too new to show, of the background's."""
-    if rounds := plan.rounds_a_year(tested):
+    rounds = plan.rounds_a_year(tested)
+    if rounds:
         return rounds
     every = np.zeros(len(field.background.column.rows.table), bool)
     own = (samples_of(well, None) for well in Wellfield.of(field.background, every).wells.values())

@@ -33,7 +33,8 @@ def column_of_wells(table: pd.DataFrame, well: Any, given: Mapping[str, Any]) ->
     """None if each series is one well's."""
     by = selection.by_columns(given.get("by"), table)
     if well is not None:
-        return None if (name := find_column(well, table.columns)) in by else name
+        name = find_column(well, table.columns)
+        return None if name in by else name
     if given.get("group") is not None:
         return given["group"]
     names = [name for name in table if WELL.fullmatch(spaced(name)) and name not in by]
@@ -61,7 +62,8 @@ def in_background(rows: Series, background: Any, table: pd.DataFrame) -> np.ndar
 def labels_of(series: SiteSeries) -> np.ndarray:
     """Each row's well. Letter case and spaces do not tell wells apart."""
     table = series.rows.table
-    if (column := lookup(series.rows.roles.group, table)) is None:
+    column = lookup(series.rows.roles.group, table)
+    if column is None:
         return np.full(len(table), "", object)
     written = pd.Series(np.asarray(column, object))
     written = written.mask(selection.is_empty(written), UNNAMED)
@@ -72,7 +74,8 @@ def labels_of(series: SiteSeries) -> np.ndarray:
 def _warn_of_spellings(series: SiteSeries, labels: np.ndarray) -> None:
     written = lookup(series.rows.roles.group, series.rows.table)
     pairs = () if written is None else zip(np.asarray(written, object), labels, strict=True)
-    if merged := {f"{a!r} as {b!r}" for a, b in pairs if b != UNNAMED and a != b}:
+    merged = {f"{a!r} as {b!r}" for a, b in pairs if b != UNNAMED and a != b}
+    if merged:
         warn(f"Took the well {listed(sorted(merged))}; if they differ, rename one.")
 
 

@@ -119,7 +119,8 @@ def _judged(well: SiteSeries, rule: Rule, start: float, no_limit: str) -> dict[s
     samples, read = samples_of(well, None), well.rows.intervals
     if samples is not None:
         row["samples"] = int((samples.years >= start).sum())
-    if samples is not None and len(y := samples.y):
+    if samples is not None and len(samples.y):
+        y = samples.y
         sign = "<" if y.left[-1] else ">" if y.right[-1] else ""
         row |= {"latest": f"{sign}{y.recorded[-1]:.6g}", "latest_on": samples.times[-1]}
     if not rule.exists or samples is None or read is None:
@@ -132,7 +133,7 @@ def _judged(well: SiteSeries, rule: Rule, start: float, no_limit: str) -> dict[s
         row |= _followed(samples, sides, rule.needed, start)
     elif len(samples.y):
         since = as_argument("since", str(samples.times[-1])[:10].removesuffix(".0"))
-        was = ", and its last was outside the limit" * bool(sides.outside[samples.places[-1]])
+        was = ", and its last was outside the limit" if sides.outside[samples.places[-1]] else ""
         said = f"It has no sample in the period{was}; to judge it, pass {since}."
         row |= {"status": "no result", "reason": said}
     else:
@@ -148,11 +149,13 @@ def judge(
 ) -> dict[Any, dict[str, Any]]:
     """Over the years from `start`. `no_limit` is the reason, if the rule has none."""
     rows = {name: _judged(well, rule, start, no_limit) for name, well in wells.items()}
-    if "exceedances" in (stray := rows.get(UNNAMED, {})):
+    stray = rows.get(UNNAMED, {})
+    if "exceedances" in stray:
         table = wells[UNNAMED].rows.table
         with rows_labelled(table.index):
             named = name_rows(np.arange(len(table)), table[wells[UNNAMED].column.name])
-        warn(reason := f"There is no well in {named}; fill it in.")
+        reason = f"There is no well in {named}; fill it in."
+        warn(reason)
         stray |= {"status": "undecided", "reason": reason, "confirmed_on": None}
         for row in rows.values():  # it may be the retest of any of them
             if stray["exceedances"] and row["status"] == "cleared":
