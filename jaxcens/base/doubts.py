@@ -104,7 +104,7 @@ def give(finding: Finding, rows: Any = None) -> None:
     overruling = f"To fit without this check, pass {how_to_ignore(finding.check)}."
     finding = dataclasses.replace(finding, overruling=overruling)
     if finding.withholds and _refusing.get():
-        raise InputError(finding.message)
+        raise InputError(finding.message, check=finding.check)
     labels, keys = _series.get(), _sites.get()
     if keys is not None and np.shape(rows) == (len(keys),) and not _joined.get():
         sites = keys[rows].drop_duplicates().itertuples(index=False, name=None)
@@ -241,7 +241,7 @@ def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str,
             with about(label):
                 found[label] = one if isinstance(one, Unfitted) else work(one)
         except InputError as error:
-            found[label] = Unfitted(str(error))
+            found[label] = Unfitted(str(error), check=error.check)
         except Exception as error:
             found[label] = unforeseen(error)
     return found

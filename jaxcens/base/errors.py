@@ -35,6 +35,10 @@ class InputError(ValueError):
         side is 'up'; choose from 'left', 'right'.
     """
 
+    def __init__(self, *message: object, check: str = "") -> None:
+        super().__init__(*message)
+        self.check = check  # by which `ignore=` overrules it, if anything does
+
     def __str__(self) -> str:
         return printable(super().__str__())
 
@@ -192,3 +196,4 @@ class Unfitted(NamedTuple):
 
     reason: str
     doubts: tuple[str, ...] = ()  # the checks that withhold its answer, if any do
+    check: str = ""  # of the error that refused it

@@ -158,7 +158,7 @@ def _summarised(job: Job, fit: Fitted | Unfitted) -> Answer:
             fit = dataclasses.replace(require_fitted(fit), encoding=job.choice.encoding)
             answer = job.summarise(fit) | ({"fit": fit} if job.whole else {})
         except InputError as error:
-            answer = {"refused": str(error)}
+            answer = {"refused": str(error), "check": error.check}
     return answer | {"warnings": warnings}
 
 
@@ -208,4 +208,4 @@ class Fitter:
 
 def _with_warnings(answer: Answer) -> Answer | Unfitted:
     replay(answer["warnings"])
-    return Unfitted(answer["refused"]) if "refused" in answer else answer
+    return Unfitted(answer["refused"], check=answer["check"]) if "refused" in answer else answer

@@ -19,7 +19,7 @@ from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
 from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
 from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import about, how_to_ignore, ignoring, is_ignored, refusing
+from jaxcens.base.doubts import about, ignoring, is_ignored, refusing
 from jaxcens.base.errors import InputError, by_text, warn
 from jaxcens.base.input_options import Trend
 from jaxcens.base.periods import Period
@@ -147,8 +147,8 @@ class LoadQuestion(Question):
         for label, result in results.items():
             with about(label):
                 if result.refusal:
-                    reason = result.refusal.reason
-                    check = next((c for c in _REFUSING if how_to_ignore(c) in reason), "days")
+                    reason, _, check = result.refusal
+                    check = check if check in _REFUSING else "days"
                     warn(f"There are no annual figures. {reason}", check=check)
                     continue
                 scales[label] = _scale(result.series, asked)

@@ -83,6 +83,7 @@ def require_one_unit(name: Any, sampled: pd.Series, given: pd.Series) -> Float[n
         raise InputError(
             f"The table and the samples disagree on the {len(ratios):,} days that they share: the "
             f"table's {name} is about {np.exp(middle):.4g} times the samples'. Give both in one "
-            f"unit and from one gauge, or if that is meant, pass {how_to_ignore('flows')}."
+            f"unit and from one gauge, or if that is meant, pass {how_to_ignore('flows')}.",
+            check="flows",
         )
     return ratios
