@@ -54,8 +54,8 @@ from .io.files.reading import read_table as read_table
 from .monitoring.limits.table import background_limits as background_limits
 from .monitoring.limits.table import compliance_table as compliance_table
 from .monitoring.reading import read_samples as read_samples
-from .monitoring.table import regional_trend as regional_trend
-from .monitoring.table import trend_table as trend_table
+from .monitoring.trends.table import regional_trend as regional_trend
+from .monitoring.trends.table import trend_table as trend_table
 from .report.answer_plots import plot_trend as plot_trend
 from .report.chain_plots import plot_posterior as plot_posterior
 from .report.chain_plots import plot_running as plot_running

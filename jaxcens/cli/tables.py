@@ -97,7 +97,7 @@ def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
 def _print(found: "Tables", headline: list[str]) -> None:
     from jaxcens.cli.console import deliver
     from jaxcens.cli.terminal import wrapped
-    from jaxcens.monitoring.changes import briefly
+    from jaxcens.monitoring.loads.figures import briefly
     from jaxcens.report.headline import labels_of
 
     tables = dict(found.named)
@@ -191,7 +191,7 @@ def asking(
 
 trend = asking(
     "trend",
-    "jaxcens.monitoring.trends:TrendQuestion",
+    "jaxcens.monitoring.trends.question:TrendQuestion",
     "Say how fast each series in a file has changed. It needs no formula.",
     [*_SETS, Regional],
     _OF_TRENDS,

@@ -87,7 +87,8 @@ class Job:
         data, encoding, settings, *_ = self.choice
         model = encoding.response, encoding.terms, encoding.sigma, encoding.words
         rows = data.y.arrays(), data.X, data.group, data.optional_arrays(), data.zone
-        question = self.summarise.func.__name__, self.summarise.keywords
+        function = self.summarise.func
+        question = function.__module__, function.__qualname__, self.summarise.keywords
         weights = self.weights and self.weights.keywords
         return _digest(model, settings.changed(store=()), rows, question, weights, REVISION)
 

@@ -11,7 +11,7 @@ import pytest
 import jaxcens as jc
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import reading
-from jaxcens.monitoring.estimates import model_of
+from jaxcens.monitoring.trends.estimates import model_of
 
 ROLES = {"time": "date", "flag": "below", "by": "site", "progress": False}
 TRUTH = 100 * np.expm1(habits.SLOPE)

@@ -18,7 +18,7 @@ from jaxcens.base.periods import two_periods
 from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import read_design
-from jaxcens.monitoring import loads
+from jaxcens.monitoring.loads import figures
 
 OPTIONS = {"time": "date", "flow": "flow", "chains": 2, "draws": 600, "progress": False}
 PERIODS = [(2006, 2008), (2013, 2015)]
@@ -121,9 +121,9 @@ def test_the_formula_pasted_into_fit_table_is_the_same_model(monkeypatch):
     samples = days[9::29].drop(columns="flow")
     samples["lab"] = np.where(samples.date < "2008", "old", "new")
     monkeypatch.setattr(
-        loads,
+        figures,
         "_figures",
-        lambda fit, *rest, real=loads._figures: seen.append(fit) or real(fit, *rest),
+        lambda fit, *rest, real=figures._figures: seen.append(fit) or real(fit, *rest),
     )
     daily = days[["date", "flow"]]
     table = jc.trend_table(samples, "conc", daily=daily, step="lab", intervention=2012, **OPTIONS)

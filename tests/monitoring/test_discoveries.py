@@ -9,7 +9,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from jaxcens.cli.commands import app
-from jaxcens.monitoring.significance import q_values
+from jaxcens.monitoring.trends.significance import q_values
 from jaxcens.report.headline import headline
 
 

@@ -7,8 +7,8 @@ import pytest
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import read_design
-from jaxcens.monitoring.changes import Figure, mixed
-from jaxcens.monitoring.faults import accounts_of, chances_of_fault
+from jaxcens.monitoring.loads.faults import accounts_of, chances_of_fault
+from jaxcens.monitoring.loads.figures import Figure, mixed
 
 COUNT = 120
 _random = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens.cli.commands import app
-from jaxcens.monitoring.pooling import RARE, OwnSlopes, draw_slopes
+from jaxcens.monitoring.trends.pooling import RARE, OwnSlopes, draw_slopes
 
 OPTIONS = {"time": "date", "flag": "below", "progress": False, "ignore": "shape"}
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no answer")

@@ -13,8 +13,8 @@ from jaxcens.base.input_options import Roles
 from jaxcens.cli.commands import app
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.selecting import read_design
-from jaxcens.monitoring import loads
-from jaxcens.monitoring.kilograms import LoadUnits, load_units
+from jaxcens.monitoring.loads import figures
+from jaxcens.monitoring.loads.question import LoadUnits, load_units
 
 QUICK = {"chains": 2, "draws": 600, "warmup": 100, "progress": False}
 
@@ -128,9 +128,9 @@ def test_a_real_storm_stays_in_its_year_and_the_interval_spans_a_fault(river):
 
 @pytest.mark.slow
 def test_the_annual_fit_has_normal_noise_and_no_slow_process(river, monkeypatch):
-    seen, figures = [], loads._figures
+    seen, real = [], figures._figures
     monkeypatch.setattr(
-        loads, "_figures", lambda fit, *rest: seen.append(fit.settings) or figures(fit, *rest)
+        figures, "_figures", lambda fit, *rest: seen.append(fit.settings) or real(fit, *rest)
     )
     options = QUICK | {"slow": True, "outliers": True}
     jc.trend_table(river[5::45], "conc", time="date", flow="flow", daily=river, **options)

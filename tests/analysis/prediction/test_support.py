@@ -17,7 +17,7 @@ from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.selecting import read_design
 from jaxcens.io.tables.daily import Daily
 from jaxcens.monitoring.choice import Adjustments, choose, shared_designs
-from jaxcens.monitoring.loads import _yearly
+from jaxcens.monitoring.loads.figures import annual_figures
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcens.DataWarning")
 FILES = Path(__file__).parents[2] / "fixtures/trends"
@@ -71,7 +71,8 @@ def fit():
 
 
 def years_of(fit, daily, flow):
-    return pd.DataFrame(_yearly([fit], [1], daily, flow, 1, *[None] * 4)["years"]).set_index("year")
+    found = annual_figures([fit], [1], daily, flow, 1, *[None] * 4)
+    return pd.DataFrame(found["years"]).set_index("year")
 
 
 def test_the_unchanged_files_draw_no_warning(fit):

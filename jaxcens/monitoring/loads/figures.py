@@ -1,5 +1,7 @@
-"""How each annual figure changed between two periods, and how much of that the flows did."""
+"""Each year's mean and load from a fit, how they changed, and how much of that the flows did."""
 
+import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,15 +9,29 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods
-from jaxcens.analysis.prediction.annual_means import compared
-from jaxcens.analysis.prediction.calendar import Calendar
-from jaxcens.base.errors import warn
+from jaxcens.analysis.assess.summary import trend_slopes
+from jaxcens.analysis.fitting.sampling import sample_one
+from jaxcens.analysis.prediction.annual_doubts import doubt_unlike_periods, doubt_years
+from jaxcens.analysis.prediction.annual_means import compared, summarised
+from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, year_of
+from jaxcens.analysis.prediction.normalising import Flows
+from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.base.doubts import ignoring, refusing
+from jaxcens.base.errors import InputError, warn
 from jaxcens.base.periods import Period
+from jaxcens.io.tables.names import quoted
+from jaxcens.monitoring.fitter import Answer
+from jaxcens.monitoring.loads.faults import Account, without
+from jaxcens.monitoring.verdicts import judge_chains
 from jaxcens.report.headline import in_words
 
 ByYear = Float[np.ndarray, "year sample"]
 _YEARS = 5  # in each period by default, or a third of a shorter record
+# In days. What sparse samples take for noise lasts this long in rivers that are sampled daily, so
+# it does not average away within a flood. It is too short for such samples to see.
+_MEMORY = 7.0
+_OF_YEAR = {"": "median", "_lower": "lower", "_upper": "upper"}
 _SIZES = "difference", "percent", "from_flows", "at_given_flow"
 _ENDS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
 _IN_WORDS = {
@@ -100,6 +116,82 @@ def changes_in(
         verdict = "" if np.isnan(rise) else in_words(rise)
         records.append(record | {"p_increase": rise, "verdict": verdict, "reason": ""})
     return records
+
+
+def _figures(
+    fit: Fitted, days: Calendar, years: pd.Index, flow: Any, window: int | None
+) -> dict[str, Figure]:
+    """As in EGRET, the flows' part is what a figure owes to having other than all years' flows."""
+    multipliers = {"mean": None, "load": quoted(flow)} if flow else {"mean": None}
+    draws = functools.partial(yearly_draws, fit, days, years, [*multipliers.values()])
+    memory = min(_MEMORY, float(np.nanmedian(fit.data.gaps)) / 3)
+    (realised,) = draws(realised=Realised(memory=memory))
+    if not flow:
+        return {"mean": Figure(realised[0])}
+    flows = Flows.of(days, flow).thinned(fit, window)
+    both, expected = draws(flows, [None, window]), draws()
+    same = np.arange(realised.shape[-1]) % both.shape[-1]  # a short fit's draws are used again
+    steady, moving, own = np.concatenate([both, expected])[..., same]
+    found = {}
+    for i, name in enumerate(multipliers):
+        found[name] = Figure(realised[i], own[i] - steady[i])
+        if name == "load" or flow in days.encoding.fitted:
+            found[f"normalised_{name}"] = Figure(moving[i], moving[i] - steady[i])
+    return found
+
+
+def annual_figures(
+    fits: Sequence[Fitted],
+    shares: Sequence[float],
+    daily: pd.DataFrame,
+    flow: Any,
+    start_month: int,
+    kg_a_day: float | None,
+    months: Sequence[int] | None,
+    window: int | None,
+    periods: tuple[Period, Period] | None,
+) -> Answer:
+    """Means and loads, realised and flow-normalised, for the years that were sampled."""
+    fit, load = fits[0], quoted(flow) if flow else None
+    days = calendar_of(fit, daily, start_month, load, flow=flow, months=months)
+    sampled = year_of(np.asarray(days.support.times), start_month)
+    marks = days.marks.loc[sampled.min() : sampled.max()]
+    if marks.empty:
+        raise InputError(
+            f"The daily table runs from {days.year[0]} to {days.year[-1]}, and the samples from "
+            f"{sampled.min()} to {sampled.max()}; give the days of the years that were sampled."
+        )
+    each = [_figures(one, days, marks.index, flow, window) for one in fits]
+    found, kilograms = {name: mixed([one[name] for one in each], shares) for name in each[0]}, {}
+    doubt_years(fit, days, marks.index, bool(flow))
+    covered = pd.Series(days.length).groupby(days.year).sum()[marks.index].to_numpy()
+    for name in ("load", "normalised_load") if kg_a_day else ():
+        kilograms[f"{name}_kg_day"] = found[name].times(kg_a_day)
+        kilograms[f"{name}_kg_year"] = found[name].times(kg_a_day * covered[:, None])
+    years = _with_ends(found, marks.index).join(marks).join(_with_ends(kilograms, marks.index))
+    changes = changes_in(found | kilograms, days, marks, periods)
+    return {"years": years.reset_index().to_dict("list"), "change": changes}
+
+
+def _with_ends(figures: Mapping[str, Figure], years: pd.Index) -> pd.DataFrame:
+    each = {name: summarised(figure.values, 0.95, years) for name, figure in figures.items()}
+    return pd.DataFrame(
+        {name + end: one[part] for name, one in each.items() for end, part in _OF_YEAR.items()},
+        years,
+    )
+
+
+def summary(fit: Fitted, ignored: list[str], accounts: list[Account], **options: Any) -> Answer:
+    """`fit` is that of the first account."""
+    fits = [fit]
+    for account in accounts[1:]:
+        again = sample_one(without(fit.data, account.faults), fit.settings)
+        fits.append(dataclasses.replace(again, encoding=fit.encoding))
+    for one in fits:
+        (slope,) = trend_slopes(one).values()
+        judge_chains(one, slope)
+    with ignoring(ignored), refusing():
+        return annual_figures(fits, [account.share for account in accounts], **options)
 
 
 def briefly(changes: pd.DataFrame) -> pd.DataFrame:

@@ -4,45 +4,32 @@ import calendar
 import copy
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxcens.analysis.assess.summary import trend_slopes
-from jaxcens.analysis.fitting.sampling import sample_one
-from jaxcens.analysis.prediction.annual_doubts import doubt_years
-from jaxcens.analysis.prediction.annual_means import summarised
-from jaxcens.analysis.prediction.calendar import Calendar, calendar_of, year_of
-from jaxcens.analysis.prediction.normalising import Flows
 from jaxcens.analysis.prediction.support import month_names
-from jaxcens.analysis.prediction.yearly_draws import Realised, yearly_draws
-from jaxcens.analysis.results.fitted import Fitted
-from jaxcens.base.doubts import about, ignoring, is_ignored, refusing
+from jaxcens.base.doubts import about, is_ignored
 from jaxcens.base.errors import InputError, by_text, warn
 from jaxcens.base.input_options import Trend
-from jaxcens.base.periods import Period
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.io.formulas.remarks import with_whole_model
+from jaxcens.io.tables.conversion import only_unit
 from jaxcens.io.tables.daily import Daily
-from jaxcens.io.tables.names import quoted
-from jaxcens.monitoring.annual_model import choose_for_years
-from jaxcens.monitoring.changes import COLUMNS, Figure, changes_in, changes_in_words, mixed
-from jaxcens.monitoring.faults import Account, accounts_of, chances_of_fault, note_faults, without
-from jaxcens.monitoring.fitter import Answer, Job
-from jaxcens.monitoring.kilograms import LoadUnits, load_units
+from jaxcens.io.tables.series import Series
+from jaxcens.io.text.units import read_unit
+from jaxcens.monitoring.fitter import Job
+from jaxcens.monitoring.loads.faults import Account, accounts_of, chances_of_fault, note_faults
+from jaxcens.monitoring.loads.figures import COLUMNS, changes_in_words, summary
+from jaxcens.monitoring.loads.model import choose_for_years
 from jaxcens.monitoring.pipeline import Question, Request, Results, SeriesResult, fit_each
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.steps import on_days
-from jaxcens.monitoring.verdicts import judge_chains
 from jaxcens.report import charts, network
 
-_ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
-# In days. What sparse samples take for noise lasts this long in rivers that are sampled daily, so
-# it does not average away within a flood. It is too short for such samples to see.
-_MEMORY = 7.0
 _MEANING = (
     "The annual figures come from a second fit. `mean` and `load` are what each year was, given "
     "its samples; the normalised ones are expected values under {} flows."
@@ -51,6 +38,49 @@ _NO_KILOGRAMS = (
     "For kilograms, give both units, as unit='mg/L' and flow_unit='m3/s' (--unit, --flow-unit)"
 )
 _REFUSING = "days", "flows", "seasons"  # the checks that can withhold the years
+# In a column's name, where letter case means nothing, only these are beyond doubt.
+_PER = r"(?:[/_ .]|[_ .]?per[_ .]?)?"
+_OF_VALUES = {f"{p}g{_PER}l": f"{p[1]}g/L" for p in ("[m]", "[uµμ]", "[n]")} | {
+    f"g{_PER}m[3³]": "g/m3"
+}
+_OF_FLOWS = {f"cms|cumecs?|m[3³]{_PER}s": "m3/s", f"cfs|ft[3³]{_PER}s": "ft3/s"}
+_OF_FLOWS |= {f"l{_PER}s": "L/s", f"m[3³]{_PER}d(?:ay)?": "m3/d"}
+_DIMENSIONS = "mass/volume", "volume/time"
+
+
+class LoadUnits(NamedTuple):
+    value: str
+    flow: str
+
+    @property
+    def kg_a_day(self) -> float | None:
+        """Of a load of 1. The base units are the gram, the litre and the second."""
+        value, flow = map(read_unit, self)
+        known = (value.dimension.partition(" ")[0], flow.dimension) == _DIMENSIONS
+        return value.size * flow.size * 86400 / 1000 if known else None
+
+
+def check_flow_unit(unit: str | None) -> None:
+    if unit is not None and read_unit(str(unit)).dimension != _DIMENSIONS[1]:
+        raise InputError(
+            f"flow_unit is {unit!r}; give a volume per time, such as m3/s, cfs or L/s."
+        )
+
+
+def _in_name(name: Any, spellings: dict[str, str]) -> str:
+    for pattern, unit in spellings.items():
+        if re.search(rf"(?:^|[_ .,(\[])(?:{pattern})(?: as \w+)?[)\]]?$", str(name).lower()):
+            return unit
+    return ""
+
+
+def load_units(rows: Series, column: Any, flow: Any, flow_unit: str | None) -> LoadUnits:
+    """From the options, else a column of units, else the columns' names."""
+    flows = rows.selection.units.others.get(flow)
+    return LoadUnits(
+        rows.response().unit or _in_name(column, _OF_VALUES),
+        flow_unit or (_in_name(flow, _OF_FLOWS) if flows is None else only_unit(rows.table, flows)),
+    )
 
 
 class Years(NamedTuple):
@@ -125,7 +155,7 @@ class LoadQuestion(Question):
         note_faults(result.choice.data, accounts)
         units = _units(series, asked)
         summarise = functools.partial(
-            _answer,
+            summary,
             ignored=[*filter(is_ignored, _REFUSING)],
             accounts=accounts,
             daily=on_days(steps, rows, days),
@@ -169,19 +199,6 @@ def _units(series: SiteSeries, asked: Trend) -> LoadUnits | None:
     return load_units(series.rows, column, flow, asked.flow_unit) if flow else None
 
 
-def _answer(fit: Fitted, ignored: list[str], accounts: list[Account], **options: Any) -> Answer:
-    """`fit` is that of the first account."""
-    fits = [fit]
-    for account in accounts[1:]:
-        again = sample_one(without(fit.data, account.faults), fit.settings)
-        fits.append(dataclasses.replace(again, encoding=fit.encoding))
-    for one in fits:
-        (slope,) = trend_slopes(one).values()
-        judge_chains(one, slope)
-    with ignoring(ignored), refusing():
-        return _yearly(fits, [account.share for account in accounts], **options)
-
-
 def _meaning(asked: Trend) -> str:
     flows = f"the nearest {asked.flow_window} years'" if asked.flow_window else "every year's"
     words = [_MEANING.format(flows)]
@@ -211,65 +228,3 @@ def _scale(series: SiteSeries, asked: Trend) -> str:
     if asked.flow_unit and not units.value:
         warn(f"The unit of {column} is not known. {_NO_KILOGRAMS}.", check="units")
     return scale if all(units) else f"{scale} {_NO_KILOGRAMS}."
-
-
-def _figures(
-    fit: Fitted, days: Calendar, years: pd.Index, flow: Any, window: int | None
-) -> dict[str, Figure]:
-    """As in EGRET, the flows' part is what a figure owes to having other than all years' flows."""
-    multipliers = {"mean": None, "load": quoted(flow)} if flow else {"mean": None}
-    draws = functools.partial(yearly_draws, fit, days, years, [*multipliers.values()])
-    memory = min(_MEMORY, float(np.nanmedian(fit.data.gaps)) / 3)
-    (realised,) = draws(realised=Realised(memory=memory))
-    if not flow:
-        return {"mean": Figure(realised[0])}
-    flows = Flows.of(days, flow).thinned(fit, window)
-    both, expected = draws(flows, [None, window]), draws()
-    same = np.arange(realised.shape[-1]) % both.shape[-1]  # a short fit's draws are used again
-    steady, moving, own = np.concatenate([both, expected])[..., same]
-    found = {}
-    for i, name in enumerate(multipliers):
-        found[name] = Figure(realised[i], own[i] - steady[i])
-        if name == "load" or flow in days.encoding.fitted:
-            found[f"normalised_{name}"] = Figure(moving[i], moving[i] - steady[i])
-    return found
-
-
-def _yearly(
-    fits: Sequence[Fitted],
-    shares: Sequence[float],
-    daily: pd.DataFrame,
-    flow: Any,
-    start_month: int,
-    kg_a_day: float | None,
-    months: Sequence[int] | None,
-    window: int | None,
-    periods: tuple[Period, Period] | None,
-) -> Answer:
-    """Means and loads, realised and flow-normalised, for the years that were sampled."""
-    fit, load = fits[0], quoted(flow) if flow else None
-    days = calendar_of(fit, daily, start_month, load, flow=flow, months=months)
-    sampled = year_of(np.asarray(days.support.times), start_month)
-    marks = days.marks.loc[sampled.min() : sampled.max()]
-    if marks.empty:
-        raise InputError(
-            f"The daily table runs from {days.year[0]} to {days.year[-1]}, and the samples from "
-            f"{sampled.min()} to {sampled.max()}; give the days of the years that were sampled."
-        )
-    each = [_figures(one, days, marks.index, flow, window) for one in fits]
-    found, kilograms = {name: mixed([one[name] for one in each], shares) for name in each[0]}, {}
-    doubt_years(fit, days, marks.index, bool(flow))
-    covered = pd.Series(days.length).groupby(days.year).sum()[marks.index].to_numpy()
-    for name in ("load", "normalised_load") if kg_a_day else ():
-        kilograms[f"{name}_kg_day"] = found[name].times(kg_a_day)
-        kilograms[f"{name}_kg_year"] = found[name].times(kg_a_day * covered[:, None])
-    years = _with_ends(found, marks.index).join(marks).join(_with_ends(kilograms, marks.index))
-    changes = changes_in(found | kilograms, days, marks, periods)
-    return {"years": years.reset_index().to_dict("list"), "change": changes}
-
-
-def _with_ends(figures: Mapping[str, Figure], years: pd.Index) -> pd.DataFrame:
-    each = {name: summarised(figure.values, 0.95, years) for name, figure in figures.items()}
-    return pd.DataFrame(
-        {name + end: one[part] for name, one in each.items() for end, part in _ENDS.items()}, years
-    )

@@ -12,8 +12,8 @@ from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Table, Time, Times
 from jaxcens.monitoring.pipeline import answer_table
-from jaxcens.monitoring.regions import ALL
-from jaxcens.monitoring.trends import TrendQuestion
+from jaxcens.monitoring.trends.question import TrendQuestion
+from jaxcens.monitoring.trends.regions import ALL
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -18,7 +18,7 @@ from jaxcens.io.formulas.terms.history import has_history, histories_of
 from jaxcens.io.tables.names import quoted
 from jaxcens.io.tables.series import Series
 from jaxcens.monitoring.choice import Adjustments, Choice, ModelFrame, model_frame, straight_terms
-from jaxcens.monitoring.faults import Mask, without
+from jaxcens.monitoring.loads.faults import Mask, without
 
 _CURVED_FROM = 20  # measured values
 _FLOW_LENGTH, _HISTORY_LENGTH = 2.5, 3.0  # in sds of the samples' values

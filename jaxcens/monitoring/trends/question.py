@@ -16,13 +16,11 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.data.description import describe_batch
 from jaxcens.io.tables.daily import read_days
 from jaxcens.io.text.dates import is_dated
-from jaxcens.monitoring import pooling, realised, record, regions, significance
+from jaxcens.monitoring import record
 from jaxcens.monitoring.choice import choose
-from jaxcens.monitoring.estimates import estimates, is_precise, model_of
 from jaxcens.monitoring.fitter import Job
-from jaxcens.monitoring.kilograms import check_flow_unit
 from jaxcens.monitoring.level import last_year_rows
-from jaxcens.monitoring.loads import LoadQuestion, Years
+from jaxcens.monitoring.loads.question import LoadQuestion, Years, check_flow_unit
 from jaxcens.monitoring.pipeline import (
     Question,
     Request,
@@ -35,8 +33,16 @@ from jaxcens.monitoring.pipeline import (
 )
 from jaxcens.monitoring.series import SiteSeries
 from jaxcens.monitoring.shape import Change
-from jaxcens.monitoring.shared_errors import Site
 from jaxcens.monitoring.steps import KINDS
+from jaxcens.monitoring.trends import pooling, regions, significance
+from jaxcens.monitoring.trends.estimates import (
+    OF_REALISED,
+    estimates,
+    is_precise,
+    model_of,
+    slope_weights,
+)
+from jaxcens.monitoring.trends.shared_errors import Site
 from jaxcens.monitoring.verdicts import doubt_shape
 from jaxcens.report import network
 from jaxcens.report.headline import finding_of, headline
@@ -51,7 +57,7 @@ _OF_STANDARD = *_OF_LEVEL, "standard", "above_standard", "undecided", "standing"
 _OF_EVERY_SAMPLE = "highest_detected", "latest_detected", "latest_detected_on", *_OF_STANDARD[4:]
 COLUMNS = (
     *(*regions.TRENDS, "lower", "upper", "p_increase", "verdict", "q_value"),
-    *(*realised.COLUMNS, "finding", *_OF_LEVEL),
+    *(*OF_REALISED, "finding", *_OF_LEVEL),
     *("samples", "censored", "limits", "first", "last", "model", "reason", "warnings", "outliers"),
     *("unit", *_OF_EVERY_SAMPLE, *significance.COLUMNS),
 )
@@ -142,7 +148,7 @@ class TrendQuestion(Question):
         steps = [(step.name, step.place) for step in choice.steps]
         summarise = functools.partial(estimates, steps=steps, standard=record.standard_of(series))
         unasked = 1 - len(series.column.months or range(12)) / 12
-        weights = functools.partial(realised.slope_weights, unasked=unasked)
+        weights = functools.partial(slope_weights, unasked=unasked)
         watch = None if self.request.asked.standard is None else last_year_rows
         whole, enough = bool(settings.store), None
         # A level has only its plain draws, so it needs them all; and so do a whole fit's checks.

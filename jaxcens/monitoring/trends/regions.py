@@ -18,7 +18,7 @@ from jaxcens.io.tables.names import find_column
 from jaxcens.io.tables.selection import is_empty
 from jaxcens.io.text.units import read_unit
 from jaxcens.monitoring.series import SiteSeries
-from jaxcens.monitoring.shared_errors import Site, variances_of_mean
+from jaxcens.monitoring.trends.shared_errors import Site, variances_of_mean
 from jaxcens.report.headline import in_words
 
 ALL = "all"  # the name of a region that holds every site

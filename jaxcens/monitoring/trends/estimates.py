@@ -1,4 +1,9 @@
-"""What the table of trends keeps of one series' fit, as plain numbers."""
+"""What the table of trends keeps of one series' fit, as plain numbers.
+
+The realised trend is the slope that a record would have had if every day had been sampled: the
+lasting trend, plus the slope of the processes beneath the noise. Least squares makes that a
+weighted sum of their means between the samples, so the same fit gives it.
+"""
 
 from collections.abc import Sequence
 
@@ -9,21 +14,52 @@ from jaxcens.analysis.assess.summary import trend_slopes
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.analysis.results.mixtures import Mixture
 from jaxcens.io.data import transform
-from jaxcens.io.data.observations import sampled_years
+from jaxcens.io.data.observations import Observations, sampled_years
 from jaxcens.io.data.rounding import AUTO
+from jaxcens.io.data.tobit import ByRow, Matrix
 from jaxcens.io.formulas.remarks import with_options
 from jaxcens.monitoring.choice import Choice
 from jaxcens.monitoring.fitter import Answer
 from jaxcens.monitoring.level import level_of
-from jaxcens.monitoring.realised import realised_slope
+from jaxcens.monitoring.quick_fit import trend_place
 from jaxcens.monitoring.shape import change_of
-from jaxcens.monitoring.shared_errors import errors_of
+from jaxcens.monitoring.trends.shared_errors import errors_of
 from jaxcens.monitoring.verdicts import have_settled, judge
 from jaxcens.report.headline import in_words
 
 _CHANCES = np.array([0.5, 0.025, 0.975])
 _WORTH_OF_A_DRAW = 0.6  # a typical tail ESS for each plain draw
 _POINTS, _MOST_JUMPS, _CURVE_DRAWS = 7, 6, 400
+OF_REALISED = tuple(
+    f"realised_{name}"
+    for name in ("percent_a_year", "change_a_year", "lower", "upper", "p_increase", "verdict")
+)
+
+
+def _slope(X: Matrix, place: int, lengths: ByRow) -> ByRow:
+    """The weights that give one coefficient, by least squares on rows that last this long."""
+    return np.linalg.pinv(X * np.sqrt(lengths)[:, None], 1e-6)[place] * np.sqrt(lengths)
+
+
+def slope_weights(data: Observations, unasked: float) -> Float[np.ndarray, "2 row"]:
+    """For `bridges.weighted_sum`. `unasked` is the years between one season and the next."""
+    lengths = np.nan_to_num(data.gaps) / data.year_length
+    between = lengths >= unasked
+    if unasked and 2 * between.sum() < (lengths > 0).sum():
+        lengths[between] = 0
+    X = np.column_stack([data.filled_X, data.group[:, None] == np.unique(data.group)[1:]])
+    flow, place = [j for j, n in enumerate(data.names) if n.startswith("log(")], trend_place(data)
+    timed = np.where(np.isin(np.arange(X.shape[1]), flow), 0, X)
+    # The flow is known only at the samples, so its part is found there.
+    shares = (lengths + np.roll(lengths, -1)) * ~data.y.missing
+    of_flow = _slope(X, place, shares) - _slope(timed, place, shares)
+    return np.stack([_slope((timed + np.roll(timed, 1, 0)) / 2, place, lengths), of_flow])
+
+
+def realised_slope(fit: Fitted) -> Mixture:
+    assert fit.between is not None
+    (slope,), (mean, variance) = trend_slopes(fit).values(), np.moveaxis(fit.between, -1, 0)
+    return Mixture(slope + mean, np.sqrt(variance) + 1e-3 * slope.std())
 
 
 def model_of(choice: Choice) -> str:

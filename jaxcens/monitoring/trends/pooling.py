@@ -25,10 +25,10 @@ from jaxcens.io.data.tobit import log_mass
 from jaxcens.io.tables.names import find_column
 from jaxcens.monitoring.choice import FEWEST_MEASURED
 from jaxcens.monitoring.pipeline import SeriesResult
-from jaxcens.monitoring.regions import TRENDS
 from jaxcens.monitoring.series import SiteSeries
-from jaxcens.monitoring.shared_errors import Site, shared_loadings
-from jaxcens.monitoring.significance import Slopes
+from jaxcens.monitoring.trends.regions import TRENDS
+from jaxcens.monitoring.trends.shared_errors import Site, shared_loadings
+from jaxcens.monitoring.trends.significance import Slopes
 
 Draws = Float[np.ndarray, " draw"]
 ByWell = Float[np.ndarray, " well"]

@@ -1,0 +1,1 @@
+"""The annual means and loads that a table of trends may add."""

@@ -1,0 +1,1 @@
+"""The tables of trends, of series and of regions."""
