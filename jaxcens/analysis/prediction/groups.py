@@ -50,7 +50,7 @@ def _spelling(name: str) -> list[str]:
 
 def groups_in(fit: Fitted, table: Any, group: Any) -> list[tuple[Group, Any]]:
     """Each group that is asked for, by name or in the table's column of groups, with its rows."""
-    column = fit.encoding and fit.encoding.parsed.parted.group
+    column = fit.encoding and (fit.encoding.group_column or fit.encoding.parsed.parted.group)
     if column and isinstance(table, pd.DataFrame) and has_column(column, table):
         labels = table[find_column(column, table.columns)]
         known = labels.notna().to_numpy()

@@ -85,6 +85,7 @@ class Encoding:
     words: Mapping[str, str] = dataclasses.field(default_factory=dict)
     time_unit: str | None = None
     sigma: str | None = None  # the terms of the errors' log sd
+    group_column: str | None = None
     side: bool = False  # it makes one side's matrix, and has no sides of its own
 
     @classmethod
@@ -117,6 +118,7 @@ class Encoding:
             selection.missing,
             roles.time_unit,
             roles.sigma,
+            roles.group if isinstance(roles.group, str) else None,
         )
         columns = draft.columns(pd.DataFrame(used, table.index))
         others = [n for n in columns.select_dtypes("number") if TIME in uses[n] and n != named]
@@ -288,6 +290,7 @@ class Encoding:
             saved.get("words", {}),
             saved.get("time_unit"),
             saved.get("sigma"),
+            saved.get("group_column"),
         )
 
 

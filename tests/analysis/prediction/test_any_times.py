@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxcens as jc
@@ -75,6 +76,23 @@ def test_a_censored_row_is_predicted_below_its_own_limit(river):
     np.testing.assert_allclose(found.recorded, np.tile(limits, (200, 1)))
     with pytest.raises(jc.InputError, match="a table with the column 'date'"):
         jc.predict(river, {"flow": [3]})
+
+
+def test_the_new_tables_column_says_which_group_each_row_is_of(tmp_path):
+    table = pd.DataFrame({"g": np.repeat(["a", "b"], 30), "t": np.tile(np.arange(30), 2)})
+    table["y"] = oracles.ar_series(0, 60, [0.8])
+    path = tmp_path / "fit.nc"
+    jc.save(jc.fit_table("y ~ 1", table, time="t", group="g", order=1), path)
+    rows = table.loc[[40, 3, 59]]
+    found = jc.predict(path, rows, draws=10)
+    assert found.index.tolist() == [("b", 10), ("a", 3), ("b", 29)]
+    np.testing.assert_allclose(found.latent, np.tile(rows["y"], (10, 1)), atol=1e-7)
+    named, stated = jc.forecast(path, X={"g": ["b"]}), jc.forecast(path, 1, group="b")
+    np.testing.assert_array_equal(named.latent, stated.latent)
+    with pytest.raises(jc.InputError, match="names another group than 'a'"):
+        jc.predict(path, rows[:1], group="a")
+    with pytest.raises(jc.InputError, match="X has several"):
+        jc.forecast(path, X={"g": ["a", "b"]})
 
 
 @pytest.mark.slow
