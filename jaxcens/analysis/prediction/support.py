@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arrays import floats
 from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, counted, listed
 from jaxcens.base.rows import name_rows, refuse_rows, rows_labelled
+from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.tables.flows import by_day, refuse_codes, require_one_unit
 from jaxcens.io.tables.names import find_column, has_column
-from jaxcens.io.tables.predictors import CATEGORY, TIME
 from jaxcens.io.text.dates import as_numbers, is_dated, month_of
 from jaxcens.io.text.zones import on_local_clock
 
@@ -35,22 +35,12 @@ def month_names(months: Bool[np.ndarray, " month"]) -> str:
     return ", ".join(runs)
 
 
-def amounts(encoding: Encoding) -> list[str]:
-    """The predictors that are quantities, and not times, labels or a flow's history."""
-    return [
-        name
-        for name in encoding.fitted.select_dtypes("number")
-        if name not in (encoding.time_column, *encoding.parsed.histories)
-        and not encoding.parsed.uses[name] & {CATEGORY, TIME}
-    ]
-
-
 def logged(encoding: Encoding) -> list[str]:
     """Those that the formula cannot take at zero."""
     factors = encoding.parsed.factors.values()
     under = {n for f in factors if {"log", "log2", "log10"} & {*f.calls} for n in f.variables}
     found = []
-    for name in amounts(encoding):
+    for name in encoding.amounts:
         if name not in under or encoding.fitted[name].min() <= 0:
             continue
         bare = rf"log\d*\(`?{re.escape(name)}`?\)"  # spares evaluating the usual case
@@ -74,7 +64,7 @@ class Support:
     times: np.ndarray | None  # of the group that is asked for
     months: Bool[np.ndarray, " month"]  # sampled, or too near a sampled one to doubt
     values: pd.DataFrame  # the predictors that are amounts
-    value_times: np.ndarray | None  # of those; NaT in another group
+    value_times: np.ndarray | None  # of those; NaT in another group or series
     logged: Collection[str]
 
     @classmethod
@@ -82,18 +72,16 @@ class Support:
         """For one group, or for all."""
         data, encoding, seen = fit.data, fit.encoding, ~fit.data.y.missing
         if encoding is None:
-            values, rows = pd.DataFrame(data.X[seen], columns=data.names), None
+            values, positive = pd.DataFrame(data.X, columns=data.names), []
         else:
-            values, rows = _own_values(encoding, data.X[seen])
-        positive = logged(encoding) if encoding else []
+            values, positive = _amounts(data, encoding), logged(encoding)
+        values = values[~values.index.isin(np.flatnonzero(~seen))]
         if data.time is None or not is_dated(data.time):
             return cls(None, np.ones(12, bool), values, None, positive)
-        local, own = (
-            on_local_clock(data.zone, data.time[seen]),
-            (data.group[seen] == group) | (group is None),
-        )
-        each = None if rows is None else np.where(own, local, np.datetime64("NaT", "us"))[rows]
-        return cls(local[own], _months_supported(local), values, each, positive)
+        local = on_local_clock(data.zone, data.time)
+        own = seen & ((data.group == group) | (group is None))
+        times = pd.Series(local).where(own).reindex(values.index).to_numpy() if encoding else None
+        return cls(local[own], _months_supported(local[seen]), values, times, positive)
 
     def checked_values(self, table: Any) -> pd.DataFrame:
         """Those of the amounts that a table for predictions has, under the fit's names."""
@@ -187,29 +175,17 @@ def _months_supported(local: np.ndarray) -> Bool[np.ndarray, " month"]:
     return ~np.any([np.roll(starts, k) for k in range(_SEASON)], 0)
 
 
-def _nearest(ordered: np.ndarray, values: np.ndarray) -> Int[np.ndarray, " row"]:
-    return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)
-
-
 def _distance(ordered: np.ndarray, values: np.ndarray) -> Float[np.ndarray, " row"]:
-    return np.abs(ordered[_nearest(ordered, values)] - values)
+    nearest = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)
+    return np.abs(ordered[nearest] - values)
 
 
-def _own_values(
-    encoding: Encoding, X: Float[np.ndarray, "row coef"]
-) -> tuple[pd.DataFrame, Int[np.ndarray, " value"] | None]:
-    """The amounts behind these rows of X, and which row each is.
-
-    An encoding also holds other series' rows, and those with no response, and a saved one has no
-    labels. So rows are known by their predictors.
-    """
-    values = encoding.fitted[amounts(encoding)]
-    if values.empty:
-        return values, None
-    mix = np.sqrt(np.arange(X.shape[1]) + np.pi)
-    keys, fitted = X @ mix, encoding.materialise(encoding.fitted) @ mix
-    order = np.argsort(keys)
-    rows = order[_nearest(keys[order], fitted)]
-    own = np.isclose(keys[rows], fitted, rtol=1e-12, atol=1e-12)
-    averaged = 2 * own.sum() < len(X)  # repeats were, and match no row
-    return (values, None) if averaged else (values[own], rows[own])
+def _amounts(data: Observations, encoding: Encoding) -> pd.DataFrame:
+    """Indexed by their fitted rows, or by -1 where those are not known."""
+    if data.amounts is not None:
+        return pd.DataFrame(data.amounts, columns=encoding.amounts)
+    # Formats before 6 have them only in the table's order, among those of any other series.
+    values = encoding.fitted[encoding.amounts]
+    rows = data.in_source_order(np.arange(len(data)))
+    rows = rows[data.complete[rows]]
+    return values.set_axis(rows if len(rows) == len(values) else [-1] * len(values))

@@ -189,6 +189,7 @@ def _observations(constant: xr.Dataset) -> Observations:
         assumes_noise=about.get("assumes_noise", False),
         smooths=about.get("smooths", {}),
         time_unit=about.get("time_unit"),
+        amounts=constant["amounts"].values if "amounts" in constant else None,
         lagged=constant["lagged"].values if "lagged" in constant else None,
         sides={
             name: Side(tuple(names), constant[f"X_{name}"].values, *map(np.array, moments))

@@ -88,6 +88,7 @@ class Observations:
     lagged: Float[np.ndarray, "row lag"] | None = (
         None  # what each lag() is of, at the row's own step
     )
+    amounts: Float[np.ndarray, "row amount"] | None = None  # see `Encoding.amounts`
     # These two shape a warning's remedy, and are not saved.
     numbers_serve: bool = True  # a number in an option would be for this series, in this unit
     ties_explained: bool = False  # a warning has traced them to a column of limits
@@ -196,7 +197,8 @@ class Observations:
 
     def optional_arrays(self) -> dict[str, Any]:
         arrays = {
-            name: getattr(self, name) for name in ("time", "replicate", "known_noise", "lagged")
+            name: getattr(self, name)
+            for name in ("time", "replicate", "known_noise", "lagged", "amounts")
         }
         return {name: values for name, values in arrays.items() if values is not None}
 

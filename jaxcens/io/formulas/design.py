@@ -142,7 +142,10 @@ class Design:
         if self.lines:
             added = " + ".join(self.lines)
             data = data.noted(f"Added {added} to the formula, since gp() would shrink a trend.")
-        seen, lagged = ~y.missing, None
+        seen, lagged, amounts = ~y.missing, None, None
+        if self.encoding.amounts:
+            amounts = self.columns[self.encoding.amounts].to_numpy(float, na_value=np.nan)
+            amounts = np.where(data.source[:, None] < 0, np.nan, amounts[data.source])
         if self.lagged is not None:
             lagged = self.lagged.iloc[:, :-1].reset_index(drop=True).reindex(data.source).to_numpy()
         return dataclasses.replace(
@@ -154,6 +157,7 @@ class Design:
             assumes_noise=assumed,
             time_unit=roles.time_unit,
             lagged=lagged,
+            amounts=amounts,
             numbers_serve=series.selection.alone and response.plain,
             ties_explained=response.explained,
         )

@@ -168,6 +168,17 @@ class Encoding:
         names = [name for name, column in self.fitted.items() if column.dtype.kind == "M"]
         return sorted(names, key=lambda name: name != self.time_column)
 
+    @property
+    def amounts(self) -> list[str]:
+        """The predictors that are quantities, and not times, labels or a flow's history."""
+        return [
+            name
+            for name, uses in self.parsed.uses.items()
+            if not uses & {CATEGORY, TIME}
+            and name not in (self.time_column, *self.parsed.histories)
+            and self.fitted[name].dtype.kind in "iuf"
+        ]
+
     def columns(self, table: pd.DataFrame) -> pd.DataFrame:
         """The columns that the terms use, under the names that they use."""
         columns = {}

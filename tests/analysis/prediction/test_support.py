@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
+from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.input_options import Roles
 from jaxcens.base.settings import Settings
@@ -142,6 +143,14 @@ def test_a_series_is_compared_with_its_own_samples():
     own = rows_of(both.reset_index(drop=True), by="site").by_series()["a"]
     fit = held(own.observe("uneven"), own.encoding)
     assert figure(fit, YEAR) == pytest.approx(each_day(fit, YEAR).mean())
+
+
+def test_an_old_result_still_knows_the_flows_of_its_days():
+    old = fitted(FILES.parent / "format_1/arviz_0.nc")
+    days = pd.DataFrame({"date": old.data.time, "flow": np.exp(old.data.X[:, 1])}).dropna()
+    assert old.data.amounts is None
+    with pytest.raises(jc.InputError, match=r"about 35\.31 times"):
+        jc.predict(old, days.assign(flow=35.31 * days.flow))
 
 
 def test_a_flood_beyond_the_samples_has_its_share_of_the_load(fit):
