@@ -159,7 +159,8 @@ def _in_months(rows: Series, months: tuple[int, ...] | None) -> Bool[np.ndarray,
     days = rows.days
     if days is None:
         raise InputError("months needs dates, and the times are numbers; give the samples' dates.")
-    if not (inside := np.isin(month_of(days) + 1, months) & ~np.isnat(days)).any():
+    inside = np.isin(month_of(days) + 1, months) & ~np.isnat(days)
+    if not inside.any():
         sampled = listed(np.unique(month_of(days[~np.isnat(days)]) + 1), 12)
         raise InputError(
             f"No sample is from the months {listed(months, 12)}; choose from {sampled}."
@@ -176,7 +177,8 @@ class ByName:
         self._option, self._unused = option, set(self._keys.values())
 
     def key_of(self, names: list[Any]) -> Any:
-        keys = [self._keys[n] for name in names if (n := str(name).casefold()) in self._keys]
+        alike = (str(name).casefold() for name in names)
+        keys = [self._keys[name] for name in alike if name in self._keys]
         self._unused -= set(keys)
         return next(iter(keys), None)
 
@@ -232,7 +234,8 @@ class _Reader:
 
     def _flow(self, table: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
         """Its name, and the table without it if the daily table must give every sample's."""
-        if (flow := self.asked.flow) in (None, ""):
+        flow = self.asked.flow
+        if flow in (None, ""):
             return None, table
         try:
             flow = find_column(flow, table.columns)
@@ -283,7 +286,8 @@ class _Reader:
         for own, key in zip(sites.values(), keys, strict=True):
             names = [*key.values(), name, *chosen.values()]
             analytes = [v for k, v in (chosen | key).items() if not re.search(SITE, k.casefold())]
-            linear = (scale := self.scale.of(self.scale.key_of(names))) == "linear"
+            scale = self.scale.of(self.scale.key_of(names))
+            linear = scale == "linear"
             stated = {one.name: (one.key_of(names), one) for one in self.standards}
             standards = {n: one.of(k) for n, (k, one) in stated.items() if one.of(k) is not None}
             key = self._with(key, "column", name) if self.several else key or {"series": name}

@@ -94,7 +94,8 @@ def _usable(
 
 
 def _index(y: Any, X: Any) -> pd.Index:
-    if (index := index_of(y, X)) is None:
+    index = index_of(y, X)
+    if index is None:
         raise InputError("time is 'index', but neither y nor X has one; give the times themselves.")
     return index
 
@@ -131,8 +132,8 @@ def _sorted(data: Observations) -> Observations:
     order = np.lexsort([data.group] if data.time is None else [data.time, data.group])
     if (np.diff(order) > 0).all():
         return data
-    keys = ["group"] * bool(data.group_names) + ["time"] * (data.time is not None)
-    return data.take(order).noted(f"The rows were sorted by {' and '.join(keys)}.")
+    keys = "group" if data.time is None else "group and time" if data.group_names else "time"
+    return data.take(order).noted(f"The rows were sorted by {keys}.")
 
 
 def _steps(data: Observations, spacing: grids.Spacing) -> grids.Steps:

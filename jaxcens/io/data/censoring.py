@@ -175,7 +175,8 @@ def bounded(marks: Marks, limits: Limits, side: str, within: Values | None = Non
 def _warn_of_censored_codes(marks: Marks, kind: np.ndarray, limits: Values) -> None:
     """A code for a failed run lies past any limit, and would pass for a non-detect."""
     plain_numbers = marks.kind == "measured"
-    if not (past := plain_numbers & (kind != "measured")).any():
+    past = plain_numbers & (kind != "measured")
+    if not past.any():
         return
     found, counts = np.unique(marks.number[past], return_counts=True)
     rest = marks.number[plain_numbers & ~past]

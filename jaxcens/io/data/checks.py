@@ -84,8 +84,9 @@ def _check_rank(data: Observations) -> None:
 def check_side(data: Observations, side: str, called: str, constant: bool) -> None:
     """With `constant`, the model has a constant beside these predictors."""
     values = data.sides[side].values[~data.y.missing]
-    X = unit_columns(np.column_stack([values, *[np.ones(len(values))] * constant]))
-    if (null := _null_space(X)).size:
+    X = unit_columns(np.column_stack([values, np.ones(len(values))]) if constant else values)
+    null = _null_space(X)
+    if null.size:
         names = _involved(np.array(data.sides[side].names), null[: values.shape[1]])
         raise InputError(
             f"In {called}, these columns are collinear or constant on the rows with a response: "

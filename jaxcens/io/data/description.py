@@ -47,7 +47,8 @@ def _limits(y: Censored) -> list[str]:
         limits = np.unique(y.untransformed[rows & ~y.unknown_limit])
         if len(limits):
             shown = dict.fromkeys(f"{limit:.6g}" for limit in limits)
-            lines.append(f"{side} limit{'s' * (len(shown) > 1)}: {listed(shown, 8)}.")
+            noun = "limits" if len(shown) > 1 else "limit"
+            lines.append(f"{side} {noun}: {listed(shown, 8)}.")
     if y.unknown_limit.any():
         lines.append(f"The limit of {counted(int(y.unknown_limit.sum()), 'row')} is estimated.")
     return lines
@@ -65,4 +66,6 @@ def _noise(data: Observations) -> list[str]:
 def describe_batch(datasets: Mapping[Any, Observations]) -> list[str]:
     first = list(datasets.items())[:_SHOWN]
     shown = [f"{label}: {' '.join(describe_data(data))}" for label, data in first]
-    return shown + [f"… and {len(datasets) - _SHOWN:,} more series."] * (len(datasets) > _SHOWN)
+    if len(datasets) > _SHOWN:
+        shown.append(f"… and {len(datasets) - _SHOWN:,} more series.")
+    return shown

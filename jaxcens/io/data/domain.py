@@ -63,8 +63,9 @@ def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, c
     # Some laboratories write a non-detect as minus its limit.
     near_zero |= 1 < sum(v < 0 for v in rest) <= outside.sum() / 5
     as_code = f" {as_missing(coded)}" if coded else ""
+    as_floor = AS_FLOOR if near_zero else ""
     error = OutsideDomain(
-        f"The response has no {result} in {rows}.{AS_FLOOR * bool(near_zero)}{as_code} If the "
+        f"The response has no {result} in {rows}.{as_floor}{as_code} If the "
         "values are real, fit the response untransformed."
     )
     error.rows, error.as_code = outside & measured, as_code

@@ -108,7 +108,8 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
     kept, means = data.take(first), data.with_predictors(lambda X: mean(X).T)
     y = kept.y.changed(lower=mean(data.y.lower), upper=mean(data.y.upper))
     y.side_from = ""  # a mean of limits is no limit that the file stated
-    if (lost := y.missing & (count > 0)).any():
+    lost = y.missing & (count > 0)
+    if lost.any():
         raise InputError(
             "Rows at one time are censored on opposite sides, from "
             f"{name_rows(kept.source[lost])}; correct or remove one of them."

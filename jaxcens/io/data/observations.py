@@ -241,7 +241,8 @@ def design(
     names = ["offset"] if names == ["offset1"] else names
     if intercept:
         matrix, names = np.column_stack([np.ones(rows), matrix]), [INTERCEPT, *names]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise InputError(
             f"{called} names {listed(sorted(repeated))} twice; rename the column, or pass "
             "intercept=False if X holds the intercept."

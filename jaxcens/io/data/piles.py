@@ -77,7 +77,8 @@ def _of_periods(x: Values, levels: Values, counts: np.ndarray) -> Iterator[Pile]
         low, high = (_piled(sign * x, sign * value, step) for sign in (1, -1))
         peak = len(high) and place == len(levels) - 1 and _is_reached(x, high)
         ceiling = len(high) > len(low) or (peak and len(high) == len(low))
-        if 3 * len(rows := high if ceiling else low) >= 2 * counts[place]:
+        rows = high if ceiling else low
+        if 3 * len(rows) >= 2 * counts[place]:
             yield Pile(value + 0, -1 if ceiling else 1, rows)
 
 

@@ -68,7 +68,8 @@ def _misplaced_limits(
     far = passed >= 0.9
     if far.mean() < 0.5:
         far = passed == 1
-    if not assumed and (typical := sign * np.median(measured)) > 0:
+    typical = sign * np.median(measured)
+    if not assumed and typical > 0:
         far &= limits > _OLD_LIMIT * typical if sign > 0 else -limits < typical / _OLD_LIMIT
     # Each group has its own level, so its limits are judged against its own values.
     if far.any() and data.group_names:
@@ -77,7 +78,8 @@ def _misplaced_limits(
         far &= limits >= highest[data.group[rows]]
     if far.any():
         flip = f"; if these rows are {other}-censored, pass side={other!r} (--side {other})"
-        check = " and that the flag is not inverted" * (side_from == "flag") + flip * assumed
+        check = " and that the flag is not inverted" if side_from == "flag" else ""
+        check += flip if assumed else ""
         # A few high limits, as of diluted samples or an old method, only say little.
         flipped = assumed and far.mean() > 0.9 and far.sum() > 1
         misread = sign > 0 and limits[far].min() > 10**_JUMP * np.median(measured) > 0
@@ -85,7 +87,7 @@ def _misplaced_limits(
             "limits",
             f"The {side} limit lies {beyond} nearly all measured values in "
             f"{name_rows(data.source[rows][far])}: it is {sign * limits[far][0]:.6g}, and their "
-            f"median is {sign * np.median(measured):.6g}. Check the limit's unit{check}.",
+            f"median is {typical:.6g}. Check the limit's unit{check}.",
             withholds=bool(flipped or misread),
         )
 
@@ -162,7 +164,8 @@ def _jumps(data: Observations, values: Values, outliers: bool) -> Iterator[Findi
     if np.ptp(size) < _JUMP:
         return
     for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(data.group[rows])) + 1):
-        if found := len(part) >= _FEWEST and (_step(size[part]) or _two_levels(size[part])):
+        found = len(part) >= _FEWEST and (_step(size[part]) or _two_levels(size[part]))
+        if found:
             place, powers = found
             apart = (np.abs(size[part] - np.median(size[part])) > _GAP).sum()
             yield Finding(

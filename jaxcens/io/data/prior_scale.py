@@ -62,7 +62,8 @@ def _hidden_spread(data: Observations) -> float:
         return 0.0
     # Far in a normal tail, a value passes the limit by about 0.4 sds.
     excess = np.abs(seen - np.median(limits)).mean() / 0.4
-    if base := log_base(y.transform):  # natural logarithms of concentrations have an sd near 1
+    base = log_base(y.transform)
+    if base:  # natural logarithms of concentrations have an sd near 1
         return float(max(1, np.sqrt(excess * np.log(base))) / np.log(base))
     return float(excess)
 

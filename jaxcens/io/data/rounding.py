@@ -14,7 +14,8 @@ _RUN = 10  # values on a coarser grid, which chance would hardly put there
 
 def last_place(values: Values) -> float:
     """The largest power of ten of which all are multiples, or 0."""
-    if not (top := np.abs(values).max()):
+    top = np.abs(values).max()
+    if not top:
         return 0.0
     places = 10.0 ** (np.floor(np.log10(top)) - np.arange(7))
     whole = (p for p in places if np.allclose(values / p, np.round(values / p), 0, 1e-6))
@@ -38,29 +39,33 @@ def _bounds(x: Values) -> Bounds:
 
 def _coarser_start(x: Values) -> int:
     """How many of the first values have a digit fewer than the record as a whole."""
-    each = (x, x / decades_of(x))
-    steps = [values / (10 * place) for values in each if (place := last_place(values))]
+    each = [(values, last_place(values)) for values in (x, x / decades_of(x))]
+    steps = [values / (10 * place) for values, place in each if place]
     runs = [int(np.argmin(np.abs(values - values.round()) < 1e-6)) for values in steps]
-    return longest if (longest := max(runs, default=0)) >= _RUN else 0
+    longest = max(runs, default=0)
+    return longest if longest >= _RUN else 0
 
 
 def bounds_of(x: Values) -> Bounds:
     """For values in order of time. An early or a late period may be coarser than the rest."""
     bounds = _bounds(x)
     for values, ends in ((x, bounds), (x[::-1], bounds[:, ::-1])):
-        if (count := _coarser_start(values)) and len(np.unique(values[:count])) > 1:
+        count = _coarser_start(values)
+        if count and len(np.unique(values[:count])) > 1:
             ends[:, :count] = _bounds(values[:count])
     return bounds
 
 
 def unrounded(y: Censored, order: Int[np.ndarray, " row"]) -> Censored:
     """With each measured value as an interval. `order` sorts the rows by group and time."""
-    if not len(rows := order[y.measured[order]]):
+    rows = order[y.measured[order]]
+    if not len(rows):
         return y
     values = y.untransformed
     low, high = bounds_of(values[rows])
     # A detected value is not beneath the limit in force, which the nearest non-detects show.
-    limits = values[order][marked := np.flatnonzero(y.left[order])]
+    marked = np.flatnonzero(y.left[order])
+    limits = values[order][marked]
     if len(marked):
         after = np.searchsorted(marked, np.flatnonzero(y.measured[order]))
         near = limits[np.clip([after - 1, after], 0, len(marked) - 1)]

@@ -77,7 +77,8 @@ def tobit(
     ends = np.where(np.isinf([lower, upper]), [upper, lower], [lower, upper])
     Z = np.column_stack([np.ones(len(X)), *([] if Z is None else [Z])])
     if start is None:
-        beta = np.linalg.lstsq(X, middle := ends.mean(0))[0]
+        middle = ends.mean(0)
+        beta = np.linalg.lstsq(X, middle)[0]
         start = np.append(beta, np.log((middle - X @ beta).std() + 1e-3 * middle.std() + 1e-300))
     size = np.exp(start[X.shape[1]])
     units = np.append(size / (np.abs(X).max(0) + 1e-300), 1 / np.abs(Z).max(0))
@@ -90,9 +91,8 @@ def tobit(
             break
         trials = (found.parameters + step / 2**k for k in range(_HALVINGS))
         tried = (_at(trial, lower, upper, X, Z) for trial in trials)
-        if not (
-            better := next((t for t in tried if t.log_likelihood > found.log_likelihood), None)
-        ):
+        better = next((t for t in tried if t.log_likelihood > found.log_likelihood), None)
+        if not (better):
             break
         found = better
     return found

@@ -100,7 +100,9 @@ class Encoding:
         for name, column in used.items():
             if column.dtype.kind == "M" or is_time(column, uses[name]):
                 times = read_times(column)
-                zones |= {name: zone} if (zone := zone_of(times)) else {}
+                zone = zone_of(times)
+                if zone:
+                    zones[name] = zone
                 if is_time(column, uses[name]):
                     used[name] = pd.Series(times, table.index)
         zones = _on_local_clock(zones, parsed)

@@ -49,11 +49,13 @@ class Layout:
         terms = [term for row in structure for term in _terms_of(row, factors, places)]
         X, names = matrix.to_numpy(float), [_shown(name) for name in matrix.columns]
         repeated = _repeated_lines(terms, X)
-        if INTERCEPT in places and (own := places.get(alias(INTERCEPT))) is not None:
+        own = places.get(alias(INTERCEPT))
+        if INTERCEPT in places and own is not None:
             names[own] = in_backticks(INTERCEPT)
             if (X[:, own] == 1).all():  # it is the intercept
                 repeated.append(own)
-        if shared := [name for name, count in Counter(names).items() if count > 1]:
+        shared = [name for name, count in Counter(names).items() if count > 1]
+        if shared:
             raise InputError(f"Two terms make a column called {listed(shared)}; rename yours.")
         kept = [place for place in places.values() if place not in repeated]
         moved = {old: new for new, old in enumerate(kept)}

@@ -154,7 +154,8 @@ def _check_operators(tokens: list[tuple[str, str]]) -> None:
 
 @functools.lru_cache(maxsize=64)
 def read_terms(terms: str, sigma: str | None = None) -> Parsed:
-    found = read_plain_terms((parted := part(terms, sigma)).terms)
+    parted = part(terms, sigma)
+    found = read_plain_terms(parted.terms)
     uses, made = defaultdict[str, set[str]](set), Made()
     for name, text in {"": parted.terms, **parted.sides}.items():
         own = read_plain_terms(text)
@@ -309,8 +310,7 @@ def sigma_terms(sigma: Any, columns: Collection[Any]) -> str | None:
     """From "~ terms", where the ~ may be left out, and anything before it is a label."""
     if sigma is None:
         return None
-    if not isinstance(sigma, str) or not (
-        terms := sigma[names.masked(sigma).find("~") + 1 :].strip()
-    ):
+    terms = sigma[names.masked(sigma).find("~") + 1 :].strip() if isinstance(sigma, str) else ""
+    if not terms:
         raise InputError("With a table, sigma is a formula; give one such as '~ trend(date)'.")
     return split_formula(f"1 ~ {terms}", columns)[1]

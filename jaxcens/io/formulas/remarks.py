@@ -17,7 +17,8 @@ def with_options(formula: str, settings: Settings, **more: Any) -> str:
     """With a remark on the errors. It is still a formula, since `split_formula` skips that."""
     chosen = {name: getattr(settings, name) for name in ("outliers", "slow")} | more
     names = sorted((name for name in chosen if chosen[name]), key=lambda name: name != "noise")
-    return formula + f"  # {', '.join(f'{name}={chosen[name]!r}' for name in names)}" * bool(names)
+    remark = ", ".join(f"{name}={chosen[name]!r}" for name in names)
+    return f"{formula}  # {remark}" if remark else formula
 
 
 def with_whole_model(formula: str, roles: Roles, settings: Settings) -> str:
@@ -28,7 +29,8 @@ def with_whole_model(formula: str, roles: Roles, settings: Settings) -> str:
 
 def as_remarked(formula: str, roles: Roles, settings: Settings) -> tuple[Roles, Settings]:
     """A remark that opens with the noise fills the options that were left at their defaults."""
-    if not (found := REMARK.search(str(formula))) or not found[1].startswith("noise"):
+    found = REMARK.search(str(formula))
+    if not found or not found[1].startswith("noise"):
         return roles, settings
     try:
         call: Any = ast.parse(f"options({found[1]})", mode="eval").body

@@ -51,17 +51,19 @@ def _barred(text: str) -> tuple[str, str] | None:
 def part(terms: str, sigma: str | None) -> Parted:
     rest, sides, groups, pooled = [], defaultdict(list), set(), False
     for sign, text in _summands(terms):
+        halves = _barred(text)
         if _is_whole(text, r"offset *\("):
             if sign == "-":
                 raise InputError(
                     f"An offset is always added; write + offset(-({text[text.index('(') + 1 :]})."
                 )
             sides["offset"].append(text)
-        elif sign == "+" and (halves := _barred(text)):
+        elif sign == "+" and halves:
             own = [*_summands(halves[0])]
             pooled |= not {("+", "0"), ("-", "1")} & {*own}
             slopes = [f"{s} {term}" for s, term in own if term not in ("0", "1")]
-            sides["slopes"] += [f"(1 {' '.join(slopes)})"] * bool(slopes)
+            if slopes:
+                sides["slopes"].append(f"(1 {' '.join(slopes)})")
             groups.add(_column(halves[1]))
         else:
             rest.append(f"{sign} {text}")

@@ -42,7 +42,8 @@ class CrossTable(NamedTuple):
         named = time is not None and (
             not isinstance(time, str) or time == "index" or "," in time or has_column(time, names)
         )
-        if named or not (dates := dates_among(names)):
+        dates = {} if named else dates_among(names)
+        if not dates:
             return None
         dates = _with_merged_dates(table, dates)
         beside = _beside_each_date(names, list(dates))
@@ -127,7 +128,7 @@ class CrossTable(NamedTuple):
         picked = stub in [one.column for one in conditions] or name.casefold() in _ANY_VALUES
         named = labels and not picked and (not keys or re.search(ANALYTE, stub.casefold()))
         if not labelled and (apart or named):
-            others = f" For a series of each, {remedy}." * bool(apart)
+            others = f" For a series of each, {remedy}." if apart else ""
             raise InputError(f"No row is labelled {name!r}; {suggestion(name, labels)}{others}")
         if each[_VALUE].nunique().max() > 1:
             doubt(
@@ -181,7 +182,8 @@ def _with_merged_labels(stubs: pd.DataFrame, sampled: Any) -> pd.DataFrame:
 def _beside_each_date(names: list[str], places: list[int]) -> dict[str, list[str]]:
     """Columns that go with every date, such as a qualifier, by the name of the first."""
     gaps = set(np.diff(places))
-    if len(gaps) > 1 or (gap := gaps.pop()) == 1:
+    gap = gaps.pop()
+    if gaps or gap == 1:
         return {}
     before = places[0] >= gap - 1 and names[places[1] - 1].startswith(f"{names[places[0] - 1]}_")
     if not before and places[-1] + gap > len(names):
@@ -214,6 +216,7 @@ def _rows_about_samples(
         words = row.nunique() > 1 and not any(read_cell(c, ".", {}).kind for c in row.dropna())
         if row.isna().all() or not (words or OF_SAMPLE.fullmatch(name)):
             break
-        name += "_2" * (name in found or name in table)
+        if name in found or name in table:
+            name += "_2"
         found[name] = row.str.removesuffix(".0").ffill().to_numpy(object)
     return found

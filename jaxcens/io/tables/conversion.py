@@ -153,7 +153,7 @@ def _of_units(
     ]
     done = f"The unit is {target}: converted {listed(parts, 10)}."
     if not stated:
-        wanted = target + f" as {', '.join(species)}" * bool(species)
+        wanted = f"{target} as {', '.join(species)}" if species else target
         note("units", f"{done} Confirm or change it with {as_argument('to_unit', wanted)}.")
     return _to(target, values), _to(target, limits), [done]
 
@@ -178,13 +178,15 @@ def _are_labels(units: Collection[str], values: np.ndarray, number: ByRow, name:
 
 def _require_convertible(changed: Collection[str], target: str, column: Any) -> None:
     for label in (*changed, target):
-        if readings := read_unit(label).readings:
+        readings = read_unit(label).readings
+        if readings:
             raise InputError(
                 f"The units vary, and the letter case of {label} does not tell {readings[0]} from "
                 f"{readings[1]}; write the one that is meant in its place, or {_OVERRULE}."
             )
     wanted = read_unit(target).dimension
-    if apart := [label for label in changed if read_unit(label).dimension != wanted]:
+    apart = [label for label in changed if read_unit(label).dimension != wanted]
+    if apart:
         raise InputError(
             f"The units vary, and {listed(apart)} cannot be converted to {target}. Convert them "
             f"yourself, keep one with {as_argument('where', {column: target})}, fit each apart "

@@ -161,7 +161,8 @@ def days_meant(stamps: pd.Index, samples: pd.DatetimeIndex) -> pd.DatetimeIndex 
     zone = Zone.of(samples)
     placed = stamps.tz is not None and zone is not None and zone.name != "UTC"
     local = stamps.tz_convert(zone.name) if zone and placed else stamps
-    if (days := _days(stamps, local, placed)).equals(local.tz_localize(None).normalize()):
+    days = _days(stamps, local, placed)
+    if days.equals(local.tz_localize(None).normalize()):
         return None
     first = np.argmax(stamps.notna())
     note(

@@ -198,7 +198,7 @@ def lookup(option: Any, table: pd.DataFrame) -> Any:
 def columns_in(option: Any, columns: Collection[Any]) -> list[Any]:
     """The columns that an option names or computes with. It is empty if any is absent."""
     if not isinstance(option, str) or option in columns:
-        return [option] * isinstance(option, str)
+        return [option] if isinstance(option, str) else []
     try:
         variables = parse(with_powers(quote_columns(option, columns)))[1]
         return [find_column(name, columns) for name in variables.values()]
@@ -238,7 +238,8 @@ def response_of(text: str) -> tuple[str, Transform]:
                 inner, other = (left, right) if varies(left) else (right, left)
                 constant = _evaluate(other, {})
                 real = isinstance(constant, int | float) and abs(constant) < 1e300
-                if found := real and _arithmetic(operator, float(constant), varies(left)):
+                found = real and _arithmetic(operator, float(constant), varies(left))
+                if found:
                     return (*steps(inner), *found)
         raise refusal
 

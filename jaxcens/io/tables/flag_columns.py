@@ -119,7 +119,8 @@ def warn_of_borrowed_columns(table: pd.DataFrame, response: Any, roles: Roles) -
             owner = None if name == response else owner_of(name, table, response)
             if owner is not None and owner != response:
                 remedy = f"Check that it applies to {response} too"
-                if (own := counterpart(name, owner, table, response)) is not None:
+                own = counterpart(name, owner, table, response)
+                if own is not None:
                     remedy = f"For that of {response}, pass {as_argument(role, own)}"
                 doubt("columns", f"{name} is named after {owner}, not {response}. {remedy}.")
 
@@ -152,7 +153,8 @@ def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) ->
             words = {str(cell).removesuffix(".0"): kind for cell, kind in meant.items()}
             options["words"], censored = dict(roles.words or {}) | words, column.isin(no).to_numpy()
     bare = censored & (is_empty(table[response]) | (values == 0))
-    if bare.any() and roles.limit is None and len(limits := limit_columns(table, response)) == 1:
+    limits = limit_columns(table, response)
+    if bare.any() and roles.limit is None and len(limits) == 1:
         options["limit"] = next(iter(limits))
     condition = f"if {yes[0]} means detected" if yes and "words" in options else "if it is one"
     return f"{condition}, pass {as_arguments(**options)}"
@@ -225,7 +227,8 @@ def _doubt_unused_flags(
     sure = [flag for flag in flags if _is_sure(table, flag, response, ranked)]
     for name in () if sure or roles.substituted else vague:
         _doubt_codes(table[name], ranked, known)
-    if flags := [flag for flag in sure if not adds_nothing(flag)]:
+    flags = [flag for flag in sure if not adds_nothing(flag)]
+    if flags:
         advice = f"name the one for {response} with flag= (--flag)"
         others = all(is_of_another_result(flag, table, response) for flag in flags)
         (note if others else doubt)(

@@ -139,7 +139,9 @@ def control_rows(table: pd.DataFrame, response: Any, used: Collection[Any], time
             if not labels or not may_be_of(response, name, table):
                 continue
             marked = table[name].isin(labels).to_numpy()
-            if (check == "blanks" and marked.all()) or not (marked := marked & among & ~out).any():
+            all_blanks = check == "blanks" and marked.all()
+            marked = marked & among & ~out
+            if all_blanks or not marked.any():
                 continue
             count, rows = counted(int(marked.sum()), "row"), name_rows(marked, table[name])
             if timed and _is_certain(name, labels) and 2 * (out | marked).sum() <= len(table):
@@ -167,7 +169,8 @@ def placeless_rows(
         lacking = " or ".join(str(n) for n in [*places, *keys] if is_empty(table[n])[rows].any())
         warn(f"Skipped {name_rows(rows)}, with no {values[0]} and no {lacking}.")
     for name in keys:
-        if (empty := is_empty(table[name]) & ~rows).any() and not (empty | rows).all():
+        empty = is_empty(table[name]) & ~rows
+        if empty.any() and not (empty | rows).all():
             note(
                 "selection",
                 f"Left out {counted(int(empty.sum()), 'row')} with no {name}: {name_rows(empty)}. "

@@ -72,7 +72,8 @@ def doubt_limits_as_results(
     for name, limit in limits.items():
         ratios = values / np.where(limit > 0, limit, np.nan)
         for share in _WRITTEN:
-            if (rows := _piled_at(share, ratios, censored)) is not None:
+            rows = _piled_at(share, ratios, censored)
+            if rows is not None:
                 found.append((int(rows.sum()), name, share, rows, ratios[~rows & (ratios > 0)]))
     if not found:
         return False

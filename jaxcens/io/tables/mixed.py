@@ -156,9 +156,9 @@ def mixed_columns(
         groups = pd.factorize(np.asarray(group, object))[0]
         rows = rows[groups[rows].argsort(kind="stable")]
     y = response.recorded[rows]
-    if len(rows) < 8 or not (spread := y.std()):
+    if len(rows) < 8 or not y.std():
         return []
-    y, side = (y - y.mean()) / spread, (response.right * 1.0 - response.left)[rows]
+    y, side = (y - y.mean()) / y.std(), (response.right * 1.0 - response.left)[rows]
     constants = np.ones(len(rows)) if group is None else _indicators(groups[rows])
     model = basis(np.column_stack([constants, X[rows] / (np.abs(X[rows]).max(0) + 1e-300)]))
     visits, found = None, []
@@ -221,7 +221,8 @@ def _are_steps(dates: pd.Series) -> bool:
 
 
 def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
-    if dated := [name for name in table if is_dates(table[name])]:
+    dated = [name for name in table if is_dates(table[name])]
+    if dated:
         (note if _are_steps(table[dated[0]]) else doubt)(
             "columns",
             f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
@@ -247,7 +248,8 @@ def warn_of_false_replicates(
     # A survey has a new place for most samples, and so no series to fit apart.
     places = (n for n in table if re.search(SITE, str(n).casefold()))
     surveyed = {n for n in places if table[n].nunique() > max(len(table) / 2, _FEWEST_PLACES)}
-    if names := [name for name in named if name not in surveyed and differs(table[name])]:
+    names = [name for name in named if name not in surveyed and differs(table[name])]
+    if names:
         doubt(
             "repeats",
             f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "

@@ -96,7 +96,8 @@ def _from_bounds(
     table: pd.DataFrame, values: pd.Series, roles: Roles, units: UnitColumns
 ) -> Response:
     others = ("flag", "limit", "floor", "ceiling", "rounded")
-    if given := [name for name in others if getattr(roles, name) is not None]:
+    given = [name for name in others if getattr(roles, name) is not None]
+    if given:
         raise InputError(
             f"With lower=, the two columns give the censoring; leave out {' and '.join(given)}."
         )

@@ -85,7 +85,8 @@ def _from_text(text: str, table: pd.DataFrame) -> Condition:
 
 def _from_item(key: Any, wanted: Any, table: pd.DataFrame) -> list[Condition]:
     values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
-    if key not in table and (sign := re.search(r"[<>!]=? *$", str(key))):
+    sign = re.search(r"[<>!]=? *$", str(key))
+    if key not in table and sign:
         name = find_column(key[: sign.start()].strip(), table.columns)
         return [Condition(name, sign[0].strip(), [value]) for value in values]
     name = find_column(key, table.columns)
@@ -131,7 +132,8 @@ def _compared(column: pd.Series, sign: str, value: Any, dates: str | None) -> np
     sample = column.dropna().head(20).astype("str").str.removesuffix(".0")
     if sign == "=" and column.dtype.kind not in "Miuf":
         same = _labels(column).map(tidy).eq(text.casefold())
-        if "/" in (unit := read_unit(text)).dimension:  # its spellings, and case may be a prefix
+        unit = read_unit(text)
+        if "/" in unit.dimension:  # its spellings, and case may be a prefix
             alike = column.isin([c for c in column.dropna().unique() if read_unit(str(c)) == unit])
             same = alike if unit.known else same & alike
         if same.any() or not sample.map(looks_like_date).all():

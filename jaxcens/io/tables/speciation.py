@@ -53,7 +53,8 @@ def speciation(
     of_limit = np.where(of_limit == "", own, of_limit)
     used = np.concatenate([own[needed[0]], of_limit[needed[1]]])
     found, (unit, asked) = list(pd.unique(used[used != ""])), split_target(to_unit)
-    if len(families := {FAMILY[name] for name in found}) != 1:
+    families = {FAMILY[name] for name in found}
+    if len(families) != 1:
         return None
     (family,) = families
     target = next((name for name in asked if FAMILY[name] == family), None)
@@ -75,7 +76,7 @@ def speciation(
         for name in found
         if name != target
     ]
-    notes = [f"The values are as {target}: converted {listed(parts)}."] * bool(parts)
+    notes = [f"The values are as {target}: converted {listed(parts)}."] if parts else []
     return Speciation(units, limit_units, factors[0], factors[1], target, notes)
 
 

@@ -114,6 +114,7 @@ def _conversion(label: str, target: str) -> Conversion | None:
 def _converted(name: str, found: Range, labels: np.ndarray, target: str) -> Range:
     ends = np.array(found)
     for label in pd.unique(labels[labels != ""]):
+        convert = _conversion(label, target)
         if not target:
             if read_unit(split_species(label)[0]).known:
                 doubt(
@@ -121,7 +122,7 @@ def _converted(name: str, found: Range, labels: np.ndarray, target: str) -> Rang
                     f"The {name} is in {label}, and the values state no unit. Give theirs, as in "
                     f"{as_argument('unit', label)}.",
                 )
-        elif (convert := _conversion(label, target)) is None:
+        elif convert is None:
             raise InputError(
                 f"The {name} is in {label}, which cannot be converted to the values' {target}; "
                 f"write it in {target}."
@@ -136,7 +137,8 @@ def _doubt_expression(name: str, option: str, series: Series, target: str) -> No
     units = [*_row_units(series)]
     for column in columns_in(option, series.table.columns) if "(" not in option else ():
         units += [*_stated_units(column, series)]
-    if others := {u for u in units if u and _conversion(u, target) not in (None, Conversion())}:
+    others = {u for u in units if u and _conversion(u, target) not in (None, Conversion())}
+    if others:
         doubt(
             "units",
             f"The {name} is an expression, and was taken to be in {target}, but its rows hold "
@@ -151,7 +153,8 @@ def read_standard(name: str, option: Any, series: Series, base: float | None = N
     target = unit or only_unit(table, selection.units.value) or unit_in_name(selection.column)
     found, labels = _written(name, option, table, series.roles)
     found = found if base is None else Range(*base ** np.array(found))
-    if (column := _own_column(option, table)) is not None:
+    column = _own_column(option, table)
+    if column is not None:
         labels = np.where(labels == "", _stated_units(column, series), labels)
         if len({*labels} - {""}) == 1:  # a unit may be written once
             labels = np.full(len(table), max(labels), object)
@@ -198,7 +201,8 @@ def require_clear(name: str, option: Any, series: Series) -> None:
 
 def doubt_one_number(name: str, option: Any, series: Series) -> None:
     """`series` is of one analyte. A standard that stays when the unit changes is not in it."""
-    if (column := _own_column(option, series.table)) is None:
+    column = _own_column(option, series.table)
+    if column is None:
         return
     found, units = _written(name, option, series.table, series.roles)
     labels = _row_units(series)

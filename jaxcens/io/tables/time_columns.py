@@ -44,7 +44,8 @@ def joined_time(table: pd.DataFrame, names: Sequence[str], dates: str | None = N
     first = table[names[0]]
     if len(names) == 1:
         return first
-    if _is_clock(last := table[names[-1]], names[:-1]):
+    last = table[names[-1]]
+    if _is_clock(last, names[:-1]):
         day = read_times(joined_time(table, names[:-1]), dates)
         if isinstance(day, pd.DatetimeIndex):
             message = f"There is no {last.name} in {{rows}}; fill it in, or give the date alone."
@@ -180,7 +181,8 @@ def require_years(column: pd.Series, unit: str | None) -> None:
     """For a trend, times that are numbers must be calendar years, or have a unit."""
     if unit or column.dtype.kind == "M" or is_dated(as_times(column.dropna()[:50])):
         return
-    if is_dated(times := as_times(column.dropna())) or not len(times):
+    times = as_times(column.dropna())
+    if is_dated(times) or not len(times):
         return
     words = {word.removesuffix("s") for word in re.findall("[a-z]+", spaced(column.name))}
     said = [unit for unit in A_YEAR if {unit[:-1], _SHORT.get(unit)} & words]

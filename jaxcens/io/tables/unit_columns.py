@@ -68,6 +68,12 @@ def _stem(name: Any, column: pd.Series) -> set[str] | None:
     return set() if dimensions and all("/" in one for one in dimensions) else None
 
 
+def _stems(table: pd.DataFrame, taken: Collection[Any]) -> dict[Any, set[str]]:
+    """Of the other columns that hold units."""
+    each = {name: _stem(name, table[name]) for name in table if name not in taken}
+    return {name: stem for name, stem in each.items() if stem is not None}
+
+
 def _is_species(name: Any, column: pd.Series) -> bool:
     if column.dtype.kind not in "OSU":
         return False
@@ -83,7 +89,7 @@ def find_unit_columns(
     table: pd.DataFrame, response: Any, predictors: Collection[Any], roles: Roles
 ) -> UnitColumns:
     """A unit column belongs to the column whose name it shares; a plain one, to the response."""
-    stems = {n: stem for n in table if n != response and (stem := _stem(n, table[n])) is not None}
+    stems = _stems(table, [response])
 
     by_word: dict[str, list[Any]] = {}  # or a wide table would compare every pair
     for unit, stem in stems.items():
@@ -103,21 +109,20 @@ def find_unit_columns(
     taken = {unit for name in numbers for unit in owned_by(name) if _words(name) == stems[unit]}
     taken |= {unit for name in numbers for unit in owned_by(name) if stems[unit] - _OF_VALUE}
     free = [unit for unit, stem in stems.items() if unit not in taken and not stem & _OF_LIMIT]
-    free *= not _UNIT_IN_NAME.search(str(response).casefold())
+    if _UNIT_IN_NAME.search(str(response).casefold()):
+        free = []
     general = sorted((unit for unit in free if stems[unit] <= _OF_VALUE), key=rank)
     value = next(iter(owned_by(response) + general), None)
     limits = columns_in(roles.limit, table.columns) + columns_in(roles.floor, table.columns)
     of_limit = [unit for name in limits for unit in owned_by(name)]
     of_limit += [unit for unit, stem in stems.items() if limits and stem & _OF_LIMIT]
+    species = (name for name in table if _is_species(name, table[name]))
     return UnitColumns(
         value,
         next((unit for unit in of_limit if unit != value), None),
-        {name: units[0] for name in predictors if (units := owned_by(name))},
+        {name: owned_by(name)[0] for name in predictors if owned_by(name)},
         [unit for unit in free if value is None and any(_known_units(table[unit]))],
-        next(
-            (n for n in table if _is_species(n, table[n]) and may_be_of(response, n, table)),
-            None,
-        ),
+        next((name for name in species if may_be_of(response, name, table)), None),
     )
 
 
@@ -126,7 +131,8 @@ def unit_in_name(name: Any) -> str:
     for text in re.findall(r"[(\[]([^()\[\]]+)[)\]]", str(name)):
         if read_unit(split_species(text)[0]).known:
             return text.strip()
-    if not (found := _IN_HEADER.search(str(name).casefold())):
+    found = _IN_HEADER.search(str(name).casefold())
+    if not found:
         return ""
     unit = found[3] or f"{found[1]}/{found[2].replace('l', 'L')}"
     species = split_species(f"as {found[4]}")[1]
@@ -136,7 +142,7 @@ def unit_in_name(name: Any) -> str:
 def unit_column_of(table: pd.DataFrame, standard: Any, found: UnitColumns) -> Any:
     """The one that is named after a standard, or for any standard, or that comes next to it."""
     taken = standard, found.value, *found.others.values()
-    stems = {n: stem for n in table if n not in taken and (stem := _stem(n, table[n])) is not None}
+    stems = _stems(table, taken)
     words, following = _words(standard), table.columns[table.columns.get_loc(standard) + 1 :][:1]
     named = sorted(
         (n for n in stems if stems[n] and stems[n] <= words), key=lambda n: -len(stems[n])

@@ -38,13 +38,14 @@ class Season(Term):
         """Sines and cosines with 1 … `harmonics` cycles a period."""
         if isinstance(harmonics, str):
             harmonics, period = 1, harmonics
+        times = as_times(time)
         if not isinstance(period, str):
-            phase = as_numbers(as_times(time)) / require_number("The season's period", period)
+            phase = as_numbers(times) / require_number("The season's period", period)
         else:
             require_choice("The season's period", period, tuple(CYCLES))
             if CYCLES[period] == "year":
-                phase = calendar_years(time, self.unit)
-            elif is_dated(times := as_times(time)):
+                phase = calendar_years(times, self.unit)
+            elif is_dated(times):
                 phase = as_numbers(times) / DAYS[CYCLES[period]]
             elif self.unit:
                 phase = calendar_years(times, self.unit) * A_YEAR["days"] / DAYS[CYCLES[period]]

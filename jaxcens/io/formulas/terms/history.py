@@ -99,8 +99,9 @@ def histories_of(
                 "give a table of those days as daily= (--daily), with the samples' column names."
             )
         values = history.at(flows, local)
-        found[name], outside = np.nan_to_num(values, nan=np.nanmedian(values)), np.isnan(values)
-    if wanted and local is not None and (outside := outside & ~np.isnat(local)).any():
+        found[name] = np.nan_to_num(values, nan=np.nanmedian(values))
+        outside = np.isnan(values) & ~np.isnat(local)
+    if wanted and outside.any():
         with rows_labelled(series.table.index):
             note(
                 "days",

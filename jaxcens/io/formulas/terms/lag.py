@@ -99,9 +99,10 @@ def steps_of(rows: int, time: np.ndarray | None, group: Any, freq: Any) -> tuple
     refuse_rows(~np.isfinite(time), "There is no time in {rows}; fill it in or remove the row.")
     order = np.lexsort([time, codes])
     follows = np.append(False, (np.diff(codes[order]) == 0) & (time[order][1:] > time[order][:-1]))
-    if freq == grids.UNEVEN or not (
-        spacing := grids.stated(freq, time) if freq else grids.recognised(time[order], follows)
-    ):
+    spacing = None if freq else grids.recognised(time[order], follows)
+    if freq and freq != grids.UNEVEN:
+        spacing = grids.stated(freq, time)
+    if spacing is None:
         raise InputError(
             "lag() counts steps of a grid, and these times are uneven; give freq=, such as "
             "freq='month', or add a column of the earlier values to the table."
