@@ -1,5 +1,6 @@
 """Lay observations out as the padded arrays that the sampler reads."""
 
+import heapq
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -11,9 +12,15 @@ from jaxcens.core.model.variables import NO_ROW_BEFORE, Replicates, Series
 from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Layout
 from jaxcens.io.data.observations import Observations
+from jaxcens.run import machine
 from jaxcens.run.padding import padded, padded_length
 
 Tree = TypeVar("Tree")
+_VECTOR = 8
+_MOST_ON_GPU = 256  # enough that the longest run decides
+
+Mask = Bool[np.ndarray, " row"]
+Rows = Int[np.ndarray, " step"]
 
 
 def shares_steps(data: Observations, model: Model) -> bool:
@@ -80,3 +87,38 @@ def stack(trees: Sequence[Tree], dtype: str = "float64") -> Tree:
 def pick(tree: Tree, index: Any) -> Tree:
     """Index every array of a pytree."""
     return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def runs(chosen: Mask, order: int) -> list[Rows]:
+    """The chosen rows, cut wherever `order` other rows lie between two of them."""
+    rows = np.flatnonzero(chosen)
+    return np.split(rows, np.flatnonzero(np.diff(rows) > order) + 1)
+
+
+def segment_count(each: list[list[Rows]], most: int) -> int:
+    """A power of two, and few enough that the longest run leaves them about full."""
+    total = max(sum(map(len, parts)) for parts in each)
+    longest = max(len(part) for parts in each for part in parts)
+    return int(2 ** int(np.log2(np.clip(1.25 * total / max(longest, 1), 1, most))))
+
+
+def dealt(parts: list[Rows], count: int) -> list[Rows]:
+    """Longest first, each to the shortest segment. A run stays whole, and in time order."""
+    lengths = [(0, segment) for segment in range(count)]
+    segments: list[list[Rows]] = [[parts[0][:0]] for _ in range(count)]
+    for part in sorted(parts, key=len, reverse=True):
+        length, segment = lengths[0]
+        segments[segment].append(part)
+        heapq.heapreplace(lengths, (length + len(part), segment))
+    return [np.sort(np.concatenate(segment)) for segment in segments]
+
+
+def side_by_side(masks: list[Mask], order: int, length: int, on_cpu: int = _VECTOR) -> list[Any]:
+    """For each mask, its independent runs dealt into segments, which a scan takes side by side."""
+    each = [runs(mask, order) for mask in masks]
+    count = segment_count(each, on_cpu if machine.on_cpu() else _MOST_ON_GPU)
+    segments = [dealt(parts, count) for parts in each]
+    needed = max(len(segment) for one in segments for segment in one)
+    step = max(4, 2 ** (needed.bit_length() - 3), 8 // count)  # so that programs are reused
+    steps = max(-(-needed // step) * step, 1)
+    return [table_of(one, steps, length) for one in segments]

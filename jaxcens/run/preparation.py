@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxcens.base.settings import Settings
+from jaxcens.core.model.parameters import RoughFit
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.parts import model_of
@@ -14,11 +16,11 @@ from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import packing, padding
 from jaxcens.run.choices import choose_plan, choose_tuning, choose_warmup
+from jaxcens.run.packing import side_by_side
 from jaxcens.run.scaling import Scaling
-from jaxcens.run.segments import side_by_side
-from jaxcens.run.starting_point import starting_state
 
 _CONDENSED_SLOTS, _NOISY_SLOTS = (20, 32, 48, 64, 96, 128, 200), (24, 40, 56, 72, 96, 128, 200)
+Vector = Float[np.ndarray, " size"]
 
 
 class Prepared(NamedTuple):
@@ -41,12 +43,57 @@ class Prepared(NamedTuple):
         return self._replace(stacked=self.stacked._replace(layout=layout))
 
     def keeping_laws(self, weights: Sequence[np.ndarray]) -> "Prepared":
-        """So that each draw keeps two normal laws: β's, and that of `bridges.weighted_sum`."""
+        """So that each draw keeps two normal laws: β's, and that of `process.weighted_sum`."""
         beta, length = np.asarray(self.start.beta), self.stacked.series.age.shape[-1]
         law = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
         table: Any = np.array([padding.padded(own, length, 0) for own in weights], beta.dtype)
         stacked = self.stacked._replace(layout=self.stacked.layout._replace(weights=table))
         return self._replace(stacked=stacked, start=self.start._replace(law=law))
+
+
+def _yule_walker(u: Vector, order: int) -> Vector:
+    """The biased autocovariances make this estimate stationary."""
+    covariance = np.array([u[lag:] @ u[: len(u) - lag] for lag in range(order + 1)])
+    covariance[0] = covariance[0] * (1 + 1e-6) + 1e-12
+    lags = np.arange(order)
+    return np.linalg.solve(covariance[np.abs(lags[:, None] - lags)], covariance[1:])
+
+
+def feasible_gls(
+    y: Vector, X: Float[np.ndarray, "coef row"], order: int
+) -> tuple[Vector, float, Vector]:
+    """β, σ² and ρ by Cochrane-Orcutt, for orthonormal predictors and NaN where y is missing."""
+    seen = ~np.isnan(y)
+    beta = X[:, seen] @ y[seen] / seen.sum()
+    u = np.where(seen, y - beta @ X, 0)
+    rho = _yule_walker(u, order)
+    columns = np.vstack([X, u])
+    filtered = columns[:, order:] - sum(
+        r * columns[:, order - lag : -lag] for lag, r in enumerate(rho, 1)
+    )
+    products = filtered @ filtered.T
+    # A hundredth of a row keeps a column that the filter wipes out at its first estimate.
+    step = np.linalg.solve(products[:-1, :-1] + 0.01 * np.eye(len(X)), products[:-1, -1])
+    sigma2 = np.sum((filtered[-1] - step @ filtered[:-1]) ** 2) / seen.sum()
+    rho = _yule_walker(u - seen * (step @ X), order)
+    return beta + step, float(sigma2) if sigma2 > 1e-12 else 1.0, rho
+
+
+def starting_state(
+    data: Observations, settings: Settings, scaling: Scaling, series: Series, prior: Hyperparameters
+) -> State:
+    """In the units of `series` and `prior`, which `scaling` has been applied to."""
+    y = data.box_cox.from_logs(data.y.recorded, data.box_cox.power or 0)
+    y = (y - scaling.centre) / scaling.scale
+    X, free = np.asarray(series.X), data.unpenalised
+    beta = np.zeros(len(X))
+    offset = data.offset / scaling.scale
+    beta[free], sigma2, rho = feasible_gls(y - offset, X[free, : len(y)], settings.order)
+    latent = np.where(np.asarray(series.age) < 0, series.lower, beta @ X)
+    latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)] + offset, y)
+    state = series.model.start(RoughFit(data, prior, y, beta, sigma2, rho))
+    rows = {values.name: np.full_like(latent, values.start) for values in series.model.rows}
+    return state._replace(latent=latent, **rows)
 
 
 def _tables(

@@ -2,7 +2,8 @@
 
 import functools
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +21,6 @@ from jaxcens.run import batches, machine
 from jaxcens.run.packing import pick
 from jaxcens.run.padding import padded
 from jaxcens.run.preparation import Prepared
-from jaxcens.run.schedule import Schedule
 
 SUPERCHAINS = 16  # chains whose indices agree modulo this start from the same point
 _CACHE_ROWS = 2**14  # rows times chains: a batch that stays in a core's cache
@@ -34,6 +34,54 @@ _BLOCK_VALUES = 2**20  # kept values that one call may return
 _SMALL_JOB = 2**22  # rows times sweeps, which run in a fraction of the time to compile them
 _FIRST_CALL_ROWS = 2**22  # rows times sweeps, before the pace is known
 _STOPS = 2, 3, 4, 6, 8  # eighths of the draws, after which a series may be found to have enough
+
+
+_CALL_SECONDS = 0.25
+_GROWTH = 8  # a quick chunk is timed badly, so the next is at most this many times as long
+
+
+class Call(NamedTuple):
+    """After `done` sweeps, make `draws` more draws of `thin` sweeps each."""
+
+    done: int
+    draws: int
+    thin: int
+    place: int | None  # the index of the first of them, or None if they are discarded
+
+    @property
+    def sweeps(self) -> int:
+        return self.draws * self.thin
+
+
+class Schedule(NamedTuple):
+    warmup: int
+    draws: int
+    thin: int
+    block: int  # the most draws that a chunk has room for
+
+    @property
+    def sweeps(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+    def step(self, done: int, budget: int) -> Call:
+        """The next chunk, of at most `budget` sweeps."""
+        kept = max(done - self.warmup, 0) // self.thin
+        to_next_draw = self.warmup + (kept + 1) * self.thin - done
+        allowed = min(self.thin, budget)
+        if to_next_draw > allowed:  # in the warm-up, or between two draws that are far apart
+            return Call(done, 1, min(budget, to_next_draw - allowed), None)
+        if to_next_draw < self.thin:  # the end of a draw that an earlier chunk began
+            return Call(done, 1, to_next_draw, kept)
+        return Call(done, min(budget // self.thin, self.block, self.draws - kept), self.thin, kept)
+
+    def paced(self, budget: int, done: int = 0) -> Iterator[Call]:
+        """Every chunk, each sized by how long the caller took over the one before."""
+        while done < self.sweeps:
+            step, began = self.step(done, budget), time.perf_counter()
+            yield step
+            pace = step.sweeps / max(time.perf_counter() - began, 1e-6)
+            budget = max(1, min(_GROWTH * budget, int(pace * _CALL_SECONDS)))
+            done += step.sweeps
 
 
 def _lane_count(

@@ -6,7 +6,7 @@ import pytest
 import rivers
 
 import jaxcens as jc
-from jaxcens.core.model.bridges import weighted_sum
+from jaxcens.core.model.process import weighted_sum
 from jaxcens.core.model.variables import Series, State
 from jaxcens.core.parts.part import Model
 from tests import oracles

@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from jaxcens.run.schedule import Schedule
+from jaxcens.run.runner import Schedule
 
 
 @pytest.mark.parametrize(("warmup", "thin", "block"), [(0, 1, 4), (13, 5, 2), (3, 40, 8)])

@@ -11,7 +11,7 @@ from jaxcens.core.model.variables import State
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler import latent
 from jaxcens.core.sampler.problem import Plan
-from jaxcens.run import machine, segments
+from jaxcens.run import machine, packing
 from tests import oracles
 from tests.problems import make_problem, padded
 
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("order", [0, 1, 3])
 def test_rows_that_depend_on_each_other_share_a_segment(order):
     mask = np.random.default_rng(0).random(500) < 0.3
-    (table,) = segments.side_by_side([mask], order, 512)
+    (table,) = packing.side_by_side([mask], order, 512)
     assert len(table) > 1 and (np.diff(table) >= 0).all()
     np.testing.assert_array_equal(np.sort(table[table < 511]), np.flatnonzero(mask))
     owner = {row: index for index, segment in enumerate(table) for row in segment}
@@ -38,7 +38,7 @@ def test_the_papers_step_is_the_same_in_segments():
     y = jc.censor(w, limit=-0.5)
     problem = jax.tree.map(jax.numpy.asarray, make_problem(y, order=2, method="gda-msm"))
     state = State(*map(jax.numpy.array, ([0.1], 1.3, [0.5, 0.2])), latent=padded(w))
-    (table,) = segments.side_by_side([y.left], 2, 202)
+    (table,) = packing.side_by_side([y.left], 2, 202)
     dealt = problem._replace(layout=problem.layout._replace(slots=table))
     random, plan = Halves(jax.random.key(0), np.float64, 1), Plan("gda-msm", 5)
     step = jax.jit(lambda problem, state: latent.impute_from_past(random, plan, problem, state))

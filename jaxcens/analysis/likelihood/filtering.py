@@ -18,7 +18,7 @@ from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import batches, machine, packing, padding
-from jaxcens.run.segments import side_by_side
+from jaxcens.run.packing import side_by_side
 
 ByRow = Float[np.ndarray, " row"]
 PRECISE = 4096  # particles for a single evaluation

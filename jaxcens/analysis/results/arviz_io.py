@@ -16,8 +16,8 @@ import platformdirs
 import xarray as xr
 from jaxtyping import Float
 
-from jaxcens.analysis.results.batches import join_series, split_series
 from jaxcens.analysis.results.fitted import Batch, Fitted, require_fitted
+from jaxcens.analysis.results.joined_series import join_series, split_series
 from jaxcens.analysis.results.stored_format import (
     Groups,
     check_format,

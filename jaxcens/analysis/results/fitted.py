@@ -39,7 +39,7 @@ class Fitted:
     completed: Float[np.ndarray, " row"] | None = None  # w in one draw; it is not saved
     watched: Float[np.ndarray, "chain draw process watched"] | None = None  # nor are these errors
     laws: Laws | None = None  # nor these
-    between: Float[np.ndarray, "chain draw 2"] | None = None  # nor `bridges.weighted_sum`
+    between: Float[np.ndarray, "chain draw 2"] | None = None  # nor `process.weighted_sum`
 
     @functools.cached_property
     def model(self) -> Model:

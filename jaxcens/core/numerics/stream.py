@@ -3,6 +3,9 @@
 Each call to `jax.random` adds a loop to the program and a third of a second to compiling it,
 and `jax.random.gamma` adds two seconds. So a sweep draws one block of words and makes all
 it needs from those.
+
+The words are Threefry-2x32's (Salmon and others 2011), which is JAX's own generator. On a CPU JAX
+runs its rounds as a loop over arrays. Written out they stay in registers, and take half the time.
 """
 
 import copy
@@ -15,11 +18,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Key, UInt32
 
-from jaxcens.core.numerics import threefry
 from jaxcens.core.numerics.special import fast_log, on_circle
+from jaxcens.core.tunings.kernels import apart
 
 # Marsaglia and Tsang's method rejects under 5% of proposals at shape 1, and 0.03% at shape 100.
 _GAMMA_TRIES = 5
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_PARITY = np.uint32(0x1BD11BDA)
 
 
 @functools.partial(jax.jit, static_argnums=1)  # traced once, however often a sweep uses it
@@ -42,13 +47,33 @@ def _normals(
     return jnp.concatenate([radius * x for x in on_circle(turn)])
 
 
+def _hash(key: UInt32[Array, " 2"], counter: UInt32[Array, " size"]) -> tuple[Array, Array]:
+    keys = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
+    x, y = jnp.broadcast_to(keys[0], counter.shape), counter + keys[1]
+    for turn in range(1, 6):
+        for bits in _ROTATIONS[(turn - 1) % 2]:
+            x = jax.lax.add(x, y)
+            y = jax.lax.bitwise_xor(x, y << bits | y >> (32 - bits))
+        x, y = x + keys[turn % 3], y + (keys[(turn + 1) % 3] + turn)
+    return x, y
+
+
+def threefry(key: UInt32[Array, " 2"], first: int, size: int) -> UInt32[Array, " size"]:
+    """A part of the key's stream, as `jax.random.bits` gives it."""
+
+    def draw(key: Array) -> Array:
+        return jax.lax.bitwise_xor(*_hash(key, first + jnp.arange(size, dtype=jnp.uint32)))
+
+    return apart(draw, key)
+
+
 class Stream:
     """A stream of random numbers. It is used up while tracing, so the sweep stays pure."""
 
     def __init__(self, key: Key[Array, ""], dtype: jnp.dtype, reserve: int) -> None:
         self._key: Array | None = jax.random.key_data(key)[:2]
         self._dtype, self._used = dtype, reserve
-        self._spare = threefry.words(self._key, 0, reserve)
+        self._spare = threefry(self._key, 0, reserve)
 
     def words(self, *shape: int) -> UInt32[Array, "*shape"]:
         size = math.prod(shape)
@@ -57,7 +82,7 @@ class Stream:
             return taken.reshape(shape)
         assert self._key is not None, "a part has been used up"
         self._used += size
-        return threefry.words(self._key, self._used - size, size).reshape(shape)
+        return threefry(self._key, self._used - size, size).reshape(shape)
 
     def of(self, words: UInt32[Array, " size"]) -> "Stream":
         """A stream of just these words, which a branch or a loop may use up."""

@@ -6,12 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key
 
-from jaxcens.core.model.bridges import weighted_sum
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.core.model.parameters import Role
+from jaxcens.core.model.process import weighted_sum
 from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean, unscaled
-from jaxcens.core.sampler.condensed import Condensed, on_rows
-from jaxcens.core.sampler.condensed_latent import sweep_condensed
+from jaxcens.core.sampler.condensed import Condensed, on_rows, sweep_condensed
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Info, sweep
 

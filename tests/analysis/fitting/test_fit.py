@@ -14,7 +14,7 @@ from jaxcens.analysis.results.arviz_io import fitted
 from jaxcens.base.progress import Progress
 from jaxcens.core.sampler import driver
 from jaxcens.core.tunings import compiling
-from jaxcens.run import runner, schedule
+from jaxcens.run import runner
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
@@ -45,7 +45,7 @@ def test_mirrored_data_give_the_mirrored_posterior(result, series):
 
 
 def test_a_chain_depends_on_the_seed_and_its_index_alone(result, series, monkeypatch):
-    monkeypatch.setattr(schedule, "_CALL_SECONDS", 1e-4)
+    monkeypatch.setattr(runner, "_CALL_SECONDS", 1e-4)
     more = draws(jc.fit(**series, chains=7, draws=40, store=()))
     np.testing.assert_allclose(more[:, :4], draws(result)[..., :40], atol=1e-7)
     assert len(np.unique(more[0, :, 0])) == 7

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from jaxcens.core.numerics import special, threefry
+from jaxcens.core.numerics import special, stream
 from jaxcens.core.numerics.stream import Stream
 from tests import oracles
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 def test_the_words_are_jaxs_own():
     key = jax.random.key(2**40 + 7, impl="threefry2x32")
     expected = jax.random.bits(key, (1000,), np.uint32)[300:]
-    np.testing.assert_array_equal(threefry.words(jax.random.key_data(key), 300, 700), expected)
+    np.testing.assert_array_equal(stream.threefry(jax.random.key_data(key), 300, 700), expected)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

@@ -8,7 +8,7 @@ import jaxcens as jc
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.variables import State
-from jaxcens.core.sampler import condensed, condensed_latent
+from jaxcens.core.sampler import condensed
 from jaxcens.io.data.arrange import arrange
 from jaxcens.run.preparation import prepare
 from tests import oracles
@@ -32,9 +32,9 @@ def test_sums_over_the_latent_rows_give_what_all_rows_do(rho, x64):
     @jax.jit
     def sums(problem, state, w):
         data = condensed.condense(problem)
-        products, field = condensed.lagged_products(data, w), condensed.field(data, state)
+        products, field = condensed.lagged_products(data, w), condensed.field_of(data, state)
         z = list(w - data.origin)
-        around = [condensed_latent._from_neighbours(field, z, c) for c in range(len(z))]
+        around = [condensed._from_neighbours(field, z, c) for c in range(len(z))]
         return (
             condensed.whitened_products(data, products, state),
             condensed.error_products(data, products, state),

@@ -26,7 +26,7 @@ from jaxcens.core.parts import (
     regression,
     smooths,
 )
-from jaxcens.core.sampler import condensed_latent, conditionals, missing, stretch
+from jaxcens.core.sampler import condensed, conditionals, missing, stretch
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -443,7 +443,7 @@ FAULTS = {
     ),
     "condensed, weak neighbours": (
         "AR(2), condensed, in groups",
-        condensed_latent,
+        condensed,
         "_from_neighbours",
         lambda right: lambda *arguments: 0.9 * right(*arguments),
     ),
