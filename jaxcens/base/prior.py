@@ -73,7 +73,8 @@ class Prior:
         inverse_gamma = ("sigma2_shape", "sigma2_scale") if proper else ()
         scales = "tau_median", "tau_log_sd", "group_sd_scale", "slow_tau_median", "slow_tau_log_sd"
         for name in (*inverse_gamma, *scales, "slow_share_shape", "power_sd", "power_mean"):
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 least = -np.inf if name == "power_mean" else 0
                 object.__setattr__(self, name, require_number(name, value, least))
         if np.shape(self.limit_range) != (2,) or not self.limit_range[0] < self.limit_range[1]:
@@ -116,7 +117,8 @@ class Prior:
 
 def _by_coefficient(name: str, value: Any, names: Sequence[str], default: float) -> np.ndarray:
     if isinstance(value, Mapping):
-        if unknown := set(value) - set(names):
+        unknown = set(value) - set(names)
+        if unknown:
             raise InputError(
                 f"{name} names {listed(sorted(unknown))}; choose from {listed(names, 20)}."
             )

@@ -129,15 +129,15 @@ def extremes(datasets: Sequence[Observations], settings: Settings) -> list[Obser
     def sizes(data: Observations) -> tuple[Any, ...]:
         y, latent = data.y, np.bincount(data.step, data.y.measured) == 0
         return (
-            *(
-                len(data),
-                len(data.names),
-                len(data.starts),
-                (~y.measured).sum(),
-                (y.left | y.right).mean(),
-            ),
+            len(data),
+            len(data.names),
+            len(data.starts),
+            (~y.measured).sum(),
+            (y.left | y.right).mean(),
             max(latent[::2].sum(), latent[1::2].sum()),
-            *(data.step[-1] + 1 < len(data), _has_intervals(data), len(model_of(settings, data))),
+            data.step[-1] + 1 < len(data),
+            _has_intervals(data),
+            len(model_of(settings, data)),
         )
 
     return [datasets[i] for i in np.unique(np.argmax([sizes(data) for data in datasets], 0))]

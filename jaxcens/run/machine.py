@@ -127,7 +127,8 @@ def _memory() -> float:
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(ValueError, OSError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if windows := getattr(ctypes, "windll", None):
+    windows = getattr(ctypes, "windll", None)
+    if windows:
         status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its size, then the total in bytes
         if windows.kernel32.GlobalMemoryStatusEx(status):
             sizes.append(status[1])

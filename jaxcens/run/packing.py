@@ -67,7 +67,7 @@ def table_of(rows: Sequence[Int[np.ndarray, " slot"]], slots: int, length: int) 
 
 
 def pack_layout(data: Observations, series: Series, order: int, groups: int, **more: Any) -> Layout:
-    padding, lags = len(series.age) - 1, np.arange(max(order, *(p.lags for p in series.model)))
+    padding, lags = len(series.age) - 1, np.arange(max([order, *series.model.lags]))
     starts, ends = data.step[data.starts], data.step[data.ends]
     rows = np.stack([starts + lags[:, None], ends - lags[:, None]]).astype(np.int32)
     first, last = padded(np.where(rows[0] <= ends, rows, padding), groups, padding).mT

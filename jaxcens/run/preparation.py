@@ -42,13 +42,13 @@ class Prepared(NamedTuple):
         layout = self.stacked.layout._replace(watched=rows)
         return self._replace(stacked=self.stacked._replace(layout=layout))
 
-    def keeping_laws(self, weights: Sequence[np.ndarray]) -> "Prepared":
-        """So that each draw keeps two normal laws: β's, and that of `process.weighted_sum`."""
+    def keeping_conditionals(self, weights: Sequence[np.ndarray]) -> "Prepared":
+        """So that each draw keeps the normal distributions of β and of `process.weighted_sum`."""
         beta, length = np.asarray(self.start.beta), self.stacked.series.age.shape[-1]
-        law = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
+        conditional = np.zeros((*beta.shape, beta.shape[1] + 1), beta.dtype)
         table: Any = np.array([padding.padded(own, length, 0) for own in weights], beta.dtype)
         stacked = self.stacked._replace(layout=self.stacked.layout._replace(weights=table))
-        return self._replace(stacked=stacked, start=self.start._replace(law=law))
+        return self._replace(stacked=stacked, start=self.start._replace(conditional=conditional))
 
 
 def _yule_walker(u: Vector, order: int) -> Vector:
@@ -122,7 +122,8 @@ def _widened(
     series: Series, prior: Hyperparameters, start: State, width: int
 ) -> tuple[Series, Hyperparameters, State]:
     """With columns of zeros, whose coefficients have a standard normal prior and touch nothing."""
-    if not (spare := width - len(series.X)):
+    spare = width - len(series.X)
+    if not spare:
         return series, prior, start
     precision = np.pad(prior.beta_precision, (0, spare)) + np.diag(
         np.arange(width) >= width - spare

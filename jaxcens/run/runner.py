@@ -137,15 +137,15 @@ class Run:
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
         if not series.model.banded:
             on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
-        columns += _SCORED_COLUMNS * (prepared.plan.parallel and prepared.plan.tries > Plan().tries)
+        if prepared.plan.parallel and prepared.plan.tries > Plan().tries:
+            columns += _SCORED_COLUMNS
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         shapes = draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
-        machine.require_memory(
-            8 * values * self.total * settings.draws,
-            "keep the parameters alone with store=(), or " * bool(settings.store)
-            + "keep fewer draws and raise thin",
-        )
+        remedy = "keep fewer draws and raise thin"
+        if settings.store:
+            remedy = f"keep the parameters alone with store=(), or {remedy}"
+        machine.require_memory(8 * values * self.total * settings.draws, remedy)
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
         compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
         tuning = jax.tree.map(lambda part: part.item(), compiled_in)
@@ -186,7 +186,8 @@ class Run:
     def advance(self, chains: Chains, draws: int, progress: Progress) -> None:
         """Take one batch of chains, which have all come as far, on to so many draws."""
         problem, keys, states, sums = self.arguments(chains)
-        if done := int(self.made[chains[0]]):
+        done = int(self.made[chains[0]])
+        if done:
             states = pick(self.states, padded(chains, self.lanes))
         advance = functools.partial(driver.advance, self.variant, problem, keys, quick=self.small)
         nothing: Any = np.zeros(3, np.int32)
@@ -259,6 +260,7 @@ def run_chains(
             series = running[:, 0] // settings.chains
             ended = np.array([enough(i, pick(found, i)) for i in series])
             bar.add((sweeps - run.made[running[ended]]).sum())
-            if not len(running := running[~ended]):
+            running = running[~ended]
+            if not len(running):
                 break
     return found

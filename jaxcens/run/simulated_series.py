@@ -18,7 +18,8 @@ def _draw_one(
 ) -> Rows:
     """w, from a stationary start, or continuing from the errors in `history`, latest first."""
     mean, (of_weights, of_normals) = regression_mean(series, state), jax.random.split(key)
-    if (nu := series.model.degrees_of_freedom(state)) is not None:
+    nu = series.model.degrees_of_freedom(state)
+    if nu is not None:
         weight = jax.random.gamma(of_weights, nu / 2, mean.shape, mean.dtype)
         state = state._replace(weight=weight / (nu / 2))
     space = kalman.state_space(series, state)

@@ -212,8 +212,11 @@ def report_failures(failed: Mapping[Any, str], count: int) -> None:
 
 
 def _report(batch: Batch) -> None:
-    report_failures(batch.reasons, count := len(batch.series))
-    if unmixed := {k: found for k, fit in batch.fitted.items() if (found := concerns(fit))}:
+    count = len(batch.series)
+    report_failures(batch.reasons, count)
+    each = {label: concerns(fit) for label, fit in batch.fitted.items()}
+    unmixed = {label: messages for label, messages in each.items() if messages}
+    if unmixed:
         label, messages = next(iter(unmixed.items()))
         warn(
             f"{len(unmixed)} of {count} series need a look ({listed(unmixed)}). Series "

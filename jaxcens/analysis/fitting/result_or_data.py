@@ -52,7 +52,8 @@ def data_and_settings(y: Any, X: Any, options: Mapping[str, Any]) -> tuple[Obser
         settings = Settings.of(others)
         return checked_data(y, X, Arrangement(**of_data), settings, options.get("ignore")), settings
     noise = of_data.pop("noise", None)
-    if given := [*of_data, *["X"] * (X is not None)]:
+    given = [*of_data] if X is None else [*of_data, "X"]
+    if given:
         raise InputError(f"A result holds its own data; leave out {listed(given)}.")
     fit = fitted(y)
     data = fit.data if noise is None else with_noise(fit.data, noise)

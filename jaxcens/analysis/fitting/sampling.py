@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted
 from jaxcens.analysis.results.health import mixing
-from jaxcens.analysis.results.mixtures import Laws
+from jaxcens.analysis.results.mixtures import Conditionals
 from jaxcens.base.errors import Unfitted
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.variables import State
@@ -41,8 +41,9 @@ def sample(
     fits, usual = _sample_once(datasets, settings, streams, progress, workers), Settings()
     if any(getattr(settings, name) != getattr(usual, name) for name in ("chains", "draws", "thin")):
         return fits
-    assumed = (i for i, data in enumerate(datasets) if data.assumes_noise)
-    if slow := [i for i in assumed if isinstance(fit := fits[i], Fitted) and mixing(fit)]:
+    assumed = ((i, fit) for i, fit in enumerate(fits) if datasets[i].assumes_noise)
+    slow = [i for i, fit in assumed if isinstance(fit, Fitted) and mixing(fit)]
+    if slow:
         some, longer = [datasets[i] for i in slow], settings.changed(thin=_LONGER)
         again = _sample_once(some, longer, streams[slow], progress, workers)
         for index, fit in zip(slow, again, strict=True):
@@ -79,15 +80,16 @@ def sample_batch(
     """The batch has room for `like` too, so that several batches share one compiled program.
 
     Streams beyond the data sets' fill spare places, and their draws are dropped. `watch` gives the
-    rows, as many for each data set, that `Fitted.watched` is for. `weights` are each one's
-    for `Fitted.between`, and keep `Fitted.laws` too. `enough` has a test of each data set's fit so
-    far, which ends its chains early.
+    rows, as many for each data set, that `Fitted.watched` is for. `weights` are each one's for
+    `Fitted.between`, and keep `Fitted.conditionals` too. `enough` has a test of each data set's fit
+    so far, which ends its chains early.
     """
     places = padded(np.arange(len(datasets)), len(streams))
-    prepared = prepare(every := [datasets[i] for i in places], settings, like)
+    every = [datasets[i] for i in places]
+    prepared = prepare(every, settings, like)
     if watch is not None:
         prepared = prepared.watching(np.array(list(map(watch, every)), np.int32))
-    prepared = prepared.keeping_laws([weights[i] for i in places]) if weights else prepared
+    prepared = prepared.keeping_conditionals([weights[i] for i in places]) if weights else prepared
     settings = settings.changed(warmup=prepared.warmup)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
 
@@ -95,8 +97,10 @@ def sample_batch(
         return _restored(settings, found, datasets[i], prepared.scalings[i], slots[i])
 
     def may_end(i: int, found: Sampled) -> bool:
-        spare = i >= len(datasets)
-        return spare or isinstance(fit := restored(i, found), Unfitted) or enough[i](fit)
+        if i >= len(datasets):  # a spare place
+            return True
+        fit = restored(i, found)
+        return isinstance(fit, Unfitted) or enough[i](fit)
 
     found = run_chains(prepared, settings, streams, progress, workers, may_end if enough else None)
     return [restored(i, pick(found, i)) for i in range(len(datasets))]
@@ -153,6 +157,8 @@ def _restored(
         log_likelihood,
         completed=scaling.centre + scaling.scale * found.completed[: len(data)],
         watched=None if draw.watched is None else scaling.scale * np.asarray(draw.watched),
-        laws=None if draw.law is None else Laws(np.asarray(draw.law), scaling),
+        conditionals=None
+        if draw.conditional is None
+        else Conditionals(np.asarray(draw.conditional), scaling),
         between=None if draw.between is None else draw.between * scaling.scale ** np.r_[1, 2],
     )

@@ -170,7 +170,7 @@ def _simplified(
     """Data that are easier to maximise, and what each part needs to restate their maximum."""
     notes, own = [], model_of(settings, data)
     for part in whole:
-        data, note = part.eased(data) if part in own else (data, None)
+        data, note = part.simplified(data) if part in own else (data, None)
         notes.append(note)
     return data, notes
 

@@ -46,7 +46,8 @@ def _sorted(draws: Draws) -> tuple[Pooled, Order]:
             order = order.take(np.argsort(ordered, kind="stable") + starts)
             ordered = flat.take(order)
         return ordered, order
-    return flat.take(order := np.argsort(flat) + starts), order
+    order = np.argsort(flat) + starts
+    return flat.take(order), order
 
 
 def _row_starts(flat: Pooled) -> Int[np.ndarray, "parameter 1"]:
@@ -122,7 +123,7 @@ def nested_rhat(draws: Draws) -> Statistic:
 
 def diagnose(draws: Draws, tail: bool = False, nested: bool = True) -> dict[str, Statistic]:
     """Bulk ESS and R-hat; tail ESS if asked for; nested R-hat if there are enough chains."""
-    names = ["ess_bulk", *["ess_tail"] * tail, "r_hat"]
+    names = ["ess_bulk", "ess_tail", "r_hat"] if tail else ["ess_bulk", "r_hat"]
     found = dict.fromkeys(names, np.full(draws.shape[:-2], np.nan))
     if draws.shape[-1] >= 4:
         halves = _split(draws)

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcens.analysis.results.mixtures import Laws
+from jaxcens.analysis.results.mixtures import Conditionals
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import Series, State
@@ -38,7 +38,7 @@ class Fitted:
     encoding: Encoding | None = None
     completed: Float[np.ndarray, " row"] | None = None  # w in one draw; it is not saved
     watched: Float[np.ndarray, "chain draw process watched"] | None = None  # nor are these errors
-    laws: Laws | None = None  # nor these
+    conditionals: Conditionals | None = None  # nor these
     between: Float[np.ndarray, "chain draw 2"] | None = None  # nor `process.weighted_sum`
 
     @functools.cached_property
@@ -124,8 +124,8 @@ class Fitted:
         tail pulls the mean away.
         """
         mean = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
-        if self.draws.tau is not None and mean.tau > 1.5 * (median := np.median(self.draws.tau)):
-            mean = mean._replace(tau=median)
+        if self.draws.tau is not None and mean.tau > 1.5 * np.median(self.draws.tau):
+            mean = mean._replace(tau=np.median(self.draws.tau))
         for name, sign in (("rho", 1), ("theta", -1)):
             if name in mean and not is_stationary(sign * mean[name]):
                 each = np.asarray(self.thinned(self.size)[name])

@@ -48,8 +48,8 @@ def _persistence(fit: Fitted) -> str | None:
     sample = fit.thinned(200)
     if sample.tau is not None:
         near = sample.tau > np.nansum(fit.data.gaps)
-    elif order := sample.rho.shape[1]:
-        companion = np.tile(np.eye(order, k=-1), (len(sample.rho), 1, 1))
+    elif sample.rho.size:
+        companion = np.tile(np.eye(sample.rho.shape[1], k=-1), (len(sample.rho), 1, 1))
         companion[:, 0] = sample.rho
         near = np.abs(np.linalg.eigvals(companion)).max(1) > 0.99
     else:

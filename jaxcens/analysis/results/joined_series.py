@@ -62,7 +62,9 @@ def _join(parts: list[Contents | None], labels: list[Any]) -> xr.Dataset:
         variables[name] = xr.Variable(("series", *dims), joined).transpose(
             *SAMPLE, ..., missing_dims="ignore"
         )
-    return xr.Dataset(variables, coordinates, first.attributes).set_coords(["time"] * timed)
+    return xr.Dataset(variables, coordinates, first.attributes).set_coords(
+        ["time"] if timed else []
+    )
 
 
 def split_series(groups: Mapping[str, xr.Dataset]) -> Batch:

@@ -38,7 +38,8 @@ class Mixture(NamedTuple):
         low, x, high = each.min((1, 2)), each.mean((1, 2)), each.max((1, 2))
         for _ in range(_MOST_STEPS):
             z = self._scores(x)
-            if np.abs(excess := ndtr(z).mean((1, 2)) - chances).max() < within:
+            excess = ndtr(z).mean((1, 2)) - chances
+            if np.abs(excess).max() < within:
                 break
             density = (np.exp(-(z**2) / 2) / self.sds).mean((1, 2)) / np.sqrt(2 * np.pi)
             low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
@@ -52,8 +53,8 @@ class Mixture(NamedTuple):
         return effective_size(below) * chances * (1 - chances) / (below.var((1, 2)) + 1e-300)
 
 
-class Laws(NamedTuple):
-    """Those of β, as `State.law` holds them."""
+class Conditionals(NamedTuple):
+    """The normal that each sweep drew β from, as `State.conditional` holds them."""
 
     tables: Float[np.ndarray, "chain draw width width+1"]
     scaling: Scaling

@@ -248,13 +248,14 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         draws["beta"] = beta
     statistics = matching("sample_stats")
     last_error = np.empty((*shape, len(data.starts), 0))
-    if settings.order or any(part.lags for part in model):
+    if settings.order or model.lags:
         last_error = statistics["last_error"].values
     rows, every = {}, np.arange(len(data))
     for values in model.rows:
-        if values.stored and (group := values.stored[0]) in groups:
+        if values.stored and values.stored[0] in groups:
+            group, name = values.stored
             found = groups[group].sel(row=every) if values.tally else matching(group, row=every)
-            rows[values.name] = found[values.stored[1]].values
+            rows[values.name] = found[name].values
     return Fitted(
         data,
         settings,

@@ -111,7 +111,7 @@ def _parts_within(given: Any) -> list[Part]:
 
 def _with_trends(options: Mapping[str, Any], rows: int) -> dict[str, Any]:
     """A side may be 'trend', as X may."""
-    words = {name: text for name in SIDES if isinstance(text := options.get(name), str)}
+    words = {name: options[name] for name in SIDES if isinstance(options.get(name), str)}
     for name, text in words.items():
         require_choice(f"As text, {name}", text, ("trend",))
     return {**options, **dict.fromkeys(words, np.linspace(0, 1, rows))}
@@ -225,15 +225,16 @@ def _checked(scenario: Scenario, simulated: bool) -> Scenario:
         times = as_times(scenario["time"])
         text = [show_time(time) for time in times] if is_dated(times) else times
         scenario = {"n": len(times)} | scenario | {"time": text}
-    for key in ("n", "beta", "sigma2") * simulated:
-        if key not in scenario:
+    for key in ("n", "beta", "sigma2"):
+        if simulated and key not in scenario:
             raise InputError(f"{key} is not given; add it to the scenario or to grid.")
     require_whole("n", scenario.get("n", 1), 1)
     return _plain(scenario)
 
 
 def _named(what: str, given: Any, example: str) -> Mapping[str, Any]:
-    for name in (found := require_mapping(what, given, example)):
+    found = require_mapping(what, given, example)
+    for name in found:
         if not isinstance(name, str) or not name:
             raise InputError(f"In {what}: {name!r} is no name; give text, as in {example}.")
     return found
@@ -254,12 +255,13 @@ def make_design(
     models = _named("models", models, "{'independent': {'order': 0}}")
     estimators = _named("estimators", estimators, "{'mine': function}")
     ours = *METHODS, MAXIMUM, *BASELINES
-    for method in methods or [None] * (not estimators):
+    for method in methods if methods or estimators else [None]:
         if callable(method):
             raise InputError("methods holds a function; pass it as estimators={'mine': function}.")
         require_choice("An entry of methods", method, ours)
-    if taken := [name for name in estimators if name in ours]:
-        raise InputError(f"In estimators: {taken[0]!r} names one of our methods; rename it.")
+    for name in estimators:
+        if name in ours:
+            raise InputError(f"In estimators: {name!r} names one of our methods; rename it.")
     keys = [*_SAMPLING, *_OF_DATA, *Settings.of_model()]
     own = Model(_parts_within([scenarios, grid, fit, models]))
     design = StudyDesign(
@@ -280,7 +282,7 @@ def make_design(
         with _within(f"model {model!r}" if model else "fit"):
             require_whole("draws", Settings.of(options).draws, 4)
     for index, scenario in enumerate(_scenarios(scenarios, grid, generate, own)):
-        name = f" ({scenario.get('name')})" * ("name" in scenario)
+        name = f" ({scenario['name']})" if "name" in scenario else ""
         with _within(f"scenario {index + 1}{name}"):
             design.scenarios.append(_checked(scenario, generate is None))
             if generate is not None:
@@ -348,7 +350,8 @@ def _check_fit(
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
     data = arranged(scenario, one, **design.of_data(scenario, model))
-    for part in (parts := model_of(settings, data)):
+    parts = model_of(settings, data)
+    for part in parts:
         part.check_company(data, settings)
     if method == MAXIMUM:
         check_maximisable(parts)

@@ -78,9 +78,11 @@ def generated(generate: Function, seed: int, index: int) -> Replicate:
     found = found if isinstance(found, Mapping) else {"y": found}
     try:
         require_known("key", found, ("y", "X", *BY_ROW))
-        if not isinstance(y := found.get("y", 0), Censored) and np.ndim(y) != 1:
+        y = found.get("y", 0)
+        if not isinstance(y, Censored) and np.ndim(y) != 1:
             raise InputError("It holds no series y.")
-        if len((y := as_censored(y)).shape) != 1:
+        y = as_censored(y)
+        if len(y.shape) != 1:
             raise InputError(f"Its y has shape {y.shape}.")
         design(found.get("X"), len(y), False)
     except ValueError as error:

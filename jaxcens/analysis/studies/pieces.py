@@ -128,19 +128,9 @@ def _datasets(
     builders = {(piece, i): functools.partial(build, one) for i, one in enumerate(replicates)}
     found = checked(builders, None, settings)
     usable = usable_of(found).values()
-    if (
-        len(
-            {
-                (
-                    data.uneven,
-                    data.names,
-                    data.group_names * (settings.pooled or "slopes" in data.sides),
-                )
-                for data in usable
-            }
-        )
-        > 1
-    ):
+    pooled = settings.pooled or any("slopes" in data.sides for data in usable)
+    kinds = {(data.uneven, data.names, pooled and data.group_names) for data in usable}
+    if len(kinds) > 1:
         raise InputError(
             "The replicates differ in their predictors, pooled groups or kind of time; give them "
             "all the same, or state freq in the scenario, such as 'uneven'."

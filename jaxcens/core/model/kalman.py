@@ -63,7 +63,8 @@ class StateSpace(NamedTuple):
         shocks = [jnp.sqrt(variance) * z for variance, z in each]
         for place, block in enumerate(self.blocks):
             if block.start is not None:
-                own = normals[used : (used := used + block.start.shape[-1])].T
+                first, used = used, used + block.start.shape[-1]
+                own = normals[first:used].T
                 shocks[place] = _drawn_anew(block.start, own).at[:, 0].add(shocks[place])
         return shocks, jnp.sqrt(jnp.where(self.observed, self.noise, 0)) * normals[-1]
 
@@ -317,7 +318,8 @@ class Filter(NamedTuple):
         The later blocks are rebuilt from their smoothed disturbances, and the first is the rest.
         """
         shocks, noise = self.space.disturbances(normals)
-        innovations = self.innovations(values := errors - noise, shocks)
+        values = errors - noise
+        innovations = self.innovations(values, shocks)
         sizes = [block.coefficients.shape[1] for block in self.space.blocks]
         firsts = [*itertools.accumulate(sizes)][:-1]
         change, *scores = self._smooth(innovations, lambda _, c, s: (c, *(s[i] for i in firsts)))
@@ -335,7 +337,8 @@ class Filter(NamedTuple):
     def draw_signal(self, errors: ByRow, normals: Float[Array, "part row"]) -> ByRow:
         """The sum of that draw's blocks, which is the errors without their noise."""
         shocks, noise = self.space.disturbances(normals)
-        innovations = self.innovations(values := errors - noise, shocks)
+        values = errors - noise
+        innovations = self.innovations(values, shocks)
         return values - innovations + self._smooth(innovations, lambda _, change, __: change)
 
     def _information(self, output: Callable[[Array, ByState], Any]) -> Any:

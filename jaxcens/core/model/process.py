@@ -108,7 +108,8 @@ def process_band(series: Series, state: State) -> Band:
         correlation, new = decay(series, state.tau)
         size = (series.age >= 0) * jnp.sqrt(new) / new  # the compiler's 1 / √x is slow
         band = jnp.stack([size, -correlation * size])
-    if not jnp.ndim(inverse := 1 / series.model.scale(series, state)):
+    inverse = 1 / series.model.scale(series, state)
+    if not jnp.ndim(inverse):
         return band
     return band * jnp.stack([shift(inverse, lag) for lag in range(len(band))])
 

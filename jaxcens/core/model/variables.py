@@ -92,7 +92,7 @@ class State(Named):
     sigma2: Scalar
     rho: Float[Array, " lag"]  # empty where `tau` takes its place
     latent: Rows  # w
-    law: Any = None  # if it is kept: [A, A m], for β's last N(m, A⁻¹)
+    conditional: Any = None  # if it is kept: [A, A m], for β's last N(m, A⁻¹)
     tau: Any = None
     theta: Any = None
     nu: Any = None

@@ -61,7 +61,8 @@ def affine(
     """As `scan_rows` from zero, for a step that is affine along the first axis of its carry."""
 
     def as_map(row: Any) -> tuple[Array, Array]:
-        offset, linear = jax.linearize(lambda carry: step(carry, row)[0], zero := start())
+        zero = start()
+        offset, linear = jax.linearize(lambda carry: step(carry, row)[0], zero)
         units = identity(jnp.broadcast_to(zero, (1, len(zero), *zero.shape)))[0]
         return jax.vmap(linear, out_axes=1)(units), offset[:, None]
 

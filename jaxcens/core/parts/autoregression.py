@@ -11,6 +11,7 @@ import numpy as np
 import scipy.special
 from jaxtyping import Int
 
+from jaxcens.base.prior import Prior
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.band import whiten
 from jaxcens.core.model.kalman import Block, StateSpace
@@ -136,7 +137,7 @@ def _impute(sweep: Sweep, state: State) -> State:
 class AR(Part):
     order: int = not_compiled(1)  # ρ's shape is, and a short likelihood pads that
     tau_median: float | None = not_compiled()
-    tau_log_sd: float = not_compiled(2.0)
+    tau_log_sd: float = not_compiled(Prior.tau_log_sd)
 
     title, role, in_paper = "correlated errors", Role.U, True
     units = {"sigma2_scale": SIGMA2.units, "known_variance": SIGMA2.units, "tau_median": TIME}
@@ -168,5 +169,5 @@ class AR(Part):
             Move(Stage.LATENT, _impute),
         ]
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return 4 * len(state.rho)

@@ -116,5 +116,5 @@ class ChangingSd(Part):
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.VARIANCE, _draw_if_banded, "sigma_beta")]
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return len(state.sigma_beta) + 2

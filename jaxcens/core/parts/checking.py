@@ -30,10 +30,10 @@ _PRIORS_OF_PARTS: dict[str, tuple[type[Part], ...]] = {
 def check_method(model: Model, method: str) -> None:
     for part in model:
         if method != "exact" and not part.in_paper:
-            raise InputError(
-                f"The paper's algorithm is not defined with {part.title}; use method='exact'"
-                f"{part.instead and ', or '}{part.instead}."
+            remedy = (
+                f"use method='exact', or {part.instead}" if part.instead else "use method='exact'"
             )
+            raise InputError(f"The paper's algorithm is not defined with {part.title}; {remedy}.")
 
 
 def check_model(data: Observations, settings: Settings) -> None:

@@ -137,7 +137,8 @@ def _draw_sds_and_effects(sweep: Sweep, state: State) -> State:
     sums = jnp.concatenate([sums[:, :size], linear[:, None]], 1)
 
     def log_density(sds: Array, place: int, log_sd: Scalar) -> Scalar:
-        rows = enumerate(_factored(sums, sds := sds.at[place].set(jnp.exp(log_sd))))
+        sds = sds.at[place].set(jnp.exp(log_sd))
+        rows = enumerate(_factored(sums, sds))
         fit = sum((row[-1] ** 2 / 2 - fast_log(row[k] * sds[k])).sum() for k, row in rows)
         return fit + log_sd + priors.log_half_cauchy(sds[place], scales[place])
 
@@ -194,11 +195,13 @@ class _Pooled(Part):
         return plan._replace(carry=plan.carry or any(one.mean().max() > 0.8 for one in shares))
 
     def moves(self, plan: Plan) -> list[Move]:
-        return [
+        moves = [
             Move(Stage.GRAM, _integrate_out, "beta"),
             Move(Stage.EFFECTS, _draw_sds_and_effects, "beta"),
-            *[Move(Stage.EFFECTS, _carry_latent, "beta")] * plan.carry,
         ]
+        if plan.carry:
+            moves.append(Move(Stage.EFFECTS, _carry_latent, "beta"))
+        return moves
 
 
 class PooledIntercepts(_Pooled):
@@ -233,7 +236,9 @@ class PooledSlopes(_Pooled):
 
 def _check_spread_within_groups(data: Observations, settings: Settings) -> None:
     rows, slopes = data.y.measured | data.y.interval, data.sides.get("slopes")
-    own = [np.ones(len(data))] * settings.pooled + ([*slopes.filled.T] if slopes else [])
+    own = [np.ones(len(data))] if settings.pooled else []
+    if slopes:
+        own.extend(slopes.filled.T)
     left = unit_columns(np.column_stack([*own, data.X, data.y.recorded - data.offset])[rows])
     for _ in own:  # Gram-Schmidt, in every group at once
         products = pd.DataFrame(left * left[:, :1]).groupby(data.group[rows])

@@ -103,16 +103,15 @@ def follow(
 
 def check_ties(data: Observations, settings: Settings, instead: str) -> None:
     """As σ falls, a row that is fitted exactly gains 1 / σ, and any other loses only σ^ν."""
-    if not scale_is_free(data := data.without_curves(), settings):
+    data = data.without_curves()
+    if not scale_is_free(data, settings):
         return
     y, seen = data.y, ~data.y.missing
     values, nu = y.lower[y.measured], settings.nu or 2
-    commonest = np.sort(np.unique(values, return_counts=True)[1])[
-        -len(data.names) - len(data.starts) :
-    ]
-    if max(
-        commonest.sum(), (np.diff(values) == 0).sum() + (~y.measured).sum() * settings.order
-    ) < len(values) * nu / (1 + nu):
+    counts = np.sort(np.unique(values, return_counts=True)[1])
+    commonest = counts[-len(data.names) - len(data.starts) :].sum()
+    repeated = (np.diff(values) == 0).sum() + (~y.measured).sum() * settings.order
+    if max(commonest, repeated) < len(values) * nu / (1 + nu):
         return  # the usual case, which needs no table
     cells = np.column_stack([data.X, data.group * settings.pooled])[seen]
     cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
@@ -124,14 +123,14 @@ def check_ties(data: Observations, settings: Settings, instead: str) -> None:
     level[seen] = modes["value"].reindex(rows["cell"])
     # With ρ near 1, a row that repeats the one before it is fitted exactly too.
     before = np.where(data.age > 0, np.roll(y.recorded, 1), np.nan)
-    for centre in [level, before][: 1 + (settings.order > 0)]:
+    for centre in [level, before] if settings.order else [level]:
         fits = (y.lower <= centre) & (centre <= y.upper)
         tied, others = int((fits & y.measured).sum()), int((~fits & seen).sum())
         if tied > len(data.names) + settings.order and tied >= nu * others:
             levels = np.unique(transform.undo(y.transform, y.lower[y.measured]))
             step = f"{np.diff(levels).min():.6g}" if len(levels) > 1 else "1"
             # Two intervals that touch are fitted exactly at their common end.
-            prior = f", and {suggested_prior(data)}" * (len(levels) < 3)
+            prior = f", and {suggested_prior(data)}" if len(levels) < 3 else ""
             raise InputError(
                 f"{tied} of the {y.measured.sum()} measured values are tied, so with Student-t "
                 "errors σ² has no proper posterior. If they are rounded, fit them as intervals: "

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import IDENTITY, LEVEL, Parameter, Role, RoughFit
 from jaxcens.core.model.priors import Hyperparameters
@@ -57,7 +58,7 @@ def _draw_limit(sweep: Sweep, state: State) -> State:
 
 @dataclasses.dataclass(frozen=True)
 class UnknownLimit(Part):
-    ends: Sequence[float] = not_compiled((-np.inf, np.inf))  # of its prior
+    ends: Sequence[float] = not_compiled(Prior.limit_range)  # of its prior
 
     title, role, parameters = "an estimated limit", Role.BOUNDS, (LIMIT,)
     units, integrable, instead = {"limit_range": LEVEL}, False, "give known limits"
@@ -83,7 +84,7 @@ class UnknownLimit(Part):
             jnp.where(series.unknown_limit & jnp.isinf(lower), state.limit, upper),
         )
 
-    def eased(self, data: Observations) -> tuple[Observations, Any]:
+    def simplified(self, data: Observations) -> tuple[Observations, Any]:
         """It is most likely at the most extreme measured value, which its rows hold."""
         return dataclasses.replace(data, y=Censored(data.y.lower, data.y.upper)), None
 

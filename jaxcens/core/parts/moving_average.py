@@ -37,7 +37,8 @@ def _autocovariance(
 ) -> Float[Any, "lag *sample"]:
     """Of x, over σ²: Durbin-Levinson backwards to the shorter predictors, and then forwards."""
     predictors, variance = [xp.moveaxis(rho, -1, 0)], xp.ones(rho.shape[:-1], rho.dtype)
-    while len(longer := predictors[-1]):
+    for _ in range(rho.shape[-1]):
+        longer = predictors[-1]
         left = xp.maximum(1 - longer[-1] ** 2, 4 * xp.finfo(rho.dtype).eps)
         predictors.append((longer[:-1] + longer[-1] * longer[:-1][::-1]) / left)
         variance = variance / left
@@ -142,8 +143,8 @@ class MA(Filtered):
         return super().plan(plan, datasets, settings)._replace(holes=holes, tries=tries)
 
     def moves(self, plan: Plan) -> list[Move]:
-        missing = [Move(Stage.LATENT, _draw_missing)] * plan.holes
+        missing = [Move(Stage.LATENT, _draw_missing)] if plan.holes else []
         return [*super().moves(plan), Move(Stage.LATENT, draw_censored), *missing]
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return 2 * len(state.latent) + 24

@@ -171,7 +171,7 @@ class _Noise(Filtered):
             Move(Stage.ABOVE, _come_above),
         ]
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return 2 * len(state.signal) + len(problem.layout.latent_rows) + 24
 
 

@@ -49,7 +49,6 @@ class Part:
     predictors: ClassVar[str] = ""  # the name of its own, in the data and in the `Series`
     units: ClassVar[Mapping[str, Units]] = {}  # of its `arrays` and `hyperparameters`
     tails: ClassVar[Parameter | None] = None  # ν, if it gives the rows gamma weights
-    lags: ClassVar[int] = 0  # of a further process, that a forecast needs
     takes_over: ClassVar[tuple[Stage, ...]] = ()  # from the parts before it
     banded: ClassVar[bool] = True  # it leaves the errors' precision the band Q'Q
     in_paper: ClassVar[bool] = False  # the paper's algorithm and the condensed sweep know of it
@@ -116,7 +115,7 @@ class Part:
     def moves(self, plan: Plan) -> list[Move]:
         return []
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         """About how many random words its moves use, so that a sweep makes them all at once."""
         return 0
 
@@ -126,7 +125,7 @@ class Part:
         """Carry its values by row to new parameters. Gives their log Jacobian and log prior."""
         return state, 0.0
 
-    def eased(self, data: Observations) -> tuple[Observations, Any]:
+    def simplified(self, data: Observations) -> tuple[Observations, Any]:
         """Data whose likelihood is easier to maximise, and the arrays that `restated` needs."""
         return data, None
 
@@ -172,6 +171,12 @@ class Model(tuple[Part, ...]):
     def banded(self) -> bool:
         """Whether the errors' precision is the band Q'Q. If not, they need the filter."""
         return all(part.banded for part in self)
+
+    @property
+    def lags(self) -> list[int]:
+        """How many last values a forecast needs of each further process."""
+        processes: Any = self.of(Role.PROCESS)
+        return [part.lags for part in processes]
 
     @property
     def is_foreign(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import IDENTITY, LEVEL, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
@@ -106,8 +107,8 @@ def _draw_power(sweep: Sweep, state: State) -> State:
 
 @dataclasses.dataclass(frozen=True)
 class Power(Part):
-    prior_mean: float = not_compiled(0.25)
-    prior_sd: float = not_compiled(0.5)
+    prior_mean: float = not_compiled(Prior.power_mean)
+    prior_sd: float = not_compiled(Prior.power_sd)
 
     title, role, parameters = "a Box-Cox power", Role.BOUNDS, (POWER,)
     units = dict.fromkeys(("known_power", "power_mean", "power_sd"), POWER.units)
@@ -135,7 +136,7 @@ class Power(Part):
     def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
         return _carry(series, before, state)
 
-    def eased(self, data: Observations) -> tuple[Observations, Any]:
+    def simplified(self, data: Observations) -> tuple[Observations, Any]:
         """Far from the geometric mean, a stated centre ties the power to β and to every size."""
         X, stated = data.X[~data.y.missing], data.box_cox
         constant = np.linalg.lstsq(X, np.ones(len(X)))[0]

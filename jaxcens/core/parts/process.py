@@ -43,7 +43,8 @@ class Process(Part):
     """
 
     name: ClassVar[str]  # of its values in a state
-    role, lags, banded = Role.PROCESS, 1, False
+    lags: Any = 1
+    role, banded = Role.PROCESS, False
 
     @property
     def title(self) -> str:  # type: ignore[override]
@@ -97,7 +98,7 @@ class Process(Part):
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
         return plan._replace(tries=4 * Plan().tries)
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return len(state.latent) + 24
 
 

@@ -107,7 +107,7 @@ class Regression(Part):
             Move(Stage.BETA, _draw_beta, "beta"),
         ]
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return 2 * len(state.beta) + 24
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcens.base.prior import Prior
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.parameters import LOG, SPREAD, TIME, Parameter
 from jaxcens.core.model.priors import Hyperparameters
@@ -62,8 +63,8 @@ SLOW_TAU = Parameter(
 @dataclasses.dataclass(frozen=True)
 class SlowProcess(Process):
     tau_median: float | None = not_compiled()
-    tau_log_sd: float = not_compiled(0.5)
-    share_shape: float = not_compiled(1.0)
+    tau_log_sd: float = not_compiled(Prior.slow_tau_log_sd)
+    share_shape: float = not_compiled(Prior.slow_share_shape)
 
     name, title = "slow", "a slow process"
     parameters, units = (SLOW_SD, SLOW_TAU), {"slow_median": TIME}

@@ -60,7 +60,8 @@ def _draw_sds(sweep: Sweep, state: State) -> State:
         def at(log_sd: Scalar) -> tuple[Vector, Vector, Scalar]:
             """The coefficients, the slope of the log density there, and that density."""
             mean, width = normal(log_sd)
-            step = inside * ((moved := mean + width * (beta - centre) / spread) - beta)
+            moved = mean + width * (beta - centre) / spread
+            step = inside * (moved - beta)
             drop = jnp.matmul(precision, step, precision="highest")
             own = fast_log(width) - log_sd - (moved * jnp.exp(-log_sd)) ** 2 / 2
             height = (step * (slope - drop / 2) + inside * own).sum() + log_sd
@@ -138,8 +139,8 @@ class Smooths(Part):
         return plan._replace(carry=plan.carry or runs)
 
     def moves(self, plan: Plan) -> list[Move]:
-        carry = [Move(Stage.WITH_BETA, _carry_latent, "beta")] * plan.carry
+        carry = [Move(Stage.WITH_BETA, _carry_latent, "beta")] if plan.carry else []
         return [Move(Stage.PENALTIES, _draw_sds, "beta"), *carry]
 
-    def words(self, problem: Problem, state: State) -> int:
+    def random_words(self, problem: Problem, state: State) -> int:
         return (2 * len(state.beta) + 8) * len(state.smooth_sd)

@@ -25,7 +25,7 @@ class Draw(NamedTuple):
     rows: dict[str, Rows]  # the values that the parts store
     log_likelihood: Rows | None
     watched: Float[Array, "process watched"] | None = None  # u, and then each other process
-    law: Float[Array, "coef coef+1"] | None = None
+    conditional: Float[Array, "coef coef+1"] | None = None
     between: Float[Array, " 2"] | None = None  # the mean and variance of the layout's weighted sum
 
 
@@ -84,7 +84,7 @@ class Chain(NamedTuple):
         names = _watched(self.problem)
         watched = jnp.stack([state[name][layout.watched] for name in names]) if names else None
         between = None if layout.weights is None else weighted_sum(series, state, layout.weights)
-        kept = imputed, rows, scores, watched, state.law, between
+        kept = imputed, rows, scores, watched, state.conditional, between
         return Draw(state.only(series.model.parameters), accepted, last, *kept)
 
 
@@ -109,11 +109,11 @@ def draw_shapes(store: tuple[str, ...], problem: Problem, state: State) -> Draw:
     return Draw(
         jax.tree.map(lambda leaf: of(leaf.shape), state.only(series.model.parameters)),
         of((), bool),
-        of((groups, order + sum(part.lags for part in series.model))),
+        of((groups, order + sum(series.model.lags))),
         of(layout.latent_rows.shape) if "imputed" in store else None,
         dict.fromkeys(_stored_rows(store, problem), of(series.age.shape)),
         of(series.age.shape) if "log_likelihood" in store else None,
         None if layout.watched is None else of((len(_watched(problem)), len(layout.watched))),
-        None if state.law is None else of(state.law.shape),
+        None if state.conditional is None else of(state.conditional.shape),
         None if layout.weights is None else of((2,)),
     )

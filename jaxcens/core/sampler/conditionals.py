@@ -43,9 +43,9 @@ def draw_beta(
     digits than drawing β.
     """
     precision, linear = step_of_beta(prior, state, products)
-    if state.law is not None:
-        law = jnp.column_stack([precision, linear + times(precision, state.beta)])
-        state = state._replace(law=law)
+    if state.conditional is not None:
+        conditional = jnp.column_stack([precision, linear + times(precision, state.beta)])
+        state = state._replace(conditional=conditional)
     return state._replace(beta=state.beta + _relaxed(random, precision, linear, relaxation))
 
 

@@ -50,7 +50,8 @@ class Stretch(NamedTuple):
 
     def by_row(self, state: State, factors: Rows) -> tuple[State, Rows, Scalar]:
         """With the change in the errors, and the log of the Jacobian times the prior's ratio."""
-        step, moved = self.step(change := (factors - 1) * self.excess)
+        change = (factors - 1) * self.excess
+        step, moved = self.step(change)
         added = fast_log(jnp.where(self.censored, factors, 1)).sum() + self.log_prior(step)
         return state._replace(latent=state.latent + change, beta=state.beta + step), moved, added
 

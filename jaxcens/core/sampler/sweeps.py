@@ -80,5 +80,5 @@ def sweep(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> tu
 
 
 def stream(plan: Plan, problem: Problem, key: Key[Array, ""], state: State) -> Stream:
-    words = sum(part.words(problem, state) for part in problem.series.model)
+    words = sum(part.random_words(problem, state) for part in problem.series.model)
     return Stream(key, state.sigma2.dtype, plan.m * problem.layout.slots.size + words)

@@ -76,7 +76,8 @@ class Program:
                         self._ready[key] = self._prepare(key, fixed, given, device, quick)
                 return self._ready[key]
 
-        if (program := ready()) not in self._untried or not run:
+        program = ready()
+        if program not in self._untried or not run:
             return program(*given) if run else None
         try:
             result = jax.block_until_ready(program(*given))
@@ -93,9 +94,11 @@ class Program:
         kept = ours and device.platform == "cpu"
         if key in self._ready:  # and failed
             program_cache.discard(name)
-        elif kept and (found := program_cache.load(name, device)):
-            self._untried.add(found)
-            return found
+        elif kept:
+            found = program_cache.load(name, device)
+            if found:
+                self._untried.add(found)
+                return found
         lowered = self.lower(*fixed, *jax.tree.map(_plain_type, given), name=name)
         give_back()  # the compiler takes up to half a GiB, and then frees most of it
         compiled = with_options(lowered, quick and device.platform == "cpu")
@@ -133,6 +136,7 @@ def with_options(lowered: jax.stages.Lowered, quick: bool = False) -> jax.stages
         try:
             return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:
-            if not (named := [name for name in options if name in str(error)]):
+            named = [name for name in options if name in str(error)]
+            if not named:
                 raise
             _unknown.update(named)

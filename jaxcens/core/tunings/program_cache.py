@@ -81,8 +81,9 @@ def _content(path: Path) -> bytes | None:
     """What we wrote under this name, or None if the file is anything else."""
     with contextlib.suppress(OSError), path.open("rb") as file:
         seal, start = file.read(32), file.read(1)
-        if start == pickle.PROTO and seal == _seal(path.name, content := start + file.read()):
-            return content
+        if start == pickle.PROTO:
+            content = start + file.read()
+            return content if seal == _seal(path.name, content) else None
     return None
 
 
@@ -96,7 +97,9 @@ def _unpacked(content: bytes, device: jax.Device) -> Any:
 def load(name: str, device: jax.Device) -> Any:
     """The program, or None."""
     with contextlib.suppress(Exception):  # whatever a damaged entry makes pickle or XLA raise
-        if (folder := _folder()) is None or (content := _content(folder / name)) is None:
+        folder = _folder()
+        content = folder and _content(folder / name)
+        if not folder or not content:
             return None
         if b"lapack_" in content:  # JAX looks those routines up only when it lowers a call of one
             jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2, dtype="float32"))
@@ -126,7 +129,8 @@ def _packed(compiled: Any) -> bytes:
 
 def store(name: str, compiled: Any, device: jax.Device, arguments: Any) -> None:
     with contextlib.suppress(Exception):  # a full or read-only disk, or a JAX that cannot
-        if (folder := _folder()) is None:
+        folder = _folder()
+        if folder is None:
             return
         content = _packed(compiled)
         if jax.config.values["jax_compilation_cache_dir"]:
@@ -140,7 +144,8 @@ def remembered(question: Callable[[], bool]) -> bool:
     name, folder = name_of(question.__name__, ()), None
     with contextlib.suppress(OSError):
         folder = _folder()
-    if folder and (content := _content(folder / name)):
+    content = folder and _content(folder / name)
+    if content:
         return pickle.loads(content)
     answer = question()
     with contextlib.suppress(OSError, ValueError):
@@ -151,7 +156,8 @@ def remembered(question: Callable[[], bool]) -> bool:
 
 def discard(name: str) -> None:
     with contextlib.suppress(Exception):
-        if (folder := _folder()) is not None:
+        folder = _folder()
+        if folder is not None:
             _remove(folder / name)
 
 

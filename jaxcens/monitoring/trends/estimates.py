@@ -42,7 +42,7 @@ def _slope(X: Matrix, place: int, lengths: ByRow) -> ByRow:
 
 
 def slope_weights(data: Observations, unasked: float) -> Float[np.ndarray, "2 row"]:
-    """For `bridges.weighted_sum`. `unasked` is the years between one season and the next."""
+    """For `process.weighted_sum`. `unasked` is the years between one season and the next."""
     lengths = np.nan_to_num(data.gaps) / data.year_length
     between = lengths >= unasked
     if unasked and 2 * between.sum() < (lengths > 0).sum():
@@ -78,9 +78,9 @@ def _step_places(fit: Fitted, steps: int) -> list[int]:
 
 def _posteriors(fit: Fitted, steps: int) -> list[Mixture]:
     """Of the trend, and of each step."""
-    assert fit.laws is not None and fit.data.slopes is not None
+    assert fit.conditionals is not None and fit.data.slopes is not None
     of_steps = np.eye(len(fit.data.names))[_step_places(fit, steps)]
-    return fit.laws.of(np.vstack([*fit.data.slopes.values(), of_steps]))
+    return fit.conditionals.of(np.vstack([*fit.data.slopes.values(), of_steps]))
 
 
 def is_precise(fit: Fitted, steps: int, draws: int) -> bool:

@@ -5,6 +5,7 @@ import scipy.stats
 from jaxcens.analysis.fitting.sampling import sample_batch
 from jaxcens.analysis.results.mixtures import Mixture
 from jaxcens.base.settings import Settings
+from jaxcens.core.sampler import chain
 from jaxcens.io.data.arrange import arrange
 
 CHANCES = np.array([0.025, 0.5, 0.975])
@@ -34,20 +35,24 @@ def test_worth_is_the_number_of_plain_draws_that_would_be_as_precise():
 
 
 @pytest.mark.slow
-def test_chains_that_end_early_are_the_start_of_a_whole_run_and_their_laws_are_exact():
+def test_chains_that_end_early_are_the_start_of_a_whole_run_and_their_mixtures_are_exact(
+    monkeypatch,
+):
     """With independent errors and no censoring, a coefficient's posterior is Student's t."""
     random = np.random.default_rng(0)
     x = random.normal(50, 20, 30)
     y = 7 + 0.3 * x + 4 * random.normal(size=30)
     given = [arrange(y, x)] * 2, Settings(order=0, store=()), np.arange(2), False, 1
     whole = sample_batch(*given)
-    ended = sample_batch(*given, laws=True, enough=[lambda _: True, lambda _: False])
+    monkeypatch.setattr(chain, "weighted_sum", lambda series, state, weights: weights[:, 0])
+    weights, enough = [np.zeros((2, 30))] * 2, [lambda _: True, lambda _: False]
+    ended = sample_batch(*given, weights=weights, enough=enough)
     assert [one.settings.draws for one in ended] == [250, 1000]
     for early, late in zip(ended, whole, strict=True):
         draws = early.scalars()[1]
         assert draws == pytest.approx(late.scalars()[1][..., : draws.shape[-1]])
     estimates, covariance = np.polyfit(x, y, 1, cov=True)
-    for i, law in enumerate(ended[1].laws.of(np.eye(2)[::-1])):
+    for i, law in enumerate(ended[1].conditionals.of(np.eye(2)[::-1])):
         exact = scipy.stats.t(28, estimates[i], np.sqrt(covariance[i, i]))
         errors = np.sqrt(CHANCES * (1 - CHANCES) / law.worth(CHANCES))
         assert (np.abs(exact.cdf(law.quantiles(CHANCES)) - CHANCES) < 4 * errors + 1e-6).all()

@@ -258,11 +258,45 @@ def test_its_forecasts_are_those_of_dense_conditioning(fit, ahead):
 
 
 @pytest.mark.slow
-def test_maximum_likelihood_and_studies_find_it_too(fit):
+def test_maximum_likelihood_finds_it_too(fit):
     row = jc.maximum_likelihood(fit, slow=False).table.loc["cycle_sd"]
     assert abs(row["estimate"] - 0.8) < 3 * row["se"] < 0.5
-    table = jc.study({"n": 60, **TRUTH}, replicates=4, fit={"draws": 50})
-    assert "cycle_sd" in table["parameter"].tolist()
+
+
+@pytest.mark.slow
+def test_a_study_fits_it_or_leaves_it_out_and_opens_without_it(tmp_path):
+    scenario = {"n": 60, "beta": 1, "sigma2": 0.3, "rho": 0.5, "cycle_sd": 0.8, **CYCLE}
+    options = {"replicates": 4, "fit": {"draws": 50}, "out": tmp_path}
+    options["models"] = {"true": {}, "without": {"parts": []}}
+    table = jc.study(scenario, **options)
+    rows = table[table["parameter"] == "cycle_sd"]
+    assert rows[["model", "truth", "parts"]].values.tolist() == [["true", 0.8, "Cycle(period=6)"]]
+    assert jc.load_study(tmp_path).equals(table) and jc.study(scenario, **options).equals(table)
+    with pytest.raises(jc.InputError, match="another design"):
+        jc.study(scenario | {"parts": [Cycle(period=7)]}, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
+def test_a_batch_and_its_series_keep_it():
+    batch = jc.fit_many([SAW, SAW[::-1]], draws=50, parts=[Seasonal(4)])
+    assert np.abs(batch["posterior"]["phi"]).max() < 1
+    assert "phi" in jc.summary(jc.one_series(batch, 1)).index
+
+
+def test_its_priors_can_be_drawn_from():
+    prior = jc.Prior(beta_sd=1, sigma2_shape=3, sigma2_scale=2)
+    drawn = jc.prior_predictive(SAW, prior=prior, parts=[Seasonal(2)])["prior"].isel(chain=0)
+    assert scipy.stats.kstest(drawn["phi"], "uniform", (-1, 2)).pvalue > 1e-3
+    ratio = np.log(drawn["seasonal_sd"] / np.sqrt(drawn["sigma2"]))
+    assert scipy.stats.kstest(ratio, "norm").pvalue > 1e-3
+
+
+def test_a_bounded_parameters_jacobian_is_its_slope():
+    forward, inverse, log_jacobian = jc.bounded_parameter("damping", 0.2, 3).unconstrained
+    assert inverse(forward(0.7)) == pytest.approx(0.7)
+    slope = float(jax.grad(inverse)(-1.3))
+    assert np.exp(log_jacobian(jnp.array(-1.3))) == pytest.approx(slope, rel=1e-5)
 
 
 def test_each_period_has_its_own_program():
