@@ -20,6 +20,7 @@ from jaxcens.base.errors import (
     Unfitted,
     listed,
     listener,
+    printable,
     show,
 )
 
@@ -101,10 +102,10 @@ def give(finding: Finding, rows: Any = None) -> None:
     """`rows` marks those that it is about, inside `among_sites`."""
     if is_ignored(finding.check):
         return
-    overruling = f"To fit without this check, pass {how_to_ignore(finding.check)}."
-    finding = dataclasses.replace(finding, overruling=overruling)
+    remedy = f"{finding.remedy} To fit without this check, pass {how_to_ignore(finding.check)}."
+    finding = dataclasses.replace(finding, remedy=remedy.lstrip())
     if finding.withholds and _refusing.get():
-        raise InputError(finding.message, check=finding.check)
+        raise InputError(finding.cause, finding.remedy, check=finding.check)
     labels, keys = _series.get(), _sites.get()
     if keys is not None and np.shape(rows) == (len(keys),) and not _joined.get():
         sites = keys[rows].drop_duplicates().itertuples(index=False, name=None)
@@ -116,21 +117,22 @@ def give(finding: Finding, rows: Any = None) -> None:
 def note(
     check: str,
     cause: str,
+    remedy: str = "",
+    *,
     category: type[Warning] = DataWarning,
     brief: str = "",
     rows: Any = None,
-    remedy: str = "",
 ) -> None:
     """For an answer that stands either way, or is true as it is worded."""
-    give(Finding(check, cause, False, category, brief, remedy), rows)
+    give(Finding(check, cause, remedy, False, category, brief), rows)
 
 
-def doubt(check: str, cause: str, brief: str = "", rows: Any = None, remedy: str = "") -> None:
+def doubt(check: str, cause: str, remedy: str = "", *, brief: str = "", rows: Any = None) -> None:
     """For an answer that depends on what is not certain.
 
     A table withholds that series' answer. Arrays are taken as they are given, with a warning.
     """
-    give(Finding(check, cause, brief=brief, remedy=remedy), rows)
+    give(Finding(check, cause, remedy, brief=brief), rows)
 
 
 @contextlib.contextmanager
@@ -143,40 +145,34 @@ def about(label: Hashable, joined: bool = True) -> Iterator[None]:
         yield
 
 
-def as_plain(one: Finding) -> list[Any]:
-    """As a folder keeps it. The first formats kept only the first four."""
-    kind = "Doubted" if one.withholds else one.category.__name__
-    return [one.cause, kind, one.check, one.brief, one.remedy, one.overruling, one.origin]
-
-
 @contextlib.contextmanager
-def recording() -> Iterator[list[list[Any]]]:
+def recording() -> Iterator[list[dict[str, Any]]]:
     """Keep the findings of this block as plain values, for `replay` in another process.
 
     Those that are overruled are kept too, since a later run may not overrule them.
     """
-    kept: list[list[Any]] = []
+    kept: list[dict[str, Any]] = []
 
     def listen(finding: Finding) -> bool:
-        kept.append(as_plain(finding))
+        kept.append(vars(finding) | {"category": finding.category.__name__})
         return True
 
     with _holding(listener, listen), _holding(_ignored, ()), _holding(_refusing, False):
         yield kept
 
 
-def replay(kept: list[list[Any]]) -> None:
-    for cause, kind, check, brief, *rest in kept:
-        category = ConvergenceWarning if kind == "ConvergenceWarning" else DataWarning
-        if not is_ignored(check):
-            show(Finding(check, cause, kind == "Doubted", category, brief, *rest))
+def replay(kept: list[dict[str, Any]]) -> None:
+    for fields in kept:
+        category = ConvergenceWarning if fields["category"] == "ConvergenceWarning" else DataWarning
+        if not is_ignored(fields["check"]):
+            show(dataclasses.replace(Finding(**fields), category=category))
 
 
 class Gathered:
     """The findings of a call on many series. Those about single series wait, to be joined."""
 
     def __init__(self) -> None:
-        self.messages: dict[str, Finding] = {}  # that have been given
+        self._given: dict[str, Finding] = {}  # by their messages
         self._found: dict[Hashable, list[Finding]] = defaultdict(list)
         self._waiting: dict[Hashable, dict[Hashable, Finding]] = defaultdict(dict)
 
@@ -188,8 +184,8 @@ class Gathered:
             kind = finding.origin, finding.check, finding.withholds
             self._waiting[kind].setdefault(series[0], finding)
             return True
-        repeated = finding.message in self.messages
-        self.messages[finding.message] = finding
+        repeated = finding.message in self._given
+        self._given[finding.message] = finding
         return repeated
 
     def _of(self, labels: Iterable[Hashable]) -> list[Finding]:
@@ -203,8 +199,20 @@ class Gathered:
     def withheld(self, *labels: Hashable) -> Unfitted | None:
         """Why a series with these labels gets no answer, if any doubt is of it."""
         doubts = [one for one in self._of(labels) if one.withholds]
-        reason = " ".join(dict.fromkeys(one.message for one in doubts))
-        return Unfitted(reason, tuple(one.check for one in doubts)) if doubts else None
+        if not doubts:
+            return None
+        distinct = dict.fromkeys(doubts)
+        return Unfitted(
+            " ".join(one.message for one in distinct),
+            tuple(one.check for one in doubts),
+            cause=" ".join(printable(one.cause) for one in distinct),
+            remedy=" ".join(one.remedy for one in distinct),
+        )
+
+    @property
+    def causes(self) -> list[str]:
+        """Of those that have been given, for a report."""
+        return [printable(one.cause) for one in self._given.values() if one.cause]
 
     def give(self) -> None:
         waiting, self._waiting = self._waiting, defaultdict(dict)
@@ -241,7 +249,7 @@ def for_each(work: Callable[[Any], Any], series: Mapping[str, Any]) -> dict[str,
             with about(label):
                 found[label] = one if isinstance(one, Unfitted) else work(one)
         except InputError as error:
-            found[label] = Unfitted(str(error), check=error.check)
+            found[label] = Unfitted.of(error)
         except Exception as error:
             found[label] = unforeseen(error)
     return found

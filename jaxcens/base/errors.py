@@ -23,6 +23,13 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def _worded(cause: str, remedy: str) -> str:
+    """A remedy in lower case is a clause, which ends the cause's last sentence."""
+    if remedy[:1].islower() and cause.endswith("."):
+        return f"{cause[:-1]}; {remedy}"
+    return f"{cause} {remedy}".strip() if remedy else cause
+
+
 class InputError(ValueError):
     """The data or the options cannot be used. The message names the cause and the remedy.
 
@@ -35,8 +42,9 @@ class InputError(ValueError):
         side is 'up'; choose from 'left', 'right'.
     """
 
-    def __init__(self, *message: object, check: str = "") -> None:
-        super().__init__(*message)
+    def __init__(self, cause: str = "", remedy: str = "", *, check: str = "") -> None:
+        super().__init__(_worded(cause, remedy))
+        self.cause, self.remedy = cause, remedy  # as a `Finding` has them
         self.check = check  # by which `ignore=` overrules it, if anything does
 
     def __str__(self) -> str:
@@ -80,20 +88,16 @@ class Finding:
 
     check: str  # its name in `doubts.CHECKS`, if it has one
     cause: str  # in whole sentences
+    remedy: str = ""  # the options to pass, which mean nothing to one who ran no command
     withholds: bool = True
     category: type[Warning] = DataWarning
     brief: str = ""  # what to say beside a series' name, where several share one message
-    remedy: str = ""  # what to pass: a sentence, or in lower case a clause that ends the cause
-    overruling: str = ""  # how to turn its check off, if that can be done
     # Those that one line finds in several series are of one kind, and are given as one.
     origin: str = dataclasses.field(default_factory=_caller, compare=False)
 
     @property
     def message(self) -> str:
-        said = f"{self.cause} {self.remedy}".strip()
-        if self.cause and self.remedy[:1].islower():
-            said = f"{self.cause.removesuffix('.')}; {self.remedy}"
-        return printable(f"{said} {self.overruling}".strip())
+        return printable(_worded(self.cause, self.remedy))
 
 
 # What takes the findings in place of the user, while there is something.
@@ -115,12 +119,12 @@ def warn(
     cause: str, category: type[Warning] = DataWarning, check: str = "", remedy: str = ""
 ) -> None:
     """For what withholds nothing, and cannot be overruled."""
-    show(Finding(check, cause, False, category, remedy=remedy))
+    show(Finding(check, cause, remedy, False, category))
 
 
 def warn_of_idle(name: str, reason: str) -> None:
     flag = f"--{name.replace('_', '-')}"
-    warn(f"{name} ({flag}) has no effect, since {reason}; leave it out.")
+    warn("", remedy=f"{name} ({flag}) has no effect, since {reason}; leave it out.")
 
 
 _filters = threading.RLock()
@@ -197,3 +201,9 @@ class Unfitted(NamedTuple):
     reason: str
     doubts: tuple[str, ...] = ()  # the checks that withhold its answer, if any do
     check: str = ""  # of the error that refused it
+    cause: str = ""  # the reason in its two parts, where they are known apart
+    remedy: str = ""
+
+    @classmethod
+    def of(cls, error: InputError) -> "Unfitted":
+        return cls(str(error), (), error.check, printable(error.cause), error.remedy)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxcens as jc
-from jaxcens.base.doubts import ignoring, refusing
+from jaxcens.base.doubts import gathering, ignoring, refusing
 from jaxcens.base.errors import for_shell
 from jaxcens.base.input_options import DailyFlows, Feedback, FileOptions, Roles
 from jaxcens.base.settings import OF_ERRORS, Settings
@@ -44,7 +44,7 @@ def fit(
         weighted = settings.innovations == "t" and not roles.by
         if roles.by or not (out or report or influence or weighted):
             settings = settings.changed(store=())
-        with ignoring(Feedback.among(options).ignore), refusing():
+        with ignoring(Feedback.among(options).ignore), refusing(), gathering() as gathered:
             source = read_file(file, reading := FileOptions.among(options))
             origin = provenance.of_call("", file, formula, options, "formula")
             days = daily and read_file(daily, reading.changed(sheet=None, header_line=None))
@@ -64,10 +64,9 @@ def fit(
         read = _what_was_read(result)
         deliver(tables, as_json, None, read=read, warnings=warned, provenance=origin)
         if report:
-            from jaxcens.report import cautions, page
+            from jaxcens.report import page, rendering
 
-            notes = [*filter(None, map(cautions.for_reader, warned))]
-            page.write(report, result, notes, facts=origin)
+            page.write(report, result, list(map(rendering.plain, gathered.causes)), facts=origin)
 
 
 def _what_was_read(result: Any) -> list[str] | dict[Any, list[str]]:

@@ -31,8 +31,8 @@ def doubt_window(data: Observations, window: float, latest: float) -> None:
         doubt(
             "years",
             f"Too few of the years asked for have a sample: {len(back)} of the last {window:g}. "
-            "The figure is for those years alone, so do not quote it for the whole period; or "
-            "choose a period that was sampled throughout (last=, --last).",
+            "The figure is for those years alone, so do not quote it for the whole period.",
+            "or choose a period that was sampled throughout (last=, --last).",
             brief=counted(len(back), "year"),
         )
 
@@ -101,8 +101,8 @@ def doubt_sampling(quick: QuickFit, steps: int) -> None:
         doubt(
             "sampling",
             f"Samples were taken more often {when}, and those differ from the rest, as storm "
-            "samples would. That can pass for a trend. Give the flow (flow=, --flow), or keep "
-            "only the routine samples (where=, --where).",
+            "samples would. That can pass for a trend.",
+            "Give the flow (flow=, --flow), or keep only the routine samples (where=, --where).",
             brief=when,
         )
 
@@ -134,7 +134,7 @@ def doubt_season(quick: QuickFit) -> None:
         doubt(
             "dates",
             "The early and the late samples are from different times of year, so the figure "
-            f"depends on how the season is described. A year's change is about {', '.join(each)}. "
+            f"depends on how the season is described. A year's change is about {', '.join(each)}.",
             "Use months that were sampled throughout (months=, --months), if there are any.",
         )
 

@@ -247,9 +247,10 @@ def _require_variety(data: Observations) -> None:
         raise InputError(
             f"Its measured values are {'mostly' if others else 'all'} {values}, which "
             f"{'are likely limits' if piles[1:] else 'is likely a limit'} written as the result, "
-            "and so no figure can be found from them as they stand. To read them as non-detects, "
+            "and so no figure can be found from them as they stand.",
+            f"To read them as non-detects, "
             f"pass {as_argument('substituted', True)}; if they are rounded measurements, give that "
-            "step as rounded= (--rounded)."
+            "step as rounded= (--rounded).",
         )
 
 
@@ -270,5 +271,6 @@ def require_identified(data: Observations, seasonal: bool) -> None:
         if unexplained < 0.4 and unexplained ** ((len(years) - 3) / 2) < 0.01:  # not by chance
             raise InputError(
                 "The early and the late samples are from different seasons, so a trend cannot be "
-                "told from the season; use years in which the same months were sampled (--where)."
+                "told from the season.",
+                "use years in which the same months were sampled (--where).",
             )

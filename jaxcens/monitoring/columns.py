@@ -130,12 +130,12 @@ def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) ->
     words = role_words(names[0], column)
     rivals = [c for c in kin_of(table).within(names[0]) if role_words(names[0], c) == words]
     rivals = [other for other in rivals if other in columns]
-    remedy = f"say which is meant, as in {as_argument(role, {column: names[0]})}"
+    remedy = f"say which is meant, as in {as_argument(role, {column: names[0]})}."
     if names[1:] or rivals[1:]:
-        message = f"{listed(names)} may be the {role} of {' or '.join(map(str, rivals))}; {remedy}."
+        message = f"{listed(names)} may be the {role} of {' or '.join(map(str, rivals))}."
         if role == "flag":
-            raise InputError(message)
-        doubt("columns", f"No limit was taken. {message}")
+            raise InputError(message, remedy)
+        doubt("columns", f"No limit was taken. {message}", remedy)
         return None
     if role == "flag":
         return names[0]
@@ -144,7 +144,8 @@ def _certain(table: pd.DataFrame, column: Any, role: str, columns: list[Any]) ->
         doubt(
             "columns",
             f"Most values of {column} lie below {names[0]}, so it was not taken for a detection "
-            f"limit. If it is one, pass {as_argument(role, {column: names[0]})}.",
+            f"limit.",
+            f"If it is one, pass {as_argument(role, {column: names[0]})}.",
         )
         return None
     return names[0]
@@ -200,7 +201,8 @@ def own_options(
         for name in (name for name, role in partners(table, column).items() if role == "unsure"):
             doubt(
                 "columns",
-                f"{name} may be the flag of {column}, but was not used. If it is, pass "
+                f"{name} may be the flag of {column}, but was not used.",
+                f"If it is, pass "
                 f"{as_argument('flag', {column: name})}, with words= (--word) if yes means "
                 "detected.",
             )

@@ -159,7 +159,7 @@ def _summarised(job: Job, fit: Fitted | Unfitted) -> Answer:
             fit = dataclasses.replace(require_fitted(fit), encoding=job.choice.encoding)
             answer = job.summarise(fit) | ({"fit": fit} if job.whole else {})
         except InputError as error:
-            answer = {"refused": str(error), "check": error.check}
+            answer = {"refused": [error.cause, error.remedy], "check": error.check}
     return answer | {"warnings": warnings}
 
 
@@ -207,6 +207,8 @@ class Fitter:
         return for_each(_with_warnings, {label: found[key] for label, key in keys.items()})
 
 
-def _with_warnings(answer: Answer) -> Answer | Unfitted:
+def _with_warnings(answer: Answer) -> Answer:
     replay(answer["warnings"])
-    return Unfitted(answer["refused"], check=answer["check"]) if "refused" in answer else answer
+    if "refused" in answer:
+        raise InputError(*answer["refused"], check=answer["check"])
+    return answer

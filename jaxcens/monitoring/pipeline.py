@@ -83,6 +83,11 @@ class SeriesResult:
         """The checks that withheld its answer."""
         return self.refusal.doubts if self.refusal else ()
 
+    @property
+    def cause(self) -> str:
+        """Its reason, as a report gives it."""
+        return (self.refusal and self.refusal.cause) or self.row["reason"]
+
     def picture(self, *limits: str) -> charts.Chart | None:
         """With those limits from its row; or else with its standards, unless it is doubted."""
         samples = self.samples
@@ -115,7 +120,7 @@ class Tables:
     model: str = ""  # in words, where all the series share one
     further_notes: dict[str, list[str]] = dataclasses.field(default_factory=dict)
     tested: Sequence[SeriesResult] = ()  # further series, which were held to those results
-    cautions: Sequence[str] = ()  # the warnings that were given
+    cautions: Sequence[str] = ()  # the causes of the warnings that were given
     rows: Row = dataclasses.field(default_factory=dict)  # how many were used, and why not the rest
     places: Places | None = None  # of the tested series, or else of the table's
 
@@ -258,7 +263,7 @@ def fit_each(question: Question, results: Results) -> None:
 def _finish(question: Question, result: SeriesResult, conclusion: Row) -> None:
     """A doubt that was raised at any step withholds the answer."""
     doubted = question.request.gathered.withheld(result.label, *result.series.topics)
-    if doubted and not (result.refusal and doubted.reason in result.refusal.reason):
+    if doubted and not (result.refusal and {*doubted.doubts} <= {*result.refusal.doubts}):
         result.refusal = doubted
     if result.refusal:
         result.answer, conclusion = {}, {"reason": result.refusal.reason}
@@ -280,7 +285,7 @@ def _warn_of_refusals(results: Results) -> None:
     some = f"{len(refused)} of {len(results)} series have no answer ({listed(refused)})"
     first = results[refused[0]]
     example = "" if first.doubts else f" {first.label}: {first.row['reason']}"  # a doubt was given
-    warn(f"{some}; see `reason`.{example}")
+    warn(f"{some}.", remedy=f"see `reason`.{example}")
 
 
 def _rows_behind(total: int, series: Collection[SiteSeries], found: Tables) -> Row:
@@ -311,7 +316,7 @@ def ask(
             _finish(question, result, conclusions.get(label, {}))
         found = question.tabulate(results)
     _warn_of_refusals(results)
-    found.cautions = list(gathered.messages)
+    found.cautions = gathered.causes
     found.rows = _rows_behind(len(source.table), series.values(), found)
     placed = [one.series for one in found.tested] or series.values()
     found.places = places_of(source.table, [one.source_rows for one in placed])

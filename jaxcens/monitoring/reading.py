@@ -52,14 +52,16 @@ def examine(
         try:
             choice = chooser(rows, wanted, designers[id(one.column)], settings)
         except InputError as error:  # a temperature below zero is no non-detect
-            raise InputError(str(error).replace(AS_FLOOR * signed, "")) from None
+            remedy = error.remedy.replace(AS_FLOOR, "") if signed else error.remedy
+            raise InputError(error.cause, remedy, check=error.check) from None
         doubt_window(choice.data, one.window, one.column.latest)
         return choice._replace(steps=steps)
 
     def unless_doubted(label: str, choice: Choice | Unfitted) -> Choice | Unfitted:
         doubted = gathered.withheld(label, *series[label].topics)
         if doubted and isinstance(choice, Unfitted):  # a doubt often explains a refusal
-            return doubted._replace(reason=f"{choice.reason} {doubted.reason}")
+            cause = f"{choice.cause or choice.reason} {doubted.cause}"
+            return doubted._replace(reason=f"{choice.reason} {doubted.reason}", cause=cause)
         return doubted or choice
 
     with Progress("Reading the series", len(series), shown) as bar:
@@ -106,7 +108,7 @@ def read(source: Source, column: Any, options: Mapping[str, Any]) -> Reading:
             with about(label):
                 row = record.describe(one, record.samples_of(one, None), np.nan)
                 # A value with no logarithm can be read, but is often a code or a non-detect.
-                if isinstance(choice, Unfitted) and "has no logarithm" in choice.reason:
+                if isinstance(choice, Unfitted) and choice.check == "scale":
                     warn(choice.reason, check="scale")
             checks = ", ".join(gathered.checks(label, *one.topics))
             rows.append(row | {"warnings": checks, "reason": getattr(choice, "reason", "")})

@@ -71,15 +71,16 @@ def doubt_logarithm(names: Iterable[Any], unit: str, alone: bool, percent: bool)
                 "scale",
                 "The values look like logarithms, by the name "
                 f"{name if found.string == spaced(name) else unit}, and taking their logarithm "
-                f"again gives a wrong percent. {remedy}.",
+                f"again gives a wrong percent.",
+                f"{remedy}.",
             )
             return True
         kind = _kind(name, unit)
         if kind:
             (doubt if percent else note)(
                 "scale",
-                f"The values look like {kind}, for which a percent a year means nothing. For the "
-                f"change a year in their own unit, pass {asking('linear')}.",
+                f"The values look like {kind}, for which a percent a year means nothing.",
+                f"For the change a year in their own unit, pass {asking('linear')}.",
             )
             return True
     return False

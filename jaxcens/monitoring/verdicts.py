@@ -59,12 +59,14 @@ def judge_chains(fit: Fitted, draws: np.ndarray, of: str = "trend") -> str:
     # Chains that never meet have an ESS of about their number, however long they run.
     short = fit.settings.draws * fit.settings.thin < Trend.DRAWS / 2
     moving = ess.min() > 5 * fit.settings.chains
-    remedy = "raise draws" if short or moving else "the record does not suit the model"
-    figures = f"(R-hat {rhat.max():.2f}, the {of}'s ESS {ess[0]:.0f}); {remedy}."
-    if not (_meets(*found, *_FAILED) and (short or moving)):
-        raise InputError(f"The chains failed {figures}")
-    note("chains", f"The chains are doubtful {figures}", ConvergenceWarning)
-    return f"The chains are doubtful {figures}"
+    figures = f"(R-hat {rhat.max():.2f}, the {of}'s ESS {ess[0]:.0f})"
+    if not (short or moving):
+        raise InputError(f"The chains failed {figures}; the record does not suit the model.")
+    if not _meets(*found, *_FAILED):
+        raise InputError(f"The chains failed {figures}.", "raise draws.")
+    doubtful = f"The chains are doubtful {figures}"
+    note("chains", f"{doubtful}.", "raise draws.", category=ConvergenceWarning)
+    return f"{doubtful}; raise draws."
 
 
 def judge(fit: Fitted) -> str:
@@ -90,7 +92,8 @@ def doubt_shape(change: Change, latest: float, unit: str | None, of_trend: bool 
     (doubt if of_trend and change.misleads else note)(
         "shape",
         f"The course is not straight: it {change.kind} {'at' if unit else 'in'} about {year}, so "
-        f"one figure a year may mislead. {recent}the whole curve, fit a smooth of the "
+        f"one figure a year may mislead.",
+        f"{recent}the whole curve, fit a smooth of the "
         f"date with fit_table (jaxcens fit).{method if change.kind == 'steps' else ''}",
         brief=year,
     )

@@ -1,6 +1,5 @@
 """Warnings as a report's reader needs them: what may be wrong, and which way it would push."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -54,21 +53,6 @@ EFFECTS = {
     "its dry days are.",
     "scale": "The direction of a trend is likely to be right, but its size may mislead either way.",
 }
-# A flag, an argument, a call, or advice about one.
-_FOR_THE_ANALYST = re.compile(
-    r"(?<![\w-])--[a-z]|\b[a-z_]+=(?!=)|\bjc\.|\b[Rr]aise (draws|thin)|\bsee `"
-)
-
-
-def for_reader(message: str) -> str:
-    """Each sentence up to the clause in which it turns to the remedy."""
-    kept = []
-    for sentence in re.split(r"(?<=\.) (?=[A-Z`])", message):
-        clauses = sentence.removesuffix(".").split("; ")
-        plain = [not _FOR_THE_ANALYST.search(clause) for clause in clauses] + [False]
-        if own := clauses[: plain.index(False)]:
-            kept.append("; ".join(own) + ".")
-    return " ".join(kept).replace("`", "") if message else ""
 
 
 def _checks_of(row: Row) -> list[str]:
@@ -87,8 +71,8 @@ def in_full(row: Row) -> list[str]:
     return [f"{_brief(check)} {EFFECTS[check]}" for check in _checks_of(row)]
 
 
-def section(rows: Sequence[Row], messages: Sequence[str]) -> dict[str, list[str]]:
-    """Each doubt once, with the series that it touches; and the details that the checks found."""
+def of_table(rows: Sequence[Row]) -> list[str]:
+    """Each doubt once, with the series that it touches."""
     doubted = defaultdict(list)
     for row in rows:
         for words in in_full(row):
@@ -97,4 +81,4 @@ def section(rows: Sequence[Row], messages: Sequence[str]) -> dict[str, list[str]
     for words, names in sorted(doubted.items(), key=lambda pair: -len(pair[1])):
         whose = "every series" if len(names) == len(rows) else listed(names, 8)
         doubts.append(f"{words} This applies to {whose}." if len(rows) > 1 else words)
-    return {"doubts": doubts, "causes": list(filter(None, map(for_reader, messages)))}
+    return doubts

@@ -105,11 +105,11 @@ def write(
     rows = headline.rows_of(table, chart=charts)
     for row in rows:
         row["kinds"] = [_COMPLIES[row["complies"]]] if has(row, "complies") else []
-    values: dict[str, Any] = cautions.section(rows, sources.findings)
+    values: dict[str, Any] = {"doubts": cautions.of_table(rows)}
     if wells is not None:
         tested = headline.rows_of(wells, chart=of_wells)
         tested.sort(key=lambda well: list(headline.OF_WELLS).index(well["status"]))
-        reasons = wells["reason"].map(cautions.for_reader)
+        reasons = wells["reason"].map(rendering.plain)
         shown = wells.assign(reason=reasons) if any(reasons) else wells.drop(columns="reason")
         values.update(wells=shown, tested=tested)
     rendering.write(

@@ -141,5 +141,5 @@ def write(
         from jaxcens.report.page import effects_and_checks  # matplotlib is slow to import
 
         values |= effects_and_checks(fit)
-    values |= cautions.section(rows, sources.findings)
+    values["doubts"] = cautions.of_table(rows)
     rendering.write(path, "trends.html", sources, regions=regions, **values)

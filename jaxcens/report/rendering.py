@@ -18,7 +18,7 @@ class Sources(NamedTuple):
 
     facts: Mapping[str, Any] | None = None  # its provenance
     methods: Sequence[str] = ()
-    findings: Sequence[str] = ()
+    causes: Sequence[str] = ()  # of the warnings that were given
 
 
 class Cell(NamedTuple):
@@ -35,6 +35,11 @@ class Column(NamedTuple):
     cell: Callable[[Row], Cell]
 
 
+def plain(words: str) -> str:
+    """Without the marks by which a terminal sets off a name."""
+    return words.replace("`", "")
+
+
 def _record(row: Row) -> Cell:
     words = f"{row['censored']:,} censored" if has(row, "censored") else ""
     if has(row, "first"):
@@ -46,7 +51,7 @@ def _record(row: Row) -> Cell:
 
 
 def _warnings(row: Row) -> Cell:
-    reason = cautions.for_reader(row["reason"]) if has(row, "reason") else ""
+    reason = plain(row["reason"]) if has(row, "reason") else ""
     return Cell(
         " ".join(cautions.briefly(row)), " ".join([reason, *row.get("remarks", ())]).strip()
     )
@@ -84,8 +89,6 @@ _TEMPLATES.filters.update(
 
 
 def write(path: Path, template: str, sources: Sources, **values: Any) -> None:
-    methods = [
-        cautions.for_reader(m) if "(--" in m else m.replace("`", "") for m in sources.methods
-    ]
+    methods, causes = list(map(plain, sources.methods)), list(map(plain, sources.causes))
     page = _TEMPLATES.get_template(template)
-    write_text(path, page.render(values, facts=sources.facts, methods=methods))
+    write_text(path, page.render(values, facts=sources.facts, methods=methods, causes=causes))

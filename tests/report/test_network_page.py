@@ -1,7 +1,9 @@
 """The page of a network, and that of one series with a standard."""
 
+import ast
 import html
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -141,7 +143,34 @@ def test_nested_wells_do_not_hide_each_other_on_the_map(tmp_path):
 
 def test_every_check_says_what_it_does_to_a_figure_and_names_no_option():
     assert set(cautions.EFFECTS) == set(CHECKS)
-    for words in cautions.in_full({"warnings": ", ".join(CHECKS)}):
-        assert cautions.for_reader(words) == words
-    message = "9 rows are tied at 0.5; pass limit=0.5 (--limit 0.5). Or use ignore='ties'."
-    assert cautions.for_reader(message) == "9 rows are tied at 0.5."
+    assert not re.search(
+        r"--[a-z]|[a-z]=", " ".join(cautions.in_full({"warnings": ", ".join(CHECKS)}))
+    )
+
+
+def test_a_report_gives_the_causes_and_the_terminal_the_remedies(tmp_path):
+    dates = pd.date_range("2010", periods=40, freq="QS")
+    values = np.random.default_rng(0).lognormal(0, 0.2, 40)
+    wells = {"jumps": values * np.repeat([1, 1000], 20), "zero": np.r_[0, values[1:]]}
+    table = pd.concat(pd.DataFrame({"well": k, "date": dates, "conc": v}) for k, v in wells.items())
+    with pytest.warns(jc.DataWarning):
+        found = jc.trend_table(table, "conc", time="date", by="well", report=tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text("utf-8")
+    for well, cause, remedy in [("jumps", "values jump", "--unit"), ("zero", "no log", "--floor")]:
+        assert cause in page and remedy not in page
+        assert cause in found.loc[well, "reason"] and remedy in found.loc[well, "reason"]
+
+
+def test_no_check_names_an_option_in_its_cause():
+    calls = (
+        node
+        for path in Path(jc.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call) and len(node.args) > 1
+    )
+    checks = (c for c in calls if re.search(r"^\(?(doubt|note|Finding)\b", ast.unparse(c.func)))
+    causes = [ast.unparse(call.args[1]) for call in checks]
+    assert len(causes) > 80
+    assert not [
+        cause for cause in causes if re.search(r"[ (]--[a-z]|as_argument|as_options", cause)
+    ]

@@ -140,7 +140,7 @@ def checked(
                 found[label] = data = build(freq=freq)
                 check(data, settings)
         except InputError as error:
-            found[label] = Unfitted(str(error))
+            found[label] = Unfitted.of(error)
     return found
 
 

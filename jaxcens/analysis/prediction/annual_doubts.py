@@ -48,7 +48,8 @@ def doubt_years(fit: Fitted, days: Calendar, years: Iterable[int], normalised: b
             "outliers",
             "These figures are of ordinary days. They leave out "
             f"{counted(int(fit.outlying.sum()), 'outlier')} (see jaxcens.outliers), and the tails "
-            "of the noise in every year. If such values are real, as in storms, fit without "
+            "of the noise in every year.",
+            "If such values are real, as in storms, fit without "
             "outliers=True, or use trend_table with daily=.",
         )
 
@@ -122,8 +123,8 @@ def _doubt_seasons(fit: Fitted, days: Calendar, asked: Mask) -> None:
     doubt(
         "seasons",
         f"{support.never_sampled()} A whole year's figure may be far outside its interval. The "
-        f"samples support the mean of {months}{figure}; for each year's, give a table of only "
-        "those months' days (table=, --daily).",
+        f"samples support the mean of {months}{figure}.",
+        "for each year's, give a table of only those months' days (table=, --daily).",
     )
 
 

@@ -133,7 +133,8 @@ def check_ties(data: Observations, settings: Settings, instead: str) -> None:
             prior = f", and {suggested_prior(data)}" if len(levels) < 3 else ""
             raise InputError(
                 f"{tied} of the {y.measured.sum()} measured values are tied, so with Student-t "
-                "errors σ² has no proper posterior. If they are rounded, fit them as intervals: "
+                "errors σ² has no proper posterior.",
+                f"If they are rounded, fit them as intervals: "
                 f"pass rounded={step} to censor or fit_table (--rounded {step}){prior}. If they "
-                f"sit at a limit, censor them with floor= or ceiling=; or else {instead}."
+                f"sit at a limit, censor them with floor= or ceiling=; or else {instead}.",
             )

@@ -236,6 +236,7 @@ def _check_replicates_differ(data: Observations) -> None:
         copies = data.source[rows][np.append(False, np.diff(data.step[rows]) == 0)]
         raise InputError(
             f"No two replicates differ ({name_rows(copies)}), so the noise has no proper "
-            "posterior. If those rows are copies, remove them; if they are rounded, pass the step "
-            "as rounded= (--rounded); or give the noise's known sd as noise=."
+            "posterior.",
+            "If those rows are copies, remove them; if they are rounded, pass the step "
+            "as rounded= (--rounded); or give the noise's known sd as noise=.",
         )

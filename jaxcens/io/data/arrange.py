@@ -104,7 +104,7 @@ def _warn_of_dated_index(y: Any, X: Any) -> None:
     dates = index_of(y, X)
     if isinstance(dates, pd.DatetimeIndex) and not (dates.inferred_freq and dates[0] < dates[-1]):
         message = "The index holds uneven dates, but rows were taken as consecutive"
-        doubt("columns", f"{message}; pass time='index'.")
+        doubt("columns", f"{message}.", "pass time='index'.")
 
 
 def _checked_times(time: pd.Index, rows: int) -> np.ndarray:

@@ -192,7 +192,8 @@ def _warn_of_censored_codes(marks: Marks, kind: np.ndarray, limits: Values) -> N
         doubt(
             "ties",
             f"A number that looks like a code was censored at the limit, in "
-            f"{name_rows(rows, marks.values)}. {as_missing(codes)}",
+            f"{name_rows(rows, marks.values)}.",
+            f"{as_missing(codes)}",
         )
 
 
@@ -206,8 +207,8 @@ def _warn_of_lost_non_detects(marks: Marks, limits: Limits, side: str) -> None:
         doubt(
             "flags",
             f"The flag censors {name_rows(marks.overruled, marks.values)}, but the value is mapped "
-            "to missing, and leaving out non-detects biases the fit. If they are non-detects, "
-            "empty those values and give their limit (limit=, --limit).",
+            "to missing, and leaving out non-detects biases the fit.",
+            "If they are non-detects, empty those values and give their limit (limit=, --limit).",
         )
 
 
@@ -257,8 +258,8 @@ def _warn_of_censored_numbers(marks: Marks, rows: Mask) -> None:
     note(
         "limits",
         f"The limit also censored {counted(int(rows.sum()), 'detected value')} at or past it, in "
-        f"{name_rows(rows, marks.values)}. To keep them as measured, make the column its own "
-        f"flag: {as_flag}.",
+        f"{name_rows(rows, marks.values)}.",
+        f"To keep them as measured, make the column its own flag: {as_flag}.",
     )
 
 
@@ -303,8 +304,8 @@ def _ask_of_other_side(
         remap = f"; or, if the word means {side}-censored here, pass {as_options(words)}"
         raise InputError(
             f"The response is {other}-censored in {name_rows(asked, marks.word)}, but side is "
-            f"{side!r}, so the limit is a {_EDGE[side]} and cannot serve. Give these rows their "
-            f"own limit with {edge}= (--{edge}){remap * open_words}."
+            f"{side!r}, so the limit is a {_EDGE[side]} and cannot serve.",
+            f"Give these rows their own limit with {edge}= (--{edge}){remap * open_words}.",
         )
 
 

@@ -16,9 +16,10 @@ Matrix = Float[np.ndarray, "row coef"]
 def check_process(data: Observations, order: int) -> None:
     if data.uneven and order > 1:
         raise InputError(
-            f"The times are uneven, and AR({order}) errors need a regular grid. Use order=1 for "
-            "continuous-time AR(1) errors or order=0 for none, or put the rows on a grid with "
-            "freq=, such as freq='month'; rows in one step then need repeats='keep' and noise=True."
+            f"The times are uneven, and AR({order}) errors need a regular grid.",
+            "Use order=1 for continuous-time AR(1) errors or order=0 for none, or put the rows "
+            "on a grid with freq=, such as freq='month'; rows in one step then need "
+            "repeats='keep' and noise=True.",
         )
 
 
@@ -100,12 +101,13 @@ def _check_enough_measured(data: Observations, settings: Settings, flat: int) ->
     if measured == 0 and needed:
         raise InputError(
             "Every value is censored or missing, and with no measured value the default prior "
-            f"gives no proper posterior; add measured rows, or {suggested_prior(data)}."
+            "gives no proper posterior.",
+            f"add measured rows, or {suggested_prior(data)}.",
         )
     if measured < needed:
         raise InputError(
-            f"There are too few measured values: {measured}, where this model needs {needed}; "
-            f"use fewer predictors or a lower order, or {suggested_prior(data)}."
+            f"There are too few measured values: {measured}, where this model needs {needed}.",
+            f"use fewer predictors or a lower order, or {suggested_prior(data)}.",
         )
 
 
@@ -132,7 +134,8 @@ def _check_separation(data: Observations, flat: np.ndarray) -> None:
         raise InputError(
             f"Nothing bounds the effect of {_involved(np.array(data.names)[flat], null @ found)}: "
             f"the {name_rows(rows)} that inform it are all censored on one side, so the flat prior "
-            f"gives no proper posterior. Remove or merge the term, or {suggested_prior(data)}."
+            f"gives no proper posterior.",
+            f"Remove or merge the term, or {suggested_prior(data)}.",
         )
 
 
@@ -146,8 +149,8 @@ def _check_exact_fit(data: Observations) -> None:
         return
     if len(values) > 1 and np.ptp(values) == 0:
         raise InputError(
-            f"The response is constant: every measured value is {values[0] * size:g}; check the "
-            f"column, or {suggested_prior(data)}."
+            f"The response is constant: every measured value is {values[0] * size:g}.",
+            f"check the column, or {suggested_prior(data)}.",
         )
     has_top, has_bottom = np.isfinite(y.upper) & ~y.measured, np.isfinite(y.lower) & ~y.measured
     ceiling = (
@@ -156,6 +159,6 @@ def _check_exact_fit(data: Observations) -> None:
     bounded = np.vstack([X[has_top], -X[has_bottom]])
     if X.size and _feasible(X[y.measured], values, bounded, ceiling) is not None:
         raise InputError(
-            "The predictors fit the response exactly, so σ² has no proper posterior; remove any "
-            f"predictor made from the response, or {suggested_prior(data)}."
+            "The predictors fit the response exactly, so σ² has no proper posterior.",
+            f"remove any predictor made from the response, or {suggested_prior(data)}.",
         )

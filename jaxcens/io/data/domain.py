@@ -14,7 +14,7 @@ from jaxcens.io.text.vocabulary import as_options
 Values = Float[np.ndarray, "*series row"]
 Mask = Bool[np.ndarray, "*series row"]
 _MOST_CODES = 3
-AS_FLOOR = " If they are non-detects, censor them at their detection limit with floor= (--floor)."
+AS_FLOOR = "If they are non-detects, censor them at their detection limit with floor= (--floor). "
 
 
 class OutsideDomain(InputError):
@@ -54,19 +54,20 @@ def refuse_outside(result: str, outside: Mask, values: Values, measured: Mask, c
         plain = cells is not None and np.array_equal(written[outside], values[outside])
         option = "limit= (--limit)" if plain else "floor= (--floor)"
         raise InputError(
-            f"A limit of zero or less, which has no {result}, is stated in {rows}. These are "
-            f"non-detects: correct it, or give their true limit as {option}."
+            f"A limit of zero or less, which has no {result}, is stated in {rows}.",
+            f"These are non-detects: correct it, or give their true limit as {option}.",
         )
     # Readings that stray below zero are few, or small beside the others.
     reach = 1.5 if 5 * (values[outside] < 0).sum() < len(others) else 0.1
     near_zero = bool(rest) and len(others) > 0 and -min(rest) <= reach * np.median(others)
     # Some laboratories write a non-detect as minus its limit.
     near_zero |= 1 < sum(v < 0 for v in rest) <= outside.sum() / 5
-    as_code = f" {as_missing(coded)}" if coded else ""
+    as_code = f"{as_missing(coded)} " if coded else ""
     as_floor = AS_FLOOR if near_zero else ""
     error = OutsideDomain(
-        f"The response has no {result} in {rows}.{as_floor}{as_code} If the "
-        "values are real, fit the response untransformed."
+        f"The response has no {result} in {rows}.",
+        f"{as_floor}{as_code}If the values are real, fit the response untransformed.",
+        check="scale" if result == "logarithm" else "",
     )
     error.rows, error.as_code = outside & measured, as_code
     raise error

@@ -52,7 +52,8 @@ def require_noise_for_replicates(data: Observations, order: int, remedy: str) ->
     if data.replicate is not None and order and not data.noisy:
         raise InputError(
             f"Rows that share a time ({name_rows(data.source[data.replicate])}) can differ only "
-            f"by measurement noise; {remedy}."
+            f"by measurement noise.",
+            f"{remedy}.",
         )
 
 
@@ -70,16 +71,17 @@ def with_repeats_settled(
     if repeats == "refuse":
         binned = (data.time[again] != data.time[np.flatnonzero(again) - 1]).any()
         raise InputError(
-            f"Several rows share a time: {where}. {_differences(data, again, table)}If they are "
+            f"Several rows share a time: {where}. {_differences(data, again, table)}".rstrip(),
+            "If they are "
             "different series or kinds of sample, use where=, by= or group= (--where, --by, "
             f"--group). If they are replicates, {_KEEP}"
-            + (", or keep their own times with freq='uneven' (--freq uneven)." if binned else ".")
+            + (", or keep their own times with freq='uneven' (--freq uneven)." if binned else "."),
         )
     if repeats == "keep":
         note = f"Rows that share a time are replicates: {where}."
         return dataclasses.replace(data, replicate=again).noted(note)
     if data.y.unknown_limit[involved].any():
-        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}; {_KEEP}.")
+        raise InputError(f"Rows at an unknown limit cannot be averaged: {where}.", f"{_KEEP}.")
     note = f"Rows that share a time were replaced with their mean: {where}."
     return _averaged(data, np.flatnonzero(~again)).noted(note)
 
@@ -122,7 +124,8 @@ def _averaged(data: Observations, first: np.ndarray) -> Observations:
                 "A non-detect or other censored row shares its time with a measured one at "
                 f"{counted(int(mixed.sum()), 'time')}, from {name_rows(kept.source[mixed])}. Their "
                 "mean would count as censored because one row is, which biases the level, and the "
-                f"trend too if the limit changes. In place of the mean, {_KEEP}.",
+                f"trend too if the limit changes.",
+                f"In place of the mean, {_KEEP}.",
             )
     if data.known_noise is not None:
         kept = dataclasses.replace(kept, known_noise=np.sqrt(mean(data.known_noise**2) / count))

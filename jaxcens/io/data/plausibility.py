@@ -61,8 +61,8 @@ def _misplaced_limits(
         yield Finding(
             "flags",
             f"The flag looks inverted: the {counted(int(rows.sum()), f'{side}-censored row')} have "
-            f"varied values that lie {beyond} the measured ones. If yes means detected, say so, as "
-            f"in {as_options({'yes': 'measured', 'no': side})}.",
+            f"varied values that lie {beyond} the measured ones.",
+            f"If yes means detected, say so, as in {as_options({'yes': 'measured', 'no': side})}.",
         )
         return
     far = passed >= 0.9
@@ -87,7 +87,8 @@ def _misplaced_limits(
             "limits",
             f"The {side} limit lies {beyond} nearly all measured values in "
             f"{name_rows(data.source[rows][far])}: it is {sign * limits[far][0]:.6g}, and their "
-            f"median is {typical:.6g}. Check the limit's unit{check}.",
+            f"median is {typical:.6g}.",
+            f"Check the limit's unit{check}.",
             withholds=bool(flipped or misread),
         )
 
@@ -103,7 +104,8 @@ def _negative_limits(data: Observations, values: Values, left: np.ndarray) -> It
             "limits",
             f"The limit is {values[rows][0]:.6g} in {name_rows(data.source[rows])}, but every "
             "measured value is positive. A negative or zero limit is often a code for one that is "
-            "not known, or a minus sign written for '<'. Give the true limit as floor= (--floor).",
+            "not known, or a minus sign written for '<'.",
+            "Give the true limit as floor= (--floor).",
         )
 
 
@@ -121,14 +123,14 @@ def _code_at_end(data: Observations, values: Values, sign: int) -> Iterator[Find
         message = f"The {end}, {value:.7g}, lies apart from the other values, in {name_rows(rows)}."
         # Reading the cells has warned of the commonest codes.
         known = np.isclose(value, PLACEHOLDERS).any()
-        yield Finding("ties", "" if known else f"{message} {as_missing([value])}")
+        yield Finding("ties", "" if known else message, as_missing([value]))
 
 
 def doubts_of_ties(data: Observations) -> Iterator[Finding]:
     """A code at one end, or else piles that look like limits."""
     values = data.y.untransformed
     codes = {sign: list(_code_at_end(data, values, sign)) for sign in (1, -1)}
-    yield from (found for each in codes.values() for found in each if found.message)
+    yield from (found for each in codes.values() for found in each if found.cause)
     piles = [pile for pile in piles_in(data.y) if not (pile.at_end and codes[pile.sign])]
     if not piles or data.ties_explained:
         return
@@ -141,7 +143,8 @@ def doubts_of_ties(data: Observations) -> Iterator[Finding]:
             yield Finding(
                 "ties",
                 f"{len(pile.rows):,} measured rows are tied at the {end}, {level}, which is likely "
-                f"a limit. If it is a {edge}, censor them: {edge}={level} (--{edge} {level}). If "
+                f"a limit.",
+                f"If it is a {edge}, censor them: {edge}={level} (--{edge} {level}). If "
                 "it stands for values past another limit, give that one instead.",
             )
         return
@@ -151,8 +154,8 @@ def doubts_of_ties(data: Observations) -> Iterator[Finding]:
     yield Finding(
         "ties",
         f"Runs of equal values are tied at an end of their period's range, and are likely limits "
-        f"written as results: {runs}, in {rows}. A limit that changes then passes for a trend. To "
-        f"read them as {listed(piles)}, {how}.",
+        f"written as results: {runs}, in {rows}. A limit that changes then passes for a trend.",
+        f"To read them as {listed(piles)}, {how}.",
     )
 
 
@@ -172,8 +175,8 @@ def _jumps(data: Observations, values: Values, outliers: bool) -> Iterator[Findi
                 "jumps",
                 f"The values jump about {float(f'{10**powers:.1g}'):,.0f} times at "
                 f"{name_rows(data.source[rows[part[[place]]]])}, as they would if the unit or the "
-                "decimal mark changed. Convert them to one unit, or name the column of units "
-                "(unit=, --unit).",
+                "decimal mark changed.",
+                "Convert them to one unit, or name the column of units (unit=, --unit).",
                 withholds=not (outliers and apart <= max(1, _STRAY * len(part))),
             )
             return

@@ -126,6 +126,7 @@ def doubts_of_prior(data: Observations, prior: Prior) -> Iterator[Finding]:
         yield Finding(
             "prior",
             f"The prior is far from the data, and will pull the estimates: {listed(far)}. It is "
-            f"in the units of the response as fitted; {suggested_prior(data)}.",
+            f"in the units of the response as fitted.",
+            f"{suggested_prior(data)}.",
             withholds=False,
         )

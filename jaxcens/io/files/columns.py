@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.arrays import as_text
-from jaxcens.base.errors import InputError
+from jaxcens.base.errors import Finding, InputError
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.files.encodings import CONTROL, GUESSED
 from jaxcens.io.text import numerals
@@ -34,22 +34,25 @@ _FOREIGN = re.compile(rf"^{_ODD} ?(?:[\d.,]|$)|\d{_ODD}\d|{_ODD}{_ODD}")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
-def doubtful_points(name: str, column: pd.Series) -> Iterator[str]:
+def doubtful_points(name: str, column: pd.Series) -> Iterator[Finding]:
     """For files that give a reason to doubt that a point is a decimal point."""
     bare = (cell.lstrip("<>≤≥= ") for cell in column.unique())
     if example := next((cell for cell in bare if "." in cell and is_ambiguous(cell)), None):
-        yield (
-            f"In {name}, {example} was read with a decimal point; if the point groups thousands, "
-            "pass decimal=',' to read_table (--decimal ,)."
+        yield Finding(
+            "file",
+            f"In {name}, {example} was read with a decimal point.",
+            "if the point groups thousands, pass decimal=',' to read_table (--decimal ,).",
         )
 
 
-def doubtful_encoding(name: str, column: pd.Series) -> Iterator[str]:
+def doubtful_encoding(name: str, column: pd.Series) -> Iterator[Finding]:
     if example := next(filter(_FOREIGN.search, column.unique()), None):
-        yield (
+        yield Finding(
+            "file",
             f"The file does not state its encoding, and was read as {GUESSED}, which gives "
-            f"{example[:40]!r} in {name}; confirm or correct it with read_table's "
-            f"encoding={GUESSED!r} (--encoding {GUESSED})."
+            f"{example[:40]!r} in {name}.",
+            f"confirm or correct it with read_table's encoding={GUESSED!r} (--encoding {GUESSED}).",
+            withholds=False,
         )
 
 

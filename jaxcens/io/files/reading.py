@@ -27,6 +27,7 @@ from jaxcens.io.text.numerals import choose_mark, tidy
 from jaxcens.io.text.zones import Zone, require_zone
 
 _ZONES = "jaxcens_zones"  # in a DataFrame's attrs
+NAMESAKES = "namesakes"  # the origin of the finding that columns share a name
 
 
 class Source(NamedTuple):
@@ -160,17 +161,17 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
         if not (header[i] or (cells != "").any()):
             continue
         if mark is None or (not mark and separator == ";"):
-            remarks[name] += (
-                Finding("file", said) for said in columns.doubtful_points(name, cells)
-            )
+            remarks[name] += columns.doubtful_points(name, cells)
         if guessed:
-            remarks[name] += map(_note, columns.doubtful_encoding(name, cells))
+            remarks[name] += columns.doubtful_encoding(name, cells)
         if len(twins := namesakes[original]) > 1:
             said = f"Some columns share a name, so they are called {listed(twins)}."
             alike = (text[j] for j in twins.values())
             unclear = name == next(iter(twins)) and not all(map(cells.equals, alike))
             remedy = f" {name} may mean any of them, so give each its own name in the file."
-            remarks[name].append(Finding("file", said + remedy * unclear, unclear))
+            remarks[name].append(
+                Finding("file", said + remedy * unclear, withholds=unclear, origin=NAMESAKES)
+            )
         if (lacking := (cells == UNCALCULATED).to_numpy()).any():
             with rows_labelled(text.index):
                 remarks[name].append(

@@ -92,8 +92,8 @@ def _sheet_to_read(path: Path, pages: dict[str, Any], sheet: str | None) -> str:
         headers = [_header(pages[title]) for title in filled]
         (doubt if headers.count(_header(pages[name])) > 1 else note)(
             "file",
-            f"Read the longest sheet, {name!r}, of {listed(filled)}; choose one with "
-            "sheet= (--sheet).",
+            f"Read the longest sheet, {name!r}, of {listed(filled)}.",
+            "choose one with sheet= (--sheet).",
         )
     return name
 

@@ -13,7 +13,7 @@ from jaxcens.base.doubts import doubt, note
 from jaxcens.base.errors import InputError, as_argument, listed
 from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import name_rows, rows_labelled
-from jaxcens.io.files.reading import Source
+from jaxcens.io.files.reading import NAMESAKES, Source
 from jaxcens.io.tables.expressions import columns_in
 from jaxcens.io.tables.headers import ANALYTE, OF_SAMPLE, SITE
 from jaxcens.io.tables.left_out import total_rows
@@ -84,7 +84,7 @@ class CrossTable(NamedTuple):
             f"{table.index[r]} under {cells.columns[p]}" for r, p in zip(row, place, strict=True)
         ]
         remarks = [r for n in cells for r in source.remarks.get(n, ())]
-        remarks = [r for r in remarks if "share a name" not in r.message]
+        remarks = [r for r in remarks if r.origin != NAMESAKES]
         long = long.set_axis(pd.Index(places, name=table.index.name))
         labels = [n for n in stubs if _holds_labels(long[n])]
         labels.sort(key=lambda n: not re.search(ANALYTE, n.casefold()))
@@ -133,7 +133,8 @@ class CrossTable(NamedTuple):
         if each[_VALUE].nunique().max() > 1:
             doubt(
                 "repeats",
-                f"Several rows hold {name}, and were read as one series. If they are of different "
+                f"Several rows hold {name}, and were read as one series.",
+                f"If they are of different "
                 f"sites or fractions, {remedy if apart else 'add a column that tells them apart'}.",
             )
         remarks = {**self.source.remarks, name: self.source.remarks[_VALUE]}

@@ -97,8 +97,9 @@ def conversions(
     for column in columns.unclaimed if roles.unit is None else ():
         units = units_in(table, column)
         if len(units) > 1:
-            message = f"{column} holds several units, {listed(units)}; if they are the response's"
-            doubt("units", f"{message}, pass {as_argument('unit', column)}.")
+            message = f"{column} holds several units, {listed(units)}."
+            remedy = f"if they are the response's, pass {as_argument('unit', column)}."
+            doubt("units", message, remedy)
     values = unit_labels(roles.unit, columns.value, table)
     limits = unit_labels(roles.limit_unit, columns.limit, table)
     limits = np.where(limits == "", values, limits)
@@ -154,7 +155,7 @@ def _of_units(
     done = f"The unit is {target}: converted {listed(parts, 10)}."
     if not stated:
         wanted = f"{target} as {', '.join(species)}" if species else target
-        note("units", f"{done} Confirm or change it with {as_argument('to_unit', wanted)}.")
+        note("units", done, f"Confirm or change it with {as_argument('to_unit', wanted)}.")
     return _to(target, values), _to(target, limits), [done]
 
 
@@ -182,15 +183,17 @@ def _require_convertible(changed: Collection[str], target: str, column: Any) -> 
         if readings:
             raise InputError(
                 f"The units vary, and the letter case of {label} does not tell {readings[0]} from "
-                f"{readings[1]}; write the one that is meant in its place, or {_OVERRULE}."
+                f"{readings[1]}.",
+                f"write the one that is meant in its place, or {_OVERRULE}.",
             )
     wanted = read_unit(target).dimension
     apart = [label for label in changed if read_unit(label).dimension != wanted]
     if apart:
         raise InputError(
-            f"The units vary, and {listed(apart)} cannot be converted to {target}. Convert them "
+            f"The units vary, and {listed(apart)} cannot be converted to {target}.",
+            f"Convert them "
             f"yourself, keep one with {as_argument('where', {column: target})}, fit each apart "
-            f"with by= (--by), or {_OVERRULE}."
+            f"with by= (--by), or {_OVERRULE}.",
         )
 
 
@@ -202,8 +205,8 @@ def _require_clear_numbers(roles: Roles, table: pd.DataFrame, target: str) -> No
         bare = np.ndim(option) == 0 and not columns_in(option, table.columns)
         if bare and option not in (None, "estimate", 0, "0"):
             raise InputError(
-                f"The values are in several units, so the unit of {name}={option} is not "
-                f"known; give it, as in {as_argument('to_unit', target)}."
+                f"The values are in several units, so the unit of {name}={option} is not known.",
+                f"give it, as in {as_argument('to_unit', target)}.",
             )
 
 
@@ -217,8 +220,8 @@ def require_species(table: pd.DataFrame, columns: UnitColumns, roles: Roles) -> 
         if FAMILY[name] not in {FAMILY.get(split_species(label)[1]) for label in labels}:
             raise InputError(
                 f"No value is stated as {' or as '.join(FAMILIES[FAMILY[name]])}, so none can be "
-                f"converted to {name}; give their own unit and species, as in "
-                f"{as_argument('unit', f'mg/L as {name}')}."
+                f"converted to {name}.",
+                f"give their own unit and species, as in {as_argument('unit', f'mg/L as {name}')}.",
             )
 
 
@@ -229,7 +232,9 @@ def warn_of_bare_limits(table: pd.DataFrame, columns: UnitColumns, roles: Roles)
         try:
             _require_clear_numbers(roles, table, next(iter(units)))
         except InputError as error:
-            doubt("units", f"Each series took the number in its own unit. {error}")
+            doubt(
+                "units", f"Each series took the number in its own unit. {error.cause}", error.remedy
+            )
 
 
 def _to(target: str, labels: np.ndarray) -> Conversion:

@@ -206,8 +206,9 @@ def _unclear(whose: str, stamps: pd.DatetimeIndex) -> InputError:
     remedy = "name the local zone with read_table's zone='REGION/CITY' (--zone REGION/CITY)"
     return InputError(
         f"{whose} times such as {stamps.dropna()[0]}, which may be the local midnight that starts "
-        f"the next day; {remedy if stamps.tz else 'write the dates alone'}. If each row is for "
-        f"the date that it shows, pass {how_to_ignore('days')}."
+        f"the next day.",
+        f"{remedy if stamps.tz else 'write the dates alone'}. If each row is for "
+        f"the date that it shows, pass {how_to_ignore('days')}.",
     )
 
 

@@ -122,7 +122,7 @@ def warn_of_borrowed_columns(table: pd.DataFrame, response: Any, roles: Roles) -
                 own = counterpart(name, owner, table, response)
                 if own is not None:
                     remedy = f"For that of {response}, pass {as_argument(role, own)}"
-                doubt("columns", f"{name} is named after {owner}, not {response}. {remedy}.")
+                doubt("columns", f"{name} is named after {owner}, not {response}.", f"{remedy}.")
 
 
 def _flag_remedy(table: pd.DataFrame, flag: Any, response: Any, roles: Roles) -> str:
@@ -192,7 +192,8 @@ def _doubt_codes(column: pd.Series, ranked: Ranked, known: np.ndarray) -> None:
             doubt(
                 "columns",
                 f"{column.name} is {words[codes.index(code)]} in {name_rows(rows)}, whose values "
-                "are low and equal, as limits are. They were read as they stand. If that marks "
+                "are low and equal, as limits are. They were read as they stand.",
+                f"If that marks "
                 f"non-detects, pass {as_argument('flag', column.name)} and {how_to_map(words)}.",
                 rows=rows,
             )
@@ -234,7 +235,7 @@ def _doubt_unused_flags(
         (note if others else doubt)(
             "columns",
             f"{listed(map(repr, flags))} looks like a censoring flag but was not used, so its "
-            f"rows were read as they stand; "
+            f"rows were read as they stand.",
             f"{advice if flags[1:] else _flag_remedy(table, flags[0], response, roles)}.",
             rows=_marked_by(table, flags, response, roles),
         )

@@ -82,7 +82,8 @@ def require_one_unit(name: Any, sampled: pd.Series, given: pd.Series) -> Float[n
     if abs(middle) > max(np.log(1.3), 2 * (high - low)):
         raise InputError(
             f"The table and the samples disagree on the {len(ratios):,} days that they share: the "
-            f"table's {name} is about {np.exp(middle):.4g} times the samples'. Give both in one "
+            f"table's {name} is about {np.exp(middle):.4g} times the samples'.",
+            f"Give both in one "
             f"unit and from one gauge, or if that is meant, pass {how_to_ignore('flows')}.",
             check="flows",
         )

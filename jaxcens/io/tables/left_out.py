@@ -149,8 +149,8 @@ def control_rows(table: pd.DataFrame, response: Any, used: Collection[Any], time
                 out |= marked
             else:
                 where = as_argument("where", [f"{name}!={label}" for label in labels[:10]])
-                said = f"{name} seems to mark {count} {what}: {rows}. Leave them out with {where}."
-                doubt(check, said, rows=marked)
+                said = f"{name} seems to mark {count} {what}: {rows}."
+                doubt(check, said, f"Leave them out with {where}.", rows=marked)
     return out
 
 
@@ -222,6 +222,7 @@ def warn_of_dropped_rows(
             "selection",
             f"The selection drops {counted(int(censored.sum()), 'censored row')} only because "
             f"{listed(c.column for c in causes)} is empty there ({name_rows(censored)}), which "
-            f"biases the fit. {remedy}",
+            f"biases the fit.",
+            f"{remedy}",
             rows=censored,
         )

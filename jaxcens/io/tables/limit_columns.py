@@ -85,7 +85,8 @@ def doubt_limits_as_results(
         "ties",
         f"Some results equal {_WRITTEN[share]}their {name}, and were read as measured: "
         f"{counted(count, 'row')}, in {name_rows(rows, cells)}. A limit that changes then passes "
-        f"for a trend. To take them as {'past the range' if top else 'non-detects'}, pass "
+        f"for a trend.",
+        f"To take them as {'past the range' if top else 'non-detects'}, pass "
         f"{as_argument(option, name)}.",
     )
     return True

@@ -208,7 +208,8 @@ def warn_of_mixed(names: list[Any], table: pd.DataFrame, by: list[Any], for_tren
     doubt(
         "mixed",
         f"The series looks like several: {name} varies within it ({seen}) and goes with its "
-        f"values, which can make or hide a trend.{others} {remedy}.",
+        f"values, which can make or hide a trend.{others}",
+        f"{remedy}.",
     )
 
 
@@ -225,8 +226,8 @@ def warn_of_unnamed_dates(table: pd.DataFrame) -> None:
     if dated:
         (note if _are_steps(table[dated[0]]) else doubt)(
             "columns",
-            f"The rows were taken as consecutive steps, in the table's order; if {dated[0]!r} "
-            f"holds their times, pass {as_argument('time', dated[0])}.",
+            "The rows were taken as consecutive steps, in the table's order.",
+            f"if {dated[0]!r} holds their times, pass {as_argument('time', dated[0])}.",
         )
 
 
@@ -253,5 +254,6 @@ def warn_of_false_replicates(
         doubt(
             "repeats",
             f"Rows that differ in {listed(names)} share a time, and were fitted as replicates of "
-            f"one series; fit them apart with {as_argument('by', [*by, *names])}.",
+            f"one series.",
+            f"fit them apart with {as_argument('by', [*by, *names])}.",
         )

@@ -165,8 +165,9 @@ class Series:
         except OutsideDomain as error:
             # A flag that was not named may show that they are non-detects.
             flagged = look_censored(self.table, column, self.roles)[error.rows].any()
-            message = str(error).replace(error.as_code, "") if flagged or found.explained else error
-            raise InputError(f"{message} {linear}") from None
+            explained = flagged or found.explained
+            remedy = error.remedy.replace(error.as_code, "") if explained else error.remedy
+            raise InputError(error.cause, f"{remedy} {linear}", check=error.check) from None
         return found._replace(y=y)
 
     def read(self, base: float | None = None) -> "Series":
@@ -200,7 +201,7 @@ class Series:
         except NoLimit as error:
             labels = self.table.index[error.rows]
             remedy = without_rows(selection.table, labels, self.roles.limit)
-            raise InputError(f"{error} {remedy}") from None
+            raise InputError(str(error), remedy) from None
 
     def _order(self) -> Positions:
         time, group = (lookup(option, self.table) for option in (self.roles.time, self.roles.group))

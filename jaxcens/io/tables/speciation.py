@@ -83,9 +83,11 @@ def speciation(
 def _ask(found: list[Any], wanted: str, in_units: bool) -> None:
     message = (
         f"The values are given as {' and as '.join(found)}, which differ by "
-        f"{max(map(GRAMS.__getitem__, found)) / min(map(GRAMS.__getitem__, found)):.3g} times. To "
-        f"convert them, pass {as_argument('to_unit', wanted)}."
+        f"{max(map(GRAMS.__getitem__, found)) / min(map(GRAMS.__getitem__, found)):.3g} times."
     )
+    remedy = f"To convert them, pass {as_argument('to_unit', wanted)}."
     if in_units:
-        raise InputError(f"{message} If they are all one unit, pass {how_to_ignore('units')}.")
-    doubt("units", message)
+        raise InputError(
+            message, f"{remedy} If they are all one unit, pass {how_to_ignore('units')}."
+        )
+    doubt("units", message, remedy)

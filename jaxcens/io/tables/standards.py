@@ -119,8 +119,8 @@ def _converted(name: str, found: Range, labels: np.ndarray, target: str) -> Rang
             if read_unit(split_species(label)[0]).known:
                 doubt(
                     "units",
-                    f"The {name} is in {label}, and the values state no unit. Give theirs, as in "
-                    f"{as_argument('unit', label)}.",
+                    f"The {name} is in {label}, and the values state no unit.",
+                    f"Give theirs, as in {as_argument('unit', label)}.",
                 )
         elif convert is None:
             raise InputError(
@@ -194,8 +194,8 @@ def require_clear(name: str, option: Any, series: Series) -> None:
         if len({read_unit(label) for label in written if label}) > 1:
             example = as_argument(name, f"{option} {written[0]}")
             raise InputError(
-                f"The values are in {listed(written)}, so the {name}'s unit is not clear; write "
-                f"it, as in {example}, or name it with to_unit= (--to-unit)."
+                f"The values are in {listed(written)}, so the {name}'s unit is not clear.",
+                f"write it, as in {example}, or name it with to_unit= (--to-unit).",
             )
 
 
@@ -215,7 +215,8 @@ def doubt_one_number(name: str, option: Any, series: Series) -> None:
                 "units",
                 f"The {name} is {number:g} beside values in {listed(own)}, as in "
                 f"{name_rows(rows.index[rows['number'] == number][-1:])}, so its unit is not "
-                f"clear. Write it, as in {as_argument(name, f'{number:g} {first}')}, or add a "
+                f"clear.",
+                f"Write it, as in {as_argument(name, f'{number:g} {first}')}, or add a "
                 f"column {column}_unit.",
                 rows=bare,
             )

@@ -127,7 +127,8 @@ def warn_of_placeholders(name: str, numbers: np.ndarray) -> None:
         code = f"{numbers[rows][0]:g}"
         doubt(
             "ties",
-            f"{name} is {code} in {name_rows(rows)}, which was read as a number; if it stands for "
+            f"{name} is {code} in {name_rows(rows)}, which was read as a number.",
+            f"if it stands for "
             f"a missing value, pass words={{{code}: 'missing'}} (--word={code}=missing).",
             rows=rows,
         )

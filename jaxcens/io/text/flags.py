@@ -51,8 +51,9 @@ def _yes_and_no(
         meant = {cells[word]: "measured" if word in YES else side for word in sorted(words)[::-1]}
         usual = {cell: side if kind == "measured" else "measured" for cell, kind in meant.items()}
         raise InputError(
-            f"In a flag, yes means censored, but the name {name!r} suggests the opposite. If yes "
-            f"means measured, pass {as_options(meant)}; if it means censored, {as_options(usual)}."
+            f"In a flag, yes means censored, but the name {name!r} suggests the opposite.",
+            f"If yes "
+            f"means measured, pass {as_options(meant)}; if it means censored, {as_options(usual)}.",
         )
     else:
         yes_censors = True
@@ -60,7 +61,7 @@ def _yes_and_no(
             (note if _SAYS_CENSORED.search(name) else doubt)(
                 "flags",
                 f"The flag {cells[letter]!r} was read as {'yes' if letter in YES else 'no'}, but "
-                f"laboratories also use it for {_LONE_LETTERS[letter]}; "
+                f"laboratories also use it for {_LONE_LETTERS[letter]}.",
                 f"{how_to_map([cells[letter]])}.",
             )
     return {word: CENSORED if (word in YES) == yes_censors else "measured" for word in words}
@@ -115,7 +116,7 @@ def read_flags(
         unknown += [text for text in others if read(text).kind is None]
         asked = sorted(list(dict.fromkeys(unknown))[:_ASKED])
         named = name_rows(rows, flag if np.ndim(flag) == 1 else None)
-        raise InputError(f"The flag is not known in {named}; {how_to_map(asked)}.")
+        raise InputError(f"The flag is not known in {named}.", f"{how_to_map(asked)}.")
     return flags
 
 

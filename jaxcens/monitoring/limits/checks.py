@@ -104,7 +104,8 @@ def doubt_wild_values(quick: QuickFit, background: bool) -> None:
     check = "It is the latest, and may be a new leak, so retest" if wild[-1] else "Check it"
     doubt(
         "outliers",
-        f"{found}, and widens the limits. {check}; if it is a mistake, correct it or {remedy}.",
+        f"{found}, and widens the limits. {check}.",
+        f"if it is a mistake, correct it or {remedy}.",
     )
 
 
@@ -120,15 +121,17 @@ def doubt_trending(quick: QuickFit) -> None:
     if steep > max(_STEEP, -scipy.special.stdtrit(spare, _CHANCE / 2)):
         doubt(
             "background",
-            f"The background is {way}, so a limit from all of it would not suit the next samples. "
+            f"The background is {way}, so a limit from all of it would not suit the next samples.",
             "Keep only years in which it was steady (where=, --where), or choose wells that are "
             "steady (background=, --background).",
+            brief=way,
         )
     else:
         note(
             "background",
             f"The background may be {way}, though one that only wanders can look so. The limit "
             "takes that change as part of its spread.",
+            brief=way,
         )
 
 
@@ -152,7 +155,8 @@ def doubt_levels(series: SiteSeries, samples: Record, lower: float, upper: float
         by = as_argument("by", [*series.rows.selection.by, series.rows.roles.group])
         doubt(
             "background",
-            f"{found}, and one limit for them all would hide a leak. Keep those that are like the "
+            f"{found}, and one limit for them all would hide a leak.",
+            f"Keep those that are like the "
             f"tested wells (where=, --where), or hold each well to its own past, with {by} and its "
             "early dates as background= (--background).",
         )
@@ -170,7 +174,8 @@ def doubt_lone_limit(samples: Record, limit: float, tested: np.ndarray) -> None:
     if ((tested > below.max()) & (tested <= limit)).any():
         doubt(
             "outliers",
-            f"{found}. Check it; if it is a mistake, correct it or leave it out (where=, --where).",
+            f"{found}. Check it.",
+            "if it is a mistake, correct it or leave it out (where=, --where).",
         )
     else:
         note("outliers", f"{found}. No tested sample lies between them.")

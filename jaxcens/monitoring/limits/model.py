@@ -89,8 +89,8 @@ def _require_enough(y: Censored, textbook: bool) -> None:
         )
     if textbook and (measured < _FEWEST or np.ptp(y.recorded[y.measured | y.interval]) == 0):
         raise InputError(
-            f"The textbook's limits need {_FEWEST} measured values, which are not all equal; leave "
-            "out textbook (--textbook)."
+            f"The textbook's limits need {_FEWEST} measured values, which are not all equal.",
+            "leave out textbook (--textbook).",
         )
 
 
@@ -130,7 +130,8 @@ def choose_for_limits(
         doubt(
             "scale",
             "On the linear scale a non-detect may lie far below zero, which pulls these limits "
-            "down. For a concentration, use scale='log' (--scale log).",
+            "down.",
+            "For a concentration, use scale='log' (--scale log).",
         )
     steps = [*map(quoted, adjustments.steps)]
     years = rows.years[seen & np.isfinite(rows.times)]

@@ -44,8 +44,8 @@ class Population(NamedTuple):
         chances = weights(fit).ravel()
         effective = 1 / (chances**2).sum()
         if effective < _FEWEST_DRAWS:
-            message = f"Only about {effective:.0f} draws suit the prior on the sd; raise draws."
-            note("chains", message, ConvergenceWarning)
+            message = f"Only about {effective:.0f} draws suit the prior on the sd."
+            note("chains", message, "raise draws.", category=ConvergenceWarning)
         drawn = np.divmod(_systematic(chances, fit.size), fit.accepted.shape[1])
         states = pick(fit.draws, drawn)
         X[:, latest] = 1

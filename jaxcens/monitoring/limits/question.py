@@ -51,7 +51,8 @@ def job_of(choice: Choice, summary: Any, watch: Any = None, **keywords: Any) -> 
     try:
         return Job(choice, functools.partial(summary, steps=steps, **keywords), watch)
     except InputError as error:  # these tables take no prior
-        raise InputError(str(error).replace(f", or {suggested_prior(choice.data)}", "")) from None
+        remedy = error.remedy.replace(f", or {suggested_prior(choice.data)}", "")
+        raise InputError(error.cause, remedy) from None
 
 
 def fitted_row(result: SeriesResult) -> Row:
@@ -100,4 +101,7 @@ class LimitQuestion(Question):
         meaning, *notes = found.notes
         meaning = meaning.replace("`estimate`", "The estimate")
         sources = Sources(facts, [*notes, *found.models], found.cautions)
-        limits.write(path, found.table, pictures, wells, of_wells, found.places, meaning, sources)
+        table = found.table.assign(reason=[one.cause for one in results])
+        if wells is not None:
+            wells = wells.assign(reason=[one.cause for one in found.tested])
+        limits.write(path, table, pictures, wells, of_wells, found.places, meaning, sources)

@@ -88,7 +88,8 @@ def _note_rate(count: int, chance: float, testing: Testing) -> None:
     note(
         "comparisons",
         f"The highest of {count} background samples is the limit, and with so few, the chance of a "
-        f"false alarm is {rate:.0%} and not {testing.rate:.0%}. Sample more{retest}.",
+        f"false alarm is {rate:.0%} and not {testing.rate:.0%}.",
+        f"Sample more{retest}.",
     )
 
 

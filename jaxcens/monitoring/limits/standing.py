@@ -63,15 +63,15 @@ def on_one_standard(series: SiteSeries) -> SiteSeries:
     own = np.array(series.allowed)[ends]
     if not series.linear and (not len(ends) or (own <= 0).any()):
         raise InputError(
-            "The standard varies, and reaches zero; pass scale='linear' (--scale linear)."
+            "The standard varies, and reaches zero.", "pass scale='linear' (--scale linear)."
         )
     lacking = np.isnan(own).any(0) & ~read.y.missing
     if lacking.any():
         with rows_labelled(series.rows.table.index):
             doubt(
                 "limits",
-                f"The standard varies, and there is none in {name_rows(lacking)}; fill it in, or "
-                "leave those rows out (where=, --where).",
+                f"The standard varies, and there is none in {name_rows(lacking)}.",
+                "fill it in, or leave those rows out (where=, --where).",
             )
     y = _rescaled(read.y, own, usual[ends], series.linear)
     return series._replace(rows=dataclasses.replace(series.rows, intervals=read._replace(y=y)))

@@ -79,7 +79,8 @@ def _note_plan(name: str, given: int | None, shown: int, words: str) -> None:
         note(
             "comparisons",
             f"The file has {shown} {words}, and the rate is for {given}, as you asked, so false "
-            f"alarms will be commoner in a year. To count them, leave out {name} (--{name}).",
+            f"alarms will be commoner in a year.",
+            f"To count them, leave out {name} (--{name}).",
         )
 
 
@@ -178,8 +179,8 @@ class BackgroundQuestion(LimitQuestion):
         comparisons = asked.comparisons or max(seen if self.any_wells else len(rated), 1)
         if (asked.sharing or 1) > comparisons:
             raise InputError(
-                f"sharing is {asked.sharing}, of only {counted(comparisons, 'comparison')}; give "
-                "the site's wells times its analytes as comparisons= (--comparisons)."
+                f"sharing is {asked.sharing}, of only {counted(comparisons, 'comparison')}.",
+                "give the site's wells times its analytes as comparisons= (--comparisons).",
             )
         _note_plan("comparisons", asked.comparisons, seen, "tests in a round")
         gap = None if asked.retest_days is None else asked.retest_days / 365.25
@@ -236,7 +237,7 @@ class BackgroundQuestion(LimitQuestion):
             one = SeriesResult(label, well._replace(key=key), row=rows[name])
             one.samples = samples_of(well, None)
             if one.row["status"] == "no limit":
-                one.refusal = Unfitted(one.row["reason"])
+                one.refusal = Unfitted(one.row["reason"], cause=result.cause)
             held.append(one)
         return held
 

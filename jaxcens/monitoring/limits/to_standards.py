@@ -31,12 +31,13 @@ _OF_BOUNDS = (
 def _without_outlook(row: Row, change: Change, series: SiteSeries) -> Row:
     """A straight line would forecast wrongly where the course has turned."""
     years = int(series.column.latest - change.year - 0.1)
-    since = f" For the years since, pass last={years} (--last {years})." if years >= 2 else ""
+    since = f"For the years since, pass last={years} (--last {years})." if years >= 2 else ""
     when = f"{series.column.latest - change.year:.1f} years before the file's end"
     note(
         "shape",
         f"The course is not straight: it {change.kind} about {when}, so the figures are for the "
-        f"period as a whole, and there is no forecast.{since}",
+        f"period as a whole, and there is no forecast.",
+        since,
     )
     return {name: value for name, value in row.items() if name not in compliance.OF_OUTLOOK}
 

@@ -118,7 +118,7 @@ def _doubt_merged_wells(series: SiteSeries, labels: np.ndarray, inside: np.ndarr
             seen = listed(column[~inside].dropna().unique())
             doubt(
                 "mixed",
-                f"The tested samples differ in {name} ({seen}), and were taken to be of one well. "
+                f"The tested samples differ in {name} ({seen}), and were taken to be of one well.",
                 f"If it names the wells, pass {as_argument('well', name)}; if it names other "
                 f"series, {as_argument('by', [*whole.by, name])}.",
             )
@@ -128,7 +128,8 @@ def _doubt_merged_wells(series: SiteSeries, labels: np.ndarray, inside: np.ndarr
         doubt(
             "mixed",
             "The tested samples come days apart in each round, as those of several wells do, and "
-            "no column names their wells; add one, and give it as well= (--well).",
+            "no column names their wells.",
+            "add one, and give it as well= (--well).",
         )
 
 

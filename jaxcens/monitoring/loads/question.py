@@ -177,9 +177,10 @@ class LoadQuestion(Question):
         for label, result in results.items():
             with about(label):
                 if result.refusal:
-                    reason, _, check = result.refusal
+                    reason, _, check, cause, remedy = result.refusal
                     check = check if check in _REFUSING else "days"
-                    warn(f"There are no annual figures. {reason}", check=check)
+                    said = f"There are no annual figures. {cause or reason}"
+                    warn(said, check=check, remedy=remedy)
                     continue
                 scales[label] = _scale(result.series, asked)
             assert result.job is not None

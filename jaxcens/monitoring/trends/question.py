@@ -216,4 +216,5 @@ class TrendQuestion(Question):
         annuals = [self.years.drawn(result) if self.years else None for result in results]
         notes = [found.model, *found.models, *found.notes, *found.footer]
         sources, fit = Sources(facts, notes, found.cautions), results[0].answer.get("fit")
-        network.write(path, found.table, pictures, annuals, regional, found.places, sources, fit)
+        table = found.table.assign(reason=[result.cause for result in results])
+        network.write(path, table, pictures, annuals, regional, found.places, sources, fit)

@@ -166,6 +166,6 @@ class GaussianProcess(Term):
                 note(
                     "shape",
                     f"A variable of {text} spans {np.ptp(axis.knots) / axis.length:.0f} lengths, "
-                    f"which {len(chosen)} columns cannot follow; raise its size= or length=, or "
-                    "take the logarithm of a skewed variable.",
+                    f"which {len(chosen)} columns cannot follow.",
+                    "raise its size= or length=, or take the logarithm of a skewed variable.",
                 )
