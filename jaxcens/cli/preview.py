@@ -53,9 +53,8 @@ def _series(label: str, examined: Examined) -> str:
         lines = [*describe_counts(read.y), *read.y.notes, f"It can have no trend. {choice.reason}"]
     else:
         lines = describe_data(choice.data)
-    lines[1:1] = [f"The unit is {read.unit}."] * bool(
-        read.unit and "The unit is" not in "".join(lines)
-    )
+    if read.unit:
+        lines.insert(1, f"The unit is {read.unit}.")
     return "\n".join([wrapped(f"{label}: {' '.join(lines)}"), fitted(_samples(examined))])
 
 

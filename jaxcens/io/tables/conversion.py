@@ -152,7 +152,7 @@ def _of_units(
         for label, count in _counted(labels).items()
         if read_unit(label) != read_unit(target)
     ]
-    done = f"The unit is {target}: converted {listed(parts, 10)}."
+    done = f"All values are in {target}: converted {listed(parts, 10)}."
     if not stated:
         wanted = f"{target} as {', '.join(species)}" if species else target
         note("units", done, f"Confirm or change it with {as_argument('to_unit', wanted)}.")
