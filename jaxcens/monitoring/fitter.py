@@ -26,7 +26,7 @@ from jaxcens.core.parts.checking import check_model
 from jaxcens.io.data.observations import Observations
 from jaxcens.monitoring.choice import Choice
 from jaxcens.run import machine
-from jaxcens.run.batches import Need, plan, seconds_for
+from jaxcens.run.batches import Need, plan
 from jaxcens.run.choices import extremes, sampling_cost
 from jaxcens.run.jobs import Folder, Task, run_jobs
 
@@ -200,9 +200,8 @@ class Fitter:
         found = self.folder.find(plain) if self.folder else {}
         self.reused += len(found)
         tasks = _tasks(distinct, found)
-        needs = [_need(job) for key, job in distinct.items() if key not in found]
-        guess = seconds_for(sum(need.rows * need.sweeps for need in needs))
-        with Progress("Fitting the series", len(needs), self.progress, guess, len(tasks)) as bar:
+        left = sum(len(task.jobs) for task in tasks)
+        with Progress("Fitting the series", left, self.progress, len(tasks)) as bar:
             found |= run_jobs(tasks, self.folder, self.client, bar, forgiving=True)
         return for_each(_with_warnings, {label: found[key] for label, key in keys.items()})
 

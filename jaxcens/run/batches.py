@@ -28,11 +28,6 @@ class Bundle(NamedTuple):
     kin: list[int]  # all the items that share its program
 
 
-def seconds_for(cost: float) -> float:
-    """A guess for one core, from rows times sweeps of the paper's model."""
-    return 4e-8 * cost
-
-
 def even_size(count: int, most: float, workers: int = 1) -> int:
     """Of as few batches as will do, with the same number of them for each worker."""
     return math.ceil(count / (workers * max(1, math.ceil(count / (max(most, 1) * workers)))))

@@ -246,10 +246,7 @@ def run_chains(
     with double_precision():
         run = Run(prepared, settings, numbers, workers)
     running, sweeps = np.arange(run.total).reshape(len(numbers), -1), run.schedule.sweeps
-    guess = batches.seconds_for(
-        run.total * sweeps * run.rows * (5 if run.variant.chains_last else 1)
-    )
-    with Progress("Sampling", run.total * sweeps, progress, guess / workers) as bar:
+    with Progress("Sampling", run.total * sweeps, progress) as bar:
         for eighths in _STOPS if enough else _STOPS[-1:]:
             draws = -(-settings.draws * eighths // 8)
             work = functools.partial(run.advance, draws=draws, progress=bar)

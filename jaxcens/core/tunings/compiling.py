@@ -26,7 +26,6 @@ _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
 }
-_SECONDS = {True: 3, False: 12}  # a guess at the wait, by whether it is quick
 _unknown: set[str] = set()
 _run_once = contextvars.ContextVar("run_once", default=False)
 
@@ -72,7 +71,7 @@ class Program:
         def ready(failed: Any = None) -> Any:
             with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
                 if self._ready.get(key) is failed:
-                    with doing("Compiling", _SECONDS[quick]), not_collecting():
+                    with doing("Compiling"), not_collecting():
                         self._ready[key] = self._prepare(key, fixed, given, device, quick)
                 return self._ready[key]
 
