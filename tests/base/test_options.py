@@ -44,7 +44,7 @@ def test_other_functions_keep_the_defaults_of_the_options_that_they_share():
 def test_the_command_has_each_option_with_its_default_and_its_help():
     flags = {p.name: p for p in typer.main.get_command(app).commands["fit"].params}
     wanted = declared(sets.Roles, sets.DailyFlows, sets.Feedback, Settings, sets.FileOptions)
-    assert set(wanted) - set(flags) == {"store", "progress"}
+    assert set(wanted) - set(flags) == {"store", "progress", "parts"}
     for name in set(wanted) & set(flags):
         default = None if name in OF_ERRORS else wanted[name].default  # to tell if it was given
         assert (flags[name].default, flags[name].help) == (default, wanted[name].help)

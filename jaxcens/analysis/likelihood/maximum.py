@@ -52,6 +52,7 @@ class MaximumLikelihood:
         log_likelihood: Its value at the maximum.
         aic: Akaike's criterion.
         bic: Schwarz's criterion.
+        estimates: Those parameters, as a mapping by name.
 
     Examples:
         >>> import jaxcens as jc
@@ -64,12 +65,13 @@ class MaximumLikelihood:
     log_likelihood: float
     aic: float
     bic: float
-    _state: State
+    estimates: State
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in {*EVERY_PART.parameters, *self._state}:
+        known = vars(self).get("estimates", {})  # which a copy lacks until it is filled
+        if name not in {*EVERY_PART.parameters, *known}:
             raise AttributeError(name)
-        return self._state.get(name)
+        return known.get(name)
 
     @property
     def standard_errors(self) -> pd.Series:
