@@ -9,7 +9,7 @@ from jaxcens.cli import fitting, options, results, studying, tables
 
 app = typer.Typer(
     help="Bayesian regression for censored time series with autocorrelated errors.",
-    cls=options.Group,
+    cls=options.Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -32,7 +32,7 @@ class _Switches:
         return parameters
 
 
-class Group(_Switches, typer.core.TyperGroup):
+class Commands(_Switches, typer.core.TyperGroup):
     def main(self, *arguments: Any, **options: Any) -> Any:
         """On Windows, Click would take a pattern of columns such as Cu* for names of files."""
         options["windows_expand_args"] = False

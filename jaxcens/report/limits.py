@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.report import cautions, headline, overview, rendering
 from jaxcens.report.charts import Chart
 from jaxcens.report.headline import Row, has, percent
-from jaxcens.report.rendering import LAST_COLUMNS, Cell, Column, Sources
+from jaxcens.report.rendering import LAST_COLUMNS, Sources, TableCell, TableColumn
 
 _SIGNS = {
     "no": "up",
@@ -25,12 +25,12 @@ _SIGNS = {
 _COMPLIES = {"no": "does not comply", "undecided": "undecided", "yes": "complies"}
 
 
-def _number(name: str, row: Row, aside: str = "") -> Cell:
+def _number(name: str, row: Row, aside: str = "") -> TableCell:
     text = f"{row[name]:.3g}{headline.unit_of(row)}" if has(row, name) else ""
-    return Cell(text, aside, row[name])
+    return TableCell(text, aside, row[name])
 
 
-def _estimate(row: Row) -> Cell:
+def _estimate(row: Row) -> TableCell:
     ends = {"lower_limit": "lower", "upper_limit": "upper"}
     limits = (f"{end} limit {row[name]:.3g}" for name, end in ends.items() if has(row, name))
     return _number("estimate", row, ", ".join(limits))
@@ -41,17 +41,17 @@ def _chances(row: Row, when: str = "") -> dict[str, float]:
     return {side: row[name] for side, name in names.items() if has(row, name)}
 
 
-def _status(row: Row) -> Cell:
+def _status(row: Row) -> TableCell:
     if not has(row, "status"):
-        return Cell("no answer", order=np.nan)
+        return TableCell("no answer", order=np.nan)
     chances, said = _chances(row), [headline.standing_in_words(row)]
     for side, chance in chances.items():
         end = row["minimum" if side == "below" else "standard"]
         said.append(f"{percent(chance)} chance {side} {end:g}")
-    return Cell(_COMPLIES[row["complies"]], "; ".join(said), sum(chances.values()))
+    return TableCell(_COMPLIES[row["complies"]], "; ".join(said), sum(chances.values()))
 
 
-def _outlook(row: Row) -> Cell:
+def _outlook(row: Row) -> TableCell:
     chances, year = _chances(row, "_next_year"), ""
     if has(row, "year_at_standard"):
         ends = (row[f"year_at_standard{end}"] for end in ("", "_lower", "_upper"))
@@ -60,10 +60,10 @@ def _outlook(row: Row) -> Cell:
         )
         year = f"The trend meets the standard in {middle} (95% interval {early} to {late})"
     said = ", ".join(f"{percent(chance)} {side}" for side, chance in chances.items())
-    return Cell(said, year, sum(chances.values()) if chances else np.nan)
+    return TableCell(said, year, sum(chances.values()) if chances else np.nan)
 
 
-def _columns(table: pd.DataFrame) -> list[Column]:
+def _columns(table: pd.DataFrame) -> list[TableColumn]:
     if "estimate" not in table:
         titles = {
             "lower_prediction_limit": "Lower limit",
@@ -72,11 +72,13 @@ def _columns(table: pd.DataFrame) -> list[Column]:
         }
         if table["lower_prediction_limit"].isna().all():
             del titles["lower_prediction_limit"]
-        return [Column(t, "change", functools.partial(_number, name)) for name, t in titles.items()]
-    columns = [Column("Estimate", "change", _estimate)]
+        return [
+            TableColumn(t, "change", functools.partial(_number, name)) for name, t in titles.items()
+        ]
+    columns = [TableColumn("Estimate", "change", _estimate)]
     if "status" in table:
-        columns.append(Column("Status", "standing", _status))
-        columns.append(Column("Next year's samples", "verdict", _outlook))
+        columns.append(TableColumn("Status", "standing", _status))
+        columns.append(TableColumn("Next year's samples", "verdict", _outlook))
     return columns
 
 

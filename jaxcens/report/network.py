@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcens.report import cautions, headline, overview, rendering
 from jaxcens.report.charts import Chart
 from jaxcens.report.headline import FINDINGS, Row, change_of, exceeds, finding_of, has
-from jaxcens.report.rendering import LAST_COLUMNS, Cell, Column, Sources
+from jaxcens.report.rendering import LAST_COLUMNS, Sources, TableCell, TableColumn
 
 _ABOVE = "above standard"
 _SIGNS = dict(zip(FINDINGS, ("up", "maybe", "open", "dipped", "down", "none"), strict=True))
@@ -50,20 +50,20 @@ def _power(row: Row) -> str:
     return f"A lasting trend under {row['smallest_trend']:.2g}{unit} a year could be missed."
 
 
-def _change(kind: str, row: Row) -> Cell:
+def _change(kind: str, row: Row) -> TableCell:
     size, interval, number = change_of(row, kind=kind)
     if kind == "pooled_" and row["borrowed"]:
         interval += ", borrowed"
-    return Cell(size, interval, number)
+    return TableCell(size, interval, number)
 
 
-def _verdict(row: Row) -> Cell:
-    return Cell(row["finding"], _power(row), FINDINGS.index(row["finding"]))
+def _verdict(row: Row) -> TableCell:
+    return TableCell(row["finding"], _power(row), FINDINGS.index(row["finding"]))
 
 
-def _standard(row: Row) -> Cell:
+def _standard(row: Row) -> TableCell:
     if not has(row, "standard"):
-        return Cell("", order=np.nan)
+        return TableCell("", order=np.nan)
     aside = row["standing"]
     if has(row, "p_exceed"):
         aside += (
@@ -71,7 +71,7 @@ def _standard(row: Row) -> Cell:
             f"{row['level_upper']:.3g}): {headline.percent(row['p_exceed'])} chance above"
         )
     words = f"Standard {row['standard']:g}: {row['above_standard']:,} above"
-    return Cell(words, aside, row["above_standard"] / row["samples"])
+    return TableCell(words, aside, row["above_standard"] / row["samples"])
 
 
 def _network(table: pd.DataFrame, rows: list[Row], places: overview.Places | None) -> dict:
@@ -85,14 +85,14 @@ def _network(table: pd.DataFrame, rows: list[Row], places: overview.Places | Non
     if "borrowed" in table:
         changes["pooled_"] = "With the other wells"
     columns = [
-        Column(title, "change", functools.partial(_change, k)) for k, title in changes.items()
+        TableColumn(title, "change", functools.partial(_change, k)) for k, title in changes.items()
     ]
-    columns.append(Column("Finding", "verdict", _verdict))
+    columns.append(TableColumn("Finding", "verdict", _verdict))
     values: dict[str, Any] = {}
     if "standard" in table:
         above = pd.Series(map(exceeds, rows), dtype=float)
         counts[_ABOVE] = above.where(table["standard"].notna().to_numpy())
-        columns.append(Column("Standard", "standing", _standard))
+        columns.append(TableColumn("Standard", "standing", _standard))
         values["exceeding"] = headline.of_standards(rows)
     analytes = [labels[name] for name in overview.analytes_among(labels)]
     groups = analytes or [pd.Series("all", labels.index, name="series")]

@@ -21,7 +21,7 @@ class Sources(NamedTuple):
     causes: Sequence[str] = ()  # of the warnings that were given
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """Of the table with a row for each series."""
 
     text: str
@@ -29,10 +29,10 @@ class Cell(NamedTuple):
     order: Any = None  # the number that the column sorts by, where its text will not do
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     title: str
     kind: str  # its class in the style sheet
-    cell: Callable[[Row], Cell]
+    cell: Callable[[Row], TableCell]
 
 
 def plain(words: str) -> str:
@@ -40,24 +40,24 @@ def plain(words: str) -> str:
     return words.replace("`", "")
 
 
-def _record(row: Row) -> Cell:
+def _record(row: Row) -> TableCell:
     words = f"{row['censored']:,} censored" if has(row, "censored") else ""
     if has(row, "first"):
         ends = row["first"], row["last"]
         first, last = (end.year if isinstance(end, pd.Timestamp) else int(end) for end in ends)
         words += f", {first} to {last}"
     count = f"{row['samples']:,} samples" if has(row, "samples") else ""
-    return Cell(count, words, row["samples"])
+    return TableCell(count, words, row["samples"])
 
 
-def _warnings(row: Row) -> Cell:
+def _warnings(row: Row) -> TableCell:
     reason = plain(row["reason"]) if has(row, "reason") else ""
-    return Cell(
+    return TableCell(
         " ".join(cautions.briefly(row)), " ".join([reason, *row.get("remarks", ())]).strip()
     )
 
 
-LAST_COLUMNS = Column("Record", "record", _record), Column("Warnings", "notes", _warnings)
+LAST_COLUMNS = TableColumn("Record", "record", _record), TableColumn("Warnings", "notes", _warnings)
 
 
 def _html_table(frame: pd.DataFrame) -> Markup:

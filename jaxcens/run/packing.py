@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxcens.core.model.variables import NO_ROW_BEFORE, Replicates, Series
+from jaxcens.core.model.variables import NO_ROW_BEFORE, Packed, Replicates
 from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Layout
 from jaxcens.io.data.observations import Observations
@@ -29,7 +29,7 @@ def shares_steps(data: Observations, model: Model) -> bool:
 
 def pack_series(
     data: Observations, model: Model, length: int | None = None, replicates: bool | None = None
-) -> Series:
+) -> Packed:
     """With `replicates`, rows may share a step. By default they do where there is noise."""
     length, steps = length or padded_length(len(data)), None
     gaps = data.gaps if data.uneven else np.where(data.age > 0, data.step_length, np.nan)
@@ -39,7 +39,7 @@ def pack_series(
     own = {name: np.asarray(array) for part in model for name, array in part.arrays(data).items()}
     fills = {name: False if v.dtype == bool else None for name, v in own.items() if v.ndim}
     own |= {name: padded(own[name], length, fill) for name, fill in fills.items()}
-    return Series(
+    return Packed(
         model=model,
         lower=padded(data.y.lower, length, 0),
         upper=padded(data.y.upper, length, 0),
@@ -66,7 +66,7 @@ def table_of(rows: Sequence[Int[np.ndarray, " slot"]], slots: int, length: int) 
     return np.array([padded(one.astype(np.int32), slots, length - 1) for one in rows])
 
 
-def pack_layout(data: Observations, series: Series, order: int, groups: int, **more: Any) -> Layout:
+def pack_layout(data: Observations, series: Packed, order: int, groups: int, **more: Any) -> Layout:
     padding, lags = len(series.age) - 1, np.arange(max([order, *series.model.lags]))
     starts, ends = data.step[data.starts], data.step[data.ends]
     rows = np.stack([starts + lags[:, None], ends - lags[:, None]]).astype(np.int32)

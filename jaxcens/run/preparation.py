@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import RoughFit
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -80,7 +80,7 @@ def feasible_gls(
 
 
 def starting_state(
-    data: Observations, settings: Settings, scaling: Scaling, series: Series, prior: Hyperparameters
+    data: Observations, settings: Settings, scaling: Scaling, series: Packed, prior: Hyperparameters
 ) -> State:
     """In the units of `series` and `prior`, which `scaling` has been applied to."""
     y = data.box_cox.from_logs(data.y.recorded, data.box_cox.power or 0)
@@ -119,8 +119,8 @@ def _tables(
 
 
 def _widened(
-    series: Series, prior: Hyperparameters, start: State, width: int
-) -> tuple[Series, Hyperparameters, State]:
+    series: Packed, prior: Hyperparameters, start: State, width: int
+) -> tuple[Packed, Hyperparameters, State]:
     """With columns of zeros, whose coefficients have a standard normal prior and touch nothing."""
     spare = width - len(series.X)
     if not spare:

@@ -10,7 +10,7 @@ from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import Units
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Named, Series, State
+from jaxcens.core.model.variables import Named, Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model, Usual
 from jaxcens.io.data.observations import Observations
@@ -64,7 +64,7 @@ class Scaling(NamedTuple):
     def identity(cls, model: Model, coefs: int) -> "Scaling":
         return cls(model, 0.0, 1.0, np.zeros(coefs), np.eye(coefs), 1.0)
 
-    def series(self, series: Series) -> Series:
+    def series(self, series: Packed) -> Packed:
         sides = {name: series[name] / size[:, None] for name, size in self.sizes.items()}
         scaled = self._converted(series, self._reduced)
         return scaled._replace(X=self.basis.T @ series.X, time_unit=self.time_unit, **sides)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float, Key, UInt32
 
 from jaxcens.core.model import kalman
-from jaxcens.core.model.variables import Rows, Series, State, regression_mean
+from jaxcens.core.model.variables import Packed, Rows, State, regression_mean
 from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
@@ -14,7 +14,7 @@ from jaxcens.run import machine, packing
 
 
 def _draw_one(
-    key: Key[Array, ""], series: Series, state: State, history: Float[Array, " lag"] | None
+    key: Key[Array, ""], series: Packed, state: State, history: Float[Array, " lag"] | None
 ) -> Rows:
     """w, from a stationary start, or continuing from the errors in `history`, latest first."""
     mean, (of_weights, of_normals) = regression_mean(series, state), jax.random.split(key)
@@ -33,7 +33,7 @@ def _draw_one(
 @compiling.Program
 def _draw_each(
     seeds: UInt32[Array, "sample 2"],
-    series: Series,
+    series: Packed,
     states: State,
     history: Float[Array, "sample lag"] | None,
 ) -> Float[Array, "sample row"]:
@@ -43,7 +43,7 @@ def _draw_each(
 
 def draw_latent(
     random: np.random.Generator,
-    series: Series,
+    series: Packed,
     states: State,
     history: Float[np.ndarray, "sample lag"] | None = None,
 ) -> Float[np.ndarray, "sample row"]:

@@ -7,7 +7,7 @@ import rivers
 
 import jaxcens as jc
 from jaxcens.core.model.process import weighted_sum
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts.part import Model
 from tests import oracles
 
@@ -26,7 +26,7 @@ def test_a_weighted_sum_given_the_samples_is_the_dense_normal(tau, x64):
     gain = np.linalg.solve(covariance[:5, :5], covariance[:5, 5:])
     mean = values @ gain @ each + weights[1] @ values
     variance = each @ (covariance[5:, 5:] - covariance[5:, :5] @ gain) @ each
-    series = Series(model=Model(()), gap=np.diff(times, prepend=-1e9))
+    series = Packed(model=Model(()), gap=np.diff(times, prepend=-1e9))
     found = weighted_sum(series, State(sigma2=3.0, signal=values, tau=tau), weights)
     np.testing.assert_allclose(found, [mean, variance], rtol=1e-3)
 

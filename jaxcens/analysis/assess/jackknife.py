@@ -18,7 +18,7 @@ from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.core.model import innovations, kalman, variables
 from jaxcens.core.model.parameters import Role
-from jaxcens.core.model.variables import Series, State, bounds, errors, regression_mean
+from jaxcens.core.model.variables import Packed, State, bounds, errors, regression_mean
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.parts.checking import check_model
 from jaxcens.core.tunings import compiling
@@ -132,7 +132,7 @@ def _window(rows: slice, values: np.ndarray) -> np.ndarray:
 
 @compiling.Program
 def _predict_last_row(
-    series: Series, augmented: State, states: State, pasts: Float[Array, "sample lag"]
+    series: Packed, augmented: State, states: State, pasts: Float[Array, "sample lag"]
 ) -> tuple[Float[Array, " sample"], ...]:
     """For each draw: the paper's (25) and (26), the residual, and the row's log probability."""
     model, nu = series.model, series.model.degrees_of_freedom
@@ -168,7 +168,7 @@ def _predict_last_row(
     return jax.vmap(one)(states, pasts)
 
 
-def _score(series: Series, augmented: State, refit: Fitted) -> tuple[float, float, float, float]:
+def _score(series: Packed, augmented: State, refit: Fitted) -> tuple[float, float, float, float]:
     everything = refit.spread(refit.size)
     states, pasts = packing.pick(refit.draws, everything), refit.last_error[everything][:, 0]
     given = series, augmented, states, pasts

@@ -20,7 +20,7 @@ from jaxcens.analysis.results.arviz_io import AnyResult, fitted, smoothed_weight
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.settings import STORABLE
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
-from jaxcens.core.model.variables import Series, State, bounds
+from jaxcens.core.model.variables import Packed, State, bounds
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.text.dates import is_dated
@@ -158,7 +158,7 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
 
 
 @compiling.Program
-def _below(series: Series, states: State) -> Float[Array, "sample end row"]:
+def _below(series: Packed, states: State) -> Float[Array, "sample end row"]:
     """The chance of lying below each end of the row's interval."""
 
     def one(state: State, end: Array) -> Array:

@@ -17,7 +17,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model import expectation_propagation as ep
 from jaxcens.core.model.likelihood import closed_form
 from jaxcens.core.model.parameters import Free, Unconstrained
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling, kernels
@@ -51,14 +51,14 @@ class Maximum(NamedTuple):
 @functools.partial(compiling.Program, static=1)
 def heights(
     parallel: bool,
-    series: Series,
+    series: Packed,
     form: Unconstrained,
     free: Float[Array, "series free"],
     sites: ep.Sites,
 ) -> tuple[Float[Array, " series"], Float[Array, "series free"], ep.Sites]:
     """Each series' log likelihood and its gradient; and the sites that the next call starts at."""
 
-    def one(series: Series, form: Unconstrained, free: Free, sites: ep.Sites) -> Any:
+    def one(series: Packed, form: Unconstrained, free: Free, sites: ep.Sites) -> Any:
         tails, rest = series.model.tails, jnp.zeros(())
         if not tails:
             settled, rest = ep.settled_sites(series, form.state(free), sites, parallel)
@@ -149,7 +149,7 @@ def _propagation_error(data: Observations, model: Model, state: State) -> float:
     return 0.005 * float(np.sqrt(((censored[1:] & censored[:-1]) * lagged**2).sum()))
 
 
-def _climb(series: Series, form: Unconstrained, start: Any, sites: ep.Sites) -> list[np.ndarray]:
+def _climb(series: Packed, form: Unconstrained, start: Any, sites: ep.Sites) -> list[np.ndarray]:
     """The free vectors at the maxima, with the values, gradients and information there."""
     series, form = jax.device_put((series, form))
     quick = series.age.size < _ROWS / 4

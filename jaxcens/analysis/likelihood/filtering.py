@@ -12,7 +12,7 @@ from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.particle_filter import Prediction, predict
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.core.tunings import compiling
@@ -36,7 +36,7 @@ def _predict_batch(
     particles: int,
     tails: bool,
     seeds: UInt32[Array, "sample 2"],
-    series: Series,
+    series: Packed,
     means: Float[Array, "sample row"],
     states: State,
     rows: Int[Array, "segment step"] | None,
@@ -74,7 +74,7 @@ class Likelihood:
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
         self._bytes = 8 * (16 + settings.order) * (1 if normal else 24)
 
-    def _arguments(self, states: State) -> tuple[Series, np.ndarray, State]:
+    def _arguments(self, states: State) -> tuple[Packed, np.ndarray, State]:
         series, model = self._series, self._series.model.of(~Role.MEAN)
         means = series.model.mean(series, states, states.beta @ series.X)
         lags = max(states.rho.shape[1], _SHARED_LAGS * (self._short and states.tau is None))

@@ -20,7 +20,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.settings import STORABLE, Settings
 from jaxcens.core.model.likelihood import complete_log_likelihood
 from jaxcens.core.model.parameters import Free, Unconstrained
-from jaxcens.core.model.variables import Scalar, Series, State, log_jacobian
+from jaxcens.core.model.variables import Packed, Scalar, State, log_jacobian
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.tunings import compiling, kernels
 from jaxcens.io.data.observations import Observations
@@ -34,7 +34,7 @@ _ROUNDS, _SETTLED = 8, 0.1  # a round that gains less log likelihood than this i
 
 
 class Augmented(NamedTuple):
-    series: Series
+    series: Packed
     form: Unconstrained
     ellipse: Ellipse  # centred on θ₀
     hidden: dict[str, Float[Array, "sample row"]]  # w, and any weights that the filter is given
@@ -63,7 +63,7 @@ def _gain(augmented: Augmented, z: Free) -> tuple[Scalar, Free]:
 
 
 @compiling.Program
-def _start(series: Series, form: Unconstrained, free: Free, first: State) -> State:
+def _start(series: Packed, form: Unconstrained, free: Free, first: State) -> State:
     """The first estimates, carried to these parameters."""
     return series.model.follow(series, first, first._replace(**form.state(free)))[0]
 
@@ -78,7 +78,7 @@ def _within_radius(augmented: Augmented, x: ascent.Points) -> tuple[ascent.Value
     return gain, gradient / np.cosh(x / _RADIUS) ** 2
 
 
-def _is_weighted(series: Series) -> bool:
+def _is_weighted(series: Packed) -> bool:
     """A filter is given the Student-t weights, where a band integrates them out."""
     return bool(series.model.tails and not series.model.banded)
 

@@ -20,7 +20,7 @@ from jaxcens.core.model import process
 from jaxcens.core.model.kalman import state_space, zero_state
 from jaxcens.core.model.likelihood import closed_form
 from jaxcens.core.model.parameters import Parameter
-from jaxcens.core.model.variables import Rows, Series, State
+from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.parts import every_part, model_of
 from jaxcens.core.parts.part import Part
 from jaxcens.io.data.noise import require_noise_for_replicates, with_noise
@@ -183,7 +183,7 @@ def _traced_log_likelihood(
     return jax.jit(closed_form)(series, state)[: len(data)] * jnp.where(valid, 1, jnp.nan)
 
 
-def _require_exact(data: Observations, series: Series, state: State) -> None:
+def _require_exact(data: Observations, series: Packed, state: State) -> None:
     model, y = series.model, data.y
     start = jax.eval_shape(lambda *given: zero_state(state_space(*given)), series, state)
     independent = not process.bandwidth(state) and len(start) == 1 and series.steps is None

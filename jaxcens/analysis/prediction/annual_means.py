@@ -24,7 +24,7 @@ from jaxcens.io.data.types import Label, Table
 
 
 @dataclasses.dataclass(frozen=True)
-class _Figure:
+class _YearlyFigure:
     """Which kind was asked for: expected, normalised or realised."""
 
     normalise: Any
@@ -115,7 +115,7 @@ def annual(
         >>> print(jc.annual(fit).index[0])
         2010
     """
-    fit, asked = fitted(idata), _Figure(normalise, window, realised, memory, seed)
+    fit, asked = fitted(idata), _YearlyFigure(normalise, window, realised, memory, seed)
     with ignoring(Feedback.among({"ignore": ignore}).ignore), refusing():
         days = calendar_of(fit, table, start_month, multiply, group, words)
         draws = asked.draws(fit, days, list(days.marks.index))
@@ -197,7 +197,7 @@ def change(
         >>> print(jc.change(fit, (2010, 2012), 2024).loc["percent", "upper"] < 0)
         True
     """
-    fit, asked = fitted(idata), _Figure(normalise, window, realised, memory, seed)
+    fit, asked = fitted(idata), _YearlyFigure(normalise, window, realised, memory, seed)
     with ignoring(Feedback.among({"ignore": ignore}).ignore), refusing():
         days = calendar_of(fit, table, start_month, multiply, group, words)
         first = _period("before", before, days.marks.index)

@@ -19,7 +19,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.parameters import Role
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.tunings import compiling
 from jaxcens.io.data.censored import Censored
@@ -90,7 +90,7 @@ def draw_errors(
 def _smooth_each(
     parallel: bool,
     seeds: UInt32[Array, "sample 2"],
-    series: Series,
+    series: Packed,
     states: State,
     errors: Float[Array, "sample row"],
 ) -> Float[Array, "sample row"]:
@@ -169,5 +169,5 @@ def _continued(
     zeros = np.zeros(padded_length(len(steps)))
     gap = padded(np.diff(steps, prepend=0.0) * data.step_length, len(zeros))
     age = data.age[end] + 1 + np.arange(len(zeros))
-    series = Series(model=model, lower=zeros, upper=zeros, X=zeros[None][:0], age=age, gap=gap)
+    series = Packed(model=model, lower=zeros, upper=zeros, X=zeros[None][:0], age=age, gap=gap)
     return draw_latent(random, series, model.own(states), last)[:, np.searchsorted(steps, ahead)]

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 from jaxcens.analysis.results.mixtures import Conditionals
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.io.data.observations import Observations
@@ -145,9 +145,9 @@ class Fitted:
         rows = {name: values[chain, draw] for name, values in self.rows.items() if values.ndim > 1}
         return pick(self.draws, (chain, draw))._replace(latent=self.latent(chain, draw), **rows)
 
-    def _rows(self, sides: Sides) -> Series:
+    def _rows(self, sides: Sides) -> Packed:
         own = self.data.sides
-        return Series(**{name: (values - own[name].centre).T for name, values in sides.items()})
+        return Packed(**{name: (values - own[name].centre).T for name, values in sides.items()})
 
     def mean_at(
         self, states: State, X: Float[np.ndarray, "row coef"], sides: Sides, group: Any

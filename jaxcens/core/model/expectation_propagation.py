@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float
 from jaxcens.core.model import variables
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.likelihood import log_normal, normal_log_likelihood
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, regression_mean
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, bounds, regression_mean
 from jaxcens.core.numerics import truncated_normal
 
 _DAMPING = 0.8  # all the sites move at once, and neighbours would overshoot
@@ -37,11 +37,11 @@ class Sites(NamedTuple):
         return cls(0 * recorded + 1, recorded, 0 * recorded, 0 * recorded)
 
 
-def _is_censored(series: Series) -> Bool[Array, " row"]:
+def _is_censored(series: Packed) -> Bool[Array, " row"]:
     return variables.is_observed(series) & (series.lower != series.upper)
 
 
-def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Filter, Rows]:
+def _filter(series: Packed, state: State, sites: Sites, parallel: bool) -> tuple[Filter, Rows]:
     """With the sites in place of the censored rows; and the errors that it is to run on."""
     censored, space = _is_censored(series), state_space(series, state)
     noise = space.noise + jnp.where(censored, 1 / (sites.precision * state.sigma2), 0)
@@ -50,7 +50,7 @@ def _filter(series: Series, state: State, sites: Sites, parallel: bool) -> tuple
     return Filter.of(space._replace(noise=noise), parallel), errors
 
 
-def _matched(series: Series, state: State, sites: Sites, parallel: bool) -> tuple[Sites, Scalar]:
+def _matched(series: Packed, state: State, sites: Sites, parallel: bool) -> tuple[Sites, Scalar]:
     """The sites that match the moments; and what the present sites leave out of the likelihood."""
     censored, (found, errors) = _is_censored(series), _filter(series, state, sites, parallel)
     mean, with_site = found.given_the_others(errors)
@@ -71,7 +71,7 @@ def _matched(series: Series, state: State, sites: Sites, parallel: bool) -> tupl
 
 
 def settled_sites(
-    series: Series, state: State, sites: Sites, parallel: bool
+    series: Packed, state: State, sites: Sites, parallel: bool
 ) -> tuple[Sites, Scalar]:
     """From a first guess. The number completes `log_likelihood`, and has no gradient."""
     Loop = tuple[Sites, Float[Array, "4 row"], Scalar, Array]
@@ -91,7 +91,7 @@ def settled_sites(
     return sites, left_out
 
 
-def log_likelihood(series: Series, state: State, sites: Sites, parallel: bool) -> Scalar:
+def log_likelihood(series: Packed, state: State, sites: Sites, parallel: bool) -> Scalar:
     """Of the measured rows and the sites. For settled sites, its gradient is that of the whole."""
     found, errors = _filter(series, state, sites, parallel)
     each = normal_log_likelihood(found, state.sigma2, errors)

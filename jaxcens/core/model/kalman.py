@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxcens.core.model.band import Columns, push, shift
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, is_observed
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, is_observed
 from jaxcens.core.numerics import parallel_scans
 from jaxcens.core.numerics.linear import gaussian, times
 from jaxcens.core.numerics.special import fast_log
@@ -76,7 +76,7 @@ def _drawn_anew(start: Float[Array, "row lag lag"], normals: Float[Array, "row l
     return times(start, times(inverse_root, normals[:, None])[:, None])
 
 
-def state_space(series: Series, state: State) -> StateSpace:
+def state_space(series: Packed, state: State) -> StateSpace:
     """Each part adds its matrices. u is the first block."""
     real, replicate = series.age >= 0, None
     if series.steps is not None:
@@ -88,7 +88,7 @@ def state_space(series: Series, state: State) -> StateSpace:
     return space
 
 
-def weighted(series: Series, state: State, row: StateSpace, weight: Array) -> StateSpace:
+def weighted(series: Packed, state: State, row: StateSpace, weight: Array) -> StateSpace:
     """The matrices of a state with no Student-t weights, given these."""
     for part in series.model:
         row = part.matrices(series, state._replace(weight=weight), row) if part.tails else row

@@ -11,7 +11,7 @@ from jaxcens.core.model.band import diagonal, whiten, whiten_transposed
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.process import process_band, weighted_band
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, bounds, errors
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.numerics.special import fast_log
 
@@ -29,7 +29,7 @@ def normal_log_likelihood(found: Filter, sigma2: Scalar, errors: Rows) -> Rows:
     return jnp.where(seen, log_normal(found.innovations(errors), precision), 0)
 
 
-def closed_form(series: Series, state: State, parallel: bool = False) -> Rows:
+def closed_form(series: Packed, state: State, parallel: bool = False) -> Rows:
     """log p(y_t | y_<t, θ) with its gradient, where no observed row depends on a censored one."""
     seen, measured = variables.is_observed(series), series.lower == series.upper
     lower, upper = bounds(series, state)
@@ -67,7 +67,7 @@ def _log_mass(nu: Scalar | None, variance: Rows, low: Rows, high: Rows) -> Rows:
     return log_mean + jnp.log(high - low) + innovations.log_density(nu, 1 / nu, 0 * low)
 
 
-def complete_log_likelihood(series: Series, state: State) -> Rows:
+def complete_log_likelihood(series: Packed, state: State) -> Rows:
     """log p(w_t | w_<t, θ), as if the latent values had been measured: the terms of (14)."""
     if not series.model.banded:
         found = Filter.of(state_space(series, state))
@@ -78,7 +78,7 @@ def complete_log_likelihood(series: Series, state: State) -> Rows:
 
 
 def leave_one_out_log_likelihood(
-    series: Series, state: State, interval: tuple[Rows, Rows] | None = None, parallel: bool = False
+    series: Packed, state: State, interval: tuple[Rows, Rows] | None = None, parallel: bool = False
 ) -> Rows:
     """log p(y_t | w_-t, θ), whose inverse is the importance weight that leaves row t out.
 

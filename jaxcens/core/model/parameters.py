@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.model.variables import Packed, Scalar, State
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.io.data.observations import Observations
 
@@ -91,7 +91,7 @@ class Parameter:
     axis: Axis | None = None
     inner: Axis | None = None  # a second one
     spread: float = 1.0
-    disperse: Callable[[Series, Hyperparameters, State, Array], State] | None = None
+    disperse: Callable[[Packed, Hyperparameters, State, Array], State] | None = None
     above: float = -np.inf  # the bounds on a value that the user states
     below: float = np.inf
     fixed: float | None = None  # the value that it keeps

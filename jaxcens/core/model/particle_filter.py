@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int, Key
 from jaxcens.core.model import innovations, kalman, variables
 from jaxcens.core.model.band import push, recursion
 from jaxcens.core.model.process import bandwidth, process_band
-from jaxcens.core.model.variables import Rows, Series, State, bounds, regression_mean
+from jaxcens.core.model.variables import Packed, Rows, State, bounds, regression_mean
 from jaxcens.core.numerics import truncated_normal
 
 Particles = Float[Array, " particle"]
@@ -52,7 +52,7 @@ def _shares(log_weight: Array, mean: Array, sd: Array, lower: Array, upper: Arra
 
 
 def _components(
-    series: Series, state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
+    series: Packed, state: State, mean: Array, unit_sd: Array, lower: Array, upper: Array
 ) -> tuple[Components, Components]:
     nearest = (jnp.clip(mean, lower, upper) - mean) / unit_sd
     nu = series.model.degrees_of_freedom(state)
@@ -76,7 +76,7 @@ def _resample(
     return picked, value, Prediction(*averages)
 
 
-def _by_filter(key: Key[Array, ""], series: Series, state: State, particles: int) -> Prediction:
+def _by_filter(key: Key[Array, ""], series: Packed, state: State, particles: int) -> Prediction:
     """Each particle is a Kalman filter on its own latent values and Student-t weights."""
     centre = regression_mean(series, state)
     lower, upper = (bound - centre for bound in bounds(series, state))
@@ -113,7 +113,7 @@ def _by_filter(key: Key[Array, ""], series: Series, state: State, particles: int
 
 def _by_band(
     key: Key[Array, ""],
-    series: Series,
+    series: Packed,
     state: State,
     rows: Int[Array, "segment step"] | None,
     particles: int,
@@ -148,7 +148,7 @@ def _by_band(
 
 def predict(
     key: Key[Array, ""],
-    series: Series,
+    series: Packed,
     state: State,
     rows: Int[Array, "segment step"] | None,
     particles: int,

@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxcens.core.model import long_lags
 from jaxcens.core.model.band import Band, shift
-from jaxcens.core.model.variables import Rows, Series, State
+from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.numerics.special import fast_log
 
 Lags = Float[Array, " lag"]
@@ -65,7 +65,7 @@ def log_start(partial: Lags) -> Array:
     return (lags * fast_log((1 - partial) * (1 + partial))).sum() / 2
 
 
-def _by_age(series: Series, table: Float[Array, "age entry"]) -> Float[Array, "entry row"]:
+def _by_age(series: Packed, table: Float[Array, "age entry"]) -> Float[Array, "entry row"]:
     """Each row's line of a table, whose last line serves all later ages; zero on padding."""
     if len(table) > long_lags.FROM:
         return table.T[:, jnp.clip(series.age, 0, len(table) - 1)] * (series.age >= 0)
@@ -75,7 +75,7 @@ def _by_age(series: Series, table: Float[Array, "age entry"]) -> Float[Array, "e
     return found
 
 
-def decay(series: Series, tau: Array) -> tuple[Rows, Rows]:
+def decay(series: Packed, tau: Array) -> tuple[Rows, Rows]:
     """Over each gap: the correlation exp(-gap / τ), and the share of the variance that is new."""
     x = jnp.minimum(series.gap * (1 / tau), _FAR)
     correlation = jnp.exp(-x)
@@ -84,7 +84,7 @@ def decay(series: Series, tau: Array) -> tuple[Rows, Rows]:
     return correlation, jnp.where(x < jnp.finfo(x.dtype).eps ** 0.25, brief, new)
 
 
-def transition(series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
+def transition(series: Packed, state: State) -> tuple[Float[Array, "row lag"], Rows]:
     """Each row's coefficients on the values before it, and its innovation's variance over σ²."""
     if state.tau is not None:
         correlation, new = decay(series, state.tau)
@@ -92,7 +92,7 @@ def transition(series: Series, state: State) -> tuple[Float[Array, "row lag"], R
     return autoregression(series, state.rho)
 
 
-def autoregression(series: Series, rho: Lags) -> tuple[Float[Array, "row lag"], Rows]:
+def autoregression(series: Packed, rho: Lags) -> tuple[Float[Array, "row lag"], Rows]:
     """The same on a grid, from a stationary start in each group."""
     rows = rows_by_age(partial_autocorrelations(rho))
     slopes = -rows[:, 1:] / rows[:, :1] if len(rho) else 0 * rows
@@ -100,7 +100,7 @@ def autoregression(series: Series, rho: Lags) -> tuple[Float[Array, "row lag"], 
     return found[1:].T, found[0]
 
 
-def process_band(series: Series, state: State) -> Band:
+def process_band(series: Packed, state: State) -> Band:
     """The paper's Q, its (9), which turns errors into innovations; it undoes any scale first."""
     if state.tau is None:
         band = _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
@@ -114,7 +114,7 @@ def process_band(series: Series, state: State) -> Band:
     return band * jnp.stack([shift(inverse, lag) for lag in range(len(band))])
 
 
-def weighted_band(series: Series, state: State) -> Band:
+def weighted_band(series: Packed, state: State) -> Band:
     """Q with its rows scaled so that the innovations are N(0, σ²) given the weights."""
     band = process_band(series, state)
     return band if state.weight is None else band * jnp.sqrt(state.weight)
@@ -160,7 +160,7 @@ def _mean_over(x: Rows) -> tuple[Rows, Rows]:
 
 
 def weighted_sum(
-    series: Series, state: State, weights: Float[Array, "2 row"]
+    series: Packed, state: State, weights: Float[Array, "2 row"]
 ) -> Float[Array, " 2"]:
     """Its mean and variance, given the processes at the samples.
 

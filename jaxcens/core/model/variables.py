@@ -66,7 +66,7 @@ class Replicates(NamedTuple):
     first_row: Int[Array, " step"]  # there are as many steps as rows, counting padding
 
 
-class Series(Named):
+class Packed(Named):
     """What is known, with groups laid end to end and at least one row of padding after them."""
 
     model: Any  # the `Model` that it was packed for. The parts lie above, and import this.
@@ -108,22 +108,22 @@ class State(Named):
         super().__init__(beta=beta, sigma2=sigma2, rho=rho, **others)
 
 
-def regression_mean(series: Series, state: State) -> Rows:
+def regression_mean(series: Packed, state: State) -> Rows:
     """x_t β, plus the parts' effects. A series with no predictors has the mean 0."""
     return series.model.mean(series, state, (state.beta[: len(series.X), None] * series.X).sum(0))
 
 
-def errors(series: Series, state: State) -> Rows:
+def errors(series: Packed, state: State) -> Rows:
     """w - X β, which is u in the paper's model."""
     return state.latent - regression_mean(series, state)
 
 
-def unscaled(series: Series, state: State, errors: Rows) -> Rows:
+def unscaled(series: Packed, state: State, errors: Rows) -> Rows:
     """As they would be if their sd were the same on every row."""
     return errors / series.model.scale(series, state)
 
 
-def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
+def bounds(series: Packed, state: State) -> tuple[Rows, Rows]:
     """Each row's interval for w, which may move with the parameters."""
     found = series.lower, series.upper
     for part in series.model:
@@ -131,18 +131,18 @@ def bounds(series: Series, state: State) -> tuple[Rows, Rows]:
     return found
 
 
-def log_jacobian(series: Series, state: State) -> Rows | float:
+def log_jacobian(series: Packed, state: State) -> Rows | float:
     """What turns the density of a measured w into that of the value that was recorded."""
     return sum(part.log_jacobian(series, state) for part in series.model)
 
 
-def is_missing(series: Series) -> Bool[Array, " row"]:
+def is_missing(series: Packed) -> Bool[Array, " row"]:
     return jnp.isinf(series.lower) & jnp.isinf(series.upper)
 
 
-def is_observed(series: Series) -> Bool[Array, " row"]:
+def is_observed(series: Packed) -> Bool[Array, " row"]:
     return (series.age >= 0) & ~is_missing(series)
 
 
-def row_count(series: Series) -> Scalar:
+def row_count(series: Packed) -> Scalar:
     return (series.age >= 0).sum(dtype=series.lower.dtype)

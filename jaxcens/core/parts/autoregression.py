@@ -26,7 +26,7 @@ from jaxcens.core.model.parameters import (
     Units,
 )
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series, State, row_count
+from jaxcens.core.model.variables import Packed, Scalar, State, row_count
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.part import BySample, Part, Usual, not_compiled
 from jaxcens.core.sampler import conditionals, latent, missing, stretch
@@ -150,7 +150,7 @@ class AR(Part):
     def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         return {"tau_median": self.tau_median or usual.gap, "tau_log_sd": self.tau_log_sd}
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         return space._replace(blocks=(Block(*process.transition(series, state)),))
 
     def variance(self, states: State) -> BySample:

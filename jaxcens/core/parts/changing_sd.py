@@ -15,7 +15,7 @@ from jaxcens.core.model.band import whiten
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import IDENTITY, Axis, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series, State, errors, row_count
+from jaxcens.core.model.variables import Packed, Scalar, State, errors, row_count
 from jaxcens.core.numerics.linear import Matrix, Vector, gaussian, gram, log_integral, times
 from jaxcens.core.parts.part import Part, Usual
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -27,7 +27,7 @@ _PER_UNIT = Units(per="sigma")
 _DAMPED = 0.15  # of the steps, since far from the mode a whole one is always refused
 
 
-def _disperse(series: Series, _: Hyperparameters, state: State, jitter: Array) -> State:
+def _disperse(series: Packed, _: Hyperparameters, state: State, jitter: Array) -> State:
     return state._replace(sigma_beta=state.sigma_beta + 2 * jitter / jnp.sqrt(row_count(series)))
 
 
@@ -103,11 +103,11 @@ class ChangingSd(Part):
         """One sd of a predictor may well multiply the errors' sd by e, but hardly by e³."""
         return {"sigma_beta_sd": 1 / data.sides[self.predictors].size}
 
-    def scale(self, series: Series, state: State) -> Any:
+    def scale(self, series: Packed, state: State) -> Any:
         log = sum(state.sigma_beta[..., j, None] * z for j, z in enumerate(series.sigma))
         return (np if isinstance(log, np.ndarray) else jnp).exp(log)
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         scale = self.scale(series, state)[:, None]
         loadings = (scale if b.loading is None else scale * b.loading for b in space.blocks)
         each = zip(space.blocks, loadings, strict=True)

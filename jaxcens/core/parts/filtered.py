@@ -11,7 +11,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model import kalman, priors
 from jaxcens.core.model.parameters import Free, Parameter, Role, Unconstrained
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series, State, bounds, errors, is_observed
+from jaxcens.core.model.variables import Packed, Scalar, State, bounds, errors, is_observed
 from jaxcens.core.numerics.linear import gram_of_rows
 from jaxcens.core.numerics.metropolis import Proposal, metropolis
 from jaxcens.core.numerics.special import fast_log
@@ -26,21 +26,21 @@ _FRESH = 0.25  # of the latent updates; the others are reflections
 _RELAXATION = 0.3  # of β, which about undoes the drag of the imputed values
 
 
-def _count(series: Series) -> Scalar:
+def _count(series: Packed) -> Scalar:
     return is_observed(series).astype(series.lower.dtype).sum()
 
 
-def _sizes(series: Series, state: State) -> list[Parameter]:
+def _sizes(series: Packed, state: State) -> list[Parameter]:
     each = series.model.of(Role.ERRORS).present(state)
     return [p for p in each if p.units.response and p.name != "sigma2"]
 
 
-def _scales_with_sigma(series: Series, state: State) -> bool:
+def _scales_with_sigma(series: Packed, state: State) -> bool:
     """If all the errors do, and their priors too, σ² can be integrated out."""
     return "known_noise" not in series and all(p.relative for p in _sizes(series, state))
 
 
-def _rescaled(series: Series, state: State, sigma2: Scalar) -> State:
+def _rescaled(series: Packed, state: State, sigma2: Scalar) -> State:
     """With this σ², and with every term keeping its share of the variance."""
     factor = jnp.sqrt(sigma2 / state.sigma2)
     sizes = {p.name: state[p.name] * factor**p.units.response for p in _sizes(series, state)}
@@ -48,14 +48,14 @@ def _rescaled(series: Series, state: State, sigma2: Scalar) -> State:
 
 
 def _log_fit(
-    series: Series, prior: Hyperparameters, count: Scalar, state: State, squares: Scalar
+    series: Packed, prior: Hyperparameters, count: Scalar, state: State, squares: Scalar
 ) -> Scalar:
     if _scales_with_sigma(series, state):
         return conditionals.without_sigma2(prior, state, count, squares)
     return -(count * fast_log(state.sigma2) + squares / state.sigma2) / 2
 
 
-def error_parameters(series: Series, state: State) -> Unconstrained:
+def error_parameters(series: Packed, state: State) -> Unconstrained:
     """Those that the filter's likelihood moves; as ratios to σ, where that is integrated out."""
     model, scaled = series.model, _scales_with_sigma(series, state)
     left_out = model.tails and model.tails.name, scaled and "sigma2"
@@ -154,7 +154,7 @@ class Filtered(Part):
             return plan
         return plan._replace(tries=2 * plan.tries * min(max(settings.order, 1), 3))
 
-    def begin(self, series: Series, state: State, warmup: Any) -> State:
+    def begin(self, series: Packed, state: State, warmup: Any) -> State:
         form = error_parameters(series, state)
         return state._replace(proposal=Proposal.broad(form.free(form.like), warmup))
 

@@ -20,7 +20,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model import priors
 from jaxcens.core.model.parameters import IDENTITY, SPREAD, Axis, Parameter, Role, Units
-from jaxcens.core.model.variables import Scalar, Series, State, bounds, errors
+from jaxcens.core.model.variables import Packed, Scalar, State, bounds, errors
 from jaxcens.core.numerics.linear import eliminated, gram
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.truncated_normal import quantile
@@ -211,7 +211,7 @@ class PooledIntercepts(_Pooled):
     def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         return {"block_scale": self.sd_scale or usual.sd}
 
-    def mean(self, series: Series, state: State, mean: Any) -> Any:
+    def mean(self, series: Packed, state: State, mean: Any) -> Any:
         return mean + state.group_effect[..., series.group]
 
 
@@ -229,7 +229,7 @@ class PooledSlopes(_Pooled):
         """That of the intercepts, for one sd of the predictor."""
         return {"slope_scale": (self.sd_scale or usual.sd) / data.sides[self.predictors].size}
 
-    def mean(self, series: Series, state: State, mean: Any) -> Any:
+    def mean(self, series: Packed, state: State, mean: Any) -> Any:
         each = enumerate(series.slopes)
         return sum((state.group_slope[..., series.group, j] * x for j, x in each), mean)
 

@@ -13,7 +13,7 @@ from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import IDENTITY, LEVEL, Parameter, Role, RoughFit
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Series, State, bounds
+from jaxcens.core.model.variables import Packed, Rows, State, bounds
 from jaxcens.core.parts.part import Part, Usual, not_compiled
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
@@ -26,7 +26,7 @@ def _start(guess: RoughFit) -> float:
     return np.clip(np.append(guess.y[guess.data.y.unknown_limit], 0)[0], *guess.prior.limit_range)
 
 
-def _disperse(series: Series, prior: Hyperparameters, state: State, jitter: Array) -> State:
+def _disperse(series: Packed, prior: Hyperparameters, state: State, jitter: Array) -> State:
     """Away from the measured values, taking the values censored at it along."""
     left = (series.unknown_limit & jnp.isinf(series.lower)).any()
     limit = state.limit + jnp.where(left, -1, 1) * (1 + jitter) / 4
@@ -78,7 +78,7 @@ class UnknownLimit(Part):
         """A series of the batch that has no such limit holds it still."""
         return {"limit_range": self.ends if data.y.unknown_limit.any() else (0, 0)}
 
-    def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+    def bounds(self, series: Packed, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         return (
             jnp.where(series.unknown_limit & jnp.isinf(upper), state.limit, lower),
             jnp.where(series.unknown_limit & jnp.isinf(lower), state.limit, upper),

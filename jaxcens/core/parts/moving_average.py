@@ -18,7 +18,7 @@ from jaxcens.core.model import process
 from jaxcens.core.model.kalman import Block, StateSpace
 from jaxcens.core.model.parameters import Axis, Bijection, Parameter, Role
 from jaxcens.core.model.variables import (
-    Series,
+    Packed,
     State,
     errors,
     is_missing,
@@ -119,7 +119,7 @@ class MA(Filtered):
                 f"{data.age.max() + 1}; lower ma."
             )
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         size, later = max(len(state.rho), len(state.theta) + 1), series.age > 0
         apart = np.abs(np.subtract.outer(range(size), range(size)))
         block = Block(

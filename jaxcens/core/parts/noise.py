@@ -19,7 +19,7 @@ from jaxcens.core.model import process, variables
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import LOG, SPREAD, Parameter, Role, RowValues
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors, unscaled
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, bounds, errors, unscaled
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.filtered import Filtered, draw_censored
 from jaxcens.core.parts.part import BySample, Usual, log_prior_of_errors, not_compiled
@@ -57,14 +57,14 @@ NOISE_SD = Parameter(
 )
 
 
-def noise_sds(series: Series, state: State) -> Rows:
+def noise_sds(series: Packed, state: State) -> Rows:
     """With weights, the scales of a Student-t noise."""
     if state.noise_sd is None:
         return series.known_noise
     return jnp.broadcast_to(state.noise_sd * series.model.scale(series, state), series.age.shape)
 
 
-def processes(series: Series, state: State) -> list[Rows]:
+def processes(series: Packed, state: State) -> list[Rows]:
     """The values of those beside u."""
     return [state[part.name] for part in series.model.of(Role.PROCESS)]
 
@@ -92,7 +92,7 @@ def _go_beneath(sweep: Sweep, state: State) -> State:
         far = jnp.where(age >= 0, jnp.inf, 0).astype(u.dtype)
         below = (-far).at[steps.of_row].max(below, indices_are_sorted=True)
         above = far.at[steps.of_row].min(above, indices_are_sorted=True)
-    plain = Series(model=model, lower=u + below, upper=u + above, X=series.X[:0], age=age, gap=gap)
+    plain = Packed(model=model, lower=u + below, upper=u + above, X=series.X[:0], age=age, gap=gap)
     sweep.notes["above"] = sweep.problem, state
     sweep.problem = sweep.problem._replace(series=plain)
     return state.only(series.model.parameters)._replace(latent=u, **own)
@@ -129,7 +129,7 @@ def _come_above(sweep: Sweep, beneath: State) -> State:
     return state._replace(**beneath.only(series.model.parameters), **own, signal=signal)
 
 
-def _without_noise(series: Series, state: State) -> Rows:
+def _without_noise(series: Packed, state: State) -> Rows:
     return sum(processes(series, state), variables.regression_mean(series, state) + state.signal)
 
 
@@ -214,7 +214,7 @@ class MeasurementNoise(_Noise):
             return {}
         return {"known_variance": np.nanmedian(data.known_noise) ** 2}
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         added = noise_sds(series, state) ** 2 * (1 / state.sigma2)
         return space._replace(noise=space.noise + added)
 

@@ -4,7 +4,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import Role, RowValues, Units
-from jaxcens.core.model.variables import Rows, Series, State, errors, is_observed
+from jaxcens.core.model.variables import Packed, Rows, State, errors, is_observed
 from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.noise import NOISE_SD, noise_sds, processes
 from jaxcens.core.parts.part import Part
@@ -23,7 +23,7 @@ NOISE_NU = heavy_tails.parameter(
 OUTLYING = RowValues("outlying", units=Units(), stored=("outliers", "chance"), tally=True)
 
 
-def _noise(series: Series, state: State) -> Rows:
+def _noise(series: Packed, state: State) -> Rows:
     return errors(series, state) - sum(processes(series, state), state.signal)
 
 
@@ -54,10 +54,10 @@ class Outliers(Part):
         instead = "pass outliers=False (--no-outliers)"
         heavy_tails.check_ties(data, settings.changed(order=0), instead)
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         return space if state.weight is None else space._replace(noise=space.noise / state.weight)
 
-    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+    def follow(self, series: Packed, before: State, state: State) -> tuple[State, Rows | float]:
         return heavy_tails.follow(before.noise_nu, state.noise_nu, state, is_observed(series))
 
     def moves(self, plan: Plan) -> list[Move]:

@@ -15,7 +15,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import LEVEL, TIME, Parameter, Role, RoughFit, RowValues, Units
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage
 from jaxcens.io.data.observations import Observations
@@ -46,7 +46,7 @@ class Part:
     role: ClassVar[Role]
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     rows: ClassVar[tuple[RowValues, ...]] = ()
-    predictors: ClassVar[str] = ""  # the name of its own, in the data and in the `Series`
+    predictors: ClassVar[str] = ""  # the name of its own, in the data and in the series
     units: ClassVar[Mapping[str, Units]] = {}  # of its `arrays` and `hyperparameters`
     tails: ClassVar[Parameter | None] = None  # ν, if it gives the rows gamma weights
     takes_over: ClassVar[tuple[Stage, ...]] = ()  # from the parts before it
@@ -65,7 +65,7 @@ class Part:
         """Refuse data that cannot support it."""
 
     def arrays(self, data: Observations) -> dict[str, Any]:
-        """What it adds to the `Series`. Rows are padded with False, or with their last value."""
+        """What it adds to the series. Rows are padded with False, or with their last value."""
         return {self.predictors: data.sides[self.predictors].filled.T} if self.predictors else {}
 
     def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
@@ -74,24 +74,24 @@ class Part:
 
     # Its place in the model.
 
-    def mean(self, series: Series, state: State, mean: Any) -> Any:
+    def mean(self, series: Packed, state: State, mean: Any) -> Any:
         """With its effects added, for one state or an array of them."""
         return mean
 
-    def scale(self, series: Series, state: State) -> Any:
+    def scale(self, series: Packed, state: State) -> Any:
         """What it multiplies each row's errors by, for one state or an array of them."""
         return 1
 
     def penalty(self, prior: Hyperparameters, state: State) -> Any:
         """The prior precision that it gives to each of β's entries, or None."""
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         return space
 
-    def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+    def bounds(self, series: Packed, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         return lower, upper
 
-    def log_jacobian(self, series: Series, state: State) -> Rows | float:
+    def log_jacobian(self, series: Packed, state: State) -> Rows | float:
         return 0.0
 
     def variance(self, states: State) -> BySample:
@@ -108,7 +108,7 @@ class Part:
         """With the optional moves that these data call for."""
         return plan
 
-    def begin(self, series: Series, state: State, warmup: Any) -> State:
+    def begin(self, series: Packed, state: State, warmup: Any) -> State:
         """With whatever its moves adapt in the warm-up."""
         return state
 
@@ -121,7 +121,7 @@ class Part:
 
     # For maximum likelihood.
 
-    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+    def follow(self, series: Packed, before: State, state: State) -> tuple[State, Rows | float]:
         """Carry its values by row to new parameters. Gives their log Jacobian and log prior."""
         return state, 0.0
 
@@ -227,15 +227,15 @@ class Model(tuple[Part, ...]):
                 state = state._replace(**{parameter.name: moved})
         return state
 
-    def mean(self, series: Series, state: State, mean: Any) -> Any:
+    def mean(self, series: Packed, state: State, mean: Any) -> Any:
         for part in self:
             mean = part.mean(series, state, mean)
         return mean
 
-    def scale(self, series: Series, state: State) -> Any:
+    def scale(self, series: Packed, state: State) -> Any:
         return math.prod(part.scale(series, state) for part in self)
 
-    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+    def follow(self, series: Packed, before: State, state: State) -> tuple[State, Rows | float]:
         total: Any = 0.0
         for part in self:
             state, log_density = part.follow(series, before, state)

@@ -14,7 +14,7 @@ from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import IDENTITY, LEVEL, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, bounds, errors, log_jacobian
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, bounds, errors, log_jacobian
 from jaxcens.core.numerics.lattice import lattice_move
 from jaxcens.core.numerics.linear import Vector, gram, solver, times
 from jaxcens.core.parts.part import Model, Part, Usual, not_compiled
@@ -26,11 +26,11 @@ from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import power_of_logs
 
 
-def _power(series: Series, state: State) -> Scalar:
+def _power(series: Packed, state: State) -> Scalar:
     return series.known_power if state.power is None else state.power
 
 
-def _carry(series: Series, before: State, state: State) -> tuple[State, Rows]:
+def _carry(series: Packed, before: State, state: State) -> tuple[State, Rows]:
     """The latent values under a new power, and the log Jacobian of their move.
 
     A censored value keeps its distance from its limit, and one in an interval its place in that.
@@ -48,14 +48,14 @@ def _carry(series: Series, before: State, state: State) -> tuple[State, Rows]:
     return state._replace(latent=new_end + ratio * distance), jnp.log(ratio)
 
 
-def _posterior_sd(series: Series) -> Scalar:
+def _posterior_sd(series: Packed) -> Scalar:
     """About the posterior's, from the data alone and in the sampler's units."""
     value = jnp.where(jnp.isinf(series.lower), series.upper, series.lower)
     squares = jnp.where(jnp.isfinite(value) & (series.age >= 0), value - series.centre, 0) ** 2
     return 1 / jnp.sqrt((squares + squares**2 / 8).sum() + 1)
 
 
-def _disperse(series: Series, _: Hyperparameters, state: State, jitter: Array) -> State:
+def _disperse(series: Packed, _: Hyperparameters, state: State, jitter: Array) -> State:
     moved = state._replace(power=state.power + 3 * _posterior_sd(series) * jitter)
     return _carry(series, state, moved)[0]
 
@@ -124,16 +124,16 @@ class Power(Part):
     def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         return {"power_mean": self.prior_mean, "power_sd": self.prior_sd}
 
-    def bounds(self, series: Series, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
+    def bounds(self, series: Packed, state: State, lower: Rows, upper: Rows) -> tuple[Rows, Rows]:
         both = power_of_logs(jnp.stack([lower, upper]), series.centre, _power(series, state), jnp)
         return both[0], jnp.where(lower == upper, both[0], both[1])
 
-    def log_jacobian(self, series: Series, state: State) -> Rows:
+    def log_jacobian(self, series: Packed, state: State) -> Rows:
         """A measured row's density is one of its logarithm, whatever the power."""
         measured = (series.lower == series.upper) & (series.age >= 0)
         return _power(series, state) * jnp.where(measured, series.lower - series.centre, 0)
 
-    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+    def follow(self, series: Packed, before: State, state: State) -> tuple[State, Rows | float]:
         return _carry(series, before, state)
 
     def simplified(self, data: Observations) -> tuple[Observations, Any]:

@@ -15,7 +15,7 @@ from jaxcens.core.model import process
 from jaxcens.core.model.kalman import Block, StateSpace
 from jaxcens.core.model.parameters import LOG, SPREAD, Bijection, Parameter, Role, RowValues
 from jaxcens.core.model.priors import log_normal
-from jaxcens.core.model.variables import Rows, Series, State
+from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.parts.part import BySample, Part
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.io.data.checks import scale_is_free
@@ -58,7 +58,7 @@ class Process(Part):
     def rows(self) -> tuple[RowValues]:  # type: ignore[override]
         return (RowValues(self.name),)
 
-    def block(self, series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
+    def block(self, series: Packed, state: State) -> tuple[Float[Array, "row lag"], Rows]:
         """Each row's coefficients on its `lags` last values, and its disturbance's variance.
 
         `series.age` counts the steps of its group before each row, and `series.elapsed` is the time
@@ -67,7 +67,7 @@ class Process(Part):
         raise NotImplementedError
 
     @staticmethod
-    def autoregression(series: Series, rho: Any) -> tuple[Float[Array, "row lag"], Rows]:
+    def autoregression(series: Packed, rho: Any) -> tuple[Float[Array, "row lag"], Rows]:
         """The block of a stationary autoregression on a grid, whose disturbances have sd 1."""
         return process.autoregression(series, jnp.asarray(rho, series.gap.dtype))
 
@@ -85,7 +85,7 @@ class Process(Part):
                 "proper posterior; give Prior(sigma2_shape=…, sigma2_scale=…)."
             )
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         coefficients, variance = self.block(series, state)
         if (coefficients.shape, variance.shape) != ((len(series.age), self.lags), series.age.shape):
             raise InputError(

@@ -12,7 +12,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model import priors
 from jaxcens.core.model.parameters import IDENTITY, LOG, SPREAD, Axis, Parameter, Role, Units
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series, State
+from jaxcens.core.model.variables import Packed, Scalar, State
 from jaxcens.core.numerics.lattice import lattice_move
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.parts.part import Part
@@ -40,7 +40,7 @@ def _draw(random: np.random.Generator, prior: Any, states: State) -> np.ndarray:
     return prior.beta_mean + steps
 
 
-def _disperse(_: Series, __: Hyperparameters, state: State, jitter: Array) -> State:
+def _disperse(_: Packed, __: Hyperparameters, state: State, jitter: Array) -> State:
     return state._replace(beta=state.beta + jnp.sqrt(state.sigma2) * jitter / 2)
 
 
@@ -123,5 +123,5 @@ class Offset(Part):
                 "response, or make the offset a predictor."
             )
 
-    def mean(self, series: Series, state: State, mean: Any) -> Any:
+    def mean(self, series: Packed, state: State, mean: Any) -> Any:
         return mean + series.offset.sum(0)

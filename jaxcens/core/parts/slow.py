@@ -10,7 +10,7 @@ from jaxcens.base.prior import Prior
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.parameters import LOG, SPREAD, TIME, Parameter
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Rows, Scalar, Series, State
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.part import BySample, Usual, not_compiled
 from jaxcens.core.parts.process import Process
@@ -78,7 +78,7 @@ class SlowProcess(Process):
             "slow_shape": self.share_shape,
         }
 
-    def block(self, series: Series, state: State) -> tuple[Float[Array, "row lag"], Rows]:
+    def block(self, series: Packed, state: State) -> tuple[Float[Array, "row lag"], Rows]:
         correlation, new = process.decay(series, state.slow_tau)
         return correlation[:, None], new * state.slow_sd**2
 

@@ -9,7 +9,7 @@ from jaxcens.core.model import process
 from jaxcens.core.model.band import whiten
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import Parameter, Role
-from jaxcens.core.model.variables import Rows, Series, State, errors
+from jaxcens.core.model.variables import Packed, Rows, State, errors
 from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.autoregression import SIGMA2
 from jaxcens.core.parts.part import Part, not_compiled
@@ -25,7 +25,7 @@ NU = heavy_tails.parameter(
 )
 
 
-def _squares(series: Series, state: State) -> Rows:
+def _squares(series: Packed, state: State) -> Rows:
     return whiten(process.process_band(series, state), errors(series, state)) ** 2 / state.sigma2
 
 
@@ -52,12 +52,12 @@ class StudentInnovations(Part):
     def check(self, data: Observations, settings: Settings) -> None:
         heavy_tails.check_ties(data, settings, "use normal innovations")
 
-    def matrices(self, series: Series, state: State, space: StateSpace) -> StateSpace:
+    def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         u, *others = space.blocks
         u = u if state.weight is None else u._replace(variance=u.variance / state.weight)
         return space._replace(blocks=(u, *others))
 
-    def follow(self, series: Series, before: State, state: State) -> tuple[State, Rows | float]:
+    def follow(self, series: Packed, before: State, state: State) -> tuple[State, Rows | float]:
         """Replicates share their step's weight."""
         own = series.age >= 0
         own &= series.steps is None or jnp.diff(series.steps.of_row, prepend=-1) > 0

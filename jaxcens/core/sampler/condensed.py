@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.core.model.band import shift
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, row_count
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, row_count
 from jaxcens.core.numerics.linear import Matrix, Vector
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler import conditionals
@@ -86,7 +86,7 @@ def condense(problem: Problem) -> Condensed:
     return Condensed(beta, *sums, *bounds, place)
 
 
-def on_rows(series: Series, data: Condensed, w: Slots, rows: Int[Array, "*shape"]) -> Rows:
+def on_rows(series: Packed, data: Condensed, w: Slots, rows: Int[Array, "*shape"]) -> Rows:
     """The latent series on some rows."""
     return jnp.where(data.place[rows] < 0, series.lower[rows], w.ravel()[data.place[rows]])
 

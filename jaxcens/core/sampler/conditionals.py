@@ -15,7 +15,7 @@ from jaxcens.core.model.band import log_determinant, shift, whiten
 from jaxcens.core.model.parameters import Unconstrained
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.process import Lags, weighted_band
-from jaxcens.core.model.variables import Rows, Scalar, Series, State, errors, row_count, unscaled
+from jaxcens.core.model.variables import Packed, Rows, Scalar, State, errors, row_count, unscaled
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.linear import Matrix, Vector, gaussian, gram, times
 from jaxcens.core.numerics.special import fast_log
@@ -23,12 +23,12 @@ from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.problem import Problem, when
 
 
-def columns(series: Series, state: State) -> Float[Array, "column row"]:
+def columns(series: Packed, state: State) -> Float[Array, "column row"]:
     """X, and the errors after it."""
     return jnp.concatenate([series.X, errors(series, state)[None]])
 
 
-def sum_of_squares(series: Series, state: State) -> Scalar:
+def sum_of_squares(series: Packed, state: State) -> Scalar:
     """|Q u|²."""
     return (whiten(weighted_band(series, state), errors(series, state)) ** 2).sum()
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.variables import Scalar, Series
+from jaxcens.core.model.variables import Packed, Scalar
 from jaxcens.io.data.observations import Observations
 
 Value = TypeVar("Value")
@@ -55,7 +55,7 @@ def when(condition: Any, then: Callable[[], Value], otherwise: Callable[[], Valu
 
 
 class Problem(NamedTuple):
-    series: Series
+    series: Packed
     prior: Hyperparameters
     layout: Layout
     tuning: Tuning  # the same for all chains of a batch, so that a move left out costs nothing

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Key
 
 from jaxcens.core.model.band import Columns
-from jaxcens.core.model.variables import Series, State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.numerics.linear import Matrix, gram
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -51,7 +51,7 @@ class Sweep:
     notes: dict[str, Any] = dataclasses.field(default_factory=dict)  # between one part's moves
 
     @property
-    def series(self) -> Series:
+    def series(self) -> Packed:
         return self.problem.series
 
 
@@ -65,7 +65,7 @@ class Info(NamedTuple):
     accepted: Bool[Array, ""]  # whether ρ took its regression proposal
 
 
-def moves(series: Series, plan: Plan) -> list[Move]:
+def moves(series: Packed, plan: Plan) -> list[Move]:
     found: list[Move] = []
     for part in series.model:
         found = [move for move in found if move.stage not in part.takes_over] + part.moves(plan)

@@ -14,7 +14,7 @@ from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.encoding import Encoding, Matrix
-from jaxcens.io.formulas.layout import Layout
+from jaxcens.io.formulas.layout import ColumnLayout
 from jaxcens.io.formulas.terms.term import Term
 from jaxcens.io.formulas.trends import slopes_by_row, with_lines
 from jaxcens.io.tables import mixed
@@ -33,7 +33,7 @@ class Design:
 
     series: Series
     encoding: Encoding
-    layout: Layout
+    layout: ColumnLayout
     columns: pd.DataFrame  # as the encoding reads them
     X: Matrix
     slopes: dict[str, Matrix]  # by trend

@@ -16,7 +16,7 @@ from jaxtyping import Float
 from jaxcens.base.errors import InputError, filtering, listed
 from jaxcens.base.rows import refuse_rows
 from jaxcens.base.sizes import require_design_size
-from jaxcens.io.formulas.layout import Layout
+from jaxcens.io.formulas.layout import ColumnLayout
 from jaxcens.io.formulas.parsing import Parsed, read_plain_terms, read_terms
 from jaxcens.io.formulas.terms.term import Shift, Term, term_of
 from jaxcens.io.tables.expressions import NAMESPACE, TERMS
@@ -140,7 +140,7 @@ class Encoding:
         return read_plain_terms(self.terms) if self.side else read_terms(self.terms, self.sigma)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> ColumnLayout:
         return self._learnt[1]
 
     @property
@@ -225,14 +225,14 @@ class Encoding:
             return matrix.to_numpy(float)[:, layout.kept]
 
     @functools.cached_property
-    def _learnt(self) -> tuple[Any, Layout]:
+    def _learnt(self) -> tuple[Any, ColumnLayout]:
         """formulaic's account of the fitted columns, and ours."""
         with self._evaluating():
             formula, fitted = self.parsed.formula, self._aliased(self.fitted)
             context = self._context()
             require_design_size(len(fitted), _width(formula, fitted, context))
             matrix = formula.get_model_matrix(fitted, context=context, na_action="ignore")
-            return matrix.model_spec, Layout.of(matrix, self.parsed.factors)
+            return matrix.model_spec, ColumnLayout.of(matrix, self.parsed.factors)
 
     def _context(self, shift: Shift | None = None) -> dict[str, Any]:
         """What the terms may call."""

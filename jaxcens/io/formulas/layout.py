@@ -16,7 +16,7 @@ from jaxcens.io.formulas.parsing import REPEAT, Factor
 from jaxcens.io.tables.names import alias, in_backticks, shown
 
 
-class Block(NamedTuple):
+class TermColumns(NamedTuple):
     """The columns of one product of factors. A smooth has two: its line, and its curves."""
 
     name: str
@@ -34,15 +34,15 @@ class Block(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """The columns of X, by name and by term."""
 
     names: tuple[str, ...]
-    terms: tuple[Block, ...]
+    terms: tuple[TermColumns, ...]
     kept: list[int]  # of formulaic's columns
 
     @classmethod
-    def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "Layout":
+    def of(cls, matrix: Any, factors: Mapping[str, Factor]) -> "ColumnLayout":
         """From the model matrix that formulaic made of the fitted rows."""
         structure = matrix.model_spec.structure
         places = {name: place for place, name in enumerate(matrix.columns)}
@@ -83,7 +83,9 @@ def _shown(name: str) -> str:
     return shown(name.replace(REPEAT, ""))
 
 
-def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) -> Iterator[Block]:
+def _terms_of(
+    row: Any, known: Mapping[str, Factor], places: Mapping[str, int]
+) -> Iterator[TermColumns]:
     """One of formulaic's terms. In an interaction, each combination's curves are a smooth."""
     factors = tuple(known[factor.expr] for factor in row.term.factors)
     smooths = [f.expr for f in row.term.factors if known[f.expr].term.penalised]
@@ -95,12 +97,12 @@ def _terms_of(row: Any, known: Mapping[str, Factor], places: Mapping[str, int]) 
             label = re.sub(rf"(?<![^:])({re.escape(call)})\[curve \d+\]", r"\1", label)
         (free if label == name else curves[label]).append(places[name])
     text = ":".join(factor.expr for factor in row.term.factors)
-    yield Block(_shown(text), factors, tuple(free), margins=len(row.scoped_terms))
+    yield TermColumns(_shown(text), factors, tuple(free), margins=len(row.scoped_terms))
     for label, columns in curves.items():
-        yield Block(_shown(label), factors, tuple(columns), penalised=True)
+        yield TermColumns(_shown(label), factors, tuple(columns), penalised=True)
 
 
-def _repeated_lines(terms: list[Block], X: Float[np.ndarray, "row coef"]) -> list[int]:
+def _repeated_lines(terms: list[TermColumns], X: Float[np.ndarray, "row coef"]) -> list[int]:
     """The smooths' straight lines that other terms already hold, as trend(date) would."""
     free = {place: term for term in terms if not term.penalised for place in term.columns}
     lines = [p for p, term in free.items() if any(f.term.has_line for f in term.factors)]

@@ -17,7 +17,7 @@ CYCLES |= {"day": "day", "daily": "day", "week": "week", "weekly": "week"}
 DAYS = {"year": 365, "week": 7, "day": 1}
 
 
-class Trend(Term):
+class LinearTrend(Term):
     name = "trend"
     use = TIME
 

@@ -67,7 +67,7 @@ class CyclicSpline(CubicSpline):
     name = "cc"
 
 
-class Offset(Term):
+class KnownTerm(Term):
     name = "offset"
     learns = False
 
