@@ -64,7 +64,7 @@ def test_honest_records_keep_the_plain_model_and_pass(years):
         return times, np.exp(habits.logs_at(random, times, 0.5, 1)), 0.3
 
     found = examined(habits.records(record, 60))
-    assert ((found["warnings"] != "") | found["model"].str.contains("#")).mean() <= 0.1
+    assert ((found["warnings"] != "") | found["model"].str.contains("sigma=|rounded=")).mean() <= 0.1
 
 
 def test_the_flow_the_routine_samples_or_a_step_answer_for_storms():
@@ -142,4 +142,5 @@ def test_few_intervals_miss_in_silence(habit):
     found = jc.trend_table(habits.records(habit, 60), "conc", **ROLES)
     missed = pd.Series((found["lower"] > TRUTH) | (found["upper"] < TRUTH))
     assert (missed & (found["warnings"] == "")).mean() <= at_most(0.1, 60)
-    assert found["lower"].notna().mean() > 0.75
+    two_values = found["warnings"] == "rounding"  # which show no size
+    assert found["lower"][~two_values].notna().mean() > 0.9 and two_values.mean() < 0.5

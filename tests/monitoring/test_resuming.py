@@ -1,5 +1,6 @@
 """A table of trends that is stopped, changed, sent to a cluster or hit by a failure."""
 
+import json
 import os
 import signal
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 
 import jaxcens as jc
 from bench.sites import sites
+from jaxcens.base import doubts
 from jaxcens.monitoring import fitter, verdicts
 
 pytestmark = pytest.mark.filterwarnings(
@@ -85,7 +87,9 @@ def test_kept_warnings_are_given_again_and_can_be_overruled(table, fitted, tmp_p
     options = OPTIONS | {"table": table[table.site < 2], "out": tmp_path}
     jc.trend_table(**options)
     (piece,) = pieces(tmp_path)
-    doubt = '"warnings": [["Odd.", "ConvergenceWarning", "chains", ""]]'
+    with doubts.recording() as kept:
+        doubts.note("chains", "Odd.", category=jc.ConvergenceWarning)
+    doubt = f'"warnings": {json.dumps(kept)}'
     piece.write_text(piece.read_text().replace('"warnings": []', doubt))
     with pytest.warns(jc.ConvergenceWarning):
         assert jc.trend_table(**options)["warnings"].str.contains("chains").all()
