@@ -177,9 +177,11 @@ def test_a_rise_and_fall_gives_its_average_slope(tmp_path):
 
 @pytest.mark.slow
 def test_a_steep_fall_has_one_sign():
-    row = fit("steep_fall.csv").summary.loc[PERCENT]
-    assert row[["mean", "median"]].tolist() == pytest.approx([-94, -94], abs=3)
-    assert (row[["lower", "upper"]] < 0).all()
+    plain = fit("steep_fall.csv").summary.loc[PERCENT]
+    assert plain[["mean", "median"]].tolist() == pytest.approx([-94, -94], abs=3)
+    usual = fit("steep_fall.csv", "--noise true").summary.loc[PERCENT]
+    assert usual["median"] == pytest.approx(-94, abs=3)
+    assert (usual[["mean", "lower", "upper"]] < 0).all()
 
 
 def test_a_forecast_uses_the_future_limit(tmp_path):

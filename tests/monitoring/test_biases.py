@@ -64,7 +64,9 @@ def test_honest_records_keep_the_plain_model_and_pass(years):
         return times, np.exp(habits.logs_at(random, times, 0.5, 1)), 0.3
 
     found = examined(habits.records(record, 60))
-    assert ((found["warnings"] != "") | found["model"].str.contains("sigma=|rounded=")).mean() <= 0.1
+    assert (
+        (found["warnings"] != "") | found["model"].str.contains("sigma=|rounded=")
+    ).mean() <= 0.1
 
 
 def test_the_flow_the_routine_samples_or_a_step_answer_for_storms():

@@ -1,7 +1,6 @@
 """Many columns, scales, windows, seasons and steps, all through one table."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -137,11 +136,10 @@ def test_a_logged_ph_temperature_or_level_is_doubted(name, unit, plainly, recwar
 @pytest.mark.slow
 def test_in_a_long_table_an_analyte_has_its_own_scale(sheet):
     long = sheet[:60].assign(Ca=sheet.pH * 5).melt("date", ["pH", "Ca"], "analyte")
-    with pytest.warns(jc.DataWarning, match=re.escape("scale={'pH': 'linear'}")):
-        assert jc.trend_table(long, "value", by="analyte", **QUICK)["warnings"].tolist() == [
-            "scale",
-            "",
-        ]
+    with pytest.warns(jc.DataWarning, match=r"have no answer|scale={'pH': 'linear'}"):
+        doubted = jc.trend_table(long, "value", by="analyte", **QUICK)
+    assert doubted["warnings"].tolist() == ["scale", ""]
+    assert "scale={'pH': 'linear'}" in doubted["reason"]["pH"]
     found = jc.trend_table(long, "value", by="analyte", scale={"pH": "linear"}, **QUICK)
     assert near(found.loc["pH"], 0.03) and near(found.loc["Ca"], 0.42)
 
