@@ -10,12 +10,13 @@ import pandas as pd
 from jaxcens.analysis.fitting.sampling import with_stored
 from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, Loo, fitted, psis_loo
-from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.results.fitted import Fitted, to_own_units
 from jaxcens.base.arguments import require_choice, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import doing
 from jaxcens.core.model.parameters import Role
 from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.transform import reverses, undo
 from jaxcens.run import machine
 
 RANKINGS = ("elpd_loo", "waic", "dic")
@@ -37,6 +38,9 @@ def _shares(fit: Fitted, draws: int, seed: int) -> pd.DataFrame:
     at_mean = likelihood.at(mean)
     particles, draws = likelihood.sizes(mean, draws)
     mean_log, log_mean, variance = likelihood.moments(fit.thinned(draws), particles)
+    seen, gain = ~fit.data.y.missing, to_own_units(fit.data.y)
+    at_mean, mean_log, log_mean = (each[seen] + gain for each in (at_mean, mean_log, log_mean))
+    variance = variance[seen]
     shares = {
         "waic": 2 * (variance - log_mean),
         "dic": 2 * at_mean - 4 * mean_log,
@@ -45,7 +49,7 @@ def _shares(fit: Fitted, draws: int, seed: int) -> pd.DataFrame:
         "waic_paper_penalty": 2 * log_mean - 4 * mean_log,
         "log_likelihood": at_mean,
     }
-    return pd.DataFrame(shares)[~fit.data.y.missing].reset_index(drop=True)
+    return pd.DataFrame(shares)
 
 
 def _augmented(fit: Fitted) -> Fitted:
@@ -80,9 +84,10 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     """How well a fit predicts. Higher `elpd_loo`, and lower `waic` and `dic`, are better.
 
     `dic`, `waic` and `waic_paper_penalty` use the observed-data likelihood at up to `draws`
-    posterior draws. `elpd_loo` is PSIS leave-one-out, which is doubtful for rows whose Pareto k
-    is above 0.7. `paper_dic` and `paper_waic` are the paper's: they take one augmented series as
-    if it had been measured, so they are random and cannot rank models.
+    posterior draws. Densities are of the response before any transform. `elpd_loo` is PSIS
+    leave-one-out, which is doubtful for rows whose Pareto k is above 0.7. `paper_dic` and
+    `paper_waic` are the paper's: they take one augmented series as if it had been measured, so
+    they are random and cannot rank models.
 
     Args:
         idata: A result of `fit` or `fit_table`, or the path of a saved one.
@@ -109,22 +114,33 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     return pd.Series({**shares.sum(), **others}, name="criteria")
 
 
+def _same_intervals(first: Censored, second: Censored) -> bool:
+    """In the file's units. An open end matches another, or where its transform stops, as 0 does."""
+    if len(first) != len(second):
+        return False
+    ends, is_open = [], []
+    for y in (first, second):
+        both = np.stack([y.lower, y.upper])[:: -1 if reverses(y.transform) else 1]
+        ends.append(undo(y.transform, both))
+        is_open.append(np.isinf(both))
+    size = np.abs(ends[0][~is_open[0]]).max(initial=0)
+    same = np.isclose(ends[0], ends[1], 1e-10, 1e-14 * size) | (is_open[0] & is_open[1])
+    return bool(same.all() and (first.measured == second.measured).all())
+
+
 def require_same_data(fits: Mapping[Any, Fitted]) -> None:
-    bounds = {
-        name: np.stack([fit.data.y.lower, fit.data.y.upper])[:, ~fit.data.y.missing]
-        for name, fit in fits.items()
-    }
-    (first, wanted), *others = bounds.items()
+    (first, wanted), *others = ((k, fit.data.y[~fit.data.y.missing]) for k, fit in fits.items())
     for name, found in others:
-        if found.shape != wanted.shape or not np.allclose(found, wanted, 1e-12, 0):
+        if not _same_intervals(found, wanted):
             lags = any(fits[one].data.lagged is not None for one in (name, first))
             hint = (
                 " A lag leaves out the rows that it cannot reach; empty their responses for both."
             )
             raise InputError(
                 f"{name!r} and {first!r} were fitted to different data, so they cannot be "
-                "compared; fit both to the same rows, in the same order, with the same limits "
-                f"and transform.{hint if lags else ''}"
+                "compared; fit both to the same rows, in the same order, with the same limits. "
+                "Put any transform in the formula, or apply it after censor."
+                f"{hint if lags else ''}"
             )
 
 
@@ -132,7 +148,7 @@ def require_same_data(fits: Mapping[Any, Fitted]) -> None:
 def compare(
     fits: Mapping[Any, AnyResult], *, by: str = "elpd_loo", draws: int = DRAWS, seed: int = 0
 ) -> pd.DataFrame:
-    """Rank fits of the same data by how well they predict.
+    """Rank fits of the same data by how well they predict, whatever each one's transform.
 
     Args:
         fits: Results for the same data, by name.

@@ -132,6 +132,12 @@ def log_bayes_factor(idata: AnyResult, against: AnyResult, *, seed: int = 0) -> 
     seed = require_whole("seed", seed, 0)
     first, second = fitted(idata), fitted(against)
     require_same_data({"idata": first, "against": second})
+    y, other = (fit.data.y.recorded[~fit.data.y.missing] for fit in (first, second))
+    if not np.allclose(y, other, 1e-12, 0):
+        raise InputError(
+            "These fits transform the response differently, so their priors are in different "
+            "units; use compare."
+        )
     for fit in (first, second):
         require_evidence(fit)
     proper = [bool(fit.settings.prior.sigma2_shape) for fit in (first, second)]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
-from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted
+from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted, to_own_units
 from jaxcens.analysis.results.health import mixing
 from jaxcens.analysis.results.mixtures import Conditionals
 from jaxcens.base.errors import Unfitted
@@ -93,17 +93,17 @@ def sample_batch(
     settings = settings.changed(warmup=prepared.warmup)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
 
-    def restored(i: int, found: Sampled) -> Fitted | Unfitted:
-        return _restored(settings, found, datasets[i], prepared.scalings[i], slots[i])
+    def fit_of(i: int, found: Sampled) -> Fitted | Unfitted:
+        return restored(settings, found, datasets[i], prepared.scalings[i], slots[i])
 
     def may_end(i: int, found: Sampled) -> bool:
         if i >= len(datasets):  # a spare place
             return True
-        fit = restored(i, found)
+        fit = fit_of(i, found)
         return isinstance(fit, Unfitted) or enough[i](fit)
 
     found = run_chains(prepared, settings, streams, progress, workers, may_end if enough else None)
-    return [restored(i, pick(found, i)) for i in range(len(datasets))]
+    return [fit_of(i, pick(found, i)) for i in range(len(datasets))]
 
 
 def sample_one(data: Observations, settings: Settings, progress: bool = False) -> Fitted:
@@ -119,7 +119,7 @@ def with_stored(fit: Fitted) -> Fitted:
     return dataclasses.replace(again, encoding=fit.encoding)
 
 
-def _restored(
+def restored(
     settings: Settings, found: Sampled, data: Observations, scaling: Scaling, slots: np.ndarray
 ) -> Fitted | Unfitted:
     draw, coefs = pick(found.draws, np.s_[:, : found.made]), len(data.names)
@@ -144,7 +144,7 @@ def _restored(
         np.clip(imputed, *ends, out=imputed)
     if draw.log_likelihood is not None:
         log_likelihood = np.take(draw.log_likelihood, np.flatnonzero(~y.missing), -1)
-        log_likelihood -= np.log(scaling.scale) * y.measured[~y.missing]
+        log_likelihood += to_own_units(y) - np.log(scaling.scale) * y.measured[~y.missing]
     by_row = scaling.restore(State(**draw.rows, **found.shares))
     return Fitted(
         data,

@@ -18,7 +18,7 @@ from jaxcens.base.input_options import Arrangement
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.kalman import state_space, zero_state
-from jaxcens.core.model.likelihood import closed_form
+from jaxcens.core.model.likelihood import closed_form, in_range
 from jaxcens.core.model.parameters import Parameter
 from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.parts import every_part, model_of
@@ -174,12 +174,7 @@ def _traced_log_likelihood(
     state = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), state._replace(**values))
     _require_exact(data, series, state)
     # A traced value cannot be refused, so one out of range makes the answer and its gradient NaN.
-    valid = (jnp.abs(process.partial_autocorrelations(state.rho)) < 1).all()
-    if state.theta is not None:
-        valid &= (jnp.abs(process.partial_autocorrelations(-state.theta)) < 1).all()
-    for name in traced:
-        parameter = series.model.parameters[name]
-        valid &= ((parameter.above < state[name]) & (state[name] < parameter.below)).all()
+    valid = in_range(series.model, state)
     return jax.jit(closed_form)(series, state)[: len(data)] * jnp.where(valid, 1, jnp.nan)
 
 

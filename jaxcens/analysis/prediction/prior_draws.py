@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxcens.analysis.fitting.result_or_data import data_and_settings, is_result, table_and_settings
+from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.prediction.predictive import as_group
 from jaxcens.analysis.results.arviz_io import AnyResult, Result, groups_of, native
-from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.results.fitted import Fitted, to_own_units
 from jaxcens.analysis.results.stored_format import SAMPLE, Groups, from_groups, to_groups
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.errors import InputError, listed
@@ -126,7 +127,9 @@ def log_prior(idata: AnyResult) -> Result:
     """A copy of the result with the group `log_prior`, for ArviZ's sensitivity checks.
 
     Each is up to a constant. Pooled intercepts and a smooth's curves are left out, since a check
-    should scale only the top level of a prior.
+    should scale only the top level of a prior. Those checks sum the group `log_likelihood`, so it
+    gains the `remainder` by which its terms fall short of the likelihood. `az.loo` of the copy
+    then needs `var_name="y"`.
 
     Args:
         idata: A result of `fit` or `fit_table`, or the path of a saved one.
@@ -147,4 +150,17 @@ def log_prior(idata: AnyResult) -> Result:
     each = machine.call(_log_priors, names, prior, fit.thinned(fit.size))
     found = {name: (SAMPLE, each[name].reshape(fit.accepted.shape)) for name in names}
     sample = {axis: np.atleast_1d(groups["posterior"][axis].values) for axis in SAMPLE}
+    if fit.log_likelihood is not None and fit.dependent:
+        groups["log_likelihood"] = groups["log_likelihood"].assign(
+            remainder=_remainder(fit, sample)
+        )
     return native(groups | {"log_prior": xr.Dataset(found, sample)})
+
+
+def _remainder(fit: Fitted, sample: dict[str, Any]) -> xr.DataArray:
+    assert fit.log_likelihood is not None
+    likelihood = Likelihood(fit.data, fit.settings, fit.settings.seed)
+    particles, _ = likelihood.sizes(fit.mean(), fit.size)
+    total = likelihood.at_each(fit.thinned(fit.size), particles).sum(1)
+    total = total.reshape(fit.accepted.shape) + to_own_units(fit.data.y).sum()
+    return xr.DataArray(total - fit.log_likelihood.sum(-1), sample, SAMPLE)

@@ -16,6 +16,7 @@ import platformdirs
 import xarray as xr
 from jaxtyping import Float
 
+from jaxcens.analysis.results.arviz_guards import guarded, unguarded
 from jaxcens.analysis.results.fitted import Batch, Fitted, require_fitted
 from jaxcens.analysis.results.joined_series import join_series, split_series
 from jaxcens.analysis.results.stored_format import (
@@ -24,6 +25,7 @@ from jaxcens.analysis.results.stored_format import (
     from_groups,
     supply_parts,
     to_groups,
+    upgraded,
 )
 from jaxcens.base.atomic import replacing
 from jaxcens.base.errors import InputError, listed
@@ -78,6 +80,7 @@ def _arviz() -> tuple[Any, bool]:
 
 def native(groups: Mapping[str, xr.Dataset]) -> Result:
     arviz, old = _arviz()
+    groups = guarded(dict(groups), plots_survival=not old)
     if not old:
         return xr.DataTree.from_dict(groups)
     return arviz.InferenceData(**groups)
@@ -97,7 +100,7 @@ def groups_of(idata: AnyResult) -> Groups:
     if not all(isinstance(group, xr.Dataset) for group in groups.values()):
         groups = {}
     check_format(groups)
-    return groups
+    return upgraded(unguarded(groups))
 
 
 def fitted(idata: AnyResult) -> Fitted:
@@ -162,7 +165,7 @@ def save(idata: AnyResult, path: str | os.PathLike[str]) -> None:
         >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
         >>> jc.save(fit, "fit.nc")
     """
-    tree = xr.DataTree.from_dict(groups_of(idata))
+    tree = xr.DataTree.from_dict(guarded(groups_of(idata)))
     with replacing(Path(path)) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
 

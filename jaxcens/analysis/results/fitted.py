@@ -16,8 +16,9 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
-from jaxcens.io.data.transform import undo
+from jaxcens.io.data.transform import log_slope, undo
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.run.packing import pick
 
@@ -34,7 +35,7 @@ class Fitted:
     last_error: Float[np.ndarray, "chain draw group lag"]
     imputed: ByRow | None = None  # on `imputed_rows`
     rows: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)  # that parts store
-    log_likelihood: ByRow | None = None  # on the rows that are not missing
+    log_likelihood: ByRow | None = None  # on the rows that are not missing, in the file's units
     encoding: Encoding | None = None
     completed: Float[np.ndarray, " row"] | None = None  # w in one draw; it is not saved
     watched: Float[np.ndarray, "chain draw process watched"] | None = None  # nor are these errors
@@ -71,7 +72,10 @@ class Fitted:
 
     def fingerprint(self) -> str:
         """The same for the same draws, model and data."""
-        data, digest = self.data, hashlib.sha256(repr(self.settings).encode())
+        data, digest = (
+            self.data,
+            hashlib.sha256(repr((self.settings, self.data.y.transform)).encode()),
+        )
         rows = (
             data.X,
             [side.values for side in data.sides.values()],
@@ -201,6 +205,11 @@ def require_fitted(one: Fitted | Unfitted) -> Fitted:
 
 def imputed_rows(data: Observations) -> np.ndarray:
     return np.flatnonzero(~data.y.measured & data.complete)
+
+
+def to_own_units(y: Censored) -> Float[np.ndarray, " seen"]:
+    """What each observed row's log likelihood gains, from the fitted scale to the file's."""
+    return (y.measured * log_slope(y.transform, y.lower))[~y.missing]
 
 
 def is_stationary(rho: np.ndarray) -> bool:

@@ -16,6 +16,7 @@ from jaxcens.core.parts import model_of
 from jaxcens.io.data.censored import BLANK, Censored
 from jaxcens.io.data.observations import LimitColumn, Observations, Side
 from jaxcens.io.data.spacing import Spacing
+from jaxcens.io.data.transform import log_slope
 from jaxcens.io.formulas.encoding import Encoding
 from jaxcens.io.text.zones import Zone
 
@@ -133,6 +134,22 @@ def check_format(groups: Mapping[str, xr.Dataset]) -> None:
             f"This result has format {version}, and this jaxcens reads formats up to {FORMAT}; "
             "upgrade jaxcens."
         )
+
+
+def upgraded(groups: Groups) -> Groups:
+    """Up to format 5, the log likelihood was of the response as transformed."""
+    constant = groups["constant_data"]
+    if constant.attrs["jaxcens_format"] == FORMAT:
+        return groups
+    groups = groups | {"constant_data": constant.assign_attrs(jaxcens_format=FORMAT)}
+    if "log_likelihood" not in groups:
+        return groups
+    lower = constant["lower"].transpose(..., "row")
+    each = zip(np.atleast_1d(constant["about"]), np.atleast_2d(lower), strict=True)
+    slopes = [log_slope(json.loads(about).get("transform", ()), values) for about, values in each]
+    gain = lower.copy(data=np.reshape(slopes, lower.shape)) * (lower == constant["upper"])
+    terms = groups["log_likelihood"]
+    return groups | {"log_likelihood": terms.assign(y=terms["y"] + gain.sel(row=terms["row"]))}
 
 
 def _named_parts(attributes: Mapping[str, Any]) -> str:

@@ -1,21 +1,34 @@
 """Likelihoods that need no simulation."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import log_ndtr
-from jaxtyping import Array
+from jaxtyping import Array, Bool
+from numpy.polynomial.legendre import leggauss
 
 from jaxcens.core.model import innovations, variables
-from jaxcens.core.model.band import diagonal, whiten, whiten_transposed
+from jaxcens.core.model.band import (
+    Band,
+    conditional_mean,
+    diagonal,
+    precision_diagonal,
+    shift,
+    whiten,
+)
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.parameters import Role
-from jaxcens.core.model.process import process_band, weighted_band
+from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.process import partial_autocorrelations, process_band
 from jaxcens.core.model.variables import Packed, Rows, Scalar, State, bounds, errors
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.numerics.special import fast_log
 
 _NODES = 96  # for a Student-t probability, good to about eight digits
+# For a row given the others: the innovations that get a rule, its nodes, and its width in sds.
+_PEAKS, _FEW_NODES, _REACH = 4, 20, 2.5
 
 
 def log_normal(deviation: Rows, precision: Rows) -> Rows:
@@ -61,7 +74,7 @@ def _log_mass(nu: Scalar | None, variance: Rows, low: Rows, high: Rows) -> Rows:
     low, high = jnp.arctan2(jnp.sqrt(nu), -jnp.stack([low, high]))
     peak, reach = jnp.minimum(high, jnp.pi / 2), 9 / jnp.sqrt(nu)
     low, high = jnp.maximum(low * closed, peak - reach), jnp.minimum(high, peak + reach)
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = leggauss(_NODES)
     heights = (nu - 1) * jnp.log(jnp.sin(low + (high - low) * (nodes[:, None] + 1) / 2))
     log_mean = jax.nn.logsumexp(heights + np.log(weights[:, None] / 2), 0)
     return log_mean + jnp.log(high - low) + innovations.log_density(nu, 1 / nu, 0 * low)
@@ -77,14 +90,38 @@ def complete_log_likelihood(series: Packed, state: State) -> Rows:
     return jnp.where(series.age >= 0, density + fast_log(diagonal(band)), 0)
 
 
+def in_range(model: Any, state: State) -> Bool[Array, ""]:
+    """Whether every parameter has a value that the model is defined for."""
+    valid = (jnp.abs(partial_autocorrelations(state.rho)) < 1).all()
+    if state.theta is not None:
+        valid &= (jnp.abs(partial_autocorrelations(-state.theta)) < 1).all()
+    for p in model.present(state):
+        valid &= ((p.above < state[p.name]) & (state[p.name] < p.below)).all()
+    return valid
+
+
+def log_joint(series: Packed, prior: Hyperparameters, state: State) -> Scalar:
+    """log p(θ) + log p(w | θ), but for a constant: the paper's (17)."""
+    model = series.model
+    total = sum(parameter.log_prior(prior, state) for parameter in model.estimated(state))
+    for penalty in (part.penalty(prior, state) for part in model):
+        if penalty is not None:
+            total += (
+                jnp.log(jnp.where(penalty > 0, penalty, 1)) - penalty * state.beta**2
+            ).sum() / 2
+    if not model.banded:  # the filter takes any weights as given
+        total += jnp.sum(model.follow(series, state, state)[1])
+    rows = complete_log_likelihood(series, state) + variables.log_jacobian(series, state)
+    return total + rows.sum()
+
+
 def leave_one_out_log_likelihood(
     series: Packed, state: State, interval: tuple[Rows, Rows] | None = None, parallel: bool = False
 ) -> Rows:
     """log p(y_t | w_-t, θ), whose inverse is the importance weight that leaves row t out.
 
-    A Student-t row's own weight is integrated out, since it is tuned to the row. Beneath noise
-    the innovations' weights are taken as given. `interval` asks about other bounds than the
-    row's own.
+    Student-t weights are integrated out, since they are tuned to the row. Beneath noise, only the
+    row's own noise is. `interval` asks about other bounds than the row's own.
     """
     u, (lower, upper) = errors(series, state), interval or bounds(series, state)
     nu = series.model.degrees_of_freedom(state)
@@ -99,29 +136,45 @@ def leave_one_out_log_likelihood(
         distribution = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
         log_p = truncated_normal.log_probability(*distribution, lower, upper)
         return log_p if nu is None else jax.nn.logsumexp(log_chance + log_p, 0)
-    band, weighted = process_band(series, state), weighted_band(series, state)
-    # The past and the future each give a Gaussian opinion on a step from the current u_t.
-    past_step = -whiten(band, u) / diagonal(band)
-    later = weighted.at[0].set(0)
-    future_precision = whiten_transposed(later**2, jnp.ones_like(u)) / state.sigma2
-    future_linear = -whiten_transposed(later, whiten(weighted, u)) / state.sigma2
+    band = process_band(series, state) / jnp.sqrt(state.sigma2)
+    if nu is not None:
+        return _student_given_the_others(nu, band, u, lower - state.latent, upper - state.latent)
+    precision = precision_diagonal(band)
+    mean = state.latent - u + conditional_mean(band, precision, u)
+    return truncated_normal.log_probability(mean, precision**-0.5, lower, upper)
 
-    conflict = future_linear - future_precision * past_step
-    past_mean = state.latent + past_step
 
-    def mixture(innovation: Rows) -> tuple[Array, Array]:
-        """Each normal component's weight given the future, and its log probability of the row."""
-        log_weight, sd = innovations.normal_mixture(nu, state.sigma2, innovation)
-        past_precision = (diagonal(band) / sd) ** 2
-        precision = past_precision + future_precision
-        evidence = (fast_log(past_precision / precision) + conflict**2 / precision) / 2
-        mean = past_mean + conflict / precision
-        log_p = truncated_normal.log_probability(mean, precision**-0.5, lower, upper)
-        return log_weight + evidence, log_p
+def _student_given_the_others(nu: Scalar, band: Band, u: Rows, low: Rows, high: Rows) -> Rows:
+    """For a step from u_t, whose density is the product of those of the innovations that it moves.
 
-    log_weight, log_p = mixture((jnp.clip(past_mean, lower, upper) - past_mean) * diagonal(band))
-    if nu is None:
-        return log_p[0]
-    # The mass may lie near the row's value or near the past's prediction; a miss only loses some.
-    totals = (jax.nn.logsumexp(part, 0) for part in (log_weight, mixture(0 * u)[0]))
-    return jax.nn.logsumexp(log_weight + log_p, 0) - jnp.maximum(*totals)
+    That may peak where any of them vanishes, or between. So Gauss's rule runs about each such
+    place, and the rules share each point by Veach's power heuristic.
+    """
+    innovation, lags = whiten(band, u), range(len(band))
+    now = jnp.stack([shift(innovation, -lag) for lag in lags])
+    slope = jnp.stack([diagonal(band), *(shift(band[lag], -lag) for lag in lags[1:])])
+    opinions = np.vstack([np.eye(len(band))[:_PEAKS], np.ones(len(band))]).astype(u.dtype)
+    precision = (opinions[..., None] * slope**2).sum(1) + slope[0] ** 2 / 100
+    peaks, widths = -(opinions[..., None] * now * slope).sum(1) / precision, _REACH / precision**0.5
+
+    def log_density(step: Array) -> Array:
+        factors = [1 + (now[lag] + slope[lag] * step) ** 2 / nu for lag in lags]
+        return -(nu + 1) / 2 * sum(map(fast_log, factors))
+
+    def log_mass(low: Rows, high: Rows) -> Rows:
+        """In t, from -1 to 1, where a step is centre + width t / (1 - t²)."""
+        centres = jnp.clip(peaks, low, high)
+        z = jnp.clip((jnp.stack([low, high])[:, None] - centres) / widths, -1e9, 1e9)
+        first, last = 2 * z / (1 + jnp.sqrt(1 + 4 * z**2))
+        nodes, weights = (x.astype(u.dtype)[:, None, None] for x in leggauss(_FEW_NODES))
+        t = first + (last - first) * (nodes + 1) / 2
+        step, squares = centres + widths * t / (1 - t**2), 0.0
+        for centre, width in zip(centres, widths, strict=True):
+            root = jnp.sqrt(1 + 4 * ((step - centre) / width) ** 2)
+            squares += (2 / (width * root * (1 + root))) ** 2  # of dt / dstep
+        share = (1 - t**2) ** 2 / (widths * (1 + t**2)) / squares
+        return jax.nn.logsumexp(log_density(step), (0, 1), weights * (last - first) / 2 * share)
+
+    measured, endless = low == high, jnp.full_like(u, jnp.inf)
+    own = jnp.where(measured, log_density(low), log_mass(low, jnp.where(measured, endless, high)))
+    return own - log_mass(-endless, endless)

@@ -21,6 +21,11 @@ _STEPS: dict[str, tuple[_Function, _Function]] = {
     "power": (lambda x, c: x**c, lambda x, c: np.maximum(x, 0) ** (1 / c)),
     **dict.fromkeys(MARKERS, (lambda x, _: x, lambda x, _: x)),
 }
+_SLOPES: dict[str, Callable[..., Any]] = {
+    "multiply": lambda _, c: c,
+    "log": lambda x, base: 1 / (x * math.log(base)),
+    "power": lambda x, c: c * x ** (c - 1),
+}
 Values = Float[np.ndarray, "*sample row"]
 Powers = Any  # one for each sample, or None if the power is not estimated
 
@@ -42,6 +47,19 @@ def undo(transform: Transform, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             values = _STEPS[name][1](values, constant)
     return values
+
+
+def log_slope(transform: Transform, values: np.ndarray) -> np.ndarray:
+    """What turns a log density at these transformed values into one in the units of the file.
+
+    It is 0 where the slope is not finite, as for the square root of zero.
+    """
+    total = np.zeros(np.shape(values))
+    with np.errstate(all="ignore"):
+        for name, constant in reversed(transform):
+            values = undo(((name, constant),), values)
+            total += np.log(np.abs(_SLOPES.get(name, lambda *_: 1.0)(values, constant)))
+    return np.where(np.isfinite(total), total, 0)
 
 
 def log_base(transform: Transform) -> float | None:

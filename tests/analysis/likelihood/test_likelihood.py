@@ -115,7 +115,7 @@ def test_student_t_terms_for_leaving_out_match_quadrature(outlier, x64):
     found = jax.jit(leave_one_out_log_likelihood)(make_problem(w, innovations="t").series, state)[1]
 
     def log_joint(value):
-        return t.logpdf(value - 0.6 * w[0]) - weight[2] * (w[2] - 0.6 * value) ** 2 / 2
+        return t.logpdf(value - 0.6 * w[0]) + t.logpdf(w[2] - 0.6 * value)
 
     total = scipy.integrate.quad(lambda value: np.exp(log_joint(value)), -30, 30)[0]
     assert found == pytest.approx(
