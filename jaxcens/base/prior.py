@@ -26,6 +26,14 @@ class Prior:
         conjugate: Multiply β's prior covariance by σ², which gives the normal-inverse-gamma prior.
         sigma2_shape: The shape of an inverse gamma prior on σ².
         sigma2_scale: Its scale. With both at zero, the prior is 1 / σ².
+        rho_mean: The mean of a normal prior on ρ, cut to where it is stationary: one number, or one
+            for each lag.
+        rho_sd: Its sd, in the same forms. By default ρ is uniform there.
+        theta_mean: The same for a moving average's θ, cut to where it is invertible.
+        theta_sd: Its sd.
+        nu_shape: The shape of a gamma prior on the degrees of freedom, ν or `noise_nu`, cut to
+            above 2. The default is Juárez and Steel's.
+        nu_rate: Its rate.
         tau_median: The median of a log-normal prior on τ. By default it is the median gap.
         tau_log_sd: The sd of log τ.
         group_sd_scale: The scale of a half-Cauchy prior on the sd of pooled intercepts, and of each
@@ -50,6 +58,12 @@ class Prior:
     conjugate: bool = False
     sigma2_shape: float = 0.0
     sigma2_scale: float = 0.0
+    rho_mean: float | Sequence[float] = 0.0
+    rho_sd: float | Sequence[float] | None = None
+    theta_mean: float | Sequence[float] = 0.0
+    theta_sd: float | Sequence[float] | None = None
+    nu_shape: float = 2.0
+    nu_rate: float = 0.1
     tau_median: float | None = None
     tau_log_sd: float = 2.0
     group_sd_scale: float | None = None
@@ -69,10 +83,13 @@ class Prior:
                 object.__setattr__(self, name, by_name)
             elif value is not None:
                 object.__setattr__(self, name, as_floats(name, value).tolist())
+        for lags in ("rho", "theta"):
+            self._check_lags(f"{lags}_mean", f"{lags}_sd")
         proper = self.sigma2_shape or self.sigma2_scale
         inverse_gamma = ("sigma2_shape", "sigma2_scale") if proper else ()
         scales = "tau_median", "tau_log_sd", "group_sd_scale", "slow_tau_median", "slow_tau_log_sd"
-        for name in (*inverse_gamma, *scales, "slow_share_shape", "power_sd", "power_mean"):
+        others = "slow_share_shape", "nu_shape", "nu_rate", "power_sd", "power_mean"
+        for name in (*inverse_gamma, *scales, *others):
             value = getattr(self, name)
             if value is not None:
                 least = -np.inf if name == "power_mean" else 0
@@ -83,6 +100,15 @@ class Prior:
             raise InputError("The prior has both beta_sd and beta_covariance; give one of them.")
         if self.conjugate and self.beta_covariance is None and self.beta_sd == np.inf:
             raise InputError("A conjugate prior needs a spread; give beta_sd or beta_covariance.")
+
+    def _check_lags(self, of_mean: str, of_sd: str) -> None:
+        for name, least in ((of_mean, -np.inf), (of_sd, 0)):
+            value = getattr(self, name)
+            if value is not None or name == of_mean:
+                each = [require_number(name, one, least) for one in np.ravel(value).tolist()]
+                object.__setattr__(self, name, each if np.ndim(value) else each[0])
+        if getattr(self, of_sd) is None and np.any(getattr(self, of_mean)):
+            raise InputError(f"{of_mean} needs a spread; give {of_sd} too.")
 
     def stated(self) -> dict[str, Any]:
         """The fields that differ from the default."""

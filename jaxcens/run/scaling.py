@@ -1,8 +1,10 @@
 """Work in units where the residuals have sd 1 and the predictors are orthonormal."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -16,6 +18,7 @@ from jaxcens.core.parts.part import Model, Usual
 from jaxcens.io.data.observations import Observations
 
 Tree = TypeVar("Tree", bound=Named)
+_as_floats = functools.partial(np.asarray, dtype=float)
 
 
 class Scaling(NamedTuple):
@@ -84,7 +87,9 @@ class Scaling(NamedTuple):
         }
         for part in self.model:
             values |= part.hyperparameters(data, Usual(fitted.scale, fitted.time_unit))
-        arrays = {name: np.asarray(value, float) for name, value in values.items()}
+        arrays = jax.tree.map(
+            _as_floats, values, is_leaf=lambda value: type(value) in (list, tuple)
+        )
         return self._converted(Hyperparameters(model=self.model, **arrays), self._reduced)
 
     def inverse(self) -> "Scaling":

@@ -30,17 +30,20 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
     parts: list[Part] = [Regression()]
     if "offset" in predictors:
         parts.append(Offset())
-    parts.append(AR(settings.order, prior.tau_median, prior.tau_log_sd))
+    parts.append(
+        AR(settings.order, prior.tau_median, prior.tau_log_sd, prior.rho_mean, prior.rho_sd)
+    )
     if settings.ma:
-        parts.append(MA(settings.ma))
+        parts.append(MA(settings.ma, prior.theta_mean, prior.theta_sd))
     if any(data.noisy for data in datasets):
         parts.append(MeasurementNoise(shares_prior=not prior.sigma2_scale))
     elif own.of(Role.PROCESS):
         parts.append(NoNoise())
+    of_nu = {"nu_shape": prior.nu_shape, "nu_rate": prior.nu_rate}
     if settings.innovations == "t":
-        parts.append(StudentInnovations(settings.nu))
+        parts.append(StudentInnovations(settings.nu, **of_nu))
     if settings.outliers:
-        parts.append(Outliers())
+        parts.append(Outliers(**of_nu))
     if settings.slow:
         of_tau = prior.slow_tau_median, prior.slow_tau_log_sd
         parts.append(SlowProcess(*of_tau, prior.slow_share_shape))

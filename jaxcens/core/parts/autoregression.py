@@ -11,7 +11,9 @@ import numpy as np
 import scipy.special
 from jaxtyping import Int
 
+from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
+from jaxcens.base.settings import Settings
 from jaxcens.core.model import priors, process
 from jaxcens.core.model.band import whiten
 from jaxcens.core.model.kalman import Block, StateSpace
@@ -28,6 +30,7 @@ from jaxcens.core.model.parameters import (
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import Packed, Scalar, State, row_count
 from jaxcens.core.numerics.special import fast_log
+from jaxcens.core.parts.lag_prior import LagPrior
 from jaxcens.core.parts.part import BySample, Part, Usual, not_compiled
 from jaxcens.core.sampler import conditionals, latent, missing, stretch
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -52,8 +55,10 @@ def _partial_shapes(order: int) -> tuple[Int[np.ndarray, " lag"], Int[np.ndarray
     return (lag + 1) // 2, lag // 2 + 1
 
 
-def _log_prior_rho(_: Hyperparameters, state: State) -> Scalar:
-    """One over the volume of the stationarity region."""
+def _log_prior_rho(prior: Hyperparameters, state: State) -> Scalar:
+    """By default, one over the volume of the stationarity region."""
+    if "of_rho" in prior:
+        return prior.of_rho.log_density(state.rho)
     a, b = _partial_shapes(len(state.rho))
     log_volume = ((a + b - 1) * math.log(2) + scipy.special.betaln(a, b)).sum()
     return jnp.asarray(-log_volume, state.rho.dtype)
@@ -64,7 +69,9 @@ def _log_jacobian_rho(free: process.Lags) -> Scalar:
     return (2 * free * a - (jax.nn.softplus(2 * free) - math.log(2)) * (a + b)).sum()
 
 
-def _draw_rho(random: np.random.Generator, _: Any, states: Any) -> np.ndarray:
+def _draw_rho(random: np.random.Generator, prior: Any, states: Any) -> np.ndarray:
+    if "of_rho" in prior:
+        return prior.of_rho.draw(random, len(states.rho))
     rho, shapes = states.rho[:, :0], _partial_shapes(states.rho.shape[1])
     for last in 2 * random.beta(*shapes, states.rho.shape).T - 1:
         rho = np.column_stack([rho - last[:, None] * rho[:, ::-1], last])
@@ -138,6 +145,8 @@ class AR(Part):
     order: int = not_compiled(1)  # ρ's shape is, and a short likelihood pads that
     tau_median: float | None = not_compiled()
     tau_log_sd: float = not_compiled(Prior.tau_log_sd)
+    rho_mean: Any = not_compiled(Prior.rho_mean)
+    rho_sd: Any = not_compiled()
 
     title, role, in_paper = "correlated errors", Role.U, True
     units = {"sigma2_scale": SIGMA2.units, "known_variance": SIGMA2.units, "tau_median": TIME}
@@ -148,7 +157,15 @@ class AR(Part):
         return SIGMA2, dataclasses.replace(RHO, axis=lags), TAU
 
     def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
-        return {"tau_median": self.tau_median or usual.gap, "tau_log_sd": self.tau_log_sd}
+        of_tau = {"tau_median": self.tau_median or usual.gap, "tau_log_sd": self.tau_log_sd}
+        return of_tau | {"of_rho": LagPrior.of("rho", self.rho_mean, self.rho_sd, self.order)}
+
+    def check_company(self, data: Observations, settings: Settings) -> None:
+        if LagPrior.of("rho", self.rho_mean, self.rho_sd, self.order) and data.uneven:
+            raise InputError(
+                "These times are uneven, so the model has τ and no ρ; give tau_median and "
+                "tau_log_sd in place of rho_sd, or a grid with freq=."
+            )
 
     def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         return space._replace(blocks=(Block(*process.transition(series, state)),))

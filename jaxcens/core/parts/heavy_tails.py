@@ -1,5 +1,6 @@
 """What Student-t innovations and noise share: each row is normal, given a gamma weight."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -8,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool
+from scipy import special
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import innovations, priors
 from jaxcens.core.model.parameters import Bijection, Parameter, RowValues, Units
@@ -18,7 +21,7 @@ from jaxcens.core.model.variables import Rows, Scalar, State
 from jaxcens.core.numerics.lattice import lattice_move, random_step
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.stream import Stream
-from jaxcens.core.parts.part import log_prior_of_errors
+from jaxcens.core.parts.part import Part, Usual, log_prior_of_errors, not_compiled
 from jaxcens.core.sampler.sweeps import Sweep
 from jaxcens.io.data import transform
 from jaxcens.io.data.checks import scale_is_free
@@ -26,8 +29,6 @@ from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.prior_scale import suggested_prior
 
 _FLOOR = 2.0  # an estimated ν keeps the variance finite
-_RATE = 0.1  # of Juárez and Steel's Gamma(2, 0.1)
-_MASS = (1 + _RATE * _FLOOR) * math.exp(-_RATE * _FLOOR)  # of that, above the floor
 
 
 WEIGHT = RowValues("weight", 1.0, Units(), stored=("weights", "weight"))
@@ -36,18 +37,33 @@ WEIGHT = RowValues("weight", 1.0, Units(), stored=("weights", "weight"))
 def parameter(name: str, **described: Any) -> Parameter:
     """The degrees of freedom of a Student-t distribution."""
 
-    def log_prior(_: Hyperparameters, state: State) -> Scalar:
+    def log_prior(prior: Hyperparameters, state: State) -> Scalar:
         nu = state[name]
-        return fast_log(nu * _RATE**2 / _MASS) - _RATE * nu
+        return (prior.nu_shape - 1) * fast_log(nu) - prior.nu_rate * nu + prior.nu_constant
 
-    def draw(random: np.random.Generator, _: Any, states: State) -> np.ndarray:
-        import scipy.stats
-
-        above = _MASS * (1 - random.random(states[name].shape))
-        return scipy.stats.gamma.isf(above, 2, scale=1 / _RATE)
+    def draw(random: np.random.Generator, prior: Any, states: State) -> np.ndarray:
+        above = special.gammaincc(prior.nu_shape, prior.nu_rate * _FLOOR)
+        above *= 1 - random.random(states[name].shape)
+        return special.gammainccinv(prior.nu_shape, above) / prior.nu_rate
 
     free = Bijection(lambda nu: jnp.log(nu - _FLOOR), lambda x: _FLOOR + jnp.exp(x), jnp.sum)
     return Parameter(name, log_prior=log_prior, draw=draw, unconstrained=free, above=1, **described)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HeavyTails(Part):
+    """ν has a gamma prior, cut at the floor."""
+
+    nu_shape: float = not_compiled(Prior.nu_shape)
+    nu_rate: float = not_compiled(Prior.nu_rate)
+
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        shape, rate = self.nu_shape, self.nu_rate
+        above = special.gammaincc(shape, rate * _FLOOR)
+        if not above > 0:
+            raise InputError(f"The prior of nu has no mass above {_FLOOR:g}; lower nu_rate.")
+        constant = shape * math.log(rate) - math.lgamma(shape) - math.log(above)
+        return {"nu_shape": shape, "nu_rate": rate, "nu_constant": constant}
 
 
 def draw_nu(

@@ -13,10 +13,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcens.base.errors import InputError
+from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import process
 from jaxcens.core.model.kalman import Block, StateSpace
 from jaxcens.core.model.parameters import Axis, Bijection, Parameter, Role
+from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.variables import (
     Packed,
     State,
@@ -26,7 +28,8 @@ from jaxcens.core.model.variables import (
 )
 from jaxcens.core.parts.autoregression import RHO
 from jaxcens.core.parts.filtered import Filtered, draw_censored
-from jaxcens.core.parts.part import BySample, Model
+from jaxcens.core.parts.lag_prior import LagPrior
+from jaxcens.core.parts.part import BySample, Model, Usual, not_compiled
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
@@ -56,6 +59,10 @@ def _covariance_of_u(states: State, lag: int) -> BySample:
     return states.sigma2 * (weights[:, None] * of_x[apart] * weights).sum((0, 1))
 
 
+def _as_rho(prior: Hyperparameters) -> Hyperparameters:
+    return prior._replace(of_rho=prior.get("of_theta"))
+
+
 def _draw_missing(sweep: Sweep, state: State) -> State:
     """All at once. Every other move has them integrated out."""
     series, found = sweep.series, sweep.notes["filter"]
@@ -67,17 +74,21 @@ def _draw_missing(sweep: Sweep, state: State) -> State:
 @dataclasses.dataclass(frozen=True)
 class MA(Filtered):
     order: int
+    theta_mean: Any = not_compiled(Prior.theta_mean)
+    theta_sd: Any = not_compiled()
 
     title, role, takes_over = "a moving average", Role.U, (*Filtered.takes_over, Stage.LATENT)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
-        """θ is invertible where -θ is stationary, so it borrows ρ's uniform prior."""
+        """θ is invertible where -θ is stationary, so it borrows ρ's prior."""
         theta = Parameter(
             "theta",
             lambda _: np.zeros(self.order),
-            lambda prior, state: RHO.log_prior(prior, state._replace(rho=-state.theta)),
-            lambda random, prior, like: -RHO.draw(random, prior, like._replace(rho=like.theta)),
+            lambda prior, state: RHO.log_prior(_as_rho(prior), state._replace(rho=-state.theta)),
+            lambda random, prior, like: (
+                -RHO.draw(random, _as_rho(prior), like._replace(rho=like.theta))
+            ),
             Bijection(
                 lambda theta: process.free_rho(-theta),
                 lambda free: -process.rho_of_free(free),
@@ -118,6 +129,10 @@ class MA(Filtered):
                 f"ma={self.order} needs more rows than that in a series, and the longest has "
                 f"{data.age.max() + 1}; lower ma."
             )
+
+    def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
+        mean = np.negative(self.theta_mean)
+        return {"of_theta": LagPrior.of("theta", mean, self.theta_sd, self.order)}
 
     def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         size, later = max(len(state.rho), len(state.theta) + 1), series.age > 0

@@ -103,7 +103,8 @@ def _draw_rho(sweep: Sweep, state: State) -> State:
     if len(state.rho) < 2:
         return state
     plain, never = sweep.problem, cast("Any", False)
-    reversible = plain._replace(tuning=plain.tuning._replace(walk=never))
+    uniform, tuning = plain.prior._replace(of_rho=None), plain.tuning._replace(walk=never)
+    reversible = plain._replace(prior=uniform, tuning=tuning)
     moved, _ = conditionals.draw_rho(sweep.random, reversible, state)
     new, old = (log_prior_of_errors(plain.prior, one) for one in (moved, state))
     accepted = sweep.random.uniform() < jnp.exp(new - old)

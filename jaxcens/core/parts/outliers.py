@@ -7,7 +7,6 @@ from jaxcens.core.model.parameters import Role, RowValues, Units
 from jaxcens.core.model.variables import Packed, Rows, State, errors, is_observed
 from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.noise import NOISE_SD, noise_sds, processes
-from jaxcens.core.parts.part import Part
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
@@ -44,7 +43,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
     return state._replace(weight=weight, outlying=state.outlying + (far & seen))
 
 
-class Outliers(Part):
+class Outliers(heavy_tails.HeavyTails):
     title, role = "outliers", Role.NOISE
     parameters, rows, tails = (NOISE_NU,), (heavy_tails.WEIGHT, OUTLYING), NOISE_NU
     banded, phrase = False, " that is Student-t, for outliers"

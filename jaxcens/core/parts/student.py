@@ -12,7 +12,7 @@ from jaxcens.core.model.parameters import Parameter, Role
 from jaxcens.core.model.variables import Packed, Rows, State, errors
 from jaxcens.core.parts import heavy_tails
 from jaxcens.core.parts.autoregression import SIGMA2
-from jaxcens.core.parts.part import Part, not_compiled
+from jaxcens.core.parts.part import not_compiled
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
 from jaxcens.io.data.observations import Observations
@@ -40,7 +40,7 @@ def _draw_weights(sweep: Sweep, state: State) -> State:
 
 
 @dataclasses.dataclass(frozen=True)
-class StudentInnovations(Part):
+class StudentInnovations(heavy_tails.HeavyTails):
     nu: float | None = not_compiled()  # to hold it there
 
     title, role, rows, tails = "Student-t innovations", Role.U, (heavy_tails.WEIGHT,), NU

@@ -83,7 +83,7 @@ def without_sigma2(prior: Hyperparameters, state: State, count: Scalar, squares:
 
 
 def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Bool[Array, ""]]:
-    """p(ρ) ∝ |Q| exp(-|Q u|² / 2σ²) on the stationarity region: (20).
+    """p(ρ) ∝ |Q| exp(-|Q u|² / 2σ²) on the stationarity region: (20); times any normal prior.
 
     Rows after the start make a Gaussian regression of u on its lags, which is the proposal;
     Metropolis-Hastings corrects for the start. Near a unit root few proposals are stationary,
@@ -123,10 +123,13 @@ def _move_rho(
     """For a step in ρ whose density is a Gaussian in canonical form, times the start's."""
     order = len(state.rho)
     # A N(0, I) factor keeps the proposal proper however short the series.
-    ridge = jnp.eye(order, dtype=linear.dtype)
+    ridge, pull = jnp.eye(order, dtype=linear.dtype), -state.rho
+    if "of_rho" in problem.prior:
+        mean, sd, _ = problem.prior.of_rho
+        ridge, pull = ridge + jnp.diag(sd**-2), pull + (mean - state.rho) / sd**2
     # With rests, since an overshoot can keep landing outside the stationary region.
     relaxation = problem.tuning.relaxation * (random.uniform() > 1 / 8)
-    proposal = state.rho + _relaxed(random, precision + ridge, linear - state.rho, relaxation)
+    proposal = state.rho + _relaxed(random, precision + ridge, linear + pull, relaxation)
     pair = jnp.stack([state.rho, proposal])
     partial = jax.vmap(process.partial_autocorrelations)(pair)
     old, new = jax.vmap(log_start)(partial) + (pair**2).sum(1) / 2

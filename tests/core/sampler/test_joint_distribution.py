@@ -26,6 +26,7 @@ from jaxcens.core.parts import (
     regression,
     smooths,
 )
+from jaxcens.core.parts.lag_prior import LagPrior
 from jaxcens.core.sampler import condensed, conditionals, missing, stretch
 from jaxcens.core.sampler.chain import Chain
 from jaxcens.core.sampler.condensed import condense
@@ -75,6 +76,7 @@ class Model:
     sigma: bool = False
     slopes: bool = False
     offset: bool = False
+    stated: bool = False  # priors on ρ, θ and ν
 
     @property
     def X(self):
@@ -90,22 +92,33 @@ class Model:
         return (np.repeat([0, 1], [4, 8]) if self.condensed else GROUP) if self.grouped else None
 
 
+def draw_lags(random, model, order, mean):
+    if not (model.stated and order):
+        return oracles.stationary_uniform(random, COUNT, order)
+    companion = np.tile(np.eye(order, k=-1), (3 * COUNT, 1, 1))
+    companion[:, 0] = random.normal(mean, 0.3, (3 * COUNT, order))
+    return companion[np.abs(np.linalg.eigvals(companion)).max(1) < 1, 0][:COUNT]
+
+
+def draw_nu(random, model):
+    nu = random.gamma(*(6, 0.8) if model.stated else (2, 10), 2 * COUNT)
+    return nu[nu > 2][:COUNT]
+
+
 def draw_prior(random, model):
     sigma2 = 2 / random.gamma(3, size=COUNT)
     spread = 0.7 * (np.sqrt(sigma2)[:, None] if model.conjugate else 1)
-    rho = oracles.stationary_uniform(random, COUNT, 0 if model.uneven else model.order)
+    rho = draw_lags(random, model, 0 if model.uneven else model.order, 0.3)
     state = State(0.2 + spread * random.normal(size=(COUNT, 2)), sigma2, rho)
     if model.uneven:
         state = state._replace(tau=1.5 * random.lognormal(size=COUNT))
     if model.student:
-        nu = random.gamma(2, 10, 2 * COUNT)
-        state = state._replace(nu=nu[nu > 2][:COUNT])
+        state = state._replace(nu=draw_nu(random, model))
     if model.noise == "estimated":
         share, variance = random.random(COUNT), sigma2 * oracles.autocovariance(rho, 1)[:, 0]
         state = state._replace(noise_sd=np.sqrt(variance * share / (1 - share)))
     if model.outliers:
-        nu = random.gamma(2, 10, 2 * COUNT)
-        state = state._replace(noise_nu=nu[nu > 2][:COUNT], outlying=np.zeros((COUNT, N + 2)))
+        state = state._replace(noise_nu=draw_nu(random, model), outlying=np.zeros((COUNT, N + 2)))
     if model.slow:
         rest = sigma2 * oracles.autocovariance(rho, 1)[:, 0]
         share, rest = (
@@ -126,7 +139,7 @@ def draw_prior(random, model):
             group_sd=sd, group_effect=sd[:, None] * random.normal(size=(COUNT, 3))
         )
     if model.ma:
-        state = state._replace(theta=-oracles.stationary_uniform(random, COUNT, model.ma))
+        state = state._replace(theta=-draw_lags(random, model, model.ma, -0.4))
     if model.sigma:
         state = state._replace(sigma_beta=random.normal(size=(COUNT, 2)) / SIDE.std(0))
     if model.slopes:
@@ -227,6 +240,9 @@ def sweeper(model):
         group_sd_scale=0.5,
         slow_tau_median=6,
     )
+    if model.stated:
+        lags = {"rho_mean": 0.3, "rho_sd": 0.3, "theta_mean": 0.4, "theta_sd": 0.3}
+        prior = dataclasses.replace(prior, **lags, nu_shape=6, nu_rate=1.25)
     rows = {name: SIDE for name in ("sigma", "slopes") if getattr(model, name)}
     rows |= {"offset": OFFSET} if model.offset else {}
     if model.noise:
@@ -374,6 +390,10 @@ MODELS = {
     "pooled slopes, an offset": Model(1, grouped=True, pooled=True, slopes=True, offset=True),
 }
 COMBINED = {
+    "stated priors, t, missing": Model(student=True, integrate_missing=True, stated=True),
+    "stated priors, condensed": Model(condensed=True, stated=True),
+    "stated priors, outliers": Model(noise="estimated", outliers=True, stated=True),
+    "stated priors, ARMA": Model(order=1, ma=2, stated=True),
     "MA(1), a smooth, a power": Model(
         order=0, ma=1, parallel=True, smooth=True, power=True, conjugate=True
     ),
@@ -429,6 +449,12 @@ def _all_at_once(found, errors, change, *rows):
 
 
 FAULTS = {
+    "a stated prior": (
+        "stated priors, condensed",
+        LagPrior,
+        "log_density",
+        lambda right: lambda *given: 2 * right(*given),
+    ),
     "no stationary start": (
         "AR(2)",
         conditionals,
