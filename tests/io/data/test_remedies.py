@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,7 +133,7 @@ def test_an_option_that_a_refusal_names_works(changes, options, message, remedy)
 def test_a_model_that_is_refused_is_accepted_with_its_remedy(arguments, message, remedy):
     with pytest.raises(jc.InputError, match=message):
         jc.gibbs(**{"y": W} | arguments)
-    assert jc.gibbs(**{"y": W} | arguments | remedy)._rows >= 30
+    assert jc.gibbs(**{"y": W} | arguments | remedy).init(jax.random.key(0)).latent.size >= 30
 
 
 @pytest.mark.slow
