@@ -9,7 +9,7 @@ import typer
 import jaxcens as jc
 from jaxcens.cli import options as o
 
-_KEYS = ("scenarios", "grid", "methods", "replicates", "seed", "fit", "models")
+_KEYS = ("scenarios", "grid", "methods", "replicates", "seed", "fit", "models", "truth", "prob")
 _LABELS = ("scenario", "model", "method", "parameter")
 _SHOWN = ["truth", "bias", "sd", "coverage", "width", "detected", "not_converged", "failed"]
 _SHOWN += ["diverged"]

@@ -56,7 +56,7 @@ def plot_study(table: pd.DataFrame, *, by: str | None = None) -> Figure:
             rows = own[own["method"] == name]
             x, y, error = rows["place"], rows[measure], 2 * rows[f"{measure}_mcse"]
             ax.errorbar(x, y, error, fmt=mark, ms=4, elinewidth=0.4, color=colour, label=text(name))
-        ax.axhline(0 if measure == "bias" else 0.95, color=GREY, lw=0.8)
+        ax.axhline(0 if measure == "bias" else np.mean(table.get("prob", 0.95)), color=GREY, lw=0.8)
         step = -(-len(levels) // 12)
         ax.set_xticks(np.arange(len(levels))[::step], map(text, levels[::step]))
         ax.set_title(f"{text(parameter)}: {measure}", fontsize="medium", loc="left")

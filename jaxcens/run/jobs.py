@@ -152,11 +152,13 @@ def run_jobs(
     bar: Progress,
     cost: Callable[[Any], float] = lambda job: 1,
     forgiving: bool = False,
+    holding: bool = True,
 ) -> dict[str, Any]:
     """The answers by key. Each is kept as it comes, so that a run that is stopped loses little.
 
     An error ends the run, unless it is `forgiving`. Then the jobs of that task are tried one at a
-    time, and only the culprit is lost: its answer is `Unfitted`, and is not kept.
+    time, and only the culprit is lost: its answer is `Unfitted`, and is not kept. Without
+    `holding`, the answers are in the folder alone.
     """
     found: dict[str, Any] = {}
 
@@ -166,7 +168,7 @@ def run_jobs(
             answers = dict(zip(jobs, each, strict=True))
             if folder:
                 folder.keep(answers)
-            found.update(answers)
+            found.update(answers if holding else {})
             bar.add(sum(map(cost, jobs.values())))
 
         errors: dict[int, Exception] = {}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
+from jaxcens.analysis.fitting.recentring import about_its_mean, as_stated
 from jaxcens.analysis.results.fitted import Fitted, imputed_rows, require_fitted, to_own_units
 from jaxcens.analysis.results.health import mixing
 from jaxcens.analysis.results.mixtures import Conditionals
@@ -61,8 +62,10 @@ def _sample_once(
     found: dict[int, Fitted | Unfitted] = {}
     cost = sampling_cost(datasets[0], settings)
     for some, *_ in plan([Need(None, len(data), cost) for data in datasets]):
-        fits = sample_batch([datasets[i] for i in some], settings, streams[some], progress, workers)
-        found |= zip(some, fits, strict=True)
+        centred = [about_its_mean(datasets[i], settings.prior) for i in some]
+        fits = sample_batch(centred, settings, streams[some], progress, workers)
+        for i, fit in zip(some, fits, strict=True):
+            found[i] = as_stated(fit, datasets[i]) if isinstance(fit, Fitted) else fit
     return [found[index] for index in range(len(datasets))]
 
 

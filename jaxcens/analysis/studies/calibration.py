@@ -10,17 +10,23 @@ import scipy.special
 
 from jaxcens.analysis.fitting.many_series import checked, fit_checked
 from jaxcens.analysis.prediction.prior_draws import draw_prior
-from jaxcens.analysis.studies.simulation import draw_rows, observe
-from jaxcens.base.arguments import require_whole
+from jaxcens.analysis.results.fitted import Fitted
+from jaxcens.analysis.studies.simulation import POWER_ABOUT_ONE, Latent, observe
+from jaxcens.base.arguments import require_known, require_number, require_whole
+from jaxcens.base.arrays import per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import Settings
 from jaxcens.core.parts import model_of
 from jaxcens.io.data.arrange import arrange
+from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.checks import check_process
 from jaxcens.io.data.noise import require_noise_for_replicates
-from jaxcens.io.data.observations import design
-from jaxcens.io.data.types import Frequency, Noise, Numbers, Predictors, Times
+from jaxcens.io.data.observations import Observations
+from jaxcens.io.data.transform import BoxCox
+from jaxcens.io.data.types import Frequency, Labels, Noise, Numbers, Predictors, Times
+from jaxcens.run.packing import pick
+from jaxcens.run.simulated_series import draw_like
 
 DRAWS, BINS = 99, 10
 _USUAL_PRIOR = Prior(beta_sd=1, sigma2_shape=4, sigma2_scale=3)
@@ -77,21 +83,30 @@ def calibrate(
     time: Times | None = None,
     freq: Frequency | None = None,
     repeats: str = "refuse",
+    group: Labels | None = None,
+    sigma: Predictors | None = None,
+    slopes: Predictors | None = None,
+    offset: Numbers | None = None,
+    curves: Predictors | None = None,
+    boxcox: bool = False,
+    hide_limit: bool = False,
     replicates: int = 1000,
     thin: int = 10,
     seed: int = 0,
     progress: bool = True,
+    **options: object,
 ) -> Calibration:
     """Draw parameters from the prior, simulate, fit, and rank the truth among the draws.
 
     The ranks are uniform if the sampler is right. The limit is fixed, since the model takes it as
-    given. The defaults censor about 40% of the rows.
+    given. The defaults censor about 40% of the rows. A series with an infinite value, or with no
+    row on one side of a hidden limit, is left out; a choice by the data alone biases no rank.
 
     Args:
         n: The number of rows in each series.
         order: The order of the autoregression.
         method: The sampler: "exact" or "gda-msm".
-        prior: A proper prior to draw the parameters from.
+        prior: A proper prior to draw the parameters from. `group_sd_scale` is 0.5 unless given.
         X: The predictors, without the intercept. A DataFrame's columns name them.
         limit: A fixed limit, or one for each row.
         side: left for a detection limit, or right for a ceiling.
@@ -100,10 +115,19 @@ def calibrate(
         time: Each row's date or time. Without it, the rows are consecutive steps.
         freq: The grid of the times, as for `fit`.
         repeats: What to do with rows that share a time, as for `fit`.
+        group: A label for each row, as for `fit`.
+        sigma: Predictors of the log of the errors' sd, as for `fit`.
+        slopes: Predictors on which each group has its own slope.
+        offset: A known term of the mean, for each row.
+        curves: The columns of a smooth.
+        boxcox: Estimate a Box-Cox power. `limit` is then a logarithm.
+        hide_limit: Draw each series' limit from the prior's `limit_range`, by default within 0.5 of
+            `limit`, and estimate it.
         replicates: How many data sets to simulate.
         thin: Sweeps between the draws that are ranked.
         seed: The same seed gives the same answer.
         progress: Whether to say what was read, and to show a bar on long runs.
+        **options: Any other option of `fit`'s model, such as `ma`, `innovations` or `parts`.
 
     Returns:
         A `Calibration`, with the ranks and a test of their uniformity.
@@ -114,23 +138,55 @@ def calibrate(
         (100, 3)
     """
     n, count = require_whole("n", n, 1), require_whole("replicates", replicates, 5 * BINS)
-    settings = Settings(
-        order=order, method=method, prior=prior, chains=1, draws=DRAWS, thin=thin, seed=seed
-    ).changed(warmup=50 * thin, store=())
-    rows: dict[str, Any] = {"noise": noise, "time": time, "repeats": repeats}
-    random, data = np.random.default_rng(seed), arrange(np.zeros(n), X, freq=freq, **rows)
+    require_known("option", options, Settings.of_model())
+    settings = Settings.of({"order": order, "method": method, "prior": prior, **options})
+    settings = settings.changed(chains=1, draws=DRAWS, thin=thin, seed=seed, store=())
+    settings = settings.changed(warmup=50 * thin, prior=_fixed(settings.prior, hide_limit, limit))
+    rows: dict[str, Any] = {"noise": noise, "time": time, "repeats": repeats, "group": group}
+    rows |= {"sigma": sigma, "slopes": slopes, "offset": offset, "curves": curves}
+
+    def build(y: Censored, freq: Any) -> Observations:
+        return arrange(y, X, freq=freq, **rows).with_curves()
+
+    steps, hidden = POWER_ABOUT_ONE if boxcox else (), (np.arange(n) == 0) & hide_limit
+    lower = np.where(hidden, -np.inf, 0)
+    data = build(Censored(lower, np.zeros(n), unknown_limit=hidden, transform=steps), freq)
     check_process(data, order)
     require_noise_for_replicates(data, order, "pass noise=True too")
+    random, model = np.random.default_rng(seed), model_of(settings, data)
+    for part in model:
+        part.check_company(data, settings)
     truth = draw_prior(random, data, settings, count)
-    latent = draw_rows(random, data, settings, truth, design(X, n, True)[0][None])
-    y = observe(random, latent, 0 if limit is None else None, limit, side, missing).y
-    builders = {index: functools.partial(arrange, y[index], X, **rows) for index in range(count)}
+    latent = data.in_source_order(draw_like(random, data, model, truth))
+    values = BoxCox(power=None if boxcox else 0).to_logs(latent, truth.power)
+    limits: Any = truth.limit[:, None] + np.zeros(n) if hide_limit else limit
+    kept = _recordable(values, limits, side, hide_limit)
+    limits = limits[kept] if hide_limit else limits
+    y = observe(
+        random, values[kept], 0 if limit is None else None, limits, side, missing, hide_limit
+    ).y
+    y = Censored(**y.arrays(), transform=steps)
+    builders = {index: functools.partial(build, y[place]) for place, index in enumerate(kept)}
     batch = fit_checked(checked(builders, freq, settings), settings, progress)
     for reason in batch.reasons.values():
         raise InputError(f"Leaving a replicate out would bias the ranks, and one failed: {reason}")
-    parameters = model_of(settings, data).present(truth)
-    values, ranks = np.column_stack([truth[p.name] for p in parameters]), []
-    for index, fit in batch.fitted.items():
-        names, draws = fit.scalars()
-        ranks.append((draws[:, 0] < values[index, :, None]).sum(1))
+    drawn = Fitted(data, settings, pick(truth, np.newaxis), np.ones((1, count)), np.empty(0))
+    names, true = drawn.scalars()
+    ranks = [(fit.scalars()[1][:, 0] < true[..., i]).sum(1) for i, fit in batch.fitted.items()]
     return Calibration(pd.DataFrame(ranks, columns=names))
+
+
+def _fixed(prior: Prior, hide_limit: bool, limit: Any) -> Prior:
+    """With no default that a fit would take from its data."""
+    if hide_limit and np.isinf(prior.limit_range).all():
+        middle = require_number("With hide_limit, limit", limit, -np.inf)
+        prior = dataclasses.replace(prior, limit_range=(middle - 0.5, middle + 0.5))
+    return dataclasses.replace(prior, group_sd_scale=prior.group_sd_scale or 0.5)
+
+
+def _recordable(values: Latent, limits: Any, side: str, hidden: bool) -> np.ndarray:
+    """The numbers of those series. A censored value need not be finite."""
+    limits = np.nan if limits is None else per_row("limit", limits, values.shape)
+    censored = values <= limits if side == "left" else values >= limits
+    mixed = censored.any(1) & ~censored.all(1)
+    return np.flatnonzero((np.isfinite(values) | censored).all(1) & (mixed | (not hidden)))

@@ -16,12 +16,17 @@ from jaxcens.analysis.fitting.stated_parameters import options_for
 from jaxcens.analysis.likelihood.maximum import check_maximisable
 from jaxcens.analysis.studies import own_functions
 from jaxcens.analysis.studies.fingerprint import fingerprint
-from jaxcens.analysis.studies.own_functions import BY_ROW, Function, Replicate
+from jaxcens.analysis.studies.own_functions import BY_ROW, OWN_PREDICTORS, Function, Replicate
 from jaxcens.analysis.studies.simulation import Simulation, simulate
 from jaxcens.analysis.studies.truth import estimable
-from jaxcens.base.arguments import require_choice, require_known, require_mapping, require_whole
+from jaxcens.base.arguments import (
+    require_choice,
+    require_known,
+    require_mapping,
+    require_number,
+    require_whole,
+)
 from jaxcens.base.errors import InputError, Unfitted, listed, warn
-from jaxcens.base.input_options import SIDES
 from jaxcens.base.prior import Prior
 from jaxcens.base.settings import METHODS, NamedParts, Settings
 from jaxcens.core.parts import EVERY_PART, model_of
@@ -38,8 +43,9 @@ _NOT_OWN = "replicates", "seed", "parameters"
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in _NOT_OWN]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 ARRANGING = "intercept", "time", "group", "repeats"
-_OF_DATA = "noise", *SIDES
+_OF_DATA = "noise", "drop", *OWN_PREDICTORS
 _SAMPLING = "chains", "draws", "warmup", "thin", "m", "dtype"
+USUAL_PROB = 0.95
 _TRIALS = 5  # replicates, of which an estimator must get through one
 _FIT_DEFAULTS = {"chains": 2, "draws": 500}
 _DISTRIBUTION = re.compile(r"(uniform|normal)\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)")
@@ -58,6 +64,8 @@ class StudyDesign:
     estimators: dict[str, str] = dataclasses.field(default_factory=dict)  # their fingerprints
     generate: list[str] = dataclasses.field(default_factory=list)  # the same, for each scenario
     parts: list[str] = dataclasses.field(default_factory=list)  # and for each of the user's parts
+    prob: float = USUAL_PROB
+    truth: list[dict[str, float]] = dataclasses.field(default_factory=list)  # for each scenario
     # The functions themselves, by an estimator's name or a scenario's place. They are not saved.
     functions: dict[str | int, Function] = dataclasses.field(default_factory=dict)
 
@@ -91,7 +99,7 @@ class StudyDesign:
 
     def of_data(self, scenario: Scenario, model: str = "") -> dict[str, Any]:
         """`fit`'s noise; and any sigma, slopes or offset that the model puts for the data's."""
-        own = {name: side for name, side in self.options(model).items() if name in SIDES}
+        own = {name: side for name, side in self.options(model).items() if name in OWN_PREDICTORS}
         own = {name: None if side is False else side for name, side in own.items()}
         return own | {"noise": self.noise(scenario, model)}
 
@@ -111,7 +119,7 @@ def _parts_within(given: Any) -> list[Part]:
 
 def _with_trends(options: Mapping[str, Any], rows: int) -> dict[str, Any]:
     """A side may be 'trend', as X may."""
-    words = {name: options[name] for name in SIDES if isinstance(options.get(name), str)}
+    words = {name: options[name] for name in OWN_PREDICTORS if isinstance(options.get(name), str)}
     for name, text in words.items():
         require_choice(f"As text, {name}", text, ("trend",))
     return {**options, **dict.fromkeys(words, np.linspace(0, 1, rows))}
@@ -135,13 +143,24 @@ def replicates_of(
     ]
 
 
-def arranged(scenario: Scenario, one: Replicate, **options: Any) -> Observations:
+def arranged(scenario: Scenario, one: Replicate, drop: Any = (), **options: Any) -> Observations:
     options |= {key: scenario[key] for key in ARRANGING if key in scenario}
     options |= {"freq": UNEVEN if "tau" in scenario else scenario.get("freq")}
     rows = {key: getattr(one, key) for key in BY_ROW} | {
-        k: options.pop(k) for k in SIDES if k in options
+        k: options.pop(k) for k in OWN_PREDICTORS if k in options
     }
-    return arrange(one.y, one.X, **options | _with_trends(rows, len(one.y)))
+    data = arrange(one.y, one.X, **options | _with_trends(rows, len(one.y))).with_curves()
+    return without(data, drop) if drop else data
+
+
+def without(data: Observations, dropped: Any) -> Observations:
+    """The other predictors keep their names."""
+    names = [dropped] if isinstance(dropped, str) else list(dropped)
+    require_known("predictor", names, data.without_curves().names)
+    kept = ~np.isin(data.names, names)
+    smooths = {name: tuple(np.cumsum(kept)[[*block]] - 1) for name, block in data.smooths.items()}
+    left = tuple(itertools.compress(data.names, kept))
+    return dataclasses.replace(data, X=data.X[:, kept], names=left, smooths=smooths)
 
 
 def simulate_scenario(scenario: Scenario, replicates: int, seed: int) -> Simulation:
@@ -250,10 +269,13 @@ def make_design(
     models: Any = None,
     estimators: Any = None,
     generate: Function | None = None,
+    truth: Any = None,
+    prob: float = USUAL_PROB,
 ) -> StudyDesign:
     methods = list(methods) if isinstance(methods, list | tuple) else [methods]
     models = _named("models", models, "{'independent': {'order': 0}}")
     estimators = _named("estimators", estimators, "{'mine': function}")
+    truth = _named("truth", truth, "{'long_run': 5.0}")
     ours = *METHODS, MAXIMUM, *BASELINES
     for method in methods if methods or estimators else [None]:
         if callable(method):
@@ -273,6 +295,7 @@ def make_design(
         {name: _plain(_table(f"model {name!r}", one, keys)) for name, one in models.items()},
         {name: fingerprint(function) for name, function in estimators.items()},
         parts=[fingerprint(part) for part in own],
+        prob=require_number("prob", prob, 0, 1),
     )
     design.functions.update(estimators.items())
     for model in design.models or [""]:
@@ -285,10 +308,18 @@ def make_design(
         name = f" ({scenario['name']})" if "name" in scenario else ""
         with _within(f"scenario {index + 1}{name}"):
             design.scenarios.append(_checked(scenario, generate is None))
+            if truth:
+                design.truth.append({k: _true(k, value, scenario) for k, value in truth.items()})
             if generate is not None:
                 _add_generator(design, own_functions.bound(generate, "generate", ["rng"], scenario))
             _try_out(design, design.scenarios[index], design.functions.get(index))
     return design
+
+
+def _true(name: str, value: Any, scenario: Scenario) -> float:
+    what = f"The truth of {name!r}"
+    found = own_functions.bound(value, what, [], scenario)() if callable(value) else value
+    return require_number(what, found, -np.inf)
 
 
 def _add_generator(design: StudyDesign, generate: Function) -> None:
@@ -323,13 +354,17 @@ def _try_out(design: StudyDesign, scenario: Scenario, generate: Function | None)
     if generate is None and not design.estimators:
         return
     data = arranged(scenario, each[0], **design.of_data(scenario))
-    if np.size(scenario.get("beta", data.names)) != len(data.names):
-        raise InputError(f"beta needs one entry for each of {listed(data.names, 20)}.")
+    names = data.without_curves().names
+    if np.size(scenario.get("beta", names)) != len(names):
+        raise InputError(f"beta needs one entry for each of {listed(names, 20)}.")
     check_times(scenario, data)
     known = estimable(data, design.true_settings(scenario))
     for name in design.estimators:
-        random, function = np.random.default_rng(0), design.functions[name]
-        found = [own_functions.estimated(name, function, one, random, known) for one in each]
+        function, offered = (
+            design.functions[name],
+            {"random": np.random.default_rng(0), "prob": design.prob},
+        )
+        found = [own_functions.estimated(name, function, one, known, **offered) for one in each]
         if all(isinstance(one, Unfitted) and one.reason.count(" raised ") for one in found):
             raise InputError(f"{found[0][0]} Mend it, or return None where it has no estimate.")
 
@@ -349,7 +384,8 @@ def _check_fit(
         raise InputError("gda-msm has no noise; take it out, or set noise = false in fit.")
     if (settings.outliers or settings.slow) and not noisy:
         raise InputError("outliers and slow need noise; in fit set noise = true, or them to false.")
-    data = arranged(scenario, one, **design.of_data(scenario, model))
+    drop = design.options(model).get("drop", ())
+    data = arranged(scenario, one, drop, **design.of_data(scenario, model))
     parts = model_of(settings, data)
     for part in parts:
         part.check_company(data, settings)
@@ -372,4 +408,5 @@ def scenario_labels(design: StudyDesign) -> pd.DataFrame:
         {key: cell(v) for key, v in scenario.items() if np.ndim(v) < 2 and np.size(v) <= 8}
         for scenario in design.scenarios
     ]
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="scenario"))
+    table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="scenario"))
+    return table if design.prob == USUAL_PROB else table.assign(prob=design.prob)

@@ -21,7 +21,8 @@ from jaxcens.io.data.censoring import as_censored
 from jaxcens.io.data.observations import design
 
 Function = Callable[..., Any]
-BY_ROW = "time", "group", *SIDES
+OWN_PREDICTORS = *SIDES, "curves"
+BY_ROW = "time", "group", *OWN_PREDICTORS
 
 
 class Replicate(NamedTuple):
@@ -32,6 +33,7 @@ class Replicate(NamedTuple):
     sigma: Any = None
     slopes: Any = None
     offset: Any = None
+    curves: Any = None
     limit: float = np.nan  # the true one, where it is hidden
 
 
@@ -94,10 +96,10 @@ def generated(generate: Function, seed: int, index: int) -> Replicate:
 
 
 def estimated(
-    name: str, estimator: Function, one: Replicate, random: np.random.Generator, known: list[str]
+    name: str, estimator: Function, one: Replicate, known: list[str], **offered: Any
 ) -> Estimates | Unfitted:
     """An error in the estimator fails that replicate alone, as a refusal of ours does."""
-    offered = {key: getattr(one, key) for key in BY_ROW} | {"random": random}
+    offered |= {key: getattr(one, key) for key in BY_ROW}
     what = f"The estimator {name!r}"
     # Copies, since replicates may share their predictors, and an estimator may write to them.
     call = bound(estimator, what, ["y", "X"], copy.deepcopy(offered))
@@ -122,7 +124,11 @@ def estimated(
 def _checked(found: Any, known: list[str]) -> Float[np.ndarray, "3 parameter"]:
     if not isinstance(found, Mapping | pd.Series) or not len(found):
         raise InputError("That names no parameter.")
-    require_known("parameter", found.keys(), known)
+    names = list(found.keys())
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError("Its keys are not all names.")
+    ours = {name.partition("[")[0] for name in known}  # any other name is a quantity of its own
+    require_known("parameter", [name for name in names if name.partition("[")[0] in ours], known)
     rows = []
     for name, value in found.items():
         row = as_floats(str(name), value).ravel()

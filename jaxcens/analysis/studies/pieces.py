@@ -1,4 +1,4 @@
-"""A piece of a study: some replicates of one scenario by one method, reduced to sums."""
+"""A piece of a study: some replicates of one scenario by one method, as rows and sums."""
 
 import functools
 import hashlib
@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy.special
 from jaxtyping import Float
 
 from jaxcens.analysis.fitting.many_series import Checked, checked, fit_checked, usable_of
@@ -23,9 +24,8 @@ from jaxcens.analysis.studies.design import (
     check_times,
     replicates_of,
 )
-from jaxcens.analysis.studies.own_functions import Estimates, Replicate
+from jaxcens.analysis.studies.own_functions import OWN_PREDICTORS, Estimates, Replicate
 from jaxcens.base.errors import InputError, Unfitted
-from jaxcens.base.input_options import SIDES
 from jaxcens.base.settings import METHODS, Settings
 from jaxcens.core.parts import EVERY_PART
 from jaxcens.core.parts.part import Model
@@ -38,13 +38,23 @@ if TYPE_CHECKING:
 
 # Which replicates share a piece decides their seeds, so these belong to the folder's format.
 _PIECE_REPLICATES, _PIECE_ROWS = 100, 2**18
-_SHAPE = (*ARRANGING, *SIDES, "n", "freq", "missing", "hide_limit")
+_SHAPE = (*ARRANGING, *OWN_PREDICTORS, "n", "freq", "missing", "hide_limit")
 _USUAL_ROWS = 100  # for a generator whose scenario has no n
 _WORKING_ARRAYS = 64  # as long as the series, for each chain
 _MOST_RHAT, _LEAST_ESS = 1.05, 100
-_Z = 1.959964
 
 Sums = dict[str, Any]
+
+
+class Row(NamedTuple):
+    """One replicate's, for one quantity."""
+
+    truth: float = np.nan
+    estimate: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    converged: bool = False
+    diverged: bool = False
 
 
 class Piece(NamedTuple):
@@ -97,7 +107,7 @@ def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
         settings = design.settings(scenario, piece.method, piece.model)
         stated = piece.scenario if design.generate else [scenario.get(key) for key in _SHAPE]
         shape = stated, np.size(scenario.get("beta", ())), "power" in scenario
-        model = design.of_data(scenario, piece.model), settings
+        model = design.of_data(scenario, piece.model), design.options(piece.model), settings
         chain = 8 * (_WORKING_ARRAYS * rows + 16 * settings.draws)
         most = min(machine.batch_size(1, piece.size * settings.chains * chain), share)
         return batches.Need(repr((shape, model, piece.method)), rows, 0, most)
@@ -124,7 +134,9 @@ def _datasets(
     if piece.method in BASELINES:
         logged = scenario.get("logged", "power" in scenario)
         replicates = [r._replace(y=_substituted(r.y, piece.method, logged)) for r in replicates]
-    build = functools.partial(arranged, scenario, **design.of_data(scenario, piece.model))
+    options = design.of_data(scenario, piece.model)
+    drop = design.options(piece.model).get("drop", ())
+    build = functools.partial(arranged, scenario, drop=drop, **options)
     builders = {(piece, i): functools.partial(build, one) for i, one in enumerate(replicates)}
     found = checked(builders, None, settings)
     usable = usable_of(found).values()
@@ -145,30 +157,31 @@ def has_diverged(sigma2: Float[np.ndarray, "chain draw"]) -> bool:
     return bool(sigma2.size >= 100 and sigma2.mean() > np.quantile(sigma2, 0.9))
 
 
-def _of_posterior(fit: Fitted) -> Estimates:
+def _of_posterior(fit: Fitted, prob: float) -> Estimates:
     names, draws = fit.scalars()
     health = convergence.diagnose(draws)
     healthy = (health["r_hat"] <= _MOST_RHAT) & (health["ess_bulk"] >= _LEAST_ESS)
-    lower, upper = np.quantile(draws, [0.025, 0.975], (1, 2))
+    lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], (1, 2))
     # The exact sampler keeps to a proper posterior, so a long tail there is the answer itself.
     diverged = fit.settings.method != "exact" and has_diverged(np.asarray(fit.draws.sigma2))
     return Estimates(names, draws.mean((1, 2)), lower, upper, healthy, diverged)
 
 
-def _of_maximum(found: "Maximum") -> Estimates:
+def _of_maximum(found: "Maximum", prob: float) -> Estimates:
     """Wald's interval. With no standard error it is a point, and so misses the truth."""
-    half, point = _Z * np.nan_to_num(found.standard_errors), found.estimates
+    half = scipy.special.ndtri((1 + prob) / 2) * np.nan_to_num(found.standard_errors)
+    point = found.estimates
     return Estimates(found.names, point, point - half, point + half, half > 0)
 
 
-def _estimated(datasets: Checked, method: str, settings: Settings) -> dict[Any, Any]:
+def _estimated(datasets: Checked, method: str, settings: Settings, prob: float) -> dict[Any, Any]:
     """Each replicate's `Estimates`, or `Unfitted`."""
     if method == MAXIMUM:
         usable = usable_of(datasets)
         maxima = maximise_each(list(usable.values()), settings, workers=1)
-        return datasets | dict(zip(usable, map(_of_maximum, maxima), strict=True))
+        return datasets | {k: _of_maximum(one, prob) for k, one in zip(usable, maxima, strict=True)}
     fits = fit_checked(datasets, settings, workers=1)
-    return {**fits.series} | {label: _of_posterior(fit) for label, fit in fits.fitted.items()}
+    return {**fits.series} | {label: _of_posterior(fit, prob) for label, fit in fits.fitted.items()}
 
 
 def _run_estimator(design: StudyDesign, piece: Piece) -> Sums:
@@ -178,8 +191,8 @@ def _run_estimator(design: StudyDesign, piece: Piece) -> Sums:
     for index, one in enumerate(each):
         machine.check_stop()
         random = np.random.default_rng([_seeds(design, piece)[1], index])
-        function = design.functions[piece.method]
-        found.append(own_functions.estimated(piece.method, function, one, random, known))
+        given = piece.method, design.functions[piece.method], one, known
+        found.append(own_functions.estimated(*given, random=random, prob=design.prob))
     return _reduce(design, piece, each, found, data)
 
 
@@ -193,8 +206,11 @@ def run_pieces(design: StudyDesign, pieces: list[Piece]) -> list[Sums]:
     datasets: Checked = {}
     for piece, each in replicates.items():
         datasets |= _datasets(design, piece, each, settings)
-    found = _estimated(datasets, first.method, settings)
-    data: Any = next(iter(usable_of(datasets).values()), None)
+    found = _estimated(datasets, first.method, settings, design.prob)
+    data: Any = None  # one replicate's, with any predictors that the model drops
+    for piece, index in list(usable_of(datasets))[:1]:
+        scenario = design.scenarios[piece.scenario]
+        data = arranged(scenario, replicates[piece][index], **design.of_data(scenario, piece.model))
     return [
         _reduce(design, piece, each, [found[piece, i] for i in range(piece.size)], data)
         for piece, each in replicates.items()
@@ -208,38 +224,46 @@ def _reduce(
     found: list[Estimates | Unfitted],
     data: Observations,
 ) -> Sums:
-    """The sums over the fits that did not diverge."""
+    """Each replicate's rows, and the sums over the fits that did not diverge."""
     values = {} if design.generate else {"noise_sd": 0, "rho": (), "theta": ()}
     values |= truth.stated_values(design.scenarios[piece.scenario])
-    fits = [
-        (fit, values if design.generate else values | {"limit": one.limit})
+    stated = design.truth[piece.scenario] if design.truth else {}
+    parameters = Model((*EVERY_PART, *design.own_parts())).parameters
+
+    def judged(one: Replicate, fit: Estimates) -> dict[str, Row]:
+        """A group's own effect, which is drawn anew in each replicate, has no truth and no row."""
+        rows, own = {}, values if design.generate else values | {"limit": one.limit}
+        for name, point, low, high, converged in zip(*fit[:-1], strict=True):
+            parameter = parameters.get(name.partition("[")[0])
+            true = truth.true_value(parameter, name, own, data) if parameter else np.nan
+            true = stated.get(name, true)
+            if not parameter or parameter.shared or not np.isnan(true):
+                rows[name] = Row(float(true), point, low, high, bool(converged), fit.diverged)
+        return rows
+
+    each = [
+        judged(one, fit) if isinstance(fit, Estimates) else {}
         for one, fit in zip(replicates, found, strict=True)
-        if isinstance(fit, Estimates)
     ]
-    problem = next((one.reason for one in found if isinstance(one, Unfitted)), None)
-    kept = [pair for pair in fits if not pair[0].diverged]
-    return _sums(kept, data, Model((*EVERY_PART, *design.own_parts()))) | {
-        "problem": problem,
-        "diverged": len(fits) - len(kept),
+    kept = [rows for rows in each if rows and not any(row.diverged for row in rows.values())]
+    return _sums(kept) | {
+        "problem": next((one.reason for one in found if isinstance(one, Unfitted)), None),
+        "diverged": sum(map(bool, each)) - len(kept),
+        "replicates": each,
     }
 
 
-def _sums(fits: list[tuple[Estimates, dict[str, Any]]], data: Observations, model: Model) -> Sums:
-    """A shared parameter that has no truth is summed about 0."""
+def _sums(fits: list[dict[str, Row]]) -> Sums:
+    """A quantity that has no truth is summed about 0."""
     parameters: dict[str, Counter[str]] = defaultdict(Counter)
-    unconverged = 0
-    for (names, point, low, high, converged, _), values in fits:
-        each = {name: model.parameter_of(name) for name in names}
-        true = np.array([truth.true_value(p, name, values, data) for name, p in each.items()])
-        shown = ~np.isnan(true) | [parameter.shared for parameter in each.values()]
-        unconverged += not converged[shown].all()
-        unbounded = np.where(np.isnan(low) | np.isnan(high), np.nan, 0)  # given no interval
-        terms = (
-            {f"error{power}": (point - np.nan_to_num(true)) ** power for power in range(5)}
-            | {"truth": true, "width1": high - low, "width2": (high - low) ** 2}
-            | {"covered": ((low <= true) & (true <= high)) + unbounded}
-            | {"detected": (((low > 0) | (high < 0)) & (low < high)) + unbounded}
-        )
-        for place in np.flatnonzero(shown):
-            parameters[names[place]].update({k: float(v[place]) for k, v in terms.items()})
+    for rows in fits:
+        for name, (true, point, low, high, *_) in rows.items():
+            unbounded = np.nan if np.isnan(low) or np.isnan(high) else 0  # given no interval
+            error, width = np.float64(point - np.nan_to_num(true)), np.float64(high - low)
+            terms: dict[str, Any] = {f"error{power}": error**power for power in range(5)}
+            terms |= {"truth": true, "width1": width, "width2": width**2}
+            terms["covered"] = (low <= true <= high) + unbounded
+            terms["detected"] = ((low > 0 or high < 0) and low < high) + unbounded
+            parameters[name].update({key: float(value) for key, value in terms.items()})
+    unconverged = sum(not all(row.converged for row in rows.values()) for rows in fits)
     return {"fitted": len(fits), "unconverged": unconverged, "parameters": dict(parameters)}

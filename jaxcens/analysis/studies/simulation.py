@@ -27,6 +27,7 @@ from jaxcens.run.simulated_series import draw_like
 
 Latent = Float[np.ndarray, "*replicate row"]
 _USUAL_CENSORING, USUAL_NOISE_NU = 0.4, 3.0
+POWER_ABOUT_ONE = ("log", math.e), ("centre", 0.0), ("boxcox", None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,6 +87,8 @@ def simulate(
     slopes: Predictors | None = None,
     group_slope_sd: Numbers | None = None,
     offset: Numbers | None = None,
+    curves: Predictors | None = None,
+    smooth_sd: float | None = None,
     parts: Sequence[Part] = (),
     **parameters: Numbers,
 ) -> Simulation:
@@ -126,6 +129,8 @@ def simulate(
         slopes: Predictors on which each group has its own normal slope, beside any in `beta`.
         group_slope_sd: The sds of those slopes.
         offset: A known term of the mean, for each row.
+        curves: The columns of a smooth, whose coefficients are normal and new in each series.
+        smooth_sd: Their sd.
         parts: Further parts of the model, as for `fit`.
         **parameters: Theirs.
 
@@ -145,7 +150,7 @@ def simulate(
     machine.require_memory(64 * count * n, "simulate fewer replicates at a time, or use study")
     each = _each_design(X, count, n, intercept)
     known = every_part(parts)
-    stated = stated_among(locals(), known, "limit", "group_sd", "noise_sd", "power")
+    stated = stated_among(locals(), known, "limit", "group_sd", "noise_sd", "power", "smooth_sd")
     data, settings, state = arranged_for(
         np.zeros(n),
         cast("Any", X)[0] if np.ndim(cast("Any", X)) == 3 else X,
@@ -175,6 +180,15 @@ def simulate(
         effects = random.normal(0, spread, (count, len(data.starts)))
         settings, states = settings.changed(pooled=True), states._replace(group_effect=effects)
     latent = draw_rows(random, data, settings, states, each)
+    if (curves is None) != (smooth_sd is None):
+        raise InputError(
+            "smooth_sd is the sd of the coefficients of curves; give both, or neither."
+        )
+    if curves is not None:
+        basis = design(curves, n, False)[0].T
+        latent += (
+            random.normal(0, require_number("smooth_sd", smooth_sd), (count, len(basis))) @ basis
+        )
     found = observe(random, latent, censoring, limit, side, missing, hide_limit)
     one = 0 if replicates is None else slice(None)
     y = found.y if power is None else _with_power(found.y, require_number("power", power, -np.inf))
@@ -193,7 +207,7 @@ def _with_power(y: Censored, power: float) -> Censored:
         finite = np.isfinite(arrays[name])
         logs = box_cox.to_logs(np.where(finite, arrays[name], 0), None)
         arrays[name] = np.where(finite, logs, arrays[name])
-    return Censored(**arrays, transform=(("log", math.e), ("centre", 0.0), ("boxcox", None)))
+    return Censored(**arrays, transform=POWER_ABOUT_ONE)
 
 
 def _each_design(X: Any, count: int, n: int, intercept: bool) -> np.ndarray:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.analysis.studies.design import StudyDesign, scenario_labels
-from jaxcens.analysis.studies.pieces import Piece, Sums, list_pieces
+from jaxcens.analysis.studies.pieces import Piece, Row, Sums, list_pieces
 from jaxcens.analysis.studies.truth import of_another_meaning
-from jaxcens.base.errors import ConvergenceWarning, warn
+from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 
 _OF_TRUTH = "truth", "bias", "mse", "coverage"
 
@@ -46,12 +46,48 @@ def _measures(sums: Mapping[str, float], comparable: bool) -> dict[str, float]:
     return {k: np.nan if k.removesuffix("_mcse") in blank else v for k, v in measures.items()}
 
 
+def _incomparable(
+    design: StudyDesign, index: int, method: str, model: str
+) -> Callable[[str], bool]:
+    """Whether the fitted model gives an entry another meaning than its truth has."""
+    scenario, other = design.scenarios[index], set()
+    if method not in design.estimators:
+        settings = design.true_settings(scenario), design.settings(scenario, method, model)
+        other = of_another_meaning(scenario, *settings)
+    stated = design.truth[index] if design.truth else {}
+    return lambda name: name.partition("[")[0] in other and name not in stated
+
+
+def each_replicate(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame:
+    """A row for each replicate, method and parameter. One that failed has NaN."""
+    rows = []
+    for (index, method, model), pieces in itertools.groupby(list_pieces(design), lambda p: p[:3]):
+        kept: list[Any] = [sums_of(piece).get("replicates") for piece in pieces]
+        if None in kept:
+            raise InputError(
+                "An older jaxcens ran this study, and kept only sums; run it in a new folder."
+            )
+        fits, other = [*itertools.chain(*kept)], _incomparable(design, index, method, model)
+        names = dict.fromkeys(itertools.chain(*fits)) or [""]
+        labels = {"scenario": index + 1, **({"model": model} if design.models else {})}
+        for (number, fit), name in itertools.product(enumerate(fits), names):
+            row = Row(*fit.get(name, ()))._asdict() | ({"truth": np.nan} if other(name) else {})
+            about = {"method": method, "replicate": number, "parameter": name}
+            rows.append(labels | about | row | {"failed": name not in fit})
+    return _labelled(design, pd.DataFrame(rows))
+
+
+def _labelled(design: StudyDesign, table: pd.DataFrame) -> pd.DataFrame:
+    labels = scenario_labels(design).reset_index()
+    return labels.merge(table, on="scenario", suffixes=("_given", ""))
+
+
 def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame:
     """A row for each scenario, model, method and parameter. Sums are added in one fixed order."""
     rows: list[dict[str, Any]] = []
     problems = []
     for (index, method, model), pieces in itertools.groupby(list_pieces(design), lambda p: p[:3]):
-        each, scenario = list(map(sums_of, pieces)), design.scenarios[index]
+        each: list[Sums] = [sums_of(piece) | {"replicates": ()} for piece in pieces]  # for memory
         problems += [(index + 1, sums["problem"]) for sums in each if sums["problem"]]
         unsaid = np.nan if method == "gda-msm" else 0  # before format 5
         diverged = np.array([sums.get("diverged", unsaid) for sums in each])
@@ -66,19 +102,15 @@ def tally(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.DataFrame
             "failed": 1 - (fitted + np.nansum(diverged)) / design.replicates,
             "diverged": diverged.sum() / design.replicates,
         }
-        other = set()
-        if method not in design.estimators:
-            settings = design.true_settings(scenario), design.settings(scenario, method, model)
-            other = of_another_meaning(scenario, *settings)
+        other = _incomparable(design, index, method, model)
         labels = {"scenario": index + 1, **({"model": model} if design.models else {})}
         for name, total in (totals or {"": Counter()}).items():
-            found = _measures(total, name.partition("[")[0] not in other) if name else {}
+            found = _measures(total, not other(name)) if name else {}
             counts = shares | {"replicates": int(total["error0"])}
             rows.append({**labels, "method": method, "parameter": name, **found, **counts})
     table = pd.DataFrame(rows)
     _warn_of(table, problems)
-    labelled = scenario_labels(design).reset_index()
-    return labelled.merge(table, on="scenario", suffixes=("_given", ""))
+    return _labelled(design, table)
 
 
 def _warn_of(table: pd.DataFrame, problems: list[tuple[int, str]]) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
@@ -21,7 +20,6 @@ from jaxcens.core.parts.part import Model, Part, Usual, not_compiled
 from jaxcens.core.sampler import conditionals
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.sampler.sweeps import Move, Stage, Sweep
-from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import power_of_logs
 
@@ -138,12 +136,8 @@ class Power(Part):
 
     def simplified(self, data: Observations) -> tuple[Observations, Any]:
         """Far from the geometric mean, a stated centre ties the power to β and to every size."""
-        X, stated = data.X[~data.y.missing], data.box_cox
-        constant = np.linalg.lstsq(X, np.ones(len(X)))[0]
-        if stated.power is None and data.known_noise is None and np.allclose(X @ constant, 1):
-            steps = tuple(step for step in data.y.transform if step[0] != "centre")
-            data = dataclasses.replace(data, y=Censored(**data.y.arrays(), transform=steps))
-        return data, (data.box_cox.centre, stated.centre, constant)
+        simple, constant = data.recentred()
+        return simple, (simple.box_cox.centre, data.box_cox.centre, constant)
 
     def restated(self, model: Model, state: State, note: Any) -> State:
         """Two centres' scales are linear in each other."""

@@ -121,6 +121,30 @@ class Observations:
         names = tuple(itertools.compress(self.names, self.unpenalised))
         return dataclasses.replace(self, X=self.X[:, self.unpenalised], names=names, smooths={})
 
+    def recentred(self) -> tuple["Observations", Float[np.ndarray, " coef"]]:
+        """With an estimated Box-Cox power about the geometric mean, if that is the same model.
+
+        It is where some coefficients, which are given too, make a constant.
+        """
+        X = (self.X * self.unpenalised)[~self.y.missing]
+        constant = np.linalg.lstsq(X, np.ones(len(X)))[0]
+        steps = tuple(step for step in self.y.transform if step[0] != "centre")
+        same = self.box_cox.power is None and self.known_noise is None
+        if not (same and steps != self.y.transform and np.allclose(X @ constant, 1)):
+            return self, constant
+        return dataclasses.replace(self, y=Censored(**self.y.arrays(), transform=steps)), constant
+
+    def with_curves(self) -> "Observations":
+        """With its side "curves", if it has one, as the columns of a smooth."""
+        sides = dict(self.sides)
+        if "curves" not in sides:
+            return self
+        curves = sides.pop("curves")
+        names = (*self.names, *(f"curves[{name}]" for name in curves.names))
+        smooths = {"curves": tuple(range(len(self.names), len(names)))}
+        X = np.hstack([self.X, curves.values])
+        return dataclasses.replace(self, X=X, names=names, smooths=smooths, sides=sides)
+
     @functools.cached_property
     def step(self) -> Int[np.ndarray, " row"]:
         """Counted through all the groups. Replicates share one."""
