@@ -10,10 +10,13 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.groups import PooledIntercepts, PooledSlopes
 from jaxcens.core.parts.limit import UnknownLimit
+from jaxcens.core.parts.moving_average import MA
+from jaxcens.core.parts.outliers import Outliers
 from jaxcens.core.parts.part import Model, Part
 from jaxcens.core.parts.power import Power
 from jaxcens.core.parts.slow import SlowProcess
 from jaxcens.core.parts.smooths import Smooths
+from jaxcens.core.parts.student import StudentInnovations
 from jaxcens.io.data.checks import check_bounded, check_rows
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.plausibility import doubts_of_data
@@ -21,6 +24,8 @@ from jaxcens.io.data.prior_scale import doubts_of_prior
 
 _PRIORS_OF_PARTS: dict[str, tuple[type[Part], ...]] = {
     "slow_tau_median slow_tau_log_sd slow_share_shape": (SlowProcess,),
+    "theta_mean theta_sd": (MA,),
+    "nu_shape nu_rate": (Outliers, StudentInnovations),
     "power_mean power_sd": (Power,),
     "group_sd_scale": (PooledIntercepts, PooledSlopes, Smooths),
     "limit_range": (UnknownLimit,),

@@ -98,3 +98,18 @@ def test_new_data_for_every_part_lead_to_the_result_of_fit(name):
     assert list(az.summary(found).index) == list(az.summary(expected).index)
     with pytest.warns(jc.DataWarning, match="of other data"):
         assert list(kernel.to_inference_data(states)) == ["posterior"]
+
+
+@pytest.mark.parametrize(
+    ("prior", "options", "said"),
+    [
+        ({"rho_mean": 0.5}, {}, "give rho_sd"),
+        ({"rho_sd": [0.1, 0.2]}, {}, "one a lag"),
+        ({"rho_mean": 3, "rho_sd": 0.1}, {}, "lower rho_sd"),
+        ({"rho_sd": 0.1}, {"time": np.arange(N) ** 1.5}, "give tau_median"),
+        ({"nu_rate": 1e4}, {"innovations": "t"}, "lower nu_rate"),
+    ],
+)
+def test_a_prior_that_cannot_serve_is_refused(prior, options, said):
+    with pytest.raises(jc.InputError, match=said):
+        jc.gibbs(Y, prior=prior, **options)
