@@ -69,7 +69,9 @@ def trends(table: pd.DataFrame, **options: str) -> pd.DataFrame:
 def scores(count: int, case: Case) -> dict[str, float]:
     table, slopes = networks(count, case)
     found = trends(table, pool="well")
-    logs = np.log1p(found.filter(regex="percent|lower|upper") / 100).sub(slopes, axis=0)
+    logs = np.log1p(found.filter(regex="^(pooled_)?(percent|lower|upper)") / 100).sub(
+        slopes, axis=0
+    )
     own, held = logs["lower"].notna(), (logs["pooled_lower"] < 0) & (logs["pooled_upper"] > 0)
     errors = np.sqrt((logs[own].filter(like="percent") ** 2).mean())
     leaks = found.xs(0, level="well")["pooled_p_increase"] > 0.95

@@ -98,6 +98,7 @@ def test_analytes_and_scales_stay_apart_in_the_command(wells, tmp_path, monkeypa
     mirrored = rows.assign(analyte="pH", conc=7 - np.log(rows["conc"]) / 1000, below=False)
     pd.concat([rows.assign(analyte="Zn"), mirrored]).to_csv("wells.csv", index=False)
     words = "trend wells.csv conc --time date --flag below --by analyte --pool Well --json"
+    words += " --ignore ties"  # the mirrored limits are written as results
     ran = CliRunner().invoke(app, [*words.split(), "--scale", "pH=linear", "--report", "a.html"])
     found = pd.DataFrame(json.loads(ran.stdout)["trends"]).set_index(["analyte", "well"])
     assert found.loc["pH", "pooled_change_a_year"].between(0, 1e-4).all()

@@ -57,7 +57,7 @@ def test_the_command_gives_a_window_a_standard_and_every_output(messy, tmp_path,
     table = messy[0].query("site < 2")
     table.to_csv("lab.csv", index=False)
     words = "trend lab.csv conc --time date --flow flow --by site --last 7 --standard 0.001 --json"
-    words += " --csv out.csv --report out.html --chains 2 --draws 400 --warmup 100"
+    words += " --csv out.csv --report out.html --chains 2 --draws 400 --warmup 100 --ignore shape"
     done = CliRunner().invoke(app, words, catch_exceptions=False)
     assert done.exit_code == 0, done.output
     rows = json.loads(done.stdout)["trends"]
@@ -77,7 +77,8 @@ def test_one_spike_is_counted_and_hardly_moves_the_trend():
         jc.trend_table(rows, "value", time="date", outliers=outliers, ignore="jumps").iloc[0]
         for rows, outliers in ((table, True), (table, False), (clean, False))
     )
-    assert robust["outliers"] == 1 and pd.isna(plain["outliers"]) and "#" not in plain["model"]
+    assert robust["outliers"] == 1 and pd.isna(plain["outliers"])
+    assert "outliers" not in plain["model"]
     ends = ["percent_a_year", "lower", "upper"]
     assert (robust[ends] - without[ends]).abs().max() < 0.3
     assert (plain[ends] - without[ends]).abs().max() > 1

@@ -90,7 +90,8 @@ class Process(Part):
         if (coefficients.shape, variance.shape) != ((len(series.age), self.lags), series.age.shape):
             raise InputError(
                 f"The block of {self.title} has the shapes {coefficients.shape} and "
-                f"{variance.shape}; give each row lags={self.lags} coefficients and one variance."
+                f"{variance.shape}; give each row lags={self.lags} coefficients and one variance, "
+                "or set its class attribute lags."
             )
         block = Block(coefficients.astype(series.gap.dtype), variance * (1 / state.sigma2))
         return space._replace(blocks=(*space.blocks, block))

@@ -602,4 +602,4 @@ FAULTS = {
 def test_a_wrong_step_is_caught(fault, monkeypatch):
     name, module, step, spoil = FAULTS[fault]
     monkeypatch.setattr(module, step, spoil(getattr(module, step)))
-    assert largest_z(MODELS[name]) > 2 * MOST_Z
+    assert largest_z((MODELS | COMBINED)[name]) > 2 * MOST_Z
