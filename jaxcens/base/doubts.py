@@ -55,6 +55,8 @@ CHECKS = {
     "days": "the daily table lacks days, or could not be used",
     "scale": "its scale, log or linear, does not suit this quantity",
 }
+# These doubt a model of the values, and not how they were read.
+OF_THE_MODEL = {"shape", "sampling", "dates", "spread", "rounding", "seasons", "years", "flows"}
 UNFORESEEN = "Its fit failed unexpectedly"
 _JOINED = object()  # the label of a joined warning, whose series already have their own
 Ignore = str | Iterable[str] | None

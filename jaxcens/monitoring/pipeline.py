@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.atomic import check_outputs
-from jaxcens.base.doubts import Gathered, about, for_each, gathering, ignoring
+from jaxcens.base.doubts import OF_THE_MODEL, Gathered, about, for_each, gathering, ignoring
 from jaxcens.base.errors import InputError, Unfitted, by_text, listed, warn
 from jaxcens.base.input_options import Feedback, Trend
 from jaxcens.base.progress import announce
@@ -84,17 +84,22 @@ class SeriesResult:
         return self.refusal.doubts if self.refusal else ()
 
     @property
+    def misread(self) -> bool:
+        """Whether its values may be. If not, they can still be counted against a standard."""
+        return not OF_THE_MODEL.issuperset(self.doubts)
+
+    @property
     def cause(self) -> str:
         """Its reason, as a report gives it."""
         return (self.refusal and self.refusal.cause) or self.row["reason"]
 
     def picture(self, *limits: str) -> charts.Chart | None:
-        """With those limits from its row; or else with its standards, unless it is doubted."""
+        """With those limits from its row; or else with its standards, unless it is misread."""
         samples = self.samples
         if samples is None:
             return None
         lines = [self.row[name] for name in limits if name in self.row]
-        standards = () if self.doubts else samples.allowed
+        standards = () if self.misread else samples.allowed
         logged, curve, dated = (
             not self.series.linear,
             self.answer.get("curve"),

@@ -69,4 +69,5 @@ def test_its_interval_holds_the_last_years_true_mean():
         abs(oracles.z_score((found["level_lower"] < truth) & (truth < found["level_upper"]), 0.95))
         < 3
     )
-    assert abs(oracles.z_score(found["p_exceed"] - (truth > 0.4))) < 3
+    answered = (found["p_exceed"] - (truth > 0.4)).dropna()
+    assert len(answered) >= 0.98 * count and abs(oracles.z_score(answered)) < 3

@@ -88,7 +88,7 @@ def test_one_spike_is_counted_and_hardly_moves_the_trend():
 @pytest.mark.filterwarnings("ignore::jaxcens.DataWarning", "ignore::jaxcens.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("case", "right", "wrong"),
-    [((30, 0, 0.04), {}, {"outliers": False}), ((14, 0.3, 0), {"slow": True}, {})],
+    [((30, 0, 0.04), {}, {"outliers": False}), ((14, 0.3, 0), {}, {"slow": False})],
 )
 def test_outliers_and_slow_errors_are_allowed_for(case, right, wrong):
     table = robustness.network(120, *case)

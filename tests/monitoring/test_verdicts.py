@@ -133,7 +133,7 @@ def test_a_step_in_a_short_record_gets_no_figure_where_all_is_measured():
     table = record(pd.date_range("2019-03-06", periods=56, freq="7D"))
     table["value"] *= np.where(table.index > 25, 100, 1)
     with pytest.warns(jc.DataWarning, match="13 months cannot tell so large a change"):
-        assert jc.trend_table(table, "value", time="date")["verdict"].isna().all()
+        assert jc.trend_table(table, "value", time="date", ignore="dates")["verdict"].isna().all()
 
 
 @pytest.mark.parametrize(

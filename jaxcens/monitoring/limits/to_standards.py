@@ -96,7 +96,7 @@ class ComplianceQuestion(LimitQuestion):
 
     def describe(self, result: SeriesResult) -> None:
         super().describe(result)
-        if not result.doubts:
+        if not result.misread:
             bounds = self.bounds[result.label]
             result.row |= record.describe(result.series, result.samples, bounds.standard)
             result.row |= standing.counts_of(result.samples, bounds)

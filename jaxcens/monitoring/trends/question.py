@@ -168,7 +168,7 @@ class TrendQuestion(Question):
 
     def describe(self, result: SeriesResult) -> None:
         series, choice = result.series, result.choice if result.job else None
-        standard = math.nan if result.doubts else record.standard_of(series)
+        standard = math.nan if result.misread else record.standard_of(series)
         result.samples = record.samples_of(series, choice)
         result.row = record.describe(series, result.samples, standard)
         if choice and series.column.flow and choice.data.y.missing.any():
