@@ -13,7 +13,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model.parameters import Parameter, Role
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
-from jaxcens.core.parts import EVERY_PART, model_of
+from jaxcens.core.parts import EVERY_PART, every_part, model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.noise import require_noise_for_replicates
@@ -30,8 +30,8 @@ def _vector(name: str, values: Any) -> np.ndarray:
 
 def stated_among(arguments: Mapping[str, Any], model: Model, *left_out: str) -> dict[str, Any]:
     """Those of a function's arguments that are parameters, with its `**parameters`."""
-    own = [name for name in model.parameters if name not in EVERY_PART.parameters]
-    known = [name for name in model.parameters if name in arguments or name in own]
+    ours, each = EVERY_PART.parameters, model.parameters.items()
+    known = [name for name, p in each if name in arguments or p.switch or p is not ours.get(name)]
     require_known("argument", arguments["parameters"], known)
     given = {**arguments, **arguments["parameters"]}
     return {name: given.get(name) for name in known if name not in left_out}
@@ -95,14 +95,15 @@ def arranged_for(
     return data, settings_for(data, state, Settings(order=bandwidth(state), parts=parts)), state
 
 
-def options_for(stated: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that choose the parts whose parameters these are."""
+def options_for(stated: Mapping[str, Any], own: Any) -> dict[str, Any]:
+    """Those that choose the parts whose parameters these are, unless they are the user's `own`."""
     options: dict[str, Any] = {}
     if "theta" in stated:
         options["ma"] = int(np.size(stated["theta"]))
     if "nu" in stated:
         options["innovations"] = "t"
     switches = {"noise_nu": "outliers", "slow_sd": "slow", "slow_tau": "slow", "group_sd": "pooled"}
+    switches |= {name: p.switch for name, p in every_part(own).parameters.items() if p.switch}
     return options | {option: True for name, option in switches.items() if name in stated}
 
 
@@ -118,16 +119,19 @@ def _check_predictors(data: Observations, state: State) -> None:
 
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
     """With the parts that `state` has."""
-    settings = settings.changed(**options_for(state))
+    settings = settings.changed(**options_for(state, settings.parts))
     model = model_of(settings, data)
     for part in (*model.of(Role.PROCESS | Role.NOISE), *settings.parts):
         lacking = [p.name for p in part.parameters if p.name not in (*state, "noise_sd")]
-        if part.parameters and part not in settings.parts and not data.noisy:
+        if part.parameters and (settings.slow or settings.outliers) and not data.noisy:
             lacking.append("noise_sd")
         if lacking:
             raise InputError(f"A model with {part.title} needs {listed(lacking)} too; give that.")
     if (state.power is None) == (data.box_cox.power is None):
         raise InputError("power belongs to a response from y.boxcox(); give both, or neither.")
+    for name, parameter in EVERY_PART.parameters.items():
+        if parameter.switch and name in state and name not in model.parameters:
+            raise InputError(f"This model has no {name}; leave it out, or add what it describes.")
     _check_predictors(data, state)
     for part in model:
         part.check_company(data, settings)

@@ -38,8 +38,9 @@ class Group(NamedTuple):
 
     def effects(self, random: np.random.Generator, fit: Fitted, states: State) -> State:
         """A new group draws its own from the population."""
-        own = (p for p in fit.model.parameters.values() if self.new and not p.shared)
-        return states._replace(**{p.name: p.draw(random, None, states) for p in own})
+        for parameter in (p for p in fit.model.parameters.values() if self.new and not p.shared):
+            states = states._replace(**{parameter.name: parameter.draw(random, None, states)})
+        return states
 
 
 def _spelling(name: str) -> list[str]:

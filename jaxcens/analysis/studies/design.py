@@ -41,6 +41,7 @@ from jaxcens.io.text.dates import as_times, is_dated, show_time
 BASELINES, MAXIMUM = ("limit", "half-limit"), "maximum-likelihood"
 _NOT_OWN = "replicates", "seed", "parameters"
 _SIMULATED = [n for n in inspect.signature(simulate).parameters if n not in _NOT_OWN]
+_SIMULATED += [name for name, parameter in EVERY_PART.parameters.items() if parameter.switch]
 _SCENARIO_KEYS = ("name", *_SIMULATED, "logged")
 ARRANGING = "intercept", "time", "group", "repeats"
 _OF_DATA = "noise", "drop", *OWN_PREDICTORS
@@ -87,7 +88,7 @@ class StudyDesign:
         unstated = "tau" in scenario or (self.generate and "rho" not in scenario)
         options: dict[str, Any] = {"order": 1 if unstated else np.size(scenario.get("rho", ()))}
         options |= {"outliers": scenario.get("outliers", False), "parts": scenario.get("parts")}
-        options |= options_for(scenario)
+        options |= options_for(scenario, _parts_in(scenario))
         options |= {key: value for key, value in self.options(model).items() if key not in _OF_DATA}
         own = {"method": method if method in METHODS else "exact", "store": ()}
         return Settings.of(options | own | {"parts": _parts_in(options)})

@@ -99,6 +99,7 @@ class Parameter:
     shared: bool = True  # by all rows; the others are left out of plots and influence
     sluggish: bool = False  # it needs the longer warm-up
     relative: bool = False  # its prior is on its ratio to σ, so σ² can be integrated out
+    switch: str = ""  # the option that adds its part; to state the parameter sets that
 
     @property
     def axes(self) -> list[Axis]:
