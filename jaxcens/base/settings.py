@@ -101,6 +101,12 @@ class Settings(options.Options):
         switch,
         Flag(_MODEL, kind=bool),
     )
+    random_walk: bool = option(
+        False,
+        "Add a level that walks at random, and never returns.",
+        switch,
+        Flag(_MODEL, kind=bool),
+    )
     parts: tuple[Any, ...] = option(
         (), "Further parts of the model: a list of instances of your own `Process`.", _parts
     )

@@ -53,6 +53,7 @@ def fit(
     nu: float | None = None,
     outliers: bool = False,
     slow: bool = False,
+    random_walk: bool = False,
     parts: Sequence[Part] = (),
     chains: int = 4,
     draws: int = 1000,

@@ -54,11 +54,14 @@ def _persistence(fit: Fitted) -> str | None:
         near = np.abs(np.linalg.eigvals(companion)).max(1) > 0.99
     else:
         return None
+    if not fit.stationary:  # a level that walks has already been allowed for
+        return None
     if fit.data.estimates_noise:  # where it is most of the errors, ρ may be anything
         near &= fit.model.of(Role.NOISE).variance(sample) < fit.model.variance(sample) / 2
     return (
-        "The errors are near a unit root, so the data say little about the intercept. Add a trend "
-        "or seasonal terms, or give the intercept a proper prior."
+        "The errors are near a unit root, so the data say little about the intercept, and a trend "
+        "may be only drift. If the level wanders, pass random_walk=True (--random-walk). Or add "
+        "any terms that are missing, or give the intercept a proper prior."
         if near.mean() > 0.1
         else None
     )

@@ -16,6 +16,7 @@ from jaxcens.core.parts.noise import MeasurementNoise, NoNoise
 from jaxcens.core.parts.outliers import Outliers
 from jaxcens.core.parts.part import Model, Part
 from jaxcens.core.parts.power import Power
+from jaxcens.core.parts.random_walk import RandomWalk
 from jaxcens.core.parts.regression import Offset, Regression
 from jaxcens.core.parts.slow import SlowProcess
 from jaxcens.core.parts.smooths import Smooths
@@ -37,7 +38,7 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
         parts.append(MA(settings.ma, prior.theta_mean, prior.theta_sd))
     if any(data.noisy for data in datasets):
         parts.append(MeasurementNoise(shares_prior=not prior.sigma2_scale))
-    elif own.of(Role.PROCESS):
+    elif own.of(Role.PROCESS) or settings.random_walk:
         parts.append(NoNoise())
     of_nu = {"nu_shape": prior.nu_shape, "nu_rate": prior.nu_rate}
     if settings.innovations == "t":
@@ -47,6 +48,8 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
     if settings.slow:
         of_tau = prior.slow_tau_median, prior.slow_tau_log_sd
         parts.append(SlowProcess(*of_tau, prior.slow_share_shape))
+    if settings.random_walk:
+        parts.append(RandomWalk(any(data.uneven for data in datasets)))
     parts += own  # before a changing sd, which scales the processes that come before it
     if "sigma" in predictors:
         parts.append(ChangingSd())
@@ -73,6 +76,7 @@ EVERY_PART = Model(
         StudentInnovations(),
         Outliers(),
         SlowProcess(),
+        RandomWalk(),
         ChangingSd(),
         Power(),
         PooledIntercepts(),
@@ -90,7 +94,9 @@ def every_part(own: Any) -> Model:
 
 def checked_parts(parts: tuple[Part, ...]) -> Model:
     """Refuse any of the user's that would be misread, or would share another's programs."""
-    names = [*EVERY_PART.units, *dir(State), "proposal"] if parts else []
+    # A part that a switch adds may be newer than the user's, so it gives up its names.
+    fixed = Model(part for part in EVERY_PART if not any(p.switch for p in part.parameters))
+    names = [*fixed.units, *dir(State), "proposal"] if parts else []
     for part in parts:
         if not isinstance(part, Part):
             raise InputError(f"parts holds {part!r}; give instances of a jaxcens.Process.")
