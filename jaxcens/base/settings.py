@@ -89,6 +89,12 @@ class Settings(options.Options):
         lambda _, value: bool(value),
         Flag(_MODEL, kind=bool),
     )
+    correlated: bool = option(
+        False,
+        "Estimate the correlations of each group's intercept and slopes, as a formula's | does.",
+        switch,
+        Flag(_MODEL, kind=bool),
+    )
     outliers: bool = option(
         False,
         "Student-t noise, so that a few wild values hardly move the answer. It needs noise.",

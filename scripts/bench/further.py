@@ -24,7 +24,9 @@ from jaxcens.run.machine import core_count
 MODELS: dict[str, dict[str, Any]] = {
     "ma": {"formula": "y ~ x", "ma": 1},
     "sigma": {"formula": "y ~ x", "sigma": "~ trend(date) + x"},
-    "slopes": {"formula": "y ~ trend(date) + (1 + trend(date) | well)"},
+    "slopes": {"formula": "y ~ trend(date) + (1 + trend(date) || well)"},
+    "slopes, correlated": {"formula": "y ~ trend(date) + (1 + trend(date) | well)"},
+    "walk": {"formula": "y ~ x", "random_walk": True},
     "gp": {"formula": "y ~ gp(x)"},
     "gp of two": {"formula": "y ~ gp(x, date) - trend(date)"},
     "lag, offset": {"formula": "y ~ x + lag(x, 2) + offset(known)"},
@@ -45,10 +47,13 @@ def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.D
     elif name == "sigma":
         u *= np.exp(-(years - years.mean()) / years[-1] + 0.2 * (x - x.mean()))
         truth |= {"sigma_beta[trend(date)]": -1 / years[-1], "sigma_beta[x]": 0.2}
-    elif name == "slopes":
-        level, slope = random.normal([[1], [0.1]], [[1], [0.3]], (2, wells))[:, :, None]
-        mean = level + slope * years
+    elif name == "walk":
+        mean, truth = mean + 0.3 * random.normal(size=shape).cumsum(1), truth | {"walk_sd": 0.3}
+    elif name.startswith("slopes"):
+        (a, b), r = random.normal(size=(2, wells, 1)), 0.7 * (name != "slopes")
+        mean = 1 + a + (0.1 + 0.3 * (r * a + (1 - r**2) ** 0.5 * b)) * years
         truth = {"beta[trend(date)]": 0.1, "group_sd": 1, "group_slope_sd[trend(date)]": 0.3}
+        truth |= {"group_corr[Intercept, trend(date)]": r} if r else {}
     elif name.startswith("gp"):
         mean, truth = 1 + np.sin(1.5 * x + (name != "gp") * 3 * years / years[-1]), {}
     else:
@@ -62,7 +67,7 @@ def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.D
 
 
 def fit(name: str, table: pd.DataFrame, **options: Any) -> Any:
-    prior = {"group_sd_scale": _SCALE} if name == "slopes" or name.startswith("gp") else None
+    prior = {"group_sd_scale": _SCALE} if name.startswith(("slopes", "gp")) else None
     usual = {"time": "date", "limit": "limit", "prior": prior, "store": (), "progress": False}
     return jc.fit_table(table=table, order=1, **MODELS[name], **usual | options)
 
@@ -111,9 +116,15 @@ def _model(ours: Fitted, centred: bool) -> None:
     if "slopes" in data.sides:
         x, count = data.sides["slopes"].values[:, 0], len(data.starts)
         found["group_sd"], found["group_effect"] = _block("levels", _SCALE, count, centred)
-        slopes = _block("slopes", _SCALE / x.std(), count, centred)
-        found["group_slope_sd"], found["group_slope"] = slopes
-        u -= found["group_effect"][data.group] + slopes[1][data.group] * x
+        r = numpyro.sample("r", dist.Uniform(-1, 1)) if ours.settings.correlated else 0.0
+        size, rest = _block("slopes", _SCALE / x.std(), count, centred)
+        slopes = r * size * found["group_effect"] / found["group_sd"] + (1 - r**2) ** 0.5 * rest
+        found |= {"group_slope_sd": size, "group_slope": slopes, "group_corr": r}
+        u -= found["group_effect"][data.group] + slopes[data.group] * x
+    if ours.settings.random_walk:
+        size = found["walk_sd"] = sd * numpyro.sample("ratio", dist.LogNormal(np.log(2), 2))
+        steps = numpyro.sample("steps", dist.Normal(jnp.zeros(len(u) - 1), size if centred else 1))
+        u -= jnp.pad(steps.cumsum() * (1 if centred else size), (1, 0))
     if "sigma" in data.sides:
         z = data.sides["sigma"].values
         found["sigma_beta"] = numpyro.sample("gamma", dist.Normal(0, 1 / z.std(0)))
@@ -161,11 +172,13 @@ def against_nuts(chains: int, only: str = "", seed: int = 1) -> pd.DataFrame:
     """NUTS gets the better of a block's two parametrisations."""
     rows = {}
     for name in (name for name in MODELS if only in name):
-        table = simulated(name, *((40, 20) if name == "slopes" else (500, 1)), seed)[0]
+        table = simulated(name, *((40, 20) if "slopes" in name else (500, 1)), seed)[0]
         run = functools.partial(fit, name, table, chains=chains, draws=4000)
         result, seconds, _ = cases.warm(run)
         mine = cases.Estimate.of((ours := fitted(result)).scalars()[1])
-        forms = (False, True)[: 1 + bool(ours.data.smooths or ours.settings.pooled)]
+        forms = (False, True)[
+            : 1 + bool(ours.data.smooths or ours.settings.pooled or name == "walk")
+        ]
         theirs, speed = max((_speed(peer(ours, 4000, c)) for c in forms), key=lambda one: one[1])
         rows[name] = {"jaxcens": mine.ess / seconds, "NUTS": speed}
         rows[name] |= {"ratio": mine.ess / seconds / speed, **theirs.against(mine)}
@@ -177,11 +190,11 @@ def _held(one: Fitted, mean: pd.Series) -> float:
     return ((low < mean) & (mean < high)).mean()
 
 
-def coverage(replicates: int = 1000) -> pd.DataFrame:
+def coverage(replicates: int = 1000, only: str = "") -> pd.DataFrame:
     """The share of 95% intervals that hold the truth, with 200 rows or with 20 wells of 24."""
     rows = {}
-    for name in MODELS:
-        shape = (24, 20) if name == "slopes" else (200, 1)
+    for name in (name for name in MODELS if only in name):
+        shape = (24, 20) if "slopes" in name else (200, 1)
         each = {seed: simulated(name, *shape, seed) for seed in range(replicates)}
         table = pd.concat(table.assign(copy=seed) for seed, (table, _) in each.items())
         result = fit(name, table.reset_index(drop=True), by="copy", chains=2, draws=500)
@@ -197,9 +210,10 @@ def coverage(replicates: int = 1000) -> pd.DataFrame:
     return pd.Series(rows, name="held, %").to_frame()
 
 
-def growth() -> pd.DataFrame:
+def growth(only: str = "") -> pd.DataFrame:
     """Ten times the rows or the wells should take ten times as long."""
-    sizes = dict.fromkeys(MODELS, ((500, 1), (5000, 1))) | {"slopes": ((40, 20), (40, 200))}
+    sizes = {name: ((500, 1), (5000, 1)) for name in MODELS if only in name}
+    sizes |= {name: ((40, 20), (40, 200)) for name in sizes if "slopes" in name}
     rows = {}
     for name, pair in sizes.items():
         tables = (simulated(name, *size)[0] for size in pair)

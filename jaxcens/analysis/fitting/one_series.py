@@ -46,6 +46,7 @@ def fit(
     noise: Noise = False,
     group: Labels | None = None,
     pooled: bool = False,
+    correlated: bool = False,
     slopes: Predictors | None = None,
     sigma: Predictors | None = None,
     offset: Numbers | None = None,

@@ -93,7 +93,7 @@ def log_likelihood(
         particles: The filter's size. It is used only where a row follows a latent one.
         seed: The same seed gives the same answer.
         parts: Further parts of the model, as for `fit`. A result has its own.
-        **parameters: Theirs.
+        **parameters: Theirs; or `walk_sd`, for a random walk.
 
     Returns:
         One number for each row.

@@ -16,7 +16,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.options import switch
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.variables import State
-from jaxcens.core.parts import every_part, model_of
+from jaxcens.core.parts import EVERY_PART, every_part, model_of
 from jaxcens.core.parts.part import Part
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations, design
@@ -132,7 +132,8 @@ def simulate(
         curves: The columns of a smooth, whose coefficients are normal and new in each series.
         smooth_sd: Their sd.
         parts: Further parts of the model, as for `fit`.
-        **parameters: Theirs.
+        **parameters: Theirs; or `walk_sd`, for a random walk; or `group_corr`, for each pair of
+            the groups' effects.
 
     Returns:
         A `Simulation`, with the censored series and the values behind them.
@@ -151,6 +152,7 @@ def simulate(
     each = _each_design(X, count, n, intercept)
     known = every_part(parts)
     stated = stated_among(locals(), known, "limit", "group_sd", "noise_sd", "power", "smooth_sd")
+    correlations = stated.pop("group_corr")
     data, settings, state = arranged_for(
         np.zeros(n),
         cast("Any", X)[0] if np.ndim(cast("Any", X)) == 3 else X,
@@ -179,6 +181,8 @@ def simulate(
         spread = require_number("group_sd", group_sd)
         effects = random.normal(0, spread, (count, len(data.starts)))
         settings, states = settings.changed(pooled=True), states._replace(group_effect=effects)
+    if correlations is not None:
+        states = _correlated(random, states, group_sd, correlations)
     latent = draw_rows(random, data, settings, states, each)
     if (curves is None) != (smooth_sd is None):
         raise InputError(
@@ -193,6 +197,26 @@ def simulate(
     one = 0 if replicates is None else slice(None)
     y = found.y if power is None else _with_power(found.y, require_number("power", power, -np.inf))
     return Simulation(y[one], latent[one], X, found.limit[one])
+
+
+def _correlated(random: np.random.Generator, states: State, group_sd: Any, stated: Any) -> State:
+    """With the slopes drawn again, given the intercepts."""
+    pairs, count = as_floats("group_corr", stated).ravel(), len(states.sigma2)
+    size = np.size(states.get("group_slope_sd", ())) // count + (group_sd is not None)
+    rows, found = np.triu_indices(size, 1), np.eye(size)
+    if len(pairs) == len(rows[0]):
+        found[rows[::-1]] = pairs
+    if size < 2 or len(pairs) != len(rows[0]) or not np.linalg.eigvalsh(found).min() > 0:
+        raise InputError(
+            f"group_corr is {stated!r}; give a valid correlation for each pair of the groups' "
+            "effects, which are those of group_sd and then of slopes."
+        )
+    given = states._replace(
+        group_corr=np.tile(pairs, (count, 1)), group_sd=np.full(count, group_sd)
+    )
+    return states._replace(
+        group_slope=EVERY_PART.parameters["group_slope"].draw(random, None, given)
+    )
 
 
 def _with_power(y: Censored, power: float) -> Censored:

@@ -9,6 +9,7 @@ from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import State
 from jaxcens.core.parts.autoregression import AR
 from jaxcens.core.parts.changing_sd import ChangingSd
+from jaxcens.core.parts.group_correlation import CorrelatedEffects
 from jaxcens.core.parts.groups import PooledIntercepts, PooledSlopes
 from jaxcens.core.parts.limit import UnknownLimit
 from jaxcens.core.parts.moving_average import MA
@@ -59,6 +60,8 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
         parts.append(PooledIntercepts(prior.group_sd_scale))
     if "slopes" in predictors:
         parts.append(PooledSlopes(prior.group_sd_scale))
+        if settings.correlated and settings.pooled + len(datasets[0].sides["slopes"].names) > 1:
+            parts.append(CorrelatedEffects(settings.pooled))
     if any(data.smooths for data in datasets):
         parts.append(Smooths(prior.group_sd_scale))
     if any(data.y.unknown_limit.any() for data in datasets):
@@ -81,6 +84,7 @@ EVERY_PART = Model(
         Power(),
         PooledIntercepts(),
         PooledSlopes(),
+        CorrelatedEffects(),
         Smooths(),
         UnknownLimit(),
     ]

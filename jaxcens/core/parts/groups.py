@@ -1,4 +1,4 @@
-"""Partially pooled intercepts and slopes: independent normals with an sd each. Not in the paper.
+"""Partially pooled intercepts and slopes: normals with an sd each. Not in the paper.
 
 β and the sds are drawn with them integrated out. Their precision is a small block for each group,
 so the groups can number thousands.
@@ -21,9 +21,10 @@ from jaxcens.base.sizes import require_at_most
 from jaxcens.core.model import priors
 from jaxcens.core.model.parameters import IDENTITY, SPREAD, Axis, Parameter, Role, Units
 from jaxcens.core.model.variables import Packed, Scalar, State, bounds, errors
-from jaxcens.core.numerics.linear import eliminated, gram
+from jaxcens.core.numerics.linear import Matrix, eliminated, gram
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.numerics.truncated_normal import quantile
+from jaxcens.core.parts.group_correlation import matrix, precision
 from jaxcens.core.parts.part import Part, Usual, not_compiled
 from jaxcens.core.parts.regression import block_sd, move_sd
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -37,6 +38,32 @@ _GROUP = Axis("group", lambda data: data.group_names)
 _SLOPE = Axis("slope", lambda data: data.sides["slopes"].names)
 _PER_UNIT = Units(response=1, per="slopes")
 _MOST_SLOPES = 12
+
+
+def _log_prior_slopes(_: Any, state: State) -> Scalar:
+    """Given any intercepts."""
+    if "group_corr" not in state:
+        return _log_normal(state.group_slope, state.group_slope_sd)
+    values, sds, own = state.group_slope, state.group_slope_sd, 0.0
+    if "group_effect" in state:
+        values, sds = jnp.c_[state.group_effect, values], jnp.r_[state.group_sd, sds]
+        own = _log_normal(state.group_effect, state.group_sd)
+    inverse, log_root = precision(sds, state.group_corr)
+    return (
+        -(values[:, :, None] * inverse * values[:, None]).sum() / 2 - len(values) * log_root - own
+    )
+
+
+def _draw_slopes(random: np.random.Generator, _: Any, like: State) -> np.ndarray:
+    normals = random.normal(size=like.group_slope.shape)
+    if "group_corr" in like:
+        if "group_effect" in like:
+            normals = np.dstack([like.group_effect / like.group_sd[:, None], normals])
+        root = np.linalg.cholesky(matrix(like.group_corr, np))
+        normals = (normals @ root.mT)[..., "group_effect" in like :]
+    return like.group_slope_sd[:, None] * normals
+
+
 GROUP_SD = block_sd(
     "group_sd",
     start=lambda _: 0.5,
@@ -66,8 +93,8 @@ GROUP_SLOPE_SD = block_sd(
 GROUP_SLOPE = Parameter(
     "group_slope",
     lambda guess: np.zeros((len(guess.data.group_names), len(guess.data.sides["slopes"].names))),
-    lambda _, state: _log_normal(state.group_slope, state.group_slope_sd),
-    lambda rng, _, like: like.group_slope_sd[:, None] * rng.normal(size=like.group_slope.shape),
+    _log_prior_slopes,
+    _draw_slopes,
     IDENTITY,
     _PER_UNIT,
     _GROUP,
@@ -109,10 +136,9 @@ def _put(state: State, values: Float[Array, "effect group"], sds: Float[Array, "
     return state._replace(group_slope=values.T, group_slope_sd=sds) if len(sds) else state
 
 
-def _factored(sums: Sums, sds: Float[Array, " effect"]) -> list[Float[Array, "column group"]]:
+def _factored(sums: Sums, prior: Matrix) -> list[Float[Array, "column group"]]:
     """Each group's block of the effects' precision, and what lies beside it."""
-    prior = jnp.eye(len(sums), sums.shape[1], dtype=sums.dtype) / sds[:, None] ** 2
-    return eliminated(sums + prior[..., None])
+    return eliminated(sums + jnp.pad(prior, ((0, 0), (0, sums.shape[1] - len(prior))))[..., None])
 
 
 def _integrate_out(sweep: Sweep, state: State) -> State:
@@ -123,7 +149,8 @@ def _integrate_out(sweep: Sweep, state: State) -> State:
     by_row = own.T[:, :, None] * jnp.concatenate([own, columns]).T[:, None] / state.sigma2
     sums = jax.ops.segment_sum(by_row, group, values.shape[1], indices_are_sorted=True)
     sums = jnp.moveaxis(sums, 0, -1)
-    explained = gram(jnp.concatenate(_factored(sums, sds), 1)[len(sds) :]) * state.sigma2
+    prior = precision(sds, state.get("group_corr"))[0]
+    explained = gram(jnp.concatenate(_factored(sums, prior), 1)[len(sds) :]) * state.sigma2
     sweep.products, sweep.relaxation = gram(columns) - explained, 0.0
     sweep.notes["groups"] = sums, state.beta
     return state
@@ -136,21 +163,32 @@ def _draw_sds_and_effects(sweep: Sweep, state: State) -> State:
     linear = sums[:, -1] - (sums[:, size:-1] * (state.beta - old_beta)[:, None]).sum(1)
     sums = jnp.concatenate([sums[:, :size], linear[:, None]], 1)
 
-    def log_density(sds: Array, place: int, log_sd: Scalar) -> Scalar:
-        sds = sds.at[place].set(jnp.exp(log_sd))
-        rows = enumerate(_factored(sums, sds))
-        fit = sum((row[-1] ** 2 / 2 - fast_log(row[k] * sds[k])).sum() for k, row in rows)
-        return fit + log_sd + priors.log_half_cauchy(sds[place], scales[place])
+    pairs: Any = state.get("group_corr")
+    count = jnp.asarray(groups, sds.dtype)
+
+    def log_likelihood(sds: Array, pairs: Array | None) -> Scalar:
+        prior, log_root = precision(sds, pairs)
+        rows = enumerate(_factored(sums, prior))
+        return sum((row[-1] ** 2 / 2 - fast_log(row[k]) - log_root / size).sum() for k, row in rows)
+
+    def of_sd(place: int, log_sd: Scalar) -> Scalar:
+        log_prior = log_sd + priors.log_half_cauchy(jnp.exp(log_sd), scales[place])
+        return log_likelihood(sds.at[place].set(jnp.exp(log_sd)), pairs) + log_prior
+
+    def of_pair(place: int, log_odds: Scalar) -> Scalar:
+        value = jnp.tanh(log_odds / 2)
+        return log_likelihood(sds, pairs.at[place].set(value)) + jnp.log1p(-(value**2))
 
     for place in range(size):
-        density = functools.partial(log_density, sds, place)
-        sds = sds.at[place].set(
-            move_sd(random, density, sds[place], jnp.asarray(groups, sds.dtype))
-        )
+        sds = sds.at[place].set(move_sd(random, functools.partial(of_sd, place), sds[place], count))
+    for place in range(0 if pairs is None else len(pairs)):
+        odds = (1 + pairs[place]) / (1 - pairs[place])  # which move as an sd does, but more widely
+        odds = move_sd(random, functools.partial(of_pair, place), odds, count / 8)
+        pairs = pairs.at[place].set((odds - 1) / (odds + 1))
     normals, values = random.normal(size, groups), 0 * values
-    for k, row in reversed(list(enumerate(_factored(sums, sds)))):
+    for k, row in reversed(list(enumerate(_factored(sums, precision(sds, pairs)[0])))):
         values = values.at[k].set((row[-1] + normals[k] - (row[:-1] * values).sum(0)) / row[k])
-    return _put(state, values, sds)
+    return _put(state._replace(group_corr=pairs), values, sds)
 
 
 def _carry_latent(sweep: Sweep, state: State) -> State:
@@ -159,15 +197,16 @@ def _carry_latent(sweep: Sweep, state: State) -> State:
     ends = jnp.stack(bounds(series, state))
     carried, w, given = jnp.isinf(ends).any(0), state.latent, sweep.whiten(errors(series, state))
     by_group: Any = {"segment_ids": series.group, "num_segments": values.shape[1]}
+    prior = precision(sds, state.get("group_corr"))[0]
     for k, x in enumerate(predictors):
         held, moves = sweep.whiten(x * ~carried), carried & (x != 0)
         sums = jax.ops.segment_sum(jnp.stack([held, given], 1) * held[:, None], **by_group)
-        precision = sums[:, 0] / state.sigma2 + sds[k] ** -2
-        mean = (sums[:, 1] / state.sigma2 - values[k] / sds[k] ** 2) / precision
+        weight = sums[:, 0] / state.sigma2 + prior[k, k]
+        mean = (sums[:, 1] / state.sigma2 - (prior[k, :, None] * values).sum(0)) / weight
         room = (ends - w) / x
         low = jax.ops.segment_max(jnp.where(moves, room.min(0), -jnp.inf), **by_group)
         high = jax.ops.segment_min(jnp.where(moves, room.max(0), jnp.inf), **by_group)
-        step = quantile(sweep.random.uniform(len(mean)), mean, precision**-0.5, low, high)
+        step = quantile(sweep.random.uniform(len(mean)), mean, weight**-0.5, low, high)
         values, on_rows = values.at[k].add(step), step[series.group]
         w, given = jnp.clip(w + carried * x * on_rows, *ends), given - held * on_rows
     return _put(state._replace(latent=w), values, sds)

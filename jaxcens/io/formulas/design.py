@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.base.doubts import doubt, note
-from jaxcens.base.errors import counted, for_shell, warn
+from jaxcens.base.errors import InputError, counted, for_shell, warn
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.arrange import arrange
@@ -63,7 +63,14 @@ class Design:
 
     def settings(self, given: Settings) -> Settings:
         """With what the formula itself asks for."""
-        return given.changed(pooled=given.pooled or self.encoding.parsed.parted.pooled)
+        parted = self.encoding.parsed.parted
+        if parted.correlated and parted.blocks > 1:
+            raise InputError(
+                "A group's effects are all correlated, or none are; put them in one term, as in "
+                f"(1 + x + z | {parted.group}), or write || to keep them independent."
+            )
+        pooled, correlated = given.pooled or parted.pooled, given.correlated or parted.correlated
+        return given.changed(pooled=pooled, correlated=correlated)
 
     def by_series(self) -> dict[str, "Design"]:
         return {label: self.take(rows) for label, rows in self.series.split().items()}

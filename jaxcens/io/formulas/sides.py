@@ -17,6 +17,8 @@ class Parted(NamedTuple):
     sides: dict[str, str]  # each side's terms
     group: str | None  # the column after the bar
     pooled: bool  # the groups have intercepts
+    correlated: bool = False  # one bar asks for that, and two do not
+    blocks: int = 0  # terms with a bar
 
 
 def _depths(text: str) -> np.ndarray:
@@ -39,17 +41,18 @@ def _is_whole(text: str, opening: str) -> bool:
     return bool(found and _depths(text)[found.end() - 1 : -1].all() and text.endswith(")"))
 
 
-def _barred(text: str) -> tuple[str, str] | None:
-    """The two halves of (terms | group)."""
+def _barred(text: str) -> tuple[str, str, str] | None:
+    """The two halves of (terms | group), and the bar."""
     if _is_whole(text, r"\("):
         for bar in re.finditer(r"\|\|?", names.masked(text)):
             if _depths(text)[bar.start()] == 1:
-                return text[1 : bar.start()].strip(), text[bar.end() : -1].strip()
+                return text[1 : bar.start()].strip(), text[bar.end() : -1].strip(), bar[0]
     return None
 
 
 def part(terms: str, sigma: str | None) -> Parted:
     rest, sides, groups, pooled = [], defaultdict(list), set(), False
+    joined: list[int] = []  # for each term with a bar, how many of its summands are correlated
     for sign, text in _summands(terms):
         halves = _barred(text)
         if _is_whole(text, r"offset *\("):
@@ -60,10 +63,12 @@ def part(terms: str, sigma: str | None) -> Parted:
             sides["offset"].append(text)
         elif sign == "+" and halves:
             own = [*_summands(halves[0])]
-            pooled |= not {("+", "0"), ("-", "1")} & {*own}
+            intercept = not {("+", "0"), ("-", "1")} & {*own}
+            pooled |= intercept
             slopes = [f"{s} {term}" for s, term in own if term not in ("0", "1")]
             if slopes:
                 sides["slopes"].append(f"(1 {' '.join(slopes)})")
+            joined.append(intercept + len(slopes) if halves[2] == "|" and slopes else 0)
             groups.add(_column(halves[1]))
         else:
             rest.append(f"{sign} {text}")
@@ -77,9 +82,10 @@ def part(terms: str, sigma: str | None) -> Parted:
     found = {name: " + ".join(texts) for name, texts in sides.items() if texts}
     if "slopes" in found and not pooled:  # so that a category keeps all its levels
         found["slopes"] += " - 1"
-    return Parted(
-        terms, found | ({"sigma": sigma} if sigma else {}), min(groups, default=None), pooled
-    )
+    found |= {"sigma": sigma} if sigma else {}
+    # A lone summand may be a category, whose levels are then correlated.
+    correlated = max(joined, default=0) > (len(joined) > 1)
+    return Parted(terms, found, min(groups, default=None), pooled, correlated, len(joined))
 
 
 def _column(text: str) -> str:

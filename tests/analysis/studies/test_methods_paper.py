@@ -101,7 +101,7 @@ def test_restated_draws_are_the_same_model():
 
 
 N = 40
-LINE, GROUP = np.linspace(-1, 1, N), np.arange(N) // 8
+LINE, WAVE, GROUP = np.linspace(-1, 1, N), np.sin(np.arange(N)), np.arange(N) // 8
 CURVES = np.cos(np.outer(np.arange(N), [0.1, 0.2, 0.3, 0.4]))
 # By a parameter of each part: what `calibrate` takes, and what a scenario does.
 PARTS = {
@@ -116,9 +116,14 @@ PARTS = {
     "power": ({"boxcox": True}, {"power": 0.3, "beta": 6}),
     "group_sd": ({"group": GROUP, "pooled": True}, {"group": GROUP, "group_sd": 1}),
     "group_slope_sd": (
-        {"group": GROUP, "slopes": np.sin(np.arange(N))},
-        {"group": GROUP, "slopes": np.sin(np.arange(N)), "group_slope_sd": 1},
+        {"group": GROUP, "slopes": WAVE},
+        {"group": GROUP, "slopes": WAVE, "group_slope_sd": 1},
     ),
+    "group_corr": (
+        {"group": GROUP, "slopes": WAVE, "pooled": True, "correlated": True},
+        {"group": GROUP, "slopes": WAVE, "group_slope_sd": 1, "group_sd": 1, "group_corr": 0.5},
+    ),
+    "walk_sd": ({"random_walk": True}, {"walk_sd": 0.4}),
     "smooth_sd": ({"curves": CURVES}, {"curves": CURVES, "smooth_sd": 1}),
     "limit": ({"hide_limit": True}, {"hide_limit": True, "censoring": None, "limit": 1.5}),
     "cycle_sd": ({"parts": [Cycle(6)]}, {"parts": [Cycle(6)], "cycle_sd": 0.6}),

@@ -5,7 +5,7 @@ import pytest
 import jaxcens as jc
 from tests import oracles
 
-FORMULA = "y ~ x + (1 + x | well)"
+FORMULA = "y ~ x + (1 + x || well)"
 
 
 @pytest.fixture(scope="module")
@@ -115,6 +115,7 @@ def test_the_usual_spellings_are_read(table, terms, names):
     ("terms", "options", "message"),
     [
         ("(1 | well) + (1 | t)", {}, "one kind of group"),
+        ("(1 + x | well) + (0 + t | well)", {}, "all correlated, or none"),
         ("(1 | well/t)", {}, "one column"),
         ("(smooth(x) | well)", {}, "fixed size"),
         ("(x | well)", {"group": "t"}, "leave out group"),

@@ -23,6 +23,7 @@ from jaxcens.core.parts import (
     moving_average,
     noise,
     power,
+    random_walk,
     regression,
     smooths,
 )
@@ -76,6 +77,8 @@ class Model:
     sigma: bool = False
     slopes: bool = False
     offset: bool = False
+    correlated: bool = False
+    walk: bool = False
     stated: bool = False  # priors on ρ, θ and ν
 
     @property
@@ -146,6 +149,18 @@ def draw_prior(random, model):
         sds = 0.5 / SIDE.std(0) * np.abs(random.standard_cauchy((COUNT, 2)))
         slopes = sds[:, None] * random.normal(size=(COUNT, 3, 2))
         state = state._replace(group_slope_sd=sds, group_slope=slopes)
+    if model.correlated:  # by rejection from the cube
+        cube = random.uniform(-1, 1, (2 * COUNT, 3))
+        pairs = cube[1 + 2 * cube.prod(1) > (cube**2).sum(1)][:COUNT]
+        matrix = np.c_[np.ones(COUNT), pairs][:, [[0, 1, 2], [1, 0, 3], [2, 3, 0]]]
+        z = random.normal(size=(COUNT, 3, 3)) @ np.linalg.cholesky(matrix).mT
+        effects = {
+            "group_effect": sd[:, None] * z[..., 0],
+            "group_slope": sds[:, None] * z[..., 1:],
+        }
+        state = state._replace(group_corr=pairs, **effects)
+    if model.walk:
+        state = state._replace(walk_sd=2 * np.sqrt(sigma2) * random.lognormal(0, 2, COUNT))
     return state._replace(limit=random.uniform(-1, 1, COUNT) if model.unknown_limit else None)
 
 
@@ -198,6 +213,10 @@ def draw_data(random, model, state):
         slow = (slow_root(model, state) @ random.normal(size=(*shocks.shape, 1)))[:, model.step, 0]
         slow = slow * scale(model, state)
         added, state = added + slow, state._replace(slow=padded(slow))
+    if model.walk:
+        steps = state.walk_sd[:, None] * random.normal(size=shocks.shape)
+        walk = (steps.cumsum(1) - steps[:, :1])[:, model.step]
+        added, state = added + walk, state._replace(walk=padded(walk))
     return state._replace(latent=padded(mean + u + added), signal=padded(u))
 
 
@@ -261,6 +280,8 @@ def sweeper(model):
         prior=prior,
         pooled=model.pooled,
         slow=model.slow,
+        correlated=model.correlated,
+        random_walk=model.walk,
         outliers=model.outliers,
         innovations="t" if model.student else "normal",
         more=[power.Power()] * model.power + [limit.UnknownLimit()] * bool(model.unknown_limit),
@@ -316,6 +337,7 @@ def statistics(model, state):
         state.noise_sd,
         state.get("smooth_sd"),
         state.get("slow_sd"),
+        state.get("walk_sd"),
         state.get("group_slope_sd"),
         *(None if nu is None else nu / 15 for nu in (state.nu, state.get("noise_nu"))),
         None if state.get("slow_tau") is None else state.slow_tau / 6,
@@ -329,6 +351,13 @@ def statistics(model, state):
     columns += [np.log(value) for value in positive if value is not None]
     columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
     columns += [np.log((innovation**2).mean(1))]
+    if model.correlated:
+        z = state.group_effect[..., None] / state.group_sd[:, None, None] * state.group_slope
+        columns += [state.group_corr, z.mean(1) / state.group_slope_sd * state.group_corr[:, :2]]
+    if model.walk:
+        steps = np.diff(state.walk[:, first]) / state.walk_sd[:, None]
+        columns += [steps[:, [0, 3, -1]], np.log((steps**2).mean(1))]
+        u = u + state.walk[:, :N]
     if model.slow:
         slow = state.slow[:, :N] / scale(model, state)
         slow = np.linalg.solve(slow_root(model, state), slow[:, first, None])[:, :, 0]
@@ -390,6 +419,8 @@ MODELS = {
     "pooled slopes, an offset": Model(1, grouped=True, pooled=True, slopes=True, offset=True),
 }
 COMBINED = {
+    "correlated effects": Model(1, grouped=True, pooled=True, slopes=True, correlated=True),
+    "a random walk": Model(1, noise="estimated", walk=True),
     "stated priors, t, missing": Model(student=True, integrate_missing=True, stated=True),
     "stated priors, condensed": Model(condensed=True, stated=True),
     "stated priors, outliers": Model(noise="estimated", outliers=True, stated=True),
@@ -449,6 +480,13 @@ def _all_at_once(found, errors, change, *rows):
 
 
 FAULTS = {
+    "correlated effects, no determinant": (
+        "correlated effects",
+        groups,
+        "precision",
+        lambda right: lambda sds, pairs: (right(sds, pairs)[0], right(sds, None)[1]),
+    ),
+    "a walk's prior": ("a random walk", random_walk, "_LOG_SD", lambda _: 1.0),
     "a stated prior": (
         "stated priors, condensed",
         LagPrior,
