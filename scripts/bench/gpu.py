@@ -75,6 +75,11 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
             {"y": y, "group": rows % 4, "slopes": rows, "offset": w / 9},
             {"pooled": True},
         ),
+        "correlated slopes": (
+            {"y": y, "group": rows % 4, "slopes": rows},
+            {"pooled": True, "correlated": True},
+        ),
+        "random walk": ({"y": y}, {"random_walk": True}),
         "gp": ({"y": y, "X": curves, "smooths": {"gp": range(1, curves.shape[1] + 1)}}, {}),
         "every extension": (every, {"innovations": "t", "pooled": True}),
     }
