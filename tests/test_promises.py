@@ -74,7 +74,7 @@ def test_saved_results_open_whole(name):
         assert np.isfinite(jc.log_likelihood(result)).all()
 
 
-@pytest.mark.parametrize("version", [1, 4, 5])
+@pytest.mark.parametrize("version", [1, 4, 5, 6])
 def test_saved_study_opens_whole(version):
     folder = FIXTURES / f"format_{version}/study"
     expected, found = pd.read_csv(folder / "table.csv"), jc.load_study(folder)
@@ -119,6 +119,16 @@ def test_results_with_every_further_term_open_whole():
     draws = jc.forecast(result, X={"rain": [1, 30], "litres": [1, 2]}, group="b").draws
     assert (np.abs(draws.mean(0) - expected["mean"]) < 4 * expected["sd"] * (2 / 4000) ** 0.5).all()
     np.testing.assert_allclose(draws.std(0), expected["sd"], rtol=0.1)
+
+
+def test_results_with_a_walk_correlated_effects_and_replicates_open_whole():
+    result = jc.load(FIXTURES / "format_6/fit.nc")
+    expected = pd.read_csv(FIXTURES / "format_6/fit.csv", index_col=0)["mean"]
+    found = jc.summary(result)["mean"]
+    assert {"walk_sd", "group_corr[Intercept, t]"} <= set(found.index)
+    found["log_likelihood"] = float(result["log_likelihood"]["left_out"].mean())
+    np.testing.assert_allclose(found, expected)
+    assert len(jc.load_study(FIXTURES / "format_6/study", replicates=True)) == 4
 
 
 def test_a_saved_table_s_folder_opens_and_keeps_its_answers(tmp_path):

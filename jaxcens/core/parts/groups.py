@@ -44,7 +44,7 @@ def _log_prior_slopes(_: Any, state: State) -> Scalar:
     """Given any intercepts."""
     if "group_corr" not in state:
         return _log_normal(state.group_slope, state.group_slope_sd)
-    values, sds, own = state.group_slope, state.group_slope_sd, 0.0
+    values, sds, own = state.group_slope, state.group_slope_sd, jnp.zeros((), state.sigma2.dtype)
     if "group_effect" in state:
         values, sds = jnp.c_[state.group_effect, values], jnp.r_[state.group_sd, sds]
         own = _log_normal(state.group_effect, state.group_sd)
@@ -169,7 +169,8 @@ def _draw_sds_and_effects(sweep: Sweep, state: State) -> State:
     def log_likelihood(sds: Array, pairs: Array | None) -> Scalar:
         prior, log_root = precision(sds, pairs)
         rows = enumerate(_factored(sums, prior))
-        return sum((row[-1] ** 2 / 2 - fast_log(row[k]) - log_root / size).sum() for k, row in rows)
+        each = [row[-1] ** 2 / 2 - fast_log(row[k]) for k, row in rows]
+        return jnp.stack(each).sum() - groups * log_root
 
     def of_sd(place: int, log_sd: Scalar) -> Scalar:
         log_prior = log_sd + priors.log_half_cauchy(jnp.exp(log_sd), scales[place])
