@@ -8,6 +8,8 @@ import scipy.special
 from jaxtyping import Array, Float
 
 from jaxcens.analysis.assess.criteria import require_same_data
+from jaxcens.analysis.fitting.recentring import about_its_mean
+from jaxcens.analysis.fitting.sampling import sample_one
 from jaxcens.analysis.likelihood.ellipse import Ellipse
 from jaxcens.analysis.likelihood.filtering import Likelihood
 from jaxcens.analysis.results.arviz_io import AnyResult, fitted
@@ -62,7 +64,9 @@ def _log_prior_constant(fit: Fitted) -> float:
 
 def evidence(fit: Fitted, seed: int) -> Evidence:
     """log p(y), with an improper prior's density taken as 1, or 1 / σ²."""
-    data, settings, mean = fit.data, fit.settings, fit.mean()
+    data, settings = about_its_mean(fit.data, fit.settings.prior), fit.settings
+    fit = fit if data is fit.data else sample_one(data, settings.changed(store=()))
+    mean = fit.mean()
     likelihood = Likelihood(data, settings, seed)
     form = Unconstrained.of(fit.model, mean)
     ellipse = Ellipse.around(form, fit.thinned(4 * _SAMPLES))

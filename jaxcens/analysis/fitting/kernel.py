@@ -19,6 +19,7 @@ from jaxcens.analysis.fitting.kernel_data import (
 )
 from jaxcens.analysis.fitting.kernel_result import result_of
 from jaxcens.analysis.fitting.one_series import checked_data
+from jaxcens.analysis.fitting.recentring import as_if_recentred
 from jaxcens.analysis.results.arviz_io import Result
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import Ignore
@@ -26,7 +27,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Arrangement, Feedback
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.likelihood import in_range, log_joint
+from jaxcens.core.model.likelihood import in_range, log_complete
 from jaxcens.core.model.variables import Scalar, State, bounds
 from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -113,7 +114,7 @@ class Kernel:
         that are, and the density is also of the weights' logarithms.
         """
         require_known("entry of the state", state, self._start)
-        return _log_density(self._given(y, X, data)[1], self._inverse, state)
+        return _log_density(*self._given(y, X, data), self._inverse, state)
 
     def to_inference_data(self, states: State, y: Any = None, X: Any = None, **data: Any) -> Result:
         """The result that `fit` would give, from states with the leading axes (chain, draw).
@@ -158,15 +159,19 @@ def _step(
     return restored._replace(latent=latent), info
 
 
-@jax.jit
-def _log_density(problem: Problem, inverse: Scaling, state: State) -> Scalar:
+@functools.partial(jax.jit, static_argnums=0)
+def _log_density(plan: Plan, problem: Problem, inverse: Scaling, state: State) -> Scalar:
     (series, prior, *_), scaled = problem, _scaled(problem, inverse, state)
     lower, upper = bounds(series, scaled)
     scaled = scaled._replace(latent=jnp.where(lower == upper, lower, scaled.latent))
     gaps = jax.tree.map(lambda a, b: jnp.abs(a - b).sum(), scaled, within_bounds(problem, scaled))
     slack = 64 * jnp.finfo(lower.dtype).eps * (1 + jnp.abs(inverse.centre)) * len(lower)
     allowed = (sum(gaps.values()) < slack) & in_range(series.model, scaled)
-    return jnp.where(allowed, log_joint(series, prior, scaled), -jnp.inf)
+    free = [p for p in series.model.present(scaled) if p.name not in plan.fixed]
+    for parameter in free:  # a prior may be narrower than the range, as ν's is
+        allowed &= jnp.isfinite(parameter.unconstrained.forward(scaled[parameter.name])).all()
+    total = log_complete(series, prior, scaled) + sum(p.log_prior(prior, scaled) for p in free)
+    return jnp.where(allowed & ~jnp.isnan(total), total, -jnp.inf)
 
 
 @documenting(Arrangement, Settings, Feedback, others=MODEL_OPTIONS)
@@ -214,7 +219,7 @@ def gibbs(
     require_known("option", options, MODEL_OPTIONS)
     settings = Settings.of({"order": order, "method": method, **options})
     data = checked_data(y, X, Arrangement.among(locals()), settings, ignore)
-    prepared = prepare([data], settings)
+    prepared = prepare([data], settings.changed(prior=as_if_recentred(data, settings.prior)))
     plan = prepared.plan._replace(tries=3 * prepared.plan.tries)  # no warm-up fits their proposal
     start, (scaling,) = pick(prepared.start, 0), prepared.scalings
     made = _Made(plan, intercept, data.source.tobytes(), data, settings, scaling.scale)

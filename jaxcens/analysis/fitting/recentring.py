@@ -1,7 +1,8 @@
 """Sample a Box-Cox power about the geometric mean, and restate the draws about a stated centre.
 
-Far from that mean, a centre ties the power to β and to every size, and the chains do not mix. The
-two scales are linear in each other, so a prior that is not in the response's units serves both.
+Far from that mean, a centre ties the power to β and to every size, and the chains do not mix. A
+flat prior on β is taken to be flat about the mean, as Box and Cox's is. About another centre it
+would tilt the power, by a factor for each coefficient.
 """
 
 import dataclasses
@@ -21,6 +22,13 @@ def about_its_mean(data: Observations, prior: Prior) -> Observations:
     return (
         data.recentred()[0] if flat and not (prior.sigma2_shape or prior.group_sd_scale) else data
     )
+
+
+def as_if_recentred(data: Observations, prior: Prior) -> Prior:
+    """For a sampler that keeps the stated centre. Undoing that tilt moves the power's prior."""
+    distance = about_its_mean(data, prior).box_cox.centre - data.box_cox.centre
+    shift = data.unpenalised.sum() * distance * prior.power_sd**2
+    return dataclasses.replace(prior, power_mean=prior.power_mean - shift)
 
 
 def as_stated(fit: Fitted, data: Observations) -> Fitted:

@@ -100,10 +100,9 @@ def in_range(model: Any, state: State) -> Bool[Array, ""]:
     return valid
 
 
-def log_joint(series: Packed, prior: Hyperparameters, state: State) -> Scalar:
-    """log p(θ) + log p(w | θ), but for a constant: the paper's (17)."""
-    model = series.model
-    total = sum(parameter.log_prior(prior, state) for parameter in model.estimated(state))
+def log_complete(series: Packed, prior: Hyperparameters, state: State) -> Scalar:
+    """log p(w | θ), with the priors of any curves and weights, but for a constant."""
+    model, total = series.model, jnp.zeros((), state.sigma2.dtype)
     for penalty in (part.penalty(prior, state) for part in model):
         if penalty is not None:
             total += (

@@ -113,3 +113,29 @@ def test_new_data_for_every_part_lead_to_the_result_of_fit(name):
 def test_a_prior_that_cannot_serve_is_refused(prior, options, said):
     with pytest.raises(jc.InputError, match=said):
         jc.gibbs(Y, prior=prior, **options)
+
+
+def test_the_density_has_nus_prior_only_where_nu_is_estimated():
+    def density(value, **options):
+        kernel = jc.gibbs(Y, innovations="t", prior={"nu_rate": 1}, ignore="prior", **options)
+        state = jc.gibbs(Y, innovations="t").init(KEY)
+        return kernel.log_density(state._replace(nu=value))
+
+    with pytest.warns(jc.DataWarning, match="nu is fixed"):
+        fixed = density(30.0, nu=4) - density(4.0, nu=4)
+    assert density(30.0) - density(4.0) - fixed == pytest.approx(np.log(30 / 4) - 26)
+    assert density(1.5) == -np.inf
+
+
+def test_a_stated_centre_does_not_tilt_the_kernels_power():
+    """The density about that centre is the one about the mean, times the change of variables."""
+    y = jc.simulate(N, beta=6, sigma2=1, power=0.5, censoring=0, replicates=None).y
+    stated, plain = (jc.gibbs(one, order=0) for one in (y, jc.censor(np.exp(y.lower)).boxcox()))
+    centre, gaps = y.lower.mean(), []
+    for key in jax.random.split(KEY, 3):
+        state = plain.init(key)
+        slope = np.exp(state.power * centre)
+        shift = (slope - 1) / state.power - slope * centre
+        moved = state._replace(beta=shift + slope * state.beta, sigma2=slope**2 * state.sigma2)
+        gaps.append(stated.log_density(moved) + 3 * np.log(slope) - plain.log_density(state))
+    assert np.ptp(gaps) < 1e-6
