@@ -110,6 +110,12 @@ class Prior:
         if getattr(self, of_sd) is None and np.any(getattr(self, of_mean)):
             raise InputError(f"{of_mean} needs a spread; give {of_sd} too.")
 
+    def up_to(self, order: int, ma: int) -> "Prior":
+        """Without the entries of later lags."""
+        most = {"rho_mean": order, "rho_sd": order, "theta_mean": ma, "theta_sd": ma}
+        lists = {name: getattr(self, name) for name in most if np.ndim(getattr(self, name))}
+        return dataclasses.replace(self, **{k: values[: most[k]] for k, values in lists.items()})
+
     def stated(self) -> dict[str, Any]:
         """The fields that differ from the default."""
         default = vars(Prior())

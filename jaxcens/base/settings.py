@@ -145,6 +145,11 @@ class Settings(options.Options):
                 "outliers=True for lone wild values, or innovations='t' for shocks that last."
             )
 
+    @property
+    def ordered(self) -> bool:
+        """Whether the order of the rows matters."""
+        return bool(self.order or self.ma or self.slow or self.random_walk or self.parts)
+
     @classmethod
     def of_model(cls) -> list[str]:
         """The options that say which model it is, and not how it is sampled."""

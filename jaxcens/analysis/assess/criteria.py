@@ -100,7 +100,7 @@ def criteria(idata: AnyResult, *, draws: int = DRAWS, seed: int = 0) -> pd.Serie
     Examples:
         >>> import jaxcens as jc
         >>> fit = jc.fit_table("log(conc) ~ trend(date)", jc.load_example(), time="date")
-        >>> print(jc.criteria(fit)["waic"] > 0)
+        >>> print(jc.criteria(fit)["p_waic"] > 0)
         True
     """
     fit = with_stored(fitted(idata))

@@ -71,6 +71,7 @@ def select_order(
     pairs = list(itertools.product(range(most + 1), averages))
     each = [settings.changed(order=order, ma=ma, store=STORABLE) for order, ma in pairs]
     check_model(data, each[-1])
+    each = [one.changed(prior=one.prior.up_to(one.order, one.ma)) for one in each]
     # At order 0 σ² holds an estimated noise too, unless replicates tell them apart.
     apart = has_replicates(data) or len(model_of(settings, data).of(Role.NOISE | Role.PROCESS)) > 1
     plain = with_noise(data, False) if data.estimates_noise and not apart else data

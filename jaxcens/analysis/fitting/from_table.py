@@ -102,7 +102,7 @@ def fit_source(
     progress: bool,
     daily: Any = None,
 ) -> Fitted | Batch:
-    design = read_design(formula, source, roles, settings.order, daily)
+    design = read_design(formula, source, roles, settings.ordered, daily)
     settings = design.settings(settings)
     if design.series.selection.by:
         builders = {label: part.observe for label, part in design.by_series().items()}

@@ -168,6 +168,8 @@ def checked_alike(
         if len({data.uneven for data in usable_of(datasets).values()}) > 1:
             if settings.order:
                 warn("Some series are on uneven times, so all get continuous-time errors and τ.")
+            if settings.random_walk:
+                warn("Some series are on uneven times, so each walk_sd is for one unit of time.")
             datasets = checked(builders, UNEVEN, settings, check_and_warn)
     usable = usable_of(datasets)
     warn_of_idle_options(usable.values(), settings)

@@ -37,7 +37,9 @@ def table_and_settings(
     if roles.by:
         raise InputError("This takes one series; choose it with where=, and leave out by.")
     with ignoring(Feedback.among(options).ignore), refusing():
-        design = read_design(formula, Source.of(table), roles, settings.order, options.get("daily"))
+        design = read_design(
+            formula, Source.of(table), roles, settings.ordered, options.get("daily")
+        )
         data, settings = design.observe(roles.freq), design.settings(settings)
         check_and_warn(data, settings)
         warn_of_idle_options([data], settings)

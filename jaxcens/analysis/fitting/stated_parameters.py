@@ -95,7 +95,7 @@ def arranged_for(
     return data, settings_for(data, state, Settings(order=bandwidth(state), parts=parts)), state
 
 
-def options_for(stated: Mapping[str, Any], own: Any) -> dict[str, Any]:
+def options_for(stated: Mapping[str, Any], own: Any = ()) -> dict[str, Any]:
     """Those that choose the parts whose parameters these are, unless they are the user's `own`."""
     options: dict[str, Any] = {}
     if "theta" in stated:

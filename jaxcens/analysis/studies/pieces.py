@@ -27,7 +27,7 @@ from jaxcens.analysis.studies.design import (
 from jaxcens.analysis.studies.own_functions import OWN_PREDICTORS, Estimates, Replicate
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import METHODS, Settings
-from jaxcens.core.parts import EVERY_PART
+from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
@@ -46,7 +46,7 @@ _MOST_RHAT, _LEAST_ESS = 1.05, 100
 Sums = dict[str, Any]
 
 
-class Row(NamedTuple):
+class Outcome(NamedTuple):
     """One replicate's, for one quantity."""
 
     truth: float = np.nan
@@ -229,8 +229,11 @@ def _reduce(
     values |= truth.stated_values(design.scenarios[piece.scenario])
     stated = design.truth[piece.scenario] if design.truth else {}
     parameters = Model((*EVERY_PART, *design.own_parts())).parameters
+    if data is not None:  # whose entries may have other labels in the true model
+        model = model_of(design.true_settings(design.scenarios[piece.scenario]), data)
+        parameters |= {name: p for name, p in model.parameters.items() if p.switch}
 
-    def judged(one: Replicate, fit: Estimates) -> dict[str, Row]:
+    def judged(one: Replicate, fit: Estimates) -> dict[str, Outcome]:
         """A group's own effect, which is drawn anew in each replicate, has no truth and no row."""
         rows, own = {}, values if design.generate else values | {"limit": one.limit}
         for name, point, low, high, converged in zip(*fit[:-1], strict=True):
@@ -238,7 +241,7 @@ def _reduce(
             true = truth.true_value(parameter, name, own, data) if parameter else np.nan
             true = stated.get(name, true)
             if not parameter or parameter.shared or not np.isnan(true):
-                rows[name] = Row(float(true), point, low, high, bool(converged), fit.diverged)
+                rows[name] = Outcome(float(true), point, low, high, bool(converged), fit.diverged)
         return rows
 
     each = [
@@ -253,7 +256,7 @@ def _reduce(
     }
 
 
-def _sums(fits: list[dict[str, Row]]) -> Sums:
+def _sums(fits: list[dict[str, Outcome]]) -> Sums:
     """A quantity that has no truth is summed about 0."""
     parameters: dict[str, Counter[str]] = defaultdict(Counter)
     for rows in fits:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcens.analysis.studies.design import StudyDesign, scenario_labels
-from jaxcens.analysis.studies.pieces import Piece, Row, Sums, list_pieces
+from jaxcens.analysis.studies.pieces import Outcome, Piece, Sums, list_pieces
 from jaxcens.analysis.studies.truth import of_another_meaning
 from jaxcens.base.errors import ConvergenceWarning, InputError, warn
 
@@ -71,7 +71,7 @@ def each_replicate(design: StudyDesign, sums_of: Callable[[Piece], Sums]) -> pd.
         names = dict.fromkeys(itertools.chain(*fits)) or [""]
         labels = {"scenario": index + 1, **({"model": model} if design.models else {})}
         for (number, fit), name in itertools.product(enumerate(fits), names):
-            row = Row(*fit.get(name, ()))._asdict() | ({"truth": np.nan} if other(name) else {})
+            row = Outcome(*fit.get(name, ()))._asdict() | ({"truth": np.nan} if other(name) else {})
             about = {"method": method, "replicate": number, "parameter": name}
             rows.append(labels | about | row | {"failed": name not in fit})
     return _labelled(design, pd.DataFrame(rows))

@@ -69,6 +69,12 @@ def warn_of_idle_options(datasets: Iterable[Observations], settings: Settings) -
             idle |= dict.fromkeys(names.split(), f"the model lacks {kinds[-1].title}")
     if not (settings.order and any(data.uneven for data in datasets)):
         idle |= dict.fromkeys(("tau_median", "tau_log_sd"), "only errors on uneven times have τ")
+    if not settings.order:
+        idle |= dict.fromkeys(("rho_mean", "rho_sd"), "the order is 0")
+    if settings.nu is not None:
+        idle |= dict.fromkeys(("nu_shape", "nu_rate"), "nu is fixed")
+    if settings.correlated and datasets and not any("slopes" in data.sides for data in datasets):
+        warn_of_idle("correlated", "no slope is pooled")
     if prior.beta_sd == usual.beta_sd and prior.beta_covariance is None:
         idle["beta_mean"] = "the prior is flat without beta_sd"
     for name, reason in idle.items():

@@ -95,7 +95,7 @@ def _refuse_own_response(column: Any, parsed: Parsed, table: pd.DataFrame) -> No
 
 
 def read_design(
-    formula: str, source: Source, roles: Roles, order: int, daily: Any = None
+    formula: str, source: Source, roles: Roles, ordered: bool, daily: Any = None
 ) -> Design:
     """`daily` is a table of each day's flow."""
     days = None if daily is None else read_days(daily, roles.by, roles.group)
@@ -118,7 +118,7 @@ def read_design(
     series, lagged = select(source._replace(table=table), roles, left, predictors), None
     if days is not None or parsed.histories:
         series = _with_days(series, parsed, days)
-    if roles.time is None and order:
+    if roles.time is None and ordered:
         mixed.warn_of_unnamed_dates(series.table)
     with naming_rows(series.table, series.selection.by):
         shifted = series

@@ -158,7 +158,7 @@ def test_ctrl_c_stops_a_run_of_hours(call):
 
 
 def test_progress_shows_at_a_terminal_only(series, capsys, monkeypatch):
-    drawn, standing, leave = threading.Event(), Progress.standing, Progress.__exit__
+    drawn, share, leave = threading.Event(), Progress.share, Progress.__exit__
 
     def leave_once_drawn(task, *rest):  # or a quick machine ends the task before the first tick
         if task._ticker.is_alive():
@@ -166,7 +166,7 @@ def test_progress_shows_at_a_terminal_only(series, capsys, monkeypatch):
             assert drawn.wait(60)
         leave(task, *rest)
 
-    monkeypatch.setattr(Progress, "standing", lambda *given: drawn.set() or standing(*given))
+    monkeypatch.setattr(Progress, "share", lambda *given: drawn.set() or share(*given))
     monkeypatch.setattr(Progress, "__exit__", leave_once_drawn)
     monkeypatch.setattr("jaxcens.base.progress._DELAY", 0)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)

@@ -58,5 +58,5 @@ def test_prior_is_uniform_on_the_stationarity_region(order, volume):
     state = with_rho(order)
     form = Unconstrained(EVERY_PART, state, ("rho",))
     jacobian = jax.jit(jax.jacfwd(lambda free: form.state(free).rho))(form.free(state))
-    density = form.log_prior(None, form.free(state)) - np.linalg.slogdet(jacobian)[1]
+    density = form.log_prior({}, form.free(state)) - np.linalg.slogdet(jacobian)[1]
     assert np.exp(density) == pytest.approx(1 / volume)

@@ -48,9 +48,9 @@ def everything(uneven, **options):
 
 _MODELS = [
     {"uneven": True, "innovations": "t"},
-    {"uneven": False, "innovations": "t", "order": 2},
+    {"uneven": False, "innovations": "t", "order": 2, "random_walk": True},
     {"uneven": True, "outliers": True, "slow": True},
-    {"uneven": False, "order": 2, "ma": 1},
+    {"uneven": False, "order": 2, "ma": 1, "correlated": True},
 ]
 MODELS = pytest.mark.parametrize("model", _MODELS)
 
@@ -95,6 +95,9 @@ def test_every_parameter_has_its_stated_prior(model):
         "sigma_beta": (distributions.norm(0, 0.5), s.get("sigma_beta"), 0),
         "group_slope_sd": (distributions.halfcauchy(scale=1.4), s.group_slope_sd, 0),
         "group_slope": (distributions.norm(), s.group_slope / s.group_slope_sd[:, None], None),
+        "walk_sd": "walk_sd" in s
+        and (distributions.lognorm(2, scale=2), s.walk_sd / s.sigma2**0.5, -np.log(s.sigma2) / 2),
+        "group_corr": (distributions.uniform(-1, 2), s.get("group_corr"), 0),
         "limit": (distributions.uniform(-3, 4), s.limit, 0),
         "group_effect": (distributions.norm(), s.group_effect / s.group_sd[:, None], None),
     }

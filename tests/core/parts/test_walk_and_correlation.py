@@ -98,3 +98,9 @@ def test_one_bar_correlates_and_two_do_not(patients, terms, correlated):
 def test_a_saved_fit_keeps_its_independent_effects(request):
     old = request.config.rootpath / "tests/fixtures/format_5/fit.nc"
     assert not any("corr" in name for name in jc.summary(old).index)
+
+
+def test_a_walk_needs_its_rows_in_order():
+    shuffled = jc.load_example().sample(frac=1, random_state=0)
+    with pytest.raises(jc.InputError, match="time="):
+        jc.fit_table("log(conc) ~ trend(date)", shuffled, order=0, random_walk=True)
