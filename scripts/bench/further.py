@@ -102,6 +102,20 @@ def _arma_innovations(u: jax.Array, rho: Any, theta: Any) -> tuple[jax.Array, ja
     return jax.lax.scan(step, (0.0, (1 + 2 * rho * theta + theta**2) / (1 - rho**2)), u)[1]
 
 
+def _walk_innovations(u: jax.Array, rho: Any, share: Any) -> tuple[jax.Array, jax.Array]:
+    """With the walk integrated out. Given its steps, NUTS never reaches a small σ."""
+
+    def step(level: tuple, pair: tuple) -> tuple[tuple, tuple]:
+        (mean, doubt), (before, value) = level, pair
+        surprise, cross = value - rho * before - (1 - rho) * mean, (1 - rho) * doubt + share
+        variance = (1 - rho) ** 2 * doubt + share + 1
+        after = mean + cross / variance * surprise, doubt + share - cross**2 / variance
+        return after, (surprise, variance)
+
+    later, variances = jax.lax.scan(step, (0.0, 0.0), (u[:-1], u[1:]))[1]
+    return jnp.append(u[0], later), jnp.append(1 / (1 - rho**2), variances)
+
+
 def _model(ours: Fitted, centred: bool) -> None:
     """It takes the predictors and the intervals from our fit, and nothing else."""
     data, found, real = ours.data.filled(), {}, dist.constraints.real
@@ -121,10 +135,6 @@ def _model(ours: Fitted, centred: bool) -> None:
         slopes = r * size * found["group_effect"] / found["group_sd"] + (1 - r**2) ** 0.5 * rest
         found |= {"group_slope_sd": size, "group_slope": slopes, "group_corr": r}
         u -= found["group_effect"][data.group] + slopes[data.group] * x
-    if ours.settings.random_walk:
-        size = found["walk_sd"] = sd * numpyro.sample("ratio", dist.LogNormal(np.log(2), 2))
-        steps = numpyro.sample("steps", dist.Normal(jnp.zeros(len(u) - 1), size if centred else 1))
-        u -= jnp.pad(steps.cumsum() * (1 if centred else size), (1, 0))
     if "sigma" in data.sides:
         z = data.sides["sigma"].values
         found["sigma_beta"] = numpyro.sample("gamma", dist.Normal(0, 1 / z.std(0)))
@@ -132,6 +142,10 @@ def _model(ours: Fitted, centred: bool) -> None:
     if ours.settings.ma:
         found["theta"] = numpyro.sample("theta", dist.Uniform(-1, 1))
         innovation, variance = _arma_innovations(u, rho, found["theta"])
+    elif ours.settings.random_walk:
+        ratio = numpyro.sample("ratio", dist.LogNormal(np.log(2), 2))
+        found["walk_sd"] = sd * ratio
+        innovation, variance = _walk_innovations(u, rho, ratio**2)
     else:
         innovation = u - (data.age > 0) * rho * jnp.roll(u, 1)
         variance = jnp.where(data.age > 0, 1, 1 / (1 - rho**2))
@@ -176,9 +190,7 @@ def against_nuts(chains: int, only: str = "", seed: int = 1) -> pd.DataFrame:
         run = functools.partial(fit, name, table, chains=chains, draws=4000)
         result, seconds, _ = cases.warm(run)
         mine = cases.Estimate.of((ours := fitted(result)).scalars()[1])
-        forms = (False, True)[
-            : 1 + bool(ours.data.smooths or ours.settings.pooled or name == "walk")
-        ]
+        forms = (False, True)[: 1 + bool(ours.data.smooths or ours.settings.pooled)]
         theirs, speed = max((_speed(peer(ours, 4000, c)) for c in forms), key=lambda one: one[1])
         rows[name] = {"jaxcens": mine.ess / seconds, "NUTS": speed}
         rows[name] |= {"ratio": mine.ess / seconds / speed, **theirs.against(mine)}

@@ -243,7 +243,9 @@ def test_older_pieces_do_not_claim_that_none_diverged(tmp_path):
 @pytest.mark.slow
 def test_the_papers_algorithm_diverges_as_a_plain_one_does_and_is_counted(monkeypatch):
     seen, of_posterior = [], pieces._of_posterior
-    monkeypatch.setattr(pieces, "_of_posterior", lambda fit: seen.append(fit) or of_posterior(fit))
+    monkeypatch.setattr(
+        pieces, "_of_posterior", lambda fit, prob: seen.append(fit) or of_posterior(fit, prob)
+    )
     scenario, count = {"n": 100, "beta": 2, "sigma2": 2, "rho": 0.8, "censoring": 0.4}, 1000
     with pytest.warns(jc.ConvergenceWarning, match="diverged, and are left out"):
         row = jc.study(scenario, methods="gda-msm", replicates=count).iloc[1]

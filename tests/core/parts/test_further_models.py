@@ -17,9 +17,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module", params=[name for name in further.MODELS if name != "gp"])
 def fit(request):
-    table = further.simulated(request.param, *((20, 8) if request.param == "slopes" else (150, 1)))[
-        0
-    ]
+    shape = (20, 8) if "slopes" in request.param else (150, 1)
+    table = further.simulated(request.param, *shape)[0]
     return further.fit(request.param, table, store=("imputed", "log_likelihood"), draws=2000)
 
 
