@@ -186,7 +186,7 @@ def test_every_plot_that_can_be_right_takes_a_whole_result(series):
     prior = jc.Prior(beta_sd=2, sigma2_shape=3, sigma2_scale=2)
     whole = jc.fit(**series, prior=prior, draws=200)
     whole = jc.log_prior(jc.posterior_predictive(jc.prior_predictive(whole, draws=200)))
-    names = ["autocorr", "ess", "forest", "mcse", "pair", "parallel", "rank", "trace"]
+    names = ["autocorr", "ess", "forest", "mcse", "pair", "rank", "trace"]
     if OLD:
         names += ["bpv", "density", "dist_comparison", "posterior", "ppc", "violin"]
     else:
@@ -198,7 +198,14 @@ def test_every_plot_that_can_be_right_takes_a_whole_result(series):
             "ppc_interval",
             "ppc_pit",
         ]
-        names += ["ppc_tstat", "prior_posterior", "psense_dist", "psense_quantities", "ridge"]
+        names += [
+            "parallel",
+            "ppc_tstat",
+            "prior_posterior",
+            "psense_dist",
+            "psense_quantities",
+            "ridge",
+        ]
     for name in names:
         assert getattr(az, f"plot_{name}")(whole) is not None, name
         matplotlib.pyplot.close("all")
