@@ -31,10 +31,10 @@ from jaxcens.run.runner import Sampled
 _ROUNDING = 1e-3  # of the residuals' sd: what float32 may have done to a state
 
 
-@functools.partial(compiling.Program, static=2)
-def _record(plan: Plan, store: tuple[str, ...], problem: Problem, states: State) -> Draw:
+@functools.partial(compiling.Program, static=1)
+def _record(plan: Plan, problem: Problem, states: State) -> Draw:
     def one(state: State) -> Draw:
-        return Chain(plan, problem, None).record(store, state, jnp.array(True))
+        return Chain(plan, problem, None).record(STORABLE, state, jnp.array(True))
 
     return jax.lax.map(lambda chain: jax.lax.map(one, chain), states)
 
@@ -81,7 +81,7 @@ def _fitted(data: Observations, settings: Settings, states: State) -> tuple[Fitt
     problem, (scaling,) = prepared.problem(0), prepared.scalings
     model, length = scaling.model, len(problem.series.age)
     scaled = model.with_rows(scaling.inverse().restore(states), lambda rows: padded(rows, length))
-    recorded = machine.call(_record, prepared.plan, STORABLE, problem, scaled)
+    recorded = machine.call(_record, prepared.plan, problem, scaled)
     shares = {rows.name: scaled[rows.name].mean((0, 1)) for rows in model.rows if rows.tally}
     found = Sampled(recorded, np.asarray(scaled.latent[0, -1]), shares, np.array(draws))
     slots = np.asarray(problem.layout.latent_rows)

@@ -91,6 +91,11 @@ EVERY_PART = Model(
 )
 
 
+# A part that a switch adds may be newer than the user's, so it gives up its names.
+_UNSWITCHED = Model(part for part in EVERY_PART if not any(p.switch for p in part.parameters))
+_RESERVED = *_UNSWITCHED.units, *dir(State), "proposal"
+
+
 def every_part(own: Any) -> Model:
     """With the user's own."""
     return Model(EVERY_PART + checked_parts(Settings(parts=own).parts))
@@ -98,9 +103,7 @@ def every_part(own: Any) -> Model:
 
 def checked_parts(parts: tuple[Part, ...]) -> Model:
     """Refuse any of the user's that would be misread, or would share another's programs."""
-    # A part that a switch adds may be newer than the user's, so it gives up its names.
-    fixed = Model(part for part in EVERY_PART if not any(p.switch for p in part.parameters))
-    names = [*fixed.units, *dir(State), "proposal"] if parts else []
+    names = list(_RESERVED)
     for part in parts:
         if not isinstance(part, Part):
             raise InputError(f"parts holds {part!r}; give instances of a jaxcens.Process.")
