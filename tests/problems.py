@@ -24,15 +24,15 @@ def make_problem(
     data = arrange(y, X, time=time, group=group, **rows)
     data = dataclasses.replace(data, smooths=smooths or {})
     length, order = len(data) + 2, settings.order
-    colours = order + 1 if settings.method == "exact" else 1
+    model = Model((*model_of(settings, data), *more))
+    colours = model.colours(order) if settings.method == "exact" else 1
     slots = packing.by_colour(np.bincount(data.step, data.y.measured) == 0, colours)
     slots = packing.table_of(slots, -(-length // colours), length)
-    model = Model((*model_of(settings, data), *more))
     series, units = (
         packing.pack_series(data, model, length),
         Scaling.identity(model, len(data.names)),
     )
-    layout = packing.pack_layout(data, series, order, len(data.starts), slots=slots)
+    layout = packing.pack_layout(data, series, model.reach(order), len(data.starts), slots=slots)
     return Problem(
         series,
         units.prior(data, settings.prior, units),

@@ -86,7 +86,7 @@ def _noise_share(fit: Fitted) -> list[str]:
 def _remedies(fit: Fitted) -> str:
     """For autocorrelated residuals: only what this model lacks and its times allow."""
     order, options = fit.settings.order, ["seasonal terms"]
-    options += ["noise=True"] * bool(order and fit.model.banded)
+    options += ["noise=True"] * (0 < order == fit.reach and fit.model.banded)
     if not (order and fit.data.uneven):
         options.append("order=1" if fit.data.uneven else "a higher order")
     return " or ".join(options)

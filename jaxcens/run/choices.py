@@ -56,7 +56,8 @@ def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Mod
     if settings.method != "exact":
         return plan._replace(method=settings.method, m=settings.m)
     # A filter skips the missing rows anyway.
-    sparse = model.banded and any(data.y.missing.mean() > 0.75 for data in datasets)
+    short = model.banded and not model.reach(0)
+    sparse = short and any(data.y.missing.mean() > 0.75 for data in datasets)
     plain = not sparse and all(part.in_paper for part in model)
     plan = plan._replace(
         integrate_missing=sparse,

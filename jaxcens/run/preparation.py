@@ -103,10 +103,11 @@ def _tables(
     latent = [np.bincount(data.step, data.y.measured) == 0 for data in datasets]  # by step
     if plan.method != "exact":
         return {"slots": side_by_side(latent, settings.order, length)}
-    each = [packing.by_colour(rows, settings.order + 1, plan.condensed) for rows in latent]
+    colours = model.colours(settings.order)
+    each = [packing.by_colour(rows, colours, plan.condensed) for rows in latent]
     needed = max(len(rows) for one in each for rows in one)
     fine = _CONDENSED_SLOTS if plan.condensed else () if model.banded else _NOISY_SLOTS
-    slots = padding.slot_count(needed, -(-length // (settings.order + 1)), fine)
+    slots = padding.slot_count(needed, -(-length // colours), fine)
     tables = {"slots": [packing.table_of(one, slots, length) for one in each]}
     if plan.integrate_missing:
         masks = [data.y.missing for data in datasets]
@@ -153,7 +154,7 @@ def prepare(
         series = scaling.series(packing.pack_series(data, model, length, replicates))
         prior = scaling.prior(data, settings.prior, scaling)
         own = {name: table[place] for name, table in tables.items()}
-        layout = packing.pack_layout(data, series, settings.order, groups, **own)
+        layout = packing.pack_layout(data, series, model.reach(settings.order), groups, **own)
         first = starting_state(data, settings, scaling, series, prior)
         series, prior, first = _widened(series, prior, first, width)
         problems.append((series, prior, layout))

@@ -114,7 +114,7 @@ def jackknife(
         steps = (*steps[:-1], ("centre", data.box_cox.centre), steps[-1])
         data = dataclasses.replace(data, y=Censored(**data.y.arrays(), transform=steps))
     last = packing.pick(with_stored(fit).whole_states(np.array([0]), np.array([-1])), 0)
-    series, width = packing.pack_series(data, fit.model), max(settings.order, 1)
+    series, width = packing.pack_series(data, fit.model), max(fit.reach, 1)
     rows, scores = np.arange(start, len(data)), []
     for some in np.array_split(rows, -(-len(rows) * len(data) // _BATCH_ROWS)):
         pasts = [data.take(np.arange(row)) for row in some]

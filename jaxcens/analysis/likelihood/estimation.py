@@ -131,7 +131,7 @@ def arguments(datasets: Sequence[Observations], settings: Settings) -> tuple[Any
 def _has_closed_form(data: Observations, order: int, model: Model) -> bool:
     """The errors are normal and none is censored, or no observed row depends on a latent one."""
     latent, follows = ~data.y.measured, np.full(len(data), not model.banded)
-    for lag in range(1, order + 1):
+    for lag in range(1, model.reach(order) + 1):
         follows[lag:] |= latent[:-lag] & (data.age[lag:] >= lag)
     uncensored = (data.y.measured | data.y.missing).all()
     return bool(not (follows & ~data.y.missing).any() or (not model.tails and uncensored))

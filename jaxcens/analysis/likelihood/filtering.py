@@ -59,10 +59,10 @@ class Likelihood:
         self._count, self._random = len(data), np.random.default_rng(seed)
         model, length = model_of(settings, data), padding.padded_length(len(data))
         self._series = packing.pack_series(data, model)
-        banded, normal = model.banded, not model.tails
-        after_latent = np.convolve(~data.y.measured, np.ones(settings.order + 1))[: len(data)]
-        chosen = (after_latent * settings.order > 0) & banded  # the filter takes them all
-        self._short = length <= _SHORT and banded
+        banded, normal, reach = model.banded, not model.tails, model.reach(settings.order)
+        after_latent = np.convolve(~data.y.measured, np.ones(reach + 1))[: len(data)]
+        chosen = (after_latent * reach > 0) & banded  # the filter takes them all
+        self._short = length <= _SHORT and banded and reach == settings.order
         # A core's vectors are already full of particles.
         (rows,) = side_by_side([chosen], 1, length, on_cpu=1)
         spare = -rows.shape[1] % 64 * (self._short and chosen.any())
@@ -72,7 +72,7 @@ class Likelihood:
         self._easy = self._short and (~data.y.measured).sum() <= _FEW_ROWS
         self._steps = (self._rows.size if banded else length) * (1 if normal else 8)
         # What a particle, or a row, takes while it is worked on; Student-t has 24 components.
-        self._bytes = 8 * (16 + settings.order) * (1 if normal else 24)
+        self._bytes = 8 * (16 + reach) * (1 if normal else 24)
 
     def _arguments(self, states: State) -> tuple[Packed, np.ndarray, State]:
         series, model = self._series, self._series.model.of(~Role.MEAN)

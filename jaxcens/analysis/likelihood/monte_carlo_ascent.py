@@ -117,7 +117,9 @@ def maximise(
     ellipse, first = Ellipse.around(form, scaled), packing.pick(prepared.start, 0)
     series = prepared.problem(0).series
     latent = np.asarray(series.lower != series.upper)
-    depends_on_past = np.convolve(latent, np.arange(settings.order + 1) > 0)[: len(latent)]
+    depends_on_past = np.convolve(latent, np.arange(series.model.reach(settings.order) + 1) > 0)[
+        : len(latent)
+    ]
     run: Any = (np.cumsum(depends_on_past == 0) - 1) * series.model.banded  # or all are joined
     # Weights on every row make the ratios uneven within a fraction of an sd.
     settled = _SETTLED / 10 if _is_weighted(series) else _SETTLED

@@ -116,9 +116,7 @@ def _merged(fit: Fitted, group: Group, times: np.ndarray) -> tuple[Observations,
             "a new group; give times, or a table of days, from that row on."
         )
     places = np.concatenate([old, new]).astype(float)
-    stepped = fit.settings.order + fit.settings.ma or (
-        fit.model.of(Role.PROCESS) and not data.uneven
-    )
+    stepped = fit.reach + fit.settings.ma or (fit.model.of(Role.PROCESS) and not data.uneven)
     if stepped and fit.draws.tau is None:
         remedy = "predict nearer to the record"
         require_at_most("The number of steps to those times", np.ptp(places), _MOST_STEPS, remedy)

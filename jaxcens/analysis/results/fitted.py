@@ -47,9 +47,13 @@ class Fitted:
         return model_of(self.settings, self.data)
 
     @property
+    def reach(self) -> int:
+        return self.model.reach(self.settings.order)
+
+    @property
     def dependent(self) -> bool:
         """Whether one row's error may say something of another's."""
-        return bool(self.settings.order) or not self.model.banded
+        return bool(self.reach) or not self.model.banded
 
     @property
     def stationary(self) -> bool:

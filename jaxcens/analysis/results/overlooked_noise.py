@@ -75,7 +75,11 @@ def p_value(fit: Fitted) -> float:
     """Small where the data call for noise that the model lacks."""
     data, order = fit.data, fit.settings.order
     w = fit.augmented() if fit.completed is None and fit.imputed is not None else fit.completed
-    if w is None or not fit.model.banded or not order or fit.settings.method != "exact":
+    if (
+        w is None
+        or not (fit.model.banded and 0 < order == fit.reach)
+        or fit.settings.method != "exact"
+    ):
         return 1.0
     last, sides = pick(fit.draws, (0, -1)), data.filled().sides
     u = fit.errors(last, w, slice(None)) / fit.scale_at(

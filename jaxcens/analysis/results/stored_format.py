@@ -265,7 +265,7 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Fitted:
         draws["beta"] = beta
     statistics = matching("sample_stats")
     last_error = np.empty((*shape, len(data.starts), 0))
-    if settings.order or model.lags:
+    if model.reach(settings.order) or model.lags:
         last_error = statistics["last_error"].values
     rows, every = {}, np.arange(len(data))
     for values in model.rows:

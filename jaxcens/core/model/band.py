@@ -1,5 +1,6 @@
 """Lower triangular band matrices: `band[j, t]` is Q[t, t - j]. Everything here is O(T)."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.tunings.kernels import scan_rows
 
 Band = Float[Array, "lag row"]
+Root = Band | dict[int, Rows]  # or a few diagonals by lag, on either side, with the same Q'Q
 Columns = Float[Array, "*column row"]
 
 
@@ -19,14 +21,18 @@ def shift(x: Columns, lag: int) -> Columns:
     return jax.lax.pad(x, jnp.zeros((), x.dtype), [(0, 0, 0)] * (x.ndim - 1) + [(lag, -lag, 0)])
 
 
-def whiten(band: Band, x: Columns) -> Columns:
+def _diagonals(root: Root) -> Iterable[tuple[int, Rows]]:
+    return root.items() if isinstance(root, dict) else enumerate(root)
+
+
+def whiten(root: Root, x: Columns) -> Columns:
     """Q x."""
-    return sum((band[j] * shift(x, j) for j in range(1, len(band))), band[0] * x)
+    return sum((own * shift(x, lag) for lag, own in _diagonals(root) if lag), root[0] * x)
 
 
-def whiten_transposed(band: Band, x: Columns) -> Columns:
+def whiten_transposed(root: Root, x: Columns) -> Columns:
     """Q' x."""
-    return sum((shift(band[j] * x, -j) for j in range(1, len(band))), band[0] * x)
+    return sum((shift(own * x, -lag) for lag, own in _diagonals(root) if lag), root[0] * x)
 
 
 def diagonal(band: Band) -> Rows:
@@ -45,14 +51,15 @@ def precision_band(band: Band) -> Band:
     return jnp.stack([whiten_transposed(each, jnp.ones_like(band[0])) for each in products])
 
 
-def precision_diagonal(band: Band) -> Rows:
+def precision_diagonal(root: Root) -> Rows:
     """(Q'Q)[t, t], with ones on padding."""
-    return jnp.where(band[0] > 0, whiten_transposed(band**2, jnp.ones_like(band[0])), 1)
+    squares = jax.tree.map(jnp.square, root)
+    return jnp.where(root[0] > 0, whiten_transposed(squares, jnp.ones_like(root[0])), 1)
 
 
-def conditional_mean(band: Band, precision: Rows, u: Rows) -> Rows:
+def conditional_mean(root: Root, precision: Rows, u: Rows) -> Rows:
     """E[u_t | every other u] when Q u is white noise and `precision` is the diagonal of Q'Q."""
-    return u - whiten_transposed(band, whiten(band, u)) / precision
+    return u - whiten_transposed(root, whiten(root, u)) / precision
 
 
 def unwhiten(band: Band, x: Rows) -> Rows:

@@ -21,7 +21,7 @@ from jaxcens.core.model.band import (
 from jaxcens.core.model.kalman import Filter, state_space
 from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.priors import Hyperparameters
-from jaxcens.core.model.process import partial_autocorrelations, process_band
+from jaxcens.core.model.process import partial_autocorrelations, process_band, weighted_band
 from jaxcens.core.model.variables import Packed, Rows, Scalar, State, bounds, errors
 from jaxcens.core.numerics import truncated_normal
 from jaxcens.core.numerics.special import fast_log
@@ -135,12 +135,13 @@ def leave_one_out_log_likelihood(
         distribution = state.latent - u + mean, jnp.sqrt(state.sigma2 * variance)
         log_p = truncated_normal.log_probability(*distribution, lower, upper)
         return log_p if nu is None else jax.nn.logsumexp(log_chance + log_p, 0)
-    band = process_band(series, state) / jnp.sqrt(state.sigma2)
     if nu is not None:
+        band = process_band(series, state) / jnp.sqrt(state.sigma2)
         return _student_given_the_others(nu, band, u, lower - state.latent, upper - state.latent)
-    precision = precision_diagonal(band)
-    mean = state.latent - u + conditional_mean(band, precision, u)
-    return truncated_normal.log_probability(mean, precision**-0.5, lower, upper)
+    root = weighted_band(series, state)
+    precision = precision_diagonal(root)
+    mean = state.latent - u + conditional_mean(root, precision, u)
+    return truncated_normal.log_probability(mean, (precision / state.sigma2) ** -0.5, lower, upper)
 
 
 def _student_given_the_others(nu: Scalar, band: Band, u: Rows, low: Rows, high: Rows) -> Rows:

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int, Key
 
 from jaxcens.core.model import innovations, kalman, variables
 from jaxcens.core.model.band import push, recursion
-from jaxcens.core.model.process import bandwidth, process_band
+from jaxcens.core.model.process import process_band
 from jaxcens.core.model.variables import Packed, Rows, State, bounds, regression_mean
 from jaxcens.core.numerics import truncated_normal
 
@@ -132,7 +132,7 @@ def _by_band(
         return push(past[:, order[picked % particles]], jnp.where(low == high, 0, value)), found
 
     def along(segment: Int[Array, " step"], uniforms: Float[Array, "step 2"]) -> Prediction:
-        start = jnp.zeros((bandwidth(state), particles), centre.dtype)
+        start = jnp.zeros((len(band) - 1, particles), centre.dtype)
         steps = (recursion(band, known, segment), lower[segment], upper[segment], uniforms)
         return jax.lax.scan(advance, start, steps)[1]
 

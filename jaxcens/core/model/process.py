@@ -6,11 +6,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcens.core.model import long_lags
-from jaxcens.core.model.band import Band, shift
+from jaxcens.core.model.band import Band, Root, shift
 from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.numerics.special import fast_log
 
 Lags = Float[Array, " lag"]
+Transition = tuple[Float[Array, "row lag"], Rows]
 _FAR = 1e3  # time scales, after which no correlation is left
 _BRIEF = 0.05  # time scales, under which the closed forms would lose their digits
 
@@ -84,15 +85,18 @@ def decay(series: Packed, tau: Array) -> tuple[Rows, Rows]:
     return correlation, jnp.where(x < jnp.finfo(x.dtype).eps ** 0.25, brief, new)
 
 
-def transition(series: Packed, state: State) -> tuple[Float[Array, "row lag"], Rows]:
+def transition(series: Packed, state: State) -> Transition:
     """Each row's coefficients on the values before it, and its innovation's variance over σ²."""
     if state.tau is not None:
         correlation, new = decay(series, state.tau)
         return correlation[:, None], new
-    return autoregression(series, state.rho)
+    found = autoregression(series, state.rho)
+    for part in series.model:
+        found = part.transition(series, state, found)
+    return found
 
 
-def autoregression(series: Packed, rho: Lags) -> tuple[Float[Array, "row lag"], Rows]:
+def autoregression(series: Packed, rho: Lags) -> Transition:
     """The same on a grid, from a stationary start in each group."""
     rows = rows_by_age(partial_autocorrelations(rho))
     slopes = -rows[:, 1:] / rows[:, :1] if len(rho) else 0 * rows
@@ -100,10 +104,18 @@ def autoregression(series: Packed, rho: Lags) -> tuple[Float[Array, "row lag"], 
     return found[1:].T, found[0]
 
 
+def stationary_band(series: Packed, rho: Lags) -> Band:
+    return _by_age(series, rows_by_age(partial_autocorrelations(rho)))
+
+
 def process_band(series: Packed, state: State) -> Band:
     """The paper's Q, its (9), which turns errors into innovations; it undoes any scale first."""
-    if state.tau is None:
-        band = _by_age(series, rows_by_age(partial_autocorrelations(state.rho)))
+    if series.model.reach(0):
+        coefficients, variance = transition(series, state)
+        size = (series.age >= 0) / jnp.sqrt(jnp.where(series.age >= 0, variance, 1))
+        band = jnp.vstack([size, -coefficients.T * size])
+    elif state.tau is None:
+        band = stationary_band(series, state.rho)
     else:
         correlation, new = decay(series, state.tau)
         size = (series.age >= 0) * jnp.sqrt(new) / new  # the compiler's 1 / √x is slow
@@ -114,8 +126,11 @@ def process_band(series: Packed, state: State) -> Band:
     return band * jnp.stack([shift(inverse, lag) for lag in range(len(band))])
 
 
-def weighted_band(series: Packed, state: State) -> Band:
+def weighted_band(series: Packed, state: State) -> Root:
     """Q with its rows scaled so that the innovations are N(0, σ²) given the weights."""
+    for part in series.model:
+        if (root := part.root(series, state)) is not None:
+            return root
     band = process_band(series, state)
     return band if state.weight is None else band * jnp.sqrt(state.weight)
 

@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.model.kalman import StateSpace
 from jaxcens.core.model.parameters import LEVEL, TIME, Parameter, Role, RoughFit, RowValues, Units
 from jaxcens.core.model.priors import Hyperparameters
+from jaxcens.core.model.process import Transition
 from jaxcens.core.model.variables import Packed, Rows, Scalar, State
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Move, Stage
@@ -84,6 +86,17 @@ class Part:
 
     def penalty(self, prior: Hyperparameters, state: State) -> Any:
         """The prior precision that it gives to each of β's entries, or None."""
+
+    def coupled(self, order: int) -> Iterable[int]:
+        """The further lags at which it joins two rows in the precision of AR errors."""
+        return ()
+
+    def transition(self, series: Packed, state: State, found: Transition) -> Transition:
+        """That of u, with those lags."""
+        return found
+
+    def root(self, series: Packed, state: State) -> dict[int, Rows] | None:
+        """A Q with fewer diagonals than that transition's, if it has one."""
 
     def matrices(self, series: Packed, state: State, space: StateSpace) -> StateSpace:
         return space
@@ -171,6 +184,18 @@ class Model(tuple[Part, ...]):
     def banded(self) -> bool:
         """Whether the errors' precision is the band Q'Q. If not, they need the filter."""
         return all(part.banded for part in self)
+
+    def _coupled(self, order: int) -> list[int]:
+        return [*range(1, order + 1), *(lag for part in self for lag in part.coupled(order))]
+
+    def reach(self, order: int) -> int:
+        """How many past values of u the next one depends on."""
+        return max(self._coupled(order), default=0)
+
+    def colours(self, order: int) -> int:
+        """Rows that lie any multiple of this apart are independent, given the others."""
+        lags = self._coupled(order)
+        return next(count for count in itertools.count(1) if all(lag % count for lag in lags))
 
     @property
     def lags(self) -> list[int]:

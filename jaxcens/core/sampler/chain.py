@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, Key
 from jaxcens.core.model.likelihood import leave_one_out_log_likelihood
 from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.process import weighted_sum
-from jaxcens.core.model.variables import Rows, State, log_jacobian, regression_mean, unscaled
+from jaxcens.core.model.variables import Rows, State, errors, log_jacobian, unscaled
 from jaxcens.core.sampler.condensed import Condensed, on_rows, sweep_condensed
 from jaxcens.core.sampler.problem import Plan, Problem
 from jaxcens.core.sampler.sweeps import Info, sweep
@@ -61,17 +61,16 @@ class Chain(NamedTuple):
         """Unscaled."""
         series, (_, first, last, *_) = self.problem.series, self.problem.layout
         rows = last if series.steps is None else series.steps.first_row[last]
-        by_row = "X", "group", *(part.predictors for part in series.model if part.predictors)
-        ends = series._replace(**{name: series[name][..., rows.ravel()] for name in by_row})
+        if self.data is not None:
+            return self._latent(state, rows) - (series.X.T[rows] * state.beta).sum(-1)
 
-        def plain(values: Array) -> Array:
-            return unscaled(ends, state, values.ravel()).reshape(rows.shape)
+        def plain(values: Rows) -> Array:
+            return unscaled(series, state, values)[rows]
 
         if state.signal is None:
-            return plain(self._latent(state, rows).ravel() - regression_mean(ends, state))
-        others = series.model.of(Role.PROCESS)
-        each = (plain(state[p.name][rows])[:, : p.lags] for p in others)
-        return jnp.hstack([plain(state.signal[rows])[:, : first.shape[1]], *each])
+            return plain(errors(series, state))
+        each = (plain(state[p.name])[:, : p.lags] for p in series.model.of(Role.PROCESS))
+        return jnp.hstack([plain(state.signal)[:, : first.shape[1]], *each])
 
     def record(self, store: tuple[str, ...], state: State, accepted: Array) -> Draw:
         (series, _, layout, _), last, scores = self.problem, self._last_errors(state), None

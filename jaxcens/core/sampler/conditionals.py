@@ -96,8 +96,8 @@ def draw_rho(random: Stream, problem: Problem, state: State) -> tuple[State, Boo
     steady = jnp.where(series.age >= order, jnp.sqrt(weight), 0)
     innovation = u - sum(state.rho[j] * lags[j + 1] for j in range(order))
     products = gram([steady * column for column in [*lags[1:], innovation]])
-    log_start = _start_density(problem, u, weight)
-    return _move_rho(random, problem, state, products[:-1, :-1], products[:-1, -1], log_start)
+    log_start = _start_density(problem, u, weight, order)
+    return move_rho(random, problem, state, products[:-1, :-1], products[:-1, -1], log_start)
 
 
 def draw_rho_from_sums(
@@ -107,12 +107,12 @@ def draw_rho_from_sums(
     precision = sums[1:, 1:] / state.sigma2
     linear = sums[1:, 0] / state.sigma2 - times(precision, state.rho)
     groups = (problem.series.age == 0).sum(dtype=linear.dtype)
-    return _move_rho(
+    return move_rho(
         random, problem, state, precision, linear, lambda p: groups * process.log_start(p)
     )
 
 
-def _move_rho(
+def move_rho(
     random: Stream,
     problem: Problem,
     state: State,
@@ -150,11 +150,11 @@ def _move_rho(
     return state._replace(rho=rho), accepted
 
 
-def _start_density(problem: Problem, u: Rows, weight: Rows) -> Callable[[Lags], Scalar]:
+def _start_density(problem: Problem, u: Rows, weight: Rows, order: int) -> Callable[[Lags], Scalar]:
     """The log density of every group's first p errors, as a function of the partials."""
-    first = problem.layout.first
+    first = problem.layout.first[:, :order]
     present = problem.series.age[first] >= 0
-    past = u[jnp.maximum(first[:, :, None] - jnp.arange(first.shape[1] + 1), 0)]
+    past = u[jnp.maximum(first[:, :, None] - jnp.arange(order + 1), 0)]
     weighted = jnp.where(present, weight[first], 0)[:, :, None] * past
     products = (weighted[:, :, :, None] * past[:, :, None, :]).sum(0)
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxcens.core.model.band import Recursion, conditional_mean, precision_diagonal, push, recursion
-from jaxcens.core.model.process import bandwidth, weighted_band
+from jaxcens.core.model.process import bandwidth, process_band, weighted_band
 from jaxcens.core.model.variables import (
     Rows,
     State,
@@ -52,7 +52,7 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
         where Gibbs draws need n².
         """
         image = 2 * mean_given_the_others(w) - w
-        chosen = jnp.arange(len(w), dtype=jnp.int32) % len(band) == turn % len(band)
+        chosen = jnp.arange(len(w), dtype=jnp.int32) % len(slots) == turn % len(slots)
         return jnp.where(chosen & (lower < image) & (image < upper), image, w)
 
     def draw_colour(w: Rows, colour: tuple[Array, ...]) -> tuple[Rows, None]:
@@ -60,7 +60,7 @@ def draw_latent(random: Stream, plan: Plan, problem: Problem, state: State) -> S
         drawn = truncated(plan, problem, u, mean_given_the_others(w)[rows], sd, low, high)
         return w.at[rows].set(drawn, mode="promise_in_bounds"), None
 
-    turns, start = problem.tuning.reflections * len(band), state.latent
+    turns, start = problem.tuning.reflections * len(slots), state.latent
     w = when(turns > 0, lambda: jax.lax.fori_loop(0, turns, reflect, start), lambda: start)
     sd = jnp.sqrt(state.sigma2 / precision[slots])
     colours = (slots, random.uniform(*slots.shape), sd, lower[slots], upper[slots])
@@ -74,7 +74,7 @@ def impute_from_past(random: Stream, plan: Plan, problem: Problem, state: State)
     other, so each row of slots is a segment of them.
     """
     series, rows = problem.series, problem.layout.slots
-    centre, band = regression_mean(series, state), weighted_band(series, state)
+    centre, band = regression_mean(series, state), process_band(series, state)
     lower, upper = series.lower - centre, series.upper - centre
     known = jnp.where(lower == upper, lower, 0)
     distribution = jax.vmap(recursion, (None, None, 0), -1)(band, known, rows)

@@ -76,7 +76,7 @@ def _solve_transposed(factor: Band, x: Rows) -> Rows:
 
 
 def _integrate(problem: Problem, state: State, columns: slice) -> _Integrated:
-    band = weighted_band(problem.series, state)
+    band = jnp.asarray(weighted_band(problem.series, state))
     whitened = whiten(band, conditionals.columns(problem.series, state)[columns])
     precision, linear = precision_band(band), whiten_transposed(band, whitened)
     factor, explained = jax.vmap(
