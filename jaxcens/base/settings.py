@@ -8,14 +8,14 @@ from jaxcens.base import options
 from jaxcens.base.arguments import require_known, require_number, require_whole
 from jaxcens.base.errors import InputError
 from jaxcens.base.options import Flag, one_of, option, optional, some_of, switch, whole
-from jaxcens.base.sizes import MOST_ORDER, require_at_most
+from jaxcens.base.sizes import MOST_ORDER, MOST_PERIOD, require_at_most
 
 if TYPE_CHECKING:
     from jaxcens.base.prior import Prior
 
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
-OF_ERRORS = ("order", "ma", "innovations", "nu")  # to give one is to state the errors
+OF_ERRORS = ("order", "ma", "seasonal", "innovations", "nu")  # to give one is to state the errors
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
 
@@ -24,6 +24,12 @@ def _order(name: str, value: Any) -> int:
     order = require_whole(name, value, 0)
     require_at_most(name, order, MOST_ORDER, "model a long cycle with season()")
     return order
+
+
+def _period(name: str, value: Any) -> int:
+    period = require_whole(name, value, 0)
+    require_at_most(name, period, MOST_PERIOD, "model a longer cycle with season()")
+    return period
 
 
 def _prior(name: str, value: Any) -> "Prior":
@@ -60,6 +66,12 @@ class Settings(options.Options):
         Flag(_MODEL, kind=int),
     )
     ma: int = option(0, "q, for ARMA(p, q) errors on a grid.", _order, Flag(_MODEL, kind=int))
+    seasonal: int = option(
+        0,
+        "The steps in a season, such as 12, for a seasonal AR that multiplies the ordinary one.",
+        _period,
+        Flag(_MODEL, kind=int),
+    )
     method: str = option(
         "exact",
         "exact, or gda-msm for the paper's biased algorithm.",
@@ -148,7 +160,8 @@ class Settings(options.Options):
     @property
     def ordered(self) -> bool:
         """Whether the order of the rows matters."""
-        return bool(self.order or self.ma or self.slow or self.random_walk or self.parts)
+        lags = self.order + self.ma + self.seasonal
+        return bool(lags or self.slow or self.random_walk or self.parts)
 
     @classmethod
     def of_model(cls) -> list[str]:

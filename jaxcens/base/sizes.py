@@ -5,6 +5,7 @@ from jaxcens.base.errors import InputError
 MOST_COEFFICIENTS = 2000
 MOST_CELLS = 2**28  # of the predictors' matrix: 2 GiB
 MOST_ORDER = 100
+MOST_PERIOD = 168  # the hours in a week
 MOST_BASIS = 200  # harmonics, or a spline's or polynomial's degrees of freedom
 MOST_TERMS = 5000  # once * and ** are multiplied out
 

@@ -37,6 +37,7 @@ def fit(
     intercept: bool = True,
     order: int = 1,
     ma: int = 0,
+    seasonal: int = 0,
     method: str = "exact",
     m: int = 5,
     prior: Prior | None = None,

@@ -76,7 +76,7 @@ def stated_noise(state: State, noise_sd: Any) -> tuple[State, Any]:
 
 
 def arranged_for(
-    y: Any, X: Any, state: State, noise_sd: Any, parts: Any, **options: Any
+    y: Any, X: Any, state: State, noise_sd: Any, parts: Any, seasonal: int, **options: Any
 ) -> tuple[Observations, Settings, State]:
     """`arrange`, for the model that `state` belongs to."""
     if state.tau is not None:
@@ -92,7 +92,8 @@ def arranged_for(
         raise InputError(
             f"beta has {len(state.beta)} entries; give one for each of {listed(data.names, 20)}."
         )
-    return data, settings_for(data, state, Settings(order=bandwidth(state), parts=parts)), state
+    settings = Settings(order=bandwidth(state), parts=parts, seasonal=seasonal)
+    return data, settings_for(data, state, settings), state
 
 
 def options_for(stated: Mapping[str, Any], own: Any = ()) -> dict[str, Any]:
@@ -104,7 +105,9 @@ def options_for(stated: Mapping[str, Any], own: Any = ()) -> dict[str, Any]:
         options["innovations"] = "t"
     switches = {"noise_nu": "outliers", "slow_sd": "slow", "slow_tau": "slow", "group_sd": "pooled"}
     switches |= {name: p.switch for name, p in every_part(own).parameters.items() if p.switch}
-    return options | {option: True for name, option in switches.items() if name in stated}
+    sizes = {"seasonal": stated.get("seasonal") or 1}  # which the part refuses
+    chosen = (option for name, option in switches.items() if name in stated)
+    return options | {option: sizes.get(option, True) for option in chosen}
 
 
 def _check_predictors(data: Observations, state: State) -> None:
@@ -119,8 +122,11 @@ def _check_predictors(data: Observations, state: State) -> None:
 
 def settings_for(data: Observations, state: State, settings: Settings) -> Settings:
     """With the parts that `state` has."""
-    settings = settings.changed(**options_for(state, settings.parts))
+    stated = {"seasonal": settings.seasonal, **state}
+    settings = settings.changed(**options_for(stated, settings.parts))
     model = model_of(settings, data)
+    if settings.seasonal and "seasonal_rho" not in state:
+        raise InputError("seasonal is only the period; give seasonal_rho too.")
     for part in (*model.of(Role.PROCESS | Role.NOISE), *settings.parts):
         lacking = [p.name for p in part.parameters if p.name not in (*state, "noise_sd")]
         if part.parameters and (settings.slow or settings.outliers) and not data.noisy:

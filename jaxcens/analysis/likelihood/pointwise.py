@@ -54,6 +54,7 @@ def log_likelihood(
     group: Labels | None = None,
     particles: int = PRECISE,
     seed: int = 0,
+    seasonal: int = 0,
     parts: Sequence[Part] = (),
     **parameters: Numbers,
 ) -> Float[np.ndarray, " row"]:
@@ -92,8 +93,9 @@ def log_likelihood(
         group: A label for each row, as for `fit`.
         particles: The filter's size. It is used only where a row follows a latent one.
         seed: The same seed gives the same answer.
+        seasonal: The steps in a season, for `seasonal_rho`. A result has its own.
         parts: Further parts of the model, as for `fit`. A result has its own.
-        **parameters: Theirs; or `walk_sd`, for a random walk.
+        **parameters: Theirs; or `seasonal_rho`; or `walk_sd`, for a random walk.
 
     Returns:
         One number for each row.
@@ -123,14 +125,14 @@ def log_likelihood(
     if fit is None:
         rows = {name: arguments[name] for name in Arrangement.declared() if name in arguments}
         state = stated.given_state(given, known)
-        data, settings, state = stated.arranged_for(y, X, state, noise_sd, parts, **rows)
+        data, settings, state = stated.arranged_for(y, X, state, noise_sd, parts, seasonal, **rows)
         return data.in_source_order(by_row(data, settings, state))
     if any(option is not None for option in (X, time, freq, group, sigma, offset)):
         raise InputError(
             "A result holds its own data; leave out X, time, freq, group, sigma and offset."
         )
-    if parts:
-        raise InputError("A result holds its own model; leave out parts.")
+    if parts or seasonal:
+        raise InputError("A result holds its own model; leave out parts and seasonal.")
     mean, free = fit.mean(), fit.data.unpenalised
     if fit.data.smooths and beta is not None and np.size(given["beta"]) == free.sum():
         whole = np.array(mean.beta)  # the curves keep their posterior means

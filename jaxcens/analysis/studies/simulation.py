@@ -89,6 +89,7 @@ def simulate(
     offset: Numbers | None = None,
     curves: Predictors | None = None,
     smooth_sd: float | None = None,
+    seasonal: int = 0,
     parts: Sequence[Part] = (),
     **parameters: Numbers,
 ) -> Simulation:
@@ -131,9 +132,10 @@ def simulate(
         offset: A known term of the mean, for each row.
         curves: The columns of a smooth, whose coefficients are normal and new in each series.
         smooth_sd: Their sd.
+        seasonal: The steps in a season, for `seasonal_rho`.
         parts: Further parts of the model, as for `fit`.
-        **parameters: Theirs; or `walk_sd`, for a random walk; or `group_corr`, for each pair of
-            the groups' effects.
+        **parameters: Theirs; or `seasonal_rho`; or `walk_sd`, for a random walk; or `group_corr`,
+            for each pair of the groups' effects.
 
     Returns:
         A `Simulation`, with the censored series and the values behind them.
@@ -159,6 +161,7 @@ def simulate(
         given_state(stated, known),
         noise_sd,
         parts,
+        seasonal,
         intercept=intercept,
         time=time,
         freq=freq,

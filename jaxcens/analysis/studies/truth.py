@@ -50,7 +50,7 @@ def of_another_meaning(scenario: Mapping[str, Any], true: Settings, fitted: Sett
     found, values = set[str](), stated_values(scenario)
     rho = np.trim_zeros(np.atleast_1d(values.get("rho", ())), "b")
     order = true.order if "tau" in scenario else len(rho)
-    if fitted.order < order or fitted.ma < true.ma:
+    if fitted.order < order or fitted.ma < true.ma or true.seasonal not in (0, fitted.seasonal):
         found.update(EVERY_PART.of(Role.U).parameters)
     nu = (fitted.nu or values.get("nu")) if fitted.innovations == "t" else None
     if nu != values.get("nu"):

@@ -19,6 +19,7 @@ from jaxcens.core.parts.part import Model, Part
 from jaxcens.core.parts.power import Power
 from jaxcens.core.parts.random_walk import RandomWalk
 from jaxcens.core.parts.regression import Offset, Regression
+from jaxcens.core.parts.seasonal import SeasonalAR
 from jaxcens.core.parts.slow import SlowProcess
 from jaxcens.core.parts.smooths import Smooths
 from jaxcens.core.parts.student import StudentInnovations
@@ -35,6 +36,8 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
     parts.append(
         AR(settings.order, prior.tau_median, prior.tau_log_sd, prior.rho_mean, prior.rho_sd)
     )
+    if settings.seasonal:
+        parts.append(SeasonalAR(settings.seasonal))
     if settings.ma:
         parts.append(MA(settings.ma, prior.theta_mean, prior.theta_sd))
     if any(data.noisy for data in datasets):
@@ -74,6 +77,7 @@ EVERY_PART = Model(
     [
         Regression(),
         AR(MOST_ORDER),
+        SeasonalAR(2),
         MA(MOST_ORDER),
         MeasurementNoise(),
         StudentInnovations(),
