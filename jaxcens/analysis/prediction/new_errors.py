@@ -72,7 +72,7 @@ def draw_errors(
 
     def run(some: np.ndarray) -> None:
         whole, errors = fit.whole_states(chain[some], draw[some]), np.zeros((lanes, length))
-        errors[:, seen] = fit.errors(whole, whole.latent, data.source[seen])
+        errors[:, seen] = (whole.latent - fit.means(whole))[:, data.source[seen]]
         state = model.own(packing.pick(states, some))
         if model.tails:
             nu = model.degrees_of_freedom(state)

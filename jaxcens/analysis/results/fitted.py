@@ -20,7 +20,7 @@ from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.transform import log_slope, undo
 from jaxcens.io.formulas.encoding import Encoding
-from jaxcens.run.packing import pick
+from jaxcens.run.packing import pack_series, pick
 
 Sides = Mapping[str, Float[np.ndarray, "row column"]]
 ByRow = Float[np.ndarray, "chain draw kept"]
@@ -168,11 +168,14 @@ class Fitted:
         """What the errors on those rows are multiplied by."""
         return self.model.scale(self._rows(sides), states)
 
-    def errors(self, states: State, w: Any, rows: Any) -> Float[np.ndarray, "*sample row"]:
-        """On some of the fitted rows, given the whole of w."""
-        data = self.data.filled()
-        sides = {name: side.values[rows] for name, side in data.sides.items()}
-        return w[..., rows] - self.mean_at(states, data.X[rows], sides, data.group[rows])
+    @functools.cached_property
+    def _series(self) -> Packed:
+        return pack_series(self.data, self.model)
+
+    def means(self, states: State) -> Float[np.ndarray, "*sample row"]:
+        """The mean of w on all the fitted rows."""
+        linear = np.asarray(states.beta) @ self._series.X
+        return self.model.mean(self._series, states, linear)[..., : len(self.data)]
 
     def original(
         self, states: State, w: Float[np.ndarray, "*sample row"]

@@ -82,9 +82,7 @@ def p_value(fit: Fitted) -> float:
     ):
         return 1.0
     last, sides = pick(fit.draws, (0, -1)), data.filled().sides
-    u = fit.errors(last, w, slice(None)) / fit.scale_at(
-        last, {k: v.values for k, v in sides.items()}
-    )
+    u = (w - fit.means(last)) / fit.scale_at(last, {k: v.values for k, v in sides.items()})
     # A stored fit has no values where the predictors are missing; a new group starts after them.
     known = np.isfinite(u[:_MOST_ROWS])
     rows = np.arange(len(known))

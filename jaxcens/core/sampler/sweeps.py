@@ -18,6 +18,7 @@ from jaxcens.core.sampler.problem import Plan, Problem
 class Stage(enum.IntEnum):
     """The order of a sweep. A step number is that of the paper's Algorithm 1."""
 
+    GIVEN = enum.auto()  # a part puts in a plainer problem, which holds given its own unknowns
     WHITEN = enum.auto()  # Q, or a filter in its place, whose parameters may move first
     COLUMNS = enum.auto()  # X* = Q X and Q u: the paper's (12) and (13)
     GRAM = enum.auto()  # their products, with any effects integrated out
@@ -30,6 +31,7 @@ class Stage(enum.IntEnum):
     BENEATH = enum.auto()  # from here on the problem is one of u alone, without the noise
     CORRELATION = enum.auto()  # step 6
     TAILS = enum.auto()  # of the innovations
+    WHOLE = enum.auto()  # and takes that out, if it does not hold for the latent values
     LATENT = enum.auto()  # steps 7 to 13
     ABOVE = enum.auto()  # back to the whole problem
     BOUNDS = enum.auto()
