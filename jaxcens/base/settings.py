@@ -15,7 +15,14 @@ if TYPE_CHECKING:
 
 METHODS = ("exact", "gda-msm")
 STORABLE = ("imputed", "log_likelihood")
-OF_ERRORS = ("order", "ma", "seasonal", "innovations", "nu")  # to give one is to state the errors
+OF_ERRORS = (
+    "order",
+    "ma",
+    "seasonal",
+    "lagged",
+    "innovations",
+    "nu",
+)  # to give one is to state the errors
 _MODEL, _SAMPLING = "Model", "Sampling"
 _COUNT = Flag(_SAMPLING, kind=int)
 
@@ -70,6 +77,12 @@ class Settings(options.Options):
         0,
         "The steps in a season, such as 12, for a seasonal AR that multiplies the ordinary one.",
         _period,
+        Flag(_MODEL, kind=int),
+    )
+    lagged: int = option(
+        0,
+        "How many earlier values of the latent response are predictors, as lag(y, 1) asks.",
+        _order,
         Flag(_MODEL, kind=int),
     )
     method: str = option(
@@ -160,7 +173,7 @@ class Settings(options.Options):
     @property
     def ordered(self) -> bool:
         """Whether the order of the rows matters."""
-        lags = self.order + self.ma + self.seasonal
+        lags = self.order + self.ma + self.seasonal + self.lagged
         return bool(lags or self.slow or self.random_walk or self.parts)
 
     @classmethod

@@ -202,9 +202,12 @@ def write(
 ) -> None:
     if isinstance(fits, Fitted):
         template, values = "fit.html", _one_series(fits, notes, forecast, daily)
-        encoding = fits.encoding
+        first = fits
     else:
         template, values = "batch.html", _many_series(fits, notes)
-        encoding = next(iter(fits.fitted.values())).encoding
-    title = f"{encoding.response} ~ {encoding.terms}" if encoding else "A fit"
+        first = next(iter(fits.fitted.values()))
+    title, encoding = "A fit", first.encoding
+    if encoding:
+        lags = (f"lag({encoding.response}, {k + 1})" for k in range(first.settings.lagged))
+        title = f"{encoding.response} ~ {' + '.join([*lags, encoding.terms])}"
     rendering.write(path, template, rendering.Sources(facts), title=title, **values)

@@ -31,7 +31,10 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
     averaged = "" if label in lone_trends(fit) else ", on average over the rows"
     if kind == "beta" and label == INTERCEPT:
         where = " with every predictor at zero" if len(fit.data.names) > 1 else ""
-        return f"The mean of {response}{where} is {value}."
+        return None if fit.settings.lagged else f"The mean of {response}{where} is {value}."
+    if kind == "long_run":
+        lasting = f"In the long run, a lasting unit more of {label} changes {response} by {value}."
+        return None if f"beta[{label}]" in _entangled(fit) else lasting
     if kind in _TRENDS:
         return f"The trend, in {_TRENDS[kind] or response} a year, is {value}{averaged}. {chance}"
     template = fit.model.parameters[kind].sentence

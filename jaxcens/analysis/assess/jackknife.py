@@ -100,8 +100,10 @@ def jackknife(
             "With replicates beneath noise the jackknife needs an order of 1 or more; use "
             "residuals or criteria."
         )
-    if settings.ma:
-        raise InputError("The jackknife is not defined with ma; use residuals or criteria.")
+    if settings.ma or settings.lagged:
+        raise InputError(
+            "The jackknife is not defined with ma or a lagged response; use residuals or criteria."
+        )
     start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
     if start >= len(data):
         raise InputError(f"start is {start} but there are {len(data)} rows; give a smaller one.")

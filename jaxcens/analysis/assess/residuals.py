@@ -137,7 +137,8 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
         10
     """
     fit, seed = fitted(idata), require_whole("seed", seed, 0)
-    data, order = fit.data, fit.settings.order + fit.settings.ma + bool(fit.settings.seasonal)
+    data, settings = fit.data, fit.settings
+    order = settings.order + settings.ma + settings.lagged + bool(settings.seasonal)
     lags = _usual_lags(data, order) if lags is None else require_whole("lags", lags, order + 1)
     # At the mean, a term for each short group would make every autocorrelation negative. A
     # posterior draw is distributed as the truth is, so it needs no correction for fitting.

@@ -11,6 +11,7 @@ from jaxcens.analysis.results.fitted import Fitted
 from jaxcens.base.arguments import require_choice, require_number
 from jaxcens.base.errors import InputError
 from jaxcens.io.data.description import describe_data
+from jaxcens.io.data.observations import INTERCEPT
 from jaxcens.io.data.transform import log_base
 
 
@@ -29,7 +30,8 @@ def lone_trends(fit: Fitted) -> dict[str, Float[np.ndarray, " coef"]]:
 def trend_slopes(fit: Fitted) -> dict[str, Float[np.ndarray, "chain draw"]]:
     """Each trend's change a year on the fitted scale, averaged over the rows with a response."""
     slopes = lone_trends(fit) if fit.data.slopes is None else fit.data.slopes
-    return {name: np.asarray(fit.draws.beta) @ slope for name, slope in slopes.items()}
+    beta, gain = np.asarray(fit.draws.beta), fit.long_run(fit.draws)
+    return {name: beta @ slope * gain for name, slope in slopes.items()}
 
 
 def _percent(slope: np.ndarray, base: float) -> np.ndarray:
@@ -38,8 +40,13 @@ def _percent(slope: np.ndarray, base: float) -> np.ndarray:
 
 
 def with_trends(fit: Fitted) -> tuple[list[str], convergence.Draws]:
-    """The scalar parameters, and each trend of a logged response as percent a year."""
+    """The scalar parameters, any long-run effects, and a logged response's percents a year."""
     (names, draws), base, slopes = fit.scalars(), log_base(fit.data.y.transform), trend_slopes(fit)
+    if fit.settings.lagged:
+        places = [i for i, name in enumerate(names) if name.startswith("beta[")]
+        places = [i for i in places if names[i] != f"beta[{INTERCEPT}]"]
+        names += [names[i].replace("beta", "long_run", 1) for i in places]
+        draws = np.concatenate([draws, draws[places] * fit.long_run(fit.draws)])
     if base is None or not slopes:
         return names, draws
     percents = _percent(np.stack(list(slopes.values())), base)
@@ -74,8 +81,9 @@ def _table(fit: Fitted, prob: float, interval: str) -> pd.DataFrame:
 def summary(idata: AnyResult, prob: float = 0.95, *, interval: str = "hdi") -> pd.DataFrame:
     """Each parameter's mean, median, sd and interval, with its ESS and R-hat.
 
-    `percent_a_year` is a trend's slope averaged over the rows. A mean that a few draws would decide
-    is NaN, as is its sd; for a trend it is the percent at the mean slope.
+    `percent_a_year` is a trend's slope averaged over the rows. `long_run` is the whole effect of a
+    lasting change, where the response is lagged. A mean that a few draws would decide is NaN, as is
+    its sd; for a trend it is the percent at the mean slope.
 
     With 32 chains or more it adds nested R-hat. For `fit_many` the index is (series, parameter),
     and a series that was not fitted has NaN.

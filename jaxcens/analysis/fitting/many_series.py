@@ -176,7 +176,7 @@ def checked_alike(
     kinds = {
         (d.names, d.time is None or is_dated(d.time), d.noisy, d.estimates_noise)
         + tuple((name, side.names) for name, side in d.sides.items())
-        + (d.group_names if settings.pooled or "slopes" in d.sides else ())
+        + (d.group_names if settings.pooled or settings.lagged or "slopes" in d.sides else ())
         for d in usable.values()
     }
     if len(kinds) > 1:

@@ -38,6 +38,7 @@ def fit(
     order: int = 1,
     ma: int = 0,
     seasonal: int = 0,
+    lagged: int = 0,
     method: str = "exact",
     m: int = 5,
     prior: Prior | None = None,

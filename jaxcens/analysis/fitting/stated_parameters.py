@@ -93,7 +93,16 @@ def arranged_for(
             f"beta has {len(state.beta)} entries; give one for each of {listed(data.names, 20)}."
         )
     settings = Settings(order=bandwidth(state), parts=parts, seasonal=seasonal)
-    return data, settings_for(data, state, settings), state
+    settings = settings_for(data, state, settings)
+    return data, settings, _with_start(data, state) if settings.lagged else state
+
+
+def _with_start(data: Observations, state: State) -> State:
+    """Before the record, a lagged response is at its long-run mean."""
+    if not is_stationary(state.phi):
+        raise InputError(f"phi is {state.phi.tolist()}; give coefficients that are stationary.")
+    level = (data.filled_X @ state.beta + data.offset).mean() / (1 - state.phi.sum())
+    return state._replace(lag_start=np.full((len(data.starts), len(state.phi)), level))
 
 
 def options_for(stated: Mapping[str, Any], own: Any = ()) -> dict[str, Any]:
@@ -105,7 +114,8 @@ def options_for(stated: Mapping[str, Any], own: Any = ()) -> dict[str, Any]:
         options["innovations"] = "t"
     switches = {"noise_nu": "outliers", "slow_sd": "slow", "slow_tau": "slow", "group_sd": "pooled"}
     switches |= {name: p.switch for name, p in every_part(own).parameters.items() if p.switch}
-    sizes = {"seasonal": stated.get("seasonal") or 1}  # which the part refuses
+    period = stated.get("seasonal") or 1  # which the part refuses
+    sizes = {"seasonal": period, "lagged": int(np.size(stated.get("phi", ())))}
     chosen = (option for name, option in switches.items() if name in stated)
     return options | {option: sizes.get(option, True) for option in chosen}
 

@@ -95,7 +95,7 @@ def log_likelihood(
         seed: The same seed gives the same answer.
         seasonal: The steps in a season, for `seasonal_rho`. A result has its own.
         parts: Further parts of the model, as for `fit`. A result has its own.
-        **parameters: Theirs; or `seasonal_rho`; or `walk_sd`, for a random walk.
+        **parameters: Theirs; or `seasonal_rho`, `phi` or `walk_sd`, as for `simulate`.
 
     Returns:
         One number for each row.

@@ -32,7 +32,7 @@ def _curve(
     """With the offset of these rows, or else its mean."""
     states, offset = fit.thinned(_DRAWS), fit.data.offset
     offset = offset[~fit.data.y.missing].mean() if rows is None else offset[rows]
-    mean = np.asarray(states.beta) @ X.T + offset
+    mean = (np.asarray(states.beta) @ X.T + offset) * fit.long_run(states)[:, None]
     found = np.quantile(fit.original(states, mean), [0.025, 0.5, 0.975], 0)
     return Curve(x, *found)
 

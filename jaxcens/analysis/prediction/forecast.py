@@ -13,6 +13,7 @@ from jaxcens.analysis.prediction.new_rows import (
     checked_times,
     local_times,
     new_rows,
+    steps_after,
     table_and_time,
     times_ahead,
     zoned,
@@ -226,11 +227,16 @@ def _draw(
     ahead: bool = False,
 ) -> Forecast:
     """w = mean + scale (errors + noise), for one group."""
-    group = rows.group
+    group, end = rows.group, fit.data.ends[rows.group.place]
     states, latent = draw_errors(random, fit, group, rows.time, count, ahead)
     scale = fit.scale_at(states, rows.sides)
     latent *= scale
-    latent += fit.mean_at(group.effects(random, fit, states), rows.X, rows.sides, group.place)
+    own, more, age = group.effects(random, fit, states), {}, np.arange(len(rows.X))
+    unbroken = fit.settings.lagged and (steps_after(fit.data, end, rows.time) == age + 1).all()
+    if unbroken and not group.new:  # or the mean refuses these rows
+        last = fit.means(states)[:, None, end - np.arange(fit.settings.lagged)]
+        own, more = own._replace(lag_start=last), {"age": age}
+    latent += fit.mean_at(own, rows.X, rows.sides, group.place, **more)
     latent += _noise(random, fit, states, noise, scale, len(rows.X))
     original = fit.original(states, latent)
     low, high = _limits(fit, states, rows, {"floor": floor, "ceiling": ceiling})

@@ -158,11 +158,16 @@ class Fitted:
         return Packed(**{name: (values - own[name].centre).T for name, values in sides.items()})
 
     def mean_at(
-        self, states: State, X: Float[np.ndarray, "row coef"], sides: Sides, group: Any
+        self, states: State, X: Float[np.ndarray, "row coef"], sides: Sides, group: Any, **more: Any
     ) -> Float[np.ndarray, "*sample row"]:
         """The mean of w on some rows, which are of one group or each of its own."""
-        rows = self._rows(sides)._replace(group=np.atleast_1d(group))
+        rows = self._rows(sides)._replace(group=np.atleast_1d(group), **more)
         return self.model.mean(rows, states, np.asarray(states.beta) @ X.T)
+
+    def long_run(self, states: State) -> Float[np.ndarray, "*sample"]:
+        """What a lasting change in X β is multiplied by in the end."""
+        lags = states.phi.sum(-1) if self.settings.lagged else 0 * states.sigma2
+        return 1 / (1 - np.asarray(lags))
 
     def scale_at(self, states: State, sides: Sides) -> Float[np.ndarray, "*sample row"] | int:
         """What the errors on those rows are multiplied by."""

@@ -140,6 +140,8 @@ def calibrate(
     n, count = require_whole("n", n, 1), require_whole("replicates", replicates, 5 * BINS)
     require_known("option", options, Settings.of_model())
     settings = Settings.of({"order": order, "method": method, "prior": prior, **options})
+    if settings.lagged:
+        raise InputError("A lagged response's start has a prior from the data; use study.")
     settings = settings.changed(chains=1, draws=DRAWS, thin=thin, seed=seed, store=())
     settings = settings.changed(warmup=50 * thin, prior=_fixed(settings.prior, hide_limit, limit))
     rows: dict[str, Any] = {"noise": noise, "time": time, "repeats": repeats, "group": group}

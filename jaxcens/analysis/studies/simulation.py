@@ -15,8 +15,9 @@ from jaxcens.base.arrays import as_floats, per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.options import switch
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.variables import State
+from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import EVERY_PART, every_part, model_of
+from jaxcens.core.parts.lagged_response import LaggedMean
 from jaxcens.core.parts.part import Part
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations, design
@@ -134,8 +135,8 @@ def simulate(
         smooth_sd: Their sd.
         seasonal: The steps in a season, for `seasonal_rho`.
         parts: Further parts of the model, as for `fit`.
-        **parameters: Theirs; or `seasonal_rho`; or `walk_sd`, for a random walk; or `group_corr`,
-            for each pair of the groups' effects.
+        **parameters: Theirs; or `seasonal_rho`; or `phi`, for a lagged response; or `walk_sd`, for
+            a random walk; or `group_corr`, for each pair of the groups' effects.
 
     Returns:
         A `Simulation`, with the censored series and the values behind them.
@@ -192,6 +193,8 @@ def simulate(
             "smooth_sd is the sd of the coefficients of curves; give both, or neither."
         )
     if curves is not None:
+        if settings.lagged:
+            raise InputError("A lagged response cannot be simulated with curves; put them in X.")
         basis = design(curves, n, False)[0].T
         latent += (
             random.normal(0, require_number("smooth_sd", smooth_sd), (count, len(basis))) @ basis
@@ -258,7 +261,13 @@ def draw_rows(
     """Latent series in the order of the user's rows, as X is."""
     model = model_of(settings, data)
     errors = draw_like(random, data, model, states._replace(beta=0 * states.beta))
-    return data.in_source_order(errors) + (X @ np.asarray(states.beta)[:, :, None])[:, :, 0]
+    mean = (X @ np.asarray(states.beta)[:, :, None])[:, :, 0]
+    if settings.lagged:  # the errors already hold what the start and the other terms bring
+        rows = Packed(age=data.age, group=data.group)
+        unstarted = states._replace(lag_start=0 * states.lag_start)
+        mean = LaggedMean(settings.lagged).mean(rows, unstarted, mean[:, data.source])
+        mean = data.in_source_order(mean)
+    return data.in_source_order(errors) + mean
 
 
 def observe(

@@ -11,6 +11,7 @@ from jaxcens.core.parts.autoregression import AR
 from jaxcens.core.parts.changing_sd import ChangingSd
 from jaxcens.core.parts.group_correlation import CorrelatedEffects
 from jaxcens.core.parts.groups import PooledIntercepts, PooledSlopes
+from jaxcens.core.parts.lagged_response import LaggedErrors, LaggedMean
 from jaxcens.core.parts.limit import UnknownLimit
 from jaxcens.core.parts.moving_average import MA
 from jaxcens.core.parts.noise import MeasurementNoise, NoNoise
@@ -67,6 +68,8 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
             parts.append(CorrelatedEffects(settings.pooled))
     if any(data.smooths for data in datasets):
         parts.append(Smooths(prior.group_sd_scale))
+    if settings.lagged:  # which carries forward all the terms of the mean before it
+        parts += LaggedErrors(settings.lagged), LaggedMean(settings.lagged)
     if any(data.y.unknown_limit.any() for data in datasets):
         parts.append(UnknownLimit(prior.limit_range))
     return Model(parts)
@@ -90,6 +93,7 @@ EVERY_PART = Model(
         PooledSlopes(),
         CorrelatedEffects(),
         Smooths(),
+        LaggedErrors(MOST_ORDER),
         UnknownLimit(),
     ]
 )

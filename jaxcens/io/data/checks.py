@@ -97,7 +97,8 @@ def check_side(data: Observations, side: str, called: str, constant: bool) -> No
 
 def _check_enough_measured(data: Observations, settings: Settings, flat: int) -> None:
     measured = int((data.y.measured | data.y.interval).sum())
-    needed = flat if settings.prior.sigma2_shape else flat + settings.order + settings.ma + 2
+    lags = settings.order + settings.ma + settings.lagged
+    needed = flat if settings.prior.sigma2_shape else flat + lags + 2
     if measured == 0 and needed:
         raise InputError(
             "Every value is censored or missing, and with no measured value the default prior "

@@ -40,6 +40,7 @@ class Design:
     sides: dict[str, pd.DataFrame]
     lagged: pd.DataFrame | None = None  # what each lag() is of, by row; and then the row's step
     lines: tuple[str, ...] = ()  # the terms that were added for a gp() of time
+    own_lags: int = 0  # of the response, which the encoding lacks
 
     @classmethod
     def of(cls, series: Series, terms: str, add_lines: bool = False) -> "Design":
@@ -70,7 +71,8 @@ class Design:
                 f"(1 + x + z | {parted.group}), or write || to keep them independent."
             )
         pooled, correlated = given.pooled or parted.pooled, given.correlated or parted.correlated
-        return given.changed(pooled=pooled, correlated=correlated)
+        lagged = max(given.lagged, self.own_lags)
+        return given.changed(pooled=pooled, correlated=correlated, lagged=lagged)
 
     def by_series(self) -> dict[str, "Design"]:
         return {label: self.take(rows) for label, rows in self.series.split().items()}

@@ -13,6 +13,7 @@ from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.parsing import Parsed, read_terms, sigma_terms, split_formula
+from jaxcens.io.formulas.sides import without_own_lags
 from jaxcens.io.formulas.terms.history import histories_of
 from jaxcens.io.formulas.terms.lag import with_lags
 from jaxcens.io.tables import mixed
@@ -80,11 +81,12 @@ def _with_days(series: Series, parsed: Parsed, days: pd.DataFrame | None) -> Ser
     return dataclasses.replace(series, table=timed.table.assign(**made))
 
 
-def _refuse_own_response(column: Any, parsed: Parsed, table: pd.DataFrame) -> None:
+def _refuse_own_response(left: str, parsed: Parsed, table: pd.DataFrame) -> None:
+    column = find_column(response_of(left)[0], table)
     if any(has_column(column, one.sources) for one in parsed.made.values()):
         raise InputError(
-            f"An earlier value of the response, {column}, would take its limits for values; take "
-            "it out, and let order= carry each row's memory."
+            f"An earlier value of the response, {column}, would take its limits for values, "
+            f"unless it is a term of its own on the response's scale; write lag({left}, 1)."
         )
     for side, text in parsed.parted.sides.items():
         if any(find_column(name, table) == column for name in read_terms(text).read):
@@ -101,7 +103,10 @@ def read_design(
     days = None if daily is None else read_days(daily, roles.by, roles.group)
     names = [*source.table, *index_levels(source.table)]
     left, terms = split_formula(formula, names)
+    terms, own_lags = without_own_lags(left, terms)
     roles = roles.changed(sigma=sigma_terms(roles.sigma, names))
+    if own_lags and roles.noise is None:
+        roles = roles.changed(noise=False)
     parsed = read_terms(terms, roles.sigma)
     # Times that are no column yet take the name that the formula gives them.
     times, smoothed = parsed.used_as(TIME), parsed.used_as(SMOOTHED)
@@ -110,7 +115,7 @@ def read_design(
     source, roles = resolve(source, roles, read, times)
     table = source.table
     roles = _with_group(roles, parsed.parted.group, table.columns)
-    _refuse_own_response(find_column(read[0], table), parsed, table)
+    _refuse_own_response(left, parsed, table)
     if days is not None:
         lacking = [n for n in parsed.read if has_column(n, days) and not has_column(n, table)]
         table = table.assign(**dict.fromkeys(lacking, np.nan))
@@ -118,7 +123,7 @@ def read_design(
     series, lagged = select(source._replace(table=table), roles, left, predictors), None
     if days is not None or parsed.histories:
         series = _with_days(series, parsed, days)
-    if roles.time is None and ordered:
+    if roles.time is None and (ordered or own_lags):
         mixed.warn_of_unnamed_dates(series.table)
     with naming_rows(series.table, series.selection.by):
         shifted = series
@@ -127,4 +132,4 @@ def read_design(
         design = Design.of(shifted, terms, add_lines=True)
     # The checks of a table's other columns must not see the lags among them.
     series = dataclasses.replace(design.series, table=series.table)
-    return dataclasses.replace(design, series=series, lagged=lagged)
+    return dataclasses.replace(design, series=series, lagged=lagged, own_lags=own_lags)

@@ -1,15 +1,18 @@
 """The terms that are not β's: `(1 + x | well)`, `offset(x)`, and the formula of the errors' sd."""
 
+import ast
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from jaxcens.base.errors import InputError
+from jaxcens.io.formulas.terms.lag import Lag
 from jaxcens.io.tables import names
+from jaxcens.io.tables.expressions import parse, unparse
 
 
 class Parted(NamedTuple):
@@ -86,6 +89,25 @@ def part(terms: str, sigma: str | None) -> Parted:
     # A lone summand may be a category, whose levels are then correlated.
     correlated = max(joined, default=0) > (len(joined) > 1)
     return Parted(terms, found, min(groups, default=None), pooled, correlated, len(joined))
+
+
+def without_own_lags(response: str, terms: str) -> tuple[str, int]:
+    """The terms but for lag(response, 1), lag(response, 2) and so on; and how many those are."""
+    rest, steps = ["1"], set()
+    for sign, text in _summands(terms):
+        if sign == "+" and _is_whole(text, r"lag *\("):
+            call, own = (parse(code.strip("{}"))[0].body for code in (text, response))
+            lag = Lag(cast("ast.Call", call), text)
+            if lag.steps and lag.expression.casefold() == unparse(own).casefold():
+                steps.add(lag.steps)
+                continue
+        rest.append(f"{sign} {text}")
+    if len(steps) < max(steps, default=0):
+        raise InputError(
+            f"The lags of the response must run from 1 to {max(steps)} with none left out; add "
+            "the others, or for a season pass seasonal= (--seasonal) in their place."
+        )
+    return " ".join(rest).removeprefix("1 + ") if steps else terms, len(steps)
 
 
 def _column(text: str) -> str:
