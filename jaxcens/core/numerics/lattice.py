@@ -46,3 +46,20 @@ def random_step(random: Stream, count: Scalar, *shape: int) -> Point:
     """
     size, side = random.uniform(2, *shape)
     return jnp.exp(-size * jnp.log(count + 1) / 2) * jnp.sign(side - 0.5)
+
+
+def move_correlation(
+    random: Stream,
+    log_factor: Callable[[Scalar], Scalar],
+    sums: tuple[Scalar, Scalar],
+    current: Scalar,
+    count: Scalar,
+) -> Scalar:
+    """For r with the log density r sums[0] - r² sums[1] / 2 + log_factor(r), NaN past ±1."""
+
+    def log_density(r: Scalar) -> Scalar:
+        return r * (sums[0] - r * sums[1] / 2) + log_factor(r)
+
+    current = lattice_move(random, log_density, current, random_step(random, count) / 4)
+    fine = (0.5 + random.uniform() / 2) / jnp.sqrt(jnp.maximum(sums[1], 16))
+    return lattice_move(random, log_density, current, fine, overrelax=True)

@@ -10,7 +10,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from jaxcens.base.errors import InputError
 from jaxcens.base.settings import Settings
@@ -19,7 +18,7 @@ from jaxcens.core.model.band import shift
 from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.process import Lags, Transition
 from jaxcens.core.model.variables import Packed, Rows, Scalar, State, errors, row_count, unscaled
-from jaxcens.core.numerics.lattice import lattice_move, random_step
+from jaxcens.core.numerics.lattice import move_correlation
 from jaxcens.core.numerics.linear import gram, times
 from jaxcens.core.numerics.special import fast_log
 from jaxcens.core.parts.part import BySample, Part
@@ -132,14 +131,8 @@ class SeasonalAR(Part):
             )
         factor, partial = jnp.append(1, -state.rho), process.partial_autocorrelations(state.rho)
         of_phi = (factor[:, None, None] * sums * factor).sum((1, 3))
-
-        def log_density(phi: Array) -> Scalar:
-            fit = phi * (of_phi[0, 1] - phi * of_phi[1, 1] / 2)
-            return fit + groups * self._log_start(partial, phi)
-
-        phi = lattice_move(random, log_density, phi, random_step(random, row_count(series)) / 4)
-        fine = (0.5 + random.uniform() / 2) / jnp.sqrt(jnp.maximum(of_phi[1, 1], 16))
-        return state._replace(seasonal_rho=lattice_move(random, log_density, phi, fine, True))
+        given = lambda phi: groups * self._log_start(partial, phi), (of_phi[0, 1], of_phi[1, 1])
+        return state._replace(seasonal_rho=move_correlation(random, *given, phi, row_count(series)))
 
     def moves(self, plan: Plan) -> list[Move]:
         return [Move(Stage.CORRELATION, self._draw_correlation, "sigma2")]
