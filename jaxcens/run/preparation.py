@@ -92,7 +92,7 @@ def starting_state(
     latent = np.where(np.asarray(series.age) < 0, series.lower, beta @ X)
     latent[: len(y)] = np.where(np.isnan(y), latent[: len(y)] + offset, y)
     state = series.model.start(RoughFit(data, prior, y, beta, sigma2, rho))
-    rows = {values.name: np.full_like(latent, values.start) for values in series.model.rows}
+    rows = {v.name: np.full_like(latent, series.get(v.start, v.start)) for v in series.model.rows}
     return state._replace(latent=latent, **rows)
 
 

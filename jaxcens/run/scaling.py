@@ -120,6 +120,8 @@ class Scaling(NamedTuple):
         return self.centre * units.located + factor * value
 
     def _reduced(self, value: Any, factor: Any, units: Units) -> Any:
+        if units.of_predictors:
+            return self.basis.T @ value
         return (value - self.centre * units.located) / factor
 
 

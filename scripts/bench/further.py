@@ -1,4 +1,4 @@
-"""ARMA errors, a changing sd, pooled slopes, gp, lag and offset: against NUTS, and as they grow."""
+"""The models beyond the paper's: against NUTS, by their coverage, and as they grow."""
 
 import functools
 from collections.abc import Callable
@@ -27,6 +27,9 @@ MODELS: dict[str, dict[str, Any]] = {
     "slopes": {"formula": "y ~ trend(date) + (1 + trend(date) || well)"},
     "slopes, correlated": {"formula": "y ~ trend(date) + (1 + trend(date) | well)"},
     "walk": {"formula": "y ~ x", "random_walk": True},
+    "seasonal": {"formula": "y ~ x", "seasonal": 12},
+    "own lag": {"formula": "y ~ lag(y, 1) + x"},
+    "censored x": {"formula": "y ~ x + known"},
     "gp": {"formula": "y ~ gp(x)"},
     "gp of two": {"formula": "y ~ gp(x, date) - trend(date)"},
     "lag, offset": {"formula": "y ~ x + lag(x, 2) + offset(known)"},
@@ -49,6 +52,19 @@ def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.D
         truth |= {"sigma_beta[trend(date)]": -1 / years[-1], "sigma_beta[x]": 0.2}
     elif name == "walk":
         mean, truth = mean + 0.3 * random.normal(size=shape).cumsum(1), truth | {"walk_sd": 0.3}
+    elif name == "seasonal":
+        shocks = random.normal(size=(wells, rows + 600))
+        u = scipy.signal.lfilter([1], np.convolve([1, -0.5], [1, *[0] * 11, -0.6]), shocks)[:, 600:]
+        truth |= {"seasonal_rho": 0.6}
+    elif name == "own lag":
+        x = random.normal(size=(wells, rows + 100))
+        mean = scipy.signal.lfilter([1], [1, -0.6], 1 + x)[:, 100:]
+        u = scipy.signal.lfilter([1], np.convolve([1, -0.5], [1, -0.6]), shocks)[:, 100:]
+        x, truth = x[:, 100:], {"beta[x]": 1, "phi[1]": 0.6, "long_run[x]": 2.5}
+    elif name == "censored x":
+        own = scipy.signal.lfilter([1], [1, -0.6], random.normal(size=shocks.shape))
+        x = 0.5 * known + own[:, 100:]
+        mean, truth = 1 + x - known, {"beta[x]": 1, "beta[known]": -1, "predictor_rho": 0.6}
     elif name.startswith("slopes"):
         (a, b), r = random.normal(size=(2, wells, 1)), 0.7 * (name != "slopes")
         mean = 1 + a + (0.1 + 0.3 * (r * a + (1 - r**2) ** 0.5 * b)) * years
@@ -63,6 +79,9 @@ def simulated(name: str, rows: int, wells: int = 1, seed: int = 0) -> tuple[pd.D
     columns = {"well": np.repeat(np.arange(wells), rows), "date": np.tile(date, wells)}
     columns |= {"x": x.ravel(), "known": known.ravel(), "y": w, "limit": np.quantile(w, 0.3)}
     columns |= {"mean": mean.ravel()}
+    if name == "censored x":
+        limit = np.quantile(x, 0.3)
+        columns |= {"x": np.maximum(x.ravel(), limit), "x_censored": x.ravel() < limit}
     return pd.DataFrame(columns), truth | {"sigma2": 1, "rho[1]": 0.5}
 
 
@@ -72,7 +91,7 @@ def fit(name: str, table: pd.DataFrame, **options: Any) -> Any:
     return jc.fit_table(table=table, order=1, **MODELS[name], **usual | options)
 
 
-def _latent(lower: np.ndarray, upper: np.ndarray) -> jax.Array:
+def _latent(lower: np.ndarray, upper: np.ndarray, of: str = "") -> jax.Array:
     w, constraints = jnp.where(lower == upper, lower, 0.0), dist.constraints
     for name, rows in (
         ("left", np.isinf(lower) & np.isfinite(upper)),
@@ -80,7 +99,7 @@ def _latent(lower: np.ndarray, upper: np.ndarray) -> jax.Array:
     ):
         support = constraints.less_than(upper[rows]) if name == "left" else constraints.real
         if rows.any():
-            values = numpyro.sample(name, dist.ImproperUniform(support, (), (int(rows.sum()),)))
+            values = numpyro.sample(name + of, dist.ImproperUniform(support, (), (rows.sum(),)))
             w = w.at[np.flatnonzero(rows)].set(values)
     return w
 
@@ -116,6 +135,30 @@ def _walk_innovations(u: jax.Array, rho: Any, share: Any) -> tuple[jax.Array, ja
     return jnp.append(u[0], later), jnp.append(1 / (1 - rho**2), variances)
 
 
+def _seasonal_density(u: jax.Array, sd: Any, rho: Any, phi: Any, period: int) -> jax.Array:
+    """The first season's covariance is in closed form, and each later row is a regression."""
+    lag = np.abs(np.subtract.outer(*[np.arange(period + 1)] * 2))
+    first = (rho**lag + phi * rho ** (period - lag)) / (1 - phi * rho**period)
+    first = dist.MultivariateNormal(0, sd**2 * first / (1 - rho**2) / (1 - phi**2))
+    v = u[1:] - rho * u[:-1]
+    later = dist.Normal(0, sd).log_prob(v[period:] - phi * v[:-period])
+    return first.log_prob(u[: period + 1]) + later.sum()
+
+
+def _hidden_predictor(ours: Fitted, found: dict[str, Any]) -> jax.Array:
+    """What its hidden values add to the mean."""
+    (limits, z), normal = ours.data.X.T[1:], dist.Normal
+    x, size = _latent(*ours.data.predictor_bounds.T, " x"), limits.std()
+    spread = 10 * size / np.array([1, z.std()])
+    gamma = numpyro.sample("gamma", normal(np.array([limits.mean(), 0]), spread))
+    sd = numpyro.sample("variance", dist.InverseGamma(1, (size / 10) ** 2)) ** 0.5
+    v, r = x - gamma[0] - gamma[1] * (z - z.mean()), numpyro.sample("r", dist.Uniform(-1, 1))
+    first = normal(0, sd / jnp.sqrt(1 - r**2)).log_prob(v[0])
+    numpyro.factor("x", first + normal(r * v[:-1], sd).log_prob(v[1:]).sum())
+    found |= {"predictor_beta": gamma, "predictor_sd": sd, "predictor_rho": r}
+    return found["beta"][1] * (x - limits)
+
+
 def _model(ours: Fitted, centred: bool) -> None:
     """It takes the predictors and the intervals from our fit, and nothing else."""
     data, found, real = ours.data.filled(), {}, dist.constraints.real
@@ -123,7 +166,15 @@ def _model(ours: Fitted, centred: bool) -> None:
     found["beta"] = numpyro.sample("beta", dist.ImproperUniform(real, (), (X.shape[1],)))
     sd = jnp.exp(numpyro.sample("log_sd", dist.ImproperUniform(real, (), ())))
     found |= {"sigma2": sd**2, "rho": (rho := numpyro.sample("rho", dist.Uniform(-1, 1)))}
-    u = _latent(data.y.lower, data.y.upper) - X @ found["beta"] - data.offset
+    w = _latent(data.y.lower, data.y.upper)
+    u = w - X @ found["beta"] - data.offset
+    if data.censored_name:
+        u -= _hidden_predictor(ours, found)
+    if ours.settings.lagged:
+        like = dist.StudentT(4, data.y.recorded.mean(), data.y.recorded.std())
+        found["phi"] = numpyro.sample("phi", dist.Uniform(-1, 1))
+        found["lag_start"] = numpyro.sample("start", like)
+        u -= found["phi"] * jnp.append(found["lag_start"], w[:-1])
     if curves.size:
         found["smooth_sd"], values = _block("curves", _SCALE, curves.shape[1], centred)
         u -= curves @ values
@@ -149,13 +200,17 @@ def _model(ours: Fitted, centred: bool) -> None:
     else:
         innovation = u - (data.age > 0) * rho * jnp.roll(u, 1)
         variance = jnp.where(data.age > 0, 1, 1 / (1 - rho**2))
-    numpyro.factor("errors", dist.Normal(0, sd * jnp.sqrt(variance)).log_prob(innovation).sum())
+    log_density = dist.Normal(0, sd * jnp.sqrt(variance)).log_prob(innovation).sum()
+    if ours.settings.seasonal:
+        found["seasonal_rho"] = phi = numpyro.sample("phi", dist.Uniform(-1, 1))
+        log_density = _seasonal_density(u, sd, rho, phi, ours.settings.seasonal)
+    numpyro.factor("errors", log_density)
     numpyro.deterministic("parameters", jnp.hstack([found[name] for name in ours.parameters()]))
 
 
 def peer(ours: Fitted, draws: int, centred: bool = False) -> Callable[[], np.ndarray]:
     """NUTS, compiled, with a chain on each core. Its draws are by parameter, chain and draw."""
-    start = init_to_value(values={"log_sd": 0.0, "rho": 0.0, "theta": 0.0})
+    start = init_to_value(values={"log_sd": 0.0, "rho": 0.1, "theta": 0.0, "phi": 0.0})
     kernel = NUTS(functools.partial(_model, ours, centred), init_strategy=start)
 
     def chain(key: jax.Array) -> jax.Array:

@@ -80,6 +80,11 @@ def samplers() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
             {"pooled": True, "correlated": True},
         ),
         "random walk": ({"y": y}, {"random_walk": True}),
+        "seasonal": ({"y": y}, {"seasonal": 12}),
+        "a lag, a censored predictor": (
+            {"y": y, "X": {"x": jc.censor(np.sin(rows**2.0), limit=-0.5)}},
+            {"lagged": 1},
+        ),
         "gp": ({"y": y, "X": curves, "smooths": {"gp": range(1, curves.shape[1] + 1)}}, {}),
         "every extension": (every, {"innovations": "t", "pooled": True}),
     }

@@ -17,6 +17,7 @@ MOST |= {"exact": (50, 1500), "noise": (400, 500), "outliers": (400, 500)}
 MOST |= dict.fromkeys(("changing sd", "slopes and offset", "gp"), (150, 200))
 MOST |= {"moving average": (500, 4000)}  # whose censored rows are drawn one after another
 MOST |= {"correlated slopes": (150, 200), "random walk": (600, 4000)}  # which draws as that does
+MOST |= {"seasonal": (200, 300), "a lag, a censored predictor": (200, 300)}
 MOST |= {"slow": (500, 500)}  # its 12 proposals are scored six at a time
 
 

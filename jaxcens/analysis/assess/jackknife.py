@@ -100,9 +100,10 @@ def jackknife(
             "With replicates beneath noise the jackknife needs an order of 1 or more; use "
             "residuals or criteria."
         )
-    if settings.ma or settings.lagged:
+    if settings.ma or settings.lagged or data.censored_name:
         raise InputError(
-            "The jackknife is not defined with ma or a lagged response; use residuals or criteria."
+            "The jackknife is not defined with ma, a lagged response or a censored predictor; use "
+            "residuals or criteria."
         )
     start = 4 * len(data) // 5 if start is None else require_whole("start", start, 1)
     if start >= len(data):

@@ -143,7 +143,7 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     # At the mean, a term for each short group would make every autocorrelation negative. A
     # posterior draw is distributed as the truth is, so it needs no correction for fitting.
     grouped = len(data.starts) > 1
-    state = pick(fit.draws, (0, -1)) if grouped else fit.mean()
+    state = pick(fit.states, (0, -1)) if grouped else fit.mean()
     found = Likelihood(data, fit.settings, seed).predictions(state)
     share = np.random.default_rng([seed, 1]).random(len(data))
     within = np.where(data.y.measured, -np.inf, found.within)

@@ -79,6 +79,8 @@ class Kernel:
         plan, scaling, source = self._made.plan, self._scaling, self._made.data.source
         series = with_sides(self._problem.series, scaling, self._centres, source, data)
         if X is not None:
+            if self._made.data.censored_name:
+                raise InputError("A censored predictor's limits are fixed; make a new kernel.")
             series = with_predictors(
                 series, scaling, self._inverse, source, X, self._made.intercept
             )

@@ -38,7 +38,8 @@ def with_hidden(fit: Fitted) -> Fitted:
     """With the latent values and weights, if it has any."""
     y = fit.data.y
     lacks = fit.imputed is None and not (y.measured | y.missing).all()
-    return with_stored(fit) if lacks or (fit.model.tails and "weight" not in fit.rows) else fit
+    lacks |= any(v.stored and not v.tally and v.name not in fit.rows for v in fit.model.rows)
+    return with_stored(fit) if lacks else fit
 
 
 def draw_errors(
@@ -58,7 +59,7 @@ def draw_errors(
     if smooth:
         fit = with_hidden(fit)
     chain, draw = (np.resize(part, count) for part in fit.spread(count))
-    states = packing.pick(fit.draws, (chain, draw))
+    states = packing.pick(fit.states, (chain, draw))
     if not smooth:
         last = fit.last_error[chain, draw, group.place]
         return states, _continued(random, fit, group, times, states, last)

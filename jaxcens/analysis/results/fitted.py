@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float
 from jaxcens.analysis.results.mixtures import Conditionals
 from jaxcens.base.errors import InputError, Unfitted
 from jaxcens.base.settings import Settings
+from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import Packed, State
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
@@ -122,8 +123,14 @@ class Fitted:
             np.linspace(0, self.size - 1, min(count, self.size)).astype(int), self.accepted.shape[1]
         )
 
+    @property
+    def states(self) -> State:
+        """The draws, with any values by row that the mean needs."""
+        names = (values.name for values in self.model.of(Role.MEAN).rows)
+        return self.draws._replace(**{name: self.rows.get(name) for name in names})
+
     def thinned(self, count: int) -> State:
-        return pick(self.draws, self.spread(count))
+        return pick(self.states, self.spread(count))
 
     def mean(self) -> State:
         """The posterior mean, where that is a likely value.
@@ -131,7 +138,7 @@ class Fitted:
         ρ or θ is the nearest draw's if its mean is out of range, and τ is its median if a long
         tail pulls the mean away.
         """
-        mean = jax.tree.map(lambda draws: draws.mean((0, 1)), self.draws)
+        mean = jax.tree.map(lambda draws: draws.mean((0, 1)), self.states)
         if self.draws.tau is not None and mean.tau > 1.5 * np.median(self.draws.tau):
             mean = mean._replace(tau=np.median(self.draws.tau))
         for name, sign in (("rho", 1), ("theta", -1)):

@@ -24,6 +24,7 @@ FORMAT = 6
 Groups = dict[str, xr.Dataset]
 
 SAMPLE = ("chain", "draw")
+_AS_STORED = "known_noise", "lagged", "amounts", "predictor_bounds"
 
 
 class Contents(NamedTuple):
@@ -108,6 +109,7 @@ def _constant_data(fit: Fitted) -> Contents:
         "assumes_noise": data.assumes_noise,
         "smooths": data.smooths,
         "time_unit": data.time_unit,
+        "censored_name": data.censored_name,
         "sides": {k: (s.names, s.centre.tolist(), s.size.tolist()) for k, s in data.sides.items()},
     }
     attributes = {
@@ -187,6 +189,7 @@ def _observations(constant: xr.Dataset) -> Observations:
     constant = constant.isel(row=constant["lower"].notnull().values)
     transform = tuple((name, value) for name, value in about["transform"])
     replicate = np.asarray(constant.get("replicate", False)).astype(bool)
+    arrays: dict[str, Any] = {n: constant[n].values for n in _AS_STORED if n in constant}
     return Observations(
         Censored(**{name: constant[name].values for name in BLANK}, transform=transform),
         constant["X"].values if "X" in constant else np.empty((constant.sizes["row"], 0)),
@@ -201,13 +204,12 @@ def _observations(constant: xr.Dataset) -> Observations:
         about.get("slopes") and {name: np.array(row) for name, row in about["slopes"].items()},
         {edge: LimitColumn(*where) for edge, where in about.get("limit_columns", {}).items()},
         replicate=replicate if replicate.any() else None,
-        known_noise=constant["known_noise"].values if "known_noise" in constant else None,
         estimates_noise=about.get("estimates_noise", False),
         assumes_noise=about.get("assumes_noise", False),
         smooths=about.get("smooths", {}),
         time_unit=about.get("time_unit"),
-        amounts=constant["amounts"].values if "amounts" in constant else None,
-        lagged=constant["lagged"].values if "lagged" in constant else None,
+        censored_name=about.get("censored_name"),
+        **arrays,
         sides={
             name: Side(tuple(names), constant[f"X_{name}"].values, *map(np.array, moments))
             for name, (names, *moments) in about.get("sides", {}).items()

@@ -33,6 +33,7 @@ from jaxcens.core.parts import EVERY_PART, model_of
 from jaxcens.core.parts.checking import check_method
 from jaxcens.core.parts.part import Model, Part
 from jaxcens.io.data.arrange import arrange
+from jaxcens.io.data.censored_predictor import split_censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.data.observations import design as predictors
 from jaxcens.io.data.spacing import UNEVEN
@@ -132,7 +133,7 @@ def replicates_of(
     if generate is None:
         found = simulate_scenario(scenario, count, seed)
         X = cast("Any", found.X)
-        X = X if np.ndim(X) == 3 else [X] * count
+        X = X if np.ndim(X) == 3 or "predictor_limit" in scenario else [X] * count
         each = [Replicate(found.y[i], X[i], limit=found.limit[i, 0]) for i in range(count)]
     else:
         each = [own_functions.generated(generate, seed, index) for index in range(count)]
@@ -328,7 +329,11 @@ def _add_generator(design: StudyDesign, generate: Function) -> None:
 
     def trial() -> str:
         one = own_functions.generated(generate, 0, 0)
-        arrays = one.y.lower, one.y.upper, predictors(one.X, len(one.y), False)[0]
+        arrays = (
+            one.y.lower,
+            one.y.upper,
+            predictors(split_censored(one.X)[0], len(one.y), False)[0],
+        )
         return fingerprint([array.astype(np.float32) for array in arrays])
 
     code, first = fingerprint(generate), trial()

@@ -17,6 +17,7 @@ from jaxcens.base.arrays import as_floats
 from jaxcens.base.errors import InputError, Unfitted, listed
 from jaxcens.base.input_options import SIDES
 from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.censored_predictor import split_censored
 from jaxcens.io.data.censoring import as_censored
 from jaxcens.io.data.observations import design
 
@@ -86,7 +87,7 @@ def generated(generate: Function, seed: int, index: int) -> Replicate:
         y = as_censored(y)
         if len(y.shape) != 1:
             raise InputError(f"Its y has shape {y.shape}.")
-        design(found.get("X"), len(y), False)
+        design(split_censored(found.get("X"))[0], len(y), False)
     except ValueError as error:
         raise InputError(
             f"generate returned {reprlib.repr(given)}. {error} Return one replicate: y, or (y, X), "
@@ -104,7 +105,8 @@ def estimated(
     # Copies, since replicates may share their predictors, and an estimator may write to them.
     call = bound(estimator, what, ["y", "X"], copy.deepcopy(offered))
     try:
-        found = call(copy.deepcopy(one.y), design(one.X, len(one.y), False)[0])
+        X = one.X if split_censored(one.X)[1] else design(one.X, len(one.y), False)[0]
+        found = call(*copy.deepcopy((one.y, X)))
     except Exception as error:
         return Unfitted(f"{what} raised {error!r}.")
     if found is None:

@@ -91,6 +91,7 @@ def simulate(
     curves: Predictors | None = None,
     smooth_sd: float | None = None,
     seasonal: int = 0,
+    predictor_limit: float | None = None,
     parts: Sequence[Part] = (),
     **parameters: Numbers,
 ) -> Simulation:
@@ -134,6 +135,8 @@ def simulate(
         curves: The columns of a smooth, whose coefficients are normal and new in each series.
         smooth_sd: Their sd.
         seasonal: The steps in a season, for `seasonal_rho`.
+        predictor_limit: A detection limit for the first predictor. The result's X is then a dict
+            of columns, as `fit` takes it; or a list of those, one for each replicate.
         parts: Further parts of the model, as for `fit`.
         **parameters: Theirs; or `seasonal_rho`; or `phi`, for a lagged response; or `walk_sd`, for
             a random walk; or `group_corr`, for each pair of the groups' effects.
@@ -202,7 +205,17 @@ def simulate(
     found = observe(random, latent, censoring, limit, side, missing, hide_limit)
     one = 0 if replicates is None else slice(None)
     y = found.y if power is None else _with_power(found.y, require_number("power", power, -np.inf))
+    if predictor_limit is not None:
+        columns = np.broadcast_to(each, (count, *each.shape[1:]))[..., intercept:]
+        X = _with_limit(random, columns, data.names[intercept:], predictor_limit)[one]
     return Simulation(y[one], latent[one], X, found.limit[one])
+
+
+def _with_limit(random: np.random.Generator, X: Any, names: Sequence[str], limit: float) -> Any:
+    if not names:
+        raise InputError("predictor_limit is that of the first predictor; give X too.")
+    first = observe(random, X[..., 0], None, limit, "left", 0).y
+    return [dict(zip(names, [first[i], *x.T[1:]], strict=True)) for i, x in enumerate(X)]
 
 
 def _correlated(random: np.random.Generator, states: State, group_sd: Any, stated: Any) -> State:

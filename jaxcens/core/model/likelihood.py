@@ -111,7 +111,7 @@ def log_complete(series: Packed, prior: Hyperparameters, state: State) -> Scalar
     if not model.banded:  # the filter takes any weights as given
         total += jnp.sum(model.follow(series, state, state)[1])
     rows = complete_log_likelihood(series, state) + variables.log_jacobian(series, state)
-    return total + rows.sum()
+    return total + rows.sum() + sum(part.log_density(series, state) for part in model)
 
 
 def leave_one_out_log_likelihood(

@@ -115,7 +115,7 @@ class RowValues(NamedTuple):
     """An entry of `State` with a value on every row."""
 
     name: str
-    start: float = 0.0
+    start: Any = 0.0  # or the name of one of the series' arrays
     units: Units = SPREAD
     stored: tuple[str, str] | None = None  # its group and variable in a result
     tally: bool = False  # it counts sweeps, and is stored as their share; or else draw by draw

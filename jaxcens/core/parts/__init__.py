@@ -8,6 +8,7 @@ from jaxcens.base.sizes import MOST_ORDER
 from jaxcens.core.model.parameters import Role
 from jaxcens.core.model.variables import State
 from jaxcens.core.parts.autoregression import AR
+from jaxcens.core.parts.censored_predictor import CensoredPredictor
 from jaxcens.core.parts.changing_sd import ChangingSd
 from jaxcens.core.parts.group_correlation import CorrelatedEffects
 from jaxcens.core.parts.groups import PooledIntercepts, PooledSlopes
@@ -68,6 +69,8 @@ def model_of(settings: Settings, *datasets: Observations) -> Model:
             parts.append(CorrelatedEffects(settings.pooled))
     if any(data.smooths for data in datasets):
         parts.append(Smooths(prior.group_sd_scale))
+    if any(data.censored_name in data.names for data in datasets):
+        parts.append(CensoredPredictor(settings.ordered))
     if settings.lagged:  # which carries forward all the terms of the mean before it
         parts += LaggedErrors(settings.lagged), LaggedMean(settings.lagged)
     if any(data.y.unknown_limit.any() for data in datasets):
@@ -93,6 +96,7 @@ EVERY_PART = Model(
         PooledSlopes(),
         CorrelatedEffects(),
         Smooths(),
+        CensoredPredictor(),
         LaggedErrors(MOST_ORDER),
         UnknownLimit(),
     ]

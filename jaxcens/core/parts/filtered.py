@@ -115,7 +115,9 @@ def _draw_scale(sweep: Sweep, state: State) -> State:
     return _rescaled(sweep.series, state, drawn.sigma2)
 
 
-def _slice(mean: Array, variance: Array, low: Array, high: Array, depth: Array, u: Array) -> Array:
+def slice_step(
+    mean: Array, variance: Array, low: Array, high: Array, depth: Array, u: Array
+) -> Array:
     """A step from 0 within a slice of the truncated normal (Neal 2003), which needs no quantile.
 
     In a tail, the reflection within the slice is an independent draw.
@@ -132,7 +134,7 @@ def draw_censored(sweep: Sweep, state: State) -> State:
         jnp.where(is_observed(series), end, state.latent) for end in bounds(series, state)
     )
     depth = -2 * state.sigma2 * fast_log(uniforms[0])
-    given = _slice, lower - state.latent, upper - state.latent, depth, uniforms[1]
+    given = slice_step, lower - state.latent, upper - state.latent, depth, uniforms[1]
     change = when(
         sweep.problem.tuning.impute,
         lambda: sweep.notes["filter"].one_by_one(errors(series, state), *given),

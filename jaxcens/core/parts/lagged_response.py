@@ -222,7 +222,7 @@ class LaggedMean(_Lagged):
 
     def _as_regression(self, sweep: Sweep, state: State) -> State:
         """With every row held, so that no move takes the latent values along."""
-        sweep.notes["whole"] = sweep.problem
+        sweep.notes["whole"] = sweep.series
         others = (part for part in sweep.series.model if not isinstance(part, _Lagged))
         model = Model((*others, LaggedMean(self.lags, True)))
         series = sweep.series._replace(model=model, lower=state.latent, upper=state.latent)
@@ -230,7 +230,8 @@ class LaggedMean(_Lagged):
         return state
 
     def _as_whole(self, sweep: Sweep, state: State) -> State:
-        sweep.problem = sweep.notes["whole"]
+        series = sweep.series._replace(**sweep.notes["whole"].only(("model", "lower", "upper")))
+        sweep.problem = sweep.problem._replace(series=series)
         return state
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:

@@ -107,6 +107,10 @@ class Part:
     def log_jacobian(self, series: Packed, state: State) -> Rows | float:
         return 0.0
 
+    def log_density(self, series: Packed, state: State) -> Scalar | float:
+        """Of any data of its own, with their hidden values."""
+        return 0.0
+
     def variance(self, states: State) -> BySample:
         """What it adds to that of the errors, in NumPy."""
         return 0.0

@@ -13,6 +13,7 @@ from jaxcens.base.input_options import Timing
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data import spacing as grids
 from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.censored_predictor import split_censored, with_censored
 from jaxcens.io.data.censoring import as_censored
 from jaxcens.io.data.noise import with_noise, with_repeats_settled
 from jaxcens.io.data.observations import Observations, Side, design
@@ -21,9 +22,15 @@ from jaxcens.io.text.dates import read_times, without_zone, zone_of
 _MAX_GRID = 20_000_000
 
 
-def arrange(
+def arrange(y: Any, X: Any = None, **options: Any) -> Observations:
+    """X may be a dict, one of whose columns is a `Censored`."""
+    X, censored = split_censored(X)
+    return with_censored(_arranged(y, X, **options), censored)
+
+
+def _arranged(
     y: Any,
-    X: Any = None,
+    X: Any,
     *,
     intercept: bool = True,
     time: Any = None,

@@ -89,6 +89,8 @@ class Observations:
         None  # what each lag() is of, at the row's own step
     )
     amounts: Float[np.ndarray, "row amount"] | None = None  # see `Encoding.amounts`
+    censored_name: str | None = None  # of a predictor, whose column of X holds its limits
+    predictor_bounds: Float[np.ndarray, "row 2"] | None = None  # its intervals; NaN if unknown
     # These two shape a warning's remedy, and are not saved.
     numbers_serve: bool = True  # a number in an option would be for this series, in this unit
     ties_explained: bool = False  # a warning has traced them to a column of limits
@@ -222,7 +224,14 @@ class Observations:
     def optional_arrays(self) -> dict[str, Any]:
         arrays = {
             name: getattr(self, name)
-            for name in ("time", "replicate", "known_noise", "lagged", "amounts")
+            for name in (
+                "time",
+                "replicate",
+                "known_noise",
+                "lagged",
+                "amounts",
+                "predictor_bounds",
+            )
         }
         return {name: values for name, values in arrays.items() if values is not None}
 
@@ -241,6 +250,8 @@ def design(
 ) -> tuple[Float[np.ndarray, "row coef"], tuple[str, ...]]:
     """The predictors as a matrix, with their names."""
     names: Sequence[Any] = ()
+    if isinstance(X, dict) and any(isinstance(column, Censored) for column in X.values()):
+        raise InputError(f"{called} cannot be censored here; give plain numbers.")
     X = as_pandas(X)
     if isinstance(X, dict | pd.Series):
         X = X.to_numpy() if isinstance(X, pd.Series) and X.name is None else pd.DataFrame(X)

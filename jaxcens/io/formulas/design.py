@@ -1,6 +1,7 @@
 """A series and the terms of a formula become `Observations`."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.arrange import arrange
 from jaxcens.io.data.censored import Censored
+from jaxcens.io.data.censored_predictor import with_censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.io.formulas.encoding import Encoding, Matrix
 from jaxcens.io.formulas.layout import ColumnLayout
@@ -41,6 +43,7 @@ class Design:
     lagged: pd.DataFrame | None = None  # what each lag() is of, by row; and then the row's step
     lines: tuple[str, ...] = ()  # the terms that were added for a gp() of time
     own_lags: int = 0  # of the response, which the encoding lacks
+    censored: Mapping[str, Censored] = dataclasses.field(default_factory=dict)  # by term
 
     @classmethod
     def of(cls, series: Series, terms: str, add_lines: bool = False) -> "Design":
@@ -86,6 +89,7 @@ class Design:
             slopes={name: slopes[rows] for name, slopes in self.slopes.items()},
             sides={name: side.take(rows) for name, side in self.sides.items()},
             lagged=None if self.lagged is None else self.lagged.take(rows),
+            censored={name: x.take(rows) for name, x in self.censored.items()},
         )
 
     def as_if_alone(self, series: Series) -> "Design":
@@ -157,9 +161,11 @@ class Design:
             amounts = np.where(data.source[:, None] < 0, np.nan, amounts[data.source])
         if self.lagged is not None:
             lagged = self.lagged.iloc[:, :-1].reset_index(drop=True).reindex(data.source).to_numpy()
+        places = {term.factors[0].text: term.columns[0] for term in self.layout.terms}
+        censored = {self.layout.names[places[text]]: x for text, x in self.censored.items()}
+        data = with_censored(dataclasses.replace(data, names=self.layout.names), censored)
         return dataclasses.replace(
             data,
-            names=self.layout.names,
             smooths=self.layout.smooths,
             slopes={name: rows[seen].mean(0) for name, rows in self.slopes.items() if seen.any()},
             limit_columns=response.limit_columns,

@@ -11,6 +11,7 @@ from jaxcens.base.doubts import recording
 from jaxcens.base.errors import InputError
 from jaxcens.base.input_options import Roles
 from jaxcens.io.files.reading import Source
+from jaxcens.io.formulas.censored_terms import flags_of_predictors, with_limits_as_values
 from jaxcens.io.formulas.design import Design
 from jaxcens.io.formulas.parsing import Parsed, read_terms, sigma_terms, split_formula
 from jaxcens.io.formulas.sides import without_own_lags
@@ -120,7 +121,10 @@ def read_design(
         lacking = [n for n in parsed.read if has_column(n, days) and not has_column(n, table)]
         table = table.assign(**dict.fromkeys(lacking, np.nan))
     predictors = [find_column(name, table) for name in parsed.read]
-    series, lagged = select(source._replace(table=table), roles, left, predictors), None
+    flags = flags_of_predictors(parsed, table)
+    series, lagged = select(source._replace(table=table), roles, left, predictors, flags), None
+    with naming_rows(series.table, series.selection.by):
+        series, censored = with_limits_as_values(series, parsed)
     if days is not None or parsed.histories:
         series = _with_days(series, parsed, days)
     if roles.time is None and (ordered or own_lags):
@@ -132,4 +136,6 @@ def read_design(
         design = Design.of(shifted, terms, add_lines=True)
     # The checks of a table's other columns must not see the lags among them.
     series = dataclasses.replace(design.series, table=series.table)
-    return dataclasses.replace(design, series=series, lagged=lagged, own_lags=own_lags)
+    return dataclasses.replace(
+        design, series=series, lagged=lagged, own_lags=own_lags, censored=censored
+    )

@@ -1,7 +1,6 @@
 """Notice the flags and codes of censoring that the user did not name."""
 
 import contextlib
-import itertools
 import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -26,6 +25,7 @@ from jaxcens.io.tables.ownership import (
     owner_of,
     role_words,
 )
+from jaxcens.io.tables.predictors import ONE_TERM
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.selection import is_empty
 from jaxcens.io.text.cells import read_cell
@@ -252,15 +252,20 @@ def warn_of_unnamed_flags(
     """A flag that the user did not name changes the answer, so say that it is there."""
     if roles.flag is None and roles.lower is None:
         _doubt_unused_flags(table, response, used, roles, keys)
-    for predictor, flag in itertools.product(predictors, table):
-        named = flag not in used and predictor != response and len(role_words(flag, predictor)) > 1
-        if named and is_flag(str(flag), table[flag], predictor):
+    for predictor in predictors:
+        flag = flag_of(predictor, table)
+        if flag is not None and flag not in used and predictor != response:
             doubt(
                 "columns",
-                f"{flag} looks like a censoring flag of the predictor {predictor}. Only the "
-                "response can be censored, so its limits were taken as values, which biases its "
-                "effect; make it the response, or leave it out.",
+                f"{flag} looks like a censoring flag of the predictor {predictor}, whose limits "
+                f"were taken as values, which biases its effect; {ONE_TERM}.",
             )
+
+
+def flag_of(predictor: Any, table: pd.DataFrame) -> Any:
+    """The flag that is named after it, or None."""
+    named = (name for name in table if len(role_words(name, predictor)) > 1)
+    return next((name for name in named if is_flag(str(name), table[name], predictor)), None)
 
 
 def look_censored(table: pd.DataFrame, response: Any, roles: Roles, *flags: Any) -> np.ndarray:

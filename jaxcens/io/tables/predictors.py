@@ -17,6 +17,7 @@ from jaxcens.io.text.zones import Zone
 
 TIME, CATEGORY, COMPARED, PLAIN = "time", "category", "compared", "plain"
 SMOOTHED = "smoothed"  # as it stands, so that it may be a date
+ONE_TERM = "leave it out, or give it to fit_table (jaxcens fit) as one term such as x or log(x)"
 
 
 def _share_of_dates(column: pd.Series) -> float:
@@ -64,6 +65,21 @@ def checked_column(
     return column
 
 
+def _signed(text: pd.Series) -> pd.Series:
+    """The cells that are numbers, with any sign of a limit; or none, where most are labels."""
+    signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
+    readable = text.isin([cell for cell in text.dropna().unique() if read_cell(cell, ".", {}).kind])
+    return signed & ((signed | readable).sum() > text.count() / 2)
+
+
+def holds_limits(column: pd.Series, own: Mapping[str, str]) -> bool:
+    if column.dtype.kind != "O" or column.dtype == "category":
+        return False
+    text = as_text(column)
+    kinds = (read_cell(cell, ".", own).kind for cell in text.dropna().unique())
+    return bool(_signed(text).any()) and any(kind in CENSORING for kind in kinds)
+
+
 def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd.Series:
     cells = text.dropna().unique()
     decimal = choose_mark(decimal_marks(cells))
@@ -72,13 +88,12 @@ def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd
     # Text that is all numbers may be codes, unless a word for a missing value made it text.
     if not odd and any(numbers.values()) and None in numbers.values():
         return text.map(numbers).astype(float)
-    signed = text.str.fullmatch(rf"[<>≤≥= ]*{NUMBER.pattern}", na=False)
-    readable = text.isin([cell for cell in cells if read_cell(cell, ".", {}).kind])
-    if signed.any() and (signed | readable).sum() > text.count() / 2:
+    signed = _signed(text)
+    if signed.any():
         refuse_rows(
             text.isin([c for c in odd if read_cell(c, decimal, own).kind in CENSORING]).to_numpy(),
-            f"The predictor {name} is censored in {{rows}}, and only the response can be. Make it "
-            "the response, or leave it out. Emptying those cells fits the other rows alone.",
+            f"The predictor {name} is censored in {{rows}}; {ONE_TERM}. Emptying those cells "
+            "fits the other rows alone.",
             text,
         )
         refuse_rows(

@@ -124,6 +124,7 @@ PARTS = {
         {"group": GROUP, "slopes": WAVE, "group_slope_sd": 1, "group_sd": 1, "group_corr": 0.5},
     ),
     "walk_sd": ({"random_walk": True}, {"walk_sd": 0.4}),
+    "seasonal_rho": ({"seasonal": 4}, {"seasonal": 4, "seasonal_rho": 0.6}),
     "smooth_sd": ({"curves": CURVES}, {"curves": CURVES, "smooth_sd": 1}),
     "limit": ({"hide_limit": True}, {"hide_limit": True, "censoring": None, "limit": 1.5}),
     "cycle_sd": ({"parts": [Cycle(6)]}, {"parts": [Cycle(6)], "cycle_sd": 0.6}),
@@ -131,7 +132,9 @@ PARTS = {
 
 
 def test_no_part_is_left_out_below():
-    assert all(any(p.name in PARTS for p in part.parameters) for part in EVERY_PART)
+    left = [part for part in EVERY_PART if not any(p.name in PARTS for p in part.parameters)]
+    # Their priors come from the data, so they are studied but not calibrated.
+    assert [part.title for part in left] == ["a censored predictor", "a lagged response"]
 
 
 @pytest.mark.slow

@@ -47,6 +47,8 @@ SCENARIOS = {
         "group_slope_sd": 3,
         "group": np.arange(120) % 12,
     },
+    "phi[1]": {"phi": 0.6, "beta": [1, 1], "X": "normal(0, 1)", "censoring": 0.3},
+    "beta[x1]": {"predictor_limit": 0, "beta": [1, 2], "X": "normal(0, 1)", "censoring": 0.3},
     "beta[Intercept]": {"offset": 5 * np.sin(np.arange(120))},
 }
 

@@ -5,6 +5,7 @@ chain give exact standard errors.
 """
 
 import dataclasses
+import itertools
 
 import jax
 import numpy as np
@@ -15,16 +16,19 @@ from jaxcens.core.model import kalman, process
 from jaxcens.core.model.variables import State
 from jaxcens.core.numerics import metropolis
 from jaxcens.core.parts import (
+    censored_predictor,
     changing_sd,
     filtered,
     groups,
     heavy_tails,
+    lagged_response,
     limit,
     moving_average,
     noise,
     power,
     random_walk,
     regression,
+    seasonal,
     smooths,
 )
 from jaxcens.core.parts.lag_prior import LagPrior
@@ -51,6 +55,8 @@ FLOOR = np.linspace(-0.6, 0.4, N)
 CENTRE = 0.3
 SIDE = np.column_stack([np.linspace(-1, 2, N), np.arange(N) % 3 == 1])
 OFFSET = np.cos(np.arange(N))
+OWN_PRIORS = {"lag_centre": 0.3, "lag_scale": 1.2, "predictor_scale": 0.7}
+OWN_PRIORS |= {"predictor_centre": np.array([0.2]), "predictor_spread": np.array([0.6])}
 
 
 @dataclasses.dataclass
@@ -79,6 +85,9 @@ class Model:
     offset: bool = False
     correlated: bool = False
     walk: bool = False
+    seasonal: int = 0
+    lagged: int = 0
+    predictor: bool = False  # the second column of X is censored
     stated: bool = False  # priors on ρ, θ and ν
 
     @property
@@ -92,7 +101,8 @@ class Model:
     @property
     def group(self):
         """The condensed sweep needs 2p rows in each."""
-        return (np.repeat([0, 1], [4, 8]) if self.condensed else GROUP) if self.grouped else None
+        sizes = [4, 8] if self.condensed else [6, 6] if self.seasonal else [6, 1, 5]
+        return np.repeat(range(len(sizes)), sizes) if self.grouped else None
 
 
 def draw_lags(random, model, order, mean):
@@ -161,6 +171,16 @@ def draw_prior(random, model):
         state = state._replace(group_corr=pairs, **effects)
     if model.walk:
         state = state._replace(walk_sd=2 * np.sqrt(sigma2) * random.lognormal(0, 2, COUNT))
+    if model.seasonal:
+        state = state._replace(seasonal_rho=random.uniform(-1, 1, COUNT))
+    if model.lagged:
+        start = 0.3 + 1.2 * random.standard_t(4, (COUNT, 3 if model.grouped else 1, model.lagged))
+        phi = oracles.stationary_uniform(random, COUNT, model.lagged)
+        state = state._replace(phi=phi, lag_start=start)
+    if model.predictor:
+        own = random.normal(0.2, 0.6, (COUNT, 1)), 0.7 / np.sqrt(random.gamma(1, size=COUNT))
+        state = state._replace(predictor_beta=own[0], predictor_sd=own[1])
+        state = state._replace(predictor_rho=random.uniform(-1, 1, COUNT))
     return state._replace(limit=random.uniform(-1, 1, COUNT) if model.unknown_limit else None)
 
 
@@ -168,14 +188,32 @@ def mean_and_root(model, state):
     """The root is of the errors on the steps."""
     first = np.unique(model.step, return_index=True)[1]
     group = None if model.group is None else model.group[first]
-    cov = oracles.covariance(
-        len(first), state.rho, state.tau, TIME[: len(first)], group, state.theta
-    )
+    rho = state.rho
+    if model.seasonal:
+        short = np.pad(np.c_[np.ones(COUNT), -rho], ((0, 0), (0, model.seasonal)))
+        rho = (state.seasonal_rho[:, None] * np.roll(short, model.seasonal, 1) - short)[:, 1:]
+    cov = oracles.covariance(len(first), rho, state.tau, TIME[: len(first)], group, state.theta)
     mean = state.beta @ model.X.T + (state.group_effect[:, GROUP] if model.pooled else 0)
     mean += model.offset * OFFSET + (
         (state.group_slope[:, GROUP] * SIDE).sum(2) if model.slopes else 0
     )
-    return mean, np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
+    if model.predictor:
+        mean += state.beta[:, 1:2] * (state.predictor[:, :N] - X[:, 1])
+    root = np.linalg.cholesky(cov) * np.sqrt(state.sigma2)[:, None, None]
+    labels = GROUP if model.grouped else np.zeros(N, int)
+    for row, lag in itertools.product(range(N), range(model.lagged)):
+        age, phi = (labels[:row] == labels[row]).sum(), state.phi[:, lag]
+        if age > lag:
+            mean[:, row] += phi * mean[:, row - lag - 1]
+            root[:, row] += phi[:, None] * root[:, row - lag - 1]
+        else:
+            mean[:, row] += phi * state.lag_start[:, labels[row], lag - age]
+    return mean, root
+
+
+def predictor_root(model, state):
+    cov = oracles.covariance(N, state.predictor_rho[:, None], None, TIME, model.group)
+    return np.linalg.cholesky(cov) * state.predictor_sd[:, None, None]
 
 
 def slow_root(model, state):
@@ -195,6 +233,9 @@ def noise_sds(model, state):
 
 
 def draw_data(random, model, state):
+    if model.predictor:
+        v = (predictor_root(model, state) @ random.normal(size=(COUNT, N, 1)))[..., 0]
+        state = state._replace(predictor=padded(state.predictor_beta + v))
     mean, root = mean_and_root(model, state)
     shocks = random.normal(size=root.shape[:2])
     if model.student:
@@ -268,12 +309,14 @@ def sweeper(model):
         sds = KNOWN_SD if model.noise == "known" else True
         rows |= {"noise": sds, "repeats": "keep", "freq": "uneven" if model.uneven else 1}
     base = make_problem(
-        np.full(N, np.nan),
-        model.X[:, 1:],
+        jc.Censored(np.full(N, -np.inf), np.full(N, 0 if model.lagged else np.inf)),
+        {"x": jc.censor(X[:, 1])} if model.predictor else model.X[:, 1:],
         smooths=SMOOTHS if model.smooth else {},
         time=TIME[model.step] if model.uneven else model.step if model.noise else None,
         rows=rows,
         ma=model.ma,
+        seasonal=model.seasonal,
+        lagged=model.lagged,
         group=model.group,
         order=model.order,
         method=model.method,
@@ -293,7 +336,7 @@ def sweeper(model):
         1 if model.method == "exact" else 5,
         model.integrate_missing,
         model.condensed,
-        carry=True,
+        carry=not model.lagged,
         one_sided=bool(model.unknown_limit),
         rescale=not base.series.model.banded,
         parallel=model.parallel,
@@ -301,12 +344,17 @@ def sweeper(model):
 
     def run(key, state, lower, upper, hidden, limit_range):
         series, hyper, layout, tuning = jax.tree.map(jax.numpy.asarray, (*base[:3], model.tuning))
+        if model.predictor:  # beneath 0 or between 1 and 2, it is hidden
+            x, where = state.predictor, jax.numpy.where
+            between, below = (x > 1) & (x < 2), (x < 0) & (series.age >= 0)
+            ends = where(below, -np.inf, where(between, 1, x)), where(between, 2, x.clip(0))
+            series = series._replace(predictor_bounds=jax.numpy.stack(ends))
         slots = jax.numpy.where(lower[layout.slots] < upper[layout.slots], layout.slots, N + 1)
         slots = layout.slots if model.noise else slots
         in_turn = slots.ravel().sort().reshape(slots.shape[::-1]).T
         problem = Problem(
             series._replace(lower=lower, upper=upper, unknown_limit=hidden),
-            hyper._replace(limit_range=limit_range),
+            hyper._replace(limit_range=limit_range, **OWN_PRIORS),
             layout._replace(slots=in_turn if model.condensed else slots.sort(), segments=STRANDS),
             tuning,
         )
@@ -351,6 +399,16 @@ def statistics(model, state):
     columns += [np.log(value) for value in positive if value is not None]
     columns += [innovation[:, [0, 3, 8, 11]], (innovation[:, 1:] * innovation[:, :-1]).mean(1)]
     columns += [np.log((innovation**2).mean(1))]
+    columns += [state.get("seasonal_rho"), state.get("phi")]
+    if model.seasonal:
+        columns += [(innovation[:, model.seasonal :] * innovation[:, : -model.seasonal]).mean(1)]
+    if model.lagged:
+        columns += [state.lag_start.reshape(COUNT, -1), innovation[:, 1]]
+    if model.predictor:
+        v = state.predictor[:, :N] - state.predictor_beta
+        v = np.linalg.solve(predictor_root(model, state), v[..., None])[..., 0]
+        columns += [state.predictor_beta, np.log(state.predictor_sd), state.predictor_rho]
+        columns += [v[:, [0, 3, 8]], np.log((v**2).mean(1)), (v * innovation).mean(1)]
     if model.correlated:
         z = state.group_effect[..., None] / state.group_sd[:, None, None] * state.group_slope
         columns += [state.group_corr, z.mean(1) / state.group_slope_sd * state.group_corr[:, :2]]
@@ -420,6 +478,10 @@ MODELS = {
 }
 COMBINED = {
     "correlated effects": Model(1, grouped=True, pooled=True, slopes=True, correlated=True),
+    "seasonal, an sd, in groups": Model(seasonal=3, sigma=True, grouped=True),
+    "two lags, t, pooled": Model(1, lagged=2, student=True, grouped=True, pooled=True),
+    "a censored predictor, a lag": Model(1, predictor=True, lagged=1, conjugate=True),
+    "a censored predictor, noise": Model(1, uneven=True, noise="estimated", predictor=True),
     "a random walk": Model(1, noise="estimated", walk=True),
     "stated priors, t, missing": Model(student=True, integrate_missing=True, stated=True),
     "stated priors, condensed": Model(condensed=True, stated=True),
@@ -485,6 +547,19 @@ FAULTS = {
         groups,
         "precision",
         lambda right: lambda sds, pairs: (right(sds, pairs)[0], right(sds, None)[1]),
+    ),
+    "a season's determinant": (
+        "seasonal, an sd, in groups",
+        seasonal,
+        "fast_log",
+        lambda _: lambda squares: 0 * squares,
+    ),
+    "a lag's start": ("two lags, t, pooled", lagged_response, "_NU", lambda _: 1.0),
+    "a predictor that ignores the response": (
+        "a censored predictor, a lag",
+        censored_predictor,
+        "_error_step",
+        lambda right: lambda to_mean, variance, *rest: right(to_mean, 1e9 * variance, *rest),
     ),
     "a walk's prior": ("a random walk", random_walk, "_LOG_SD", lambda _: 1.0),
     "a stated prior": (
