@@ -17,7 +17,7 @@ from jaxcens.base.errors import InputError
 from jaxcens.base.rows import name_rows
 from jaxcens.base.settings import Settings
 from jaxcens.core.model import innovations, process
-from jaxcens.core.model.band import unwhiten
+from jaxcens.core.model.band import shift, unwhiten
 from jaxcens.core.model.parameters import IDENTITY, LEVEL, SPREAD, Axis, Parameter, Role
 from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.process import Transition
@@ -37,7 +37,7 @@ def _earlier(series: Packed, state: State, values: Any) -> list[Float[Any, "*sam
     """At each lag, from the user's zero. Before a group's first row they are its start."""
     xp, found = np if isinstance(values, np.ndarray) else jnp, []
     for lag in range(1, state.phi.shape[-1] + 1):
-        shifted = xp.roll(values, lag, -1)
+        shifted = np.roll(values, lag, -1) if xp is np else shift(values, lag)
         for age in range(lag):
             start = state.lag_start[..., lag - age - 1]
             start = start if start.shape[-1] == 1 else start[..., series.group]
@@ -64,6 +64,8 @@ def _draw_phi(sweep: Sweep, state: State) -> State:
     plain = Problem(series, prior._replace(of_rho=None), layout, tuning._replace(walk=always))
     as_rho = state._replace(rho=state.phi)
     phi = conditionals.move_rho(sweep.random, plain, as_rho, *step, lambda p: 0 * p[0])[0].rho
+    rows, unstarted = series.only(("age", "group")), State(phi=phi, lag_start=0 * state.lag_start)
+    sweep.of_change = lambda change: change - _carried(rows, unstarted, change)
     return state._replace(phi=phi, beta=state.beta - times(follows.T, phi - state.phi))
 
 
@@ -221,20 +223,19 @@ class LaggedMean(_Lagged):
         return mean
 
     def _as_regression(self, sweep: Sweep, state: State) -> State:
-        """With every row held, so that no move takes the latent values along."""
-        sweep.notes["whole"] = sweep.series
-        others = (part for part in sweep.series.model if not isinstance(part, _Lagged))
+        sweep.notes["whole"] = whole = sweep.series.model
+        others = (part for part in whole if not isinstance(part, _Lagged))
         model = Model((*others, LaggedMean(self.lags, True)))
-        series = sweep.series._replace(model=model, lower=state.latent, upper=state.latent)
-        sweep.problem = sweep.problem._replace(series=series)
+        sweep.problem = sweep.problem._replace(series=sweep.series._replace(model=model))
         return state
 
     def _as_whole(self, sweep: Sweep, state: State) -> State:
-        series = sweep.series._replace(**sweep.notes["whole"].only(("model", "lower", "upper")))
+        series = sweep.series._replace(model=sweep.notes["whole"])
         sweep.problem = sweep.problem._replace(series=series)
         return state
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        """Those moves take the errors to change as the latent values do."""
         return plan._replace(carry=False)
 
     def moves(self, plan: Plan) -> list[Move]:

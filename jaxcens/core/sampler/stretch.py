@@ -41,7 +41,7 @@ class Stretch(NamedTuple):
         return cls(censored, excess, series.X, weights, prior.beta_precision, pull)
 
     def step(self, change: Rows) -> tuple[Vector, Rows]:
-        """Of β and of the errors, for this change in the latent values."""
+        """Of β and of the errors, for what a change in the latent values does to those."""
         step = self.weights * times(self.X, change)
         return step, change - (step[:, None] * self.X).sum(0)
 
@@ -64,7 +64,7 @@ def rescale(
     Where `log_fit` integrates σ² out, it must be drawn next, from the |Q u|² returned here.
     """
     stretch = Stretch.of(sweep, state)
-    step, direction = stretch.step(stretch.excess)
+    step, direction = stretch.step(sweep.of_change(stretch.excess))
     products = gram([sweep.whiten(errors(sweep.series, state)), sweep.whiten(direction)])
     sums, moving = (products[0, 0], products[0, 1], products[1, 1]), stretch.censored.sum()
     along = (step * stretch.pull).sum(), (step * times(stretch.precision, step)).sum()

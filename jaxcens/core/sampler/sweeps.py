@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Key
 
 from jaxcens.core.model.band import Columns
-from jaxcens.core.model.variables import Packed, State
+from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.numerics.linear import Matrix, gram
 from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler.problem import Plan, Problem
@@ -47,6 +47,7 @@ class Sweep:
     accepted: Any = True
     whiten: Callable[[Columns], Columns] = NotImplemented  # makes errors independent N(0, σ²)
     gram: Callable[[Columns], Matrix] = gram  # one that suits what `whiten` gives
+    of_change: Callable[[Rows], Rows] = jnp.asarray  # what a change in w does to the errors
     relaxation: float = 0.0  # of β
     columns: Columns = NotImplemented  # X and then the errors, whitened
     products: Matrix = NotImplemented  # of those
