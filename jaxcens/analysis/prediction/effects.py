@@ -33,6 +33,8 @@ def _curve(
     states, offset = fit.thinned(_DRAWS), fit.data.offset
     offset = offset[~fit.data.y.missing].mean() if rows is None else offset[rows]
     mean = (np.asarray(states.beta) @ X.T + offset) * fit.long_run(states)[:, None]
+    if rows is not None and (fit.settings.lagged or fit.data.censored_name):
+        mean = fit.means(states)[:, rows]
     found = np.quantile(fit.original(states, mean), [0.025, 0.5, 0.975], 0)
     return Curve(x, *found)
 
@@ -40,7 +42,8 @@ def _curve(
 def averaged(fit: Fitted, column: str | None = None, values: Any = None, years: Any = None) -> Any:
     """X where a column takes each of `values`, or where the trends see each of `years`.
 
-    Some fitted rows stand for all, and are corrected to the mean of all.
+    Some fitted rows stand for all, and are corrected to the mean of all, but in the columns that
+    those values decide.
     """
     encoding, count = fit.encoding, len(values if years is None else years)
     assert encoding is not None
@@ -55,8 +58,13 @@ def averaged(fit: Fitted, column: str | None = None, values: Any = None, years: 
             return seen if own is None else own
         return np.append(seen[:_ROWS], np.repeat(years, _ROWS))
 
-    X = encoding.materialise(rows, shift).reshape(count + 1, _ROWS, -1).mean(1)
-    return X[1:] - X[0] + fit.data.X[~fit.data.y.missing].mean(0)
+    X = encoding.materialise(rows, shift).reshape(count + 1, _ROWS, -1)
+    seen = ~fit.data.y.missing
+    whole = fit.data.X[seen].mean(0)
+    if fit.data.censored_name:
+        whole[fit.data.names.index(fit.data.censored_name)] = fit.mean().predictor[seen].mean()
+    stated = np.isclose(X[1:], X[1:, :1]).all((0, 1)) & np.ptp(X.mean(1), axis=0).astype(bool)
+    return X[1:].mean(1) + (whole - X[0].mean(0)) * ~stated
 
 
 def has_trend(fit: Fitted) -> bool:
@@ -85,7 +93,8 @@ def effect_curves(fit: Fitted) -> dict[str, Curve]:
     if encoding is None:
         return {}
     share, monday = np.linspace(0, 1, _POINTS), np.datetime64("2001-01-01", "us")
-    for cycle in encoding.parsed.cycles if encoding.dated else ():
+    # A lag delays and damps a cycle, which never reaches its long run.
+    for cycle in encoding.parsed.cycles if encoding.dated and not fit.settings.lagged else ():
         name, start, length = _AXES[cycle]
         dates = monday + share * np.timedelta64(DAYS[cycle] * 86_400_000_000, "us")
         found[name] = _curve(fit, start + length * share, averaged(fit, encoding.dated[0], dates))
