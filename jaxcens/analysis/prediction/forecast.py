@@ -233,7 +233,7 @@ def _draw(
     latent *= scale
     own, more, age = group.effects(random, fit, states), {}, np.arange(len(rows.X))
     unbroken = fit.settings.lagged and (steps_after(fit.data, end, rows.time) == age + 1).all()
-    if unbroken and not group.new:  # or the mean refuses these rows
+    if unbroken:  # or the mean refuses these rows
         last = fit.means(states)[:, None, end - np.arange(fit.settings.lagged)]
         own, more = own._replace(lag_start=last), {"age": age}
     latent += fit.mean_at(own, rows.X, rows.sides, group.place, **more)

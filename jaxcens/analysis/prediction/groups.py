@@ -24,7 +24,13 @@ class Group(NamedTuple):
     def of(cls, fit: Fitted, group: Any) -> "Group":
         data, names = fit.data, fit.data.group_names
         pooled = any(not parameter.shared for parameter in fit.model.parameters.values())
-        if not pooled or group is None or np.ndim(group) or str(group) in names:
+        if (
+            not pooled
+            or fit.settings.lagged
+            or group is None
+            or np.ndim(group)
+            or str(group) in names
+        ):
             place = group_index(fit, group)
             return cls(place, names[place] if names else None)
         like = [name for name in names if _spelling(name) == _spelling(str(group))]

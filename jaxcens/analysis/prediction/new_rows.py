@@ -12,12 +12,14 @@ from jaxcens.analysis.results.fitted import Fitted, Sides
 from jaxcens.base.arguments import require_whole
 from jaxcens.base.arrays import as_pandas
 from jaxcens.base.errors import InputError, listed
+from jaxcens.base.input_options import Roles
 from jaxcens.base.rows import refuse_rows
 from jaxcens.io.data.observations import INTERCEPT, Observations, design
 from jaxcens.io.data.spacing import steps_on
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.terms.history import with_own_history
 from jaxcens.io.tables.expressions import columns_in
+from jaxcens.io.tables.flag_columns import flag_of, look_censored
 from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.tables.response import read_limit
 from jaxcens.io.tables.time_columns import times_in
@@ -179,6 +181,12 @@ def _completed(
             f"The forecast needs future values of {listed(absent)}; give a table with these "
             "columns and a row a step (X=, --future)."
         )
+    for name in (find_column(name, table) for name in encoding.amounts if fit.data.censored_name):
+        flag = flag_of(name, table)
+        hidden = (
+            np.zeros(count, bool) if flag is None else look_censored(table, name, Roles(), flag)
+        )
+        refuse_rows(hidden, f"{name} is censored in {{rows}}; give a number, and clear {flag}.")
     return table
 
 

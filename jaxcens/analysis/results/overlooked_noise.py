@@ -81,8 +81,6 @@ def p_value(fit: Fitted) -> float:
         or fit.settings.method != "exact"
     ):
         return 1.0
-    if data.censored_name and not fit.rows:
-        return 1.0
     last, sides = pick(fit.states, (0, -1)), data.filled().sides
     u = (w - fit.means(last)) / fit.scale_at(last, {k: v.values for k, v in sides.items()})
     # A stored fit has no values where the predictors are missing; a new group starts after them.

@@ -80,7 +80,7 @@ RHO = bounded_parameter("predictor_rho", -1, 1)
 def _values(series: Packed, state: State) -> Any:
     """On the series' own rows, which may be padded."""
     if "predictor" not in state:
-        raise InputError("This needs the predictor's hidden values; fit with store=('imputed',).")
+        raise InputError("This result lacks its group 'imputed_predictor'; pass all its groups.")
     x, (lower, upper) = state.predictor, series.predictor_bounds
     xp = np if isinstance(x, np.ndarray) else jnp
     return xp.clip(x[..., np.minimum(np.arange(len(lower)), x.shape[-1] - 1)], lower, upper)

@@ -93,7 +93,9 @@ def _watched(problem: Problem) -> list[str]:
 
 
 def _stored_rows(store: tuple[str, ...], problem: Problem) -> list[str]:
-    rows = problem.series.model.rows if "imputed" in store else []
+    """Those of the mean are always kept, since nothing can be done without them."""
+    model = problem.series.model
+    rows = (model if "imputed" in store else model.of(Role.MEAN)).rows
     return [values.name for values in rows if values.stored and not values.tally]
 
 

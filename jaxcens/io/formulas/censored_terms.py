@@ -13,9 +13,9 @@ from jaxcens.io.data.censored_predictor import require_one
 from jaxcens.io.data.censoring import NoLimit
 from jaxcens.io.formulas.parsing import Parsed, read_terms
 from jaxcens.io.tables.expressions import response_of
-from jaxcens.io.tables.flag_columns import flag_of
+from jaxcens.io.tables.flag_columns import flag_of, marks_limits
 from jaxcens.io.tables.limit_columns import limit_columns
-from jaxcens.io.tables.names import find_column
+from jaxcens.io.tables.names import find_column, has_column
 from jaxcens.io.tables.ownership import role_words
 from jaxcens.io.tables.predictors import PLAIN, holds_limits
 from jaxcens.io.tables.response import read_response
@@ -43,17 +43,26 @@ def _steps(text: str, name: str) -> Any:
         return None
 
 
+def _flag(column: Any, table: pd.DataFrame, parsed: Parsed) -> Any:
+    flag = flag_of(column, table)
+    if flag is None or has_column(flag, parsed.read):
+        return None
+    return flag if holds_limits(table[column], {}) or marks_limits(table, flag, column) else None
+
+
 def flags_of_predictors(parsed: Parsed, table: pd.DataFrame) -> list[Any]:
-    """Those that will be read. A predictor of any other kind is refused, if it is censored."""
-    each = (flag_of(column, table) for column in _plain_terms(parsed, table))
+    """Those that will be read. Any other one is doubted."""
+    each = (_flag(column, table, parsed) for column in _plain_terms(parsed, table))
     return [flag for flag in each if flag is not None]
 
 
-def with_limits_as_values(series: Series, parsed: Parsed) -> tuple[Series, dict[str, Censored]]:
+def with_limits_as_values(
+    series: Series, parsed: Parsed, flags: list[Any]
+) -> tuple[Series, dict[str, Censored]]:
     """And by its term, the intervals of any censored predictor."""
     table, words, found = series.table, series.roles.words, {}
     for column, text in _plain_terms(parsed, table).items():
-        flag = flag_of(column, table)
+        flag = next((name for name in flags if role_words(name, column)), None)
         if flag is None and not holds_limits(table[column], series.selection.missing):
             continue
         limit = next((n for n in limit_columns(table, column) if role_words(n, column)), None)
@@ -66,6 +75,9 @@ def with_limits_as_values(series: Series, parsed: Parsed) -> tuple[Series, dict[
             remedy = f"Write it in the cell, as in <0.5, or in a column called {column}_limit."
             cause = f"The predictor {column} has no limit in {name_rows(error.rows)}."
             raise InputError(cause, remedy) from None
+        except InputError as error:
+            cause = error.cause.replace("The response", "It")
+            raise InputError(f"The predictor {column} is censored. {cause}", error.remedy) from None
         series = series.with_columns({column: x.recorded})
         if not (x.measured | x.missing).all():
             name = next(n for n in parsed.read if find_column(n, table) == column)

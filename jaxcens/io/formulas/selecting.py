@@ -104,7 +104,7 @@ def read_design(
     days = None if daily is None else read_days(daily, roles.by, roles.group)
     names = [*source.table, *index_levels(source.table)]
     left, terms = split_formula(formula, names)
-    terms, own_lags = without_own_lags(left, terms)
+    terms, own_lags = without_own_lags(left, terms, names)
     roles = roles.changed(sigma=sigma_terms(roles.sigma, names))
     if own_lags and roles.noise is None:
         roles = roles.changed(noise=False)
@@ -124,7 +124,7 @@ def read_design(
     flags = flags_of_predictors(parsed, table)
     series, lagged = select(source._replace(table=table), roles, left, predictors, flags), None
     with naming_rows(series.table, series.selection.by):
-        series, censored = with_limits_as_values(series, parsed)
+        series, censored = with_limits_as_values(series, parsed, flags)
     if days is not None or parsed.histories:
         series = _with_days(series, parsed, days)
     if roles.time is None and (ordered or own_lags):

@@ -5,14 +5,14 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from jaxcens.base.errors import InputError
 from jaxcens.io.formulas.terms.lag import Lag
 from jaxcens.io.tables import names
-from jaxcens.io.tables.expressions import parse, unparse
+from jaxcens.io.tables.expressions import parse, response_of, unparse
 
 
 class Parted(NamedTuple):
@@ -91,15 +91,18 @@ def part(terms: str, sigma: str | None) -> Parted:
     return Parted(terms, found, min(groups, default=None), pooled, correlated, len(joined))
 
 
-def without_own_lags(response: str, terms: str) -> tuple[str, int]:
+def without_own_lags(response: str, terms: str, columns: list[Any]) -> tuple[str, int]:
     """The terms but for lag(response, 1), lag(response, 2) and so on; and how many those are."""
-    rest, steps = ["1"], set()
+    rest, steps, found = ["1"], set[int](), False
     for sign, text in _summands(terms):
-        if sign == "+" and _is_whole(text, r"lag *\("):
+        if _is_whole(text, r"lag *\("):
             call, own = (parse(code.strip("{}"))[0].body for code in (text, response))
             lag = Lag(cast("ast.Call", call), text)
-            if lag.steps and lag.expression.casefold() == unparse(own).casefold():
-                steps.add(lag.steps)
+            alike = lag.steps and lag.expression.casefold() == unparse(own).casefold()
+            sources = lag.sources[0], response_of(response)[0]
+            if alike and len({names.find_column(name, columns) for name in sources}) == 1:
+                (steps.add if sign == "+" else steps.discard)(lag.steps)
+                found = True
                 continue
         rest.append(f"{sign} {text}")
     if len(steps) < max(steps, default=0):
@@ -107,7 +110,7 @@ def without_own_lags(response: str, terms: str) -> tuple[str, int]:
             f"The lags of the response must run from 1 to {max(steps)} with none left out; add "
             "the others, or for a season pass seasonal= (--seasonal) in their place."
         )
-    return " ".join(rest).removeprefix("1 + ") if steps else terms, len(steps)
+    return " ".join(rest).removeprefix("1 + ") if found else terms, len(steps)
 
 
 def _column(text: str) -> str:

@@ -258,7 +258,8 @@ def warn_of_unnamed_flags(
             doubt(
                 "columns",
                 f"{flag} looks like a censoring flag of the predictor {predictor}, whose limits "
-                f"were taken as values, which biases its effect; {ONE_TERM}.",
+                f"were taken as values, which biases its effect.",
+                f"If it is one, write each limit with its sign, as in <1 or >9; then {ONE_TERM}.",
             )
 
 
@@ -266,6 +267,19 @@ def flag_of(predictor: Any, table: pd.DataFrame) -> Any:
     """The flag that is named after it, or None."""
     named = (name for name in table if len(role_words(name, predictor)) > 1)
     return next((name for name in named if is_flag(str(name), table[name], predictor)), None)
+
+
+def marks_limits(table: pd.DataFrame, flag: Any, predictor: Any) -> bool:
+    """A plain yes states no side, and under a vague name no censoring, so the values must agree."""
+    numbers = numbers_in(table[predictor])
+    if len(np.unique(numbers[np.isfinite(numbers)])) <= 2:  # labels, or a yes or no
+        return False
+    rows, ranked = look_censored(table, predictor, Roles(), flag), Ranked.of(numbers, table[[]])
+    if not rows.any() or not set(map(plain, table[flag].dropna().unique())) <= YES | NO:
+        return True
+    return (
+        ranked.are_low_limits(rows) if _VAGUE.search(str(flag)) else ranked.share_lower(rows) > 0.6
+    )
 
 
 def look_censored(table: pd.DataFrame, response: Any, roles: Roles, *flags: Any) -> np.ndarray:

@@ -93,7 +93,7 @@ def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd
         refuse_rows(
             text.isin([c for c in odd if read_cell(c, decimal, own).kind in CENSORING]).to_numpy(),
             f"The predictor {name} is censored in {{rows}}; {ONE_TERM}. Emptying those cells "
-            "fits the other rows alone.",
+            "fits the other rows alone. A row to predict needs a plain number.",
             text,
         )
         refuse_rows(

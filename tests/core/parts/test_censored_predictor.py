@@ -7,6 +7,8 @@ import pytest
 
 import jaxcens as jc
 from jaxcens.analysis.fitting.result_or_data import table_and_settings
+from jaxcens.analysis.prediction.effects import effect_curves
+from jaxcens.analysis.results.arviz_io import fitted
 
 N = 200
 random = np.random.default_rng(0)
@@ -18,6 +20,7 @@ CLEAN = pd.DataFrame({"v": Y, "z": Z, "x": np.where(HIDDEN, "<1", VALUES.astype(
 WAYS = {
     "cells": {},
     "a flag": {"x": VALUES, "x_censored": HIDDEN},
+    "a vague flag": {"x": VALUES, "x_flag": HIDDEN},
     "a remark": {"x": VALUES, "x_flag": np.where(HIDDEN, "<", "")},
     "a limit": {"x": np.where(HIDDEN, "ND", VALUES.astype(str)), "x_limit": 1.0},
 }
@@ -45,6 +48,10 @@ def test_its_effect_is_near_that_of_the_whole_data_where_limits_as_values_are_no
     assert found.index[4:].tolist() == ["predictor_beta[mean]", "predictor_beta[z]", "predictor_sd"]
     x = fit["imputed_predictor"]["x"].values
     assert (x[..., HIDDEN] <= 0).all() and np.allclose(x[..., ~HIDDEN], LOGS[~HIDDEN], atol=1e-6)
+    level = effect_curves(fitted(fit))["z"]
+    assert np.interp(Z.mean(), level.x, level.median) == pytest.approx(Y.mean(), abs=0.03)
+    with pytest.raises(jc.InputError, match="x is censored in row 0"):
+        jc.forecast(fit, X={"x": [1], "x_censored": [True], "z": [0]})
     ahead = jc.forecast(fit, X={"x": [0.1], "z": [0]}).summary()
     assert ahead["mean"].item() == pytest.approx(2 + np.log(0.1), abs=0.3)
 
@@ -67,8 +74,7 @@ def test_each_series_of_a_table_has_its_own():
     fits = jc.fit_table("v ~ log(x) + z", table, by="site", order=0)
     found = jc.summary(fits).xs("beta[log(x)]", level="parameter")
     assert (np.abs(found["mean"] - 1) < 3 * found["sd"]).all()
-    with pytest.raises(jc.InputError, match="store="):
-        jc.residuals(fits.sel(series="low"))
+    assert 0.8 < jc.residuals(fits.sel(series="low")).values.std() < 1.2
 
 
 @pytest.mark.slow
@@ -89,6 +95,9 @@ def test_the_kernel_keeps_the_values_within_their_limits(x64):
         ("v ~ smooth(x)", {}, "as one term"),
         ("v ~ x + lag(x, 1)", {}, "as one term"),
         ("v ~ x + I(x**2)", WAYS["a flag"], "censoring flag of the predictor x"),
+        ("v ~ x", {"x": np.exp(LOGS), "x_flag": LOGS > 1}, "flag of the predictor x"),
+        ("v ~ x", {"x": LOGS.clip(max=1), "x_censored": LOGS > 1}, "with its sign"),
+        ("v ~ x", {"x": np.where(Z > 0, "a", "b"), "x_flag": HIDDEN}, "flag of the predictor x"),
         ("v ~ x + w", {"w": CLEAN["x"][::-1].to_numpy()}, "Only one predictor"),
         ("v ~ x", {"x": WAYS["a limit"]["x"]}, "a column called x_limit"),
         ("v ~ x", {"x": np.resize(["<5", "7", ">9"], N)}, r"put it in C\(\)"),

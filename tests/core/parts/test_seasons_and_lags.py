@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 
 import jaxcens as jc
+from jaxcens.analysis.prediction.effects import trend_curve
 from jaxcens.analysis.results.arviz_io import fitted
 
 sm = pytest.importorskip("statsmodels.api")
@@ -83,6 +84,11 @@ def test_a_lagged_fit_and_its_forecast_are_statsmodels(table, tmp_path):
     expected = theirs.get_prediction(N, N + 3, exog_oos=future[:, None])
     np.testing.assert_allclose(ahead["mean"], expected.predicted_mean, atol=0.015)
     np.testing.assert_allclose(ahead["sd"], expected.se_mean, rtol=0.15)
+    line = np.log(trend_curve(fitted(fit)).median)
+    expected = scipy.signal.lfilter(
+        [1], [1, -theirs.params[1]], theirs.params[[0, 2]] @ [X * 0 + 1, X]
+    )
+    np.testing.assert_allclose(line[30:], expected[30:], atol=0.02)
     with pytest.raises(jc.InputError, match="a row for each step from the end of the record"):
         jc.predict(fit, table[:5])
 

@@ -60,7 +60,7 @@ def test_a_logged_trend_is_also_percent_a_year(river):
         ("sin(NO3 (mg/L)) ~ 1", "limits can be transformed"),
         ("NO3 (mg/L) ~ day", r"trend\(day\)"),
         ("NO3 (mg/L) ~ log(flow m3/s - 1)", "not a finite number in row 0"),
-        ("flow m3/s ~ NO3 (mg/L)", "only the response can be"),
+        ("flow m3/s ~ NO3 (mg/L) + log(NO3 (mg/L))", "as one term"),
     ],
 )
 def test_bad_formulas(formula, message):
@@ -94,7 +94,7 @@ def test_a_series_is_matched_to_the_table_by_its_index():
 
 def test_censored_cells_are_refused_as_predictors_and_as_bounds():
     table = TABLE.assign(y=[1, 2, 3, 4], z=["ND", "ND", "ND", "0.3"])
-    with pytest.raises(ValueError, match="only the response can be"):
+    with pytest.raises(ValueError, match="z has no limit in rows 0, 1, 2"):
         observed("y ~ z", table)
     with pytest.raises(ValueError, match="plain bounds"):
         observed("y ~ 1", table, lower="z")

@@ -80,7 +80,7 @@ def test_an_offset_moves_the_limits_with_it():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ lag(y, 1)", {}, "earlier value of the response"),
+        ("y ~ lag(log(y), 1)", {}, "earlier value of the response"),
         ("y ~ lag(rain, -1)", {}, "whole number of steps"),
         ("y ~ lag(rain, people)", {}, "whole number of steps"),
         ("y ~ lag(smooth(rain), 1)", {}, "inside the other function"),
