@@ -101,7 +101,8 @@ class Scaling(NamedTuple):
 
     def restore(self, state: State) -> State:
         """A state, or any array of states, in the user's units."""
-        return self._converted(state, self._restored)
+        with jax.default_matmul_precision("highest"):  # or a GPU's float32 has three digits
+            return self._converted(state, self._restored)
 
     def _converted(self, named: Tree, convert: Callable[[Any, Any, Units], Any]) -> Tree:
         units = {name: u for name, u in self.model.units.items() if name in named and any(u)}
