@@ -13,12 +13,11 @@ pytestmark = [
 
 # The most kernels and launches. A scan along all the rows would take thousands of launches.
 MOST = dict.fromkeys(("gda-msm", "90% missing", "every extension", "power"), (150, 1500))
-MOST |= {"exact": (50, 1500), "noise": (400, 500), "outliers": (400, 500)}
-MOST |= dict.fromkeys(("changing sd", "slopes and offset", "gp"), (150, 200))
-MOST |= {"moving average": (500, 4000)}  # whose censored rows are drawn one after another
-MOST |= {"correlated slopes": (150, 200), "random walk": (600, 4000)}  # which draws as that does
-MOST |= {"seasonal": (200, 300), "a lag, a censored predictor": (200, 300)}
-MOST |= {"slow": (500, 500)}  # its 12 proposals are scored six at a time
+MOST |= dict.fromkeys(("exact", "changing sd", "slopes and offset", "gp"), (150, 200))
+MOST |= dict.fromkeys(("correlated slopes", "noise", "outliers", "slow", "seasonal"), (250, 300))
+# Their censored rows, or their mean's, are taken one after another.
+MOST |= dict.fromkeys(("moving average", "random walk"), (350, 500))
+MOST |= {"a lag, a censored predictor": (250, 300)}
 
 
 @pytest.mark.parametrize("name", MOST)

@@ -1,6 +1,6 @@
 """Lower triangular band matrices: `band[j, t]` is Q[t, t - j]. Everything here is O(T)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax
@@ -62,7 +62,7 @@ def conditional_mean(root: Root, precision: Rows, u: Rows) -> Rows:
     return u - whiten_transposed(root, whiten(root, u)) / precision
 
 
-def unwhiten(band: Band, x: Rows) -> Rows:
+def unwhiten(band: Band, x: Rows, scan: Callable[..., Rows] = scan_rows) -> Rows:
     """Solve Q u = x forwards."""
 
     def solve(past: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ def unwhiten(band: Band, x: Rows) -> Rows:
         return push(past, value), value
 
     rows = ((band[1:] / diagonal(band)).T, x / diagonal(band))
-    return scan_rows(solve, lambda: jnp.zeros(len(band) - 1, x.dtype), rows)
+    return scan(solve, lambda: jnp.zeros(len(band) - 1, x.dtype), rows, False)
 
 
 def push(past: Float[Array, "lag *shape"], value: Float[Array, "*shape"]) -> Array:

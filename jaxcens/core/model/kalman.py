@@ -373,13 +373,25 @@ class Filter(NamedTuple):
         own, through = self._information(lambda *both: both)
         variance = 1 / jnp.where(self.space.observed, own, 1)
 
-        def step(before: ByState, row: Any, cross: Any, precision: Any, *given: Any) -> Any:
-            (solved, through, variance, *rest), ahead = given, transition(row, before)
+        def ask(
+            before: ByState, row: Any, gain: Any, solved: Any, through: Any, variance: Any
+        ) -> Any:
+            """The step to the row's mean, and the filter's state if the row stays as it is."""
+            ahead = transition(row, before)
             expected = signal(row, ahead)
-            found = change(
-                expected - (solved + (through * ahead).sum(0)) * variance, variance, *rest
-            )
-            return ahead + cross * precision * (found - expected), found
+            return expected - (
+                solved + (through * ahead).sum(0)
+            ) * variance, ahead - gain * expected
 
-        given = self._solved(errors), through, variance, *rows
-        return self._replace(parallel=False)._scan(step, self.cross.shape[1:], *given)
+        def step(before: ByState, row: Any, cross: Any, precision: Any, own: Any, rest: Any) -> Any:
+            to_mean, after = ask(before, row, cross * precision, *own)
+            found = change(to_mean, own[-1], *rest)
+            return after + cross * precision * found, found
+
+        own = self._solved(errors), through, variance
+        if not self.parallel:
+            return self._scan(step, self.cross.shape[1:], own, rows)
+        gain = self.cross * self.precision[:, None]
+        return parallel_scans.in_turn(
+            ask, (self.space, gain, *own), gain, change, (variance, *rows)
+        )

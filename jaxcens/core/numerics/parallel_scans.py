@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 Matrices = Float[Array, "row state state *shape"]
 MOST_STATES = 3  # whose matrices `_inverse` takes
+_UNROLLED = 24
 
 
 def _times(a: Matrices, b: Matrices) -> Matrices:
@@ -28,22 +29,23 @@ def identity(like: Matrices) -> Matrices:
     )
 
 
-def _inverse(m: Matrices) -> Matrices:
+def _inverse(m: np.ndarray) -> np.ndarray:
     """By cofactors."""
-    if m.shape[1] == 1:
-        return 1 / m
-    if m.shape[1] == 2:
-        columns = [jnp.stack([m[:, 1, 1], -m[:, 1, 0]], 1), jnp.stack([-m[:, 0, 1], m[:, 0, 0]], 1)]
-    else:
-        columns = [jnp.cross(m[:, i - 2], m[:, i - 1], axis=1) for i in range(3)]
-    return jnp.stack(columns, 2) / (m[:, 0] * columns[0]).sum(1)[:, None, None]
+
+    def determinant(m: np.ndarray) -> Any:
+        return sum(m[0, j] * cofactor(m, 0, j) for j in range(len(m))) if len(m) else 1
+
+    def cofactor(m: np.ndarray, i: int, j: int) -> Any:
+        return (-1) ** (i + j) * determinant(np.delete(np.delete(m, i, 0), j, 1))
+
+    found, inverse = np.empty_like(m), 1 / determinant(m)
+    for i, j in np.ndindex(m.shape):
+        found[j, i] = cofactor(m, i, j) * inverse
+    return found
 
 
-def _before(combine: Callable[[Any, Any], Any], rows: tuple[Matrices, ...], reverse: bool) -> Array:
-    """The second part of what all the rows before each combine to.
-
-    The first part is a transition. Zeros stand for the start, which no row looks past.
-    """
+def _before(combine: Callable[[Any, Any], Any], rows: list[Array], reverse: bool) -> list[Array]:
+    """What all the rows before each combine to. Zeros stand for the start."""
 
     def shifted(x: Array, by: int) -> Array:
         by = -by if reverse else by
@@ -52,7 +54,7 @@ def _before(combine: Callable[[Any, Any], Any], rows: tuple[Matrices, ...], reve
     for level in range((len(rows[0]) - 1).bit_length()):
         earlier = [shifted(part, 2**level) for part in rows]
         rows = jax.lax.optimization_barrier(combine(earlier, rows))  # or fusing repeats the work
-    return shifted(rows[1], 1)
+    return [shifted(part, 1) for part in rows]
 
 
 def affine(
@@ -60,16 +62,48 @@ def affine(
 ) -> Any:
     """As `scan_rows` from zero, for a step that is affine along the first axis of its carry."""
 
-    def as_map(row: Any) -> tuple[Array, Array]:
+    def as_map(row: Any) -> Array:
+        """Its matrix, with its offset as a last column."""
         zero = start()
         offset, linear = jax.linearize(lambda carry: step(carry, row)[0], zero)
         units = identity(jnp.broadcast_to(zero, (1, len(zero), *zero.shape)))[0]
-        return jax.vmap(linear, out_axes=1)(units), offset[:, None]
+        return jnp.concatenate([jax.vmap(linear, out_axes=1)(units), offset[:, None]], 1)
 
-    def combine(earlier: Any, later: Any) -> tuple[Matrices, Matrices]:
-        return _times(later[0], earlier[0]), _times(later[0], earlier[1]) + later[1]
+    def combine(earlier: list[Matrices], later: list[Matrices]) -> list[Matrices]:
+        (first,), (second,) = earlier, later
+        last = np.arange(first.shape[2]).reshape(-1, *[1] * (first.ndim - 3)) == first.shape[1]
+        return [_times(second, first) + last * second]
 
-    return jax.vmap(step)(_before(combine, jax.vmap(as_map)(rows), reverse)[:, :, 0], rows)[1]
+    (before,) = _before(combine, [jax.vmap(as_map)(rows)], reverse)
+    return jax.vmap(step)(before[:, :, -1], rows)[1]
+
+
+def in_turn(
+    ask: Callable[..., tuple[Array, Array]],
+    rows: Any,
+    gain: Float[Array, "row state"],
+    answer: Callable[..., Array],
+    others: Any,
+) -> Float[Array, " row"]:
+    """A scan that is affine but for `answer`, so that it must take the rows one after another.
+
+    `ask` gives a question and the next state, to which `gain` times the answer is added. With its
+    matrices found beforehand and taken apart into numbers, many rows fuse into one kernel.
+    """
+
+    def as_map(*row: Any) -> Array:
+        offset, linear = jax.linearize(lambda state: jnp.hstack(ask(state, *row)), 0 * gain[0])
+        return jnp.vstack(
+            [offset, jax.vmap(linear)(jnp.eye(len(offset) - 1, dtype=offset.dtype))]
+        ).T
+
+    def step(state: list[Array], row: Any) -> tuple[list[Array], Array]:
+        question, *after = (sum(map(jnp.multiply, line[1:], state), line[0]) for line in row[0])
+        found = answer(question, *row[2])
+        return [value + by * found for value, by in zip(after, row[1], strict=True)], found
+
+    maps = [list(line) for line in jax.vmap(as_map, out_axes=-1)(*rows)]
+    return jax.lax.scan(step, list(0 * gain[0]), (maps, list(gain.T), others), unroll=_UNROLLED)[1]
 
 
 def riccati(transition: Matrices, covariance: Matrices, information: Matrices) -> Matrices:
@@ -78,12 +112,19 @@ def riccati(transition: Matrices, covariance: Matrices, information: Matrices) -
     Given the state before a row and the row's value, the next state has this `transition` and
     `covariance`. The value holds this `information` on the state before.
     """
+    size = transition.shape[1]
 
-    def combine(earlier: Any, later: Any) -> tuple[Matrices, Matrices, Matrices]:
-        (a1, c1, j1), (a2, c2, j2) = earlier, later
-        shrink = _inverse(identity(c1) + _times(c1, j2))
-        a, c = _times(shrink, a1), _times(shrink, c1)
-        spread = _times(_times(a2, c), a2.swapaxes(1, 2)) + c2
-        return _times(a2, a), spread, _times(_times(a.swapaxes(1, 2), j2), a1) + j1
+    def matrices(flat: list[Array]) -> np.ndarray:
+        """NumPy's, of arrays. Their arithmetic is elementwise, so a level fuses into one kernel."""
+        return np.fromiter(flat, object).reshape(3, size, size)
 
-    return _before(combine, (transition, covariance, information), False)
+    def combine(earlier: list[Array], later: list[Array]) -> list[Array]:
+        (a1, c1, j1), (a2, c2, j2) = matrices(earlier), matrices(later)
+        shrink = _inverse(np.eye(size, dtype=object) + c1 @ j2)
+        a = shrink @ a1
+        return [*np.stack([a2 @ a, a2 @ shrink @ c1 @ a2.T + c2, a.T @ j2 @ a1 + j1]).flat]
+
+    whole = jnp.concatenate([transition, covariance, information], 1)
+    flat = [whole[:, i, j] for i, j in np.ndindex(3 * size, size)]
+    before = _before(jax.jit(combine), flat, False)[size**2 : 2 * size**2]
+    return jnp.stack(before, 1).reshape(covariance.shape)

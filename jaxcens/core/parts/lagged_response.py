@@ -6,6 +6,7 @@ factor, 1 - φ₁B - …. Given w it is a regression on the lags, which is how t
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -23,6 +24,7 @@ from jaxcens.core.model.priors import Hyperparameters
 from jaxcens.core.model.process import Transition
 from jaxcens.core.model.variables import Packed, Scalar, State, errors
 from jaxcens.core.numerics.linear import gram, solver, times
+from jaxcens.core.numerics.parallel_scans import affine
 from jaxcens.core.parts.autoregression import RHO
 from jaxcens.core.parts.part import BySample, Model, Part, Usual
 from jaxcens.core.sampler import conditionals
@@ -216,7 +218,8 @@ class LaggedMean(_Lagged):
         mean = mean + _carried(series, state, 0 * mean)
         if not isinstance(mean, np.ndarray):
             later = [-phi * (series.age > j) for j, phi in enumerate(state.phi)]
-            return unwhiten(jnp.stack([jnp.ones_like(mean), *later]), mean)
+            band, on_gpu = jnp.stack([jnp.ones_like(mean), *later]), partial(unwhiten, scan=affine)
+            return jax.lax.platform_dependent(band, mean, cpu=unwhiten, default=on_gpu)
         for row, age in enumerate(series.age):
             for j in range(min(age, self.lags)):
                 mean[..., row] += state.phi[..., j] * mean[..., row - j - 1]
