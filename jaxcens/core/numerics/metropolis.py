@@ -13,8 +13,8 @@ from jaxcens.core.numerics.stream import Stream
 
 Scalar = Float[Array, ""]
 Point = tuple[Vector, Scalar]  # with its log density
-_WALKS = 0.15  # of the proposals, in up to three dimensions
-_ROUND = 6  # tries that are scored together
+_WALKS = 0.15  # of the proposals, in up to four dimensions
+ROUND = 6  # tries that are scored together
 _SCALE = 1.1  # too wide costs less than too narrow
 
 
@@ -81,7 +81,7 @@ def metropolis(
     kind, length, level = random.uniform(3, tries)
     shortest = jnp.minimum(least_sd / jnp.sqrt(jnp.diag(covariance).max()) * 4, 1)
     strides = jnp.exp(length * fast_log(shortest)) * 1.5 / size**0.5
-    independent = kind < (1 - _WALKS) * min(1, 3 / size) ** 2
+    independent = kind < (1 - _WALKS) * min(1, 4 / size) ** 3
 
     def standard(x: Vector) -> Vector:
         return times(whitening, x - proposal.mean)
@@ -105,14 +105,14 @@ def metropolis(
         weights = heights - jax.vmap(_log_student)(jnp.vstack([standard(x), moved]))
         walked = some.threshold[0] < heights[1] - heights[0]
         at, weight = walked.astype(int), jnp.where(walked, weights[1], weights[0])
-        for i in range(2, _ROUND + 1):
+        for i in range(2, ROUND + 1):
             accepted = some.threshold[i - 1] < weights[i] - weight
             at, weight = jnp.where(accepted, i, at), jnp.where(accepted, weights[i], weight)
         return points[at], None
 
     each = _Try(steps, strides, independent, fast_log(level))
-    if not together or tries % _ROUND:
+    if not together or tries % ROUND:
         return jax.lax.scan(attempt, (current, log_density(current)), each)[0][0]
-    each = each._replace(independent=jnp.arange(tries) % _ROUND > 0)
-    rounds = jax.tree.map(lambda a: a.reshape(-1, _ROUND, *a.shape[1:]), each)
+    each = each._replace(independent=jnp.arange(tries) % ROUND > 0)
+    rounds = jax.tree.map(lambda a: a.reshape(-1, ROUND, *a.shape[1:]), each)
     return jax.lax.scan(attempt_round, current, rounds, unroll=True)[0]
