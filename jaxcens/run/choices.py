@@ -11,6 +11,7 @@ import numpy as np
 from jaxcens.base.settings import Settings
 from jaxcens.core.model.process import bandwidth
 from jaxcens.core.model.variables import State
+from jaxcens.core.numerics.metropolis import ROUND
 from jaxcens.core.parts import model_of
 from jaxcens.core.parts.part import Model
 from jaxcens.core.sampler.problem import Plan, Tuning, is_bunched, much_is_censored, run_length
@@ -52,7 +53,9 @@ def _has_intervals(data: Observations) -> bool:
 
 
 def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Model) -> Plan:
-    plan = Plan(one_sided=not any(map(_has_intervals, datasets)), parallel=not machine.on_cpu())
+    """A GPU makes every optional move, since compiling again costs it more than they do."""
+    gpu, one_sided = not machine.on_cpu(), not any(map(_has_intervals, datasets))
+    plan = Plan(one_sided=one_sided, parallel=gpu, carry=gpu, rescale=gpu, holes=gpu)
     if settings.method != "exact":
         return plan._replace(method=settings.method, m=settings.m)
     # A filter skips the missing rows anyway.
@@ -66,7 +69,7 @@ def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Mod
     )
     for part in model:
         plan = part.plan(plan, datasets, settings)
-    return plan
+    return plan._replace(tries=plan.tries + -plan.tries % ROUND * gpu)
 
 
 def _noise_may_be_small(data: Observations, memory: float) -> bool:
@@ -111,7 +114,7 @@ def choose_warmup(
         return settings.warmup
     measured = min(data.y.measured.mean() for data in datasets)
     sluggish = {parameter.name for parameter in model.present(start) if parameter.sluggish}
-    if not model.banded and sluggish <= {"tau"} and measured > 0.35:
+    if not model.banded and sluggish <= {"tau", "slow_sd"} and measured > 0.35:
         # A long series has a narrow posterior, for the chains and their proposal to find.
         return 150 if max(map(len, datasets)) < 256 and settings.order < 2 else 250
     return 500 if measured < 0.5 or sluggish or tuning.reflections > 4 else 100

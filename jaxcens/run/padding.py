@@ -22,12 +22,14 @@ def padded_length(rows: int) -> int:
     return (rows // step + 1) * step
 
 
-def slot_count(needed: int, most: int, fine: Sequence[int] = ()) -> int:
+def slot_count(needed: int, most: int, fine: Sequence[int] = (), gpu: bool = False) -> int:
     """Room for `needed` of `most` rows, as an eighth or some quarters of them.
 
     Where the slots are much of a sweep's cost, finer steps repay their programs. `fine` lists those
-    for a short series.
+    for a short series. A GPU has room for them all, unless they are few of very many.
     """
+    if gpu:
+        return most if most <= 1024 or 8 * needed > most else -(-most // 8)
     if fine and most <= fine[-1]:
         return min(most, next(size for size in fine if size >= needed))
     shares = (1, 2, 4, 8, 12, *range(16, 257, 16)) if fine else (32, 64, 128, 192, 256)

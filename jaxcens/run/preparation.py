@@ -107,14 +107,14 @@ def _tables(
     each = [packing.by_colour(rows, colours, plan.condensed) for rows in latent]
     needed = max(len(rows) for one in each for rows in one)
     fine = _CONDENSED_SLOTS if plan.condensed else () if model.banded else _NOISY_SLOTS
-    slots = padding.slot_count(needed, -(-length // colours), fine)
+    slots = padding.slot_count(needed, -(-length // colours), fine, plan.parallel)
     tables = {"slots": [packing.table_of(one, slots, length) for one in each]}
     if plan.integrate_missing:
         masks = [data.y.missing for data in datasets]
         tables["segments"] = side_by_side(masks, settings.order, length)
     if not model.banded:
         rows = [np.flatnonzero(~data.y.measured) for data in datasets]
-        size = padding.slot_count(max(map(len, rows)), length, _NOISY_SLOTS)
+        size = padding.slot_count(max(map(len, rows)), length, _NOISY_SLOTS, plan.parallel)
         tables["noisy"] = packing.table_of(rows, size, length)
     return tables
 

@@ -15,7 +15,6 @@ from jaxcens.base.settings import Settings
 from jaxcens.core.sampler import driver
 from jaxcens.core.sampler.chain import Draw, draw_shapes
 from jaxcens.core.sampler.driver import Chunk, Variant
-from jaxcens.core.sampler.problem import Plan
 from jaxcens.core.tunings.compiling import double_precision, run_once
 from jaxcens.run import batches, machine
 from jaxcens.run.packing import pick
@@ -137,7 +136,7 @@ class Run:
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
         if not series.model.banded:
             on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
-        if prepared.plan.parallel and prepared.plan.tries > Plan().tries:
+        if prepared.plan.parallel and not series.model.banded:
             columns += _SCORED_COLUMNS
         self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
         shapes = draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
@@ -147,11 +146,9 @@ class Run:
             remedy = f"keep the parameters alone with store=(), or {remedy}"
         machine.require_memory(8 * values * self.total * settings.draws, remedy)
         block = 2 ** int(np.clip(np.log2(_BLOCK_VALUES / (values * self.lanes)), 0, 8))
-        compiled_in = None if machine.on_cpu() else prepared.stacked.tuning
-        tuning = jax.tree.map(lambda part: part.item(), compiled_in)
         last = not series.model.banded and self.lanes >= _SIDE_BY_SIDE
         shared = len(numbers) == 1
-        self.variant = Variant(prepared.plan, settings.store, block, shared, tuning, last)
+        self.variant = Variant(prepared.plan, settings.store, block, shared, last)
         self.schedule = Schedule(prepared.warmup, settings.draws, settings.thin, block)
         self.small = self.total * self.schedule.sweeps * series.age.shape[-1] < _SMALL_JOB
         # Each chain as it stands, once `begin` has shaped it; and its tallies after the warm-up.
@@ -260,4 +257,6 @@ def run_chains(
             running = running[~ended]
             if not len(running):
                 break
+            if run.lanes >= 4 * max(running.size, _FULL_VECTORS):  # as only a GPU's batch can be
+                run.lanes //= 4
     return found

@@ -151,7 +151,7 @@ class Filtered(Part):
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
         """ρ needs more proposals than τ, and a lone series affords more."""
-        plan = plan._replace(rescale=any(much_is_censored([data]) for data in datasets))
+        plan = plan._replace(rescale=plan.rescale or any(much_is_censored([d]) for d in datasets))
         if plan.parallel or (datasets[0].uneven and len(datasets) > 1):
             return plan
         return plan._replace(tries=2 * plan.tries * min(max(settings.order, 1), 3))

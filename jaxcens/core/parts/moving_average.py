@@ -153,7 +153,7 @@ class MA(Filtered):
         return np.abs(_covariance_of_u(states, 1))
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
-        holes = any(data.y.missing.any() for data in datasets)
+        holes = plan.holes or any(data.y.missing.any() for data in datasets)
         tries = int(np.clip(2 * (settings.order + self.order) - 1, 3, 12))
         return super().plan(plan, datasets, settings)._replace(holes=holes, tries=tries)
 

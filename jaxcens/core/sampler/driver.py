@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, Key, UInt32
 from jaxcens.core.model.variables import State
 from jaxcens.core.sampler.chain import Chain, Draw, draw_shapes
 from jaxcens.core.sampler.condensed import Condensed, condense
-from jaxcens.core.sampler.problem import Plan, Problem, Tuning, when
+from jaxcens.core.sampler.problem import Plan, Problem, when
 from jaxcens.core.sampler.sweeps import Info
 from jaxcens.core.tunings import compiling
 from jaxcens.core.tunings.chains_last import chains_last
@@ -26,7 +26,6 @@ class Variant(NamedTuple):
     store: tuple[str, ...]
     block: int  # room for this many draws a call
     shared: bool  # all chains have the same data
-    tuning: Tuning | None = None  # to compile in, in place of the problem's
     chains_last: bool = False  # the layout that suits scans along the rows, for many chains
 
 
@@ -78,10 +77,11 @@ def advance(
 ) -> tuple[State, Draw]:
     """`vmap` of `run_chain`, over chains that share a data set or have one each."""
     data: Any = *problem[:3], sums
+    tuning = problem.tuning.unconditional() if variant.plan.parallel else problem.tuning
 
     def one(own: Any, seed: Array, state: State) -> tuple[State, Draw]:
         series, prior, layout, sums = own or data
-        whole = Problem(series, prior, layout, variant.tuning or problem.tuning)
+        whole = Problem(series, prior, layout, tuning)
         return run_chain(variant, chunk, Chain(variant.plan, whole, sums), seed, state)
 
     vmap = chains_last if variant.chains_last else jax.vmap

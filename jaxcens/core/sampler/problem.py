@@ -1,7 +1,7 @@
 """All that a sweep reads: arrays, which are arguments of the compiled program, and its plan."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import numpy as np
@@ -35,8 +35,7 @@ class Layout(NamedTuple):
 class Tuning(NamedTuple):
     """How much of each optional move a sweep makes. Each leaves the posterior invariant.
 
-    As arrays these are arguments, so one program serves any of them. As Python's own values they
-    are compiled in, so that a GPU need not ask the host which way to go.
+    These are arguments of the program, so one serves any of them.
     """
 
     impute: Bool[Array, ""]  # false only where no row is latent
@@ -45,6 +44,11 @@ class Tuning(NamedTuple):
     relaxation: Scalar  # in [0, 1): how far that proposal moves to the other side of its mean
     beneath: Any = True  # move the latent values given the noise too
     rescale: Any = True  # where the plan has that move
+
+    def unconditional(self) -> "Tuning":
+        """Every move, compiled in, so that a GPU need not ask the host which way to go."""
+        always, passes = cast("Any", True), cast("Any", 4)
+        return Tuning(always, passes, always, self.relaxation)
 
 
 def when(condition: Any, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
