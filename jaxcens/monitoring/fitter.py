@@ -28,7 +28,7 @@ from jaxcens.monitoring.choice import Choice
 from jaxcens.run import machine
 from jaxcens.run.batches import Need, plan
 from jaxcens.run.choices import extremes, sampling_cost
-from jaxcens.run.jobs import Folder, Task, run_jobs
+from jaxcens.run.jobs import Folder, Task, Workers, run_jobs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,7 +41,7 @@ _REGROUPED = 4  # batches in a task whose series end early, so that the slow one
 _BYTES_A_ROW = 2**10  # of one chain on a GPU
 # Raise it whenever a change would give other answers to the same job, so that a folder's old ones
 # are left unused.
-REVISION = 1
+REVISION = 2
 
 
 def _bytes(part: Any) -> Iterator[bytes]:
@@ -119,15 +119,21 @@ class TableFolder(Folder):
         return found
 
 
-def _need(job: Job) -> Need:
+def _need(job: Job, workers: Workers) -> Need:
     data, _, settings, *_ = job.choice
     # Columns of zeros stand in for the terms that a series lacks, and a batch thins as it must.
     width = max(len(data.names), _FEW_COLUMNS * (data.noisy and not data.smooths))
     shape = width, len(data.smooths), data.box_cox.power, [*data.sides], settings.changed(thin=1)
     rows = len(data) * max(len(data.names) // _FEW_COLUMNS, 1) ** 2  # as the Gram matrix grows
-    chains = machine.batch_size(min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows)
+    chains = machine.batch_size(
+        min(_CHAINS, _CHAIN_ROWS // rows), _BYTES_A_ROW * rows, workers.card
+    )
     cost = sampling_cost(data, settings) / (_EARLY_END if job.enough else 1)
     most = chains * (_REGROUPED if job.enough else 1) // settings.chains
+    if workers.card:  # which would take more than the host can hold the draws of
+        values = (width + 2) ** 2 + (3 * job.watch(data).size if job.watch else 0)
+        size = 8 * values * settings.chains * settings.draws
+        most = min(most, machine.held_on_host(size, workers.count))
     return Need(repr(shape), len(data), cost, most)
 
 
@@ -163,10 +169,10 @@ def _summarised(job: Job, fit: Fitted | Unfitted) -> Answer:
     return answer | {"warnings": warnings}
 
 
-def _tasks(jobs: Mapping[str, Job], finished: Collection[str]) -> list[Task]:
+def _tasks(jobs: Mapping[str, Job], finished: Collection[str], workers: Workers) -> list[Task]:
     """The batches that are left to fit."""
     keys = sorted(jobs, key=lambda key: _slowness(jobs[key].choice))
-    needs = [_need(jobs[key]) for key in keys]
+    needs = [_need(jobs[key], workers) for key in keys]
     done = {place for place, key in enumerate(keys) if key in finished}
     among = len(plan(needs))
     tasks: list[Task] = []
@@ -199,7 +205,7 @@ class Fitter:
         plain = {key for key, job in distinct.items() if not job.whole}
         found = self.folder.find(plain) if self.folder else {}
         self.reused += len(found)
-        tasks = _tasks(distinct, found)
+        tasks = _tasks(distinct, found, Workers.of(self.client)) if distinct.keys() - found else []
         left = sum(len(task.jobs) for task in tasks)
         with Progress("Fitting the series", left, self.progress, len(tasks)) as bar:
             found |= run_jobs(tasks, self.folder, self.client, bar, forgiving=True)

@@ -30,7 +30,7 @@ from jaxcens.monitoring.series import SiteSeries, read_network
 from jaxcens.monitoring.undated import NO_DATE, with_times
 from jaxcens.report import charts
 from jaxcens.report.overview import Places
-from jaxcens.run.jobs import check_client
+from jaxcens.run.jobs import beside
 
 Row = dict[str, Any]
 _OF_RECORD = "samples", "censored", "first", "last", "highest_detected", "unit", "model", "reason"
@@ -46,7 +46,6 @@ class Request:
     def __init__(
         self, source: Source, column: Any, keywords: dict[str, Any], gathered: Gathered
     ) -> None:
-        check_client(keywords.get("client"))
         self.source = source
         self.column = column
         self.keywords = keywords  # from which the reader takes each column's own roles
@@ -306,7 +305,7 @@ def ask(
     """Call it in the `gathering` in which the file was read, so that the rows name its doubts."""
     given = {name: value for name, value in options.items() if value is not None}
     keywords = {**reading.DEFAULTS, "draws": Trend.DRAWS, **kind.defaults, **given}
-    with gathering() as gathered:
+    with gathering() as gathered, beside(given.get("client")):
         request = Request(source, column, keywords, gathered)
         question = kind(request)
         series = question.read()
@@ -344,7 +343,8 @@ def answer_table(
         question, found = ask(kind, source, column, options)
     facts |= found.rows
     if report is not None:
-        question.write_report(found, Path(report), facts)
+        with beside(options.get("client")):
+            question.write_report(found, Path(report), facts)
     (_, main), *others = found.named.items()
     main.attrs |= {"provenance": facts, **found.further_notes}
     if found.notes:

@@ -5,9 +5,12 @@ import contextlib
 import functools
 import json
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
+
+import jax
 
 from jaxcens.base.atomic import require_writable, write_text
 from jaxcens.base.doubts import unforeseen
@@ -111,9 +114,30 @@ class Folder:
         return self._read(self._pieces / f"{name}.json", f"delete it and run the {self.KIND} again")
 
 
-def check_client(client: object) -> None:
-    if client is not None and not hasattr(client, "submit"):
+def beside(client: object) -> contextlib.AbstractContextManager[Any]:
+    """Beside a cluster this process keeps to its CPU, since JAX takes most of any GPU it uses."""
+    if client is None:
+        return contextlib.nullcontext()
+    if not hasattr(client, "submit"):
         raise InputError(f"client is {client!r}; give a Dask client, as in distributed.Client().")
+    return jax.default_device(jax.local_devices(backend="cpu")[0])
+
+
+class Workers(NamedTuple):
+    """What tasks are sized for."""
+
+    card: int  # the memory of one's GPU, or 0
+    count: int  # that share a host
+    total: int
+
+    @classmethod
+    def of(cls, client: "Client | None") -> "Workers":
+        if client is None:
+            return cls(machine.card_memory(), machine.worker_count(), machine.worker_count())
+        cards: list[int] = []
+        run_each([machine.card_memory], lambda _, card: cards.append(card), client)
+        hosts = Counter(address.rpartition(":")[0] for address in cast("Any", client.nthreads()))
+        return cls(cards[0], max(hosts.values(), default=1), hosts.total() or 1)
 
 
 def run_each(

@@ -20,6 +20,7 @@ from jaxcens.core.tunings.compiling import double_precision
 
 _SHARE = 0.25  # of a GPU's memory, which leaves room for what the compiler adds
 _SMALL_GPU = 8 * 2**30  # bytes, for a device that does not say
+_HELD = 3 * 2**29  # bytes of draws, in all the tasks that are running
 
 _stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
     "stops", default=()
@@ -50,13 +51,23 @@ def worker_count() -> int:
     return max(len(devices()), core_count() if on_cpu() else 1)
 
 
-def batch_size(on_cpu: int, bytes_each: int) -> int:
-    """How many items a call should hold: what fits a core's cache, or a share of a GPU."""
+def card_memory() -> int:
+    """In bytes, of this process's GPU; or 0 on a CPU."""
     device = devices()[0]
     if device.platform == "cpu":
-        return on_cpu
-    memory = (device.memory_stats() or {}).get("bytes_limit", _SMALL_GPU)
-    return max(1, int(_SHARE * memory) // bytes_each)
+        return 0
+    return (device.memory_stats() or {}).get("bytes_limit", _SMALL_GPU)
+
+
+def batch_size(on_cpu: int, bytes_each: int, card: int | None = None) -> int:
+    """How many items a call should hold: what fits a core's cache, or a share of a GPU."""
+    card = card_memory() if card is None else card
+    return max(1, int(_SHARE * card) // bytes_each) if card else on_cpu
+
+
+def held_on_host(bytes_each: int, tasks: int) -> int:
+    """How many items' draws a task may hold, where this many tasks run at once."""
+    return max(1, _HELD // (bytes_each * tasks))
 
 
 def check_stop() -> None:

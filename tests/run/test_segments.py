@@ -12,6 +12,7 @@ from jaxcens.core.numerics.stream import Stream
 from jaxcens.core.sampler import latent
 from jaxcens.core.sampler.problem import Plan
 from jaxcens.run import machine, packing
+from jaxcens.run.jobs import Workers
 from tests import oracles
 from tests.problems import make_problem, padded
 
@@ -56,14 +57,13 @@ def test_the_likelihood_is_the_same_in_segments(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_gpu_takes_as_many_pieces_as_its_memory_holds(monkeypatch):
+def test_a_gpu_takes_as_many_pieces_as_its_memory_holds():
     scenario = {"n": 40, "beta": 1, "sigma2": 1}
     design = make_design(scenario, {"rho": [0.2, 0.6], "censoring": [0.1, 0.3]}, "exact", 6, 0, {})
     every = pieces.list_pieces(design)
-    assert pieces.bundles(design, every) == [[piece] for piece in every]
-    monkeypatch.setattr(machine, "batch_size", lambda on_cpu, each: max(on_cpu, 3))
-    monkeypatch.setattr(machine, "worker_count", lambda: 1)
-    assert pieces.bundles(design, every) == [every[:2], every[2:]]
+    assert pieces.bundles(design, every, Workers(0, 2, 2)) == [[piece] for piece in every]
+    card = 4 * 3 * 8 * 12 * 64 * 40  # a quarter of it holds three pieces of 12 chains
+    assert pieces.bundles(design, every, Workers(card, 1, 1)) == [every[:2], every[2:]]
     together = every[:3]
     sums = pieces.run_pieces(design, together)
     assert [one["parameters"]["rho[1]"]["truth"] for one in sums] == pytest.approx([1.2, 1.2, 3.6])

@@ -32,6 +32,7 @@ from jaxcens.core.parts.part import Model
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations
 from jaxcens.run import batches, machine
+from jaxcens.run.jobs import Workers
 
 if TYPE_CHECKING:
     from jaxcens.analysis.likelihood.estimation import Maximum
@@ -97,7 +98,7 @@ def _substituted(y: Censored, method: str, logged: bool) -> Censored:
     return Censored(values, values, transform=y.transform)
 
 
-def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
+def bundles(design: StudyDesign, pieces: list[Piece], workers: Workers) -> list[list[Piece]]:
     """Pieces of one shape and model, as many together as fill a GPU. A core takes one."""
 
     def need(piece: Piece) -> batches.Need:
@@ -108,11 +109,13 @@ def bundles(design: StudyDesign, pieces: list[Piece]) -> list[list[Piece]]:
         stated = piece.scenario if design.generate else [scenario.get(key) for key in _SHAPE]
         shape = stated, np.size(scenario.get("beta", ())), "power" in scenario
         model = design.of_data(scenario, piece.model), design.options(piece.model), settings
-        chain = 8 * (_WORKING_ARRAYS * rows + 16 * settings.draws)
-        most = min(machine.batch_size(1, piece.size * settings.chains * chain), share)
-        return batches.Need(repr((shape, model, piece.method)), rows, 0, most)
+        chains = piece.size * settings.chains
+        on_card = machine.batch_size(1, 8 * chains * _WORKING_ARRAYS * rows, workers.card)
+        on_host = machine.held_on_host(8 * 16 * chains * (settings.draws + rows), workers.count)
+        kind = repr((shape, model, piece.method))
+        return batches.Need(kind, rows, 0, min(on_card, on_host, share))
 
-    share = math.ceil(len(pieces) / machine.worker_count())
+    share = math.ceil(len(pieces) / workers.total)
     return [[pieces[i] for i in some] for some, *_ in batches.plan(list(map(need, pieces)))]
 
 

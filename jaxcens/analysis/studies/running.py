@@ -15,7 +15,7 @@ from jaxcens.analysis.studies.pieces import Piece, bundles, list_pieces, rows_of
 from jaxcens.analysis.studies.tally import each_replicate, tally
 from jaxcens.base.errors import InputError
 from jaxcens.base.progress import Progress
-from jaxcens.run.jobs import Task, check_client, run_jobs
+from jaxcens.run.jobs import Task, Workers, beside, run_jobs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -81,15 +81,14 @@ def study(
         >>> jc.study(scenario, replicates=4)["parameter"].tolist()
         ['beta[Intercept]', 'sigma2', 'rho[1]']
     """
-    design = make_design(
-        scenarios, grid, methods, replicates, seed, fit, models, estimators, generate, truth, prob
-    )
-    check_client(client)
+    given = scenarios, grid, methods, replicates, seed, fit, models, estimators, generate, truth
+    with beside(client):
+        design = make_design(*given, prob)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as path:
         folder = StudyFolder(path)
         folder.claim(design)
         pieces = _lacking(folder, design)
-        together = bundles(design, pieces) if client is None else [[piece] for piece in pieces]
+        together = bundles(design, pieces, Workers.of(client)) if pieces else []
         work = functools.partial(run_pieces, design)
         tasks = [Task(work, {piece.name: piece for piece in some}) for some in together]
 
