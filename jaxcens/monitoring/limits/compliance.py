@@ -1,7 +1,7 @@
 """Estimate a period's statistic with its limits; and next year, and the year a standard is met."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -64,22 +64,42 @@ def _widened(own: Draws, model: Draws, weights: Sequence[float]) -> Draws:
     )
 
 
-def complied(fit: Fitted, steps: Sequence[bool], bounds: Bounds, asked: Compliance) -> Answer:
-    """`steps` says of each whether it is real, and so stays in the period as it happened."""
-    statistic, confidence = asked.statistic, asked.confidence
-    y, years = fit.data.y, sampled_years(fit.data)
-    places = range(len(fit.data.names) - len(steps), len(fit.data.names))
-    latest = [at for at, real in zip(places, steps, strict=True) if not real]
-    model, measured = Population.of(fit, latest), (y.measured | y.interval).sum()
-    draws, suits = model.statistic(statistic), {-1: True, 1: True}
-    estimate = float(np.median(draws))
-    if not asked.textbook and measured >= min(FEWEST_MEASURED, len(years) / 2):
-        own, few = Period.of(fit, model, latest), np.interp(measured, (_FEW, _MANY), (1, 0))
-        suits = {sign: not tail_is_too_long(fit, model, sign) for sign in suits}
+class Estimates(NamedTuple):
+    """The samples describe a period, where enough are measured. The model widens a short one's."""
+
+    model: Population
+    own: Period | None
+    few: float  # the weight of the model's limits
+    suits: dict[int, bool]  # whether its tail does, below and above
+
+    @classmethod
+    def of(cls, fit: Fitted, steps: Sequence[bool], textbook: bool) -> "Estimates":
+        """`steps` says of each whether it is real, and so stays in the period as it happened."""
+        y, places = fit.data.y, range(len(fit.data.names) - len(steps), len(fit.data.names))
+        latest = [at for at, real in zip(places, steps, strict=True) if not real]
+        model, measured = Population.of(fit, latest), (y.measured | y.interval).sum()
+        if textbook or measured < min(FEWEST_MEASURED, (~y.missing).sum() / 2):
+            return cls(model, None, 1, {-1: True, 1: True})
+        suits = {sign: not tail_is_too_long(fit, model, sign) for sign in (-1, 1)}
+        few = float(np.interp(measured, (_FEW, _MANY), (1, 0)))
+        return cls(model, Period.of(fit, model, latest), few, suits)
+
+    def statistic(self, which: str | float) -> tuple[float, Draws]:
+        """Its estimate and its draws, on the model's scale."""
+        draws = self.model.statistic(which)
+        if self.own is None:
+            return float(np.median(draws)), draws
         # An upper tail that is too long also lifts the mean, and so its lower limit.
-        weights = [few * (suits[sign] and suits[1]) for sign in (-1, 1)]
-        draws = _widened(own.statistic(statistic, 1 - min(weights)), draws, weights)
-        estimate = own.estimate(statistic)
+        weights = [self.few * (self.suits[sign] and self.suits[1]) for sign in (-1, 1)]
+        draws = _widened(self.own.statistic(which, 1 - min(weights)), draws, weights)
+        return self.own.estimate(which), draws
+
+
+def complied(fit: Fitted, steps: Sequence[bool], bounds: Bounds, asked: Compliance) -> Answer:
+    statistic, confidence, years = asked.statistic, asked.confidence, sampled_years(fit.data)
+    places = range(len(fit.data.names) - len(steps), len(fit.data.names))
+    found = Estimates.of(fit, steps, asked.textbook)
+    model, suits, (estimate, draws) = found.model, found.suits, found.statistic(statistic)
     ends = model.original(np.array([estimate, *np.quantile(draws, [1 - confidence, confidence])]))
     row: dict[str, Any] = dict(zip(OF_STATISTIC, ends, strict=True))
     for name, sign, bound in zip(("p_below", "p_exceed"), (-1, 1), bounds, strict=True):
