@@ -15,9 +15,8 @@ from jaxcens.base.arrays import as_floats, per_row
 from jaxcens.base.errors import InputError
 from jaxcens.base.options import switch
 from jaxcens.base.settings import Settings
-from jaxcens.core.model.variables import Packed, State
+from jaxcens.core.model.variables import State
 from jaxcens.core.parts import EVERY_PART, every_part, model_of
-from jaxcens.core.parts.lagged_response import LaggedMean
 from jaxcens.core.parts.part import Part
 from jaxcens.io.data.censored import Censored
 from jaxcens.io.data.observations import Observations, design
@@ -276,10 +275,9 @@ def draw_rows(
     errors = draw_like(random, data, model, states._replace(beta=0 * states.beta))
     mean = (X @ np.asarray(states.beta)[:, :, None])[:, :, 0]
     if settings.lagged:  # the errors already hold what the start and the other terms bring
-        rows = Packed(age=data.age, group=data.group)
-        unstarted = states._replace(lag_start=0 * states.lag_start)
-        mean = LaggedMean(settings.lagged).mean(rows, unstarted, mean[:, data.source])
-        mean = data.in_source_order(mean)
+        series, mean = packing.pack_series(data, model, len(data)), mean[:, data.source]
+        carried, rest = (model.mean(series, states, values) for values in (mean, 0 * mean))
+        mean = data.in_source_order(carried - rest)
     return data.in_source_order(errors) + mean
 
 
