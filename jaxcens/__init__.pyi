@@ -51,6 +51,7 @@ from .io.files.datasets import load_cloud_ceiling as load_cloud_ceiling
 from .io.files.datasets import load_example as load_example
 from .io.files.datasets import load_phosphorus as load_phosphorus
 from .io.files.reading import read_table as read_table
+from .monitoring.limits.summary import summary_table as summary_table
 from .monitoring.limits.table import background_limits as background_limits
 from .monitoring.limits.table import compliance_table as compliance_table
 from .monitoring.reading import read_samples as read_samples

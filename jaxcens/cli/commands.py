@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 for command in (
     tables.check,
+    tables.summary,
     tables.trend,
     tables.compliance,
     tables.background,

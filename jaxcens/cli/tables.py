@@ -1,4 +1,4 @@
-"""The commands that make a table of many series: `trend`, `compliance`, `background`, `check`."""
+"""The commands that make a table of many series: `summary`, `trend`, and so on."""
 
 import dataclasses
 import pkgutil
@@ -198,6 +198,14 @@ trend = asking(
     {"annual": "daily", "change": "daily", "sites": "region"},
     outliers=True,
     slow=True,
+)
+summary = asking(
+    "summary",
+    "jaxcens.monitoring.limits.summary:SummaryQuestion",
+    "Give each series' counts, mean, median and upper percentiles. It needs no dates.",
+    _SETS,
+    _OF_LIMITS,
+    {},
 )
 compliance = asking(
     "compliance",

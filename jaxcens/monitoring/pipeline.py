@@ -242,7 +242,7 @@ class Question:
         return frame(rows, [result.series.key for result in results.values()], names)
 
     def tabulate(self, results: Results) -> Tables:
-        table = self.frame(results, [*self.columns, "warnings", *_OF_RECORD])
+        table = self.frame(results, dict.fromkeys([*self.columns, "warnings", *_OF_RECORD]))
         return Tables(table, {self.name: table}, results, self.notes, self.notes)
 
     def headline(self, found: Tables) -> list[str] | None:

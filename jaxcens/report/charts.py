@@ -6,7 +6,7 @@ on a phone and on paper.
 
 import calendar
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -126,6 +126,34 @@ def of_samples(
         paths |= _banded(*(_points(across, up, line[0], part) for part in line[1:]))
     paths["standard"] = "".join(_dashed(across, up, years, np.array(one)) for one in lines)
     return _chart(across, up, _times(across, dated), paths)
+
+
+def of_boxes(
+    boxes: Mapping[str, tuple[Censored, Sequence[float] | None]], title: str, logged: bool
+) -> Chart | None:
+    """By label: the samples, and any five percentiles for their box and its whiskers."""
+    if not boxes:
+        return None
+    heights = np.hstack([[*y.recorded, *(box or ())] for y, box in boxes.values()])
+    across, up = Ruler("", -0.5, len(boxes) - 0.5, False), Ruler.over(title, heights, logged)
+    paths = dict.fromkeys(("censored", "measured", "band", "trend", "interval", "standard"), "")
+
+    def line(xs: Sequence[float], ys: Any) -> str:
+        return f"M{' '.join(_points(across, up, np.array(xs), np.array(ys)))}"
+
+    for at, (y, box) in enumerate(boxes.values()):
+        left, right = at - 0.35, at + 0.35
+        scattered = at - 0.25 + (np.arange(1, len(y) + 1) * 0.618034 % 1) / 2
+        for kind, rows in (("measured", y.measured), ("censored", ~y.measured)):
+            paths[kind] += _dots(_points(across, up, scattered[rows], y.recorded[rows]))
+        if y.left.any():
+            paths["standard"] += line([left - 0.1, right + 0.1], [y.upper[y.left].max()] * 2)
+        if box:
+            paths["band"] += line([left, right, right, left], np.repeat(box[1::2], 2)) + "z"
+            paths["trend"] += line([left, right], [box[2]] * 2)
+            paths["interval"] += line([at, at], box[:2]) + line([at, at], box[3:])
+    labels = (name if len(name) <= 12 else f"{name[:5]}…{name[-6:]}" for name in boxes)
+    return _chart(across, up, dict(enumerate(labels)), paths | {"hole": paths["censored"]})
 
 
 def of_years(

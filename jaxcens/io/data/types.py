@@ -25,4 +25,5 @@ Labels: TypeAlias = Sequence[Label] | Array
 Noise: TypeAlias = bool | Numbers  # whether to estimate its sd; or its known sds
 Frequency: TypeAlias = str | float | datetime.timedelta
 # The last two are a file's path.
-Table: TypeAlias = pd.DataFrame | Mapping[str, Cells | Times] | str | os.PathLike[str]
+Files: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Table: TypeAlias = pd.DataFrame | Mapping[str, Cells | Times] | Files

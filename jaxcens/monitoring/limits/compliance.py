@@ -84,15 +84,20 @@ class Estimates(NamedTuple):
         few = float(np.interp(measured, (_FEW, _MANY), (1, 0)))
         return cls(model, Period.of(fit, model, latest), few, suits)
 
-    def statistic(self, which: str | float) -> tuple[float, Draws]:
-        """Its estimate and its draws, on the model's scale."""
-        draws = self.model.statistic(which)
+    def estimate(self, which: str | float) -> float:
+        """On the model's scale."""
         if self.own is None:
-            return float(np.median(draws)), draws
-        # An upper tail that is too long also lifts the mean, and so its lower limit.
-        weights = [self.few * (self.suits[sign] and self.suits[1]) for sign in (-1, 1)]
-        draws = _widened(self.own.statistic(which, 1 - min(weights)), draws, weights)
-        return self.own.estimate(which), draws
+            return float(np.median(self.model.statistic(which)))
+        return self.own.estimate(which)
+
+    def statistic(self, which: str | float) -> tuple[float, Draws]:
+        """That, and its draws."""
+        draws = self.model.statistic(which)
+        if self.own is not None:
+            # An upper tail that is too long also lifts the mean, and so its lower limit.
+            weights = [self.few * (self.suits[sign] and self.suits[1]) for sign in (-1, 1)]
+            draws = _widened(self.own.statistic(which, 1 - min(weights)), draws, weights)
+        return self.estimate(which), draws
 
 
 def complied(fit: Fitted, steps: Sequence[bool], bounds: Bounds, asked: Compliance) -> Answer:
