@@ -133,7 +133,7 @@ def _need(job: Job, workers: Workers) -> Need:
     if workers.card:  # which would take more than the host can hold the draws of
         values = (width + 2) ** 2 + (3 * job.watch(data).size if job.watch else 0)
         size = 8 * values * settings.chains * settings.draws
-        most = min(most, machine.held_on_host(size, workers.count))
+        most = min(most, machine.held_on_host(size, workers.on_host))
     return Need(repr(shape), len(data), cost, most)
 
 

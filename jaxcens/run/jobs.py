@@ -127,7 +127,7 @@ class Workers(NamedTuple):
     """What tasks are sized for."""
 
     card: int  # the memory of one's GPU, or 0
-    count: int  # that share a host
+    on_host: int  # the most that share one
     total: int
 
     @classmethod

@@ -108,7 +108,7 @@ def test_a_table_frees_its_lanes_and_a_vast_one_fits_the_host(monkeypatch, tmp_p
     a_series = sum(leaf.nbytes for leaf in jax.tree.leaves(run.output)) / len(run.numbers)
     many = {str(i): job for i, job in enumerate(list(each.values()) * 625)}
     for cards in (1, 8):
-        sizes = [len(task.jobs) for task in tasks(many, (), workers._replace(count=cards))]
+        sizes = [len(task.jobs) for task in tasks(many, (), workers._replace(on_host=cards))]
         assert sum(sizes) == 10_000 and 2**29 < cards * max(sizes) * a_series < 1.5 * 2**30
 
 

@@ -111,7 +111,7 @@ def bundles(design: StudyDesign, pieces: list[Piece], workers: Workers) -> list[
         model = design.of_data(scenario, piece.model), design.options(piece.model), settings
         chains = piece.size * settings.chains
         on_card = machine.batch_size(1, 8 * chains * _WORKING_ARRAYS * rows, workers.card)
-        on_host = machine.held_on_host(8 * 16 * chains * (settings.draws + rows), workers.count)
+        on_host = machine.held_on_host(8 * 16 * chains * (settings.draws + rows), workers.on_host)
         kind = repr((shape, model, piece.method))
         return batches.Need(kind, rows, 0, min(on_card, on_host, share))
 
