@@ -322,6 +322,7 @@ class Trend(Options):
         return [
             *roles,
             *Feedback.declared(),
+            "sheet",
             "flow",
             "scale",
             "last",
@@ -365,7 +366,11 @@ class FileOptions(Options):
     encoding: str | None = option(
         None, "A codec's name, where the one detected is wrong.", flag=Flag(_FILE, "NAME")
     )
-    sheet: str | None = option(None, "The name of a spreadsheet's sheet.", flag=Flag(_FILE, "NAME"))
+    sheet: str | None = option(
+        None,
+        "The name of a workbook's sheet, or * for them all as one table.",
+        flag=Flag(_FILE, "NAME"),
+    )
     header_line: int | None = option(
         None,
         "The line of the column names, counted from 1, where the one found is wrong.",

@@ -17,6 +17,7 @@ import typer
 from jaxcens.base.atomic import check_outputs, write_text
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxcens.cli.terminal import fitted, wrapped
+from jaxcens.io.files.joining import paths_of
 from jaxcens.report.tables import footnotes, records, write_csv
 
 
@@ -40,7 +41,7 @@ class _Outlasting:
 
 @contextlib.contextmanager
 def running(
-    inputs: Sequence[Path | None], outputs: Sequence[Path | None], fits: bool = True
+    inputs: Sequence[Any], outputs: Sequence[Path | None], fits: bool = True
 ) -> Iterator[list[str]]:
     """Turn bad input into a short message and exit status 1. Yields the warnings given so far."""
     given: list[str] = []
@@ -52,7 +53,9 @@ def running(
 
     os.environ["MPLBACKEND"] = "agg"  # plots go to files, with or without a display
     try:
-        check_outputs([path for path in inputs if path], [path for path in outputs if path])
+        check_outputs(
+            [path for one in inputs for path in paths_of(one)], [path for path in outputs if path]
+        )
         with (
             warnings.catch_warnings(),
             contextlib.redirect_stdout(_Outlasting(sys.stdout)),

@@ -63,6 +63,7 @@ class Command(_Switches, typer.core.TyperCommand):
 def _shared(words: list[str], parsed: dict[str, Any]) -> Iterator[str]:
     """Without this machine's folders and its cluster's address, which change no answer."""
     paths = {str(parsed[name]) for name in _PATHS if parsed.get(name)}
+    paths |= {word for word in parsed.get("column", ()) if Path(word).is_file()}
     for before, word in itertools.pairwise(["", *words]):
         flag, sign, value = word.partition("=") if word.startswith("--") else ("", "", word)
         if "--scheduler" not in (before, flag):
@@ -127,7 +128,9 @@ def _output(*flag: str, help: str) -> Any:
 Text = str | None
 Texts = list[str] | None
 
-File = Annotated[Path, typer.Argument(help="A CSV, TSV, RDB or xlsx file, gzipped or not.")]
+File = Annotated[
+    Path, typer.Argument(help="A CSV, TSV, RDB or Excel file, or a pattern such as 'lab*.csv'.")
+]
 Formula = Annotated[str, typer.Argument(help='Such as "log(conc) ~ log(flow) + trend(date)".')]
 Saved = Annotated[Path, typer.Argument(help="A result that fit saved with --out.")]
 Seed = Annotated[int, typer.Option(help=Settings.declared()["seed"].help)]

@@ -1,6 +1,8 @@
 """The commands that make a table of many series: `summary`, `trend`, and so on."""
 
 import dataclasses
+import itertools
+import os
 import pkgutil
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -40,7 +42,9 @@ _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
 
 Columns = Annotated[
     list[str],
-    typer.Argument(help="The columns of values, or a pattern such as 'Cu*'."),
+    typer.Argument(
+        help="The columns of values, or a pattern such as 'Cu*'; after any further files."
+    ),
 ]
 Out = Annotated[
     Path | None,
@@ -81,6 +85,13 @@ def for_table(options: dict[str, Any], columns: Collection[str]) -> dict[str, An
     given = {name: value for name, value in options.items() if value not in (None, [])}
     given |= {name: _by_column(name, given[name], columns) for name in BY_NAME if name in given}
     return given | ({"last": ",".join(given["last"])} if "last" in given else {})
+
+
+def _files_and_columns(file: Path, words: list[str]) -> tuple[Any, Any]:
+    """Further files may follow the first, as a shell's pattern leaves them."""
+    further = [*itertools.takewhile(os.path.isfile, words[:-1])]
+    columns = words[len(further) :]
+    return [file, *further] if further else file, columns if columns[1:] else columns[0]
 
 
 def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
@@ -152,7 +163,7 @@ def asking(
             kind = pkgutil.resolve_name(question)
 
         o.as_arguments(options)
-        chosen = column if column[1:] else column[0]
+        file, chosen = _files_and_columns(file, column)
         daily = options.get("daily") and Path(options["daily"])
         suffixes = ["", *(suffix for suffix, flag in further.items() if options[flag])]
         with running([file, daily], [*beside(csv, suffixes), report]) as warned:
@@ -237,11 +248,12 @@ def check(
     from jaxcens.report.tables import write_csv
 
     o.as_arguments(options)
+    file, chosen = _files_and_columns(file, column)
     with running([file], [csv], fits=False) as warned:
         with ignoring(Feedback.among(options).ignore), gathering():
             source = read_file(file, FileOptions.among(options))
             given = for_table(options, source.table.columns)
-            found = read(source, column if column[1:] else column[0], given)
+            found = read(source, chosen, given)
         if csv:
             write_csv(found.samples, csv)
         if as_json:

@@ -5,7 +5,6 @@ row. A series that is refused or doubted at any step keeps its reason, and takes
 """
 
 import dataclasses
-import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -19,6 +18,7 @@ from jaxcens.base.errors import InputError, Unfitted, by_text, listed, warn
 from jaxcens.base.input_options import Feedback, Trend
 from jaxcens.base.progress import announce
 from jaxcens.base.settings import Settings
+from jaxcens.io.files.joining import paths_of
 from jaxcens.io.files.reading import Source
 from jaxcens.io.tables.series import Series
 from jaxcens.io.text.dates import is_dated
@@ -334,11 +334,9 @@ def answer_table(
     options = options | named
     report = options.get("report")
     if report is not None:
-        inputs = (table, options.get("daily"))
-        paths = [Path(one) for one in inputs if isinstance(one, str | os.PathLike)]
-        check_outputs(paths, [Path(report)])
+        check_outputs(paths_of(table) + paths_of(options.get("daily")), [Path(report)])
     with ignoring(Feedback.among(options).ignore), gathering():
-        source = Source.of(table)
+        source = Source.of(table, options.get("sheet"))
         facts = provenance.of_call(function, table, column, options)
         question, found = ask(kind, source, column, options)
     facts |= found.rows

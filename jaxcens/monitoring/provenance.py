@@ -5,7 +5,6 @@ import datetime
 import hashlib
 import os
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from jaxcens.base.errors import shareable, warn_of_idle
 from jaxcens.base.input_options import FileOptions, Roles, Trend
 from jaxcens.base.limit_options import Background, Compliance
 from jaxcens.base.settings import OF_ERRORS, Settings
+from jaxcens.io.files.joining import paths_of
 from jaxcens.io.files.reading import Source
 
 _SETS = FileOptions, Roles, Settings, Trend, Compliance, Background
@@ -28,12 +28,11 @@ _OF_THE_RUN = "client", "progress", "report", "out"
 def _checksum(table: Any) -> str | None:
     """Of a file's bytes, or of a table's values as pandas hashes them."""
     with contextlib.suppress(OSError, TypeError):
-        if not isinstance(table, str | os.PathLike):
+        if not (paths := paths_of(table)):
             rows = pd.util.hash_pandas_object(Source.of(table).table, index=False)
             return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
-        if Path(table).is_file():  # a pipe can be read only once
-            with Path(table).open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+        if all(path.is_file() for path in paths):  # a pipe can be read only once
+            return ", ".join(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)
     return None
 
 
@@ -73,7 +72,7 @@ def of_call(
     found: dict[str, Any] = {}
     for name, one in {"": table, "daily_": options.get("daily")}.items():
         if one is not None:
-            found[f"{name}file"] = Path(one).name if isinstance(one, str | os.PathLike) else None
+            found[f"{name}file"] = ", ".join(path.name for path in paths_of(one)) or None
             found[f"{name}sha256"] = _checksum(one)
     return found | {
         "options": {what: _plain("column", column), **given, "seed": plain.get("seed", 0)},

@@ -1,6 +1,5 @@
 """`read_samples`: all that a table of trends does before it fits anything. It needs no JAX."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,13 +9,13 @@ import pandas as pd
 from jaxcens.base.arguments import require_known
 from jaxcens.base.doubts import Gathered, about, for_each, gathering, ignoring
 from jaxcens.base.errors import InputError, Unfitted, listed, listener, warn
-from jaxcens.base.input_options import Feedback, Roles, Trend
+from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import Progress
 from jaxcens.base.settings import Settings
 from jaxcens.io.data.domain import AS_FLOOR
 from jaxcens.io.data.spacing import UNEVEN
-from jaxcens.io.data.types import Times
+from jaxcens.io.data.types import Files, Times
 from jaxcens.io.files.reading import Source
 from jaxcens.monitoring import record
 from jaxcens.monitoring.biases import doubt_window
@@ -130,9 +129,9 @@ def read(source: Source, column: Any, options: Mapping[str, Any]) -> Reading:
     return Reading(_tidy(readable), table, found, notes)
 
 
-@documenting(Trend, Roles, Feedback, others=Trend.of_reading())
+@documenting(Trend, Roles, Feedback, FileOptions, others=Trend.of_reading())
 def read_samples(
-    table: pd.DataFrame | str | os.PathLike[str],
+    table: pd.DataFrame | Files,
     column: str | Sequence[str],
     *,
     time: str | Times | None = None,
@@ -142,7 +141,7 @@ def read_samples(
     """A table as `trend_table` reads it, with the same warnings. It fits nothing.
 
     Args:
-        table: A DataFrame, or the path of a file for `read_table`.
+        table: A DataFrame, or one or more files for `read_table`.
         column: The column of values, several, or a pattern, as in `trend_table`.
         time: The column of dates or numbers. Leave it out if the dates run across the header.
         **options: Any of the options below.
@@ -161,6 +160,8 @@ def read_samples(
     """
     require_known("option", options, Trend.of_reading())
     with ignoring(Feedback.among(options).ignore), gathering():
-        found = read(Source.of(table), column, options | {"time": time, "by": by})
+        found = read(
+            Source.of(table, options.get("sheet")), column, options | {"time": time, "by": by}
+        )
     found.samples.attrs["series"] = found.series.reset_index().to_dict("records")
     return found.samples

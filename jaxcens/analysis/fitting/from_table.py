@@ -1,6 +1,5 @@
 """`fit_table`: a formula and a table."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from jaxcens.base.input_options import DailyFlows, Feedback, Roles, Where
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import OF_ERRORS, Settings, states_errors
 from jaxcens.core.parts.checking import check_and_warn, warn_of_idle_options
-from jaxcens.io.data.types import Flags, Frequency, Labels, Noise, Numbers, Table, Times
+from jaxcens.io.data.types import Files, Flags, Frequency, Labels, Noise, Numbers, Table, Times
 from jaxcens.io.files.reading import Source
 from jaxcens.io.formulas.remarks import as_remarked
 from jaxcens.io.formulas.selecting import read_design
@@ -26,7 +25,7 @@ from jaxcens.io.formulas.selecting import read_design
 @documenting(Roles, DailyFlows, Settings, Feedback, others=Settings.declared())
 def fit_table(
     formula: str,
-    table: pd.DataFrame | str | os.PathLike[str],
+    table: pd.DataFrame | Files,
     *,
     flag: str | Flags | None = None,
     limit: str | Numbers | None = None,
@@ -63,7 +62,7 @@ def fit_table(
 
     Args:
         formula: The response, ~ and the predictors, in the table's column names.
-        table: A DataFrame, or the path of a file for `read_table`. In the options, text names one
+        table: A DataFrame, or one or more files for `read_table`. In the options, text names one
             of its columns or is an expression of them, and limits are in its units.
         **options: Any of the options below, from `order` on.
 

@@ -19,7 +19,7 @@ from jaxcens.base.doubts import note
 from jaxcens.base.errors import InputError
 from jaxcens.io.files import gaps, long_files
 from jaxcens.io.files.encodings import decode
-from jaxcens.io.files.spreadsheet import sheet_rows
+from jaxcens.io.files.spreadsheet import XLS, XLSX, sheet_rows
 from jaxcens.io.text.dates import dates_among
 from jaxcens.io.text.numerals import NUMBER
 
@@ -46,11 +46,18 @@ class Content(NamedTuple):
 
 def read_rows(
     path: Path, encoding: str | None, sheet: str | None, header_line: int | None = None
-) -> Content:
+) -> dict[str, Content]:
+    """By sheet; a text file's has no name."""
     content = _read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
-        sparse = sheet_rows(path, content, sheet, functools.partial(_require_small, path))
-        return Content([Row(*row) for row in gaps.without_gaps(sparse)], "")
+    if not content.startswith((XLSX, XLS)):
+        return {"": _text_rows(path, content, encoding, header_line)}
+    each = sheet_rows(path, content, sheet, functools.partial(_require_small, path))
+    return {k: Content([Row(*row) for row in gaps.without_gaps(rows)], "") for k, rows in each}
+
+
+def _text_rows(
+    path: Path, content: bytes, encoding: str | None, header_line: int | None
+) -> Content:
     text, guessed = decode(path, content, encoding)
     if "\r" in text:
         text = re.sub(r"(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")

@@ -12,6 +12,7 @@ from jaxcens.io.files.decoding import Row
 from jaxcens.io.text.cells import read_cell
 from jaxcens.io.text.dates import dates_among, looks_like_date
 from jaxcens.io.text.numerals import NUMBER
+from jaxcens.io.text.units import read_unit
 from jaxcens.io.text.vocabulary import SUMMARY, is_blank
 
 _HEADER_SEARCH = 200  # rows
@@ -22,8 +23,8 @@ _UNIT = re.compile(r"[/%°(\[]|^(?:pp[mbt]|[nf][tn]u|cfs|su|units?|deg ?c|mm|cm|
 
 def find_table(
     path: Path, rows: list[Row], separator: str, header_line: int | None
-) -> tuple[list[str], list[Row]]:
-    """The names, where '' is an unnamed column, and the rows under them."""
+) -> tuple[list[str], list[Row], dict[str, str]]:
+    """The names, where '' is an unnamed column; the rows under them; and any columns of units."""
     rows = [row for row in rows if any(row.cells)]
     above: list[Row] = []
     if header_line is None and (across := _dates_across(rows)):
@@ -47,7 +48,25 @@ def find_table(
     if len(numbers) == len(body) and all(map(str.isdigit, numbers)):
         names = ["", *names]
     _check_widths(path, names, body, separator)
-    return names, [*above, *body]
+    names, units = _over_units(rows, header, names)
+    return names, [*above, *body], units
+
+
+def _over_units(rows: list[Row], header: Row, names: list[str]) -> tuple[list[str], dict[str, str]]:
+    """Where the header holds only units for some columns, their analytes are in the row above."""
+    tops = next((row.cells for row in rows[:_HEADER_SEARCH] if row.line == header.line - 1), [])
+    named = [place for place, top in enumerate(tops) if top]
+    if len(tops) != len(names) or not any(read_unit(names[place]).known for place in named):
+        return names, {}
+    found, units, top = list(names), dict[str, str](), ""
+    for place, name in enumerate(names):
+        top, is_unit = tops[place] or top, read_unit(name).known or name in ("", "-")
+        if tops[place] and is_unit:
+            found[place] = top
+            units |= {f"{top} unit": name} if name.strip("-") else {}
+        elif units and top:  # a flag or a limit beneath a merged cell
+            found[place] = f"{top} {name}".strip()
+    return found, units
 
 
 def rows_of_data(

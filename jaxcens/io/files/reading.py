@@ -3,7 +3,7 @@
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,15 +12,16 @@ import pandas as pd
 
 from jaxcens.base.arrays import as_pandas, as_text
 from jaxcens.base.doubts import give
-from jaxcens.base.errors import Finding, InputError, listed, warn_of_idle
+from jaxcens.base.errors import Finding, InputError, listed, shareable, warn_of_idle
 from jaxcens.base.garbage import not_collecting
 from jaxcens.base.input_options import FileOptions
 from jaxcens.base.options import documenting
 from jaxcens.base.progress import doing
 from jaxcens.base.rows import name_rows, rows_labelled
 from jaxcens.io.files import columns
-from jaxcens.io.files.decoding import Row, read_rows
+from jaxcens.io.files.decoding import Content, Row, read_rows
 from jaxcens.io.files.header import find_table, rows_of_data, unique_names
+from jaxcens.io.files.joining import joined, paths_of
 from jaxcens.io.text.cells import RECALCULATE, UNCALCULATED
 from jaxcens.io.text.dates import as_times, zone_of
 from jaxcens.io.text.numerals import choose_mark, tidy
@@ -41,13 +42,15 @@ class Source(NamedTuple):
     time_parts: tuple[str, ...] = ()  # the columns from which that of the times was made
 
     @classmethod
-    def of(cls, table: Any) -> "Source":
-        """From a path, a DataFrame or a dict of columns."""
+    def of(cls, table: Any, sheet: Any = None) -> "Source":
+        """From one or more paths, a DataFrame or a dict of columns."""
         if isinstance(table, Source):
             return table
-        table = as_pandas(table)
+        table = table if paths_of(table) else as_pandas(table)
         if not isinstance(table, pd.DataFrame | Mapping):
-            return read_file(table, FileOptions())
+            return read_file(table, FileOptions(sheet=sheet))
+        if sheet is not None:
+            warn_of_idle("sheet", "the table is no file")
         zones = getattr(table, "attrs", {}).get(_ZONES, {})
         if isinstance(table, Mapping):
             table = {name: as_pandas(column) for name, column in table.items()}
@@ -82,7 +85,7 @@ def _filled(column: pd.Series, cells: pd.Series) -> pd.Series:
 
 @documenting(FileOptions)
 def read_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     dates: str | None = None,
     decimal: str | None = None,
@@ -91,14 +94,15 @@ def read_table(
     header_line: int | None = None,
     zone: str | None = None,
 ) -> pd.DataFrame:
-    """Read a delimited, RDB or xlsx file, gzipped or not, as laboratories and agencies write it.
+    """Read a delimited, RDB, xlsx or xls file, gzipped or not, as laboratories write it.
 
     Columns of numbers and of dates are converted. Any other column stays text, so a cell such as
     "ND" or a typo is never taken for a missing value. Times with an offset are given in UTC, or
     on the local clock if all are at one time of day; `fit_table` finds their zone in `attrs`.
 
     Args:
-        path: The file.
+        path: The file. Several, or a pattern such as "lab*.csv", make one table with the further
+            column `file`; and `sheet="*"` does so with `sheet`.
 
     Returns:
         The table.
@@ -119,9 +123,10 @@ def read_table(
     return table
 
 
-def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, str, bool]:
+def _cells(
+    path: Path, content: Content, options: FileOptions
+) -> tuple[list[str], pd.DataFrame, str, bool]:
     """The names, the text under them, the separator, and whether the encoding is a guess."""
-    content = read_rows(path, options.encoding, options.sheet, options.header_line)
     rows, separator, guessed, is_tidy, middle = content
     if options.sheet is not None and separator:
         warn_of_idle("sheet", f"{path.name} is not a spreadsheet")
@@ -129,7 +134,7 @@ def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, s
         warn_of_idle("encoding", f"{path.name} is a spreadsheet")
     if not is_tidy:
         rows = [Row(line, list(map(tidy, cells))) for line, cells in rows]
-    header, body = find_table(path, rows, separator, options.header_line)
+    header, body, units = find_table(path, rows, separator, options.header_line)
     width, lines = len(header), np.array([row.line for row in body])
     even = (c if len(c) == width else (c + [""] * width)[:width] for _, c in body)
     cells = np.array(list(itertools.chain.from_iterable(even)), object).reshape(-1, width)
@@ -138,17 +143,50 @@ def _cells(path: Path, options: FileOptions) -> tuple[list[str], pd.DataFrame, s
         before = lines < middle.index[0]
         between = rows_of_data(path, middle, header, separator)
         text = pd.concat([text[before], between, text[~before]])
-    return header, text.rename_axis("line"), separator, guessed
+    for place, unit in enumerate(units.values(), width):
+        text[place] = pd.Series(unit, text.index, "str")
+    return [*header, *units], text.rename_axis("line"), separator, guessed
 
 
 @doing("Reading the file")
-def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
+def read_file(files: Any, options: FileOptions) -> Source:
     """The table is indexed by the file's line numbers, and its times keep their zone."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Cannot read a table from a {type(path).__name__}; give a file's path.")
+    if not (paths := paths_of(files)):
+        raise InputError(f"Cannot read a table from a {type(files).__name__}; give a file's path.")
+    apart, each = len({path.name for path in paths}) == len(paths), {}
+    for path in paths:
+        with not_collecting():
+            sheets = read_rows(path, options.encoding, options.sheet, options.header_line)
+            cells = {name: _cells(path, content, options) for name, content in sheets.items()}
+        del sheets  # whose rows take more room than the table
+        file = (path.name if apart else shareable(path)) * (len(paths) > 1)
+        for name, own in cells.items():
+            label = " ".join(filter(None, [file, name * (len(cells) > 1)]))
+            each[label] = _typed(*own, options)
+    return each[""] if "" in each else _joined(each, "file" if paths[1:] else "sheet")
+
+
+def _joined(each: Mapping[str, Source], noun: str) -> Source:
+    """Each part was read alone, since its marks and its order of dates are its own."""
+
+    def placed(label: str, rows: Any) -> Any:
+        return rows.set_axis([f"{line} of {label}" for line in rows.index])
+
+    table, remarks = joined({k: placed(k, one.table) for k, one in each.items()}, noun)
+    emptied = defaultdict[str, list[pd.Series]](list)
+    for label, one in each.items():
+        for name, own in one.remarks.items():
+            remarks[name] = [*remarks.get(name, ()), *own]
+        for name, cells in one.emptied.items():
+            emptied[name].append(placed(label, cells))
+    words = {name: pd.concat(parts) for name, parts in emptied.items() if name in table}
+    return Source(table, remarks, next(iter(each.values())).dates, words)
+
+
+def _typed(
+    header: list[str], text: pd.DataFrame, separator: str, guessed: bool, options: FileOptions
+) -> Source:
     dates, decimal = options.dates, options.decimal
-    with not_collecting():
-        header, text, separator, guessed = _cells(Path(path), options)
     marks = {column: columns.marks_of(text[column]) for column in text}
     usual = choose_mark(set().union(*marks.values()))
     names, found, emptied = unique_names(header), {}, {}

@@ -10,6 +10,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from jaxcens.base.doubts import doubt, note
@@ -18,6 +19,8 @@ from jaxcens.io.files.gaps import SparseRow
 from jaxcens.io.text.cells import UNCALCULATED, read_cell
 from jaxcens.io.text.numerals import is_ambiguous
 
+EVERY_SHEET = "*"
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # their first bytes
 _ZEROS = 0, datetime.time(), datetime.timedelta()  # as a number, a date and a duration
 _CONDITION = re.compile(r"\[([<>]?)(=?)(-?[\d.]+)\]")
 _PART = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|([0#?][0#?.,E+]*|General)|(.)')
@@ -80,28 +83,53 @@ def _header(rows: dict[int, dict[int, str]]) -> set[str]:
     return {*max(itertools.islice(rows.values(), 20), key=len).values()}
 
 
-def _sheet_to_read(path: Path, pages: dict[str, Any], sheet: str | None) -> str:
+def _sheets_to_read(path: Path, pages: dict[str, Any], sheet: str | None) -> list[str]:
     filled = [name for name, rows in pages.items() if len(rows) > 1]
-    if not filled or (sheet is not None and sheet not in filled):
+    if not filled or sheet not in (None, EVERY_SHEET, *filled):
         raise InputError(
             f"{path} has no such sheet with a table; those with one are: "
             f"{listed(filled) or 'none'}."
         )
-    name = sheet or max(filled, key=lambda title: len(pages[title]))
+    name = sheet if sheet in filled else max(filled, key=lambda title: len(pages[title]))
+    headers = {title: _header(pages[title]) for title in filled}
+    if sheet == EVERY_SHEET:
+        alike = [title for title in filled if headers[title] & headers[name]]
+        if others := [title for title in filled if title not in alike]:
+            note(
+                "file", f"Left out the sheets {listed(others)}, which share no column with {name}."
+            )
+        return alike
     if sheet is None and len(filled) > 1:
-        headers = [_header(pages[title]) for title in filled]
-        (doubt if headers.count(_header(pages[name])) > 1 else note)(
+        (doubt if [*headers.values()].count(headers[name]) > 1 else note)(
             "file",
             f"Read the longest sheet, {name!r}, of {listed(filled)}.",
-            "choose one with sheet= (--sheet).",
+            "choose one with sheet= (--sheet), or take them all with '*'.",
         )
-    return name
+    return [str(name)]
 
 
-def _texts(page: Any) -> dict[int, dict[int, str]]:
+def _old_cells(book: Any, page: Any) -> Iterator[Any]:
+    """Those of an xls sheet that have a value, as openpyxl would give them."""
+    import xlrd
+
+    kinds = {
+        xlrd.XL_CELL_NUMBER: lambda value: int(value) if value % 1 == 0 else value,
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+        xlrd.XL_CELL_DATE: lambda value: xlrd.xldate_as_datetime(value, book.datemode),
+    }
+    for row, cells in enumerate(page.get_rows(), 1):
+        for column, cell in ((c, cell) for c, cell in enumerate(cells, 1) if cell.value != ""):
+            value = kinds.get(cell.ctype, str)(cell.value)
+            value = value.time() if cell.ctype == xlrd.XL_CELL_DATE and cell.value < 1 else value
+            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            yield SimpleNamespace(row=row, column=column, value=value, number_format=shown)
+
+
+def _texts(cells: Iterator[Any]) -> dict[int, dict[int, str]]:
     """By the number of the row, and the place in it."""
     rows: dict[int, dict[int, str]] = defaultdict(dict)
-    for cell in _used(page):
+    for cell in cells:
         rows[cell.row][cell.column - 1] = _cell_text(cell)
     return rows
 
@@ -110,32 +138,54 @@ def _texts(page: Any) -> dict[int, dict[int, str]]:
 def _refusing_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, Warning):
         raise
-    except Exception as error:  # openpyxl lets out whatever a damaged part raises
+    except Exception as error:  # a library lets out whatever a damaged part raises
         raise InputError(
-            f"{path} is a binary file, but not an xlsx file that can be read ({error}); unpack "
+            f"{path} is a binary file, but not a workbook that can be read ({error}); unpack "
             "it if it is an archive, or save it again as xlsx or CSV."
         ) from None
 
 
-def sheet_rows(
+def _of_xls(path: Path, content: bytes, sheet: str | None) -> dict[str, Any]:
+    import xlrd
+
+    options = {"formatting_info": True, "ragged_rows": True, "logfile": io.StringIO()}
+    book = xlrd.open_workbook(file_contents=content, **options)
+    pages = {page.name: _texts(_old_cells(book, page)) for page in book.sheets()}
+    return {name: pages[name] for name in _sheets_to_read(path, pages, sheet)}
+
+
+def _of_xlsx(
     path: Path, content: bytes, sheet: str | None, require_small: Callable[[int], None]
-) -> list[SparseRow]:
+) -> dict[str, Any]:
     import openpyxl
 
     # Otherwise openpyxl makes a cell for each place in a merged range.
     load = functools.partial(openpyxl.load_workbook, read_only=True)
-    with _refusing_damage(path):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        require_small(sum(item.file_size for item in archive.infolist()))
-        book = load(io.BytesIO(content), data_only=True)
-        pages = {page.title: _texts(page) for page in book.worksheets}
-    name = _sheet_to_read(path, pages, sheet)
-    rows, parts = pages[name], (item for item in archive.namelist() if "worksheets/" in item)
-    with _refusing_damage(path):
-        if any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(part)) for part in parts):
-            for row, column in _uncalculated(archive, book[name], load(io.BytesIO(content))[name]):
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    require_small(sum(item.file_size for item in archive.infolist()))
+    book = load(io.BytesIO(content), data_only=True)
+    pages = {page.title: _texts(_used(page)) for page in book.worksheets}
+    pages = {name: pages[name] for name in _sheets_to_read(path, pages, sheet)}
+    parts = (item for item in archive.namelist() if "worksheets/" in item)
+    if any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(part)) for part in parts):
+        written = load(io.BytesIO(content))
+        for name, rows in pages.items():
+            for row, column in _uncalculated(archive, book[name], written[name]):
                 rows[row][column - 1] = UNCALCULATED
-    width = max(map(max, rows.values())) + 1
-    return [SparseRow(line, width, rows[line]) for line in sorted(rows)]
+    return pages
+
+
+def sheet_rows(
+    path: Path, content: bytes, sheet: str | None, require_small: Callable[[int], None]
+) -> Iterator[tuple[str, list[SparseRow]]]:
+    """Each sheet that is asked for, with its name."""
+    with _refusing_damage(path):
+        old = content.startswith(XLS)
+        pages = (
+            _of_xls(path, content, sheet) if old else _of_xlsx(path, content, sheet, require_small)
+        )
+    for name, rows in pages.items():
+        width = max(map(max, rows.values())) + 1
+        yield name, [SparseRow(line, width, rows[line]) for line in sorted(rows)]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.input_options import Feedback, Roles, Trend, Where
+from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend, Where
 from jaxcens.base.limit_options import Background, Compliance, LimitOptions
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.io.data.types import Time, Times
+from jaxcens.io.data.types import Files, Time, Times
 from jaxcens.monitoring.limits.to_background import BackgroundQuestion
 from jaxcens.monitoring.limits.to_standards import ComplianceQuestion
 from jaxcens.monitoring.pipeline import answer_table
@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-@documenting(Compliance, Trend, Roles, Settings, Feedback, others=LimitOptions.others())
+@documenting(
+    Compliance, Trend, Roles, Settings, Feedback, FileOptions, others=LimitOptions.others()
+)
 def compliance_table(
-    table: pd.DataFrame | str | os.PathLike[str],
+    table: pd.DataFrame | Files,
     column: str | Sequence[str],
     *,
     time: str | Times | None = None,
@@ -44,7 +46,7 @@ def compliance_table(
     record, and looks ahead.
 
     Args:
-        table: A DataFrame, or the path of a file for `read_table`.
+        table: A DataFrame, or one or more files for `read_table`.
         column: The column of values, several, or a pattern, as in `trend_table`.
         time: The column of dates or numbers. By default it is the table's one column of dates, or
             those across the header; with neither, the samples are taken as independent.
@@ -75,9 +77,11 @@ def compliance_table(
     return answer_table(ComplianceQuestion, "compliance_table", **locals())
 
 
-@documenting(Background, Trend, Roles, Settings, Feedback, others=LimitOptions.others())
+@documenting(
+    Background, Trend, Roles, Settings, Feedback, FileOptions, others=LimitOptions.others()
+)
 def background_limits(
-    table: pd.DataFrame | str | os.PathLike[str],
+    table: pd.DataFrame | Files,
     column: str | Sequence[str],
     *,
     time: str | Times | None = None,
@@ -104,7 +108,7 @@ def background_limits(
     its own past, put the well in `by` too, and give its early dates as `background`.
 
     Args:
-        table: A DataFrame, or the path of a file for `read_table`.
+        table: A DataFrame, or one or more files for `read_table`.
         column: The column of values, several, or a pattern, as in `trend_table`.
         time: The column of dates or numbers. Leave it out if the dates run across the header.
         report: A path for an HTML page.

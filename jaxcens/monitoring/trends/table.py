@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxcens.base.arguments import require_known
-from jaxcens.base.input_options import Feedback, Roles, Trend
+from jaxcens.base.input_options import Feedback, FileOptions, Roles, Trend
 from jaxcens.base.options import documenting
 from jaxcens.base.settings import Settings
-from jaxcens.io.data.types import Table, Time, Times
+from jaxcens.io.data.types import Files, Table, Time, Times
 from jaxcens.monitoring.pipeline import answer_table
 from jaxcens.monitoring.trends.question import TrendQuestion
 from jaxcens.monitoring.trends.regions import ALL
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 _OF_THE_RUN = "time", "by", "report", "out", "client"
 
 
-@documenting(Trend, Roles, Settings, Feedback, others=[*Trend.others()])
+@documenting(Trend, Roles, Settings, Feedback, FileOptions, others=[*Trend.others()])
 def trend_table(
-    table: pd.DataFrame | str | os.PathLike[str],
+    table: pd.DataFrame | Files,
     column: str | Sequence[str],
     *,
     time: str | Times | None = None,
@@ -52,7 +52,7 @@ def trend_table(
     """How fast each series has changed, by the model that a careful analyst would fit.
 
     Args:
-        table: A DataFrame, or the path of a file for `read_table`.
+        table: A DataFrame, or one or more files for `read_table`.
         column: The column of values. Several names, or a pattern such as "Cu*", give rows for each.
             Each then takes the flag, limit and unit columns that are named after it; to pair
             others, give those options as dicts by column.
@@ -87,9 +87,11 @@ def trend_table(
     return answer_table(TrendQuestion, "trend_table", **locals())
 
 
-@documenting(Trend, Roles, Settings, Feedback, others=[*Trend.declared(), *Trend.others()])
+@documenting(
+    Trend, Roles, Settings, Feedback, FileOptions, others=[*Trend.declared(), *Trend.others()]
+)
 def regional_trend(
-    table: pd.DataFrame | str | os.PathLike[str],
+    table: pd.DataFrame | Files,
     column: str | Sequence[str],
     *,
     time: str | Times | None = None,
@@ -103,7 +105,7 @@ def regional_trend(
     for as much sharing as their residuals show. Sites need not have the same dates or periods.
 
     Args:
-        table: A DataFrame, or the path of a file for `read_table`.
+        table: A DataFrame, or one or more files for `read_table`.
         column: The column of values. Several names, or a pattern such as "Cu*", give rows for each.
             Each then takes the flag, limit and unit columns that are named after it; to pair
             others, give those options as dicts by column.

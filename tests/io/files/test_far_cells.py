@@ -35,7 +35,7 @@ def rewritten(book, path, *changes):
 
 
 def widest(path):
-    return max(len(row.cells) for row in decoding.read_rows(path, None, None).rows)
+    return max(len(row.cells) for row in decoding.read_rows(path, None, None).popitem()[1].rows)
 
 
 @pytest.mark.parametrize("place", ["XFD1", "XFD3", "ZZ9"])

@@ -90,7 +90,7 @@ def test_the_middle_of_a_long_file_reads_as_its_ends_do(odd, place, tmp_path, mo
     (path := tmp_path / "lab.csv").write_text("\n".join(lines), encoding="utf-8")
     table, warned = outcome(path)
     monkeypatch.setattr(long_files, "ENDS", 50)
-    assert odd not in ODD_LINES[:5] or len(decoding.read_rows(path, None, None).middle) > 200
+    assert odd not in ODD_LINES[:5] or len(decoding.read_rows(path, None, None)[""].middle) > 200
     quick = outcome(path)
     pd.testing.assert_frame_equal(quick[0], table)
     assert quick[1] == warned
@@ -103,5 +103,5 @@ def test_a_styled_empty_cell_adds_no_rows_and_makes_no_sheet_the_longest(tmp_pat
     for page in (book.active, book.create_sheet("blank")):
         page.cell(1_000_000, 50).number_format = "0.00"
     book.save(tmp_path / "lab.xlsx")
-    assert len(decoding.read_rows(tmp_path / "lab.xlsx", None, None).rows) == 6
+    assert len(decoding.read_rows(tmp_path / "lab.xlsx", None, None).popitem()[1].rows) == 6
     assert jc.read_table(tmp_path / "lab.xlsx")["y"].tolist() == [1, 3, 5, 7, 9]
