@@ -42,7 +42,7 @@ def without_copies(series: SiteSeries) -> SiteSeries:
     copies = results.duplicated().to_numpy() & known
     if 2 * copies[shown].sum() < visits[shown].duplicated().sum():
         return series
-    if survey and (results.value_counts() % 2).any():
+    if survey and ((results.value_counts() % 2).any() or copies[shown].sum() < 2):
         return series
     if copies[shown].sum() < 2:  # which proves nothing, so the whole row must be the same
         copies &= rows.table.astype("str").duplicated().to_numpy()
