@@ -16,7 +16,7 @@ import typer
 
 from jaxcens.base.atomic import check_outputs, write_text
 from jaxcens.base.errors import ConvergenceWarning, DataWarning, InputError, warn
-from jaxcens.cli.terminal import fitted, wrapped
+from jaxcens.cli.terminal import fitted
 from jaxcens.io.files.joining import paths_of
 from jaxcens.report.tables import footnotes, records, write_csv
 
@@ -107,16 +107,9 @@ def cluster(address: str | None) -> Any:
 
 
 def deliver(
-    tables: Mapping[str, pd.DataFrame],
-    as_json: bool,
-    csv: Path | None,
-    below: Mapping[str, list[str]] | None = None,
-    **facts: Any,
+    tables: Mapping[str, pd.DataFrame], as_json: bool, csv: Path | None, **facts: Any
 ) -> None:
-    """The first table is the result; the others are printed under their names.
-
-    `below` has lines to print in place of columns that are too wide.
-    """
+    """The first table is the result; the others are printed under their names."""
     first = next(iter(tables))
     if csv:
         write_csv(tables[first].reset_index(), csv)
@@ -124,12 +117,8 @@ def deliver(
         print(json.dumps({name: records(t) for name, t in tables.items()} | facts, indent=2))
         return
     for name, table in tables.items():
-        shown = table.drop(columns=list(below or ()), errors="ignore")
         title = "" if name == first else f"\n{name.capitalize()}:\n"
-        print(title + (fitted(shown) if len(table) else "No rows."))
-    for name, lines in (below or {}).items():
-        if lines:
-            print(f"\n{name.capitalize()}:", *map(wrapped, lines), sep="\n")
+        print(title + (fitted(table) if len(table) else "No rows."))
     for note in footnotes(tables[first]):
         print(note, file=sys.stderr)
 

@@ -39,6 +39,14 @@ _OF_LIMITS = [*LimitOptions.others(), *FileOptions.declared()]
 _READING = [*Trend.of_reading(), *FileOptions.declared()]
 BY_NAME = (*BY_COLUMN, *STANDARDS, "scale", "tails")
 _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
+_FIRST = (  # the columns that a line has room for, of whichever table has them
+    *("percent_a_year", "change_a_year", "lower", "upper", "finding", "verdict", "warnings"),
+    *("complies", "status", "estimate", "lower_limit", "upper_limit", "minimum", "standard"),
+    *("above_standard", "lower_prediction_limit", "prediction_limit", "tolerance_limit", "limit"),
+    *("percent", "percent_lower", "percent_upper", "samples", "censored", "highest_detected"),
+    *("mean", "median", "p90", "p95"),
+)
+_ELSEWHERE = "Every figure, model and note is in --report FILE.html, --csv FILE.csv or --json."
 
 Columns = Annotated[
     list[str],
@@ -94,28 +102,22 @@ def _files_and_columns(file: Path, words: list[str]) -> tuple[Any, Any]:
     return [file, *further] if further else file, columns if columns[1:] else columns[0]
 
 
-def _answer_first(table: "pd.DataFrame") -> "pd.DataFrame":
-    """Among many series, each has the headline's own words for it in place of its verdicts."""
-    if len(table) > 1:
-        first, hidden = ["finding", "warnings"], ["verdict", "realised_verdict"]
-    else:
-        first, hidden = ["verdict", "warnings"], ["finding"]
-    names = [name for name in table if name not in first + hidden]
-    place = names.index("p_increase") + 1
-    return table[[*names[:place], *first, *names[place:]]]
+def _in_order(table: "pd.DataFrame", first: Sequence[str]) -> "pd.DataFrame":
+    return table[[*dict.fromkeys([*(name for name in first if name in table), *table])]]
 
 
 def _print(found: "Tables", headline: list[str]) -> None:
-    from jaxcens.cli.console import deliver
-    from jaxcens.cli.terminal import wrapped
+    """The answer first. Several series have a line each, and one alone has all its columns."""
+    from jaxcens.cli.terminal import fitted, wrapped
     from jaxcens.monitoring.loads.figures import briefly
     from jaxcens.report.headline import labels_of
 
-    tables = dict(found.named)
-    wide = [name for name in ("standing", "model", "reason") if name in found.table]
-    below = {name: found.remarks(name) for name in wide}
+    several, tables = len(found.table) > 1, dict(found.named)
+    wide = ["reason"] if several else ["standing", "model", "reason"]
+    below = {name: found.remarks(name) for name in wide if name in found.table}
     if "trends" in tables:
-        tables["trends"] = _answer_first(tables["trends"])
+        hidden = ["verdict", "realised_verdict"] if several else ["finding"]
+        tables["trends"] = tables["trends"].drop(columns=hidden)
     if "change" in tables:
         tables["change"] = briefly(tables["change"])
     if "wells" in tables:
@@ -123,9 +125,16 @@ def _print(found: "Tables", headline: list[str]) -> None:
         names = map(" / ".join, labels_of(wells.index).to_numpy())
         own = wells["reason"].mask(wells["status"] == "no limit", "")
         below["reason"] += by_text(dict(zip(names, own, strict=True)))
-    deliver(tables, False, None, below)
-    if found.footer or headline:
-        print("", *map(wrapped, [*found.footer, *headline]), sep="\n")
+    blocks = [list(map(wrapped, headline))]
+    for place, (name, table) in enumerate(tables.items()):
+        shown = table.drop(columns=["standing", "model", "reason"], errors="ignore")
+        shown = _in_order(shown, _FIRST if several else _FIRST[:7] * (name == "trends"))
+        if not (several and name == "annual"):
+            rows = fitted(shown, whole=not several) if len(table) else "No rows."
+            blocks.append([*[f"{name.capitalize()}:"] * bool(place), rows])
+    blocks += [[f"{k.capitalize()}:", *map(wrapped, lines)] for k, lines in below.items() if lines]
+    blocks.append(list(map(wrapped, [_ELSEWHERE] if several else found.footer)))
+    print("\n\n".join("\n".join(lines) for lines in blocks if lines))
 
 
 def asking(
@@ -190,7 +199,7 @@ def asking(
                 }
                 if headline is not None:
                     facts["headline"] = headline
-                deliver(found.named, True, None, None, **facts, warnings=warned, provenance=origin)
+                deliver(found.named, True, None, **facts, warnings=warned, provenance=origin)
             else:
                 _print(found, headline or [])
             if not pipeline.unrefused(found.results):

@@ -32,8 +32,8 @@ def _aligned(name: object, cells: pd.Series, right: bool, most: int) -> list[str
     return [text.rjust(size) if right else text.ljust(size) for text in texts]
 
 
-def fitted(table: pd.DataFrame) -> str:
-    """Columns that do not fit go on in another block below, with the rows' labels again."""
+def fitted(table: pd.DataFrame, whole: bool = True) -> str:
+    """For the `whole`, columns that do not fit go on in a block below, with the labels again."""
     width, shown, index = _width(_PIPED), rounded(table), table.index.to_frame()
     levels = [_aligned(name, cells, False, width) for name, cells in index.items()]
     labels = [_GAP.join(parts) for parts in zip(*levels, strict=True)]
@@ -44,6 +44,8 @@ def fitted(table: pd.DataFrame) -> str:
     for name, cells in shown.items():
         column = _aligned(name, cells, pd.api.types.is_numeric_dtype(table[name]), room)
         if len(blocks[-1][0] + _GAP + column[0]) > width:
+            if not whole:
+                break
             blocks.append(labels)
         blocks[-1] = [line + _GAP + cell for line, cell in zip(blocks[-1], column, strict=True)]
     return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)

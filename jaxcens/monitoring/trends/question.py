@@ -51,6 +51,7 @@ from jaxcens.report.rendering import Sources
 # With more of the prior near no wandering, intervals miss where there is some; with less, they
 # are wide where there is none.
 _SLOW_SHAPE = 0.4
+_DESCRIBED = 4  # series, beyond which their accounts would push the answer off the screen
 _OF_LEVEL = "level", "level_lower", "level_upper", "p_exceed"
 _OF_LAST_YEAR = "samples_last_year", "above_last_year"
 _OF_STANDARD = *_OF_LEVEL, "standard", "above_standard", "undecided", "standing", *_OF_LAST_YEAR
@@ -157,7 +158,11 @@ class TrendQuestion(Question):
         return Job(choice, summarise, watch, weights, enough, whole)
 
     def announce(self, jobs: Mapping[str, Job]) -> None:
-        if jobs:
+        if len(jobs) > _DESCRIBED:
+            self.request.say(
+                [f"Fitting {len(jobs):,} series. `jaxcens check` shows what was read."]
+            )
+        elif jobs:
             self.request.say(describe_batch({k: job.choice.data for k, job in jobs.items()}))
 
     def conclude(self, result: SeriesResult) -> Row:
