@@ -37,7 +37,7 @@ SEVERAL_STANDARDS = (
 )
 
 _CENSORING, _ROWS, _FILE = "Censoring and units", "Rows and times", "Reading the file"
-_TREND = "The trend"
+_TREND, _LOADS = "The trend", "Annual means and loads"
 _COLUMN, _LIMIT = Flag(_CENSORING, "COLUMN"), Flag(_CENSORING, "VALUE")
 
 
@@ -269,32 +269,32 @@ class Trend(Options):
     daily: Any = option(
         None,
         "A table of each day's flow, under the same column names. Adds annual means and loads.",
-        flag=Flag(_TREND, "FILE"),
+        flag=Flag(_LOADS, "FILE"),
     )
     flow_unit: str | None = option(
         None,
         "Such as m3/s or cfs. With the values' unit, it adds those loads in kilograms.",
-        flag=Flag(_TREND, "UNIT"),
+        flag=Flag(_LOADS, "UNIT"),
     )
     start_month: int = option(
         1,
         "The month in which those years start; 10 for water years.",
         whole(1),
-        Flag(_TREND, kind=int),
+        Flag(_LOADS, kind=int),
     )
 
     flow_window: int | None = option(
         None,
         "Normalise each year with the flows of only this many years round it, such as 15.",
         optional(whole(2)),
-        Flag(_TREND, "YEARS", int),
+        Flag(_LOADS, "YEARS", int),
     )
     change: Any = option(
         None,
         "Two periods to compare in each annual figure, as in 2000-2004,2014-2018. By default they "
         "are the first and the last five years.",
         two_periods,
-        Flag(_TREND, "[PERIODS]"),
+        Flag(_LOADS, "[PERIODS]"),
     )
     checks: bool = option(
         False,

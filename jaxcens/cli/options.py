@@ -18,6 +18,7 @@ from jaxcens.base.settings import Settings
 
 _ALONE = {"--noise": "true", "--region": "all", "--change": "all"}
 _PATHS = "file", "daily", "csv", "report", "out"
+_FIRST = "time", "by", "flow", "standard", "background", "flag", "report", "csv"
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 typed = contextvars.ContextVar("typed", default="")  # the command, as it can be pasted
 
@@ -41,6 +42,14 @@ class Commands(_Switches, typer.core.TyperGroup):
 
 class Command(_Switches, typer.core.TyperCommand):
     """Lets --noise, --region and --change stand alone as switches, or take a value."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        """The few options that a newcomer needs come first."""
+        first = [one for name in _FIRST for one in self.params if one.name == name]
+        for one in first:
+            vars(one)["rich_help_panel"] = None
+        self.params = first + [one for one in self.params if one not in first]
+        super().format_help(ctx, formatter)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given = list(args)
@@ -138,7 +147,10 @@ Dates = Annotated[Text, typer.Option(help=FileOptions.declared()["dates"].help)]
 
 Out = Annotated[Path | None, _output(help="Save the result as netCDF.")]
 Json = Annotated[bool, _output("--json", help="Print JSON in place of the table.")]
-Scheduler = Annotated[Text, typer.Option(help="The address of a Dask scheduler to run on.")]
+Scheduler = Annotated[
+    Text,
+    typer.Option(help="The address of a Dask scheduler to run on.", rich_help_panel="Sampling"),
+]
 Csv = Annotated[Path | None, _output(help="Write the table as CSV.")]
 Report = Annotated[Path | None, _output(help="Write a self-contained HTML page.")]
 Influence = Annotated[bool, _output("--influence", help="List the most influential rows.")]
