@@ -14,13 +14,13 @@ from jaxcens.report.headline import Row, has, percent
 from jaxcens.report.rendering import LAST_COLUMNS, Sources, TableCell, TableColumn
 
 _SIGNS = {
-    "no": "up",
-    "confirmed": "up",
-    "awaiting retest": "maybe",
+    "no": "fails",
+    "confirmed": "fails",
+    "awaiting retest": "watched",
     "undecided": "open",
-    "yes": "down",
-    "within": "down",
-    "cleared": "down",
+    "yes": "passes",
+    "within": "passes",
+    "cleared": "passes",
 }
 _COMPLIES = {"no": "does not comply", "undecided": "undecided", "yes": "complies"}
 

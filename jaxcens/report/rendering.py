@@ -61,7 +61,8 @@ LAST_COLUMNS = TableColumn("Record", "record", _record), TableColumn("Warnings",
 
 
 def _html_table(frame: pd.DataFrame) -> Markup:
-    return Markup(tables.rounded(frame).reset_index().to_html(index=False, border=0, escape=True))
+    shown = tables.rounded(frame).rename(columns=tables.heading).reset_index()
+    return Markup(shown.to_html(index=False, border=0, escape=True))
 
 
 def _sortable(number: float) -> str:

@@ -1,6 +1,7 @@
 """Tables as text, CSV and JSON."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,23 @@ import pandas as pd
 
 from jaxcens.analysis.results import dominated
 from jaxcens.base.atomic import write_text
+
+_HEADINGS = {
+    "lower": "lower end",
+    "upper": "upper end",
+    "sd": "standard deviation",
+    "p_increase": "chance of a rise",
+    "p_exceed": "chance above the standard",
+    "ess_bulk": "effective draws",
+    "ess_tail": "effective draws in the tails",
+    "r_hat": "R-hat",
+    "nested_r_hat": "nested R-hat",
+    "elpd_loo": "leave-one-out score",
+    "elpd_diff": "score below the best",
+    "pareto_k": "Pareto k",
+    "waic": "WAIC",
+    "dic": "DIC",
+}
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
@@ -25,6 +43,12 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
 
     dates = {name: column.astype("str") for name, column in table.select_dtypes("datetime").items()}
     return table.apply(shown).assign(**dates).astype(object).where(table.notna(), "")
+
+
+def heading(name: Any) -> str:
+    """A column's name in a reader's words."""
+    words = re.sub(r"_(lower|upper)$", r", \1 end", _HEADINGS.get(name, str(name)))
+    return words.replace("_", " ")
 
 
 def footnotes(table: pd.DataFrame) -> list[str]:
