@@ -1,4 +1,4 @@
-"""Set up a virtual environment, then report on the simulated example or run the tests.
+"""Set up a virtual environment, then fit the simulated examples or run the tests.
 
 Usage: python3 scripts/run.py example | test [pytest's arguments] | docs | lint | gpu
                               | oldest [pytest's arguments]
@@ -16,6 +16,11 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / os.environ.get("JAXCENS_VENV", ".venv")
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
 EXAMPLE = "trend jaxcens/io/files/simulated_river.csv conc --time date --flow flow"
+SAMPLER = """import jaxcens as jc
+y = jc.simulate(200, beta=2, sigma2=2, rho=0.5, censoring=0.4, replicates=None).y
+table = jc.summary(jc.fit(y, chains=16, draws=250), interval="equal")
+print(table.assign(truth=[2, 2, 0.5])[["truth", "mean", "lower", "upper", "r_hat"]].round(2))
+"""
 
 
 def run(tool: str, *arguments: str) -> None:
@@ -43,7 +48,9 @@ def install(extras: str, *others: str) -> None:
 def main(task: str = "", *arguments: str) -> None:
     if task == "example":
         install("")
-        print("Fitting a simulated series, whose true trend is -4.9% a year.", flush=True)
+        print("The paper's model, on a simulated series that is 40% censored:", flush=True)
+        run("python", "-c", SAMPLER)
+        print("\nBuilt on it: a simulated river, whose true trend is -4.9% a year.", flush=True)
         run("jaxcens", *EXAMPLE.split(), "--report", "report.html", *arguments)
         print("The report is in report.html.")
     elif task == "test":
