@@ -42,6 +42,7 @@ def test_a_doubt_withholds_its_own_series_alone(check):
         jc.fit_table("log(conc) ~ trend(date)", table[FIRST], time="date")
 
 
+@pytest.mark.slow
 def test_a_doubted_series_reaches_no_figure_pool_region_or_q_value(few_programs):
     table, options = CLEAN.assign(**DOUBTED["jumps"]), ROLES | {"standard": 20}
     found, others = (

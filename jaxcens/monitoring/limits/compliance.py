@@ -64,7 +64,7 @@ def _widened(own: Draws, model: Draws, weights: Sequence[float]) -> Draws:
     )
 
 
-class Estimates(NamedTuple):
+class PeriodEstimates(NamedTuple):
     """The samples describe a period, where enough are measured. The model widens a short one's."""
 
     model: Population
@@ -73,7 +73,7 @@ class Estimates(NamedTuple):
     suits: dict[int, bool]  # whether its tail does, below and above
 
     @classmethod
-    def of(cls, fit: Fitted, steps: Sequence[bool], textbook: bool) -> "Estimates":
+    def of(cls, fit: Fitted, steps: Sequence[bool], textbook: bool) -> "PeriodEstimates":
         """`steps` says of each whether it is real, and so stays in the period as it happened."""
         y, places = fit.data.y, range(len(fit.data.names) - len(steps), len(fit.data.names))
         latest = [at for at, real in zip(places, steps, strict=True) if not real]
@@ -103,7 +103,7 @@ class Estimates(NamedTuple):
 def complied(fit: Fitted, steps: Sequence[bool], bounds: Bounds, asked: Compliance) -> Answer:
     statistic, confidence, years = asked.statistic, asked.confidence, sampled_years(fit.data)
     places = range(len(fit.data.names) - len(steps), len(fit.data.names))
-    found = Estimates.of(fit, steps, asked.textbook)
+    found = PeriodEstimates.of(fit, steps, asked.textbook)
     model, suits, (estimate, draws) = found.model, found.suits, found.statistic(statistic)
     ends = model.original(np.array([estimate, *np.quantile(draws, [1 - confidence, confidence])]))
     row: dict[str, Any] = dict(zip(OF_STATISTIC, ends, strict=True))

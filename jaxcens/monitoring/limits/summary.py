@@ -19,7 +19,7 @@ from jaxcens.base.settings import Settings
 from jaxcens.io.data.types import Files, Times
 from jaxcens.monitoring.fitter import Answer, Job
 from jaxcens.monitoring.limits import question
-from jaxcens.monitoring.limits.compliance import Estimates, counted_statistic
+from jaxcens.monitoring.limits.compliance import PeriodEstimates, counted_statistic
 from jaxcens.monitoring.limits.model import is_one_sided
 from jaxcens.monitoring.pipeline import (
     Request,
@@ -48,7 +48,7 @@ _MEANING = (
 
 
 def summarised(fit: Fitted, steps: Sequence[bool]) -> Answer:
-    found, row = Estimates.of(fit, steps, textbook=False), dict[str, float]()
+    found, row = PeriodEstimates.of(fit, steps, textbook=False), dict[str, float]()
     for name, which in _STATISTICS.items():
         estimate, draws = found.statistic(which)
         values = found.model.original(np.append(estimate, np.quantile(draws, [*_ENDS.values()])))
