@@ -1,6 +1,6 @@
 """Bayesian regression for censored time series with autocorrelated errors."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 
 def __getattr__(name: str) -> object:
