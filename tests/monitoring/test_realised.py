@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import rivers
+import scipy.linalg
+import scipy.special
+import scipy.stats
 
 import jaxcens as jc
 from jaxcens.core.model.process import weighted_sum
@@ -56,11 +59,50 @@ def test_each_interval_holds_its_own_truth(step):
     assert abs(held.mean() - 0.95) < 3 * np.sqrt(0.95 * 0.05 / len(held))
     sds = np.log((100 + found["realised_upper"]) / (100 + found["realised_lower"])) / 3.92
     scores = (np.log1p(found["realised_percent_a_year"] / 100) - slopes) / sds
-    # Monthly samples cannot tell this fast process from noise, so the interval is a sixth too wide.
-    assert oracles.z_score(scores**2, 1) < 3 and oracles.z_score(scores**2, 0.7) > -3
-    lasting = np.log((100 + found["upper"]) / (100 + found["lower"])) / 3.92
-    assert oracles.z_score((scores * sds / lasting) ** 2, 0.7) < -3
+    assert oracles.z_score(scores**2, 1) < 3  # the next test bounds the width from above
     assert oracles.z_score((found["lower"] < 0) & (found["upper"] > 0), 0.9) > -2
+
+
+def dense_slopes(table, cases):
+    """Each record's posterior mean and sd of the slope of all the days, over equal `cases`."""
+    days = np.arange(0, 1801, 3)  # from the first sample to the last
+    years, at = days / 365.25, np.arange(len(days))[::10]
+    waves = [wave(2 * np.pi * k * years) for k in (1, 2) for wave in (np.sin, np.cos)]
+    whole = np.column_stack([years, years**0, *waves])
+    X, a, found = whole[at], np.linalg.pinv(whole)[0], []
+    y, (n, k) = np.log(table["conc"].to_numpy()).reshape(-1, len(at)).T, X.shape
+    for tau, noise, slow, slow_tau in cases:
+        lags = (1 - slow) * (1 - noise) * np.exp(-days / tau) + slow * np.exp(-days / slow_tau)
+        C = scipy.linalg.toeplitz(lags)
+        P = np.linalg.inv(C[np.ix_(at, at)] + (1 - slow) * noise * np.eye(n))
+        G, shared = X.T @ P @ X, C[at] @ a
+        beta, gain = np.linalg.solve(G, X.T @ P @ y), P @ shared
+        left, rest = y - X @ beta, np.eye(k)[0] - X.T @ gain
+        squares = (left * (P @ left)).sum(0)
+        variance = a @ C @ a - shared @ gain + rest @ np.linalg.solve(G, rest)
+        log = np.linalg.slogdet(P)[1] - np.linalg.slogdet(G)[1] - (n - k) * np.log(squares)
+        found.append([log / 2, beta[0] + gain @ left, variance * squares / (n - k - 2)])
+    log, means, variances = np.moveaxis(found, 1, 0)
+    weights = scipy.special.softmax(log, 0)
+    mean = (weights * means).sum(0)
+    return mean, np.sqrt((weights * (variances + means**2)).sum(0) - mean**2)
+
+
+@pytest.mark.slow
+def test_the_realised_trend_is_the_dense_posterior():
+    """Not knowing τ and the shares of the variance widens the interval, here by a sixth."""
+    table, _ = wandering(48)
+    found = jc.trend_table(table, "conc", **OPTIONS, outliers=False, ignore="shape")
+    names = "percent_a_year", "lower", "upper"
+    middle, lower, upper = (np.log1p(found[f"realised_{name}"] / 100) for name in names)
+    u = scipy.stats.qmc.Sobol(4, seed=0).random(1024).T
+    z, share = scipy.stats.norm.ppf(u), scipy.stats.beta(0.4, 3).ppf(u[2])
+    prior = np.column_stack([30 * np.exp(2 * z[0]), u[1], share, 730.5 * np.exp(z[3] / 2)])
+    mean, sd = dense_slopes(table, prior)
+    assert np.sqrt((((middle - mean) / sd) ** 2).mean()) < 0.1
+    assert ((upper - lower) / 3.92 / sd).mean() == pytest.approx(1, abs=0.04)
+    known = dense_slopes(table, [(30, 0.342, 0.247, 730)])[1]
+    assert ((upper - lower) / 3.92 / known).mean() > 1.1
 
 
 @pytest.mark.slow
