@@ -85,3 +85,18 @@ def test_a_real_river_s_percentile_is_as_near_as_the_plain_one(shared):
     samples, truth = rivers.records(shared / "data", ("maumee",), "M", (1, 2))
     found = rivers.compliance(samples, truth, 0.95).loc["all"]
     assert found["error"] < 1.05 * found["plain error"] and found["lower holds"] >= 0.85
+
+
+@pytest.mark.slow
+def test_the_mean_of_real_solids_allows_for_storms_that_were_missed(shared):
+    every = rivers.CHOSEN_ON + rivers.HELD_OUT
+    samples, truth = rivers.records(shared / "data", every, "M", (1, 2, *range(15, 25)))
+    samples, truth = samples[samples["analyte"] == "ss"], truth.query("analyte == 'ss'")
+    held = rivers.compliance(samples, truth, "mean").loc["ss", "upper holds"]
+    shares = np.random.default_rng(0).exponential(size=(2000, 60))
+    plain = samples.groupby(rivers.KEYS)["conc"].agg(
+        lambda v: np.quantile(shares[:, : len(v)] @ v / shares[:, : len(v)].sum(1), 0.95)
+    )
+    wrong = (plain.reindex(truth.index) >= truth["mean"]).mean()
+    print(held, wrong)
+    assert held > 0.95 - 2.5 * np.sqrt(0.95 * 0.05 / len(truth)) > wrong

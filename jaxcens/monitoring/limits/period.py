@@ -21,6 +21,7 @@ _MOST_VALUES, _DRAWS = 2 * 10**6, (400, 4000)
 _FILLED = 0.8  # of the months or quarters, for each of them to count the same
 _EVEN = 0.3  # the sd of their visits over the mean, under which each visit counts the same
 _TAIL = 3, 15  # the fewest and most extreme samples whose spacing gives the tail beyond them
+_STORMY = 0.5, 0.8  # that tail's scale in logs, over which a mean comes to allow for a missed storm
 
 
 def _shares(data: Observations, visit: Int[np.ndarray, " row"]) -> ByRow:
@@ -97,21 +98,34 @@ class Period(NamedTuple):
             return float(np.median(self._mean(self.shares)))
         return float(np.median(self._at(np.full(len(self.values), which))))
 
+    def _tail(self, sign: int) -> Draws:
+        """The scale of an exponential tail, from the most extreme samples on that side."""
+        ordered = np.sort(sign * self.values)[:, -1 - np.clip(int(self.worth) // 4, *_TAIL) :]
+        return (ordered[:, 1:] - ordered[:, :1]).mean(1)
+
+    def _bootstrapped_mean(self) -> Draws:
+        """A long tail hides storms, so its upper draws allow for one more sample like the top."""
+        random, size = np.random.default_rng(1), (len(self.values), self.visit.max() + 1)
+        shares = self.shares * random.exponential(size=size)[:, self.visit]
+        means = self._mean(shares / shares.sum(1, keepdims=True))
+        missed = np.interp(np.median(self._tail(1)), _STORMY, (0, 1))
+        if not (self.logged and missed):
+            return means
+        share = random.beta(missed, self.worth, len(means))
+        lifted = scipy.special.logsumexp([means, self.values.max(1)], 0, [1 - share, share])
+        return np.where(self.levels < 0.5, np.sort(means), np.sort(lifted))
+
     def statistic(self, which: str | float, tails: float) -> Draws:
-        """`tails` is the weight of those beyond the extreme samples, which are exponential."""
+        """`tails` is the weight of those beyond the extreme samples."""
         if isinstance(which, str):
-            size = len(self.values), self.visit.max() + 1
-            shares = self.shares * np.random.default_rng(1).exponential(size=size)[:, self.visit]
-            return self._mean(shares / shares.sum(1, keepdims=True))
+            return self._bootstrapped_mean()
         count, levels = self.worth, self.levels
         ranks = np.linspace(1, count, max(round(count), 2))
         under = scipy.special.betainc(count + 1 - ranks, ranks, 1 - which)  # the quantile is, each
         found = self._at((np.interp(levels, under, ranks) - 0.5) / count)
         for sign, share, chances in ((1, 1 - which, 1 - levels), (-1, which, levels)):
-            ordered = np.sort(sign * self.values)[:, -1 - np.clip(int(count) // 4, *_TAIL) :]
             beyond = -np.expm1(np.log(chances) / count)  # the share that is past the last sample
-            scale = (ordered[:, 1:] - ordered[:, :1]).mean(1)
-            found += sign * tails * scale * np.log(beyond / share).clip(0)
+            found += sign * tails * self._tail(sign) * np.log(beyond / share).clip(0)
         return found
 
     def share_above(self, value: float) -> float:
