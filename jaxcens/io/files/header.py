@@ -19,6 +19,7 @@ _HEADER_SEARCH = 200  # rows
 # A sample's number, or a spreadsheet's error.
 _HASHED_DATUM = re.compile(r"#(?:\d|N/A$|[A-Z/0]+[!?]$)")
 _UNIT = re.compile(r"[/%°(\[]|^(?:pp[mbt]|[nf][tn]u|cfs|su|units?|deg ?c|mm|cm|ft)$", re.IGNORECASE)
+_PER = re.compile(r"^(?!.*(?:yy|dd))\S+ ?/ ?\S", re.IGNORECASE)  # as cfu/100 mL, not dd/mm/yy
 
 
 def find_table(
@@ -41,7 +42,8 @@ def find_table(
         for row in below
         if row.cells != names and not (row.cells[0][:1] == "#" and _is_comment(row, len(names)))
     ]
-    if not (body := _without_margins(body)):
+    body, beneath = _without_margins(body)
+    if not body:
         raise InputError(f"{path} has column names but no rows of data; check the file.")
     # R writes no name above its row numbers.
     numbers = {row.cells[0] for row in body if len(row.cells) == len(names) + 1 and row.cells[-1]}
@@ -49,7 +51,23 @@ def find_table(
         names = ["", *names]
     _check_widths(path, names, body, separator)
     names, units = _over_units(rows, header, names)
-    return names, [*above, *body], units
+    return names, [*above, *body], _under_names(path, names, beneath) | units
+
+
+def _under_names(path: Path, names: list[str], cells: list[str]) -> dict[str, str]:
+    """The columns of units that a row beneath the names stands for."""
+    units = {
+        place: cell.strip("()[] ")
+        for place, cell in enumerate(cells[: len(names)])
+        if names[place] and (read_unit(cell).known or _PER.search(cell))
+    }
+    if not (dates := dates_among(names)):
+        return {f"{names[place]} unit": unit for place, unit in units.items()}
+    if len({read_unit(units[place]) for place in dates if place in units}) > 1:
+        raise InputError(
+            f"The units in {path} change from date to date; convert the values to one unit."
+        )
+    return {}
 
 
 def _over_units(rows: list[Row], header: Row, names: list[str]) -> tuple[list[str], dict[str, str]]:
@@ -174,10 +192,10 @@ def _merged(upper: Row, lower: Row) -> Row:
     return Row(lower.line, [f"{a} {b}".strip() for a, b in zip(tops, lower.cells, strict=True)])
 
 
-def _without_margins(body: list[Row]) -> list[Row]:
-    """Drop RDB's row of formats, units under the header, and notes or totals under the table."""
+def _without_margins(body: list[Row]) -> tuple[list[Row], list[str]]:
+    """Without RDB's formats, or notes and totals beneath; and apart, any first row of units."""
     if body and all(re.fullmatch(r"\d*[sdn]", cell, re.IGNORECASE) for cell in body[0].cells):
-        return body[1:]
+        return body[1:], []
 
     def is_remark(row: Row) -> bool:
         return not any(_is_datum(cell) or read_cell(cell, ".", {})[0] for cell in row.cells if cell)
@@ -193,12 +211,13 @@ def _without_margins(body: list[Row]) -> list[Row]:
         return len(body[0].cells) > 1 and bool(alone or total)
 
     skipped = [body.pop(0)] if len(body) > 1 and is_units(body[0]) else []
+    units = skipped[0].cells if skipped else []
     while len(body) > 1 and is_note(body[-1]):
         skipped.append(body.pop())
     if skipped:
         lines = (f"{row.line} ({' '.join(row.cells).strip()[:40]!r})" for row in sorted(skipped))
-        warn(f"Skipped as units, notes or totals: line {listed(lines)}.")
-    return body
+        warn(f"Taken as units, notes or totals, and not as samples: line {listed(lines)}.")
+    return body, units
 
 
 def _check_widths(path: Path, header: list[str], body: list[Row], separator: str) -> None:

@@ -106,7 +106,7 @@ def test_the_example_saved_again(way, tmp_path):
 )
 def test_what_is_skipped_or_reinterpreted_gets_a_warning(text, tmp_path):
     (tmp_path / "file").write_text(text)
-    with pytest.warns(jc.DataWarning, match="Skipped|spreadsheet's dates"):
+    with pytest.warns(jc.DataWarning, match="not as samples|spreadsheet's dates"):
         pd.testing.assert_frame_equal(observed(tmp_path / "file"), observed(EXAMPLE))
 
 

@@ -106,3 +106,22 @@ def test_an_old_workbook_keeps_its_dates_and_the_limits_that_only_its_formats_sh
     (tmp_path / "cut.xls").write_bytes((tmp_path / "lab.xls").read_bytes()[:700])
     with pytest.raises(jc.InputError, match="not a workbook that can be read"):
         jc.read_table(tmp_path / "cut.xls")
+
+
+@pytest.mark.parametrize("first", [None, "dd/mm/yyyy"])
+def test_a_row_of_units_beneath_the_names_is_kept_for_each_sheet(tmp_path, first):
+    def sheet(year, unit, value):
+        return [["date", "P"], [first, unit], *([f"{year}-0{m}-15", value + m] for m in (1, 2, 3))]
+
+    sheets = {"old": sheet(2020, "mg/L", 0), "new": sheet(2021, "(ug/L)", 999)}
+    path = workbook(tmp_path / "lab.xlsx", sheets)
+    with pytest.warns(jc.DataWarning, match="Taken as units"):
+        found = jc.read_samples(path, "P", time="date", sheet="*", to_unit="mg/L")
+    assert found["upper"].tolist() == pytest.approx([1, 2, 3, 1, 1.001, 1.002])
+
+
+def test_units_that_change_across_a_header_of_dates_are_refused(tmp_path):
+    rows = [["Analyte", "2020-01-15", "2020-04-15", "2020-07-15"], [None, "mg/L", "mg/L", "ug/L"]]
+    path = workbook(tmp_path / "lab.xlsx", {"lab": [*rows, ["Zn", 1, 2, 3000]]})
+    with pytest.raises(jc.InputError, match="change from date to date"):
+        jc.read_samples(path, "Zn")

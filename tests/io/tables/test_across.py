@@ -120,5 +120,5 @@ def test_a_short_table_among_titles_and_notes(file):
         ["TCE", *CELLS[0]],
         ["See the text"],
     )
-    with pytest.warns(jc.DataWarning, match="Skipped as"):
+    with pytest.warns(jc.DataWarning, match="Taken as units, notes"):
         assert_holds(jc.read_samples(file(*rows), "TCE"), VALUES[0])
