@@ -173,6 +173,7 @@ class Question:
     columns: Sequence[str] = ()  # that its answers add to the record of the samples
     defaults: ClassVar[Mapping[str, Any]] = {}  # of the keywords
     needs_dates = True
+    dates_decide = True  # any that the file has may change the answer, and not only its interval
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -182,7 +183,9 @@ class Question:
         """Cut the table into series. Whatever is wrong with the options is raised here."""
         request, timing = self.request, list[str]()
         if not self.needs_dates:
-            request.source, time, timing = with_times(request.source, request.keywords)
+            request.source, time, timing = with_times(
+                request.source, request.keywords, self.dates_decide
+            )
             request.change(time=time)
         series, self.daily, notes = read_network(
             request.source, request.column, request.asked, request.keywords

@@ -23,8 +23,10 @@ def is_survey(years: Float[np.ndarray, " row"]) -> bool:
     return times < 3 or len(years) > _CROWDED * times
 
 
-def with_times(source: Source, given: Mapping[str, Any]) -> tuple[Source, Any, list[str]]:
-    """The table, its `time` and a note. Dates are never passed over, since the last year counts."""
+def with_times(
+    source: Source, given: Mapping[str, Any], insist: bool
+) -> tuple[Source, Any, list[str]]:
+    """The table, its `time` and a note. To `insist` is to refuse to pass over unclear dates."""
     table = source.table
     if given.get("time") is not None or CrossTable.of(source, None) is not None:
         return source, given.get("time"), []
@@ -33,7 +35,7 @@ def with_times(source: Source, given: Mapping[str, Any]) -> tuple[Source, Any, l
         return source, dated[0], [f"The column {dated[0]} gives the dates."]
     named = (n for n in table if re.search(r"\b(?:date|year|yr)\b", spaced(n)))
     likely = dated or [name for name in named if table[name].nunique() > 1]
-    if likely:
+    if likely and insist:
         raise InputError(
             f"The samples' dates may be in {listed(likely)}; name them, as in "
             f"{as_argument('time', likely[0])}."
@@ -42,4 +44,5 @@ def with_times(source: Source, given: Mapping[str, Any]) -> tuple[Source, Any, l
         if given.get(name) is not None:
             raise InputError(f"{name} needs the samples' dates; give time= (--time).")
     undated = source._replace(table=table.assign(**{NO_DATE: pd.Timestamp("2000-01-01")}))
-    return undated, NO_DATE, ["There are no dates, so the samples are taken as independent."]
+    lack = "No column was named as the dates" if likely else "There are no dates"
+    return undated, NO_DATE, [f"{lack}, so the samples are taken as independent."]

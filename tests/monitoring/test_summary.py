@@ -38,7 +38,7 @@ def test_it_gives_the_means_that_nada2_publishes(tmp_path):
 
 @pytest.mark.slow
 def test_on_gales_creek_it_is_near_kaplan_and_meier(shared):
-    table = pd.read_csv(shared / "data" / "gales_creek_chromium.csv")[["TCr", "CrND"]]
+    table = pd.read_csv(shared / "data" / "gales_creek_chromium.csv")[["TCr", "CrND", "Date"]]
     row = jc.summary_table(table, "TCr", flag="CrND").iloc[0]
     flipped = scipy.stats.CensoredData.right_censored(-table["TCr"], table["CrND"] == 1)
     curve = scipy.stats.ecdf(flipped).cdf
@@ -69,3 +69,13 @@ def test_with_no_detects_counts_bound_the_percentiles(tmp_path):
     (row,) = json.loads(found.stdout)["summary"]
     assert (row["detected_share"], row["mean"], row["median_upper"]) == (0, None, 1)
     assert (row["p90_upper"], row["p95_upper"]) == (2, None)
+
+
+@pytest.mark.parametrize("dated", [["sampled"], ["sampled", "analysed"]])
+def test_every_sample_counts_the_same_however_the_dates_fall(dated):
+    days = np.append(np.arange(0, 600, 30), 300 + np.arange(1, 9))
+    values = np.random.default_rng(0).lognormal(np.arange(28) > 19, 0.5)
+    dates = dict.fromkeys(dated, pd.Timestamp("2020") + pd.to_timedelta(days, "D"))
+    table = pd.DataFrame({"station": "01491000", "conc": values, **dates})
+    row = jc.summary_table(table, "conc").iloc[0]
+    assert [row["mean"], row["median"]] == pytest.approx([values.mean(), np.median(values)])

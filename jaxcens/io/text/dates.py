@@ -63,7 +63,7 @@ def month_number(name: str) -> int | None:
 def _calendar_date(text: str, order: str) -> tuple[int, int, int] | None:
     if found := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ](\d{4})", text):
         return int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1
-    if found := re.fullmatch(r"(\d{4})m?(\d\d)(\d\d)?", text):
+    if found := re.fullmatch(r"([12]\d{3})m?([01]\d)([0-3]\d)?", text):
         return int(found[1]), int(found[2]), int(found[3] or 1)
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", "", text)
     digits, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
@@ -184,7 +184,7 @@ def parse_dates(cells: Any, dates: str | None = None) -> pd.DatetimeIndex:
             raise InputError(
                 f"The dates read equally well day first and month first, as in "
                 f"{name_rows(differ, cells)}; say which with read_table's dates='day-first' or "
-                "'month-first' (--dates)."
+                "'month-first' (--dates). That holds for every file that is read with it."
             )
     return readings[0][codes]
 

@@ -42,13 +42,15 @@ _TITLES = "Mean", "Median", "90th percentile", "95th percentile"
 _ENDS, _BOX = {"_lower": 0.025, "_upper": 0.975}, (0.05, 0.25, 0.5, 0.75, 0.95)
 _BOXES = 6  # in a picture, whose labels still fit a phone
 _MEANING = (
-    "Each figure is for the period that was sampled, with a 95% interval. A fitted distribution "
+    "Every sample counts the same, and each figure has a 95% interval. A fitted distribution "
     "places the non-detects, so a figure beneath a detection limit rests on that."
 )
 
 
 def summarised(fit: Fitted, steps: Sequence[bool]) -> Answer:
     found, row = PeriodEstimates.of(fit, steps, textbook=False), dict[str, float]()
+    if own := found.own:  # a reader will check these against a spreadsheet
+        found = found._replace(own=own._replace(shares=np.full(len(own.visit), 1 / len(own.visit))))
     for name, which in _STATISTICS.items():
         estimate, draws = found.statistic(which)
         values = found.model.original(np.append(estimate, np.quantile(draws, [*_ENDS.values()])))
@@ -84,7 +86,7 @@ def _boxes(results: Sequence[SeriesResult]) -> charts.Chart | None:
 
 
 class SummaryQuestion(question.LimitQuestion):
-    name, needs_dates = "summary", False
+    name, needs_dates, dates_decide = "summary", False, False
     columns = (
         *("samples", "censored", "detected_share", "highest_detected"),
         *(name + end for name in _STATISTICS for end in ("", *_ENDS)),
@@ -129,6 +131,12 @@ class SummaryQuestion(question.LimitQuestion):
         said = (
             f"{len(table):,} series, with {counted(samples, 'sample')}: {detected:,.0f} detected."
         )
+        if len(table) == 1 and not lacking:
+            row = table.iloc[0].to_dict()
+            mean, median = (
+                f"{row[name]:.3g}{headline.unit_of(row)}" for name in ("mean", "median")
+            )
+            said += f" The mean is {mean}, and the median {median}."
         return [said + f" {lacking:,} series could be given no mean." * bool(lacking)]
 
     def write_report(self, found: Tables, path: Path, facts: Mapping[str, Any]) -> None:
