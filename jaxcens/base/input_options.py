@@ -37,7 +37,7 @@ SEVERAL_STANDARDS = (
 )
 
 _CENSORING, _ROWS, _FILE = "Censoring and units", "Rows and times", "Reading the file"
-_TREND, _LOADS = "The trend", "Annual means and loads"
+_TREND, _LOADS = "The question", "Annual means and loads"
 _COLUMN, _LIMIT = Flag(_CENSORING, "COLUMN"), Flag(_CENSORING, "VALUE")
 
 
@@ -107,8 +107,8 @@ class Arrangement(Timing):
 class Censoring(Options):
     flag: Any = option(
         None,
-        "Marks the censored rows: yes or 1, on `side`, or words and signs that give their own "
-        "side. With the response as its own flag, only the cells that say so are censored.",
+        "Marks the censored rows, with signs and words such as < or ND, or with yes or 1. Name "
+        "the values as their own flag to censor only the cells that say so.",
         flag=_COLUMN,
     )
     limit: Any = option(

@@ -7,6 +7,14 @@ import typer
 import jaxcens
 from jaxcens.cli import fitting, options, results, studying, tables
 
+_EXAMPLES = {  # at the end of the help, where a terminal leaves the eye
+    "check": "--time date",
+    "summary": "--by site --report report.html",
+    "trend": "--time date --by site --flow flow --report report.html",
+    "compliance": "--time date --by site --standard 10 --report report.html",
+    "background": "--time date --background well=UP-1 --report report.html",
+}
+
 app = typer.Typer(
     help="Bayesian regression for censored time series with autocorrelated errors.",
     cls=options.Commands,
@@ -27,7 +35,9 @@ for command in (
     studying.study,
     fitting.example,
 ):
-    app.command(cls=options.Command)(command)
+    example = _EXAMPLES.get(command.__name__)
+    epilog = example and f"To start: jaxcens {command.__name__} lab.csv conc {example}"
+    app.command(cls=options.Command, epilog=epilog)(command)
 
 
 def _show_version(wanted: bool) -> None:

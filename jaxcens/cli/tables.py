@@ -40,7 +40,7 @@ _READING = [*Trend.of_reading(), *FileOptions.declared()]
 BY_NAME = (*BY_COLUMN, *STANDARDS, "scale", "tails")
 _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
 _FIRST = (  # the columns that a line has room for, of whichever table has them
-    *("percent_a_year", "change_a_year", "lower", "upper", "finding", "verdict", "warnings"),
+    *("percent_a_year", "change_a_year", "lower", "upper", "verdict", "warnings"),
     *("complies", "status", "estimate", "lower_limit", "upper_limit", "minimum", "standard"),
     *("above_standard", "lower_prediction_limit", "prediction_limit", "tolerance_limit", "limit"),
     *("percent", "percent_lower", "percent_upper", "samples", "censored", "highest_detected"),
@@ -69,7 +69,7 @@ class Regional(Options):
     region: str | None = option(
         None,
         "Give the mean trend of each region in this column; or alone, of all the sites.",
-        flag=Flag("The trend", "[COLUMN]"),
+        flag=Flag("The question", "[COLUMN]"),
     )
 
 
@@ -106,6 +106,17 @@ def _in_order(table: "pd.DataFrame", first: Sequence[str]) -> "pd.DataFrame":
     return table[[*dict.fromkeys([*(name for name in first if name in table), *table])]]
 
 
+def _both_trends(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A finding rests on both, so a series' line has both, each with its interval."""
+    from jaxcens.report.headline import change_of
+
+    rows, brief = table.to_dict("records"), table[["finding"]].copy()
+    for title, kind in (("a year, as sampled", "realised_"), ("a year, lasting", "")):
+        each = (change_of(row, kind=kind) for row in rows)
+        brief[title] = [size and f"{size} ({interval})" for size, interval, _ in each]
+    return brief.join(table.filter(["warnings", "above_standard", "samples", "censored"]))
+
+
 def _print(found: "Tables", headline: list[str]) -> None:
     """The answer first. Several series have a line each, and one alone has all its columns."""
     from jaxcens.cli.terminal import fitted, wrapped
@@ -116,8 +127,9 @@ def _print(found: "Tables", headline: list[str]) -> None:
     wide = ["reason"] if several else ["standing", "model", "reason"]
     below = {name: found.remarks(name) for name in wide if name in found.table}
     if "trends" in tables:
-        hidden = ["verdict", "realised_verdict"] if several else ["finding"]
-        tables["trends"] = tables["trends"].drop(columns=hidden)
+        tables["trends"] = (
+            _both_trends(found.table) if several else found.table.drop(columns="finding")
+        )
     if "change" in tables:
         tables["change"] = briefly(tables["change"])
     if "wells" in tables:
@@ -128,12 +140,17 @@ def _print(found: "Tables", headline: list[str]) -> None:
     blocks = [list(map(wrapped, headline))]
     for place, (name, table) in enumerate(tables.items()):
         shown = table.drop(columns=["standing", "model", "reason"], errors="ignore")
-        shown = _in_order(shown, _FIRST if several else _FIRST[:7] * (name == "trends"))
+        if not several and len(shown) == 1:
+            shown = shown.replace("", None).dropna(axis=1)
+        if several != (name == "trends"):
+            shown = _in_order(shown, _FIRST if several else _FIRST[:6])
         if not (several and name == "annual"):
             rows = fitted(shown, whole=not several) if len(table) else "No rows."
             blocks.append([*[f"{name.capitalize()}:"] * bool(place), rows])
     blocks += [[f"{k.capitalize()}:", *map(wrapped, lines)] for k, lines in below.items() if lines]
-    blocks.append(list(map(wrapped, [_ELSEWHERE] if several else found.footer)))
+    blocks.append(
+        list(map(wrapped, [_ELSEWHERE] if several else filter(None, [found.model, *found.footer])))
+    )
     print("\n\n".join("\n".join(lines) for lines in blocks if lines))
 
 

@@ -264,7 +264,7 @@ class _Reader:
             paired = {role: getattr(rows.roles, role) for role in ("flag", "limit")}
             paired["unit"] = rows.selection.units.value if roles.unit is None else roles.unit
             said = [f"its {role} from {n}" for role, n in paired.items() if str(n) in table]
-            self.notes.append(f"{name} takes {listed(said) or 'no flag, limit or unit column'}.")
+            self.notes += [f"{name} takes {listed(said)}."] * bool(said)
         return dataclasses.replace(rows, table=rows.table.drop(columns=list(others))), flow
 
     def series_of(self, name: str) -> Iterator[SiteSeries]:

@@ -136,7 +136,7 @@ class TrendQuestion(Question):
         self.pools = [] if pool is None else pooling.pools_of(series, pool)
         request.settings = _settings(request, series)
         self.model = _model(request.settings, series.values())
-        request.say([self.model, *self.notes])
+        request.say(self.notes)
         return series
 
     def prepare(self, results: Results) -> None:
