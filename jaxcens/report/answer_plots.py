@@ -59,7 +59,8 @@ def draw_trend(ax: Axes, fit: Fitted, curve: Curve, size: float = 4) -> None:
             points = x[rows], values[rows]
             ax.plot(*points, marker, ms=size + 1, mfc="none", mew=0.8, c=ORANGE, label=label)
     ring_outliers(ax, x[fit.outlying], values[fit.outlying], size)
-    draw_curve(ax, curve, "trend, 95%" if has_trend(fit) else "fitted, 95%")
+    line = ("trend" if has_trend(fit) else "fitted") + " without the walk" * (not fit.stationary)
+    draw_curve(ax, curve, f"{line}, 95%")
     if transform.log_base(y.transform):
         ax.set_yscale("log")
         plain_logarithms(ax.yaxis)

@@ -44,11 +44,11 @@ def _annual(fit: Fitted, daily: Table | None) -> dict[str, Any]:
     if not effects.has_trend(fit):
         return {}
     try:
-        table = annual(fit, daily)
+        table = annual(fit, daily, realised=not fit.stationary)
     except InputError:
         if daily is not None:
             raise
-        return {"years": effects.yearly_levels(fit)}
+        return {"years": effects.yearly_levels(fit)} if fit.stationary else {}
     means = table.rename(columns={"lower": "median_lower", "upper": "median_upper"})
     return {"years": table, "means": charts.of_years(means, "median", response_name(fit), "year")}
 
@@ -123,6 +123,7 @@ def _one_series(
         "cautions": sentences.cautions(fit),
         "response": name,
         "trending": effects.has_trend(fit),
+        "beside": sentences.left_out_of_curve(fit),
         "wide": embedded(wide),
         "narrow": embedded(narrow, 180),
         "estimates": sentences.estimates_in_words(fit),

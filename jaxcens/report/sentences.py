@@ -31,7 +31,8 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
     averaged = "" if label in lone_trends(fit) else ", on average over the rows"
     if kind == "beta" and label == INTERCEPT:
         where = " with every predictor at zero" if len(fit.data.names) > 1 else ""
-        return None if fit.settings.lagged else f"The mean of {response}{where} is {value}."
+        level = "mean" if fit.stationary else "starting level"
+        return None if fit.settings.lagged else f"The {level} of {response}{where} is {value}."
     if kind == "long_run":
         lasting = f"In the long run, a lasting unit more of {label} changes {response} by {value}."
         return None if f"beta[{label}]" in _entangled(fit) else lasting
@@ -39,7 +40,15 @@ def _sentence(fit: Fitted, name: str, value: str, positive: float) -> str | None
         return f"The trend, in {_TRENDS[kind] or response} a year, is {value}{averaged}. {chance}"
     template = fit.model.parameters[kind].sentence
     words = {"label": label, "response": response, "chance": chance, "days": unit}
-    return template and template.format(value=value, **words)
+    delayed = " within one step" * bool(kind == "beta" and fit.settings.lagged)
+    return template and template.format(value=value + delayed, **words)
+
+
+def left_out_of_curve(fit: Fitted) -> str:
+    """Why the samples may lie far from the plotted line."""
+    if not fit.stationary:
+        return " The line runs from the starting level, without the wandering since then."
+    return " The line is common to all the groups." * (len(fit.data.starts) > 1)
 
 
 def _entangled(fit: Fitted) -> set[str]:

@@ -1,5 +1,7 @@
 """A random-walk level and correlated group effects, against statsmodels and dense algebra."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,3 +106,15 @@ def test_a_walk_needs_its_rows_in_order():
     shuffled = jc.load_example().sample(frac=1, random_state=0)
     with pytest.raises(jc.InputError, match="time="):
         jc.fit_table("log(conc) ~ trend(date)", shuffled, order=0, random_walk=True)
+
+
+@pytest.mark.slow
+def test_a_report_follows_a_walk_s_own_years(tmp_path):
+    dates = pd.date_range("2000", periods=60, freq="MS")
+    level = np.interp(np.arange(60), [0, 24, 36, 59], [10, 5, 5, 10])
+    table = pd.DataFrame({"date": dates, "y": np.random.default_rng(0).normal(level, 0.2)})
+    fit = jc.fit_table("y ~ trend(date)", table, time="date", order=0, random_walk=True)
+    jc.write_report(fit, path := tmp_path / "page.html")
+    page = path.read_text("utf-8")
+    assert "starting level of y" in page and "without the wandering" in page
+    assert float(re.search(r"<td>2002</td>\s*<td>([\d.]+)", page)[1]) == pytest.approx(5, abs=0.3)
