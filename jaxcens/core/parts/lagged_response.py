@@ -138,7 +138,7 @@ class LaggedErrors(_Lagged):
         if any(others) or data.noisy or "sigma" in data.sides or data.box_cox.power != 0:
             raise InputError(
                 "Beside a lagged response the errors are AR alone, on a fixed scale; leave out "
-                "noise, ma, seasonal, sigma, boxcox and further processes, or the lag."
+                "noise, ma, seasonal, sigma, boxcox, random_walk and parts, or the lag."
             )
 
     def check(self, data: Observations, settings: Settings) -> None:

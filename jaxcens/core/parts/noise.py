@@ -239,5 +239,5 @@ def _check_replicates_differ(data: Observations) -> None:
             f"No two replicates differ ({name_rows(copies)}), so the noise has no proper "
             "posterior.",
             "If those rows are copies, remove them; if they are rounded, pass the step "
-            "as rounded= (--rounded); or give the noise's known sd as noise=.",
+            "as rounded= (--rounded); or in a fit of your own, give the known sd as noise=.",
         )

@@ -56,7 +56,7 @@ class SeasonalAR(Part):
         if any(others) or settings.innovations == "t" or data.replicate is not None:
             raise InputError(
                 "Seasonal errors are an autoregression alone, with normal innovations and one row "
-                "a step; leave out noise, ma, innovations='t' and further processes, or seasonal."
+                "a step; leave out noise, ma, innovations='t', random_walk and parts, or seasonal."
             )
         if self.period <= max(settings.order, 1):
             raise InputError(

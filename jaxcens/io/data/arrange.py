@@ -47,7 +47,10 @@ def _arranged(
     time, group = as_pandas(time), as_pandas(group)
     response = as_censored(y)
     if response.lower.ndim != 1:
-        raise InputError(f"y has shape {response.shape}; give one series, or use fit_many.")
+        raise InputError(
+            f"y has shape {response.shape}; give one series, as censor(values, flag=...) makes "
+            "from two columns. For several series, use fit_many."
+        )
     if not len(response):
         raise InputError("y has no rows; give at least one series of values.")
     names, matrix = _usable("X", X, response, intercept)

@@ -260,8 +260,9 @@ def design(
         text = [name for name, kind in X.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
         if text:
             raise InputError(
-                f"{called} has columns that are not numbers: {listed(text)}; convert them, or use "
-                "fit_table, whose formulas encode categories and dates."
+                f"{called} has columns that are not numbers: {listed(text)}; use fit_table, whose "
+                "formulas encode categories and dates. For a predictor with cells such as <1, give "
+                "X as a dict, with censor(cells) as that entry."
             )
     matrix = np.empty((rows, 0)) if X is None else as_floats(called, X)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix

@@ -47,8 +47,9 @@ def load_cloud_ceiling(folder: Folder = None) -> pd.DataFrame:
 
     Examples:
         >>> import jaxcens as jc
-        >>> len(jc.load_cloud_ceiling())  # doctest: +SKIP
-        716
+        >>> table = jc.load_cloud_ceiling()  # doctest: +SKIP
+        >>> y = jc.censor(table.y, flag=table.cc, side="right")  # doctest: +SKIP
+        >>> fit = jc.fit(y, order=2)  # doctest: +SKIP
     """
     return _load("CloudCeiling.txt.gz", folder)
 

@@ -102,7 +102,7 @@ def _sheets_to_read(path: Path, pages: dict[str, Any], sheet: str | None) -> lis
     if sheet is None and len(filled) > 1:
         (doubt if [*headers.values()].count(headers[name]) > 1 else note)(
             "file",
-            f"Read the longest sheet, {name!r}, of {listed(filled)}.",
+            f"Only the longest sheet, {name!r}, of {listed(filled)} was read.",
             "choose one with sheet= (--sheet), or take them all with '*'.",
         )
     return [str(name)]

@@ -92,8 +92,8 @@ def _numbers_or_labels(name: str, text: pd.Series, own: Mapping[str, str]) -> pd
     if signed.any():
         refuse_rows(
             text.isin([c for c in odd if read_cell(c, decimal, own).kind in CENSORING]).to_numpy(),
-            f"The predictor {name} is censored in {{rows}}; {ONE_TERM}. Emptying those cells "
-            "fits the other rows alone. A row to predict needs a plain number.",
+            f"The predictor {name} is censored in {{rows}}. A row to predict needs a plain number. "
+            f"For a fit, {ONE_TERM}. Emptying those cells fits the other rows alone.",
             text,
         )
         refuse_rows(

@@ -120,7 +120,7 @@ def _converted(name: str, found: Range, labels: np.ndarray, target: str) -> Rang
                 doubt(
                     "units",
                     f"The {name} is in {label}, and the values state no unit.",
-                    f"Give theirs, as in {as_argument('unit', label)}.",
+                    "Give the unit that they were measured in as unit= (--unit).",
                 )
         elif convert is None:
             raise InputError(
