@@ -39,12 +39,13 @@ _OF_LIMITS = [*LimitOptions.others(), *FileOptions.declared()]
 _READING = [*Trend.of_reading(), *FileOptions.declared()]
 BY_NAME = (*BY_COLUMN, *STANDARDS, "scale", "tails")
 _PAIR = re.compile(r"([^=]*[^=<>!])=(?!=)(.*)")  # unlike the expression conc<=1
+_OF_A_TREND = "percent_a_year", "change_a_year", "lower", "upper", "verdict", "warnings"
 _FIRST = (  # the columns that a line has room for, of whichever table has them
-    *("percent_a_year", "change_a_year", "lower", "upper", "verdict", "warnings"),
+    *_OF_A_TREND[:-1],
     *("complies", "status", "estimate", "lower_limit", "upper_limit", "minimum", "standard"),
     *("above_standard", "lower_prediction_limit", "prediction_limit", "tolerance_limit", "limit"),
-    *("percent", "percent_lower", "percent_upper", "samples", "censored", "highest_detected"),
-    *("mean", "median", "p90", "p95"),
+    *("percent", "percent_lower", "percent_upper", "samples", "censored"),
+    *("mean", "median", "p90", "p95", "warnings", "highest_detected"),
 )
 _ELSEWHERE = "Every figure, model and note is in --report FILE.html, --csv FILE.csv or --json."
 
@@ -143,7 +144,7 @@ def _print(found: "Tables", headline: list[str]) -> None:
         if not several and len(shown) == 1:
             shown = shown.replace("", None).dropna(axis=1)
         if several != (name == "trends"):
-            shown = _in_order(shown, _FIRST if several else _FIRST[:6])
+            shown = _in_order(shown, _FIRST if several else _OF_A_TREND)
         if not (several and name == "annual"):
             rows = fitted(shown, whole=not several) if len(table) else "No rows."
             blocks.append([*[f"{name.capitalize()}:"] * bool(place), rows])
