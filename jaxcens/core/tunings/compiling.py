@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import threading
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,8 @@ _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
 }
+# Of one function. A CPU's program can take 1,000 memory maps, and Linux allows a process 65,530.
+_MOST_READY = 16
 _unknown: set[str] = set()
 _run_once = contextvars.ContextVar("run_once", default=False)
 
@@ -50,7 +53,7 @@ class Program:
 
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
         self.function, self._static = function, static
-        self._ready: dict[Any, Any] = {}
+        self._ready, self._keeping = OrderedDict[Any, Any](), threading.Lock()
         self._untried: set[Any] = set()  # loaded from disk, and yet to give a result
         self._locks: dict[Any, threading.Lock] = {}
 
@@ -70,10 +73,10 @@ class Program:
 
         def ready(failed: Any = None) -> Any:
             with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
-                if self._ready.get(key) is failed:
+                if (found := self._ready.get(key)) in (None, failed):
                     with doing("Compiling"), not_collecting():
-                        self._ready[key] = self._prepare(key, fixed, given, device, quick)
-                return self._ready[key]
+                        found = self._prepare(key, fixed, given, device, quick)
+                return self._keep(key, found, device)
 
         program = ready()
         if program not in self._untried or not run:
@@ -84,6 +87,15 @@ class Program:
             return ready(failed=program)(*given)
         self._untried.discard(program)
         return result
+
+    def _keep(self, key: Any, program: Any, device: jax.Device) -> Any:
+        """The one used least lately makes room, and is loaded again if it is wanted."""
+        with self._keeping:
+            self._ready[key] = program
+            self._ready.move_to_end(key)
+            if len(self._ready) > _MOST_READY and device.platform == "cpu":
+                self._untried.discard(self._ready.popitem(last=False)[1])
+        return program
 
     def _prepare(self, key: Any, fixed: Any, given: Any, device: jax.Device, quick: bool) -> Any:
         name = program_cache.name_of(self.function.__name__.strip("_"), (key, kernels.can_fuse()))

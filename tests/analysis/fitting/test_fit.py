@@ -59,10 +59,10 @@ def test_thinning_keeps_every_nth_sweep(result, series):
 
 
 def test_a_similar_series_compiles_nothing(result):
-    before = len(driver.advance._ready)
+    before = set(driver.advance._ready)
     y = jc.censor(oracles.ar_series(5, 110, [0.3]), limit=-0.3)
     jc.fit(y, np.arange(110.0), draws=77, warmup=13, thin=2, seed=9)
-    assert len(driver.advance._ready) == before
+    assert set(driver.advance._ready) == before
 
 
 @pytest.mark.slow

@@ -1,6 +1,8 @@
 """A new `Program` of the same function stands for a new process."""
 
+import gc
 import os
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -109,3 +111,14 @@ def test_a_loaded_programs_output_can_start_a_loop_in_a_new_program(tmp_path, mo
         start = compiling.Program(begin)(np.ones(3, "float32"))
     for _ in range(2):
         assert compiling.Program(advance)(start).tolist() == [7, 7, 7]
+
+
+def test_programs_that_are_no_longer_used_are_let_go():
+    """Or a long session would run out of memory maps, and crash."""
+    program = compiling.Program(lambda x: x + 1)
+    program(np.zeros(1)), program(np.zeros(2))
+    used, idle = map(weakref.ref, program._ready.values())
+    for size in range(3, 20):
+        assert program(np.zeros(size)).sum() == size * program(np.zeros(1))[0] == size
+    gc.collect()
+    assert used() is not None and idle() is None
