@@ -30,6 +30,7 @@ from jaxcens.monitoring.quick_fit import QuickFit
 from jaxcens.monitoring.steps import Step, in_own_columns
 
 FEWEST_MEASURED, _ROWS_A_COEFFICIENT = 6, 5
+_FREQUENT, _MILD_SHAPE = 20, 0.4  # visits a year; and under that, a in the slow share's Beta(a, 3)
 _FEWEST_DAYS, SHORT = 5, 2.0  # with a measured value; and years
 _LEAST_SPREAD = 0.1  # of the waves' smallest singular value; it is 0.71 for samples in all seasons
 
@@ -207,7 +208,19 @@ def choose(
     frame = model_frame(rows, adjustments, True)
     terms = [*straight_terms(frame, adjustments.flow), *map(quoted, adjustments.steps)]
     plain = frame.fitted_by(terms, Design.of if adjustments.steps else design_of, settings)
-    return _allowing_for_biases(plain, frame, adjustments)
+    return _allowing_for_biases(_with_slow_prior(plain), frame, adjustments)
+
+
+def _with_slow_prior(plain: Choice) -> Choice:
+    """The usual prior makes a sparse record's interval wide where nothing wanders.
+
+    A frequent one keeps it, since its short memory hides a long one and its intervals would miss.
+    """
+    settings, years = plain.settings, np.unique(sampled_years(plain.data))
+    if not settings.slow or len(years) > _FREQUENT * np.ptp(years):
+        return plain
+    milder = dataclasses.replace(settings.prior, slow_share_shape=_MILD_SHAPE)
+    return plain._replace(settings=settings.changed(prior=milder))
 
 
 def _allowing_for_biases(plain: Choice, frame: ModelFrame, adjustments: Adjustments) -> Choice:

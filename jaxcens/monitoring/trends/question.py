@@ -48,9 +48,6 @@ from jaxcens.report import network
 from jaxcens.report.headline import finding_of, headline
 from jaxcens.report.rendering import Sources
 
-# With more of the prior near no wandering, intervals miss where there is some; with less, they
-# are wide where there is none.
-_SLOW_SHAPE = 0.4
 _DESCRIBED = 4  # series, beyond which their accounts would push the answer off the screen
 _OF_LEVEL = "level", "level_lower", "level_upper", "p_exceed"
 _OF_LAST_YEAR = "samples_last_year", "above_last_year"
@@ -77,11 +74,9 @@ def _model(settings: Settings, series: Iterable[SiteSeries]) -> str:
 
 def _settings(request: Request, series: Mapping[str, SiteSeries]) -> Settings:
     settings, rows = request.settings, next(iter(series.values())).rows
-    if settings.slow:
-        prior = {"slow_share_shape": _SLOW_SHAPE}
-        if not is_dated(rows.times):
-            prior["slow_tau_median"] = 2.0 * A_YEAR[rows.roles.time_unit or "years"]
-        settings = settings.changed(prior=prior)
+    if settings.slow and not is_dated(rows.times):
+        two_years = 2.0 * A_YEAR[rows.roles.time_unit or "years"]
+        settings = settings.changed(prior={"slow_tau_median": two_years})
     if request.asked.checks and request.keywords.get("report") and len(series) == 1:
         return settings.changed(store=Settings().store)
     if request.asked.checks:
