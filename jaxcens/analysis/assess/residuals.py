@@ -118,8 +118,8 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     """Residuals that are independent standard normal under the model, censored or not.
 
     Each is the normal score of the row's quantile given all earlier rows, at the posterior
-    mean or, with groups, at one posterior draw. A censored row takes a random place within its
-    interval's probability. The Ljung-Box test uses `lags` lags: by default two
+    mean or, with groups or a censored predictor, at one posterior draw. A censored row takes a
+    random place within its interval's probability. The Ljung-Box test uses by default two
     seasonal cycles or 24, up to a quarter of the rows, and at least 10 more than the order.
 
     Args:
@@ -143,7 +143,7 @@ def residuals(idata: AnyResult, *, lags: int | None = None, seed: int = 0) -> Re
     # At the mean, a term for each short group would make every autocorrelation negative. A
     # posterior draw is distributed as the truth is, so it needs no correction for fitting.
     grouped = len(data.starts) > 1
-    state = pick(fit.states, (0, -1)) if grouped else fit.mean()
+    state = pick(fit.states, (0, -1)) if grouped or data.censored_name else fit.mean()
     found = Likelihood(data, fit.settings, seed).predictions(state)
     share = np.random.default_rng([seed, 1]).random(len(data))
     within = np.where(data.y.measured, -np.inf, found.within)
