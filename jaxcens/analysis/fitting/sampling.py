@@ -36,13 +36,14 @@ def sample(
     """All the data sets, in batches of like length. `numbers` name their random streams.
 
     Noise leaves ρ loose where the errors are nearly independent, and one such series in a hundred
-    needs longer chains. If neither the noise nor the chains' length was asked for, it gets them.
+    needs longer chains, as do some with a slow process. They get them, unless the chains' length
+    was asked for, or the noise alone was.
     """
     streams = np.arange(len(datasets)) if numbers is None else np.array(numbers)
     fits, usual = _sample_once(datasets, settings, streams, progress, workers), Settings()
     if any(getattr(settings, name) != getattr(usual, name) for name in ("chains", "draws", "thin")):
         return fits
-    assumed = ((i, fit) for i, fit in enumerate(fits) if datasets[i].assumes_noise)
+    assumed = ((i, fit) for i, fit in enumerate(fits) if datasets[i].assumes_noise or settings.slow)
     slow = [i for i, fit in assumed if isinstance(fit, Fitted) and mixing(fit)]
     if slow:
         some, longer = [datasets[i] for i in slow], settings.changed(thin=_LONGER)
@@ -92,7 +93,10 @@ def sample_batch(
     prepared = prepare(every, settings, like)
     if watch is not None:
         prepared = prepared.watching(np.array(list(map(watch, every)), np.int32))
-    prepared = prepared.keeping_conditionals([weights[i] for i in places]) if weights else prepared
+    if weights:
+        prepared = prepared.keeping_conditionals([weights[i] for i in places])
+    if weights and "sigma" not in every[0].sides:  # a trend alone needs fewer proposals
+        prepared = prepared._replace(plan=prepared.plan._replace(tries=min(prepared.plan.tries, 6)))
     settings = settings.changed(warmup=prepared.warmup)
     slots = np.asarray(prepared.stacked.layout.latent_rows)
 

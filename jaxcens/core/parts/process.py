@@ -97,8 +97,8 @@ class Process(Part):
         return space._replace(blocks=(*space.blocks, block))
 
     def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
-        size = len(self.parameters) + max(settings.order - 1, 0)
-        return plan._replace(tries=max(size, 2) * Plan().tries)
+        """A GPU scores its proposals together, and has chains to spare."""
+        return plan._replace(tries=(2 if plan.parallel else 4) * Plan().tries)
 
     def random_words(self, problem: Problem, state: State) -> int:
         return len(state.latent) + 24

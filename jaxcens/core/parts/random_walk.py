@@ -1,6 +1,7 @@
 """A level that walks at random, from 0 on each group's first row. Not in the paper."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,10 +15,11 @@ from jaxcens.core.model.priors import log_normal
 from jaxcens.core.model.variables import Packed, Rows, State
 from jaxcens.core.parts.part import Model, Usual
 from jaxcens.core.parts.process import Process
+from jaxcens.core.sampler.problem import Plan
 from jaxcens.io.data.observations import Observations
 
 # Of a usual step's sd over σ. AR errors can mimic a walk, so a prior that doubted the walk would
-# take drift for trend: a median of 0.3 does so for 13% of pure walks, and this one for 8%.
+# take drift for trend: a median of 0.3 does so for 10% of pure walks, and this one for 7%.
 _MEDIAN, _LOG_SD = 2.0, 2.0
 WALK_SD = Parameter(
     "walk_sd",
@@ -49,6 +51,9 @@ class RandomWalk(Process):
             )
         if {self.name, WALK_SD.name} & Model(settings.parts).units.keys():
             raise InputError("A part of your own has the random walk's names; rename it.")
+
+    def plan(self, plan: Plan, datasets: Sequence[Observations], settings: Settings) -> Plan:
+        return plan._replace(tries=max(settings.order, 2) * Plan().tries)
 
     def hyperparameters(self, data: Observations, usual: Usual) -> dict[str, Any]:
         return {"walk_median": _MEDIAN / usual.gap**0.5}
