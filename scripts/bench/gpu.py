@@ -114,7 +114,7 @@ def maximum_likelihood_texts(data: dict[str, Any], options: dict[str, Any]) -> l
 
 def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
     """With the program, the batch and the compiler options that the runner would choose."""
-    settings = Settings(chains=_CHAINS, dtype="float32", store=(), **options)
+    settings = Settings(chains=_CHAINS, draws=100, dtype="float32", store=(), **options)
     card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": _MEMORY})
     rows = arrange(**{name: value for name, value in data.items() if name != "smooths"})
     rows = dataclasses.replace(rows, smooths=data.get("smooths", {}))
@@ -122,7 +122,9 @@ def compiled_text(data: dict[str, Any], options: dict[str, Any]) -> str:
         with mock.patch.object(machine, "devices", lambda: [card]):
             run = runner.Run(prepare([rows], settings), settings, np.arange(1), 1)
         arrays = *run.arguments(run.batches()[0]), driver.Chunk(*np.ones(3, np.int32))
-        return _compiled(driver.advance, (run.variant,), arrays)
+        # With room for one draw, the compiler would remove the loop that `launches` looks for.
+        variant = run.variant._replace(block=max(run.variant.block, 2))
+        return _compiled(driver.advance, (variant,), arrays)
 
 
 def launches(text: str) -> dict[str, int]:

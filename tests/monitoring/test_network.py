@@ -250,6 +250,6 @@ def test_the_command_takes_patterns_and_pairs_and_fits_the_terminal(sheet, tmp_p
     for width in (50, 80):
         done = CliRunner().invoke(app, words, env={"COLUMNS": str(width)}, catch_exceptions=False)
         lines = done.stdout.splitlines()
-        assert max(map(len, lines)) <= width and "percent_a_year" in lines[0]
+        assert max(map(len, lines)) <= width and lines[0].startswith("Of 12 series")
         assert "Took 12 finished series" in done.stderr
     assert "<bool>" not in CliRunner().invoke(app, "trend --help").stdout

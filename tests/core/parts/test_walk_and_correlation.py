@@ -44,7 +44,9 @@ def test_driftless_walks_get_no_more_trends_than_chance(order):
     walks, line = np.random.default_rng(0).normal(size=(200, 100)).cumsum(1), np.arange(100.0)
     fits = jc.fit_many(walks, line, order=order, random_walk=True, chains=2, draws=500)
     trend = jc.summary(fits, interval="equal").xs("beta[x1]", level="parameter")
-    assert (trend["lower"] * trend["upper"] > 0).mean() < 0.05 + 3 * (0.05 * 0.95 / 200) ** 0.5
+    # The t test of the steps is exact, and says how many of these very walks look like trends.
+    exact = (scipy.stats.ttest_1samp(np.diff(walks), 0, axis=1).pvalue < 0.05).mean()
+    assert (trend["lower"] * trend["upper"] > 0).mean() < exact + 3 * (0.05 * 0.95 / 200) ** 0.5
 
 
 def test_the_warning_of_a_unit_root_names_the_walk():

@@ -42,7 +42,9 @@ def plain_form():
 
 def assert_is_plain(found):
     (states, draws), (last, betas) = found, plain_form()[2]
-    jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-6, atol=1e-8), states, last)
+    # The rows' normals are float32, which a fused kernel rounds otherwise; so even a latent value
+    # near zero has the error of one near 1.
+    jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-6, atol=5e-7), states, last)
     np.testing.assert_allclose(pick(draws, np.s_[:, :3]).parameters.beta, betas[:, 1::2], rtol=1e-6)
 
 
