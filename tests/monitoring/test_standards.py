@@ -82,7 +82,7 @@ def test_a_standard_follows_its_row():
 @pytest.mark.parametrize(
     ("table", "standard", "said"),
     [
-        (sheet("As", "0.024"), "10 ug/L", "--unit ug/L"),
+        (sheet("As", "0.024"), "10 ug/L", "measured in as unit= (--unit)"),
         (sheet("As,unit", "0.024,mg/L"), "10 ppb", "cannot be converted"),
         (sheet("As,unit,mcl_ugL", "0.024,mg/L,10"), "0.5 * mcl_ugL", "an expression"),
         (
