@@ -25,25 +25,27 @@ _MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than
 
 
 def _can_condense(datasets: Sequence[Observations], order: int, dtype: str) -> bool:
-    """For the paper's model on a grid."""
+    """For the paper's model on a grid. In float32 the sums cancel wholly near a unit root."""
     sums = (order + 1) * (order + 2) // 2 * (len(datasets[0].names) + 1)
     held = sums * max(len(data) - data.y.measured.sum() for data in datasets)
     small = order <= _MOST_LAGS and sums <= _MOST_SUMS and held <= _MOST_HELD
-    return bool(small) and all(
+    if not small or dtype == "float32":
+        return False
+    return all(
         not (data.uneven and order)
         and data.age[data.ends].min() + 1 >= 2 * order
-        and _sums_keep_their_digits(data, order, dtype)
+        and _sums_keep_their_digits(data, order)
         for data in datasets
     )
 
 
-def _sums_keep_their_digits(data: Observations, order: int, dtype: str) -> bool:
+def _sums_keep_their_digits(data: Observations, order: int) -> bool:
     """Sums of squares cancel twice the digits that rows do, where values dwarf the innovations."""
     steps = np.abs(np.diff(data.y.lower[data.y.measured], max(order, 1)))
     if not steps.any():
         return False
     ratio = np.ptp(data.y.recorded[~data.y.missing]) / np.median(steps[steps > 0])
-    return bool(ratio < np.sqrt(1e-3 / np.finfo(dtype).eps))
+    return bool(ratio < np.sqrt(1e-3 / np.finfo(float).eps))
 
 
 def _has_intervals(data: Observations) -> bool:

@@ -26,6 +26,18 @@ def test_exact_posterior(name, order, dtype, request):
     np.testing.assert_allclose(table["sd"], sd, rtol=0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcens.ConvergenceWarning")
+def test_float32_keeps_its_digits_near_a_unit_root():
+    """A few of so many draws come within 10⁻⁵ of it."""
+    y = jc.simulate(300, beta=0.3, sigma2=1, rho=0.99, censoring=0.2, replicates=None).y
+    fits = [jc.fit(y, chains=256, dtype=dtype, store=()) for dtype in ("float32", "float64")]
+    single, double = (jc.summary(fit).iloc[1:] for fit in fits)  # β has no mean
+    error = double["sd"] * np.sqrt(1 / single["ess_bulk"] + 1 / double["ess_bulk"])
+    assert fits[0]["posterior"]["rho"].max() > 1 - 1e-5
+    assert (np.abs(single["mean"] - double["mean"]) < 4 * error).all()
+
+
 @pytest.mark.parametrize("order", PUBLISHED)
 def test_the_papers_cloud_table(order, shared):
     mean, sd = np.array(PUBLISHED[order])

@@ -56,8 +56,7 @@ def test_sums_over_the_latent_rows_give_what_all_rows_do(rho, x64):
 @pytest.mark.parametrize(
     ("limit", "dtype", "expected"),
     [
-        (9, "float32", True),
-        (1e4, "float32", False),
+        (9, "float32", False),
         (1e4, "float64", True),
         (1e9, "float64", False),
     ],
