@@ -27,6 +27,7 @@ _SHARED_SLOTS = 2**17  # the same for a condensed series, whose sums are read on
 _MOST_LANES = 64  # of a condensed series, past which its small arrays leave the cache
 _SIDE_BY_SIDE = 8  # chains, from which they fill a core's vectors better than rows do
 _FULL_VECTORS, _MOST_SCANNED = 64, 2**17  # chains that a scan wants, and rows times chains at most
+_FULL_CARD = 2**18  # rows times chains that keep a GPU's filter busy; more would wait for the last
 _WORKING_ARRAYS = 32  # as long as the series, that a sweep holds beside a few for each column
 _SCORED_COLUMNS = 48  # that take as much room as the proposals that a GPU scores together
 _BLOCK_VALUES = 2**20  # kept values that one call may return
@@ -84,10 +85,15 @@ class Schedule(NamedTuple):
 
 
 def _lane_count(
-    total: int, rows: int, columns: int, workers: int, on_cpu: int = _CACHE_ROWS
+    total: int,
+    rows: int,
+    columns: int,
+    workers: int,
+    on_cpu: int = _CACHE_ROWS,
+    busy: float = np.inf,
 ) -> int:
-    """Chains in a batch."""
-    most = machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)) // rows
+    """Chains in a batch. `on_cpu` and `busy` are limits on the rows times the chains."""
+    most = min(machine.batch_size(on_cpu, 8 * (_WORKING_ARRAYS + 4 * columns)), busy) // rows
     lanes = batches.even_size(total, most, workers)
     return lanes + -lanes % 8 * (lanes > 32)  # whole vectors
 
@@ -134,11 +140,12 @@ class Run:
         columns = series.X.shape[-2] + settings.order
         room = _SHARED_SLOTS if len(numbers) == 1 else _CACHE_ROWS
         on_cpu = _CACHE_ROWS if sweeps_rows else min(room, _MOST_LANES * self.rows)
+        busy = np.inf
         if not series.model.banded:
-            on_cpu = min(_FULL_VECTORS * self.rows, _MOST_SCANNED)
+            on_cpu, busy = min(_FULL_VECTORS * self.rows, _MOST_SCANNED), _FULL_CARD
         if prepared.plan.parallel and not series.model.banded:
             columns += _SCORED_COLUMNS
-        self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu)
+        self.lanes = _lane_count(self.total, self.rows, columns, workers, on_cpu, busy)
         shapes = draw_shapes(settings.store, prepared.problem(0), pick(prepared.start, 0))
         values = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         remedy = "keep fewer draws and raise thin"
@@ -257,6 +264,4 @@ def run_chains(
             running = running[~ended]
             if not len(running):
                 break
-            if run.lanes >= 4 * max(running.size, _FULL_VECTORS):  # as only a GPU's batch can be
-                run.lanes //= 4
     return found

@@ -85,21 +85,22 @@ def test_its_posterior_and_mixing_are_the_cpus(truth, options):
     assert ours["ess_bulk"].min() > usual["ess_bulk"].min() / 2
 
 
-def test_a_table_frees_its_lanes_and_a_vast_one_fits_the_host(monkeypatch, tmp_path):
+def test_a_table_frees_its_lanes_and_a_vast_one_fits_the_host(monkeypatch, tmp_path, programs):
     runs, planned, advance, tasks = [], [], runner.Run.advance, fitter._tasks
 
-    def watched(run, *given, **named):
-        runs.append((run, run.lanes))
-        advance(run, *given, **named)
+    def watched(run, chains, draws, progress):
+        runs.append((run, draws))
+        advance(run, chains, draws, progress)
 
     monkeypatch.setattr(runner.Run, "advance", watched)
-    monkeypatch.setattr(runner, "_FULL_VECTORS", 8)
+    monkeypatch.setattr(runner, "_FULL_CARD", 16 * 64)
     monkeypatch.setattr(fitter, "_tasks", lambda *given: planned.append(given) or tasks(*given))
     table, options = trend.network(16, 60), trend.TABLE | {"slow": False, "outliers": False}
     with on_gpu():
         ours = jc.trend_table(table, **options, dtype="float32", out=tmp_path)
-    (run, first), (_, last), (each, _, workers) = runs[0], runs[-1], planned[0]
-    assert (first, last) == (64, 16)
+    (run, _), (each, _, workers) = runs[0], planned[0]
+    batches = np.unique([draws for _, draws in runs], return_counts=True)[1]  # in each round
+    assert (batches[0], batches[-1], len(programs)) == (4, 1, 1)
     with on_cpu():
         usual = jc.trend_table(table, **options)
     ends = ["lower", "upper"]
