@@ -35,7 +35,8 @@ def compile_cache(tmp_path_factory):
     """One cache for the workers and their subprocesses, apart from the user's own."""
     base = tmp_path_factory.getbasetemp()
     os.environ["XDG_CACHE_HOME"] = str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
-    assert kernels.can_fuse()  # or a test with a cache of its own would find the trial's entry
+    # Now, or a test with a cache of its own would find the trial's entry.
+    assert kernels.can_fuse() == (jax.default_backend() == "cpu")
 
 
 @pytest.fixture
