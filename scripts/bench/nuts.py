@@ -64,8 +64,8 @@ def _beneath_noise(errors: jax.Array, beta: jax.Array, sd: jax.Array, rho: jax.A
     numpyro.deterministic("parameters", jnp.hstack([beta, sd**2, rho, jnp.sqrt(noise)]))
 
 
-def chain(arrays: tuple, draws: int) -> Callable[[jax.Array], jax.Array]:
-    """One chain as a function of its key, so that it compiles once and runs on any core."""
+def chains(arrays: tuple, draws: int, count: int = 1) -> Callable[[jax.Array], jax.Array]:
+    """Vectorised chains as a function of a key, so that they compile once and run on any core."""
 
     # With noise, a random start can segment a chain at a negative ρ.
     start = {"unit": jnp.full(1, 0.9), "share": 0.5, "beta": jnp.zeros(arrays[2].shape[1])}
@@ -79,7 +79,10 @@ def chain(arrays: tuple, draws: int) -> Callable[[jax.Array], jax.Array]:
         mcmc.run(key, *arrays)
         return mcmc.get_samples()["parameters"]
 
-    return jax.jit(run).lower(jax.random.key(0)).compile()
+    def each(key: jax.Array) -> jax.Array:
+        return jax.vmap(run)(jax.random.split(key, count)) if count > 1 else run(key)[None]
+
+    return jax.jit(each).lower(jax.random.key(0)).compile()
 
 
 def main(path: str, cores: int, draws: int) -> None:

@@ -32,12 +32,12 @@ def _nuts(runs: int, fit: Fitted) -> Run:
     short, workers = len(fit.data) < 1000 and not fit.data.noisy, machine.worker_count()
     with double_precision():
         chain, compiling = cases.timed(
-            lambda: nuts.chain((*_arrays(fit), fit.data.noisy), 4000 if short else 500)
+            lambda: nuts.chains((*_arrays(fit), fit.data.noisy), 4000 if short else 500)
         )
 
     def run(number: int) -> Run:
         def draws(seed: int) -> np.ndarray:
-            return np.asarray(chain(jax.random.key(number * workers + seed)))
+            return np.asarray(chain(jax.random.key(number * workers + seed)))[0]
 
         found, seconds = cases.timed(lambda: machine.in_threads(draws, range(workers)))
         return np.moveaxis(found, 2, 0), seconds, compiling
