@@ -24,14 +24,12 @@ _MOST_HELD = 2**23  # values of the latent rows' lagged products: 64 MiB
 _MOST_LAGS, _MOST_SUMS = 4, 400  # past these the lagged products cost more than the rows do
 
 
-def _can_condense(datasets: Sequence[Observations], order: int, dtype: str) -> bool:
-    """For the paper's model on a grid. In float32 the sums cancel wholly near a unit root."""
+def _can_condense(datasets: Sequence[Observations], order: int) -> bool:
+    """For the paper's model on a grid."""
     sums = (order + 1) * (order + 2) // 2 * (len(datasets[0].names) + 1)
     held = sums * max(len(data) - data.y.measured.sum() for data in datasets)
     small = order <= _MOST_LAGS and sums <= _MOST_SUMS and held <= _MOST_HELD
-    if not small or dtype == "float32":
-        return False
-    return all(
+    return bool(small) and all(
         not (data.uneven and order)
         and data.age[data.ends].min() + 1 >= 2 * order
         and _sums_keep_their_digits(data, order)
@@ -64,9 +62,10 @@ def choose_plan(datasets: Sequence[Observations], settings: Settings, model: Mod
     short = model.banded and not model.reach(0)
     sparse = short and any(data.y.missing.mean() > 0.75 for data in datasets)
     plain = not sparse and all(part.in_paper for part in model)
+    precise = settings.dtype == "float64"  # in float32, condensed sums cancel near a unit root
     plan = plan._replace(
         integrate_missing=sparse,
-        condensed=plain and _can_condense(datasets, settings.order, settings.dtype),
+        condensed=plain and precise and _can_condense(datasets, settings.order),
         fixed=tuple(name for name, p in model.parameters.items() if p.fixed is not None),
     )
     for part in model:
