@@ -56,8 +56,7 @@ def numpyro(series: cases.Case, chains: int) -> Figures:
     shape = (8 * DRAWS, 1) if on_cpu else (DRAWS, chains)
     with double_precision() if on_cpu else contextlib.nullcontext():
         run, compiling = cases.timed(lambda: nuts.chains(arrays, *shape))
-    found, seconds = cases.timed(lambda: machine.in_threads(lambda k: np.asarray(run(k)), keys))
-    return of_draws(np.moveaxis(np.concatenate(found), 2, 0), seconds, compiling)
+    return of_draws(*cases.timed_chains(run, keys), compiling)
 
 
 def mean_of(column: str, table: Callable[[], pd.DataFrame]) -> Figures:

@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxcens as jc
 from jaxcens.analysis.results import convergence
+from jaxcens.run import machine
 
 Case = dict[str, Any]
 _MOST_Z, _LEAST_ESS = 4, 20
@@ -63,6 +64,12 @@ class Estimate(NamedTuple):
 def timed(call: Callable[[], Any]) -> tuple[Any, float]:
     began = time.perf_counter()
     return call(), time.perf_counter() - began
+
+
+def timed_chains(run: Callable[[Any], Any], keys: Any) -> tuple[np.ndarray, float]:
+    """A peer's draws by parameter, chain and draw, with a thread for each key; and the seconds."""
+    found, seconds = timed(lambda: machine.in_threads(lambda key: np.asarray(run(key)), keys))
+    return np.moveaxis(np.concatenate(found), 2, 0), seconds
 
 
 def warm(call: Callable[[], Any], repeats: int = 3) -> tuple[Any, float, float]:

@@ -36,11 +36,8 @@ def _nuts(runs: int, fit: Fitted) -> Run:
         )
 
     def run(number: int) -> Run:
-        def draws(seed: int) -> np.ndarray:
-            return np.asarray(chain(jax.random.key(number * workers + seed)))[0]
-
-        found, seconds = cases.timed(lambda: machine.in_threads(draws, range(workers)))
-        return np.moveaxis(found, 2, 0), seconds, compiling
+        keys = [jax.random.key(number * workers + seed) for seed in range(workers)]
+        return *cases.timed_chains(chain, keys), compiling
 
     each = [run(number) for number in range(runs if short else 1)]
     return sorted(each, key=lambda one: cases.Estimate.of(one[0]).ess / one[1])[len(each) // 2]
